@@ -1,0 +1,136 @@
+//! The writes that durability depends on, in one place, so that a test can fail any one of them.
+
+use std::io::{self, ErrorKind, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+/// Performs file operations, each announced to an optional [`Observer`] first.
+#[derive(Clone, Default)]
+pub struct Disk {
+    observer: Option<Arc<dyn Observer>>,
+}
+
+/// Sees each operation before it happens. An error takes the operation's place.
+pub trait Observer: Send + Sync {
+    fn before(&self, event: DiskEvent<'_>) -> io::Result<()>;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum DiskEvent<'a> {
+    Create(&'a Path),
+    CreateFolder(&'a Path),
+    Write(&'a Path),
+    Truncate(&'a Path, u64),
+    Sync(&'a Path),
+    Rename { from: &'a Path, to: &'a Path },
+    Remove(&'a Path),
+}
+
+impl Disk {
+    pub fn observed(observer: Arc<dyn Observer>) -> Self {
+        Self { observer: Some(observer) }
+    }
+
+    /// Creates or empties a file.
+    pub fn create(&self, path: &Path) -> io::Result<DiskFile> {
+        self.announce(DiskEvent::Create(path))?;
+        Ok(DiskFile { file: fs_err::File::create(path)?, disk: self.clone() })
+    }
+
+    /// Opens an existing file to add to its end.
+    pub fn append(&self, path: &Path) -> io::Result<DiskFile> {
+        Ok(DiskFile { file: fs_err::OpenOptions::new().append(true).open(path)?, disk: self.clone() })
+    }
+
+    /// Creates a folder and those above it, and makes the new names durable.
+    pub fn create_folders_durably(&self, path: &Path) -> io::Result<()> {
+        if path.is_dir() {
+            return Ok(());
+        }
+        let parent = parent_of(path);
+        self.create_folders_durably(parent)?;
+        match self.create_folder(path) {
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
+            _ => self.sync(parent),
+        }
+    }
+
+    pub fn create_folder(&self, path: &Path) -> io::Result<()> {
+        self.announce(DiskEvent::CreateFolder(path))?;
+        fs_err::create_dir(path)
+    }
+
+    /// Makes a file's bytes, or the names in a folder, durable.
+    pub fn sync(&self, path: &Path) -> io::Result<()> {
+        self.announce(DiskEvent::Sync(path))?;
+        fs_err::File::open(path)?.sync_all()
+    }
+
+    pub fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        self.announce(DiskEvent::Rename { from, to })?;
+        fs_err::rename(from, to)
+    }
+
+    /// Removes a file or a whole folder. One that is already gone is no error.
+    pub fn remove(&self, path: &Path) -> io::Result<()> {
+        self.announce(DiskEvent::Remove(path))?;
+        let removed = match fs_err::symlink_metadata(path) {
+            Ok(found) if found.is_dir() => fs_err::remove_dir_all(path),
+            Ok(_) => fs_err::remove_file(path),
+            Err(error) => Err(error),
+        };
+        match removed {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            other => other,
+        }
+    }
+
+    /// Replaces a file so that a crash leaves the old bytes or the new. The caller keeps other writers out.
+    pub fn replace(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let mut temporary = path.as_os_str().to_owned();
+        temporary.push(".tmp");
+        let temporary = Path::new(&temporary);
+        let mut file = self.create(temporary)?;
+        file.write_all(bytes)?;
+        file.sync()?;
+        self.rename(temporary, path)?;
+        self.sync(parent_of(path))
+    }
+
+    fn announce(&self, event: DiskEvent<'_>) -> io::Result<()> {
+        self.observer.as_ref().map_or(Ok(()), |observer| observer.before(event))
+    }
+}
+
+fn parent_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// A file that is written from start to end.
+pub struct DiskFile {
+    file: fs_err::File,
+    disk: Disk,
+}
+
+impl DiskFile {
+    pub fn sync(&self) -> io::Result<()> {
+        self.disk.announce(DiskEvent::Sync(self.file.path()))?;
+        self.file.sync_data()
+    }
+
+    pub fn truncate(&self, length: u64) -> io::Result<()> {
+        self.disk.announce(DiskEvent::Truncate(self.file.path(), length))?;
+        self.file.set_len(length)
+    }
+}
+
+impl Write for DiskFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.disk.announce(DiskEvent::Write(self.file.path()))?;
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

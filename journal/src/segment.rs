@@ -1,0 +1,63 @@
+//! Segment files: runs of frames, named after their first LSN.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::{Frame, FrameError, Lsn};
+
+/// A kind of file whose name carries an LSN.
+#[derive(Clone, Copy)]
+pub(crate) struct Numbered {
+    prefix: &'static str,
+    suffix: &'static str,
+}
+
+pub(crate) const SEGMENTS: Numbered = Numbered { prefix: "segment-", suffix: ".log" };
+pub(crate) const CHECKPOINTS: Numbered = Numbered { prefix: "checkpoint-", suffix: ".bin" };
+
+impl Numbered {
+    pub(crate) fn path(self, folder: &Path, lsn: Lsn) -> PathBuf {
+        folder.join(format!("{}{:020}{}", self.prefix, lsn.0, self.suffix))
+    }
+
+    /// The LSNs of the files of this kind, in order.
+    pub(crate) fn list(self, folder: &Path) -> io::Result<Vec<Lsn>> {
+        let mut found = Vec::new();
+        for entry in fs_err::read_dir(folder)? {
+            let name = entry?.file_name();
+            let number = name.to_str().and_then(|name| name.strip_prefix(self.prefix)?.strip_suffix(self.suffix));
+            found.extend(number.and_then(|number| number.parse().ok()).map(Lsn));
+        }
+        found.sort_unstable();
+        Ok(found)
+    }
+}
+
+/// A stretch of a segment's bytes.
+#[derive(Debug)]
+pub(crate) enum Piece {
+    Frame(Frame),
+    /// Bytes that are no frame, up to the next sound one or the end.
+    Junk {
+        bytes: usize,
+        reason: FrameError,
+    },
+}
+
+/// Splits bytes into frames and junk, each with its offset.
+pub(crate) fn pieces(bytes: &[u8]) -> impl Iterator<Item = (usize, Piece)> + '_ {
+    let mut offset = 0;
+    std::iter::from_fn(move || {
+        let start = offset;
+        let rest = bytes.get(start..).filter(|rest| !rest.is_empty())?;
+        let (length, piece) = match Frame::decode(rest) {
+            Ok(frame) => (frame.encoded_bytes(), Piece::Frame(frame)),
+            Err(reason) => {
+                let length = (1..rest.len()).find(|skip| Frame::decode(&rest[*skip..]).is_ok()).unwrap_or(rest.len());
+                (length, Piece::Junk { bytes: length, reason })
+            }
+        };
+        offset += length;
+        Some((start, piece))
+    })
+}
