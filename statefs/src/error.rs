@@ -1,0 +1,107 @@
+use std::fmt;
+use std::io;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use crate::{InstanceId, StateId};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(transparent)]
+    Journal(#[from] journal::Error),
+    #[error("the index state.db cannot be used: {0}")]
+    Index(#[from] rusqlite::Error),
+    #[error("{} is not a pgstrata store: {reason}", root.display())]
+    Foreign { root: PathBuf, reason: String },
+    #[error("the store {} has format {found}, which is newer than this pgstrata reads", root.display())]
+    NewerFormat { root: PathBuf, found: u32 },
+    #[error(transparent)]
+    Damaged(#[from] Damage),
+    #[error("state {} is no longer in the store", .0.short())]
+    Vanished(StateId),
+    #[error("there is no {what} {name:?}")]
+    NotFound { what: &'static str, name: String },
+    #[error("the {what} name {name:?} is taken in this project")]
+    NameTaken { what: &'static str, name: String },
+    #[error("instance {} is held by process {process}", instance.short())]
+    Held { instance: InstanceId, process: u32 },
+    #[error("state {} cannot be removed: {}", state.short(), list(obstacles))]
+    Protected { state: StateId, obstacles: Vec<Obstacle> },
+}
+
+/// A state's files are not what was written.
+#[derive(Clone, Debug, Serialize, thiserror::Error)]
+#[error("state {} is damaged: {reason}", state.short())]
+pub struct Damage {
+    pub state: StateId,
+    /// Only the whole tree is affected, which the deltas can make again.
+    pub tree_only: bool,
+    pub reason: String,
+}
+
+/// What keeps a state from being removed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Obstacle {
+    Instance { instance: InstanceId },
+    Build { process: u32 },
+    Pinned { name: String },
+    Retained { name: String },
+    Children { count: usize },
+}
+
+impl Error {
+    /// Tells a state's wrong or missing files from trouble that is not the state's, such as a lack of memory.
+    pub(crate) fn reading(state: StateId, tree_only: bool, error: io::Error) -> Self {
+        use io::ErrorKind::{InvalidData, IsADirectory, NotADirectory, NotFound, UnexpectedEof};
+        let reason = error.to_string();
+        // A file system with checksums of its own reports damage as EIO, which has no `ErrorKind`.
+        let unreadable = reason.contains(&io::Error::from(rustix::io::Errno::IO).to_string());
+        if unreadable || matches!(error.kind(), InvalidData | IsADirectory | NotADirectory | NotFound | UnexpectedEof) {
+            Damage { state, tree_only, reason }.into()
+        } else {
+            error.into()
+        }
+    }
+
+    /// Whether the file system or a quota ran out of space.
+    pub fn is_out_of_space(&self) -> bool {
+        match self {
+            Self::Io(error) | Self::Journal(journal::Error::Io(error)) => {
+                matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+            }
+            Self::Index(error) => error.sqlite_error().is_some_and(|error| {
+                error.code == rusqlite::ErrorCode::DiskFull
+                    || error.extended_code.get() == rusqlite::ffi::SQLITE_IOERR_SHMSIZE
+            }),
+            _ => false,
+        }
+    }
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Instance { instance } => write!(formatter, "it is in use by instance {}", instance.short()),
+            Self::Build { process } => write!(formatter, "it is in use by a build in process {process}"),
+            Self::Pinned { name } => write!(formatter, "it is pinned as {name:?}"),
+            Self::Retained { name } => write!(formatter, "it is retained as {name:?}"),
+            Self::Children { count } => write!(formatter, "it has children ({count})"),
+        }
+    }
+}
+
+fn list(obstacles: &[Obstacle]) -> String {
+    obstacles.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ")
+}
+
+/// Turns "no such file" into `None`.
+pub(crate) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    }
+}

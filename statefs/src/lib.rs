@@ -1,0 +1,51 @@
+//! The store: its layout, its locks, its catalog, and the snapshots in it.
+//!
+//! A *state* is an immutable folder tree, an *instance* is a writable copy of one, and *work* is a running
+//! build or removal. The crate sees only files; that they make up a PostgreSQL cluster is the caller's
+//! business. Every change goes to the journal first and to the catalog second.
+
+mod capture;
+mod catalog;
+mod claim;
+mod error;
+mod ids;
+mod instance;
+mod layout;
+mod lock;
+mod machine;
+mod maintenance;
+mod model;
+mod operation;
+mod pages;
+mod plans;
+mod recovery;
+mod refs;
+mod removal;
+mod restore;
+mod session;
+mod store;
+mod usage;
+mod work;
+
+pub use capture::{Captured, Capturer, NewState};
+pub use catalog::Catalog;
+pub use claim::Rival;
+pub use error::{Damage, Error, Obstacle};
+pub use ids::{CacheKey, InstanceId, StateId, WorkId};
+pub use instance::InstanceGuard;
+pub use lock::{Attempt, Lock};
+pub use machine::{boot_id, now};
+pub use maintenance::{JournalRecord, Repaired, Verified};
+pub use model::{
+    Backend, Engine, Eviction, Instance, Purpose, Ref, RefDraft, Source, State, Status, Step, Summary, Tombstone,
+    Visibility, Work,
+};
+pub use pages::{Owner, Scan, check_delta};
+pub use plans::Plans;
+pub use recovery::Recovered;
+pub use removal::{Force, Removal};
+pub use store::{Store, StoreOptions};
+pub use usage::Space;
+pub use work::WorkGuard;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;

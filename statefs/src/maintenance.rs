@@ -1,0 +1,95 @@
+//! Checking the states and the journal in full, and repairing the journal.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use journal::{Frame, Gap, Lsn, RepairOptions, Report};
+use serde::Serialize;
+
+use crate::{Catalog, Damage, Error, Recovered, Result, State, StateId, Store, check_delta};
+
+pub type JournalRecord = journal::Record<serde_json::Value>;
+
+#[derive(Debug, Default, Serialize)]
+pub struct Verified {
+    pub checked_states: usize,
+    pub checked_bytes: u64,
+    pub damaged: Vec<Damage>,
+    /// The damaged states with their descendants.
+    pub dropped: Vec<StateId>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Repaired {
+    pub checkpoint_lsn: Lsn,
+    pub replayed: usize,
+    pub skipped: Vec<Gap>,
+    pub kept_in: PathBuf,
+    #[serde(skip)]
+    pub recovered: Recovered,
+}
+
+impl Store {
+    /// Reads every state against its checksums, and drops those that fail.
+    pub fn verify_states(&self, mut go_on: impl FnMut() -> bool) -> Result<Verified> {
+        let mut verified = Verified::default();
+        let mut dropped = HashSet::new();
+        for state in self.read(Catalog::states)?.into_iter().take_while(|_| go_on()) {
+            if dropped.contains(&state.id) {
+                continue;
+            }
+            verified.checked_states += 1;
+            verified.checked_bytes += state.total_bytes();
+            match self.check(&state) {
+                Err(Error::Damaged(damage)) if self.read(|catalog| catalog.state(state.id))?.is_some() => {
+                    dropped.extend(self.drop_damaged(&damage)?.iter().map(|state| state.id));
+                    verified.damaged.push(damage);
+                }
+                Ok(()) | Err(Error::Damaged(_) | Error::Vanished(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        verified.dropped = dropped.into_iter().collect();
+        verified.dropped.sort();
+        Ok(verified)
+    }
+
+    fn check(&self, state: &State) -> Result<()> {
+        self.delta(state)?;
+        fs_err::File::open(self.layout.state(state).delta())
+            .and_then(|mut delta| check_delta(&mut delta))
+            .map_err(|error| Error::reading(state.id, false, error))?;
+        self.tree(state)?.map_or(Ok(()), |tree| tree.check().map_err(|error| Error::reading(state.id, true, error)))
+    }
+
+    /// The records that compaction has kept.
+    pub fn journal_records(&self) -> Result<Vec<JournalRecord>> {
+        let frames = self.ledger().journal.lock()?.kept_frames()?;
+        Ok(frames.iter().map(Frame::record).collect::<Result<_, _>>()?)
+    }
+
+    /// Checks the journal's files, and rebuilds the index if it disagrees with them, which the flag tells.
+    pub fn verify_journal(&self) -> Result<(Report, bool)> {
+        self.session(|session| {
+            let report = session.journal.verify()?;
+            let differs = session.catalog()?.snapshot().ok() != Some(session.replay()?.snapshot()?);
+            if differs {
+                session.rebuild()?;
+            }
+            Ok((report, differs))
+        })
+    }
+
+    /// Makes the journal whole from what can be read, then has the disk agree with it.
+    pub fn repair_journal(&self, options: RepairOptions) -> Result<Repaired> {
+        let mut ledger = self.ledger();
+        let repair = ledger.journal.repair(options)?;
+        let catalog = Catalog::in_memory()?;
+        catalog.rebuild("", &repair.history)?;
+        let (checkpoint_lsn, replayed) = (repair.history.start.lsn, repair.history.frames.len());
+        let skipped = repair.skipped.clone();
+        let kept_in = repair.finish(&catalog.snapshot()?)?;
+        drop(ledger);
+        Ok(Repaired { checkpoint_lsn, replayed, skipped, kept_in, recovered: self.recover()? })
+    }
+}

@@ -1,0 +1,199 @@
+//! What the catalog holds. These types are part of the journal's format. Times are milliseconds since 1970.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{CacheKey, InstanceId, StateId, WorkId};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct State {
+    pub id: StateId,
+    pub key: CacheKey,
+    /// The state that this one's delta applies to; a base state has none.
+    pub parent: Option<StateId>,
+    pub engine: Engine,
+    pub backend: Backend,
+    pub source: Source,
+    pub status: Status,
+    /// The last step that went into it.
+    pub step: Option<Step>,
+    /// Whether a build can go on from it. Any state can be handed out.
+    pub resumable: bool,
+    /// Whether it holds only while certain files, read as its steps ran, stay as they were.
+    pub conditional: bool,
+    /// Whether its key can never be asked for again, so that it goes with its last instance.
+    pub single_use: bool,
+    pub created_at: u64,
+    pub last_used_at: u64,
+    pub use_count: u64,
+    /// The space that its delta takes.
+    pub size_bytes: u64,
+    /// The space that its whole tree takes, if it keeps one.
+    pub tree_bytes: Option<u64>,
+    /// The space that an instance of it takes.
+    pub cluster_bytes: u64,
+    /// The estimated time to make an instance of it.
+    pub restore_ms: u64,
+    /// The estimated time to build it from nothing.
+    pub replay_ms: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Engine {
+    pub name: String,
+    pub version: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Step {
+    /// How many steps lie between the base and the state.
+    pub position: usize,
+    pub identity: String,
+    pub hash: String,
+    pub run_in_transaction: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Backend {
+    Copy,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Source {
+    Liquibase,
+    Cli,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Success,
+    Failed,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Instance {
+    pub id: InstanceId,
+    pub name: Option<String>,
+    pub state: StateId,
+    pub project: PathBuf,
+    pub engine: Engine,
+    /// The folder of the programs that run its server.
+    pub programs: PathBuf,
+    pub database: String,
+    pub username: String,
+    pub port: u16,
+    /// Whether it outlives the process that holds its lock. Recovery removes it otherwise.
+    pub kept: bool,
+    /// The boot of the machine during which its server was started, unless the server was since stopped.
+    pub running_since_boot: Option<String>,
+    pub created_at: u64,
+    pub size_bytes: u64,
+}
+
+/// A build or removal that has begun and not ended.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Work {
+    pub id: WorkId,
+    pub purpose: Purpose,
+    pub process: u32,
+    pub started_at: u64,
+    /// The last finished state, which the work keeps from eviction.
+    pub head: Option<StateId>,
+    pub size_bytes: u64,
+    /// Refs that are to name the next state it commits.
+    pub awaiting: Vec<RefDraft>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Purpose {
+    Build { project: PathBuf },
+    Upkeep,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ref {
+    pub state: StateId,
+    pub created_at: u64,
+    #[serde(flatten)]
+    pub draft: RefDraft,
+}
+
+/// All of a ref but the state that it names.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RefDraft {
+    pub project: PathBuf,
+    pub name: String,
+    pub labels: Vec<String>,
+    pub pinned: bool,
+    pub retain_until: Option<u64>,
+    pub visibility: Visibility,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Visibility {
+    Private,
+    Team,
+    PublicReadonly,
+}
+
+/// What remains of a state that is gone.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Tombstone {
+    pub key: CacheKey,
+    pub state: StateId,
+    pub removed_at: u64,
+    pub reason: String,
+}
+
+/// The store's settings and running totals.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Summary {
+    pub settings: BTreeMap<String, String>,
+    pub state_count: u64,
+    pub state_bytes: u64,
+    /// The journal, the index and the plans, as last measured.
+    pub overhead_bytes: u64,
+    /// Prepares that ran no step, some steps, and every step.
+    pub hits: u64,
+    pub partial_hits: u64,
+    pub misses: u64,
+    pub saved_ms: u64,
+    pub last_eviction: Option<Eviction>,
+    /// The most space that the latest build needed at once.
+    pub latest_peak_bytes: u64,
+    /// The least space that a successful build has needed, by engine version and kind of recipe.
+    pub smallest_build_bytes: BTreeMap<String, u64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Eviction {
+    pub finished_at: u64,
+    pub reason: String,
+    pub states: u64,
+    pub trees: u64,
+    pub expected_bytes: u64,
+    pub actual_bytes: u64,
+}
+
+impl State {
+    pub fn total_bytes(&self) -> u64 {
+        self.size_bytes + self.tree_bytes.unwrap_or(0)
+    }
+
+    pub fn position(&self) -> usize {
+        self.step.as_ref().map_or(0, |step| step.position)
+    }
+}
+
+impl RefDraft {
+    pub fn retains_at(&self, now: u64) -> bool {
+        self.retain_until.is_some_and(|until| now < until)
+    }
+}

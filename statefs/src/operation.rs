@@ -1,0 +1,78 @@
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Eviction, Instance, InstanceId, RefDraft, State, StateId, Work, WorkId};
+
+/// One transition of the store, as the journal holds it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub(crate) enum Operation {
+    WorkBegun {
+        work: Work,
+    },
+    WorkMoved {
+        work: WorkId,
+        head: StateId,
+        size_bytes: u64,
+    },
+    WorkFinished {
+        work: WorkId,
+    },
+    WorkAbandoned {
+        work: WorkId,
+    },
+    BuildMeasured {
+        kind: String,
+        peak_bytes: u64,
+        succeeded: bool,
+    },
+    StateCommitted {
+        work: WorkId,
+        state: State,
+    },
+    StateUsed {
+        state: StateId,
+        cached_steps: usize,
+        executed_steps: usize,
+        saved_ms: u64,
+    },
+    /// Takes the state's descendants and refs along.
+    StateRemoved {
+        state: StateId,
+        reason: String,
+    },
+    TreeChanged {
+        state: StateId,
+        tree_bytes: Option<u64>,
+    },
+    InstanceSaved {
+        instance: Instance,
+    },
+    InstanceRemoved {
+        instance: InstanceId,
+    },
+    RefSaved {
+        state: StateId,
+        draft: RefDraft,
+    },
+    RefAwaited {
+        work: WorkId,
+        draft: RefDraft,
+    },
+    RefRemoved {
+        project: PathBuf,
+        name: String,
+    },
+    SettingChanged {
+        name: String,
+        value: Option<String>,
+    },
+    Measured {
+        overhead_bytes: u64,
+        instances: Vec<(InstanceId, u64)>,
+    },
+    EvictionFinished {
+        eviction: Eviction,
+    },
+}

@@ -1,0 +1,166 @@
+//! Finding the pages of a live tree that changed since its last capture.
+//!
+//! A file is passed over when its stamp is as before and older than the clock reading that preceded the
+//! earlier scan: any later write would have moved it, however coarse the clock. Other files are read, and
+//! their pages compared by hash. The hashes live in a scratch file, so memory does not grow with the data.
+
+use std::collections::HashMap;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use fs_err::os::unix::fs::FileExt;
+use journal::DiskFile;
+use xxhash_rust::xxh3::xxh3_128;
+
+use super::delta::{Change, DeltaWriter, Run};
+use super::scan::{Found, Stamp};
+use super::{Delta, Heading, Image, Name, Node, PAGE_BYTES, RUN_BYTES, Scan, fill, page_count};
+use crate::Result;
+use crate::error::if_present;
+
+type PageHash = [u8; 16];
+
+pub(crate) struct Tracker {
+    root: PathBuf,
+    skip: fn(&[u8]) -> bool,
+    /// What the tree held at the start. A file's hashes are taken from it when the file first changes.
+    origin: Image,
+    known: HashMap<Name, Known>,
+    hashes: fs_err::File,
+    hashes_end: u64,
+    clock: fs_err::File,
+    buffer: Vec<u8>,
+}
+
+struct Known {
+    node: Node,
+    /// The stamp, if it was old enough to prove the file untouched.
+    stamp: Option<Stamp>,
+    /// Where its hashes are in the scratch file; none while it is as in the origin.
+    hashes: Option<u64>,
+}
+
+/// What a capture learned. It counts only once it is accepted, so a capture can be taken again.
+pub(crate) struct Update(Vec<(Name, Option<Known>)>);
+
+impl Tracker {
+    /// Starts on a tree that holds exactly `origin`, or on any tree if `origin` is empty.
+    pub(crate) fn new(root: &Path, scratch: &Path, origin: Image, skip: fn(&[u8]) -> bool) -> io::Result<Self> {
+        let unnamed = || {
+            let path = scratch.join(format!("tracker-{}", uuid::Uuid::new_v4()));
+            let file = fs_err::OpenOptions::new().read(true).write(true).create_new(true).open(&path)?;
+            fs_err::remove_file(path).map(|()| file)
+        };
+        let (hashes, clock, buffer) = (unnamed()?, unnamed()?, vec![0; RUN_BYTES]);
+        let known = HashMap::new();
+        let mut tracker = Self { root: root.into(), skip, origin, known, hashes, hashes_end: 0, clock, buffer };
+        let scan = tracker.scan()?;
+        for found in &scan.entries {
+            if let Some(content) = tracker.origin.entries.get(&found.name) {
+                let known = Known { node: content.node.clone(), stamp: trusted(found, &scan), hashes: None };
+                tracker.known.insert(found.name.clone(), known);
+            }
+        }
+        Ok(tracker)
+    }
+
+    pub(crate) fn scan(&self) -> io::Result<Scan> {
+        self.clock.write_all_at(b".", 0)?;
+        Scan::of(&self.root, Stamp::of(&rustix::fs::fstat(self.clock.file())?).changed, self.skip)
+    }
+
+    /// Writes the difference between the last accepted capture and the tree as scanned.
+    pub(crate) fn capture(&mut self, scan: &Scan, heading: Heading, output: DiskFile) -> Result<Update> {
+        let mut writer = DeltaWriter::new(output);
+        let (mut changes, mut update) = (Vec::new(), Vec::new());
+        let is_gone = |name: &&Name| scan.entries.binary_search_by(|found| found.name.cmp(name)).is_err();
+        let mut gone: Vec<Name> = self.known.keys().filter(is_gone).cloned().collect();
+        for found in &scan.entries {
+            let before = self.known.get(&found.name).map(|known| (known.node.clone(), known.stamp));
+            let is_file = matches!(found.node, Node::File { .. });
+            if before.as_ref().is_some_and(|old| old.0 == found.node && (!is_file || old.1 == Some(found.stamp))) {
+                continue;
+            }
+            let mut known = Known { node: found.node.clone(), stamp: trusted(found, scan), hashes: None };
+            let mut runs = Vec::new();
+            if is_file && !self.compare(&found.name, &mut known, &mut writer, &mut runs)? {
+                gone.push(found.name.clone());
+                continue;
+            }
+            if !runs.is_empty() || before.is_none_or(|old| old.0 != known.node) {
+                changes.push(Change { name: found.name.clone(), node: Some(known.node.clone()), runs });
+            }
+            update.push((found.name.clone(), Some(known)));
+        }
+        for name in gone {
+            changes.push(Change { name: name.clone(), node: None, runs: Vec::new() });
+            update.push((name, None));
+        }
+        writer.finish(&Delta { heading, changes })?;
+        Ok(Update(update))
+    }
+
+    pub(crate) fn accept(&mut self, update: Update) {
+        for (name, known) in update.0 {
+            match known {
+                Some(known) => self.known.insert(name, known),
+                None => self.known.remove(&name),
+            };
+        }
+    }
+
+    /// Writes a file's changed pages and fills in its hashes and true length. Returns whether it still exists.
+    fn compare(&mut self, name: &Name, now: &mut Known, writer: &mut DeltaWriter, runs: &mut Vec<Run>) -> Result<bool> {
+        let Some(mut file) = if_present(fs_err::File::open(self.root.join(name.as_path())))? else { return Ok(false) };
+        let before = self.earlier_hashes(name)?;
+        let (mut hashes, mut total): (Vec<PageHash>, u64) = (Vec::new(), 0);
+        self.buffer.resize(RUN_BYTES, 0);
+        loop {
+            let count = fill(&mut file, &mut self.buffer)?;
+            let first = hashes.len();
+            hashes.extend(self.buffer[..count].chunks(PAGE_BYTES).map(hash));
+            let changed: Vec<usize> =
+                (first..hashes.len()).filter(|page| before.get(*page) != hashes.get(*page)).collect();
+            for pages in changed.chunk_by(|left, right| left + 1 == *right) {
+                let start = (pages[0] - first) * PAGE_BYTES;
+                runs.push(writer.add(pages[0], &self.buffer[start..count.min(start + pages.len() * PAGE_BYTES)])?);
+            }
+            total += count as u64;
+            if count < RUN_BYTES {
+                break;
+            }
+        }
+        if let Node::File { length, .. } = &mut now.node {
+            *length = total;
+        }
+        self.hashes.write_all_at(hashes.as_flattened(), self.hashes_end)?;
+        now.hashes = Some(self.hashes_end);
+        self.hashes_end += hashes.as_flattened().len() as u64;
+        Ok(true)
+    }
+
+    fn earlier_hashes(&mut self, name: &Name) -> Result<Vec<PageHash>> {
+        let Some(Known { node: Node::File { length, .. }, hashes: place, .. }) = self.known.get(name) else {
+            return Ok(Vec::new());
+        };
+        let mut hashes = vec![PageHash::default(); page_count(*length)];
+        if let Some(offset) = place {
+            self.hashes.read_exact_at(hashes.as_flattened_mut(), *offset)?;
+        } else if let Some(content) = self.origin.entries.get(name) {
+            self.origin.read(content, &mut self.buffer, |offset, bytes| {
+                let slots = hashes.iter_mut().skip(page_count(offset));
+                slots.zip(bytes.chunks(PAGE_BYTES)).for_each(|(slot, page)| *slot = hash(page));
+                Ok(())
+            })?;
+        }
+        Ok(hashes)
+    }
+}
+
+fn trusted(found: &Found, scan: &Scan) -> Option<Stamp> {
+    (found.stamp.changed < scan.fence).then_some(found.stamp)
+}
+
+fn hash(page: &[u8]) -> PageHash {
+    xxh3_128(page).to_le_bytes()
+}

@@ -1,0 +1,128 @@
+//! A state written out whole: the folder `data`, and an `index` with each file's checksum.
+//!
+//! A tree is never synced. It is checked as it is read, and the deltas can always make it again.
+
+use std::fs::TryLockError;
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::sealed::{self, invalid};
+use super::{Name, Node, RUN_BYTES, Scan, fill};
+use crate::StateId;
+use crate::error::if_present;
+
+const MAGIC: [u8; 4] = *b"PST1";
+
+/// An open tree, which eviction leaves alone.
+pub(crate) struct Tree {
+    pub(super) state: StateId,
+    pub(super) entries: Vec<TreeEntry>,
+    data: PathBuf,
+    _shared_lock: fs_err::File,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct TreeEntry {
+    pub(super) name: Name,
+    pub(super) node: Node,
+    checksum: u32,
+}
+
+impl Tree {
+    pub(crate) fn data(folder: &Path) -> PathBuf {
+        folder.join("data")
+    }
+
+    /// Writes the index for the files in `folder/data`, and returns the space that the tree takes.
+    pub(crate) fn seal(folder: &Path, state: StateId, skip: fn(&[u8]) -> bool) -> io::Result<u64> {
+        let data = Self::data(folder);
+        let mut buffer = vec![0; RUN_BYTES];
+        let mut entries = Vec::new();
+        for found in Scan::of(&data, (0, 0), skip)?.entries {
+            let checksum = match found.node {
+                Node::File { length: 1.., .. } => {
+                    stream::<io::Error>(&data.join(found.name.as_path()), &mut buffer, |e| e, |_, _| Ok(()))?.1
+                }
+                _ => 0,
+            };
+            entries.push(TreeEntry { name: found.name, node: found.node, checksum });
+        }
+        sealed::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
+        crate::usage::allocated_bytes(folder)
+    }
+
+    pub(crate) fn open(folder: &Path, state: StateId) -> io::Result<Self> {
+        let path = folder.join("index");
+        let mut index = fs_err::File::open(&path)?;
+        index.file().lock_shared()?;
+        // The tree may have been taken away while this waited for the lock.
+        if fs_err::metadata(&path)?.ino() != index.metadata()?.ino() {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        let ((owner, entries), _): ((StateId, Vec<TreeEntry>), _) = sealed::read(&mut index, MAGIC)?;
+        if owner != state || !entries.iter().all(|entry| entry.name.stays_inside()) {
+            return Err(invalid("its tree is not its own"));
+        }
+        Ok(Self { state, entries, data: Self::data(folder), _shared_lock: index })
+    }
+
+    /// Keeps readers out for as long as the result is held, or gives `None` if there is one already.
+    pub(crate) fn exclude_readers(folder: &Path) -> io::Result<Option<Exclusion>> {
+        let Some(index) = if_present(fs_err::File::open(folder.join("index")))? else {
+            return Ok(Some(Exclusion { _index: None }));
+        };
+        match index.file().try_lock() {
+            Ok(()) => Ok(Some(Exclusion { _index: Some(index) })),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(error),
+        }
+    }
+
+    /// Passes a file's bytes to `sink` with their offsets. They are known to be sound only once this returns.
+    pub(super) fn read<E>(
+        &self,
+        entry: &TreeEntry,
+        buffer: &mut [u8],
+        damaged: impl Fn(io::Error) -> E,
+        sink: impl FnMut(u64, &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let Node::File { length: length @ 1.., .. } = entry.node else { return Ok(()) };
+        let path = self.data.join(entry.name.as_path());
+        if stream(&path, buffer, &damaged, sink)? == (length, entry.checksum) {
+            return Ok(());
+        }
+        Err(damaged(invalid(format!("{} has the wrong checksum", entry.name.as_path().display()))))
+    }
+
+    pub(crate) fn check(&self) -> io::Result<()> {
+        let mut buffer = vec![0; RUN_BYTES];
+        self.entries.iter().try_for_each(|entry| self.read(entry, &mut buffer, |error| error, |_, _| Ok(())))
+    }
+}
+
+pub(crate) struct Exclusion {
+    _index: Option<fs_err::File>,
+}
+
+/// Returns the file's length and checksum.
+fn stream<E>(
+    path: &Path,
+    buffer: &mut [u8],
+    unreadable: impl Fn(io::Error) -> E,
+    mut sink: impl FnMut(u64, &[u8]) -> Result<(), E>,
+) -> Result<(u64, u32), E> {
+    let mut file = fs_err::File::open(path).map_err(&unreadable)?;
+    let (mut length, mut checksum) = (0, 0);
+    loop {
+        let count = fill(&mut file, buffer).map_err(&unreadable)?;
+        checksum = crc32c::crc32c_append(checksum, &buffer[..count]);
+        sink(length, &buffer[..count])?;
+        length += count as u64;
+        if count < buffer.len() {
+            return Ok((length, checksum));
+        }
+    }
+}

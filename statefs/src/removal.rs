@@ -1,0 +1,134 @@
+//! Taking states and trees out of the store: the journal forgets them first, then their files go.
+
+use std::collections::HashSet;
+
+use journal::Kind;
+
+use crate::error::if_present;
+use crate::operation::Operation;
+use crate::pages::Tree;
+use crate::{Catalog, Damage, Error, Eviction, Obstacle, Purpose, Result, State, StateId, Store, WorkGuard, now};
+
+/// What a removal may override. A running build is never overridden, nor is an instance.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Force {
+    pub descendants: bool,
+    pub pins: bool,
+}
+
+/// One state to remove.
+#[derive(Clone, Copy, Debug)]
+pub struct Removal<'a> {
+    pub state: StateId,
+    pub force: Force,
+    /// The word that its tombstone gives.
+    pub reason: &'a str,
+}
+
+impl Catalog {
+    /// What stands in the way of removing a state, beyond what `force` overrides.
+    pub fn obstacles(&self, id: StateId, force: Force) -> Result<Vec<Obstacle>> {
+        let mut obstacles = Vec::new();
+        let mut doomed = HashSet::from([id]);
+        if force.descendants {
+            doomed.extend(self.subtree(id)?.iter().map(|state| state.id));
+        } else if let count @ 1.. = self.children(id)?.len() {
+            obstacles.push(Obstacle::Children { count });
+        }
+        let instances = self.instances()?.into_iter().filter(|instance| doomed.contains(&instance.state));
+        obstacles.extend(instances.map(|instance| Obstacle::Instance { instance: instance.id }));
+        let builds = self.works()?.into_iter().filter(|work| work.head.is_some_and(|head| doomed.contains(&head)));
+        obstacles.extend(builds.map(|work| Obstacle::Build { process: work.process }));
+        for named in self.refs()?.into_iter().filter(|named| !force.pins && doomed.contains(&named.state)) {
+            if named.draft.pinned {
+                obstacles.push(Obstacle::Pinned { name: named.draft.name });
+            } else if named.draft.retains_at(now()) {
+                obstacles.push(Obstacle::Retained { name: named.draft.name });
+            }
+        }
+        Ok(obstacles)
+    }
+}
+
+impl WorkGuard<'_> {
+    /// Removes a state unless something protects it, and returns all that went.
+    pub fn remove_state(&self, removal: Removal<'_>) -> Result<Vec<State>> {
+        self.remove_checked(removal.state, removal.reason, |catalog| {
+            catalog.existing_state(removal.state)?;
+            let obstacles = catalog.obstacles(removal.state, removal.force)?;
+            if obstacles.is_empty() { Ok(()) } else { Err(Error::Protected { state: removal.state, obstacles }) }
+        })
+    }
+
+    /// Drops a state's whole tree unless it is being read, and says whether it did. The state stays.
+    pub fn remove_tree(&self, id: StateId) -> Result<bool> {
+        self.take_tree(id, false)
+    }
+
+    pub fn record_eviction(&self, eviction: &Eviction) -> Result<()> {
+        let entry = self.entry(Kind::Step, Operation::EvictionFinished { eviction: eviction.clone() });
+        self.store.session(|session| session.append(vec![entry.clone()]))
+    }
+
+    fn take_tree(&self, id: StateId, even_if_read: bool) -> Result<bool> {
+        let store = self.store;
+        let aside = self.folder().join(format!("tree-{id}"));
+        let taken = store.even_when_full(|| {
+            store.session(|session| {
+                let Some(state) = session.catalog()?.state(id)? else { return Ok(false) };
+                let tree = store.layout.state(&state).tree();
+                let exclusion = Tree::exclude_readers(&tree)?;
+                if exclusion.is_none() && !even_if_read {
+                    return Ok(false);
+                }
+                session.commit(Operation::TreeChanged { state: id, tree_bytes: None })?;
+                if_present(store.disk.rename(&tree, &aside))?;
+                Ok(true)
+            })
+        })?;
+        store.disk.remove(&aside)?;
+        Ok(taken)
+    }
+
+    fn remove_checked(&self, id: StateId, reason: &str, check: impl Fn(&Catalog) -> Result<()>) -> Result<Vec<State>> {
+        let store = self.store;
+        let removed = store.even_when_full(|| {
+            store.session(|session| {
+                check(session.catalog()?)?;
+                let removed = session.catalog()?.subtree(id)?;
+                session.commit(Operation::StateRemoved { state: id, reason: reason.into() })?;
+                Ok(removed)
+            })
+        })?;
+        for state in &removed {
+            store.disk.remove(&store.layout.state(state).path)?;
+        }
+        Ok(removed)
+    }
+}
+
+impl Store {
+    /// Drops what is damaged, whatever protects it, and returns the states that went.
+    pub fn drop_damaged(&self, damage: &Damage) -> Result<Vec<State>> {
+        let work = self.begin(&Purpose::Upkeep)?;
+        let removed = if damage.tree_only {
+            work.take_tree(damage.state, true).map(|_| Vec::new())?
+        } else {
+            work.remove_checked(damage.state, "damaged", |_| Ok(()))?
+        };
+        work.finish()?;
+        Ok(removed)
+    }
+
+    /// Removes a state that has no name and that nothing needs.
+    pub(crate) fn remove_if_free(&self, state: StateId) -> Result<()> {
+        if self.read(|catalog| Ok(catalog.refs()?.iter().any(|named| named.state == state)))? {
+            return Ok(());
+        }
+        let work = self.begin(&Purpose::Upkeep)?;
+        match work.remove_state(Removal { state, force: Force::default(), reason: "removed" }) {
+            Ok(_) | Err(Error::Protected { .. } | Error::Vanished(_)) => work.finish(),
+            Err(error) => Err(error),
+        }
+    }
+}

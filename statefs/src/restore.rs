@@ -1,0 +1,105 @@
+//! From a state to a writable folder.
+
+use std::io;
+use std::path::Path;
+
+use crate::operation::Operation;
+use crate::pages::{Delta, Image, Tree};
+use crate::{Error, Result, State, StateId, Store, WorkGuard};
+
+impl Store {
+    /// Writes a state into a new folder. The caller holds the state, through an instance or a build.
+    pub fn restore(&self, state: StateId, folder: &Path) -> Result<()> {
+        self.image(state)?.write_to(folder, self.owner)
+    }
+
+    /// What was stored with the state when it was captured.
+    pub fn notes(&self, state: &State) -> Result<Vec<u8>> {
+        Ok(self.delta(state)?.heading.notes)
+    }
+
+    pub(crate) fn image(&self, id: StateId) -> Result<Image> {
+        let mut chain = Vec::new();
+        let mut next = Some(id);
+        let mut image = Image::default();
+        while let Some(from) = next {
+            let mut stretch = self.ancestry_to_tree(from)?;
+            next = stretch.last().and_then(|state| state.parent);
+            if let Some(tree) = stretch.last().map(|state| self.tree(state)).transpose()?.flatten() {
+                (image, next) = (Image::of_tree(tree), None);
+                stretch.pop();
+            }
+            chain.extend(stretch);
+        }
+        for state in chain.iter().rev() {
+            image.apply(self.delta(state)?, self.layout.state(state).delta());
+        }
+        Ok(image)
+    }
+
+    /// A state and its ancestors, up to the first that has a tree.
+    fn ancestry_to_tree(&self, id: StateId) -> Result<Vec<State>> {
+        self.read(|catalog| {
+            let mut states = vec![catalog.existing_state(id)?];
+            while let Some(parent) = states.last().filter(|last| last.tree_bytes.is_none()).and_then(|last| last.parent)
+            {
+                states.push(catalog.existing_state(parent)?);
+            }
+            Ok(states)
+        })
+    }
+
+    /// A state's tree, or `None` if it has none or lost it just now.
+    pub(crate) fn tree(&self, state: &State) -> Result<Option<Tree>> {
+        if state.tree_bytes.is_none() {
+            return Ok(None);
+        }
+        // A tree is only a copy, and is not served in place of a state that is no longer whole.
+        self.delta(state)?;
+        match Tree::open(&self.layout.state(state).tree(), state.id) {
+            Ok(tree) => Ok(Some(tree)),
+            Err(_) if self.read(|catalog| catalog.existing_state(state.id))?.tree_bytes.is_none() => Ok(None),
+            Err(error) => Err(Error::reading(state.id, true, error)),
+        }
+    }
+
+    pub(crate) fn delta(&self, state: &State) -> Result<Delta> {
+        let folder = self.layout.state(state);
+        let read = || {
+            fs_err::metadata(folder.marker())?;
+            let delta = Delta::read(&mut fs_err::File::open(folder.delta())?)?;
+            let heading = &delta.heading;
+            if (heading.state, heading.parent, heading.key) != (state.id, state.parent, state.key.0) {
+                return Err(io::Error::new(io::ErrorKind::InvalidData, "its files are another state's"));
+            }
+            Ok(delta)
+        };
+        read().map_err(|error| Error::reading(state.id, false, error))
+    }
+}
+
+impl WorkGuard<'_> {
+    /// Gives a state that this work holds a whole tree, from which instances are made faster.
+    pub fn grow_tree(&self, state: StateId) -> Result<()> {
+        let staged = self.folder().join(format!("tree-{state}"));
+        self.store.disk.create_folder(&staged)?;
+        self.store.restore(state, &Tree::data(&staged))?;
+        self.install_tree(state, &staged, |_| false)
+    }
+
+    pub(crate) fn install_tree(&self, id: StateId, staged: &Path, skip: fn(&[u8]) -> bool) -> Result<()> {
+        let store = self.store;
+        let tree_bytes = Some(Tree::seal(staged, id, skip)?);
+        store.session(|session| {
+            let state = session.catalog()?.existing_state(id)?;
+            if state.tree_bytes.is_some() {
+                return Ok(());
+            }
+            let tree = store.layout.state(&state).tree();
+            store.disk.remove(&tree)?;
+            store.disk.rename(staged, &tree)?;
+            session.append(vec![self.entry(journal::Kind::Step, Operation::TreeChanged { state: id, tree_bytes })])
+        })?;
+        Ok(store.disk.remove(staged)?)
+    }
+}

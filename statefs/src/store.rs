@@ -1,0 +1,97 @@
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use journal::Disk;
+
+use crate::layout::Layout;
+use crate::operation::Operation;
+use crate::session::{Ledger, Session};
+use crate::{Catalog, Error, Owner, Plans, Result};
+
+/// Space that is held back so that a removal can still be journalled on a full disk.
+const BALLAST_BYTES: usize = 1 << 20;
+
+/// An open store. Any number of processes and threads may use one at the same time.
+pub struct Store {
+    pub(crate) layout: Layout,
+    pub(crate) disk: Disk,
+    pub(crate) owner: Option<Owner>,
+    pub(crate) stop_servers: StopServers,
+    pub(crate) boot: String,
+    ledger: Mutex<Ledger>,
+}
+
+type StopServers = Arc<dyn Fn(&Path) -> io::Result<()> + Send + Sync>;
+
+#[derive(Clone)]
+pub struct StoreOptions {
+    pub root: PathBuf,
+    /// The account that must own a cluster's files, if it is not this process's.
+    pub owner: Option<Owner>,
+    /// Ends whatever runs in an instance's or a build's folder. It is called before that folder is deleted.
+    pub stop_servers: StopServers,
+    pub disk: Disk,
+    pub boot: String,
+}
+
+impl Store {
+    /// Opens the store, making it if need be. [`Store::recover`] comes next, unless the journal is to be repaired.
+    pub fn open(options: StoreOptions) -> Result<Self> {
+        let StoreOptions { root, owner, stop_servers, disk, boot } = options;
+        let layout = Layout::open(&root, &disk)?;
+        let ledger = Mutex::new(Ledger::open(&layout, disk.clone(), boot.clone())?);
+        Ok(Self { layout, disk, owner, stop_servers, boot, ledger })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.layout.root
+    }
+
+    pub fn boot(&self) -> &str {
+        &self.boot
+    }
+
+    pub fn plans(&self) -> Plans {
+        Plans::new(self.layout.plans())
+    }
+
+    /// Asks the catalog, which nothing changes meanwhile.
+    pub fn read<T>(&self, mut query: impl FnMut(&Catalog) -> Result<T>) -> Result<T> {
+        self.session(|session| query(session.catalog()?))
+    }
+
+    pub fn change_setting(&self, name: &str, value: Option<&str>) -> Result<()> {
+        let operation = Operation::SettingChanged { name: name.into(), value: value.map(Into::into) };
+        self.even_when_full(|| self.session(|session| session.commit(operation.clone())))
+    }
+
+    pub(crate) fn session<T>(&self, task: impl FnMut(&mut Session<'_>) -> Result<T>) -> Result<T> {
+        self.ledger().session(task)
+    }
+
+    pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Runs a task that leads to more room, giving up the ballast if the task finds none.
+    pub(crate) fn even_when_full<T>(&self, mut task: impl FnMut() -> Result<T>) -> Result<T> {
+        match task() {
+            Err(error) if Error::is_out_of_space(&error) => {
+                Disk::default().remove(&self.layout.ballast())?;
+                task()
+            }
+            result => result,
+        }
+    }
+
+    pub(crate) fn lay_ballast(&self) -> io::Result<()> {
+        let path = self.layout.ballast();
+        if fs_err::metadata(&path).is_ok_and(|found| found.len() >= BALLAST_BYTES as u64) {
+            return Ok(());
+        }
+        // A file system that compresses would give zeros no space.
+        let noise = (0..BALLAST_BYTES / 16).flat_map(|n| xxhash_rust::xxh3::xxh3_128(&n.to_le_bytes()).to_le_bytes());
+        fs_err::File::create(&path)?.write_all(&noise.collect::<Vec<u8>>())
+    }
+}
