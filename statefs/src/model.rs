@@ -86,6 +86,7 @@ pub struct Instance {
     pub programs: PathBuf,
     pub database: String,
     pub username: String,
+    /// Zero until its server has first been started.
     pub port: u16,
     /// Whether it outlives the process that holds its lock. Recovery removes it otherwise.
     pub kept: bool,

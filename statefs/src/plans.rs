@@ -41,22 +41,13 @@ impl Plans {
         Ok(None)
     }
 
+    /// Every plan under `key`, most recently used first.
+    pub fn all(&self, key: CacheKey) -> io::Result<Vec<Vec<u8>>> {
+        Ok(self.list(&key.to_string())?.iter().filter_map(|shelved| read(&shelved.path)).collect())
+    }
+
     /// Adds a variant under `key`, and drops what has gone unused for longest.
     pub fn add(&self, key: CacheKey, plan: &[u8]) -> io::Result<()> {
-        self.add_keeping(key, plan, VARIANTS_PER_KEY)
-    }
-
-    /// Makes this the only plan under `key`.
-    pub fn replace(&self, key: CacheKey, plan: &[u8]) -> io::Result<()> {
-        self.add_keeping(key, plan, 1)
-    }
-
-    /// A lock by which processes that are about to make the same plan take turns. Keys share 256 of them.
-    pub fn try_lock(&self, key: CacheKey) -> io::Result<Attempt> {
-        Lock::attempt(&self.folder.join(format!(".lock-{:02x}", key.0[0])))
-    }
-
-    fn add_keeping(&self, key: CacheKey, plan: &[u8], variants: usize) -> io::Result<()> {
         let compressed = lz4_flex::compress_prepend_size(plan);
         let path = self.folder.join(format!("{key}-{}", checksum(&compressed)));
         let temporary = self.folder.join(format!("new-{}", uuid::Uuid::new_v4()));
@@ -69,10 +60,15 @@ impl Plans {
             total += other.bytes;
             *index >= MAX_FILES || total > MAX_TOTAL_BYTES
         });
-        for old in others(&key.to_string())?.skip(variants - 1).chain(crowded.map(|(_, other)| other)) {
+        for old in others(&key.to_string())?.skip(VARIANTS_PER_KEY - 1).chain(crowded.map(|(_, other)| other)) {
             if_present(fs_err::remove_file(old.path))?;
         }
         Ok(())
+    }
+
+    /// A lock by which processes that are about to make the same plan take turns. Keys share 256 of them.
+    pub fn try_lock(&self, key: CacheKey) -> io::Result<Attempt> {
+        Lock::attempt(&self.folder.join(format!(".lock-{:02x}", key.0[0])))
     }
 
     fn list(&self, prefix: &str) -> io::Result<Vec<Shelved>> {

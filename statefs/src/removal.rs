@@ -120,15 +120,25 @@ impl Store {
         Ok(removed)
     }
 
-    /// Removes a state that has no name and that nothing needs.
-    pub(crate) fn remove_if_free(&self, state: StateId) -> Result<()> {
-        if self.read(|catalog| Ok(catalog.refs()?.iter().any(|named| named.state == state)))? {
-            return Ok(());
-        }
+    /// Removes a single-use state, and those above it, as far as they have no name and nothing needs them.
+    pub(crate) fn remove_if_free(&self, first: StateId) -> Result<()> {
+        let is_spent = |id| {
+            self.read(|catalog| {
+                let named = catalog.refs()?.iter().any(|named| named.state == id);
+                Ok(!named && catalog.state(id)?.is_some_and(|state| state.single_use))
+            })
+        };
         let work = self.begin(&Purpose::Upkeep)?;
-        match work.remove_state(Removal { state, force: Force::default(), reason: "removed" }) {
-            Ok(_) | Err(Error::Protected { .. } | Error::Vanished(_)) => work.finish(),
-            Err(error) => Err(error),
+        let mut next = Some(first);
+        while let Some(state) = next
+            && is_spent(state)?
+        {
+            next = match work.remove_state(Removal { state, force: Force::default(), reason: "removed" }) {
+                Ok(removed) => removed.first().and_then(|state| state.parent),
+                Err(Error::Protected { .. } | Error::Vanished(_)) => None,
+                Err(error) => return Err(error),
+            };
         }
+        work.finish()
     }
 }

@@ -10,7 +10,9 @@ use serde::Serialize;
 use walkdir::WalkDir;
 
 use crate::operation::Operation;
-use crate::{InstanceId, Lock, Result, Store};
+use crate::{Catalog, Lock, Result, StateId, Store};
+
+const ROOM_FOR_BALLAST_BYTES: u64 = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Space {
@@ -31,31 +33,29 @@ impl Store {
         Lock::wait(&self.layout.eviction_lock())
     }
 
-    /// Walks the whole store.
-    pub fn measure(&self) -> io::Result<u64> {
-        allocated_bytes(self.root())
+    /// The space that a state's files take, or only its tree's.
+    pub fn measure_state(&self, id: StateId, tree_only: bool) -> Result<u64> {
+        let Some(state) = self.read(|catalog| catalog.state(id))? else { return Ok(0) };
+        let folder = self.layout.state(&state);
+        let lock = folder.path.join(folder.lock_name());
+        Ok(allocated_bytes_except(&if tree_only { folder.tree() } else { folder.path }, |path| path == lock)?)
     }
 
-    /// Corrects the parts of the running total that change without the journal's knowledge.
+    /// Corrects the parts of the running total that change without the journal's knowledge: the instances, the
+    /// journal, the index, the plans, and anything that others have put into the store.
     pub fn remeasure(&self) -> Result<()> {
         let mut instances = Vec::new();
-        for instance in self.read(crate::Catalog::instances)? {
+        // An instance that has not been handed out yet is counted at the size that it is about to have.
+        for instance in self.read(Catalog::instances)?.iter().filter(|instance| instance.port != 0) {
             instances.push((instance.id, allocated_bytes(&self.layout.instance(instance.id))?));
         }
-        self.record_measures(&instances)
-    }
-
-    /// Corrects the running total for the journal, the index and the plans, and puts the ballast back.
-    pub fn remeasure_overhead(&self) -> Result<()> {
-        self.lay_ballast()?;
-        self.record_measures(&[])
-    }
-
-    fn record_measures(&self, instances: &[(InstanceId, u64)]) -> Result<()> {
+        // The ballast is for a full disk, and waits until there is room again.
+        if self.space()?.free_bytes > ROOM_FOR_BALLAST_BYTES {
+            self.lay_ballast()?;
+        }
         let counted = [self.layout.engines(), self.layout.instances(), self.layout.works()];
         let overhead_bytes = allocated_bytes_except(self.root(), |path| counted.iter().any(|other| other == path))?;
-        let operation = Operation::Measured { overhead_bytes, instances: instances.to_vec() };
-        let entry = Entry { kind: Kind::Step, ..Entry::alone(operation) };
+        let entry = Entry { kind: Kind::Step, ..Entry::alone(Operation::Measured { overhead_bytes, instances }) };
         self.even_when_full(|| self.session(|session| session.append(vec![entry.clone()])))
     }
 }

@@ -1,0 +1,114 @@
+//! From settings and a file system to numbers of bytes.
+
+use serde::Serialize;
+use statefs::Space;
+
+use crate::Settings;
+
+const LEAST_DEFAULT_RESERVE_BYTES: u64 = 10 << 30;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub struct Budget {
+    pub effective_max_bytes: u64,
+    pub reserve_bytes: u64,
+    pub high_watermark_bytes: u64,
+    pub low_watermark_bytes: u64,
+}
+
+/// Why eviction starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Pressure {
+    UsageAboveHighWatermark,
+    PhysicalFreeBelowReserve,
+}
+
+/// What the free space allows, whatever the reserve. Less comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Headroom {
+    ReadOnly,
+    NoNewStates,
+    LastStatesOnly,
+    Ample,
+}
+
+impl Budget {
+    pub fn of(settings: &Settings, space: Space) -> Self {
+        let reserve_bytes = settings.reserve_bytes.unwrap_or(LEAST_DEFAULT_RESERVE_BYTES.max(space.total_bytes / 10));
+        let room = space.total_bytes.saturating_sub(reserve_bytes);
+        let effective_max_bytes = room.min(settings.max_bytes.unwrap_or(u64::MAX));
+        Self {
+            effective_max_bytes,
+            reserve_bytes,
+            high_watermark_bytes: scale(effective_max_bytes, settings.high_watermark),
+            low_watermark_bytes: scale(effective_max_bytes, settings.low_watermark),
+        }
+    }
+
+    /// What is wrong once `incoming` more bytes are written, with the bytes by which it is wrong.
+    pub fn pressure(&self, usage: u64, free: u64, incoming: u64) -> Option<(Pressure, u64)> {
+        let over = (Pressure::UsageAboveHighWatermark, (usage + incoming).saturating_sub(self.high_watermark_bytes));
+        let under = (Pressure::PhysicalFreeBelowReserve, self.reserve_short(free, incoming));
+        [under, over].into_iter().find(|(_, bytes)| *bytes > 0)
+    }
+
+    /// The bytes to free so that usage is under the low watermark and the reserve is back.
+    pub fn excess(&self, usage: u64, free: u64, incoming: u64) -> u64 {
+        (usage + incoming).saturating_sub(self.low_watermark_bytes).max(self.reserve_short(free, incoming))
+    }
+
+    fn reserve_short(&self, free: u64, incoming: u64) -> u64 {
+        self.reserve_bytes.saturating_add(incoming).saturating_sub(free)
+    }
+}
+
+impl Headroom {
+    pub fn of(free_bytes: u64) -> Self {
+        let levels = [Self::Ample, Self::LastStatesOnly, Self::NoNewStates];
+        levels.into_iter().find(|level| free_bytes >= level.least_free_bytes()).unwrap_or(Self::ReadOnly)
+    }
+
+    pub fn least_free_bytes(self) -> u64 {
+        match self {
+            Self::ReadOnly => 0,
+            Self::NoNewStates => 50_000_000,
+            Self::LastStatesOnly => 100_000_000,
+            Self::Ample => 500_000_000,
+        }
+    }
+}
+
+#[expect(clippy::cast_possible_truncation, clippy::cast_precision_loss, clippy::cast_sign_loss, reason = "saturates")]
+pub(crate) fn scale(bytes: u64, factor: f64) -> u64 {
+    (bytes as f64 * factor).round() as u64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const GIB: u64 = 1 << 30;
+
+    fn budget(total_bytes: u64, max_bytes: Option<u64>, reserve_bytes: Option<u64>) -> Budget {
+        Budget::of(&Settings { max_bytes, reserve_bytes, ..Settings::default() }, Space { total_bytes, free_bytes: 0 })
+    }
+
+    #[test]
+    fn the_maximum_is_the_file_system_less_the_reserve_and_capped() {
+        assert_eq!(budget(50 * GIB, None, None).effective_max_bytes, 40 * GIB);
+        assert_eq!(budget(500 * GIB, None, None).effective_max_bytes, 450 * GIB);
+        assert_eq!(budget(500 * GIB, Some(GIB), None).effective_max_bytes, GIB);
+        assert_eq!(budget(5 * GIB, Some(GIB), None).effective_max_bytes, 0);
+    }
+
+    #[test]
+    fn eviction_starts_past_the_high_watermark_and_aims_at_the_low_one() {
+        let budget = budget(10_000, Some(1000), Some(100));
+        assert_eq!(budget.pressure(850, 150, 50), None);
+        assert_eq!(budget.pressure(850, 5000, 51), Some((Pressure::UsageAboveHighWatermark, 1)));
+        assert_eq!(budget.excess(850, 5000, 51), 101);
+        assert_eq!(budget.pressure(10, 120, 50), Some((Pressure::PhysicalFreeBelowReserve, 30)));
+        assert_eq!(budget.excess(10, 120, 50), 30);
+    }
+}

@@ -1,0 +1,305 @@
+//! Holding a store to its budget.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::time::Instant;
+
+use serde::Serialize;
+use statefs::{Catalog, Eviction, Force, Purpose, Removal, Space, StateId, Store, WorkGuard, WorkId, now};
+
+use crate::budget::scale;
+use crate::choice::{Inventory, Ranking, Rules, rank};
+use crate::{Budget, Error, Event, Headroom, Phase, Pressure, Result, Settings, TooSmall, Unreclaimable, Victim};
+
+/// Five empty clusters: the base, the one to plan on, the build, its result and an instance.
+const LEAST_RECOMMENDED_BYTES: u64 = 160 << 20;
+
+pub struct Enforcer<'a> {
+    pub store: &'a Store,
+    /// Settings that go before the store's own.
+    pub overrides: &'a BTreeMap<String, String>,
+    pub on_event: &'a (dyn Fn(Event) + Sync),
+}
+
+/// What a caller is about to do.
+#[derive(Clone, Copy, Debug)]
+pub struct Need<'a> {
+    pub phase: Phase,
+    /// What it will write, or has written without the running total's knowledge.
+    pub incoming_bytes: u64,
+    /// The least that it can do with.
+    pub headroom: Headroom,
+    /// Its build and the state that it stands on, which no eviction could take from it.
+    pub work: Option<WorkId>,
+    pub state: Option<StateId>,
+    /// Its engine and kind of recipe, by which earlier builds are compared.
+    pub kind: &'a str,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Goal {
+    LowWatermark,
+    /// All that no instance, build, pin or retention protects, however young.
+    Everything,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Outcome {
+    pub victims: Vec<Victim>,
+    pub expected_bytes: u64,
+    pub actual_bytes: u64,
+    pub usage_bytes: u64,
+}
+
+/// The store at one moment.
+struct Reading {
+    settings: Settings,
+    space: Space,
+    budget: Budget,
+    usage: u64,
+}
+
+impl Enforcer<'_> {
+    pub fn settings(&self) -> Result<Settings> {
+        Settings::resolve(&self.store.read(Catalog::summary)?.settings, self.overrides)
+    }
+
+    /// Makes room for the need if there is none, or fails. With room, it reads only the running total.
+    pub fn check(&self, need: Need<'_>) -> Result<Headroom> {
+        let start = Instant::now();
+        let _turn = self.store.lock_eviction().map_err(statefs::Error::Io)?;
+        let mut reading = self.read(need)?;
+        let pressure = reading.pressure(need).map(|(pressure, _)| pressure);
+        (self.on_event)(Event::Check {
+            phase: need.phase,
+            usage_bytes: reading.usage,
+            incoming_bytes: need.incoming_bytes,
+            free_bytes: reading.space.free_bytes,
+            effective_max_bytes: reading.budget.effective_max_bytes,
+            reserve_bytes: reading.budget.reserve_bytes,
+            pressure,
+            latency_us: start.elapsed().as_micros(),
+        });
+        if pressure.is_some() {
+            reading = self.measure(need)?;
+            if let Some((pressure, _)) = reading.pressure(need) {
+                // Emptying the cache is no help to a build that could not fit anyway.
+                self.too_small(&reading, need, false)?.map_or(Ok(()), Err)?;
+                self.relieve(&reading, need, Goal::LowWatermark, Some(pressure), false)?;
+                reading = self.measure(need)?;
+                self.unless_short(&reading, need)?;
+            }
+        }
+        Ok(Headroom::of(reading.space.free_bytes))
+    }
+
+    /// Evicts on request, or with `dry_run` only says what would go.
+    pub fn evict(&self, goal: Goal, dry_run: bool) -> Result<Outcome> {
+        let need = Need::nothing(Phase::Eviction);
+        let _turn = self.store.lock_eviction().map_err(statefs::Error::Io)?;
+        let outcome = self.relieve(&self.measure(need)?, need, goal, None, dry_run)?;
+        if !dry_run && goal == Goal::LowWatermark {
+            self.unless_short(&self.measure(need)?, need)?;
+        }
+        Ok(outcome)
+    }
+
+    /// The capacity error for a write that has failed. `need.incoming_bytes` is what had been written and is gone.
+    pub fn out_of_space(&self, need: Need<'_>) -> Error {
+        let explain = || {
+            let reading = self.read(need)?;
+            let short = (Pressure::PhysicalFreeBelowReserve, reading.pressure(need).map_or(1, |(_, bytes)| bytes));
+            self.too_small(&reading, need, true)?.map_or_else(|| self.unreclaimable(&reading, need, short, true), Ok)
+        };
+        explain()
+            .unwrap_or_else(|error: Error| Error::Unmeasurable { phase: need.phase, cause: io::Error::other(error) })
+    }
+
+    /// The bytes that a need takes by itself: its own files, its state's chain, and the store's overhead.
+    pub fn required_bytes(&self, need: Need<'_>) -> Result<u64> {
+        Ok(self.store.read(|catalog| {
+            let work = need.work.map(|work| catalog.work(work)).transpose()?.flatten();
+            let mut bytes = need.incoming_bytes + catalog.summary()?.overhead_bytes;
+            bytes += work.as_ref().map_or(0, |work| work.size_bytes);
+            let mut next = need.state.or(work.and_then(|work| work.head));
+            while let Some(state) = next.map(|id| catalog.state(id)).transpose()?.flatten() {
+                (bytes, next) = (bytes + state.total_bytes(), state.parent);
+            }
+            Ok(bytes)
+        })?)
+    }
+
+    fn read(&self, need: Need<'_>) -> Result<Reading> {
+        let (summary, usage) = self.store.read(|catalog| Ok((catalog.summary()?, catalog.usage_bytes()?)))?;
+        let settings = Settings::resolve(&summary.settings, self.overrides)?;
+        let space = self.store.space().map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
+        let mut budget = Budget::of(&settings, space);
+        let floor = need.headroom.least_free_bytes().saturating_sub(need.incoming_bytes);
+        budget.reserve_bytes = budget.reserve_bytes.max(floor);
+        Ok(Reading { settings, space, budget, usage })
+    }
+
+    /// Corrects the running total from the disk, and reads it.
+    fn measure(&self, need: Need<'_>) -> Result<Reading> {
+        match self.store.remeasure() {
+            Err(error) if error.is_out_of_space() => {}
+            Err(statefs::Error::Io(cause)) => return Err(Error::Unmeasurable { phase: need.phase, cause }),
+            other => other?,
+        }
+        self.read(need)
+    }
+
+    fn relieve(
+        &self,
+        at: &Reading,
+        need: Need<'_>,
+        goal: Goal,
+        why: Option<Pressure>,
+        dry_run: bool,
+    ) -> Result<Outcome> {
+        let wanted = match goal {
+            Goal::LowWatermark => at.budget.excess(at.usage, at.space.free_bytes, need.incoming_bytes),
+            Goal::Everything => u64::MAX,
+        };
+        let mut rules = rules(&at.settings);
+        rules.min_age_ms *= u64::from(goal != Goal::Everything);
+        let mut victims = until(self.rank(rules)?.victims, wanted);
+        let gain: u64 = victims.iter().map(|victim| victim.expected_bytes).sum();
+        // Pins yield last, and only as far as is needed to get out of the emergency.
+        let short = at.budget.pressure(at.usage.saturating_sub(gain), at.space.free_bytes + gain, need.incoming_bytes);
+        let unpinned = victims.len();
+        if let Some((_, short)) = short.filter(|_| at.settings.override_pins) {
+            let mut inventory = self.inventory()?;
+            inventory.remove(&victims);
+            victims.extend(until(rank(&inventory, Rules { override_pins: true, ..rules }).victims, short));
+        }
+        victims.iter().for_each(|victim| (self.on_event)(Event::Candidate(*victim)));
+        let expected_bytes = victims.iter().map(|victim| victim.expected_bytes).sum();
+        let mut outcome = Outcome { victims, expected_bytes, actual_bytes: 0, usage_bytes: at.usage };
+        if !dry_run && !outcome.victims.is_empty() {
+            self.carry_out(&mut outcome, unpinned, why)?;
+        }
+        Ok(outcome)
+    }
+
+    fn carry_out(&self, outcome: &mut Outcome, unpinned: usize, why: Option<Pressure>) -> Result<()> {
+        let reason = match why {
+            Some(Pressure::UsageAboveHighWatermark) => "usage_above_high_watermark",
+            Some(Pressure::PhysicalFreeBelowReserve) => "physical_free_below_reserve",
+            None => "requested",
+        };
+        let work = self.store.begin(&Purpose::Upkeep)?;
+        for (index, victim) in std::mem::take(&mut outcome.victims).into_iter().enumerate() {
+            let freed = self.remove(&work, victim, index >= unpinned, &format!("evicted: {reason}"))?;
+            (self.on_event)(Event::Result { victim, evicted: freed.is_some(), actual_bytes: freed.unwrap_or(0) });
+            outcome.actual_bytes += freed.unwrap_or(0);
+            outcome.victims.extend(freed.map(|_| victim));
+        }
+        let trees = outcome.victims.iter().filter(|victim| victim.tree_only).count() as u64;
+        let (states, reason) = (outcome.victims.len() as u64 - trees, reason.into());
+        let Outcome { expected_bytes, actual_bytes, .. } = *outcome;
+        let eviction = Eviction { finished_at: now(), reason, states, trees, expected_bytes, actual_bytes };
+        work.record_eviction(&eviction)?;
+        work.finish()?;
+        (self.on_event)(Event::Summary(eviction));
+        outcome.usage_bytes = self.store.read(Catalog::usage_bytes)?;
+        Ok(())
+    }
+
+    /// Returns the bytes that were on the disk, or `None` if the victim is spared after all.
+    fn remove(&self, work: &WorkGuard<'_>, victim: Victim, pins: bool, reason: &str) -> Result<Option<u64>> {
+        let Victim { state_id: state, tree_only, .. } = victim;
+        let bytes = self.store.measure_state(state, tree_only)?;
+        if tree_only {
+            return Ok(work.remove_tree(state)?.then_some(bytes));
+        }
+        match work.remove_state(Removal { state, force: Force { descendants: false, pins }, reason }) {
+            Ok(_) => Ok(Some(bytes)),
+            Err(statefs::Error::Protected { .. } | statefs::Error::Vanished(_)) => Ok(None),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn unless_short(&self, reading: &Reading, need: Need<'_>) -> Result<()> {
+        reading.pressure(need).map_or(Ok(()), |short| Err(self.unreclaimable(reading, need, short, false)?))
+    }
+
+    fn too_small(&self, reading: &Reading, need: Need<'_>, out_of_space: bool) -> Result<Option<Error>> {
+        let required = self.required_bytes(need)?;
+        if required <= reading.budget.high_watermark_bytes {
+            return Ok(None);
+        }
+        let summary = self.store.read(Catalog::summary)?;
+        let smallest = summary.smallest_build_bytes.get(need.kind).copied().unwrap_or(LEAST_RECOMMENDED_BYTES);
+        // A build that is cut short has yet to make its last state and its instance.
+        let expected = (2 * required).max(smallest).max(summary.latest_peak_bytes);
+        Ok(Some(Error::TooSmall(Box::new(TooSmall {
+            phase: need.phase,
+            out_of_space,
+            effective_max_bytes: reading.budget.effective_max_bytes,
+            observed_required_bytes: scale(required, 1.0 / reading.settings.high_watermark) + 1,
+            recommended_min_bytes: scale(expected, 1.0 / reading.settings.low_watermark).next_multiple_of(1 << 20),
+            file_system_bytes: reading.space.total_bytes,
+            reserve_bytes: Budget::of(&reading.settings, reading.space).reserve_bytes,
+        }))))
+    }
+
+    fn unreclaimable(&self, at: &Reading, need: Need<'_>, short: (Pressure, u64), out_of_space: bool) -> Result<Error> {
+        let Ranking { victims, blocked_bytes } = self.rank(rules(&at.settings))?;
+        Ok(Error::Unreclaimable(Box::new(Unreclaimable {
+            phase: need.phase,
+            reason: short.0,
+            out_of_space,
+            bytes_short: short.1,
+            bytes_reclaimable: victims.iter().map(|victim| victim.expected_bytes).sum(),
+            blocked_bytes,
+            instance_bytes: self.store.read(Catalog::instances)?.iter().map(|instance| instance.size_bytes).sum(),
+            usage_bytes: at.usage,
+            free_bytes: at.space.free_bytes,
+            effective_max_bytes: at.budget.effective_max_bytes,
+            reserve_bytes: Budget::of(&at.settings, at.space).reserve_bytes.max(need.headroom.least_free_bytes()),
+        })))
+    }
+
+    fn rank(&self, rules: Rules) -> Result<Ranking> {
+        Ok(rank(&self.inventory()?, rules))
+    }
+
+    fn inventory(&self) -> Result<Inventory> {
+        Ok(self.store.read(|catalog| {
+            Ok(Inventory {
+                states: catalog.states()?,
+                refs: catalog.refs()?,
+                used_by_instances: catalog.instances()?.iter().map(|instance| instance.state).collect(),
+                used_by_builds: catalog.works()?.iter().filter_map(|work| work.head).collect(),
+            })
+        })?)
+    }
+}
+
+impl Need<'_> {
+    pub fn nothing(phase: Phase) -> Self {
+        Self { phase, incoming_bytes: 0, headroom: Headroom::ReadOnly, work: None, state: None, kind: "" }
+    }
+}
+
+impl Reading {
+    fn pressure(&self, need: Need<'_>) -> Option<(Pressure, u64)> {
+        self.budget.pressure(self.usage, self.space.free_bytes, need.incoming_bytes)
+    }
+}
+
+fn rules(settings: &Settings) -> Rules {
+    let min_age_ms = settings.min_state_age.as_millis().try_into().unwrap_or(u64::MAX);
+    Rules { policy: settings.policy, now: now(), min_age_ms, override_pins: false }
+}
+
+/// The shortest start of the list that frees `wanted` bytes.
+fn until(victims: Vec<Victim>, wanted: u64) -> Vec<Victim> {
+    let mut freed = 0;
+    let needed = |victim: &Victim| {
+        freed += victim.expected_bytes;
+        freed - victim.expected_bytes < wanted
+    };
+    victims.into_iter().take_while(needed).collect()
+}

@@ -1,0 +1,17 @@
+//! The store's budget, the choice of what to evict, and enforcement. Only [`Enforcer`] touches the store.
+
+mod budget;
+mod choice;
+mod enforce;
+mod error;
+mod event;
+mod settings;
+
+pub use budget::{Budget, Headroom, Pressure};
+pub use choice::{Blocker, Victim};
+pub use enforce::{Enforcer, Goal, Need, Outcome};
+pub use error::{Error, Phase, TooSmall, Unreclaimable};
+pub use event::Event;
+pub use settings::{Key, Policy, Settings};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,0 +1,39 @@
+//! What the machine offers to the other crates: its environment, child processes, and the user's tool cache.
+//!
+//! The front end makes one [`Host`]. Nothing below it reads the process's own environment.
+
+mod cancel;
+mod download;
+mod environment;
+mod hash;
+mod maven;
+mod memo;
+mod spawn;
+mod tools;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use cancel::{Cancel, Cancelled};
+pub use download::{Artifact, Download, Error};
+pub use environment::Environment;
+pub use hash::{Digest, Hasher};
+pub use memo::files_under;
+pub use spawn::{Inherit, Lifetime, Setup};
+
+#[derive(Clone)]
+pub struct Host {
+    pub environment: Environment,
+    /// The folder for downloads and remembered hashes, which all of a user's stores share.
+    pub cache: PathBuf,
+    pub offline: bool,
+    pub cancel: Cancel,
+    pub on_download: Arc<dyn Fn(&Download<'_>) + Send + Sync>,
+}
+
+impl Host {
+    /// A host that shows no progress and is never cancelled.
+    pub fn new(environment: Environment, cache: PathBuf) -> Self {
+        Self { environment, cache, offline: false, cancel: Cancel::default(), on_download: Arc::new(|_| {}) }
+    }
+}

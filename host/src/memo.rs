@@ -1,0 +1,115 @@
+//! Remembered results of reading large files, such as the hash of a folder of jars.
+//!
+//! A result is filed under the files' inodes, sizes and change times. No program can set a change time, and a
+//! file that changed within the last clock tick is not remembered, so a result never outlives its content.
+
+use std::io::{self, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
+
+use crate::{Digest, Hasher, Host};
+
+/// The coarsest clock of a file system in use.
+const CLOCK_TICK_SECONDS: u64 = 2;
+/// Reading a smaller file is about as fast as looking it up.
+const LARGE_FILE_BYTES: u64 = 256 << 10;
+/// The memo is a table of this many files, in which a new entry may displace an old one.
+const SLOTS: u16 = 4096;
+
+impl Host {
+    /// Gives what `compute` gave for this question while `files` were as they are now.
+    pub fn remember<E>(
+        &self,
+        question: &str,
+        files: &[PathBuf],
+        compute: impl FnOnce() -> Result<String, E>,
+    ) -> Result<String, E> {
+        let place =
+            Hasher::new(question).optional("first", files.first().map(|path| path.as_os_str().as_bytes())).finish();
+        let slot = self.cache.join("memo").join((u16::from_be_bytes([place.0[0], place.0[1]]) % SLOTS).to_string());
+        let (stamp, settled) = stamp(question, files);
+        let seal =
+            |answer: &str| Hasher::new("memo").field("stamp", stamp).field("answer", answer).finish().to_string();
+        if let Ok(entry) = fs_err::read_to_string(&slot)
+            && let Some((found, answer)) = entry.split_once('\n')
+            && found == seal(answer)
+        {
+            return Ok(answer.to_owned());
+        }
+        let answer = compute()?;
+        if settled {
+            // A cache that cannot be written only costs time.
+            write(&slot, &format!("{}\n{answer}", seal(&answer))).ok();
+        }
+        Ok(answer)
+    }
+
+    pub fn file_digest(&self, path: &Path) -> io::Result<Digest> {
+        let found = fs_err::metadata(path)?;
+        if !found.is_file() {
+            return Err(io::Error::other(format!("{} is not a regular file", path.display())));
+        }
+        if found.len() < LARGE_FILE_BYTES {
+            return Digest::of_file(path);
+        }
+        self.remember_digest("file", &[path.into()], || Digest::of_file(path))
+    }
+
+    /// One hash for the contents of some files and the last parts of their names, in order.
+    pub fn files_digest(&self, files: &[PathBuf]) -> io::Result<Digest> {
+        self.remember_digest("files", files, || {
+            let mut hasher = Hasher::new("files");
+            for file in files {
+                hasher.field(&file.file_name().unwrap_or_default().to_string_lossy(), Digest::of_file(file)?);
+            }
+            Ok(hasher.finish())
+        })
+    }
+
+    fn remember_digest(
+        &self,
+        question: &str,
+        files: &[PathBuf],
+        compute: impl FnOnce() -> io::Result<Digest>,
+    ) -> io::Result<Digest> {
+        self.remember(question, files, || compute().map(String::from))?.try_into().map_err(io::Error::other)
+    }
+}
+
+/// The regular files at most `depth` levels below a folder, in order, with links followed.
+pub fn files_under(folder: &Path, depth: usize) -> Vec<PathBuf> {
+    let entries = walkdir::WalkDir::new(folder).min_depth(1).max_depth(depth).follow_links(true).sort_by_file_name();
+    entries
+        .into_iter()
+        .flatten()
+        .filter(|entry| entry.file_type().is_file())
+        .map(walkdir::DirEntry::into_path)
+        .collect()
+}
+
+/// Also says whether every file is old enough for its stamp to be trusted.
+fn stamp(question: &str, files: &[PathBuf]) -> (Digest, bool) {
+    let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    let (mut hasher, mut settled) = (Hasher::new(question), true);
+    for path in files {
+        hasher.field("path", path.as_os_str().as_bytes());
+        if let Ok(found) = fs_err::metadata(path) {
+            let times = [found.mtime(), found.mtime_nsec(), found.ctime(), found.ctime_nsec()].map(i64::cast_unsigned);
+            hasher.field("file", [found.dev(), found.ino(), found.len()].map(u64::to_be_bytes).as_flattened());
+            hasher.field("times", times.map(u64::to_be_bytes).as_flattened());
+            settled &= now.saturating_sub(times[2]) > CLOCK_TICK_SECONDS;
+        }
+    }
+    (hasher.finish(), settled)
+}
+
+fn write(slot: &Path, entry: &str) -> io::Result<()> {
+    let folder = slot.parent().unwrap_or(slot);
+    fs_err::create_dir_all(folder)?;
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(entry.as_bytes())?;
+    file.persist(slot)?;
+    Ok(())
+}

@@ -1,0 +1,29 @@
+package pgstrata.bridge;
+
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.Callable;
+import java.util.function.Consumer;
+
+/** The bridge's side of its talk with pgstrata. {@code docs/formats.md} lists the commands and entries. */
+final class Channel {
+    private final Callable<List<String>> commands;
+    private final Consumer<Map<String, Object>> log;
+
+    Channel(Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
+        this.commands = commands;
+        this.log = log;
+    }
+
+    List<String> receive() throws Exception {
+        return commands.call();
+    }
+
+    void send(String event, Object... pairs) {
+        log.accept(Fields.add(Fields.of("event", event), pairs));
+    }
+
+    void send(Map<String, Object> entry) {
+        log.accept(entry);
+    }
+}

@@ -1,0 +1,101 @@
+package pgstrata.bridge;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.Paths;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.zip.ZipFile;
+import liquibase.integration.commandline.LiquibaseCommandLineConfiguration;
+
+/** The user's part of the class path. Liquibase's own folders are pgstrata's to check. */
+final class ClassPath {
+    private static final Path LIBRARIES = Paths.get("liquibase_libs");
+    private static final String SERVICES = "META-INF/services";
+
+    final List<Path> folders = new ArrayList<>();
+    final List<Path> jars = new ArrayList<>();
+    private final Inputs inputs;
+    private final Set<Path> changeLogs = new HashSet<>();
+    private String digest;
+
+    ClassPath(Inputs inputs) throws IOException {
+        this.inputs = inputs;
+        for (String name : inputs.listing(LIBRARIES, false)) {
+            if (name.regionMatches(true, name.length() - 4, ".jar", 0, 4)) {
+                jars.add(LIBRARIES.resolve(name));
+            }
+        }
+        for (Path entry : entries()) {
+            String found = inputs.path(entry);
+            if (!found.equals("nothing")) {
+                (found.equals("folder") ? folders : jars).add(entry);
+            }
+        }
+        for (Path jar : jars) {
+            inputs.fileIfAny(jar);
+        }
+    }
+
+    /** The entries as the user wrote them, whether they exist or not. */
+    static List<Path> entries() {
+        List<Path> entries = new ArrayList<>();
+        entries.add(LIBRARIES);
+        String configured = LiquibaseCommandLineConfiguration.CLASSPATH.getCurrentValue();
+        for (String entry : configured == null ? new String[0] : configured.split(":")) {
+            entries.add(Paths.get(entry.isEmpty() ? "." : entry));
+        }
+        return entries;
+    }
+
+    /** Changelogs often lie among the classes. A new one must not make the custom changes before it look new. */
+    void leaveOut(Set<Path> files) {
+        for (Path file : files) {
+            changeLogs.add(file.toAbsolutePath().normalize());
+        }
+    }
+
+    /** Whether it plugs something into Liquibase or brings a JDBC driver, either of which can change any step. */
+    boolean extendsLiquibase() throws IOException {
+        boolean found = false;
+        for (Path folder : folders) {
+            found |= inputs.listing(folder.resolve(SERVICES), false).stream().anyMatch(ClassPath::isService);
+        }
+        for (Path jar : jars) {
+            try (ZipFile zip = new ZipFile(jar.toFile())) {
+                found |= zip.stream().anyMatch(entry -> entry.getName().startsWith(SERVICES + "/")
+                        && isService(entry.getName().substring(SERVICES.length() + 1)));
+            } catch (IOException noArchive) {
+                // A class loader passes over such a file too.
+            }
+        }
+        return found;
+    }
+
+    String digest() throws IOException {
+        if (digest == null) {
+            Hash hash = new Hash();
+            for (Path jar : jars) {
+                hash.add(inputs.fileIfAny(jar));
+            }
+            for (Path folder : folders) {
+                for (String name : inputs.listing(folder, true)) {
+                    Path file = folder.resolve(name);
+                    if (!name.startsWith(".") && Files.isReadable(file)
+                            && !changeLogs.contains(file.toAbsolutePath().normalize())) {
+                        hash.add(name).add(inputs.fileIfAny(file));
+                    }
+                }
+            }
+            digest = hash.finish();
+        }
+        return digest;
+    }
+
+    private static boolean isService(String name) {
+        return name.startsWith("liquibase.") || name.equals("java.sql.Driver");
+    }
+}

@@ -1,0 +1,96 @@
+package pgstrata.bridge;
+
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.InputStreamReader;
+import java.io.OutputStream;
+import java.io.UncheckedIOException;
+import java.nio.charset.StandardCharsets;
+import java.util.ArrayList;
+import java.util.Base64;
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.LinkedBlockingQueue;
+
+/** The two line formats: a command is Base64 words between spaces, and a log entry is a JSON object. */
+final class Wire {
+    private final BufferedReader input;
+    private final OutputStream output;
+    private final BlockingQueue<List<String>> commands = new LinkedBlockingQueue<>();
+
+    Wire(InputStream input, OutputStream output) {
+        this.input = new BufferedReader(new InputStreamReader(input, StandardCharsets.US_ASCII));
+        this.output = output;
+    }
+
+    /** Reads commands in the background, so that their end is noticed at once. */
+    void listen(Runnable atEnd) {
+        Thread reader = new Thread(() -> {
+            try {
+                for (String line = input.readLine(); line != null; line = input.readLine()) {
+                    List<String> words = new ArrayList<>();
+                    for (String word : line.split(" ", -1)) {
+                        words.add(new String(Base64.getDecoder().decode(word), StandardCharsets.UTF_8));
+                    }
+                    commands.add(words);
+                }
+            } catch (IOException broken) {
+                // A broken channel means the same as a closed one.
+            }
+            atEnd.run();
+        });
+        reader.setDaemon(true);
+        reader.start();
+    }
+
+    List<String> receive() throws InterruptedException {
+        return commands.take();
+    }
+
+    void send(Map<String, Object> entry) {
+        StringBuilder line = new StringBuilder();
+        append(line, entry);
+        try {
+            output.write(line.append('\n').toString().getBytes(StandardCharsets.UTF_8));
+            output.flush();
+        } catch (IOException broken) {
+            throw new UncheckedIOException(broken);
+        }
+    }
+
+    private static void append(StringBuilder json, Object value) {
+        if (value instanceof Map) {
+            String separator = "";
+            json.append('{');
+            for (Map.Entry<?, ?> field : ((Map<?, ?>) value).entrySet()) {
+                append(json.append(separator), field.getKey());
+                append(json.append(':'), field.getValue());
+                separator = ",";
+            }
+            json.append('}');
+        } else if (value instanceof Collection) {
+            String separator = "";
+            json.append('[');
+            for (Object element : (Collection<?>) value) {
+                append(json.append(separator), element);
+                separator = ",";
+            }
+            json.append(']');
+        } else if (value == null || value instanceof Boolean || value instanceof Number) {
+            json.append(value);
+        } else {
+            json.append('"');
+            for (char character : value.toString().toCharArray()) {
+                if (character < ' ' || character == '"' || character == '\\') {
+                    json.append("\\u").append(Integer.toHexString(0x10000 | character), 1, 5);
+                } else {
+                    json.append(character);
+                }
+            }
+            json.append('"');
+        }
+    }
+}

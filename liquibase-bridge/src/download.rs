@@ -1,0 +1,71 @@
+//! Putting together a Liquibase home from open-source jars. Version 5 has another licence and is never fetched.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use host::{Artifact, Host};
+
+use crate::Result;
+
+const FROM_MAVEN: &str = "liquibase-4.33.0";
+const FROM_NPM: &str = "liquibase-4.28.1";
+const LIBRARY: &str = "internal/lib";
+
+#[rustfmt::skip]
+const JARS: [[&str; 4]; 10] = [
+    ["org.liquibase", "liquibase-core", "4.33.0", "729691fdd26761f6264e4332a6a657e907c626863da8b4a0bf3bd22dbeebdc6b"],
+    ["org.postgresql", "postgresql", "42.7.7", "157963d60ae66d607e09466e8c0cdf8087e9cb20d0159899ffca96bca2528460"],
+    ["com.opencsv", "opencsv", "5.11.2", "690daad9014f23afd3ab6f1b0c45a5e0b738ac37a8d2e810e196193aab521245"],
+    ["org.yaml", "snakeyaml", "2.4", "ef779af5d29a9dde8cc70ce0341f5c6f7735e23edff9685ceaa9d35359b7bb7f"],
+    ["javax.xml.bind", "jaxb-api", "2.3.1", "88b955a0df57880a26a74708bc34f74dcaf8ebf4e78843a28b50eae945732b06"],
+    ["org.apache.commons", "commons-collections4", "4.5.0",
+        "00f93263c267be201b8ae521b44a7137271b16688435340bf629db1bac0a5845"],
+    ["org.apache.commons", "commons-text", "1.13.1",
+        "76434bd2dd778ab140d84b3c6ffa40c40fe6219909f5ed1d8b8977c5ae8e50c8"],
+    ["org.apache.commons", "commons-lang3", "3.17.0",
+        "6ee731df5c8e5a2976a1ca023b6bb320ea8d3539fbe64c8a1d5cb765127c33b4"],
+    ["commons-io", "commons-io", "2.19.0", "824268919b4b62f9f40f08c54381de5993b078f58667e332d17348ae019d72b9"],
+    ["info.picocli", "picocli", "4.7.7", "f86e30fffd10d2b13b8caa8d4b237a7ee61f2ffccf5b1941de718b765d235bf8"],
+];
+const NPM_SHA256: &str = "2ff637c6641fcc8f1c571d3cd940db802bce41c08fe2e31967a48e023ba30aa3";
+
+pub(crate) fn installed(host: &Host) -> Option<PathBuf> {
+    [FROM_MAVEN, FROM_NPM].iter().map(|name| host.cache.join(name)).find(|home| home.is_dir())
+}
+
+pub(crate) fn install(host: &Host) -> Result<PathBuf> {
+    let home = host.cache.join(FROM_MAVEN);
+    let from_maven = host.install(&home, |staged| {
+        fs_err::create_dir_all(staged.join(LIBRARY))?;
+        JARS.into_iter().try_for_each(|[group, name, version, sha256]| {
+            let jar = staged.join(LIBRARY).join(format!("{name}.jar"));
+            host.fetch_artifact(Artifact { group, name, version, sha256 }, &jar)
+        })
+    });
+    let Err(unreachable @ host::Error::Unreachable { .. }) = from_maven else { return Ok(from_maven.map(|()| home)?) };
+
+    tracing::warn!("{unreachable}; taking Liquibase 4.28 from its npm package instead");
+    let home = host.cache.join(FROM_NPM);
+    host.install(&home, |staged| {
+        let package = staged.join("package.tgz");
+        host.fetch_npm_package("liquibase", "4.28.1", NPM_SHA256, &package)?;
+        unpack_open_source_jars(&package, &staged.join(LIBRARY))?;
+        Ok(fs_err::remove_file(package)?)
+    })?;
+    Ok(home)
+}
+
+/// The package also holds the vendor's commercial jar and other databases' drivers, which stay out.
+fn unpack_open_source_jars(package: &Path, library: &Path) -> io::Result<()> {
+    fs_err::create_dir_all(library)?;
+    let mut archive = tar::Archive::new(flate2::read::GzDecoder::new(fs_err::File::open(package)?));
+    for entry in archive.entries()? {
+        let mut entry = entry?;
+        let path = entry.path()?.into_owned();
+        let mut wanted = JARS.iter().map(|[_, name, ..]| format!("{name}.jar"));
+        if let Some(name) = wanted.find(|name| path == Path::new("package/dist/liquibase").join(LIBRARY).join(name)) {
+            io::copy(&mut entry, &mut fs_err::File::create(library.join(name))?)?;
+        }
+    }
+    Ok(())
+}

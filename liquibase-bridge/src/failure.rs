@@ -1,0 +1,96 @@
+//! What went wrong inside Liquibase, and the short way to say it.
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+
+const MAX_SUMMARY_LINES: usize = 12;
+const MAX_LINE_CHARS: usize = 400;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Failure {
+    /// The outermost exception first.
+    pub causes: Vec<Cause>,
+    pub sql_state: Option<String>,
+    pub server_message: Option<String>,
+    /// The file that Liquibase opened last, if it had no plan yet.
+    pub last_file: Option<PathBuf>,
+    pub line: Option<i64>,
+    pub stack_trace: String,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Cause {
+    pub class: String,
+    pub message: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FailureKind {
+    /// An argument or setting is wrong or missing.
+    Usage,
+    /// A changelog is missing, malformed or invalid.
+    Changelog,
+    /// A changeset or precondition failed.
+    Step,
+    Drift,
+    /// The bridge does not fit this Liquibase.
+    Unsupported,
+    OutOfMemory,
+    NoDriver,
+}
+
+impl Failure {
+    pub fn kind(&self) -> FailureKind {
+        let has = |ends: &[&str]| self.causes.iter().any(|cause| ends.iter().any(|end| cause.class.ends_with(end)));
+        let in_bridge =
+            |cause: &Cause| cause.class.starts_with("java.lang.NoSuch") || cause.class.ends_with("MethodError");
+        if has(&["Failure$Drift"]) {
+            FailureKind::Drift
+        } else if has(&["OutOfMemoryError"]) {
+            FailureKind::OutOfMemory
+        } else if has(&["MigrationFailedException"]) || self.summary().contains("preconditions") {
+            FailureKind::Step
+        } else if has(&["ChangeLogParseException", "ValidationFailedException", "SetupException"]) {
+            FailureKind::Changelog
+        } else if has(&["Failure$Unsupported", "NoClassDefFoundError"]) || self.causes.iter().any(in_bridge) {
+            FailureKind::Unsupported
+        } else if self.summary().contains("Cannot find database driver") {
+            FailureKind::NoDriver
+        } else if has(&["Failure$Refusal", "CommandValidationException", "IllegalArgumentException"])
+            || self.causes.iter().any(|cause| cause.class.starts_with("picocli."))
+        {
+            FailureKind::Usage
+        } else {
+            FailureKind::Changelog
+        }
+    }
+
+    /// The server's own message if there is one, and else each message that adds something, without class names.
+    pub fn summary(&self) -> String {
+        let mut kept: Vec<String> = self.server_message.iter().cloned().collect();
+        let messages = self.causes.iter().rev().filter(|_| self.server_message.is_none());
+        for message in messages.filter_map(|cause| cause.message.as_deref()).map(without_class_names) {
+            if !kept.iter().any(|inner| inner.contains(&message)) {
+                kept.retain(|inner| !message.contains(inner));
+                kept.insert(0, message);
+            }
+        }
+        kept.extend(self.causes.last().filter(|_| kept.is_empty()).map(|cause| cause.class.clone()));
+        let text = kept.join("\n");
+        // Liquibase lists each jar of its own as a place where it looked for a file.
+        let lines = text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.contains("/internal/"));
+        let lines = lines.filter(|line| !line.starts_with("More locations can be added"));
+        let lines = lines.take(MAX_SUMMARY_LINES).map(|line| line.chars().take(MAX_LINE_CHARS).collect::<String>());
+        lines.collect::<Vec<_>>().join("\n")
+    }
+}
+
+fn without_class_names(message: &str) -> String {
+    let is_class = |word: &&str| {
+        let name = word.trim_end().strip_suffix([':', ';']).unwrap_or_default();
+        name.contains('.') && (name.ends_with("Exception") || name.ends_with("Error"))
+    };
+    message.split_inclusive([' ', '\n']).filter(|word| !is_class(word)).collect::<String>().trim().to_owned()
+}

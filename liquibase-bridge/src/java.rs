@@ -1,0 +1,35 @@
+//! Finding Java, in the order in which the `liquibase` command looks.
+
+use std::path::{Path, PathBuf};
+
+use host::Environment;
+
+use crate::{Error, Result};
+
+#[derive(Clone, Debug)]
+pub struct Java {
+    pub program: PathBuf,
+}
+
+impl Java {
+    pub fn find(liquibase_home: &Path, environment: &Environment) -> Result<Self> {
+        if let Some(home) = environment.path("JAVA_HOME") {
+            let program = home.join("bin/java");
+            let missing = || Error::NoJava(format!("JAVA_HOME names {}, which has no bin/java", home.display()));
+            return program.is_file().then_some(Self { program }).ok_or_else(missing);
+        }
+        let bundled = ["jre/bin/java", ".install4j/jre.bundle/Contents/Home/bin/java"].map(|p| liquibase_home.join(p));
+        let found = bundled.into_iter().find(|path| path.is_file());
+        let found = found.or_else(|| environment.programs("java").into_iter().next());
+        found.map(|program| Self { program }).ok_or_else(|| Error::NoJava("there is no `java` on PATH".into()))
+    }
+
+    /// The feature version, such as 17, if it can be told without running Java.
+    pub fn major(&self) -> Option<u32> {
+        let program = fs_err::canonicalize(&self.program).ok()?;
+        let release =
+            program.ancestors().skip(2).take(2).find_map(|home| fs_err::read_to_string(home.join("release")).ok())?;
+        let version = release.lines().find_map(|line| line.strip_prefix("JAVA_VERSION="))?.trim_matches('"');
+        version.strip_prefix("1.").unwrap_or(version).split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+    }
+}

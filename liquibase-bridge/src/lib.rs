@@ -1,0 +1,26 @@
+//! Finds and drives Liquibase, and parses its structured log. The Java half is in `java/`.
+//!
+//! Nothing here reads a changelog. Liquibase makes the plan, and reports what it consulted to make it.
+
+mod download;
+mod error;
+mod failure;
+mod home;
+mod invocation;
+mod java;
+mod jvm;
+mod log;
+mod observation;
+mod target;
+
+pub use error::Error;
+pub use failure::{Cause, Failure, FailureKind};
+pub use home::Liquibase;
+pub use invocation::{Invocation, Limit};
+pub use java::Java;
+pub use jvm::{Jvm, Login};
+pub use log::{Applied, Changeset, Inspection, Plan, PlannedStep, read_entry};
+pub use observation::Observation;
+pub use target::Target;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;

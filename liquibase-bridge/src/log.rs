@@ -1,0 +1,148 @@
+//! The structured log: one JSON object a line, with Liquibase's names for the fields that it has too.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::io::{BufRead, Read};
+use std::path::PathBuf;
+
+use host::Digest;
+use serde::{Deserialize, Serialize};
+
+use crate::observation::Reported;
+use crate::{Error, Failure, Observation, Result};
+
+/// Far more than the inputs of the largest project.
+const MAX_LINE_BYTES: u64 = 64 << 20;
+
+#[derive(Debug, Deserialize)]
+#[serde(tag = "event", rename_all = "camelCase", rename_all_fields = "camelCase")]
+pub enum Entry {
+    Target {
+        url: Option<String>,
+        username: Option<String>,
+        inputs: Vec<Reported>,
+    },
+    Planned(PlannedStep),
+    Plan {
+        settings: BTreeMap<String, String>,
+        search_path: Digest,
+        inputs: Vec<Reported>,
+        properties: BTreeMap<String, BTreeMap<String, Digest>>,
+    },
+    Ready,
+    Applied {
+        #[serde(flatten)]
+        changeset: Changeset,
+        changeset_outcome: String,
+        inputs: Option<Vec<Reported>>,
+        unplanned_properties: Vec<String>,
+    },
+    Inspected(Inspection),
+    Sealed {
+        done: bool,
+    },
+    Unsealed {
+        quiet: bool,
+    },
+    Finished,
+    Failed(Box<Failure>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Changeset {
+    #[serde(rename = "changesetId")]
+    pub id: String,
+    #[serde(rename = "changesetAuthor")]
+    pub author: String,
+    #[serde(rename = "changesetFilepath")]
+    pub path: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Plan {
+    pub steps: Vec<PlannedStep>,
+    /// What bears on every step. Values that the user wrote appear as hashes.
+    pub settings: BTreeMap<String, String>,
+    /// Identifies the places in which a step looks for a file as it runs.
+    pub search_path: Digest,
+    /// While all of these hold, so does the plan.
+    pub observations: Vec<Observation>,
+    /// For each changelog, the hashes of the properties that it asked for.
+    pub properties: BTreeMap<String, BTreeMap<String, Digest>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PlannedStep {
+    #[serde(flatten)]
+    pub changeset: Changeset,
+    /// Covers its identity, its whole definition, and the files that it is known to use.
+    pub digest: Digest,
+    /// The file that it stands in, which a `logicalFilePath` hides.
+    pub changelog: String,
+    pub files: Vec<PathBuf>,
+    pub runs_user_code: bool,
+    pub run_in_transaction: bool,
+    /// Why its result may depend on more than its digest covers.
+    pub unrepeatable: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct Applied {
+    /// `executed`, `reran`, `mark_ran`, `skipped`, `failed` (and tolerated), or `noop`.
+    pub outcome: String,
+    /// What it looked for on the search path, if that was more than its digest covers.
+    pub reads: Option<Vec<Observation>>,
+    /// Properties that it asked for and that its digest does not cover.
+    pub unplanned_properties: Vec<String>,
+}
+
+/// The session at a boundary.
+#[derive(Debug, Deserialize)]
+pub struct Inspection {
+    /// What it has that a new session cannot be given.
+    pub obstacle: Option<String>,
+    /// What a run needs in order to go on from here.
+    pub notes: String,
+}
+
+/// Returns `None` at the end of the log, which a line without its end counts as.
+pub fn read_entry(log: &mut impl BufRead) -> Result<Option<Entry>> {
+    let mut line = Vec::new();
+    if log.take(MAX_LINE_BYTES).read_until(b'\n', &mut line)? as u64 == MAX_LINE_BYTES {
+        return Err(Error::Log(format!("a line has more than {} MiB", MAX_LINE_BYTES >> 20)));
+    }
+    let entry = line.ends_with(b"\n").then(|| serde_json::from_slice(&line));
+    entry.transpose().map_err(|error| Error::Log(error.to_string()))
+}
+
+impl fmt::Display for Changeset {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}::{}::{}", self.path, self.id, self.author)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufReader, repeat};
+
+    use super::*;
+
+    #[test]
+    fn entries_are_read_until_a_line_is_cut_short() {
+        let log = r#"{"event":"applied","changesetId":"1","changesetAuthor":"é\u000a","changesetFilepath":"a.sql",
+                      "changesetOutcome":"executed","inputs":null,"unplannedProperties":[]}"#;
+        let log = log.replace('\n', "") + "\n{\"event\":\"fini";
+        let mut log = log.as_bytes();
+        let Some(Entry::Applied { changeset, .. }) = read_entry(&mut log).unwrap() else { panic!("another entry") };
+        assert_eq!(changeset.to_string(), "a.sql::1::é\n");
+        assert!(read_entry(&mut log).unwrap().is_none());
+    }
+
+    #[test]
+    fn an_endless_or_foreign_line_is_refused() {
+        let endless = read_entry(&mut BufReader::new(repeat(b' '))).unwrap_err();
+        assert!(endless.to_string().ends_with("a line has more than 64 MiB"));
+        assert!(read_entry(&mut &b"Starting Liquibase\n"[..]).is_err());
+    }
+}

@@ -1,0 +1,155 @@
+//! Things that Liquibase consulted, in a form that can be checked again without it.
+
+use std::collections::HashSet;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use host::{Digest, Hasher, Host, files_under};
+use serde::{Deserialize, Serialize};
+
+use crate::{Java, Liquibase};
+
+/// A relative path starts at the working folder. Values appear only as hashes.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Observation {
+    File {
+        path: PathBuf,
+        digest: Digest,
+    },
+    Path {
+        path: PathBuf,
+        found: Found,
+    },
+    Listing {
+        path: PathBuf,
+        recursive: bool,
+        digest: Digest,
+    },
+    Variable {
+        name: String,
+        digest: Digest,
+    },
+    /// One of the JVM's own properties, which follow from the folder, the account and the Java installation.
+    Place {
+        digest: Digest,
+    },
+    Java {
+        major: u32,
+    },
+    /// Something that only Liquibase can check.
+    Opaque {
+        reason: String,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Found {
+    Nothing,
+    File,
+    Folder,
+}
+
+/// An observation as the structured log has it.
+#[derive(Debug, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Reported {
+    File { path: PathBuf, digest: Digest },
+    Path { path: PathBuf, found: Found },
+    Listing { path: PathBuf, recursive: bool, names: Vec<String> },
+    Variable { name: String },
+    Place,
+    Opaque { reason: String },
+}
+
+impl Observation {
+    pub fn holds(&self, liquibase: &Liquibase, host: &Host) -> bool {
+        let full = |path: &Path| host.environment.folder.join(path);
+        match self {
+            Self::File { path, digest } => host.file_digest(&full(path)).is_ok_and(|found| found == *digest),
+            Self::Path { path, found } => {
+                let kind = |there: std::fs::Metadata| if there.is_dir() { Found::Folder } else { Found::File };
+                fs_err::metadata(full(path)).map_or(Found::Nothing, kind) == *found
+            }
+            Self::Listing { path, recursive, digest } => {
+                let (folder, depth) = (full(path), if *recursive { usize::MAX } else { 1 });
+                let files = files_under(&folder, depth);
+                let names = files.iter().filter_map(|file| file.strip_prefix(&folder).ok());
+                listing(names.map(|name| name.as_os_str().as_bytes())) == *digest
+            }
+            Self::Variable { name, digest } => variable(name, host) == *digest,
+            Self::Place { digest } => place(liquibase, host) == *digest,
+            // With no Java there is no other result to differ from.
+            Self::Java { major } => {
+                let java = Java::find(&liquibase.home, &host.environment).ok();
+                java.and_then(|java| java.major()).is_none_or(|found| found == *major)
+            }
+            Self::Opaque { .. } => false,
+        }
+    }
+
+    /// What was looked at, in words.
+    pub fn subject(&self) -> String {
+        match self {
+            Self::File { path, .. } | Self::Path { path, .. } => format!("file {}", path.display()),
+            Self::Listing { path, .. } => format!("folder {}", path.display()),
+            Self::Variable { name, .. } => format!("variable {name}"),
+            Self::Place { .. } => "a Java system property".into(),
+            Self::Java { .. } => "the Java version".into(),
+            Self::Opaque { reason } => reason.clone(),
+        }
+    }
+
+    /// Completes the log's reports with what this side knows, and drops those that others imply.
+    pub(crate) fn complete(reports: Vec<Reported>, liquibase: &Liquibase, host: &Host) -> Vec<Self> {
+        let hashed = reports.iter().filter_map(|report| match report {
+            Reported::File { path, .. } => Some(path.clone()),
+            _ => None,
+        });
+        let hashed: HashSet<PathBuf> = hashed.collect();
+        let complete = |report| match report {
+            Reported::File { path, digest } => Some(Self::File { path, digest }),
+            Reported::Path { path, found } => (!hashed.contains(&path)).then_some(Self::Path { path, found }),
+            Reported::Listing { path, recursive, names } => {
+                Some(Self::Listing { path, recursive, digest: listing(names.iter().map(String::as_bytes)) })
+            }
+            Reported::Variable { name } => Some(Self::Variable { digest: variable(&name, host), name }),
+            Reported::Place => Some(Self::Place { digest: place(liquibase, host) }),
+            Reported::Opaque { reason } => Some(Self::Opaque { reason }),
+        };
+        reports.into_iter().filter_map(complete).collect()
+    }
+}
+
+fn listing<'a>(names: impl Iterator<Item = &'a [u8]>) -> Digest {
+    let mut names: Vec<_> = names.collect();
+    names.sort_unstable();
+    names.iter().fold(&mut Hasher::new("listing"), |hasher, name| hasher.field("name", name)).finish()
+}
+
+/// Liquibase matches a property with a variable in any case.
+fn variable(name: &str, host: &Host) -> Digest {
+    let fold = |name: &str| name.to_uppercase().to_lowercase();
+    let (wanted, mut hasher) = (fold(name), Hasher::new("variable"));
+    for (name, value) in &host.environment.variables {
+        let name = name.to_string_lossy();
+        if name.len() >= wanted.chars().count() && fold(&name) == wanted {
+            hasher.field(&name, value.as_bytes());
+        }
+    }
+    hasher.finish()
+}
+
+fn place(liquibase: &Liquibase, host: &Host) -> Digest {
+    let java =
+        Java::find(&liquibase.home, &host.environment).ok().and_then(|java| fs_err::canonicalize(java.program).ok());
+    let mut hasher = Hasher::new("place");
+    hasher.optional("java", java.as_deref().and_then(|java| host.file_digest(java).ok()));
+    for path in java.iter().chain([&host.environment.folder, &liquibase.home]) {
+        hasher.field("path", path.as_os_str().as_bytes());
+    }
+    let system = rustix::system::uname();
+    hasher.field("system", system.release().to_bytes()).field("machine", system.nodename().to_bytes());
+    hasher.field("user", rustix::process::getuid().as_raw().to_be_bytes()).finish()
+}

@@ -1,0 +1,65 @@
+//! Choosing among the installations on this machine.
+
+use std::path::{Path, PathBuf};
+
+use host::Host;
+
+use crate::{Programs, Result, download};
+
+/// Folders whose subfolders are installations, with the start of those subfolders' names.
+const USUAL_PLACES: [(&str, &str); 7] = [
+    ("/usr/lib/postgresql", ""),
+    ("/usr", "pgsql-"),
+    ("/usr/libexec", "postgresql"),
+    ("/usr/local", "pgsql"),
+    ("/opt/homebrew/opt", "postgresql"),
+    ("/usr/local/opt", "postgresql"),
+    ("/Applications/Postgres.app/Contents/Versions", ""),
+];
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Choice {
+    #[default]
+    Any,
+    /// Such as `17` or `17.2`.
+    Version(String),
+    Folder(PathBuf),
+}
+
+impl Choice {
+    pub fn parse(text: &Path) -> Self {
+        let is_version = |text: &&str| text.split('.').all(|part| part.parse::<u16>().is_ok());
+        text.to_str()
+            .filter(is_version)
+            .map_or_else(|| Self::Folder(text.into()), |version| Self::Version(version.into()))
+    }
+
+    /// Takes the first on `PATH`, else the newest in the usual places, else a download.
+    pub fn find(&self, host: &Host) -> Result<Programs> {
+        let wanted = match self {
+            Self::Folder(folder) => return Programs::at(&host.environment.folder.join(folder), host)?.usable(),
+            Self::Version(version) => Some(version.as_str()),
+            Self::Any => None,
+        };
+        let suitable = |folder: &Path| {
+            let programs = Programs::at(folder, host).and_then(Programs::usable).ok()?;
+            wanted.is_none_or(|wanted| is_version(&programs.version, wanted)).then_some(programs)
+        };
+        let on_path = host.environment.programs("initdb").iter().find_map(|initdb| suitable(initdb.parent()?));
+        match on_path.or_else(|| usual_places().filter_map(|folder| suitable(&folder)).max_by_key(Programs::major)) {
+            Some(programs) => Ok(programs),
+            None => Programs::at(&download::install(wanted, host)?, host)?.usable(),
+        }
+    }
+}
+
+pub(crate) fn is_version(version: &str, wanted: &str) -> bool {
+    format!("{version}.").starts_with(&format!("{wanted}."))
+}
+
+fn usual_places() -> impl Iterator<Item = PathBuf> {
+    USUAL_PLACES.into_iter().flat_map(|(parent, start)| {
+        let entries = fs_err::read_dir(parent).into_iter().flatten().flatten();
+        entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(start)).map(|entry| entry.path())
+    })
+}

@@ -1,0 +1,122 @@
+//! One installation of PostgreSQL, and what tells it from another.
+
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use host::{Digest, Host, files_under};
+use serde::{Deserialize, Serialize};
+
+use crate::{Account, Error, Result};
+
+const OLDEST_MAJOR: u32 = 12;
+/// All that a server gets of the caller's environment. `PG*` variables would change what it does.
+const PASSED_ON: [&str; 8] = ["PATH", "TZ", "LD_", "DYLD_", "LOCPATH", "LOCALE_ARCHIVE", "NSS_WRAPPER_", "POSTGIS_"];
+
+#[derive(Clone, Debug)]
+pub struct Programs {
+    pub folder: PathBuf,
+    /// Such as `17.2`.
+    pub version: String,
+    pub account: Option<Account>,
+    /// The libraries that decide how text sorts.
+    collation_libraries: Vec<PathBuf>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Probe {
+    version: String,
+    collation_libraries: Vec<PathBuf>,
+}
+
+impl Programs {
+    /// Takes the folder that holds `initdb` and `postgres`, or the one above it.
+    pub fn at(folder: &Path, host: &Host) -> Result<Self> {
+        let missing = |reason: String| Error::NoPrograms { folder: folder.into(), reason };
+        let holds_both = |folder: &PathBuf| folder.join("initdb").is_file() && folder.join("postgres").is_file();
+        let found = [folder.into(), folder.join("bin")].into_iter().find(holds_both);
+        let server =
+            fs_err::canonicalize(found.ok_or_else(|| missing("it lacks initdb or postgres".into()))?.join("postgres"))?;
+        let folder = server.parent().unwrap_or(&server).to_owned();
+        let watched = [server.clone(), "/etc/ld.so.cache".into()];
+        let probed = host.remember("postgres", &watched, || probe(&server, host).map_err(missing))?;
+        let Probe { version, collation_libraries } = serde_json::from_str(&probed).map_err(std::io::Error::from)?;
+        Ok(Self { folder, version, account: Account::for_servers(), collation_libraries })
+    }
+
+    pub fn major(&self) -> u32 {
+        self.version.split(|c: char| !c.is_ascii_digit()).next().and_then(|major| major.parse().ok()).unwrap_or(0)
+    }
+
+    /// Covers the server, its extensions and the libraries by which it sorts text.
+    pub fn identity(&self, host: &Host) -> Result<Digest> {
+        let major = self.major();
+        let prefix = self.folder.parent().unwrap_or(&self.folder);
+        let first_with = |places: &[PathBuf], names: &[&str]| {
+            let found = places.iter().find(|place| names.iter().any(|name| place.join(name).exists()));
+            found.map(|place| files_under(place, 1)).unwrap_or_default()
+        };
+        let below = |top: &str, end: &str| {
+            let names =
+                ["postgresql".into(), format!("postgresql{major}"), format!("postgresql@{major}"), "pgsql".into()];
+            let mut places: Vec<PathBuf> =
+                names.iter().map(|name: &String| prefix.join(top).join(name).join(end)).collect();
+            places.push(prefix.join(top).join(end));
+            places.push(format!("/usr/{top}/postgresql/{major}/{end}").into());
+            places.extend(names.iter().map(|name| format!("/usr/{top}/{name}/{end}").into()));
+            places
+        };
+        let mut files = vec![self.folder.join("postgres")];
+        files.extend(self.collation_libraries.iter().cloned());
+        files.extend(first_with(&below("share", "extension"), &["plpgsql.control"]));
+        files.extend(first_with(&[below("lib", ""), below("lib64", "")].concat(), &["plpgsql.so", "plpgsql.dylib"]));
+        Ok(host.files_digest(&files)?)
+    }
+
+    /// Fails if no server can be run from here.
+    pub(crate) fn usable(self) -> Result<Self> {
+        if self.major() < OLDEST_MAJOR {
+            return Err(Error::TooOld { version: self.version, oldest: OLDEST_MAJOR });
+        }
+        if self.account.is_some_and(|account| !account.reaches(&self.folder)) {
+            return Err(Error::OutOfReach { account: Account::NAME.into(), folder: self.folder });
+        }
+        Ok(self)
+    }
+
+    /// A command that runs as the server's account.
+    pub(crate) fn command(&self, program: &Path, host: &Host) -> Command {
+        let mut command = bare_command(program, host);
+        if let Some(Account { user, group }) = self.account {
+            command.uid(user).gid(group);
+        }
+        command
+    }
+}
+
+fn bare_command(program: &Path, host: &Host) -> Command {
+    let passed =
+        host.environment.variables.iter().filter(|(name, _)| {
+            name.to_str().is_some_and(|name| PASSED_ON.iter().any(|start| name.starts_with(start)))
+        });
+    let mut command = Command::new(program);
+    command.env_clear().envs(passed).current_dir("/").stdin(Stdio::null());
+    command
+}
+
+fn probe(server: &Path, host: &Host) -> Result<String, String> {
+    let output = bare_command(server, host).arg("--version").output().map_err(|error| error.to_string())?;
+    let text = String::from_utf8_lossy(&output.stdout);
+    let is_version = |word: &&str| word.starts_with(|c: char| c.is_ascii_digit());
+    let version = text.split_whitespace().find(is_version);
+    let version = version
+        .ok_or_else(|| format!("postgres --version says: {}", String::from_utf8_lossy(&output.stderr).trim()))?;
+    let version = version.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '.').collect();
+
+    let linked = bare_command(Path::new("/usr/bin/ldd"), host).arg(server).output().map(|output| output.stdout);
+    let linked = String::from_utf8_lossy(&linked.unwrap_or_default()).into_owned();
+    let sorts = |(name, _): &(&str, &str)| ["libc.", "libicui18n."].iter().any(|start| name.trim().starts_with(start));
+    let libraries = linked.lines().filter_map(|line| line.rsplit_once(" (")?.0.split_once(" => ")).filter(sorts);
+    let collation_libraries = libraries.map(|(_, path)| path.into()).collect();
+    serde_json::to_string(&Probe { version, collation_libraries }).map_err(|error| error.to_string())
+}
