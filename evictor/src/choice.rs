@@ -64,8 +64,10 @@ pub(crate) fn rank(inventory: &Inventory, rules: Rules) -> Ranking {
         *children.entry(parent).or_default() += 1;
     }
     let has_children = |children: &HashMap<StateId, usize>, id| children.get(&id).is_some_and(|count| *count > 0);
-    let is_candidate = |state: &State, children: &HashMap<StateId, usize>| {
-        !protected.contains_key(&state.id) && (state.tree_bytes.is_some() || !has_children(children, state.id))
+    let is_candidate = |state: &State, children: &HashMap<StateId, usize>| match protected.get(&state.id) {
+        // Youth protects a state, but not a tree that its children have left behind.
+        None | Some(Blocker::TooYoung) if has_children(children, state.id) => state.tree_bytes.is_some(),
+        blocker => blocker.is_none(),
     };
     let place = |state: &State| (worth(state, rules), Reverse(state.total_bytes()), state.id);
     let mut queue: BTreeSet<_> =
@@ -73,7 +75,7 @@ pub(crate) fn rank(inventory: &Inventory, rules: Rules) -> Ranking {
 
     let mut victims = Vec::new();
     while let Some((_, _, id)) = queue.pop_first() {
-        let Some(state) = remaining.get_mut(&id) else { continue };
+        let Some(state) = remaining.get_mut(&id).filter(|state| is_candidate(state, &children)) else { continue };
         let tree_only = has_children(&children, id);
         let expected_bytes = if tree_only { state.tree_bytes.take().unwrap_or(0) } else { state.total_bytes() };
         victims.push(Victim { state_id: id, tree_only, expected_bytes, last_used_at: state.last_used_at });

@@ -25,8 +25,10 @@ pub struct Enforcer<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Need<'a> {
     pub phase: Phase,
-    /// What it will write, or has written without the running total's knowledge.
+    /// What it will write.
     pub incoming_bytes: u64,
+    /// What it has written without the running total's knowledge.
+    pub unrecorded_bytes: u64,
     /// The least that it can do with.
     pub headroom: Headroom,
     /// Its build and the state that it stands on, which no eviction could take from it.
@@ -93,6 +95,20 @@ impl Enforcer<'_> {
         Ok(Headroom::of(reading.space.free_bytes))
     }
 
+    /// Whether the need can be met without evicting anything.
+    pub fn has_room(&self, need: Need<'_>) -> Result<bool> {
+        Ok(self.read(need)?.pressure(need).is_none())
+    }
+
+    /// Corrects the running total from the disk.
+    pub fn remeasure(&self, phase: Phase) -> Result<()> {
+        match self.store.remeasure() {
+            Err(error) if error.is_out_of_space() => Ok(()),
+            Err(statefs::Error::Io(cause)) => Err(Error::Unmeasurable { phase, cause }),
+            other => Ok(other?),
+        }
+    }
+
     /// Evicts on request, or with `dry_run` only says what would go.
     pub fn evict(&self, goal: Goal, dry_run: bool) -> Result<Outcome> {
         let need = Need::nothing(Phase::Eviction);
@@ -119,11 +135,13 @@ impl Enforcer<'_> {
     pub fn required_bytes(&self, need: Need<'_>) -> Result<u64> {
         Ok(self.store.read(|catalog| {
             let work = need.work.map(|work| catalog.work(work)).transpose()?.flatten();
-            let mut bytes = need.incoming_bytes + catalog.summary()?.overhead_bytes;
+            let mut bytes = need.incoming_bytes + need.unrecorded_bytes + catalog.summary()?.overhead_bytes;
             bytes += work.as_ref().map_or(0, |work| work.size_bytes);
-            let mut next = need.state.or(work.and_then(|work| work.head));
+            let head = need.state.or(work.and_then(|work| work.head));
+            let mut next = head;
             while let Some(state) = next.map(|id| catalog.state(id)).transpose()?.flatten() {
-                (bytes, next) = (bytes + state.total_bytes(), state.parent);
+                bytes += if next == head { state.total_bytes() } else { state.size_bytes };
+                next = state.parent;
             }
             Ok(bytes)
         })?)
@@ -136,16 +154,11 @@ impl Enforcer<'_> {
         let mut budget = Budget::of(&settings, space);
         let floor = need.headroom.least_free_bytes().saturating_sub(need.incoming_bytes);
         budget.reserve_bytes = budget.reserve_bytes.max(floor);
-        Ok(Reading { settings, space, budget, usage })
+        Ok(Reading { settings, space, budget, usage: usage + need.unrecorded_bytes })
     }
 
-    /// Corrects the running total from the disk, and reads it.
     fn measure(&self, need: Need<'_>) -> Result<Reading> {
-        match self.store.remeasure() {
-            Err(error) if error.is_out_of_space() => {}
-            Err(statefs::Error::Io(cause)) => return Err(Error::Unmeasurable { phase: need.phase, cause }),
-            other => other?,
-        }
+        self.remeasure(need.phase)?;
         self.read(need)
     }
 
@@ -173,7 +186,9 @@ impl Enforcer<'_> {
             inventory.remove(&victims);
             victims.extend(until(rank(&inventory, Rules { override_pins: true, ..rules }).victims, short));
         }
-        victims.iter().for_each(|victim| (self.on_event)(Event::Candidate(*victim)));
+        for victim in &victims {
+            (self.on_event)(Event::Candidate(*victim));
+        }
         let expected_bytes = victims.iter().map(|victim| victim.expected_bytes).sum();
         let mut outcome = Outcome { victims, expected_bytes, actual_bytes: 0, usage_bytes: at.usage };
         if !dry_run && !outcome.victims.is_empty() {
@@ -279,7 +294,15 @@ impl Enforcer<'_> {
 
 impl Need<'_> {
     pub fn nothing(phase: Phase) -> Self {
-        Self { phase, incoming_bytes: 0, headroom: Headroom::ReadOnly, work: None, state: None, kind: "" }
+        Self {
+            phase,
+            incoming_bytes: 0,
+            unrecorded_bytes: 0,
+            headroom: Headroom::ReadOnly,
+            work: None,
+            state: None,
+            kind: "",
+        }
     }
 }
 

@@ -15,17 +15,16 @@ use rustix::process::{Pid, Signal};
 use crate::home::CORE;
 use crate::log::Entry;
 use crate::{
-    Applied, Changeset, Error, FailureKind, Inspection, Invocation, Java, Liquibase, Observation, Plan, Result, Target,
-    read_entry,
+    Applied, Error, FailureKind, Inspection, Invocation, Java, Liquibase, Observation, Plan, Result, Target, read_entry,
 };
 
 pub(crate) const BRIDGE: &[u8] = include_bytes!("../bridge.jar");
 const KEPT_OUTPUT_BYTES: usize = 2048;
 
 /// A JVM that runs the bridge. It is killed when this is dropped, and ends by itself if this process dies.
-pub struct Jvm<'a> {
-    liquibase: &'a Liquibase,
-    host: &'a Host,
+pub struct Jvm {
+    liquibase: Liquibase,
+    host: Host,
     child: Child,
     commands: PipeWriter,
     entries: Receiver<Result<Entry>>,
@@ -41,9 +40,9 @@ pub struct Login {
     pub password: String,
 }
 
-impl<'a> Jvm<'a> {
+impl Jvm {
     /// Starts Java and returns at once. [`Self::target`] comes next.
-    pub fn start(liquibase: &'a Liquibase, invocation: &Invocation, host: &'a Host) -> Result<Self> {
+    pub fn start(liquibase: &Liquibase, invocation: &Invocation, host: &Host) -> Result<Self> {
         let java = Java::find(&liquibase.home, &host.environment)?;
         liquibase.check_version()?;
         let ((their_commands, commands), (log, their_log), (output, their_output)) =
@@ -75,6 +74,7 @@ impl<'a> Jvm<'a> {
         if invocation.has_argument_file(&host.environment) {
             observations.push(Observation::Opaque { reason: "arguments come from an @file".into() });
         }
+        let (liquibase, host) = (liquibase.clone(), host.clone());
         let mut jvm = Self { liquibase, host, child, commands, entries, output, observations };
         jvm.send("start", invocation.arguments());
         Ok(jvm)
@@ -122,10 +122,12 @@ impl<'a> Jvm<'a> {
     }
 
     /// Runs the next step, and returns once its history row is committed.
-    pub fn step(&mut self, planned: &Changeset) -> Result<Applied> {
+    pub fn step(&mut self, planned: &str) -> Result<Applied> {
         match self.ask("step")? {
-            Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties } if changeset == *planned => {
-                let reads = inputs.map(|inputs| Observation::complete(inputs, self.liquibase, self.host));
+            Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties }
+                if changeset.to_string() == planned =>
+            {
+                let reads = inputs.map(|inputs| Observation::complete(inputs, &self.liquibase, &self.host));
                 Ok(Applied { outcome: changeset_outcome, reads, unplanned_properties })
             }
             other => Err(unexpected(&other)),
@@ -164,7 +166,7 @@ impl<'a> Jvm<'a> {
     }
 
     fn observed(&self, inputs: Vec<crate::observation::Reported>) -> Vec<Observation> {
-        [self.observations.clone(), Observation::complete(inputs, self.liquibase, self.host)].concat()
+        [self.observations.clone(), Observation::complete(inputs, &self.liquibase, &self.host)].concat()
     }
 
     fn ask_ready(&mut self, command: &str, words: Vec<String>) -> Result<()> {
@@ -207,7 +209,7 @@ impl<'a> Jvm<'a> {
     }
 }
 
-impl Drop for Jvm<'_> {
+impl Drop for Jvm {
     fn drop(&mut self) {
         if matches!(self.child.try_wait(), Ok(None)) {
             // The JVM leads a group of its own, with whatever commands a changeset has started.

@@ -116,7 +116,7 @@ pub(crate) fn pid_file_line(folder: &Path, index: usize) -> Option<String> {
 }
 
 /// The lines of the log that tell of trouble, or else its last ones.
-pub(crate) fn complaints(folder: &Path) -> String {
+pub fn complaints(folder: &Path) -> String {
     let mut tail = Vec::new();
     if let Ok(mut log) = fs_err::File::open(folder.join(LOG)) {
         let length = log.metadata().map_or(0, |found| found.len());

@@ -149,15 +149,14 @@ impl Server {
         Client::through_socket(&data_folder(&self.folder), &self.endpoint, &options)
     }
 
-    /// The lines of its log that tell of trouble.
-    pub fn complaints(&self) -> String {
-        process::complaints(&self.folder)
-    }
-
     pub fn shut_down(mut self) -> Result<()> {
         process::stop(&self.folder, Shutdown::Clean)?;
         let status = self.child.take().map(|mut child| child.wait()).transpose()?;
-        if status.is_some_and(|status| status.success()) { Ok(()) } else { Err(Error::Stop { log: self.complaints() }) }
+        if status.is_some_and(|status| status.success()) {
+            Ok(())
+        } else {
+            Err(Error::Stop { log: process::complaints(&self.folder) })
+        }
     }
 
     /// Leaves the server running.

@@ -87,6 +87,23 @@ impl InstanceGuard<'_> {
         self.save_with(change, None)
     }
 
+    /// Adds the files that are about to be written to the running total.
+    pub fn expect_size(&mut self, size_bytes: u64) -> Result<()> {
+        self.record.size_bytes = size_bytes;
+        let operation = Operation::InstanceSaved { instance: self.record.clone() };
+        let entry = Entry { transaction: self.record.id.0, kind: Kind::Step, operation };
+        self.store.session(|session| session.append(vec![entry.clone()]))
+    }
+
+    /// Makes the instance's files durable.
+    pub fn sync(&self) -> Result<()> {
+        #[cfg(target_os = "linux")]
+        rustix::fs::syncfs(fs_err::File::open(&self.folder)?.file()).map_err(std::io::Error::from)?;
+        #[cfg(not(target_os = "linux"))]
+        rustix::fs::sync();
+        Ok(())
+    }
+
     /// Saves the instance as handed out, and counts that as a use of its state.
     pub fn hand_out(&mut self, change: impl FnOnce(&mut Instance), steps: (usize, usize), saved_ms: u64) -> Result<()> {
         let (cached_steps, executed_steps) = steps;

@@ -116,7 +116,7 @@ proptest! {
         let ranking = rank(&all, Rules { policy, min_age_ms: HOUR_MS, ..LRU });
         let mut left = all.states.clone();
         for victim in &ranking.victims {
-            prop_assert!(!protected.contains(&victim.state_id));
+            prop_assert!(victim.tree_only || !protected.contains(&victim.state_id));
             prop_assert_eq!(left.iter().any(|state| state.parent == Some(victim.state_id)), victim.tree_only);
             left.retain(|state| victim.tree_only || state.id != victim.state_id);
         }

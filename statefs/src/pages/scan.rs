@@ -1,8 +1,9 @@
 //! A listing of a tree, with enough about each file to tell later whether it was touched.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, OsStr};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use rustix::fs::{AtFlags, CWD, Dir, FileType, Mode, OFlags, Stat};
@@ -48,8 +49,12 @@ impl Scan {
         self.entries.iter().filter(|found| matches!(found.node, Node::File { .. })).map(|found| found.name.as_path())
     }
 
-    pub fn links(&self) -> impl Iterator<Item = &Path> {
-        self.entries.iter().filter(|found| matches!(found.node, Node::Link { .. })).map(|found| found.name.as_path())
+    /// Each link, with its target.
+    pub fn links(&self) -> impl Iterator<Item = (&Path, &Path)> {
+        self.entries.iter().filter_map(|found| match &found.node {
+            Node::Link { target } => Some((found.name.as_path(), Path::new(OsStr::from_bytes(target)))),
+            _ => None,
+        })
     }
 
     /// Works from open folders, since a scan follows every changeset and path look-ups would be most of it.

@@ -1,0 +1,62 @@
+//! The ways to tell a program where a database is.
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use pg_runtime::Endpoint;
+use serde::Serialize;
+
+const HOST: &str = "127.0.0.1";
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+/// These would lead libpq elsewhere, whatever `PGHOST` and `PGPORT` say.
+pub(crate) const MISLEADING_VARIABLES: [&str; 2] = ["PGHOSTADDR", "PGSERVICE"];
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Address {
+    pub(crate) dsn: String,
+    /// With the user and the password, so that it is enough by itself.
+    pub(crate) jdbc_url: String,
+    pub(crate) host: &'static str,
+    pub(crate) port: u16,
+    pub(crate) database: String,
+    pub(crate) username: String,
+    pub(crate) password: String,
+}
+
+impl Address {
+    pub(crate) fn of(endpoint: &Endpoint) -> Self {
+        let Endpoint { port, database, username, password } = endpoint.clone();
+        let (user, secret) = (encode(&username), encode(&password));
+        let dsn = format!("postgresql://{user}:{secret}@{HOST}:{port}/{}", encode(&database));
+        let jdbc_url = format!("{}?user={user}&password={secret}", bare_jdbc_url(endpoint));
+        Self { dsn, jdbc_url, host: HOST, port, database, username, password }
+    }
+
+    pub(crate) fn variables(&self) -> Vec<(&'static str, String)> {
+        let Self { dsn, jdbc_url, host, port, database, username, password } = self;
+        let bare = jdbc_url.split('?').next().unwrap_or_default();
+        let pairs = [
+            ("DATABASE_URL", dsn.as_str()),
+            ("PGHOST", host),
+            ("PGPORT", &port.to_string()),
+            ("PGDATABASE", database),
+            ("PGUSER", username),
+            ("PGPASSWORD", password),
+            ("PGSSLMODE", "disable"),
+            ("JDBC_DATABASE_URL", jdbc_url),
+            ("SPRING_DATASOURCE_URL", bare),
+            ("SPRING_DATASOURCE_USERNAME", username),
+            ("SPRING_DATASOURCE_PASSWORD", password),
+            ("LIQUIBASE_COMMAND_URL", bare),
+            ("LIQUIBASE_COMMAND_USERNAME", username),
+            ("LIQUIBASE_COMMAND_PASSWORD", password),
+        ];
+        pairs.into_iter().map(|(name, value)| (name, value.to_owned())).collect()
+    }
+}
+
+pub(crate) fn bare_jdbc_url(endpoint: &Endpoint) -> String {
+    format!("jdbc:postgresql://{HOST}:{}/{}", endpoint.port, encode(&endpoint.database))
+}
+
+fn encode(text: &str) -> String {
+    utf8_percent_encode(text, RESERVED).to_string()
+}

@@ -1,0 +1,121 @@
+use bytesize::ByteSize;
+use clap::Subcommand;
+use evictor::{Budget, Goal, Headroom, Phase};
+use serde_json::json;
+use statefs::Catalog;
+
+use super::context::Context;
+use super::report::{FAILED, Report};
+use super::view::count;
+use super::{Outcome, view};
+use crate::engine::Engine;
+
+/// Look at the cache, evict from it, or check it
+#[derive(Subcommand)]
+pub(super) enum Cache {
+    /// Show usage, limits, hit rate, time saved and the last eviction
+    Status,
+    /// Evict states until usage is under the low watermark and the reserve is free
+    Evict {
+        /// Only say what would go
+        #[arg(long)]
+        dry_run: bool,
+        /// Evict every state that is not in use, pinned or retained, however young
+        #[arg(long)]
+        all: bool,
+    },
+    /// Check every state against its checksums, and drop those that fail
+    ///
+    /// The exit code is 1 if any did. They are built again when they are next needed.
+    Verify,
+}
+
+impl Cache {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        match self {
+            Self::Status => status(context, &engine),
+            Self::Evict { dry_run, all } => {
+                evict(context, &engine, if all { Goal::Everything } else { Goal::LowWatermark }, dry_run)
+            }
+            Self::Verify => verify(context, &engine),
+        }
+    }
+}
+
+fn status(context: &Context, engine: &Engine) -> Outcome {
+    let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup).and_then(|()| enforcer.settings()))?;
+    let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
+    let ((summary, usage_bytes, instances), space) = (engine.store.read(read)?, engine.store.space()?);
+    let budget = Budget::of(&settings, space);
+    let prepares = summary.hits + summary.partial_hits + summary.misses;
+    let permille = (summary.hits * 1000).checked_div(prepares).and_then(|permille| u32::try_from(permille).ok());
+    let mut answer = json!({
+        "store": engine.store.root().to_string_lossy(),
+        "usage_bytes": usage_bytes,
+        "states": summary.state_count,
+        "states_size_bytes": summary.state_bytes,
+        "instances": instances.len(),
+        "instances_size_bytes": instances.iter().map(|instance| instance.size_bytes).sum::<u64>(),
+        "effective_max_bytes": budget.effective_max_bytes,
+        "high_watermark_bytes": budget.high_watermark_bytes,
+        "low_watermark_bytes": budget.low_watermark_bytes,
+        "reserve_bytes": budget.reserve_bytes,
+        "free_bytes": space.free_bytes,
+        "headroom": Headroom::of(space.free_bytes),
+        "policy": settings.policy,
+        "hits": summary.hits,
+        "partial_hits": summary.partial_hits,
+        "misses": summary.misses,
+        "hit_rate": permille.map(|permille| f64::from(permille) / 1000.0),
+        "time_saved_ms": summary.saved_ms,
+        "last_eviction": summary.last_eviction,
+    });
+    let mut shown = answer.clone();
+    shown["hit_rate"] = json!(permille.map(|permille| format!("{}%", permille / 10)));
+    if let Some(last) = &summary.last_eviction {
+        answer["last_eviction"]["finished_at"] = view::time(last.finished_at).into();
+        let (states, size) = (count(last.states, "state"), ByteSize(last.actual_bytes));
+        shown["last_eviction"] = format!("{states} ({size}) {}: {}", view::age(last.finished_at), last.reason).into();
+    }
+    context.output.result(&answer, || view::fields(&shown))
+}
+
+fn evict(context: &Context, engine: &Engine, goal: Goal, dry_run: bool) -> Outcome {
+    let outcome = engine.enforce(|enforcer| enforcer.evict(goal, dry_run))?;
+    let mut answer = json!(outcome);
+    answer["dry_run"] = dry_run.into();
+    context.output.result(&answer, || {
+        let states = count(outcome.victims.iter().filter(|victim| !victim.tree_only).count(), "state");
+        if !dry_run {
+            return format!(
+                "Freed {} from {states}; the store takes {}",
+                ByteSize(outcome.actual_bytes),
+                ByteSize(outcome.usage_bytes)
+            );
+        }
+        let rows = outcome.victims.iter().map(|victim| {
+            let part = if victim.tree_only { "its tree" } else { "all" }.into();
+            vec![
+                victim.state_id.short(),
+                part,
+                ByteSize(victim.expected_bytes).to_string(),
+                view::age(victim.last_used_at),
+            ]
+        });
+        let table = view::table(&["STATE", "PART", "SIZE", "USED"], rows);
+        format!("{table}\nWould free {} from {states}", ByteSize(outcome.expected_bytes))
+    })
+}
+
+fn verify(context: &Context, engine: &Engine) -> Outcome {
+    let verified = engine.store.verify_states(|| true)?;
+    for damage in &verified.damaged {
+        context.events.warn(format!("{damage}; it is dropped, and made again when it is needed"));
+    }
+    context.output.result(&verified, || {
+        let (states, size) = (count(verified.checked_states, "state"), ByteSize(verified.checked_bytes));
+        format!("Checked {states} ({size}): {} damaged, {} dropped", verified.damaged.len(), verified.dropped.len())
+    })?;
+    if verified.damaged.is_empty() { Ok(()) } else { Err(Report::exit(FAILED)) }
+}

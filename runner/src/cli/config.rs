@@ -1,0 +1,97 @@
+use std::collections::BTreeMap;
+
+use clap::Subcommand;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use evictor::{Budget, Key, Settings};
+use serde_json::{Value, json};
+use statefs::Catalog;
+
+use super::context::Context;
+use super::report::Report;
+use super::{Outcome, view};
+use crate::engine::Engine;
+
+/// Read or change the settings that belong to the store
+///
+/// A variable such as `PGSTRATA_CACHE_CAPACITY_MAX_BYTES` goes before the stored value.
+#[derive(Subcommand)]
+pub(super) enum Config {
+    /// Print a setting's value
+    Get {
+        /// The setting
+        #[arg(value_parser = keys())]
+        key: Key,
+    },
+    /// Store a setting
+    Set {
+        /// The setting
+        #[arg(value_parser = keys())]
+        key: Key,
+        /// Its value; sizes may be written as 5GiB, and times as 10m
+        #[arg(allow_hyphen_values = true)]
+        value: String,
+    },
+    /// Put a setting back to its default
+    Unset {
+        /// The setting
+        #[arg(value_parser = keys())]
+        key: Key,
+    },
+    /// Print every setting, with where its value comes from
+    List,
+}
+
+impl Config {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        let key = match self {
+            Self::List => {
+                let all = Key::ALL.into_iter().map(|key| describe(&engine, key)).collect::<Result<Vec<_>, _>>()?;
+                let rows =
+                    all.iter().map(|setting| ["key", "value", "source"].map(|name| view::words(&setting[name])).into());
+                return context
+                    .output
+                    .result(&json!({ "settings": all }), || view::table(&["KEY", "VALUE", "SOURCE"], rows));
+            }
+            Self::Get { key } => key,
+            Self::Set { key, value } => change(context, &engine, key, Some(&value))?,
+            Self::Unset { key } => change(context, &engine, key, None)?,
+        };
+        let setting = describe(&engine, key)?;
+        context.output.result(&setting, || view::words(&setting["value"]))
+    }
+}
+
+fn keys() -> impl TypedValueParser<Value = Key> {
+    let find = |name: String| Key::ALL.into_iter().find(|key| key.name() == name).ok_or("there is no such setting");
+    PossibleValuesParser::new(Key::ALL.map(Key::name)).try_map(find)
+}
+
+fn change(context: &Context, engine: &Engine, key: Key, value: Option<&str>) -> Result<Key, Report> {
+    let mut stored = engine.store.read(Catalog::summary)?.settings;
+    stored.remove(key.name());
+    stored.extend(value.map(|value| (key.name().into(), value.into())));
+    Settings::resolve(&stored, &BTreeMap::new())?;
+    engine.store.change_setting(key.name(), value)?;
+    if engine.overrides.contains_key(key.name()) {
+        context.events.warn(format!("{} is set, and goes before the stored value", key.variable()));
+    }
+    Ok(key)
+}
+
+fn describe(engine: &Engine, key: Key) -> Result<Value, Report> {
+    let stored = engine.store.read(Catalog::summary)?.settings;
+    let settings = Settings::resolve(&stored, &engine.overrides)?;
+    let value = match key {
+        Key::MaxBytes => json!(settings.max_bytes.unwrap_or(0)),
+        Key::ReserveBytes => json!(Budget::of(&settings, engine.store.space()?).reserve_bytes),
+        Key::HighWatermark => json!(settings.high_watermark),
+        Key::LowWatermark => json!(settings.low_watermark),
+        Key::MinStateAge => json!(humantime::format_duration(settings.min_state_age).to_string()),
+        Key::Policy => json!(settings.policy),
+        Key::OverridePins => json!(settings.override_pins),
+    };
+    let sources = [("environment", &engine.overrides), ("store", &stored)];
+    let source = sources.iter().find(|(_, values)| values.contains_key(key.name())).map_or("default", |(name, _)| name);
+    Ok(json!({ "key": key.name(), "value": value, "source": source }))
+}

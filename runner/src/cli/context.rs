@@ -1,0 +1,119 @@
+//! What every command starts from.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use directories::BaseDirs;
+use evictor::{Headroom, Key, Need, Phase};
+use host::{Environment, Host};
+
+use super::Global;
+use super::output::Output;
+use super::progress::Progress;
+use super::report::Report;
+use super::signals::Signals;
+use crate::engine::Engine;
+use crate::error::Error;
+use crate::event::{Event, Events};
+
+/// A project's root is the nearest folder with the first of these that any has.
+const PROJECT_MARKS: [&str; 2] = ["pgstrata.yaml", ".git"];
+
+pub(super) struct Context {
+    pub(super) host: Host,
+    pub(super) project: PathBuf,
+    pub(super) store: PathBuf,
+    pub(super) output: Output,
+    pub(super) progress: Arc<Progress>,
+    pub(super) signals: Signals,
+    pub(super) events: Events,
+}
+
+impl Context {
+    pub(super) fn new(global: &Global, output: Output) -> Result<Self, Report> {
+        let environment = Environment::of_process().map_err(|error| {
+            Error::usage(format!("the working folder cannot be used: {error}"), "Change to a folder that exists.")
+        })?;
+        let progress = Progress::start(global.quiet, global.verbose);
+        let events = events(Arc::clone(&progress), global.events.as_deref())?;
+        let home = BaseDirs::new().filter(|folders| can_write_below(folders.home_dir()));
+        let store = global.store.clone().or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
+        let store = environment.folder.join(store.map_or_else(|| homeless("store"), Ok)?);
+        let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
+
+        let marked = |mark: &&str| environment.folder.ancestors().find(|folder| folder.join(mark).exists());
+        let project = PROJECT_MARKS.iter().find_map(marked).unwrap_or(&environment.folder);
+        let project = PathBuf::from(&*project.to_string_lossy());
+        let mut host = Host::new(environment, cache.map_or_else(|| homeless("tools"), Ok)?);
+        host.offline = global.offline;
+        let downloads = events.clone();
+        host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
+            let event = Event::Download { file: file.into(), bytes, total_bytes, finished };
+            // Only the progress bar cares about each piece.
+            if finished || bytes == 0 { downloads.emit(&event) } else { (downloads.0)(&event) }
+        });
+        let signals = Signals::new(host.cancel.clone());
+        Ok(Self { host, project, store, output, progress, signals, events })
+    }
+
+    /// Opens the store and recovers it.
+    pub(super) fn engine(&self) -> Result<Engine, Report> {
+        let engine = self.engine_unrecovered()?;
+        engine.recover().map_err(|error| engine.explain_no_space(error, ""))?;
+        Ok(engine)
+    }
+
+    pub(super) fn engine_unrecovered(&self) -> Result<Engine, Report> {
+        Ok(Engine::open(self.store.clone(), self.host.clone(), self.events.clone(), self.overrides())?)
+    }
+
+    /// Fails if so little space is left that the store is read-only.
+    pub(super) fn require_writable(engine: &Engine) -> Result<(), Report> {
+        if Headroom::of(engine.store.space()?.free_bytes) == Headroom::ReadOnly {
+            let need = Need { headroom: Headroom::NoNewStates, ..Need::nothing(Phase::MetadataCommit) };
+            engine.enforce(|enforcer| enforcer.check(need))?;
+        }
+        Ok(())
+    }
+
+    fn overrides(&self) -> BTreeMap<String, String> {
+        let value = |key: Key| self.host.environment.get(&key.variable()).map(|value| value.to_string_lossy().into());
+        Key::ALL.into_iter().filter_map(|key| Some((key.name().into(), value(key)?))).collect()
+    }
+}
+
+fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Error> {
+    let unwritable = |error| Error::usage(format!("{error}"), "Give --events a file in a folder that exists.");
+    let file = file.map(fs_err::File::create).transpose().map_err(unwritable)?.map(std::sync::Mutex::new);
+    Ok(Events(Arc::new(move |event| {
+        progress.show(event);
+        if let Some(Ok(mut file)) = file.as_ref().map(|file| file.lock())
+            && !matches!(event, Event::Download { bytes: 1.., finished: false, .. })
+            && let Ok(mut line) = serde_json::to_value(event)
+        {
+            line["time"] = humantime::format_rfc3339_millis(std::time::SystemTime::now()).to_string().into();
+            // A reader that has gone away is no reason to stop the work.
+            file.write_all(format!("{line}\n").as_bytes()).ok();
+        }
+    })))
+}
+
+fn can_write_below(folder: &Path) -> bool {
+    let existing = folder.ancestors().find(|folder| folder.exists());
+    existing.is_some_and(|folder| rustix::fs::access(folder, rustix::fs::Access::WRITE_OK).is_ok())
+}
+
+/// A place for an account without a home, as in many containers. No one else may have made it.
+fn homeless(name: &str) -> Result<PathBuf, Error> {
+    use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+    let user = rustix::process::geteuid().as_raw();
+    let folder = std::env::temp_dir().join(format!("pgstrata-{user}"));
+    std::fs::DirBuilder::new().mode(0o700).create(&folder).ok();
+    if fs_err::symlink_metadata(&folder).is_ok_and(|found| found.is_dir() && found.uid() == user) {
+        return Ok(folder.join(name));
+    }
+    let message = format!("there is no home folder to write to, and {} is not this user's", folder.display());
+    Err(Error::usage(message, "Set PGSTRATA_STORE and PGSTRATA_TOOLS to folders that can be written."))
+}

@@ -1,0 +1,104 @@
+use bytesize::ByteSize;
+use clap::Args;
+use serde_json::{Value, json};
+use statefs::{Catalog, Purpose, Ref};
+
+use super::context::Context;
+use super::{Outcome, view};
+use crate::engine::Engine;
+
+/// List the instances and running builds, or the states, or the refs
+#[derive(Args)]
+pub(super) struct Ls {
+    /// List the states
+    #[arg(long, conflicts_with = "refs")]
+    states: bool,
+    /// List the refs
+    #[arg(long)]
+    refs: bool,
+}
+
+impl Ls {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        let refs = engine.store.read(Catalog::refs)?;
+        if self.states {
+            states(context, &engine, &refs)
+        } else if self.refs {
+            let views: Vec<Value> = refs.iter().map(view::named).collect();
+            context.output.result(&json!({ "refs": views }), || {
+                let rows = refs.iter().zip(&views).map(|(named, view)| {
+                    let rest = ["pinned", "retain_until", "visibility", "labels", "project"]
+                        .map(|name| view::words(&view[name]));
+                    [named.draft.name.clone(), named.state.short()].into_iter().chain(rest).collect()
+                });
+                view::table(&["REF", "STATE", "PINNED", "RETAINED UNTIL", "VISIBILITY", "LABELS", "PROJECT"], rows)
+            })
+        } else {
+            instances(context, &engine)
+        }
+    }
+}
+
+fn instances(context: &Context, engine: &Engine) -> Outcome {
+    let (mut instances, works) = engine.store.read(|catalog| Ok((catalog.instances()?, catalog.works()?)))?;
+    instances.sort_by_key(|instance| instance.created_at);
+    let builds = || {
+        works.iter().filter_map(|work| match &work.purpose {
+            Purpose::Build { project } => Some((work, project)),
+            Purpose::Upkeep => None,
+        })
+    };
+    let build = |(work, project): (&statefs::Work, _)| {
+        let started_at = view::time(work.started_at);
+        json!({ "build_id": work.id, "process": work.process, "state_id": work.head, "project": project, "started_at": started_at })
+    };
+    let answer = json!({
+        "instances": instances.iter().map(|instance| view::instance(engine, instance)).collect::<Vec<_>>(),
+        "builds": builds().map(build).collect::<Vec<_>>(),
+    });
+    context.output.result(&answer, || {
+        let rows = instances.iter().map(|instance| {
+            let (name, status) = (instance.name.clone().unwrap_or_default(), view::status(engine, instance).into());
+            let (port, project) = (instance.port.to_string(), instance.project.display().to_string());
+            vec![
+                instance.id.short(),
+                name,
+                status,
+                port,
+                instance.state.short(),
+                view::age(instance.created_at),
+                project,
+            ]
+        });
+        let builds = builds().map(|(work, project)| {
+            let (head, age) = (work.head.map(statefs::StateId::short).unwrap_or_default(), view::age(work.started_at));
+            vec![
+                work.id.short(),
+                String::new(),
+                "building".into(),
+                String::new(),
+                head,
+                age,
+                project.display().to_string(),
+            ]
+        });
+        view::table(&["ID", "NAME", "STATUS", "PORT", "STATE", "CREATED", "PROJECT"], rows.chain(builds))
+    })
+}
+
+fn states(context: &Context, engine: &Engine, refs: &[Ref]) -> Outcome {
+    let states = engine.store.read(Catalog::states)?;
+    let views: Vec<Value> = states.iter().map(|state| view::state(state, refs)).collect();
+    context.output.result(&json!({ "states": views }), || {
+        let rows = states.iter().zip(&views).map(|(state, view)| {
+            let step = state
+                .step
+                .as_ref()
+                .map_or_else(|| format!("PostgreSQL {}", state.engine.version), |s| s.identity.clone());
+            let (size, used) = (ByteSize(state.total_bytes()).to_string(), view::age(state.last_used_at));
+            vec![state.id.short(), state.position().to_string(), step, size, used, view::words(&view["refs"])]
+        });
+        view::table(&["STATE", "STEPS", "LAST STEP", "SIZE", "USED", "REFS"], rows)
+    })
+}

@@ -1,0 +1,135 @@
+//! The command line. Only this module prints, reads the process's environment, or handles signals.
+
+mod cache;
+mod config;
+mod context;
+mod inputs;
+mod janitor;
+mod journal;
+mod ls;
+mod output;
+mod plan;
+mod prepare;
+mod progress;
+mod report;
+mod reset;
+mod rm;
+mod run;
+mod select;
+mod show;
+mod signals;
+mod spelling;
+mod start;
+mod stop;
+mod tag;
+mod untag;
+mod view;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use self::context::Context;
+use self::output::Output;
+use self::report::Report;
+
+/// Migrated PostgreSQL databases in milliseconds.
+///
+/// pgstrata runs Liquibase once, keeps the database as it stood after each changeset, and from then on runs only
+/// what changed.
+#[derive(Parser)]
+#[command(name = "pgstrata", bin_name = "pgstrata", version, max_term_width = 100)]
+struct Cli {
+    #[command(flatten)]
+    global: Global,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+#[expect(clippy::struct_excessive_bools, reason = "they are flags")]
+struct Global {
+    /// The folder that holds the states and instances [default: ~/.local/share/pgstrata]
+    #[arg(long, global = true, value_name = "FOLDER", env = "PGSTRATA_STORE", hide_env_values = true)]
+    store: Option<PathBuf>,
+    /// Print the result, or the error, as one JSON object
+    #[arg(long, global = true)]
+    json: bool,
+    /// Write the event stream to a file, as JSON lines
+    #[arg(long, global = true, value_name = "FILE")]
+    events: Option<PathBuf>,
+    /// Download nothing
+    #[arg(long, global = true, env = "PGSTRATA_OFFLINE", hide_env_values = true, value_parser = clap::builder::FalseyValueParser::new())]
+    offline: bool,
+    /// Show only warnings and errors
+    #[arg(long, short, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+    /// Show every event, Liquibase's own output, and Java's stack traces
+    #[arg(long, short, global = true)]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Prepare(prepare::Prepare),
+    Run(run::Run),
+    Plan(plan::Plan),
+    Ls(ls::Ls),
+    Show(show::Show),
+    Rm(rm::Rm),
+    Tag(tag::Tag),
+    Untag(untag::Untag),
+    Stop(stop::Stop),
+    Start(start::Start),
+    Reset(reset::Reset),
+    #[command(subcommand)]
+    Cache(cache::Cache),
+    #[command(subcommand)]
+    Journal(journal::Journal),
+    #[command(subcommand)]
+    Config(config::Config),
+    #[command(hide = true)]
+    Janitor,
+}
+
+type Outcome = Result<(), Report>;
+
+pub(crate) fn main() -> ExitCode {
+    let arguments = spelling::normalise(std::env::args_os());
+    let cli = match Cli::try_parse_from(&arguments) {
+        Ok(cli) => cli,
+        Err(error) => {
+            let json = arguments.iter().take_while(|word| *word != "--").any(|word| word == "--json");
+            return report::usage_error(&error, json);
+        }
+    };
+    let output = Output { json: cli.global.json, verbose: cli.global.verbose };
+    let outcome = Context::new(&cli.global, output).and_then(|context| {
+        let outcome = dispatch(cli.command, &context);
+        context.progress.clear();
+        outcome.map_err(|report| context.signals.explain(report))
+    });
+    outcome.map_or_else(|report| output.fail(&report), |()| ExitCode::SUCCESS)
+}
+
+fn dispatch(command: Command, context: &Context) -> Outcome {
+    match command {
+        Command::Prepare(command) => command.run(context),
+        Command::Run(command) => command.run(context),
+        Command::Plan(command) => command.run(context),
+        Command::Ls(command) => command.run(context),
+        Command::Show(command) => command.run(context),
+        Command::Rm(command) => command.run(context),
+        Command::Tag(command) => command.run(context),
+        Command::Untag(command) => command.run(context),
+        Command::Stop(command) => command.run(context),
+        Command::Start(command) => command.run(context),
+        Command::Reset(command) => command.run(context),
+        Command::Cache(command) => command.run(context),
+        Command::Journal(command) => command.run(context),
+        Command::Config(command) => command.run(context),
+        Command::Janitor => janitor::run(context),
+    }
+}

@@ -1,0 +1,42 @@
+use clap::Args;
+
+use super::Outcome;
+use super::context::Context;
+use super::inputs::Inputs;
+use super::view::{count, one_line};
+use crate::engine::Survey;
+
+/// Show for each step whether it is cached, and why the first miss is one
+///
+/// No changeset is run.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata plan --changelog-file db/changelog.xml")]
+pub(super) struct Plan {
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+impl Plan {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let recipe = self.inputs.recipe(context);
+        let survey = context.engine()?.survey(&recipe)?;
+        context.progress.clear();
+        context.output.result(&survey, || describe(&survey))
+    }
+}
+
+fn describe(survey: &Survey) -> String {
+    let width = survey.steps.total.to_string().len();
+    let line = |status, position, step| format!("{status:<4}  {position:>width$}  {}", one_line(step));
+    let mut lines: Vec<_> = survey.plan.iter().map(|step| line(step.status, step.position, &step.step)).collect();
+    lines.extend(survey.first_miss.iter().map(|miss| format!("First miss: {}", one_line(&miss.reason))));
+    if survey.unplanned_stages > 0 {
+        let stages = count(survey.unplanned_stages, "later Liquibase stage");
+        lines.push(format!("{stages} can be planned only once these steps have run"));
+    }
+    let steps = survey.steps;
+    lines.push(format!("{}: {} cached, {} to apply", count(steps.total, "changeset"), steps.cached, steps.executed));
+    lines.join("\n")
+}

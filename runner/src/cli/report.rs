@@ -1,0 +1,308 @@
+//! The one error type at the edge. `docs/errors.md` lists the codes.
+
+use std::process::ExitCode;
+
+use evictor::{Blocker, Key, Pressure, TooSmall, Unreclaimable};
+use liquibase_bridge::{Failure, FailureKind};
+use serde::Serialize;
+use serde_json::{Value, json};
+use statefs::Obstacle;
+
+use super::output::Output;
+use crate::error::Error;
+
+pub(super) const FAILED: u8 = 1;
+pub(super) const USAGE: u8 = 2;
+const CAPACITY: u8 = 3;
+pub(super) const ENVIRONMENT: u8 = 4;
+const INTERRUPTED: u8 = 130;
+
+#[derive(Debug)]
+pub(super) struct Report {
+    pub(super) exit: u8,
+    /// None if all has been said, and only the exit code is left to pass on.
+    pub(super) problem: Option<Box<Problem>>,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Problem {
+    pub(super) code: &'static str,
+    pub(super) message: String,
+    pub(super) hint: String,
+    details: Value,
+    #[serde(skip)]
+    pub(super) stack_trace: Option<String>,
+}
+
+impl Report {
+    pub(super) fn new(exit: u8, code: &'static str, message: impl std::fmt::Display, hint: impl Into<String>) -> Self {
+        let (message, hint) = (message.to_string(), hint.into());
+        Self { exit, problem: Some(Box::new(Problem { code, message, hint, details: json!({}), stack_trace: None })) }
+    }
+
+    pub(super) fn exit(exit: u8) -> Self {
+        Self { exit, problem: None }
+    }
+
+    pub(super) fn interrupted() -> Self {
+        Self::new(INTERRUPTED, "interrupted", "interrupted", "The finished states are kept; run it again to go on.")
+    }
+
+    pub(super) fn with(self, details: &impl Serialize) -> Self {
+        self.change(|problem| problem.details = serde_json::to_value(details).unwrap_or_default())
+    }
+
+    fn change(mut self, change: impl FnOnce(&mut Problem)) -> Self {
+        self.problem.as_deref_mut().map(change);
+        self
+    }
+}
+
+pub(super) fn usage_error(error: &clap::Error, json: bool) -> ExitCode {
+    if !json || !error.use_stderr() {
+        error.print().ok();
+        return if error.use_stderr() { USAGE.into() } else { ExitCode::SUCCESS };
+    }
+    let text = error.to_string();
+    let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+    Output { json, verbose: false }.fail(&Report::new(USAGE, "usage", message, "See `pgstrata --help`."))
+}
+
+impl<E: Into<Error>> From<E> for Report {
+    fn from(error: E) -> Self {
+        let error = error.into();
+        let report = |exit, code, hint: &str| Self::new(exit, code, &error, hint);
+        match &error {
+            Error::Store(error) => store(error),
+            Error::Capacity(error) => capacity(error),
+            Error::Postgres(error) => postgres(error),
+            Error::Liquibase(error) => liquibase(error),
+            Error::Cancelled(_) => Self::interrupted(),
+            Error::Step(failure) => {
+                let hint = format!("Mend it in {} and run again: the steps before it are cached.", failure.file);
+                let details = json!({
+                    "step": failure.step, "file": failure.file,
+                    "sql_state": failure.sql_state, "server_message": failure.message,
+                });
+                report(FAILED, "step_failed", &hint)
+                    .with(&details)
+                    .change(|p| p.stack_trace.clone_from(&failure.stack_trace))
+            }
+            Error::Drift(_) => report(FAILED, "plan_drift", "Run it again once the files are at rest."),
+            Error::NoSpace { phase, .. } => no_space().with(&json!({ "phase": phase })),
+            Error::OutsideTablespace(_) => report(
+                USAGE,
+                "tablespace_outside_cluster",
+                "Leave that changeset out of test databases with a context.",
+            ),
+            Error::Unclean(id) => {
+                let id = id.short();
+                let hint =
+                    format!("`pgstrata reset {id}` makes it anew; `pgstrata start --force {id}` tries it as it is.");
+                report(ENVIRONMENT, "instance_unclean", &hint)
+            }
+            Error::Usage { hint, .. } => report(USAGE, "usage", hint),
+        }
+    }
+}
+
+/// For a lack of space that strikes where the store cannot even be opened to look into it.
+fn no_space() -> Report {
+    let hint = "Free some space there, with `pgstrata cache evict --all` or `pgstrata rm --all`.";
+    let details =
+        json!({ "phase": "metadata_commit", "reason": Pressure::PhysicalFreeBelowReserve, "out_of_space": true });
+    Report::new(CAPACITY, "cache_full_unreclaimable", "the store's file system ran out of space", hint).with(&details)
+}
+
+fn store(error: &statefs::Error) -> Report {
+    use statefs::Error::{
+        Damaged, Foreign, Held, Index, Io, Journal, NameTaken, NewerFormat, NotFound, Protected, Vanished,
+    };
+    let report = |exit, code, hint: &str| Report::new(exit, code, error, hint);
+    match error {
+        _ if error.is_out_of_space() => no_space(),
+        Io(_) | Index(_) | Journal(journal::Error::Io(_)) => {
+            report(ENVIRONMENT, "io", "Check that the path exists and that this user may write there.")
+        }
+        NewerFormat { .. } | Journal(journal::Error::NewerFormat { .. }) => {
+            report(ENVIRONMENT, "store_too_new", "Upgrade pgstrata, or choose another folder with --store.")
+        }
+        Journal(journal::Error::Compacted { .. }) => report(USAGE, "usage", "Choose a later record for --to-lsn."),
+        Journal(cause) => {
+            let hint =
+                "`pgstrata journal repair` keeps what comes before the damage; --skip-damaged also what follows.";
+            let details = match cause {
+                journal::Error::Damaged { file, offset, after, .. } => {
+                    json!({ "file": file.to_string_lossy(), "offset": offset, "after_lsn": after })
+                }
+                _ => json!({}),
+            };
+            report(ENVIRONMENT, "journal_damaged", hint).with(&details)
+        }
+        Foreign { .. } => report(ENVIRONMENT, "not_a_store", "Choose an empty folder, or a store, with --store."),
+        Damaged(_) | Vanished(_) => report(
+            ENVIRONMENT,
+            "state_damaged",
+            "Run `pgstrata cache verify`, then `pgstrata prepare` to build it again.",
+        ),
+        NotFound { .. } => report(USAGE, "not_found", "`pgstrata ls` and `pgstrata ls --states` show what there is."),
+        NameTaken { what: "ref", .. } => report(USAGE, "name_taken", "Choose another name, or move it with --force."),
+        NameTaken { .. } => {
+            report(USAGE, "name_taken", "Choose another name, or remove its holder with `pgstrata rm`.")
+        }
+        Held { .. } => report(USAGE, "instance_busy", "Wait for that process, or end it."),
+        Protected { obstacles, .. } => {
+            let mut remedies: Vec<_> = obstacles
+                .iter()
+                .map(|obstacle| match obstacle {
+                    Obstacle::Children { .. } => "--recursive removes its descendants too.",
+                    Obstacle::Instance { .. } => "--force removes its instances too.",
+                    Obstacle::Pinned { .. } | Obstacle::Retained { .. } => "--force overrides pins and retention.",
+                    Obstacle::Build { .. } => "Wait for the build to end.",
+                })
+                .collect();
+            remedies.dedup();
+            report(USAGE, "state_protected", &remedies.join(" ")).with(&json!({ "obstacles": obstacles }))
+        }
+    }
+}
+
+fn capacity(error: &evictor::Error) -> Report {
+    let report = |code, (advice, command): (&str, String), mut details: Value| {
+        let hint = format!("{advice}: `{command}`.");
+        details["command"] = command.into();
+        Report::new(CAPACITY, code, error, hint).with(&details)
+    };
+    match error {
+        evictor::Error::Store(error) => store(error),
+        evictor::Error::Setting { key, .. } => {
+            let hint = format!("Correct it with `pgstrata config set {} VALUE`, or in {}.", key.name(), key.variable());
+            Report::new(USAGE, "invalid_setting", error, hint).with(&json!({ "setting": key.name() }))
+        }
+        evictor::Error::Unmeasurable { phase, cause } => {
+            let remedy = ("Make all of the store readable to this user, then check it", "pgstrata cache status".into());
+            report("cache_enforcement_unavailable", remedy, json!({ "phase": phase, "cause": cause.to_string() }))
+        }
+        evictor::Error::Unreclaimable(full) => report("cache_full_unreclaimable", mend_full(full), json!(full)),
+        evictor::Error::TooSmall(small) => report("cache_limit_too_small", mend_small(small), json!(small)),
+    }
+}
+
+fn set(key: Key, bytes: u64) -> String {
+    format!("pgstrata config set {} {}MiB", key.name(), bytes >> 20)
+}
+
+fn mend_full(full: &Unreclaimable) -> (&'static str, String) {
+    let blocked = |blocker| full.blocked_bytes.get(&blocker).copied().unwrap_or(0);
+    let young = full.bytes_reclaimable + blocked(Blocker::TooYoung);
+    if full.instance_bytes >= full.bytes_short {
+        ("Remove the instances that are no longer needed", "pgstrata rm --all".into())
+    } else if young >= full.bytes_short {
+        ("Evict the young states too", "pgstrata cache evict --all".into())
+    } else if full.reason == Pressure::UsageAboveHighWatermark {
+        ("Unpin some states, or raise the limit", set(Key::MaxBytes, 2 * (full.effective_max_bytes + full.bytes_short)))
+    } else if full.reserve_bytes > evictor::Headroom::Ample.least_free_bytes() {
+        ("Free some space there, or lower the reserve", set(Key::ReserveBytes, full.free_bytes / 4))
+    } else {
+        ("Free some space there, or choose another folder with --store", "pgstrata cache evict --all".into())
+    }
+}
+
+fn mend_small(small: &TooSmall) -> (&'static str, String) {
+    let spare = small.file_system_bytes.checked_sub(small.recommended_min_bytes);
+    match spare {
+        None => {
+            ("The file system is too small, so choose a store on another", "pgstrata prepare --store FOLDER".into())
+        }
+        Some(spare) if spare < small.reserve_bytes => ("Lower the reserve", set(Key::ReserveBytes, spare / 4)),
+        Some(_) => ("Raise the limit", set(Key::MaxBytes, small.recommended_min_bytes)),
+    }
+}
+
+fn download(error: &host::Error) -> Report {
+    let report = |code, hint: &str| Report::new(ENVIRONMENT, code, error, hint);
+    let own = "or name your own with --liquibase or --postgres.";
+    match error {
+        host::Error::Cancelled(_) => Report::interrupted(),
+        host::Error::Io(_) => report("io", "Set PGSTRATA_TOOLS to a folder that can be written and has room."),
+        host::Error::Offline { .. } => report("offline", &format!("Run it once without --offline, {own}")),
+        host::Error::Unreachable { .. } => {
+            report("download_failed", &format!("Set a mirror or a proxy in ~/.m2/settings.xml, {own}"))
+        }
+        host::Error::Checksum { .. } => {
+            report("download_damaged", &format!("Nothing was kept. Check the mirror, {own}"))
+        }
+        host::Error::Settings { .. } => report("download_failed", "Mend that file: it says where downloads come from."),
+    }
+}
+
+fn postgres(error: &pg_runtime::Error) -> Report {
+    use pg_runtime::Error as E;
+    let report = |code, hint: &str| Report::new(ENVIRONMENT, code, error, hint);
+    match error {
+        _ if error.is_out_of_space() => no_space(),
+        E::Cancelled(_) => Report::interrupted(),
+        E::Download(error) => download(error),
+        E::NoPrograms { .. } | E::Unavailable { .. } | E::TooOld { .. } => {
+            report("postgres_unavailable", "Give --postgres a version such as 17, or the folder that holds initdb.")
+        }
+        E::OutOfReach { .. } => {
+            report("postgres_unavailable", "Put the programs where every user can read them, or run as another user.")
+        }
+        E::NoAccount(_) => report("postgres_unavailable", "Add the entry, or install nss_wrapper (libnss-wrapper)."),
+        E::PortTaken(_) => report("port_taken", "Choose another with --port, or leave it out to get a free one."),
+        E::Io(_) | E::Initdb { .. } | E::Start { .. } | E::Stop { .. } | E::Sql { .. } => {
+            report("postgres_failed", "The message is PostgreSQL's own. Check the names, the locale and the settings.")
+        }
+    }
+}
+
+fn liquibase(error: &liquibase_bridge::Error) -> Report {
+    use liquibase_bridge::Error as E;
+    let report = |code, hint: &str| Report::new(ENVIRONMENT, code, error, hint);
+    let supported =
+        "Point --liquibase or LIQUIBASE_HOME at Liquibase 4.28 to 4.33. With none at all, one is downloaded.";
+    match error {
+        E::Cancelled(_) => Report::interrupted(),
+        E::Download(error) => download(error),
+        E::NoJava(_) => report(
+            "java_missing",
+            "Install one (`apt install default-jre-headless`, `brew install openjdk`, or https://adoptium.net), \
+             and put it on PATH or in JAVA_HOME.",
+        ),
+        E::NoHome(_) => report("liquibase_unavailable", supported),
+        E::Unsupported { .. } => report("liquibase_unsupported", supported),
+        E::SwitchedOff => Report::new(USAGE, "usage", error, "Remove that setting."),
+        E::Io(_) | E::Died { .. } | E::Log(_) => {
+            report("liquibase_failed", "Check JAVA_OPTS and the Liquibase home; --verbose shows Java's output.")
+        }
+        E::Failed(failure) => failed(failure).change(|problem| problem.stack_trace = Some(failure.stack_trace.clone())),
+    }
+}
+
+fn failed(failure: &Failure) -> Report {
+    let mut message = failure.summary();
+    let file = failure.last_file.as_ref().map(|file| file.display().to_string());
+    let (exit, code, hint) = match failure.kind() {
+        FailureKind::Usage => {
+            (USAGE, "usage", "Check the options, liquibase.properties and the LIQUIBASE_* variables.")
+        }
+        FailureKind::Changelog => {
+            if let Some(file) = file.as_ref().filter(|file| !message.contains(file.as_str())) {
+                message = format!("{message}\n(the last file that Liquibase opened is {file})");
+            }
+            (USAGE, "changelog_invalid", "Mend the changelog, or check --changelog-file and --search-path.")
+        }
+        FailureKind::Step => {
+            (FAILED, "precondition_failed", "A changelog's preconditions are judged before its first step.")
+        }
+        FailureKind::Drift => (FAILED, "plan_drift", "Run it again once the files are at rest."),
+        FailureKind::OutOfMemory => {
+            (ENVIRONMENT, "liquibase_failed", "Give Java more memory, as with JAVA_OPTS=-Xmx2g.")
+        }
+        FailureKind::NoDriver | FailureKind::Unsupported => {
+            (ENVIRONMENT, "liquibase_unsupported", "Put PostgreSQL's JDBC driver into the Liquibase home's lib folder.")
+        }
+    };
+    Report::new(exit, code, message, hint).with(&json!({ "file": file, "line": failure.line }))
+}

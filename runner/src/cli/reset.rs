@@ -1,0 +1,24 @@
+use clap::Args;
+
+use super::context::Context;
+use super::{Outcome, select, view};
+use crate::address::Address;
+
+/// Throw away all changes in an instance, and print its DSN
+///
+/// The instance becomes a fresh copy of its state, with the same port and password.
+#[derive(Args)]
+pub(super) struct Reset {
+    /// A name, or the start of an id [default: this project's only instance]
+    instance: Option<String>,
+}
+
+impl Reset {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let engine = context.engine()?;
+        let instance = select::instance(context, &engine, self.instance.as_deref())?;
+        let running = engine.reset(instance.id).map_err(|error| engine.explain_no_space(error, ""))?;
+        context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
+    }
+}

@@ -1,0 +1,47 @@
+use clap::Args;
+use serde_json::json;
+use statefs::Catalog;
+
+use super::context::Context;
+use super::select::{self, Thing};
+use super::{Outcome, view};
+use crate::address::Address;
+
+/// Show an instance, with its DSN, or a state
+#[derive(Args)]
+pub(super) struct Show {
+    /// A name, or the start of an id [default: this project's only instance]
+    #[arg(value_name = "INSTANCE|STATE|REF")]
+    what: Option<String>,
+}
+
+impl Show {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        let thing = match &self.what {
+            Some(text) => select::one(context, &engine, (text, "instance, state or ref"), Some)?,
+            None => Thing::Instance(select::instance(context, &engine, None)?),
+        };
+        let answer = match thing {
+            Thing::Instance(instance) => {
+                let mut answer = view::instance(&engine, &instance);
+                if let Ok(address) = engine.endpoint(&instance).as_ref().map(Address::of) {
+                    (answer["dsn"], answer["jdbc_url"]) = (address.dsn.into(), address.jdbc_url.into());
+                }
+                answer["folder"] = engine.store.instance_folder(instance.id).to_string_lossy().into();
+                answer
+            }
+            Thing::State(state) => {
+                let mut answer = view::state(&state, &engine.store.read(Catalog::refs)?);
+                let (children, instances) =
+                    engine.store.read(|catalog| Ok((catalog.children(state.id)?, catalog.instances()?)))?;
+                answer["children"] = children.iter().map(|child| json!(child.id)).collect();
+                answer["instances"] =
+                    instances.iter().filter(|of| of.state == state.id).map(|of| json!(of.id)).collect();
+                answer
+            }
+            Thing::Build(work) => json!({ "build_id": work.id, "process": work.process, "state_id": work.head }),
+        };
+        context.output.result(&answer, || view::fields(&answer))
+    }
+}

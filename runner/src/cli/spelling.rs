@@ -1,0 +1,57 @@
+//! Liquibase takes an option's name in any case, with or without separators and its `liquibase.command.` prefix.
+
+use std::ffi::OsString;
+
+/// Each flag, with the other names that Liquibase has for it.
+const FLAGS: [(&str, &[&str]); 14] = [
+    ("changelog-file", &[]),
+    ("defaults-file", &[]),
+    ("search-path", &[]),
+    ("contexts", &["contextfilter"]),
+    ("label-filter", &["labels"]),
+    ("classpath", &[]),
+    ("default-schema-name", &[]),
+    ("liquibase-schema-name", &[]),
+    ("count", &[]),
+    ("to-tag", &[]),
+    ("url", &[]),
+    ("username", &[]),
+    ("password", &[]),
+    ("liquibase-arg", &[]),
+];
+const PREFIXES: [&str; 4] = ["", "liquibase", "liquibasecommand", "liquibasecommandupdate"];
+
+/// Gives each of those flags its one spelling. What follows `--` or `--liquibase-arg` is not pgstrata's.
+pub(super) fn normalise(arguments: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
+    let (mut result, mut ended): (Vec<OsString>, bool) = (Vec::new(), false);
+    for argument in arguments {
+        let is_foreign = ended || result.last().is_some_and(|last| last == "--liquibase-arg");
+        ended |= argument == "--";
+        result.push(argument.to_str().filter(|_| !is_foreign).and_then(respell).map_or(argument, Into::into));
+    }
+    result
+}
+
+fn respell(argument: &str) -> Option<String> {
+    let option = argument.strip_prefix("--")?;
+    let (name, value) = option.split_at(option.find('=').unwrap_or(option.len()));
+    let name = name.replace(['-', '.'], "").to_lowercase();
+    let is_meant = |bare: &str| PREFIXES.iter().any(|prefix| name.strip_prefix(prefix) == Some(bare));
+    let (flag, _) =
+        FLAGS.iter().find(|(flag, others)| is_meant(&flag.replace('-', "")) || others.iter().any(|o| is_meant(o)))?;
+    Some(format!("--{flag}{value}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn liquibases_spellings_become_one_but_foreign_words_stay() {
+        let given = "--changeLogFile=A=b --liquibase.command.contextFilter x --LABELS=y --liquibaseSchemaName=s \
+                     --liquibase=h --liquibase-arg --searchPath=p -- --searchPath=q";
+        let wanted = "--changelog-file=A=b --contexts x --label-filter=y --liquibase-schema-name=s \
+                      --liquibase=h --liquibase-arg --searchPath=p -- --searchPath=q";
+        assert_eq!(normalise(given.split(' ').map(Into::into)), wanted.split(' ').collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,25 @@
+use clap::Args;
+
+use super::context::Context;
+use super::{Outcome, select, view};
+use crate::address::Address;
+
+/// Start an instance that was stopped or whose server died, and print its DSN
+#[derive(Args)]
+pub(super) struct Start {
+    /// A name, or the start of an id [default: this project's only instance]
+    instance: Option<String>,
+    /// Start it even if the machine went down under it, so that its data may be damaged
+    #[arg(long, short)]
+    force: bool,
+}
+
+impl Start {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let engine = context.engine()?;
+        Context::require_writable(&engine)?;
+        let running = engine.start(select::instance(context, &engine, self.instance.as_deref())?.id, self.force)?;
+        context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
+    }
+}

@@ -1,0 +1,21 @@
+use clap::Args;
+
+use super::context::Context;
+use super::{Outcome, select, view};
+
+/// Shut an instance's server down, and keep its data
+#[derive(Args)]
+pub(super) struct Stop {
+    /// A name, or the start of an id [default: this project's only instance]
+    instance: Option<String>,
+}
+
+impl Stop {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        let instance = engine.stop(select::instance(context, &engine, self.instance.as_deref())?.id)?;
+        context
+            .output
+            .result(&view::instance(&engine, &instance), || format!("Stopped instance {}", instance.id.short()))
+    }
+}

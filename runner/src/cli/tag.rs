@@ -1,0 +1,122 @@
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+use statefs::{RefDraft, StateId, Visibility, Work, now};
+
+use super::context::Context;
+use super::report::{Report, USAGE};
+use super::select::{self, Thing};
+use super::{Outcome, view};
+use crate::engine::Engine;
+use crate::error::Error;
+use crate::event::whole_milliseconds;
+
+/// Give a state a name in this project
+///
+/// A name alone does not keep a state from eviction; a pin or a retention time does.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata tag 4f2a release-1.4 --pin --label release
+  pgstrata tag --nearest dev before-refactoring --retain 7d")]
+pub(super) struct Tag {
+    /// A state or a ref; with --nearest or --on-next-boundary, an instance or a running build
+    #[arg(value_name = "STATE")]
+    what: String,
+    /// The name
+    #[arg(value_parser = select::parse_name)]
+    name: String,
+    #[command(flatten)]
+    when: When,
+    /// A label for the ref; it may be repeated
+    #[arg(long = "label", value_name = "LABEL", value_parser = select::parse_name)]
+    labels: Vec<String>,
+    /// Never evict the state
+    #[arg(long)]
+    pin: bool,
+    /// Do not evict the state for this long, as in 7d or 12h
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    retain: Option<Duration>,
+    /// Who may get the ref through a shared cache
+    #[arg(long, default_value = "private")]
+    visibility: Audience,
+    /// Move the name if another state has it
+    #[arg(long, short)]
+    force: bool,
+}
+
+#[derive(Args)]
+#[group(multiple = false)]
+struct When {
+    /// Name the last finished state of an instance or a running build
+    #[arg(long)]
+    nearest: bool,
+    /// Wait for the next state that a running build finishes, and name that
+    #[arg(long)]
+    on_next_boundary: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Audience {
+    Private,
+    Team,
+    PublicReadonly,
+}
+
+impl Tag {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        Context::require_writable(&engine)?;
+        let draft = RefDraft {
+            project: context.project.clone(),
+            name: self.name.clone(),
+            labels: self.labels.clone(),
+            pinned: self.pin,
+            retain_until: self.retain.map(|time| now().saturating_add(whole_milliseconds(time))),
+            visibility: match self.visibility {
+                Audience::Private => Visibility::Private,
+                Audience::Team => Visibility::Team,
+                Audience::PublicReadonly => Visibility::PublicReadonly,
+            },
+        };
+        if self.when.on_next_boundary {
+            self.await_boundary(context, &engine, &draft)?;
+        } else {
+            engine.store.tag(self.state(context, &engine)?, &draft, self.force)?;
+        }
+        let named = engine.store.read(|catalog| catalog.named(&draft.project, &draft.name))?;
+        let named = named.filter(|named| named.draft == draft).ok_or_else(|| {
+            Report::new(
+                USAGE,
+                "not_found",
+                "the build ended without another state",
+                "Name its last one with --nearest.",
+            )
+        })?;
+        context.progress.clear();
+        context.output.result(&view::named(&named), || format!("State {} is now {}", named.state.short(), draft.name))
+    }
+
+    fn state(&self, context: &Context, engine: &Engine) -> Result<StateId, Report> {
+        if !self.when.nearest {
+            return Ok(select::state(context, engine, &self.what)?.id);
+        }
+        let nearest = select::one(context, engine, (&self.what, "instance or running build"), |thing| match thing {
+            Thing::Instance(instance) => Some(Some(instance.state)),
+            Thing::Build(work) => Some(work.head),
+            Thing::State(_) => None,
+        })?;
+        Ok(nearest.ok_or_else(|| Error::usage("that build has finished no state yet", "Use --on-next-boundary."))?)
+    }
+
+    fn await_boundary(&self, context: &Context, engine: &Engine, draft: &RefDraft) -> Outcome {
+        let accept = |thing| if let Thing::Build(work) = thing { Some(work) } else { None };
+        let build = select::one(context, engine, (&self.what, "running build"), accept)?;
+        engine.store.tag_next(build.id, draft, self.force)?;
+        context.events.status(format!("Waiting for process {} to finish its next state", build.process));
+        context.host.cancel.wait_for(|| {
+            engine.recover()?;
+            let work = engine.store.read(|catalog| catalog.work(build.id))?;
+            Ok(work.is_none_or(|Work { awaiting, .. }| !awaiting.contains(draft)).then_some(()))
+        })
+    }
+}

@@ -1,0 +1,20 @@
+use clap::Args;
+
+use super::context::Context;
+use super::{Outcome, view};
+
+/// Remove a name, with its pin and retention. The state stays
+#[derive(Args)]
+pub(super) struct Untag {
+    /// The name of a ref in this project
+    name: String,
+}
+
+impl Untag {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let named = context.engine()?.store.untag(&context.project, &self.name)?;
+        context
+            .output
+            .result(&view::named(&named), || format!("State {} is no longer {}", named.state.short(), self.name))
+    }
+}

@@ -1,0 +1,148 @@
+//! How the store's things are shown, as JSON and as text.
+
+use std::fmt::Display;
+use std::time::{Duration, UNIX_EPOCH};
+
+use comfy_table::{Table, presets};
+use serde_json::{Value, json};
+use statefs::{Instance, Ref, State};
+
+use crate::address::Address;
+use crate::engine::{Engine, Running};
+
+pub(super) fn running(running: &Running<'_>) -> Value {
+    let (mut view, instance) = (json!(Address::of(&running.endpoint)), running.guard.record());
+    view["instance_id"] = json!(instance.id);
+    view["name"] = json!(instance.name);
+    view["state_id"] = json!(instance.state);
+    view
+}
+
+pub(super) fn instance(engine: &Engine, instance: &Instance) -> Value {
+    json!({
+        "instance_id": instance.id,
+        "name": instance.name,
+        "status": status(engine, instance),
+        "state_id": instance.state,
+        "project": instance.project,
+        "engine": instance.engine.name,
+        "engine_version": instance.engine.version,
+        "database": instance.database,
+        "username": instance.username,
+        "port": instance.port,
+        "created_at": time(instance.created_at),
+        "size_bytes": instance.size_bytes,
+    })
+}
+
+pub(super) fn status(engine: &Engine, instance: &Instance) -> &'static str {
+    match instance.running_since_boot {
+        _ if instance.port == 0 => "starting",
+        _ if engine.is_unclean(instance) => "unclean",
+        _ if engine.is_running(instance) => "running",
+        Some(_) => "died",
+        None => "stopped",
+    }
+}
+
+pub(super) fn state(state: &State, refs: &[Ref]) -> Value {
+    let names = refs.iter().filter(|named| named.state == state.id).map(|named| &named.draft.name);
+    json!({
+        "state_id": state.id,
+        "parent_id": state.parent,
+        "key": state.key,
+        "status": state.status,
+        "source": state.source,
+        "position": state.position(),
+        "step": state.step.as_ref().map(|step| &step.identity),
+        "step_hash": state.step.as_ref().map(|step| &step.hash),
+        "run_in_transaction": state.step.as_ref().map(|step| step.run_in_transaction),
+        "resumable": state.resumable,
+        "engine": state.engine.name,
+        "engine_version": state.engine.version,
+        "backend": state.backend,
+        "created_at": time(state.created_at),
+        "last_used_at": time(state.last_used_at),
+        "use_count": state.use_count,
+        "size_bytes": state.total_bytes(),
+        "cluster_bytes": state.cluster_bytes,
+        "restore_ms": state.restore_ms,
+        "replay_ms": state.replay_ms,
+        "refs": names.collect::<Vec<_>>(),
+    })
+}
+
+pub(super) fn named(named: &Ref) -> Value {
+    json!({
+        "name": named.draft.name,
+        "state_id": named.state,
+        "project": named.draft.project,
+        "labels": named.draft.labels,
+        "pinned": named.draft.pinned,
+        "retain_until": named.draft.retain_until.map(time),
+        "visibility": named.draft.visibility,
+        "created_at": time(named.created_at),
+    })
+}
+
+/// An object's fields, one to a line, in the words that a person would use.
+pub(super) fn fields(object: &Value) -> String {
+    let rows = object.as_object().into_iter().flatten().filter_map(|(name, value)| {
+        let (name, value) = match (name.rsplit_once('_'), value.as_u64()) {
+            (Some((name, "bytes")), Some(bytes)) => (name, bytesize::ByteSize(bytes).to_string()),
+            (Some((name, "ms")), Some(time)) => (name, duration(Duration::from_millis(time))),
+            _ => (name.as_str(), words(value)),
+        };
+        (!value.is_empty()).then(|| vec![name.replace('_', " "), value])
+    });
+    table(&[], rows)
+}
+
+pub(super) fn words(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Array(values) => values.iter().map(words).collect::<Vec<_>>().join(", "),
+        other => other.to_string(),
+    }
+}
+
+pub(super) fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut table = Table::new();
+    if !header.is_empty() {
+        table.set_header(header);
+    }
+    table.load_preset(presets::NOTHING);
+    table.add_rows(rows.into_iter().map(|row| row.iter().map(|cell| one_line(cell)).collect::<Vec<_>>()));
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 2));
+    }
+    table.trim_fmt()
+}
+
+/// Keeps users' text from moving the cursor.
+pub(super) fn one_line(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+pub(super) fn count(number: impl Display, noun: &str) -> String {
+    format!("{number} {noun}{}", if number.to_string() == "1" { "" } else { "s" })
+}
+
+pub(super) fn duration(time: Duration) -> String {
+    let seconds = time.as_secs_f64();
+    if seconds < 0.3 { format!("{} ms", time.as_millis()) } else { format!("{seconds:.1} s") }
+}
+
+pub(super) fn time(milliseconds: u64) -> String {
+    // The format ends with the year 9999.
+    let since = Duration::from_millis(milliseconds.min(253_402_300_799_000));
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + since).to_string()
+}
+
+pub(super) fn age(milliseconds: u64) -> String {
+    let seconds = statefs::now().saturating_sub(milliseconds) / 1000;
+    let (unit, length) =
+        [("d", 86_400), ("h", 3600), ("m", 60)].into_iter().find(|(_, length)| seconds >= *length).unwrap_or(("s", 1));
+    format!("{}{unit} ago", seconds / length)
+}

@@ -1,0 +1,135 @@
+//! The new cluster from which a recipe starts.
+
+use std::time::Instant;
+
+use evictor::Phase;
+use liquibase_bridge::Target;
+use pg_runtime::{Cluster, data_folder, is_transient};
+use statefs::{CacheKey, NewState, Source, State};
+
+use super::job::Job;
+use super::liquibase::LiquibaseStage;
+use super::stage::Stage;
+use crate::error::{Error, Result};
+use crate::event::whole_milliseconds;
+use crate::keys::{self, Facts};
+
+const DEFAULT_NAME: &str = "postgres";
+const MAX_NAME_BYTES: usize = 63;
+/// A little more than `initdb` writes.
+const NEW_CLUSTER_BYTES: u64 = 32 << 20;
+
+/// A kind of new cluster.
+pub(super) struct Ground {
+    pub(super) cluster: Cluster,
+    pub(super) facts: Facts,
+    pub(super) key: CacheKey,
+}
+
+impl Job<'_, '_> {
+    /// Settles the names of the database and the user, for which Liquibase may have to be asked.
+    pub(super) fn ground(&self, liquibase: Option<&mut LiquibaseStage<'_>>) -> Result<Ground> {
+        let Some(stage) = liquibase else { return self.ground_for(&Target::default()) };
+        let mut target = stage.known_target()?;
+        if target.is_none() {
+            self.take_turn_to_plan(stage.request())?;
+            target = stage.known_target()?;
+        }
+        let target = if let Some(target) = target {
+            target
+        } else {
+            stage.warm_up()?;
+            // `initdb` takes about as long as Java needs to start.
+            if let Ok(likely) = self.ground_for(&stage.likely_target()) {
+                self.base(&likely)?;
+            }
+            stage.ask_target()?
+        };
+        for parameter in &target.ignored {
+            let rule = "pgstrata takes only the database's name and the user from Liquibase's URL";
+            self.engine.events.warn(format!("{rule}, so its parameter {parameter} has no effect"));
+        }
+        self.ground_for(&target)
+    }
+
+    /// Finds the base state, or makes it.
+    pub(super) fn base(&self, ground: &Ground) -> Result<State> {
+        let find =
+            || self.engine.store.read(|catalog| catalog.states_by_key(ground.key)).map(|all| all.into_iter().next());
+        let mut claimed = false;
+        loop {
+            if let Some(base) = find()? {
+                claimed.then(|| self.work()?.settle(1).map_err(Error::from)).transpose()?;
+                return Ok(base);
+            }
+            if claimed {
+                return self.make_base(ground).map_err(|error| error.during(Phase::PrepareStep, NEW_CLUSTER_BYTES));
+            }
+            claimed = self.claim(&[ground.key], || {})?;
+        }
+    }
+
+    fn make_base(&self, ground: &Ground) -> Result<State> {
+        let (work, start) = (self.work()?, Instant::now());
+        self.make_room(self.need(Phase::Startup, NEW_CLUSTER_BYTES, None))?;
+        self.engine.events.status(format!("Making a PostgreSQL {} cluster", self.programs.version));
+        let folder = work.folder().join(format!("base-{}", ground.key));
+        fs_err::create_dir(&folder)?;
+        self.programs.create_cluster(&folder, &ground.cluster, &self.engine.host)?;
+
+        let mut capturer = work.found(&data_folder(&folder), is_transient)?;
+        let new = NewState {
+            key: ground.key,
+            engine: self.stored_engine(),
+            source: Source::Cli,
+            step: None,
+            resumable: true,
+            conditional: false,
+            single_use: false,
+            replay_ms: whole_milliseconds(start.elapsed()),
+            notes: Vec::new(),
+        };
+        let in_snapshot = |error: statefs::Error| Error::from(error).during(Phase::Snapshot, NEW_CLUSTER_BYTES);
+        let mut base = capturer.capture(&capturer.scan()?, new).map_err(in_snapshot)?;
+        capturer.accept(&mut base);
+        let state = base.state.clone();
+        let committed = work.commit(&[base], 0).and_then(|()| capturer.into_tree());
+        committed.map_err(|error| Error::from(error).during(Phase::MetadataCommit, NEW_CLUSTER_BYTES))?;
+        work.settle(1)?;
+        Ok(state)
+    }
+
+    fn ground_for(&self, target: &Target) -> Result<Ground> {
+        let server = &self.recipe.server;
+        let name = |what: &str, chosen: &Option<String>, found: &Option<String>| {
+            let name = chosen.as_deref().or(found.as_deref()).unwrap_or(DEFAULT_NAME);
+            if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(['\0', '\n', '\r']) {
+                let message =
+                    format!("{name:?} cannot be a {what}: PostgreSQL takes one line of 1 to {MAX_NAME_BYTES} bytes");
+                return Err(Error::usage(message, format!("Choose another with --{what}.")));
+            }
+            Ok(name.to_owned())
+        };
+        let cluster = Cluster {
+            database: name("database", &server.database, &target.database)?,
+            username: name("username", &server.username, &target.username)?,
+            encoding: server.encoding.as_deref().unwrap_or("UTF8").into(),
+            locale: server.locale.as_deref().unwrap_or("C.UTF-8").into(),
+            settings: server.settings.clone(),
+        };
+        let facts = [
+            ("engine", "postgres".to_owned()),
+            ("PostgreSQL version", self.programs.version.clone()),
+            ("PostgreSQL's programs and extensions", self.programs.identity(&self.engine.host)?.to_string()),
+            ("database name", cluster.database.clone()),
+            ("user name", cluster.username.clone()),
+            ("encoding", cluster.encoding.clone()),
+            ("locale", cluster.locale.clone()),
+            ("time zone", self.engine.host.environment.time_zone().to_string()),
+        ];
+        let mut facts: Facts = facts.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+        let hashed = |value: &String| host::Digest::of(value.as_bytes()).to_string();
+        facts.extend(cluster.settings.iter().map(|(name, value)| (format!("server setting {name}"), hashed(value))));
+        Ok(Ground { cluster, key: keys::base(&facts), facts })
+    }
+}

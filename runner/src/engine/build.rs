@@ -1,0 +1,287 @@
+//! Running the rest of a plan, and capturing states on the way.
+
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use evictor::Phase;
+use liquibase_bridge::Inspection;
+use pg_runtime::is_unlogged_marker;
+use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId};
+
+use super::committer::{Committer, Parcel, Tally};
+use super::job::Job;
+use super::lookup::{self, Found, Notes, Reads};
+use super::site::Site;
+use super::stage::Driver;
+use crate::error::{Error, Result};
+use crate::event::{Event, milliseconds, whole_milliseconds};
+use crate::keys;
+use crate::plan::Plan;
+use crate::schedule::{Schedule, Snapshots};
+
+const QUIET_ATTEMPTS: usize = 3;
+/// The build's folder is measured again when the free space has fallen by this much.
+const REMEASURE_BYTES: u64 = 4 << 20;
+
+/// What a build is to do.
+pub(super) struct Order<'a> {
+    pub(super) plan: &'a Plan,
+    /// The keys of the boundaries that can be cached.
+    pub(super) keys: &'a [CacheKey],
+    /// The state that the site holds: one of this stage's, or at position 0 the stage's parent.
+    pub(super) from: Found,
+    /// How many steps the earlier stages have.
+    pub(super) offset: usize,
+    pub(super) source: Source,
+    /// Only get to this boundary and capture it, without a word about steps that have been shown before.
+    pub(super) salvage: Option<usize>,
+}
+
+pub(super) struct Build<'a, 'e, 'j> {
+    job: &'j Job<'e, 'a>,
+    order: &'a Order<'a>,
+    site: Site<'j>,
+    schedule: Schedule,
+    position: usize,
+    /// How many boundaries can be cached, counting the one before the first step.
+    cacheable: usize,
+    /// The notes of the next capture, so far.
+    notes: Notes,
+    reads: Option<host::Digest>,
+    replay: Duration,
+    /// The size of the site when it was last measured and last captured, and the free space at that measurement.
+    bytes: u64,
+    captured_bytes: u64,
+    free_bytes: u64,
+}
+
+impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
+    /// Returns the last state, or `None` for a salvage.
+    pub(super) fn run(
+        job: &'j Job<'e, 'a>,
+        order: &'a Order<'a>,
+        site: Site<'j>,
+        mut driver: Box<dyn Driver>,
+    ) -> Result<Option<Found>> {
+        let Found { position, state, reads } = &order.from;
+        let mut build = Self {
+            job,
+            order,
+            site,
+            schedule: Schedule::new(job.recipe.snapshots, order.plan.steps.len()),
+            position: *position,
+            cacheable: order.keys.len(),
+            notes: Notes::default(),
+            reads: *reads,
+            replay: Duration::from_millis(state.replay_ms),
+            bytes: state.cluster_bytes,
+            captured_bytes: state.cluster_bytes,
+            free_bytes: job.engine.store.space()?.free_bytes,
+        };
+        let tally = Tally { recorded_cluster_bytes: state.cluster_bytes.into(), ..Tally::default() };
+        let stepped = std::thread::scope(|scope| {
+            let committer = Committer::start(scope, job, &tally);
+            let stepped = build.start(&mut *driver).and_then(|()| build.run_steps(&mut *driver, &committer, &tally));
+            // The states before a failure are worth keeping.
+            committer.finish().and(stepped)
+        });
+        stepped.map_err(|error| build.blame_space(error, Phase::PrepareStep))?;
+        if order.salvage.is_some() {
+            return Ok(None);
+        }
+        let captured = build.capture_last(driver, &tally).map_err(|error| build.blame_space(error, Phase::Snapshot))?;
+        let bytes = build.bytes;
+        build.commit_last(captured).map(Some).map_err(|error| error.during(Phase::MetadataCommit, bytes))
+    }
+
+    fn start(&mut self, driver: &mut dyn Driver) -> Result<()> {
+        if self.position == 0 {
+            return driver.begin();
+        }
+        let state = &self.order.from.state;
+        let notes = Notes::of(&self.job.engine.store, state)?;
+        self.carry_reads(state.id, &notes);
+        driver.resume(&self.site.endpoint, self.position, &notes.session)
+    }
+
+    fn run_steps(&mut self, driver: &mut dyn Driver, committer: &Committer<'_>, tally: &Tally) -> Result<()> {
+        let total = self.order.plan.steps.len();
+        while self.position < self.order.salvage.unwrap_or(total) {
+            let ample = self.make_room(Phase::PrepareStep, 0, tally)?;
+            self.run_step(driver)?;
+            // What comes after the last cacheable boundary always runs, so that boundary is worth the most.
+            let is_last_cacheable =
+                self.position + 1 == self.cacheable && self.job.recipe.snapshots != Snapshots::Final;
+            let wanted = match self.order.salvage {
+                Some(boundary) => self.position == boundary,
+                None => self.position < total && (is_last_cacheable || self.schedule.wants(self.position)),
+            };
+            if wanted && ample && self.position < self.cacheable {
+                let start = Instant::now();
+                let captured =
+                    self.capture_running(driver, tally).map_err(|error| self.blame_space(error, Phase::Snapshot))?;
+                self.schedule.captured(start.elapsed());
+                let settled = self.position - self.order.from.position;
+                if captured.is_some_and(|captured| !committer.send(Parcel { captured, settled }, tally)) {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn run_step(&mut self, driver: &mut dyn Driver) -> Result<()> {
+        let planned = &self.order.plan.steps[self.position];
+        let (step, offset) = (|| planned.identity.clone(), self.order.offset);
+        let (position, total) = (offset + self.position + 1, offset + self.order.plan.steps.len());
+        let emit = |event| self.order.salvage.map_or_else(|| self.job.engine.events.emit(&event), drop);
+        emit(Event::StepStarted { step: step(), position, total });
+        let start = Instant::now();
+        let applied = driver.step(self.position, planned).inspect_err(|error| {
+            if let Error::Step(failure) = error {
+                emit(Event::StepFailed { step: step(), position, total, sql_state: failure.sql_state.clone() });
+            }
+        })?;
+        // A failure that the changelog tolerates must not be cached if the disk was its cause.
+        if applied.outcome != "executed" && self.site.ran_out_of_space() {
+            return Err(Error::NoSpace { phase: Phase::PrepareStep, held_bytes: self.bytes });
+        }
+        let (time, outcome) = (start.elapsed(), applied.outcome);
+        emit(Event::StepApplied { step: step(), position, total, outcome, duration_ms: milliseconds(time) });
+        self.schedule.ran(time);
+        (self.position, self.replay) = (self.position + 1, self.replay + time);
+
+        if let Some(observations) = applied.reads {
+            self.reads = lookup::fold(self.reads, &observations);
+            let none = || Reads { search_path: self.order.plan.search_path, observations: Vec::new() };
+            self.notes.reads.get_or_insert_with(none).observations.extend(observations);
+        }
+        if let Some(name) = applied.unplanned_properties.first()
+            && !self.job.recipe.assume_repeatable
+            && self.position < self.cacheable
+        {
+            self.cacheable = self.position;
+            self.job
+                .engine
+                .events
+                .warn(format!("{} asked for the property {name} as it ran, so it cannot be cached", step()));
+        }
+        Ok(())
+    }
+
+    /// Captures a boundary after which the build goes on, unless no build could go on from it.
+    fn capture_running(&mut self, driver: &mut dyn Driver, tally: &Tally) -> Result<Option<Captured>> {
+        let start = Instant::now();
+        let inspection = driver.inspect()?;
+        for _ in (0..QUIET_ATTEMPTS).filter(|_| inspection.obstacle.is_none()) {
+            if !driver.seal()? {
+                break;
+            }
+            let scan = self.site.capturer.scan()?;
+            // Crash recovery would empty an unlogged table.
+            if scan.files().any(is_unlogged_marker) {
+                self.site.shut_down()?;
+                let captured = self.capture(&self.site.capturer.scan()?, &inspection, tally)?;
+                self.site.restart(self.job)?;
+                driver.reconnect(&self.site.endpoint, &inspection.notes)?;
+                return Ok(Some(self.accept(captured, start)));
+            }
+            let captured = self.capture(&scan, &inspection, tally)?;
+            if driver.unseal()? {
+                return Ok(Some(self.accept(captured, start)));
+            }
+            self.site.capturer.discard(captured)?;
+        }
+        Ok(None)
+    }
+
+    fn capture_last(&mut self, mut driver: Box<dyn Driver>, tally: &Tally) -> Result<Captured> {
+        let start = Instant::now();
+        let inspection = driver.inspect()?;
+        driver.finish()?;
+        self.site.shut_down()?;
+        let captured = self.capture(&self.site.capturer.scan()?, &inspection, tally)?;
+        Ok(self.accept(captured, start))
+    }
+
+    fn commit_last(self, captured: Captured) -> Result<Found> {
+        let (work, state) = (self.job.work()?, captured.state.clone());
+        work.commit(&[captured], state.cluster_bytes)?;
+        self.site.capturer.into_tree()?;
+        work.settle(usize::MAX)?;
+        let state = self.job.engine.store.read(|catalog| catalog.existing_state(state.id))?;
+        Ok(Found { position: self.position, state, reads: self.reads })
+    }
+
+    fn capture(&mut self, scan: &Scan, inspection: &Inspection, tally: &Tally) -> Result<Captured> {
+        if let Some(target) = scan.links().find(|(link, _)| link.starts_with("pg_tblspc")).map(|(_, target)| target) {
+            return Err(Error::OutsideTablespace(target.into()));
+        }
+        self.note_size(scan)?;
+        // Rewritten pages add to this, and compression takes from it.
+        self.make_room(Phase::Snapshot, self.bytes.saturating_sub(self.captured_bytes), tally)?;
+        let step = self.position.checked_sub(1).map(|index| &self.order.plan.steps[index]);
+        let key = self.order.keys.get(self.position).filter(|_| self.position < self.cacheable);
+        let (session, obstacle) = (inspection.notes.clone(), inspection.obstacle.clone());
+        let notes = Notes { session, obstacle, ..self.notes.clone() };
+        let new = NewState {
+            key: key.copied().unwrap_or_else(keys::single_use),
+            engine: self.job.stored_engine(),
+            source: self.order.source,
+            step: Some(statefs::Step {
+                position: self.order.offset + self.position,
+                identity: step.map_or("(an empty plan)", |step| &step.identity).into(),
+                hash: step.map(|step| step.digest.to_string()).unwrap_or_default(),
+                run_in_transaction: step.is_none_or(|step| step.run_in_transaction),
+            }),
+            resumable: notes.obstacle.is_none(),
+            conditional: notes.reads.is_some() || notes.earlier_reads.is_some(),
+            single_use: key.is_none(),
+            replay_ms: whole_milliseconds(self.replay),
+            notes: serde_json::to_vec(&notes).map_err(std::io::Error::from)?,
+        };
+        Ok(self.site.capturer.capture(scan, new)?)
+    }
+
+    fn accept(&mut self, mut captured: Captured, start: Instant) -> Captured {
+        self.site.capturer.accept(&mut captured);
+        let (notes, state) = (std::mem::take(&mut self.notes), &captured.state);
+        self.carry_reads(state.id, &notes);
+        self.captured_bytes = state.cluster_bytes;
+        self.job.engine.events.emit(&Event::Snapshot {
+            state_id: state.id,
+            position: state.position(),
+            size_bytes: state.size_bytes,
+            duration_ms: milliseconds(start.elapsed()),
+        });
+        captured
+    }
+
+    fn carry_reads(&mut self, parent: StateId, its_notes: &Notes) {
+        self.notes.earlier_reads = its_notes.reads.as_ref().map(|_| parent).or(its_notes.earlier_reads);
+    }
+
+    fn make_room(&mut self, phase: Phase, expected_bytes: u64, tally: &Tally) -> Result<bool> {
+        if self.job.engine.store.space()?.free_bytes + REMEASURE_BYTES < self.free_bytes {
+            self.note_size(&self.site.capturer.scan()?)?;
+        }
+        let growth = self.bytes.saturating_sub(tally.recorded_cluster_bytes.load(Ordering::Relaxed));
+        let unrecorded_bytes = growth + tally.uncommitted_bytes.load(Ordering::Relaxed);
+        self.job.make_room(evictor::Need { unrecorded_bytes, ..self.job.need(phase, expected_bytes, None) })
+    }
+
+    fn note_size(&mut self, scan: &Scan) -> Result<()> {
+        (self.bytes, self.free_bytes) = (scan.allocated_bytes, self.job.engine.store.space()?.free_bytes);
+        Ok(())
+    }
+
+    fn blame_space(&self, error: Error, phase: Phase) -> Error {
+        let held_bytes = self.site.capturer.scan().map_or(0, |scan| scan.allocated_bytes).max(self.bytes);
+        match error {
+            Error::Step(_) | Error::Liquibase(_) if self.site.ran_out_of_space() => {
+                Error::NoSpace { phase, held_bytes }
+            }
+            other => other.during(phase, held_bytes),
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Saying how a plan differs from the nearest one that was built before. This is a function from values to words.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Path, PathBuf};
+
+use host::Digest;
+use liquibase_bridge::Observation;
+use serde::{Deserialize, Serialize};
+
+use crate::keys::Facts;
+use crate::plan::{Plan, Step};
+
+/// A plan that a build was started on, with what lay under it.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Built {
+    pub(super) project: PathBuf,
+    pub(super) facts: Facts,
+    pub(super) plan: Plan,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Difference {
+    /// How many steps are alike before it.
+    pub(super) position: usize,
+    pub(super) kind: &'static str,
+    pub(super) words: String,
+}
+
+impl Built {
+    /// How the nearest of the earlier builds, which are newest first, differs from this one.
+    pub(super) fn difference(&self, earlier: &[Self]) -> Option<Difference> {
+        let nearness = |other: &&Self| {
+            let identities: BTreeSet<_> = other.plan.steps.iter().map(|step| &step.identity).collect();
+            let known = self.plan.steps.iter().any(|step| identities.contains(&step.identity));
+            (known || other.project == self.project).then(|| (self.setting(other).is_none(), self.alike(other)))
+        };
+        let other = earlier.iter().rev().filter(|other| nearness(other).is_some()).max_by_key(nearness)?;
+        if let Some(words) = self.setting(other) {
+            return Some(Difference { position: 0, kind: "setting_changed", words });
+        }
+        let position = self.alike(other);
+        let step = self.plan.steps.get(position)?;
+        let name = &step.identity;
+        let (kind, words) = match other.plan.steps.get(position) {
+            Some(old) if old.identity == *name => ("step_changed", self.edit(step, other)),
+            Some(old) if other.plan.steps.iter().any(|old| old.identity == *name) => {
+                ("step_moved", format!("{name} now comes where {} was", old.identity))
+            }
+            Some(old) => ("step_added", format!("{name} is new, and comes where {} was", old.identity)),
+            None => ("step_added", format!("{name} is new")),
+        };
+        Some(Difference { position, kind, words })
+    }
+
+    fn alike(&self, other: &Self) -> usize {
+        self.plan.steps.iter().zip(&other.plan.steps).take_while(|(new, old)| new.digest == old.digest).count()
+    }
+
+    /// Versions are named before the hashes that change along with them.
+    fn setting(&self, other: &Self) -> Option<String> {
+        let all = |built: &Self| built.facts.clone().into_iter().chain(built.plan.settings.clone()).collect::<Facts>();
+        let (new, old) = (all(self), all(other));
+        let readable =
+            |value: Option<&String>| value.filter(|value| Digest::try_from((*value).clone()).is_err()).cloned();
+        let changed: BTreeSet<&String> =
+            new.keys().chain(old.keys()).filter(|name| new.get(*name) != old.get(*name)).collect();
+        let spelled_out = changed.iter().find_map(|name| {
+            Some(format!("the {name} changed from {} to {}", readable(old.get(*name))?, readable(new.get(*name))?))
+        });
+        spelled_out.or_else(|| changed.first().map(|name| format!("there is a change in {name}")))
+    }
+
+    fn edit(&self, step: &Step, other: &Self) -> String {
+        let (new, old) = (files(&self.plan), files(&other.plan));
+        let differs = |path: &&Path| new.get(path) != old.get(path);
+        let is_origin = |path: &&Path| path.ends_with(step.origin.trim_start_matches("classpath:"));
+        let mut causes: Vec<_> =
+            step.files.iter().map(PathBuf::as_path).chain(new.keys().copied().filter(is_origin)).collect();
+        causes.retain(differs);
+        let mut causes: BTreeSet<String> = causes.iter().map(|path| format!("file {}", path.display())).collect();
+        if let (Some(new), Some(old)) =
+            (self.plan.properties.get(&step.origin), other.plan.properties.get(&step.origin))
+        {
+            let changed = new.iter().filter(|(name, value)| old.get(*name).is_some_and(|old| old != *value));
+            causes.extend(changed.map(|(name, _)| format!("property {name}")));
+        }
+        if causes.is_empty() && step.runs_user_code {
+            causes.insert("the class path".into());
+        }
+        let causes = Vec::from_iter(causes).join(" and ");
+        format!("{} changed{}{causes}", step.identity, if causes.is_empty() { "" } else { ", through " })
+    }
+}
+
+fn files(plan: &Plan) -> HashMap<&Path, Digest> {
+    let hashed = plan.observations.iter().filter_map(|observation| match observation {
+        Observation::File { path, digest } => Some((path.as_path(), *digest)),
+        _ => None,
+    });
+    hashed.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::keys::tests::plan;
+
+    fn built(steps: &[&str]) -> Built {
+        Built { project: "/p".into(), facts: Facts::new(), plan: plan(steps) }
+    }
+
+    fn words(new: &Built, earlier: &[Built]) -> Option<(usize, String)> {
+        new.difference(earlier).map(|difference| (difference.position, difference.words))
+    }
+
+    #[test]
+    fn the_first_step_that_differs_from_the_nearest_build_is_named() {
+        let earlier = [built(&["a", "x"]), built(&["a", "b", "c"])];
+        assert_eq!(words(&built(&["a", "b", "c2"]), &earlier), Some((2, "c changed".into())));
+        assert_eq!(words(&built(&["a", "b", "c", "d"]), &earlier), Some((3, "d is new".into())));
+        assert_eq!(words(&built(&["a", "c"]), &earlier[1..]), Some((1, "c now comes where b was".into())));
+        assert_eq!(words(&built(&["a", "b"]), &earlier), None);
+    }
+
+    #[test]
+    fn a_version_goes_before_any_step_and_a_stranger_explains_nothing() {
+        let mut new = built(&["a2"]);
+        new.plan.settings.insert("Liquibase version".into(), "4.28.0".into());
+        let expected = "the Liquibase version changed from 4.33.0 to 4.28.0";
+        assert_eq!(words(&new, &[built(&["a"])]), Some((0, expected.into())));
+        assert_eq!(words(&new, &[Built { project: "/other".into(), ..built(&["z"]) }]), None);
+    }
+}

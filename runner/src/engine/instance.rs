@@ -1,0 +1,201 @@
+//! Instances: making one of a state, and stopping, starting and resetting it.
+
+use std::io::Write;
+use std::path::Path;
+use std::time::Instant;
+
+use evictor::{Headroom, Need, Phase};
+use fs_err::os::unix::fs::OpenOptionsExt;
+use pg_runtime::{Duty, Endpoint, Programs, Server, ServerOptions, Shutdown, data_folder};
+use statefs::{Instance, InstanceGuard, InstanceId, now};
+
+use super::Engine;
+use super::job::Job;
+use super::resolve::Reached;
+use crate::error::{Error, Result};
+use crate::event::{Event, milliseconds};
+
+const PASSWORD: &str = "password";
+/// Stands for a boot while an instance's files are being replaced, so that a crash leaves it marked as unclean.
+const RESETTING: &str = "resetting";
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct InstanceOptions {
+    pub(crate) name: Option<String>,
+    pub(crate) password: Option<String>,
+    pub(crate) port: Option<u16>,
+    /// Whether it outlives this process.
+    pub(crate) keep: bool,
+}
+
+/// An instance whose server runs. Unless it is kept, it goes when this is dropped.
+pub(crate) struct Running<'a> {
+    pub(crate) guard: InstanceGuard<'a>,
+    pub(crate) endpoint: Endpoint,
+}
+
+impl<'e> Job<'e, '_> {
+    pub(super) fn hand_out(&self, reached: &Reached, options: &InstanceOptions) -> Result<Running<'e>> {
+        let (engine, state, start) = (self.engine, &reached.state, Instant::now());
+        let mut guard = engine.store.begin_instance(Instance {
+            id: InstanceId::random(),
+            name: options.name.clone(),
+            state: state.id,
+            project: self.recipe.project.clone(),
+            engine: state.engine.clone(),
+            programs: self.programs.folder.clone(),
+            database: reached.ground.cluster.database.clone(),
+            username: reached.ground.cluster.username.clone(),
+            port: 0,
+            kept: false,
+            running_since_boot: None,
+            created_at: now(),
+            size_bytes: 0,
+        })?;
+        self.make_room_for_instance(reached)?;
+        guard.expect_size(state.cluster_bytes)?;
+        let mut server = ServerOptions::new(Duty::Instance, &guard.record().database, &guard.record().username);
+        server.port = options.port;
+        server.password = options.password.clone().unwrap_or(server.password);
+        let started = (|| {
+            write_password(guard.folder(), &server.password)?;
+            engine.store.restore(state.id, &data_folder(guard.folder()))?;
+            Ok(self.programs.start(guard.folder(), &server, &engine.host)?)
+        })();
+        let server = started.map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
+        let describe = |instance: &mut Instance| {
+            engine.mark_running(instance, &server);
+            instance.kept = options.keep;
+        };
+        guard.hand_out(describe, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
+        let (instance_id, duration_ms) = (guard.record().id, milliseconds(start.elapsed()));
+        engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
+        Ok(Running { guard, endpoint: server.release() })
+    }
+
+    fn make_room_for_instance(&self, reached: &Reached) -> Result<()> {
+        let (engine, state) = (self.engine, &reached.state);
+        // Instances grow unseen, which matters only to a limit other than the free space.
+        if self.work_if_begun().is_none() && engine.enforce(|enforcer| Ok(enforcer.settings()?.max_bytes.is_some()))? {
+            engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
+        }
+        let need = self.need(Phase::Instance, state.cluster_bytes, Some(state.id));
+        let ample = self.make_room(need);
+        if let Some(work) = self.work_if_begun().filter(|_| reached.steps.executed > 0) {
+            work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(need))?, ample.is_ok())?;
+        }
+        // The tree only makes later instances faster, so nothing is evicted for it.
+        let with_tree = Need { incoming_bytes: 2 * state.cluster_bytes, ..need };
+        if ample? && state.tree_bytes.is_none() && engine.enforce(|enforcer| enforcer.has_room(with_tree))? {
+            self.work()?.grow_tree(state.id)?;
+        }
+        Ok(())
+    }
+}
+
+impl Engine {
+    pub(crate) fn endpoint(&self, instance: &Instance) -> Result<Endpoint> {
+        let password = fs_err::read_to_string(self.store.instance_folder(instance.id).join(PASSWORD))?;
+        let Instance { port, database, username, .. } = instance.clone();
+        Ok(Endpoint { port, database, username, password })
+    }
+
+    pub(crate) fn is_running(&self, instance: &Instance) -> bool {
+        pg_runtime::is_running(&self.store.instance_folder(instance.id))
+    }
+
+    /// Whether writes to it may have been lost: its server runs without `fsync`.
+    pub(crate) fn is_unclean(&self, instance: &Instance) -> bool {
+        instance.running_since_boot.as_ref().is_some_and(|boot| boot != self.store.boot())
+    }
+
+    /// Shuts the server down, and makes the data durable.
+    pub(crate) fn stop(&self, id: InstanceId) -> Result<Instance> {
+        let mut guard = self.store.lock_instance(id)?;
+        pg_runtime::stop(guard.folder(), Shutdown::Clean)?;
+        if !self.is_unclean(guard.record()) {
+            guard.sync()?;
+            guard.save(|instance| instance.running_since_boot = None)?;
+        }
+        Ok(guard.record().clone())
+    }
+
+    /// Starts the server unless it runs, on its former port if that is free.
+    pub(crate) fn start(&self, id: InstanceId, even_if_unclean: bool) -> Result<Running<'_>> {
+        let guard = self.store.lock_instance(id)?;
+        if self.is_running(guard.record()) && !self.is_unclean(guard.record()) {
+            return Ok(Running { endpoint: self.endpoint(guard.record())?, guard });
+        }
+        if self.is_unclean(guard.record()) && !even_if_unclean {
+            return Err(Error::Unclean(id));
+        }
+        self.launch(guard)
+    }
+
+    /// Throws away what has been done in an instance. It keeps its id, its password and if possible its port.
+    pub(crate) fn reset(&self, id: InstanceId) -> Result<Running<'_>> {
+        let mut guard = self.store.lock_instance(id)?;
+        let state = self.store.read(|catalog| catalog.existing_state(guard.record().state))?;
+        let need = Need { headroom: Headroom::NoNewStates, ..Need::nothing(Phase::Instance) };
+        self.enforce(|enforcer| enforcer.check(need))?;
+        // The old data stays until the new is known to be sound.
+        let (data, staged) = (data_folder(guard.folder()), guard.folder().join("reset"));
+        let disk = journal::Disk::default();
+        loop {
+            disk.remove(&staged)?;
+            match self.store.restore(state.id, &staged) {
+                Ok(()) => break,
+                Err(statefs::Error::Damaged(damage)) if damage.tree_only => self.drop_damaged(&damage)?,
+                Err(error) => return disk.remove(&staged).map_err(Error::from).and(Err(error.into())),
+            }
+        }
+        guard.save(|instance| instance.running_since_boot = Some(RESETTING.into()))?;
+        pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
+        disk.remove(&data)?;
+        disk.rename(&staged, &data)?;
+        guard.save(|instance| instance.size_bytes = state.cluster_bytes)?;
+        self.launch(guard)
+    }
+
+    pub(super) fn check_name_is_free(&self, project: &Path, options: &InstanceOptions) -> Result<()> {
+        let Some(name) = &options.name else { return Ok(()) };
+        let instances = self.store.read(statefs::Catalog::instances)?;
+        if instances.iter().any(|other| other.name == options.name && other.project == project) {
+            return Err(statefs::Error::NameTaken { what: "instance", name: name.clone() }.into());
+        }
+        Ok(())
+    }
+
+    fn launch<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<Running<'a>> {
+        let record = guard.record().clone();
+        let programs = Programs::at(&record.programs, &self.host)?;
+        let mut options = ServerOptions::new(Duty::Instance, &record.database, &record.username);
+        options.port = Some(record.port);
+        // The password's file is as little synced as the data.
+        match self.endpoint(&record).ok().filter(|endpoint| !endpoint.password.is_empty()) {
+            Some(endpoint) => options.password = endpoint.password,
+            None => write_password(guard.folder(), &options.password)?,
+        }
+        pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
+        guard.save(|instance| instance.running_since_boot = Some(self.store.boot().into()))?;
+        let server = match programs.start(guard.folder(), &options, &self.host) {
+            Err(pg_runtime::Error::PortTaken(port)) => {
+                self.events.warn(format!("port {port} is taken by now, so the instance gets another"));
+                programs.start(guard.folder(), &ServerOptions { port: None, ..options }, &self.host)?
+            }
+            started => started?,
+        };
+        guard.save(|instance| self.mark_running(instance, &server))?;
+        Ok(Running { guard, endpoint: server.release() })
+    }
+
+    fn mark_running(&self, instance: &mut Instance, server: &Server) {
+        (instance.port, instance.running_since_boot) = (server.endpoint.port, Some(self.store.boot().into()));
+    }
+}
+
+fn write_password(folder: &Path, password: &str) -> std::io::Result<()> {
+    let mut file =
+        fs_err::OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(folder.join(PASSWORD))?;
+    file.write_all(password.as_bytes())
+}

@@ -1,0 +1,112 @@
+//! One attempt at a recipe: what it holds in the store, and how it waits for others.
+
+use std::os::unix::ffi::OsStrExt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use evictor::{Headroom, Need, Phase};
+use host::{Digest, Hasher};
+use pg_runtime::Programs;
+use statefs::{Attempt, CacheKey, Lock, Purpose, StateId, WorkGuard};
+
+use super::Engine;
+use crate::error::{Error, Result};
+use crate::keys;
+use crate::recipe::{Recipe, StageRecipe};
+
+pub(crate) struct Job<'e, 'r> {
+    pub(super) engine: &'e Engine,
+    pub(super) recipe: &'r Recipe,
+    pub(super) programs: Programs,
+    /// Builds of one kind are expected to need similar space.
+    pub(super) kind: String,
+    /// Begun only when something must be built, since a hit has no need of one.
+    work: OnceLock<WorkGuard<'e>>,
+    turn_to_plan: Mutex<Option<Lock>>,
+    warned_of_space: AtomicBool,
+}
+
+impl<'e, 'r> Job<'e, 'r> {
+    pub(super) fn new(engine: &'e Engine, recipe: &'r Recipe) -> Result<Self> {
+        let programs = recipe.server.postgres.find(&engine.host)?;
+        let stages = recipe.stages.iter().map(|stage| match stage {
+            StageRecipe::Liquibase { .. } => "liquibase",
+        });
+        let kind = format!("postgres {}: {}", programs.version, stages.collect::<Vec<_>>().join("+"));
+        let (work, turn_to_plan, warned_of_space) = (OnceLock::new(), Mutex::default(), AtomicBool::new(false));
+        Ok(Self { engine, recipe, programs, kind, work, turn_to_plan, warned_of_space })
+    }
+
+    pub(super) fn finish<T>(self, result: Result<T>) -> Result<T> {
+        let Some(work) = self.work.into_inner() else { return result };
+        // A work that is dropped unfinished is cleared away as after a crash.
+        let value = result?;
+        work.finish()?;
+        Ok(value)
+    }
+
+    pub(super) fn work(&self) -> Result<&WorkGuard<'e>> {
+        if let Some(work) = self.work.get() {
+            return Ok(work);
+        }
+        let work = self.engine.store.begin(&Purpose::Build { project: self.recipe.project.clone() })?;
+        self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
+        Ok(self.work.get_or_init(|| work))
+    }
+
+    pub(super) fn work_if_begun(&self) -> Option<&WorkGuard<'e>> {
+        self.work.get()
+    }
+
+    pub(super) fn stored_engine(&self) -> statefs::Engine {
+        statefs::Engine { name: "postgres".into(), version: self.programs.version.clone() }
+    }
+
+    pub(super) fn need(&self, phase: Phase, incoming_bytes: u64, state: Option<StateId>) -> Need<'_> {
+        let headroom = if phase == Phase::Instance { Headroom::NoNewStates } else { Headroom::LastStatesOnly };
+        let work = self.work.get().map(WorkGuard::id);
+        Need { phase, incoming_bytes, unrecorded_bytes: 0, headroom, work, state, kind: &self.kind }
+    }
+
+    /// Makes room, or fails. Returns whether there is enough free space for more than last states.
+    pub(super) fn make_room(&self, need: Need<'_>) -> Result<bool> {
+        let ample = self.engine.enforce(|enforcer| enforcer.check(need))? == Headroom::Ample;
+        if !ample && !self.warned_of_space.swap(true, Ordering::Relaxed) {
+            self.engine.events.warn("the store's file system has under 500 MB free, so only last states are captured");
+        }
+        Ok(ample)
+    }
+
+    /// Lets one of several processes that want the same plan make it. Returns whether this one had to wait.
+    pub(super) fn take_turn_to_plan(&self, request: Digest) -> Result<bool> {
+        let mut turn = self.turn_to_plan.lock().unwrap_or_else(PoisonError::into_inner);
+        if turn.is_some() {
+            return Ok(false);
+        }
+        let folder = self.engine.host.environment.folder.as_os_str().as_bytes();
+        let key = keys::key(Hasher::new("turn").field("request", request).field("folder", folder));
+        let mut waited = false;
+        *turn = Some(self.engine.host.cancel.wait_for(|| match self.engine.store.plans().try_lock(key)? {
+            Attempt::Acquired(lock) => Ok::<_, Error>(Some(lock)),
+            Attempt::HeldBy { process } => {
+                if !std::mem::replace(&mut waited, true) {
+                    self.engine.events.status(format!("Waiting for process {process}, which is making this plan"));
+                }
+                Ok(None)
+            }
+        })?);
+        Ok(waited)
+    }
+
+    pub(super) fn end_turn_to_plan(&self) {
+        self.turn_to_plan.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+
+    /// Claims the keys and returns true, or else waits for the build that has them and returns false.
+    pub(super) fn claim(&self, keys: &[CacheKey], before_waiting: impl FnOnce()) -> Result<bool> {
+        let Some(rival) = self.work()?.claim(keys)? else { return Ok(true) };
+        before_waiting();
+        self.engine.events.status(format!("Waiting for process {}, which is building this state", rival.process));
+        self.engine.host.cancel.wait_for(|| Ok::<_, Error>(rival.is_through()?.then_some(false)))
+    }
+}

@@ -1,0 +1,181 @@
+//! A Liquibase stage, and the manifests that let it do without Java.
+
+use std::path::Path;
+
+use host::{Digest, Hasher};
+use liquibase_bridge::{Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, Target};
+use pg_runtime::Endpoint;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use statefs::{CacheKey, Source};
+
+use super::Engine;
+use super::stage::{Driver, Stage};
+use crate::address::bare_jdbc_url;
+use crate::error::{Error, Result, StepFailure};
+use crate::keys;
+use crate::plan::{Plan, Step};
+
+pub(super) struct LiquibaseStage<'a> {
+    engine: &'a Engine,
+    invocation: &'a Invocation,
+    liquibase: Liquibase,
+    request: Digest,
+    /// With whether it has reported its target yet.
+    jvm: Option<(Jvm, bool)>,
+    /// What the cluster was made for.
+    target: Option<Target>,
+}
+
+impl<'a> LiquibaseStage<'a> {
+    pub(super) fn new(engine: &'a Engine, home: Option<&Path>, invocation: &'a Invocation) -> Result<Self> {
+        let liquibase = Liquibase::find(home, &engine.host)?;
+        let mut request = Hasher::new("liquibase");
+        request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&engine.host.environment));
+        Ok(Self { engine, invocation, liquibase, request: request.finish(), jvm: None, target: None })
+    }
+
+    /// The database and the user that Liquibase is configured for, if a manifest says.
+    pub(super) fn known_target(&mut self) -> Result<Option<Target>> {
+        let found = self.recall(None, |(_, observations): &(Target, Vec<Observation>)| observations)?;
+        self.target = found.map(|(target, _)| target);
+        Ok(self.target.clone())
+    }
+
+    pub(super) fn likely_target(&self) -> Target {
+        Target::guess(self.invocation, &self.engine.host.environment)
+    }
+
+    pub(super) fn ask_target(&mut self) -> Result<Target> {
+        let mut jvm = self.take_jvm()?.0;
+        let (target, observations) = jvm.target()?;
+        self.shelve(None, &(&target, observations))?;
+        if self.target.as_ref().is_some_and(|known| *known != target) {
+            return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
+        }
+        (self.jvm, self.target) = (Some((jvm, true)), Some(target.clone()));
+        Ok(target)
+    }
+
+    fn take_jvm(&mut self) -> Result<(Jvm, bool)> {
+        if let Some(started) = self.jvm.take() {
+            return Ok(started);
+        }
+        self.engine.events.status("Starting Liquibase");
+        Ok((Jvm::start(&self.liquibase, self.invocation, &self.engine.host)?, false))
+    }
+
+    fn recall<T: DeserializeOwned>(
+        &self,
+        root: Option<CacheKey>,
+        inputs: fn(&T) -> &Vec<Observation>,
+    ) -> Result<Option<T>> {
+        let holds = |manifest: &T| inputs(manifest).iter().all(|observation| self.holds(observation));
+        Ok(self.engine.store.plans().find(self.key(root), |bytes| serde_json::from_slice(bytes).ok().filter(holds))?)
+    }
+
+    fn shelve(&self, root: Option<CacheKey>, manifest: &impl Serialize) -> Result<()> {
+        let bytes = serde_json::to_vec(manifest).map_err(std::io::Error::from)?;
+        Ok(self.engine.store.plans().add(self.key(root), &bytes)?)
+    }
+
+    /// The manifest without a root is the target's.
+    fn key(&self, root: Option<CacheKey>) -> CacheKey {
+        keys::key(Hasher::new("manifest").field("request", self.request).optional("root", root.map(|root| root.0)))
+    }
+}
+
+impl Stage for LiquibaseStage<'_> {
+    fn source(&self) -> Source {
+        Source::Liquibase
+    }
+
+    fn request(&self) -> Digest {
+        self.request
+    }
+
+    fn name(&self) -> String {
+        self.invocation.option("changelog-file").unwrap_or_default().into()
+    }
+
+    fn known_plan(&mut self, root: CacheKey) -> Result<Option<Plan>> {
+        self.recall(Some(root), |plan: &Plan| &plan.observations)
+    }
+
+    fn holds(&self, observation: &Observation) -> bool {
+        observation.holds(&self.liquibase, &self.engine.host)
+    }
+
+    fn warm_up(&mut self) -> Result<()> {
+        self.jvm = Some(self.take_jvm()?);
+        Ok(())
+    }
+
+    fn open(&mut self, server: &Endpoint, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
+        if !matches!(self.jvm, Some((_, true))) {
+            self.ask_target()?;
+        }
+        let mut jvm = self.take_jvm()?.0;
+        let mut plan = Plan::from(jvm.plan(&login(server))?);
+        plan.settings.insert("Liquibase's jars".into(), self.liquibase.fingerprint.to_string());
+        if root.is_some() {
+            self.shelve(root, &plan)?;
+        }
+        Ok((plan, Box::new(jvm)))
+    }
+}
+
+impl Driver for Jvm {
+    fn begin(&mut self) -> Result<()> {
+        Ok(Jvm::begin(self)?)
+    }
+
+    fn resume(&mut self, server: &Endpoint, position: usize, notes: &str) -> Result<()> {
+        Ok(Jvm::resume(self, &login(server), position, notes)?)
+    }
+
+    fn reconnect(&mut self, server: &Endpoint, notes: &str) -> Result<()> {
+        Ok(Jvm::reconnect(self, &login(server), notes)?)
+    }
+
+    fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
+        Jvm::step(self, &step.identity).map_err(|error| match error {
+            liquibase_bridge::Error::Failed(failure)
+                if !matches!(failure.kind(), FailureKind::Drift | FailureKind::OutOfMemory) =>
+            {
+                Error::Step(Box::new(StepFailure {
+                    noun: "changeset",
+                    step: step.identity.clone(),
+                    file: step.origin.clone(),
+                    index,
+                    message: failure.summary(),
+                    sql_state: failure.sql_state,
+                    stack_trace: Some(failure.stack_trace),
+                }))
+            }
+            other => other.into(),
+        })
+    }
+
+    fn inspect(&mut self) -> Result<Inspection> {
+        Ok(Jvm::inspect(self)?)
+    }
+
+    fn seal(&mut self) -> Result<bool> {
+        Ok(Jvm::seal(self)?)
+    }
+
+    fn unseal(&mut self) -> Result<bool> {
+        Ok(Jvm::unseal(self)?)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(Jvm::finish(*self)?)
+    }
+}
+
+/// The URL's parameters go before a driver properties file, which is meant for another server.
+fn login(server: &Endpoint) -> Login {
+    let url = format!("{}?sslmode=disable&gssEncMode=disable", bare_jdbc_url(server));
+    Login { url, username: server.username.clone(), password: server.password.clone() }
+}

@@ -1,0 +1,132 @@
+//! Walking a plan's keys to the deepest state that can be used. No server runs for this.
+
+use std::collections::HashMap;
+
+use host::{Digest, Hasher};
+use liquibase_bridge::Observation;
+use serde::{Deserialize, Serialize};
+use statefs::{CacheKey, Damage, State, StateId, Status, Store};
+
+use super::stage::Stage;
+use crate::error::Result;
+use crate::plan::Plan;
+
+/// What is kept with a state, outside the catalog.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Notes {
+    /// What the stage's driver needs in order to go on.
+    pub(super) session: String,
+    /// Why it cannot go on, if it cannot.
+    pub(super) obstacle: Option<String>,
+    /// What the steps since the parent state read as they ran.
+    pub(super) reads: Option<Reads>,
+    /// The nearest ancestor in the same stage that has reads.
+    pub(super) earlier_reads: Option<StateId>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Reads {
+    pub(super) search_path: Digest,
+    pub(super) observations: Vec<Observation>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Found {
+    pub(super) position: usize,
+    pub(super) state: State,
+    /// Covers all that the stage's steps read as they ran.
+    pub(super) reads: Option<Digest>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Lookup {
+    pub(super) found: Option<Found>,
+    /// Why the nearest deeper state is of no use, if there is one.
+    pub(super) passed_over: Option<(usize, String)>,
+}
+
+impl Notes {
+    pub(super) fn of(store: &Store, state: &State) -> Result<Self> {
+        let damage =
+            |error| Damage { state: state.id, tree_only: false, reason: format!("its notes are wrong: {error}") };
+        Ok(serde_json::from_slice(&store.notes(state)?).map_err(|error| statefs::Error::from(damage(error)))?)
+    }
+}
+
+/// `keys` may stop short of the plan's end, where a step cannot be cached.
+pub(super) fn deepest(store: &Store, stage: &dyn Stage, plan: &Plan, keys: &[CacheKey]) -> Result<Lookup> {
+    let mut checker = Checker { store, stage, plan, verdicts: HashMap::new() };
+    let (mut lookup, mut below) = (Lookup::default(), keys.len());
+    let next = |below: usize| {
+        store.read(|catalog| {
+            let levels = (0..below).rev().map(|position| Ok((position, catalog.states_by_key(keys[position])?)));
+            levels.into_iter().find(|level| !matches!(level, Ok((_, states)) if Vec::is_empty(states))).transpose()
+        })
+    };
+    // A state before the first step is only the result of an empty plan. A build starts from the parent.
+    while let Some((position, states)) = next(below)?.filter(|(position, _)| *position > 0 || plan.steps.is_empty()) {
+        for state in states.into_iter().filter(|state| state.status == Status::Success) {
+            let verdict = if !state.resumable && position < plan.steps.len() {
+                let obstacle = Notes::of(store, &state)?.obstacle.unwrap_or_default();
+                Err(format!("its session had {obstacle}, which a new session cannot be given"))
+            } else {
+                checker.reads_of(&state)?
+            };
+            match verdict {
+                Ok(reads) => return Ok(Lookup { found: Some(Found { position, state, reads }), ..lookup }),
+                Err(reason) => lookup.passed_over = Some((position, reason)),
+            }
+        }
+        below = position;
+    }
+    Ok(lookup)
+}
+
+/// The digest of reads that all still hold, or else the one that does not.
+type Verdict = Result<Option<Digest>, String>;
+
+struct Checker<'a> {
+    store: &'a Store,
+    stage: &'a dyn Stage,
+    plan: &'a Plan,
+    verdicts: HashMap<StateId, Verdict>,
+}
+
+impl Checker<'_> {
+    fn reads_of(&mut self, state: &State) -> Result<Verdict> {
+        let (mut unchecked, mut verdict) = (Vec::new(), Ok(None));
+        let mut next = state.conditional.then(|| state.clone());
+        while let Some(state) = next.take() {
+            if let Some(known) = self.verdicts.get(&state.id) {
+                verdict.clone_from(known);
+                break;
+            }
+            let Notes { reads, earlier_reads, .. } = Notes::of(self.store, &state)?;
+            unchecked.push((state.id, reads));
+            next = earlier_reads.map(|id| self.store.read(|catalog| catalog.existing_state(id))).transpose()?;
+        }
+        for (id, reads) in unchecked.into_iter().rev() {
+            if let (Ok(before), Some(reads)) = (&verdict, reads) {
+                verdict = self.check(&reads).map(|()| fold(*before, &reads.observations));
+            }
+            self.verdicts.insert(id, verdict.clone());
+        }
+        Ok(verdict)
+    }
+
+    fn check(&self, reads: &Reads) -> Result<(), String> {
+        if reads.search_path != self.plan.search_path {
+            return Err("it read files as it ran, and the search path has changed".into());
+        }
+        let changed = reads.observations.iter().find(|observation| !self.stage.holds(observation));
+        changed.map_or(Ok(()), |changed| Err(format!("{}, which it read as it ran, has changed", changed.subject())))
+    }
+}
+
+/// Adds reads to the digest of those before them. How they are split over states makes no difference.
+pub(super) fn fold(before: Option<Digest>, observations: &[Observation]) -> Option<Digest> {
+    observations.iter().fold(before, |before, observation| {
+        let text = serde_json::to_vec(observation).unwrap_or_default();
+        Some(Hasher::new("reads").optional("before", before).field("read", text).finish())
+    })
+}

@@ -1,0 +1,118 @@
+//! From a recipe to a state, and from a state to a running database.
+
+mod base;
+mod build;
+mod committer;
+mod explain;
+mod instance;
+mod job;
+mod liquibase;
+mod lookup;
+mod resolve;
+mod site;
+mod stage;
+mod survey;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use evictor::{Enforcer, Need, Phase};
+use host::Host;
+use pg_runtime::Account;
+use statefs::{Damage, Owner, Store, StoreOptions};
+
+pub(crate) use self::instance::{InstanceOptions, Running};
+use self::job::Job;
+pub(crate) use self::survey::Survey;
+use crate::error::{Error, Result};
+use crate::event::{Event, Events};
+use crate::plan::Counts;
+use crate::recipe::Recipe;
+
+/// Each attempt that meets a damaged state drops it, so only a failing disk gets this far.
+const MAX_ATTEMPTS: usize = 100;
+
+pub(crate) struct Engine {
+    pub(crate) store: Store,
+    pub(crate) host: Host,
+    pub(crate) events: Events,
+    /// Store settings that the environment overrides.
+    pub(crate) overrides: BTreeMap<String, String>,
+}
+
+pub(crate) struct Prepared<'a> {
+    pub(crate) running: Running<'a>,
+    pub(crate) steps: Counts,
+}
+
+impl Engine {
+    /// Opens the store. [`Self::recover`] comes next, unless the journal is to be looked at or repaired.
+    pub(crate) fn open(root: PathBuf, host: Host, events: Events, overrides: BTreeMap<String, String>) -> Result<Self> {
+        let store = Store::open(StoreOptions {
+            root,
+            owner: Account::for_servers().map(|Account { user, group }| Owner { user, group }),
+            stop_servers: Arc::new(pg_runtime::stop_all),
+            disk: journal::Disk::default(),
+            boot: statefs::boot_id(),
+        })?;
+        Ok(Self { store, host, events, overrides })
+    }
+
+    pub(crate) fn recover(&self) -> Result<()> {
+        for state in self.store.recover()?.lost_states {
+            self.events.warn(format!("the files of state {} are missing, so it is dropped", state.short()));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
+        self.check_name_is_free(&recipe.project, options)?;
+        self.attempt(recipe, |job| {
+            let resolved = job.resolve()?;
+            Ok(Prepared { running: job.hand_out(&resolved, options)?, steps: resolved.steps })
+        })
+    }
+
+    /// Finds out what a prepare would do, without running a step.
+    pub(crate) fn survey(&self, recipe: &Recipe) -> Result<Survey> {
+        self.attempt(recipe, Job::survey)
+    }
+
+    pub(crate) fn enforce<T>(&self, task: impl FnOnce(&Enforcer<'_>) -> evictor::Result<T>) -> Result<T> {
+        let on_event = |event| self.events.emit(&Event::Cache(event));
+        Ok(task(&Enforcer { store: &self.store, overrides: &self.overrides, on_event: &on_event })?)
+    }
+
+    /// Turns a write that found no space into one of the capacity errors.
+    pub(crate) fn explain_no_space(&self, error: Error, kind: &str) -> Error {
+        match error.during(Phase::MetadataCommit, 0) {
+            Error::NoSpace { phase, held_bytes } => {
+                let need = Need { incoming_bytes: held_bytes, kind, ..Need::nothing(phase) };
+                self.enforce(|enforcer| Ok(enforcer.out_of_space(need))).map_or_else(|error| error, Error::Capacity)
+            }
+            other => other,
+        }
+    }
+
+    pub(crate) fn drop_damaged(&self, damage: &Damage) -> Result<()> {
+        self.events.warn(format!("{damage}; it is dropped, and made again when it is needed"));
+        Ok(self.store.drop_damaged(damage).map(drop)?)
+    }
+
+    /// Starts over when a state that the task has chosen proves damaged or is evicted under it.
+    fn attempt<'e, 'r, T>(&'e self, recipe: &'r Recipe, task: impl Fn(&Job<'e, 'r>) -> Result<T>) -> Result<T> {
+        let mut attempts = 1..MAX_ATTEMPTS;
+        loop {
+            let job = Job::new(self, recipe)?;
+            let (result, kind) = (task(&job), job.kind.clone());
+            match job.finish(result) {
+                Err(Error::Store(statefs::Error::Damaged(damage))) if attempts.next().is_some() => {
+                    self.drop_damaged(&damage)?;
+                }
+                Err(Error::Store(statefs::Error::Vanished(_))) if attempts.next().is_some() => {}
+                result => return result.map_err(|error| self.explain_no_space(error, &kind)),
+            }
+        }
+    }
+}

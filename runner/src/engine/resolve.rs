@@ -1,0 +1,196 @@
+//! Taking a recipe stage by stage to its last state, building only what the store lacks.
+
+use std::time::Instant;
+
+use statefs::{CacheKey, State};
+
+use super::base::Ground;
+use super::build::{Build, Order};
+use super::job::Job;
+use super::liquibase::LiquibaseStage;
+use super::lookup::{self, Found, Lookup};
+use super::site::Site;
+use super::stage::{Driver, Stage};
+use crate::error::{Error, Result};
+use crate::event::{Event, milliseconds};
+use crate::keys;
+use crate::plan::{Counts, Plan};
+use crate::recipe::StageRecipe;
+use crate::schedule::Snapshots;
+
+/// How far a recipe has come.
+pub(super) struct Reached {
+    pub(super) ground: Ground,
+    pub(super) state: State,
+    /// The key from which the next stage's chain starts.
+    pub(super) root: CacheKey,
+    pub(super) steps: Counts,
+    pub(super) saved_ms: u64,
+}
+
+/// A plan, with the server and the driver that made it unless it was remembered.
+pub(super) struct Planned<'j> {
+    pub(super) plan: Plan,
+    pub(super) live: Option<(Site<'j>, Box<dyn Driver>)>,
+}
+
+impl Job<'_, '_> {
+    pub(super) fn resolve(&self) -> Result<Reached> {
+        let (stages, mut reached) = self.set_out()?;
+        for mut stage in stages {
+            self.resolve_stage(&mut *stage, &mut reached)?;
+        }
+        Ok(reached)
+    }
+
+    /// The stages, and the base state under them.
+    pub(super) fn set_out(&self) -> Result<(Vec<Box<dyn Stage + '_>>, Reached)> {
+        let mut stages: Vec<Box<dyn Stage>> = Vec::new();
+        let mut ground = None;
+        for stage in &self.recipe.stages {
+            match stage {
+                StageRecipe::Liquibase { home, invocation } => {
+                    let mut stage = LiquibaseStage::new(self.engine, home.as_deref(), invocation)?;
+                    if ground.is_none() {
+                        ground = Some(self.ground(Some(&mut stage))?);
+                    }
+                    stages.push(Box::new(stage));
+                }
+            }
+        }
+        let ground = ground.map_or_else(|| self.ground(None), Ok)?;
+        let state = self.base(&ground)?;
+        Ok((stages, Reached { root: ground.key, ground, state, steps: Counts::default(), saved_ms: 0 }))
+    }
+
+    pub(super) fn plan(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
+        let start = Instant::now();
+        let mut known = stage.known_plan(at.root)?;
+        if known.is_none() && self.take_turn_to_plan(stage.request())? {
+            known = stage.known_plan(at.root)?;
+        }
+        let planned = known.map_or_else(|| self.plan_live(stage, at), |plan| Ok(Planned { plan, live: None }))?;
+        let (steps, remembered) = (planned.plan.steps.len(), planned.live.is_none());
+        self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
+        Ok(planned)
+    }
+
+    /// The keys of the boundaries that can be cached, and what the store has of them.
+    pub(super) fn look_up(&self, stage: &dyn Stage, plan: &Plan, at: &Reached) -> Result<(Vec<CacheKey>, Lookup)> {
+        let mut keys = keys::chain(at.root, plan);
+        let unrepeatable = plan.steps.iter().position(|step| step.unrepeatable.is_some());
+        let cacheable = unrepeatable.filter(|_| !self.recipe.assume_repeatable).map_or(keys.len(), |index| index + 1);
+        keys.truncate(if at.state.single_use { 0 } else { cacheable });
+        let lookup = lookup::deepest(&self.engine.store, stage, plan, &keys)?;
+        Ok((keys, lookup))
+    }
+
+    fn resolve_stage(&self, stage: &mut dyn Stage, at: &mut Reached) -> Result<()> {
+        let mut planned = self.plan(stage, at)?;
+        let mut claimed: Option<Vec<CacheKey>> = None;
+        loop {
+            let start = Instant::now();
+            let (keys, Lookup { found, .. }) = self.look_up(stage, &planned.plan, at)?;
+            let total = planned.plan.steps.len();
+            let hit = found.as_ref().is_some_and(|found| found.position == total);
+            let from = found.unwrap_or_else(|| Found { position: 0, state: at.state.clone(), reads: None });
+            let (cached, state_id, latency_ms) = (from.position, from.state.id, milliseconds(start.elapsed()));
+            let wanted = keys.get(if total == 0 { 0 } else { cached + 1 }..).unwrap_or_default();
+            if !hit && claimed.as_deref() != Some(wanted) {
+                // A build may have finished between the look-up and the claim, so a look-up follows either way.
+                claimed = self.claim(wanted, || self.end_turn_to_plan())?.then(|| wanted.to_vec());
+                continue;
+            }
+            self.end_turn_to_plan();
+            if !hit && planned.live.is_none() {
+                planned = self.plan_live(stage, at)?;
+                continue;
+            }
+            self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id, latency_ms });
+            let Planned { plan, live } = planned;
+            let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
+            let order =
+                Order { plan: &plan, keys: &keys, from, offset: at.steps.total, source: stage.source(), salvage: None };
+            let last = match live {
+                Some(live) if !hit => self.build(stage, &order, live, at)?,
+                _ => self.pass(&order, live.map(|(site, _)| site))?,
+            };
+            at.steps.add(total, cached);
+            (at.root, at.state, at.saved_ms) = (keys::root_after(last.state.key, last.reads), last.state, saved_ms);
+            return Ok(());
+        }
+    }
+
+    fn plan_live(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
+        stage.warm_up()?;
+        let site = Site::open(self, &at.state, &at.ground.cluster)?;
+        let opened = stage.open(&site.endpoint, Some(at.root).filter(|_| !at.state.single_use));
+        let (plan, driver) =
+            opened.map_err(|error| error.during(evictor::Phase::PrepareStep, at.state.cluster_bytes))?;
+        Ok(Planned { plan, live: Some((site, driver)) })
+    }
+
+    /// Ends a stage that has turned out to be a hit.
+    fn pass(&self, order: &Order<'_>, site: Option<Site<'_>>) -> Result<Found> {
+        if let Some(work) = self.work_if_begun() {
+            work.settle(usize::MAX)?;
+            work.hold(order.from.state.id, 0)?;
+        }
+        site.map(Site::discard).transpose()?;
+        Ok(order.from.clone())
+    }
+
+    fn build(
+        &self,
+        stage: &mut dyn Stage,
+        order: &Order<'_>,
+        live: (Site<'_>, Box<dyn Driver>),
+        at: &Reached,
+    ) -> Result<Found> {
+        self.remember_build(stage, order.plan, at)?;
+        if let Some(step) = order.keys.len().checked_sub(1).and_then(|index| order.plan.steps.get(index)) {
+            let reason = step.unrepeatable.as_deref().unwrap_or_default();
+            self.engine.events.warn(format!(
+                "{} and the steps after it are not cached, because {reason}; --assume-repeatable caches them",
+                step.identity
+            ));
+        }
+        let built = self.run_order(order, live, at);
+        if let Err(Error::Step(failure)) = &built
+            && let Err(error) = self.salvage(stage, order, failure.index, at)
+        {
+            tracing::debug!(%error, "could not capture the state before the failed step");
+        }
+        built?.ok_or_else(|| Error::Drift("the build ended without a state".into()))
+    }
+
+    fn run_order(&self, order: &Order<'_>, live: (Site<'_>, Box<dyn Driver>), at: &Reached) -> Result<Option<Found>> {
+        let (mut site, driver) = live;
+        if order.from.position > 0 {
+            self.work()?.hold(order.from.state.id, 0)?;
+            site.discard()?;
+            site = Site::open(self, &order.from.state, &at.ground.cluster)?;
+        }
+        Build::run(self, order, site, driver)
+    }
+
+    /// Runs up to a failed step again if the boundary before it was not captured, so that the next run starts there.
+    fn salvage(&self, stage: &mut dyn Stage, failed: &Order<'_>, boundary: usize, at: &Reached) -> Result<()> {
+        let found = self.look_up(stage, failed.plan, at)?.1.found;
+        let from = found.unwrap_or_else(|| Found { position: 0, state: at.state.clone(), reads: None });
+        let was_tried = crate::schedule::Schedule::new(self.recipe.snapshots, failed.plan.steps.len()).wants(boundary);
+        if from.position >= boundary
+            || boundary >= failed.keys.len()
+            || was_tried
+            || self.recipe.snapshots == Snapshots::Final
+        {
+            return Ok(());
+        }
+        self.engine.events.status("Keeping the state before the failed step");
+        let Planned { plan, live: Some(live) } = self.plan_live(stage, at)? else { return Ok(()) };
+        if keys::chain(at.root, &plan).get(boundary) == failed.keys.get(boundary) {
+            self.run_order(&Order { plan: &plan, from, salvage: Some(boundary), ..*failed }, live, at)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,58 @@
+//! A state restored into a build's folder, with a server on it.
+
+use std::path::PathBuf;
+
+use evictor::Phase;
+use pg_runtime::{Cluster, Duty, Endpoint, Server, ServerOptions, data_folder, is_transient};
+use statefs::{Capturer, State};
+
+use super::job::Job;
+use crate::error::{Error, Result};
+
+pub(super) struct Site<'j> {
+    /// Stopped while a cluster with unlogged tables is captured, and at the end.
+    server: Option<Server>,
+    pub(super) capturer: Capturer<'j>,
+    pub(super) endpoint: Endpoint,
+    folder: PathBuf,
+    options: ServerOptions,
+}
+
+impl<'j> Site<'j> {
+    pub(super) fn open(job: &'j Job<'_, '_>, state: &State, cluster: &Cluster) -> Result<Self> {
+        let work = job.work()?;
+        work.hold(state.id, 0)?;
+        job.make_room(job.need(Phase::Startup, state.cluster_bytes, None))?;
+        work.hold(state.id, state.cluster_bytes)?;
+        let open = || {
+            let folder = work.folder().join(format!("site-{}", uuid::Uuid::new_v4().simple()));
+            fs_err::create_dir(&folder)?;
+            let capturer = work.branch(state.id, &data_folder(&folder), is_transient)?;
+            let options = ServerOptions::new(Duty::Build, &cluster.database, &cluster.username);
+            let server = job.programs.start(&folder, &options, &job.engine.host)?;
+            Ok(Self { endpoint: server.endpoint.clone(), server: Some(server), capturer, folder, options })
+        };
+        open().map_err(|error: Error| error.during(Phase::PrepareStep, state.cluster_bytes))
+    }
+
+    pub(super) fn shut_down(&mut self) -> Result<()> {
+        Ok(self.server.take().map_or(Ok(()), Server::shut_down)?)
+    }
+
+    pub(super) fn restart(&mut self, job: &Job<'_, '_>) -> Result<()> {
+        let server = self.server.insert(job.programs.start(&self.folder, &self.options, &job.engine.host)?);
+        self.endpoint = server.endpoint.clone();
+        Ok(())
+    }
+
+    /// Whether the server has logged a lack of space. A client may see only a lost connection, or tolerate it.
+    pub(super) fn ran_out_of_space(&self) -> bool {
+        pg_runtime::Error::Stop { log: pg_runtime::complaints(&self.folder) }.is_out_of_space()
+    }
+
+    pub(super) fn discard(self) -> Result<()> {
+        let Self { server, capturer, folder, .. } = self;
+        drop((server, capturer));
+        Ok(fs_err::remove_dir_all(folder)?)
+    }
+}

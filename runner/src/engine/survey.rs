@@ -1,0 +1,136 @@
+//! What a prepare would find and run, and why.
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use host::Hasher;
+use serde::Serialize;
+use statefs::{CacheKey, StateId};
+
+use super::explain::Built;
+use super::job::Job;
+use super::lookup::Lookup;
+use super::resolve::Reached;
+use super::stage::Stage;
+use crate::error::Result;
+use crate::keys;
+use crate::plan::{Counts, Plan};
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Survey {
+    pub(crate) steps: Counts,
+    /// The deepest state that a prepare would start from.
+    pub(crate) state_id: StateId,
+    pub(crate) plan: Vec<SurveyedStep>,
+    pub(crate) first_miss: Option<Miss>,
+    /// Liquibase stages that cannot be planned before the stages under them are built.
+    pub(crate) unplanned_stages: usize,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct SurveyedStep {
+    pub(crate) position: usize,
+    pub(crate) step: String,
+    pub(crate) status: &'static str,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Miss {
+    pub(crate) position: usize,
+    pub(crate) step: Option<String>,
+    pub(crate) kind: &'static str,
+    pub(crate) reason: String,
+}
+
+impl Job<'_, '_> {
+    pub(super) fn survey(&self) -> Result<Survey> {
+        let (stages, mut at) = self.set_out()?;
+        let (mut listed, mut first_miss, mut unplanned_stages) = (Vec::new(), None, 0);
+        for mut stage in stages {
+            let plan = match first_miss {
+                None => Some(self.plan(&mut *stage, &at)?.plan),
+                Some(_) => stage.known_plan(keys::single_use())?,
+            };
+            self.end_turn_to_plan();
+            let Some(plan) = plan else {
+                unplanned_stages += 1;
+                continue;
+            };
+            let mut cached = 0;
+            if first_miss.is_none() {
+                let (keys, lookup) = self.look_up(&*stage, &plan, &at)?;
+                cached = lookup.found.as_ref().map_or(0, |found| found.position);
+                if lookup.found.is_none() || cached < plan.steps.len() {
+                    let (kind, reason) = self.explain(&*stage, &plan, (&keys, &lookup), &at)?;
+                    let step = plan.steps.get(cached).map(|step| step.identity.clone());
+                    first_miss = Some(Miss { position: at.steps.total + cached + 1, step, kind, reason });
+                }
+                if let Some(found) = lookup.found {
+                    (at.root, at.state) = (keys::root_after(found.state.key, found.reads), found.state);
+                }
+            }
+            listed.extend(plan.steps.iter().enumerate().map(|(index, step)| SurveyedStep {
+                position: at.steps.total + index + 1,
+                step: step.identity.clone(),
+                status: if index < cached { "hit" } else { "miss" },
+            }));
+            at.steps.add(plan.steps.len(), cached);
+        }
+        Ok(Survey { steps: at.steps, state_id: at.state.id, plan: listed, first_miss, unplanned_stages })
+    }
+
+    /// Keeps a plan that is about to be built, for later ones to be compared with.
+    pub(super) fn remember_build(&self, stage: &dyn Stage, plan: &Plan, at: &Reached) -> Result<()> {
+        let bytes = serde_json::to_vec(&self.built(plan, at)).map_err(std::io::Error::from)?;
+        Ok(self.engine.store.plans().add(history_key(stage), &bytes)?)
+    }
+
+    fn built(&self, plan: &Plan, at: &Reached) -> Built {
+        Built { project: self.recipe.project.clone(), facts: at.ground.facts.clone(), plan: plan.clone() }
+    }
+
+    fn explain(
+        &self,
+        stage: &dyn Stage,
+        plan: &Plan,
+        (keys, lookup): (&[CacheKey], &Lookup),
+        at: &Reached,
+    ) -> Result<(&'static str, String)> {
+        let cached = lookup.found.as_ref().map_or(0, |found| found.position);
+        let name =
+            |position: usize| plan.steps.get(position.wrapping_sub(1)).map_or("the empty plan", |step| &step.identity);
+        if let Some((position, reason)) = &lookup.passed_over {
+            return Ok(("state_unusable", format!("the state after {} cannot be used: {reason}", name(*position))));
+        }
+        if let Some(step) = plan.steps.get(cached).filter(|_| cached + 1 == keys.len()) {
+            let reason = step.unrepeatable.as_deref().unwrap_or_default();
+            return Ok(("not_cacheable", format!("{} cannot be cached, because {reason}", step.identity)));
+        }
+        let beyond = keys.iter().enumerate().skip(cached + usize::from(!plan.steps.is_empty()));
+        let tombstones = self.engine.store.read(|catalog| {
+            beyond.clone().map(|(position, key)| Ok(catalog.tombstone(*key)?.map(|gone| (position, gone)))).collect()
+        });
+        if let Some((position, gone)) = Vec::into_iter(tombstones?).flatten().next() {
+            let time = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(gone.removed_at));
+            let (kind, how) = match gone.reason.split_once(": ") {
+                Some((_, why)) => ("evicted", format!("evicted at {time} ({why})")),
+                None if gone.reason == "removed" => ("removed", format!("removed at {time}")),
+                None => ("removed", format!("dropped as {} at {time}", gone.reason)),
+            };
+            return Ok((kind, format!("the state after {} was {how}", name(position))));
+        }
+        let earlier = self.engine.store.plans().all(history_key(stage))?;
+        let earlier: Vec<Built> = earlier.iter().filter_map(|bytes| serde_json::from_slice(bytes).ok()).collect();
+        Ok(match self.built(plan, at).difference(&earlier) {
+            Some(difference) if difference.position > cached => (
+                difference.kind,
+                format!("{}, and no state was captured after {}", difference.words, name(difference.position)),
+            ),
+            Some(difference) => (difference.kind, difference.words),
+            None => ("not_built", format!("the store has no state after {}", name(cached + 1))),
+        })
+    }
+}
+
+fn history_key(stage: &dyn Stage) -> CacheKey {
+    keys::key(Hasher::new("builds").field("stage", stage.name()))
+}

@@ -1,0 +1,86 @@
+//! What can stop the engine. `cli/report.rs` gives each case its code and its remedy.
+
+use std::io;
+use std::path::PathBuf;
+
+use evictor::Phase;
+use host::Cancelled;
+use statefs::InstanceId;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error(transparent)]
+    Store(#[from] statefs::Error),
+    #[error(transparent)]
+    Capacity(evictor::Error),
+    #[error(transparent)]
+    Postgres(#[from] pg_runtime::Error),
+    #[error(transparent)]
+    Liquibase(#[from] liquibase_bridge::Error),
+    #[error(transparent)]
+    Cancelled(#[from] Cancelled),
+    #[error("{} {} failed: {}", .0.noun, .0.step, .0.message)]
+    Step(Box<StepFailure>),
+    #[error("{0}")]
+    Drift(String),
+    /// Becomes a capacity error once the build has been cleared away.
+    #[error("the store's file system ran out of space")]
+    NoSpace { phase: Phase, held_bytes: u64 },
+    #[error("the migrations make a tablespace outside the cluster, in {}, which no snapshot can hold", .0.display())]
+    OutsideTablespace(PathBuf),
+    #[error("instance {} did not shut down before the machine did, so its data may be damaged", .0.short())]
+    Unclean(InstanceId),
+    #[error("{message}")]
+    Usage { message: String, hint: String },
+}
+
+#[derive(Debug)]
+pub(crate) struct StepFailure {
+    pub(crate) noun: &'static str,
+    pub(crate) step: String,
+    pub(crate) file: String,
+    /// How many of its stage's steps came before it.
+    pub(crate) index: usize,
+    pub(crate) message: String,
+    pub(crate) sql_state: Option<String>,
+    pub(crate) stack_trace: Option<String>,
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub(crate) fn usage(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::Usage { message: message.into(), hint: hint.into() }
+    }
+
+    /// Gives a lack of space the phase in which it struck, unless it has one.
+    pub(crate) fn during(self, phase: Phase, held_bytes: u64) -> Self {
+        let is_out_of_space = match &self {
+            Self::Store(error) => error.is_out_of_space(),
+            Self::Postgres(error) => error.is_out_of_space(),
+            Self::Step(failure) => failure.sql_state.as_deref() == Some(DISK_FULL),
+            Self::Liquibase(liquibase_bridge::Error::Failed(failure)) => {
+                failure.sql_state.as_deref() == Some(DISK_FULL)
+            }
+            _ => false,
+        };
+        if is_out_of_space { Self::NoSpace { phase, held_bytes } } else { self }
+    }
+}
+
+const DISK_FULL: &str = "53100";
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Store(error.into())
+    }
+}
+
+impl From<evictor::Error> for Error {
+    fn from(error: evictor::Error) -> Self {
+        match error {
+            evictor::Error::Store(error) => Self::Store(error),
+            other => Self::Capacity(other),
+        }
+    }
+}

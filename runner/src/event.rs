@@ -1,0 +1,97 @@
+//! The one stream of events, of which the progress bar, the log and `--events` are views.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use statefs::{InstanceId, StateId};
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub(crate) enum Event {
+    /// Something slow has begun, or a wait.
+    Status {
+        message: String,
+    },
+    Warning {
+        message: String,
+    },
+    Download {
+        file: String,
+        bytes: u64,
+        total_bytes: Option<u64>,
+        finished: bool,
+    },
+    /// A stage has its plan, from a manifest or from Liquibase.
+    Plan {
+        steps: usize,
+        remembered: bool,
+        latency_ms: f64,
+    },
+    Lookup {
+        hit: bool,
+        cached: usize,
+        total: usize,
+        state_id: StateId,
+        latency_ms: f64,
+    },
+    StepStarted {
+        step: String,
+        position: usize,
+        total: usize,
+    },
+    StepApplied {
+        step: String,
+        position: usize,
+        total: usize,
+        outcome: String,
+        duration_ms: f64,
+    },
+    /// Without the server's message, which may quote a property's value.
+    StepFailed {
+        step: String,
+        position: usize,
+        total: usize,
+        sql_state: Option<String>,
+    },
+    Snapshot {
+        state_id: StateId,
+        position: usize,
+        size_bytes: u64,
+        duration_ms: f64,
+    },
+    InstanceReady {
+        instance_id: InstanceId,
+        state_id: StateId,
+        duration_ms: f64,
+    },
+    #[serde(untagged)]
+    Cache(evictor::Event),
+}
+
+#[derive(Clone)]
+pub(crate) struct Events(pub(crate) Arc<dyn Fn(&Event) + Send + Sync>);
+
+impl Events {
+    pub(crate) fn emit(&self, event: &Event) {
+        tracing::info!(target: "event", "{}", serde_json::to_string(event).unwrap_or_default());
+        (self.0)(event);
+    }
+
+    pub(crate) fn status(&self, message: impl Into<String>) {
+        self.emit(&Event::Status { message: message.into() });
+    }
+
+    pub(crate) fn warn(&self, message: impl Into<String>) {
+        self.emit(&Event::Warning { message: message.into() });
+    }
+}
+
+/// To the microsecond.
+pub(crate) fn milliseconds(time: Duration) -> f64 {
+    (time.as_secs_f64() * 1e6).round() / 1e3
+}
+
+pub(crate) fn whole_milliseconds(time: Duration) -> u64 {
+    time.as_millis().try_into().unwrap_or(u64::MAX)
+}

@@ -1,0 +1,66 @@
+//! One stage's steps, whatever runs them.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use host::Digest;
+use liquibase_bridge::Observation;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    /// What bears on every step, by name.
+    pub(crate) settings: BTreeMap<String, String>,
+    pub(crate) steps: Vec<Step>,
+    /// Identifies the places in which a step looks for a file as it runs.
+    pub(crate) search_path: Digest,
+    /// While all of these hold, so does the plan.
+    pub(crate) observations: Vec<Observation>,
+    /// For each file with steps in it, the hashes of the properties that it asked for.
+    pub(crate) properties: BTreeMap<String, BTreeMap<String, Digest>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Step {
+    pub(crate) identity: String,
+    pub(crate) digest: Digest,
+    /// The file that it stands in.
+    pub(crate) origin: String,
+    /// The other files that it is known to use.
+    pub(crate) files: Vec<PathBuf>,
+    pub(crate) runs_user_code: bool,
+    pub(crate) run_in_transaction: bool,
+    /// Why its result may depend on more than its digest covers.
+    pub(crate) unrepeatable: Option<String>,
+}
+
+/// How many steps a prepare has, and where they came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub(crate) struct Counts {
+    pub(crate) total: usize,
+    pub(crate) cached: usize,
+    pub(crate) executed: usize,
+}
+
+impl Counts {
+    pub(crate) fn add(&mut self, total: usize, cached: usize) {
+        *self =
+            Self { total: self.total + total, cached: self.cached + cached, executed: self.executed + total - cached };
+    }
+}
+
+impl From<liquibase_bridge::Plan> for Plan {
+    fn from(plan: liquibase_bridge::Plan) -> Self {
+        let liquibase_bridge::Plan { steps, settings, search_path, observations, properties } = plan;
+        let steps = steps.into_iter().map(|step| Step {
+            identity: step.changeset.to_string(),
+            digest: step.digest,
+            origin: step.changelog,
+            files: step.files,
+            runs_user_code: step.runs_user_code,
+            run_in_transaction: step.run_in_transaction,
+            unrepeatable: step.unrepeatable,
+        });
+        Self { settings, steps: steps.collect(), search_path, observations, properties }
+    }
+}
