@@ -90,7 +90,7 @@ impl Failure {
 fn without_class_names(message: &str) -> String {
     let is_class = |word: &&str| {
         let name = word.trim_end().strip_suffix([':', ';']).unwrap_or_default();
-        name.contains('.') && (name.ends_with("Exception") || name.ends_with("Error"))
+        name.contains('.') && (name.ends_with("Exception") || name.ends_with("Error") || name.contains('$'))
     };
     message.split_inclusive([' ', '\n']).filter(|word| !is_class(word)).collect::<String>().trim().to_owned()
 }

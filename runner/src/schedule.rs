@@ -70,8 +70,8 @@ mod tests {
 
     #[test]
     fn auto_takes_all_of_a_short_plan_and_the_end_of_a_long_one() {
-        assert_eq!(captured(Snapshots::Auto, 32, 0), Vec::from_iter(1..32));
-        assert_eq!(captured(Snapshots::Auto, 100, 0), Vec::from_iter(69..100));
+        assert_eq!(captured(Snapshots::Auto, 32, 0), (1..32).collect::<Vec<_>>());
+        assert_eq!(captured(Snapshots::Auto, 100, 0), (69..100).collect::<Vec<_>>());
     }
 
     #[test]

@@ -7,6 +7,7 @@ import java.util.Properties;
 import java.util.Set;
 import java.util.function.Predicate;
 import liquibase.Scope;
+import liquibase.changelog.ChangeLogIterator;
 import liquibase.changelog.ChangeSet;
 import liquibase.changelog.DatabaseChangeLog;
 import liquibase.changelog.filter.ChangeSetFilterResult;
@@ -47,6 +48,7 @@ final class Applier extends UpdateVisitor {
     }
 
     void run() throws Exception {
+        ChangeLogIterator changeSets = update.changeSets();
         List<String> command = channel.receive();
         if (command.get(0).equals("resume")) {
             Properties notes = Notes.parse(command.get(5));
@@ -58,7 +60,7 @@ final class Applier extends UpdateVisitor {
         channel.send("ready");
         Map<String, Object> scope = new HashMap<>();
         history.addDeploymentId(scope);
-        Scope.child(scope, () -> update.visit(this));
+        Scope.child(scope, () -> update.visit(changeSets, this));
         if (visited != steps.size()) {
             throw new Failure.Drift("Liquibase left out steps that it had planned");
         }

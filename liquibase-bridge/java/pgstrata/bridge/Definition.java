@@ -30,8 +30,9 @@ import liquibase.resource.ResourceAccessor;
  */
 final class Definition {
     /** What an update neither runs nor writes down. */
-    private static final Set<String> UNUSED_CHANGESET_FIELDS =
-            new HashSet<>(Arrays.asList("checkSum", "storedCheckSum", "key", "validCheckSums", "rollback"));
+    private static final Set<String> UNUSED_FIELDS = new HashSet<>(Arrays.asList(
+            "ChangeSet.checkSum", "ChangeSet.storedCheckSum", "ChangeSet.key", "ChangeSet.validCheckSums",
+            "ChangeSet.rollback", "RawSQLChange.sqlStartLine", "RawSQLChange.sqlEndLine"));
     /** The surroundings that a definition points back to, and the user's code, which is hashed as files. */
     private static final List<Class<?>> SURROUNDINGS = Arrays.asList(
             ChangeSet.class, DatabaseChangeLog.class, ChangeLogParameters.class, Database.class, Logger.class,
@@ -120,7 +121,7 @@ final class Definition {
             fields = new ArrayList<>();
             for (Class<?> owner = type; !isOfTheJdk(owner); owner = owner.getSuperclass()) {
                 for (Field field : owner.getDeclaredFields()) {
-                    boolean unused = owner == ChangeSet.class && UNUSED_CHANGESET_FIELDS.contains(field.getName());
+                    boolean unused = UNUSED_FIELDS.contains(owner.getSimpleName() + "." + field.getName());
                     if (!unused && !Modifier.isStatic(field.getModifiers()) && !field.isSynthetic()) {
                         field.setAccessible(true);
                         fields.add(field);

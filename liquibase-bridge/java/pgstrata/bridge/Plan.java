@@ -44,7 +44,7 @@ final class Plan {
         }
 
         ListVisitor visitor = new ListVisitor();
-        update.visit(visitor);
+        update.visit(update.changeSets(), visitor);
         Predicate<ChangeSet> writes = update.writes();
         ChangeLogParameters parameters = (ChangeLogParameters) update.command.getDependency(ChangeLogParameters.class);
         Scope.child(Scope.Attr.database.name(), update.database, () -> {

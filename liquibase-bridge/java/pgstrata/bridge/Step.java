@@ -8,6 +8,7 @@ import java.util.Collection;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import liquibase.ChecksumVersion;
+import liquibase.change.AbstractSQLChange;
 import liquibase.change.Change;
 import liquibase.change.core.CreateProcedureChange;
 import liquibase.change.core.CreateViewChange;
@@ -81,6 +82,9 @@ final class Step {
             if (((String) part).contains("${")) {
                 addOutcomeOf(() -> scanned(expand((String) part)));
             }
+        } else if (part instanceof AbstractSQLChange) {
+            // These two can be inherited from the changelog.
+            hash.add(((AbstractSQLChange) part).getEndDelimiter() + " " + ((AbstractSQLChange) part).isStripComments());
         } else if (part instanceof ExecuteShellCommandChange) {
             hazards.unrepeatable = "it runs a command";
         } else if (part instanceof CustomChangeWrapper) {

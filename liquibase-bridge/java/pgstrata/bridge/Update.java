@@ -6,6 +6,7 @@ import liquibase.Contexts;
 import liquibase.LabelExpression;
 import liquibase.RuntimeEnvironment;
 import liquibase.change.CheckSum;
+import liquibase.changelog.ChangeLogIterator;
 import liquibase.changelog.ChangeSet;
 import liquibase.changelog.DatabaseChangeLog;
 import liquibase.changelog.filter.ShouldRunChangeSetFilter;
@@ -39,10 +40,13 @@ final class Update {
         shouldRun = new ShouldRunChangeSetFilter(database);
     }
 
-    /** Visits the changesets that the command's filters let through. */
-    void visit(ChangeSetVisitor visitor) throws LiquibaseException {
-        step.getStandardChangelogIterator(command, database, contexts, labels, changeLog)
-                .run(visitor, new RuntimeEnvironment(database, contexts, labels));
+    /** The changesets that the command's filters let through. The filters take the history as it is now. */
+    ChangeLogIterator changeSets() throws LiquibaseException {
+        return step.getStandardChangelogIterator(command, database, contexts, labels, changeLog);
+    }
+
+    void visit(ChangeLogIterator changeSets, ChangeSetVisitor visitor) throws LiquibaseException {
+        changeSets.run(visitor, new RuntimeEnvironment(database, contexts, labels));
     }
 
     /** Tells the visits that write something: a changeset is run, or its stored checksum is brought up to date. */

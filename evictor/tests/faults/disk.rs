@@ -1,0 +1,103 @@
+//! A disk that fails at a chosen operation, and knows what a power cut would take from it.
+
+use std::collections::HashMap;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use fastrand::Rng;
+use journal::{DiskEvent, Observer};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fault {
+    /// One operation fails, and the process lives on.
+    Error,
+    /// The process does nothing more, and the kernel keeps what it had written.
+    Kill,
+    /// As a kill, and what was not synced may be lost.
+    PowerCut,
+}
+
+pub(crate) struct FaultyDisk {
+    fault: Fault,
+    at: usize,
+    seen: Mutex<Seen>,
+}
+
+#[derive(Default)]
+struct Seen {
+    operations: usize,
+    /// For each file that was written, the length up to which it is durable.
+    durable_bytes: HashMap<PathBuf, u64>,
+    /// Names that their folder has not been synced with, oldest first.
+    new_names: Vec<NewName>,
+}
+
+struct NewName {
+    path: PathBuf,
+    /// The bytes of the file that a rename replaced.
+    replaced: Option<Vec<u8>>,
+}
+
+impl FaultyDisk {
+    pub(crate) fn new(fault: Fault, at: usize) -> Self {
+        Self { fault, at, seen: Mutex::default() }
+    }
+
+    pub(crate) fn has_struck(&self) -> bool {
+        self.seen.lock().unwrap().operations > self.at
+    }
+
+    pub(crate) fn lose_unsynced(&self, random: &mut Rng) {
+        let seen = self.seen.lock().unwrap();
+        let mut files: Vec<_> = seen.durable_bytes.iter().filter(|(path, _)| path.is_file()).collect();
+        files.sort_by_key(|(path, _)| (path.components().count(), path.file_name()));
+        for (path, durable) in files {
+            let file = fs_err::OpenOptions::new().write(true).open(path).unwrap();
+            let length = file.metadata().unwrap().len();
+            file.set_len(random.u64(length.min(*durable)..=length)).unwrap();
+            // Some file systems keep the length and lose the content.
+            if random.bool() {
+                file.set_len(length).unwrap();
+            }
+        }
+        for NewName { path, replaced } in seen.new_names.iter().rev().filter(|_| random.bool()) {
+            journal::Disk::default().remove(path).unwrap();
+            if let Some(bytes) = replaced {
+                fs_err::write(path, bytes).unwrap();
+            }
+        }
+    }
+}
+
+impl Observer for FaultyDisk {
+    fn before(&self, event: DiskEvent<'_>) -> io::Result<()> {
+        let mut seen = self.seen.lock().unwrap();
+        seen.operations += 1;
+        if seen.operations == self.at + 1 || (seen.operations > self.at && self.fault != Fault::Error) {
+            return Err(io::Error::other("injected fault"));
+        }
+        let length = |path: &Path| fs_err::metadata(path).map_or(0, |found| found.len());
+        match event {
+            DiskEvent::Create(path) | DiskEvent::CreateFolder(path) => {
+                seen.durable_bytes.insert(path.into(), 0);
+                seen.new_names.extend((!path.exists()).then(|| NewName { path: path.into(), replaced: None }));
+            }
+            DiskEvent::Write(path) => drop(seen.durable_bytes.entry(path.into()).or_insert_with(|| length(path))),
+            DiskEvent::Truncate(path, to) => {
+                drop(seen.durable_bytes.entry(path.into()).and_modify(|end| *end = to.min(*end)));
+            }
+            DiskEvent::Sync(path) => {
+                seen.durable_bytes.insert(path.into(), length(path));
+                seen.new_names.retain(|name| name.path.parent() != Some(path));
+            }
+            DiskEvent::Rename { from, to } => {
+                let durable = seen.durable_bytes.remove(from).unwrap_or(0);
+                seen.durable_bytes.insert(to.into(), durable);
+                seen.new_names.push(NewName { path: to.into(), replaced: fs_err::read(to).ok() });
+            }
+            DiskEvent::Remove(path) => seen.new_names.retain(|name| !name.path.starts_with(path)),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,41 @@
+//! What the commands print.
+
+use crate::support::Lab;
+
+fn masked(text: &str) -> String {
+    let patterns = [
+        (r"[0-9a-f]{32}@127.0.0.1:\d+", "PASSWORD@127.0.0.1:PORT"),
+        (r"in [\d.]+ m?s", "in TIME"),
+        (r"PostgreSQL [\d.]+", "PostgreSQL N"),
+    ];
+    patterns.iter().fold(text.into(), |text, (pattern, mask)| {
+        regex_lite::Regex::new(pattern).unwrap().replace_all(&text, *mask).into()
+    })
+}
+
+#[test]
+fn results_go_to_standard_output_and_progress_to_standard_error() {
+    let lab = Lab::with(&["SELECT 1", "SELECT 2"]);
+    insta::assert_snapshot!(masked(&lab.run(&["prepare", "--events=events"]).transcript()), @"");
+    insta::assert_snapshot!(masked(&lab.run(&["prepare"]).transcript()), @"");
+    lab.edit("log.sql", "SELECT 2", "SELECT 3");
+    insta::assert_snapshot!(lab.run(&["plan", "-q"]).transcript(), @"");
+
+    let events = lab.events("events");
+    let names = events
+        .iter()
+        .map(|event| event["event"].as_str().unwrap())
+        .filter(|name| !["status", "cache_check"].contains(name));
+    let step = ["step_started", "step_applied", "snapshot"];
+    assert_eq!(names.collect::<Vec<_>>(), [&["plan", "lookup"][..], &step, &step, &["instance_ready"]].concat());
+}
+
+#[test]
+fn a_wrong_flag_is_a_usage_error_in_json_too() {
+    let lab = Lab::new();
+    assert_eq!(lab.run(&["prepare", "--snapshots=some"]).code, Some(2));
+    assert!(
+        lab.error(&["prepare", "--no-such-flag"], 2, "usage")["message"].as_str().unwrap().contains("--no-such-flag")
+    );
+    lab.error(&["show", "nothing"], 2, "not_found");
+}

@@ -1,0 +1,104 @@
+//! Getting Liquibase when the user has none, from a mirror on the loopback address.
+
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpListener;
+use std::sync::{Arc, LazyLock, Mutex};
+
+use host::{Environment, Host};
+use liquibase_bridge::Liquibase;
+
+use crate::support::{Answer, HOST, Lab};
+
+/// The jars that pgstrata itself downloads, whichever Liquibase the other tests use.
+static JARS: LazyLock<std::path::PathBuf> = LazyLock::new(|| {
+    let mut environment: Environment = HOST.environment.clone();
+    environment.variables.retain(|name, _| name != "PATH");
+    Liquibase::find(None, &Host::new(environment, HOST.cache.clone())).unwrap().home.join("internal/lib")
+});
+
+/// Serves those jars, after `alter` has had them. Returns its port and the request heads that it gets.
+fn mirror(alter: fn(&mut Vec<u8>)) -> (u16, Arc<Mutex<Vec<String>>>) {
+    let (listener, requests) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::<Mutex<Vec<String>>>::default());
+    let (port, seen) = (listener.local_addr().unwrap().port(), Arc::clone(&requests));
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            let read_head = || {
+                BufReader::new(&stream)
+                    .lines()
+                    .map_while(Result::ok)
+                    .take_while(|line| !line.is_empty())
+                    .collect::<Vec<_>>()
+            };
+            let mut head = read_head();
+            if head[0].starts_with("CONNECT") {
+                seen.lock().unwrap().push(head.join("\n"));
+                (&stream).write_all(b"HTTP/1.1 200 OK\r\n\r\n").unwrap();
+                head = read_head();
+            }
+            let artifact = head[0].split(' ').nth(1).unwrap().rsplit('/').nth(2).unwrap();
+            let mut jar = fs_err::read(JARS.join(format!("{artifact}.jar"))).unwrap_or_default();
+            let status = if jar.is_empty() { "404 Not Found" } else { "200 OK" };
+            alter(&mut jar);
+            seen.lock().unwrap().push(head.join("\n"));
+            write!(stream, "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n", jar.len()).unwrap();
+            stream.write_all(&jar).unwrap();
+        }
+    });
+    (port, requests)
+}
+
+fn without_liquibase(url: &str, more_settings: &str) -> Lab {
+    let mut lab = Lab::with(&["SELECT 1"]);
+    let java = HOST.environment.programs("java").remove(0);
+    lab.set("JAVA_HOME", java.ancestors().nth(2).unwrap()).set("PATH", "/nowhere");
+    let choice = HOST
+        .environment
+        .path("PGSTRATA_POSTGRES")
+        .map(|_| pg_runtime::Choice::parse(lab.variables["PGSTRATA_POSTGRES"].as_ref()));
+    lab.set("PGSTRATA_POSTGRES", choice.unwrap_or_default().find(&HOST).unwrap().folder)
+        .set("npm_config_registry", url);
+    lab.variables.retain(|name, _| name != "LIQUIBASE_HOME" && name != "PGSTRATA_TOOLS");
+    let mirror = format!("<mirrors><mirror><id>m</id><mirrorOf>*</mirrorOf><url>{url}</url></mirror></mirrors>");
+    lab.write("../home/.m2/settings.xml", format!("\u{feff}<settings>{mirror}{more_settings}</settings>"));
+    lab
+}
+
+#[test]
+fn racing_stores_share_one_download_that_honours_mavens_settings() {
+    let (port, requests) = mirror(|_| {});
+    let server = "<servers><server><id>m</id><username>u</username><password>p</password></server></servers>";
+    let proxy = format!("<proxies><proxy><host>127.0.0.1</host><port>{port}</port></proxy></proxies>");
+    let lab = without_liquibase("http://127.0.0.1:1/maven", &format!("{server}{proxy}"));
+    let local = "../home/.m2/repository/org/yaml/snakeyaml/2.4/snakeyaml-2.4.jar";
+    lab.write(local, fs_err::read(JARS.join("snakeyaml.jar")).unwrap());
+    lab.write("../home/.m2/repository/info/picocli/picocli/4.7.7/picocli-4.7.7.jar", "damaged");
+
+    lab.error(&["plan", "--offline"], 4, "offline");
+    assert_eq!(requests.lock().unwrap().len(), 0);
+    let racers = ["--store=../one", "--store=../two"].map(|store| lab.spawn(&["plan", store]));
+    let outputs = racers.map(|racer| Answer::of(racer).success().stderr).concat();
+    assert_eq!(outputs.matches("Downloading liquibase-core-4.33.0.jar").count(), 1);
+    let requests = requests.lock().unwrap().clone();
+    let fetched: Vec<_> = requests.iter().filter(|head| head.starts_with("GET /maven/")).collect();
+    assert_eq!(fetched.len(), 9);
+    assert!(fetched.iter().all(|head| head.contains("Basic dTpw") && !head.contains("snakeyaml")));
+    lab.json(&["plan", "--offline", "--store=../one"]);
+}
+
+#[test]
+fn an_altered_download_is_refused_and_not_kept() {
+    let (port, _) = mirror(|jar| jar.push(0));
+    let lab = without_liquibase(&format!("http://127.0.0.1:{port}"), "");
+    lab.error(&["plan"], 4, "download_damaged");
+    let kept = host::files_under(&lab.path("home/.cache"), 9);
+    assert!(!kept.iter().any(|file| file.extension() == Some("jar".as_ref())), "{kept:?}");
+}
+
+#[test]
+fn without_maven_the_npm_package_is_tried() {
+    let (port, requests) = mirror(|_| {});
+    let mut lab = without_liquibase("http://127.0.0.1:1", "");
+    lab.set("npm_config_registry", format!("http://127.0.0.1:{port}"));
+    lab.error(&["plan"], 4, "download_failed");
+    assert!(requests.lock().unwrap()[0].starts_with("GET /liquibase/-/liquibase-4.28.1.tgz "));
+}

@@ -1,0 +1,42 @@
+//! File systems for the tests that need root.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use super::succeed;
+
+/// Unmounted when it is dropped.
+pub(crate) struct Mount(tempfile::TempDir);
+
+impl Mount {
+    pub(crate) fn tmpfs(options: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        succeed(Command::new("mount").args(["-t", "tmpfs", "-o", options, "tmpfs"]).arg(folder.path()));
+        Self(folder)
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        self.0.path()
+    }
+
+    /// Writes a file beside the store that leaves this many bytes free.
+    pub(crate) fn leave_free(&self, bytes: u64) -> PathBuf {
+        let filler = self.path().join("filler");
+        let file = fs_err::File::create(&filler).unwrap();
+        let space = rustix::fs::statvfs(self.path()).unwrap();
+        rustix::fs::fallocate(
+            file.file(),
+            rustix::fs::FallocateFlags::empty(),
+            0,
+            space.f_bavail * space.f_frsize - bytes,
+        )
+        .unwrap();
+        filler
+    }
+}
+
+impl Drop for Mount {
+    fn drop(&mut self) {
+        Command::new("umount").arg("--lazy").arg(self.path()).status().unwrap();
+    }
+}
