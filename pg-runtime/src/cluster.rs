@@ -10,7 +10,8 @@ use host::{Host, Lifetime};
 use rustix::process::Signal;
 
 use crate::account::nameless;
-use crate::process::{self, Launch};
+use crate::log::Log;
+use crate::process::Launch;
 use crate::{Duty, Error, Programs, Result, ServerOptions, quote_identifier};
 
 const MADE_BY_INITDB: [&str; 2] = ["postgres", "template1"];
@@ -57,12 +58,13 @@ impl Programs {
         // Small WAL segments make every clone 15 MB smaller.
         command.args(["--no-sync", "--wal-segsize=1", "--auth=reject", "--pgdata"]).arg(&launch.data);
         command.args(["--username", &cluster.username, "--encoding", &cluster.encoding, "--locale", &cluster.locale]);
-        let mut child = launch.spawn(&mut command, Lifetime::Tied(Signal::KILL))?;
+        let log = Log::in_memory()?;
+        let mut child = launch.spawn(&mut command, &log, Lifetime::Tied(Signal::KILL))?;
         let status = host.cancel.wait_for(|| child.try_wait().map_err(Error::Io)).inspect_err(|_| {
             child.kill().and_then(|()| child.wait()).ok();
         })?;
         if !status.success() {
-            return Err(Error::Initdb { log: process::complaints(folder) });
+            return Err(Error::Initdb { log: log.complaints() });
         }
         configure(&data, &cluster.settings)?;
         if !MADE_BY_INITDB.contains(&cluster.database.as_str()) {

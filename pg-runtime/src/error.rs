@@ -37,9 +37,7 @@ impl Error {
     pub fn is_out_of_space(&self) -> bool {
         match self {
             Self::Io(error) => matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded),
-            Self::Initdb { log } | Self::Start { log } | Self::Stop { log } => {
-                log.contains("No space left on device") || log.contains("quota exceeded")
-            }
+            Self::Initdb { log } | Self::Start { log } | Self::Stop { log } => crate::log::is_about_space(log),
             Self::Sql { code, .. } => code.as_deref() == Some("53100"),
             _ => false,
         }

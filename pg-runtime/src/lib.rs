@@ -8,6 +8,7 @@ mod cluster;
 mod discover;
 mod download;
 mod error;
+mod log;
 mod process;
 mod programs;
 mod server;
@@ -17,7 +18,7 @@ pub use client::{Client, Row, quote_identifier, quote_literal};
 pub use cluster::{Cluster, data_folder, is_transient, is_unlogged_marker};
 pub use discover::Choice;
 pub use error::Error;
-pub use process::{Shutdown, complaints, is_running, stop, stop_all};
+pub use process::{Shutdown, is_running, stop, stop_all};
 pub use programs::Programs;
 pub use server::{Duty, Endpoint, Server, ServerOptions};
 

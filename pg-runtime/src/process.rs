@@ -4,7 +4,7 @@
 //! have passed to another program.
 
 use std::fs::TryLockError;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -14,11 +14,10 @@ use std::time::{Duration, Instant};
 use host::{Cancel, Inherit, Lifetime, Setup};
 use rustix::process::{Pid, Signal};
 
+use crate::log::Log;
 use crate::{Account, Error, Result, data_folder};
 
 const LOCK: &str = "server.lock";
-const LOG: &str = "server.log";
-const LOG_TAIL_BYTES: u64 = 16 << 10;
 /// The server itself kills its children five seconds into an immediate shutdown.
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -37,7 +36,6 @@ pub(crate) struct Launch {
     /// A setting that no other process has among its arguments.
     pub(crate) mark: String,
     lock: fs_err::File,
-    log: fs_err::File,
     opened_data: Option<fs_err::File>,
 }
 
@@ -53,14 +51,12 @@ impl Launch {
             data = format!("/proc/self/fd/{}", opened.as_raw_fd()).into();
             opened_data = Some(opened);
         }
-        fs_err::File::create(folder.join(LOG))?;
-        let log = fs_err::OpenOptions::new().append(true).open(folder.join(LOG))?;
-        Ok(Self { data, mark: mark(folder)?, lock, log, opened_data })
+        Ok(Self { data, mark: mark(folder)?, lock, opened_data })
     }
 
-    pub(crate) fn spawn(self, command: &mut Command, lifetime: Lifetime) -> io::Result<Child> {
+    pub(crate) fn spawn(self, command: &mut Command, log: &Log, lifetime: Lifetime) -> io::Result<Child> {
         let kept: Vec<_> = self.opened_data.iter().chain([&self.lock]).map(AsFd::as_fd).collect();
-        command.stdout(self.log.file().try_clone()?).stderr(self.log.file().try_clone()?);
+        command.stdout(log.writer()?).stderr(log.writer()?);
         command.set_up(Inherit::Only(&kept), lifetime).spawn().map_err(|error| {
             io::Error::new(error.kind(), format!("cannot run {}: {error}", command.get_program().display()))
         })
@@ -113,23 +109,6 @@ pub fn stop_all(folder: &Path) -> io::Result<()> {
 pub(crate) fn pid_file_line(folder: &Path, index: usize) -> Option<String> {
     let text = fs_err::read(data_folder(folder).join("postmaster.pid")).ok()?;
     Some(String::from_utf8_lossy(&text).lines().nth(index)?.trim().to_owned())
-}
-
-/// The lines of the log that tell of trouble, or else its last ones.
-pub fn complaints(folder: &Path) -> String {
-    let mut tail = Vec::new();
-    if let Ok(mut log) = fs_err::File::open(folder.join(LOG)) {
-        let length = log.metadata().map_or(0, |found| found.len());
-        log.seek(SeekFrom::Start(length.saturating_sub(LOG_TAIL_BYTES))).and_then(|_| log.read_to_end(&mut tail)).ok();
-    }
-    let tail = String::from_utf8_lossy(&tail);
-    let signs = ["FATAL", "PANIC", "error", "could not", "DETAIL", "invalid", "unrecognized"];
-    let mut lines: Vec<&str> = tail.lines().filter(|line| signs.iter().any(|sign| line.contains(sign))).collect();
-    if lines.is_empty() {
-        lines.extend(tail.lines().filter(|line| !line.is_empty()));
-    }
-    let last = lines[lines.len().saturating_sub(5)..].iter();
-    last.map(|line| line.split_once("] ").map_or(*line, |(_, message)| message)).collect::<Vec<_>>().join("\n")
 }
 
 fn mark(folder: &Path) -> io::Result<String> {

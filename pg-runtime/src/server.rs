@@ -8,6 +8,7 @@ use std::process::Child;
 use host::{Host, Lifetime};
 use rustix::process::Signal;
 
+use crate::log::Log;
 use crate::process::{self, Launch};
 use crate::{Client, Error, Programs, Result, Shutdown, data_folder, quote_identifier, quote_literal};
 
@@ -61,6 +62,7 @@ pub struct Server {
     pub endpoint: Endpoint,
     folder: PathBuf,
     major: u32,
+    log: Log,
     child: Option<Child>,
 }
 
@@ -111,11 +113,12 @@ impl Programs {
         command.args(SETTINGS.iter().chain(own_settings).flat_map(|setting| ["-c", setting]));
         let ServerOptions { database, username, password, .. } = options.clone();
         let endpoint = Endpoint { port, database, username, password };
-        let mut server = Server { endpoint, folder: folder.into(), major: self.major(), child: None };
-        let child = server.child.insert(launch.spawn(&mut command, lifetime)?);
+        let log = if options.duty == Duty::Build { Log::in_memory() } else { Log::in_folder(folder) }?;
+        let mut server = Server { endpoint, folder: folder.into(), major: self.major(), log, child: None };
+        let child = server.child.insert(launch.spawn(&mut command, &server.log, lifetime)?);
         host.cancel.wait_for(|| {
             if child.try_wait()?.is_some() {
-                let log = process::complaints(folder);
+                let log = server.log.complaints();
                 return Err(if log.contains("Address already in use") {
                     Error::PortTaken(port)
                 } else {
@@ -149,13 +152,18 @@ impl Server {
         Client::through_socket(&data_folder(&self.folder), &self.endpoint, &options)
     }
 
+    /// Whether it has logged a lack of space. A client may see only a lost connection, or tolerate the error.
+    pub fn ran_out_of_space(&mut self) -> bool {
+        self.log.tells_of_no_space()
+    }
+
     pub fn shut_down(mut self) -> Result<()> {
         process::stop(&self.folder, Shutdown::Clean)?;
         let status = self.child.take().map(|mut child| child.wait()).transpose()?;
         if status.is_some_and(|status| status.success()) {
             Ok(())
         } else {
-            Err(Error::Stop { log: process::complaints(&self.folder) })
+            Err(Error::Stop { log: self.log.complaints() })
         }
     }
 

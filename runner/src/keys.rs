@@ -72,7 +72,15 @@ pub(crate) mod tests {
     #[test]
     fn keys_stay_as_released() {
         let base = base(&[("engine".into(), "postgres".into())].into());
-        insta::assert_debug_snapshot!((base, chain(base, &plan(&["a"]))), @"");
+        insta::assert_debug_snapshot!((base, chain(base, &plan(&["a"]))), @r"
+        (
+            6517abfdc2c9ca1746944b493f138bcfa3e4bd51e813a4f1d42c149b98b25d0e,
+            [
+                d2ceb13de43c86635b17b1571748073c2b6552d57587c72f5a3a83cf9c735376,
+                382adc7b7925a70ca5eeb5bca8f48bcbb118e3656ff2a29600261e6f6b42002e,
+            ],
+        )
+        ");
     }
 
     #[test]

@@ -275,7 +275,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         Ok(())
     }
 
-    fn blame_space(&self, error: Error, phase: Phase) -> Error {
+    fn blame_space(&mut self, error: Error, phase: Phase) -> Error {
         let held_bytes = self.site.capturer.scan().map_or(0, |scan| scan.allocated_bytes).max(self.bytes);
         match error {
             Error::Step(_) | Error::Liquibase(_) if self.site.ran_out_of_space() => {

@@ -45,9 +45,8 @@ impl<'j> Site<'j> {
         Ok(())
     }
 
-    /// Whether the server has logged a lack of space. A client may see only a lost connection, or tolerate it.
-    pub(super) fn ran_out_of_space(&self) -> bool {
-        pg_runtime::Error::Stop { log: pg_runtime::complaints(&self.folder) }.is_out_of_space()
+    pub(super) fn ran_out_of_space(&mut self) -> bool {
+        self.server.as_mut().is_some_and(Server::ran_out_of_space)
     }
 
     pub(super) fn discard(self) -> Result<()> {

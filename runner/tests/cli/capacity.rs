@@ -107,6 +107,18 @@ fn settings_are_checked_stored_and_overridden() {
     lab.error(&["config", "set", MAX, "-1"], 2, "invalid_setting");
     lab.error(&["config", "get", "cache.capacity.maxbytes"], 2, "usage");
     lab.set("PGSTRATA_CACHE_EVICTION_POLICY", "value");
-    insta::assert_snapshot!(lab.run(&["config", "list"]).transcript(), @"");
+    insta::assert_snapshot!(lab.run(&["config", "list"]).transcript(), @r"
+    exit 0
+    --- stdout
+    KEY                                   VALUE       SOURCE
+    cache.capacity.maxBytes               5368709120  store
+    cache.capacity.reserveBytes           0           environment
+    cache.capacity.highWatermark          0.9         default
+    cache.capacity.lowWatermark           0.8         default
+    cache.capacity.minStateAge            10m         default
+    cache.eviction.policy                 value       environment
+    cache.eviction.emergencyOverridePins  false       default
+    --- stderr
+    ");
     assert_eq!(lab.json(&["config", "unset", MAX]), json!({ "key": MAX, "value": 0, "source": "default" }));
 }

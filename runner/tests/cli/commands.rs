@@ -16,10 +16,34 @@ fn masked(text: &str) -> String {
 #[test]
 fn results_go_to_standard_output_and_progress_to_standard_error() {
     let lab = Lab::with(&["SELECT 1", "SELECT 2"]);
-    insta::assert_snapshot!(masked(&lab.run(&["prepare", "--events=events"]).transcript()), @"");
-    insta::assert_snapshot!(masked(&lab.run(&["prepare"]).transcript()), @"");
+    insta::assert_snapshot!(masked(&lab.run(&["prepare", "--events=events"]).transcript()), @r"
+    exit 0
+    --- stdout
+    postgresql://postgres:PASSWORD@127.0.0.1:PORT/postgres
+    --- stderr
+    Starting Liquibase
+    Making a PostgreSQL N cluster
+    [1/2] log.sql::1::test
+    [2/2] log.sql::2::test
+    2 changesets: 0 cached, 2 applied in TIME
+    ");
+    insta::assert_snapshot!(masked(&lab.run(&["prepare"]).transcript()), @r"
+    exit 0
+    --- stdout
+    postgresql://postgres:PASSWORD@127.0.0.1:PORT/postgres
+    --- stderr
+    2 changesets: 2 cached, 0 applied in TIME
+    ");
     lab.edit("log.sql", "SELECT 2", "SELECT 3");
-    insta::assert_snapshot!(lab.run(&["plan", "-q"]).transcript(), @"");
+    insta::assert_snapshot!(lab.run(&["plan", "-q"]).transcript(), @r"
+    exit 0
+    --- stdout
+    hit   1  log.sql::1::test
+    miss  2  log.sql::2::test
+    First miss: log.sql::2::test changed, through file log.sql
+    2 changesets: 1 cached, 1 to apply
+    --- stderr
+    ");
 
     let events = lab.events("events");
     let names = events

@@ -37,7 +37,14 @@ fn the_run_after_a_failure_starts_at_the_changeset_that_failed() {
     statements[4] = "CREATE TABLE half (); SELECT * FROM nowhere";
     let lab = Lab::with(&statements);
     let failed = lab.run(&["prepare", "--quiet"]);
-    insta::assert_snapshot!(failed.transcript(), @"");
+    insta::assert_snapshot!(failed.transcript(), @r#"
+    exit 1
+    --- stdout
+    --- stderr
+    error: changeset log.sql::5::test failed: ERROR: relation "nowhere" does not exist
+      Position: 16
+    hint: Mend it in log.sql and run again: the steps before it are cached.
+    "#);
     lab.assert_nothing_is_left();
     let error = lab.error(&["prepare"], 1, "step_failed");
     assert_eq!(
@@ -91,5 +98,11 @@ fn what_the_machine_lacks_is_named_with_its_remedy() {
     lab.error(&["prepare", "--database", &"n".repeat(64)], 2, "usage");
     lab.error(&["prepare", "--store", "log.sql"], 4, "not_a_store");
     lab.set("PATH", "/nowhere").variables.remove("JAVA_HOME");
-    insta::assert_snapshot!(lab.run(&["prepare", "-q"]).transcript(), @"");
+    insta::assert_snapshot!(lab.run(&["prepare", "-q"]).transcript(), @r"
+    exit 4
+    --- stdout
+    --- stderr
+    error: Liquibase needs a Java runtime, and there is no `java` on PATH
+    hint: Install one (`apt install default-jre-headless`, `brew install openjdk`, or https://adoptium.net), and put it on PATH or in JAVA_HOME.
+    ");
 }

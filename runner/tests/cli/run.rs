@@ -12,12 +12,22 @@ const WAITS: &str = "trap 'exit 42' TERM; touch started; while :; do sleep 0.1; 
 fn the_command_gets_a_database_that_goes_with_it() {
     let mut lab = Lab::with(&["CREATE TABLE t AS SELECT 7 AS n"]);
     lab.set("PGHOSTADDR", "127.0.0.9");
-    let awkward = ["run", "--database=a b/c?", "--username=o'x@y", "--password=p@:/%+ &w", "--"];
+    let awkward = ["run", "--database=a 'b\"/c?", "--username=o x@y", "--password=p@:/%+ &w", "--"];
     let script = r#"psql -XAtc 'TABLE t' && env -u PGPASSWORD psql -XAtc 'TABLE t' "$DATABASE_URL" &&
         env | grep -E '^(JDBC|SPRING|LIQUIBASE_COMMAND)' | sort | sed "s/:$PGPORT/:PORT/"; exit 3"#;
     let answer = lab.run(&[&awkward[..], &["sh", "-c", script]].concat());
-    assert_eq!(answer.code, Some(3));
-    insta::assert_snapshot!(answer.stdout, @"");
+    assert_eq!(answer.code, Some(3), "{answer:?}");
+    insta::assert_snapshot!(answer.stdout, @r"
+    7
+    7
+    JDBC_DATABASE_URL=jdbc:postgresql://127.0.0.1:PORT/a%20%27b%22%2Fc%3F?user=o%20x%40y&password=p%40%3A%2F%25%2B%20%26w
+    LIQUIBASE_COMMAND_PASSWORD=p@:/%+ &w
+    LIQUIBASE_COMMAND_URL=jdbc:postgresql://127.0.0.1:PORT/a%20%27b%22%2Fc%3F
+    LIQUIBASE_COMMAND_USERNAME=o x@y
+    SPRING_DATASOURCE_PASSWORD=p@:/%+ &w
+    SPRING_DATASOURCE_URL=jdbc:postgresql://127.0.0.1:PORT/a%20%27b%22%2Fc%3F
+    SPRING_DATASOURCE_USERNAME=o x@y
+    ");
     lab.assert_nothing_is_left();
 
     assert_eq!(lab.run(&[&awkward[..], &["sh", "-c", "kill -9 $$"]].concat()).code, Some(137));

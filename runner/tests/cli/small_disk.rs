@@ -39,7 +39,7 @@ fn the_reserve_is_kept_free() {
     assert_eq!(full["reason"], "physical_free_below_reserve");
     disk.leave_free(595_000_000);
     lab.set("PGSTRATA_CACHE_CAPACITY_MIN_STATE_AGE", "0").json(&["cache", "evict"]);
-    assert!(lab.json(&["cache", "status"])["free_bytes"].as_u64().unwrap() >= 600_000_000 && lab.has_state(&state));
+    assert!(lab.json(&["cache", "status"])["free_bytes"].as_u64().unwrap() >= 600_000_000 && !lab.has_state(&state));
 }
 
 #[test]

@@ -23,6 +23,7 @@ final class History {
     private static final String ORDER = "lastChangeSetSequenceValue";
     private static final String LIST = "ranChangeSetList";
 
+    private final Database database;
     private final ChangeLogHistoryService service;
     private final List<RanChangeSet> remembered;
     /** For each step so far, the first letter of the outcome that Liquibase remembers. */
@@ -32,9 +33,8 @@ final class History {
 
     @SuppressWarnings("unchecked")
     History(Database database) throws DatabaseException {
-        service = Scope.getCurrentScope()
-                .getSingleton(ChangeLogHistoryServiceFactory.class)
-                .getChangeLogService(database);
+        this.database = database;
+        service = serviceOf(database);
         known = service.getRanChangeSets().size();
         remembered = (List<RanChangeSet>) Internals.get(service, LIST);
         // Liquibase 4.28 keeps the id in the service, and later versions in the scope.
@@ -67,7 +67,8 @@ final class History {
         notes.setProperty("deployment", deploymentId);
         Object order = Internals.get(service, ORDER);
         notes.setProperty("order", order == null ? "" : order.toString());
-        return Internals.get(service, LIST) == remembered ? null : "a history that Liquibase has read anew";
+        boolean isInUse = serviceOf(database) == service && Internals.get(service, LIST) == remembered;
+        return isInUse ? null : "a history that Liquibase has read anew";
     }
 
     void restore(List<Step> done, Properties notes) {
@@ -83,5 +84,9 @@ final class History {
         deploymentId = notes.getProperty("deployment");
         String order = notes.getProperty("order");
         Internals.set(service, ORDER, order.isEmpty() ? null : Integer.valueOf(order));
+    }
+
+    private static ChangeLogHistoryService serviceOf(Database database) {
+        return Scope.getCurrentScope().getSingleton(ChangeLogHistoryServiceFactory.class).getChangeLogService(database);
     }
 }

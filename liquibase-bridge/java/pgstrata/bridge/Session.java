@@ -9,7 +9,6 @@ import java.util.Properties;
 import java.util.Set;
 import java.util.TreeSet;
 import liquibase.database.Database;
-import liquibase.database.jvm.JdbcConnection;
 import liquibase.exception.DatabaseException;
 import liquibase.sqlgenerator.SqlGeneratorFactory;
 import liquibase.statement.SqlStatement;
@@ -42,7 +41,7 @@ final class Session {
             + " END, EXISTS (SELECT FROM pg_sequence)::text";
 
     private final Update update;
-    private final JdbcConnection holder;
+    private final MovableConnection holder;
     private final String username;
     private final String lockTable;
     private final String lock;
@@ -59,7 +58,7 @@ final class Session {
     Session(Update update) throws SQLException {
         this.update = update;
         Database database = update.database;
-        holder = (JdbcConnection) database.getConnection();
+        holder = MovableConnection.installIn(database);
         sql = new Sql(holder.getUnderlyingConnection());
         username = holder.getConnectionUserName();
         lockTable = database.escapeTableName(database.getLiquibaseCatalogName(), database.getLiquibaseSchemaName(),
@@ -137,7 +136,7 @@ final class Session {
     void restore(Login login, Properties notes) throws SQLException, DatabaseException {
         sql.connection.abort(Runnable::run);
         sql = new Sql(openWithFirstDefaults(login));
-        Internals.set(holder, "con", sql.connection);
+        holder.moveTo(sql.connection);
         becomeOwner();
         sql.execute(SHIELD);
         Sequences.restore(sql, notes);

@@ -39,8 +39,11 @@ pub(super) fn take(endpoint: &Endpoint) -> Vec<String> {
     );
     queries.extend(OTHERS.map(Into::into));
     let rows = queries.iter().flat_map(|query| client.query(query).unwrap());
-    // A TOAST table is named after its id.
-    let mut lines: Vec<_> = rows.map(|row| format!("{row:?}")).filter(|line| !line.contains("pg_toast")).collect();
+    // These are named after an id, or after the slot that a session happened to get.
+    let mut lines: Vec<_> = rows
+        .map(|row| format!("{row:?}"))
+        .filter(|line| !line.contains("pg_toast") && !line.contains("pg_temp_"))
+        .collect();
     lines.sort();
     lines
 }
