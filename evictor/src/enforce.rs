@@ -87,12 +87,20 @@ impl Enforcer<'_> {
             if let Some((pressure, _)) = reading.pressure(need) {
                 // Emptying the cache is no help to a build that could not fit anyway.
                 self.too_small(&reading, need, false)?.map_or(Ok(()), Err)?;
-                self.relieve(&reading, need, Goal::LowWatermark, Some(pressure), false)?;
-                reading = self.measure(need)?;
+                reading = self.relieve_fully(reading, need, Goal::LowWatermark, Some(pressure))?.1;
                 self.unless_short(&reading, need)?;
             }
         }
         Ok(Headroom::of(reading.space.free_bytes))
+    }
+
+    /// The bytes that can be written before eviction starts. It is an error if eviction could make no room at all.
+    pub fn room(&self, phase: Phase) -> Result<u64> {
+        let need = Need { incoming_bytes: 1, ..Need::nothing(phase) };
+        let at = self.read(need)?;
+        self.too_small(&at, need, false)?.map_or(Ok(()), Err)?;
+        let above_reserve = at.space.free_bytes.saturating_sub(at.budget.reserve_bytes);
+        Ok(at.budget.high_watermark_bytes.saturating_sub(at.usage).min(above_reserve))
     }
 
     /// Whether the need can be met without evicting anything.
@@ -100,9 +108,9 @@ impl Enforcer<'_> {
         Ok(self.read(need)?.pressure(need).is_none())
     }
 
-    /// Corrects the running total from the disk.
+    /// Corrects the running total from the disk; for an eviction, down to the blocks that trees share.
     pub fn remeasure(&self, phase: Phase) -> Result<()> {
-        match self.store.remeasure() {
+        match self.store.remeasure(phase == Phase::Eviction) {
             Err(error) if error.is_out_of_space() => Ok(()),
             Err(statefs::Error::Io(cause)) => Err(Error::Unmeasurable { phase, cause }),
             other => Ok(other?),
@@ -113,9 +121,12 @@ impl Enforcer<'_> {
     pub fn evict(&self, goal: Goal, dry_run: bool) -> Result<Outcome> {
         let need = Need::nothing(Phase::Eviction);
         let _turn = self.store.lock_eviction().map_err(statefs::Error::Io)?;
-        let outcome = self.relieve(&self.measure(need)?, need, goal, None, dry_run)?;
-        if !dry_run && goal == Goal::LowWatermark {
-            self.unless_short(&self.measure(need)?, need)?;
+        if dry_run {
+            return self.relieve(&self.measure(need)?, need, goal, None, true);
+        }
+        let (outcome, after) = self.relieve_fully(self.measure(need)?, need, goal, None)?;
+        if goal == Goal::LowWatermark {
+            self.unless_short(&after, need)?;
         }
         Ok(outcome)
     }
@@ -158,8 +169,37 @@ impl Enforcer<'_> {
     }
 
     fn measure(&self, need: Need<'_>) -> Result<Reading> {
-        self.remeasure(need.phase)?;
+        let at_phase = |error| match error {
+            Error::Unmeasurable { cause, .. } => Error::Unmeasurable { phase: need.phase, cause },
+            other => other,
+        };
+        self.remeasure(Phase::Eviction).map_err(at_phase)?;
+        // More would be evicted than is needed if space that is on its way back were taken for lost.
+        let wanted = self.read(need)?.budget.reserve_bytes.saturating_add(need.incoming_bytes);
+        self.store.await_freed_space(wanted).map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
         self.read(need)
+    }
+
+    /// Evicts until the goal is reached or nothing more can go. Shared blocks can make a victim free less than it
+    /// was charged with, so one round may not be enough.
+    fn relieve_fully(
+        &self,
+        mut at: Reading,
+        need: Need<'_>,
+        goal: Goal,
+        why: Option<Pressure>,
+    ) -> Result<(Outcome, Reading)> {
+        let mut all = Outcome::default();
+        loop {
+            let round = self.relieve(&at, need, goal, why, false)?;
+            if round.victims.is_empty() {
+                return Ok((Outcome { usage_bytes: at.usage, ..all }, at));
+            }
+            all.victims.extend(round.victims);
+            all.expected_bytes += round.expected_bytes;
+            all.actual_bytes += round.actual_bytes;
+            at = self.measure(need)?;
+        }
     }
 
     fn relieve(
@@ -217,7 +257,6 @@ impl Enforcer<'_> {
         work.record_eviction(&eviction)?;
         work.finish()?;
         (self.on_event)(Event::Summary(eviction));
-        outcome.usage_bytes = self.store.read(Catalog::usage_bytes)?;
         Ok(())
     }
 

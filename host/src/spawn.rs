@@ -1,4 +1,4 @@
-//! What a child process gets from this one. This is the workspace's only unsafe code.
+//! What a child process gets from this one. This is the crate's only unsafe code.
 #![allow(unsafe_code)]
 
 use std::io;

@@ -53,7 +53,7 @@ impl Liquibase {
         Ok(version.unwrap_or("of an unknown version").trim().to_owned())
     }
 
-    pub(crate) fn check_version(&self) -> Result<()> {
+    pub fn check_version(&self) -> Result<()> {
         let version = self.version()?;
         let mut numbers = version.split('.').map(str::parse::<u32>);
         match (numbers.next(), numbers.next()) {

@@ -25,6 +25,11 @@ impl Account {
         })
     }
 
+    /// Makes a file the servers' own.
+    pub(crate) fn give(path: &Path) -> std::io::Result<()> {
+        Self::for_servers().map_or(Ok(()), |to| fs_err::os::unix::fs::chown(path, Some(to.user), Some(to.group)))
+    }
+
     /// Whether it may enter each folder on the way that exists.
     pub(crate) fn reaches(self, path: &Path) -> bool {
         let existing = path.ancestors().find_map(|ancestor| fs_err::canonicalize(ancestor).ok()).unwrap_or_default();

@@ -23,6 +23,14 @@ pub enum Error {
     NoAccount(u32),
     #[error("initdb failed: {log}")]
     Initdb { log: String },
+    #[error("no Docker engine answers at {place}: {reason}")]
+    NoEngine { place: String, reason: String },
+    #[error("the Docker engine at {place} cannot work on the store's files: {reason}")]
+    BlindEngine { place: String, reason: String },
+    #[error("the image {image} cannot be used: {reason}")]
+    Image { image: String, reason: String },
+    #[error("the Docker engine says: {0}")]
+    Docker(String),
     #[error("port {0} is taken")]
     PortTaken(u16),
     #[error("the server did not start: {log}")]
@@ -37,7 +45,7 @@ impl Error {
     pub fn is_out_of_space(&self) -> bool {
         match self {
             Self::Io(error) => matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded),
-            Self::Initdb { log } | Self::Start { log } | Self::Stop { log } => crate::log::is_about_space(log),
+            Self::Initdb { log } | Self::Start { log } | Self::Stop { log } => is_about_space(log),
             Self::Sql { code, .. } => code.as_deref() == Some("53100"),
             _ => false,
         }
@@ -50,4 +58,33 @@ impl From<tokio_postgres::Error> for Error {
         let message = cause.unwrap_or_else(|| error.to_string());
         Self::Sql { code: error.code().map(|code| code.code().to_owned()), message }
     }
+}
+
+impl From<bollard::errors::Error> for Error {
+    fn from(error: bollard::errors::Error) -> Self {
+        match error {
+            bollard::errors::Error::DockerResponseServerError { message, .. } => Self::Docker(message),
+            other => Self::Docker(other.to_string()),
+        }
+    }
+}
+
+/// The last lines of a server's log that tell of trouble, or else its last ones.
+pub(crate) fn complaints(log: impl Iterator<Item = String>) -> String {
+    let all: Vec<String> = log.filter(|line| !line.trim().is_empty()).collect();
+    let signs = ["FATAL", "PANIC", "ERROR", "rror:", "could not", "DETAIL", "invalid", "unrecognized"];
+    let mut lines: Vec<&String> = all.iter().filter(|line| signs.iter().any(|sign| line.contains(sign))).collect();
+    if lines.is_empty() {
+        lines.extend(&all);
+    }
+    let last = lines[lines.len().saturating_sub(5)..].iter();
+    last.map(|line| line.split_once("] ").map_or(line.as_str(), |(_, message)| message)).collect::<Vec<_>>().join("\n")
+}
+
+pub(crate) fn is_error_about_space(line: &str) -> bool {
+    ["ERROR:", "FATAL:", "PANIC:"].iter().any(|level| line.contains(level)) && is_about_space(line)
+}
+
+fn is_about_space(text: &str) -> bool {
+    ["No space left on device", "quota exceeded", "wrote only"].iter().any(|sign| text.contains(sign))
 }

@@ -1,25 +1,24 @@
-//! Finds, starts and stops PostgreSQL.
+//! Finds, starts and stops PostgreSQL: local programs, or a Docker image.
 //!
-//! A server lives in a folder of its own, with the cluster in `data` and its lock and log beside that.
+//! A server lives in a folder of its own, with the cluster in `data`. Beside that is all that another process
+//! needs in order to find and stop it.
 
 mod account;
 mod client;
 mod cluster;
-mod discover;
-mod download;
+mod docker;
 mod error;
-mod log;
-mod process;
-mod programs;
+mod local;
+mod runtime;
 mod server;
 
 pub use account::Account;
 pub use client::{Client, Row, quote_identifier, quote_literal};
 pub use cluster::{Cluster, data_folder, is_transient, is_unlogged_marker};
-pub use discover::Choice;
+pub use docker::{Docker, Image, Network};
 pub use error::Error;
-pub use process::{Shutdown, is_running, stop, stop_all};
-pub use programs::Programs;
+pub use local::{Choice, Programs};
+pub use runtime::{Runtime, Shutdown, is_running, stop, stop_all};
 pub use server::{Duty, Endpoint, Server, ServerOptions};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,38 +1,28 @@
-//! Starting a server and letting its user in.
+//! A running server, and what every way of starting one has in common.
 
 use std::io;
-use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
-use std::process::Child;
 
-use host::{Host, Lifetime};
-use rustix::process::Signal;
+use crate::docker::Container;
+use crate::local::Postmaster;
+use crate::{Account, Network, Result, Shutdown, data_folder, quote_identifier, quote_literal};
 
-use crate::log::Log;
-use crate::process::{self, Launch};
-use crate::{Client, Error, Programs, Result, Shutdown, data_folder, quote_identifier, quote_literal};
-
-const PORT_ATTEMPTS: usize = 20;
-/// The line of `postmaster.pid` that says whether the server takes connections.
-const STATUS_LINE: usize = 7;
 /// A server's own copy is disposable, and a state is synced when it is captured.
-const SETTINGS: [&str; 9] = [
-    "listen_addresses=127.0.0.1",
-    "unix_socket_directories=.",
+const SETTINGS: [&str; 6] = [
     "logging_collector=off",
     "log_destination=stderr",
     "fsync=off",
     "full_page_writes=off",
     "wal_init_zero=off",
     "wal_recycle=off",
-    "restart_after_crash=off",
 ];
 /// Nothing but the build's own session may write while a snapshot is taken.
-const BUILD_SETTINGS: [&str; 3] = ["autovacuum=off", "bgwriter_lru_maxpages=0", "log_checkpoints=off"];
+const BUILD_SETTINGS: [&str; 4] =
+    ["autovacuum=off", "bgwriter_lru_maxpages=0", "log_checkpoints=off", "restart_after_crash=off"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Duty {
-    /// Serves one build, and dies with the thread that started it.
+    /// Serves one build. A local one dies with the thread that started it.
     Build,
     /// Serves the user, and outlives this process once it is released.
     Instance,
@@ -46,6 +36,9 @@ pub struct ServerOptions {
     pub password: String,
     /// Any free one by default.
     pub port: Option<u16>,
+    /// The way to the cluster, if it is on a mount that the server folder does not show.
+    pub data: Option<PathBuf>,
+    pub network: Option<Network>,
 }
 
 /// Where a server listens, on the loopback address, and who may log in.
@@ -60,134 +53,134 @@ pub struct Endpoint {
 /// A running server, which is stopped when this is dropped.
 pub struct Server {
     pub endpoint: Endpoint,
-    folder: PathBuf,
-    major: u32,
-    log: Log,
-    child: Option<Child>,
+    /// Taken when the server is shut down or released.
+    process: Option<Process>,
+}
+
+pub(crate) enum Process {
+    Local(Postmaster),
+    Docker(Container),
 }
 
 impl ServerOptions {
     /// With a random password.
     pub fn new(duty: Duty, database: &str, username: &str) -> Self {
         let password = uuid::Uuid::new_v4().simple().to_string();
-        Self { duty, database: database.into(), username: username.into(), password, port: None }
-    }
-}
-
-impl Programs {
-    /// Starts a server on the cluster in a server folder, and waits until its user can log in.
-    pub fn start(&self, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
-        self.write_access_rules(folder, options.duty)?;
-        let mut attempts = 1;
-        let server = loop {
-            let port = options.port.map_or_else(free_port, Ok)?;
-            match self.start_on(port, folder, options, host) {
-                // Another program can take the port between the probe and the server's own bind.
-                Err(Error::PortTaken(_)) if options.port.is_none() && attempts < PORT_ATTEMPTS => attempts += 1,
-                started => break started?,
-            }
-        };
-        // Only the hash goes to the server, which may log its statements.
-        let secret = postgres_protocol::password::scram_sha_256(options.password.as_bytes());
-        let (username, secret) = (quote_identifier(&options.username), quote_literal(&secret));
-        server.connect()?.execute(&format!("ALTER ROLE {username} PASSWORD {secret}"))?;
-        Ok(server)
+        Self {
+            duty,
+            database: database.into(),
+            username: username.into(),
+            password,
+            port: None,
+            data: None,
+            network: None,
+        }
     }
 
-    fn start_on(&self, port: u16, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
-        let launch = Launch::prepare(folder, self.account)?;
-        // With the lock held no server runs here, whatever process these files may name by now.
-        for entry in fs_err::read_dir(data_folder(folder))? {
+    pub(crate) fn data(&self, folder: &Path) -> PathBuf {
+        self.data.clone().unwrap_or_else(|| data_folder(folder))
+    }
+
+    pub(crate) fn settings(&self) -> impl Iterator<Item = &'static str> {
+        let own = if self.duty == Duty::Build { &BUILD_SETTINGS[..] } else { &[] };
+        SETTINGS.iter().chain(own).flat_map(|setting| ["-c", setting])
+    }
+
+    /// Clears away what an earlier server left, and lets in those who come from `clients` with a password.
+    /// Whoever can reach the server's socket owns its files anyway.
+    pub(crate) fn prepare_files(&self, data: &Path, clients: &str) -> io::Result<()> {
+        for entry in fs_err::read_dir(data)? {
             let entry = entry?;
+            // The process that these name may be another program by now.
             if entry.file_name().to_str().is_some_and(|name| name == "postmaster.pid" || name.starts_with(".s.PGSQL."))
             {
                 fs_err::remove_file(entry.path())?;
             }
         }
-        let mut command = self.command(&self.folder.join("postgres"), host);
-        command.arg("-D").arg(&launch.data).args(["-p", &port.to_string(), "-c", &launch.mark]);
-        let (lifetime, own_settings) = match options.duty {
-            Duty::Build => (Lifetime::Tied(Signal::QUIT), &BUILD_SETTINGS[..]),
-            Duty::Instance => (Lifetime::Independent, &["restart_after_crash=on"][..]),
-        };
-        command.args(SETTINGS.iter().chain(own_settings).flat_map(|setting| ["-c", setting]));
-        let ServerOptions { database, username, password, .. } = options.clone();
-        let endpoint = Endpoint { port, database, username, password };
-        let log = if options.duty == Duty::Build { Log::in_memory() } else { Log::in_folder(folder) }?;
-        let mut server = Server { endpoint, folder: folder.into(), major: self.major(), log, child: None };
-        let child = server.child.insert(launch.spawn(&mut command, &server.log, lifetime)?);
-        host.cancel.wait_for(|| {
-            if child.try_wait()?.is_some() {
-                let log = server.log.complaints();
-                return Err(if log.contains("Address already in use") {
-                    Error::PortTaken(port)
-                } else {
-                    Error::Start { log }
-                });
-            }
-            Ok((process::pid_file_line(folder, STATUS_LINE).as_deref() == Some("ready")).then_some(()))
-        })?;
-        Ok(server)
+        // A build's password is used once, and SCRAM is slow in a JVM that has just started.
+        // `md5` means SCRAM for each role whose password is stored that way.
+        let method = if self.duty == Duty::Build { "password" } else { "md5" };
+        let rules = data.join("pg_hba.conf");
+        fs_err::write(&rules, format!("local all all trust\nhost all,replication all {clients} {method}\n"))?;
+        Account::give(&rules)
     }
 
-    /// The socket lies inside the cluster's folder, which only its owner can enter.
-    fn write_access_rules(&self, folder: &Path, duty: Duty) -> io::Result<()> {
-        // A build's password is used once, over loopback, and SCRAM is slow in a JVM that has just started.
-        // `md5` means SCRAM for each role whose password is stored that way.
-        let method = if duty == Duty::Build { "password" } else { "md5" };
-        let path = data_folder(folder).join("pg_hba.conf");
-        fs_err::write(&path, format!("local all all trust\nhost all,replication all 127.0.0.1/32 {method}\n"))?;
-        self.account
-            .map_or(Ok(()), |account| fs_err::os::unix::fs::chown(path, Some(account.user), Some(account.group)))
+    /// Only the password's hash goes to the server, which may log its statements.
+    pub(crate) fn password_statement(&self) -> String {
+        let secret = postgres_protocol::password::scram_sha_256(self.password.as_bytes());
+        format!("ALTER ROLE {} PASSWORD {}", quote_identifier(&self.username), quote_literal(&secret))
     }
 }
 
+/// Options for a session that is free of the settings which the migrations have stored.
+pub(crate) fn neutral_session(version: &str) -> String {
+    let triggers = if major(version) >= 17 { " -c event_triggers=off" } else { "" };
+    format!("-c role=none -c default_transaction_read_only=off -c statement_timeout=0{triggers}")
+}
+
+pub(crate) fn major(version: &str) -> u32 {
+    version.split(|c: char| !c.is_ascii_digit()).next().and_then(|major| major.parse().ok()).unwrap_or(0)
+}
+
+/// The version in a text such as `postgres (PostgreSQL) 17.2 (Debian 17.2-1)`.
+pub(crate) fn version_in(text: &str) -> Option<String> {
+    let word = text.split_whitespace().find(|word| word.starts_with(|c: char| c.is_ascii_digit()))?;
+    Some(word.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '.').collect())
+}
+
+pub(crate) fn pid_file(data: &Path) -> Vec<String> {
+    let text = fs_err::read(data.join("postmaster.pid")).unwrap_or_default();
+    String::from_utf8_lossy(&text).lines().map(|line| line.trim().to_owned()).collect()
+}
+
+/// Whether the server takes connections by TCP, which the one that runs an image's init scripts never does.
+pub(crate) fn is_ready(data: &Path) -> bool {
+    matches!(&pid_file(data)[..], [_, _, _, _, _, address, _, status, ..] if !address.is_empty() && status == "ready")
+}
+
 impl Server {
-    /// A session that is free of the settings which the migrations have stored.
-    pub fn connect(&self) -> Result<Client> {
-        let mut options = "-c role=none -c default_transaction_read_only=off -c statement_timeout=0".to_owned();
-        if self.major >= 17 {
-            options += " -c event_triggers=off";
-        }
-        Client::through_socket(&data_folder(&self.folder), &self.endpoint, &options)
+    pub(crate) fn new(process: Process, port: u16, options: &ServerOptions) -> Self {
+        let ServerOptions { database, username, password, .. } = options.clone();
+        Self { endpoint: Endpoint { port, database, username, password }, process: Some(process) }
+    }
+
+    pub(crate) fn process(&mut self) -> Option<&mut Process> {
+        self.process.as_mut()
     }
 
     /// Whether it has logged a lack of space. A client may see only a lost connection, or tolerate the error.
     pub fn ran_out_of_space(&mut self) -> bool {
-        self.log.tells_of_no_space()
+        self.process.as_mut().is_some_and(|process| match process {
+            Process::Local(postmaster) => postmaster.ran_out_of_space(),
+            Process::Docker(container) => {
+                container.log(None).iter().any(|line| crate::error::is_error_about_space(line))
+            }
+        })
     }
 
     pub fn shut_down(mut self) -> Result<()> {
-        process::stop(&self.folder, Shutdown::Clean)?;
-        let status = self.child.take().map(|mut child| child.wait()).transpose()?;
-        if status.is_some_and(|status| status.success()) {
-            Ok(())
-        } else {
-            Err(Error::Stop { log: self.log.complaints() })
-        }
+        self.stop(Shutdown::Clean)
     }
 
     /// Leaves the server running.
     pub fn release(mut self) -> Endpoint {
-        if let Some(mut child) = self.child.take() {
-            // A long-lived caller must not collect zombies.
-            std::thread::Builder::new().stack_size(64 << 10).spawn(move || child.wait()).ok();
+        if let Some(Process::Local(postmaster)) = self.process.take() {
+            postmaster.release();
         }
         self.endpoint.clone()
+    }
+
+    fn stop(&mut self, shutdown: Shutdown) -> Result<()> {
+        match self.process.take() {
+            Some(Process::Local(postmaster)) => postmaster.stop(shutdown),
+            Some(Process::Docker(container)) => container.stop(shutdown),
+            None => Ok(()),
+        }
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
-        if let Some(mut child) = self.child.take() {
-            if process::stop(&self.folder, Shutdown::Immediate).is_err() {
-                child.kill().ok();
-            }
-            child.wait().ok();
-        }
+        self.stop(Shutdown::Immediate).ok();
     }
-}
-
-fn free_port() -> io::Result<u16> {
-    Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
 }

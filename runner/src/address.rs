@@ -4,7 +4,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use pg_runtime::Endpoint;
 use serde::Serialize;
 
-const HOST: &str = "127.0.0.1";
+const LOOPBACK: &str = "127.0.0.1";
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 /// These would lead libpq elsewhere, whatever `PGHOST` and `PGPORT` say.
 pub(crate) const MISLEADING_VARIABLES: [&str; 2] = ["PGHOSTADDR", "PGSERVICE"];
@@ -14,7 +14,7 @@ pub(crate) struct Address {
     pub(crate) dsn: String,
     /// With the user and the password, so that it is enough by itself.
     pub(crate) jdbc_url: String,
-    pub(crate) host: &'static str,
+    pub(crate) host: String,
     pub(crate) port: u16,
     pub(crate) database: String,
     pub(crate) username: String,
@@ -23,16 +23,25 @@ pub(crate) struct Address {
 
 impl Address {
     pub(crate) fn of(endpoint: &Endpoint) -> Self {
+        Self::at(LOOPBACK, endpoint)
+    }
+
+    pub(crate) fn at(host: &str, endpoint: &Endpoint) -> Self {
         let Endpoint { port, database, username, password } = endpoint.clone();
-        let (user, secret) = (encode(&username), encode(&password));
-        let dsn = format!("postgresql://{user}:{secret}@{HOST}:{port}/{}", encode(&database));
-        let jdbc_url = format!("{}?user={user}&password={secret}", bare_jdbc_url(endpoint));
-        Self { dsn, jdbc_url, host: HOST, port, database, username, password }
+        let (user, secret, place) =
+            (encode(&username), encode(&password), format!("{}:{port}/{}", encode(host), encode(&database)));
+        let dsn = format!("postgresql://{user}:{secret}@{place}");
+        let jdbc_url = format!("jdbc:postgresql://{place}?user={user}&password={secret}");
+        Self { dsn, jdbc_url, host: host.into(), port, database, username, password }
+    }
+
+    pub(crate) fn jdbc_url_without_login(&self) -> &str {
+        self.jdbc_url.split('?').next().unwrap_or_default()
     }
 
     pub(crate) fn variables(&self) -> Vec<(&'static str, String)> {
         let Self { dsn, jdbc_url, host, port, database, username, password } = self;
-        let bare = jdbc_url.split('?').next().unwrap_or_default();
+        let bare = self.jdbc_url_without_login();
         let pairs = [
             ("DATABASE_URL", dsn.as_str()),
             ("PGHOST", host),
@@ -51,10 +60,6 @@ impl Address {
         ];
         pairs.into_iter().map(|(name, value)| (name, value.to_owned())).collect()
     }
-}
-
-pub(crate) fn bare_jdbc_url(endpoint: &Endpoint) -> String {
-    format!("jdbc:postgresql://{HOST}:{}/{}", endpoint.port, encode(&endpoint.database))
 }
 
 fn encode(text: &str) -> String {

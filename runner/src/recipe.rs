@@ -14,6 +14,8 @@ pub(crate) struct Recipe {
     pub(crate) server: ServerRecipe,
     pub(crate) stages: Vec<StageRecipe>,
     pub(crate) snapshots: Snapshots,
+    /// By default the best that works.
+    pub(crate) backend: Option<statefs::Backend>,
     /// Caches steps that run commands or read the server's files as if they did neither.
     pub(crate) assume_repeatable: bool,
 }
@@ -21,6 +23,8 @@ pub(crate) struct Recipe {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ServerRecipe {
     pub(crate) postgres: Choice,
+    /// Goes before `postgres`.
+    pub(crate) image: Option<String>,
     /// By default these two come from Liquibase's configuration, and else are `postgres`.
     pub(crate) database: Option<String>,
     pub(crate) username: Option<String>,

@@ -22,6 +22,7 @@ pub struct Capturer<'a> {
     skip: fn(&[u8]) -> bool,
     tracker: Tracker,
     parent: Option<StateId>,
+    backend: Backend,
 }
 
 /// What the caller knows about a state that it captures.
@@ -47,15 +48,21 @@ pub struct Captured {
 
 impl WorkGuard<'_> {
     /// Restores a state into a new folder and follows it from there. `skip` picks file names to leave out.
-    pub fn branch(&self, state: StateId, folder: &Path, skip: fn(&[u8]) -> bool) -> Result<Capturer<'_>> {
+    pub fn branch(
+        &self,
+        backend: Backend,
+        state: StateId,
+        folder: &Path,
+        skip: fn(&[u8]) -> bool,
+    ) -> Result<Capturer<'_>> {
         let image = self.store.image(state)?;
-        image.write_to(folder, self.store.owner)?;
-        self.capturer(folder, image, Some(state), skip)
+        self.store.write(backend, &image, folder)?;
+        self.capturer(backend, folder, image, Some(state), skip)
     }
 
     /// Follows an existing folder whose first capture is a base state.
-    pub fn found(&self, folder: &Path, skip: fn(&[u8]) -> bool) -> Result<Capturer<'_>> {
-        self.capturer(folder, Image::default(), None, skip)
+    pub fn found(&self, backend: Backend, folder: &Path, skip: fn(&[u8]) -> bool) -> Result<Capturer<'_>> {
+        self.capturer(backend, folder, Image::default(), None, skip)
     }
 
     /// Makes the states durable, then known. They are in the order of their capture.
@@ -83,13 +90,14 @@ impl WorkGuard<'_> {
 
     fn capturer(
         &self,
+        backend: Backend,
         folder: &Path,
         origin: Image,
         parent: Option<StateId>,
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
         let tracker = Tracker::new(folder, self.folder(), origin, skip)?;
-        Ok(Capturer { work: self, folder: folder.into(), skip, tracker, parent })
+        Ok(Capturer { work: self, folder: folder.into(), skip, tracker, parent, backend })
     }
 
     /// A state's lock is a second name for its build's, and is in place before the folder can be seen.
@@ -123,7 +131,7 @@ impl Capturer<'_> {
             key,
             parent,
             engine,
-            backend: Backend::Copy,
+            backend: self.backend,
             source,
             status: Status::Success,
             step,
@@ -153,12 +161,12 @@ impl Capturer<'_> {
 
     pub fn discard(&self, captured: Captured) -> Result<()> {
         let Captured { folder, .. } = captured;
-        Ok(self.work.store.disk.remove(&folder.path)?)
+        Ok(self.work.store.erase(&folder.path)?)
     }
 
     /// Turns the folder, unchanged since the last capture, into that state's tree. The state is committed.
     pub fn into_tree(self) -> Result<()> {
-        let Self { work, folder, skip, parent: Some(state), tracker } = self else { return Ok(()) };
+        let Self { work, folder, skip, parent: Some(state), tracker, .. } = self else { return Ok(()) };
         drop(tracker);
         let staged = work.folder().join(format!("tree-{state}"));
         work.store.disk.create_folder(&staged)?;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use crate::{InstanceId, StateId};
+use crate::{Backend, InstanceId, StateId};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -18,6 +18,10 @@ pub enum Error {
     Foreign { root: PathBuf, reason: String },
     #[error("the store {} has format {found}, which is newer than this pgstrata reads", root.display())]
     NewerFormat { root: PathBuf, found: u32 },
+    #[error("the store {} lives on {}, which is not mounted", root.display(), volume.display())]
+    NotMounted { root: PathBuf, volume: PathBuf },
+    #[error("the {backend} backend cannot be used: {reason}")]
+    Unavailable { backend: Backend, reason: String },
     #[error(transparent)]
     Damaged(#[from] Damage),
     #[error("state {} is no longer in the store", .0.short())]

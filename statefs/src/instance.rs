@@ -8,7 +8,7 @@ use crate::error::if_present;
 use crate::layout::LOCK;
 use crate::operation::Operation;
 use crate::session::Session;
-use crate::{Attempt, Error, Instance, InstanceId, Lock, Result, StateId, Store};
+use crate::{Attempt, Backend, Error, Instance, InstanceId, Lock, Result, StateId, Store, Volume};
 
 /// The sole right to change an instance. Unless the instance is kept, it goes when this is dropped.
 pub struct InstanceGuard<'a> {
@@ -62,7 +62,7 @@ impl Store {
         let folder = self.layout.instance(id);
         (self.stop_servers)(&folder)?;
         let unneeded = self.even_when_full(|| self.session(|session| forget(session, id)))?;
-        self.disk.remove(&folder)?;
+        self.erase(&folder)?;
         unneeded.map_or(Ok(()), |state| self.remove_if_free(state))
     }
 }
@@ -85,6 +85,23 @@ impl InstanceGuard<'_> {
 
     pub fn save(&mut self, change: impl FnOnce(&mut Instance)) -> Result<()> {
         self.save_with(change, None)
+    }
+
+    /// Gives it a fresh copy of its state.
+    pub fn fill(&mut self, backend: Backend) -> Result<Volume> {
+        self.store.empty(&self.folder)?;
+        self.record.backend = backend;
+        self.store.fill(backend, self.record.state, &self.folder)
+    }
+
+    /// Reaches its files, mounting them again if need be.
+    pub fn attach(&self) -> Result<Volume> {
+        self.store.attach(self.record.backend, self.record.state, &self.folder)
+    }
+
+    /// Undoes its mount, if it has one.
+    pub fn detach(&self) -> Result<()> {
+        Ok(crate::backend::unmount(&self.folder)?)
     }
 
     /// Adds the files that are about to be written to the running total.

@@ -13,6 +13,8 @@ use crate::{Engine, Error, InstanceId, Result, State, StateId, WorkId};
 
 const FORMAT: u32 = 1;
 const MARKER: &str = "store.json";
+/// Lies in a mount point, so that it shows only while the mount is missing. It names what belongs there.
+pub const MOUNT_MARKER: &str = ".pgstrata-not-mounted";
 const FOLDERS: [&str; 5] = ["engines", "instances", "journal", "plans", "work"];
 
 /// The lock of a work or instance folder.
@@ -59,6 +61,11 @@ impl Layout {
     }
 
     fn create(&self, disk: &Disk) -> Result<()> {
+        for root in self.root.ancestors() {
+            if let Ok(volume) = fs_err::read_to_string(root.join(MOUNT_MARKER)) {
+                return Err(Error::NotMounted { root: root.into(), volume: volume.into() });
+            }
+        }
         if let Some(parent) = self.root.parent() {
             disk.create_folders_durably(parent)?;
             if std::fs::DirBuilder::new().mode(0o700).create(&self.root).is_ok() {

@@ -4,6 +4,7 @@
 //! build or removal. The crate sees only files; that they make up a PostgreSQL cluster is the caller's
 //! business. Every change goes to the journal first and to the catalog second.
 
+mod backend;
 mod capture;
 mod catalog;
 mod claim;
@@ -27,18 +28,20 @@ mod store;
 mod usage;
 mod work;
 
+pub use backend::{Backend, Volume};
 pub use capture::{Captured, Capturer, NewState};
 pub use catalog::Catalog;
 pub use claim::Rival;
 pub use error::{Damage, Error, Obstacle};
 pub use ids::{CacheKey, InstanceId, StateId, WorkId};
 pub use instance::InstanceGuard;
+pub use layout::MOUNT_MARKER;
 pub use lock::{Attempt, Lock};
-pub use machine::{boot_id, now};
+pub use machine::{boot_id, machine_id, now};
 pub use maintenance::{JournalRecord, Repaired, Verified};
 pub use model::{
-    Backend, Engine, Eviction, Instance, Purpose, Ref, RefDraft, Source, State, Status, Step, Summary, Tombstone,
-    Visibility, Work,
+    Engine, Eviction, Instance, Launch, Network, Purpose, Ref, RefDraft, Source, State, Status, Step, Summary,
+    Tombstone, Visibility, Work,
 };
 pub use pages::{Owner, Scan, check_delta};
 pub use plans::Plans;

@@ -22,7 +22,7 @@ pub fn boot_id() -> String {
 }
 
 /// A hash, because `/etc/machine-id` is meant to stay on its machine and journals get sent around.
-pub(crate) fn machine_id() -> String {
+pub fn machine_id() -> String {
     let mut identity = fs_err::read("/etc/machine-id").unwrap_or_default();
     identity.extend(rustix::system::uname().nodename().to_bytes());
     format!("{:016x}", xxhash_rust::xxh3::xxh3_64(&identity))

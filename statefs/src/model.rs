@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{CacheKey, InstanceId, StateId, WorkId};
+use crate::{Backend, CacheKey, InstanceId, StateId, WorkId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct State {
@@ -57,12 +57,6 @@ pub struct Step {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Backend {
-    Copy,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
 pub enum Source {
     Liquibase,
     Cli,
@@ -82,8 +76,8 @@ pub struct Instance {
     pub state: StateId,
     pub project: PathBuf,
     pub engine: Engine,
-    /// The folder of the programs that run its server.
-    pub programs: PathBuf,
+    pub backend: Backend,
+    pub launch: Launch,
     pub database: String,
     pub username: String,
     /// Zero until its server has first been started.
@@ -94,6 +88,20 @@ pub struct Instance {
     pub running_since_boot: Option<String>,
     pub created_at: u64,
     pub size_bytes: u64,
+}
+
+/// What runs an instance's server.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Launch {
+    Programs { folder: PathBuf },
+    Image { reference: String, id: String, network: Option<Network> },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Network {
+    pub name: String,
+    pub alias: String,
 }
 
 /// A build or removal that has begun and not ended.

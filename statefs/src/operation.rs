@@ -71,6 +71,7 @@ pub(crate) enum Operation {
     Measured {
         overhead_bytes: u64,
         instances: Vec<(InstanceId, u64)>,
+        trees: Vec<(StateId, u64)>,
     },
     EvictionFinished {
         eviction: Eviction,

@@ -55,7 +55,7 @@ impl Store {
             recovered.lost_states = self.sweep(&dead)?;
         }
         for work in works {
-            self.disk.remove(&self.layout.work(work.id))?;
+            self.erase(&self.layout.work(work.id))?;
             self.even_when_full(|| self.session(|session| abandon(session, work.id)))?;
         }
         for instance in instances {
@@ -85,7 +85,7 @@ impl Store {
                         None if !self.is_being_built(&folder.path.join(folder.lock_name()), dead)? => {
                             strays.push(folder.path);
                         }
-                        Some(false) if folder.tree().exists() => self.disk.remove(&folder.tree())?,
+                        Some(false) if folder.tree().exists() => self.erase(&folder.tree())?,
                         Some(true) if !folder.tree().exists() => {
                             session.commit(Operation::TreeChanged { state: folder.id, tree_bytes: None })?;
                         }
@@ -95,7 +95,7 @@ impl Store {
                 Ok(strays)
             })
         })?;
-        strays.iter().try_for_each(|stray| self.disk.remove(stray))?;
+        strays.iter().try_for_each(|stray| self.erase(stray))?;
         Ok(lost)
     }
 

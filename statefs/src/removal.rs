@@ -7,7 +7,10 @@ use journal::Kind;
 use crate::error::if_present;
 use crate::operation::Operation;
 use crate::pages::Tree;
-use crate::{Catalog, Damage, Error, Eviction, Obstacle, Purpose, Result, State, StateId, Store, WorkGuard, now};
+use crate::{
+    Backend, Catalog, Damage, Error, Eviction, Instance, Obstacle, Purpose, Result, State, StateId, Store, WorkGuard,
+    now,
+};
 
 /// What a removal may override. A running build is never overridden, nor is an instance.
 #[derive(Clone, Copy, Debug, Default)]
@@ -78,7 +81,8 @@ impl WorkGuard<'_> {
                 let Some(state) = session.catalog()?.state(id)? else { return Ok(false) };
                 let tree = store.layout.state(&state).tree();
                 let exclusion = Tree::exclude_readers(&tree)?;
-                if exclusion.is_none() && !even_if_read {
+                let is_mounted = |instance: &Instance| instance.state == id && instance.backend == Backend::Overlay;
+                if (exclusion.is_none() || session.catalog()?.instances()?.iter().any(is_mounted)) && !even_if_read {
                     return Ok(false);
                 }
                 session.commit(Operation::TreeChanged { state: id, tree_bytes: None })?;
@@ -86,7 +90,7 @@ impl WorkGuard<'_> {
                 Ok(true)
             })
         })?;
-        store.disk.remove(&aside)?;
+        store.erase(&aside)?;
         Ok(taken)
     }
 
@@ -101,7 +105,7 @@ impl WorkGuard<'_> {
             })
         })?;
         for state in &removed {
-            store.disk.remove(&store.layout.state(state).path)?;
+            store.erase(&store.layout.state(state).path)?;
         }
         Ok(removed)
     }

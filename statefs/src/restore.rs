@@ -5,12 +5,12 @@ use std::path::Path;
 
 use crate::operation::Operation;
 use crate::pages::{Delta, Image, Tree};
-use crate::{Error, Result, State, StateId, Store, WorkGuard};
+use crate::{Backend, Error, Result, State, StateId, Store, WorkGuard};
 
 impl Store {
-    /// Writes a state into a new folder. The caller holds the state, through an instance or a build.
+    /// Writes a state into a new plain folder. The caller holds the state, through an instance or a build.
     pub fn restore(&self, state: StateId, folder: &Path) -> Result<()> {
-        self.image(state)?.write_to(folder, self.owner)
+        self.write(Backend::Copy, &self.image(state)?, folder)
     }
 
     /// What was stored with the state when it was captured.
@@ -80,26 +80,27 @@ impl Store {
 
 impl WorkGuard<'_> {
     /// Gives a state that this work holds a whole tree, from which instances are made faster.
-    pub fn grow_tree(&self, state: StateId) -> Result<()> {
+    pub fn grow_tree(&self, backend: Backend, state: StateId) -> Result<()> {
         let staged = self.folder().join(format!("tree-{state}"));
         self.store.disk.create_folder(&staged)?;
-        self.store.restore(state, &Tree::data(&staged))?;
+        self.store.write(backend, &self.store.image(state)?, &Tree::data(&staged))?;
         self.install_tree(state, &staged, |_| false)
     }
 
     pub(crate) fn install_tree(&self, id: StateId, staged: &Path, skip: fn(&[u8]) -> bool) -> Result<()> {
         let store = self.store;
-        let tree_bytes = Some(Tree::seal(staged, id, skip)?);
+        Tree::seal(staged, id, skip, store)?;
+        let tree_bytes = Some(store.own_bytes(staged)?);
         store.session(|session| {
             let state = session.catalog()?.existing_state(id)?;
             if state.tree_bytes.is_some() {
                 return Ok(());
             }
             let tree = store.layout.state(&state).tree();
-            store.disk.remove(&tree)?;
+            store.erase(&tree)?;
             store.disk.rename(staged, &tree)?;
             session.append(vec![self.entry(journal::Kind::Step, Operation::TreeChanged { state: id, tree_bytes })])
         })?;
-        Ok(store.disk.remove(staged)?)
+        Ok(store.erase(staged)?)
     }
 }

@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use journal::Disk;
 
+use crate::backend::{FileSystem, file_system};
 use crate::layout::Layout;
 use crate::operation::Operation;
 use crate::session::{Ledger, Session};
@@ -19,6 +20,7 @@ pub struct Store {
     pub(crate) owner: Option<Owner>,
     pub(crate) stop_servers: StopServers,
     pub(crate) boot: String,
+    pub(crate) file_system: FileSystem,
     ledger: Mutex<Ledger>,
 }
 
@@ -41,7 +43,8 @@ impl Store {
         let StoreOptions { root, owner, stop_servers, disk, boot } = options;
         let layout = Layout::open(&root, &disk)?;
         let ledger = Mutex::new(Ledger::open(&layout, disk.clone(), boot.clone())?);
-        Ok(Self { layout, disk, owner, stop_servers, boot, ledger })
+        let file_system = file_system(&layout.root);
+        Ok(Self { layout, disk, owner, stop_servers, boot, file_system, ledger })
     }
 
     pub fn root(&self) -> &Path {

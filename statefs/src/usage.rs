@@ -1,6 +1,6 @@
 //! How much space the store takes and how much its file system has.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -9,8 +9,10 @@ use journal::{Entry, Kind};
 use serde::Serialize;
 use walkdir::WalkDir;
 
+use crate::backend::{DATA, Extent, FileSystem, extents};
+use crate::error::if_present;
 use crate::operation::Operation;
-use crate::{Catalog, Lock, Result, StateId, Store};
+use crate::{Backend, Catalog, Lock, Result, StateId, Store};
 
 const ROOM_FOR_BALLAST_BYTES: u64 = 16 << 20;
 
@@ -19,6 +21,15 @@ pub struct Space {
     pub total_bytes: u64,
     /// What an unprivileged account may still write, as the servers run as one.
     pub free_bytes: u64,
+}
+
+/// How to count the blocks that a file shares with others.
+enum Sharing<'a> {
+    /// The file system shares none.
+    None,
+    Skip,
+    /// Each is counted for the first file that has it. The map holds the end of each stretch by its start.
+    Once(&'a mut BTreeMap<u64, u64>),
 }
 
 impl Store {
@@ -33,50 +44,107 @@ impl Store {
         Lock::wait(&self.layout.eviction_lock())
     }
 
-    /// The space that a state's files take, or only its tree's.
+    /// The space that the removal of a state would free, or that of its tree alone.
     pub fn measure_state(&self, id: StateId, tree_only: bool) -> Result<u64> {
         let Some(state) = self.read(|catalog| catalog.state(id))? else { return Ok(0) };
         let folder = self.layout.state(&state);
         let lock = folder.path.join(folder.lock_name());
-        Ok(allocated_bytes_except(&if tree_only { folder.tree() } else { folder.path }, |path| path == lock)?)
+        Ok(count(&if tree_only { folder.tree() } else { folder.path }, |path| path == lock, self.unshared())?)
     }
 
     /// Corrects the parts of the running total that change without the journal's knowledge: the instances, the
     /// journal, the index, the plans, and anything that others have put into the store.
-    pub fn remeasure(&self) -> Result<()> {
-        let mut instances = Vec::new();
+    ///
+    /// With `trees`, a slower walk also counts each shared block once. A tree is otherwise charged only with what
+    /// it did not share when it was made, which is too little once its ancestors' trees are gone.
+    pub fn remeasure(&self, trees: bool) -> Result<()> {
+        let is_thorough = trees && self.file_system != FileSystem::Other;
+        let (mut seen, mut trees, mut instances) = (BTreeMap::new(), Vec::new(), Vec::new());
+        for state in if is_thorough { self.read(Catalog::states)? } else { Vec::new() } {
+            if state.tree_bytes.is_some() {
+                trees.push((state.id, count(&self.layout.state(&state).tree(), |_| false, Sharing::Once(&mut seen))?));
+            }
+        }
         // An instance that has not been handed out yet is counted at the size that it is about to have.
         for instance in self.read(Catalog::instances)?.iter().filter(|instance| instance.port != 0) {
-            instances.push((instance.id, allocated_bytes(&self.layout.instance(instance.id))?));
+            let folder = self.layout.instance(instance.id);
+            let is_mount = |path: &Path| {
+                instance.backend == Backend::Overlay && (path == folder.join(DATA) || path.ends_with("overlay/work"))
+            };
+            let sharing = if is_thorough { Sharing::Once(&mut seen) } else { self.unshared() };
+            instances.push((instance.id, count(&folder, is_mount, sharing)?));
         }
         // The ballast is for a full disk, and waits until there is room again.
         if self.space()?.free_bytes > ROOM_FOR_BALLAST_BYTES {
             self.lay_ballast()?;
         }
         let counted = [self.layout.engines(), self.layout.instances(), self.layout.works()];
-        let overhead_bytes = allocated_bytes_except(self.root(), |path| counted.iter().any(|other| other == path))?;
-        let entry = Entry { kind: Kind::Step, ..Entry::alone(Operation::Measured { overhead_bytes, instances }) };
+        let overhead_bytes = count(self.root(), |path| counted.iter().any(|other| other == path), Sharing::None)?;
+        let entry =
+            Entry { kind: Kind::Step, ..Entry::alone(Operation::Measured { overhead_bytes, instances, trees }) };
         self.even_when_full(|| self.session(|session| session.append(vec![entry.clone()])))
+    }
+
+    /// The space that a folder shares with nothing else.
+    pub(crate) fn own_bytes(&self, folder: &Path) -> io::Result<u64> {
+        count(folder, |_| false, self.unshared())
+    }
+
+    fn unshared(&self) -> Sharing<'static> {
+        if self.file_system == FileSystem::Other { Sharing::None } else { Sharing::Skip }
     }
 }
 
 pub(crate) fn allocated_bytes(folder: &Path) -> io::Result<u64> {
-    allocated_bytes_except(folder, |_| false)
+    count(folder, |_| false, Sharing::None)
 }
 
-/// Counts as `du` does. Files that go during the walk are no error, and `lost+found` is not the store's.
-fn allocated_bytes_except(folder: &Path, skip: impl Fn(&Path) -> bool) -> io::Result<u64> {
+/// Counts as `du` does, or by extents as `btrfs filesystem du` does. Files that go during the walk are no error,
+/// and `lost+found` is not the store's.
+fn count(folder: &Path, skip: impl Fn(&Path) -> bool, mut sharing: Sharing<'_>) -> io::Result<u64> {
     let (mut total, mut linked) = (0, HashSet::new());
     for entry in WalkDir::new(folder).into_iter().filter_entry(|e| !skip(e.path()) && e.file_name() != "lost+found") {
-        match entry.and_then(|entry| entry.metadata()) {
-            Ok(found) if found.is_dir() || found.nlink() == 1 || linked.insert(found.ino()) => {
-                total += found.blocks() * 512;
-            }
-            Err(error) if error.io_error().is_none_or(|cause| cause.kind() != io::ErrorKind::NotFound) => {
-                return Err(error.into());
-            }
-            _ => {}
+        let found = entry.and_then(|entry| Ok((entry.metadata()?, entry))).map_err(io::Error::from);
+        let Some((found, entry)) = if_present(found)? else { continue };
+        if found.is_file() && found.nlink() > 1 && !linked.insert(found.ino()) {
+            continue;
         }
+        let mut bytes = 0;
+        let is_mapped = found.is_file()
+            && found.blocks() > 0
+            && !matches!(sharing, Sharing::None)
+            && extents(entry.path(), |extent| bytes += sharing.charge(&extent)).is_ok();
+        total += if is_mapped { bytes } else { found.blocks() * 512 };
     }
     Ok(total)
+}
+
+impl Sharing<'_> {
+    fn charge(&mut self, extent: &Extent) -> u64 {
+        match self {
+            Self::Skip if extent.shared => 0,
+            Self::Once(seen) if extent.shared => {
+                let (mut start, mut end, mut known) = (extent.start, extent.start + extent.bytes, 0);
+                while let Some((&from, &to)) = seen.range(..=end).next_back().filter(|(_, to)| **to >= start) {
+                    seen.remove(&from);
+                    (start, end, known) = (start.min(from), end.max(to), known + to - from);
+                }
+                seen.insert(start, end);
+                end - start - known
+            }
+            _ => extent.bytes,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn overlapping_extents_are_charged_once() {
+        let mut seen = BTreeMap::new();
+        let mut charge = |(start, bytes)| Sharing::Once(&mut seen).charge(&Extent { start, bytes, shared: true });
+        assert_eq!([(10, 10), (10, 10), (30, 10), (15, 2), (5, 40), (45, 1)].map(&mut charge), [10, 0, 10, 0, 20, 1]);
+    }
 }

@@ -64,7 +64,7 @@ impl WorkGuard<'_> {
         self.clear()?;
         let entry = self.entry(Kind::Commit, Operation::WorkFinished { work: self.id });
         self.store.even_when_full(|| self.store.session(|session| session.append(vec![entry.clone()])))?;
-        self.store.disk.remove(&self.folder)?;
+        self.store.erase(&self.folder)?;
         self.lock = None;
         Ok(())
     }
@@ -79,7 +79,7 @@ impl WorkGuard<'_> {
         for entry in fs_err::read_dir(&self.folder)? {
             let entry = entry?;
             if entry.file_name() != LOCK {
-                self.store.disk.remove(&entry.path())?;
+                self.store.erase(&entry.path())?;
             }
         }
         Ok(())

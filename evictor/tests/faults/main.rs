@@ -12,8 +12,8 @@ use evictor::{Enforcer, Goal};
 use fastrand::Rng;
 use journal::Disk;
 use statefs::{
-    CacheKey, Catalog, Engine, Instance, InstanceId, NewState, Purpose, RefDraft, Source, StateId, Store, StoreOptions,
-    Visibility,
+    Backend, CacheKey, Catalog, Engine, Instance, InstanceId, NewState, Purpose, RefDraft, Source, StateId, Store,
+    StoreOptions, Visibility,
 };
 
 use self::disk::{Fault, FaultyDisk};
@@ -62,7 +62,7 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     let work = store.begin(&Purpose::Build { project: "/p".into() })?;
     let live = work.folder().join("live");
     fs_err::create_dir(&live)?;
-    let (mut capturer, mut batch) = (work.found(&live, |_| false)?, Vec::new());
+    let (mut capturer, mut batch) = (work.found(Backend::Copy, &live, |_| false)?, Vec::new());
     for step in 0..STEPS {
         fs_err::write(live.join("file"), content(step))?;
         let new = NewState {
@@ -91,7 +91,8 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
         state,
         project: "/p".into(),
         engine: engine(),
-        programs: "/bin".into(),
+        backend: Backend::Copy,
+        launch: statefs::Launch::Programs { folder: "/bin".into() },
         database: "d".into(),
         username: "u".into(),
         port: 0,
@@ -100,7 +101,7 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
         created_at: 0,
         size_bytes: 0,
     })?;
-    store.restore(state, &instance.folder().join("data"))?;
+    instance.fill(Backend::Copy)?;
     instance.hand_out(|instance| instance.kept = true, (0, 3), 0)?;
     model.phase = Phase::HandedOut;
     work.finish()

@@ -44,7 +44,7 @@ impl Cache {
 }
 
 fn status(context: &Context, engine: &Engine) -> Outcome {
-    let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup).and_then(|()| enforcer.settings()))?;
+    let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Eviction).and_then(|()| enforcer.settings()))?;
     let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
     let ((summary, usage_bytes, instances), space) = (engine.store.read(read)?, engine.store.space()?);
     let budget = Budget::of(&settings, space);

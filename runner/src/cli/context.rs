@@ -66,7 +66,11 @@ impl Context {
     }
 
     pub(super) fn engine_unrecovered(&self) -> Result<Engine, Report> {
-        Ok(Engine::open(self.store.clone(), self.host.clone(), self.events.clone(), self.overrides())?)
+        self.engine_at(self.store.clone())
+    }
+
+    pub(super) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
+        Ok(Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())?)
     }
 
     /// Fails if so little space is left that the store is read-only.

@@ -72,6 +72,9 @@ struct ServerInputs {
     /// A version such as 17, or a folder of PostgreSQL's programs [default: this machine's, else a download]
     #[arg(long, value_name = "VERSION|FOLDER", env = "PGSTRATA_POSTGRES", hide_env_values = true)]
     postgres: Option<PathBuf>,
+    /// Run the server in a container of this image, such as postgres:17
+    #[arg(long, env = "PGSTRATA_IMAGE", hide_env_values = true)]
+    image: Option<String>,
     /// The database's name [default: the one in Liquibase's URL, else postgres]
     #[arg(long, value_name = "NAME", env = "PGSTRATA_DATABASE", hide_env_values = true)]
     database: Option<String>,
@@ -99,8 +102,14 @@ struct CacheInputs {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Backend {
+    /// The first of btrfs, overlay and copy that works
     Auto,
+    /// Copies files, with reflinks where the file system has them
     Copy,
+    /// Mounts a writable layer over the state
+    Overlay,
+    /// Takes snapshots of subvolumes
+    Btrfs,
 }
 
 #[derive(Args)]
@@ -115,6 +124,12 @@ pub(super) struct InstanceInputs {
     /// The superuser's password [default: a random one]
     #[arg(long, env = "PGSTRATA_PASSWORD", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
     password: Option<String>,
+    /// With --image, a Docker network for the container to join
+    #[arg(long, value_name = "NAME")]
+    network: Option<String>,
+    /// The server's host name on that network [default: the instance's name, else postgres]
+    #[arg(long, value_name = "NAME", requires = "network")]
+    network_alias: Option<String>,
 }
 
 impl Inputs {
@@ -126,12 +141,19 @@ impl Inputs {
             project: context.project.clone(),
             server: ServerRecipe {
                 postgres: server.postgres.as_deref().map(Choice::parse).unwrap_or_default(),
+                image: server.image.filter(|image| !image.is_empty()),
                 database: server.database.or(from_url.database),
                 username: server.username.or(from_url.username),
                 ..ServerRecipe::default()
             },
             stages: vec![StageRecipe::Liquibase { home, invocation: liquibase.invocation() }],
             snapshots: cache.snapshots.unwrap_or_default(),
+            backend: cache.backend.and_then(|backend| match backend {
+                Backend::Auto => None,
+                Backend::Copy => Some(statefs::Backend::Copy),
+                Backend::Overlay => Some(statefs::Backend::Overlay),
+                Backend::Btrfs => Some(statefs::Backend::Btrfs),
+            }),
             assume_repeatable: cache.assume_repeatable,
         }
     }
@@ -158,6 +180,14 @@ impl LiquibaseInputs {
 
 impl InstanceInputs {
     pub(super) fn options(self, keep: bool) -> InstanceOptions {
-        InstanceOptions { name: self.name, password: self.password, port: self.port.filter(|port| *port != 0), keep }
+        let alias = self.network_alias.or(self.name.clone()).unwrap_or_else(|| "postgres".into());
+        let network = self.network.map(|name| statefs::Network { name, alias });
+        InstanceOptions {
+            network,
+            name: self.name,
+            password: self.password,
+            port: self.port.filter(|port| *port != 0),
+            keep,
+        }
     }
 }

@@ -3,6 +3,8 @@
 mod cache;
 mod config;
 mod context;
+mod doctor;
+mod init;
 mod inputs;
 mod janitor;
 mod journal;
@@ -24,6 +26,7 @@ mod stop;
 mod tag;
 mod untag;
 mod view;
+mod volume;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -90,6 +93,8 @@ enum Command {
     Journal(journal::Journal),
     #[command(subcommand)]
     Config(config::Config),
+    Init(init::Init),
+    Doctor(doctor::Doctor),
     #[command(hide = true)]
     Janitor,
 }
@@ -130,6 +135,8 @@ fn dispatch(command: Command, context: &Context) -> Outcome {
         Command::Cache(command) => command.run(context),
         Command::Journal(command) => command.run(context),
         Command::Config(command) => command.run(context),
+        Command::Init(command) => command.run(context),
+        Command::Doctor(command) => command.run(context),
         Command::Janitor => janitor::run(context),
     }
 }

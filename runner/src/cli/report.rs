@@ -139,6 +139,14 @@ fn store(error: &statefs::Error) -> Report {
             };
             report(ENVIRONMENT, "journal_damaged", hint).with(&details)
         }
+        statefs::Error::NotMounted { .. } => report(
+            ENVIRONMENT,
+            "store_not_mounted",
+            "Mount it again: run the same `pgstrata init --store` command as root.",
+        ),
+        statefs::Error::Unavailable { .. } => {
+            report(ENVIRONMENT, "backend_unavailable", "Leave --backend out to get the best that works here.")
+        }
         Foreign { .. } => report(ENVIRONMENT, "not_a_store", "Choose an empty folder, or a store, with --store."),
         Damaged(_) | Vanished(_) => report(
             ENVIRONMENT,
@@ -250,6 +258,15 @@ fn postgres(error: &pg_runtime::Error) -> Report {
             report("postgres_unavailable", "Put the programs where every user can read them, or run as another user.")
         }
         E::NoAccount(_) => report("postgres_unavailable", "Add the entry, or install nss_wrapper (libnss-wrapper)."),
+        E::NoEngine { .. } => {
+            report("docker_unavailable", "Start Docker or Podman, set DOCKER_HOST, or leave out --image.")
+        }
+        E::BlindEngine { .. } => report(
+            "docker_cannot_see_store",
+            "Use a folder that the engine sees under the same path, or leave out --image.",
+        ),
+        E::Image { .. } => report("image_unavailable", "Check its name, and `docker login` for its registry."),
+        E::Docker(_) => report("docker_failed", "Check the engine, and that the network exists."),
         E::PortTaken(_) => report("port_taken", "Choose another with --port, or leave it out to get a free one."),
         E::Io(_) | E::Initdb { .. } | E::Start { .. } | E::Stop { .. } | E::Sql { .. } => {
             report("postgres_failed", "The message is PostgreSQL's own. Check the names, the locale and the settings.")

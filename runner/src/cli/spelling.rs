@@ -29,7 +29,22 @@ pub(super) fn normalise(arguments: impl IntoIterator<Item = OsString>) -> Vec<Os
         ended |= argument == "--";
         result.push(argument.to_str().filter(|_| !is_foreign).and_then(respell).map_or(argument, Into::into));
     }
+    name_store_kind(&mut result);
     result
+}
+
+/// After `init`, `--store` may name a kind of store, and not the folder that it names everywhere else.
+fn name_store_kind(arguments: &mut [OsString]) {
+    let Some(start) = arguments.iter().take_while(|word| *word != "--").position(|word| word == "init") else { return };
+    for index in start..arguments.len() {
+        for kind in ["dir", "image", "device"] {
+            if arguments[index] == *format!("--store={kind}") {
+                arguments[index] = format!("--store-kind={kind}").into();
+            } else if arguments[index] == "--store" && arguments.get(index + 1).is_some_and(|next| next == kind) {
+                arguments[index] = "--store-kind".into();
+            }
+        }
+    }
 }
 
 fn respell(argument: &str) -> Option<String> {

@@ -4,17 +4,26 @@ use std::fmt::Display;
 use std::time::{Duration, UNIX_EPOCH};
 
 use comfy_table::{Table, presets};
+use pg_runtime::Endpoint;
 use serde_json::{Value, json};
-use statefs::{Instance, Ref, State};
+use statefs::{Instance, Launch, Ref, State};
 
 use crate::address::Address;
 use crate::engine::{Engine, Running};
+
+const CONTAINER_PORT: u16 = 5432;
 
 pub(super) fn running(running: &Running<'_>) -> Value {
     let (mut view, instance) = (json!(Address::of(&running.endpoint)), running.guard.record());
     view["instance_id"] = json!(instance.id);
     view["name"] = json!(instance.name);
     view["state_id"] = json!(instance.state);
+    view["backend"] = json!(instance.backend);
+    if let Launch::Image { network: Some(network), .. } = &instance.launch {
+        let inside = Address::at(&network.alias, &Endpoint { port: CONTAINER_PORT, ..running.endpoint.clone() });
+        view["network"] =
+            json!({ "name": network.name, "alias": network.alias, "dsn": inside.dsn, "jdbc_url": inside.jdbc_url });
+    }
     view
 }
 
@@ -27,6 +36,8 @@ pub(super) fn instance(engine: &Engine, instance: &Instance) -> Value {
         "project": instance.project,
         "engine": instance.engine.name,
         "engine_version": instance.engine.version,
+        "backend": instance.backend,
+        "image": if let Launch::Image { reference, .. } = &instance.launch { Some(reference) } else { None },
         "database": instance.database,
         "username": instance.username,
         "port": instance.port,

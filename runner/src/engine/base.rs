@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use evictor::Phase;
 use liquibase_bridge::Target;
-use pg_runtime::{Cluster, data_folder, is_transient};
+use pg_runtime::{Cluster, Runtime, data_folder, is_transient};
 use statefs::{CacheKey, NewState, Source, State};
 
 use super::job::Job;
@@ -72,12 +72,13 @@ impl Job<'_, '_> {
     fn make_base(&self, ground: &Ground) -> Result<State> {
         let (work, start) = (self.work()?, Instant::now());
         self.make_room(self.need(Phase::Startup, NEW_CLUSTER_BYTES, None))?;
-        self.engine.events.status(format!("Making a PostgreSQL {} cluster", self.programs.version));
+        self.engine.events.status(format!("Making a PostgreSQL {} cluster", self.runtime.version()));
         let folder = work.folder().join(format!("base-{}", ground.key));
         fs_err::create_dir(&folder)?;
-        self.programs.create_cluster(&folder, &ground.cluster, &self.engine.host)?;
+        self.engine.store.make_empty(self.backend()?, &data_folder(&folder))?;
+        self.runtime.create_cluster(&folder, &ground.cluster, &self.engine.host)?;
 
-        let mut capturer = work.found(&data_folder(&folder), is_transient)?;
+        let mut capturer = work.found(self.backend()?, &data_folder(&folder), is_transient)?;
         let new = NewState {
             key: ground.key,
             engine: self.stored_engine(),
@@ -101,8 +102,10 @@ impl Job<'_, '_> {
 
     fn ground_for(&self, target: &Target) -> Result<Ground> {
         let server = &self.recipe.server;
-        let name = |what: &str, chosen: &Option<String>, found: &Option<String>| {
-            let name = chosen.as_deref().or(found.as_deref()).unwrap_or(DEFAULT_NAME);
+        let image = if let Runtime::Docker(image) = &self.runtime { Some(image) } else { None };
+        let name = |what: &str, chosen: &Option<String>, found: &Option<String>, variable: &str| {
+            let name =
+                chosen.as_deref().or(found.as_deref()).or_else(|| image?.variable(variable)).unwrap_or(DEFAULT_NAME);
             if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(['\0', '\n', '\r']) {
                 let message =
                     format!("{name:?} cannot be a {what}: PostgreSQL takes one line of 1 to {MAX_NAME_BYTES} bytes");
@@ -111,21 +114,24 @@ impl Job<'_, '_> {
             Ok(name.to_owned())
         };
         let cluster = Cluster {
-            database: name("database", &server.database, &target.database)?,
-            username: name("username", &server.username, &target.username)?,
+            database: name("database", &server.database, &target.database, "POSTGRES_DB")?,
+            username: name("username", &server.username, &target.username, "POSTGRES_USER")?,
             encoding: server.encoding.as_deref().unwrap_or("UTF8").into(),
             locale: server.locale.as_deref().unwrap_or("C.UTF-8").into(),
             settings: server.settings.clone(),
         };
         let facts = [
             ("engine", "postgres".to_owned()),
-            ("PostgreSQL version", self.programs.version.clone()),
-            ("PostgreSQL's programs and extensions", self.programs.identity(&self.engine.host)?.to_string()),
+            ("PostgreSQL version", self.runtime.version().into()),
+            ("PostgreSQL's programs and extensions", self.runtime.identity(&self.engine.host)?.to_string()),
             ("database name", cluster.database.clone()),
             ("user name", cluster.username.clone()),
             ("encoding", cluster.encoding.clone()),
             ("locale", cluster.locale.clone()),
-            ("time zone", self.engine.host.environment.time_zone().to_string()),
+            (
+                "time zone",
+                image.map_or_else(|| self.engine.host.environment.time_zone().to_string(), |_| "the image's".into()),
+            ),
         ];
         let mut facts: Facts = facts.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
         let hashed = |value: &String| host::Digest::of(value.as_bytes()).to_string();

@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use evictor::{Headroom, Need, Phase};
 use fs_err::os::unix::fs::OpenOptionsExt;
-use pg_runtime::{Duty, Endpoint, Programs, Server, ServerOptions, Shutdown, data_folder};
-use statefs::{Instance, InstanceGuard, InstanceId, now};
+use pg_runtime::{Duty, Endpoint, Programs, Runtime, Server, ServerOptions, Shutdown};
+use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, Purpose, Volume, now};
 
 use super::Engine;
 use super::job::Job;
@@ -15,6 +15,8 @@ use super::resolve::Reached;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 
+/// About what a server writes as it starts.
+const SHARED_INSTANCE_BYTES: u64 = 4 << 20;
 const PASSWORD: &str = "password";
 /// Stands for a boot while an instance's files are being replaced, so that a crash leaves it marked as unclean.
 const RESETTING: &str = "resetting";
@@ -24,6 +26,7 @@ pub(crate) struct InstanceOptions {
     pub(crate) name: Option<String>,
     pub(crate) password: Option<String>,
     pub(crate) port: Option<u16>,
+    pub(crate) network: Option<Network>,
     /// Whether it outlives this process.
     pub(crate) keep: bool,
 }
@@ -43,7 +46,15 @@ impl<'e> Job<'e, '_> {
             state: state.id,
             project: self.recipe.project.clone(),
             engine: state.engine.clone(),
-            programs: self.programs.folder.clone(),
+            backend: Backend::Copy,
+            launch: match &self.runtime {
+                Runtime::Local(programs) => Launch::Programs { folder: programs.folder.clone() },
+                Runtime::Docker(image) => Launch::Image {
+                    reference: image.reference.clone(),
+                    id: image.id.clone(),
+                    network: options.network.clone(),
+                },
+            },
             database: reached.ground.cluster.database.clone(),
             username: reached.ground.cluster.username.clone(),
             port: 0,
@@ -52,17 +63,14 @@ impl<'e> Job<'e, '_> {
             created_at: now(),
             size_bytes: 0,
         })?;
-        self.make_room_for_instance(reached)?;
-        guard.expect_size(state.cluster_bytes)?;
-        let mut server = ServerOptions::new(Duty::Instance, &guard.record().database, &guard.record().username);
-        server.port = options.port;
-        server.password = options.password.clone().unwrap_or(server.password);
-        let started = (|| {
+        let mut start_it = || {
+            let volume = self.fill(&mut guard, reached)?;
+            let mut server = server_options(guard.record(), &volume);
+            (server.port, server.password) = (options.port, options.password.clone().unwrap_or(server.password));
             write_password(guard.folder(), &server.password)?;
-            engine.store.restore(state.id, &data_folder(guard.folder()))?;
-            Ok(self.programs.start(guard.folder(), &server, &engine.host)?)
-        })();
-        let server = started.map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
+            Ok(self.runtime.start(guard.folder(), &server, &engine.host)?)
+        };
+        let server = start_it().map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
         let describe = |instance: &mut Instance| {
             engine.mark_running(instance, &server);
             instance.kept = options.keep;
@@ -73,23 +81,38 @@ impl<'e> Job<'e, '_> {
         Ok(Running { guard, endpoint: server.release() })
     }
 
-    fn make_room_for_instance(&self, reached: &Reached) -> Result<()> {
+    /// Makes room for the instance's files, and then the files.
+    fn fill(&self, guard: &mut InstanceGuard<'_>, reached: &Reached) -> Result<Volume> {
         let (engine, state) = (self.engine, &reached.state);
         // Instances grow unseen, which matters only to a limit other than the free space.
         if self.work_if_begun().is_none() && engine.enforce(|enforcer| Ok(enforcer.settings()?.max_bytes.is_some()))? {
             engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
         }
-        let need = self.need(Phase::Instance, state.cluster_bytes, Some(state.id));
-        let ample = self.make_room(need);
+        let whole = self.need(Phase::Instance, state.cluster_bytes, Some(state.id));
         if let Some(work) = self.work_if_begun().filter(|_| reached.steps.executed > 0) {
-            work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(need))?, ample.is_ok())?;
+            work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(whole))?, true)?;
         }
-        // The tree only makes later instances faster, so nothing is evicted for it.
-        let with_tree = Need { incoming_bytes: 2 * state.cluster_bytes, ..need };
-        if ample? && state.tree_bytes.is_none() && engine.enforce(|enforcer| enforcer.has_room(with_tree))? {
-            self.work()?.grow_tree(state.id)?;
+        let mut has_tree = state.tree_bytes.is_some();
+        // Only an overlay cannot do without a tree, so for the others nothing is evicted to make one.
+        let with_tree = Need { incoming_bytes: 2 * state.cluster_bytes, ..whole };
+        if !has_tree
+            && (self.recipe.backend == Some(Backend::Overlay)
+                || engine.enforce(|enforcer| enforcer.has_room(with_tree))?)
+        {
+            self.make_room(whole)?;
+            self.work()?.grow_tree(self.backend()?, state.id)?;
+            has_tree = true;
         }
-        Ok(())
+        let filled = Backend::first(&self.candidates()?, |backend| {
+            let is_shared = has_tree && engine.store.clones_share_space(backend);
+            let incoming_bytes = if is_shared { SHARED_INSTANCE_BYTES } else { state.cluster_bytes };
+            if let Err(error) = self.make_room(Need { incoming_bytes, ..whole }) {
+                return Ok(Err(error));
+            }
+            guard.expect_size(incoming_bytes)?;
+            guard.fill(backend).map(Ok)
+        });
+        filled?.1
     }
 }
 
@@ -113,6 +136,7 @@ impl Engine {
     pub(crate) fn stop(&self, id: InstanceId) -> Result<Instance> {
         let mut guard = self.store.lock_instance(id)?;
         pg_runtime::stop(guard.folder(), Shutdown::Clean)?;
+        guard.detach()?;
         if !self.is_unclean(guard.record()) {
             guard.sync()?;
             guard.save(|instance| instance.running_since_boot = None)?;
@@ -129,32 +153,38 @@ impl Engine {
         if self.is_unclean(guard.record()) && !even_if_unclean {
             return Err(Error::Unclean(id));
         }
-        self.launch(guard)
+        pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
+        let volume = self.with_sound_tree(guard.record(), || guard.attach())?;
+        self.launch(guard, &volume)
     }
 
     /// Throws away what has been done in an instance. It keeps its id, its password and if possible its port.
     pub(crate) fn reset(&self, id: InstanceId) -> Result<Running<'_>> {
         let mut guard = self.store.lock_instance(id)?;
-        let state = self.store.read(|catalog| catalog.existing_state(guard.record().state))?;
+        let record = guard.record().clone();
         let need = Need { headroom: Headroom::NoNewStates, ..Need::nothing(Phase::Instance) };
         self.enforce(|enforcer| enforcer.check(need))?;
-        // The old data stays until the new is known to be sound.
-        let (data, staged) = (data_folder(guard.folder()), guard.folder().join("reset"));
-        let disk = journal::Disk::default();
-        loop {
-            disk.remove(&staged)?;
-            match self.store.restore(state.id, &staged) {
-                Ok(()) => break,
-                Err(statefs::Error::Damaged(damage)) if damage.tree_only => self.drop_damaged(&damage)?,
-                Err(error) => return disk.remove(&staged).map_err(Error::from).and(Err(error.into())),
-            }
-        }
+        self.store.read(|catalog| catalog.existing_state(record.state))?;
         guard.save(|instance| instance.running_since_boot = Some(RESETTING.into()))?;
         pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
-        disk.remove(&data)?;
-        disk.rename(&staged, &data)?;
-        guard.save(|instance| instance.size_bytes = state.cluster_bytes)?;
-        self.launch(guard)
+        let volume = self.with_sound_tree(&record, || guard.fill(record.backend))?;
+        self.launch(guard, &volume)
+    }
+
+    /// Runs a task that reads an instance's state, and makes that state's tree anew if it is damaged or gone.
+    fn with_sound_tree<T>(&self, instance: &Instance, mut task: impl FnMut() -> statefs::Result<T>) -> Result<T> {
+        loop {
+            let state = self.store.read(|catalog| catalog.state(instance.state))?;
+            if instance.backend == Backend::Overlay && state.is_some_and(|state| state.tree_bytes.is_none()) {
+                let work = self.store.begin(&Purpose::Upkeep)?;
+                work.grow_tree(instance.backend, instance.state).and_then(|()| work.finish())?;
+            }
+            match task() {
+                Err(statefs::Error::Damaged(damage)) if damage.tree_only => self.drop_damaged(&damage)?,
+                result => return Ok(result?),
+            }
+            self.host.cancel.check()?;
+        }
     }
 
     pub(super) fn check_name_is_free(&self, project: &Path, options: &InstanceOptions) -> Result<()> {
@@ -166,22 +196,24 @@ impl Engine {
         Ok(())
     }
 
-    fn launch<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<Running<'a>> {
+    fn launch<'a>(&'a self, mut guard: InstanceGuard<'a>, volume: &Volume) -> Result<Running<'a>> {
         let record = guard.record().clone();
-        let programs = Programs::at(&record.programs, &self.host)?;
-        let mut options = ServerOptions::new(Duty::Instance, &record.database, &record.username);
+        let runtime = match &record.launch {
+            Launch::Programs { folder } => Runtime::Local(Programs::at(folder, &self.host)?),
+            Launch::Image { id, .. } => self.image(id)?,
+        };
+        let mut options = server_options(&record, volume);
         options.port = Some(record.port);
         // The password's file is as little synced as the data.
         match self.endpoint(&record).ok().filter(|endpoint| !endpoint.password.is_empty()) {
             Some(endpoint) => options.password = endpoint.password,
             None => write_password(guard.folder(), &options.password)?,
         }
-        pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
         guard.save(|instance| instance.running_since_boot = Some(self.store.boot().into()))?;
-        let server = match programs.start(guard.folder(), &options, &self.host) {
+        let server = match runtime.start(guard.folder(), &options, &self.host) {
             Err(pg_runtime::Error::PortTaken(port)) => {
                 self.events.warn(format!("port {port} is taken by now, so the instance gets another"));
-                programs.start(guard.folder(), &ServerOptions { port: None, ..options }, &self.host)?
+                runtime.start(guard.folder(), &ServerOptions { port: None, ..options }, &self.host)?
             }
             started => started?,
         };
@@ -192,6 +224,15 @@ impl Engine {
     fn mark_running(&self, instance: &mut Instance, server: &Server) {
         (instance.port, instance.running_since_boot) = (server.endpoint.port, Some(self.store.boot().into()));
     }
+}
+
+fn server_options(instance: &Instance, volume: &Volume) -> ServerOptions {
+    let mut options = ServerOptions::new(Duty::Instance, &instance.database, &instance.username);
+    options.data = (!volume.is_visible()).then(|| volume.path.clone());
+    if let Launch::Image { network: Some(Network { name, alias }), .. } = instance.launch.clone() {
+        options.network = Some(pg_runtime::Network { name, alias });
+    }
+    options
 }
 
 fn write_password(folder: &Path, password: &str) -> std::io::Result<()> {

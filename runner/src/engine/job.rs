@@ -6,8 +6,8 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use evictor::{Headroom, Need, Phase};
 use host::{Digest, Hasher};
-use pg_runtime::Programs;
-use statefs::{Attempt, CacheKey, Lock, Purpose, StateId, WorkGuard};
+use pg_runtime::Runtime;
+use statefs::{Attempt, Backend, CacheKey, Lock, Purpose, StateId, WorkGuard};
 
 use super::Engine;
 use crate::error::{Error, Result};
@@ -17,24 +17,32 @@ use crate::recipe::{Recipe, StageRecipe};
 pub(crate) struct Job<'e, 'r> {
     pub(super) engine: &'e Engine,
     pub(super) recipe: &'r Recipe,
-    pub(super) programs: Programs,
+    pub(super) runtime: Runtime,
     /// Builds of one kind are expected to need similar space.
     pub(super) kind: String,
     /// Begun only when something must be built, since a hit has no need of one.
     work: OnceLock<WorkGuard<'e>>,
+    backend: OnceLock<Backend>,
     turn_to_plan: Mutex<Option<Lock>>,
     warned_of_space: AtomicBool,
 }
 
 impl<'e, 'r> Job<'e, 'r> {
     pub(super) fn new(engine: &'e Engine, recipe: &'r Recipe) -> Result<Self> {
-        let programs = recipe.server.postgres.find(&engine.host)?;
+        let runtime = match &recipe.server.image {
+            Some(reference) => engine.image(reference)?,
+            None => Runtime::Local(recipe.server.postgres.find(&engine.host)?),
+        };
         let stages = recipe.stages.iter().map(|stage| match stage {
             StageRecipe::Liquibase { .. } => "liquibase",
         });
-        let kind = format!("postgres {}: {}", programs.version, stages.collect::<Vec<_>>().join("+"));
+        let kind = format!(
+            "{}: {}",
+            recipe.server.image.as_deref().unwrap_or(runtime.version()),
+            stages.collect::<Vec<_>>().join("+")
+        );
         let (work, turn_to_plan, warned_of_space) = (OnceLock::new(), Mutex::default(), AtomicBool::new(false));
-        Ok(Self { engine, recipe, programs, kind, work, turn_to_plan, warned_of_space })
+        Ok(Self { engine, recipe, runtime, kind, work, backend: OnceLock::new(), turn_to_plan, warned_of_space })
     }
 
     pub(super) fn finish<T>(self, result: Result<T>) -> Result<T> {
@@ -54,12 +62,35 @@ impl<'e, 'r> Job<'e, 'r> {
         Ok(self.work.get_or_init(|| work))
     }
 
+    /// The backends to try, best first.
+    pub(super) fn candidates(&self) -> Result<Vec<Backend>> {
+        let mut all = self.recipe.backend.map_or_else(|| Backend::ALL.into(), |backend| vec![backend]);
+        if matches!(self.runtime, Runtime::Docker(_)) && !rustix::process::geteuid().is_root() {
+            all.retain(|backend| *backend != Backend::Overlay);
+        }
+        let reason = "an ordinary user's mount is private, so the Docker engine would not see it".into();
+        if all.is_empty() {
+            Err(statefs::Error::Unavailable { backend: Backend::Overlay, reason }.into())
+        } else {
+            Ok(all)
+        }
+    }
+
+    /// The backend for this job's builds, which is tried out first.
+    pub(super) fn backend(&self) -> Result<Backend> {
+        if let Some(backend) = self.backend.get() {
+            return Ok(*backend);
+        }
+        let chosen = self.work()?.choose_backend(&self.candidates()?)?;
+        Ok(*self.backend.get_or_init(|| chosen))
+    }
+
     pub(super) fn work_if_begun(&self) -> Option<&WorkGuard<'e>> {
         self.work.get()
     }
 
     pub(super) fn stored_engine(&self) -> statefs::Engine {
-        statefs::Engine { name: "postgres".into(), version: self.programs.version.clone() }
+        statefs::Engine { name: "postgres".into(), version: self.runtime.version().into() }
     }
 
     pub(super) fn need(&self, phase: Phase, incoming_bytes: u64, state: Option<StateId>) -> Need<'_> {

@@ -11,7 +11,7 @@ use statefs::{CacheKey, Source};
 
 use super::Engine;
 use super::stage::{Driver, Stage};
-use crate::address::bare_jdbc_url;
+use crate::address::Address;
 use crate::error::{Error, Result, StepFailure};
 use crate::keys;
 use crate::plan::{Plan, Step};
@@ -176,6 +176,6 @@ impl Driver for Jvm {
 
 /// The URL's parameters go before a driver properties file, which is meant for another server.
 fn login(server: &Endpoint) -> Login {
-    let url = format!("{}?sslmode=disable&gssEncMode=disable", bare_jdbc_url(server));
+    let url = format!("{}?sslmode=disable&gssEncMode=disable", Address::of(server).jdbc_url_without_login());
     Login { url, username: server.username.clone(), password: server.password.clone() }
 }

@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 use evictor::{Enforcer, Need, Phase};
 use host::Host;
-use pg_runtime::Account;
+use pg_runtime::{Account, Image, Runtime};
 use statefs::{Damage, Owner, Store, StoreOptions};
 
 pub(crate) use self::instance::{InstanceOptions, Running};
@@ -67,6 +67,12 @@ impl Engine {
     }
 
     pub(crate) fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
+        if options.network.is_some() && recipe.server.image.is_none() {
+            return Err(Error::usage(
+                "only a container can join a Docker network",
+                "Add --image, such as postgres:17.",
+            ));
+        }
         self.check_name_is_free(&recipe.project, options)?;
         self.attempt(recipe, |job| {
             let resolved = job.resolve()?;
@@ -77,6 +83,14 @@ impl Engine {
     /// Finds out what a prepare would do, without running a step.
     pub(crate) fn survey(&self, recipe: &Recipe) -> Result<Survey> {
         self.attempt(recipe, Job::survey)
+    }
+
+    /// Finds an image, and removes the containers that a deleted folder of this store has left behind.
+    fn image(&self, reference: &str) -> Result<Runtime> {
+        let owner = format!("{}:{}", statefs::machine_id(), self.store.root().display());
+        let image = Image::find(reference, &owner, &self.host)?;
+        image.remove_orphans()?;
+        Ok(Runtime::Docker(image.into()))
     }
 
     pub(crate) fn enforce<T>(&self, task: impl FnOnce(&Enforcer<'_>) -> evictor::Result<T>) -> Result<T> {

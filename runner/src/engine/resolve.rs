@@ -136,7 +136,7 @@ impl Job<'_, '_> {
             work.settle(usize::MAX)?;
             work.hold(order.from.state.id, 0)?;
         }
-        site.map(Site::discard).transpose()?;
+        site.map(|site| site.discard(self)).transpose()?;
         Ok(order.from.clone())
     }
 
@@ -168,7 +168,7 @@ impl Job<'_, '_> {
         let (mut site, driver) = live;
         if order.from.position > 0 {
             self.work()?.hold(order.from.state.id, 0)?;
-            site.discard()?;
+            site.discard(self)?;
             site = Site::open(self, &order.from.state, &at.ground.cluster)?;
         }
         Build::run(self, order, site, driver)

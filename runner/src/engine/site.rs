@@ -27,9 +27,9 @@ impl<'j> Site<'j> {
         let open = || {
             let folder = work.folder().join(format!("site-{}", uuid::Uuid::new_v4().simple()));
             fs_err::create_dir(&folder)?;
-            let capturer = work.branch(state.id, &data_folder(&folder), is_transient)?;
+            let capturer = work.branch(job.backend()?, state.id, &data_folder(&folder), is_transient)?;
             let options = ServerOptions::new(Duty::Build, &cluster.database, &cluster.username);
-            let server = job.programs.start(&folder, &options, &job.engine.host)?;
+            let server = job.runtime.start(&folder, &options, &job.engine.host)?;
             Ok(Self { endpoint: server.endpoint.clone(), server: Some(server), capturer, folder, options })
         };
         open().map_err(|error: Error| error.during(Phase::PrepareStep, state.cluster_bytes))
@@ -40,7 +40,7 @@ impl<'j> Site<'j> {
     }
 
     pub(super) fn restart(&mut self, job: &Job<'_, '_>) -> Result<()> {
-        let server = self.server.insert(job.programs.start(&self.folder, &self.options, &job.engine.host)?);
+        let server = self.server.insert(job.runtime.start(&self.folder, &self.options, &job.engine.host)?);
         self.endpoint = server.endpoint.clone();
         Ok(())
     }
@@ -49,9 +49,9 @@ impl<'j> Site<'j> {
         self.server.as_mut().is_some_and(Server::ran_out_of_space)
     }
 
-    pub(super) fn discard(self) -> Result<()> {
+    pub(super) fn discard(self, job: &Job<'_, '_>) -> Result<()> {
         let Self { server, capturer, folder, .. } = self;
         drop((server, capturer));
-        Ok(fs_err::remove_dir_all(folder)?)
+        Ok(job.engine.store.erase(&folder)?)
     }
 }

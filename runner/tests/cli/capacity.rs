@@ -10,13 +10,20 @@ use crate::support::{Lab, succeed};
 const MAX: &str = "cache.capacity.maxBytes";
 const STATEMENT: [&str; 1] = ["CREATE TABLE t AS SELECT '${n}' AS n"];
 
+/// On the copy backend an instance takes as much as its state, which the limits below reckon with.
+fn lab() -> Lab {
+    let mut lab = Lab::with(&STATEMENT);
+    lab.set("PGSTRATA_BACKEND", "copy");
+    lab
+}
+
 fn usage(lab: &Lab) -> u64 {
     lab.json(&["cache", "status"])["usage_bytes"].as_u64().unwrap()
 }
 
 #[test]
 fn the_least_recently_used_state_goes_and_leaves_a_tombstone() {
-    let lab = Lab::with(&STATEMENT);
+    let lab = lab();
     let [pinned, used, idle] = ["-Dn=1", "-Dn=2", "-Dn=3"].map(|property| lab.build(&[property]));
     lab.json(&["tag", &pinned, "kept", "--pin"]);
     lab.build(&["-Dn=2"]);
@@ -51,7 +58,7 @@ fn the_least_recently_used_state_goes_and_leaves_a_tombstone() {
 
 #[test]
 fn a_limit_that_is_too_small_names_one_that_is_enough() {
-    let lab = Lab::with(&STATEMENT);
+    let lab = lab();
     lab.json(&["config", "set", MAX, "50MB"]);
     let small = lab.error(&["prepare"], 3, "cache_limit_too_small")["details"].clone();
     assert_eq!(small["effective_max_bytes"], 50_000_000);
@@ -64,7 +71,7 @@ fn a_limit_that_is_too_small_names_one_that_is_enough() {
 
 #[test]
 fn pins_yield_only_to_the_override_and_only_last() {
-    let lab = Lab::with(&STATEMENT);
+    let lab = lab();
     let [pinned, plain] = ["-Dn=1", "-Dn=2"].map(|property| lab.build(&[property]));
     lab.json(&["tag", &pinned, "kept", "--pin"]);
     assert_eq!(lab.json(&["cache", "evict", "--all", "--dry-run"])["victims"].as_array().unwrap().len(), 2);
@@ -88,7 +95,7 @@ fn pins_yield_only_to_the_override_and_only_last() {
 
 #[test]
 fn a_store_that_cannot_be_measured_is_not_built_in() {
-    let mut lab = Lab::with(&STATEMENT);
+    let mut lab = lab();
     lab.drop_privileges(None);
     lab.json(&["ls"]);
     let closed = lab.store.join("closed");

@@ -11,7 +11,7 @@ use crate::support::{Database, Lab, wait_until};
 #[test]
 fn an_instance_is_stopped_started_brought_back_and_reset() {
     let lab = Lab::with(&["CREATE TABLE t AS SELECT 1 AS n"]);
-    let first = lab.prepare(&["--name=dev"]);
+    let first = lab.prepare(&["--name=dev", "--backend=copy"]);
     lab.error(&["prepare", "--name=dev"], 2, "name_taken");
     first.query("UPDATE t SET n = 2");
     assert_eq!(lab.json(&["stop"])["status"], "stopped");

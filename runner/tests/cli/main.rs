@@ -1,9 +1,11 @@
 //! The `pgstrata` binary against real PostgreSQL and real Liquibase.
 #![cfg(test)]
 
+mod backends;
 mod capacity;
 mod commands;
 mod concurrency;
+mod docker;
 mod downloads;
 mod equivalence;
 mod failures;

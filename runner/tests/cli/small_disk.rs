@@ -10,6 +10,7 @@ const RESERVE: &str = "PGSTRATA_CACHE_CAPACITY_RESERVE_BYTES";
 
 fn on(disk: &Mount, statements: &[&str]) -> Lab {
     let mut lab = Lab::with(statements);
+    lab.set("PGSTRATA_BACKEND", "copy");
     lab.store = disk.path().join("store");
     lab
 }

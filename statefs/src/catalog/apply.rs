@@ -68,7 +68,10 @@ impl Catalog {
                     None => summary.settings.remove(&name),
                 };
             }
-            Operation::Measured { overhead_bytes, instances } => {
+            Operation::Measured { overhead_bytes, instances, trees } => {
+                for (id, bytes) in trees {
+                    self.change_state(summary, id, |state| state.tree_bytes = state.tree_bytes.and(Some(bytes)))?;
+                }
                 summary.overhead_bytes = overhead_bytes;
                 for (id, size_bytes) in instances {
                     self.instance(id)?.map(|instance| self.put(&Instance { size_bytes, ..instance })).transpose()?;

@@ -9,6 +9,7 @@ mod scan;
 mod sealed;
 mod tracker;
 mod tree;
+mod write;
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -22,6 +23,7 @@ pub(crate) use image::Image;
 pub use scan::Scan;
 pub(crate) use tracker::{Tracker, Update};
 pub(crate) use tree::Tree;
+pub(crate) use write::{Start, make_folder};
 
 const PAGE_BYTES: usize = 8192;
 /// Pages are read, compressed and checked in runs of at most this many.

@@ -27,7 +27,7 @@ pub(super) struct Found {
 
 pub(super) type Time = (i128, i128);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Stamp {
     inode: u64,
     modified: Time,

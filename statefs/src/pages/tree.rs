@@ -1,6 +1,7 @@
 //! A state written out whole: the folder `data`, and an `index` with each file's checksum.
 //!
-//! A tree is never synced. It is checked as it is read, and the deltas can always make it again.
+//! A tree is never synced, and the deltas can always make it again. It is checked as it is read. Where it is shared
+//! without being read, it is checked in full whenever the machine has restarted or any file's stamp has moved.
 
 use std::fs::TryLockError;
 use std::io;
@@ -11,16 +12,19 @@ use serde::{Deserialize, Serialize};
 
 use super::sealed::{self, invalid};
 use super::{Name, Node, RUN_BYTES, Scan, fill};
-use crate::StateId;
+use crate::backend::freeze;
 use crate::error::if_present;
+use crate::{StateId, Store};
 
+/// The file that says when the tree was last known to be sound.
+const CHECKED: &str = "checked";
 const MAGIC: [u8; 4] = *b"PST1";
 
 /// An open tree, which eviction leaves alone.
 pub(crate) struct Tree {
     pub(super) state: StateId,
     pub(super) entries: Vec<TreeEntry>,
-    data: PathBuf,
+    pub(crate) data: PathBuf,
     _shared_lock: fs_err::File,
 }
 
@@ -36,12 +40,16 @@ impl Tree {
         folder.join("data")
     }
 
-    /// Writes the index for the files in `folder/data`, and returns the space that the tree takes.
-    pub(crate) fn seal(folder: &Path, state: StateId, skip: fn(&[u8]) -> bool) -> io::Result<u64> {
+    /// Writes the index for the files in `folder/data`, after removing those that `skip` picks.
+    pub(crate) fn seal(folder: &Path, state: StateId, skip: fn(&[u8]) -> bool, store: &Store) -> io::Result<()> {
         let data = Self::data(folder);
         let mut buffer = vec![0; RUN_BYTES];
         let mut entries = Vec::new();
-        for found in Scan::of(&data, (0, 0), skip)?.entries {
+        for found in Scan::of(&data, (0, 0), |_| false)?.entries {
+            if found.name.0.split(|byte| *byte == b'/').any(skip) {
+                store.disk.remove(&data.join(found.name.as_path()))?;
+                continue;
+            }
             let checksum = match found.node {
                 Node::File { length: 1.., .. } => {
                     stream::<io::Error>(&data.join(found.name.as_path()), &mut buffer, |e| e, |_, _| Ok(()))?.1
@@ -51,7 +59,8 @@ impl Tree {
             entries.push(TreeEntry { name: found.name, node: found.node, checksum });
         }
         sealed::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
-        crate::usage::allocated_bytes(folder)
+        freeze(&data)?;
+        fs_err::write(folder.join(CHECKED), stamp(&Scan::of(&data, (0, 0), |_| false)?, store))
     }
 
     pub(crate) fn open(folder: &Path, state: StateId) -> io::Result<Self> {
@@ -97,6 +106,33 @@ impl Tree {
         Err(damaged(invalid(format!("{} has the wrong checksum", entry.name.as_path().display()))))
     }
 
+    /// Makes sure of the files without reading them, if they were read since they last could have changed.
+    pub(crate) fn ensure_sound(&self, store: &Store) -> crate::Result<()> {
+        let ensure = || {
+            let owner = store.owner.map_or(rustix::process::geteuid().as_raw(), |owner| owner.user);
+            let (scan, note) = (Scan::of(&self.data, (0, 0), |_| false)?, self.data.with_file_name(CHECKED));
+            if fs_err::metadata(&self.data)?.uid() != owner {
+                return Err(invalid("its tree belongs to another account"));
+            }
+            if fs_err::read(&note).is_ok_and(|noted| noted == stamp(&scan, store)) {
+                return Ok(());
+            }
+            if !scan
+                .entries
+                .iter()
+                .map(|found| (&found.name, &found.node))
+                .eq(self.entries.iter().map(|e| (&e.name, &e.node)))
+            {
+                return Err(invalid("its tree has other files than its index"));
+            }
+            self.check()?;
+            // Without the note, the next clone only checks again.
+            fs_err::write(note, stamp(&scan, store)).ok();
+            Ok(())
+        };
+        ensure().map_err(|error| crate::Error::reading(self.state, true, error))
+    }
+
     pub(crate) fn check(&self) -> io::Result<()> {
         let mut buffer = vec![0; RUN_BYTES];
         self.entries.iter().try_for_each(|entry| self.read(entry, &mut buffer, |error| error, |_, _| Ok(())))
@@ -105,6 +141,16 @@ impl Tree {
 
 pub(crate) struct Exclusion {
     _index: Option<fs_err::File>,
+}
+
+fn stamp(scan: &Scan, store: &Store) -> [u8; 16] {
+    use std::hash::Hash;
+    let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+    store.boot.hash(&mut hasher);
+    for found in &scan.entries {
+        (&found.name, found.stamp).hash(&mut hasher);
+    }
+    hasher.digest128().to_be_bytes()
 }
 
 /// Returns the file's length and checksum.

@@ -5,6 +5,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
+import java.util.concurrent.CancellationException;
 import java.util.function.Consumer;
 import liquibase.Scope;
 import liquibase.command.CommandDefinition;
@@ -24,12 +25,21 @@ public final class Bridge {
         System.setProperty("org.fusesource.jansi.Ansi.disable", "true");
         Channel channel = new Channel(commands, log);
         Inputs inputs = new Inputs();
-        Overrides overrides = new Overrides(Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class));
+        Overrides overrides = new Overrides();
+        Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class).registerProvider(overrides);
         CommandLine commandLine = new CommandLine();
-        CommandDefinition command =
-                Scope.getCurrentScope().getSingleton(CommandFactory.class).getCommandDefinition(arguments[0]);
-        new Conductor(command, channel, overrides, inputs).takeOver();
-        commandLine.execute(arrange(command, arguments));
+        overrides.intercept(command -> {
+            try {
+                new Conductor(channel, overrides, inputs).run(command);
+            } catch (Exception | Error problem) {
+                commandLine.handleException(problem);
+            }
+            // The command's own steps must not run after all.
+            commandLine.isOver = true;
+            throw new CancellationException();
+        });
+        CommandFactory factory = Scope.getCurrentScope().getSingleton(CommandFactory.class);
+        commandLine.execute(arrange(factory.getCommandDefinition(arguments[0]), arguments));
         if (commandLine.problem != null) {
             channel.send(Failure.describe(commandLine.problem, inputs.lastOpened()));
         } else {
@@ -56,10 +66,11 @@ public final class Bridge {
 
     private static final class CommandLine extends LiquibaseCommandLine {
         private Throwable problem;
+        private boolean isOver;
 
         @Override
         protected int handleException(Throwable exception) {
-            problem = problem == null ? exception : problem;
+            problem = problem == null && !isOver ? exception : problem;
             return 1;
         }
     }

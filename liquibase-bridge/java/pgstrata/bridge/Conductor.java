@@ -1,13 +1,11 @@
 package pgstrata.bridge;
 
+import java.io.OutputStream;
+import java.lang.reflect.Constructor;
 import java.util.ArrayDeque;
-import java.util.Collection;
 import java.util.Deque;
-import java.util.List;
 import liquibase.Scope;
-import liquibase.command.AbstractCommandStep;
 import liquibase.command.CleanUpCommandStep;
-import liquibase.command.CommandDefinition;
 import liquibase.command.CommandResultsBuilder;
 import liquibase.command.CommandScope;
 import liquibase.command.CommandStep;
@@ -15,57 +13,35 @@ import liquibase.command.core.AbstractUpdateCommandStep;
 import liquibase.command.core.helpers.DatabaseChangelogCommandStep;
 import liquibase.command.core.helpers.DbUrlConnectionArgumentsCommandStep;
 import liquibase.database.Database;
-import liquibase.exception.CommandValidationException;
 
 /** Runs an update command's own steps up to the update itself, and then plans and applies in its place. */
-final class Conductor extends AbstractCommandStep {
-    private final CommandDefinition definition;
-    private final List<CommandStep> pipeline;
+final class Conductor {
     private final Channel channel;
     private final Overrides overrides;
     private final Inputs inputs;
 
-    Conductor(CommandDefinition definition, Channel channel, Overrides overrides, Inputs inputs) {
-        this.definition = definition;
-        this.pipeline = definition.getPipeline();
+    Conductor(Channel channel, Overrides overrides, Inputs inputs) {
         this.channel = channel;
         this.overrides = overrides;
         this.inputs = inputs;
     }
 
-    @SuppressWarnings("unchecked")
-    void takeOver() {
-        Collection<CommandStep> steps = (Collection<CommandStep>) Internals.get(definition, "pipeline");
-        steps.clear();
-        steps.add(this);
-    }
-
-    @Override
-    public String[][] defineCommandNames() {
-        return new String[][] {definition.getName()};
-    }
-
-    @Override
-    public void validate(CommandScope command) throws CommandValidationException {
-        for (CommandStep step : pipeline) {
-            step.validate(command);
-        }
-    }
-
-    @Override
-    public void run(CommandResultsBuilder results) throws Exception {
-        CommandScope command = results.getCommandScope();
+    void run(CommandScope command) throws Exception {
+        command.validate();
+        Constructor<CommandResultsBuilder> builder =
+                CommandResultsBuilder.class.getDeclaredConstructor(CommandScope.class, OutputStream.class);
+        builder.setAccessible(true);
+        CommandResultsBuilder results = builder.newInstance(command, System.out);
         Settings settings = new Settings(command, inputs);
-        String url = command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.URL_ARG);
         channel.send("target",
-                "url", Overrides.NO_URL.equals(url) ? null : url,
+                "url", overrides.unmasked(() -> command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.URL_ARG)),
                 "username", command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.USERNAME_ARG),
                 "inputs", inputs.all());
 
         ClassPath classPath = new ClassPath(inputs);
         RecordingAccessor accessor =
                 new RecordingAccessor(Scope.getCurrentScope().getResourceAccessor(), classPath, inputs);
-        overrides.connectTo(command.getCompleteConfigPrefix(), new Login(channel.receive()));
+        overrides.connectTo(new Login(channel.receive()));
         Deque<CleanUpCommandStep> toClean = new ArrayDeque<>();
         try {
             Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
@@ -84,7 +60,7 @@ final class Conductor extends AbstractCommandStep {
 
     private Update runUpToUpdate(CommandResultsBuilder results, Deque<CleanUpCommandStep> toClean) throws Exception {
         CommandScope command = results.getCommandScope();
-        for (CommandStep step : pipeline) {
+        for (CommandStep step : command.getCommand().getPipeline()) {
             if (step instanceof DatabaseChangelogCommandStep) {
                 Database database = (Database) command.getDependency(Database.class);
                 command.addArgumentValue(

@@ -2,54 +2,74 @@ package pgstrata.bridge;
 
 import java.util.HashMap;
 import java.util.Map;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import liquibase.command.CommandScope;
 import liquibase.configuration.AbstractConfigurationValueProvider;
-import liquibase.configuration.LiquibaseConfiguration;
 import liquibase.configuration.ProvidedValue;
 
-/** The settings on which pgstrata has the last word: where Liquibase connects, and that it reports to no one. */
-final class Overrides {
+/**
+ * The settings on which pgstrata has the last word: where Liquibase connects, and that it reports to no one.
+ * The user's URL is masked from the start, so not even a Liquibase that the bridge fails to drive can reach it.
+ */
+final class Overrides extends AbstractConfigurationValueProvider {
     static final String DRIVER = "org.postgresql.Driver";
-    /** Satisfies Liquibase's demand for a URL until there is a server. */
-    static final String NO_URL = "pgstrata:none";
+    private static final String COMMAND = "liquibase.command.";
 
-    private final Provider above = new Provider(Integer.MAX_VALUE);
+    private final Map<String, Object> global = new HashMap<>();
+    /** By the last part of the key, which may have a command's name before it. */
+    private final Map<String, Object> ofCommands = new HashMap<>();
+    private Consumer<CommandScope> onCommand;
 
-    Overrides(LiquibaseConfiguration configuration) {
-        Provider below = new Provider(Integer.MIN_VALUE / 2);
-        below.values.put("liquibase.command.url", NO_URL);
-        above.values.put("liquibase.analytics.enabled", false);
-        above.values.put("liquibase.license.utility.enabled", false);
-        above.values.put("liquibase.reports.enabled", false);
-        above.values.put("liquibase.showBanner", false);
-        configuration.registerProvider(below);
-        configuration.registerProvider(above);
+    Overrides() {
+        global.put("liquibase.analytics.enabled", false);
+        global.put("liquibase.license.utility.enabled", false);
+        global.put("liquibase.reports.enabled", false);
+        global.put("liquibase.showBanner", false);
+        ofCommands.put("url", "pgstrata:none");
     }
 
-    /** {@code prefix} names the running command, whose own settings go before the general ones. */
-    void connectTo(String prefix, Login login) {
-        above.values.put(prefix + ".url", login.url);
-        above.values.put(prefix + ".username", login.username);
-        above.values.put(prefix + ".password", login.password);
-        above.values.put(prefix + ".driver", DRIVER);
+    /** Has {@code task} called with the first command, when that is set up and has not yet run. */
+    void intercept(Consumer<CommandScope> task) {
+        onCommand = task;
     }
 
-    private static final class Provider extends AbstractConfigurationValueProvider {
-        private final Map<String, Object> values = new HashMap<>();
-        private final int precedence;
-
-        Provider(int precedence) {
-            this.precedence = precedence;
+    /** Reads a setting as the user has it. */
+    <T> T unmasked(Supplier<T> reading) {
+        Map<String, Object> masks = new HashMap<>(ofCommands);
+        ofCommands.clear();
+        try {
+            return reading.get();
+        } finally {
+            ofCommands.putAll(masks);
         }
+    }
 
-        @Override
-        public int getPrecedence() {
-            return precedence;
-        }
+    void connectTo(Login login) {
+        ofCommands.put("url", login.url);
+        ofCommands.put("username", login.username);
+        ofCommands.put("password", login.password);
+        ofCommands.put("driver", DRIVER);
+    }
 
-        @Override
-        public ProvidedValue getProvidedValue(String... keys) {
-            Object value = keys.length == 0 ? null : values.get(keys[0]);
-            return value == null ? null : new ProvidedValue(keys[0], keys[0], value, "pgstrata", this);
+    @Override
+    public void validate(CommandScope command) {
+        Consumer<CommandScope> task = onCommand;
+        onCommand = null;
+        if (task != null) {
+            task.accept(command);
         }
+    }
+
+    @Override
+    public int getPrecedence() {
+        return Integer.MAX_VALUE / 2;
+    }
+
+    @Override
+    public ProvidedValue getProvidedValue(String... keys) {
+        String key = keys.length == 0 ? "" : keys[0];
+        Object value = key.startsWith(COMMAND) ? ofCommands.get(key.replaceFirst(".*\\.", "")) : global.get(key);
+        return value == null ? null : new ProvidedValue(key, key, value, "pgstrata", this);
     }
 }

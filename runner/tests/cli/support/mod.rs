@@ -55,7 +55,15 @@ impl Lab {
             .unwrap();
         let (project, store) = (root.path().join("project"), root.path().join("a long path ".repeat(9)).join("store"));
         fs_err::create_dir(&project).unwrap();
-        let inherited = ["PATH", "JAVA_HOME", "SSL_CERT_FILE", "PGSTRATA_POSTGRES", "PGSTRATA_BACKEND"];
+        let inherited = [
+            "PATH",
+            "JAVA_HOME",
+            "SSL_CERT_FILE",
+            "PGSTRATA_POSTGRES",
+            "PGSTRATA_BACKEND",
+            "PGSTRATA_IMAGE",
+            "DOCKER_HOST",
+        ];
         let inherited = inherited.into_iter().filter_map(|name| Some((name.into(), std::env::var_os(name)?)));
         let binary = env!("CARGO_BIN_EXE_pgstrata").into();
         let mut lab = Self { project, store, variables: inherited.collect(), binary, account: None, root };
@@ -94,6 +102,12 @@ impl Lab {
     pub(crate) fn set(&mut self, name: &str, value: impl Into<OsString>) -> &mut Self {
         self.variables.insert(name.into(), value.into());
         self
+    }
+
+    /// Moves the store to a file system that `scripts/test --all` has mounted.
+    pub(crate) fn store_on(&mut self, variable: &str) {
+        let parent = PathBuf::from(std::env::var_os(variable).expect("scripts/test --all mounts this file system"));
+        self.store = parent.join(self.root.path().file_name().unwrap());
     }
 
     /// A path beside the project.
@@ -198,9 +212,16 @@ impl Lab {
         fs_err::read_dir("/proc").unwrap().flatten().filter_map(describe).collect()
     }
 
+    /// How many mounts there are in the store's instances and builds.
+    pub(crate) fn mounts(&self) -> usize {
+        let table = fs_err::read_to_string("/proc/self/mountinfo").unwrap().replace("\\040", " ");
+        table.lines().filter(|line| line.contains(&format!(" {}/", self.store.display()))).count()
+    }
+
     /// Looks at the machine and the folders only, so that no recovery can tidy up first.
     pub(crate) fn assert_nothing_is_left(&self) {
         wait_until("the processes end", || self.processes().is_empty());
+        assert_eq!(self.mounts(), 0);
         for folder in ["work", "instances"] {
             let left: Vec<_> =
                 fs_err::read_dir(self.store.join(folder)).unwrap().map(|entry| entry.unwrap().path()).collect();
@@ -213,6 +234,12 @@ impl Drop for Lab {
     fn drop(&mut self) {
         for instance in fs_err::read_dir(self.store.join("instances")).into_iter().flatten().flatten() {
             pg_runtime::stop_all(&instance.path()).ok();
+            rustix::mount::unmount(instance.path().join("data"), rustix::mount::UnmountFlags::DETACH).ok();
+        }
+        if self.store.join("engines").is_dir() {
+            // This also removes the subvolumes, which are read-only.
+            self.run(&["rm", "--all"]);
+            self.run(&["cache", "evict", "--all"]);
         }
     }
 }

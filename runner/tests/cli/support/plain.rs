@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use liquibase_bridge::Java;
-use pg_runtime::{Choice, Cluster, Duty, Endpoint, ServerOptions};
+use pg_runtime::{Choice, Cluster, Duty, Endpoint, Runtime, ServerOptions};
 
 use super::{Database, HOST, Lab, picture, succeed};
 
@@ -37,7 +37,8 @@ impl Lab {
         let mut host = HOST.clone();
         host.environment.variables.extend(self.variables.get("TZ").map(|zone| ("TZ".into(), zone.clone())));
         let choice = self.variables.get("PGSTRATA_POSTGRES").map(|choice| Choice::parse(choice.as_ref()));
-        let (programs, folder) = (choice.unwrap_or_default().find(&host).unwrap(), tempfile::tempdir().unwrap());
+        let (programs, folder) =
+            (Runtime::Local(choice.unwrap_or_default().find(&host).unwrap()), tempfile::tempdir().unwrap());
         let (database, username) = (like.database.clone(), like.username.clone());
         let cluster = Cluster {
             database,

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use host::Host;
 
-use crate::{Programs, Result, download};
+use super::download;
+use crate::{Programs, Result};
 
 /// Folders whose subfolders are installations, with the start of those subfolders' names.
 const USUAL_PLACES: [(&str, &str); 7] = [

@@ -45,11 +45,10 @@ impl Programs {
     }
 
     pub fn major(&self) -> u32 {
-        self.version.split(|c: char| !c.is_ascii_digit()).next().and_then(|major| major.parse().ok()).unwrap_or(0)
+        crate::server::major(&self.version)
     }
 
-    /// Covers the server, its extensions and the libraries by which it sorts text.
-    pub fn identity(&self, host: &Host) -> Result<Digest> {
+    pub(crate) fn identity(&self, host: &Host) -> Result<Digest> {
         let major = self.major();
         let prefix = self.folder.parent().unwrap_or(&self.folder);
         let first_with = |places: &[PathBuf], names: &[&str]| {
@@ -107,11 +106,9 @@ fn bare_command(program: &Path, host: &Host) -> Command {
 fn probe(server: &Path, host: &Host) -> Result<String, String> {
     let output = bare_command(server, host).arg("--version").output().map_err(|error| error.to_string())?;
     let text = String::from_utf8_lossy(&output.stdout);
-    let is_version = |word: &&str| word.starts_with(|c: char| c.is_ascii_digit());
-    let version = text.split_whitespace().find(is_version);
+    let version = crate::server::version_in(&text);
     let version = version
         .ok_or_else(|| format!("postgres --version says: {}", String::from_utf8_lossy(&output.stderr).trim()))?;
-    let version = version.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '.').collect();
 
     let linked = bare_command(Path::new("/usr/bin/ldd"), host).arg(server).output().map(|output| output.stdout);
     let linked = String::from_utf8_lossy(&linked.unwrap_or_default()).into_owned();

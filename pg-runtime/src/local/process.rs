@@ -14,20 +14,13 @@ use std::time::{Duration, Instant};
 use host::{Cancel, Inherit, Lifetime, Setup};
 use rustix::process::{Pid, Signal};
 
-use crate::log::Log;
-use crate::{Account, Error, Result, data_folder};
+use super::log::Log;
+use crate::server::pid_file;
+use crate::{Account, Error, Result, Shutdown, data_folder};
 
 const LOCK: &str = "server.lock";
 /// The server itself kills its children five seconds into an immediate shutdown.
 const PATIENCE: Duration = Duration::from_secs(20);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shutdown {
-    /// Ends the sessions and writes everything out.
-    Clean,
-    /// For a cluster that is about to be deleted.
-    Immediate,
-}
 
 /// What a program needs in order to run in a server folder.
 pub(crate) struct Launch {
@@ -40,13 +33,13 @@ pub(crate) struct Launch {
 }
 
 impl Launch {
-    pub(crate) fn prepare(folder: &Path, account: Option<Account>) -> Result<Self> {
+    pub(crate) fn prepare(folder: &Path, elsewhere: Option<&Path>, account: Option<Account>) -> Result<Self> {
         let lock = fs_err::File::create(folder.join(LOCK))?;
         // This waits only for a glance by `is_running`, or for the last children of a server that has ended.
         lock.file().lock()?;
-        let (mut data, mut opened_data) = (data_folder(folder), None);
+        let (mut data, mut opened_data) = (elsewhere.map_or_else(|| data_folder(folder), Into::into), None);
         // The account may have no way through the folders above, but needs none through an open one.
-        if cfg!(target_os = "linux") && account.is_some() {
+        if cfg!(target_os = "linux") && (account.is_some() || elsewhere.is_some()) {
             let opened = fs_err::File::open(&data)?;
             data = format!("/proc/self/fd/{}", opened.as_raw_fd()).into();
             opened_data = Some(opened);
@@ -63,7 +56,7 @@ impl Launch {
     }
 }
 
-pub fn is_running(folder: &Path) -> bool {
+pub(crate) fn is_running(folder: &Path) -> bool {
     fs_err::File::open(folder.join(LOCK)).is_ok_and(|lock| {
         let held = matches!(lock.file().try_lock_shared(), Err(TryLockError::WouldBlock));
         // A child between fork and exec shares the file, so closing it would not release the lock at once.
@@ -73,7 +66,7 @@ pub fn is_running(folder: &Path) -> bool {
 }
 
 /// Stops the server in a folder, if one runs there, and waits for all its processes.
-pub fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
+pub(crate) fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
     let (start, mut signalled) = (Instant::now(), false);
     Cancel::default().wait_for(|| {
         if !is_running(folder) {
@@ -93,36 +86,28 @@ pub fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
     })
 }
 
-/// Stops the servers in a folder and in its subfolders, before it is deleted.
-pub fn stop_all(folder: &Path) -> io::Result<()> {
-    let below = fs_err::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    for place in below.chain([folder.into()]) {
-        // A server that this process cannot reach, as in another container, ends when its files are gone.
-        if let Err(error) = stop(&place, Shutdown::Immediate) {
-            tracing::warn!(%error, "could not stop a server");
-        }
-    }
-    Ok(())
-}
-
-/// A line of `postmaster.pid`.
-pub(crate) fn pid_file_line(folder: &Path, index: usize) -> Option<String> {
-    let text = fs_err::read(data_folder(folder).join("postmaster.pid")).ok()?;
-    Some(String::from_utf8_lossy(&text).lines().nth(index)?.trim().to_owned())
-}
-
 fn mark(folder: &Path) -> io::Result<String> {
     let lock = fs_err::metadata(folder.join(LOCK))?;
     Ok(format!("pgstrata.server={}-{}", lock.dev(), lock.ino()))
 }
 
+/// The id in `postmaster.pid` is tried first. That file may not be written yet, or lie on a mount that only the
+/// server can see.
 fn postmaster(folder: &Path) -> Option<Pid> {
-    let id: i32 = pid_file_line(folder, 0)?.parse().ok().filter(|id| *id > 1)?;
-    #[cfg(target_os = "linux")]
-    let arguments = fs_err::read(format!("/proc/{id}/cmdline")).ok()?;
-    #[cfg(not(target_os = "linux"))]
-    let arguments = Command::new("/bin/ps").args(["-ww", "-o", "args=", "-p", &id.to_string()]).output().ok()?.stdout;
     let mark = mark(folder).ok()?;
-    let is_ours = String::from_utf8_lossy(&arguments).split(['\0', ' ', '\n']).any(|word| word == mark);
-    Pid::from_raw(id).filter(|_| is_ours)
+    let is_ours = |id: &i32| {
+        #[cfg(target_os = "linux")]
+        let arguments = fs_err::read(format!("/proc/{id}/cmdline"));
+        #[cfg(not(target_os = "linux"))]
+        let arguments =
+            Command::new("/bin/ps").args(["-ww", "-o", "args=", "-p", &id.to_string()]).output().map(|o| o.stdout);
+        arguments.is_ok_and(|words| String::from_utf8_lossy(&words).split(['\0', ' ', '\n']).any(|word| word == mark))
+    };
+    let all = fs_err::read_dir("/proc")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| entry.file_name().into_string().ok());
+    let named = pid_file(&data_folder(folder)).into_iter().take(1).chain(all);
+    named.filter_map(|id| id.parse().ok()).filter(|id| *id > 0).find(is_ours).and_then(Pid::from_raw)
 }

@@ -1,9 +1,11 @@
-//! A server's log, and what it says about trouble.
+//! A local server's log.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+
+use crate::error::{complaints, is_error_about_space};
 
 const NAME: &str = "server.log";
 const TAIL_BYTES: u64 = 16 << 10;
@@ -36,25 +38,14 @@ impl Log {
         self.file.try_clone()
     }
 
-    /// The last lines that tell of trouble, or else the last ones.
     pub(crate) fn complaints(&self) -> String {
         let start = self.file.metadata().map_or(0, |found| found.len()).saturating_sub(TAIL_BYTES);
-        let all: Vec<String> = self.lines_from(start).filter(|line| !line.is_empty()).collect();
-        let signs = ["FATAL", "PANIC", "error", "could not", "DETAIL", "invalid", "unrecognized"];
-        let mut lines: Vec<&String> = all.iter().filter(|line| signs.iter().any(|sign| line.contains(sign))).collect();
-        if lines.is_empty() {
-            lines.extend(&all);
-        }
-        let last = lines[lines.len().saturating_sub(5)..].iter();
-        last.map(|line| line.split_once("] ").map_or(line.as_str(), |(_, message)| message))
-            .collect::<Vec<_>>()
-            .join("\n")
+        complaints(self.lines_from(start))
     }
 
     pub(crate) fn tells_of_no_space(&mut self) -> bool {
         let end = self.file.metadata().map_or(0, |found| found.len());
-        let is_error = |line: &String| ["ERROR:", "FATAL:", "PANIC:"].iter().any(|level| line.contains(level));
-        let found = self.lines_from(self.searched).filter(is_error).any(|line| is_about_space(&line));
+        let found = self.lines_from(self.searched).any(|line| is_error_about_space(&line));
         if !found {
             self.searched = end;
         }
@@ -69,10 +60,6 @@ impl Log {
             (count > 0).then(|| String::from_utf8_lossy(&line).trim_end().to_owned())
         })
     }
-}
-
-pub(crate) fn is_about_space(text: &str) -> bool {
-    ["No space left on device", "quota exceeded", "wrote only"].iter().any(|sign| text.contains(sign))
 }
 
 /// Reads without moving the offset that the server shares.

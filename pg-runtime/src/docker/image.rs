@@ -1,0 +1,202 @@
+//! Running an image that is laid out like the official ones.
+//!
+//! Its own entry point makes the cluster, so that its init scripts become part of the base state.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use bollard::models::{ContainerCreateBody, HostConfig, Mount, MountType, PortBinding};
+use host::Host;
+
+use super::engine::is_not_found;
+use super::{Container, container, pull};
+use crate::cluster::INITDB_OPTIONS;
+use crate::server::{Process, is_ready, neutral_session, version_in};
+use crate::{Account, Cluster, Docker, Duty, Error, Result, Server, ServerOptions, data_folder};
+
+/// Images disagree on where the cluster belongs, and all of them follow `PGDATA`.
+const DATA: &str = "/pgstrata/data";
+const SOCKETS: &str = "/var/run/postgresql";
+pub(super) const PORT: &str = "5432/tcp";
+/// Docker's 64 MB are too few for a parallel query. This is a limit, and costs nothing unused.
+const SHARED_MEMORY_BYTES: i64 = 1 << 30;
+
+#[derive(Clone)]
+pub struct Image {
+    pub reference: String,
+    /// The digest of its configuration, which covers every layer.
+    pub id: String,
+    pub version: String,
+    docker: Docker,
+    /// Tells this store's containers from all others.
+    owner: String,
+    variables: HashMap<String, String>,
+    command: Vec<String>,
+    user_namespace: Option<&'static str>,
+}
+
+impl Image {
+    /// Asks only the engine if it has the image, and has it pulled otherwise.
+    pub fn find(reference: &str, owner: &str, host: &Host) -> Result<Self> {
+        let unusable = |reason: &str| Error::Image { image: reference.into(), reason: reason.into() };
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"._-/:@".contains(&byte);
+        if reference.is_empty() || reference.contains("..") || !reference.bytes().all(is_plain) {
+            return Err(unusable("that is no name of an image"));
+        }
+        let docker = Docker::find(&host.environment)?;
+        let found = match docker.wait(docker.api.inspect_image(reference)) {
+            Err(error) if is_not_found(&error) => {
+                pull::pull(&docker, reference, host)?;
+                docker.wait(docker.api.inspect_image(reference))
+            }
+            found => found,
+        }?;
+        let config = found.config.unwrap_or_default();
+        let pairs = config.env.iter().flatten().filter_map(|pair| pair.split_once('='));
+        let variables: HashMap<String, String> = pairs.map(|(name, value)| (name.into(), value.into())).collect();
+        let version = ["PG_VERSION", "PG_MAJOR"].iter().find_map(|name| version_in(variables.get(*name)?));
+        let version =
+            version.ok_or_else(|| unusable("it sets neither PG_VERSION nor PG_MAJOR, as the official images do"))?;
+        // A derived image may put settings of its own into its command.
+        let command = config.cmd.filter(|words| words.first().is_some_and(|first| first == "postgres"));
+        Ok(Self {
+            reference: reference.into(),
+            id: found.id.unwrap_or_default(),
+            version,
+            user_namespace: docker.user_namespace()?,
+            docker,
+            owner: owner.into(),
+            variables,
+            command: command.unwrap_or_else(|| vec!["postgres".into()]),
+        })
+    }
+
+    /// A value that the image gives one of its variables, such as `POSTGRES_DB`.
+    pub fn variable(&self, name: &str) -> Option<&str> {
+        self.variables.get(name).map(String::as_str).filter(|value| !value.is_empty())
+    }
+
+    /// Removes this store's containers that no folder in it knows of.
+    pub fn remove_orphans(&self) -> Result<()> {
+        container::remove_orphans(&self.docker, &self.owner)
+    }
+
+    pub(crate) fn initialise(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
+        let options = ServerOptions::new(Duty::Build, &cluster.database, &cluster.username);
+        // The entry point has a shell evaluate these.
+        let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
+        let (fixed, own) = (INITDB_OPTIONS.join(" "), self.variable("POSTGRES_INITDB_ARGS").unwrap_or_default());
+        let arguments =
+            format!("{fixed} --encoding={} --locale={} {own}", quote(&cluster.encoding), quote(&cluster.locale));
+        let variables = [
+            ("POSTGRES_DB", cluster.database.as_str()),
+            ("POSTGRES_USER", &cluster.username),
+            ("POSTGRES_PASSWORD", &options.password),
+            ("POSTGRES_INITDB_ARGS", &arguments),
+        ];
+        let mut body = self.body(folder, &options, &variables);
+        let settings = cluster.settings.iter().flat_map(|(name, value)| ["-c".into(), format!("{name}={value}")]);
+        body.cmd.get_or_insert_default().extend(settings);
+        match self.run(folder, body, &options, host) {
+            Err(Error::Start { log }) => Err(Error::Initdb { log }),
+            started => started?.shut_down(),
+        }
+    }
+
+    pub(crate) fn start(&self, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
+        options.prepare_files(&data_folder(folder), "all")?;
+        // With no password, an entry point that is shown an empty folder stops, and makes no new cluster there.
+        let body = self.body(folder, options, &[("POSTGRES_PASSWORD", ""), ("POSTGRES_HOST_AUTH_METHOD", "")]);
+        let mut server = self.run(folder, body, options, host)?;
+        if let Some(Process::Docker(container)) = server.process() {
+            let variables = [("PGUSER", &*options.username), ("PGDATABASE", &options.database), ("PGHOST", SOCKETS)];
+            let mut variables: Vec<_> = variables.iter().map(|(name, value)| format!("{name}={value}")).collect();
+            variables.push(format!("PGOPTIONS={}", neutral_session(&self.version)));
+            container.execute(&["psql", "-Xq", "-c", &options.password_statement()], variables)?;
+        }
+        Ok(server)
+    }
+
+    fn run(&self, folder: &Path, body: ContainerCreateBody, options: &ServerOptions, host: &Host) -> Result<Server> {
+        let blind = |reason: &str| Error::BlindEngine { place: self.docker.place.clone(), reason: reason.into() };
+        let data = data_folder(folder);
+        let explain = |error| match (error, options.port) {
+            (Error::Docker(text), _)
+                if text.contains("source path") || text.contains("not shared") || text.contains("statfs") =>
+            {
+                blind(&text)
+            }
+            (Error::Docker(text), Some(port))
+                if text.contains("already allocated") || text.contains("already in use") =>
+            {
+                Error::PortTaken(port)
+            }
+            (Error::Start { log }, _) if log.contains("is uninitialized") => {
+                blind("it sees an empty folder in their place")
+            }
+            (other, _) => other,
+        };
+        let container = Container::create(&self.docker, folder, &self.owner, body).map_err(explain)?;
+        let mut server = Server::new(Process::Docker(container.clone()), 0, options);
+        server.endpoint.port = container.start(options.network.as_ref()).map_err(explain)?;
+        let mut polls = 0_u32;
+        let ready = host.cancel.wait_for(|| {
+            polls += 1;
+            if is_ready(&data) || !polls.is_multiple_of(16) {
+                return Ok(is_ready(&data).then_some(()));
+            }
+            if !container.is_running() {
+                return Err(Error::Start { log: container.complaints() });
+            }
+            let is_elsewhere = !data.join("PG_VERSION").exists()
+                && container.log(Some(50)).iter().any(|line| line.contains("ready to accept"));
+            if is_elsewhere {
+                Err(blind("it has made the cluster in another folder of the same name"))
+            } else {
+                Ok(None)
+            }
+        });
+        ready.map_err(explain).map(|()| server)
+    }
+
+    fn body(&self, folder: &Path, options: &ServerOptions, variables: &[(&str, &str)]) -> ContainerCreateBody {
+        let fixed = [("PGDATA", DATA), ("PGPORT", "5432"), ("POSTGRES_INITDB_WALDIR", "")];
+        let places = [
+            format!("data_directory={DATA}"),
+            format!("hba_file={DATA}/pg_hba.conf"),
+            format!("unix_socket_directories={SOCKETS}"),
+        ];
+        let places = places
+            .into_iter()
+            .chain(["listen_addresses=*".into(), "port=5432".into()])
+            .flat_map(|setting| ["-c".into(), setting]);
+        // The image's own user has another id on Alpine than on Debian, and its files would not be ours to remove.
+        let own = Account { user: rustix::process::geteuid().as_raw(), group: rustix::process::getegid().as_raw() };
+        let Account { user, group } = Account::for_servers().unwrap_or(own);
+        let binding = PortBinding {
+            host_ip: Some("127.0.0.1".into()),
+            host_port: Some(options.port.map(|port| port.to_string()).unwrap_or_default()),
+        };
+        // Unlike `Binds`, this fails on a missing source, and does not make it as root.
+        let source = Some(data_folder(folder).to_string_lossy().into());
+        let mount = Mount { typ: Some(MountType::BIND), source, target: Some(DATA.into()), ..Default::default() };
+        ContainerCreateBody {
+            image: Some(self.id.clone()),
+            user: Some(format!("{user}:{group}")),
+            cmd: Some(self.command.iter().cloned().chain(places).chain(options.settings().map(Into::into)).collect()),
+            env: Some(fixed.iter().chain(variables).map(|(name, value)| format!("{name}={value}")).collect()),
+            exposed_ports: Some(vec![PORT.into()]),
+            host_config: Some(HostConfig {
+                mounts: Some(vec![mount]),
+                tmpfs: Some([(SOCKETS.into(), "mode=1777".into())].into()),
+                port_bindings: Some([(PORT.into(), Some(vec![binding]))].into()),
+                shm_size: Some(SHARED_MEMORY_BYTES),
+                userns_mode: self.user_namespace.map(Into::into),
+                // SELinux would keep the container out of the store.
+                security_opt: Some(vec!["label=disable".into()]),
+                ..Default::default()
+            }),
+            ..Default::default()
+        }
+    }
+}

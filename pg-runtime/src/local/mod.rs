@@ -1,0 +1,13 @@
+//! PostgreSQL as programs on this machine.
+
+mod discover;
+mod download;
+mod initdb;
+mod log;
+pub(crate) mod process;
+mod programs;
+mod start;
+
+pub use discover::Choice;
+pub use programs::Programs;
+pub(crate) use start::Postmaster;

@@ -1,0 +1,89 @@
+//! What is the same whether PostgreSQL runs on this machine or in a container.
+
+use std::io;
+use std::path::Path;
+
+use host::{Digest, Host};
+
+use crate::docker::Container;
+use crate::local::process;
+use crate::{Cluster, Image, Programs, Result, Server, ServerOptions};
+
+#[derive(Clone)]
+pub enum Runtime {
+    Local(Programs),
+    Docker(Box<Image>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shutdown {
+    /// Ends the sessions and writes everything out.
+    Clean,
+    /// For a cluster that is about to be deleted.
+    Immediate,
+}
+
+impl Runtime {
+    /// Such as `17.2`.
+    pub fn version(&self) -> &str {
+        match self {
+            Self::Local(programs) => &programs.version,
+            Self::Docker(image) => &image.version,
+        }
+    }
+
+    /// Covers the server, its extensions and the libraries by which it sorts text.
+    pub fn identity(&self, host: &Host) -> Result<Digest> {
+        match self {
+            Self::Local(programs) => programs.identity(host),
+            Self::Docker(image) => Ok(Digest::of(image.id.as_bytes())),
+        }
+    }
+
+    /// Makes a cluster in a server folder whose data folder is empty or missing, and leaves it shut down.
+    pub fn create_cluster(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
+        let data = crate::cluster::prepare_data_folder(folder)?;
+        match self {
+            Self::Local(programs) => programs.initdb(folder, cluster, host)?,
+            Self::Docker(image) => image.initialise(folder, cluster, host)?,
+        }
+        cluster.configure(&data)?;
+        match self {
+            Self::Local(programs) => programs.create_database(folder, cluster, host),
+            Self::Docker(_) => Ok(()),
+        }
+    }
+
+    /// Starts a server on the cluster in a server folder, and waits until its user can log in.
+    pub fn start(&self, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
+        match self {
+            Self::Local(programs) => programs.start(folder, options, host),
+            Self::Docker(image) => image.start(folder, options, host),
+        }
+    }
+}
+
+pub fn is_running(folder: &Path) -> bool {
+    process::is_running(folder)
+        || Container::of(folder).is_ok_and(|found| found.is_some_and(|found| found.is_running()))
+}
+
+/// Stops the server in a folder, if one runs there, and waits for all its processes.
+pub fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
+    match Container::of(folder)? {
+        Some(container) => container.stop(shutdown),
+        None => process::stop(folder, shutdown),
+    }
+}
+
+/// Stops the servers in a folder and in its subfolders, before it is deleted.
+pub fn stop_all(folder: &Path) -> io::Result<()> {
+    let below = fs_err::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    for place in below.chain([folder.into()]) {
+        // A server that this process cannot reach ends when its files are gone.
+        if let Err(error) = stop(&place, Shutdown::Immediate) {
+            tracing::warn!("could not stop a server: {error}");
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,121 @@
+//! Servers in containers. `scripts/test --all` starts the engine, and builds the images in `testdata/images`.
+
+use std::process::Command;
+
+use rustix::process::Signal;
+use serde_json::json;
+
+use crate::support::{Database, Lab, signal, succeed, wait_until};
+
+const PLAIN: &str = "pgstrata-test/postgres:15";
+/// It has an init script, another user id, the folders of version 18, and settings in its command.
+const DERIVED: &str = "pgstrata-test/derived:15";
+
+fn lab(image: &str) -> Lab {
+    let mut lab = Lab::with(&["CREATE TABLE t AS SELECT 1 AS n", "UPDATE t SET n = 2"]);
+    assert!(lab.variables.contains_key("DOCKER_HOST"), "scripts/test --all starts the engine");
+    lab.set("PGSTRATA_IMAGE", image);
+    lab
+}
+
+fn docker(arguments: &[&str]) -> String {
+    succeed(Command::new("docker").args(arguments)).trim().into()
+}
+
+fn containers(lab: &Lab) -> Vec<String> {
+    let listed = docker(&["ps", "--all", "--format", r#"{{.ID}} {{.Label "pgstrata.store"}}"#]);
+    listed.lines().filter(|line| line.ends_with(lab.store.to_str().unwrap())).map(|line| line[..12].into()).collect()
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_derived_image_is_followed_and_its_container_is_disposable() {
+    let lab = lab(DERIVED);
+    let database = lab.prepare(&[]);
+    let query = "SELECT current_database(), current_setting('work_mem'), (TABLE from_init_script), (TABLE t)";
+    assert_eq!(database.query(query), "baked|9MB|1|2");
+    let container = &containers(&lab)[0];
+    assert_eq!(docker(&["port", container]), format!("5432/tcp -> 127.0.0.1:{}", database.endpoint.port));
+    assert!(docker(&["exec", container, "df", "/dev/shm"]).contains("1048576"));
+
+    database.query("UPDATE t SET n = 3");
+    docker(&["rm", "--force", "--volumes", container]);
+    assert_eq!(lab.json(&["show"])["status"], "died");
+    assert_eq!(Database::of(lab.json(&["start"])).query("TABLE t"), "3");
+    lab.error(&["prepare", "--port", &database.endpoint.port.to_string()], 4, "port_taken");
+    lab.json(&["stop"]);
+    assert_eq!(containers(&lab).len(), 0);
+    assert_eq!(Database::of(lab.json(&["reset"])).query("TABLE t"), "2");
+    assert_eq!(lab.prepare(&["--image", PLAIN]).steps(), (0, 2));
+    lab.json(&["rm", "--all"]);
+    assert_eq!(containers(&lab).len(), 0);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_ordinary_user_on_btrfs_is_reached_through_a_network() {
+    let mut lab = lab(PLAIN);
+    lab.store_on("PGSTRATA_TEST_BTRFS");
+    lab.drop_privileges(Some(54_322));
+    docker(&["network", "create", "--internal", "inside"]);
+    let database = lab.prepare(&["--network=inside", "--network-alias=db"]);
+    let dsn = database.answer["network"]["dsn"].as_str().unwrap();
+    assert_eq!(docker(&["run", "--rm", "--network=inside", PLAIN, "psql", "-XAtc", "TABLE t", dsn]), "2");
+    lab.error(&["prepare", "--backend=overlay"], 4, "backend_unavailable");
+    lab.error(&["prepare", "--network=absent"], 4, "docker_failed");
+    lab.json(&["rm", "--all"]);
+    lab.assert_nothing_is_left();
+}
+
+#[test]
+#[ignore = "needs root"]
+fn only_this_stores_orphans_are_removed() {
+    let (lab, other) = (lab(PLAIN), lab(PLAIN));
+    let (lost, kept) = (lab.prepare(&["--backend=copy"]), other.prepare(&[]));
+    let orphan = containers(&lab).remove(0);
+    fs_err::remove_dir_all(lab.store.join("instances").join(lost.id)).unwrap();
+    lab.edit("log.sql", "UPDATE t SET n = 2", "SELECT pg_sleep(600)");
+    let mut killed = lab.spawn(&["prepare", "--events=events"]);
+    lab.wait_for_step("events", 2);
+    assert!(!containers(&lab).contains(&orphan));
+    signal(&killed, Signal::KILL);
+    killed.wait().unwrap();
+    wait_until("recovery has removed the build's container", || lab.json(&["ls"])["builds"] == json!([]));
+    assert_eq!((containers(&lab).len(), kept.query("TABLE t").as_str()), (0, "2"));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_missing_image_is_pulled_with_the_users_credentials_through_a_context() {
+    let image = "127.0.0.1:5000/private/postgres";
+    let mut lab = lab(image);
+    let engine = lab.variables.remove("DOCKER_HOST").unwrap().into_string().unwrap();
+    let as_user = |arguments: &[&str]| succeed(lab.program("docker").args(arguments));
+    as_user(&["context", "create", "own", "--docker", &format!("host={engine}")]);
+    as_user(&["context", "use", "own"]);
+    as_user(&["login", "127.0.0.1:5000", "--username=tester", "--password=secret"]);
+    as_user(&["tag", PLAIN, image]);
+    as_user(&["push", image]);
+    as_user(&["rmi", image]);
+    lab.error(&["plan", "--offline"], 4, "offline");
+    as_user(&["logout", "127.0.0.1:5000"]);
+    lab.error(&["plan"], 4, "image_unavailable");
+    as_user(&["login", "127.0.0.1:5000", "--username=tester", "--password=secret"]);
+    assert!(lab.run(&["plan"]).success().stderr.contains(&format!("Downloading {image}")));
+    lab.json(&["plan", "--offline"]);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn an_engine_that_is_absent_or_cannot_see_the_store_is_named() {
+    let mut lab = lab(PLAIN);
+    lab.store = lab.path("private/store");
+    fs_err::create_dir(lab.path("private")).unwrap();
+    let script = r#"mount -t tmpfs tmpfs ../private && exec "$0" prepare --json"#;
+    let hidden =
+        lab.program("unshare").args(["--mount", "sh", "-c", script, env!("CARGO_BIN_EXE_pgstrata")]).spawn().unwrap();
+    crate::support::Answer::of(hidden).error(4, "docker_cannot_see_store");
+    assert_eq!(containers(&lab).len(), 0);
+    lab.set("DOCKER_HOST", format!("unix://{}", lab.path("no.sock").display()));
+    lab.error(&["prepare"], 4, "docker_unavailable");
+}

@@ -1,0 +1,70 @@
+//! Subvolumes, which their owner can make, snapshot and remove without privileges.
+
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::Path;
+use std::time::Duration;
+
+use super::{Backend, FileSystem, linux};
+use crate::error::if_present;
+use crate::{Owner, Result};
+
+/// The inode of every subvolume's root.
+const ROOT_INODE: u64 = 256;
+/// How far below a work's or a state's folder its subvolumes lie.
+const MAX_DEPTH: usize = 3;
+const FREEING_PAUSE: Duration = Duration::from_millis(40);
+const FREEING_ROUNDS: usize = 250;
+/// After this many rounds without a gain, nothing more is on its way.
+const IDLE_ROUNDS: usize = 8;
+
+pub(super) fn is_subvolume(path: &Path) -> bool {
+    fs_err::symlink_metadata(path).is_ok_and(|found| found.is_dir() && found.ino() == ROOT_INODE)
+        && linux::file_system(path) == FileSystem::Btrfs
+}
+
+pub(super) fn create(path: &Path, owner: Option<Owner>) -> Result<()> {
+    linux::create_subvolume(path).map_err(|error| Backend::Btrfs.blame(error))?;
+    fs_err::set_permissions(path, PermissionsExt::from_mode(0o700))?;
+    Ok(owner.map_or(Ok(()), |owner| fs_err::os::unix::fs::chown(path, Some(owner.user), Some(owner.group)))?)
+}
+
+pub(super) fn snapshot(source: &Path, path: &Path) -> Result<()> {
+    linux::snapshot_subvolume(source, path).map_err(|error| Backend::Btrfs.blame(error))
+}
+
+/// Makes a folder read-only if it is a subvolume.
+pub(crate) fn freeze(path: &Path) -> io::Result<()> {
+    if is_subvolume(path) { linux::set_read_only(path, true) } else { Ok(()) }
+}
+
+/// Destroys the subvolumes at or below a path, or at least makes them removable as folders.
+pub(super) fn destroy_all(path: &Path) -> io::Result<()> {
+    let mut walk = walkdir::WalkDir::new(path).max_depth(MAX_DEPTH).into_iter();
+    while let Some(entry) = walk.next() {
+        let Some(entry) = entry.ok().filter(|entry| entry.file_type().is_dir() && is_subvolume(entry.path())) else {
+            continue;
+        };
+        walk.skip_current_dir();
+        // Without `user_subvol_rm_allowed` an ordinary user must empty a subvolume, and can then remove it.
+        if linux::destroy_subvolume(entry.path()).is_err() {
+            if_present(linux::set_read_only(entry.path(), false))?;
+        }
+    }
+    Ok(())
+}
+
+/// Space comes back when the cleaner has run and a transaction has been committed. A sync brings on both.
+pub(super) fn await_free(root: &Path, wanted: u64, free: impl Fn() -> io::Result<u64>) -> io::Result<()> {
+    let (mut best, mut idle) = (free()?, 0);
+    for _ in 0..FREEING_ROUNDS {
+        if best >= wanted || idle == IDLE_ROUNDS {
+            break;
+        }
+        linux::sync_btrfs(root)?;
+        std::thread::sleep(FREEING_PAUSE);
+        let now = free()?;
+        (idle, best) = (if now > best { 0 } else { idle + 1 }, best.max(now));
+    }
+    Ok(())
+}

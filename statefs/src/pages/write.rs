@@ -1,0 +1,145 @@
+//! Writing an image out as files.
+
+use std::ffi::OsStr;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use fs_err::os::unix::fs::{FileExt, OpenOptionsExt};
+
+use super::image::Content;
+use super::{Image, Name, Node, Owner};
+use crate::Result;
+
+const MAX_COPY_THREADS: usize = 4;
+/// Creating a file takes about as long as writing this many bytes to it.
+const FILE_COST_BYTES: u64 = 64 << 10;
+
+/// How much of the image's tree need not be copied.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Start {
+    /// The folder is empty. Every byte is read, and checked as it is.
+    Nothing,
+    /// The folder is empty, and its files may share their blocks with the tree's.
+    Reflinks,
+    /// The folder is a snapshot of the tree.
+    Tree,
+}
+
+struct FileToWrite<'a> {
+    path: PathBuf,
+    content: &'a Content,
+    mode: u32,
+    length: u64,
+}
+
+impl Image {
+    pub(crate) fn write_to(&self, root: &Path, owner: Option<Owner>, start: Start) -> Result<()> {
+        let in_place = self.tree().filter(|_| start == Start::Tree).map_or(&[][..], |tree| &tree.entries);
+        let stays = |name: &Name| self.entries.get(name).is_some_and(|content| content.origin.is_some());
+        for entry in in_place.iter().rev().filter(|entry| !stays(&entry.name)) {
+            // A folder whose mode has changed keeps what is in it.
+            if !matches!(
+                (&entry.node, self.entries.get(&entry.name).map(|content| &content.node)),
+                (Node::Folder { .. }, Some(Node::Folder { .. }))
+            ) {
+                journal::Disk::default().remove(&root.join(entry.name.as_path()))?;
+            }
+        }
+        let mut files = Vec::new();
+        for (name, content) in &self.entries {
+            // Nothing may be written through a link.
+            let parent = name.parent().map(|parent| self.entries.get(&parent).map(|found| &found.node));
+            if !matches!(parent, None | Some(Some(Node::Folder { .. }))) {
+                return Err(io::Error::other(format!("{} is in no folder", name.as_path().display())).into());
+            }
+            let untouched =
+                content.origin.and_then(|index| in_place.get(index)).is_some_and(|entry| entry.node == content.node);
+            let path = root.join(name.as_path());
+            match content.node {
+                _ if untouched && content.runs.is_empty() => {}
+                Node::Folder { mode } if start == Start::Tree && path.is_dir() => {
+                    fs_err::set_permissions(path, PermissionsExt::from_mode(mode))?;
+                }
+                Node::Folder { mode } => make_folder(&path, mode, owner)?,
+                Node::Link { ref target } => {
+                    fs_err::os::unix::fs::symlink(OsStr::from_bytes(target), &path)?;
+                    give(&path, owner)?;
+                }
+                Node::File { mode, length } => files.push(FileToWrite { path, content, mode, length }),
+            }
+        }
+        self.write_files(&files, owner, start)
+    }
+
+    /// Each thread takes a stretch of the sorted list, so that they seldom contend for one folder.
+    fn write_files(&self, files: &[FileToWrite<'_>], owner: Option<Owner>, start: Start) -> Result<()> {
+        let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_COPY_THREADS);
+        let share = files.iter().map(|file| FILE_COST_BYTES + file.length).sum::<u64>() / threads as u64 + 1;
+        let mut spent = 0;
+        let stretches = files.chunk_by(|file, _| {
+            spent += FILE_COST_BYTES + file.length;
+            let goes_on = spent < share;
+            spent %= share;
+            goes_on
+        });
+        std::thread::scope(|scope| {
+            let copy = |stretch: &[FileToWrite<'_>]| {
+                let mut buffer = Vec::new();
+                stretch.iter().try_for_each(|file| self.write_file(file, owner, start, &mut buffer))
+            };
+            let workers: Vec<_> = stretches.map(|stretch| scope.spawn(move || copy(stretch))).collect();
+            let outcome = |worker: std::thread::ScopedJoinHandle<'_, Result<()>>| {
+                worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            };
+            workers.into_iter().try_for_each(outcome)
+        })
+    }
+
+    fn write_file(
+        &self,
+        wanted: &FileToWrite<'_>,
+        owner: Option<Owner>,
+        start: Start,
+        buffer: &mut Vec<u8>,
+    ) -> Result<()> {
+        let FileToWrite { path, content, mode, length } = wanted;
+        let source =
+            self.tree().zip(content.origin).map(|(tree, index)| tree.data.join(tree.entries[index].name.as_path()));
+        let is_there = source.is_some_and(|source| match start {
+            Start::Nothing => false,
+            // XFS may have been made without reflinks.
+            Start::Reflinks => *length > 0 && reflink_copy::reflink(source, path).is_ok(),
+            Start::Tree => true,
+        });
+        let file = fs_err::OpenOptions::new().write(true).create_new(!is_there).mode(*mode).open(path)?;
+        // A usual umask leaves the owner's bits alone, and a cluster's files have no others.
+        if is_there || mode & 0o077 != 0 {
+            file.set_permissions(PermissionsExt::from_mode(*mode))?;
+        }
+        if let Some(owner) = owner {
+            std::os::unix::fs::fchown(file.file(), Some(owner.user), Some(owner.group))?;
+        }
+        let mut end = 0;
+        let write = |offset: u64, bytes: &[u8]| {
+            end = end.max(offset + bytes.len() as u64);
+            Ok(file.write_all_at(bytes, offset)?)
+        };
+        if is_there { self.read_runs(content, buffer, write) } else { self.read(content, buffer, write) }?;
+        if is_there || end != *length {
+            file.set_len(*length)?;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn make_folder(path: &Path, mode: u32, owner: Option<Owner>) -> io::Result<()> {
+    fs_err::create_dir(path)?;
+    fs_err::set_permissions(path, PermissionsExt::from_mode(mode))?;
+    give(path, owner)
+}
+
+fn give(path: &Path, owner: Option<Owner>) -> io::Result<()> {
+    owner.map_or(Ok(()), |owner| fs_err::os::unix::fs::lchown(path, Some(owner.user), Some(owner.group)))
+}
