@@ -187,7 +187,9 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
             let mut clones = [instance(&store, *backend, *id), instance(&store, *backend, *id)];
             let volumes = clones.each_mut().map(|clone| clone.fill(*backend).unwrap());
             prop_assert!(contents(&volumes[0].path) == *wanted);
-            actions.iter().for_each(|action| change(&volumes[0].path, action));
+            for action in &actions {
+                change(&volumes[0].path, action);
+            }
             prop_assert!(contents(&volumes[1].path) == *wanted);
         }
         prop_assert!(store.verify_states(|| true).unwrap().damaged.is_empty());
