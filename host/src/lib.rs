@@ -9,6 +9,7 @@ mod hash;
 mod maven;
 mod memo;
 mod spawn;
+mod text;
 mod tools;
 
 use std::path::PathBuf;
@@ -20,6 +21,7 @@ pub use environment::Environment;
 pub use hash::{Digest, Hasher};
 pub use memo::files_under;
 pub use spawn::{Inherit, Lifetime, Setup};
+pub use text::{lenient_text, unmarked};
 
 #[derive(Clone)]
 pub struct Host {

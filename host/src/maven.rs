@@ -41,7 +41,7 @@ impl Maven {
         let files =
             own.iter().cloned().chain(installation.map(|home| home.join("conf"))).map(|f| f.join("settings.xml"));
         let texts: Vec<(PathBuf, String)> =
-            files.filter_map(|file| Some((file.clone(), decode(&fs_err::read(file).ok()?)))).collect();
+            files.filter_map(|file| Some((file.clone(), crate::lenient_text(&fs_err::read(file).ok()?)))).collect();
         let documents = texts.iter().map(|(file, text)| {
             Document::parse(text).map_err(|error| Error::Settings { file: file.clone(), reason: error.to_string() })
         });
@@ -109,10 +109,6 @@ fn interpolate(text: &str, environment: &Environment) -> String {
         result += &filled.unwrap_or_else(|| format!("${{{part}"));
     }
     result
-}
-
-fn decode(bytes: &[u8]) -> String {
-    encoding_rs::UTF_8.decode(bytes).0.into_owned()
 }
 
 #[cfg(test)]

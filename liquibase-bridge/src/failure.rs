@@ -34,6 +34,8 @@ pub enum FailureKind {
     Changelog,
     /// A changeset or precondition failed.
     Step,
+    /// A changeset differs from the one in the history.
+    Checksum,
     Drift,
     /// The bridge does not fit this Liquibase.
     Unsupported,
@@ -52,6 +54,8 @@ impl Failure {
             FailureKind::OutOfMemory
         } else if has(&["MigrationFailedException"]) || self.summary().contains("preconditions") {
             FailureKind::Step
+        } else if has(&["ValidationFailedException"]) && self.summary().contains("check sum") {
+            FailureKind::Checksum
         } else if has(&["ChangeLogParseException", "ValidationFailedException", "SetupException"]) {
             FailureKind::Changelog
         } else if has(&["Failure$Unsupported", "NoClassDefFoundError"]) || self.causes.iter().any(in_bridge) {

@@ -9,6 +9,7 @@ use crate::{Error, Result, download};
 
 pub(crate) const CORE: &str = "internal/lib/liquibase-core.jar";
 const OLDEST: (u32, u32) = (4, 28);
+const FIRST_WITH_ANALYTICS: (u32, u32) = (4, 30);
 /// Where packages put the home, as seen from the folder of their `liquibase` command.
 const NEAR_COMMAND: [&str; 6] = [".", "../libexec", "liquibase", "..", "../share/liquibase", "../lib/liquibase"];
 
@@ -54,12 +55,18 @@ impl Liquibase {
     }
 
     pub fn check_version(&self) -> Result<()> {
+        if self.is_older_than(OLDEST)? { Err(self.unsupported("it is too old")) } else { Ok(()) }
+    }
+
+    /// An older one would complain about the variable that turns them off.
+    pub(crate) fn sends_analytics(&self) -> Result<bool> {
+        Ok(!self.is_older_than(FIRST_WITH_ANALYTICS)?)
+    }
+
+    fn is_older_than(&self, other: (u32, u32)) -> Result<bool> {
         let version = self.version()?;
-        let mut numbers = version.split('.').map(str::parse::<u32>);
-        match (numbers.next(), numbers.next()) {
-            (Some(Ok(major)), Some(Ok(minor))) if (major, minor) < OLDEST => Err(self.unsupported("it is too old")),
-            _ => Ok(()),
-        }
+        let mut numbers = version.split('.').map_while(|number| number.parse::<u32>().ok());
+        Ok(numbers.next().zip(numbers.next()).is_some_and(|own| own < other))
     }
 
     pub(crate) fn unsupported(&self, reason: &str) -> Error {

@@ -69,15 +69,32 @@ impl Invocation {
     }
 
     /// Whether Java or Liquibase would read arguments from a file, unobserved.
-    pub(crate) fn has_argument_file(&self, environment: &Environment) -> bool {
+    pub fn has_argument_file(&self, environment: &Environment) -> bool {
         let java = JVM_VARIABLES.iter().filter_map(|name| environment.text(name)).flat_map(str::split_whitespace);
         self.options.iter().map(String::as_str).chain(java).any(|word| word.starts_with('@'))
+    }
+
+    /// The same without the options of these names.
+    #[must_use]
+    pub fn without(&self, names: &[&str]) -> Self {
+        let is_named = |option: &String| {
+            option.split_once('=').is_some_and(|(key, _)| {
+                key.starts_with("--") && names.iter().any(|name| crate::defaults::is_key(key, &normal_name(name)))
+            })
+        };
+        Self {
+            options: self.options.iter().filter(|option| !is_named(option)).cloned().collect(),
+            limit: self.limit.clone(),
+        }
     }
 
     /// The last value of an option, however its name is spelled.
     pub fn option(&self, name: &str) -> Option<&str> {
         let pairs = self.options.iter().filter_map(|option| option.strip_prefix("--")?.split_once('='));
-        pairs.filter(|(found, _)| normal_name(found) == normal_name(name)).map(|(_, value)| value).next_back()
+        pairs
+            .filter(|(found, _)| crate::defaults::is_key(found, &normal_name(name)))
+            .map(|(_, value)| value)
+            .next_back()
     }
 }
 

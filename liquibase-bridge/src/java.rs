@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use host::Environment;
+use std::process::Command;
 
-use crate::{Error, Result};
+use host::{Environment, Host};
+
+use crate::{Error, Liquibase, Result};
 
 #[derive(Clone, Debug)]
 pub struct Java {
@@ -22,6 +24,15 @@ impl Java {
         let found = bundled.into_iter().find(|path| path.is_file());
         let found = found.or_else(|| environment.programs("java").into_iter().next());
         found.map(|program| Self { program }).ok_or_else(|| Error::NoJava("there is no `java` on PATH".into()))
+    }
+
+    /// Java as the `liquibase` command would start it, up to the class path.
+    pub(crate) fn command(&self, liquibase: &Liquibase, host: &Host) -> Command {
+        let mut command = Command::new(&self.program);
+        command.current_dir(&host.environment.folder).env_clear().envs(&host.environment.variables);
+        command.env("LIQUIBASE_HOME", &liquibase.home);
+        command.args(host.environment.text("JAVA_OPTS").unwrap_or_default().split_whitespace());
+        command
     }
 
     /// The feature version, such as 17, if it can be told without running Java.

@@ -3,7 +3,7 @@
 use std::io::{self, BufReader, PipeWriter, Read, Write};
 use std::os::fd::{AsFd, AsRawFd};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -12,6 +12,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use host::{Digest, Host, Inherit, Lifetime, Setup};
 use rustix::process::{Pid, Signal};
 
+use crate::Defaults;
+use crate::defaults::CleanCopies;
 use crate::home::CORE;
 use crate::log::Entry;
 use crate::{
@@ -31,6 +33,7 @@ pub struct Jvm {
     output: Option<JoinHandle<Vec<u8>>>,
     /// What this side has observed on Liquibase's behalf.
     observations: Vec<Observation>,
+    copies: Option<CleanCopies>,
 }
 
 #[derive(Clone, Debug)]
@@ -47,13 +50,10 @@ impl Jvm {
         liquibase.check_version()?;
         let ((their_commands, commands), (log, their_log), (output, their_output)) =
             (io::pipe()?, io::pipe()?, io::pipe()?);
-        let mut command = Command::new(&java.program);
-        command.current_dir(&host.environment.folder).env_clear().envs(&host.environment.variables);
-        command.env("LIQUIBASE_HOME", &liquibase.home);
+        let mut command = java.command(liquibase, host);
         if needs_utf8(invocation, host) {
             command.env("LC_ALL", "C.UTF-8");
         }
-        command.args(host.environment.text("JAVA_OPTS").unwrap_or_default().split_whitespace());
         let class_path =
             std::env::join_paths([bridge_jar(host)?, liquibase.home.join(CORE)]).map_err(io::Error::other)?;
         command.arg("-cp").arg(class_path).arg("pgstrata.bridge.Launcher");
@@ -74,9 +74,16 @@ impl Jvm {
         if invocation.has_argument_file(&host.environment) {
             observations.push(Observation::Opaque { reason: "arguments come from an @file".into() });
         }
+        let (mut arguments, copies) =
+            (invocation.arguments(), Defaults::read(invocation, &host.environment).clean_copies()?);
+        if let Some(copies) = &copies {
+            let options = copies.apply(arguments.split_off(1));
+            arguments.extend(options);
+            observations.extend(copies.originals.iter().cloned());
+        }
         let (liquibase, host) = (liquibase.clone(), host.clone());
-        let mut jvm = Self { liquibase, host, child, commands, entries, output, observations };
-        jvm.send("start", invocation.arguments());
+        let mut jvm = Self { liquibase, host, child, commands, entries, output, observations, copies };
+        jvm.send("start", arguments);
         Ok(jvm)
     }
 
@@ -106,6 +113,15 @@ impl Jvm {
         }
     }
 
+    /// Lets the update command run as Liquibase has it, from start to end. This takes the place of [`Self::plan`].
+    pub fn run_plain(mut self, login: &Login) -> Result<()> {
+        self.send("plain", login.words());
+        match self.receive()? {
+            Entry::Finished => Ok(()),
+            other => Err(unexpected(&other)),
+        }
+    }
+
     /// Goes on with the first step, on the server that the plan was made against.
     pub fn begin(&mut self) -> Result<()> {
         self.ask_ready("begin", Vec::new())
@@ -128,7 +144,9 @@ impl Jvm {
                 if changeset.to_string() == planned =>
             {
                 let reads = inputs.map(|inputs| Observation::complete(inputs, &self.liquibase, &self.host));
-                Ok(Applied { outcome: changeset_outcome, reads, unplanned_properties })
+                let unrepeatable =
+                    unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
+                Ok(Applied { outcome: changeset_outcome, reads, unrepeatable })
             }
             other => Err(unexpected(&other)),
         }
@@ -166,7 +184,10 @@ impl Jvm {
     }
 
     fn observed(&self, inputs: Vec<crate::observation::Reported>) -> Vec<Observation> {
-        [self.observations.clone(), Observation::complete(inputs, &self.liquibase, &self.host)].concat()
+        let mut observations = Observation::complete(inputs, &self.liquibase, &self.host);
+        let is_copy = |path: &PathBuf| self.copies.as_ref().is_some_and(|copies| copies.contains(path));
+        observations.retain(|observation| !matches!(observation, Observation::File { path, .. } if is_copy(path)));
+        [self.observations.clone(), observations].concat()
     }
 
     fn ask_ready(&mut self, command: &str, words: Vec<String>) -> Result<()> {

@@ -2,6 +2,7 @@
 //!
 //! Nothing here reads a changelog. Liquibase makes the plan, and reports what it consulted to make it.
 
+mod defaults;
 mod download;
 mod error;
 mod failure;
@@ -11,8 +12,10 @@ mod java;
 mod jvm;
 mod log;
 mod observation;
+mod plain;
 mod target;
 
+pub use defaults::{Defaults, properties};
 pub use error::Error;
 pub use failure::{Cause, Failure, FailureKind};
 pub use home::Liquibase;
@@ -21,6 +24,7 @@ pub use java::Java;
 pub use jvm::{Jvm, Login};
 pub use log::{Applied, Changeset, Inspection, Plan, PlannedStep, read_entry};
 pub use observation::Observation;
+pub use plain::Plain;
 pub use target::Target;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -93,8 +93,8 @@ pub struct Applied {
     pub outcome: String,
     /// What it looked for on the search path, if that was more than its digest covers.
     pub reads: Option<Vec<Observation>>,
-    /// Properties that it asked for and that its digest does not cover.
-    pub unplanned_properties: Vec<String>,
+    /// Why its result has turned out to depend on more than can be checked.
+    pub unrepeatable: Option<String>,
 }
 
 /// The session at a boundary.

@@ -30,6 +30,11 @@ pub enum Observation {
         name: String,
         digest: Digest,
     },
+    /// A variable of an SQL stage, which only that stage can check.
+    ScriptVariable {
+        name: String,
+        digest: Digest,
+    },
     /// One of the JVM's own properties, which follow from the folder, the account and the Java installation.
     Place {
         digest: Digest,
@@ -64,7 +69,7 @@ pub enum Reported {
 }
 
 impl Observation {
-    pub fn holds(&self, liquibase: &Liquibase, host: &Host) -> bool {
+    pub fn holds(&self, liquibase: Option<&Liquibase>, host: &Host) -> bool {
         let full = |path: &Path| host.environment.folder.join(path);
         match self {
             Self::File { path, digest } => host.file_digest(&full(path)).is_ok_and(|found| found == *digest),
@@ -79,14 +84,18 @@ impl Observation {
                 listing(names.map(|name| name.as_os_str().as_bytes())) == *digest
             }
             Self::Variable { name, digest } => variable(name, host) == *digest,
-            Self::Place { digest } => place(liquibase, host) == *digest,
+            Self::Place { digest } => liquibase.is_some_and(|liquibase| place(liquibase, host) == *digest),
             // With no Java there is no other result to differ from.
             Self::Java { major } => {
-                let java = Java::find(&liquibase.home, &host.environment).ok();
+                let java = liquibase.and_then(|liquibase| Java::find(&liquibase.home, &host.environment).ok());
                 java.and_then(|java| java.major()).is_none_or(|found| found == *major)
             }
-            Self::Opaque { .. } => false,
+            Self::Opaque { .. } | Self::ScriptVariable { .. } => false,
         }
+    }
+
+    pub fn of_variable(name: String, host: &Host) -> Self {
+        Self::Variable { digest: variable(&name, host), name }
     }
 
     /// What was looked at, in words.
@@ -94,7 +103,7 @@ impl Observation {
         match self {
             Self::File { path, .. } | Self::Path { path, .. } => format!("file {}", path.display()),
             Self::Listing { path, .. } => format!("folder {}", path.display()),
-            Self::Variable { name, .. } => format!("variable {name}"),
+            Self::Variable { name, .. } | Self::ScriptVariable { name, .. } => format!("variable {name}"),
             Self::Place { .. } => "a Java system property".into(),
             Self::Java { .. } => "the Java version".into(),
             Self::Opaque { reason } => reason.clone(),
@@ -114,7 +123,7 @@ impl Observation {
             Reported::Listing { path, recursive, names } => {
                 Some(Self::Listing { path, recursive, digest: listing(names.iter().map(String::as_bytes)) })
             }
-            Reported::Variable { name } => Some(Self::Variable { digest: variable(&name, host), name }),
+            Reported::Variable { name } => Some(Self::of_variable(name, host)),
             Reported::Place => Some(Self::Place { digest: place(liquibase, host) }),
             Reported::Opaque { reason } => Some(Self::Opaque { reason }),
         };

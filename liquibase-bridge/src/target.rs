@@ -4,8 +4,7 @@ use host::Environment;
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
-use crate::Invocation;
-use crate::invocation::normal_name;
+use crate::{Defaults, Invocation};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Target {
@@ -13,13 +12,13 @@ pub struct Target {
     pub username: Option<String>,
     /// The URL's parameters that would have changed the result.
     pub ignored: Vec<String>,
+    pub has_url: bool,
 }
 
 impl Target {
     /// Reads a URL as the JDBC driver does: its `user` goes first, and the database is named after the user.
     pub fn of(url: Option<&str>, username: Option<&str>) -> Self {
-        let decode = |text: &str| percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned();
-        let mut target = Self { username: username.map(Into::into), ..Self::default() };
+        let mut target = Self { username: username.map(Into::into), has_url: url.is_some(), ..Self::default() };
         let Some((_, rest)) = url.and_then(|url| url.trim().split_once("postgresql:")) else { return target };
         let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
         let path = place.split_once("//").map_or(place, |(_, rest)| rest.split_once('/').map_or("", |(_, path)| path));
@@ -36,21 +35,19 @@ impl Target {
         target
     }
 
+    pub fn password_in(url: &str) -> Option<String> {
+        url.split_once('?')?.1.split('&').find_map(|pair| pair.strip_prefix("password=")).map(decode)
+    }
+
     /// What Liquibase is likely to report, so that a cluster can be made while the JVM starts.
     pub fn guess(invocation: &Invocation, environment: &Environment) -> Self {
-        let file = invocation.option("defaults-file").or(environment.text("LIQUIBASE_DEFAULTS_FILE"));
-        let text = fs_err::read(environment.folder.join(file.unwrap_or("liquibase.properties"))).unwrap_or_default();
-        let text = String::from_utf8_lossy(&text).replace('\\', "");
-        let setting = |name: &str| {
-            let is_it =
-                |key: &str| normal_name(key).trim_start_matches("liquibase").trim_start_matches("command") == name;
-            let lines = text.lines().filter(|line| !line.trim_start().starts_with(['#', '!']));
-            let in_file = lines.filter_map(|line| line.split_once(['=', ':'])).rfind(|(key, _)| is_it(key));
-            let variable = environment.text(&format!("LIQUIBASE_COMMAND_{}", name.to_uppercase()));
-            invocation.option(name).or(variable).or(in_file.map(|(_, value)| value.trim()))
-        };
-        Self::of(setting("url"), setting("username"))
+        let defaults = Defaults::read(invocation, environment);
+        Self::of(defaults.get("url").as_deref(), defaults.get("username").as_deref())
     }
+}
+
+fn decode(text: &str) -> String {
+    percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned()
 }
 
 #[cfg(test)]

@@ -1,17 +1,23 @@
 //! A blocking connection to one of pgstrata's own servers.
 
-use std::io;
+use std::io::{self, Cursor};
 use std::net::Ipv4Addr;
 use std::os::fd::AsRawFd;
 use std::path::Path;
+use std::pin::pin;
+use std::time::Duration;
 
+use futures_util::{SinkExt, TryStreamExt};
+use host::Cancel;
 pub use postgres_protocol::escape::{escape_identifier as quote_identifier, escape_literal as quote_literal};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpStream, UnixStream};
 use tokio::runtime::Runtime;
 use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
 
-use crate::{Endpoint, Result};
+use crate::{Endpoint, Error, Result};
+
+const CANCEL_POLL: Duration = Duration::from_millis(50);
 
 /// A row's values as text.
 pub type Row = Vec<Option<String>>;
@@ -21,15 +27,20 @@ pub struct Client {
     session: Option<tokio_postgres::Client>,
     driver: tokio::task::JoinHandle<()>,
     runtime: Runtime,
+    pub(crate) cancel: Cancel,
 }
 
 impl Client {
     /// Connects as any other program would.
     pub fn connect(endpoint: &Endpoint) -> Result<Self> {
+        Self::through_port(endpoint, "")
+    }
+
+    pub(crate) fn through_port(endpoint: &Endpoint, options: &str) -> Result<Self> {
         let runtime = runtime()?;
         let stream = runtime.block_on(TcpStream::connect((Ipv4Addr::LOCALHOST, endpoint.port)))?;
         stream.set_nodelay(true)?;
-        Self::over(runtime, stream, endpoint, "")
+        Self::over(runtime, stream, endpoint, options)
     }
 
     pub(crate) fn through_socket(data: &Path, endpoint: &Endpoint, options: &str) -> Result<Self> {
@@ -48,17 +59,65 @@ impl Client {
         Self::over(runtime, stream, endpoint, options)
     }
 
+    /// Whatever rows the statements return are dropped as they come.
     pub fn execute(&self, sql: &str) -> Result<()> {
-        self.query(sql).map(drop)
+        let session = self.session()?;
+        self.wait(async { session.simple_query_raw(sql).await?.try_for_each(async |_| Ok(())).await })
     }
 
     pub fn query(&self, sql: &str) -> Result<Vec<Row>> {
-        let session = self.session.as_ref().ok_or_else(|| io::Error::from(io::ErrorKind::NotConnected))?;
-        let rows = self.runtime.block_on(session.simple_query(sql))?.into_iter().filter_map(|message| match message {
-            SimpleQueryMessage::Row(row) => Some((0..row.len()).map(|index| row.get(index).map(Into::into)).collect()),
-            _ => None,
-        });
-        Ok(rows.collect())
+        Ok(self.query_with_names(sql)?.1)
+    }
+
+    /// The names of the columns, and the rows, of the last statement that has any columns.
+    pub fn query_with_names(&self, sql: &str) -> Result<(Vec<String>, Vec<Row>)> {
+        let (mut names, mut rows) = (Vec::new(), Vec::new());
+        for message in self.wait(self.session()?.simple_query(sql))? {
+            match message {
+                SimpleQueryMessage::RowDescription(columns) => {
+                    (names, rows) = (columns.iter().map(|column| column.name().into()).collect(), Vec::new());
+                }
+                SimpleQueryMessage::Row(row) => {
+                    rows.push((0..row.len()).map(|index| row.get(index).map(Into::into)).collect());
+                }
+                _ => {}
+            }
+        }
+        Ok((names, rows))
+    }
+
+    /// Runs a `COPY ... FROM STDIN` on what `next` gives, until that is `None`.
+    pub fn copy_in<E: From<Error>>(
+        &self,
+        sql: &str,
+        mut next: impl FnMut() -> Result<Option<Vec<u8>>, E>,
+    ) -> Result<(), E> {
+        let mut sink = pin!(self.wait(self.session()?.copy_in(sql))?);
+        while let Some(bytes) = next()? {
+            self.wait(sink.send(Cursor::new(bytes)))?;
+        }
+        Ok(self.wait(sink.finish()).map(drop)?)
+    }
+
+    pub fn copy_out_to_nowhere(&self, sql: &str) -> Result<()> {
+        let session = self.session()?;
+        self.wait(async { session.copy_out(sql).await?.try_for_each(async |_| Ok(())).await })
+    }
+
+    fn session(&self) -> Result<&tokio_postgres::Client> {
+        Ok(self.session.as_ref().ok_or_else(|| io::Error::from(io::ErrorKind::NotConnected))?)
+    }
+
+    fn wait<T>(&self, call: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T> {
+        self.runtime.block_on(async {
+            let mut call = pin!(call);
+            loop {
+                self.cancel.check()?;
+                if let Ok(answer) = tokio::time::timeout(CANCEL_POLL, &mut call).await {
+                    return Ok(answer?);
+                }
+            }
+        })
     }
 
     fn over<S>(runtime: Runtime, stream: S, endpoint: &Endpoint, options: &str) -> Result<Self>
@@ -70,15 +129,15 @@ impl Client {
         let (session, connection) = runtime.block_on(config.application_name("pgstrata").connect_raw(stream, NoTls))?;
         // The session's calls report a broken connection.
         let driver = runtime.spawn(async move { drop(connection.await) });
-        Ok(Self { session: Some(session), driver, runtime })
+        Ok(Self { session: Some(session), driver, runtime, cancel: Cancel::default() })
     }
 }
 
 impl Drop for Client {
     fn drop(&mut self) {
-        // Saying goodbye keeps a complaint out of the server's log.
+        // Saying goodbye keeps a complaint out of the server's log, but is not worth waiting for a statement.
         self.session = None;
-        self.runtime.block_on(&mut self.driver).ok();
+        self.runtime.block_on(async { tokio::time::timeout(CANCEL_POLL, &mut self.driver).await.ok() });
     }
 }
 

@@ -38,10 +38,14 @@ pub enum Error {
     #[error("the server did not shut down cleanly: {log}")]
     Stop { log: String },
     #[error("{message}")]
-    Sql { code: Option<String>, message: String },
+    Sql { code: Option<String>, message: String, position: Option<usize>, context: Option<String> },
 }
 
 impl Error {
+    pub fn sql_state(&self) -> Option<&str> {
+        if let Self::Sql { code, .. } = self { code.as_deref() } else { None }
+    }
+
     pub fn is_out_of_space(&self) -> bool {
         match self {
             Self::Io(error) => matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded),
@@ -56,7 +60,12 @@ impl From<tokio_postgres::Error> for Error {
     fn from(error: tokio_postgres::Error) -> Self {
         let cause = std::error::Error::source(&error).map(ToString::to_string);
         let message = cause.unwrap_or_else(|| error.to_string());
-        Self::Sql { code: error.code().map(|code| code.code().to_owned()), message }
+        let position = error.as_db_error().and_then(|error| match error.position()? {
+            tokio_postgres::error::ErrorPosition::Original(position) => usize::try_from(*position).ok(),
+            tokio_postgres::error::ErrorPosition::Internal { .. } => None,
+        });
+        let context = error.as_db_error().and_then(|error| error.where_().map(Into::into));
+        Self::Sql { code: error.code().map(|code| code.code().to_owned()), message, position, context }
     }
 }
 

@@ -4,8 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::docker::Container;
+use crate::door::Way;
 use crate::local::Postmaster;
-use crate::{Account, Network, Result, Shutdown, data_folder, quote_identifier, quote_literal};
+use crate::{Account, Door, Network, Result, Shutdown, data_folder};
 
 /// A server's own copy is disposable, and a state is synced when it is captured.
 const SETTINGS: [&str; 6] = [
@@ -52,7 +53,7 @@ pub struct Endpoint {
 
 /// A running server, which is stopped when this is dropped.
 pub struct Server {
-    pub endpoint: Endpoint,
+    pub door: Door,
     /// Taken when the server is shut down or released.
     process: Option<Process>,
 }
@@ -104,21 +105,10 @@ impl ServerOptions {
         fs_err::write(&rules, format!("local all all trust\nhost all,replication all {clients} {method}\n"))?;
         Account::give(&rules)
     }
-
-    /// Only the password's hash goes to the server, which may log its statements.
-    pub(crate) fn password_statement(&self) -> String {
-        let secret = postgres_protocol::password::scram_sha_256(self.password.as_bytes());
-        format!("ALTER ROLE {} PASSWORD {}", quote_identifier(&self.username), quote_literal(&secret))
-    }
 }
 
-/// Options for a session that is free of the settings which the migrations have stored.
-pub(crate) fn neutral_session(version: &str) -> String {
-    let triggers = if major(version) >= 17 { " -c event_triggers=off" } else { "" };
-    format!("-c role=none -c default_transaction_read_only=off -c statement_timeout=0{triggers}")
-}
-
-pub(crate) fn major(version: &str) -> u32 {
+/// The number before the first dot of a version.
+pub fn major(version: &str) -> u32 {
     version.split(|c: char| !c.is_ascii_digit()).next().and_then(|major| major.parse().ok()).unwrap_or(0)
 }
 
@@ -139,9 +129,10 @@ pub(crate) fn is_ready(data: &Path) -> bool {
 }
 
 impl Server {
-    pub(crate) fn new(process: Process, port: u16, options: &ServerOptions) -> Self {
+    pub(crate) fn new(process: Process, way: Way, version: &str, port: u16, options: &ServerOptions) -> Self {
         let ServerOptions { database, username, password, .. } = options.clone();
-        Self { endpoint: Endpoint { port, database, username, password }, process: Some(process) }
+        let endpoint = Endpoint { port, database, username, password };
+        Self { door: Door { endpoint, version: version.into(), way }, process: Some(process) }
     }
 
     pub(crate) fn process(&mut self) -> Option<&mut Process> {
@@ -167,7 +158,7 @@ impl Server {
         if let Some(Process::Local(postmaster)) = self.process.take() {
             postmaster.release();
         }
-        self.endpoint.clone()
+        self.door.endpoint.clone()
     }
 
     fn stop(&mut self, shutdown: Shutdown) -> Result<()> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use evictor::Phase;
 use host::Cancelled;
-use statefs::InstanceId;
+use statefs::{InstanceId, StateId};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -19,7 +19,7 @@ pub(crate) enum Error {
     Liquibase(#[from] liquibase_bridge::Error),
     #[error(transparent)]
     Cancelled(#[from] Cancelled),
-    #[error("{} {} failed: {}", .0.noun, .0.step, .0.message)]
+    #[error("{} failed: {}", .0.place, .0.message)]
     Step(Box<StepFailure>),
     #[error("{0}")]
     Drift(String),
@@ -36,14 +36,18 @@ pub(crate) enum Error {
 
 #[derive(Debug)]
 pub(crate) struct StepFailure {
-    pub(crate) noun: &'static str,
+    /// The changeset, or the file and the line.
+    pub(crate) place: String,
     pub(crate) step: String,
     pub(crate) file: String,
+    pub(crate) line: Option<u64>,
     /// How many of its stage's steps came before it.
     pub(crate) index: usize,
     pub(crate) message: String,
     pub(crate) sql_state: Option<String>,
     pub(crate) stack_trace: Option<String>,
+    /// The database as the step left it, if that was saved.
+    pub(crate) failed_state: Option<StateId>,
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use host::{Digest, Hasher};
-use statefs::CacheKey;
+use statefs::{CacheKey, StateId};
 
 use crate::plan::Plan;
 
@@ -29,6 +29,11 @@ pub(crate) fn chain(root: CacheKey, plan: &Plan) -> Vec<CacheKey> {
 /// Where the next stage starts: a state's key, with what its steps read as they ran.
 pub(crate) fn root_after(state: CacheKey, reads: Option<Digest>) -> CacheKey {
     reads.map_or(state, |reads| key(Hasher::new("root").field("state", state.0).field("reads", reads)))
+}
+
+/// Where a recipe starts that is given a state. `server` is the key that its new cluster would have had.
+pub(crate) fn root_on(state: StateId, server: CacheKey) -> CacheKey {
+    key(Hasher::new("from").field("state", state.0).field("server", server.0))
 }
 
 /// A key that nothing will ever look up.

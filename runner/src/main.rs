@@ -2,6 +2,7 @@
 
 mod address;
 mod cli;
+mod compare;
 mod engine;
 mod error;
 mod event;

@@ -10,6 +10,7 @@ const TIME_SHARE: u32 = 10;
 const FIRST_CAPTURE_GUESS: Duration = Duration::from_millis(15);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Snapshots {
     /// After each of the last 32 steps, and after earlier ones for a tenth of the running time

@@ -65,6 +65,19 @@ impl WorkGuard<'_> {
         self.capturer(backend, folder, Image::default(), None, skip)
     }
 
+    /// Follows a folder that once held a state, and has been changed since in unknown ways.
+    pub fn adopt(
+        &self,
+        backend: Backend,
+        state: StateId,
+        folder: &Path,
+        skip: fn(&[u8]) -> bool,
+    ) -> Result<Capturer<'_>> {
+        let mut capturer = self.capturer(backend, folder, self.store.image(state)?, Some(state), skip)?;
+        capturer.tracker.trust_nothing();
+        Ok(capturer)
+    }
+
     /// Makes the states durable, then known. They are in the order of their capture.
     pub fn commit(&self, states: &[Captured], work_bytes: u64) -> Result<()> {
         let Some(last) = states.last() else { return Ok(()) };
@@ -138,6 +151,7 @@ impl Capturer<'_> {
             resumable,
             conditional,
             single_use,
+            retired: false,
             created_at,
             last_used_at: created_at,
             use_count: 0,

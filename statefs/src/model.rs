@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Backend, CacheKey, InstanceId, StateId, WorkId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct State {
     pub id: StateId,
     pub key: CacheKey,
@@ -25,6 +26,8 @@ pub struct State {
     pub conditional: bool,
     /// Whether its key can never be asked for again, so that it goes with its last instance.
     pub single_use: bool,
+    /// Whether it has been replaced, so that it is found by its id only.
+    pub retired: bool,
     pub created_at: u64,
     pub last_used_at: u64,
     pub use_count: u64,

@@ -42,6 +42,10 @@ pub(crate) enum Operation {
         state: StateId,
         reason: String,
     },
+    /// Takes the descendants along.
+    StateRetired {
+        state: StateId,
+    },
     TreeChanged {
         state: StateId,
         tree_bytes: Option<u64>,

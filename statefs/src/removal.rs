@@ -8,8 +8,8 @@ use crate::error::if_present;
 use crate::operation::Operation;
 use crate::pages::Tree;
 use crate::{
-    Backend, Catalog, Damage, Error, Eviction, Instance, Obstacle, Purpose, Result, State, StateId, Store, WorkGuard,
-    now,
+    Backend, CacheKey, Catalog, Damage, Error, Eviction, Instance, Obstacle, Purpose, Result, State, StateId, Store,
+    WorkGuard, now,
 };
 
 /// What a removal may override. A running build is never overridden, nor is an instance.
@@ -112,6 +112,18 @@ impl WorkGuard<'_> {
 }
 
 impl Store {
+    /// Makes the states under these keys, and all that descend from them, miss from now on. Eviction takes them.
+    pub fn retire(&self, keys: &[CacheKey]) -> Result<()> {
+        self.session(|session| {
+            for key in keys {
+                for state in session.catalog()?.states_by_key(*key)? {
+                    session.commit(Operation::StateRetired { state: state.id })?;
+                }
+            }
+            Ok(())
+        })
+    }
+
     /// Drops what is damaged, whatever protects it, and returns the states that went.
     pub fn drop_damaged(&self, damage: &Damage) -> Result<Vec<State>> {
         let work = self.begin(&Purpose::Upkeep)?;

@@ -22,6 +22,7 @@ fn state(parent: Option<&State>, last_used_at: u64, size_bytes: u64) -> State {
         resumable: true,
         conditional: false,
         single_use: false,
+        retired: false,
         created_at: last_used_at,
         last_used_at,
         use_count: 0,

@@ -12,7 +12,7 @@ use host::Cancel;
 use serde::{Deserialize, Serialize};
 
 use super::engine::is_not_found;
-use super::image::PORT;
+use super::image::{PORT, SOCKETS};
 use crate::error::complaints;
 use crate::{Docker, Error, Network, Result, Shutdown};
 
@@ -75,8 +75,10 @@ impl Container {
         self.state().is_ok_and(|state| state.running == Some(true))
     }
 
-    pub(super) fn execute(&self, command: &[&str], variables: Vec<String>) -> Result<()> {
-        let (cmd, env) = (Some(command.iter().map(ToString::to_string).collect()), Some(variables));
+    /// Runs a statement through the container's own socket, where no password is asked for.
+    pub(crate) fn psql(&self, statement: &str, variables: &[(&str, &str)]) -> Result<()> {
+        let cmd = Some(["psql", "-Xq", "-h", SOCKETS, "-c", statement].map(String::from).into());
+        let env = Some(variables.iter().map(|(name, value)| format!("{name}={value}")).collect());
         let options =
             CreateExecOptions { cmd, env, attach_stdout: Some(true), attach_stderr: Some(true), ..Default::default() };
         let api = &self.docker.api;
@@ -91,7 +93,7 @@ impl Container {
                 let state = api.inspect_exec(&id).await?;
                 match state.exit_code.filter(|_| state.running != Some(true)) {
                     Some(0) => return Ok(()),
-                    Some(_) => return Err(Error::Sql { code: None, message: message.trim().into() }),
+                    Some(_) => return Err(Error::Start { log: message.trim().into() }),
                     None => tokio::time::sleep(std::time::Duration::from_millis(2)).await,
                 }
             }

@@ -11,12 +11,13 @@ use host::Host;
 use super::engine::is_not_found;
 use super::{Container, container, pull};
 use crate::cluster::INITDB_OPTIONS;
-use crate::server::{Process, is_ready, neutral_session, version_in};
+use crate::door::Way;
+use crate::server::{Process, is_ready, version_in};
 use crate::{Account, Cluster, Docker, Duty, Error, Result, Server, ServerOptions, data_folder};
 
 /// Images disagree on where the cluster belongs, and all of them follow `PGDATA`.
 const DATA: &str = "/pgstrata/data";
-const SOCKETS: &str = "/var/run/postgresql";
+pub(super) const SOCKETS: &str = "/var/run/postgresql";
 pub(super) const PORT: &str = "5432/tcp";
 /// Docker's 64 MB are too few for a parallel query. This is a limit, and costs nothing unused.
 const SHARED_MEMORY_BYTES: i64 = 1 << 30;
@@ -107,13 +108,8 @@ impl Image {
         options.prepare_files(&data_folder(folder), "all")?;
         // With no password, an entry point that is shown an empty folder stops, and makes no new cluster there.
         let body = self.body(folder, options, &[("POSTGRES_PASSWORD", ""), ("POSTGRES_HOST_AUTH_METHOD", "")]);
-        let mut server = self.run(folder, body, options, host)?;
-        if let Some(Process::Docker(container)) = server.process() {
-            let variables = [("PGUSER", &*options.username), ("PGDATABASE", &options.database), ("PGHOST", SOCKETS)];
-            let mut variables: Vec<_> = variables.iter().map(|(name, value)| format!("{name}={value}")).collect();
-            variables.push(format!("PGOPTIONS={}", neutral_session(&self.version)));
-            container.execute(&["psql", "-Xq", "-c", &options.password_statement()], variables)?;
-        }
+        let server = self.run(folder, body, options, host)?;
+        server.door.set_password()?;
         Ok(server)
     }
 
@@ -137,8 +133,14 @@ impl Image {
             (other, _) => other,
         };
         let container = Container::create(&self.docker, folder, &self.owner, body).map_err(explain)?;
-        let mut server = Server::new(Process::Docker(container.clone()), 0, options);
-        server.endpoint.port = container.start(options.network.as_ref()).map_err(explain)?;
+        let mut server = Server::new(
+            Process::Docker(container.clone()),
+            Way::Container(container.clone().into()),
+            &self.version,
+            0,
+            options,
+        );
+        server.door.endpoint.port = container.start(options.network.as_ref()).map_err(explain)?;
         let mut polls = 0_u32;
         let ready = host.cancel.wait_for(|| {
             polls += 1;

@@ -10,8 +10,9 @@ use rustix::process::Signal;
 
 use super::log::Log;
 use super::process::{self, Launch};
-use crate::server::{Process, is_ready, neutral_session};
-use crate::{Client, Duty, Error, Programs, Result, Server, ServerOptions, Shutdown};
+use crate::door::Way;
+use crate::server::{Process, is_ready};
+use crate::{Duty, Error, Programs, Result, Server, ServerOptions, Shutdown};
 
 const PORT_ATTEMPTS: usize = 20;
 
@@ -32,8 +33,7 @@ impl Programs {
                 started => break started?,
             }
         };
-        let client = Client::through_socket(&options.data(folder), &server.endpoint, &neutral_session(&self.version))?;
-        client.execute(&options.password_statement())?;
+        server.door.set_password()?;
         Ok(server)
     }
 
@@ -49,7 +49,13 @@ impl Programs {
             Duty::Instance => (Lifetime::Independent, Log::in_folder(folder)?),
         };
         let child = launch.spawn(&mut command, &log, lifetime)?;
-        let mut server = Server::new(Process::Local(Postmaster { child, folder: folder.into(), log }), port, options);
+        let mut server = Server::new(
+            Process::Local(Postmaster { child, folder: folder.into(), log }),
+            Way::Socket(data.clone()),
+            &self.version,
+            port,
+            options,
+        );
         host.cancel.wait_for(|| {
             if let Some(Process::Local(postmaster)) = server.process()
                 && postmaster.child.try_wait()?.is_some()

@@ -10,6 +10,8 @@ use evictor::{Headroom, Key, Need, Phase};
 use host::{Environment, Host};
 
 use super::Global;
+use super::file::{self, File};
+use super::inputs::ServerInputs;
 use super::output::Output;
 use super::progress::Progress;
 use super::report::Report;
@@ -19,12 +21,16 @@ use crate::error::Error;
 use crate::event::{Event, Events};
 
 /// A project's root is the nearest folder with the first of these that any has.
-const PROJECT_MARKS: [&str; 2] = ["pgstrata.yaml", ".git"];
+const PROJECT_MARKS: [&str; 2] = [file::NAME, ".git"];
 
 pub(super) struct Context {
     pub(super) host: Host,
     pub(super) project: PathBuf,
     pub(super) store: PathBuf,
+    /// The project's file, laid over the user's.
+    pub(super) settings: File,
+    /// How many `--sql` flags come before `--changelog-file`.
+    pub(super) sql_before_changelog: usize,
     pub(super) output: Output,
     pub(super) progress: Arc<Progress>,
     pub(super) signals: Signals,
@@ -39,15 +45,19 @@ impl Context {
         let progress = Progress::start(global.quiet, global.verbose);
         let events = events(Arc::clone(&progress), global.events.as_deref())?;
         let home = BaseDirs::new().filter(|folders| can_write_below(folders.home_dir()));
-        let store = global.store.clone().or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
-        let store = environment.folder.join(store.map_or_else(|| homeless("store"), Ok)?);
-        let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
-
         let marked = |mark: &&str| environment.folder.ancestors().find(|folder| folder.join(mark).exists());
         let project = PROJECT_MARKS.iter().find_map(marked).unwrap_or(&environment.folder);
+        let own = home.as_ref().map(|home| File::read(&home.config_dir().join("pgstrata/config.yaml"))).transpose()?;
+        let settings = File::read(&project.join(file::NAME))?.over(own.unwrap_or_default());
         let project = PathBuf::from(&*project.to_string_lossy());
+
+        let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(settings.store.clone());
+        let store = store.or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
+        let store = environment.folder.join(store.map_or_else(|| homeless("store"), Ok)?);
+        let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
+        let offline = environment.text("PGSTRATA_OFFLINE").map(|value| !["0", "false", "no", "off"].contains(&value));
         let mut host = Host::new(environment, cache.map_or_else(|| homeless("tools"), Ok)?);
-        host.offline = global.offline;
+        host.offline = global.offline || offline.or(settings.offline) == Some(true);
         let downloads = events.clone();
         host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
             let event = Event::Download { file: file.into(), bytes, total_bytes, finished };
@@ -55,7 +65,19 @@ impl Context {
             if finished || bytes == 0 { downloads.emit(&event) } else { (downloads.0)(&event) }
         });
         let signals = Signals::new(host.cancel.clone());
-        Ok(Self { host, project, store, output, progress, signals, events })
+        Ok(Self { host, project, store, settings, sql_before_changelog: 0, output, progress, signals, events })
+    }
+
+    pub(super) fn liquibase_home(&self) -> Option<PathBuf> {
+        let variable = |name| self.host.environment.path(name);
+        variable("PGSTRATA_LIQUIBASE")
+            .or_else(|| variable("LIQUIBASE_HOME"))
+            .or_else(|| self.settings.liquibase.clone())
+    }
+
+    /// The server that the variables and the files ask for.
+    pub(super) fn server(&self) -> file::Server {
+        ServerInputs::default().server(&self.host.environment).over(self.settings.server.clone())
     }
 
     /// Opens the store and recovers it.

@@ -31,7 +31,7 @@ struct Check {
 
 impl Doctor {
     pub(super) fn run(self, context: &Context) -> Outcome {
-        let chosen = context.host.environment.path("LIQUIBASE_HOME");
+        let chosen = context.liquibase_home();
         if self.print_liquibase_home {
             let home = Liquibase::find(chosen.as_deref(), &context.host)?.home.to_string_lossy().into_owned();
             context.progress.clear();
@@ -41,8 +41,7 @@ impl Doctor {
         let home = Liquibase::locate(chosen.as_deref(), &host);
         let java =
             Java::find(home.as_ref().ok().and_then(Option::as_deref).unwrap_or("/nowhere".as_ref()), &host.environment);
-        let postgres =
-            host.environment.get("PGSTRATA_POSTGRES").map(|text| Choice::parse(text.as_ref())).unwrap_or_default();
+        let postgres = context.server().postgres.map(|text| Choice::parse(text.as_ref())).unwrap_or_default();
         let mut checks = vec![
             Check::of("Java", true, java.map(|java| describe_java(&java)).map_err(Report::from)),
             match home {

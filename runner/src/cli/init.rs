@@ -6,20 +6,43 @@ use evictor::Key;
 use serde_json::json;
 
 use super::context::Context;
-use super::{Outcome, volume};
+use super::{Outcome, discover, file, volume};
+use crate::error::Error;
 
+const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
+const TEMPLATE: &str = "# `pgstrata init --schema` prints a JSON Schema for this file.
+recipes:
+  default:
+    # server: {postgres: 17}  # or {image: postgis/postgis:17-3.5}
+    stages:
+      # - sql: db/roles.sql
+      - liquibase: STAGE
+      # - sql: db/fixtures
+";
 /// A volume is the store's alone, so a tenth of it is reserve enough.
 const RESERVE_SHARE: u64 = 10;
 
-/// Set up a store
+/// Write a pgstrata.yaml for this project, or set up a store
 ///
-/// `--store dir` makes a plain folder. `--store image` makes, formats and mounts a btrfs file, and `--store device`
-/// mounts a btrfs device; both need root, and mount the same volume again after a restart.
+/// By itself it finds the project's changelog and writes the file.
+///
+/// `--store dir` makes a plain folder for a store. `--store image` makes, formats and mounts a btrfs file, and
+/// `--store device` mounts a btrfs device; both need root, and mount the same volume again after a restart.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
+  pgstrata init
   sudo pgstrata init --store image --size 20GiB --path /var/lib/pgstrata
   sudo pgstrata init --store device --device /dev/vdb --format --path /var/lib/pgstrata")]
 pub(super) struct Init {
+    /// The root changelog [default: the one in a usual place]
+    #[arg(long, value_name = "FILE", conflicts_with = "kind")]
+    changelog_file: Option<String>,
+    /// Where changelogs are looked for
+    #[arg(long, value_name = "PATHS", requires = "changelog_file")]
+    search_path: Option<String>,
+    /// Print the JSON Schema of pgstrata.yaml, and write nothing
+    #[arg(long, conflicts_with = "kind")]
+    schema: bool,
     #[arg(long = "store-kind", hide = true)]
     kind: Option<Kind>,
     /// The store's folder [default: the usual one]
@@ -49,7 +72,41 @@ enum Kind {
 
 impl Init {
     pub(super) fn run(self, context: &Context) -> Outcome {
-        self.make_store(context, self.kind.unwrap_or(Kind::Dir))
+        match self.kind {
+            Some(kind) => self.make_store(context, kind),
+            None if self.schema => {
+                context.output.result(&serde_json::from_str::<serde_json::Value>(SCHEMA).ok(), || SCHEMA.trim().into())
+            }
+            None => self.write_file(context),
+        }
+    }
+
+    fn write_file(self, context: &Context) -> Outcome {
+        let path = context.host.environment.folder.join(file::NAME);
+        if path.exists() {
+            return Err(
+                Error::usage(format!("{} is there already", path.display()), "Edit it, or remove it first.").into()
+            );
+        }
+        let named = self.changelog_file.map(|name| file::Liquibase {
+            changelog_file: Some(name),
+            search_path: self.search_path.into_iter().collect(),
+            ..Default::default()
+        });
+        let stage = named.map_or_else(|| discover::changelog(&context.host.environment), |stage| Ok(Some(stage)))?;
+        let stage = stage.ok_or_else(|| {
+            Error::usage("there is no changelog in the usual places", "Name it with --changelog-file.")
+        })?;
+        // A JSON string is a YAML string too.
+        let lines = [("changelogFile", stage.changelog_file.as_ref()), ("searchPath", stage.search_path.first())];
+        let lines: Vec<_> = lines
+            .into_iter()
+            .filter_map(|(key, value)| Some(format!("\n          {key}: {}", json!(value?))))
+            .collect();
+        let body = if lines.is_empty() { " {}  # as liquibase.properties says".into() } else { lines.concat() };
+        fs_err::write(&path, TEMPLATE.replace(" STAGE", &body))?;
+        let answer = json!({ "file": path.to_string_lossy(), "changelog_file": stage.changelog_file, "search_path": stage.search_path.first() });
+        context.output.result(&answer, || format!("Wrote {}", path.display()))
     }
 
     fn make_store(&self, context: &Context, kind: Kind) -> Outcome {

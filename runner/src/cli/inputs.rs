@@ -4,27 +4,63 @@ use std::path::PathBuf;
 
 use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
-use liquibase_bridge::{Invocation, Limit, Target};
-use pg_runtime::Choice;
+use host::Environment;
+use liquibase_bridge::Target;
+use serde::Deserialize;
+use statefs::Backend;
 
-use super::context::Context;
+use super::file;
 use crate::engine::InstanceOptions;
-use crate::recipe::{Recipe, ServerRecipe, StageRecipe};
+use crate::recipe::OnFailure;
 use crate::schedule::Snapshots;
 
 #[derive(Args)]
 pub(super) struct Inputs {
+    /// A recipe of pgstrata.yaml [default: its only one; without the file, the changelog in a usual place]
+    pub(super) recipe: Option<String>,
     #[command(flatten)]
-    liquibase: LiquibaseInputs,
+    pub(super) liquibase: LiquibaseInputs,
     #[command(flatten)]
-    server: ServerInputs,
+    pub(super) sql: SqlInputs,
     #[command(flatten)]
-    cache: CacheInputs,
+    pub(super) start: StartInputs,
+    #[command(flatten)]
+    pub(super) server: ServerInputs,
+    #[command(flatten)]
+    pub(super) cache: CacheInputs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "SQL")]
+pub(super) struct SqlInputs {
+    /// SQL files, a step each, in natural order. They run before a changelog whose flag comes later
+    #[arg(long, value_name = "FILE|FOLDER|GLOB")]
+    pub(super) sql: Vec<String>,
+    /// A psql variable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
+    pub(super) sql_var: Vec<(String, String)>,
+    /// The encoding of SQL files that have no byte-order mark [default: UTF-8]
+    #[arg(long, value_name = "NAME")]
+    pub(super) sql_encoding: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Starting point")]
+pub(super) struct StartInputs {
+    /// Start from this state, and not from a new cluster
+    #[arg(long, value_name = "STATE|REF")]
+    pub(super) from: Option<String>,
+    /// Run nothing on top of it
+    #[arg(long, conflicts_with_all = ["recipe", "changelog_file", "sql"])]
+    pub(super) no_steps: bool,
+    /// Read the inputs from this Git revision, and not from the work tree
+    #[arg(long, value_name = "REV")]
+    pub(super) git_ref: Option<String>,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Liquibase")]
-struct LiquibaseInputs {
+pub(super) struct LiquibaseInputs {
     /// The root changelog
     #[arg(long, value_name = "FILE")]
     changelog_file: Option<String>,
@@ -50,8 +86,8 @@ struct LiquibaseInputs {
     #[arg(long, value_name = "SCHEMA")]
     liquibase_schema_name: Option<String>,
     /// A changelog property
-    #[arg(short = 'D', value_name = "NAME=VALUE")]
-    properties: Vec<String>,
+    #[arg(short = 'D', value_name = "NAME=VALUE", value_parser = pair)]
+    properties: Vec<(String, String)>,
     /// Stop after this many changesets
     #[arg(long, value_name = "N", conflicts_with = "to_tag")]
     count: Option<u32>,
@@ -63,23 +99,23 @@ struct LiquibaseInputs {
     liquibase_arg: Vec<String>,
     /// The Liquibase home [default: `LIQUIBASE_HOME`, else the one on PATH, else a download]
     #[arg(long = "liquibase", value_name = "FOLDER")]
-    home: Option<PathBuf>,
+    pub(super) home: Option<PathBuf>,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Server")]
-struct ServerInputs {
+pub(super) struct ServerInputs {
     /// A version such as 17, or a folder of PostgreSQL's programs [default: this machine's, else a download]
-    #[arg(long, value_name = "VERSION|FOLDER", env = "PGSTRATA_POSTGRES", hide_env_values = true)]
-    postgres: Option<PathBuf>,
+    #[arg(long, value_name = "VERSION|FOLDER")]
+    postgres: Option<String>,
     /// Run the server in a container of this image, such as postgres:17
-    #[arg(long, env = "PGSTRATA_IMAGE", hide_env_values = true)]
+    #[arg(long, conflicts_with = "postgres")]
     image: Option<String>,
     /// The database's name [default: the one in Liquibase's URL, else postgres]
-    #[arg(long, value_name = "NAME", env = "PGSTRATA_DATABASE", hide_env_values = true)]
+    #[arg(long, value_name = "NAME")]
     database: Option<String>,
     /// The superuser's name [default: Liquibase's user, else postgres]
-    #[arg(long, value_name = "NAME", env = "PGSTRATA_USERNAME", hide_env_values = true)]
+    #[arg(long, value_name = "NAME")]
     username: Option<String>,
     /// A JDBC URL to take the database's name and the user from. It is never connected to
     #[arg(long, value_name = "URL")]
@@ -88,20 +124,28 @@ struct ServerInputs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Cache")]
-struct CacheInputs {
+pub(super) struct CacheInputs {
     /// Which states to capture [default: auto]
     #[arg(long, value_name = "WHEN", env = "PGSTRATA_SNAPSHOTS", hide_env_values = true)]
-    snapshots: Option<Snapshots>,
+    pub(super) snapshots: Option<Snapshots>,
     /// How states are kept and cloned [default: auto]
     #[arg(long, value_name = "NAME", env = "PGSTRATA_BACKEND", hide_env_values = true)]
-    backend: Option<Backend>,
+    pub(super) backend: Option<BackendChoice>,
     /// Cache steps that run commands or read the server's files, as if they always gave the same result
     #[arg(long)]
-    assume_repeatable: bool,
+    pub(super) assume_repeatable: bool,
+    /// Run every step again and replace its states, as for SQL that depends on the clock
+    #[arg(long)]
+    pub(super) refresh: bool,
+    /// What to keep of a failed step [default: conservative]
+    #[arg(long, value_name = "MODE", env = "PGSTRATA_ON_FAILURE", hide_env_values = true)]
+    pub(super) on_failure: Option<OnFailure>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Backend {
+#[derive(Clone, Copy, Debug, ValueEnum, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub(super) enum BackendChoice {
     /// The first of btrfs, overlay and copy that works
     Auto,
     /// Copies files, with reflinks where the file system has them
@@ -132,50 +176,75 @@ pub(super) struct InstanceInputs {
     network_alias: Option<String>,
 }
 
-impl Inputs {
-    pub(super) fn recipe(self, context: &Context) -> Recipe {
-        let Self { liquibase, server, cache } = self;
-        let from_url = Target::of(server.url.as_deref(), None);
-        let home = liquibase.home.clone().or_else(|| context.host.environment.path("LIQUIBASE_HOME"));
-        Recipe {
-            project: context.project.clone(),
-            server: ServerRecipe {
-                postgres: server.postgres.as_deref().map(Choice::parse).unwrap_or_default(),
-                image: server.image.filter(|image| !image.is_empty()),
-                database: server.database.or(from_url.database),
-                username: server.username.or(from_url.username),
-                ..ServerRecipe::default()
-            },
-            stages: vec![StageRecipe::Liquibase { home, invocation: liquibase.invocation() }],
-            snapshots: cache.snapshots.unwrap_or_default(),
-            backend: cache.backend.and_then(|backend| match backend {
-                Backend::Auto => None,
-                Backend::Copy => Some(statefs::Backend::Copy),
-                Backend::Overlay => Some(statefs::Backend::Overlay),
-                Backend::Btrfs => Some(statefs::Backend::Btrfs),
-            }),
-            assume_repeatable: cache.assume_repeatable,
+impl LiquibaseInputs {
+    pub(super) fn names_a_changelog(&self) -> bool {
+        self.changelog_file.is_some()
+            || self.defaults_file.is_some()
+            || self.liquibase_arg.iter().any(|word| word.to_lowercase().replace('-', "").starts_with("changelogfile"))
+    }
+
+    pub(super) fn stops_early(&self) -> bool {
+        self.count.is_some() || self.to_tag.is_some()
+    }
+
+    pub(super) fn lay_over(&self, stage: &mut file::Liquibase) {
+        let texts = [
+            (&self.changelog_file, &mut stage.changelog_file),
+            (&self.defaults_file, &mut stage.defaults_file),
+            (&self.label_filter, &mut stage.label_filter),
+            (&self.default_schema_name, &mut stage.default_schema_name),
+            (&self.liquibase_schema_name, &mut stage.liquibase_schema_name),
+        ];
+        for (flag, written) in texts.into_iter().filter(|(flag, _)| flag.is_some()) {
+            written.clone_from(flag);
+        }
+        let lists = [
+            (&self.search_path, &mut stage.search_path),
+            (&self.contexts, &mut stage.contexts),
+            (&self.classpath, &mut stage.classpath),
+        ];
+        for (flag, written) in lists.into_iter().filter(|(flag, _)| flag.is_some()) {
+            *written = flag.iter().cloned().collect();
+        }
+        if self.stops_early() {
+            (stage.count, stage.to_tag) = (self.count, self.to_tag.clone());
+        }
+        stage.properties.extend(self.properties.iter().cloned());
+        stage.args.extend(self.liquibase_arg.iter().cloned());
+    }
+}
+
+impl ServerInputs {
+    /// The flags, and the `PGSTRATA_*` variables where there is no flag.
+    pub(super) fn server(&self, environment: &Environment) -> file::Server {
+        let Target { database, username, .. } = Target::of(self.url.as_deref(), None);
+        let (postgres, image) = (self.postgres.clone(), self.image.clone());
+        let flags = file::Server {
+            postgres,
+            image,
+            database: self.database.clone().or(database),
+            username: self.username.clone().or(username),
+            ..file::Server::default()
+        };
+        let [postgres, image, database, username] = ["POSTGRES", "IMAGE", "DATABASE", "USERNAME"]
+            .map(|name| environment.text(&format!("PGSTRATA_{name}")).map(Into::into));
+        flags.over(file::Server { postgres, image, database, username, ..file::Server::default() })
+    }
+}
+
+impl BackendChoice {
+    pub(super) fn backend(self) -> Option<Backend> {
+        match self {
+            Self::Auto => None,
+            Self::Copy => Some(Backend::Copy),
+            Self::Overlay => Some(Backend::Overlay),
+            Self::Btrfs => Some(Backend::Btrfs),
         }
     }
 }
 
-impl LiquibaseInputs {
-    fn invocation(self) -> Invocation {
-        let named = [
-            ("changelog-file", self.changelog_file),
-            ("defaults-file", self.defaults_file),
-            ("search-path", self.search_path),
-            ("contexts", self.contexts),
-            ("label-filter", self.label_filter),
-            ("classpath", self.classpath),
-            ("default-schema-name", self.default_schema_name),
-            ("liquibase-schema-name", self.liquibase_schema_name),
-        ];
-        let mut options: Vec<_> =
-            named.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value?))).collect();
-        options.extend(self.properties.iter().map(|property| format!("-D{property}")).chain(self.liquibase_arg));
-        Invocation { options, limit: self.count.map(Limit::Count).or(self.to_tag.map(Limit::Tag)).unwrap_or_default() }
-    }
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(name, value)| (name.into(), value.into())).ok_or("it takes NAME=VALUE")
 }
 
 impl InstanceInputs {

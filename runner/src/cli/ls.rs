@@ -1,18 +1,24 @@
-use bytesize::ByteSize;
 use clap::Args;
 use serde_json::{Value, json};
-use statefs::{Catalog, Purpose, Ref};
+use statefs::{Catalog, Purpose};
 
 use super::context::Context;
+use super::tree::{Format, Tree};
 use super::{Outcome, view};
 use crate::engine::Engine;
 
 /// List the instances and running builds, or the states, or the refs
 #[derive(Args)]
 pub(super) struct Ls {
-    /// List the states
+    /// Draw the tree of states
     #[arg(long, conflicts_with = "refs")]
     states: bool,
+    /// With --states, show each state of a straight run, and not only its ends
+    #[arg(long, requires = "states")]
+    all: bool,
+    /// With --states, how to draw the tree
+    #[arg(long, requires = "states", default_value = "text")]
+    format: Format,
     /// List the refs
     #[arg(long)]
     refs: bool,
@@ -23,7 +29,11 @@ impl Ls {
         let engine = context.engine()?;
         let refs = engine.store.read(Catalog::refs)?;
         if self.states {
-            states(context, &engine, &refs)
+            let (states, instances) = engine.store.read(|catalog| Ok((catalog.states()?, catalog.instances()?)))?;
+            let views: Vec<Value> = states.iter().map(|state| view::state(state, &refs)).collect();
+            context.output.result(&json!({ "states": views }), || {
+                Tree::of(&states, &refs, &instances, self.all).draw(self.format)
+            })
         } else if self.refs {
             let views: Vec<Value> = refs.iter().map(view::named).collect();
             context.output.result(&json!({ "refs": views }), || {
@@ -84,21 +94,5 @@ fn instances(context: &Context, engine: &Engine) -> Outcome {
             ]
         });
         view::table(&["ID", "NAME", "STATUS", "PORT", "STATE", "CREATED", "PROJECT"], rows.chain(builds))
-    })
-}
-
-fn states(context: &Context, engine: &Engine, refs: &[Ref]) -> Outcome {
-    let states = engine.store.read(Catalog::states)?;
-    let views: Vec<Value> = states.iter().map(|state| view::state(state, refs)).collect();
-    context.output.result(&json!({ "states": views }), || {
-        let rows = states.iter().zip(&views).map(|(state, view)| {
-            let step = state
-                .step
-                .as_ref()
-                .map_or_else(|| format!("PostgreSQL {}", state.engine.version), |s| s.identity.clone());
-            let (size, used) = (ByteSize(state.total_bytes()).to_string(), view::age(state.last_used_at));
-            vec![state.id.short(), state.position().to_string(), step, size, used, view::words(&view["refs"])]
-        });
-        view::table(&["STATE", "STEPS", "LAST STEP", "SIZE", "USED", "REFS"], rows)
     })
 }

@@ -1,32 +1,47 @@
 //! The command line. Only this module prints, reads the process's environment, or handles signals.
 
+mod assemble;
+mod audit;
 mod cache;
+mod completions;
 mod config;
 mod context;
+mod diff;
+mod discover;
 mod doctor;
+mod env;
+mod file;
 mod init;
 mod inputs;
 mod janitor;
 mod journal;
+mod liquibase;
 mod ls;
 mod output;
 mod plan;
 mod prepare;
 mod progress;
+mod psql;
+#[cfg(test)]
+mod reference;
 mod report;
 mod reset;
+mod revision;
 mod rm;
 mod run;
 mod select;
 mod show;
 mod signals;
+mod snapshot;
 mod spelling;
 mod start;
 mod stop;
 mod tag;
+mod tree;
 mod untag;
 mod view;
 mod volume;
+mod wrapped;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -42,7 +57,10 @@ use self::report::Report;
 /// pgstrata runs Liquibase once, keeps the database as it stood after each changeset, and from then on runs only
 /// what changed.
 #[derive(Parser)]
-#[command(name = "pgstrata", bin_name = "pgstrata", version, max_term_width = 100)]
+#[command(name = "pgstrata", bin_name = "pgstrata", version, max_term_width = 100, args_override_self = true)]
+#[command(after_help = "Examples:
+  pgstrata prepare --changelog-file db/changelog.xml
+  pgstrata run -- mvn verify")]
 struct Cli {
     #[command(flatten)]
     global: Global,
@@ -50,12 +68,12 @@ struct Cli {
     command: Command,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Global options")]
 #[expect(clippy::struct_excessive_bools, reason = "they are flags")]
 struct Global {
     /// The folder that holds the states and instances [default: ~/.local/share/pgstrata]
-    #[arg(long, global = true, value_name = "FOLDER", env = "PGSTRATA_STORE", hide_env_values = true)]
+    #[arg(long, global = true, value_name = "FOLDER")]
     store: Option<PathBuf>,
     /// Print the result, or the error, as one JSON object
     #[arg(long, global = true)]
@@ -64,7 +82,7 @@ struct Global {
     #[arg(long, global = true, value_name = "FILE")]
     events: Option<PathBuf>,
     /// Download nothing
-    #[arg(long, global = true, env = "PGSTRATA_OFFLINE", hide_env_values = true, value_parser = clap::builder::FalseyValueParser::new())]
+    #[arg(long, global = true)]
     offline: bool,
     /// Show only warnings and errors
     #[arg(long, short, global = true, conflicts_with = "verbose")]
@@ -79,14 +97,20 @@ enum Command {
     Prepare(prepare::Prepare),
     Run(run::Run),
     Plan(plan::Plan),
+    Liquibase(liquibase::Liquibase),
     Ls(ls::Ls),
     Show(show::Show),
     Rm(rm::Rm),
     Tag(tag::Tag),
     Untag(untag::Untag),
+    Diff(diff::Diff),
+    Audit(audit::Audit),
+    Psql(psql::Psql),
+    Env(env::Env),
     Stop(stop::Stop),
     Start(start::Start),
     Reset(reset::Reset),
+    Snapshot(snapshot::Snapshot),
     #[command(subcommand)]
     Cache(cache::Cache),
     #[command(subcommand)]
@@ -95,6 +119,7 @@ enum Command {
     Config(config::Config),
     Init(init::Init),
     Doctor(doctor::Doctor),
+    Completions(completions::Completions),
     #[command(hide = true)]
     Janitor,
 }
@@ -111,7 +136,8 @@ pub(crate) fn main() -> ExitCode {
         }
     };
     let output = Output { json: cli.global.json, verbose: cli.global.verbose };
-    let outcome = Context::new(&cli.global, output).and_then(|context| {
+    let outcome = Context::new(&cli.global, output).and_then(|mut context| {
+        context.sql_before_changelog = spelling::sql_before_changelog(&arguments);
         let outcome = dispatch(cli.command, &context);
         context.progress.clear();
         outcome.map_err(|report| context.signals.explain(report))
@@ -137,6 +163,13 @@ fn dispatch(command: Command, context: &Context) -> Outcome {
         Command::Config(command) => command.run(context),
         Command::Init(command) => command.run(context),
         Command::Doctor(command) => command.run(context),
+        Command::Liquibase(command) => command.run(context),
+        Command::Diff(command) => command.run(context),
+        Command::Audit(command) => command.run(context),
+        Command::Psql(command) => command.run(context),
+        Command::Env(command) => command.run(context),
+        Command::Snapshot(command) => command.run(context),
+        Command::Completions(command) => command.run(context),
         Command::Janitor => janitor::run(context),
     }
 }

@@ -20,14 +20,15 @@ pub(super) struct Plan {
 impl Plan {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
-        let recipe = self.inputs.recipe(context);
-        let survey = context.engine()?.survey(&recipe)?;
+        let engine = context.engine()?;
+        let assembled = self.inputs.assemble(context, &engine)?;
+        let survey = engine.survey(&assembled.recipe)?;
         context.progress.clear();
-        context.output.result(&survey, || describe(&survey))
+        context.output.result(&survey, || describe(&survey, assembled.recipe.noun()))
     }
 }
 
-fn describe(survey: &Survey) -> String {
+fn describe(survey: &Survey, noun: &str) -> String {
     let width = survey.steps.total.to_string().len();
     let line = |status, position, step| format!("{status:<4}  {position:>width$}  {}", one_line(step));
     let mut lines: Vec<_> = survey.plan.iter().map(|step| line(step.status, step.position, &step.step)).collect();
@@ -37,6 +38,6 @@ fn describe(survey: &Survey) -> String {
         lines.push(format!("{stages} can be planned only once these steps have run"));
     }
     let steps = survey.steps;
-    lines.push(format!("{}: {} cached, {} to apply", count(steps.total, "changeset"), steps.cached, steps.executed));
+    lines.push(format!("{}: {} cached, {} to apply", count(steps.total, noun), steps.cached, steps.executed));
     lines.join("\n")
 }

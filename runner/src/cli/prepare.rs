@@ -29,20 +29,21 @@ impl Prepare {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let (recipe, engine) = (self.inputs.recipe(context), context.engine()?);
-        let prepared = engine.prepare(&recipe, &self.instance.options(true))?;
-        let answer = announce(context, &prepared, start);
+        let engine = context.engine()?;
+        let recipe = self.inputs.assemble(context, &engine)?;
+        let prepared = engine.prepare(&recipe.recipe, &self.instance.options(true))?;
+        let answer = announce(context, &prepared, recipe.recipe.noun(), start);
         context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }
 }
 
 /// Prints the closing line, and returns the result for `--json`.
-pub(super) fn announce(context: &Context, prepared: &Prepared<'_>, start: Instant) -> Value {
+pub(super) fn announce(context: &Context, prepared: &Prepared<'_>, noun: &str, start: Instant) -> Value {
     let (steps, time) = (prepared.steps, start.elapsed());
     context.progress.clear();
     context.progress.say(&format!(
         "{}: {} cached, {} applied in {}",
-        count(steps.total, "changeset"),
+        count(steps.total, noun),
         steps.cached,
         steps.executed,
         view::duration(time)

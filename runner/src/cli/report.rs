@@ -44,6 +44,11 @@ impl Report {
         Self { exit, problem: None }
     }
 
+    /// Passes on a command's exit code.
+    pub(super) fn unless_zero(exit: u8) -> Result<(), Self> {
+        if exit == 0 { Ok(()) } else { Err(Self::exit(exit)) }
+    }
+
     pub(super) fn interrupted() -> Self {
         Self::new(INTERRUPTED, "interrupted", "interrupted", "The finished states are kept; run it again to go on.")
     }
@@ -79,10 +84,14 @@ impl<E: Into<Error>> From<E> for Report {
             Error::Liquibase(error) => liquibase(error),
             Error::Cancelled(_) => Self::interrupted(),
             Error::Step(failure) => {
-                let hint = format!("Mend it in {} and run again: the steps before it are cached.", failure.file);
+                let open = |state: statefs::StateId| {
+                    format!(" `pgstrata prepare --from {} --no-steps` opens the failed state.", state.short())
+                };
+                let open = failure.failed_state.map(open).unwrap_or_default();
+                let hint = format!("Mend it in {} and run again: the steps before it are cached.{open}", failure.file);
                 let details = json!({
-                    "step": failure.step, "file": failure.file,
-                    "sql_state": failure.sql_state, "server_message": failure.message,
+                    "step": failure.step, "file": failure.file, "line": failure.line, "sql_state": failure.sql_state,
+                    "server_message": failure.message, "failed_state_id": failure.failed_state,
                 });
                 report(FAILED, "step_failed", &hint)
                     .with(&details)
@@ -312,6 +321,9 @@ fn failed(failure: &Failure) -> Report {
         }
         FailureKind::Step => {
             (FAILED, "precondition_failed", "A changelog's preconditions are judged before its first step.")
+        }
+        FailureKind::Checksum => {
+            (FAILED, "checksum_mismatch", "Undo the edit and add a new changeset, or give it a validCheckSum.")
         }
         FailureKind::Drift => (FAILED, "plan_drift", "Run it again once the files are at rest."),
         FailureKind::OutOfMemory => {

@@ -45,13 +45,17 @@ impl Run {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let (recipe, engine) = (self.inputs.recipe(context), context.engine()?);
+        let engine = context.engine()?;
+        let recipe = self.inputs.assemble(context, &engine)?;
         let _janitor = Janitor::hire(context)?;
-        let mut prepared = engine.prepare(&recipe, &self.instance.options(false))?;
-        let mut answer = prepare::announce(context, &prepared, start);
+        let mut prepared = engine.prepare(&recipe.recipe, &self.instance.options(false))?;
+        let mut answer = prepare::announce(context, &prepared, recipe.recipe.noun(), start);
+        drop(recipe);
 
         let (address, id) = (Address::of(&prepared.running.endpoint), prepared.running.guard.record().id);
-        let exit = run_with(context, &self.command, &address, &[("PGSTRATA_INSTANCE", id.to_string())])?;
+        let mut command = Command::new(&self.command[0]);
+        command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
+        let exit = pass_on(context, point_at(&mut command, &address))?;
         let kept = exit != 0 && self.keep_on_failure;
         if kept {
             prepared.running.guard.save(|instance| instance.kept = true)?;
@@ -62,26 +66,22 @@ impl Run {
         }
         (answer["exit_code"], answer["kept"]) = (exit.into(), kept.into());
         context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
-        if exit == 0 { Ok(()) } else { Err(Report::exit(exit)) }
+        Report::unless_zero(exit)
     }
 }
 
-/// Runs a command that is told where a database is, and returns its exit code as a shell would.
-pub(super) fn run_with(
-    context: &Context,
-    words: &[OsString],
-    address: &Address,
-    more: &[(&str, String)],
-) -> Result<u8, Report> {
-    let mut command = Command::new(&words[0]);
-    command.args(&words[1..]).envs(address.variables()).envs(more.iter().cloned());
-    for name in MISLEADING_VARIABLES {
-        command.env_remove(name);
-    }
+/// Tells a command where a database is.
+pub(super) fn point_at<'a>(command: &'a mut Command, address: &Address) -> &'a mut Command {
+    MISLEADING_VARIABLES.iter().fold(command.envs(address.variables()), Command::env_remove)
+}
+
+/// Runs a command in the foreground, and returns its exit code as a shell would.
+pub(super) fn pass_on(context: &Context, command: &mut Command) -> Result<u8, Report> {
+    context.progress.clear();
     let status = context.signals.supervise(|| {
         command.set_up(Inherit::Everything, Lifetime::Tied(Signal::TERM)).spawn().map_err(|error| {
             let exit = if error.kind() == ErrorKind::NotFound { NOT_FOUND } else { NOT_EXECUTABLE };
-            let message = format!("cannot run {}: {error}", words[0].display());
+            let message = format!("cannot run {}: {error}", command.get_program().display());
             Report::new(exit, "command_unavailable", message, "Check its name, its permissions and PATH.")
         })
     })?;

@@ -24,13 +24,41 @@ const PREFIXES: [&str; 4] = ["", "liquibase", "liquibasecommand", "liquibasecomm
 /// Gives each of those flags its one spelling. What follows `--` or `--liquibase-arg` is not pgstrata's.
 pub(super) fn normalise(arguments: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
     let (mut result, mut ended): (Vec<OsString>, bool) = (Vec::new(), false);
+    let mut arguments = arguments.into_iter();
+    result.extend(arguments.next());
+    // Linked as `liquibase`, the binary is that command.
+    if result.first().and_then(|program| std::path::Path::new(program).file_name()) == Some("liquibase".as_ref()) {
+        result.extend(["liquibase".into(), "--".into()]);
+        ended = true;
+    }
     for argument in arguments {
+        if !ended && argument == "liquibase" && is_before_command(&result) {
+            result.extend([argument, "--".into()]);
+            ended = true;
+            continue;
+        }
         let is_foreign = ended || result.last().is_some_and(|last| last == "--liquibase-arg");
         ended |= argument == "--";
         result.push(argument.to_str().filter(|_| !is_foreign).and_then(respell).map_or(argument, Into::into));
     }
     name_store_kind(&mut result);
     result
+}
+
+/// Whether only global options, with their values, have come so far.
+fn is_before_command(arguments: &[OsString]) -> bool {
+    let takes_value = |word: &OsString| word == "--store" || word == "--events";
+    let are_options =
+        arguments.windows(2).all(|pair| takes_value(&pair[0]) || pair[1].as_encoded_bytes().starts_with(b"-"));
+    are_options && !arguments.last().is_some_and(takes_value)
+}
+
+pub(super) fn sql_before_changelog(arguments: &[OsString]) -> usize {
+    let flags = arguments.iter().filter_map(|word| word.to_str()?.split('=').next());
+    flags
+        .take_while(|flag| !["--changelog-file", "--defaults-file", "--"].contains(flag))
+        .filter(|flag| *flag == "--sql")
+        .count()
 }
 
 /// After `init`, `--store` may name a kind of store, and not the folder that it names everywhere else.
@@ -63,9 +91,9 @@ mod tests {
 
     #[test]
     fn liquibases_spellings_become_one_but_foreign_words_stay() {
-        let given = "--changeLogFile=A=b --liquibase.command.contextFilter x --LABELS=y --liquibaseSchemaName=s \
+        let given = "pgstrata --changeLogFile=A=b --liquibase.command.contextFilter x --LABELS=y --liquibaseSchemaName=s \
                      --liquibase=h --liquibase-arg --searchPath=p -- --searchPath=q";
-        let wanted = "--changelog-file=A=b --contexts x --label-filter=y --liquibase-schema-name=s \
+        let wanted = "pgstrata --changelog-file=A=b --contexts x --label-filter=y --liquibase-schema-name=s \
                       --liquibase=h --liquibase-arg --searchPath=p -- --searchPath=q";
         assert_eq!(normalise(given.split(' ').map(Into::into)), wanted.split(' ').collect::<Vec<_>>());
     }

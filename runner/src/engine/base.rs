@@ -9,6 +9,7 @@ use statefs::{CacheKey, NewState, Source, State};
 
 use super::job::Job;
 use super::liquibase::LiquibaseStage;
+use super::origin::Origin;
 use super::stage::Stage;
 use crate::error::{Error, Result};
 use crate::event::whole_milliseconds;
@@ -29,7 +30,9 @@ pub(super) struct Ground {
 impl Job<'_, '_> {
     /// Settles the names of the database and the user, for which Liquibase may have to be asked.
     pub(super) fn ground(&self, liquibase: Option<&mut LiquibaseStage<'_>>) -> Result<Ground> {
-        let Some(stage) = liquibase else { return self.ground_for(&Target::default()) };
+        let Some(stage) = liquibase.filter(|_| self.start.is_none()) else {
+            return self.ground_for(&Target::default());
+        };
         let mut target = stage.known_target()?;
         if target.is_none() {
             self.take_turn_to_plan(stage.request())?;
@@ -45,6 +48,12 @@ impl Job<'_, '_> {
             }
             stage.ask_target()?
         };
+        if target.has_url && self.server.expects_no_url {
+            return Err(Error::usage(
+                "Liquibase has a URL from a place that pgstrata does not read",
+                "Give it with --url.",
+            ));
+        }
         for parameter in &target.ignored {
             let rule = "pgstrata takes only the database's name and the user from Liquibase's URL";
             self.engine.events.warn(format!("{rule}, so its parameter {parameter} has no effect"));
@@ -88,7 +97,7 @@ impl Job<'_, '_> {
             conditional: false,
             single_use: false,
             replay_ms: whole_milliseconds(start.elapsed()),
-            notes: Vec::new(),
+            notes: serde_json::to_vec(&self.origin(ground)).map_err(std::io::Error::from)?,
         };
         let in_snapshot = |error: statefs::Error| Error::from(error).during(Phase::Snapshot, NEW_CLUSTER_BYTES);
         let mut base = capturer.capture(&capturer.scan()?, new).map_err(in_snapshot)?;
@@ -100,8 +109,14 @@ impl Job<'_, '_> {
         Ok(state)
     }
 
+    fn origin(&self, ground: &Ground) -> Origin {
+        let Cluster { database, username, .. } = ground.cluster.clone();
+        let programs = if let Runtime::Local(programs) = &self.runtime { Some(programs.folder.clone()) } else { None };
+        Origin { database, username, image: self.server.image.clone(), programs }
+    }
+
     fn ground_for(&self, target: &Target) -> Result<Ground> {
-        let server = &self.recipe.server;
+        let server = &self.server;
         let image = if let Runtime::Docker(image) = &self.runtime { Some(image) } else { None };
         let name = |what: &str, chosen: &Option<String>, found: &Option<String>, variable: &str| {
             let name =

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use evictor::Phase;
 use liquibase_bridge::Inspection;
 use pg_runtime::is_unlogged_marker;
-use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId};
+use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId, Status};
 
 use super::committer::{Committer, Parcel, Tally};
 use super::job::Job;
@@ -17,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds, whole_milliseconds};
 use crate::keys;
 use crate::plan::Plan;
+use crate::recipe::OnFailure;
 use crate::schedule::{Schedule, Snapshots};
 
 const QUIET_ATTEMPTS: usize = 3;
@@ -32,6 +33,8 @@ pub(super) struct Order<'a> {
     pub(super) from: Found,
     /// How many steps the earlier stages have.
     pub(super) offset: usize,
+    /// How many steps lie between the base and the stage.
+    pub(super) depth: usize,
     pub(super) source: Source,
     /// Only get to this boundary and capture it, without a word about steps that have been shown before.
     pub(super) salvage: Option<usize>,
@@ -85,7 +88,17 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             // The states before a failure are worth keeping.
             committer.finish().and(stepped)
         });
-        stepped.map_err(|error| build.blame_space(error, Phase::PrepareStep))?;
+        match stepped.map_err(|error| build.blame_space(error, Phase::PrepareStep)) {
+            Err(Error::Step(mut failure))
+                if job.recipe.on_failure == OnFailure::Investigative && order.salvage.is_none() =>
+            {
+                let saved = build.save_failed(&tally);
+                failure.failed_state =
+                    saved.inspect_err(|error| tracing::warn!("could not save the failed state: {error}")).ok();
+                return Err(Error::Step(failure));
+            }
+            other => other?,
+        }
         if order.salvage.is_some() {
             return Ok(None);
         }
@@ -101,7 +114,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         let state = &self.order.from.state;
         let notes = Notes::of(&self.job.engine.store, state)?;
         self.carry_reads(state.id, &notes);
-        driver.resume(&self.site.endpoint, self.position, &notes.session)
+        driver.resume(&self.site.door, self.position, &notes.session)
     }
 
     fn run_steps(&mut self, driver: &mut dyn Driver, committer: &Committer<'_>, tally: &Tally) -> Result<()> {
@@ -156,15 +169,12 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             let none = || Reads { search_path: self.order.plan.search_path, observations: Vec::new() };
             self.notes.reads.get_or_insert_with(none).observations.extend(observations);
         }
-        if let Some(name) = applied.unplanned_properties.first()
+        if let Some(reason) = applied.unrepeatable
             && !self.job.recipe.assume_repeatable
             && self.position < self.cacheable
         {
             self.cacheable = self.position;
-            self.job
-                .engine
-                .events
-                .warn(format!("{} asked for the property {name} as it ran, so it cannot be cached", step()));
+            self.job.engine.events.warn(not_cached(&step(), &reason));
         }
         Ok(())
     }
@@ -183,7 +193,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                 self.site.shut_down()?;
                 let captured = self.capture(&self.site.capturer.scan()?, &inspection, tally)?;
                 self.site.restart(self.job)?;
-                driver.reconnect(&self.site.endpoint, &inspection.notes)?;
+                driver.reconnect(&self.site.door, &inspection.notes)?;
                 return Ok(Some(self.accept(captured, start)));
             }
             let captured = self.capture(&scan, &inspection, tally)?;
@@ -204,6 +214,18 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         Ok(self.accept(captured, start))
     }
 
+    /// The state gets a key that no look-up can ask for.
+    fn save_failed(&mut self, tally: &Tally) -> Result<StateId> {
+        (self.position, self.cacheable) = (self.position + 1, 0);
+        self.site.shut_down()?;
+        let inspection = Inspection { obstacle: Some("a failed step".into()), notes: String::new() };
+        let mut captured = self.capture(&self.site.capturer.scan()?, &inspection, tally)?;
+        (captured.state.status, captured.state.single_use) = (Status::Failed, false);
+        let id = captured.state.id;
+        self.job.work()?.commit(&[captured], self.bytes)?;
+        Ok(id)
+    }
+
     fn commit_last(self, captured: Captured) -> Result<Found> {
         let (work, state) = (self.job.work()?, captured.state.clone());
         work.commit(&[captured], state.cluster_bytes)?;
@@ -214,9 +236,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn capture(&mut self, scan: &Scan, inspection: &Inspection, tally: &Tally) -> Result<Captured> {
-        if let Some(target) = scan.links().find(|(link, _)| link.starts_with("pg_tblspc")).map(|(_, target)| target) {
-            return Err(Error::OutsideTablespace(target.into()));
-        }
+        refuse_tablespaces(scan)?;
         self.note_size(scan)?;
         // Rewritten pages add to this, and compression takes from it.
         self.make_room(Phase::Snapshot, self.bytes.saturating_sub(self.captured_bytes), tally)?;
@@ -229,7 +249,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             engine: self.job.stored_engine(),
             source: self.order.source,
             step: Some(statefs::Step {
-                position: self.order.offset + self.position,
+                position: self.order.depth + self.position,
                 identity: step.map_or("(an empty plan)", |step| &step.identity).into(),
                 hash: step.map(|step| step.digest.to_string()).unwrap_or_default(),
                 run_in_transaction: step.is_none_or(|step| step.run_in_transaction),
@@ -284,4 +304,13 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             other => other.during(phase, held_bytes),
         }
     }
+}
+
+pub(super) fn not_cached(step: &str, reason: &str) -> String {
+    format!("{step} and the steps after it are not cached, because {reason}; --assume-repeatable caches them")
+}
+
+pub(super) fn refuse_tablespaces(scan: &Scan) -> Result<()> {
+    let outside = scan.links().find(|(link, _)| link.starts_with("pg_tblspc"));
+    outside.map_or(Ok(()), |(_, target)| Err(Error::OutsideTablespace(target.into())))
 }

@@ -158,6 +158,15 @@ impl Engine {
         self.launch(guard, &volume)
     }
 
+    /// Where an instance is, after starting it if need be. One that runs may be held by another process.
+    pub(crate) fn reach(&self, instance: &Instance) -> Result<Endpoint> {
+        if instance.port != 0 && self.is_running(instance) {
+            self.endpoint(instance)
+        } else {
+            Ok(self.start(instance.id, false)?.endpoint)
+        }
+    }
+
     /// Throws away what has been done in an instance. It keeps its id, its password and if possible its port.
     pub(crate) fn reset(&self, id: InstanceId) -> Result<Running<'_>> {
         let mut guard = self.store.lock_instance(id)?;
@@ -196,7 +205,7 @@ impl Engine {
         Ok(())
     }
 
-    fn launch<'a>(&'a self, mut guard: InstanceGuard<'a>, volume: &Volume) -> Result<Running<'a>> {
+    pub(super) fn launch<'a>(&'a self, mut guard: InstanceGuard<'a>, volume: &Volume) -> Result<Running<'a>> {
         let record = guard.record().clone();
         let runtime = match &record.launch {
             Launch::Programs { folder } => Runtime::Local(Programs::at(folder, &self.host)?),
@@ -222,7 +231,7 @@ impl Engine {
     }
 
     fn mark_running(&self, instance: &mut Instance, server: &Server) {
-        (instance.port, instance.running_since_boot) = (server.endpoint.port, Some(self.store.boot().into()));
+        (instance.port, instance.running_since_boot) = (server.door.endpoint.port, Some(self.store.boot().into()));
     }
 }
 

@@ -5,18 +5,23 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use evictor::{Headroom, Need, Phase};
-use host::{Digest, Hasher};
-use pg_runtime::Runtime;
-use statefs::{Attempt, Backend, CacheKey, Lock, Purpose, StateId, WorkGuard};
+use host::{Digest, Hasher, Host};
+use pg_runtime::{Runtime, major};
+use statefs::{Attempt, Backend, CacheKey, Lock, Purpose, State, StateId, WorkGuard};
 
 use super::Engine;
 use crate::error::{Error, Result};
 use crate::keys;
-use crate::recipe::{Recipe, StageRecipe};
+use crate::recipe::{Recipe, ServerRecipe, StageRecipe};
 
 pub(crate) struct Job<'e, 'r> {
     pub(super) engine: &'e Engine,
     pub(super) recipe: &'r Recipe,
+    /// The engine's, in the recipe's folder.
+    pub(super) host: Host,
+    /// The recipe's, completed from the state that it starts from.
+    pub(super) server: ServerRecipe,
+    pub(super) start: Option<State>,
     pub(super) runtime: Runtime,
     /// Builds of one kind are expected to need similar space.
     pub(super) kind: String,
@@ -29,20 +34,49 @@ pub(crate) struct Job<'e, 'r> {
 
 impl<'e, 'r> Job<'e, 'r> {
     pub(super) fn new(engine: &'e Engine, recipe: &'r Recipe) -> Result<Self> {
-        let runtime = match &recipe.server.image {
+        let start = recipe.from.map(|state| engine.starting_point(state, &recipe.server)).transpose()?;
+        let (start, server) =
+            start.map_or_else(|| (None, recipe.server.clone()), |(state, server)| (Some(state), server));
+        let runtime = match &server.image {
             Some(reference) => engine.image(reference)?,
-            None => Runtime::Local(recipe.server.postgres.find(&engine.host)?),
+            None => Runtime::Local(server.postgres.find(&engine.host)?),
         };
+        if let Some(State { id, engine, .. }) =
+            start.as_ref().filter(|state| major(&state.engine.version) != major(runtime.version()))
+        {
+            let message = format!(
+                "state {} is of PostgreSQL {}, which {} cannot open",
+                id.short(),
+                engine.version,
+                runtime.version()
+            );
+            return Err(Error::usage(message, "Leave out --postgres and --image, or name that version."));
+        }
         let stages = recipe.stages.iter().map(|stage| match stage {
             StageRecipe::Liquibase { .. } => "liquibase",
+            StageRecipe::Sql(_) => "sql",
         });
         let kind = format!(
             "{}: {}",
-            recipe.server.image.as_deref().unwrap_or(runtime.version()),
+            server.image.as_deref().unwrap_or(runtime.version()),
             stages.collect::<Vec<_>>().join("+")
         );
+        let mut host = engine.host.clone();
+        host.environment.folder.clone_from(&recipe.folder);
         let (work, turn_to_plan, warned_of_space) = (OnceLock::new(), Mutex::default(), AtomicBool::new(false));
-        Ok(Self { engine, recipe, runtime, kind, work, backend: OnceLock::new(), turn_to_plan, warned_of_space })
+        Ok(Self {
+            engine,
+            recipe,
+            host,
+            server,
+            start,
+            runtime,
+            kind,
+            work,
+            backend: OnceLock::new(),
+            turn_to_plan,
+            warned_of_space,
+        })
     }
 
     pub(super) fn finish<T>(self, result: Result<T>) -> Result<T> {
@@ -114,7 +148,7 @@ impl<'e, 'r> Job<'e, 'r> {
         if turn.is_some() {
             return Ok(false);
         }
-        let folder = self.engine.host.environment.folder.as_os_str().as_bytes();
+        let folder = self.host.environment.folder.as_os_str().as_bytes();
         let key = keys::key(Hasher::new("turn").field("request", request).field("folder", folder));
         let mut waited = false;
         *turn = Some(self.engine.host.cancel.wait_for(|| match self.engine.store.plans().try_lock(key)? {

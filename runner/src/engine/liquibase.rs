@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use host::{Digest, Hasher};
+use host::{Digest, Hasher, Host};
 use liquibase_bridge::{Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, Target};
-use pg_runtime::Endpoint;
+use pg_runtime::Door;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statefs::{CacheKey, Source};
@@ -18,6 +18,7 @@ use crate::plan::{Plan, Step};
 
 pub(super) struct LiquibaseStage<'a> {
     engine: &'a Engine,
+    host: &'a Host,
     invocation: &'a Invocation,
     liquibase: Liquibase,
     request: Digest,
@@ -28,11 +29,16 @@ pub(super) struct LiquibaseStage<'a> {
 }
 
 impl<'a> LiquibaseStage<'a> {
-    pub(super) fn new(engine: &'a Engine, home: Option<&Path>, invocation: &'a Invocation) -> Result<Self> {
-        let liquibase = Liquibase::find(home, &engine.host)?;
+    pub(super) fn new(
+        engine: &'a Engine,
+        host: &'a Host,
+        home: Option<&Path>,
+        invocation: &'a Invocation,
+    ) -> Result<Self> {
+        let liquibase = Liquibase::find(home, host)?;
         let mut request = Hasher::new("liquibase");
-        request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&engine.host.environment));
-        Ok(Self { engine, invocation, liquibase, request: request.finish(), jvm: None, target: None })
+        request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
+        Ok(Self { engine, host, invocation, liquibase, request: request.finish(), jvm: None, target: None })
     }
 
     /// The database and the user that Liquibase is configured for, if a manifest says.
@@ -43,7 +49,7 @@ impl<'a> LiquibaseStage<'a> {
     }
 
     pub(super) fn likely_target(&self) -> Target {
-        Target::guess(self.invocation, &self.engine.host.environment)
+        Target::guess(self.invocation, &self.host.environment)
     }
 
     pub(super) fn ask_target(&mut self) -> Result<Target> {
@@ -57,12 +63,19 @@ impl<'a> LiquibaseStage<'a> {
         Ok(target)
     }
 
+    fn ready_jvm(&mut self) -> Result<Jvm> {
+        if !matches!(self.jvm, Some((_, true))) {
+            self.ask_target()?;
+        }
+        Ok(self.take_jvm()?.0)
+    }
+
     fn take_jvm(&mut self) -> Result<(Jvm, bool)> {
         if let Some(started) = self.jvm.take() {
             return Ok(started);
         }
         self.engine.events.status("Starting Liquibase");
-        Ok((Jvm::start(&self.liquibase, self.invocation, &self.engine.host)?, false))
+        Ok((Jvm::start(&self.liquibase, self.invocation, self.host)?, false))
     }
 
     fn recall<T: DeserializeOwned>(
@@ -103,7 +116,7 @@ impl Stage for LiquibaseStage<'_> {
     }
 
     fn holds(&self, observation: &Observation) -> bool {
-        observation.holds(&self.liquibase, &self.engine.host)
+        observation.holds(Some(&self.liquibase), self.host)
     }
 
     fn warm_up(&mut self) -> Result<()> {
@@ -111,12 +124,13 @@ impl Stage for LiquibaseStage<'_> {
         Ok(())
     }
 
-    fn open(&mut self, server: &Endpoint, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
-        if !matches!(self.jvm, Some((_, true))) {
-            self.ask_target()?;
-        }
-        let mut jvm = self.take_jvm()?.0;
-        let mut plan = Plan::from(jvm.plan(&login(server))?);
+    fn run_plainly(&mut self, door: &Door) -> Result<()> {
+        Ok(self.ready_jvm()?.run_plain(&login(door))?)
+    }
+
+    fn open(&mut self, door: &Door, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
+        let mut jvm = self.ready_jvm()?;
+        let mut plan = Plan::from(jvm.plan(&login(door))?);
         plan.settings.insert("Liquibase's jars".into(), self.liquibase.fingerprint.to_string());
         if root.is_some() {
             self.shelve(root, &plan)?;
@@ -130,12 +144,12 @@ impl Driver for Jvm {
         Ok(Jvm::begin(self)?)
     }
 
-    fn resume(&mut self, server: &Endpoint, position: usize, notes: &str) -> Result<()> {
-        Ok(Jvm::resume(self, &login(server), position, notes)?)
+    fn resume(&mut self, door: &Door, position: usize, notes: &str) -> Result<()> {
+        Ok(Jvm::resume(self, &login(door), position, notes)?)
     }
 
-    fn reconnect(&mut self, server: &Endpoint, notes: &str) -> Result<()> {
-        Ok(Jvm::reconnect(self, &login(server), notes)?)
+    fn reconnect(&mut self, door: &Door, notes: &str) -> Result<()> {
+        Ok(Jvm::reconnect(self, &login(door), notes)?)
     }
 
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
@@ -144,7 +158,9 @@ impl Driver for Jvm {
                 if !matches!(failure.kind(), FailureKind::Drift | FailureKind::OutOfMemory) =>
             {
                 Error::Step(Box::new(StepFailure {
-                    noun: "changeset",
+                    place: format!("changeset {}", step.identity),
+                    line: None,
+                    failed_state: None,
                     step: step.identity.clone(),
                     file: step.origin.clone(),
                     index,
@@ -175,7 +191,8 @@ impl Driver for Jvm {
 }
 
 /// The URL's parameters go before a driver properties file, which is meant for another server.
-fn login(server: &Endpoint) -> Login {
+fn login(door: &Door) -> Login {
+    let server = &door.endpoint;
     let url = format!("{}?sslmode=disable&gssEncMode=disable", Address::of(server).jdbc_url_without_login());
     Login { url, username: server.username.clone(), password: server.password.clone() }
 }

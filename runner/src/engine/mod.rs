@@ -1,5 +1,6 @@
 //! From a recipe to a state, and from a state to a running database.
 
+mod audit;
 mod base;
 mod build;
 mod committer;
@@ -8,8 +9,11 @@ mod instance;
 mod job;
 mod liquibase;
 mod lookup;
+mod origin;
 mod resolve;
 mod site;
+mod snapshot;
+mod sql;
 mod stage;
 mod survey;
 

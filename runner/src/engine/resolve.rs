@@ -5,11 +5,12 @@ use std::time::Instant;
 use statefs::{CacheKey, State};
 
 use super::base::Ground;
-use super::build::{Build, Order};
+use super::build::{Build, Order, not_cached};
 use super::job::Job;
 use super::liquibase::LiquibaseStage;
 use super::lookup::{self, Found, Lookup};
 use super::site::Site;
+use super::sql::SqlStage;
 use super::stage::{Driver, Stage};
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
@@ -50,17 +51,21 @@ impl Job<'_, '_> {
         for stage in &self.recipe.stages {
             match stage {
                 StageRecipe::Liquibase { home, invocation } => {
-                    let mut stage = LiquibaseStage::new(self.engine, home.as_deref(), invocation)?;
+                    let mut stage = LiquibaseStage::new(self.engine, &self.host, home.as_deref(), invocation)?;
                     if ground.is_none() {
                         ground = Some(self.ground(Some(&mut stage))?);
                     }
                     stages.push(Box::new(stage));
                 }
+                StageRecipe::Sql(recipe) => stages.push(Box::new(SqlStage::new(&self.host, recipe)?)),
             }
         }
         let ground = ground.map_or_else(|| self.ground(None), Ok)?;
-        let state = self.base(&ground)?;
-        Ok((stages, Reached { root: ground.key, ground, state, steps: Counts::default(), saved_ms: 0 }))
+        let (state, root) = match &self.start {
+            Some(state) => (state.clone(), keys::root_on(state.id, ground.key)),
+            None => (self.base(&ground)?, ground.key),
+        };
+        Ok((stages, Reached { root, ground, state, steps: Counts::default(), saved_ms: 0 }))
     }
 
     pub(super) fn plan(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
@@ -86,7 +91,10 @@ impl Job<'_, '_> {
     }
 
     fn resolve_stage(&self, stage: &mut dyn Stage, at: &mut Reached) -> Result<()> {
-        let mut planned = self.plan(stage, at)?;
+        let mut planned = if self.recipe.refresh { self.plan_live(stage, at)? } else { self.plan(stage, at)? };
+        if self.recipe.refresh {
+            self.engine.store.retire(&keys::chain(at.root, &planned.plan))?;
+        }
         let mut claimed: Option<Vec<CacheKey>> = None;
         loop {
             let start = Instant::now();
@@ -102,19 +110,17 @@ impl Job<'_, '_> {
                 continue;
             }
             self.end_turn_to_plan();
-            if !hit && planned.live.is_none() {
+            if !hit && planned.live.is_none() && !stage.plans_without_server() {
                 planned = self.plan_live(stage, at)?;
                 continue;
             }
             self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id, latency_ms });
             let Planned { plan, live } = planned;
             let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
-            let order =
-                Order { plan: &plan, keys: &keys, from, offset: at.steps.total, source: stage.source(), salvage: None };
-            let last = match live {
-                Some(live) if !hit => self.build(stage, &order, live, at)?,
-                _ => self.pass(&order, live.map(|(site, _)| site))?,
-            };
+            let (offset, depth, source) = (at.steps.total, at.state.position(), stage.source());
+            let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None };
+            let last =
+                if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) }?;
             at.steps.add(total, cached);
             (at.root, at.state, at.saved_ms) = (keys::root_after(last.state.key, last.reads), last.state, saved_ms);
             return Ok(());
@@ -124,7 +130,7 @@ impl Job<'_, '_> {
     fn plan_live(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
         stage.warm_up()?;
         let site = Site::open(self, &at.state, &at.ground.cluster)?;
-        let opened = stage.open(&site.endpoint, Some(at.root).filter(|_| !at.state.single_use));
+        let opened = stage.open(&site.door, Some(at.root).filter(|_| !at.state.single_use));
         let (plan, driver) =
             opened.map_err(|error| error.during(evictor::Phase::PrepareStep, at.state.cluster_bytes))?;
         Ok(Planned { plan, live: Some((site, driver)) })
@@ -144,18 +150,15 @@ impl Job<'_, '_> {
         &self,
         stage: &mut dyn Stage,
         order: &Order<'_>,
-        live: (Site<'_>, Box<dyn Driver>),
+        live: Option<(Site<'_>, Box<dyn Driver>)>,
         at: &Reached,
     ) -> Result<Found> {
         self.remember_build(stage, order.plan, at)?;
         if let Some(step) = order.keys.len().checked_sub(1).and_then(|index| order.plan.steps.get(index)) {
             let reason = step.unrepeatable.as_deref().unwrap_or_default();
-            self.engine.events.warn(format!(
-                "{} and the steps after it are not cached, because {reason}; --assume-repeatable caches them",
-                step.identity
-            ));
+            self.engine.events.warn(not_cached(&step.identity, reason));
         }
-        let built = self.run_order(order, live, at);
+        let built = self.run_order(stage, order, live, at);
         if let Err(Error::Step(failure)) = &built
             && let Err(error) = self.salvage(stage, order, failure.index, at)
         {
@@ -164,13 +167,25 @@ impl Job<'_, '_> {
         built?.ok_or_else(|| Error::Drift("the build ended without a state".into()))
     }
 
-    fn run_order(&self, order: &Order<'_>, live: (Site<'_>, Box<dyn Driver>), at: &Reached) -> Result<Option<Found>> {
-        let (mut site, driver) = live;
-        if order.from.position > 0 {
-            self.work()?.hold(order.from.state.id, 0)?;
-            site.discard(self)?;
-            site = Site::open(self, &order.from.state, &at.ground.cluster)?;
-        }
+    fn run_order(
+        &self,
+        stage: &mut dyn Stage,
+        order: &Order<'_>,
+        live: Option<(Site<'_>, Box<dyn Driver>)>,
+        at: &Reached,
+    ) -> Result<Option<Found>> {
+        let open = || Site::open(self, &order.from.state, &at.ground.cluster);
+        let (site, driver) = match live {
+            Some(live) if order.from.position == 0 => live,
+            Some((planned_on, driver)) => {
+                self.work()?.hold(order.from.state.id, 0)?;
+                planned_on.discard(self)?;
+                (open()?, driver)
+            }
+            None => open()
+                .and_then(|site| Ok((stage.open(&site.door, None)?.1, site)))
+                .map(|(driver, site)| (site, driver))?,
+        };
         Build::run(self, order, site, driver)
     }
 
@@ -187,9 +202,9 @@ impl Job<'_, '_> {
             return Ok(());
         }
         self.engine.events.status("Keeping the state before the failed step");
-        let Planned { plan, live: Some(live) } = self.plan_live(stage, at)? else { return Ok(()) };
+        let Planned { plan, live } = self.plan_live(stage, at)?;
         if keys::chain(at.root, &plan).get(boundary) == failed.keys.get(boundary) {
-            self.run_order(&Order { plan: &plan, from, salvage: Some(boundary), ..*failed }, live, at)?;
+            self.run_order(stage, &Order { plan: &plan, from, salvage: Some(boundary), ..*failed }, live, at)?;
         }
         Ok(())
     }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use evictor::Phase;
-use pg_runtime::{Cluster, Duty, Endpoint, Server, ServerOptions, data_folder, is_transient};
+use pg_runtime::{Cluster, Door, Duty, Server, ServerOptions, data_folder, is_transient};
 use statefs::{Capturer, State};
 
 use super::job::Job;
@@ -13,7 +13,7 @@ pub(super) struct Site<'j> {
     /// Stopped while a cluster with unlogged tables is captured, and at the end.
     server: Option<Server>,
     pub(super) capturer: Capturer<'j>,
-    pub(super) endpoint: Endpoint,
+    pub(super) door: Door,
     folder: PathBuf,
     options: ServerOptions,
 }
@@ -30,7 +30,7 @@ impl<'j> Site<'j> {
             let capturer = work.branch(job.backend()?, state.id, &data_folder(&folder), is_transient)?;
             let options = ServerOptions::new(Duty::Build, &cluster.database, &cluster.username);
             let server = job.runtime.start(&folder, &options, &job.engine.host)?;
-            Ok(Self { endpoint: server.endpoint.clone(), server: Some(server), capturer, folder, options })
+            Ok(Self { door: server.door.clone(), server: Some(server), capturer, folder, options })
         };
         open().map_err(|error: Error| error.during(Phase::PrepareStep, state.cluster_bytes))
     }
@@ -41,7 +41,7 @@ impl<'j> Site<'j> {
 
     pub(super) fn restart(&mut self, job: &Job<'_, '_>) -> Result<()> {
         let server = self.server.insert(job.runtime.start(&self.folder, &self.options, &job.engine.host)?);
-        self.endpoint = server.endpoint.clone();
+        self.door = server.door.clone();
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use host::Digest;
 use liquibase_bridge::{Applied, Inspection, Observation};
-use pg_runtime::Endpoint;
+use pg_runtime::Door;
 use statefs::{CacheKey, Source};
 
 use crate::error::Result;
@@ -25,8 +25,16 @@ pub(super) trait Stage {
     /// Gets a driver on its way, while the caller makes a server for it.
     fn warm_up(&mut self) -> Result<()>;
 
+    /// Whether any server will do for [`Self::open`], since the plan does not depend on it.
+    fn plans_without_server(&self) -> bool {
+        false
+    }
+
+    /// Runs the whole stage in one go, as it would be run without pgstrata.
+    fn run_plainly(&mut self, door: &Door) -> Result<()>;
+
     /// Plans on a server that holds the stage's parent, and gives the driver that can apply the plan.
-    fn open(&mut self, server: &Endpoint, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)>;
+    fn open(&mut self, door: &Door, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)>;
 }
 
 /// Applies a plan a step at a time.
@@ -35,10 +43,10 @@ pub(super) trait Driver {
     fn begin(&mut self) -> Result<()>;
 
     /// Starts after `position` steps, on a server that holds them.
-    fn resume(&mut self, server: &Endpoint, position: usize, notes: &str) -> Result<()>;
+    fn resume(&mut self, door: &Door, position: usize, notes: &str) -> Result<()>;
 
     /// Goes on where it was, after a restart of the server.
-    fn reconnect(&mut self, server: &Endpoint, notes: &str) -> Result<()>;
+    fn reconnect(&mut self, door: &Door, notes: &str) -> Result<()>;
 
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied>;
 

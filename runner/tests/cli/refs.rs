@@ -44,7 +44,7 @@ fn a_state_that_is_used_pinned_or_a_parent_is_removed_only_on_demand() {
 fn a_running_build_is_tagged_at_its_last_or_its_next_boundary() {
     let gate = tempfile::NamedTempFile::new().unwrap();
     let waits = format!(
-        "DO $$ BEGIN WHILE pg_stat_file('{}', true) IS NOT NULL LOOP PERFORM pg_sleep(0.02); END LOOP; END $$",
+        "DO $$ BEGIN WHILE (pg_stat_file('{}', true)).size IS NOT NULL LOOP PERFORM pg_sleep(0.02); END LOOP; END $$",
         gate.path().display()
     );
     let lab = Lab::with(&["SELECT 1", &waits, "SELECT 3"]);

@@ -54,6 +54,11 @@ impl Catalog {
                 })?;
             }
             Operation::StateRemoved { state, reason } => self.remove_subtree(summary, time, state, &reason)?,
+            Operation::StateRetired { state } => {
+                self.subtree(state)?
+                    .into_iter()
+                    .try_for_each(|state| self.put_state(&State { retired: true, ..state }))?;
+            }
             Operation::TreeChanged { state, tree_bytes } => {
                 self.change_state(summary, state, |state| state.tree_bytes = tree_bytes)?;
             }

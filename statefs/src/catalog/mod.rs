@@ -69,9 +69,10 @@ impl Catalog {
         self.state(id)?.ok_or(Error::Vanished(id))
     }
 
-    /// The states under a key, newest first.
+    /// The states under a key that are not retired, newest first.
     pub fn states_by_key(&self, key: CacheKey) -> Result<Vec<State>> {
         let mut states: Vec<State> = self.select("SELECT record FROM states WHERE key = ?", [key.to_string()])?;
+        states.retain(|state| !state.retired);
         states.sort_by_key(|state| std::cmp::Reverse((state.created_at, state.id)));
         Ok(states)
     }
@@ -88,6 +89,15 @@ impl Catalog {
                         ORDER BY 2 DESC, 1)
                     SELECT record FROM tree";
         self.select(walk, [])
+    }
+
+    /// The base state from which a state descends.
+    pub fn base_of(&self, id: StateId) -> Result<State> {
+        let walk = "WITH RECURSIVE line (parent, record) AS (
+                        SELECT parent, record FROM states WHERE id = ?
+                        UNION ALL SELECT s.parent, s.record FROM states s JOIN line ON s.id = line.parent)
+                    SELECT record FROM line WHERE parent IS NULL";
+        self.select(walk, [id.to_string()])?.pop().ok_or(Error::Vanished(id))
     }
 
     pub fn children(&self, id: StateId) -> Result<Vec<State>> {

@@ -36,6 +36,7 @@ impl Image {
         for change in delta.changes {
             let earlier = self.entries.remove(&change.name).filter(|old| matches!(old.node, Node::File { .. }));
             let Some(node) = change.node else { continue };
+            let earlier = earlier.filter(|_| matches!(node, Node::File { .. }));
             let (origin, mut runs) = earlier.map_or((None, Vec::new()), |old| (old.origin, old.runs));
             runs.extend(change.runs.into_iter().map(|run| (index, run)));
             self.entries.insert(change.name, Content { node, origin, runs });

@@ -64,6 +64,12 @@ impl Tracker {
         Ok(tracker)
     }
 
+    /// Has the next capture compare every file with the origin.
+    pub(crate) fn trust_nothing(&mut self) {
+        let unknown = |node: &Node| Known { node: node.clone(), stamp: None, hashes: None };
+        self.known = self.origin.entries.iter().map(|(name, content)| (name.clone(), unknown(&content.node))).collect();
+    }
+
     pub(crate) fn scan(&self) -> io::Result<Scan> {
         self.clock.write_all_at(b".", 0)?;
         Scan::of(&self.root, Stamp::of(&rustix::fs::fstat(self.clock.file())?).changed, self.skip)

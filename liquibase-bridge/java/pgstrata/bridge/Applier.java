@@ -60,12 +60,19 @@ final class Applier extends UpdateVisitor {
         channel.send("ready");
         Map<String, Object> scope = new HashMap<>();
         history.addDeploymentId(scope);
-        Scope.child(scope, () -> update.visit(changeSets, this));
-        if (visited != steps.size()) {
-            throw new Failure.Drift("Liquibase left out steps that it had planned");
+        try {
+            Scope.child(scope, () -> update.visit(changeSets, this));
+            if (visited != steps.size()) {
+                throw new Failure.Drift("Liquibase left out steps that it had planned");
+            }
+            await("finish");
+            update.database.afterUpdate();
+        } finally {
+            releaseLock();
         }
-        await("finish");
-        update.database.afterUpdate();
+    }
+
+    private void releaseLock() {
         try {
             lock.releaseLock();
         } catch (LockException kept) {

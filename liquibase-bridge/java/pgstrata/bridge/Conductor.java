@@ -4,6 +4,7 @@ import java.io.OutputStream;
 import java.lang.reflect.Constructor;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.List;
 import liquibase.Scope;
 import liquibase.command.CleanUpCommandStep;
 import liquibase.command.CommandResultsBuilder;
@@ -39,13 +40,20 @@ final class Conductor {
                 "inputs", inputs.all());
 
         ClassPath classPath = new ClassPath(inputs);
+        String root = String.valueOf(command.getArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_FILE_ARG));
         RecordingAccessor accessor =
-                new RecordingAccessor(Scope.getCurrentScope().getResourceAccessor(), classPath, inputs);
-        overrides.connectTo(new Login(channel.receive()));
+                new RecordingAccessor(Scope.getCurrentScope().getResourceAccessor(), root, classPath, inputs);
+        List<String> order = channel.receive();
+        overrides.connectTo(new Login(order));
         Deque<CleanUpCommandStep> toClean = new ArrayDeque<>();
         try {
             Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
-                Update update = runUpToUpdate(results, toClean);
+                AbstractUpdateCommandStep step = runUpToUpdate(results, toClean);
+                if (order.get(0).equals("plain")) {
+                    step.run(results);
+                    return;
+                }
+                Update update = new Update(step, results);
                 Plan plan = new Plan(update, settings, classPath, inputs);
                 Applier applier = new Applier(update, plan, channel, inputs);
                 plan.send(channel, accessor.digest);
@@ -58,7 +66,8 @@ final class Conductor {
         }
     }
 
-    private Update runUpToUpdate(CommandResultsBuilder results, Deque<CleanUpCommandStep> toClean) throws Exception {
+    private AbstractUpdateCommandStep runUpToUpdate(CommandResultsBuilder results, Deque<CleanUpCommandStep> toClean)
+            throws Exception {
         CommandScope command = results.getCommandScope();
         for (CommandStep step : command.getCommand().getPipeline()) {
             if (step instanceof DatabaseChangelogCommandStep) {
@@ -68,7 +77,7 @@ final class Conductor {
             }
             if (step instanceof AbstractUpdateCommandStep) {
                 toClean.push((AbstractUpdateCommandStep) step);
-                return new Update((AbstractUpdateCommandStep) step, results);
+                return (AbstractUpdateCommandStep) step;
             }
             step.run(results);
             if (step instanceof CleanUpCommandStep) {

@@ -19,9 +19,13 @@ final class RecordingAccessor implements ResourceAccessor {
     final String digest;
     private final ResourceAccessor accessor;
     private final Inputs inputs;
+    /** A root changelog that is named as under Spring has the others looked up in that way too. */
+    private final boolean likeSpring;
     private final List<Path> roots = new ArrayList<>();
 
-    RecordingAccessor(ResourceAccessor accessor, ClassPath classPath, Inputs inputs) throws IOException {
+    RecordingAccessor(ResourceAccessor accessor, String rootChangeLog, ClassPath classPath, Inputs inputs)
+            throws IOException {
+        likeSpring = rootChangeLog.startsWith("classpath:") || rootChangeLog.startsWith("classpath*:");
         this.accessor = accessor;
         this.inputs = inputs;
         String searchPath = GlobalConfiguration.SEARCH_PATH.getCurrentValue();
@@ -29,7 +33,7 @@ final class RecordingAccessor implements ResourceAccessor {
             roots.add(Paths.get("."));
             roots.addAll(classPath.folders);
         }
-        Hash hash = new Hash().add(searchPath).add(roots.toString());
+        Hash hash = new Hash().add(likeSpring + " " + searchPath).add(roots.toString());
         for (Path jar : classPath.jars) {
             hash.add(inputs.fileIfAny(jar));
         }
@@ -49,7 +53,8 @@ final class RecordingAccessor implements ResourceAccessor {
     }
 
     @Override
-    public List<Resource> getAll(String path) throws IOException {
+    public List<Resource> getAll(String name) throws IOException {
+        String path = resolve(name);
         inputs.sought(path);
         List<Path> candidates = candidates(path);
         candidates.forEach(inputs::path);
@@ -59,7 +64,8 @@ final class RecordingAccessor implements ResourceAccessor {
     }
 
     @Override
-    public List<Resource> search(String path, SearchOptions options) throws IOException {
+    public List<Resource> search(String name, SearchOptions options) throws IOException {
+        String path = resolve(name);
         inputs.sought(path + "/*");
         boolean recursive = options != null && options.getMaxDepth() > 1;
         list(path, recursive);
@@ -88,6 +94,10 @@ final class RecordingAccessor implements ResourceAccessor {
     static Path shorten(Path path) {
         Path normal = path.normalize();
         return normal.toString().isEmpty() ? Paths.get(".") : normal;
+    }
+
+    private String resolve(String name) {
+        return likeSpring ? name.replaceFirst("^/?classpath\\*?:/*", "") : name;
     }
 
     private void list(String path, boolean recursive) throws IOException {

@@ -69,6 +69,11 @@ impl Database {
         (count("cached"), count("executed"))
     }
 
+    #[track_caller]
+    pub(crate) fn assert_holds_the_same_as(&self, other: &Self) {
+        assert_eq!(super::picture::take(&self.endpoint), super::picture::take(&other.endpoint));
+    }
+
     /// The rows, with `|` between values and a line break between rows.
     pub(crate) fn query(&self, sql: &str) -> String {
         let rows = Client::connect(&self.endpoint).unwrap().query(sql).unwrap().into_iter();

@@ -104,6 +104,21 @@ impl Lab {
         self
     }
 
+    /// Lets scripts call `pgstrata`.
+    pub(crate) fn put_on_path(&mut self) {
+        let path = format!("{}:{}", self.binary.parent().unwrap().display(), self.variables["PATH"].display());
+        self.set("PATH", path);
+    }
+
+    /// Runs a shell line that starts with a Git command.
+    pub(crate) fn git(&self, line: &str) {
+        let mut shell = self.program("sh");
+        for role in ["AUTHOR", "COMMITTER"] {
+            shell.env(format!("GIT_{role}_NAME"), "test").env(format!("GIT_{role}_EMAIL"), "test@example.com");
+        }
+        succeed(shell.arg("-c").arg(format!("git {line}")));
+    }
+
     /// Moves the store to a file system that `scripts/test --all` has mounted.
     pub(crate) fn store_on(&mut self, variable: &str) {
         let parent = PathBuf::from(std::env::var_os(variable).expect("scripts/test --all mounts this file system"));

@@ -50,7 +50,7 @@ impl Lab {
         programs.create_cluster(folder.path(), &cluster, &host).unwrap();
         let options = ServerOptions::new(Duty::Build, &like.database, &like.username);
         let server = programs.start(folder.path(), &options, &host).unwrap();
-        let Endpoint { port, database, username, password } = &server.endpoint;
+        let Endpoint { port, database, username, password } = &server.door.endpoint;
 
         let home = std::path::Path::new(&self.variables["LIQUIBASE_HOME"]);
         let mut command = self.program(Java::find(home, &host.environment).unwrap().program);
@@ -75,6 +75,6 @@ impl Lab {
         });
         command.arg(format!("--url=jdbc:postgresql://127.0.0.1:{port}/{database}"));
         succeed(command.arg(format!("--username={username}")).arg(format!("--password={password}")).args(&own));
-        picture::take(&server.endpoint)
+        picture::take(&server.door.endpoint)
     }
 }

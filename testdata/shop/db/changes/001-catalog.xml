@@ -17,6 +17,7 @@
 
     <changeSet id="first-products" author="shop">
         <loadData tableName="product" file="../data/products.csv" relativeToChangelogFile="true">
+            <column name="title" type="string"/>
             <column name="price" type="numeric"/>
         </loadData>
     </changeSet>

@@ -1,0 +1,70 @@
+//! The starter's own way into a server, which works whatever the migrations do to the password.
+
+use std::path::PathBuf;
+
+use host::Cancel;
+
+use crate::docker::Container;
+use crate::server::major;
+use crate::{Client, Endpoint, Result, quote_identifier, quote_literal};
+
+const WRONG_PASSWORD: &str = "28P01";
+
+#[derive(Clone)]
+pub struct Door {
+    pub endpoint: Endpoint,
+    pub(crate) version: String,
+    pub(crate) way: Way,
+}
+
+#[derive(Clone)]
+pub(crate) enum Way {
+    /// The cluster's folder, in which the socket lies.
+    Socket(PathBuf),
+    Container(Box<Container>),
+}
+
+impl Door {
+    /// A session as any client would get.
+    pub fn connect(&self, database: &str, cancel: &Cancel) -> Result<Client> {
+        let mut client = self.open(&Endpoint { database: database.into(), ..self.endpoint.clone() }, "")?;
+        client.cancel = cancel.clone();
+        Ok(client)
+    }
+
+    /// A session that is free of the settings which the migrations have stored.
+    pub fn connect_neutrally(&self) -> Result<Client> {
+        self.open(&self.endpoint, &self.neutral_options())
+    }
+
+    /// Only the password's hash goes to the server, which may log its statements.
+    pub(crate) fn set_password(&self) -> Result<()> {
+        let Endpoint { database, username, password, .. } = &self.endpoint;
+        let secret = postgres_protocol::password::scram_sha_256(password.as_bytes());
+        let statement = format!("ALTER ROLE {} PASSWORD {}", quote_identifier(username), quote_literal(&secret));
+        match &self.way {
+            Way::Socket(_) => self.connect_neutrally()?.execute(&statement),
+            Way::Container(container) => container.psql(
+                &statement,
+                &[("PGUSER", username), ("PGDATABASE", database), ("PGOPTIONS", &self.neutral_options())],
+            ),
+        }
+    }
+
+    fn open(&self, endpoint: &Endpoint, options: &str) -> Result<Client> {
+        let Way::Socket(data) = &self.way else {
+            return match Client::through_port(endpoint, options) {
+                Err(error) if error.sql_state() == Some(WRONG_PASSWORD) => {
+                    self.set_password().and_then(|()| Client::through_port(endpoint, options))
+                }
+                connected => connected,
+            };
+        };
+        Client::through_socket(data, endpoint, options)
+    }
+
+    fn neutral_options(&self) -> String {
+        let triggers = if major(&self.version) >= 17 { " -c event_triggers=off" } else { "" };
+        format!("-c role=none -c default_transaction_read_only=off -c statement_timeout=0{triggers}")
+    }
+}

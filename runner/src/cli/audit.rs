@@ -1,0 +1,48 @@
+use clap::Args;
+use serde_json::json;
+
+use super::context::Context;
+use super::inputs::Inputs;
+use super::report::{FAILED, Report};
+use super::view::one_line;
+use super::{Outcome, diff};
+
+/// Build with plain Liquibase on a new cluster, and compare with what the cache serves
+///
+/// Objects, sequences, settings and every row are compared. If anything differs it builds a second time, to tell
+/// what differs between any two runs. The exit code is 1 if something else is left.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata audit --changelog-file db/changelog.xml")]
+pub(super) struct Audit {
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+impl Audit {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let engine = context.engine()?;
+        let (audit, steps) = engine.audit(&self.inputs.assemble(context, &engine)?.recipe)?;
+        let mut answer = json!(audit);
+        (answer["equal"], answer["steps"]) = (audit.is_equal().into(), json!(steps));
+        context.progress.clear();
+        context.output.result(&answer, || {
+            let mut lines = diff::lines(&audit.difference);
+            lines.extend(audit.contents.iter().map(|name| format!("values of {} differ", one_line(name))));
+            if !audit.volatile.is_empty() {
+                lines.push(format!("Different in any two runs: {}", one_line(&audit.volatile.join(", "))));
+            }
+            lines.push(
+                if audit.is_equal() {
+                    "The cache serves what a plain build makes"
+                } else {
+                    "The cache differs from a plain build; --refresh replaces its states"
+                }
+                .into(),
+            );
+            lines.join("\n")
+        })?;
+        if audit.is_equal() { Ok(()) } else { Err(Report::exit(FAILED)) }
+    }
+}

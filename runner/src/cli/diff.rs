@@ -1,0 +1,80 @@
+use clap::Args;
+use serde_json::json;
+
+use super::context::Context;
+use super::report::{FAILED, Report};
+use super::select::{self, Thing};
+use super::view::one_line;
+use super::{Outcome, assemble};
+use crate::compare::{Difference, Picture};
+use crate::engine::{Engine, InstanceOptions};
+use crate::recipe::Recipe;
+
+/// Compare the objects and row counts of two databases
+///
+/// The exit code is 1 if they differ.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata diff release-1.4 dev")]
+pub(super) struct Diff {
+    /// An instance, a state or a ref
+    before: String,
+    /// The one to compare it with
+    after: String,
+}
+
+impl Diff {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let engine = context.engine()?;
+        let difference =
+            Difference::between(&picture(context, &engine, &self.before)?, &picture(context, &engine, &self.after)?);
+        let mut answer = json!(difference);
+        answer["equal"] = difference.is_empty().into();
+        context.progress.clear();
+        context.output.result(&answer, || {
+            if difference.is_empty() { "No differences".into() } else { lines(&difference).join("\n") }
+        })?;
+        if difference.is_empty() { Ok(()) } else { Err(Report::exit(FAILED)) }
+    }
+}
+
+fn picture(context: &Context, engine: &Engine, text: &str) -> Result<Picture, Report> {
+    let accept = |thing| Some(thing).filter(|thing| !matches!(thing, Thing::Build(_)));
+    match select::one(context, engine, (text, "instance, state or ref"), accept)? {
+        Thing::Instance(instance) => Ok(Picture::of(&engine.reach(&instance)?)?),
+        Thing::State(state) => {
+            let recipe = Recipe { from: Some(state.id), ..assemble::blank(context, super::file::Server::default())? };
+            Ok(Picture::of(&engine.prepare(&recipe, &InstanceOptions::default())?.running.endpoint)?)
+        }
+        Thing::Build(_) => Err(statefs::Error::NotFound { what: "state", name: text.into() }.into()),
+    }
+}
+
+/// What comes or goes with its table is not listed by itself.
+pub(super) fn lines(difference: &Difference) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (sign, objects) in [('+', &difference.added), ('-', &difference.removed), ('~', &difference.changed)] {
+        let tables: Vec<_> =
+            objects.iter().filter(|object| sign != '~' && object.kind == "table").map(|table| &table.name).collect();
+        for object in objects {
+            let owner = object.name.rsplit_once(if object.kind == "column" { "." } else { " on " });
+            if owner.is_some_and(|(start, end)| tables.iter().any(|table| *table == start || *table == end)) {
+                continue;
+            }
+            lines.push(one_line(&format!("{sign} {} {}", object.kind, object.name)));
+            if let (Some(before), Some(after)) = (&object.before, &object.after) {
+                let changes = similar::TextDiff::from_lines(before, after);
+                let changes = changes.iter_all_changes().filter(|change| change.tag() != similar::ChangeTag::Equal);
+                lines.extend(changes.map(|change| format!("    {} {}", change.tag(), one_line(change.value().trim()))));
+            }
+        }
+    }
+    let rows = |count: Option<u64>| count.map_or_else(|| "none".into(), |count| count.to_string());
+    lines.extend(
+        difference.row_counts.iter().map(|count| {
+            one_line(&format!("rows of {}: {} -> {}", count.table, rows(count.before), rows(count.after)))
+        }),
+    );
+    lines
+}

@@ -1,0 +1,298 @@
+//! `pgstrata.yaml`, and the user's configuration file, which has the same keys. Only this module reads YAML.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use serde::de::{self, Deserializer, SeqAccess, Visitor};
+
+use super::inputs::BackendChoice;
+use super::report::{Report, USAGE};
+use crate::recipe::OnFailure;
+use crate::schedule::Snapshots;
+
+pub(super) const NAME: &str = "pgstrata.yaml";
+const MAX_BYTES: u64 = 1 << 20;
+/// A key that is less like any known one than this gets no suggestion.
+const LEAST_LIKENESS: f64 = 0.6;
+
+/// Settings and recipes for pgstrata. Paths start at the file's folder.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(title = "pgstrata.yaml"))]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub(super) struct File {
+    /// The folder that holds the states and instances.
+    pub(super) store: Option<PathBuf>,
+    /// How states are kept and cloned.
+    pub(super) backend: Option<BackendChoice>,
+    /// Download nothing.
+    pub(super) offline: Option<bool>,
+    /// The Liquibase home.
+    pub(super) liquibase: Option<PathBuf>,
+    /// Which states to capture.
+    pub(super) snapshots: Option<Snapshots>,
+    /// What to keep of a failed step.
+    pub(super) on_failure: Option<OnFailure>,
+    /// The server of every recipe, as far as the recipe says nothing else.
+    #[serde(default)]
+    pub(super) server: Server,
+    /// The recipe to use when none is named. A single recipe, or one named `default`, needs no such key.
+    pub(super) default: Option<String>,
+    /// The recipes, by name.
+    #[serde(default)]
+    pub(super) recipes: BTreeMap<String, Recipe>,
+}
+
+/// A server and the stages that are run on it.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub(super) struct Recipe {
+    #[serde(default)]
+    pub(super) server: Server,
+    /// A ref or a state to start from, in the place of a new cluster.
+    pub(super) from: Option<String>,
+    /// In the order in which they are run.
+    #[serde(default)]
+    pub(super) stages: Vec<Stage>,
+    pub(super) snapshots: Option<Snapshots>,
+    pub(super) on_failure: Option<OnFailure>,
+    /// Cache steps that run commands or read the server's files.
+    #[serde(default)]
+    pub(super) assume_repeatable: bool,
+}
+
+/// A PostgreSQL server and its new cluster.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub(super) struct Server {
+    /// A version such as 17, or a folder of programs.
+    #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
+    pub(super) postgres: Option<String>,
+    /// A Docker image, in the place of `postgres`.
+    pub(super) image: Option<String>,
+    pub(super) database: Option<String>,
+    pub(super) username: Option<String>,
+    /// UTF8 by default.
+    pub(super) encoding: Option<String>,
+    /// C.UTF-8 by default.
+    pub(super) locale: Option<String>,
+    /// Lines for postgresql.conf.
+    #[serde(default)]
+    #[cfg_attr(test, schemars(with = "BTreeMap<String, tests::Scalar>"))]
+    pub(super) settings: BTreeMap<String, String>,
+}
+
+/// Either `sql` or `liquibase`.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub(super) struct Stage {
+    /// Files, folders and globs; each file is a step.
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub(super) sql: Vec<String>,
+    /// psql variables for `sql`.
+    #[serde(default)]
+    #[cfg_attr(test, schemars(with = "BTreeMap<String, tests::Scalar>"))]
+    pub(super) variables: BTreeMap<String, String>,
+    /// The encoding of those `sql` files that have no byte-order mark.
+    pub(super) encoding: Option<String>,
+    pub(super) liquibase: Option<Liquibase>,
+}
+
+/// Liquibase's inputs, under its own names.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+#[expect(clippy::struct_field_names, reason = "the names are Liquibase's")]
+pub(super) struct Liquibase {
+    /// With `classpath:` in front, files are found and named as under Spring.
+    pub(super) changelog_file: Option<String>,
+    pub(super) defaults_file: Option<String>,
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub(super) search_path: Vec<String>,
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub(super) contexts: Vec<String>,
+    pub(super) label_filter: Option<String>,
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub(super) classpath: Vec<String>,
+    pub(super) default_schema_name: Option<String>,
+    pub(super) liquibase_schema_name: Option<String>,
+    /// Changelog properties.
+    #[serde(default)]
+    #[cfg_attr(test, schemars(with = "BTreeMap<String, tests::Scalar>"))]
+    pub(super) properties: BTreeMap<String, String>,
+    /// Stop after this many changesets.
+    pub(super) count: Option<u32>,
+    /// Stop at this tag.
+    #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
+    pub(super) to_tag: Option<String>,
+    /// Any other options of Liquibase's.
+    #[serde(default)]
+    pub(super) args: Vec<String>,
+}
+
+impl File {
+    /// A file that does not exist says nothing.
+    pub(super) fn read(path: &Path) -> Result<Self, Report> {
+        let invalid = |message: String, hint: String| {
+            Report::new(USAGE, "invalid_config", format!("{}{message}", path.display()), hint)
+        };
+        let mut bytes = Vec::new();
+        match fs_err::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(Self::default()),
+            Ok(length) if length as u64 > MAX_BYTES => {
+                return Err(invalid(": it has more than 1 MiB".into(), "Keep SQL in files of its own.".into()));
+            }
+            read => read?,
+        };
+        let text = host::unmarked(&bytes).map_or_else(|| String::from_utf8(bytes), Ok).map_err(|error| {
+            let line = error.as_bytes()[..error.utf8_error().valid_up_to()].split(|byte| *byte == b'\n').count();
+            invalid(format!(":{line}: this line is not UTF-8"), "Save the file as UTF-8.".into())
+        })?;
+        let parsed = serde_yaml::from_str::<Option<Self>>(&text).map_err(|error| {
+            let (message, line) = (error.to_string(), error.location().map(|place| place.line()));
+            let message = message.split(" at line ").next().unwrap_or_default();
+            let (message, hint) =
+                suggestion(message).unwrap_or((message, "docs/configuration.md lists the keys.".into()));
+            invalid(format!("{}: {message}", line.map(|line| format!(":{line}")).unwrap_or_default()), hint)
+                .with(&serde_json::json!({ "line": line }))
+        })?;
+        let mut file = parsed.unwrap_or_default();
+        let folder = path.parent().unwrap_or(path);
+        (file.store, file.liquibase) =
+            (file.store.map(|store| folder.join(store)), file.liquibase.map(|home| folder.join(home)));
+        for server in file.recipes.values_mut().map(|recipe| &mut recipe.server).chain([&mut file.server]) {
+            let is_folder =
+                |text: &&mut String| matches!(pg_runtime::Choice::parse(text.as_ref()), pg_runtime::Choice::Folder(_));
+            if let Some(programs) = server.postgres.as_mut().filter(is_folder) {
+                *programs = folder.join(&*programs).to_string_lossy().into();
+            }
+        }
+        Ok(file)
+    }
+
+    /// This file's settings, and the other's where this one has none.
+    pub(super) fn over(self, other: Self) -> Self {
+        Self {
+            store: self.store.or(other.store),
+            backend: self.backend.or(other.backend),
+            offline: self.offline.or(other.offline),
+            liquibase: self.liquibase.or(other.liquibase),
+            snapshots: self.snapshots.or(other.snapshots),
+            on_failure: self.on_failure.or(other.on_failure),
+            server: self.server.over(other.server),
+            ..self
+        }
+    }
+}
+
+impl Server {
+    /// `postgres` and `image` are one choice.
+    pub(super) fn over(self, other: Self) -> Self {
+        let (postgres, image) = if self.postgres.is_some() || self.image.is_some() {
+            (self.postgres, self.image)
+        } else {
+            (other.postgres, other.image)
+        };
+        Self {
+            postgres,
+            image,
+            database: self.database.or(other.database),
+            username: self.username.or(other.username),
+            encoding: self.encoding.or(other.encoding),
+            locale: self.locale.or(other.locale),
+            settings: other.settings.into_iter().chain(self.settings).collect(),
+        }
+    }
+}
+
+/// A text under nested keys in someone else's YAML file, whose keys may also be joined with dots.
+pub(super) fn foreign_value(yaml: &str, key: &str) -> Option<String> {
+    fn find(value: &serde_yaml::Value, key: &str) -> Option<String> {
+        if key.is_empty() {
+            return value.as_str().map(Into::into);
+        }
+        value.as_mapping()?.iter().find_map(|(name, value)| {
+            let rest = key.strip_prefix(&name.as_str()?.replace('-', "").to_lowercase())?;
+            find(value, rest.strip_prefix('.').or(rest.is_empty().then_some(rest))?)
+        })
+    }
+    let mut documents =
+        serde_yaml::Deserializer::from_str(yaml).map_while(|document| serde_yaml::Value::deserialize(document).ok());
+    documents.find_map(|document| find(&document, key))
+}
+
+/// Splits serde's complaint about an unknown word into the complaint itself and the nearest known word.
+fn suggestion(message: &str) -> Option<(&str, String)> {
+    let (complaint, known) =
+        message.split_once(", expected ").filter(|(complaint, _)| complaint.contains("unknown "))?;
+    let wrong = complaint.split('`').nth(1)?.to_lowercase();
+    let likeness = |word: &&str| strsim::jaro_winkler(&wrong, &word.to_lowercase());
+    let nearest =
+        known.split('`').skip(1).step_by(2).max_by(|left, right| likeness(left).total_cmp(&likeness(right)))?;
+    Some((
+        complaint,
+        if likeness(&nearest) < LEAST_LIKENESS {
+            format!("Expected {known}.")
+        } else {
+            format!("Did you mean `{nearest}`?")
+        },
+    ))
+}
+
+/// One text, or a list of them.
+fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    struct Texts;
+    impl<'de> Visitor<'de> for Texts {
+        type Value = Vec<String>;
+
+        fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+            formatter.write_str("a text or a list of texts")
+        }
+
+        fn visit_str<E: de::Error>(self, text: &str) -> Result<Self::Value, E> {
+            Ok(vec![text.into()])
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+            std::iter::from_fn(|| list.next_element().transpose()).collect()
+        }
+    }
+    deserializer.deserialize_any(Texts)
+}
+
+#[cfg(test)]
+mod tests {
+    use schemars::JsonSchema;
+
+    #[derive(JsonSchema)]
+    #[schemars(untagged)]
+    #[expect(dead_code, reason = "only its schema is used")]
+    pub(super) enum Scalar {
+        Text(String),
+        Number(f64),
+        Flag(bool),
+    }
+
+    #[derive(JsonSchema)]
+    #[schemars(untagged)]
+    #[expect(dead_code, reason = "only its schema is used")]
+    pub(super) enum Texts {
+        One(String),
+        Many(Vec<String>),
+    }
+
+    #[test]
+    fn the_schema_is_current() {
+        let schema = serde_json::to_string_pretty(&schemars::schema_for!(super::File)).unwrap();
+        crate::cli::reference::assert_current("pgstrata.schema.json", &(schema + "\n"));
+    }
+}

@@ -1,0 +1,64 @@
+//! A Git revision's files in a folder of their own. The work tree and its index stay untouched.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use statefs::{Purpose, WorkGuard};
+
+use super::report::{ENVIRONMENT, Report};
+use crate::engine::Engine;
+use crate::error::Error;
+
+/// The files go when this is dropped.
+pub(super) struct Revision<'a> {
+    work: Option<WorkGuard<'a>>,
+    top: PathBuf,
+    copy: PathBuf,
+}
+
+impl<'a> Revision<'a> {
+    pub(super) fn check_out(engine: &'a Engine, name: &str) -> Result<Self, Report> {
+        let work = engine.store.begin(&Purpose::Upkeep)?;
+        let (index, copy) = (work.folder().join("index"), work.folder().join("revision"));
+        fs_err::create_dir(&copy)?;
+        let git = |folder: &Path, arguments: &[&str]| {
+            let mut command = Command::new("git");
+            command.current_dir(folder).env("GIT_INDEX_FILE", &index).args([
+                "-c",
+                "core.sparseCheckout=false",
+                "-c",
+                "core.splitIndex=false",
+            ]);
+            let missing =
+                |error| Report::new(ENVIRONMENT, "git_unavailable", format!("cannot run git: {error}"), "Install Git.");
+            let output = command.args(arguments).output().map_err(missing)?;
+            if !output.status.success() {
+                let message =
+                    format!("cannot read the revision {name}: {}", String::from_utf8_lossy(&output.stderr).trim());
+                return Err(Report::from(Error::usage(
+                    message,
+                    "Check --git-ref; a shallow clone may have to fetch it first.",
+                )));
+            }
+            Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
+        };
+        let top = PathBuf::from(git(&engine.host.environment.folder, &["rev-parse", "--show-toplevel"])?);
+        let tree = git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")])?;
+        git(&top, &["read-tree", &tree])?;
+        git(&top, &["checkout-index", "--all", &format!("--prefix={}/", copy.display())])?;
+        Ok(Self { work: Some(work), top, copy })
+    }
+
+    /// The revision's counterpart of a folder in the work tree.
+    pub(super) fn counterpart(&self, folder: &Path) -> std::io::Result<PathBuf> {
+        let counterpart = self.copy.join(folder.strip_prefix(&self.top).unwrap_or(Path::new("")));
+        fs_err::create_dir_all(&counterpart).map(|()| counterpart)
+    }
+}
+
+impl Drop for Revision<'_> {
+    fn drop(&mut self) {
+        // Recovery clears away what this cannot.
+        self.work.take().map(WorkGuard::finish);
+    }
+}

@@ -1,0 +1,253 @@
+//! An SQL stage: a step for each file, each in a session of its own.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use host::{Digest, Hasher, Host, files_under};
+use liquibase_bridge::{Applied, Inspection, Observation};
+use pg_runtime::{Client, Door};
+use sql_script::{Consulted, Fault, Script};
+use statefs::{CacheKey, Source};
+
+use super::stage::{Driver, Stage};
+use crate::error::{Error, Result, StepFailure};
+use crate::plan::{Plan, Step};
+use crate::recipe::SqlRecipe;
+
+const MAX_STEPS: usize = 100_000;
+/// Changes when the same file would be run differently.
+const RUNNER_VERSION: &str = "1";
+const WAL_POSITION: &str = "SELECT pg_catalog.pg_current_wal_insert_lsn()";
+const OTHER_SESSIONS: &str = "SELECT FROM pg_catalog.pg_stat_activity
+                              WHERE backend_type = 'client backend' AND pid <> pg_catalog.pg_backend_pid()";
+
+#[derive(Clone)]
+pub(super) struct SqlStage {
+    host: Host,
+    recipe: SqlRecipe,
+    files: Vec<(PathBuf, Digest)>,
+}
+
+struct SqlDriver {
+    stage: SqlStage,
+    door: Door,
+    has_altered_system: bool,
+    sealed: Option<(Client, Vec<pg_runtime::Row>)>,
+}
+
+impl SqlStage {
+    pub(super) fn new(host: &Host, recipe: &SqlRecipe) -> Result<Self> {
+        let (folder, mut files) = (&host.environment.folder, Vec::new());
+        for source in &recipe.sources {
+            let paths = expand(source, folder)?;
+            if files.len() + paths.len() > MAX_STEPS {
+                return Err(Error::usage(format!("{source} makes more than {MAX_STEPS} steps"), "Narrow it down."));
+            }
+            for path in paths {
+                let unreadable = |error| Error::usage(format!("{error}"), "Check the file's name and its permissions.");
+                files.push((path.clone(), host.file_digest(&folder.join(path)).map_err(unreadable)?));
+            }
+        }
+        Ok(Self { host: host.clone(), recipe: recipe.clone(), files })
+    }
+
+    fn plan(&self) -> Plan {
+        let step = |(path, content): &(PathBuf, Digest)| Step {
+            identity: path.display().to_string(),
+            // The path counts, because `\ir` starts from it.
+            digest: Hasher::new("file")
+                .field("path", path.as_os_str().as_encoded_bytes())
+                .field("content", content)
+                .finish(),
+            origin: path.display().to_string(),
+            files: Vec::new(),
+            runs_user_code: false,
+            run_in_transaction: false,
+            unrepeatable: None,
+        };
+        let settings = [("SQL runner", RUNNER_VERSION), ("SQL encoding", self.recipe.encoding.name())];
+        Plan {
+            settings: settings.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
+            steps: self.files.iter().map(step).collect(),
+            search_path: Digest::of(b""),
+            observations: Vec::new(),
+            properties: BTreeMap::new(),
+        }
+    }
+
+    fn observe(&self, consulted: Consulted) -> Observation {
+        match consulted {
+            Consulted::File { path, digest } => Observation::File { path, digest },
+            Consulted::Environment(name) => Observation::of_variable(name, &self.host),
+            Consulted::Variable(name) => {
+                let digest = Hasher::new("variable").optional("value", self.recipe.variables.get(&name)).finish();
+                Observation::ScriptVariable { name, digest }
+            }
+        }
+    }
+
+    fn driver(&self, door: &Door) -> SqlDriver {
+        SqlDriver { stage: self.clone(), door: door.clone(), has_altered_system: false, sealed: None }
+    }
+}
+
+/// The files that a name stands for, in natural order, and relative if the name is.
+fn expand(source: &str, folder: &Path) -> Result<Vec<PathBuf>> {
+    let whole = folder.join(source);
+    let mut found = if whole.is_dir() {
+        files_under(&whole, usize::MAX).into_iter().filter(|path| has_ending(path, &[".sql", ".sql.gz"])).collect()
+    } else if whole.exists() {
+        vec![whole.clone()]
+    } else {
+        let pattern = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(source);
+        let wrong = |error| Error::usage(format!("{source} is no file, and no glob either: {error}"), "Check --sql.");
+        glob::glob(&pattern.to_string_lossy()).map_err(wrong)?.flatten().filter(|path| path.is_file()).collect()
+    };
+    let is_hidden = |path: &Path| path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+    found.retain(|path| *path == whole || !(has_ending(path, &[".down.sql"]) || is_hidden(path)));
+    found.sort_by(|left, right| {
+        natord::compare(&left.to_string_lossy(), &right.to_string_lossy()).then(left.cmp(right))
+    });
+    if found.is_empty() {
+        return Err(Error::usage(
+            format!("there is no SQL file at {source}"),
+            format!("It is looked for from {}.", folder.display()),
+        ));
+    }
+    let shorten = |path: &PathBuf| {
+        path.strip_prefix(folder)
+            .ok()
+            .filter(|_| Path::new(source).is_relative())
+            .unwrap_or(path)
+            .components()
+            .collect()
+    };
+    Ok(found.iter().map(shorten).collect())
+}
+
+fn has_ending(path: &Path, endings: &[&str]) -> bool {
+    let name = path.to_string_lossy().to_lowercase();
+    endings.iter().any(|ending| name.ends_with(ending))
+}
+
+impl Stage for SqlStage {
+    fn source(&self) -> Source {
+        Source::Cli
+    }
+
+    fn request(&self) -> Digest {
+        Digest::of(self.name().as_bytes())
+    }
+
+    fn name(&self) -> String {
+        self.recipe.sources.join(" ")
+    }
+
+    fn known_plan(&mut self, _: CacheKey) -> Result<Option<Plan>> {
+        Ok(Some(self.plan()))
+    }
+
+    fn holds(&self, observation: &Observation) -> bool {
+        match observation {
+            Observation::ScriptVariable { name, .. } => self.observe(Consulted::Variable(name.clone())) == *observation,
+            other => other.holds(None, &self.host),
+        }
+    }
+
+    fn warm_up(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn plans_without_server(&self) -> bool {
+        true
+    }
+
+    fn open(&mut self, door: &Door, _: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
+        Ok((self.plan(), Box::new(self.driver(door))))
+    }
+
+    fn run_plainly(&mut self, door: &Door) -> Result<()> {
+        let mut driver = self.driver(door);
+        self.plan().steps.iter().enumerate().try_for_each(|(index, step)| driver.step(index, step).map(drop))
+    }
+}
+
+impl Driver for SqlDriver {
+    fn begin(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn resume(&mut self, door: &Door, _: usize, notes: &str) -> Result<()> {
+        self.reconnect(door, notes)
+    }
+
+    fn reconnect(&mut self, door: &Door, _: &str) -> Result<()> {
+        (self.door, self.sealed) = (door.clone(), None);
+        Ok(())
+    }
+
+    fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
+        let SqlStage { host, recipe, files } = &self.stage;
+        let (path, digest) = files[index].clone();
+        let script = Script { host, variables: &recipe.variables, encoding: recipe.encoding };
+        let report = script.run(&path, &self.door).map_err(|error| failure(&error, index, step))?;
+        let reads: Vec<_> = report.consulted.into_iter().map(|consulted| self.stage.observe(consulted)).collect();
+        let own = Observation::File { path, digest };
+        if let Some(changed) = reads.iter().chain([&own]).find(|read| !self.stage.holds(read)) {
+            return Err(Error::Drift(format!("{} changed while it was being run", changed.subject())));
+        }
+        self.has_altered_system |= report.alters_system;
+        let unrepeatable = report.reads_server_files.then(|| "it uses a file of the server's".into());
+        Ok(Applied { outcome: "executed".into(), reads: Some(reads).filter(|reads| !reads.is_empty()), unrepeatable })
+    }
+
+    fn inspect(&mut self) -> Result<Inspection> {
+        let obstacle = self.has_altered_system.then(|| "ALTER SYSTEM, which a restart would put into effect".into());
+        Ok(Inspection { obstacle, notes: String::new() })
+    }
+
+    fn seal(&mut self) -> Result<bool> {
+        let Ok(client) = self.door.connect_neutrally() else { return Ok(false) };
+        // The file's session drops its temporary tables as it ends.
+        let is_alone = (0..1000).any(|_| client.query(OTHER_SESSIONS).is_ok_and(|others| others.is_empty()));
+        if !is_alone || client.execute("CHECKPOINT").is_err() {
+            return Ok(false);
+        }
+        let position = client.query(WAL_POSITION)?;
+        self.sealed = Some((client, position));
+        Ok(true)
+    }
+
+    fn unseal(&mut self) -> Result<bool> {
+        self.sealed.take().map_or(Ok(false), |(client, position)| Ok(client.query(WAL_POSITION)? == position))
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+}
+
+fn failure(error: &sql_script::Error, index: usize, step: &Step) -> Error {
+    let sql_state = match &error.fault {
+        Fault::Server(pg_runtime::Error::Cancelled(cancelled)) => return (*cancelled).into(),
+        Fault::Encoding(_) => {
+            return Error::usage(
+                error.to_string(),
+                "Name its encoding with --sql-encoding, as in --sql-encoding windows-1252.",
+            );
+        }
+        Fault::Server(cause) => cause.sql_state().map(Into::into),
+        _ => None,
+    };
+    Error::Step(Box::new(StepFailure {
+        place: format!("{}:{}", error.file.display(), error.line),
+        step: step.identity.clone(),
+        file: error.file.display().to_string(),
+        line: Some(error.line),
+        index,
+        message: error.fault.to_string(),
+        sql_state,
+        stack_trace: None,
+        failed_state: None,
+    }))
+}

@@ -1,0 +1,47 @@
+//! The commands in `docs/guides`, word for word.
+
+use std::path::Path;
+
+use crate::support::{Lab, succeed};
+
+/// Runs the page's `sh` blocks as one script. A block that starts with a file's name in a comment is that file.
+fn follow(lab: &mut Lab, page: &str) -> String {
+    let page = fs_err::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/guides").join(page)).unwrap();
+    let blocks = page.split("```").skip(1).step_by(2).filter_map(|block| match block.split_once('\n')? {
+        ("sh", commands) => Some(commands.to_owned()),
+        (_, file) => Some(format!("cat > {} <<'END'\n{file}END\n", file.lines().next()?.strip_prefix("# ")?)),
+    });
+    lab.put_on_path();
+    let output = succeed(lab.program("bash").args(["-euo", "pipefail", "-c", &blocks.collect::<String>()]));
+    lab.assert_nothing_is_left();
+    output
+}
+
+#[test]
+fn a_ci_job_tests_an_upgrade() {
+    let mut lab = Lab::shop();
+    lab.git("init -q && git add . && git reset -q db/changes/004-search.sql && git commit -qm v1 && git tag v1");
+    let output = follow(&mut lab, "ci.md");
+    for expected in ["+ column public.product.stock", "flowchart TD", "The cache serves what a plain build makes"] {
+        assert!(output.contains(expected), "{output}");
+    }
+}
+
+#[test]
+fn a_developer_keeps_a_database() {
+    let mut lab = Lab::shop();
+    assert!(follow(&mut lab, "development.md").contains("second@example.com"));
+    assert!(fs_err::read_to_string(lab.project.join(".env")).unwrap().contains("PGUSER=shop\n"));
+}
+
+#[test]
+fn an_integration_test_gets_a_database() {
+    let output = follow(&mut Lab::shop(), "integration-tests.md");
+    assert!(output.contains("first@example.com") && output.contains("\"jdbc_url\""), "{output}");
+}
+
+#[test]
+fn a_script_calls_liquibase() {
+    let output = follow(&mut Lab::shop(), "liquibase-command.md");
+    assert!(output.contains("3 changesets have not been applied") && output.contains("title-index"), "{output}");
+}

@@ -1,0 +1,114 @@
+//! The arguments of a backslash command.
+
+use crate::Fault;
+use crate::lexer::{Variables, substitute};
+
+/// Takes the arguments off the start of `line`. What is left is SQL, or the next command.
+pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<String>, Fault> {
+    let (mut arguments, mut rest) = (Vec::new(), line.trim_start());
+    while !rest.is_empty() && !rest.starts_with('\\') {
+        let mut argument = String::new();
+        while let Some(next) = rest.chars().next().filter(|next| !next.is_whitespace() && *next != '\\') {
+            let length = match next {
+                '`' => {
+                    return Err(Fault::Script(
+                        "a command in backquotes cannot be cached; pass its result as a variable".into(),
+                    ));
+                }
+                '\'' => single_quoted(rest, &mut argument)?,
+                '"' => {
+                    let length = rest[1..].find('"').ok_or_else(unclosed)? + 2;
+                    argument += &rest[..length];
+                    length
+                }
+                _ => {
+                    let (length, text) = substitute(rest, variables).unwrap_or_else(|| (next.len_utf8(), next.into()));
+                    argument += &text;
+                    length
+                }
+            };
+            rest = &rest[length..];
+        }
+        arguments.push(argument);
+        rest = rest.trim_start();
+    }
+    *line = rest.strip_prefix("\\\\").unwrap_or(rest).into();
+    Ok(arguments)
+}
+
+/// Adds the text of the string that `rest` starts with, and returns that string's length.
+fn single_quoted(rest: &str, text: &mut String) -> Result<usize, Fault> {
+    let mut characters = rest.char_indices().skip(1).peekable();
+    while let Some((at, character)) = characters.next() {
+        text.push(match character {
+            '\'' if characters.next_if(|(_, next)| *next == '\'').is_none() => return Ok(at + 1),
+            '\\' => match characters.next().ok_or_else(unclosed)?.1 {
+                'n' => '\n',
+                't' => '\t',
+                'r' => '\r',
+                'b' => '\u{8}',
+                'f' => '\u{c}',
+                '0'..='7' | 'x' => {
+                    return Err(Fault::Script("numeric escapes are not supported in a command's arguments".into()));
+                }
+                other => other,
+            },
+            other => other,
+        });
+    }
+    Err(unclosed())
+}
+
+fn unclosed() -> Fault {
+    Fault::Script("a quote is not closed".into())
+}
+
+/// Splits the rest of a `\copy` line into what comes before its file, the direction, the file and the options.
+pub(crate) fn split_copy(line: &str) -> Option<(&str, String, String, &str)> {
+    let (mut depth, mut quote) = (0, None);
+    for (at, character) in line.char_indices() {
+        match (character, quote) {
+            (_, Some(open)) if character == open => quote = None,
+            ('\'' | '"', None) => quote = Some(character),
+            ('(', None) => depth += 1,
+            (')', None) => depth -= 1,
+            _ => {}
+        }
+        let after = &line[at + character.len_utf8()..];
+        let direction = after.split([' ', '\t', '\'']).next()?.to_lowercase();
+        if depth == 0
+            && quote.is_none()
+            && (character.is_whitespace() || character == ')')
+            && ["from", "to"].contains(&direction.as_str())
+        {
+            let (rest, mut file) = (after[direction.len()..].trim_start(), String::new());
+            let length = if rest.starts_with('\'') {
+                single_quoted(&rest.replace('\\', "\0"), &mut file).ok()?
+            } else {
+                file += rest.split([' ', '\t', ';']).next()?;
+                file.len()
+            };
+            return Some((&line[..=at], direction, file.replace('\0', "\\"), &rest[length..]));
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn arguments_are_joined_unquoted_and_end_at_a_backslash() {
+        let mut line = r#" a 'b ''c\n'd :v/x "e f" \\ SELECT 1"#.to_owned();
+        assert_eq!(take(&mut line, &mut |_| Some("V".into())).unwrap(), ["a", "b 'c\nd", "V/x", "\"e f\""]);
+        assert_eq!(line, " SELECT 1");
+        assert!(take(&mut "`date`".into(), &mut |_| None).is_err());
+    }
+
+    #[test]
+    fn a_copy_line_is_split_at_its_file() {
+        let split = split_copy(r#" "a from b" (x, "to") FROM 'my file.csv' WITH (FORMAT csv)"#).unwrap();
+        assert_eq!(split, (r#" "a from b" (x, "to") "#, "from".into(), "my file.csv".into(), " WITH (FORMAT csv)"));
+    }
+}

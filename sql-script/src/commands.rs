@@ -1,0 +1,156 @@
+//! psql's backslash commands, as far as they can bear on a database.
+
+use std::path::Path;
+
+use crate::lexer::Statement;
+use crate::run::{Branch, File, Next, Run};
+use crate::{Consulted, Fault, arguments};
+
+/// These only shape psql's output, or guard an interactive session.
+const WITHOUT_EFFECT: [&str; 20] = [
+    "a",
+    "C",
+    "conninfo",
+    "echo",
+    "errverbose",
+    "f",
+    "H",
+    "l",
+    "l+",
+    "o",
+    "p",
+    "pset",
+    "qecho",
+    "restrict",
+    "t",
+    "timing",
+    "unrestrict",
+    "warn",
+    "x",
+    "z",
+];
+
+impl Run<'_> {
+    /// Carries out the command that `line` starts with, and takes it off the line.
+    pub(crate) fn command(&mut self, file: &mut File, line: &mut String, is_active: bool) -> Result<Next, Fault> {
+        let name: String =
+            line.drain(..line.find(|c: char| c.is_whitespace() || c == '\\').unwrap_or(line.len())).collect();
+        let decides = name == "elif" && file.branches.last() == Some(&Branch::Waiting);
+        if name == "copy" || !(is_active || decides) {
+            let rest = std::mem::take(line);
+            return if is_active { self.client_copy(file, &rest) } else { branch(file, &name, None) }
+                .map(|()| Next::GoOn);
+        }
+        let mut arguments = arguments::take(line, &mut |name| self.variable(name))?;
+        let first = arguments.first().cloned().unwrap_or_default();
+        match name.as_str() {
+            "i" | "include" => return Ok(Next::Include(first.trim_end_matches(';').into())),
+            "ir" | "include_relative" => {
+                return Ok(Next::Include(file.source.path.with_file_name(first.trim_end_matches(';'))));
+            }
+            "q" | "quit" => return Ok(Next::Quit),
+            "if" | "elif" if name == "if" || decides => {
+                let unclear =
+                    || Fault::Script(format!("\\{name} takes true or false, and not {:?}", arguments.join(" ")));
+                branch(file, &name, Some(truth(&arguments.join(" ")).ok_or_else(unclear)?))?;
+            }
+            "elif" | "else" | "endif" => branch(file, &name, None)?,
+            "set" if first == "AUTOCOMMIT" && arguments.get(1).and_then(|value| truth(value)) == Some(false) => {
+                return Err(Fault::Script("AUTOCOMMIT cannot be turned off; write BEGIN and COMMIT".into()));
+            }
+            "set" if !arguments.is_empty() => drop(self.own.insert(first, Some(arguments.split_off(1).concat()))),
+            "unset" => drop(self.own.insert(first, None)),
+            "getenv" if arguments.len() == 2 => {
+                let value = self.script.host.environment.variables.get(std::ffi::OsStr::new(&arguments[1]));
+                self.own.extend(value.map(|value| (first, Some(value.to_string_lossy().into()))));
+                self.consult(Consulted::Environment(arguments.remove(1)));
+            }
+            "encoding" if !first.is_empty() => self.encoding = first.parse().map_err(Fault::Script)?,
+            "c" | "connect" => self.connect(&arguments)?,
+            "r" | "reset" => drop(file.lexer.take()),
+            "g" | "gx" | "gset" | "gexec" => self.send_pending(file, &name, &first)?,
+            _ if WITHOUT_EFFECT.contains(&name.as_str()) || name.starts_with('d') => {}
+            _ => return Err(Fault::Script(format!("psql's command \\{name} is not supported"))),
+        }
+        Ok(Next::GoOn)
+    }
+
+    fn send_pending(&mut self, file: &mut File, command: &str, prefix: &str) -> Result<(), Fault> {
+        let pending = Some(file.lexer.take()).filter(|statement| !statement.text.is_empty());
+        let statement = pending.unwrap_or_else(|| file.previous.clone());
+        let line = statement.line;
+        let (names, mut rows) = self.send(file, statement, command.len() > 2)?;
+        if command == "gexec" {
+            for text in rows.into_iter().flatten().flatten() {
+                self.send(file, Statement { text, line, ..Statement::default() }, false)?;
+            }
+        } else if command == "gset" {
+            let count = rows.len();
+            let row = rows
+                .pop()
+                .filter(|_| count == 1)
+                .ok_or_else(|| Fault::Script(format!("\\gset needs one row, and got {count}")))?;
+            self.own.extend(names.iter().map(|name| format!("{prefix}{name}")).zip(row));
+        }
+        Ok(())
+    }
+
+    fn connect(&mut self, arguments: &[String]) -> Result<(), Fault> {
+        let mut arguments = arguments.iter().filter(|word| !word.starts_with("-reuse-previous")).map(|word| {
+            let word = word.trim_end_matches(';');
+            word.strip_prefix('"')
+                .and_then(|word| word.strip_suffix('"'))
+                .map_or(word.into(), |inner| inner.replace("\"\"", "\""))
+        });
+        let current = self.variable("DBNAME").unwrap_or_default();
+        let mut database = arguments.next().filter(|name| name != "-").unwrap_or(current);
+        // This is how pg_dump writes a name with odd characters.
+        if let Some(quoted) = database.strip_prefix("dbname='").and_then(|rest| rest.strip_suffix('\'')) {
+            database = quoted.replace("\\'", "'").replace("\\\\", "\\");
+        }
+        if database.contains("://") || arguments.any(|other| other != "-" && other != self.door.endpoint.username) {
+            return Err(Fault::Script(
+                "\\connect may name only another database; use SET ROLE for another user".into(),
+            ));
+        }
+        self.require_no_transaction()?;
+        self.client = self.door.connect(&database, &self.script.host.cancel)?;
+        self.own.insert("DBNAME".into(), Some(database));
+        Ok(())
+    }
+
+    fn client_copy(&mut self, file: &mut File, line: &str) -> Result<(), Fault> {
+        let malformed = || Fault::Script("\\copy takes a table, FROM or TO, and a file".into());
+        let (table, direction, place, options) = arguments::split_copy(line).ok_or_else(malformed)?;
+        let sql = format!("COPY {table} FROM STDIN {options}");
+        let copied = match (direction.as_str(), place.to_lowercase().as_str()) {
+            ("to", "stdout" | "pstdout") => Ok(()),
+            ("from", "stdin") => self.copy(&sql, &mut file.source, true),
+            ("to", _) | (_, "program" | "pstdin") => {
+                Err(Fault::Script("\\copy may only read, from a file or from stdin".into()))
+            }
+            _ => self.open(Path::new(&place)).and_then(|mut data| self.copy(&sql, &mut data, false)),
+        };
+        copied.or_else(|fault| self.tolerate(fault))
+    }
+}
+
+/// `condition` is given only where it has to be judged. Other commands are passed over.
+fn branch(file: &mut File, command: &str, condition: Option<bool>) -> Result<(), Fault> {
+    let judged = condition.map_or(Branch::Over, |holds| if holds { Branch::Taken } else { Branch::Waiting });
+    if command == "if" {
+        file.branches.push(judged);
+    } else if ["elif", "else", "endif"].contains(&command) {
+        let last = file.branches.pop().ok_or_else(|| Fault::Script(format!("\\{command} has no \\if")))?;
+        let otherwise = if last == Branch::Waiting { Branch::Taken } else { Branch::Over };
+        file.branches.extend((command != "endif").then_some(if command == "else" { otherwise } else { judged }));
+    }
+    Ok(())
+}
+
+/// psql takes any start of a word that tells true from false.
+pub(crate) fn truth(text: &str) -> Option<bool> {
+    let text = text.to_lowercase();
+    let starts = |words: [&str; 4]| !text.is_empty() && text != "o" && words.iter().any(|word| word.starts_with(&text));
+    starts(["true", "yes", "on", "1"]).then_some(true).or(starts(["false", "no", "off", "0"]).then_some(false))
+}

@@ -1,0 +1,25 @@
+use std::io;
+use std::path::PathBuf;
+
+/// What went wrong, and where.
+#[derive(Debug, thiserror::Error)]
+#[error("{}:{line}: {fault}", file.display())]
+pub struct Error {
+    pub file: PathBuf,
+    pub line: u64,
+    pub fault: Fault,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(transparent)]
+    Server(#[from] pg_runtime::Error),
+    #[error("this line is not {0}, and the file does not say what it is")]
+    Encoding(&'static str),
+    #[error("the file leaves a transaction open")]
+    OpenTransaction,
+    #[error("{0}")]
+    Script(String),
+}

@@ -1,0 +1,272 @@
+//! Finding where statements end, by psql's rules. This does no I/O.
+
+use pg_runtime::{quote_identifier, quote_literal};
+
+/// Variables may name one another, but not without end.
+const MAX_SUBSTITUTIONS_IN_A_LINE: usize = 100_000;
+const KEPT_WORDS: usize = 4;
+
+/// Gives a variable's value.
+pub(crate) type Variables<'a> = &'a mut dyn FnMut(&str) -> Option<String>;
+
+#[derive(Debug, Default)]
+pub(crate) struct Lexer {
+    /// Whether a backslash escapes in every string, as with `standard_conforming_strings` off.
+    pub(crate) always_escapes: bool,
+    pub(crate) statement: Statement,
+    inside: Inside,
+    parentheses: usize,
+    /// How many `BEGIN ... END` and `CASE ... END` are open in a routine's body.
+    blocks: usize,
+    previous_word: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Statement {
+    pub(crate) text: String,
+    pub(crate) line: u64,
+    /// Its first words, in lower case.
+    pub(crate) words: Vec<String>,
+    /// For `COPY`, the direction and the word after it, or an empty one for a file's name.
+    pub(crate) copies: Option<(String, String)>,
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+enum Inside {
+    #[default]
+    Nothing,
+    Text {
+        escapes: bool,
+    },
+    Name,
+    Dollars(String),
+    Comments(usize),
+}
+
+/// Why the lexer stopped within a line.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Semicolon,
+    Backslash,
+    EndOfLine,
+    EndlessVariable,
+}
+
+impl Lexer {
+    /// Consumes the start of `line`, which has the number `number`.
+    pub(crate) fn scan(&mut self, line: &mut String, number: u64, variables: Variables<'_>) -> Stop {
+        let (mut at, mut substitutions) = (0, 0);
+        let stop = loop {
+            let rest = &line[at..];
+            if self.statement.text.is_empty() {
+                at += rest.len() - rest.trim_start().len();
+                self.statement.line = number;
+            }
+            let rest = &line[at..];
+            let is_outside = self.inside == Inside::Nothing;
+            if rest.is_empty() || (is_outside && self.statement.text.is_empty() && rest.starts_with("--")) {
+                at = line.len();
+                break Stop::EndOfLine;
+            } else if is_outside && (rest.starts_with("\\;") || rest.starts_with("\\:")) {
+                self.statement.text.push_str(&rest[1..2]);
+                at += 2;
+            } else if is_outside && rest.starts_with('\\') {
+                at += 1;
+                break Stop::Backslash;
+            } else if is_outside && rest.starts_with(';') && self.parentheses == 0 && self.blocks == 0 {
+                self.statement.text.push(';');
+                at += 1;
+                break Stop::Semicolon;
+            } else if let Some((length, value)) = is_outside.then(|| substitute(rest, variables)).flatten() {
+                line.replace_range(..at + length, &value);
+                (at, substitutions) = (0, substitutions + 1);
+                if substitutions > MAX_SUBSTITUTIONS_IN_A_LINE || line.len() > crate::source::MAX_STATEMENT_BYTES {
+                    break Stop::EndlessVariable;
+                }
+            } else {
+                let length = if is_outside { self.token(rest) } else { self.quoted(rest) };
+                self.statement.text.push_str(&rest[..length]);
+                at += length;
+            }
+        };
+        line.drain(..at);
+        stop
+    }
+
+    pub(crate) fn end_line(&mut self) {
+        if !self.statement.text.is_empty() {
+            self.statement.text.push('\n');
+        }
+    }
+
+    pub(crate) fn take(&mut self) -> Statement {
+        std::mem::replace(self, Self { always_escapes: self.always_escapes, ..Self::default() }).statement
+    }
+
+    /// The length of the token that `rest` starts with.
+    fn token(&mut self, rest: &str) -> usize {
+        let bytes = rest.as_bytes();
+        let (length, inside) = match bytes {
+            [b'-', b'-', ..] => (rest.len(), Inside::Nothing),
+            [b'/', b'*', ..] => (2, Inside::Comments(1)),
+            [b':', b':', ..] => (2, Inside::Nothing),
+            [b'e' | b'E', b'\'', ..] => (2, Inside::Text { escapes: true }),
+            [b'\'', ..] => (1, Inside::Text { escapes: self.always_escapes }),
+            [b'"', ..] => (1, Inside::Name),
+            [b'$', tag @ ..] => {
+                let length = if tag.first().is_some_and(u8::is_ascii_digit) { 0 } else { name_length(&rest[1..]) };
+                if tag.get(length) == Some(&b'$') {
+                    (length + 2, Inside::Dollars(rest[..length + 2].into()))
+                } else {
+                    (1, Inside::Nothing)
+                }
+            }
+            [first, ..] if is_in_name(*first) && !first.is_ascii_digit() => {
+                let length = bytes.iter().take_while(|byte| is_in_name(**byte) || **byte == b'$').count();
+                self.word(&rest[..length]);
+                (length, Inside::Nothing)
+            }
+            _ => {
+                self.parentheses =
+                    (self.parentheses + usize::from(bytes[0] == b'(')).saturating_sub(usize::from(bytes[0] == b')'));
+                (1, Inside::Nothing)
+            }
+        };
+        self.inside = inside;
+        length
+    }
+
+    /// The length of the next stretch of a string, a quoted name or a comment.
+    fn quoted(&mut self, rest: &str) -> usize {
+        let (end, after) = match &self.inside {
+            Inside::Text { escapes } => {
+                let Some(at) = rest.find(|c| c == '\'' || (*escapes && c == '\\')) else { return rest.len() };
+                // A doubled quote must not end an escape string and start a plain one.
+                if rest[at..].starts_with('\\') || rest[at..].starts_with("''") {
+                    return at + 1 + rest[at + 1..].chars().next().map_or(0, char::len_utf8);
+                }
+                (Some(at + 1), Inside::Nothing)
+            }
+            Inside::Name | Inside::Nothing => (rest.find('"').map(|at| at + 1), Inside::Nothing),
+            Inside::Dollars(tag) => (rest.find(tag.as_str()).map(|at| at + tag.len()), Inside::Nothing),
+            Inside::Comments(depth) => {
+                let mark = rest.as_bytes().windows(2).position(|pair| pair == b"/*" || pair == b"*/");
+                let depth = if mark.is_some_and(|at| rest[at..].starts_with('/')) { depth + 1 } else { depth - 1 };
+                (mark.map(|at| at + 2), if depth == 0 { Inside::Nothing } else { Inside::Comments(depth) })
+            }
+        };
+        end.inspect(|_| self.inside = after).unwrap_or(rest.len())
+    }
+
+    fn word(&mut self, word: &str) {
+        let Statement { words, copies, text, .. } = &mut self.statement;
+        if words.len() < KEPT_WORDS {
+            words.push(word.to_ascii_lowercase());
+        }
+        if self.parentheses > 0 {
+            return;
+        }
+        let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
+        let kind = words.iter().skip(1).find(|word| !["or", "replace"].contains(&word.as_str()));
+        if words[0] == "create" && kind.is_some_and(|kind| kind == "function" || kind == "procedure") {
+            self.blocks += usize::from(is("begin") || (is("case") && self.blocks > 0));
+            self.blocks = self.blocks.saturating_sub(usize::from(is("end")));
+        } else if words[0] == "copy" {
+            match copies {
+                None if is("from") || is("to") => *copies = Some((word.to_ascii_lowercase(), String::new())),
+                Some((direction, place)) if *direction == self.previous_word && !text.trim_end().ends_with('\'') => {
+                    *place = word.to_ascii_lowercase();
+                }
+                _ => {}
+            }
+            self.previous_word = word.to_ascii_lowercase();
+        }
+    }
+}
+
+/// The length of the `:name`, `:'name'`, `:"name"` or `:{?name}` that `rest` starts with, and what it stands for.
+pub(crate) fn substitute(rest: &str, variables: Variables<'_>) -> Option<(usize, String)> {
+    let rest = rest.strip_prefix(':')?;
+    let (open, close) = [("'", "'"), ("\"", "\""), ("{?", "}")]
+        .into_iter()
+        .find(|(open, _)| rest.starts_with(open))
+        .unwrap_or(("", ""));
+    let (name, after) = rest[open.len()..].split_at(name_length(&rest[open.len()..]));
+    if name.is_empty() || !after.starts_with(close) {
+        return None;
+    }
+    let value = variables(name);
+    let text = match open {
+        "'" => quote_literal(&value?),
+        "\"" => quote_identifier(&value?),
+        "{?" => value.is_some().to_string().to_uppercase(),
+        _ => value?,
+    };
+    Some((1 + open.len() + name.len() + close.len(), text))
+}
+
+fn name_length(text: &str) -> usize {
+    text.bytes().take_while(|byte| is_in_name(*byte)).count()
+}
+
+fn is_in_name(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn statements(script: &str) -> Vec<Statement> {
+        let (mut lexer, mut found) = (Lexer::default(), Vec::new());
+        let mut variables = |name: &str| {
+            [("a", "it's"), ("b", ":c"), ("c", "7")]
+                .iter()
+                .find(|(known, _)| *known == name)
+                .map(|(_, value)| (*value).into())
+        };
+        for (number, line) in (1..).zip(script.lines()) {
+            let mut line = line.to_owned();
+            while lexer.scan(&mut line, number, &mut variables) == Stop::Semicolon {
+                found.push(lexer.take());
+            }
+            lexer.end_line();
+        }
+        found
+    }
+
+    #[test]
+    fn a_semicolon_ends_a_statement_only_outside_everything_else() {
+        let whole = [
+            r"SELECT ';\', E'\';''\';', ';é'",
+            "SELECT \"a;\"\"b\", a$b$, $1, $x$ ; $$ ; $y$\n$x$",
+            "SELECT /* ; /* ; */ ;\n*/ 1 -- ;\n",
+            "CREATE RULE r AS ON INSERT TO t DO (SELECT 1; SELECT 2)",
+            "CREATE OR REPLACE FUNCTION f(begin int) RETURNS int BEGIN ATOMIC SELECT CASE WHEN true THEN 1 END; END",
+            "BEGIN",
+        ];
+        let texts: Vec<_> =
+            statements(&(whole.join(";  -- ;\n") + ";")).into_iter().map(|statement| statement.text).collect();
+        assert_eq!(texts, whole.map(|text| format!("{text};")));
+    }
+
+    #[test]
+    fn variables_are_filled_in_outside_strings_and_casts() {
+        let found = statements("\n SELECT :'a', :\"a\", :b, ':a', 1::a, x[1:z], :{?a}, :{?z} \\; SELECT \\:c;");
+        let expected = r#"SELECT 'it''s', "it's", 7, ':a', 1::a, x[1:z], TRUE, FALSE ; SELECT :c;"#;
+        assert_eq!((found[0].line, found[0].text.as_str()), (2, expected));
+        assert_eq!(Lexer::default().scan(&mut ":a".into(), 1, &mut |_| Some(":a".into())), Stop::EndlessVariable);
+    }
+
+    #[test]
+    fn a_copy_says_where_its_data_is() {
+        let found = statements(
+            "COPY t (a) FROM STDIN CSV; COPY (SELECT 1 FROM t) TO stdout; COPY t FROM '/f' CSV; SELECT 1 FROM stdin;",
+        );
+        let places: Vec<_> = found
+            .iter()
+            .map(|statement| statement.copies.clone().map(|(way, place)| format!("{way} {place}")))
+            .collect();
+        assert_eq!(places, [Some("from stdin".into()), Some("to stdout".into()), Some("from ".into()), None]);
+    }
+}

@@ -1,0 +1,12 @@
+//! Runs SQL files as `psql -f` would with `ON_ERROR_STOP`, but without psql. A file of any size is streamed.
+
+mod arguments;
+mod commands;
+mod error;
+mod lexer;
+mod run;
+mod source;
+
+pub use error::{Error, Fault};
+pub use run::{Consulted, Report, Script};
+pub use source::Encoding;

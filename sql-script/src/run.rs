@@ -1,0 +1,292 @@
+//! Reading a script, and sending its statements.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use host::{Digest, Host};
+use pg_runtime::{Client, Door, Row};
+
+use crate::lexer::{Lexer, Statement, Stop};
+use crate::source::{MAX_STATEMENT_BYTES, Source};
+use crate::{Encoding, Error, Fault};
+
+const MAX_INCLUDE_DEPTH: usize = 64;
+const COPY_BATCH_BYTES: usize = 128 << 10;
+const NO_TRANSACTION: &str = "25P01";
+/// The classes of error that come from the machine or an operator, and that no script may tolerate.
+const NEVER_TOLERATED: [&str; 4] = ["53", "57", "58", "XX"];
+const SERVER_FILE_FUNCTIONS: [&str; 3] = ["pg_read_file", "pg_read_binary_file", "lo_import"];
+
+/// What every file of a stage is run with. Each gets a session of its own.
+pub struct Script<'a> {
+    pub host: &'a Host,
+    pub variables: &'a BTreeMap<String, String>,
+    pub encoding: Encoding,
+}
+
+/// What a run depended on besides the file's own bytes, and what it has done to the server.
+#[derive(Debug, Default)]
+pub struct Report {
+    pub consulted: Vec<Consulted>,
+    pub reads_server_files: bool,
+    pub alters_system: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Consulted {
+    File {
+        path: PathBuf,
+        digest: Digest,
+    },
+    /// One of [`Script::variables`], or one that might have been among them.
+    Variable(String),
+    Environment(String),
+}
+
+pub(crate) struct Run<'a> {
+    pub(crate) script: &'a Script<'a>,
+    pub(crate) door: &'a Door,
+    pub(crate) client: Client,
+    pub(crate) encoding: Encoding,
+    /// The variables that the script has set or unset.
+    pub(crate) own: BTreeMap<String, Option<String>>,
+    pub(crate) report: Report,
+    depth: usize,
+}
+
+/// One file that is being read.
+pub(crate) struct File {
+    pub(crate) source: Source,
+    pub(crate) lexer: Lexer,
+    /// The open `\if`s, the innermost last.
+    pub(crate) branches: Vec<Branch>,
+    pub(crate) previous: Statement,
+    /// The line to blame, if it is not the one that was read last.
+    blamed: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Branch {
+    Taken,
+    /// No branch so far has been taken.
+    Waiting,
+    Over,
+}
+
+pub(crate) enum Next {
+    GoOn,
+    Include(PathBuf),
+    Quit,
+}
+
+impl Script<'_> {
+    pub fn run(&self, path: &Path, door: &Door) -> Result<Report, Error> {
+        let at = |line, fault| Error { file: path.into(), line, fault };
+        let client = door.connect(&door.endpoint.database, &self.host.cancel).map_err(|error| at(1, error.into()))?;
+        let (own, report) = (BTreeMap::new(), Report::default());
+        let mut run = Run { script: self, door, client, encoding: self.encoding, own, report, depth: 0 };
+        let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|fault| at(1, fault))?;
+        let last_line = run.read(source)?;
+        run.require_no_transaction().map_err(|fault| at(last_line, fault))?;
+        Ok(run.report)
+    }
+}
+
+impl Run<'_> {
+    pub(crate) fn variable(&mut self, name: &str) -> Option<String> {
+        if let Some(value) = self.own.get(name) {
+            return value.clone();
+        }
+        self.consult(Consulted::Variable(name.into()));
+        self.script.variables.get(name).cloned().or_else(|| match name {
+            "DBNAME" => Some(self.door.endpoint.database.clone()),
+            "USER" => Some(self.door.endpoint.username.clone()),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn consult(&mut self, what: Consulted) {
+        if !self.report.consulted.contains(&what) {
+            self.report.consulted.push(what);
+        }
+    }
+
+    /// The caller checks the digest again afterwards, since the file may change while it is read.
+    pub(crate) fn open(&mut self, path: &Path) -> Result<Source, Fault> {
+        let folder = &self.script.host.environment.folder;
+        self.consult(Consulted::File { path: path.into(), digest: self.script.host.file_digest(&folder.join(path))? });
+        Source::open(path, folder, self.encoding)
+    }
+
+    pub(crate) fn require_no_transaction(&self) -> Result<(), Fault> {
+        match self.client.execute("SAVEPOINT probe") {
+            Err(error) if error.sql_state() == Some(NO_TRANSACTION) => Ok(()),
+            Err(error) if error.sql_state().is_none() => Err(error.into()),
+            _ => Err(Fault::OpenTransaction),
+        }
+    }
+
+    /// Sends a statement, and returns its rows if they are wanted.
+    pub(crate) fn send(
+        &mut self,
+        file: &mut File,
+        statement: Statement,
+        wants_rows: bool,
+    ) -> Result<(Vec<String>, Vec<Row>), Fault> {
+        let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
+        let (mut rows, data_line) = (Default::default(), file.source.line);
+        self.report.alters_system |= words.starts_with(&["alter", "system"]);
+        self.report.reads_server_files |=
+            words.first() != Some(&"create") && SERVER_FILE_FUNCTIONS.iter().any(|name| statement.text.contains(name));
+        let sent = match (&statement.copies, &words[..]) {
+            (Some((_, place)), _) if place == "stdin" => self.copy(&statement.text, &mut file.source, true),
+            (Some((_, place)), _) if place == "stdout" => {
+                self.client.copy_out_to_nowhere(&statement.text).map_err(Fault::from)
+            }
+            // The session stays in UTF-8, and the file's text is converted on this side.
+            (_, ["set", "client_encoding", ..]) => {
+                let name = statement
+                    .text
+                    .trim_end_matches([';', '\'', ' '])
+                    .rsplit(['\'', ' ', '='])
+                    .next()
+                    .unwrap_or_default();
+                name.parse().map(|encoding| self.encoding = encoding).map_err(Fault::Script)
+            }
+            _ if wants_rows => {
+                self.client.query_with_names(&statement.text).map(|found| rows = found).map_err(Fault::from)
+            }
+            _ => self.client.execute(&statement.text).map_err(Fault::from),
+        };
+        self.report.reads_server_files |= matches!(&statement.copies, Some((_, place)) if !place.starts_with("std"));
+        if let Err(fault) = sent {
+            file.blamed = blame(&fault, &statement, data_line);
+            self.tolerate(fault)?;
+            file.blamed = None;
+        } else if words.contains(&"standard_conforming_strings") {
+            file.lexer.always_escapes =
+                self.client.query("SHOW standard_conforming_strings")? == [[Some("off".into())]];
+        }
+        file.previous = statement;
+        Ok(rows)
+    }
+
+    /// Streams lines into a `COPY`: up to the `\.` line for data within a script, and else to the file's end.
+    pub(crate) fn copy(&self, sql: &str, source: &mut Source, is_inline: bool) -> Result<(), Fault> {
+        let mut ended = false;
+        let mut batch = || {
+            let mut bytes = Vec::new();
+            while !ended && bytes.len() < COPY_BATCH_BYTES {
+                match source.next_line(self.encoding)?.filter(|line| !is_inline || line != "\\.") {
+                    Some(line) => bytes.extend([line.as_bytes(), b"\n"].concat()),
+                    None => ended = true,
+                }
+            }
+            Ok(Some(bytes).filter(|bytes| !bytes.is_empty()))
+        };
+        let copied = self.client.copy_in::<Fault>(sql, &mut batch);
+        // Should the error be tolerated, the rest of the data must not be taken for SQL.
+        while matches!(copied, Err(Fault::Server(_))) && self.own.contains_key("ON_ERROR_STOP") && batch()?.is_some() {}
+        copied
+    }
+
+    pub(crate) fn tolerate(&self, fault: Fault) -> Result<(), Fault> {
+        let goes_on = self
+            .own
+            .get("ON_ERROR_STOP")
+            .is_some_and(|value| value.as_deref().is_none_or(|value| crate::commands::truth(value) == Some(false)));
+        match &fault {
+            Fault::Server(error)
+                if goes_on && error.sql_state().is_some_and(|code| !NEVER_TOLERATED.contains(&&code[..2])) =>
+            {
+                tracing::warn!("going on after an error, since ON_ERROR_STOP is off: {error}");
+                Ok(())
+            }
+            _ => Err(fault),
+        }
+    }
+
+    /// Returns the number of the file's last line.
+    fn read(&mut self, source: Source) -> Result<u64, Error> {
+        let mut file = File {
+            source,
+            lexer: Lexer::default(),
+            branches: Vec::new(),
+            previous: Statement::default(),
+            blamed: None,
+        };
+        let mut line = None;
+        loop {
+            let next = self.advance(&mut file, &mut line);
+            let here = |fault| Error {
+                file: file.source.path.clone(),
+                line: file.blamed.unwrap_or(file.source.line).max(1),
+                fault,
+            };
+            match next.map_err(here)? {
+                Next::GoOn => {}
+                Next::Quit => return Ok(file.source.line),
+                Next::Include(_) if self.depth == MAX_INCLUDE_DEPTH => {
+                    return Err(here(Fault::Script(format!("includes are nested more than {MAX_INCLUDE_DEPTH} deep"))));
+                }
+                Next::Include(path) => {
+                    let included = self.open(&path).map_err(here)?;
+                    self.depth += 1;
+                    self.read(included)?;
+                    self.depth -= 1;
+                }
+            }
+        }
+    }
+
+    /// Deals with the next statement, command or line ending. `line` is what is left of the current line.
+    fn advance(&mut self, file: &mut File, line: &mut Option<String>) -> Result<Next, Fault> {
+        let is_active = file.branches.iter().all(|branch| *branch == Branch::Taken);
+        let Some(rest) = line else {
+            *line = file.source.next_line(self.encoding)?;
+            if line.is_some() {
+                return Ok(Next::GoOn);
+            }
+            if !file.branches.is_empty() {
+                return Err(Fault::Script("the file ends inside an \\if".into()));
+            }
+            let last = file.lexer.take();
+            return (!last.text.is_empty()).then(|| self.send(file, last, false)).transpose().map(|_| Next::Quit);
+        };
+        // Text in a branch that is not taken is scanned, and leaves the statement around it as it was.
+        let kept = (!is_active).then(|| file.lexer.statement.clone());
+        let stop = file.lexer.scan(rest, file.source.line, &mut |name| is_active.then(|| self.variable(name))?);
+        if let Some(kept) = kept {
+            file.lexer.statement = kept;
+        }
+        match stop {
+            Stop::Semicolon if is_active => {
+                let statement = file.lexer.take();
+                self.send(file, statement, false)?;
+            }
+            Stop::Semicolon => {}
+            Stop::Backslash => return self.command(file, rest, is_active),
+            Stop::EndOfLine if file.lexer.statement.text.len() <= MAX_STATEMENT_BYTES => {
+                file.lexer.end_line();
+                *line = None;
+            }
+            Stop::EndOfLine => {
+                return Err(Fault::Script("this statement has more than the 1 GiB that PostgreSQL takes".into()));
+            }
+            Stop::EndlessVariable => {
+                return Err(Fault::Script("a variable's value leads back to that variable".into()));
+            }
+        }
+        Ok(Next::GoOn)
+    }
+}
+
+/// The line that the server points at: within the statement, or within the data that follows `data_line`.
+fn blame(fault: &Fault, statement: &Statement, data_line: u64) -> Option<u64> {
+    let Fault::Server(pg_runtime::Error::Sql { position, context, .. }) = fault else { return None };
+    let row = context.as_deref().and_then(|context| {
+        context.rsplit_once("COPY ")?.1.split_once(", line ")?.1.split([',', ':']).next()?.parse::<u64>().ok()
+    });
+    let before = statement.text.chars().take(position.unwrap_or(0)).filter(|character| *character == '\n').count();
+    Some(row.map_or(statement.line + before as u64, |row| data_line + row))
+}
