@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use host::{Digest, Environment};
+use host::{Digest, Environment, Hasher};
 
 use crate::invocation::normal_name;
 use crate::observation::Found;
@@ -45,6 +45,13 @@ impl<'a> Defaults<'a> {
             || self.files.iter().find_map(|(_, bytes)| in_file(bytes.as_ref()?)).map(|(_, value)| value.trim().into());
         let given = self.invocation.option(name).or_else(|| variable(self.environment, &wanted));
         given.map(Into::into).or_else(in_files).filter(|value: &String| !value.is_empty())
+    }
+
+    pub(crate) fn digest(&self) -> Digest {
+        Hasher::new("defaults")
+            .optional("local", self.files[0].1.as_ref())
+            .optional("file", self.files[1].1.as_ref())
+            .finish()
     }
 
     pub(crate) fn clean_copies(&self) -> io::Result<Option<CleanCopies>> {

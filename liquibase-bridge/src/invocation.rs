@@ -48,7 +48,7 @@ impl Invocation {
     /// Covers all that Liquibase is told, but for what a server's address and password happen to be.
     pub fn digest(&self, environment: &Environment) -> Digest {
         let mut hasher = Hasher::new("invocation");
-        hasher.field("bridge", crate::jvm::BRIDGE);
+        hasher.field("bridge", crate::launch::BRIDGE);
         for argument in self.arguments() {
             hasher.field("argument", argument);
         }

@@ -1,5 +1,6 @@
 //! Finding Java, in the order in which the `liquibase` command looks.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use std::process::Command;
@@ -33,6 +34,12 @@ impl Java {
         command.env("LIQUIBASE_HOME", &liquibase.home);
         command.args(host.environment.text("JAVA_OPTS").unwrap_or_default().split_whitespace());
         command
+    }
+
+    /// Changes with the program's place, and when it is installed anew.
+    pub(crate) fn stamp(&self) -> String {
+        let changed = fs_err::metadata(&self.program).map(|found| (found.ino(), found.ctime()));
+        format!("{:?} {:?}", fs_err::canonicalize(&self.program).ok(), changed.ok())
     }
 
     /// The feature version, such as 17, if it can be told without running Java.

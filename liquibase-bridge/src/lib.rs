@@ -10,9 +10,12 @@ mod home;
 mod invocation;
 mod java;
 mod jvm;
+mod launch;
+mod link;
 mod log;
 mod observation;
 mod plain;
+mod resident;
 mod target;
 
 pub use defaults::{Defaults, properties};
@@ -25,6 +28,7 @@ pub use jvm::{Jvm, Login};
 pub use log::{Applied, Changeset, Inspection, Plan, PlannedStep, read_entry};
 pub use observation::Observation;
 pub use plain::Plain;
+pub use resident::{Residence, Resident};
 pub use target::Target;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

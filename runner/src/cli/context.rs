@@ -8,6 +8,7 @@ use std::sync::Arc;
 use directories::BaseDirs;
 use evictor::{Headroom, Key, Need, Phase};
 use host::{Environment, Host};
+use liquibase_bridge::Residence;
 
 use super::Global;
 use super::file::{self, File};
@@ -55,7 +56,7 @@ impl Context {
         let store = store.or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
         let store = environment.folder.join(store.map_or_else(|| homeless("store"), Ok)?);
         let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
-        let offline = environment.text("PGSTRATA_OFFLINE").map(|value| !["0", "false", "no", "off"].contains(&value));
+        let offline = switch(&environment, "PGSTRATA_OFFLINE");
         let mut host = Host::new(environment, cache.map_or_else(|| homeless("tools"), Ok)?);
         host.offline = global.offline || offline.or(settings.offline) == Some(true);
         let downloads = events.clone();
@@ -92,7 +93,15 @@ impl Context {
     }
 
     pub(super) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
-        Ok(Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())?)
+        let residence = self.keeps_jvms().then(|| residence(&store));
+        Ok(Engine { residence, ..Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())? })
+    }
+
+    /// A resident JVM has no console, whose output `--verbose` shows.
+    pub(super) fn keeps_jvms(&self) -> bool {
+        let environment = &self.host.environment;
+        let wanted = switch(environment, "PGSTRATA_RESIDENT_JVM").or(self.settings.resident_jvm);
+        wanted.unwrap_or(environment.get("CI").is_none()) && !self.output.verbose
     }
 
     /// Fails if so little space is left that the store is read-only.
@@ -108,6 +117,14 @@ impl Context {
         let value = |key: Key| self.host.environment.get(&key.variable()).map(|value| value.to_string_lossy().into());
         Key::ALL.into_iter().filter_map(|key| Some((key.name().into(), value(key)?))).collect()
     }
+}
+
+pub(super) fn residence(store: &Path) -> Residence {
+    Residence(store.join("jvm"))
+}
+
+fn switch(environment: &Environment, name: &str) -> Option<bool> {
+    environment.text(name).map(|value| !["0", "false", "no", "off"].contains(&value))
 }
 
 fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Error> {

@@ -62,6 +62,7 @@ impl Doctor {
                 Docker::find(&host.environment).map(|docker| docker.place).map_err(Report::from),
             ),
         ];
+        checks.push(Check::of("resident JVM", false, Ok(describe_residents(context))));
         checks.extend(store_checks(context).unwrap_or_else(|report| vec![Check::of("store", true, Err(report))]));
         let is_sound = checks.iter().all(|check| check.found || !check.required);
         context.output.result(&json!({ "ok": is_sound, "checks": checks }), || {
@@ -94,6 +95,16 @@ impl Check {
 
 fn describe_java(java: &Java) -> String {
     format!("{}{}", java.major().map(|major| format!("{major} at ")).unwrap_or_default(), java.program.display())
+}
+
+fn describe_residents(context: &Context) -> String {
+    let residents = super::context::residence(&context.store).residents();
+    let processes: Vec<_> = residents.iter().map(|resident| resident.process.to_string()).collect();
+    match (processes.is_empty(), context.keeps_jvms()) {
+        (true, true) => "none yet".into(),
+        (true, false) => "switched off".into(),
+        (false, _) => format!("process {}; `pgstrata jvm stop` ends it", processes.join(", ")),
+    }
 }
 
 fn describe_liquibase(home: liquibase_bridge::Result<std::path::PathBuf>, context: &Context) -> Result<String, Report> {

@@ -29,6 +29,10 @@ pub(super) struct File {
     pub(super) backend: Option<BackendChoice>,
     /// Download nothing.
     pub(super) offline: Option<bool>,
+    /// Keep Liquibase's JVM for the next command. By default it is kept unless `CI` is set.
+    pub(super) resident_jvm: Option<bool>,
+    /// Clone a much-used state ahead of time, on the copy backend. By default that is done.
+    pub(super) spare_clones: Option<bool>,
     /// The Liquibase home.
     pub(super) liquibase: Option<PathBuf>,
     /// Which states to capture.
@@ -184,6 +188,8 @@ impl File {
         Self {
             store: self.store.or(other.store),
             backend: self.backend.or(other.backend),
+            resident_jvm: self.resident_jvm.or(other.resident_jvm),
+            spare_clones: self.spare_clones.or(other.spare_clones),
             offline: self.offline.or(other.offline),
             liquibase: self.liquibase.or(other.liquibase),
             snapshots: self.snapshots.or(other.snapshots),

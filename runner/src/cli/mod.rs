@@ -15,6 +15,7 @@ mod init;
 mod inputs;
 mod janitor;
 mod journal;
+mod jvm;
 mod liquibase;
 mod ls;
 mod output;
@@ -117,6 +118,8 @@ enum Command {
     Journal(journal::Journal),
     #[command(subcommand)]
     Config(config::Config),
+    #[command(subcommand)]
+    Jvm(jvm::Jvm),
     Init(init::Init),
     Doctor(doctor::Doctor),
     Completions(completions::Completions),
@@ -161,6 +164,7 @@ fn dispatch(command: Command, context: &Context) -> Outcome {
         Command::Cache(command) => command.run(context),
         Command::Journal(command) => command.run(context),
         Command::Config(command) => command.run(context),
+        Command::Jvm(command) => command.run(context),
         Command::Init(command) => command.run(context),
         Command::Doctor(command) => command.run(context),
         Command::Liquibase(command) => command.run(context),

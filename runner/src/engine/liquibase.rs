@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use host::{Digest, Hasher, Host};
-use liquibase_bridge::{Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, Target};
+use liquibase_bridge::{
+    Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, Residence, Target,
+};
 use pg_runtime::Door;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -22,6 +24,7 @@ pub(super) struct LiquibaseStage<'a> {
     invocation: &'a Invocation,
     liquibase: Liquibase,
     request: Digest,
+    residence: Option<&'a Residence>,
     /// With whether it has reported its target yet.
     jvm: Option<(Jvm, bool)>,
     /// What the cluster was made for.
@@ -38,7 +41,9 @@ impl<'a> LiquibaseStage<'a> {
         let liquibase = Liquibase::find(home, host)?;
         let mut request = Hasher::new("liquibase");
         request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
-        Ok(Self { engine, host, invocation, liquibase, request: request.finish(), jvm: None, target: None })
+        // A revision's folder is gone before a JVM could be used again.
+        let residence = engine.residence.as_ref().filter(|_| !host.environment.folder.starts_with(engine.store.root()));
+        Ok(Self { engine, host, invocation, liquibase, request: request.finish(), residence, jvm: None, target: None })
     }
 
     /// The database and the user that Liquibase is configured for, if a manifest says.
@@ -75,7 +80,7 @@ impl<'a> LiquibaseStage<'a> {
             return Ok(started);
         }
         self.engine.events.status("Starting Liquibase");
-        Ok((Jvm::start(&self.liquibase, self.invocation, self.host)?, false))
+        Ok((Jvm::start(&self.liquibase, self.invocation, self.host, self.residence)?, false))
     }
 
     fn recall<T: DeserializeOwned>(
@@ -125,6 +130,7 @@ impl Stage for LiquibaseStage<'_> {
     }
 
     fn run_plainly(&mut self, door: &Door) -> Result<()> {
+        (self.jvm, self.residence) = (None, None);
         Ok(self.ready_jvm()?.run_plain(&login(door))?)
     }
 

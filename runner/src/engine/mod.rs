@@ -23,6 +23,7 @@ use std::sync::Arc;
 
 use evictor::{Enforcer, Need, Phase};
 use host::Host;
+use liquibase_bridge::Residence;
 use pg_runtime::{Account, Image, Runtime};
 use statefs::{Damage, Owner, Store, StoreOptions};
 
@@ -43,6 +44,8 @@ pub(crate) struct Engine {
     pub(crate) events: Events,
     /// Store settings that the environment overrides.
     pub(crate) overrides: BTreeMap<String, String>,
+    /// Where JVMs stay between requests, if they may.
+    pub(crate) residence: Option<Residence>,
 }
 
 pub(crate) struct Prepared<'a> {
@@ -60,7 +63,7 @@ impl Engine {
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        Ok(Self { store, host, events, overrides })
+        Ok(Self { store, host, events, overrides, residence: None })
     }
 
     pub(crate) fn recover(&self) -> Result<()> {

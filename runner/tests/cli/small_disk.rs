@@ -87,7 +87,9 @@ fn a_step_that_fills_the_disk_is_a_capacity_error_even_if_failure_is_tolerated()
 #[ignore = "needs root"]
 fn a_disk_that_fills_after_the_check_fails_the_snapshot_or_its_commit() {
     let disk = Mount::tmpfs("size=1g,nr_inodes=6000");
-    let lab = on(&disk, &[]);
+    let lab = on(&disk, &["SELECT 1"]);
+    // The first state also makes the folder for all states, which would upset the count.
+    lab.build(&[]);
     let filler = disk.path().join("filler");
     lab.write("fill.sh", "mkdir \"$1\"; cd \"$1\"; seq $(($(stat -f -c %d .) - $2)) | xargs touch");
     lab.write(

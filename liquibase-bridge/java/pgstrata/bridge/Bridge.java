@@ -18,20 +18,32 @@ import liquibase.integration.commandline.LiquibaseCommandLine;
  * with a {@link Conductor} in the place of the update command's steps.
  */
 public final class Bridge {
-    private Bridge() {}
+    private final Reuse reuse = new Reuse();
+    private CommandLine commandLine;
 
-    /** The first argument is the command's name, and the others are options in any order. */
-    public static void run(String[] arguments, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
+    /** The first argument is the command's name, and the others are options in any order. Returns the last entry. */
+    public Map<String, Object> run(
+            String[] arguments, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
         System.setProperty("org.fusesource.jansi.Ansi.disable", "true");
         Channel channel = new Channel(commands, log);
         Inputs inputs = new Inputs();
         Overrides overrides = new Overrides();
-        Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class).registerProvider(overrides);
-        CommandLine commandLine = new CommandLine();
+        LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
+        configuration.registerProvider(overrides);
+        if (commandLine == null) {
+            commandLine = new CommandLine();
+        } else {
+            Reuse.resetLiquibase();
+        }
+        commandLine.problem = null;
+        commandLine.isOver = false;
         overrides.intercept(command -> {
             try {
-                new Conductor(channel, overrides, inputs).run(command);
-            } catch (Exception | Error problem) {
+                new Conductor(channel, overrides, inputs, reuse).run(command);
+            } catch (Exception problem) {
+                commandLine.handleException(problem);
+            } catch (Error problem) {
+                reuse.isSpoiled = true;
                 commandLine.handleException(problem);
             }
             // The command's own steps must not run after all.
@@ -40,11 +52,11 @@ public final class Bridge {
         });
         CommandFactory factory = Scope.getCurrentScope().getSingleton(CommandFactory.class);
         commandLine.execute(arrange(factory.getCommandDefinition(arguments[0]), arguments));
-        if (commandLine.problem != null) {
-            channel.send(Failure.describe(commandLine.problem, inputs.lastOpened()));
-        } else {
-            channel.send("finished");
-        }
+        configuration.unregisterProvider(overrides);
+        Map<String, Object> last = commandLine.problem == null || channel.isAbandoned
+                ? Fields.of("event", "finished")
+                : Failure.describe(commandLine.problem, inputs.lastOpened());
+        return Fields.add(last, "reusable", !reuse.isSpoiled);
     }
 
     /** Liquibase wants its global options before the command, and the command's own after it. */

@@ -3,12 +3,15 @@ package pgstrata.bridge;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
+import java.util.concurrent.CancellationException;
 import java.util.function.Consumer;
 
 /** The bridge's side of its talk with pgstrata. {@code docs/formats.md} lists the commands and entries. */
 final class Channel {
     private final Callable<List<String>> commands;
     private final Consumer<Map<String, Object>> log;
+    /** Whether pgstrata has ended the request at a pause, having got what it wanted. */
+    boolean isAbandoned;
 
     Channel(Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
         this.commands = commands;
@@ -16,7 +19,12 @@ final class Channel {
     }
 
     List<String> receive() throws Exception {
-        return commands.call();
+        List<String> command = commands.call();
+        if (command.get(0).equals(Wire.ABANDON)) {
+            isAbandoned = true;
+            throw new CancellationException();
+        }
+        return command;
     }
 
     void send(String event, Object... pairs) {

@@ -58,16 +58,24 @@ final class ClassPath {
         }
     }
 
+    boolean isEmpty() {
+        return folders.isEmpty() && jars.isEmpty();
+    }
+
     /** Whether it plugs something into Liquibase or brings a JDBC driver, either of which can change any step. */
     boolean extendsLiquibase() throws IOException {
+        return provides("liquibase.") || provides("java.sql.Driver");
+    }
+
+    /** Whether it declares a service whose name starts in this way. */
+    boolean provides(String start) throws IOException {
         boolean found = false;
         for (Path folder : folders) {
-            found |= inputs.listing(folder.resolve(SERVICES), false).stream().anyMatch(ClassPath::isService);
+            found |= inputs.listing(folder.resolve(SERVICES), false).stream().anyMatch(name -> name.startsWith(start));
         }
         for (Path jar : jars) {
             try (ZipFile zip = new ZipFile(jar.toFile())) {
-                found |= zip.stream().anyMatch(entry -> entry.getName().startsWith(SERVICES + "/")
-                        && isService(entry.getName().substring(SERVICES.length() + 1)));
+                found |= zip.stream().anyMatch(entry -> entry.getName().startsWith(SERVICES + "/" + start));
             } catch (IOException noArchive) {
                 // A class loader passes over such a file too.
             }
@@ -93,9 +101,5 @@ final class ClassPath {
             digest = hash.finish();
         }
         return digest;
-    }
-
-    private static boolean isService(String name) {
-        return name.startsWith("liquibase.") || name.equals("java.sql.Driver");
     }
 }

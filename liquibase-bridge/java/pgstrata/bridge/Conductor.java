@@ -20,8 +20,10 @@ final class Conductor {
     private final Channel channel;
     private final Overrides overrides;
     private final Inputs inputs;
+    private final Reuse reuse;
 
-    Conductor(Channel channel, Overrides overrides, Inputs inputs) {
+    Conductor(Channel channel, Overrides overrides, Inputs inputs, Reuse reuse) {
+        this.reuse = reuse;
         this.channel = channel;
         this.overrides = overrides;
         this.inputs = inputs;
@@ -34,27 +36,36 @@ final class Conductor {
         builder.setAccessible(true);
         CommandResultsBuilder results = builder.newInstance(command, System.out);
         Settings settings = new Settings(command, inputs);
-        channel.send("target",
-                "url", overrides.unmasked(() -> command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.URL_ARG)),
-                "username", command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.USERNAME_ARG),
-                "inputs", inputs.all());
-
+        Object settingsInputs = inputs.all();
         ClassPath classPath = new ClassPath(inputs);
         String root = String.valueOf(command.getArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_FILE_ARG));
         RecordingAccessor accessor =
                 new RecordingAccessor(Scope.getCurrentScope().getResourceAccessor(), root, classPath, inputs);
+        boolean bringsServices = classPath.provides("liquibase.");
+        reuse.requireSame(accessor.digest + classPath.folders + bringsServices);
+        reuse.isSpoiled = !classPath.isEmpty();
+        channel.send("target",
+                "url", overrides.unmasked(() -> command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.URL_ARG)),
+                "username", command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.USERNAME_ARG),
+                "inputs", settingsInputs);
+
         List<String> order = channel.receive();
+        boolean isPlain = order.get(0).equals("plain");
+        if (!isPlain) {
+            Schemas.share();
+        }
         overrides.connectTo(new Login(order));
         Deque<CleanUpCommandStep> toClean = new ArrayDeque<>();
         try {
             Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
                 AbstractUpdateCommandStep step = runUpToUpdate(results, toClean);
-                if (order.get(0).equals("plain")) {
+                if (isPlain) {
                     step.run(results);
                     return;
                 }
                 Update update = new Update(step, results);
                 Plan plan = new Plan(update, settings, classPath, inputs);
+                reuse.isSpoiled = bringsServices || plan.leavesTraces;
                 Applier applier = new Applier(update, plan, channel, inputs);
                 plan.send(channel, accessor.digest);
                 applier.run();

@@ -37,14 +37,11 @@ final class History {
         service = serviceOf(database);
         known = service.getRanChangeSets().size();
         remembered = (List<RanChangeSet>) Internals.get(service, LIST);
-        // Liquibase 4.28 keeps the id in the service, and later versions in the scope.
-        deploymentId = Scope.getCurrentScope().get(DEPLOYMENT_ID, String.class);
-        if (deploymentId == null) {
-            String time = Long.toString(System.currentTimeMillis());
-            deploymentId = time.substring(time.length() - 10);
-        }
+        String time = Long.toString(System.currentTimeMillis());
+        deploymentId = time.substring(time.length() - 10);
     }
 
+    /** Liquibase 4.28 keeps the id in the service, and later versions in the scope. */
     void addDeploymentId(Map<String, Object> scope) {
         scope.put(DEPLOYMENT_ID, deploymentId);
         if (Internals.has(service, DEPLOYMENT_ID)) {

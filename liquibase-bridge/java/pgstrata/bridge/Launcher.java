@@ -5,6 +5,7 @@ import java.io.FileOutputStream;
 import java.lang.reflect.InvocationTargetException;
 import java.net.URL;
 import java.net.URLClassLoader;
+import java.nio.file.Paths;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -17,32 +18,55 @@ import java.util.function.Consumer;
  * <p>This class and the bridge have different class loaders, so only the JDK's types pass between them.
  */
 public final class Launcher {
+    private Object bridge;
+    private boolean hasSucceeded;
+
     private Launcher() {}
 
-    /** Takes the paths of two pipes: one for commands, and one for the structured log. */
-    public static void main(String[] pipes) throws Exception {
-        Wire wire = new Wire(new FileInputStream(pipes[0]), new FileOutputStream(pipes[1]));
-        // Without its pgstrata the JVM has no purpose, even in the middle of a changeset.
-        wire.listen(() -> Runtime.getRuntime().halt(1));
-        try {
-            List<String> start = wire.receive();
-            String[] arguments = start.subList(1, start.size()).toArray(new String[0]);
-            run(liquibaseLoader(arguments), arguments, wire);
-        } catch (Exception | LinkageError problem) {
-            wire.send(Failure.describe(problem, null));
+    /**
+     * Takes {@code once} and the paths of two pipes, for commands and for the structured log. Or it takes
+     * {@code resident} and what {@link Resident} needs.
+     */
+    public static void main(String[] arguments) throws Exception {
+        if (arguments[0].equals("resident")) {
+            new Resident(Paths.get(arguments[1]), Long.parseLong(arguments[2])).serve(new Launcher());
+        } else {
+            new Launcher().serve(new Wire(new FileInputStream(arguments[1]), new FileOutputStream(arguments[2])));
         }
         System.exit(0);
     }
 
-    private static void run(ClassLoader liquibase, String[] arguments, Wire wire) throws Exception {
+    /** Serves one request, and returns whether this JVM is fit for another. */
+    @SuppressWarnings("unchecked")
+    boolean serve(Wire wire) {
+        // Without its pgstrata the JVM has no purpose, even in the middle of a changeset.
+        wire.listen(() -> Runtime.getRuntime().halt(1));
+        wire.send(Fields.of("event", "ready"));
+        Map<String, Object> last;
+        try {
+            List<String> start = wire.receive();
+            String[] arguments = start.subList(1, start.size()).toArray(new String[0]);
+            bridge = bridge == null ? load(arguments) : bridge;
+            Callable<List<String>> commands = wire::receive;
+            Consumer<Map<String, Object>> log = wire::send;
+            last = (Map<String, Object>) bridge.getClass()
+                    .getMethod("run", String[].class, Callable.class, Consumer.class)
+                    .invoke(bridge, arguments, commands, log);
+        } catch (Exception | LinkageError problem) {
+            last = Failure.describe(problem, null);
+        }
+        hasSucceeded |= last.get("event").equals("finished");
+        boolean stays = Boolean.TRUE.equals(last.remove("reusable")) && hasSucceeded;
+        wire.end(last);
+        return stays;
+    }
+
+    private static Object load(String[] arguments) throws Exception {
+        ClassLoader liquibase = liquibaseLoader(arguments);
         URL jar = Launcher.class.getProtectionDomain().getCodeSource().getLocation();
         Thread.currentThread().setContextClassLoader(liquibase);
-        Callable<List<String>> commands = wire::receive;
-        Consumer<Map<String, Object>> log = wire::send;
-        new URLClassLoader(new URL[] {jar}, liquibase)
-                .loadClass("pgstrata.bridge.Bridge")
-                .getMethod("run", String[].class, Callable.class, Consumer.class)
-                .invoke(null, arguments, commands, log);
+        Class<?> type = new URLClassLoader(new URL[] {jar}, liquibase).loadClass("pgstrata.bridge.Bridge");
+        return type.getConstructor().newInstance();
     }
 
     /** Runs Liquibase's own launcher up to the point where it has made its class loader. */

@@ -25,6 +25,8 @@ final class Plan {
             Pattern.compile("(?i)\\b(resourceComparator|resourceFilter|filter)[\"']?\\s*[=:]");
 
     final List<Step> steps = new ArrayList<>();
+    /** Whether the user's code runs, or a check whose answer Liquibase keeps. */
+    boolean leavesTraces;
     private final Settings settings;
     private final Inputs inputs;
     private boolean checksRunUserCode;
@@ -35,7 +37,8 @@ final class Plan {
         inputs.forgetLastOpened();
         Set<Path> changeLogs = changeLogsAmong(inputs.takeUse().files, update);
         classPath.leaveOut(changeLogs);
-        if (!classPath.folders.isEmpty() && includesByCode(changeLogs)) {
+        if (!classPath.isEmpty() && includesByCode(changeLogs)) {
+            leavesTraces = true;
             classPath.digest();
         }
         addLastingChecks(update);
@@ -43,6 +46,7 @@ final class Plan {
             settings.values.put("class path", classPath.digest());
         }
 
+        leavesTraces |= settings.namesAClass();
         ListVisitor visitor = new ListVisitor();
         update.visit(update.changeSets(), visitor);
         Predicate<ChangeSet> writes = update.writes();
@@ -54,6 +58,7 @@ final class Plan {
                 }
             }
         });
+        leavesTraces |= steps.stream().anyMatch(step -> step.runsUserCode);
         inputs.forgetLastOpened();
         inputs.checkForDrift();
     }
@@ -84,6 +89,7 @@ final class Plan {
             Hash hash = new Hash().add(String.valueOf(update.command.getCommand().is("updateToTag")));
             lasting.forEach(hash::add);
             settings.values.put("changelog preconditions", hash.finish());
+            leavesTraces = true;
             update.runFastCheck();
         }
     }

@@ -30,7 +30,7 @@ final class Step {
     private final ChangeLogParameters parameters;
     private final Hash hash = new Hash();
     private final String digest;
-    private boolean runsUserCode;
+    boolean runsUserCode;
 
     Step(ChangeSet changeSet, ChangeLogParameters parameters, ClassPath classPath, Inputs inputs)
             throws IOException, IllegalAccessException {

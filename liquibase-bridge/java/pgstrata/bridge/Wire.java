@@ -17,16 +17,19 @@ import java.util.concurrent.LinkedBlockingQueue;
 
 /** The two line formats: a command is Base64 words between spaces, and a log entry is a JSON object. */
 final class Wire {
+    static final String ABANDON = "abandon";
+
     private final BufferedReader input;
     private final OutputStream output;
     private final BlockingQueue<List<String>> commands = new LinkedBlockingQueue<>();
+    private volatile boolean isOver;
 
     Wire(InputStream input, OutputStream output) {
         this.input = new BufferedReader(new InputStreamReader(input, StandardCharsets.US_ASCII));
         this.output = output;
     }
 
-    /** Reads commands in the background, so that their end is noticed at once. */
+    /** Reads commands in the background, so that it is noticed at once if they end before the request does. */
     void listen(Runnable atEnd) {
         Thread reader = new Thread(() -> {
             try {
@@ -36,11 +39,14 @@ final class Wire {
                         words.add(new String(Base64.getDecoder().decode(word), StandardCharsets.UTF_8));
                     }
                     commands.add(words);
+                    isOver |= words.get(0).equals(ABANDON);
                 }
             } catch (IOException broken) {
                 // A broken channel means the same as a closed one.
             }
-            atEnd.run();
+            if (!isOver) {
+                atEnd.run();
+            }
         });
         reader.setDaemon(true);
         reader.start();
@@ -58,6 +64,16 @@ final class Wire {
             output.flush();
         } catch (IOException broken) {
             throw new UncheckedIOException(broken);
+        }
+    }
+
+    /** Sends the last entry, for which no one waits if the request was abandoned. */
+    void end(Map<String, Object> entry) {
+        isOver = true;
+        try {
+            send(entry);
+        } catch (UncheckedIOException gone) {
+            // The next request has its own wire.
         }
     }
 

@@ -69,7 +69,7 @@ impl Lab {
         let mut lab = Self { project, store, variables: inherited.collect(), binary, account: None, root };
         lab.set("HOME", lab.path("home")).set("LANG", "C.UTF-8").set("JAVA_OPTS", QUICK_JVM);
         lab.set("PGSTRATA_TOOLS", &HOST.cache).set("LIQUIBASE_HOME", &*LIQUIBASE);
-        lab.set("PGSTRATA_CACHE_CAPACITY_RESERVE_BYTES", "0");
+        lab.set("PGSTRATA_CACHE_CAPACITY_RESERVE_BYTES", "0").set("CI", "true");
         lab
     }
 

@@ -1,0 +1,126 @@
+//! The command that starts the bridge, tuned for a short life.
+
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::process::Command;
+
+use host::{Digest, Hasher, Host};
+
+use crate::home::CORE;
+use crate::{Error, Invocation, Java, Liquibase, Result};
+
+pub(crate) const BRIDGE: &[u8] = include_bytes!("../bridge.jar");
+/// The first Java that can write a class-data archive as it exits, and inherit a Unix socket.
+const MODERN_JAVA: u32 = 17;
+/// Each is given unless the user's own options have the word beside it.
+const TUNING: [(&str, &str); 3] =
+    [("-XX:TieredStopAtLevel=1", "Tiered"), ("-XX:+UseSerialGC", "GC"), ("-XX:-UsePerfData", "PerfData")];
+/// Lets the bridge keep compiled XML schemas.
+const EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
+/// A shell sets these for each command, so the `liquibase` script would overwrite them too.
+pub(crate) const SHELL_VARIABLES: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
+
+#[derive(Clone)]
+pub(crate) struct Launch {
+    pub(crate) liquibase: Liquibase,
+    pub(crate) invocation: Invocation,
+    pub(crate) host: Host,
+    pub(crate) java: Java,
+    pub(crate) major: Option<u32>,
+    /// Identifies the Java installation and the jars, by place and content.
+    pub(crate) installation: Digest,
+    bridge: PathBuf,
+}
+
+/// A class-data archive that a JVM writes as it exits.
+pub(crate) struct Dump {
+    staged: tempfile::TempDir,
+    archive: PathBuf,
+}
+
+impl Launch {
+    pub(crate) fn new(liquibase: &Liquibase, invocation: &Invocation, host: &Host) -> Result<Self> {
+        let java = Java::find(&liquibase.home, &host.environment)?;
+        liquibase.check_version()?;
+        let bridge = host.cache.join(format!("bridge-{:.16}", Digest::of(BRIDGE).to_string()));
+        host.install(&bridge, |staged| Ok(fs_err::write(staged.join("bridge.jar"), BRIDGE)?))?;
+        let mut installation = Hasher::new("installation");
+        installation.field("bridge", bridge.as_os_str().as_bytes()).field("jars", liquibase.fingerprint);
+        installation.field("home", liquibase.home.as_os_str().as_bytes()).field("java", java.stamp());
+        let (liquibase, invocation, host) = (liquibase.clone(), invocation.clone(), host.clone());
+        Ok(Self { liquibase, invocation, host, major: java.major(), java, installation: installation.finish(), bridge })
+    }
+
+    pub(crate) fn is_modern(&self) -> bool {
+        self.major >= Some(MODERN_JAVA)
+    }
+
+    /// The archive is made on its second use, since a machine that is thrown away after one would only lose time.
+    pub(crate) fn dump_if_due(&self) -> Option<Dump> {
+        let archive = self.archive().filter(|archive| !archive.exists())?;
+        if fs_err::File::create_new(archive.with_extension("wanted")).is_ok() {
+            return None;
+        }
+        // Only one process gets to remove the note, and a dump that fails is tried again two runs later.
+        fs_err::remove_file(archive.with_extension("wanted")).ok()?;
+        Some(Dump { staged: tempfile::tempdir_in(&self.bridge).ok()?, archive })
+    }
+
+    /// All but the launcher's own arguments and the standard streams.
+    pub(crate) fn command(&self, dump: Option<&Dump>) -> Result<Command> {
+        let mut command = self.java.command(&self.liquibase, &self.host);
+        SHELL_VARIABLES.iter().fold(&mut command, Command::env_remove);
+        if self.needs_utf8() {
+            command.env("LC_ALL", "C.UTF-8");
+        }
+        command.arg("-XX:+IgnoreUnrecognizedVMOptions");
+        command.args(TUNING.iter().filter(|(_, word)| !self.user_sets(word)).map(|(option, _)| option));
+        command.args((self.major > Some(8)).then_some(EXPORT));
+        if let Some(dump) = dump {
+            command.arg(format!("-XX:ArchiveClassesAtExit={}", dump.file().display())).arg("-Xlog:cds*=off");
+        } else if let Some(archive) = self.archive().filter(|archive| archive.exists()) {
+            command.arg(format!("-XX:SharedArchiveFile={}", archive.display()));
+        }
+        let jars = [self.bridge.join("bridge.jar"), self.liquibase.home.join(CORE)];
+        command.arg("-cp").arg(std::env::join_paths(jars).map_err(io::Error::other)?).arg("pgstrata.bridge.Launcher");
+        Ok(command)
+    }
+
+    pub(crate) fn does_not_run(&self, error: &io::Error) -> Error {
+        Error::NoJava(format!("{} does not run: {error}", self.java.program.display()))
+    }
+
+    fn archive(&self) -> Option<PathBuf> {
+        let is_possible =
+            self.is_modern() && !["hare", "Archive", "agent", "@"].iter().any(|word| self.user_sets(word));
+        is_possible.then(|| self.bridge.join(format!("{:.16}.jsa", self.installation.to_string())))
+    }
+
+    fn user_sets(&self, word: &str) -> bool {
+        let variables = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"].iter();
+        let mut options = variables.filter_map(|name| self.host.environment.text(name));
+        options.any(|options| options.contains(word) || options.contains('@') || options.contains("OptionsFile"))
+    }
+
+    /// In the POSIX locale Java cannot name a file outside ASCII at all.
+    fn needs_utf8(&self) -> bool {
+        let Self { host, invocation, .. } = self;
+        let locale = ["LC_ALL", "LC_CTYPE", "LANG"].iter().find_map(|name| host.environment.text(name));
+        let paths_are_ascii = [&host.environment.folder, &host.cache].iter().all(|path| path.as_os_str().is_ascii());
+        matches!(locale, None | Some("C" | "POSIX"))
+            && !(paths_are_ascii && invocation.options.iter().all(|option| option.is_ascii()))
+    }
+}
+
+impl Dump {
+    /// Java maps an archive without checking it, so it must be whole before it has its name.
+    pub(crate) fn keep(self) -> io::Result<()> {
+        fs_err::File::open(self.file())?.sync_all()?;
+        fs_err::rename(self.file(), &self.archive)
+    }
+
+    fn file(&self) -> PathBuf {
+        self.staged.path().join("classes.jsa")
+    }
+}

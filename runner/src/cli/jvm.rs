@@ -1,0 +1,37 @@
+use clap::Subcommand;
+use serde_json::json;
+
+use super::context::{Context, residence};
+use super::view::count;
+use super::{Outcome, view};
+
+/// List or stop the JVMs that stay to make the next edit fast
+///
+/// One starts by itself unless `CI` is set or `residentJvm` is false. It leaves after 15 idle minutes, or when its
+/// store is deleted.
+#[derive(Subcommand)]
+pub(super) enum Jvm {
+    /// List the store's resident JVMs
+    Status,
+    /// Stop those that are not at work
+    Stop,
+}
+
+impl Jvm {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        let residence = residence(&context.store);
+        match self {
+            Self::Status => {
+                let all = residence.residents();
+                let rows = all.iter().map(|resident| vec![resident.process.to_string(), resident.folder.clone()]);
+                context.output.result(&json!({ "jvms": all }), || view::table(&["PROCESS", "FOLDER"], rows))
+            }
+            Self::Stop => {
+                let stopped = residence.stop_idle();
+                context
+                    .output
+                    .result(&json!({ "stopped": stopped }), || format!("Stopped {}", count(stopped.len(), "JVM")))
+            }
+        }
+    }
+}
