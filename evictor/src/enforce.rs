@@ -83,6 +83,7 @@ impl Enforcer<'_> {
             latency_us: start.elapsed().as_micros(),
         });
         if pressure.is_some() {
+            self.store.drop_spares(0).map_err(statefs::Error::Io)?;
             reading = self.measure(need)?;
             if let Some((pressure, _)) = reading.pressure(need) {
                 // Emptying the cache is no help to a build that could not fit anyway.
@@ -124,6 +125,7 @@ impl Enforcer<'_> {
         if dry_run {
             return self.relieve(&self.measure(need)?, need, goal, None, true);
         }
+        self.store.drop_spares(0).map_err(statefs::Error::Io)?;
         let (outcome, after) = self.relieve_fully(self.measure(need)?, need, goal, None)?;
         if goal == Goal::LowWatermark {
             self.unless_short(&after, need)?;

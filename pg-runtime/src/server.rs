@@ -35,6 +35,8 @@ pub struct ServerOptions {
     pub database: String,
     pub username: String,
     pub password: String,
+    /// Whether the cluster has that password already.
+    pub has_password: bool,
     /// Any free one by default.
     pub port: Option<u16>,
     /// The way to the cluster, if it is on a mount that the server folder does not show.
@@ -72,6 +74,7 @@ impl ServerOptions {
             database: database.into(),
             username: username.into(),
             password,
+            has_password: false,
             port: None,
             data: None,
             network: None,

@@ -82,6 +82,11 @@ impl Events {
         self.emit(&Event::Status { message: message.into() });
     }
 
+    pub(crate) fn snapshot(&self, state: &statefs::State, pause: Duration) {
+        let (state_id, position, size_bytes) = (state.id, state.position(), state.size_bytes);
+        self.emit(&Event::Snapshot { state_id, position, size_bytes, duration_ms: milliseconds(pause) });
+    }
+
     pub(crate) fn warn(&self, message: impl Into<String>) {
         self.emit(&Event::Warning { message: message.into() });
     }

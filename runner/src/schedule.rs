@@ -43,14 +43,14 @@ impl Schedule {
         (self.capturing, self.last_capture) = (self.capturing + time, time);
     }
 
-    /// Whether to capture the boundary after `position` steps.
-    pub(crate) fn wants(&self, position: usize) -> bool {
+    /// Whether to capture the boundary after `position` steps. `is_behind` says that earlier captures are piling up.
+    pub(crate) fn wants(&self, position: usize, is_behind: bool) -> bool {
         match self.mode {
             Snapshots::Every => true,
             Snapshots::Final => false,
             Snapshots::Auto => {
                 position + LAST_BOUNDARIES > self.total
-                    || self.capturing + self.last_capture <= self.running / TIME_SHARE
+                    || (!is_behind && self.capturing + self.last_capture <= self.running / TIME_SHARE)
             }
         }
     }
@@ -64,7 +64,7 @@ mod tests {
         let mut schedule = Schedule::new(mode, total);
         let capture = |position: &usize| {
             schedule.ran(Duration::from_millis(step_ms));
-            schedule.wants(*position).then(|| schedule.captured(Duration::from_millis(20))).is_some()
+            schedule.wants(*position, false).then(|| schedule.captured(Duration::from_millis(20))).is_some()
         };
         (1..total).filter(capture).collect()
     }

@@ -7,13 +7,16 @@ use journal::Kind;
 
 use crate::layout::{LOCK, StateFolder};
 use crate::operation::Operation;
-use crate::pages::{Heading, Image, Tracker, Tree, Update};
+use crate::pages::{Delta, Draft, Heading, Image, Tracker, Tree, Update};
 use crate::usage::allocated_bytes;
 use crate::{Backend, CacheKey, Engine, Result, Scan, Source, State, StateId, Status, Step, WorkGuard, now};
 
 /// A rough cost of restoring, from clones on a two-core machine.
 const RESTORED_BYTES_PER_MS: u64 = 1 << 20;
 const RESTORED_FILES_PER_MS: u64 = 30;
+
+/// A delta is written whole after this many others, and one more for each MiB of the cluster.
+const MAX_CHAIN_LENGTH: u64 = 256;
 
 /// Makes a chain of states from one folder as it changes.
 pub struct Capturer<'a> {
@@ -22,6 +25,8 @@ pub struct Capturer<'a> {
     skip: fn(&[u8]) -> bool,
     tracker: Tracker,
     parent: Option<StateId>,
+    /// That of the next capture, unless it is whole.
+    chain_length: u32,
     backend: Backend,
 }
 
@@ -39,11 +44,23 @@ pub struct NewState {
     pub notes: Vec<u8>,
 }
 
-/// A state whose files are written, but which is neither durable nor in the catalog.
+/// A state whose pages are read, but which is neither durable nor in the catalog.
 pub struct Captured {
+    /// Until it is committed, its size is an upper bound.
     pub state: State,
-    folder: StateFolder,
+    draft: Option<(Draft, Vec<u8>)>,
     update: Option<Update>,
+}
+
+impl Captured {
+    pub(crate) fn new(state: State, notes: Vec<u8>, draft: Draft, update: Option<Update>) -> Self {
+        Self { state: State { size_bytes: draft.bytes(), ..state }, draft: Some((draft, notes)), update }
+    }
+
+    /// The memory that it holds.
+    pub fn waiting_bytes(&self) -> u64 {
+        self.draft.as_ref().map_or(0, |(draft, _)| draft.waiting_bytes())
+    }
 }
 
 impl WorkGuard<'_> {
@@ -56,7 +73,9 @@ impl WorkGuard<'_> {
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
         let image = self.store.image(state)?;
-        self.store.write(backend, &image, folder)?;
+        if !self.store.take_spare(state, folder)? {
+            self.store.write(backend, &image, folder)?;
+        }
         self.capturer(backend, folder, image, Some(state), skip)
     }
 
@@ -79,22 +98,22 @@ impl WorkGuard<'_> {
     }
 
     /// Makes the states durable, then known. They are in the order of their capture.
-    pub fn commit(&self, states: &[Captured], work_bytes: u64) -> Result<()> {
-        let Some(last) = states.last() else { return Ok(()) };
+    pub fn commit(&self, states: &mut [Captured], work_bytes: u64) -> Result<()> {
+        let Some(head) = states.last().map(|last| last.state.id) else { return Ok(()) };
         let disk = &self.store.disk;
-        for captured in states {
-            disk.sync(&captured.folder.delta())?;
-            disk.create(&captured.folder.marker())?;
+        let placed = states.iter_mut().map(|captured| self.place(captured)).collect::<Result<Vec<_>>>()?;
+        for folder in &placed {
+            disk.sync(&folder.delta())?;
+            disk.create(&folder.marker())?;
         }
-        let folders = states.iter().map(|captured| captured.folder.path.as_path());
+        let folders = placed.iter().map(|folder| folder.path.as_path());
         let shelves: BTreeSet<&Path> = folders.clone().filter_map(Path::parent).collect();
         folders.chain(shelves).try_for_each(|folder| disk.sync(folder))?;
 
         let work = self.id();
         let committed = |captured: &Captured| Operation::StateCommitted { work, state: captured.state.clone() };
         let mut entries: Vec<_> = states.iter().map(|captured| journal::Entry::alone(committed(captured))).collect();
-        entries
-            .push(self.entry(Kind::Step, Operation::WorkMoved { work, head: last.state.id, size_bytes: work_bytes }));
+        entries.push(self.entry(Kind::Step, Operation::WorkMoved { work, head, size_bytes: work_bytes }));
         self.store.session(|session| {
             states[0].state.parent.map(|parent| session.catalog()?.existing_state(parent)).transpose()?;
             session.append(entries.clone())
@@ -110,34 +129,59 @@ impl WorkGuard<'_> {
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
         let tracker = Tracker::new(folder, self.folder(), origin, skip)?;
-        Ok(Capturer { work: self, folder: folder.into(), skip, tracker, parent, backend })
+        let above = parent.map(|id| self.store.read(|catalog| catalog.existing_state(id))).transpose()?;
+        let chain_length = above.map_or(0, |above| above.chain_length + 1);
+        Ok(Capturer { work: self, folder: folder.into(), skip, tracker, parent, chain_length, backend })
+    }
+
+    pub(crate) fn draft(&self, state: StateId) -> Draft {
+        Draft::new(&self.store.disk, self.draft_path(state))
+    }
+
+    /// Compresses and writes what still waits in memory. A commit does this too.
+    pub fn write_out(&self, states: &mut [Captured]) -> Result<()> {
+        states.iter_mut().try_for_each(|captured| self.finish_delta(captured).map(drop))
+    }
+
+    pub(crate) fn finish_delta(&self, captured: &mut Captured) -> Result<Option<Delta>> {
+        let State { id: state, parent, key, .. } = captured.state;
+        let Some((draft, notes)) = captured.draft.take() else { return Ok(None) };
+        let delta = draft.finish(Heading { state, parent, key: key.0, notes })?;
+        captured.state.size_bytes = allocated_bytes(&self.draft_path(state))?;
+        Ok(Some(delta))
+    }
+
+    fn draft_path(&self, state: StateId) -> PathBuf {
+        self.folder().join(format!("delta-{state}"))
     }
 
     /// A state's lock is a second name for its build's, and is in place before the folder can be seen.
-    fn make_state_folder(&self, folder: &StateFolder) -> Result<()> {
-        let disk = &self.store.disk;
+    fn place(&self, captured: &mut Captured) -> Result<StateFolder> {
+        self.finish_delta(captured)?;
+        let (disk, folder) = (&self.store.disk, self.store.layout.state(&captured.state));
         let staged = self.folder().join(folder.id.to_string());
         disk.create_folder(&staged)?;
+        captured.state.size_bytes += allocated_bytes(&staged)?;
         fs_err::hard_link(self.folder().join(LOCK), staged.join(folder.lock_name()))?;
         folder.path.parent().map(|shelf| disk.create_folders_durably(shelf)).transpose()?;
-        Ok(disk.rename(&staged, &folder.path)?)
+        disk.rename(&staged, &folder.path)?;
+        disk.rename(&self.draft_path(folder.id), &folder.delta())?;
+        Ok(folder)
     }
 }
 
 impl Capturer<'_> {
-    pub fn scan(&self) -> Result<Scan> {
+    pub fn scan(&mut self) -> Result<Scan> {
         Ok(self.tracker.scan()?)
     }
 
-    /// Writes a state of the folder as scanned. The caller then accepts or discards it.
+    /// Reads a state from the folder as scanned. The caller then accepts or discards it.
     pub fn capture(&mut self, scan: &Scan, new: NewState) -> Result<Captured> {
         let NewState { key, engine, source, step, resumable, conditional, single_use, replay_ms, notes } = new;
-        let (id, parent, store) = (StateId::random(), self.parent, self.work.store);
-        let folder = store.layout.new_state(&engine, id, parent.is_none());
-        self.work.make_state_folder(&folder)?;
-        let heading = Heading { state: id, parent, key: key.0, notes };
-        let update = self.tracker.capture(scan, heading, store.disk.create(&folder.delta())?)?;
-        let lock_bytes = allocated_bytes(&folder.path.join(folder.lock_name()))?;
+        let (id, parent) = (StateId::random(), self.parent);
+        let whole = u64::from(self.chain_length) > MAX_CHAIN_LENGTH + (scan.allocated_bytes >> 20);
+        let mut draft = self.work.draft(id);
+        let update = self.tracker.capture(scan, whole, &mut draft)?;
         let created_at = now();
         let state = State {
             id,
@@ -155,27 +199,28 @@ impl Capturer<'_> {
             created_at,
             last_used_at: created_at,
             use_count: 0,
-            size_bytes: allocated_bytes(&folder.path)?.saturating_sub(lock_bytes),
+            size_bytes: 0,
+            chain_length: if whole { 0 } else { self.chain_length },
             tree_bytes: None,
             cluster_bytes: scan.allocated_bytes,
             restore_ms: scan.allocated_bytes / RESTORED_BYTES_PER_MS
                 + scan.files().count() as u64 / RESTORED_FILES_PER_MS,
             replay_ms,
         };
-        Ok(Captured { state, folder, update: Some(update) })
+        Ok(Captured::new(state, notes, draft, Some(update)))
     }
 
     /// Makes the capture the parent of the next.
     pub fn accept(&mut self, captured: &mut Captured) {
         if let Some(update) = captured.update.take() {
             self.tracker.accept(update);
-            self.parent = Some(captured.state.id);
+            (self.parent, self.chain_length) = (Some(captured.state.id), captured.state.chain_length + 1);
         }
     }
 
     pub fn discard(&self, captured: Captured) -> Result<()> {
-        let Captured { folder, .. } = captured;
-        Ok(self.work.store.erase(&folder.path)?)
+        let Captured { state, .. } = captured;
+        Ok(self.work.store.erase(&self.work.draft_path(state.id))?)
     }
 
     /// Turns the folder, unchanged since the last capture, into that state's tree. The state is committed.

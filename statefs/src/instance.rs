@@ -62,7 +62,7 @@ impl Store {
         let folder = self.layout.instance(id);
         (self.stop_servers)(&folder)?;
         let unneeded = self.even_when_full(|| self.session(|session| forget(session, id)))?;
-        self.erase(&folder)?;
+        self.throw_away(&folder)?;
         unneeded.map_or(Ok(()), |state| self.remove_if_free(state))
     }
 }

@@ -15,7 +15,7 @@ const FORMAT: u32 = 1;
 const MARKER: &str = "store.json";
 /// Lies in a mount point, so that it shows only while the mount is missing. It names what belongs there.
 pub const MOUNT_MARKER: &str = ".pgstrata-not-mounted";
-const FOLDERS: [&str; 5] = ["engines", "instances", "journal", "plans", "work"];
+const FOLDERS: [&str; 7] = ["engines", "instances", "journal", "plans", "spares", "trash", "work"];
 
 /// The lock of a work or instance folder.
 pub(crate) const LOCK: &str = ".lock";
@@ -101,6 +101,18 @@ impl Layout {
 
     pub(crate) fn plans(&self) -> PathBuf {
         self.root.join("plans")
+    }
+
+    pub(crate) fn spares(&self) -> PathBuf {
+        self.root.join("spares")
+    }
+
+    pub(crate) fn spare(&self, id: StateId) -> PathBuf {
+        self.spares().join(id.to_string())
+    }
+
+    pub(crate) fn trash(&self) -> PathBuf {
+        self.root.join("trash")
     }
 
     pub(crate) fn ballast(&self) -> PathBuf {

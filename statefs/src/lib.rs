@@ -24,7 +24,9 @@ mod refs;
 mod removal;
 mod restore;
 mod session;
+mod spares;
 mod store;
+mod transfer;
 mod usage;
 mod work;
 
@@ -48,6 +50,7 @@ pub use plans::Plans;
 pub use recovery::Recovered;
 pub use removal::{Force, Removal};
 pub use store::{Store, StoreOptions};
+pub use transfer::Declared;
 pub use usage::Space;
 pub use work::WorkGuard;
 

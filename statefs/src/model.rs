@@ -12,7 +12,7 @@ use crate::{Backend, CacheKey, InstanceId, StateId, WorkId};
 pub struct State {
     pub id: StateId,
     pub key: CacheKey,
-    /// The state that this one's delta applies to; a base state has none.
+    /// The state that this one was made from; a base state has none.
     pub parent: Option<StateId>,
     pub engine: Engine,
     pub backend: Backend,
@@ -31,6 +31,8 @@ pub struct State {
     pub created_at: u64,
     pub last_used_at: u64,
     pub use_count: u64,
+    /// How many deltas come before its own, back to one that holds every page.
+    pub chain_length: u32,
     /// The space that its delta takes.
     pub size_bytes: u64,
     /// The space that its whole tree takes, if it keeps one.
@@ -63,6 +65,7 @@ pub struct Step {
 pub enum Source {
     Liquibase,
     Cli,
+    Proxy,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -195,6 +198,11 @@ pub struct Eviction {
 }
 
 impl State {
+    /// The state that its delta applies to.
+    pub(crate) fn underlying(&self) -> Option<StateId> {
+        self.parent.filter(|_| self.chain_length > 0)
+    }
+
     pub fn total_bytes(&self) -> u64 {
         self.size_bytes + self.tree_bytes.unwrap_or(0)
     }

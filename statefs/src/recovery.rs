@@ -49,6 +49,9 @@ impl Store {
         for work in &works {
             (self.stop_servers)(&self.layout.work(work.id))?;
         }
+        if rebuilt {
+            self.drop_spares(0)?;
+        }
         // The dead works are the sign that a sweep is due, so they stay until it is done.
         if rebuilt || !works.is_empty() {
             let dead: Vec<WorkId> = works.iter().map(|work| work.id).collect();

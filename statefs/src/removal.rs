@@ -105,6 +105,7 @@ impl WorkGuard<'_> {
             })
         })?;
         for state in &removed {
+            store.erase(&store.layout.spare(state.id))?;
             store.erase(&store.layout.state(state).path)?;
         }
         Ok(removed)
@@ -137,13 +138,16 @@ impl Store {
     }
 
     /// Removes a single-use state, and those above it, as far as they have no name and nothing needs them.
-    pub(crate) fn remove_if_free(&self, first: StateId) -> Result<()> {
+    pub fn remove_if_free(&self, first: StateId) -> Result<()> {
         let is_spent = |id| {
             self.read(|catalog| {
                 let named = catalog.refs()?.iter().any(|named| named.state == id);
                 Ok(!named && catalog.state(id)?.is_some_and(|state| state.single_use))
             })
         };
+        if !is_spent(first)? {
+            return Ok(());
+        }
         let work = self.begin(&Purpose::Upkeep)?;
         let mut next = Some(first);
         while let Some(state) = next

@@ -24,7 +24,7 @@ impl Store {
         let mut image = Image::default();
         while let Some(from) = next {
             let mut stretch = self.ancestry_to_tree(from)?;
-            next = stretch.last().and_then(|state| state.parent);
+            next = stretch.last().and_then(State::underlying);
             if let Some(tree) = stretch.last().map(|state| self.tree(state)).transpose()?.flatten() {
                 (image, next) = (Image::of_tree(tree), None);
                 stretch.pop();
@@ -37,11 +37,11 @@ impl Store {
         Ok(image)
     }
 
-    /// A state and its ancestors, up to the first that has a tree.
+    /// A state and its ancestors, up to the first that has a tree or a whole delta.
     fn ancestry_to_tree(&self, id: StateId) -> Result<Vec<State>> {
         self.read(|catalog| {
             let mut states = vec![catalog.existing_state(id)?];
-            while let Some(parent) = states.last().filter(|last| last.tree_bytes.is_none()).and_then(|last| last.parent)
+            while let Some(parent) = states.last().filter(|last| last.tree_bytes.is_none()).and_then(State::underlying)
             {
                 states.push(catalog.existing_state(parent)?);
             }

@@ -21,6 +21,8 @@ pub struct Store {
     pub(crate) stop_servers: StopServers,
     pub(crate) boot: String,
     pub(crate) file_system: FileSystem,
+    /// Set by a caller that sees to it that the trash is emptied.
+    pub defers_deletion: bool,
     ledger: Mutex<Ledger>,
 }
 
@@ -44,7 +46,7 @@ impl Store {
         let layout = Layout::open(&root, &disk)?;
         let ledger = Mutex::new(Ledger::open(&layout, disk.clone(), boot.clone())?);
         let file_system = file_system(&layout.root);
-        Ok(Self { layout, disk, owner, stop_servers, boot, file_system, ledger })
+        Ok(Self { layout, disk, owner, stop_servers, boot, file_system, defers_deletion: false, ledger })
     }
 
     pub fn root(&self) -> &Path {

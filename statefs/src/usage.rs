@@ -78,7 +78,7 @@ impl Store {
         if self.space()?.free_bytes > ROOM_FOR_BALLAST_BYTES {
             self.lay_ballast()?;
         }
-        let counted = [self.layout.engines(), self.layout.instances(), self.layout.works()];
+        let counted = [self.layout.engines(), self.layout.instances(), self.layout.works(), self.layout.trash()];
         let overhead_bytes = count(self.root(), |path| counted.iter().any(|other| other == path), Sharing::None)?;
         let entry =
             Entry { kind: Kind::Step, ..Entry::alone(Operation::Measured { overhead_bytes, instances, trees }) };

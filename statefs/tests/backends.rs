@@ -127,7 +127,8 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
             continue;
         }
         let before = contents(&live);
-        let mut taken = capturer.capture(&capturer.scan().unwrap(), new_state()).unwrap();
+        let scan = capturer.scan().unwrap();
+        let mut taken = capturer.capture(&scan, new_state()).unwrap();
         assert!(contents(&live) == before, "the capture changed its source");
         if matches!(action, Action::Discard) {
             capturer.discard(taken).unwrap();
@@ -135,7 +136,7 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
         }
         capturer.accept(&mut taken);
         let id = taken.state.id;
-        work.commit(&[taken], 0).unwrap();
+        work.commit(&mut [taken], 0).unwrap();
         expected.push((id, before));
         if let Action::Branch { tree } = action {
             if *tree {

@@ -23,6 +23,7 @@ fn state(parent: Option<&State>, last_used_at: u64, size_bytes: u64) -> State {
         conditional: false,
         single_use: false,
         retired: false,
+        chain_length: 1,
         created_at: last_used_at,
         last_used_at,
         use_count: 0,

@@ -76,10 +76,11 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
             replay_ms: 0,
             notes: Vec::new(),
         };
-        batch.push(capturer.capture(&capturer.scan()?, new)?);
+        let scan = capturer.scan()?;
+        batch.push(capturer.capture(&scan, new)?);
         capturer.accept(batch.last_mut().unwrap());
         if step != 1 {
-            work.commit(&batch, 0)?;
+            work.commit(&mut batch, 0)?;
             model.committed.extend(batch.drain(..).map(|captured| captured.state.id));
         }
     }

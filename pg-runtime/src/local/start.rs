@@ -33,7 +33,9 @@ impl Programs {
                 started => break started?,
             }
         };
-        server.door.set_password()?;
+        if !options.has_password {
+            server.door.set_password()?;
+        }
         Ok(server)
     }
 

@@ -93,8 +93,14 @@ impl Context {
     }
 
     pub(super) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
-        let residence = self.keeps_jvms().then(|| residence(&store));
-        Ok(Engine { residence, ..Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())? })
+        let mut engine = Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())?;
+        engine.residence = self.keeps_jvms().then(|| residence(engine.store.root()));
+        Ok(engine)
+    }
+
+    pub(super) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {
+        let allowed = switch(&self.host.environment, "PGSTRATA_SPARE_CLONES").or(self.settings.spare_clones);
+        Some(engine.take_wanted_spares()).filter(|_| allowed != Some(false)).unwrap_or_default()
     }
 
     /// A resident JVM has no console, whose output `--verbose` shows.

@@ -40,6 +40,7 @@ mod stop;
 mod tag;
 mod tree;
 mod untag;
+mod upkeep;
 mod view;
 mod volume;
 mod wrapped;
@@ -125,6 +126,8 @@ enum Command {
     Completions(completions::Completions),
     #[command(hide = true)]
     Janitor,
+    #[command(hide = true)]
+    Upkeep(upkeep::Upkeep),
 }
 
 type Outcome = Result<(), Report>;
@@ -174,6 +177,7 @@ fn dispatch(command: Command, context: &Context) -> Outcome {
         Command::Env(command) => command.run(context),
         Command::Snapshot(command) => command.run(context),
         Command::Completions(command) => command.run(context),
+        Command::Upkeep(command) => command.run(context),
         Command::Janitor => janitor::run(context),
     }
 }

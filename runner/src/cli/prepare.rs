@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::Outcome;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
+use super::upkeep::Deferring;
 use super::view::{self, count};
 use crate::address::Address;
 use crate::engine::Prepared;
@@ -29,8 +30,9 @@ impl Prepare {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let engine = context.engine()?;
-        let recipe = self.inputs.assemble(context, &engine)?;
+        let deferring = Deferring::new(context, context.engine()?);
+        let engine = &deferring.engine;
+        let recipe = self.inputs.assemble(context, engine)?;
         let prepared = engine.prepare(&recipe.recipe, &self.instance.options(true))?;
         let answer = announce(context, &prepared, recipe.recipe.noun(), start);
         context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)

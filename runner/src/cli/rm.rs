@@ -5,6 +5,7 @@ use statefs::{Catalog, Force, InstanceId, Obstacle, Purpose, Removal, StateId};
 use super::Outcome;
 use super::context::Context;
 use super::select::{self, Thing};
+use super::upkeep::Deferring;
 use super::view::count;
 use crate::engine::Engine;
 
@@ -38,9 +39,11 @@ struct Removed {
 
 impl Rm {
     pub(super) fn run(self, context: &Context) -> Outcome {
-        let engine = context.engine()?;
+        let deferring = Deferring::new(context, context.engine()?);
+        let engine = &deferring.engine;
+        deferring.settle();
         let find = |text: &String| {
-            select::one(context, &engine, (text, "instance, state or ref"), |thing| {
+            select::one(context, engine, (text, "instance, state or ref"), |thing| {
                 Some(thing).filter(|t| !matches!(t, Thing::Build(_)))
             })
         };
@@ -52,9 +55,9 @@ impl Rm {
         let mut removed = Removed::default();
         for thing in things {
             match thing {
-                Thing::Instance(instance) => removed.remove_instance(&engine, instance.id)?,
+                Thing::Instance(instance) => removed.remove_instance(engine, instance.id)?,
                 Thing::State(state) if !removed.states.contains(&state.id) => {
-                    self.remove_state(&engine, state.id, &mut removed)?;
+                    self.remove_state(engine, state.id, &mut removed)?;
                 }
                 _ => {}
             }

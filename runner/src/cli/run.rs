@@ -55,7 +55,11 @@ impl Run {
         let (address, id) = (Address::of(&prepared.running.endpoint), prepared.running.guard.record().id);
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
-        let exit = pass_on(context, point_at(&mut command, &address))?;
+        let exit = std::thread::scope(|scope| {
+            let (spares, engine) = (context.wanted_spares(&engine), &engine);
+            scope.spawn(move || engine.make_spares(&spares).ok());
+            pass_on(context, point_at(&mut command, &address))
+        })?;
         let kept = exit != 0 && self.keep_on_failure;
         if kept {
             prepared.running.guard.save(|instance| instance.kept = true)?;

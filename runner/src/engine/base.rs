@@ -100,10 +100,11 @@ impl Job<'_, '_> {
             notes: serde_json::to_vec(&self.origin(ground)).map_err(std::io::Error::from)?,
         };
         let in_snapshot = |error: statefs::Error| Error::from(error).during(Phase::Snapshot, NEW_CLUSTER_BYTES);
-        let mut base = capturer.capture(&capturer.scan()?, new).map_err(in_snapshot)?;
+        let scan = capturer.scan()?;
+        let mut base = capturer.capture(&scan, new).map_err(in_snapshot)?;
         capturer.accept(&mut base);
         let state = base.state.clone();
-        let committed = work.commit(&[base], 0).and_then(|()| capturer.into_tree());
+        let committed = work.commit(&mut [base], 0).and_then(|()| capturer.into_tree());
         committed.map_err(|error| Error::from(error).during(Phase::MetadataCommit, NEW_CLUSTER_BYTES))?;
         work.settle(1)?;
         Ok(state)

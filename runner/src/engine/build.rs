@@ -102,9 +102,13 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         if order.salvage.is_some() {
             return Ok(None);
         }
+        let start = Instant::now();
         let captured = build.capture_last(driver, &tally).map_err(|error| build.blame_space(error, Phase::Snapshot))?;
         let bytes = build.bytes;
-        build.commit_last(captured).map(Some).map_err(|error| error.during(Phase::MetadataCommit, bytes))
+        build
+            .commit_last(captured, start.elapsed())
+            .map(Some)
+            .map_err(|error| error.during(Phase::MetadataCommit, bytes))
     }
 
     fn start(&mut self, driver: &mut dyn Driver) -> Result<()> {
@@ -127,15 +131,19 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                 self.position + 1 == self.cacheable && self.job.recipe.snapshots != Snapshots::Final;
             let wanted = match self.order.salvage {
                 Some(boundary) => self.position == boundary,
-                None => self.position < total && (is_last_cacheable || self.schedule.wants(self.position)),
+                None => {
+                    self.position < total
+                        && (is_last_cacheable || self.schedule.wants(self.position, committer.is_behind()))
+                }
             };
             if wanted && ample && self.position < self.cacheable {
                 let start = Instant::now();
                 let captured =
                     self.capture_running(driver, tally).map_err(|error| self.blame_space(error, Phase::Snapshot))?;
-                self.schedule.captured(start.elapsed());
+                let pause = start.elapsed();
+                self.schedule.captured(pause);
                 let settled = self.position - self.order.from.position;
-                if captured.is_some_and(|captured| !committer.send(Parcel { captured, settled }, tally)) {
+                if captured.is_some_and(|captured| !committer.send(Parcel { captured, pause, settled })) {
                     break;
                 }
             }
@@ -181,7 +189,6 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
 
     /// Captures a boundary after which the build goes on, unless no build could go on from it.
     fn capture_running(&mut self, driver: &mut dyn Driver, tally: &Tally) -> Result<Option<Captured>> {
-        let start = Instant::now();
         let inspection = driver.inspect()?;
         for _ in (0..QUIET_ATTEMPTS).filter(|_| inspection.obstacle.is_none()) {
             if !driver.seal()? {
@@ -191,14 +198,15 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             // Crash recovery would empty an unlogged table.
             if scan.files().any(is_unlogged_marker) {
                 self.site.shut_down()?;
-                let captured = self.capture(&self.site.capturer.scan()?, &inspection, tally)?;
+                let scan = self.site.capturer.scan()?;
+                let captured = self.capture(&scan, &inspection, tally)?;
                 self.site.restart(self.job)?;
                 driver.reconnect(&self.site.door, &inspection.notes)?;
-                return Ok(Some(self.accept(captured, start)));
+                return Ok(Some(self.accept(captured)));
             }
             let captured = self.capture(&scan, &inspection, tally)?;
             if driver.unseal()? {
-                return Ok(Some(self.accept(captured, start)));
+                return Ok(Some(self.accept(captured)));
             }
             self.site.capturer.discard(captured)?;
         }
@@ -206,12 +214,12 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn capture_last(&mut self, mut driver: Box<dyn Driver>, tally: &Tally) -> Result<Captured> {
-        let start = Instant::now();
         let inspection = driver.inspect()?;
         driver.finish()?;
         self.site.shut_down()?;
-        let captured = self.capture(&self.site.capturer.scan()?, &inspection, tally)?;
-        Ok(self.accept(captured, start))
+        let scan = self.site.capturer.scan()?;
+        let captured = self.capture(&scan, &inspection, tally)?;
+        Ok(self.accept(captured))
     }
 
     /// The state gets a key that no look-up can ask for.
@@ -219,16 +227,18 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         (self.position, self.cacheable) = (self.position + 1, 0);
         self.site.shut_down()?;
         let inspection = Inspection { obstacle: Some("a failed step".into()), notes: String::new() };
-        let mut captured = self.capture(&self.site.capturer.scan()?, &inspection, tally)?;
+        let scan = self.site.capturer.scan()?;
+        let mut captured = self.capture(&scan, &inspection, tally)?;
         (captured.state.status, captured.state.single_use) = (Status::Failed, false);
         let id = captured.state.id;
-        self.job.work()?.commit(&[captured], self.bytes)?;
+        self.job.work()?.commit(&mut [captured], self.bytes)?;
         Ok(id)
     }
 
-    fn commit_last(self, captured: Captured) -> Result<Found> {
-        let (work, state) = (self.job.work()?, captured.state.clone());
-        work.commit(&[captured], state.cluster_bytes)?;
+    fn commit_last(self, captured: Captured, pause: Duration) -> Result<Found> {
+        let (work, state, mut last) = (self.job.work()?, captured.state.clone(), [captured]);
+        self.job.commit(&mut last, state.cluster_bytes)?;
+        self.job.engine.events.snapshot(&last[0].state, pause);
         self.site.capturer.into_tree()?;
         work.settle(usize::MAX)?;
         let state = self.job.engine.store.read(|catalog| catalog.existing_state(state.id))?;
@@ -263,17 +273,11 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         Ok(self.site.capturer.capture(scan, new)?)
     }
 
-    fn accept(&mut self, mut captured: Captured, start: Instant) -> Captured {
+    fn accept(&mut self, mut captured: Captured) -> Captured {
         self.site.capturer.accept(&mut captured);
         let (notes, state) = (std::mem::take(&mut self.notes), &captured.state);
         self.carry_reads(state.id, &notes);
         self.captured_bytes = state.cluster_bytes;
-        self.job.engine.events.emit(&Event::Snapshot {
-            state_id: state.id,
-            position: state.position(),
-            size_bytes: state.size_bytes,
-            duration_ms: milliseconds(start.elapsed()),
-        });
         captured
     }
 
@@ -283,7 +287,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
 
     fn make_room(&mut self, phase: Phase, expected_bytes: u64, tally: &Tally) -> Result<bool> {
         if self.job.engine.store.space()?.free_bytes + REMEASURE_BYTES < self.free_bytes {
-            self.note_size(&self.site.capturer.scan()?)?;
+            let scan = self.site.capturer.scan()?;
+            self.note_size(&scan)?;
         }
         let growth = self.bytes.saturating_sub(tally.recorded_cluster_bytes.load(Ordering::Relaxed));
         let unrecorded_bytes = growth + tally.uncommitted_bytes.load(Ordering::Relaxed);

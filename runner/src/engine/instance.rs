@@ -76,6 +76,9 @@ impl<'e> Job<'e, '_> {
             instance.kept = options.keep;
         };
         guard.hand_out(describe, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
+        if guard.record().backend == Backend::Copy && state.use_count > 0 {
+            engine.want_spares([state.id]);
+        }
         let (instance_id, duration_ms) = (guard.record().id, milliseconds(start.elapsed()));
         engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
         Ok(Running { guard, endpoint: server.release() })

@@ -7,7 +7,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use evictor::{Headroom, Need, Phase};
 use host::{Digest, Hasher, Host};
 use pg_runtime::{Runtime, major};
-use statefs::{Attempt, Backend, CacheKey, Lock, Purpose, State, StateId, WorkGuard};
+use statefs::{Attempt, Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGuard};
 
 use super::Engine;
 use crate::error::{Error, Result};
@@ -82,9 +82,14 @@ impl<'e, 'r> Job<'e, 'r> {
     pub(super) fn finish<T>(self, result: Result<T>) -> Result<T> {
         let Some(work) = self.work.into_inner() else { return result };
         // A work that is dropped unfinished is cleared away as after a crash.
-        let value = result?;
-        work.finish()?;
-        Ok(value)
+        if result.is_ok() {
+            return work.finish().map_err(Error::from).and(result);
+        }
+        let head = self.engine.store.read(|catalog| catalog.work(work.id())).ok().flatten().and_then(|work| work.head);
+        drop(work);
+        // A single-use state would otherwise wait for an instance that never comes.
+        head.map(|head| self.engine.store.remove_if_free(head));
+        result
     }
 
     pub(super) fn work(&self) -> Result<&WorkGuard<'e>> {
@@ -117,6 +122,12 @@ impl<'e, 'r> Job<'e, 'r> {
         }
         let chosen = self.work()?.choose_backend(&self.candidates()?)?;
         Ok(*self.backend.get_or_init(|| chosen))
+    }
+
+    pub(super) fn commit(&self, states: &mut [Captured], work_bytes: u64) -> Result<()> {
+        let during = |phase| move |error| Error::from(error).during(phase, work_bytes);
+        self.work()?.write_out(states).map_err(during(Phase::Snapshot))?;
+        self.work()?.commit(states, work_bytes).map_err(during(Phase::MetadataCommit))
     }
 
     pub(super) fn work_if_begun(&self) -> Option<&WorkGuard<'e>> {

@@ -13,19 +13,20 @@ mod origin;
 mod resolve;
 mod site;
 mod snapshot;
+mod spares;
 mod sql;
 mod stage;
 mod survey;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use evictor::{Enforcer, Need, Phase};
 use host::Host;
 use liquibase_bridge::Residence;
 use pg_runtime::{Account, Image, Runtime};
-use statefs::{Damage, Owner, Store, StoreOptions};
+use statefs::{Damage, Owner, StateId, Store, StoreOptions};
 
 pub(crate) use self::instance::{InstanceOptions, Running};
 use self::job::Job;
@@ -46,6 +47,7 @@ pub(crate) struct Engine {
     pub(crate) overrides: BTreeMap<String, String>,
     /// Where JVMs stay between requests, if they may.
     pub(crate) residence: Option<Residence>,
+    wanted_spares: Mutex<Vec<StateId>>,
 }
 
 pub(crate) struct Prepared<'a> {
@@ -63,7 +65,7 @@ impl Engine {
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        Ok(Self { store, host, events, overrides, residence: None })
+        Ok(Self { store, host, events, overrides, residence: None, wanted_spares: Mutex::default() })
     }
 
     pub(crate) fn recover(&self) -> Result<()> {

@@ -180,6 +180,10 @@ impl Job<'_, '_> {
             Some((planned_on, driver)) => {
                 self.work()?.hold(order.from.state.id, 0)?;
                 planned_on.discard(self)?;
+                // The next edit is likely to need the same two.
+                if self.engine.residence.is_some() {
+                    self.engine.want_spares([at.state.id, order.from.state.id]);
+                }
                 (open()?, driver)
             }
             None => open()
@@ -193,7 +197,8 @@ impl Job<'_, '_> {
     fn salvage(&self, stage: &mut dyn Stage, failed: &Order<'_>, boundary: usize, at: &Reached) -> Result<()> {
         let found = self.look_up(stage, failed.plan, at)?.1.found;
         let from = found.unwrap_or_else(|| Found { position: 0, state: at.state.clone(), reads: None });
-        let was_tried = crate::schedule::Schedule::new(self.recipe.snapshots, failed.plan.steps.len()).wants(boundary);
+        let was_tried =
+            crate::schedule::Schedule::new(self.recipe.snapshots, failed.plan.steps.len()).wants(boundary, false);
         if from.position >= boundary
             || boundary >= failed.keys.len()
             || was_tried

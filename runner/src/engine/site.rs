@@ -52,6 +52,6 @@ impl<'j> Site<'j> {
     pub(super) fn discard(self, job: &Job<'_, '_>) -> Result<()> {
         let Self { server, capturer, folder, .. } = self;
         drop((server, capturer));
-        Ok(job.engine.store.erase(&folder)?)
+        Ok(job.engine.store.throw_away(&folder)?)
     }
 }

@@ -62,8 +62,9 @@ impl Engine {
             notes: serde_json::to_vec(&Notes::default()).map_err(|error| Error::from(std::io::Error::from(error)))?,
         };
         let taken = capturer.capture(&scan, new)?;
-        let state = taken.state.clone();
-        work.commit(&[taken], 0)?;
+        let mut taken = [taken];
+        work.commit(&mut taken, 0)?;
+        let state = taken[0].state.clone();
         drop(capturer);
         work.finish()?;
         Ok(state)

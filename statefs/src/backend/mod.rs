@@ -157,7 +157,9 @@ impl Store {
         if backend == Backend::Btrfs {
             self.require_btrfs()?;
         }
-        self.write(backend, &self.image(state)?, &folder.join(DATA))?;
+        if !self.take_spare(state, &folder.join(DATA))? {
+            self.write(backend, &self.image(state)?, &folder.join(DATA))?;
+        }
         Ok(Volume::at(folder.join(DATA)))
     }
 
@@ -207,4 +209,4 @@ impl Store {
 }
 
 pub(crate) use self::linux::file_system;
-pub(crate) use self::overlay::unmount;
+pub(crate) use self::overlay::{has_layers, unmount};

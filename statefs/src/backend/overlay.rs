@@ -43,6 +43,10 @@ pub(super) fn mount(lower: &Path, folder: &Path, owner: Option<Owner>) -> Result
     })
 }
 
+pub(crate) fn has_layers(folder: &Path) -> bool {
+    folder.join(LAYERS).is_dir()
+}
+
 pub(super) fn is_mounted(folder: &Path) -> bool {
     let device = |name| fs_err::symlink_metadata(folder.join(name)).ok().map(|found| found.dev());
     device(LAYERS).zip(device(DATA)).is_some_and(|(layers, data)| layers != data)
@@ -50,7 +54,7 @@ pub(super) fn is_mounted(folder: &Path) -> bool {
 
 /// Undoes the mount in an instance's folder, or in a work's trial, if there is one.
 pub(crate) fn unmount(folder: &Path) -> io::Result<()> {
-    for folder in [folder, &folder.join("trial")].into_iter().filter(|folder| folder.join(LAYERS).is_dir()) {
+    for folder in [folder, &folder.join("trial")].into_iter().filter(|folder| has_layers(folder)) {
         if is_mounted(folder) {
             linux::unmount(&folder.join(DATA))?;
         }

@@ -1,8 +1,7 @@
 //! The delta file: compressed runs of pages, then an index of what changed.
 
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom};
 
-use journal::DiskFile;
 use serde::{Deserialize, Serialize};
 
 use super::sealed::{self, invalid};
@@ -10,7 +9,7 @@ use super::{Name, Node, PAGE_BYTES, RUN_BYTES};
 use crate::StateId;
 
 /// The last byte is the format's version.
-const MAGIC: [u8; 4] = *b"PSD1";
+pub(super) const MAGIC: [u8; 4] = *b"PSD1";
 /// No file of a cluster comes near this. It bounds the tables that are kept for a file's pages.
 const MAX_FILE_BYTES: u64 = 1 << 36;
 
@@ -48,12 +47,6 @@ pub(super) struct Run {
     checksum: u32,
 }
 
-pub(super) struct DeltaWriter {
-    output: BufWriter<DiskFile>,
-    offset: u64,
-    scratch: Vec<u8>,
-}
-
 impl Delta {
     pub(crate) fn read(input: &mut (impl Read + Seek)) -> io::Result<Self> {
         let (delta, run_bytes): (Self, u64) = sealed::read(input, MAGIC)?;
@@ -79,6 +72,12 @@ pub fn check_delta(input: &mut (impl Read + Seek)) -> io::Result<()> {
 }
 
 impl Run {
+    pub(super) fn new(first_page: usize, bytes: usize, offset: u64, stored: &[u8]) -> io::Result<Self> {
+        let narrow = |number: usize| u32::try_from(number).map_err(io::Error::other);
+        let (first_page, bytes, stored_bytes) = (narrow(first_page)?, narrow(bytes)?, narrow(stored.len())?);
+        Ok(Self { first_page, bytes, offset, stored_bytes, checksum: crc32c::crc32c(stored) })
+    }
+
     /// Where the run goes in its file.
     pub(super) fn start(&self) -> u64 {
         u64::from(self.first_page) * PAGE_BYTES as u64
@@ -96,34 +95,6 @@ impl Run {
             Ok(length) if length == pages.len() => Ok(()),
             _ => Err(invalid(format!("the pages at byte {} are not LZ4", self.offset))),
         }
-    }
-}
-
-impl DeltaWriter {
-    pub(super) fn new(file: DiskFile) -> Self {
-        let scratch = vec![0; lz4_flex::block::get_maximum_output_size(RUN_BYTES)];
-        Self { output: BufWriter::with_capacity(256 << 10, file), offset: 0, scratch }
-    }
-
-    pub(super) fn add(&mut self, first_page: usize, pages: &[u8]) -> io::Result<Run> {
-        let length = lz4_flex::compress_into(pages, &mut self.scratch).map_err(io::Error::other)?;
-        let stored = &self.scratch[..length];
-        self.output.write_all(stored)?;
-        let narrow = |number: usize| u32::try_from(number).map_err(io::Error::other);
-        let run = Run {
-            first_page: narrow(first_page)?,
-            bytes: narrow(pages.len())?,
-            offset: self.offset,
-            stored_bytes: narrow(length)?,
-            checksum: crc32c::crc32c(stored),
-        };
-        self.offset += length as u64;
-        Ok(run)
-    }
-
-    pub(super) fn finish(mut self, delta: &Delta) -> io::Result<()> {
-        sealed::write(&mut self.output, MAGIC, delta)?;
-        self.output.flush()
     }
 }
 

@@ -43,6 +43,15 @@ impl Image {
         }
     }
 
+    /// About the space that its files take.
+    pub(crate) fn bytes(&self) -> u64 {
+        let length = |content: &Content| if let Node::File { length, .. } = content.node { length } else { 1 };
+        self.entries
+            .values()
+            .map(|content| length(content).div_ceil(4096).saturating_mul(4096))
+            .fold(0, u64::saturating_add)
+    }
+
     pub(crate) fn tree(&self) -> Option<&Tree> {
         self.tree.as_ref()
     }

@@ -1,14 +1,22 @@
 //! Folder trees as chains of page deltas.
 //!
-//! A state's *delta* holds the 8 KiB pages in which it differs from its parent; a base's holds all of them.
+//! A state's *delta* holds the 8 KiB pages in which it differs from its parent; a base's holds all of them,
+//! and so does one in every few hundred along a chain.
 //! A *tree* is a state written out whole, which only saves time. An *image* is a tree with later deltas on top.
 
+pub(crate) mod archive;
 mod delta;
+mod draft;
 mod image;
 mod scan;
 mod sealed;
 mod tracker;
 mod tree;
+#[cfg(target_os = "linux")]
+mod watch;
+#[cfg(not(target_os = "linux"))]
+#[path = "unwatched.rs"]
+mod watch;
 mod write;
 
 use std::ffi::OsStr;
@@ -19,6 +27,7 @@ use serde::{Deserialize, Serialize};
 
 pub use delta::check_delta;
 pub(crate) use delta::{Delta, Heading};
+pub(crate) use draft::Draft;
 pub(crate) use image::Image;
 pub use scan::Scan;
 pub(crate) use tracker::{Tracker, Update};

@@ -1,10 +1,12 @@
 //! A listing of a tree, with enough about each file to tell later whether it was touched.
 
-use std::ffi::{CStr, OsStr};
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use rustix::fs::{AtFlags, CWD, Dir, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
@@ -12,14 +14,17 @@ use rustix::io::Errno;
 use super::{Name, Node};
 
 /// What a tree held at one moment.
+#[derive(Clone)]
 pub struct Scan {
-    pub(super) entries: Vec<Found>,
+    pub(super) entries: Arc<Vec<Found>>,
     /// A reading of the file system's clock from before the listing.
     pub(super) fence: Time,
     pub allocated_bytes: u64,
 }
 
+#[derive(Clone)]
 pub(super) struct Found {
+    allocated_bytes: u64,
     pub(super) name: Name,
     pub(super) node: Node,
     pub(super) stamp: Stamp,
@@ -37,12 +42,46 @@ pub(super) struct Stamp {
 impl Scan {
     /// Lists folders, links and regular files, but for those whose file name `skip` picks.
     pub(super) fn of(root: &Path, fence: Time, skip: fn(&[u8]) -> bool) -> io::Result<Self> {
-        let mut scan = Self { entries: Vec::new(), fence, allocated_bytes: 0 };
+        let mut scan = Self { entries: Arc::default(), fence, allocated_bytes: 0 };
         scan.add_folder(CWD, root, &[], skip).map_err(|error| {
             io::Error::new(error.kind(), format!("failed to list the files under `{}`: {error}", root.display()))
         })?;
-        scan.entries.sort_unstable_by(|left, right| left.name.cmp(&right.name));
+        Arc::make_mut(&mut scan.entries).sort_unstable_by(|left, right| left.name.cmp(&right.name));
         Ok(scan)
+    }
+
+    pub(crate) fn whole(root: &Path) -> io::Result<Self> {
+        Self::of(root, (0, 0), |_| false)
+    }
+
+    /// Looks again at these files and links only.
+    pub(super) fn refresh(&mut self, root: &Path, fence: Time, touched: BTreeSet<Name>) -> io::Result<()> {
+        let (root, entries) = (fs_err::File::open(root)?, Arc::make_mut(&mut self.entries));
+        for name in touched {
+            let now = match Found::at(root.as_fd(), name.as_path(), name.0.clone()) {
+                Err(Errno::NOENT) => None,
+                other => other?,
+            };
+            let place = entries.binary_search_by(|found| found.name.cmp(&name));
+            entries.splice(place.map_or_else(|index| index..index, |index| index..index + 1), now);
+        }
+        (self.fence, self.allocated_bytes) = (fence, entries.iter().map(|found| found.allocated_bytes).sum());
+        Ok(())
+    }
+
+    /// Changes when any file is touched, and when the machine restarts.
+    pub(crate) fn stamp(&self, store: &crate::Store) -> [u8; 16] {
+        use std::hash::Hash;
+        let mut hasher = xxhash_rust::xxh3::Xxh3::new();
+        (&store.boot, store.owner.map(|owner| owner.user)).hash(&mut hasher);
+        for found in self.entries.iter() {
+            (&found.name, found.stamp).hash(&mut hasher);
+        }
+        hasher.digest128().to_be_bytes()
+    }
+
+    pub(super) fn folders(&self) -> impl Iterator<Item = &Name> {
+        self.entries.iter().filter(|found| matches!(found.node, Node::Folder { .. })).map(|found| &found.name)
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
@@ -70,37 +109,42 @@ impl Scan {
             let entry = entry?;
             let file_name = entry.file_name().to_bytes();
             if file_name != b"." && file_name != b".." && !skip(file_name) {
-                match self.add(folder.as_fd(), entry.file_name(), [prefix, file_name].concat(), skip) {
-                    Err(Errno::NOENT) => {}
-                    other => other?,
-                }
+                let added =
+                    Found::at(folder.as_fd(), entry.file_name(), [prefix, file_name].concat()).and_then(|found| {
+                        let Some(found) = found else { return Ok(()) };
+                        if matches!(found.node, Node::Folder { .. }) {
+                            self.add_folder(
+                                folder.as_fd(),
+                                entry.file_name(),
+                                &[&found.name.0[..], b"/"].concat(),
+                                skip,
+                            )?;
+                        }
+                        self.allocated_bytes += found.allocated_bytes;
+                        Arc::make_mut(&mut self.entries).push(found);
+                        Ok(())
+                    });
+                added.or_else(|error| if error == Errno::NOENT { Ok(()) } else { Err(error) })?;
             }
         }
         Ok(())
     }
+}
 
+impl Found {
+    /// `None` for a socket or a device.
     #[allow(clippy::useless_conversion, reason = "the field types differ between platforms")]
-    fn add(
-        &mut self,
-        folder: BorrowedFd<'_>,
-        file: &CStr,
-        name: Vec<u8>,
-        skip: fn(&[u8]) -> bool,
-    ) -> Result<(), Errno> {
+    fn at(folder: BorrowedFd<'_>, file: impl rustix::path::Arg + Copy, name: Vec<u8>) -> Result<Option<Self>, Errno> {
         let stat = rustix::fs::statat(folder, file, AtFlags::SYMLINK_NOFOLLOW)?;
         let mode = u32::from(stat.st_mode) & 0o777;
         let node = match FileType::from_raw_mode(stat.st_mode) {
             FileType::RegularFile => Node::File { mode, length: stat.st_size.try_into().unwrap_or(0) },
             FileType::Symlink => Node::Link { target: rustix::fs::readlinkat(folder, file, Vec::new())?.into_bytes() },
-            FileType::Directory => {
-                self.add_folder(folder, file, &[&name[..], b"/"].concat(), skip)?;
-                Node::Folder { mode }
-            }
-            _ => return Ok(()),
+            FileType::Directory => Node::Folder { mode },
+            _ => return Ok(None),
         };
-        self.allocated_bytes += u64::try_from(stat.st_blocks).unwrap_or(0) * 512;
-        self.entries.push(Found { name: Name(name), node, stamp: Stamp::of(&stat) });
-        Ok(())
+        let allocated_bytes = u64::try_from(stat.st_blocks).unwrap_or(0) * 512;
+        Ok(Some(Self { allocated_bytes, name: Name(name), node, stamp: Stamp::of(&stat) }))
     }
 }
 

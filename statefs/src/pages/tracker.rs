@@ -9,14 +9,16 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use fs_err::os::unix::fs::FileExt;
-use journal::DiskFile;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::delta::{Change, DeltaWriter, Run};
 use super::scan::{Found, Stamp};
-use super::{Delta, Heading, Image, Name, Node, PAGE_BYTES, RUN_BYTES, Scan, fill, page_count};
+use super::watch::Watch;
+use super::{Draft, Image, Name, Node, PAGE_BYTES, RUN_BYTES, Scan, fill, page_count};
 use crate::Result;
 use crate::error::if_present;
+
+/// A watch pays off only in a build that goes on to capture many states.
+const SCANS_WITHOUT_WATCH: usize = 3;
 
 type PageHash = [u8; 16];
 
@@ -30,6 +32,9 @@ pub(crate) struct Tracker {
     hashes_end: u64,
     clock: fs_err::File,
     buffer: Vec<u8>,
+    /// With the listing that its events bring up to date.
+    watch: Option<(Watch, Scan)>,
+    scans: usize,
 }
 
 struct Known {
@@ -53,9 +58,20 @@ impl Tracker {
         };
         let (hashes, clock, buffer) = (unnamed()?, unnamed()?, vec![0; RUN_BYTES]);
         let known = HashMap::new();
-        let mut tracker = Self { root: root.into(), skip, origin, known, hashes, hashes_end: 0, clock, buffer };
+        let mut tracker = Self {
+            root: root.into(),
+            skip,
+            origin,
+            known,
+            hashes,
+            hashes_end: 0,
+            clock,
+            buffer,
+            watch: None,
+            scans: 0,
+        };
         let scan = tracker.scan()?;
-        for found in &scan.entries {
+        for found in scan.entries.iter() {
             if let Some(content) = tracker.origin.entries.get(&found.name) {
                 let known = Known { node: content.node.clone(), stamp: trusted(found, &scan), hashes: None };
                 tracker.known.insert(found.name.clone(), known);
@@ -70,39 +86,54 @@ impl Tracker {
         self.known = self.origin.entries.iter().map(|(name, content)| (name.clone(), unknown(&content.node))).collect();
     }
 
-    pub(crate) fn scan(&self) -> io::Result<Scan> {
+    pub(crate) fn scan(&mut self) -> io::Result<Scan> {
         self.clock.write_all_at(b".", 0)?;
-        Scan::of(&self.root, Stamp::of(&rustix::fs::fstat(self.clock.file())?).changed, self.skip)
+        let fence = Stamp::of(&rustix::fs::fstat(self.clock.file())?).changed;
+        if let Some((watch, mut scan)) = self.watch.take()
+            && let Some(touched) = watch.touched(self.skip)
+        {
+            scan.refresh(&self.root, fence, touched)?;
+            return Ok(self.watch.insert((watch, scan)).1.clone());
+        }
+        let first = Scan::of(&self.root, fence, self.skip)?;
+        self.scans += 1;
+        let watch = (self.scans > SCANS_WITHOUT_WATCH).then(|| Watch::start(&self.root, first.folders()));
+        let Some(watch) = watch.flatten() else { return Ok(first) };
+        // Only a listing from after the watch began has no gap before its events.
+        let scan = Scan::of(&self.root, fence, self.skip)?;
+        self.watch = scan.folders().eq(first.folders()).then(|| (watch, scan.clone()));
+        Ok(scan)
     }
 
-    /// Writes the difference between the last accepted capture and the tree as scanned.
-    pub(crate) fn capture(&mut self, scan: &Scan, heading: Heading, output: DiskFile) -> Result<Update> {
-        let mut writer = DeltaWriter::new(output);
-        let (mut changes, mut update) = (Vec::new(), Vec::new());
-        let is_gone = |name: &&Name| scan.entries.binary_search_by(|found| found.name.cmp(name)).is_err();
-        let mut gone: Vec<Name> = self.known.keys().filter(is_gone).cloned().collect();
-        for found in &scan.entries {
-            let before = self.known.get(&found.name).map(|known| (known.node.clone(), known.stamp));
-            let is_file = matches!(found.node, Node::File { .. });
-            if before.as_ref().is_some_and(|old| old.0 == found.node && (!is_file || old.1 == Some(found.stamp))) {
+    /// Drafts the difference between the last accepted capture and the tree as scanned, or else the `whole` tree.
+    pub(crate) fn capture(&mut self, scan: &Scan, whole: bool, draft: &mut Draft) -> Result<Update> {
+        let (mut update, mut gone, mut still_there) = (Vec::new(), Vec::new(), 0);
+        for found in scan.entries.iter() {
+            let before = self.known.get(&found.name);
+            still_there += usize::from(before.is_some());
+            let (before, is_file) = (before.filter(|_| !whole), matches!(found.node, Node::File { .. }));
+            if before.is_some_and(|old| old.node == found.node && (!is_file || old.stamp == Some(found.stamp))) {
                 continue;
             }
+            let before = before.map(|old| old.node.clone());
             let mut known = Known { node: found.node.clone(), stamp: trusted(found, scan), hashes: None };
-            let mut runs = Vec::new();
-            if is_file && !self.compare(&found.name, &mut known, &mut writer, &mut runs)? {
+            if is_file && !self.compare(&found.name, &mut known, whole, draft)? {
                 gone.push(found.name.clone());
                 continue;
             }
-            if !runs.is_empty() || before.is_none_or(|old| old.0 != known.node) {
-                changes.push(Change { name: found.name.clone(), node: Some(known.node.clone()), runs });
+            if draft.has_new_runs() || before.is_none_or(|old| old != known.node) {
+                draft.change(found.name.clone(), Some(known.node.clone()));
             }
             update.push((found.name.clone(), Some(known)));
         }
+        if still_there < self.known.len() {
+            let is_gone = |name: &&Name| scan.entries.binary_search_by(|found| found.name.cmp(name)).is_err();
+            gone.extend(self.known.keys().filter(is_gone).cloned());
+        }
         for name in gone {
-            changes.push(Change { name: name.clone(), node: None, runs: Vec::new() });
+            draft.change(name.clone(), None);
             update.push((name, None));
         }
-        writer.finish(&Delta { heading, changes })?;
         Ok(Update(update))
     }
 
@@ -116,9 +147,9 @@ impl Tracker {
     }
 
     /// Writes a file's changed pages and fills in its hashes and true length. Returns whether it still exists.
-    fn compare(&mut self, name: &Name, now: &mut Known, writer: &mut DeltaWriter, runs: &mut Vec<Run>) -> Result<bool> {
+    fn compare(&mut self, name: &Name, now: &mut Known, whole: bool, draft: &mut Draft) -> Result<bool> {
         let Some(mut file) = if_present(fs_err::File::open(self.root.join(name.as_path())))? else { return Ok(false) };
-        let before = self.earlier_hashes(name)?;
+        let before = if whole { Vec::new() } else { self.earlier_hashes(name)? };
         let (mut hashes, mut total): (Vec<PageHash>, u64) = (Vec::new(), 0);
         self.buffer.resize(RUN_BYTES, 0);
         loop {
@@ -129,7 +160,7 @@ impl Tracker {
                 (first..hashes.len()).filter(|page| before.get(*page) != hashes.get(*page)).collect();
             for pages in changed.chunk_by(|left, right| left + 1 == *right) {
                 let start = (pages[0] - first) * PAGE_BYTES;
-                runs.push(writer.add(pages[0], &self.buffer[start..count.min(start + pages.len() * PAGE_BYTES)])?);
+                draft.add(pages[0], &self.buffer[start..count.min(start + pages.len() * PAGE_BYTES)])?;
             }
             total += count as u64;
             if count < RUN_BYTES {

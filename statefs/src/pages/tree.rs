@@ -7,6 +7,7 @@ use std::fs::TryLockError;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +23,7 @@ const MAGIC: [u8; 4] = *b"PST1";
 
 /// An open tree, which eviction leaves alone.
 pub(crate) struct Tree {
-    pub(super) state: StateId,
+    pub(crate) state: StateId,
     pub(super) entries: Vec<TreeEntry>,
     pub(crate) data: PathBuf,
     _shared_lock: fs_err::File,
@@ -45,7 +46,7 @@ impl Tree {
         let data = Self::data(folder);
         let mut buffer = vec![0; RUN_BYTES];
         let mut entries = Vec::new();
-        for found in Scan::of(&data, (0, 0), |_| false)?.entries {
+        for found in Arc::unwrap_or_clone(Scan::whole(&data)?.entries) {
             if found.name.0.split(|byte| *byte == b'/').any(skip) {
                 store.disk.remove(&data.join(found.name.as_path()))?;
                 continue;
@@ -60,7 +61,7 @@ impl Tree {
         }
         sealed::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
         freeze(&data)?;
-        fs_err::write(folder.join(CHECKED), stamp(&Scan::of(&data, (0, 0), |_| false)?, store))
+        fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.stamp(store))
     }
 
     pub(crate) fn open(folder: &Path, state: StateId) -> io::Result<Self> {
@@ -110,11 +111,11 @@ impl Tree {
     pub(crate) fn ensure_sound(&self, store: &Store) -> crate::Result<()> {
         let ensure = || {
             let owner = store.owner.map_or(rustix::process::geteuid().as_raw(), |owner| owner.user);
-            let (scan, note) = (Scan::of(&self.data, (0, 0), |_| false)?, self.data.with_file_name(CHECKED));
+            let (scan, note) = (Scan::whole(&self.data)?, self.data.with_file_name(CHECKED));
             if fs_err::metadata(&self.data)?.uid() != owner {
                 return Err(invalid("its tree belongs to another account"));
             }
-            if fs_err::read(&note).is_ok_and(|noted| noted == stamp(&scan, store)) {
+            if fs_err::read(&note).is_ok_and(|noted| noted == scan.stamp(store)) {
                 return Ok(());
             }
             if !scan
@@ -127,7 +128,7 @@ impl Tree {
             }
             self.check()?;
             // Without the note, the next clone only checks again.
-            fs_err::write(note, stamp(&scan, store)).ok();
+            fs_err::write(note, scan.stamp(store)).ok();
             Ok(())
         };
         ensure().map_err(|error| crate::Error::reading(self.state, true, error))
@@ -141,16 +142,6 @@ impl Tree {
 
 pub(crate) struct Exclusion {
     _index: Option<fs_err::File>,
-}
-
-fn stamp(scan: &Scan, store: &Store) -> [u8; 16] {
-    use std::hash::Hash;
-    let mut hasher = xxhash_rust::xxh3::Xxh3::new();
-    store.boot.hash(&mut hasher);
-    for found in &scan.entries {
-        (&found.name, found.stamp).hash(&mut hasher);
-    }
-    hasher.digest128().to_be_bytes()
 }
 
 /// Returns the file's length and checksum.

@@ -237,7 +237,7 @@ impl Lab {
     pub(crate) fn assert_nothing_is_left(&self) {
         wait_until("the processes end", || self.processes().is_empty());
         assert_eq!(self.mounts(), 0);
-        for folder in ["work", "instances"] {
+        for folder in ["work", "instances", "trash"] {
             let left: Vec<_> =
                 fs_err::read_dir(self.store.join(folder)).unwrap().map(|entry| entry.unwrap().path()).collect();
             assert_eq!(left, [] as [PathBuf; 0]);

@@ -1,0 +1,120 @@
+//! What teams do without pgstrata, given the same advantages: no `fsync`, small WAL segments and no containers.
+
+use std::collections::BTreeMap;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use liquibase_bridge::{Invocation, Plain};
+use pg_runtime::{Client, Cluster, Duty, Endpoint, Runtime, Server, ServerOptions};
+use tempfile::TempDir;
+
+use crate::project::Project;
+use crate::{Contender, Result, Sample, Tools, first_query, memory};
+
+const NAME: &str = "postgres";
+const GLOBAL_OPTIONS: [&str; 4] = ["--search-path", "--defaults-file", "--classpath", "--liquibase-schema-name"];
+
+pub(crate) struct ByHand<'a> {
+    project: &'a Project,
+    tools: &'a Tools,
+    runtime: Runtime,
+    options: ServerOptions,
+    /// What `plain` has made last.
+    migrated: Option<TempDir>,
+    pub(crate) changesets: u32,
+}
+
+impl<'a> ByHand<'a> {
+    pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
+        let (runtime, options) =
+            (Runtime::Local(tools.programs.clone()), ServerOptions::new(Duty::Instance, NAME, NAME));
+        Self { project, tools, runtime, options, migrated: None, changesets: 0 }
+    }
+
+    pub(crate) fn time(&mut self, contender: Contender) -> Result<Sample> {
+        let time = match contender {
+            Contender::Plain => return self.plain(),
+            Contender::Dump => self.dump()?,
+            Contender::Template => self.templates(2)?[1],
+            _ => {
+                let start = Instant::now();
+                let server = self.start_migrated()?;
+                let time = first_query(&server.door.endpoint, start)?;
+                server.shut_down()?;
+                time
+            }
+        };
+        Ok(Sample { time, ..Sample::default() })
+    }
+
+    /// Makes so many copies in a row. Each is dropped again, outside its time.
+    pub(crate) fn templates(&self, count: usize) -> Result<Vec<std::time::Duration>> {
+        let server = self.start_migrated()?;
+        let at = |database: &str| Endpoint { database: database.into(), ..server.door.endpoint.clone() };
+        let admin = Client::connect(&at("template1"))?;
+        let copy = |_| {
+            let start = Instant::now();
+            admin.execute("CREATE DATABASE copy TEMPLATE postgres")?;
+            let time = first_query(&at("copy"), start)?;
+            admin.execute("DROP DATABASE copy")?;
+            Ok(time)
+        };
+        let times = (0..count).map(copy).collect();
+        server.shut_down()?;
+        times
+    }
+
+    fn plain(&mut self) -> Result<Sample> {
+        self.migrated = None;
+        let start = Instant::now();
+        let (folder, server) = self.new_cluster()?;
+        let Endpoint { port, password, .. } = &server.door.endpoint;
+        let is_global = |word: &String| GLOBAL_OPTIONS.iter().any(|option| word.starts_with(option));
+        let (mut arguments, own): (Vec<_>, Vec<_>) = self.project.arguments.iter().cloned().partition(is_global);
+        arguments.extend(["update".into(), format!("--url=jdbc:postgresql://127.0.0.1:{port}/{NAME}")]);
+        arguments.extend(own.into_iter().chain([format!("--password={password}")]));
+        let mut plain = Plain::new(&self.tools.liquibase, arguments, &Invocation::default(), &self.tools.host)?;
+        let (_, memory) = memory::run(plain.command.current_dir(&self.project.folder))?;
+        let time = first_query(&server.door.endpoint, start)?;
+        self.changesets =
+            Client::connect(&server.door.endpoint)?.query("SELECT FROM databasechangelog")?.len().try_into()?;
+        server.shut_down()?;
+        self.migrated = Some(folder);
+        Ok(Sample { time, memory, stored_bytes: None })
+    }
+
+    fn dump(&self) -> Result<std::time::Duration> {
+        let (dump, migrated) = (tempfile::NamedTempFile::new()?, self.start_migrated()?);
+        memory::run(client("pg_dump", &migrated).arg("--file").arg(dump.path()))?;
+        migrated.shut_down()?;
+        let start = Instant::now();
+        let (_folder, server) = self.new_cluster()?;
+        memory::run(client("psql", &server).args(["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f"]).arg(dump.path()))?;
+        let time = first_query(&server.door.endpoint, start);
+        drop(server);
+        time
+    }
+
+    fn new_cluster(&self) -> Result<(TempDir, Server)> {
+        let (folder, [database, username, encoding, locale]) =
+            (tempfile::tempdir()?, [NAME, NAME, "UTF8", "C.UTF-8"].map(Into::into));
+        let cluster = Cluster { database, username, encoding, locale, settings: BTreeMap::new() };
+        self.runtime.create_cluster(folder.path(), &cluster, &self.tools.host)?;
+        let server = self.runtime.start(folder.path(), &self.options, &self.tools.host)?;
+        Ok((folder, server))
+    }
+
+    fn start_migrated(&self) -> Result<Server> {
+        let options = ServerOptions { has_password: true, ..self.options.clone() };
+        Ok(self.runtime.start(self.migrated.as_ref().ok_or("plain has not run")?.path(), &options, &self.tools.host)?)
+    }
+}
+
+fn client(program: &str, server: &Server) -> Command {
+    let (mut command, Endpoint { port, password, .. }) = (Command::new(program), &server.door.endpoint);
+    command
+        .args(["-h", "127.0.0.1", "-U", NAME, "-p", &port.to_string()])
+        .env("PGPASSWORD", password)
+        .stdin(Stdio::null());
+    command
+}

@@ -1,0 +1,146 @@
+//! pgstrata's own rows, through its command line.
+
+use std::collections::BTreeMap;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use pg_runtime::Endpoint;
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::project::Project;
+use crate::{Contender, Result, Sample, Tools, first_query, memory};
+
+/// About what a test run takes at the least, in which pgstrata's own chores get done.
+const PAUSE: Duration = Duration::from_millis(300);
+/// A JVM needs a few requests to compile its hot code, and the class-data archive is made by the second.
+const WARM_UPS: u32 = 2;
+
+pub(crate) struct Cached<'a> {
+    pub(crate) project: &'a Project,
+    tools: &'a Tools,
+    /// The warm stores: `false` for the one on the usual file system, and `true` for the one on btrfs.
+    stores: BTreeMap<bool, TempDir>,
+    remote: Option<TempDir>,
+    warmed: Vec<Contender>,
+    edition: u32,
+}
+
+impl<'a> Cached<'a> {
+    pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
+        Self { project, tools, stores: BTreeMap::new(), remote: None, warmed: Vec::new(), edition: 0 }
+    }
+
+    pub(crate) fn time(&mut self, contender: Contender) -> Result<Sample> {
+        if !self.warmed.contains(&contender) && contender < Contender::ColdAuto {
+            self.warmed.push(contender);
+            (0..WARM_UPS).try_for_each(|_| self.time(contender).map(drop))?;
+        }
+        let flag = match contender {
+            Contender::HitOverlay => "--backend=overlay",
+            Contender::HitBtrfs => "--backend=btrfs",
+            Contender::HitCopy | Contender::HitCopyBackToBack => "--backend=copy",
+            Contender::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
+            Contender::ColdEvery => return self.on_empty_store(&["--snapshots=every", "--backend=copy"]),
+            Contender::Remote => return self.through_remote(),
+            _ => "--backend=auto",
+        };
+        let (store, is_edit) =
+            (self.warm_store(contender == Contender::HitBtrfs)?, contender >= Contender::EditResidentJvm);
+        if is_edit {
+            self.edition += 1;
+            self.project.write_last(self.edition)?;
+        }
+        if contender == Contender::HitCopyBackToBack {
+            self.prepare(&store, &[flag], false)?;
+        } else {
+            std::thread::sleep(PAUSE);
+        }
+        let (mut sample, executed) = self.prepare(&store, &[flag], contender == Contender::EditResidentJvm)?;
+        self.project.write_last(0)?;
+        if contender == Contender::EditResidentJvm {
+            let jvms: Value = serde_json::from_slice(&memory::run(&mut self.command(&store, &["jvm", "status"]))?.0)?;
+            sample.memory.java_bytes =
+                memory::peak(jvms["jvms"][0]["process"].as_u64().ok_or("no JVM has stayed")?.try_into()?);
+        }
+        if executed == u64::from(is_edit) { Ok(sample) } else { Err(format!("{executed} changesets were run").into()) }
+    }
+
+    pub(crate) fn command(&self, store: &Path, arguments: &[&str]) -> Command {
+        let mut command = Command::new(&self.tools.options.pgstrata);
+        command.current_dir(&self.project.folder).arg("--json").arg("--store").arg(store).args(arguments);
+        command.env("LIQUIBASE_HOME", &self.tools.liquibase.home).env("PGSTRATA_TOOLS", &self.tools.host.cache);
+        command.env("PGSTRATA_CACHE_CAPACITY_RESERVE_BYTES", "0").env("PGSTRATA_RESIDENT_JVM", "false");
+        command
+    }
+
+    fn warm_store(&mut self, on_btrfs: bool) -> Result<std::path::PathBuf> {
+        if !self.stores.contains_key(&on_btrfs) {
+            let parent = self.tools.options.btrfs.clone().filter(|_| on_btrfs);
+            let store = tempfile::tempdir_in(parent.unwrap_or_else(std::env::temp_dir))?;
+            self.prepare(store.path(), &[], false)?;
+            self.stores.insert(on_btrfs, store);
+        }
+        Ok(self.stores[&on_btrfs].path().into())
+    }
+
+    fn on_empty_store(&self, flags: &[&str]) -> Result<Sample> {
+        let store = tempfile::tempdir()?;
+        let sample = self.prepare(store.path(), flags, false)?.0;
+        Ok(Sample { stored_bytes: Some(size(&store.path().join("engines"))), ..sample })
+    }
+
+    /// Its size is that of the remote, all of which is moved.
+    fn through_remote(&mut self) -> Result<Sample> {
+        let (is_new, remote) = (self.remote.is_none(), self.remote.take().map_or_else(tempfile::tempdir, Ok)?);
+        let flag = format!("--remote=file://{}", remote.path().display());
+        if is_new {
+            let store = self.warm_store(false)?;
+            self.prepare(&store, &[&flag, "--remote-mode=read-write"], false)?;
+        }
+        let store = tempfile::tempdir()?;
+        let (sample, executed) = self.prepare(store.path(), &[&flag], false)?;
+        let stored_bytes = Some(size(self.remote.insert(remote).path()));
+        if executed == 0 { Ok(Sample { stored_bytes, ..sample }) } else { Err("the remote was not used".into()) }
+    }
+
+    /// Also returns how many changesets were run.
+    fn prepare(&self, store: &Path, flags: &[&str], keeps_jvm: bool) -> Result<(Sample, u64)> {
+        let mut command = self.command(store, &["prepare", "--quiet", "--database=postgres"]);
+        command.args(&self.project.arguments).args(flags).env("PGSTRATA_RESIDENT_JVM", keeps_jvm.to_string());
+        let start = Instant::now();
+        let (output, memory) = memory::run(&mut command)?;
+        let answer: Value = serde_json::from_slice(&output)?;
+        let time = first_query(&endpoint(&answer)?, start);
+        memory::run(&mut self.command(store, &["rm", "--all"]))?;
+        Ok((Sample { time: time?, memory, stored_bytes: None }, answer["steps"]["executed"].as_u64().unwrap_or(0)))
+    }
+}
+
+impl Drop for Cached<'_> {
+    fn drop(&mut self) {
+        for store in self.stores.values() {
+            // Read-only subvolumes cannot be deleted as folders.
+            for arguments in [&["jvm", "stop"][..], &["cache", "evict", "--all"]] {
+                memory::run(&mut self.command(store.path(), arguments)).ok();
+            }
+        }
+    }
+}
+
+pub(crate) fn endpoint(answer: &Value) -> Result<Endpoint> {
+    let text = |name: &str| answer[name].as_str().map(Into::into).ok_or(format!("there is no {name} in {answer}"));
+    let port = answer["port"].as_u64().unwrap_or(0).try_into()?;
+    Ok(Endpoint { port, database: text("database")?, username: text("username")?, password: text("password")? })
+}
+
+fn size(folder: &Path) -> u64 {
+    walkdir::WalkDir::new(folder)
+        .into_iter()
+        .flatten()
+        .filter_map(|entry| entry.metadata().ok())
+        .map(|found| found.blocks() * 512)
+        .sum()
+}

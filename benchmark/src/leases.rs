@@ -1,0 +1,99 @@
+//! Leases from `pgstrata serve`, beside template databases.
+
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use crate::by_hand::ByHand;
+use crate::cached::{Cached, endpoint};
+use crate::table::percentile;
+use crate::{Result, first_query, memory};
+
+const POOL: usize = 10;
+const WARM_LEASES: usize = 200;
+const DRY_LEASES: usize = 50;
+
+struct Api {
+    agent: ureq::Agent,
+    url: String,
+    token: String,
+}
+
+pub(crate) fn compare(cached: &Cached<'_>, by_hand: &mut ByHand<'_>) -> Result<String> {
+    let store = tempfile::tempdir()?;
+    let recipe =
+        json!({ "recipes": { "default": { "stages": [{ "liquibase": { "args": cached.project.arguments } }] } } });
+    fs_err::write(cached.project.folder.path().join("pgstrata.yaml"), recipe.to_string())?;
+    let mut command =
+        cached.command(store.path(), &["serve", "--quiet", "--until-stdin-closes", "--listen=127.0.0.1:0"]);
+    let mut server = command
+        .arg(format!("--pool-size={POOL}"))
+        .arg(format!("--per-state={POOL}"))
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()?;
+    let mut line = String::new();
+    BufReader::new(server.stdout.take().ok_or("there is no pipe")?).read_line(&mut line)?;
+    let greeting: Value = serde_json::from_str(&line)?;
+    let text = |name: &str| greeting[name].as_str().ok_or(line.as_str());
+    let api =
+        Api { agent: ureq::agent(), url: text("url")?.into(), token: fs_err::read_to_string(text("token_file")?)? };
+
+    let first = api.call("POST", "/leases", &json!({}))?;
+    let requests = [json!({ "state": first["state_id"] }), json!({})];
+    let (mut leased, mut queried) = ([Vec::new(), Vec::new()], Vec::new());
+    for number in 0..WARM_LEASES {
+        while api.call("GET", "/pool", &json!({}))?["ready"] != POOL {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        let (lease, query) = api.lease(&requests[number % 2])?;
+        leased[number % 2].push(lease);
+        queried.push(query);
+    }
+    (0..2 * POOL).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
+    let start = Instant::now();
+    (0..DRY_LEASES).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
+    let (dry, peak) = (start.elapsed(), memory::peak(server.id()));
+    server.wait()?;
+
+    let start = Instant::now();
+    let templates = by_hand.templates(DRY_LEASES)?;
+    let rate = |time: Duration| 1.0 / time.div_f64(f64::from(u32::try_from(DRY_LEASES).unwrap_or(1))).as_secs_f64();
+    let row = |name: &str, times: &[Duration]| {
+        let [median, tail] = [50, 99].map(|percent| percentile(times.iter().copied(), percent));
+        format!("| {name} | {median:.1} | {tail:.1} |\n")
+    };
+    Ok(format!(
+        "| From a warm pool | Median ms | 99th percentile ms |\n|---|---|---|\n{}{}{}{}\n\
+         Sustained, with removal: {:.1} leases and {:.1} templates a second. The server's peak: {} MB.",
+        row("lease of a state", &leased[0]),
+        row("lease of a recipe", &leased[1]),
+        row("lease and first query", &queried),
+        row("template and first query", &templates),
+        rate(dry),
+        rate(start.elapsed()),
+        peak.div_ceil(1_000_000),
+    ))
+}
+
+impl Api {
+    /// The times until the answer and until the first query's.
+    fn lease(&self, request: &Value) -> Result<(Duration, Duration)> {
+        let start = Instant::now();
+        let lease = self.call("POST", "/leases", request)?;
+        let times = (start.elapsed(), first_query(&endpoint(&lease)?, start)?);
+        self.call("DELETE", &format!("/leases/{}", lease["lease_id"].as_str().unwrap_or_default()), &json!({}))?;
+        Ok(times)
+    }
+
+    fn call(&self, method: &str, path: &str, body: &Value) -> Result<Value> {
+        let request = ureq::http::Request::builder().method(method).uri(format!("{}/v1{path}", self.url));
+        let request = request
+            .header("Authorization", format!("Bearer {}", self.token))
+            .header("Content-Type", "application/json");
+        let text = self.agent.run(request.body(body.to_string())?)?.body_mut().read_to_string()?;
+        Ok(serde_json::from_str(&text).unwrap_or_default())
+    }
+}
