@@ -20,7 +20,7 @@ pub use docker::{Docker, Image, Network};
 pub use door::Door;
 pub use error::Error;
 pub use local::{Choice, Programs};
-pub use runtime::{Runtime, Shutdown, is_running, stop, stop_all};
+pub use runtime::{Runtime, Shutdown, is_running, live_data_folder, stop, stop_all};
 pub use server::{Duty, Endpoint, Server, ServerOptions, major};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

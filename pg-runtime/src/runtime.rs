@@ -68,6 +68,11 @@ pub fn is_running(folder: &Path) -> bool {
         || Container::of(folder).is_ok_and(|found| found.is_some_and(|found| found.is_running()))
 }
 
+/// On Linux, the cluster's folder as a running local server sees it.
+pub fn live_data_folder(folder: &Path) -> Option<std::path::PathBuf> {
+    process::postmaster(folder).map(|id| format!("/proc/{}/cwd", id.as_raw_nonzero()).into())
+}
+
 /// Stops the server in a folder, if one runs there, and waits for all its processes.
 pub fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
     match Container::of(folder)? {

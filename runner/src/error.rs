@@ -18,6 +18,8 @@ pub(crate) enum Error {
     #[error(transparent)]
     Liquibase(#[from] liquibase_bridge::Error),
     #[error(transparent)]
+    Remote(remote::Error),
+    #[error(transparent)]
     Cancelled(#[from] Cancelled),
     #[error("{} failed: {}", .0.place, .0.message)]
     Step(Box<StepFailure>),
@@ -85,6 +87,16 @@ impl From<evictor::Error> for Error {
         match error {
             evictor::Error::Store(error) => Self::Store(error),
             other => Self::Capacity(other),
+        }
+    }
+}
+
+impl From<remote::Error> for Error {
+    fn from(error: remote::Error) -> Self {
+        match error {
+            remote::Error::Store(error) => Self::Store(error),
+            remote::Error::Cancelled(cancelled) => Self::Cancelled(cancelled),
+            other => Self::Remote(other),
         }
     }
 }

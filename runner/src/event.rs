@@ -60,6 +60,16 @@ pub(crate) enum Event {
         size_bytes: u64,
         duration_ms: f64,
     },
+    Pulled {
+        state_id: StateId,
+        bytes: u64,
+        duration_ms: f64,
+    },
+    Pushed {
+        state_id: StateId,
+        bytes: u64,
+        duration_ms: f64,
+    },
     InstanceReady {
         instance_id: InstanceId,
         state_id: StateId,

@@ -128,6 +128,7 @@ pub struct Work {
 #[serde(rename_all = "snake_case")]
 pub enum Purpose {
     Build { project: PathBuf },
+    Proxy { project: PathBuf, instance: InstanceId },
     Upkeep,
 }
 

@@ -93,7 +93,7 @@ fn mark(folder: &Path) -> io::Result<String> {
 
 /// The id in `postmaster.pid` is tried first. That file may not be written yet, or lie on a mount that only the
 /// server can see.
-fn postmaster(folder: &Path) -> Option<Pid> {
+pub(crate) fn postmaster(folder: &Path) -> Option<Pid> {
     let mark = mark(folder).ok()?;
     let is_ours = |id: &i32| {
         #[cfg(target_os = "linux")]

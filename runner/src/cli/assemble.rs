@@ -11,7 +11,7 @@ use super::file::{self, File};
 use super::inputs::{BackendChoice, Inputs};
 use super::report::{Report, USAGE};
 use super::revision::Revision;
-use super::{discover, select};
+use super::{discover, share};
 use crate::engine::Engine;
 use crate::error::Error;
 use crate::recipe::{Recipe, ServerRecipe, SqlRecipe, StageRecipe};
@@ -34,7 +34,7 @@ impl Inputs {
             let File { recipes, default, server, .. } = File::read(&place(&context.project)?.join(file::NAME))?;
             settings = File { recipes, default, server: server.over(settings.server.clone()), ..settings };
         }
-        let start = self.start.from.as_deref().map(|text| select::state(context, engine, text)).transpose()?;
+        let start = self.start.from.as_deref().map(|text| share::starting_state(context, engine, text)).transpose()?;
         let is_just_opened = self.start.no_steps
             || (start.as_ref().is_some_and(|state| state.status == Status::Failed)
                 && self.recipe.is_none()
@@ -63,7 +63,7 @@ impl Inputs {
             .from
             .as_deref()
             .filter(|_| start.is_none())
-            .map(|text| select::state(context, engine, text))
+            .map(|text| share::starting_state(context, engine, text))
             .transpose()?;
         let from = start.or(own_start).map(|state| state.id);
         // A state has its names already, and only a flag may contradict them.
@@ -94,6 +94,11 @@ impl Inputs {
             ..recipe
         };
         Ok(Assembled { recipe, _revision: revision })
+    }
+
+    /// Whether anything says which recipe is meant.
+    pub(super) fn names_a_recipe(&self) -> bool {
+        self.recipe.is_some() || self.names_steps() || self.start.from.is_some() || self.start.git_ref.is_some()
     }
 
     fn names_steps(&self) -> bool {

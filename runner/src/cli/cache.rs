@@ -1,7 +1,7 @@
 use bytesize::ByteSize;
 use clap::Subcommand;
 use evictor::{Budget, Goal, Headroom, Phase};
-use serde_json::json;
+use serde_json::{Value, json};
 use statefs::Catalog;
 
 use super::context::Context;
@@ -10,7 +10,7 @@ use super::view::count;
 use super::{Outcome, view};
 use crate::engine::Engine;
 
-/// Look at the cache, evict from it, or check it
+/// Look at the cache, evict from it, check it, or share it
 #[derive(Subcommand)]
 pub(super) enum Cache {
     /// Show usage, limits, hit rate, time saved and the last eviction
@@ -28,6 +28,8 @@ pub(super) enum Cache {
     ///
     /// The exit code is 1 if any did. They are built again when they are next needed.
     Verify,
+    #[command(flatten)]
+    Share(Box<super::share::Share>),
 }
 
 impl Cache {
@@ -38,12 +40,13 @@ impl Cache {
             Self::Evict { dry_run, all } => {
                 evict(context, &engine, if all { Goal::Everything } else { Goal::LowWatermark }, dry_run)
             }
+            Self::Share(command) => command.run(context, engine),
             Self::Verify => verify(context, &engine),
         }
     }
 }
 
-fn status(context: &Context, engine: &Engine) -> Outcome {
+pub(super) fn describe(engine: &Engine) -> Result<Value, Report> {
     let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Eviction).and_then(|()| enforcer.settings()))?;
     let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
     let ((summary, usage_bytes, instances), space) = (engine.store.read(read)?, engine.store.space()?);
@@ -71,10 +74,17 @@ fn status(context: &Context, engine: &Engine) -> Outcome {
         "time_saved_ms": summary.saved_ms,
         "last_eviction": summary.last_eviction,
     });
-    let mut shown = answer.clone();
-    shown["hit_rate"] = json!(permille.map(|permille| format!("{}%", permille / 10)));
     if let Some(last) = &summary.last_eviction {
         answer["last_eviction"]["finished_at"] = view::time(last.finished_at).into();
+    }
+    Ok(answer)
+}
+
+fn status(context: &Context, engine: &Engine) -> Outcome {
+    let answer = describe(engine)?;
+    let mut shown = answer.clone();
+    shown["hit_rate"] = json!(answer["hit_rate"].as_f64().map(|rate| format!("{:.0}%", rate * 100.0)));
+    if let Some(last) = engine.store.read(Catalog::summary)?.last_eviction {
         let (states, size) = (count(last.states, "state"), ByteSize(last.actual_bytes));
         shown["last_eviction"] = format!("{states} ({size}) {}: {}", view::age(last.finished_at), last.reason).into();
     }

@@ -46,7 +46,7 @@ impl Config {
         let engine = context.engine()?;
         let key = match self {
             Self::List => {
-                let all = Key::ALL.into_iter().map(|key| describe(&engine, key)).collect::<Result<Vec<_>, _>>()?;
+                let all = all(&engine)?;
                 let rows =
                     all.iter().map(|setting| ["key", "value", "source"].map(|name| view::words(&setting[name])).into());
                 return context
@@ -60,6 +60,10 @@ impl Config {
         let setting = describe(&engine, key)?;
         context.output.result(&setting, || view::words(&setting["value"]))
     }
+}
+
+pub(super) fn all(engine: &Engine) -> Result<Vec<Value>, Report> {
+    Key::ALL.into_iter().map(|key| describe(engine, key)).collect()
 }
 
 fn keys() -> impl TypedValueParser<Value = Key> {

@@ -17,19 +17,21 @@ use super::output::Output;
 use super::progress::Progress;
 use super::report::Report;
 use super::signals::Signals;
-use crate::engine::Engine;
+use crate::engine::{Engine, Shared};
 use crate::error::Error;
 use crate::event::{Event, Events};
 
 /// A project's root is the nearest folder with the first of these that any has.
 const PROJECT_MARKS: [&str; 2] = [file::NAME, ".git"];
 
+#[derive(Clone)]
 pub(super) struct Context {
     pub(super) host: Host,
     pub(super) project: PathBuf,
     pub(super) store: PathBuf,
     /// The project's file, laid over the user's.
     pub(super) settings: File,
+    users_settings: File,
     /// How many `--sql` flags come before `--changelog-file`.
     pub(super) sql_before_changelog: usize,
     pub(super) output: Output,
@@ -49,7 +51,12 @@ impl Context {
         let marked = |mark: &&str| environment.folder.ancestors().find(|folder| folder.join(mark).exists());
         let project = PROJECT_MARKS.iter().find_map(marked).unwrap_or(&environment.folder);
         let own = home.as_ref().map(|home| File::read(&home.config_dir().join("pgstrata/config.yaml"))).transpose()?;
-        let settings = File::read(&project.join(file::NAME))?.over(own.unwrap_or_default());
+        let users_settings = own.unwrap_or_default();
+        let (remote, remote_timeout) = (global.remote.clone(), global.remote_timeout.clone());
+        let flags = File { remote, remote_timeout, remote_mode: global.remote_mode, ..File::default() };
+        let written = File::read(&project.join(file::NAME))?.over(users_settings.clone());
+        let settings =
+            File { recipes: written.recipes.clone(), default: written.default.clone(), ..flags.over(written) };
         let project = PathBuf::from(&*project.to_string_lossy());
 
         let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(settings.store.clone());
@@ -66,7 +73,25 @@ impl Context {
             if finished || bytes == 0 { downloads.emit(&event) } else { (downloads.0)(&event) }
         });
         let signals = Signals::new(host.cancel.clone());
-        Ok(Self { host, project, store, settings, sql_before_changelog: 0, output, progress, signals, events })
+        Ok(Self {
+            host,
+            project,
+            store,
+            settings,
+            users_settings,
+            sql_before_changelog: 0,
+            output,
+            progress,
+            signals,
+            events,
+        })
+    }
+
+    /// The same with the recipes and the server as the project's file has them now.
+    pub(super) fn reread(&self) -> Result<Self, Report> {
+        let File { recipes, default, server, .. } =
+            File::read(&self.project.join(file::NAME))?.over(self.users_settings.clone());
+        Ok(Self { settings: File { server, default, recipes, ..self.settings.clone() }, ..self.clone() })
     }
 
     pub(super) fn liquibase_home(&self) -> Option<PathBuf> {
@@ -95,7 +120,21 @@ impl Context {
     pub(super) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
         let mut engine = Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())?;
         engine.residence = self.keeps_jvms().then(|| residence(engine.store.root()));
+        engine.shared = self.shared()?;
         Ok(engine)
+    }
+
+    fn shared(&self) -> Result<Option<Shared>, Error> {
+        let File { remote, remote_mode, remote_timeout, .. } = &self.settings;
+        let is_allowed = |url: &&String| !url.is_empty() && (!self.host.offline || url.starts_with("file:"));
+        let Some(url) = remote.as_ref().filter(is_allowed) else { return Ok(None) };
+        let patience = humantime::parse_duration(remote_timeout.as_deref().unwrap_or("5s"))
+            .ok()
+            .filter(|time| time.as_secs() < 86_400);
+        let patience = patience
+            .ok_or_else(|| Error::usage("the remote's timeout is no time under a day", "Write it as in 10s."))?;
+        let location = remote::Location::parse(url, &self.host.environment.folder)?;
+        Ok(Some(Shared::new(location, remote_mode.unwrap_or_default(), patience)))
     }
 
     pub(super) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {

@@ -33,6 +33,12 @@ pub(super) struct File {
     pub(super) resident_jvm: Option<bool>,
     /// Clone a much-used state ahead of time, on the copy backend. By default that is done.
     pub(super) spare_clones: Option<bool>,
+    /// The URL of a shared cache.
+    pub(super) remote: Option<String>,
+    /// Whether a prepare only takes from it, or also pushes to it.
+    pub(super) remote_mode: Option<crate::engine::RemoteMode>,
+    /// How long it may keep silent, as in 5s.
+    pub(super) remote_timeout: Option<String>,
     /// The Liquibase home.
     pub(super) liquibase: Option<PathBuf>,
     /// Which states to capture.
@@ -173,6 +179,9 @@ impl File {
         let folder = path.parent().unwrap_or(path);
         (file.store, file.liquibase) =
             (file.store.map(|store| folder.join(store)), file.liquibase.map(|home| folder.join(home)));
+        if let Some(path) = file.remote.as_deref().and_then(|url| url.strip_prefix("file://")) {
+            file.remote = Some(format!("file://{}", folder.join(path).display()));
+        }
         for server in file.recipes.values_mut().map(|recipe| &mut recipe.server).chain([&mut file.server]) {
             let is_folder =
                 |text: &&mut String| matches!(pg_runtime::Choice::parse(text.as_ref()), pg_runtime::Choice::Folder(_));
@@ -190,6 +199,9 @@ impl File {
             backend: self.backend.or(other.backend),
             resident_jvm: self.resident_jvm.or(other.resident_jvm),
             spare_clones: self.spare_clones.or(other.spare_clones),
+            remote: self.remote.or(other.remote),
+            remote_mode: self.remote_mode.or(other.remote_mode),
+            remote_timeout: self.remote_timeout.or(other.remote_timeout),
             offline: self.offline.or(other.offline),
             liquibase: self.liquibase.or(other.liquibase),
             snapshots: self.snapshots.or(other.snapshots),

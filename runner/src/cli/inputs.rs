@@ -14,7 +14,7 @@ use crate::engine::InstanceOptions;
 use crate::recipe::OnFailure;
 use crate::schedule::Snapshots;
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub(super) struct Inputs {
     /// A recipe of pgstrata.yaml [default: its only one; without the file, the changelog in a usual place]
     pub(super) recipe: Option<String>,
@@ -30,7 +30,7 @@ pub(super) struct Inputs {
     pub(super) cache: CacheInputs,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "SQL")]
 pub(super) struct SqlInputs {
     /// SQL files, a step each, in natural order. They run before a changelog whose flag comes later
@@ -44,7 +44,7 @@ pub(super) struct SqlInputs {
     pub(super) sql_encoding: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Starting point")]
 pub(super) struct StartInputs {
     /// Start from this state, and not from a new cluster
@@ -58,7 +58,7 @@ pub(super) struct StartInputs {
     pub(super) git_ref: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Liquibase")]
 pub(super) struct LiquibaseInputs {
     /// The root changelog
@@ -122,7 +122,7 @@ pub(super) struct ServerInputs {
     url: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Cache")]
 pub(super) struct CacheInputs {
     /// Which states to capture [default: auto]
@@ -156,7 +156,7 @@ pub(super) enum BackendChoice {
     Btrfs,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Instance")]
 pub(super) struct InstanceInputs {
     /// A name for the instance, unique in this project

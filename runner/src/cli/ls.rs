@@ -55,7 +55,7 @@ fn instances(context: &Context, engine: &Engine) -> Outcome {
     instances.sort_by_key(|instance| instance.created_at);
     let builds = || {
         works.iter().filter_map(|work| match &work.purpose {
-            Purpose::Build { project } => Some((work, project)),
+            Purpose::Build { project } | Purpose::Proxy { project, .. } => Some((work, project)),
             Purpose::Upkeep => None,
         })
     };

@@ -22,6 +22,7 @@ mod output;
 mod plan;
 mod prepare;
 mod progress;
+mod proxy;
 mod psql;
 #[cfg(test)]
 mod reference;
@@ -31,6 +32,9 @@ mod revision;
 mod rm;
 mod run;
 mod select;
+mod serve;
+mod served;
+mod share;
 mod show;
 mod signals;
 mod snapshot;
@@ -83,7 +87,16 @@ struct Global {
     /// Write the event stream to a file, as JSON lines
     #[arg(long, global = true, value_name = "FILE")]
     events: Option<PathBuf>,
-    /// Download nothing
+    /// A shared cache: s3://, gs://, az:// or file://
+    #[arg(long, global = true, value_name = "URL", env = "PGSTRATA_REMOTE", hide_env_values = true)]
+    remote: Option<String>,
+    /// What a prepare does with it [default: read]
+    #[arg(long, global = true, value_name = "MODE", env = "PGSTRATA_REMOTE_MODE", hide_env_values = true)]
+    remote_mode: Option<crate::engine::RemoteMode>,
+    /// How long it may keep silent [default: 5s]
+    #[arg(long, global = true, value_name = "TIME", env = "PGSTRATA_REMOTE_TIMEOUT", hide_env_values = true)]
+    remote_timeout: Option<String>,
+    /// Download nothing, and use no remote but a folder
     #[arg(long, global = true)]
     offline: bool,
     /// Show only warnings and errors
@@ -123,6 +136,8 @@ enum Command {
     Jvm(jvm::Jvm),
     Init(init::Init),
     Doctor(doctor::Doctor),
+    Serve(serve::Serve),
+    Proxy(proxy::Proxy),
     Completions(completions::Completions),
     #[command(hide = true)]
     Janitor,
@@ -178,6 +193,8 @@ fn dispatch(command: Command, context: &Context) -> Outcome {
         Command::Snapshot(command) => command.run(context),
         Command::Completions(command) => command.run(context),
         Command::Upkeep(command) => command.run(context),
+        Command::Serve(command) => command.run(context),
+        Command::Proxy(command) => command.run(context),
         Command::Janitor => janitor::run(context),
     }
 }

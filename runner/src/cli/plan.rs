@@ -22,7 +22,7 @@ impl Plan {
         context.signals.catch()?;
         let engine = context.engine()?;
         let assembled = self.inputs.assemble(context, &engine)?;
-        let survey = engine.survey(&assembled.recipe)?;
+        let survey = engine.survey(&assembled.recipe, false)?;
         context.progress.clear();
         context.output.result(&survey, || describe(&survey, assembled.recipe.noun()))
     }
@@ -30,7 +30,8 @@ impl Plan {
 
 fn describe(survey: &Survey, noun: &str) -> String {
     let width = survey.steps.total.to_string().len();
-    let line = |status, position, step| format!("{status:<4}  {position:>width$}  {}", one_line(step));
+    let kinds = survey.plan.iter().map(|step| step.status.len()).fold("miss".len(), usize::max);
+    let line = |status, position, step| format!("{status:<kinds$}  {position:>width$}  {}", one_line(step));
     let mut lines: Vec<_> = survey.plan.iter().map(|step| line(step.status, step.position, &step.step)).collect();
     lines.extend(survey.first_miss.iter().map(|miss| format!("First miss: {}", one_line(&miss.reason))));
     if survey.unplanned_stages > 0 {

@@ -16,8 +16,19 @@ use tracing_subscriber::registry::LookupSpan;
 use super::view::{count, one_line};
 use crate::event::Event;
 
-const OWN_TARGETS: [&str; 9] =
-    ["event", "evictor", "host", "journal", "liquibase", "liquibase_bridge", "pg_runtime", "pgstrata", "statefs"];
+const OWN_TARGETS: [&str; 11] = [
+    "event",
+    "evictor",
+    "host",
+    "journal",
+    "liquibase",
+    "liquibase_bridge",
+    "pg_runtime",
+    "pgstrata",
+    "proxy",
+    "sql_script",
+    "statefs",
+];
 
 pub(super) struct Progress {
     quiet: bool,
@@ -48,6 +59,9 @@ impl Progress {
                 self.say(&format!("Evicted {} ({})", count(eviction.states, "state"), ByteSize(eviction.actual_bytes)));
             }
             _ if self.quiet => {}
+            Event::Pushed { state_id, bytes, .. } => {
+                self.say(&format!("Pushed state {} ({})", state_id.short(), ByteSize(*bytes)));
+            }
             Event::Status { message } if self.on_terminal => self.draw("{spinner} {wide_msg}", 0, 0, message),
             Event::Status { message } => self.say(message),
             Event::Download { file, bytes, total_bytes, .. } if self.on_terminal => {

@@ -13,7 +13,7 @@ use crate::error::Error;
 
 pub(super) const FAILED: u8 = 1;
 pub(super) const USAGE: u8 = 2;
-const CAPACITY: u8 = 3;
+pub(super) const CAPACITY: u8 = 3;
 pub(super) const ENVIRONMENT: u8 = 4;
 const INTERRUPTED: u8 = 130;
 
@@ -82,6 +82,13 @@ impl<E: Into<Error>> From<E> for Report {
             Error::Capacity(error) => capacity(error),
             Error::Postgres(error) => postgres(error),
             Error::Liquibase(error) => liquibase(error),
+            Error::Remote(remote::Error::Location(_)) => report(USAGE, "usage", "Write it as s3://bucket/prefix."),
+            Error::Remote(remote::Error::Damaged { .. }) => {
+                report(ENVIRONMENT, "remote_damaged", "Delete that object, and push its state again.")
+            }
+            Error::Remote(_) => {
+                report(ENVIRONMENT, "remote_unavailable", "Check the URL, the network and the credentials.")
+            }
             Error::Cancelled(_) => Self::interrupted(),
             Error::Step(failure) => {
                 let open = |state: statefs::StateId| {

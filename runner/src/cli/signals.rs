@@ -17,6 +17,7 @@ use super::report::Report;
 /// A shell reports a death by signal as this plus the signal's number.
 pub(super) const SIGNAL_EXIT_BASE: i32 = 128;
 
+#[derive(Clone)]
 pub(super) struct Signals {
     cancel: Cancel,
     received: Arc<AtomicI32>,
@@ -61,6 +62,11 @@ impl Signals {
         rustix::io::retry_on_intr(wait).map_err(io::Error::from)?;
         *command() = None;
         Ok(child.wait()?)
+    }
+
+    /// The last signal that has come.
+    pub(super) fn received(&self) -> Option<i32> {
+        Some(self.received.load(Ordering::Relaxed)).filter(|signal| *signal != 0)
     }
 
     /// An error that follows a signal is most likely its effect.

@@ -47,7 +47,9 @@ pub(super) fn normalise(arguments: impl IntoIterator<Item = OsString>) -> Vec<Os
 
 /// Whether only global options, with their values, have come so far.
 fn is_before_command(arguments: &[OsString]) -> bool {
-    let takes_value = |word: &OsString| word == "--store" || word == "--events";
+    let takes_value = |word: &OsString| {
+        ["--store", "--events", "--remote", "--remote-mode", "--remote-timeout"].iter().any(|flag| word == flag)
+    };
     let are_options =
         arguments.windows(2).all(|pair| takes_value(&pair[0]) || pair[1].as_encoded_bytes().starts_with(b"-"));
     are_options && !arguments.last().is_some_and(takes_value)

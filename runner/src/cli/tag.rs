@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use statefs::{RefDraft, StateId, Visibility, Work, now};
+use statefs::{Catalog, InstanceId, Purpose, RefDraft, StateId, Visibility, Work, now};
 
 use super::context::Context;
 use super::report::{Report, USAGE};
@@ -50,7 +50,7 @@ struct When {
     /// Name the last finished state of an instance or a running build
     #[arg(long)]
     nearest: bool,
-    /// Wait for the next state that a running build finishes, and name that
+    /// Wait for the next state that a running build or a proxy finishes, and name that
     #[arg(long)]
     on_next_boundary: bool,
 }
@@ -101,7 +101,9 @@ impl Tag {
             return Ok(select::state(context, engine, &self.what)?.id);
         }
         let nearest = select::one(context, engine, (&self.what, "instance or running build"), |thing| match thing {
-            Thing::Instance(instance) => Some(Some(instance.state)),
+            Thing::Instance(instance) => {
+                Some(proxy_of(engine, instance.id).map_or(Some(instance.state), |work| work.head))
+            }
             Thing::Build(work) => Some(work.head),
             Thing::State(_) => None,
         })?;
@@ -109,8 +111,12 @@ impl Tag {
     }
 
     fn await_boundary(&self, context: &Context, engine: &Engine, draft: &RefDraft) -> Outcome {
-        let accept = |thing| if let Thing::Build(work) = thing { Some(work) } else { None };
-        let build = select::one(context, engine, (&self.what, "running build"), accept)?;
+        let accept = |thing| match thing {
+            Thing::Build(work) => Some(work),
+            Thing::Instance(instance) => proxy_of(engine, instance.id),
+            Thing::State(_) => None,
+        };
+        let build = select::one(context, engine, (&self.what, "running build or proxied instance"), accept)?;
         engine.store.tag_next(build.id, draft, self.force)?;
         context.events.status(format!("Waiting for process {} to finish its next state", build.process));
         context.host.cancel.wait_for(|| {
@@ -119,4 +125,9 @@ impl Tag {
             Ok(work.is_none_or(|Work { awaiting, .. }| !awaiting.contains(draft)).then_some(()))
         })
     }
+}
+
+fn proxy_of(engine: &Engine, id: InstanceId) -> Option<Work> {
+    let works = engine.store.read(Catalog::works).ok()?;
+    works.into_iter().find(|work| matches!(work.purpose, Purpose::Proxy { instance, .. } if instance == id))
 }

@@ -65,13 +65,16 @@ impl Job<'_, '_> {
     pub(super) fn base(&self, ground: &Ground) -> Result<State> {
         let find =
             || self.engine.store.read(|catalog| catalog.states_by_key(ground.key)).map(|all| all.into_iter().next());
-        let mut claimed = false;
+        let (mut claimed, mut has_pulled) = (false, false);
         loop {
             if let Some(base) = find()? {
                 claimed.then(|| self.work()?.settle(1).map_err(Error::from)).transpose()?;
                 return Ok(base);
             }
             if claimed {
+                if !std::mem::replace(&mut has_pulled, true) && self.pull_base(ground.key)? {
+                    continue;
+                }
                 return self.make_base(ground).map_err(|error| error.during(Phase::PrepareStep, NEW_CLUSTER_BYTES));
             }
             claimed = self.claim(&[ground.key], || {})?;
@@ -97,7 +100,7 @@ impl Job<'_, '_> {
             conditional: false,
             single_use: false,
             replay_ms: whole_milliseconds(start.elapsed()),
-            notes: serde_json::to_vec(&self.origin(ground)).map_err(std::io::Error::from)?,
+            notes: serde_json::to_vec(&self.origin(ground)?).map_err(std::io::Error::from)?,
         };
         let in_snapshot = |error: statefs::Error| Error::from(error).during(Phase::Snapshot, NEW_CLUSTER_BYTES);
         let scan = capturer.scan()?;
@@ -110,10 +113,16 @@ impl Job<'_, '_> {
         Ok(state)
     }
 
-    fn origin(&self, ground: &Ground) -> Origin {
+    fn origin(&self, ground: &Ground) -> Result<Origin> {
         let Cluster { database, username, .. } = ground.cluster.clone();
         let programs = if let Runtime::Local(programs) = &self.runtime { Some(programs.folder.clone()) } else { None };
-        Origin { database, username, image: self.server.image.clone(), programs }
+        Ok(Origin {
+            database,
+            username,
+            image: self.server.image.clone(),
+            programs,
+            identity: self.runtime.identity(&self.engine.host)?,
+        })
     }
 
     fn ground_for(&self, target: &Target) -> Result<Ground> {

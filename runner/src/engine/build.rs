@@ -189,12 +189,14 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
 
     /// Captures a boundary after which the build goes on, unless no build could go on from it.
     fn capture_running(&mut self, driver: &mut dyn Driver, tally: &Tally) -> Result<Option<Captured>> {
-        let inspection = driver.inspect()?;
+        let mut last = Instant::now();
+        let mut lap = || milliseconds(std::mem::replace(&mut last, Instant::now()).elapsed());
+        let (inspection, session_ms) = (driver.inspect()?, lap());
         for _ in (0..QUIET_ATTEMPTS).filter(|_| inspection.obstacle.is_none()) {
             if !driver.seal()? {
                 break;
             }
-            let scan = self.site.capturer.scan()?;
+            let (checkpoint_ms, scan, listing_ms) = (lap(), self.site.capturer.scan()?, lap());
             // Crash recovery would empty an unlogged table.
             if scan.files().any(is_unlogged_marker) {
                 self.site.shut_down()?;
@@ -204,8 +206,9 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                 driver.reconnect(&self.site.door, &inspection.notes)?;
                 return Ok(Some(self.accept(captured)));
             }
-            let captured = self.capture(&scan, &inspection, tally)?;
+            let (captured, pages_ms) = (self.capture(&scan, &inspection, tally)?, lap());
             if driver.unseal()? {
+                tracing::debug!(session_ms, checkpoint_ms, listing_ms, pages_ms, release_ms = lap(), "captured");
                 return Ok(Some(self.accept(captured)));
             }
             self.site.capturer.discard(captured)?;

@@ -37,10 +37,7 @@ impl<'e, 'r> Job<'e, 'r> {
         let start = recipe.from.map(|state| engine.starting_point(state, &recipe.server)).transpose()?;
         let (start, server) =
             start.map_or_else(|| (None, recipe.server.clone()), |(state, server)| (Some(state), server));
-        let runtime = match &server.image {
-            Some(reference) => engine.image(reference)?,
-            None => Runtime::Local(server.postgres.find(&engine.host)?),
-        };
+        let runtime = engine.runtime(&server)?;
         if let Some(State { id, engine, .. }) =
             start.as_ref().filter(|state| major(&state.engine.version) != major(runtime.version()))
         {

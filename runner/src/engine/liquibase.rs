@@ -1,5 +1,6 @@
 //! A Liquibase stage, and the manifests that let it do without Java.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use host::{Digest, Hasher, Host};
@@ -11,8 +12,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statefs::{CacheKey, Source};
 
-use super::Engine;
 use super::stage::{Driver, Stage};
+use super::{Engine, RemoteMode};
 use crate::address::Address;
 use crate::error::{Error, Result, StepFailure};
 use crate::keys;
@@ -24,6 +25,9 @@ pub(super) struct LiquibaseStage<'a> {
     invocation: &'a Invocation,
     liquibase: Liquibase,
     request: Digest,
+    manifests: BTreeMap<CacheKey, Digest>,
+    /// The keys that the remote has been asked for.
+    sought: Vec<CacheKey>,
     residence: Option<&'a Residence>,
     /// With whether it has reported its target yet.
     jvm: Option<(Jvm, bool)>,
@@ -43,7 +47,18 @@ impl<'a> LiquibaseStage<'a> {
         request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
         // A revision's folder is gone before a JVM could be used again.
         let residence = engine.residence.as_ref().filter(|_| !host.environment.folder.starts_with(engine.store.root()));
-        Ok(Self { engine, host, invocation, liquibase, request: request.finish(), residence, jvm: None, target: None })
+        Ok(Self {
+            engine,
+            host,
+            invocation,
+            liquibase,
+            request: request.finish(),
+            manifests: BTreeMap::new(),
+            sought: Vec::new(),
+            residence,
+            jvm: None,
+            target: None,
+        })
     }
 
     /// The database and the user that Liquibase is configured for, if a manifest says.
@@ -84,16 +99,28 @@ impl<'a> LiquibaseStage<'a> {
     }
 
     fn recall<T: DeserializeOwned>(
-        &self,
+        &mut self,
         root: Option<CacheKey>,
         inputs: fn(&T) -> &Vec<Observation>,
     ) -> Result<Option<T>> {
+        let (key, plans) = (self.key(root), self.engine.store.plans());
         let holds = |manifest: &T| inputs(manifest).iter().all(|observation| self.holds(observation));
-        Ok(self.engine.store.plans().find(self.key(root), |bytes| serde_json::from_slice(bytes).ok().filter(holds))?)
+        let accept = |bytes: &[u8]| {
+            serde_json::from_slice(bytes).ok().filter(holds).map(|manifest| (manifest, Digest::of(bytes)))
+        };
+        let mut found = plans.find(key, accept)?;
+        if found.is_none() && !self.sought.contains(&key) {
+            let keep = |bytes: &[u8]| accept(bytes).inspect(|_| drop(plans.add(key, bytes)));
+            found = self.engine.try_remote(RemoteMode::Read, |remote| Ok(remote.find_plan(key, keep)?))?;
+            self.sought.push(key);
+        }
+        self.manifests.extend(found.as_ref().map(|(_, digest)| (key, *digest)));
+        Ok(found.map(|(manifest, _)| manifest))
     }
 
-    fn shelve(&self, root: Option<CacheKey>, manifest: &impl Serialize) -> Result<()> {
+    fn shelve(&mut self, root: Option<CacheKey>, manifest: &impl Serialize) -> Result<()> {
         let bytes = serde_json::to_vec(manifest).map_err(std::io::Error::from)?;
+        self.manifests.insert(self.key(root), Digest::of(&bytes));
         Ok(self.engine.store.plans().add(self.key(root), &bytes)?)
     }
 
@@ -118,6 +145,10 @@ impl Stage for LiquibaseStage<'_> {
 
     fn known_plan(&mut self, root: CacheKey) -> Result<Option<Plan>> {
         self.recall(Some(root), |plan: &Plan| &plan.observations)
+    }
+
+    fn manifests(&self) -> Vec<(CacheKey, Digest)> {
+        self.manifests.clone().into_iter().collect()
     }
 
     fn holds(&self, observation: &Observation) -> bool {

@@ -107,20 +107,20 @@ impl Checker<'_> {
         }
         for (id, reads) in unchecked.into_iter().rev() {
             if let (Ok(before), Some(reads)) = (&verdict, reads) {
-                verdict = self.check(&reads).map(|()| fold(*before, &reads.observations));
+                verdict = check_reads(self.stage, self.plan, &reads).map(|()| fold(*before, &reads.observations));
             }
             self.verdicts.insert(id, verdict.clone());
         }
         Ok(verdict)
     }
+}
 
-    fn check(&self, reads: &Reads) -> Result<(), String> {
-        if reads.search_path != self.plan.search_path {
-            return Err("it read files as it ran, and the search path has changed".into());
-        }
-        let changed = reads.observations.iter().find(|observation| !self.stage.holds(observation));
-        changed.map_or(Ok(()), |changed| Err(format!("{}, which it read as it ran, has changed", changed.subject())))
+pub(super) fn check_reads(stage: &dyn Stage, plan: &Plan, reads: &Reads) -> Result<(), String> {
+    if reads.search_path != plan.search_path {
+        return Err("it read files as it ran, and the search path has changed".into());
     }
+    let changed = reads.observations.iter().find(|observation| !stage.holds(observation));
+    changed.map_or(Ok(()), |changed| Err(format!("{}, which it read as it ran, has changed", changed.subject())))
 }
 
 /// Adds reads to the digest of those before them. How they are split over states makes no difference.

@@ -10,7 +10,10 @@ mod job;
 mod liquibase;
 mod lookup;
 mod origin;
+mod publish;
+mod record;
 mod resolve;
+mod shared;
 mod site;
 mod snapshot;
 mod spares;
@@ -30,11 +33,13 @@ use statefs::{Damage, Owner, StateId, Store, StoreOptions};
 
 pub(crate) use self::instance::{InstanceOptions, Running};
 use self::job::Job;
+pub(crate) use self::resolve::Reached;
+pub(crate) use self::shared::{RemoteMode, Shared};
 pub(crate) use self::survey::Survey;
 use crate::error::{Error, Result};
 use crate::event::{Event, Events};
 use crate::plan::Counts;
-use crate::recipe::Recipe;
+use crate::recipe::{Recipe, ServerRecipe};
 
 /// Each attempt that meets a damaged state drops it, so only a failing disk gets this far.
 const MAX_ATTEMPTS: usize = 100;
@@ -47,6 +52,7 @@ pub(crate) struct Engine {
     pub(crate) overrides: BTreeMap<String, String>,
     /// Where JVMs stay between requests, if they may.
     pub(crate) residence: Option<Residence>,
+    pub(crate) shared: Option<Shared>,
     wanted_spares: Mutex<Vec<StateId>>,
 }
 
@@ -65,7 +71,7 @@ impl Engine {
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        Ok(Self { store, host, events, overrides, residence: None, wanted_spares: Mutex::default() })
+        Ok(Self { store, host, events, overrides, residence: None, shared: None, wanted_spares: Mutex::default() })
     }
 
     pub(crate) fn recover(&self) -> Result<()> {
@@ -89,9 +95,21 @@ impl Engine {
         })
     }
 
-    /// Finds out what a prepare would do, without running a step.
-    pub(crate) fn survey(&self, recipe: &Recipe) -> Result<Survey> {
-        self.attempt(recipe, Job::survey)
+    /// Finds or builds a recipe's last state, and makes no instance.
+    pub(crate) fn resolve(&self, recipe: &Recipe) -> Result<Reached> {
+        self.attempt(recipe, Job::resolve)
+    }
+
+    /// Finds out what a prepare would do, without running a step. With `pulls`, it takes what the remote has.
+    pub(crate) fn survey(&self, recipe: &Recipe, pulls: bool) -> Result<Survey> {
+        self.attempt(recipe, |job| job.survey(pulls))
+    }
+
+    fn runtime(&self, server: &ServerRecipe) -> Result<Runtime> {
+        match &server.image {
+            Some(reference) => self.image(reference),
+            None => Ok(Runtime::Local(server.postgres.find(&self.host)?)),
+        }
     }
 
     /// Finds an image, and removes the containers that a deleted folder of this store has left behind.

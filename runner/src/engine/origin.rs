@@ -17,6 +17,24 @@ pub(super) struct Origin {
     pub(super) username: String,
     pub(super) image: Option<String>,
     pub(super) programs: Option<PathBuf>,
+    pub(super) identity: host::Digest,
+}
+
+impl Origin {
+    /// `wanted`, with what it leaves open filled in.
+    pub(super) fn server(&self, state: &State, wanted: &ServerRecipe) -> ServerRecipe {
+        let mut server = ServerRecipe {
+            database: Some(self.database.clone()),
+            username: Some(self.username.clone()),
+            ..wanted.clone()
+        };
+        if server.image.is_none() && server.postgres == Choice::Any {
+            let by_version = || Choice::Version(pg_runtime::major(&state.engine.version).to_string());
+            let programs = self.programs.clone().filter(|folder| folder.join("postgres").exists());
+            (server.postgres, server.image) = (programs.map_or_else(by_version, Choice::Folder), self.image.clone());
+        }
+        server
+    }
 }
 
 impl Engine {
@@ -39,16 +57,7 @@ impl Engine {
                 ));
             }
         }
-        let mut server =
-            ServerRecipe { database: Some(origin.database), username: Some(origin.username), ..wanted.clone() };
-        if server.image.is_none() && server.postgres == Choice::Any {
-            let by_version = || Choice::Version(pg_runtime::major(&state.engine.version).to_string());
-            server.postgres = origin
-                .programs
-                .filter(|folder| folder.join("postgres").exists())
-                .map_or_else(by_version, Choice::Folder);
-            server.image = origin.image;
-        }
+        let server = origin.server(&state, wanted);
         Ok((state, server))
     }
 }

@@ -9,6 +9,8 @@ use super::build::{Build, Order, not_cached};
 use super::job::Job;
 use super::liquibase::LiquibaseStage;
 use super::lookup::{self, Found, Lookup};
+use super::publish::Asked;
+use super::shared::RemoteMode;
 use super::site::Site;
 use super::sql::SqlStage;
 use super::stage::{Driver, Stage};
@@ -20,12 +22,15 @@ use crate::recipe::StageRecipe;
 use crate::schedule::Snapshots;
 
 /// How far a recipe has come.
-pub(super) struct Reached {
+pub(crate) struct Reached {
     pub(super) ground: Ground,
-    pub(super) state: State,
+    pub(crate) state: State,
     /// The key from which the next stage's chain starts.
     pub(super) root: CacheKey,
-    pub(super) steps: Counts,
+    /// The key of the base under the state, by which the remote files it.
+    pub(super) base: CacheKey,
+    pub(crate) steps: Counts,
+    pub(crate) asked: Asked,
     pub(super) saved_ms: u64,
 }
 
@@ -40,6 +45,14 @@ impl Job<'_, '_> {
         let (stages, mut reached) = self.set_out()?;
         for mut stage in stages {
             self.resolve_stage(&mut *stage, &mut reached)?;
+            reached.asked.states.push(reached.state.id);
+            reached.asked.manifests.extend(stage.manifests());
+        }
+        if !reached.asked.states.is_empty() {
+            // The note only serves a later push by hand, so a full disk may lose it.
+            self.engine.note_asked(&self.recipe.project, &reached.asked).ok();
+            let publish = |remote: &_| self.engine.publish(remote, &reached.asked, false, self.recipe.refresh);
+            self.engine.try_remote(RemoteMode::ReadWrite, publish)?;
         }
         Ok(reached)
     }
@@ -65,7 +78,9 @@ impl Job<'_, '_> {
             Some(state) => (state.clone(), keys::root_on(state.id, ground.key)),
             None => (self.base(&ground)?, ground.key),
         };
-        Ok((stages, Reached { root, ground, state, steps: Counts::default(), saved_ms: 0 }))
+        let base = self.engine.store.read(|catalog| catalog.base_of(state.id))?.key;
+        let asked = Asked { from: self.recipe.from, ..Asked::default() };
+        Ok((stages, Reached { root, base, asked, ground, state, steps: Counts::default(), saved_ms: 0 }))
     }
 
     pub(super) fn plan(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
@@ -95,7 +110,7 @@ impl Job<'_, '_> {
         if self.recipe.refresh {
             self.engine.store.retire(&keys::chain(at.root, &planned.plan))?;
         }
-        let mut claimed: Option<Vec<CacheKey>> = None;
+        let (mut claimed, mut has_pulled) = (None::<Vec<CacheKey>>, self.recipe.refresh);
         loop {
             let start = Instant::now();
             let (keys, Lookup { found, .. }) = self.look_up(stage, &planned.plan, at)?;
@@ -107,6 +122,12 @@ impl Job<'_, '_> {
             if !hit && claimed.as_deref() != Some(wanted) {
                 // A build may have finished between the look-up and the claim, so a look-up follows either way.
                 claimed = self.claim(wanted, || self.end_turn_to_plan())?.then(|| wanted.to_vec());
+                continue;
+            }
+            if !hit
+                && !std::mem::replace(&mut has_pulled, true)
+                && self.pull((stage, &planned.plan, &keys), (at.base, cached))?
+            {
                 continue;
             }
             self.end_turn_to_plan();

@@ -2,12 +2,14 @@
 
 use evictor::{Headroom, Need, Phase};
 use pg_runtime::{Shutdown, is_transient};
-use statefs::{InstanceGuard, InstanceId, NewState, Purpose, Source, State, Step, Volume};
+use statefs::{
+    Captured, Capturer, InstanceGuard, InstanceId, NewState, Purpose, Scan, Source, State, Step, Volume, WorkGuard,
+};
 
 use super::Engine;
 use super::build::refuse_tablespaces;
 use super::lookup::Notes;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::keys;
 
 impl Engine {
@@ -36,6 +38,23 @@ impl Engine {
         let mut capturer = work.adopt(record.backend, parent.id, &volume.path, is_transient)?;
         let scan = capturer.scan()?;
         refuse_tablespaces(&scan)?;
+        let identity = format!("(snapshot of {})", record.name.clone().unwrap_or_else(|| record.id.short()));
+        let mut taken = [self.capture_by_hand(&work, (&mut capturer, &scan), &parent, (Source::Cli, identity))?];
+        work.commit(&mut taken, 0)?;
+        let state = taken[0].state.clone();
+        drop(capturer);
+        work.finish()?;
+        Ok(state)
+    }
+
+    /// Captures what no recipe has made, under a key that nothing looks up.
+    pub(super) fn capture_by_hand(
+        &self,
+        work: &WorkGuard<'_>,
+        (capturer, scan): (&mut Capturer<'_>, &Scan),
+        parent: &State,
+        (source, identity): (Source, String),
+    ) -> Result<Captured> {
         let incoming_bytes = scan.allocated_bytes.saturating_sub(parent.cluster_bytes);
         let need = Need {
             incoming_bytes,
@@ -44,11 +63,10 @@ impl Engine {
             ..Need::nothing(Phase::Snapshot)
         };
         self.enforce(|enforcer| enforcer.check(need))?;
-        let identity = format!("(snapshot of {})", record.name.clone().unwrap_or_else(|| record.id.short()));
         let new = NewState {
             key: keys::single_use(),
-            engine: record.engine.clone(),
-            source: Source::Cli,
+            engine: parent.engine.clone(),
+            source,
             step: Some(Step {
                 position: parent.position() + 1,
                 identity,
@@ -59,14 +77,8 @@ impl Engine {
             conditional: false,
             single_use: false,
             replay_ms: parent.replay_ms,
-            notes: serde_json::to_vec(&Notes::default()).map_err(|error| Error::from(std::io::Error::from(error)))?,
+            notes: serde_json::to_vec(&Notes::default()).map_err(std::io::Error::from)?,
         };
-        let taken = capturer.capture(&scan, new)?;
-        let mut taken = [taken];
-        work.commit(&mut taken, 0)?;
-        let state = taken[0].state.clone();
-        drop(capturer);
-        work.finish()?;
-        Ok(state)
+        Ok(capturer.capture(scan, new)?)
     }
 }

@@ -20,6 +20,11 @@ pub(super) trait Stage {
     /// The plan on top of `root`, if it can be had without a server.
     fn known_plan(&mut self, root: CacheKey) -> Result<Option<Plan>>;
 
+    /// The manifests that it has used or made, by their keys and hashes.
+    fn manifests(&self) -> Vec<(CacheKey, Digest)> {
+        Vec::new()
+    }
+
     fn holds(&self, observation: &Observation) -> bool;
 
     /// Gets a driver on its way, while the caller makes a server for it.

@@ -42,7 +42,7 @@ pub(crate) struct Miss {
 }
 
 impl Job<'_, '_> {
-    pub(super) fn survey(&self) -> Result<Survey> {
+    pub(super) fn survey(&self, pulls: bool) -> Result<Survey> {
         let (stages, mut at) = self.set_out()?;
         let (mut listed, mut first_miss, mut unplanned_stages) = (Vec::new(), None, 0);
         for mut stage in stages {
@@ -55,10 +55,17 @@ impl Job<'_, '_> {
                 unplanned_stages += 1;
                 continue;
             };
-            let mut cached = 0;
+            let (mut cached, mut on_remote) = (0, None);
             if first_miss.is_none() {
-                let (keys, lookup) = self.look_up(&*stage, &plan, &at)?;
-                cached = lookup.found.as_ref().map_or(0, |found| found.position);
+                let (keys, mut lookup) = self.look_up(&*stage, &plan, &at)?;
+                let position = |lookup: &Lookup| lookup.found.as_ref().map_or(0, |found| found.position);
+                let (wanted, beyond) = ((&*stage, &plan, &keys[..]), (at.base, position(&lookup)));
+                if beyond.1 < plan.steps.len() && !pulls {
+                    on_remote = self.search_remote(wanted, beyond, |_, _| Ok(true))?;
+                } else if beyond.1 < plan.steps.len() && self.pull(wanted, beyond)? {
+                    lookup = self.look_up(&*stage, &plan, &at)?.1;
+                }
+                cached = position(&lookup);
                 if lookup.found.is_none() || cached < plan.steps.len() {
                     let (kind, reason) = self.explain(&*stage, &plan, (&keys, &lookup), &at)?;
                     let step = plan.steps.get(cached).map(|step| step.identity.clone());
@@ -71,7 +78,13 @@ impl Job<'_, '_> {
             listed.extend(plan.steps.iter().enumerate().map(|(index, step)| SurveyedStep {
                 position: at.steps.total + index + 1,
                 step: step.identity.clone(),
-                status: if index < cached { "hit" } else { "miss" },
+                status: if index < cached {
+                    "hit"
+                } else if Some(index) < on_remote {
+                    "remote"
+                } else {
+                    "miss"
+                },
             }));
             at.steps.add(plan.steps.len(), cached);
         }

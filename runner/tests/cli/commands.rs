@@ -49,8 +49,9 @@ fn results_go_to_standard_output_and_progress_to_standard_error() {
     let names = events
         .iter()
         .map(|event| event["event"].as_str().unwrap())
-        .filter(|name| !["status", "cache_check"].contains(name));
-    let step = ["step_started", "step_applied", "snapshot"];
+        .filter(|name| !["status", "cache_check", "snapshot"].contains(name));
+    assert_eq!(events.iter().filter(|event| event["event"] == "snapshot" && event["size_bytes"] != 0).count(), 2);
+    let step = ["step_started", "step_applied"];
     assert_eq!(names.collect::<Vec<_>>(), [&["plan", "lookup"][..], &step, &step, &["instance_ready"]].concat());
 }
 

@@ -45,3 +45,9 @@ fn a_script_calls_liquibase() {
     let output = follow(&mut Lab::shop(), "liquibase-command.md");
     assert!(output.contains("3 changesets have not been applied") && output.contains("title-index"), "{output}");
 }
+
+#[test]
+#[ignore = "needs pytest"]
+fn pytest_leases_a_database_for_each_test() {
+    assert!(follow(&mut Lab::shop(), "database-per-test.md").contains("3 passed"));
+}

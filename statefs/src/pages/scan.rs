@@ -80,6 +80,17 @@ impl Scan {
         hasher.digest128().to_be_bytes()
     }
 
+    /// Whether no file has been touched between two scans, as far as their stamps tell.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        fn files(scan: &Scan) -> impl Iterator<Item = (&Name, Stamp)> {
+            scan.entries
+                .iter()
+                .filter(|found| matches!(found.node, Node::File { .. }))
+                .map(|found| (&found.name, found.stamp))
+        }
+        files(self).eq(files(other))
+    }
+
     pub(super) fn folders(&self) -> impl Iterator<Item = &Name> {
         self.entries.iter().filter(|found| matches!(found.node, Node::Folder { .. })).map(|found| &found.name)
     }

@@ -1,10 +1,12 @@
 //! A project and a store of their own for each test, and plain Liquibase to compare with.
 
 mod answer;
+mod api;
 mod changelog;
 mod mount;
 mod picture;
 mod plain;
+mod s3;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -21,8 +23,10 @@ use pg_runtime::Account;
 use serde_json::Value;
 
 pub(crate) use self::answer::{Answer, Database};
+pub(crate) use self::api::{Api, http};
 pub(crate) use self::changelog::{formatted_sql, xml};
 pub(crate) use self::mount::Mount;
+pub(crate) use self::s3::S3;
 
 /// The first JIT tier alone gets a short run done in half the processor time.
 const QUICK_JVM: &str = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData";

@@ -1,0 +1,5 @@
+# The recipe of this module's own tests.
+recipes:
+  marks:
+    stages:
+      - sql: src/test/resources/marks.sql

@@ -1,0 +1,105 @@
+package pgstrata.jdbc;
+
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.InputStreamReader;
+import java.io.OutputStream;
+import java.net.HttpURLConnection;
+import java.net.Proxy;
+import java.net.URI;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.sql.SQLException;
+import java.util.Locale;
+
+/**
+ * This JVM's own {@code pgstrata serve}. It ends with its standard input, and so with the JVM, however that ends. No
+ * shutdown hook hurries it, since other hooks may still use their databases.
+ */
+final class Server {
+    private static final int OVERLOADED = 429;
+    private static final int OVERLOADED_ATTEMPTS = 600;
+    private static final long RETRY_MS = 100;
+
+    private static Server shared;
+
+    private final Process process;
+    private final String url;
+    private final String token;
+
+    private Server() throws IOException, SQLException {
+        ProcessBuilder builder = new ProcessBuilder(setting("binary", "pgstrata"), "serve", "--json", "--quiet",
+                "--until-stdin-closes", "--per-state=" + setting("pool", "2"), "--max-leases=1000");
+        process = builder.directory(Path.of(setting("project", ".")).toFile()).start();
+        // A test runner may use this JVM's own streams for its protocol, so the server gets none of them.
+        Thread warnings = new Thread(() -> lines(process.getErrorStream()).lines().forEach(System.err::println));
+        warnings.setDaemon(true);
+        warnings.start();
+        String greeting = String.valueOf(lines(process.getInputStream()).readLine());
+        url = Json.text(greeting, "url");
+        if (url == null) {
+            throw problem(greeting);
+        }
+        token = Files.readString(Path.of(Json.text(greeting, "token_file"))).trim();
+    }
+
+    static synchronized Server get() throws SQLException {
+        try {
+            shared = shared != null && shared.process.isAlive() ? shared : new Server();
+            return shared;
+        } catch (IOException cause) {
+            throw new SQLException("cannot start pgstrata; put it on PATH, or name it in the system property "
+                    + "pgstrata.binary: " + cause.getMessage(), "08001", cause);
+        }
+    }
+
+    /** Returns the answer's JSON. */
+    String call(String method, String path, String body) throws SQLException {
+        try {
+            for (int attempt = 1; ; attempt++) {
+                HttpURLConnection http =
+                        (HttpURLConnection) URI.create(url + "/v1" + path).toURL().openConnection(Proxy.NO_PROXY);
+                http.setRequestMethod(method);
+                http.setRequestProperty("Authorization", "Bearer " + token);
+                if (body != null) {
+                    http.setDoOutput(true);
+                    try (OutputStream output = http.getOutputStream()) {
+                        output.write(body.getBytes(StandardCharsets.UTF_8));
+                    }
+                }
+                int status = http.getResponseCode();
+                try (InputStream input = status < 400 ? http.getInputStream() : http.getErrorStream()) {
+                    String answer = input == null ? "" : new String(input.readAllBytes(), StandardCharsets.UTF_8);
+                    if (status < 400) {
+                        return answer;
+                    } else if (status != OVERLOADED || attempt == OVERLOADED_ATTEMPTS) {
+                        throw problem(answer);
+                    }
+                }
+                Thread.sleep(RETRY_MS);
+            }
+        } catch (IOException cause) {
+            throw new SQLException("pgstrata does not answer: " + cause.getMessage(), "08001", cause);
+        } catch (InterruptedException cause) {
+            Thread.currentThread().interrupt();
+            throw new SQLException("interrupted while waiting for pgstrata", "08001", cause);
+        }
+    }
+
+    private static SQLException problem(String json) {
+        String message = Json.text(json, "message");
+        return new SQLException(
+                "pgstrata: " + (message == null ? "it has ended" : message + "\n" + Json.text(json, "hint")), "08001");
+    }
+
+    private static String setting(String name, String usual) {
+        String variable = System.getenv("PGSTRATA_" + name.toUpperCase(Locale.ROOT));
+        return System.getProperty("pgstrata." + name, variable == null ? usual : variable);
+    }
+
+    private static BufferedReader lines(InputStream input) {
+        return new BufferedReader(new InputStreamReader(input, StandardCharsets.UTF_8));
+    }
+}

@@ -1,0 +1,6 @@
+databaseChangeLog:
+  - include:
+      file: classpath:/db/changelog/books.yaml
+  - includeAll:
+      path: changes
+      relativeToChangelogFile: true

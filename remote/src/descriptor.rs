@@ -1,0 +1,89 @@
+//! What the remote says about a state, and how states form chains there.
+
+use std::fmt;
+
+use host::Digest;
+use serde::{Deserialize, Serialize};
+use statefs::{CacheKey, Declared, State, StateId};
+
+use crate::{Error, Remote, Result};
+
+pub(crate) const STATES: &str = "states";
+pub(crate) const ARCHIVES: &str = "archives";
+/// A push goes back to the base before a chain gets longer.
+pub(crate) const MAX_CHAIN: usize = 16;
+
+/// A descriptor's place: `states/BASE/KEY.STATE.DIGEST`. One listing tells which keys there are under a base.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Name {
+    pub base: CacheKey,
+    pub key: CacheKey,
+    pub state: StateId,
+    pub(crate) digest: Digest,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Descriptor {
+    pub state: State,
+    pub notes: String,
+    /// Tells apart states that share a key and have read different files.
+    pub(crate) variant: Option<Digest>,
+    /// The very state that the archive is a difference from.
+    pub(crate) parent: Option<Name>,
+    pub(crate) archive: Digest,
+    pub stored_bytes: u64,
+    pub declared: Declared,
+}
+
+impl Remote {
+    /// The states that descend from a base with this key, newest first.
+    pub fn states(&self, base: CacheKey) -> Result<Vec<Name>> {
+        Ok(self
+            .storage
+            .list(&format!("{STATES}/{base}"))?
+            .iter()
+            .filter_map(|listed| Name::parse(&listed.name))
+            .collect())
+    }
+
+    pub fn descriptor(&self, name: Name) -> Result<Option<Descriptor>> {
+        let path = name.to_string();
+        let Some(bytes) = self.storage.get_checked(&path)? else { return Ok(None) };
+        let found: Descriptor = serde_json::from_slice(&bytes).map_err(|error| Error::damaged(&path, error))?;
+        let is_own = (found.state.id, found.state.key) == (name.state, name.key)
+            && found.state.parent == found.parent.map(|parent| parent.state)
+            && found.parent.map_or(name.key, |parent| parent.base) == name.base;
+        if is_own { Ok(Some(found)) } else { Err(Error::damaged(&path, "it describes another state")) }
+    }
+
+    /// From the base, or from above the nearest state that is at hand, up to the named one. `None` if any is gone.
+    pub fn chain(&self, name: Name, is_at_hand: impl Fn(StateId) -> bool) -> Result<Option<Vec<Descriptor>>> {
+        let (mut chain, mut next) = (Vec::new(), Some(name));
+        while let Some(name) = next.filter(|name| !is_at_hand(name.state)) {
+            let Some(descriptor) = self.descriptor(name)?.filter(|_| chain.len() <= MAX_CHAIN) else { return Ok(None) };
+            next = descriptor.parent;
+            chain.insert(0, descriptor);
+        }
+        Ok(Some(chain))
+    }
+}
+
+impl Descriptor {
+    pub(crate) fn archive_name(&self) -> String {
+        format!("{ARCHIVES}/{}", self.archive)
+    }
+}
+
+impl Name {
+    pub(crate) fn parse(path: &str) -> Option<Self> {
+        let [STATES, base, key, state, digest] = path.split(['/', '.']).collect::<Vec<_>>()[..] else { return None };
+        let [base, key] = [base, key].map(|text| CacheKey::try_from(text.to_owned()).ok());
+        Some(Self { base: base?, key: key?, state: state.parse().ok()?, digest: digest.to_owned().try_into().ok()? })
+    }
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{STATES}/{}/{}.{}.{}", self.base, self.key, self.state, self.digest)
+    }
+}

@@ -1,0 +1,60 @@
+use std::io;
+
+use host::Cancelled;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Store(#[from] statefs::Error),
+    #[error(transparent)]
+    Cancelled(#[from] Cancelled),
+    #[error("the remote's URL {0}")]
+    Location(String),
+    #[error("the remote cannot be used: {0}")]
+    Unavailable(String),
+    #[error("the remote's object {name} is damaged: {reason}")]
+    Damaged { name: String, reason: String },
+}
+
+impl Error {
+    pub(crate) fn damaged(name: &str, reason: impl std::fmt::Display) -> Self {
+        Self::Damaged { name: name.into(), reason: reason.to_string() }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(|error| Self::Store(error.into()))
+    }
+}
+
+impl From<object_store::Error> for Error {
+    fn from(error: object_store::Error) -> Self {
+        let mut text = error.to_string();
+        let mut cause = std::error::Error::source(&error);
+        while let Some(inner) = cause.and_then(std::error::Error::source) {
+            cause = Some(inner);
+        }
+        if let Some(cause) = cause.map(ToString::to_string).filter(|cause| !text.contains(cause)) {
+            text = format!("{text}: {cause}");
+        }
+        Self::Unavailable(without_secrets(&text))
+    }
+}
+
+/// A URL's query may be a signature, and a server's answer may quote the request with its token.
+fn without_secrets(message: &str) -> String {
+    let (own, answer) = message.split_at(message.find(['<', '{', '\n']).unwrap_or(message.len()));
+    let code = answer.split_once("<Code>").and_then(|(_, rest)| rest.split('<').next());
+    let words = own.split_whitespace().filter_map(|word| word.split('?').next()).chain(code);
+    words.collect::<Vec<_>>().join(" ").chars().take(500).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_message_keeps_neither_a_signature_nor_the_servers_answer() {
+        let message = "GET https://a.test/b?sig=SECRET failed: <?xml?><Error><Code>Denied</Code><Token>SECRET</Token>";
+        assert_eq!(super::without_secrets(message), "GET https://a.test/b failed: Denied");
+    }
+}

@@ -1,0 +1,104 @@
+//! Making the remote smaller without breaking a chain.
+
+use std::collections::{HashMap, HashSet};
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::descriptor::{ARCHIVES, STATES};
+use crate::plans::PLANS;
+use crate::{Descriptor, Error, Name, Remote, Result};
+
+/// An archive without a descriptor may belong to a push that is still going on.
+const GRACE: Duration = Duration::from_secs(3600);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Limits {
+    pub max_age: Option<Duration>,
+    /// For the archives together.
+    pub max_bytes: Option<u64>,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Pruned {
+    pub removed_states: usize,
+    pub removed_bytes: u64,
+    pub kept_states: usize,
+    pub kept_bytes: u64,
+}
+
+impl Remote {
+    /// Keeps what refs name, then the newest states that fit, each with its whole chain.
+    pub fn prune(&self, limits: Limits, dry_run: bool) -> Result<Pruned> {
+        let age = |written_at: u64| Duration::from_millis(statefs::now().saturating_sub(written_at));
+        let is_young = |written_at| limits.max_age.is_none_or(|limit| age(written_at) < limit);
+        let (states, archives) = (self.storage.list(STATES)?, self.storage.list(ARCHIVES)?);
+        let sizes: HashMap<_, _> = archives.iter().map(|archive| (&archive.name, archive.bytes)).collect();
+        let (mut whole, mut described) = (HashMap::new(), HashSet::new());
+        for name in states.iter().filter_map(|listed| Name::parse(&listed.name)) {
+            match self.descriptor(name) {
+                Ok(Some(found)) => {
+                    described.insert(found.archive_name());
+                    whole.extend(
+                        (sizes.get(&found.archive_name()) == Some(&found.stored_bytes)).then_some((name, found)),
+                    );
+                }
+                Ok(None) | Err(Error::Damaged { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        let named = self.refs(None, usize::MAX)?.0.into_iter().map(|shared| (shared.target, u64::MAX));
+        let young =
+            states.iter().filter(|listed| is_young(listed.written_at)).filter_map(|listed| Name::parse(&listed.name));
+        let kept = choose(&whole, named.chain(young.map(|name| (name, limits.max_bytes.unwrap_or(u64::MAX)))));
+        let needed: HashMap<_, _> =
+            kept.iter().map(|name| (whole[name].archive_name(), whole[name].stored_bytes)).collect();
+
+        // Descriptors go first, newest first, so that a prune that is cut short leaves whole chains.
+        let mut doomed: Vec<_> = states
+            .iter()
+            .filter(|listed| Name::parse(&listed.name).is_some_and(|name| !kept.contains(&name)))
+            .cloned()
+            .collect();
+        let removed_states = doomed.len();
+        let unneeded = archives.iter().filter(|archive| !needed.contains_key(&archive.name));
+        doomed.extend(
+            unneeded.filter(|archive| described.contains(&archive.name) || age(archive.written_at) > GRACE).cloned(),
+        );
+        doomed
+            .extend(self.storage.list(PLANS)?.into_iter().filter(|plan| !is_young(plan.written_at) || kept.is_empty()));
+        if !dry_run {
+            doomed.iter().try_for_each(|listed| self.storage.delete(&listed.name))?;
+            self.remove_unfinished_files()?;
+        }
+        let removed_bytes = doomed.iter().map(|listed| listed.bytes).sum();
+        Ok(Pruned { removed_states, removed_bytes, kept_states: kept.len(), kept_bytes: needed.values().sum() })
+    }
+
+    /// In a folder, an upload that was killed leaves `NAME#N`, which no listing shows.
+    fn remove_unfinished_files(&self) -> Result<()> {
+        for entry in self.storage.folder().into_iter().flat_map(walkdir::WalkDir::new).flatten() {
+            let age = entry.metadata().ok().and_then(|found| found.modified().ok()?.elapsed().ok());
+            if entry.file_type().is_file() && entry.file_name().as_encoded_bytes().contains(&b'#') && age > Some(GRACE)
+            {
+                fs_err::remove_file(entry.path())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Takes each wanted state with its chain, if that is whole and the total stays within the limit beside it.
+fn choose(whole: &HashMap<Name, Descriptor>, wanted: impl Iterator<Item = (Name, u64)>) -> HashSet<Name> {
+    let (mut kept, mut total) = (HashSet::new(), 0);
+    for (name, limit) in wanted {
+        let line = std::iter::successors(Some(name), |name| whole.get(name)?.parent);
+        let new: Vec<_> = line.take_while(|name| !kept.contains(name)).collect();
+        let bytes: Option<u64> = new.iter().map(|name| Some(whole.get(name)?.stored_bytes)).sum();
+        if let Some(bytes) = bytes.filter(|bytes| total + bytes <= limit) {
+            total += bytes;
+            kept.extend(new);
+        }
+    }
+    kept
+}

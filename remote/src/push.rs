@@ -1,0 +1,107 @@
+//! From a state in the store to a descriptor on the remote.
+
+use std::io::{self, Seek};
+use std::sync::PoisonError;
+
+use host::Digest;
+use serde::Serialize;
+use statefs::{State, WorkGuard};
+
+use crate::descriptor::MAX_CHAIN;
+use crate::{Descriptor, Error, Name, Remote, Result};
+
+/// 16 MiB reach from one of a cluster's databases to the next, which is mostly the same.
+pub(crate) const WINDOW_LOG: u32 = 24;
+const LEVEL: i32 = 3;
+
+/// A state to push, with notes that name no other state.
+pub struct Cargo {
+    pub state: State,
+    pub notes: String,
+    pub variant: Option<Digest>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Pushed {
+    #[serde(skip)]
+    pub name: Name,
+    /// None were sent if the remote had it.
+    pub bytes: u64,
+}
+
+impl Remote {
+    /// Pushes a state that the work holds. `between` are its ancestors above the base, nearest first.
+    /// Unless `exactly`, another machine's state under the same key will do.
+    pub fn push(
+        &self,
+        work: &WorkGuard<'_>,
+        cargo: &Cargo,
+        between: &[State],
+        base: &Cargo,
+        exactly: bool,
+    ) -> Result<Pushed> {
+        let listed = self.states(base.state.key)?;
+        for name in listed
+            .iter()
+            .filter(|name| if exactly { name.state == cargo.state.id } else { name.key == cargo.state.key })
+        {
+            if self.whole_chain(*name)?.last().is_some_and(|last| last.variant == cargo.variant) {
+                return Ok(Pushed { name: *name, bytes: 0 });
+            }
+        }
+        if cargo.state.id == base.state.id {
+            return self.send(work, base, None);
+        }
+        for ancestor in between.iter().chain([&base.state]) {
+            for name in listed.iter().filter(|name| name.state == ancestor.id) {
+                if (1..MAX_CHAIN).contains(&self.whole_chain(*name)?.len()) {
+                    return self.send(work, cargo, Some(*name));
+                }
+            }
+        }
+        let first = self.send(work, base, None)?;
+        self.send(work, cargo, Some(first.name)).map(|pushed| Pushed { bytes: first.bytes + pushed.bytes, ..pushed })
+    }
+
+    /// Empty unless every archive on the way is there, at its full length.
+    pub(crate) fn whole_chain(&self, name: Name) -> Result<Vec<Descriptor>> {
+        let chain = match self.chain(name, |_| false) {
+            Err(Error::Damaged { .. }) => None,
+            other => other?,
+        };
+        for link in chain.iter().flatten() {
+            let is_damaged = self.damaged.lock().unwrap_or_else(PoisonError::into_inner).contains(&link.archive);
+            if is_damaged || self.storage.size(&link.archive_name())? != Some(link.stored_bytes) {
+                return Ok(Vec::new());
+            }
+        }
+        Ok(chain.unwrap_or_default())
+    }
+
+    fn send(
+        &self,
+        work: &WorkGuard<'_>,
+        Cargo { state, notes, variant }: &Cargo,
+        parent: Option<Name>,
+    ) -> Result<Pushed> {
+        let onto = parent.map(|parent| parent.state);
+        let mut packer = zstd::Encoder::new(tempfile::tempfile_in(work.folder())?, LEVEL)?;
+        packer.window_log(WINDOW_LOG).and_then(|()| packer.long_distance_matching(true))?;
+        let declared = work.export(state, onto, &mut packer)?;
+        let mut file = packer.finish()?;
+        let stored_bytes = file.stream_position()?;
+        let archive = file.rewind().and_then(|()| Digest::of_stream(&mut file, |_| Ok(())))?;
+        // What a store does with a state is its own business.
+        let state =
+            State { parent: onto, last_used_at: state.created_at, use_count: 0, tree_bytes: None, ..state.clone() };
+        let descriptor =
+            Descriptor { state, notes: notes.clone(), variant: *variant, parent, archive, stored_bytes, declared };
+        file.rewind()?;
+        self.storage.upload(&descriptor.archive_name(), &mut file, stored_bytes)?;
+        let (bytes, State { id, key, .. }) =
+            (serde_json::to_vec(&descriptor).map_err(io::Error::from)?, descriptor.state);
+        let name = Name { base: parent.map_or(key, |parent| parent.base), key, state: id, digest: Digest::of(&bytes) };
+        self.storage.put(&name.to_string(), bytes)?;
+        Ok(Pushed { name, bytes: stored_bytes })
+    }
+}

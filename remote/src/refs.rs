@@ -1,0 +1,61 @@
+//! Names for states, which are the only objects that change.
+
+use std::io;
+
+use host::Digest;
+use serde::{Deserialize, Serialize};
+use statefs::Visibility;
+
+use crate::{Error, Name, Remote, Result};
+
+const REFS: &str = "refs";
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SharedRef {
+    pub name: String,
+    pub labels: Vec<String>,
+    pub visibility: Visibility,
+    pub target: Name,
+}
+
+impl Remote {
+    pub fn find_ref(&self, name: &str) -> Result<Option<SharedRef>> {
+        self.read_ref(&path(name))
+    }
+
+    /// A page of at most `limit` refs, and the token for the next page if there is one.
+    pub fn refs(&self, after: Option<&str>, limit: usize) -> Result<(Vec<SharedRef>, Option<String>)> {
+        let listed = self.storage.list(REFS)?;
+        let mut tokens: Vec<_> = listed
+            .iter()
+            .filter_map(|listed| listed.name.rsplit('/').next())
+            .filter(|token| Some(*token) > after)
+            .collect();
+        tokens.sort_unstable();
+        let page = tokens.iter().take(limit).filter_map(|token| self.read_ref(&format!("{REFS}/{token}")).transpose());
+        let next = limit.checked_sub(1).filter(|_| tokens.len() > limit).map(|last| tokens[last].into());
+        Ok((page.collect::<Result<_>>()?, next))
+    }
+
+    pub fn push_ref(&self, shared: &SharedRef) -> Result<()> {
+        self.storage.put(&path(&shared.name), serde_json::to_vec(shared).map_err(io::Error::from)?)
+    }
+
+    pub fn remove_ref(&self, name: &str) -> Result<()> {
+        self.storage.delete(&path(name))
+    }
+
+    fn read_ref(&self, place: &str) -> Result<Option<SharedRef>> {
+        let parse =
+            |bytes: Vec<u8>| serde_json::from_slice(&bytes).ok().filter(|found: &SharedRef| path(&found.name) == place);
+        self.storage
+            .get(place)?
+            .map(|bytes| parse(bytes).ok_or_else(|| Error::damaged(place, "it is no ref")))
+            .transpose()
+    }
+}
+
+/// A name may have any character, and a path may not.
+fn path(name: &str) -> String {
+    format!("{REFS}/{}", Digest::of(name.as_bytes()))
+}

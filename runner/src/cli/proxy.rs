@@ -1,0 +1,42 @@
+use std::net::Ipv4Addr;
+
+use clap::Args;
+use pg_runtime::Endpoint;
+use serde_json::json;
+
+use super::context::Context;
+use super::{Outcome, select, serve};
+use crate::address::Address;
+
+/// Stand before an instance, and capture a state whenever its clients have committed
+///
+/// This is for migration tools other than Liquibase. It prints the DSN to give them, and runs until Ctrl-C. The
+/// states can be tagged, compared and started from, but no prepare finds them by itself.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata proxy dev --port 6543
+  pgstrata tag --nearest dev after-import")]
+pub(super) struct Proxy {
+    /// A name, or the start of an id [default: this project's only instance]
+    instance: Option<String>,
+    /// The port on 127.0.0.1 [default: a free one]
+    #[arg(long)]
+    port: Option<u16>,
+}
+
+impl Proxy {
+    pub(super) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let engine = context.engine()?;
+        let instance = select::instance(context, &engine, self.instance.as_deref())?;
+        let listener = serve::listen((Ipv4Addr::LOCALHOST, self.port.unwrap_or(0)).into())?;
+        let (running, port) = (engine.start(instance.id, false)?, listener.local_addr()?.port());
+        let recorder = engine.begin_recording(&running)?;
+        let gate = proxy::start(listener, (Ipv4Addr::LOCALHOST, running.endpoint.port).into())?;
+        let address = Address::of(&Endpoint { port, ..running.endpoint.clone() });
+        let mut answer = json!(address);
+        answer["instance_id"] = json!(instance.id);
+        context.output.result(&answer, || address.dsn)?;
+        Ok(recorder.run(&gate).map_err(|error| engine.explain_no_space(error, ""))?)
+    }
+}

@@ -1,0 +1,165 @@
+//! The engine, as the server asks for it.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use evictor::{Headroom, Need, Phase};
+use host::Cancel;
+use serde_json::{Value, json};
+use server::{Database, Problem, Resolved, View, Watcher};
+use statefs::{Catalog, StateId, Store};
+
+use super::context::Context;
+use super::inputs::Inputs;
+use super::report::{CAPACITY, FAILED, Report, USAGE};
+use super::{assemble, cache, config, file, view};
+use crate::engine::{Engine, InstanceOptions, Running};
+use crate::event::Events;
+use crate::recipe::{Recipe, ServerRecipe};
+
+const MAX_KNOWN: usize = 256;
+/// With less memory available, or less room in the store, the pool shrinks.
+const LEAST_MEMORY_BYTES: u64 = 512 << 20;
+const LEAST_ROOM_BYTES: u64 = 64 << 20;
+
+pub(super) struct Served {
+    context: Context,
+    /// Instances borrow it, and move between threads for as long as the process lives.
+    engine: &'static Engine,
+    /// The states that recipes have led to, the latest first, with the programs to run them.
+    known: Mutex<VecDeque<(StateId, ServerRecipe)>>,
+}
+
+struct Started(Running<'static>);
+
+impl Served {
+    pub(super) fn new(context: &Context) -> Result<Self, Report> {
+        // A signal must not cancel what a drain waits for.
+        let mut context = context.clone();
+        context.host.cancel = Cancel::default();
+        Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, known: Mutex::default() })
+    }
+
+    pub(super) fn store(&self) -> &'static Store {
+        &self.engine.store
+    }
+
+    fn resolve_recipe(&self, name: Option<&str>, watcher: Option<Watcher>) -> Result<Resolved, Report> {
+        let mut context = self.context.reread()?;
+        let own = watcher.map(|Watcher { cancel, on_event }| {
+            (context.host.cancel, context.events) = (cancel, Events(Arc::new(move |event| on_event(json!(event)))));
+            context.engine_unrecovered()
+        });
+        let own = own.transpose()?;
+        let engine = own.as_ref().unwrap_or(self.engine);
+        let recipe = Inputs { recipe: name.map(Into::into), ..Inputs::default() }.assemble(&context, engine)?.recipe;
+        let reached = engine.resolve(&recipe)?;
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        known.retain(|(state, _)| *state != reached.state.id);
+        known.push_front((
+            reached.state.id,
+            ServerRecipe { postgres: recipe.server.postgres, image: recipe.server.image, ..ServerRecipe::default() },
+        ));
+        known.truncate(MAX_KNOWN);
+        Ok(Resolved {
+            state: reached.state.id.to_string(),
+            steps: json!(reached.steps),
+            is_reusable: !reached.state.single_use,
+        })
+    }
+
+    fn known(&self, state: &str) -> Option<ServerRecipe> {
+        let known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        known.iter().find(|(id, _)| state.parse() == Ok(*id)).map(|(_, server)| server.clone())
+    }
+
+    fn look(&self, what: View) -> Result<Value, Report> {
+        let refs = self.store().read(Catalog::refs)?;
+        Ok(match what {
+            View::States => {
+                json!({ "states": self.store().read(Catalog::states)?.iter().map(|state| view::state(state, &refs)).collect::<Vec<_>>() })
+            }
+            View::Refs => {
+                let own = refs.iter().filter(|named| named.draft.project == self.context.project);
+                json!({ "refs": own.map(view::named).collect::<Vec<_>>() })
+            }
+            View::Config => {
+                json!({ "settings": config::all(self.engine)?, "recipes": self.context.reread()?.settings.recipes.keys().collect::<Vec<_>>() })
+            }
+            View::Cache => cache::describe(self.engine)?,
+        })
+    }
+}
+
+impl server::Engine for Served {
+    fn resolve(&self, recipe: Option<&str>, watcher: Option<Watcher>) -> Result<Resolved, Problem> {
+        self.resolve_recipe(recipe, watcher).map_err(problem)
+    }
+
+    fn find_state(&self, name: &str) -> Result<String, Problem> {
+        let named = self.store().read(|catalog| catalog.named(&self.context.project, name)).map_err(problem)?;
+        let found = named.map(|named| named.state.to_string()).or_else(|| self.known(name).map(|_| name.into()));
+        found.ok_or_else(|| {
+            problem(statefs::Error::NotFound { what: "ref, or state of this server's,", name: name.into() })
+        })
+    }
+
+    fn start(&self, state: &str) -> Result<Box<dyn Database>, Problem> {
+        let blank = assemble::blank(&self.context, file::Server::default()).map_err(problem)?;
+        let recipe = Recipe { from: state.parse().ok(), server: self.known(state).unwrap_or_default(), ..blank };
+        let prepared = self.engine.prepare(&recipe, &InstanceOptions::default()).map_err(problem)?;
+        // The pool is this process's way to have copies ready.
+        self.engine.take_wanted_spares();
+        Ok(Box::new(Started(prepared.running)))
+    }
+
+    fn view(&self, view: View) -> Result<Value, Problem> {
+        self.look(view).map_err(problem)
+    }
+
+    fn keep_up(&self) -> bool {
+        let need = Need {
+            incoming_bytes: LEAST_ROOM_BYTES,
+            headroom: Headroom::LastStatesOnly,
+            ..Need::nothing(Phase::Eviction)
+        };
+        let enforce =
+            || self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup).and_then(|()| enforcer.check(need)));
+        self.engine.recover().and_then(|()| enforce()).is_err()
+            || available_memory().is_some_and(|bytes| bytes < LEAST_MEMORY_BYTES)
+    }
+
+    fn cancel(&self) {
+        self.context.host.cancel.request();
+    }
+}
+
+impl Database for Started {
+    fn describe(&self) -> Value {
+        view::running(&self.0)
+    }
+
+    fn is_running(&self) -> bool {
+        pg_runtime::is_running(self.0.guard.folder())
+    }
+}
+
+fn problem(report: impl Into<Report>) -> Problem {
+    let report = report.into();
+    let status = match (report.exit, report.problem.as_ref().map(|problem| problem.code)) {
+        (_, Some("not_found")) => 404,
+        (_, Some("interrupted")) => 503,
+        (USAGE, _) => 400,
+        (FAILED, _) => 422,
+        (CAPACITY, _) => 507,
+        _ => 500,
+    };
+    Problem { status, error: json!(report.problem) }
+}
+
+fn available_memory() -> Option<u64> {
+    let text = fs_err::read_to_string("/proc/meminfo").ok()?;
+    text.lines().find_map(|line| {
+        Some(line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+    })
+}

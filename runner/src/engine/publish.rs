@@ -1,0 +1,160 @@
+//! Pushing what has been asked for to the shared cache.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::time::Instant;
+
+use host::{Digest, Hasher};
+use remote::{Cargo, Pushed, Remote, SharedRef};
+use serde::{Deserialize, Serialize};
+use statefs::{CacheKey, Purpose, Ref, State, StateId, Status, Visibility};
+
+use super::Engine;
+use super::lookup::{Notes, Reads, fold};
+use crate::error::{Error, Result};
+use crate::event::{Event, milliseconds};
+use crate::keys;
+
+/// What one prepare came to: the last state of each stage, and the manifests that led there.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Asked {
+    pub(super) from: Option<StateId>,
+    pub(super) states: Vec<StateId>,
+    pub(super) manifests: Vec<(CacheKey, Digest)>,
+}
+
+impl Engine {
+    /// Keeps it for a later `cache push`.
+    pub(super) fn note_asked(&self, project: &Path, asked: &Asked) -> Result<()> {
+        let (plans, bytes) = (self.store.plans(), serde_json::to_vec(asked).map_err(std::io::Error::from)?);
+        if plans.find(asked_key(project), |known| (known == bytes).then_some(()))?.is_none() {
+            plans.add(asked_key(project), &bytes)?;
+        }
+        Ok(())
+    }
+
+    /// A project's latest prepares, oldest first.
+    pub(crate) fn asked(&self, project: &Path) -> Result<Vec<Asked>> {
+        Ok(self
+            .store
+            .plans()
+            .all(asked_key(project))?
+            .iter()
+            .rev()
+            .filter_map(|bytes| serde_json::from_slice(bytes).ok())
+            .collect())
+    }
+
+    /// With `every`, the states on the way go too. With `exactly`, they replace other machines' under their keys.
+    pub(crate) fn publish(&self, remote: &Remote, asked: &Asked, every: bool, exactly: bool) -> Result<Vec<Pushed>> {
+        // A state that was changed by hand leaves the machine only under a shared ref, and so does all on top of it.
+        if let Some(from) = asked.from {
+            let Some(base) = self.line(from)?.pop() else { return Ok(Vec::new()) };
+            if !remote.states(base.key)?.iter().any(|name| name.state == from) {
+                return Ok(Vec::new());
+            }
+        }
+        let mut states = asked.states.clone();
+        if let Some(last) = states.last().filter(|_| every) {
+            states = self.line(*last)?.iter().map(|state| state.id).take_while(|id| Some(*id) != asked.from).collect();
+            states.reverse();
+        }
+        let mut pushed = Vec::new();
+        for id in states {
+            let state = self.store.read(|catalog| catalog.state(id))?;
+            if state.is_some_and(|state| !state.single_use && !state.retired && state.status == Status::Success) {
+                pushed.push(self.push_state(remote, id, exactly)?);
+            }
+        }
+        for (key, digest) in &asked.manifests {
+            if let Some(plan) =
+                self.store.plans().find(*key, |plan| (Digest::of(plan) == *digest).then(|| plan.to_vec()))?
+            {
+                remote.push_plan(*key, &plan)?;
+            }
+        }
+        Ok(pushed)
+    }
+
+    /// A public ref goes to the team too, whose prefix may not see the public one's objects as its own.
+    pub(crate) fn publish_ref(&self, named: &Ref, replace: bool) -> Result<Pushed> {
+        let push = |remote: &Remote| {
+            let name = named.draft.name.clone();
+            if !replace && remote.find_ref(&name)?.is_some_and(|theirs| theirs.target.state != named.state) {
+                return Err(Error::usage(
+                    format!("on the remote, the ref {name:?} names another state"),
+                    "--force moves it.",
+                ));
+            }
+            let pushed = self.push_state(remote, named.state, true)?;
+            let (labels, visibility) = (named.draft.labels.clone(), named.draft.visibility);
+            remote.push_ref(&SharedRef { name, labels, visibility, target: pushed.name })?;
+            Ok(pushed)
+        };
+        let pushed = push(self.remote()?)?;
+        match named.draft.visibility {
+            Visibility::PublicReadonly => {
+                push(&self.public_remote()?).map(|public| Pushed { bytes: pushed.bytes + public.bytes, ..pushed })
+            }
+            _ => Ok(pushed),
+        }
+    }
+
+    pub(crate) fn public_remote(&self) -> Result<Remote> {
+        let shared = self.remote().and(self.shared.as_ref().ok_or(host::Cancelled.into()))?;
+        Ok(Remote::open(&shared.location.public(), shared.patience, &self.host)?)
+    }
+
+    pub(crate) fn push_state(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {
+        let (work, start) = (self.store.begin(&Purpose::Upkeep)?, Instant::now());
+        work.hold(id, 0)?;
+        let line = self.line(id)?;
+        let (state, base) = line.first().zip(line.last()).ok_or(statefs::Error::Vanished(id))?;
+        let between = line.get(1..line.len() - 1).unwrap_or_default();
+        let pushed = remote.push(&work, &self.cargo(state)?, between, &self.cargo(base)?, exactly)?;
+        if pushed.bytes > 0 {
+            self.events.emit(&Event::Pushed {
+                state_id: id,
+                bytes: pushed.bytes,
+                duration_ms: milliseconds(start.elapsed()),
+            });
+        }
+        Ok(work.finish().map(|()| pushed)?)
+    }
+
+    /// A state and its ancestors, nearest first.
+    fn line(&self, id: StateId) -> Result<Vec<State>> {
+        Ok(self.store.read(|catalog| {
+            let mut line = Vec::from_iter(catalog.state(id)?);
+            while let Some(parent) = line.last().and_then(|state| state.parent) {
+                line.push(catalog.existing_state(parent)?);
+            }
+            Ok(line)
+        })?)
+    }
+
+    /// The ancestors stay behind, so the state takes along what they have read.
+    fn cargo(&self, state: &State) -> Result<Cargo> {
+        if state.parent.is_none() {
+            return Ok(Cargo {
+                notes: String::from_utf8_lossy(&self.store.notes(state)?).into(),
+                state: state.clone(),
+                variant: None,
+            });
+        }
+        let mut notes = Notes::of(&self.store, state)?;
+        while let Some(earlier) = notes.earlier_reads {
+            let Notes { reads, earlier_reads, .. } =
+                Notes::of(&self.store, &self.store.read(|catalog| catalog.existing_state(earlier))?)?;
+            let later = notes.reads.take().map(|reads| reads.observations).unwrap_or_default();
+            notes.reads = reads.map(|reads| Reads { observations: [reads.observations, later].concat(), ..reads });
+            notes.earlier_reads = earlier_reads;
+        }
+        let variant = notes.reads.as_ref().and_then(|reads| fold(Some(reads.search_path), &reads.observations));
+        Ok(Cargo { state: state.clone(), notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?, variant })
+    }
+}
+
+fn asked_key(project: &Path) -> CacheKey {
+    keys::key(Hasher::new("asked").field("project", project.as_os_str().as_bytes()))
+}

@@ -1,0 +1,124 @@
+//! Prepares that run in the background, each with its numbered events.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use host::Cancel;
+use serde_json::{Value, json};
+use tokio::sync::watch;
+
+use crate::{Problem, Resolved, Watcher};
+
+const MAX_RUNNING: usize = 4;
+const MAX_KEPT: usize = 32;
+/// A client that resumes from before these gets the oldest that is left.
+const MAX_EVENTS: usize = 4096;
+
+#[derive(Default)]
+pub(crate) struct Prepares(Mutex<VecDeque<Arc<Prepare>>>);
+
+pub(crate) struct Prepare {
+    id: String,
+    recipe: Option<String>,
+    pub(crate) cancel: Cancel,
+    pub(crate) log: watch::Sender<Log>,
+}
+
+#[derive(Default)]
+pub(crate) struct Log {
+    /// Each with its name. The last one has the number `count`.
+    events: VecDeque<(String, String)>,
+    count: usize,
+    outcome: Option<Result<Resolved, Problem>>,
+}
+
+impl Prepares {
+    pub(crate) fn add(&self, recipe: Option<String>) -> Result<Arc<Prepare>, Problem> {
+        let mut all = self.all();
+        if all.iter().filter(|prepare| prepare.is_running()).count() >= MAX_RUNNING {
+            return Err(Problem::overloaded(&format!("{MAX_RUNNING} prepares are running")));
+        }
+        if let Some(oldest) = all.iter().position(|prepare| !prepare.is_running()).filter(|_| all.len() >= MAX_KEPT) {
+            all.remove(oldest);
+        }
+        let prepare = Arc::new(Prepare {
+            id: uuid::Uuid::new_v4().to_string(),
+            recipe,
+            cancel: Cancel::default(),
+            log: watch::Sender::default(),
+        });
+        all.push_back(Arc::clone(&prepare));
+        Ok(prepare)
+    }
+
+    pub(crate) fn find(&self, id: &str) -> Result<Arc<Prepare>, Problem> {
+        let found = self.all().iter().find(|prepare| prepare.id == id).cloned();
+        found.ok_or_else(|| Problem::not_found("prepare", "Only the latest are remembered."))
+    }
+
+    pub(crate) fn running(&self) -> usize {
+        self.all().iter().filter(|prepare| prepare.is_running()).count()
+    }
+
+    pub(crate) fn cancel_all(&self) {
+        self.all().iter().for_each(|prepare| prepare.cancel.request());
+    }
+
+    fn all(&self) -> MutexGuard<'_, VecDeque<Arc<Prepare>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Prepare {
+    pub(crate) fn run(self: &Arc<Self>, resolve: impl FnOnce(Option<&str>, Watcher) -> Result<Resolved, Problem>) {
+        let own = Arc::clone(self);
+        let on_event = Arc::new(move |event| own.log.send_modify(|log| log.add(&event)));
+        let outcome = resolve(self.recipe.as_deref(), Watcher { cancel: self.cancel.clone(), on_event });
+        self.log.send_modify(|log| {
+            log.outcome = Some(outcome);
+            let mut last = self.describe_at(log);
+            last["event"] = "finished".into();
+            log.add(&last);
+        });
+    }
+
+    pub(crate) fn describe(&self) -> Value {
+        self.describe_at(&self.log.borrow())
+    }
+
+    fn describe_at(&self, log: &Log) -> Value {
+        let mut answer = json!({ "prepare_id": self.id, "recipe": self.recipe, "status": "running" });
+        match &log.outcome {
+            None => {}
+            Some(Ok(Resolved { state, steps, .. })) => {
+                (answer["status"], answer["state_id"], answer["steps"]) =
+                    ("succeeded".into(), json!(state), steps.clone());
+            }
+            Some(Err(_)) if self.cancel.check().is_err() => answer["status"] = "cancelled".into(),
+            Some(Err(problem)) => (answer["status"], answer["error"]) = ("failed".into(), problem.error.clone()),
+        }
+        answer
+    }
+
+    fn is_running(&self) -> bool {
+        !self.log.borrow().is_over()
+    }
+}
+
+impl Log {
+    pub(crate) fn is_over(&self) -> bool {
+        self.outcome.is_some()
+    }
+
+    /// The first event after the one with this number: its own number, its name and its JSON.
+    pub(crate) fn after(&self, number: usize) -> Option<(usize, &(String, String))> {
+        let dropped = self.count - self.events.len();
+        self.events.get(number.saturating_sub(dropped)).map(|event| (number.max(dropped) + 1, event))
+    }
+
+    fn add(&mut self, event: &Value) {
+        self.events.drain(..(self.events.len() + 1).saturating_sub(MAX_EVENTS));
+        self.events.push_back((event["event"].as_str().unwrap_or_default().into(), event.to_string()));
+        self.count += 1;
+    }
+}

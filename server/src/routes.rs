@@ -1,0 +1,202 @@
+//! The API's operations. `docs/openapi.json` describes them.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Bytes;
+use axum::extract::rejection::BytesRejection;
+use axum::extract::{DefaultBodyLimit, Path, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::IntoResponse;
+use axum::response::sse::{Event, KeepAlive, Sse};
+use axum::routing::{MethodRouter, delete, get, post};
+use axum::{Json, Router, middleware};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::{App, Problem, View, guard, metrics};
+
+const OPENAPI: &str = include_str!("../../docs/openapi.json");
+const MAX_BODY_BYTES: usize = 16 << 10;
+const DEFAULT_TTL_SECONDS: u64 = 300;
+const MAX_TTL_SECONDS: u64 = 86_400;
+
+type Shared = State<Arc<App>>;
+type Body = Result<Bytes, BytesRejection>;
+type Answer<T = Json<Value>> = Result<T, Problem>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NewPrepare {
+    recipe: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NewLease {
+    recipe: Option<String>,
+    state: Option<String>,
+    ttl_seconds: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Renewal {
+    ttl_seconds: Option<u64>,
+}
+
+pub(crate) fn router(app: &Arc<App>) -> Router {
+    (operations().into_iter().fold(Router::new(), |router, (_, path, handler)| router.route(path, handler)))
+        .fallback(async || Problem::not_found("route", "/v1/openapi.json lists them."))
+        .method_not_allowed_fallback(async || {
+            Problem::usage(StatusCode::METHOD_NOT_ALLOWED, "this route has no such method")
+        })
+        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+        .layer(middleware::from_fn_with_state(Arc::clone(app), guard::check))
+        .with_state(Arc::clone(app))
+}
+
+fn operations() -> [(&'static str, &'static str, MethodRouter<Arc<App>>); 15] {
+    let view =
+        |view| get(async move |State(app): Shared| blocking(app, move |app| app.engine.view(view)).await.map(Json));
+    [
+        (
+            "get",
+            "/v1/health",
+            get(async |State(app): Shared| app.guard.require_open().map(|()| Json(json!({ "status": "ok" })))),
+        ),
+        ("get", "/v1/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
+        ("post", "/v1/prepares", post(start_prepare)),
+        ("get", "/v1/prepares/{id}", get(show_prepare)),
+        ("delete", "/v1/prepares/{id}", delete(cancel_prepare)),
+        ("get", "/v1/prepares/{id}/events", get(watch_prepare)),
+        ("post", "/v1/leases", post(lease)),
+        ("post", "/v1/leases/{id}/renew", post(renew)),
+        ("delete", "/v1/leases/{id}", delete(release)),
+        ("get", "/v1/pool", get(async |State(app): Shared| Json(app.lender.counts()))),
+        ("get", "/v1/states", view(View::States)),
+        ("get", "/v1/refs", view(View::Refs)),
+        ("get", "/v1/config", view(View::Config)),
+        ("get", "/v1/cache", view(View::Cache)),
+        ("get", "/v1/metrics", get(show_metrics)),
+    ]
+}
+
+async fn start_prepare(State(app): Shared, body: Body) -> Answer<impl IntoResponse> {
+    let NewPrepare { recipe } = parse(body)?;
+    let prepare = app.guard.require_open().and_then(|()| app.prepares.add(recipe))?;
+    let answer = prepare.describe();
+    tokio::task::spawn_blocking(move || {
+        prepare.run(|recipe, watcher| {
+            let resolved = app.engine.resolve(recipe, Some(watcher))?;
+            resolved.is_reusable.then(|| app.lender.expect(&resolved.state));
+            Ok(resolved)
+        });
+    });
+    Ok((StatusCode::ACCEPTED, Json(answer)))
+}
+
+async fn show_prepare(State(app): Shared, Path(id): Path<String>) -> Answer {
+    Ok(Json(app.prepares.find(&id)?.describe()))
+}
+
+async fn cancel_prepare(State(app): Shared, Path(id): Path<String>) -> Answer {
+    let prepare = app.prepares.find(&id)?;
+    if !prepare.log.borrow().is_over() {
+        prepare.cancel.request();
+    }
+    prepare.log.subscribe().wait_for(crate::prepares::Log::is_over).await.ok();
+    Ok(Json(prepare.describe()))
+}
+
+async fn watch_prepare(State(app): Shared, Path(id): Path<String>, headers: HeaderMap) -> Answer<impl IntoResponse> {
+    let last = headers.get("last-event-id").map_or(Some(0), |value| value.to_str().ok()?.parse().ok());
+    let last = last.ok_or_else(|| Problem::usage(StatusCode::BAD_REQUEST, "Last-Event-ID is no number"))?;
+    let events =
+        futures_util::stream::unfold((app.prepares.find(&id)?.log.subscribe(), last), async |(mut log, last)| {
+            let (number, (name, data)) = {
+                let log = log.wait_for(|log| log.is_over() || log.after(last).is_some()).await.ok()?;
+                log.after(last).map(|(number, event)| (number, event.clone()))?
+            };
+            Some((Ok::<_, Infallible>(Event::default().id(number.to_string()).event(name).data(data)), (log, number)))
+        });
+    Ok(Sse::new(events).keep_alive(KeepAlive::default()))
+}
+
+async fn lease(State(app): Shared, body: Body) -> Answer<impl IntoResponse> {
+    let NewLease { recipe, state, ttl_seconds } = parse(body)?;
+    let time_to_live = time_to_live(ttl_seconds.unwrap_or(DEFAULT_TTL_SECONDS))?;
+    app.guard.require_open()?;
+    let lend = move |app: &App| match (state, recipe) {
+        (Some(_), Some(_)) => {
+            Err(Problem::usage(StatusCode::BAD_REQUEST, "a lease is of a recipe or of a state, not of both"))
+        }
+        (Some(id), None) if app.lender.knows(&id) => app.lender.lease(&id, true, time_to_live),
+        (Some(name), None) => app.lender.lease(&app.engine.find_state(&name)?, true, time_to_live),
+        (None, recipe) => {
+            let resolved = app.engine.resolve(recipe.as_deref(), None)?;
+            app.lender.lease(&resolved.state, resolved.is_reusable, time_to_live)
+        }
+    };
+    Ok((StatusCode::CREATED, Json(blocking(app, lend).await?)))
+}
+
+async fn renew(State(app): Shared, Path(id): Path<String>, body: Body) -> Answer {
+    let Renewal { ttl_seconds } = parse(body)?;
+    app.lender.renew(&id, ttl_seconds.map(time_to_live).transpose()?).map(Json)
+}
+
+/// It takes no place in the queue, since a release is what relieves an overload.
+async fn release(State(app): Shared, Path(id): Path<String>) -> Answer<StatusCode> {
+    let database = app.lender.release(&id)?;
+    tokio::task::spawn_blocking(move || drop(database)).await.map_err(|_| Problem::draining())?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+async fn show_metrics(State(app): Shared) -> Answer<impl IntoResponse> {
+    let render =
+        |app: &App| Ok(metrics::render(app.lender.counts(), app.prepares.running(), &app.engine.view(View::Cache)?));
+    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], blocking(app, render).await?))
+}
+
+async fn blocking<T: Send + 'static>(
+    app: Arc<App>,
+    task: impl FnOnce(&App) -> Answer<T> + Send + 'static,
+) -> Answer<T> {
+    let place = app.guard.take_place()?;
+    tokio::task::spawn_blocking(move || (task(&app), place).0).await.map_err(|_| Problem::draining())?
+}
+
+/// No body is an empty object.
+fn parse<T: DeserializeOwned>(body: Body) -> Answer<T> {
+    let body = body.map_err(|refusal| Problem::usage(refusal.status(), &refusal.body_text()))?;
+    serde_json::from_slice(if body.is_empty() { b"{}" } else { &body })
+        .map_err(|error| Problem::usage(StatusCode::BAD_REQUEST, &error.to_string()))
+}
+
+fn time_to_live(seconds: u64) -> Answer<Duration> {
+    let wrong = || Problem::usage(StatusCode::BAD_REQUEST, &format!("ttl_seconds must be from 1 to {MAX_TTL_SECONDS}"));
+    (1..=MAX_TTL_SECONDS).contains(&seconds).then(|| Duration::from_secs(seconds)).ok_or_else(wrong)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn the_description_has_exactly_the_operations_that_are_served() {
+        let description: Value = serde_json::from_str(OPENAPI).unwrap();
+        let paths = description["paths"].as_object().unwrap().iter();
+        let described = paths.flat_map(|(path, item)| {
+            item.as_object().unwrap().keys().map(move |method| (method.as_str(), path.as_str()))
+        });
+        assert_eq!(
+            described.collect::<BTreeSet<_>>(),
+            operations().iter().map(|(method, path, _)| (*method, *path)).collect()
+        );
+    }
+}
