@@ -255,7 +255,14 @@ impl Enforcer<'_> {
         let trees = outcome.victims.iter().filter(|victim| victim.tree_only).count() as u64;
         let (states, reason) = (outcome.victims.len() as u64 - trees, reason.into());
         let Outcome { expected_bytes, actual_bytes, .. } = *outcome;
-        let eviction = Eviction { finished_at: now(), reason, states, trees, expected_bytes, actual_bytes };
+        let eviction = Eviction {
+            finished_at: now(),
+            reason,
+            state_count: states,
+            tree_count: trees,
+            expected_bytes,
+            actual_bytes,
+        };
         work.record_eviction(&eviction)?;
         work.finish()?;
         (self.on_event)(Event::Summary(eviction));

@@ -21,9 +21,9 @@ pub struct Limits {
 
 #[derive(Debug, Default, Serialize)]
 pub struct Pruned {
-    pub removed_states: usize,
+    pub removed_count: usize,
     pub removed_bytes: u64,
-    pub kept_states: usize,
+    pub kept_count: usize,
     pub kept_bytes: u64,
 }
 
@@ -60,7 +60,7 @@ impl Remote {
             .filter(|listed| Name::parse(&listed.name).is_some_and(|name| !kept.contains(&name)))
             .cloned()
             .collect();
-        let removed_states = doomed.len();
+        let removed_count = doomed.len();
         let unneeded = archives.iter().filter(|archive| !needed.contains_key(&archive.name));
         doomed.extend(
             unneeded.filter(|archive| described.contains(&archive.name) || age(archive.written_at) > GRACE).cloned(),
@@ -72,7 +72,7 @@ impl Remote {
             self.remove_unfinished_files()?;
         }
         let removed_bytes = doomed.iter().map(|listed| listed.bytes).sum();
-        Ok(Pruned { removed_states, removed_bytes, kept_states: kept.len(), kept_bytes: needed.values().sum() })
+        Ok(Pruned { removed_count, removed_bytes, kept_count: kept.len(), kept_bytes: needed.values().sum() })
     }
 
     /// In a folder, an upload that was killed leaves `NAME#N`, which no listing shows.

@@ -17,7 +17,7 @@ pub(crate) fn render(pool: Counts, prepares: usize, cache: &Value) -> String {
         ("prepares_running", json!(prepares), "Prepares in the background"),
         ("store_usage_bytes", cache["usage_bytes"].clone(), "The space that the store takes"),
         ("store_max_bytes", cache["effective_max_bytes"].clone(), "The space that it may take"),
-        ("store_states", cache["states"].clone(), "States in the store"),
+        ("store_states", cache["state_count"].clone(), "States in the store"),
         ("store_hits_total", cache["hits"].clone(), "Instances for which no step was run"),
         ("store_misses_total", cache["misses"].clone(), "Instances for which every step was run"),
     ];

@@ -40,6 +40,7 @@ pub enum Error {
 #[derive(Clone, Debug, Serialize, thiserror::Error)]
 #[error("state {} is damaged: {reason}", state.short())]
 pub struct Damage {
+    #[serde(rename = "state_id")]
     pub state: StateId,
     /// Only the whole tree is affected, which the deltas can make again.
     pub tree_only: bool,
@@ -50,11 +51,22 @@ pub struct Damage {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Obstacle {
-    Instance { instance: InstanceId },
-    Build { process: u32 },
-    Pinned { name: String },
-    Retained { name: String },
-    Children { count: usize },
+    Instance {
+        #[serde(rename = "instance_id")]
+        instance: InstanceId,
+    },
+    Build {
+        process: u32,
+    },
+    Pinned {
+        name: String,
+    },
+    Retained {
+        name: String,
+    },
+    Children {
+        count: usize,
+    },
 }
 
 impl Error {

@@ -12,10 +12,12 @@ pub type JournalRecord = journal::Record<serde_json::Value>;
 
 #[derive(Debug, Default, Serialize)]
 pub struct Verified {
+    #[serde(rename = "checked_count")]
     pub checked_states: usize,
     pub checked_bytes: u64,
     pub damaged: Vec<Damage>,
     /// The damaged states with their descendants.
+    #[serde(rename = "dropped_states")]
     pub dropped: Vec<StateId>,
 }
 

@@ -192,8 +192,8 @@ pub struct Summary {
 pub struct Eviction {
     pub finished_at: u64,
     pub reason: String,
-    pub states: u64,
-    pub trees: u64,
+    pub state_count: u64,
+    pub tree_count: u64,
     pub expected_bytes: u64,
     pub actual_bytes: u64,
 }

@@ -56,9 +56,9 @@ pub(super) fn describe(engine: &Engine) -> Result<Value, Report> {
     let mut answer = json!({
         "store": engine.store.root().to_string_lossy(),
         "usage_bytes": usage_bytes,
-        "states": summary.state_count,
+        "state_count": summary.state_count,
         "states_size_bytes": summary.state_bytes,
-        "instances": instances.len(),
+        "instance_count": instances.len(),
         "instances_size_bytes": instances.iter().map(|instance| instance.size_bytes).sum::<u64>(),
         "effective_max_bytes": budget.effective_max_bytes,
         "high_watermark_bytes": budget.high_watermark_bytes,
@@ -85,7 +85,7 @@ fn status(context: &Context, engine: &Engine) -> Outcome {
     let mut shown = answer.clone();
     shown["hit_rate"] = json!(answer["hit_rate"].as_f64().map(|rate| format!("{:.0}%", rate * 100.0)));
     if let Some(last) = engine.store.read(Catalog::summary)?.last_eviction {
-        let (states, size) = (count(last.states, "state"), ByteSize(last.actual_bytes));
+        let (states, size) = (count(last.state_count, "state"), ByteSize(last.actual_bytes));
         shown["last_eviction"] = format!("{states} ({size}) {}: {}", view::age(last.finished_at), last.reason).into();
     }
     context.output.result(&answer, || view::fields(&shown))

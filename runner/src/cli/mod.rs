@@ -18,6 +18,7 @@ mod journal;
 mod jvm;
 mod liquibase;
 mod ls;
+mod manual;
 mod output;
 mod plan;
 mod prepare;
@@ -142,6 +143,8 @@ enum Command {
     #[command(hide = true)]
     Janitor,
     #[command(hide = true)]
+    Manual(manual::Manual),
+    #[command(hide = true)]
     Upkeep(upkeep::Upkeep),
 }
 
@@ -195,6 +198,7 @@ fn dispatch(command: Command, context: &Context) -> Outcome {
         Command::Upkeep(command) => command.run(context),
         Command::Serve(command) => command.run(context),
         Command::Proxy(command) => command.run(context),
+        Command::Manual(command) => command.run(),
         Command::Janitor => janitor::run(context),
     }
 }

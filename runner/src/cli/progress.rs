@@ -56,7 +56,11 @@ impl Progress {
         match event {
             Event::Warning { message } => self.write(&format!("warning: {message}\n")),
             Event::Cache(evictor::Event::Summary(eviction)) => {
-                self.say(&format!("Evicted {} ({})", count(eviction.states, "state"), ByteSize(eviction.actual_bytes)));
+                self.say(&format!(
+                    "Evicted {} ({})",
+                    count(eviction.state_count, "state"),
+                    ByteSize(eviction.actual_bytes)
+                ));
             }
             _ if self.quiet => {}
             Event::Pushed { state_id, bytes, .. } => {

@@ -49,3 +49,20 @@ fn the_command_reference_is_current() {
     describe(&command, &mut page, &mut Vec::new());
     assert_current("commands.md", &page);
 }
+
+#[test]
+fn every_error_code_is_in_the_manual() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let sources = ["src", "../server/src"].iter().flat_map(|folder| host::files_under(&root.join(folder), usize::MAX));
+    let source: String = sources.map(|file| fs_err::read_to_string(file).unwrap()).collect();
+    let code = regex_lite::Regex::new(
+        r#"(?:report\(|(?:Report|Problem|Self)::new\([\s\w:]+,|(?:FAILED|USAGE|ENVIRONMENT),)\s*"([a-z_]+)","#,
+    )
+    .unwrap();
+    let (page, found) =
+        (fs_err::read_to_string(root.join("../docs/errors.md")).unwrap(), Vec::from_iter(code.captures_iter(&source)));
+    assert!(found.len() > 50);
+    for code in found {
+        assert!(page.contains(&format!("`{}`", &code[1])), "docs/errors.md lacks {}", &code[1]);
+    }
+}

@@ -101,7 +101,7 @@ impl Share {
                     (remote.prune(limits, dry_run)?, public.prune(Limits { max_bytes: Some(0), ..limits }, dry_run)?);
                 pruned.removed_bytes += public.removed_bytes;
                 context.output.result(&pruned, || {
-                    let (gone, kept) = (count(pruned.removed_states, "state"), count(pruned.kept_states, "state"));
+                    let (gone, kept) = (count(pruned.removed_count, "state"), count(pruned.kept_count, "state"));
                     let verb = if dry_run { "Would remove" } else { "Removed" };
                     format!(
                         "{verb} {gone} ({}), leaving {kept} ({})",

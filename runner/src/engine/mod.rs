@@ -25,11 +25,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use evictor::{Enforcer, Need, Phase};
+use evictor::{Enforcer, Headroom, Need, Phase};
 use host::Host;
 use liquibase_bridge::Residence;
 use pg_runtime::{Account, Image, Runtime};
-use statefs::{Damage, Owner, StateId, Store, StoreOptions};
+use statefs::{Damage, Owner, StateId, Store, StoreOptions, WorkGuard};
 
 pub(crate) use self::instance::{InstanceOptions, Running};
 use self::job::Job;
@@ -123,6 +123,15 @@ impl Engine {
     pub(crate) fn enforce<T>(&self, task: impl FnOnce(&Enforcer<'_>) -> evictor::Result<T>) -> Result<T> {
         let on_event = |event| self.events.emit(&Event::Cache(event));
         Ok(task(&Enforcer { store: &self.store, overrides: &self.overrides, on_event: &on_event })?)
+    }
+
+    /// Makes room for a state that a work is about to write outside a build.
+    fn make_room_for_state(&self, work: &WorkGuard<'_>, incoming_bytes: u64) -> Result<()> {
+        let (headroom, work) = (Headroom::LastStatesOnly, Some(work.id()));
+        self.enforce(|enforcer| {
+            enforcer.check(Need { incoming_bytes, headroom, work, ..Need::nothing(Phase::Snapshot) })
+        })
+        .map(drop)
     }
 
     /// Turns a write that found no space into one of the capacity errors.

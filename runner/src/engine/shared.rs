@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use evictor::{Headroom, Need, Phase};
+use evictor::Phase;
 use remote::{Descriptor, Location, Name, Pace, Remote};
 use serde::Deserialize;
 use statefs::{Attempt, CacheKey, WorkGuard};
@@ -104,13 +104,7 @@ impl Engine {
             let (start, state_id, bytes) = (Instant::now(), link.state.id, link.stored_bytes);
             link.state.parent.map(|parent| work.hold(parent, 0)).transpose()?;
             let incoming_bytes = link.declared.archive_bytes;
-            let need = Need {
-                incoming_bytes,
-                headroom: Headroom::LastStatesOnly,
-                work: Some(work.id()),
-                ..Need::nothing(Phase::Snapshot)
-            };
-            self.enforce(|enforcer| enforcer.check(need))?;
+            self.make_room_for_state(work, incoming_bytes)?;
             self.events.status(format!("Pulling state {} ({})", state_id.short(), bytesize::ByteSize(bytes)));
             let pulled = remote.pull(work, &link, if is_required { Pace::Any } else { Pace::FasterThanBuilding });
             if !pulled.map_err(|error| Error::from(error).during(Phase::Snapshot, incoming_bytes))? {

@@ -1,6 +1,6 @@
 //! A state from a database that someone has changed by hand.
 
-use evictor::{Headroom, Need, Phase};
+use evictor::Phase;
 use pg_runtime::{Shutdown, is_transient};
 use statefs::{
     Captured, Capturer, InstanceGuard, InstanceId, NewState, Purpose, Scan, Source, State, Step, Volume, WorkGuard,
@@ -56,13 +56,7 @@ impl Engine {
         (source, identity): (Source, String),
     ) -> Result<Captured> {
         let incoming_bytes = scan.allocated_bytes.saturating_sub(parent.cluster_bytes);
-        let need = Need {
-            incoming_bytes,
-            headroom: Headroom::LastStatesOnly,
-            work: Some(work.id()),
-            ..Need::nothing(Phase::Snapshot)
-        };
-        self.enforce(|enforcer| enforcer.check(need))?;
+        self.make_room_for_state(work, incoming_bytes)?;
         let new = NewState {
             key: keys::single_use(),
             engine: parent.engine.clone(),

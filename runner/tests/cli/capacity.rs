@@ -51,7 +51,7 @@ fn the_least_recently_used_state_goes_and_leaves_a_tombstone() {
     assert_eq!(lab.json(&["plan", "-Dn=3"])["first_miss"]["kind"], "evicted");
     let status = lab.json(&["cache", "status"]);
     assert_eq!(
-        (&status["hits"], &status["misses"], &status["last_eviction"]["states"]),
+        (&status["hits"], &status["misses"], &status["last_eviction"]["state_count"]),
         (&json!(2), &json!(3), &json!(1))
     );
 }

@@ -66,7 +66,7 @@ fn a_damaged_or_missing_state_is_never_served() {
     let second = lab.states()[2]["state_id"].as_str().unwrap().to_owned();
     flip(&lab.state_folder(&second).join("delta"), |length| length / 3);
     let verified = lab.run(&["cache", "verify", "--json"]);
-    assert_eq!((verified.code, &verified.json()["damaged"][0]["state"]), (Some(1), &json!(second)));
+    assert_eq!((verified.code, &verified.json()["damaged"][0]["state_id"]), (Some(1), &json!(second)));
     assert!(lab.json(&["plan"])["first_miss"]["reason"].as_str().unwrap().contains("dropped as damaged"));
     assert_eq!(lab.prepare(&[]).steps(), (1, 2));
 }

@@ -120,7 +120,7 @@ fn refs_travel_by_visibility_and_a_prune_breaks_no_chain() {
     assert_eq!(theirs.json(&["plan"])["plan"][0]["status"], "remote");
     assert_eq!(theirs.json(&["cache", "pull"])["steps"]["cached"], 1);
     theirs.build(&[WRITE]);
-    assert_eq!(theirs.json(&["cache", "prune", "--older-than=1h"])["removed_states"], 0);
+    assert_eq!(theirs.json(&["cache", "prune", "--older-than=1h"])["removed_count"], 0);
     theirs.json(&["cache", "prune", "--max-size=0", "--ref=team/a'b"]);
     let later = machine(remote.path(), 3);
     assert_eq!(later.prepare(&["--from=open", "--no-steps"]).query("SELECT count(*) FROM t"), "3");
