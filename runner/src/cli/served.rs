@@ -56,10 +56,16 @@ impl Served {
         let reached = engine.resolve(&recipe)?;
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         known.retain(|(state, _)| *state != reached.state.id);
-        known.push_front((
-            reached.state.id,
-            ServerRecipe { postgres: recipe.server.postgres, image: recipe.server.image, ..ServerRecipe::default() },
-        ));
+        if !reached.state.single_use {
+            known.push_front((
+                reached.state.id,
+                ServerRecipe {
+                    postgres: recipe.server.postgres,
+                    image: recipe.server.image,
+                    ..ServerRecipe::default()
+                },
+            ));
+        }
         known.truncate(MAX_KNOWN);
         Ok(Resolved {
             state: reached.state.id.to_string(),

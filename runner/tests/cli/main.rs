@@ -9,6 +9,7 @@ mod docker;
 mod downloads;
 mod equivalence;
 mod failures;
+mod formats;
 mod guides;
 mod instances;
 mod proxy;

@@ -32,8 +32,7 @@ public final class Database implements DataSource, AutoCloseable {
     };
 
     private Database(String recipe) throws SQLException {
-        String name = recipe.isEmpty() ? "null" : Json.quote(recipe);
-        String lease = server.call("POST", "/leases", "{\"recipe\":" + name + ",\"ttl_seconds\":" + TTL_SECONDS + "}");
+        String lease = server.lease(recipe, TTL_SECONDS);
         path = "/leases/" + Json.text(lease, "lease_id");
         url = Json.text(lease, "jdbc_url");
         RENEWALS.schedule(renewal, RENEWAL_MS, RENEWAL_MS);

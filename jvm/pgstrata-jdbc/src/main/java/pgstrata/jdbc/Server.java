@@ -13,6 +13,8 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.sql.SQLException;
 import java.util.Locale;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 
 /**
  * This JVM's own {@code pgstrata serve}. It ends with its standard input, and so with the JVM, however that ends. No
@@ -28,6 +30,7 @@ final class Server {
     private final Process process;
     private final String url;
     private final String token;
+    private final Map<String, String> states = new ConcurrentHashMap<>();
 
     private Server() throws IOException, SQLException {
         ProcessBuilder builder = new ProcessBuilder(setting("binary", "pgstrata"), "serve", "--json", "--quiet",
@@ -53,6 +56,22 @@ final class Server {
             throw new SQLException("cannot start pgstrata; put it on PATH, or name it in the system property "
                     + "pgstrata.binary: " + cause.getMessage(), "08001", cause);
         }
+    }
+
+    /** A recipe's inputs are checked once, so that all of this JVM's tests see the same state. */
+    String lease(String recipe, long ttlSeconds) throws SQLException {
+        String start = "{\"ttl_seconds\":" + ttlSeconds;
+        if (states.containsKey(recipe)) {
+            try {
+                return call("POST", "/leases", start + ",\"state\":" + Json.quote(states.get(recipe)) + "}");
+            } catch (SQLException gone) {
+                // It has been evicted, or has steps that must run each time.
+            }
+        }
+        String lease =
+                call("POST", "/leases", start + (recipe.isEmpty() ? "" : ",\"recipe\":" + Json.quote(recipe)) + "}");
+        states.put(recipe, Json.text(lease, "state_id"));
+        return lease;
     }
 
     /** Returns the answer's JSON. */
