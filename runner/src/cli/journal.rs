@@ -75,6 +75,8 @@ fn show(context: &Context, engine: &Engine, last: Option<usize>) -> Outcome {
 
 fn verify(context: &Context, engine: &Engine) -> Outcome {
     let (report, index_rebuilt) = engine.store.verify_journal()?;
+    // A new index is due for a comparison with the disk, which no later command would know.
+    engine.recover()?;
     for spare in &report.damaged_spares {
         context.events.warn(format!("{} is damaged, but the journal does without it", spare.display()));
     }

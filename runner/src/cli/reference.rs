@@ -59,8 +59,10 @@ fn every_error_code_is_in_the_manual() {
         r#"(?:report\(|(?:Report|Problem|Self)::new\([\s\w:]+,|(?:FAILED|USAGE|ENVIRONMENT),)\s*"([a-z_]+)","#,
     )
     .unwrap();
-    let (page, found) =
-        (fs_err::read_to_string(root.join("../docs/errors.md")).unwrap(), Vec::from_iter(code.captures_iter(&source)));
+    let (page, found) = (
+        fs_err::read_to_string(root.join("../docs/errors.md")).unwrap(),
+        code.captures_iter(&source).collect::<Vec<_>>(),
+    );
     assert!(found.len() > 50);
     for code in found {
         assert!(page.contains(&format!("`{}`", &code[1])), "docs/errors.md lacks {}", &code[1]);

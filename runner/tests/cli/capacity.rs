@@ -10,10 +10,11 @@ use crate::support::{Lab, succeed};
 const MAX: &str = "cache.capacity.maxBytes";
 const STATEMENT: [&str; 1] = ["CREATE TABLE t AS SELECT '${n}' AS n"];
 
-/// On the copy backend an instance takes as much as its state, which the limits below reckon with.
+/// On the copy backend an instance takes as much as its state, which the limits below reckon with. A spare clone
+/// would be given up before any state.
 fn lab() -> Lab {
     let mut lab = Lab::with(&STATEMENT);
-    lab.set("PGSTRATA_BACKEND", "copy");
+    lab.set("PGSTRATA_BACKEND", "copy").set("PGSTRATA_SPARE_CLONES", "false");
     lab
 }
 
@@ -27,6 +28,7 @@ fn the_least_recently_used_state_goes_and_leaves_a_tombstone() {
     let [pinned, used, idle] = ["-Dn=1", "-Dn=2", "-Dn=3"].map(|property| lab.build(&[property]));
     lab.json(&["tag", &pinned, "kept", "--pin"]);
     lab.build(&["-Dn=2"]);
+    crate::support::wait_until("the upkeep ends", || lab.processes().is_empty());
     let on_disk = succeed(Command::new("du").args(["-s", "-B1"]).arg(&lab.store));
     assert!(on_disk.split('\t').next().unwrap().parse::<u64>().unwrap().abs_diff(usage(&lab)) < 1 << 20);
 
