@@ -52,6 +52,13 @@ pub(crate) enum Stop {
     EndlessVariable,
 }
 
+impl Statement {
+    pub(crate) fn defines_routine(&self) -> bool {
+        let mut words = self.words.iter().map(String::as_str).filter(|word| !["or", "replace"].contains(word));
+        matches!((words.next(), words.next()), (Some("create"), Some("function" | "procedure")))
+    }
+}
+
 impl Lexer {
     /// Consumes the start of `line`, which has the number `number`.
     pub(crate) fn scan(&mut self, line: &mut String, number: u64, variables: Variables<'_>) -> Stop {
@@ -159,19 +166,18 @@ impl Lexer {
     }
 
     fn word(&mut self, word: &str) {
-        let Statement { words, copies, text, .. } = &mut self.statement;
-        if words.len() < KEPT_WORDS {
-            words.push(word.to_ascii_lowercase());
+        if self.statement.words.len() < KEPT_WORDS {
+            self.statement.words.push(word.to_ascii_lowercase());
         }
         if self.parentheses > 0 {
             return;
         }
         let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
-        let kind = words.iter().skip(1).find(|word| !["or", "replace"].contains(&word.as_str()));
-        if words[0] == "create" && kind.is_some_and(|kind| kind == "function" || kind == "procedure") {
+        if self.statement.defines_routine() {
             self.blocks += usize::from(is("begin") || (is("case") && self.blocks > 0));
             self.blocks = self.blocks.saturating_sub(usize::from(is("end")));
-        } else if words[0] == "copy" {
+        } else if self.statement.words[0] == "copy" {
+            let Statement { copies, text, .. } = &mut self.statement;
             match copies {
                 None if is("from") || is("to") => *copies = Some((word.to_ascii_lowercase(), String::new())),
                 Some((direction, place)) if *direction == self.previous_word && !text.trim_end().ends_with('\'') => {

@@ -136,8 +136,7 @@ impl Run<'_> {
         let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
         let (mut rows, data_line) = (Default::default(), file.source.line);
         self.report.alters_system |= words.starts_with(&["alter", "system"]);
-        self.report.reads_server_files |=
-            words.first() != Some(&"create") && SERVER_FILE_FUNCTIONS.iter().any(|name| statement.text.contains(name));
+        self.report.reads_server_files |= calls_server_file_function(&statement);
         let sent = match (&statement.copies, &words[..]) {
             (Some((_, place)), _) if place == "stdin" => self.copy(&statement.text, &mut file.source, true),
             (Some((_, place)), _) if place == "stdout" => {
@@ -279,6 +278,12 @@ impl Run<'_> {
         }
         Ok(Next::GoOn)
     }
+}
+
+/// A routine's body does not run when it is defined, and a dump must stay cacheable.
+fn calls_server_file_function(statement: &Statement) -> bool {
+    let text = statement.text.to_ascii_lowercase();
+    !statement.defines_routine() && SERVER_FILE_FUNCTIONS.iter().any(|name| text.contains(name))
 }
 
 /// The line that the server points at: within the statement, or within the data that follows `data_line`.

@@ -116,6 +116,14 @@ fn a_refresh_replaces_what_depends_on_the_clock() {
 }
 
 #[test]
+fn a_file_that_reads_the_server_s_files_runs_every_time() {
+    let lab = without_java();
+    lab.write("1.sql", "CREATE OR REPLACE FUNCTION f() RETURNS text AS $$ SELECT pg_read_file('x') $$ LANGUAGE sql");
+    lab.write("2.sql", "CREATE TABLE t AS SELECT PG_READ_FILE('PG_VERSION')");
+    assert_eq!([(); 2].map(|()| lab.prepare(&["--sql=*.sql"]).steps()), [(0, 2), (1, 1)]);
+}
+
+#[test]
 fn a_failed_state_is_saved_on_demand_and_is_never_a_hit() {
     let lab = without_java();
     lab.write("a.sql", "CREATE TABLE half (); SELECT 1/0;");
