@@ -54,6 +54,18 @@ impl<'a> Defaults<'a> {
             .finish()
     }
 
+    /// Liquibase reads these files as ISO-8859-1, whatever they were saved as.
+    pub(crate) fn warn_of_misreadings(&self) {
+        for (path, bytes) in &self.files {
+            let text = host::lenient_text(bytes.as_deref().unwrap_or_default());
+            let is_misread = |line: &str| !line.is_ascii() && !line.trim_start().starts_with(['#', '!']);
+            if let Some(index) = text.lines().position(is_misread) {
+                let rule = r"Liquibase reads this line as ISO-8859-1; write letters outside ASCII as in \u00e9";
+                tracing::warn!("{}:{}: {rule}", path.display(), index + 1);
+            }
+        }
+    }
+
     pub(crate) fn clean_copies(&self) -> io::Result<Option<CleanCopies>> {
         if !self.files.iter().any(|(_, bytes)| bytes.as_deref().and_then(host::unmarked).is_some()) {
             return Ok(None);

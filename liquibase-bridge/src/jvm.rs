@@ -45,8 +45,9 @@ impl Jvm {
         if invocation.has_argument_file(&host.environment) {
             observations.push(Observation::Opaque { reason: "arguments come from an @file".into() });
         }
-        let (mut arguments, copies) =
-            (invocation.arguments(), Defaults::read(invocation, &host.environment).clean_copies()?);
+        let defaults = Defaults::read(invocation, &host.environment);
+        defaults.warn_of_misreadings();
+        let (mut arguments, copies) = (invocation.arguments(), defaults.clean_copies()?);
         if let Some(copies) = &copies {
             let options = copies.apply(arguments.split_off(1));
             arguments.extend(options);

@@ -34,6 +34,14 @@ fn stages_build_on_one_another_however_the_files_are_saved() {
 }
 
 #[test]
+fn a_property_that_liquibase_would_misread_gets_a_warning() {
+    let lab = Lab::with(&["SELECT 1"]);
+    lab.write("liquibase.properties", "# é\nchangeLogFile=log.sql\nparameter.name=é\n");
+    let warnings = lab.run(&["plan"]).success().stderr;
+    assert!(warnings.contains("liquibase.properties:3: Liquibase reads this line as ISO-8859-1"), "{warnings}");
+}
+
+#[test]
 fn a_mistake_in_the_file_gets_its_line_and_the_nearest_key() {
     let lab = Lab::new();
     lab.write("pgstrata.yaml", RECIPES.replace("changelogFile", "changeLogFiel"));
