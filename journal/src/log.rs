@@ -48,8 +48,11 @@ pub struct History {
 /// What a full check found.
 #[derive(Debug, Serialize)]
 pub struct Report {
+    #[serde(rename = "segment_count")]
     pub segments: usize,
+    #[serde(rename = "checkpoint_count")]
     pub checkpoints: usize,
+    #[serde(rename = "record_count")]
     pub records: usize,
     pub checkpoint_lsn: Lsn,
     pub last_lsn: Lsn,

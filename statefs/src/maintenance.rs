@@ -24,6 +24,7 @@ pub struct Verified {
 #[derive(Debug, Serialize)]
 pub struct Repaired {
     pub checkpoint_lsn: Lsn,
+    #[serde(rename = "replayed_count")]
     pub replayed: usize,
     pub skipped: Vec<Gap>,
     pub kept_in: PathBuf,

@@ -23,6 +23,7 @@ pub(crate) struct Survey {
     pub(crate) plan: Vec<SurveyedStep>,
     pub(crate) first_miss: Option<Miss>,
     /// Liquibase stages that cannot be planned before the stages under them are built.
+    #[serde(rename = "unplanned_stage_count")]
     pub(crate) unplanned_stages: usize,
 }
 

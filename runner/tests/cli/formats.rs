@@ -24,7 +24,7 @@ fn a_store_of_format_1_opens_whole() {
     unpack(&lab, "store");
     lab.store = lab.path("store");
     let (journal, verified) = (lab.json(&["journal", "verify"]), lab.json(&["cache", "verify"]));
-    assert_eq!((&journal["checkpoints"], &verified["checked_count"]), (&json!(1), &json!(10)));
+    assert_eq!((&journal["checkpoint_count"], &verified["checked_count"]), (&json!(1), &json!(10)));
     assert_eq!(lab.json(&["config", "get", "cache.capacity.minStateAge"])["value"], "20m");
     let refs = lab.json(&["ls", "--refs"])["refs"].as_array().unwrap().clone();
     let facts =
