@@ -11,6 +11,7 @@ mod memo;
 mod spawn;
 mod text;
 mod tools;
+mod vigil;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ pub use hash::{Digest, Hasher};
 pub use memo::files_under;
 pub use spawn::{Inherit, Lifetime, Setup};
 pub use text::{lenient_text, unmarked};
+pub use vigil::Vigil;
 
 #[derive(Clone)]
 pub struct Host {
@@ -31,11 +33,20 @@ pub struct Host {
     pub offline: bool,
     pub cancel: Cancel,
     pub on_download: Arc<dyn Fn(&Download<'_>) + Send + Sync>,
+    /// Set by a process that asks for the same hashes again and again.
+    pub vigil: Option<Arc<Vigil>>,
 }
 
 impl Host {
     /// A host that shows no progress and is never cancelled.
     pub fn new(environment: Environment, cache: PathBuf) -> Self {
-        Self { environment, cache, offline: false, cancel: Cancel::default(), on_download: Arc::new(|_| {}) }
+        Self {
+            environment,
+            cache,
+            offline: false,
+            cancel: Cancel::default(),
+            on_download: Arc::new(|_| {}),
+            vigil: None,
+        }
     }
 }

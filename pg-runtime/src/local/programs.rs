@@ -4,7 +4,7 @@ use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use host::{Digest, Host, files_under};
+use host::{Digest, Host};
 use serde::{Deserialize, Serialize};
 
 use crate::{Account, Error, Result};
@@ -52,8 +52,7 @@ impl Programs {
         let major = self.major();
         let prefix = self.folder.parent().unwrap_or(&self.folder);
         let first_with = |places: &[PathBuf], names: &[&str]| {
-            let found = places.iter().find(|place| names.iter().any(|name| place.join(name).exists()));
-            found.map(|place| files_under(place, 1)).unwrap_or_default()
+            places.iter().find(|place| names.iter().any(|name| place.join(name).exists())).cloned()
         };
         let below = |top: &str, end: &str| {
             let names =
@@ -67,9 +66,9 @@ impl Programs {
         };
         let mut files = vec![self.folder.join("postgres")];
         files.extend(self.collation_libraries.iter().cloned());
-        files.extend(first_with(&below("share", "extension"), &["plpgsql.control"]));
-        files.extend(first_with(&[below("lib", ""), below("lib64", "")].concat(), &["plpgsql.so", "plpgsql.dylib"]));
-        Ok(host.files_digest(&files)?)
+        let extensions = first_with(&below("share", "extension"), &["plpgsql.control"]);
+        let libraries = first_with(&[below("lib", ""), below("lib64", "")].concat(), &["plpgsql.so", "plpgsql.dylib"]);
+        Ok(host.installation_digest(&files, &extensions.into_iter().chain(libraries).collect::<Vec<_>>())?)
     }
 
     /// Fails if no server can be run from here.

@@ -37,6 +37,7 @@ impl Served {
         // A signal must not cancel what a drain waits for.
         let mut context = context.clone();
         context.host.cancel = Cancel::default();
+        context.host.vigil = Some(Arc::default());
         Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, known: Mutex::default() })
     }
 

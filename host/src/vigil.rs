@@ -1,0 +1,100 @@
+//! Hashes that a long-lived process keeps until the kernel reports a change, which spares it a look at every file.
+
+use std::collections::HashMap;
+use std::io;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+
+use crate::{Digest, Host, files_under};
+
+#[derive(Default)]
+pub struct Vigil(Mutex<HashMap<Vec<PathBuf>, Watched>>);
+
+struct Watched {
+    digest: Digest,
+    /// What each named path led to. A folder above it can be replaced without an event.
+    inodes: Vec<Option<(u64, u64)>>,
+    events: OwnedFd,
+}
+
+impl Host {
+    /// As [`Self::files_digest`], for some files and those directly in some folders.
+    pub fn installation_digest(&self, files: &[PathBuf], folders: &[PathBuf]) -> io::Result<Digest> {
+        let list = || {
+            files.iter().cloned().chain(folders.iter().flat_map(|folder| files_under(folder, 1))).collect::<Vec<_>>()
+        };
+        let Some(vigil) = &self.vigil else { return self.files_digest(&list()) };
+        let named = [files, folders].concat();
+        let inodes =
+            named.iter().map(|path| fs_err::metadata(path).ok().map(|found| (found.dev(), found.ino()))).collect();
+        let mut all = vigil.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = all.get(&named)
+            && known.inodes == inodes
+            && rustix::io::ioctl_fionread(&known.events) == Ok(0)
+        {
+            return Ok(known.digest);
+        }
+        all.remove(&named);
+        // The folders are watched before they are listed, and the files before they are read.
+        let events = watch(folders.iter().cloned().chain(std::iter::once_with(list).flatten()));
+        let digest = self.files_digest(&list())?;
+        all.extend(events.map(|events| (named, Watched { digest, inodes, events })));
+        Ok(digest)
+    }
+}
+
+/// `None` if the account's limits allow no more watches.
+#[cfg(target_os = "linux")]
+fn watch(paths: impl Iterator<Item = PathBuf>) -> Option<OwnedFd> {
+    use rustix::fs::inotify::{self, CreateFlags, WatchFlags as Flags};
+    const MAX_LINKS: usize = 40;
+    let changes = Flags::MODIFY | Flags::ATTRIB | Flags::CREATE | Flags::DELETE | Flags::MOVE | Flags::MOVE_SELF;
+    let events = inotify::init(CreateFlags::CLOEXEC).ok()?;
+    let target = |link: &PathBuf| Some(link.parent()?.join(fs_err::read_link(link).ok()?));
+    for path in paths.flat_map(|path| std::iter::successors(Some(path), target).take(MAX_LINKS)) {
+        inotify::add_watch(&events, path, changes | Flags::DONT_FOLLOW).ok()?;
+    }
+    Some(events)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn watch(_: impl Iterator<Item = PathBuf>) -> Option<OwnedFd> {
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Environment;
+
+    #[test]
+    fn a_watched_digest_follows_every_kind_of_change() {
+        let root = tempfile::tempdir().unwrap();
+        let plain = Host::new(Environment::of_process().unwrap(), root.path().join("cache"));
+        let watching = Host { vigil: Some(std::sync::Arc::default()), ..plain.clone() };
+        let changes = [
+            "mkdir -p top/folder; echo 1 >program; echo 1 >top/folder/a; echo x >x; echo y >y; ln -s x choice",
+            "echo 2 >top/folder/a",
+            "echo 2 >program",
+            "ln -s ../../choice top/folder/link",
+            "echo z >x",
+            "ln -sfn y choice",
+            "echo new >next; mv next y",
+            "rm top/folder/a",
+            "mv top old; mkdir -p top/folder",
+        ];
+        let mut seen = std::collections::HashSet::new();
+        for change in changes {
+            assert!(
+                std::process::Command::new("sh").args(["-ec", change]).current_dir(&root).status().unwrap().success()
+            );
+            let digest = |host: &Host| {
+                host.installation_digest(&[root.path().join("program")], &[root.path().join("top/folder")]).unwrap()
+            };
+            assert_eq!([digest(&watching), digest(&watching)], [digest(&plain); 2], "{change}");
+            assert!(seen.insert(digest(&plain)), "{change}");
+        }
+    }
+}
