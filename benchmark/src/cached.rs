@@ -21,8 +21,8 @@ const WARM_UPS: u32 = 2;
 pub(crate) struct Cached<'a> {
     pub(crate) project: &'a Project,
     tools: &'a Tools,
-    /// The warm stores: `false` for the one on the usual file system, and `true` for the one on btrfs.
-    stores: BTreeMap<bool, TempDir>,
+    /// The warm stores, by the contender that needs its own, and else under `None`.
+    stores: BTreeMap<Option<Contender>, TempDir>,
     remote: Option<TempDir>,
     warmed: Vec<Contender>,
     edition: u32,
@@ -39,7 +39,7 @@ impl<'a> Cached<'a> {
             (0..WARM_UPS).try_for_each(|_| self.time(contender).map(drop))?;
         }
         let flag = match contender {
-            Contender::HitOverlay => "--backend=overlay",
+            Contender::HitOverlay | Contender::HitCrowded => "--backend=overlay",
             Contender::HitBtrfs => "--backend=btrfs",
             Contender::HitCopy | Contender::HitCopyBackToBack => "--backend=copy",
             Contender::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
@@ -47,8 +47,7 @@ impl<'a> Cached<'a> {
             Contender::Remote => return self.through_remote(),
             _ => "--backend=auto",
         };
-        let (store, is_edit) =
-            (self.warm_store(contender == Contender::HitBtrfs)?, contender >= Contender::EditResidentJvm);
+        let (store, is_edit) = (self.warm_store(contender)?, contender >= Contender::EditResidentJvm);
         if is_edit {
             self.edition += 1;
             self.project.write_last(self.edition)?;
@@ -76,14 +75,18 @@ impl<'a> Cached<'a> {
         command
     }
 
-    fn warm_store(&mut self, on_btrfs: bool) -> Result<std::path::PathBuf> {
-        if !self.stores.contains_key(&on_btrfs) {
-            let parent = self.tools.options.btrfs.clone().filter(|_| on_btrfs);
+    fn warm_store(&mut self, contender: Contender) -> Result<std::path::PathBuf> {
+        let owner = Some(contender).filter(|one| matches!(one, Contender::HitBtrfs | Contender::HitCrowded));
+        if !self.stores.contains_key(&owner) {
+            let parent = self.tools.options.btrfs.clone().filter(|_| contender == Contender::HitBtrfs);
             let store = tempfile::tempdir_in(parent.unwrap_or_else(std::env::temp_dir))?;
+            if contender == Contender::HitCrowded {
+                crate::crowd::fill(store.path())?;
+            }
             self.prepare(store.path(), &[], false)?;
-            self.stores.insert(on_btrfs, store);
+            self.stores.insert(owner, store);
         }
-        Ok(self.stores[&on_btrfs].path().into())
+        Ok(self.stores[&owner].path().into())
     }
 
     fn on_empty_store(&self, flags: &[&str]) -> Result<Sample> {
@@ -97,7 +100,7 @@ impl<'a> Cached<'a> {
         let (is_new, remote) = (self.remote.is_none(), self.remote.take().map_or_else(tempfile::tempdir, Ok)?);
         let flag = format!("--remote=file://{}", remote.path().display());
         if is_new {
-            let store = self.warm_store(false)?;
+            let store = self.warm_store(Contender::Remote)?;
             self.prepare(&store, &[&flag, "--remote-mode=read-write"], false)?;
         }
         let store = tempfile::tempdir()?;
@@ -121,11 +124,11 @@ impl<'a> Cached<'a> {
 
 impl Drop for Cached<'_> {
     fn drop(&mut self) {
-        for store in self.stores.values() {
+        for (owner, store) in &self.stores {
             // Read-only subvolumes cannot be deleted as folders.
-            for arguments in [&["jvm", "stop"][..], &["cache", "evict", "--all"]] {
-                memory::run(&mut self.command(store.path(), arguments)).ok();
-            }
+            let last: &[_] =
+                if *owner == Some(Contender::HitBtrfs) { &["cache", "evict", "--all"] } else { &["jvm", "stop"] };
+            memory::run(&mut self.command(store.path(), last)).ok();
         }
     }
 }

@@ -3,6 +3,7 @@
 
 mod by_hand;
 mod cached;
+mod crowd;
 mod leases;
 mod memory;
 mod project;
@@ -55,6 +56,8 @@ enum Contender {
     /// Starting PostgreSQL on a folder that is there
     Floor,
     HitOverlay,
+    /// The same with 10,000 more states and 100,000 more records in the store; only if it is named
+    HitCrowded,
     HitBtrfs,
     /// With a pause before it
     HitCopy,
@@ -106,6 +109,7 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     contenders
         .retain(|one| only.is_empty() || only.contains(one) || [Contender::Plain, Contender::Floor].contains(one));
     contenders.retain(|one| *one != Contender::HitBtrfs || btrfs.is_some());
+    contenders.retain(|one| *one != Contender::HitCrowded || only.contains(one));
     let wants_leases = contenders.pop_if(|last| *last == Contender::Lease).is_some();
     let mut samples: BTreeMap<Contender, Vec<Sample>> = BTreeMap::new();
     for round in 1..=*rounds {
