@@ -1,4 +1,4 @@
-//! The command that starts the bridge, tuned for a short life.
+//! The command that starts the bridge, tuned for the life that it will have.
 
 use std::io;
 use std::os::unix::ffi::OsStrExt;
@@ -14,8 +14,9 @@ pub(crate) const BRIDGE: &[u8] = include_bytes!("../bridge.jar");
 /// The first Java that can write a class-data archive as it exits, and inherit a Unix socket.
 const MODERN_JAVA: u32 = 17;
 /// Each is given unless the user's own options have the word beside it.
-const TUNING: [(&str, &str); 3] =
-    [("-XX:TieredStopAtLevel=1", "Tiered"), ("-XX:+UseSerialGC", "GC"), ("-XX:-UsePerfData", "PerfData")];
+const TUNING: [(&str, &str); 2] = [("-XX:+UseSerialGC", "GC"), ("-XX:-UsePerfData", "PerfData")];
+/// The optimising compiler pays for itself only from the second request on.
+const QUICK_COMPILER: (&str, &str) = ("-XX:TieredStopAtLevel=1", "Tiered");
 /// Lets the bridge keep compiled XML schemas.
 const EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
 /// A shell sets these for each command, so the `liquibase` script would overwrite them too.
@@ -31,6 +32,12 @@ pub(crate) struct Launch {
     /// Identifies the Java installation and the jars, by place and content.
     pub(crate) installation: Digest,
     bridge: PathBuf,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Life<'a> {
+    OneRequest(Option<&'a Dump>),
+    Resident,
 }
 
 /// A class-data archive that a JVM writes as it exits.
@@ -68,16 +75,17 @@ impl Launch {
     }
 
     /// All but the launcher's own arguments and the standard streams.
-    pub(crate) fn command(&self, dump: Option<&Dump>) -> Result<Command> {
+    pub(crate) fn command(&self, life: Life<'_>) -> Result<Command> {
         let mut command = self.java.command(&self.liquibase, &self.host);
         SHELL_VARIABLES.iter().fold(&mut command, Command::env_remove);
         if self.needs_utf8() {
             command.env("LC_ALL", "C.UTF-8");
         }
         command.arg("-XX:+IgnoreUnrecognizedVMOptions");
-        command.args(TUNING.iter().filter(|(_, word)| !self.user_sets(word)).map(|(option, _)| option));
+        let tuning = TUNING.into_iter().chain(matches!(life, Life::OneRequest(_)).then_some(QUICK_COMPILER));
+        command.args(tuning.filter(|(_, word)| !self.user_sets(word)).map(|(option, _)| option));
         command.args((self.major > Some(8)).then_some(EXPORT));
-        if let Some(dump) = dump {
+        if let Life::OneRequest(Some(dump)) = life {
             command.arg(format!("-XX:ArchiveClassesAtExit={}", dump.file().display())).arg("-Xlog:cds*=off");
         } else if let Some(archive) = self.archive().filter(|archive| archive.exists()) {
             command.arg(format!("-XX:SharedArchiveFile={}", archive.display()));

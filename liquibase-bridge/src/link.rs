@@ -11,7 +11,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use host::{Cancel, Inherit, Lifetime, Setup};
 use rustix::process::{Pid, Signal};
 
-use crate::launch::{Dump, Launch};
+use crate::launch::{Dump, Launch, Life};
 use crate::log::Entry;
 use crate::resident::Turn;
 use crate::{Error, Result, read_entry};
@@ -39,7 +39,7 @@ impl Link {
         let ((their_commands, commands), (log, their_log), (output, their_output)) =
             (io::pipe()?, io::pipe()?, io::pipe()?);
         let (pipes, dump) = ([their_commands.as_fd(), their_log.as_fd()], launch.dump_if_due());
-        let mut command = launch.command(dump.as_ref())?;
+        let mut command = launch.command(Life::OneRequest(dump.as_ref()))?;
         command.arg("once").args(pipes.map(|pipe| format!("/dev/fd/{}", pipe.as_raw_fd())));
         command.stdin(Stdio::null()).stdout(their_output.try_clone()?).stderr(their_output);
         let child = command.set_up(Inherit::Only(&pipes), Lifetime::Independent).spawn();

@@ -17,7 +17,7 @@ use host::{Hasher, Inherit, Lifetime, Setup};
 use rustix::process::{Pid, Signal};
 use serde::Serialize;
 
-use crate::launch::{Launch, SHELL_VARIABLES};
+use crate::launch::{Launch, Life, SHELL_VARIABLES};
 use crate::{Defaults, Result};
 
 const IDLE_TIME: Duration = Duration::from_secs(15 * 60);
@@ -101,7 +101,7 @@ impl Turn {
         let (mut lease, path) =
             tempfile::Builder::new().prefix("lease").tempfile_in(&self.place)?.keep().map_err(io::Error::from)?;
         lease.lock()?;
-        let mut command = launch.command(None)?;
+        let mut command = launch.command(Life::Resident)?;
         command.arg("resident").arg(path).arg(IDLE_TIME.as_secs().to_string());
         command.stdin(OwnedFd::from(socket)).stdout(Stdio::null()).stderr(Stdio::null());
         let spawned = command.set_up(Inherit::Only(&[lease.as_fd()]), Lifetime::Independent).spawn();
