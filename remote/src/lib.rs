@@ -35,7 +35,7 @@ pub struct Remote {
 }
 
 impl Remote {
-    /// Contacts nothing. `patience` is the longest that the storage may keep silent.
+    /// Does not contact the storage. `patience` is the longest that the storage may keep silent.
     pub fn open(location: &Location, patience: Duration, host: &Host) -> Result<Self> {
         Ok(Self { storage: storage::Storage::open(location, patience, host)?, damaged: Mutex::default() })
     }

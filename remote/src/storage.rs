@@ -55,7 +55,7 @@ pub(crate) struct Download<'a> {
 impl Storage {
     pub(crate) fn open(location: &Location, patience: Duration, host: &Host) -> Result<Self> {
         let runtime = Some(tokio::runtime::Builder::new_current_thread().enable_all().build()?);
-        let (store, prefix) = location.connect(patience, &host.environment)?;
+        let (store, prefix) = location.connect(patience, host)?;
         Ok(Self {
             location: location.clone(),
             patience,

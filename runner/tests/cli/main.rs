@@ -5,6 +5,7 @@ mod backends;
 mod capacity;
 mod commands;
 mod concurrency;
+mod credentials;
 mod docker;
 mod downloads;
 mod equivalence;

@@ -1,12 +1,14 @@
 //! From a URL and the provider's usual variables to a client.
 
+mod aws;
+mod azure;
+
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use host::Environment;
-use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
-use object_store::azure::{AzureConfigKey, MicrosoftAzureBuilder};
+use host::{Environment, Host};
+use object_store::aws::AmazonS3Builder;
+use object_store::azure::MicrosoftAzureBuilder;
 use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
@@ -55,28 +57,19 @@ impl Location {
         self.url.to_file_path().ok().filter(|_| self.url.scheme() == "file")
     }
 
-    pub(crate) fn connect(
-        &self,
-        patience: Duration,
-        environment: &Environment,
-    ) -> Result<(Box<dyn ObjectStore>, Path)> {
+    pub(crate) fn connect(&self, patience: Duration, host: &Host) -> Result<(Box<dyn ObjectStore>, Path)> {
+        let environment = &host.environment;
         let retry = RetryConfig { max_retries: 2, retry_timeout: patience, ..RetryConfig::default() };
         // Only an endpoint that the user has written as http:// goes without TLS.
         let client = ClientOptions::new().with_allow_http(true).with_connect_timeout(patience).with_timeout_disabled();
         let bucket = self.url.host_str().unwrap_or_default();
         let store: Box<dyn ObjectStore> = match self.url.scheme() {
             "s3" => {
-                let mut builder = AmazonS3Builder::new().with_client_options(client).with_retry(retry);
-                builder = settings(environment, "AWS_")
+                let builder = AmazonS3Builder::new().with_client_options(client).with_retry(retry);
+                let builder = settings(environment, "AWS_")
                     .fold(builder, |builder, (key, value)| builder.with_config(key, value));
-                if self.is_anonymous {
-                    builder = builder.with_skip_signature(true);
-                } else if builder.get_config_value(&AmazonS3ConfigKey::AccessKeyId).is_none() {
-                    builder = aws_profile(environment)
-                        .into_iter()
-                        .fold(builder, |builder, (key, value)| builder.with_config(key, value));
-                }
-                Box::new(builder.with_bucket_name(bucket).build()?)
+                let builder = if self.is_anonymous { builder.with_skip_signature(true) } else { builder };
+                Box::new(aws::with_profile(builder, patience, host)?.with_bucket_name(bucket).build()?)
             }
             "gs" => {
                 let builder = GoogleCloudStorageBuilder::new().with_client_options(client).with_retry(retry);
@@ -86,10 +79,9 @@ impl Location {
             }
             "az" => {
                 let builder = MicrosoftAzureBuilder::new().with_client_options(client).with_retry(retry);
-                let identity =
-                    environment.text("IDENTITY_ENDPOINT").map(|url| (AzureConfigKey::MsiEndpoint, url.into()));
-                let builder = settings(environment, "AZURE_")
-                    .chain(identity)
+                let builder = azure::usual_settings(environment)
+                    .into_iter()
+                    .chain(settings(environment, "AZURE_"))
                     .fold(builder, |builder, (key, value)| builder.with_config(key, value));
                 Box::new(builder.with_skip_signature(self.is_anonymous).with_container_name(bucket).build()?)
             }
@@ -106,19 +98,4 @@ fn settings<'a, K: std::str::FromStr>(
     let texts = environment.variables.iter().filter_map(|(name, value)| name.to_str().zip(value.to_str()));
     let own = texts.filter(move |(name, value)| name.starts_with(prefix) && !value.is_empty());
     own.filter_map(|(name, value)| Some((name.to_lowercase().parse().ok()?, value.into())))
-}
-
-/// `object_store` reads no profile. AWS's own command knows every kind, single sign-on included.
-fn aws_profile(environment: &Environment) -> Vec<(AmazonS3ConfigKey, String)> {
-    let has_profile = environment.get("AWS_PROFILE").is_some()
-        || environment.path("HOME").is_some_and(|home| home.join(".aws").is_dir());
-    let export = |aws| {
-        let mut command = Command::new(aws);
-        command.args(["configure", "export-credentials", "--format", "env-no-export"]).stdin(Stdio::null());
-        String::from_utf8(command.output().ok()?.stdout).ok()
-    };
-    let lines =
-        environment.programs("aws").into_iter().next().filter(|_| has_profile).and_then(export).unwrap_or_default();
-    let pairs = lines.lines().filter_map(|line| line.split_once('='));
-    pairs.filter_map(|(name, value)| Some((name.to_lowercase().parse().ok()?, value.into()))).collect()
 }
