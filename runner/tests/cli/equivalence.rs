@@ -17,10 +17,16 @@ fn captured_positions(lab: &Lab) -> Vec<u64> {
 }
 
 #[test]
-fn the_example_is_right_when_cold_edited_and_rewound() {
+fn the_example_is_right_when_cold_and_rewound() {
     let lab = Lab::shop();
     assert_eq!(lab.compare(&[]), (0, 8));
     assert_eq!(lab.compare(&["--to-tag=1.0"]), (5, 0));
+}
+
+#[test]
+fn the_example_is_right_when_filtered_and_edited() {
+    let lab = Lab::shop();
+    lab.build(&[]);
     assert_eq!(lab.compare(&["--contexts=demo"]), (7, 2));
 
     lab.write(
