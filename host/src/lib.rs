@@ -20,9 +20,9 @@ pub use cancel::{Cancel, Cancelled};
 pub use download::{Artifact, Download, Error};
 pub use environment::Environment;
 pub use hash::{Digest, Hasher};
-pub use memo::files_under;
+pub use memo::{files_under, stamp};
 pub use spawn::{Inherit, Lifetime, Setup};
-pub use text::{lenient_text, unmarked};
+pub use text::{lenient_text, shell_word, unmarked};
 pub use vigil::Vigil;
 
 #[derive(Clone)]

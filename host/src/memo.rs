@@ -89,8 +89,8 @@ pub fn files_under(folder: &Path, depth: usize) -> Vec<PathBuf> {
         .collect()
 }
 
-/// Also says whether every file is old enough for its stamp to be trusted.
-fn stamp(question: &str, files: &[PathBuf]) -> (Digest, bool) {
+/// Changes whenever one of the files does. Also says whether each is old enough for that to be trusted.
+pub fn stamp(question: &str, files: &[PathBuf]) -> (Digest, bool) {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let (mut hasher, mut settled) = (Hasher::new(question), true);
     for path in files {

@@ -17,3 +17,9 @@ pub fn unmarked(bytes: &[u8]) -> Option<String> {
 pub fn lenient_text(bytes: &[u8]) -> String {
     unmarked(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned())
 }
+
+/// A text as one word of a shell command.
+pub fn shell_word(text: &str) -> String {
+    let is_plain = !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:,@%+".contains(c));
+    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}

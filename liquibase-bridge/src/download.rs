@@ -29,6 +29,15 @@ const JARS: [[&str; 4]; 10] = [
 ];
 const NPM_SHA256: &str = "2ff637c6641fcc8f1c571d3cd940db802bce41c08fe2e31967a48e023ba30aa3";
 
+/// PostgreSQL's JDBC driver, for a Liquibase that has none.
+pub fn driver(host: &Host) -> Result<PathBuf> {
+    let [group, name, version, sha256] = JARS[1];
+    let folder = host.cache.join(format!("jdbc-driver-{version}"));
+    let jar = format!("{name}-{version}.jar");
+    host.install(&folder, |staged| host.fetch_artifact(Artifact { group, name, version, sha256 }, &staged.join(&jar)))?;
+    Ok(folder.join(jar))
+}
+
 pub(crate) fn installed(host: &Host) -> Option<PathBuf> {
     [FROM_MAVEN, FROM_NPM].iter().map(|name| host.cache.join(name)).find(|home| home.is_dir())
 }

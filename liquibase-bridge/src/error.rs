@@ -3,7 +3,7 @@ use std::path::PathBuf;
 
 use host::Cancelled;
 
-use crate::Failure;
+use crate::{Failure, ProjectError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -21,6 +21,14 @@ pub enum Error {
     Unsupported { version: String, home: PathBuf, reason: String },
     #[error("{}", .0.summary())]
     Failed(Box<Failure>),
+    /// A framework could not resolve its settings.
+    #[error("{}", .0.summary())]
+    Framework(Box<Failure>),
+    #[error(transparent)]
+    Project(ProjectError),
+    /// The request has to be made again.
+    #[error("the project's classes were out of date, and have been compiled")]
+    Recompiled,
     #[error("Liquibase did nothing, because its setting shouldRun is false")]
     SwitchedOff,
     #[error("Java ended unexpectedly ({status}){}{output}", if output.is_empty() { "" } else { ":\n" })]

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
+use crate::class_path::ResourceCopy;
+
 const MAX_SUMMARY_LINES: usize = 12;
 const MAX_LINE_CHARS: usize = 400;
 
@@ -18,6 +20,12 @@ pub struct Failure {
     pub last_file: Option<PathBuf>,
     pub line: Option<i64>,
     pub stack_trace: String,
+    /// The project's own classes that were loaded or missed.
+    #[serde(default)]
+    pub(crate) classes: Vec<String>,
+    /// Whether Liquibase ran on a project's class path.
+    #[serde(skip)]
+    pub is_of_project: bool,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -52,16 +60,19 @@ impl Failure {
             FailureKind::Drift
         } else if has(&["OutOfMemoryError"]) {
             FailureKind::OutOfMemory
+        } else if self.summary().contains("Cannot find database driver") {
+            FailureKind::NoDriver
         } else if has(&["MigrationFailedException"]) || self.summary().contains("preconditions") {
             FailureKind::Step
         } else if has(&["ValidationFailedException"]) && self.summary().contains("check sum") {
             FailureKind::Checksum
-        } else if has(&["ChangeLogParseException", "ValidationFailedException", "SetupException"]) {
+        } else if has(&["ChangeLogParseException", "ValidationFailedException", "SetupException"])
+            || self.needed_java().is_some()
+            || self.missing_class().is_some_and(|name| !name.starts_with("liquibase."))
+        {
             FailureKind::Changelog
         } else if has(&["Failure$Unsupported", "NoClassDefFoundError"]) || self.causes.iter().any(in_bridge) {
             FailureKind::Unsupported
-        } else if self.summary().contains("Cannot find database driver") {
-            FailureKind::NoDriver
         } else if has(&["Failure$Refusal", "CommandValidationException", "IllegalArgumentException"])
             || self.causes.iter().any(|cause| cause.class.starts_with("picocli."))
         {
@@ -69,6 +80,55 @@ impl Failure {
         } else {
             FailureKind::Changelog
         }
+    }
+
+    /// The class that is not on the class path, if that is the cause.
+    pub fn missing_class(&self) -> Option<String> {
+        const KINDS: [&str; 2] = ["java.lang.ClassNotFoundException", "java.lang.NoClassDefFoundError"];
+        let thrown = self.causes.iter().rev().find(|cause| KINDS.contains(&cause.class.as_str()));
+        // Liquibase's validation keeps only the text of what a custom change has thrown.
+        let quoted = || self.messages().find_map(|text| KINDS.iter().find_map(|kind| Some(text.split_once(kind)?.1)));
+        let text = thrown.and_then(|cause| cause.message.as_deref()).or_else(quoted)?;
+        let name = text.trim_start_matches([':', ' ']).split([' ', ',', ';', '\n']).next()?;
+        Some(name.replace('/', ".")).filter(|name| !text.starts_with("Could not init") && !name.is_empty())
+    }
+
+    /// The Java version that a class was compiled for, if that is later than the one that runs.
+    pub fn needed_java(&self) -> Option<u32> {
+        /// Java 1 has the class file version 45.
+        const OFFSET: u32 = 44;
+        let rest = self.messages().find_map(|text| Some(text.split_once("(class file version ")?.1))?;
+        rest.split('.').next()?.parse::<u32>().ok()?.checked_sub(OFFSET)
+    }
+
+    /// Whether code failed as it does when it expects a running application: on a field that nothing has injected,
+    /// or on a container that is not there.
+    pub fn lacks_application(&self) -> bool {
+        const SIGNS: [&str; 7] = [
+            "NullPointerException",
+            "UninitializedPropertyAccessException",
+            "NoSuchBeanDefinitionException",
+            "ApplicationContext",
+            "application context",
+            "CDIProvider",
+            "ArC container",
+        ];
+        let mut texts = self.causes.iter().map(|cause| cause.class.as_str()).chain(self.messages());
+        self.sql_state.is_none() && texts.any(|text| SIGNS.iter().any(|sign| text.contains(sign)))
+    }
+
+    /// The same with class path names in the place of a copy's paths.
+    pub(crate) fn without(mut self, copy: &ResourceCopy) -> Self {
+        for message in self.causes.iter_mut().filter_map(|cause| cause.message.as_mut()) {
+            *message = copy.hide_in(message);
+        }
+        self.is_of_project = true;
+        self.last_file = self.last_file.map(|file| copy.name_of(&file).map_or(file, PathBuf::from));
+        self
+    }
+
+    fn messages(&self) -> impl Iterator<Item = &str> {
+        self.causes.iter().filter_map(|cause| cause.message.as_deref())
     }
 
     /// The server's own message if there is one, and else each message that adds something, without class names.

@@ -4,8 +4,11 @@ use std::os::unix::ffi::OsStrExt;
 
 use host::{Digest, Environment, Hasher};
 
-use crate::Target;
+use crate::home::Version;
+use crate::{Liquibase, Result, Target};
 
+const FIRST_WITH_SEARCH_PATH: Version = (4, 13);
+const FIRST_WITH_LABEL_FILTER: Version = (4, 16);
 /// The variables besides `LIQUIBASE_*` that change how the JVM behaves.
 const JVM_VARIABLES: [&str; 8] = [
     "JAVA_OPTS",
@@ -43,6 +46,25 @@ impl Invocation {
         };
         arguments.extend(self.options.iter().cloned());
         arguments
+    }
+
+    /// The same in the words of a version that does not know `--search-path` or `--label-filter` yet.
+    pub(crate) fn for_version(&self, liquibase: &Liquibase) -> Result<Self> {
+        let mut older = self.clone();
+        if let Some(labels) = self.option("label-filter")
+            && liquibase.is_older_than(FIRST_WITH_LABEL_FILTER)?
+        {
+            older = older.without(&["label-filter"]);
+            older.options.push(format!("--labels={labels}"));
+        }
+        if let Some(folders) = self.option("search-path")
+            && liquibase.is_older_than(FIRST_WITH_SEARCH_PATH)?
+        {
+            let class_path: Vec<_> = folders.split(',').chain(self.option("classpath")).collect();
+            older = older.without(&["search-path", "classpath"]);
+            older.options.push(format!("--classpath={}", class_path.join(":")));
+        }
+        Ok(older)
     }
 
     /// Covers all that Liquibase is told, but for what a server's address and password happen to be.
@@ -99,6 +121,6 @@ impl Invocation {
 }
 
 /// Liquibase ignores case and separators in the name of a setting.
-pub(crate) fn normal_name(name: &str) -> String {
+pub fn normal_name(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).map(|letter| letter.to_ascii_lowercase()).collect()
 }

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use host::{Environment, Host};
 
-use crate::{Error, Liquibase, Result};
+use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
 pub struct Java {
@@ -28,10 +28,10 @@ impl Java {
     }
 
     /// Java as the `liquibase` command would start it, up to the class path.
-    pub(crate) fn command(&self, liquibase: &Liquibase, host: &Host) -> Command {
+    pub(crate) fn command(&self, home: Option<&Path>, host: &Host) -> Command {
         let mut command = Command::new(&self.program);
         command.current_dir(&host.environment.folder).env_clear().envs(&host.environment.variables);
-        command.env("LIQUIBASE_HOME", &liquibase.home);
+        command.envs(home.map(|home| ("LIQUIBASE_HOME", home)));
         command.args(host.environment.text("JAVA_OPTS").unwrap_or_default().split_whitespace());
         command
     }

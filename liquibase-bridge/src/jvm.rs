@@ -4,23 +4,28 @@ use std::path::PathBuf;
 
 use host::Host;
 
+use crate::class_path::{ResourceCopy, path_words};
 use crate::defaults::CleanCopies;
 use crate::launch::Launch;
 use crate::link::Link;
 use crate::log::Entry;
+use crate::observation::Reported;
 use crate::{
-    Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan, Residence, Result,
-    Target,
+    Application, Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan,
+    Residence, Result, Target,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.
 pub struct Jvm {
+    liquibase: Liquibase,
     launch: Launch,
     link: Link,
-    arguments: Vec<String>,
+    /// The commands that open the request, each with its words.
+    opening: Vec<(&'static str, Vec<String>)>,
     /// What this side has observed on Liquibase's behalf.
     observations: Vec<Observation>,
     copies: Option<CleanCopies>,
+    resources: Option<ResourceCopy>,
 }
 
 #[derive(Clone, Debug)]
@@ -39,22 +44,55 @@ impl Jvm {
         residence: Option<&Residence>,
     ) -> Result<Self> {
         let launch = Launch::new(liquibase, invocation, host)?;
+        let is_whole = liquibase.runs_whole()?;
+        let residence = residence.filter(|_| !is_whole);
         let resident = residence.and_then(|residence| Link::resident(residence.take_turn(&launch)?, &launch).ok());
-        let mut link = resident.map_or_else(|| Link::own(&launch), Ok)?;
+        let link = resident.map_or_else(|| Link::own(&launch), Ok)?;
         let mut observations = Vec::from_iter(launch.major.map(|major| Observation::Java { major }));
         if invocation.has_argument_file(&host.environment) {
             observations.push(Observation::Opaque { reason: "arguments come from an @file".into() });
         }
-        let defaults = Defaults::read(invocation, &host.environment);
+        let (liquibase, opening) = (liquibase.clone(), Vec::new());
+        let mut jvm = Self { liquibase, launch, link, opening, observations, copies: None, resources: None };
+        match jvm.liquibase.application.clone() {
+            Some(application) => jvm.open_application(&application, is_whole)?,
+            None => jvm.open_command_line(is_whole)?,
+        }
+        jvm.send_opening();
+        Ok(jvm)
+    }
+
+    fn open_application(&mut self, application: &Application, is_whole: bool) -> Result<()> {
+        let resources = ResourceCopy::new(&*application.class_path.files, &self.launch.host)?;
+        let mut words = application.words(&self.launch.invocation.limit);
+        words.push(format!("whole={is_whole}"));
+        self.opening = vec![("load", application.class_path.words(&resources)), ("application", words)];
+        self.resources = Some(resources);
+        Ok(())
+    }
+
+    fn open_command_line(&mut self, is_whole: bool) -> Result<()> {
+        let invocation = self.launch.invocation.for_version(&self.liquibase)?;
+        let defaults = Defaults::read(&invocation, &self.launch.host.environment);
         defaults.warn_of_misreadings();
-        let (mut arguments, copies) = (invocation.arguments(), defaults.clean_copies()?);
-        if let Some(copies) = &copies {
+        let mut arguments = invocation.arguments();
+        self.copies = defaults.clean_copies()?;
+        if let Some(copies) = &self.copies {
             let options = copies.apply(arguments.split_off(1));
             arguments.extend(options);
-            observations.extend(copies.originals.iter().cloned());
+            self.observations.extend(copies.originals.iter().cloned());
         }
-        link.send("start", arguments.clone());
-        Ok(Self { launch, link, arguments, observations, copies })
+        arguments.insert(0, if is_whole { "whole" } else { "steps" }.into());
+        // These versions' launchers differ, and some have none.
+        self.opening.extend(is_whole.then(|| ("load", path_words("jar", &self.liquibase.jars()))));
+        self.opening.push(("start", arguments));
+        Ok(())
+    }
+
+    fn send_opening(&mut self) {
+        for (command, words) in &self.opening {
+            self.link.send(command, words.clone());
+        }
     }
 
     /// The database and user that Liquibase is configured for, and what it read to find that out.
@@ -63,40 +101,58 @@ impl Jvm {
             match self.receive() {
                 Ok(Entry::Ready) => {}
                 Ok(Entry::Target { url, username, inputs }) => {
-                    return Ok((Target::of(url.as_deref(), username.as_deref()), self.observed(inputs)));
+                    let own = self.liquibase.application.as_ref().map(|application| application.target());
+                    let target = own.unwrap_or_else(|| Target::of(url.as_deref(), username.as_deref()));
+                    return Ok((target, self.observed(inputs)?));
                 }
                 // It may be out of date. If the request is at fault, a new JVM says so too.
                 Err(Error::Failed(_) | Error::Died { .. } | Error::Io(_)) if self.link.is_resident() => {
                     self.link = Link::own(&self.launch)?;
-                    self.send("start", self.arguments.clone());
+                    self.send_opening();
                 }
                 Ok(Entry::Finished) => return Err(Error::SwitchedOff),
-                other => return Err(unexpected(&other?)),
+                other => return Err(other?.out_of_turn()),
             }
         }
     }
 
     /// Has Liquibase parse and validate the changelog against a server, where it also makes its two tables.
     pub fn plan(&mut self, login: &Login) -> Result<Plan> {
-        self.send("connect", login.words());
+        self.send("connect", self.words_of(login));
         let mut steps = Vec::new();
         loop {
             match self.receive()? {
-                Entry::Planned(step) => steps.push(step),
-                Entry::Plan { settings, search_path, inputs, properties } => {
-                    return Ok(Plan { steps, settings, search_path, observations: self.observed(inputs), properties });
+                Entry::Planned(mut step) => {
+                    for file in &mut step.files {
+                        if let Some(name) = self.resources.as_ref().and_then(|copy| copy.name_of(file)) {
+                            *file = name.into();
+                        }
+                    }
+                    steps.push(step);
                 }
-                other => return Err(unexpected(&other)),
+                Entry::Plan { settings, search_path, inputs, properties, selects_contexts, is_whole } => {
+                    let observations = self.observed(inputs)?;
+                    return Ok(Plan {
+                        steps,
+                        settings,
+                        search_path,
+                        observations,
+                        properties,
+                        selects_contexts,
+                        is_whole,
+                    });
+                }
+                other => return Err(other.out_of_turn()),
             }
         }
     }
 
     /// Lets the update command run as Liquibase has it, from start to end. This takes the place of [`Self::plan`].
     pub fn run_plain(mut self, login: &Login) -> Result<()> {
-        self.send("plain", login.words());
+        self.send("plain", self.words_of(login));
         match self.receive()? {
             Entry::Finished => Ok(()),
-            other => Err(unexpected(&other)),
+            other => Err(other.out_of_turn()),
         }
     }
 
@@ -107,12 +163,12 @@ impl Jvm {
 
     /// Goes on after `position` steps, on a server that holds them. `notes` are from that boundary's inspection.
     pub fn resume(&mut self, login: &Login, position: usize, notes: &str) -> Result<()> {
-        self.ask_ready("resume", [login.words(), vec![position.to_string(), notes.into()]].concat())
+        self.ask_ready("resume", [self.words_of(login), vec![position.to_string(), notes.into()]].concat())
     }
 
     /// Goes on where it was, after the server has been restarted.
     pub fn reconnect(&mut self, login: &Login, notes: &str) -> Result<()> {
-        self.ask_ready("reconnect", [login.words(), vec![notes.into()]].concat())
+        self.ask_ready("reconnect", [self.words_of(login), vec![notes.into()]].concat())
     }
 
     /// Runs the next step, and returns once its history row is committed.
@@ -121,20 +177,19 @@ impl Jvm {
             Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties }
                 if changeset.to_string() == planned =>
             {
-                let reads =
-                    inputs.map(|inputs| Observation::complete(inputs, &self.launch.liquibase, &self.launch.host));
+                let reads = inputs.map(|inputs| self.complete(inputs)).transpose()?;
                 let unrepeatable =
                     unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
                 Ok(Applied { outcome: changeset_outcome, reads, unrepeatable })
             }
-            other => Err(unexpected(&other)),
+            other => Err(other.out_of_turn()),
         }
     }
 
     pub fn inspect(&mut self) -> Result<Inspection> {
         match self.ask("inspect")? {
             Entry::Inspected(inspection) => Ok(inspection),
-            other => Err(unexpected(&other)),
+            other => Err(other.out_of_turn()),
         }
     }
 
@@ -142,7 +197,7 @@ impl Jvm {
     pub fn seal(&mut self) -> Result<bool> {
         match self.ask("seal")? {
             Entry::Sealed { done } => Ok(done),
-            other => Err(unexpected(&other)),
+            other => Err(other.out_of_turn()),
         }
     }
 
@@ -150,7 +205,7 @@ impl Jvm {
     pub fn unseal(&mut self) -> Result<bool> {
         match self.ask("unseal")? {
             Entry::Unsealed { quiet } => Ok(quiet),
-            other => Err(unexpected(&other)),
+            other => Err(other.out_of_turn()),
         }
     }
 
@@ -158,22 +213,42 @@ impl Jvm {
     pub fn finish(mut self) -> Result<()> {
         match self.ask("finish")? {
             Entry::Finished => self.link.close(&self.launch.host.cancel),
-            other => Err(unexpected(&other)),
+            other => Err(other.out_of_turn()),
         }
     }
 
-    fn observed(&self, inputs: Vec<crate::observation::Reported>) -> Vec<Observation> {
-        let mut observations = Observation::complete(inputs, &self.launch.liquibase, &self.launch.host);
+    fn observed(&self, inputs: Vec<Reported>) -> Result<Vec<Observation>> {
+        let mut observations = self.complete(inputs)?;
         let is_copy = |path: &PathBuf| self.copies.as_ref().is_some_and(|copies| copies.contains(path));
         observations.retain(|observation| !matches!(observation, Observation::File { path, .. } if is_copy(path)));
-        [self.observations.clone(), observations].concat()
+        Ok([self.observations.clone(), observations].concat())
+    }
+
+    fn complete(&self, inputs: Vec<Reported>) -> Result<Vec<Observation>> {
+        let classes = inputs.iter().filter_map(|report| match report {
+            Reported::Class { name, .. } => Some(name.clone()),
+            _ => None,
+        });
+        self.require_current(&classes.collect::<Vec<_>>())?;
+        Ok(Observation::complete(inputs, self.resources.as_ref(), &self.liquibase, &self.launch.host)?)
+    }
+
+    fn require_current(&self, classes: &[String]) -> Result<()> {
+        let application = self.liquibase.application.as_ref();
+        application.map_or(Ok(()), |application| application.class_path.require_current(classes))
+    }
+
+    /// The URL has parameters already, and gets the application's too.
+    fn words_of(&self, login: &Login) -> Vec<String> {
+        let own = self.liquibase.application.as_ref().map(|application| application.url_parameters());
+        vec![login.url.clone() + &own.unwrap_or_default(), login.username.clone(), login.password.clone()]
     }
 
     fn ask_ready(&mut self, command: &str, words: Vec<String>) -> Result<()> {
         self.send(command, words);
         match self.receive()? {
             Entry::Ready => Ok(()),
-            other => Err(unexpected(&other)),
+            other => Err(other.out_of_turn()),
         }
     }
 
@@ -187,22 +262,19 @@ impl Jvm {
     }
 
     fn receive(&mut self) -> Result<Entry> {
-        match self.link.receive(&self.launch.host.cancel)? {
-            Entry::Failed(failure) if failure.kind() == FailureKind::Unsupported => {
-                Err(self.launch.liquibase.unsupported(&failure.summary()))
-            }
-            Entry::Failed(failure) => Err(Error::Failed(failure)),
-            entry => Ok(entry),
+        let mut failure = match self.link.receive(&self.launch.host.cancel)? {
+            Entry::Failed(failure) => *failure,
+            entry => return Ok(entry),
+        };
+        self.require_current(&failure.classes)?;
+        if let Some((copy, application)) = self.resources.as_ref().zip(self.liquibase.application.as_ref()) {
+            failure = failure.without(copy);
+            let source = |file: &PathBuf| application.class_path.files.source_of(file.to_str()?);
+            failure.last_file = failure.last_file.map(|file| source(&file).unwrap_or(file));
+        }
+        match failure.kind() {
+            FailureKind::Unsupported => Err(self.liquibase.unsupported(&failure.summary())),
+            _ => Err(Error::Failed(Box::new(failure))),
         }
     }
-}
-
-impl Login {
-    fn words(&self) -> Vec<String> {
-        vec![self.url.clone(), self.username.clone(), self.password.clone()]
-    }
-}
-
-fn unexpected(entry: &Entry) -> Error {
-    Error::Log(format!("this entry is out of turn: {:.200}", format!("{entry:?}")))
 }

@@ -2,12 +2,11 @@
 
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use host::{Digest, Hasher, Host};
 
-use crate::home::CORE;
 use crate::{Error, Invocation, Java, Liquibase, Result};
 
 pub(crate) const BRIDGE: &[u8] = include_bytes!("../bridge.jar");
@@ -24,13 +23,16 @@ pub(crate) const SHELL_VARIABLES: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
 
 #[derive(Clone)]
 pub(crate) struct Launch {
-    pub(crate) liquibase: Liquibase,
+    /// The home and the main jar of a Liquibase that is loaded by its own launcher.
+    home: Option<(PathBuf, PathBuf)>,
     pub(crate) invocation: Invocation,
     pub(crate) host: Host,
     pub(crate) java: Java,
     pub(crate) major: Option<u32>,
     /// Identifies the Java installation and the jars, by place and content.
     pub(crate) installation: Digest,
+    /// Where the classes that it loads are archived for a faster start.
+    archive: Option<PathBuf>,
     bridge: PathBuf,
 }
 
@@ -48,15 +50,35 @@ pub(crate) struct Dump {
 
 impl Launch {
     pub(crate) fn new(liquibase: &Liquibase, invocation: &Invocation, host: &Host) -> Result<Self> {
-        let java = Java::find(&liquibase.home, &host.environment)?;
+        let mut launch = Self::with_java(Java::find(&liquibase.home, &host.environment)?, host)?;
         liquibase.check_version()?;
-        let bridge = host.cache.join(format!("bridge-{:.16}", Digest::of(BRIDGE).to_string()));
-        host.install(&bridge, |staged| Ok(fs_err::write(staged.join("bridge.jar"), BRIDGE)?))?;
         let mut installation = Hasher::new("installation");
-        installation.field("bridge", bridge.as_os_str().as_bytes()).field("jars", liquibase.fingerprint);
-        installation.field("home", liquibase.home.as_os_str().as_bytes()).field("java", java.stamp());
-        let (liquibase, invocation, host) = (liquibase.clone(), invocation.clone(), host.clone());
-        Ok(Self { liquibase, invocation, host, major: java.major(), java, installation: installation.finish(), bridge })
+        installation.field("bridge", launch.bridge.as_os_str().as_bytes()).field("jars", liquibase.fingerprint);
+        installation.field("home", liquibase.home.as_os_str().as_bytes()).field("java", launch.java.stamp());
+        // Java checks each archived class of a project against its jar, so projects on one Liquibase share an archive.
+        launch.archive = Some(launch.bridge.join(format!("{:.16}.jsa", installation.finish().to_string())));
+        if let Some(application) = &liquibase.application {
+            installation.field("class path", application.class_path.digest());
+            for jar in application.class_path.jars() {
+                installation.field("jar", jar.as_os_str().as_bytes());
+            }
+        } else if !liquibase.runs_whole()? {
+            launch.home = Some((liquibase.home.clone(), liquibase.core.clone()));
+        }
+        Ok(Self { invocation: invocation.clone(), installation: installation.finish(), ..launch })
+    }
+
+    /// For a JVM that only asks a framework.
+    pub(crate) fn without_liquibase(host: &Host) -> Result<Self> {
+        Self::with_java(Java::find(Path::new("/nowhere"), &host.environment)?, host)
+    }
+
+    fn with_java(java: Java, host: &Host) -> Result<Self> {
+        let installation = Digest::of(BRIDGE);
+        let bridge = host.cache.join(format!("bridge-{:.16}", installation.to_string()));
+        host.install(&bridge, |staged| Ok(fs_err::write(staged.join("bridge.jar"), BRIDGE)?))?;
+        let (invocation, host) = (Invocation::default(), host.clone());
+        Ok(Self { home: None, invocation, host, major: java.major(), java, installation, archive: None, bridge })
     }
 
     pub(crate) fn is_modern(&self) -> bool {
@@ -76,7 +98,7 @@ impl Launch {
 
     /// All but the launcher's own arguments and the standard streams.
     pub(crate) fn command(&self, life: Life<'_>) -> Result<Command> {
-        let mut command = self.java.command(&self.liquibase, &self.host);
+        let mut command = self.java.command(self.home.as_ref().map(|(home, _)| home.as_path()), &self.host);
         SHELL_VARIABLES.iter().fold(&mut command, Command::env_remove);
         if self.needs_utf8() {
             command.env("LC_ALL", "C.UTF-8");
@@ -90,7 +112,7 @@ impl Launch {
         } else if let Some(archive) = self.archive().filter(|archive| archive.exists()) {
             command.arg(format!("-XX:SharedArchiveFile={}", archive.display()));
         }
-        let jars = [self.bridge.join("bridge.jar"), self.liquibase.home.join(CORE)];
+        let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|(_, core)| core));
         command.arg("-cp").arg(std::env::join_paths(jars).map_err(io::Error::other)?).arg("pgstrata.bridge.Launcher");
         Ok(command)
     }
@@ -102,7 +124,7 @@ impl Launch {
     fn archive(&self) -> Option<PathBuf> {
         let is_possible =
             self.is_modern() && !["hare", "Archive", "agent", "@"].iter().any(|word| self.user_sets(word));
-        is_possible.then(|| self.bridge.join(format!("{:.16}.jsa", self.installation.to_string())))
+        self.archive.clone().filter(|_| is_possible)
     }
 
     fn user_sets(&self, word: &str) -> bool {

@@ -2,10 +2,13 @@
 //!
 //! Nothing here reads a changelog. Liquibase makes the plan, and reports what it consulted to make it.
 
+mod application;
+mod class_path;
 mod defaults;
 mod download;
 mod error;
 mod failure;
+mod framework;
 mod home;
 mod invocation;
 mod java;
@@ -18,11 +21,15 @@ mod plain;
 mod resident;
 mod target;
 
+pub use application::{Application, Finder, FrameworkParameters, Settings, resource_name};
+pub use class_path::{ClassPath, ProjectError, ProjectFiles, Resource};
 pub use defaults::{Defaults, properties};
+pub use download::driver;
 pub use error::Error;
 pub use failure::{Cause, Failure, FailureKind};
-pub use home::Liquibase;
-pub use invocation::{Invocation, Limit};
+pub use framework::{DataSource, FrameworkSettings, Question};
+pub use home::{Liquibase, is_core, is_driver};
+pub use invocation::{Invocation, Limit, normal_name};
 pub use java::Java;
 pub use jvm::{Jvm, Login};
 pub use log::{Applied, Changeset, Inspection, Plan, PlannedStep, read_entry};

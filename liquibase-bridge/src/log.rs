@@ -9,7 +9,7 @@ use host::Digest;
 use serde::{Deserialize, Serialize};
 
 use crate::observation::Reported;
-use crate::{Error, Failure, Observation, Result};
+use crate::{Error, Failure, FrameworkSettings, Observation, Result};
 
 /// Far more than the inputs of the largest project.
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -28,7 +28,10 @@ pub enum Entry {
         search_path: Digest,
         inputs: Vec<Reported>,
         properties: BTreeMap<String, BTreeMap<String, Digest>>,
+        selects_contexts: bool,
+        is_whole: bool,
     },
+    Described(FrameworkSettings),
     Ready,
     Applied {
         #[serde(flatten)]
@@ -69,6 +72,10 @@ pub struct Plan {
     pub observations: Vec<Observation>,
     /// For each changelog, the hashes of the properties that it asked for.
     pub properties: BTreeMap<String, BTreeMap<String, Digest>>,
+    /// Whether any contexts were given. Without them, Liquibase runs the changesets of every context.
+    pub selects_contexts: bool,
+    /// Whether the steps can only be run from the first to the last.
+    pub is_whole: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -82,6 +89,7 @@ pub struct PlannedStep {
     pub changelog: String,
     pub files: Vec<PathBuf>,
     pub runs_user_code: bool,
+    pub has_contexts: bool,
     pub run_in_transaction: bool,
     /// Why its result may depend on more than its digest covers.
     pub unrepeatable: Option<String>,
@@ -114,6 +122,12 @@ pub fn read_entry(log: &mut impl BufRead) -> Result<Option<Entry>> {
     }
     let entry = line.ends_with(b"\n").then(|| serde_json::from_slice(&line));
     entry.transpose().map_err(|error| Error::Log(error.to_string()))
+}
+
+impl Entry {
+    pub(crate) fn out_of_turn(&self) -> Error {
+        Error::Log(format!("this entry is out of turn: {:.200}", format!("{self:?}")))
+    }
 }
 
 impl fmt::Display for Changeset {

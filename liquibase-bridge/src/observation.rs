@@ -1,13 +1,14 @@
 //! Things that Liquibase consulted, in a form that can be checked again without it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use host::{Digest, Hasher, Host, files_under};
 use serde::{Deserialize, Serialize};
 
-use crate::{Java, Liquibase};
+use crate::class_path::{ResourceCopy, resources_digest};
+use crate::{ClassPath, Java, Liquibase};
 
 /// A relative path starts at the working folder. Values appear only as hashes.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -24,6 +25,26 @@ pub enum Observation {
     Listing {
         path: PathBuf,
         recursive: bool,
+        digest: Digest,
+    },
+    /// What a project's modules have under a name on the class path.
+    Resource {
+        name: String,
+        digest: Digest,
+    },
+    ResourceListing {
+        name: String,
+        recursive: bool,
+        digest: Digest,
+    },
+    /// One of a project's own classes, or with no digest one that is nowhere.
+    Class {
+        name: String,
+        digest: Option<Digest>,
+    },
+    /// The jars of a project that have any of these names.
+    Libraries {
+        names: Vec<String>,
         digest: Digest,
     },
     Variable {
@@ -63,6 +84,8 @@ pub enum Reported {
     File { path: PathBuf, digest: Digest },
     Path { path: PathBuf, found: Found },
     Listing { path: PathBuf, recursive: bool, names: Vec<String> },
+    Class { name: String, digest: Option<Digest> },
+    Library { name: String },
     Variable { name: String },
     Place,
     Opaque { reason: String },
@@ -83,6 +106,10 @@ impl Observation {
                 let names = files.iter().filter_map(|file| file.strip_prefix(&folder).ok());
                 listing(names.map(|name| name.as_os_str().as_bytes())) == *digest
             }
+            Self::Resource { .. } | Self::ResourceListing { .. } | Self::Class { .. } | Self::Libraries { .. } => {
+                let application = liquibase.and_then(|liquibase| liquibase.application.as_ref());
+                application.is_some_and(|application| self.holds_on(&application.class_path, host))
+            }
             Self::Variable { name, digest } => variable(name, host) == *digest,
             Self::Place { digest } => liquibase.is_some_and(|liquibase| place(liquibase, host) == *digest),
             // With no Java there is no other result to differ from.
@@ -91,6 +118,23 @@ impl Observation {
                 java.and_then(|java| java.major()).is_none_or(|found| found == *major)
             }
             Self::Opaque { .. } | Self::ScriptVariable { .. } => false,
+        }
+    }
+
+    /// As [`Self::holds`], for one that may be of this class path.
+    pub fn holds_on(&self, class_path: &ClassPath, host: &Host) -> bool {
+        match self {
+            Self::Resource { name, digest } => {
+                class_path.files.resource(name).is_some_and(|found| resources_digest(&found) == *digest)
+            }
+            Self::ResourceListing { name, recursive, digest } => {
+                listing(class_path.files.resources_in(name, *recursive).iter().map(String::as_bytes)) == *digest
+            }
+            Self::Class { name, digest } => class_path.files.class_is(name, *digest),
+            Self::Libraries { names, digest } => {
+                class_path.libraries_digest(names, host).is_ok_and(|found| found == *digest)
+            }
+            other => other.holds(None, host),
         }
     }
 
@@ -104,6 +148,10 @@ impl Observation {
             Self::File { path, .. } | Self::Path { path, .. } => format!("file {}", path.display()),
             Self::Listing { path, .. } => format!("folder {}", path.display()),
             Self::Variable { name, .. } | Self::ScriptVariable { name, .. } => format!("variable {name}"),
+            Self::Resource { name, .. } => format!("file {name}"),
+            Self::ResourceListing { name, .. } => format!("folder {name}"),
+            Self::Class { name, .. } => format!("class {}", name.trim_end_matches(".class").replace('/', ".")),
+            Self::Libraries { .. } => "a library".into(),
             Self::Place { .. } => "a Java system property".into(),
             Self::Java { .. } => "the Java version".into(),
             Self::Opaque { reason } => reason.clone(),
@@ -111,23 +159,58 @@ impl Observation {
     }
 
     /// Completes the log's reports with what this side knows, and drops those that others imply.
-    pub(crate) fn complete(reports: Vec<Reported>, liquibase: &Liquibase, host: &Host) -> Vec<Self> {
+    pub(crate) fn complete(
+        reports: Vec<Reported>,
+        copy: Option<&ResourceCopy>,
+        liquibase: &Liquibase,
+        host: &Host,
+    ) -> std::io::Result<Vec<Self>> {
         let hashed = reports.iter().filter_map(|report| match report {
             Reported::File { path, .. } => Some(path.clone()),
             _ => None,
         });
         let hashed: HashSet<PathBuf> = hashed.collect();
-        let complete = |report| match report {
-            Reported::File { path, digest } => Some(Self::File { path, digest }),
-            Reported::Path { path, found } => (!hashed.contains(&path)).then_some(Self::Path { path, found }),
-            Reported::Listing { path, recursive, names } => {
-                Some(Self::Listing { path, recursive, digest: listing(names.iter().map(String::as_bytes)) })
+        let (mut complete, mut libraries) = (Vec::new(), Vec::new());
+        let (mut resources, mut resource_listings) = (BTreeSet::new(), BTreeSet::new());
+        for report in reports {
+            let name = match &report {
+                Reported::File { path, .. } | Reported::Path { path, .. } | Reported::Listing { path, .. } => {
+                    copy.and_then(|copy| copy.name_of(path))
+                }
+                _ => None,
+            };
+            match (report, name) {
+                (Reported::Listing { recursive, .. }, Some(name)) => drop(resource_listings.insert((name, recursive))),
+                (_, Some(name)) => drop(resources.insert(name)),
+                (Reported::File { path, digest }, _) => complete.push(Self::File { path, digest }),
+                (Reported::Path { path, .. }, _) if hashed.contains(&path) => {}
+                (Reported::Path { path, found }, _) => complete.push(Self::Path { path, found }),
+                (Reported::Listing { path, recursive, names }, _) => {
+                    complete.push(Self::Listing {
+                        path,
+                        recursive,
+                        digest: listing(names.iter().map(String::as_bytes)),
+                    });
+                }
+                (Reported::Class { name, digest }, _) => complete.push(Self::Class { name, digest }),
+                (Reported::Library { name }, _) => libraries.push(name),
+                (Reported::Variable { name }, _) => complete.push(Self::of_variable(name, host)),
+                (Reported::Place, _) => complete.push(Self::Place { digest: place(liquibase, host) }),
+                (Reported::Opaque { reason }, _) => complete.push(Self::Opaque { reason }),
             }
-            Reported::Variable { name } => Some(Self::of_variable(name, host)),
-            Reported::Place => Some(Self::Place { digest: place(liquibase, host) }),
-            Reported::Opaque { reason } => Some(Self::Opaque { reason }),
-        };
-        reports.into_iter().filter_map(complete).collect()
+        }
+        if let Some((copy, application)) = copy.zip(liquibase.application.as_ref()) {
+            complete.extend(resources.into_iter().map(|name| copy.observe(name)));
+            complete.extend(resource_listings.into_iter().map(|(name, recursive)| {
+                let digest = listing(copy.names_in(&name, recursive).iter().map(String::as_bytes));
+                Self::ResourceListing { name, recursive, digest }
+            }));
+            if !libraries.is_empty() {
+                let digest = application.class_path.libraries_digest(&libraries, host)?;
+                complete.push(Self::Libraries { names: libraries, digest });
+            }
+        }
+        Ok(complete)
     }
 }
 

@@ -5,8 +5,10 @@ use std::process::Command;
 use host::Host;
 
 use crate::defaults::CleanCopies;
-use crate::home::CORE;
 use crate::{Defaults, Invocation, Java, Liquibase, Result};
+
+/// From here on the main jar finds the home's other jars by itself.
+const FIRST_WITH_LAUNCHER: crate::home::Version = (4, 12);
 
 pub struct Plain {
     pub command: Command,
@@ -18,11 +20,16 @@ impl Plain {
     /// `arguments` are passed as they are. `invocation` holds the same options, each joined with its value.
     pub fn new(liquibase: &Liquibase, arguments: Vec<String>, invocation: &Invocation, host: &Host) -> Result<Self> {
         let copies = Defaults::read(invocation, &host.environment).clean_copies()?;
-        let mut command = Java::find(&liquibase.home, &host.environment)?.command(liquibase, host);
+        let mut command = Java::find(&liquibase.home, &host.environment)?.command(Some(&liquibase.home), host);
         if host.environment.get("LIQUIBASE_ANALYTICS_ENABLED").is_none() && liquibase.sends_analytics()? {
             command.env("LIQUIBASE_ANALYTICS_ENABLED", "false");
         }
-        command.arg("-jar").arg(liquibase.home.join(CORE));
+        if liquibase.is_older_than(FIRST_WITH_LAUNCHER)? {
+            let class_path = std::env::join_paths(liquibase.jars()).map_err(std::io::Error::other)?;
+            command.arg("-cp").arg(class_path).arg("liquibase.integration.commandline.LiquibaseCommandLine");
+        } else {
+            command.arg("-jar").arg(&liquibase.core);
+        }
         command.args(copies.iter().fold(arguments, |arguments, copies| copies.apply(arguments)));
         Ok(Self { command, _copies: copies })
     }

@@ -18,6 +18,8 @@ pub(crate) enum Error {
     #[error(transparent)]
     Liquibase(#[from] liquibase_bridge::Error),
     #[error(transparent)]
+    Project(#[from] project::Error),
+    #[error(transparent)]
     Remote(remote::Error),
     #[error(transparent)]
     Cancelled(#[from] Cancelled),
@@ -47,7 +49,10 @@ pub(crate) struct StepFailure {
     pub(crate) index: usize,
     pub(crate) message: String,
     pub(crate) sql_state: Option<String>,
-    pub(crate) stack_trace: Option<String>,
+    pub(crate) runs_user_code: bool,
+    pub(crate) are_earlier_steps_kept: bool,
+    /// What Liquibase has thrown, if the step is a changeset.
+    pub(crate) liquibase: Option<Box<liquibase_bridge::Failure>>,
     /// The database as the step left it, if that was saved.
     pub(crate) failed_state: Option<StateId>,
 }

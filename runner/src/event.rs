@@ -16,6 +16,12 @@ pub(crate) enum Event {
     Warning {
         message: String,
     },
+    /// Maven or Gradle is started.
+    BuildTool {
+        tool: String,
+        program: String,
+        purpose: String,
+    },
     Download {
         file: String,
         bytes: u64,

@@ -70,6 +70,8 @@ pub(crate) mod tests {
             search_path: Digest::of(b""),
             observations: Vec::new(),
             properties: BTreeMap::new(),
+            has_unselected_contexts: false,
+            is_whole: false,
         }
     }
 

@@ -18,6 +18,12 @@ pub(crate) struct Plan {
     pub(crate) observations: Vec<Observation>,
     /// For each file with steps in it, the hashes of the properties that it asked for.
     pub(crate) properties: BTreeMap<String, BTreeMap<String, Digest>>,
+    /// Whether steps have contexts although none were given, so that those of every context are run.
+    #[serde(default)]
+    pub(crate) has_unselected_contexts: bool,
+    /// Whether the steps can only be run from the first to the last.
+    #[serde(default)]
+    pub(crate) is_whole: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,7 +57,16 @@ impl Counts {
 
 impl From<liquibase_bridge::Plan> for Plan {
     fn from(plan: liquibase_bridge::Plan) -> Self {
-        let liquibase_bridge::Plan { steps, settings, search_path, observations, properties } = plan;
+        let liquibase_bridge::Plan {
+            steps,
+            settings,
+            search_path,
+            observations,
+            properties,
+            selects_contexts,
+            is_whole,
+        } = plan;
+        let has_unselected_contexts = !selects_contexts && steps.iter().any(|step| step.has_contexts);
         let steps = steps.into_iter().map(|step| Step {
             identity: step.changeset.to_string(),
             digest: step.digest,
@@ -61,6 +76,14 @@ impl From<liquibase_bridge::Plan> for Plan {
             run_in_transaction: step.run_in_transaction,
             unrepeatable: step.unrepeatable,
         });
-        Self { settings, steps: steps.collect(), search_path, observations, properties }
+        Self {
+            settings,
+            steps: steps.collect(),
+            search_path,
+            observations,
+            properties,
+            has_unselected_contexts,
+            is_whole,
+        }
     }
 }

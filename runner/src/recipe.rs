@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use liquibase_bridge::Invocation;
+use liquibase_bridge::{Application, Invocation};
 use pg_runtime::Choice;
-use serde::Deserialize;
+pub(crate) use project::OnFailure;
 use sql_script::Encoding;
 use statefs::{Backend, StateId};
 
@@ -28,6 +29,8 @@ pub(crate) struct Recipe {
     pub(crate) assume_repeatable: bool,
     /// Runs every step again, and replaces the states that it had made.
     pub(crate) refresh: bool,
+    /// Set if the user has not named the changelog, and so may not know of its contexts.
+    pub(crate) warns_of_contexts: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -47,8 +50,15 @@ pub(crate) struct ServerRecipe {
 
 #[derive(Clone, Debug)]
 pub(crate) enum StageRecipe {
-    Liquibase { home: Option<PathBuf>, invocation: Invocation },
+    Liquibase { source: LiquibaseSource, invocation: Invocation },
     Sql(SqlRecipe),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum LiquibaseSource {
+    /// The command line of this home, or by default of the one that is found.
+    Home(Option<PathBuf>),
+    Application(Arc<Application>),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -57,17 +67,6 @@ pub(crate) struct SqlRecipe {
     pub(crate) sources: Vec<String>,
     pub(crate) variables: BTreeMap<String, String>,
     pub(crate) encoding: Encoding,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum OnFailure {
-    /// Keep the last good state, and discard what the failed step did
-    #[default]
-    Conservative,
-    /// Also save the database as the failed step left it
-    Investigative,
 }
 
 impl Recipe {

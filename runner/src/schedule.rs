@@ -2,25 +2,12 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+pub(crate) use project::Snapshots;
 
 const LAST_BOUNDARIES: usize = 32;
 /// Earlier captures may take one part in this many of the running time.
 const TIME_SHARE: u32 = 10;
 const FIRST_CAPTURE_GUESS: Duration = Duration::from_millis(15);
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Snapshots {
-    /// After each of the last 32 steps, and after earlier ones for a tenth of the running time
-    #[default]
-    Auto,
-    /// After every step
-    Every,
-    /// After the last step only
-    Final,
-}
 
 pub(crate) struct Schedule {
     mode: Snapshots,

@@ -24,8 +24,13 @@ const GLANCE: Duration = Duration::from_millis(20);
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(10);
 
 pub trait Engine: Send + Sync + 'static {
-    /// Finds or builds a recipe's last state.
-    fn resolve(&self, recipe: Option<&str>, watcher: Option<Watcher>) -> Result<Resolved, Problem>;
+    /// Finds or builds a recipe's last state. `application` is what the asking application says of its settings.
+    fn resolve(
+        &self,
+        recipe: Option<&str>,
+        application: Option<Value>,
+        watcher: Option<Watcher>,
+    ) -> Result<Resolved, Problem>;
 
     /// The id of a state that this project may lease, from an id or a ref.
     fn find_state(&self, name: &str) -> Result<String, Problem>;

@@ -38,6 +38,7 @@ struct NewPrepare {
 struct NewLease {
     recipe: Option<String>,
     state: Option<String>,
+    application: Option<Value>,
     ttl_seconds: Option<u64>,
 }
 
@@ -90,7 +91,7 @@ async fn start_prepare(State(app): Shared, body: Body) -> Answer<impl IntoRespon
     let answer = prepare.describe();
     tokio::task::spawn_blocking(move || {
         prepare.run(|recipe, watcher| {
-            let resolved = app.engine.resolve(recipe, Some(watcher))?;
+            let resolved = app.engine.resolve(recipe, None, Some(watcher))?;
             resolved.is_reusable.then(|| app.lender.expect(&resolved.state));
             Ok(resolved)
         });
@@ -126,7 +127,7 @@ async fn watch_prepare(State(app): Shared, Path(id): Path<String>, headers: Head
 }
 
 async fn lease(State(app): Shared, body: Body) -> Answer<impl IntoResponse> {
-    let NewLease { recipe, state, ttl_seconds } = parse(body)?;
+    let NewLease { recipe, state, application, ttl_seconds } = parse(body)?;
     let time_to_live = time_to_live(ttl_seconds.unwrap_or(DEFAULT_TTL_SECONDS))?;
     app.guard.require_open()?;
     let lend = move |app: &App| match (state, recipe) {
@@ -136,7 +137,7 @@ async fn lease(State(app): Shared, body: Body) -> Answer<impl IntoResponse> {
         (Some(id), None) if app.lender.knows(&id) => app.lender.lease(&id, true, time_to_live),
         (Some(name), None) => app.lender.lease(&app.engine.find_state(&name)?, true, time_to_live),
         (None, recipe) => {
-            let resolved = app.engine.resolve(recipe.as_deref(), None)?;
+            let resolved = app.engine.resolve(recipe.as_deref(), application, None)?;
             app.lender.lease(&resolved.state, resolved.is_reusable, time_to_live)
         }
     };

@@ -25,7 +25,7 @@ struct Shelved {
 }
 
 impl Plans {
-    pub(crate) fn new(folder: PathBuf) -> Self {
+    pub fn new(folder: PathBuf) -> Self {
         Self { folder }
     }
 

@@ -4,22 +4,36 @@ use std::path::Path;
 
 use liquibase_bridge::{Invocation, Limit};
 use pg_runtime::Choice;
+use project::{BackendChoice, Description, Found};
 use statefs::Status;
 
+use super::choose::Place;
 use super::context::Context;
-use super::file::{self, File};
-use super::inputs::{BackendChoice, Inputs};
+use super::inputs::Inputs;
 use super::report::{Report, USAGE};
 use super::revision::Revision;
-use super::{discover, share};
+use super::share;
 use crate::engine::Engine;
 use crate::error::Error;
-use crate::recipe::{Recipe, ServerRecipe, SqlRecipe, StageRecipe};
+use crate::recipe::{LiquibaseSource, Recipe, ServerRecipe, SqlRecipe, StageRecipe};
+use project::config::{self as file, File};
+
+const RESOURCES: &str = "src/main/resources";
 
 pub(super) struct Assembled<'a> {
     pub(super) recipe: Recipe,
+    /// What was chosen for the first stage that comes from a project.
+    pub(super) project: Option<Description>,
     /// Holds the files of `--git-ref`.
     _revision: Option<Revision<'a>>,
+}
+
+impl Assembled<'_> {
+    pub(super) fn add_project_to(&self, answer: &mut serde_json::Value) {
+        if let Some(project) = &self.project {
+            answer["project"] = serde_json::json!(project);
+        }
+    }
 }
 
 impl Inputs {
@@ -45,19 +59,23 @@ impl Inputs {
         let mut stages = match written {
             _ if is_just_opened => Vec::new(),
             Some(written) => self.stages_of(written, context)?,
-            None => self.own_stages(
-                &host::Environment { folder: folder.clone(), ..context.host.environment.clone() },
-                context,
-            )?,
+            None => self.own_stages(context),
         };
-        if stages.is_empty() && written.is_none() && start.is_none() && !is_just_opened {
-            let hint = "Name one with --changelog-file or --sql, or write a pgstrata.yaml with `pgstrata init`.";
-            return Err(Error::usage(
-                format!("there is no changelog in the usual places under {}", folder.display()),
-                hint,
-            )
-            .into());
+        for stage in &mut stages {
+            self.complete(stage, &folder);
         }
+        let warns_of_contexts = stages.iter().any(|stage| stage.project.is_some());
+        if !warns_of_contexts {
+            self.project.require_unused()?;
+        }
+        let place = Place {
+            folder: &folder,
+            revision: revision.as_ref().map(Revision::tops),
+            home: self.liquibase.home.as_ref().map(|home| context.host.environment.folder.join(home)),
+            refresh: self.cache.refresh,
+        };
+        let may_find_nothing = written.is_none() && start.is_some() && !self.project.names_a_module();
+        let (stages, project) = self.resolve(stages, &place, may_find_nothing, context)?;
         let written = written.cloned().unwrap_or_default();
         let own_start = written
             .from
@@ -71,34 +89,30 @@ impl Inputs {
         if self.start.from.is_some() {
             inherited = file::Server { database: None, username: None, ..inherited };
         }
-        let mut recipe = blank(context, self.server.server(&context.host.environment).over(inherited))?;
-        let home = self
-            .liquibase
-            .home
-            .as_ref()
-            .map(|home| context.host.environment.folder.join(home))
-            .or(context.liquibase_home());
-        for stage in &mut stages {
-            self.complete(stage, &folder);
-        }
-        recipe.stages = stages.into_iter().map(|stage| convert(stage, home.clone())).collect::<Result<_, _>>()?;
+        let recipe = blank(context, self.server.server(&context.host.environment).over(inherited))?;
         let cache = &self.cache;
         let recipe = Recipe {
             folder,
             from,
+            stages,
             snapshots: cache.snapshots.or(written.snapshots).unwrap_or(recipe.snapshots),
             on_failure: cache.on_failure.or(written.on_failure).unwrap_or(recipe.on_failure),
             backend: cache.backend.map_or(recipe.backend, BackendChoice::backend),
             assume_repeatable: cache.assume_repeatable || written.assume_repeatable,
             refresh: cache.refresh,
+            warns_of_contexts,
             ..recipe
         };
-        Ok(Assembled { recipe, _revision: revision })
+        Ok(Assembled { recipe, project, _revision: revision })
     }
 
     /// Whether anything says which recipe is meant.
     pub(super) fn names_a_recipe(&self) -> bool {
-        self.recipe.is_some() || self.names_steps() || self.start.from.is_some() || self.start.git_ref.is_some()
+        self.recipe.is_some()
+            || self.names_steps()
+            || self.project.names_a_module()
+            || self.start.from.is_some()
+            || self.start.git_ref.is_some()
     }
 
     fn names_steps(&self) -> bool {
@@ -125,6 +139,9 @@ impl Inputs {
 
     fn stages_of(&self, written: &file::Recipe, context: &Context) -> Result<Vec<file::Stage>, Report> {
         let mut stages = written.stages.clone();
+        for stage in stages.iter_mut().filter(|stage| stage.project.is_some()) {
+            stage.liquibase.get_or_insert_default();
+        }
         let changelogs = stages.iter().filter(|stage| stage.liquibase.is_some()).count();
         if changelogs != 1 && (self.liquibase.names_a_changelog() || self.liquibase.stops_early()) {
             let message =
@@ -145,15 +162,53 @@ impl Inputs {
     }
 
     /// SQL runs before or after the changelog, as its flag comes before or after that one.
-    fn own_stages(&self, environment: &host::Environment, context: &Context) -> Result<Vec<file::Stage>, Report> {
-        let liquibase = match (self.liquibase.names_a_changelog(), self.sql.sql.is_empty()) {
-            (true, _) => Some(file::Liquibase::default()),
-            (false, true) => discover::changelog(environment)?,
-            (false, false) => None,
-        };
+    fn own_stages(&self, context: &Context) -> Vec<file::Stage> {
+        let project = (self.project.names_a_module() || !self.names_steps()).then(file::Project::default);
+        let liquibase = (project.is_some() || self.liquibase.names_a_changelog()).then(file::Liquibase::default);
         let (before, after) = self.sql.sql.split_at(context.sql_before_changelog.min(self.sql.sql.len()));
-        let liquibase = liquibase.map(|liquibase| file::Stage { liquibase: Some(liquibase), ..file::Stage::default() });
-        Ok([sql_stage(before), liquibase, sql_stage(after)].into_iter().flatten().collect())
+        let changelog = liquibase.is_some().then(|| file::Stage { liquibase, project, ..file::Stage::default() });
+        [sql_stage(before), changelog, sql_stage(after)].into_iter().flatten().collect()
+    }
+
+    /// Asks the project for each stage that comes from it.
+    fn resolve(
+        &self,
+        stages: Vec<file::Stage>,
+        place: &Place<'_>,
+        may_find_nothing: bool,
+        context: &Context,
+    ) -> Result<(Vec<StageRecipe>, Option<Description>), Report> {
+        let home = place.home.clone().or(context.liquibase_home());
+        let (mut resolved, mut first_description) = (Vec::new(), None);
+        for stage in stages {
+            let Some(choice) = stage.project.as_ref().filter(|_| !has_sql(&stage)) else {
+                resolved.push(convert(stage, home.clone())?);
+                continue;
+            };
+            if self.project.caller.leaves_changelog_out {
+                continue;
+            }
+            let overrides = stage.liquibase.clone().unwrap_or_default();
+            let limit = limit(&overrides);
+            let Some(discovery) = self.project.discover(choice, overrides, place, context)? else {
+                if may_find_nothing {
+                    continue;
+                }
+                let message = format!("there is no changelog in the usual places under {}", place.folder.display());
+                let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on that \
+                            module's class path.";
+                return Err(Error::usage(message, hint).into());
+            };
+            first_description = first_description.or(discovery.description);
+            let (source, invocation) = match discovery.found {
+                Found::CommandLine(inputs) => (LiquibaseSource::Home(home.clone()), invocation(*inputs)),
+                Found::Application(own) => {
+                    (LiquibaseSource::Application(own), Invocation { options: Vec::new(), limit })
+                }
+            };
+            resolved.push(StageRecipe::Liquibase { source, invocation });
+        }
+        Ok((resolved, first_description))
     }
 
     /// Lays the flags over a stage.
@@ -166,11 +221,12 @@ impl Inputs {
         self.liquibase.lay_over(liquibase);
         let is_springs = liquibase.changelog_file.as_ref().is_some_and(|file| file.starts_with("classpath:"));
         if is_springs
+            && stage.project.is_none()
             && liquibase.search_path.is_empty()
             && liquibase.classpath.is_empty()
-            && folder.join(discover::RESOURCES).is_dir()
+            && folder.join(RESOURCES).is_dir()
         {
-            liquibase.search_path.push(discover::RESOURCES.into());
+            liquibase.search_path.push(RESOURCES.into());
         }
     }
 }
@@ -206,11 +262,16 @@ fn sql_stage(sources: &[String]) -> Option<file::Stage> {
     (!sources.is_empty()).then(|| file::Stage { sql: sources.into(), ..file::Stage::default() })
 }
 
+fn has_sql(stage: &file::Stage) -> bool {
+    !stage.sql.is_empty() || !stage.variables.is_empty() || stage.encoding.is_some()
+}
+
 fn convert(stage: file::Stage, home: Option<std::path::PathBuf>) -> Result<StageRecipe, Report> {
+    let has_sql = has_sql(&stage);
     let invalid = |message: String, hint: &str| Report::new(USAGE, "invalid_config", message, hint);
     match stage.liquibase {
-        Some(liquibase) if stage.sql.is_empty() && stage.variables.is_empty() && stage.encoding.is_none() => {
-            Ok(StageRecipe::Liquibase { home, invocation: invocation(liquibase) })
+        Some(liquibase) if !has_sql => {
+            Ok(StageRecipe::Liquibase { source: LiquibaseSource::Home(home), invocation: invocation(liquibase) })
         }
         None if !stage.sql.is_empty() => {
             let encoding = stage.encoding.map(|name| name.parse()).transpose();
@@ -223,13 +284,14 @@ fn convert(stage: file::Stage, home: Option<std::path::PathBuf>) -> Result<Stage
             }))
         }
         _ => Err(invalid(
-            format!("a stage in {} must be either `sql` or `liquibase`", file::NAME),
+            format!("a stage in {} must be either `sql`, or `liquibase` or `project`", file::NAME),
             "Start each stage with a dash; `liquibase: {}` uses liquibase.properties.",
         )),
     }
 }
 
 fn invocation(stage: file::Liquibase) -> Invocation {
+    let limit = limit(&stage);
     let list = |texts: Vec<String>, separator| (!texts.is_empty()).then(|| texts.join(separator));
     let named = [
         ("changelog-file", stage.changelog_file),
@@ -244,5 +306,9 @@ fn invocation(stage: file::Liquibase) -> Invocation {
     let mut options: Vec<_> =
         named.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value?))).collect();
     options.extend(stage.properties.iter().map(|(name, value)| format!("-D{name}={value}")).chain(stage.args));
-    Invocation { options, limit: stage.count.map(Limit::Count).or(stage.to_tag.map(Limit::Tag)).unwrap_or_default() }
+    Invocation { options, limit }
+}
+
+fn limit(stage: &file::Liquibase) -> Limit {
+    stage.count.map(Limit::Count).or(stage.to_tag.clone().map(Limit::Tag)).unwrap_or_default()
 }

@@ -23,8 +23,10 @@ impl Audit {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let (audit, steps) = engine.audit(&self.inputs.assemble(context, &engine)?.recipe)?;
+        let assembled = self.inputs.assemble(context, &engine)?;
+        let (audit, steps) = engine.audit(&assembled.recipe)?;
         let mut answer = json!(audit);
+        assembled.add_project_to(&mut answer);
         (answer["equal"], answer["steps"]) = (audit.is_equal().into(), json!(steps));
         context.progress.clear();
         context.output.result(&answer, || {

@@ -11,7 +11,6 @@ use host::{Environment, Host};
 use liquibase_bridge::Residence;
 
 use super::Global;
-use super::file::{self, File};
 use super::inputs::ServerInputs;
 use super::output::Output;
 use super::progress::Progress;
@@ -20,6 +19,7 @@ use super::signals::Signals;
 use crate::engine::{Engine, Shared};
 use crate::error::Error;
 use crate::event::{Event, Events};
+use project::config::{self as file, File};
 
 /// A project's root is the nearest folder with the first of these that any has.
 const PROJECT_MARKS: [&str; 2] = [file::NAME, ".git"];
@@ -101,6 +101,11 @@ impl Context {
             .or_else(|| self.settings.liquibase.clone())
     }
 
+    /// The home that pgstrata's own settings name. Unlike `LIQUIBASE_HOME`, it goes before a project's Liquibase.
+    pub(super) fn named_liquibase_home(&self) -> Option<PathBuf> {
+        self.host.environment.path("PGSTRATA_LIQUIBASE").or_else(|| self.settings.liquibase.clone())
+    }
+
     /// The server that the variables and the files ask for.
     pub(super) fn server(&self) -> file::Server {
         ServerInputs::default().server(&self.host.environment).over(self.settings.server.clone())
@@ -168,7 +173,7 @@ pub(super) fn residence(store: &Path) -> Residence {
     Residence(store.join("jvm"))
 }
 
-fn switch(environment: &Environment, name: &str) -> Option<bool> {
+pub(super) fn switch(environment: &Environment, name: &str) -> Option<bool> {
     environment.text(name).map(|value| !["0", "false", "no", "off"].contains(&value))
 }
 

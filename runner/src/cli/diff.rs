@@ -44,7 +44,8 @@ fn picture(context: &Context, engine: &Engine, text: &str) -> Result<Picture, Re
     match select::one(context, engine, (text, "instance, state or ref"), accept)? {
         Thing::Instance(instance) => Ok(Picture::of(&engine.reach(&instance)?)?),
         Thing::State(state) => {
-            let recipe = Recipe { from: Some(state.id), ..assemble::blank(context, super::file::Server::default())? };
+            let recipe =
+                Recipe { from: Some(state.id), ..assemble::blank(context, project::config::Server::default())? };
             Ok(Picture::of(&engine.prepare(&recipe, &InstanceOptions::default())?.running.endpoint)?)
         }
         Thing::Build(_) => Err(statefs::Error::NotFound { what: "state", name: text.into() }.into()),

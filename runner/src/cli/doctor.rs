@@ -108,9 +108,15 @@ fn describe_residents(context: &Context) -> String {
 }
 
 fn describe_liquibase(home: liquibase_bridge::Result<std::path::PathBuf>, context: &Context) -> Result<String, Report> {
-    let liquibase = Liquibase::find(Some(&home?), &context.host)?;
+    let home = home?;
+    let liquibase = Liquibase::find(Some(&home), &host::Host { offline: true, ..context.host.clone() })?;
     liquibase.check_version()?;
-    Ok(format!("{} in {}", liquibase.version()?, liquibase.home.display()))
+    let driver = if liquibase.lacks_driver()? {
+        "; the first `pgstrata prepare` downloads a PostgreSQL driver for it"
+    } else {
+        ""
+    };
+    Ok(format!("{} in {}{driver}", liquibase.version()?, home.display()))
 }
 
 fn store_checks(context: &Context) -> Result<Vec<Check>, Report> {

@@ -3,28 +3,22 @@ use std::path::PathBuf;
 use bytesize::ByteSize;
 use clap::{Args, ValueEnum};
 use evictor::Key;
+use liquibase_bridge::resource_name;
+use project::{Discovery, Found, config as file};
 use serde_json::json;
 
+use super::choose::{Place, ProjectInputs};
 use super::context::Context;
-use super::{Outcome, discover, file, volume};
+use super::{Outcome, starter, volume};
 use crate::error::Error;
 
 const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
-const TEMPLATE: &str = "# `pgstrata init --schema` prints a JSON Schema for this file.
-recipes:
-  default:
-    # server: {postgres: 17}  # or {image: postgis/postgis:17-3.5}
-    stages:
-      # - sql: db/roles.sql
-      - liquibase: STAGE
-      # - sql: db/fixtures
-";
 /// A volume is the store's alone, so a tenth of it is reserve enough.
 const RESERVE_SHARE: u64 = 10;
 
 /// Write a pgstrata.yaml for this project, or set up a store
 ///
-/// By itself it finds the project's changelog and writes the file.
+/// By itself it writes down the project's module, and the PostgreSQL version that its Compose file or its tests name.
 ///
 /// `--store dir` makes a plain folder for a store. `--store image` makes, formats and mounts a btrfs file, and
 /// `--store device` mounts a btrfs device; both need root, and mount the same volume again after a restart.
@@ -60,6 +54,8 @@ pub(super) struct Init {
     /// Format the device, which must hold no file system or partition table
     #[arg(long, requires = "device")]
     format: bool,
+    #[command(flatten)]
+    project: ProjectInputs,
 }
 
 #[derive(Clone, Copy, ValueEnum, serde::Serialize)]
@@ -88,24 +84,42 @@ impl Init {
                 Error::usage(format!("{} is there already", path.display()), "Edit it, or remove it first.").into()
             );
         }
-        let named = self.changelog_file.map(|name| file::Liquibase {
-            changelog_file: Some(name),
-            search_path: self.search_path.into_iter().collect(),
-            ..Default::default()
-        });
-        let stage = named.map_or_else(|| discover::changelog(&context.host.environment), |stage| Ok(Some(stage)))?;
-        let stage = stage.ok_or_else(|| {
-            Error::usage("there is no changelog in the usual places", "Name it with --changelog-file.")
-        })?;
-        // A JSON string is a YAML string too.
-        let lines = [("changelogFile", stage.changelog_file.as_ref()), ("searchPath", stage.search_path.first())];
-        let lines: Vec<_> = lines
-            .into_iter()
-            .filter_map(|(key, value)| Some(format!("\n          {key}: {}", json!(value?))))
-            .collect();
-        let body = if lines.is_empty() { " {}  # as liquibase.properties says".into() } else { lines.concat() };
-        fs_err::write(&path, TEMPLATE.replace(" STAGE", &body))?;
-        let answer = json!({ "file": path.to_string_lossy(), "changelog_file": stage.changelog_file, "search_path": stage.search_path.first() });
+        context.signals.catch()?;
+        let search_path = self.search_path.into_iter().collect();
+        let named = file::Liquibase { changelog_file: self.changelog_file, search_path, ..Default::default() };
+        let place = Place { folder: &context.host.environment.folder, revision: None, home: None, refresh: false };
+        let Discovery { found, description } = if named.changelog_file.is_some() && !self.project.names_a_module() {
+            self.project.require_unused()?;
+            Discovery { found: Found::CommandLine(named.clone().into()), description: None }
+        } else {
+            let found = self.project.discover(&file::Project::default(), named.clone(), &place, context)?;
+            found.ok_or_else(|| {
+                Error::usage("there is no changelog in the usual places", "Name it with --changelog-file.")
+            })?
+        };
+        let mut answer = json!({ "file": path.to_string_lossy() });
+        let text = match (found, description) {
+            (Found::Application(application), Some(chosen)) => {
+                let name = resource_name(&chosen.changelog);
+                let source = application.class_path.files.source_of(name);
+                let root =
+                    source.as_ref().and_then(|file| file.strip_prefix(place.folder).ok()?.to_str()?.strip_suffix(name));
+                answer["changelog_file"] =
+                    json!(root.map_or(chosen.changelog.clone(), |_| format!("classpath:{name}")));
+                answer["search_path"] = json!(root.map(|root| root.trim_end_matches('/')));
+                answer["project"] = json!(chosen);
+                let choice = self.project.over(&file::Project::default(), context)?.0;
+                starter::for_project(&chosen, &choice, named.changelog_file.as_deref())
+            }
+            (found, _) => {
+                let inputs = if let Found::CommandLine(inputs) = found { *inputs } else { named };
+                answer["changelog_file"] = json!(inputs.changelog_file);
+                answer["search_path"] = json!(inputs.search_path.first());
+                starter::for_changelog(&inputs)
+            }
+        };
+        fs_err::write(&path, text)?;
+        context.progress.clear();
         context.output.result(&answer, || format!("Wrote {}", path.display()))
     }
 

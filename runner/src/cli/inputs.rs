@@ -2,22 +2,24 @@
 
 use std::path::PathBuf;
 
+use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
-use clap::{Args, ValueEnum};
 use host::Environment;
 use liquibase_bridge::Target;
-use serde::Deserialize;
-use statefs::Backend;
+use project::BackendChoice;
 
-use super::file;
+use super::choose::ProjectInputs;
 use crate::engine::InstanceOptions;
 use crate::recipe::OnFailure;
 use crate::schedule::Snapshots;
+use project::config as file;
 
 #[derive(Args, Default)]
 pub(super) struct Inputs {
-    /// A recipe of pgstrata.yaml [default: its only one; without the file, the changelog in a usual place]
+    /// A recipe of pgstrata.yaml [default: its only one; without the file, what the project runs as it starts]
     pub(super) recipe: Option<String>,
+    #[command(flatten)]
+    pub(super) project: ProjectInputs,
     #[command(flatten)]
     pub(super) liquibase: LiquibaseInputs,
     #[command(flatten)]
@@ -51,7 +53,7 @@ pub(super) struct StartInputs {
     #[arg(long, value_name = "STATE|REF")]
     pub(super) from: Option<String>,
     /// Run nothing on top of it
-    #[arg(long, conflicts_with_all = ["recipe", "changelog_file", "sql"])]
+    #[arg(long, conflicts_with_all = ["recipe", "changelog_file", "sql", "module"])]
     pub(super) no_steps: bool,
     /// Read the inputs from this Git revision, and not from the work tree
     #[arg(long, value_name = "REV")]
@@ -97,7 +99,7 @@ pub(super) struct LiquibaseInputs {
     /// Any other option of Liquibase's, as in `--liquibase-arg=--strict=true`
     #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
     liquibase_arg: Vec<String>,
-    /// The Liquibase home [default: `LIQUIBASE_HOME`, else the one on PATH, else a download]
+    /// The Liquibase home [default: the project's Liquibase, else `LIQUIBASE_HOME`, else the one on PATH, else a download]
     #[arg(long = "liquibase", value_name = "FOLDER")]
     pub(super) home: Option<PathBuf>,
 }
@@ -134,26 +136,12 @@ pub(super) struct CacheInputs {
     /// Cache steps that run commands or read the server's files, as if they always gave the same result
     #[arg(long)]
     pub(super) assume_repeatable: bool,
-    /// Run every step again and replace its states, as for SQL that depends on the clock
+    /// Ask the project again, run every step again and replace its states, as for SQL that depends on the clock
     #[arg(long)]
     pub(super) refresh: bool,
     /// What to keep of a failed step [default: conservative]
     #[arg(long, value_name = "MODE", env = "PGSTRATA_ON_FAILURE", hide_env_values = true)]
     pub(super) on_failure: Option<OnFailure>,
-}
-
-#[derive(Clone, Copy, Debug, ValueEnum, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "snake_case")]
-pub(super) enum BackendChoice {
-    /// The first of btrfs, overlay and copy that works
-    Auto,
-    /// Copies files, with reflinks where the file system has them
-    Copy,
-    /// Mounts a writable layer over the state
-    Overlay,
-    /// Takes snapshots of subvolumes
-    Btrfs,
 }
 
 #[derive(Args, Default)]
@@ -229,17 +217,6 @@ impl ServerInputs {
         let [postgres, image, database, username] = ["POSTGRES", "IMAGE", "DATABASE", "USERNAME"]
             .map(|name| environment.text(&format!("PGSTRATA_{name}")).map(Into::into));
         flags.over(file::Server { postgres, image, database, username, ..file::Server::default() })
-    }
-}
-
-impl BackendChoice {
-    pub(super) fn backend(self) -> Option<Backend> {
-        match self {
-            Self::Auto => None,
-            Self::Copy => Some(Backend::Copy),
-            Self::Overlay => Some(Backend::Overlay),
-            Self::Btrfs => Some(Backend::Btrfs),
-        }
     }
 }
 

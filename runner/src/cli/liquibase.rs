@@ -13,7 +13,7 @@ use super::{Outcome, assemble, prepare, run};
 use crate::address::Address;
 use crate::engine::InstanceOptions;
 use crate::error::Error;
-use crate::recipe::StageRecipe;
+use crate::recipe::{LiquibaseSource, StageRecipe};
 
 const INSTANCE_NAME: &str = "liquibase";
 
@@ -123,9 +123,10 @@ fn provide(
     recipe.server.expects_no_url = options.port.is_none();
     // A parameter such as `currentSchema` bears on the result, and only Liquibase's own connection has it.
     let update = wrapped.update.clone().filter(|_| target.ignored.is_empty());
-    recipe
-        .stages
-        .extend(update.map(|invocation| StageRecipe::Liquibase { home: context.liquibase_home(), invocation }));
+    recipe.stages.extend(update.map(|invocation| StageRecipe::Liquibase {
+        source: LiquibaseSource::Home(context.liquibase_home()),
+        invocation,
+    }));
     let prepared = engine.prepare(&recipe, options)?;
     let (endpoint, name) = (prepared.running.endpoint.clone(), options.name.as_deref().unwrap_or_default());
     context.progress.clear();

@@ -3,14 +3,13 @@
 mod assemble;
 mod audit;
 mod cache;
+mod choose;
 mod completions;
 mod config;
 mod context;
 mod diff;
-mod discover;
 mod doctor;
 mod env;
-mod file;
 mod init;
 mod inputs;
 mod janitor;
@@ -27,6 +26,7 @@ mod proxy;
 mod psql;
 #[cfg(test)]
 mod reference;
+mod remedy;
 mod report;
 mod reset;
 mod revision;
@@ -41,6 +41,7 @@ mod signals;
 mod snapshot;
 mod spelling;
 mod start;
+mod starter;
 mod stop;
 mod tag;
 mod tree;
@@ -66,8 +67,9 @@ use self::report::Report;
 #[derive(Parser)]
 #[command(name = "pgstrata", bin_name = "pgstrata", version, max_term_width = 100, args_override_self = true)]
 #[command(after_help = "Examples:
-  pgstrata prepare --changelog-file db/changelog.xml
-  pgstrata run -- mvn verify")]
+  pgstrata run -- mvn verify
+  pgstrata prepare --profile dev
+  pgstrata prepare --changelog-file db/changelog.xml")]
 struct Cli {
     #[command(flatten)]
     global: Global,

@@ -24,7 +24,9 @@ impl Plan {
         let assembled = self.inputs.assemble(context, &engine)?;
         let survey = engine.survey(&assembled.recipe, false)?;
         context.progress.clear();
-        context.output.result(&survey, || describe(&survey, assembled.recipe.noun()))
+        let mut answer = serde_json::json!(survey);
+        assembled.add_project_to(&mut answer);
+        context.output.result(&answer, || describe(&survey, assembled.recipe.noun()))
     }
 }
 

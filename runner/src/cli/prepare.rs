@@ -1,9 +1,12 @@
 use std::time::Instant;
 
 use clap::Args;
+use pg_runtime::{Choice, major};
+use project::NamedPostgres;
 use serde_json::{Value, json};
 
 use super::Outcome;
+use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::upkeep::Deferring;
@@ -17,7 +20,8 @@ use crate::event::whole_milliseconds;
 /// Only the changesets after the deepest cached state are run. The database stays until `pgstrata rm`.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
-  pgstrata prepare --changelog-file db/changelog.xml --contexts dev --name dev
+  pgstrata prepare --profile dev --name dev
+  pgstrata prepare --changelog-file db/changelog.xml --contexts dev
   psql \"$(pgstrata prepare --changelog-file db/changelog.xml)\"")]
 pub(super) struct Prepare {
     #[command(flatten)]
@@ -34,9 +38,22 @@ impl Prepare {
         let engine = &deferring.engine;
         let recipe = self.inputs.assemble(context, engine)?;
         let prepared = engine.prepare(&recipe.recipe, &self.instance.options(true))?;
-        let answer = announce(context, &prepared, recipe.recipe.noun(), start);
+        let answer = announce_recipe(context, &prepared, &recipe, start);
         context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }
+}
+
+/// As [`announce`], with what was chosen for the project.
+pub(super) fn announce_recipe(
+    context: &Context,
+    prepared: &Prepared<'_>,
+    assembled: &Assembled<'_>,
+    start: Instant,
+) -> Value {
+    mention_other_postgres(context, prepared, assembled);
+    let mut answer = announce(context, prepared, assembled.recipe.noun(), start);
+    assembled.add_project_to(&mut answer);
+    answer
 }
 
 /// Prints the closing line, and returns the result for `--json`.
@@ -54,4 +71,18 @@ pub(super) fn announce(context: &Context, prepared: &Prepared<'_>, noun: &str, s
     answer["steps"] = json!(steps);
     answer["duration_ms"] = whole_milliseconds(time).into();
     answer
+}
+
+fn mention_other_postgres(context: &Context, prepared: &Prepared<'_>, assembled: &Assembled<'_>) {
+    let (server, running) = (&assembled.recipe.server, &prepared.running.guard.record().engine.version);
+    let is_chosen = server.image.is_some() || server.postgres != Choice::default() || assembled.recipe.from.is_some();
+    let named = assembled.project.as_ref().and_then(|project| project.postgres.as_ref());
+    if let Some(NamedPostgres { version, file, .. }) =
+        named.filter(|named| !is_chosen && major(running) != named.version)
+    {
+        let remedy = format!("--postgres {version} or `pgstrata init` chooses that");
+        context
+            .progress
+            .say(&format!("This is PostgreSQL {running}, and {} names {version}; {remedy}", view::one_line(file)));
+    }
 }

@@ -1,7 +1,8 @@
 //! The event stream as people see it: a bar on a terminal, and plain lines elsewhere.
 
+use std::collections::HashSet;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use bytesize::ByteSize;
@@ -16,7 +17,7 @@ use tracing_subscriber::registry::LookupSpan;
 use super::view::{count, one_line};
 use crate::event::Event;
 
-const OWN_TARGETS: [&str; 11] = [
+const OWN_TARGETS: [&str; 12] = [
     "event",
     "evictor",
     "host",
@@ -25,6 +26,7 @@ const OWN_TARGETS: [&str; 11] = [
     "liquibase_bridge",
     "pg_runtime",
     "pgstrata",
+    "project",
     "proxy",
     "sql_script",
     "statefs",
@@ -35,6 +37,7 @@ pub(super) struct Progress {
     on_terminal: bool,
     /// Made at the first slow step, so that a hit draws nothing.
     bar: OnceLock<ProgressBar>,
+    said: Mutex<HashSet<String>>,
 }
 
 impl Progress {
@@ -42,7 +45,7 @@ impl Progress {
     pub(super) fn start(quiet: bool, verbose: bool) -> Arc<Self> {
         let is_dumb = std::env::var_os("TERM").is_some_and(|terminal| terminal == "dumb");
         let on_terminal = io::stderr().is_terminal() && !verbose && !is_dumb;
-        let progress = Arc::new(Self { quiet, on_terminal, bar: OnceLock::new() });
+        let progress = Arc::new(Self { quiet, on_terminal, bar: OnceLock::new(), said: Mutex::default() });
         let level = if verbose { Level::DEBUG } else { Level::WARN };
         let shared = Arc::clone(&progress);
         let layer =
@@ -66,6 +69,12 @@ impl Progress {
             Event::Pushed { state_id, bytes, .. } => {
                 self.say(&format!("Pushed state {} ({})", state_id.short(), ByteSize(*bytes)));
             }
+            Event::BuildTool { tool, program, purpose } => {
+                self.say(&one_line(&format!("Asking {tool} to {purpose} ({program})")));
+                if self.on_terminal {
+                    self.draw("{spinner} {wide_msg}", 0, 0, &format!("Waiting for {tool}"));
+                }
+            }
             Event::Status { message } if self.on_terminal => self.draw("{spinner} {wide_msg}", 0, 0, message),
             Event::Status { message } => self.say(message),
             Event::Download { file, bytes, total_bytes, .. } if self.on_terminal => {
@@ -88,9 +97,18 @@ impl Progress {
 
     /// A line that is no result, and that `--quiet` hides.
     pub(super) fn say(&self, line: &str) {
-        if !self.quiet {
+        self.say_also_if_quiet(line, false);
+    }
+
+    pub(super) fn say_also_if_quiet(&self, line: &str, also: bool) {
+        if !self.quiet || also {
             self.write(&format!("{line}\n"));
         }
+    }
+
+    /// True only the first time for each text.
+    pub(super) fn is_news(&self, text: &str) -> bool {
+        self.said.lock().unwrap_or_else(PoisonError::into_inner).insert(text.into())
     }
 
     pub(super) fn clear(&self) {

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use statefs::Obstacle;
 
 use super::output::Output;
+use super::remedy;
 use crate::error::Error;
 
 pub(super) const FAILED: u8 = 1;
@@ -57,6 +58,20 @@ impl Report {
         self.change(|problem| problem.details = serde_json::to_value(details).unwrap_or_default())
     }
 
+    /// Adds Java's stack trace, and the remedy if the cause lies outside the changelog.
+    fn explain(self, failure: &Failure, steps_before: Option<usize>) -> Self {
+        self.change(|problem| {
+            problem.stack_trace = Some(failure.stack_trace.clone());
+            let Some(remedy) = remedy::for_failure(failure, steps_before) else { return };
+            if let Some(cause) = remedy.message {
+                let is_bare = problem.message.starts_with(&failure.summary());
+                problem.message = if is_bare { cause } else { format!("{}\n{cause}", problem.message) };
+            }
+            problem.hint = remedy.hint;
+            problem.details["cause"] = remedy.cause.into();
+        })
+    }
+
     fn change(mut self, change: impl FnOnce(&mut Problem)) -> Self {
         self.problem.as_deref_mut().map(change);
         self
@@ -82,6 +97,7 @@ impl<E: Into<Error>> From<E> for Report {
             Error::Capacity(error) => capacity(error),
             Error::Postgres(error) => postgres(error),
             Error::Liquibase(error) => liquibase(error),
+            Error::Project(error) => remedy::for_project(error),
             Error::Remote(remote::Error::Location(_)) => report(USAGE, "usage", "Write it as s3://bucket/prefix."),
             Error::Remote(remote::Error::Damaged { .. }) => {
                 report(ENVIRONMENT, "remote_damaged", "Delete that object, and push its state again.")
@@ -95,14 +111,15 @@ impl<E: Into<Error>> From<E> for Report {
                     format!(" `pgstrata prepare --from {} --no-steps` opens the failed state.", state.short())
                 };
                 let open = failure.failed_state.map(open).unwrap_or_default();
-                let hint = format!("Mend it in {} and run again: the steps before it are cached.{open}", failure.file);
+                let kept = if failure.are_earlier_steps_kept { ": the steps before it are cached" } else { "" };
+                let hint = format!("Mend it in {} and run again{kept}.{open}", failure.file);
                 let details = json!({
                     "step": failure.step, "file": failure.file, "line": failure.line, "sql_state": failure.sql_state,
                     "server_message": failure.message, "failed_state_id": failure.failed_state,
                 });
-                report(FAILED, "step_failed", &hint)
-                    .with(&details)
-                    .change(|p| p.stack_trace.clone_from(&failure.stack_trace))
+                let report = report(FAILED, "step_failed", &hint).with(&details);
+                let steps_before = failure.runs_user_code.then_some(failure.index);
+                failure.liquibase.iter().fold(report, |report, cause| report.explain(cause, steps_before))
             }
             Error::Drift(_) => report(FAILED, "plan_drift", "Run it again once the files are at rest."),
             Error::NoSpace { phase, .. } => no_space().with(&json!({ "phase": phase })),
@@ -290,11 +307,11 @@ fn postgres(error: &pg_runtime::Error) -> Report {
     }
 }
 
-fn liquibase(error: &liquibase_bridge::Error) -> Report {
+pub(super) fn liquibase(error: &liquibase_bridge::Error) -> Report {
     use liquibase_bridge::Error as E;
     let report = |code, hint: &str| Report::new(ENVIRONMENT, code, error, hint);
     let supported =
-        "Point --liquibase or LIQUIBASE_HOME at Liquibase 4.28 to 4.33. With none at all, one is downloaded.";
+        "Point --liquibase or LIQUIBASE_HOME at Liquibase 4.9 or later. With none at all, one is downloaded.";
     match error {
         E::Cancelled(_) => Report::interrupted(),
         E::Download(error) => download(error),
@@ -306,10 +323,20 @@ fn liquibase(error: &liquibase_bridge::Error) -> Report {
         E::NoHome(_) => report("liquibase_unavailable", supported),
         E::Unsupported { .. } => report("liquibase_unsupported", supported),
         E::SwitchedOff => Report::new(USAGE, "usage", error, "Remove that setting."),
-        E::Io(_) | E::Died { .. } | E::Log(_) => {
+        E::Io(_) | E::Died { .. } | E::Log(_) | E::Recompiled => {
             report("liquibase_failed", "Check JAVA_OPTS and the Liquibase home; --verbose shows Java's output.")
         }
-        E::Failed(failure) => failed(failure).change(|problem| problem.stack_trace = Some(failure.stack_trace.clone())),
+        E::Failed(failure) => failed(failure).explain(failure, None),
+        E::Framework(failure) => {
+            let message = format!("the framework cannot resolve its settings: {error}");
+            let hint =
+                "Mend them, or set the variables that the application is started with. --profile chooses others.";
+            Report::new(USAGE, "invalid_config", message, hint).explain(failure, None)
+        }
+        E::Project(cause) => match cause.downcast_ref() {
+            Some(cause) => remedy::for_project(cause),
+            None => report("io", "Check the project's files."),
+        },
     }
 }
 

@@ -49,6 +49,11 @@ impl<'a> Revision<'a> {
         Ok(Self { work: Some(work), top, copy })
     }
 
+    /// The top of the copy, and the top of the work tree.
+    pub(super) fn tops(&self) -> (PathBuf, PathBuf) {
+        (self.copy.clone(), self.top.clone())
+    }
+
     /// The revision's counterpart of a folder in the work tree.
     pub(super) fn counterpart(&self, folder: &Path) -> std::io::Result<PathBuf> {
         let counterpart = self.copy.join(folder.strip_prefix(&self.top).unwrap_or(Path::new("")));

@@ -6,8 +6,10 @@ use std::time::Instant;
 
 use clap::Args;
 use host::{Inherit, Lifetime, Setup};
+use project::{Framework, Scope};
 use rustix::process::Signal;
 
+use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::janitor::Janitor;
@@ -15,6 +17,7 @@ use super::report::Report;
 use super::signals::SIGNAL_EXIT_BASE;
 use super::{Outcome, prepare};
 use crate::address::{Address, MISLEADING_VARIABLES};
+use crate::recipe::{LiquibaseSource, StageRecipe};
 
 /// The codes that a shell gives.
 const NOT_EXECUTABLE: u8 = 126;
@@ -23,10 +26,10 @@ const NOT_FOUND: u8 = 127;
 /// Run a command with a migrated database, then remove the database
 ///
 /// The command finds it in `DATABASE_URL`, `PG*`, `JDBC_DATABASE_URL`, `SPRING_DATASOURCE_*` and
-/// `LIQUIBASE_COMMAND_*`. Signals are passed on to it, and its exit code is pgstrata's.
+/// `LIQUIBASE_COMMAND_*`, and in the variables of Quarkus or Micronaut in a project of theirs. Signals are passed on to it, and its exit code is pgstrata's.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
-  pgstrata run --changelog-file db/changelog.xml -- mvn verify
+  pgstrata run -- mvn verify
   pgstrata run --changelog-file db/changelog.xml --keep-on-failure -- pytest")]
 pub(super) struct Run {
     /// Leave the database running if the command fails, and print its DSN
@@ -42,23 +45,25 @@ pub(super) struct Run {
 }
 
 impl Run {
-    pub(super) fn run(self, context: &Context) -> Outcome {
+    pub(super) fn run(mut self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
         let engine = context.engine()?;
+        self.inputs.project.caller.usual_scope = Scope::Test;
         let recipe = self.inputs.assemble(context, &engine)?;
         let _janitor = Janitor::hire(context)?;
         let mut prepared = engine.prepare(&recipe.recipe, &self.instance.options(false))?;
-        let mut answer = prepare::announce(context, &prepared, recipe.recipe.noun(), start);
+        let mut answer = prepare::announce_recipe(context, &prepared, &recipe, start);
+        let (address, id) = (Address::of(&prepared.running.endpoint), prepared.running.guard.record().id);
+        let of_framework = framework_variables(&recipe, &address);
         drop(recipe);
 
-        let (address, id) = (Address::of(&prepared.running.endpoint), prepared.running.guard.record().id);
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
         let exit = std::thread::scope(|scope| {
             let (spares, engine) = (context.wanted_spares(&engine), &engine);
             scope.spawn(move || engine.make_spares(&spares).ok());
-            pass_on(context, point_at(&mut command, &address))
+            pass_on(context, point_at(&mut command, &address).envs(of_framework))
         })?;
         let kept = exit != 0 && self.keep_on_failure;
         if kept {
@@ -72,6 +77,38 @@ impl Run {
         context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
     }
+}
+
+/// The variables by which the project's framework is told of a database, beyond those that every command gets.
+fn framework_variables(assembled: &Assembled<'_>, address: &Address) -> Vec<(String, String)> {
+    let application = assembled.recipe.stages.iter().find_map(|stage| match stage {
+        StageRecipe::Liquibase { source: LiquibaseSource::Application(application), .. } => Some(application),
+        _ => None,
+    });
+    let Some((application, project)) = application.zip(assembled.project.as_ref()) else { return Vec::new() };
+    let name =
+        project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));
+    let mut starts = Vec::new();
+    match project.framework {
+        Some(Framework::SpringBoot) => {
+            starts.push(("SPRING_DATASOURCE".into(), ["URL", "USERNAME"]));
+            let has_own = application.settings.is("hasOwnConnection");
+            starts.extend(has_own.then(|| ("SPRING_LIQUIBASE".into(), ["URL", "USER"])));
+        }
+        Some(Framework::Quarkus) => {
+            let start = name.map_or("QUARKUS_DATASOURCE".into(), |name| format!("QUARKUS_DATASOURCE_{name}"));
+            starts.push((start, ["JDBC_URL", "USERNAME"]));
+        }
+        Some(Framework::Micronaut) => {
+            starts.push((format!("DATASOURCES_{}", name.as_deref().unwrap_or("DEFAULT")), ["URL", "USERNAME"]));
+        }
+        _ => {}
+    }
+    let url = format!("{}{}", address.jdbc_url_without_login(), application.url_parameters().replacen('&', "?", 1));
+    let values = [&url, &address.username, &address.password];
+    let named =
+        starts.iter().flat_map(|(start, [url, user])| [*url, *user, "PASSWORD"].map(|end| format!("{start}_{end}")));
+    named.zip(values.into_iter().cloned().cycle()).collect()
 }
 
 /// Tells a command where a database is.

@@ -7,11 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use clap::Args;
+use project::Scope;
 use serde_json::json;
 use server::{Options, Stop};
 use signal_hook::consts::SIGTERM;
 
 use super::Outcome;
+use super::choose::{Caller, ProjectInputs};
 use super::context::Context;
 use super::janitor::Janitor;
 use super::report::{ENVIRONMENT, Report};
@@ -51,12 +53,21 @@ pub(super) struct Serve {
     /// End with standard input, and so with the program that started the server
     #[arg(long)]
     until_stdin_closes: bool,
+    /// The JVM classes write the class path of their JVM into this file
+    #[arg(long, value_name = "FILE", hide = true)]
+    test_jvm: Option<PathBuf>,
+    #[command(flatten)]
+    project: ProjectInputs,
 }
 
 impl Serve {
-    pub(super) fn run(self, context: &Context) -> Outcome {
+    pub(super) fn run(mut self, context: &Context) -> Outcome {
         context.signals.catch()?;
-        let (served, listener) = (Served::new(context)?, listen(self.listen)?);
+        let read = |file| Ok::<_, io::Error>(Arc::new(serde_json::from_slice(&fs_err::read(file)?)?));
+        let test_jvm = self.test_jvm.map(read).transpose()?;
+        self.project.caller =
+            Caller { usual_scope: Scope::Test, serves_many_recipes: true, test_jvm, ..Caller::default() };
+        let (served, listener) = (Served::new(context, self.project)?, listen(self.listen)?);
         let _janitor = Janitor::hire(context)?;
         // Recovery removes this folder too, should the server be killed.
         let scratch = served.store().begin(&statefs::Purpose::Upkeep)?;

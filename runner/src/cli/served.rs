@@ -5,15 +5,19 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use evictor::{Headroom, Need, Phase};
 use host::Cancel;
+use project::{Bean, config as file};
+use serde::Deserialize;
 use serde_json::{Value, json};
 use server::{Database, Problem, Resolved, View, Watcher};
 use statefs::{Catalog, StateId, Store};
 
+use super::choose::{Caller, ProjectInputs};
 use super::context::Context;
 use super::inputs::Inputs;
 use super::report::{CAPACITY, FAILED, Report, USAGE};
-use super::{assemble, cache, config, file, view};
+use super::{assemble, cache, config, view};
 use crate::engine::{Engine, InstanceOptions, Running};
+use crate::error::Error;
 use crate::event::Events;
 use crate::recipe::{Recipe, ServerRecipe};
 
@@ -24,28 +28,49 @@ const LEAST_ROOM_BYTES: u64 = 64 << 20;
 
 pub(super) struct Served {
     context: Context,
+    project: ProjectInputs,
     /// Instances borrow it, and move between threads for as long as the process lives.
     engine: &'static Engine,
     /// The states that recipes have led to, the latest first, with the programs to run them.
     known: Mutex<VecDeque<(StateId, ServerRecipe)>>,
 }
 
+/// What a Spring context says of itself when it asks for a lease.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Asker {
+    profiles: Option<Vec<String>>,
+    bean: Option<Bean>,
+    without_changelog: bool,
+}
+
 struct Started(Running<'static>);
 
 impl Served {
-    pub(super) fn new(context: &Context) -> Result<Self, Report> {
+    pub(super) fn new(context: &Context, project: ProjectInputs) -> Result<Self, Report> {
         // A signal must not cancel what a drain waits for.
         let mut context = context.clone();
         context.host.cancel = Cancel::default();
         context.host.vigil = Some(Arc::default());
-        Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, known: Mutex::default() })
+        Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, project, known: Mutex::default() })
     }
 
     pub(super) fn store(&self) -> &'static Store {
         &self.engine.store
     }
 
-    fn resolve_recipe(&self, name: Option<&str>, watcher: Option<Watcher>) -> Result<Resolved, Report> {
+    fn resolve_recipe(
+        &self,
+        name: Option<&str>,
+        asker: Option<Value>,
+        watcher: Option<Watcher>,
+    ) -> Result<Resolved, Report> {
+        let asker = asker.map(serde_json::from_value::<Asker>).transpose();
+        let asker =
+            asker.map_err(|error| Error::usage(format!("`application` is wrong: {error}"), "See /v1/openapi.json."))?;
+        let Asker { profiles, bean, without_changelog } = asker.unwrap_or_default();
+        let mut project = self.project.clone();
+        project.caller = Caller { profiles, bean, leaves_changelog_out: without_changelog, ..project.caller };
         let mut context = self.context.reread()?;
         let own = watcher.map(|Watcher { cancel, on_event }| {
             (context.host.cancel, context.events) = (cancel, Events(Arc::new(move |event| on_event(json!(event)))));
@@ -53,7 +78,8 @@ impl Served {
         });
         let own = own.transpose()?;
         let engine = own.as_ref().unwrap_or(self.engine);
-        let recipe = Inputs { recipe: name.map(Into::into), ..Inputs::default() }.assemble(&context, engine)?.recipe;
+        let recipe =
+            Inputs { recipe: name.map(Into::into), project, ..Inputs::default() }.assemble(&context, engine)?.recipe;
         let reached = engine.resolve(&recipe)?;
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         known.retain(|(state, _)| *state != reached.state.id);
@@ -99,8 +125,13 @@ impl Served {
 }
 
 impl server::Engine for Served {
-    fn resolve(&self, recipe: Option<&str>, watcher: Option<Watcher>) -> Result<Resolved, Problem> {
-        self.resolve_recipe(recipe, watcher).map_err(problem)
+    fn resolve(
+        &self,
+        recipe: Option<&str>,
+        application: Option<Value>,
+        watcher: Option<Watcher>,
+    ) -> Result<Resolved, Problem> {
+        self.resolve_recipe(recipe, application, watcher).map_err(problem)
     }
 
     fn find_state(&self, name: &str) -> Result<String, Problem> {

@@ -58,7 +58,7 @@ fn is_before_command(arguments: &[OsString]) -> bool {
 pub(super) fn sql_before_changelog(arguments: &[OsString]) -> usize {
     let flags = arguments.iter().filter_map(|word| word.to_str()?.split('=').next());
     flags
-        .take_while(|flag| !["--changelog-file", "--defaults-file", "--"].contains(flag))
+        .take_while(|flag| !["--changelog-file", "--defaults-file", "--module", "--"].contains(flag))
         .filter(|flag| *flag == "--sql")
         .count()
 }

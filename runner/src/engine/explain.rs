@@ -73,7 +73,7 @@ impl Built {
     fn edit(&self, step: &Step, other: &Self) -> String {
         let (new, old) = (files(&self.plan), files(&other.plan));
         let differs = |path: &&Path| new.get(path) != old.get(path);
-        let is_origin = |path: &&Path| path.ends_with(step.origin.trim_start_matches("classpath:"));
+        let is_origin = |path: &&Path| path.ends_with(liquibase_bridge::resource_name(&step.origin));
         let mut causes: Vec<_> =
             step.files.iter().map(PathBuf::as_path).chain(new.keys().copied().filter(is_origin)).collect();
         causes.retain(differs);
@@ -95,6 +95,7 @@ impl Built {
 fn files(plan: &Plan) -> HashMap<&Path, Digest> {
     let hashed = plan.observations.iter().filter_map(|observation| match observation {
         Observation::File { path, digest } => Some((path.as_path(), *digest)),
+        Observation::Resource { name, digest } => Some((name.as_ref(), *digest)),
         _ => None,
     });
     hashed.collect()

@@ -1,7 +1,6 @@
 //! A Liquibase stage, and the manifests that let it do without Java.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use host::{Digest, Hasher, Host};
 use liquibase_bridge::{
@@ -18,10 +17,11 @@ use crate::address::Address;
 use crate::error::{Error, Result, StepFailure};
 use crate::keys;
 use crate::plan::{Plan, Step};
+use crate::recipe::LiquibaseSource;
 
 pub(super) struct LiquibaseStage<'a> {
     engine: &'a Engine,
-    host: &'a Host,
+    host: Host,
     invocation: &'a Invocation,
     liquibase: Liquibase,
     request: Digest,
@@ -38,13 +38,17 @@ pub(super) struct LiquibaseStage<'a> {
 impl<'a> LiquibaseStage<'a> {
     pub(super) fn new(
         engine: &'a Engine,
-        host: &'a Host,
-        home: Option<&Path>,
+        host: &Host,
+        source: &LiquibaseSource,
         invocation: &'a Invocation,
     ) -> Result<Self> {
-        let liquibase = Liquibase::find(home, host)?;
+        let (liquibase, host) = match source {
+            LiquibaseSource::Home(home) => (Liquibase::find(home.as_deref(), host)?, host.clone()),
+            LiquibaseSource::Application(own) => (Liquibase::of_application(own.clone())?, own.host(host)),
+        };
         let mut request = Hasher::new("liquibase");
         request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
+        request.optional("application", liquibase.application.as_ref().map(|application| application.digest()));
         // A revision's folder is gone before a JVM could be used again.
         let residence = engine.residence.as_ref().filter(|_| !host.environment.folder.starts_with(engine.store.root()));
         Ok(Self {
@@ -69,7 +73,8 @@ impl<'a> LiquibaseStage<'a> {
     }
 
     pub(super) fn likely_target(&self) -> Target {
-        Target::guess(self.invocation, &self.host.environment)
+        let own = self.liquibase.application.as_ref().map(|application| application.target());
+        own.unwrap_or_else(|| Target::guess(self.invocation, &self.host.environment))
     }
 
     pub(super) fn ask_target(&mut self) -> Result<Target> {
@@ -95,7 +100,7 @@ impl<'a> LiquibaseStage<'a> {
             return Ok(started);
         }
         self.engine.events.status("Starting Liquibase");
-        Ok((Jvm::start(&self.liquibase, self.invocation, self.host, self.residence)?, false))
+        Ok((Jvm::start(&self.liquibase, self.invocation, &self.host, self.residence)?, false))
     }
 
     fn recall<T: DeserializeOwned>(
@@ -140,7 +145,8 @@ impl Stage for LiquibaseStage<'_> {
     }
 
     fn name(&self) -> String {
-        self.invocation.option("changelog-file").unwrap_or_default().into()
+        let own = self.liquibase.application.as_ref().and_then(|application| application.settings.get("changeLog"));
+        own.or(self.invocation.option("changelog-file")).unwrap_or_default().into()
     }
 
     fn known_plan(&mut self, root: CacheKey) -> Result<Option<Plan>> {
@@ -152,7 +158,7 @@ impl Stage for LiquibaseStage<'_> {
     }
 
     fn holds(&self, observation: &Observation) -> bool {
-        observation.holds(Some(&self.liquibase), self.host)
+        observation.holds(Some(&self.liquibase), &self.host)
     }
 
     fn warm_up(&mut self) -> Result<()> {
@@ -202,8 +208,10 @@ impl Driver for Jvm {
                     file: step.origin.clone(),
                     index,
                     message: failure.summary(),
-                    sql_state: failure.sql_state,
-                    stack_trace: Some(failure.stack_trace),
+                    sql_state: failure.sql_state.clone(),
+                    runs_user_code: step.runs_user_code,
+                    are_earlier_steps_kept: true,
+                    liquibase: Some(failure),
                 }))
             }
             other => other.into(),

@@ -150,7 +150,8 @@ impl Engine {
         Ok(self.store.drop_damaged(damage).map(drop)?)
     }
 
-    /// Starts over when a state that the task has chosen proves damaged or is evicted under it.
+    /// Starts over when a state that the task has chosen proves damaged or is evicted under it, or when the
+    /// project's classes have had to be compiled.
     fn attempt<'e, 'r, T>(&'e self, recipe: &'r Recipe, task: impl Fn(&Job<'e, 'r>) -> Result<T>) -> Result<T> {
         let mut attempts = 1..MAX_ATTEMPTS;
         loop {
@@ -160,7 +161,9 @@ impl Engine {
                 Err(Error::Store(statefs::Error::Damaged(damage))) if attempts.next().is_some() => {
                     self.drop_damaged(&damage)?;
                 }
-                Err(Error::Store(statefs::Error::Vanished(_))) if attempts.next().is_some() => {}
+                Err(
+                    Error::Store(statefs::Error::Vanished(_)) | Error::Liquibase(liquibase_bridge::Error::Recompiled),
+                ) if attempts.next().is_some() => {}
                 result => return result.map_err(|error| self.explain_no_space(error, &kind)),
             }
         }

@@ -63,8 +63,8 @@ impl Job<'_, '_> {
         let mut ground = None;
         for stage in &self.recipe.stages {
             match stage {
-                StageRecipe::Liquibase { home, invocation } => {
-                    let mut stage = LiquibaseStage::new(self.engine, &self.host, home.as_deref(), invocation)?;
+                StageRecipe::Liquibase { source, invocation } => {
+                    let mut stage = LiquibaseStage::new(self.engine, &self.host, source, invocation)?;
                     if ground.is_none() {
                         ground = Some(self.ground(Some(&mut stage))?);
                     }
@@ -92,6 +92,12 @@ impl Job<'_, '_> {
         let planned = known.map_or_else(|| self.plan_live(stage, at), |plan| Ok(Planned { plan, live: None }))?;
         let (steps, remembered) = (planned.plan.steps.len(), planned.live.is_none());
         self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
+        if planned.plan.has_unselected_contexts && self.recipe.warns_of_contexts {
+            self.engine.events.warn(
+                "changesets have contexts and nothing selects any, so Liquibase applies those of every context; \
+                 --contexts or --profile chooses",
+            );
+        }
         Ok(planned)
     }
 
@@ -179,8 +185,12 @@ impl Job<'_, '_> {
             let reason = step.unrepeatable.as_deref().unwrap_or_default();
             self.engine.events.warn(not_cached(&step.identity, reason));
         }
-        let built = self.run_order(stage, order, live, at);
+        let mut built = self.run_order(stage, order, live, at);
+        if let Err(Error::Step(failure)) = &mut built {
+            failure.are_earlier_steps_kept = !order.plan.is_whole;
+        }
         if let Err(Error::Step(failure)) = &built
+            && !order.plan.is_whole
             && let Err(error) = self.salvage(stage, order, failure.index, at)
         {
             tracing::debug!(%error, "could not capture the state before the failed step");

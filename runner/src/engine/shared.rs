@@ -5,8 +5,8 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use evictor::Phase;
+pub(crate) use project::RemoteMode;
 use remote::{Descriptor, Location, Name, Pace, Remote};
-use serde::Deserialize;
 use statefs::{Attempt, CacheKey, WorkGuard};
 
 use super::Engine;
@@ -20,17 +20,6 @@ use crate::plan::Plan;
 
 /// So many states under one key are looked at, newest first.
 const MAX_CANDIDATES: usize = 32;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum RemoteMode {
-    /// Take states from the remote
-    #[default]
-    Read,
-    /// Also push the states that are asked for
-    ReadWrite,
-}
 
 pub(crate) struct Shared {
     pub(crate) location: Location,

@@ -67,6 +67,8 @@ impl SqlStage {
         };
         let settings = [("SQL runner", RUNNER_VERSION), ("SQL encoding", self.recipe.encoding.name())];
         Plan {
+            has_unselected_contexts: false,
+            is_whole: false,
             settings: settings.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
             steps: self.files.iter().map(step).collect(),
             search_path: Digest::of(b""),
@@ -247,7 +249,9 @@ fn failure(error: &sql_script::Error, index: usize, step: &Step) -> Error {
         index,
         message: error.fault.to_string(),
         sql_state,
-        stack_trace: None,
+        runs_user_code: false,
+        are_earlier_steps_kept: true,
+        liquibase: None,
         failed_state: None,
     }))
 }

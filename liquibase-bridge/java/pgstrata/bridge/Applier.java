@@ -1,5 +1,6 @@
 package pgstrata.bridge;
 
+import java.io.IOException;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -23,6 +24,7 @@ import liquibase.lockservice.LockServiceFactory;
 final class Applier extends UpdateVisitor {
     private final Update update;
     private final List<Step> steps;
+    private final Run run;
     private final Channel channel;
     private final Inputs inputs;
     private final LockService lock;
@@ -33,13 +35,14 @@ final class Applier extends UpdateVisitor {
     /** How many steps the database holds. */
     private int position;
 
-    Applier(Update update, Plan plan, Channel channel, Inputs inputs) throws Exception {
+    Applier(Update update, Plan plan, Run run) throws Exception {
         super(update.database, (ChangeExecListener) update.command.getDependency(ChangeExecListener.class),
                 update.shouldRun);
         this.update = update;
         this.steps = plan.steps;
-        this.channel = channel;
-        this.inputs = inputs;
+        this.run = run;
+        channel = run.channel;
+        inputs = run.inputs;
         writes = update.writes();
         lock = LockServiceFactory.getInstance().getLockService(update.database);
         lock.waitForLock();
@@ -102,15 +105,11 @@ final class Applier extends UpdateVisitor {
         }
         position++;
         session.beware(step.hazards);
-        report(step, history.noteOutcome(changeSet), inputs.takeUse());
-    }
-
-    private void report(Step step, String outcome, Inputs.Use used) {
-        used.properties.removeAll(step.planned.properties);
-        channel.send(Fields.add(step.identify(Fields.of("event", "applied")),
-                "changesetOutcome", outcome,
-                "inputs", used.isWithin(step.planned) ? null : used.observations.values(),
-                "unplannedProperties", used.properties));
+        try {
+            run.reportApplied(step, history.noteOutcome(changeSet));
+        } catch (IOException unreadable) {
+            throw new LiquibaseException(unreadable);
+        }
     }
 
     /** Serves pgstrata at a boundary until it sends the command to go on. */

@@ -15,18 +15,17 @@ import liquibase.integration.commandline.LiquibaseCommandLine;
 
 /**
  * Runs Liquibase's real command line, so that arguments, variables and defaults files mean what they always do,
- * with a {@link Conductor} in the place of the update command's steps.
+ * with a {@link CommandLineUpdate} in the place of the update command's steps.
  */
 public final class Bridge {
     private final Reuse reuse = new Reuse();
     private CommandLine commandLine;
 
-    /** The first argument is the command's name, and the others are options in any order. Returns the last entry. */
-    public Map<String, Object> run(
-            String[] arguments, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
+    /** Takes {@code whole} or {@code steps}, the command's name, and options in any order. Returns the last entry. */
+    public Map<String, Object> run(String[] words, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
+        String[] arguments = Arrays.copyOfRange(words, 1, words.length);
         System.setProperty("org.fusesource.jansi.Ansi.disable", "true");
-        Channel channel = new Channel(commands, log);
-        Inputs inputs = new Inputs();
+        Run run = new Run(new Channel(commands, log), reuse);
         Overrides overrides = new Overrides();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
@@ -39,7 +38,7 @@ public final class Bridge {
         commandLine.isOver = false;
         overrides.intercept(command -> {
             try {
-                new Conductor(channel, overrides, inputs, reuse).run(command);
+                new CommandLineUpdate(run, overrides, command).run(words[0].equals("whole"));
             } catch (Exception problem) {
                 commandLine.handleException(problem);
             } catch (Error problem) {
@@ -51,12 +50,13 @@ public final class Bridge {
             throw new CancellationException();
         });
         CommandFactory factory = Scope.getCurrentScope().getSingleton(CommandFactory.class);
-        commandLine.execute(arrange(factory.getCommandDefinition(arguments[0]), arguments));
+        int exit = commandLine.execute(arrange(factory.getCommandDefinition(arguments[0]), arguments));
         configuration.unregisterProvider(overrides);
-        Map<String, Object> last = commandLine.problem == null || channel.isAbandoned
-                ? Fields.of("event", "finished")
-                : Failure.describe(commandLine.problem, inputs.lastOpened());
-        return Fields.add(last, "reusable", !reuse.isSpoiled);
+        if (exit != 0 && commandLine.problem == null && !commandLine.isOver) {
+            // Before 4.21 the command line keeps its exceptions to itself.
+            commandLine.problem = new Failure.Refusal("Liquibase refuses its arguments; --verbose shows why");
+        }
+        return Fields.add(run.channel.lastEntry(commandLine.problem, run.inputs), "reusable", !reuse.isSpoiled);
     }
 
     /** Liquibase wants its global options before the command, and the command's own after it. */

@@ -27,6 +27,13 @@ final class Channel {
         return command;
     }
 
+    /** The entry that ends a request. {@code problem} is null if it went well. */
+    Map<String, Object> lastEntry(Throwable problem, Inputs inputs) {
+        return problem == null || isAbandoned
+                ? Fields.of("event", "finished")
+                : Failure.describe(problem, inputs.lastOpened());
+    }
+
     void send(String event, Object... pairs) {
         log.accept(Fields.add(Fields.of("event", event), pairs));
     }

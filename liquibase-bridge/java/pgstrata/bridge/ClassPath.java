@@ -21,7 +21,17 @@ final class ClassPath {
     private final Inputs inputs;
     private final Set<Path> changeLogs = new HashSet<>();
     private String digest;
+    /** Set for a project's, whose classes are followed one by one. */
+    private boolean hashesOnlyServices;
 
+    /** A project's, with the folders that hold its resources. */
+    ClassPath(List<Path> resources, Inputs inputs) {
+        this.inputs = inputs;
+        folders.addAll(resources);
+        hashesOnlyServices = true;
+    }
+
+    /** The command line's. */
     ClassPath(Inputs inputs) throws IOException {
         this.inputs = inputs;
         for (String name : inputs.listing(LIBRARIES, false)) {
@@ -89,10 +99,12 @@ final class ClassPath {
             for (Path jar : jars) {
                 hash.add(inputs.fileIfAny(jar));
             }
-            for (Path folder : folders) {
+            for (Path root : folders) {
+                Path folder = hashesOnlyServices ? root.resolve(SERVICES) : root;
                 for (String name : inputs.listing(folder, true)) {
                     Path file = folder.resolve(name);
-                    if (!name.startsWith(".") && Files.isReadable(file)
+                    boolean counts = hashesOnlyServices ? name.startsWith("liquibase.") : !name.startsWith(".");
+                    if (counts && Files.isReadable(file)
                             && !changeLogs.contains(file.toAbsolutePath().normalize())) {
                         hash.add(name).add(inputs.fileIfAny(file));
                     }

@@ -84,6 +84,22 @@ final class Inputs {
         use.names.add(name);
     }
 
+    /** The names that the current stretch has looked for. */
+    Set<String> soughtNames() {
+        return use.names;
+    }
+
+    /** Notes a class that was loaded from a project's folders, or with no digest one that is nowhere. */
+    void projectClass(String name, String digest) {
+        observations.put("class " + name, Fields.of("kind", "class", "name", name, "digest", digest));
+        use.observations.put("class " + name, observations.get("class " + name));
+    }
+
+    /** Notes a name that was looked for in a project's jars. */
+    void library(String name) {
+        observe("library " + name, Fields.of("kind", "library", "name", name));
+    }
+
     /** Notes a file that Liquibase opens under {@code name}. */
     void opened(String name, Path file, String digest) {
         use.contents.put(name, digest);

@@ -2,6 +2,7 @@ package pgstrata.bridge;
 
 import java.lang.reflect.Field;
 import java.lang.reflect.Method;
+import java.util.Arrays;
 
 /** Reaches the few parts of Liquibase for which it has no API. */
 final class Internals {
@@ -34,6 +35,20 @@ final class Internals {
             }
         }
         return null;
+    }
+
+    static Object getStaticIfPresent(Class<?> type, String name) throws IllegalAccessException {
+        try {
+            Field field = type.getDeclaredField(name);
+            field.setAccessible(true);
+            return field.get(null);
+        } catch (NoSuchFieldException missing) {
+            return null;
+        }
+    }
+
+    static boolean hasMethod(Object owner, String name) {
+        return Arrays.stream(owner.getClass().getMethods()).anyMatch(method -> method.getName().equals(name));
     }
 
     static boolean has(Object owner, String name) {

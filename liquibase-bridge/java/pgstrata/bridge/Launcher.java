@@ -6,19 +6,22 @@ import java.lang.reflect.InvocationTargetException;
 import java.net.URL;
 import java.net.URLClassLoader;
 import java.nio.file.Paths;
-import java.util.Arrays;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.function.Consumer;
 
 /**
- * The JVM's entry point. It loads Liquibase as the {@code liquibase} command does, and the bridge on top.
+ * The JVM's entry point. It loads Liquibase as the {@code liquibase} command does, or from a project's class path,
+ * and the bridge on top.
  *
  * <p>This class and the bridge have different class loaders, so only the JDK's types pass between them.
  */
 public final class Launcher {
     private Object bridge;
+    /** Null unless pgstrata has named the jars. */
+    private ProjectLoader loader;
     private boolean hasSucceeded;
 
     private Launcher() {}
@@ -37,23 +40,18 @@ public final class Launcher {
     }
 
     /** Serves one request, and returns whether this JVM is fit for another. */
-    @SuppressWarnings("unchecked")
     boolean serve(Wire wire) {
         // Without its pgstrata the JVM has no purpose, even in the middle of a changeset.
         wire.listen(() -> Runtime.getRuntime().halt(1));
         wire.send(Fields.of("event", "ready"));
         Map<String, Object> last;
         try {
-            List<String> start = wire.receive();
-            String[] arguments = start.subList(1, start.size()).toArray(new String[0]);
-            bridge = bridge == null ? load(arguments) : bridge;
-            Callable<List<String>> commands = wire::receive;
-            Consumer<Map<String, Object>> log = wire::send;
-            last = (Map<String, Object>) bridge.getClass()
-                    .getMethod("run", String[].class, Callable.class, Consumer.class)
-                    .invoke(bridge, arguments, commands, log);
+            last = answer(wire);
         } catch (Exception | LinkageError problem) {
             last = Failure.describe(problem, null);
+        }
+        if (loader != null) {
+            last.put("classes", loader.projectClasses());
         }
         hasSucceeded |= last.get("event").equals("finished");
         boolean stays = Boolean.TRUE.equals(last.remove("reusable")) && hasSucceeded;
@@ -61,16 +59,63 @@ public final class Launcher {
         return stays;
     }
 
-    private static Object load(String[] arguments) throws Exception {
-        ClassLoader liquibase = liquibaseLoader(arguments);
+    @SuppressWarnings("unchecked")
+    private Map<String, Object> answer(Wire wire) throws Exception {
+        List<String> command = wire.receive();
+        Request classPath = null;
+        if (command.get(0).equals("load")) {
+            classPath = new Request(command);
+            loader = loader == null ? new ProjectLoader(classPath) : loader;
+            loader.useFoldersOf(classPath);
+            command = wire.receive();
+        }
+        List<String> words = new ArrayList<>(command.subList(1, command.size()));
+        if (command.get(0).equals("describe")) {
+            FrameworkSettings settings = FrameworkSettings.resolve(new Request(words), loader);
+            return settings.describe(loader.resources());
+        }
+        boolean isApplication = command.get(0).equals("application");
+        if (isApplication) {
+            words.addAll(0, parametersOfFramework(new Request(command), classPath));
+            classPath.all("resources").forEach(folder -> words.add("resources=" + folder));
+        }
+        if (bridge == null) {
+            ClassLoader liquibase = loader == null ? liquibaseLoader(words.subList(1, words.size())) : loader;
+            bridge = load(isApplication ? "ApplicationBridge" : "Bridge", liquibase);
+        }
+        Callable<List<String>> commands = wire::receive;
+        Consumer<Map<String, Object>> log = wire::send;
+        return (Map<String, Object>) bridge.getClass()
+                .getMethod("run", String[].class, Callable.class, Consumer.class)
+                .invoke(bridge, words.toArray(new String[0]), commands, log);
+    }
+
+    /** pgstrata keeps only a hash of the parameters, so the framework is asked for them again. */
+    private static List<String> parametersOfFramework(Request request, Request classPath) throws Exception {
+        List<String> words = new ArrayList<>();
+        if (request.get("parametersDigest") == null) {
+            return words;
+        }
+        try (ProjectLoader own = new ProjectLoader(classPath)) {
+            FrameworkSettings.DataSource source =
+                    FrameworkSettings.resolve(request, own).dataSource(request.get("dataSource"));
+            if (!request.get("parametersDigest").equals(source.parametersDigest())) {
+                throw new Failure.Drift("the changelog's parameters changed while pgstrata was running");
+            }
+            source.parameters.forEach((name, value) -> words.add("parameter=" + name + "=" + value));
+        }
+        return words;
+    }
+
+    private static Object load(String name, ClassLoader liquibase) throws Exception {
         URL jar = Launcher.class.getProtectionDomain().getCodeSource().getLocation();
         Thread.currentThread().setContextClassLoader(liquibase);
-        Class<?> type = new URLClassLoader(new URL[] {jar}, liquibase).loadClass("pgstrata.bridge.Bridge");
+        Class<?> type = new URLClassLoader(new URL[] {jar}, liquibase).loadClass("pgstrata.bridge." + name);
         return type.getConstructor().newInstance();
     }
 
     /** Runs Liquibase's own launcher up to the point where it has made its class loader. */
-    private static ClassLoader liquibaseLoader(String[] arguments) throws Exception {
+    private static ClassLoader liquibaseLoader(List<String> arguments) throws Exception {
         Interception interception = new Interception(arguments);
         interception.start();
         interception.join();
@@ -85,8 +130,8 @@ public final class Launcher {
         private ClassLoader loader;
         private Throwable problem;
 
-        Interception(String[] arguments) {
-            this.arguments = Arrays.copyOf(arguments, arguments.length);
+        Interception(List<String> arguments) {
+            this.arguments = arguments.toArray(new String[0]);
         }
 
         @Override

@@ -25,6 +25,7 @@ final class Overrides extends AbstractConfigurationValueProvider {
         global.put("liquibase.analytics.enabled", false);
         global.put("liquibase.license.utility.enabled", false);
         global.put("liquibase.reports.enabled", false);
+        global.put("liquibase.hub.mode", "off");
         global.put("liquibase.showBanner", false);
         ofCommands.put("url", "pgstrata:none");
     }

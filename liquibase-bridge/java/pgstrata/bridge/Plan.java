@@ -8,13 +8,11 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
-import java.util.function.Predicate;
 import java.util.regex.Pattern;
 import liquibase.Scope;
-import liquibase.changelog.ChangeLogParameters;
 import liquibase.changelog.ChangeSet;
 import liquibase.changelog.DatabaseChangeLog;
-import liquibase.changelog.visitor.ListVisitor;
+import liquibase.database.Database;
 import liquibase.precondition.CustomPreconditionWrapper;
 import liquibase.precondition.core.SqlPrecondition;
 
@@ -27,78 +25,88 @@ final class Plan {
     final List<Step> steps = new ArrayList<>();
     /** Whether the user's code runs, or a check whose answer Liquibase keeps. */
     boolean leavesTraces;
-    private final Settings settings;
-    private final Inputs inputs;
+    /** Whether the changelog's own preconditions may outlast the rollback that follows them. */
+    boolean hasLastingChecks;
+    /** Whether the steps can only be run from the first to the last. */
+    boolean isWhole;
+    private final Run run;
+    private final DatabaseChangeLog changeLog;
     private boolean checksRunUserCode;
 
-    Plan(Update update, Settings settings, ClassPath classPath, Inputs inputs) throws Exception {
-        this.settings = settings;
-        this.inputs = inputs;
-        inputs.forgetLastOpened();
-        Set<Path> changeLogs = changeLogsAmong(inputs.takeUse().files, update);
-        classPath.leaveOut(changeLogs);
-        if (!classPath.isEmpty() && includesByCode(changeLogs)) {
+    /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
+    Plan(Run run, DatabaseChangeLog changeLog, boolean isToTag) throws Exception {
+        this.run = run;
+        this.changeLog = changeLog;
+        run.inputs.forgetLastOpened();
+        Set<Path> changeLogs = changeLogsAmong(run.inputs.takeUse().files);
+        run.classPath.leaveOut(changeLogs);
+        if (!run.classPath.isEmpty() && includesByCode(changeLogs)) {
             leavesTraces = true;
-            classPath.digest();
+            run.classPath.digest();
         }
-        addLastingChecks(update);
-        if (classPath.extendsLiquibase() || settings.namesAClass() || checksRunUserCode) {
-            settings.values.put("class path", classPath.digest());
+        addLastingChecks(isToTag);
+        if (run.classPath.extendsLiquibase() || run.settings.namesAClass() || checksRunUserCode) {
+            run.settings.values.put("class path", run.classPath.digest());
         }
+        if (checksRunUserCode) {
+            run.code.bearOnEveryStep();
+        }
+        leavesTraces |= run.settings.namesAClass();
+    }
 
-        leavesTraces |= settings.namesAClass();
-        ListVisitor visitor = new ListVisitor();
-        update.visit(update.changeSets(), visitor);
-        Predicate<ChangeSet> writes = update.writes();
-        ChangeLogParameters parameters = (ChangeLogParameters) update.command.getDependency(ChangeLogParameters.class);
-        Scope.child(Scope.Attr.database.name(), update.database, () -> {
-            for (ChangeSet changeSet : visitor.getSeenChangeSets()) {
-                if (writes.test(changeSet)) {
-                    steps.add(new Step(changeSet, parameters, classPath, inputs));
-                }
+    void addSteps(List<ChangeSet> changeSets, Database database) throws Exception {
+        Scope.child(Scope.Attr.database.name(), database, () -> {
+            for (ChangeSet changeSet : changeSets) {
+                steps.add(new Step(changeSet, changeLog.getChangeLogParameters(), run.classPath, run.inputs));
             }
         });
         leavesTraces |= steps.stream().anyMatch(step -> step.runsUserCode);
-        inputs.forgetLastOpened();
-        inputs.checkForDrift();
+        run.inputs.forgetLastOpened();
+        run.inputs.checkForDrift();
     }
 
-    void send(Channel channel, String searchPath) {
+    void send() throws IOException {
+        run.code.noteForPlan();
         for (Step step : steps) {
-            channel.send(step.describe());
+            run.channel.send(step.describe());
         }
-        channel.send("plan",
-                "settings", settings.values,
-                "searchPath", searchPath,
-                "inputs", inputs.all(),
-                "properties", inputs.properties());
+        run.channel.send("plan",
+                "settings", run.settings.values,
+                "searchPath", run.searchPath.digest,
+                "inputs", run.inputs.all(),
+                "properties", run.inputs.properties(),
+                "selectsContexts", changeLog.getChangeLogParameters().getContexts() != null
+                        && !changeLog.getChangeLogParameters().getContexts().isEmpty(),
+                "isWhole", isWhole);
+        run.plan = this;
     }
 
     /** A changelog's own preconditions are rolled back, so they count only if they can get around that. */
-    private void addLastingChecks(Update update) throws Exception {
+    private void addLastingChecks(boolean isToTag) throws Exception {
         List<String> lasting = new ArrayList<>();
         new Definition(new Hash(), part -> {
             if (part instanceof SqlPrecondition && Hazards.outlastsRollback("" + ((SqlPrecondition) part).getSql())) {
                 lasting.add(((SqlPrecondition) part).getSql());
             } else if (part instanceof CustomPreconditionWrapper) {
                 checksRunUserCode = true;
+                run.code.noteNamed(((CustomPreconditionWrapper) part).getClassName());
                 lasting.add(((CustomPreconditionWrapper) part).getClassName() + Internals.get(part, "paramValues"));
             }
-        }).addFieldsOf(update.changeLog.getPreconditions());
+        }).addFieldsOf(changeLog.getPreconditions());
         if (!lasting.isEmpty()) {
-            Hash hash = new Hash().add(String.valueOf(update.command.getCommand().is("updateToTag")));
+            Hash hash = new Hash().add(String.valueOf(isToTag));
             lasting.forEach(hash::add);
-            settings.values.put("changelog preconditions", hash.finish());
+            run.settings.values.put("changelog preconditions", hash.finish());
             leavesTraces = true;
-            update.runFastCheck();
+            hasLastingChecks = true;
         }
     }
 
     /** Validation opens data files too. Only the changelogs are covered step by step in their parsed form. */
-    private static Set<Path> changeLogsAmong(Set<Path> opened, Update update) {
+    private Set<Path> changeLogsAmong(Set<Path> opened) {
         Set<String> names = new HashSet<>();
-        names.add(lastPart(update.changeLog.getPhysicalFilePath()));
-        for (ChangeSet changeSet : update.changeLog.getChangeSets()) {
+        names.add(lastPart(changeLog.getPhysicalFilePath()));
+        for (ChangeSet changeSet : changeLog.getChangeSets()) {
             for (DatabaseChangeLog log = changeSet.getChangeLog(); log != null; log = log.getParentChangeLog()) {
                 names.add(lastPart(log.getPhysicalFilePath()));
             }

@@ -51,14 +51,14 @@ final class RecordingResource implements Resource {
     @Override
     public Resource resolve(String other) {
         Resource child = resource.resolve(other);
-        Path place = file == null ? null : RecordingAccessor.shorten(file.resolve(other));
+        Path place = file == null ? null : SearchPath.shorten(file.resolve(other));
         return new RecordingResource(child, place, inputs);
     }
 
     @Override
     public Resource resolveSibling(String other) {
         Resource sibling = resource.resolveSibling(other);
-        Path place = file == null ? null : RecordingAccessor.shorten(file.resolve("..").resolve(other));
+        Path place = file == null ? null : SearchPath.shorten(file.resolve("..").resolve(other));
         return new RecordingResource(sibling, place, inputs);
     }
 

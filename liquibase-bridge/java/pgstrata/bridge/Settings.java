@@ -16,7 +16,6 @@ import liquibase.GlobalConfiguration;
 import liquibase.Scope;
 import liquibase.command.CommandArgumentDefinition;
 import liquibase.command.CommandScope;
-import liquibase.command.core.helpers.DbUrlConnectionArgumentsCommandStep;
 import liquibase.configuration.ConfigurationDefinition;
 import liquibase.configuration.ConfiguredValue;
 import liquibase.configuration.LiquibaseConfiguration;
@@ -27,18 +26,19 @@ import liquibase.util.LiquibaseUtil;
 final class Settings {
     /** Settings that only choose steps, find files, reach the server or shape the output. All others count. */
     private static final Pattern WITHOUT_EFFECT = Pattern.compile("(liquibase\\.)?("
-            + "url|username|password|driver|changelogFile|contextFilter|labelFilter|count|tag|showSummary.*"
-            + "|searchPath|classpath|defaultsFile|log[A-Z].*|sql\\.(logLevel|showSqlWarnings)|outputFile|showBanner"
-            + "|headless|uiService|mirrorConsole.*|monitorPerformance|addEmptyMdcValues|argumentConverter"
-            + "|analytics\\..*|license\\.utility\\..*|reports\\..*|report[A-Z].*|hub\\..*"
+            + "url|username|password|driver|changelogFile|contexts|contextFilter|labels|labelFilter|count|tag"
+            + "|showSummary.*|searchPath|classpath|defaultsFile|log[A-Z].*|sql\\.(logLevel|showSqlWarnings)"
+            + "|outputFile|showBanner|headless|uiService|mirrorConsole.*|monitorPerformance|addEmptyMdcValues"
+            + "|argumentConverter|analytics\\..*|license\\.utility\\..*|reports\\..*|report[A-Z].*|hub\\..*"
             + "|updateNullChecksums|changelogParameters|driverPropertiesFile|changeExecListenerPropertiesFile)");
     private static final Pattern NAMES_A_CLASS = Pattern.compile(".*Class");
 
     /** Each setting by name. Those that the user wrote are hashed, since they may be secret. */
     final Map<String, String> values = new TreeMap<>();
+    private final Inputs inputs;
 
-    Settings(CommandScope command, Inputs inputs) throws IOException {
-        observeDefaultsFiles(inputs);
+    Settings(Inputs inputs) {
+        this.inputs = inputs;
         values.put("Liquibase version", LiquibaseUtil.getBuildVersion());
         values.put("Java version", System.getProperty("java.specification.version"));
         values.put("Java's time zone", TimeZone.getDefault().getID());
@@ -52,6 +52,13 @@ final class Settings {
                 add(definition.getKey(), definition.getCurrentConfiguredValue());
             }
         }
+        if (!GlobalConfiguration.SECURE_PARSING.getCurrentValue()) {
+            inputs.opaque("secure parsing is off, so XML may include files behind Liquibase's back");
+        }
+    }
+
+    void addCommandLine(CommandScope command, String driverProperties) throws IOException {
+        observeDefaultsFiles(inputs);
         for (CommandArgumentDefinition<?> argument : command.getCommand().getArguments().values()) {
             if (argument.getName().endsWith("PropertiesFile") && command.getArgumentValue(argument) != null) {
                 Path file = Paths.get(command.getArgumentValue(argument).toString());
@@ -60,9 +67,12 @@ final class Settings {
                 add(argument.getName(), command.getConfiguredValue(argument));
             }
         }
-        refuseOtherRoutes(command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.DRIVER_PROPERTIES_FILE_ARG));
-        if (!GlobalConfiguration.SECURE_PARSING.getCurrentValue()) {
-            inputs.opaque("secure parsing is off, so XML may include files behind Liquibase's back");
+        refuseOtherRoutes(driverProperties);
+    }
+
+    void add(String name, String value) {
+        if (value != null) {
+            values.put(name, new Hash().add(value).finish());
         }
     }
 
@@ -73,7 +83,7 @@ final class Settings {
 
     private void add(String name, ConfiguredValue<?> value) {
         if (value.found() && !value.wasDefaultValueUsed()) {
-            values.put(name, new Hash().add(String.valueOf(value.getValue())).finish());
+            add(name, String.valueOf(value.getValue()));
         }
     }
 

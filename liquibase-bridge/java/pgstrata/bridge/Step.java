@@ -6,8 +6,11 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.Collection;
 import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
 import java.util.concurrent.Callable;
 import liquibase.ChecksumVersion;
+import liquibase.ContextExpression;
 import liquibase.change.AbstractSQLChange;
 import liquibase.change.Change;
 import liquibase.change.core.CreateProcedureChange;
@@ -30,19 +33,27 @@ final class Step {
     private final ChangeLogParameters parameters;
     private final Hash hash = new Hash();
     private final String digest;
+    private final boolean hasContexts;
+    /** The custom changes and preconditions that it names. */
+    final Set<String> classNames = new TreeSet<>();
     boolean runsUserCode;
 
     Step(ChangeSet changeSet, ChangeLogParameters parameters, ClassPath classPath, Inputs inputs)
-            throws IOException, IllegalAccessException {
+            throws IOException, ReflectiveOperationException {
         this.changeSet = changeSet;
         this.parameters = parameters;
         inputs.takeUse();
         new Definition(hash, this::inspect).addFieldsOf(changeSet);
-        hash.add(changeSet.buildFullContext()).add(changeSet.buildFullLabels());
+        hash.add((String) Internals.callIfPresent(changeSet, "buildFullContext"));
+        hash.add((String) Internals.callIfPresent(changeSet, "buildFullLabels"));
+        if (!Internals.hasMethod(changeSet, "buildFullContext")) {
+            addOutcomeOf(() -> Reflection.get(changeSet, "getInheritableContextFilter", "getInheritableContexts"));
+            addOutcomeOf(() -> Reflection.get(changeSet, "getInheritableLabels"));
+        }
         hash.add(changeSet.getChangeLog().getPhysicalFilePath());
         // Computing the checksum also opens the files that the changes name.
         changeSet.clearCheckSum();
-        addOutcomeOf(() -> changeSet.generateCheckSum(ChecksumVersion.latest()));
+        addOutcomeOf(this::checksum);
         for (Change change : changeSet.getChanges()) {
             addOutcomeOf(() -> scanned(textOfFile(change)));
         }
@@ -55,6 +66,9 @@ final class Step {
             hazards.unrepeatable = "it runs with " + changeSet.getRunWith();
         }
         digest = hash.finish();
+        Object inherited = Reflection.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
+        hasContexts = !((ContextExpression) Reflection.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
+                || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
     /** The fields by which Liquibase's own structured log names a changeset. */
@@ -71,8 +85,15 @@ final class Step {
                 "changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()),
                 "files", planned.files,
                 "runsUserCode", runsUserCode,
+                "hasContexts", hasContexts,
                 "runInTransaction", changeSet.isRunInTransaction(),
                 "unrepeatable", hazards.unrepeatable);
+    }
+
+    /** Checksums have had versions since Liquibase 4.23. */
+    private Object checksum() throws ReflectiveOperationException {
+        Object unversioned = Internals.callIfPresent(changeSet, "generateCheckSum");
+        return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
     }
 
     private void inspect(Object part) {
@@ -89,12 +110,14 @@ final class Step {
             hazards.unrepeatable = "it runs a command";
         } else if (part instanceof CustomChangeWrapper) {
             runsUserCode = true;
+            classNames.add(String.valueOf(((CustomChangeWrapper) part).getClassName()));
             Object code = ((CustomChangeWrapper) part).getCustomChange();
             if (code != null && hasStaticState(code.getClass())) {
                 hazards.hiddenState = "the static fields of " + code.getClass().getName();
             }
         } else if (part instanceof CustomPreconditionWrapper) {
             runsUserCode = true;
+            classNames.add(String.valueOf(((CustomPreconditionWrapper) part).getClassName()));
         } else if (part instanceof ChangeLogPropertyDefinedPrecondition) {
             String name = ((ChangeLogPropertyDefinedPrecondition) part).getProperty();
             addOutcomeOf(() -> parameters.getValue(name, changeSet.getChangeLog()));

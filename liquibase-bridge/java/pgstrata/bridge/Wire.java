@@ -9,7 +9,6 @@ import java.io.UncheckedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.Base64;
-import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.BlockingQueue;
@@ -57,10 +56,8 @@ final class Wire {
     }
 
     void send(Map<String, Object> entry) {
-        StringBuilder line = new StringBuilder();
-        append(line, entry);
         try {
-            output.write(line.append('\n').toString().getBytes(StandardCharsets.UTF_8));
+            output.write((Json.of(entry) + '\n').getBytes(StandardCharsets.UTF_8));
             output.flush();
         } catch (IOException broken) {
             throw new UncheckedIOException(broken);
@@ -74,39 +71,6 @@ final class Wire {
             send(entry);
         } catch (UncheckedIOException gone) {
             // The next request has its own wire.
-        }
-    }
-
-    private static void append(StringBuilder json, Object value) {
-        if (value instanceof Map) {
-            String separator = "";
-            json.append('{');
-            for (Map.Entry<?, ?> field : ((Map<?, ?>) value).entrySet()) {
-                append(json.append(separator), field.getKey());
-                append(json.append(':'), field.getValue());
-                separator = ",";
-            }
-            json.append('}');
-        } else if (value instanceof Collection) {
-            String separator = "";
-            json.append('[');
-            for (Object element : (Collection<?>) value) {
-                append(json.append(separator), element);
-                separator = ",";
-            }
-            json.append(']');
-        } else if (value == null || value instanceof Boolean || value instanceof Number) {
-            json.append(value);
-        } else {
-            json.append('"');
-            for (char character : value.toString().toCharArray()) {
-                if (character < ' ' || character == '"' || character == '\\') {
-                    json.append("\\u").append(Integer.toHexString(0x10000 | character), 1, 5);
-                } else {
-                    json.append(character);
-                }
-            }
-            json.append('"');
         }
     }
 }

@@ -8,12 +8,9 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
-use super::inputs::BackendChoice;
-use super::report::{Report, USAGE};
-use crate::recipe::OnFailure;
-use crate::schedule::Snapshots;
+use crate::{BackendChoice, Error, OnFailure, RemoteMode, Scope, Snapshots};
 
-pub(super) const NAME: &str = "pgstrata.yaml";
+pub const NAME: &str = "pgstrata.yaml";
 const MAX_BYTES: u64 = 1 << 20;
 /// A key that is less like any known one than this gets no suggestion.
 const LEAST_LIKENESS: f64 = 0.6;
@@ -22,158 +19,179 @@ const LEAST_LIKENESS: f64 = 0.6;
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema), schemars(title = "pgstrata.yaml"))]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
-pub(super) struct File {
+pub struct File {
     /// The folder that holds the states and instances.
-    pub(super) store: Option<PathBuf>,
+    pub store: Option<PathBuf>,
     /// How states are kept and cloned.
-    pub(super) backend: Option<BackendChoice>,
+    pub backend: Option<BackendChoice>,
     /// Download nothing.
-    pub(super) offline: Option<bool>,
+    pub offline: Option<bool>,
+    /// Start no build tool.
+    pub no_build: Option<bool>,
     /// Keep Liquibase's JVM for the next command. By default it is kept unless `CI` is set.
-    pub(super) resident_jvm: Option<bool>,
+    pub resident_jvm: Option<bool>,
     /// Clone a much-used state ahead of time, on the copy backend. By default that is done.
-    pub(super) spare_clones: Option<bool>,
+    pub spare_clones: Option<bool>,
     /// The URL of a shared cache.
-    pub(super) remote: Option<String>,
+    pub remote: Option<String>,
     /// Whether a prepare only takes from it, or also pushes to it.
-    pub(super) remote_mode: Option<crate::engine::RemoteMode>,
+    pub remote_mode: Option<RemoteMode>,
     /// How long it may keep silent, as in 5s.
-    pub(super) remote_timeout: Option<String>,
+    pub remote_timeout: Option<String>,
     /// The Liquibase home.
-    pub(super) liquibase: Option<PathBuf>,
+    pub liquibase: Option<PathBuf>,
     /// Which states to capture.
-    pub(super) snapshots: Option<Snapshots>,
+    pub snapshots: Option<Snapshots>,
     /// What to keep of a failed step.
-    pub(super) on_failure: Option<OnFailure>,
+    pub on_failure: Option<OnFailure>,
     /// The server of every recipe, as far as the recipe says nothing else.
     #[serde(default)]
-    pub(super) server: Server,
+    pub server: Server,
     /// The recipe to use when none is named. A single recipe, or one named `default`, needs no such key.
-    pub(super) default: Option<String>,
+    pub default: Option<String>,
     /// The recipes, by name.
     #[serde(default)]
-    pub(super) recipes: BTreeMap<String, Recipe>,
+    pub recipes: BTreeMap<String, Recipe>,
 }
 
 /// A server and the stages that are run on it.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
-pub(super) struct Recipe {
+pub struct Recipe {
     #[serde(default)]
-    pub(super) server: Server,
+    pub server: Server,
     /// A ref or a state to start from, in the place of a new cluster.
-    pub(super) from: Option<String>,
+    pub from: Option<String>,
     /// In the order in which they are run.
     #[serde(default)]
-    pub(super) stages: Vec<Stage>,
-    pub(super) snapshots: Option<Snapshots>,
-    pub(super) on_failure: Option<OnFailure>,
+    pub stages: Vec<Stage>,
+    pub snapshots: Option<Snapshots>,
+    pub on_failure: Option<OnFailure>,
     /// Cache steps that run commands or read the server's files.
     #[serde(default)]
-    pub(super) assume_repeatable: bool,
+    pub assume_repeatable: bool,
 }
 
 /// A PostgreSQL server and its new cluster.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub(super) struct Server {
+pub struct Server {
     /// A version such as 17, or a folder of programs.
     #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
-    pub(super) postgres: Option<String>,
+    pub postgres: Option<String>,
     /// A Docker image, in the place of `postgres`.
-    pub(super) image: Option<String>,
-    pub(super) database: Option<String>,
-    pub(super) username: Option<String>,
+    pub image: Option<String>,
+    pub database: Option<String>,
+    pub username: Option<String>,
     /// UTF8 by default.
-    pub(super) encoding: Option<String>,
+    pub encoding: Option<String>,
     /// C.UTF-8 by default.
-    pub(super) locale: Option<String>,
+    pub locale: Option<String>,
     /// Lines for postgresql.conf.
     #[serde(default)]
     #[cfg_attr(test, schemars(with = "BTreeMap<String, tests::Scalar>"))]
-    pub(super) settings: BTreeMap<String, String>,
+    pub settings: BTreeMap<String, String>,
 }
 
-/// Either `sql` or `liquibase`.
+/// Either `sql`, or `liquibase`, or `project`, whose settings a `liquibase` beside it overrides.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub(super) struct Stage {
+pub struct Stage {
     /// Files, folders and globs; each file is a step.
     #[serde(default, deserialize_with = "texts")]
     #[cfg_attr(test, schemars(with = "tests::Texts"))]
-    pub(super) sql: Vec<String>,
+    pub sql: Vec<String>,
     /// psql variables for `sql`.
     #[serde(default)]
     #[cfg_attr(test, schemars(with = "BTreeMap<String, tests::Scalar>"))]
-    pub(super) variables: BTreeMap<String, String>,
+    pub variables: BTreeMap<String, String>,
     /// The encoding of those `sql` files that have no byte-order mark.
-    pub(super) encoding: Option<String>,
-    pub(super) liquibase: Option<Liquibase>,
+    pub encoding: Option<String>,
+    pub liquibase: Option<Liquibase>,
+    pub project: Option<Project>,
+}
+
+/// What a Maven or Gradle project's own start-up has Liquibase do.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub struct Project {
+    /// The module's folder. By default the one application that has a changelog.
+    pub module: Option<String>,
+    /// The framework's profiles. By default those that the application starts with.
+    #[serde(default, alias = "profile", deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub profiles: Vec<String>,
+    /// By default `test` for `run` and `serve`, and else `main`.
+    pub scope: Option<Scope>,
+    /// One of several data sources of Quarkus or Micronaut.
+    pub data_source: Option<String>,
 }
 
 /// Liquibase's inputs, under its own names.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
-#[expect(clippy::struct_field_names, reason = "the names are Liquibase's")]
-pub(super) struct Liquibase {
+pub struct Liquibase {
     /// With `classpath:` in front, files are found and named as under Spring.
-    pub(super) changelog_file: Option<String>,
-    pub(super) defaults_file: Option<String>,
+    pub changelog_file: Option<String>,
+    pub defaults_file: Option<String>,
     #[serde(default, deserialize_with = "texts")]
     #[cfg_attr(test, schemars(with = "tests::Texts"))]
-    pub(super) search_path: Vec<String>,
+    pub search_path: Vec<String>,
     #[serde(default, deserialize_with = "texts")]
     #[cfg_attr(test, schemars(with = "tests::Texts"))]
-    pub(super) contexts: Vec<String>,
-    pub(super) label_filter: Option<String>,
+    pub contexts: Vec<String>,
+    pub label_filter: Option<String>,
     #[serde(default, deserialize_with = "texts")]
     #[cfg_attr(test, schemars(with = "tests::Texts"))]
-    pub(super) classpath: Vec<String>,
-    pub(super) default_schema_name: Option<String>,
-    pub(super) liquibase_schema_name: Option<String>,
+    pub classpath: Vec<String>,
+    pub default_schema_name: Option<String>,
+    pub liquibase_schema_name: Option<String>,
     /// Changelog properties.
     #[serde(default)]
     #[cfg_attr(test, schemars(with = "BTreeMap<String, tests::Scalar>"))]
-    pub(super) properties: BTreeMap<String, String>,
+    pub properties: BTreeMap<String, String>,
     /// Stop after this many changesets.
-    pub(super) count: Option<u32>,
+    pub count: Option<u32>,
     /// Stop at this tag.
     #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
-    pub(super) to_tag: Option<String>,
+    pub to_tag: Option<String>,
     /// Any other options of Liquibase's.
     #[serde(default)]
-    pub(super) args: Vec<String>,
+    pub args: Vec<String>,
 }
 
 impl File {
     /// A file that does not exist says nothing.
-    pub(super) fn read(path: &Path) -> Result<Self, Report> {
-        let invalid = |message: String, hint: String| {
-            Report::new(USAGE, "invalid_config", format!("{}{message}", path.display()), hint)
+    pub fn read(path: &Path) -> crate::Result<Self> {
+        let invalid = |line, message: &str, hint: &str| Error::Config {
+            file: path.into(),
+            line,
+            message: message.into(),
+            hint: hint.into(),
         };
         let mut bytes = Vec::new();
         match fs_err::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)) {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(Self::default()),
             Ok(length) if length as u64 > MAX_BYTES => {
-                return Err(invalid(": it has more than 1 MiB".into(), "Keep SQL in files of its own.".into()));
+                return Err(invalid(None, "it has more than 1 MiB", "Keep SQL in files of its own."));
             }
             read => read?,
         };
         let text = host::unmarked(&bytes).map_or_else(|| String::from_utf8(bytes), Ok).map_err(|error| {
             let line = error.as_bytes()[..error.utf8_error().valid_up_to()].split(|byte| *byte == b'\n').count();
-            invalid(format!(":{line}: this line is not UTF-8"), "Save the file as UTF-8.".into())
+            invalid(Some(line), "this line is not UTF-8", "Save the file as UTF-8.")
         })?;
         let parsed = serde_yaml::from_str::<Option<Self>>(&text).map_err(|error| {
             let (message, line) = (error.to_string(), error.location().map(|place| place.line()));
             let message = message.split(" at line ").next().unwrap_or_default();
             let (message, hint) =
                 suggestion(message).unwrap_or((message, "docs/configuration.md lists the keys.".into()));
-            invalid(format!("{}: {message}", line.map(|line| format!(":{line}")).unwrap_or_default()), hint)
-                .with(&serde_json::json!({ "line": line }))
+            invalid(line, message, &hint)
         })?;
         let mut file = parsed.unwrap_or_default();
         let folder = path.parent().unwrap_or(path);
@@ -193,7 +211,8 @@ impl File {
     }
 
     /// This file's settings, and the other's where this one has none.
-    pub(super) fn over(self, other: Self) -> Self {
+    #[must_use]
+    pub fn over(self, other: Self) -> Self {
         Self {
             store: self.store.or(other.store),
             backend: self.backend.or(other.backend),
@@ -203,6 +222,7 @@ impl File {
             remote_mode: self.remote_mode.or(other.remote_mode),
             remote_timeout: self.remote_timeout.or(other.remote_timeout),
             offline: self.offline.or(other.offline),
+            no_build: self.no_build.or(other.no_build),
             liquibase: self.liquibase.or(other.liquibase),
             snapshots: self.snapshots.or(other.snapshots),
             on_failure: self.on_failure.or(other.on_failure),
@@ -214,7 +234,8 @@ impl File {
 
 impl Server {
     /// `postgres` and `image` are one choice.
-    pub(super) fn over(self, other: Self) -> Self {
+    #[must_use]
+    pub fn over(self, other: Self) -> Self {
         let (postgres, image) = if self.postgres.is_some() || self.image.is_some() {
             (self.postgres, self.image)
         } else {
@@ -232,20 +253,31 @@ impl Server {
     }
 }
 
-/// A text under nested keys in someone else's YAML file, whose keys may also be joined with dots.
-pub(super) fn foreign_value(yaml: &str, key: &str) -> Option<String> {
-    fn find(value: &serde_yaml::Value, key: &str) -> Option<String> {
-        if key.is_empty() {
-            return value.as_str().map(Into::into);
+/// The documents of someone else's YAML file, with nested keys joined by dots and lists by commas.
+pub(crate) fn foreign_documents(yaml: &str) -> Result<Vec<BTreeMap<String, String>>, serde_yaml::Error> {
+    use serde_yaml::Value;
+    fn text(value: &Value) -> String {
+        match value {
+            Value::String(text) => text.clone(),
+            Value::Number(number) => number.to_string(),
+            Value::Bool(flag) => flag.to_string(),
+            Value::Sequence(items) => items.iter().map(text).collect::<Vec<_>>().join(","),
+            _ => String::new(),
         }
-        value.as_mapping()?.iter().find_map(|(name, value)| {
-            let rest = key.strip_prefix(&name.as_str()?.replace('-', "").to_lowercase())?;
-            find(value, rest.strip_prefix('.').or(rest.is_empty().then_some(rest))?)
-        })
     }
-    let mut documents =
-        serde_yaml::Deserializer::from_str(yaml).map_while(|document| serde_yaml::Value::deserialize(document).ok());
-    documents.find_map(|document| find(&document, key))
+    fn flatten(key: &str, value: &Value, into: &mut BTreeMap<String, String>) {
+        let Value::Mapping(entries) = value else { return drop(into.insert(key.into(), text(value))) };
+        for (name, value) in entries {
+            flatten(format!("{key}.{}", text(name)).trim_start_matches('.'), value, into);
+        }
+    }
+    let read = |document| {
+        let (mut value, mut flat) = (Value::deserialize(document)?, BTreeMap::new());
+        value.apply_merge()?;
+        flatten("", &value, &mut flat);
+        Ok(flat)
+    };
+    serde_yaml::Deserializer::from_str(yaml).map(read).collect()
 }
 
 /// Splits serde's complaint about an unknown word into the complaint itself and the nearest known word.
@@ -311,6 +343,10 @@ mod tests {
     #[test]
     fn the_schema_is_current() {
         let schema = serde_json::to_string_pretty(&schemars::schema_for!(super::File)).unwrap();
-        crate::cli::reference::assert_current("pgstrata.schema.json", &(schema + "\n"));
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/pgstrata.schema.json");
+        if std::env::var_os("PGSTRATA_TEST_BLESS").is_some() {
+            fs_err::write(path, format!("{schema}\n")).unwrap();
+        }
+        assert!(fs_err::read_to_string(path).unwrap() == schema + "\n", "PGSTRATA_TEST_BLESS=1 rewrites the schema");
     }
 }

@@ -1,0 +1,124 @@
+package pgstrata.bridge;
+
+import java.lang.reflect.InvocationHandler;
+import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
+import java.lang.reflect.Proxy;
+import java.util.List;
+import java.util.Locale;
+import liquibase.Liquibase;
+import liquibase.changelog.ChangeSet;
+import liquibase.changelog.DatabaseChangeLog;
+import liquibase.changelog.visitor.ChangeExecListener;
+import liquibase.database.Database;
+
+/**
+ * An update that cannot be resumed, as that of a Liquibase before 4.27. Liquibase runs it by itself from start to
+ * end, and this listens in. The plan is made just before the first changeset, and only the last state is captured.
+ */
+final class WholeUpdate implements InvocationHandler {
+    private static final String OBSTACLE = "a Liquibase update that runs only from start to end";
+
+    private final Run run;
+    private final Selection selection;
+    private final ChangeExecListener usersListener;
+    /** The step that is running, or -1. */
+    private int current = -1;
+    private String outcome;
+    /** Liquibase may wrap or swallow what a listener throws. */
+    private Exception problem;
+
+    WholeUpdate(Run run, Selection selection, ChangeExecListener usersListener) {
+        this.run = run;
+        this.selection = selection;
+        this.usersListener = usersListener;
+    }
+
+    void run(Liquibase liquibase) throws Exception {
+        liquibase.setChangeExecListener((ChangeExecListener) Proxy.newProxyInstance(
+                ChangeExecListener.class.getClassLoader(), new Class<?>[] {ChangeExecListener.class}, this));
+        try {
+            selection.update(liquibase);
+        } catch (Exception thrown) {
+            throw problem == null ? thrown : problem;
+        }
+        if (problem != null) {
+            throw problem;
+        } else if (run.plan == null) {
+            plan(liquibase.getDatabaseChangeLog(), liquibase.getDatabase(), true);
+        }
+        if (current + 1 != run.plan.steps.size()) {
+            throw new Failure.Drift("Liquibase left out steps that it had planned");
+        }
+        endStep();
+        await("finish");
+    }
+
+    @Override
+    public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
+        if (method.getDeclaringClass() == Object.class) {
+            return method.invoke(this, arguments);
+        } else if (method.getName().equals("ran") && arguments[0] instanceof ChangeSet) {
+            outcome = arguments[3].toString().toLowerCase(Locale.ROOT);
+        } else if (method.getName().equals("willRun") && arguments[0] instanceof ChangeSet) {
+            try {
+                beginStep((ChangeSet) arguments[0], (DatabaseChangeLog) arguments[1], (Database) arguments[2]);
+            } catch (Exception thrown) {
+                problem = thrown;
+                throw new IllegalStateException(thrown);
+            }
+        }
+        try {
+            return usersListener == null ? null : method.invoke(usersListener, arguments);
+        } catch (InvocationTargetException thrown) {
+            throw thrown.getCause();
+        }
+    }
+
+    private void beginStep(ChangeSet changeSet, DatabaseChangeLog changeLog, Database database) throws Exception {
+        if (run.plan == null) {
+            plan(changeLog, database, false);
+        }
+        List<Step> steps = run.plan.steps;
+        // An update that tests its rollback goes through the changesets a second time, all within the last step.
+        if (current + 1 == steps.size() && steps.stream().anyMatch(step -> step.changeSet.equals(changeSet))) {
+            return;
+        } else if (current + 1 == steps.size() || !steps.get(current + 1).changeSet.equals(changeSet)) {
+            throw new Failure.Drift("Liquibase is about to run " + changeSet + ", which is not the planned step");
+        }
+        endStep();
+        await("step");
+        run.inputs.takeUse();
+        current++;
+        outcome = "failed";
+    }
+
+    private void endStep() throws Exception {
+        run.inputs.checkForDrift();
+        run.inputs.forgetLastOpened();
+        if (current >= 0) {
+            run.reportApplied(run.plan.steps.get(current), outcome);
+        }
+    }
+
+    private void plan(DatabaseChangeLog changeLog, Database database, boolean isEmpty) throws Exception {
+        Plan plan = new Plan(run, changeLog, selection.tag != null);
+        plan.isWhole = true;
+        if (!isEmpty) {
+            plan.addSteps(selection.pending(changeLog, database), database);
+        }
+        plan.send();
+        await("begin");
+        run.channel.send("ready");
+    }
+
+    private void await(String goOn) throws Exception {
+        for (String command = run.channel.receive().get(0); !command.equals(goOn); ) {
+            if (!command.equals("inspect")) {
+                throw new Failure.Drift("pgstrata sent " + command + " to an update that cannot be resumed");
+            }
+            run.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
+            command = run.channel.receive().get(0);
+        }
+    }
+}

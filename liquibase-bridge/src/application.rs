@@ -1,0 +1,162 @@
+//! An update as a project's framework or build plugin runs it: through Liquibase's Java API, on its class path.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use host::{Digest, Hasher, Host};
+use serde::{Deserialize, Serialize};
+
+use crate::class_path::path_words;
+use crate::{ClassPath, Limit, Question, Target};
+
+/// The parameters of a JDBC URL that change what a changeset does.
+const URL_PARAMETERS: [&str; 3] = ["currentSchema", "options", "stringtype"];
+
+#[derive(Clone, Debug)]
+pub struct Application {
+    /// The working folder of its JVM.
+    pub folder: PathBuf,
+    /// Variables that its JVM gets besides the caller's.
+    pub variables: BTreeMap<String, String>,
+    pub class_path: ClassPath,
+    pub finder: Finder,
+    /// Folders that are searched besides the class path, as paths from the working folder.
+    pub folders: Vec<PathBuf>,
+    pub settings: Settings,
+    /// The framework's parameters, which are asked for again whenever Liquibase runs.
+    pub framework_parameters: Option<FrameworkParameters>,
+    /// Parameters that go before the framework's.
+    pub parameters: BTreeMap<String, String>,
+}
+
+/// How changelogs are found, which decides the file names in the history.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Finder {
+    Spring,
+    Micronaut,
+    ClassPathAndFolders,
+    Folders,
+}
+
+#[derive(Clone, Debug)]
+pub struct FrameworkParameters {
+    pub question: Question,
+    pub data_source: String,
+    pub digest: Digest,
+}
+
+/// Liquibase's settings under the bridge's names, such as `changeLog`, `contexts` and `defaultSchema`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings(pub BTreeMap<String, String>);
+
+impl Settings {
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0.get(name).map(String::as_str)
+    }
+
+    /// An empty value takes the setting away.
+    pub fn set(&mut self, name: &str, value: &str) {
+        match value.trim() {
+            "" => self.0.remove(name),
+            value => self.0.insert(name.into(), value.into()),
+        };
+    }
+
+    pub fn is(&self, name: &str) -> bool {
+        self.get(name).is_some_and(|value| value.eq_ignore_ascii_case("true"))
+    }
+}
+
+impl Application {
+    /// The host as its JVM sees it.
+    pub fn host(&self, host: &Host) -> Host {
+        let mut host = host.clone();
+        host.environment.folder.clone_from(&self.folder);
+        host.environment.variables.extend(self.variables.iter().map(|(name, value)| (name.into(), value.into())));
+        host
+    }
+
+    /// Covers all that Liquibase is told, and all jars.
+    pub fn digest(&self) -> Digest {
+        let mut hasher = Hasher::new("application");
+        let words = self.words(&Limit::None);
+        words.iter().fold(hasher.field("jars", self.class_path.digest()), |hasher, word| hasher.field("word", word));
+        let Target { database, username, .. } = self.target();
+        hasher.optional("database", database).optional("username", username).finish()
+    }
+
+    /// Whether a module, a jar or one of the folders has the root changelog.
+    pub fn has_changelog(&self, host: &Host) -> std::io::Result<bool> {
+        let Some(name) = self.settings.get("changeLog") else { return Ok(false) };
+        if let Some(path) = name.strip_prefix("file:") {
+            return Ok(self.folder.join(path).is_file());
+        }
+        let name = resource_name(name);
+        Ok(self.class_path.files.source_of(name).is_some()
+            || self.folders.iter().any(|folder| self.folder.join(folder).join(name).is_file())
+            || self.class_path.libraries_digest(&[name.into()], host)? != Hasher::new("libraries").finish())
+    }
+
+    /// The database and the user count only if the application is configured for PostgreSQL.
+    pub fn target(&self) -> Target {
+        let url = self.settings.get("url");
+        if url.is_some_and(|url| !url.contains("postgresql:")) {
+            return Target::default();
+        }
+        let Target { database, username, .. } = Target::of(url, self.settings.get("username"));
+        let is_resolved = |name: &String| !name.contains("${");
+        Target { database: database.filter(is_resolved), username: username.filter(is_resolved), ..Target::default() }
+    }
+
+    /// Those that the application's own connection has, each with `&` before it.
+    pub fn url_parameters(&self) -> String {
+        let url = self.settings.get("url").filter(|url| url.contains("postgresql:"));
+        let query = url.and_then(|url| url.split_once('?')).map_or("", |(_, query)| query);
+        let counts = |pair: &&str| pair.split_once('=').is_some_and(|(name, _)| URL_PARAMETERS.contains(&name));
+        let schema = self.settings.get("connectionSchema").map(|schema| {
+            format!(
+                "currentSchema={}",
+                percent_encoding::utf8_percent_encode(schema, percent_encoding::NON_ALPHANUMERIC)
+            )
+        });
+        query.split('&').filter(counts).chain(schema.as_deref()).flat_map(|pair| ["&", pair]).collect()
+    }
+
+    /// Whether the update does more than apply each changeset once.
+    pub(crate) fn must_run_whole(&self) -> bool {
+        self.settings.is("testRollback") || self.settings.is("clearChecksums") || self.settings.is("dropFirst")
+    }
+
+    /// The words of the bridge's `application` command.
+    pub(crate) fn words(&self, limit: &Limit) -> Vec<String> {
+        let finder = match self.finder {
+            Finder::Spring => "spring",
+            Finder::Micronaut => "micronaut",
+            Finder::ClassPathAndFolders => "class-path",
+            Finder::Folders => "folders",
+        };
+        let mut settings = self.settings.clone();
+        settings.0.retain(|name, value| !["url", "username", "enabled"].contains(&name.as_str()) && value != "false");
+        settings.set("accessor", finder);
+        settings.set("urlParameters", &self.url_parameters());
+        settings.set("hasExtensions", &self.class_path.has_extensions().to_string());
+        match limit {
+            Limit::None => {}
+            Limit::Count(count) => settings.set("count", &count.to_string()),
+            Limit::Tag(tag) => settings.set("tag", tag),
+        }
+        let mut words: Vec<_> = settings.0.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        words.extend(path_words("folder", &self.folders));
+        words.extend(self.parameters.iter().map(|(name, value)| format!("parameter={name}={value}")));
+        if let Some(FrameworkParameters { question, data_source, digest }) = &self.framework_parameters {
+            words.extend(question.words());
+            words.extend([format!("dataSource={data_source}"), format!("parametersDigest={digest}")]);
+        }
+        words
+    }
+}
+
+/// A changelog's name as a class loader takes it.
+pub fn resource_name(name: &str) -> &str {
+    name.trim_start_matches("classpath:").trim_start_matches("classpath*:").trim_start_matches('/')
+}

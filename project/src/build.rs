@@ -1,0 +1,243 @@
+//! A build as its tool describes it, asked once and remembered while its files stay as they are.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use host::{Digest, Hasher};
+use regex_lite::Regex;
+use serde::{Deserialize, Serialize};
+
+use crate::memory::{Memory, Watch, Watched};
+use crate::model::{Module, SourceSet};
+use crate::tool::{Failure, Kind, Tool};
+use crate::{Error, Result, Search, walk};
+
+const MAVEN_EXTENSION: &[u8] = include_bytes!("../maven-extension.jar");
+const GRADLE_SCRIPT: &[u8] = include_bytes!("../describe.gradle");
+pub(crate) const DESCRIBE: &str = "give the class path";
+/// An answer that lacks something is asked for again after this time, since the network may be back.
+const PATIENCE: Duration = Duration::from_secs(60 * 60);
+/// These check or reformat the sources, which pgstrata has no business with.
+const MAVEN_CHECKS: [&str; 6] = ["enforcer", "checkstyle", "spotless", "spotless.apply", "formatter", "impsort"];
+/// How build files read a variable.
+const VARIABLE: &str = r#"(?:\benv\.|(?:getenv|environmentVariable|\benv)(?:\(\))?(?:\.\w+)?\s*[(\[]\s*["'])(\w+)"#;
+
+#[derive(Clone)]
+pub(crate) struct Build {
+    pub(crate) tool: Tool,
+    pub(crate) modules: Vec<Module>,
+    pub(crate) watched: Watched,
+    pub(crate) search: Search,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Answer {
+    modules: Result<Vec<Module>, Failure>,
+    watched: Watched,
+    expires: Option<SystemTime>,
+}
+
+impl Build {
+    pub(crate) fn of(tool: &Tool, search: &Search) -> Result<Self> {
+        let (memory, key) = (Memory::new(search), key(tool, search));
+        let known = || memory.find(&key, |answer: &Answer| answer.holds(search)).filter(|_| !search.refresh);
+        let answer = if let Some(answer) = known() {
+            answer
+        } else {
+            let _turn = memory.take_turn(&tool.root, &search.host)?;
+            known().map_or_else(|| ask(tool, search), Ok)?
+        };
+        let modules = answer.modules.map_err(Error::Build)?;
+        Ok(Self { tool: tool.clone(), modules, watched: answer.watched, search: search.clone() })
+    }
+
+    /// Spares the next commands the wait for a tool that fails. It is for where pgstrata has done without.
+    pub(crate) fn remember_failure(tool: &Tool, failure: &Failure, search: &Search) {
+        let (memory, key) = (Memory::new(search), key(tool, search));
+        let is_known = |answer: &Answer| answer.modules.is_err() && answer.holds(search);
+        if !failure.is_forbidden && (search.refresh || memory.find(&key, is_known).is_none()) {
+            let mut watch = watch(tool, &[], search);
+            watch.add_variables(["PATH"]);
+            let (watched, expires) = (watch.now(&search.host), Some(SystemTime::now() + PATIENCE));
+            memory.add(&key, &Answer { modules: Err(failure.clone()), watched, expires });
+        }
+    }
+
+    /// The start of a key for what this build makes.
+    pub(crate) fn key(&self, question: &str) -> Hasher {
+        let mut key = Memory::new(&self.search).key(question, &self.tool.root);
+        key.field("build", self.watched.digest);
+        key
+    }
+
+    pub(crate) fn compile(&self, sets: &[&SourceSet], purpose: &str) -> Result<()> {
+        self.run_tasks(sets, |set| &set.compile_task, &[], purpose)
+    }
+
+    pub(crate) fn filter_resources(&self, sets: &[&SourceSet], purpose: &str) -> Result<()> {
+        let run = |first: &[&str]| self.run_tasks(sets, |set| &set.resources_task, first, purpose);
+        match self.tool.kind {
+            Kind::Gradle => run(&["--init-script", &helper(&self.tool, &self.search)?, "-Ppgstrata.resources=only"]),
+            // Plugins set properties in this phase. One that needs other modules built fails there, though.
+            Kind::Maven => match run(&["initialize"]) {
+                Err(Error::Build(failure)) if !failure.is_forbidden => run(&[]),
+                other => other,
+            },
+        }
+    }
+
+    fn run_tasks(
+        &self,
+        sets: &[&SourceSet],
+        tasks: fn(&SourceSet) -> &String,
+        first: &[&str],
+        purpose: &str,
+    ) -> Result<()> {
+        let mut arguments: Vec<String> = first.iter().map(|&word| word.into()).collect();
+        let tasks: BTreeSet<_> = sets.iter().flat_map(|set| tasks(set).split_whitespace()).collect();
+        arguments.extend(tasks.into_iter().map(String::from));
+        if self.tool.kind == Kind::Maven {
+            let has_one =
+                |module: &&Module| module.source_sets.iter().any(|own| sets.iter().any(|set| own.output == set.output));
+            let ids: Vec<_> = self.modules.iter().filter(has_one).map(|module| module.id.as_str()).collect();
+            arguments.extend(["--projects".into(), ids.join(","), "--also-make".into()]);
+            arguments.extend(MAVEN_CHECKS.map(|check| format!("-D{check}.skip=true")));
+        }
+        self.tool.run(purpose, &arguments, &self.search)
+    }
+}
+
+impl Answer {
+    fn holds(&self, search: &Search) -> bool {
+        let modules = self.modules.iter().flatten();
+        let jars = modules.flat_map(|module| {
+            let of_plugin = module.plugin.iter().flat_map(|plugin| &plugin.dependencies.class_path);
+            module.dependencies.class_path.iter().chain(of_plugin).filter(|entry| walk::extension(entry) == "jar")
+        });
+        self.expires.is_none_or(|time| SystemTime::now() < time || !search.may_build)
+            && self.watched.holds(&search.host)
+            && jars.collect::<BTreeSet<_>>().iter().all(|jar| jar.exists())
+    }
+}
+
+fn key(tool: &Tool, search: &Search) -> Hasher {
+    let mut key = Memory::new(search).key("build", &tool.root);
+    key.field("scope", search.scope.to_string()).field("helper", helper_of(tool).1);
+    key
+}
+
+fn ask(tool: &Tool, search: &Search) -> Result<Answer> {
+    let (start, folder, helper) = (SystemTime::now(), tempfile::tempdir()?, helper(tool, search)?);
+    let (answer, scope) = (folder.path().display(), search.scope);
+    let arguments = match tool.kind {
+        Kind::Maven => vec![
+            format!("-Dmaven.ext.class.path={helper}"),
+            format!("-Dpgstrata.answer={answer}"),
+            format!("-Dpgstrata.scope={scope}"),
+            "validate".into(),
+        ],
+        Kind::Gradle => vec![
+            "--init-script".into(),
+            helper,
+            "-Dorg.gradle.configuration-cache=false".into(),
+            "-Dorg.gradle.unsafe.configuration-cache=false".into(),
+            "-Dorg.gradle.unsafe.isolated-projects=false".into(),
+            format!("-Ppgstrata.answer={answer}"),
+            format!("-Ppgstrata.scope={scope}"),
+            "pgstrataDescribe".into(),
+        ],
+    };
+    tool.run(DESCRIBE, &arguments, search)?;
+    let mut modules = Vec::new();
+    for file in host::files_under(folder.path(), 1) {
+        let read = serde_json::from_slice::<Vec<Module>>(&fs_err::read(file)?);
+        modules.extend(read.map_err(|error| failure(tool, format!("its answer cannot be read: {error}")))?);
+    }
+    if modules.is_empty() {
+        return Err(failure(tool, "it ended without an answer".into()));
+    }
+    modules.sort_by(|one, other| one.folder.cmp(&other.folder));
+    let watched = watch(tool, &modules, search).now(&search.host);
+    let is_partial = modules.iter().any(|module| !module.dependencies.missing.is_empty());
+    let answer = Answer { modules: Ok(modules), watched, expires: is_partial.then(|| start + PATIENCE) };
+    // The tool may have read a file before an edit that came while it ran.
+    if answer.watched.changed() <= start {
+        Memory::new(search).add(&key(tool, search), &answer);
+    }
+    Ok(answer)
+}
+
+pub(crate) fn failure(tool: &Tool, cause: String) -> Error {
+    Error::Build(Failure { tool: tool.name().into(), purpose: DESCRIBE.into(), cause, is_forbidden: false })
+}
+
+fn helper_of(tool: &Tool) -> (&'static str, &'static [u8]) {
+    match tool.kind {
+        Kind::Maven => ("maven-extension.jar", MAVEN_EXTENSION),
+        Kind::Gradle => ("describe.gradle", GRADLE_SCRIPT),
+    }
+}
+
+/// The path of the Maven extension or of the Gradle init script.
+fn helper(tool: &Tool, search: &Search) -> Result<String> {
+    let (name, bytes) = helper_of(tool);
+    let folder = search.host.cache.join(format!("build-helper-{:.16}", Digest::of(bytes).to_string()));
+    let installed = search.host.install(&folder, |staged| Ok(fs_err::write(staged.join(name), bytes)?));
+    installed.map_err(liquibase_bridge::Error::from)?;
+    Ok(search.folder().join(folder).join(name).to_string_lossy().into())
+}
+
+/// All that is known to bear on a tool's answer.
+fn watch(tool: &Tool, modules: &[Module], search: &Search) -> Watch {
+    let environment = &search.host.environment;
+    let in_home = |name: &str| environment.path("HOME").unwrap_or_default().join(name);
+    let mut watch = Watch::default();
+    watch.files.extend(modules.iter().flat_map(|module| module.build_files.clone()));
+    watch
+        .folders
+        .extend(modules.iter().flat_map(|module| &module.build_folders).map(|folder| (folder.clone(), String::new())));
+    if tool.kind == Kind::Gradle || modules.is_empty() {
+        watch.files.extend(tool.scripts());
+    }
+    if tool.kind == Kind::Maven {
+        let own = ["maven.config", "jvm.config", "extensions.xml", "settings.xml", "wrapper/maven-wrapper.properties"];
+        watch.files.extend(own.map(|name| tool.root.join(".mvn").join(name)));
+        watch.files.extend([in_home(".m2/settings.xml"), in_home(".mavenrc")]);
+        watch.add_variables(["JAVA_HOME", "MAVEN_ARGS", "MAVEN_OPTS", "MAVEN_CONFIG"]);
+    } else {
+        let home = environment.path("GRADLE_USER_HOME").unwrap_or_else(|| in_home(".gradle"));
+        watch.files.extend(["gradle.properties", "init.gradle", "init.gradle.kts"].map(|name| home.join(name)));
+        watch.files.extend(
+            ["settings.gradle", "settings.gradle.kts", "gradle/libs.versions.toml"].map(|name| tool.root.join(name)),
+        );
+        watch.folders.insert((home.join("init.d"), String::new()));
+        watch.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
+    }
+    for file in watch.all_files().collect::<Vec<_>>() {
+        let text = walk::text_of(&file);
+        watch.add_variables(variables_in(&text));
+        if tool.kind == Kind::Gradle && walk::file_name(&file).contains(".gradle") {
+            watch.files.extend(files_named_in(&text, file.parent().unwrap_or(&tool.root), &tool.root));
+        }
+    }
+    watch
+}
+
+pub(crate) fn variables_in(text: &str) -> Vec<&str> {
+    let pattern = Some(text).filter(|text| text.contains("env")).and_then(|_| Regex::new(VARIABLE).ok());
+    pattern
+        .iter()
+        .flat_map(|pattern| pattern.captures_iter(text))
+        .filter_map(|found| Some(found.get(1)?.as_str()))
+        .collect()
+}
+
+/// A script may read versions from any file. Those among the sources are read by tasks, and not by the script.
+fn files_named_in(script: &str, folder: &Path, root: &Path) -> Vec<PathBuf> {
+    let names = script.split(['"', '\'']).filter(|name| !name.is_empty() && !name.contains(char::is_whitespace));
+    let names = names.map(|name| name.rsplit_once("Dir}/").or(name.rsplit_once("Dir/")).map_or(name, |(_, rest)| rest));
+    let names = names.filter(|name| !name.starts_with('/') && !name.contains("src/") && !name.contains("build/"));
+    let is_data = |file: &PathBuf| ["properties", "txt", "toml", ""].contains(&walk::extension(file)) && file.is_file();
+    names.flat_map(|name| [folder.join(name), root.join(name)]).filter(is_data).collect()
+}

@@ -1,0 +1,84 @@
+//! The settings that are one of a few words, as flags and `pgstrata.yaml` both take them.
+
+use std::fmt;
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+use statefs::Backend;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    /// The application's own resources and dependencies
+    #[default]
+    Main,
+    /// Those of its tests, which go first
+    Test,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub enum Snapshots {
+    /// After each of the last 32 steps, and after earlier ones for a tenth of the running time
+    #[default]
+    Auto,
+    /// After every step
+    Every,
+    /// After the last step only
+    Final,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub enum OnFailure {
+    /// Keep the last good state, and discard what the failed step did
+    #[default]
+    Conservative,
+    /// Also save the database as the failed step left it
+    Investigative,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+pub enum RemoteMode {
+    /// Take states from the remote
+    #[default]
+    Read,
+    /// Also push the states that are asked for
+    ReadWrite,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub enum BackendChoice {
+    /// The first of btrfs, overlay and copy that works
+    Auto,
+    /// Copies files, with reflinks where the file system has them
+    Copy,
+    /// Mounts a writable layer over the state
+    Overlay,
+    /// Takes snapshots of subvolumes
+    Btrfs,
+}
+
+impl BackendChoice {
+    pub fn backend(self) -> Option<Backend> {
+        match self {
+            Self::Auto => None,
+            Self::Copy => Some(Backend::Copy),
+            Self::Overlay => Some(Backend::Overlay),
+            Self::Btrfs => Some(Backend::Btrfs),
+        }
+    }
+}
+
+impl fmt::Display for Scope {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(if *self == Self::Main { "main" } else { "test" })
+    }
+}

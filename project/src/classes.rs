@@ -1,0 +1,264 @@
+//! Whether a compiled class is that of today's source, so that only an edit which can reach it starts the compiler.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::SystemTime;
+
+use host::Digest;
+use regex_lite::Regex;
+use serde::{Deserialize, Serialize};
+
+use crate::build::Build;
+use crate::memory::{Memory, changed};
+use crate::model::SourceSet;
+use crate::{Error, Result, walk};
+
+pub(crate) const LANGUAGES: [&str; 4] = ["java", "kt", "groovy", "scala"];
+/// Declares something that a compiler copies into the classes that use it.
+const INLINED: &str = concat!(
+    r"\b(?:(?:String|int|long|short|byte|char|boolean|float|double)\s+(\w+)\s*=",
+    r"|const\s+val\s+(\w+)|inline\s+(?:\w+\s+)*fun\s[^(]*?(\w+)\s*\()",
+);
+
+#[derive(Default)]
+pub(crate) struct Classes(Mutex<State>);
+
+#[derive(Default)]
+struct State {
+    /// The classes that are known to be current. `None` until they have been read from memory.
+    records: Option<BTreeMap<String, Record>>,
+    /// When this process had each source set compiled, by its output folder.
+    compiled: BTreeMap<PathBuf, SystemTime>,
+    /// All source files, once a class has had to be traced to them.
+    sources: Option<Vec<Source>>,
+}
+
+/// While the sources are as they were, the compiler would make this class again.
+#[derive(Clone, Serialize, Deserialize)]
+struct Record {
+    digest: Digest,
+    sources: Vec<(PathBuf, Digest)>,
+}
+
+struct Source {
+    file: PathBuf,
+    /// The position of its source set.
+    set: usize,
+    text: String,
+    /// The names of its constants and inline functions.
+    inlined: std::sync::OnceLock<Vec<String>>,
+}
+
+impl Classes {
+    pub(crate) fn is(&self, name: &str, digest: Option<Digest>, sets: &[SourceSet], build: Option<&Build>) -> bool {
+        if let Some(record) = self.state(build).record(name) {
+            return digest == Some(record.digest);
+        }
+        let has_source = sets.iter().any(|set| usual_source(name, set).is_some());
+        match class_file(name, sets) {
+            Some((set, file)) => sets[set].sources.is_empty() && Digest::of_file(&file).ok() == digest,
+            None => digest.is_none() && !has_source,
+        }
+    }
+
+    pub(crate) fn compile_if_stale(&self, names: &[String], sets: &[SourceSet], build: Option<&Build>) -> Result<bool> {
+        let mut state = self.state(build);
+        let (mut outdated, mut has_news) = (BTreeMap::new(), false);
+        for name in names {
+            let file = class_file(name, sets);
+            let digest = file.as_ref().and_then(|(_, file)| Digest::of_file(file).ok());
+            let is_unbuilt = file.as_ref().is_some_and(|(set, _)| sets[*set].sources.is_empty());
+            if is_unbuilt || digest.is_some() && state.record(name).map(|record| record.digest) == digest {
+                continue;
+            }
+            let Some((set, sources)) = state.sources_of(name, file.as_ref().map(|(set, _)| *set), sets) else {
+                continue;
+            };
+            let edited = sources.iter().map(|source| changed(source)).chain(build.map(|build| build.watched.changed()));
+            let written = file.and_then(|(_, file)| fs_err::metadata(file).ok()?.modified().ok());
+            let compiled = state.compiled.get(&sets[set].output).copied();
+            if edited.max() > written.max(compiled) {
+                outdated.insert(set, name);
+            } else if let Some(digest) = digest {
+                let hashed = sources.into_iter().filter_map(|file| Some((Digest::of_file(&file).ok()?, file)));
+                let record = Record { digest, sources: hashed.map(|(digest, file)| (file, digest)).collect() };
+                state.records.get_or_insert_default().insert(name.clone(), record);
+                has_news = true;
+            }
+        }
+        if let Some(build) = build.filter(|_| has_news) {
+            Memory::new(&build.search).add(&build.key("classes"), &state.records);
+        }
+        let Some(first) = outdated.values().next() else { return Ok(false) };
+        let class = first.trim_end_matches(".class").replace('/', ".");
+        let Some(build) = build else {
+            let reason = format!("the class {class} has to be compiled, and no build tool has answered");
+            let remedy = "Compile the project, or run pgstrata where Maven or Gradle can. The libraries that the class \
+                          needs can be named with --classpath.";
+            return Err(Error::unsure(reason, remedy.into()));
+        };
+        let outdated: Vec<_> = outdated.keys().map(|set| &sets[*set]).collect();
+        let _turn = Memory::new(&build.search).take_turn(&build.tool.root, &build.search.host)?;
+        let start = SystemTime::now();
+        build.compile(&outdated, &format!("compile {class}"))?;
+        state.compiled.extend(outdated.iter().map(|set| (set.output.clone(), start)));
+        state.sources = None;
+        Ok(true)
+    }
+
+    fn state(&self, build: Option<&Build>) -> MutexGuard<'_, State> {
+        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let recall = || build.and_then(|build| Memory::new(&build.search).find(&build.key("classes"), |_| true));
+        state.records.get_or_insert_with(|| recall().unwrap_or_default());
+        state
+    }
+}
+
+impl State {
+    fn record(&self, name: &str) -> Option<&Record> {
+        let is_same = |(file, digest): &(PathBuf, Digest)| Digest::of_file(file).is_ok_and(|found| found == *digest);
+        self.records.as_ref()?.get(name).filter(|record| record.sources.iter().all(is_same))
+    }
+
+    /// A class's source set and the files that go into it, or `None` if it is not the project's.
+    fn sources_of(
+        &mut self,
+        name: &str,
+        compiled_in: Option<usize>,
+        sets: &[SourceSet],
+    ) -> Option<(usize, Vec<PathBuf>)> {
+        let (package, class) = name.trim_end_matches(".class").rsplit_once('/').unwrap_or(("", name));
+        let usual = sets.iter().find_map(|set| usual_source(name, set));
+        // Libraries probe for many classes that are nowhere, and none of those is worth reading every source for.
+        if compiled_in.is_none() && usual.is_none() && !has_other_languages(sets) {
+            return None;
+        }
+        let all = self.sources.get_or_insert_with(|| read_sources(sets));
+        let class = class.split(['$', '.']).next().unwrap_or(class);
+        let declaration =
+            Regex::new(&format!(r"\b(class|interface|enum|record|object|trait)\s+{}\b", regex_lite::escape(class)))
+                .ok()?;
+        let package_line = format!("package {}", package.replace('/', "."));
+        let declares = |source: &&Source| {
+            (package.is_empty() || source.text.lines().any(|line| line.trim().trim_end_matches(';') == package_line))
+                && (source.file.file_stem().is_some_and(|stem| stem == class.trim_end_matches("Kt"))
+                    || source.text.contains(class) && declaration.is_match(&source.text))
+        };
+        let own = all.iter().find(|source| Some(&source.file) == usual.as_ref()).or_else(|| all.iter().find(declares));
+        let Some(own) = own else {
+            // It is generated, from any of its module's sources.
+            let set = compiled_in?;
+            return Some((
+                set,
+                all.iter().filter(|source| source.set == set).map(|source| source.file.clone()).collect(),
+            ));
+        };
+        Some((own.set, with_inlined(own, all)))
+    }
+}
+
+impl Source {
+    fn inlined(&self) -> &[String] {
+        self.inlined.get_or_init(|| {
+            let pattern = Regex::new(INLINED).ok();
+            let found = pattern.iter().flat_map(|pattern| pattern.captures_iter(&self.text));
+            found.filter_map(|found| Some(found.iter().skip(1).flatten().next()?.as_str().into())).collect()
+        })
+    }
+}
+
+/// A source, and those whose constants or inline functions it uses. No class of theirs is loaded for that.
+fn with_inlined(own: &Source, all: &[Source]) -> Vec<PathBuf> {
+    let mut found = vec![own];
+    let mut next = 0;
+    while let Some(user) = found.get(next).copied() {
+        let words: BTreeSet<&str> = user.text.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+        for other in all {
+            let is_named =
+                other.file.file_stem().and_then(|stem| stem.to_str()).is_some_and(|stem| words.contains(stem));
+            // Kotlin reaches these without naming their file.
+            let is_top_level = walk::extension(&other.file) == "kt"
+                && (other.text.contains("const val") || other.text.contains("inline "));
+            if (is_named || is_top_level)
+                && !found.iter().any(|known| known.file == other.file)
+                && other.inlined().iter().any(|name| words.contains(name.as_str()))
+            {
+                found.push(other);
+            }
+        }
+        next += 1;
+    }
+    found.into_iter().map(|source| source.file.clone()).collect()
+}
+
+fn read_sources(sets: &[SourceSet]) -> Vec<Source> {
+    let folders =
+        sets.iter().enumerate().flat_map(|(set, found)| found.sources.iter().map(move |folder| (set, folder)));
+    let files = folders
+        .flat_map(|(set, folder)| host::files_under(folder, usize::MAX).into_iter().map(move |file| (set, file)));
+    let files = files.filter(|(_, file)| LANGUAGES.contains(&walk::extension(file)));
+    files
+        .map(|(set, file)| Source { text: walk::text_of(&file), file, set, inlined: std::sync::OnceLock::new() })
+        .collect()
+}
+
+/// Only Java has to keep a public class in a file of its name.
+fn has_other_languages(sets: &[SourceSet]) -> bool {
+    let mut folders = sets.iter().flat_map(|set| &set.sources);
+    folders.any(|folder| !folder.ends_with("java") && folder.is_dir())
+}
+
+/// The file that is named after a class, in the folder that is named after its package.
+fn usual_source(name: &str, set: &SourceSet) -> Option<PathBuf> {
+    let outer = name.trim_end_matches(".class").split('$').next()?;
+    let folders = set
+        .sources
+        .iter()
+        .filter(|folder| Path::new(outer).parent().is_some_and(|package| folder.join(package).is_dir()));
+    folders
+        .flat_map(|folder| LANGUAGES.map(|language| folder.join(format!("{outer}.{language}"))))
+        .find(|file| file.is_file())
+}
+
+/// With the position of its source set.
+fn class_file(name: &str, sets: &[SourceSet]) -> Option<(usize, PathBuf)> {
+    let mut folders =
+        sets.iter().enumerate().flat_map(|(set, found)| found.classes.iter().map(move |folder| (set, folder)));
+    folders.find_map(|(set, folder)| Some((set, folder.join(name))).filter(|(_, file)| file.is_file()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_class_is_traced_to_its_file_and_to_the_constants_that_it_uses() {
+        let root = tempfile::tempdir().unwrap();
+        let sources = [
+            (
+                "a/Change.java",
+                "package a;\nclass Change { String text = Texts.HELLO + Other.make(); }\nclass Second {}",
+            ),
+            ("a/Texts.java", "package a;\ninterface Texts { String HELLO = Words.H + \"ello\"; }"),
+            ("a/Words.java", "package a;\nclass Words { static final char H = 'h'; }"),
+            ("a/Other.java", "package a;\nclass Other { static final int UNUSED = 1; }"),
+            ("flat.kt", "package b.c\nclass Seed { val rows = ROWS }"),
+            ("limits.kt", "package b\nconst val ROWS = 3"),
+        ];
+        fs_err::create_dir(root.path().join("a")).unwrap();
+        for (name, text) in sources {
+            fs_err::write(root.path().join(name), text).unwrap();
+        }
+        let sets = [SourceSet { sources: vec![root.path().into()], ..SourceSet::default() }];
+        let traced = |name: &str, compiled_in| {
+            let files = State::default().sources_of(name, compiled_in, &sets)?.1;
+            Some(files.iter().map(|file| walk::file_name(file)).collect::<Vec<_>>().join(" "))
+        };
+        assert_eq!(traced("a/Change$1.class", None).unwrap(), "Change.java Texts.java Words.java");
+        assert_eq!(traced("a/Second.class", Some(0)), traced("a/Change.class", None));
+        assert_eq!(traced("b/c/Seed.class", None).unwrap(), "flat.kt limits.kt");
+        assert_eq!(traced("a/Generated.class", Some(0)).unwrap().split(' ').count(), sources.len());
+        assert_eq!(traced("x/Seed.class", None), None);
+    }
+}

@@ -1,0 +1,41 @@
+use std::io;
+use std::path::PathBuf;
+
+use crate::tool::Failure;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(transparent)]
+    Cancelled(#[from] host::Cancelled),
+    #[error(transparent)]
+    Liquibase(#[from] liquibase_bridge::Error),
+    #[error("{}{}: {message}", file.display(), line.map(|line| format!(":{line}")).unwrap_or_default())]
+    Config { file: PathBuf, line: Option<usize>, message: String, hint: String },
+    #[error("{0}")]
+    Build(Failure),
+    /// Each choice is the flags that make it.
+    #[error("there are several {what}")]
+    Ambiguous { what: &'static str, choices: Vec<String> },
+    #[error("there is no {what} {name:?}")]
+    NotFound { what: &'static str, name: String, known: Vec<String> },
+    #[error("{origin} names the changelog {name}, which is not on the class path of {module}")]
+    NoChangelog { name: String, origin: String, module: String },
+    #[error("{}", .0.reason)]
+    Unsure(Box<Unsure>),
+}
+
+/// What the application would do cannot be told from outside.
+#[derive(Debug)]
+pub struct Unsure {
+    pub reason: String,
+    /// What to add to the command or to `pgstrata.yaml`.
+    pub remedy: String,
+}
+
+impl Error {
+    pub(crate) fn unsure(reason: String, remedy: String) -> Self {
+        Self::Unsure(Box::new(Unsure { reason, remedy }))
+    }
+}

@@ -1,0 +1,38 @@
+//! From a folder to what Liquibase is to run: `pgstrata.yaml`, build tools and frameworks.
+//!
+//! The project decides. Its build tool gives the class path, and its framework resolves the settings. Each answer is
+//! remembered by all that it depended on, so an unchanged project starts neither.
+
+mod build;
+mod choices;
+mod classes;
+mod code;
+pub mod config;
+mod convention;
+mod description;
+mod discover;
+mod error;
+mod files;
+mod framework;
+mod memory;
+mod model;
+mod module;
+mod plugin;
+mod postgres;
+mod resources;
+mod search;
+mod settings;
+mod tool;
+mod walk;
+mod written;
+
+pub use choices::{BackendChoice, OnFailure, RemoteMode, Scope, Snapshots};
+pub use description::Description;
+pub use discover::discover;
+pub use error::{Error, Unsure};
+pub use framework::Framework;
+pub use postgres::NamedPostgres;
+pub use search::{Bean, BuildRun, Discovery, Found, Search, TestJvm};
+pub use tool::Failure as BuildFailure;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,0 +1,55 @@
+//! The settings of Liquibase's own Maven and Gradle plugins.
+
+use std::path::Path;
+
+use liquibase_bridge::normal_name;
+
+use crate::files::Files;
+use crate::model::{Module, Plugin};
+use crate::settings::Chosen;
+use crate::{Result, Search};
+
+/// `source` names the build file.
+pub(crate) fn settings(
+    plugin: &Plugin,
+    module: &Module,
+    files: &Files,
+    source: &str,
+    search: &Search,
+) -> Result<Chosen> {
+    let setting = |wanted: &[&str]| {
+        plugin.settings.iter().find(|(name, _)| wanted.contains(&normal_name(name).as_str())).map(|(_, value)| value)
+    };
+    let mut in_build = Chosen { parameters: plugin.parameters.clone(), ..Chosen::default() };
+    plugin.settings.iter().for_each(|(name, value)| in_build.set_option(name, value, source));
+    let mut in_file = Chosen::default();
+    if let Some(name) = setting(&["propertyfile", "defaultsfile"]) {
+        let path = module.folder.join(name);
+        // It may be named by its place in the output folder, so as to be filtered.
+        let built = module.source_sets.iter().find_map(|set| path.strip_prefix(&set.output).ok()?.to_str());
+        let (bytes, place) = match fs_err::read(&path).ok().filter(|_| built.is_none()) {
+            Some(bytes) => (Some(bytes), path),
+            None => (files.read(built.unwrap_or(name))?, path),
+        };
+        in_file.set_from_properties(&bytes.unwrap_or_default(), &search.show(&place));
+    }
+    let file_wins = setting(&["propertyfilewilloverride"]).is_some_and(|value| value == "true");
+    let (upper, mut chosen) = if file_wins { (in_file, in_build) } else { (in_build, in_file) };
+    upper.lay_over(&mut chosen);
+
+    // With paths from the module's folder, another checkout can use the same plan.
+    for name in ["changeLog", "searchPath"] {
+        let relative = |path: &str| match Path::new(path.trim()).strip_prefix(&module.folder) {
+            Ok(rest) if rest.as_os_str().is_empty() => ".".into(),
+            Ok(rest) => rest.to_string_lossy().into_owned(),
+            Err(_) => path.to_owned(),
+        };
+        let paths: Vec<_> = chosen.settings.get(name).unwrap_or_default().split(',').map(relative).collect();
+        chosen.settings.set(name, &paths.join(","));
+    }
+    if chosen.settings.get("count") == Some("0") {
+        chosen.settings.set("count", "");
+    }
+    chosen.settings.set("setsSearchPath", "true");
+    Ok(chosen)
+}

@@ -1,0 +1,114 @@
+//! The PostgreSQL version that a project's Testcontainers set-up or Compose file names.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::code::first;
+use crate::memory::{Memory, Watch, Watched};
+use crate::{Search, walk};
+
+const COMPOSE_NAMES: [&str; 4] = ["compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml"];
+const COMPOSE_DEPTH: usize = 4;
+const IMAGE: &str = r"((?:[\w.:-]+/)*(?:postgres|postgresql|postgis|pgvector|timescaledb(?:-ha)?):[\w.${}:-]+)";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NamedPostgres {
+    /// The major version.
+    pub version: u32,
+    pub image: String,
+    pub file: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Answer {
+    found: Option<(u32, String, PathBuf)>,
+    watched: Watched,
+}
+
+/// What the module names goes before what the rest of the project does.
+pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<NamedPostgres> {
+    let memory = Memory::new(search);
+    let key = memory.key("postgres", module);
+    let known = memory.find(&key, |answer: &Answer| !search.refresh && answer.watched.holds(&search.host));
+    let answer = known.unwrap_or_else(|| {
+        let found = in_tests(module).or_else(|| in_compose(module)).or_else(|| in_compose(root));
+        let mut watch = Watch::default();
+        watch.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
+        watch.files.extend(found.iter().flat_map(|(.., file)| [file.clone(), file.with_file_name(".env")]));
+        watch.folders.insert((module.join("src/test/resources"), "application".into()));
+        let answer = Answer { found, watched: watch.now(&search.host) };
+        memory.add(&key, &answer);
+        answer
+    });
+    answer.found.map(|(version, image, file)| NamedPostgres { version, image, file: search.show(&file) })
+}
+
+fn in_tests(module: &Path) -> Option<(u32, String, PathBuf)> {
+    let is_text = |file: &PathBuf| ["properties", "yml", "yaml", "java", "kt"].contains(&walk::extension(file));
+    let sources = module.join("src");
+    let sets = walk::entries(&sources, 1, |_| false).filter(|entry| entry.depth() == 1);
+    let folders =
+        sets.map(|set| if set.file_name() == "main" { set.path().join("resources") } else { set.into_path() });
+    folders.flat_map(|folder| walk::files(&folder, usize::MAX, |_| true).collect::<Vec<_>>()).filter(is_text).find_map(
+        |file| {
+            let text = Some(walk::text_of(&file))
+                .filter(|text| text.contains("jdbc:tc:") || text.contains("PostgreSQLContainer"))?;
+            let image =
+                first(&format!("jdbc:tc:{IMAGE}//"), &text).or_else(|| first(&format!("\"{IMAGE}\""), &text))?;
+            let image = image.trim_end_matches(':').replace("postgresql:", "postgres:");
+            Some((version_of(&image)?, image, file))
+        },
+    )
+}
+
+/// A file with one of Compose's own names goes first, and then the one nearest the top.
+fn in_compose(folder: &Path) -> Option<(u32, String, PathBuf)> {
+    let is_compose = |file: &PathBuf| {
+        let name = walk::file_name(file);
+        ["yml", "yaml"].contains(&walk::extension(file)) && (name.contains("compose") || name.starts_with("postgres"))
+    };
+    let mut files: Vec<_> = walk::files(folder, COMPOSE_DEPTH, |_| true).filter(is_compose).collect();
+    files.sort_by_key(|file| (!COMPOSE_NAMES.contains(&walk::file_name(file)), file.components().count()));
+    files.into_iter().find_map(|file| {
+        let mut image = first(&format!(r#"(?m)^\s*image:\s*["']?{IMAGE}"#), &walk::text_of(&file))?;
+        if let Some(placeholder) = first(r"(\$\{[^}]*\})", &image) {
+            let inner = &placeholder["${".len()..placeholder.len() - 1];
+            let (name, default) = inner.split_once(":-").unwrap_or((inner, ""));
+            let settings = walk::text_of(&file.with_file_name(".env"));
+            let value = first(&format!(r#"(?m)^{}=["']?([\w.-]+)"#, regex_lite::escape(name)), &settings);
+            image = image.replace(&placeholder, value.as_deref().unwrap_or(default));
+        }
+        Some((version_of(&image)?, image, file))
+    })
+}
+
+fn version_of(image: &str) -> Option<u32> {
+    let tag = image.rsplit(':').next()?;
+    first(r"pg(\d+)", tag).or_else(|| first(r"^(\d+)", tag))?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_way_to_name_an_image_gives_its_major_version() {
+        let cases = [
+            ("compose.yaml", "services:\n  db:\n    image: 'postgres:16.4-alpine'", Some(16)),
+            ("docker-compose.yml", "  # image: postgres:9\n  image: docker.io/postgis/postgis:15-3.4", Some(15)),
+            ("compose.yml", "  image: pgvector/pgvector:0.8.0-pg17", Some(17)),
+            ("compose.yml", "  image: postgres:${VERSION:-14}", Some(14)),
+            ("compose.yml", "  image: postgres:latest", None),
+            ("src/test/resources/application.properties", "url=jdbc:tc:postgresql:13.2:///shop", Some(13)),
+            ("src/test/java/A.java", "new PostgreSQLContainer<>(\"postgres:18\")", Some(18)),
+        ];
+        for (name, text, expected) in cases {
+            let root = tempfile::tempdir().unwrap();
+            fs_err::create_dir_all(root.path().join(name).parent().unwrap()).unwrap();
+            fs_err::write(root.path().join(name), text).unwrap();
+            let found = in_tests(root.path()).or_else(|| in_compose(root.path()));
+            assert_eq!(found.map(|(version, ..)| version), expected, "{text}");
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! What the front end asks of a project, and what it gets.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use host::Host;
+use liquibase_bridge::{Application, Settings};
+use serde::Deserialize;
+
+use crate::{Description, Scope, config};
+
+#[derive(Clone)]
+pub struct Search {
+    /// Its folder is where the search starts.
+    pub host: Host,
+    /// The top of a Git revision's copy that the folder lies in, and the top of the work tree that it stands for.
+    pub revision: Option<(PathBuf, PathBuf)>,
+    pub choice: config::Project,
+    /// Names the flag, the variable or the file that chose the profiles.
+    pub profiles_origin: String,
+    pub scope: Scope,
+    /// The user's settings, which go before the project's.
+    pub overrides: config::Liquibase,
+    /// A Liquibase home that goes before the project's Liquibase.
+    pub named_home: Option<PathBuf>,
+    /// The home for a project that has no Liquibase. By default the one on `PATH`, else a download.
+    pub other_home: Option<PathBuf>,
+    pub may_build: bool,
+    /// Asks the build tool and the framework again, whatever is remembered.
+    pub refresh: bool,
+    pub test_jvm: Option<Arc<TestJvm>>,
+    /// What the test JVM's own `SpringLiquibase` bean is set to.
+    pub bean: Option<Bean>,
+    pub on_build: Arc<dyn Fn(&BuildRun<'_>) + Send + Sync>,
+}
+
+/// A build tool is about to be started.
+#[derive(Clone, Copy, Debug)]
+pub struct BuildRun<'a> {
+    pub tool: &'a str,
+    pub program: &'a str,
+    pub purpose: &'a str,
+}
+
+/// A JVM whose tests want the database. Its class path takes the place of the build tool's.
+#[derive(Clone, Debug, Deserialize)]
+pub struct TestJvm {
+    pub class_path: Vec<PathBuf>,
+    /// Its Java, its time zone and its system properties, as variables.
+    pub variables: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Bean {
+    pub name: String,
+    pub settings: Settings,
+    #[serde(default)]
+    pub parameters: BTreeMap<String, String>,
+}
+
+#[derive(Debug)]
+pub struct Discovery {
+    pub found: Found,
+    /// `None` if `liquibase.properties` has left nothing to choose.
+    pub description: Option<Description>,
+}
+
+#[derive(Debug)]
+pub enum Found {
+    Application(Arc<Application>),
+    /// Inputs for Liquibase's command line, with the user's settings laid over them.
+    CommandLine(Box<config::Liquibase>),
+}
+
+impl Search {
+    pub(crate) fn folder(&self) -> &Path {
+        &self.host.environment.folder
+    }
+
+    /// No build above this folder is the project's.
+    pub(crate) fn ceiling(&self) -> Option<&Path> {
+        let repository = || self.folder().ancestors().find(|folder| folder.join(".git").exists());
+        self.revision.as_ref().map(|(copy, _)| copy.as_path()).or_else(repository)
+    }
+
+    /// A path as the user would type it here.
+    pub(crate) fn show(&self, path: &Path) -> String {
+        let (depth, common) = (self.folder().ancestors().enumerate())
+            .find(|(_, common)| path.starts_with(common))
+            .unwrap_or((0, Path::new("")));
+        let steps = std::iter::repeat_n("..".as_ref(), depth).chain(path.strip_prefix(common).unwrap_or(path));
+        let relative: PathBuf = steps.collect();
+        if relative.as_os_str().is_empty() { ".".into() } else { relative.to_string_lossy().into() }
+    }
+}

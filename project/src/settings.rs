@@ -1,0 +1,143 @@
+//! Liquibase's settings as they are gathered, layer over layer, each with the place that it came from.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use liquibase_bridge::{Settings, normal_name};
+
+use crate::{Search, config};
+
+/// The bridge's name, the flag that sets it, and what the command line, the plugins and the frameworks call it.
+#[rustfmt::skip]
+const NAMES: [(&str, &str, &[&str]); 15] = [
+    ("changeLog", "--changelog-file", &["changelogfile", "changelog"]),
+    ("contexts", "--contexts", &["contexts", "contextfilter"]),
+    ("labels", "--label-filter", &["labels", "labelfilter"]),
+    ("tag", "--to-tag", &["tag", "totag"]),
+    ("count", "--count", &["count", "changestoapply"]),
+    ("defaultSchema", "--default-schema-name", &["defaultschemaname", "defaultschema"]),
+    ("liquibaseSchema", "--liquibase-schema-name", &["liquibaseschemaname", "liquibaseschema", "changelogschemaname"]),
+    ("liquibaseTablespace", "--liquibase-arg=--liquibase-tablespace-name",
+        &["liquibasetablespacename", "liquibasetablespace"]),
+    ("changeLogTable", "--liquibase-arg=--database-changelog-table-name",
+        &["databasechangelogtablename", "databasechangelogtable"]),
+    ("changeLogLockTable", "--liquibase-arg=--database-changelog-lock-table-name",
+        &["databasechangeloglocktablename", "databasechangeloglocktable"]),
+    ("dropFirst", "--liquibase-arg=--drop-first", &["dropfirst", "cleanatstart"]),
+    ("testRollback", "--liquibase-arg=--test-rollback-on-update", &["testrollbackonupdate"]),
+    ("searchPath", "--search-path", &["searchpath", "changelogdirectory"]),
+    ("url", "--url", &["url"]),
+    ("username", "--username", &["username", "user"]),
+];
+/// Settings of a plugin or of a defaults file that are not about the update, by the start of their names.
+const NOT_OF_THE_UPDATE: [&str; 14] = [
+    "classpath",
+    "defaultsfile",
+    "diff",
+    "driver",
+    "hub",
+    "licensekey",
+    "log",
+    "output",
+    "password",
+    "prompt",
+    "propertyfile",
+    "reference",
+    "verbose",
+    "version",
+];
+const PARAMETER: &str = "parameter.";
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Chosen {
+    pub(crate) settings: Settings,
+    pub(crate) parameters: BTreeMap<String, String>,
+    /// Liquibase's global settings, which it reads from its environment.
+    pub(crate) variables: BTreeMap<String, String>,
+    /// By the bridge's name of each setting that someone has made, even to nothing.
+    pub(crate) sources: BTreeMap<String, String>,
+}
+
+impl Chosen {
+    /// What the user has set by flag, in the recipe, or in Liquibase's own variables.
+    pub(crate) fn by_user(search: &Search) -> Self {
+        let mut chosen = Self::default();
+        for (name, value) in &search.host.environment.variables {
+            let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
+            if let Some(own) = name.strip_prefix("LIQUIBASE_").and_then(bridge_name) {
+                chosen.set(own, &value, &name);
+            }
+        }
+        let config::Liquibase { changelog_file, contexts, label_filter, .. } = &search.overrides;
+        let named = [
+            ("changeLog", changelog_file.clone()),
+            ("contexts", Some(contexts.join(",")).filter(|_| !contexts.is_empty())),
+            ("labels", label_filter.clone()),
+            ("defaultSchema", search.overrides.default_schema_name.clone()),
+            ("liquibaseSchema", search.overrides.liquibase_schema_name.clone()),
+            ("tag", search.overrides.to_tag.clone()),
+        ];
+        for (name, value) in named.into_iter().filter_map(|(name, value)| Some((name, value?))) {
+            chosen.set(name, &value, "given");
+        }
+        for (name, value) in search.overrides.args.iter().filter_map(|argument| argument.split_once('=')) {
+            match name.strip_prefix("-D") {
+                Some(parameter) => drop(chosen.parameters.insert(parameter.into(), value.into())),
+                None => chosen.set_option(name.trim_start_matches('-'), value, "given"),
+            }
+        }
+        chosen.parameters.extend(search.overrides.properties.clone());
+        chosen
+    }
+
+    pub(crate) fn set(&mut self, name: &str, value: &str, source: &str) {
+        self.settings.set(name, value);
+        self.sources.insert(name.into(), source.into());
+    }
+
+    /// Takes a setting under any of the names that Liquibase has for it.
+    pub(crate) fn set_option(&mut self, name: &str, value: &str, source: &str) {
+        let plain = name.trim_start_matches("liquibase.");
+        if let Some(parameter) = name.strip_prefix(PARAMETER) {
+            self.parameters.insert(parameter.into(), value.into());
+        } else if let Some(own) = bridge_name(name).or_else(|| bridge_name(plain)) {
+            self.set(own, value, source);
+        } else if !NOT_OF_THE_UPDATE.iter().any(|start| normal_name(plain).starts_with(start)) {
+            self.variables.insert(format!("liquibase.{plain}"), value.into());
+        }
+    }
+
+    pub(crate) fn set_from_properties(&mut self, file: &[u8], source: &str) {
+        for (name, value) in BTreeMap::from_iter(liquibase_bridge::properties(file)) {
+            self.set_option(&name, value.trim(), source);
+        }
+    }
+
+    pub(crate) fn lay_over(&self, other: &mut Self) {
+        for (name, source) in &self.sources {
+            other.set(name, self.settings.get(name).unwrap_or_default(), source);
+        }
+        other.parameters.extend(self.parameters.clone());
+        other.variables.extend(self.variables.clone());
+    }
+
+    /// Takes the search path out of the settings.
+    pub(crate) fn take_folders(&mut self) -> Vec<PathBuf> {
+        let list = self.settings.0.remove("searchPath").unwrap_or_default();
+        list.split(',').map(str::trim).filter(|folder| !folder.is_empty()).map(PathBuf::from).collect()
+    }
+}
+
+pub(crate) fn bridge_name(name: &str) -> Option<&'static str> {
+    let normal = normal_name(name);
+    let normal = normal.strip_prefix("command").map_or(&*normal, |rest| rest.strip_prefix("update").unwrap_or(rest));
+    NAMES.iter().find(|(.., others)| others.contains(&normal)).map(|(own, ..)| *own)
+}
+
+/// How the user decides a setting.
+pub(crate) fn flag_for(name: &str) -> String {
+    match NAMES.iter().find(|(own, ..)| *own == name) {
+        Some((_, flag, _)) => format!("{flag}=VALUE"),
+        None => format!("-D{}=VALUE", name.strip_prefix(PARAMETER).unwrap_or("NAME")),
+    }
+}

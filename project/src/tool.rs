@@ -1,0 +1,218 @@
+//! Finding a project's Maven or Gradle build, and running it.
+
+use std::fmt;
+use std::io::{Read, Seek};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use host::{Inherit, Lifetime, Setup};
+use regex_lite::Regex;
+use rustix::process::{Pid, Signal};
+use serde::{Deserialize, Serialize};
+
+use crate::{BuildRun, Error, Result, Search, walk};
+
+const GRADLE_SETTINGS: [&str; 2] = ["settings.gradle", "settings.gradle.kts"];
+const GRADLE_SCRIPTS: [&str; 2] = ["build.gradle", "build.gradle.kts"];
+const POM: &str = "pom.xml";
+/// How far below the working folder a build is looked for, as in a repository with a `backend` and a `frontend`.
+const MAX_DEPTH: usize = 4;
+const MAX_MESSAGE_LINES: usize = 5;
+const MAX_LINE_CHARS: usize = 300;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Maven,
+    Gradle,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Tool {
+    pub(crate) kind: Kind,
+    /// The folder of the build as a whole.
+    pub(crate) root: PathBuf,
+}
+
+/// Why a build tool gave no answer.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub tool: String,
+    /// What it was to do, as in "compile example.Greeting".
+    pub purpose: String,
+    /// The tool's own words, or why it was not started.
+    pub cause: String,
+    /// Set if `--no-build` is the cause.
+    pub is_forbidden: bool,
+}
+
+impl Tool {
+    /// The build that a folder belongs to.
+    pub(crate) fn around(folder: &Path, ceiling: Option<&Path>) -> Option<Self> {
+        let upwards =
+            |from| Path::ancestors(from).take_while(|folder| ceiling.is_none_or(|top| folder.starts_with(top)));
+        let (nearest, kind) = upwards(folder).find_map(|folder| Some((folder, Kind::of(folder)?)))?;
+        let root = match kind {
+            Kind::Gradle => upwards(nearest).find(|folder| has_any(folder, &GRADLE_SETTINGS)).unwrap_or(nearest),
+            Kind::Maven => upwards(nearest).fold(nearest, |root, above| if lists(above, root) { above } else { root }),
+        };
+        Some(Self { kind, root: root.into() })
+    }
+
+    /// The builds that begin below a folder.
+    pub(crate) fn below(folder: &Path) -> Vec<Self> {
+        let enters = |folder: &Path| walk::is_not_sources(folder) && Kind::of(folder).is_none();
+        let folders = walk::entries(folder, MAX_DEPTH, enters).filter(|entry| entry.file_type().is_dir());
+        folders.filter_map(|entry| Some(Self { kind: Kind::of(entry.path())?, root: entry.into_path() })).collect()
+    }
+
+    pub(crate) fn name(&self) -> &'static str {
+        match self.kind {
+            Kind::Maven => "Maven",
+            Kind::Gradle => "Gradle",
+        }
+    }
+
+    /// The file in which a module declares its dependencies.
+    pub(crate) fn file_of(&self, module: &Path) -> PathBuf {
+        let names: &[&str] = if self.kind == Kind::Maven { &[POM] } else { &GRADLE_SCRIPTS };
+        names.iter().map(|name| module.join(name)).find(|file| file.is_file()).unwrap_or_else(|| module.into())
+    }
+
+    /// The files that look like part of the build, for where the tool does not list them.
+    pub(crate) fn scripts(&self) -> Vec<PathBuf> {
+        const GRADLE_ENDS: [&str; 6] =
+            [".gradle", ".gradle.kts", "gradle.properties", "gradle-wrapper.properties", ".toml", ".lockfile"];
+        let is_script = |file: &PathBuf| match self.kind {
+            Kind::Maven => file.ends_with(POM),
+            Kind::Gradle => GRADLE_ENDS.iter().any(|end| walk::file_name(file).ends_with(end)),
+        };
+        walk::files(&self.root, usize::MAX, walk::is_not_sources).filter(is_script).collect()
+    }
+
+    /// Runs the project's wrapper, and the tool on `PATH` if there is none or it cannot get its distribution.
+    pub(crate) fn run(&self, purpose: &str, arguments: &[String], search: &Search) -> Result<()> {
+        let fail = |cause: String| {
+            let is_forbidden = !search.may_build;
+            Error::Build(Failure { tool: self.name().into(), purpose: purpose.into(), cause, is_forbidden })
+        };
+        if !search.may_build {
+            return Err(fail("--no-build forbids it".into()));
+        }
+        let (wrapper, program) = if self.kind == Kind::Maven { ("mvnw", "mvn") } else { ("gradlew", "gradle") };
+        let wrapper = Some(self.root.join(wrapper)).filter(|file| file.is_file() && self.may_use_wrapper(search));
+        let on_path = search.host.environment.programs(program).into_iter().next();
+        let mut cause = format!("there is no `{program}` on PATH, and no wrapper that can run");
+        let attempts = wrapper.map(|file| (search.show(&file), file)).into_iter();
+        for (shown, file) in attempts.chain(on_path.map(|file| (program.into(), file))) {
+            (search.on_build)(&BuildRun { tool: self.name(), program: &shown, purpose });
+            let Some(output) = self.run_program(&file, arguments, search)? else { return Ok(()) };
+            tracing::debug!("{shown} failed:\n{output}");
+            let own_words = own_words(&output);
+            let has_started = own_words.is_some();
+            cause = own_words.unwrap_or_else(|| shorten(output.lines().filter(|line| !line.starts_with("\tat "))));
+            if has_started {
+                break;
+            }
+        }
+        Err(fail(cause))
+    }
+
+    /// Offline, a wrapper must not download its distribution.
+    fn may_use_wrapper(&self, search: &Search) -> bool {
+        let (settings, variable, home) = match self.kind {
+            Kind::Maven => (".mvn/wrapper/maven-wrapper.properties", "MAVEN_USER_HOME", ".m2"),
+            Kind::Gradle => ("gradle/wrapper/gradle-wrapper.properties", "GRADLE_USER_HOME", ".gradle"),
+        };
+        let environment = &search.host.environment;
+        let home = environment.path(variable).or_else(|| Some(environment.path("HOME")?.join(home)));
+        let has_distribution = || {
+            let url = liquibase_bridge::properties(&fs_err::read(self.root.join(settings)).ok()?)
+                .remove("distributionUrl")?;
+            let name = url.rsplit('/').next()?.trim_end_matches(".zip");
+            let folder = home?.join("wrapper/dists");
+            Some(folder.join(name).is_dir() || folder.join(name.trim_end_matches("-bin")).is_dir())
+        };
+        !search.host.offline || has_distribution() != Some(false)
+    }
+
+    /// Returns its output if it fails.
+    fn run_program(&self, program: &Path, arguments: &[String], search: &Search) -> Result<Option<String>> {
+        // A wrapper often loses its permission to execute on the way through an archive or through Windows.
+        let is_executable = rustix::fs::access(program, rustix::fs::Access::EXEC_OK).is_ok();
+        let mut command = Command::new(if is_executable { program } else { "/bin/sh".as_ref() });
+        command.args((!is_executable).then_some(program));
+        command.args(match self.kind {
+            Kind::Maven => ["--batch-mode", "--quiet"],
+            Kind::Gradle => ["--console=plain", "--quiet"],
+        });
+        command.args(search.host.offline.then_some("--offline")).args(arguments);
+        command.current_dir(&self.root).env_clear().envs(&search.host.environment.variables);
+        // A daemon that it leaves behind would hold a pipe open.
+        let mut log = tempfile::tempfile()?;
+        command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?);
+        let mut child = match command.set_up(Inherit::Only(&[]), Lifetime::Tied(Signal::TERM)).spawn() {
+            Ok(child) => child,
+            Err(error) => return Ok(Some(format!("{} does not run: {error}", program.display()))),
+        };
+        let status = search.host.cancel.wait_for(|| child.try_wait().map_err(Error::Io)).inspect_err(|_| {
+            rustix::process::kill_process_group(Pid::from_child(&child), Signal::TERM).ok();
+            child.wait().ok();
+        })?;
+        let mut output = Vec::new();
+        log.rewind()?;
+        log.take(1 << 20).read_to_end(&mut output)?;
+        Ok((!status.success()).then(|| String::from_utf8_lossy(&output).into()))
+    }
+}
+
+impl Kind {
+    /// With both builds in a folder, a wrapper shows which is in use.
+    fn of(folder: &Path) -> Option<Self> {
+        let is_gradle = has_any(folder, &GRADLE_SCRIPTS) || has_any(folder, &GRADLE_SETTINGS);
+        let prefers_gradle = || is_gradle && has_any(folder, &["gradlew"]) && !has_any(folder, &["mvnw"]);
+        if has_any(folder, &[POM]) && !prefers_gradle() { Some(Self::Maven) } else { is_gradle.then_some(Self::Gradle) }
+    }
+}
+
+impl Failure {
+    /// The Java version that the build asks for, if it failed for want of that.
+    pub fn needed_java(&self) -> Option<u32> {
+        let wish = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
+        let found = Regex::new(wish).ok()?.captures(&self.cause)?;
+        found.iter().skip(1).flatten().next()?.as_str().parse().ok()
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} could not {}: {}", self.tool, self.purpose, self.cause)
+    }
+}
+
+fn has_any(folder: &Path, names: &[&str]) -> bool {
+    names.iter().any(|name| folder.join(name).is_file())
+}
+
+/// Whether a folder's POM has the other among its modules, directly or through a folder between them.
+fn lists(folder: &Path, module: &Path) -> bool {
+    let text = if folder == module { String::new() } else { walk::text_of(&folder.join(POM)) };
+    let Ok(pom) = roxmltree::Document::parse(&text) else { return false };
+    let names = pom.descendants().filter(|node| node.has_tag_name("module") || node.has_tag_name("subproject"));
+    names.filter_map(|node| node.text()).any(|name| folder.join(name.trim().trim_end_matches(POM)) == module)
+}
+
+/// The part of a failed run's output in which Maven or Gradle says what is wrong.
+fn own_words(output: &str) -> Option<String> {
+    if let Some((before, after)) = output.split_once("* What went wrong:") {
+        let errors = before.lines().filter(|line| line.contains("error:") || line.starts_with("e: "));
+        return Some(shorten(errors.take(2).chain(after.lines().take_while(|line| !line.starts_with("* ")))));
+    }
+    let errors = output.lines().filter_map(|line| Some(line.rsplit_once("[ERROR]").or(line.split_once("[FATAL]"))?.1));
+    let errors = errors.take_while(|line| !line.contains("To see the full stack trace"));
+    Some(shorten(errors.map(|line| line.trim_end_matches("-> [Help 1]")))).filter(|words| !words.is_empty())
+}
+
+fn shorten<'a>(lines: impl Iterator<Item = &'a str>) -> String {
+    let lines = lines.map(str::trim).filter(|line| !line.is_empty()).take(MAX_MESSAGE_LINES);
+    lines.map(|line| line.chars().take(MAX_LINE_CHARS).collect::<String>()).collect::<Vec<_>>().join("\n")
+}

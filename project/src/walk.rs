@@ -1,0 +1,46 @@
+//! Looking through a project's tree without its outputs and its downloaded packages.
+
+use std::path::{Path, PathBuf};
+
+use walkdir::{DirEntry, WalkDir};
+
+const NOT_WRITTEN_BY_HAND: [&str; 6] = ["node_modules", "target", "build", "out", "dist", "vendor"];
+
+/// The files and folders down to a depth, in order, without those below a folder that `enters` refuses.
+pub(crate) fn entries(root: &Path, depth: usize, enters: impl Fn(&Path) -> bool) -> impl Iterator<Item = DirEntry> {
+    let walk = WalkDir::new(root).max_depth(depth).sort_by_file_name().into_iter();
+    let is_wanted = move |entry: &DirEntry| {
+        let name = entry.file_name().to_string_lossy();
+        // A package may be named `build` too.
+        let is_output = NOT_WRITTEN_BY_HAND.contains(&&*name) && !is_in_sources(entry);
+        let is_left_out = entry.file_type().is_dir() && (name.starts_with('.') || is_output);
+        entry.depth() == 0 || !is_left_out && (entry.depth() == 1 || entry.path().parent().is_some_and(&enters))
+    };
+    walk.filter_entry(is_wanted).flatten()
+}
+
+pub(crate) fn files(root: &Path, depth: usize, enters: impl Fn(&Path) -> bool) -> impl Iterator<Item = PathBuf> {
+    entries(root, depth, enters).filter(|entry| !entry.file_type().is_dir()).map(DirEntry::into_path)
+}
+
+/// For `enters`, where only what lies beside the sources is of interest.
+pub(crate) fn is_not_sources(folder: &Path) -> bool {
+    !folder.ends_with("src")
+}
+
+pub(crate) fn file_name(path: &Path) -> &str {
+    path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+}
+
+pub(crate) fn extension(path: &Path) -> &str {
+    path.extension().and_then(|name| name.to_str()).unwrap_or_default()
+}
+
+/// A file that cannot be read says nothing.
+pub(crate) fn text_of(path: &Path) -> String {
+    fs_err::read(path).map(|bytes| host::lenient_text(&bytes)).unwrap_or_default()
+}
+
+fn is_in_sources(entry: &DirEntry) -> bool {
+    entry.path().ancestors().take(entry.depth()).any(|folder| folder.ends_with("src"))
+}

@@ -1,0 +1,228 @@
+//! A framework's settings as they stand in its files, for where the framework cannot be asked.
+//!
+//! A value is taken only if no rule of precedence could make it another. Otherwise the user has to decide.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use crate::model::SourceSet;
+use crate::settings::{Chosen, bridge_name, flag_for};
+use crate::{Error, Framework, Result, Scope, Search, config, walk};
+
+const ACTIVE_PROFILES: [&str; 3] = ["spring.profiles.active", "quarkus.profile", "micronaut.environments"];
+const ONLY_ON_PROFILE: [&str; 2] = ["spring.config.activate.onprofile", "spring.profiles"];
+const CONNECTION: [(&str, &str); 2] = [("spring.datasource.url", "url"), ("spring.datasource.username", "username")];
+
+struct Entry {
+    /// As it is written.
+    key: String,
+    value: String,
+    /// Set if it counts only under a profile.
+    profile: Option<String>,
+    file: PathBuf,
+}
+
+struct Written<'a> {
+    entries: Vec<Entry>,
+    search: &'a Search,
+}
+
+/// Returns the settings, and the profiles if they are known. What `given` has need not be sure.
+pub(crate) fn read(
+    sets: &[SourceSet],
+    framework: Option<Framework>,
+    code_sets_profile: bool,
+    given: &Chosen,
+    search: &Search,
+) -> Result<(Chosen, Vec<String>)> {
+    let written = Written { entries: entries(sets, search)?, search };
+    let profiles = written.profiles(framework, code_sets_profile);
+    let mut chosen = Chosen::default();
+    let names: BTreeSet<_> = written.entries.iter().filter_map(|entry| setting_name(&entry.key)).collect();
+    for name in names {
+        let parameter = name.strip_prefix("parameter.");
+        let is_given =
+            given.sources.contains_key(&name) || parameter.is_some_and(|own| given.parameters.contains_key(own));
+        let entries: Vec<_> =
+            written.entries.iter().filter(|entry| setting_name(&entry.key).as_ref() == Some(&name)).collect();
+        match (written.decide(&entries, profiles.as_deref()), parameter) {
+            (Ok(Some((value, _))), Some(parameter)) => drop(chosen.parameters.insert(parameter.into(), value)),
+            (Ok(Some((value, file))), None) => chosen.set(&name, &value, &search.show(file)),
+            (Ok(None), _) => {}
+            (Err(()), _) if is_given || CONNECTION.iter().any(|(_, own)| *own == name) => {}
+            (Err(()), _) => return Err(written.undecided(&name, &entries, profiles.is_none())),
+        }
+    }
+    Ok((chosen, profiles.unwrap_or_default()))
+}
+
+impl Written<'_> {
+    /// `None` if they cannot be told.
+    fn profiles(&self, framework: Option<Framework>, code_sets_profile: bool) -> Option<Vec<String>> {
+        let value_of = |key: &str| {
+            let entries: Vec<_> = self.entries.iter().filter(|entry| normal(&entry.key) == normal(key)).collect();
+            let written = self.decide(&entries, None).map(|found| found.map(|(value, _)| value));
+            self.variable(key).map_or(written, |value| Ok(Some(value)))
+        };
+        let list = |text: &str| {
+            text.split(',').map(|name| name.trim().to_owned()).filter(|name| !name.is_empty()).collect::<Vec<_>>()
+        };
+        let mut active = self.search.choice.profiles.clone();
+        for key in ACTIVE_PROFILES.into_iter().chain(["spring.profiles.default"]) {
+            if active.is_empty() {
+                active = list(&value_of(key).ok()?.unwrap_or_default());
+            }
+        }
+        match (framework, self.search.scope) {
+            _ if !active.is_empty() => {}
+            (Some(Framework::Quarkus | Framework::Micronaut), Scope::Test) => active.push("test".into()),
+            (Some(Framework::Quarkus), Scope::Main) => active.push("prod".into()),
+            (_, Scope::Main) if code_sets_profile => return None,
+            _ => {}
+        }
+        let mut all = list(&value_of("spring.profiles.include").ok()?.unwrap_or_default());
+        for profile in active {
+            let group = value_of(&format!("spring.profiles.group.{profile}")).ok()?.unwrap_or_default();
+            all.extend([profile].into_iter().chain(list(&group)));
+        }
+        Some(all)
+    }
+
+    /// The one value that the entries can have, with its file.
+    fn decide<'e>(&self, entries: &[&'e Entry], profiles: Option<&[String]>) -> Result<Option<(String, &'e Path)>, ()> {
+        let (mut base, mut of_profiles) = (Vec::new(), Vec::new());
+        for entry in entries {
+            match (&entry.profile, profiles) {
+                (Some(names), Some(active)) if !names.contains(['!', '&', '(']) => {
+                    let is_active = names.split([',', '|']).any(|name| active.iter().any(|own| own == name.trim()));
+                    of_profiles.extend(is_active.then_some(*entry));
+                }
+                (Some(_), _) if entries.iter().all(|other| other.profile.is_some()) => return Err(()),
+                _ => base.push(*entry),
+            }
+        }
+        let rivals = if of_profiles.is_empty() { base } else { of_profiles };
+        let Some(first) = rivals.first() else { return Ok(None) };
+        let values: BTreeSet<_> =
+            rivals.iter().map(|entry| self.variable(&entry.key).or_else(|| self.resolve(&entry.value, 0))).collect();
+        match Vec::from_iter(values).as_slice() {
+            [Some(value)] => Ok(Some((value.clone(), &first.file))),
+            _ => Err(()),
+        }
+    }
+
+    /// Fills in placeholders from variables, from keys that have one value, and from defaults.
+    fn resolve(&self, value: &str, depth: usize) -> Option<String> {
+        const MAX_DEPTH: usize = 8;
+        let Some((before, rest)) = value.split_once("${") else { return Some(value.into()) };
+        let (inner, after) = rest.split_once('}').filter(|(inner, _)| !inner.contains("${") && depth < MAX_DEPTH)?;
+        let (name, default) = inner.split_once(':').map_or((inner, None), |(name, default)| (name, Some(default)));
+        let written: BTreeSet<_> =
+            self.entries.iter().filter(|entry| normal(&entry.key) == normal(name)).map(|entry| &entry.value).collect();
+        let filled = match (self.variable(name), Vec::from_iter(written).as_slice()) {
+            (Some(value), _) => value,
+            (None, []) => default?.into(),
+            (None, [value]) => self.resolve(value, depth + 1)?,
+            (None, _) => return None,
+        };
+        Some(format!("{before}{filled}{}", self.resolve(after, depth)?))
+    }
+
+    fn variable(&self, key: &str) -> Option<String> {
+        let wanted = liquibase_bridge::normal_name(key);
+        let mut variables = self.search.host.environment.variables.iter();
+        let found = variables.find(|(name, _)| liquibase_bridge::normal_name(&name.to_string_lossy()) == wanted)?;
+        Some(found.1.to_string_lossy().into())
+    }
+
+    fn undecided(&self, name: &str, entries: &[&Entry], is_for_want_of_profile: bool) -> Error {
+        let place = |entry: &&Entry| {
+            let profile =
+                entry.profile.as_ref().map(|profile| format!(" under the profile {profile}")).unwrap_or_default();
+            // A parameter may be secret.
+            let value = if name.starts_with("parameter.") { "a value".into() } else { format!("{:?}", entry.value) };
+            format!("{value}{profile} in {}", self.search.show(&entry.file))
+        };
+        let places: Vec<_> = entries.iter().map(place).collect();
+        let key = entries.first().map_or(name, |entry| &entry.key);
+        let or_profile = if is_for_want_of_profile { "--profile=NAME, or with " } else { "" };
+        let with_module = if name == "changeLog" { " and --module" } else { "" };
+        Error::unsure(
+            format!("{key} cannot be told without the framework: it is {}", places.join(", and ")),
+            format!("Decide it with {or_profile}{}{with_module}.", flag_for(name)),
+        )
+    }
+}
+
+/// The bridge's name for what a framework's key sets, or `parameter.NAME`.
+fn setting_name(key: &str) -> Option<String> {
+    if let Some((_, own)) = CONNECTION.iter().find(|(known, _)| *known == normal(key)) {
+        return Some((*own).into());
+    }
+    let rest = ["spring.liquibase.", "quarkus.liquibase.", "liquibase.datasources."]
+        .iter()
+        .find_map(|start| key.strip_prefix(start))?;
+    match rest.split_once("parameters.") {
+        Some((_, parameter)) => Some(format!("parameter.{}", parameter.trim_matches(['"', '[', ']']))),
+        None => bridge_name(rest.rsplit('.').next()?).map(Into::into),
+    }
+}
+
+fn normal(key: &str) -> String {
+    key.replace(['-', '_'], "").to_lowercase()
+}
+
+/// From the first file of each name on the class path.
+fn entries(sets: &[SourceSet], search: &Search) -> Result<Vec<Entry>> {
+    let mut files = BTreeMap::new();
+    for (set, folder) in sets.iter().flat_map(|set| [(set, ""), (set, "config")]) {
+        for name in set
+            .names_in(folder, false)
+            .0
+            .into_iter()
+            .filter(|name| walk::file_name(name.as_ref()).starts_with("application"))
+        {
+            if let Some(file) = set.origin_of(&name).and_then(|origin| origin.files.into_iter().next()) {
+                files.entry(name).or_insert(file);
+            }
+        }
+    }
+    let mut entries = Vec::new();
+    for file in files.into_values() {
+        let of_file = file.file_stem().and_then(|stem| stem.to_str()?.strip_prefix("application-"));
+        for document in documents(&file, search)? {
+            let of_document = document.iter().find(|(key, _)| ONLY_ON_PROFILE.contains(&normal(key).as_str()));
+            let profile = of_document.map(|(_, names)| names.as_str()).or(of_file);
+            for (key, value) in &document {
+                let prefixed = key.strip_prefix('%').and_then(|rest| rest.split_once('.'));
+                let (profile, key) = prefixed.map_or((profile, key.as_str()), |(profile, key)| (Some(profile), key));
+                entries.push(Entry {
+                    key: key.into(),
+                    value: value.trim().into(),
+                    profile: profile.map(Into::into),
+                    file: file.clone(),
+                });
+            }
+        }
+    }
+    Ok(entries)
+}
+
+fn documents(file: &Path, search: &Search) -> Result<Vec<BTreeMap<String, String>>> {
+    // What a build fills in becomes a placeholder that nothing resolves.
+    let marks = regex_lite::Regex::new(r"@[\w.-]+@|#[\w-]+\.[\w.-]+#").map_err(std::io::Error::other)?;
+    let text = walk::text_of(file);
+    let text = marks.replace_all(&text, regex_lite::NoExpand("${filled.in.by.the.build}"));
+    match walk::extension(file) {
+        "properties" => Ok(text
+            .split("\n#---")
+            .map(|part| liquibase_bridge::properties(part.as_bytes()).into_iter().collect())
+            .collect()),
+        "yml" | "yaml" => config::foreign_documents(&text).or_else(|error| {
+            let reason = format!("{} cannot be read without the framework: {error}", search.show(file));
+            let remedy = "Mend the file, or name the changelog with --changelog-file and --search-path.";
+            if text.contains("liquibase") { Err(Error::unsure(reason, remedy.into())) } else { Ok(Vec::new()) }
+        }),
+        _ => Ok(Vec::new()),
+    }
+}
