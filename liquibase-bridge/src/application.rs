@@ -33,6 +33,8 @@ pub struct Application {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Finder {
     Spring,
+    /// On the class path, with the prefixes that Spring allows, for where Spring itself is not at hand.
+    LikeSpring,
     Micronaut,
     ClassPathAndFolders,
     Folders,
@@ -131,6 +133,7 @@ impl Application {
     pub(crate) fn words(&self, limit: &Limit) -> Vec<String> {
         let finder = match self.finder {
             Finder::Spring => "spring",
+            Finder::LikeSpring => "like-spring",
             Finder::Micronaut => "micronaut",
             Finder::ClassPathAndFolders => "class-path",
             Finder::Folders => "folders",

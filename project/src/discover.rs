@@ -39,14 +39,14 @@ pub(crate) struct Project<'a> {
 /// `None` if there is no changelog to be found.
 pub fn discover(search: &Search) -> Result<Option<Discovery>> {
     let environment = &search.host.environment;
-    let is_free = search.choice.module.is_none() && search.choice.profiles.is_empty() && search.bean.is_none();
-    if !is_free || Defaults::read(&Invocation::default(), environment).get("changelog-file").is_none() {
+    let has_chosen = search.choice.module.is_some() || !search.choice.profiles.is_empty() && search.bean.is_none();
+    if has_chosen || Defaults::read(&Invocation::default(), environment).get("changelog-file").is_none() {
         return Ok(in_project(search)?.map(|resolved| resolved.discovery));
     }
     // A defaults file beside a build is often there only for generating changesets, so an application goes first.
     let is_beside_build = Tool::around(search.folder(), Some(search.folder())).is_some();
     let is_by_variable = environment.variables.keys().any(|name| name.to_string_lossy().contains("CHANGELOG_FILE"));
-    let application = if is_beside_build && !is_by_variable { in_project(search) } else { Ok(None) };
+    let application = if (is_beside_build || search.test_jvm.is_some()) && !is_by_variable { in_project(search) } else { Ok(None) };
     match application {
         Ok(Some(resolved)) if resolved.is_certain => return Ok(Some(resolved.discovery)),
         Err(error @ Error::Cancelled(_)) => return Err(error),
@@ -59,9 +59,12 @@ pub fn discover(search: &Search) -> Result<Option<Discovery>> {
 fn in_project(search: &Search) -> Result<Option<Resolved>> {
     let named = search.choice.module.as_ref().and_then(|name| fs_err::canonicalize(search.folder().join(name)).ok());
     let start = named.as_deref().unwrap_or(search.folder());
-    if let Some(jvm) = search.test_jvm.as_ref().filter(|jvm| jvm.class_path.iter().any(|jar| is_core(jar))) {
+    if let Some(jvm) = &search.test_jvm {
         let project = Project::of_test_jvm(jvm, search);
-        return module::resolve(&project, &project.modules[0]);
+        return match module::resolve(&project, &project.modules[0])? {
+            None => by_convention(start, None, &Search { bean: None, ..search.clone() }),
+            found => Ok(found),
+        };
     }
     let Some(tool) = tool_for(start, search)? else { return by_convention(start, None, search) };
     let failure = match Build::of(&tool, search).and_then(|build| Project::of_build(build, search).choose(start)) {

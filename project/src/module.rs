@@ -152,6 +152,8 @@ impl<'a> Draft<'a> {
                 && description.framework.is_none_or(|framework| framework == Framework::SpringBoot)
             {
                 Finder::Spring
+            } else if project.is_assumed {
+                Finder::LikeSpring
             } else {
                 Finder::ClassPathAndFolders
             },
@@ -213,7 +215,7 @@ impl<'a> Draft<'a> {
             bean.settings
                 .0
                 .iter()
-                .for_each(|(name, value)| self.chosen.set(name, value, &format!("the bean {}", bean.name)));
+                .for_each(|(name, value)| self.chosen.set(name, value, &bean.name));
             return Ok(());
         }
         let version = self.description.framework_version.as_deref();

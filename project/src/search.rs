@@ -54,6 +54,7 @@ pub struct TestJvm {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Bean {
+    /// Says where the settings come from.
     pub name: String,
     pub settings: Settings,
     #[serde(default)]

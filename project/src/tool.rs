@@ -17,6 +17,8 @@ const GRADLE_SCRIPTS: [&str; 2] = ["build.gradle", "build.gradle.kts"];
 const POM: &str = "pom.xml";
 /// How far below the working folder a build is looked for, as in a repository with a `backend` and a `frontend`.
 const MAX_DEPTH: usize = 4;
+/// The optimising compiler does not pay for itself in a run of a few seconds.
+const QUICK_COMPILER: &str = "-XX:TieredStopAtLevel=1";
 const MAX_MESSAGE_LINES: usize = 5;
 const MAX_LINE_CHARS: usize = 300;
 
@@ -147,6 +149,10 @@ impl Tool {
         });
         command.args(search.host.offline.then_some("--offline")).args(arguments);
         command.current_dir(&self.root).env_clear().envs(&search.host.environment.variables);
+        let options = search.host.environment.text("MAVEN_OPTS").unwrap_or_default();
+        if self.kind == Kind::Maven && !options.contains("Tiered") {
+            command.env("MAVEN_OPTS", format!("{QUICK_COMPILER} {options}"));
+        }
         // A daemon that it leaves behind would hold a pipe open.
         let mut log = tempfile::tempfile()?;
         command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?);

@@ -71,7 +71,8 @@ public final class ApplicationBridge {
             run.settings.add(name, request.get(name));
         }
         run.classPath = new ClassPath(request.paths("resources"), run.inputs);
-        run.searchPath = new SearchPath(request.paths("resources"), request.paths("folder"), run.inputs);
+        boolean likeSpring = request.get("accessor").equals("like-spring");
+        run.searchPath = new SearchPath(request.paths("resources"), request.paths("folder"), likeSpring, run.inputs);
         if (request.is("hasExtensions") || run.classPath.provides("liquibase.")) {
             run.code.bearOnEveryStep();
         }
@@ -81,7 +82,7 @@ public final class ApplicationBridge {
 
         List<String> order = run.channel.receive();
         boolean isPlain = order.get(0).equals("plain");
-        ResourceAccessor accessor = isPlain ? accessor(request) : run.searchPath.record(accessor(request));
+        ResourceAccessor accessor = run.searchPath.record(accessor(request));
         Database database = database(request, connect(new Login(order)));
         try {
             Liquibase liquibase = new Liquibase(request.get("changeLog"), accessor, database);
@@ -192,7 +193,7 @@ public final class ApplicationBridge {
                     loader, "io.micronaut.liquibase.LiquibaseResourceAccessor", environment);
         }
         List<ResourceAccessor> accessors = new ArrayList<>();
-        if (kind.equals("class-path")) {
+        if (!kind.equals("folders")) {
             accessors.add(new ClassLoaderResourceAccessor(plain));
         }
         for (Path folder : request.paths("folder")) {

@@ -53,13 +53,13 @@ final class SearchPath {
     }
 
     /** An application's: its class path, and any other folders that its framework looks in. */
-    SearchPath(List<Path> copies, List<Path> others, Inputs inputs) {
-        likeSpring = false;
+    SearchPath(List<Path> copies, List<Path> others, boolean likeSpring, Inputs inputs) {
+        this.likeSpring = likeSpring;
         this.inputs = inputs;
         this.copies = copies;
         roots.addAll(copies);
         roots.addAll(others);
-        digest = new Hash().add("application").add(others.toString()).finish();
+        digest = new Hash().add("application " + likeSpring).add(others.toString()).finish();
     }
 
     static Path shorten(Path path) {

@@ -31,8 +31,8 @@ public final class Database implements DataSource, AutoCloseable {
         }
     };
 
-    private Database(String recipe) throws SQLException {
-        String lease = server.lease(recipe, TTL_SECONDS);
+    private Database(String recipe, String application) throws SQLException {
+        String lease = server.lease(recipe, application, TTL_SECONDS);
         path = "/leases/" + Json.text(lease, "lease_id");
         url = Json.text(lease, "jdbc_url");
         RENEWALS.schedule(renewal, RENEWAL_MS, RENEWAL_MS);
@@ -40,7 +40,12 @@ public final class Database implements DataSource, AutoCloseable {
 
     /** Takes a recipe of pgstrata.yaml; an empty name is the one that {@code pgstrata prepare} would take. */
     public static Database lease(String recipe) throws SQLException {
-        return new Database(recipe);
+        return lease(recipe, null);
+    }
+
+    /** {@code application} is JSON with the settings of the application that asks, or null. */
+    static Database lease(String recipe, String application) throws SQLException {
+        return new Database(recipe, application);
     }
 
     /** The PostgreSQL driver's URL, with the user and the password. */

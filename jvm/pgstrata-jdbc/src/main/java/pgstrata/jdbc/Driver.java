@@ -4,19 +4,27 @@ import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.DriverPropertyInfo;
 import java.sql.SQLException;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Properties;
 import java.util.logging.Logger;
+import java.util.regex.Pattern;
 
 /**
  * Takes URLs of the form {@code jdbc:pgstrata:RECIPE?PARAMETERS}, and hands over to the PostgreSQL driver. Each
- * distinct URL has a database of its own for as long as the JVM lives.
+ * distinct URL has a database of its own for as long as the JVM lives. Without a recipe, Spring contexts whose
+ * Liquibase settings differ get one each.
  */
 public final class Driver implements java.sql.Driver {
     static final String PREFIX = "jdbc:pgstrata:";
 
+    /** The last parameter of a URL that belongs to an application. */
+    private static final String MARK = "pgstrata.context=";
+
     private static final Map<String, Database> DATABASES = new HashMap<>();
+    private static final List<Application> APPLICATIONS = new ArrayList<>();
 
     static {
         try {
@@ -31,8 +39,13 @@ public final class Driver implements java.sql.Driver {
         if (!acceptsURL(url)) {
             return null;
         }
-        String[] parts = url.substring(PREFIX.length()).split("\\?", 2);
-        return database(url, parts[0]).connect(parts.length == 2 ? parts[1] : "", properties);
+        String[] marked = url.split("[?&]" + Pattern.quote(MARK) + "(?=\\d{1,9}$)");
+        String[] parts = marked[0].substring(PREFIX.length()).split("\\?", 2);
+        String parameters = parts.length == 2 ? parts[1] : "";
+        Database database = marked.length == 2
+                ? ofApplication(marked[0], parameters, Integer.parseInt(marked[1]))
+                : database(url, parts[0], parameters);
+        return database.connect(parameters, properties);
     }
 
     @Override
@@ -65,10 +78,41 @@ public final class Driver implements java.sql.Driver {
         return Logger.getLogger("pgstrata");
     }
 
-    private static synchronized Database database(String url, String recipe) throws SQLException {
+    /** Returns what {@link #mark} takes. */
+    static synchronized String register(Application application) {
+        APPLICATIONS.add(application);
+        return MARK + (APPLICATIONS.size() - 1);
+    }
+
+    /** Whether it is a URL of this driver that names neither a recipe nor an application. */
+    static boolean isUnmarked(String url) {
+        return (url.equals(PREFIX) || url.startsWith(PREFIX + "?")) && !url.contains(MARK);
+    }
+
+    static String mark(String url, String mark) {
+        return url + (url.contains("?") ? "&" : "?") + mark;
+    }
+
+    /** A URL without a recipe or a mark stays with the application that was the latest when it was first used. */
+    private static synchronized Database database(String url, String recipe, String parameters) throws SQLException {
         if (!DATABASES.containsKey(url)) {
-            DATABASES.put(url, Database.lease(recipe));
+            DATABASES.put(url, recipe.isEmpty() && !APPLICATIONS.isEmpty()
+                    ? ofApplication(url, parameters, APPLICATIONS.size() - 1)
+                    : Database.lease(recipe));
         }
         return DATABASES.get(url);
+    }
+
+    private static synchronized Database ofApplication(String url, String parameters, int index) throws SQLException {
+        if (index >= APPLICATIONS.size()) {
+            throw new SQLException("this URL belongs to a Spring context of another JVM", "08001");
+        }
+        return APPLICATIONS.get(index).database(parameters, (settings, request) -> {
+            String key = url + "\n" + settings;
+            if (!DATABASES.containsKey(key)) {
+                DATABASES.put(key, Database.lease("", request));
+            }
+            return DATABASES.get(key);
+        });
     }
 }

@@ -1,5 +1,9 @@
 package pgstrata.jdbc;
 
+import java.util.Collection;
+import java.util.Map;
+import java.util.stream.Collectors;
+
 /** As much of JSON as the server's flat answers need, so that the jar can do without a library. */
 final class Json {
     private static final String ESCAPES = "\"\\/bfnrt";
@@ -28,10 +32,19 @@ final class Json {
         return text.toString();
     }
 
-    static String quote(String text) {
+    /** Writes maps, collections, and anything else as a text. */
+    static String of(Object value) {
+        if (value instanceof Map) {
+            return ((Map<?, ?>) value).entrySet().stream()
+                    .map(entry -> of(entry.getKey()) + ":" + of(entry.getValue()))
+                    .collect(Collectors.joining(",", "{", "}"));
+        } else if (value instanceof Collection) {
+            return ((Collection<?>) value).stream().map(Json::of).collect(Collectors.joining(",", "[", "]"));
+        }
         StringBuilder json = new StringBuilder("\"");
-        for (char character : text.toCharArray()) {
-            json.append(String.format("\\u%04x", (int) character));
+        for (char character : value.toString().toCharArray()) {
+            boolean isPlain = character >= ' ' && character != '"' && character != '\\';
+            json.append(isPlain ? String.valueOf(character) : String.format("\\u%04x", (int) character));
         }
         return json.append('"').toString();
     }

@@ -12,6 +12,7 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.sql.SQLException;
+import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
@@ -33,19 +34,34 @@ final class Server {
     private final Map<String, String> states = new ConcurrentHashMap<>();
 
     private Server() throws IOException, SQLException {
+        Path testJvm = TestJvm.describe();
         ProcessBuilder builder = new ProcessBuilder(setting("binary", "pgstrata"), "serve", "--json", "--quiet",
-                "--until-stdin-closes", "--per-state=" + setting("pool", "2"), "--max-leases=1000");
-        process = builder.directory(Path.of(setting("project", ".")).toFile()).start();
-        // A test runner may use this JVM's own streams for its protocol, so the server gets none of them.
-        Thread warnings = new Thread(() -> lines(process.getErrorStream()).lines().forEach(System.err::println));
-        warnings.setDaemon(true);
-        warnings.start();
-        String greeting = String.valueOf(lines(process.getInputStream()).readLine());
+                "--until-stdin-closes", "--per-state=" + setting("pool", "2"), "--max-leases=1000",
+                "--test-jvm=" + testJvm);
+        for (String name : List.of("profile", "scope")) {
+            builder.environment().compute(variable(name), (key, old) -> setting(name, null));
+        }
+        String greeting;
+        try {
+            process = builder.directory(Path.of(setting("project", ".")).toFile()).start();
+            greeting = greeting(process);
+        } finally {
+            Files.delete(testJvm);
+        }
         url = Json.text(greeting, "url");
         if (url == null) {
             throw problem(greeting);
         }
         token = Files.readString(Path.of(Json.text(greeting, "token_file"))).trim();
+    }
+
+    private static String greeting(Process process) throws IOException {
+        // A test runner may use this JVM's own streams for its protocol, so the server gets none of them.
+        Thread warnings =
+                new Thread(() -> lines(process.getErrorStream()).lines().forEach(line -> System.err.println(line)));
+        warnings.setDaemon(true);
+        warnings.start();
+        return String.valueOf(lines(process.getInputStream()).readLine());
     }
 
     static synchronized Server get() throws SQLException {
@@ -59,18 +75,19 @@ final class Server {
     }
 
     /** A recipe's inputs are checked once, so that all of this JVM's tests see the same state. */
-    String lease(String recipe, long ttlSeconds) throws SQLException {
+    String lease(String recipe, String application, long ttlSeconds) throws SQLException {
         String start = "{\"ttl_seconds\":" + ttlSeconds;
-        if (states.containsKey(recipe)) {
+        String wish = (recipe.isEmpty() ? "" : ",\"recipe\":" + Json.of(recipe))
+                + (application == null ? "" : ",\"application\":" + application);
+        if (states.containsKey(wish)) {
             try {
-                return call("POST", "/leases", start + ",\"state\":" + Json.quote(states.get(recipe)) + "}");
+                return call("POST", "/leases", start + ",\"state\":" + Json.of(states.get(wish)) + "}");
             } catch (SQLException gone) {
                 // It has been evicted, or has steps that must run each time.
             }
         }
-        String lease =
-                call("POST", "/leases", start + (recipe.isEmpty() ? "" : ",\"recipe\":" + Json.quote(recipe)) + "}");
-        states.put(recipe, Json.text(lease, "state_id"));
+        String lease = call("POST", "/leases", start + wish + "}");
+        states.put(wish, Json.text(lease, "state_id"));
         return lease;
     }
 
@@ -109,16 +126,32 @@ final class Server {
 
     private static SQLException problem(String json) {
         String message = Json.text(json, "message");
-        return new SQLException(
-                "pgstrata: " + (message == null ? "it has ended" : message + "\n" + Json.text(json, "hint")), "08001");
+        return new Refusal(message == null ? "it has ended" : message + "\n" + Json.text(json, "hint"),
+                Json.text(json, "cause"));
     }
 
     private static String setting(String name, String usual) {
-        String variable = System.getenv("PGSTRATA_" + name.toUpperCase(Locale.ROOT));
+        String variable = System.getenv(variable(name));
         return System.getProperty("pgstrata." + name, variable == null ? usual : variable);
+    }
+
+    private static String variable(String name) {
+        return "PGSTRATA_" + name.toUpperCase(Locale.ROOT);
     }
 
     private static BufferedReader lines(InputStream input) {
         return new BufferedReader(new InputStreamReader(input, StandardCharsets.UTF_8));
+    }
+
+    static final class Refusal extends SQLException {
+        private static final long serialVersionUID = 1;
+
+        /** The error's {@code details.cause}, or null. */
+        final String reason;
+
+        Refusal(String message, String reason) {
+            super("pgstrata: " + message, "08001");
+            this.reason = reason;
+        }
     }
 }

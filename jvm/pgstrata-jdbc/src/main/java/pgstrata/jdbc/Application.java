@@ -1,0 +1,14 @@
+package pgstrata.jdbc;
+
+import java.sql.SQLException;
+
+/** An application that knows its own Liquibase settings. The driver reaches Spring only through this. */
+interface Application {
+    /** The database for a URL with these parameters, which {@code databases} gives for any settings. */
+    Database database(String parameters, Databases databases) throws SQLException;
+
+    interface Databases {
+        /** Equal settings share a database. {@code request} is the {@code application} of its lease, as JSON. */
+        Database forSettings(String settings, String request) throws SQLException;
+    }
+}
