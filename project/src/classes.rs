@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-use host::Digest;
+use host::{Digest, Hasher};
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::build::Build;
 use crate::memory::{Memory, changed};
 use crate::model::SourceSet;
-use crate::{Error, Result, walk};
+use crate::{Error, Result, Search, javac, walk};
 
 pub(crate) const LANGUAGES: [&str; 4] = ["java", "kt", "groovy", "scala"];
 /// Declares something that a compiler copies into the classes that use it.
@@ -21,8 +21,17 @@ const INLINED: &str = concat!(
     r"|const\s+val\s+(\w+)|inline\s+(?:\w+\s+)*fun\s[^(]*?(\w+)\s*\()",
 );
 
-#[derive(Default)]
-pub(crate) struct Classes(Mutex<State>);
+pub(crate) struct Classes {
+    /// The first has `own_output` before its other class folders.
+    pub(crate) sets: Vec<SourceSet>,
+    jars: Vec<PathBuf>,
+    build: Option<Build>,
+    search: Search,
+    key: Hasher,
+    /// Where classes go that the build could not compile.
+    own_output: PathBuf,
+    state: Mutex<State>,
+}
 
 #[derive(Default)]
 struct State {
@@ -30,6 +39,8 @@ struct State {
     records: Option<BTreeMap<String, Record>>,
     /// When this process had each source set compiled, by its output folder.
     compiled: BTreeMap<PathBuf, SystemTime>,
+    /// The sources that this process has given to javac.
+    by_javac: BTreeSet<PathBuf>,
     /// All source files, once a class has had to be traced to them.
     sources: Option<Vec<Source>>,
 }
@@ -39,6 +50,12 @@ struct State {
 struct Record {
     digest: Digest,
     sources: Vec<(PathBuf, Digest)>,
+}
+
+struct Outdated<'a> {
+    name: &'a str,
+    set: &'a SourceSet,
+    source: PathBuf,
 }
 
 struct Source {
@@ -51,20 +68,33 @@ struct Source {
 }
 
 impl Classes {
-    pub(crate) fn is(&self, name: &str, digest: Option<Digest>, sets: &[SourceSet], build: Option<&Build>) -> bool {
-        if let Some(record) = self.state(build).record(name) {
+    pub(crate) fn new(mut sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &Search) -> Self {
+        let first_output = sets.first().map(|set| set.output.clone()).unwrap_or_default();
+        let mut key = Memory::new(search).key("classes", &first_output);
+        key.optional("build", build.as_ref().map(|build| build.watched.digest));
+        let mut place = key.clone();
+        place.field("output", first_output.as_os_str().as_encoded_bytes());
+        let own_output = search.host.cache.join("classes").join(format!("{:.16}", place.finish().to_string()));
+        if let Some(first) = sets.first_mut().filter(|first| !first.sources.is_empty()) {
+            first.classes.insert(0, own_output.clone());
+        }
+        Self { sets, jars: jars.into(), build, search: search.clone(), key, own_output, state: Mutex::default() }
+    }
+
+    pub(crate) fn is(&self, name: &str, digest: Option<Digest>) -> bool {
+        if let Some(record) = self.state().record(name) {
             return digest == Some(record.digest);
         }
-        let has_source = sets.iter().any(|set| usual_source(name, set).is_some());
-        match class_file(name, sets) {
-            Some((set, file)) => sets[set].sources.is_empty() && Digest::of_file(&file).ok() == digest,
-            None => digest.is_none() && !has_source,
+        match class_file(name, &self.sets) {
+            Some((set, file)) => self.sets[set].sources.is_empty() && Digest::of_file(&file).ok() == digest,
+            None => digest.is_none() && !self.sets.iter().any(|set| usual_source(name, set).is_some()),
         }
     }
 
-    pub(crate) fn compile_if_stale(&self, names: &[String], sets: &[SourceSet], build: Option<&Build>) -> Result<bool> {
-        let mut state = self.state(build);
-        let (mut outdated, mut has_news) = (BTreeMap::new(), false);
+    pub(crate) fn compile_if_stale(&self, names: &[String]) -> Result<bool> {
+        let (mut state, sets) = (self.state(), &self.sets);
+        let (mut outdated, mut has_news) = (Vec::new(), false);
+        let build_changed = std::cell::LazyCell::new(|| self.build.as_ref().map(|build| build.watched.changed()));
         for name in names {
             let file = class_file(name, sets);
             let digest = file.as_ref().and_then(|(_, file)| Digest::of_file(file).ok());
@@ -75,11 +105,10 @@ impl Classes {
             let Some((set, sources)) = state.sources_of(name, file.as_ref().map(|(set, _)| *set), sets) else {
                 continue;
             };
-            let edited = sources.iter().map(|source| changed(source)).chain(build.map(|build| build.watched.changed()));
+            let edited = sources.iter().map(|source| changed(source)).chain(*build_changed).max();
             let written = file.and_then(|(_, file)| fs_err::metadata(file).ok()?.modified().ok());
-            let compiled = state.compiled.get(&sets[set].output).copied();
-            if edited.max() > written.max(compiled) {
-                outdated.insert(set, name);
+            if edited > written.max(state.compiled.get(&sets[set].output).copied()) {
+                outdated.push(Outdated { name, set: &sets[set], source: sources.into_iter().next().unwrap_or_default() });
             } else if let Some(digest) = digest {
                 let hashed = sources.into_iter().filter_map(|file| Some((Digest::of_file(&file).ok()?, file)));
                 let record = Record { digest, sources: hashed.map(|(digest, file)| (file, digest)).collect() };
@@ -87,30 +116,58 @@ impl Classes {
                 has_news = true;
             }
         }
-        if let Some(build) = build.filter(|_| has_news) {
-            Memory::new(&build.search).add(&build.key("classes"), &state.records);
+        if has_news {
+            Memory::new(&self.search).add(&self.key, &state.records);
         }
-        let Some(first) = outdated.values().next() else { return Ok(false) };
-        let class = first.trim_end_matches(".class").replace('/', ".");
-        let Some(build) = build else {
-            let reason = format!("the class {class} has to be compiled, and no build tool has answered");
-            let remedy = "Compile the project, or run pgstrata where Maven or Gradle can. The libraries that the class \
-                          needs can be named with --classpath.";
-            return Err(Error::unsure(reason, remedy.into()));
-        };
-        let outdated: Vec<_> = outdated.keys().map(|set| &sets[*set]).collect();
-        let _turn = Memory::new(&build.search).take_turn(&build.tool.root, &build.search.host)?;
-        let start = SystemTime::now();
-        build.compile(&outdated, &format!("compile {class}"))?;
-        state.compiled.extend(outdated.iter().map(|set| (set.output.clone(), start)));
+        if outdated.is_empty() {
+            return Ok(false);
+        }
+        self.compile(&outdated, &mut state)?;
         state.sources = None;
         Ok(true)
     }
 
-    fn state(&self, build: Option<&Build>) -> MutexGuard<'_, State> {
-        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let recall = || build.and_then(|build| Memory::new(&build.search).find(&build.key("classes"), |_| true));
-        state.records.get_or_insert_with(|| recall().unwrap_or_default());
+    fn compile(&self, outdated: &[Outdated<'_>], state: &mut State) -> Result<()> {
+        let class = outdated[0].name.trim_end_matches(".class").replace('/', ".");
+        let root = self.build.as_ref().map_or(&self.own_output, |build| &build.tool.root);
+        let _turn = Memory::new(&self.search).take_turn(root, &self.search.host)?;
+        if state.by_javac.is_empty() && self.own_output.exists() {
+            fs_err::remove_dir_all(&self.own_output)?;
+        }
+        let (sets, start): (Vec<_>, _) = (outdated.iter().map(|class| class.set).collect(), SystemTime::now());
+        let build = self.build.as_ref().filter(|_| state.by_javac.is_empty());
+        let failure = match build.map(|build| build.compile(&sets, &format!("compile {class}"))) {
+            Some(Ok(())) => {
+                state.compiled.extend(sets.iter().map(|set| (set.output.clone(), start)));
+                return Ok(());
+            }
+            Some(Err(Error::Build(failure))) if failure.needed_java().is_none() => Some(failure),
+            Some(Err(error)) => return Err(error),
+            None => None,
+        };
+        let mut sources: Vec<_> = outdated.iter().map(|class| class.source.as_path()).collect();
+        sources.retain(|source| state.by_javac.insert(source.into()));
+        let by_javac = match sources.as_slice() {
+            [] => Err(String::new()),
+            sources => javac::compile(sources, &self.sets, &self.jars, &self.own_output, &self.search),
+        };
+        match (by_javac, failure) {
+            (Ok(()), failure) => {
+                let assumption = "So javac alone has compiled it, and pgstrata assumes that the build would do no more.";
+                failure.inspect(|failure| tracing::warn!("{}", format!("{failure}\n{assumption}").replace('\n', "\n  ")));
+                Ok(())
+            }
+            (Err(_), Some(failure)) => Err(Error::Build(failure)),
+            (Err(words), None) => Err(Error::unsure(
+                format!("the class {class} has to be compiled, and no build tool has answered\n{words}").trim().into(),
+                "Name the jars that it needs with --classpath=A.jar:B.jar, or compile the project first.".into(),
+            )),
+        }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        state.records.get_or_insert_with(|| Memory::new(&self.search).find(&self.key, |_| true).unwrap_or_default());
         state
     }
 }

@@ -195,10 +195,12 @@ impl<'a> Project<'a> {
             }
         }
         let uses_it = |module: &Module| around.is_some_and(|own| module.depends_on(own));
-        let ranks: [&dyn Fn(&Module) -> bool; 3] = [
-            &|module| self.is_application(module) && is_inside(module),
-            &|module| self.is_application(module) && !is_inside(module) && uses_it(module),
-            &|module| !self.is_application(module) && is_inside(module),
+        let is_application = |module: &Module| self.is_application(module) && !is_for_tests(module);
+        let ranks: [&dyn Fn(&Module) -> bool; 4] = [
+            &|module| is_application(module) && is_inside(module),
+            &|module| is_application(module) && !is_inside(module) && uses_it(module),
+            &|module| !is_application(module) && !is_for_tests(module) && is_inside(module),
+            &|module| is_for_tests(module) && is_inside(module),
         ];
         for rank in ranks {
             let peers: Vec<_> = self.modules.iter().filter(is_candidate).filter(|module| rank(module)).collect();
@@ -264,6 +266,12 @@ impl<'a> Project<'a> {
         let has_settings = |set: &SourceSet| names.any(|name| set.origin_of(&name).is_some());
         self.code_of(module).has_main_class || module.source_set("main").is_some_and(has_settings)
     }
+}
+
+/// Such a module depends on the application, and often has settings too.
+fn is_for_tests(module: &Module) -> bool {
+    let last_word = walk::file_name(&module.folder).rsplit(['-', '_', '.']).next();
+    matches!(last_word, Some("test" | "tests" | "testing" | "it" | "e2e" | "benchmark" | "benchmarks"))
 }
 
 fn has_liquibase(module: &Module) -> bool {

@@ -15,7 +15,7 @@ use crate::classes::Classes;
 use crate::memory::{Memory, changed};
 use crate::model::SourceSet;
 use crate::resources::Origin;
-use crate::{Error, Result, walk};
+use crate::{Error, Result, Search, walk};
 
 pub(crate) struct Files {
     /// In the order of the class path.
@@ -38,8 +38,9 @@ struct Filtered {
 }
 
 impl Files {
-    pub(crate) fn new(sets: Vec<SourceSet>, build: Option<Build>, host: Host) -> Self {
-        Self { sets, build, host, classes: Classes::default(), filtered: Mutex::default() }
+    pub(crate) fn new(sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &Search) -> Self {
+        let classes = Classes::new(sets.clone(), jars, build.clone(), search);
+        Self { sets, build, host: search.host.clone(), classes, filtered: Mutex::default() }
     }
 
     /// The first resource of this name, as the build makes it.
@@ -175,7 +176,7 @@ impl ProjectFiles for Files {
     }
 
     fn class_is(&self, name: &str, digest: Option<Digest>) -> bool {
-        self.classes.is(name, digest, &self.sets, self.build.as_ref())
+        self.classes.is(name, digest)
     }
 
     fn copy_resources(&self, to: &Path) -> Result<Vec<PathBuf>, ProjectError> {
@@ -183,11 +184,11 @@ impl ProjectFiles for Files {
     }
 
     fn class_folders(&self) -> Vec<PathBuf> {
-        self.sets.iter().flat_map(|set| set.classes.clone()).collect()
+        self.classes.sets.iter().flat_map(|set| set.classes.clone()).collect()
     }
 
     fn compile_if_stale(&self, classes: &[String]) -> Result<bool, ProjectError> {
-        Ok(self.classes.compile_if_stale(classes, &self.sets, self.build.as_ref())?)
+        Ok(self.classes.compile_if_stale(classes)?)
     }
 
     fn source_of(&self, name: &str) -> Option<PathBuf> {

@@ -14,6 +14,7 @@ mod discover;
 mod error;
 mod files;
 mod framework;
+mod javac;
 mod memory;
 mod model;
 mod module;

@@ -19,6 +19,7 @@ use crate::{
     Description, Discovery, Error, Found, Framework, Result, Scope, convention, framework, plugin, postgres, written,
 };
 
+const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
 const SHOWN_MISSING: usize = 3;
 
 pub(crate) struct Resolved {
@@ -143,7 +144,7 @@ impl<'a> Draft<'a> {
             ));
         }
 
-        let files = Arc::new(Files::new(sets.clone(), project.build.clone(), search.host.clone()));
+        let files = Arc::new(Files::new(sets.clone(), &jars, project.build.clone(), search));
         let of_jvm = search.test_jvm.iter().flat_map(|jvm| jvm.variables.clone());
         let application = Application {
             folder: module.folder.clone(),
@@ -211,6 +212,7 @@ impl<'a> Draft<'a> {
         if let Some(bean) = &search.bean {
             self.application.finder = Finder::Spring;
             self.description.profiles.clone_from(&search.choice.profiles);
+            self.chosen.settings.set("changeLog", SPRING_BOOT_CHANGELOG);
             self.chosen.parameters.clone_from(&bean.parameters);
             bean.settings
                 .0
@@ -241,7 +243,7 @@ impl<'a> Draft<'a> {
                 written::read(&self.sets, framework, default_profile.is_some(), &self.given, search)?;
             let usual = match framework {
                 Some(Framework::Dropwizard) => "migrations.xml",
-                Some(Framework::SpringBoot) => "classpath:/db/changelog/db.changelog-master.yaml",
+                Some(Framework::SpringBoot) => SPRING_BOOT_CHANGELOG,
                 _ => "",
             };
             if self.chosen.settings.get("changeLog").is_none() {

@@ -13,6 +13,8 @@ mod failures;
 mod formats;
 mod guides;
 mod instances;
+mod liquibase_versions;
+mod projects;
 mod proxy;
 mod random_edits;
 mod recipes;

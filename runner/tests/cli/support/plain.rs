@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use liquibase_bridge::Java;
+use liquibase_bridge::{Java, Liquibase};
 use pg_runtime::{Choice, Cluster, Duty, Endpoint, Runtime, ServerOptions};
 
 use super::{Database, HOST, Lab, picture, succeed};
@@ -21,7 +21,13 @@ impl Lab {
 
     #[track_caller]
     pub(crate) fn assert_plain_makes(&self, database: &Database, arguments: &[&str]) {
-        let (served, wanted) = (picture::take(&database.endpoint), self.plain(&database.endpoint, arguments));
+        self.assert_makes(database, |url, username, password| self.run_plain(arguments, [url, username, password]));
+    }
+
+    /// `migrate` gets the JDBC URL, the user and the password of a new cluster.
+    #[track_caller]
+    pub(crate) fn assert_makes(&self, database: &Database, migrate: impl FnOnce(&str, &str, &str)) {
+        let (served, wanted) = (picture::take(&database.endpoint), self.on_new_cluster(&database.endpoint, migrate));
         let only_in = |one: &[String], other: &[String]| {
             one.iter().filter(|line| !other.contains(line)).cloned().collect::<Vec<_>>()
         };
@@ -33,7 +39,7 @@ impl Lab {
         );
     }
 
-    fn plain(&self, like: &Endpoint, arguments: &[&str]) -> Vec<String> {
+    fn on_new_cluster(&self, like: &Endpoint, migrate: impl FnOnce(&str, &str, &str)) -> Vec<String> {
         let mut host = HOST.clone();
         host.environment.variables.extend(self.variables.get("TZ").map(|zone| ("TZ".into(), zone.clone())));
         let choice = self.variables.get("PGSTRATA_POSTGRES").map(|choice| Choice::parse(choice.as_ref()));
@@ -51,9 +57,13 @@ impl Lab {
         let options = ServerOptions::new(Duty::Build, &like.database, &like.username);
         let server = programs.start(folder.path(), &options, &host).unwrap();
         let Endpoint { port, database, username, password } = &server.door.endpoint;
+        migrate(&format!("jdbc:postgresql://127.0.0.1:{port}/{database}"), username, password);
+        picture::take(&server.door.endpoint)
+    }
 
+    fn run_plain(&self, arguments: &[&str], [url, username, password]: [&str; 3]) {
         let home = std::path::Path::new(&self.variables["LIQUIBASE_HOME"]);
-        let mut command = self.program(Java::find(home, &host.environment).unwrap().program);
+        let mut command = self.program(Java::find(home, &HOST.environment).unwrap().program);
         command
             .args(self.variables["JAVA_OPTS"].to_str().unwrap().split(' '))
             .env("LIQUIBASE_ANALYTICS_ENABLED", "false");
@@ -65,7 +75,14 @@ impl Lab {
         let (global, own): (Vec<_>, Vec<_>) =
             arguments.partition(|word| GLOBAL_OPTIONS.iter().any(|option| word.starts_with(option)));
         let has = |option: &str| own.iter().any(|word| word.starts_with(option));
-        command.arg("-jar").arg(home.join("internal/lib/liquibase-core.jar")).args(global);
+        let liquibase = Liquibase::find(Some(home), &HOST).unwrap();
+        if home.join("liquibase.jar").exists() {
+            let class_path = std::env::join_paths(liquibase.jars()).unwrap();
+            command.arg("-cp").arg(class_path).arg("liquibase.integration.commandline.LiquibaseCommandLine");
+        } else {
+            command.env("LIQUIBASE_HOME", &liquibase.home).arg("-jar").arg(&liquibase.jars()[0]);
+        }
+        command.args(global);
         command.arg(if has("--count") {
             "update-count"
         } else if has("--tag") {
@@ -73,8 +90,7 @@ impl Lab {
         } else {
             "update"
         });
-        command.arg(format!("--url=jdbc:postgresql://127.0.0.1:{port}/{database}"));
+        command.arg(format!("--url={url}"));
         succeed(command.arg(format!("--username={username}")).arg(format!("--password={password}")).args(&own));
-        picture::take(&server.door.endpoint)
     }
 }

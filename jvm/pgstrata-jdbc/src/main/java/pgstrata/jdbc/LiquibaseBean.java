@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.TreeMap;
+import java.util.stream.Stream;
 import org.springframework.boot.context.properties.bind.Bindable;
 import org.springframework.boot.context.properties.bind.Binder;
 import org.springframework.core.env.Environment;
@@ -77,7 +78,7 @@ final class LiquibaseBean {
         for (Class<?> type = bean.getClass(); !type.getName().equals(TYPE); type = type.getSuperclass()) {
             String subclass = type.getName();
             boolean isPlain = PLAIN_PACKAGES.stream().anyMatch(subclass::startsWith);
-            if (!isPlain && List.of(type.getDeclaredMethods()).stream().anyMatch(own -> HOOKS.contains(own.getName()))) {
+            if (!isPlain && Stream.of(type.getDeclaredMethods()).anyMatch(own -> HOOKS.contains(own.getName()))) {
                 return subclass + " changes how SpringLiquibase works";
             }
         }

@@ -1,0 +1,97 @@
+//! Quarkus, Micronaut, Dropwizard and Liquibase's Maven plugin.
+
+use super::{NOTES, bom, dependency, pom};
+use crate::support::{Lab, formatted_sql, succeed, xml};
+
+const DRIVER: &str = "org.postgresql:postgresql:42.7.7";
+
+#[test]
+#[ignore = "needs Maven"]
+fn quarkus_has_named_data_sources_and_profiles() {
+    let lab = Lab::of_project();
+    let extensions = ["io.quarkus:quarkus-liquibase", "io.quarkus:quarkus-jdbc-postgresql", "io.quarkus:quarkus-config-yaml"];
+    lab.write("pom.xml", pom("app", &extensions, &bom("io.quarkus:quarkus-bom:3.33.2")));
+    lab.write("src/main/resources/db/notes.sql", NOTES);
+    lab.write(
+        "src/main/resources/application.properties",
+        "quarkus.liquibase.owner.migrate-at-start=true\nquarkus.liquibase.owner.change-log=classpath:db/notes.sql\n\
+         quarkus.liquibase.owner.contexts=prod\n%test.quarkus.liquibase.owner.contexts=test",
+    );
+    lab.write("src/main/resources/application.yaml", "quarkus.liquibase.owner.change-log-parameters.currency: EUR");
+    let main = lab.prepare_project(&[]);
+    assert_eq!((main.notes(), &main.project()["data_source"]), ("always EUR, prod".into(), &"owner".into()));
+    assert_eq!(main.database.query("SELECT DISTINCT filename FROM databasechangelog"), "db/notes.sql");
+    lab.assert_a_hit_starts_nothing(&[]);
+    let script = "psql -Atc 'SELECT max(body) FROM note' \"${QUARKUS_DATASOURCE_OWNER_JDBC_URL#jdbc:}\"";
+    assert_eq!(lab.run(&["run", "--", "sh", "-c", script]).success().stdout, "test\n");
+
+    lab.write("config/application.properties", "quarkus.liquibase.migrate-at-start=true");
+    let commands = lab.error(&["prepare"], 2, "ambiguous")["details"]["commands"].clone();
+    assert_eq!(commands[1], "pgstrata prepare --module=. --data-source=owner");
+    assert_eq!(lab.prepare_project(&["--module=.", "--data-source=owner"]).database.state, main.database.state);
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn micronaut_has_environments() {
+    let lab = Lab::of_project();
+    lab.write("pom.xml", pom("app", &["io.micronaut.liquibase:micronaut-liquibase"], &bom("io.micronaut.platform:micronaut-platform:4.9.4")));
+    lab.write("src/main/resources/db/notes.sql", NOTES);
+    let key = "liquibase.datasources.default";
+    let settings = format!("{key}.change-log=classpath:db/notes.sql\n{key}.contexts=prod\n{key}.parameters.currency=${{MONEY:EUR}}");
+    lab.write("src/main/resources/application.properties", settings);
+    lab.write("src/main/resources/application-dev.properties", format!("{key}.contexts=demo\n{key}.database-change-log-table=history"));
+    assert_eq!(lab.prepare_project(&[]).notes(), "always EUR, prod");
+    let dev = lab.prepare_project(&["--profile=dev"]);
+    assert_eq!(dev.notes(), "always EUR, demo");
+    assert_eq!(dev.database.query("SELECT DISTINCT filename FROM history"), "db/notes.sql");
+    assert_eq!(dev.project()["sources"]["contexts"], "src/main/resources/application-dev.properties");
+    lab.assert_a_hit_starts_nothing(&["--profile=dev"]);
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn dropwizard_finds_changelogs_in_jars_and_runs_extensions() {
+    let lab = Lab::of_project();
+    let pack = |sql: &str| {
+        lab.write("packed/shared/base.sql", formatted_sql(&[sql]));
+        succeed(lab.program("jar").args(["cf", "shared.jar", "-C", "packed", "."]));
+    };
+    pack("CREATE TABLE note (body text)");
+    let local = dependency("test:shared:1", "<scope>system</scope><systemPath>${basedir}/shared.jar</systemPath>");
+    let dependencies = ["io.dropwizard:dropwizard-migrations:4.0.16", "org.liquibase.ext:liquibase-postgresql:4.33.0", DRIVER];
+    lab.write("pom.xml", pom("app", &dependencies, "").replace("<dependencies>", &format!("<dependencies>{local}")));
+    let vacuum = r#"<changeSet id="2" author="t" context="x" runInTransaction="false"><vacuum xmlns="http://www.liquibase.org/xml/ns/dbchangelog-ext"/></changeSet>"#;
+    lab.write("src/main/resources/migrations.xml", xml(&format!(r#"<includeAll path="shared"/>{vacuum}"#)));
+    let first = lab.prepare_project(&[]);
+    assert_eq!(first.database.query("SELECT filename FROM databasechangelog ORDER BY 1"), "migrations.xml\nshared/base.sql");
+    assert!(first.stderr.contains("warning: changesets have contexts and nothing selects any"), "{}", first.stderr);
+    lab.assert_a_hit_starts_nothing(&[]);
+    pack("CREATE TABLE note AS SELECT 'repacked' AS body");
+    assert_eq!(lab.prepare_project(&[]).notes(), "repacked");
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn the_maven_plugin_brings_its_version_its_settings_and_filtered_changelogs() {
+    let lab = Lab::of_project();
+    let build = "<properties><money>NOK</money></properties><build>\
+        <resources><resource><directory>changes</directory><targetPath>db</targetPath><filtering>true</filtering></resource></resources>\
+        <plugins><plugin><groupId>org.liquibase</groupId><artifactId>liquibase-maven-plugin</artifactId><version>4.27.0</version>\
+        <configuration><propertyFile>db.properties</propertyFile><contexts>demo</contexts>\
+        <expressionVariables><place>Oslo</place></expressionVariables></configuration></plugin></plugins></build>";
+    lab.write("pom.xml", pom("schema", &[DRIVER], build));
+    lab.write("db.properties", "changeLogFile=db/notes.sql\ncontexts=prod\ndatabaseChangeLogTableName=history");
+    lab.write("changes/notes.sql", NOTES.replace("${currency}", "${money} ${place}"));
+    let served = lab.prepare_project(&[]);
+    assert_eq!(served.notes(), "always NOK Oslo, demo");
+    assert_eq!(served.database.query("SELECT DISTINCT liquibase FROM history"), "4.27.0");
+    lab.assert_makes(&served.database, |url, username, password| {
+        let settings = [("url", url), ("username", username), ("password", password)];
+        let settings = settings.map(|(name, value)| format!("-Dliquibase.{name}={value}"));
+        succeed(lab.program("mvn").args(["--batch-mode", "--quiet", "process-resources", "liquibase:update"]).args(settings));
+    });
+    lab.assert_a_hit_starts_nothing(&[]);
+    lab.edit("pom.xml", "NOK", "DKK");
+    assert_eq!(lab.prepare_project(&[]).notes(), "always DKK Oslo, demo");
+}
