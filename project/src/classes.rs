@@ -108,7 +108,11 @@ impl Classes {
             let edited = sources.iter().map(|source| changed(source)).chain(*build_changed).max();
             let written = file.and_then(|(_, file)| fs_err::metadata(file).ok()?.modified().ok());
             if edited > written.max(state.compiled.get(&sets[set].output).copied()) {
-                outdated.push(Outdated { name, set: &sets[set], source: sources.into_iter().next().unwrap_or_default() });
+                outdated.push(Outdated {
+                    name,
+                    set: &sets[set],
+                    source: sources.into_iter().next().unwrap_or_default(),
+                });
             } else if let Some(digest) = digest {
                 let hashed = sources.into_iter().filter_map(|file| Some((Digest::of_file(&file).ok()?, file)));
                 let record = Record { digest, sources: hashed.map(|(digest, file)| (file, digest)).collect() };
@@ -153,8 +157,10 @@ impl Classes {
         };
         match (by_javac, failure) {
             (Ok(()), failure) => {
-                let assumption = "So javac alone has compiled it, and pgstrata assumes that the build would do no more.";
-                failure.inspect(|failure| tracing::warn!("{}", format!("{failure}\n{assumption}").replace('\n', "\n  ")));
+                let assumption =
+                    "So javac alone has compiled it, and pgstrata assumes that the build would do no more.";
+                failure
+                    .inspect(|failure| tracing::warn!("{}", format!("{failure}\n{assumption}").replace('\n', "\n  ")));
                 Ok(())
             }
             (Err(_), Some(failure)) => Err(Error::Build(failure)),

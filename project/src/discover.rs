@@ -46,7 +46,8 @@ pub fn discover(search: &Search) -> Result<Option<Discovery>> {
     // A defaults file beside a build is often there only for generating changesets, so an application goes first.
     let is_beside_build = Tool::around(search.folder(), Some(search.folder())).is_some();
     let is_by_variable = environment.variables.keys().any(|name| name.to_string_lossy().contains("CHANGELOG_FILE"));
-    let application = if (is_beside_build || search.test_jvm.is_some()) && !is_by_variable { in_project(search) } else { Ok(None) };
+    let application =
+        if (is_beside_build || search.test_jvm.is_some()) && !is_by_variable { in_project(search) } else { Ok(None) };
     match application {
         Ok(Some(resolved)) if resolved.is_certain => return Ok(Some(resolved.discovery)),
         Err(error @ Error::Cancelled(_)) => return Err(error),

@@ -11,7 +11,13 @@ use crate::{BuildRun, Search, walk};
 const MAX_MESSAGE_LINES: usize = 4;
 
 /// Compiles the sources, and those that they refer to, into a folder of pgstrata's. The error is for the user.
-pub(crate) fn compile(sources: &[&Path], sets: &[SourceSet], jars: &[PathBuf], to: &Path, search: &Search) -> Result<(), String> {
+pub(crate) fn compile(
+    sources: &[&Path],
+    sets: &[SourceSet],
+    jars: &[PathBuf],
+    to: &Path,
+    search: &Search,
+) -> Result<(), String> {
     let environment = &search.host.environment;
     if !search.may_build || sources.iter().any(|source| walk::extension(source) != "java") {
         return Err(String::new());

@@ -26,7 +26,8 @@ const NOT_FOUND: u8 = 127;
 /// Run a command with a migrated database, then remove the database
 ///
 /// The command finds it in `DATABASE_URL`, `PG*`, `JDBC_DATABASE_URL`, `SPRING_DATASOURCE_*` and
-/// `LIQUIBASE_COMMAND_*`, and in the variables of Quarkus or Micronaut in a project of theirs. Signals are passed on to it, and its exit code is pgstrata's.
+/// `LIQUIBASE_COMMAND_*`, and in the variables of Quarkus or Micronaut in a project of theirs. Signals are passed on
+/// to it, and its exit code is pgstrata's.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata run -- mvn verify

@@ -21,10 +21,15 @@ const VERSIONS: [(&str, &str); 12] = [
     ("4.31.1", "7c1e374da4f69befe5b1911144d196f6e9d76865b12231849b46008495052490"),
     ("5.0.5", "b75f32e11fa1589df142ad3a4763fa686001203af32237369549ba6043970f23"),
 ];
-const OLD_YAML: Artifact<'_> = Artifact { group: "org.yaml", name: "snakeyaml", version: "1.33", sha256: "11ff459788f0a2d781f56a4a86d7e69202cebacd0273d5269c4ae9f02f3fd8f0" };
+const OLD_YAML: Artifact<'_> = Artifact {
+    group: "org.yaml",
+    name: "snakeyaml",
+    version: "1.33",
+    sha256: "11ff459788f0a2d781f56a4a86d7e69202cebacd0273d5269c4ae9f02f3fd8f0",
+};
 
 const CHANGELOG: &str = r#"
-<changeSet id="1" author="t"><sql>CREATE TABLE t (a text)</sql></changeSet>
+<changeSet id="1" author="t"><sql>CREATE TABLE t (a varchar(99))</sql></changeSet>
 <changeSet id="2" author="t" context="demo"><sql>INSERT INTO t VALUES ('demo ${given} ${of_file} ${OF_VARIABLE}')</sql></changeSet>
 <changeSet id="3" author="t" context="other"><sql>INSERT INTO t VALUES ('other')</sql></changeSet>
 <changeSet id="4" author="t" labels="paid"><sql>INSERT INTO t VALUES ('paid')</sql></changeSet>
@@ -47,13 +52,19 @@ fn follow_edits(version: &str) {
     println!("Liquibase {version}");
     let mut lab = Lab::new();
     lab.set("LIQUIBASE_HOME", home(version)).set("OF_VARIABLE", "one");
-    lab.write("liquibase.properties", "changeLogFile=db/log.xml\nparameter.of_file=file\ndatabaseChangeLogTableName=history\n");
+    lab.write(
+        "liquibase.properties",
+        "changeLogFile=db/log.xml\nparameter.of_file=file\ndatabaseChangeLogTableName=history\n",
+    );
     lab.write("db/log.xml", xml(CHANGELOG).replace("dbchangelog-latest", "dbchangelog-4.9"));
     lab.write("db/rows.csv", "a\nloaded\n");
     lab.write("db/more/a.sql", formatted_sql(&["INSERT INTO t VALUES ('a')"]));
     let arguments = ["--contexts=demo", "--labels=!paid", "-Dgiven=flag"];
     let cold = lab.prepare(&arguments);
-    assert_eq!((cold.steps(), cold.query("SELECT a FROM t ORDER BY 1")), ((0, 4), "a\ndemo flag file one\nloaded".into()));
+    assert_eq!(
+        (cold.steps(), cold.query("SELECT a FROM t ORDER BY 1")),
+        ((0, 4), "a\ndemo flag file one\nloaded".into())
+    );
     assert_eq!(cold.query("SELECT DISTINCT liquibase FROM history"), version);
     lab.assert_plain_makes(&cold, &arguments);
     assert_eq!(lab.prepare(&arguments).steps(), (4, 0));
@@ -87,12 +98,16 @@ fn numbers(version: &str) -> (u32, u32) {
 pub(crate) fn home(version: &str) -> PathBuf {
     let sha256 = VERSIONS.iter().find(|(known, _)| *known == version).unwrap().1;
     let home = HOST.cache.join(format!("test-home-{version}"));
-    let (core, libraries) =
-        if numbers(version) < (4, 11) { ("liquibase.jar", "lib") } else { ("internal/lib/liquibase-core.jar", "internal/lib") };
+    let (core, libraries) = if numbers(version) < (4, 11) {
+        ("liquibase.jar", "lib")
+    } else {
+        ("internal/lib/liquibase-core.jar", "internal/lib")
+    };
     let fill = |staged: &std::path::Path| {
         fs_err::create_dir_all(staged.join(libraries))?;
         for jar in host::files_under(&LIQUIBASE.join("internal/lib"), 1) {
-            let is_left_out = liquibase_bridge::is_core(&jar) || liquibase_bridge::is_driver(&jar) && version.starts_with('5');
+            let is_left_out =
+                liquibase_bridge::is_core(&jar) || liquibase_bridge::is_driver(&jar) && version.starts_with('5');
             if !is_left_out {
                 fs_err::copy(&jar, staged.join(libraries).join(jar.file_name().unwrap()))?;
             }
@@ -100,7 +115,10 @@ pub(crate) fn home(version: &str) -> PathBuf {
         if numbers(version) < (4, 21) {
             HOST.fetch_artifact(OLD_YAML, &staged.join(libraries).join("snakeyaml.jar"))?;
         }
-        HOST.fetch_artifact(Artifact { group: "org.liquibase", name: "liquibase-core", version, sha256 }, &staged.join(core))
+        HOST.fetch_artifact(
+            Artifact { group: "org.liquibase", name: "liquibase-core", version, sha256 },
+            &staged.join(core),
+        )
     };
     HOST.install(&home, fill).unwrap();
     home

@@ -55,7 +55,10 @@ final class CommandLineUpdate {
     }
 
     void run(boolean isWhole) throws Exception {
-        command.validate();
+        // The earliest versions validate a command only as they execute it.
+        if (Internals.hasMethod(command, "validate")) {
+            command.validate();
+        }
         run.settings = new Settings(run.inputs);
         run.settings.addCommandLine(command, argument("driverPropertiesFile"));
         Object settingsInputs = run.inputs.all();

@@ -35,8 +35,7 @@ final class WholeUpdate implements InvocationHandler {
     }
 
     void run(Liquibase liquibase) throws Exception {
-        liquibase.setChangeExecListener((ChangeExecListener) Proxy.newProxyInstance(
-                ChangeExecListener.class.getClassLoader(), new Class<?>[] {ChangeExecListener.class}, this));
+        liquibase.setChangeExecListener(listener());
         try {
             selection.update(liquibase);
         } catch (Exception thrown) {
@@ -52,6 +51,19 @@ final class WholeUpdate implements InvocationHandler {
         }
         endStep();
         await("finish");
+    }
+
+    /** A proxy, because the interface differs between versions. */
+    private ChangeExecListener listener() throws ReflectiveOperationException {
+        ChangeExecListener proxy = (ChangeExecListener) Proxy.newProxyInstance(
+                ChangeExecListener.class.getClassLoader(), new Class<?>[] {ChangeExecListener.class}, this);
+        try {
+            // 4.21 casts its listener to this class, which passes each call on.
+            return (ChangeExecListener) Class.forName("liquibase.changelog.visitor.DefaultChangeExecListener")
+                    .getConstructor(ChangeExecListener[].class).newInstance((Object) new ChangeExecListener[] {proxy});
+        } catch (ClassNotFoundException | NoSuchMethodException earlierVersion) {
+            return proxy;
+        }
     }
 
     @Override

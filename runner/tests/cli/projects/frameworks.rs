@@ -9,7 +9,8 @@ const DRIVER: &str = "org.postgresql:postgresql:42.7.7";
 #[ignore = "needs Maven"]
 fn quarkus_has_named_data_sources_and_profiles() {
     let lab = Lab::of_project();
-    let extensions = ["io.quarkus:quarkus-liquibase", "io.quarkus:quarkus-jdbc-postgresql", "io.quarkus:quarkus-config-yaml"];
+    let extensions =
+        ["io.quarkus:quarkus-liquibase", "io.quarkus:quarkus-jdbc-postgresql", "io.quarkus:quarkus-config-yaml"];
     lab.write("pom.xml", pom("app", &extensions, &bom("io.quarkus:quarkus-bom:3.33.2")));
     lab.write("src/main/resources/db/notes.sql", NOTES);
     lab.write(
@@ -35,12 +36,24 @@ fn quarkus_has_named_data_sources_and_profiles() {
 #[ignore = "needs Maven"]
 fn micronaut_has_environments() {
     let lab = Lab::of_project();
-    lab.write("pom.xml", pom("app", &["io.micronaut.liquibase:micronaut-liquibase"], &bom("io.micronaut.platform:micronaut-platform:4.9.4")));
+    lab.write(
+        "pom.xml",
+        pom(
+            "app",
+            &["io.micronaut.liquibase:micronaut-liquibase"],
+            &bom("io.micronaut.platform:micronaut-platform:4.9.4"),
+        ),
+    );
     lab.write("src/main/resources/db/notes.sql", NOTES);
     let key = "liquibase.datasources.default";
-    let settings = format!("{key}.change-log=classpath:db/notes.sql\n{key}.contexts=prod\n{key}.parameters.currency=${{MONEY:EUR}}");
+    let settings = format!(
+        "{key}.change-log=classpath:db/notes.sql\n{key}.contexts=prod\n{key}.parameters.currency=${{MONEY:EUR}}"
+    );
     lab.write("src/main/resources/application.properties", settings);
-    lab.write("src/main/resources/application-dev.properties", format!("{key}.contexts=demo\n{key}.database-change-log-table=history"));
+    lab.write(
+        "src/main/resources/application-dev.properties",
+        format!("{key}.contexts=demo\n{key}.database-change-log-table=history"),
+    );
     assert_eq!(lab.prepare_project(&[]).notes(), "always EUR, prod");
     let dev = lab.prepare_project(&["--profile=dev"]);
     assert_eq!(dev.notes(), "always EUR, demo");
@@ -59,12 +72,16 @@ fn dropwizard_finds_changelogs_in_jars_and_runs_extensions() {
     };
     pack("CREATE TABLE note (body text)");
     let local = dependency("test:shared:1", "<scope>system</scope><systemPath>${basedir}/shared.jar</systemPath>");
-    let dependencies = ["io.dropwizard:dropwizard-migrations:4.0.16", "org.liquibase.ext:liquibase-postgresql:4.33.0", DRIVER];
+    let dependencies =
+        ["io.dropwizard:dropwizard-migrations:4.0.16", "org.liquibase.ext:liquibase-postgresql:4.33.0", DRIVER];
     lab.write("pom.xml", pom("app", &dependencies, "").replace("<dependencies>", &format!("<dependencies>{local}")));
     let vacuum = r#"<changeSet id="2" author="t" context="x" runInTransaction="false"><vacuum xmlns="http://www.liquibase.org/xml/ns/dbchangelog-ext"/></changeSet>"#;
     lab.write("src/main/resources/migrations.xml", xml(&format!(r#"<includeAll path="shared"/>{vacuum}"#)));
     let first = lab.prepare_project(&[]);
-    assert_eq!(first.database.query("SELECT filename FROM databasechangelog ORDER BY 1"), "migrations.xml\nshared/base.sql");
+    assert_eq!(
+        first.database.query("SELECT filename FROM databasechangelog ORDER BY 1"),
+        "migrations.xml\nshared/base.sql"
+    );
     assert!(first.stderr.contains("warning: changesets have contexts and nothing selects any"), "{}", first.stderr);
     lab.assert_a_hit_starts_nothing(&[]);
     pack("CREATE TABLE note AS SELECT 'repacked' AS body");
@@ -89,7 +106,11 @@ fn the_maven_plugin_brings_its_version_its_settings_and_filtered_changelogs() {
     lab.assert_makes(&served.database, |url, username, password| {
         let settings = [("url", url), ("username", username), ("password", password)];
         let settings = settings.map(|(name, value)| format!("-Dliquibase.{name}={value}"));
-        succeed(lab.program("mvn").args(["--batch-mode", "--quiet", "process-resources", "liquibase:update"]).args(settings));
+        succeed(
+            lab.program("mvn")
+                .args(["--batch-mode", "--quiet", "process-resources", "liquibase:update"])
+                .args(settings),
+        );
     });
     lab.assert_a_hit_starts_nothing(&[]);
     lab.edit("pom.xml", "NOK", "DKK");

@@ -41,7 +41,10 @@ fn gradle_gives_class_paths_filters_compiles_and_has_its_plugin() {
     lab.set("GRADLE_USER_HOME", HOST.cache.with_file_name("gradle"));
     let _daemon = Daemon(&lab);
     lab.write("gradlew", "echo >>wrapper-ran; exec gradle \"$@\"");
-    lab.write("gradle.properties", "contexts=demo\norg.gradle.jvmargs=-XX:TieredStopAtLevel=1\norg.gradle.configuration-cache=true");
+    lab.write(
+        "gradle.properties",
+        "contexts=demo\norg.gradle.jvmargs=-XX:TieredStopAtLevel=1\norg.gradle.configuration-cache=true",
+    );
     lab.write("settings.gradle", "include 'schema', 'services:api', 'tool'");
     lab.write("build.gradle", "subprojects { repositories { mavenCentral() } }");
     lab.write("services/api/build.gradle", API);
@@ -62,7 +65,10 @@ fn gradle_gives_class_paths_filters_compiles_and_has_its_plugin() {
     let edited = lab.prepare_project(&[]);
     assert_eq!((edited.database.steps(), edited.builds().len()), ((5, 1), 0));
     let of_plugin = lab.prepare_project(&["--module=tool"]);
-    assert_eq!((of_plugin.notes(), &of_plugin.project()["liquibase_version"]), ("always CHF, test".into(), &"4.27.0".into()));
+    assert_eq!(
+        (of_plugin.notes(), &of_plugin.project()["liquibase_version"]),
+        ("always CHF, test".into(), &"4.27.0".into())
+    );
     lab.edit("gradle.properties", "demo", "prod");
     assert_eq!(lab.prepare_project(&[]).notes(), "always EUR, first, one, prod, two");
 }

@@ -52,7 +52,11 @@ impl Lab {
         let real = fs_err::canonicalize(java).unwrap().ancestors().nth(2).unwrap().to_owned();
         let home = lab.path("jdk");
         fs_err::create_dir_all(home.join("bin")).unwrap();
-        let script = format!("#!/bin/sh\necho >>'{}'\nexec '{}/bin/java' \"$@\"\n", lab.path("starts").display(), real.display());
+        let script = format!(
+            "#!/bin/sh\necho >>'{}'\nexec '{}/bin/java' \"$@\"\n",
+            lab.path("starts").display(),
+            real.display()
+        );
         fs_err::write(home.join("bin/java"), script).unwrap();
         fs_err::set_permissions(home.join("bin/java"), PermissionsExt::from_mode(0o755)).unwrap();
         for name in ["release", "bin/javac"] {

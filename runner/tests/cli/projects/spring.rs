@@ -41,7 +41,11 @@ fn shop() -> Lab {
     let lab = Lab::of_project();
     let modules = "<packaging>pom</packaging><modules><module>schema</module><module>services/api</module></modules>\
                    <properties><shop.contexts>prod</shop.contexts></properties>";
-    let parent = |path| format!("<parent><groupId>test</groupId><artifactId>shop</artifactId><version>1</version><relativePath>{path}</relativePath></parent>");
+    let parent = |path| {
+        format!(
+            "<parent><groupId>test</groupId><artifactId>shop</artifactId><version>1</version><relativePath>{path}</relativePath></parent>"
+        )
+    };
     lab.write("pom.xml", pom("shop", &[], &(boot("3.5.16") + modules)));
     lab.write("schema/pom.xml", pom("schema", &[CORE], &parent("..")));
     lab.write("schema/src/main/resources/db/master.yaml", MASTER);
@@ -49,8 +53,14 @@ fn shop() -> Lab {
     lab.write("schema/src/main/resources/db/later/1.sql", formatted_sql(&["CREATE TABLE one ()"]));
     lab.write("schema/src/main/java/app/First.java", custom_change("First", "\"first\""));
     lab.write("schema/src/main/java/app/Second.java", custom_change("Second", "Texts.WORD + Helper.word()"));
-    lab.write("schema/src/main/java/app/Texts.java", "package app; class Texts { static final String WORD = \"sec\"; }");
-    lab.write("schema/src/main/java/app/Helper.java", "package app; class Helper { static String word() { return \"ond\"; } }");
+    lab.write(
+        "schema/src/main/java/app/Texts.java",
+        "package app; class Texts { static final String WORD = \"sec\"; }",
+    );
+    lab.write(
+        "schema/src/main/java/app/Helper.java",
+        "package app; class Helper { static String word() { return \"ond\"; } }",
+    );
     lab.write("schema/src/main/java/app/Unrelated.java", "package app; class Unrelated { int a; }");
     lab.write("services/api/pom.xml", pom("api", &["test:schema:1", STARTER, DRIVER], &parent("../..")));
     lab.write("services/api/src/main/java/app/Application.java", APPLICATION);
@@ -65,7 +75,8 @@ impl Lab {
         let goals = ["compile", "dependency:build-classpath", "-Dmdep.outputFile=target/class-path"];
         succeed(self.program("mvn").args(["--batch-mode", "--quiet"]).args(goals));
         let target = self.project.join(module).join("target");
-        let class_path = format!("{}/classes:{}", target.display(), fs_err::read_to_string(target.join("class-path")).unwrap());
+        let class_path =
+            format!("{}/classes:{}", target.display(), fs_err::read_to_string(target.join("class-path")).unwrap());
         self.assert_makes(&served.database, |url, username, password| {
             let mut java = self.program("java");
             java.args(["-XX:TieredStopAtLevel=1", "-cp", &class_path, "app.Application"]);
@@ -114,7 +125,10 @@ fn profiles_scopes_and_variables_choose_and_the_choices_are_told() {
     let mut lab = Lab::of_project();
     lab.write("pom.xml", pom("app", &[STARTER, CORE], &boot("3.5.16")));
     lab.write("compose.yaml", "services:\n  db:\n    image: postgres:99.1\n");
-    lab.write("src/main/resources/application.yml", SETTINGS.replace("@shop.contexts@", "prod").replace("master.yaml", "notes.sql"));
+    lab.write(
+        "src/main/resources/application.yml",
+        SETTINGS.replace("@shop.contexts@", "prod").replace("master.yaml", "notes.sql"),
+    );
     lab.write("src/main/resources/db/notes.sql", NOTES);
     lab.write("src/test/resources/config/application.properties", "spring.liquibase.contexts=test");
     let dev = lab.prepare_project(&["--profile=dev"]);
@@ -142,7 +156,12 @@ fn profiles_scopes_and_variables_choose_and_the_choices_are_told() {
     assert_eq!(lab.prepare_project(&[]).database.state, dev.database.state);
     lab.git("add pom.xml src pgstrata.yaml && git commit -qm one");
     let revision = lab.prepare_project(&["--git-ref=HEAD"]);
-    assert_eq!((revision.database.state == dev.database.state, revision.builds().len()), (true, 0), "{}", revision.stderr);
+    assert_eq!(
+        (revision.database.state == dev.database.state, revision.builds().len()),
+        (true, 0),
+        "{}",
+        revision.stderr
+    );
     let named = lab.prepare_project(&["--liquibase", crate::support::LIQUIBASE.to_str().unwrap()]);
     assert_ne!(named.database.query("SELECT DISTINCT liquibase FROM databasechangelog"), "4.31.1");
 }
@@ -157,7 +176,10 @@ fn each_spring_boot_gets_its_own_liquibase_and_file_names() {
         let liquibase = if version < "4" { CORE } else { "org.springframework.boot:spring-boot-starter-liquibase" };
         lab.write("pom.xml", pom("app", &[STARTER, liquibase, DRIVER], &boot(version)));
         lab.write("src/main/java/app/Application.java", APPLICATION);
-        lab.write("src/main/resources/application.properties", "spring.liquibase.parameters.currency=SEK\nspring.liquibase.contexts=demo");
+        lab.write(
+            "src/main/resources/application.properties",
+            "spring.liquibase.parameters.currency=SEK\nspring.liquibase.contexts=demo",
+        );
         let master = "databaseChangeLog:\n  - changeSet: {id: a, author: t, runOnChange: true, changes: [sql: {sql: SELECT 1}]}\n  \
                       - include: {file: 'classpath:/db/notes.sql'}\n  - includeAll: {path: later/, relativeToChangelogFile: true}\n";
         lab.write("src/main/resources/db/changelog/db.changelog-master.yaml", master);

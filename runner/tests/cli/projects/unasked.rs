@@ -13,7 +13,9 @@ fn unreachable() -> Lab {
 }
 
 fn bean(changelog: &str, more: &str) -> String {
-    format!("@Bean SpringLiquibase made() {{\n var bean = new SpringLiquibase();\n bean.setChangeLog(\"{changelog}\");\n {more}\n}}")
+    format!(
+        "@Bean SpringLiquibase made() {{\n var bean = new SpringLiquibase();\n bean.setChangeLog(\"{changelog}\");\n {more}\n}}"
+    )
 }
 
 #[test]
@@ -31,7 +33,12 @@ fn settings_that_are_sure_are_taken_and_others_are_asked_for() {
 
     lab.write("src/main/resources/application.yml", format!("{settings}spring.profiles.active: @profiles@"));
     let error = lab.error(&["prepare"], 2, "project_undecided");
-    assert!(error["message"].as_str().unwrap().contains(r#""demo" under the profile dev in src/main/resources/application-dev"#));
+    assert!(
+        error["message"]
+            .as_str()
+            .unwrap()
+            .contains(r#""demo" under the profile dev in src/main/resources/application-dev"#)
+    );
     assert_eq!(error["hint"], "Decide it with --profile=NAME, or with --contexts=VALUE.");
     assert_eq!(lab.prepare_project(&["--profile=dev"]).notes(), "always EUR, demo");
     lab.error(&["prepare", "--profile=dev", "--changelog-file=src/main/resources/db/notes.sql"], 2, "usage");
@@ -43,7 +50,12 @@ fn beans_made_by_hand_are_said_to_be_assumed_or_get_a_recipe_that_works() {
     lab.write("src/main/java/One.java", bean("classpath:db/notes.sql", "bean.setContexts(tenant());"));
     let computed = lab.error(&["prepare"], 2, "project_undecided");
     assert!(computed["hint"].as_str().unwrap().contains("--contexts=VALUE"), "{computed}");
-    lab.edit("src/main/java/One.java", "tenant()", "\"demo\"");
+    lab.edit("src/main/java/One.java", "tenant());", "tenant()); bean.setTag(tag());");
+    let recipe = lab.error(&["prepare"], 2, "project_undecided")["hint"].as_str().unwrap().replace("CONTEXT", "prod");
+    lab.write("pgstrata.yaml", recipe.split_once('\n').unwrap().1);
+    assert_eq!(lab.prepare_project(&["-Dcurrency=EUR"]).notes(), "always EUR, prod");
+    fs_err::remove_file(lab.project.join("pgstrata.yaml")).unwrap();
+    lab.edit("src/main/java/One.java", "tenant()); bean.setTag(tag()", "\"demo\"");
     let one = lab.prepare_project(&["-Dcurrency=EUR"]);
     assert_eq!(one.notes(), "always EUR, demo");
     assert!(one.stderr.contains("warning: src/main/java/One.java sets Liquibase up in code"), "{}", one.stderr);
@@ -65,7 +77,10 @@ fn a_custom_change_is_compiled_alone_and_each_application_gets_its_command() {
         lab.write(&format!("{name}/src/main/java/app/Own.java"), custom_change("Own", &format!("\"{name}\"")));
     }
     let commands = lab.error(&["prepare"], 2, "ambiguous")["details"]["commands"].clone();
-    assert_eq!(commands, serde_json::json!(["pgstrata prepare --module='a b'", "pgstrata prepare --module=deep/down/other"]));
+    assert_eq!(
+        commands,
+        serde_json::json!(["pgstrata prepare --module='a b'", "pgstrata prepare --module=deep/down/other"])
+    );
     lab.error(&["prepare", "--module=nothing"], 2, "not_found");
     lab.project.push("a b");
     lab.set("LIQUIBASE_COMMAND_CONTEXTS", "none");

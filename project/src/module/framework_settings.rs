@@ -1,0 +1,139 @@
+//! Liquibase's settings as the module's framework has them.
+
+use std::path::Path;
+
+use liquibase_bridge::{DataSource, Finder, FrameworkParameters, Question};
+
+use super::Draft;
+use crate::discover::module_flag;
+use crate::{Error, Framework, Result, Scope, framework, written};
+
+const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
+
+impl Draft<'_> {
+    pub(super) fn take_framework_settings(&mut self) -> Result<()> {
+        let (search, code) = (self.project.search, self.project.code_of(self.module));
+        if let Some(bean) = &search.bean {
+            self.application.finder = Finder::Spring;
+            self.description.profiles.clone_from(&search.choice.profiles);
+            self.chosen.settings.set("changeLog", SPRING_BOOT_CHANGELOG);
+            self.chosen.parameters.clone_from(&bean.parameters);
+            bean.settings.0.iter().for_each(|(name, value)| self.chosen.set(name, value, &bean.name));
+            return Ok(());
+        }
+        let version = self.description.framework_version.as_deref();
+        let askable =
+            self.description.framework.zip(version).and_then(|(framework, version)| framework.askable_as(version));
+        let default_profile = code.default_profile.clone().filter(|_| search.scope == Scope::Main);
+        if let Some(framework) = askable {
+            let question = Question {
+                framework,
+                profiles: search.choice.profiles.clone(),
+                default_profile: default_profile.as_ref().map(|(profile, _)| profile.clone()),
+                is_test: search.scope == Scope::Test,
+            };
+            self.ask(question)?;
+            if let Some((_, file)) =
+                default_profile.filter(|(profile, _)| self.description.profiles.first() == Some(profile))
+            {
+                self.description.sources.entry("profiles").or_insert_with(|| search.show(&file));
+            }
+        } else {
+            let framework = self.description.framework;
+            (self.chosen, self.description.profiles) =
+                written::read(&self.sets, framework, default_profile.is_some(), &self.given, search)?;
+            let usual = match framework {
+                Some(Framework::Dropwizard) => "migrations.xml",
+                Some(Framework::SpringBoot) => SPRING_BOOT_CHANGELOG,
+                _ => "",
+            };
+            if self.chosen.settings.get("changeLog").is_none() {
+                self.chosen.settings.set("changeLog", usual);
+            }
+        }
+        if !search.choice.profiles.is_empty() {
+            self.description.sources.insert("profiles", search.profiles_origin.clone());
+        }
+        Ok(())
+    }
+
+    fn ask(&mut self, question: Question) -> Result<()> {
+        let (search, class_path) = (self.project.search, self.application.class_path.clone());
+        let answer = framework::ask(&question, &class_path, &self.application.host(&search.host), search)?;
+        let source_named = |origin: &String| framework::source_named(origin, &answer, &class_path, search);
+        self.description.profiles.clone_from(&answer.profiles);
+        let profiles_origin = answer
+            .profiles_origin
+            .iter()
+            .filter(|origin| !origin.contains("defaultProperties") && !origin.starts_with("Default"));
+        self.description.sources.extend(profiles_origin.map(|origin| ("profiles", source_named(origin))));
+        if self.description.framework == Some(Framework::Micronaut) {
+            self.application.finder = Finder::Micronaut;
+            self.application.folders.push(".".into());
+        }
+        let Some(source) = self.data_source(&answer.data_sources)? else { return Ok(()) };
+        self.description.data_source = Some(source.name.clone()).filter(|name| name != "default");
+        self.chosen.settings = source.values.clone();
+        self.chosen.sources =
+            source.origins.iter().map(|(name, origin)| (name.clone(), source_named(origin))).collect();
+        self.application.framework_parameters =
+            source.parameters.map(|digest| FrameworkParameters { question, data_source: source.name.clone(), digest });
+        if self.description.framework == Some(Framework::Quarkus) {
+            self.follow_quarkus();
+        }
+        Ok(())
+    }
+
+    /// The one that is named, or else the one with a changelog for PostgreSQL.
+    fn data_source<'s>(&self, all: &'s [DataSource]) -> Result<Option<&'s DataSource>> {
+        if let Some(name) = &self.project.search.choice.data_source {
+            let known = || all.iter().map(|source| source.name.clone()).collect();
+            let found = all.iter().find(|source| source.name == *name);
+            return found.map(Some).ok_or_else(|| Error::NotFound {
+                what: "data source",
+                name: name.clone(),
+                known: known(),
+            });
+        }
+        let is_postgres = |source: &DataSource| {
+            let kind = source.values.get("kind").or(source.values.get("url"));
+            kind.is_none_or(|kind| kind.contains("postgres") || kind.starts_with("pg"))
+        };
+        let rank = |source: &DataSource| {
+            (
+                is_postgres(source),
+                source.values.get("enabled") != Some("false"),
+                source.origins.contains_key("changeLog") || source.values.is("enabled"),
+            )
+        };
+        let best: Vec<_> = all.iter().filter(|source| Some(rank(source)) == all.iter().map(rank).max()).collect();
+        if best.len() > 1 {
+            let module = module_flag(&self.module.folder, self.project.search);
+            let choices =
+                best.iter().map(|source| format!("{module} --data-source={}", host::shell_word(&source.name)));
+            return Err(Error::Ambiguous { what: "data sources with a changelog", choices: choices.collect() });
+        }
+        Ok(best.first().copied())
+    }
+
+    /// Quarkus takes the prefix off a changelog's name, and makes a search path of a `filesystem:` one's folder.
+    fn follow_quarkus(&mut self) {
+        let name = self.chosen.settings.get("changeLog").unwrap_or_default().to_owned();
+        self.application.folders = self.chosen.take_folders();
+        let name = match name.strip_prefix("filesystem:").map(Path::new) {
+            Some(path) if self.application.folders.is_empty() => {
+                self.application.folders.extend(path.parent().map(|folder| Path::new(".").join(folder)));
+                crate::walk::file_name(path)
+            }
+            _ => name.trim_start_matches("filesystem:").trim_start_matches("classpath:"),
+        };
+        self.chosen.settings.set("changeLog", name);
+        for (own, global) in
+            [("allowDuplicates", "allowDuplicatedChangesetIdentifiers"), ("secureParsing", "secureParsing")]
+        {
+            self.chosen
+                .variables
+                .extend(self.chosen.settings.0.remove(own).map(|value| (format!("liquibase.{global}"), value)));
+        }
+    }
+}
