@@ -10,6 +10,7 @@ use pg_runtime::Endpoint;
 use serde_json::Value;
 use tempfile::TempDir;
 
+use crate::application::Application;
 use crate::project::Project;
 use crate::{Contender, Result, Sample, Tools, first_query, memory};
 
@@ -17,12 +18,14 @@ use crate::{Contender, Result, Sample, Tools, first_query, memory};
 const PAUSE: Duration = Duration::from_millis(300);
 /// A JVM needs a few requests to compile its hot code, and the class-data archive is made by the second.
 const WARM_UPS: u32 = 2;
+const PREPARE: [&str; 3] = ["prepare", "--quiet", "--database=postgres"];
 
 pub(crate) struct Cached<'a> {
     pub(crate) project: &'a Project,
     tools: &'a Tools,
     /// The warm stores, by the contender that needs its own, and else under `None`.
     stores: BTreeMap<Option<Contender>, TempDir>,
+    applications: BTreeMap<Contender, Application>,
     remote: Option<TempDir>,
     warmed: Vec<Contender>,
     edition: u32,
@@ -30,7 +33,15 @@ pub(crate) struct Cached<'a> {
 
 impl<'a> Cached<'a> {
     pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
-        Self { project, tools, stores: BTreeMap::new(), remote: None, warmed: Vec::new(), edition: 0 }
+        Self {
+            project,
+            tools,
+            stores: BTreeMap::new(),
+            applications: BTreeMap::new(),
+            remote: None,
+            warmed: Vec::new(),
+            edition: 0,
+        }
     }
 
     pub(crate) fn time(&mut self, contender: Contender) -> Result<Sample> {
@@ -40,6 +51,7 @@ impl<'a> Cached<'a> {
         }
         let flag = match contender {
             Contender::HitOverlay | Contender::HitCrowded => "--backend=overlay",
+            Contender::HitMaven | Contender::HitGradle => return self.in_application(contender),
             Contender::HitBtrfs => "--backend=btrfs",
             Contender::HitCopy | Contender::HitCopyBackToBack => "--backend=copy",
             Contender::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
@@ -89,6 +101,19 @@ impl<'a> Cached<'a> {
         Ok(self.stores[&owner].path().into())
     }
 
+    fn in_application(&mut self, contender: Contender) -> Result<Sample> {
+        let (store, is_new) = (self.warm_store(contender)?, !self.applications.contains_key(&contender));
+        if is_new {
+            self.applications.insert(contender, Application::new(self.project, contender)?);
+        }
+        let Application { folder, arguments } = &self.applications[&contender];
+        let mut command = self.command(&store, &PREPARE);
+        command.current_dir(folder).args(arguments).arg("--backend=overlay");
+        std::thread::sleep(PAUSE);
+        let (sample, executed) = self.time_command(&store, &mut command)?;
+        if is_new || executed == 0 { Ok(sample) } else { Err(format!("{executed} changesets were run").into()) }
+    }
+
     fn on_empty_store(&self, flags: &[&str]) -> Result<Sample> {
         let store = tempfile::tempdir()?;
         let sample = self.prepare(store.path(), flags, false)?.0;
@@ -111,10 +136,14 @@ impl<'a> Cached<'a> {
 
     /// Also returns how many changesets were run.
     fn prepare(&self, store: &Path, flags: &[&str], keeps_jvm: bool) -> Result<(Sample, u64)> {
-        let mut command = self.command(store, &["prepare", "--quiet", "--database=postgres"]);
+        let mut command = self.command(store, &PREPARE);
         command.args(&self.project.arguments).args(flags).env("PGSTRATA_RESIDENT_JVM", keeps_jvm.to_string());
+        self.time_command(store, &mut command)
+    }
+
+    fn time_command(&self, store: &Path, command: &mut Command) -> Result<(Sample, u64)> {
         let start = Instant::now();
-        let (output, memory) = memory::run(&mut command)?;
+        let (output, memory) = memory::run(command)?;
         let answer: Value = serde_json::from_slice(&output)?;
         let time = first_query(&endpoint(&answer)?, start);
         memory::run(&mut self.command(store, &["rm", "--all"]))?;

@@ -1,6 +1,7 @@
 //! Times pgstrata beside the alternatives. `scripts/benchmark` builds and runs this.
 #![expect(clippy::print_stdout, clippy::print_stderr, reason = "this is a front end")]
 
+mod application;
 mod by_hand;
 mod cached;
 mod crowd;
@@ -56,7 +57,11 @@ enum Contender {
     /// Starting PostgreSQL on a folder that is there
     Floor,
     HitOverlay,
-    /// The same with 10,000 more states and 100,000 more records in the store; only if it is named
+    /// The same in a Spring Boot application with no inputs named; only if it is named, since it needs `mvn`
+    HitMaven,
+    /// The same with `gradle`
+    HitGradle,
+    /// `hit-overlay` with 10,000 more states and 100,000 more records in the store; only if it is named
     HitCrowded,
     HitBtrfs,
     /// With a pause before it
@@ -109,7 +114,7 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     contenders
         .retain(|one| only.is_empty() || only.contains(one) || [Contender::Plain, Contender::Floor].contains(one));
     contenders.retain(|one| *one != Contender::HitBtrfs || btrfs.is_some());
-    contenders.retain(|one| *one != Contender::HitCrowded || only.contains(one));
+    contenders.retain(|one| !(Contender::HitMaven..=Contender::HitCrowded).contains(one) || only.contains(one));
     let wants_leases = contenders.pop_if(|last| *last == Contender::Lease).is_some();
     let mut samples: BTreeMap<Contender, Vec<Sample>> = BTreeMap::new();
     for round in 1..=*rounds {

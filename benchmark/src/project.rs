@@ -10,6 +10,7 @@ use liquibase_bridge::{Defaults, Invocation};
 
 use crate::Result;
 
+pub(crate) const CHANGELOG: &str = "benchmark.json";
 const ROW_BYTES: u64 = 1024;
 
 pub(crate) struct Project {
@@ -37,13 +38,10 @@ impl Project {
         let defaults = Defaults::read(&given, &environment);
         let root = defaults.get("changelog-file").ok_or(format!("{name} names no changelog"))?;
         let includes = [&root, "benchmark-last.sql"].map(|file| serde_json::json!({ "include": { "file": file } }));
-        fs_err::write(
-            folder.path().join("benchmark.json"),
-            serde_json::json!({ "databaseChangeLog": includes }).to_string(),
-        )?;
+        fs_err::write(folder.path().join(CHANGELOG), serde_json::json!({ "databaseChangeLog": includes }).to_string())?;
         let mut arguments = Vec::from_iter(defaults.get("search-path").map(|path| format!("--search-path={path},.")));
         arguments.extend(given.without(&["changelog-file", "search-path"]).options);
-        arguments.extend(["--changelog-file=benchmark.json".into(), "--username=postgres".into()]);
+        arguments.extend([format!("--changelog-file={CHANGELOG}"), "--username=postgres".into()]);
         let project = Self { folder, arguments };
         project.write_last(0)?;
         Ok(project)
