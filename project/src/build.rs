@@ -211,10 +211,10 @@ fn watch(tool: &Tool, modules: &[Module], search: &Search) -> Watch {
         watch.files.extend(
             ["settings.gradle", "settings.gradle.kts", "gradle/libs.versions.toml"].map(|name| tool.root.join(name)),
         );
-        watch.folders.insert((home.join("init.d"), String::new()));
+        watch.folders.push((home.join("init.d"), String::new()));
         watch.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
     }
-    for file in watch.all_files().collect::<Vec<_>>() {
+    for file in watch.all_files().collect::<BTreeSet<_>>() {
         let text = walk::text_of(&file);
         watch.add_variables(variables_in(&text));
         if tool.kind == Kind::Gradle && walk::file_name(&file).contains(".gradle") {

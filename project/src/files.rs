@@ -161,7 +161,7 @@ impl ProjectFiles for Files {
         for set in &self.sets {
             match set.origin_of(name) {
                 Some(origin) if origin.needs_build => {
-                    found.extend(self.filtered(name, &origin)?.digest.map(Resource::File))
+                    found.extend(self.filtered(name, &origin)?.digest.map(Resource::File));
                 }
                 Some(origin) => found.push(Resource::File(self.host.file_digest(&origin.files[0]).ok()?)),
                 None => found.extend(set.has_folder(name).then_some(Resource::Folder)),

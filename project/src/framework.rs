@@ -147,9 +147,9 @@ pub(crate) fn source_named(
 
 fn watch_place(place: PathBuf, watch: &mut Watch) {
     if place.ends_with("config") {
-        watch.folders.insert((place, "application".into()));
+        watch.folders.push((place, "application".into()));
     } else if !place.is_dir() {
-        watch.files.insert(place);
+        watch.files.push(place);
     }
 }
 

@@ -31,10 +31,10 @@ pub(crate) struct Watched {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Watch {
-    /// Each may also be missing.
-    pub(crate) files: BTreeSet<PathBuf>,
+    /// Each may also be missing. They keep their order when they are moved to a revision's copy.
+    pub(crate) files: Vec<PathBuf>,
     /// With the files in them and in their folders whose names begin in this way.
-    pub(crate) folders: BTreeSet<(PathBuf, String)>,
+    pub(crate) folders: Vec<(PathBuf, String)>,
     /// In lower case and without separators. One that ends in `*` stands for all that begin so.
     pub(crate) variables: BTreeSet<String>,
 }
@@ -104,7 +104,9 @@ impl Watch {
         self.variables.extend(names.into_iter().map(normal));
     }
 
-    pub(crate) fn now(self, host: &Host) -> Watched {
+    pub(crate) fn now(mut self, host: &Host) -> Watched {
+        self.files = BTreeSet::from_iter(self.files).into_iter().collect();
+        self.folders = BTreeSet::from_iter(self.folders).into_iter().collect();
         Watched { digest: self.digest(host), what: self }
     }
 

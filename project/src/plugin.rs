@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use liquibase_bridge::normal_name;
+use liquibase_bridge::{Settings, normal_name};
 
 use crate::files::Files;
 use crate::model::{Module, Plugin};
@@ -52,4 +52,11 @@ pub(crate) fn settings(
     }
     chosen.settings.set("setsSearchPath", "true");
     Ok(chosen)
+}
+
+/// The Maven plugin names the lock table after the history table, which the command line does not.
+pub(crate) fn name_lock_table(settings: &mut Settings) {
+    if let Some(history) = settings.get("changeLogTable").filter(|_| settings.get("changeLogLockTable").is_none()) {
+        settings.set("changeLogLockTable", &format!("{history}LOCK"));
+    }
 }

@@ -36,7 +36,7 @@ pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<Na
         let mut watch = Watch::default();
         watch.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
         watch.files.extend(found.iter().flat_map(|(.., file)| [file.clone(), file.with_file_name(".env")]));
-        watch.folders.insert((module.join("src/test/resources"), "application".into()));
+        watch.folders.push((module.join("src/test/resources"), "application".into()));
         let answer = Answer { found, watched: watch.now(&search.host) };
         memory.add(&key, &answer);
         answer

@@ -158,6 +158,9 @@ impl<'a> Draft<'a> {
         draft.description.sources.insert("framework", source.clone());
         draft.chosen = plugin::settings(plugin, module, &draft.files, &source, project.search)?;
         let is_named = draft.lay_user_over();
+        if project.tool.as_ref().is_some_and(|tool| tool.kind == Kind::Maven) {
+            plugin::name_lock_table(&mut draft.chosen.settings);
+        }
         draft.application.folders = draft.chosen.take_folders();
         draft.application.finder =
             if draft.application.folders.is_empty() { Finder::ClassPathAndFolders } else { Finder::Folders };

@@ -42,7 +42,9 @@ final class CommandLineUpdate {
         if (fromArguments != null) {
             fromArguments.forEach((name, value) -> parameters.put(name.toString(), value));
         }
-        for (Object source : configuration().getProviders()) {
+        // Liquibase 5 keeps a command's defaults files apart from the providers of the whole JVM.
+        Object effective = Internals.callIfPresent(configuration(), "getEffectiveProviders");
+        for (Object source : effective == null ? configuration().getProviders() : (Iterable<?>) effective) {
             if (source instanceof DefaultsFileValueProvider) {
                 ((Map<?, ?>) Internals.callIfPresent(source, "getMap")).forEach((key, value) -> {
                     if (key.toString().startsWith(PARAMETER)) {

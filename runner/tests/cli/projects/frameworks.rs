@@ -1,9 +1,17 @@
 //! Quarkus, Micronaut, Dropwizard and Liquibase's Maven plugin.
 
 use super::{NOTES, bom, dependency, pom};
-use crate::support::{Lab, formatted_sql, succeed, xml};
+use crate::support::{LIQUIBASE, Lab, formatted_sql, succeed, xml};
 
 const DRIVER: &str = "org.postgresql:postgresql:42.7.7";
+const EXTENSION: &str = r#"import liquibase.statement.*;
+@liquibase.change.DatabaseChange(name = "shout", description = "", priority = 1)
+public class Shout extends liquibase.change.AbstractChange {
+    public String getConfirmationMessage() { return "done"; }
+    public SqlStatement[] generateStatements(liquibase.database.Database database) {
+        return new SqlStatement[] {new liquibase.statement.core.RawSqlStatement("UPDATE note SET body = upper(body)")};
+    }
+}"#;
 
 #[test]
 #[ignore = "needs Maven"]
@@ -18,7 +26,10 @@ fn quarkus_has_named_data_sources_and_profiles() {
         "quarkus.liquibase.owner.migrate-at-start=true\nquarkus.liquibase.owner.change-log=classpath:db/notes.sql\n\
          quarkus.liquibase.owner.contexts=prod\n%test.quarkus.liquibase.owner.contexts=test",
     );
-    lab.write("src/main/resources/application.yaml", "quarkus.liquibase.owner.change-log-parameters.currency: EUR");
+    lab.write(
+        "src/main/resources/application.yaml",
+        "quarkus: {liquibase: {owner: {change-log-parameters: {currency: EUR}}}}",
+    );
     let main = lab.prepare_project(&[]);
     assert_eq!((main.notes(), &main.project()["data_source"]), ("always EUR, prod".into(), &"owner".into()));
     assert_eq!(main.database.query("SELECT DISTINCT filename FROM databasechangelog"), "db/notes.sql");
@@ -70,13 +81,16 @@ fn dropwizard_finds_changelogs_in_jars_and_runs_extensions() {
         lab.write("packed/shared/base.sql", formatted_sql(&[sql]));
         succeed(lab.program("jar").args(["cf", "shared.jar", "-C", "packed", "."]));
     };
+    lab.write("Shout.java", EXTENSION);
+    lab.write("packed/META-INF/services/liquibase.change.Change", "Shout");
+    let libraries = LIQUIBASE.join("internal/lib/*");
+    succeed(lab.program("javac").arg("-cp").arg(libraries).args(["-proc:none", "-d", "packed", "Shout.java"]));
     pack("CREATE TABLE note (body text)");
     let local = dependency("test:shared:1", "<scope>system</scope><systemPath>${basedir}/shared.jar</systemPath>");
-    let dependencies =
-        ["io.dropwizard:dropwizard-migrations:4.0.16", "org.liquibase.ext:liquibase-postgresql:4.33.0", DRIVER];
+    let dependencies = ["io.dropwizard:dropwizard-migrations:4.0.16", DRIVER];
     lab.write("pom.xml", pom("app", &dependencies, "").replace("<dependencies>", &format!("<dependencies>{local}")));
-    let vacuum = r#"<changeSet id="2" author="t" context="x" runInTransaction="false"><vacuum xmlns="http://www.liquibase.org/xml/ns/dbchangelog-ext"/></changeSet>"#;
-    lab.write("src/main/resources/migrations.xml", xml(&format!(r#"<includeAll path="shared"/>{vacuum}"#)));
+    let shout = r#"<changeSet id="2" author="t" context="x"><shout xmlns="http://www.liquibase.org/xml/ns/dbchangelog-ext"/></changeSet>"#;
+    lab.write("src/main/resources/migrations.xml", xml(&format!(r#"<includeAll path="shared"/>{shout}"#)));
     let first = lab.prepare_project(&[]);
     assert_eq!(
         first.database.query("SELECT filename FROM databasechangelog ORDER BY 1"),
@@ -85,7 +99,7 @@ fn dropwizard_finds_changelogs_in_jars_and_runs_extensions() {
     assert!(first.stderr.contains("warning: changesets have contexts and nothing selects any"), "{}", first.stderr);
     lab.assert_a_hit_starts_nothing(&[]);
     pack("CREATE TABLE note AS SELECT 'repacked' AS body");
-    assert_eq!(lab.prepare_project(&[]).notes(), "repacked");
+    assert_eq!(lab.prepare_project(&[]).notes(), "REPACKED");
 }
 
 #[test]

@@ -8,7 +8,8 @@ dependencies {
     implementation platform('org.springframework.boot:spring-boot-dependencies:3.5.16')
     implementation 'org.springframework.boot:spring-boot-starter-jdbc', project(':schema')
 }
-processResources { filesMatching('application.properties') { expand(contexts: findProperty('contexts')) } }";
+def chosen = findProperty('contexts')
+processResources { filesMatching('application.properties') { expand(contexts: chosen) } }";
 const SCHEMA: &str = "apply plugin: 'java-library'
 dependencies { api 'org.liquibase:liquibase-core:4.31.1' }
 processResources { from('later') { into 'db/later' } }";
