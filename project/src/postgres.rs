@@ -1,4 +1,4 @@
-//! The PostgreSQL version that a project's Testcontainers set-up or Compose file names.
+//! The PostgreSQL version that a project's Testcontainers set-up, Compose file or build names.
 
 use std::path::{Path, PathBuf};
 
@@ -9,6 +9,7 @@ use crate::memory::{Memory, Watch, Watched};
 use crate::{Search, walk};
 
 const COMPOSE_NAMES: [&str; 4] = ["compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml"];
+const BUILD_NAMES: [&str; 4] = ["pom.xml", "build.gradle", "build.gradle.kts", "gradle.properties"];
 const COMPOSE_DEPTH: usize = 4;
 const IMAGE: &str = r"((?:[\w.:-]+/)*(?:postgres|postgresql|postgis|pgvector|timescaledb(?:-ha)?):[\w.${}:-]+)";
 
@@ -33,8 +34,10 @@ pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<Na
     let known = memory.find(&key, |answer: &Answer| !search.refresh && answer.watched.holds(&search.host));
     let answer = known.unwrap_or_else(|| {
         let found = in_tests(module).or_else(|| in_compose(module)).or_else(|| in_compose(root));
+        let found = found.or_else(|| in_build(module)).or_else(|| in_build(root));
         let mut watch = Watch::default();
         watch.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
+        watch.files.extend([module, root].iter().flat_map(|folder| BUILD_NAMES.map(|name| folder.join(name))));
         watch.files.extend(found.iter().flat_map(|(.., file)| [file.clone(), file.with_file_name(".env")]));
         watch.folders.push((module.join("src/test/resources"), "application".into()));
         let answer = Answer { found, watched: watch.now(&search.host) };
@@ -83,6 +86,15 @@ fn in_compose(folder: &Path) -> Option<(u32, String, PathBuf)> {
     })
 }
 
+/// A build may hand the image's name to its tests as a property.
+fn in_build(folder: &Path) -> Option<(u32, String, PathBuf)> {
+    BUILD_NAMES.iter().map(|name| folder.join(name)).find_map(|file| {
+        // It has to be a whole value, since a dependency such as org.postgresql:postgresql:42.7.7 ends as one does.
+        let image = first(&format!(r#"[>"'=]{IMAGE}[<"'\s]"#), &walk::text_of(&file))?;
+        Some((version_of(&image)?, image, file))
+    })
+}
+
 fn version_of(image: &str) -> Option<u32> {
     let tag = image.rsplit(':').next()?;
     first(r"pg(\d+)", tag).or_else(|| first(r"^(\d+)", tag))?.parse().ok()
@@ -102,12 +114,14 @@ mod tests {
             ("compose.yml", "  image: postgres:latest", None),
             ("src/test/resources/application.properties", "url=jdbc:tc:postgresql:13.2:///shop", Some(13)),
             ("src/test/java/A.java", "new PostgreSQLContainer<>(\"postgres:18\")", Some(18)),
+            ("pom.xml", "<image>mirror.example/library/postgres:16</image>", Some(16)),
+            ("build.gradle", "runtimeOnly 'org.postgresql:postgresql:42.7.7'", None),
         ];
         for (name, text, expected) in cases {
             let root = tempfile::tempdir().unwrap();
             fs_err::create_dir_all(root.path().join(name).parent().unwrap()).unwrap();
             fs_err::write(root.path().join(name), text).unwrap();
-            let found = in_tests(root.path()).or_else(|| in_compose(root.path()));
+            let found = in_tests(root.path()).or_else(|| in_compose(root.path())).or_else(|| in_build(root.path()));
             assert_eq!(found.map(|(version, ..)| version), expected, "{text}");
         }
     }

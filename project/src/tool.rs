@@ -54,7 +54,11 @@ impl Tool {
             |from| Path::ancestors(from).take_while(|folder| ceiling.is_none_or(|top| folder.starts_with(top)));
         let (nearest, kind) = upwards(folder).find_map(|folder| Some((folder, Kind::of(folder)?)))?;
         let root = match kind {
-            Kind::Gradle => upwards(nearest).find(|folder| has_any(folder, &GRADLE_SETTINGS)).unwrap_or(nearest),
+            Kind::Gradle => {
+                let mut with_settings = upwards(nearest).filter(|folder| has_any(folder, &GRADLE_SETTINGS));
+                let innermost = with_settings.next().unwrap_or(nearest);
+                with_settings.fold(innermost, |root, above| if includes(above, root) { above } else { root })
+            }
             Kind::Maven => upwards(nearest).fold(nearest, |root, above| if lists(above, root) { above } else { root }),
         };
         Some(Self { kind, root: root.into() })
@@ -207,6 +211,15 @@ fn lists(folder: &Path, module: &Path) -> bool {
     names.filter_map(|node| node.text()).any(|name| folder.join(name.trim().trim_end_matches(POM)) == module)
 }
 
+/// Whether a folder's Gradle settings have the other among their projects. It may have settings of its own, unused.
+fn includes(folder: &Path, project: &Path) -> bool {
+    let Ok(path) = project.strip_prefix(folder).map(Path::to_string_lossy) else { return false };
+    let text: String = GRADLE_SETTINGS.map(|name| walk::text_of(&folder.join(name))).concat();
+    let lines = text.lines().filter(|line| !line.contains("includeBuild") && !line.contains("rootProject"));
+    let mut words = lines.flat_map(|line| line.split(['"', '\'']).skip(1).step_by(2));
+    words.any(|word| word.replace(':', "/").trim_matches('/') == path)
+}
+
 /// The part of a failed run's output in which Maven or Gradle says what is wrong.
 fn own_words(output: &str) -> Option<String> {
     if let Some((before, after)) = output.split_once("* What went wrong:") {
@@ -219,6 +232,30 @@ fn own_words(output: &str) -> Option<String> {
 }
 
 fn shorten<'a>(lines: impl Iterator<Item = &'a str>) -> String {
-    let lines = lines.map(str::trim).filter(|line| !line.is_empty()).take(MAX_MESSAGE_LINES);
-    lines.map(|line| line.chars().take(MAX_LINE_CHARS).collect::<String>()).collect::<Vec<_>>().join("\n")
+    let mut lines: Vec<_> = lines.map(str::trim).filter(|line| !line.is_empty()).take(MAX_MESSAGE_LINES).collect();
+    if lines.len() == MAX_MESSAGE_LINES {
+        // What such a line introduces has been cut off.
+        lines.pop_if(|last| last.ends_with(':'));
+    }
+    lines.iter().map(|line| line.chars().take(MAX_LINE_CHARS).collect::<String>()).collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_project_with_settings_of_its_own_belongs_to_the_build_that_includes_it() {
+        let top = tempfile::tempdir().unwrap();
+        let settings =
+            "include ':a:plain', ':data'\nproject(':data').projectDir = file('a/moved')\nincludeBuild 'a/apart'";
+        fs_err::write(top.path().join("settings.gradle"), settings).unwrap();
+        for (name, is_included) in [("a/plain", true), ("a/moved", true), ("a/apart", false), ("a/other", false)] {
+            let folder = top.path().join(name);
+            fs_err::create_dir_all(&folder).unwrap();
+            fs_err::write(folder.join("settings.gradle"), "").unwrap();
+            let root = Tool::around(&folder, Some(top.path())).unwrap().root;
+            assert_eq!(root, if is_included { top.path() } else { &folder }, "{name}");
+        }
+    }
 }

@@ -148,7 +148,9 @@ impl ProjectInputs {
         // A server resolves the same recipe again and again.
         if context.progress.is_news(&line) {
             context.progress.say_also_if_quiet(&line, self.caller.test_jvm.is_some());
-            chosen.assumptions.iter().for_each(|assumption| context.events.warn(assumption.replace('\n', "\n  ")));
+            for assumption in chosen.assumptions.iter().filter(|assumption| context.progress.is_news(assumption)) {
+                context.events.warn(assumption.replace('\n', "\n  "));
+            }
         }
     }
 }

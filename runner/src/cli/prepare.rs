@@ -9,10 +9,12 @@ use super::Outcome;
 use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
+use super::report::Report;
 use super::upkeep::Deferring;
 use super::view::{self, count};
 use crate::address::Address;
 use crate::engine::Prepared;
+use crate::error::Error;
 use crate::event::whole_milliseconds;
 
 /// Leave a migrated database running, and print its DSN
@@ -37,7 +39,9 @@ impl Prepare {
         let deferring = Deferring::new(context, context.engine()?);
         let engine = &deferring.engine;
         let recipe = self.inputs.assemble(context, engine)?;
-        let prepared = engine.prepare(&recipe.recipe, &self.instance.options(true))?;
+        let prepared = engine
+            .prepare(&recipe.recipe, &self.instance.options(true))
+            .map_err(|error| explain_failure(error, &recipe, context))?;
         let answer = announce_recipe(context, &prepared, &recipe, start);
         context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }
@@ -50,7 +54,9 @@ pub(super) fn announce_recipe(
     assembled: &Assembled<'_>,
     start: Instant,
 ) -> Value {
-    mention_other_postgres(context, prepared, assembled);
+    if let Some(line) = other_postgres(&prepared.running.guard.record().engine.version, assembled) {
+        context.progress.say(&line);
+    }
     let mut answer = announce(context, prepared, assembled.recipe.noun(), start);
     assembled.add_project_to(&mut answer);
     answer
@@ -73,16 +79,24 @@ pub(super) fn announce(context: &Context, prepared: &Prepared<'_>, noun: &str, s
     answer
 }
 
-fn mention_other_postgres(context: &Context, prepared: &Prepared<'_>, assembled: &Assembled<'_>) {
-    let (server, running) = (&assembled.recipe.server, &prepared.running.guard.record().engine.version);
+/// A step may have failed because the project is written for another version of PostgreSQL.
+pub(super) fn explain_failure(error: Error, assembled: &Assembled<'_>, context: &Context) -> Report {
+    let may_be_version = matches!(error, Error::Step(_)) && unheeded_postgres(assembled).is_some();
+    let programs = may_be_version.then(|| Choice::default().find(&context.host).ok()).flatten();
+    let report = Report::from(error);
+    programs.and_then(|programs| other_postgres(&programs.version, assembled)).into_iter().fold(report, Report::suspect)
+}
+
+fn other_postgres(running: &str, assembled: &Assembled<'_>) -> Option<String> {
+    let NamedPostgres { version, file, .. } =
+        unheeded_postgres(assembled).filter(|named| major(running) != named.version)?;
+    let remedy = format!("--postgres {version} or `pgstrata init` chooses that");
+    Some(format!("This is PostgreSQL {running}, and {} names {version}; {remedy}", view::one_line(file)))
+}
+
+/// The version that the project names, if the user has chosen none.
+fn unheeded_postgres<'a>(assembled: &'a Assembled<'_>) -> Option<&'a NamedPostgres> {
+    let server = &assembled.recipe.server;
     let is_chosen = server.image.is_some() || server.postgres != Choice::default() || assembled.recipe.from.is_some();
-    let named = assembled.project.as_ref().and_then(|project| project.postgres.as_ref());
-    if let Some(NamedPostgres { version, file, .. }) =
-        named.filter(|named| !is_chosen && major(running) != named.version)
-    {
-        let remedy = format!("--postgres {version} or `pgstrata init` chooses that");
-        context
-            .progress
-            .say(&format!("This is PostgreSQL {running}, and {} names {version}; {remedy}", view::one_line(file)));
-    }
+    assembled.project.as_ref()?.postgres.as_ref().filter(|_| !is_chosen)
 }

@@ -58,6 +58,15 @@ impl Report {
         self.change(|problem| problem.details = serde_json::to_value(details).unwrap_or_default())
     }
 
+    /// Puts a likely cause before the hint, unless the cause is known.
+    pub(super) fn suspect(self, cause: String) -> Self {
+        self.change(|problem| {
+            if problem.details["cause"].is_null() {
+                problem.hint = cause + ". If that is not the cause:\n" + &problem.hint;
+            }
+        })
+    }
+
     /// Adds Java's stack trace, and the remedy if the cause lies outside the changelog.
     fn explain(self, failure: &Failure, steps_before: Option<usize>) -> Self {
         self.change(|problem| {

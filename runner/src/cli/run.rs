@@ -53,7 +53,9 @@ impl Run {
         self.inputs.project.caller.usual_scope = Scope::Test;
         let recipe = self.inputs.assemble(context, &engine)?;
         let _janitor = Janitor::hire(context)?;
-        let mut prepared = engine.prepare(&recipe.recipe, &self.instance.options(false))?;
+        let mut prepared = engine
+            .prepare(&recipe.recipe, &self.instance.options(false))
+            .map_err(|error| prepare::explain_failure(error, &recipe, context))?;
         let mut answer = prepare::announce_recipe(context, &prepared, &recipe, start);
         let (address, id) = (Address::of(&prepared.running.endpoint), prepared.running.guard.record().id);
         let of_framework = framework_variables(&recipe, &address);

@@ -55,3 +55,13 @@ fn a_custom_change_that_needs_the_application_is_left_to_it() {
     assert!(error["hint"].as_str().unwrap().contains("--count=1"), "{error}");
     assert_eq!(lab.prepare(&["--count=1"]).steps(), (1, 0));
 }
+
+#[test]
+fn a_failed_step_mentions_the_postgres_that_the_project_names() {
+    let mut lab = Lab::of_project();
+    lab.write("compose.yaml", "services:\n  db:\n    image: postgres:99\n");
+    lab.write("src/main/resources/db/changeLog.sql", formatted_sql(&["SELECT function_of_99()"]));
+    lab.variables.retain(|name, _| name != "PGSTRATA_POSTGRES");
+    let error = lab.error(&["prepare"], 1, "step_failed");
+    assert!(error["hint"].as_str().unwrap().contains("compose.yaml names 99; --postgres 99"), "{error}");
+}
