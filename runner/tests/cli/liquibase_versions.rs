@@ -60,10 +60,11 @@ fn follow_edits(version: &str) {
     lab.write("db/rows.csv", "a\nloaded\n");
     lab.write("db/more/a.sql", formatted_sql(&["INSERT INTO t VALUES ('a')"]));
     let arguments = ["--contexts=demo", "--labels=!paid", "-Dgiven=flag"];
+    let of_file = if numbers(version) == (4, 21) { "${of_file}" } else { "file" };
     let cold = lab.prepare(&arguments);
     assert_eq!(
         (cold.steps(), cold.query("SELECT a FROM t ORDER BY 1")),
-        ((0, 4), "a\ndemo flag file one\nloaded".into())
+        ((0, 4), format!("a\ndemo flag {of_file} one\nloaded"))
     );
     assert_eq!(cold.query("SELECT DISTINCT liquibase FROM history"), version);
     lab.assert_plain_makes(&cold, &arguments);
@@ -75,7 +76,10 @@ fn follow_edits(version: &str) {
     lab.write("db/rows.csv", "a\nedited\n");
     assert_eq!(lab.prepare(&arguments).steps(), (kept(2), 5 - kept(2)));
     lab.set("OF_VARIABLE", "two");
-    assert_eq!(lab.prepare(&arguments).query("SELECT a FROM t ORDER BY 1"), "a\nb\ndemo flag file two\nedited");
+    assert_eq!(
+        lab.prepare(&arguments).query("SELECT a FROM t ORDER BY 1"),
+        format!("a\nb\ndemo flag {of_file} two\nedited")
+    );
 
     lab.write("db/more/c.sql", formatted_sql(&["SELECT broken"]));
     let error = lab.error(&[&["prepare"], &arguments[..]].concat(), 1, "step_failed");

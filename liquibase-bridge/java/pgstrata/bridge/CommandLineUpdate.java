@@ -15,6 +15,7 @@ import liquibase.database.Database;
 import liquibase.integration.commandline.ChangeExecListenerUtils;
 import liquibase.integration.commandline.CommandLineUtils;
 import liquibase.resource.ResourceAccessor;
+import liquibase.util.LiquibaseUtil;
 
 /** An update that Liquibase's command line has set up, and is about to run. */
 final class CommandLineUpdate {
@@ -41,6 +42,10 @@ final class CommandLineUpdate {
         }
         if (fromArguments != null) {
             fromArguments.forEach((name, value) -> parameters.put(name.toString(), value));
+        }
+        if (LiquibaseUtil.getBuildVersion().startsWith("4.21.")) {
+            // This version's update overlooks those of the defaults files.
+            return parameters;
         }
         // Liquibase 5 keeps a command's defaults files apart from the providers of the whole JVM.
         Object effective = Internals.callIfPresent(configuration(), "getEffectiveProviders");
