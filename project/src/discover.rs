@@ -11,18 +11,27 @@ use crate::code::{self, Code};
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::module::{self, Resolved};
 use crate::tool::Tool;
-use crate::{Discovery, Error, Found, Result, Search, TestJvm, config, convention, walk};
+use crate::{Discovery, Error, Found, Framework, Result, Search, TestJvm, config, convention, walk};
 
-/// Without one of these, the framework and its Liquibase cannot be told from the rest of the class path.
-const INDISPENSABLE: [&str; 7] = [
+/// Parts of the names of dependencies that Liquibase runs on, or with which a framework reads its settings.
+const INDISPENSABLE: [&str; 13] = [
     "liquibase",
-    "org.springframework.boot:",
-    "org.springframework:",
-    "io.quarkus:",
-    "io.micronaut",
     "dropwizard-migrations",
     "snakeyaml",
+    "config-yaml",
+    ":spring-boot:",
+    ":spring-boot-starter:",
+    ":spring-core:",
+    ":spring-context:",
+    ":quarkus-core:",
+    "smallrye-config",
+    ":micronaut-core:",
+    ":micronaut-inject:",
+    ":micronaut-context:",
 ];
+/// A dependency of these may be the one that brings its framework along.
+const FRAMEWORK_GROUPS: [&str; 4] =
+    ["org.springframework.boot:", "org.springframework:", "io.quarkus:", "io.micronaut"];
 
 /// A build's modules, as its tool has described them or as convention has them.
 pub(crate) struct Project<'a> {
@@ -141,6 +150,14 @@ fn loose_changelog(start: &Path, search: &Search) -> Option<Resolved> {
     })
 }
 
+fn indispensable_but_missing(dependencies: &Dependencies) -> Option<&String> {
+    let has_framework = std::cell::LazyCell::new(|| Framework::among(&dependencies.class_path).is_some());
+    dependencies.missing.iter().find(|name| {
+        INDISPENSABLE.iter().any(|part| name.contains(part))
+            || FRAMEWORK_GROUPS.iter().any(|group| name.starts_with(group)) && !*has_framework
+    })
+}
+
 pub(crate) fn module_flag(folder: &Path, search: &Search) -> String {
     format!("--module={}", host::shell_word(&search.show(folder)))
 }
@@ -241,8 +258,7 @@ impl<'a> Project<'a> {
     }
 
     fn resolve(&self, module: &Module) -> Result<Option<Resolved>> {
-        let is_indispensable = |name: &&String| INDISPENSABLE.iter().any(|part| name.contains(part));
-        match module.dependencies.missing.iter().find(is_indispensable) {
+        match indispensable_but_missing(&module.dependencies) {
             Some(name) => Err(self.cannot_resolve(name)),
             None => module::resolve(self, module),
         }
@@ -277,4 +293,21 @@ fn is_for_tests(module: &Module) -> bool {
 
 fn has_liquibase(module: &Module) -> bool {
     module.plugin.is_some() || module.dependencies.class_path.iter().any(|jar| is_core(jar))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_missing_starter_matters_only_if_it_may_have_brought_the_framework() {
+        let matters = |missing: &str, jar: &str| {
+            let dependencies = Dependencies { class_path: vec![jar.into()], missing: vec![missing.into()] };
+            indispensable_but_missing(&dependencies).is_some()
+        };
+        let starter = "org.springframework.boot:spring-boot-starter-graphql:3.5.0";
+        assert!(!matters(starter, "spring-boot-3.5.0.jar"));
+        assert!(matters(starter, "liquibase-core-4.31.1.jar"));
+        assert!(matters("org.liquibase.ext:liquibase-postgresql:4.31.1", "spring-boot-3.5.0.jar"));
+    }
 }
