@@ -147,6 +147,9 @@ impl<'a> Cached<'a> {
         let answer: Value = serde_json::from_slice(&output)?;
         let time = first_query(&endpoint(&answer)?, start);
         memory::run(&mut self.command(store, &["rm", "--all"]))?;
+        if let Some(assumption) = answer["project"]["assumptions"][0].as_str() {
+            return Err(format!("the project has not answered: {assumption}").into());
+        }
         Ok((Sample { time: time?, memory, stored_bytes: None }, answer["steps"]["executed"].as_u64().unwrap_or(0)))
     }
 }

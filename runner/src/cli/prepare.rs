@@ -10,6 +10,7 @@ use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::report::Report;
+use super::starter::OLDEST_DOWNLOAD;
 use super::upkeep::Deferring;
 use super::view::{self, count};
 use crate::address::Address;
@@ -90,7 +91,11 @@ pub(super) fn explain_failure(error: Error, assembled: &Assembled<'_>, context: 
 fn other_postgres(running: &str, assembled: &Assembled<'_>) -> Option<String> {
     let NamedPostgres { version, file, .. } =
         unheeded_postgres(assembled).filter(|named| major(running) != named.version)?;
-    let remedy = format!("--postgres {version} or `pgstrata init` chooses that");
+    let remedy = if *version < OLDEST_DOWNLOAD {
+        "pgstrata downloads none that old".into()
+    } else {
+        format!("--postgres {version} or `pgstrata init` chooses that")
+    };
     Some(format!("This is PostgreSQL {running}, and {} names {version}; {remedy}", view::one_line(file)))
 }
 

@@ -5,7 +5,7 @@ use serde_json::json;
 
 const FIRST_LINE: &str = "# `pgstrata init --schema` prints a JSON Schema for this file.";
 /// An older server is not downloaded.
-const OLDEST_DOWNLOAD: u32 = 13;
+pub(super) const OLDEST_DOWNLOAD: u32 = 13;
 
 /// For a changelog that is named, or that `liquibase.properties` names.
 pub(super) fn for_changelog(inputs: &config::Liquibase) -> String {
