@@ -4,6 +4,7 @@ use std::path::Path;
 
 use liquibase_bridge::{Invocation, Limit};
 use pg_runtime::Choice;
+use project::config::{self as file, File};
 use project::{BackendChoice, Description, Found};
 use statefs::Status;
 
@@ -16,7 +17,6 @@ use super::share;
 use crate::engine::Engine;
 use crate::error::Error;
 use crate::recipe::{LiquibaseSource, Recipe, ServerRecipe, SqlRecipe, StageRecipe};
-use project::config::{self as file, File};
 
 const RESOURCES: &str = "src/main/resources";
 

@@ -9,6 +9,7 @@ use directories::BaseDirs;
 use evictor::{Headroom, Key, Need, Phase};
 use host::{Environment, Host};
 use liquibase_bridge::Residence;
+use project::config::{self as file, File};
 
 use super::Global;
 use super::inputs::ServerInputs;
@@ -19,7 +20,6 @@ use super::signals::Signals;
 use crate::engine::{Engine, Shared};
 use crate::error::Error;
 use crate::event::{Event, Events};
-use project::config::{self as file, File};
 
 /// A project's root is the nearest folder with the first of these that any has.
 const PROJECT_MARKS: [&str; 2] = [file::NAME, ".git"];

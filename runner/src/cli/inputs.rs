@@ -7,12 +7,12 @@ use clap::builder::NonEmptyStringValueParser;
 use host::Environment;
 use liquibase_bridge::Target;
 use project::BackendChoice;
+use project::config as file;
 
 use super::choose::ProjectInputs;
 use crate::engine::InstanceOptions;
 use crate::recipe::OnFailure;
 use crate::schedule::Snapshots;
-use project::config as file;
 
 #[derive(Args, Default)]
 pub(super) struct Inputs {
