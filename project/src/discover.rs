@@ -87,8 +87,9 @@ fn in_project(search: &Search) -> Result<Option<Resolved>> {
             Build::remember_failure(&tool, &failure, search);
             if let Some(description) = &mut resolved.discovery.description {
                 let assumed = format!(
-                    "{failure}\nSo pgstrata assumes the usual folders, settings as they are written, and Liquibase {}. If the \
-                     project has another version, name that one with --liquibase. --refresh asks {} again.",
+                    "{failure}\nSo pgstrata assumes the usual folders, settings as they are written, and \
+                     Liquibase {}. If the project has another version, name that one with --liquibase. \
+                     --refresh asks {} again.",
                     description.liquibase_version,
                     tool.name()
                 );

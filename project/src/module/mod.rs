@@ -100,8 +100,8 @@ impl<'a> Draft<'a> {
         {
             let more = Some(dependencies.missing.len() - shown.len()).filter(|more| *more > 0);
             description.assumptions.push(format!(
-                "the build tool cannot resolve {}{}; pgstrata assumes that no changelog, setting or Liquibase extension \
-                 comes from there, and --refresh asks again",
+                "the build tool cannot resolve {}{}; pgstrata assumes that no changelog, setting or Liquibase \
+                 extension comes from there, and --refresh asks again",
                 shown.join(", "),
                 more.map(|more| format!(" and {more} more")).unwrap_or_default()
             ));

@@ -195,8 +195,8 @@ impl Inputs {
                     continue;
                 }
                 let message = format!("there is no changelog in the usual places under {}", place.folder.display());
-                let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on that \
-                            module's class path.";
+                let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on \
+                            that module's class path.";
                 return Err(Error::usage(message, hint).into());
             };
             first_description = first_description.or(discovery.description);

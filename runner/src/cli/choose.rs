@@ -73,7 +73,8 @@ impl ProjectInputs {
         given.map_or(Ok(()), |(flag, _)| {
             Err(Error::usage(
                 format!("{flag} chooses within a Maven or Gradle project, and these inputs name their own steps"),
-                "Leave it out. Or add --module to the flags, or `project: {}` to the recipe's stage, to use the project.",
+                "Leave it out. Or add --module to the flags, or `project: {}` to the recipe's stage, to use the \
+                 project.",
             ))
         })
     }

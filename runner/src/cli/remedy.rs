@@ -148,7 +148,8 @@ pub(super) fn for_project(error: &project::Error) -> Report {
         E::NoChangelog { .. } => report(
             USAGE,
             "changelog_invalid",
-            "Check its name. If the build generates or unpacks it, build the project and add that folder with --classpath.",
+            "Check its name. If the build generates or unpacks it, build the project and add that folder with \
+             --classpath.",
         ),
         E::Unsure(unsure) => report(USAGE, "project_undecided", &unsure.remedy),
     }
