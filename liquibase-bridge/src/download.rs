@@ -11,10 +11,12 @@ const FROM_MAVEN: &str = "liquibase-4.33.0";
 const FROM_NPM: &str = "liquibase-4.28.1";
 const LIBRARY: &str = "internal/lib";
 
+const DRIVER: [&str; 4] =
+    ["org.postgresql", "postgresql", "42.7.7", "157963d60ae66d607e09466e8c0cdf8087e9cb20d0159899ffca96bca2528460"];
 #[rustfmt::skip]
 const JARS: [[&str; 4]; 10] = [
     ["org.liquibase", "liquibase-core", "4.33.0", "729691fdd26761f6264e4332a6a657e907c626863da8b4a0bf3bd22dbeebdc6b"],
-    ["org.postgresql", "postgresql", "42.7.7", "157963d60ae66d607e09466e8c0cdf8087e9cb20d0159899ffca96bca2528460"],
+    DRIVER,
     ["com.opencsv", "opencsv", "5.11.2", "690daad9014f23afd3ab6f1b0c45a5e0b738ac37a8d2e810e196193aab521245"],
     ["org.yaml", "snakeyaml", "2.4", "ef779af5d29a9dde8cc70ce0341f5c6f7735e23edff9685ceaa9d35359b7bb7f"],
     ["javax.xml.bind", "jaxb-api", "2.3.1", "88b955a0df57880a26a74708bc34f74dcaf8ebf4e78843a28b50eae945732b06"],
@@ -31,7 +33,7 @@ const NPM_SHA256: &str = "2ff637c6641fcc8f1c571d3cd940db802bce41c08fe2e31967a48e
 
 /// PostgreSQL's JDBC driver, for a Liquibase that has none.
 pub fn driver(host: &Host) -> Result<PathBuf> {
-    let [group, name, version, sha256] = JARS[1];
+    let [group, name, version, sha256] = DRIVER;
     let folder = host.cache.join(format!("jdbc-driver-{version}"));
     let jar = format!("{name}-{version}.jar");
     host.install(&folder, |staged| host.fetch_artifact(Artifact { group, name, version, sha256 }, &staged.join(&jar)))?;

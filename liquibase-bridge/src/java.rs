@@ -15,14 +15,16 @@ pub struct Java {
 }
 
 impl Java {
-    pub fn find(liquibase_home: &Path, environment: &Environment) -> Result<Self> {
+    /// A Liquibase home may bring a Java of its own.
+    pub fn find(liquibase_home: Option<&Path>, environment: &Environment) -> Result<Self> {
         if let Some(home) = environment.path("JAVA_HOME") {
             let program = home.join("bin/java");
             let missing = || Error::NoJava(format!("JAVA_HOME names {}, which has no bin/java", home.display()));
             return program.is_file().then_some(Self { program }).ok_or_else(missing);
         }
-        let bundled = ["jre/bin/java", ".install4j/jre.bundle/Contents/Home/bin/java"].map(|p| liquibase_home.join(p));
-        let found = bundled.into_iter().find(|path| path.is_file());
+        let bundled = ["jre/bin/java", ".install4j/jre.bundle/Contents/Home/bin/java"];
+        let found =
+            liquibase_home.and_then(|home| bundled.iter().map(|path| home.join(path)).find(|path| path.is_file()));
         let found = found.or_else(|| environment.programs("java").into_iter().next());
         found.map(|program| Self { program }).ok_or_else(|| Error::NoJava("there is no `java` on PATH".into()))
     }

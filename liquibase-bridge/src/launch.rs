@@ -2,7 +2,7 @@
 
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 use host::{Digest, Hasher, Host};
@@ -50,7 +50,7 @@ pub(crate) struct Dump {
 
 impl Launch {
     pub(crate) fn new(liquibase: &Liquibase, invocation: &Invocation, host: &Host) -> Result<Self> {
-        let mut launch = Self::with_java(Java::find(&liquibase.home, &host.environment)?, host)?;
+        let mut launch = Self::with_java(Java::find(Some(&liquibase.home), &host.environment)?, host)?;
         liquibase.check_version()?;
         let mut installation = Hasher::new("installation");
         installation.field("bridge", launch.bridge.as_os_str().as_bytes()).field("jars", liquibase.fingerprint);
@@ -70,7 +70,7 @@ impl Launch {
 
     /// For a JVM that only asks a framework.
     pub(crate) fn without_liquibase(host: &Host) -> Result<Self> {
-        Self::with_java(Java::find(Path::new("/nowhere"), &host.environment)?, host)
+        Self::with_java(Java::find(None, &host.environment)?, host)
     }
 
     fn with_java(java: Java, host: &Host) -> Result<Self> {

@@ -114,7 +114,7 @@ impl Observation {
             Self::Place { digest } => liquibase.is_some_and(|liquibase| place(liquibase, host) == *digest),
             // With no Java there is no other result to differ from.
             Self::Java { major } => {
-                let java = liquibase.and_then(|liquibase| Java::find(&liquibase.home, &host.environment).ok());
+                let java = liquibase.and_then(|liquibase| Java::find(Some(&liquibase.home), &host.environment).ok());
                 java.and_then(|java| java.major()).is_none_or(|found| found == *major)
             }
             Self::Opaque { .. } | Self::ScriptVariable { .. } => false,
@@ -234,8 +234,9 @@ fn variable(name: &str, host: &Host) -> Digest {
 }
 
 fn place(liquibase: &Liquibase, host: &Host) -> Digest {
-    let java =
-        Java::find(&liquibase.home, &host.environment).ok().and_then(|java| fs_err::canonicalize(java.program).ok());
+    let java = Java::find(Some(&liquibase.home), &host.environment)
+        .ok()
+        .and_then(|java| fs_err::canonicalize(java.program).ok());
     let mut hasher = Hasher::new("place");
     hasher.optional("java", java.as_deref().and_then(|java| host.file_digest(java).ok()));
     for path in java.iter().chain([&host.environment.folder, &liquibase.home]) {

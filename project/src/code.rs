@@ -24,7 +24,8 @@ const MAIN_CLASS_SIGNS: [&str; 7] = [
     ": Application<",
 ];
 /// An edit to a file without any of these cannot make it a place where Liquibase is set up, short of a rewrite.
-const WORTH_WATCHING: [&str; 5] = ["Liquibase", "@Configuration", "@Bean", "void main(", "fun main("];
+const WORTH_WATCHING: [&str; 6] =
+    ["Liquibase", "MigrationsBundle", "@Configuration", "@Bean", "void main(", "fun main("];
 /// The bridge's name for each property of `SpringLiquibase`.
 const PROPERTIES: [(&str, &str); 11] = [
     ("changeLog", "changeLog"),
@@ -124,7 +125,7 @@ impl Code {
             self.default_profile = profile.map(|profile| (profile, file.into())).or(self.default_profile.take());
             self.read_set_ups(file, &text);
         }
-        is_main_class || text.contains("MigrationsBundle") || WORTH_WATCHING.iter().any(|sign| text.contains(sign))
+        is_main_class || WORTH_WATCHING.iter().any(|sign| text.contains(sign))
     }
 
     fn read_set_ups(&mut self, file: &Path, text: &str) {

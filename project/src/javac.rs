@@ -22,7 +22,7 @@ pub(crate) fn compile(
     if !search.may_build || sources.iter().any(|source| walk::extension(source) != "java") {
         return Err(String::new());
     }
-    let java = Java::find(search.folder(), environment).map_err(|error| error.to_string())?;
+    let java = Java::find(None, environment).map_err(|error| error.to_string())?;
     let javac = fs_err::canonicalize(java.program).map_err(|error| error.to_string())?.with_file_name("javac");
     let purpose = format!("compile {}", sources.first().map_or("", |source| walk::file_name(source)));
     (search.on_build)(&BuildRun { tool: "the Java compiler", program: "javac", purpose: &purpose });

@@ -57,17 +57,8 @@ impl Counts {
 
 impl From<liquibase_bridge::Plan> for Plan {
     fn from(plan: liquibase_bridge::Plan) -> Self {
-        let liquibase_bridge::Plan {
-            steps,
-            settings,
-            search_path,
-            observations,
-            properties,
-            selects_contexts,
-            is_whole,
-        } = plan;
-        let has_unselected_contexts = !selects_contexts && steps.iter().any(|step| step.has_contexts);
-        let steps = steps.into_iter().map(|step| Step {
+        let has_unselected_contexts = !plan.selects_contexts && plan.steps.iter().any(|step| step.has_contexts);
+        let steps = plan.steps.into_iter().map(|step| Step {
             identity: step.changeset.to_string(),
             digest: step.digest,
             origin: step.changelog,
@@ -77,13 +68,13 @@ impl From<liquibase_bridge::Plan> for Plan {
             unrepeatable: step.unrepeatable,
         });
         Self {
-            settings,
+            settings: plan.settings,
             steps: steps.collect(),
-            search_path,
-            observations,
-            properties,
+            search_path: plan.search_path,
+            observations: plan.observations,
+            properties: plan.properties,
             has_unselected_contexts,
-            is_whole,
+            is_whole: plan.is_whole,
         }
     }
 }

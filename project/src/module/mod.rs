@@ -146,7 +146,8 @@ impl<'a> Draft<'a> {
             return Err(project.cannot_resolve(name));
         }
         // Maven's plugin sees the project's class path after its own, and Gradle's only what it is given.
-        let is_maven = project.is_assumed || project.tool.as_ref().is_some_and(|tool| tool.kind == Kind::Maven);
+        let has_pom = project.tool.as_ref().is_some_and(|tool| tool.kind == Kind::Maven);
+        let is_maven = has_pom || project.is_assumed;
         let mut dependencies = plugin.dependencies.clone();
         let has_core = dependencies.class_path.iter().any(|jar| is_core(jar));
         let of_project = module.dependencies.class_path.iter().filter(|jar| is_maven && !(has_core && is_core(jar)));
@@ -158,7 +159,7 @@ impl<'a> Draft<'a> {
         draft.description.sources.insert("framework", source.clone());
         draft.chosen = plugin::settings(plugin, module, &draft.files, &source, project.search)?;
         let is_named = draft.lay_user_over();
-        if project.tool.as_ref().is_some_and(|tool| tool.kind == Kind::Maven) {
+        if has_pom {
             plugin::name_lock_table(&mut draft.chosen.settings);
         }
         draft.application.folders = draft.chosen.take_folders();

@@ -64,8 +64,8 @@ impl Inputs {
         for stage in &mut stages {
             self.complete(stage, &folder);
         }
-        let warns_of_contexts = stages.iter().any(|stage| stage.project.is_some());
-        if !warns_of_contexts {
+        let uses_project = stages.iter().any(|stage| stage.project.is_some());
+        if !uses_project {
             self.project.require_unused()?;
         }
         let place = Place {
@@ -100,7 +100,7 @@ impl Inputs {
             backend: cache.backend.map_or(recipe.backend, BackendChoice::backend),
             assume_repeatable: cache.assume_repeatable || written.assume_repeatable,
             refresh: cache.refresh,
-            warns_of_contexts,
+            warns_of_contexts: uses_project,
             ..recipe
         };
         Ok(Assembled { recipe, project, _revision: revision })

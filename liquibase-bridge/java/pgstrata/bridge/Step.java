@@ -46,8 +46,9 @@ final class Step {
         new Definition(hash, this::inspect).addFieldsOf(changeSet);
         hash.add((String) Internals.callIfPresent(changeSet, "buildFullContext"));
         hash.add((String) Internals.callIfPresent(changeSet, "buildFullLabels"));
+        Object inherited = Reflection.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
         if (!Internals.hasMethod(changeSet, "buildFullContext")) {
-            addOutcomeOf(() -> Reflection.get(changeSet, "getInheritableContextFilter", "getInheritableContexts"));
+            addOutcomeOf(() -> inherited);
             addOutcomeOf(() -> Reflection.get(changeSet, "getInheritableLabels"));
         }
         hash.add(changeSet.getChangeLog().getPhysicalFilePath());
@@ -66,7 +67,6 @@ final class Step {
             hazards.unrepeatable = "it runs with " + changeSet.getRunWith();
         }
         digest = hash.finish();
-        Object inherited = Reflection.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
         hasContexts = !((ContextExpression) Reflection.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
                 || inherited != null && !((Collection<?>) inherited).isEmpty();
     }

@@ -48,7 +48,7 @@ impl Lab {
     /// Its Java notes each start, which [`Lab::javas_started`] counts.
     fn of_project() -> Self {
         let mut lab = Self::new();
-        let java = liquibase_bridge::Java::find(&lab.project, &HOST.environment).unwrap().program;
+        let java = liquibase_bridge::Java::find(None, &HOST.environment).unwrap().program;
         let real = fs_err::canonicalize(java).unwrap().ancestors().nth(2).unwrap().to_owned();
         let home = lab.path("jdk");
         fs_err::create_dir_all(home.join("bin")).unwrap();

@@ -63,7 +63,7 @@ impl Lab {
 
     fn run_plain(&self, arguments: &[&str], [url, username, password]: [&str; 3]) {
         let home = std::path::Path::new(&self.variables["LIQUIBASE_HOME"]);
-        let mut command = self.program(Java::find(home, &HOST.environment).unwrap().program);
+        let mut command = self.program(Java::find(Some(home), &HOST.environment).unwrap().program);
         command
             .args(self.variables["JAVA_OPTS"].to_str().unwrap().split(' '))
             .env("LIQUIBASE_ANALYTICS_ENABLED", "false");
