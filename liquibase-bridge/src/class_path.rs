@@ -34,6 +34,8 @@ const SERVICES: &str = "META-INF/services/";
 /// A copy that a killed process has left behind is removed once it is this old.
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
 
+const COPY_PREFIX: &str = "pgstrata-copy-";
+
 pub type ProjectError = Box<dyn std::error::Error + Send + Sync>;
 
 /// A project's own classes and resources, under the names that they have on the class path.
@@ -57,6 +59,9 @@ pub trait ProjectFiles: Debug + Send + Sync {
 
     /// The file that a user edits to change a resource.
     fn source_of(&self, name: &str) -> Option<PathBuf>;
+
+    /// The folders in which a user adds a file to have it in a folder of the class path.
+    fn source_folders_of(&self, name: &str) -> Vec<PathBuf>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -172,18 +177,23 @@ impl JarSummary {
     }
 }
 
+/// `PGSTRATA_TOOLS` may be a folder that others use too.
+fn is_copy(folder: &Path) -> bool {
+    folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(COPY_PREFIX.as_bytes()))
+}
+
 impl ResourceCopy {
     pub(crate) fn new(files: &dyn ProjectFiles, host: &Host) -> Result<Self> {
         let parent = host.cache.join("scratch");
         fs_err::create_dir_all(&parent)?;
         for old in fs_err::read_dir(&parent)?.flatten() {
             let age = old.metadata().and_then(|found| found.modified()).ok().and_then(|time| time.elapsed().ok());
-            if age > Some(ABANDONED_AFTER) {
+            if age > Some(ABANDONED_AFTER) && is_copy(&old.path()) {
                 fs_err::remove_dir_all(old.path()).ok();
             }
         }
         let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
-        let scratch = tempfile::Builder::new().prefix("copy").permissions(private).tempdir_in(parent)?;
+        let scratch = tempfile::Builder::new().prefix(COPY_PREFIX).permissions(private).tempdir_in(parent)?;
         let folders = files.copy_resources(&fs_err::canonicalize(scratch.path())?).map_err(Error::Project)?;
         Ok(Self { _scratch: scratch, folders })
     }

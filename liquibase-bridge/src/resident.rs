@@ -22,6 +22,10 @@ use crate::{Defaults, Result};
 
 const IDLE_TIME: Duration = Duration::from_secs(15 * 60);
 const MAX_RESIDENTS: usize = 3;
+/// That of a JVM's folder, in hexadecimal digits.
+const NAME_LENGTH: usize = 32;
+/// How many random letters end a lease's name.
+const LEASE_SUFFIX: usize = 6;
 const TIME_TO_DIE: Duration = Duration::from_secs(2);
 
 /// The folder of one store's resident JVMs.
@@ -45,12 +49,12 @@ pub(crate) struct Turn {
 
 impl Residence {
     pub fn residents(&self) -> Vec<Resident> {
-        children(&self.0).flat_map(|place| Resident::all_in(&place)).collect()
+        places(&self.0).flat_map(|place| Resident::all_in(&place)).collect()
     }
 
     /// Ends those that are not at work, and returns them.
     pub fn stop_idle(&self) -> Vec<Resident> {
-        children(&self.0).filter_map(|place| Turn::take(place).ok()?).flat_map(Turn::vacate).collect()
+        places(&self.0).filter_map(|place| Turn::take(place).ok()?).flat_map(Turn::vacate).collect()
     }
 
     /// `None` if the JVM for this launch is busy, or if there can be none.
@@ -69,7 +73,7 @@ impl Residence {
         {
             key.field("name", name.as_bytes()).field("value", value.as_bytes());
         }
-        let place = self.0.join(&key.finish().to_string()[..32]);
+        let place = self.0.join(&key.finish().to_string()[..NAME_LENGTH]);
         std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&place).ok()?;
         Turn::take(place).ok()?
     }
@@ -94,12 +98,16 @@ impl Turn {
     pub(crate) fn replace(&self, launch: &Launch) -> Result<()> {
         self.kill();
         self.make_room();
-        for old in children(&self.place).filter(|path| !path.ends_with("turn")) {
+        for old in children(&self.place).filter(|path| is_own_file(path) && !path.ends_with("turn")) {
             fs_err::remove_file(old)?;
         }
         let socket = self.at_socket(|socket| UnixListener::bind(socket))?;
-        let (mut lease, path) =
-            tempfile::Builder::new().prefix("lease").tempfile_in(&self.place)?.keep().map_err(io::Error::from)?;
+        let (mut lease, path) = tempfile::Builder::new()
+            .prefix("lease")
+            .rand_bytes(LEASE_SUFFIX)
+            .tempfile_in(&self.place)?
+            .keep()
+            .map_err(io::Error::from)?;
         lease.lock()?;
         let mut command = launch.command(Life::Resident)?;
         command.arg("resident").arg(path).arg(IDLE_TIME.as_secs().to_string());
@@ -128,7 +136,10 @@ impl Turn {
 
     fn vacate(self) -> Vec<Resident> {
         let ended = self.kill();
-        fs_err::remove_dir_all(&self.place).ok();
+        for file in children(&self.place).filter(|path| is_own_file(path)) {
+            fs_err::remove_file(file).ok();
+        }
+        fs_err::remove_dir(&self.place).ok();
         ended
     }
 
@@ -136,7 +147,7 @@ impl Turn {
     fn make_room(&self) {
         let used = |place: &PathBuf| fs_err::metadata(place.join("turn")).and_then(|found| found.modified()).ok();
         let mut others: Vec<_> =
-            self.place.parent().into_iter().flat_map(children).filter(|place| *place != self.place).collect();
+            self.place.parent().into_iter().flat_map(places).filter(|place| *place != self.place).collect();
         others.sort_by_cached_key(|place| std::cmp::Reverse(used(place).unwrap_or_else(SystemTime::now)));
         for turn in others.into_iter().skip(MAX_RESIDENTS - 1).filter_map(|place| Self::take(place).ok()?) {
             turn.vacate();
@@ -170,6 +181,21 @@ impl Resident {
         let (process, folder) = text.split_once('\n')?;
         Some(Self { process: process.parse().ok().filter(|id| *id > 1)?, folder: folder.into(), lease: lease.into() })
     }
+}
+
+/// The folders that were made for a JVM.
+fn places(residence: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let is_key = |name: &[u8]| name.len() == NAME_LENGTH && name.iter().all(u8::is_ascii_hexdigit);
+    children(residence).filter(move |place| {
+        place.file_name().is_some_and(|name| is_key(name.as_bytes()))
+            && !place.is_symlink()
+            && place.join("turn").is_file()
+    })
+}
+
+fn is_own_file(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_bytes();
+    name == b"turn" || name == b"socket" || name.strip_prefix(b"lease").is_some_and(|rest| rest.len() == LEASE_SUFFIX)
 }
 
 fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {

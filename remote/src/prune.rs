@@ -3,10 +3,13 @@
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
+use host::Digest;
 use serde::Serialize;
 
 use crate::descriptor::{ARCHIVES, STATES};
 use crate::plans::PLANS;
+use crate::refs::REFS;
+use crate::storage::Listed;
 use crate::{Descriptor, Error, Name, Remote, Result};
 
 /// An archive without a descriptor may belong to a push that is still going on.
@@ -32,7 +35,7 @@ impl Remote {
     pub fn prune(&self, limits: Limits, dry_run: bool) -> Result<Pruned> {
         let age = |written_at: u64| Duration::from_millis(statefs::now().saturating_sub(written_at));
         let is_young = |written_at| limits.max_age.is_none_or(|limit| age(written_at) < limit);
-        let (states, archives) = (self.storage.list(STATES)?, self.storage.list(ARCHIVES)?);
+        let (states, archives) = (self.list_own(STATES)?, self.list_own(ARCHIVES)?);
         let sizes: HashMap<_, _> = archives.iter().map(|archive| (&archive.name, archive.bytes)).collect();
         let (mut whole, mut described) = (HashMap::new(), HashSet::new());
         for name in states.iter().filter_map(|listed| Name::parse(&listed.name)) {
@@ -65,8 +68,7 @@ impl Remote {
         doomed.extend(
             unneeded.filter(|archive| described.contains(&archive.name) || age(archive.written_at) > GRACE).cloned(),
         );
-        doomed
-            .extend(self.storage.list(PLANS)?.into_iter().filter(|plan| !is_young(plan.written_at) || kept.is_empty()));
+        doomed.extend(self.list_own(PLANS)?.into_iter().filter(|plan| !is_young(plan.written_at) || kept.is_empty()));
         if !dry_run {
             doomed.iter().try_for_each(|listed| self.storage.delete(&listed.name))?;
             self.remove_unfinished_files()?;
@@ -75,16 +77,32 @@ impl Remote {
         Ok(Pruned { removed_count, removed_bytes, kept_count: kept.len(), kept_bytes: needed.values().sum() })
     }
 
+    fn list_own(&self, folder: &str) -> Result<Vec<Listed>> {
+        Ok(self.storage.list(folder)?.into_iter().filter(|listed| is_own(&listed.name)).collect())
+    }
+
     /// In a folder, an upload that was killed leaves `NAME#N`, which no listing shows.
     fn remove_unfinished_files(&self) -> Result<()> {
-        for entry in self.storage.folder().into_iter().flat_map(walkdir::WalkDir::new).flatten() {
+        let Some(folder) = self.storage.folder() else { return Ok(()) };
+        for entry in walkdir::WalkDir::new(&folder).into_iter().flatten() {
             let age = entry.metadata().ok().and_then(|found| found.modified().ok()?.elapsed().ok());
-            if entry.file_type().is_file() && entry.file_name().as_encoded_bytes().contains(&b'#') && age > Some(GRACE)
-            {
+            let name = entry.path().strip_prefix(&folder).ok().and_then(|name| name.to_str()?.split_once('#'));
+            let is_unfinished = name.is_some_and(|(name, number)| is_own(name) && number.parse::<u32>().is_ok());
+            if entry.file_type().is_file() && is_unfinished && age > Some(GRACE) {
                 fs_err::remove_file(entry.path())?;
             }
         }
         Ok(())
+    }
+}
+
+/// Whether a push could have written an object of this name. Others may keep their files under the same prefix.
+fn is_own(name: &str) -> bool {
+    let is_hash = |text: &str| Digest::try_from(text.to_owned()).is_ok_and(|digest| digest.to_string() == text);
+    match name.split('/').collect::<Vec<_>>()[..] {
+        [ARCHIVES | REFS, hash] => is_hash(hash),
+        [PLANS, key, hash] => is_hash(key) && is_hash(hash),
+        _ => Name::parse(name).is_some_and(|parsed| parsed.to_string() == name),
     }
 }
 

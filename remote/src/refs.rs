@@ -8,7 +8,7 @@ use statefs::Visibility;
 
 use crate::{Error, Name, Remote, Result};
 
-const REFS: &str = "refs";
+pub(crate) const REFS: &str = "refs";
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SharedRef {
