@@ -130,7 +130,16 @@ impl Jvm {
                     }
                     steps.push(step);
                 }
-                Entry::Plan { settings, search_path, inputs, properties, selects_contexts, is_whole } => {
+                Entry::Plan {
+                    settings,
+                    search_path,
+                    inputs,
+                    properties,
+                    selects_contexts,
+                    is_whole,
+                    history_table,
+                    other_changesets,
+                } => {
                     let observations = self.observed(inputs)?;
                     return Ok(Plan {
                         steps,
@@ -140,6 +149,8 @@ impl Jvm {
                         properties,
                         selects_contexts,
                         is_whole,
+                        history_table,
+                        other_changesets,
                     });
                 }
                 other => return Err(other.out_of_turn()),

@@ -32,7 +32,7 @@ pub use home::{Liquibase, is_core, is_driver};
 pub use invocation::{Invocation, Limit, normal_name};
 pub use java::Java;
 pub use jvm::{Jvm, Login};
-pub use log::{Applied, Changeset, Inspection, Plan, PlannedStep, read_entry};
+pub use log::{Applied, Changeset, HistoryTable, Inspection, Plan, PlannedStep, RerunRules, read_entry};
 pub use observation::Observation;
 pub use plain::Plain;
 pub use resident::{Residence, Resident};

@@ -30,6 +30,8 @@ pub enum Entry {
         properties: BTreeMap<String, BTreeMap<String, Digest>>,
         selects_contexts: bool,
         is_whole: bool,
+        history_table: HistoryTable,
+        other_changesets: Vec<Changeset>,
     },
     Described(FrameworkSettings),
     Ready,
@@ -76,6 +78,29 @@ pub struct Plan {
     pub selects_contexts: bool,
     /// Whether the steps can only be run from the first to the last.
     pub is_whole: bool,
+    pub history_table: HistoryTable,
+    /// Those that the changelog has and the plan does not, as because of their contexts.
+    pub other_changesets: Vec<Changeset>,
+}
+
+/// Where Liquibase notes the changesets that have run. The names' case may differ from the server's.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct HistoryTable {
+    pub schema: Option<String>,
+    pub name: String,
+    pub lock_name: String,
+}
+
+/// What Liquibase goes by when the history has a changeset already.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct RerunRules {
+    /// Such as `9:0123abcd`, with the version of its algorithm in front.
+    pub checksum: Option<String>,
+    pub valid_checksums: Vec<String>,
+    pub runs_always: bool,
+    pub runs_on_change: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -91,6 +116,8 @@ pub struct PlannedStep {
     pub runs_user_code: bool,
     pub has_contexts: bool,
     pub run_in_transaction: bool,
+    #[serde(flatten)]
+    pub rerun: RerunRules,
     /// Why its result may depend on more than its digest covers.
     pub unrepeatable: Option<String>,
 }

@@ -100,12 +100,7 @@ impl Observation {
                 let kind = |there: std::fs::Metadata| if there.is_dir() { Found::Folder } else { Found::File };
                 fs_err::metadata(full(path)).map_or(Found::Nothing, kind) == *found
             }
-            Self::Listing { path, recursive, digest } => {
-                let (folder, depth) = (full(path), if *recursive { usize::MAX } else { 1 });
-                let files = files_under(&folder, depth);
-                let names = files.iter().filter_map(|file| file.strip_prefix(&folder).ok());
-                listing(names.map(|name| name.as_os_str().as_bytes())) == *digest
-            }
+            Self::Listing { path, recursive, digest } => listing_of(&full(path), *recursive) == *digest,
             Self::Resource { .. } | Self::ResourceListing { .. } | Self::Class { .. } | Self::Libraries { .. } => {
                 let application = liquibase.and_then(|liquibase| liquibase.application.as_ref());
                 application.is_some_and(|application| self.holds_on(&application.class_path, host))
@@ -135,6 +130,23 @@ impl Observation {
                 class_path.libraries_digest(names, host).is_ok_and(|found| found == *digest)
             }
             other => other.holds(None, host),
+        }
+    }
+
+    /// The same in terms of the files and folders that a user edits, which can be checked without the project.
+    /// Those of a class path are taken as they are now.
+    pub fn on_source_files(&self, class_path: Option<&ClassPath>, host: &Host) -> Vec<Self> {
+        match (self, class_path) {
+            (Self::File { .. } | Self::Path { .. } | Self::Listing { .. }, _) => vec![self.clone()],
+            (Self::Resource { name, .. }, Some(ClassPath { files, .. })) => {
+                let observe = |path: PathBuf| Some(Self::File { digest: host.file_digest(&path).ok()?, path });
+                files.source_of(name).and_then(observe).into_iter().collect()
+            }
+            (&Self::ResourceListing { ref name, recursive, .. }, Some(ClassPath { files, .. })) => {
+                let observe = |path: PathBuf| Self::Listing { digest: listing_of(&path, recursive), path, recursive };
+                files.source_folders_of(name).into_iter().map(observe).collect()
+            }
+            _ => Vec::new(),
         }
     }
 
@@ -212,6 +224,12 @@ impl Observation {
         }
         Ok(complete)
     }
+}
+
+fn listing_of(folder: &Path, recursive: bool) -> Digest {
+    let files = files_under(folder, if recursive { usize::MAX } else { 1 });
+    let names = files.iter().filter_map(|file| file.strip_prefix(folder).ok());
+    listing(names.map(|name| name.as_os_str().as_bytes()))
 }
 
 fn listing<'a>(names: impl Iterator<Item = &'a [u8]>) -> Digest {

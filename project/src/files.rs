@@ -194,6 +194,10 @@ impl ProjectFiles for Files {
     fn source_of(&self, name: &str) -> Option<PathBuf> {
         self.sets.iter().find_map(|set| set.origin_of(name)?.files.into_iter().next())
     }
+
+    fn source_folders_of(&self, name: &str) -> Vec<PathBuf> {
+        self.sets.iter().flat_map(|set| set.folders_of(name)).collect()
+    }
 }
 
 impl fmt::Debug for Files {

@@ -39,6 +39,10 @@ impl SourceSet {
         Some(origin).filter(|origin| !origin.files.is_empty())
     }
 
+    pub(crate) fn folders_of(&self, name: &str) -> impl Iterator<Item = PathBuf> {
+        self.resources.iter().filter_map(move |resources| Some(resources.folder.join(resources.inner_name(name)?)))
+    }
+
     pub(crate) fn has_folder(&self, name: &str) -> bool {
         self.resources.iter().any(|resources| match resources.inner_name(name) {
             Some(inner) => resources.folder.join(inner).is_dir(),

@@ -43,7 +43,7 @@ final class Conductor {
             run.reuse.isSpoiled = run.classPath.provides("liquibase.") || plan.leavesTraces
                     || run.code.hasProjectClasses();
             Applier applier = new Applier(update, plan, run);
-            plan.send();
+            plan.send(update.database);
             applier.run();
         } finally {
             for (CleanUpCommandStep step : toClean) {

@@ -5,7 +5,9 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashSet;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Set;
 import java.util.regex.Pattern;
@@ -65,7 +67,7 @@ final class Plan {
         run.inputs.checkForDrift();
     }
 
-    void send() throws IOException {
+    void send(Database database) throws IOException {
         run.code.noteForPlan();
         for (Step step : steps) {
             run.channel.send(step.describe());
@@ -77,8 +79,26 @@ final class Plan {
                 "properties", run.inputs.properties(),
                 "selectsContexts", changeLog.getChangeLogParameters().getContexts() != null
                         && !changeLog.getChangeLogParameters().getContexts().isEmpty(),
-                "isWhole", isWhole);
+                "isWhole", isWhole,
+                "historyTable", Fields.of(
+                        "schema", database.getLiquibaseSchemaName(),
+                        "name", database.getDatabaseChangeLogTableName(),
+                        "lockName", database.getDatabaseChangeLogLockTableName()),
+                "otherChangesets", otherChangeSets());
         run.plan = this;
+    }
+
+    /** Those that the changelog has and the plan does not, as because of their contexts. */
+    private List<Object> otherChangeSets() {
+        Set<ChangeSet> planned = Collections.newSetFromMap(new IdentityHashMap<>());
+        steps.forEach(step -> planned.add(step.changeSet));
+        List<Object> others = new ArrayList<>();
+        for (ChangeSet changeSet : changeLog.getChangeSets()) {
+            if (!planned.contains(changeSet)) {
+                others.add(Step.identify(Fields.of(), changeSet));
+            }
+        }
+        return others;
     }
 
     /** A changelog's own preconditions are rolled back, so they count only if they can get around that. */

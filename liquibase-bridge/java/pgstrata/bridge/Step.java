@@ -6,9 +6,11 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.Collection;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.Callable;
+import java.util.stream.Collectors;
 import liquibase.ChecksumVersion;
 import liquibase.ContextExpression;
 import liquibase.change.AbstractSQLChange;
@@ -34,6 +36,8 @@ final class Step {
     private final Hash hash = new Hash();
     private final String digest;
     private final boolean hasContexts;
+    /** Liquibase's own, as it goes into the history. Null if it cannot be computed. */
+    private String checksum;
     /** The custom changes and preconditions that it names. */
     final Set<String> classNames = new TreeSet<>();
     boolean runsUserCode;
@@ -54,7 +58,7 @@ final class Step {
         hash.add(changeSet.getChangeLog().getPhysicalFilePath());
         // Computing the checksum also opens the files that the changes name.
         changeSet.clearCheckSum();
-        addOutcomeOf(this::checksum);
+        addOutcomeOf(() -> checksum = Objects.toString(computeChecksum(), null));
         for (Change change : changeSet.getChanges()) {
             addOutcomeOf(() -> scanned(textOfFile(change)));
         }
@@ -71,8 +75,12 @@ final class Step {
                 || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
-    /** The fields by which Liquibase's own structured log names a changeset. */
     Map<String, Object> identify(Map<String, Object> entry) {
+        return identify(entry, changeSet);
+    }
+
+    /** The fields by which Liquibase's own structured log names a changeset. */
+    static Map<String, Object> identify(Map<String, Object> entry, ChangeSet changeSet) {
         return Fields.add(entry,
                 "changesetId", String.valueOf(changeSet.getId()),
                 "changesetAuthor", String.valueOf(changeSet.getAuthor()),
@@ -87,11 +95,16 @@ final class Step {
                 "runsUserCode", runsUserCode,
                 "hasContexts", hasContexts,
                 "runInTransaction", changeSet.isRunInTransaction(),
+                "checksum", checksum,
+                "validChecksums",
+                changeSet.getValidCheckSums().stream().map(String::valueOf).sorted().collect(Collectors.toList()),
+                "runsAlways", changeSet.shouldAlwaysRun(),
+                "runsOnChange", changeSet.shouldRunOnChange(),
                 "unrepeatable", hazards.unrepeatable);
     }
 
     /** Checksums have had versions since Liquibase 4.23. */
-    private Object checksum() throws ReflectiveOperationException {
+    private Object computeChecksum() throws ReflectiveOperationException {
         Object unversioned = Internals.callIfPresent(changeSet, "generateCheckSum");
         return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
     }

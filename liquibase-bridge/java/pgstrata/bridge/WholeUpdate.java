@@ -119,7 +119,7 @@ final class WholeUpdate implements InvocationHandler {
         if (!isEmpty) {
             plan.addSteps(selection.pending(changeLog, database), database);
         }
-        plan.send();
+        plan.send(database);
         await("begin");
         run.channel.send("ready");
     }
