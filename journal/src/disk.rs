@@ -1,6 +1,7 @@
 //! The writes that durability depends on, in one place, so that a test can fail any one of them.
 
 use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -22,6 +23,7 @@ pub enum DiskEvent<'a> {
     Write(&'a Path),
     Truncate(&'a Path, u64),
     Sync(&'a Path),
+    SyncFileSystem(&'a Path),
     Rename { from: &'a Path, to: &'a Path },
     Remove(&'a Path),
 }
@@ -66,6 +68,22 @@ impl Disk {
         fs_err::File::open(path)?.sync_all()
     }
 
+    /// Makes all that is on a path's file system durable, which is quicker than syncing a thousand files.
+    pub fn sync_file_system(&self, path: &Path) -> io::Result<()> {
+        self.announce(DiskEvent::SyncFileSystem(path))?;
+        #[cfg(target_os = "linux")]
+        rustix::fs::syncfs(fs_err::File::open(path)?.file())?;
+        #[cfg(not(target_os = "linux"))]
+        rustix::fs::sync();
+        Ok(())
+    }
+
+    /// Copies a file with its permissions. The kernel shares the blocks where the file system can.
+    pub fn copy(&self, from: &Path, to: &Path) -> io::Result<()> {
+        self.announce(DiskEvent::Create(to))?;
+        fs_err::copy(from, to).map(drop)
+    }
+
     pub fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         self.announce(DiskEvent::Rename { from, to })?;
         fs_err::rename(from, to)
@@ -87,10 +105,20 @@ impl Disk {
 
     /// Replaces a file so that a crash leaves the old bytes or the new. The caller keeps other writers out.
     pub fn replace(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        self.replace_with_mode(path, bytes, None)
+    }
+
+    /// As [`Self::replace`], for a file that only its owner may read.
+    pub fn replace_privately(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        self.replace_with_mode(path, bytes, Some(0o600))
+    }
+
+    fn replace_with_mode(&self, path: &Path, bytes: &[u8], mode: Option<u32>) -> io::Result<()> {
         let mut temporary = path.as_os_str().to_owned();
         temporary.push(".tmp");
         let temporary = Path::new(&temporary);
         let mut file = self.create(temporary)?;
+        mode.map(|mode| file.file.set_permissions(PermissionsExt::from_mode(mode))).transpose()?;
         file.write_all(bytes)?;
         file.sync()?;
         self.rename(temporary, path)?;

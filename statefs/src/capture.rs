@@ -1,6 +1,7 @@
 //! From a writable folder to committed states.
 
 use std::collections::BTreeSet;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use journal::Kind;
@@ -14,6 +15,9 @@ use crate::{Backend, CacheKey, Engine, Result, Scan, Source, State, StateId, Sta
 /// A rough cost of restoring, from clones on a two-core machine.
 const RESTORED_BYTES_PER_MS: u64 = 1 << 20;
 const RESTORED_FILES_PER_MS: u64 = 30;
+
+/// The block that the copy of a state's record takes.
+const MARKER_BYTES: u64 = 4096;
 
 /// A delta is written whole after this many others, and one more for each MiB of the cluster.
 const MAX_CHAIN_LENGTH: u64 = 256;
@@ -97,14 +101,27 @@ impl WorkGuard<'_> {
         Ok(capturer)
     }
 
+    /// Follows a folder whose first capture holds every page, and so needs none of its parent's files.
+    pub fn adopt_whole(
+        &self,
+        backend: Backend,
+        parent: StateId,
+        folder: &Path,
+        skip: fn(&[u8]) -> bool,
+    ) -> Result<Capturer<'_>> {
+        let capturer = self.capturer(backend, folder, Image::default(), Some(parent), skip)?;
+        Ok(Capturer { chain_length: 0, ..capturer })
+    }
+
     /// Makes the states durable, then known. They are in the order of their capture.
     pub fn commit(&self, states: &mut [Captured], work_bytes: u64) -> Result<()> {
         let Some(head) = states.last().map(|last| last.state.id) else { return Ok(()) };
         let disk = &self.store.disk;
         let placed = states.iter_mut().map(|captured| self.place(captured)).collect::<Result<Vec<_>>>()?;
-        for folder in &placed {
+        for (folder, captured) in placed.iter().zip(&*states) {
             disk.sync(&folder.delta())?;
-            disk.create(&folder.marker())?;
+            let record = serde_json::to_vec(&captured.state).map_err(io::Error::from)?;
+            disk.create(&folder.marker())?.write_all(&record)?;
         }
         let folders = placed.iter().map(|folder| folder.path.as_path());
         let shelves: BTreeSet<&Path> = folders.clone().filter_map(Path::parent).collect();
@@ -161,7 +178,7 @@ impl WorkGuard<'_> {
         let (disk, folder) = (&self.store.disk, self.store.layout.state(&captured.state));
         let staged = self.folder().join(folder.id.to_string());
         disk.create_folder(&staged)?;
-        captured.state.size_bytes += allocated_bytes(&staged)?;
+        captured.state.size_bytes += allocated_bytes(&staged)? + MARKER_BYTES;
         fs_err::hard_link(self.folder().join(LOCK), staged.join(folder.lock_name()))?;
         folder.path.parent().map(|shelf| disk.create_folders_durably(shelf)).transpose()?;
         disk.rename(&staged, &folder.path)?;
@@ -173,6 +190,11 @@ impl WorkGuard<'_> {
 impl Capturer<'_> {
     pub fn scan(&mut self) -> Result<Scan> {
         Ok(self.tracker.scan()?)
+    }
+
+    /// Whether the next capture is sure to hold every page.
+    pub fn is_whole(&self) -> bool {
+        self.chain_length == 0
     }
 
     /// Reads a state from the folder as scanned. The caller then accepts or discards it.
@@ -196,6 +218,8 @@ impl Capturer<'_> {
             conditional,
             single_use,
             retired: false,
+            lost: false,
+            has_whole_copy: false,
             created_at,
             last_used_at: created_at,
             use_count: 0,

@@ -64,6 +64,10 @@ pub enum Obstacle {
     Retained {
         name: String,
     },
+    /// A state that is the user's data, by one of its refs.
+    UserData {
+        name: String,
+    },
     Children {
         count: usize,
     },
@@ -105,6 +109,7 @@ impl fmt::Display for Obstacle {
             Self::Build { process } => write!(formatter, "it is in use by a build in process {process}"),
             Self::Pinned { name } => write!(formatter, "it is pinned as {name:?}"),
             Self::Retained { name } => write!(formatter, "it is retained as {name:?}"),
+            Self::UserData { name } => write!(formatter, "the snapshot {name:?} would be lost"),
             Self::Children { count } => write!(formatter, "it has children ({count})"),
         }
     }

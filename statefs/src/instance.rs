@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use journal::{Entry, Kind};
 
 use crate::error::if_present;
-use crate::layout::LOCK;
+use crate::layout::{LOCK, UNKEPT};
 use crate::operation::Operation;
 use crate::session::Session;
-use crate::{Attempt, Backend, Error, Instance, InstanceId, Lock, Result, StateId, Store, Volume};
+use crate::{Attempt, Backend, Catalog, Error, Instance, InstanceId, Lock, Result, StateId, Store, Volume};
 
 /// The sole right to change an instance. Unless the instance is kept, it goes when this is dropped.
 pub struct InstanceGuard<'a> {
-    store: &'a Store,
+    pub(crate) store: &'a Store,
     record: Instance,
     folder: PathBuf,
     lock: Option<Lock>,
@@ -24,15 +24,11 @@ impl Store {
         let record = Instance { kept: false, ..instance };
         let folder = self.layout.instance(record.id);
         let lock = self.session(|session| {
-            let catalog = session.catalog()?;
-            catalog.existing_state(record.state)?;
-            if let Some(name) = &record.name
-                && catalog.instances()?.iter().any(|other| other.name == record.name && other.project == record.project)
-            {
-                return Err(Error::NameTaken { what: "instance", name: name.clone() });
-            }
+            session.catalog()?.existing_state(record.state)?;
+            check_changes(session.catalog()?, &[&record])?;
             self.disk.create_folder(&folder)?;
             let lock = Lock::wait(&folder.join(LOCK))?;
+            self.disk.create(&folder.join(UNKEPT))?;
             let operation = Operation::InstanceSaved { instance: record.clone() };
             session.append(vec![Entry { transaction: record.id.0, kind: Kind::Begin, operation }])?;
             Ok(lock)
@@ -42,15 +38,28 @@ impl Store {
 
     pub fn lock_instance(&self, id: InstanceId) -> Result<InstanceGuard<'_>> {
         let folder = self.layout.instance(id);
-        self.session(|session| {
+        let (record, lock) = self.session(|session| {
             let missing = || Error::NotFound { what: "instance", name: id.to_string() };
             let record = session.catalog()?.instance(id)?.ok_or_else(missing)?;
             match if_present(Lock::attempt(&folder.join(LOCK)))?.ok_or_else(missing)? {
                 Attempt::Acquired(lock) => Ok((record, lock)),
                 Attempt::HeldBy { process } => Err(Error::Held { instance: id, process }),
             }
-        })
-        .map(|(record, lock)| InstanceGuard { store: self, record, folder, lock: Some(lock) })
+        })?;
+        let mut guard = InstanceGuard { store: self, record, folder, lock: Some(lock) };
+        guard.finish_replacement()?;
+        Ok(guard)
+    }
+
+    /// A lock by which the processes that bring one named instance up to date take turns. Names share 256 of them.
+    pub fn try_lock_name(&self, project: &Path, name: &str) -> std::io::Result<Attempt> {
+        let hash = xxhash_rust::xxh3::xxh3_64(crate::catalog::ref_name(project, name).as_bytes());
+        Lock::attempt(&self.layout.plans().join(format!(".name-{:02x}", hash % 256)))
+    }
+
+    /// Replaces a small file of an instance's, such as its password, so that a crash leaves the old or the new.
+    pub fn write_instance_file(&self, id: InstanceId, name: &str, bytes: &[u8]) -> Result<()> {
+        self.session(|_| Ok(self.disk.replace_privately(&self.layout.instance(id).join(name), bytes)?))
     }
 
     pub fn instance_folder(&self, id: InstanceId) -> PathBuf {
@@ -61,10 +70,51 @@ impl Store {
     pub(crate) fn discard_instance(&self, id: InstanceId) -> Result<()> {
         let folder = self.layout.instance(id);
         (self.stop_servers)(&folder)?;
-        let unneeded = self.even_when_full(|| self.session(|session| forget(session, id)))?;
-        self.throw_away(&folder)?;
+        crate::backend::unmount(&folder)?;
+        let mut trashed = None;
+        let unneeded = self.even_when_full(|| {
+            self.session(|session| {
+                // The folder goes first, since recovery would adopt one that the journal has forgotten.
+                match self.move_to_trash(&folder).map_err(Error::from) {
+                    Err(error) if error.is_out_of_space() => self.erase(&folder)?,
+                    moved => trashed = moved?.or(trashed.take()),
+                }
+                if session.catalog()?.instance(id)?.is_some_and(|instance| instance.is_user_data()) {
+                    self.disk.sync(&self.layout.instances())?;
+                }
+                forget(session, id)
+            })
+        })?;
+        trashed.map(|folder| self.erase_soon(&folder)).transpose()?;
         unneeded.map_or(Ok(()), |state| self.remove_if_free(state))
     }
+
+    /// Journals the entries, which save these instances, and then brings the copies of their records up to date.
+    fn save_instances(&self, instances: &[&Instance], entries: &[Entry<Operation>]) -> Result<()> {
+        self.session(|session| {
+            check_changes(session.catalog()?, instances)?;
+            session.append(entries.to_vec())?;
+            Ok(instances.iter().filter(|one| one.kept).try_for_each(|instance| self.copy_instance(instance))?)
+        })
+    }
+}
+
+/// A new name must be free once all of them are saved, and a new state must be there.
+fn check_changes(catalog: &Catalog, instances: &[&Instance]) -> Result<()> {
+    for instance in instances {
+        let before = catalog.instance(instance.id)?;
+        if before.as_ref().is_some_and(|before| before.state != instance.state) {
+            catalog.existing_state(instance.state)?;
+        }
+        if let Some(name) = &instance.name
+            && before.is_none_or(|before| before.name != instance.name)
+            && let Some(holder) = catalog.instance_named(&instance.project, name)?
+            && instances.iter().all(|one| one.id != holder.id)
+        {
+            return Err(Error::NameTaken { what: "instance", name: name.clone() });
+        }
+    }
+    Ok(())
 }
 
 fn forget(session: &mut Session<'_>, id: InstanceId) -> Result<Option<StateId>> {
@@ -85,6 +135,28 @@ impl InstanceGuard<'_> {
 
     pub fn save(&mut self, change: impl FnOnce(&mut Instance)) -> Result<()> {
         self.save_with(change, None)
+    }
+
+    /// Changes this instance and another in one transaction, as when one takes the other's name.
+    pub fn save_together(&mut self, other: &mut Self, change: impl FnOnce(&mut Instance, &mut Instance)) -> Result<()> {
+        let (mut own, mut others) = (self.record.clone(), other.record.clone());
+        change(&mut own, &mut others);
+        let (own, others) = (self.revised(own), other.revised(others));
+        let operation = Operation::InstancesSaved { instances: vec![own.clone(), others.clone()] };
+        let saved = self.store.save_instances(&[&own, &others], &[Entry::alone(operation)]);
+        if saved.is_ok() {
+            (self.record, other.record) = (own, others);
+        } else {
+            // The journal may have it, and then neither may be removed as one that was never kept.
+            self.reread();
+            other.reread();
+        }
+        saved
+    }
+
+    /// Frees the space of its files.
+    pub fn empty(&self) -> Result<()> {
+        Ok(self.store.empty(&self.folder)?)
     }
 
     /// Gives it a fresh copy of its state.
@@ -114,11 +186,7 @@ impl InstanceGuard<'_> {
 
     /// Makes the instance's files durable.
     pub fn sync(&self) -> Result<()> {
-        #[cfg(target_os = "linux")]
-        rustix::fs::syncfs(fs_err::File::open(&self.folder)?.file()).map_err(std::io::Error::from)?;
-        #[cfg(not(target_os = "linux"))]
-        rustix::fs::sync();
-        Ok(())
+        Ok(self.store.disk.sync_file_system(&self.folder)?)
     }
 
     /// Saves the instance as handed out, and counts that as a use of its state.
@@ -136,13 +204,30 @@ impl InstanceGuard<'_> {
     fn save_with(&mut self, change: impl FnOnce(&mut Instance), step: Option<&Operation>) -> Result<()> {
         let mut instance = self.record.clone();
         change(&mut instance);
+        let instance = self.revised(instance);
         let saved = Operation::InstanceSaved { instance: instance.clone() };
         let operations = step.map(|step| (Kind::Step, step.clone())).into_iter().chain([(Kind::Commit, saved)]);
         let entries: Vec<_> =
             operations.map(|(kind, operation)| Entry { transaction: instance.id.0, kind, operation }).collect();
-        self.store.session(|session| session.append(entries.clone()))?;
+        self.store.save_instances(&[&instance], &entries)?;
         self.record = instance;
         Ok(())
+    }
+
+    /// Counts a change, unless it is one that a durable instance can be adopted without.
+    fn revised(&self, changed: Instance) -> Instance {
+        let before = &self.record;
+        let running_since_boot = if changed.durable { before } else { &changed }.running_since_boot.clone();
+        let is_same = Instance { size_bytes: before.size_bytes, running_since_boot, ..changed.clone() } == *before;
+        Instance { revision: before.revision + u64::from(!is_same), ..changed }
+    }
+
+    fn reread(&mut self) {
+        match self.store.read(|catalog| catalog.instance(self.record.id)) {
+            Ok(Some(record)) => self.record = record,
+            // Recovery decides.
+            _ => self.record.kept = true,
+        }
     }
 }
 

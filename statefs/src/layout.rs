@@ -9,16 +9,20 @@ use journal::Disk;
 use serde::{Deserialize, Serialize};
 
 use crate::error::if_present;
-use crate::{Engine, Error, InstanceId, Result, State, StateId, WorkId};
+use crate::{Error, InstanceId, RefDraft, Result, State, StateId, WorkId};
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 const MARKER: &str = "store.json";
 /// Lies in a mount point, so that it shows only while the mount is missing. It names what belongs there.
 pub const MOUNT_MARKER: &str = ".pgstrata-not-mounted";
-const FOLDERS: [&str; 7] = ["engines", "instances", "journal", "plans", "spares", "trash", "work"];
+const FOLDERS: [&str; 8] = ["engines", "instances", "journal", "plans", "ref-copies", "spares", "trash", "work"];
 
 /// The lock of a work or instance folder.
 pub(crate) const LOCK: &str = ".lock";
+/// In an instance's folder until the instance is kept. It is the proof that recovery may delete the folder.
+pub(crate) const UNKEPT: &str = ".unkept";
+/// The copy of a kept instance's record.
+pub(crate) const INSTANCE_RECORD: &str = "record.json";
 
 #[derive(Serialize, Deserialize)]
 struct Marker {
@@ -39,22 +43,22 @@ pub(crate) struct StateFolder {
 }
 
 impl Layout {
-    /// Checks the store at `root`, making it first if there is none.
+    /// Checks the store at `root`, making it first if there is none, and upgrading it if it is older.
     pub(crate) fn open(root: &Path, disk: &Disk) -> Result<Self> {
         let layout = Self { root: std::path::absolute(root)? };
-        if !layout.has_marker()? || !FOLDERS.iter().all(|name| layout.root.join(name).is_dir()) {
+        if layout.format()? != Some(FORMAT) || !FOLDERS.iter().all(|name| layout.root.join(name).is_dir()) {
             layout.create(disk)?;
         }
         Ok(layout)
     }
 
-    fn has_marker(&self) -> Result<bool> {
+    fn format(&self) -> Result<Option<u32>> {
         if self.root.exists() && !self.root.is_dir() {
             return Err(Error::Foreign { root: self.root.clone(), reason: "it is not a folder".into() });
         }
-        let Some(bytes) = if_present(fs_err::read(self.root.join(MARKER)))? else { return Ok(false) };
+        let Some(bytes) = if_present(fs_err::read(self.root.join(MARKER)))? else { return Ok(None) };
         match serde_json::from_slice::<Marker>(&bytes) {
-            Ok(Marker { format }) if format <= FORMAT => Ok(true),
+            Ok(Marker { format }) if format <= FORMAT => Ok(Some(format)),
             Ok(Marker { format }) => Err(Error::NewerFormat { root: self.root.clone(), found: format }),
             Err(error) => Err(Error::Foreign { root: self.root.clone(), reason: format!("{MARKER}: {error}") }),
         }
@@ -75,12 +79,20 @@ impl Layout {
         disk.create_folders_durably(&self.root)?;
         let guard = fs_err::File::open(&self.root)?;
         guard.file().lock()?;
-        if !self.has_marker()? {
-            // Recovery deletes from these folders, so they must be ours from the start.
-            if let Some(name) = FOLDERS.iter().chain(&["state.db"]).find(|name| self.root.join(name).exists()) {
-                let reason = format!("it has {name:?} but no {MARKER}");
-                return Err(Error::Foreign { root: self.root.clone(), reason });
-            }
+        let format = self.format()?;
+        // Recovery deletes from these folders, so they must be ours from the start.
+        if format.is_none()
+            && let Some(name) = FOLDERS.iter().chain(&["state.db"]).find(|name| self.root.join(name).exists())
+        {
+            let reason = format!("it has {name:?} but no {MARKER}");
+            return Err(Error::Foreign { root: self.root.clone(), reason });
+        }
+        if format.is_some_and(|format| format < FORMAT) {
+            // The upgrade must find room also on a full disk. The sweep writes the records' copies.
+            disk.remove(&self.ballast())?;
+            disk.create(&self.sweep_flag())?;
+        }
+        if format != Some(FORMAT) {
             let marker = serde_json::to_vec(&Marker { format: FORMAT }).map_err(io::Error::from)?;
             disk.replace(&self.root.join(MARKER), &marker)?;
         }
@@ -115,6 +127,24 @@ impl Layout {
         self.root.join("trash")
     }
 
+    pub(crate) fn ref_copies(&self) -> PathBuf {
+        self.root.join("ref-copies")
+    }
+
+    pub(crate) fn ref_copy(&self, named: &RefDraft) -> PathBuf {
+        let name = crate::catalog::ref_name(&named.project, &named.name);
+        self.ref_copies().join(format!("{:032x}.json", xxhash_rust::xxh3::xxh3_128(name.as_bytes())))
+    }
+
+    pub(crate) fn lost_and_found(&self) -> PathBuf {
+        self.root.join("lost-and-found")
+    }
+
+    /// There from when the index is rebuilt until the catalog has been compared with the disk.
+    pub(crate) fn sweep_flag(&self) -> PathBuf {
+        self.root.join(".sweep-due")
+    }
+
     pub(crate) fn ballast(&self) -> PathBuf {
         self.root.join(".ballast")
     }
@@ -143,11 +173,14 @@ impl Layout {
         self.works().join(id.to_string())
     }
 
-    pub(crate) fn state(&self, state: &State) -> StateFolder {
-        self.new_state(&state.engine, state.id, state.parent.is_none())
+    /// The delta from which a state is read.
+    pub(crate) fn delta(&self, state: &State) -> PathBuf {
+        let folder = self.state(state);
+        if state.has_whole_copy { folder.whole_copy() } else { folder.delta() }
     }
 
-    pub(crate) fn new_state(&self, engine: &Engine, id: StateId, is_base: bool) -> StateFolder {
+    pub(crate) fn state(&self, state: &State) -> StateFolder {
+        let (engine, id, is_base) = (&state.engine, state.id, state.parent.is_none());
         let parent = self.engines().join(&engine.name).join(&engine.version).join(shelf_name(is_base));
         StateFolder { id, path: parent.join(id.to_string()), is_base }
     }
@@ -181,9 +214,19 @@ impl StateFolder {
         self.path.join("delta")
     }
 
+    /// A second delta, with every page, of a state that has become the user's data.
+    pub(crate) fn whole_copy(&self) -> PathBuf {
+        self.path.join("whole")
+    }
+
     pub(crate) fn tree(&self) -> PathBuf {
         self.path.join("tree")
     }
+}
+
+/// Whether a folder holds a store, of any format. This makes none.
+pub fn is_store(root: &Path) -> bool {
+    fs_err::read(root.join(MARKER)).is_ok_and(|bytes| serde_json::from_slice::<Marker>(&bytes).is_ok())
 }
 
 fn shelf_name(is_base: bool) -> &'static str {

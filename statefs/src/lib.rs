@@ -4,10 +4,12 @@
 //! build or removal. The crate sees only files; that they make up a PostgreSQL cluster is the caller's
 //! business. Every change goes to the journal first and to the catalog second.
 
+mod adoption;
 mod backend;
 mod capture;
 mod catalog;
 mod claim;
+mod damage;
 mod error;
 mod ids;
 mod instance;
@@ -19,36 +21,43 @@ mod model;
 mod operation;
 mod pages;
 mod plans;
+mod record_copies;
 mod recovery;
 mod refs;
 mod removal;
+mod replacement;
 mod restore;
 mod session;
 mod spares;
 mod store;
 mod transfer;
 mod usage;
+mod user_data;
+mod whole_copy;
 mod work;
 
+pub use adoption::Adopted;
 pub use backend::{Backend, Volume};
 pub use capture::{Captured, Capturer, NewState};
 pub use catalog::Catalog;
 pub use claim::Rival;
+pub use damage::Dropped;
 pub use error::{Damage, Error, Obstacle};
 pub use ids::{CacheKey, InstanceId, StateId, WorkId};
 pub use instance::InstanceGuard;
-pub use layout::MOUNT_MARKER;
+pub use layout::{MOUNT_MARKER, is_store};
 pub use lock::{Attempt, Lock};
 pub use machine::{boot_id, machine_id, now};
 pub use maintenance::{JournalRecord, Repaired, Verified};
 pub use model::{
-    Engine, Eviction, Instance, Launch, Network, Purpose, Ref, RefDraft, Source, State, Status, Step, Summary,
-    Tombstone, Visibility, Work,
+    Engine, Eviction, Instance, Launch, Network, Purpose, PutAside, Ref, RefDraft, Source, State, Status, Step,
+    Summary, Tombstone, Visibility, Work,
 };
 pub use pages::{Owner, Scan, check_delta};
 pub use plans::Plans;
 pub use recovery::Recovered;
-pub use removal::{Force, Removal};
+pub use removal::{Consent, Force, Removal};
+pub use replacement::Replacement;
 pub use store::{Store, StoreOptions};
 pub use transfer::Declared;
 pub use usage::Space;

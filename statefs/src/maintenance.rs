@@ -19,6 +19,9 @@ pub struct Verified {
     /// The damaged states with their descendants.
     #[serde(rename = "dropped_states")]
     pub dropped: Vec<StateId>,
+    /// The damaged states whose files stay, because the user's data or an instance needs them.
+    #[serde(rename = "kept_states")]
+    pub kept: Vec<StateId>,
 }
 
 #[derive(Debug, Serialize)]
@@ -28,24 +31,26 @@ pub struct Repaired {
     pub replayed: usize,
     pub skipped: Vec<Gap>,
     pub kept_in: PathBuf,
-    #[serde(skip)]
+    #[serde(flatten)]
     pub recovered: Recovered,
 }
 
 impl Store {
-    /// Reads every state against its checksums, and drops those that fail.
+    /// Reads every state against its checksums, and drops the cache that fails.
     pub fn verify_states(&self, mut go_on: impl FnMut() -> bool) -> Result<Verified> {
         let mut verified = Verified::default();
         let mut dropped = HashSet::new();
         for state in self.read(Catalog::states)?.into_iter().take_while(|_| go_on()) {
-            if dropped.contains(&state.id) {
+            if state.lost || dropped.contains(&state.id) {
                 continue;
             }
             verified.checked_states += 1;
             verified.checked_bytes += state.total_bytes();
             match self.check(&state) {
                 Err(Error::Damaged(damage)) if self.read(|catalog| catalog.state(state.id))?.is_some() => {
-                    dropped.extend(self.drop_damaged(&damage)?.iter().map(|state| state.id));
+                    let outcome = self.drop_damaged(&damage)?;
+                    dropped.extend(outcome.states.iter().map(|state| state.id));
+                    verified.kept.extend(outcome.is_kept.then_some(damage.state));
                     verified.damaged.push(damage);
                 }
                 Ok(()) | Err(Error::Damaged(_) | Error::Vanished(_)) => {}
@@ -59,7 +64,7 @@ impl Store {
 
     fn check(&self, state: &State) -> Result<()> {
         self.delta(state)?;
-        fs_err::File::open(self.layout.state(state).delta())
+        fs_err::File::open(self.layout.delta(state))
             .and_then(|mut delta| check_delta(&mut delta))
             .map_err(|error| Error::reading(state.id, false, error))?;
         self.tree(state)?.map_or(Ok(()), |tree| tree.check().map_err(|error| Error::reading(state.id, true, error)))

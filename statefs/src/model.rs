@@ -28,6 +28,12 @@ pub struct State {
     pub single_use: bool,
     /// Whether it has been replaced, so that it is found by its id only.
     pub retired: bool,
+    /// Whether its files are gone. The record stays for the sake of what descends from it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lost: bool,
+    /// Whether a delta with every page was written after its first one, and is read in that one's place.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_whole_copy: bool,
     pub created_at: u64,
     pub last_used_at: u64,
     pub use_count: u64,
@@ -94,6 +100,27 @@ pub struct Instance {
     pub running_since_boot: Option<String>,
     pub created_at: u64,
     pub size_bytes: u64,
+    /// Whether its files are synced and its server runs with `fsync`, so that it survives a power cut.
+    #[serde(default)]
+    pub durable: bool,
+    /// Whether it fails to start, and does not move, when its port is taken.
+    #[serde(default)]
+    pub has_fixed_port: bool,
+    #[serde(default)]
+    pub put_aside: Option<PutAside>,
+    /// Counts the changes that matter to the copy of this record, so that the newer of the two can be told.
+    #[serde(default)]
+    pub revision: u64,
+}
+
+/// How an instance came to give up its name to another, because the changelog had changed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PutAside {
+    /// The name that it had.
+    pub name: String,
+    pub at: u64,
+    /// Whether it could have been brought up to date, and made way only for one that needed nothing.
+    pub was_displaced: bool,
 }
 
 /// What runs an instance's server.

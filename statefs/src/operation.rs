@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Eviction, Instance, InstanceId, RefDraft, State, StateId, Work, WorkId};
+use crate::{Eviction, Instance, InstanceId, Ref, RefDraft, State, StateId, Work, WorkId};
 
 /// One transition of the store, as the journal holds it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,6 +42,15 @@ pub(crate) enum Operation {
         state: StateId,
         reason: String,
     },
+    /// Takes its refs along, and leaves its record for the descendants that do not need its files.
+    StateLost {
+        state: StateId,
+        reason: String,
+    },
+    StateCopiedWhole {
+        state: StateId,
+        size_bytes: u64,
+    },
     /// Takes the descendants along.
     StateRetired {
         state: StateId,
@@ -52,6 +61,10 @@ pub(crate) enum Operation {
     },
     InstanceSaved {
         instance: Instance,
+    },
+    /// All or none.
+    InstancesSaved {
+        instances: Vec<Instance>,
     },
     InstanceRemoved {
         instance: InstanceId,
@@ -67,6 +80,12 @@ pub(crate) enum Operation {
     RefRemoved {
         project: PathBuf,
         name: String,
+    },
+    /// What was found on the disk, and had no record or an older one.
+    Adopted {
+        states: Vec<State>,
+        instances: Vec<Instance>,
+        refs: Vec<Ref>,
     },
     SettingChanged {
         name: String,

@@ -1,23 +1,35 @@
 //! Undoing what dead processes left unfinished, and bringing the catalog and the disk to agree.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use journal::{Entry, Kind};
+use serde::Serialize;
 
+use crate::damage::Harm;
 use crate::error::if_present;
-use crate::layout::{LOCK, children};
+use crate::layout::{INSTANCE_RECORD, LOCK, UNKEPT, children};
 use crate::operation::Operation;
 use crate::session::Session;
-use crate::{Attempt, InstanceId, Lock, Result, StateId, Store, WorkId};
+use crate::{Adopted, Attempt, Catalog, Instance, InstanceId, Lock, Result, StateId, Store, WorkId};
 
 /// What recovery found.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Recovered {
+    #[serde(skip)]
     pub abandoned_works: usize,
+    #[serde(skip)]
     pub removed_instances: usize,
+    /// Whether the catalog was compared with all the folders on the disk.
+    #[serde(skip)]
+    pub has_swept: bool,
     /// States whose files were gone.
     pub lost_states: Vec<StateId>,
+    /// The names of the instances and the refs of the user's states whose files were gone.
+    pub lost_names: Vec<String>,
+    pub adopted: Adopted,
+    /// Where folders are now that may hold someone's data, and that nothing says enough about to adopt them.
+    pub set_aside: Vec<PathBuf>,
 }
 
 /// A folder whose holder is gone, with its lock taken over so that one process cleans it up.
@@ -29,85 +41,128 @@ struct Orphan<Id> {
 impl Store {
     /// When all is well this lists two small folders and reads the records of what is in them.
     pub fn recover(&self) -> Result<Recovered> {
-        let (works, instances, rebuilt) = self.session(|session| {
-            let catalog = session.catalog()?;
-            let mut works: BTreeSet<WorkId> = children(&self.layout.works())?.into_iter().collect();
-            works.extend(catalog.works()?.iter().map(|work| work.id));
-            let mut instances: BTreeSet<InstanceId> = children(&self.layout.instances())?.into_iter().collect();
-            for instance in catalog.instances()? {
-                // A kept instance is left alone only if its folder is still there.
-                if !(instance.kept && instances.remove(&instance.id)) {
-                    instances.insert(instance.id);
+        let (mut recovered, mut is_index_new, mut to_erase) = (Recovered::default(), false, Vec::new());
+        let (works, instances) = self.even_when_full(|| {
+            self.session(|session| {
+                let mut works: BTreeSet<WorkId> = children(&self.layout.works())?.into_iter().collect();
+                works.extend(session.catalog()?.works()?.iter().map(|work| work.id));
+                let works = orphans(works, |id| self.layout.work(id))?;
+                is_index_new |= session.is_sweep_due();
+                let mut instances = self.doubtful_instances(session.catalog()?)?;
+                // The dead works are the sign that a sweep is due, so they stay until it is done.
+                if is_index_new || !works.is_empty() || self.copies_disagree(session.catalog()?, &instances)? {
+                    let dead: Vec<WorkId> = works.iter().map(|work| work.id).collect();
+                    to_erase.extend(self.sweep(session, &dead, &mut recovered)?);
+                    instances = self.doubtful_instances(session.catalog()?)?;
                 }
-            }
-            let works = orphans(works, |id| self.layout.work(id))?;
-            Ok((works, orphans(instances, |id| self.layout.instance(id))?, session.take_rebuilt()))
+                Ok((works, orphans(instances, |id| self.layout.instance(id))?))
+            })
         })?;
 
-        let mut recovered =
-            Recovered { abandoned_works: works.len(), removed_instances: instances.len(), lost_states: Vec::new() };
         for work in &works {
             (self.stop_servers)(&self.layout.work(work.id))?;
         }
-        if rebuilt {
+        if is_index_new {
             self.drop_spares(0)?;
         }
-        // The dead works are the sign that a sweep is due, so they stay until it is done.
-        if rebuilt || !works.is_empty() {
-            let dead: Vec<WorkId> = works.iter().map(|work| work.id).collect();
-            recovered.lost_states = self.sweep(&dead)?;
-        }
+        to_erase.iter().try_for_each(|stray| self.erase(stray))?;
+        recovered.abandoned_works = works.len();
         for work in works {
             self.erase(&self.layout.work(work.id))?;
             self.even_when_full(|| self.session(|session| abandon(session, work.id)))?;
         }
         for instance in instances {
-            self.discard_instance(instance.id)?;
+            self.clear_instance(instance.id, &mut recovered)?;
         }
         Ok(recovered)
     }
 
-    /// Deletes state folders that the catalog does not know, and forgets states whose folders are gone.
-    pub(crate) fn sweep(&self, dead: &[WorkId]) -> Result<Vec<StateId>> {
-        let mut lost = Vec::new();
-        let strays = self.even_when_full(|| {
-            self.session(|session| {
-                let folders = self.layout.state_folders()?;
-                let present: HashSet<StateId> = folders.iter().map(|folder| folder.id).collect();
-                for state in session.catalog()?.states()?.iter().filter(|state| !present.contains(&state.id)) {
-                    if session.catalog()?.state(state.id)?.is_some() {
-                        session.commit(Operation::StateRemoved { state: state.id, reason: "missing".into() })?;
-                        lost.push(state.id);
-                    }
-                }
-                let states = session.catalog()?.states()?;
-                let known: HashMap<_, _> = states.iter().map(|state| (state.id, state.tree_bytes.is_some())).collect();
-                let mut strays: Vec<PathBuf> = Vec::new();
-                for folder in folders {
-                    match known.get(&folder.id) {
-                        None if !self.is_being_built(&folder.path.join(folder.lock_name()), dead)? => {
-                            strays.push(folder.path);
-                        }
-                        Some(false) if folder.tree().exists() => self.erase(&folder.tree())?,
-                        Some(true) if !folder.tree().exists() => {
-                            session.commit(Operation::TreeChanged { state: folder.id, tree_bytes: None })?;
-                        }
-                        _ => {}
-                    }
-                }
-                Ok(strays)
-            })
-        })?;
-        strays.iter().try_for_each(|stray| self.erase(stray))?;
-        Ok(lost)
+    /// All but the kept instances whose folders are there.
+    fn doubtful_instances(&self, catalog: &Catalog) -> Result<BTreeSet<InstanceId>> {
+        let mut doubtful: BTreeSet<InstanceId> = children(&self.layout.instances())?.into_iter().collect();
+        for instance in catalog.instances()? {
+            if !(instance.kept && doubtful.remove(&instance.id)) {
+                doubtful.insert(instance.id);
+            }
+        }
+        Ok(doubtful)
     }
 
-    /// A state's lock is its build's, which this process holds itself if it is cleaning up after that build.
-    fn is_being_built(&self, lock: &Path, dead: &[WorkId]) -> Result<bool> {
-        use std::os::unix::fs::MetadataExt;
-        let inode = |path: &Path| fs_err::metadata(path).ok().map(|found| found.ino());
-        let taken_over = dead.iter().any(|work| inode(&self.layout.work(*work).join(LOCK)) == inode(lock));
-        Ok(!taken_over && Lock::is_held(lock)?)
+    /// Whether an instance is kept only by the copy of its record, or the user's differs from its copy.
+    fn copies_disagree(&self, catalog: &Catalog, doubtful: &BTreeSet<InstanceId>) -> Result<bool> {
+        let has_copy = |id: InstanceId| self.layout.instance(id).join(INSTANCE_RECORD).exists();
+        let is_copied = |one: &Instance| self.instance_copy(one.id).is_some_and(|copy| copy.revision == one.revision);
+        let lacks_copy = catalog.instances()?.iter().any(|one| one.is_user_data() && !is_copied(one));
+        Ok(lacks_copy || doubtful.iter().copied().any(has_copy))
+    }
+
+    fn clear_instance(&self, id: InstanceId, recovered: &mut Recovered) -> Result<()> {
+        let folder = self.layout.instance(id);
+        let is_bare = || fs_err::read_dir(&folder).into_iter().flatten().flatten().all(|one| one.file_name() == LOCK);
+        if !folder.join(UNKEPT).exists() && !is_bare() {
+            (self.stop_servers)(&folder)?;
+            crate::backend::unmount(&folder)?;
+            recovered.set_aside.extend(self.set_aside(&folder, "instance")?);
+        }
+        let record = self.read(|catalog| catalog.instance(id))?;
+        recovered.lost_names.extend(record.filter(|record| record.kept).and_then(|record| record.name));
+        recovered.removed_instances += 1;
+        self.discard_instance(id)
+    }
+
+    /// Adopts what the catalog lacks, forgets states whose folders are gone, and returns the folders to erase.
+    fn sweep(&self, session: &mut Session<'_>, dead: &[WorkId], recovered: &mut Recovered) -> Result<Vec<PathBuf>> {
+        let (adopted, mut strays) = self.adopt(session, dead)?;
+        if adopted != Adopted::default() {
+            recovered.adopted = adopted;
+        }
+        for folder in &strays.to_set_aside {
+            recovered.set_aside.extend(self.set_aside(folder, "state")?);
+        }
+        let present: HashSet<StateId> = self.layout.state_folders()?.iter().map(|folder| folder.id).collect();
+        for id in session.catalog()?.states()?.iter().map(|state| state.id).filter(|id| !present.contains(id)) {
+            if session.catalog()?.state(id)?.is_some_and(|state| !state.lost) {
+                let own = session.catalog()?.user_states()?.into_iter().filter(|(state, _)| state.id == id);
+                recovered.lost_names.extend(own.map(|(_, named)| named.draft.name));
+                let dropped = self.write_off(session, id, Harm::Missing)?;
+                strays.to_erase.extend(dropped.states.iter().map(|state| self.layout.state(state).path));
+                recovered.lost_states.push(id);
+            }
+        }
+        for state in session.catalog()?.states()?.iter().filter(|state| !state.lost) {
+            // A tree comes and goes by one rename, and an instance may be mounted on one that the journal has lost.
+            let tree = self.layout.state(state).tree();
+            if tree.exists() != state.tree_bytes.is_some() {
+                let tree_bytes = tree.exists().then(|| self.own_bytes(&tree)).transpose()?;
+                session.commit(Operation::TreeChanged { state: state.id, tree_bytes })?;
+            }
+        }
+        match self.copy_records(session.catalog()?) {
+            // The next command tries again. This one may be about to make room.
+            Err(error) if error.is_out_of_space() => {}
+            copied => copied.and_then(|()| Ok(session.end_sweep()?))?,
+        }
+        recovered.has_swept = true;
+        Ok(strays.to_erase)
+    }
+
+    fn copy_records(&self, catalog: &Catalog) -> Result<()> {
+        for instance in catalog.instances()? {
+            if instance.kept && self.layout.instance(instance.id).is_dir() {
+                self.copy_instance(&instance)?;
+            }
+        }
+        self.copy_refs(catalog)
+    }
+
+    /// Moves a folder to where nothing deletes it. `None` if another process has been quicker.
+    fn set_aside(&self, folder: &Path, kind: &str) -> Result<Option<PathBuf>> {
+        let name = format!("{kind}-{}", folder.file_name().unwrap_or_default().display());
+        self.disk.create_folders_durably(&self.layout.lost_and_found())?;
+        let place = self.layout.lost_and_found().join(name);
+        let moved = if_present(self.disk.rename(folder, &place))?;
+        self.disk.sync(&self.layout.lost_and_found())?;
+        Ok(moved.map(|()| place))
     }
 }
 

@@ -6,21 +6,28 @@ use crate::operation::Operation;
 use crate::{Catalog, Error, Ref, RefDraft, Result, StateId, Store, WorkId};
 
 impl Store {
-    /// Names a state. A name that another state has in this project moves only if `replace` is set.
-    pub fn tag(&self, state: StateId, draft: &RefDraft, replace: bool) -> Result<()> {
+    /// Names a state, and returns the ref as it is stored. A name that another state has in this project moves only
+    /// if `replace` is set, and then takes its pin along.
+    pub fn tag(&self, state: StateId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
         self.session(|session| {
             session.catalog()?.existing_state(state)?;
-            check_free(session.catalog()?, draft, Some(state), replace)?;
-            session.commit(Operation::RefSaved { state, draft: draft.clone() })
+            let draft = claim_name(session.catalog()?, draft, Some(state), replace)?;
+            session.commit(Operation::RefSaved { state, draft: draft.clone() })?;
+            self.copy_refs(session.catalog()?).map(|()| draft)
         })
     }
 
+    /// Writes the copies that are missing, as of a ref that a build has just made for [`Self::tag_next`].
+    pub fn secure_refs(&self) -> Result<()> {
+        self.session(|session| self.copy_refs(session.catalog()?))
+    }
+
     /// Has the next state that a running build commits named.
-    pub fn tag_next(&self, work: WorkId, draft: &RefDraft, replace: bool) -> Result<()> {
+    pub fn tag_next(&self, work: WorkId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
         self.session(|session| {
             session.catalog()?.work(work)?.ok_or(Error::NotFound { what: "running build", name: work.short() })?;
-            check_free(session.catalog()?, draft, None, replace)?;
-            session.commit(Operation::RefAwaited { work, draft: draft.clone() })
+            let draft = claim_name(session.catalog()?, draft, None, replace)?;
+            session.commit(Operation::RefAwaited { work, draft: draft.clone() }).map(|()| draft)
         })
     }
 
@@ -29,6 +36,7 @@ impl Store {
             self.session(|session| {
                 let found = session.catalog()?.named(project, name)?;
                 let found = found.ok_or_else(|| Error::NotFound { what: "ref", name: name.into() })?;
+                self.remove_ref_copy(&found)?;
                 session.commit(Operation::RefRemoved { project: project.into(), name: name.into() })?;
                 Ok(found)
             })
@@ -36,11 +44,13 @@ impl Store {
     }
 }
 
-fn check_free(catalog: &Catalog, draft: &RefDraft, state: Option<StateId>, replace: bool) -> Result<()> {
-    let named = catalog.named(&draft.project, &draft.name)?.is_some_and(|found| Some(found.state) != state);
+fn claim_name(catalog: &Catalog, draft: &RefDraft, state: Option<StateId>, replace: bool) -> Result<RefDraft> {
+    let former = catalog.named(&draft.project, &draft.name)?;
+    let named = former.as_ref().is_some_and(|found| Some(found.state) != state);
     let mut awaited = catalog.works()?.into_iter().flat_map(|work| work.awaiting);
     if !replace && (named || awaited.any(|other| other.project == draft.project && other.name == draft.name)) {
         return Err(Error::NameTaken { what: "ref", name: draft.name.clone() });
     }
-    Ok(())
+    let keeps_pin = replace && former.is_some_and(|former| former.draft.pinned);
+    Ok(RefDraft { pinned: draft.pinned || keeps_pin, ..draft.clone() })
 }

@@ -8,8 +8,8 @@ use crate::error::if_present;
 use crate::operation::Operation;
 use crate::pages::Tree;
 use crate::{
-    Backend, CacheKey, Catalog, Damage, Error, Eviction, Instance, Obstacle, Purpose, Result, State, StateId, Store,
-    WorkGuard, now,
+    Backend, CacheKey, Catalog, Error, Eviction, Instance, Obstacle, Purpose, Result, State, StateId, Store, WorkGuard,
+    now,
 };
 
 /// What a removal may override. A running build is never overridden, nor is an instance.
@@ -17,6 +17,17 @@ use crate::{
 pub struct Force {
     pub descendants: bool,
     pub pins: bool,
+    pub user_data: Consent,
+}
+
+/// Which of the states that are the user's data the user has agreed to lose.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Consent {
+    #[default]
+    None,
+    /// The state that is to be removed, but none below it.
+    Target,
+    All,
 }
 
 /// One state to remove.
@@ -42,11 +53,17 @@ impl Catalog {
         obstacles.extend(instances.map(|instance| Obstacle::Instance { instance: instance.id }));
         let builds = self.works()?.into_iter().filter(|work| work.head.is_some_and(|head| doomed.contains(&head)));
         obstacles.extend(builds.map(|work| Obstacle::Build { process: work.process }));
-        for named in self.refs()?.into_iter().filter(|named| !force.pins && doomed.contains(&named.state)) {
-            if named.draft.pinned {
+        let users: HashSet<StateId> = self.user_states()?.iter().map(|(state, _)| state.id).collect();
+        for named in self.refs()?.into_iter().filter(|named| doomed.contains(&named.state)) {
+            let is_given_up = force.user_data == Consent::All
+                || (force.user_data == Consent::Target && named.state == id)
+                || named.draft.has_expired_at(now());
+            if named.draft.pinned && !force.pins {
                 obstacles.push(Obstacle::Pinned { name: named.draft.name });
-            } else if named.draft.retains_at(now()) {
+            } else if named.draft.retains_at(now()) && !force.pins {
                 obstacles.push(Obstacle::Retained { name: named.draft.name });
+            } else if users.contains(&named.state) && !is_given_up {
+                obstacles.push(Obstacle::UserData { name: named.draft.name });
             }
         }
         Ok(obstacles)
@@ -56,11 +73,23 @@ impl Catalog {
 impl WorkGuard<'_> {
     /// Removes a state unless something protects it, and returns all that went.
     pub fn remove_state(&self, removal: Removal<'_>) -> Result<Vec<State>> {
-        self.remove_checked(removal.state, removal.reason, |catalog| {
-            catalog.existing_state(removal.state)?;
-            let obstacles = catalog.obstacles(removal.state, removal.force)?;
-            if obstacles.is_empty() { Ok(()) } else { Err(Error::Protected { state: removal.state, obstacles }) }
-        })
+        let (store, Removal { state, force, reason }) = (self.store, removal);
+        let removed = store.even_when_full(|| {
+            store.session(|session| {
+                let catalog = session.catalog()?;
+                catalog.existing_state(state)?;
+                let obstacles = catalog.obstacles(state, force)?;
+                if !obstacles.is_empty() {
+                    return Err(Error::Protected { state, obstacles });
+                }
+                let removed = catalog.subtree(state)?;
+                store.remove_ref_copies(catalog, &removed)?;
+                session.commit(Operation::StateRemoved { state, reason: reason.into() })?;
+                Ok(removed)
+            })
+        })?;
+        store.erase_states(&removed)?;
+        Ok(removed)
     }
 
     /// Drops a state's whole tree unless it is being read, and says whether it did. The state stays.
@@ -73,7 +102,7 @@ impl WorkGuard<'_> {
         self.store.session(|session| session.append(vec![entry.clone()]))
     }
 
-    fn take_tree(&self, id: StateId, even_if_read: bool) -> Result<bool> {
+    pub(crate) fn take_tree(&self, id: StateId, even_if_read: bool) -> Result<bool> {
         let store = self.store;
         let aside = self.folder().join(format!("tree-{id}"));
         let taken = store.even_when_full(|| {
@@ -93,23 +122,6 @@ impl WorkGuard<'_> {
         store.erase(&aside)?;
         Ok(taken)
     }
-
-    fn remove_checked(&self, id: StateId, reason: &str, check: impl Fn(&Catalog) -> Result<()>) -> Result<Vec<State>> {
-        let store = self.store;
-        let removed = store.even_when_full(|| {
-            store.session(|session| {
-                check(session.catalog()?)?;
-                let removed = session.catalog()?.subtree(id)?;
-                session.commit(Operation::StateRemoved { state: id, reason: reason.into() })?;
-                Ok(removed)
-            })
-        })?;
-        for state in &removed {
-            store.erase(&store.layout.spare(state.id))?;
-            store.erase(&store.layout.state(state).path)?;
-        }
-        Ok(removed)
-    }
 }
 
 impl Store {
@@ -125,16 +137,11 @@ impl Store {
         })
     }
 
-    /// Drops what is damaged, whatever protects it, and returns the states that went.
-    pub fn drop_damaged(&self, damage: &Damage) -> Result<Vec<State>> {
-        let work = self.begin(&Purpose::Upkeep)?;
-        let removed = if damage.tree_only {
-            work.take_tree(damage.state, true).map(|_| Vec::new())?
-        } else {
-            work.remove_checked(damage.state, "damaged", |_| Ok(()))?
-        };
-        work.finish()?;
-        Ok(removed)
+    pub(crate) fn erase_states(&self, states: &[State]) -> std::io::Result<()> {
+        states.iter().try_for_each(|state| {
+            self.erase(&self.layout.spare(state.id))?;
+            self.erase(&self.layout.state(state).path)
+        })
     }
 
     /// Removes a single-use state, and those above it, as far as they have no name and nothing needs them.

@@ -1,7 +1,7 @@
 //! From a state to a writable folder.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::operation::Operation;
 use crate::pages::{Delta, Image, Tree};
@@ -11,6 +11,10 @@ impl Store {
     /// Writes a state into a new plain folder. The caller holds the state, through an instance or a build.
     pub fn restore(&self, state: StateId, folder: &Path) -> Result<()> {
         self.write(Backend::Copy, &self.image(state)?, folder)
+    }
+
+    pub fn state_folder(&self, id: StateId) -> Result<PathBuf> {
+        Ok(self.layout.state(&self.read(|catalog| catalog.existing_state(id))?).path)
     }
 
     /// What was stored with the state when it was captured.
@@ -32,7 +36,7 @@ impl Store {
             chain.extend(stretch);
         }
         for state in chain.iter().rev() {
-            image.apply(self.delta(state)?, self.layout.state(state).delta());
+            image.apply(self.delta(state)?, self.layout.delta(state));
         }
         Ok(image)
     }
@@ -66,8 +70,11 @@ impl Store {
     pub(crate) fn delta(&self, state: &State) -> Result<Delta> {
         let folder = self.layout.state(state);
         let read = || {
+            if state.lost {
+                return Err(io::Error::new(io::ErrorKind::NotFound, "its files were lost earlier"));
+            }
             fs_err::metadata(folder.marker())?;
-            let delta = Delta::read(&mut fs_err::File::open(folder.delta())?)?;
+            let delta = Delta::read(&mut fs_err::File::open(self.layout.delta(state))?)?;
             let heading = &delta.heading;
             if (heading.state, heading.parent, heading.key) != (state.id, state.parent, state.key.0) {
                 return Err(io::Error::new(io::ErrorKind::InvalidData, "its files are another state's"));

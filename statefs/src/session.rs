@@ -22,6 +22,8 @@ struct Index {
     open: Option<(Catalog, Option<u64>)>,
     /// Set by a rebuild, after which the folders on the disk are due for a full comparison with the catalog.
     rebuilt: bool,
+    /// Tells the same to other processes, if the disk has room for it.
+    sweep_flag: PathBuf,
 }
 
 pub(crate) struct Session<'a> {
@@ -33,7 +35,8 @@ pub(crate) struct Session<'a> {
 impl Ledger {
     pub(crate) fn open(layout: &Layout, disk: Disk, boot: String) -> Result<Self> {
         let journal = Journal::open(&layout.journal(), disk, machine::machine_id())?;
-        Ok(Self { journal, index: Index { path: layout.index(), boot, open: None, rebuilt: false } })
+        let index = Index { path: layout.index(), boot, open: None, rebuilt: false, sweep_flag: layout.sweep_flag() };
+        Ok(Self { journal, index })
     }
 
     /// Runs `task` on an index that reflects the whole journal. If the index proves damaged before the task
@@ -89,14 +92,20 @@ impl Session<'_> {
         Ok(self.journal.checkpoint(&snapshot)?)
     }
 
-    pub(crate) fn take_rebuilt(&mut self) -> bool {
-        std::mem::take(&mut self.index.rebuilt)
+    pub(crate) fn is_sweep_due(&self) -> bool {
+        self.index.rebuilt || self.index.sweep_flag.exists()
+    }
+
+    pub(crate) fn end_sweep(&mut self) -> std::io::Result<()> {
+        self.index.rebuilt = false;
+        Disk::default().remove(&self.index.sweep_flag)
     }
 
     pub(crate) fn rebuild(&mut self) -> Result<()> {
         let history = self.journal.history()?;
         let index = &mut *self.index;
         (index.open, index.rebuilt) = (None, true);
+        fs_err::File::create(&index.sweep_flag).ok();
         for suffix in ["db", "db-wal", "db-shm"] {
             Disk::default().remove(&index.path.with_extension(suffix))?;
         }

@@ -3,9 +3,10 @@
 //! Neither is journalled. They count as the store's overhead, and are the first to go when room is needed.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::backend::{DATA, FileSystem};
+use crate::error::if_present;
 use crate::layout::children;
 use crate::pages::Scan;
 use crate::{Backend, Result, StateId, Store, WorkGuard};
@@ -41,12 +42,24 @@ impl Store {
 
     /// As [`Self::erase`], but leaves a full copy of a cluster to [`Self::empty_trash`] if that is sure to follow.
     pub fn throw_away(&self, folder: &Path) -> io::Result<()> {
-        let is_slow = self.file_system != FileSystem::Btrfs && !crate::backend::has_layers(folder);
-        let is_put_off = self.defers_deletion
-            && is_slow
-            && self.space()?.free_bytes > ROOM_FOR_TRASH_BYTES
-            && fs_err::rename(folder, self.layout.trash().join(uuid::Uuid::new_v4().to_string())).is_ok();
+        let is_put_off = self.can_put_off(folder)? && self.move_to_trash(folder).is_ok();
         if is_put_off { Ok(()) } else { self.erase(folder) }
+    }
+
+    /// Returns its new place, or `None` if there was nothing to move.
+    pub(crate) fn move_to_trash(&self, path: &Path) -> io::Result<Option<PathBuf>> {
+        let place = self.layout.trash().join(uuid::Uuid::new_v4().to_string());
+        Ok(if_present(self.disk.rename(path, &place))?.map(|()| place))
+    }
+
+    /// As [`Self::throw_away`], for what is in the trash already.
+    pub(crate) fn erase_soon(&self, path: &Path) -> io::Result<()> {
+        if path.is_dir() && self.can_put_off(path)? { Ok(()) } else { self.erase(path) }
+    }
+
+    fn can_put_off(&self, folder: &Path) -> io::Result<bool> {
+        let is_slow = self.file_system != FileSystem::Btrfs && !crate::backend::has_layers(folder);
+        Ok(self.defers_deletion && is_slow && self.space()?.free_bytes > ROOM_FOR_TRASH_BYTES)
     }
 
     pub fn has_trash(&self) -> bool {

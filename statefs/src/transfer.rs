@@ -28,7 +28,7 @@ impl WorkGuard<'_> {
     pub fn export(&self, state: &State, onto: Option<StateId>, output: &mut impl Write) -> Result<Declared> {
         let (store, scratch) = (self.store, self.folder().join("export"));
         let image = store.image(state.id)?;
-        let mut delta = store.layout.state(state).delta();
+        let mut delta = store.layout.delta(state);
         if onto != state.underlying() {
             store.erase(&scratch)?;
             fs_err::create_dir(&scratch)?;
@@ -64,6 +64,8 @@ impl WorkGuard<'_> {
             use_count: 0,
             tree_bytes: None,
             retired: false,
+            lost: false,
+            has_whole_copy: false,
             ..state
         };
         let mut draft = self.draft(state.id);

@@ -12,7 +12,7 @@ use walkdir::WalkDir;
 use crate::backend::{DATA, Extent, FileSystem, extents};
 use crate::error::if_present;
 use crate::operation::Operation;
-use crate::{Backend, Catalog, Lock, Result, StateId, Store};
+use crate::{Backend, Catalog, Instance, Lock, Result, StateId, Store};
 
 const ROOM_FOR_BALLAST_BYTES: u64 = 16 << 20;
 
@@ -52,6 +52,19 @@ impl Store {
         Ok(count(&if tree_only { folder.tree() } else { folder.path }, |path| path == lock, self.unshared())?)
     }
 
+    /// The space that the removal of an instance would free.
+    pub fn measure_instance(&self, instance: &Instance) -> io::Result<u64> {
+        self.count_instance(instance, self.unshared())
+    }
+
+    fn count_instance(&self, instance: &Instance, sharing: Sharing<'_>) -> io::Result<u64> {
+        let folder = self.layout.instance(instance.id);
+        let is_mount = |path: &Path| {
+            instance.backend == Backend::Overlay && (path == folder.join(DATA) || path.ends_with("overlay/work"))
+        };
+        count(&folder, is_mount, sharing)
+    }
+
     /// Corrects the parts of the running total that change without the journal's knowledge: the instances, the
     /// journal, the index, the plans, and anything that others have put into the store.
     ///
@@ -67,18 +80,18 @@ impl Store {
         }
         // An instance that has not been handed out yet is counted at the size that it is about to have.
         for instance in self.read(Catalog::instances)?.iter().filter(|instance| instance.port != 0) {
-            let folder = self.layout.instance(instance.id);
-            let is_mount = |path: &Path| {
-                instance.backend == Backend::Overlay && (path == folder.join(DATA) || path.ends_with("overlay/work"))
-            };
-            let sharing = if is_thorough { Sharing::Once(&mut seen) } else { self.unshared() };
-            instances.push((instance.id, count(&folder, is_mount, sharing)?));
+            // There may be many of those that were put aside, and they were measured then.
+            if is_thorough || instance.put_aside.is_none() || instance.running_since_boot.is_some() {
+                let sharing = if is_thorough { Sharing::Once(&mut seen) } else { self.unshared() };
+                instances.push((instance.id, self.count_instance(instance, sharing)?));
+            }
         }
         // The ballast is for a full disk, and waits until there is room again.
         if self.space()?.free_bytes > ROOM_FOR_BALLAST_BYTES {
             self.lay_ballast()?;
         }
-        let counted = [self.layout.engines(), self.layout.instances(), self.layout.works(), self.layout.trash()];
+        let layout = &self.layout;
+        let counted = [layout.engines(), layout.instances(), layout.works(), layout.trash(), layout.lost_and_found()];
         let overhead_bytes = count(self.root(), |path| counted.iter().any(|other| other == path), Sharing::None)?;
         let entry =
             Entry { kind: Kind::Step, ..Entry::alone(Operation::Measured { overhead_bytes, instances, trees }) };

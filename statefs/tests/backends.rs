@@ -171,6 +171,10 @@ fn instance(store: &Store, backend: Backend, state: StateId) -> InstanceGuard<'_
         running_since_boot: None,
         created_at: 0,
         size_bytes: 0,
+        durable: false,
+        has_fixed_port: false,
+        put_aside: None,
+        revision: 0,
     };
     store.begin_instance(instance).unwrap()
 }
@@ -196,7 +200,7 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
         prop_assert!(store.verify_states(|| true).unwrap().damaged.is_empty());
 
         let (work, state) = (store.begin(&Purpose::Upkeep).unwrap(), expected[0].0);
-        work.remove_state(Removal { state, force: Force { descendants: true, pins: false }, reason: "removed" })
+        work.remove_state(Removal { state, force: Force { descendants: true, ..Force::default() }, reason: "removed" })
             .unwrap();
         work.finish().unwrap();
         let left = walkdir::WalkDir::new(store.root()).into_iter().map(|entry| entry.unwrap().into_path());

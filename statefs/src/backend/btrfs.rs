@@ -33,6 +33,11 @@ pub(super) fn snapshot(source: &Path, path: &Path) -> Result<()> {
     linux::snapshot_subvolume(source, path).map_err(|error| Backend::Btrfs.blame(error))
 }
 
+/// Says whether `source` is a subvolume, and so has been cloned.
+pub(crate) fn snapshot_if_subvolume(source: &Path, path: &Path) -> Result<bool> {
+    is_subvolume(source).then(|| snapshot(source, path)).transpose().map(|done| done.is_some())
+}
+
 /// Makes a folder read-only if it is a subvolume.
 pub(crate) fn freeze(path: &Path) -> io::Result<()> {
     if is_subvolume(path) { linux::set_read_only(path, true) } else { Ok(()) }

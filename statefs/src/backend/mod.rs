@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::btrfs::freeze;
+pub(crate) use self::btrfs::{freeze, snapshot_if_subvolume};
 pub(crate) use self::linux::{Extent, extents};
 use crate::pages::{Image, Start, make_folder};
 use crate::{Error, Result, StateId, Store, WorkGuard};
@@ -65,6 +65,12 @@ impl Volume {
 impl Backend {
     /// Best first.
     pub const ALL: [Self; 3] = [Self::Btrfs, Self::Overlay, Self::Copy];
+
+    /// The nearest backend whose instances need no file of their state, and can be synced.
+    #[must_use]
+    pub fn self_contained(self) -> Self {
+        if self == Self::Overlay { Self::Copy } else { self }
+    }
 
     fn unavailable(self, reason: impl fmt::Display) -> Error {
         Error::Unavailable { backend: self, reason: reason.to_string() }

@@ -54,6 +54,15 @@ impl Catalog {
                 })?;
             }
             Operation::StateRemoved { state, reason } => self.remove_subtree(summary, time, state, &reason)?,
+            Operation::StateLost { state, reason } => {
+                self.state(state)?.map(|state| self.bury(time, &state, &reason)).transpose()?;
+                self.change_state(summary, state, |state| {
+                    *state = State { lost: true, retired: true, size_bytes: 0, tree_bytes: None, ..state.clone() };
+                })?;
+            }
+            Operation::StateCopiedWhole { state, size_bytes } => self.change_state(summary, state, |state| {
+                *state = State { has_whole_copy: true, chain_length: 0, size_bytes, ..state.clone() };
+            })?,
             Operation::StateRetired { state } => {
                 self.subtree(state)?
                     .into_iter()
@@ -63,10 +72,16 @@ impl Catalog {
                 self.change_state(summary, state, |state| state.tree_bytes = tree_bytes)?;
             }
             Operation::InstanceSaved { instance } => self.put(&instance)?,
+            Operation::InstancesSaved { instances } => instances.iter().try_for_each(|instance| self.put(instance))?,
             Operation::InstanceRemoved { instance } => self.delete::<Instance>(&instance.to_string())?,
             Operation::RefSaved { state, draft } => self.add_ref(time, state, draft)?,
             Operation::RefAwaited { work, draft } => self.change_work(work, |work| work.awaiting.push(draft))?,
             Operation::RefRemoved { project, name } => self.delete::<Ref>(&ref_name(&project, &name))?,
+            Operation::Adopted { states, instances, refs } => {
+                states.iter().try_for_each(|state| self.adopt_state(summary, state))?;
+                instances.iter().try_for_each(|instance| self.put(instance))?;
+                refs.into_iter().try_for_each(|named| self.add_ref(named.created_at, named.state, named.draft))?;
+            }
             Operation::SettingChanged { name, value } => {
                 match value {
                     Some(value) => summary.settings.insert(name, value),
@@ -111,22 +126,39 @@ impl Catalog {
         awaiting.into_iter().try_for_each(|draft| self.add_ref(time, state.id, draft))
     }
 
+    fn adopt_state(&self, summary: &mut Summary, state: &State) -> Result<()> {
+        if self.state(state.id)?.is_none() {
+            self.put_state(state)?;
+            summary.state_count += 1;
+            summary.state_bytes += state.total_bytes();
+        }
+        Ok(())
+    }
+
     fn add_ref(&self, created_at: u64, state: StateId, draft: RefDraft) -> Result<()> {
         self.state(state)?.map_or(Ok(()), |_| self.put(&Ref { state, created_at, draft }))
     }
 
     fn remove_subtree(&self, summary: &mut Summary, removed_at: u64, root: StateId, reason: &str) -> Result<()> {
         for state in self.subtree(root)? {
-            let id = state.id.to_string();
-            self.execute("DELETE FROM states WHERE id = ?", [&id])?;
-            self.execute("DELETE FROM items WHERE kind = ? AND record ->> 'state' = ?", [Ref::KIND, &id])?;
-            if !state.single_use {
-                self.put(&Tombstone { key: state.key, state: state.id, removed_at, reason: reason.into() })?;
-            }
+            self.execute("DELETE FROM states WHERE id = ?", [state.id.to_string()])?;
+            self.bury(removed_at, &state, reason)?;
             summary.state_count = summary.state_count.saturating_sub(1);
             summary.state_bytes = summary.state_bytes.saturating_sub(state.total_bytes());
         }
         Ok(())
+    }
+
+    /// Removes a state's refs, and leaves its tombstone.
+    fn bury(&self, removed_at: u64, state: &State, reason: &str) -> Result<()> {
+        self.execute(
+            "DELETE FROM items WHERE kind = ? AND record ->> 'state' = ?",
+            [Ref::KIND, &state.id.to_string()],
+        )?;
+        if state.single_use || state.lost {
+            return Ok(());
+        }
+        self.put(&Tombstone { key: state.key, state: state.id, removed_at, reason: reason.into() })
     }
 
     fn change_state(&self, summary: &mut Summary, id: StateId, change: impl FnOnce(&mut State)) -> Result<()> {

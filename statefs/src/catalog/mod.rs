@@ -100,6 +100,15 @@ impl Catalog {
         self.select(walk, [id.to_string()])?.pop().ok_or(Error::Vanished(id))
     }
 
+    /// A state and its ancestors, nearest first. It is empty if there is no such state.
+    pub fn ancestry(&self, id: StateId) -> Result<Vec<State>> {
+        let mut line = Vec::from_iter(self.state(id)?);
+        while let Some(parent) = line.last().and_then(|state| state.parent) {
+            line.push(self.existing_state(parent)?);
+        }
+        Ok(line)
+    }
+
     pub fn children(&self, id: StateId) -> Result<Vec<State>> {
         self.select("SELECT record FROM states WHERE parent = ? ORDER BY id", [id.to_string()])
     }
@@ -121,6 +130,11 @@ impl Catalog {
 
     pub fn instances(&self) -> Result<Vec<Instance>> {
         self.items()
+    }
+
+    pub fn instance_named(&self, project: &Path, name: &str) -> Result<Option<Instance>> {
+        let has_name = |instance: &Instance| instance.project == project && instance.name.as_deref() == Some(name);
+        Ok(self.instances()?.into_iter().find(has_name))
     }
 
     pub fn work(&self, id: WorkId) -> Result<Option<Work>> {
@@ -198,7 +212,7 @@ fn to_json(value: &impl Serialize) -> std::io::Result<String> {
     Ok(serde_json::to_string(value)?)
 }
 
-fn ref_name(project: &Path, name: &str) -> String {
+pub(crate) fn ref_name(project: &Path, name: &str) -> String {
     let project = project.to_string_lossy();
     format!("{}:{project}:{name}", project.len())
 }

@@ -32,7 +32,7 @@ pub(crate) use image::Image;
 pub use scan::Scan;
 pub(crate) use tracker::{Tracker, Update};
 pub(crate) use tree::Tree;
-pub(crate) use write::{Start, make_folder};
+pub(crate) use write::{Start, give, make_folder};
 
 const PAGE_BYTES: usize = 8192;
 /// Pages are read, compressed and checked in runs of at most this many.

@@ -140,6 +140,6 @@ pub(crate) fn make_folder(path: &Path, mode: u32, owner: Option<Owner>) -> io::R
     give(path, owner)
 }
 
-fn give(path: &Path, owner: Option<Owner>) -> io::Result<()> {
+pub(crate) fn give(path: &Path, owner: Option<Owner>) -> io::Result<()> {
     owner.map_or(Ok(()), |owner| fs_err::os::unix::fs::lchown(path, Some(owner.user), Some(owner.group)))
 }

@@ -1,0 +1,171 @@
+//! Taking back into the catalog what lies on the disk although the journal does not name it.
+//!
+//! A journal that was deleted or cut short looks just like a young one. So each folder is judged by what is in it.
+
+use std::collections::{BTreeMap, HashSet};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use crate::layout::{LOCK, StateFolder, children};
+use crate::operation::Operation;
+use crate::record_copies::RefCopy;
+use crate::session::Session;
+use crate::{CacheKey, Catalog, Engine, Instance, Lock, Result, Source, State, StateId, Status, Store, WorkId};
+
+/// How much was taken back.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[expect(clippy::struct_field_names, reason = "they are the names in the JSON")]
+pub struct Adopted {
+    pub instance_count: usize,
+    pub ref_count: usize,
+    pub state_count: usize,
+}
+
+/// The state folders that the catalog does not know, and that are not adopted.
+#[derive(Default)]
+pub(crate) struct Strays {
+    /// Provably unfinished, or removed before.
+    pub(crate) to_erase: Vec<PathBuf>,
+    /// Finished, but without a record that says what they are.
+    pub(crate) to_set_aside: Vec<PathBuf>,
+}
+
+impl Store {
+    /// `dead` are the works whose locks this process has taken over.
+    pub(crate) fn adopt(&self, session: &mut Session<'_>, dead: &[WorkId]) -> Result<(Adopted, Strays)> {
+        let catalog = session.catalog()?;
+        let (instances, refs) = (self.newer_instances(catalog)?, self.newer_refs(catalog)?);
+        let in_use: HashSet<StateId> = instances.iter().map(|instance| instance.state).collect();
+        let (mut states, mut strays) = (BTreeMap::new(), Strays::default());
+        for folder in self.layout.state_folders()? {
+            match catalog.state(folder.id)? {
+                // A snapshot's files were missing, and have been put back.
+                Some(state) if state.lost && state.is_made_by_hand() => strays.to_set_aside.push(folder.path),
+                Some(state) => strays.to_erase.extend(state.lost.then_some(folder.path)),
+                None => match refs.iter().find(|copy| copy.state.id == folder.id) {
+                    Some(copy) => drop(states.insert(folder.id, copy.state.clone())),
+                    None => {
+                        let is_in_use = in_use.contains(&folder.id);
+                        let record = self.judge(catalog, folder, is_in_use, dead, &mut strays)?;
+                        states.extend(record.map(|state| (state.id, state)));
+                    }
+                },
+            }
+        }
+        let state_count = states.len();
+        let parents = states.values().filter_map(|state| Some((state.parent?, state.engine.clone())));
+        let origins = instances.iter().map(|instance| (instance.state, instance.engine.clone()));
+        for (id, engine) in parents.chain(origins).collect::<Vec<_>>() {
+            if catalog.state(id)?.is_none() {
+                states.entry(id).or_insert_with(|| placeholder(id, engine));
+            }
+        }
+        let mut named = Vec::new();
+        for copy in refs {
+            let state = catalog.state(copy.named.state)?.or_else(|| states.get(&copy.named.state).cloned());
+            named.extend(state.filter(|state| !state.lost).map(|_| copy.named));
+        }
+        let adopted = Adopted { instance_count: instances.len(), ref_count: named.len(), state_count };
+        if adopted != Adopted::default() {
+            // The journal may also have lost the record that replaced a state, so none of these is a hit again.
+            let states = states.into_values().map(|state| State { retired: true, tree_bytes: None, ..state }).collect();
+            session.commit(Operation::Adopted { states, instances, refs: named })?;
+        }
+        Ok((adopted, strays))
+    }
+
+    /// Returns the record of a state that is to be adopted, or else says what is to become of its folder.
+    fn judge(
+        &self,
+        catalog: &Catalog,
+        folder: StateFolder,
+        is_in_use: bool,
+        dead: &[WorkId],
+        strays: &mut Strays,
+    ) -> Result<Option<State>> {
+        // A state's lock is a second name for its build's.
+        let inode = |path: &Path| fs_err::metadata(path).ok().map(|found| found.ino());
+        let lock = folder.path.join(folder.lock_name());
+        let is_its_build = |work: &WorkId| inode(&self.layout.work(*work).join(LOCK)) == inode(&lock);
+        let has_dead_build = lock.exists() && dead.iter().any(is_its_build);
+        if !is_in_use && !has_dead_build && Lock::is_held(&lock)? {
+            return Ok(None);
+        }
+        match folder.record_copy() {
+            Some(state) if is_in_use => return Ok(Some(state)),
+            Some(state) => {
+                let was_removed = catalog.tombstone(state.key)?.is_some_and(|gone| gone.state == state.id);
+                if !(has_dead_build || was_removed || state.single_use) {
+                    return Ok(Some(state));
+                }
+                strays.to_erase.push(folder.path);
+            }
+            None if has_dead_build || !folder.marker().exists() => strays.to_erase.push(folder.path),
+            None => strays.to_set_aside.push(folder.path),
+        }
+        Ok(None)
+    }
+
+    fn newer_instances(&self, catalog: &Catalog) -> Result<Vec<Instance>> {
+        let mut newer = Vec::new();
+        for copy in children(&self.layout.instances())?.into_iter().filter_map(|id| self.instance_copy(id)) {
+            if catalog.instance(copy.id)?.is_none_or(|known| !known.kept || known.revision < copy.revision) {
+                newer.push(copy);
+            }
+        }
+        // The copies of two instances that trade names are written one after the other.
+        let mut known = catalog.instances()?;
+        known.retain(|instance| newer.iter().all(|copy| copy.id != instance.id));
+        let mut names: HashSet<_> = known.into_iter().map(|instance| (instance.project, instance.name)).collect();
+        for copy in &mut newer {
+            if let Some(name) = copy.name.clone()
+                && !names.insert((copy.project.clone(), Some(name.clone())))
+            {
+                (copy.name, copy.revision) = (Some(format!("{name}@{}", copy.id.short())), copy.revision + 1);
+            }
+        }
+        Ok(newer)
+    }
+
+    fn newer_refs(&self, catalog: &Catalog) -> Result<Vec<RefCopy>> {
+        let mut newer = Vec::new();
+        for copy in self.ref_copies()? {
+            let known = catalog.named(&copy.named.draft.project, &copy.named.draft.name)?;
+            if known.is_none_or(|known| known.created_at < copy.named.created_at) {
+                newer.push(copy);
+            }
+        }
+        Ok(newer)
+    }
+}
+
+/// Stands for a state of which only the id is known.
+fn placeholder(id: StateId, engine: Engine) -> State {
+    State {
+        id,
+        key: CacheKey([0; 32]),
+        parent: None,
+        engine,
+        backend: crate::Backend::Copy,
+        source: Source::Cli,
+        status: Status::Success,
+        step: None,
+        resumable: false,
+        conditional: false,
+        single_use: false,
+        retired: true,
+        lost: true,
+        has_whole_copy: false,
+        created_at: crate::now(),
+        last_used_at: crate::now(),
+        use_count: 0,
+        chain_length: 0,
+        size_bytes: 0,
+        tree_bytes: None,
+        cluster_bytes: 0,
+        restore_ms: 0,
+        replay_ms: 0,
+    }
+}

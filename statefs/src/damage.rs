@@ -1,0 +1,95 @@
+//! What becomes of a state whose files are damaged or gone, and of those that descend from it.
+
+use std::collections::{HashMap, HashSet};
+
+use journal::Entry;
+
+use crate::operation::Operation;
+use crate::session::Session;
+use crate::{Catalog, Damage, Purpose, Result, State, StateId, Store};
+
+/// What was done about a damaged state.
+#[derive(Debug, Default)]
+pub struct Dropped {
+    /// The states whose files went.
+    pub states: Vec<State>,
+    /// Whether the damaged state itself was left alone, because the user's data or an instance needs its files.
+    pub is_kept: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Harm {
+    Damaged,
+    Missing,
+}
+
+impl Store {
+    /// Drops the cache that the damage has spoiled, whatever pins it. The user's data stays, even if it is damaged.
+    pub fn drop_damaged(&self, damage: &Damage) -> Result<Dropped> {
+        let work = self.begin(&Purpose::Upkeep)?;
+        let dropped = if damage.tree_only {
+            work.take_tree(damage.state, true).map(|_| Dropped::default())?
+        } else {
+            self.even_when_full(|| self.session(|session| self.write_off(session, damage.state, Harm::Damaged)))?
+        };
+        self.erase_states(&dropped.states)?;
+        work.finish()?;
+        Ok(dropped)
+    }
+
+    /// Records the loss of a state. The caller erases the files of those that are returned.
+    pub(crate) fn write_off(&self, session: &mut Session<'_>, id: StateId, harm: Harm) -> Result<Dropped> {
+        let (operations, dropped) = losses(session.catalog()?, id, harm)?;
+        self.remove_ref_copies(session.catalog()?, &dropped.states)?;
+        if !operations.is_empty() {
+            session.append(operations.into_iter().map(Entry::alone).collect())?;
+        }
+        Ok(dropped)
+    }
+}
+
+fn losses(catalog: &Catalog, id: StateId, harm: Harm) -> Result<(Vec<Operation>, Dropped)> {
+    let (subtree, needed) = (catalog.subtree(id)?, catalog.irreplaceable_files()?);
+    let users: HashSet<StateId> = catalog.user_states()?.iter().map(|(state, _)| state.id).collect();
+    let instances = catalog.instances()?.into_iter().filter(|instance| instance.kept);
+    let holders = users.iter().copied().filter(|user| *user != id).chain(instances.map(|instance| instance.state));
+    let ancestry = with_ancestors(&subtree, holders);
+
+    let reason = if harm == Harm::Damaged { "damaged" } else { "missing" };
+    let (mut operations, mut dropped) = (Vec::new(), Dropped::default());
+    let (mut sound, mut removed) = (HashSet::new(), HashSet::new());
+    for state in subtree {
+        let is_below = |set: &HashSet<StateId>| state.parent.is_some_and(|parent| set.contains(&parent));
+        let is_first = state.id == id;
+        if is_below(&sound) || (!is_first && users.contains(&state.id) && state.is_self_contained()) {
+            sound.insert(state.id);
+        } else if is_below(&removed) {
+            removed.insert(state.id);
+            dropped.states.push(state);
+        } else if state.lost || (needed.contains(&state.id) && !(is_first && harm == Harm::Missing)) {
+            dropped.is_kept |= is_first;
+            operations.extend((!state.retired).then_some(Operation::StateRetired { state: state.id }));
+        } else if ancestry.contains(&state.id) {
+            operations.push(Operation::StateLost { state: state.id, reason: reason.into() });
+            dropped.states.push(state);
+        } else {
+            operations.push(Operation::StateRemoved { state: state.id, reason: reason.into() });
+            removed.insert(state.id);
+            dropped.states.push(state);
+        }
+    }
+    Ok((operations, dropped))
+}
+
+/// Those of `states` that are among `ids` or above one of them.
+fn with_ancestors(states: &[State], ids: impl Iterator<Item = StateId>) -> HashSet<StateId> {
+    let parents: HashMap<StateId, Option<StateId>> = states.iter().map(|state| (state.id, state.parent)).collect();
+    let mut found = HashSet::new();
+    for id in ids {
+        let mut next = Some(id);
+        while let Some(id) = next.filter(|id| parents.contains_key(id) && found.insert(*id)) {
+            next = parents[&id];
+        }
+    }
+    found
+}

@@ -1,0 +1,59 @@
+//! The line between cache and the user's data.
+//!
+//! A state that a recipe can rebuild is cache, and may go at any time. A named instance, and a state from `snapshot`
+//! or `proxy` that has a ref, are the user's data: they go only when the user says so, and need no file of the cache.
+//! Eviction, removal, recovery and the handling of damage all ask here.
+
+use std::collections::HashSet;
+
+use crate::{Backend, Catalog, Instance, Ref, RefDraft, Result, Source, State, StateId};
+
+impl Instance {
+    pub fn is_user_data(&self) -> bool {
+        self.kept && self.name.is_some()
+    }
+}
+
+impl State {
+    /// Whether it was captured from an instance, so that no recipe can rebuild it. Only a recipe's steps have a hash.
+    pub fn is_made_by_hand(&self) -> bool {
+        self.source != Source::Liquibase && self.step.as_ref().is_some_and(|step| step.hash.is_empty())
+    }
+
+    /// Whether it can be restored without the files of any other state.
+    pub fn is_self_contained(&self) -> bool {
+        self.underlying().is_none()
+    }
+}
+
+impl RefDraft {
+    /// Whether the user has set a retention time and that has passed, which gives the state back to the cache.
+    pub fn has_expired_at(&self, now: u64) -> bool {
+        !self.pinned && self.retain_until.is_some_and(|until| until <= now)
+    }
+}
+
+impl Catalog {
+    /// The states that are the user's data, once for each of their refs.
+    pub fn user_states(&self) -> Result<Vec<(State, Ref)>> {
+        let mut found = Vec::new();
+        for named in self.refs()? {
+            found.extend(self.state(named.state)?.filter(State::is_made_by_hand).map(|state| (state, named)));
+        }
+        Ok(found)
+    }
+
+    /// The states whose files something reads that cannot be made again.
+    pub(crate) fn irreplaceable_files(&self) -> Result<HashSet<StateId>> {
+        let mounted = self.instances()?.into_iter().filter(|one| one.kept && one.backend == Backend::Overlay);
+        let mut needed: HashSet<StateId> = mounted.map(|instance| instance.state).collect();
+        for (state, _) in self.user_states()? {
+            let mut next = Some(state);
+            while let Some(state) = next {
+                needed.insert(state.id);
+                next = state.underlying().map(|parent| self.state(parent)).transpose()?.flatten();
+            }
+        }
+        Ok(needed)
+    }
+}

@@ -1,0 +1,37 @@
+//! Freeing a state from the files of its ancestors, when it becomes the user's data after it was captured.
+
+use crate::operation::Operation;
+use crate::pages::{Draft, Heading, Image, Tracker};
+use crate::usage::allocated_bytes;
+use crate::{Backend, Result, State, WorkGuard};
+
+impl WorkGuard<'_> {
+    /// Gives a state that this work holds a second delta, with every page and these notes. The first one stays,
+    /// since another process may be reading it.
+    pub fn copy_whole(&self, state: &State, notes: Vec<u8>) -> Result<()> {
+        let (store, folder) = (self.store, self.store.layout.state(state));
+        // One that is there is complete, and only its record was lost.
+        if !folder.whole_copy().exists() {
+            let (scratch, disk) = (self.folder().join(format!("whole-{}", state.id)), &store.disk);
+            let (files, delta) = (scratch.join("files"), scratch.join("delta"));
+            disk.create_folder(&scratch)?;
+            store.write(Backend::Copy, &store.image(state.id)?, &files)?;
+            let mut tracker = Tracker::new(&files, &scratch, Image::default(), |_| false)?;
+            let (scan, mut draft) = (tracker.scan()?, Draft::new(disk, delta.clone()));
+            tracker.capture(&scan, true, &mut draft)?;
+            draft.finish(Heading { state: state.id, parent: state.parent, key: state.key.0, notes })?;
+            disk.sync(&delta)?;
+            // Another process may have been quicker, and a third may be reading its file.
+            store.session(|_| {
+                Ok((!folder.whole_copy().exists()).then(|| disk.rename(&delta, &folder.whole_copy())).transpose()?)
+            })?;
+            store.erase(&scratch)?;
+        }
+        store.disk.sync(&folder.path)?;
+        let size_bytes = state.size_bytes + allocated_bytes(&folder.whole_copy())?;
+        store.session(|session| {
+            session.commit(Operation::StateCopiedWhole { state: state.id, size_bytes })?;
+            store.copy_refs(session.catalog()?)
+        })
+    }
+}
