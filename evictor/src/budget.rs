@@ -34,8 +34,14 @@ pub enum Headroom {
 }
 
 impl Budget {
-    pub fn of(settings: &Settings, space: Space) -> Self {
-        let reserve_bytes = settings.reserve_bytes.unwrap_or(LEAST_DEFAULT_RESERVE_BYTES.max(space.total_bytes / 10));
+    /// `cache_bytes` is what eviction could add to the free space.
+    ///
+    /// A reserve that the user has set is strict. The default is at most half of what could be free, so that a small
+    /// or crowded disk still has room for work.
+    pub fn of(settings: &Settings, space: Space, cache_bytes: u64) -> Self {
+        let affordable = space.free_bytes.saturating_add(cache_bytes) / 2;
+        let default = LEAST_DEFAULT_RESERVE_BYTES.max(space.total_bytes / 10).min(affordable);
+        let reserve_bytes = settings.reserve_bytes.unwrap_or(default);
         let room = space.total_bytes.saturating_sub(reserve_bytes);
         let effective_max_bytes = room.min(settings.max_bytes.unwrap_or(u64::MAX));
         Self {
@@ -91,7 +97,8 @@ mod tests {
     const GIB: u64 = 1 << 30;
 
     fn budget(total_bytes: u64, max_bytes: Option<u64>, reserve_bytes: Option<u64>) -> Budget {
-        Budget::of(&Settings { max_bytes, reserve_bytes, ..Settings::default() }, Space { total_bytes, free_bytes: 0 })
+        let space = Space { total_bytes, free_bytes: total_bytes };
+        Budget::of(&Settings { max_bytes, reserve_bytes, ..Settings::default() }, space, 0)
     }
 
     #[test]
@@ -99,7 +106,16 @@ mod tests {
         assert_eq!(budget(50 * GIB, None, None).effective_max_bytes, 40 * GIB);
         assert_eq!(budget(500 * GIB, None, None).effective_max_bytes, 450 * GIB);
         assert_eq!(budget(500 * GIB, Some(GIB), None).effective_max_bytes, GIB);
-        assert_eq!(budget(5 * GIB, Some(GIB), None).effective_max_bytes, 0);
+        assert_eq!(budget(5 * GIB, Some(GIB), Some(6 * GIB)).effective_max_bytes, 0);
+    }
+
+    #[test]
+    fn the_default_reserve_shrinks_where_the_disk_cannot_afford_it() {
+        let reserve = |total, free, cache| {
+            let space = Space { total_bytes: total * GIB, free_bytes: free * GIB };
+            Budget::of(&Settings::default(), space, cache * GIB).reserve_bytes / GIB
+        };
+        assert_eq!([reserve(8, 8, 0), reserve(500, 8, 0), reserve(50, 8, 12), reserve(500, 100, 0)], [4, 4, 10, 50]);
     }
 
     #[test]

@@ -15,6 +15,8 @@ pub(crate) struct Inventory {
     /// Parents before their children.
     pub(crate) states: Vec<State>,
     pub(crate) refs: Vec<Ref>,
+    /// Those of the refs that make their states the user's data.
+    pub(crate) user_refs: Vec<Ref>,
     pub(crate) used_by_instances: Vec<StateId>,
     pub(crate) used_by_builds: Vec<StateId>,
 }
@@ -44,6 +46,7 @@ pub enum Blocker {
     InUseByBuild,
     Pinned,
     Retained,
+    UserData,
     TooYoung,
     HasChildren,
 }
@@ -107,8 +110,10 @@ fn protections(inventory: &Inventory, rules: Rules) -> HashMap<StateId, Blocker>
     let young = inventory.states.iter().filter(|state| rules.now.saturating_sub(state.created_at) < rules.min_age_ms);
     let retained = inventory.refs.iter().filter(|named| named.draft.retains_at(rules.now));
     let pinned = inventory.refs.iter().filter(|named| named.draft.pinned && !rules.override_pins);
+    let users = inventory.user_refs.iter().filter(|named| !named.draft.has_expired_at(rules.now));
     // A later entry replaces an earlier one, so the strongest reason comes last.
     (young.map(|state| (state.id, Blocker::TooYoung)))
+        .chain(users.map(|named| (named.state, Blocker::UserData)))
         .chain(retained.map(|named| (named.state, Blocker::Retained)))
         .chain(pinned.map(|named| (named.state, Blocker::Pinned)))
         .chain(inventory.used_by_builds.iter().map(|id| (*id, Blocker::InUseByBuild)))

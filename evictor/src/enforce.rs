@@ -5,7 +5,9 @@ use std::io;
 use std::time::Instant;
 
 use serde::Serialize;
-use statefs::{Catalog, Eviction, Force, Purpose, Removal, Space, StateId, Store, WorkGuard, WorkId, now};
+use statefs::{
+    Catalog, Consent, Eviction, Force, Instance, Purpose, Removal, Space, StateId, Store, WorkGuard, WorkId, now,
+};
 
 use crate::budget::scale;
 use crate::choice::{Inventory, Ranking, Rules, rank};
@@ -41,7 +43,7 @@ pub struct Need<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Goal {
     LowWatermark,
-    /// All that no instance, build, pin or retention protects, however young.
+    /// All the cache that no instance, build, pin or retention protects, however young.
     Everything,
 }
 
@@ -58,6 +60,8 @@ struct Reading {
     settings: Settings,
     space: Space,
     budget: Budget,
+    /// The reserve, without the fixed floor of free space that the budget has.
+    reserve_bytes: u64,
     usage: u64,
 }
 
@@ -88,6 +92,10 @@ impl Enforcer<'_> {
             if let Some((pressure, _)) = reading.pressure(need) {
                 // Emptying the cache is no help to a build that could not fit anyway.
                 self.too_small(&reading, need, false)?.map_or(Ok(()), Err)?;
+                let gain = self.reclaimable_bytes(&reading.settings)?;
+                if reading.pressure_after(gain, need).is_some() {
+                    self.unless_short(&reading, need)?;
+                }
                 reading = self.relieve_fully(reading, need, Goal::LowWatermark, Some(pressure))?.1;
                 self.unless_short(&reading, need)?;
             }
@@ -160,14 +168,27 @@ impl Enforcer<'_> {
         })?)
     }
 
+    /// The budget as it stands.
+    pub fn budget(&self) -> Result<Budget> {
+        let (settings, space) = (self.settings()?, self.store.space().map_err(statefs::Error::Io)?);
+        Ok(Budget::of(&settings, space, self.reclaimable_bytes(&settings)?))
+    }
+
+    /// A quick reading, which takes every state for one that could be evicted.
     fn read(&self, need: Need<'_>) -> Result<Reading> {
+        self.read_with(need, None)
+    }
+
+    fn read_with(&self, need: Need<'_>, reclaimable_bytes: Option<u64>) -> Result<Reading> {
         let (summary, usage) = self.store.read(|catalog| Ok((catalog.summary()?, catalog.usage_bytes()?)))?;
         let settings = Settings::resolve(&summary.settings, self.overrides)?;
         let space = self.store.space().map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
-        let mut budget = Budget::of(&settings, space);
+        let left = Space { free_bytes: space.free_bytes.saturating_sub(need.incoming_bytes), ..space };
+        let mut budget = Budget::of(&settings, left, reclaimable_bytes.unwrap_or(summary.state_bytes));
+        let reserve_bytes = budget.reserve_bytes;
         let floor = need.headroom.least_free_bytes().saturating_sub(need.incoming_bytes);
         budget.reserve_bytes = budget.reserve_bytes.max(floor);
-        Ok(Reading { settings, space, budget, usage: usage + need.unrecorded_bytes })
+        Ok(Reading { settings, space, budget, reserve_bytes, usage: usage + need.unrecorded_bytes })
     }
 
     fn measure(&self, need: Need<'_>) -> Result<Reading> {
@@ -177,9 +198,16 @@ impl Enforcer<'_> {
         };
         self.remeasure(Phase::Eviction).map_err(at_phase)?;
         // More would be evicted than is needed if space that is on its way back were taken for lost.
-        let wanted = self.read(need)?.budget.reserve_bytes.saturating_add(need.incoming_bytes);
+        let reclaimable_bytes = Some(self.reclaimable_bytes(&self.settings()?)?);
+        let wanted = self.read_with(need, reclaimable_bytes)?.budget.reserve_bytes.saturating_add(need.incoming_bytes);
         self.store.await_freed_space(wanted).map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
-        self.read(need)
+        self.read_with(need, reclaimable_bytes)
+    }
+
+    /// The most that eviction could free.
+    fn reclaimable_bytes(&self, settings: &Settings) -> Result<u64> {
+        let victims = self.rank(Rules { override_pins: settings.override_pins, ..rules(settings) })?.victims;
+        Ok(victims.iter().map(|victim| victim.expected_bytes).sum())
     }
 
     /// Evicts until the goal is reached or nothing more can go. Shared blocks can make a victim free less than it
@@ -221,7 +249,7 @@ impl Enforcer<'_> {
         let mut victims = until(self.rank(rules)?.victims, wanted);
         let gain: u64 = victims.iter().map(|victim| victim.expected_bytes).sum();
         // Pins yield last, and only as far as is needed to get out of the emergency.
-        let short = at.budget.pressure(at.usage.saturating_sub(gain), at.space.free_bytes + gain, need.incoming_bytes);
+        let short = at.pressure_after(gain, need);
         let unpinned = victims.len();
         if let Some((_, short)) = short.filter(|_| at.settings.override_pins) {
             let mut inventory = self.inventory()?;
@@ -276,7 +304,11 @@ impl Enforcer<'_> {
         if tree_only {
             return Ok(work.remove_tree(state)?.then_some(bytes));
         }
-        match work.remove_state(Removal { state, force: Force { descendants: false, pins }, reason }) {
+        match work.remove_state(Removal {
+            state,
+            force: Force { descendants: false, pins, user_data: Consent::None },
+            reason,
+        }) {
             Ok(_) => Ok(Some(bytes)),
             Err(statefs::Error::Protected { .. } | statefs::Error::Vanished(_)) => Ok(None),
             Err(error) => Err(error.into()),
@@ -303,12 +335,15 @@ impl Enforcer<'_> {
             observed_required_bytes: scale(required, 1.0 / reading.settings.high_watermark) + 1,
             recommended_min_bytes: scale(expected, 1.0 / reading.settings.low_watermark).next_multiple_of(1 << 20),
             file_system_bytes: reading.space.total_bytes,
-            reserve_bytes: Budget::of(&reading.settings, reading.space).reserve_bytes,
+            reserve_bytes: reading.reserve_bytes,
         }))))
     }
 
     fn unreclaimable(&self, at: &Reading, need: Need<'_>, short: (Pressure, u64), out_of_space: bool) -> Result<Error> {
         let Ranking { victims, blocked_bytes } = self.rank(rules(&at.settings))?;
+        let (named, unnamed): (Vec<_>, Vec<_>) =
+            self.store.read(Catalog::instances)?.into_iter().partition(Instance::is_user_data);
+        let size = |instances: &[Instance]| instances.iter().map(|instance| instance.size_bytes).sum::<u64>();
         Ok(Error::Unreclaimable(Box::new(Unreclaimable {
             phase: need.phase,
             reason: short.0,
@@ -316,11 +351,12 @@ impl Enforcer<'_> {
             bytes_short: short.1,
             bytes_reclaimable: victims.iter().map(|victim| victim.expected_bytes).sum(),
             blocked_bytes,
-            instance_bytes: self.store.read(Catalog::instances)?.iter().map(|instance| instance.size_bytes).sum(),
+            instance_bytes: size(&named) + size(&unnamed),
+            named_instance_bytes: size(&named),
             usage_bytes: at.usage,
             free_bytes: at.space.free_bytes,
             effective_max_bytes: at.budget.effective_max_bytes,
-            reserve_bytes: Budget::of(&at.settings, at.space).reserve_bytes.max(need.headroom.least_free_bytes()),
+            reserve_bytes: at.reserve_bytes.max(need.headroom.least_free_bytes()),
         })))
     }
 
@@ -333,6 +369,7 @@ impl Enforcer<'_> {
             Ok(Inventory {
                 states: catalog.states()?,
                 refs: catalog.refs()?,
+                user_refs: catalog.user_states()?.into_iter().map(|(_, named)| named).collect(),
                 used_by_instances: catalog.instances()?.iter().map(|instance| instance.state).collect(),
                 used_by_builds: catalog.works()?.iter().filter_map(|work| work.head).collect(),
             })
@@ -356,7 +393,12 @@ impl Need<'_> {
 
 impl Reading {
     fn pressure(&self, need: Need<'_>) -> Option<(Pressure, u64)> {
-        self.budget.pressure(self.usage, self.space.free_bytes, need.incoming_bytes)
+        self.pressure_after(0, need)
+    }
+
+    fn pressure_after(&self, freed_bytes: u64, need: Need<'_>) -> Option<(Pressure, u64)> {
+        let (usage, free) = (self.usage.saturating_sub(freed_bytes), self.space.free_bytes + freed_bytes);
+        self.budget.pressure(usage, free, need.incoming_bytes)
     }
 }
 

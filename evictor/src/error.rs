@@ -47,6 +47,8 @@ pub struct Unreclaimable {
     /// The states' bytes that must stay, by what keeps them.
     pub blocked_bytes: BTreeMap<Blocker, u64>,
     pub instance_bytes: u64,
+    /// The part of that which is the user's data.
+    pub named_instance_bytes: u64,
     pub usage_bytes: u64,
     pub free_bytes: u64,
     pub effective_max_bytes: u64,
@@ -71,10 +73,10 @@ impl Unreclaimable {
         match self.reason {
             _ if self.out_of_space => "the store's file system ran out of space".into(),
             Pressure::UsageAboveHighWatermark => {
-                format!("the cache is {short} over its high watermark, and nothing more can be evicted")
+                format!("the cache is {short} over its high watermark, and too little can be evicted")
             }
             Pressure::PhysicalFreeBelowReserve => format!(
-                "the store's file system is {short} short of the {} that must stay free, and nothing more can be evicted",
+                "the store's file system is {short} short of the {} that must stay free, and too little can be evicted",
                 ByteSize(self.reserve_bytes)
             ),
         }

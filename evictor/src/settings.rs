@@ -11,7 +11,7 @@ use crate::{Error, Result};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub max_bytes: Option<u64>,
-    /// By default it follows from the size of the file system.
+    /// By default it follows from the size of the file system and its free space.
     pub reserve_bytes: Option<u64>,
     pub high_watermark: f64,
     pub low_watermark: f64,

@@ -23,6 +23,8 @@ fn state(parent: Option<&State>, last_used_at: u64, size_bytes: u64) -> State {
         conditional: false,
         single_use: false,
         retired: false,
+        lost: false,
+        has_whole_copy: false,
         chain_length: 1,
         created_at: last_used_at,
         last_used_at,
@@ -43,7 +45,13 @@ fn named(state: &State, pinned: bool, retain_until: Option<u64>) -> Ref {
 
 fn inventory(states: &[&State]) -> Inventory {
     let states = states.iter().copied().cloned().collect();
-    Inventory { states, refs: Vec::new(), used_by_instances: Vec::new(), used_by_builds: Vec::new() }
+    Inventory {
+        states,
+        refs: Vec::new(),
+        user_refs: Vec::new(),
+        used_by_instances: Vec::new(),
+        used_by_builds: Vec::new(),
+    }
 }
 
 fn order(inventory: &Inventory, rules: Rules) -> Vec<StateId> {

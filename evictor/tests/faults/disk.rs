@@ -19,6 +19,7 @@ pub(crate) enum Fault {
 }
 
 pub(crate) struct FaultyDisk {
+    root: PathBuf,
     fault: Fault,
     at: usize,
     seen: Mutex<Seen>,
@@ -35,13 +36,15 @@ struct Seen {
 
 struct NewName {
     path: PathBuf,
+    /// Where a rename took it from.
+    from: Option<PathBuf>,
     /// The bytes of the file that a rename replaced.
     replaced: Option<Vec<u8>>,
 }
 
 impl FaultyDisk {
-    pub(crate) fn new(fault: Fault, at: usize) -> Self {
-        Self { fault, at, seen: Mutex::default() }
+    pub(crate) fn new(root: &Path, fault: Fault, at: usize) -> Self {
+        Self { root: root.into(), fault, at, seen: Mutex::default() }
     }
 
     pub(crate) fn has_struck(&self) -> bool {
@@ -49,7 +52,11 @@ impl FaultyDisk {
     }
 
     pub(crate) fn lose_unsynced(&self, random: &mut Rng) {
-        let seen = self.seen.lock().unwrap();
+        let mut seen = self.seen.lock().unwrap();
+        // A cluster is written past the observer, and is not durable until a sync has covered it.
+        for path in files_under(&self.root.join("instances")).filter(|path| path.iter().any(|part| part == "data")) {
+            seen.durable_bytes.entry(path).or_insert(0);
+        }
         let mut files: Vec<_> = seen.durable_bytes.iter().filter(|(path, _)| path.is_file()).collect();
         files.sort_by_key(|(path, _)| (path.components().count(), path.file_name()));
         for (path, durable) in files {
@@ -61,13 +68,23 @@ impl FaultyDisk {
                 file.set_len(length).unwrap();
             }
         }
-        for NewName { path, replaced } in seen.new_names.iter().rev().filter(|_| random.bool()) {
-            journal::Disk::default().remove(path).unwrap();
+        for NewName { path, from, replaced } in seen.new_names.iter().rev().filter(|_| random.bool()) {
+            match from {
+                // A later operation that has survived depends on this one.
+                Some(from) if from.exists() || fs_err::rename(path, from).is_err() => continue,
+                Some(_) => {}
+                None => journal::Disk::default().remove(path).unwrap(),
+            }
             if let Some(bytes) = replaced {
                 fs_err::write(path, bytes).unwrap();
             }
         }
     }
+}
+
+fn files_under(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    let entries = walkdir::WalkDir::new(folder).into_iter().flatten();
+    entries.filter(|entry| entry.file_type().is_file()).map(walkdir::DirEntry::into_path)
 }
 
 impl Observer for FaultyDisk {
@@ -81,7 +98,8 @@ impl Observer for FaultyDisk {
         match event {
             DiskEvent::Create(path) | DiskEvent::CreateFolder(path) => {
                 seen.durable_bytes.insert(path.into(), 0);
-                seen.new_names.extend((!path.exists()).then(|| NewName { path: path.into(), replaced: None }));
+                let name = NewName { path: path.into(), from: None, replaced: None };
+                seen.new_names.extend((!path.exists()).then_some(name));
             }
             DiskEvent::Write(path) => drop(seen.durable_bytes.entry(path.into()).or_insert_with(|| length(path))),
             DiskEvent::Truncate(path, to) => {
@@ -89,12 +107,22 @@ impl Observer for FaultyDisk {
             }
             DiskEvent::Sync(path) => {
                 seen.durable_bytes.insert(path.into(), length(path));
-                seen.new_names.retain(|name| name.path.parent() != Some(path));
+                let is_in_it = |name: &PathBuf| name.parent() == Some(path);
+                seen.new_names.retain(|name| !is_in_it(&name.path) && !name.from.as_ref().is_some_and(is_in_it));
             }
+            DiskEvent::SyncFileSystem(_) => {
+                seen.durable_bytes = files_under(&self.root).map(|path| (path.clone(), length(&path))).collect();
+                seen.new_names.clear();
+            }
+            DiskEvent::Rename { from, .. } if !from.exists() => {}
             DiskEvent::Rename { from, to } => {
                 let durable = seen.durable_bytes.remove(from).unwrap_or(0);
-                seen.durable_bytes.insert(to.into(), durable);
-                seen.new_names.push(NewName { path: to.into(), replaced: fs_err::read(to).ok() });
+                seen.durable_bytes.retain(|path, _| !path.starts_with(to));
+                let inside: Vec<_> = seen.durable_bytes.extract_if(|path, _| path.starts_with(from)).collect();
+                let moved = inside.into_iter().map(|(path, end)| (to.join(path.strip_prefix(from).unwrap()), end));
+                seen.durable_bytes.extend(moved.chain([(to.into(), durable)]));
+                let replaced = fs_err::read(to).ok();
+                seen.new_names.push(NewName { path: to.into(), from: Some(from.into()), replaced });
             }
             DiskEvent::Remove(path) => seen.new_names.retain(|name| !name.path.starts_with(path)),
         }

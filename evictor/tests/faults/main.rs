@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod disk;
+mod named;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -58,6 +59,29 @@ fn engine() -> Engine {
     Engine { name: "test".into(), version: "1".into() }
 }
 
+fn instance_of(state: StateId) -> Instance {
+    Instance {
+        id: InstanceId::random(),
+        name: None,
+        state,
+        project: "/p".into(),
+        engine: engine(),
+        backend: Backend::Copy,
+        launch: statefs::Launch::Programs { folder: "/bin".into() },
+        database: "d".into(),
+        username: "u".into(),
+        port: 0,
+        kept: false,
+        running_since_boot: None,
+        created_at: 0,
+        size_bytes: 0,
+        durable: false,
+        has_fixed_port: false,
+        put_aside: None,
+        revision: 0,
+    }
+}
+
 fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     let work = store.begin(&Purpose::Build { project: "/p".into() })?;
     let live = work.folder().join("live");
@@ -86,22 +110,7 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     }
     capturer.into_tree()?;
     let state = *model.committed.last().unwrap();
-    let mut instance = store.begin_instance(Instance {
-        id: InstanceId::random(),
-        name: None,
-        state,
-        project: "/p".into(),
-        engine: engine(),
-        backend: Backend::Copy,
-        launch: statefs::Launch::Programs { folder: "/bin".into() },
-        database: "d".into(),
-        username: "u".into(),
-        port: 0,
-        kept: false,
-        running_since_boot: None,
-        created_at: 0,
-        size_bytes: 0,
-    })?;
+    let mut instance = store.begin_instance(instance_of(state))?;
     instance.fill(Backend::Copy)?;
     instance.hand_out(|instance| instance.kept = true, (0, 3), 0)?;
     model.phase = Phase::HandedOut;
@@ -176,8 +185,9 @@ fn check(root: &Path, boot: &str, fault: Fault, model: &Model) {
 fn at_every_operation(fault: Fault) {
     let mut random = Rng::with_seed(5);
     for at in 0.. {
-        let (scratch, disk) = (tempfile::tempdir().unwrap(), Arc::new(FaultyDisk::new(fault, at)));
+        let scratch = tempfile::tempdir().unwrap();
         let (root, mut model) = (scratch.path().join("store"), Model::default());
+        let disk = Arc::new(FaultyDisk::new(&root, fault, at));
         let outcome = scenario(&root, Disk::observed(disk.clone()), &mut model);
         eprintln!("{fault:?} at {at}: {outcome:?}");
         if fault == Fault::PowerCut {

@@ -1,0 +1,133 @@
+//! The same sweep over all that `up`, `reset` and `rm` do to named instances, against a model of the user's rows.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+
+use fastrand::Rng;
+use journal::Disk;
+use statefs::{Backend, Catalog, Instance, InstanceGuard, Purpose, PutAside, Result, StateId, Store};
+
+use crate::disk::{Fault, FaultyDisk};
+use crate::{STEPS, content, instance_of, open, prepare};
+
+/// For each name, the rows, and the notes that must change together with them.
+type Databases = BTreeMap<String, (String, String)>;
+
+/// After a fault the store must hold one of these two.
+#[derive(Debug, Default)]
+struct Model {
+    done: Databases,
+    begun: Databases,
+}
+
+impl Model {
+    fn change<T>(&mut self, to: &[(&str, &str, &str)], task: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.begun = to.iter().map(|&(name, rows, notes)| (name.into(), (rows.into(), notes.into()))).collect();
+        task().inspect(|_| self.done = self.begun.clone())
+    }
+}
+
+fn fresh<'a>(store: &'a Store, state: StateId, name: Option<&str>) -> Result<InstanceGuard<'a>> {
+    let mut guard =
+        store.begin_instance(Instance { name: name.map(Into::into), durable: true, ..instance_of(state) })?;
+    guard.fill(Backend::Copy)?;
+    guard.sync()?;
+    guard.hand_out(|instance| instance.kept = name.is_some(), (3, 0), 0)?;
+    Ok(guard)
+}
+
+fn swap<'a>(incoming: &mut InstanceGuard<'a>, outgoing: &mut InstanceGuard<'a>, new_name: &str) -> Result<()> {
+    incoming.save_together(outgoing, |incoming, outgoing| {
+        (incoming.name, incoming.kept, incoming.put_aside) = (Some("dev".into()), true, None);
+        outgoing.name = Some(new_name.into());
+        outgoing.put_aside = Some(PutAside { name: "dev".into(), at: 0, was_displaced: false });
+    })
+}
+
+fn scenario(root: &Path, state: StateId, disk: &Disk, model: &mut Model) -> Result<()> {
+    let store = open(root, disk.clone(), "first")?;
+    let mut first = model.change(&[("dev", "", "")], || fresh(&store, state, Some("dev")))?;
+    // The server commits a transaction.
+    model.change(&[("dev", "a", "")], || Ok(disk.replace(&first.folder().join("data/rows"), b"a")?))?;
+
+    model.change(&[("dev", "a, migrated", "v2")], || {
+        let work = store.begin(&Purpose::Upkeep)?;
+        let copy = work.replacement_from_volume(&first.attach()?)?;
+        disk.append(&copy.data().join("rows"))?.write_all(b", migrated")?;
+        disk.create(&copy.folder().join("notes"))?.write_all(b"v2")?;
+        first.replace_files(copy)?;
+        work.finish()
+    })?;
+
+    let mut second = model.change(&[("dev", "", ""), ("dev@1", "a, migrated", "v2")], || {
+        let mut second = fresh(&store, state, None)?;
+        swap(&mut second, &mut first, "dev@1").map(|()| second)
+    })?;
+    model.change(&[("dev", "a, migrated", "v2"), ("dev@2", "", "")], || swap(&mut first, &mut second, "dev@2"))?;
+
+    model.change(&[("dev", "", "v2"), ("dev@2", "", "")], || {
+        let work = store.begin(&Purpose::Upkeep)?;
+        first.replace_files(work.replacement_from_state(Backend::Copy, state)?)?;
+        work.finish()
+    })?;
+    model.change(&[("dev", "", "v2")], || second.remove())
+}
+
+fn recover(root: &Path, boot: &str) -> Databases {
+    let store = open(root, Disk::default(), boot).unwrap();
+    assert_eq!(store.recover().unwrap().set_aside, [] as [&Path; 0]);
+    let mut found = Databases::new();
+    for Instance { id, name, .. } in store.read(Catalog::instances).unwrap() {
+        let guard = store.lock_instance(id).unwrap();
+        let text = |name: &str| fs_err::read_to_string(guard.folder().join(name)).unwrap_or_default();
+        assert!(fs_err::read(guard.folder().join("data/file")).unwrap() == content(STEPS - 1));
+        assert_eq!(found.insert(name.unwrap(), (text("data/rows"), text("notes"))), None);
+    }
+    found
+}
+
+fn at_every_operation(fault: Fault) {
+    let mut random = Rng::with_seed(7);
+    for at in 0.. {
+        let scratch = tempfile::tempdir().unwrap();
+        let (root, mut built) = (scratch.path().join("store"), crate::Model::default());
+        let store = open(&root, Disk::default(), "first").unwrap();
+        store.recover().and_then(|_| prepare(&store, &mut built)).unwrap();
+        store.lock_instance(store.read(Catalog::instances).unwrap()[0].id).unwrap().remove().unwrap();
+        drop(store);
+
+        let (disk, mut model) = (Arc::new(FaultyDisk::new(&root, fault, at)), Model::default());
+        let outcome = scenario(&root, *built.committed.last().unwrap(), &Disk::observed(disk.clone()), &mut model);
+        eprintln!("{fault:?} at {at}: {outcome:?}");
+        if fault == Fault::PowerCut {
+            disk.lose_unsynced(&mut random);
+        }
+        let boot = if fault == Fault::PowerCut { "second" } else { "first" };
+        let found = recover(&root, boot);
+        assert!(found == model.done || found == model.begun, "{found:?} is not in {model:?}");
+
+        fs_err::remove_dir_all(root.join("journal")).unwrap();
+        assert_eq!(recover(&root, boot), found, "after the loss of the journal");
+        if !disk.has_struck() {
+            assert!(outcome.is_ok() && at > 80);
+            return;
+        }
+    }
+}
+
+#[test]
+fn a_failed_operation_leaves_the_users_rows_as_before_or_as_after() {
+    at_every_operation(Fault::Error);
+}
+
+#[test]
+fn a_kill_leaves_the_users_rows_as_before_or_as_after() {
+    at_every_operation(Fault::Kill);
+}
+
+#[test]
+fn a_power_cut_leaves_the_users_rows_as_before_or_as_after() {
+    at_every_operation(Fault::PowerCut);
+}
