@@ -27,7 +27,7 @@ pub struct Client {
     session: Option<tokio_postgres::Client>,
     driver: tokio::task::JoinHandle<()>,
     runtime: Runtime,
-    pub(crate) cancel: Cancel,
+    cancel: Cancel,
 }
 
 impl Client {
@@ -57,6 +57,11 @@ impl Client {
         };
         let stream = runtime.block_on(UnixStream::connect(short.join(format!(".s.PGSQL.{}", endpoint.port))))?;
         Self::over(runtime, stream, endpoint, options)
+    }
+
+    /// From here on a wait for the server ends when this is requested.
+    pub fn cancel_with(&mut self, cancel: &Cancel) {
+        self.cancel = cancel.clone();
     }
 
     /// Whatever rows the statements return are dropped as they come.

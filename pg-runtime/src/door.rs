@@ -1,12 +1,12 @@
 //! The starter's own way into a server, which works whatever the migrations do to the password.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use host::Cancel;
 
 use crate::docker::Container;
 use crate::server::major;
-use crate::{Client, Endpoint, Result, quote_identifier, quote_literal};
+use crate::{Client, Endpoint, Result, data_folder, quote_identifier, quote_literal};
 
 const WRONG_PASSWORD: &str = "28P01";
 
@@ -25,10 +25,18 @@ pub(crate) enum Way {
 }
 
 impl Door {
+    /// For a server that another process has started in this folder.
+    pub fn of_running(folder: &Path, endpoint: Endpoint, version: &str) -> Result<Self> {
+        let data = Some(data_folder(folder)).filter(|data| data.join("postmaster.pid").exists());
+        let socket = || Way::Socket(data.or_else(|| crate::live_data_folder(folder)).unwrap_or(data_folder(folder)));
+        let way = Container::of(folder)?.map_or_else(socket, |container| Way::Container(container.into()));
+        Ok(Self { endpoint, version: version.into(), way })
+    }
+
     /// A session as any client would get.
     pub fn connect(&self, database: &str, cancel: &Cancel) -> Result<Client> {
         let mut client = self.open(&Endpoint { database: database.into(), ..self.endpoint.clone() }, "")?;
-        client.cancel = cancel.clone();
+        client.cancel_with(cancel);
         Ok(client)
     }
 

@@ -8,15 +8,11 @@ use crate::door::Way;
 use crate::local::Postmaster;
 use crate::{Account, Door, Network, Result, Shutdown, data_folder};
 
-/// A server's own copy is disposable, and a state is synced when it is captured.
-const SETTINGS: [&str; 6] = [
-    "logging_collector=off",
-    "log_destination=stderr",
-    "fsync=off",
-    "full_page_writes=off",
-    "wal_init_zero=off",
-    "wal_recycle=off",
-];
+const SETTINGS: [&str; 2] = ["logging_collector=off", "log_destination=stderr"];
+/// For a copy that can be made again. A state is synced when it is captured.
+const DISPOSABLE_SETTINGS: [&str; 4] = ["fsync=off", "full_page_writes=off", "wal_init_zero=off", "wal_recycle=off"];
+/// A crash may lose the commits of the last moments, but leaves a sound database.
+const DURABLE_SETTINGS: [&str; 3] = ["fsync=on", "full_page_writes=on", "synchronous_commit=off"];
 /// Nothing but the build's own session may write while a snapshot is taken.
 const BUILD_SETTINGS: [&str; 4] =
     ["autovacuum=off", "bgwriter_lru_maxpages=0", "log_checkpoints=off", "restart_after_crash=off"];
@@ -37,6 +33,8 @@ pub struct ServerOptions {
     pub password: String,
     /// Whether the cluster has that password already.
     pub has_password: bool,
+    /// Whether the data must survive a power cut.
+    pub durable: bool,
     /// Any free one by default.
     pub port: Option<u16>,
     /// The way to the cluster, if it is on a mount that the server folder does not show.
@@ -75,6 +73,7 @@ impl ServerOptions {
             username: username.into(),
             password,
             has_password: false,
+            durable: false,
             port: None,
             data: None,
             network: None,
@@ -87,7 +86,8 @@ impl ServerOptions {
 
     pub(crate) fn settings(&self) -> impl Iterator<Item = &'static str> {
         let own = if self.duty == Duty::Build { &BUILD_SETTINGS[..] } else { &[] };
-        SETTINGS.iter().chain(own).flat_map(|setting| ["-c", setting])
+        let safety = if self.durable { &DURABLE_SETTINGS[..] } else { &DISPOSABLE_SETTINGS };
+        SETTINGS.iter().chain(safety).chain(own).flat_map(|setting| ["-c", setting])
     }
 
     /// Clears away what an earlier server left, and lets in those who come from `clients` with a password.
