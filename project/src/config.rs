@@ -85,6 +85,8 @@ pub struct Server {
     pub image: Option<String>,
     pub database: Option<String>,
     pub username: Option<String>,
+    /// The port of the database that `pgstrata up` keeps. Other commands take a free one.
+    pub port: Option<std::num::NonZeroU16>,
     /// UTF8 by default.
     pub encoding: Option<String>,
     /// C.UTF-8 by default.
@@ -246,6 +248,7 @@ impl Server {
             image,
             database: self.database.or(other.database),
             username: self.username.or(other.username),
+            port: self.port.or(other.port),
             encoding: self.encoding.or(other.encoding),
             locale: self.locale.or(other.locale),
             settings: other.settings.into_iter().chain(self.settings).collect(),

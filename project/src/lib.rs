@@ -35,5 +35,6 @@ pub use framework::Framework;
 pub use postgres::NamedPostgres;
 pub use search::{Bean, BuildRun, Discovery, Found, Search, TestJvm};
 pub use tool::Failure as BuildFailure;
+pub use walk::written_files;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

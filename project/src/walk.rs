@@ -23,6 +23,11 @@ pub(crate) fn files(root: &Path, depth: usize, enters: impl Fn(&Path) -> bool) -
     entries(root, depth, enters).filter(|entry| !entry.file_type().is_dir()).map(DirEntry::into_path)
 }
 
+/// The files of a project that people write.
+pub fn written_files(root: &Path) -> impl Iterator<Item = PathBuf> {
+    files(root, usize::MAX, |folder| !folder.join("PG_VERSION").exists())
+}
+
 /// For `enters`, where only what lies beside the sources is of interest.
 pub(crate) fn is_not_sources(folder: &Path) -> bool {
     !folder.ends_with("src")

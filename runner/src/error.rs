@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use evictor::Phase;
 use host::Cancelled;
-use statefs::{InstanceId, StateId};
+use statefs::{Damage, Instance, StateId};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -30,10 +30,19 @@ pub(crate) enum Error {
     /// Becomes a capacity error once the build has been cleared away.
     #[error("the store's file system ran out of space")]
     NoSpace { phase: Phase, held_bytes: u64 },
-    #[error("the migrations make a tablespace outside the cluster, in {}, which no snapshot can hold", .0.display())]
+    #[error("the database has a tablespace outside its cluster, in {}, which no snapshot can hold", .0.display())]
     OutsideTablespace(PathBuf),
-    #[error("instance {} did not shut down before the machine did, so its data may be damaged", .0.short())]
-    Unclean(InstanceId),
+    #[error("instance {} did not shut down before the machine did, so its data may be damaged", .0.id.short())]
+    Unclean(Box<Instance>),
+    #[error("{damage}")]
+    DamagedAndKept { damage: Damage, folder: PathBuf },
+    #[error("{damage}, so instance {} cannot be reset to it", instance.id.short())]
+    NoFreshCopy { instance: Box<Instance>, damage: Damage },
+    #[error("port {port}, which {name:?} needs, is in use by {}", describe_holder(holder.as_deref()))]
+    PortBusy { port: u16, name: String, holder: Option<Box<Instance>> },
+    /// The recipe works on a new cluster, and fails on the user's rows.
+    #[error("{cause}")]
+    Update { name: String, cause: Box<Error> },
     #[error("{message}")]
     Usage { message: String, hint: String },
 }
@@ -77,6 +86,11 @@ impl Error {
         };
         if is_out_of_space { Self::NoSpace { phase, held_bytes } } else { self }
     }
+}
+
+fn describe_holder(holder: Option<&Instance>) -> String {
+    let describe = |holder: &Instance| format!("instance {} of {}", holder.id.short(), holder.project.display());
+    holder.map_or_else(|| "another program".into(), describe)
 }
 
 const DISK_FULL: &str = "53100";

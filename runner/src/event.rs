@@ -81,6 +81,19 @@ pub(crate) enum Event {
         state_id: StateId,
         duration_ms: f64,
     },
+    /// `up` has stopped the instance named `from`, and keeps it as `name`.
+    PutAside {
+        instance_id: InstanceId,
+        from: String,
+        name: String,
+        reason: String,
+        size_bytes: u64,
+    },
+    /// `up` has taken the instance that was put aside as `name`.
+    BroughtBack {
+        instance_id: InstanceId,
+        name: String,
+    },
     #[serde(untagged)]
     Cache(evictor::Event),
 }

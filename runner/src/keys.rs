@@ -63,6 +63,7 @@ pub(crate) mod tests {
             runs_user_code: false,
             run_in_transaction: true,
             unrepeatable: None,
+            rerun: liquibase_bridge::RerunRules::default(),
         };
         Plan {
             settings: [("Liquibase version".into(), "4.33.0".into())].into(),
@@ -72,6 +73,8 @@ pub(crate) mod tests {
             properties: BTreeMap::new(),
             has_unselected_contexts: false,
             is_whole: false,
+            history_table: None,
+            other_changesets: Vec::new(),
         }
     }
 

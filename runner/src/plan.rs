@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use host::Digest;
-use liquibase_bridge::Observation;
+use liquibase_bridge::{Changeset, HistoryTable, Observation, RerunRules};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,6 +24,12 @@ pub(crate) struct Plan {
     /// Whether the steps can only be run from the first to the last.
     #[serde(default)]
     pub(crate) is_whole: bool,
+    /// Set for a Liquibase stage.
+    #[serde(default)]
+    pub(crate) history_table: Option<HistoryTable>,
+    /// Those that the changelog has and the plan does not, as because of their contexts.
+    #[serde(default)]
+    pub(crate) other_changesets: Vec<Changeset>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,6 +44,8 @@ pub(crate) struct Step {
     pub(crate) run_in_transaction: bool,
     /// Why its result may depend on more than its digest covers.
     pub(crate) unrepeatable: Option<String>,
+    #[serde(default)]
+    pub(crate) rerun: RerunRules,
 }
 
 /// How many steps a prepare has, and where they came from.
@@ -66,6 +74,7 @@ impl From<liquibase_bridge::Plan> for Plan {
             runs_user_code: step.runs_user_code,
             run_in_transaction: step.run_in_transaction,
             unrepeatable: step.unrepeatable,
+            rerun: step.rerun,
         });
         Self {
             settings: plan.settings,
@@ -75,6 +84,8 @@ impl From<liquibase_bridge::Plan> for Plan {
             properties: plan.properties,
             has_unselected_contexts,
             is_whole: plan.is_whole,
+            history_table: Some(plan.history_table),
+            other_changesets: plan.other_changesets,
         }
     }
 }

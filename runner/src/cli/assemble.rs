@@ -12,7 +12,7 @@ use super::choose::Place;
 use super::context::Context;
 use super::inputs::Inputs;
 use super::report::{Report, USAGE};
-use super::revision::Revision;
+use super::revision::{self, Revision};
 use super::share;
 use crate::engine::Engine;
 use crate::error::Error;
@@ -24,6 +24,8 @@ pub(super) struct Assembled<'a> {
     pub(super) recipe: Recipe,
     /// What was chosen for the first stage that comes from a project.
     pub(super) project: Option<Description>,
+    /// `server.port`, which only `up` heeds.
+    pub(super) port: Option<u16>,
     /// Holds the files of `--git-ref`.
     _revision: Option<Revision<'a>>,
 }
@@ -89,6 +91,7 @@ impl Inputs {
         if self.start.from.is_some() {
             inherited = file::Server { database: None, username: None, ..inherited };
         }
+        let port = inherited.port.map(Into::into);
         let recipe = blank(context, self.server.server(&context.host.environment).over(inherited))?;
         let cache = &self.cache;
         let recipe = Recipe {
@@ -103,7 +106,12 @@ impl Inputs {
             warns_of_contexts: uses_project,
             ..recipe
         };
-        Ok(Assembled { recipe, project, _revision: revision })
+        Ok(Assembled { recipe, project, port, _revision: revision })
+    }
+
+    /// The Git branch whose files are meant.
+    pub(super) fn branch(&self, context: &Context) -> Option<String> {
+        self.start.git_ref.clone().or_else(|| revision::current_branch(&context.project))
     }
 
     /// Whether anything says which recipe is meant.
@@ -243,7 +251,7 @@ pub(super) fn blank(context: &Context, server: file::Server) -> Result<Recipe, R
             "Write it as in postgresql.conf.",
         ));
     }
-    let file::Server { postgres, image, database, username, encoding, locale, settings } = server;
+    let file::Server { postgres, image, database, username, encoding, locale, settings, port: _ } = server;
     let postgres = postgres.map(|text| Choice::parse(text.as_ref())).unwrap_or_default();
     let named =
         context.host.environment.text("PGSTRATA_BACKEND").and_then(|name| clap::ValueEnum::from_str(name, false).ok());

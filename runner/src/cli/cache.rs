@@ -1,6 +1,6 @@
 use bytesize::ByteSize;
 use clap::Subcommand;
-use evictor::{Budget, Goal, Headroom, Phase};
+use evictor::{Goal, Headroom, Phase};
 use serde_json::{Value, json};
 use statefs::Catalog;
 
@@ -8,7 +8,7 @@ use super::context::Context;
 use super::report::{FAILED, Report};
 use super::view::count;
 use super::{Outcome, view};
-use crate::engine::Engine;
+use crate::engine::{Engine, damage_warning};
 
 /// Look at the cache, evict from it, check it, or share it
 #[derive(Subcommand)]
@@ -20,13 +20,14 @@ pub(super) enum Cache {
         /// Only say what would go
         #[arg(long)]
         dry_run: bool,
-        /// Evict every state that is not in use, pinned or retained, however young
+        /// Evict every state that is not in use, pinned, retained or a named snapshot, however young
         #[arg(long)]
         all: bool,
     },
-    /// Check every state against its checksums, and drop those that fail
+    /// Check every state against its checksums, and drop the cache that fails
     ///
-    /// The exit code is 1 if any did. They are built again when they are next needed.
+    /// The exit code is 1 if any is damaged. Cache is built again when it is next needed. A named snapshot is never
+    /// dropped.
     Verify,
     #[command(flatten)]
     Share(Box<super::share::Share>),
@@ -50,7 +51,7 @@ pub(super) fn describe(engine: &Engine) -> Result<Value, Report> {
     let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Eviction).and_then(|()| enforcer.settings()))?;
     let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
     let ((summary, usage_bytes, instances), space) = (engine.store.read(read)?, engine.store.space()?);
-    let budget = Budget::of(&settings, space);
+    let budget = engine.enforce(|enforcer| enforcer.budget())?;
     let prepares = summary.hits + summary.partial_hits + summary.misses;
     let permille = (summary.hits * 1000).checked_div(prepares).and_then(|permille| u32::try_from(permille).ok());
     let mut answer = json!({
@@ -121,7 +122,7 @@ fn evict(context: &Context, engine: &Engine, goal: Goal, dry_run: bool) -> Outco
 fn verify(context: &Context, engine: &Engine) -> Outcome {
     let verified = engine.store.verify_states(|| true)?;
     for damage in &verified.damaged {
-        context.events.warn(format!("{damage}; it is dropped, and made again when it is needed"));
+        context.events.warn(damage_warning(damage, verified.kept.contains(&damage.state)));
     }
     context.output.result(&verified, || {
         let (states, size) = (count(verified.checked_states, "state"), ByteSize(verified.checked_bytes));

@@ -3,7 +3,7 @@ use serde_json::json;
 
 use super::context::Context;
 use super::report::{FAILED, Report};
-use super::select::{self, Thing};
+use super::select::{self, Reach, Thing};
 use super::view::one_line;
 use super::{Outcome, assemble};
 use crate::compare::{Difference, Picture};
@@ -41,7 +41,7 @@ impl Diff {
 
 fn picture(context: &Context, engine: &Engine, text: &str) -> Result<Picture, Report> {
     let accept = |thing| Some(thing).filter(|thing| !matches!(thing, Thing::Build(_)));
-    match select::one(context, engine, (text, "instance, state or ref"), accept)? {
+    match select::one(context, engine, (text, "instance, state or ref"), Reach::Everything, accept)? {
         Thing::Instance(instance) => Ok(Picture::of(&engine.reach(&instance)?)?),
         Thing::State(state) => {
             let recipe =

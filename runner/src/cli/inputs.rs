@@ -149,7 +149,7 @@ pub(super) struct CacheInputs {
 pub(super) struct InstanceInputs {
     /// A name for the instance, unique in this project
     #[arg(long, value_parser = super::select::parse_name)]
-    name: Option<String>,
+    pub(super) name: Option<String>,
     /// The port on 127.0.0.1 [default: a free one]
     #[arg(long, env = "PGSTRATA_PORT", hide_env_values = true)]
     port: Option<u16>,
@@ -225,13 +225,15 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl InstanceInputs {
-    pub(super) fn options(self, keep: bool) -> InstanceOptions {
-        let alias = self.network_alias.or(self.name.clone()).unwrap_or_else(|| "postgres".into());
-        let network = self.network.map(|name| statefs::Network { name, alias });
+    pub(super) fn options(&self, keep: bool) -> InstanceOptions {
+        let alias = self.network_alias.clone().or(self.name.clone()).unwrap_or_else(|| "postgres".into());
+        let network = self.network.clone().map(|name| statefs::Network { name, alias });
         InstanceOptions {
             network,
-            name: self.name,
-            password: self.password,
+            follows_recipe: keep && self.name.is_some(),
+            branch: None,
+            name: self.name.clone(),
+            password: self.password.clone(),
             port: self.port.filter(|port| *port != 0),
             keep,
         }

@@ -20,8 +20,8 @@ pub(super) enum Journal {
     Verify,
     /// Make a damaged journal whole from what can be read
     ///
-    /// By default it keeps all that comes before the damage. The old files are kept aside. States and instances
-    /// that the repaired journal does not know are removed.
+    /// By default it keeps all that comes before the damage. The old files are kept aside. Instances, refs and
+    /// states that the repaired journal does not know are adopted again.
     Repair {
         /// Keep no record after this one
         #[arg(long, value_name = "N")]
@@ -93,6 +93,7 @@ fn verify(context: &Context, engine: &Engine) -> Outcome {
 
 fn repair(context: &Context, engine: &Engine, options: RepairOptions) -> Outcome {
     let repaired = engine.store.repair_journal(options)?;
+    engine.follow_up(&repaired.recovered)?;
     context.output.result(&repaired, || {
         let mut lines =
             vec![format!("Replayed {} after LSN {}", count(repaired.replayed, "record"), repaired.checkpoint_lsn)];

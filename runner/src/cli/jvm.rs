@@ -27,7 +27,7 @@ impl Jvm {
                 context.output.result(&json!({ "jvms": all }), || view::table(&["PROCESS", "FOLDER"], rows))
             }
             Self::Stop => {
-                let stopped = residence.stop_idle();
+                let stopped = if statefs::is_store(&context.store) { residence.stop_idle() } else { Vec::new() };
                 context
                     .output
                     .result(&json!({ "stopped": stopped }), || format!("Stopped {}", count(stopped.len(), "JVM")))

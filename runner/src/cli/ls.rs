@@ -1,3 +1,4 @@
+use bytesize::ByteSize;
 use clap::Args;
 use serde_json::{Value, json};
 use statefs::{Catalog, Purpose};
@@ -53,6 +54,10 @@ impl Ls {
 fn instances(context: &Context, engine: &Engine) -> Outcome {
     let (mut instances, works) = engine.store.read(|catalog| Ok((catalog.instances()?, catalog.works()?)))?;
     instances.sort_by_key(|instance| instance.created_at);
+    // The others were measured when they stopped changing, or are copies that will not be kept.
+    for instance in instances.iter_mut().filter(|instance| instance.is_user_data() && instance.put_aside.is_none()) {
+        instance.size_bytes = engine.store.measure_instance(instance).unwrap_or(instance.size_bytes);
+    }
     let builds = || {
         works.iter().filter_map(|work| match &work.purpose {
             Purpose::Build { project } | Purpose::Proxy { project, .. } => Some((work, project)),
@@ -63,36 +68,34 @@ fn instances(context: &Context, engine: &Engine) -> Outcome {
         let started_at = view::time(work.started_at);
         json!({ "build_id": work.id, "process": work.process, "state_id": work.head, "project": project, "started_at": started_at })
     };
-    let answer = json!({
-        "instances": instances.iter().map(|instance| view::instance(engine, instance)).collect::<Vec<_>>(),
-        "builds": builds().map(build).collect::<Vec<_>>(),
-    });
+    let views: Vec<Value> = instances.iter().map(|instance| view::instance(engine, instance)).collect();
+    let answer = json!({ "instances": views, "builds": builds().map(build).collect::<Vec<_>>() });
     context.output.result(&answer, || {
-        let rows = instances.iter().map(|instance| {
-            let (name, status) = (instance.name.clone().unwrap_or_default(), view::status(engine, instance).into());
-            let (port, project) = (instance.port.to_string(), instance.project.display().to_string());
+        let rows = instances.iter().zip(&views).map(|(instance, view)| {
             vec![
                 instance.id.short(),
-                name,
-                status,
-                port,
+                instance.name.clone().unwrap_or_default(),
+                view::words(&view["status"]),
+                instance.port.to_string(),
                 instance.state.short(),
                 view::age(instance.created_at),
-                project,
+                instance.project.display().to_string(),
+                ByteSize(instance.size_bytes).to_string(),
+                view::remark(instance, view),
             ]
         });
         let builds = builds().map(|(work, project)| {
-            let (head, age) = (work.head.map(statefs::StateId::short).unwrap_or_default(), view::age(work.started_at));
             vec![
                 work.id.short(),
                 String::new(),
                 "building".into(),
                 String::new(),
-                head,
-                age,
+                work.head.map(statefs::StateId::short).unwrap_or_default(),
+                view::age(work.started_at),
                 project.display().to_string(),
             ]
         });
-        view::table(&["ID", "NAME", "STATUS", "PORT", "STATE", "CREATED", "PROJECT"], rows.chain(builds))
+        let header = ["ID", "NAME", "STATUS", "PORT", "STATE", "CREATED", "PROJECT", "SIZE", "NOTE"];
+        view::table(&header, rows.chain(builds))
     })
 }

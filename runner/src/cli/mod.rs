@@ -46,9 +46,11 @@ mod stop;
 mod tag;
 mod tree;
 mod untag;
+mod up;
 mod upkeep;
 mod view;
 mod volume;
+mod watch;
 mod wrapped;
 
 use std::path::PathBuf;
@@ -68,7 +70,7 @@ use self::report::Report;
 #[command(name = "pgstrata", bin_name = "pgstrata", version, max_term_width = 100, args_override_self = true)]
 #[command(after_help = "Examples:
   pgstrata run -- mvn verify
-  pgstrata prepare --profile dev
+  pgstrata up --profile dev
   pgstrata prepare --changelog-file db/changelog.xml")]
 struct Cli {
     #[command(flatten)]
@@ -112,6 +114,7 @@ struct Global {
 
 #[derive(Subcommand)]
 enum Command {
+    Up(up::Up),
     Prepare(prepare::Prepare),
     Run(run::Run),
     Plan(plan::Plan),
@@ -174,6 +177,7 @@ pub(crate) fn main() -> ExitCode {
 fn dispatch(command: Command, context: &Context) -> Outcome {
     match command {
         Command::Prepare(command) => command.run(context),
+        Command::Up(command) => command.run(context),
         Command::Run(command) => command.run(context),
         Command::Plan(command) => command.run(context),
         Command::Ls(command) => command.run(context),

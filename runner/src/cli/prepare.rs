@@ -14,16 +14,18 @@ use super::starter::OLDEST_DOWNLOAD;
 use super::upkeep::Deferring;
 use super::view::{self, count};
 use crate::address::Address;
-use crate::engine::Prepared;
+use crate::engine::{InstanceOptions, Prepared};
 use crate::error::Error;
 use crate::event::whole_milliseconds;
+use crate::plan::Counts;
 
 /// Leave a migrated database running, and print its DSN
 ///
-/// Only the changesets after the deepest cached state are run. The database stays until `pgstrata rm`.
+/// Only the changesets after the deepest cached state are run. The database stays until `pgstrata rm`. Each
+/// call makes a new one; `pgstrata up` keeps one up to date.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
-  pgstrata prepare --profile dev --name dev
+  pgstrata prepare --profile dev
   pgstrata prepare --changelog-file db/changelog.xml --contexts dev
   psql \"$(pgstrata prepare --changelog-file db/changelog.xml)\"")]
 pub(super) struct Prepare {
@@ -40,9 +42,9 @@ impl Prepare {
         let deferring = Deferring::new(context, context.engine()?);
         let engine = &deferring.engine;
         let recipe = self.inputs.assemble(context, engine)?;
-        let prepared = engine
-            .prepare(&recipe.recipe, &self.instance.options(true))
-            .map_err(|error| explain_failure(error, &recipe, context))?;
+        let options = InstanceOptions { branch: self.inputs.branch(context), ..self.instance.options(true) };
+        let prepared =
+            engine.prepare(&recipe.recipe, &options).map_err(|error| explain_failure(error, &recipe, context))?;
         let answer = announce_recipe(context, &prepared, &recipe, start);
         context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }
@@ -55,9 +57,7 @@ pub(super) fn announce_recipe(
     assembled: &Assembled<'_>,
     start: Instant,
 ) -> Value {
-    if let Some(line) = other_postgres(&prepared.running.guard.record().engine.version, assembled) {
-        context.progress.say(&line);
-    }
+    mention_other_postgres(context, &prepared.running.guard.record().engine.version, assembled);
     let mut answer = announce(context, prepared, assembled.recipe.noun(), start);
     assembled.add_project_to(&mut answer);
     answer
@@ -65,7 +65,12 @@ pub(super) fn announce_recipe(
 
 /// Prints the closing line, and returns the result for `--json`.
 pub(super) fn announce(context: &Context, prepared: &Prepared<'_>, noun: &str, start: Instant) -> Value {
-    let (steps, time) = (prepared.steps, start.elapsed());
+    announce_steps(context, view::running(&prepared.running), prepared.steps, noun, start)
+}
+
+/// As [`announce`], for an instance whose view is `answer`.
+pub(super) fn announce_steps(context: &Context, mut answer: Value, steps: Counts, noun: &str, start: Instant) -> Value {
+    let time = start.elapsed();
     context.progress.clear();
     context.progress.say(&format!(
         "{}: {} cached, {} applied in {}",
@@ -74,7 +79,6 @@ pub(super) fn announce(context: &Context, prepared: &Prepared<'_>, noun: &str, s
         steps.executed,
         view::duration(time)
     ));
-    let mut answer = view::running(&prepared.running);
     answer["steps"] = json!(steps);
     answer["duration_ms"] = whole_milliseconds(time).into();
     answer
@@ -86,6 +90,12 @@ pub(super) fn explain_failure(error: Error, assembled: &Assembled<'_>, context: 
     let programs = may_be_version.then(|| Choice::default().find(&context.host).ok()).flatten();
     let report = Report::from(error);
     programs.and_then(|programs| other_postgres(&programs.version, assembled)).into_iter().fold(report, Report::suspect)
+}
+
+pub(super) fn mention_other_postgres(context: &Context, running: &str, assembled: &Assembled<'_>) {
+    other_postgres(running, assembled)
+        .filter(|line| context.progress.is_news(line))
+        .inspect(|line| context.progress.say(line));
 }
 
 fn other_postgres(running: &str, assembled: &Assembled<'_>) -> Option<String> {

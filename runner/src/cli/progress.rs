@@ -17,6 +17,7 @@ use tracing_subscriber::registry::LookupSpan;
 use super::view::{count, one_line};
 use crate::event::Event;
 
+const TICK: Duration = Duration::from_millis(100);
 const OWN_TARGETS: [&str; 12] = [
     "event",
     "evictor",
@@ -65,7 +66,17 @@ impl Progress {
                     ByteSize(eviction.actual_bytes)
                 ));
             }
+            Event::PutAside { from, name, reason, size_bytes, .. } => {
+                let word = host::shell_word(name);
+                self.write(&format!(
+                    "Put {from} aside as {name} ({}): {}.\nIt comes back when the changelog fits it again. \
+                     `pgstrata psql {word}` opens it, and `pgstrata rm {word}` removes it.\n",
+                    ByteSize(*size_bytes),
+                    one_line(reason)
+                ));
+            }
             _ if self.quiet => {}
+            Event::BroughtBack { name, .. } => self.say(&format!("Brought back {name}, with its rows")),
             Event::Pushed { state_id, bytes, .. } => {
                 self.say(&format!("Pushed state {} ({})", state_id.short(), ByteSize(*bytes)));
             }
@@ -125,9 +136,13 @@ impl Progress {
     fn draw(&self, template: &str, position: u64, length: u64, message: &str) {
         let bar = self.bar.get_or_init(|| {
             let bar = ProgressBar::new_spinner();
-            bar.enable_steady_tick(Duration::from_millis(100));
+            bar.enable_steady_tick(TICK);
             bar
         });
+        if bar.is_finished() {
+            bar.reset();
+            bar.enable_steady_tick(TICK);
+        }
         if let Ok(style) = ProgressStyle::with_template(template) {
             bar.set_style(style.progress_chars("=> "));
         }

@@ -99,7 +99,10 @@ pub(super) fn usage_error(error: &clap::Error, json: bool) -> ExitCode {
 
 impl<E: Into<Error>> From<E> for Report {
     fn from(error: E) -> Self {
-        let error = error.into();
+        let error = match error.into() {
+            Error::Update { name, cause } => return failed_on_rows(&name, Self::from(*cause)),
+            other => other,
+        };
         let report = |exit, code, hint: &str| Self::new(exit, code, &error, hint);
         match &error {
             Error::Store(error) => store(error),
@@ -137,20 +140,52 @@ impl<E: Into<Error>> From<E> for Report {
                 "tablespace_outside_cluster",
                 "Leave that changeset out of test databases with a context.",
             ),
-            Error::Unclean(id) => {
-                let id = id.short();
-                let hint =
-                    format!("`pgstrata reset {id}` makes it anew; `pgstrata start --force {id}` tries it as it is.");
+            Error::Unclean(instance) => {
+                let id = instance.id.short();
+                let hint = format!(
+                    "`pgstrata start --force {id}` tries it as it is. `pgstrata reset {id}` throws its rows away."
+                );
                 report(ENVIRONMENT, "instance_unclean", &hint)
             }
+            Error::DamagedAndKept { folder, damage } => {
+                let hint = format!(
+                    "No recipe can rebuild it, so its files are kept in {}. Restore them from a backup, or give it up \
+                     with `pgstrata rm --force {}`.",
+                    folder.display(),
+                    damage.state.short()
+                );
+                report(ENVIRONMENT, "state_damaged", &hint).with(&json!({ "folder": folder.to_string_lossy() }))
+            }
+            Error::NoFreshCopy { .. } => {
+                report(ENVIRONMENT, "state_damaged", "`pgstrata up` builds the state again. Then reset it.")
+            }
+            Error::PortBusy { port, holder, .. } => {
+                let stop = |holder: &statefs::Instance| format!("Run `pgstrata stop {}`", holder.id.short());
+                let free = holder.as_deref().map_or_else(|| "Stop that program".into(), stop);
+                let hint = format!("{free}, or choose another port with `pgstrata up --port N` or server.port.");
+                report(ENVIRONMENT, "port_taken", &hint).with(&json!({ "port": port }))
+            }
+            Error::Update { .. } => report(FAILED, "step_failed", "The database is as it was before."),
             Error::Usage { hint, .. } => report(USAGE, "usage", hint),
         }
     }
 }
 
+fn failed_on_rows(name: &str, cause: Report) -> Report {
+    let word = host::shell_word(name);
+    cause.change(|problem| {
+        problem.hint = format!(
+            "It works on a new database and fails on the rows of {word}, which is as it was before. Mend the step, or \
+             the rows with `pgstrata psql {word}`. `pgstrata reset {word}` throws the rows away."
+        );
+        problem.details["instance"] = name.into();
+    })
+}
+
 /// For a lack of space that strikes where the store cannot even be opened to look into it.
 fn no_space() -> Report {
-    let hint = "Free some space there, with `pgstrata cache evict --all` or `pgstrata rm --all`.";
+    let hint =
+        "Free some space there, with `pgstrata cache evict --all`, or remove instances that `pgstrata ls` shows.";
     let details =
         json!({ "phase": "metadata_commit", "reason": Pressure::PhysicalFreeBelowReserve, "out_of_space": true });
     Report::new(CAPACITY, "cache_full_unreclaimable", "the store's file system ran out of space", hint).with(&details)
@@ -197,9 +232,11 @@ fn store(error: &statefs::Error) -> Report {
         ),
         NotFound { .. } => report(USAGE, "not_found", "`pgstrata ls` and `pgstrata ls --states` show what there is."),
         NameTaken { what: "ref", .. } => report(USAGE, "name_taken", "Choose another name, or move it with --force."),
-        NameTaken { .. } => {
-            report(USAGE, "name_taken", "Choose another name, or remove its holder with `pgstrata rm`.")
-        }
+        NameTaken { .. } => report(
+            USAGE,
+            "name_taken",
+            "Choose another name, or bring its holder up to date with `pgstrata up --name NAME`.",
+        ),
         Held { .. } => report(USAGE, "instance_busy", "Wait for that process, or end it."),
         Protected { obstacles, .. } => {
             let mut remedies: Vec<_> = obstacles
@@ -208,6 +245,7 @@ fn store(error: &statefs::Error) -> Report {
                     Obstacle::Children { .. } => "--recursive removes its descendants too.",
                     Obstacle::Instance { .. } => "--force removes its instances too.",
                     Obstacle::Pinned { .. } | Obstacle::Retained { .. } => "--force overrides pins and retention.",
+                    Obstacle::UserData { .. } => "--force removes the snapshots too.",
                     Obstacle::Build { .. } => "Wait for the build to end.",
                 })
                 .collect();
@@ -245,10 +283,15 @@ fn set(key: Key, bytes: u64) -> String {
 fn mend_full(full: &Unreclaimable) -> (&'static str, String) {
     let blocked = |blocker| full.blocked_bytes.get(&blocker).copied().unwrap_or(0);
     let young = full.bytes_reclaimable + blocked(Blocker::TooYoung);
-    if full.instance_bytes >= full.bytes_short {
+    // No command that is offered for copying may remove the user's data.
+    if full.instance_bytes >= full.bytes_short && full.named_instance_bytes == 0 {
         ("Remove the instances that are no longer needed", "pgstrata rm --all".into())
     } else if young >= full.bytes_short {
         ("Evict the young states too", "pgstrata cache evict --all".into())
+    } else if full.instance_bytes >= full.bytes_short {
+        ("Remove the instances that you no longer need, which this lists", "pgstrata ls".into())
+    } else if blocked(Blocker::UserData) >= full.bytes_short {
+        ("Remove the snapshots that you no longer need, which this lists", "pgstrata ls --refs".into())
     } else if full.reason == Pressure::UsageAboveHighWatermark {
         ("Unpin some states, or raise the limit", set(Key::MaxBytes, 2 * (full.effective_max_bytes + full.bytes_short)))
     } else if full.reserve_bytes > evictor::Headroom::Ample.least_free_bytes() {

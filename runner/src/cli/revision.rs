@@ -61,6 +61,17 @@ impl<'a> Revision<'a> {
     }
 }
 
+/// The branch that is checked out, read without starting Git. `None` outside a repository, or for a detached head.
+pub(super) fn current_branch(folder: &Path) -> Option<String> {
+    let top = folder.ancestors().find(|folder| folder.join(".git").exists())?;
+    // In a linked work tree or a submodule, `.git` is a file that names the folder.
+    let link = fs_err::read_to_string(top.join(".git")).ok();
+    let git = top.join(link.as_deref().and_then(|link| link.trim_end().strip_prefix("gitdir: ")).unwrap_or(".git"));
+    let head = fs_err::read_to_string(git.join("HEAD")).ok()?;
+    // A repository with a reftable has this in the place of the branch.
+    head.trim_end().strip_prefix("ref: refs/heads/").filter(|name| *name != ".invalid").map(Into::into)
+}
+
 impl Drop for Revision<'_> {
     fn drop(&mut self) {
         // Recovery clears away what this cannot.

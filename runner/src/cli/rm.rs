@@ -1,32 +1,42 @@
+use std::io::{self, IsTerminal, Write};
+
 use clap::Args;
 use serde::Serialize;
-use statefs::{Catalog, Force, InstanceId, Obstacle, Purpose, Removal, StateId};
+use statefs::{Catalog, Consent, Force, Instance, InstanceId, Obstacle, Purpose, Removal, StateId};
 
 use super::Outcome;
 use super::context::Context;
-use super::select::{self, Thing};
+use super::report::{Report, USAGE};
+use super::select::{self, Reach, Thing};
 use super::upkeep::Deferring;
-use super::view::count;
+use super::view::{count, one_line};
 use crate::engine::Engine;
 
 /// Remove instances or states
 ///
-/// A state is refused if it is in use, pinned or retained, or has children.
+/// A state is refused if it is in use, pinned or retained, or has children. Another project's instance needs at least
+/// the 8 characters of its id that `ls` shows.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata rm dev
+  pgstrata rm --put-aside
   pgstrata rm --recursive 4f2a")]
+#[expect(clippy::struct_excessive_bools, reason = "they are flags")]
 pub(super) struct Rm {
     /// Names, or the starts of ids
-    #[arg(value_name = "INSTANCE|STATE|REF", required_unless_present = "all", conflicts_with = "all")]
+    #[arg(value_name = "INSTANCE|STATE|REF", required_unless_present_any = ["all", "put_aside"], conflicts_with = "all")]
     what: Vec<String>,
-    /// Remove every instance in the store that no running command holds
+    /// Remove every instance in the store that no running command holds. On a terminal it asks before it removes
+    /// other projects' named instances
     #[arg(long)]
     all: bool,
+    /// Remove the instances of this project that `up` has put aside
+    #[arg(long, conflicts_with = "all")]
+    put_aside: bool,
     /// Remove a state's descendants too
     #[arg(long, short)]
     recursive: bool,
-    /// Override pins and retention, and remove the instances that use a state
+    /// Override pins and retention, remove the instances and snapshots that depend on a state, and ask nothing
     #[arg(long, short)]
     force: bool,
 }
@@ -42,17 +52,23 @@ impl Rm {
         let deferring = Deferring::new(context, context.engine()?);
         let engine = &deferring.engine;
         deferring.settle();
-        let find = |text: &String| {
-            select::one(context, engine, (text, "instance, state or ref"), |thing| {
-                Some(thing).filter(|t| !matches!(t, Thing::Build(_)))
-            })
-        };
-        let mut things = self.what.iter().map(find).collect::<Result<Vec<_>, _>>()?;
-        if self.all {
-            let kept = engine.store.read(Catalog::instances)?.into_iter().filter(|instance| instance.kept);
-            things.extend(kept.map(Thing::Instance));
+        let mut things = Vec::new();
+        for text in &self.what {
+            let accept = |thing| Some(thing).filter(|thing| !matches!(thing, Thing::Build(_)));
+            let thing = select::one(context, engine, (text, "instance, state or ref"), Reach::Guarded, accept)?;
+            if let Thing::State(state) = &thing {
+                self.spare_other_projects(context, engine, state.id, text)?;
+            }
+            things.push(thing);
         }
-        let mut removed = Removed::default();
+        if self.all {
+            things.extend(self.all_instances(context, engine)?.into_iter().map(Thing::Instance));
+        }
+        if self.put_aside {
+            things.extend(put_aside(context, engine)?.into_iter().map(Thing::Instance));
+        }
+        let name = |thing: &Thing| if let Thing::Instance(instance) = thing { instance.name.clone() } else { None };
+        let (names, mut removed): (Vec<String>, _) = (things.iter().filter_map(name).collect(), Removed::default());
         for thing in things {
             match thing {
                 Thing::Instance(instance) => removed.remove_instance(engine, instance.id)?,
@@ -62,6 +78,12 @@ impl Rm {
                 _ => {}
             }
         }
+        let mut left = put_aside(context, engine)?;
+        left.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| names.contains(&aside.name)));
+        if !left.is_empty() {
+            let left: Vec<_> = left.into_iter().filter_map(|instance| instance.name).collect();
+            context.progress.say(&format!("Still put aside, until `pgstrata rm --put-aside`: {}", left.join(", ")));
+        }
         let counts = [(removed.instances.len(), "instance"), (removed.states.len(), "state")];
         let parts: Vec<_> =
             counts.iter().filter(|(number, _)| *number > 0).map(|(number, noun)| count(number, noun)).collect();
@@ -70,8 +92,51 @@ impl Rm {
         })
     }
 
+    fn all_instances(&self, context: &Context, engine: &Engine) -> Result<Vec<Instance>, Report> {
+        let mut all = engine.store.read(Catalog::instances)?;
+        all.retain(|instance| instance.kept);
+        let is_theirs = |instance: &Instance| instance.is_user_data() && instance.project != context.project;
+        let theirs: Vec<_> = all.iter().filter(|instance| is_theirs(instance)).map(describe).collect();
+        if !theirs.is_empty() && !self.force && io::stdin().is_terminal() {
+            let list = theirs.join("\n  ");
+            write!(io::stderr(), "Other projects have named instances:\n  {list}\nRemove these too? [y/N] ")?;
+            let mut answer = String::new();
+            io::stdin().read_line(&mut answer)?;
+            if !["y", "yes"].contains(&answer.trim().to_lowercase().as_str()) {
+                all.retain(|instance| !is_theirs(instance));
+            }
+        }
+        Ok(all)
+    }
+
+    /// A state is shared by all projects. What they have made of it goes with it only if that cannot be a slip.
+    fn spare_other_projects(&self, context: &Context, engine: &Engine, state: StateId, text: &str) -> Outcome {
+        let is_sure = select::is_long_id(text, &state.to_string());
+        let theirs = engine.store.read(|catalog| {
+            let subtree = if self.recursive { catalog.subtree(state)? } else { Vec::new() };
+            let is_doomed = |id: StateId| id == state || subtree.iter().any(|state| state.id == id);
+            let mut instances = catalog.instances()?;
+            instances.retain(|one| self.force && is_doomed(one.state) && one.project != context.project);
+            instances.retain(|instance| instance.is_user_data() || !is_sure);
+            let mut refs: Vec<_> = catalog.user_states()?.into_iter().map(|(_, named)| named).collect();
+            refs.retain(|named| is_doomed(named.state) && named.draft.project != context.project);
+            refs.retain(|named| if named.state == state { !is_sure } else { self.force });
+            let snapshots = refs.iter().map(|named| {
+                let (id, draft) = (named.state.short(), &named.draft);
+                one_line(&format!("snapshot {id} ({} of {})", draft.name, draft.project.display()))
+            });
+            Ok(instances.iter().map(describe).chain(snapshots).collect::<Vec<_>>())
+        })?;
+        if theirs.is_empty() {
+            return Ok(());
+        }
+        let message = format!("removing {text:?} would destroy what other projects have: {}", theirs.join(", "));
+        Err(Report::new(USAGE, "state_protected", message, "If that is meant, first remove each of those by its id."))
+    }
+
     fn remove_state(&self, engine: &Engine, state: StateId, removed: &mut Removed) -> statefs::Result<()> {
-        let force = Force { descendants: self.recursive, pins: self.force };
+        let user_data = if self.force { Consent::All } else { Consent::Target };
+        let force = Force { descendants: self.recursive, pins: self.force, user_data };
         let mut obstacles = engine.store.read(|catalog| catalog.obstacles(state, force))?;
         let is_overridden = |obstacle: &mut Obstacle| self.force && matches!(obstacle, Obstacle::Instance { .. });
         let overridden: Vec<_> = obstacles.extract_if(.., is_overridden).collect();
@@ -103,4 +168,15 @@ impl Removed {
         }
         Ok(())
     }
+}
+
+fn put_aside(context: &Context, engine: &Engine) -> statefs::Result<Vec<Instance>> {
+    let mut all = engine.store.read(Catalog::instances)?;
+    all.retain(|instance| instance.project == context.project && instance.put_aside.is_some());
+    Ok(all)
+}
+
+fn describe(instance: &Instance) -> String {
+    let name = instance.name.as_deref().unwrap_or("unnamed,");
+    one_line(&format!("instance {} ({name} of {})", instance.id.short(), instance.project.display()))
 }

@@ -7,6 +7,19 @@ use super::report::{Report, USAGE};
 use crate::engine::Engine;
 
 const MAX_NAME_BYTES: usize = 200;
+/// As many characters of an id as `ls` shows. No one types those by mistake.
+const LONG_ID: usize = 8;
+/// A shorter word, such as `db`, is more likely a name that is misremembered than the start of an id.
+const LEAST_ID_OF_USER_DATA: usize = 4;
+
+/// How far the start of an id reaches.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reach {
+    /// To all that the store holds, for a command that harms nothing.
+    Everything,
+    /// To another project's instances, and to the user's data, only if it is too long to be meant as a name.
+    Guarded,
+}
 
 #[derive(Clone)]
 pub(super) enum Thing {
@@ -25,9 +38,10 @@ pub(super) fn one<T>(
     context: &Context,
     engine: &Engine,
     (text, what): (&str, &'static str),
+    reach: Reach,
     accept: impl Fn(Thing) -> Option<T>,
 ) -> Result<T, Report> {
-    let (named, by_id) = engine.store.read(|catalog| {
+    let (named, mut by_id, user_states) = engine.store.read(|catalog| {
         let (instances, prefix) = (catalog.instances()?, text.to_lowercase());
         let is_named =
             |instance: &&Instance| instance.project == context.project && instance.name.as_deref() == Some(text);
@@ -39,13 +53,25 @@ pub(super) fn one<T>(
         by_id.extend(catalog.states_by_prefix(&prefix)?.into_iter().map(Thing::State));
         by_id.extend(catalog.works()?.into_iter().filter(|work| work.purpose != Purpose::Upkeep).map(Thing::Build));
         by_id.retain(|thing| !text.is_empty() && thing.id().starts_with(&prefix));
-        Ok((named, by_id))
+        Ok((named, by_id, catalog.user_states()?))
     })?;
+    let least_length = |thing: &Thing| match thing {
+        _ if reach == Reach::Everything => 0,
+        Thing::Instance(instance) if instance.project != context.project => LONG_ID,
+        Thing::Instance(instance) if instance.is_user_data() => LEAST_ID_OF_USER_DATA,
+        Thing::State(state) if user_states.iter().any(|(own, _)| own.id == state.id) => LEAST_ID_OF_USER_DATA,
+        _ => 0,
+    };
+    let out_of_reach: Vec<_> = by_id.extract_if(.., |thing| text.len() < least_length(thing)).collect();
     let accepted =
         |things: Vec<Thing>| things.into_iter().filter_map(|thing| Some((thing.id(), accept(thing)?))).collect();
     let mut found: Vec<(String, T)> = accepted(named);
     if found.is_empty() {
         found = accepted(by_id);
+    }
+    if found.is_empty() && !Vec::is_empty(&accepted(out_of_reach)) {
+        let hint = format!("If it is meant as an id, give the {LONG_ID} characters that `pgstrata ls` shows.");
+        return Err(Report::new(USAGE, "not_found", format!("this project has no {what} named {text:?}"), hint));
     }
     if found.len() > 1 {
         let ids: Vec<_> = found.iter().take(5).map(|(id, _)| &id[..13]).collect();
@@ -55,28 +81,28 @@ pub(super) fn one<T>(
     Ok(found.pop().ok_or_else(|| statefs::Error::NotFound { what, name: text.into() })?.1)
 }
 
+/// Whether `text` is so much of this id that it cannot have been meant as a name.
+pub(super) fn is_long_id(text: &str, id: &str) -> bool {
+    text.len() >= LONG_ID && id.starts_with(&text.to_lowercase())
+}
+
 pub(super) fn state(context: &Context, engine: &Engine, text: &str) -> Result<State, Report> {
-    one(
-        context,
-        engine,
-        (text, "state or ref"),
-        |thing| if let Thing::State(state) = thing { Some(state) } else { None },
-    )
+    one(context, engine, (text, "state or ref"), Reach::Everything, |thing| {
+        if let Thing::State(state) = thing { Some(state) } else { None }
+    })
 }
 
 /// With no text, the instance of the surrounding `run`, or else this project's only one.
 pub(super) fn instance(context: &Context, engine: &Engine, text: Option<&str>) -> Result<Instance, Report> {
     if let Some(text) = text.or(context.host.environment.text("PGSTRATA_INSTANCE")) {
         let accept = |thing| if let Thing::Instance(instance) = thing { Some(instance) } else { None };
-        return one(context, engine, (text, "instance"), accept);
+        return one(context, engine, (text, "instance"), Reach::Guarded, accept);
     }
     let mut own = engine.store.read(statefs::Catalog::instances)?;
-    own.retain(|instance| instance.project == context.project && instance.kept);
+    own.retain(|instance| instance.project == context.project && instance.kept && instance.put_aside.is_none());
     match (own.pop(), own.len()) {
         (Some(instance), 0) => Ok(instance),
-        (None, _) => {
-            Err(Report::new(USAGE, "not_found", "this project has no instance", "`pgstrata prepare` makes one."))
-        }
+        (None, _) => Err(Report::new(USAGE, "not_found", "this project has no instance", "`pgstrata up` makes one.")),
         (_, others) => {
             let message = format!("this project has {} instances", others + 1);
             Err(Report::new(USAGE, "ambiguous", message, "Name one of those that `pgstrata ls` shows."))

@@ -211,7 +211,7 @@ pub(super) fn adopt(context: &Context, engine: &Engine, shared: &SharedRef, repl
     let SharedRef { name, labels, visibility, target } = shared.clone();
     let draft =
         RefDraft { project: context.project.clone(), name, labels, pinned: false, retain_until: None, visibility };
-    Ok(engine.store.tag(target.state, &draft, replace)?)
+    engine.tag(target.state, &draft, replace).map(drop)
 }
 
 /// A state by its name here, or else by its name on the remote.

@@ -3,7 +3,7 @@ use serde_json::json;
 use statefs::Catalog;
 
 use super::context::Context;
-use super::select::{self, Thing};
+use super::select::{self, Reach, Thing};
 use super::{Outcome, view};
 use crate::address::Address;
 
@@ -19,11 +19,12 @@ impl Show {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
         let thing = match &self.what {
-            Some(text) => select::one(context, &engine, (text, "instance, state or ref"), Some)?,
+            Some(text) => select::one(context, &engine, (text, "instance, state or ref"), Reach::Everything, Some)?,
             None => Thing::Instance(select::instance(context, &engine, None)?),
         };
         let answer = match thing {
-            Thing::Instance(instance) => {
+            Thing::Instance(mut instance) => {
+                instance.size_bytes = engine.store.measure_instance(&instance).unwrap_or(instance.size_bytes);
                 let mut answer = view::instance(&engine, &instance);
                 if let Ok(address) = engine.endpoint(&instance).as_ref().map(Address::of) {
                     (answer["dsn"], answer["jdbc_url"]) = (address.dsn.into(), address.jdbc_url.into());
@@ -42,6 +43,12 @@ impl Show {
             }
             Thing::Build(work) => json!({ "build_id": work.id, "process": work.process, "state_id": work.head }),
         };
-        context.output.result(&answer, || view::fields(&answer))
+        context.output.result(&answer, || {
+            let mut shown = answer.clone();
+            if let Some(behind) = shown.get_mut("behind") {
+                *behind = json!((*behind == true).then_some("its changelog has changed; `pgstrata up` applies that"));
+            }
+            view::fields(&shown)
+        })
     }
 }

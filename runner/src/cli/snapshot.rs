@@ -1,25 +1,33 @@
+use std::time::Duration;
+
 use clap::Args;
-use statefs::{Catalog, RefDraft, Visibility};
+use statefs::{Catalog, RefDraft, Visibility, now};
 
 use super::context::Context;
 use super::{Outcome, select, view};
+use crate::engine::Tagging;
+use crate::event::whole_milliseconds;
 
 /// Make a state of an instance as it is now
 ///
-/// Its server is restarted, which ends its sessions. No recipe can rebuild such a state, so pin it if it must stay.
+/// Its server is restarted, which ends its sessions. With --tag the state is kept until you remove it, and
+/// without one it can be evicted.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
-  pgstrata snapshot dev --tag with-data --pin")]
+  pgstrata snapshot dev --tag with-data")]
 pub(super) struct Snapshot {
     /// A name, or the start of an id [default: this project's only instance]
     instance: Option<String>,
     /// A name for the state
     #[arg(long, value_name = "NAME", value_parser = select::parse_name)]
     tag: Option<String>,
-    /// Never evict it
+    /// Let it be evicted after this long, as in 7d or 12h
+    #[arg(long, requires = "tag", conflicts_with = "pin", value_name = "TIME", value_parser = humantime::parse_duration)]
+    retain: Option<Duration>,
+    /// Have `rm` refuse it without --force
     #[arg(long, requires = "tag")]
     pin: bool,
-    /// Move the name if another state has it
+    /// Move the name, with its pin, if another state has it
     #[arg(long, short, requires = "tag")]
     force: bool,
 }
@@ -34,14 +42,21 @@ impl Snapshot {
         {
             return Err(statefs::Error::NameTaken { what: "ref", name: name.clone() }.into());
         }
-        let state = engine.snapshot(instance.id).map_err(|error| engine.explain_no_space(error, ""))?;
-        if let Some(name) = self.tag {
-            let (project, labels, visibility) = (context.project.clone(), Vec::new(), Visibility::Private);
-            engine.store.tag(
-                state.id,
-                &RefDraft { project, name, labels, pinned: self.pin, retain_until: None, visibility },
-                self.force,
-            )?;
+        let tagging = self.tag.map(|name| Tagging {
+            draft: RefDraft {
+                project: context.project.clone(),
+                name,
+                labels: Vec::new(),
+                pinned: self.pin,
+                retain_until: self.retain.map(|time| now().saturating_add(whole_milliseconds(time))),
+                visibility: Visibility::Private,
+            },
+            replace: self.force,
+        });
+        let state =
+            engine.snapshot(instance.id, tagging.as_ref()).map_err(|error| engine.explain_no_space(error, ""))?;
+        if tagging.is_none() {
+            context.progress.say("Without a name it can be evicted; `pgstrata tag` keeps it");
         }
         context.output.result(&view::state(&state, &engine.store.read(Catalog::refs)?), || state.id.to_string())
     }

@@ -9,7 +9,7 @@ use crate::address::Address;
 pub(super) struct Start {
     /// A name, or the start of an id [default: this project's only instance]
     instance: Option<String>,
-    /// Start it even if the machine went down under it, so that its data may be damaged
+    /// Start an unnamed one even if the machine went down under it, so that its data may be damaged
     #[arg(long, short)]
     force: bool,
 }

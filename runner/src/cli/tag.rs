@@ -5,7 +5,7 @@ use statefs::{Catalog, InstanceId, Purpose, RefDraft, StateId, Visibility, Work,
 
 use super::context::Context;
 use super::report::{Report, USAGE};
-use super::select::{self, Thing};
+use super::select::{self, Reach, Thing};
 use super::{Outcome, view};
 use crate::engine::Engine;
 use crate::error::Error;
@@ -13,7 +13,8 @@ use crate::event::whole_milliseconds;
 
 /// Give a state a name in this project
 ///
-/// A name alone does not keep a state from eviction; a pin or a retention time does.
+/// A state from `snapshot` or `proxy` is kept for as long as it has a name. One that a recipe can rebuild is kept from
+/// eviction only by a pin or a retention time.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata tag 4f2a release-1.4 --pin --label release
@@ -39,7 +40,7 @@ pub(super) struct Tag {
     /// Who may get the ref through a shared cache
     #[arg(long, default_value = "private")]
     visibility: Audience,
-    /// Move the name if another state has it
+    /// Move the name, with its pin, if another state has it
     #[arg(long, short)]
     force: bool,
 }
@@ -78,11 +79,11 @@ impl Tag {
                 Audience::PublicReadonly => Visibility::PublicReadonly,
             },
         };
-        if self.when.on_next_boundary {
-            self.await_boundary(context, &engine, &draft)?;
+        let draft = if self.when.on_next_boundary {
+            self.await_boundary(context, &engine, &draft)?
         } else {
-            engine.store.tag(self.state(context, &engine)?, &draft, self.force)?;
-        }
+            engine.tag(self.state(context, &engine)?, &draft, self.force)?
+        };
         let named = engine.store.read(|catalog| catalog.named(&draft.project, &draft.name))?;
         let named = named.filter(|named| named.draft == draft).ok_or_else(|| {
             Report::new(
@@ -100,30 +101,37 @@ impl Tag {
         if !self.when.nearest {
             return Ok(select::state(context, engine, &self.what)?.id);
         }
-        let nearest = select::one(context, engine, (&self.what, "instance or running build"), |thing| match thing {
-            Thing::Instance(instance) => {
-                Some(proxy_of(engine, instance.id).map_or(Some(instance.state), |work| work.head))
-            }
-            Thing::Build(work) => Some(work.head),
-            Thing::State(_) => None,
-        })?;
+        let nearest =
+            select::one(context, engine, (&self.what, "instance or running build"), Reach::Everything, |thing| {
+                match thing {
+                    Thing::Instance(instance) => {
+                        Some(proxy_of(engine, instance.id).map_or(Some(instance.state), |work| work.head))
+                    }
+                    Thing::Build(work) => Some(work.head),
+                    Thing::State(_) => None,
+                }
+            })?;
         Ok(nearest.ok_or_else(|| Error::usage("that build has finished no state yet", "Use --on-next-boundary."))?)
     }
 
-    fn await_boundary(&self, context: &Context, engine: &Engine, draft: &RefDraft) -> Outcome {
+    fn await_boundary(&self, context: &Context, engine: &Engine, draft: &RefDraft) -> Result<RefDraft, Report> {
         let accept = |thing| match thing {
             Thing::Build(work) => Some(work),
             Thing::Instance(instance) => proxy_of(engine, instance.id),
             Thing::State(_) => None,
         };
-        let build = select::one(context, engine, (&self.what, "running build or proxied instance"), accept)?;
-        engine.store.tag_next(build.id, draft, self.force)?;
+        let build =
+            select::one(context, engine, (&self.what, "running build or proxied instance"), Reach::Everything, accept)?;
+        let draft = engine.store.tag_next(build.id, draft, self.force)?;
         context.events.status(format!("Waiting for process {} to finish its next state", build.process));
         context.host.cancel.wait_for(|| {
             engine.recover()?;
             let work = engine.store.read(|catalog| catalog.work(build.id))?;
-            Ok(work.is_none_or(|Work { awaiting, .. }| !awaiting.contains(draft)).then_some(()))
-        })
+            Ok::<_, Error>(work.is_none_or(|Work { awaiting, .. }| !awaiting.contains(&draft)).then_some(()))
+        })?;
+        engine.store.secure_refs()?;
+        engine.make_snapshots_self_contained()?;
+        Ok(draft)
     }
 }
 

@@ -45,6 +45,7 @@ impl Tree {
             let mut marks: Vec<_> =
                 refs.iter().filter(|named| named.state == state.id).map(|named| named.draft.name.clone()).collect();
             marks.extend(instances.iter().any(|instance| instance.state == state.id).then(|| "in use".into()));
+            marks.extend(state.lost.then(|| "files lost".into()));
             marks.extend((state.status == Status::Failed).then(|| "failed".into()));
             if let Some((node, ..)) =
                 above.filter(|_| !unfolded && marks.is_empty() && children.get(&state.id) == Some(&1))

@@ -3,7 +3,7 @@ use clap::Args;
 use super::context::Context;
 use super::{Outcome, view};
 
-/// Remove a name, with its pin and retention. The state stays
+/// Remove a name, with its pin and retention. The state stays until it is evicted
 #[derive(Args)]
 pub(super) struct Untag {
     /// The name of a ref in this project

@@ -14,13 +14,17 @@ use crate::engine::{Engine, Running};
 const CONTAINER_PORT: u16 = 5432;
 
 pub(super) fn running(running: &Running<'_>) -> Value {
-    let (mut view, instance) = (json!(Address::of(&running.endpoint)), running.guard.record());
+    at_endpoint(running.guard.record(), &running.endpoint)
+}
+
+pub(super) fn at_endpoint(instance: &Instance, endpoint: &Endpoint) -> Value {
+    let mut view = json!(Address::of(endpoint));
     view["instance_id"] = json!(instance.id);
     view["name"] = json!(instance.name);
     view["state_id"] = json!(instance.state);
     view["backend"] = json!(instance.backend);
     if let Launch::Image { network: Some(network), .. } = &instance.launch {
-        let inside = Address::at(&network.alias, &Endpoint { port: CONTAINER_PORT, ..running.endpoint.clone() });
+        let inside = Address::at(&network.alias, &Endpoint { port: CONTAINER_PORT, ..endpoint.clone() });
         view["network"] =
             json!({ "name": network.name, "alias": network.alias, "dsn": inside.dsn, "jdbc_url": inside.jdbc_url });
     }
@@ -43,16 +47,28 @@ pub(super) fn instance(engine: &Engine, instance: &Instance) -> Value {
         "port": instance.port,
         "created_at": time(instance.created_at),
         "size_bytes": instance.size_bytes,
+        "behind": engine.is_behind(instance),
+        "put_aside_from": instance.put_aside.as_ref().map(|aside| &aside.name),
+        "put_aside_at": instance.put_aside.as_ref().map(|aside| time(aside.at)),
     })
 }
 
+/// What [`instance`] says that needs the user's eye, in words.
+pub(super) fn remark(instance: &Instance, view: &Value) -> String {
+    match &instance.put_aside {
+        Some(aside) => format!("put aside {}", age(aside.at)),
+        None if view["behind"] == true => "behind its changelog".into(),
+        None => String::new(),
+    }
+}
+
 pub(super) fn status(engine: &Engine, instance: &Instance) -> &'static str {
-    match instance.running_since_boot {
+    match &instance.running_since_boot {
         _ if instance.port == 0 => "starting",
         _ if engine.is_unclean(instance) => "unclean",
         _ if engine.is_running(instance) => "running",
-        Some(_) => "died",
-        None => "stopped",
+        Some(boot) if boot == engine.store.boot() => "died",
+        _ => "stopped",
     }
 }
 
@@ -69,6 +85,7 @@ pub(super) fn state(state: &State, refs: &[Ref]) -> Value {
         "step_hash": state.step.as_ref().map(|step| &step.hash),
         "run_in_transaction": state.step.as_ref().map(|step| step.run_in_transaction),
         "resumable": state.resumable,
+        "lost": state.lost,
         "engine": state.engine.name,
         "engine_version": state.engine.version,
         "backend": state.backend,

@@ -7,6 +7,7 @@ use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, Damage, State, StateId, Status, Store};
 
+use super::origin::Origin;
 use super::stage::Stage;
 use crate::error::Result;
 use crate::plan::Plan;
@@ -22,6 +23,9 @@ pub(super) struct Notes {
     pub(super) reads: Option<Reads>,
     /// The nearest ancestor in the same stage that has reads.
     pub(super) earlier_reads: Option<StateId>,
+    /// For a state that must do without its base, what the base's notes say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) origin: Option<Origin>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -113,6 +117,17 @@ impl Checker<'_> {
         }
         Ok(verdict)
     }
+}
+
+/// What the steps of a state's stage read as they ran, in that order.
+pub(super) fn all_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
+    let (mut all, mut next) = (Vec::new(), state.conditional.then(|| state.clone()));
+    while let Some(state) = next {
+        let Notes { reads, earlier_reads, .. } = Notes::of(store, &state)?;
+        all.splice(..0, reads.into_iter().flat_map(|reads| reads.observations));
+        next = earlier_reads.map(|id| store.read(|catalog| catalog.existing_state(id))).transpose()?;
+    }
+    Ok(all)
 }
 
 pub(super) fn check_reads(stage: &dyn Stage, plan: &Plan, reads: &Reads) -> Result<(), String> {

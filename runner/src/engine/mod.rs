@@ -7,11 +7,13 @@ mod committer;
 mod explain;
 mod instance;
 mod job;
+mod lifecycle;
 mod liquibase;
 mod lookup;
 mod origin;
 mod publish;
 mod record;
+mod recovery;
 mod resolve;
 mod shared;
 mod site;
@@ -20,6 +22,7 @@ mod spares;
 mod sql;
 mod stage;
 mod survey;
+mod up;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -29,13 +32,16 @@ use evictor::{Enforcer, Headroom, Need, Phase};
 use host::Host;
 use liquibase_bridge::Residence;
 use pg_runtime::{Account, Image, Runtime};
-use statefs::{Damage, Owner, StateId, Store, StoreOptions, WorkGuard};
+use statefs::{Owner, StateId, Store, StoreOptions, WorkGuard};
 
 pub(crate) use self::instance::{InstanceOptions, Running};
 use self::job::Job;
+pub(crate) use self::recovery::damage_warning;
 pub(crate) use self::resolve::Reached;
 pub(crate) use self::shared::{RemoteMode, Shared};
+pub(crate) use self::snapshot::Tagging;
 pub(crate) use self::survey::Survey;
+pub(crate) use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate};
 use crate::error::{Error, Result};
 use crate::event::{Event, Events};
 use crate::plan::Counts;
@@ -74,24 +80,18 @@ impl Engine {
         Ok(Self { store, host, events, overrides, residence: None, shared: None, wanted_spares: Mutex::default() })
     }
 
-    pub(crate) fn recover(&self) -> Result<()> {
-        for state in self.store.recover()?.lost_states {
-            self.events.warn(format!("the files of state {} are missing, so it is dropped", state.short()));
-        }
-        Ok(())
-    }
-
     pub(crate) fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
-        if options.network.is_some() && recipe.server.image.is_none() {
-            return Err(Error::usage(
-                "only a container can join a Docker network",
-                "Add --image, such as postgres:17.",
-            ));
-        }
+        options.check_network(recipe)?;
         self.check_name_is_free(&recipe.project, options)?;
         self.attempt(recipe, |job| {
             let resolved = job.resolve()?;
-            Ok(Prepared { running: job.hand_out(&resolved, options)?, steps: resolved.steps })
+            let running = job.hand_out(&resolved, options)?;
+            if options.follows_recipe
+                && let Err(error) = job.note_fresh(running.guard.record(), &resolved, options.branch.as_deref())
+            {
+                self.events.warn(format!("`pgstrata ls` will not tell when this instance is behind: {error}"));
+            }
+            Ok(Prepared { running, steps: resolved.steps })
         })
     }
 
@@ -143,11 +143,6 @@ impl Engine {
             }
             other => other,
         }
-    }
-
-    pub(crate) fn drop_damaged(&self, damage: &Damage) -> Result<()> {
-        self.events.warn(format!("{damage}; it is dropped, and made again when it is needed"));
-        Ok(self.store.drop_damaged(damage).map(drop)?)
     }
 
     /// Starts over when a state that the task has chosen proves damaged or is evicted under it, or when the

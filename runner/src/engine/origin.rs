@@ -4,14 +4,15 @@ use std::path::PathBuf;
 
 use pg_runtime::Choice;
 use serde::{Deserialize, Serialize};
-use statefs::{Damage, State, StateId};
+use statefs::{Damage, Instance, Launch, State, StateId};
 
 use super::Engine;
+use super::lookup::Notes;
 use crate::error::{Error, Result};
 use crate::recipe::ServerRecipe;
 
 /// The notes of a base state.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Origin {
     pub(super) database: String,
     pub(super) username: String,
@@ -21,6 +22,16 @@ pub(super) struct Origin {
 }
 
 impl Origin {
+    /// As far as an instance can tell, whose base is lost.
+    pub(super) fn of(instance: &Instance) -> Self {
+        let (image, programs) = match instance.launch.clone() {
+            Launch::Programs { folder } => (None, Some(folder)),
+            Launch::Image { reference, .. } => (Some(reference), None),
+        };
+        let (database, username) = (instance.database.clone(), instance.username.clone());
+        Self { database, username, image, programs, identity: host::Digest::of(b"") }
+    }
+
     /// `wanted`, with what it leaves open filled in.
     pub(super) fn server(&self, state: &State, wanted: &ServerRecipe) -> ServerRecipe {
         let mut server = ServerRecipe {
@@ -38,15 +49,25 @@ impl Origin {
 }
 
 impl Engine {
+    /// From the state's base. If that is damaged or lost, from the nearest snapshot, which has a copy.
+    pub(super) fn origin(&self, id: StateId) -> Result<Origin> {
+        let base = self.store.read(|catalog| catalog.base_of(id))?;
+        let damage = |error: serde_json::Error| Damage { state: base.id, tree_only: false, reason: error.to_string() };
+        match self.store.notes(&base).and_then(|notes| Ok(serde_json::from_slice(&notes).map_err(damage)?)) {
+            Err(error @ statefs::Error::Damaged(_)) => {
+                let line = self.store.read(|catalog| catalog.ancestry(id))?;
+                let mut snapshots = line.iter().filter(|state| state.is_made_by_hand());
+                Ok(snapshots.find_map(|state| Notes::of(&self.store, state).ok()?.origin).ok_or(error)?)
+            }
+            read => Ok(read?),
+        }
+    }
+
     /// The state, and the recipe's server with what it leaves open filled in.
     pub(super) fn starting_point(&self, id: StateId, wanted: &ServerRecipe) -> Result<(State, ServerRecipe)> {
-        let (state, base) = self
-            .store
-            .read(|catalog| Ok((catalog.state(id)?, catalog.state(id)?.map(|_| catalog.base_of(id)).transpose()?)))?;
-        let (state, base) = state.zip(base).ok_or(statefs::Error::NotFound { what: "state", name: id.short() })?;
-        let damage = |error: serde_json::Error| Damage { state: base.id, tree_only: false, reason: error.to_string() };
-        let origin: Origin =
-            serde_json::from_slice(&self.store.notes(&base)?).map_err(|error| statefs::Error::from(damage(error)))?;
+        let state = self.store.read(|catalog| catalog.state(id))?;
+        let state = state.ok_or(statefs::Error::NotFound { what: "state", name: id.short() })?;
+        let origin = self.origin(id)?;
         for (what, wanted, has) in
             [("database", &wanted.database, &origin.database), ("username", &wanted.username, &origin.username)]
         {

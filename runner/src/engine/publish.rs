@@ -110,8 +110,9 @@ impl Engine {
         work.hold(id, 0)?;
         let line = self.line(id)?;
         let (state, base) = line.first().zip(line.last()).ok_or(statefs::Error::Vanished(id))?;
-        let between = line.get(1..line.len() - 1).unwrap_or_default();
-        let pushed = remote.push(&work, &self.cargo(state)?, between, &self.cargo(base)?, exactly)?;
+        let mut between = line.get(1..line.len() - 1).unwrap_or_default().to_vec();
+        between.retain(|state| !state.lost);
+        let pushed = remote.push(&work, &self.cargo(state)?, &between, &self.cargo(base)?, exactly)?;
         if pushed.bytes > 0 {
             self.events.emit(&Event::Pushed {
                 state_id: id,
@@ -122,15 +123,8 @@ impl Engine {
         Ok(work.finish().map(|()| pushed)?)
     }
 
-    /// A state and its ancestors, nearest first.
     fn line(&self, id: StateId) -> Result<Vec<State>> {
-        Ok(self.store.read(|catalog| {
-            let mut line = Vec::from_iter(catalog.state(id)?);
-            while let Some(parent) = line.last().and_then(|state| state.parent) {
-                line.push(catalog.existing_state(parent)?);
-            }
-            Ok(line)
-        })?)
+        Ok(self.store.read(|catalog| catalog.ancestry(id))?)
     }
 
     /// The ancestors stay behind, so the state takes along what they have read.

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use evictor::Phase;
-use pg_runtime::{Client, is_transient, is_unlogged_marker};
+use pg_runtime::{Client, is_unlogged_marker};
 use proxy::{Gate, Hold};
 use statefs::{Backend, Capturer, Purpose, Source, State, WorkGuard};
 
 use super::build::refuse_tablespaces;
+use super::snapshot::{ByHand, follow};
 use super::{Engine, Running};
 use crate::error::{Error, Result};
 
@@ -55,8 +56,7 @@ impl Engine {
 impl Recorder<'_> {
     /// Goes on until the engine is cancelled, and then captures what has been committed since the last state.
     pub(crate) fn run(self, gate: &Gate) -> Result<()> {
-        let mut capturer =
-            self.work.adopt(self.running.guard.record().backend, self.last.id, &self.files, is_transient)?;
+        let mut capturer = follow(&self.work, self.running.guard.record(), &self.files, false)?;
         let (mut last, mut horizon, mut is_ending) = (self.last.clone(), self.horizon, false);
         while !is_ending {
             is_ending = self.engine.host.cancel.check().is_err();
@@ -111,8 +111,9 @@ impl Recorder<'_> {
             let (before, scan) = (position(&self.client)?, capturer.scan()?);
             refuse_tablespaces(&scan)?;
             let identity = format!("(commits before transaction {})", before.0);
-            let mut taken =
-                [self.engine.capture_by_hand(&self.work, (capturer, &scan), last, (Source::Proxy, identity))?];
+            let by_hand =
+                ByHand { instance: self.running.guard.record(), parent: last, source: Source::Proxy, identity };
+            let mut taken = [self.engine.capture_by_hand(&self.work, capturer, &scan, by_hand)?];
             if is_at_rest()? && position(&self.client)? == before && capturer.scan()?.is_same_as(&scan) {
                 let pause = start.elapsed();
                 drop(hold);

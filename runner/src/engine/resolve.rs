@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use liquibase_bridge::Observation;
 use statefs::{CacheKey, State};
 
 use super::base::Ground;
@@ -32,6 +33,16 @@ pub(crate) struct Reached {
     pub(crate) steps: Counts,
     pub(crate) asked: Asked,
     pub(super) saved_ms: u64,
+    /// Those of the recipe's stages that are done.
+    pub(super) stages: Vec<ResolvedStage>,
+}
+
+pub(super) struct ResolvedStage {
+    pub(super) plan: Plan,
+    /// The keys of the boundaries that can be cached.
+    pub(super) keys: Vec<CacheKey>,
+    /// What its steps read as they ran.
+    pub(super) reads: Vec<Observation>,
 }
 
 /// A plan, with the server and the driver that made it unless it was remembered.
@@ -80,7 +91,10 @@ impl Job<'_, '_> {
         };
         let base = self.engine.store.read(|catalog| catalog.base_of(state.id))?.key;
         let asked = Asked { from: self.recipe.from, ..Asked::default() };
-        Ok((stages, Reached { root, base, asked, ground, state, steps: Counts::default(), saved_ms: 0 }))
+        Ok((
+            stages,
+            Reached { root, base, asked, ground, state, steps: Counts::default(), saved_ms: 0, stages: Vec::new() },
+        ))
     }
 
     pub(super) fn plan(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
@@ -149,6 +163,8 @@ impl Job<'_, '_> {
             let last =
                 if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) }?;
             at.steps.add(total, cached);
+            let reads = lookup::all_reads(&self.engine.store, &last.state)?;
+            at.stages.push(ResolvedStage { plan, keys, reads });
             (at.root, at.state, at.saved_ms) = (keys::root_after(last.state.key, last.reads), last.state, saved_ms);
             return Ok(());
         }

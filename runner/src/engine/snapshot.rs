@@ -1,48 +1,109 @@
-//! A state from a database that someone has changed by hand.
+//! States from a database that someone has changed by hand. With a ref they are the user's data.
 
-use evictor::Phase;
+use evictor::{Need, Phase};
 use pg_runtime::{Shutdown, is_transient};
 use statefs::{
-    Captured, Capturer, InstanceGuard, InstanceId, NewState, Purpose, Scan, Source, State, Step, Volume, WorkGuard,
+    Captured, Capturer, Catalog, Instance, InstanceGuard, InstanceId, NewState, Purpose, RefDraft, Scan, Source, State,
+    StateId, Step, Volume, WorkGuard,
 };
 
 use super::Engine;
 use super::build::refuse_tablespaces;
 use super::lookup::Notes;
-use crate::error::Result;
+use super::origin::Origin;
+use crate::error::{Error, Result};
 use crate::keys;
+
+/// The name that a snapshot is to get.
+pub(crate) struct Tagging {
+    pub(crate) draft: RefDraft,
+    /// Whether the name moves if another state has it.
+    pub(crate) replace: bool,
+}
 
 impl Engine {
     /// The server is shut down for the capture, and then runs again if it ran before.
-    pub(crate) fn snapshot(&self, id: InstanceId) -> Result<State> {
+    pub(crate) fn snapshot(&self, id: InstanceId, tagging: Option<&Tagging>) -> Result<State> {
         let was_running = self.is_running(self.store.lock_instance(id)?.record());
         // A server that has died leaves files that only a start can put in order.
-        let guard = self.start(id, false)?.guard;
+        let mut guard = self.start(id, false)?.guard;
         pg_runtime::stop(guard.folder(), Shutdown::Clean)?;
         let volume = guard.attach()?;
-        let state = self.capture(&guard, &volume).map_err(|error| error.during(Phase::Snapshot, 0));
+        let state = self.capture(&guard, &volume, tagging).map_err(|error| error.during(Phase::Snapshot, 0));
         if was_running {
-            self.launch(guard, &volume)?;
+            self.launch(guard, &volume, &self.host)?;
         } else {
-            drop((volume, guard));
-            self.stop(id)?;
+            drop(volume);
+            self.shut_down(&mut guard)?;
         }
         state
     }
 
-    fn capture(&self, instance: &InstanceGuard<'_>, volume: &Volume) -> Result<State> {
+    /// Names a state, and returns the ref as it is stored.
+    pub(crate) fn tag(&self, state: StateId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
+        let former = self.store.read(Catalog::user_states)?.into_iter().filter(|(former, _)| former.id != state);
+        let former: Vec<_> = former.collect();
+        let stored = self.store.tag(state, draft, replace)?;
+        let has_name = |named: &statefs::Ref| named.draft.project == draft.project && named.draft.name == draft.name;
+        if let Some((former, _)) = former.iter().find(|(_, named)| has_name(named))
+            && self.store.read(Catalog::user_states)?.iter().all(|(other, _)| other.id != former.id)
+        {
+            self.events.status(format!(
+                "State {} has no name now, so it can be evicted; `pgstrata tag` keeps it",
+                former.id.short()
+            ));
+        }
+        self.make_snapshots_self_contained().map(|()| stored)
+    }
+
+    /// Gives each of the user's states that is a delta a whole copy, so that no damage to the cache can reach it.
+    pub(crate) fn make_snapshots_self_contained(&self) -> Result<()> {
+        let is_dependent = |(state, _): &(State, _)| !state.is_self_contained();
+        for (state, named) in self.store.read(Catalog::user_states)?.into_iter().filter(is_dependent) {
+            let copied = match self.copy_whole(state.id) {
+                Err(Error::Store(statefs::Error::Damaged(damage))) if damage.tree_only => {
+                    self.drop_damaged(&damage).and_then(|()| self.copy_whole(state.id))
+                }
+                copied => copied,
+            };
+            if let Err(error) = copied {
+                let name = named.draft.name;
+                self.events.warn(format!("the snapshot {name:?} still needs the files of other states: {error}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_whole(&self, id: StateId) -> Result<()> {
+        let work = self.store.begin(&Purpose::Upkeep)?;
+        work.hold(id, 0)?;
+        let state = self.store.read(|catalog| catalog.existing_state(id))?;
+        if !state.is_self_contained() {
+            let need = Need { incoming_bytes: 2 * state.cluster_bytes, ..Need::nothing(Phase::Snapshot) };
+            if !self.enforce(|enforcer| enforcer.has_room(need))? {
+                return Err(Error::NoSpace { phase: Phase::Snapshot, held_bytes: 0 });
+            }
+            work.copy_whole(&state, notes(self.origin(id).ok())?)?;
+        }
+        Ok(work.finish()?)
+    }
+
+    fn capture(&self, instance: &InstanceGuard<'_>, volume: &Volume, tagging: Option<&Tagging>) -> Result<State> {
         let record = instance.record();
         let work = self.store.begin(&Purpose::Build { project: record.project.clone() })?;
         work.hold(record.state, 0)?;
         let parent = self.store.read(|catalog| catalog.existing_state(record.state))?;
-        let mut capturer = work.adopt(record.backend, parent.id, &volume.path, is_transient)?;
+        let mut capturer = follow(&work, record, &volume.path, tagging.is_some())?;
         let scan = capturer.scan()?;
         refuse_tablespaces(&scan)?;
         let identity = format!("(snapshot of {})", record.name.clone().unwrap_or_else(|| record.id.short()));
-        let mut taken = [self.capture_by_hand(&work, (&mut capturer, &scan), &parent, (Source::Cli, identity))?];
+        let by_hand = ByHand { instance: record, parent: &parent, source: Source::Cli, identity };
+        let mut taken = [self.capture_by_hand(&work, &mut capturer, &scan, by_hand)?];
         work.commit(&mut taken, 0)?;
         let state = taken[0].state.clone();
         drop(capturer);
+        // The work keeps the state from eviction until it has its name.
+        tagging.map(|Tagging { draft, replace }| self.tag(state.id, draft, *replace)).transpose()?;
         work.finish()?;
         Ok(state)
     }
@@ -51,12 +112,14 @@ impl Engine {
     pub(super) fn capture_by_hand(
         &self,
         work: &WorkGuard<'_>,
-        (capturer, scan): (&mut Capturer<'_>, &Scan),
-        parent: &State,
-        (source, identity): (Source, String),
+        capturer: &mut Capturer<'_>,
+        scan: &Scan,
+        ByHand { instance, parent, source, identity }: ByHand<'_>,
     ) -> Result<Captured> {
-        let incoming_bytes = scan.allocated_bytes.saturating_sub(parent.cluster_bytes);
-        self.make_room_for_state(work, incoming_bytes)?;
+        // Compression leaves less than half of a cluster.
+        let whole_bytes = if capturer.is_whole() { scan.allocated_bytes / 2 } else { 0 };
+        self.make_room_for_state(work, scan.allocated_bytes.saturating_sub(parent.cluster_bytes).max(whole_bytes))?;
+        let origin = capturer.is_whole().then(|| self.origin(parent.id).unwrap_or_else(|_| Origin::of(instance)));
         let new = NewState {
             key: keys::single_use(),
             engine: parent.engine.clone(),
@@ -71,8 +134,34 @@ impl Engine {
             conditional: false,
             single_use: false,
             replay_ms: parent.replay_ms,
-            notes: serde_json::to_vec(&Notes::default()).map_err(std::io::Error::from)?,
+            notes: notes(origin)?,
         };
         Ok(capturer.capture(scan, new)?)
     }
+}
+
+/// Where a state comes from that no recipe has made.
+pub(super) struct ByHand<'a> {
+    pub(super) instance: &'a Instance,
+    pub(super) parent: &'a State,
+    pub(super) source: Source,
+    pub(super) identity: String,
+}
+
+/// A named instance owes nothing to its state's files, and so neither does its first capture.
+pub(super) fn follow<'w>(
+    work: &'w WorkGuard<'_>,
+    instance: &Instance,
+    files: &std::path::Path,
+    is_for_a_ref: bool,
+) -> statefs::Result<Capturer<'w>> {
+    if is_for_a_ref || instance.name.is_some() {
+        work.adopt_whole(instance.backend, instance.state, files, is_transient)
+    } else {
+        work.adopt(instance.backend, instance.state, files, is_transient)
+    }
+}
+
+fn notes(origin: Option<Origin>) -> std::io::Result<Vec<u8>> {
+    Ok(serde_json::to_vec(&Notes { origin, ..Notes::default() })?)
 }

@@ -64,11 +64,14 @@ impl SqlStage {
             runs_user_code: false,
             run_in_transaction: false,
             unrepeatable: None,
+            rerun: liquibase_bridge::RerunRules::default(),
         };
         let settings = [("SQL runner", RUNNER_VERSION), ("SQL encoding", self.recipe.encoding.name())];
         Plan {
             has_unselected_contexts: false,
             is_whole: false,
+            history_table: None,
+            other_changesets: Vec::new(),
             settings: settings.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
             steps: self.files.iter().map(step).collect(),
             search_path: Digest::of(b""),
@@ -94,7 +97,7 @@ impl SqlStage {
 }
 
 /// The files that a name stands for, in natural order, and relative if the name is.
-fn expand(source: &str, folder: &Path) -> Result<Vec<PathBuf>> {
+pub(super) fn expand(source: &str, folder: &Path) -> Result<Vec<PathBuf>> {
     let whole = folder.join(source);
     let mut found = if whole.is_dir() {
         files_under(&whole, usize::MAX).into_iter().filter(|path| has_ending(path, &[".sql", ".sql.gz"])).collect()

@@ -1,0 +1,100 @@
+use std::time::Instant;
+
+use clap::Args;
+use serde_json::json;
+
+use super::assemble::Assembled;
+use super::context::Context;
+use super::inputs::{Inputs, InstanceInputs};
+use super::report::Report;
+use super::upkeep::Deferring;
+use super::watch::Watched;
+use super::{Outcome, prepare, view};
+use crate::address::Address;
+use crate::engine::{Action, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, UpToDate};
+
+/// Keep a local database running and up to date, with its rows, and print its DSN
+///
+/// It makes the instance, or starts it, or applies the new changesets, or does nothing. The DSN stays the same. If a
+/// changeset fails, the database is as it was. If the database has run a changeset that the changelog lacks or has
+/// changed, it is put aside whole, and the one last put aside that fits comes back, or else a fresh one.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata up
+  pgstrata up --profile dev --watch
+  pgstrata up --name demo --changelog-file db/changelog.xml --contexts demo")]
+#[command(mut_arg("name", |name| name.help("The instance's name in this project [default: dev]")))]
+#[command(mut_arg("port", |port| port.help("The port on 127.0.0.1 [default: server.port, else the one that it has]")))]
+#[command(mut_arg("password", |word| word.help("The superuser's password [default: the one that it has]")))]
+pub(super) struct Up {
+    /// Do it again after each saved edit, until Ctrl-C
+    #[arg(long, conflicts_with_all = ["git_ref", "refresh"])]
+    watch: bool,
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    instance: InstanceInputs,
+}
+
+impl Up {
+    pub(super) fn run(mut self, context: &Context) -> Outcome {
+        let start = Instant::now();
+        context.signals.catch()?;
+        self.instance.name.get_or_insert_with(|| DEFAULT_NAME.into());
+        if self.watch {
+            return self.watch(context);
+        }
+        let deferring = Deferring::new(context, context.engine()?);
+        let recipe = self.inputs.assemble(context, &deferring.engine)?;
+        let done = self.bring_up(context, &deferring.engine, &recipe)?;
+        announce(context, &deferring.engine, &done, &recipe, start)
+    }
+
+    fn bring_up(&self, context: &Context, engine: &Engine, recipe: &Assembled<'_>) -> Result<UpToDate, Report> {
+        let instance = InstanceOptions { branch: self.inputs.branch(context), ..self.instance.options(true) };
+        let name = instance.name.clone().unwrap_or_default();
+        let done = engine.up(&recipe.recipe, &UpOptions { name, instance, configured_port: recipe.port });
+        done.map_err(|error| prepare::explain_failure(error, recipe, context))
+    }
+
+    fn watch(&self, context: &Context) -> Outcome {
+        let (mut watched, mut is_first, mut has_failed) = (Watched::new(context), true, false);
+        loop {
+            let (start, before) = (Instant::now(), watched.stamp());
+            let once = context.reread().and_then(|context| {
+                let engine = context.engine()?;
+                let mut recipe = self.inputs.assemble(&context, &engine)?;
+                recipe.recipe.warns_of_contexts &= is_first;
+                let done = self.bring_up(&context, &engine, &recipe)?;
+                // Most edits in a project do not touch its changelog.
+                if is_first || has_failed || done.action != Action::Unchanged {
+                    announce(&context, &engine, &done, &recipe, start)?;
+                }
+                Ok(done)
+            });
+            context.progress.clear();
+            has_failed = once.is_err();
+            match once {
+                Err(report) if context.host.cancel.check().is_err() => return Err(report),
+                Err(report) => drop(context.output.fail(&report)),
+                Ok(done) => watched.follow(done.sources, done.runs_user_code),
+            }
+            if std::mem::take(&mut is_first) {
+                context.progress.say("Watching for edits. Ctrl-C ends that, and leaves the database running");
+            }
+            if watched.wait_for_edit(before, &context.host.cancel).is_err() {
+                return Ok(());
+            }
+        }
+    }
+}
+
+fn announce(context: &Context, engine: &Engine, done: &UpToDate, recipe: &Assembled<'_>, start: Instant) -> Outcome {
+    prepare::mention_other_postgres(context, &done.instance.engine.version, recipe);
+    let instance = view::at_endpoint(&done.instance, &done.endpoint);
+    let mut answer = prepare::announce_steps(context, instance, done.steps, recipe.recipe.noun(), start);
+    recipe.add_project_to(&mut answer);
+    answer["action"] = json!(done.action);
+    answer["put_aside"] = done.put_aside.iter().map(|instance| view::instance(engine, instance)).collect();
+    context.output.result(&answer, || Address::of(&done.endpoint).dsn)
+}

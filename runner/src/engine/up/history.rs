@@ -1,0 +1,74 @@
+//! Reading Liquibase's history tables from a running server.
+
+use liquibase_bridge::HistoryTable;
+use pg_runtime::{Client, Door, quote_literal};
+use serde::{Deserialize, Serialize};
+
+use crate::engine::Reached;
+use crate::engine::job::Job;
+use crate::error::Result;
+
+pub(super) type History = Vec<TableHistory>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct TableHistory {
+    pub(super) table: HistoryTable,
+    pub(super) rows: Vec<Row>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Row {
+    /// `file::id::author`
+    pub(super) changeset: String,
+    pub(super) checksum: Option<String>,
+}
+
+impl Job<'_, '_> {
+    /// Reads the recipe's tables, and those of an `earlier` reading, which another branch may have had.
+    pub(super) fn read_history(&self, door: &Door, reached: &Reached, earlier: &History) -> Result<History> {
+        let mut tables: Vec<&HistoryTable> = Vec::new();
+        let planned = reached.stages.iter().filter_map(|stage| stage.plan.history_table.as_ref());
+        for table in planned.chain(earlier.iter().map(|history| &history.table)) {
+            if !tables.contains(&table) {
+                tables.push(table);
+            }
+        }
+        let mut client = door.connect_neutrally()?;
+        client.cancel_with(&self.host.cancel);
+        tables.into_iter().map(|table| Ok(TableHistory { table: table.clone(), rows: rows(&client, table)? })).collect()
+    }
+}
+
+fn rows(client: &Client, table: &HistoryTable) -> Result<Vec<Row>> {
+    let Some(table) = find(client, table.schema.as_deref(), &table.name)? else { return Ok(Vec::new()) };
+    let query =
+        format!("SELECT filename || '::' || id || '::' || author, md5sum FROM {table} ORDER BY orderexecuted, 1");
+    let row = |mut columns: pg_runtime::Row| {
+        let checksum = columns.pop().flatten();
+        Row { changeset: columns.pop().flatten().unwrap_or_default(), checksum }
+    };
+    Ok(client.query(&query)?.into_iter().map(row).collect())
+}
+
+/// Frees the changelog lock that an application left when it died. No one else may be connected.
+pub(super) fn release_lock(door: &Door, table: &HistoryTable) -> Result<()> {
+    let client = door.connect_neutrally()?;
+    if let Some(table) = find(&client, table.schema.as_deref(), &table.lock_name)? {
+        client
+            .execute(&format!("UPDATE {table} SET locked = false, lockgranted = NULL, lockedby = NULL WHERE locked"))?;
+    }
+    Ok(())
+}
+
+/// The table's name as SQL. Liquibase quotes some names and leaves others to be folded, so any case will do.
+fn find(client: &Client, schema: Option<&str>, name: &str) -> Result<Option<String>> {
+    let (name, wanted_schema) = (quote_literal(name), schema.map_or("NULL".into(), quote_literal));
+    let found = client.query(&format!(
+        "SELECT pg_catalog.format('%I.%I', nspname, relname)
+         FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
+         WHERE lower(relname) = lower({name}) AND relkind IN ('r', 'p', 'v')
+           AND coalesce(lower(nspname) = lower({wanted_schema}), pg_catalog.pg_table_is_visible(c.oid))
+         ORDER BY nspname = {wanted_schema} DESC, relname = lower({name}) DESC LIMIT 1"
+    ))?;
+    Ok(found.into_iter().flatten().flatten().next())
+}

@@ -1,0 +1,318 @@
+//! Bringing a named instance up to date with a recipe, without losing a row of it.
+//!
+//! The recipe's state is built first, as for a prepare, so a broken changelog never reaches the user's database. Then
+//! the instance's history decides: it needs nothing, or gets the pending steps, or is put aside for another.
+
+mod fit;
+mod history;
+mod notes;
+mod port;
+mod swap;
+mod update;
+
+use std::path::PathBuf;
+
+use host::{Cancel, Host};
+use pg_runtime::{Choice, Door, Endpoint, major};
+use serde::Serialize;
+use statefs::{Attempt, Backend, Instance, InstanceGuard, Launch, Lock};
+
+use self::fit::{Fit, Misfit};
+use self::history::History;
+use self::notes::Notes;
+pub(crate) use self::port::DEFAULT_NAME;
+use super::instance::PASSWORD;
+use super::job::Job;
+use super::lifecycle::is_half_reset;
+use super::{Engine, InstanceOptions, Reached};
+use crate::error::{Error, Result};
+use crate::keys::Facts;
+use crate::plan::Counts;
+use crate::recipe::Recipe;
+
+pub(crate) struct UpOptions {
+    pub(crate) name: String,
+    /// What the flags say of the instance. What they leave open stays as it is.
+    pub(crate) instance: InstanceOptions,
+    /// The project's `server.port`.
+    pub(crate) configured_port: Option<u16>,
+}
+
+pub(crate) struct UpToDate {
+    pub(crate) instance: Instance,
+    pub(crate) endpoint: Endpoint,
+    pub(crate) steps: Counts,
+    pub(crate) action: Action,
+    /// The instances that gave up the name, under their new ones.
+    pub(crate) put_aside: Vec<Instance>,
+    /// The files and folders that the recipe was read from.
+    pub(crate) sources: Vec<PathBuf>,
+    pub(crate) runs_user_code: bool,
+}
+
+/// The most that was done, in rising order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Action {
+    #[default]
+    Unchanged,
+    Started,
+    Updated,
+    BroughtBack,
+    Created,
+}
+
+/// One attempt, with the recipe's state at hand.
+struct Up<'a, 'e, 'r> {
+    engine: &'e Engine,
+    job: &'a Job<'e, 'r>,
+    reached: &'a Reached,
+    options: &'a UpOptions,
+    action: Action,
+    /// How many steps were run on the user's rows.
+    applied: usize,
+    put_aside: Vec<Instance>,
+}
+
+impl Engine {
+    pub(crate) fn up(&self, recipe: &Recipe, options: &UpOptions) -> Result<UpToDate> {
+        let _turn = self.wait_for_name(recipe, &options.name)?;
+        let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, &options.name));
+        let before = named()?;
+        let was_running = before.as_ref().is_some_and(|instance| self.is_running(instance));
+        let recipe = with_server_of(recipe, before.as_ref());
+        options.instance.check_network(&recipe)?;
+        let result = self.attempt(&recipe, |job| {
+            let (reached, action, put_aside) = (&job.resolve()?, Action::Unchanged, Vec::new());
+            Up { engine: self, job, reached, options, action, applied: 0, put_aside }.run()
+        });
+        if result.is_err()
+            && was_running
+            && let Ok(Some(instance)) = named()
+            && !self.is_running(&instance)
+        {
+            // Ctrl-C must not leave the database down either.
+            let host = Host { cancel: Cancel::default(), ..self.host.clone() };
+            let guard = self.store.lock_instance(instance.id).map_err(Error::from);
+            if let Err(error) = guard.and_then(|guard| self.start_locked(guard, false, &host)) {
+                self.events.warn(format!("{:?} is stopped now: {error}", options.name));
+            }
+        }
+        result
+    }
+
+    fn wait_for_name(&self, recipe: &Recipe, name: &str) -> Result<Lock> {
+        let mut has_waited = false;
+        self.host.cancel.wait_for(|| match self.store.try_lock_name(&recipe.project, name)? {
+            Attempt::Acquired(lock) => Ok(Some(lock)),
+            Attempt::HeldBy { process } => {
+                if !std::mem::replace(&mut has_waited, true) {
+                    self.events.status(format!("Waiting for process {process}, which is running `pgstrata up`"));
+                }
+                Ok(None)
+            }
+        })
+    }
+
+    /// The way into an instance whose server runs.
+    fn door(&self, instance: &Instance) -> Result<Door> {
+        let folder = self.store.instance_folder(instance.id);
+        Ok(Door::of_running(&folder, self.endpoint(instance)?, &instance.engine.version)?)
+    }
+}
+
+/// A recipe that names no server goes on with the instance's, so that installing a newer PostgreSQL moves no data.
+fn with_server_of(recipe: &Recipe, instance: Option<&Instance>) -> Recipe {
+    let mut recipe = recipe.clone();
+    let server = &mut recipe.server;
+    if let Some(instance) = instance
+        && recipe.from.is_none()
+        && server.image.is_none()
+        && server.postgres == Choice::Any
+    {
+        match instance.launch.clone() {
+            Launch::Image { reference, .. } => server.image = Some(reference),
+            Launch::Programs { folder } if folder.join("postgres").exists() => server.postgres = Choice::Folder(folder),
+            Launch::Programs { .. } => server.postgres = Choice::Version(major(&instance.engine.version).to_string()),
+        }
+    }
+    recipe
+}
+
+impl<'e> Up<'_, 'e, '_> {
+    fn run(mut self) -> Result<UpToDate> {
+        let (project, name) = (&self.job.recipe.project, &self.options.name);
+        loop {
+            let Some(current) = self.engine.store.read(|catalog| catalog.instance_named(project, name))? else {
+                self.fill_vacancy()?;
+                continue;
+            };
+            let notes = self.notes_of(&current)?;
+            if let Some(misfit) = self.server_misfit(&current, &notes) {
+                self.replace(&current, &notes, &misfit)?;
+                continue;
+            }
+            if is_half_reset(&current) {
+                self.finish_reset(&current)?;
+                continue;
+            }
+            let (current, history) = self.open(current, &notes)?;
+            match self.judge(&notes, &history) {
+                Fit::Misfit(misfit) => self.replace(&current, &Notes { history, ..notes }, &misfit)?,
+                Fit::Current => return self.finish(current, &notes, history),
+                Fit::Behind(_) => self.catch_up(&current, &Notes { history, ..notes })?,
+            }
+        }
+    }
+
+    /// Has the instance run as the options ask, and reads its history.
+    fn open(&mut self, instance: Instance, notes: &Notes) -> Result<(Instance, History)> {
+        let engine = self.engine;
+        let read = |instance: &Instance| self.job.read_history(&engine.door(instance)?, self.reached, &notes.history);
+        let (port, launch) = (self.port_for(Some(&instance))?, self.launch_for(Some(&instance)));
+        let password = self.options.instance.password.as_ref();
+        let has_password = |wanted: &String| engine.endpoint(&instance).is_ok_and(|has| has.password == *wanted);
+        // A server that fails to answer may be one that a killed command had told to stop.
+        if engine.is_ready(&instance)
+            && instance.kept
+            && instance.durable
+            && (instance.port, &instance.launch) == (port, &launch)
+            && password.is_none_or(has_password)
+            && let Ok(history) = read(&instance)
+        {
+            return Ok((instance, history));
+        }
+        self.host().cancel.check()?;
+        let mut guard = engine.store.lock_instance(instance.id)?;
+        if port != instance.port {
+            self.require_free(port)?;
+        }
+        engine.shut_down(&mut guard)?;
+        password
+            .map(|password| engine.store.write_instance_file(instance.id, PASSWORD, password.as_bytes()))
+            .transpose()?;
+        guard.save(|instance| {
+            (instance.port, instance.has_fixed_port, instance.put_aside) = (port, true, None);
+            (instance.launch, instance.engine) = (launch, self.job.stored_engine());
+        })?;
+        let instance = engine.start_locked(guard, false, self.host())?.guard.record().clone();
+        let history = read(&instance)?;
+        self.action = self.action.max(Action::Started);
+        Ok((instance, history))
+    }
+
+    /// A reset that was short of space has deleted the files, and was cut off before it had made the new ones.
+    fn finish_reset(&mut self, instance: &Instance) -> Result<()> {
+        let mut guard = self.engine.store.lock_instance(instance.id)?;
+        self.rebase(&mut guard)?;
+        let running = self.engine.reset_locked(guard)?;
+        self.action = Action::Created;
+        self.job.note_fresh(running.guard.record(), self.reached, self.options.instance.branch.as_deref())
+    }
+
+    /// Gives a database that is behind its pending steps, unless one that was put aside has them all.
+    fn catch_up(&mut self, current: &Instance, notes: &Notes) -> Result<()> {
+        if self.action < Action::Updated && self.displace(current, notes)? {
+            return Ok(());
+        }
+        let mut guard = self.engine.store.lock_instance(current.id)?;
+        if let Err(misfit) = self.update(&mut guard, notes)? {
+            drop(guard);
+            return self.replace(current, &self.notes_of(current)?, &misfit);
+        }
+        self.action = self.action.max(Action::Updated);
+        self.engine.start_locked(guard, false, self.host()).map(drop)
+    }
+
+    fn finish(self, mut instance: Instance, notes: &Notes, history: History) -> Result<UpToDate> {
+        let is_based_elsewhere = instance.state != self.reached.state.id && instance.backend != Backend::Overlay;
+        if is_based_elsewhere || !instance.has_fixed_port {
+            let mut guard = self.engine.store.lock_instance(instance.id)?;
+            self.rebase(&mut guard)?;
+            guard.save(|instance| (instance.has_fixed_port, instance.put_aside) = (true, None))?;
+            instance = guard.record().clone();
+        }
+        self.warn_of_what_stays(notes);
+        let mut revised = self.job.revise(notes, self.reached, history);
+        revised.branch.clone_from(&self.options.instance.branch);
+        if revised != *notes {
+            revised.save(self.engine, instance.id)?;
+        }
+        let total = self.reached.steps.total;
+        let steps = match self.action {
+            Action::Created => self.reached.steps,
+            _ => Counts { total, cached: total.saturating_sub(self.applied), executed: self.applied },
+        };
+        let mut all_steps = self.reached.stages.iter().flat_map(|stage| &stage.plan.steps);
+        Ok(UpToDate {
+            endpoint: self.engine.endpoint(&instance)?,
+            instance,
+            steps,
+            action: self.action,
+            put_aside: self.put_aside,
+            sources: revised.sources.map(|sources| sources.paths()).unwrap_or_default(),
+            runs_user_code: all_steps.any(|step| step.runs_user_code),
+        })
+    }
+
+    /// Makes the recipe's state the one to which `reset` goes back. An overlay's files lie in the old one.
+    fn rebase(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
+        let (old, new) = (guard.record().state, self.reached.state.id);
+        if old != new && (guard.record().backend != Backend::Overlay || is_half_reset(guard.record())) {
+            guard.save(|instance| instance.state = new)?;
+            self.engine.store.remove_if_free(old)?;
+        }
+        Ok(())
+    }
+
+    fn launch_for(&self, holder: Option<&Instance>) -> Launch {
+        let own = holder.and_then(|holder| match &holder.launch {
+            Launch::Image { network, .. } => network.clone(),
+            Launch::Programs { .. } => None,
+        });
+        self.job.launch(self.options.instance.network.clone().or(own))
+    }
+
+    fn host(&self) -> &'e Host {
+        &self.engine.host
+    }
+
+    fn judge(&self, notes: &Notes, history: &History) -> Fit {
+        if notes.fingerprint == Some(notes::fingerprint(self.reached)) && notes.history == *history {
+            // What Liquibase skipped or runs always would otherwise be pending for ever.
+            return Fit::Current;
+        }
+        fit::judge(&self.reached.stages, notes, history)
+    }
+
+    fn server_misfit(&self, instance: &Instance, notes: &Notes) -> Option<Misfit> {
+        let (cluster, version) = (&self.reached.ground.cluster, self.job.runtime.version());
+        let place = |launch: &Launch| if let Launch::Image { .. } = launch { "a container" } else { "this machine" };
+        let noted = |name: &str| notes.facts.get(name).unwrap_or(&self.reached.ground.facts[name]).clone();
+        let from = |state: Option<statefs::StateId>| state.map_or("a new cluster".into(), statefs::StateId::short);
+        let properties = [
+            ("PostgreSQL", major(&instance.engine.version).to_string(), major(version).to_string()),
+            ("the database", instance.database.clone(), cluster.database.clone()),
+            ("the user", instance.username.clone(), cluster.username.clone()),
+            ("its server in", place(&instance.launch).into(), place(&self.job.launch(None)).into()),
+            ("the encoding", noted("encoding"), cluster.encoding.clone()),
+            ("the locale", noted("locale"), cluster.locale.clone()),
+            ("its start in", from(notes.from), from(self.job.recipe.from.or(notes.from))),
+        ];
+        let (what, has, wanted) = properties.into_iter().find(|(_, has, wanted)| has != wanted)?;
+        Some(Misfit(format!("it has {what} {has}, and the recipe asks for {wanted}")))
+    }
+
+    /// Tells once of the changes that only a fresh database gets.
+    fn warn_of_what_stays(&self, notes: &Notes) {
+        let name = host::shell_word(&self.options.name);
+        let remedy = format!("`pgstrata reset {name}` gives a fresh database, without your rows");
+        if let Some(file) = fit::changed_file(&self.reached.stages, notes) {
+            self.engine.events.warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));
+        }
+        let settings = |facts: &Facts| facts.clone().into_iter().filter(|(name, _)| name.starts_with("server setting"));
+        if !notes.facts.is_empty() && settings(&notes.facts).ne(settings(&self.reached.ground.facts)) {
+            self.engine.events.warn(format!("the new server.settings do not reach a database that exists; {remedy}"));
+        }
+    }
+}

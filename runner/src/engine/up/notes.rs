@@ -1,0 +1,249 @@
+//! What is known of a named instance beyond its record, in `changelog.json` in its folder.
+//!
+//! The database's own history has the last word. The notes add what that lacks, and stand in for it while the
+//! instance is put aside. They may be missing, as for an instance of format 1.
+
+use std::path::{Path, PathBuf};
+
+use host::{Digest, Hasher, Host};
+use liquibase_bridge::Observation;
+use serde::{Deserialize, Serialize};
+use statefs::{Instance, InstanceId, StateId};
+
+use super::Up;
+use super::fit::{sql_stages, strange_rows};
+use super::history::{History, Row};
+use crate::engine::job::Job;
+use crate::engine::{Engine, Reached, sql};
+use crate::error::Result;
+use crate::keys::Facts;
+use crate::recipe::{LiquibaseSource, StageRecipe};
+
+const FILE: &str = "changelog.json";
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Notes {
+    /// Covers the steps of the recipe that it was last up to date with.
+    pub(super) fingerprint: Option<Digest>,
+    /// The Git branch at that time.
+    pub(super) branch: Option<String>,
+    /// The state that it was started from, if that was no new cluster.
+    pub(super) from: Option<StateId>,
+    /// What its cluster was made with.
+    pub(super) facts: Facts,
+    /// As it was last read.
+    pub(super) history: History,
+    /// Rows that the changelog does not explain, but that the starting state or a changeset has put there.
+    pub(super) accepted: Vec<Row>,
+    /// That recipe's SQL files, which it has all run, and what they read as they ran.
+    pub(super) files: Vec<SqlFile>,
+    pub(super) reads: Vec<Observation>,
+    /// The files of earlier recipes that it has run too.
+    pub(super) earlier_files: Vec<String>,
+    pub(super) sources: Option<Sources>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct SqlFile {
+    pub(super) path: String,
+    pub(super) digest: Digest,
+}
+
+/// The files that a recipe was read from, by which `ls` tells without Liquibase that an instance is behind.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Sources {
+    folder: PathBuf,
+    /// Covers what the rest was derived from, so that it need not be derived again.
+    origin: Digest,
+    observations: Vec<Observation>,
+    /// Each file, folder or glob of an SQL stage, with the files that it stood for.
+    patterns: Vec<(String, Vec<PathBuf>)>,
+}
+
+pub(super) fn fingerprint(reached: &Reached) -> Digest {
+    let mut hasher = Hasher::new("recipe");
+    for stage in &reached.stages {
+        hasher.field("table", serde_json::to_vec(&stage.plan.history_table).unwrap_or_default());
+        for step in &stage.plan.steps {
+            hasher.field(&step.identity, step.digest);
+        }
+        hasher.field("reads", serde_json::to_vec(&stage.reads).unwrap_or_default());
+    }
+    hasher.finish()
+}
+
+impl Notes {
+    fn load(engine: &Engine, id: InstanceId) -> Option<Self> {
+        serde_json::from_slice(&fs_err::read(engine.store.instance_folder(id).join(FILE)).ok()?).ok()
+    }
+
+    pub(super) fn save(&self, engine: &Engine, id: InstanceId) -> Result<()> {
+        Ok(engine.store.write_instance_file(id, FILE, &self.bytes()?)?)
+    }
+
+    /// A sync is the slowest part of a switch between two branches.
+    pub(super) fn save_if_changed(&self, engine: &Engine, id: InstanceId) -> Result<()> {
+        if Self::load(engine, id).as_ref() == Some(self) { Ok(()) } else { self.save(engine, id) }
+    }
+
+    /// Writes them beside files that are to replace an instance's, so that the two change together.
+    pub(super) fn write_into(&self, folder: &Path) -> Result<()> {
+        Ok(fs_err::write(folder.join(FILE), self.bytes()?)?)
+    }
+
+    fn bytes(&self) -> std::io::Result<Vec<u8>> {
+        Ok(serde_json::to_vec(self)?)
+    }
+}
+
+impl Engine {
+    /// Whether the files of its recipe have changed since it was last up to date. `None` if that is not known.
+    pub(crate) fn is_behind(&self, instance: &Instance) -> Option<bool> {
+        let notes = Notes::load(self, instance.id).filter(|_| instance.put_aside.is_none())?;
+        let sources = notes.sources.filter(|sources| sources.folder.is_dir())?;
+        let mut host = self.host.clone();
+        host.environment.folder.clone_from(&sources.folder);
+        Some(!sources.hold(&host))
+    }
+
+    /// A fresh copy of an instance's state has run none of the files that only earlier recipes had.
+    pub(in crate::engine) fn note_reset(&self, id: InstanceId, replacement: &Path) -> Result<()> {
+        let notes = Notes::load(self, id).map(|notes| Notes { earlier_files: Vec::new(), ..notes });
+        notes.map_or(Ok(()), |notes| notes.write_into(replacement))
+    }
+}
+
+impl Sources {
+    fn hold(&self, host: &Host) -> bool {
+        let stands = |(pattern, files): &(String, Vec<PathBuf>)| {
+            sql::expand(pattern, &self.folder).is_ok_and(|found| found == *files)
+        };
+        self.observations.iter().all(|observation| observation.holds(None, host)) && self.patterns.iter().all(stands)
+    }
+
+    pub(super) fn paths(&self) -> Vec<PathBuf> {
+        let observed = self.observations.iter().filter_map(|observation| match observation {
+            Observation::File { path, .. } | Observation::Listing { path, .. } => Some(path.as_path()),
+            Observation::Path { path, .. } => Some(path.as_path()).filter(|path| !self.folder.join(path).is_dir()),
+            _ => None,
+        });
+        let named = self.patterns.iter().map(|(pattern, _)| Path::new(pattern));
+        observed.chain(named).map(|path| self.folder.join(path)).collect()
+    }
+}
+
+impl Job<'_, '_> {
+    /// Writes the notes of a running instance that is a fresh copy of the recipe's state.
+    pub(in crate::engine) fn note_fresh(
+        &self,
+        instance: &Instance,
+        reached: &Reached,
+        branch: Option<&str>,
+    ) -> Result<()> {
+        let history = self.read_history(&self.engine.door(instance)?, reached, &History::new())?;
+        let blank = Notes { from: self.recipe.from, branch: branch.map(Into::into), ..Notes::default() };
+        self.after_running(&blank, reached, history).save(self.engine, instance.id)
+    }
+
+    /// The notes of a database on which the recipe has just been run, and which fitted it before.
+    pub(super) fn after_running(&self, notes: &Notes, reached: &Reached, history: History) -> Notes {
+        let accepted = strange_rows(&reached.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
+        Notes { accepted, ..self.revise(notes, reached, history) }
+    }
+
+    /// The notes of a database that lacks nothing of the recipe.
+    pub(super) fn revise(&self, notes: &Notes, reached: &Reached, history: History) -> Notes {
+        let files = files_of(reached);
+        let mut earlier_files = notes.earlier_files.clone();
+        if files != notes.files {
+            let kept: std::collections::HashSet<&String> = files.iter().map(|file| &file.path).collect();
+            earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
+            earlier_files.retain(|path| !kept.contains(path));
+        }
+        Notes {
+            fingerprint: Some(fingerprint(reached)),
+            facts: reached.ground.facts.clone(),
+            history,
+            files,
+            reads: sql_stages(&reached.stages).flat_map(|stage| stage.reads.clone()).collect(),
+            earlier_files,
+            sources: self.sources(reached, notes.sources.as_ref()),
+            ..notes.clone()
+        }
+    }
+
+    /// `None` for a Git revision, whose files are gone when the command ends.
+    fn sources(&self, reached: &Reached, known: Option<&Sources>) -> Option<Sources> {
+        let folder = Some(self.recipe.folder.clone()).filter(|folder| !folder.starts_with(self.engine.store.root()))?;
+        let observed: Vec<_> = reached.stages.iter().map(|stage| &stage.plan.observations).collect();
+        let named = self.recipe.stages.iter().map(|stage| match stage {
+            StageRecipe::Sql(recipe) => &recipe.sources[..],
+            StageRecipe::Liquibase { .. } => &[],
+        });
+        let origin = Hasher::new("sources")
+            .field("named", serde_json::to_vec(&named.collect::<Vec<_>>()).ok()?)
+            .field("recipe", fingerprint(reached))
+            .field("observed", serde_json::to_vec(&observed).ok()?)
+            .finish();
+        if let Some(known) = known.filter(|known| (known.origin, &known.folder) == (origin, &folder)) {
+            return Some(known.clone());
+        }
+        let (mut observations, mut patterns) = (Vec::new(), Vec::new());
+        for (recipe, stage) in self.recipe.stages.iter().zip(&reached.stages) {
+            let mut class_path = None;
+            match recipe {
+                StageRecipe::Liquibase { source: LiquibaseSource::Application(own), .. } => {
+                    class_path = Some(&own.class_path);
+                }
+                StageRecipe::Liquibase { .. } => {}
+                StageRecipe::Sql(recipe) => {
+                    for pattern in &recipe.sources {
+                        let files = sql::expand(pattern, &folder).ok()?;
+                        for path in files.iter().cloned() {
+                            let digest = self.host.file_digest(&folder.join(&path)).ok()?;
+                            observations.push(Observation::File { path, digest });
+                        }
+                        patterns.push((pattern.clone(), files));
+                    }
+                }
+            }
+            let all = stage.plan.observations.iter().chain(&stage.reads);
+            observations.extend(all.flat_map(|observation| observation.on_source_files(class_path, &self.host)));
+        }
+        Some(Sources { folder, origin, observations, patterns })
+    }
+}
+
+impl Up<'_, '_, '_> {
+    /// With what can be told of the SQL files that it has run, where nothing was noted.
+    pub(super) fn notes_of(&self, instance: &Instance) -> Result<Notes> {
+        let loaded = Notes::load(self.engine, instance.id);
+        let is_noted = |notes: &Notes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
+        if loaded.as_ref().is_some_and(is_noted) {
+            return Ok(loaded.unwrap_or_default());
+        }
+        let (notes, mut files) = (loaded.unwrap_or_default(), files_of(self.reached));
+        let (stages, line) =
+            (&self.reached.stages, self.engine.store.read(|catalog| catalog.ancestry(instance.state))?);
+        // A snapshot has had its roles and its seed data, and so has a database with a changelog.
+        if sql_stages(stages).count() == stages.len()
+            && notes.from.is_none()
+            && !line.iter().any(|s| s.is_made_by_hand())
+        {
+            let state = line.iter().find(|state| state.id == instance.state);
+            let keys = stages.iter().flat_map(|stage| stage.keys.iter().skip(1));
+            match state.map(|state| (state, keys.clone().position(|key| *key == state.key))) {
+                Some((_, Some(index))) => files.truncate(index + 1),
+                Some((state, None)) if state.parent.is_none() && !state.lost => files.clear(),
+                _ => files = vec![SqlFile { path: "other files".into(), digest: Digest::of(b"") }],
+            }
+        }
+        Ok(Notes { files, ..notes })
+    }
+}
+
+fn files_of(reached: &Reached) -> Vec<SqlFile> {
+    let steps = sql_stages(&reached.stages).flat_map(|stage| &stage.plan.steps);
+    steps.map(|step| SqlFile { path: step.identity.clone(), digest: step.digest }).collect()
+}
