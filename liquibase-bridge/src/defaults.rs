@@ -39,12 +39,17 @@ impl<'a> Defaults<'a> {
 
     /// A setting such as `url`, from the options, the environment or the files.
     pub fn get(&self, name: &str) -> Option<String> {
+        self.written(name).filter(|value| !value.is_empty())
+    }
+
+    /// As [`Self::get`], also if it is set to nothing.
+    pub fn written(&self, name: &str) -> Option<String> {
         let wanted = normal_name(name);
         let in_file = |bytes: &Vec<u8>| properties(bytes).into_iter().find(|(key, _)| is_key(key, &wanted));
         let in_files =
             || self.files.iter().find_map(|(_, bytes)| in_file(bytes.as_ref()?)).map(|(_, value)| value.trim().into());
         let given = self.invocation.option(name).or_else(|| variable(self.environment, &wanted));
-        given.map(Into::into).or_else(in_files).filter(|value: &String| !value.is_empty())
+        given.map(Into::into).or_else(in_files)
     }
 
     pub(crate) fn digest(&self) -> Digest {

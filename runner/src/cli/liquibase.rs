@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use liquibase_bridge::{Defaults, Plain, Target};
 use pg_runtime::Endpoint;
-use statefs::Catalog;
+use statefs::{Instance, InstanceId};
 
 use super::context::Context;
 use super::report::{FAILED, Report};
@@ -16,11 +16,12 @@ use crate::error::Error;
 use crate::recipe::{LiquibaseSource, StageRecipe};
 
 const INSTANCE_NAME: &str = "liquibase";
+const DRIVER: &str = "org.postgresql.Driver";
 
 /// Stand in for the `liquibase` command, with its arguments and its exit codes
 ///
 /// With no URL, the commands work on the project's instance `liquibase`, whose first update comes from the cache.
-/// With a loopback URL on whose port nothing listens, an update provides the database there. With any other URL
+/// With a loopback URL on whose port nothing listens, an update provides a stand-in there, and warns. With any other URL
 /// this is plain Liquibase. The binary does the same when it is linked as `liquibase`.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
@@ -37,6 +38,21 @@ struct Provision {
     target: Target,
 }
 
+struct Provided {
+    id: InstanceId,
+    endpoint: Endpoint,
+    making: Making,
+}
+
+#[derive(PartialEq, Eq)]
+enum Making {
+    /// An earlier command has made it.
+    Found,
+    Empty,
+    /// Making it has carried out the command.
+    Updated,
+}
+
 impl Liquibase {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
@@ -47,20 +63,23 @@ impl Liquibase {
 
     fn wrap(self, context: &Context) -> Outcome {
         let wrapped = Wrapped::parse(&self.arguments);
-        let mut address = None;
-        if let Some(provision) = wrapped.needs_database.then(|| provision(context, &wrapped)).transpose()?.flatten() {
-            let (endpoint, is_updated) = provide(context, &wrapped, &provision)?;
-            if is_updated {
-                return Ok(());
-            }
-            address = Some(Address::of(&endpoint)).filter(|_| provision.options.port.is_none());
+        let provision = wrapped.needs_database.then(|| provision(context, &wrapped)).transpose()?.flatten();
+        let provided = provision.as_ref().map(|provision| provide(context, &wrapped, provision)).transpose()?;
+        if provided.as_ref().is_some_and(|provided| provided.making == Making::Updated) {
+            return Ok(());
         }
         let liquibase = liquibase_bridge::Liquibase::find(context.liquibase_home().as_deref(), &context.host)?;
         let mut plain = Plain::new(&liquibase, self.arguments, &wrapped.options, &context.host)?;
-        plain
-            .command
-            .envs(address.iter().flat_map(Address::variables).filter(|(name, _)| name.starts_with("LIQUIBASE_")));
-        Report::unless_zero(run::pass_on(context, &mut plain.command)?)
+        if let Some(provided) = provided.as_ref().filter(|_| provision.is_some_and(|it| it.options.port.is_none())) {
+            let variables = Address::of(&provided.endpoint).variables();
+            plain.command.envs(variables.into_iter().filter(|(name, _)| name.starts_with("LIQUIBASE_")));
+        }
+        let exit = run::pass_on(context, &mut plain.command)?;
+        if let Some(provided) = provided.filter(|provided| exit != 0 && provided.making == Making::Empty) {
+            context.engine()?.store.lock_instance(provided.id)?.remove()?;
+            context.progress.say("pgstrata: the command failed, so the database that was made for it is removed");
+        }
+        Report::unless_zero(exit)
     }
 }
 
@@ -68,7 +87,10 @@ impl Liquibase {
 fn provision(context: &Context, wrapped: &Wrapped) -> Result<Option<Provision>, Report> {
     let environment = &context.host.environment;
     let defaults = Defaults::read(&wrapped.options, environment);
+    // An empty URL is most likely a variable that was meant to be set, and Liquibase fails on it.
     let is_unclear = wrapped.options.has_argument_file(environment)
+        || defaults.written("url").is_some_and(|url| url.is_empty())
+        || defaults.get("driver").is_some_and(|driver| driver != DRIVER)
         || ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS"]
             .iter()
             .filter_map(|name| environment.text(name))
@@ -91,11 +113,32 @@ fn provision(context: &Context, wrapped: &Wrapped) -> Result<Option<Provision>, 
             let name = Some(format!("{INSTANCE_NAME}-{port}"));
             return Ok(Some(Provision { options: InstanceOptions { name, port: Some(port), ..options }, target }));
         }
-        _ => context
+        _ => {}
+    }
+    match url.as_deref().and_then(loopback_port).and_then(|port| stand_in_on(context, port)) {
+        Some(instance) => warn_of_stand_in(context, &instance),
+        None => context
             .progress
             .say("pgstrata: this is plain Liquibase, without the cache, on the database that it is configured for"),
     }
     Ok(None)
+}
+
+/// The instance that an earlier update has put on a port, if it still runs there.
+fn stand_in_on(context: &Context, port: u16) -> Option<Instance> {
+    let engine = statefs::is_store(&context.store).then(|| context.engine_unrecovered().ok())??;
+    engine.listener_on(port).filter(|instance| instance.name == Some(format!("{INSTANCE_NAME}-{port}")))
+}
+
+/// No one may come away believing that their own server was migrated, so `--quiet` does not hide this.
+fn warn_of_stand_in(context: &Context, instance: &Instance) {
+    let Instance { port, database, name, .. } = instance;
+    let word = name.clone().filter(|_| instance.project == context.project).unwrap_or_else(|| instance.id.short());
+    context.events.warn(format!(
+        "the database {database:?} on 127.0.0.1:{port} is a stand-in, which pgstrata made because nothing \
+         listened there.\n  If a server of your own belongs on that port, it is not migrated, and it cannot start \
+         until `pgstrata rm {word}` frees the port."
+    ));
 }
 
 fn listens(port: u16) -> bool {
@@ -103,19 +146,21 @@ fn listens(port: u16) -> bool {
     addresses.iter().any(|address| TcpStream::connect_timeout(address, Duration::from_secs(2)).is_ok())
 }
 
-/// Returns where the database is, and whether the command has been carried out by making it.
 fn provide(
     context: &Context,
     wrapped: &Wrapped,
     Provision { options, target }: &Provision,
-) -> Result<(Endpoint, bool), Report> {
-    let (engine, start) = (context.engine()?, Instant::now());
-    let instances = engine.store.read(Catalog::instances)?;
+) -> Result<Provided, Report> {
+    let (engine, start, name) = (context.engine()?, Instant::now(), options.name.as_deref().unwrap_or_default());
     // An instance that exists may hold the user's own changes, so only Liquibase itself may touch it.
-    if let Some(instance) =
-        instances.iter().find(|instance| instance.project == context.project && instance.name == options.name)
-    {
-        return Ok((engine.reach(instance)?, false));
+    if let Some(instance) = engine.store.read(|catalog| catalog.instance_named(&context.project, name))? {
+        let endpoint = engine.reach(&instance)?;
+        if options.port.is_some() {
+            warn_of_stand_in(context, &instance);
+        } else {
+            context.progress.say(&format!("pgstrata: no URL is given, so this works on the instance `{name}`"));
+        }
+        return Ok(Provided { id: instance.id, endpoint, making: Making::Found });
     }
     let mut recipe = assemble::blank(context, context.server())?;
     recipe.server.database = target.database.clone().or(recipe.server.database);
@@ -128,14 +173,18 @@ fn provide(
         invocation,
     }));
     let prepared = engine.prepare(&recipe, options)?;
-    let (endpoint, name) = (prepared.running.endpoint.clone(), options.name.as_deref().unwrap_or_default());
+    let (endpoint, instance) = (prepared.running.endpoint.clone(), prepared.running.guard.record());
     context.progress.clear();
     context.progress.say(&format!(
         "pgstrata provides the database {} on 127.0.0.1:{}, until `pgstrata rm {name}`",
         endpoint.database, endpoint.port
     ));
-    if !recipe.stages.is_empty() {
+    let making = if recipe.stages.is_empty() { Making::Empty } else { Making::Updated };
+    if making == Making::Updated {
         context.output.result(&prepare::announce(context, &prepared, recipe.noun(), start), String::new)?;
     }
-    Ok((endpoint, !recipe.stages.is_empty()))
+    if options.port.is_some() {
+        warn_of_stand_in(context, instance);
+    }
+    Ok(Provided { id: instance.id, endpoint, making })
 }

@@ -5,6 +5,7 @@ use liquibase_bridge::{Invocation, Limit};
 /// These never need a database.
 const WITHOUT_DATABASE: [&str; 4] = ["init", "checks", "help", "lpm"];
 const FLAGS: [&str; 4] = ["--help", "-h", "--version", "-v"];
+const SSL_MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
 const UPDATES: [&str; 4] = ["update", "migrate", "updatecount", "updatetotag"];
 
 #[derive(Debug, PartialEq, Eq)]
@@ -21,7 +22,7 @@ impl Wrapped {
     pub(super) fn parse(arguments: &[String]) -> Self {
         let plain = |word: &str| word.replace('-', "").to_lowercase();
         let (mut options, mut words) = (Invocation::default(), Vec::new());
-        let mut arguments = arguments.iter().peekable();
+        let (mut arguments, mut global_count) = (arguments.iter().peekable(), None);
         while let Some(argument) = arguments.next() {
             let takes_value = argument == "-D"
                 || (argument.starts_with("--") && !argument.contains('=') && !FLAGS.contains(&argument.as_str()));
@@ -33,12 +34,17 @@ impl Wrapped {
                     options.options.push(format!("{argument}{}{value}", if argument == "-D" { "" } else { "=" }));
                 }
                 None if argument.starts_with('-') => options.options.push(argument.clone()),
-                None => words.push(argument.as_str()),
+                None => {
+                    global_count.get_or_insert(options.options.len());
+                    words.push(argument.as_str());
+                }
             }
         }
         let command = words.first().map(|word| plain(word)).unwrap_or_default();
         let is_question = options.options.iter().any(|option| FLAGS.contains(&option.as_str()));
-        let needs_database = !is_question && !command.is_empty() && !WITHOUT_DATABASE.contains(&command.as_str());
+        let is_invalid = repeats_an_option(&options, global_count.unwrap_or(0), words.len() > 1);
+        let needs_database =
+            !is_question && !is_invalid && !command.is_empty() && !WITHOUT_DATABASE.contains(&command.as_str());
         let bound = |name: &str| words.get(1).copied().or(options.option(name)).filter(|_| words.len() <= 2);
         let limit = match command.as_str() {
             "update" | "migrate" if words.len() == 1 => Some(Limit::None),
@@ -59,10 +65,26 @@ impl Wrapped {
     }
 }
 
+/// Liquibase refuses an option that is given twice on one side of the command. It would never see these.
+fn repeats_an_option(all: &Invocation, global_count: usize, has_parameter: bool) -> bool {
+    let (global, own) = all.options.split_at(global_count);
+    let count = |options: &[String], name: &str| {
+        options.len() - Invocation { options: options.into(), limit: Limit::None }.without(&[name]).options.len()
+    };
+    ["url", "password"].iter().any(|name| count(global, name) > 1 || count(own, name) > 1)
+        || ["count", "tag"].iter().any(|name| count(own, name) + usize::from(has_parameter) > 1)
+}
+
 /// The port of a JDBC URL that leads to where an instance can listen, and nowhere else.
 pub(super) fn loopback_port(url: &str) -> Option<u16> {
     let place = url.trim().strip_prefix("jdbc:postgresql:")?.split('?').next()?;
-    let authority = place.strip_prefix("//").map_or(Some("localhost"), |rest| Some(rest.split_once('/')?.0))?;
+    let (authority, database) =
+        place.strip_prefix("//").map_or(Some(("localhost", place)), |rest| rest.split_once('/'))?;
+    let mut modes = url.trim().split(['?', '&']).filter_map(|pair| pair.strip_prefix("sslmode="));
+    // The driver refuses these before it connects.
+    if database.contains('/') || modes.any(|mode| !SSL_MODES.contains(&mode.to_lowercase().as_str())) {
+        return None;
+    }
     let (host, port) = authority.split_once(':').unwrap_or((authority, "5432"));
     // The driver also takes the host and the port as parameters.
     let is_redirected = ["host=", "port=", "service="].iter().any(|parameter| url.to_lowercase().contains(parameter));
@@ -111,7 +133,9 @@ mod tests {
             "//localhost.db.test/a",
             "//localhost/a?host=db.test",
             "//[::1]/a",
+            "//localhost/a/b",
+            "//localhost/a?sslmode=maybe",
         ];
-        assert_eq!(others.map(port), [None; 5]);
+        assert_eq!(others.map(port), [None; 7]);
     }
 }

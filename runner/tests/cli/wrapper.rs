@@ -1,6 +1,6 @@
 //! `pgstrata liquibase`.
 
-use crate::support::{Lab, formatted_sql};
+use crate::support::{Lab, formatted_sql, free_port};
 
 #[test]
 fn with_no_url_a_later_update_keeps_what_the_user_has_changed() {
@@ -32,4 +32,42 @@ fn a_server_that_listens_is_migrated_by_plain_liquibase_and_failures_are_failure
     let failed = lab.run(&["liquibase", "update", &url]);
     assert!(failed.code == Some(1) && failed.stderr.contains("division by zero"), "{failed:?}");
     lab.assert_nothing_is_left();
+}
+
+#[test]
+fn a_stand_in_for_a_server_that_is_down_is_never_mistaken_for_it() {
+    let (lab, port) = (Lab::with(&["CREATE TABLE t ()"]), free_port());
+    let (url, name) =
+        (format!("--url=jdbc:postgresql://localhost:{port}/own?user=u&password=p"), format!("liquibase-{port}"));
+    let assert_warns = |command: &str| {
+        let said = lab.run(&["--quiet", "liquibase", command, &url]).success().stderr;
+        for words in
+            ["warning: ", "is a stand-in", "it is not migrated", &format!("`pgstrata rm {name}` frees the port")]
+        {
+            assert!(said.contains(words), "{said}");
+        }
+    };
+    assert_warns("update");
+    assert_warns("status");
+    lab.pretend_reboot(lab.json(&["show", &name])["instance_id"].as_str().unwrap());
+    assert_warns("update");
+    lab.json(&["rm", &name]);
+    std::net::TcpListener::bind(("127.0.0.1", port)).unwrap();
+}
+
+#[test]
+fn input_that_liquibase_refuses_fails_and_leaves_no_database() {
+    let mut lab = Lab::with(&["CREATE TABLE t ()"]);
+    lab.build(&[]);
+    let url = format!("--url=jdbc:postgresql://localhost:{}/own?user=u&password=p", free_port());
+    let assert_fails = |lab: &Lab, line: &[&str]| {
+        assert_eq!(lab.run(&[&["liquibase"], line].concat()).code, Some(1), "{line:?}");
+        assert_eq!(lab.names(), [""; 0], "{line:?}");
+    };
+    assert_fails(&lab, &["update", "--url="]);
+    assert_fails(&lab, &["update", &url, &url]);
+    assert_fails(&lab, &["update", &url, "--driver=no.Such"]);
+    assert_fails(&lab, &["update-count", "1", "--count=1"]);
+    assert_fails(&lab, &["no-such-command"]);
+    assert_fails(lab.set("LIQUIBASE_COMMAND_URL", ""), &["update"]);
 }
