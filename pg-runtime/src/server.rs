@@ -11,8 +11,10 @@ use crate::{Account, Door, Network, Result, Shutdown, data_folder};
 const SETTINGS: [&str; 2] = ["logging_collector=off", "log_destination=stderr"];
 /// For a copy that can be made again. A state is synced when it is captured.
 const DISPOSABLE_SETTINGS: [&str; 4] = ["fsync=off", "full_page_writes=off", "wal_init_zero=off", "wal_recycle=off"];
-/// A crash may lose the commits of the last moments, but leaves a sound database.
-const DURABLE_SETTINGS: [&str; 3] = ["fsync=on", "full_page_writes=on", "synchronous_commit=off"];
+/// A crash leaves a sound database. It may lose the commits of three times the WAL writer's delay, which is 200 ms by
+/// default.
+const DURABLE_SETTINGS: [&str; 4] =
+    ["fsync=on", "full_page_writes=on", "synchronous_commit=off", "wal_writer_delay=1ms"];
 /// Nothing but the build's own session may write while a snapshot is taken.
 const BUILD_SETTINGS: [&str; 4] =
     ["autovacuum=off", "bgwriter_lru_maxpages=0", "log_checkpoints=off", "restart_after_crash=off"];
@@ -86,7 +88,7 @@ impl ServerOptions {
 
     pub(crate) fn settings(&self) -> impl Iterator<Item = &'static str> {
         let own = if self.duty == Duty::Build { &BUILD_SETTINGS[..] } else { &[] };
-        let safety = if self.durable { &DURABLE_SETTINGS[..] } else { &DISPOSABLE_SETTINGS };
+        let safety = if self.durable { &DURABLE_SETTINGS } else { &DISPOSABLE_SETTINGS };
         SETTINGS.iter().chain(safety).chain(own).flat_map(|setting| ["-c", setting])
     }
 

@@ -18,6 +18,9 @@ fn an_instance_is_stopped_started_brought_back_and_reset() {
     assert!(lab.processes().is_empty());
     assert_eq!(lab.json(&["start", "dev"])["dsn"], first.answer["dsn"]);
     assert_eq!(first.query("UPDATE t SET n = n + 1 RETURNING n"), "3");
+    let flushed =
+        format!("SELECT pg_current_wal_flush_lsn() >= '{}'", first.query("SELECT pg_current_wal_insert_lsn()"));
+    wait_until("the WAL writer has the commit", || first.query(&flushed) == "t");
 
     for (id, _) in lab.processes() {
         rustix::process::kill_process(Pid::from_raw(id).unwrap(), Signal::KILL).ok();
@@ -38,18 +41,11 @@ fn an_instance_is_stopped_started_brought_back_and_reset() {
 }
 
 #[test]
-fn after_the_machine_went_down_an_instance_is_suspect_until_it_is_reset() {
+fn after_the_machine_went_down_an_unnamed_instance_is_suspect_until_it_is_reset() {
     let lab = Lab::with(&["CREATE TABLE t AS SELECT 1 AS n"]);
     let database = lab.prepare(&[]);
     database.query("UPDATE t SET n = 2");
-    pg_runtime::stop_all(&lab.store.join("instances").join(&database.id)).unwrap();
-    let (stop_servers, disk) = (std::sync::Arc::new(pg_runtime::stop_all), journal::Disk::default());
-    let options =
-        statefs::StoreOptions { root: lab.store.clone(), owner: None, stop_servers, disk, boot: "earlier".into() };
-    let store = statefs::Store::open(options).unwrap();
-    let mut instance = store.lock_instance(database.id.parse().unwrap()).unwrap();
-    instance.save(|instance| instance.running_since_boot = Some("earlier".into())).unwrap();
-    drop(instance);
+    lab.pretend_reboot(&database.id);
 
     assert_eq!(lab.json(&["stop"])["status"], "unclean");
     assert!(lab.error(&["start"], 4, "instance_unclean")["hint"].as_str().unwrap().contains("pgstrata reset"));
