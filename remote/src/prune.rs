@@ -77,7 +77,7 @@ impl Remote {
         Ok(Pruned { removed_count, removed_bytes, kept_count: kept.len(), kept_bytes: needed.values().sum() })
     }
 
-    fn list_own(&self, folder: &str) -> Result<Vec<Listed>> {
+    pub(crate) fn list_own(&self, folder: &str) -> Result<Vec<Listed>> {
         Ok(self.storage.list(folder)?.into_iter().filter(|listed| is_own(&listed.name)).collect())
     }
 

@@ -25,7 +25,7 @@ impl Remote {
 
     /// A page of at most `limit` refs, and the token for the next page if there is one.
     pub fn refs(&self, after: Option<&str>, limit: usize) -> Result<(Vec<SharedRef>, Option<String>)> {
-        let listed = self.storage.list(REFS)?;
+        let listed = self.list_own(REFS)?;
         let mut tokens: Vec<_> = listed
             .iter()
             .filter_map(|listed| listed.name.rsplit('/').next())

@@ -85,3 +85,55 @@ fn assert_store_is_whole(lab: &Lab) {
     let present = folders.into_iter().map(|entry| entry.unwrap().file_name().to_str().unwrap().to_owned());
     assert_eq!(present.collect::<HashSet<_>>(), known);
 }
+
+/// Each round switches the changelog, kills `up` somewhere in its work, and runs it again. Another branch
+/// puts a database aside or brings one back, and a longer changelog migrates the rows.
+#[test]
+fn sigkill_during_up_loses_no_row_and_applies_no_changeset_by_half() {
+    let mut random = Rng::with_seed(knob("PGSTRATA_TEST_SEED", 3));
+    let mut lab = Lab::with(&[]);
+    lab.set("PGSTRATA_RESIDENT_JVM", "true");
+    let write = |branch: usize, length: usize| {
+        let table = format!("CREATE TABLE t (id int, n int); CREATE TABLE branch AS SELECT {branch} AS number");
+        let step =
+            "runInTransaction:false | UPDATE t SET n = n + 1; COMMIT; SELECT pg_sleep(0.1); UPDATE t SET n = n + 1";
+        lab.write("log.sql", formatted_sql(&[vec![table.as_str()], vec![step; length]].concat()));
+    };
+    // For each branch, its changelog's length and the `n` of each of its rows.
+    let mut model = [(0, Vec::new()), (0, Vec::new())];
+    write(0, 0);
+    let dsn = lab.up(&[]).answer["dsn"].clone();
+    for round in 0..knob("PGSTRATA_TEST_ROUNDS", 4) * 3 {
+        let (branch, grows) = (random.usize(..2), random.bool());
+        let (length, rows) = &mut model[branch];
+        if grows {
+            *length += 1;
+            rows.iter_mut().for_each(|n| *n += 2);
+        }
+        write(branch, *length);
+        // With the state built, the time goes into the work on the user's database.
+        lab.build(&[]);
+        for _ in 0..2 {
+            let mut doomed = lab.spawn(&["up"]);
+            std::thread::sleep(Duration::from_millis(random.u64(..if grows { 1200 } else { 250 })));
+            doomed.kill().unwrap();
+            let answer = Answer::of(doomed);
+            assert!(matches!(answer.code, None | Some(0)), "round {round}: {answer:?}");
+        }
+        let database = lab.up(&[]);
+        let wanted = rows.iter().map(i32::to_string).collect::<Vec<_>>().join(",");
+        assert_eq!(
+            database.query("SELECT (SELECT string_agg(n::text, ',' ORDER BY id) FROM t), number FROM branch"),
+            format!("{wanted}|{branch}"),
+            "round {round}"
+        );
+        assert_eq!(database.answer["dsn"], dsn);
+        database.query(&format!("INSERT INTO t VALUES ({round}, 0)"));
+        rows.push(0);
+    }
+    assert_eq!(lab.names().len(), 2);
+    lab.json(&["jvm", "stop"]);
+    lab.json(&["rm", "--all"]);
+    lab.assert_nothing_is_left();
+    assert_store_is_whole(&lab);
+}

@@ -28,4 +28,6 @@ mod serve;
 mod small_disk;
 mod sql;
 mod support;
+mod up;
+mod user_data;
 mod wrapper;

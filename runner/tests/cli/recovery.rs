@@ -4,16 +4,9 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::support::Lab;
+use crate::support::{Lab, flip};
 
 const STATEMENTS: [&str; 3] = ["CREATE TABLE t (n int)", "INSERT INTO t VALUES (1)", "INSERT INTO t VALUES (2)"];
-
-fn flip(file: &Path, offset: impl Fn(usize) -> usize) {
-    let mut bytes = fs_err::read(file).unwrap();
-    let offset = offset(bytes.len());
-    bytes[offset] ^= 1;
-    fs_err::write(file, bytes).unwrap();
-}
 
 #[test]
 fn the_index_is_rebuilt_and_a_damaged_journal_is_repaired() {

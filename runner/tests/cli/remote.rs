@@ -121,7 +121,14 @@ fn refs_travel_by_visibility_and_a_prune_breaks_no_chain() {
     assert_eq!(theirs.json(&["cache", "pull"])["steps"]["cached"], 1);
     theirs.build(&[WRITE]);
     assert_eq!(theirs.json(&["cache", "prune", "--older-than=1h"])["removed_count"], 0);
+    let names = ["notes.txt", "draft#1", "archives/notes.txt", "plans/a/b", "states/a/b/c", "refs/notes.txt"];
+    let foreign = names.map(|name| remote.path().join("v1").join(name));
+    for path in &foreign {
+        fs_err::create_dir_all(path.parent().unwrap()).unwrap();
+        fs_err::File::create(path).unwrap().file().set_modified(std::time::UNIX_EPOCH).unwrap();
+    }
     theirs.json(&["cache", "prune", "--max-size=0", "--ref=team/a'b"]);
+    assert_eq!(foreign.map(|path| path.exists()), [true; 6]);
     let later = machine(remote.path(), 3);
     assert_eq!(later.prepare(&["--from=open", "--no-steps"]).query("SELECT count(*) FROM t"), "3");
     assert_eq!(later.json(&["plan"])["plan"][2]["status"], "miss");

@@ -25,10 +25,11 @@ fn phase_without_space(lab: &Lab, arguments: &[&str]) -> Option<String> {
 
 #[test]
 #[ignore = "needs root"]
-fn the_reserve_is_kept_free() {
+fn a_reserve_that_the_user_has_set_is_kept_free() {
     let disk = Mount::tmpfs("size=1g");
     let mut lab = on(&disk, &["SELECT 1"]);
     lab.variables.remove(RESERVE);
+    lab.json(&["config", "set", "cache.capacity.reserveBytes", "10GiB"]);
     let small = lab.error(&["prepare"], 3, "cache_limit_too_small")["details"].clone();
     assert_eq!(small["effective_max_bytes"], 0);
     lab.json(&small["command"].as_str().unwrap().split(' ').skip(1).collect::<Vec<_>>());
@@ -38,9 +39,44 @@ fn the_reserve_is_kept_free() {
     disk.leave_free(560_000_000);
     let full = lab.error(&["prepare"], 3, "cache_full_unreclaimable")["details"].clone();
     assert_eq!(full["reason"], "physical_free_below_reserve");
-    disk.leave_free(595_000_000);
     lab.set("PGSTRATA_CACHE_CAPACITY_MIN_STATE_AGE", "0").json(&["cache", "evict"]);
     assert!(lab.json(&["cache", "status"])["free_bytes"].as_u64().unwrap() >= 600_000_000 && !lab.has_state(&state));
+}
+
+/// A tmpfs takes memory only for what is written to it.
+#[test]
+#[ignore = "needs root"]
+fn the_default_reserve_shrinks_where_the_disk_cannot_afford_it() {
+    for (size, is_whole) in [("size=1g", false), ("size=8g", false), ("size=9500m", false), ("size=40g", true)] {
+        let disk = Mount::tmpfs(size);
+        let mut lab = on(&disk, &[]);
+        lab.variables.remove(RESERVE);
+        lab.write("a.sql", "SELECT 1");
+        assert_eq!([(); 2].map(|()| lab.prepare(&["--sql=a.sql"]).steps()), [(0, 1), (1, 0)], "{size}");
+        let reserve = lab.json(&["cache", "status"])["reserve_bytes"].as_u64().unwrap();
+        assert!(reserve > 200 << 20 && (reserve == 10 << 30) == is_whole, "{size}: {reserve}");
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_full_disk_costs_neither_a_snapshot_nor_the_rows() {
+    let disk = Mount::tmpfs("size=1g");
+    let mut lab = on(&disk, &["CREATE TABLE t (n int)"]);
+    lab.set("PGSTRATA_CACHE_CAPACITY_MIN_STATE_AGE", "0");
+    let database = lab.up(&[]);
+    database.query("INSERT INTO t VALUES (1)");
+    lab.json(&["snapshot", "--tag=mine"]);
+    lab.write("log.sql", formatted_sql(&["CREATE TABLE t (n int)", "ALTER TABLE t ADD m int"]));
+    let cached = lab.build(&[]);
+    lab.set(RESERVE, "900MB");
+    disk.leave_free(200_000_000);
+    for command in ["reset", "up"] {
+        assert_eq!(lab.run(&[command]).code, Some(3), "{command}");
+        assert!(lab.has_state(&cached), "{command} evicted for work that could not fit");
+        assert_eq!(database.query("TABLE t"), "1");
+    }
+    assert_eq!(lab.json(&["show", "mine"])["lost"], false);
 }
 
 #[test]

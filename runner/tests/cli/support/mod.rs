@@ -184,6 +184,34 @@ impl Lab {
         Database::of(self.json(&[&["prepare"], arguments].concat()))
     }
 
+    pub(crate) fn up(&self, arguments: &[&str]) -> Database {
+        Database::of(self.json(&[&["up"], arguments].concat()))
+    }
+
+    /// The names of all instances, in order.
+    pub(crate) fn names(&self) -> Vec<String> {
+        let all = self.json(&["ls"])["instances"].as_array().unwrap().clone();
+        let mut names: Vec<_> = all.iter().map(|instance| instance["name"].as_str().unwrap_or("").to_owned()).collect();
+        names.sort();
+        names
+    }
+
+    /// Starts an instance if need be.
+    pub(crate) fn open(&self, name: &str) -> Database {
+        Database::of(self.json(&["start", name]))
+    }
+
+    /// Leaves an instance as a restart of the machine would, its server having been killed.
+    pub(crate) fn pretend_reboot(&self, id: &str) {
+        pg_runtime::stop_all(&self.store.join("instances").join(id)).unwrap();
+        let (stop_servers, disk) = (std::sync::Arc::new(pg_runtime::stop_all), journal::Disk::default());
+        let options =
+            statefs::StoreOptions { root: self.store.clone(), owner: None, stop_servers, disk, boot: "earlier".into() };
+        let store = statefs::Store::open(options).unwrap();
+        let mut instance = store.lock_instance(id.parse().unwrap()).unwrap();
+        instance.save(|instance| instance.running_since_boot = Some("earlier".into())).unwrap();
+    }
+
     /// Prepares a database and removes it again. Returns the id of its state.
     pub(crate) fn build(&self, arguments: &[&str]) -> String {
         let database = self.prepare(arguments);
@@ -281,6 +309,18 @@ pub(crate) fn copy(from: &Path, to: &Path) {
 
 pub(crate) fn signal(child: &Child, signal: rustix::process::Signal) {
     rustix::process::kill_process(rustix::process::Pid::from_child(child), signal).unwrap();
+}
+
+/// Changes one bit of a file. `offset` gets its length.
+pub(crate) fn flip(file: &Path, offset: impl Fn(usize) -> usize) {
+    let mut bytes = fs_err::read(file).unwrap();
+    let offset = offset(bytes.len());
+    bytes[offset] ^= 1;
+    fs_err::write(file, bytes).unwrap();
+}
+
+pub(crate) fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }
 
 /// A number from the environment, by which a seeded test runs longer or differently.

@@ -61,7 +61,7 @@ impl Lab {
         picture::take(&server.door.endpoint)
     }
 
-    fn run_plain(&self, arguments: &[&str], [url, username, password]: [&str; 3]) {
+    pub(crate) fn run_plain(&self, arguments: &[&str], [url, username, password]: [&str; 3]) {
         let home = std::path::Path::new(&self.variables["LIQUIBASE_HOME"]);
         let mut command = self.program(Java::find(Some(home), &HOST.environment).unwrap().program);
         command
