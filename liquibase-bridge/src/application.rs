@@ -11,6 +11,7 @@ use crate::{ClassPath, Limit, Question, Target};
 
 /// The parameters of a JDBC URL that change what a changeset does.
 const URL_PARAMETERS: [&str; 3] = ["currentSchema", "options", "stringtype"];
+const BEYOND_AN_UPDATE: [&str; 3] = ["clearChecksums", "dropFirst", "testRollback"];
 
 #[derive(Clone, Debug)]
 pub struct Application {
@@ -126,7 +127,15 @@ impl Application {
 
     /// Whether the update does more than apply each changeset once.
     pub(crate) fn must_run_whole(&self) -> bool {
-        self.settings.is("testRollback") || self.settings.is("clearChecksums") || self.settings.is("dropFirst")
+        BEYOND_AN_UPDATE.iter().any(|name| self.settings.is(name))
+    }
+
+    /// The same for a database with rows in it, which must be neither dropped first nor rolled back on trial.
+    #[must_use]
+    pub fn only_updating(&self) -> Self {
+        let mut application = self.clone();
+        application.settings.0.retain(|name, _| !BEYOND_AN_UPDATE.contains(&name.as_str()));
+        application
     }
 
     /// The words of the bridge's `application` command.

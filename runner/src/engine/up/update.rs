@@ -18,7 +18,7 @@ use crate::engine::stage::Stage;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::plan::Step;
-use crate::recipe::StageRecipe;
+use crate::recipe::{LiquibaseSource, StageRecipe};
 
 impl Up<'_, '_, '_> {
     /// Leaves the instance stopped. If the recipe turns out not to fit, its files are as they were.
@@ -38,7 +38,7 @@ impl Up<'_, '_, '_> {
         let mut attempt = || {
             let copy = job.work()?.replacement_from_volume(&guard.attach()?)?;
             // The server's own files must not come along into the instance's folder.
-            let folder = job.work()?.folder().join(format!("update-{}", record.id));
+            let folder = job.work()?.folder().join(format!("update-{}", uuid::Uuid::new_v4().simple()));
             fs_err::create_dir(&folder)?;
             fs_err::rename(copy.data(), pg_runtime::data_folder(&folder))?;
             let options = ServerOptions::new(Duty::Build, &record.database, &record.username);
@@ -110,7 +110,11 @@ impl Up<'_, '_, '_> {
                     other => other,
                 };
                 let invocation = Invocation { limit, ..invocation.clone() };
-                LiquibaseStage::new(self.engine, &job.host, source, &invocation)?.open(door, None)?
+                let source = match source {
+                    LiquibaseSource::Application(own) => LiquibaseSource::Application(own.only_updating().into()),
+                    LiquibaseSource::Home(_) => source.clone(),
+                };
+                LiquibaseStage::new(self.engine, &job.host, &source, &invocation)?.open(door, None)?
             }
             StageRecipe::Sql(recipe) => SqlStage::new(&job.host, recipe)?.open(door, None)?,
         };
@@ -145,7 +149,7 @@ struct Progress {
 
 /// A copy would share such a tablespace with the original.
 fn refuse_tablespaces(data: &Path) -> Result<()> {
-    let entries = fs_err::read_dir(data.join("pg_tblspc")).into_iter().flatten().flatten();
-    let outside = entries.filter_map(|entry| fs_err::read_link(entry.path()).ok()).next();
+    let mut entries = fs_err::read_dir(data.join("pg_tblspc")).into_iter().flatten().flatten();
+    let outside = entries.find_map(|entry| fs_err::read_link(entry.path()).ok());
     outside.map_or(Ok(()), |target| Err(Error::OutsideTablespace(target)))
 }

@@ -193,3 +193,22 @@ fn each_spring_boot_gets_its_own_liquibase_and_file_names() {
         lab.assert_start_up_makes(&edited, ".");
     }
 }
+
+#[test]
+#[ignore = "needs Maven"]
+fn up_follows_a_modules_sources_and_never_drops_first() {
+    let lab = shop();
+    lab.edit(
+        "services/api/src/main/resources/application.yml",
+        "  liquibase:\n",
+        "  liquibase:\n    drop-first: true\n",
+    );
+    let database = lab.up(&[]);
+    database.query("TRUNCATE note; INSERT INTO note VALUES ('mine')");
+    assert_eq!(lab.json(&["show"])["behind"], false);
+    lab.write("schema/src/main/resources/db/later/2.sql", formatted_sql(&["UPDATE note SET body = upper(body)"]));
+    assert_eq!(lab.json(&["show"])["behind"], true);
+    assert_eq!((lab.up(&[]).steps().1, database.query("TABLE note")), (1, "MINE".into()));
+    let before = lab.javas_started();
+    assert_eq!((&lab.up(&[]).answer["action"], lab.javas_started()), (&"unchanged".into(), before));
+}
