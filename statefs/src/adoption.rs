@@ -16,7 +16,6 @@ use crate::{CacheKey, Catalog, Engine, Instance, Lock, Result, Source, State, St
 
 /// How much was taken back.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[expect(clippy::struct_field_names, reason = "they are the names in the JSON")]
 pub struct Adopted {
     pub instance_count: usize,
     pub ref_count: usize,
@@ -44,14 +43,14 @@ impl Store {
                 // A snapshot's files were missing, and have been put back.
                 Some(state) if state.lost && state.is_made_by_hand() => strays.to_set_aside.push(folder.path),
                 Some(state) => strays.to_erase.extend(state.lost.then_some(folder.path)),
-                None => match refs.iter().find(|copy| copy.state.id == folder.id) {
-                    Some(copy) => drop(states.insert(folder.id, copy.state.clone())),
-                    None => {
-                        let is_in_use = in_use.contains(&folder.id);
-                        let record = self.judge(catalog, folder, is_in_use, dead, &mut strays)?;
-                        states.extend(record.map(|state| (state.id, state)));
-                    }
-                },
+                None => {
+                    let is_in_use = in_use.contains(&folder.id);
+                    let record = match refs.iter().find(|copy| copy.state.id == folder.id) {
+                        Some(copy) => Some(copy.state.clone()),
+                        None => self.judge(catalog, folder, is_in_use, dead, &mut strays)?,
+                    };
+                    states.extend(record.map(|state| (state.id, state)));
+                }
             }
         }
         let state_count = states.len();

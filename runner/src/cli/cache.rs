@@ -51,7 +51,7 @@ pub(super) fn describe(engine: &Engine) -> Result<Value, Report> {
     let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Eviction).and_then(|()| enforcer.settings()))?;
     let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
     let ((summary, usage_bytes, instances), space) = (engine.store.read(read)?, engine.store.space()?);
-    let budget = engine.enforce(|enforcer| enforcer.budget())?;
+    let budget = engine.budget()?;
     let prepares = summary.hits + summary.partial_hits + summary.misses;
     let permille = (summary.hits * 1000).checked_div(prepares).and_then(|permille| u32::try_from(permille).ok());
     let mut answer = json!({

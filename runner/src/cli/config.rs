@@ -88,7 +88,7 @@ fn describe(engine: &Engine, key: Key) -> Result<Value, Report> {
     let settings = Settings::resolve(&stored, &engine.overrides)?;
     let value = match key {
         Key::MaxBytes => json!(settings.max_bytes.unwrap_or(0)),
-        Key::ReserveBytes => json!(engine.enforce(|enforcer| enforcer.budget())?.reserve_bytes),
+        Key::ReserveBytes => json!(engine.budget()?.reserve_bytes),
         Key::HighWatermark => json!(settings.high_watermark),
         Key::LowWatermark => json!(settings.low_watermark),
         Key::MinStateAge => json!(humantime::format_duration(settings.min_state_age).to_string()),

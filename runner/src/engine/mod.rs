@@ -125,6 +125,11 @@ impl Engine {
         Ok(task(&Enforcer { store: &self.store, overrides: &self.overrides, on_event: &on_event })?)
     }
 
+    #[expect(clippy::redundant_closure_for_method_calls, reason = "the method alone is tied to one lifetime")]
+    pub(crate) fn budget(&self) -> Result<evictor::Budget> {
+        self.enforce(|enforcer| enforcer.budget())
+    }
+
     /// Makes room for a state that a work is about to write outside a build.
     fn make_room_for_state(&self, work: &WorkGuard<'_>, incoming_bytes: u64) -> Result<()> {
         let (headroom, work) = (Headroom::LastStatesOnly, Some(work.id()));

@@ -158,6 +158,19 @@ fn what_liquibase_would_accept_puts_nothing_aside() {
 }
 
 #[test]
+fn the_history_counts_even_if_the_changelog_has_not_changed() {
+    let lab = lab(&[TABLE, "INSERT INTO t VALUES (1)"]);
+    let database = lab.up(&[]);
+    database.query("DELETE FROM databasechangelog WHERE id = '2'");
+    expect(&lab, &[], "updated", "1\n1");
+    database.query("UPDATE databasechangelog SET id = 'other' WHERE id = '2'");
+    expect(&lab, &[], "created", "1");
+    lab.json(&["rm", "dev"]);
+    expect(&lab, &[], "created", "1");
+    assert_eq!(lab.names(), ["dev", "dev@1"]);
+}
+
+#[test]
 fn sql_files_are_run_once_and_only_alone_do_they_put_a_database_aside() {
     let lab = lab(&["SELECT 1"]);
     lab.write("sql/1.sql", "\\ir ../table.psql\n");

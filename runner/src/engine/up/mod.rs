@@ -7,17 +7,19 @@ mod fit;
 mod history;
 mod notes;
 mod port;
+mod server;
+mod sources;
 mod swap;
 mod update;
 
 use std::path::PathBuf;
 
 use host::{Cancel, Host};
-use pg_runtime::{Choice, Door, Endpoint, major};
+use pg_runtime::{Door, Endpoint};
 use serde::Serialize;
-use statefs::{Attempt, Backend, Instance, InstanceGuard, Launch, Lock};
+use statefs::{Attempt, Backend, Instance, InstanceGuard, Lock};
 
-use self::fit::{Fit, Misfit};
+use self::fit::Fit;
 use self::history::History;
 use self::notes::Notes;
 pub(crate) use self::port::DEFAULT_NAME;
@@ -51,10 +53,9 @@ pub(crate) struct UpToDate {
 }
 
 /// The most that was done, in rising order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Action {
-    #[default]
     Unchanged,
     Started,
     Updated,
@@ -80,7 +81,7 @@ impl Engine {
         let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, &options.name));
         let before = named()?;
         let was_running = before.as_ref().is_some_and(|instance| self.is_running(instance));
-        let recipe = with_server_of(recipe, before.as_ref());
+        let recipe = server::with_server_of(recipe, before.as_ref());
         options.instance.check_network(&recipe)?;
         let result = self.attempt(&recipe, |job| {
             let (reached, action, put_aside) = (&job.resolve()?, Action::Unchanged, Vec::new());
@@ -119,24 +120,6 @@ impl Engine {
         let folder = self.store.instance_folder(instance.id);
         Ok(Door::of_running(&folder, self.endpoint(instance)?, &instance.engine.version)?)
     }
-}
-
-/// A recipe that names no server goes on with the instance's, so that installing a newer PostgreSQL moves no data.
-fn with_server_of(recipe: &Recipe, instance: Option<&Instance>) -> Recipe {
-    let mut recipe = recipe.clone();
-    let server = &mut recipe.server;
-    if let Some(instance) = instance
-        && recipe.from.is_none()
-        && server.image.is_none()
-        && server.postgres == Choice::Any
-    {
-        match instance.launch.clone() {
-            Launch::Image { reference, .. } => server.image = Some(reference),
-            Launch::Programs { folder } if folder.join("postgres").exists() => server.postgres = Choice::Folder(folder),
-            Launch::Programs { .. } => server.postgres = Choice::Version(major(&instance.engine.version).to_string()),
-        }
-    }
-    recipe
 }
 
 impl<'e> Up<'_, 'e, '_> {
@@ -265,42 +248,16 @@ impl<'e> Up<'_, 'e, '_> {
         Ok(())
     }
 
-    fn launch_for(&self, holder: Option<&Instance>) -> Launch {
-        let own = holder.and_then(|holder| match &holder.launch {
-            Launch::Image { network, .. } => network.clone(),
-            Launch::Programs { .. } => None,
-        });
-        self.job.launch(self.options.instance.network.clone().or(own))
-    }
-
     fn host(&self) -> &'e Host {
         &self.engine.host
     }
 
     fn judge(&self, notes: &Notes, history: &History) -> Fit {
-        if notes.fingerprint == Some(notes::fingerprint(self.reached)) && notes.history == *history {
+        if notes.fingerprint == Some(notes::fingerprint(self.reached, history)) {
             // What Liquibase skipped or runs always would otherwise be pending for ever.
             return Fit::Current;
         }
         fit::judge(&self.reached.stages, notes, history)
-    }
-
-    fn server_misfit(&self, instance: &Instance, notes: &Notes) -> Option<Misfit> {
-        let (cluster, version) = (&self.reached.ground.cluster, self.job.runtime.version());
-        let place = |launch: &Launch| if let Launch::Image { .. } = launch { "a container" } else { "this machine" };
-        let noted = |name: &str| notes.facts.get(name).unwrap_or(&self.reached.ground.facts[name]).clone();
-        let from = |state: Option<statefs::StateId>| state.map_or("a new cluster".into(), statefs::StateId::short);
-        let properties = [
-            ("PostgreSQL", major(&instance.engine.version).to_string(), major(version).to_string()),
-            ("the database", instance.database.clone(), cluster.database.clone()),
-            ("the user", instance.username.clone(), cluster.username.clone()),
-            ("its server in", place(&instance.launch).into(), place(&self.job.launch(None)).into()),
-            ("the encoding", noted("encoding"), cluster.encoding.clone()),
-            ("the locale", noted("locale"), cluster.locale.clone()),
-            ("its start in", from(notes.from), from(self.job.recipe.from.or(notes.from))),
-        ];
-        let (what, has, wanted) = properties.into_iter().find(|(_, has, wanted)| has != wanted)?;
-        Some(Misfit(format!("it has {what} {has}, and the recipe asks for {wanted}")))
     }
 
     /// Tells once of the changes that only a fresh database gets.

@@ -3,28 +3,29 @@
 //! The database's own history has the last word. The notes add what that lacks, and stand in for it while the
 //! instance is put aside. They may be missing, as for an instance of format 1.
 
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::path::Path;
 
-use host::{Digest, Hasher, Host};
+use host::{Digest, Hasher};
 use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
-use statefs::{Instance, InstanceId, StateId};
+use statefs::{Instance, InstanceId, State, StateId};
 
 use super::Up;
 use super::fit::{sql_stages, strange_rows};
 use super::history::{History, Row};
+use super::sources::Sources;
 use crate::engine::job::Job;
-use crate::engine::{Engine, Reached, sql};
+use crate::engine::{Engine, Reached};
 use crate::error::Result;
 use crate::keys::Facts;
-use crate::recipe::{LiquibaseSource, StageRecipe};
 
 const FILE: &str = "changelog.json";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Notes {
-    /// Covers the steps of the recipe that it was last up to date with.
+    /// Covers the recipe that it was last up to date with, and its history at that time.
     pub(super) fingerprint: Option<Digest>,
     /// The Git branch at that time.
     pub(super) branch: Option<String>,
@@ -50,18 +51,12 @@ pub(super) struct SqlFile {
     pub(super) digest: Digest,
 }
 
-/// The files that a recipe was read from, by which `ls` tells without Liquibase that an instance is behind.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Sources {
-    folder: PathBuf,
-    /// Covers what the rest was derived from, so that it need not be derived again.
-    origin: Digest,
-    observations: Vec<Observation>,
-    /// Each file, folder or glob of an SQL stage, with the files that it stood for.
-    patterns: Vec<(String, Vec<PathBuf>)>,
+pub(super) fn fingerprint(reached: &Reached, history: &History) -> Digest {
+    let history = serde_json::to_vec(history).unwrap_or_default();
+    Hasher::new("up to date").field("recipe", steps_digest(reached)).field("history", history).finish()
 }
 
-pub(super) fn fingerprint(reached: &Reached) -> Digest {
+pub(super) fn steps_digest(reached: &Reached) -> Digest {
     let mut hasher = Hasher::new("recipe");
     for stage in &reached.stages {
         hasher.field("table", serde_json::to_vec(&stage.plan.history_table).unwrap_or_default());
@@ -74,7 +69,7 @@ pub(super) fn fingerprint(reached: &Reached) -> Digest {
 }
 
 impl Notes {
-    fn load(engine: &Engine, id: InstanceId) -> Option<Self> {
+    pub(super) fn load(engine: &Engine, id: InstanceId) -> Option<Self> {
         serde_json::from_slice(&fs_err::read(engine.store.instance_folder(id).join(FILE)).ok()?).ok()
     }
 
@@ -98,38 +93,10 @@ impl Notes {
 }
 
 impl Engine {
-    /// Whether the files of its recipe have changed since it was last up to date. `None` if that is not known.
-    pub(crate) fn is_behind(&self, instance: &Instance) -> Option<bool> {
-        let notes = Notes::load(self, instance.id).filter(|_| instance.put_aside.is_none())?;
-        let sources = notes.sources.filter(|sources| sources.folder.is_dir())?;
-        let mut host = self.host.clone();
-        host.environment.folder.clone_from(&sources.folder);
-        Some(!sources.hold(&host))
-    }
-
     /// A fresh copy of an instance's state has run none of the files that only earlier recipes had.
     pub(in crate::engine) fn note_reset(&self, id: InstanceId, replacement: &Path) -> Result<()> {
         let notes = Notes::load(self, id).map(|notes| Notes { earlier_files: Vec::new(), ..notes });
         notes.map_or(Ok(()), |notes| notes.write_into(replacement))
-    }
-}
-
-impl Sources {
-    fn hold(&self, host: &Host) -> bool {
-        let stands = |(pattern, files): &(String, Vec<PathBuf>)| {
-            sql::expand(pattern, &self.folder).is_ok_and(|found| found == *files)
-        };
-        self.observations.iter().all(|observation| observation.holds(None, host)) && self.patterns.iter().all(stands)
-    }
-
-    pub(super) fn paths(&self) -> Vec<PathBuf> {
-        let observed = self.observations.iter().filter_map(|observation| match observation {
-            Observation::File { path, .. } | Observation::Listing { path, .. } => Some(path.as_path()),
-            Observation::Path { path, .. } => Some(path.as_path()).filter(|path| !self.folder.join(path).is_dir()),
-            _ => None,
-        });
-        let named = self.patterns.iter().map(|(pattern, _)| Path::new(pattern));
-        observed.chain(named).map(|path| self.folder.join(path)).collect()
     }
 }
 
@@ -157,12 +124,12 @@ impl Job<'_, '_> {
         let files = files_of(reached);
         let mut earlier_files = notes.earlier_files.clone();
         if files != notes.files {
-            let kept: std::collections::HashSet<&String> = files.iter().map(|file| &file.path).collect();
+            let kept: HashSet<&String> = files.iter().map(|file| &file.path).collect();
             earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
             earlier_files.retain(|path| !kept.contains(path));
         }
         Notes {
-            fingerprint: Some(fingerprint(reached)),
+            fingerprint: Some(fingerprint(reached, &history)),
             facts: reached.ground.facts.clone(),
             history,
             files,
@@ -171,47 +138,6 @@ impl Job<'_, '_> {
             sources: self.sources(reached, notes.sources.as_ref()),
             ..notes.clone()
         }
-    }
-
-    /// `None` for a Git revision, whose files are gone when the command ends.
-    fn sources(&self, reached: &Reached, known: Option<&Sources>) -> Option<Sources> {
-        let folder = Some(self.recipe.folder.clone()).filter(|folder| !folder.starts_with(self.engine.store.root()))?;
-        let observed: Vec<_> = reached.stages.iter().map(|stage| &stage.plan.observations).collect();
-        let named = self.recipe.stages.iter().map(|stage| match stage {
-            StageRecipe::Sql(recipe) => &recipe.sources[..],
-            StageRecipe::Liquibase { .. } => &[],
-        });
-        let origin = Hasher::new("sources")
-            .field("named", serde_json::to_vec(&named.collect::<Vec<_>>()).ok()?)
-            .field("recipe", fingerprint(reached))
-            .field("observed", serde_json::to_vec(&observed).ok()?)
-            .finish();
-        if let Some(known) = known.filter(|known| (known.origin, &known.folder) == (origin, &folder)) {
-            return Some(known.clone());
-        }
-        let (mut observations, mut patterns) = (Vec::new(), Vec::new());
-        for (recipe, stage) in self.recipe.stages.iter().zip(&reached.stages) {
-            let mut class_path = None;
-            match recipe {
-                StageRecipe::Liquibase { source: LiquibaseSource::Application(own), .. } => {
-                    class_path = Some(&own.class_path);
-                }
-                StageRecipe::Liquibase { .. } => {}
-                StageRecipe::Sql(recipe) => {
-                    for pattern in &recipe.sources {
-                        let files = sql::expand(pattern, &folder).ok()?;
-                        for path in files.iter().cloned() {
-                            let digest = self.host.file_digest(&folder.join(&path)).ok()?;
-                            observations.push(Observation::File { path, digest });
-                        }
-                        patterns.push((pattern.clone(), files));
-                    }
-                }
-            }
-            let all = stage.plan.observations.iter().chain(&stage.reads);
-            observations.extend(all.flat_map(|observation| observation.on_source_files(class_path, &self.host)));
-        }
-        Some(Sources { folder, origin, observations, patterns })
     }
 }
 
@@ -229,7 +155,7 @@ impl Up<'_, '_, '_> {
         // A snapshot has had its roles and its seed data, and so has a database with a changelog.
         if sql_stages(stages).count() == stages.len()
             && notes.from.is_none()
-            && !line.iter().any(|s| s.is_made_by_hand())
+            && !line.iter().any(State::is_made_by_hand)
         {
             let state = line.iter().find(|state| state.id == instance.state);
             let keys = stages.iter().flat_map(|stage| stage.keys.iter().skip(1));

@@ -1,0 +1,58 @@
+//! Which server an instance gets, and whether the recipe's can open its files.
+
+use pg_runtime::{Choice, major};
+use statefs::{Instance, Launch};
+
+use super::Up;
+use super::fit::Misfit;
+use super::notes::Notes;
+use crate::recipe::Recipe;
+
+/// A recipe that names no server goes on with the instance's, so that installing a newer PostgreSQL moves no data.
+pub(super) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>) -> Recipe {
+    let mut recipe = recipe.clone();
+    let server = &mut recipe.server;
+    if let Some(instance) = instance
+        && recipe.from.is_none()
+        && server.image.is_none()
+        && server.postgres == Choice::Any
+    {
+        match instance.launch.clone() {
+            Launch::Image { reference, .. } => server.image = Some(reference),
+            Launch::Programs { folder } if folder.join("postgres").exists() => server.postgres = Choice::Folder(folder),
+            Launch::Programs { .. } => server.postgres = Choice::Version(major(&instance.engine.version).to_string()),
+        }
+    }
+    recipe
+}
+
+impl Up<'_, '_, '_> {
+    /// The recipe's server, on the Docker network of the instance that has the name unless another is given.
+    pub(super) fn launch_for(&self, holder: Option<&Instance>) -> Launch {
+        let own = holder.and_then(|holder| match &holder.launch {
+            Launch::Image { network, .. } => network.clone(),
+            Launch::Programs { .. } => None,
+        });
+        self.job.launch(self.options.instance.network.clone().or(own))
+    }
+
+    pub(super) fn server_misfit(&self, instance: &Instance, notes: &Notes) -> Option<Misfit> {
+        if let Some(from) = self.job.recipe.from.filter(|from| notes.from != Some(*from)) {
+            return Some(Misfit(format!("it was not started from state {}", from.short())));
+        }
+        let (cluster, version) = (&self.reached.ground.cluster, self.job.runtime.version());
+        // An image may sort text differently from this machine, which would spoil the indexes.
+        let kind = |launch: &Launch| if let Launch::Image { .. } = launch { "a container" } else { "a local one" };
+        let fact = |name: &str, wanted: &String| notes.facts.get(name).unwrap_or(wanted).clone();
+        let properties = [
+            ("PostgreSQL", major(&instance.engine.version).to_string(), major(version).to_string()),
+            ("database", instance.database.clone(), cluster.database.clone()),
+            ("user", instance.username.clone(), cluster.username.clone()),
+            ("server", kind(&instance.launch).into(), kind(&self.job.launch(None)).into()),
+            ("encoding", fact("encoding", &cluster.encoding), cluster.encoding.clone()),
+            ("locale", fact("locale", &cluster.locale), cluster.locale.clone()),
+        ];
+        let (what, has, wanted) = properties.into_iter().find(|(_, has, wanted)| has != wanted)?;
+        Some(Misfit(format!("its {what} is {has}, and the recipe asks for {wanted}")))
+    }
+}
