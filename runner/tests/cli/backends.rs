@@ -15,22 +15,28 @@ fn usage(lab: &Lab) -> u64 {
     lab.json(&["cache", "status"])["usage_bytes"].as_u64().unwrap()
 }
 
-/// Builds, resumes, rewinds, stops, starts, resets and removes, with the backend that `auto` must choose.
+/// Builds, resumes, rewinds, stops, starts, resets, updates and removes, with the backend that `auto` must choose.
 fn whole_life(lab: &Lab, backend: &str) {
     lab.build(&[]);
     lab.edit("log.sql", "n = 2", "n = 3");
-    let (first, rewound) = (lab.prepare(&["--name=dev"]), lab.prepare(&["--count=1"]));
+    let (first, rewound) = (lab.prepare(&[]), lab.prepare(&["--count=1"]));
     assert_eq!((&first.answer["backend"], first.steps()), (&json!(backend), (1, 1)));
     let before = usage(lab);
     let second = lab.prepare(&[]);
     assert!(usage(lab) - before < 12 << 20, "a clone takes {} bytes", usage(lab) - before);
 
     first.query("UPDATE t SET n = 4");
-    lab.json(&["stop", "dev"]);
-    lab.json(&["start", "dev"]);
+    lab.json(&["stop", &first.id]);
+    lab.json(&["start", &first.id]);
     assert_eq!([&first, &second, &rewound].map(|database| database.query("TABLE t")), ["4", "3", "1"]);
-    assert_eq!(Database::of(lab.json(&["reset", "dev"])).query("TABLE t"), "3");
+    assert_eq!(Database::of(lab.json(&["reset", &first.id])).query("TABLE t"), "3");
     assert_eq!(lab.prepare(&["--backend=copy"]).query("TABLE t"), "3");
+
+    let named = lab.up(&["--count=1"]);
+    assert_eq!(named.answer["backend"], backend.replace("overlay", "copy"));
+    named.query("INSERT INTO t VALUES (0)");
+    assert_eq!(lab.up(&[]).query("TABLE t"), "3\n3");
+    assert_eq!(Database::of(lab.json(&["reset", "dev"])).query("TABLE t"), "3");
     lab.json(&["rm", "--all"]);
     lab.json(&["cache", "evict", "--all"]);
     lab.assert_nothing_is_left();

@@ -108,7 +108,9 @@ fn sigkill_during_up_loses_no_row_and_applies_no_changeset_by_half() {
         let (length, rows) = &mut model[branch];
         if grows {
             *length += 1;
-            rows.iter_mut().for_each(|n| *n += 2);
+            for n in &mut *rows {
+                *n += 2;
+            }
         }
         write(branch, *length);
         // With the state built, the time goes into the work on the user's database.

@@ -69,6 +69,28 @@ fn an_ordinary_user_on_btrfs_is_reached_through_a_network() {
 
 #[test]
 #[ignore = "needs root"]
+fn up_keeps_the_image_and_the_network_through_an_update_and_a_switch() {
+    let mut lab = lab(PLAIN);
+    docker(&["network", "create", "--internal", "development"]);
+    let first = lab.up(&["--count=1", "--network=development"]);
+    first.query("INSERT INTO t VALUES (0)");
+    lab.variables.remove("PGSTRATA_IMAGE");
+    let through_network = || {
+        let dsn = first.answer["network"]["dsn"].as_str().unwrap();
+        docker(&["run", "--rm", "--network=development", PLAIN, "psql", "-XAtc", "TABLE t", dsn])
+    };
+    for (from, to, rows) in [("n = 2", "n = 2", "2\n2"), ("n = 2", "n = 3", "3"), ("n = 3", "n = 2", "2\n2")] {
+        lab.edit("log.sql", from, to);
+        assert_eq!(lab.up(&[]).answer["dsn"], first.answer["dsn"]);
+        assert_eq!((through_network().as_str(), containers(&lab).len()), (rows, 1));
+    }
+    assert_eq!(lab.up(&[]).answer["action"], "unchanged");
+    lab.json(&["rm", "--all"]);
+    assert_eq!(containers(&lab).len(), 0);
+}
+
+#[test]
+#[ignore = "needs root"]
 fn only_this_stores_orphans_are_removed() {
     let (lab, other) = (lab(PLAIN), lab(PLAIN));
     let (lost, kept) = (lab.prepare(&["--backend=copy"]), other.prepare(&[]));

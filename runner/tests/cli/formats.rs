@@ -1,16 +1,16 @@
-//! What the first release wrote, from `testdata/shop` on PostgreSQL 15. The store's trees and index are left out.
+//! What each version of the formats looked like, on PostgreSQL 15. A store's trees and index are left out.
 
 use std::path::Path;
 use std::time::Duration;
 
 use remote::{Location, Pace, Remote};
 use serde_json::{Value, json};
-use statefs::{Purpose, Store, StoreOptions};
+use statefs::Purpose;
 
-use crate::support::{HOST, Lab, succeed};
+use crate::support::{HOST, Lab, flip, formatted_sql, free_port, succeed};
 
 fn unpack(lab: &Lab, name: &str) {
-    let archive = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../testdata/format-1/{name}.tar.xz"));
+    let archive = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../testdata/{name}.tar.xz"));
     succeed(lab.program("tar").arg("-xf").arg(archive).arg("-C").arg(lab.path("")));
 }
 
@@ -21,7 +21,7 @@ fn purchases(lab: &Lab, state: &str) -> String {
 #[test]
 fn a_store_of_format_1_opens_whole() {
     let mut lab = Lab::new();
-    unpack(&lab, "store");
+    unpack(&lab, "format-1/store");
     lab.store = lab.path("store");
     let (journal, verified) = (lab.json(&["journal", "verify"]), lab.json(&["cache", "verify"]));
     assert_eq!((&journal["checkpoint_count"], &verified["checked_count"]), (&json!(1), &json!(10)));
@@ -38,26 +38,61 @@ fn a_store_of_format_1_opens_whole() {
         refs.iter().map(|named| purchases(&lab, named["state_id"].as_str().unwrap())).collect::<Vec<_>>(),
         ["0", "6"]
     );
+
+    // The upgrade has freed the snapshot from its ancestors, and from the journal.
+    let (base, snapshot) = (lab.states()[0]["state_id"].clone(), refs[1]["state_id"].as_str().unwrap());
+    flip(&lab.state_folder(base.as_str().unwrap()).join("delta"), |length| length / 3);
+    assert_eq!(lab.run(&["cache", "verify"]).code, Some(1));
+    fs_err::remove_dir_all(lab.store.join("journal")).unwrap();
+    lab.json(&["cache", "evict", "--all"]);
+    assert_eq!(purchases(&lab, snapshot), "6");
+}
+
+/// Format 1 made a named instance just as it made any other.
+#[test]
+#[ignore = "needs root"]
+fn a_named_instance_of_format_1_becomes_durable_with_its_rows() {
+    let lab = Lab::with(&["CREATE TABLE t (n int)"]);
+    let old = lab.prepare(&["--backend=overlay"]);
+    old.query("INSERT INTO t VALUES (1)");
+    lab.change_record(&old.id, |instance| instance.name = Some("dev".into()));
+    lab.write("log.sql", formatted_sql(&["CREATE TABLE t (n int)", "UPDATE t SET n = n + 1"]));
+    let answer = lab.up(&[]).answer;
+    assert_eq!((&answer["dsn"], &answer["backend"], lab.mounts()), (&old.answer["dsn"], &json!("copy"), 0));
+    assert_eq!(old.query("SELECT n, current_setting('fsync') FROM t"), "2|on");
+}
+
+/// It has `dev` with the row 2, `dev@1` with the row 1, and the snapshot `mine` of the latter.
+#[test]
+fn a_store_of_format_2_opens_whole() {
+    let mut lab = Lab::new();
+    unpack(&lab, "format-2/store");
+    lab.store = lab.path("store");
+    assert_eq!(lab.json(&["journal", "verify"])["index_rebuilt"], false);
+    assert_eq!(lab.json(&["cache", "verify"])["damaged"], json!([]));
+    for instance in lab.json(&["ls"])["instances"].as_array().unwrap() {
+        lab.change_record(instance["instance_id"].as_str().unwrap(), |instance| instance.project = lab.project.clone());
+    }
+    let port = format!("--port={}", free_port());
+    for (branch, action, rows) in [("b", "started", "2"), ("a", "brought_back", "1")] {
+        lab.write("log.sql", formatted_sql(&["CREATE TABLE t (n int)", &format!("CREATE TABLE {branch} ()")]));
+        let database = lab.up(&["--changelog-file=log.sql", "--postgres=15", &port]);
+        assert_eq!((&database.answer["action"], database.query("TABLE t")), (&json!(action), rows.into()));
+    }
+    let snapshot = lab.json(&["ls", "--refs"])["refs"][0]["state_id"].as_str().unwrap().to_owned();
+    assert_eq!(lab.prepare(&["--no-steps", "--postgres=15", "--from", &snapshot]).query("TABLE t"), "1");
 }
 
 /// The command line takes a ref only on the very programs that made it, so the chain is pulled by hand.
 #[test]
 fn a_remote_of_format_1_opens_whole() {
     let lab = Lab::new();
-    unpack(&lab, "remote");
+    unpack(&lab, "format-1/remote");
     let remote =
         Remote::open(&Location::parse("file://remote", &lab.path("")).unwrap(), Duration::from_secs(60), &HOST)
             .unwrap();
     assert_eq!(remote.refs(None, 10).unwrap().0.len(), 2);
-    let stop_servers = std::sync::Arc::new(pg_runtime::stop_all);
-    let options = StoreOptions {
-        root: lab.store.clone(),
-        owner: None,
-        stop_servers,
-        disk: journal::Disk::default(),
-        boot: statefs::boot_id(),
-    };
-    let (store, target) = (Store::open(options).unwrap(), remote.find_ref("with-data").unwrap().unwrap().target);
+    let (store, target) = (lab.open_store(), remote.find_ref("with-data").unwrap().unwrap().target);
     let work = store.begin(&Purpose::Upkeep).unwrap();
     for link in remote.chain(target, |_| false).unwrap().unwrap() {
         assert!(remote.pull(&work, &link, Pace::Any).unwrap());

@@ -30,7 +30,10 @@ fn a_ci_job_tests_an_upgrade() {
 #[test]
 fn a_developer_keeps_a_database() {
     let mut lab = Lab::shop();
-    assert!(follow(&mut lab, "development.md").contains("second@example.com"));
+    let output = follow(&mut lab, "development.md");
+    for expected in ["second@example.com", "behind its changelog", "dev@2", "put aside"] {
+        assert!(output.contains(expected), "{output}");
+    }
     assert!(fs_err::read_to_string(lab.project.join(".env")).unwrap().contains("PGUSER=shop\n"));
 }
 

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use rustix::process::{Pid, Signal};
 use serde_json::json;
 
-use crate::support::{Answer, Database, Lab, flip, succeed, wait_until};
+use crate::support::{Answer, Database, Lab, Mount, flip, succeed, wait_until};
 
 /// The instance `dev` with the rows 1 and 2, and the snapshot `mine` with the row 1.
 fn with_data() -> (Lab, Database) {
@@ -67,7 +68,7 @@ fn a_folder_that_no_record_describes_is_set_aside() {
     let (lab, database) = with_data();
     lab.json(&["stop"]);
     fs_err::remove_file(lab.store.join("instances").join(&database.id).join("record.json")).unwrap();
-    journal_files(&lab).iter().for_each(|file| fs_err::remove_file(file).unwrap());
+    fs_err::remove_dir_all(lab.store.join("journal")).unwrap();
     assert!(lab.run(&["ls"]).success().stderr.contains("set aside in"));
     lab.json(&["rm", "--all"]);
     lab.json(&["cache", "evict", "--all"]);
@@ -118,6 +119,43 @@ fn a_named_instance_starts_again_after_the_machine_went_down() {
         lab.json(command);
         assert_eq!(database.query("TABLE t"), "1\n2\n3");
     }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_power_cut_after_each_command_loses_nothing() {
+    let images = tempfile::tempdir().unwrap();
+    let image = images.path().join("disk");
+    let (disk, mut lab) = (Mount::xfs(&image), Lab::new());
+    lab.store = disk.path().join("store");
+    lab.set("PGSTRATA_SPARE_CLONES", "false");
+    let up = || lab.up(&["--sql=*.sql"]);
+    let rows_after_a_cut = || {
+        let processes = lab.processes();
+        disk.cut_power(&image, || {
+            for (id, _) in processes {
+                rustix::process::kill_process(Pid::from_raw(id).unwrap(), Signal::KILL).ok();
+            }
+        });
+        lab.open("dev").query("SELECT count(*), sum(n) FROM t")
+    };
+    lab.write("1.sql", "CREATE TABLE t (n int)");
+    let database = up();
+    assert_eq!(rows_after_a_cut(), "0|");
+    database.query("SET synchronous_commit = on; INSERT INTO t SELECT 1 FROM generate_series(1, 1000)");
+    assert_eq!(rows_after_a_cut(), "1000|1000");
+    lab.write("2.sql", "UPDATE t SET n = n + 1");
+    up();
+    assert_eq!(rows_after_a_cut(), "1000|2000");
+    lab.json(&["snapshot", "--tag=mine"]);
+    assert_eq!(rows_after_a_cut(), "1000|2000");
+    lab.write("2.sql", "INSERT INTO t VALUES (7)");
+    up();
+    assert_eq!((rows_after_a_cut(), lab.open("dev@1").query("SELECT sum(n) FROM t")), ("1|7".into(), "2000".into()));
+    database.query("TRUNCATE t");
+    lab.json(&["reset"]);
+    assert_eq!(rows_after_a_cut(), "1|7");
+    assert_eq!(lab.prepare(&["--from=mine", "--no-steps"]).query("SELECT sum(n) FROM t"), "2000");
 }
 
 #[test]

@@ -204,12 +204,17 @@ impl Lab {
     /// Leaves an instance as a restart of the machine would, its server having been killed.
     pub(crate) fn pretend_reboot(&self, id: &str) {
         pg_runtime::stop_all(&self.store.join("instances").join(id)).unwrap();
+        self.change_record(id, |instance| instance.running_since_boot = Some("earlier".into()));
+    }
+
+    pub(crate) fn change_record(&self, id: &str, change: impl FnOnce(&mut statefs::Instance)) {
+        self.open_store().lock_instance(id.parse().unwrap()).unwrap().save(change).unwrap();
+    }
+
+    pub(crate) fn open_store(&self) -> statefs::Store {
         let (stop_servers, disk) = (std::sync::Arc::new(pg_runtime::stop_all), journal::Disk::default());
-        let options =
-            statefs::StoreOptions { root: self.store.clone(), owner: None, stop_servers, disk, boot: "earlier".into() };
-        let store = statefs::Store::open(options).unwrap();
-        let mut instance = store.lock_instance(id.parse().unwrap()).unwrap();
-        instance.save(|instance| instance.running_since_boot = Some("earlier".into())).unwrap();
+        let (root, boot) = (self.store.clone(), statefs::boot_id());
+        statefs::Store::open(statefs::StoreOptions { root, owner: None, stop_servers, disk, boot }).unwrap()
     }
 
     /// Prepares a database and removes it again. Returns the id of its state.

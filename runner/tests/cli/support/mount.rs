@@ -15,6 +15,24 @@ impl Mount {
         Self(folder)
     }
 
+    pub(crate) fn xfs(image: &Path) -> Self {
+        fs_err::File::create(image).unwrap().set_len(2 << 30).unwrap();
+        succeed(Command::new("mkfs.xfs").arg("-q").arg(image));
+        let folder = tempfile::tempdir().unwrap();
+        succeed(Command::new("mount").args(["-o", "loop"]).arg(image).arg(folder.path()));
+        Self(folder)
+    }
+
+    /// Has XFS drop all that is not on its device yet, as a power cut would, and mounts it again.
+    pub(crate) fn cut_power(&self, image: &Path, end_processes: impl FnOnce()) {
+        succeed(Command::new("xfs_io").args(["-x", "-c", "shutdown"]).arg(self.path()));
+        end_processes();
+        super::wait_until("it is unmounted", || {
+            Command::new("umount").arg(self.path()).output().unwrap().status.success()
+        });
+        succeed(Command::new("mount").args(["-o", "loop"]).arg(image).arg(self.path()));
+    }
+
     pub(crate) fn path(&self) -> &Path {
         self.0.path()
     }
