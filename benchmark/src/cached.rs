@@ -29,6 +29,7 @@ pub(crate) struct Cached<'a> {
     remote: Option<TempDir>,
     warmed: Vec<Contender>,
     edition: u32,
+    up_calls: BTreeMap<Contender, u32>,
 }
 
 impl<'a> Cached<'a> {
@@ -41,6 +42,7 @@ impl<'a> Cached<'a> {
             remote: None,
             warmed: Vec::new(),
             edition: 0,
+            up_calls: BTreeMap::new(),
         }
     }
 
@@ -52,6 +54,7 @@ impl<'a> Cached<'a> {
         let flag = match contender {
             Contender::HitOverlay | Contender::HitCrowded => "--backend=overlay",
             Contender::HitMaven | Contender::HitGradle => return self.in_application(contender),
+            Contender::UpUnchanged | Contender::UpSwitch => return self.up(contender),
             Contender::HitBtrfs => "--backend=btrfs",
             Contender::HitCopy | Contender::HitCopyBackToBack => "--backend=copy",
             Contender::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
@@ -88,7 +91,8 @@ impl<'a> Cached<'a> {
     }
 
     fn warm_store(&mut self, contender: Contender) -> Result<std::path::PathBuf> {
-        let owner = Some(contender).filter(|one| matches!(one, Contender::HitBtrfs | Contender::HitCrowded));
+        let loners = [Contender::HitBtrfs, Contender::HitCrowded, Contender::UpUnchanged, Contender::UpSwitch];
+        let owner = Some(contender).filter(|one| loners.contains(one));
         if !self.stores.contains_key(&owner) {
             let parent = self.tools.options.btrfs.clone().filter(|_| contender == Contender::HitBtrfs);
             let store = tempfile::tempdir_in(parent.unwrap_or_else(std::env::temp_dir))?;
@@ -112,6 +116,26 @@ impl<'a> Cached<'a> {
         std::thread::sleep(PAUSE);
         let (sample, executed) = self.time_command(&store, &mut command)?;
         if is_new || executed == 0 { Ok(sample) } else { Err(format!("{executed} changesets were run").into()) }
+    }
+
+    /// The other branch has another last changeset.
+    fn up(&mut self, contender: Contender) -> Result<Sample> {
+        let (store, is_switch) = (self.warm_store(contender)?, contender == Contender::UpSwitch);
+        let calls = self.up_calls.entry(contender).and_modify(|calls| *calls += 1).or_insert(0);
+        let (is_warm, edition) = (*calls >= WARM_UPS, if is_switch && *calls % 2 == 1 { u32::MAX } else { 0 });
+        self.project.write_last(edition)?;
+        std::thread::sleep(PAUSE);
+        let (mut command, start) = (self.command(&store, &["up", "--quiet", "--database=postgres"]), Instant::now());
+        let (output, memory) = memory::run(command.args(&self.project.arguments))?;
+        let answer: Value = serde_json::from_slice(&output)?;
+        let time = first_query(&endpoint(&answer)?, start)?;
+        self.project.write_last(0)?;
+        // A server that has been worked in has pages to write as it stops.
+        pg_runtime::Client::connect(&endpoint(&answer)?)?.execute("INSERT INTO pgstrata_benchmark VALUES (1)")?;
+        if is_warm && answer["action"] != if is_switch { "brought_back" } else { "unchanged" } {
+            return Err(format!("its action was {}", answer["action"]).into());
+        }
+        Ok(Sample { time, memory, stored_bytes: None })
     }
 
     fn on_empty_store(&self, flags: &[&str]) -> Result<Sample> {
@@ -157,6 +181,7 @@ impl<'a> Cached<'a> {
 impl Drop for Cached<'_> {
     fn drop(&mut self) {
         for (owner, store) in &self.stores {
+            memory::run(&mut self.command(store.path(), &["rm", "--all"])).ok();
             // Read-only subvolumes cannot be deleted as folders.
             let last: &[_] =
                 if *owner == Some(Contender::HitBtrfs) { &["cache", "evict", "--all"] } else { &["jvm", "stop"] };

@@ -67,6 +67,10 @@ enum Contender {
     /// With a pause before it
     HitCopy,
     HitCopyBackToBack,
+    /// `pgstrata up` with nothing to do
+    UpUnchanged,
+    /// `pgstrata up` after a switch between two changelogs that each have a database
+    UpSwitch,
     /// The last changeset is edited
     EditResidentJvm,
     EditNewJvm,
@@ -120,7 +124,7 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     for round in 1..=*rounds {
         eprintln!("{name}: round {round} of {rounds}");
         for contender in &contenders {
-            let is_quick = (Contender::Template..=Contender::HitCopyBackToBack).contains(contender);
+            let is_quick = (Contender::Template..=Contender::UpSwitch).contains(contender);
             for _ in 0..if is_quick { 5 } else { 1 } {
                 let sample =
                     if *contender <= Contender::Floor { by_hand.time(*contender) } else { cached.time(*contender) };
