@@ -6,8 +6,6 @@ services:
   database:
     image: pgstrata
     command: [pgstrata, run, --port=5432, --password=test, --, sh, -c, ">/dev/shm/ready; exec sleep infinity"]
-    environment:
-      PGSTRATA_CACHE_CAPACITY_RESERVE_BYTES: 1GiB
     volumes:
       - ../testdata/shop:/project:ro
       # The cache outlives the container.
