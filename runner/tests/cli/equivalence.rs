@@ -252,6 +252,14 @@ fn a_command_and_all_after_it_run_each_time_unless_the_user_vouches_for_it() {
 }
 
 #[test]
+fn a_file_of_plain_sql_is_a_changelog_of_one_changeset() {
+    let lab = Lab::with(&[]);
+    lab.write("log.sql", "CREATE TABLE t AS SELECT '${word}' AS n;");
+    assert_eq!(lab.compare(&["-Dword=a"]), (0, 1));
+    lab.compare(&["-Dword=b"]);
+}
+
+#[test]
 fn an_empty_plan_makes_liquibases_tables_and_is_cached() {
     let lab = Lab::with(&["context:@never | SELECT 1"]);
     assert_eq!(lab.compare(&[]), (0, 0));

@@ -12,6 +12,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.regex.Pattern;
 import liquibase.Scope;
+import liquibase.changelog.ChangeLogParameters;
 import liquibase.changelog.ChangeSet;
 import liquibase.changelog.DatabaseChangeLog;
 import liquibase.database.Database;
@@ -77,8 +78,7 @@ final class Plan {
                 "searchPath", run.searchPath.digest,
                 "inputs", run.inputs.all(),
                 "properties", run.inputs.properties(),
-                "selectsContexts", changeLog.getChangeLogParameters().getContexts() != null
-                        && !changeLog.getChangeLogParameters().getContexts().isEmpty(),
+                "selectsContexts", selectsContexts(),
                 "isWhole", isWhole,
                 "historyTable", Fields.of(
                         "schema", database.getLiquibaseSchemaName(),
@@ -86,6 +86,12 @@ final class Plan {
                         "lockName", database.getDatabaseChangeLogLockTableName()),
                 "otherChangesets", otherChangeSets());
         run.plan = this;
+    }
+
+    /** A file of plain SQL has no parameters. */
+    private boolean selectsContexts() {
+        ChangeLogParameters parameters = changeLog.getChangeLogParameters();
+        return parameters != null && parameters.getContexts() != null && !parameters.getContexts().isEmpty();
     }
 
     /** Those that the changelog has and the plan does not, as because of their contexts. */
