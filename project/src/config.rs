@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::io::Read;
+use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
@@ -86,7 +87,8 @@ pub struct Server {
     pub database: Option<String>,
     pub username: Option<String>,
     /// The port of the database that `pgstrata up` keeps. Other commands take a free one.
-    pub port: Option<std::num::NonZeroU16>,
+    #[serde(default, deserialize_with = "port")]
+    pub port: Option<NonZeroU16>,
     /// UTF8 by default.
     pub encoding: Option<String>,
     /// C.UTF-8 by default.
@@ -299,6 +301,12 @@ fn suggestion(message: &str) -> Option<(&str, String)> {
             format!("Did you mean `{nearest}`?")
         },
     ))
+}
+
+/// A number, with or without the quotes that a Compose file has around one.
+fn port<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<NonZeroU16>, D::Error> {
+    let wrong = |text: &str| de::Error::custom(format!("the port {text:?} is no number from 1 to 65535"));
+    Option::<String>::deserialize(deserializer)?.map(|text| text.parse().map_err(|_| wrong(&text))).transpose()
 }
 
 /// One text, or a list of them.

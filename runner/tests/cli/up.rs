@@ -212,7 +212,7 @@ fn a_busy_port_is_an_error_and_stays_the_instances() {
     lab.write("a.sql", TABLE);
     lab.write(
         "pgstrata.yaml",
-        format!("server: {{ port: {configured} }}\nrecipes: {{ app: {{ stages: [sql: a.sql] }} }}"),
+        format!("server: {{ port: '{configured}' }}\nrecipes: {{ app: {{ stages: [sql: a.sql] }} }}"),
     );
     let assert_busy = |port: u16, arguments: &[&str]| {
         let _squatter = TcpListener::bind(("127.0.0.1", port)).unwrap();
