@@ -38,6 +38,7 @@ pub(super) struct Context {
     pub(super) progress: Arc<Progress>,
     pub(super) signals: Signals,
     pub(super) events: Events,
+    pub(super) events_file: Option<PathBuf>,
 }
 
 impl Context {
@@ -74,6 +75,7 @@ impl Context {
         });
         let signals = Signals::new(host.cancel.clone());
         Ok(Self {
+            events_file: global.events.as_ref().and_then(|file| fs_err::canonicalize(file).ok()),
             host,
             project,
             store,

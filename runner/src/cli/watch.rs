@@ -22,7 +22,8 @@ const QUIET_TIME: Duration = Duration::from_millis(50);
 
 pub(super) struct Watched {
     project: PathBuf,
-    store: PathBuf,
+    /// What pgstrata itself writes, which may lie in the project.
+    own: Vec<PathBuf>,
     /// The files and folders that the recipe was last read from, wherever they are.
     sources: Vec<PathBuf>,
     includes_code: bool,
@@ -30,8 +31,8 @@ pub(super) struct Watched {
 
 impl Watched {
     pub(super) fn new(context: &Context) -> Self {
-        let (project, store) = (context.project.clone(), context.store.clone());
-        Self { project, store, sources: Vec::new(), includes_code: true }
+        let own = context.events_file.iter().chain([&context.store]).cloned().collect();
+        Self { project: context.project.clone(), own, sources: Vec::new(), includes_code: true }
     }
 
     pub(super) fn follow(&mut self, sources: Vec<PathBuf>, includes_code: bool) {
@@ -52,7 +53,7 @@ impl Watched {
                 files.extend(source.exists().then(|| source.clone()));
             }
         }
-        files.retain(|file| !file.starts_with(&self.store));
+        files.retain(|file| !self.own.iter().any(|own| file.starts_with(own)));
         host::stamp("watched", &Vec::from_iter(files)).0
     }
 
