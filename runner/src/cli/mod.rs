@@ -114,8 +114,8 @@ struct Global {
 
 #[derive(Subcommand)]
 enum Command {
-    Up(up::Up),
     Prepare(prepare::Prepare),
+    Up(up::Up),
     Run(run::Run),
     Plan(plan::Plan),
     Liquibase(liquibase::Liquibase),
