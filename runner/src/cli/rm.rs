@@ -64,8 +64,9 @@ impl Rm {
         if self.all {
             things.extend(self.all_instances(context, engine)?.into_iter().map(Thing::Instance));
         }
+        let put_aside = || engine.store.read(|catalog| catalog.put_aside_in(&context.project));
         if self.put_aside {
-            things.extend(put_aside(context, engine)?.into_iter().map(Thing::Instance));
+            things.extend(put_aside()?.into_iter().map(Thing::Instance));
         }
         let name = |thing: &Thing| if let Thing::Instance(instance) = thing { instance.name.clone() } else { None };
         let (names, mut removed): (Vec<String>, _) = (things.iter().filter_map(name).collect(), Removed::default());
@@ -78,7 +79,7 @@ impl Rm {
                 _ => {}
             }
         }
-        let mut left = put_aside(context, engine)?;
+        let mut left = put_aside()?;
         left.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| names.contains(&aside.name)));
         if !left.is_empty() {
             let left: Vec<_> = left.into_iter().filter_map(|instance| instance.name).collect();
@@ -168,12 +169,6 @@ impl Removed {
         }
         Ok(())
     }
-}
-
-fn put_aside(context: &Context, engine: &Engine) -> statefs::Result<Vec<Instance>> {
-    let mut all = engine.store.read(Catalog::instances)?;
-    all.retain(|instance| instance.project == context.project && instance.put_aside.is_some());
-    Ok(all)
 }
 
 fn describe(instance: &Instance) -> String {

@@ -12,9 +12,9 @@ use super::committer::{Committer, Parcel, Tally};
 use super::job::Job;
 use super::lookup::{self, Found, Notes, Reads};
 use super::site::Site;
-use super::stage::Driver;
+use super::stage::{Driver, ShownStep};
 use crate::error::{Error, Result};
-use crate::event::{Event, milliseconds, whole_milliseconds};
+use crate::event::{milliseconds, whole_milliseconds};
 use crate::keys;
 use crate::plan::Plan;
 use crate::recipe::OnFailure;
@@ -152,23 +152,19 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn run_step(&mut self, driver: &mut dyn Driver) -> Result<()> {
-        let planned = &self.order.plan.steps[self.position];
-        let (step, offset) = (|| planned.identity.clone(), self.order.offset);
-        let (position, total) = (offset + self.position + 1, offset + self.order.plan.steps.len());
-        let emit = |event| self.order.salvage.map_or_else(|| self.job.engine.events.emit(&event), drop);
-        emit(Event::StepStarted { step: step(), position, total });
-        let start = Instant::now();
-        let applied = driver.step(self.position, planned).inspect_err(|error| {
-            if let Error::Step(failure) = error {
-                emit(Event::StepFailed { step: step(), position, total, sql_state: failure.sql_state.clone() });
-            }
-        })?;
+        let Order { plan, offset, salvage, .. } = self.order;
+        let shown = ShownStep {
+            step: &plan.steps[self.position],
+            position: offset + self.position + 1,
+            total: offset + plan.steps.len(),
+            events: salvage.is_none().then_some(&self.job.engine.events),
+        };
+        let (applied, time) = shown.run(driver, self.position)?;
         // A failure that the changelog tolerates must not be cached if the disk was its cause.
         if applied.outcome != "executed" && self.site.ran_out_of_space() {
             return Err(Error::NoSpace { phase: Phase::PrepareStep, held_bytes: self.bytes });
         }
-        let (time, outcome) = (start.elapsed(), applied.outcome);
-        emit(Event::StepApplied { step: step(), position, total, outcome, duration_ms: milliseconds(time) });
+        shown.tell_applied(applied.outcome, time);
         self.schedule.ran(time);
         (self.position, self.replay) = (self.position + 1, self.replay + time);
 
@@ -182,7 +178,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             && self.position < self.cacheable
         {
             self.cacheable = self.position;
-            self.job.engine.events.warn(not_cached(&step(), &reason));
+            self.job.engine.events.warn(not_cached(&shown.step.identity, &reason));
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use evictor::{Headroom, Need, Phase};
 use host::{Digest, Hasher, Host};
 use pg_runtime::{Runtime, major};
-use statefs::{Attempt, Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGuard};
+use statefs::{Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGuard};
 
 use super::Engine;
 use crate::error::{Error, Result};
@@ -158,16 +158,9 @@ impl<'e, 'r> Job<'e, 'r> {
         }
         let folder = self.host.environment.folder.as_os_str().as_bytes();
         let key = keys::key(Hasher::new("turn").field("request", request).field("folder", folder));
-        let mut waited = false;
-        *turn = Some(self.engine.host.cancel.wait_for(|| match self.engine.store.plans().try_lock(key)? {
-            Attempt::Acquired(lock) => Ok::<_, Error>(Some(lock)),
-            Attempt::HeldBy { process } => {
-                if !std::mem::replace(&mut waited, true) {
-                    self.engine.events.status(format!("Waiting for process {process}, which is making this plan"));
-                }
-                Ok(None)
-            }
-        })?);
+        let (lock, waited) =
+            self.engine.wait_for_lock("making this plan", || self.engine.store.plans().try_lock(key))?;
+        *turn = Some(lock);
         Ok(waited)
     }
 

@@ -55,6 +55,19 @@ impl Notes {
             |error| Damage { state: state.id, tree_only: false, reason: format!("its notes are wrong: {error}") };
         Ok(serde_json::from_slice(&store.notes(state)?).map_err(|error| statefs::Error::from(damage(error)))?)
     }
+
+    /// The state's notes, with its ancestors' reads before its own.
+    pub(super) fn with_earlier_reads(store: &Store, state: &State) -> Result<Self> {
+        let mut notes = Self::of(store, state)?;
+        while let Some(earlier) = notes.earlier_reads {
+            let Self { reads, earlier_reads, .. } =
+                Self::of(store, &store.read(|catalog| catalog.existing_state(earlier))?)?;
+            let later = notes.reads.take().map(|reads| reads.observations).unwrap_or_default();
+            notes.reads = reads.map(|reads| Reads { observations: [reads.observations, later].concat(), ..reads });
+            notes.earlier_reads = earlier_reads;
+        }
+        Ok(notes)
+    }
 }
 
 /// `keys` may stop short of the plan's end, where a step cannot be cached.
@@ -121,13 +134,8 @@ impl Checker<'_> {
 
 /// What the steps of a state's stage read as they ran, in that order.
 pub(super) fn all_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
-    let (mut all, mut next) = (Vec::new(), state.conditional.then(|| state.clone()));
-    while let Some(state) = next {
-        let Notes { reads, earlier_reads, .. } = Notes::of(store, &state)?;
-        all.splice(..0, reads.into_iter().flat_map(|reads| reads.observations));
-        next = earlier_reads.map(|id| store.read(|catalog| catalog.existing_state(id))).transpose()?;
-    }
-    Ok(all)
+    let notes = state.conditional.then(|| Notes::with_earlier_reads(store, state)).transpose()?;
+    Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.observations).unwrap_or_default())
 }
 
 pub(super) fn check_reads(stage: &dyn Stage, plan: &Plan, reads: &Reads) -> Result<(), String> {

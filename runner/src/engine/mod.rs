@@ -32,7 +32,7 @@ use evictor::{Enforcer, Headroom, Need, Phase};
 use host::Host;
 use liquibase_bridge::Residence;
 use pg_runtime::{Account, Image, Runtime};
-use statefs::{Owner, StateId, Store, StoreOptions, WorkGuard};
+use statefs::{Attempt, Lock, Owner, StateId, Store, StoreOptions, WorkGuard};
 
 pub(crate) use self::instance::{InstanceOptions, Running};
 use self::job::Job;
@@ -128,6 +128,20 @@ impl Engine {
     #[expect(clippy::redundant_closure_for_method_calls, reason = "the method alone is tied to one lifetime")]
     pub(crate) fn budget(&self) -> Result<evictor::Budget> {
         self.enforce(|enforcer| enforcer.budget())
+    }
+
+    /// Returns the lock, and whether another process had it first. `doing` says what that process is waited for.
+    fn wait_for_lock(&self, doing: &str, try_lock: impl Fn() -> std::io::Result<Attempt>) -> Result<(Lock, bool)> {
+        let mut has_waited = false;
+        self.host.cancel.wait_for(|| match try_lock()? {
+            Attempt::Acquired(lock) => Ok(Some((lock, has_waited))),
+            Attempt::HeldBy { process } => {
+                if !std::mem::replace(&mut has_waited, true) {
+                    self.events.status(format!("Waiting for process {process}, which is {doing}"));
+                }
+                Ok(None)
+            }
+        })
     }
 
     /// Makes room for a state that a work is about to write outside a build.

@@ -39,12 +39,17 @@ impl Origin {
             username: Some(self.username.clone()),
             ..wanted.clone()
         };
+        self.fill_in_postgres(&state.engine.version, &mut server);
+        server
+    }
+
+    /// Chooses the image or the programs that the cluster was made with, unless `server` names its own.
+    pub(super) fn fill_in_postgres(&self, version: &str, server: &mut ServerRecipe) {
         if server.image.is_none() && server.postgres == Choice::Any {
-            let by_version = || Choice::Version(pg_runtime::major(&state.engine.version).to_string());
+            let by_version = || Choice::Version(pg_runtime::major(version).to_string());
             let programs = self.programs.clone().filter(|folder| folder.join("postgres").exists());
             (server.postgres, server.image) = (programs.map_or_else(by_version, Choice::Folder), self.image.clone());
         }
-        server
     }
 }
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, Purpose, Ref, State, StateId, Status, Visibility};
 
 use super::Engine;
-use super::lookup::{Notes, Reads, fold};
+use super::lookup::{Notes, fold};
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::keys;
@@ -136,14 +136,7 @@ impl Engine {
                 variant: None,
             });
         }
-        let mut notes = Notes::of(&self.store, state)?;
-        while let Some(earlier) = notes.earlier_reads {
-            let Notes { reads, earlier_reads, .. } =
-                Notes::of(&self.store, &self.store.read(|catalog| catalog.existing_state(earlier))?)?;
-            let later = notes.reads.take().map(|reads| reads.observations).unwrap_or_default();
-            notes.reads = reads.map(|reads| Reads { observations: [reads.observations, later].concat(), ..reads });
-            notes.earlier_reads = earlier_reads;
-        }
+        let notes = Notes::with_earlier_reads(&self.store, state)?;
         let variant = notes.reads.as_ref().and_then(|reads| fold(Some(reads.search_path), &reads.observations));
         Ok(Cargo { state: state.clone(), notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?, variant })
     }

@@ -1,11 +1,14 @@
 //! What the engine asks of a stage, be it Liquibase or SQL.
 
+use std::time::{Duration, Instant};
+
 use host::Digest;
 use liquibase_bridge::{Applied, Inspection, Observation};
 use pg_runtime::Door;
 use statefs::{CacheKey, Source};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::event::{Event, Events, milliseconds};
 use crate::plan::{Plan, Step};
 
 pub(super) trait Stage {
@@ -64,4 +67,41 @@ pub(super) trait Driver {
     fn unseal(&mut self) -> Result<bool>;
 
     fn finish(self: Box<Self>) -> Result<()>;
+}
+
+/// A step with its place among those that the user is shown.
+#[derive(Clone, Copy)]
+pub(super) struct ShownStep<'a> {
+    pub(super) step: &'a Step,
+    pub(super) position: usize,
+    pub(super) total: usize,
+    /// `None` for a step that has been shown before.
+    pub(super) events: Option<&'a Events>,
+}
+
+impl ShownStep<'_> {
+    /// Tells of its start and of a failure, and returns how long it took.
+    pub(super) fn run(&self, driver: &mut dyn Driver, index: usize) -> Result<(Applied, Duration)> {
+        let Self { step, position, total, .. } = *self;
+        self.emit(&Event::StepStarted { step: step.identity.clone(), position, total });
+        let start = Instant::now();
+        let applied = driver.step(index, step).inspect_err(|error| {
+            if let Error::Step(failure) = error {
+                let sql_state = failure.sql_state.clone();
+                self.emit(&Event::StepFailed { step: step.identity.clone(), position, total, sql_state });
+            }
+        })?;
+        Ok((applied, start.elapsed()))
+    }
+
+    pub(super) fn tell_applied(&self, outcome: String, time: Duration) {
+        let (Self { step, position, total, .. }, duration_ms) = (*self, milliseconds(time));
+        self.emit(&Event::StepApplied { step: step.identity.clone(), position, total, outcome, duration_ms });
+    }
+
+    fn emit(&self, event: &Event) {
+        if let Some(events) = self.events {
+            events.emit(event);
+        }
+    }
 }

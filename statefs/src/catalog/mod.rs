@@ -137,6 +137,12 @@ impl Catalog {
         Ok(self.instances()?.into_iter().find(has_name))
     }
 
+    pub fn put_aside_in(&self, project: &Path) -> Result<Vec<Instance>> {
+        let mut all = self.instances()?;
+        all.retain(|instance| instance.project == project && instance.put_aside.is_some());
+        Ok(all)
+    }
+
     pub fn work(&self, id: WorkId) -> Result<Option<Work>> {
         self.item(&id.to_string())
     }

@@ -17,7 +17,7 @@ use std::path::PathBuf;
 use host::{Cancel, Host};
 use pg_runtime::{Door, Endpoint};
 use serde::Serialize;
-use statefs::{Attempt, Backend, Instance, InstanceGuard, Lock};
+use statefs::{Backend, Instance, InstanceGuard};
 
 use self::fit::Fit;
 use self::history::History;
@@ -77,7 +77,8 @@ struct Up<'a, 'e, 'r> {
 
 impl Engine {
     pub(crate) fn up(&self, recipe: &Recipe, options: &UpOptions) -> Result<UpToDate> {
-        let _turn = self.wait_for_name(recipe, &options.name)?;
+        let try_lock = || self.store.try_lock_name(&recipe.project, &options.name);
+        let (_turn, _) = self.wait_for_lock("running `pgstrata up`", try_lock)?;
         let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, &options.name));
         let before = named()?;
         let was_running = before.as_ref().is_some_and(|instance| self.is_running(instance));
@@ -100,19 +101,6 @@ impl Engine {
             }
         }
         result
-    }
-
-    fn wait_for_name(&self, recipe: &Recipe, name: &str) -> Result<Lock> {
-        let mut has_waited = false;
-        self.host.cancel.wait_for(|| match self.store.try_lock_name(&recipe.project, name)? {
-            Attempt::Acquired(lock) => Ok(Some(lock)),
-            Attempt::HeldBy { process } => {
-                if !std::mem::replace(&mut has_waited, true) {
-                    self.events.status(format!("Waiting for process {process}, which is running `pgstrata up`"));
-                }
-                Ok(None)
-            }
-        })
     }
 
     /// The way into an instance whose server runs.

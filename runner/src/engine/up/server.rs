@@ -1,27 +1,19 @@
 //! Which server an instance gets, and whether the recipe's can open its files.
 
-use pg_runtime::{Choice, major};
+use pg_runtime::major;
 use statefs::{Instance, Launch};
 
 use super::Up;
 use super::fit::Misfit;
 use super::notes::Notes;
+use crate::engine::origin::Origin;
 use crate::recipe::Recipe;
 
 /// A recipe that names no server goes on with the instance's, so that installing a newer PostgreSQL moves no data.
 pub(super) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>) -> Recipe {
     let mut recipe = recipe.clone();
-    let server = &mut recipe.server;
-    if let Some(instance) = instance
-        && recipe.from.is_none()
-        && server.image.is_none()
-        && server.postgres == Choice::Any
-    {
-        match instance.launch.clone() {
-            Launch::Image { reference, .. } => server.image = Some(reference),
-            Launch::Programs { folder } if folder.join("postgres").exists() => server.postgres = Choice::Folder(folder),
-            Launch::Programs { .. } => server.postgres = Choice::Version(major(&instance.engine.version).to_string()),
-        }
+    if let Some(instance) = instance.filter(|_| recipe.from.is_none()) {
+        Origin::of(instance).fill_in_postgres(&instance.engine.version, &mut recipe.server);
     }
     recipe
 }

@@ -99,8 +99,7 @@ impl<'e> Up<'_, 'e, '_> {
     }
 
     fn all_put_aside(&self) -> Result<Vec<Instance>> {
-        let mut all = self.engine.store.read(Catalog::instances)?;
-        all.retain(|instance| instance.project == self.job.recipe.project);
+        let mut all = self.engine.store.read(|catalog| catalog.put_aside_in(&self.job.recipe.project))?;
         all.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| aside.name == self.options.name));
         Ok(all)
     }

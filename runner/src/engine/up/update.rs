@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 use std::path::Path;
-use std::time::Instant;
 
 use evictor::Phase;
 use liquibase_bridge::{FailureKind, Invocation, Limit};
@@ -14,9 +13,8 @@ use super::notes::Notes;
 use super::{Up, history};
 use crate::engine::liquibase::LiquibaseStage;
 use crate::engine::sql::SqlStage;
-use crate::engine::stage::Stage;
+use crate::engine::stage::{ShownStep, Stage};
 use crate::error::{Error, Result};
-use crate::event::{Event, milliseconds};
 use crate::plan::Step;
 use crate::recipe::{LiquibaseSource, StageRecipe};
 
@@ -127,16 +125,10 @@ impl Up<'_, '_, '_> {
         driver.begin()?;
         for (index, step) in plan.steps.iter().enumerate().filter(|(index, _)| !is_sql || pending.contains(index)) {
             progress.done += 1;
-            let (position, total, start) = (progress.done, progress.total.max(progress.done), Instant::now());
-            let (emit, identity) = (|event| self.engine.events.emit(&event), || step.identity.clone());
-            emit(Event::StepStarted { step: identity(), position, total });
-            let applied = driver.step(index, step).inspect_err(|error| {
-                if let Error::Step(failure) = error {
-                    emit(Event::StepFailed { step: identity(), position, total, sql_state: failure.sql_state.clone() });
-                }
-            })?;
-            let (outcome, duration_ms) = (applied.outcome, milliseconds(start.elapsed()));
-            emit(Event::StepApplied { step: identity(), position, total, outcome, duration_ms });
+            let (position, total) = (progress.done, progress.total.max(progress.done));
+            let shown = ShownStep { step, position, total, events: Some(&self.engine.events) };
+            let (applied, time) = shown.run(&mut *driver, index)?;
+            shown.tell_applied(applied.outcome, time);
         }
         driver.finish()
     }
