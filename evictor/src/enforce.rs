@@ -62,6 +62,8 @@ struct Reading {
     budget: Budget,
     /// The reserve, without the fixed floor of free space that the budget has.
     reserve_bytes: u64,
+    /// The most that eviction could free.
+    reclaimable_bytes: u64,
     usage: u64,
 }
 
@@ -92,8 +94,7 @@ impl Enforcer<'_> {
             if let Some((pressure, _)) = reading.pressure(need) {
                 // Emptying the cache is no help to a build that could not fit anyway.
                 self.too_small(&reading, need, false)?.map_or(Ok(()), Err)?;
-                let gain = self.reclaimable_bytes(&reading.settings)?;
-                if reading.pressure_after(gain, need).is_some() {
+                if reading.pressure_after(reading.reclaimable_bytes, need).is_some() {
                     self.unless_short(&reading, need)?;
                 }
                 reading = self.relieve_fully(reading, need, Goal::LowWatermark, Some(pressure))?.1;
@@ -184,11 +185,12 @@ impl Enforcer<'_> {
         let settings = Settings::resolve(&summary.settings, self.overrides)?;
         let space = self.store.space().map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
         let left = Space { free_bytes: space.free_bytes.saturating_sub(need.incoming_bytes), ..space };
-        let mut budget = Budget::of(&settings, left, reclaimable_bytes.unwrap_or(summary.state_bytes));
+        let reclaimable_bytes = reclaimable_bytes.unwrap_or(summary.state_bytes);
+        let mut budget = Budget::of(&settings, left, reclaimable_bytes);
         let reserve_bytes = budget.reserve_bytes;
         let floor = need.headroom.least_free_bytes().saturating_sub(need.incoming_bytes);
         budget.reserve_bytes = budget.reserve_bytes.max(floor);
-        Ok(Reading { settings, space, budget, reserve_bytes, usage: usage + need.unrecorded_bytes })
+        Ok(Reading { settings, space, budget, reserve_bytes, reclaimable_bytes, usage: usage + need.unrecorded_bytes })
     }
 
     fn measure(&self, need: Need<'_>) -> Result<Reading> {

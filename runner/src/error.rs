@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use evictor::Phase;
 use host::Cancelled;
-use statefs::{Damage, Instance, StateId};
+use statefs::{Damage, Instance, InstanceId, StateId};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -32,12 +32,12 @@ pub(crate) enum Error {
     NoSpace { phase: Phase, held_bytes: u64 },
     #[error("the database has a tablespace outside its cluster, in {}, which no snapshot can hold", .0.display())]
     OutsideTablespace(PathBuf),
-    #[error("instance {} did not shut down before the machine did, so its data may be damaged", .0.id.short())]
-    Unclean(Box<Instance>),
+    #[error("instance {} did not shut down before the machine did, so its data may be damaged", .0.short())]
+    Unclean(InstanceId),
     #[error("{damage}")]
     DamagedAndKept { damage: Damage, folder: PathBuf },
-    #[error("{damage}, so instance {} cannot be reset to it", instance.id.short())]
-    NoFreshCopy { instance: Box<Instance>, damage: Damage },
+    #[error("{damage}, so instance {} cannot be reset to it", instance.short())]
+    NoFreshCopy { instance: InstanceId, damage: Damage },
     #[error("port {port}, which {name:?} needs, is in use by {}", describe_holder(holder.as_deref()))]
     PortBusy { port: u16, name: String, holder: Option<Box<Instance>> },
     /// The recipe works on a new cluster, and fails on the user's rows.

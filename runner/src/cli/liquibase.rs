@@ -21,8 +21,8 @@ const DRIVER: &str = "org.postgresql.Driver";
 /// Stand in for the `liquibase` command, with its arguments and its exit codes
 ///
 /// With no URL, the commands work on the project's instance `liquibase`, whose first update comes from the cache.
-/// With a loopback URL on whose port nothing listens, an update provides a stand-in there, and warns. With any other URL
-/// this is plain Liquibase. The binary does the same when it is linked as `liquibase`.
+/// With a loopback URL on whose port nothing listens, an update provides a stand-in there, and warns. With any other
+/// URL this is plain Liquibase. The binary does the same when it is linked as `liquibase`.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata liquibase update --changelog-file db/changelog.xml

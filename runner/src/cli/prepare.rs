@@ -42,7 +42,8 @@ impl Prepare {
         let deferring = Deferring::new(context, context.engine()?);
         let engine = &deferring.engine;
         let recipe = self.inputs.assemble(context, engine)?;
-        let options = InstanceOptions { branch: self.inputs.branch(context), ..self.instance.options(true) };
+        let branch = self.instance.name.as_ref().and_then(|_| self.inputs.branch(context));
+        let options = InstanceOptions { branch, ..self.instance.options(true) };
         let prepared =
             engine.prepare(&recipe.recipe, &options).map_err(|error| explain_failure(error, &recipe, context))?;
         let answer = announce_recipe(context, &prepared, &recipe, start);

@@ -99,12 +99,14 @@ pub(super) fn usage_error(error: &clap::Error, json: bool) -> ExitCode {
 
 impl<E: Into<Error>> From<E> for Report {
     fn from(error: E) -> Self {
-        let error = match error.into() {
-            Error::Update { name, cause } => return failed_on_rows(&name, Self::from(*cause)),
-            other => other,
-        };
-        let report = |exit, code, hint: &str| Self::new(exit, code, &error, hint);
-        match &error {
+        Self::of(&error.into())
+    }
+}
+
+impl Report {
+    fn of(error: &Error) -> Self {
+        let report = |exit, code, hint: &str| Self::new(exit, code, error, hint);
+        match error {
             Error::Store(error) => store(error),
             Error::Capacity(error) => capacity(error),
             Error::Postgres(error) => postgres(error),
@@ -140,8 +142,8 @@ impl<E: Into<Error>> From<E> for Report {
                 "tablespace_outside_cluster",
                 "Leave that changeset out of test databases with a context.",
             ),
-            Error::Unclean(instance) => {
-                let id = instance.id.short();
+            Error::Unclean(id) => {
+                let id = id.short();
                 let hint = format!(
                     "`pgstrata start --force {id}` tries it as it is. `pgstrata reset {id}` throws its rows away."
                 );
@@ -165,7 +167,7 @@ impl<E: Into<Error>> From<E> for Report {
                 let hint = format!("{free}, or choose another port with `pgstrata up --port N` or server.port.");
                 report(ENVIRONMENT, "port_taken", &hint).with(&json!({ "port": port }))
             }
-            Error::Update { .. } => report(FAILED, "step_failed", "The database is as it was before."),
+            Error::Update { name, cause } => failed_on_rows(name, Self::of(cause)),
             Error::Usage { hint, .. } => report(USAGE, "usage", hint),
         }
     }

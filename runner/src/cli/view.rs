@@ -62,7 +62,7 @@ pub(super) fn remark(instance: &Instance, view: &Value) -> String {
     }
 }
 
-pub(super) fn status(engine: &Engine, instance: &Instance) -> &'static str {
+fn status(engine: &Engine, instance: &Instance) -> &'static str {
     match &instance.running_since_boot {
         _ if instance.port == 0 => "starting",
         _ if engine.is_unclean(instance) => "unclean",

@@ -68,7 +68,7 @@ impl Engine {
             return Ok(Running { endpoint: self.endpoint(guard.record())?, guard });
         }
         if self.is_unclean(guard.record()) && !even_if_unclean {
-            return Err(Error::Unclean(Box::new(guard.record().clone())));
+            return Err(Error::Unclean(guard.record().id));
         }
         pg_runtime::stop(guard.folder(), if guard.record().durable { Shutdown::Clean } else { Shutdown::Immediate })?;
         if guard.record().name.is_some() && !guard.record().durable {
@@ -153,7 +153,7 @@ impl Engine {
                 Err(statefs::Error::Damaged(damage)) if damage.tree_only => self.drop_damaged(&damage)?,
                 Err(statefs::Error::Damaged(damage)) if instance.name.is_some() => {
                     self.store.drop_damaged(&damage)?;
-                    return Err(Error::NoFreshCopy { instance: Box::new(instance.clone()), damage });
+                    return Err(Error::NoFreshCopy { instance: instance.id, damage });
                 }
                 result => return Ok(result?),
             }
@@ -174,7 +174,7 @@ impl Engine {
         };
         let mut options = server_options(&record, volume);
         options.port = Some(record.port);
-        // An unnamed instance's password is as little synced as its data.
+        // One that `up` has just made may have no password yet, and an unnamed one's is as little synced as its data.
         match self.endpoint(&record).ok().filter(|endpoint| !endpoint.password.is_empty()) {
             Some(endpoint) => options.password = endpoint.password,
             None => self.store.write_instance_file(record.id, PASSWORD, options.password.as_bytes())?,

@@ -25,7 +25,10 @@ pub(super) struct Sources {
 impl Engine {
     /// Whether the files of its recipe have changed since it was last up to date. `None` if that is not known.
     pub(crate) fn is_behind(&self, instance: &Instance) -> Option<bool> {
-        let notes = Notes::load(self, instance.id).filter(|_| instance.put_aside.is_none())?;
+        if instance.name.is_none() || instance.put_aside.is_some() {
+            return None;
+        }
+        let notes = Notes::load(self, instance.id)?;
         let sources = notes.sources.filter(|sources| sources.folder.is_dir())?;
         let mut host = self.host.clone();
         host.environment.folder.clone_from(&sources.folder);

@@ -3,7 +3,6 @@
 //! An instance that is put aside is an instance like any other, stopped and named as in `dev@3`. No file moves, and
 //! the two records change in one transaction.
 
-use pg_runtime::{Duty, ServerOptions};
 use statefs::{Catalog, Instance, InstanceGuard, Launch, PutAside, now};
 
 use super::fit::{Fit, Misfit};
@@ -118,8 +117,6 @@ impl<'e> Up<'_, 'e, '_> {
         self.require_port(outgoing.map(|outgoing| outgoing.instance))?;
         let mut incoming = job.begin_instance(reached, &InstanceOptions::default(), true)?;
         job.fill(&mut incoming, reached)?;
-        let password = ServerOptions::new(Duty::Instance, "", "").password;
-        self.engine.store.write_instance_file(incoming.record().id, PASSWORD, password.as_bytes())?;
         incoming.sync()?;
         incoming.hand_out(|_| {}, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
         let start = std::time::Instant::now();
@@ -148,8 +145,9 @@ impl<'e> Up<'_, 'e, '_> {
         let (engine, name, holder) = (self.engine, &self.options.name, outgoing.map(|outgoing| outgoing.instance));
         let (port, launch) = (self.require_port(holder)?, self.launch_for(holder));
         let held = holder.and_then(|holder| engine.endpoint(holder).ok()).map(|endpoint| endpoint.password);
+        // With none of these, a fresh instance gets its own as it starts.
         if let Some(password) = self.options.instance.password.clone().or(held)
-            && engine.endpoint(incoming.record()).is_ok_and(|own| own.password != password)
+            && !engine.endpoint(incoming.record()).is_ok_and(|own| own.password == password)
         {
             engine.store.write_instance_file(incoming.record().id, PASSWORD, password.as_bytes())?;
         }
