@@ -1,0 +1,40 @@
+//! Code that is stored under a name, and runs when a statement uses that name.
+
+use std::sync::Arc;
+
+use crate::routine::Routine;
+use crate::token::Token;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Definition {
+    /// The routine or the relation, without its schema.
+    pub(crate) owner: String,
+    pub(crate) code: Arc<Code>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Code {
+    /// A function, a procedure or a prepared statement.
+    Routine(Routine),
+    /// A view's query, or a policy.
+    OnUse(Vec<Token>),
+    /// A materialised view's query.
+    OnRefresh(Vec<Token>),
+    /// A trigger, a rule or a check.
+    OnWrite(Vec<Token>),
+    /// `number` counts from 1. It is `usize::MAX` if it is not known.
+    Default { column: String, number: usize, expression: Vec<Token> },
+}
+
+impl Definition {
+    /// Whether it takes the place of an earlier one.
+    pub(crate) fn replaces(&self, earlier: &Self) -> bool {
+        self.owner == earlier.owner
+            && match (&*self.code, &*earlier.code) {
+                (Code::Routine(new), Code::Routine(old)) => new.parameters == old.parameters,
+                (Code::Default { column: new, .. }, Code::Default { column: old, .. }) => new == old,
+                (Code::OnUse(_), Code::OnUse(_)) | (Code::OnRefresh(_), Code::OnRefresh(_)) => true,
+                _ => false,
+            }
+    }
+}

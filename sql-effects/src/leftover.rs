@@ -1,0 +1,166 @@
+//! What a session holds that a new one cannot be given, and whether a step could tell that it is missing.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::catalog::Session;
+use crate::effects::{Effects, JAVA};
+use crate::value::{UNKNOWN, fill_gaps, has_gap, may_equal};
+
+const LISTED: &str = include_str!("leftovers.sql");
+const SEEDED: [&str; 4] = ["random", "random_normal", "array_sample", "array_shuffle"];
+/// The starts of the names of libraries that keep nothing from one call to the next, or only in settings.
+const WITHOUT_STATE: [&str; 26] = [
+    "_int",
+    "address_standardizer",
+    "autoinc",
+    "bloom",
+    "btree_g",
+    "citext",
+    "cube",
+    "dict_",
+    "earthdistance",
+    "fuzzystrmatch",
+    "hstore",
+    "insert_username",
+    "ltree",
+    "moddatetime",
+    "pg_stat_statements",
+    "pg_trgm",
+    "pgcrypto",
+    "pgxml",
+    "plpgsql",
+    "postgis",
+    "refint",
+    "seg",
+    "tablefunc",
+    "unaccent",
+    "uuid-ossp",
+    "vector",
+];
+/// The starts of the names of parameters that change how fast a statement runs or what is logged, and nothing else.
+const TUNING: [&str; 10] = [
+    "autovacuum",
+    "checkpoint_",
+    "effective_",
+    "log_",
+    "maintenance_work_mem",
+    "max_connections",
+    "max_wal_size",
+    "min_wal_size",
+    "shared_buffers",
+    "work_mem",
+];
+
+/// This is stored with a state.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Leftover {
+    /// As in "the temporary table staging".
+    pub what: String,
+    /// Whether a cluster that is captured while the session lives has remains of it, which a resume clears away.
+    pub is_in_files: bool,
+    /// Whether it lasts until the server restarts, and not only until the session ends.
+    pub(crate) is_of_server: bool,
+    /// Any step may notice it.
+    touches_all: bool,
+    /// A step notices it if it mentions one of these names, or runs code of one of these libraries.
+    names: BTreeSet<String>,
+    libraries: BTreeSet<String>,
+    /// It also does if it reads a setting that fits one of these patterns, and is not among the saved ones.
+    settings: BTreeSet<String>,
+    saved_settings: BTreeSet<String>,
+}
+
+impl Leftover {
+    /// Whether a step with these effects might go otherwise in a session that lacks it.
+    pub fn is_noticed_by(&self, effects: &Effects) -> bool {
+        let is_named = |name: &String| {
+            self.names.contains(name) || (has_gap(name) && self.names.iter().any(|own| may_equal(name, own)))
+        };
+        let is_unsaved = |name: &String| {
+            // The server lists its own settings, which have no dot, so those are always saved.
+            let may_be_custom = name.contains('.') || has_gap(name);
+            let fits = |pattern: &String| may_equal(pattern, name) && (may_be_custom || !has_gap(pattern));
+            self.settings.iter().any(fits) && !self.saved_settings.contains(name)
+        };
+        self.touches_all
+            || (effects.is_in_doubt && !self.libraries.contains(JAVA))
+            || (self.is_in_files && effects.lists_objects)
+            || effects.names.iter().any(is_named)
+            || effects.settings_read.iter().any(is_unsaved)
+            || !self.libraries.is_disjoint(&effects.libraries)
+    }
+
+    /// Those that the server does not list, and that only a step's effects show.
+    pub(crate) fn left_by(effects: &Effects) -> Vec<Self> {
+        let set = |names: &[&str]| names.iter().copied().map(String::from).collect();
+        let mut found = Vec::new();
+        if effects.is_in_doubt {
+            let (names, settings) = (set(&SEEDED), [UNKNOWN.into()].into());
+            found.push(Self { names, settings, ..Self::new("whatever dynamic SQL has left") });
+        }
+        for pattern in effects.settings_set.iter().filter(|name| has_gap(name)) {
+            let what = format!("a setting with a computed name ({})", fill_gaps(pattern, "*"));
+            let names = set(if may_equal(pattern, "seed") { &SEEDED } else { &[] });
+            found.push(Self { names, settings: [pattern.clone()].into(), ..Self::new(&what) });
+        }
+        if effects.seeds_random {
+            found.push(Self { names: set(&SEEDED), ..Self::new("a seeded random()") });
+        }
+        for name in &effects.system_settings {
+            let what = format!("the old {name}, which ALTER SYSTEM changes at a restart");
+            let touches_all = !TUNING.iter().any(|start| name.starts_with(start));
+            let (names, settings) = (set(&["pg_settings"]), set(&[name]));
+            found.push(Self { is_of_server: true, touches_all, names, settings, ..Self::new(&what) });
+        }
+        for library in effects.loaded.iter().filter(|library| !has_no_state(library, effects)) {
+            let touches_all = library != "auto_explain";
+            found.push(Self { touches_all, ..Self::new(&format!("the loaded library {library}")) });
+        }
+        for library in effects.libraries.iter().filter(|library| !has_no_state(library, effects)) {
+            let owner = effects.class_with_state.as_ref().filter(|_| library == JAVA).unwrap_or(library);
+            found.push(Self { libraries: set(&[library]), ..Self::new(&format!("what {owner} keeps in memory")) });
+        }
+        found
+    }
+
+    /// Those that the server lists.
+    pub(crate) fn in_session(session: &mut dyn Session) -> Result<Vec<Self>, String> {
+        let mut found = BTreeMap::new();
+        for row in session.rows(LISTED, &[])? {
+            let [Some(what), name, is_in_files] = &row[..] else { continue };
+            let leftover = found.entry(what.clone()).or_insert_with(|| Self::new(what));
+            leftover.is_in_files = is_in_files.as_deref() == Some("true");
+            leftover.touches_all |= name.is_none();
+            // A type's name comes with its schema.
+            let names = name.iter().flat_map(|name| [name, name.rsplit('.').next().unwrap_or(name).trim_matches('"')]);
+            leftover.names.extend(names.filter(|name| *name != "public").map(Into::into));
+        }
+        Ok(found.into_values().collect())
+    }
+
+    /// The session's values of these settings are saved with the state, or are known not to exist.
+    pub(crate) fn with_saved_settings(mut self, names: &BTreeSet<String>) -> Self {
+        let fits = |name: &&String| self.settings.iter().any(|pattern| has_gap(pattern) && may_equal(pattern, name));
+        self.saved_settings = names.iter().filter(fits).cloned().collect();
+        self
+    }
+
+    pub(crate) fn has_unknown_settings(&self) -> bool {
+        self.settings.iter().any(|pattern| has_gap(pattern))
+    }
+
+    fn new(what: &str) -> Self {
+        Self { what: what.into(), ..Self::default() }
+    }
+}
+
+fn has_no_state(library: &str, effects: &Effects) -> bool {
+    match library {
+        JAVA => effects.class_with_state.is_none(),
+        "dblink" => !effects.names.iter().any(|name| name.starts_with("dblink_connect")),
+        _ => WITHOUT_STATE.iter().any(|start| library.starts_with(start)),
+    }
+}

@@ -1,0 +1,50 @@
+-- What the session holds that a new one cannot be given, as far as the server lists it. Each row has a description,
+-- a name by which a statement can notice it (null if any statement may), and whether it lies in the cluster's files.
+WITH temporary AS (
+    SELECT classid, objid, o.type || ' ' || pg_catalog.regexp_replace(o.identity, '^pg_temp[_0-9]*\.', '') AS what
+    FROM pg_catalog.pg_depend, pg_catalog.pg_identify_object(classid, objid, 0) AS o
+    WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass AND refobjid = pg_catalog.pg_my_temp_schema()
+      AND (SELECT pg_catalog.pg_my_temp_schema() <> 0)
+), parts AS (
+    -- With their indexes, defaults, triggers and row types, and whatever else needs them.
+    WITH RECURSIVE part (classid, objid, what) AS (
+        SELECT * FROM temporary
+        UNION
+        SELECT d.classid, d.objid, what FROM part p
+        JOIN pg_catalog.pg_depend d ON (refclassid, refobjid) = (p.classid, p.objid)
+    )
+    SELECT * FROM part
+), neighbours AS (
+    -- A statement that drops or changes one of these is held up by the temporary object.
+    SELECT * FROM parts
+    UNION
+    SELECT refclassid, refobjid, what FROM parts JOIN pg_catalog.pg_depend USING (classid, objid)
+    WHERE refobjid >= 16384 AND refclassid <> 'pg_catalog.pg_namespace'::pg_catalog.regclass
+), named AS (
+    SELECT what, pg_catalog.unnest((pg_catalog.pg_identify_object_as_address(classid, objid, 0)).object_names) AS name
+    FROM neighbours
+    UNION
+    SELECT what, extname::text FROM neighbours JOIN pg_catalog.pg_depend USING (classid, objid)
+         JOIN pg_catalog.pg_extension e ON e.oid = refobjid WHERE deptype = 'e'
+    UNION
+    SELECT what, rolname::text FROM parts JOIN pg_catalog.pg_shdepend USING (classid, objid)
+         JOIN pg_catalog.pg_roles r ON r.oid = refobjid
+    UNION
+    SELECT what, 'lastval' FROM temporary WHERE what LIKE 'sequence %'
+    UNION
+    -- Such a trigger would fire when the remains of the object are cleared away.
+    SELECT what, NULL FROM temporary, pg_catalog.pg_event_trigger WHERE evtenabled IN ('A', 'R')
+)
+SELECT 'the temporary ' || what, name, 'true' FROM named
+UNION ALL
+SELECT 'the prepared statement ' || name, pg_catalog.unnest(ARRAY[name, 'pg_prepared_statements']), 'false'
+FROM pg_catalog.pg_prepared_statements WHERE from_sql
+UNION ALL
+SELECT 'the open cursor ' || name, pg_catalog.unnest(ARRAY[name, 'pg_cursors']), 'false'
+FROM pg_catalog.pg_cursors WHERE is_holdable
+UNION ALL
+SELECT 'an advisory lock',
+       pg_catalog.unnest(ARRAY['pg_locks', 'pg_advisory_unlock', 'pg_advisory_unlock_shared']), 'false'
+WHERE EXISTS (SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory')
+UNION ALL
+SELECT 'a LISTEN', 'pg_listening_channels', 'false' FROM pg_catalog.pg_listening_channels()

@@ -1,0 +1,119 @@
+//! Reading a PL/pgSQL body. Every branch counts, and a variable may have any value that is ever assigned to it.
+
+use crate::statement::Reader;
+use crate::token::{Token, after, before, find, outermost, skip, split};
+use crate::value::{UNKNOWN_WORD, Values, Variables, WORD_TYPES, evaluate, unknown, widen};
+
+/// A statement, a declaration, or the head of a branch or a loop.
+#[derive(Clone, Copy)]
+struct Piece<'t> {
+    tokens: &'t [Token],
+    is_declaration: bool,
+}
+
+pub(crate) fn read(reader: &mut Reader<'_>, body: &[Token], mut variables: Variables) {
+    let pieces = pieces(body);
+    let numbers: Vec<_> = pieces.iter().filter_map(|piece| declared_number(*piece)).collect();
+    for piece in &pieces {
+        for (name, values) in assignments(*piece, &variables) {
+            let values = if numbers.contains(&name) { vec![UNKNOWN_WORD.into()] } else { values };
+            widen(variables.entry(name.into()).or_default(), values);
+        }
+    }
+    reader.nested(&variables, |reader| pieces.iter().for_each(|piece| read_piece(reader, *piece)));
+}
+
+fn pieces(body: &[Token]) -> Vec<Piece<'_>> {
+    let (mut pieces, mut is_declaration) = (Vec::new(), false);
+    for mut tokens in split(body, ";") {
+        while let Some((first, rest)) = tokens.split_first() {
+            let keyword = if let Token::Word(word) = first { word.as_str() } else { "" };
+            is_declaration = (is_declaration || keyword == "declare") && keyword != "begin";
+            let end = match keyword {
+                "declare" | "begin" | "else" | "loop" | "exception" => 0,
+                "if" | "elsif" | "elseif" | "when" | "case" => before(tokens, &["then"]).len(),
+                "for" | "foreach" | "while" => before(tokens, &["loop"]).len(),
+                "end" => break,
+                _ if first.is("<<") => {
+                    tokens = rest.get(2..).unwrap_or_default();
+                    continue;
+                }
+                // As in `#variable_conflict use_column`.
+                _ if first.is("") => {
+                    tokens = &tokens[before(tokens, &["declare", "begin", "<<"]).len()..];
+                    continue;
+                }
+                _ => tokens.len(),
+            };
+            pieces.extend((end > 0).then_some(Piece { tokens: &tokens[..end], is_declaration }));
+            tokens = tokens.get(end + 1..).unwrap_or_default();
+        }
+    }
+    pieces
+}
+
+/// The variable that a piece declares, if that holds a number or the like.
+fn declared_number(Piece { tokens, is_declaration }: Piece<'_>) -> Option<&str> {
+    if is_declaration {
+        tokens[0]
+            .name()
+            .filter(|_| skip(&tokens[1..], &["constant"]).first().is_some_and(|kind| kind.is_any(&WORD_TYPES)))
+    } else {
+        tokens.get(1)?.name().filter(|_| tokens[0].is("for") && find(tokens, &[".."]).is_some())
+    }
+}
+
+/// The variables that a piece sets, with their values.
+fn assignments<'t>(Piece { tokens, is_declaration }: Piece<'t>, variables: &Variables) -> Vec<(&'t str, Values)> {
+    let (first, rest) = tokens.split_at(1);
+    let (targets, values) = match first[0].name().unwrap_or_default() {
+        _ if is_declaration => match after(rest, &[":=", "=", "default"]) {
+            Some(value) => (first, evaluate(value, variables)),
+            None => return Vec::new(),
+        },
+        _ if find(rest, &[":=", "="]) == Some(0) => (first, evaluate(&rest[1..], variables)),
+        "foreach" => (before(rest, &["in"]), listed_values(after(rest, &["in"]), variables)),
+        "for" => (before(rest, &["in"]), unknown()),
+        // A procedure may hand values back in its arguments.
+        "call" | "get" => (rest, unknown()),
+        _ => (into_targets(tokens), unknown()),
+    };
+    targets.iter().filter_map(Token::name).map(|name| (name, values.clone())).collect()
+}
+
+/// The list of variables after `INTO`.
+fn into_targets(tokens: &[Token]) -> &[Token] {
+    let is_table = |place: usize| tokens[..place].last().is_some_and(|verb| verb.is_any(&["insert", "merge"]));
+    let into = outermost(tokens).find(|(place, token)| token.is("into") && !is_table(*place));
+    let targets = into.map_or(&[][..], |(place, _)| skip(&tokens[place + 1..], &["strict"]));
+    let commas = targets.iter().skip(1).step_by(2).take_while(|token| token.is(",")).count();
+    &targets[..targets.len().min(1 + 2 * commas)]
+}
+
+/// The items of `ARRAY ARRAY[...]`, which follows the `IN` of a `FOREACH`.
+fn listed_values(source: Option<&[Token]>, variables: &Variables) -> Values {
+    match source.map(|source| skip(source, &["array"])) {
+        Some([open, items @ .., close]) if open.is("[") && close.is("]") => {
+            split(items, ",").into_iter().fold(Vec::new(), |mut values, item| {
+                widen(&mut values, evaluate(item, variables));
+                values
+            })
+        }
+        _ => unknown(),
+    }
+}
+
+fn read_piece(reader: &mut Reader<'_>, Piece { tokens, is_declaration }: Piece<'_>) {
+    let is_assignment = is_declaration || tokens.get(1).is_some_and(|next| next.is_any(&[":=", "=", "."]));
+    let may_execute = tokens[0].is_any(&["execute", "for", "return", "open"]);
+    if let Some(rest) = after(tokens, &["execute"]).filter(|_| may_execute) {
+        reader.dynamic(before(rest, &["into", "using"]));
+        reader.mention(rest);
+        reader.query(rest);
+    } else if is_assignment {
+        reader.mention(tokens);
+        reader.query(tokens);
+    } else {
+        reader.statement(tokens);
+    }
+}

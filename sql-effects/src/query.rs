@@ -1,0 +1,253 @@
+//! Reading what is evaluated: queries, data changes and expressions.
+
+use crate::effects::insert;
+use crate::footprint::{Argument, Write};
+use crate::statement::Reader;
+use crate::token::{Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with};
+use crate::value::{UNKNOWN, evaluate, has_gap};
+
+const CLOCK_KEYWORDS: [&str; 5] = ["current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"];
+const CLOCK_FUNCTIONS: [&str; 7] = [
+    "now",
+    "clock_timestamp",
+    "statement_timestamp",
+    "transaction_timestamp",
+    "timeofday",
+    "pg_postmaster_start_time",
+    "moddatetime",
+];
+/// As input to a date or a time, these are read from the clock.
+const CLOCK_WORDS: [&str; 4] = ["now", "today", "tomorrow", "yesterday"];
+const TIME_TYPES: [&str; 6] = ["date", "time", "timetz", "timestamp", "timestamptz", "zone"];
+const FILE_FUNCTIONS: [&str; 3] = ["pg_read_file", "pg_read_binary_file", "lo_import"];
+/// They run their first argument as SQL.
+const QUERY_FUNCTIONS: [&str; 4] = ["query_to_xml", "query_to_xml_and_xmlschema", "crosstab", "ts_stat"];
+/// Where these come before a computed part of a query, that part is a table's or a column's name.
+const BEFORE_NAMES: [&str; 7] = ["from", "into", "update", "join", "table", "only", "."];
+const CATALOGS: [&str; 14] = [
+    "information_schema",
+    "pg_attribute",
+    "pg_attrdef",
+    "pg_class",
+    "pg_constraint",
+    "pg_depend",
+    "pg_index",
+    "pg_indexes",
+    "pg_proc",
+    "pg_sequence",
+    "pg_sequences",
+    "pg_tables",
+    "pg_type",
+    "pg_views",
+];
+/// A search of the catalog that compares one of these with constants finds only what those name.
+const NAME_COLUMNS: [&str; 18] = [
+    "attrelid",
+    "conname",
+    "conrelid",
+    "constraint_name",
+    "indexname",
+    "indrelid",
+    "nspname",
+    "proname",
+    "relname",
+    "relnamespace",
+    "schemaname",
+    "sequence_name",
+    "sequence_schema",
+    "sequencename",
+    "table_name",
+    "table_schema",
+    "tablename",
+    "typname",
+];
+/// Two names of 63 bytes, with a dot and quotes.
+const MAX_NAME_BYTES: usize = 131;
+
+impl Reader<'_> {
+    pub(crate) fn query(&mut self, tokens: &[Token]) {
+        let mut has_named_objects = false;
+        for (place, token) in tokens.iter().enumerate() {
+            let (previous, rest) = (place.checked_sub(1).map(|place| &tokens[place]), &tokens[place + 1..]);
+            self.footprint.effects.reads_clock |= token.text().is_none() && names_clock(tokens, place);
+            let Some(name) = token.name() else { continue };
+            insert(&mut self.footprint.used, name);
+            let is_after = |words: &[&str]| previous.is_some_and(|previous| previous.is_any(words));
+            if token.is(name) && name.contains(UNKNOWN) && !is_after(&BEFORE_NAMES) && !starts_with(rest, &["."]) {
+                self.doubt();
+            } else if token.is_any(&["insert", "update", "delete", "merge"]) && !is_after(&["for", "do", "then"]) {
+                self.write(name, rest);
+            } else if token.is_any(&NAME_COLUMNS) {
+                has_named_objects |= self.compared_names(rest);
+            } else if let Some((arguments, _)) = parenthesised(rest).filter(|_| !is_table(tokens, place)) {
+                self.call(name, arguments);
+            }
+        }
+        let has = |words: &[&str]| tokens.iter().any(|token| token.is_any(words));
+        self.footprint.effects.lists_objects |= has(&CATALOGS) && (!has_named_objects || has(&["relpersistence"]));
+    }
+
+    pub(crate) fn query_unless_no_data(&mut self, tokens: &[Token]) {
+        if !starts_with(&tokens[tokens.len().saturating_sub(2)..], &["no", "data"]) {
+            self.query(tokens);
+        }
+    }
+
+    pub(crate) fn copy(&mut self, tokens: &[Token]) {
+        let Some(direction) = find(tokens, &["from", "to"]) else { return };
+        if !tokens.get(direction + 1).is_some_and(|place| place.is_any(&["stdin", "stdout"])) {
+            self.footprint.effects.server_file = Some("it copies a server file");
+        }
+        if let Some((table, rest)) = object_name(&tokens[1..]).filter(|_| tokens[direction].is("from")) {
+            let listed = parenthesised(rest).map(|(columns, _)| with_columns(table, columns));
+            self.footprint.writes.insert(listed.unwrap_or_else(|| Write::without_defaults(table)));
+            insert(&mut self.footprint.used, table);
+        }
+        let source = parenthesised(&tokens[1..]).map(|(query, _)| query);
+        self.query(source.or_else(|| after(tokens, &["where"])).unwrap_or_default());
+    }
+
+    /// A string constant is data, unless its place makes it the name of an object or a reading of the clock.
+    pub(crate) fn constant(&mut self, tokens: &[Token], place: usize) {
+        let Some(text) = tokens[place].text().filter(|text| text.len() <= MAX_NAME_BYTES) else { return };
+        let cast = tokens.get(place + 2).filter(|_| tokens[place + 1].is_any(&["::", "as"])).and_then(Token::name);
+        if cast.is_some_and(|cast| cast.starts_with("reg")) {
+            self.mention_text(text);
+        } else if is_clock_word(text) && !cast.is_some_and(|cast| !TIME_TYPES.contains(&cast)) {
+            // The server converts such a constant as it reads the statement, even in a default.
+            let is_in_call = place > 1 && tokens[place - 1].is("(");
+            let is_time = cast.is_some()
+                || tokens[..place - usize::from(is_in_call)].last().is_some_and(|token| token.is_any(&TIME_TYPES));
+            self.footprint.effects.reads_clock |= is_time;
+            self.footprint.has_clock_word |= !is_time;
+        } else if looks_like_setting(text) && self.footprint.wants_arguments() {
+            insert(&mut self.footprint.effects.dotted_constants, &text.to_lowercase());
+        }
+    }
+
+    fn mention_text(&mut self, text: &str) {
+        if text.len() <= MAX_NAME_BYTES {
+            for token in Tokens(text) {
+                token.name().inspect(|name| insert(&mut self.footprint.effects.names, name));
+            }
+        }
+    }
+
+    /// Takes what follows a column of the catalog, and returns whether that is a comparison with known names.
+    fn compared_names(&mut self, tokens: &[Token]) -> bool {
+        let names: Vec<_> = match tokens {
+            [operator, list @ ..] if operator.is("in") => {
+                let items = split(parenthesised(list).map_or(&[], |(items, _)| items), ",");
+                items.into_iter().flat_map(|item| evaluate(item, self.variables)).collect()
+            }
+            [operator, operand, rest @ ..] if operator.is_any(&["=", "like", "ilike"]) => {
+                let goes_on = rest.first().is_some_and(|next| next.is_any(&["||", ".", "("]));
+                if goes_on { Vec::new() } else { evaluate(std::slice::from_ref(operand), self.variables) }
+            }
+            _ => Vec::new(),
+        };
+        let is_known = !names.is_empty() && !names.iter().any(|name| has_gap(name));
+        for name in names.iter().filter(|_| is_known) {
+            insert(&mut self.footprint.effects.names, &name.replace('%', &UNKNOWN.to_string()));
+            self.mention_text(name);
+        }
+        is_known
+    }
+
+    fn write(&mut self, verb: &str, tokens: &[Token]) {
+        let target = if verb == "update" { tokens } else { tokens.get(1..).unwrap_or_default() };
+        let Some((table, rest)) = object_name(target) else { return };
+        let rest = if starts_with(rest, &["as"]) { rest.get(2..).unwrap_or_default() } else { rest };
+        let columns = parenthesised(rest).filter(|(inside, _)| find(inside, &["select", "values"]).is_none());
+        let first_row = rest.get(1..).and_then(parenthesised).filter(|_| starts_with(rest, &["values"]));
+        let write = match (verb, columns, first_row) {
+            _ if verb == "merge" || rest.iter().any(|token| token.is("default")) => Write::with_all_defaults(table),
+            ("insert", Some((columns, _)), _) => with_columns(table, columns),
+            ("insert", None, row) => {
+                let leading_columns = row.map_or(0, |(row, _)| split(row, ",").len());
+                Write { leading_columns, ..Write::with_all_defaults(table) }
+            }
+            _ => Write::without_defaults(table),
+        };
+        self.footprint.writes.insert(write);
+    }
+
+    pub(crate) fn call(&mut self, function: &str, inside: &[Token]) {
+        let arguments = split(inside, ",");
+        let first = arguments.first().copied().unwrap_or_default();
+        let effects = &mut self.footprint.effects;
+        match function {
+            "values" | "in" | "and" | "or" | "not" | "as" => {}
+            _ if has_gap(function) => self.doubt(),
+            "set_config" => evaluate(first, self.variables).iter().for_each(|name| self.note_set(&name.to_lowercase())),
+            "current_setting" => {
+                effects.settings_read.extend(evaluate(first, self.variables).iter().map(|name| name.to_lowercase()));
+            }
+            "setseed" => effects.seeds_random = true,
+            _ if FILE_FUNCTIONS.contains(&function) => effects.server_file = Some("it reads a server file"),
+            _ if QUERY_FUNCTIONS.contains(&function) => self.dynamic(first),
+            _ => {
+                let arguments = self.footprint.wants_arguments().then(|| self.arguments(function, &arguments));
+                self.footprint.add_call(function, arguments);
+            }
+        }
+    }
+
+    fn arguments(&mut self, function: &str, written: &[&[Token]]) -> Vec<Argument> {
+        let argument = |tokens: &&[Token]| {
+            let value = after(tokens, &["=>", ":="]);
+            let name = value.and(tokens[0].name()).map(Into::into);
+            Argument { name, values: evaluate(value.unwrap_or(tokens), self.variables) }
+        };
+        let arguments: Vec<_> = written.iter().map(argument).collect();
+        if takes_object_names(function) {
+            // An argument such as `pg_get_serial_sequence('t', 'id')` names its object by itself.
+            let by_value = written.iter().zip(&arguments).take(if function.starts_with("has_") { 2 } else { 1 });
+            for (_, argument) in by_value.filter(|(tokens, _)| !starts_with(tokens, &["pg_get_serial_sequence"])) {
+                argument.values.iter().for_each(|name| self.mention_text(name));
+            }
+        }
+        arguments
+    }
+}
+
+/// Whether the token at this place is, or may be, a reading of the clock.
+pub(crate) fn names_clock(tokens: &[Token], place: usize) -> bool {
+    let (token, arguments) = (&tokens[place], || parenthesised(&tokens[place + 1..]).map(|(inside, _)| inside));
+    match token.name() {
+        Some("age") => arguments().is_some_and(|inside| before(inside, &[","]).len() == inside.len()),
+        Some(name) if CLOCK_FUNCTIONS.contains(&name) => arguments().is_some(),
+        Some(_) => token.is_any(&CLOCK_KEYWORDS),
+        None => token.text().is_some_and(is_clock_word),
+    }
+}
+
+/// As in `'today'` and `'tomorrow 08:00'`.
+fn is_clock_word(text: &str) -> bool {
+    let (word, time) = text.trim().split_once(' ').unwrap_or((text.trim(), ""));
+    CLOCK_WORDS.iter().any(|known| word.eq_ignore_ascii_case(known))
+        && time.bytes().all(|byte| byte.is_ascii_digit() || b":. ".contains(&byte))
+}
+
+fn looks_like_setting(text: &str) -> bool {
+    let is_name = |part: &str| {
+        part.starts_with(|first: char| first.is_alphabetic() || first == '_')
+            && part.chars().all(|letter| letter.is_alphanumeric() || "_$".contains(letter))
+    };
+    text.contains('.') && text.split('.').all(is_name)
+}
+
+fn takes_object_names(function: &str) -> bool {
+    ["nextval", "currval", "setval", "obj_description", "col_description", "table_to_xml"].contains(&function)
+        || ["to_reg", "pg_", "has_"].iter().any(|start| function.starts_with(start))
+}
+
+/// Whether the name at this place is the target of an `INSERT`, whose list of columns looks like arguments.
+fn is_table(tokens: &[Token], place: usize) -> bool {
+    matches!(&tokens[..place], [.., into, _, Token::Symbol(".")] | [.., into] if into.is("into"))
+}
+
+fn with_columns(table: &str, columns: &[Token]) -> Write {
+    let named_columns = columns.iter().filter_map(Token::name).map(Into::into).collect();
+    Write { named_columns, ..Write::with_all_defaults(table) }
+}

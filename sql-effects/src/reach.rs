@@ -1,0 +1,208 @@
+//! Following a footprint into the stored code that it makes the server run.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use crate::definition::{Code, Definition};
+use crate::effects::Effects;
+use crate::footprint::{Argument, Footprint, Write};
+use crate::statement::Reader;
+use crate::token::Token;
+use crate::value::{Variables, has_gap, may_equal};
+
+/// After so many readings of stored code, the arguments of further calls are taken as unknown.
+const MAX_VISITS: usize = 5_000;
+
+/// Where stored code is looked up.
+pub(crate) trait Library {
+    /// Adds what is stored under these names, which may have gaps.
+    fn look_up(&mut self, names: &BTreeSet<String>, known: &mut Known);
+}
+
+/// What is known of the names that have been looked up.
+#[derive(Debug, Default)]
+pub(crate) struct Known {
+    definitions: BTreeMap<String, BTreeSet<Arc<Code>>>,
+    /// Routines that the server knows not to have run.
+    pub(crate) idle: BTreeSet<String>,
+    pub(crate) empty_tables: BTreeSet<String>,
+    /// The relations that have a column for a date or a time.
+    pub(crate) timed_tables: BTreeSet<String>,
+    /// Routines that have run, or may have, although no statement need name them.
+    pub(crate) unnamed: BTreeSet<String>,
+    /// Those among them that an operator or a cast calls, with arguments that no text shows.
+    pub(crate) indirect: BTreeSet<String>,
+    /// Whether the step has run, so that a table which is empty has not been written to.
+    pub(crate) is_afterwards: bool,
+    pub(crate) is_incomplete: bool,
+}
+
+impl Known {
+    pub(crate) fn afterwards() -> Self {
+        Self { is_afterwards: true, ..Self::default() }
+    }
+
+    pub(crate) fn add(&mut self, Definition { owner, code }: Definition) {
+        self.definitions.entry(owner).or_default().insert(code);
+    }
+
+    pub(crate) fn into_definitions(self) -> Vec<Definition> {
+        let of = |(owner, codes): (String, BTreeSet<_>)| {
+            codes.into_iter().map(move |code| Definition { owner: owner.clone(), code })
+        };
+        self.definitions.into_iter().flat_map(of).collect()
+    }
+
+    fn under(&self, name: &str) -> Vec<(&String, &Arc<Code>)> {
+        let owners: Vec<_> = if has_gap(name) {
+            self.definitions.iter().filter(|(owner, _)| may_equal(name, owner)).collect()
+        } else {
+            self.definitions.get_key_value(name).into_iter().collect()
+        };
+        owners.into_iter().flat_map(|(owner, codes)| codes.iter().map(move |code| (owner, code))).collect()
+    }
+}
+
+/// All that a footprint leads to. `known` may start with definitions that the library lacks.
+pub(crate) fn follow(start: &Footprint, library: &mut dyn Library, known: &mut Known) -> Effects {
+    let mut walk = Walk {
+        known,
+        asked: BTreeSet::new(),
+        redefines: false,
+        empties: false,
+        visits: Visits::default(),
+        effects: Effects::default(),
+    };
+    walk.take(start, library);
+    loop {
+        if let Some(footprint) = walk.visits.pending.pop() {
+            walk.take(&footprint, library);
+        } else if !walk.call_unnamed() {
+            walk.effects.is_in_doubt |= walk.known.is_incomplete;
+            return walk.effects;
+        }
+    }
+}
+
+struct Walk<'a> {
+    known: &'a mut Known,
+    asked: BTreeSet<String>,
+    /// Whether the catalog may have changed since the code ran.
+    redefines: bool,
+    empties: bool,
+    visits: Visits,
+    effects: Effects,
+}
+
+#[derive(Default)]
+struct Visits {
+    done: BTreeSet<(Arc<Code>, Option<Vec<Argument>>)>,
+    called: BTreeSet<String>,
+    written: BTreeSet<Write>,
+    pending: Vec<Footprint>,
+}
+
+impl Walk<'_> {
+    fn take(&mut self, footprint: &Footprint, library: &mut dyn Library) {
+        self.effects.add(&footprint.effects);
+        self.redefines |= footprint.redefines;
+        self.empties |= footprint.empties;
+        let mentioned = footprint.effects.names.iter().filter(|_| footprint.has_clock_word);
+        let called = footprint.calls.iter().map(|call| &call.function);
+        let names = footprint.used.iter().chain(footprint.for_each_row.keys()).chain(mentioned).chain(called);
+        let new: BTreeSet<_> = names.filter(|name| self.asked.insert((*name).clone())).cloned().collect();
+        if !new.is_empty() {
+            library.look_up(&new, self.known);
+        }
+        footprint.definitions.iter().for_each(|definition| self.known.add(definition.clone()));
+        let (known, visits, trusts_catalog) = (&*self.known, &mut self.visits, !self.redefines);
+        let has_rows = |table: &String| self.empties || !known.empty_tables.contains(table);
+        self.effects.reads_clock |=
+            footprint.has_clock_word && !known.timed_tables.is_disjoint(&footprint.effects.names);
+        for call in footprint.calls.iter().filter(|call| !(trusts_catalog && known.idle.contains(&call.function))) {
+            visits.called.insert(call.function.clone());
+            for (_, code) in
+                known.under(&call.function).into_iter().filter(|(_, code)| matches!(***code, Code::Routine(_)))
+            {
+                visits.visit(code, call.arguments.as_deref());
+            }
+        }
+        for (_, code) in footprint.used.iter().flat_map(|name| known.under(name)) {
+            if matches!(**code, Code::OnUse(_))
+                || (matches!(**code, Code::OnRefresh(_)) && footprint.used.contains("refresh"))
+            {
+                visits.visit(code, None);
+            }
+        }
+        for write in &footprint.writes {
+            if visits.written.insert(write.clone()) {
+                known
+                    .under(&write.table)
+                    .into_iter()
+                    .for_each(|(table, code)| visits.write(write, code, !known.is_afterwards || has_rows(table)));
+            }
+        }
+        visits
+            .pending
+            .extend(footprint.for_each_row.iter().filter(|(table, _)| has_rows(table)).map(|(_, each)| each.clone()));
+    }
+
+    /// Takes up one routine that has run by a way that the text does not show. Returns false if there is none left.
+    fn call_unnamed(&mut self) -> bool {
+        let Known { unnamed, indirect, .. } = &mut *self.known;
+        unnamed.retain(|name| indirect.contains(name) || !self.visits.called.contains(name));
+        let takes_arguments = |name: &&String| {
+            let codes = self.known.under(name);
+            codes.iter().any(|(_, code)| matches!(&***code, Code::Routine(routine) if !routine.parameters.is_empty()))
+        };
+        // Triggers go first, because they may show what the others were called with.
+        let Some(name) = self.known.unnamed.iter().min_by_key(takes_arguments).cloned() else { return false };
+        self.known.unnamed.remove(&name);
+        let mut footprint = Footprint::default();
+        footprint.add_call(&name, None);
+        self.visits.pending.push(footprint);
+        true
+    }
+}
+
+impl Visits {
+    fn write(&mut self, write: &Write, code: &Arc<Code>, has_rows: bool) {
+        match &**code {
+            Code::Default { column, number, .. } => {
+                let is_given = write.named_columns.contains(column) || *number <= write.leading_columns;
+                if has_rows && !is_given {
+                    self.visit(code, None);
+                }
+            }
+            Code::OnWrite(_) => self.visit(code, None),
+            // What is written to a view goes to its tables, under names of their own.
+            Code::OnUse(query) if write.leading_columns < usize::MAX => {
+                let mut footprint = Footprint::default();
+                footprint.used = query.iter().filter_map(Token::name).map(Into::into).collect();
+                footprint.writes = footprint.used.iter().map(|table| Write::with_all_defaults(table)).collect();
+                self.pending.push(footprint);
+            }
+            _ => {}
+        }
+    }
+
+    fn visit(&mut self, code: &Arc<Code>, arguments: Option<&[Argument]>) {
+        let arguments = arguments.filter(|_| self.done.len() < MAX_VISITS);
+        if !self.done.insert((code.clone(), arguments.map(Into::into))) {
+            return;
+        }
+        let mut footprint = Footprint::default();
+        let mut reader = Reader { footprint: &mut footprint, variables: &Variables::new(), depth: 0 };
+        match &**code {
+            Code::Routine(routine) => routine.run(&mut reader, arguments),
+            Code::OnUse(tokens)
+            | Code::OnRefresh(tokens)
+            | Code::OnWrite(tokens)
+            | Code::Default { expression: tokens, .. } => {
+                reader.mention(tokens);
+                reader.query(tokens);
+            }
+        }
+        self.pending.push(footprint);
+    }
+}

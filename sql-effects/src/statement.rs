@@ -1,0 +1,232 @@
+//! Telling statements apart: which of them evaluate something now, and which only store it for later.
+
+use crate::definition::{Code, Definition};
+use crate::effects::insert;
+use crate::footprint::Footprint;
+use crate::query::names_clock;
+use crate::routine::Routine;
+use crate::token::{Token, Tokens, after, dotted, find, object_name, outermost, skip, starts_with};
+use crate::value::{UNKNOWN, Variables, evaluate};
+
+/// How deep dynamic SQL may lie within dynamic SQL.
+const MAX_DEPTH: usize = 8;
+/// A longer list of rows is read in parts, each behind the statement's first tokens.
+const MAX_ROW_LIST_TOKENS: usize = 20_000;
+/// The statements that name objects and evaluate nothing.
+const COMMANDS: [&str; 25] = [
+    "abort",
+    "analyse",
+    "analyze",
+    "begin",
+    "checkpoint",
+    "close",
+    "cluster",
+    "comment",
+    "commit",
+    "discard",
+    "end",
+    "grant",
+    "import",
+    "listen",
+    "lock",
+    "notify",
+    "reassign",
+    "reindex",
+    "release",
+    "revoke",
+    "rollback",
+    "savepoint",
+    "start",
+    "unlisten",
+    "vacuum",
+];
+/// What may stand between `CREATE` and the kind of object.
+const MODIFIERS: [&str; 9] =
+    ["or", "replace", "global", "local", "temp", "temporary", "unlogged", "recursive", "constraint"];
+
+/// Adds what it reads to a footprint.
+pub(crate) struct Reader<'a> {
+    pub(crate) footprint: &'a mut Footprint,
+    /// Those of the routine that is being read.
+    pub(crate) variables: &'a Variables,
+    pub(crate) depth: usize,
+}
+
+impl Reader<'_> {
+    pub(crate) fn script(&mut self, sql: &str) {
+        let (mut tokens, mut brackets) = (Vec::new(), 0);
+        for token in Tokens(sql) {
+            brackets += token.nesting();
+            if brackets <= 0 && token.is(";") && !is_in_atomic_body(&tokens) {
+                self.statement(&tokens);
+                tokens.clear();
+                brackets = 0;
+            } else if brackets == 0
+                && token.is(",")
+                && tokens.len() > MAX_ROW_LIST_TOKENS
+                && let Some(values) = find(&tokens, &["values"]).filter(|_| tokens[0].is("insert"))
+            {
+                self.statement(&tokens);
+                tokens.truncate(values + 1);
+            } else {
+                tokens.push(token);
+            }
+        }
+        self.statement(&tokens);
+    }
+
+    /// Reads the SQL that an expression comes to.
+    pub(crate) fn dynamic(&mut self, expression: &[Token]) {
+        for sql in evaluate(expression, self.variables) {
+            self.nested(&Variables::new(), |reader| reader.script(&sql));
+        }
+    }
+
+    pub(crate) fn nested(&mut self, variables: &Variables, read: impl FnOnce(&mut Reader<'_>)) {
+        if self.depth == MAX_DEPTH {
+            return self.doubt();
+        }
+        read(&mut Reader { footprint: self.footprint, variables, depth: self.depth + 1 });
+        let effects = &self.footprint.effects;
+        self.footprint.hides_settings |= self.depth > 0 && effects.settings_set.iter().any(|name| name.contains('.'));
+    }
+
+    pub(crate) fn doubt(&mut self) {
+        (self.footprint.effects.is_in_doubt, self.footprint.hides_settings) = (true, true);
+    }
+
+    pub(crate) fn statement(&mut self, tokens: &[Token]) {
+        let Some((first, rest)) = tokens.split_first() else { return };
+        self.mention(tokens);
+        match first.name().unwrap_or_default() {
+            head if head.contains(UNKNOWN) => self.doubt(),
+            "set" | "reset" => self.set(rest),
+            "show" => insert(&mut self.footprint.effects.settings_read, &setting_name(rest)),
+            "load" => self.footprint.effects.loaded.extend(rest.iter().filter_map(Token::text).map(Into::into)),
+            "do" => self.nested(&Variables::new(), |reader| Routine::anonymous(rest).run(reader, None)),
+            "prepare" => self.prepare(rest),
+            "execute" => {
+                self.footprint.add_call(object_name(rest).map_or("", |(name, _)| name), None);
+                self.query(tokens);
+            }
+            "create" => self.create(tokens),
+            "alter" => self.alter(rest),
+            "copy" => self.copy(tokens),
+            "drop" | "deallocate" | "truncate" => (self.footprint.redefines, self.footprint.empties) = (true, true),
+            head if COMMANDS.contains(&head) => {}
+            _ => self.query(tokens),
+        }
+    }
+
+    pub(crate) fn define(&mut self, owner: &str, code: Code) {
+        self.footprint.definitions.push(Definition { owner: owner.into(), code: code.into() });
+    }
+
+    /// Notes the names in a statement, which any kind of statement may depend on.
+    pub(crate) fn mention(&mut self, tokens: &[Token]) {
+        for (place, token) in tokens.iter().enumerate() {
+            if let Some(name) = token.name() {
+                insert(&mut self.footprint.effects.names, name);
+            } else if *token == Token::Broken {
+                self.doubt();
+            } else if token.text().is_some() {
+                self.constant(tokens, place);
+            }
+            self.footprint.mentions_clock |= names_clock(tokens, place);
+        }
+    }
+
+    fn set(&mut self, tokens: &[Token]) {
+        let tokens = if find(tokens, &["."]) == Some(1) { tokens } else { skip(tokens, &["session", "local"]) };
+        let name = setting_name(tokens);
+        if starts_with(dotted(tokens).1, &["from"]) {
+            insert(&mut self.footprint.effects.settings_read, &name);
+        }
+        self.note_set(&name);
+    }
+
+    pub(crate) fn note_set(&mut self, name: &str) {
+        self.footprint.effects.seeds_random |= name == "seed";
+        insert(&mut self.footprint.effects.settings_set, name);
+    }
+
+    /// The `SET` of a routine, a role or a database makes a custom setting exist in the session that stores it.
+    pub(crate) fn stored_settings(&mut self, tokens: &[Token]) {
+        for (place, _) in outermost(tokens).filter(|(_, token)| token.is_any(&["set", "reset"])) {
+            self.set(&tokens[place + 1..]);
+        }
+    }
+
+    fn prepare(&mut self, tokens: &[Token]) {
+        if let Some(((name, _), body)) = object_name(tokens).zip(after(tokens, &["as"])) {
+            self.define(name, Code::Routine(Routine::prepared(body)));
+        }
+    }
+
+    fn create(&mut self, statement: &[Token]) {
+        self.footprint.redefines |= starts_with(statement, &["create", "or"]);
+        let Some((kind, rest)) = skip(&statement[1..], &MODIFIERS).split_first() else { return };
+        let body = after(rest, &["as"]).unwrap_or_default();
+        let mut define = |owner: Option<&[Token]>, code| {
+            if let Some((name, _)) = owner.and_then(object_name) {
+                self.define(name, code);
+            }
+        };
+        match kind.name().unwrap_or_default() {
+            kind if kind.contains(UNKNOWN) => self.doubt(),
+            "function" | "procedure" => self.create_routine(statement),
+            "table" => self.create_table(rest),
+            "view" => define(Some(rest), Code::OnUse(body.into())),
+            "materialized" => {
+                define(rest.get(1..), Code::OnRefresh(body.into()));
+                self.query_unless_no_data(body);
+            }
+            "trigger" => define(after(rest, &["on"]), Code::OnWrite(rest.into())),
+            "rule" => define(after(rest, &["to"]), Code::OnWrite(rest.into())),
+            "policy" => define(after(rest, &["on"]), Code::OnUse(rest.into())),
+            _ => {}
+        }
+    }
+
+    fn create_routine(&mut self, statement: &[Token]) {
+        let Some((name, routine)) = Routine::parse(statement) else { return };
+        self.stored_settings(&routine.settings);
+        let mut inside = Footprint::default();
+        Reader { footprint: &mut inside, variables: self.variables, depth: self.depth }
+            .nested(&Variables::new(), |reader| routine.run(reader, None));
+        self.footprint.mentions_clock |= inside.mentions_clock;
+        self.footprint.hides_settings |= inside.hides_settings;
+        // The server checks an SQL body against the objects that it names.
+        if routine.is_sql() {
+            inside.effects.names.iter().for_each(|name| insert(&mut self.footprint.effects.names, name));
+        }
+        self.define(name, Code::Routine(routine));
+    }
+
+    fn alter(&mut self, tokens: &[Token]) {
+        self.footprint.redefines |=
+            tokens.windows(2).any(|pair| pair[0].is_any(&["drop", "rename"]) || starts_with(pair, &["set", "default"]));
+        let Some((kind, rest)) = tokens.split_first() else { return };
+        match kind.name().unwrap_or_default() {
+            kind if kind.contains(UNKNOWN) => self.doubt(),
+            "table" => self.alter_table(rest),
+            "system" => {
+                insert(&mut self.footprint.effects.system_settings, &setting_name(rest.get(1..).unwrap_or_default()));
+                self.stored_settings(rest);
+            }
+            "database" | "role" | "user" | "function" | "procedure" | "routine" => self.stored_settings(rest),
+            _ => {}
+        }
+    }
+}
+
+fn setting_name(tokens: &[Token]) -> String {
+    dotted(tokens).0.join(".").to_lowercase()
+}
+
+/// A body of the form `BEGIN ATOMIC ...; ...; END` has semicolons of its own.
+fn is_in_atomic_body(tokens: &[Token]) -> bool {
+    starts_with(tokens, &["create"])
+        && tokens.windows(2).any(|pair| starts_with(pair, &["begin", "atomic"]))
+        && !matches!(tokens, [.., previous, last] if previous.is_any(&[";", "atomic"]) && last.is("end"))
+}

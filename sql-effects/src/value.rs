@@ -1,0 +1,169 @@
+//! What a string expression may come to, as far as its text shows. That gives dynamic SQL and computed names.
+
+use std::collections::BTreeMap;
+
+use crate::token::{Token, before, dotted, parenthesised, split};
+
+/// Stands in a value for a part that could be any text.
+pub(crate) const UNKNOWN: char = '\u{e000}';
+/// Stands for a part that is one name or one number.
+pub(crate) const UNKNOWN_WORD: char = '\u{e001}';
+const GAPS: [char; 2] = [UNKNOWN, UNKNOWN_WORD];
+const MAX_VALUES: usize = 32;
+const MAX_VALUE_BYTES: usize = 1 << 20;
+const MAX_DEPTH: usize = 32;
+/// The types whose values, as text, are one word.
+pub(crate) const WORD_TYPES: [&str; 9] =
+    ["int", "integer", "bigint", "smallint", "int4", "int8", "numeric", "regclass", "boolean"];
+
+/// Each text that an expression may have.
+pub(crate) type Values = Vec<String>;
+pub(crate) type Variables = BTreeMap<String, Values>;
+
+pub(crate) fn unknown() -> Values {
+    vec![UNKNOWN.into()]
+}
+
+pub(crate) fn has_gap(text: &str) -> bool {
+    text.contains(GAPS)
+}
+
+/// Whether two names may be the same, where either may have gaps.
+pub(crate) fn may_equal(one: &str, other: &str) -> bool {
+    fn ends(text: &str) -> Option<(&str, &str)> {
+        Some((text.split_once(GAPS)?.0, text.rsplit_once(GAPS)?.1))
+    }
+    match (ends(one), ends(other)) {
+        (None, None) => one == other,
+        (Some((start, end)), None) => other.starts_with(start) && other.ends_with(end),
+        (None, Some(_)) => may_equal(other, one),
+        (Some(one), Some(other)) => {
+            (one.0.starts_with(other.0) || other.0.starts_with(one.0))
+                && (one.1.ends_with(other.1) || other.1.ends_with(one.1))
+        }
+    }
+}
+
+pub(crate) fn fill_gaps(text: &str, with: &str) -> String {
+    text.replace(GAPS, with)
+}
+
+pub(crate) fn evaluate(expression: &[Token], variables: &Variables) -> Values {
+    Evaluator { variables, depth: 0 }.expression(expression)
+}
+
+/// Adds values to those that something may have.
+pub(crate) fn widen(values: &mut Values, more: Values) {
+    values.extend(more);
+    values.sort();
+    values.dedup();
+    if values.len() > MAX_VALUES || values.iter().any(|value| value.len() > MAX_VALUE_BYTES) {
+        *values = unknown();
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Evaluator<'a> {
+    variables: &'a Variables,
+    depth: usize,
+}
+
+impl Evaluator<'_> {
+    fn expression(self, tokens: &[Token]) -> Values {
+        if self.depth == MAX_DEPTH || tokens.is_empty() {
+            return unknown();
+        }
+        let inner = Self { depth: self.depth + 1, ..self };
+        join(split(tokens, "||").into_iter().map(|term| inner.cast(term)))
+    }
+
+    fn cast(self, tokens: &[Token]) -> Values {
+        let operand = before(tokens, &["::"]);
+        let is_type = |token: &Token| token.is_any(&["::", "text", "varchar", "character", "varying", "name"]);
+        match &tokens[operand.len()..] {
+            types if types.iter().all(is_type) => self.operand(operand),
+            [_, kind, rest @ ..] if kind.is_any(&WORD_TYPES) && rest.iter().all(is_type) => vec![UNKNOWN_WORD.into()],
+            _ => unknown(),
+        }
+    }
+
+    fn operand(self, tokens: &[Token]) -> Values {
+        match tokens {
+            [Token::Text(text) | Token::Number(text)] => vec![text.clone()],
+            [Token::Word(name) | Token::QuotedName(name)] => self.variables.get(name).cloned().unwrap_or_else(unknown),
+            _ => {
+                let (name, rest) = dotted(tokens);
+                match (name.last(), parenthesised(rest)) {
+                    (None, Some((inside, []))) => self.expression(inside),
+                    (Some(function), Some((inside, []))) => self.call(function, &split(inside, ",")),
+                    _ => unknown(),
+                }
+            }
+        }
+    }
+
+    fn call(self, function: &str, arguments: &[&[Token]]) -> Values {
+        let all = || arguments.iter().map(|argument| self.expression(argument));
+        let changed = |change: fn(&str) -> String| join(all()).iter().map(|value| change(value)).collect();
+        match function {
+            "concat" => join(all()),
+            "lower" => changed(str::to_lowercase),
+            "upper" => changed(str::to_uppercase),
+            "quote_ident" => changed(quote_name),
+            "quote_literal" | "quote_nullable" => changed(quote_text),
+            "coalesce" => all().fold(Vec::new(), |mut values, more| {
+                widen(&mut values, more);
+                values
+            }),
+            "format" => match &all().collect::<Vec<_>>()[..] {
+                [patterns, arguments @ ..] => patterns.iter().fold(Vec::new(), |mut values, pattern| {
+                    widen(&mut values, format(pattern, arguments));
+                    values
+                }),
+                [] => unknown(),
+            },
+            _ => unknown(),
+        }
+    }
+}
+
+fn join(parts: impl IntoIterator<Item = Values>) -> Values {
+    parts.into_iter().fold(vec![String::new()], |starts, ends| {
+        let pairs = starts.iter().flat_map(|start| ends.iter().map(move |end| format!("{start}{end}")));
+        let mut joined = Vec::new();
+        widen(&mut joined, pairs.take(MAX_VALUES * MAX_VALUES).collect());
+        joined
+    })
+}
+
+/// PostgreSQL's `format`.
+fn format(pattern: &str, arguments: &[Values]) -> Values {
+    let (mut parts, mut rest, mut next) = (Vec::new(), pattern, 0);
+    while let Some((plain, specifier)) = rest.split_once('%') {
+        parts.push(vec![plain.to_owned()]);
+        let Some(end) = specifier.find(['s', 'I', 'L', '%']) else { return unknown() };
+        let change = match &specifier[end..=end] {
+            "I" => quote_name,
+            "L" => quote_text,
+            _ => str::to_owned,
+        };
+        rest = &specifier[end + 1..];
+        if specifier.starts_with('%') {
+            parts.push(vec!["%".into()]);
+            continue;
+        }
+        let position = specifier[..end].split_once('$').and_then(|(position, _)| position.parse::<usize>().ok());
+        next = position.unwrap_or(next + 1);
+        let values = arguments.get(next.wrapping_sub(1)).cloned().unwrap_or_else(unknown);
+        parts.push(values.iter().map(|value| change(value)).collect());
+    }
+    join(parts.into_iter().chain([vec![rest.to_owned()]]))
+}
+
+fn quote_name(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+fn quote_text(text: &str) -> String {
+    format!("'{}'", text.replace('\'', "''"))
+}
