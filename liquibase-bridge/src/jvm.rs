@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use host::Host;
+use sql_effects::{Footprint, Row};
 
 use crate::class_path::{ResourceCopy, path_words};
 use crate::defaults::CleanCopies;
@@ -121,25 +122,35 @@ impl Jvm {
         self.send("connect", self.words_of(login));
         let mut steps = Vec::new();
         loop {
-            match self.receive()? {
-                Entry::Planned(mut step) => {
+            match self.receive_with_sql()? {
+                (Entry::Planned { mut step, reads_clock_in_java, class_with_state, .. }, footprint) => {
+                    step.footprint = footprint;
+                    if reads_clock_in_java {
+                        step.footprint.note_clock_in_java();
+                    }
+                    if step.runs_user_code {
+                        step.footprint.note_java(class_with_state);
+                    }
                     for file in &mut step.files {
                         if let Some(name) = self.resources.as_ref().and_then(|copy| copy.name_of(file)) {
                             *file = name.into();
                         }
                     }
-                    steps.push(step);
+                    steps.push(*step);
                 }
-                Entry::Plan {
-                    settings,
-                    search_path,
-                    inputs,
-                    properties,
-                    selects_contexts,
-                    is_whole,
-                    history_table,
-                    other_changesets,
-                } => {
+                (
+                    Entry::Plan {
+                        settings,
+                        search_path,
+                        inputs,
+                        properties,
+                        selects_contexts,
+                        is_whole,
+                        history_table,
+                        other_changesets,
+                    },
+                    _,
+                ) => {
                     let observations = self.observed(inputs)?;
                     return Ok(Plan {
                         steps,
@@ -153,7 +164,7 @@ impl Jvm {
                         other_changesets,
                     });
                 }
-                other => return Err(other.out_of_turn()),
+                (other, _) => return Err(other.out_of_turn()),
             }
         }
     }
@@ -184,21 +195,33 @@ impl Jvm {
 
     /// Runs the next step, and returns once its history row is committed.
     pub fn step(&mut self, planned: &str) -> Result<Applied> {
-        match self.ask("step")? {
-            Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties }
+        self.send("step", Vec::new());
+        match self.receive_with_sql()? {
+            (Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties, .. }, sent)
                 if changeset.to_string() == planned =>
             {
                 let reads = inputs.map(|inputs| self.complete(inputs)).transpose()?;
                 let unrepeatable =
                     unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
-                Ok(Applied { outcome: changeset_outcome, reads, unrepeatable })
+                Ok(Applied { outcome: changeset_outcome, reads, unrepeatable, sent })
             }
+            (other, _) => Err(other.out_of_turn()),
+        }
+    }
+
+    /// Runs a query in Liquibase's session. The inner error is the server's reason for refusing it.
+    pub fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
+        self.send("query", [query].iter().chain(parameters).map(ToString::to_string).collect());
+        match self.receive()? {
+            Entry::Rows { rows, error } => Ok(error.map_or(Ok(rows), Err)),
             other => Err(other.out_of_turn()),
         }
     }
 
-    pub fn inspect(&mut self) -> Result<Inspection> {
-        match self.ask("inspect")? {
+    /// The values of these custom settings go into the notes, as do those that earlier calls have named.
+    pub fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection> {
+        self.send("inspect", custom_settings);
+        match self.receive()? {
             Entry::Inspected(inspection) => Ok(inspection),
             other => Err(other.out_of_turn()),
         }
@@ -270,6 +293,26 @@ impl Jvm {
 
     fn send(&mut self, command: &str, words: Vec<String>) {
         self.link.send(command, words);
+    }
+
+    /// The next entry, and the footprint of the SQL that comes with it.
+    fn receive_with_sql(&mut self) -> Result<(Entry, Footprint)> {
+        let (mut footprint, mut unfinished) = (Footprint::default(), String::new());
+        loop {
+            let entry = self.receive()?;
+            if let Entry::Sql { sql } | Entry::Planned { sql, .. } | Entry::Applied { sql, .. } = &entry {
+                for piece in sql.split_inclusive('\0') {
+                    unfinished += piece;
+                    if let Some(text) = unfinished.strip_suffix('\0') {
+                        footprint.read(text);
+                        unfinished.clear();
+                    }
+                }
+            }
+            if !matches!(entry, Entry::Sql { .. }) {
+                return Ok((entry, footprint));
+            }
+        }
     }
 
     fn receive(&mut self) -> Result<Entry> {

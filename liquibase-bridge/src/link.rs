@@ -74,7 +74,7 @@ impl Link {
             cancel.check()?;
             match (self.entries.recv_timeout(CANCEL_POLL), &mut self.process) {
                 (Ok(entry), _) => {
-                    self.is_working = matches!(entry, Ok(Entry::Planned(_)) | Err(_));
+                    self.is_working = matches!(entry, Ok(Entry::Sql { .. } | Entry::Planned { .. }) | Err(_));
                     return entry;
                 }
                 (Err(RecvTimeoutError::Timeout), _) => {}

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 
 use host::Digest;
 use serde::{Deserialize, Serialize};
+use sql_effects::{Footprint, Row};
 
 use crate::observation::Reported;
 use crate::{Error, Failure, FrameworkSettings, Observation, Result};
@@ -22,7 +23,17 @@ pub enum Entry {
         username: Option<String>,
         inputs: Vec<Reported>,
     },
-    Planned(PlannedStep),
+    /// A piece of the SQL of the next `Planned` or `Applied`, which has the last piece. A zero ends each text.
+    Sql {
+        sql: String,
+    },
+    Planned {
+        #[serde(flatten)]
+        step: Box<PlannedStep>,
+        sql: String,
+        reads_clock_in_java: bool,
+        class_with_state: Option<String>,
+    },
     Plan {
         settings: BTreeMap<String, String>,
         search_path: Digest,
@@ -39,8 +50,13 @@ pub enum Entry {
         #[serde(flatten)]
         changeset: Changeset,
         changeset_outcome: String,
+        sql: String,
         inputs: Option<Vec<Reported>>,
         unplanned_properties: Vec<String>,
+    },
+    Rows {
+        rows: Vec<Row>,
+        error: Option<String>,
     },
     Inspected(Inspection),
     Sealed {
@@ -118,8 +134,11 @@ pub struct PlannedStep {
     pub run_in_transaction: bool,
     #[serde(flatten)]
     pub rerun: RerunRules,
-    /// Why its result may depend on more than its digest covers.
+    /// Why its result may depend on more than its digest covers, apart from what its SQL does.
     pub unrepeatable: Option<String>,
+    /// Roughly what it is going to send.
+    #[serde(skip)]
+    pub footprint: Footprint,
 }
 
 #[derive(Debug)]
@@ -130,12 +149,14 @@ pub struct Applied {
     pub reads: Option<Vec<Observation>>,
     /// Why its result has turned out to depend on more than can be checked.
     pub unrepeatable: Option<String>,
+    /// The SQL that it has sent.
+    pub sent: Footprint,
 }
 
 /// The session at a boundary.
 #[derive(Debug, Deserialize)]
 pub struct Inspection {
-    /// What it has that a new session cannot be given.
+    /// What keeps any run from going on here.
     pub obstacle: Option<String>,
     /// What a run needs in order to go on from here.
     pub notes: String,
@@ -172,7 +193,7 @@ mod tests {
     #[test]
     fn entries_are_read_until_a_line_is_cut_short() {
         let log = r#"{"event":"applied","changesetId":"1","changesetAuthor":"é\u000a","changesetFilepath":"a.sql",
-                      "changesetOutcome":"executed","inputs":null,"unplannedProperties":[]}"#;
+                      "changesetOutcome":"executed","sql":"","inputs":null,"unplannedProperties":[]}"#;
         let log = log.replace('\n', "") + "\n{\"event\":\"fini";
         let mut log = log.as_bytes();
         let Some(Entry::Applied { changeset, .. }) = read_entry(&mut log).unwrap() else { panic!("another entry") };

@@ -15,9 +15,15 @@ const DISPOSABLE_SETTINGS: [&str; 4] = ["fsync=off", "full_page_writes=off", "wa
 /// default.
 const DURABLE_SETTINGS: [&str; 4] =
     ["fsync=on", "full_page_writes=on", "synchronous_commit=off", "wal_writer_delay=1ms"];
-/// Nothing but the build's own session may write while a snapshot is taken.
-const BUILD_SETTINGS: [&str; 4] =
-    ["autovacuum=off", "bgwriter_lru_maxpages=0", "log_checkpoints=off", "restart_after_crash=off"];
+/// Nothing but the build's own session may write while a snapshot is taken. The counts of calls tell which
+/// functions a step has run.
+const BUILD_SETTINGS: [&str; 5] = [
+    "autovacuum=off",
+    "bgwriter_lru_maxpages=0",
+    "log_checkpoints=off",
+    "restart_after_crash=off",
+    "track_functions=all",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Duty {

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
-use crate::{BackendChoice, Error, OnFailure, RemoteMode, Scope, Snapshots};
+use crate::{BackendChoice, Error, MaxAge, OnFailure, RemoteMode, Scope, Snapshots};
 
 pub const NAME: &str = "pgstrata.yaml";
 const MAX_BYTES: u64 = 1 << 20;
@@ -45,6 +45,9 @@ pub struct File {
     pub snapshots: Option<Snapshots>,
     /// What to keep of a failed step.
     pub on_failure: Option<OnFailure>,
+    /// How long a state holds if a step read the clock: a time such as 12h, `day` for the calendar day, or `none`.
+    #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
+    pub max_age: Option<MaxAge>,
     /// The server of every recipe, as far as the recipe says nothing else.
     #[serde(default)]
     pub server: Server,
@@ -72,6 +75,12 @@ pub struct Recipe {
     /// Cache steps that run commands or read the server's files.
     #[serde(default)]
     pub assume_repeatable: bool,
+    /// Resume even where a later step might notice what the earlier ones left in their session.
+    #[serde(default)]
+    pub assume_resumable: bool,
+    /// How long a state holds if a step read the clock: a time such as 12h, `day` for the calendar day, or `none`.
+    #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
+    pub max_age: Option<MaxAge>,
 }
 
 /// A PostgreSQL server and its new cluster.
@@ -230,6 +239,7 @@ impl File {
             liquibase: self.liquibase.or(other.liquibase),
             snapshots: self.snapshots.or(other.snapshots),
             on_failure: self.on_failure.or(other.on_failure),
+            max_age: self.max_age.or(other.max_age),
             server: self.server.over(other.server),
             ..self
         }

@@ -27,6 +27,9 @@ pub(crate) enum Error {
     Step(Box<StepFailure>),
     #[error("{0}")]
     Drift(String),
+    /// The build starts over from an earlier state, so the user never gets this.
+    #[error("{}", .0.reason)]
+    Fallback(Fallback),
     /// Becomes a capacity error once the build has been cleared away.
     #[error("the store's file system ran out of space")]
     NoSpace { phase: Phase, held_bytes: u64 },
@@ -64,6 +67,16 @@ pub(crate) struct StepFailure {
     pub(crate) liquibase: Option<Box<liquibase_bridge::Failure>>,
     /// The database as the step left it, if that was saved.
     pub(crate) failed_state: Option<StateId>,
+}
+
+/// Why a resumed build cannot be trusted to end as a plain run would.
+#[derive(Debug)]
+pub(crate) struct Fallback {
+    /// The next attempt starts before this boundary.
+    pub(crate) before: usize,
+    pub(crate) reason: String,
+    /// If not, a step has turned out to need what the session lacks.
+    pub(crate) is_failure: bool,
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;

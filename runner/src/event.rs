@@ -41,6 +41,11 @@ pub(crate) enum Event {
         state_id: StateId,
         latency_ms: f64,
     },
+    /// Steps are about to run that have run before. `kind` and `reason` are those that `plan` gives.
+    Rerun {
+        kind: &'static str,
+        reason: String,
+    },
     StepStarted {
         step: String,
         position: usize,

@@ -64,6 +64,8 @@ pub(crate) mod tests {
             run_in_transaction: true,
             unrepeatable: None,
             rerun: liquibase_bridge::RerunRules::default(),
+            signs: crate::plan::Signs::default(),
+            outline: std::sync::Arc::default(),
         };
         Plan {
             settings: [("Liquibase version".into(), "4.33.0".into())].into(),

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use host::Digest;
 use liquibase_bridge::{Changeset, HistoryTable, Observation, RerunRules};
 use serde::{Deserialize, Serialize};
+use sql_effects::{Effects, Footprint, Forecast};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -46,6 +48,35 @@ pub(crate) struct Step {
     pub(crate) unrepeatable: Option<String>,
     #[serde(default)]
     pub(crate) rerun: RerunRules,
+    #[serde(default, skip_serializing_if = "Signs::are_none")]
+    pub(crate) signs: Signs,
+    /// A manifest does without it, since names may come from properties.
+    #[serde(skip)]
+    pub(crate) outline: Arc<Outline>,
+}
+
+/// What a step's text shows, as far as a manifest keeps it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Signs {
+    /// Whether it is likely to read the clock as it runs.
+    pub(crate) reads_clock: bool,
+    /// These two judge a state whose steps were not monitored. They also count what the step only declares.
+    pub(crate) mentions_clock: bool,
+    pub(crate) hides_settings: bool,
+}
+
+/// What a step is likely to send, and what that is likely to do. It is empty if that is not known.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(crate) struct Outline {
+    pub(crate) footprint: Footprint,
+    pub(crate) effects: Effects,
+}
+
+impl Signs {
+    #[expect(clippy::trivially_copy_pass_by_ref, reason = "serde passes a reference")]
+    fn are_none(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 /// How many steps a prepare has, and where they came from.
@@ -66,15 +97,25 @@ impl Counts {
 impl From<liquibase_bridge::Plan> for Plan {
     fn from(plan: liquibase_bridge::Plan) -> Self {
         let has_unselected_contexts = !plan.selects_contexts && plan.steps.iter().any(|step| step.has_contexts);
-        let steps = plan.steps.into_iter().map(|step| Step {
-            identity: step.changeset.to_string(),
-            digest: step.digest,
-            origin: step.changelog,
-            files: step.files,
-            runs_user_code: step.runs_user_code,
-            run_in_transaction: step.run_in_transaction,
-            unrepeatable: step.unrepeatable,
-            rerun: step.rerun,
+        let mut forecast = Forecast::default();
+        let steps = plan.steps.into_iter().map(|step| {
+            let (effects, footprint) = (forecast.step(&step.footprint), step.footprint);
+            Step {
+                identity: step.changeset.to_string(),
+                digest: step.digest,
+                origin: step.changelog,
+                files: step.files,
+                runs_user_code: step.runs_user_code,
+                run_in_transaction: step.run_in_transaction,
+                unrepeatable: step.unrepeatable.or(effects.server_file.map(Into::into)),
+                rerun: step.rerun,
+                signs: Signs {
+                    reads_clock: effects.may_read_clock(),
+                    mentions_clock: footprint.mentions_clock(),
+                    hides_settings: footprint.hides_settings(),
+                },
+                outline: Arc::new(Outline { footprint, effects }),
+            }
         });
         Self {
             settings: plan.settings,

@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use liquibase_bridge::{Application, Invocation};
 use pg_runtime::Choice;
-pub(crate) use project::OnFailure;
+pub(crate) use project::{MaxAge, OnFailure};
 use sql_script::Encoding;
 use statefs::{Backend, StateId};
 
 use crate::schedule::Snapshots;
 
 #[derive(Clone, Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent choices")]
 pub(crate) struct Recipe {
     pub(crate) project: PathBuf,
     /// Where the stages' relative paths start.
@@ -27,6 +28,9 @@ pub(crate) struct Recipe {
     pub(crate) backend: Option<Backend>,
     /// Caches steps that run commands or read the server's files as if they did neither.
     pub(crate) assume_repeatable: bool,
+    /// Resumes whatever the session had that a new one cannot be given.
+    pub(crate) assume_resumable: bool,
+    pub(crate) max_age: MaxAge,
     /// Runs every step again, and replaces the states that it had made.
     pub(crate) refresh: bool,
     /// Set if the user has not named the changelog, and so may not know of its contexts.

@@ -123,6 +123,7 @@ impl Run<'_> {
         let malformed = || Fault::Script("\\copy takes a table, FROM or TO, and a file".into());
         let (table, direction, place, options) = arguments::split_copy(line).ok_or_else(malformed)?;
         let sql = format!("COPY {table} FROM STDIN {options}");
+        self.report.sent.read(if direction == "from" { &sql } else { "" });
         let copied = match (direction.as_str(), place.to_lowercase().as_str()) {
             ("to", "stdout" | "pstdout") => Ok(()),
             ("from", "stdin") => self.copy(&sql, &mut file.source, true),

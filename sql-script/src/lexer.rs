@@ -53,7 +53,7 @@ pub(crate) enum Stop {
 }
 
 impl Statement {
-    pub(crate) fn defines_routine(&self) -> bool {
+    fn defines_routine(&self) -> bool {
         let mut words = self.words.iter().map(String::as_str).filter(|word| !["or", "replace"].contains(word));
         matches!((words.next(), words.next()), (Some("create"), Some("function" | "procedure")))
     }

@@ -4,6 +4,7 @@ mod arguments;
 mod commands;
 mod error;
 mod lexer;
+mod outline;
 mod run;
 mod source;
 

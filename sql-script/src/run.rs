@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use host::{Digest, Host};
 use pg_runtime::{Client, Door, Row};
+use sql_effects::Footprint;
 
 use crate::lexer::{Lexer, Statement, Stop};
 use crate::source::{MAX_STATEMENT_BYTES, Source};
@@ -15,7 +16,6 @@ const COPY_BATCH_BYTES: usize = 128 << 10;
 const NO_TRANSACTION: &str = "25P01";
 /// The classes of error that come from the machine or an operator, and that no script may tolerate.
 const NEVER_TOLERATED: [&str; 4] = ["53", "57", "58", "XX"];
-const SERVER_FILE_FUNCTIONS: [&str; 3] = ["pg_read_file", "pg_read_binary_file", "lo_import"];
 
 /// What every file of a stage is run with. Each gets a session of its own.
 pub struct Script<'a> {
@@ -28,8 +28,7 @@ pub struct Script<'a> {
 #[derive(Debug, Default)]
 pub struct Report {
     pub consulted: Vec<Consulted>,
-    pub reads_server_files: bool,
-    pub alters_system: bool,
+    pub sent: Footprint,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -80,7 +79,8 @@ pub(crate) enum Next {
 }
 
 impl Script<'_> {
-    pub fn run(&self, path: &Path, door: &Door) -> Result<Report, Error> {
+    /// Returns the session too, which ends when it is dropped.
+    pub fn run(&self, path: &Path, door: &Door) -> Result<(Report, Client), Error> {
         let at = |line, fault| Error { file: path.into(), line, fault };
         let client = door.connect(&door.endpoint.database, &self.host.cancel).map_err(|error| at(1, error.into()))?;
         let (own, report) = (BTreeMap::new(), Report::default());
@@ -88,7 +88,7 @@ impl Script<'_> {
         let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|fault| at(1, fault))?;
         let last_line = run.read(source)?;
         run.require_no_transaction().map_err(|fault| at(last_line, fault))?;
-        Ok(run.report)
+        Ok((run.report, run.client))
     }
 }
 
@@ -135,8 +135,7 @@ impl Run<'_> {
     ) -> Result<(Vec<String>, Vec<Row>), Fault> {
         let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
         let (mut rows, data_line) = (Default::default(), file.source.line);
-        self.report.alters_system |= words.starts_with(&["alter", "system"]);
-        self.report.reads_server_files |= calls_server_file_function(&statement);
+        self.report.sent.read(&statement.text);
         let sent = match (&statement.copies, &words[..]) {
             (Some((_, place)), _) if place == "stdin" => self.copy(&statement.text, &mut file.source, true),
             (Some((_, place)), _) if place == "stdout" => {
@@ -157,7 +156,6 @@ impl Run<'_> {
             }
             _ => self.client.execute(&statement.text).map_err(Fault::from),
         };
-        self.report.reads_server_files |= matches!(&statement.copies, Some((_, place)) if !place.starts_with("std"));
         if let Err(fault) = sent {
             file.blamed = blame(&fault, &statement, data_line);
             self.tolerate(fault)?;
@@ -278,12 +276,6 @@ impl Run<'_> {
         }
         Ok(Next::GoOn)
     }
-}
-
-/// A routine's body does not run when it is defined, and a dump must stay cacheable.
-fn calls_server_file_function(statement: &Statement) -> bool {
-    let text = statement.text.to_ascii_lowercase();
-    !statement.defines_routine() && SERVER_FILE_FUNCTIONS.iter().any(|name| text.contains(name))
 }
 
 /// The line that the server points at: within the statement, or within the data that follows `data_line`.

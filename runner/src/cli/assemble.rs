@@ -94,6 +94,12 @@ impl Inputs {
         let port = inherited.port.map(Into::into);
         let recipe = blank(context, self.server.server(&context.host.environment).over(inherited))?;
         let cache = &self.cache;
+        // The server and the wrapper have no such flag, by which the variable would be read.
+        let max_age = context.host.environment.text("PGSTRATA_MAX_AGE").filter(|_| cache.max_age.is_none());
+        let max_age = max_age
+            .map(str::parse)
+            .transpose()
+            .map_err(|wrong: String| Error::usage(wrong, "Check PGSTRATA_MAX_AGE."))?;
         let recipe = Recipe {
             folder,
             from,
@@ -102,6 +108,8 @@ impl Inputs {
             on_failure: cache.on_failure.or(written.on_failure).unwrap_or(recipe.on_failure),
             backend: cache.backend.map_or(recipe.backend, BackendChoice::backend),
             assume_repeatable: cache.assume_repeatable || written.assume_repeatable,
+            assume_resumable: cache.assume_resumable || written.assume_resumable,
+            max_age: cache.max_age.or(max_age).or(written.max_age).unwrap_or(recipe.max_age),
             refresh: cache.refresh,
             warns_of_contexts: uses_project,
             ..recipe
@@ -261,6 +269,7 @@ pub(super) fn blank(context: &Context, server: file::Server) -> Result<Recipe, R
         server: ServerRecipe { postgres, image, database, username, encoding, locale, settings, expects_no_url: false },
         snapshots: context.settings.snapshots.unwrap_or_default(),
         on_failure: context.settings.on_failure.unwrap_or_default(),
+        max_age: context.settings.max_age.unwrap_or_default(),
         backend: named.or(context.settings.backend).and_then(BackendChoice::backend),
         ..Recipe::default()
     })

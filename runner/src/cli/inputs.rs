@@ -11,7 +11,7 @@ use project::config as file;
 
 use super::choose::ProjectInputs;
 use crate::engine::InstanceOptions;
-use crate::recipe::OnFailure;
+use crate::recipe::{MaxAge, OnFailure};
 use crate::schedule::Snapshots;
 
 #[derive(Args, Default)]
@@ -136,7 +136,13 @@ pub(super) struct CacheInputs {
     /// Cache steps that run commands or read the server's files, as if they always gave the same result
     #[arg(long)]
     pub(super) assume_repeatable: bool,
-    /// Ask the project again, run every step again and replace its states, as for SQL that depends on the clock
+    /// Resume even where a later step might notice what the earlier ones left in their session
+    #[arg(long)]
+    pub(super) assume_resumable: bool,
+    /// How long a state holds if a step read the clock: a time such as 12h, `day` or `none` [default: day]
+    #[arg(long, value_name = "TIME", env = "PGSTRATA_MAX_AGE", hide_env_values = true)]
+    pub(super) max_age: Option<MaxAge>,
+    /// Ask the project again, run every step again and replace its states, as for SQL that asks another server
     #[arg(long)]
     pub(super) refresh: bool,
     /// What to keep of a failed step [default: conservative]

@@ -76,6 +76,7 @@ impl Progress {
                 ));
             }
             _ if self.quiet => {}
+            Event::Rerun { reason, .. } => self.say(&format!("Running steps again: {}", one_line(reason))),
             Event::BroughtBack { name, .. } => self.say(&format!("Brought back {name}, with its rows")),
             Event::Pushed { state_id, bytes, .. } => {
                 self.say(&format!("Pushed state {} ({})", state_id.short(), ByteSize(*bytes)));

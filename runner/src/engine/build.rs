@@ -4,16 +4,17 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use evictor::Phase;
-use liquibase_bridge::Inspection;
 use pg_runtime::is_unlogged_marker;
 use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId, Status};
 
 use super::committer::{Committer, Parcel, Tally};
 use super::job::Job;
 use super::lookup::{self, Found, Notes, Reads};
+use super::monitoring::{Boundary, BuildMonitor};
 use super::site::Site;
 use super::stage::{Driver, ShownStep};
-use crate::error::{Error, Result};
+use super::validity::SideEffects;
+use crate::error::{Error, Fallback, Result};
 use crate::event::{milliseconds, whole_milliseconds};
 use crate::keys;
 use crate::plan::Plan;
@@ -38,6 +39,8 @@ pub(super) struct Order<'a> {
     pub(super) source: Source,
     /// Only get to this boundary and capture it, without a word about steps that have been shown before.
     pub(super) salvage: Option<usize>,
+    /// Whether the server may be restarted between steps, which a capture of unlogged tables needs.
+    pub(super) may_restart: bool,
 }
 
 pub(super) struct Build<'a, 'e, 'j> {
@@ -45,6 +48,7 @@ pub(super) struct Build<'a, 'e, 'j> {
     order: &'a Order<'a>,
     site: Site<'j>,
     schedule: Schedule,
+    monitor: BuildMonitor<'a>,
     position: usize,
     /// How many boundaries can be cached, counting the one before the first step.
     cacheable: usize,
@@ -66,12 +70,13 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         site: Site<'j>,
         mut driver: Box<dyn Driver>,
     ) -> Result<Option<Found>> {
-        let Found { position, state, reads } = &order.from;
+        let Found { position, state, reads, effects } = &order.from;
         let mut build = Self {
             job,
             order,
             site,
             schedule: Schedule::new(job.recipe.snapshots, order.plan.steps.len()),
+            monitor: BuildMonitor::new(order.plan, *position, effects.clone(), job.recipe.assume_resumable),
             position: *position,
             cacheable: order.keys.len(),
             notes: Notes::default(),
@@ -88,7 +93,13 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             // The states before a failure are worth keeping.
             committer.finish().and(stepped)
         });
-        match stepped.map_err(|error| build.blame_space(error, Phase::PrepareStep)) {
+        let stepped = stepped.map_err(|error| build.blame_space(error, Phase::PrepareStep));
+        if let Err(Error::Step(failure)) = &stepped
+            && let Some(fallback) = build.monitor.doubt_failure(failure)
+        {
+            return Err(Error::Fallback(fallback));
+        }
+        match stepped {
             Err(Error::Step(mut failure))
                 if job.recipe.on_failure == OnFailure::Investigative && order.salvage.is_none() =>
             {
@@ -103,22 +114,31 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             return Ok(None);
         }
         let start = Instant::now();
-        let captured = build.capture_last(driver, &tally).map_err(|error| build.blame_space(error, Phase::Snapshot))?;
+        let (captured, effects) =
+            build.capture_last(driver, &tally).map_err(|error| build.blame_space(error, Phase::Snapshot))?;
         let bytes = build.bytes;
         build
-            .commit_last(captured, start.elapsed())
+            .commit_last(captured, effects, start.elapsed())
             .map(Some)
             .map_err(|error| error.during(Phase::MetadataCommit, bytes))
     }
 
     fn start(&mut self, driver: &mut dyn Driver) -> Result<()> {
         if self.position == 0 {
-            return driver.begin();
+            driver.begin()?;
+        } else {
+            let state = &self.order.from.state;
+            let notes = Notes::of(&self.job.engine.store, state)?;
+            self.carry_reads(state.id, &notes);
+            let resumed = driver.resume(&self.site.door, self.position, &notes.session);
+            resumed.map_err(|error| self.fall_back(error))?;
         }
-        let state = &self.order.from.state;
-        let notes = Notes::of(&self.job.engine.store, state)?;
-        self.carry_reads(state.id, &notes);
-        driver.resume(&self.site.door, self.position, &notes.session)
+        self.monitor.start(driver)
+    }
+
+    fn fall_back(&mut self, error: Error) -> Error {
+        let error = self.blame_space(error, Phase::PrepareStep);
+        could_not_resume(error, self.order.plan, self.position)
     }
 
     fn run_steps(&mut self, driver: &mut dyn Driver, committer: &Committer<'_>, tally: &Tally) -> Result<()> {
@@ -159,12 +179,14 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             total: offset + plan.steps.len(),
             events: salvage.is_none().then_some(&self.job.engine.events),
         };
+        self.monitor.before_step(driver, self.position)?;
         let (applied, time) = shown.run(driver, self.position)?;
         // A failure that the changelog tolerates must not be cached if the disk was its cause.
         if applied.outcome != "executed" && self.site.ran_out_of_space() {
             return Err(Error::NoSpace { phase: Phase::PrepareStep, held_bytes: self.bytes });
         }
         shown.tell_applied(applied.outcome, time);
+        let outside_data = self.monitor.after_step(driver, self.position, &applied.sent)?;
         self.schedule.ran(time);
         (self.position, self.replay) = (self.position + 1, self.replay + time);
 
@@ -173,36 +195,53 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             let none = || Reads { search_path: self.order.plan.search_path, observations: Vec::new() };
             self.notes.reads.get_or_insert_with(none).observations.extend(observations);
         }
-        if let Some(reason) = applied.unrepeatable
+        self.stop_caching(applied.unrepeatable.or(outside_data));
+        Ok(())
+    }
+
+    /// Takes the reason why the latest step's result may depend on more than its inputs.
+    fn stop_caching(&mut self, reason: Option<String>) {
+        if let Some(reason) = reason
             && !self.job.recipe.assume_repeatable
             && self.position < self.cacheable
         {
             self.cacheable = self.position;
-            self.job.engine.events.warn(not_cached(&shown.step.identity, &reason));
+            self.job.engine.events.warn(not_cached(&self.order.plan.steps[self.position - 1].identity, &reason));
         }
-        Ok(())
+    }
+
+    fn inspect(&mut self, driver: &mut dyn Driver) -> Result<Boundary> {
+        let (boundary, outside_data) = self.monitor.inspect(driver, self.position)?;
+        self.stop_caching(outside_data);
+        Ok(boundary)
     }
 
     /// Captures a boundary after which the build goes on, unless no build could go on from it.
     fn capture_running(&mut self, driver: &mut dyn Driver, tally: &Tally) -> Result<Option<Captured>> {
         let mut last = Instant::now();
         let mut lap = || milliseconds(std::mem::replace(&mut last, Instant::now()).elapsed());
-        let (inspection, session_ms) = (driver.inspect()?, lap());
-        for _ in (0..QUIET_ATTEMPTS).filter(|_| inspection.obstacle.is_none()) {
+        let (boundary, session_ms) = (self.inspect(driver)?, lap());
+        let is_useful = boundary.obstacle.is_none() && self.position < self.cacheable;
+        for _ in (0..QUIET_ATTEMPTS).filter(|_| is_useful) {
             if !driver.seal()? {
                 break;
             }
             let (checkpoint_ms, scan, listing_ms) = (lap(), self.site.capturer.scan()?, lap());
             // Crash recovery would empty an unlogged table.
             if scan.files().any(is_unlogged_marker) {
+                if !self.order.may_restart || !self.monitor.can_reconnect() {
+                    return driver.unseal().map(|_| None);
+                }
                 self.site.shut_down()?;
                 let scan = self.site.capturer.scan()?;
-                let captured = self.capture(&scan, &inspection, tally)?;
-                self.site.restart(self.job)?;
-                driver.reconnect(&self.site.door, &inspection.notes)?;
+                let captured = self.capture(&scan, &boundary, tally)?;
+                let restarted = self.site.restart(self.job);
+                let reconnected = restarted.and_then(|()| driver.reconnect(&self.site.door, &boundary.session));
+                reconnected.map_err(|error| self.fall_back(error))?;
+                self.monitor.note_reconnect(self.position);
                 return Ok(Some(self.accept(captured)));
             }
-            let (captured, pages_ms) = (self.capture(&scan, &inspection, tally)?, lap());
+            let (captured, pages_ms) = (self.capture(&scan, &boundary, tally)?, lap());
             if driver.unseal()? {
                 tracing::debug!(session_ms, checkpoint_ms, listing_ms, pages_ms, release_ms = lap(), "captured");
                 return Ok(Some(self.accept(captured)));
@@ -212,47 +251,56 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         Ok(None)
     }
 
-    fn capture_last(&mut self, mut driver: Box<dyn Driver>, tally: &Tally) -> Result<Captured> {
-        let inspection = driver.inspect()?;
+    fn capture_last(&mut self, mut driver: Box<dyn Driver>, tally: &Tally) -> Result<(Captured, SideEffects)> {
+        let boundary = self.inspect(&mut *driver)?;
         driver.finish()?;
         self.site.shut_down()?;
         let scan = self.site.capturer.scan()?;
-        let captured = self.capture(&scan, &inspection, tally)?;
-        Ok(self.accept(captured))
+        let captured = self.capture(&scan, &boundary, tally)?;
+        Ok((self.accept(captured), boundary.effects))
     }
 
     /// The state gets a key that no look-up can ask for.
     fn save_failed(&mut self, tally: &Tally) -> Result<StateId> {
         (self.position, self.cacheable) = (self.position + 1, 0);
         self.site.shut_down()?;
-        let inspection = Inspection { obstacle: Some("a failed step".into()), notes: String::new() };
+        let boundary = Boundary {
+            obstacle: Some("a failed step".into()),
+            session: String::new(),
+            effects: SideEffects::default(),
+        };
         let scan = self.site.capturer.scan()?;
-        let mut captured = self.capture(&scan, &inspection, tally)?;
+        let mut captured = self.capture(&scan, &boundary, tally)?;
         (captured.state.status, captured.state.single_use) = (Status::Failed, false);
         let id = captured.state.id;
         self.job.work()?.commit(&mut [captured], self.bytes)?;
         Ok(id)
     }
 
-    fn commit_last(self, captured: Captured, pause: Duration) -> Result<Found> {
+    fn commit_last(self, captured: Captured, effects: SideEffects, pause: Duration) -> Result<Found> {
         let (work, state, mut last) = (self.job.work()?, captured.state.clone(), [captured]);
         self.job.commit(&mut last, state.cluster_bytes)?;
         self.job.engine.events.snapshot(&last[0].state, pause);
         self.site.capturer.into_tree()?;
         work.settle(usize::MAX)?;
         let state = self.job.engine.store.read(|catalog| catalog.existing_state(state.id))?;
-        Ok(Found { position: self.position, state, reads: self.reads })
+        Ok(Found { position: self.position, state, reads: self.reads, effects })
     }
 
-    fn capture(&mut self, scan: &Scan, inspection: &Inspection, tally: &Tally) -> Result<Captured> {
+    fn capture(&mut self, scan: &Scan, boundary: &Boundary, tally: &Tally) -> Result<Captured> {
         refuse_tablespaces(scan)?;
         self.note_size(scan)?;
         // Rewritten pages add to this, and compression takes from it.
         self.make_room(Phase::Snapshot, self.bytes.saturating_sub(self.captured_bytes), tally)?;
         let step = self.position.checked_sub(1).map(|index| &self.order.plan.steps[index]);
         let key = self.order.keys.get(self.position).filter(|_| self.position < self.cacheable);
-        let (session, obstacle) = (inspection.notes.clone(), inspection.obstacle.clone());
-        let notes = Notes { session, obstacle, ..self.notes.clone() };
+        let notes = Notes {
+            session: boundary.session.clone(),
+            obstacle: boundary.obstacle.clone(),
+            side_effects: Some(boundary.effects.clone()),
+            is_mid_run: self.site.is_running(),
+            ..self.notes.clone()
+        };
         let new = NewState {
             key: key.copied().unwrap_or_else(keys::single_use),
             engine: self.job.stored_engine(),
@@ -263,7 +311,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                 hash: step.map(|step| step.digest.to_string()).unwrap_or_default(),
                 run_in_transaction: step.is_none_or(|step| step.run_in_transaction),
             }),
-            resumable: notes.obstacle.is_none(),
+            resumable: notes.obstacle.is_none() && boundary.effects.leftovers.is_empty(),
             conditional: notes.reads.is_some() || notes.earlier_reads.is_some(),
             single_use: key.is_none(),
             replay_ms: whole_milliseconds(self.replay),
@@ -307,6 +355,20 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             }
             other => other.during(phase, held_bytes),
         }
+    }
+}
+
+/// Turns a failure to set up a server or a session at this boundary into a new attempt from an earlier one.
+pub(super) fn could_not_resume(error: Error, plan: &Plan, position: usize) -> Error {
+    use liquibase_bridge::Error::{Died, Failed};
+    match (&error, position.checked_sub(1)) {
+        (Error::Liquibase(Failed(_) | Died { .. }) | Error::Postgres(pg_runtime::Error::Start { .. }), Some(index)) => {
+            let cause = error.to_string();
+            let cause = cause.lines().next().unwrap_or_default();
+            let reason = format!("pgstrata could not resume after {} ({cause})", plan.steps[index].identity);
+            Error::Fallback(Fallback { before: position, reason, is_failure: true })
+        }
+        _ => error,
     }
 }
 

@@ -52,6 +52,30 @@ impl Built {
         Some(Difference { position, kind, words })
     }
 
+    /// The earlier builds, newest first, up to one that has the first `cached` steps. A large plan is slow to load.
+    pub(super) fn relevant(&self, earlier: impl Iterator<Item = Self>, cached: usize) -> Vec<Self> {
+        let mut relevant = Vec::new();
+        for other in earlier {
+            let is_near = self.setting(&other).is_none() && self.alike(&other) >= cached.max(1);
+            relevant.push(other);
+            if is_near {
+                break;
+            }
+        }
+        relevant
+    }
+
+    /// Whether any step after the first `cached` is in an earlier build. A namesake counts only in the same project.
+    pub(super) fn repeats(&self, earlier: &[Self], cached: usize) -> bool {
+        let rest: HashMap<_, _> = self.plan.steps[cached..].iter().map(|step| (&step.identity, step.digest)).collect();
+        earlier.iter().any(|other| {
+            let is_same = |old: &Step| {
+                rest.get(&old.identity).is_some_and(|new| *new == old.digest || other.project == self.project)
+            };
+            other.plan.steps.iter().any(is_same)
+        })
+    }
+
     fn alike(&self, other: &Self) -> usize {
         self.plan.steps.iter().zip(&other.plan.steps).take_while(|(new, old)| new.digest == old.digest).count()
     }

@@ -6,7 +6,7 @@ use host::{Digest, Hasher, Host};
 use liquibase_bridge::{
     Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, Residence, Target,
 };
-use pg_runtime::Door;
+use pg_runtime::{Door, Row};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statefs::{CacheKey, Source};
@@ -18,6 +18,9 @@ use crate::error::{Error, Result, StepFailure};
 use crate::keys;
 use crate::plan::{Plan, Step};
 use crate::recipe::LiquibaseSource;
+
+/// Changes when a plan that an earlier release made would now say something else.
+const MANIFEST_VERSION: &str = "2";
 
 pub(super) struct LiquibaseStage<'a> {
     engine: &'a Engine,
@@ -47,6 +50,7 @@ impl<'a> LiquibaseStage<'a> {
             LiquibaseSource::Application(own) => (Liquibase::of_application(own.clone())?, own.host(host)),
         };
         let mut request = Hasher::new("liquibase");
+        request.field("manifest", MANIFEST_VERSION);
         request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
         request.optional("application", liquibase.application.as_ref().map(|application| application.digest()));
         // A revision's folder is gone before a JVM could be used again.
@@ -218,8 +222,16 @@ impl Driver for Jvm {
         })
     }
 
-    fn inspect(&mut self) -> Result<Inspection> {
-        Ok(Jvm::inspect(self)?)
+    fn keeps_session(&self) -> bool {
+        true
+    }
+
+    fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
+        Ok(Jvm::query(self, query, parameters)?)
+    }
+
+    fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection> {
+        Ok(Jvm::inspect(self, custom_settings)?)
     }
 
     fn seal(&mut self) -> Result<bool> {

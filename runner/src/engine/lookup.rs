@@ -9,6 +9,7 @@ use statefs::{CacheKey, Damage, State, StateId, Status, Store};
 
 use super::origin::Origin;
 use super::stage::Stage;
+use super::validity::{Rules, SideEffects, Unusable};
 use crate::error::Result;
 use crate::plan::Plan;
 
@@ -17,8 +18,14 @@ use crate::plan::Plan;
 pub(super) struct Notes {
     /// What the stage's driver needs in order to go on.
     pub(super) session: String,
-    /// Why it cannot go on, if it cannot.
+    /// Why it cannot go on, whatever steps remain.
     pub(super) obstacle: Option<String>,
+    /// `None` if no recipe has made the state, or a release that did not monitor steps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) side_effects: Option<SideEffects>,
+    /// Whether it was captured while the session lived.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) is_mid_run: bool,
     /// What the steps since the parent state read as they ran.
     pub(super) reads: Option<Reads>,
     /// The nearest ancestor in the same stage that has reads.
@@ -40,13 +47,16 @@ pub(super) struct Found {
     pub(super) state: State,
     /// Covers all that the stage's steps read as they ran.
     pub(super) reads: Option<Digest>,
+    pub(super) effects: SideEffects,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Lookup {
     pub(super) found: Option<Found>,
     /// Why the nearest deeper state is of no use, if there is one.
-    pub(super) passed_over: Option<(usize, String)>,
+    pub(super) passed_over: Option<(usize, Unusable)>,
+    /// The steps that read the clock when the deepest state was made, be it of use or not, and that state's position.
+    pub(super) clock_readers: Option<(usize, Vec<usize>)>,
 }
 
 impl Notes {
@@ -71,7 +81,8 @@ impl Notes {
 }
 
 /// `keys` may stop short of the plan's end, where a step cannot be cached.
-pub(super) fn deepest(store: &Store, stage: &dyn Stage, plan: &Plan, keys: &[CacheKey]) -> Result<Lookup> {
+pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: Rules<'_>, keys: &[CacheKey]) -> Result<Lookup> {
+    let plan = rules.plan;
     let mut checker = Checker { store, stage, plan, verdicts: HashMap::new() };
     let (mut lookup, mut below) = (Lookup::default(), keys.len());
     let next = |below: usize| {
@@ -83,20 +94,36 @@ pub(super) fn deepest(store: &Store, stage: &dyn Stage, plan: &Plan, keys: &[Cac
     // A state before the first step is only the result of an empty plan. A build starts from the parent.
     while let Some((position, states)) = next(below)?.filter(|(position, _)| *position > 0 || plan.steps.is_empty()) {
         for state in states.into_iter().filter(|state| state.status == Status::Success) {
-            let verdict = if !state.resumable && position < plan.steps.len() {
-                let obstacle = Notes::of(store, &state)?.obstacle.unwrap_or_default();
-                Err(format!("its session had {obstacle}, which a new session cannot be given"))
-            } else {
-                checker.reads_of(&state)?
-            };
-            match verdict {
-                Ok(reads) => return Ok(Lookup { found: Some(Found { position, state, reads }), ..lookup }),
-                Err(reason) => lookup.passed_over = Some((position, reason)),
+            let notes = Notes::of(store, &state)?;
+            if lookup.clock_readers.is_none() {
+                lookup.clock_readers =
+                    notes.side_effects.as_ref().map(|effects| (position, effects.clock_readers.clone()));
             }
+            let needs_age = notes.side_effects.is_none() && rules.may_have_read_clock(position);
+            let begun_at = if needs_age { begun_at(store, &state, rules.recipe.from)? } else { state.created_at };
+            let unusable = match rules.judge(position, &notes, begun_at) {
+                Ok(effects) => match checker.reads_of(&state)? {
+                    Ok(reads) => {
+                        return Ok(Lookup { found: Some(Found { position, state, reads, effects }), ..lookup });
+                    }
+                    Err(reason) => Unusable::because(reason),
+                },
+                Err(unusable) => unusable,
+            };
+            // The newest state at a boundary gives the reason.
+            lookup.passed_over =
+                lookup.passed_over.filter(|(known, _)| *known == position).or(Some((position, unusable)));
         }
         below = position;
     }
     Ok(lookup)
+}
+
+/// When the oldest state was made that lies between the recipe's start and this one.
+fn begun_at(store: &Store, state: &State, start: Option<StateId>) -> Result<u64> {
+    let line = store.read(|catalog| catalog.ancestry(state.id))?;
+    let built = line.iter().take_while(|state| Some(state.id) != start && state.parent.is_some());
+    Ok(built.map(|state| state.created_at).min().unwrap_or(state.created_at))
 }
 
 /// The digest of reads that all still hold, or else the one that does not.

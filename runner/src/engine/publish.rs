@@ -138,6 +138,16 @@ impl Engine {
         }
         let notes = Notes::with_earlier_reads(&self.store, state)?;
         let variant = notes.reads.as_ref().and_then(|reads| fold(Some(reads.search_path), &reads.observations));
+        // A state that has expired, or that not everyone takes, must not stand in for one that is built anew.
+        let conditions = notes.side_effects.as_ref().map(|effects| (effects.clock_read_at, &effects.vouched_for));
+        let variant = match conditions {
+            None | Some((None, None)) => variant,
+            Some((read_at, vouched_for)) => {
+                let mut hasher = Hasher::new("conditions");
+                hasher.optional("reads", variant).optional("clock", read_at.map(u64::to_be_bytes));
+                Some(hasher.optional("vouched", vouched_for.as_ref()).finish())
+            }
+        };
         Ok(Cargo { state: state.clone(), notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?, variant })
     }
 }

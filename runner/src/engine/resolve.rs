@@ -6,7 +6,7 @@ use liquibase_bridge::Observation;
 use statefs::{CacheKey, State};
 
 use super::base::Ground;
-use super::build::{Build, Order, not_cached};
+use super::build::{Build, Order, could_not_resume, not_cached};
 use super::job::Job;
 use super::liquibase::LiquibaseStage;
 use super::lookup::{self, Found, Lookup};
@@ -15,7 +15,8 @@ use super::shared::RemoteMode;
 use super::site::Site;
 use super::sql::SqlStage;
 use super::stage::{Driver, Stage};
-use crate::error::{Error, Result};
+use super::validity::{Rules, SideEffects};
+use crate::error::{Error, Fallback, Result};
 use crate::event::{Event, milliseconds};
 use crate::keys;
 use crate::plan::{Counts, Plan};
@@ -33,6 +34,8 @@ pub(crate) struct Reached {
     pub(crate) steps: Counts,
     pub(crate) asked: Asked,
     pub(super) saved_ms: u64,
+    /// What the next stage inherits of the side effects so far.
+    pub(super) effects: SideEffects,
     /// Those of the recipe's stages that are done.
     pub(super) stages: Vec<ResolvedStage>,
 }
@@ -49,6 +52,34 @@ pub(super) struct ResolvedStage {
 pub(super) struct Planned<'j> {
     pub(super) plan: Plan,
     pub(super) live: Option<(Site<'j>, Box<dyn Driver>)>,
+}
+
+/// What the attempts at a stage so far have ruled out.
+#[derive(Clone, Copy)]
+struct Limits {
+    resume_before: usize,
+    failures: u32,
+}
+
+impl Reached {
+    /// The start of the next stage.
+    fn as_found(&self) -> Found {
+        Found { position: 0, state: self.state.clone(), reads: None, effects: self.effects.clone() }
+    }
+
+    pub(super) fn advance(&mut self, last: Found) {
+        (self.root, self.effects) = (keys::root_after(last.state.key, last.reads), last.effects.for_next_stage());
+        self.state = last.state;
+    }
+}
+
+impl Limits {
+    /// Each failure goes back four times as far, so that a cause which many states share costs few attempts.
+    fn after(self, fallback: &Fallback) -> Self {
+        let further = if fallback.is_failure { 4_usize.saturating_pow(self.failures) - 1 } else { 0 };
+        let resume_before = self.resume_before.min(fallback.before.saturating_sub(further));
+        Self { resume_before, failures: self.failures + u32::from(fallback.is_failure) }
+    }
 }
 
 impl Job<'_, '_> {
@@ -93,7 +124,17 @@ impl Job<'_, '_> {
         let asked = Asked { from: self.recipe.from, ..Asked::default() };
         Ok((
             stages,
-            Reached { root, base, asked, ground, state, steps: Counts::default(), saved_ms: 0, stages: Vec::new() },
+            Reached {
+                root,
+                base,
+                asked,
+                ground,
+                state,
+                steps: Counts::default(),
+                saved_ms: 0,
+                effects: SideEffects::default(),
+                stages: Vec::new(),
+            },
         ))
     }
 
@@ -115,13 +156,18 @@ impl Job<'_, '_> {
         Ok(planned)
     }
 
+    pub(super) fn rules<'a>(&'a self, plan: &'a Plan, at: &'a Reached) -> Rules<'a> {
+        Rules { plan, recipe: self.recipe, inherited: &at.effects, resume_before: usize::MAX, now: statefs::now() }
+    }
+
     /// The keys of the boundaries that can be cached, and what the store has of them.
-    pub(super) fn look_up(&self, stage: &dyn Stage, plan: &Plan, at: &Reached) -> Result<(Vec<CacheKey>, Lookup)> {
+    pub(super) fn look_up(&self, stage: &dyn Stage, rules: Rules<'_>, at: &Reached) -> Result<(Vec<CacheKey>, Lookup)> {
+        let plan = rules.plan;
         let mut keys = keys::chain(at.root, plan);
         let unrepeatable = plan.steps.iter().position(|step| step.unrepeatable.is_some());
         let cacheable = unrepeatable.filter(|_| !self.recipe.assume_repeatable).map_or(keys.len(), |index| index + 1);
         keys.truncate(if at.state.single_use { 0 } else { cacheable });
-        let lookup = lookup::deepest(&self.engine.store, stage, plan, &keys)?;
+        let lookup = lookup::deepest(&self.engine.store, stage, rules, &keys)?;
         Ok((keys, lookup))
     }
 
@@ -131,12 +177,14 @@ impl Job<'_, '_> {
             self.engine.store.retire(&keys::chain(at.root, &planned.plan))?;
         }
         let (mut claimed, mut has_pulled) = (None::<Vec<CacheKey>>, self.recipe.refresh);
+        let (mut limits, mut has_explained) = (Limits { resume_before: usize::MAX, failures: 0 }, self.recipe.refresh);
         loop {
             let start = Instant::now();
-            let (keys, Lookup { found, .. }) = self.look_up(stage, &planned.plan, at)?;
+            let rules = Rules { resume_before: limits.resume_before, ..self.rules(&planned.plan, at) };
+            let (keys, lookup) = self.look_up(stage, rules, at)?;
             let total = planned.plan.steps.len();
-            let hit = found.as_ref().is_some_and(|found| found.position == total);
-            let from = found.unwrap_or_else(|| Found { position: 0, state: at.state.clone(), reads: None });
+            let hit = lookup.found.as_ref().is_some_and(|found| found.position == total);
+            let from = lookup.found.clone().unwrap_or_else(|| at.as_found());
             let (cached, state_id, latency_ms) = (from.position, from.state.id, milliseconds(start.elapsed()));
             let wanted = keys.get(if total == 0 { 0 } else { cached + 1 }..).unwrap_or_default();
             if !hit && claimed.as_deref() != Some(wanted) {
@@ -146,7 +194,7 @@ impl Job<'_, '_> {
             }
             if !hit
                 && !std::mem::replace(&mut has_pulled, true)
-                && self.pull((stage, &planned.plan, &keys), (at.base, cached))?
+                && self.pull((stage, rules, &keys), (at.base, cached))?
             {
                 continue;
             }
@@ -157,20 +205,40 @@ impl Job<'_, '_> {
             }
             self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id, latency_ms });
             let Planned { plan, live } = planned;
+            if !hit && !std::mem::replace(&mut has_explained, true) {
+                self.tell_why_again(stage, &plan, (&keys, &lookup), at)?;
+            }
             let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
             let (offset, depth, source) = (at.steps.total, at.state.position(), stage.source());
-            let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None };
+            let may_restart = limits.failures == 0;
+            let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None, may_restart };
             let last =
-                if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) }?;
+                if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) };
+            if let Err(Error::Fallback(fallback)) = last {
+                limits = limits.after(&fallback);
+                self.tell_of_fallback(fallback);
+                (claimed, planned) = (None, Planned { plan, live: None });
+                continue;
+            }
+            let last = last?;
             at.steps.add(total, cached);
             let reads = lookup::all_reads(&self.engine.store, &last.state)?;
             at.stages.push(ResolvedStage { plan, keys, reads });
-            (at.root, at.state, at.saved_ms) = (keys::root_after(last.state.key, last.reads), last.state, saved_ms);
+            at.saved_ms = saved_ms;
+            at.advance(last);
             return Ok(());
         }
     }
 
-    fn plan_live(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
+    fn tell_of_fallback(&self, Fallback { reason, is_failure, .. }: Fallback) {
+        if is_failure {
+            self.engine.events.warn(format!("{reason}; starting from an earlier state"));
+        } else {
+            self.engine.events.emit(&Event::Rerun { kind: "state_unusable", reason });
+        }
+    }
+
+    pub(super) fn plan_live(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
         stage.warm_up()?;
         let site = Site::open(self, &at.state, &at.ground.cluster)?;
         let opened = stage.open(&site.door, Some(at.root).filter(|_| !at.state.single_use));
@@ -221,7 +289,10 @@ impl Job<'_, '_> {
         live: Option<(Site<'_>, Box<dyn Driver>)>,
         at: &Reached,
     ) -> Result<Option<Found>> {
-        let open = || Site::open(self, &order.from.state, &at.ground.cluster);
+        let open = || {
+            let site = Site::open(self, &order.from.state, &at.ground.cluster);
+            site.map_err(|error| could_not_resume(error, order.plan, order.from.position))
+        };
         let (site, driver) = match live {
             Some(live) if order.from.position == 0 => live,
             Some((planned_on, driver)) => {
@@ -242,8 +313,8 @@ impl Job<'_, '_> {
 
     /// Runs up to a failed step again if the boundary before it was not captured, so that the next run starts there.
     fn salvage(&self, stage: &mut dyn Stage, failed: &Order<'_>, boundary: usize, at: &Reached) -> Result<()> {
-        let found = self.look_up(stage, failed.plan, at)?.1.found;
-        let from = found.unwrap_or_else(|| Found { position: 0, state: at.state.clone(), reads: None });
+        let found = self.look_up(stage, self.rules(failed.plan, at), at)?.1.found;
+        let from = found.unwrap_or_else(|| at.as_found());
         let was_tried =
             crate::schedule::Schedule::new(self.recipe.snapshots, failed.plan.steps.len()).wants(boundary, false);
         if from.position >= boundary

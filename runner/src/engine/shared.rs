@@ -14,9 +14,9 @@ use super::job::Job;
 use super::lookup::{Notes, check_reads};
 use super::origin::Origin;
 use super::stage::Stage;
+use super::validity::Rules;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
-use crate::plan::Plan;
 
 /// So many states under one key are looked at, newest first.
 const MAX_CANDIDATES: usize = 32;
@@ -142,7 +142,7 @@ impl Job<'_, '_> {
     }
 
     /// Takes the deepest usable state beyond so many steps under a base, and says whether there was one.
-    pub(super) fn pull(&self, wanted: (&dyn Stage, &Plan, &[CacheKey]), beyond: (CacheKey, usize)) -> Result<bool> {
+    pub(super) fn pull(&self, wanted: (&dyn Stage, Rules<'_>, &[CacheKey]), beyond: (CacheKey, usize)) -> Result<bool> {
         Ok(self
             .search_remote(wanted, beyond, |remote, name| self.engine.pull_chain(remote, self.work()?, name))?
             .is_some())
@@ -151,14 +151,16 @@ impl Job<'_, '_> {
     /// Finds the deepest usable state beyond `cached` steps for which `take` succeeds, and returns its position.
     pub(super) fn search_remote(
         &self,
-        (stage, plan, keys): (&dyn Stage, &Plan, &[CacheKey]),
+        (stage, rules, keys): (&dyn Stage, Rules<'_>, &[CacheKey]),
         (base, cached): (CacheKey, usize),
         take: impl Fn(&Remote, Name) -> Result<bool>,
     ) -> Result<Option<usize>> {
+        let plan = rules.plan;
         let is_usable = |position: usize, found: &Descriptor| {
-            let notes = serde_json::from_str::<Notes>(&found.notes).ok();
-            (found.state.resumable || position == plan.steps.len())
-                && notes.is_some_and(|notes| notes.reads.is_none_or(|reads| check_reads(stage, plan, &reads).is_ok()))
+            serde_json::from_str::<Notes>(&found.notes).is_ok_and(|notes| {
+                rules.judge(position, &notes, found.state.created_at).is_ok()
+                    && notes.reads.is_none_or(|reads| check_reads(stage, plan, &reads).is_ok())
+            })
         };
         self.engine.try_remote(RemoteMode::Read, |remote| {
             let mut by_key = std::collections::HashMap::<CacheKey, Vec<Name>>::new();

@@ -45,6 +45,10 @@ impl<'j> Site<'j> {
         Ok(())
     }
 
+    pub(super) fn is_running(&self) -> bool {
+        self.server.is_some()
+    }
+
     pub(super) fn ran_out_of_space(&mut self) -> bool {
         self.server.as_mut().is_some_and(Server::ran_out_of_space)
     }

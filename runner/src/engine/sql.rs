@@ -2,16 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use host::{Digest, Hasher, Host, files_under};
 use liquibase_bridge::{Applied, Inspection, Observation};
-use pg_runtime::{Client, Door};
+use pg_runtime::{Client, Door, Row, quote_literal};
+use sql_effects::Forecast;
 use sql_script::{Consulted, Fault, Script};
 use statefs::{CacheKey, Source};
 
 use super::stage::{Driver, Stage};
 use crate::error::{Error, Result, StepFailure};
-use crate::plan::{Plan, Step};
+use crate::plan::{Plan, Signs, Step};
 use crate::recipe::SqlRecipe;
 
 const MAX_STEPS: usize = 100_000;
@@ -31,8 +33,9 @@ pub(super) struct SqlStage {
 struct SqlDriver {
     stage: SqlStage,
     door: Door,
-    has_altered_system: bool,
-    sealed: Option<(Client, Vec<pg_runtime::Row>)>,
+    /// The session of the latest file, until it has been asked what the file did.
+    session: Option<Client>,
+    sealed: Option<(Client, Vec<Row>)>,
 }
 
 impl SqlStage {
@@ -65,6 +68,9 @@ impl SqlStage {
             run_in_transaction: false,
             unrepeatable: None,
             rerun: liquibase_bridge::RerunRules::default(),
+            // A file is read only as it runs.
+            signs: Signs { mentions_clock: true, ..Signs::default() },
+            outline: Arc::default(),
         };
         let settings = [("SQL runner", RUNNER_VERSION), ("SQL encoding", self.recipe.encoding.name())];
         Plan {
@@ -91,8 +97,12 @@ impl SqlStage {
         }
     }
 
+    fn script(&self) -> Script<'_> {
+        Script { host: &self.host, variables: &self.recipe.variables, encoding: self.recipe.encoding }
+    }
+
     fn driver(&self, door: &Door) -> SqlDriver {
-        SqlDriver { stage: self.clone(), door: door.clone(), has_altered_system: false, sealed: None }
+        SqlDriver { stage: self.clone(), door: door.clone(), session: None, sealed: None }
     }
 }
 
@@ -152,6 +162,13 @@ impl Stage for SqlStage {
         Ok(Some(self.plan()))
     }
 
+    /// What is wrong with a file is reported when it runs.
+    fn clock_readers(&self, _: &Plan) -> Vec<bool> {
+        let mut forecast = Forecast::default();
+        let outlines = self.files.iter().map(|(path, _)| self.script().outline(path).unwrap_or_default());
+        outlines.map(|outline| forecast.step(&outline).may_read_clock()).collect()
+    }
+
     fn holds(&self, observation: &Observation) -> bool {
         match observation {
             Observation::ScriptVariable { name, .. } => self.observe(Consulted::Variable(name.clone())) == *observation,
@@ -192,23 +209,37 @@ impl Driver for SqlDriver {
     }
 
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
-        let SqlStage { host, recipe, files } = &self.stage;
-        let (path, digest) = files[index].clone();
-        let script = Script { host, variables: &recipe.variables, encoding: recipe.encoding };
-        let report = script.run(&path, &self.door).map_err(|error| failure(&error, index, step))?;
+        let (path, digest) = self.stage.files[index].clone();
+        self.session = None;
+        let (report, session) =
+            self.stage.script().run(&path, &self.door).map_err(|error| failure(&error, index, step))?;
+        self.session = Some(session);
         let reads: Vec<_> = report.consulted.into_iter().map(|consulted| self.stage.observe(consulted)).collect();
         let own = Observation::File { path, digest };
         if let Some(changed) = reads.iter().chain([&own]).find(|read| !self.stage.holds(read)) {
             return Err(Error::Drift(format!("{} changed while it was being run", changed.subject())));
         }
-        self.has_altered_system |= report.alters_system;
-        let unrepeatable = report.reads_server_files.then(|| "it uses a file of the server's".into());
-        Ok(Applied { outcome: "executed".into(), reads: Some(reads).filter(|reads| !reads.is_empty()), unrepeatable })
+        let reads = Some(reads).filter(|reads| !reads.is_empty());
+        Ok(Applied { outcome: "executed".into(), reads, unrepeatable: None, sent: report.sent })
     }
 
-    fn inspect(&mut self) -> Result<Inspection> {
-        let obstacle = self.has_altered_system.then(|| "ALTER SYSTEM, which a restart would put into effect".into());
-        Ok(Inspection { obstacle, notes: String::new() })
+    fn keeps_session(&self) -> bool {
+        false
+    }
+
+    fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
+        let values = parameters.iter().map(|value| quote_literal(value)).chain([String::new()]);
+        let query: String = query.split('?').zip(values).flat_map(|(text, value)| [text.to_owned(), value]).collect();
+        let rows = match &self.session {
+            Some(session) => session.query(&query),
+            None => self.door.connect_neutrally().and_then(|session| session.query(&query)),
+        };
+        Ok(rows.map_err(|error| error.to_string()))
+    }
+
+    fn inspect(&mut self, _: Vec<String>) -> Result<Inspection> {
+        self.session = None;
+        Ok(Inspection { obstacle: None, notes: String::new() })
     }
 
     fn seal(&mut self) -> Result<bool> {

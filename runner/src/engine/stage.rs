@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use host::Digest;
 use liquibase_bridge::{Applied, Inspection, Observation};
-use pg_runtime::Door;
+use pg_runtime::{Door, Row};
 use statefs::{CacheKey, Source};
 
 use crate::error::{Error, Result};
@@ -26,6 +26,11 @@ pub(super) trait Stage {
     /// The manifests that it has used or made, by their keys and hashes.
     fn manifests(&self) -> Vec<(CacheKey, Digest)> {
         Vec::new()
+    }
+
+    /// For each step, whether its text shows that it reads the clock.
+    fn clock_readers(&self, plan: &Plan) -> Vec<bool> {
+        plan.steps.iter().map(|step| step.signs.reads_clock).collect()
     }
 
     fn holds(&self, observation: &Observation) -> bool;
@@ -58,7 +63,14 @@ pub(super) trait Driver {
 
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied>;
 
-    fn inspect(&mut self) -> Result<Inspection>;
+    /// Whether all steps share one session. If not, each has its own.
+    fn keeps_session(&self) -> bool;
+
+    /// Runs a query in the session of the latest step. The inner error is the server's reason for refusing it.
+    fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>>;
+
+    /// Saves what a new session can be given, among it the values of these custom settings.
+    fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection>;
 
     /// Makes the cluster's files a finished result, and returns whether it could.
     fn seal(&mut self) -> Result<bool>;

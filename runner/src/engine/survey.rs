@@ -9,9 +9,11 @@ use statefs::{CacheKey, StateId};
 use super::explain::Built;
 use super::job::Job;
 use super::lookup::Lookup;
-use super::resolve::Reached;
+use super::resolve::{Planned, Reached};
 use super::stage::Stage;
+use super::validity::Unusable;
 use crate::error::Result;
+use crate::event::Event;
 use crate::keys;
 use crate::plan::{Counts, Plan};
 
@@ -32,6 +34,8 @@ pub(crate) struct SurveyedStep {
     pub(crate) position: usize,
     pub(crate) step: String,
     pub(crate) status: &'static str,
+    /// As the server saw it if the step has run, and else as its text shows.
+    pub(crate) reads_clock: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -42,13 +46,20 @@ pub(crate) struct Miss {
     pub(crate) reason: String,
 }
 
+struct Explanation {
+    kind: &'static str,
+    reason: String,
+    /// Whether an earlier build had any of the steps that are to run.
+    has_run_before: bool,
+}
+
 impl Job<'_, '_> {
     pub(super) fn survey(&self, pulls: bool) -> Result<Survey> {
         let (stages, mut at) = self.set_out()?;
         let (mut listed, mut first_miss, mut unplanned_stages) = (Vec::new(), None, 0);
         for mut stage in stages {
             let plan = match first_miss {
-                None => Some(self.plan(&mut *stage, &at)?.plan),
+                None => Some(self.plan_with_outlines(&mut *stage, &at)?),
                 Some(_) => stage.known_plan(keys::single_use())?,
             };
             self.end_turn_to_plan();
@@ -56,29 +67,32 @@ impl Job<'_, '_> {
                 unplanned_stages += 1;
                 continue;
             };
-            let (mut cached, mut on_remote) = (0, None);
+            let (mut cached, mut on_remote, mut seen) = (0, None, None);
             if first_miss.is_none() {
-                let (keys, mut lookup) = self.look_up(&*stage, &plan, &at)?;
+                let rules = self.rules(&plan, &at);
+                let (keys, mut lookup) = self.look_up(&*stage, rules, &at)?;
                 let position = |lookup: &Lookup| lookup.found.as_ref().map_or(0, |found| found.position);
-                let (wanted, beyond) = ((&*stage, &plan, &keys[..]), (at.base, position(&lookup)));
+                let (wanted, beyond) = ((&*stage, rules, &keys[..]), (at.base, position(&lookup)));
                 if beyond.1 < plan.steps.len() && !pulls {
                     on_remote = self.search_remote(wanted, beyond, |_, _| Ok(true))?;
                 } else if beyond.1 < plan.steps.len() && self.pull(wanted, beyond)? {
-                    lookup = self.look_up(&*stage, &plan, &at)?.1;
+                    lookup = self.look_up(&*stage, rules, &at)?.1;
                 }
                 cached = position(&lookup);
                 if lookup.found.is_none() || cached < plan.steps.len() {
-                    let (kind, reason) = self.explain(&*stage, &plan, (&keys, &lookup), &at)?;
+                    let Explanation { kind, reason, .. } = self.explain(&*stage, &plan, (&keys, &lookup), &at)?;
                     let step = plan.steps.get(cached).map(|step| step.identity.clone());
                     first_miss = Some(Miss { position: at.steps.total + cached + 1, step, kind, reason });
                 }
-                if let Some(found) = lookup.found {
-                    (at.root, at.state) = (keys::root_after(found.state.key, found.reads), found.state);
-                }
+                seen = lookup.clock_readers;
+                lookup.found.into_iter().for_each(|found| at.advance(found));
             }
+            let (seen_count, seen) = seen.unwrap_or_default();
+            let foreseen = if seen_count < plan.steps.len() { stage.clock_readers(&plan) } else { Vec::new() };
             listed.extend(plan.steps.iter().enumerate().map(|(index, step)| SurveyedStep {
                 position: at.steps.total + index + 1,
                 step: step.identity.clone(),
+                reads_clock: if index < seen_count { seen.contains(&index) } else { foreseen[index] },
                 status: if index < cached {
                     "hit"
                 } else if Some(index) < on_remote {
@@ -90,6 +104,34 @@ impl Job<'_, '_> {
             at.steps.add(plan.steps.len(), cached);
         }
         Ok(Survey { steps: at.steps, state_id: at.state.id, plan: listed, first_miss, unplanned_stages })
+    }
+
+    /// A remembered plan cannot tell whether its steps would notice what a state's session had.
+    fn plan_with_outlines(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Plan> {
+        let Planned { plan, live } = self.plan(stage, at)?;
+        let found = self.look_up(stage, self.rules(&plan, at), at)?.1.found;
+        let is_open =
+            found.is_some_and(|found| found.position < plan.steps.len() && !found.effects.leftovers.is_empty());
+        Ok(if is_open && live.is_none() && !stage.plans_without_server() {
+            self.plan_live(stage, at)?.plan
+        } else {
+            plan
+        })
+    }
+
+    /// Gives the reason for a miss, if steps are about to run that have run before.
+    pub(super) fn tell_why_again(
+        &self,
+        stage: &dyn Stage,
+        plan: &Plan,
+        looked_up: (&[CacheKey], &Lookup),
+        at: &Reached,
+    ) -> Result<()> {
+        let Explanation { kind, reason, has_run_before } = self.explain(stage, plan, looked_up, at)?;
+        if has_run_before {
+            self.engine.events.emit(&Event::Rerun { kind, reason });
+        }
+        Ok(())
     }
 
     /// Keeps a plan that is about to be built, for later ones to be compared with.
@@ -108,16 +150,19 @@ impl Job<'_, '_> {
         plan: &Plan,
         (keys, lookup): (&[CacheKey], &Lookup),
         at: &Reached,
-    ) -> Result<(&'static str, String)> {
+    ) -> Result<Explanation> {
         let cached = lookup.found.as_ref().map_or(0, |found| found.position);
         let name =
             |position: usize| plan.steps.get(position.wrapping_sub(1)).map_or("the empty plan", |step| &step.identity);
-        if let Some((position, reason)) = &lookup.passed_over {
-            return Ok(("state_unusable", format!("the state after {} cannot be used: {reason}", name(*position))));
+        if let Some((position, Unusable { kind, reason })) = &lookup.passed_over {
+            let reason = format!("the state after {} cannot be used: {reason}", name(*position));
+            return Ok(Explanation { kind, reason, has_run_before: true });
         }
         if let Some(step) = plan.steps.get(cached).filter(|_| cached + 1 == keys.len()) {
             let reason = step.unrepeatable.as_deref().unwrap_or_default();
-            return Ok(("not_cacheable", format!("{} cannot be cached, because {reason}", step.identity)));
+            // A build warns of this each time.
+            let reason = format!("{} cannot be cached, because {reason}", step.identity);
+            return Ok(Explanation { kind: "not_cacheable", reason, has_run_before: false });
         }
         let beyond = keys.iter().enumerate().skip(cached + usize::from(!plan.steps.is_empty()));
         let tombstones = self.engine.store.read(|catalog| {
@@ -130,18 +175,20 @@ impl Job<'_, '_> {
                 None if gone.reason == "removed" => ("removed", format!("removed at {time}")),
                 None => ("removed", format!("dropped as {} at {time}", gone.reason)),
             };
-            return Ok((kind, format!("the state after {} was {how}", name(position))));
+            let reason = format!("the state after {} was {how}", name(position));
+            return Ok(Explanation { kind, reason, has_run_before: true });
         }
-        let earlier = self.engine.store.plans().all(history_key(stage))?;
-        let earlier: Vec<Built> = earlier.iter().filter_map(|bytes| serde_json::from_slice(bytes).ok()).collect();
-        Ok(match self.built(plan, at).difference(&earlier) {
+        let (new, stored) = (self.built(plan, at), self.engine.store.plans().all(history_key(stage))?);
+        let earlier = new.relevant(stored.iter().filter_map(|bytes| serde_json::from_slice(bytes).ok()), cached);
+        let (kind, reason) = match new.difference(&earlier) {
             Some(difference) if difference.position > cached => (
                 difference.kind,
                 format!("{}, and no state was captured after {}", difference.words, name(difference.position)),
             ),
             Some(difference) => (difference.kind, difference.words),
             None => ("not_built", format!("the store has no state after {}", name(cached + 1))),
-        })
+        };
+        Ok(Explanation { kind, reason, has_run_before: new.repeats(&earlier, cached) })
     }
 }
 

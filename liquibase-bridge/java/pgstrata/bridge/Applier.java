@@ -30,6 +30,7 @@ final class Applier extends UpdateVisitor {
     private final LockService lock;
     private final History history;
     private final Session session;
+    private final SqlRecorder recorder;
     private final Predicate<ChangeSet> writes;
     private int visited;
     /** How many steps the database holds. */
@@ -48,6 +49,7 @@ final class Applier extends UpdateVisitor {
         lock.waitForLock();
         history = new History(update.database);
         session = new Session(update);
+        recorder = new SqlRecorder(update.database, channel);
     }
 
     void run() throws Exception {
@@ -56,7 +58,6 @@ final class Applier extends UpdateVisitor {
         if (command.get(0).equals("resume")) {
             Properties notes = Notes.parse(command.get(5));
             position = Integer.parseInt(command.get(4));
-            steps.subList(0, position).forEach(step -> session.beware(step.hazards));
             history.restore(steps.subList(0, position), notes);
             session.restore(new Login(command), notes);
         }
@@ -97,16 +98,18 @@ final class Applier extends UpdateVisitor {
         Step step = steps.get(position);
         await("step");
         inputs.takeUse();
+        recorder.start();
+        String sql;
         try {
             super.visit(changeSet, log, database, filters);
         } finally {
+            sql = recorder.stop();
             inputs.checkForDrift();
             inputs.forgetLastOpened();
         }
         position++;
-        session.beware(step.hazards);
         try {
-            run.reportApplied(step, history.noteOutcome(changeSet));
+            run.reportApplied(step, history.noteOutcome(changeSet), sql);
         } catch (IOException unreadable) {
             throw new LiquibaseException(unreadable);
         }
@@ -128,8 +131,11 @@ final class Applier extends UpdateVisitor {
             case "inspect":
                 Properties notes = new Properties();
                 String obstacle = history.save(notes);
-                obstacle = obstacle == null ? session.save(notes) : obstacle;
+                obstacle = obstacle == null ? session.save(command.subList(1, command.size()), notes) : obstacle;
                 channel.send("inspected", "obstacle", obstacle, "notes", Notes.format(notes));
+                break;
+            case "query":
+                recorder.answer(command, channel);
                 break;
             case "seal":
                 channel.send("sealed", "done", session.seal());

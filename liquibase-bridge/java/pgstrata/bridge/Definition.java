@@ -15,7 +15,7 @@ import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.function.Consumer;
+import java.util.function.BiConsumer;
 import liquibase.change.custom.CustomChange;
 import liquibase.changelog.ChangeLogParameters;
 import liquibase.changelog.ChangeSet;
@@ -40,21 +40,23 @@ final class Definition {
     private static final Map<Class<?>, List<Field>> FIELDS = new HashMap<>();
 
     private final Hash hash;
-    private final Consumer<Object> observer;
+    private final BiConsumer<String, Object> observer;
     private final Set<Object> underway = Collections.newSetFromMap(new IdentityHashMap<>());
+    private String fieldName = "";
 
-    /** {@code observer} sees each text and each of Liquibase's objects on the way. */
-    Definition(Hash hash, Consumer<Object> observer) {
+    /** {@code observer} sees each text, date and object of Liquibase's, with the name of the latest field. */
+    Definition(Hash hash, BiConsumer<String, Object> observer) {
         this.hash = hash;
         this.observer = observer;
     }
 
     void addFieldsOf(Object object) throws IllegalAccessException {
-        observer.accept(object);
+        observer.accept(fieldName, object);
         for (Field field : fieldsOf(object.getClass())) {
             Object value = field.get(object);
             if (value != null) {
-                hash.add(field.getName());
+                fieldName = field.getName();
+                hash.add(fieldName);
                 add(value);
             }
         }
@@ -64,9 +66,10 @@ final class Definition {
     private void add(Object value) throws IllegalAccessException {
         hash.add(value == null ? null : value.getClass().getName());
         if (value instanceof String) {
-            observer.accept(value);
+            observer.accept(fieldName, value);
             hash.add((String) value);
         } else if (value instanceof Date) {
+            observer.accept(fieldName, value);
             hash.add(((Date) value).getTime() + " " + value);
         } else if (value instanceof Number || value instanceof Boolean || value instanceof Enum) {
             hash.add(value.toString());

@@ -24,6 +24,14 @@ final class Internals {
         }
     }
 
+    static Class<?> typeOf(Object owner, String name) {
+        try {
+            return field(owner, name).getType();
+        } catch (NoSuchFieldException missing) {
+            throw unsupported(owner, name, missing);
+        }
+    }
+
     /** Calls a method that only some versions have, or that is not public. Returns null if there is none. */
     static Object callIfPresent(Object owner, String name, Object... arguments) throws ReflectiveOperationException {
         for (Class<?> type = owner.getClass(); type != null; type = type.getSuperclass()) {

@@ -24,6 +24,9 @@ final class Plan {
     /** The attributes by which an {@code includeAll} names a class. */
     private static final Pattern INCLUDES_BY_CODE =
             Pattern.compile("(?i)\\b(resourceComparator|resourceFilter|filter)[\"']?\\s*[=:]");
+    /** What may let a check leave a trace, although Liquibase rolls back after it. */
+    private static final Pattern OUTLASTS_ROLLBACK =
+            Pattern.compile("(?i)\\b(commit|end\\s*;|nextval|setval|prepare|dblink|copy|setseed)\\b|advisory");
 
     final List<Step> steps = new ArrayList<>();
     /** Whether the user's code runs, or a check whose answer Liquibase keeps. */
@@ -34,6 +37,7 @@ final class Plan {
     boolean isWhole;
     private final Run run;
     private final DatabaseChangeLog changeLog;
+    private final Set<Path> changeLogs;
     private boolean checksRunUserCode;
 
     /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
@@ -41,7 +45,7 @@ final class Plan {
         this.run = run;
         this.changeLog = changeLog;
         run.inputs.forgetLastOpened();
-        Set<Path> changeLogs = changeLogsAmong(run.inputs.takeUse().files);
+        changeLogs = changeLogsAmong(run.inputs.takeUse().files);
         run.classPath.leaveOut(changeLogs);
         if (!run.classPath.isEmpty() && includesByCode(changeLogs)) {
             leavesTraces = true;
@@ -64,14 +68,18 @@ final class Plan {
             }
         });
         leavesTraces |= steps.stream().anyMatch(step -> step.runsUserCode);
+        if (steps.stream().anyMatch(step -> step.hasDate) && JavaClock.hasRelativeDate(changeLogs)) {
+            steps.forEach(step -> step.readsClock |= step.hasDate);
+        }
         run.inputs.forgetLastOpened();
         run.inputs.checkForDrift();
     }
 
     void send(Database database) throws IOException {
         run.code.noteForPlan();
+        SqlText text = new SqlText(run.channel);
         for (Step step : steps) {
-            run.channel.send(step.describe());
+            run.channel.send(step.describe(text));
         }
         run.channel.send("plan",
                 "settings", run.settings.values,
@@ -110,8 +118,9 @@ final class Plan {
     /** A changelog's own preconditions are rolled back, so they count only if they can get around that. */
     private void addLastingChecks(boolean isToTag) throws Exception {
         List<String> lasting = new ArrayList<>();
-        new Definition(new Hash(), part -> {
-            if (part instanceof SqlPrecondition && Hazards.outlastsRollback("" + ((SqlPrecondition) part).getSql())) {
+        new Definition(new Hash(), (field, part) -> {
+            if (part instanceof SqlPrecondition
+                    && OUTLASTS_ROLLBACK.matcher("" + ((SqlPrecondition) part).getSql()).find()) {
                 lasting.add(((SqlPrecondition) part).getSql());
             } else if (part instanceof CustomPreconditionWrapper) {
                 checksRunUserCode = true;

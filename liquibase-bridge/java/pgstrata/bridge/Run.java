@@ -22,7 +22,7 @@ final class Run {
     }
 
     /** Reports a step that has run, with what it consulted since the last {@link Inputs#takeUse}. */
-    void reportApplied(Step step, String outcome) throws IOException {
+    void reportApplied(Step step, String outcome, String sql) throws IOException {
         Set<String> unplannedNames = new TreeSet<>(inputs.soughtNames());
         unplannedNames.removeAll(step.planned.names);
         code.noteAfter(step, unplannedNames);
@@ -30,6 +30,7 @@ final class Run {
         used.properties.removeAll(step.planned.properties);
         channel.send(Fields.add(step.identify(Fields.of("event", "applied")),
                 "changesetOutcome", outcome,
+                "sql", sql,
                 "inputs", used.isWithin(step.planned) ? null : used.observations.values(),
                 "unplannedProperties", used.properties));
     }

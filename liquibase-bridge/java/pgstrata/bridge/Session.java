@@ -26,13 +26,13 @@ final class Session {
     private static final String POSITION = "SELECT pg_catalog.pg_current_wal_insert_lsn()::text";
     /** Shields the bridge's queries from the changelog's settings, until the transaction ends. */
     private static final String SHIELD = "SET LOCAL statement_timeout = 0; SET LOCAL search_path = pg_catalog";
+    private static final String CUSTOM_SETTINGS = "SELECT name, value FROM unnest(string_to_array(?, chr(10))) AS name,"
+            + " current_setting(name, true) AS value WHERE value IS NOT NULL";
+    /** A state that was captured in mid-run has the temporary objects of a session that is gone. */
+    private static final String ORPHANS = "SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace n"
+            + " WHERE nspname LIKE 'pg\\_temp\\_%' AND EXISTS (SELECT FROM pg_depend"
+            + " WHERE refclassid = 'pg_namespace'::regclass AND refobjid = n.oid)";
     private static final String OBSTACLE = "SELECT CASE"
-            + " WHEN pg_my_temp_schema() <> 0 AND EXISTS (SELECT FROM pg_depend"
-            + "  WHERE refclassid = 'pg_namespace'::regclass AND refobjid = pg_my_temp_schema())"
-            + "  THEN 'temporary objects'"
-            + " WHEN EXISTS (SELECT FROM pg_prepared_statements WHERE from_sql) THEN 'a prepared statement'"
-            + " WHEN EXISTS (SELECT FROM pg_cursors WHERE is_holdable) THEN 'an open cursor'"
-            + " WHEN EXISTS (SELECT FROM pg_locks WHERE locktype = 'advisory') THEN 'an advisory lock'"
             + " WHEN EXISTS (SELECT FROM pg_event_trigger WHERE evtevent = 'login') THEN 'a login trigger'"
             + " WHEN NOT EXISTS (SELECT FROM pg_authid WHERE rolname = ? AND rolsuper AND rolcanlogin"
             + "  AND rolvaliduntil IS NULL) THEN 'a user who may not log in as before'"
@@ -50,7 +50,6 @@ final class Session {
     private final Defaults firstDefaults;
     private final List<Object> firstOptions;
     private final Set<String> customSettings = new TreeSet<>();
-    private String hiddenState;
     private Sql sql;
     private List<String> identity;
     private String sealedAt;
@@ -70,17 +69,15 @@ final class Session {
         sql.connection.commit();
     }
 
-    /** Takes in what a step that has run may have left behind. */
-    void beware(Hazards hazards) {
-        customSettings.addAll(hazards.customSettings);
-        hiddenState = hiddenState == null ? hazards.hiddenState : hiddenState;
-    }
-
-    /** Returns what the session has that a new one cannot be given, or null. */
-    String save(Properties notes) throws SQLException {
-        if (hiddenState != null || !options().equals(firstOptions) || sql.connection.getAutoCommit()) {
-            return hiddenState == null ? "options that a custom change has set" : hiddenState;
+    /**
+     * Returns what keeps any run from going on here, or null. {@code names} are custom settings that the session may
+     * have, which the server does not list.
+     */
+    String save(List<String> names, Properties notes) throws SQLException {
+        if (!options().equals(firstOptions) || sql.connection.getAutoCommit()) {
+            return "options that a custom change has set";
         }
+        customSettings.addAll(names);
         try {
             becomeOwner();
             notes.setProperty(ROLE, identity.get(0));
@@ -89,13 +86,11 @@ final class Session {
                     + " WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)$'")) {
                 notes.setProperty(SETTING + setting.get(0), setting.get(1));
             }
-            for (String name : customSettings) {
-                String value = sql.value("SELECT pg_catalog.current_setting(?, true)", name);
-                if (value != null) {
-                    notes.setProperty(SETTING + name, value);
-                }
-            }
             sql.execute(SHIELD);
+            if (!customSettings.isEmpty()) {
+                sql.rows(CUSTOM_SETTINGS, String.join("\n", customSettings))
+                        .forEach(setting -> notes.setProperty(SETTING + setting.get(0), setting.get(1)));
+            }
             List<String> found = sql.rows(OBSTACLE, username, lockTable).get(0);
             return found.get(0) == null && found.get(1).equals("true") ? Sequences.save(sql, notes) : found.get(0);
         } catch (SQLException problem) {
@@ -140,11 +135,20 @@ final class Session {
         becomeOwner();
         sql.execute(SHIELD);
         Sequences.restore(sql, notes);
+        endTransaction(false);
+        becomeOwner();
+        sql.execute(SHIELD);
+        for (List<String> drop : sql.rows(ORPHANS)) {
+            sql.execute(Sql.WITHOUT_TRIGGERS + drop.get(0));
+        }
         sql.execute(lock);
         endTransaction(true);
         becomeOwner();
         for (Map.Entry<String, String> setting : Notes.under(SETTING, notes).entrySet()) {
             sql.set(setting.getKey(), setting.getValue());
+            if (setting.getKey().contains(".")) {
+                customSettings.add(setting.getKey());
+            }
         }
         identity = Arrays.asList(notes.getProperty(ROLE), notes.getProperty(AUTHORIZATION));
         endTransaction(true);

@@ -12,6 +12,9 @@ import java.util.List;
 
 /** The bridge's own queries on a connection, with every value as text. */
 final class Sql {
+    /** Goes before DDL that the changelog's event triggers must not see. It lasts until the transaction ends. */
+    static final String WITHOUT_TRIGGERS = "SET LOCAL session_replication_role = replica; ";
+
     final Connection connection;
 
     Sql(Connection connection) {

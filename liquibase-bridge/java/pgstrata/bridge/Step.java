@@ -5,6 +5,7 @@ import java.io.InputStream;
 import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.Collection;
+import java.util.Date;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
@@ -18,18 +19,19 @@ import liquibase.change.Change;
 import liquibase.change.core.CreateProcedureChange;
 import liquibase.change.core.CreateViewChange;
 import liquibase.change.core.ExecuteShellCommandChange;
+import liquibase.change.core.LoadDataChange;
 import liquibase.change.core.SQLFileChange;
 import liquibase.change.custom.CustomChangeWrapper;
 import liquibase.changelog.ChangeLogParameters;
 import liquibase.changelog.ChangeSet;
 import liquibase.precondition.CustomPreconditionWrapper;
 import liquibase.precondition.core.ChangeLogPropertyDefinedPrecondition;
+import liquibase.precondition.core.SqlPrecondition;
 import liquibase.util.StreamUtil;
 
 /** One changeset of the plan, with the hash of all that decides what it does. */
 final class Step {
     final ChangeSet changeSet;
-    final Hazards hazards = new Hazards();
     /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
     final Inputs.Use planned;
     private final ChangeLogParameters parameters;
@@ -41,6 +43,15 @@ final class Step {
     /** The custom changes and preconditions that it names. */
     final Set<String> classNames = new TreeSet<>();
     boolean runsUserCode;
+    /** Whether it has a date as a value, which Liquibase may have worked out from the clock. */
+    boolean hasDate;
+    /** Whether Liquibase or the user's code reads the clock for it. */
+    boolean readsClock;
+    /** Why its result may depend on more than its inputs, or null. pgstrata judges its SQL. */
+    private String unrepeatable;
+    /** The custom change that may keep something in static fields for a later step, or null. */
+    private String classWithState;
+    private Outline outline = new Outline();
 
     Step(ChangeSet changeSet, ChangeLogParameters parameters, ClassPath classPath, Inputs inputs)
             throws IOException, ReflectiveOperationException {
@@ -60,15 +71,20 @@ final class Step {
         changeSet.clearCheckSum();
         addOutcomeOf(() -> checksum = Objects.toString(computeChecksum(), null));
         for (Change change : changeSet.getChanges()) {
-            addOutcomeOf(() -> scanned(textOfFile(change)));
+            String[] fileText = {null};
+            addOutcomeOf(() -> fileText[0] = textOfFile(change));
+            outline.addChange(change, fileText[0]);
         }
         planned = inputs.takeUse();
         planned.contents.forEach((name, content) -> hash.add(name).add(content));
+        if (changeSet.getChanges().stream().anyMatch(LoadDataChange.class::isInstance)) {
+            readsClock |= JavaClock.hasRelativeDate(planned.files);
+        }
         if (runsUserCode) {
             hash.add(classPath.digest());
         }
         if (changeSet.getRunWith() != null && !changeSet.getRunWith().equalsIgnoreCase("jdbc")) {
-            hazards.unrepeatable = "it runs with " + changeSet.getRunWith();
+            unrepeatable = "it runs with " + changeSet.getRunWith();
         }
         digest = hash.finish();
         hasContexts = !((ContextExpression) Reflection.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
@@ -87,7 +103,10 @@ final class Step {
                 "changesetFilepath", String.valueOf(changeSet.getFilePath()));
     }
 
-    Map<String, Object> describe() {
+    /** The outline goes through {@code text}, and is forgotten then. */
+    Map<String, Object> describe(SqlText text) {
+        outline.sendTo(text);
+        outline = null;
         return Fields.add(identify(Fields.of("event", "planned")),
                 "digest", digest,
                 "changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()),
@@ -100,7 +119,10 @@ final class Step {
                 changeSet.getValidCheckSums().stream().map(String::valueOf).sorted().collect(Collectors.toList()),
                 "runsAlways", changeSet.shouldAlwaysRun(),
                 "runsOnChange", changeSet.shouldRunOnChange(),
-                "unrepeatable", hazards.unrepeatable);
+                "unrepeatable", unrepeatable,
+                "readsClockInJava", readsClock,
+                "classWithState", classWithState,
+                "sql", text.takeRest());
     }
 
     /** Checksums have had versions since Liquibase 4.23. */
@@ -109,25 +131,30 @@ final class Step {
         return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
     }
 
-    private void inspect(Object part) {
+    private void inspect(String field, Object part) {
         if (part instanceof String) {
-            hazards.scan((String) part);
+            outline.addField(field, (String) part);
             // Some texts have their properties filled in a second time as they run.
             if (((String) part).contains("${")) {
-                addOutcomeOf(() -> scanned(expand((String) part)));
+                addOutcomeOf(() -> expand((String) part));
             }
+        } else if (part instanceof Date) {
+            hasDate = true;
+        } else if (part instanceof SqlPrecondition) {
+            outline.addCheck((SqlPrecondition) part);
         } else if (part instanceof AbstractSQLChange) {
             // These two can be inherited from the changelog.
             hash.add(((AbstractSQLChange) part).getEndDelimiter() + " " + ((AbstractSQLChange) part).isStripComments());
         } else if (part instanceof ExecuteShellCommandChange) {
-            hazards.unrepeatable = "it runs a command";
+            unrepeatable = "it runs a command";
         } else if (part instanceof CustomChangeWrapper) {
             runsUserCode = true;
             classNames.add(String.valueOf(((CustomChangeWrapper) part).getClassName()));
             Object code = ((CustomChangeWrapper) part).getCustomChange();
             if (code != null && hasStaticState(code.getClass())) {
-                hazards.hiddenState = "the static fields of " + code.getClass().getName();
+                classWithState = code.getClass().getName();
             }
+            readsClock |= code != null && JavaClock.isReadBy(code.getClass());
         } else if (part instanceof CustomPreconditionWrapper) {
             runsUserCode = true;
             classNames.add(String.valueOf(((CustomPreconditionWrapper) part).getClassName()));
@@ -161,13 +188,6 @@ final class Step {
 
     private String expand(String text) {
         return parameters.expandExpressions(text, changeSet.getChangeLog());
-    }
-
-    private String scanned(String text) {
-        if (text != null) {
-            hazards.scan(text);
-        }
-        return text;
     }
 
     /** A missing file or property is Liquibase's to report, and only if the step gets that far. */

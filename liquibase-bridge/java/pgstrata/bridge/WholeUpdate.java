@@ -25,6 +25,7 @@ final class WholeUpdate implements InvocationHandler {
     /** The step that is running, or -1. */
     private int current = -1;
     private String outcome;
+    private SqlRecorder recorder;
     /** Liquibase may wrap or swallow what a listener throws. */
     private Exception problem;
 
@@ -101,6 +102,7 @@ final class WholeUpdate implements InvocationHandler {
         endStep();
         await("step");
         run.inputs.takeUse();
+        recorder.start();
         current++;
         outcome = "failed";
     }
@@ -109,13 +111,14 @@ final class WholeUpdate implements InvocationHandler {
         run.inputs.checkForDrift();
         run.inputs.forgetLastOpened();
         if (current >= 0) {
-            run.reportApplied(run.plan.steps.get(current), outcome);
+            run.reportApplied(run.plan.steps.get(current), outcome, recorder.stop());
         }
     }
 
     private void plan(DatabaseChangeLog changeLog, Database database, boolean isEmpty) throws Exception {
         Plan plan = new Plan(run, changeLog, selection.tag != null);
         plan.isWhole = true;
+        recorder = new SqlRecorder(database, run.channel);
         if (!isEmpty) {
             plan.addSteps(selection.pending(changeLog, database), database);
         }
@@ -125,12 +128,15 @@ final class WholeUpdate implements InvocationHandler {
     }
 
     private void await(String goOn) throws Exception {
-        for (String command = run.channel.receive().get(0); !command.equals(goOn); ) {
-            if (!command.equals("inspect")) {
-                throw new Failure.Drift("pgstrata sent " + command + " to an update that cannot be resumed");
+        for (List<String> command = run.channel.receive(); !command.get(0).equals(goOn); ) {
+            if (command.get(0).equals("query")) {
+                recorder.answer(command, run.channel);
+            } else if (command.get(0).equals("inspect")) {
+                run.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
+            } else {
+                throw new Failure.Drift("pgstrata sent " + command.get(0) + " to an update that cannot be resumed");
             }
-            run.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
-            command = run.channel.receive().get(0);
+            command = run.channel.receive();
         }
     }
 }

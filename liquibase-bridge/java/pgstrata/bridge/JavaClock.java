@@ -1,0 +1,73 @@
+package pgstrata.bridge;
+
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.net.URL;
+import java.net.URLClassLoader;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.security.CodeSource;
+import java.util.Collection;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/** Readings of the clock that are done in the JVM, and reach the server as constants. */
+final class JavaClock {
+    /** Liquibase turns a date such as {@code now} or {@code today+7} into a constant as it parses it. */
+    private static final Pattern RELATIVE_DATE = Pattern.compile(
+            "(?i)(?<=^|[\"',;|\t\n]|: )(now|today)([+-][0-9]+[a-z]*)?(?=$|[\"',;|}\t\r\n])");
+    /** In a class file's constants, where a name follows its length. */
+    private static final Pattern CLOCK_CALL = Pattern.compile(
+            "\\x03now|currentTimeMillis|java/util/Calendar|java/time/Clock|\\x0ejava/util/Date");
+
+    private JavaClock() {}
+
+    /** Takes changelogs or data files. */
+    static boolean hasRelativeDate(Collection<Path> files) throws IOException {
+        for (Path file : files) {
+            // Dropping zero bytes makes UTF-16 searchable too.
+            if (Files.isRegularFile(file) && hasRelativeDate(text(Files.readAllBytes(file)).replace("\0", ""))) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    /** Goes by the class itself, and not by what it calls. Its own loader would count the file as an input. */
+    static boolean isReadBy(Class<?> type) {
+        CodeSource source = type.getProtectionDomain().getCodeSource();
+        if (source == null) {
+            return true;
+        }
+        try (URLClassLoader files = new URLClassLoader(new URL[] {source.getLocation()}, null);
+                InputStream input = files.getResourceAsStream(type.getName().replace('.', '/') + ".class")) {
+            ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+            byte[] buffer = new byte[8192];
+            for (int count; input != null && (count = input.read(buffer)) > 0; ) {
+                bytes.write(buffer, 0, count);
+            }
+            return CLOCK_CALL.matcher(text(bytes.toByteArray())).find();
+        } catch (IOException unreadable) {
+            return true;
+        }
+    }
+
+    /** The pattern is tried only where it may match, since a data file can be large. */
+    private static boolean hasRelativeDate(String text) {
+        Matcher matcher = RELATIVE_DATE.matcher(text).useTransparentBounds(true).useAnchoringBounds(false);
+        for (String word : new String[] {"now", "Now", "NOW", "today", "Today", "TODAY"}) {
+            for (int place = text.indexOf(word); place >= 0; place = text.indexOf(word, place + 1)) {
+                if (matcher.region(place, text.length()).lookingAt()) {
+                    return true;
+                }
+            }
+        }
+        return false;
+    }
+
+    private static String text(byte[] bytes) {
+        return new String(bytes, StandardCharsets.ISO_8859_1);
+    }
+}

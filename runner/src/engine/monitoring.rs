@@ -1,0 +1,156 @@
+//! Following what the steps of a build do to their session, and noticing when a resumed one lacks something.
+
+use pg_runtime::Row;
+use sql_effects::{Effects, Footprint, Leftover, Monitor, Session};
+
+use super::stage::Driver;
+use super::validity::{Held, SideEffects, noticed};
+use crate::error::{Error, Fallback, Result, StepFailure};
+use crate::plan::{Plan, Step};
+
+/// The errors of a statement that needs a `currval`, a prepared statement or a cursor.
+const SESSION_ERRORS: [&str; 3] = ["55000", "26000", "34000"];
+
+pub(super) struct BuildMonitor<'a> {
+    plan: &'a Plan,
+    assume_resumable: bool,
+    monitor: Monitor,
+    /// What the session lacks, since it is not the one that ran the earlier steps.
+    lost: Vec<Held>,
+    /// As of the latest capture, and for the clock as of the latest step.
+    effects: SideEffects,
+    /// The latest boundary at which the session was replaced, or 0.
+    resumed_at: usize,
+    step_started_at: u64,
+}
+
+/// A session at a boundary.
+pub(super) struct Boundary {
+    /// What the driver needs in order to go on.
+    pub(super) session: String,
+    /// What keeps any run from going on.
+    pub(super) obstacle: Option<String>,
+    pub(super) effects: SideEffects,
+}
+
+/// Keeps an error of the driver's, which the monitor would take for the server's refusal.
+struct DriverSession<'a> {
+    driver: &'a mut dyn Driver,
+    error: Option<Error>,
+}
+
+impl<'a> BuildMonitor<'a> {
+    /// `effects` are those of the state at `position`, where the build starts.
+    pub(super) fn new(plan: &'a Plan, position: usize, effects: SideEffects, assume_resumable: bool) -> Self {
+        let mut monitor = Monitor::default();
+        plan.steps[position..].iter().for_each(|step| monitor.expect(&step.outline.effects));
+        let (lost, step_started_at) = (effects.leftovers.clone(), statefs::now());
+        Self { plan, assume_resumable, monitor, lost, effects, resumed_at: position, step_started_at }
+    }
+
+    pub(super) fn start(&mut self, driver: &mut dyn Driver) -> Result<()> {
+        ask(driver, |session| self.monitor.start(session))
+    }
+
+    pub(super) fn before_step(&mut self, driver: &mut dyn Driver, index: usize) -> Result<()> {
+        self.step_started_at = statefs::now();
+        ask(driver, |session| self.monitor.before_step(&self.plan.steps[index].outline.footprint, session))
+    }
+
+    /// Returns why the step must not be cached, if it must not.
+    pub(super) fn after_step(
+        &mut self,
+        driver: &mut dyn Driver,
+        index: usize,
+        sent: &Footprint,
+    ) -> Result<Option<String>> {
+        let planned = &self.plan.steps[index].outline;
+        let effects = ask(driver, |session| self.monitor.after_step(&planned.footprint, sent, session))?;
+        if !driver.keeps_session() {
+            self.monitor.end_session();
+        }
+        self.take_in(index, &[&effects, &planned.effects], &effects)
+    }
+
+    /// Also returns why the steps so far must not be cached, if that has only now come to light.
+    pub(super) fn inspect(&mut self, driver: &mut dyn Driver, position: usize) -> Result<(Boundary, Option<String>)> {
+        let late = ask(driver, |session| self.monitor.catch_up(session))?;
+        let unrepeatable = position.checked_sub(1).map(|index| self.take_in(index, &[&late], &late)).transpose()?;
+        let has_session = driver.keeps_session() && !self.plan.is_whole;
+        let live = ask(driver, |session| self.monitor.leftovers(has_session.then_some(session)))?;
+        let inspection = driver.inspect(self.monitor.custom_settings().into_iter().collect())?;
+        let unlisted = live.as_ref().err().map(|_| "a state that could not be read".into());
+        let held = |leftover: Leftover| {
+            let known = self.effects.leftovers.iter().find(|known| known.leftover.what == leftover.what);
+            Held { since: known.map_or(position, |known| known.since), leftover }
+        };
+        // What was lost stays as it was then. This session cannot answer for it.
+        let is_new = |leftover: &Leftover| self.lost.iter().all(|lost| lost.leftover.what != leftover.what);
+        let live = live.unwrap_or_default().into_iter().filter(|leftover| leftover.is_in_files || is_new(leftover));
+        self.effects.leftovers = self.lost.iter().cloned().chain(live.map(held)).collect();
+        let obstacle = inspection.obstacle.or(unlisted);
+        Ok((Boundary { session: inspection.notes, obstacle, effects: self.effects.clone() }, unrepeatable.flatten()))
+    }
+
+    /// Whether a new session would have all that this one has, as of the latest inspection.
+    pub(super) fn can_reconnect(&self) -> bool {
+        self.effects.leftovers.len() == self.lost.len()
+    }
+
+    pub(super) fn note_reconnect(&mut self, position: usize) {
+        self.resumed_at = position;
+    }
+
+    /// Where to try again, if a plain run might not fail as this step has.
+    pub(super) fn doubt_failure(&self, failure: &StepFailure) -> Option<Fallback> {
+        let is_about_session = failure.sql_state.as_deref().is_some_and(|code| SESSION_ERRORS.contains(&code))
+            || failure.message.contains("unrecognized configuration parameter");
+        let earlier = &self.plan.steps[..self.resumed_at];
+        let first_code = earlier.iter().position(|step| step.runs_user_code).filter(|_| failure.runs_user_code);
+        let boundaries = [
+            self.lost.iter().map(|lost| lost.since).min(),
+            first_code.map(|index| index + 1),
+            (is_about_session && !earlier.is_empty()).then_some(1),
+        ];
+        let reason = format!("{} failed after a resume, which may be the cause", failure.step);
+        Some(Fallback { before: boundaries.into_iter().flatten().min()?, reason, is_failure: true })
+    }
+
+    /// `possible` are held against what the session lacks, and `actual` are noted.
+    fn take_in(&mut self, index: usize, possible: &[&Effects], actual: &Effects) -> Result<Option<String>> {
+        let Step { identity, .. } = &self.plan.steps[index];
+        let missed =
+            self.lost.iter().filter(|lost| possible.iter().any(|effects| lost.leftover.is_noticed_by(effects)));
+        if let Some(Held { leftover, since }) = missed.min_by_key(|lost| lost.since) {
+            if !self.assume_resumable {
+                let state = &self.plan.steps[self.resumed_at - 1].identity;
+                let reason = format!("the state after {state} cannot be used: {}", noticed(&leftover.what, identity));
+                return Err(Error::Fallback(Fallback { before: *since, reason, is_failure: false }));
+            }
+            self.effects.vouched_for.get_or_insert_with(|| leftover.what.clone());
+        }
+        if actual.may_read_clock() && self.effects.clock_readers.last() != Some(&index) {
+            self.effects.clock_read_at.get_or_insert(self.step_started_at);
+            self.effects.clock_readers.push(index);
+        }
+        Ok(actual.server_file.map(Into::into))
+    }
+}
+
+fn ask<T>(driver: &mut dyn Driver, question: impl FnOnce(&mut dyn Session) -> T) -> Result<T> {
+    let mut session = DriverSession { driver, error: None };
+    let answer = question(&mut session);
+    session.error.map_or(Ok(answer), Err)
+}
+
+impl Session for DriverSession<'_> {
+    fn rows(&mut self, query: &str, parameters: &[&str]) -> Result<Vec<Row>, String> {
+        if self.error.is_none() {
+            match self.driver.query(query, parameters) {
+                Ok(answer) => return answer,
+                Err(error) => self.error = Some(error),
+            }
+        }
+        Err("the session has ended".into())
+    }
+}

@@ -1,0 +1,31 @@
+//! Reading a script without running it.
+
+use std::path::Path;
+
+use sql_effects::Footprint;
+
+use crate::lexer::{Lexer, Stop};
+use crate::source::Source;
+use crate::{Fault, Script};
+
+impl Script<'_> {
+    /// Roughly what a run would send. psql's commands are passed over, so every branch counts and no include does.
+    pub fn outline(&self, path: &Path) -> Result<Footprint, Fault> {
+        let mut source = Source::open(path, &self.host.environment.folder, self.encoding)?;
+        let (mut lexer, mut footprint, mut is_in_data) = (Lexer::default(), Footprint::default(), false);
+        while let Some(mut line) = source.next_line(self.encoding)? {
+            if is_in_data {
+                is_in_data = line != "\\.";
+                continue;
+            }
+            while lexer.scan(&mut line, source.line, &mut |name| self.variables.get(name).cloned()) == Stop::Semicolon {
+                let statement = lexer.take();
+                footprint.read(&statement.text);
+                is_in_data = statement.copies.is_some_and(|(_, place)| place == "stdin");
+            }
+            lexer.end_line();
+        }
+        footprint.read(&lexer.take().text);
+        Ok(footprint)
+    }
+}
