@@ -1,6 +1,6 @@
 //! Stored code as the server has it, and the server's count of how often each routine has run.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::definition::{Code, Definition};
 use crate::footprint::Footprint;
@@ -8,7 +8,12 @@ use crate::reach::{Known, Library};
 use crate::token::Tokens;
 use crate::value::{fill_gaps, has_gap};
 
-const DEFINITIONS: &str = include_str!("definitions.sql");
+const NAMES: &str = include_str!("queries/names.sql");
+const RELATION_CODE: &str = include_str!("queries/relation_code.sql");
+const ROUTINE_CODE: &str = "SELECT pg_catalog.pg_get_functiondef(pg_catalog.unnest(?::text::pg_catalog.oid[]))";
+const PREPARED: &str = "SELECT statement FROM pg_catalog.pg_prepared_statements WHERE from_sql";
+/// The count of a routine that has run at some time, on a server that cannot tell more.
+const SOME_CALLS: &str = "-1";
 /// Stands between the names in a parameter.
 const SEPARATOR: &str = "\u{1f}";
 
@@ -21,58 +26,101 @@ pub trait Session {
     fn rows(&mut self, query: &str, parameters: &[&str]) -> Result<Vec<Row>, String>;
 }
 
+/// How often each routine has run, by its id.
+pub(crate) type Counts = HashMap<String, String>;
+
 pub(crate) struct Catalog<'a> {
     pub(crate) session: &'a mut dyn Session,
-    /// The counts before the step. Each routine whose count differs now has run.
-    pub(crate) counts: &'a mut String,
+    /// Those before the step. A routine whose count differs now has run.
+    pub(crate) counts: &'a mut Counts,
+}
+
+/// The ids of the objects whose code is needed.
+#[derive(Default)]
+struct Needed<'a> {
+    routines: Vec<&'a str>,
+    relations: Vec<&'a str>,
 }
 
 impl Library for Catalog<'_> {
     fn look_up(&mut self, names: &BTreeSet<String>, known: &mut Known) {
-        let (patterns, names): (Vec<_>, Vec<_>) = names.iter().map(String::as_str).partition(|name| has_gap(name));
-        let patterns = fill_gaps(&patterns.join(SEPARATOR).replace('\\', "_"), "%");
-        match self.session.rows(DEFINITIONS, &[&names.join(SEPARATOR), &patterns, self.counts]) {
-            Ok(rows) => self.take_in(&rows, known),
-            Err(reason) => {
-                tracing::debug!(reason, "could not read the catalog");
-                known.is_incomplete = true;
-            }
+        if let Err(reason) = self.fetch(names, known) {
+            tracing::debug!(reason, "could not read the catalog");
+            known.is_incomplete = true;
         }
     }
 }
 
 impl Catalog<'_> {
-    fn take_in(&mut self, rows: &[Row], known: &mut Known) {
-        let (mut is_tracking, mut idle, mut active, mut filled) = (false, Vec::new(), Vec::new(), Vec::new());
-        for row in rows {
-            let [kind, owner, detail, number, sql] =
-                std::array::from_fn(|index| row.get(index).and_then(Option::as_deref).unwrap_or_default());
-            let mut add = |code: Code| known.add(Definition { owner: owner.into(), code: code.into() });
-            let tokens = || Tokens(sql).collect();
-            match kind {
-                "tracking" => is_tracking = detail == "all",
-                "counts" => *self.counts = detail.into(),
-                "filled" => filled.push(owner),
-                "empty" => drop(known.empty_tables.insert(owner.into())),
-                "timed" => drop(known.timed_tables.insert(owner.into())),
-                "use" => add(Code::OnUse(tokens())),
-                "refresh" => add(Code::OnRefresh(tokens())),
-                "write" => add(Code::OnWrite(tokens())),
-                // A generated column has no number.
-                "default" => add(number.parse().map_or_else(
-                    |_| Code::OnWrite(tokens()),
-                    |number| Code::Default { column: detail.into(), number, expression: tokens() },
-                )),
-                _ => {
-                    Footprint::of(sql).definitions.into_iter().for_each(|definition| known.add(definition));
-                    if kind == "idle" { &mut idle } else { &mut active }.push(owner);
-                    known.unnamed.extend(["ran", "indirect"].contains(&kind).then(|| owner.into()));
-                    known.indirect.extend((kind == "indirect").then(|| owner.into()));
+    /// Takes the counts as they are now. If that fails, every routine that has ever run counts for the next step.
+    pub(crate) fn start_counting(&mut self) {
+        let rows = self.session.rows(NAMES, &["", ""]).unwrap_or_default();
+        self.take_in_names(&rows, &mut Known::default());
+    }
+
+    fn fetch(&mut self, wanted: &BTreeSet<String>, known: &mut Known) -> Result<(), String> {
+        let (patterns, names): (Vec<_>, Vec<_>) = wanted.iter().map(String::as_str).partition(|name| has_gap(name));
+        let patterns = fill_gaps(&patterns.join(SEPARATOR).replace('\\', "_"), "%");
+        let rows = self.session.rows(NAMES, &[&names.join(SEPARATOR), &patterns])?;
+        let Needed { routines, relations } = self.take_in_names(&rows, known);
+        let mut statements = self.rows_for(ROUTINE_CODE, &routines)?;
+        if wanted.contains("execute") {
+            statements.extend(self.session.rows(PREPARED, &[])?);
+        }
+        for [sql] in statements.iter().map(texts) {
+            Footprint::of(sql).definitions.into_iter().for_each(|definition| known.add(definition));
+        }
+        for [kind, relation, column, number, sql] in self.rows_for(RELATION_CODE, &relations)?.iter().map(texts) {
+            let tokens = Tokens(sql).collect();
+            // A generated column has no number.
+            let code = match (kind, number.parse()) {
+                ("default", Ok(number)) => Code::Default { column: column.into(), number, expression: tokens },
+                ("use", _) => Code::OnUse(tokens),
+                ("refresh", _) => Code::OnRefresh(tokens),
+                _ => Code::OnWrite(tokens),
+            };
+            known.add(Definition { owner: relation.into(), code: code.into() });
+        }
+        Ok(())
+    }
+
+    fn rows_for(&mut self, query: &str, ids: &[&str]) -> Result<Vec<Row>, String> {
+        if ids.is_empty() { Ok(Vec::new()) } else { self.session.rows(query, &[&format!("{{{}}}", ids.join(","))]) }
+    }
+
+    fn take_in_names<'r>(&mut self, rows: &'r [Row], known: &mut Known) -> Needed<'r> {
+        let is_tracking = rows.iter().any(|row| matches!(texts(row), ["tracking", _, "all"]));
+        let (mut needed, mut idle, mut active) = (Needed::default(), Vec::new(), Vec::new());
+        for [kind, id, name, calls, flags @ ..] in rows.iter().map(texts::<7>) {
+            match (kind, flags.map(|flag| flag.starts_with('t'))) {
+                ("relation", [is_empty, has_time, has_code]) => {
+                    known.empty_tables.extend(is_empty.then(|| name.into()));
+                    known.timed_tables.extend(has_time.then(|| name.into()));
+                    needed.relations.extend(has_code.then_some(id));
+                    active.extend((!is_empty).then_some(name));
                 }
+                ("routine", [is_wanted, may_be_uncounted, is_indirect]) => {
+                    let has_new_count = self.counts.insert(id.into(), calls.into()).is_none_or(|old| old != calls);
+                    let has_run = calls == SOME_CALLS || (has_new_count && !calls.is_empty());
+                    if has_run || (is_indirect && may_be_uncounted) {
+                        known.unnamed.insert(name.into());
+                        known.indirect.extend(is_indirect.then(|| name.into()));
+                    }
+                    needed.routines.extend((is_wanted || known.unnamed.contains(name)).then_some(id));
+                    if is_tracking && calls.is_empty() && !may_be_uncounted { &mut idle } else { &mut active }
+                        .push(name);
+                }
+                _ => {}
             }
         }
         // Several schemas may have an object of one name, and a function may have overloads.
-        known.idle.extend(idle.into_iter().filter(|name| is_tracking && !active.contains(name)).map(Into::into));
-        known.empty_tables.retain(|table| !filled.contains(&table.as_str()));
+        known.idle.extend(idle.into_iter().filter(|name| !active.contains(name)).map(Into::into));
+        known.empty_tables.retain(|table| !active.contains(&table.as_str()));
+        needed
     }
+}
+
+/// A null is an empty text.
+fn texts<const COUNT: usize>(row: &Row) -> [&str; COUNT] {
+    std::array::from_fn(|index| row.get(index).and_then(Option::as_deref).unwrap_or_default())
 }

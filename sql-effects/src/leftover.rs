@@ -8,7 +8,8 @@ use crate::catalog::Session;
 use crate::effects::{Effects, JAVA};
 use crate::value::{UNKNOWN, fill_gaps, has_gap, may_equal};
 
-const LISTED: &str = include_str!("leftovers.sql");
+const LISTED: &str = include_str!("queries/session.sql");
+const TEMPORARY_OBJECTS: &str = include_str!("queries/temporary_objects.sql");
 const SEEDED: [&str; 4] = ["random", "random_normal", "array_sample", "array_shuffle"];
 /// The starts of the names of libraries that keep nothing from one call to the next, or only in settings.
 const WITHOUT_STATE: [&str; 26] = [
@@ -129,10 +130,13 @@ impl Leftover {
     /// Those that the server lists.
     pub(crate) fn in_session(session: &mut dyn Session) -> Result<Vec<Self>, String> {
         let mut found = BTreeMap::new();
-        for row in session.rows(LISTED, &[])? {
-            let [Some(what), name, is_in_files] = &row[..] else { continue };
+        let listed = session.rows(LISTED, &[])?;
+        let has_temporary = listed.iter().any(|row| row.iter().all(Option::is_none));
+        let temporary = if has_temporary { session.rows(TEMPORARY_OBJECTS, &[])? } else { Vec::new() };
+        for (row, is_in_files) in listed.iter().map(|row| (row, false)).chain(temporary.iter().map(|row| (row, true))) {
+            let [Some(what), name] = &row[..] else { continue };
             let leftover = found.entry(what.clone()).or_insert_with(|| Self::new(what));
-            leftover.is_in_files = is_in_files.as_deref() == Some("true");
+            leftover.is_in_files = is_in_files;
             leftover.touches_all |= name.is_none();
             // A type's name comes with its schema.
             let names = name.iter().flat_map(|name| [name, name.rsplit('.').next().unwrap_or(name).trim_matches('"')]);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::catalog::{Catalog, Session};
+use crate::catalog::{Catalog, Counts, Session};
 use crate::definition::Definition;
 use crate::effects::Effects;
 use crate::footprint::Footprint;
@@ -18,7 +18,7 @@ const STATISTICS_RESETS: [&str; 2] = ["pg_stat_reset", "pg_stat_reset_single_fun
 #[derive(Debug, Default)]
 pub struct Monitor {
     /// How often each routine had run when the server was last asked.
-    counts: String,
+    counts: Counts,
     /// What the step that is running may drop or replace.
     earlier: Vec<Definition>,
     /// Whether steps have run since the server was last asked.
@@ -32,7 +32,7 @@ pub struct Monitor {
 impl Monitor {
     /// Notes the counts that earlier sessions have left on the server.
     pub fn start(&mut self, session: &mut dyn Session) {
-        Catalog { session, counts: &mut self.counts }.look_up(&BTreeSet::new(), &mut Known::default());
+        Catalog { session, counts: &mut self.counts }.start_counting();
     }
 
     /// Notes the settings that a later step may read, so that they are saved if anything might have set them.

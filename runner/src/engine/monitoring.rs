@@ -1,11 +1,14 @@
 //! Following what the steps of a build do to their session, and noticing when a resumed one lacks something.
 
+use std::time::Instant;
+
 use pg_runtime::Row;
 use sql_effects::{Effects, Footprint, Leftover, Monitor, Session};
 
 use super::stage::Driver;
 use super::validity::{Held, SideEffects, noticed};
 use crate::error::{Error, Fallback, Result, StepFailure};
+use crate::event::milliseconds;
 use crate::plan::{Plan, Step};
 
 /// The errors of a statement that needs a `currval`, a prepared statement or a cursor.
@@ -146,7 +149,9 @@ fn ask<T>(driver: &mut dyn Driver, question: impl FnOnce(&mut dyn Session) -> T)
 impl Session for DriverSession<'_> {
     fn rows(&mut self, query: &str, parameters: &[&str]) -> Result<Vec<Row>, String> {
         if self.error.is_none() {
-            match self.driver.query(query, parameters) {
+            let (start, answer) = (Instant::now(), self.driver.query(query, parameters));
+            tracing::debug!(duration_ms = milliseconds(start.elapsed()), "asked the session");
+            match answer {
                 Ok(answer) => return answer,
                 Err(error) => self.error = Some(error),
             }

@@ -44,7 +44,7 @@ final class Definition {
     private final Set<Object> underway = Collections.newSetFromMap(new IdentityHashMap<>());
     private String fieldName = "";
 
-    /** {@code observer} sees each text, date and object of Liquibase's, with the name of the latest field. */
+    /** {@code observer} sees each text and each of Liquibase's objects, with the name of the latest field. */
     Definition(Hash hash, BiConsumer<String, Object> observer) {
         this.hash = hash;
         this.observer = observer;
@@ -69,7 +69,6 @@ final class Definition {
             observer.accept(fieldName, value);
             hash.add((String) value);
         } else if (value instanceof Date) {
-            observer.accept(fieldName, value);
             hash.add(((Date) value).getTime() + " " + value);
         } else if (value instanceof Number || value instanceof Boolean || value instanceof Enum) {
             hash.add(value.toString());

@@ -15,20 +15,18 @@ import java.util.regex.Pattern;
 
 /** Readings of the clock that are done in the JVM, and reach the server as constants. */
 final class JavaClock {
-    /** Liquibase turns a date such as {@code now} or {@code today+7} into a constant as it parses it. */
+    /** In a data file, Liquibase works out a date such as {@code now} or {@code today+7} by itself. */
     private static final Pattern RELATIVE_DATE = Pattern.compile(
-            "(?i)(?<=^|[\"',;|\t\n]|: )(now|today)([+-][0-9]+[a-z]*)?(?=$|[\"',;|}\t\r\n])");
+            "(?i)(?<=^|[\"',;|\t\n])(now|today)([+-][0-9]+[a-z]*)?(?=$|[\"',;|\t\r\n])");
     /** In a class file's constants, where a name follows its length. */
     private static final Pattern CLOCK_CALL = Pattern.compile(
             "\\x03now|currentTimeMillis|java/util/Calendar|java/time/Clock|\\x0ejava/util/Date");
 
     private JavaClock() {}
 
-    /** Takes changelogs or data files. */
-    static boolean hasRelativeDate(Collection<Path> files) throws IOException {
-        for (Path file : files) {
-            // Dropping zero bytes makes UTF-16 searchable too.
-            if (Files.isRegularFile(file) && hasRelativeDate(text(Files.readAllBytes(file)).replace("\0", ""))) {
+    static boolean hasRelativeDate(Collection<Path> dataFiles) throws IOException {
+        for (Path file : dataFiles) {
+            if (hasRelativeDate(read(file))) {
                 return true;
             }
         }
@@ -65,6 +63,11 @@ final class JavaClock {
             }
         }
         return false;
+    }
+
+    /** Dropping zero bytes makes UTF-16 searchable too. */
+    private static String read(Path file) throws IOException {
+        return Files.isRegularFile(file) ? text(Files.readAllBytes(file)).replace("\0", "") : "";
     }
 
     private static String text(byte[] bytes) {

@@ -37,7 +37,6 @@ final class Plan {
     boolean isWhole;
     private final Run run;
     private final DatabaseChangeLog changeLog;
-    private final Set<Path> changeLogs;
     private boolean checksRunUserCode;
 
     /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
@@ -45,7 +44,7 @@ final class Plan {
         this.run = run;
         this.changeLog = changeLog;
         run.inputs.forgetLastOpened();
-        changeLogs = changeLogsAmong(run.inputs.takeUse().files);
+        Set<Path> changeLogs = changeLogsAmong(run.inputs.takeUse().files);
         run.classPath.leaveOut(changeLogs);
         if (!run.classPath.isEmpty() && includesByCode(changeLogs)) {
             leavesTraces = true;
@@ -68,9 +67,6 @@ final class Plan {
             }
         });
         leavesTraces |= steps.stream().anyMatch(step -> step.runsUserCode);
-        if (steps.stream().anyMatch(step -> step.hasDate) && JavaClock.hasRelativeDate(changeLogs)) {
-            steps.forEach(step -> step.readsClock |= step.hasDate);
-        }
         run.inputs.forgetLastOpened();
         run.inputs.checkForDrift();
     }

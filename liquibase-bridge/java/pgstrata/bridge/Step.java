@@ -5,7 +5,6 @@ import java.io.InputStream;
 import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.Collection;
-import java.util.Date;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
@@ -43,10 +42,8 @@ final class Step {
     /** The custom changes and preconditions that it names. */
     final Set<String> classNames = new TreeSet<>();
     boolean runsUserCode;
-    /** Whether it has a date as a value, which Liquibase may have worked out from the clock. */
-    boolean hasDate;
     /** Whether Liquibase or the user's code reads the clock for it. */
-    boolean readsClock;
+    private boolean readsClock;
     /** Why its result may depend on more than its inputs, or null. pgstrata judges its SQL. */
     private String unrepeatable;
     /** The custom change that may keep something in static fields for a later step, or null. */
@@ -138,8 +135,6 @@ final class Step {
             if (((String) part).contains("${")) {
                 addOutcomeOf(() -> expand((String) part));
             }
-        } else if (part instanceof Date) {
-            hasDate = true;
         } else if (part instanceof SqlPrecondition) {
             outline.addCheck((SqlPrecondition) part);
         } else if (part instanceof AbstractSQLChange) {

@@ -1,10 +1,9 @@
--- What the session holds that a new one cannot be given, as far as the server lists it. Each row has a description,
--- a name by which a statement can notice it (null if any statement may), and whether it lies in the cluster's files.
+-- The session's temporary objects. Each row has a description, and a name by which a statement can notice the object,
+-- or null if any statement may.
 WITH temporary AS (
     SELECT classid, objid, o.type || ' ' || pg_catalog.regexp_replace(o.identity, '^pg_temp[_0-9]*\.', '') AS what
     FROM pg_catalog.pg_depend, pg_catalog.pg_identify_object(classid, objid, 0) AS o
     WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass AND refobjid = pg_catalog.pg_my_temp_schema()
-      AND (SELECT pg_catalog.pg_my_temp_schema() <> 0)
 ), parts AS (
     -- With their indexes, defaults, triggers and row types, and whatever else needs them.
     WITH RECURSIVE part (classid, objid, what) AS (
@@ -35,16 +34,4 @@ WITH temporary AS (
     -- Such a trigger would fire when the remains of the object are cleared away.
     SELECT what, NULL FROM temporary, pg_catalog.pg_event_trigger WHERE evtenabled IN ('A', 'R')
 )
-SELECT 'the temporary ' || what, name, 'true' FROM named
-UNION ALL
-SELECT 'the prepared statement ' || name, pg_catalog.unnest(ARRAY[name, 'pg_prepared_statements']), 'false'
-FROM pg_catalog.pg_prepared_statements WHERE from_sql
-UNION ALL
-SELECT 'the open cursor ' || name, pg_catalog.unnest(ARRAY[name, 'pg_cursors']), 'false'
-FROM pg_catalog.pg_cursors WHERE is_holdable
-UNION ALL
-SELECT 'an advisory lock',
-       pg_catalog.unnest(ARRAY['pg_locks', 'pg_advisory_unlock', 'pg_advisory_unlock_shared']), 'false'
-WHERE EXISTS (SELECT FROM pg_catalog.pg_locks WHERE locktype = 'advisory')
-UNION ALL
-SELECT 'a LISTEN', 'pg_listening_channels', 'false' FROM pg_catalog.pg_listening_channels()
+SELECT 'the temporary ' || what, name FROM named

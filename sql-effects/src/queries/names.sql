@@ -1,0 +1,49 @@
+-- The routines and relations that have certain names, and the routines that may run without being named. This runs
+-- after most steps, so it only tells whether there is code to fetch. The parameters are the names, and patterns for
+-- LIKE. What initdb makes has ids below 16384.
+WITH wanted AS MATERIALIZED (
+    SELECT pg_catalog.string_to_array(?, pg_catalog.chr(31))::pg_catalog.name[] AS names,
+           pg_catalog.string_to_array(?, pg_catalog.chr(31)) AS patterns
+)
+SELECT 'tracking', 0::pg_catalog.oid, pg_catalog.current_setting('track_functions'), NULL::bigint, false, false, false
+UNION ALL
+SELECT 'routine', * FROM (
+    -- A count is null until the routine is first entered. Before 15, a session's own count starts over now and then.
+    SELECT oid, proname::text,
+           CASE WHEN pg_catalog.current_setting('server_version_num')::int < 150000
+                THEN pg_catalog.pg_stat_get_xact_function_calls(oid) * 0 - 1
+                ELSE coalesce(pg_catalog.pg_stat_get_function_calls(oid)
+                                  + coalesce(pg_catalog.pg_stat_get_xact_function_calls(oid), 0),
+                              pg_catalog.pg_stat_get_xact_function_calls(oid)) END AS calls,
+           proname = ANY ((SELECT names FROM wanted)::pg_catalog.name[]) AS is_wanted,
+           -- An internal function (language 12) is never counted, nor is one in SQL (14) that is inlined.
+           prolang IN (12, 14) AS may_be_uncounted,
+           -- The ids are those of pg_proc, pg_cast and pg_operator.
+           provolatile <> 'i' AND (SELECT count(*) > 0 FROM pg_catalog.pg_depend
+                                   WHERE refclassid = 1255 AND refobjid = p.oid AND classid IN (2605, 2617))
+               AS has_cast_or_operator
+    FROM pg_catalog.pg_proc p
+    -- An immutable function in C (13) has no effects.
+    WHERE oid >= 16384 AND prokind <> 'a' AND (provolatile <> 'i' OR prolang <> 13)
+    OFFSET 0
+) AS routines
+WHERE is_wanted OR calls IS NOT NULL OR has_cast_or_operator AND may_be_uncounted
+UNION ALL
+SELECT 'relation', oid, relname::text, NULL,
+       relkind = 'r' AND NOT relhassubclass AND pg_catalog.pg_relation_size(oid) = 0 AS is_empty,
+       -- The ids are those of the types for dates and times.
+       (SELECT count(*) > 0 FROM pg_catalog.pg_attribute
+        WHERE attrelid = c.oid AND atttypid IN (1082, 1083, 1114, 1184, 1266)) AS has_time,
+       relhasrules OR relrowsecurity OR relchecks > 0
+           OR (SELECT count(*) > 0 FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal)
+           OR (SELECT count(*) > 0 FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND atttypid >= 16384)
+           OR (SELECT count(*) > 0 FROM pg_catalog.pg_attrdef WHERE adrelid = c.oid
+               AND adbin::text NOT LIKE '{CONST%'
+               AND pg_catalog.pg_get_expr(adbin, adrelid) NOT LIKE 'nextval(%::regclass)') AS has_code
+FROM (
+    SELECT * FROM pg_catalog.pg_class WHERE relname = ANY ((SELECT names FROM wanted)::pg_catalog.name[])
+    UNION ALL
+    SELECT * FROM pg_catalog.pg_class
+    WHERE (SELECT patterns <> '{}' FROM wanted) AND relname LIKE ANY ((SELECT patterns FROM wanted)::text[])
+) AS c
+WHERE oid::bigint >= 16384 AND relkind IN ('r', 'p', 'v', 'm', 'f')
