@@ -60,7 +60,9 @@ impl Effects {
             (&mut self.loaded, &other.loaded),
             (&mut self.libraries, &other.libraries),
         ] {
-            others.iter().for_each(|name| insert(own, name));
+            for name in others {
+                insert(own, name);
+            }
         }
     }
 }

@@ -43,7 +43,9 @@ impl Library for Forecast {
             if !self.filled.contains(name) && !found.iter().any(is_routine) {
                 known.empty_tables.insert(name.clone());
             }
-            found.into_iter().for_each(|definition| known.add(definition.clone()));
+            for definition in found {
+                known.add(definition.clone());
+            }
         }
     }
 }

@@ -60,8 +60,8 @@ const TUNING: [&str; 10] = [
 pub struct Leftover {
     /// As in "the temporary table staging".
     pub what: String,
-    /// Whether a cluster that is captured while the session lives has remains of it, which a resume clears away.
-    pub is_in_files: bool,
+    /// Whether it is a temporary object, of which a cluster that is captured in mid-run has remains.
+    pub is_temporary: bool,
     /// Whether it lasts until the server restarts, and not only until the session ends.
     pub(crate) is_of_server: bool,
     /// Any step may notice it.
@@ -78,7 +78,10 @@ impl Leftover {
     /// Whether a step with these effects might go otherwise in a session that lacks it.
     pub fn is_noticed_by(&self, effects: &Effects) -> bool {
         let is_named = |name: &String| {
-            self.names.contains(name) || (has_gap(name) && self.names.iter().any(|own| may_equal(name, own)))
+            // A function with a computed name is a doubt, so any other computed name is that of an object.
+            let mut objects =
+                self.names.iter().filter(|own| !own.starts_with("pg_") && !SEEDED.contains(&own.as_str()));
+            self.names.contains(name) || (has_gap(name) && objects.any(|own| may_equal(name, own)))
         };
         let is_unsaved = |name: &String| {
             // The server lists its own settings, which have no dot, so those are always saved.
@@ -88,7 +91,7 @@ impl Leftover {
         };
         self.touches_all
             || (effects.is_in_doubt && !self.libraries.contains(JAVA))
-            || (self.is_in_files && effects.lists_objects)
+            || (self.is_temporary && effects.lists_objects)
             || effects.names.iter().any(is_named)
             || effects.settings_read.iter().any(is_unsaved)
             || !self.libraries.is_disjoint(&effects.libraries)
@@ -133,14 +136,15 @@ impl Leftover {
         let listed = session.rows(LISTED, &[])?;
         let has_temporary = listed.iter().any(|row| row.iter().all(Option::is_none));
         let temporary = if has_temporary { session.rows(TEMPORARY_OBJECTS, &[])? } else { Vec::new() };
-        for (row, is_in_files) in listed.iter().map(|row| (row, false)).chain(temporary.iter().map(|row| (row, true))) {
+        for (row, is_temporary) in listed.iter().map(|row| (row, false)).chain(temporary.iter().map(|row| (row, true)))
+        {
             let [Some(what), name] = &row[..] else { continue };
             let leftover = found.entry(what.clone()).or_insert_with(|| Self::new(what));
-            leftover.is_in_files = is_in_files;
+            leftover.is_temporary = is_temporary;
             leftover.touches_all |= name.is_none();
             // A type's name comes with its schema.
             let names = name.iter().flat_map(|name| [name, name.rsplit('.').next().unwrap_or(name).trim_matches('"')]);
-            leftover.names.extend(names.filter(|name| *name != "public").map(Into::into));
+            leftover.names.extend(names.map(Into::into));
         }
         Ok(found.into_values().collect())
     }

@@ -3,7 +3,9 @@
 use crate::effects::insert;
 use crate::footprint::{Argument, Write};
 use crate::statement::Reader;
-use crate::token::{Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with};
+use crate::token::{
+    MAX_NAME_BYTES, Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with,
+};
 use crate::value::{UNKNOWN, evaluate, has_gap};
 
 const CLOCK_KEYWORDS: [&str; 5] = ["current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"];
@@ -61,8 +63,8 @@ const NAME_COLUMNS: [&str; 18] = [
     "tablename",
     "typname",
 ];
-/// Two names of 63 bytes, with a dot and quotes.
-const MAX_NAME_BYTES: usize = 131;
+/// Two names with their quotes, and a dot.
+const MAX_QUALIFIED_BYTES: usize = 2 * (MAX_NAME_BYTES + 2) + 1;
 
 impl Reader<'_> {
     pub(crate) fn query(&mut self, tokens: &[Token]) {
@@ -109,11 +111,11 @@ impl Reader<'_> {
 
     /// A string constant is data, unless its place makes it the name of an object or a reading of the clock.
     pub(crate) fn constant(&mut self, tokens: &[Token], place: usize) {
-        let Some(text) = tokens[place].text().filter(|text| text.len() <= MAX_NAME_BYTES) else { return };
+        let Some(text) = tokens[place].text().filter(|text| text.len() <= MAX_QUALIFIED_BYTES) else { return };
         let cast = tokens.get(place + 2).filter(|_| tokens[place + 1].is_any(&["::", "as"])).and_then(Token::name);
         if cast.is_some_and(|cast| cast.starts_with("reg")) {
             self.mention_text(text);
-        } else if is_clock_word(text) && !cast.is_some_and(|cast| !TIME_TYPES.contains(&cast)) {
+        } else if is_clock_word(text) && cast.is_none_or(|cast| TIME_TYPES.contains(&cast)) {
             // The server converts such a constant as it reads the statement, even in a default.
             let is_in_call = place > 1 && tokens[place - 1].is("(");
             let is_time = cast.is_some()
@@ -126,7 +128,7 @@ impl Reader<'_> {
     }
 
     fn mention_text(&mut self, text: &str) {
-        if text.len() <= MAX_NAME_BYTES {
+        if text.len() <= MAX_QUALIFIED_BYTES {
             for token in Tokens(text) {
                 token.name().inspect(|name| insert(&mut self.footprint.effects.names, name));
             }

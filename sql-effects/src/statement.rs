@@ -64,7 +64,8 @@ impl Reader<'_> {
             } else if brackets == 0
                 && token.is(",")
                 && tokens.len() > MAX_ROW_LIST_TOKENS
-                && let Some(values) = find(&tokens, &["values"]).filter(|_| tokens[0].is("insert"))
+                && matches!(&tokens[..], [first, .., last] if first.is("insert") && last.is(")"))
+                && let Some(values) = find(&tokens[..MAX_ROW_LIST_TOKENS / 10], &["values"])
             {
                 self.statement(&tokens);
                 tokens.truncate(values + 1);

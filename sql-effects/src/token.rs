@@ -1,7 +1,8 @@
 //! SQL as tokens, without its comments, and ways to find things among them.
 
-use crate::value::UNKNOWN;
+use crate::value::{UNKNOWN, has_gap};
 
+pub(crate) const MAX_NAME_BYTES: usize = 63;
 const SYMBOLS: [&str; 15] = ["::", "||", ":=", "=>", "..", "<<", ">>", "(", ")", "[", "]", ",", ";", ".", "="];
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -104,14 +105,14 @@ impl<'a> Tokens<'a> {
                 self.advance(2);
                 Token::Text(self.string(false)?.replace('\\', &UNKNOWN.to_string()))
             }
-            [b'"', ..] => Token::QuotedName(self.quoted('"', false)?),
+            [b'"', ..] => Token::QuotedName(shortened(self.quoted('"', false)?)),
             [b'$', b'0'..=b'9', ..] => {
                 Token::Word(self.take_bytes(|byte| byte == b'$' || byte.is_ascii_digit()).into())
             }
             [b'$', ..] => self.dollar_quoted()?,
             [b'0'..=b'9', ..] => Token::Number(self.take_bytes(|byte| byte.is_ascii_digit()).into()),
             [first, ..] if is_in_name(*first) => {
-                Token::Word(self.take_bytes(|byte| is_in_name(byte) || byte == b'$').to_ascii_lowercase())
+                Token::Word(shortened(self.take_bytes(|byte| is_in_name(byte) || byte == b'$').to_ascii_lowercase()))
             }
             _ => {
                 let symbol = SYMBOLS.into_iter().find(|symbol| self.0.starts_with(symbol));
@@ -176,6 +177,14 @@ impl<'a> Tokens<'a> {
         self.0 = rest;
         taken
     }
+}
+
+/// Cuts a name as the server does.
+fn shortened(mut name: String) -> String {
+    if name.len() > MAX_NAME_BYTES && !has_gap(&name) {
+        name.truncate((0..=MAX_NAME_BYTES).rfind(|end| name.is_char_boundary(*end)).unwrap_or(0));
+    }
+    name
 }
 
 fn is_in_name(byte: u8) -> bool {

@@ -264,11 +264,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     fn save_failed(&mut self, tally: &Tally) -> Result<StateId> {
         (self.position, self.cacheable) = (self.position + 1, 0);
         self.site.shut_down()?;
-        let boundary = Boundary {
-            obstacle: Some("a failed step".into()),
-            session: String::new(),
-            effects: SideEffects::default(),
-        };
+        let boundary = Boundary { obstacle: Some("a failed step".into()), ..Boundary::default() };
         let scan = self.site.capturer.scan()?;
         let mut captured = self.capture(&scan, &boundary, tally)?;
         (captured.state.status, captured.state.single_use) = (Status::Failed, false);
@@ -298,7 +294,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             session: boundary.session.clone(),
             obstacle: boundary.obstacle.clone(),
             side_effects: Some(boundary.effects.clone()),
-            is_mid_run: self.site.is_running(),
+            has_temporary_objects: boundary.has_temporary_objects && self.site.is_running(),
             ..self.notes.clone()
         };
         let new = NewState {

@@ -23,9 +23,9 @@ pub(super) struct Notes {
     /// `None` if no recipe has made the state, or a release that did not monitor steps.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) side_effects: Option<SideEffects>,
-    /// Whether it was captured while the session lived.
+    /// Whether it was captured while the session had temporary objects, which only a resume clears away.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(super) is_mid_run: bool,
+    pub(super) has_temporary_objects: bool,
     /// What the steps since the parent state read as they ran.
     pub(super) reads: Option<Reads>,
     /// The nearest ancestor in the same stage that has reads.

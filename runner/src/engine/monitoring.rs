@@ -28,12 +28,14 @@ pub(super) struct BuildMonitor<'a> {
 }
 
 /// A session at a boundary.
+#[derive(Default)]
 pub(super) struct Boundary {
     /// What the driver needs in order to go on.
     pub(super) session: String,
     /// What keeps any run from going on.
     pub(super) obstacle: Option<String>,
     pub(super) effects: SideEffects,
+    pub(super) has_temporary_objects: bool,
 }
 
 /// Keeps an error of the driver's, which the monitor would take for the server's refusal.
@@ -82,17 +84,19 @@ impl<'a> BuildMonitor<'a> {
         let has_session = driver.keeps_session() && !self.plan.is_whole;
         let live = ask(driver, |session| self.monitor.leftovers(has_session.then_some(session)))?;
         let inspection = driver.inspect(self.monitor.custom_settings().into_iter().collect())?;
-        let unlisted = live.as_ref().err().map(|_| "a state that could not be read".into());
+        let obstacle = inspection.obstacle.or(live.is_err().then(|| "a state that could not be read".into()));
+        let live = live.unwrap_or_default();
+        let has_temporary_objects = live.iter().any(|leftover| leftover.is_temporary);
         let held = |leftover: Leftover| {
             let known = self.effects.leftovers.iter().find(|known| known.leftover.what == leftover.what);
             Held { since: known.map_or(position, |known| known.since), leftover }
         };
-        // What was lost stays as it was then. This session cannot answer for it.
+        // What was lost stays as it was then, since this session cannot answer for it.
         let is_new = |leftover: &Leftover| self.lost.iter().all(|lost| lost.leftover.what != leftover.what);
-        let live = live.unwrap_or_default().into_iter().filter(|leftover| leftover.is_in_files || is_new(leftover));
-        self.effects.leftovers = self.lost.iter().cloned().chain(live.map(held)).collect();
-        let obstacle = inspection.obstacle.or(unlisted);
-        Ok((Boundary { session: inspection.notes, obstacle, effects: self.effects.clone() }, unrepeatable.flatten()))
+        let new = live.into_iter().filter(|leftover| leftover.is_temporary || is_new(leftover));
+        self.effects.leftovers = self.lost.iter().cloned().chain(new.map(held)).collect();
+        let effects = self.effects.clone();
+        Ok((Boundary { session: inspection.notes, obstacle, effects, has_temporary_objects }, unrepeatable.flatten()))
     }
 
     /// Whether a new session would have all that this one has, as of the latest inspection.

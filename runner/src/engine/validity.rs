@@ -93,7 +93,7 @@ impl Rules<'_> {
             return Err(Unusable::because(format!("it was built with {VOUCH}, in a session that lacked {what}")));
         }
         match &self.plan.steps[position..] {
-            [] if effects.leftovers.iter().any(|held| held.leftover.is_in_files) && notes.is_mid_run => {
+            [] if notes.has_temporary_objects => {
                 Err(Unusable::because("it was captured in mid-run, with temporary objects in it"))
             }
             [] => Ok(effects),

@@ -20,8 +20,11 @@ WITH temporary AS (
     SELECT refclassid, refobjid, what FROM parts JOIN pg_catalog.pg_depend USING (classid, objid)
     WHERE refobjid >= 16384 AND refclassid <> 'pg_catalog.pg_namespace'::pg_catalog.regclass
 ), named AS (
-    SELECT what, pg_catalog.unnest((pg_catalog.pg_identify_object_as_address(classid, objid, 0)).object_names) AS name
-    FROM neighbours
+    -- The first part of an address is the schema, unless it is the only one.
+    SELECT what, coalesce(object_names[2], object_names[1]) AS name
+    FROM neighbours, pg_catalog.pg_identify_object_as_address(classid, objid, 0)
+    UNION
+    SELECT what, 'pg_my_temp_schema' FROM temporary
     UNION
     SELECT what, extname::text FROM neighbours JOIN pg_catalog.pg_depend USING (classid, objid)
          JOIN pg_catalog.pg_extension e ON e.oid = refobjid WHERE deptype = 'e'

@@ -8,6 +8,7 @@ import java.util.regex.Pattern;
 import liquibase.change.AbstractSQLChange;
 import liquibase.change.Change;
 import liquibase.change.ColumnConfig;
+import liquibase.change.DbmsTargetedChange;
 import liquibase.change.core.AbstractModifyDataChange;
 import liquibase.change.core.AddColumnChange;
 import liquibase.change.core.CreateProcedureChange;
@@ -16,6 +17,7 @@ import liquibase.change.core.CreateViewChange;
 import liquibase.change.core.DropDefaultValueChange;
 import liquibase.change.core.InsertDataChange;
 import liquibase.change.core.UpdateDataChange;
+import liquibase.database.DatabaseList;
 import liquibase.precondition.core.SqlPrecondition;
 
 /**
@@ -38,7 +40,10 @@ final class Outline {
 
     /** {@code fileText} is what the change takes from a file, or null. */
     void addChange(Change change, String fileText) {
-        if (change instanceof CreateViewChange) {
+        if (change instanceof DbmsTargetedChange
+                && !DatabaseList.definitionMatches(((DbmsTargetedChange) change).getDbms(), "postgresql", true)) {
+            return;
+        } else if (change instanceof CreateViewChange) {
             CreateViewChange view = (CreateViewChange) change;
             String start = Boolean.TRUE.equals(view.getFullDefinition())
                     ? "" : "CREATE OR REPLACE VIEW " + quoted(view.getViewName()) + " AS ";

@@ -19,6 +19,8 @@ import liquibase.database.jvm.JdbcConnection;
  */
 final class SqlRecorder implements InvocationHandler {
     private static final String EXECUTOR = "queryExecutor";
+    /** pgstrata takes a text with an open quote for one that may do anything. */
+    private static final String UNREADABLE = "'";
     /** They search the catalog for what a change or a precondition names, which the plan shows. */
     private static final List<String> SEARCHERS = Arrays.asList("liquibase.snapshot.", "liquibase.precondition.core.",
             "org.postgresql.jdbc.TypeInfoCache", "liquibase.database.core.");
@@ -44,6 +46,9 @@ final class SqlRecorder implements InvocationHandler {
         follow();
         isRecording = true;
         previous = null;
+        if (executor == null) {
+            text.add(UNREADABLE);
+        }
     }
 
     /** Returns the last piece of what was sent since the start. */
@@ -56,7 +61,8 @@ final class SqlRecorder implements InvocationHandler {
     void answer(List<String> command, Channel channel) {
         follow();
         try {
-            boolean isIdle = "IDLE".equals(String.valueOf(Internals.callIfPresent(executor, "getTransactionState")));
+            boolean isIdle = executor != null
+                    && "IDLE".equals(String.valueOf(Internals.callIfPresent(executor, "getTransactionState")));
             boolean wasCommitting = connection.getAutoCommit();
             connection.setAutoCommit(isIdle || wasCommitting);
             try {
@@ -119,7 +125,11 @@ final class SqlRecorder implements InvocationHandler {
         Connection current = ((JdbcConnection) database.getConnection()).getUnderlyingConnection();
         if (current != connection) {
             connection = current;
-            executor = Internals.get(current, EXECUTOR);
+            // A custom change may have put a connection of its own in the place of the driver's.
+            executor = Internals.has(current, EXECUTOR) ? Internals.get(current, EXECUTOR) : null;
+            if (executor == null) {
+                return;
+            }
             Class<?> type = Internals.typeOf(current, EXECUTOR);
             Object proxy = Proxy.newProxyInstance(type.getClassLoader(), new Class<?>[] {type}, this);
             Internals.set(current, EXECUTOR, proxy);
