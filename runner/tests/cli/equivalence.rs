@@ -69,28 +69,6 @@ fn a_resumed_run_has_the_session_that_the_first_one_had() {
 }
 
 #[test]
-fn a_boundary_whose_session_cannot_be_restored_is_never_resumed_from() {
-    let statements = [
-        "CREATE TEMP TABLE scratch AS SELECT 5 AS n",
-        "CREATE TABLE kept AS TABLE scratch; DROP TABLE scratch",
-        "PREPARE later AS SELECT 1",
-        "DEALLOCATE later; DECLARE open CURSOR WITH HOLD FOR SELECT 1",
-        "CLOSE open; SELECT pg_advisory_lock(1)",
-        "SELECT pg_advisory_unlock(1); CREATE SEQUENCE ahead CACHE 10",
-        "SELECT nextval('ahead')",
-        "DROP SEQUENCE ahead",
-        "SELECT setseed(0.5)",
-        "CREATE TABLE drawn AS SELECT random()",
-    ];
-    let lab = Lab::with(&statements);
-    lab.build(&[]);
-    assert_eq!(captured_positions(&lab), [0, 2, 6, 8, 10]);
-    lab.write("log.sql", formatted_sql(&[&statements[..], &["INSERT INTO drawn SELECT random()"]].concat()));
-    assert!(first_miss(&lab, &[]).contains("its session had a seeded random()"));
-    assert_eq!(lab.compare(&[]), (8, 3));
-}
-
-#[test]
 fn unlogged_tables_keep_their_rows_in_every_state() {
     let lab = Lab::with(&[
         "CREATE UNLOGGED TABLE fast AS SELECT 1 AS n; SET app.step = '10'",

@@ -3,6 +3,7 @@
 
 mod backends;
 mod capacity;
+mod clock;
 mod commands;
 mod concurrency;
 mod credentials;
@@ -25,6 +26,7 @@ mod resident;
 mod run;
 mod seeing;
 mod serve;
+mod sessions;
 mod small_disk;
 mod sql;
 mod support;

@@ -1,4 +1,4 @@
-//! Random edits to a random changelog, each held against plain Liquibase.
+//! Changelogs with every kind of input, edited at random.
 
 use fastrand::Rng;
 

@@ -7,6 +7,7 @@ mod mount;
 mod picture;
 mod plain;
 mod s3;
+mod warm_plain;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -27,6 +28,7 @@ pub(crate) use self::api::{Api, http};
 pub(crate) use self::changelog::{formatted_sql, xml};
 pub(crate) use self::mount::Mount;
 pub(crate) use self::s3::S3;
+pub(crate) use self::warm_plain::WarmPlain;
 
 /// The first JIT tier alone gets a short run done in half the processor time.
 const QUICK_JVM: &str = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData";

@@ -47,3 +47,10 @@ pub(super) fn take(endpoint: &Endpoint) -> Vec<String> {
     lines.sort();
     lines
 }
+
+#[track_caller]
+pub(super) fn assert_same(served: &[String], plain: &[String]) {
+    let only_in =
+        |one: &[String], other: &[String]| one.iter().filter(|line| !other.contains(line)).cloned().collect::<Vec<_>>();
+    assert!(served == plain, "only served: {:#?}\nonly plain: {:#?}", only_in(served, plain), only_in(plain, served));
+}

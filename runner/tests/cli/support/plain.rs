@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use host::Host;
 use liquibase_bridge::{Java, Liquibase};
 use pg_runtime::{Choice, Cluster, Duty, Endpoint, Runtime, ServerOptions};
 
@@ -27,38 +28,32 @@ impl Lab {
     /// `migrate` gets the JDBC URL, the user and the password of a new cluster.
     #[track_caller]
     pub(crate) fn assert_makes(&self, database: &Database, migrate: impl FnOnce(&str, &str, &str)) {
-        let (served, wanted) = (picture::take(&database.endpoint), self.on_new_cluster(&database.endpoint, migrate));
-        let only_in = |one: &[String], other: &[String]| {
-            one.iter().filter(|line| !other.contains(line)).cloned().collect::<Vec<_>>()
-        };
-        assert!(
-            served == wanted,
-            "only served: {:#?}\nonly plain: {:#?}",
-            only_in(&served, &wanted),
-            only_in(&wanted, &served)
-        );
+        let Endpoint { database: name, username, .. } = &database.endpoint;
+        let ((programs, host), folder) = (self.server_programs(), self.new_cluster(name, username));
+        let server = programs.start(folder.path(), &ServerOptions::new(Duty::Build, name, username), &host).unwrap();
+        let Endpoint { port, password, .. } = &server.door.endpoint;
+        migrate(&format!("jdbc:postgresql://127.0.0.1:{port}/{name}"), username, password);
+        picture::assert_same(&picture::take(&database.endpoint), &picture::take(&server.door.endpoint));
     }
 
-    fn on_new_cluster(&self, like: &Endpoint, migrate: impl FnOnce(&str, &str, &str)) -> Vec<String> {
+    pub(super) fn server_programs(&self) -> (Runtime, Host) {
         let mut host = HOST.clone();
         host.environment.variables.extend(self.variables.get("TZ").map(|zone| ("TZ".into(), zone.clone())));
         let choice = self.variables.get("PGSTRATA_POSTGRES").map(|choice| Choice::parse(choice.as_ref()));
-        let (programs, folder) =
-            (Runtime::Local(choice.unwrap_or_default().find(&host).unwrap()), tempfile::tempdir().unwrap());
-        let (database, username) = (like.database.clone(), like.username.clone());
+        (Runtime::Local(choice.unwrap_or_default().find(&host).unwrap()), host)
+    }
+
+    pub(super) fn new_cluster(&self, database: &str, username: &str) -> tempfile::TempDir {
+        let ((programs, host), folder) = (self.server_programs(), tempfile::tempdir().unwrap());
         let cluster = Cluster {
-            database,
-            username,
+            database: database.into(),
+            username: username.into(),
             encoding: "UTF8".into(),
             locale: "C.UTF-8".into(),
             settings: BTreeMap::new(),
         };
         programs.create_cluster(folder.path(), &cluster, &host).unwrap();
-        let options = ServerOptions::new(Duty::Build, &like.database, &like.username);
-        let server = programs.start(folder.path(), &options, &host).unwrap();
-        let Endpoint { port, database, username, password } = &server.door.endpoint;
-        migrate(&format!("jdbc:postgresql://127.0.0.1:{port}/{database}"), username, password);
-        picture::take(&server.door.endpoint)
+        folder
     }
 
     pub(crate) fn run_plain(&self, arguments: &[&str], [url, username, password]: [&str; 3]) {

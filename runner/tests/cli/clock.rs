@@ -1,0 +1,101 @@
+//! States that were made by steps which read the clock.
+
+use crate::support::{Lab, xml};
+
+/// Every state is older than this.
+const EXPIRED: &str = "--max-age=0";
+
+/// The positions that `plan` marks.
+fn marked(lab: &Lab, arguments: &[&str]) -> Vec<u64> {
+    let plan = lab.json(&[&["plan"], arguments].concat())["plan"].as_array().unwrap().clone();
+    plan.iter().filter(|step| step["reads_clock"] == true).map(|step| step["position"].as_u64().unwrap()).collect()
+}
+
+#[test]
+fn a_state_expires_from_the_first_step_that_read_the_clock_and_not_from_one_that_declared_it() {
+    let mut lab = Lab::with(&[
+        "CREATE TABLE token (n int, at timestamptz DEFAULT now()); ALTER TABLE token ADD day date DEFAULT current_date;
+         CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.at = now(); RETURN NEW; END $$;
+         CREATE TRIGGER stamp BEFORE UPDATE ON token FOR EACH ROW EXECUTE FUNCTION stamp()",
+        "INSERT INTO token VALUES (1, '2020-01-01', '2020-01-01') -- not now()",
+        "INSERT INTO token (n) VALUES (2)",
+        "CREATE TABLE words AS SELECT 'today' AS word",
+        "UPDATE token SET n = n + 1",
+        "INSERT INTO token VALUES (3, 'tomorrow', '2020-01-01')",
+    ]);
+    let first = lab.set("PGSTRATA_RESIDENT_JVM", "true").prepare(&[]);
+    assert_eq!(marked(&lab, &[]), [3, 5, 6]);
+    assert!(lab.run(&["plan"]).success().stdout.contains("hit   3  log.sql::3::test  (reads the clock)\n"));
+    for age in ["--max-age=1h", "--max-age=none"] {
+        assert_eq!(lab.prepare(&[age]).state, first.state);
+    }
+
+    let miss = lab.json(&["plan", EXPIRED])["first_miss"].clone();
+    assert_eq!((&miss["kind"], &miss["position"]), (&"expired".into(), &3.into()));
+    lab.write("pgstrata.yaml", "recipes: {own: {maxAge: 0s, stages: [liquibase: {}]}}");
+    let again = lab.prepare(&[]);
+    assert_eq!(again.steps(), (2, 4));
+    assert!(again.query("SELECT min(at) FROM token") > first.query("SELECT min(at) FROM token"));
+    assert_eq!(lab.prepare(&["--max-age=day"]).state, again.state);
+    assert_eq!(lab.prepare(&["--no-steps", "--from", &first.state]).state, first.state);
+
+    lab.edit("pgstrata.yaml", "0s", "soon");
+    assert!(lab.error(&["prepare"], 2, "invalid_config")["message"].as_str().unwrap().contains("no maximum age"));
+}
+
+#[test]
+fn liquibases_own_ways_to_read_the_clock_are_marked_before_and_after_a_run() {
+    let lab = Lab::new();
+    lab.write("dates.csv", "n,day\n1,today+7\n");
+    let changes = [
+        r#"<createTable tableName="t"><column name="n" type="int"/><column name="day" type="date"/>
+           <column name="at" type="timestamp" defaultValueComputed="now()"/></createTable>"#,
+        r#"<insert tableName="t"><column name="at" valueDate="2020-01-01T00:00:00"/></insert>"#,
+        r#"<insert tableName="t"><column name="n" valueNumeric="1"/></insert>"#,
+        r#"<dropDefaultValue tableName="t" columnName="at"/>"#,
+        r#"<update tableName="t"><column name="day" valueComputed="current_date"/></update>"#,
+        r#"<insert tableName="t"><column name="day" type="date" valueDate="now()"/></insert>"#,
+        r#"<loadData tableName="t" file="dates.csv"><column name="day" type="date"/></loadData>"#,
+        r#"<tagDatabase tag="one"/>"#,
+    ];
+    let changesets = changes
+        .iter()
+        .zip(1..)
+        .map(|(change, id)| format!(r#"<changeSet id="{id}" author="test">{change}</changeSet>"#));
+    lab.write("log.xml", xml(&changesets.collect::<Vec<_>>().join("\n")));
+    let arguments = ["--changelog-file=log.xml"];
+    assert_eq!(marked(&lab, &arguments), [3, 5, 6, 7]);
+    lab.build(&arguments);
+    assert_eq!(marked(&lab, &arguments), [3, 5, 6, 7]);
+}
+
+#[test]
+fn a_later_stage_and_the_shared_cache_expire_with_the_step() {
+    let mut lab = Lab::new();
+    lab.write(
+        "1.sql",
+        "CREATE TABLE t (at timestamptz DEFAULT clock_timestamp(), n int);\nCOPY t FROM stdin;\n\\N\t1\n\\.\n",
+    );
+    lab.write("2.sql", "INSERT INTO t (n) VALUES (2)");
+    lab.write("3.sql", "CREATE TABLE copied AS TABLE t");
+    lab.write(
+        "pgstrata.yaml",
+        "remote: file://remote\nremoteMode: read-write\nrecipes: {own: {stages: [sql: [1.sql, 2.sql], sql: 3.sql]}}",
+    );
+    fs_err::create_dir(lab.project.join("remote")).unwrap();
+    assert_eq!(marked(&lab, &[]), [2]);
+    let stamp = |lab: &Lab, arguments: &[&str]| {
+        let database = lab.prepare(arguments);
+        let seen = (database.steps().1, database.query("SELECT max(at) FROM copied"));
+        lab.json(&["rm", &database.id]);
+        seen
+    };
+    let (_, first) = stamp(&lab, &[]);
+    let (executed, second) = stamp(&lab, &[EXPIRED]);
+    assert!(executed == 2 && second > first);
+
+    lab.store = lab.path("second machine");
+    assert_eq!(stamp(&lab, &[]), (0, second.clone()));
+    lab.store = lab.path("third machine");
+    assert!(stamp(lab.set("PGSTRATA_MAX_AGE", "0"), &[]).1 > second);
+}
