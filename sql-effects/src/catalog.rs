@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use crate::definition::{Code, Definition};
 use crate::footprint::Footprint;
 use crate::reach::{Known, Library};
+use crate::routine::Routine;
 use crate::token::Tokens;
 use crate::value::{fill_gaps, has_gap};
 
@@ -12,8 +13,9 @@ const NAMES: &str = include_str!("queries/names.sql");
 const RELATION_CODE: &str = include_str!("queries/relation_code.sql");
 const ROUTINE_CODE: &str = "SELECT pg_catalog.pg_get_functiondef(pg_catalog.unnest(?::text::pg_catalog.oid[]))";
 const PREPARED: &str = "SELECT statement FROM pg_catalog.pg_prepared_statements WHERE from_sql";
-/// The count of a routine that has run at some time, on a server that cannot tell more.
-const SOME_CALLS: &str = "-1";
+/// Before version 15 the server tells only whether a routine has ever run. These are the counts of one that has.
+const TRIGGER_HAS_RUN: &str = "-1";
+const OTHER_HAS_RUN: &str = "-2";
 /// Stands between the names in a parameter.
 const SEPARATOR: &str = "\u{1f}";
 
@@ -63,12 +65,15 @@ impl Catalog<'_> {
         let patterns = fill_gaps(&patterns.join(SEPARATOR).replace('\\', "_"), "%");
         let rows = self.session.rows(NAMES, &[&names.join(SEPARATOR), &patterns])?;
         let Needed { routines, relations } = self.take_in_names(&rows, known);
-        let mut statements = self.rows_for(ROUTINE_CODE, &routines)?;
-        if wanted.contains("execute") {
-            statements.extend(self.session.rows(PREPARED, &[])?);
+        for [sql] in self.rows_for(ROUTINE_CODE, &routines)?.iter().map(texts) {
+            if let Some((name, routine)) = Routine::parse(&Tokens(sql).collect::<Vec<_>>()) {
+                known.add(Definition { owner: name.into(), code: Code::Routine(routine).into() });
+            }
         }
-        for [sql] in statements.iter().map(texts) {
-            Footprint::of(sql).definitions.into_iter().for_each(|definition| known.add(definition));
+        if wanted.contains("execute") {
+            for [sql] in self.session.rows(PREPARED, &[])?.iter().map(texts) {
+                Footprint::of(sql).definitions.into_iter().for_each(|definition| known.add(definition));
+            }
         }
         for [kind, relation, column, number, sql] in self.rows_for(RELATION_CODE, &relations)?.iter().map(texts) {
             let tokens = Tokens(sql).collect();
@@ -101,14 +106,15 @@ impl Catalog<'_> {
                 }
                 ("routine", [is_wanted, may_be_uncounted, is_indirect]) => {
                     let has_new_count = self.counts.insert(id.into(), calls.into()).is_none_or(|old| old != calls);
-                    let has_run = calls == SOME_CALLS || (has_new_count && !calls.is_empty());
+                    let may_have_run_again = calls == TRIGGER_HAS_RUN || (calls == OTHER_HAS_RUN && is_indirect);
+                    let has_run = may_have_run_again || (has_new_count && !calls.is_empty());
                     if has_run || (is_indirect && may_be_uncounted) {
                         known.unnamed.insert(name.into());
                         known.indirect.extend(is_indirect.then(|| name.into()));
                     }
                     needed.routines.extend((is_wanted || known.unnamed.contains(name)).then_some(id));
-                    if is_tracking && calls.is_empty() && !may_be_uncounted { &mut idle } else { &mut active }
-                        .push(name);
+                    let is_idle = is_tracking && calls.is_empty() && !may_be_uncounted;
+                    if is_idle { &mut idle } else { &mut active }.push(name);
                 }
                 _ => {}
             }

@@ -1,6 +1,6 @@
 //! Following a footprint into the stored code that it makes the server run.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use crate::definition::{Code, Definition};
@@ -10,8 +10,9 @@ use crate::statement::Reader;
 use crate::token::Token;
 use crate::value::{Variables, has_gap, may_equal};
 
-/// After so many readings of stored code, the arguments of further calls are taken as unknown.
-const MAX_VISITS: usize = 5_000;
+/// A routine is read once for each list of arguments, until so many of its tokens have been read. After that its
+/// arguments are taken as unknown.
+const MAX_TOKENS_OF_A_ROUTINE: usize = 50_000;
 
 /// Where stored code is looked up.
 pub(crate) trait Library {
@@ -53,13 +54,13 @@ impl Known {
         self.definitions.into_iter().flat_map(of).collect()
     }
 
-    fn under(&self, name: &str) -> Vec<(&String, &Arc<Code>)> {
+    fn under(&self, name: &str) -> Vec<(&String, &Code)> {
         let owners: Vec<_> = if has_gap(name) {
             self.definitions.iter().filter(|(owner, _)| may_equal(name, owner)).collect()
         } else {
             self.definitions.get_key_value(name).into_iter().collect()
         };
-        owners.into_iter().flat_map(|(owner, codes)| codes.iter().map(move |code| (owner, code))).collect()
+        owners.into_iter().flat_map(|(owner, codes)| codes.iter().map(move |code| (owner, &**code))).collect()
     }
 }
 
@@ -73,15 +74,17 @@ pub(crate) fn follow(start: &Footprint, library: &mut dyn Library, known: &mut K
         visits: Visits::default(),
         effects: Effects::default(),
     };
-    walk.take(start, library);
-    loop {
-        if let Some(footprint) = walk.visits.pending.pop() {
-            walk.take(&footprint, library);
-        } else if !walk.call_unnamed() {
-            walk.effects.is_in_doubt |= walk.known.is_incomplete;
-            return walk.effects;
+    walk.look_up(std::slice::from_ref(start), library);
+    walk.take(start);
+    while !walk.visits.pending.is_empty() || walk.call_unnamed() {
+        let footprints = std::mem::take(&mut walk.visits.pending);
+        walk.look_up(&footprints, library);
+        for footprint in &footprints {
+            walk.take(footprint);
         }
     }
+    walk.effects.is_in_doubt |= walk.known.is_incomplete;
+    walk.effects
 }
 
 struct Walk<'a> {
@@ -96,55 +99,62 @@ struct Walk<'a> {
 
 #[derive(Default)]
 struct Visits {
-    done: BTreeSet<(Arc<Code>, Option<Vec<Argument>>)>,
+    /// The lists of arguments with which each piece of code has been read.
+    done: HashMap<*const Code, BTreeSet<Option<Vec<Argument>>>>,
     called: BTreeSet<String>,
     written: BTreeSet<Write>,
     pending: Vec<Footprint>,
 }
 
 impl Walk<'_> {
-    fn take(&mut self, footprint: &Footprint, library: &mut dyn Library) {
+    /// One question to the library serves them all.
+    fn look_up(&mut self, footprints: &[Footprint], library: &mut dyn Library) {
+        let mut new = BTreeSet::new();
+        for footprint in footprints {
+            let mentioned = footprint.effects.names.iter().filter(|_| footprint.has_clock_word);
+            let called = footprint.calls.iter().map(|call| &call.function);
+            let names = footprint.used.iter().chain(footprint.for_each_row.keys()).chain(mentioned).chain(called);
+            new.extend(names.filter(|name| !self.asked.contains(*name)).cloned());
+        }
+        if !new.is_empty() {
+            library.look_up(&new, self.known);
+            self.asked.append(&mut new);
+        }
+    }
+
+    fn take(&mut self, footprint: &Footprint) {
         self.effects.add(&footprint.effects);
         self.redefines |= footprint.redefines;
         self.empties |= footprint.empties;
-        let mentioned = footprint.effects.names.iter().filter(|_| footprint.has_clock_word);
-        let called = footprint.calls.iter().map(|call| &call.function);
-        let names = footprint.used.iter().chain(footprint.for_each_row.keys()).chain(mentioned).chain(called);
-        let new: BTreeSet<_> = names.filter(|name| self.asked.insert((*name).clone())).cloned().collect();
-        if !new.is_empty() {
-            library.look_up(&new, self.known);
-        }
         footprint.definitions.iter().for_each(|definition| self.known.add(definition.clone()));
-        let (known, visits, trusts_catalog) = (&*self.known, &mut self.visits, !self.redefines);
+        let (known, visits) = (&*self.known, &mut self.visits);
         let has_rows = |table: &String| self.empties || !known.empty_tables.contains(table);
-        self.effects.reads_clock |=
-            footprint.has_clock_word && !known.timed_tables.is_disjoint(&footprint.effects.names);
-        for call in footprint.calls.iter().filter(|call| !(trusts_catalog && known.idle.contains(&call.function))) {
+        let has_time = || !known.timed_tables.is_disjoint(&footprint.effects.names);
+        self.effects.reads_clock |= footprint.has_clock_word && has_time();
+
+        for call in footprint.calls.iter().filter(|call| self.redefines || !known.idle.contains(&call.function)) {
             visits.called.insert(call.function.clone());
-            for (_, code) in
-                known.under(&call.function).into_iter().filter(|(_, code)| matches!(***code, Code::Routine(_)))
-            {
-                visits.visit(code, call.arguments.as_deref());
+            for (_, code) in known.under(&call.function) {
+                if matches!(code, Code::Routine(_)) {
+                    visits.visit(code, call.arguments.as_deref());
+                }
             }
         }
+        let refreshes = footprint.used.contains("refresh");
         for (_, code) in footprint.used.iter().flat_map(|name| known.under(name)) {
-            if matches!(**code, Code::OnUse(_))
-                || (matches!(**code, Code::OnRefresh(_)) && footprint.used.contains("refresh"))
-            {
+            if matches!(code, Code::OnUse(_)) || (refreshes && matches!(code, Code::OnRefresh(_))) {
                 visits.visit(code, None);
             }
         }
         for write in &footprint.writes {
             if visits.written.insert(write.clone()) {
-                known
-                    .under(&write.table)
-                    .into_iter()
-                    .for_each(|(table, code)| visits.write(write, code, !known.is_afterwards || has_rows(table)));
+                for (table, code) in known.under(&write.table) {
+                    visits.write(write, code, !known.is_afterwards || has_rows(table));
+                }
             }
         }
-        visits
-            .pending
-            .extend(footprint.for_each_row.iter().filter(|(table, _)| has_rows(table)).map(|(_, each)| each.clone()));
+        let for_rows = footprint.for_each_row.iter().filter(|(table, _)| has_rows(table));
+        visits.pending.extend(for_rows.map(|(_, each)| each.clone()));
     }
 
     /// Takes up one routine that has run by a way that the text does not show. Returns false if there is none left.
@@ -153,7 +163,7 @@ impl Walk<'_> {
         unnamed.retain(|name| indirect.contains(name) || !self.visits.called.contains(name));
         let takes_arguments = |name: &&String| {
             let codes = self.known.under(name);
-            codes.iter().any(|(_, code)| matches!(&***code, Code::Routine(routine) if !routine.parameters.is_empty()))
+            codes.iter().any(|(_, code)| matches!(code, Code::Routine(routine) if !routine.parameters.is_empty()))
         };
         // Triggers go first, because they may show what the others were called with.
         let Some(name) = self.known.unnamed.iter().min_by_key(takes_arguments).cloned() else { return false };
@@ -166,8 +176,8 @@ impl Walk<'_> {
 }
 
 impl Visits {
-    fn write(&mut self, write: &Write, code: &Arc<Code>, has_rows: bool) {
-        match &**code {
+    fn write(&mut self, write: &Write, code: &Code, has_rows: bool) {
+        match code {
             Code::Default { column, number, .. } => {
                 let is_given = write.named_columns.contains(column) || *number <= write.leading_columns;
                 if has_rows && !is_given {
@@ -186,14 +196,16 @@ impl Visits {
         }
     }
 
-    fn visit(&mut self, code: &Arc<Code>, arguments: Option<&[Argument]>) {
-        let arguments = arguments.filter(|_| self.done.len() < MAX_VISITS);
-        if !self.done.insert((code.clone(), arguments.map(Into::into))) {
+    fn visit(&mut self, code: &Code, arguments: Option<&[Argument]>) {
+        let done = self.done.entry(std::ptr::from_ref(code)).or_default();
+        let length = if let Code::Routine(routine) = code { routine.length() } else { 0 };
+        let arguments = arguments.filter(|_| done.len() * length < MAX_TOKENS_OF_A_ROUTINE);
+        if !done.insert(arguments.map(Into::into)) {
             return;
         }
         let mut footprint = Footprint::default();
         let mut reader = Reader { footprint: &mut footprint, variables: &Variables::new(), depth: 0 };
-        match &**code {
+        match code {
             Code::Routine(routine) => routine.run(&mut reader, arguments),
             Code::OnUse(tokens)
             | Code::OnRefresh(tokens)

@@ -63,6 +63,11 @@ impl Routine {
         routine
     }
 
+    /// In tokens.
+    pub(crate) fn length(&self) -> usize {
+        self.body.len()
+    }
+
     pub(crate) fn is_sql(&self) -> bool {
         self.language == "sql"
     }

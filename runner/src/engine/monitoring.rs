@@ -95,6 +95,9 @@ impl<'a> BuildMonitor<'a> {
         let is_new = |leftover: &Leftover| self.lost.iter().all(|lost| lost.leftover.what != leftover.what);
         let new = live.into_iter().filter(|leftover| leftover.is_temporary || is_new(leftover));
         self.effects.leftovers = self.lost.iter().cloned().chain(new.map(held)).collect();
+        for Held { leftover, .. } in self.effects.leftovers.iter().filter(|held| held.since == position) {
+            tracing::debug!(position, "from here on the session has {}", leftover.what);
+        }
         let effects = self.effects.clone();
         Ok((Boundary { session: inspection.notes, obstacle, effects, has_temporary_objects }, unrepeatable.flatten()))
     }

@@ -36,6 +36,8 @@ pub(crate) struct Reached {
     pub(super) saved_ms: u64,
     /// What the next stage inherits of the side effects so far.
     pub(super) effects: SideEffects,
+    /// Whether the user has been told why steps run again, which holds for the later stages too.
+    has_told_why: bool,
     /// Those of the recipe's stages that are done.
     pub(super) stages: Vec<ResolvedStage>,
 }
@@ -55,7 +57,7 @@ pub(super) struct Planned<'j> {
 }
 
 /// What the attempts at a stage so far have ruled out.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Limits {
     resume_before: usize,
     failures: u32,
@@ -74,6 +76,8 @@ impl Reached {
 }
 
 impl Limits {
+    const NONE: Self = Self { resume_before: usize::MAX, failures: 0 };
+
     /// Each failure goes back four times as far, so that a cause which many states share costs few attempts.
     fn after(self, fallback: &Fallback) -> Self {
         let further = if fallback.is_failure { 4_usize.saturating_pow(self.failures) - 1 } else { 0 };
@@ -133,6 +137,7 @@ impl Job<'_, '_> {
                 steps: Counts::default(),
                 saved_ms: 0,
                 effects: SideEffects::default(),
+                has_told_why: false,
                 stages: Vec::new(),
             },
         ))
@@ -177,7 +182,7 @@ impl Job<'_, '_> {
             self.engine.store.retire(&keys::chain(at.root, &planned.plan))?;
         }
         let (mut claimed, mut has_pulled) = (None::<Vec<CacheKey>>, self.recipe.refresh);
-        let (mut limits, mut has_explained) = (Limits { resume_before: usize::MAX, failures: 0 }, self.recipe.refresh);
+        let mut limits = Limits::NONE;
         loop {
             let start = Instant::now();
             let rules = Rules { resume_before: limits.resume_before, ..self.rules(&planned.plan, at) };
@@ -205,8 +210,8 @@ impl Job<'_, '_> {
             }
             self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id, latency_ms });
             let Planned { plan, live } = planned;
-            if !hit && !std::mem::replace(&mut has_explained, true) {
-                self.tell_why_again(stage, &plan, (&keys, &lookup), at)?;
+            if !hit && limits == Limits::NONE && !self.recipe.refresh && !at.has_told_why {
+                at.has_told_why = self.tell_why_again(stage, &plan, (&keys, &lookup), at)?;
             }
             let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
             let (offset, depth, source) = (at.steps.total, at.state.position(), stage.source());

@@ -119,19 +119,22 @@ impl Job<'_, '_> {
         })
     }
 
-    /// Gives the reason for a miss, if steps are about to run that have run before.
+    /// Gives the reason for a miss, if steps are about to run that have run before. Returns whether it has.
     pub(super) fn tell_why_again(
         &self,
         stage: &dyn Stage,
         plan: &Plan,
         looked_up: (&[CacheKey], &Lookup),
         at: &Reached,
-    ) -> Result<()> {
-        let Explanation { kind, reason, has_run_before } = self.explain(stage, plan, looked_up, at)?;
+    ) -> Result<bool> {
+        let Explanation { kind, mut reason, has_run_before } = self.explain(stage, plan, looked_up, at)?;
+        if kind == "not_built" && at.steps.executed > 0 {
+            reason = "an earlier stage has new steps".into();
+        }
         if has_run_before {
             self.engine.events.emit(&Event::Rerun { kind, reason });
         }
-        Ok(())
+        Ok(has_run_before)
     }
 
     /// Keeps a plan that is about to be built, for later ones to be compared with.

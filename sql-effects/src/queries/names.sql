@@ -11,7 +11,8 @@ SELECT 'routine', * FROM (
     -- A count is null until the routine is first entered. Before 15, a session's own count starts over now and then.
     SELECT oid, proname::text,
            CASE WHEN pg_catalog.current_setting('server_version_num')::int < 150000
-                THEN pg_catalog.pg_stat_get_xact_function_calls(oid) * 0 - 1
+                THEN pg_catalog.pg_stat_get_xact_function_calls(oid) * 0
+                     - CASE WHEN prorettype::pg_catalog.regtype::text LIKE '%trigger' THEN 1 ELSE 2 END
                 ELSE coalesce(pg_catalog.pg_stat_get_function_calls(oid)
                                   + coalesce(pg_catalog.pg_stat_get_xact_function_calls(oid), 0),
                               pg_catalog.pg_stat_get_xact_function_calls(oid)) END AS calls,
