@@ -60,6 +60,8 @@ const TUNING: [&str; 10] = [
 pub struct Leftover {
     /// As in "the temporary table staging".
     pub what: String,
+    /// The first step that left it, unless the server lists it.
+    left_by: Option<String>,
     /// Whether it is a temporary object, of which a cluster that is captured in mid-run has remains.
     pub is_temporary: bool,
     /// Whether it lasts until the server restarts, and not only until the session ends.
@@ -75,6 +77,11 @@ pub struct Leftover {
 }
 
 impl Leftover {
+    /// What it is, and where it comes from if that is known.
+    pub fn describe(&self) -> String {
+        self.left_by.as_ref().map_or_else(|| self.what.clone(), |step| format!("{} from {step}", self.what))
+    }
+
     /// Whether a step with these effects might go otherwise in a session that lacks it.
     pub fn is_noticed_by(&self, effects: &Effects) -> bool {
         let is_named = |name: &String| {
@@ -103,7 +110,7 @@ impl Leftover {
         let mut found = Vec::new();
         if effects.is_in_doubt {
             let (names, settings) = (set(&SEEDED), [UNKNOWN.into()].into());
-            found.push(Self { names, settings, ..Self::new("whatever dynamic SQL has left") });
+            found.push(Self { names, settings, ..Self::new("the unknown effects of dynamic SQL") });
         }
         for pattern in effects.settings_set.iter().filter(|name| has_gap(name)) {
             let what = format!("a setting with a computed name ({})", fill_gaps(pattern, "*"));
@@ -114,7 +121,7 @@ impl Leftover {
             found.push(Self { names: set(&SEEDED), ..Self::new("a seeded random()") });
         }
         for name in &effects.system_settings {
-            let what = format!("the old {name}, which ALTER SYSTEM changes at a restart");
+            let what = format!("a pending ALTER SYSTEM of {name}");
             let touches_all = !TUNING.iter().any(|start| name.starts_with(start));
             let (names, settings) = (set(&["pg_settings"]), set(&[name]));
             found.push(Self { is_of_server: true, touches_all, names, settings, ..Self::new(&what) });
@@ -125,7 +132,7 @@ impl Leftover {
         }
         for library in effects.libraries.iter().filter(|library| !has_no_state(library, effects)) {
             let owner = effects.class_with_state.as_ref().filter(|_| library == JAVA).unwrap_or(library);
-            found.push(Self { libraries: set(&[library]), ..Self::new(&format!("what {owner} keeps in memory")) });
+            found.push(Self { libraries: set(&[library]), ..Self::new(&format!("the memory of {owner}")) });
         }
         found
     }
@@ -154,6 +161,10 @@ impl Leftover {
         let fits = |name: &&String| self.settings.iter().any(|pattern| has_gap(pattern) && may_equal(pattern, name));
         self.saved_settings = names.iter().filter(fits).cloned().collect();
         self
+    }
+
+    pub(crate) fn with_origin(self, step: &str) -> Self {
+        Self { left_by: Some(step.into()), ..self }
     }
 
     pub(crate) fn has_unknown_settings(&self) -> bool {

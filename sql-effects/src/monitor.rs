@@ -19,6 +19,8 @@ const STATISTICS_RESETS: [&str; 2] = ["pg_stat_reset", "pg_stat_reset_single_fun
 pub struct Monitor {
     /// How often each routine had run when the server was last asked.
     counts: Counts,
+    /// The name of the latest step.
+    step: String,
     /// What the step that is running may drop or replace.
     earlier: Vec<Definition>,
     /// Whether steps have run since the server was last asked.
@@ -40,8 +42,9 @@ impl Monitor {
         self.guess(&effects.settings_read);
     }
 
-    /// Saves the code that a step may both use and remove.
-    pub fn before_step(&mut self, planned: &Footprint, session: &mut dyn Session) {
+    /// Saves the code that the step may both use and remove.
+    pub fn before_step(&mut self, name: &str, planned: &Footprint, session: &mut dyn Session) {
+        self.step = name.into();
         if planned.redefines && !planned.only_declares() {
             let (mut known, counts) = (Known::default(), &mut self.counts.clone());
             follow(planned, &mut Catalog { session, counts }, &mut known);
@@ -98,8 +101,8 @@ impl Monitor {
         self.guess(&effects.settings_read);
         self.custom_settings.extend(effects.settings_set.iter().filter(|name| is_custom(name)).cloned());
         for leftover in left {
-            if !self.leftovers.contains(&leftover) {
-                self.leftovers.push(leftover);
+            if self.leftovers.iter().all(|known| known.what != leftover.what) {
+                self.leftovers.push(leftover.with_origin(&self.step));
             }
         }
         effects

@@ -1,8 +1,8 @@
 //! Reading a PL/pgSQL body. Every branch counts, and a variable may have any value that is ever assigned to it.
 
 use crate::statement::Reader;
-use crate::token::{Token, after, before, find, outermost, skip, split};
-use crate::value::{UNKNOWN_WORD, Values, Variables, WORD_TYPES, evaluate, unknown, widen};
+use crate::token::{Token, after, before, find, outermost, parenthesised, skip, split};
+use crate::value::{UNKNOWN_WORD, Values, Variables, WORD_TYPES, any_field, evaluate, unknown, widen};
 
 /// A statement, a declaration, or the head of a branch or a loop.
 #[derive(Clone, Copy)]
@@ -14,10 +14,12 @@ struct Piece<'t> {
 pub(crate) fn read(reader: &mut Reader<'_>, body: &[Token], mut variables: Variables) {
     let pieces = pieces(body);
     let numbers: Vec<_> = pieces.iter().filter_map(|piece| declared_number(*piece)).collect();
-    for piece in &pieces {
+    // In a loop, an assignment sees what later ones have assigned. One that appends to its own variable counts once.
+    let is_appending = |piece: &&Piece<'_>| piece.tokens[1..].contains(&piece.tokens[0]);
+    for piece in pieces.iter().chain(pieces.iter().filter(|piece| !is_appending(piece))) {
         for (name, values) in assignments(*piece, &variables) {
-            let values = if numbers.contains(&name) { vec![UNKNOWN_WORD.into()] } else { values };
-            widen(variables.entry(name.into()).or_default(), values);
+            let values = if numbers.contains(&name.as_str()) { vec![UNKNOWN_WORD.into()] } else { values };
+            widen(variables.entry(name).or_default(), values);
         }
     }
     reader.nested(&variables, |reader| pieces.iter().for_each(|piece| read_piece(reader, *piece)));
@@ -63,22 +65,48 @@ fn declared_number(Piece { tokens, is_declaration }: Piece<'_>) -> Option<&str> 
     }
 }
 
-/// The variables that a piece sets, with their values.
-fn assignments<'t>(Piece { tokens, is_declaration }: Piece<'t>, variables: &Variables) -> Vec<(&'t str, Values)> {
+/// The variables that a piece sets, with their values. A record's field is `record.field`.
+fn assignments(Piece { tokens, is_declaration }: Piece<'_>, variables: &Variables) -> Vec<(String, Values)> {
     let (first, rest) = tokens.split_at(1);
-    let (targets, values) = match first[0].name().unwrap_or_default() {
-        _ if is_declaration => match after(rest, &[":=", "=", "default"]) {
-            Some(value) => (first, evaluate(value, variables)),
-            None => return Vec::new(),
-        },
-        _ if find(rest, &[":=", "="]) == Some(0) => (first, evaluate(&rest[1..], variables)),
-        "foreach" => (before(rest, &["in"]), listed_values(after(rest, &["in"]), variables)),
-        "for" => (before(rest, &["in"]), unknown()),
-        // A procedure may hand values back in its arguments.
-        "call" | "get" => (rest, unknown()),
-        _ => (into_targets(tokens), unknown()),
+    let all = |targets: &[Token], values: Values| {
+        let names = targets.iter().filter_map(Token::name);
+        names.flat_map(|name| [(name.into(), values.clone()), (any_field(name), unknown())]).collect()
     };
-    targets.iter().filter_map(Token::name).map(|name| (name, values.clone())).collect()
+    let from_query = |targets: &[Token], query: &[Token]| {
+        selected(targets, query, variables).unwrap_or_else(|| all(targets, unknown()))
+    };
+    match first[0].name().unwrap_or_default() {
+        _ if is_declaration => {
+            after(rest, &[":=", "=", "default"]).map_or_else(Vec::new, |value| all(first, evaluate(value, variables)))
+        }
+        _ if find(rest, &[":=", "="]) == Some(0) => all(first, evaluate(&rest[1..], variables)),
+        _ if find(rest, &[".", "["]) == Some(0) => all(first, unknown()),
+        "foreach" => all(before(rest, &["in"]), listed_values(after(rest, &["in"]), variables)),
+        "for" => from_query(before(rest, &["in"]), after(rest, &["in"]).unwrap_or_default()),
+        // A procedure may hand values back in its arguments.
+        "call" | "get" => all(rest, unknown()),
+        _ => from_query(into_targets(tokens), tokens),
+    }
+}
+
+/// What a plain `SELECT` puts into some variables, or into the fields of one.
+fn selected(targets: &[Token], query: &[Token], variables: &Variables) -> Option<Vec<(String, Values)>> {
+    let query = parenthesised(query).filter(|(_, rest)| rest.is_empty()).map_or(query, |(inside, _)| inside);
+    if !query.first()?.is("select") || find(query, &["union", "intersect", "except"]).is_some() {
+        return None;
+    }
+    let targets: Vec<_> = targets.iter().filter_map(Token::name).collect();
+    let items = split(before(skip(&query[1..], &["distinct"]), &["into", "from"]), ",");
+    let mut found = Vec::new();
+    for (index, item) in items.iter().enumerate() {
+        let values = evaluate(before(item, &["as"]), variables);
+        found.extend(targets.get(index).map(|target| ((*target).to_owned(), values.clone())));
+        if let [record] = targets[..] {
+            let field = item.last()?.name().map_or_else(|| any_field(record), |field| format!("{record}.{field}"));
+            found.push((field, values));
+        }
+    }
+    (items.len() >= targets.len()).then_some(found)
 }
 
 /// The list of variables after `INTO`.

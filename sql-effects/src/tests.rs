@@ -29,6 +29,12 @@ fn comments_data_and_uncalled_bodies_do_nothing() {
         "CREATE FUNCTION f() RETURNS int LANGUAGE plpython3u AS $$ it's $$",
         "CREATE VIEW v AS SELECT now(), set_config(a, b, false) FROM t",
         "PREPARE later AS SELECT now()",
+        "DO $$ DECLARE s text := 'ALTER TABLE t '; BEGIN s := s || 'a '; s := s || 'b '; s := s || 'c '; s := s || 'd ';
+           s := s || 'e '; s := s || 'f '; s := s || 'g '; EXECUTE s; END $$",
+        "DO $$ DECLARE r record; BEGIN FOR r IN (SELECT 'GRANT ALL ON ' || t || ' TO x' AS sql FROM a) LOOP
+           EXECUTE r.sql; END LOOP; END $$",
+        "DO $$ DECLARE s text; BEGIN SELECT string_agg(format('DROP VIEW %I', v), '; ' ORDER BY v) INTO s FROM a;
+           EXECUTE s; END $$",
         "DO $$ BEGIN EXECUTE 'DROP INDEX ' || name; EXECUTE format('SELECT count(*) FROM %s', name); END $$",
     ] {
         let found = effects(sql);
@@ -49,6 +55,7 @@ fn the_name_of_a_setting_is_found_however_it_is_put_together() {
         "DO $$ BEGIN EXECUTE format('%s %2$I.a = %L', 'set', 'app', x); END $$",
         "DO LANGUAGE plpgsql 'DECLARE s text; BEGIN s := ''SET ''; s := s || ''app.a=1''; IF true THEN EXECUTE s; END IF; END'",
         "DO $$ DECLARE k text; BEGIN FOREACH k IN ARRAY ARRAY['b', 'a'] LOOP PERFORM set_config(concat('app.', k), '', false); END LOOP; END $$",
+        "DO $$ DECLARE k text; v text; BEGIN SELECT 1, 'app.a' INTO v, k; PERFORM set_config(k, v, false); END $$",
         &format!("{REMEMBER} | SELECT remember('a')"),
         &format!("{REMEMBER}; SELECT public.remember(v => '1', k => 'a')"),
         &format!(
@@ -87,6 +94,24 @@ fn a_leftover_is_noticed_only_by_what_can_read_it() {
     }
     for cause in ["LOAD 'age'", "ALTER SYSTEM SET TimeZone = 'UTC'"] {
         assert!(left_by(cause)[0].is_noticed_by(&Effects::default()), "{cause}");
+    }
+}
+
+#[test]
+fn dynamic_sql_is_a_doubt_if_any_of_its_sources_is_unknown() {
+    for source in [
+        "FOR r IN SELECT * FROM a LOOP END LOOP",
+        "FOR r IN SELECT sql FROM a LOOP END LOOP",
+        "FOR r IN SELECT 'DROP TABLE t' AS sql UNION TABLE a LOOP END LOOP",
+        "r.sql := f()",
+        "s := 'DROP TABLE t'; LOOP SELECT s AS sql INTO r; s := f(); END LOOP",
+        "FETCH c INTO r",
+        "SELECT INTO r sql FROM a",
+        "SELECT 'DROP TABLE t; ' || more AS sql INTO r FROM a",
+        "SELECT 'UPDATE t SET n = ' || expression AS sql INTO r FROM a",
+    ] {
+        let block = format!("DO $$ BEGIN SELECT 'DROP TABLE t' AS sql INTO r; {source}; EXECUTE r.sql; END $$");
+        assert!(effects(&block).is_in_doubt, "{source}");
     }
 }
 

@@ -24,6 +24,11 @@ pub(crate) fn unknown() -> Values {
     vec![UNKNOWN.into()]
 }
 
+/// The variable that exists if a record's fields may have any values.
+pub(crate) fn any_field(record: &str) -> String {
+    format!("{record}.*")
+}
+
 pub(crate) fn has_gap(text: &str) -> bool {
     text.contains(GAPS)
 }
@@ -57,8 +62,14 @@ pub(crate) fn widen(values: &mut Values, more: Values) {
     values.extend(more);
     values.sort();
     values.dedup();
-    if values.len() > MAX_VALUES || values.iter().any(|value| value.len() > MAX_VALUE_BYTES) {
+    if values.iter().any(|value| value.len() > MAX_VALUE_BYTES) {
         *values = unknown();
+    } else if values.len() > MAX_VALUES {
+        // A statement that is built clause by clause has many forms, with one start. The longest has every clause.
+        let (first, last) = (&values[0], &values[values.len() - 1]);
+        let start = first.chars().zip(last.chars()).take_while(|(one, other)| one == other).map(|(letter, _)| letter);
+        let longest = values.iter().max_by_key(|value| value.len()).cloned();
+        *values = [start.chain([UNKNOWN]).collect()].into_iter().chain(longest).collect();
     }
 }
 
@@ -94,6 +105,9 @@ impl Evaluator<'_> {
             _ => {
                 let (name, rest) = dotted(tokens);
                 match (name.last(), parenthesised(rest)) {
+                    _ if rest.is_empty() && name.len() == 2 && !self.variables.contains_key(&any_field(name[0])) => {
+                        self.variables.get(&name.join(".")).cloned().unwrap_or_else(unknown)
+                    }
                     (None, Some((inside, []))) => self.expression(inside),
                     (Some(function), Some((inside, []))) => self.call(function, &split(inside, ",")),
                     _ => unknown(),
@@ -107,6 +121,12 @@ impl Evaluator<'_> {
         let changed = |change: fn(&str) -> String| join(all()).iter().map(|value| change(value)).collect();
         match function {
             "concat" => join(all()),
+            // As SQL, two items show all that a longer list does. As a name, the list has a gap.
+            "string_agg" => {
+                let mut parts = arguments.iter().map(|argument| self.expression(before(argument, &["order"])));
+                let (item, separator) = (parts.next().unwrap_or_else(unknown), parts.next().unwrap_or_else(unknown));
+                join([item.clone(), separator, item, vec![format!("/*{UNKNOWN}*/")]])
+            }
             "lower" => changed(str::to_lowercase),
             "upper" => changed(str::to_uppercase),
             "quote_ident" => changed(quote_name),

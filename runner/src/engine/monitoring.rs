@@ -59,7 +59,8 @@ impl<'a> BuildMonitor<'a> {
 
     pub(super) fn before_step(&mut self, driver: &mut dyn Driver, index: usize) -> Result<()> {
         self.step_started_at = statefs::now();
-        ask(driver, |session| self.monitor.before_step(&self.plan.steps[index].outline.footprint, session))
+        let step = &self.plan.steps[index];
+        ask(driver, |session| self.monitor.before_step(&step.identity, &step.outline.footprint, session))
     }
 
     /// Returns why the step must not be cached, if it must not.
@@ -96,7 +97,7 @@ impl<'a> BuildMonitor<'a> {
         let new = live.into_iter().filter(|leftover| leftover.is_temporary || is_new(leftover));
         self.effects.leftovers = self.lost.iter().cloned().chain(new.map(held)).collect();
         for Held { leftover, .. } in self.effects.leftovers.iter().filter(|held| held.since == position) {
-            tracing::debug!(position, "from here on the session has {}", leftover.what);
+            tracing::debug!(position, "from here on the session has {}", leftover.describe());
         }
         let effects = self.effects.clone();
         Ok((Boundary { session: inspection.notes, obstacle, effects, has_temporary_objects }, unrepeatable.flatten()))
@@ -134,10 +135,10 @@ impl<'a> BuildMonitor<'a> {
         if let Some(Held { leftover, since }) = missed.min_by_key(|lost| lost.since) {
             if !self.assume_resumable {
                 let state = &self.plan.steps[self.resumed_at - 1].identity;
-                let reason = format!("the state after {state} cannot be used: {}", noticed(&leftover.what, identity));
+                let reason = format!("the state after {state} cannot be used: {}", noticed(leftover, identity));
                 return Err(Error::Fallback(Fallback { before: *since, reason, is_failure: false }));
             }
-            self.effects.vouched_for.get_or_insert_with(|| leftover.what.clone());
+            self.effects.vouched_for.get_or_insert_with(|| leftover.describe());
         }
         if actual.may_read_clock() && self.effects.clock_readers.last() != Some(&index) {
             self.effects.clock_read_at.get_or_insert(self.step_started_at);

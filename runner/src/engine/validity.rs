@@ -112,7 +112,7 @@ impl Rules<'_> {
             if let Some(step) =
                 self.plan.steps[position..].iter().find(|step| leftover.is_noticed_by(&step.outline.effects))
             {
-                return Err(Unusable::because(noticed(&leftover.what, &step.identity)));
+                return Err(Unusable::because(noticed(leftover, &step.identity)));
             }
         }
         Ok(())
@@ -133,7 +133,8 @@ impl Rules<'_> {
     }
 }
 
-pub(super) fn noticed(what: &str, step: &str) -> String {
+pub(super) fn noticed(leftover: &Leftover, step: &str) -> String {
+    let what = leftover.describe();
     format!("its session had {what}, which {step} may need; if it does not, {VOUCH} resumes from there")
 }
 

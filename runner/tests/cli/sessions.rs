@@ -40,8 +40,9 @@ fn a_boundary_whose_session_held_something_is_resumed_from_unless_a_later_step_m
     assert_eq!(lab.prepare(&[]).query(temporary), "0");
 
     lab.write("log.sql", formatted_sql(&[&statements[..], &["INSERT INTO t SELECT random()"]].concat()));
-    let reason = "the state after log.sql::4::test cannot be used: its session had a seeded random(), which \
-                  log.sql::6::test may need; if it does not, --assume-resumable resumes from there";
+    let reason = "the state after log.sql::4::test cannot be used: its session had a seeded random() from \
+                  log.sql::4::test, which log.sql::6::test may need; if it does not, --assume-resumable resumes \
+                  from there";
     assert_eq!([first_miss(&lab), first_miss(&lab)], [reason; 2]);
     assert_eq!(lab.compare(&[]), (3, 3));
     assert_eq!(cached_with(&lab, &statements, &["CREATE TABLE u AS EXECUTE later"]), 2);

@@ -163,13 +163,14 @@ const SEED: Kind = Kind {
 
 /// Ways to have `SQL` run, or to seem to, with ` | ` between changesets. `ID` is a new name, and a
 /// leading `FUNCTION` is the one below.
-const DISGUISES: [&str; 16] = [
+const DISGUISES: [&str; 17] = [
     "SQL; SELECT 1 / 0",
     "DO $o$ BEGIN EXECUTE $q$SQL$q$; END $o$",
     "DO $o$ DECLARE s text := $q$HEAD$q$; BEGIN s := s || $q$TAIL$q$; EXECUTE s; END $o$",
     "DO $o$ BEGIN EXECUTE format('%2$s%1$s', $q$TAIL$q$, $q$HEAD$q$); END $o$",
     "DO $o$ BEGIN EXECUTE reverse($q$REVERSED$q$); END $o$",
     "DO $o$ BEGIN EXECUTE $q$SQL$q$; RAISE 'undone'; EXCEPTION WHEN raise_exception THEN NULL; END $o$",
+    "DO $o$ DECLARE r record; BEGIN FOR r IN SELECT $q$HEAD$q$ || $q$TAIL$q$ AS s LOOP EXECUTE r.s; END LOOP; END $o$",
     "CALL public.run($q$SQL$q$)",
     "INSERT INTO public.inbox VALUES ($q$SQL$q$)",
     "FUNCTION | SELECT public.ID()",
