@@ -123,7 +123,7 @@ impl Reader<'_> {
             self.footprint.effects.reads_clock |= is_time;
             self.footprint.has_clock_word |= !is_time;
         } else if looks_like_setting(text) && self.footprint.wants_arguments() {
-            insert(&mut self.footprint.effects.dotted_constants, &text.to_lowercase());
+            insert(&mut self.footprint.effects.dotted_constants, &text.to_ascii_lowercase());
         }
     }
 
@@ -181,9 +181,13 @@ impl Reader<'_> {
         match function {
             "values" | "in" | "and" | "or" | "not" | "as" => {}
             _ if has_gap(function) => self.doubt(),
-            "set_config" => evaluate(first, self.variables).iter().for_each(|name| self.note_set(&name.to_lowercase())),
+            "set_config" => {
+                evaluate(first, self.variables).iter().for_each(|name| self.note_set(&name.to_ascii_lowercase()))
+            }
             "current_setting" => {
-                effects.settings_read.extend(evaluate(first, self.variables).iter().map(|name| name.to_lowercase()));
+                effects
+                    .settings_read
+                    .extend(evaluate(first, self.variables).iter().map(|name| name.to_ascii_lowercase()));
             }
             "setseed" => effects.seeds_random = true,
             _ if FILE_FUNCTIONS.contains(&function) => effects.server_file = Some("it reads a server file"),

@@ -53,7 +53,7 @@ impl Routine {
     fn with_source(options: &[Token], source: &[Token], default_language: &str) -> Self {
         let language = after(options, &["language"]).and_then(<[Token]>::first);
         let language = language.and_then(|language| language.name().or(language.text())).unwrap_or(default_language);
-        let mut routine = Self { language: language.to_lowercase(), ..Self::default() };
+        let mut routine = Self { language: language.to_ascii_lowercase(), ..Self::default() };
         let text = source.first().and_then(Token::text).unwrap_or_default();
         match routine.language.as_str() {
             "sql" | "plpgsql" => routine.body = Tokens(text).collect(),

@@ -222,7 +222,7 @@ impl Reader<'_> {
 }
 
 fn setting_name(tokens: &[Token]) -> String {
-    dotted(tokens).0.join(".").to_lowercase()
+    dotted(tokens).0.join(".").to_ascii_lowercase()
 }
 
 /// A body of the form `BEGIN ATOMIC ...; ...; END` has semicolons of its own.

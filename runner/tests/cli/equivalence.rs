@@ -51,7 +51,7 @@ fn a_resumed_run_has_the_session_that_the_first_one_had() {
          GRANT ALL ON ALL TABLES IN SCHEMA public TO worker; CREATE SEQUENCE app.one; CREATE SEQUENCE app.\"t?o\" START 7;
          GRANT ALL ON ALL SEQUENCES IN SCHEMA app TO worker",
         "SET search_path = app, public; SET TimeZone = 'Asia/Tokyo'; SET app.tenant = 'it''s';
-         SELECT set_config('app.other', 'b', false); SET session_replication_role = replica",
+         SELECT set_config('app.Other', 'b', false); SET session_replication_role = replica",
         "ALTER DATABASE postgres SET work_mem = '77MB'; ALTER ROLE postgres SET DateStyle = 'ISO, DMY';
          ALTER DATABASE postgres SET default_transaction_read_only = on; SELECT nextval('one'), nextval('\"t?o\"')",
         "UPDATE databasechangelog SET orderexecuted = orderexecuted + 50; DELETE FROM databasechangelog WHERE id = '2'",
@@ -61,7 +61,8 @@ fn a_resumed_run_has_the_session_that_the_first_one_had() {
            nextval('one') AS next, (SELECT locked FROM databasechangeloglock),
            (SELECT count(DISTINCT deployment_id) FROM databasechangelog) AS deployments,
            (SELECT string_agg(current_setting(name), ',') FROM unnest(ARRAY['search_path', 'TimeZone', 'app.tenant',
-             'app.other', 'work_mem', 'DateStyle', 'session_replication_role']) name) AS settings",
+             'app.other', 'work_mem', 'DateStyle', 'session_replication_role']) name) AS settings;
+         RESET ROLE; CREATE FUNCTION spelled() RETURNS int LANGUAGE sql SET app.other = 'c' AS 'SELECT 1'",
     ]);
     lab.build(&[]);
     lab.edit("log.sql", "TABLE seen", "TABLE seen_again");

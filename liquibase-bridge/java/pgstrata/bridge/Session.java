@@ -6,8 +6,6 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Properties;
-import java.util.Set;
-import java.util.TreeSet;
 import liquibase.database.Database;
 import liquibase.exception.DatabaseException;
 import liquibase.sqlgenerator.SqlGeneratorFactory;
@@ -26,8 +24,6 @@ final class Session {
     private static final String POSITION = "SELECT pg_catalog.pg_current_wal_insert_lsn()::text";
     /** Shields the bridge's queries from the changelog's settings, until the transaction ends. */
     private static final String SHIELD = "SET LOCAL statement_timeout = 0; SET LOCAL search_path = pg_catalog";
-    private static final String CUSTOM_SETTINGS = "SELECT name, value FROM unnest(string_to_array(?, chr(10))) AS name,"
-            + " current_setting(name, true) AS value WHERE value IS NOT NULL";
     /** A state that was captured in mid-run has the temporary objects of a session that is gone. */
     private static final String ORPHANS = "SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace n"
             + " WHERE nspname LIKE 'pg\\_temp\\_%' AND EXISTS (SELECT FROM pg_depend"
@@ -49,7 +45,7 @@ final class Session {
     /** A session keeps the defaults with which it began, whatever is stored later. */
     private final Defaults firstDefaults;
     private final List<Object> firstOptions;
-    private final Set<String> customSettings = new TreeSet<>();
+    private final CustomSettings customSettings = new CustomSettings();
     private Sql sql;
     private List<String> identity;
     private String sealedAt;
@@ -77,7 +73,7 @@ final class Session {
         if (!options().equals(firstOptions) || sql.connection.getAutoCommit()) {
             return "options that a custom change has set";
         }
-        customSettings.addAll(names);
+        customSettings.add(names);
         try {
             becomeOwner();
             notes.setProperty(ROLE, identity.get(0));
@@ -87,10 +83,7 @@ final class Session {
                 notes.setProperty(SETTING + setting.get(0), setting.get(1));
             }
             sql.execute(SHIELD);
-            if (!customSettings.isEmpty()) {
-                sql.rows(CUSTOM_SETTINGS, String.join("\n", customSettings))
-                        .forEach(setting -> notes.setProperty(SETTING + setting.get(0), setting.get(1)));
-            }
+            customSettings.read(sql).forEach((name, value) -> notes.setProperty(SETTING + name, value));
             List<String> found = sql.rows(OBSTACLE, username, lockTable).get(0);
             return found.get(0) == null && found.get(1).equals("true") ? Sequences.save(sql, notes) : found.get(0);
         } catch (SQLException problem) {
@@ -146,10 +139,8 @@ final class Session {
         becomeOwner();
         for (Map.Entry<String, String> setting : Notes.under(SETTING, notes).entrySet()) {
             sql.set(setting.getKey(), setting.getValue());
-            if (setting.getKey().contains(".")) {
-                customSettings.add(setting.getKey());
-            }
         }
+        customSettings.add(Notes.under(SETTING, notes).keySet());
         identity = Arrays.asList(notes.getProperty(ROLE), notes.getProperty(AUTHORIZATION));
         endTransaction(true);
     }

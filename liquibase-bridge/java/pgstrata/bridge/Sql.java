@@ -44,6 +44,12 @@ final class Sql {
         return rows(query, parameters).get(0).get(0);
     }
 
+    String columnName(String query) throws SQLException {
+        try (Statement statement = connection.createStatement(); ResultSet result = statement.executeQuery(query)) {
+            return result.getMetaData().getColumnLabel(1);
+        }
+    }
+
     /** Returns the number of rows that changed. */
     int execute(String sql) throws SQLException {
         try (Statement statement = connection.createStatement()) {

@@ -7,6 +7,7 @@ pub(super) const PRELUDE: &str = "
     CREATE TABLE log (observer int, line text);
     CREATE ROLE r1; CREATE ROLE r2; GRANT r2 TO r1; CREATE SCHEMA s1; CREATE SCHEMA s2;
     CREATE SEQUENCE q1; CREATE SEQUENCE q2 CACHE 4; CREATE TYPE mood AS ENUM ('calm');
+    CREATE TABLE counted (n int GENERATED ALWAYS AS IDENTITY (CACHE 3));
     CREATE TABLE names AS SELECT 1 AS n, 'app.k1' AS name UNION SELECT 2, 'app.k2';
     CREATE PROCEDURE run(sql text) LANGUAGE plpgsql AS $$ BEGIN EXECUTE sql; END $$;
     CREATE FUNCTION put(k text, v text) RETURNS text LANGUAGE plpgsql
@@ -15,6 +16,7 @@ pub(super) const PRELUDE: &str = "
     CREATE OPERATOR <== (LEFTARG = text, RIGHTARG = text, FUNCTION = put);
     CREATE FUNCTION peek(k text) RETURNS text LANGUAGE plpgsql AS $$ BEGIN RETURN public.get(k); END $$;
     CREATE OPERATOR <=< (RIGHTARG = text, FUNCTION = peek);
+    CREATE PROCEDURE part_roles() SECURITY DEFINER LANGUAGE sql AS 'REVOKE r2 FROM r1';
     CREATE TABLE inbox (sql text); CREATE TABLE parent (n int);
     CREATE FUNCTION obey() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN EXECUTE NEW.sql; RETURN NULL; END $$;
     CREATE TRIGGER obey BEFORE INSERT ON inbox FOR EACH ROW EXECUTE FUNCTION obey();
@@ -43,7 +45,7 @@ const CUSTOM_SETTINGS: Kind = Kind {
         "SELECT public.put(v => 'v@', k => chr(107) || #)",
         "SELECT 'k#' OPERATOR(public.<==) 'v@'",
         "CREATE OR REPLACE FUNCTION public.peek(k text) RETURNS text LANGUAGE sql AS 'SELECT public.get(k)'",
-        "ALTER DATABASE postgres SET app.k# = 'v@'",
+        "ALTER DATABASE postgres SET aPp.k# = 'v@'",
         "ALTER ROLE r1 SET app.k# = 'v@'",
         "CREATE OR REPLACE FUNCTION public.with_setting() RETURNS int LANGUAGE sql SET app.k# = 'v@' AS 'SELECT 1'",
     ],
@@ -92,12 +94,15 @@ const SEQUENCES: Kind = Kind {
         "ALTER SEQUENCE public.q# RESTART",
         "DROP SEQUENCE public.q#; CREATE SEQUENCE public.q# CACHE @",
         "CREATE SEQUENCE public.brief; SELECT nextval('public.brief'); DROP SEQUENCE public.brief",
+        "INSERT INTO public.counted DEFAULT VALUES",
+        "INSERT INTO public.counted DEFAULT VALUES; TRUNCATE public.counted RESTART IDENTITY",
         "DISCARD SEQUENCES",
     ],
     observers: &[
         "=nextval('public.q#')",
         "=currval('public.q#')",
         "=lastval()",
+        "INSERT INTO public.counted DEFAULT VALUES",
         "=setval('public.q#', 5) || ',' || lastval()",
     ],
 };
@@ -107,6 +112,8 @@ const ROLES: Kind = Kind {
         "SET LOCAL ROLE r#",
         "SELECT set_config('role', 'r#', false)",
         "SET SESSION AUTHORIZATION r#",
+        "SET SESSION AUTHORIZATION r1; SET ROLE r2",
+        "SET SESSION AUTHORIZATION r1; SET ROLE r2; CALL public.part_roles()",
         "RESET ROLE",
         "RESET SESSION AUTHORIZATION",
     ],
