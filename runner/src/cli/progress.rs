@@ -18,7 +18,7 @@ use super::view::{count, one_line};
 use crate::event::Event;
 
 const TICK: Duration = Duration::from_millis(100);
-const OWN_TARGETS: [&str; 12] = [
+const OWN_TARGETS: [&str; 13] = [
     "event",
     "evictor",
     "host",
@@ -29,6 +29,7 @@ const OWN_TARGETS: [&str; 12] = [
     "pgstrata",
     "project",
     "proxy",
+    "sql_effects",
     "sql_script",
     "statefs",
 ];

@@ -8,13 +8,14 @@ use pg_runtime::is_unlogged_marker;
 use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId, Status};
 
 use super::committer::{Committer, Parcel, Tally};
+use super::fallback::could_not_resume;
 use super::job::Job;
 use super::lookup::{self, Found, Notes, Reads};
 use super::monitoring::{Boundary, BuildMonitor};
 use super::site::Site;
 use super::stage::{Driver, ShownStep};
 use super::validity::SideEffects;
-use crate::error::{Error, Fallback, Result};
+use crate::error::{Error, Result};
 use crate::event::{milliseconds, whole_milliseconds};
 use crate::keys;
 use crate::plan::Plan;
@@ -351,20 +352,6 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             }
             other => other.during(phase, held_bytes),
         }
-    }
-}
-
-/// Turns a failure to set up a server or a session at this boundary into a new attempt from an earlier one.
-pub(super) fn could_not_resume(error: Error, plan: &Plan, position: usize) -> Error {
-    use liquibase_bridge::Error::{Died, Failed};
-    match (&error, position.checked_sub(1)) {
-        (Error::Liquibase(Failed(_) | Died { .. }) | Error::Postgres(pg_runtime::Error::Start { .. }), Some(index)) => {
-            let cause = error.to_string();
-            let cause = cause.lines().next().unwrap_or_default();
-            let reason = format!("pgstrata could not resume after {} ({cause})", plan.steps[index].identity);
-            Error::Fallback(Fallback { before: position, reason, is_failure: true })
-        }
-        _ => error,
     }
 }
 

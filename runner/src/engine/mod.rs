@@ -5,6 +5,7 @@ mod base;
 mod build;
 mod committer;
 mod explain;
+mod fallback;
 mod instance;
 mod job;
 mod lifecycle;

@@ -6,7 +6,8 @@ use liquibase_bridge::Observation;
 use statefs::{CacheKey, State};
 
 use super::base::Ground;
-use super::build::{Build, Order, could_not_resume, not_cached};
+use super::build::{Build, Order, not_cached};
+use super::fallback::{Limits, could_not_resume};
 use super::job::Job;
 use super::liquibase::LiquibaseStage;
 use super::lookup::{self, Found, Lookup};
@@ -16,7 +17,7 @@ use super::site::Site;
 use super::sql::SqlStage;
 use super::stage::{Driver, Stage};
 use super::validity::{Rules, SideEffects};
-use crate::error::{Error, Fallback, Result};
+use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::keys;
 use crate::plan::{Counts, Plan};
@@ -56,13 +57,6 @@ pub(super) struct Planned<'j> {
     pub(super) live: Option<(Site<'j>, Box<dyn Driver>)>,
 }
 
-/// What the attempts at a stage so far have ruled out.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Limits {
-    resume_before: usize,
-    failures: u32,
-}
-
 impl Reached {
     /// The start of the next stage.
     fn as_found(&self) -> Found {
@@ -72,17 +66,6 @@ impl Reached {
     pub(super) fn advance(&mut self, last: Found) {
         (self.root, self.effects) = (keys::root_after(last.state.key, last.reads), last.effects.for_next_stage());
         self.state = last.state;
-    }
-}
-
-impl Limits {
-    const NONE: Self = Self { resume_before: usize::MAX, failures: 0 };
-
-    /// Each failure goes back four times as far, so that a cause which many states share costs few attempts.
-    fn after(self, fallback: &Fallback) -> Self {
-        let further = if fallback.is_failure { 4_usize.saturating_pow(self.failures) - 1 } else { 0 };
-        let resume_before = self.resume_before.min(fallback.before.saturating_sub(further));
-        Self { resume_before, failures: self.failures + u32::from(fallback.is_failure) }
     }
 }
 
@@ -215,13 +198,12 @@ impl Job<'_, '_> {
             }
             let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
             let (offset, depth, source) = (at.steps.total, at.state.position(), stage.source());
-            let may_restart = limits.failures == 0;
+            let may_restart = limits.may_restart();
             let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None, may_restart };
             let last =
                 if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) };
             if let Err(Error::Fallback(fallback)) = last {
-                limits = limits.after(&fallback);
-                self.tell_of_fallback(fallback);
+                limits.fall_back(fallback, &self.engine.events);
                 (claimed, planned) = (None, Planned { plan, live: None });
                 continue;
             }
@@ -232,14 +214,6 @@ impl Job<'_, '_> {
             at.saved_ms = saved_ms;
             at.advance(last);
             return Ok(());
-        }
-    }
-
-    fn tell_of_fallback(&self, Fallback { reason, is_failure, .. }: Fallback) {
-        if is_failure {
-            self.engine.events.warn(format!("{reason}; starting from an earlier state"));
-        } else {
-            self.engine.events.emit(&Event::Rerun { kind: "state_unusable", reason });
         }
     }
 
