@@ -104,6 +104,12 @@ impl Catalog<'_> {
                     needed.relations.extend(has_code.then_some(id));
                     active.extend((!is_empty).then_some(name));
                 }
+                ("domain", _) => needed.relations.push(id),
+                ("aggregated", _) => {
+                    known.unnamed.insert(name.into());
+                    known.indirect.insert(name.into());
+                    needed.routines.push(id);
+                }
                 ("routine", [is_wanted, may_be_uncounted, is_indirect]) => {
                     let has_new_count = self.counts.insert(id.into(), calls.into()).is_none_or(|old| old != calls);
                     let may_have_run_again = calls == TRIGGER_HAS_RUN || (calls == OTHER_HAS_RUN && is_indirect);
@@ -120,7 +126,8 @@ impl Catalog<'_> {
             }
         }
         // Several schemas may have an object of one name, and a function may have overloads.
-        known.idle.extend(idle.into_iter().filter(|name| !active.contains(name)).map(Into::into));
+        known.idle.extend(idle.into_iter().map(Into::into));
+        known.idle.retain(|routine| !active.contains(&routine.as_str()) && !known.indirect.contains(routine));
         known.empty_tables.retain(|table| !active.contains(&table.as_str()));
         needed
     }

@@ -16,7 +16,7 @@ pub(crate) struct Definition {
 pub(crate) enum Code {
     /// A function, a procedure or a prepared statement.
     Routine(Routine),
-    /// A view's query, or a policy.
+    /// A view's query, a policy, or a domain's check.
     OnUse(Vec<Token>),
     /// A materialised view's query.
     OnRefresh(Vec<Token>),

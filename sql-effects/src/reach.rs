@@ -31,7 +31,7 @@ pub(crate) struct Known {
     pub(crate) timed_tables: BTreeSet<String>,
     /// Routines that have run, or may have, although no statement need name them.
     pub(crate) unnamed: BTreeSet<String>,
-    /// Those among them that an operator or a cast calls, with arguments that no text shows.
+    /// Those among them that an operator, a cast or an aggregate calls, with arguments that no text shows.
     pub(crate) indirect: BTreeSet<String>,
     /// Whether the step has run, so that a table which is empty has not been written to.
     pub(crate) is_afterwards: bool,

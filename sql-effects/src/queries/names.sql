@@ -30,6 +30,15 @@ SELECT 'routine', * FROM (
 ) AS routines
 WHERE is_wanted OR calls IS NOT NULL OR has_cast_or_operator AND may_be_uncounted
 UNION ALL
+-- The functions of an aggregate are never counted.
+SELECT 'aggregated', part.oid, part.proname::text, NULL, false, false, false
+FROM pg_catalog.pg_proc whole JOIN pg_catalog.pg_aggregate ON aggfnoid = whole.oid
+     JOIN pg_catalog.pg_proc part ON part.oid IN (aggtransfn, aggfinalfn)
+WHERE whole.proname = ANY ((SELECT names FROM wanted)::pg_catalog.name[]) AND part.oid::bigint >= 16384
+UNION ALL
+SELECT 'domain', oid, typname::text, NULL, false, false, false FROM pg_catalog.pg_type
+WHERE typname = ANY ((SELECT names FROM wanted)::pg_catalog.name[]) AND typtype = 'd'
+UNION ALL
 SELECT 'relation', oid, relname::text, NULL,
        relkind = 'r' AND NOT relhassubclass AND pg_catalog.pg_relation_size(oid) = 0 AS is_empty,
        -- The ids are those of the types for dates and times.

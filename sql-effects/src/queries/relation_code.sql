@@ -1,7 +1,9 @@
--- The code that belongs to the relations with these ids. Each row has a kind, the relation, a column with its number,
--- and SQL.
-WITH relations AS MATERIALIZED (
-    SELECT oid, relname, relkind FROM pg_catalog.pg_class WHERE oid = ANY ((SELECT ?::text)::pg_catalog.oid[])
+-- The code that belongs to the relations and domains with these ids. Each row has a kind, the owner, a column with
+-- its number, and SQL.
+WITH wanted AS MATERIALIZED (
+    SELECT ?::text::pg_catalog.oid[] AS ids
+), relations AS MATERIALIZED (
+    SELECT oid, relname, relkind FROM pg_catalog.pg_class WHERE oid = ANY ((SELECT ids FROM wanted)::pg_catalog.oid[])
 )
 SELECT 'default', relname::text, attname::text, CASE WHEN attgenerated = '' THEN attnum ELSE -1 END,
        pg_catalog.pg_get_expr(adbin, adrelid)
@@ -26,3 +28,11 @@ FROM relations r JOIN pg_catalog.pg_constraint c ON conrelid = r.oid WHERE conty
 UNION ALL
 SELECT 'write', relname::text, '', 0, pg_catalog.pg_get_triggerdef(t.oid)
 FROM relations r JOIN pg_catalog.pg_trigger t ON tgrelid = r.oid WHERE NOT tgisinternal
+UNION ALL
+SELECT 'write', relname::text, '', 0, pg_catalog.pg_get_constraintdef(c.oid)
+FROM relations r JOIN pg_catalog.pg_attribute ON attrelid = r.oid JOIN pg_catalog.pg_constraint c ON contypid = atttypid
+WHERE atttypid >= 16384
+UNION ALL
+SELECT 'use', typname::text, '', 0, pg_catalog.pg_get_constraintdef(c.oid)
+FROM pg_catalog.pg_type t JOIN pg_catalog.pg_constraint c ON contypid = t.oid
+WHERE t.oid = ANY ((SELECT ids FROM wanted)::pg_catalog.oid[])

@@ -17,6 +17,8 @@ pub(super) const PRELUDE: &str = "
     CREATE FUNCTION peek(k text) RETURNS text LANGUAGE plpgsql AS $$ BEGIN RETURN public.get(k); END $$;
     CREATE OPERATOR <=< (RIGHTARG = text, FUNCTION = peek);
     CREATE PROCEDURE part_roles() SECURITY DEFINER LANGUAGE sql AS 'REVOKE r2 FROM r1';
+    CREATE DOMAIN sets1 AS text CHECK (set_config('app.k1', VALUE, false) <> '');
+    CREATE DOMAIN sets2 AS text CHECK (set_config('app.k2', VALUE, false) <> '');
     CREATE TABLE inbox (sql text); CREATE TABLE parent (n int);
     CREATE FUNCTION obey() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN EXECUTE NEW.sql; RETURN NULL; END $$;
     CREATE TRIGGER obey BEFORE INSERT ON inbox FOR EACH ROW EXECUTE FUNCTION obey();
@@ -41,6 +43,7 @@ const CUSTOM_SETTINGS: Kind = Kind {
         "SELECT set_config('app.' || 'k#', 'v@', true)",
         "SELECT set_config(name, 'v@', false) FROM public.names WHERE n = #",
         "SELECT set_config(translate('app.z#', 'z', 'k'), 'v@', false)",
+        "SELECT 'v@'::public.sets#",
         "SELECT public.put('k#', 'v@')",
         "SELECT public.put(v => 'v@', k => chr(107) || #)",
         "SELECT 'k#' OPERATOR(public.<==) 'v@'",
@@ -170,7 +173,7 @@ const SEED: Kind = Kind {
 
 /// Ways to have `SQL` run, or to seem to, with ` | ` between changesets. `ID` is a new name, and a
 /// leading `FUNCTION` is the one below.
-const DISGUISES: [&str; 17] = [
+const DISGUISES: [&str; 19] = [
     "SQL; SELECT 1 / 0",
     "DO $o$ BEGIN EXECUTE $q$SQL$q$; END $o$",
     "DO $o$ DECLARE s text := $q$HEAD$q$; BEGIN s := s || $q$TAIL$q$; EXECUTE s; END $o$",
@@ -192,6 +195,9 @@ const DISGUISES: [&str; 17] = [
     "CREATE FUNCTION public.ID() RETURNS event_trigger LANGUAGE plpgsql AS $o$ BEGIN EXECUTE $q$SQL$q$; END $o$;
      CREATE EVENT TRIGGER ID ON ddl_command_end WHEN TAG IN ('COMMENT') EXECUTE FUNCTION public.ID() | \
      COMMENT ON TABLE public.log IS 'ID' | DROP FUNCTION public.ID CASCADE",
+    "CREATE FUNCTION public.ID(int, int) RETURNS int LANGUAGE plpgsql AS $o$ BEGIN EXECUTE $q$SQL$q$; RETURN 1; END $o$;
+     CREATE AGGREGATE public.a_ID (int) (SFUNC = public.ID, STYPE = int) | SELECT public.a_ID(1)",
+    "FUNCTION; CREATE DOMAIN public.d_ID AS int CHECK (public.ID() = 1) | SELECT 1::public.d_ID",
     "FUNCTION /* SQL */",
 ];
 const FUNCTION: &str =
