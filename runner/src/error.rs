@@ -75,8 +75,17 @@ pub(crate) struct Fallback {
     /// The next attempt starts before this boundary.
     pub(crate) before: usize,
     pub(crate) reason: String,
-    /// If not, a step has turned out to need what the session lacks.
-    pub(crate) is_failure: bool,
+    pub(crate) cause: FallbackCause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FallbackCause {
+    /// A step has turned out to need what the session lacks.
+    Leftover,
+    /// A resume has failed, or a step after one.
+    Resume,
+    /// The session has broken while it was being saved.
+    Inspection,
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;

@@ -8,7 +8,7 @@ use pg_runtime::is_unlogged_marker;
 use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId, Status};
 
 use super::committer::{Committer, Parcel, Tally};
-use super::fallback::could_not_resume;
+use super::fallback::{Limits, could_not_resume, could_not_save};
 use super::job::Job;
 use super::lookup::{self, Found, Notes, Reads};
 use super::monitoring::{Boundary, BuildMonitor};
@@ -40,8 +40,7 @@ pub(super) struct Order<'a> {
     pub(super) source: Source,
     /// Only get to this boundary and capture it, without a word about steps that have been shown before.
     pub(super) salvage: Option<usize>,
-    /// Whether the server may be restarted between steps, which a capture of unlogged tables needs.
-    pub(super) may_restart: bool,
+    pub(super) limits: Limits,
 }
 
 pub(super) struct Build<'a, 'e, 'j> {
@@ -132,14 +131,19 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             let notes = Notes::of(&self.job.engine.store, state)?;
             self.carry_reads(state.id, &notes);
             let resumed = driver.resume(&self.site.door, self.position, &notes.session);
-            resumed.map_err(|error| self.fall_back(error))?;
+            resumed.map_err(|error| self.blame_resume(error))?;
         }
         self.monitor.start(driver)
     }
 
-    fn fall_back(&mut self, error: Error) -> Error {
+    fn blame_resume(&mut self, error: Error) -> Error {
         let error = self.blame_space(error, Phase::PrepareStep);
         could_not_resume(error, self.order.plan, self.position)
+    }
+
+    fn blame_capture(&mut self, error: Error) -> Error {
+        let error = self.blame_space(error, Phase::Snapshot);
+        if self.order.limits.may_save_session { could_not_save(error, self.order.plan, self.position) } else { error }
     }
 
     fn run_steps(&mut self, driver: &mut dyn Driver, committer: &Committer<'_>, tally: &Tally) -> Result<()> {
@@ -157,10 +161,9 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                         && (is_last_cacheable || self.schedule.wants(self.position, committer.is_behind()))
                 }
             };
-            if wanted && ample && self.position < self.cacheable {
+            if wanted && ample && self.order.limits.may_save_session && self.position < self.cacheable {
                 let start = Instant::now();
-                let captured =
-                    self.capture_running(driver, tally).map_err(|error| self.blame_space(error, Phase::Snapshot))?;
+                let captured = self.capture_running(driver, tally).map_err(|error| self.blame_capture(error))?;
                 let pause = start.elapsed();
                 self.schedule.captured(pause);
                 let settled = self.position - self.order.from.position;
@@ -212,7 +215,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn inspect(&mut self, driver: &mut dyn Driver) -> Result<Boundary> {
-        let (boundary, outside_data) = self.monitor.inspect(driver, self.position)?;
+        let (boundary, outside_data) =
+            self.monitor.inspect(driver, self.position, self.order.limits.may_save_session)?;
         self.stop_caching(outside_data);
         Ok(boundary)
     }
@@ -230,7 +234,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             let (checkpoint_ms, scan, listing_ms) = (lap(), self.site.capturer.scan()?, lap());
             // Crash recovery would empty an unlogged table.
             if scan.files().any(is_unlogged_marker) {
-                if !self.order.may_restart || !self.monitor.can_reconnect() {
+                if !self.order.limits.may_restart() || !self.monitor.can_reconnect() {
                     return driver.unseal().map(|_| None);
                 }
                 self.site.shut_down()?;
@@ -238,7 +242,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                 let captured = self.capture(&scan, &boundary, tally)?;
                 let restarted = self.site.restart(self.job);
                 let reconnected = restarted.and_then(|()| driver.reconnect(&self.site.door, &boundary.session));
-                reconnected.map_err(|error| self.fall_back(error))?;
+                reconnected.map_err(|error| self.blame_resume(error))?;
                 self.monitor.note_reconnect(self.position);
                 return Ok(Some(self.accept(captured)));
             }
@@ -253,7 +257,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn capture_last(&mut self, mut driver: Box<dyn Driver>, tally: &Tally) -> Result<(Captured, SideEffects)> {
-        let boundary = self.inspect(&mut *driver)?;
+        let boundary = self.inspect(&mut *driver).map_err(|error| self.blame_capture(error))?;
         driver.finish()?;
         self.site.shut_down()?;
         let scan = self.site.capturer.scan()?;

@@ -2,12 +2,13 @@
 
 use std::time::Instant;
 
+use liquibase_bridge::Inspection;
 use pg_runtime::Row;
 use sql_effects::{Effects, Footprint, Leftover, Monitor, Session};
 
 use super::stage::Driver;
 use super::validity::{Held, SideEffects, noticed};
-use crate::error::{Error, Fallback, Result, StepFailure};
+use crate::error::{Error, Fallback, FallbackCause, Result, StepFailure};
 use crate::event::milliseconds;
 use crate::plan::{Plan, Step};
 
@@ -79,12 +80,21 @@ impl<'a> BuildMonitor<'a> {
     }
 
     /// Also returns why the steps so far must not be cached, if that has only now come to light.
-    pub(super) fn inspect(&mut self, driver: &mut dyn Driver, position: usize) -> Result<(Boundary, Option<String>)> {
+    pub(super) fn inspect(
+        &mut self,
+        driver: &mut dyn Driver,
+        position: usize,
+        may_save: bool,
+    ) -> Result<(Boundary, Option<String>)> {
         let late = ask(driver, |session| self.monitor.catch_up(session))?;
         let unrepeatable = position.checked_sub(1).map(|index| self.take_in(index, &[&late], &late)).transpose()?;
         let has_session = driver.keeps_session() && !self.plan.is_whole;
         let live = ask(driver, |session| self.monitor.leftovers(has_session.then_some(session)))?;
-        let inspection = driver.inspect(self.monitor.custom_settings().into_iter().collect())?;
+        let inspection = if may_save {
+            driver.inspect(self.monitor.custom_settings().into_iter().collect())?
+        } else {
+            Inspection { obstacle: Some("a state that could not be saved".into()), notes: String::new() }
+        };
         let obstacle = inspection.obstacle.or(live.is_err().then(|| "a state that could not be read".into()));
         let live = live.unwrap_or_default();
         let has_temporary_objects = live.iter().any(|leftover| leftover.is_temporary);
@@ -124,7 +134,7 @@ impl<'a> BuildMonitor<'a> {
             (is_about_session && !earlier.is_empty()).then_some(1),
         ];
         let reason = format!("{} failed after a resume, which may be the cause", failure.step);
-        Some(Fallback { before: boundaries.into_iter().flatten().min()?, reason, is_failure: true })
+        Some(Fallback { before: boundaries.into_iter().flatten().min()?, reason, cause: FallbackCause::Resume })
     }
 
     /// `possible` are held against what the session lacks, and `actual` are noted.
@@ -136,7 +146,7 @@ impl<'a> BuildMonitor<'a> {
             if !self.assume_resumable {
                 let state = &self.plan.steps[self.resumed_at - 1].identity;
                 let reason = format!("the state after {state} cannot be used: {}", noticed(leftover, identity));
-                return Err(Error::Fallback(Fallback { before: *since, reason, is_failure: false }));
+                return Err(Error::Fallback(Fallback { before: *since, reason, cause: FallbackCause::Leftover }));
             }
             self.effects.vouched_for.get_or_insert_with(|| leftover.describe());
         }

@@ -198,8 +198,7 @@ impl Job<'_, '_> {
             }
             let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
             let (offset, depth, source) = (at.steps.total, at.state.position(), stage.source());
-            let may_restart = limits.may_restart();
-            let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None, may_restart };
+            let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None, limits };
             let last =
                 if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) };
             if let Err(Error::Fallback(fallback)) = last {

@@ -136,6 +136,26 @@ fn a_resume_that_fails_is_a_warning_and_the_build_starts_earlier() {
 }
 
 #[test]
+fn a_session_that_cannot_be_saved_is_no_failure_of_the_build() {
+    // A role that has been revoked stays in force, but cannot be put aside and taken again.
+    let lab = Lab::with(&[
+        "CREATE ROLE member; CREATE ROLE team ROLE member; GRANT ALL ON SCHEMA public TO team;
+         GRANT ALL ON ALL TABLES IN SCHEMA public TO team;
+         CREATE PROCEDURE leave() SECURITY DEFINER LANGUAGE sql AS 'REVOKE team FROM member'",
+        "SET SESSION AUTHORIZATION member; SET ROLE team; CALL leave()",
+        "CREATE TABLE owned ()",
+    ]);
+    assert_eq!(lab.compare(&[]), (0, 3));
+
+    // Here the lock that a capture releases cannot be taken again.
+    let check = "ALTER TABLE databasechangeloglock ADD CHECK (NOT locked) NOT VALID";
+    lab.write("log.sql", formatted_sql(&[check, "SELECT 2"]));
+    let said = lab.run(&["prepare", "--quiet"]).success().stderr;
+    assert!(said.starts_with("warning: pgstrata could not save the session after log.sql::1::test ("), "{said}");
+    assert_eq!(lab.compare(&[]), (2, 0));
+}
+
+#[test]
 fn a_failure_after_a_resume_is_confirmed_only_if_the_session_lacked_something() {
     let statements = ["CREATE TABLE t ()", "CREATE TEMP TABLE scratch AS SELECT 1 AS n", "SELECT 1"];
     let lab = built(&statements);

@@ -164,7 +164,9 @@ final class Session {
 
     /** Puts aside the role that the changelog has assumed, until {@link #endTransaction}. */
     private void becomeOwner() throws SQLException {
-        identity = sql.rows("SELECT pg_catalog.current_setting('role'), session_user::text").get(0);
+        // This fails, with nothing changed, if the role could not be taken again, as after a REVOKE.
+        identity = sql.rows("SELECT CASE WHEN pg_catalog.current_setting('role') = 'none' THEN 'none'"
+                + " ELSE pg_catalog.set_config('role', current_user::text, true) END, session_user::text").get(0);
         if (isAssumed()) {
             sql.execute("SET SESSION AUTHORIZATION DEFAULT; SET ROLE NONE");
         }
