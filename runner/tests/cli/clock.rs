@@ -1,6 +1,6 @@
 //! States that were made by steps which read the clock.
 
-use crate::support::{Lab, xml};
+use crate::support::{Lab, xml_of_changes};
 
 /// Every state is older than this.
 const EXPIRED: &str = "--max-age=0";
@@ -58,11 +58,7 @@ fn liquibases_own_ways_to_read_the_clock_are_marked_before_and_after_a_run() {
         r#"<loadData tableName="t" file="dates.csv"><column name="day" type="date"/></loadData>"#,
         r#"<tagDatabase tag="one"/>"#,
     ];
-    let changesets = changes
-        .iter()
-        .zip(1..)
-        .map(|(change, id)| format!(r#"<changeSet id="{id}" author="test">{change}</changeSet>"#));
-    lab.write("log.xml", xml(&changesets.collect::<Vec<_>>().join("\n")));
+    lab.write("log.xml", xml_of_changes(&changes));
     let arguments = ["--changelog-file=log.xml"];
     assert_eq!(marked(&lab, &arguments), [3, 5, 6, 7]);
     lab.build(&arguments);

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Lab, formatted_sql};
+use crate::support::{LIQUIBASE, Lab, formatted_sql, succeed, xml_of_changes};
 
 const VOUCH: &str = "--assume-resumable";
 
@@ -113,6 +113,45 @@ fn a_step_that_turns_out_to_need_the_old_session_runs_again_unless_the_user_vouc
     );
     assert!(reasons[1].contains("its session had the temporary table scratch, which log.sql::4::test may need"));
     assert_eq!(lab.compare(&[]), (4, 0));
+}
+
+#[test]
+fn a_custom_change_is_judged_by_the_sql_that_it_sends_and_by_its_class() {
+    let lab = Lab::new();
+    lab.write(
+        "Count.java",
+        r#"
+        public class Count implements liquibase.change.custom.CustomTaskChange {
+            static int runs;
+            public void execute(liquibase.database.Database database) throws liquibase.exception.CustomChangeException {
+                // Code that loads data often casts the connection like this.
+                var connection = (org.postgresql.jdbc.PgConnection) database.getConnection().getUnderlyingConnection();
+                try (var statement = connection.createStatement()) {
+                    statement.execute("SET app.runs = '" + ++runs + " in " + java.time.Year.now() + "'");
+                } catch (java.sql.SQLException error) { throw new liquibase.exception.CustomChangeException(error); }
+            }
+            public String getConfirmationMessage() { return "counted"; }
+            public void setUp() {}
+            public void setFileOpener(liquibase.resource.ResourceAccessor files) {}
+            public liquibase.exception.ValidationErrors validate(liquibase.database.Database database) { return null; }
+        }"#,
+    );
+    succeed(
+        lab.program("javac")
+            .args(["-proc:none", "-d", "classes", "Count.java", "-cp"])
+            .arg(LIQUIBASE.join("internal/lib/*")),
+    );
+    let arguments = ["--changelog-file=log.xml", "--classpath=classes"];
+    let write = |changes: &[&str]| lab.write("log.xml", xml_of_changes(changes));
+    let (count, read) =
+        (r#"<customChange class="Count"/>"#, "<sql>CREATE TABLE t AS SELECT current_setting('app.runs')</sql>");
+    write(&["<sql>SELECT 1</sql>", count]);
+    lab.build(&arguments);
+    write(&["<sql>SELECT 1</sql>", count, read]);
+    assert_eq!(lab.compare(&arguments), (2, 1));
+    write(&["<sql>SELECT 1</sql>", count, count, read]);
+    assert_eq!(lab.compare(&arguments), (1, 3));
+    assert_eq!(lab.json(&[&["plan"], &arguments[..]].concat())["plan"][1]["reads_clock"], true);
 }
 
 #[test]

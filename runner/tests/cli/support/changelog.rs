@@ -9,6 +9,12 @@ pub(crate) fn formatted_sql(statements: &[&str]) -> String {
     ["--liquibase formatted sql\n".to_owned()].into_iter().chain(changesets).collect()
 }
 
+/// With a changeset for each change, numbered from 1.
+pub(crate) fn xml_of_changes(changes: &[&str]) -> String {
+    let changeset = |(change, id)| format!(r#"<changeSet id="{id}" author="test">{change}</changeSet>"#);
+    xml(&changes.iter().zip(1..).map(changeset).collect::<Vec<_>>().join("\n"))
+}
+
 pub(crate) fn xml(body: &str) -> String {
     format!(
         r#"<databaseChangeLog xmlns="http://www.liquibase.org/xml/ns/dbchangelog"

@@ -25,7 +25,7 @@ use serde_json::Value;
 
 pub(crate) use self::answer::{Answer, Database};
 pub(crate) use self::api::{Api, http};
-pub(crate) use self::changelog::{formatted_sql, xml};
+pub(crate) use self::changelog::{formatted_sql, xml, xml_of_changes};
 pub(crate) use self::mount::Mount;
 pub(crate) use self::s3::S3;
 pub(crate) use self::warm_plain::WarmPlain;
