@@ -7,7 +7,7 @@ use std::sync::Arc;
 use host::Digest;
 use liquibase_bridge::{Changeset, HistoryTable, Observation, RerunRules};
 use serde::{Deserialize, Serialize};
-use sql_effects::{Effects, Footprint, Forecast};
+use sql_effects::{Effects, Footprint, Forecast, HiddenSettings};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -60,7 +60,7 @@ pub(crate) struct Step {
 pub(crate) struct Signs {
     /// Whether it is likely to read the clock as it runs.
     pub(crate) reads_clock: bool,
-    /// These two judge a state whose steps were not monitored. They also count what the step only declares.
+    /// These two judge a state whose steps were not monitored. They err towards yes, since no server can be asked.
     pub(crate) mentions_clock: bool,
     pub(crate) hides_settings: bool,
 }
@@ -98,6 +98,7 @@ impl From<liquibase_bridge::Plan> for Plan {
     fn from(plan: liquibase_bridge::Plan) -> Self {
         let has_unselected_contexts = !plan.selects_contexts && plan.steps.iter().any(|step| step.has_contexts);
         let mut forecast = Forecast::default();
+        let mut hidden_settings = HiddenSettings::default();
         let steps = plan.steps.into_iter().map(|step| {
             let (effects, footprint) = (forecast.step(&step.footprint), step.footprint);
             Step {
@@ -112,7 +113,7 @@ impl From<liquibase_bridge::Plan> for Plan {
                 signs: Signs {
                     reads_clock: effects.may_read_clock(),
                     mentions_clock: footprint.mentions_clock(),
-                    hides_settings: footprint.hides_settings(),
+                    hides_settings: hidden_settings.may_be_set_by(&footprint),
                 },
                 outline: Arc::new(Outline { footprint, effects }),
             }

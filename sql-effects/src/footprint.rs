@@ -31,8 +31,13 @@ pub struct Footprint {
     pub(crate) has_clock_word: bool,
     /// Whether its text names the clock anywhere, also in what it only declares.
     pub(crate) mentions_clock: bool,
-    /// Whether its text has dynamic SQL that may touch a setting, also in what it only declares.
+    /// Whether its text has dynamic SQL that may touch a setting, outside the routines that it defines.
     pub(crate) hides_settings: bool,
+    /// The routines that it defines with such SQL, and the names in the bodies of its other routines.
+    pub(crate) hiding_routines: BTreeSet<String>,
+    pub(crate) names_in_other_routines: BTreeSet<String>,
+    /// Whether it does more than define routines and comment on things.
+    pub(crate) has_other_statements: bool,
     argument_bytes: usize,
 }
 
@@ -83,10 +88,6 @@ impl Footprint {
 
     pub fn mentions_clock(&self) -> bool {
         self.mentions_clock
-    }
-
-    pub fn hides_settings(&self) -> bool {
-        self.hides_settings
     }
 
     /// Whether it evaluates nothing, as most DDL does.

@@ -99,6 +99,9 @@ impl Reader<'_> {
     pub(crate) fn statement(&mut self, tokens: &[Token]) {
         let Some((first, rest)) = tokens.split_first() else { return };
         self.mention(tokens);
+        let created = skip(rest, &MODIFIERS).first().filter(|_| first.is("create"));
+        self.footprint.has_other_statements |=
+            !first.is("comment") && !created.is_some_and(|kind| kind.is_any(&["function", "procedure"]));
         match first.name().unwrap_or_default() {
             head if head.contains(UNKNOWN) => self.doubt(),
             "set" | "reset" => self.set(rest),
@@ -196,7 +199,12 @@ impl Reader<'_> {
         Reader { footprint: &mut inside, variables: self.variables, depth: self.depth }
             .nested(&Variables::new(), |reader| routine.run(reader, None));
         self.footprint.mentions_clock |= inside.mentions_clock;
-        self.footprint.hides_settings |= inside.hides_settings;
+        if inside.hides_settings || !inside.hiding_routines.is_empty() {
+            self.footprint.hiding_routines.insert(name.into());
+        } else {
+            let names = inside.effects.names.iter().chain(&inside.names_in_other_routines);
+            self.footprint.names_in_other_routines.extend(names.cloned());
+        }
         // The server checks an SQL body against the objects that it names.
         if routine.is_sql() {
             inside.effects.names.iter().for_each(|name| insert(&mut self.footprint.effects.names, name));

@@ -1,6 +1,6 @@
 //! What is concluded from text alone. The command line's tests hold the same against a server.
 
-use crate::{Effects, Footprint, Forecast, Leftover};
+use crate::{Effects, Footprint, Forecast, HiddenSettings, Leftover};
 
 /// The effects of the last of some steps, which ` | ` separates.
 fn effects(steps: &str) -> Effects {
@@ -160,6 +160,27 @@ fn a_server_file_counts_where_it_is_opened() {
         "CREATE FUNCTION f() RETURNS text LANGUAGE sql AS 'SELECT pg_read_file(''x'')' | SELECT f()",
     ] {
         assert!(effects(sql).server_file.is_some(), "{sql}");
+    }
+}
+
+#[test]
+fn by_text_alone_a_routine_with_dynamic_sql_counts_once_something_else_names_it() {
+    let first_to_hide = |steps: &str| {
+        let mut hidden = HiddenSettings::default();
+        steps.split(" | ").position(|sql| hidden.may_be_set_by(&Footprint::of(sql)))
+    };
+    let run = "CREATE FUNCTION run(s text) RETURNS int LANGUAGE plpgsql AS 'BEGIN EXECUTE s; RETURN 1; END'";
+    let wrapper = "CREATE PROCEDURE outer_run() LANGUAGE plpgsql AS 'BEGIN PERFORM run(x); END'";
+    let operator = "CREATE OPERATOR ! (RIGHTARG = text, FUNCTION = run)";
+    for (steps, first) in [
+        (format!("{run} | SET app.a = 1 | SELECT walk()"), None),
+        (format!("{run} | SELECT 1 | {operator}"), Some(2)),
+        (format!("{run}; {operator}"), Some(0)),
+        (format!("{wrapper} | {run}"), Some(1)),
+        (format!("{run} | {wrapper}"), Some(1)),
+        ("SELECT 1 | DO $$ BEGIN EXECUTE format('SET %s = 1', 'app.a'); END $$".into(), Some(1)),
+    ] {
+        assert_eq!(first_to_hide(&steps), first, "{steps}");
     }
 }
 
