@@ -89,7 +89,8 @@ impl Built {
         let changed: BTreeSet<&String> =
             new.keys().chain(old.keys()).filter(|name| new.get(*name) != old.get(*name)).collect();
         let spelled_out = changed.iter().find_map(|name| {
-            Some(format!("the {name} changed from {} to {}", readable(old.get(*name))?, readable(new.get(*name))?))
+            let article = if name.starts_with("Java's") { "" } else { "the " };
+            Some(format!("{article}{name} changed from {} to {}", readable(old.get(*name))?, readable(new.get(*name))?))
         });
         spelled_out.or_else(|| changed.first().map(|name| format!("there is a change in {name}")))
     }

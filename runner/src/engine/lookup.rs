@@ -93,6 +93,7 @@ pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: Rules<'_>, keys: 
     };
     // A state before the first step is only the result of an empty plan. A build starts from the parent.
     while let Some((position, states)) = next(below)?.filter(|(position, _)| *position > 0 || plan.steps.is_empty()) {
+        let mut newest_reason = None;
         for state in states.into_iter().filter(|state| state.status == Status::Success) {
             let notes = Notes::of(store, &state)?;
             if lookup.clock_readers.is_none() {
@@ -110,10 +111,9 @@ pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: Rules<'_>, keys: 
                 },
                 Err(unusable) => unusable,
             };
-            // The newest state at a boundary gives the reason.
-            lookup.passed_over =
-                lookup.passed_over.filter(|(known, _)| *known == position).or(Some((position, unusable)));
+            newest_reason.get_or_insert((position, unusable));
         }
+        lookup.passed_over = newest_reason.or(lookup.passed_over);
         below = position;
     }
     Ok(lookup)

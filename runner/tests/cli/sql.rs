@@ -124,6 +124,19 @@ fn a_file_that_reads_the_server_s_files_runs_every_time() {
 }
 
 #[test]
+fn a_refused_state_does_not_explain_a_miss_if_another_one_serves_at_its_boundary() {
+    let lab = without_java();
+    lab.write("1.sql", r"\i part");
+    for part in ["SELECT 1", "SELECT 2", "SELECT 1"] {
+        lab.write("part", part);
+        lab.build(&["--sql=*.sql"]);
+    }
+    lab.write("2.sql", "SELECT 3");
+    let miss = &lab.json(&["plan", "--sql=*.sql"])["first_miss"];
+    assert_eq!((&miss["position"], &miss["kind"]), (&2.into(), &"step_added".into()), "{miss}");
+}
+
+#[test]
 fn a_failed_state_is_saved_on_demand_and_is_never_a_hit() {
     let lab = without_java();
     lab.write("a.sql", "CREATE TABLE half (); SELECT 1/0;");
