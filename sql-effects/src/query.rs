@@ -182,7 +182,9 @@ impl Reader<'_> {
             "values" | "in" | "and" | "or" | "not" | "as" => {}
             _ if has_gap(function) => self.doubt(),
             "set_config" => {
-                evaluate(first, self.variables).iter().for_each(|name| self.note_set(&name.to_ascii_lowercase()))
+                for name in evaluate(first, self.variables) {
+                    self.note_set(&name.to_ascii_lowercase());
+                }
             }
             "current_setting" => {
                 effects
