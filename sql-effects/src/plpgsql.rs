@@ -2,7 +2,7 @@
 
 use crate::statement::Reader;
 use crate::token::{Token, after, before, find, outermost, parenthesised, skip, split};
-use crate::value::{UNKNOWN_WORD, Values, Variables, WORD_TYPES, any_field, evaluate, unknown, widen};
+use crate::value::{UNKNOWN_WORD, Values, Variables, WORD_TYPES, any_field, evaluate, union, unknown, widen};
 
 /// A statement, a declaration, or the head of a branch or a loop.
 #[derive(Clone, Copy)]
@@ -122,10 +122,7 @@ fn into_targets(tokens: &[Token]) -> &[Token] {
 fn listed_values(source: Option<&[Token]>, variables: &Variables) -> Values {
     match source.map(|source| skip(source, &["array"])) {
         Some([open, items @ .., close]) if open.is("[") && close.is("]") => {
-            split(items, ",").into_iter().fold(Vec::new(), |mut values, item| {
-                widen(&mut values, evaluate(item, variables));
-                values
-            })
+            union(split(items, ",").into_iter().map(|item| evaluate(item, variables)))
         }
         _ => unknown(),
     }
@@ -136,11 +133,9 @@ fn read_piece(reader: &mut Reader<'_>, Piece { tokens, is_declaration }: Piece<'
     let may_execute = tokens[0].is_any(&["execute", "for", "return", "open"]);
     if let Some(rest) = after(tokens, &["execute"]).filter(|_| may_execute) {
         reader.dynamic(before(rest, &["into", "using"]));
-        reader.mention(rest);
-        reader.query(rest);
+        reader.expression(rest);
     } else if is_assignment {
-        reader.mention(tokens);
-        reader.query(tokens);
+        reader.expression(tokens);
     } else {
         reader.statement(tokens);
     }

@@ -67,6 +67,12 @@ const NAME_COLUMNS: [&str; 18] = [
 const MAX_QUALIFIED_BYTES: usize = 2 * (MAX_NAME_BYTES + 2) + 1;
 
 impl Reader<'_> {
+    /// Reads what is evaluated outside a statement, and whose names no statement has therefore mentioned.
+    pub(crate) fn expression(&mut self, tokens: &[Token]) {
+        self.mention(tokens);
+        self.query(tokens);
+    }
+
     pub(crate) fn query(&mut self, tokens: &[Token]) {
         let mut has_named_objects = false;
         for (place, token) in tokens.iter().enumerate() {

@@ -211,8 +211,7 @@ impl Visits {
             | Code::OnRefresh(tokens)
             | Code::OnWrite(tokens)
             | Code::Default { expression: tokens, .. } => {
-                reader.mention(tokens);
-                reader.query(tokens);
+                reader.expression(tokens);
             }
         }
         self.pending.push(footprint);

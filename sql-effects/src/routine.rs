@@ -108,8 +108,7 @@ impl Routine {
             let mut values = match (by_name.or(by_place), default) {
                 (Some(given), _) => given.values.clone(),
                 (None, Some(default)) => {
-                    reader.mention(default);
-                    reader.query(default);
+                    reader.expression(default);
                     arguments.map_or_else(unknown, |_| evaluate(default, &variables))
                 }
                 (None, None) => unknown(),

@@ -68,8 +68,7 @@ impl Reader<'_> {
         for expression in expressions.iter().filter(|expression| may_call(expression)) {
             let footprint = self.footprint.for_each_row.entry(table.into()).or_default();
             let mut reader = Reader { footprint, variables: self.variables, depth: self.depth };
-            reader.mention(expression);
-            reader.query(expression);
+            reader.expression(expression);
         }
     }
 

@@ -73,6 +73,15 @@ pub(crate) fn widen(values: &mut Values, more: Values) {
     }
 }
 
+/// The values of something that may be any of these.
+pub(crate) fn union(choices: impl Iterator<Item = Values>) -> Values {
+    let mut values = Vec::new();
+    for more in choices {
+        widen(&mut values, more);
+    }
+    values
+}
+
 #[derive(Clone, Copy)]
 struct Evaluator<'a> {
     variables: &'a Variables,
@@ -131,15 +140,9 @@ impl Evaluator<'_> {
             "upper" => changed(str::to_uppercase),
             "quote_ident" => changed(quote_name),
             "quote_literal" | "quote_nullable" => changed(quote_text),
-            "coalesce" => all().fold(Vec::new(), |mut values, more| {
-                widen(&mut values, more);
-                values
-            }),
+            "coalesce" => union(all()),
             "format" => match &all().collect::<Vec<_>>()[..] {
-                [patterns, arguments @ ..] => patterns.iter().fold(Vec::new(), |mut values, pattern| {
-                    widen(&mut values, format(pattern, arguments));
-                    values
-                }),
+                [patterns, arguments @ ..] => union(patterns.iter().map(|pattern| format(pattern, arguments))),
                 [] => unknown(),
             },
             _ => unknown(),
