@@ -135,7 +135,7 @@ final class Applier extends UpdateVisitor {
                 channel.send("inspected", "obstacle", obstacle, "notes", Notes.format(notes));
                 break;
             case "query":
-                recorder.answer(command, channel);
+                recorder.answer(command);
                 break;
             case "seal":
                 channel.send("sealed", "done", session.seal());

@@ -1,6 +1,5 @@
 package pgstrata.bridge;
 
-import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.net.URL;
@@ -12,6 +11,7 @@ import java.security.CodeSource;
 import java.util.Collection;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import liquibase.util.StreamUtil;
 
 /** Readings of the clock that are done in the JVM, and reach the server as constants. */
 final class JavaClock {
@@ -41,12 +41,7 @@ final class JavaClock {
         }
         try (URLClassLoader files = new URLClassLoader(new URL[] {source.getLocation()}, null);
                 InputStream input = files.getResourceAsStream(type.getName().replace('.', '/') + ".class")) {
-            ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-            byte[] buffer = new byte[8192];
-            for (int count; input != null && (count = input.read(buffer)) > 0; ) {
-                bytes.write(buffer, 0, count);
-            }
-            return CLOCK_CALL.matcher(text(bytes.toByteArray())).find();
+            return input != null && CLOCK_CALL.matcher(text(StreamUtil.readStream(input))).find();
         } catch (IOException unreadable) {
             return true;
         }

@@ -26,6 +26,7 @@ final class SqlRecorder implements InvocationHandler {
             "org.postgresql.jdbc.TypeInfoCache", "liquibase.database.core.");
 
     private final Database database;
+    private final Channel channel;
     private final SqlText text;
     /** Liquibase's writes to its own two tables, which read the clock. */
     private final Pattern bookkeeping;
@@ -36,6 +37,7 @@ final class SqlRecorder implements InvocationHandler {
 
     SqlRecorder(Database database, Channel channel) {
         this.database = database;
+        this.channel = channel;
         text = new SqlText(channel);
         bookkeeping = Pattern.compile("(INSERT INTO|UPDATE) (" + table(database.getDatabaseChangeLogTableName()) + "|"
                 + table(database.getDatabaseChangeLogLockTableName())
@@ -58,7 +60,7 @@ final class SqlRecorder implements InvocationHandler {
     }
 
     /** Takes the command {@code query SQL PARAMETER...}, and leaves the session's transaction as it was. */
-    void answer(List<String> command, Channel channel) {
+    void answer(List<String> command) {
         follow();
         try {
             boolean isIdle = executor != null

@@ -130,7 +130,7 @@ final class WholeUpdate implements InvocationHandler {
     private void await(String goOn) throws Exception {
         for (List<String> command = run.channel.receive(); !command.get(0).equals(goOn); ) {
             if (command.get(0).equals("query")) {
-                recorder.answer(command, run.channel);
+                recorder.answer(command);
             } else if (command.get(0).equals("inspect")) {
                 run.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
             } else {
