@@ -123,7 +123,9 @@ impl Run<'_> {
         let malformed = || Fault::Script("\\copy takes a table, FROM or TO, and a file".into());
         let (table, direction, place, options) = arguments::split_copy(line).ok_or_else(malformed)?;
         let sql = format!("COPY {table} FROM STDIN {options}");
-        self.report.sent.read(if direction == "from" { &sql } else { "" });
+        if direction == "from" {
+            self.report.sent.read(&sql);
+        }
         let copied = match (direction.as_str(), place.to_lowercase().as_str()) {
             ("to", "stdout" | "pstdout") => Ok(()),
             ("from", "stdin") => self.copy(&sql, &mut file.source, true),

@@ -76,7 +76,7 @@ impl<'a> BuildMonitor<'a> {
         if !driver.keeps_session() {
             self.monitor.end_session();
         }
-        self.take_in(index, &[&effects, &planned.effects], &effects)
+        self.take_in(index, &effects, Some(&planned.effects))
     }
 
     /// Also returns why the steps so far must not be cached, if that has only now come to light.
@@ -87,7 +87,7 @@ impl<'a> BuildMonitor<'a> {
         may_save: bool,
     ) -> Result<(Boundary, Option<String>)> {
         let late = ask(driver, |session| self.monitor.catch_up(session))?;
-        let unrepeatable = position.checked_sub(1).map(|index| self.take_in(index, &[&late], &late)).transpose()?;
+        let unrepeatable = position.checked_sub(1).map(|index| self.take_in(index, &late, None)).transpose()?;
         let has_session = driver.keeps_session() && !self.plan.is_whole;
         let live = ask(driver, |session| self.monitor.leftovers(has_session.then_some(session)))?;
         let inspection = if may_save {
@@ -137,11 +137,12 @@ impl<'a> BuildMonitor<'a> {
         Some(Fallback { before: boundaries.into_iter().flatten().min()?, reason, cause: FallbackCause::Resume })
     }
 
-    /// `possible` are held against what the session lacks, and `actual` are noted.
-    fn take_in(&mut self, index: usize, possible: &[&Effects], actual: &Effects) -> Result<Option<String>> {
+    /// Both kinds of effects are held against what the session lacks, but only the actual ones are noted.
+    fn take_in(&mut self, index: usize, actual: &Effects, planned: Option<&Effects>) -> Result<Option<String>> {
         let Step { identity, .. } = &self.plan.steps[index];
-        let missed =
-            self.lost.iter().filter(|lost| possible.iter().any(|effects| lost.leftover.is_noticed_by(effects)));
+        let missed = self.lost.iter().filter(|Held { leftover, .. }| {
+            leftover.is_noticed_by(actual) || planned.is_some_and(|planned| leftover.is_noticed_by(planned))
+        });
         if let Some(Held { leftover, since }) = missed.min_by_key(|lost| lost.since) {
             if !self.assume_resumable {
                 let state = &self.plan.steps[self.resumed_at - 1].identity;

@@ -109,14 +109,13 @@ impl Job<'_, '_> {
     /// A remembered plan cannot tell whether its steps would notice what a state's session had.
     fn plan_with_outlines(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Plan> {
         let Planned { plan, live } = self.plan(stage, at)?;
+        if live.is_some() || stage.plans_without_server() {
+            return Ok(plan);
+        }
         let found = self.look_up(stage, self.rules(&plan, at), at)?.1.found;
         let is_open =
             found.is_some_and(|found| found.position < plan.steps.len() && !found.effects.leftovers.is_empty());
-        Ok(if is_open && live.is_none() && !stage.plans_without_server() {
-            self.plan_live(stage, at)?.plan
-        } else {
-            plan
-        })
+        Ok(if is_open { self.plan_live(stage, at)?.plan } else { plan })
     }
 
     /// Gives the reason for a miss, if steps are about to run that have run before. Returns whether it has.
