@@ -11,7 +11,7 @@ mod memo;
 mod spawn;
 mod text;
 mod tools;
-mod vigil;
+mod watched_digests;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -23,7 +23,7 @@ pub use hash::{Digest, Hasher};
 pub use memo::{files_under, stamp};
 pub use spawn::{Inherit, Lifetime, Setup};
 pub use text::{lenient_text, shell_word, unmarked};
-pub use vigil::Vigil;
+pub use watched_digests::Vigil;
 
 #[derive(Clone)]
 pub struct Host {

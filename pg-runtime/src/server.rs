@@ -3,8 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::connection::Way;
 use crate::docker::Container;
-use crate::door::Way;
 use crate::local::Postmaster;
 use crate::{Account, Door, Network, Result, Shutdown, data_folder};
 

@@ -11,7 +11,7 @@ use host::Host;
 use super::engine::is_not_found;
 use super::{Container, container, pull};
 use crate::cluster::INITDB_OPTIONS;
-use crate::door::Way;
+use crate::connection::Way;
 use crate::server::{Process, is_ready, version_in};
 use crate::{Account, Cluster, Docker, Duty, Error, Result, Server, ServerOptions, data_folder};
 

@@ -10,7 +10,7 @@ use rustix::process::Signal;
 
 use super::log::Log;
 use super::process::{self, Launch};
-use crate::door::Way;
+use crate::connection::Way;
 use crate::server::{Process, is_ready};
 use crate::{Duty, Error, Programs, Result, Server, ServerOptions, Shutdown};
 
