@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
-use liquibase_bridge::{Invocation, Plain};
-use pg_runtime::{Client, Cluster, Duty, Endpoint, Runtime, Server, ServerOptions};
+use liquibase_bridge::{Invocation, PlainCommand};
+use pg_runtime::{Client, Cluster, Endpoint, Runtime, Server, ServerKind, ServerOptions};
 use tempfile::TempDir;
 
 use crate::project::Project;
@@ -27,7 +27,7 @@ pub(crate) struct ByHand<'a> {
 impl<'a> ByHand<'a> {
     pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
         let (runtime, options) =
-            (Runtime::Local(tools.programs.clone()), ServerOptions::new(Duty::Instance, NAME, NAME));
+            (Runtime::Local(tools.programs.clone()), ServerOptions::new(ServerKind::Instance, NAME, NAME));
         Self { project, tools, runtime, options, migrated: None, changesets: 0 }
     }
 
@@ -39,7 +39,7 @@ impl<'a> ByHand<'a> {
             _ => {
                 let start = Instant::now();
                 let server = self.start_migrated()?;
-                let time = first_query(&server.door.endpoint, start)?;
+                let time = first_query(&server.connection.endpoint, start)?;
                 server.shut_down()?;
                 time
             }
@@ -50,7 +50,7 @@ impl<'a> ByHand<'a> {
     /// Makes so many copies in a row. Each is dropped again, outside its time.
     pub(crate) fn templates(&self, count: usize) -> Result<Vec<std::time::Duration>> {
         let server = self.start_migrated()?;
-        let at = |database: &str| Endpoint { database: database.into(), ..server.door.endpoint.clone() };
+        let at = |database: &str| Endpoint { database: database.into(), ..server.connection.endpoint.clone() };
         let admin = Client::connect(&at("template1"))?;
         let copy = |_| {
             let start = Instant::now();
@@ -68,16 +68,16 @@ impl<'a> ByHand<'a> {
         self.migrated = None;
         let start = Instant::now();
         let (folder, server) = self.new_cluster()?;
-        let Endpoint { port, password, .. } = &server.door.endpoint;
+        let Endpoint { port, password, .. } = &server.connection.endpoint;
         let is_global = |word: &String| GLOBAL_OPTIONS.iter().any(|option| word.starts_with(option));
         let (mut arguments, own): (Vec<_>, Vec<_>) = self.project.arguments.iter().cloned().partition(is_global);
         arguments.extend(["update".into(), format!("--url=jdbc:postgresql://127.0.0.1:{port}/{NAME}")]);
         arguments.extend(own.into_iter().chain([format!("--password={password}")]));
-        let mut plain = Plain::new(&self.tools.liquibase, arguments, &Invocation::default(), &self.tools.host)?;
+        let mut plain = PlainCommand::new(&self.tools.liquibase, arguments, &Invocation::default(), &self.tools.host)?;
         let (_, memory) = memory::run(plain.command.current_dir(&self.project.folder))?;
-        let time = first_query(&server.door.endpoint, start)?;
+        let time = first_query(&server.connection.endpoint, start)?;
         self.changesets =
-            Client::connect(&server.door.endpoint)?.query("SELECT FROM databasechangelog")?.len().try_into()?;
+            Client::connect(&server.connection.endpoint)?.query("SELECT FROM databasechangelog")?.len().try_into()?;
         server.shut_down()?;
         self.migrated = Some(folder);
         Ok(Sample { time, memory, stored_bytes: None })
@@ -90,7 +90,7 @@ impl<'a> ByHand<'a> {
         let start = Instant::now();
         let (_folder, server) = self.new_cluster()?;
         memory::run(client("psql", &server).args(["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f"]).arg(dump.path()))?;
-        let time = first_query(&server.door.endpoint, start);
+        let time = first_query(&server.connection.endpoint, start);
         drop(server);
         time
     }
@@ -111,7 +111,7 @@ impl<'a> ByHand<'a> {
 }
 
 fn client(program: &str, server: &Server) -> Command {
-    let (mut command, Endpoint { port, password, .. }) = (Command::new(program), &server.door.endpoint);
+    let (mut command, Endpoint { port, password, .. }) = (Command::new(program), &server.connection.endpoint);
     command
         .args(["-h", "127.0.0.1", "-U", NAME, "-p", &port.to_string()])
         .env("PGPASSWORD", password)

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 use clap::{Parser, ValueEnum};
 use host::{Environment, Host};
 use liquibase_bridge::Liquibase;
-use pg_runtime::{Choice, Client, Endpoint, Programs};
+use pg_runtime::{Client, Endpoint, PostgresChoice, Programs};
 
 use crate::by_hand::ByHand;
 use crate::cached::Cached;
@@ -102,7 +102,7 @@ fn main() -> Result<()> {
     let mut options = Options::parse();
     options.pgstrata = fs_err::canonicalize(&options.pgstrata)?;
     let host = Host::new(Environment::of_process()?, options.pgstrata.with_file_name("benchmark-tools"));
-    let postgres = host.environment.get("PGSTRATA_POSTGRES").map(|choice| Choice::parse(choice.as_ref()));
+    let postgres = host.environment.get("PGSTRATA_POSTGRES").map(|choice| PostgresChoice::parse(choice.as_ref()));
     let liquibase = Liquibase::find(host.environment.path("LIQUIBASE_HOME").as_deref(), &host)?;
     let tools = Tools { programs: postgres.unwrap_or_default().find(&host)?, liquibase, host, options };
     let cores = std::thread::available_parallelism()?;

@@ -25,7 +25,7 @@ pub struct Enforcer<'a> {
 
 /// What a caller is about to do.
 #[derive(Clone, Copy, Debug)]
-pub struct Need<'a> {
+pub struct SpaceRequest<'a> {
     pub phase: Phase,
     /// What it will write.
     pub incoming_bytes: u64,
@@ -73,7 +73,7 @@ impl Enforcer<'_> {
     }
 
     /// Makes room for the need if there is none, or fails. With room, it reads only the running total.
-    pub fn check(&self, need: Need<'_>) -> Result<Headroom> {
+    pub fn check(&self, need: SpaceRequest<'_>) -> Result<Headroom> {
         let start = Instant::now();
         let _turn = self.store.lock_eviction().map_err(statefs::Error::Io)?;
         let mut reading = self.read(need)?;
@@ -106,7 +106,7 @@ impl Enforcer<'_> {
 
     /// The bytes that can be written before eviction starts. It is an error if eviction could make no room at all.
     pub fn room(&self, phase: Phase) -> Result<u64> {
-        let need = Need { incoming_bytes: 1, ..Need::nothing(phase) };
+        let need = SpaceRequest { incoming_bytes: 1, ..SpaceRequest::nothing(phase) };
         let at = self.read(need)?;
         self.too_small(&at, need, false)?.map_or(Ok(()), Err)?;
         let above_reserve = at.space.free_bytes.saturating_sub(at.budget.reserve_bytes);
@@ -114,7 +114,7 @@ impl Enforcer<'_> {
     }
 
     /// Whether the need can be met without evicting anything.
-    pub fn has_room(&self, need: Need<'_>) -> Result<bool> {
+    pub fn has_room(&self, need: SpaceRequest<'_>) -> Result<bool> {
         Ok(self.read(need)?.pressure(need).is_none())
     }
 
@@ -129,7 +129,7 @@ impl Enforcer<'_> {
 
     /// Evicts on request, or with `dry_run` only says what would go.
     pub fn evict(&self, goal: Goal, dry_run: bool) -> Result<Outcome> {
-        let need = Need::nothing(Phase::Eviction);
+        let need = SpaceRequest::nothing(Phase::Eviction);
         let _turn = self.store.lock_eviction().map_err(statefs::Error::Io)?;
         if dry_run {
             return self.relieve(&self.measure(need)?, need, goal, None, true);
@@ -143,7 +143,7 @@ impl Enforcer<'_> {
     }
 
     /// The capacity error for a write that has failed. `need.incoming_bytes` is what had been written and is gone.
-    pub fn out_of_space(&self, need: Need<'_>) -> Error {
+    pub fn out_of_space(&self, need: SpaceRequest<'_>) -> Error {
         let explain = || {
             let reading = self.read(need)?;
             let short = (Pressure::PhysicalFreeBelowReserve, reading.pressure(need).map_or(1, |(_, bytes)| bytes));
@@ -154,7 +154,7 @@ impl Enforcer<'_> {
     }
 
     /// The bytes that a need takes by itself: its own files, its state's chain, and the store's overhead.
-    pub fn required_bytes(&self, need: Need<'_>) -> Result<u64> {
+    pub fn required_bytes(&self, need: SpaceRequest<'_>) -> Result<u64> {
         Ok(self.store.read(|catalog| {
             let work = need.work.map(|work| catalog.work(work)).transpose()?.flatten();
             let mut bytes = need.incoming_bytes + need.unrecorded_bytes + catalog.summary()?.overhead_bytes;
@@ -176,11 +176,11 @@ impl Enforcer<'_> {
     }
 
     /// A quick reading, which takes every state for one that could be evicted.
-    fn read(&self, need: Need<'_>) -> Result<Reading> {
+    fn read(&self, need: SpaceRequest<'_>) -> Result<Reading> {
         self.read_with(need, None)
     }
 
-    fn read_with(&self, need: Need<'_>, reclaimable_bytes: Option<u64>) -> Result<Reading> {
+    fn read_with(&self, need: SpaceRequest<'_>, reclaimable_bytes: Option<u64>) -> Result<Reading> {
         let (summary, usage) = self.store.read(|catalog| Ok((catalog.summary()?, catalog.usage_bytes()?)))?;
         let settings = Settings::resolve(&summary.settings, self.overrides)?;
         let space = self.store.space().map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
@@ -193,7 +193,7 @@ impl Enforcer<'_> {
         Ok(Reading { settings, space, budget, reserve_bytes, reclaimable_bytes, usage: usage + need.unrecorded_bytes })
     }
 
-    fn measure(&self, need: Need<'_>) -> Result<Reading> {
+    fn measure(&self, need: SpaceRequest<'_>) -> Result<Reading> {
         let at_phase = |error| match error {
             Error::Unmeasurable { cause, .. } => Error::Unmeasurable { phase: need.phase, cause },
             other => other,
@@ -217,7 +217,7 @@ impl Enforcer<'_> {
     fn relieve_fully(
         &self,
         mut at: Reading,
-        need: Need<'_>,
+        need: SpaceRequest<'_>,
         goal: Goal,
         why: Option<Pressure>,
     ) -> Result<(Outcome, Reading)> {
@@ -237,7 +237,7 @@ impl Enforcer<'_> {
     fn relieve(
         &self,
         at: &Reading,
-        need: Need<'_>,
+        need: SpaceRequest<'_>,
         goal: Goal,
         why: Option<Pressure>,
         dry_run: bool,
@@ -317,11 +317,11 @@ impl Enforcer<'_> {
         }
     }
 
-    fn unless_short(&self, reading: &Reading, need: Need<'_>) -> Result<()> {
+    fn unless_short(&self, reading: &Reading, need: SpaceRequest<'_>) -> Result<()> {
         reading.pressure(need).map_or(Ok(()), |short| Err(self.unreclaimable(reading, need, short, false)?))
     }
 
-    fn too_small(&self, reading: &Reading, need: Need<'_>, out_of_space: bool) -> Result<Option<Error>> {
+    fn too_small(&self, reading: &Reading, need: SpaceRequest<'_>, out_of_space: bool) -> Result<Option<Error>> {
         let required = self.required_bytes(need)?;
         if required <= reading.budget.high_watermark_bytes {
             return Ok(None);
@@ -341,7 +341,13 @@ impl Enforcer<'_> {
         }))))
     }
 
-    fn unreclaimable(&self, at: &Reading, need: Need<'_>, short: (Pressure, u64), out_of_space: bool) -> Result<Error> {
+    fn unreclaimable(
+        &self,
+        at: &Reading,
+        need: SpaceRequest<'_>,
+        short: (Pressure, u64),
+        out_of_space: bool,
+    ) -> Result<Error> {
         let Ranking { victims, blocked_bytes } = self.rank(rules(&at.settings))?;
         let (named, unnamed): (Vec<_>, Vec<_>) =
             self.store.read(Catalog::instances)?.into_iter().partition(Instance::is_user_data);
@@ -379,7 +385,7 @@ impl Enforcer<'_> {
     }
 }
 
-impl Need<'_> {
+impl SpaceRequest<'_> {
     pub fn nothing(phase: Phase) -> Self {
         Self {
             phase,
@@ -394,11 +400,11 @@ impl Need<'_> {
 }
 
 impl Reading {
-    fn pressure(&self, need: Need<'_>) -> Option<(Pressure, u64)> {
+    fn pressure(&self, need: SpaceRequest<'_>) -> Option<(Pressure, u64)> {
         self.pressure_after(0, need)
     }
 
-    fn pressure_after(&self, freed_bytes: u64, need: Need<'_>) -> Option<(Pressure, u64)> {
+    fn pressure_after(&self, freed_bytes: u64, need: SpaceRequest<'_>) -> Option<(Pressure, u64)> {
         let (usage, free) = (self.usage.saturating_sub(freed_bytes), self.space.free_bytes + freed_bytes);
         self.budget.pressure(usage, free, need.incoming_bytes)
     }

@@ -9,7 +9,7 @@ mod settings;
 
 pub use budget::{Budget, Headroom, Pressure};
 pub use choice::{Blocker, Victim};
-pub use enforce::{Enforcer, Goal, Need, Outcome};
+pub use enforce::{Enforcer, Goal, Outcome, SpaceRequest};
 pub use error::{Error, Phase, TooSmall, Unreclaimable};
 pub use event::Event;
 pub use settings::{Key, Policy, Settings};

@@ -21,9 +21,9 @@ pub use download::{Artifact, Download, Error};
 pub use environment::Environment;
 pub use hash::{Digest, Hasher};
 pub use memo::{files_under, stamp};
-pub use spawn::{Inherit, Lifetime, Setup};
-pub use text::{lenient_text, shell_word, unmarked};
-pub use watched_digests::Vigil;
+pub use spawn::{CommandSetup, Inherit, Lifetime};
+pub use text::{decode_unicode, lenient_text, shell_word};
+pub use watched_digests::WatchedDigests;
 
 #[derive(Clone)]
 pub struct Host {
@@ -34,7 +34,7 @@ pub struct Host {
     pub cancel: Cancel,
     pub on_download: Arc<dyn Fn(&Download<'_>) + Send + Sync>,
     /// Set by a process that asks for the same hashes again and again.
-    pub vigil: Option<Arc<Vigil>>,
+    pub watched_digests: Option<Arc<WatchedDigests>>,
 }
 
 impl Host {
@@ -46,7 +46,7 @@ impl Host {
             offline: false,
             cancel: Cancel::default(),
             on_download: Arc::new(|_| {}),
-            vigil: None,
+            watched_digests: None,
         }
     }
 }

@@ -20,7 +20,7 @@ const SLOTS: u16 = 4096;
 
 impl Host {
     /// Gives what `compute` gave for this question while `files` were as they are now.
-    pub fn remember<E>(
+    pub fn memoize<E>(
         &self,
         question: &str,
         files: &[PathBuf],
@@ -74,7 +74,7 @@ impl Host {
         files: &[PathBuf],
         compute: impl FnOnce() -> io::Result<Digest>,
     ) -> io::Result<Digest> {
-        self.remember(question, files, || compute().map(String::from))?.try_into().map_err(io::Error::other)
+        self.memoize(question, files, || compute().map(String::from))?.try_into().map_err(io::Error::other)
     }
 }
 

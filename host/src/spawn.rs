@@ -24,12 +24,12 @@ pub enum Inherit<'a> {
     Only(&'a [BorrowedFd<'a>]),
 }
 
-pub trait Setup {
+pub trait CommandSetup {
     /// The descriptors must stay open until the command has been spawned.
     fn set_up(&mut self, inherit: Inherit<'_>, lifetime: Lifetime) -> &mut Self;
 }
 
-impl Setup for Command {
+impl CommandSetup for Command {
     fn set_up(&mut self, inherit: Inherit<'_>, lifetime: Lifetime) -> &mut Self {
         let kept: Option<Vec<RawFd>> = match inherit {
             Inherit::Everything => None,

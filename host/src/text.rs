@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
 /// The text of a file that is not plain 8-bit text: one with a byte-order mark, or in UTF-16.
-pub fn unmarked(bytes: &[u8]) -> Option<String> {
+pub fn decode_unicode(bytes: &[u8]) -> Option<String> {
     let encoding = match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, _)), _) => encoding,
         (None, [0, 1..=255, ..]) => UTF_16BE,
@@ -13,9 +13,9 @@ pub fn unmarked(bytes: &[u8]) -> Option<String> {
     Some(encoding.decode(bytes).0.into_owned())
 }
 
-/// As [`unmarked`], and else as UTF-8 with anything else replaced.
+/// As [`decode_unicode`], and else as UTF-8 with anything else replaced.
 pub fn lenient_text(bytes: &[u8]) -> String {
-    unmarked(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned())
+    decode_unicode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned())
 }
 
 /// A text as one word of a shell command.

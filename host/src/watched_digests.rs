@@ -10,7 +10,7 @@ use std::sync::{Mutex, PoisonError};
 use crate::{Digest, Host, files_under};
 
 #[derive(Default)]
-pub struct Vigil(Mutex<HashMap<Vec<PathBuf>, Watched>>);
+pub struct WatchedDigests(Mutex<HashMap<Vec<PathBuf>, Watched>>);
 
 struct Watched {
     digest: Digest,
@@ -25,11 +25,11 @@ impl Host {
         let list = || {
             files.iter().cloned().chain(folders.iter().flat_map(|folder| files_under(folder, 1))).collect::<Vec<_>>()
         };
-        let Some(vigil) = &self.vigil else { return self.files_digest(&list()) };
+        let Some(watched_digests) = &self.watched_digests else { return self.files_digest(&list()) };
         let named = [files, folders].concat();
         let inodes =
             named.iter().map(|path| fs_err::metadata(path).ok().map(|found| (found.dev(), found.ino()))).collect();
-        let mut all = vigil.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut all = watched_digests.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = all.get(&named)
             && known.inodes == inodes
             && rustix::io::ioctl_fionread(&known.events) == Ok(0)
@@ -73,7 +73,7 @@ mod tests {
     fn a_watched_digest_follows_every_kind_of_change() {
         let root = tempfile::tempdir().unwrap();
         let plain = Host::new(Environment::of_process().unwrap(), root.path().join("cache"));
-        let watching = Host { vigil: Some(std::sync::Arc::default()), ..plain.clone() };
+        let watching = Host { watched_digests: Some(std::sync::Arc::default()), ..plain.clone() };
         let changes = [
             "mkdir -p top/folder; echo 1 >program; echo 1 >top/folder/a; echo x >x; echo y >y; ln -s x choice",
             "echo 2 >top/folder/a",

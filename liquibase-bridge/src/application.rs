@@ -7,7 +7,7 @@ use host::{Digest, Hasher, Host};
 use serde::{Deserialize, Serialize};
 
 use crate::class_path::path_words;
-use crate::{ClassPath, Limit, Question, Target};
+use crate::{ClassPath, FrameworkQuery, Limit, Target};
 
 /// The parameters of a JDBC URL that change what a changeset does.
 const URL_PARAMETERS: [&str; 3] = ["currentSchema", "options", "stringtype"];
@@ -43,7 +43,7 @@ pub enum Finder {
 
 #[derive(Clone, Debug)]
 pub struct FrameworkParameters {
-    pub question: Question,
+    pub question: FrameworkQuery,
     pub data_source: String,
     pub digest: Digest,
 }

@@ -95,7 +95,7 @@ pub(crate) struct ResourceCopy {
 impl ClassPath {
     pub fn new(jars: Vec<PathBuf>, files: Arc<dyn ProjectFiles>, host: &Host) -> Result<Self> {
         let summarise = || Ok::<_, io::Error>(serde_json::to_string(&JarSummary::of(&jars, host)?)?);
-        let summary = serde_json::from_str(&host.remember("class path", &jars, summarise)?).map_err(io::Error::from)?;
+        let summary = serde_json::from_str(&host.memoize("class path", &jars, summarise)?).map_err(io::Error::from)?;
         Ok(Self { files, jars, summary })
     }
 
@@ -148,7 +148,7 @@ impl ClassPath {
             }
             Ok::<_, io::Error>(hasher.finish().to_string())
         };
-        host.remember(&question.finish().to_string(), &[], search)?.try_into().map_err(io::Error::other)
+        host.memoize(&question.finish().to_string(), &[], search)?.try_into().map_err(io::Error::other)
     }
 
     /// Fails with [`Error::Recompiled`] if a JVM has run on classes that were out of date.

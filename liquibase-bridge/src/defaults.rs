@@ -72,7 +72,7 @@ impl<'a> Defaults<'a> {
     }
 
     pub(crate) fn clean_copies(&self) -> io::Result<Option<CleanCopies>> {
-        if !self.files.iter().any(|(_, bytes)| bytes.as_deref().and_then(host::unmarked).is_some()) {
+        if !self.files.iter().any(|(_, bytes)| bytes.as_deref().and_then(host::decode_unicode).is_some()) {
             return Ok(None);
         }
         let mut copies = CleanCopies { folder: tempfile::tempdir()?, originals: Vec::new() };
@@ -83,7 +83,10 @@ impl<'a> Defaults<'a> {
                 None => Observation::Path { path, found: Found::Nothing },
             });
             let bytes = bytes.unwrap_or_default();
-            fs_err::write(copies.folder.path().join(name), host::unmarked(&bytes).map_or(bytes, String::into_bytes))?;
+            fs_err::write(
+                copies.folder.path().join(name),
+                host::decode_unicode(&bytes).map_or(bytes, String::into_bytes),
+            )?;
         }
         Ok(Some(copies))
     }
@@ -104,7 +107,7 @@ impl CleanCopies {
 
 /// The entries of a properties file, or none if it is malformed.
 pub fn properties(bytes: &[u8]) -> HashMap<String, String> {
-    java_properties::read(host::unmarked(bytes).as_deref().map_or(bytes, str::as_bytes)).unwrap_or_default()
+    java_properties::read(host::decode_unicode(bytes).as_deref().map_or(bytes, str::as_bytes)).unwrap_or_default()
 }
 
 /// Whether a key, in any of Liquibase's spellings, means the setting with this normal name.

@@ -13,7 +13,7 @@ use crate::log::Entry;
 use crate::{ClassPath, Error, Observation, Result, Settings};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Question {
+pub struct FrameworkQuery {
     /// `spring-boot`, `quarkus` or `micronaut`.
     pub framework: &'static str,
     /// By default those that the framework chooses.
@@ -50,7 +50,7 @@ pub struct DataSource {
     pub parameters: Option<Digest>,
 }
 
-impl Question {
+impl FrameworkQuery {
     /// `host` has the application's folder and variables. Also returns what the resources were.
     pub fn ask(&self, class_path: &ClassPath, host: &Host) -> Result<(FrameworkSettings, Vec<Observation>)> {
         loop {

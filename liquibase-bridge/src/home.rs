@@ -93,7 +93,7 @@ impl Liquibase {
 
     /// As [`Self::version`], and quick enough for a hit.
     pub fn remembered_version(&self, host: &Host) -> Result<String> {
-        host.remember("version", std::slice::from_ref(&self.core), || self.version())
+        host.memoize("version", std::slice::from_ref(&self.core), || self.version())
     }
 
     pub fn check_version(&self) -> Result<()> {

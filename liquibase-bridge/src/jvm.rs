@@ -13,7 +13,7 @@ use crate::log::Entry;
 use crate::observation::Reported;
 use crate::{
     Application, Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan,
-    Residence, Result, Target,
+    ResidentJvms, Result, Target,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.
@@ -42,12 +42,13 @@ impl Jvm {
         liquibase: &Liquibase,
         invocation: &Invocation,
         host: &Host,
-        residence: Option<&Residence>,
+        resident_jvms: Option<&ResidentJvms>,
     ) -> Result<Self> {
         let launch = Launch::new(liquibase, invocation, host)?;
         let is_whole = liquibase.runs_whole()?;
-        let residence = residence.filter(|_| !is_whole);
-        let resident = residence.and_then(|residence| Link::resident(residence.take_turn(&launch)?, &launch).ok());
+        let resident_jvms = resident_jvms.filter(|_| !is_whole);
+        let resident =
+            resident_jvms.and_then(|resident_jvms| Link::resident(resident_jvms.take_turn(&launch)?, &launch).ok());
         let link = resident.map_or_else(|| Link::own(&launch), Ok)?;
         let mut observations = Vec::from_iter(launch.major.map(|major| Observation::Java { major }));
         if invocation.has_argument_file(&host.environment) {
@@ -228,7 +229,7 @@ impl Jvm {
     }
 
     /// Releases the changelog lock and has the server write everything out. Returns whether that could be done.
-    pub fn seal(&mut self) -> Result<bool> {
+    pub fn begin_capture(&mut self) -> Result<bool> {
         match self.ask("seal")? {
             Entry::Sealed { done } => Ok(done),
             other => Err(other.out_of_turn()),
@@ -236,7 +237,7 @@ impl Jvm {
     }
 
     /// Takes the lock again. Returns whether the server wrote nothing while it was sealed.
-    pub fn unseal(&mut self) -> Result<bool> {
+    pub fn end_capture(&mut self) -> Result<bool> {
         match self.ask("unseal")? {
             Entry::Unsealed { quiet } => Ok(quiet),
             other => Err(other.out_of_turn()),

@@ -39,7 +39,7 @@ pub(crate) struct Launch {
 #[derive(Clone, Copy)]
 pub(crate) enum Life<'a> {
     OneRequest(Option<&'a Dump>),
-    Resident,
+    ResidentJvm,
 }
 
 /// A class-data archive that a JVM writes as it exits.

@@ -27,15 +27,15 @@ pub use defaults::{Defaults, properties};
 pub use download::driver;
 pub use error::Error;
 pub use failure::{Cause, Failure, FailureKind};
-pub use framework::{DataSource, FrameworkSettings, Question};
+pub use framework::{DataSource, FrameworkQuery, FrameworkSettings};
 pub use home::{Liquibase, is_core, is_driver};
 pub use invocation::{Invocation, Limit, normal_name};
 pub use java::Java;
 pub use jvm::{Jvm, Login};
 pub use log::{Applied, Changeset, HistoryTable, Inspection, Plan, PlannedStep, RerunRules, read_entry};
 pub use observation::Observation;
-pub use plain::Plain;
-pub use resident::{Residence, Resident};
+pub use plain::PlainCommand;
+pub use resident::{ResidentJvm, ResidentJvms};
 pub use target::Target;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

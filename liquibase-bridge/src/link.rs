@@ -8,7 +8,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use host::{Cancel, Inherit, Lifetime, Setup};
+use host::{Cancel, CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
 use crate::launch::{Dump, Launch, Life};
@@ -31,7 +31,7 @@ pub(crate) struct Link {
 
 enum Process {
     Own { child: Child, output: Option<JoinHandle<Vec<u8>>>, dump: Option<Dump> },
-    Resident(Turn),
+    ResidentJvm(Turn),
 }
 
 impl Link {
@@ -54,11 +54,11 @@ impl Link {
         let greeted =
             connect().ok().filter(|(entries, _)| matches!(entries.recv_timeout(GREETING_TIME), Ok(Ok(Entry::Ready))));
         let (entries, socket) = greeted.map_or_else(|| turn.replace(launch).and_then(|()| Ok(connect()?)), Ok)?;
-        Ok(Self { process: Process::Resident(turn), commands: Box::new(socket), entries, is_working: true })
+        Ok(Self { process: Process::ResidentJvm(turn), commands: Box::new(socket), entries, is_working: true })
     }
 
     pub(crate) fn is_resident(&self) -> bool {
-        matches!(self.process, Process::Resident(_))
+        matches!(self.process, Process::ResidentJvm(_))
     }
 
     pub(crate) fn send(&mut self, command: &str, words: Vec<String>) {
@@ -78,7 +78,7 @@ impl Link {
                     return entry;
                 }
                 (Err(RecvTimeoutError::Timeout), _) => {}
-                (Err(_), Process::Resident(_)) => {
+                (Err(_), Process::ResidentJvm(_)) => {
                     return Err(Error::Died { status: "it was resident".into(), output: String::new() });
                 }
                 (Err(_), Process::Own { child, output, .. }) => {
@@ -113,8 +113,8 @@ impl Drop for Link {
                     child.wait().ok();
                 }
             }
-            Process::Resident(turn) if self.is_working => drop(turn.kill()),
-            Process::Resident(_) => self.send("abandon", Vec::new()),
+            Process::ResidentJvm(turn) if self.is_working => drop(turn.kill()),
+            Process::ResidentJvm(_) => self.send("abandon", Vec::new()),
         }
     }
 }

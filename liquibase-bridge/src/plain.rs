@@ -10,13 +10,13 @@ use crate::{Defaults, Invocation, Java, Liquibase, Result};
 /// From here on the main jar finds the home's other jars by itself.
 const FIRST_WITH_LAUNCHER: crate::home::Version = (4, 12);
 
-pub struct Plain {
+pub struct PlainCommand {
     pub command: Command,
     /// They must outlast the command.
     _copies: Option<CleanCopies>,
 }
 
-impl Plain {
+impl PlainCommand {
     /// `arguments` are passed as they are. `invocation` holds the same options, each joined with its value.
     pub fn new(liquibase: &Liquibase, arguments: Vec<String>, invocation: &Invocation, host: &Host) -> Result<Self> {
         let copies = Defaults::read(invocation, &host.environment).clean_copies()?;

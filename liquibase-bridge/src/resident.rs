@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::{Duration, Instant, SystemTime};
 
-use host::{Hasher, Inherit, Lifetime, Setup};
+use host::{CommandSetup, Hasher, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 use serde::Serialize;
 
@@ -30,10 +30,10 @@ const TIME_TO_DIE: Duration = Duration::from_secs(2);
 
 /// The folder of one store's resident JVMs.
 #[derive(Clone, Debug)]
-pub struct Residence(pub PathBuf);
+pub struct ResidentJvms(pub PathBuf);
 
 #[derive(Debug, Serialize)]
-pub struct Resident {
+pub struct ResidentJvm {
     pub process: i32,
     /// Its working folder.
     pub folder: String,
@@ -47,13 +47,13 @@ pub(crate) struct Turn {
     lock: fs_err::File,
 }
 
-impl Residence {
-    pub fn residents(&self) -> Vec<Resident> {
-        places(&self.0).flat_map(|place| Resident::all_in(&place)).collect()
+impl ResidentJvms {
+    pub fn residents(&self) -> Vec<ResidentJvm> {
+        places(&self.0).flat_map(|place| ResidentJvm::all_in(&place)).collect()
     }
 
     /// Ends those that are not at work, and returns them.
-    pub fn stop_idle(&self) -> Vec<Resident> {
+    pub fn stop_idle(&self) -> Vec<ResidentJvm> {
         places(&self.0).filter_map(|place| Turn::take(place).ok()?).flat_map(Turn::vacate).collect()
     }
 
@@ -88,7 +88,7 @@ impl Turn {
     }
 
     pub(crate) fn connect(&self) -> io::Result<UnixStream> {
-        if Resident::all_in(&self.place).is_empty() {
+        if ResidentJvm::all_in(&self.place).is_empty() {
             return Err(io::ErrorKind::NotConnected.into());
         }
         self.at_socket(|socket| UnixStream::connect(socket))
@@ -109,7 +109,7 @@ impl Turn {
             .keep()
             .map_err(io::Error::from)?;
         lease.lock()?;
-        let mut command = launch.command(Life::Resident)?;
+        let mut command = launch.command(Life::ResidentJvm)?;
         command.arg("resident").arg(path).arg(IDLE_TIME.as_secs().to_string());
         command.stdin(OwnedFd::from(socket)).stdout(Stdio::null()).stderr(Stdio::null());
         let spawned = command.set_up(Inherit::Only(&[lease.as_fd()]), Lifetime::Independent).spawn();
@@ -123,18 +123,18 @@ impl Turn {
     }
 
     /// The JVM leads a group of its own, with whatever commands a changeset has started.
-    pub(crate) fn kill(&self) -> Vec<Resident> {
-        let (residents, start) = (Resident::all_in(&self.place), Instant::now());
+    pub(crate) fn kill(&self) -> Vec<ResidentJvm> {
+        let (residents, start) = (ResidentJvm::all_in(&self.place), Instant::now());
         for resident in &residents {
             Pid::from_raw(resident.process).map(|leader| rustix::process::kill_process_group(leader, Signal::KILL));
-            while Resident::at(&resident.lease).is_some() && start.elapsed() < TIME_TO_DIE {
+            while ResidentJvm::at(&resident.lease).is_some() && start.elapsed() < TIME_TO_DIE {
                 std::thread::sleep(Duration::from_millis(1));
             }
         }
         residents
     }
 
-    fn vacate(self) -> Vec<Resident> {
+    fn vacate(self) -> Vec<ResidentJvm> {
         let ended = self.kill();
         for file in children(&self.place).filter(|path| is_own_file(path)) {
             fs_err::remove_file(file).ok();
@@ -169,7 +169,7 @@ impl Drop for Turn {
     }
 }
 
-impl Resident {
+impl ResidentJvm {
     fn all_in(place: &Path) -> Vec<Self> {
         let is_lease = |path: &PathBuf| path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"lease"));
         children(place).filter(is_lease).filter_map(|lease| Self::at(&lease)).collect()
@@ -184,9 +184,9 @@ impl Resident {
 }
 
 /// The folders that were made for a JVM.
-fn places(residence: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+fn places(resident_jvms: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     let is_key = |name: &[u8]| name.len() == NAME_LENGTH && name.iter().all(u8::is_ascii_hexdigit);
-    children(residence).filter(move |place| {
+    children(resident_jvms).filter(move |place| {
         place.file_name().is_some_and(|name| is_key(name.as_bytes()))
             && !place.is_symlink()
             && place.join("turn").is_file()

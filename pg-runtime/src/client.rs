@@ -104,7 +104,7 @@ impl Client {
         Ok(self.wait(sink.finish()).map(drop)?)
     }
 
-    pub fn copy_out_to_nowhere(&self, sql: &str) -> Result<()> {
+    pub fn copy_out_discarding(&self, sql: &str) -> Result<()> {
         let session = self.session()?;
         self.wait(async { session.copy_out(sql).await?.try_for_each(async |_| Ok(())).await })
     }

@@ -11,26 +11,27 @@ use crate::{Client, Endpoint, Result, data_folder, quote_identifier, quote_liter
 const WRONG_PASSWORD: &str = "28P01";
 
 #[derive(Clone)]
-pub struct Door {
+pub struct ConnectionInfo {
     pub endpoint: Endpoint,
     pub(crate) version: String,
-    pub(crate) way: Way,
+    pub(crate) transport: Transport,
 }
 
 #[derive(Clone)]
-pub(crate) enum Way {
+pub(crate) enum Transport {
     /// The cluster's folder, in which the socket lies.
     Socket(PathBuf),
     Container(Box<Container>),
 }
 
-impl Door {
+impl ConnectionInfo {
     /// For a server that another process has started in this folder.
     pub fn of_running(folder: &Path, endpoint: Endpoint, version: &str) -> Result<Self> {
         let data = Some(data_folder(folder)).filter(|data| data.join("postmaster.pid").exists());
-        let socket = || Way::Socket(data.or_else(|| crate::live_data_folder(folder)).unwrap_or(data_folder(folder)));
-        let way = Container::of(folder)?.map_or_else(socket, |container| Way::Container(container.into()));
-        Ok(Self { endpoint, version: version.into(), way })
+        let socket =
+            || Transport::Socket(data.or_else(|| crate::live_data_folder(folder)).unwrap_or(data_folder(folder)));
+        let transport = Container::of(folder)?.map_or_else(socket, |container| Transport::Container(container.into()));
+        Ok(Self { endpoint, version: version.into(), transport })
     }
 
     /// A session as any client would get.
@@ -41,8 +42,8 @@ impl Door {
     }
 
     /// A session that is free of the settings which the migrations have stored.
-    pub fn connect_neutrally(&self) -> Result<Client> {
-        self.open(&self.endpoint, &self.neutral_options())
+    pub fn connect_with_defaults(&self) -> Result<Client> {
+        self.open(&self.endpoint, &self.default_options())
     }
 
     /// Only the password's hash goes to the server, which may log its statements.
@@ -50,17 +51,17 @@ impl Door {
         let Endpoint { database, username, password, .. } = &self.endpoint;
         let secret = postgres_protocol::password::scram_sha_256(password.as_bytes());
         let statement = format!("ALTER ROLE {} PASSWORD {}", quote_identifier(username), quote_literal(&secret));
-        match &self.way {
-            Way::Socket(_) => self.connect_neutrally()?.execute(&statement),
-            Way::Container(container) => container.psql(
+        match &self.transport {
+            Transport::Socket(_) => self.connect_with_defaults()?.execute(&statement),
+            Transport::Container(container) => container.psql(
                 &statement,
-                &[("PGUSER", username), ("PGDATABASE", database), ("PGOPTIONS", &self.neutral_options())],
+                &[("PGUSER", username), ("PGDATABASE", database), ("PGOPTIONS", &self.default_options())],
             ),
         }
     }
 
     fn open(&self, endpoint: &Endpoint, options: &str) -> Result<Client> {
-        let Way::Socket(data) = &self.way else {
+        let Transport::Socket(data) = &self.transport else {
             return match Client::through_port(endpoint, options) {
                 Err(error) if error.sql_state() == Some(WRONG_PASSWORD) => {
                     self.set_password().and_then(|()| Client::through_port(endpoint, options))
@@ -71,7 +72,7 @@ impl Door {
         Client::through_socket(data, endpoint, options)
     }
 
-    fn neutral_options(&self) -> String {
+    fn default_options(&self) -> String {
         let triggers = if major(&self.version) >= 17 { " -c event_triggers=off" } else { "" };
         format!("-c role=none -c default_transaction_read_only=off -c statement_timeout=0{triggers}")
     }

@@ -16,11 +16,11 @@ mod server;
 pub use account::Account;
 pub use client::{Client, Row, quote_identifier, quote_literal};
 pub use cluster::{Cluster, data_folder, is_transient, is_unlogged_marker};
-pub use connection::Door;
+pub use connection::ConnectionInfo;
 pub use docker::{Docker, Image, Network};
 pub use error::Error;
-pub use local::{Choice, Programs};
+pub use local::{PostgresChoice, Programs};
 pub use runtime::{Runtime, Shutdown, is_running, live_data_folder, stop, stop_all};
-pub use server::{Duty, Endpoint, Server, ServerOptions, major};
+pub use server::{Endpoint, Server, ServerKind, ServerOptions, major};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -3,10 +3,10 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::connection::Way;
+use crate::connection::Transport;
 use crate::docker::Container;
 use crate::local::Postmaster;
-use crate::{Account, Door, Network, Result, Shutdown, data_folder};
+use crate::{Account, ConnectionInfo, Network, Result, Shutdown, data_folder};
 
 const SETTINGS: [&str; 2] = ["logging_collector=off", "log_destination=stderr"];
 /// For a copy that can be made again. A state is synced when it is captured.
@@ -26,7 +26,7 @@ const BUILD_SETTINGS: [&str; 5] = [
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Duty {
+pub enum ServerKind {
     /// Serves one build. A local one dies with the thread that started it.
     Build,
     /// Serves the user, and outlives this process once it is released.
@@ -35,7 +35,7 @@ pub enum Duty {
 
 #[derive(Clone, Debug)]
 pub struct ServerOptions {
-    pub duty: Duty,
+    pub kind: ServerKind,
     pub database: String,
     pub username: String,
     pub password: String,
@@ -61,7 +61,7 @@ pub struct Endpoint {
 
 /// A running server, which is stopped when this is dropped.
 pub struct Server {
-    pub door: Door,
+    pub connection: ConnectionInfo,
     /// Taken when the server is shut down or released.
     process: Option<Process>,
 }
@@ -73,10 +73,10 @@ pub(crate) enum Process {
 
 impl ServerOptions {
     /// With a random password.
-    pub fn new(duty: Duty, database: &str, username: &str) -> Self {
+    pub fn new(kind: ServerKind, database: &str, username: &str) -> Self {
         let password = uuid::Uuid::new_v4().simple().to_string();
         Self {
-            duty,
+            kind,
             database: database.into(),
             username: username.into(),
             password,
@@ -93,7 +93,7 @@ impl ServerOptions {
     }
 
     pub(crate) fn settings(&self) -> impl Iterator<Item = &'static str> {
-        let own = if self.duty == Duty::Build { &BUILD_SETTINGS[..] } else { &[] };
+        let own = if self.kind == ServerKind::Build { &BUILD_SETTINGS[..] } else { &[] };
         let safety = if self.durable { &DURABLE_SETTINGS } else { &DISPOSABLE_SETTINGS };
         SETTINGS.iter().chain(safety).chain(own).flat_map(|setting| ["-c", setting])
     }
@@ -111,7 +111,7 @@ impl ServerOptions {
         }
         // A build's password is used once, and SCRAM is slow in a JVM that has just started.
         // `md5` means SCRAM for each role whose password is stored that way.
-        let method = if self.duty == Duty::Build { "password" } else { "md5" };
+        let method = if self.kind == ServerKind::Build { "password" } else { "md5" };
         let rules = data.join("pg_hba.conf");
         fs_err::write(&rules, format!("local all all trust\nhost all,replication all {clients} {method}\n"))?;
         Account::give(&rules)
@@ -140,10 +140,16 @@ pub(crate) fn is_ready(data: &Path) -> bool {
 }
 
 impl Server {
-    pub(crate) fn new(process: Process, way: Way, version: &str, port: u16, options: &ServerOptions) -> Self {
+    pub(crate) fn new(
+        process: Process,
+        transport: Transport,
+        version: &str,
+        port: u16,
+        options: &ServerOptions,
+    ) -> Self {
         let ServerOptions { database, username, password, .. } = options.clone();
         let endpoint = Endpoint { port, database, username, password };
-        Self { door: Door { endpoint, version: version.into(), way }, process: Some(process) }
+        Self { connection: ConnectionInfo { endpoint, version: version.into(), transport }, process: Some(process) }
     }
 
     pub(crate) fn process(&mut self) -> Option<&mut Process> {
@@ -165,11 +171,11 @@ impl Server {
     }
 
     /// Leaves the server running.
-    pub fn release(mut self) -> Endpoint {
+    pub fn detach(mut self) -> Endpoint {
         if let Some(Process::Local(postmaster)) = self.process.take() {
-            postmaster.release();
+            postmaster.detach();
         }
-        self.door.endpoint.clone()
+        self.connection.endpoint.clone()
     }
 
     fn stop(&mut self, shutdown: Shutdown) -> Result<()> {

@@ -164,7 +164,7 @@ impl Classes {
                 Ok(())
             }
             (Err(_), Some(failure)) => Err(Error::Build(failure)),
-            (Err(words), None) => Err(Error::unsure(
+            (Err(words), None) => Err(Error::undecided(
                 format!("the class {class} has to be compiled, and no build tool has answered\n{words}").trim().into(),
                 "Name the jars that it needs with --classpath=A.jar:B.jar, or compile the project first.".into(),
             )),

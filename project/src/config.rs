@@ -195,7 +195,7 @@ impl File {
             }
             read => read?,
         };
-        let text = host::unmarked(&bytes).map_or_else(|| String::from_utf8(bytes), Ok).map_err(|error| {
+        let text = host::decode_unicode(&bytes).map_or_else(|| String::from_utf8(bytes), Ok).map_err(|error| {
             let line = error.as_bytes()[..error.utf8_error().valid_up_to()].split(|byte| *byte == b'\n').count();
             invalid(Some(line), "this line is not UTF-8", "Save the file as UTF-8.")
         })?;
@@ -214,8 +214,9 @@ impl File {
             file.remote = Some(format!("file://{}", folder.join(path).display()));
         }
         for server in file.recipes.values_mut().map(|recipe| &mut recipe.server).chain([&mut file.server]) {
-            let is_folder =
-                |text: &&mut String| matches!(pg_runtime::Choice::parse(text.as_ref()), pg_runtime::Choice::Folder(_));
+            let is_folder = |text: &&mut String| {
+                matches!(pg_runtime::PostgresChoice::parse(text.as_ref()), pg_runtime::PostgresChoice::Folder(_))
+            };
             if let Some(programs) = server.postgres.as_mut().filter(is_folder) {
                 *programs = folder.join(&*programs).to_string_lossy().into();
             }

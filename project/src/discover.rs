@@ -11,7 +11,7 @@ use crate::code::{self, Code};
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::module::{self, Resolved};
 use crate::tool::Tool;
-use crate::{Discovery, Error, Found, Framework, Result, Search, TestJvm, config, convention, walk};
+use crate::{Discovered, Discovery, Error, Framework, Result, Search, TestJvm, config, convention, walk};
 
 /// Parts of the names of dependencies that Liquibase runs on, or with which a framework reads its settings.
 const INDISPENSABLE: [&str; 13] = [
@@ -63,7 +63,7 @@ pub fn discover(search: &Search) -> Result<Option<Discovery>> {
         Err(error) => tracing::warn!("{error}; going by liquibase.properties instead"),
         Ok(_) => {}
     }
-    Ok(Some(Discovery { found: Found::CommandLine(search.overrides.clone().into()), description: None }))
+    Ok(Some(Discovery { found: Discovered::CommandLine(search.overrides.clone().into()), description: None }))
 }
 
 fn in_project(search: &Search) -> Result<Option<Resolved>> {
@@ -98,7 +98,9 @@ fn in_project(search: &Search) -> Result<Option<Resolved>> {
             Ok(Some(resolved))
         }
         Ok(None) => Err(Error::Build(failure)),
-        Err(Error::Unsure(unsure)) => Err(Error::unsure(format!("{failure}\n{}", unsure.reason), unsure.remedy)),
+        Err(Error::Undecided(undecided)) => {
+            Err(Error::undecided(format!("{failure}\n{}", undecided.reason), undecided.remedy))
+        }
         Err(error) => Err(error),
     }
 }
@@ -146,7 +148,7 @@ fn loose_changelog(start: &Path, search: &Search) -> Option<Resolved> {
         inputs.search_path.push(search.show(&folder));
     }
     Some(Resolved {
-        discovery: Discovery { found: Found::CommandLine(inputs.into()), description: None },
+        discovery: Discovery { found: Discovered::CommandLine(inputs.into()), description: None },
         is_certain: false,
     })
 }

@@ -23,19 +23,19 @@ pub enum Error {
     #[error("{origin} names the changelog {name}, which is not on the class path of {module}")]
     NoChangelog { name: String, origin: String, module: String },
     #[error("{}", .0.reason)]
-    Unsure(Box<Unsure>),
+    Undecided(Box<Undecided>),
 }
 
 /// What the application would do cannot be told from outside.
 #[derive(Debug)]
-pub struct Unsure {
+pub struct Undecided {
     pub reason: String,
     /// What to add to the command or to `pgstrata.yaml`.
     pub remedy: String,
 }
 
 impl Error {
-    pub(crate) fn unsure(reason: String, remedy: String) -> Self {
-        Self::Unsure(Box::new(Unsure { reason, remedy }))
+    pub(crate) fn undecided(reason: String, remedy: String) -> Self {
+        Self::Undecided(Box::new(Undecided { reason, remedy }))
     }
 }

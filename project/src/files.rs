@@ -85,7 +85,7 @@ impl Files {
         for (key, set, name, origin) in &unknown {
             if self.filter_key(name, origin) != *key {
                 let reason = format!("{} changed while it was being filtered", origin.files[0].display());
-                return Err(Error::unsure(reason, "Run it again once the files are at rest.".into()));
+                return Err(Error::undecided(reason, "Run it again once the files are at rest.".into()));
             }
             let source = fs_err::read(&origin.files[0])?;
             let made = fs_err::read(set.output.join(name)).ok();

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use host::Host;
-use liquibase_bridge::{ClassPath, FrameworkSettings, Observation, Question};
+use liquibase_bridge::{ClassPath, FrameworkQuery, FrameworkSettings, Observation};
 use serde::{Deserialize, Serialize};
 
 use crate::memory::{Memory, Watch, Watched};
@@ -91,7 +91,7 @@ impl fmt::Display for Framework {
 
 /// `host` has the application's folder and variables.
 pub(crate) fn ask(
-    question: &Question,
+    question: &FrameworkQuery,
     class_path: &ClassPath,
     host: &Host,
     search: &Search,

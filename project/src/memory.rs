@@ -10,7 +10,7 @@ use host::{Digest, Environment, Hasher, Host};
 use liquibase_bridge::normal_name;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use statefs::{Attempt, CacheKey, Lock, Plans};
+use statefs::{CacheKey, Lock, LockAttempt, Plans};
 
 use crate::{Result, Search, walk};
 
@@ -75,8 +75,8 @@ impl Memory {
         let key = CacheKey(self.key("turn", root).finish().0);
         host.cancel.wait_for(|| {
             Ok(match self.made().and_then(|shelf| shelf.try_lock(key)) {
-                Ok(Attempt::Acquired(lock)) => Some(Some(lock)),
-                Ok(Attempt::HeldBy { .. }) => None,
+                Ok(LockAttempt::Acquired(lock)) => Some(Some(lock)),
+                Ok(LockAttempt::HeldBy { .. }) => None,
                 Err(_) => Some(None),
             })
         })

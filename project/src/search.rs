@@ -63,13 +63,13 @@ pub struct Bean {
 
 #[derive(Debug)]
 pub struct Discovery {
-    pub found: Found,
+    pub found: Discovered,
     /// `None` if `liquibase.properties` has left nothing to choose.
     pub description: Option<Description>,
 }
 
 #[derive(Debug)]
-pub enum Found {
+pub enum Discovered {
     Application(Arc<Application>),
     /// Inputs for Liquibase's command line, with the user's settings laid over them.
     CommandLine(Box<config::Liquibase>),

@@ -5,7 +5,7 @@ use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use host::{Inherit, Lifetime, Setup};
+use host::{CommandSetup, Inherit, Lifetime};
 use regex_lite::Regex;
 use rustix::process::{Pid, Signal};
 use serde::{Deserialize, Serialize};

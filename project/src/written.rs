@@ -147,7 +147,7 @@ impl Written<'_> {
         let key = entries.first().map_or(name, |entry| &entry.key);
         let or_profile = if is_for_want_of_profile { "--profile=NAME, or with " } else { "" };
         let with_module = if name == "changeLog" { " and --module" } else { "" };
-        Error::unsure(
+        Error::undecided(
             format!("{key} cannot be told without the framework: it is {}", places.join(", and ")),
             format!("Decide it with {or_profile}{}{with_module}.", flag_for(name)),
         )
@@ -221,7 +221,7 @@ fn documents(file: &Path, search: &Search) -> Result<Vec<BTreeMap<String, String
         "yml" | "yaml" => config::foreign_documents(&text).or_else(|error| {
             let reason = format!("{} cannot be read without the framework: {error}", search.show(file));
             let remedy = "Mend the file, or name the changelog with --changelog-file and --search-path.";
-            if text.contains("liquibase") { Err(Error::unsure(reason, remedy.into())) } else { Ok(Vec::new()) }
+            if text.contains("liquibase") { Err(Error::undecided(reason, remedy.into())) } else { Ok(Vec::new()) }
         }),
         _ => Ok(Vec::new()),
     }

@@ -21,14 +21,14 @@ struct State {
 }
 
 /// While this lasts, no transaction is open and none begins.
-pub struct Hold<'a> {
+pub struct PauseGuard<'a> {
     gate: &'a Gate,
     since: Instant,
 }
 
 impl Gate {
     /// Waits up to `patience` for a pause that is due.
-    pub fn next_pause(&self, patience: Duration) -> Option<Hold<'_>> {
+    pub fn next_pause(&self, patience: Duration) -> Option<PauseGuard<'_>> {
         let mut state = self
             .changed
             .wait_timeout_while(self.lock(), patience, |state| !state.is_closed)
@@ -37,7 +37,7 @@ impl Gate {
         state.close_if_due();
         state.is_closed.then(|| {
             state.is_due = false;
-            Hold { gate: self, since: Instant::now() }
+            PauseGuard { gate: self, since: Instant::now() }
         })
     }
 
@@ -46,12 +46,12 @@ impl Gate {
         std::mem::take(&mut self.lock().was_active)
     }
 
-    pub fn ask_for_pause(&self) {
+    pub fn request_pause(&self) {
         self.lock().is_due = true;
     }
 
     /// Lets the next pause begin at once, however long the last one was.
-    pub fn cut_rest_short(&self) {
+    pub fn skip_cooldown(&self) {
         self.lock().resting_until = None;
     }
 
@@ -86,7 +86,7 @@ impl State {
     }
 }
 
-impl Drop for Hold<'_> {
+impl Drop for PauseGuard<'_> {
     /// The sessions get at least as much time as they have lost.
     fn drop(&mut self) {
         let mut state = self.gate.lock();

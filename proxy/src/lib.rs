@@ -10,7 +10,7 @@ use std::io;
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 
-pub use gate::{Gate, Hold};
+pub use gate::{Gate, PauseGuard};
 
 /// Relays each client of the listener to the server, from now until the process ends.
 pub fn start(listener: TcpListener, server: SocketAddr) -> io::Result<Arc<Gate>> {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use host::Digest;
 use serde::{Deserialize, Serialize};
-use statefs::{CacheKey, Declared, State, StateId};
+use statefs::{ArchiveSizes, CacheKey, State, StateId};
 
 use crate::{Error, Remote, Result};
 
@@ -15,7 +15,7 @@ pub(crate) const MAX_CHAIN: usize = 16;
 
 /// A descriptor's place: `states/BASE/KEY.STATE.DIGEST`. One listing tells which keys there are under a base.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Name {
+pub struct DescriptorName {
     pub base: CacheKey,
     pub key: CacheKey,
     pub state: StateId,
@@ -29,24 +29,24 @@ pub struct Descriptor {
     /// Tells apart states that share a key and have read different files.
     pub(crate) variant: Option<Digest>,
     /// The very state that the archive is a difference from.
-    pub(crate) parent: Option<Name>,
+    pub(crate) parent: Option<DescriptorName>,
     pub(crate) archive: Digest,
     pub stored_bytes: u64,
-    pub declared: Declared,
+    pub declared: ArchiveSizes,
 }
 
 impl Remote {
     /// The states that descend from a base with this key, newest first.
-    pub fn states(&self, base: CacheKey) -> Result<Vec<Name>> {
+    pub fn states(&self, base: CacheKey) -> Result<Vec<DescriptorName>> {
         Ok(self
             .storage
             .list(&format!("{STATES}/{base}"))?
             .iter()
-            .filter_map(|listed| Name::parse(&listed.name))
+            .filter_map(|listed| DescriptorName::parse(&listed.name))
             .collect())
     }
 
-    pub fn descriptor(&self, name: Name) -> Result<Option<Descriptor>> {
+    pub fn descriptor(&self, name: DescriptorName) -> Result<Option<Descriptor>> {
         let path = name.to_string();
         let Some(bytes) = self.storage.get_checked(&path)? else { return Ok(None) };
         let found: Descriptor = serde_json::from_slice(&bytes).map_err(|error| Error::damaged(&path, error))?;
@@ -57,7 +57,7 @@ impl Remote {
     }
 
     /// From the base, or from above the nearest state that is at hand, up to the named one. `None` if any is gone.
-    pub fn chain(&self, name: Name, is_at_hand: impl Fn(StateId) -> bool) -> Result<Option<Vec<Descriptor>>> {
+    pub fn chain(&self, name: DescriptorName, is_at_hand: impl Fn(StateId) -> bool) -> Result<Option<Vec<Descriptor>>> {
         let (mut chain, mut next) = (Vec::new(), Some(name));
         while let Some(name) = next.filter(|name| !is_at_hand(name.state)) {
             let Some(descriptor) = self.descriptor(name)?.filter(|_| chain.len() <= MAX_CHAIN) else { return Ok(None) };
@@ -74,7 +74,7 @@ impl Descriptor {
     }
 }
 
-impl Name {
+impl DescriptorName {
     pub(crate) fn parse(path: &str) -> Option<Self> {
         let [STATES, base, key, state, digest] = path.split(['/', '.']).collect::<Vec<_>>()[..] else { return None };
         let [base, key] = [base, key].map(|text| CacheKey::try_from(text.to_owned()).ok());
@@ -82,7 +82,7 @@ impl Name {
     }
 }
 
-impl fmt::Display for Name {
+impl fmt::Display for DescriptorName {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{STATES}/{}/{}.{}.{}", self.base, self.key, self.state, self.digest)
     }

@@ -17,13 +17,13 @@ use std::collections::HashSet;
 use std::sync::Mutex;
 use std::time::Duration;
 
-pub use descriptor::{Descriptor, Name};
+pub use descriptor::{Descriptor, DescriptorName};
 pub use error::Error;
 use host::{Digest, Host};
 pub use provider::Location;
 pub use prune::{Limits, Pruned};
-pub use pull::Pace;
-pub use push::{Cargo, Pushed};
+pub use pull::PullPolicy;
+pub use push::{OutgoingState, Pushed};
 pub use refs::SharedRef;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -36,7 +36,7 @@ pub struct Remote {
 
 impl Remote {
     /// Does not contact the storage. `patience` is the longest that the storage may keep silent.
-    pub fn open(location: &Location, patience: Duration, host: &Host) -> Result<Self> {
-        Ok(Self { storage: storage::Storage::open(location, patience, host)?, damaged: Mutex::default() })
+    pub fn open(location: &Location, timeout: Duration, host: &Host) -> Result<Self> {
+        Ok(Self { storage: storage::Storage::open(location, timeout, host)?, damaged: Mutex::default() })
     }
 }

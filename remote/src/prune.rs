@@ -10,7 +10,7 @@ use crate::descriptor::{ARCHIVES, STATES};
 use crate::plans::PLANS;
 use crate::refs::REFS;
 use crate::storage::Listed;
-use crate::{Descriptor, Error, Name, Remote, Result};
+use crate::{Descriptor, DescriptorName, Error, Remote, Result};
 
 /// An archive without a descriptor may belong to a push that is still going on.
 const GRACE: Duration = Duration::from_secs(3600);
@@ -38,7 +38,7 @@ impl Remote {
         let (states, archives) = (self.list_own(STATES)?, self.list_own(ARCHIVES)?);
         let sizes: HashMap<_, _> = archives.iter().map(|archive| (&archive.name, archive.bytes)).collect();
         let (mut whole, mut described) = (HashMap::new(), HashSet::new());
-        for name in states.iter().filter_map(|listed| Name::parse(&listed.name)) {
+        for name in states.iter().filter_map(|listed| DescriptorName::parse(&listed.name)) {
             match self.descriptor(name) {
                 Ok(Some(found)) => {
                     described.insert(found.archive_name());
@@ -51,8 +51,10 @@ impl Remote {
             }
         }
         let named = self.refs(None, usize::MAX)?.0.into_iter().map(|shared| (shared.target, u64::MAX));
-        let young =
-            states.iter().filter(|listed| is_young(listed.written_at)).filter_map(|listed| Name::parse(&listed.name));
+        let young = states
+            .iter()
+            .filter(|listed| is_young(listed.written_at))
+            .filter_map(|listed| DescriptorName::parse(&listed.name));
         let kept = choose(&whole, named.chain(young.map(|name| (name, limits.max_bytes.unwrap_or(u64::MAX)))));
         let needed: HashMap<_, _> =
             kept.iter().map(|name| (whole[name].archive_name(), whole[name].stored_bytes)).collect();
@@ -60,7 +62,7 @@ impl Remote {
         // Descriptors go first, newest first, so that a prune that is cut short leaves whole chains.
         let mut doomed: Vec<_> = states
             .iter()
-            .filter(|listed| Name::parse(&listed.name).is_some_and(|name| !kept.contains(&name)))
+            .filter(|listed| DescriptorName::parse(&listed.name).is_some_and(|name| !kept.contains(&name)))
             .cloned()
             .collect();
         let removed_count = doomed.len();
@@ -102,12 +104,15 @@ fn is_own(name: &str) -> bool {
     match name.split('/').collect::<Vec<_>>()[..] {
         [ARCHIVES | REFS, hash] => is_hash(hash),
         [PLANS, key, hash] => is_hash(key) && is_hash(hash),
-        _ => Name::parse(name).is_some_and(|parsed| parsed.to_string() == name),
+        _ => DescriptorName::parse(name).is_some_and(|parsed| parsed.to_string() == name),
     }
 }
 
 /// Takes each wanted state with its chain, if that is whole and the total stays within the limit beside it.
-fn choose(whole: &HashMap<Name, Descriptor>, wanted: impl Iterator<Item = (Name, u64)>) -> HashSet<Name> {
+fn choose(
+    whole: &HashMap<DescriptorName, Descriptor>,
+    wanted: impl Iterator<Item = (DescriptorName, u64)>,
+) -> HashSet<DescriptorName> {
     let (mut kept, mut total) = (HashSet::new(), 0);
     for (name, limit) in wanted {
         let line = std::iter::successors(Some(name), |name| whole.get(name)?.parent);

@@ -12,7 +12,7 @@ use crate::{Descriptor, Error, Remote, Result};
 
 /// How long a download that keeps moving may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pace {
+pub enum PullPolicy {
     /// Not much longer than building the state would.
     FasterThanBuilding,
     Any,
@@ -22,12 +22,12 @@ struct Hashing<R>(R, Sha256);
 
 impl Remote {
     /// Takes in a state whose parent the store has. Returns false if its archive is gone.
-    pub fn pull(&self, work: &WorkGuard<'_>, descriptor: &Descriptor, pace: Pace) -> Result<bool> {
+    pub fn pull(&self, work: &WorkGuard<'_>, descriptor: &Descriptor, pace: PullPolicy) -> Result<bool> {
         let name = descriptor.archive_name();
         let Some(mut download) = self.storage.download(&name)? else { return Ok(false) };
-        if pace == Pace::FasterThanBuilding {
+        if pace == PullPolicy::FasterThanBuilding {
             let building = Duration::from_millis(descriptor.state.replay_ms.min(u32::MAX.into()));
-            download.deadline = download.deadline.min(Instant::now() + self.storage.patience + building);
+            download.deadline = download.deadline.min(Instant::now() + self.storage.timeout + building);
         }
         let unpack = || {
             if download.bytes != descriptor.stored_bytes {

@@ -8,14 +8,14 @@ use serde::Serialize;
 use statefs::{State, WorkGuard};
 
 use crate::descriptor::MAX_CHAIN;
-use crate::{Descriptor, Error, Name, Remote, Result};
+use crate::{Descriptor, DescriptorName, Error, Remote, Result};
 
 /// 16 MiB reach from one of a cluster's databases to the next, which is mostly the same.
 pub(crate) const WINDOW_LOG: u32 = 24;
 const LEVEL: i32 = 3;
 
 /// A state to push, with notes that name no other state.
-pub struct Cargo {
+pub struct OutgoingState {
     pub state: State,
     pub notes: String,
     pub variant: Option<Digest>,
@@ -24,7 +24,7 @@ pub struct Cargo {
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Pushed {
     #[serde(skip)]
-    pub name: Name,
+    pub name: DescriptorName,
     /// None were sent if the remote had it.
     pub bytes: u64,
 }
@@ -35,9 +35,9 @@ impl Remote {
     pub fn push(
         &self,
         work: &WorkGuard<'_>,
-        cargo: &Cargo,
+        cargo: &OutgoingState,
         between: &[State],
-        base: &Cargo,
+        base: &OutgoingState,
         exactly: bool,
     ) -> Result<Pushed> {
         let listed = self.states(base.state.key)?;
@@ -64,7 +64,7 @@ impl Remote {
     }
 
     /// Empty unless every archive on the way is there, at its full length.
-    pub(crate) fn whole_chain(&self, name: Name) -> Result<Vec<Descriptor>> {
+    pub(crate) fn whole_chain(&self, name: DescriptorName) -> Result<Vec<Descriptor>> {
         let chain = match self.chain(name, |_| false) {
             Err(Error::Damaged { .. }) => None,
             other => other?,
@@ -81,8 +81,8 @@ impl Remote {
     fn send(
         &self,
         work: &WorkGuard<'_>,
-        Cargo { state, notes, variant }: &Cargo,
-        parent: Option<Name>,
+        OutgoingState { state, notes, variant }: &OutgoingState,
+        parent: Option<DescriptorName>,
     ) -> Result<Pushed> {
         let onto = parent.map(|parent| parent.state);
         let mut packer = zstd::Encoder::new(tempfile::tempfile_in(work.folder())?, LEVEL)?;
@@ -100,7 +100,12 @@ impl Remote {
         self.storage.upload(&descriptor.archive_name(), &mut file, stored_bytes)?;
         let (bytes, State { id, key, .. }) =
             (serde_json::to_vec(&descriptor).map_err(io::Error::from)?, descriptor.state);
-        let name = Name { base: parent.map_or(key, |parent| parent.base), key, state: id, digest: Digest::of(&bytes) };
+        let name = DescriptorName {
+            base: parent.map_or(key, |parent| parent.base),
+            key,
+            state: id,
+            digest: Digest::of(&bytes),
+        };
         self.storage.put(&name.to_string(), bytes)?;
         Ok(Pushed { name, bytes: stored_bytes })
     }

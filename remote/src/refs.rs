@@ -6,7 +6,7 @@ use host::Digest;
 use serde::{Deserialize, Serialize};
 use statefs::Visibility;
 
-use crate::{Error, Name, Remote, Result};
+use crate::{DescriptorName, Error, Remote, Result};
 
 pub(crate) const REFS: &str = "refs";
 
@@ -15,7 +15,7 @@ pub struct SharedRef {
     pub name: String,
     pub labels: Vec<String>,
     pub visibility: Visibility,
-    pub target: Name,
+    pub target: DescriptorName,
 }
 
 impl Remote {

@@ -28,7 +28,7 @@ const CANCEL_POLL: Duration = Duration::from_millis(50);
 
 pub(crate) struct Storage {
     pub(crate) location: Location,
-    pub(crate) patience: Duration,
+    pub(crate) timeout: Duration,
     store: Box<dyn ObjectStore>,
     root: Path,
     cancel: Cancel,
@@ -53,12 +53,12 @@ pub(crate) struct Download<'a> {
 }
 
 impl Storage {
-    pub(crate) fn open(location: &Location, patience: Duration, host: &Host) -> Result<Self> {
+    pub(crate) fn open(location: &Location, timeout: Duration, host: &Host) -> Result<Self> {
         let runtime = Some(tokio::runtime::Builder::new_current_thread().enable_all().build()?);
-        let (store, prefix) = location.connect(patience, host)?;
+        let (store, prefix) = location.connect(timeout, host)?;
         Ok(Self {
             location: location.clone(),
-            patience,
+            timeout,
             store,
             root: prefix.join(ROOT),
             cancel: host.cancel.clone(),
@@ -69,7 +69,7 @@ impl Storage {
     /// Newest first.
     pub(crate) fn list(&self, folder: &str) -> Result<Vec<Listed>> {
         let (mut found, mut listing, start) = (Vec::new(), self.store.list(Some(&self.path(folder))), Instant::now());
-        let deadline = |count: usize| start + self.patience * (1 + u32::try_from(count).unwrap_or(0) / LISTED_PER_PAGE);
+        let deadline = |count: usize| start + self.timeout * (1 + u32::try_from(count).unwrap_or(0) / LISTED_PER_PAGE);
         while let Some(object) = self.wait(deadline(found.len()), listing.try_next())?? {
             let parts = object.location.prefix_match(&self.root).into_iter().flatten();
             let name = parts.map(|part| part.as_ref().to_owned()).collect::<Vec<_>>().join("/");
@@ -160,7 +160,7 @@ impl Storage {
     }
 
     fn deadline(&self, bytes: u64) -> Instant {
-        Instant::now() + self.patience + Duration::from_millis(bytes.min(1 << 40) / SLOWEST_BYTES_PER_MS)
+        Instant::now() + self.timeout + Duration::from_millis(bytes.min(1 << 40) / SLOWEST_BYTES_PER_MS)
     }
 
     fn wait<T>(&self, deadline: Instant, call: impl Future<Output = T>) -> Result<T> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use liquibase_bridge::{Application, Invocation};
-use pg_runtime::Choice;
+use pg_runtime::PostgresChoice;
 pub(crate) use project::{MaxAge, OnFailure};
 use sql_script::Encoding;
 use statefs::{Backend, StateId};
@@ -39,7 +39,7 @@ pub(crate) struct Recipe {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ServerRecipe {
-    pub(crate) postgres: Choice,
+    pub(crate) postgres: PostgresChoice,
     /// Goes before `postgres`.
     pub(crate) image: Option<String>,
     /// By default these two come from Liquibase's configuration, and else are `postgres`.

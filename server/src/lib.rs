@@ -29,7 +29,7 @@ pub trait Engine: Send + Sync + 'static {
         &self,
         recipe: Option<&str>,
         application: Option<Value>,
-        watcher: Option<Watcher>,
+        subscriber: Option<Subscriber>,
     ) -> Result<Resolved, Problem>;
 
     /// The id of a state that this project may lease, from an id or a ref.
@@ -40,7 +40,7 @@ pub trait Engine: Send + Sync + 'static {
     fn view(&self, view: View) -> Result<Value, Problem>;
 
     /// Evicts if that is due, and says whether memory or disk is short.
-    fn keep_up(&self) -> bool;
+    fn maintain(&self) -> bool;
 
     /// Has all that it is doing end soon.
     fn cancel(&self);
@@ -54,7 +54,7 @@ pub trait Database: Send {
 }
 
 #[derive(Clone)]
-pub struct Watcher {
+pub struct Subscriber {
     pub cancel: Cancel,
     pub on_event: Arc<dyn Fn(Value) + Send + Sync>,
 }
@@ -118,7 +118,7 @@ pub fn serve(
         }
         scope.spawn(|| {
             while app.lender.sleep(UPKEEP_INTERVAL) {
-                app.lender.set_short(app.engine.keep_up());
+                app.lender.set_short(app.engine.maintain());
             }
         });
         let served = runtime.block_on(async {

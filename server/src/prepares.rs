@@ -7,7 +7,7 @@ use host::Cancel;
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
-use crate::{Problem, Resolved, Watcher};
+use crate::{Problem, Resolved, Subscriber};
 
 const MAX_RUNNING: usize = 4;
 const MAX_KEPT: usize = 32;
@@ -70,10 +70,10 @@ impl Prepares {
 }
 
 impl Prepare {
-    pub(crate) fn run(self: &Arc<Self>, resolve: impl FnOnce(Option<&str>, Watcher) -> Result<Resolved, Problem>) {
+    pub(crate) fn run(self: &Arc<Self>, resolve: impl FnOnce(Option<&str>, Subscriber) -> Result<Resolved, Problem>) {
         let own = Arc::clone(self);
         let on_event = Arc::new(move |event| own.log.send_modify(|log| log.add(&event)));
-        let outcome = resolve(self.recipe.as_deref(), Watcher { cancel: self.cancel.clone(), on_event });
+        let outcome = resolve(self.recipe.as_deref(), Subscriber { cancel: self.cancel.clone(), on_event });
         self.log.send_modify(|log| {
             log.outcome = Some(outcome);
             let mut last = self.describe_at(log);

@@ -90,8 +90,8 @@ async fn start_prepare(State(app): Shared, body: Body) -> Answer<impl IntoRespon
     let prepare = app.guard.require_open().and_then(|()| app.prepares.add(recipe))?;
     let answer = prepare.describe();
     tokio::task::spawn_blocking(move || {
-        prepare.run(|recipe, watcher| {
-            let resolved = app.engine.resolve(recipe, None, Some(watcher))?;
+        prepare.run(|recipe, subscriber| {
+            let resolved = app.engine.resolve(recipe, None, Some(subscriber))?;
             resolved.is_reusable.then(|| app.lender.expect(&resolved.state));
             Ok(resolved)
         });

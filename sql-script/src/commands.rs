@@ -108,13 +108,14 @@ impl Run<'_> {
         if let Some(quoted) = database.strip_prefix("dbname='").and_then(|rest| rest.strip_suffix('\'')) {
             database = quoted.replace("\\'", "'").replace("\\\\", "\\");
         }
-        if database.contains("://") || arguments.any(|other| other != "-" && other != self.door.endpoint.username) {
+        if database.contains("://") || arguments.any(|other| other != "-" && other != self.connection.endpoint.username)
+        {
             return Err(Fault::Script(
                 "\\connect may name only another database; use SET ROLE for another user".into(),
             ));
         }
         self.require_no_transaction()?;
-        self.client = self.door.connect(&database, &self.script.host.cancel)?;
+        self.client = self.connection.connect(&database, &self.script.host.cancel)?;
         self.own.insert("DBNAME".into(), Some(database));
         Ok(())
     }

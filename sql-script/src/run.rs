@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use host::{Digest, Host};
-use pg_runtime::{Client, Door, Row};
+use pg_runtime::{Client, ConnectionInfo, Row};
 use sql_effects::Footprint;
 
 use crate::lexer::{Lexer, Statement, Stop};
@@ -44,7 +44,7 @@ pub enum Consulted {
 
 pub(crate) struct Run<'a> {
     pub(crate) script: &'a Script<'a>,
-    pub(crate) door: &'a Door,
+    pub(crate) connection: &'a ConnectionInfo,
     pub(crate) client: Client,
     pub(crate) encoding: Encoding,
     /// The variables that the script has set or unset.
@@ -80,11 +80,13 @@ pub(crate) enum Next {
 
 impl Script<'_> {
     /// Returns the session too, which ends when it is dropped.
-    pub fn run(&self, path: &Path, door: &Door) -> Result<(Report, Client), Error> {
+    pub fn run(&self, path: &Path, connection: &ConnectionInfo) -> Result<(Report, Client), Error> {
         let at = |line, fault| Error { file: path.into(), line, fault };
-        let client = door.connect(&door.endpoint.database, &self.host.cancel).map_err(|error| at(1, error.into()))?;
+        let client = connection
+            .connect(&connection.endpoint.database, &self.host.cancel)
+            .map_err(|error| at(1, error.into()))?;
         let (own, report) = (BTreeMap::new(), Report::default());
-        let mut run = Run { script: self, door, client, encoding: self.encoding, own, report, depth: 0 };
+        let mut run = Run { script: self, connection, client, encoding: self.encoding, own, report, depth: 0 };
         let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|fault| at(1, fault))?;
         let last_line = run.read(source)?;
         run.require_no_transaction().map_err(|fault| at(last_line, fault))?;
@@ -99,8 +101,8 @@ impl Run<'_> {
         }
         self.consult(Consulted::Variable(name.into()));
         self.script.variables.get(name).cloned().or_else(|| match name {
-            "DBNAME" => Some(self.door.endpoint.database.clone()),
-            "USER" => Some(self.door.endpoint.username.clone()),
+            "DBNAME" => Some(self.connection.endpoint.database.clone()),
+            "USER" => Some(self.connection.endpoint.username.clone()),
             _ => None,
         })
     }
@@ -139,7 +141,7 @@ impl Run<'_> {
         let sent = match (&statement.copies, &words[..]) {
             (Some((_, place)), _) if place == "stdin" => self.copy(&statement.text, &mut file.source, true),
             (Some((_, place)), _) if place == "stdout" => {
-                self.client.copy_out_to_nowhere(&statement.text).map_err(Fault::from)
+                self.client.copy_out_discarding(&statement.text).map_err(Fault::from)
             }
             // The session stays in UTF-8, and the file's text is converted on this side.
             (_, ["set", "client_encoding", ..]) => {

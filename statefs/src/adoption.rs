@@ -41,7 +41,7 @@ impl Store {
         for folder in self.layout.state_folders()? {
             match catalog.state(folder.id)? {
                 // A snapshot's files were missing, and have been put back.
-                Some(state) if state.lost && state.is_made_by_hand() => strays.to_set_aside.push(folder.path),
+                Some(state) if state.lost && state.is_user_made() => strays.to_set_aside.push(folder.path),
                 Some(state) => strays.to_erase.extend(state.lost.then_some(folder.path)),
                 None => {
                     let is_in_use = in_use.contains(&folder.id);

@@ -69,7 +69,7 @@ impl Captured {
 
 impl WorkGuard<'_> {
     /// Restores a state into a new folder and follows it from there. `skip` picks file names to leave out.
-    pub fn branch(
+    pub fn restore_and_track(
         &self,
         backend: Backend,
         state: StateId,
@@ -84,12 +84,12 @@ impl WorkGuard<'_> {
     }
 
     /// Follows an existing folder whose first capture is a base state.
-    pub fn found(&self, backend: Backend, folder: &Path, skip: fn(&[u8]) -> bool) -> Result<Capturer<'_>> {
+    pub fn track_base(&self, backend: Backend, folder: &Path, skip: fn(&[u8]) -> bool) -> Result<Capturer<'_>> {
         self.capturer(backend, folder, Image::default(), None, skip)
     }
 
     /// Follows a folder that once held a state, and has been changed since in unknown ways.
-    pub fn adopt(
+    pub fn track_changed(
         &self,
         backend: Backend,
         state: StateId,
@@ -102,7 +102,7 @@ impl WorkGuard<'_> {
     }
 
     /// Follows a folder whose first capture holds every page, and so needs none of its parent's files.
-    pub fn adopt_whole(
+    pub fn track_whole(
         &self,
         backend: Backend,
         parent: StateId,

@@ -15,7 +15,7 @@ const CLAIM: &str = "claim";
 
 /// Another build that is on its way through the same keys.
 #[derive(Debug)]
-pub struct Rival {
+pub struct ClaimHolder {
     pub process: u32,
     folder: PathBuf,
     last_shared: CacheKey,
@@ -23,7 +23,7 @@ pub struct Rival {
 
 impl WorkGuard<'_> {
     /// Claims the keys in place of any earlier claim, unless a live build has yet to pass the first of them.
-    pub fn claim(&self, keys: &[CacheKey]) -> Result<Option<Rival>> {
+    pub fn claim(&self, keys: &[CacheKey]) -> Result<Option<ClaimHolder>> {
         let own = self.folder().join(CLAIM);
         self.store.session(|session| {
             // A build that waits has no claim, so two can never wait for each other.
@@ -33,7 +33,7 @@ impl WorkGuard<'_> {
                 let theirs = open_keys(&folder)?;
                 let ahead = theirs.iter().skip_while(|key| Some(*key) != keys.first());
                 if let Some((last_shared, _)) = ahead.zip(keys).take_while(|(theirs, ours)| theirs == ours).last() {
-                    return Ok(Some(Rival { process: work.process, folder, last_shared: *last_shared }));
+                    return Ok(Some(ClaimHolder { process: work.process, folder, last_shared: *last_shared }));
                 }
             }
             let bytes: Vec<u8> = [0; 8].into_iter().chain(keys.iter().flat_map(|key| key.0)).collect();
@@ -43,16 +43,16 @@ impl WorkGuard<'_> {
     }
 
     /// Lets those who wait for any of the first `count` claimed keys go on.
-    pub fn settle(&self, count: usize) -> Result<()> {
+    pub fn release_claims(&self, count: usize) -> Result<()> {
         let file = if_present(fs_err::OpenOptions::new().write(true).open(self.folder().join(CLAIM)))?;
         file.map(|file| file.write_all_at(&(count as u64).to_le_bytes(), 0)).transpose()?;
         Ok(())
     }
 }
 
-impl Rival {
+impl ClaimHolder {
     /// Whether it has passed the keys that both want, given them up, or died.
-    pub fn is_through(&self) -> Result<bool> {
+    pub fn is_done(&self) -> Result<bool> {
         Ok(!open_keys(&self.folder)?.contains(&self.last_shared))
     }
 }

@@ -8,7 +8,7 @@ use crate::error::if_present;
 use crate::layout::{LOCK, UNKEPT};
 use crate::operation::Operation;
 use crate::session::Session;
-use crate::{Attempt, Backend, Catalog, Error, Instance, InstanceId, Lock, Result, StateId, Store, Volume};
+use crate::{Backend, Catalog, Error, Instance, InstanceId, Lock, LockAttempt, Result, StateId, Store, Volume};
 
 /// The sole right to change an instance. Unless the instance is kept, it goes when this is dropped.
 pub struct InstanceGuard<'a> {
@@ -42,8 +42,8 @@ impl Store {
             let missing = || Error::NotFound { what: "instance", name: id.to_string() };
             let record = session.catalog()?.instance(id)?.ok_or_else(missing)?;
             match if_present(Lock::attempt(&folder.join(LOCK)))?.ok_or_else(missing)? {
-                Attempt::Acquired(lock) => Ok((record, lock)),
-                Attempt::HeldBy { process } => Err(Error::Held { instance: id, process }),
+                LockAttempt::Acquired(lock) => Ok((record, lock)),
+                LockAttempt::HeldBy { process } => Err(Error::Held { instance: id, process }),
             }
         })?;
         let mut guard = InstanceGuard { store: self, record, folder, lock: Some(lock) };
@@ -52,7 +52,7 @@ impl Store {
     }
 
     /// A lock by which the processes that bring one named instance up to date take turns. Names share 256 of them.
-    pub fn try_lock_name(&self, project: &Path, name: &str) -> std::io::Result<Attempt> {
+    pub fn try_lock_name(&self, project: &Path, name: &str) -> std::io::Result<LockAttempt> {
         let hash = xxhash_rust::xxh3::xxh3_64(crate::catalog::ref_name(project, name).as_bytes());
         Lock::attempt(&self.layout.plans().join(format!(".name-{:02x}", hash % 256)))
     }
@@ -190,7 +190,12 @@ impl InstanceGuard<'_> {
     }
 
     /// Saves the instance as handed out, and counts that as a use of its state.
-    pub fn hand_out(&mut self, change: impl FnOnce(&mut Instance), steps: (usize, usize), saved_ms: u64) -> Result<()> {
+    pub fn record_use(
+        &mut self,
+        change: impl FnOnce(&mut Instance),
+        steps: (usize, usize),
+        saved_ms: u64,
+    ) -> Result<()> {
         let (cached_steps, executed_steps) = steps;
         let used = Operation::StateUsed { state: self.record.state, cached_steps, executed_steps, saved_ms };
         self.save_with(change, Some(&used))

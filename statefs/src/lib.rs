@@ -40,13 +40,13 @@ pub use adoption::Adopted;
 pub use backend::{Backend, Volume};
 pub use capture::{Captured, Capturer, NewState};
 pub use catalog::Catalog;
-pub use claim::Rival;
+pub use claim::ClaimHolder;
 pub use damage::Dropped;
 pub use error::{Damage, Error, Obstacle};
 pub use ids::{CacheKey, InstanceId, StateId, WorkId};
 pub use instance::InstanceGuard;
 pub use layout::{MOUNT_MARKER, is_store};
-pub use lock::{Attempt, Lock};
+pub use lock::{Lock, LockAttempt};
 pub use machine::{boot_id, machine_id, now};
 pub use maintenance::{JournalRecord, Repaired, Verified};
 pub use model::{
@@ -59,7 +59,7 @@ pub use recovery::Recovered;
 pub use removal::{Consent, Force, Removal};
 pub use replacement::Replacement;
 pub use store::{Store, StoreOptions};
-pub use transfer::Declared;
+pub use transfer::ArchiveSizes;
 pub use usage::Space;
 pub use work::WorkGuard;
 

@@ -13,19 +13,19 @@ use crate::error::if_present;
 pub struct Lock(fs_err::File);
 
 #[derive(Debug)]
-pub enum Attempt {
+pub enum LockAttempt {
     Acquired(Lock),
     HeldBy { process: u32 },
 }
 
 impl Lock {
-    pub(crate) fn attempt(path: &Path) -> io::Result<Attempt> {
+    pub(crate) fn attempt(path: &Path) -> io::Result<LockAttempt> {
         let file = open(path)?;
         match file.file().try_lock() {
-            Ok(()) => Ok(Attempt::Acquired(Self::sign(file))),
+            Ok(()) => Ok(LockAttempt::Acquired(Self::sign(file))),
             Err(TryLockError::WouldBlock) => {
                 let process = fs_err::read_to_string(path).ok().and_then(|text| text.trim().parse().ok());
-                Ok(Attempt::HeldBy { process: process.unwrap_or(0) })
+                Ok(LockAttempt::HeldBy { process: process.unwrap_or(0) })
             }
             Err(TryLockError::Error(error)) => Err(error),
         }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use crate::error::if_present;
-use crate::{Attempt, CacheKey, Lock};
+use crate::{CacheKey, Lock, LockAttempt};
 
 const VARIANTS_PER_KEY: usize = 16;
 const MAX_FILES: usize = 512;
@@ -67,7 +67,7 @@ impl Plans {
     }
 
     /// A lock by which processes that are about to make the same plan take turns. Keys share 256 of them.
-    pub fn try_lock(&self, key: CacheKey) -> io::Result<Attempt> {
+    pub fn try_lock(&self, key: CacheKey) -> io::Result<LockAttempt> {
         Lock::attempt(&self.folder.join(format!(".lock-{:02x}", key.0[0])))
     }
 

@@ -11,7 +11,7 @@ use crate::error::if_present;
 use crate::layout::{INSTANCE_RECORD, LOCK, UNKEPT, children};
 use crate::operation::Operation;
 use crate::session::Session;
-use crate::{Adopted, Attempt, Catalog, Instance, InstanceId, Lock, Result, StateId, Store, WorkId};
+use crate::{Adopted, Catalog, Instance, InstanceId, Lock, LockAttempt, Result, StateId, Store, WorkId};
 
 /// What recovery found.
 #[derive(Debug, Default, PartialEq, Eq, Serialize)]
@@ -172,8 +172,8 @@ fn orphans<Id: Copy>(ids: BTreeSet<Id>, folder: impl Fn(Id) -> PathBuf) -> Resul
         let path = folder(id).join(LOCK);
         // A folder without a lock file is on its way out. Making one would get in the way of its remover.
         match path.exists().then(|| if_present(Lock::attempt(&path))).transpose()?.flatten() {
-            Some(Attempt::HeldBy { .. }) => {}
-            Some(Attempt::Acquired(lock)) => orphans.push(Orphan { id, _lock: Some(lock) }),
+            Some(LockAttempt::HeldBy { .. }) => {}
+            Some(LockAttempt::Acquired(lock)) => orphans.push(Orphan { id, _lock: Some(lock) }),
             None => orphans.push(Orphan { id, _lock: None }),
         }
     }

@@ -18,7 +18,7 @@ impl Store {
     }
 
     /// Writes the copies that are missing, as of a ref that a build has just made for [`Self::tag_next`].
-    pub fn secure_refs(&self) -> Result<()> {
+    pub fn write_ref_copies(&self) -> Result<()> {
         self.session(|session| self.copy_refs(session.catalog()?))
     }
 

@@ -87,7 +87,7 @@ impl Store {
 
 impl WorkGuard<'_> {
     /// Gives a state that this work holds a whole tree, from which instances are made faster.
-    pub fn grow_tree(&self, backend: Backend, state: StateId) -> Result<()> {
+    pub fn build_tree(&self, backend: Backend, state: StateId) -> Result<()> {
         let staged = self.folder().join(format!("tree-{state}"));
         self.store.disk.create_folder(&staged)?;
         self.store.write(backend, &self.store.image(state)?, &Tree::data(&staged))?;

@@ -41,7 +41,7 @@ impl Store {
     }
 
     /// As [`Self::erase`], but leaves a full copy of a cluster to [`Self::empty_trash`] if that is sure to follow.
-    pub fn throw_away(&self, folder: &Path) -> io::Result<()> {
+    pub fn erase_later(&self, folder: &Path) -> io::Result<()> {
         let is_put_off = self.can_put_off(folder)? && self.move_to_trash(folder).is_ok();
         if is_put_off { Ok(()) } else { self.erase(folder) }
     }
@@ -52,7 +52,7 @@ impl Store {
         Ok(if_present(self.disk.rename(path, &place))?.map(|()| place))
     }
 
-    /// As [`Self::throw_away`], for what is in the trash already.
+    /// As [`Self::erase_later`], for what is in the trash already.
     pub(crate) fn erase_soon(&self, path: &Path) -> io::Result<()> {
         if path.is_dir() && self.can_put_off(path)? { Ok(()) } else { self.erase(path) }
     }

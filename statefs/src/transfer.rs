@@ -5,11 +5,11 @@ use std::io::{self, Read, Write};
 use serde::{Deserialize, Serialize};
 
 use crate::pages::{Draft, Heading, Image, Tracker, archive};
-use crate::{Attempt, Backend, Captured, Error, Lock, Result, State, StateId, Store, WorkGuard, now};
+use crate::{Backend, Captured, Error, Lock, LockAttempt, Result, State, StateId, Store, WorkGuard, now};
 
 /// What an archive may come to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Declared {
+pub struct ArchiveSizes {
     /// Its own pages and descriptions.
     pub archive_bytes: u64,
     /// All the files of its state.
@@ -18,14 +18,14 @@ pub struct Declared {
 
 impl Store {
     /// Two processes must not take in the same state at once.
-    pub fn try_lock_imports(&self) -> io::Result<Attempt> {
+    pub fn try_lock_imports(&self) -> io::Result<LockAttempt> {
         Lock::attempt(&self.root().join(".import.lock"))
     }
 }
 
 impl WorkGuard<'_> {
     /// Writes how a state that this work holds differs from one of its ancestors, or else all of it.
-    pub fn export(&self, state: &State, onto: Option<StateId>, output: &mut impl Write) -> Result<Declared> {
+    pub fn export(&self, state: &State, onto: Option<StateId>, output: &mut impl Write) -> Result<ArchiveSizes> {
         let (store, scratch) = (self.store, self.folder().join("export"));
         let image = store.image(state.id)?;
         let mut delta = store.layout.delta(state);
@@ -46,11 +46,17 @@ impl WorkGuard<'_> {
         let damaged = |error| Error::reading(state.id, false, error);
         let archive_bytes = archive::pack(&mut fs_err::File::open(delta).map_err(damaged)?, output, damaged)?;
         store.erase(&scratch)?;
-        Ok(Declared { archive_bytes, cluster_bytes: image.bytes() })
+        Ok(ArchiveSizes { archive_bytes, cluster_bytes: image.bytes() })
     }
 
     /// Reads an archive that was made on top of `state.parent`. The caller commits the result if it is genuine.
-    pub fn import(&self, state: State, notes: Vec<u8>, declared: Declared, input: &mut impl Read) -> Result<Captured> {
+    pub fn import(
+        &self,
+        state: State,
+        notes: Vec<u8>,
+        declared: ArchiveSizes,
+        input: &mut impl Read,
+    ) -> Result<Captured> {
         let is_plain = |word: &str| word.starts_with(char::is_alphanumeric) && !word.contains('/');
         if !(is_plain(&state.engine.name) && is_plain(&state.engine.version)) {
             return Err(io::Error::new(io::ErrorKind::InvalidData, "it names an impossible engine").into());

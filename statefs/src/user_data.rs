@@ -16,7 +16,7 @@ impl Instance {
 
 impl State {
     /// Whether it was captured from an instance, so that no recipe can rebuild it. Only a recipe's steps have a hash.
-    pub fn is_made_by_hand(&self) -> bool {
+    pub fn is_user_made(&self) -> bool {
         self.source != Source::Liquibase && self.step.as_ref().is_some_and(|step| step.hash.is_empty())
     }
 
@@ -38,7 +38,7 @@ impl Catalog {
     pub fn user_states(&self) -> Result<Vec<(State, Ref)>> {
         let mut found = Vec::new();
         for named in self.refs()? {
-            found.extend(self.state(named.state)?.filter(State::is_made_by_hand).map(|state| (state, named)));
+            found.extend(self.state(named.state)?.filter(State::is_user_made).map(|state| (state, named)));
         }
         Ok(found)
     }

@@ -120,7 +120,7 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
     assert_eq!(work.choose_backend(&[backend]).unwrap(), backend);
     let mut live = work.folder().join("live");
     store.make_empty(backend, &live).unwrap();
-    let (mut capturer, mut expected) = (work.found(backend, &live, |_| false).unwrap(), Vec::new());
+    let (mut capturer, mut expected) = (work.track_base(backend, &live, |_| false).unwrap(), Vec::new());
     for action in actions.iter().chain([&Action::Capture]) {
         change(&live, action);
         if !matches!(action, Action::Capture | Action::Discard | Action::Branch { .. }) {
@@ -143,7 +143,7 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
                 capturer.into_tree().unwrap();
             }
             live = work.folder().join(id.short());
-            capturer = work.branch(backend, id, &live, |_| false).unwrap();
+            capturer = work.restore_and_track(backend, id, &live, |_| false).unwrap();
         }
     }
     drop(capturer);
@@ -154,7 +154,7 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
 fn instance(store: &Store, backend: Backend, state: StateId) -> InstanceGuard<'_> {
     if backend == Backend::Overlay {
         let work = store.begin(&Purpose::Upkeep).unwrap();
-        work.grow_tree(backend, state).and_then(|()| work.finish()).unwrap();
+        work.build_tree(backend, state).and_then(|()| work.finish()).unwrap();
     }
     let instance = Instance {
         id: InstanceId::random(),

@@ -86,7 +86,7 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     let work = store.begin(&Purpose::Build { project: "/p".into() })?;
     let live = work.folder().join("live");
     fs_err::create_dir(&live)?;
-    let (mut capturer, mut batch) = (work.found(Backend::Copy, &live, |_| false)?, Vec::new());
+    let (mut capturer, mut batch) = (work.track_base(Backend::Copy, &live, |_| false)?, Vec::new());
     for step in 0..STEPS {
         fs_err::write(live.join("file"), content(step))?;
         let new = NewState {
@@ -112,7 +112,7 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     let state = *model.committed.last().unwrap();
     let mut instance = store.begin_instance(instance_of(state))?;
     instance.fill(Backend::Copy)?;
-    instance.hand_out(|instance| instance.kept = true, (0, 3), 0)?;
+    instance.record_use(|instance| instance.kept = true, (0, 3), 0)?;
     model.phase = Phase::HandedOut;
     work.finish()
 }

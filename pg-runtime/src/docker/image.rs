@@ -11,9 +11,9 @@ use host::Host;
 use super::engine::is_not_found;
 use super::{Container, container, pull};
 use crate::cluster::INITDB_OPTIONS;
-use crate::connection::Way;
+use crate::connection::Transport;
 use crate::server::{Process, is_ready, version_in};
-use crate::{Account, Cluster, Docker, Duty, Error, Result, Server, ServerOptions, data_folder};
+use crate::{Account, Cluster, Docker, Error, Result, Server, ServerKind, ServerOptions, data_folder};
 
 /// Images disagree on where the cluster belongs, and all of them follow `PGDATA`.
 const DATA: &str = "/pgstrata/data";
@@ -83,7 +83,7 @@ impl Image {
     }
 
     pub(crate) fn initialise(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-        let options = ServerOptions::new(Duty::Build, &cluster.database, &cluster.username);
+        let options = ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username);
         // The entry point has a shell evaluate these.
         let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
         let (fixed, own) = (INITDB_OPTIONS.join(" "), self.variable("POSTGRES_INITDB_ARGS").unwrap_or_default());
@@ -109,7 +109,7 @@ impl Image {
         // With no password, an entry point that is shown an empty folder stops, and makes no new cluster there.
         let body = self.body(folder, options, &[("POSTGRES_PASSWORD", ""), ("POSTGRES_HOST_AUTH_METHOD", "")]);
         let server = self.run(folder, body, options, host)?;
-        server.door.set_password()?;
+        server.connection.set_password()?;
         Ok(server)
     }
 
@@ -135,12 +135,12 @@ impl Image {
         let container = Container::create(&self.docker, folder, &self.owner, body).map_err(explain)?;
         let mut server = Server::new(
             Process::Docker(container.clone()),
-            Way::Container(container.clone().into()),
+            Transport::Container(container.clone().into()),
             &self.version,
             0,
             options,
         );
-        server.door.endpoint.port = container.start(options.network.as_ref()).map_err(explain)?;
+        server.connection.endpoint.port = container.start(options.network.as_ref()).map_err(explain)?;
         let mut polls = 0_u32;
         let ready = host.cancel.wait_for(|| {
             polls += 1;

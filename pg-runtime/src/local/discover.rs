@@ -19,7 +19,7 @@ const USUAL_PLACES: [(&str, &str); 7] = [
 ];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub enum Choice {
+pub enum PostgresChoice {
     #[default]
     Any,
     /// Such as `17` or `17.2`.
@@ -27,7 +27,7 @@ pub enum Choice {
     Folder(PathBuf),
 }
 
-impl Choice {
+impl PostgresChoice {
     pub fn parse(text: &Path) -> Self {
         let is_version = |text: &&str| text.split('.').all(|part| part.parse::<u16>().is_ok());
         text.to_str()

@@ -11,7 +11,7 @@ use super::log::Log;
 use super::process::Launch;
 use crate::account::nameless;
 use crate::cluster::INITDB_OPTIONS;
-use crate::{Cluster, Duty, Error, Programs, Result, ServerOptions, quote_identifier};
+use crate::{Cluster, Error, Programs, Result, ServerKind, ServerOptions, quote_identifier};
 
 const MADE_BY_INITDB: [&str; 2] = ["postgres", "template1"];
 const NSS_WRAPPER_FOLDERS: [&str; 5] =
@@ -35,10 +35,10 @@ impl Programs {
             return Ok(());
         }
         let server =
-            self.start(folder, &ServerOptions::new(Duty::Build, MADE_BY_INITDB[0], &cluster.username), host)?;
+            self.start(folder, &ServerOptions::new(ServerKind::Build, MADE_BY_INITDB[0], &cluster.username), host)?;
         server
-            .door
-            .connect_neutrally()?
+            .connection
+            .connect_with_defaults()?
             .execute(&format!("CREATE DATABASE {}", quote_identifier(&cluster.database)))?;
         server.shut_down()
     }

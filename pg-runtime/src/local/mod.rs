@@ -8,6 +8,6 @@ pub(crate) mod process;
 mod programs;
 mod start;
 
-pub use discover::Choice;
+pub use discover::PostgresChoice;
 pub use programs::Programs;
 pub(crate) use start::Postmaster;

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
-use host::{Cancel, Inherit, Lifetime, Setup};
+use host::{Cancel, CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
 use super::log::Log;

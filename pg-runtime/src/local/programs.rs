@@ -39,7 +39,7 @@ impl Programs {
             fs_err::canonicalize(found.ok_or_else(|| missing("it lacks initdb or postgres".into()))?.join("postgres"))?;
         let folder = server.parent().unwrap_or(&server).to_owned();
         let watched = [server.clone(), "/etc/ld.so.cache".into()];
-        let probed = host.remember("postgres", &watched, || probe(&server, host).map_err(missing))?;
+        let probed = host.memoize("postgres", &watched, || probe(&server, host).map_err(missing))?;
         let Probe { version, collation_libraries } = serde_json::from_str(&probed).map_err(std::io::Error::from)?;
         Ok(Self { folder, version, account: Account::for_servers(), collation_libraries })
     }

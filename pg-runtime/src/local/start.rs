@@ -10,9 +10,9 @@ use rustix::process::Signal;
 
 use super::log::Log;
 use super::process::{self, Launch};
-use crate::connection::Way;
+use crate::connection::Transport;
 use crate::server::{Process, is_ready};
-use crate::{Duty, Error, Programs, Result, Server, ServerOptions, Shutdown};
+use crate::{Error, Programs, Result, Server, ServerKind, ServerOptions, Shutdown};
 
 const PORT_ATTEMPTS: usize = 20;
 
@@ -34,7 +34,7 @@ impl Programs {
             }
         };
         if !options.has_password {
-            server.door.set_password()?;
+            server.connection.set_password()?;
         }
         Ok(server)
     }
@@ -46,14 +46,14 @@ impl Programs {
         // The socket goes into the cluster's folder, by a relative name that is short enough for any store.
         command.arg("-D").arg(&launch.data).args(["-h", "127.0.0.1", "-p", &port.to_string(), "-k", "."]);
         command.args(["-c", &launch.mark]).args(options.settings());
-        let (lifetime, log) = match options.duty {
-            Duty::Build => (Lifetime::Tied(Signal::QUIT), Log::in_memory()?),
-            Duty::Instance => (Lifetime::Independent, Log::in_folder(folder)?),
+        let (lifetime, log) = match options.kind {
+            ServerKind::Build => (Lifetime::Tied(Signal::QUIT), Log::in_memory()?),
+            ServerKind::Instance => (Lifetime::Independent, Log::in_folder(folder)?),
         };
         let child = launch.spawn(&mut command, &log, lifetime)?;
         let mut server = Server::new(
             Process::Local(Postmaster { child, folder: folder.into(), log }),
-            Way::Socket(data.clone()),
+            Transport::Socket(data.clone()),
             &self.version,
             port,
             options,
@@ -87,7 +87,7 @@ impl Postmaster {
         if self.child.wait()?.success() { Ok(()) } else { Err(Error::Stop { log: self.log.complaints() }) }
     }
 
-    pub(crate) fn release(self) {
+    pub(crate) fn detach(self) {
         let mut child = self.child;
         // A long-lived caller must not collect zombies.
         std::thread::Builder::new().stack_size(64 << 10).spawn(move || child.wait()).ok();

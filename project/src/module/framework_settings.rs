@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use liquibase_bridge::{DataSource, Finder, FrameworkParameters, Question};
+use liquibase_bridge::{DataSource, Finder, FrameworkParameters, FrameworkQuery};
 
 use super::Draft;
 use crate::discover::module_flag;
@@ -26,7 +26,7 @@ impl Draft<'_> {
             self.description.framework.zip(version).and_then(|(framework, version)| framework.askable_as(version));
         let default_profile = code.default_profile.clone().filter(|_| search.scope == Scope::Main);
         if let Some(framework) = askable {
-            let question = Question {
+            let question = FrameworkQuery {
                 framework,
                 profiles: search.choice.profiles.clone(),
                 default_profile: default_profile.as_ref().map(|(profile, _)| profile.clone()),
@@ -57,7 +57,7 @@ impl Draft<'_> {
         Ok(())
     }
 
-    fn ask(&mut self, question: Question) -> Result<()> {
+    fn ask(&mut self, question: FrameworkQuery) -> Result<()> {
         let (search, class_path) = (self.project.search, self.application.class_path.clone());
         let answer = framework::ask(&question, &class_path, &self.application.host(&search.host), search)?;
         let source_named = |origin: &String| framework::source_named(origin, &answer, &class_path, search);

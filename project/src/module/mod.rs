@@ -16,7 +16,7 @@ use crate::files::Files;
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::settings::Chosen;
 use crate::tool::Kind;
-use crate::{Description, Discovery, Error, Found, Framework, Result, convention, plugin, postgres};
+use crate::{Description, Discovered, Discovery, Error, Framework, Result, convention, plugin, postgres};
 
 const SHOWN_MISSING: usize = 3;
 
@@ -234,7 +234,7 @@ impl<'a> Draft<'a> {
             Liquibase::of_application(application.clone())?.remembered_version(&search.host)?;
         let is_certain = is_certain && description.framework.is_some();
         Ok(Resolved {
-            discovery: Discovery { found: Found::Application(application), description: Some(description) },
+            discovery: Discovery { found: Discovered::Application(application), description: Some(description) },
             is_certain,
         })
     }

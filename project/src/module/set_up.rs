@@ -79,7 +79,7 @@ impl Draft<'_> {
         let reason = format!("{file} sets Liquibase up in code, and computes its {} as it runs", names.join(", "));
         let in_tests = "In a test JVM, jdbc:pgstrata: asks the bean itself.";
         if let [name] = names {
-            return Error::unsure(
+            return Error::undecided(
                 reason,
                 format!("Give what the application would, with {}. {in_tests}", flag_for(name)),
             );
@@ -90,7 +90,7 @@ impl Draft<'_> {
             "{in_tests} Elsewhere, write what the application would give as pgstrata.yaml, with a stage for each time \
              that it runs Liquibase. A setting that is left out has Liquibase's default.\n{RECIPE_START}\n{stage}"
         );
-        Error::unsure(reason, remedy)
+        Error::undecided(reason, remedy)
     }
 }
 
@@ -114,7 +114,7 @@ pub(crate) fn require_one_set_up(project: &Project<'_>, modules: &[&Module], nam
     let mut files: Vec<_> = all.iter().map(|(_, set_up)| search.show(&set_up.file)).collect();
     files.dedup();
     let stages: Vec<_> = all.iter().map(stage).collect();
-    Err(Error::unsure(
+    Err(Error::undecided(
         format!(
             "Liquibase is set up {} times in code ({}), and only the running application knows in which \
              order and on which databases",

@@ -28,7 +28,7 @@ const INDIRECT: [&str; 5] = ["role_arn", "sso_session", "sso_start_url", "login_
 const MAX_OUTPUT_BYTES: u64 = 1 << 20;
 
 /// Fills in what the variables have left open.
-pub(super) fn with_profile(builder: AmazonS3Builder, patience: Duration, host: &Host) -> Result<AmazonS3Builder> {
+pub(super) fn with_profile(builder: AmazonS3Builder, timeout: Duration, host: &Host) -> Result<AmazonS3Builder> {
     let has = |key: &Key| builder.get_config_value(key).is_some();
     let is_anonymous = builder.get_config_value(&Key::SkipSignature).is_some_and(|skip| skip == "true");
     let needs_credentials = !is_anonymous && !has(&Key::AccessKeyId) && !has(&Key::WebIdentityTokenFile);
@@ -46,7 +46,7 @@ pub(super) fn with_profile(builder: AmazonS3Builder, patience: Duration, host: &
     if needs_credentials {
         if INDIRECT.iter().any(|setting| profile.contains_key(*setting)) {
             profile.retain(|setting, _| !setting.starts_with("aws_"));
-            profile.extend(export_credentials(name, patience, host)?);
+            profile.extend(export_credentials(name, timeout, host)?);
         }
         wanted.extend(CREDENTIALS);
     }
@@ -81,7 +81,7 @@ fn parse(path: &Path) -> Result<Ini> {
     Ok(ini)
 }
 
-fn export_credentials(name: &str, patience: Duration, host: &Host) -> Result<Profile> {
+fn export_credentials(name: &str, timeout: Duration, host: &Host) -> Result<Profile> {
     let failed = |how: &str| {
         Error::Unavailable(format!(
             "the AWS profile {name:?} needs `aws configure export-credentials` of AWS CLI 2, which {how}"
@@ -96,7 +96,7 @@ fn export_credentials(name: &str, patience: Duration, host: &Host) -> Result<Pro
 
     let (output, (done, finished)) = (child.stdout.take(), mpsc::channel());
     std::thread::spawn(move || done.send(output.map(|output| io::read_to_string(output.take(MAX_OUTPUT_BYTES)))));
-    let deadline = Instant::now() + patience;
+    let deadline = Instant::now() + timeout;
     let text = host.cancel.wait_for(|| match finished.try_recv() {
         Ok(text) => Ok(Some(text.and_then(Result::ok).unwrap_or_default())),
         Err(_) if Instant::now() < deadline => Ok(None),

@@ -57,11 +57,11 @@ impl Location {
         self.url.to_file_path().ok().filter(|_| self.url.scheme() == "file")
     }
 
-    pub(crate) fn connect(&self, patience: Duration, host: &Host) -> Result<(Box<dyn ObjectStore>, Path)> {
+    pub(crate) fn connect(&self, timeout: Duration, host: &Host) -> Result<(Box<dyn ObjectStore>, Path)> {
         let environment = &host.environment;
-        let retry = RetryConfig { max_retries: 2, retry_timeout: patience, ..RetryConfig::default() };
+        let retry = RetryConfig { max_retries: 2, retry_timeout: timeout, ..RetryConfig::default() };
         // Only an endpoint that the user has written as http:// goes without TLS.
-        let client = ClientOptions::new().with_allow_http(true).with_connect_timeout(patience).with_timeout_disabled();
+        let client = ClientOptions::new().with_allow_http(true).with_connect_timeout(timeout).with_timeout_disabled();
         let bucket = self.url.host_str().unwrap_or_default();
         let store: Box<dyn ObjectStore> = match self.url.scheme() {
             "s3" => {
@@ -69,7 +69,7 @@ impl Location {
                 let builder = settings(environment, "AWS_")
                     .fold(builder, |builder, (key, value)| builder.with_config(key, value));
                 let builder = if self.is_anonymous { builder.with_skip_signature(true) } else { builder };
-                Box::new(aws::with_profile(builder, patience, host)?.with_bucket_name(bucket).build()?)
+                Box::new(aws::with_profile(builder, timeout, host)?.with_bucket_name(bucket).build()?)
             }
             "gs" => {
                 let builder = GoogleCloudStorageBuilder::new().with_client_options(client).with_retry(retry);

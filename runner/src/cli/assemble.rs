@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use liquibase_bridge::{Invocation, Limit};
-use pg_runtime::Choice;
+use pg_runtime::PostgresChoice;
 use project::config::{self as file, File};
-use project::{BackendChoice, Description, Found};
+use project::{BackendChoice, Description, Discovered};
 use statefs::Status;
 
 use super::choose::Place;
@@ -217,8 +217,8 @@ impl Inputs {
             };
             first_description = first_description.or(discovery.description);
             let (source, invocation) = match discovery.found {
-                Found::CommandLine(inputs) => (LiquibaseSource::Home(home.clone()), invocation(*inputs)),
-                Found::Application(own) => {
+                Discovered::CommandLine(inputs) => (LiquibaseSource::Home(home.clone()), invocation(*inputs)),
+                Discovered::Application(own) => {
                     (LiquibaseSource::Application(own), Invocation { options: Vec::new(), limit })
                 }
             };
@@ -260,7 +260,7 @@ pub(super) fn blank(context: &Context, server: file::Server) -> Result<Recipe, R
         ));
     }
     let file::Server { postgres, image, database, username, encoding, locale, settings, port: _ } = server;
-    let postgres = postgres.map(|text| Choice::parse(text.as_ref())).unwrap_or_default();
+    let postgres = postgres.map(|text| PostgresChoice::parse(text.as_ref())).unwrap_or_default();
     let named =
         context.host.environment.text("PGSTRATA_BACKEND").and_then(|name| clap::ValueEnum::from_str(name, false).ok());
     Ok(Recipe {

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use directories::BaseDirs;
-use evictor::{Headroom, Key, Need, Phase};
+use evictor::{Headroom, Key, Phase, SpaceRequest};
 use host::{Environment, Host};
-use liquibase_bridge::Residence;
+use liquibase_bridge::ResidentJvms;
 use project::config::{self as file, File};
 
 use super::Global;
@@ -126,7 +126,7 @@ impl Context {
 
     pub(super) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
         let mut engine = Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())?;
-        engine.residence = self.keeps_jvms().then(|| residence(engine.store.root()));
+        engine.resident_jvms = self.keeps_jvms().then(|| resident_jvms(engine.store.root()));
         engine.shared = self.shared()?;
         Ok(engine)
     }
@@ -135,13 +135,13 @@ impl Context {
         let File { remote, remote_mode, remote_timeout, .. } = &self.settings;
         let is_allowed = |url: &&String| !url.is_empty() && (!self.host.offline || url.starts_with("file:"));
         let Some(url) = remote.as_ref().filter(is_allowed) else { return Ok(None) };
-        let patience = humantime::parse_duration(remote_timeout.as_deref().unwrap_or("5s"))
+        let timeout = humantime::parse_duration(remote_timeout.as_deref().unwrap_or("5s"))
             .ok()
             .filter(|time| time.as_secs() < 86_400);
-        let patience = patience
+        let timeout = timeout
             .ok_or_else(|| Error::usage("the remote's timeout is no time under a day", "Write it as in 10s."))?;
         let location = remote::Location::parse(url, &self.host.environment.folder)?;
-        Ok(Some(Shared::new(location, remote_mode.unwrap_or_default(), patience)))
+        Ok(Some(Shared::new(location, remote_mode.unwrap_or_default(), timeout)))
     }
 
     pub(super) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {
@@ -159,7 +159,7 @@ impl Context {
     /// Fails if so little space is left that the store is read-only.
     pub(super) fn require_writable(engine: &Engine) -> Result<(), Report> {
         if Headroom::of(engine.store.space()?.free_bytes) == Headroom::ReadOnly {
-            let need = Need { headroom: Headroom::NoNewStates, ..Need::nothing(Phase::MetadataCommit) };
+            let need = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::MetadataCommit) };
             engine.enforce(|enforcer| enforcer.check(need))?;
         }
         Ok(())
@@ -171,8 +171,8 @@ impl Context {
     }
 }
 
-pub(super) fn residence(store: &Path) -> Residence {
-    Residence(store.join("jvm"))
+pub(super) fn resident_jvms(store: &Path) -> ResidentJvms {
+    ResidentJvms(store.join("jvm"))
 }
 
 pub(super) fn switch(environment: &Environment, name: &str) -> Option<bool> {

@@ -1,7 +1,7 @@
 use clap::Args;
 use evictor::Phase;
 use liquibase_bridge::{Java, Liquibase};
-use pg_runtime::{Choice, Docker};
+use pg_runtime::{Docker, PostgresChoice};
 use serde::Serialize;
 use serde_json::json;
 use statefs::{Backend, Purpose};
@@ -40,7 +40,7 @@ impl Doctor {
         let host = host::Host { offline: true, ..context.host.clone() };
         let home = Liquibase::locate(chosen.as_deref(), &host);
         let java = Java::find(home.as_ref().ok().and_then(Option::as_deref), &host.environment);
-        let postgres = context.server().postgres.map(|text| Choice::parse(text.as_ref())).unwrap_or_default();
+        let postgres = context.server().postgres.map(|text| PostgresChoice::parse(text.as_ref())).unwrap_or_default();
         let mut checks = vec![
             Check::of("Java", true, java.map(|java| describe_java(&java)).map_err(Report::from)),
             match home {
@@ -97,7 +97,7 @@ fn describe_java(java: &Java) -> String {
 }
 
 fn describe_residents(context: &Context) -> String {
-    let residents = super::context::residence(&context.store).residents();
+    let residents = super::context::resident_jvms(&context.store).residents();
     let processes: Vec<_> = residents.iter().map(|resident| resident.process.to_string()).collect();
     match (processes.is_empty(), context.keeps_jvms()) {
         (true, true) => "none yet".into(),

@@ -4,7 +4,7 @@ use bytesize::ByteSize;
 use clap::{Args, ValueEnum};
 use evictor::Key;
 use liquibase_bridge::resource_name;
-use project::{Discovery, Found, config as file};
+use project::{Discovered, Discovery, config as file};
 use serde_json::json;
 
 use super::choose::{Place, ProjectInputs};
@@ -90,7 +90,7 @@ impl Init {
         let place = Place { folder: &context.host.environment.folder, revision: None, home: None, refresh: false };
         let Discovery { found, description } = if named.changelog_file.is_some() && !self.project.names_a_module() {
             self.project.require_unused()?;
-            Discovery { found: Found::CommandLine(named.clone().into()), description: None }
+            Discovery { found: Discovered::CommandLine(named.clone().into()), description: None }
         } else {
             let found = self.project.discover(&file::Project::default(), named.clone(), &place, context)?;
             found.ok_or_else(|| {
@@ -99,7 +99,7 @@ impl Init {
         };
         let mut answer = json!({ "file": path.to_string_lossy() });
         let text = match (found, description) {
-            (Found::Application(application), Some(chosen)) => {
+            (Discovered::Application(application), Some(chosen)) => {
                 let name = resource_name(&chosen.changelog);
                 let source = application.class_path.files.source_of(name);
                 let root =
@@ -112,7 +112,7 @@ impl Init {
                 starter::for_project(&chosen, &choice, named.changelog_file.as_deref())
             }
             (found, _) => {
-                let inputs = if let Found::CommandLine(inputs) = found { *inputs } else { named };
+                let inputs = if let Discovered::CommandLine(inputs) = found { *inputs } else { named };
                 answer["changelog_file"] = json!(inputs.changelog_file);
                 answer["search_path"] = json!(inputs.search_path.first());
                 starter::for_changelog(&inputs)

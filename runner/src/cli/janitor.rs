@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
-use host::{Inherit, Lifetime, Setup};
+use host::{CommandSetup, Inherit, Lifetime};
 
 use super::Outcome;
 use super::context::Context;

@@ -1,7 +1,7 @@
 use clap::Subcommand;
 use serde_json::json;
 
-use super::context::{Context, residence};
+use super::context::{Context, resident_jvms};
 use super::view::count;
 use super::{Outcome, view};
 
@@ -19,15 +19,15 @@ pub(super) enum Jvm {
 
 impl Jvm {
     pub(super) fn run(self, context: &Context) -> Outcome {
-        let residence = residence(&context.store);
+        let resident_jvms = resident_jvms(&context.store);
         match self {
             Self::Status => {
-                let all = residence.residents();
+                let all = resident_jvms.residents();
                 let rows = all.iter().map(|resident| vec![resident.process.to_string(), resident.folder.clone()]);
                 context.output.result(&json!({ "jvms": all }), || view::table(&["PROCESS", "FOLDER"], rows))
             }
             Self::Stop => {
-                let stopped = if statefs::is_store(&context.store) { residence.stop_idle() } else { Vec::new() };
+                let stopped = if statefs::is_store(&context.store) { resident_jvms.stop_idle() } else { Vec::new() };
                 context
                     .output
                     .result(&json!({ "stopped": stopped }), || format!("Stopped {}", count(stopped.len(), "JVM")))

@@ -2,7 +2,7 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use liquibase_bridge::{Defaults, Plain, Target};
+use liquibase_bridge::{Defaults, PlainCommand, Target};
 use pg_runtime::Endpoint;
 use statefs::{Instance, InstanceId};
 
@@ -69,7 +69,7 @@ impl Liquibase {
             return Ok(());
         }
         let liquibase = liquibase_bridge::Liquibase::find(context.liquibase_home().as_deref(), &context.host)?;
-        let mut plain = Plain::new(&liquibase, self.arguments, &wrapped.options, &context.host)?;
+        let mut plain = PlainCommand::new(&liquibase, self.arguments, &wrapped.options, &context.host)?;
         if let Some(provided) = provided.as_ref().filter(|_| provision.is_some_and(|it| it.options.port.is_none())) {
             let variables = Address::of(&provided.endpoint).variables();
             plain.command.envs(variables.into_iter().filter(|(name, _)| name.starts_with("LIQUIBASE_")));

@@ -1,7 +1,7 @@
 use std::time::Instant;
 
 use clap::Args;
-use pg_runtime::{Choice, major};
+use pg_runtime::{PostgresChoice, major};
 use project::NamedPostgres;
 use serde_json::{Value, json};
 
@@ -88,7 +88,7 @@ pub(super) fn announce_steps(context: &Context, mut answer: Value, steps: Counts
 /// A step may have failed because the project is written for another version of PostgreSQL.
 pub(super) fn explain_failure(error: Error, assembled: &Assembled<'_>, context: &Context) -> Report {
     let may_be_version = matches!(error, Error::Step(_)) && unheeded_postgres(assembled).is_some();
-    let programs = may_be_version.then(|| Choice::default().find(&context.host).ok()).flatten();
+    let programs = may_be_version.then(|| PostgresChoice::default().find(&context.host).ok()).flatten();
     let report = Report::from(error);
     programs.and_then(|programs| other_postgres(&programs.version, assembled)).into_iter().fold(report, Report::suspect)
 }
@@ -113,6 +113,7 @@ fn other_postgres(running: &str, assembled: &Assembled<'_>) -> Option<String> {
 /// The version that the project names, if the user has chosen none.
 fn unheeded_postgres<'a>(assembled: &'a Assembled<'_>) -> Option<&'a NamedPostgres> {
     let server = &assembled.recipe.server;
-    let is_chosen = server.image.is_some() || server.postgres != Choice::default() || assembled.recipe.from.is_some();
+    let is_chosen =
+        server.image.is_some() || server.postgres != PostgresChoice::default() || assembled.recipe.from.is_some();
     assembled.project.as_ref()?.postgres.as_ref().filter(|_| !is_chosen)
 }

@@ -151,6 +151,6 @@ pub(super) fn for_project(error: &project::Error) -> Report {
             "Check its name. If the build generates or unpacks it, build the project and add that folder with \
              --classpath.",
         ),
-        E::Unsure(unsure) => report(USAGE, "project_undecided", &unsure.remedy),
+        E::Undecided(undecided) => report(USAGE, "project_undecided", &undecided.remedy),
     }
 }

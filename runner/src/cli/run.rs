@@ -5,7 +5,7 @@ use std::process::Command;
 use std::time::Instant;
 
 use clap::Args;
-use host::{Inherit, Lifetime, Setup};
+use host::{CommandSetup, Inherit, Lifetime};
 use project::{Framework, Scope};
 use rustix::process::Signal;
 

@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use evictor::{Headroom, Need, Phase};
+use evictor::{Headroom, Phase, SpaceRequest};
 use host::Cancel;
 use project::{Bean, config as file};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use server::{Database, Problem, Resolved, View, Watcher};
+use server::{Database, Problem, Resolved, Subscriber, View};
 use statefs::{Catalog, StateId, Store};
 
 use super::choose::{Caller, ProjectInputs};
@@ -51,7 +51,7 @@ impl Served {
         // A signal must not cancel what a drain waits for.
         let mut context = context.clone();
         context.host.cancel = Cancel::default();
-        context.host.vigil = Some(Arc::default());
+        context.host.watched_digests = Some(Arc::default());
         Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, project, known: Mutex::default() })
     }
 
@@ -63,7 +63,7 @@ impl Served {
         &self,
         name: Option<&str>,
         asker: Option<Value>,
-        watcher: Option<Watcher>,
+        subscriber: Option<Subscriber>,
     ) -> Result<Resolved, Report> {
         let asker = asker.map(serde_json::from_value::<Asker>).transpose();
         let asker =
@@ -72,7 +72,7 @@ impl Served {
         let mut project = self.project.clone();
         project.caller = Caller { profiles, bean, leaves_changelog_out: without_changelog, ..project.caller };
         let mut context = self.context.reread()?;
-        let own = watcher.map(|Watcher { cancel, on_event }| {
+        let own = subscriber.map(|Subscriber { cancel, on_event }| {
             (context.host.cancel, context.events) = (cancel, Events(Arc::new(move |event| on_event(json!(event)))));
             context.engine_unrecovered()
         });
@@ -129,9 +129,9 @@ impl server::Engine for Served {
         &self,
         recipe: Option<&str>,
         application: Option<Value>,
-        watcher: Option<Watcher>,
+        subscriber: Option<Subscriber>,
     ) -> Result<Resolved, Problem> {
-        self.resolve_recipe(recipe, application, watcher).map_err(problem)
+        self.resolve_recipe(recipe, application, subscriber).map_err(problem)
     }
 
     fn find_state(&self, name: &str) -> Result<String, Problem> {
@@ -155,11 +155,11 @@ impl server::Engine for Served {
         self.look(view).map_err(problem)
     }
 
-    fn keep_up(&self) -> bool {
-        let need = Need {
+    fn maintain(&self) -> bool {
+        let need = SpaceRequest {
             incoming_bytes: LEAST_ROOM_BYTES,
             headroom: Headroom::LastStatesOnly,
-            ..Need::nothing(Phase::Eviction)
+            ..SpaceRequest::nothing(Phase::Eviction)
         };
         let enforce =
             || self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup).and_then(|()| enforcer.check(need)));

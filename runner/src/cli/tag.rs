@@ -129,7 +129,7 @@ impl Tag {
             let work = engine.store.read(|catalog| catalog.work(build.id))?;
             Ok::<_, Error>(work.is_none_or(|Work { awaiting, .. }| !awaiting.contains(&draft)).then_some(()))
         })?;
-        engine.store.secure_refs()?;
+        engine.store.write_ref_copies()?;
         engine.make_snapshots_self_contained()?;
         Ok(draft)
     }

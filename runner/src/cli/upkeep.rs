@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use host::{Inherit, Lifetime, Setup};
+use host::{CommandSetup, Inherit, Lifetime};
 use statefs::StateId;
 
 use super::Outcome;

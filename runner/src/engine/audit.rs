@@ -1,7 +1,7 @@
 //! Building a recipe with no cache at all, to hold the cache's result against.
 
 use evictor::Phase;
-use pg_runtime::{Duty, Server, ServerOptions, data_folder};
+use pg_runtime::{Server, ServerKind, ServerOptions, data_folder};
 
 use super::job::Job;
 use super::{Engine, InstanceOptions};
@@ -19,7 +19,7 @@ impl Engine {
             let mut builds = Vec::new();
             audit(&Picture::of(&served.running.endpoint)?, || {
                 let plain = job.build_plainly(builds.len() as u64, cluster_bytes)?;
-                let picture = Picture::of(&plain.door.endpoint);
+                let picture = Picture::of(&plain.connection.endpoint);
                 builds.push(plain);
                 picture
             })
@@ -51,13 +51,13 @@ impl Job<'_, '_> {
         let start = || {
             self.runtime.start(
                 &folder,
-                &ServerOptions::new(Duty::Build, &cluster.database, &cluster.username),
+                &ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username),
                 &self.host,
             )
         };
         for mut stage in stages {
             let server = start()?;
-            stage.run_plainly(&server.door)?;
+            stage.run_plainly(&server.connection)?;
             server.shut_down()?;
         }
         Ok(start()?)

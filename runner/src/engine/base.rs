@@ -68,7 +68,7 @@ impl Job<'_, '_> {
         let (mut claimed, mut has_pulled) = (false, false);
         loop {
             if let Some(base) = find()? {
-                claimed.then(|| self.work()?.settle(1).map_err(Error::from)).transpose()?;
+                claimed.then(|| self.work()?.release_claims(1).map_err(Error::from)).transpose()?;
                 return Ok(base);
             }
             if claimed {
@@ -90,7 +90,7 @@ impl Job<'_, '_> {
         self.engine.store.make_empty(self.backend()?, &data_folder(&folder))?;
         self.runtime.create_cluster(&folder, &ground.cluster, &self.engine.host)?;
 
-        let mut capturer = work.found(self.backend()?, &data_folder(&folder), is_transient)?;
+        let mut capturer = work.track_base(self.backend()?, &data_folder(&folder), is_transient)?;
         let new = NewState {
             key: ground.key,
             engine: self.stored_engine(),
@@ -109,7 +109,7 @@ impl Job<'_, '_> {
         let state = base.state.clone();
         let committed = work.commit(&mut [base], 0).and_then(|()| capturer.into_tree());
         committed.map_err(|error| Error::from(error).during(Phase::MetadataCommit, NEW_CLUSTER_BYTES))?;
-        work.settle(1)?;
+        work.release_claims(1)?;
         Ok(state)
     }
 

@@ -130,7 +130,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             let state = &self.order.from.state;
             let notes = Notes::of(&self.job.engine.store, state)?;
             self.carry_reads(state.id, &notes);
-            let resumed = driver.resume(&self.site.door, self.position, &notes.session);
+            let resumed = driver.resume(&self.site.connection, self.position, &notes.session);
             resumed.map_err(|error| self.blame_resume(error))?;
         }
         self.monitor.start(driver)
@@ -228,26 +228,26 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         let (boundary, session_ms) = (self.inspect(driver)?, lap());
         let is_useful = boundary.obstacle.is_none() && self.position < self.cacheable;
         for _ in (0..QUIET_ATTEMPTS).filter(|_| is_useful) {
-            if !driver.seal()? {
+            if !driver.begin_capture()? {
                 break;
             }
             let (checkpoint_ms, scan, listing_ms) = (lap(), self.site.capturer.scan()?, lap());
             // Crash recovery would empty an unlogged table.
             if scan.files().any(is_unlogged_marker) {
                 if !self.order.limits.may_restart() || !self.monitor.can_reconnect() {
-                    return driver.unseal().map(|_| None);
+                    return driver.end_capture().map(|_| None);
                 }
                 self.site.shut_down()?;
                 let scan = self.site.capturer.scan()?;
                 let captured = self.capture(&scan, &boundary, tally)?;
                 let restarted = self.site.restart(self.job);
-                let reconnected = restarted.and_then(|()| driver.reconnect(&self.site.door, &boundary.session));
+                let reconnected = restarted.and_then(|()| driver.reconnect(&self.site.connection, &boundary.session));
                 reconnected.map_err(|error| self.blame_resume(error))?;
                 self.monitor.note_reconnect(self.position);
                 return Ok(Some(self.accept(captured)));
             }
             let (captured, pages_ms) = (self.capture(&scan, &boundary, tally)?, lap());
-            if driver.unseal()? {
+            if driver.end_capture()? {
                 tracing::debug!(session_ms, checkpoint_ms, listing_ms, pages_ms, release_ms = lap(), "captured");
                 return Ok(Some(self.accept(captured)));
             }
@@ -283,7 +283,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         self.job.commit(&mut last, state.cluster_bytes)?;
         self.job.engine.events.snapshot(&last[0].state, pause);
         self.site.capturer.into_tree()?;
-        work.settle(usize::MAX)?;
+        work.release_claims(usize::MAX)?;
         let state = self.job.engine.store.read(|catalog| catalog.existing_state(state.id))?;
         Ok(Found { position: self.position, state, reads: self.reads, effects })
     }
@@ -340,7 +340,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         }
         let growth = self.bytes.saturating_sub(tally.recorded_cluster_bytes.load(Ordering::Relaxed));
         let unrecorded_bytes = growth + tally.uncommitted_bytes.load(Ordering::Relaxed);
-        self.job.make_room(evictor::Need { unrecorded_bytes, ..self.job.need(phase, expected_bytes, None) })
+        self.job.make_room(evictor::SpaceRequest { unrecorded_bytes, ..self.job.need(phase, expected_bytes, None) })
     }
 
     fn note_size(&mut self, scan: &Scan) -> Result<()> {

@@ -59,7 +59,7 @@ impl<'scope> Committer<'scope> {
                 for (captured, pause) in states.iter().zip(pauses) {
                     job.engine.events.snapshot(&captured.state, pause);
                 }
-                job.work()?.settle(settled)?;
+                job.work()?.release_claims(settled)?;
                 job.make_room(job.need(Phase::MetadataCommit, 0, None))?;
             }
             Ok(())

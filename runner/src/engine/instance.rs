@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::Path;
 use std::time::Instant;
 
-use evictor::{Need, Phase};
+use evictor::{Phase, SpaceRequest};
 use fs_err::os::unix::fs::OpenOptionsExt;
-use pg_runtime::{Duty, Endpoint, Runtime, Server, ServerOptions};
+use pg_runtime::{Endpoint, Runtime, Server, ServerKind, ServerOptions};
 use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, Volume, now};
 
 use super::Engine;
@@ -71,13 +71,13 @@ impl<'e> Job<'e, '_> {
             engine.mark_running(instance, &server);
             instance.kept = options.keep;
         };
-        guard.hand_out(describe, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
+        guard.record_use(describe, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
         if guard.record().backend == Backend::Copy && state.use_count > 0 {
             engine.want_spares([state.id]);
         }
         let (instance_id, duration_ms) = (guard.record().id, milliseconds(start.elapsed()));
         engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
-        Ok(Running { guard, endpoint: server.release() })
+        Ok(Running { guard, endpoint: server.detach() })
     }
 
     pub(super) fn begin_instance(
@@ -131,13 +131,13 @@ impl<'e> Job<'e, '_> {
         }
         let mut has_tree = state.tree_bytes.is_some();
         // Only an overlay cannot do without a tree, so for the others nothing is evicted to make one.
-        let with_tree = Need { incoming_bytes: 2 * state.cluster_bytes, ..whole };
+        let with_tree = SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..whole };
         if !has_tree
             && (self.recipe.backend == Some(Backend::Overlay)
                 || engine.enforce(|enforcer| enforcer.has_room(with_tree))?)
         {
             self.make_room(whole)?;
-            self.work()?.grow_tree(self.backend()?, state.id)?;
+            self.work()?.build_tree(self.backend()?, state.id)?;
             has_tree = true;
         }
         let mut candidates = self.candidates()?;
@@ -148,7 +148,7 @@ impl<'e> Job<'e, '_> {
         let filled = Backend::first(&candidates, |backend| {
             let is_shared = has_tree && engine.store.clones_share_space(backend);
             let incoming_bytes = if is_shared { SHARED_INSTANCE_BYTES } else { state.cluster_bytes };
-            if let Err(error) = self.make_room(Need { incoming_bytes, ..whole }) {
+            if let Err(error) = self.make_room(SpaceRequest { incoming_bytes, ..whole }) {
                 return Ok(Err(error));
             }
             guard.expect_size(incoming_bytes)?;
@@ -168,12 +168,13 @@ impl Engine {
     }
 
     pub(super) fn mark_running(&self, instance: &mut Instance, server: &Server) {
-        (instance.port, instance.running_since_boot) = (server.door.endpoint.port, Some(self.store.boot().into()));
+        (instance.port, instance.running_since_boot) =
+            (server.connection.endpoint.port, Some(self.store.boot().into()));
     }
 }
 
 pub(super) fn server_options(instance: &Instance, volume: &Volume) -> ServerOptions {
-    let mut options = ServerOptions::new(Duty::Instance, &instance.database, &instance.username);
+    let mut options = ServerOptions::new(ServerKind::Instance, &instance.database, &instance.username);
     options.durable = instance.durable;
     options.data = (!volume.is_visible()).then(|| volume.path.clone());
     if let Launch::Image { network: Some(Network { name, alias }), .. } = instance.launch.clone() {

@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use evictor::{Headroom, Need, Phase};
+use evictor::{Headroom, Phase, SpaceRequest};
 use host::{Digest, Hasher, Host};
 use pg_runtime::{Runtime, major};
 use statefs::{Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGuard};
@@ -135,14 +135,14 @@ impl<'e, 'r> Job<'e, 'r> {
         statefs::Engine { name: "postgres".into(), version: self.runtime.version().into() }
     }
 
-    pub(super) fn need(&self, phase: Phase, incoming_bytes: u64, state: Option<StateId>) -> Need<'_> {
+    pub(super) fn need(&self, phase: Phase, incoming_bytes: u64, state: Option<StateId>) -> SpaceRequest<'_> {
         let headroom = if phase == Phase::Instance { Headroom::NoNewStates } else { Headroom::LastStatesOnly };
         let work = self.work.get().map(WorkGuard::id);
-        Need { phase, incoming_bytes, unrecorded_bytes: 0, headroom, work, state, kind: &self.kind }
+        SpaceRequest { phase, incoming_bytes, unrecorded_bytes: 0, headroom, work, state, kind: &self.kind }
     }
 
     /// Makes room, or fails. Returns whether there is enough free space for more than last states.
-    pub(super) fn make_room(&self, need: Need<'_>) -> Result<bool> {
+    pub(super) fn make_room(&self, need: SpaceRequest<'_>) -> Result<bool> {
         let ample = self.engine.enforce(|enforcer| enforcer.check(need))? == Headroom::Ample;
         if !ample && !self.warned_of_space.swap(true, Ordering::Relaxed) {
             self.engine.events.warn("the store's file system has under 500 MB free, so only last states are captured");
@@ -170,9 +170,9 @@ impl<'e, 'r> Job<'e, 'r> {
 
     /// Claims the keys and returns true, or else waits for the build that has them and returns false.
     pub(super) fn claim(&self, keys: &[CacheKey], before_waiting: impl FnOnce()) -> Result<bool> {
-        let Some(rival) = self.work()?.claim(keys)? else { return Ok(true) };
+        let Some(holder) = self.work()?.claim(keys)? else { return Ok(true) };
         before_waiting();
-        self.engine.events.status(format!("Waiting for process {}, which is building this state", rival.process));
-        self.engine.host.cancel.wait_for(|| Ok::<_, Error>(rival.is_through()?.then_some(false)))
+        self.engine.events.status(format!("Waiting for process {}, which is building this state", holder.process));
+        self.engine.host.cancel.wait_for(|| Ok::<_, Error>(holder.is_done()?.then_some(false)))
     }
 }

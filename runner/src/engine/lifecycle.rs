@@ -1,6 +1,6 @@
 //! Stopping, starting and resetting an instance that exists.
 
-use evictor::{Headroom, Need, Phase};
+use evictor::{Headroom, Phase, SpaceRequest};
 use host::Host;
 use pg_runtime::{Endpoint, Programs, Runtime, ServerOptions, Shutdown};
 use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Purpose, Volume};
@@ -111,7 +111,7 @@ impl Engine {
 
     pub(super) fn reset_locked<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<Running<'a>> {
         let record = guard.record().clone();
-        let need = Need { headroom: Headroom::NoNewStates, ..Need::nothing(Phase::Instance) };
+        let need = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
         self.enforce(|enforcer| enforcer.check(need))?;
         let state = self.store.read(|catalog| catalog.existing_state(record.state))?;
         self.with_sound_tree(&record, || self.store.notes(&state))?;
@@ -137,7 +137,8 @@ impl Engine {
     }
 
     fn has_room_for_instance(&self, incoming_bytes: u64) -> Result<bool> {
-        let need = Need { incoming_bytes, headroom: Headroom::NoNewStates, ..Need::nothing(Phase::Instance) };
+        let need =
+            SpaceRequest { incoming_bytes, headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
         self.enforce(|enforcer| enforcer.has_room(need))
     }
 
@@ -147,7 +148,7 @@ impl Engine {
             let state = self.store.read(|catalog| catalog.state(instance.state))?;
             if instance.backend == Backend::Overlay && state.is_some_and(|state| state.tree_bytes.is_none()) {
                 let work = self.store.begin(&Purpose::Upkeep)?;
-                work.grow_tree(instance.backend, instance.state).and_then(|()| work.finish())?;
+                work.build_tree(instance.backend, instance.state).and_then(|()| work.finish())?;
             }
             match task() {
                 Err(statefs::Error::Damaged(damage)) if damage.tree_only => self.drop_damaged(&damage)?,
@@ -193,7 +194,7 @@ impl Engine {
             started => started?,
         };
         guard.save(|instance| self.mark_running(instance, &server))?;
-        Ok(Running { guard, endpoint: server.release() })
+        Ok(Running { guard, endpoint: server.detach() })
     }
 
     pub(super) fn port_busy(&self, name: &str, port: u16) -> Error {

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use host::{Digest, Hasher, Host};
 use liquibase_bridge::{
-    Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, Residence, Target,
+    Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, ResidentJvms, Target,
 };
-use pg_runtime::{Door, Row};
+use pg_runtime::{ConnectionInfo, Row};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statefs::{CacheKey, Source};
@@ -31,7 +31,7 @@ pub(super) struct LiquibaseStage<'a> {
     manifests: BTreeMap<CacheKey, Digest>,
     /// The keys that the remote has been asked for.
     sought: Vec<CacheKey>,
-    residence: Option<&'a Residence>,
+    resident_jvms: Option<&'a ResidentJvms>,
     /// With whether it has reported its target yet.
     jvm: Option<(Jvm, bool)>,
     /// What the cluster was made for.
@@ -54,7 +54,8 @@ impl<'a> LiquibaseStage<'a> {
         request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
         request.optional("application", liquibase.application.as_ref().map(|application| application.digest()));
         // A revision's folder is gone before a JVM could be used again.
-        let residence = engine.residence.as_ref().filter(|_| !host.environment.folder.starts_with(engine.store.root()));
+        let resident_jvms =
+            engine.resident_jvms.as_ref().filter(|_| !host.environment.folder.starts_with(engine.store.root()));
         Ok(Self {
             engine,
             host,
@@ -63,7 +64,7 @@ impl<'a> LiquibaseStage<'a> {
             request: request.finish(),
             manifests: BTreeMap::new(),
             sought: Vec::new(),
-            residence,
+            resident_jvms,
             jvm: None,
             target: None,
         })
@@ -104,7 +105,7 @@ impl<'a> LiquibaseStage<'a> {
             return Ok(started);
         }
         self.engine.events.status("Starting Liquibase");
-        Ok((Jvm::start(&self.liquibase, self.invocation, &self.host, self.residence)?, false))
+        Ok((Jvm::start(&self.liquibase, self.invocation, &self.host, self.resident_jvms)?, false))
     }
 
     fn recall<T: DeserializeOwned>(
@@ -170,14 +171,14 @@ impl Stage for LiquibaseStage<'_> {
         Ok(())
     }
 
-    fn run_plainly(&mut self, door: &Door) -> Result<()> {
-        (self.jvm, self.residence) = (None, None);
-        Ok(self.ready_jvm()?.run_plain(&login(door))?)
+    fn run_plainly(&mut self, connection: &ConnectionInfo) -> Result<()> {
+        (self.jvm, self.resident_jvms) = (None, None);
+        Ok(self.ready_jvm()?.run_plain(&login(connection))?)
     }
 
-    fn open(&mut self, door: &Door, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
+    fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
         let mut jvm = self.ready_jvm()?;
-        let mut plan = Plan::from(jvm.plan(&login(door))?);
+        let mut plan = Plan::from(jvm.plan(&login(connection))?);
         plan.settings.insert("Liquibase's jars".into(), self.liquibase.fingerprint.to_string());
         if root.is_some() {
             self.shelve(root, &plan)?;
@@ -191,12 +192,12 @@ impl Driver for Jvm {
         Ok(Jvm::begin(self)?)
     }
 
-    fn resume(&mut self, door: &Door, position: usize, notes: &str) -> Result<()> {
-        Ok(Jvm::resume(self, &login(door), position, notes)?)
+    fn resume(&mut self, connection: &ConnectionInfo, position: usize, notes: &str) -> Result<()> {
+        Ok(Jvm::resume(self, &login(connection), position, notes)?)
     }
 
-    fn reconnect(&mut self, door: &Door, notes: &str) -> Result<()> {
-        Ok(Jvm::reconnect(self, &login(door), notes)?)
+    fn reconnect(&mut self, connection: &ConnectionInfo, notes: &str) -> Result<()> {
+        Ok(Jvm::reconnect(self, &login(connection), notes)?)
     }
 
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
@@ -234,12 +235,12 @@ impl Driver for Jvm {
         Ok(Jvm::inspect(self, custom_settings)?)
     }
 
-    fn seal(&mut self) -> Result<bool> {
-        Ok(Jvm::seal(self)?)
+    fn begin_capture(&mut self) -> Result<bool> {
+        Ok(Jvm::begin_capture(self)?)
     }
 
-    fn unseal(&mut self) -> Result<bool> {
-        Ok(Jvm::unseal(self)?)
+    fn end_capture(&mut self) -> Result<bool> {
+        Ok(Jvm::end_capture(self)?)
     }
 
     fn finish(self: Box<Self>) -> Result<()> {
@@ -248,8 +249,8 @@ impl Driver for Jvm {
 }
 
 /// The URL's parameters go before a driver properties file, which is meant for another server.
-fn login(door: &Door) -> Login {
-    let server = &door.endpoint;
+fn login(connection: &ConnectionInfo) -> Login {
+    let server = &connection.endpoint;
     let url = format!("{}?sslmode=disable&gssEncMode=disable", Address::of(server).jdbc_url_without_login());
     Login { url, username: server.username.clone(), password: server.password.clone() }
 }

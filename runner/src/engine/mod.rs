@@ -31,11 +31,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use evictor::{Enforcer, Headroom, Need, Phase};
+use evictor::{Enforcer, Headroom, Phase, SpaceRequest};
 use host::Host;
-use liquibase_bridge::Residence;
+use liquibase_bridge::ResidentJvms;
 use pg_runtime::{Account, Image, Runtime};
-use statefs::{Attempt, Lock, Owner, StateId, Store, StoreOptions, WorkGuard};
+use statefs::{Lock, LockAttempt, Owner, StateId, Store, StoreOptions, WorkGuard};
 
 pub(crate) use self::instance::{InstanceOptions, Running};
 use self::job::Job;
@@ -60,7 +60,7 @@ pub(crate) struct Engine {
     /// Store settings that the environment overrides.
     pub(crate) overrides: BTreeMap<String, String>,
     /// Where JVMs stay between requests, if they may.
-    pub(crate) residence: Option<Residence>,
+    pub(crate) resident_jvms: Option<ResidentJvms>,
     pub(crate) shared: Option<Shared>,
     wanted_spares: Mutex<Vec<StateId>>,
 }
@@ -80,7 +80,7 @@ impl Engine {
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        Ok(Self { store, host, events, overrides, residence: None, shared: None, wanted_spares: Mutex::default() })
+        Ok(Self { store, host, events, overrides, resident_jvms: None, shared: None, wanted_spares: Mutex::default() })
     }
 
     pub(crate) fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
@@ -134,11 +134,11 @@ impl Engine {
     }
 
     /// Returns the lock, and whether another process had it first. `doing` says what that process is waited for.
-    fn wait_for_lock(&self, doing: &str, try_lock: impl Fn() -> std::io::Result<Attempt>) -> Result<(Lock, bool)> {
+    fn wait_for_lock(&self, doing: &str, try_lock: impl Fn() -> std::io::Result<LockAttempt>) -> Result<(Lock, bool)> {
         let mut has_waited = false;
         self.host.cancel.wait_for(|| match try_lock()? {
-            Attempt::Acquired(lock) => Ok(Some((lock, has_waited))),
-            Attempt::HeldBy { process } => {
+            LockAttempt::Acquired(lock) => Ok(Some((lock, has_waited))),
+            LockAttempt::HeldBy { process } => {
                 if !std::mem::replace(&mut has_waited, true) {
                     self.events.status(format!("Waiting for process {process}, which is {doing}"));
                 }
@@ -151,7 +151,7 @@ impl Engine {
     fn make_room_for_state(&self, work: &WorkGuard<'_>, incoming_bytes: u64) -> Result<()> {
         let (headroom, work) = (Headroom::LastStatesOnly, Some(work.id()));
         self.enforce(|enforcer| {
-            enforcer.check(Need { incoming_bytes, headroom, work, ..Need::nothing(Phase::Snapshot) })
+            enforcer.check(SpaceRequest { incoming_bytes, headroom, work, ..SpaceRequest::nothing(Phase::Snapshot) })
         })
         .map(drop)
     }
@@ -160,7 +160,7 @@ impl Engine {
     pub(crate) fn explain_no_space(&self, error: Error, kind: &str) -> Error {
         match error.during(Phase::MetadataCommit, 0) {
             Error::NoSpace { phase, held_bytes } => {
-                let need = Need { incoming_bytes: held_bytes, kind, ..Need::nothing(phase) };
+                let need = SpaceRequest { incoming_bytes: held_bytes, kind, ..SpaceRequest::nothing(phase) };
                 self.enforce(|enforcer| Ok(enforcer.out_of_space(need))).map_or_else(|error| error, Error::Capacity)
             }
             other => other,

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use pg_runtime::Choice;
+use pg_runtime::PostgresChoice;
 use serde::{Deserialize, Serialize};
 use statefs::{Damage, Instance, Launch, State, StateId};
 
@@ -45,10 +45,11 @@ impl Origin {
 
     /// Chooses the image or the programs that the cluster was made with, unless `server` names its own.
     pub(super) fn fill_in_postgres(&self, version: &str, server: &mut ServerRecipe) {
-        if server.image.is_none() && server.postgres == Choice::Any {
-            let by_version = || Choice::Version(pg_runtime::major(version).to_string());
+        if server.image.is_none() && server.postgres == PostgresChoice::Any {
+            let by_version = || PostgresChoice::Version(pg_runtime::major(version).to_string());
             let programs = self.programs.clone().filter(|folder| folder.join("postgres").exists());
-            (server.postgres, server.image) = (programs.map_or_else(by_version, Choice::Folder), self.image.clone());
+            (server.postgres, server.image) =
+                (programs.map_or_else(by_version, PostgresChoice::Folder), self.image.clone());
         }
     }
 }
@@ -61,7 +62,7 @@ impl Engine {
         match self.store.notes(&base).and_then(|notes| Ok(serde_json::from_slice(&notes).map_err(damage)?)) {
             Err(error @ statefs::Error::Damaged(_)) => {
                 let line = self.store.read(|catalog| catalog.ancestry(id))?;
-                let mut snapshots = line.iter().filter(|state| state.is_made_by_hand());
+                let mut snapshots = line.iter().filter(|state| state.is_user_made());
                 Ok(snapshots.find_map(|state| Notes::of(&self.store, state).ok()?.origin).ok_or(error)?)
             }
             read => Ok(read?),

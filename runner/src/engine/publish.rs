@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use host::{Digest, Hasher};
-use remote::{Cargo, Pushed, Remote, SharedRef};
+use remote::{OutgoingState, Pushed, Remote, SharedRef};
 use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, Purpose, Ref, State, StateId, Status, Visibility};
 
@@ -102,7 +102,7 @@ impl Engine {
 
     pub(crate) fn public_remote(&self) -> Result<Remote> {
         let shared = self.remote().and(self.shared.as_ref().ok_or(host::Cancelled.into()))?;
-        Ok(Remote::open(&shared.location.public(), shared.patience, &self.host)?)
+        Ok(Remote::open(&shared.location.public(), shared.timeout, &self.host)?)
     }
 
     pub(crate) fn push_state(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {
@@ -128,9 +128,9 @@ impl Engine {
     }
 
     /// The ancestors stay behind, so the state takes along what they have read.
-    fn cargo(&self, state: &State) -> Result<Cargo> {
+    fn cargo(&self, state: &State) -> Result<OutgoingState> {
         if state.parent.is_none() {
-            return Ok(Cargo {
+            return Ok(OutgoingState {
                 notes: String::from_utf8_lossy(&self.store.notes(state)?).into(),
                 state: state.clone(),
                 variant: None,
@@ -148,7 +148,11 @@ impl Engine {
                 Some(hasher.optional("vouched", vouched_for.as_ref()).finish())
             }
         };
-        Ok(Cargo { state: state.clone(), notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?, variant })
+        Ok(OutgoingState {
+            state: state.clone(),
+            notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?,
+            variant,
+        })
     }
 }
 

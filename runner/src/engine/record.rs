@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use evictor::Phase;
 use pg_runtime::{Client, is_unlogged_marker};
-use proxy::{Gate, Hold};
+use proxy::{Gate, PauseGuard};
 use statefs::{Backend, Capturer, Purpose, Source, State, WorkGuard};
 
 use super::build::refuse_tablespaces;
@@ -61,10 +61,10 @@ impl Recorder<'_> {
         while !is_ending {
             is_ending = self.engine.host.cancel.check().is_err();
             if is_ending {
-                gate.cut_rest_short();
+                gate.skip_cooldown();
             }
             if (gate.take_activity() || is_ending) && self.has_commits(horizon)? {
-                gate.ask_for_pause();
+                gate.request_pause();
             }
             let Some(hold) = gate.next_pause(GLANCE) else { continue };
             if self.has_commits(horizon)? {
@@ -99,7 +99,7 @@ impl Recorder<'_> {
         &self,
         capturer: &mut Capturer<'_>,
         last: &State,
-        (gate, hold): (&Gate, Hold<'_>),
+        (gate, hold): (&Gate, PauseGuard<'_>),
     ) -> Result<Option<(State, u64)>> {
         let (start, is_at_rest) = (Instant::now(), || Ok::<_, Error>(self.client.query(OPEN_TRANSACTIONS)?.is_empty()));
         if capturer.scan()?.files().any(is_unlogged_marker) {
@@ -127,7 +127,7 @@ impl Recorder<'_> {
             let [taken] = taken;
             capturer.discard(taken)?;
         }
-        gate.ask_for_pause();
+        gate.request_pause();
         Ok(None)
     }
 }

@@ -41,7 +41,7 @@ impl Engine {
     pub(super) fn drop_damaged(&self, damage: &Damage) -> Result<()> {
         let was_a_hit = self.store.read(|catalog| catalog.state(damage.state))?.is_some_and(|state| !state.retired);
         let is_kept = self.store.drop_damaged(damage)?.is_kept;
-        let is_by_hand = self.store.read(|catalog| catalog.state(damage.state))?.is_some_and(|s| s.is_made_by_hand());
+        let is_by_hand = self.store.read(|catalog| catalog.state(damage.state))?.is_some_and(|s| s.is_user_made());
         if is_kept && (is_by_hand || !was_a_hit) {
             return Err(Error::DamagedAndKept {
                 folder: self.store.state_folder(damage.state)?,

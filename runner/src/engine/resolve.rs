@@ -219,7 +219,7 @@ impl Job<'_, '_> {
     pub(super) fn plan_live(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
         stage.warm_up()?;
         let site = Site::open(self, &at.state, &at.ground.cluster)?;
-        let opened = stage.open(&site.door, Some(at.root).filter(|_| !at.state.single_use));
+        let opened = stage.open(&site.connection, Some(at.root).filter(|_| !at.state.single_use));
         let (plan, driver) =
             opened.map_err(|error| error.during(evictor::Phase::PrepareStep, at.state.cluster_bytes))?;
         Ok(Planned { plan, live: Some((site, driver)) })
@@ -228,7 +228,7 @@ impl Job<'_, '_> {
     /// Ends a stage that has turned out to be a hit.
     fn pass(&self, order: &Order<'_>, site: Option<Site<'_>>) -> Result<Found> {
         if let Some(work) = self.work_if_begun() {
-            work.settle(usize::MAX)?;
+            work.release_claims(usize::MAX)?;
             work.hold(order.from.state.id, 0)?;
         }
         site.map(|site| site.discard(self)).transpose()?;
@@ -277,13 +277,13 @@ impl Job<'_, '_> {
                 self.work()?.hold(order.from.state.id, 0)?;
                 planned_on.discard(self)?;
                 // The next edit is likely to need the same two.
-                if self.engine.residence.is_some() {
+                if self.engine.resident_jvms.is_some() {
                     self.engine.want_spares([at.state.id, order.from.state.id]);
                 }
                 (open()?, driver)
             }
             None => open()
-                .and_then(|site| Ok((stage.open(&site.door, None)?.1, site)))
+                .and_then(|site| Ok((stage.open(&site.connection, None)?.1, site)))
                 .map(|(driver, site)| (site, driver))?,
         };
         Build::run(self, order, site, driver)

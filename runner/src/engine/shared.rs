@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use evictor::Phase;
 pub(crate) use project::RemoteMode;
-use remote::{Descriptor, Location, Name, Pace, Remote};
-use statefs::{Attempt, CacheKey, WorkGuard};
+use remote::{Descriptor, DescriptorName, Location, PullPolicy, Remote};
+use statefs::{CacheKey, LockAttempt, WorkGuard};
 
 use super::Engine;
 use super::job::Job;
@@ -26,7 +26,7 @@ pub(crate) struct Shared {
     pub(crate) mode: RemoteMode,
     /// Set by the commands that are about the remote, for which its failure is theirs.
     pub(crate) is_required: bool,
-    pub(super) patience: Duration,
+    pub(super) timeout: Duration,
     remote: OnceLock<Remote>,
     /// When it failed, and whether only by a damaged object, which a push may mend.
     failure: Mutex<Option<(Instant, bool)>>,
@@ -37,9 +37,9 @@ pub(crate) struct Shared {
 const REST: Duration = Duration::from_secs(3600);
 
 impl Shared {
-    pub(crate) fn new(location: Location, mode: RemoteMode, patience: Duration) -> Self {
+    pub(crate) fn new(location: Location, mode: RemoteMode, timeout: Duration) -> Self {
         let (remote, failure, has_warned) = Default::default();
-        Self { location, mode, is_required: false, patience, remote, failure, has_warned }
+        Self { location, mode, is_required: false, timeout, remote, failure, has_warned }
     }
 }
 
@@ -50,7 +50,7 @@ impl Engine {
         if let Some(remote) = shared.remote.get() {
             return Ok(remote);
         }
-        let opened = Remote::open(&shared.location, shared.patience, &self.host)?;
+        let opened = Remote::open(&shared.location, shared.timeout, &self.host)?;
         Ok(shared.remote.get_or_init(|| opened))
     }
 
@@ -81,10 +81,10 @@ impl Engine {
     }
 
     /// Takes in a state with the ancestors that the store lacks, and says whether all were there.
-    pub(super) fn pull_chain(&self, remote: &Remote, work: &WorkGuard<'_>, name: Name) -> Result<bool> {
+    pub(super) fn pull_chain(&self, remote: &Remote, work: &WorkGuard<'_>, name: DescriptorName) -> Result<bool> {
         let _turn = self.host.cancel.wait_for(|| match self.store.try_lock_imports()? {
-            Attempt::Acquired(lock) => Ok::<_, Error>(Some(lock)),
-            Attempt::HeldBy { .. } => Ok(None),
+            LockAttempt::Acquired(lock) => Ok::<_, Error>(Some(lock)),
+            LockAttempt::HeldBy { .. } => Ok(None),
         })?;
         let is_at_hand = |id| self.store.read(|catalog| catalog.state(id)).is_ok_and(|found| found.is_some());
         let Some(chain) = remote.chain(name, is_at_hand)? else { return Ok(false) };
@@ -95,7 +95,8 @@ impl Engine {
             let incoming_bytes = link.declared.archive_bytes;
             self.make_room_for_state(work, incoming_bytes)?;
             self.events.status(format!("Pulling state {} ({})", state_id.short(), bytesize::ByteSize(bytes)));
-            let pulled = remote.pull(work, &link, if is_required { Pace::Any } else { Pace::FasterThanBuilding });
+            let pulled =
+                remote.pull(work, &link, if is_required { PullPolicy::Any } else { PullPolicy::FasterThanBuilding });
             if !pulled.map_err(|error| Error::from(error).during(Phase::Snapshot, incoming_bytes))? {
                 return Ok(false);
             }
@@ -153,7 +154,7 @@ impl Job<'_, '_> {
         &self,
         (stage, rules, keys): (&dyn Stage, Rules<'_>, &[CacheKey]),
         (base, cached): (CacheKey, usize),
-        take: impl Fn(&Remote, Name) -> Result<bool>,
+        take: impl Fn(&Remote, DescriptorName) -> Result<bool>,
     ) -> Result<Option<usize>> {
         let plan = rules.plan;
         let is_usable = |position: usize, found: &Descriptor| {
@@ -163,7 +164,7 @@ impl Job<'_, '_> {
             })
         };
         self.engine.try_remote(RemoteMode::Read, |remote| {
-            let mut by_key = std::collections::HashMap::<CacheKey, Vec<Name>>::new();
+            let mut by_key = std::collections::HashMap::<CacheKey, Vec<DescriptorName>>::new();
             for name in remote.states(base)? {
                 by_key.entry(name.key).or_default().push(name);
             }

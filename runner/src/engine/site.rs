@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use evictor::Phase;
-use pg_runtime::{Cluster, Door, Duty, Server, ServerOptions, data_folder, is_transient};
+use pg_runtime::{Cluster, ConnectionInfo, Server, ServerKind, ServerOptions, data_folder, is_transient};
 use statefs::{Capturer, State};
 
 use super::job::Job;
@@ -13,7 +13,7 @@ pub(super) struct Site<'j> {
     /// Stopped while a cluster with unlogged tables is captured, and at the end.
     server: Option<Server>,
     pub(super) capturer: Capturer<'j>,
-    pub(super) door: Door,
+    pub(super) connection: ConnectionInfo,
     folder: PathBuf,
     options: ServerOptions,
 }
@@ -27,10 +27,10 @@ impl<'j> Site<'j> {
         let open = || {
             let folder = work.folder().join(format!("site-{}", uuid::Uuid::new_v4().simple()));
             fs_err::create_dir(&folder)?;
-            let capturer = work.branch(job.backend()?, state.id, &data_folder(&folder), is_transient)?;
-            let options = ServerOptions::new(Duty::Build, &cluster.database, &cluster.username);
+            let capturer = work.restore_and_track(job.backend()?, state.id, &data_folder(&folder), is_transient)?;
+            let options = ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username);
             let server = job.runtime.start(&folder, &options, &job.engine.host)?;
-            Ok(Self { door: server.door.clone(), server: Some(server), capturer, folder, options })
+            Ok(Self { connection: server.connection.clone(), server: Some(server), capturer, folder, options })
         };
         open().map_err(|error: Error| error.during(Phase::PrepareStep, state.cluster_bytes))
     }
@@ -41,7 +41,7 @@ impl<'j> Site<'j> {
 
     pub(super) fn restart(&mut self, job: &Job<'_, '_>) -> Result<()> {
         let server = self.server.insert(job.runtime.start(&self.folder, &self.options, &job.engine.host)?);
-        self.door = server.door.clone();
+        self.connection = server.connection.clone();
         Ok(())
     }
 
@@ -56,6 +56,6 @@ impl<'j> Site<'j> {
     pub(super) fn discard(self, job: &Job<'_, '_>) -> Result<()> {
         let Self { server, capturer, folder, .. } = self;
         drop((server, capturer));
-        Ok(job.engine.store.throw_away(&folder)?)
+        Ok(job.engine.store.erase_later(&folder)?)
     }
 }

@@ -1,6 +1,6 @@
 //! States from a database that someone has changed by hand. With a ref they are the user's data.
 
-use evictor::{Need, Phase};
+use evictor::{Phase, SpaceRequest};
 use pg_runtime::{Shutdown, is_transient};
 use statefs::{
     Captured, Capturer, Catalog, Instance, InstanceGuard, InstanceId, NewState, Purpose, RefDraft, Scan, Source, State,
@@ -79,7 +79,8 @@ impl Engine {
         work.hold(id, 0)?;
         let state = self.store.read(|catalog| catalog.existing_state(id))?;
         if !state.is_self_contained() {
-            let need = Need { incoming_bytes: 2 * state.cluster_bytes, ..Need::nothing(Phase::Snapshot) };
+            let need =
+                SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..SpaceRequest::nothing(Phase::Snapshot) };
             if !self.enforce(|enforcer| enforcer.has_room(need))? {
                 return Err(Error::NoSpace { phase: Phase::Snapshot, held_bytes: 0 });
             }
@@ -156,9 +157,9 @@ pub(super) fn follow<'w>(
     is_for_a_ref: bool,
 ) -> statefs::Result<Capturer<'w>> {
     if is_for_a_ref || instance.name.is_some() {
-        work.adopt_whole(instance.backend, instance.state, files, is_transient)
+        work.track_whole(instance.backend, instance.state, files, is_transient)
     } else {
-        work.adopt(instance.backend, instance.state, files, is_transient)
+        work.track_changed(instance.backend, instance.state, files, is_transient)
     }
 }
 

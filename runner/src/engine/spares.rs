@@ -2,7 +2,7 @@
 
 use std::sync::PoisonError;
 
-use evictor::{Headroom, Need, Phase};
+use evictor::{Headroom, Phase, SpaceRequest};
 use statefs::{Purpose, StateId};
 
 use super::Engine;
@@ -29,10 +29,10 @@ impl Engine {
             let Some(state) = self.store.read(|catalog| catalog.state(*id))?.filter(|state| !state.single_use) else {
                 continue;
             };
-            let need = Need {
+            let need = SpaceRequest {
                 incoming_bytes: 2 * state.cluster_bytes,
                 headroom: Headroom::Ample,
-                ..Need::nothing(Phase::Instance)
+                ..SpaceRequest::nothing(Phase::Instance)
             };
             let work = self.store.begin(&Purpose::Upkeep)?;
             let turn = self.store.lock_eviction()?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use host::{Digest, Hasher, Host, files_under};
 use liquibase_bridge::{Applied, Inspection, Observation};
-use pg_runtime::{Client, Door, Row, quote_literal};
+use pg_runtime::{Client, ConnectionInfo, Row, quote_literal};
 use sql_effects::Forecast;
 use sql_script::{Consulted, Fault, Script};
 use statefs::{CacheKey, Source};
@@ -32,7 +32,7 @@ pub(super) struct SqlStage {
 
 struct SqlDriver {
     stage: SqlStage,
-    door: Door,
+    connection: ConnectionInfo,
     /// The session of the latest file, until it has been asked what the file did.
     session: Option<Client>,
     sealed: Option<(Client, Vec<Row>)>,
@@ -101,8 +101,8 @@ impl SqlStage {
         Script { host: &self.host, variables: &self.recipe.variables, encoding: self.recipe.encoding }
     }
 
-    fn driver(&self, door: &Door) -> SqlDriver {
-        SqlDriver { stage: self.clone(), door: door.clone(), session: None, sealed: None }
+    fn driver(&self, connection: &ConnectionInfo) -> SqlDriver {
+        SqlDriver { stage: self.clone(), connection: connection.clone(), session: None, sealed: None }
     }
 }
 
@@ -184,12 +184,12 @@ impl Stage for SqlStage {
         true
     }
 
-    fn open(&mut self, door: &Door, _: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
-        Ok((self.plan(), Box::new(self.driver(door))))
+    fn open(&mut self, connection: &ConnectionInfo, _: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
+        Ok((self.plan(), Box::new(self.driver(connection))))
     }
 
-    fn run_plainly(&mut self, door: &Door) -> Result<()> {
-        let mut driver = self.driver(door);
+    fn run_plainly(&mut self, connection: &ConnectionInfo) -> Result<()> {
+        let mut driver = self.driver(connection);
         self.plan().steps.iter().enumerate().try_for_each(|(index, step)| driver.step(index, step).map(drop))
     }
 }
@@ -199,12 +199,12 @@ impl Driver for SqlDriver {
         Ok(())
     }
 
-    fn resume(&mut self, door: &Door, _: usize, notes: &str) -> Result<()> {
-        self.reconnect(door, notes)
+    fn resume(&mut self, connection: &ConnectionInfo, _: usize, notes: &str) -> Result<()> {
+        self.reconnect(connection, notes)
     }
 
-    fn reconnect(&mut self, door: &Door, _: &str) -> Result<()> {
-        (self.door, self.sealed) = (door.clone(), None);
+    fn reconnect(&mut self, connection: &ConnectionInfo, _: &str) -> Result<()> {
+        (self.connection, self.sealed) = (connection.clone(), None);
         Ok(())
     }
 
@@ -212,7 +212,7 @@ impl Driver for SqlDriver {
         let (path, digest) = self.stage.files[index].clone();
         self.session = None;
         let (report, session) =
-            self.stage.script().run(&path, &self.door).map_err(|error| failure(&error, index, step))?;
+            self.stage.script().run(&path, &self.connection).map_err(|error| failure(&error, index, step))?;
         self.session = Some(session);
         let reads: Vec<_> = report.consulted.into_iter().map(|consulted| self.stage.observe(consulted)).collect();
         let own = Observation::File { path, digest };
@@ -232,7 +232,7 @@ impl Driver for SqlDriver {
         let query: String = query.split('?').zip(values).flat_map(|(text, value)| [text.to_owned(), value]).collect();
         let rows = match &self.session {
             Some(session) => session.query(&query),
-            None => self.door.connect_neutrally().and_then(|session| session.query(&query)),
+            None => self.connection.connect_with_defaults().and_then(|session| session.query(&query)),
         };
         Ok(rows.map_err(|error| error.to_string()))
     }
@@ -242,8 +242,8 @@ impl Driver for SqlDriver {
         Ok(Inspection { obstacle: None, notes: String::new() })
     }
 
-    fn seal(&mut self) -> Result<bool> {
-        let Ok(client) = self.door.connect_neutrally() else { return Ok(false) };
+    fn begin_capture(&mut self) -> Result<bool> {
+        let Ok(client) = self.connection.connect_with_defaults() else { return Ok(false) };
         // The file's session drops its temporary tables as it ends.
         let is_alone = (0..1000).any(|_| client.query(OTHER_SESSIONS).is_ok_and(|others| others.is_empty()));
         if !is_alone || client.execute("CHECKPOINT").is_err() {
@@ -254,7 +254,7 @@ impl Driver for SqlDriver {
         Ok(true)
     }
 
-    fn unseal(&mut self) -> Result<bool> {
+    fn end_capture(&mut self) -> Result<bool> {
         self.sealed.take().map_or(Ok(false), |(client, position)| Ok(client.query(WAL_POSITION)? == position))
     }
 

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use host::Digest;
 use liquibase_bridge::{Applied, Inspection, Observation};
-use pg_runtime::{Door, Row};
+use pg_runtime::{ConnectionInfo, Row};
 use statefs::{CacheKey, Source};
 
 use crate::error::{Error, Result};
@@ -44,10 +44,10 @@ pub(super) trait Stage {
     }
 
     /// Runs the whole stage in one go, as it would be run without pgstrata.
-    fn run_plainly(&mut self, door: &Door) -> Result<()>;
+    fn run_plainly(&mut self, connection: &ConnectionInfo) -> Result<()>;
 
     /// Plans on a server that holds the stage's parent, and gives the driver that can apply the plan.
-    fn open(&mut self, door: &Door, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)>;
+    fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)>;
 }
 
 /// Applies a plan a step at a time.
@@ -56,10 +56,10 @@ pub(super) trait Driver {
     fn begin(&mut self) -> Result<()>;
 
     /// Starts after `position` steps, on a server that holds them.
-    fn resume(&mut self, door: &Door, position: usize, notes: &str) -> Result<()>;
+    fn resume(&mut self, connection: &ConnectionInfo, position: usize, notes: &str) -> Result<()>;
 
     /// Goes on where it was, after a restart of the server.
-    fn reconnect(&mut self, door: &Door, notes: &str) -> Result<()>;
+    fn reconnect(&mut self, connection: &ConnectionInfo, notes: &str) -> Result<()>;
 
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied>;
 
@@ -73,10 +73,10 @@ pub(super) trait Driver {
     fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection>;
 
     /// Makes the cluster's files a finished result, and returns whether it could.
-    fn seal(&mut self) -> Result<bool>;
+    fn begin_capture(&mut self) -> Result<bool>;
 
     /// Returns whether the server wrote nothing while it was sealed.
-    fn unseal(&mut self) -> Result<bool>;
+    fn end_capture(&mut self) -> Result<bool>;
 
     fn finish(self: Box<Self>) -> Result<()>;
 }

@@ -54,7 +54,7 @@ fn without_liquibase(url: &str, more_settings: &str) -> Lab {
     let choice = HOST
         .environment
         .path("PGSTRATA_POSTGRES")
-        .map(|_| pg_runtime::Choice::parse(lab.variables["PGSTRATA_POSTGRES"].as_ref()));
+        .map(|_| pg_runtime::PostgresChoice::parse(lab.variables["PGSTRATA_POSTGRES"].as_ref()));
     lab.set("PGSTRATA_POSTGRES", choice.unwrap_or_default().find(&HOST).unwrap().folder)
         .set("npm_config_registry", url);
     lab.variables.retain(|name, _| name != "LIQUIBASE_HOME" && name != "PGSTRATA_TOOLS");

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use remote::{Location, Pace, Remote};
+use remote::{Location, PullPolicy, Remote};
 use serde_json::{Value, json};
 use statefs::Purpose;
 
@@ -95,7 +95,7 @@ fn a_remote_of_format_1_opens_whole() {
     let (store, target) = (lab.open_store(), remote.find_ref("with-data").unwrap().unwrap().target);
     let work = store.begin(&Purpose::Upkeep).unwrap();
     for link in remote.chain(target, |_| false).unwrap().unwrap() {
-        assert!(remote.pull(&work, &link, Pace::Any).unwrap());
+        assert!(remote.pull(&work, &link, PullPolicy::Any).unwrap());
     }
     work.finish().unwrap();
     assert_eq!((lab.states().len(), purchases(&lab, &target.state.to_string())), (3, "6".into()));

@@ -1,7 +1,7 @@
 //! Reading Liquibase's history tables from a running server.
 
 use liquibase_bridge::HistoryTable;
-use pg_runtime::{Client, Door, quote_literal};
+use pg_runtime::{Client, ConnectionInfo, quote_literal};
 use serde::{Deserialize, Serialize};
 
 use crate::engine::Reached;
@@ -25,7 +25,12 @@ pub(super) struct Row {
 
 impl Job<'_, '_> {
     /// Reads the recipe's tables, and those of an `earlier` reading, which another branch may have had.
-    pub(super) fn read_history(&self, door: &Door, reached: &Reached, earlier: &History) -> Result<History> {
+    pub(super) fn read_history(
+        &self,
+        connection: &ConnectionInfo,
+        reached: &Reached,
+        earlier: &History,
+    ) -> Result<History> {
         let mut tables: Vec<&HistoryTable> = Vec::new();
         let planned = reached.stages.iter().filter_map(|stage| stage.plan.history_table.as_ref());
         for table in planned.chain(earlier.iter().map(|history| &history.table)) {
@@ -33,7 +38,7 @@ impl Job<'_, '_> {
                 tables.push(table);
             }
         }
-        let mut client = door.connect_neutrally()?;
+        let mut client = connection.connect_with_defaults()?;
         client.cancel_with(&self.host.cancel);
         tables.into_iter().map(|table| Ok(TableHistory { table: table.clone(), rows: rows(&client, table)? })).collect()
     }
@@ -51,8 +56,8 @@ fn rows(client: &Client, table: &HistoryTable) -> Result<Vec<Row>> {
 }
 
 /// Frees the changelog lock that an application left when it died. No one else may be connected.
-pub(super) fn release_lock(door: &Door, table: &HistoryTable) -> Result<()> {
-    let client = door.connect_neutrally()?;
+pub(super) fn release_lock(connection: &ConnectionInfo, table: &HistoryTable) -> Result<()> {
+    let client = connection.connect_with_defaults()?;
     if let Some(table) = find(&client, table.schema.as_deref(), &table.lock_name)? {
         client
             .execute(&format!("UPDATE {table} SET locked = false, lockgranted = NULL, lockedby = NULL WHERE locked"))?;

@@ -15,7 +15,7 @@ mod update;
 use std::path::PathBuf;
 
 use host::{Cancel, Host};
-use pg_runtime::{Door, Endpoint};
+use pg_runtime::{ConnectionInfo, Endpoint};
 use serde::Serialize;
 use statefs::{Backend, Instance, InstanceGuard};
 
@@ -104,9 +104,9 @@ impl Engine {
     }
 
     /// The way into an instance whose server runs.
-    fn door(&self, instance: &Instance) -> Result<Door> {
+    fn connection(&self, instance: &Instance) -> Result<ConnectionInfo> {
         let folder = self.store.instance_folder(instance.id);
-        Ok(Door::of_running(&folder, self.endpoint(instance)?, &instance.engine.version)?)
+        Ok(ConnectionInfo::of_running(&folder, self.endpoint(instance)?, &instance.engine.version)?)
     }
 }
 
@@ -139,7 +139,8 @@ impl<'e> Up<'_, 'e, '_> {
     /// Has the instance run as the options ask, and reads its history.
     fn open(&mut self, instance: Instance, notes: &Notes) -> Result<(Instance, History)> {
         let engine = self.engine;
-        let read = |instance: &Instance| self.job.read_history(&engine.door(instance)?, self.reached, &notes.history);
+        let read =
+            |instance: &Instance| self.job.read_history(&engine.connection(instance)?, self.reached, &notes.history);
         let (port, launch) = (self.port_for(Some(&instance))?, self.launch_for(Some(&instance)));
         let password = self.options.instance.password.as_ref();
         let has_password = |wanted: &String| engine.endpoint(&instance).is_ok_and(|has| has.password == *wanted);

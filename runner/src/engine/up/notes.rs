@@ -108,7 +108,7 @@ impl Job<'_, '_> {
         reached: &Reached,
         branch: Option<&str>,
     ) -> Result<()> {
-        let history = self.read_history(&self.engine.door(instance)?, reached, &History::new())?;
+        let history = self.read_history(&self.engine.connection(instance)?, reached, &History::new())?;
         let blank = Notes { from: self.recipe.from, branch: branch.map(Into::into), ..Notes::default() };
         self.after_running(&blank, reached, history).save(self.engine, instance.id)
     }
@@ -153,10 +153,7 @@ impl Up<'_, '_, '_> {
         let (stages, line) =
             (&self.reached.stages, self.engine.store.read(|catalog| catalog.ancestry(instance.state))?);
         // A snapshot has had its roles and its seed data, and so has a database with a changelog.
-        if sql_stages(stages).count() == stages.len()
-            && notes.from.is_none()
-            && !line.iter().any(State::is_made_by_hand)
-        {
+        if sql_stages(stages).count() == stages.len() && notes.from.is_none() && !line.iter().any(State::is_user_made) {
             let state = line.iter().find(|state| state.id == instance.state);
             let keys = stages.iter().flat_map(|stage| stage.keys.iter().skip(1));
             match state.map(|state| (state, keys.clone().position(|key| *key == state.key))) {

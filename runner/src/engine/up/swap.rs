@@ -118,7 +118,7 @@ impl<'e> Up<'_, 'e, '_> {
         let mut incoming = job.begin_instance(reached, &InstanceOptions::default(), true)?;
         job.fill(&mut incoming, reached)?;
         incoming.sync()?;
-        incoming.hand_out(|_| {}, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
+        incoming.record_use(|_| {}, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
         let start = std::time::Instant::now();
         self.take_over(&mut incoming, outgoing)?;
         self.action = Action::Created;

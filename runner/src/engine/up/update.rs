@@ -5,7 +5,7 @@ use std::path::Path;
 
 use evictor::Phase;
 use liquibase_bridge::{FailureKind, Invocation, Limit};
-use pg_runtime::{Door, Duty, ServerOptions};
+use pg_runtime::{ConnectionInfo, ServerKind, ServerOptions};
 use statefs::{Backend, InstanceGuard};
 
 use super::fit::{self, Fit, Misfit};
@@ -39,9 +39,9 @@ impl Up<'_, '_, '_> {
             let folder = job.work()?.folder().join(format!("update-{}", uuid::Uuid::new_v4().simple()));
             fs_err::create_dir(&folder)?;
             fs_err::rename(copy.data(), pg_runtime::data_folder(&folder))?;
-            let options = ServerOptions::new(Duty::Build, &record.database, &record.username);
+            let options = ServerOptions::new(ServerKind::Build, &record.database, &record.username);
             let server = job.runtime.start(&folder, &options, &engine.host)?;
-            let outcome = self.apply(&server.door, notes, &name)?;
+            let outcome = self.apply(&server.connection, notes, &name)?;
             server.shut_down()?;
             fs_err::rename(pg_runtime::data_folder(&folder), copy.data())?;
             Ok((copy, outcome))
@@ -49,7 +49,7 @@ impl Up<'_, '_, '_> {
         let (copy, (revised, outcome)) = attempt().map_err(|error: Error| error.during(Phase::Instance, size_bytes))?;
         guard.detach()?;
         if outcome.is_err() {
-            engine.store.throw_away(copy.folder())?;
+            engine.store.erase_later(copy.folder())?;
             return revised.save(engine, record.id).map(|()| outcome);
         }
         refuse_tablespaces(&copy.data())?;
@@ -64,8 +64,8 @@ impl Up<'_, '_, '_> {
     }
 
     /// The history is judged again, since it may have changed before the server stopped, or while it was put aside.
-    fn apply(&mut self, door: &Door, notes: &Notes, name: &str) -> Result<(Notes, Result<(), Misfit>)> {
-        let history = self.job.read_history(door, self.reached, &notes.history)?;
+    fn apply(&mut self, connection: &ConnectionInfo, notes: &Notes, name: &str) -> Result<(Notes, Result<(), Misfit>)> {
+        let history = self.job.read_history(connection, self.reached, &notes.history)?;
         let pending = match fit::judge(&self.reached.stages, notes, &history) {
             Fit::Misfit(misfit) => return Ok((Notes { history, ..notes.clone() }, Err(misfit))),
             Fit::Current => Vec::new(),
@@ -73,7 +73,7 @@ impl Up<'_, '_, '_> {
         };
         let mut progress = Progress { done: 0, total: pending.iter().map(Vec::len).sum() };
         for (index, pending) in pending.iter().enumerate().filter(|(_, pending)| !pending.is_empty()) {
-            match self.apply_stage(index, pending, door, &mut progress) {
+            match self.apply_stage(index, pending, connection, &mut progress) {
                 Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
                     if failure.kind() == FailureKind::Checksum =>
                 {
@@ -93,13 +93,19 @@ impl Up<'_, '_, '_> {
             }
         }
         self.applied += progress.done;
-        let history = self.job.read_history(door, self.reached, &notes.history)?;
+        let history = self.job.read_history(connection, self.reached, &notes.history)?;
         Ok((self.job.after_running(notes, self.reached, history), Ok(())))
     }
 
-    fn apply_stage(&self, index: usize, pending: &[usize], door: &Door, progress: &mut Progress) -> Result<()> {
+    fn apply_stage(
+        &self,
+        index: usize,
+        pending: &[usize],
+        connection: &ConnectionInfo,
+        progress: &mut Progress,
+    ) -> Result<()> {
         let (job, whole_plan) = (self.job, &self.reached.stages[index].plan);
-        whole_plan.history_table.iter().try_for_each(|table| history::release_lock(door, table))?;
+        whole_plan.history_table.iter().try_for_each(|table| history::release_lock(connection, table))?;
         let (plan, mut driver) = match &job.recipe.stages[index] {
             StageRecipe::Liquibase { source, invocation } => {
                 // The recipe counts from a new cluster, and Liquibase from where the history ends.
@@ -112,9 +118,9 @@ impl Up<'_, '_, '_> {
                     LiquibaseSource::Application(own) => LiquibaseSource::Application(own.only_updating().into()),
                     LiquibaseSource::Home(_) => source.clone(),
                 };
-                LiquibaseStage::new(self.engine, &job.host, &source, &invocation)?.open(door, None)?
+                LiquibaseStage::new(self.engine, &job.host, &source, &invocation)?.open(connection, None)?
             }
-            StageRecipe::Sql(recipe) => SqlStage::new(&job.host, recipe)?.open(door, None)?,
+            StageRecipe::Sql(recipe) => SqlStage::new(&job.host, recipe)?.open(connection, None)?,
         };
         let is_sql = plan.history_table.is_none();
         let planned: HashSet<_> = whole_plan.steps.iter().map(|step| (&step.identity, &step.rerun.checksum)).collect();

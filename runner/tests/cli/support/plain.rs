@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use host::Host;
 use liquibase_bridge::{Java, Liquibase};
-use pg_runtime::{Choice, Cluster, Duty, Endpoint, Runtime, ServerOptions};
+use pg_runtime::{Cluster, Endpoint, PostgresChoice, Runtime, ServerKind, ServerOptions};
 
 use super::{Database, HOST, Lab, picture, succeed};
 
@@ -30,16 +30,17 @@ impl Lab {
     pub(crate) fn assert_makes(&self, database: &Database, migrate: impl FnOnce(&str, &str, &str)) {
         let Endpoint { database: name, username, .. } = &database.endpoint;
         let ((programs, host), folder) = (self.server_programs(), self.new_cluster(name, username));
-        let server = programs.start(folder.path(), &ServerOptions::new(Duty::Build, name, username), &host).unwrap();
-        let Endpoint { port, password, .. } = &server.door.endpoint;
+        let server =
+            programs.start(folder.path(), &ServerOptions::new(ServerKind::Build, name, username), &host).unwrap();
+        let Endpoint { port, password, .. } = &server.connection.endpoint;
         migrate(&format!("jdbc:postgresql://127.0.0.1:{port}/{name}"), username, password);
-        picture::assert_same(&picture::take(&database.endpoint), &picture::take(&server.door.endpoint));
+        picture::assert_same(&picture::take(&database.endpoint), &picture::take(&server.connection.endpoint));
     }
 
     pub(super) fn server_programs(&self) -> (Runtime, Host) {
         let mut host = HOST.clone();
         host.environment.variables.extend(self.variables.get("TZ").map(|zone| ("TZ".into(), zone.clone())));
-        let choice = self.variables.get("PGSTRATA_POSTGRES").map(|choice| Choice::parse(choice.as_ref()));
+        let choice = self.variables.get("PGSTRATA_POSTGRES").map(|choice| PostgresChoice::parse(choice.as_ref()));
         (Runtime::Local(choice.unwrap_or_default().find(&host).unwrap()), host)
     }
 

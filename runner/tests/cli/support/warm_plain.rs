@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
 use liquibase_bridge::{Java, Liquibase};
-use pg_runtime::{Duty, Endpoint, ServerOptions};
+use pg_runtime::{Endpoint, ServerKind, ServerOptions};
 
 use super::{Database, HOST, LIQUIBASE, Lab, picture, succeed};
 
@@ -34,9 +34,10 @@ impl<'a> WarmPlain<'a> {
         let folder = tempfile::tempdir().unwrap();
         succeed(Command::new("cp").arg("-a").arg(self.new_cluster.path().join("data")).arg(folder.path()));
         let (programs, host) = self.lab.server_programs();
-        let server =
-            programs.start(folder.path(), &ServerOptions::new(Duty::Build, "postgres", "postgres"), &host).unwrap();
-        let Endpoint { port, password, .. } = &server.door.endpoint;
+        let server = programs
+            .start(folder.path(), &ServerOptions::new(ServerKind::Build, "postgres", "postgres"), &host)
+            .unwrap();
+        let Endpoint { port, password, .. } = &server.connection.endpoint;
         // Liquibase remembers a URL that is up to date, and a port may come again.
         self.runs += 1;
         let url = format!("jdbc:postgresql://127.0.0.1:{port}/postgres?run={}", self.runs);
@@ -46,7 +47,7 @@ impl<'a> WarmPlain<'a> {
         self.answers.read_line(&mut exit).unwrap();
         assert_eq!(exit.trim(), if database.is_some() { "0" } else { "1" }, "plain Liquibase's exit code");
         if let Some(database) = database {
-            picture::assert_same(&picture::take(&database.endpoint), &picture::take(&server.door.endpoint));
+            picture::assert_same(&picture::take(&database.endpoint), &picture::take(&server.connection.endpoint));
         }
     }
 }
