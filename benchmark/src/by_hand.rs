@@ -26,8 +26,8 @@ pub(crate) struct ByHand<'a> {
 
 impl<'a> ByHand<'a> {
     pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
-        let (runtime, options) =
-            (Runtime::Local(tools.programs.clone()), ServerOptions::new(ServerKind::Instance, NAME, NAME));
+        let runtime = Runtime::Local(tools.programs.clone());
+        let options = ServerOptions::new(ServerKind::Instance, NAME, NAME);
         Self { project, tools, runtime, options, migrated: None, changesets: 0 }
     }
 
@@ -84,7 +84,8 @@ impl<'a> ByHand<'a> {
     }
 
     fn dump(&self) -> Result<std::time::Duration> {
-        let (dump, migrated) = (tempfile::NamedTempFile::new()?, self.start_migrated()?);
+        let dump = tempfile::NamedTempFile::new()?;
+        let migrated = self.start_migrated()?;
         memory::run(client("pg_dump", &migrated).arg("--file").arg(dump.path()))?;
         migrated.shut_down()?;
         let start = Instant::now();
@@ -96,8 +97,8 @@ impl<'a> ByHand<'a> {
     }
 
     fn new_cluster(&self) -> Result<(TempDir, Server)> {
-        let (folder, [database, username, encoding, locale]) =
-            (tempfile::tempdir()?, [NAME, NAME, "UTF8", "C.UTF-8"].map(Into::into));
+        let folder = tempfile::tempdir()?;
+        let [database, username, encoding, locale] = [NAME, NAME, "UTF8", "C.UTF-8"].map(Into::into);
         let cluster = Cluster { database, username, encoding, locale, settings: BTreeMap::new() };
         self.runtime.create_cluster(folder.path(), &cluster, &self.tools.host)?;
         let server = self.runtime.start(folder.path(), &self.options, &self.tools.host)?;
@@ -111,7 +112,8 @@ impl<'a> ByHand<'a> {
 }
 
 fn client(program: &str, server: &Server) -> Command {
-    let (mut command, Endpoint { port, password, .. }) = (Command::new(program), &server.connection.endpoint);
+    let mut command = Command::new(program);
+    let Endpoint { port, password, .. } = &server.connection.endpoint;
     command
         .args(["-h", "127.0.0.1", "-U", NAME, "-p", &port.to_string()])
         .env("PGPASSWORD", password)

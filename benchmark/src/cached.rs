@@ -62,7 +62,8 @@ impl<'a> Cached<'a> {
             Contender::Remote => return self.through_remote(),
             _ => "--backend=auto",
         };
-        let (store, is_edit) = (self.warm_store(contender)?, contender >= Contender::EditResidentJvm);
+        let store = self.warm_store(contender)?;
+        let is_edit = contender >= Contender::EditResidentJvm;
         if is_edit {
             self.edition += 1;
             self.project.write_last(self.edition)?;
@@ -106,7 +107,8 @@ impl<'a> Cached<'a> {
     }
 
     fn in_application(&mut self, contender: Contender) -> Result<Sample> {
-        let (store, is_new) = (self.warm_store(contender)?, !self.applications.contains_key(&contender));
+        let store = self.warm_store(contender)?;
+        let is_new = !self.applications.contains_key(&contender);
         if is_new {
             self.applications.insert(contender, Application::new(self.project, contender)?);
         }
@@ -120,12 +122,15 @@ impl<'a> Cached<'a> {
 
     /// The other branch has another last changeset.
     fn up(&mut self, contender: Contender) -> Result<Sample> {
-        let (store, is_switch) = (self.warm_store(contender)?, contender == Contender::UpSwitch);
+        let store = self.warm_store(contender)?;
+        let is_switch = contender == Contender::UpSwitch;
         let calls = self.up_calls.entry(contender).and_modify(|calls| *calls += 1).or_insert(0);
-        let (is_warm, edition) = (*calls >= WARM_UPS, if is_switch && *calls % 2 == 1 { u32::MAX } else { 0 });
+        let is_warm = *calls >= WARM_UPS;
+        let edition = if is_switch && *calls % 2 == 1 { u32::MAX } else { 0 };
         self.project.write_last(edition)?;
         std::thread::sleep(PAUSE);
-        let (mut command, start) = (self.command(&store, &["up", "--quiet", "--database=postgres"]), Instant::now());
+        let mut command = self.command(&store, &["up", "--quiet", "--database=postgres"]);
+        let start = Instant::now();
         let (output, memory) = memory::run(command.args(&self.project.arguments))?;
         let answer: Value = serde_json::from_slice(&output)?;
         let time = first_query(&endpoint(&answer)?, start)?;
@@ -146,7 +151,8 @@ impl<'a> Cached<'a> {
 
     /// Its size is that of the remote, all of which is moved.
     fn through_remote(&mut self) -> Result<Sample> {
-        let (is_new, remote) = (self.remote.is_none(), self.remote.take().map_or_else(tempfile::tempdir, Ok)?);
+        let is_new = self.remote.is_none();
+        let remote = self.remote.take().map_or_else(tempfile::tempdir, Ok)?;
         let flag = format!("--remote=file://{}", remote.path().display());
         if is_new {
             let store = self.warm_store(Contender::Remote)?;

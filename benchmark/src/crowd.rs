@@ -23,7 +23,8 @@ pub(crate) fn fill(root: &Path) -> Result<()> {
     (0..RECORDS).try_for_each(|_| work.record_peak("crowd", 0, false))?;
     let folder = work.folder().join("files");
     fs_err::create_dir(&folder)?;
-    let (mut capturer, mut batch) = (work.track_base(Backend::Copy, &folder, |_| false)?, Vec::new());
+    let mut capturer = work.track_base(Backend::Copy, &folder, |_| false)?;
+    let mut batch = Vec::new();
     for number in 0..STATES {
         fs_err::write(folder.join("number"), number.to_string())?;
         let new = NewState {

@@ -43,7 +43,8 @@ pub(crate) fn compare(cached: &Cached<'_>, by_hand: &mut ByHand<'_>) -> Result<S
 
     let first = api.call("POST", "/leases", &json!({}))?;
     let requests = [json!({ "state": first["state_id"] }), json!({})];
-    let (mut leased, mut queried) = ([Vec::new(), Vec::new()], Vec::new());
+    let mut leased = [Vec::new(), Vec::new()];
+    let mut queried = Vec::new();
     for number in 0..WARM_LEASES {
         while api.call("GET", "/pool", &json!({}))?["ready"] != POOL {
             std::thread::sleep(Duration::from_millis(10));
@@ -55,7 +56,8 @@ pub(crate) fn compare(cached: &Cached<'_>, by_hand: &mut ByHand<'_>) -> Result<S
     (0..2 * POOL).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
     let start = Instant::now();
     (0..DRY_LEASES).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
-    let (dry, peak) = (start.elapsed(), memory::peak(server.id()));
+    let dry = start.elapsed();
+    let peak = memory::peak(server.id());
     server.wait()?;
 
     let start = Instant::now();

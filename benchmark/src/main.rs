@@ -113,7 +113,8 @@ fn main() -> Result<()> {
 fn compare(name: &str, tools: &Tools) -> Result<()> {
     let Options { only, rounds, btrfs, .. } = &tools.options;
     let project = Project::new(name)?;
-    let (mut by_hand, mut cached) = (ByHand::new(&project, tools), Cached::new(&project, tools));
+    let mut by_hand = ByHand::new(&project, tools);
+    let mut cached = Cached::new(&project, tools);
     let mut contenders = Contender::value_variants().to_vec();
     contenders
         .retain(|one| only.is_empty() || only.contains(one) || [Contender::Plain, Contender::Floor].contains(one));

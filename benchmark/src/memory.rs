@@ -15,7 +15,8 @@ pub(crate) struct Peaks {
 /// Returns the standard output of a command that succeeds.
 pub(crate) fn run(command: &mut Command) -> Result<(Vec<u8>, Peaks)> {
     let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
-    let (process, (running, ended)) = (child.id(), mpsc::channel::<()>());
+    let process = child.id();
+    let (running, ended) = mpsc::channel::<()>();
     let watcher = std::thread::spawn(move || {
         let mut peaks = Peaks::default();
         while ended.recv_timeout(Duration::from_millis(20)) == Err(mpsc::RecvTimeoutError::Timeout) {

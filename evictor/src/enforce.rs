@@ -171,7 +171,8 @@ impl Enforcer<'_> {
 
     /// The budget as it stands.
     pub fn budget(&self) -> Result<Budget> {
-        let (settings, space) = (self.settings()?, self.store.space().map_err(statefs::Error::Io)?);
+        let settings = self.settings()?;
+        let space = self.store.space().map_err(statefs::Error::Io)?;
         Ok(Budget::of(&settings, space, self.reclaimable_bytes(&settings)?))
     }
 
@@ -283,7 +284,8 @@ impl Enforcer<'_> {
             outcome.victims.extend(freed.map(|_| victim));
         }
         let trees = outcome.victims.iter().filter(|victim| victim.tree_only).count() as u64;
-        let (states, reason) = (outcome.victims.len() as u64 - trees, reason.into());
+        let states = outcome.victims.len() as u64 - trees;
+        let reason = reason.into();
         let Outcome { expected_bytes, actual_bytes, .. } = *outcome;
         let eviction = Eviction {
             finished_at: now(),
@@ -405,7 +407,8 @@ impl Reading {
     }
 
     fn pressure_after(&self, freed_bytes: u64, need: SpaceRequest<'_>) -> Option<(Pressure, u64)> {
-        let (usage, free) = (self.usage.saturating_sub(freed_bytes), self.space.free_bytes + freed_bytes);
+        let usage = self.usage.saturating_sub(freed_bytes);
+        let free = self.space.free_bytes + freed_bytes;
         self.budget.pressure(usage, free, need.incoming_bytes)
     }
 }

@@ -54,7 +54,8 @@ impl Digest {
 
     /// Reads a stream to its end, showing each piece to `sink`.
     pub fn of_stream(input: &mut impl Read, mut sink: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<Self> {
-        let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 32 << 10]);
+        let mut hasher = Sha256::new();
+        let mut buffer = vec![0; 32 << 10];
         loop {
             match input.read(&mut buffer) {
                 Ok(0) => return Ok(Self(hasher.finalize().into())),

@@ -74,7 +74,8 @@ impl Maven {
         let mirror = mirror.or_else(|| all("mirror").find(|mirror| covers_central(&targets(*mirror))));
         let server = mirror.and_then(|mirror| all("server").find(|server| value(*server, "id") == value(mirror, "id")));
         let proxy = |node| {
-            let (host, exempt) = (value(node, "host")?, value(node, "nonProxyHosts").unwrap_or_default());
+            let host = value(node, "host")?;
+            let exempt = value(node, "nonProxyHosts").unwrap_or_default();
             let port = value(node, "port").and_then(|port| port.parse().ok()).unwrap_or(8080);
             (value(node, "active").as_deref() != Some("false")).then(|| Proxy {
                 host,

@@ -92,7 +92,8 @@ pub fn files_under(folder: &Path, depth: usize) -> Vec<PathBuf> {
 /// Changes whenever one of the files does. Also says whether each is old enough for that to be trusted.
 pub fn stamp(question: &str, files: &[PathBuf]) -> (Digest, bool) {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-    let (mut hasher, mut settled) = (Hasher::new(question), true);
+    let mut hasher = Hasher::new(question);
+    let mut settled = true;
     for path in files {
         hasher.field("path", path.as_os_str().as_bytes());
         if let Ok(found) = fs_err::metadata(path) {

@@ -153,7 +153,9 @@ impl Locked<'_> {
     /// Writes the entries in order. If one is a commit, all are durable on return.
     pub fn append<T: Serialize>(&mut self, timestamp: u64, entries: Vec<Entry<T>>) -> Result<Vec<Record<T>>, Error> {
         let Journal { folder, disk, machine, .. } = &*self.journal;
-        let (mut bytes, mut frames, mut lsn) = (Vec::new(), Vec::new(), self.last().lsn);
+        let mut bytes = Vec::new();
+        let mut frames = Vec::new();
+        let mut lsn = self.last().lsn;
         for entry in &entries {
             lsn = lsn.next();
             frames.push(entry.encode(lsn, timestamp, machine, &mut bytes)?);
@@ -186,7 +188,8 @@ impl Locked<'_> {
     /// Saves the catalog as it stands at the last record, and drops what older checkpoints cover.
     pub fn checkpoint(&mut self, catalog: &[u8]) -> Result<(), Error> {
         let Journal { folder, disk, .. } = &*self.journal;
-        let (previous, position) = (self.tail.start, self.last());
+        let previous = self.tail.start;
+        let position = self.last();
         if position == previous {
             return Ok(());
         }
@@ -194,10 +197,12 @@ impl Locked<'_> {
         disk.sync(&SEGMENTS.path(folder, self.tail.segment))?;
         checkpoint::write(disk, folder, position, catalog)?;
         start_segment(disk, folder, position.lsn.next())?;
-        (self.tail.segment, self.tail.offset) = (position.lsn.next(), 0);
+        self.tail.segment = position.lsn.next();
+        self.tail.offset = 0;
         manifest::write(disk, folder, manifest::BACKUP, previous)?;
         manifest::write(disk, folder, manifest::CURRENT, position)?;
-        (self.tail.start, self.tail.frames) = (position, Vec::new());
+        self.tail.start = position;
+        self.tail.frames = Vec::new();
 
         let checkpoints = CHECKPOINTS.list(folder)?;
         if let Some(oldest) = checkpoints.iter().rev().nth(KEPT_CHECKPOINTS - 1) {
@@ -252,7 +257,8 @@ impl Locked<'_> {
                 let reason = format!("the segment that starts with record {} is missing", last.next());
                 return Err(Error::damaged(SEGMENTS.path(&folder, last.next()), 0, last, reason));
             }
-            (tail.segment, tail.offset) = (last.next(), 0);
+            tail.segment = last.next();
+            tail.offset = 0;
             self.read_segment(&mut tail, index + 1 == segments.len())?;
         }
         Ok(tail)

@@ -77,7 +77,8 @@ impl Repair<'_> {
         self.highest = self.highest.max(checkpoints.last().copied().unwrap_or_default());
         for lsn in checkpoints.iter().rev().filter(|lsn| options.to_lsn.is_none_or(|wanted| **lsn <= wanted)) {
             if let Some((start, catalog)) = checkpoint::read(folder, *lsn)? {
-                (self.history.start, self.history.checkpoint) = (start, Some(catalog));
+                self.history.start = start;
+                self.history.checkpoint = Some(catalog);
                 return Ok(());
             }
         }

@@ -153,7 +153,8 @@ fn a_damaged_manifest_or_checkpoint_falls_back_without_loss() {
 fn repair(folder: &Path, options: RepairOptions) -> Result<(Vec<Gap>, PathBuf), Error> {
     let mut journal = open(folder);
     let repair = journal.repair(options)?;
-    let (catalog, skipped) = (serde_json::to_vec(&replay(&repair.history)).unwrap(), repair.skipped.clone());
+    let catalog = serde_json::to_vec(&replay(&repair.history)).unwrap();
+    let skipped = repair.skipped.clone();
     Ok((skipped, repair.finish(&catalog)?))
 }
 

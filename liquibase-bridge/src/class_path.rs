@@ -159,8 +159,10 @@ impl ClassPath {
 
 impl JarSummary {
     fn of(jars: &[PathBuf], host: &Host) -> io::Result<Self> {
-        let (mut all, mut of_liquibase) = (Hasher::new("jars"), Hasher::new("jars"));
-        let (mut liquibase_jars, mut has_extensions) = (Vec::new(), false);
+        let mut all = Hasher::new("jars");
+        let mut of_liquibase = Hasher::new("jars");
+        let mut liquibase_jars = Vec::new();
+        let mut has_extensions = false;
         for (position, jar) in jars.iter().enumerate() {
             let digest = host.file_digest(jar)?;
             let name = jar.file_name().unwrap_or_default().to_string_lossy();

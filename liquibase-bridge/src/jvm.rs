@@ -54,7 +54,8 @@ impl Jvm {
         if invocation.has_argument_file(&host.environment) {
             observations.push(Observation::Opaque { reason: "arguments come from an @file".into() });
         }
-        let (liquibase, opening) = (liquibase.clone(), Vec::new());
+        let liquibase = liquibase.clone();
+        let opening = Vec::new();
         let mut jvm = Self { liquibase, launch, link, opening, observations, copies: None, resources: None };
         match jvm.liquibase.application.clone() {
             Some(application) => jvm.open_application(&application, is_whole)?,
@@ -298,7 +299,8 @@ impl Jvm {
 
     /// The next entry, and the footprint of the SQL that comes with it.
     fn receive_with_sql(&mut self) -> Result<(Entry, Footprint)> {
-        let (mut footprint, mut unfinished) = (Footprint::default(), String::new());
+        let mut footprint = Footprint::default();
+        let mut unfinished = String::new();
         loop {
             let entry = self.receive()?;
             if let Entry::Sql { sql } | Entry::Planned { sql, .. } | Entry::Applied { sql, .. } = &entry {

@@ -77,7 +77,8 @@ impl Launch {
         let installation = Digest::of(BRIDGE);
         let bridge = host.cache.join(format!("bridge-{:.16}", installation.to_string()));
         host.install(&bridge, |staged| Ok(fs_err::write(staged.join("bridge.jar"), BRIDGE)?))?;
-        let (invocation, host) = (Invocation::default(), host.clone());
+        let invocation = Invocation::default();
+        let host = host.clone();
         Ok(Self { home: None, invocation, host, major: java.major(), java, installation, archive: None, bridge })
     }
 

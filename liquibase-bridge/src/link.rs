@@ -36,15 +36,17 @@ enum Process {
 
 impl Link {
     pub(crate) fn own(launch: &Launch) -> Result<Self> {
-        let ((their_commands, commands), (log, their_log), (output, their_output)) =
-            (io::pipe()?, io::pipe()?, io::pipe()?);
-        let (pipes, dump) = ([their_commands.as_fd(), their_log.as_fd()], launch.dump_if_due());
+        let (their_commands, commands) = io::pipe()?;
+        let (log, their_log) = io::pipe()?;
+        let (output, their_output) = io::pipe()?;
+        let pipes = [their_commands.as_fd(), their_log.as_fd()];
+        let dump = launch.dump_if_due();
         let mut command = launch.command(Life::OneRequest(dump.as_ref()))?;
         command.arg("once").args(pipes.map(|pipe| format!("/dev/fd/{}", pipe.as_raw_fd())));
         command.stdin(Stdio::null()).stdout(their_output.try_clone()?).stderr(their_output);
         let child = command.set_up(Inherit::Only(&pipes), Lifetime::Independent).spawn();
-        let (child, output) =
-            (child.map_err(|error| launch.does_not_run(&error))?, std::thread::spawn(move || follow(output)));
+        let child = child.map_err(|error| launch.does_not_run(&error))?;
+        let output = std::thread::spawn(move || follow(output));
         let process = Process::Own { child, output: Some(output), dump };
         Ok(Self { process, commands: Box::new(commands), entries: entries(log), is_working: true })
     }
@@ -130,7 +132,9 @@ fn entries(log: impl Read + Send + 'static) -> Receiver<Result<Entry>> {
 
 /// Passes Liquibase's console output to `tracing`, and returns the end of it.
 fn follow(output: impl Read) -> Vec<u8> {
-    let (mut output, mut tail, mut line) = (BufReader::new(output), Vec::new(), Vec::new());
+    let mut output = BufReader::new(output);
+    let mut tail = Vec::new();
+    let mut line = Vec::new();
     while (&mut output).take(1 << 16).read_until(b'\n', &mut line).is_ok_and(|count| count > 0) {
         tracing::debug!(target: "liquibase", "{}", String::from_utf8_lossy(&line).trim_end());
         tail.append(&mut line);

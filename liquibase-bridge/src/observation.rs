@@ -182,8 +182,10 @@ impl Observation {
             _ => None,
         });
         let hashed: HashSet<PathBuf> = hashed.collect();
-        let (mut complete, mut libraries) = (Vec::new(), Vec::new());
-        let (mut resources, mut resource_listings) = (BTreeSet::new(), BTreeSet::new());
+        let mut complete = Vec::new();
+        let mut libraries = Vec::new();
+        let mut resources = BTreeSet::new();
+        let mut resource_listings = BTreeSet::new();
         for report in reports {
             let name = match &report {
                 Reported::File { path, .. } | Reported::Path { path, .. } | Reported::Listing { path, .. } => {
@@ -241,7 +243,8 @@ fn listing<'a>(names: impl Iterator<Item = &'a [u8]>) -> Digest {
 /// Liquibase matches a property with a variable in any case.
 fn variable(name: &str, host: &Host) -> Digest {
     let fold = |name: &str| name.to_uppercase().to_lowercase();
-    let (wanted, mut hasher) = (fold(name), Hasher::new("variable"));
+    let wanted = fold(name);
+    let mut hasher = Hasher::new("variable");
     for (name, value) in &host.environment.variables {
         let name = name.to_string_lossy();
         if name.len() >= wanted.chars().count() && fold(&name) == wanted {

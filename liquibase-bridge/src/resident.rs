@@ -63,7 +63,8 @@ impl ResidentJvms {
         if !launch.is_modern() || launch.invocation.has_argument_file(environment) {
             return None;
         }
-        let (mut key, folder) = (Hasher::new("resident"), fs_err::metadata(&environment.folder).ok()?);
+        let mut key = Hasher::new("resident");
+        let folder = fs_err::metadata(&environment.folder).ok()?;
         key.field("installation", launch.installation).field("request", launch.invocation.digest(environment));
         key.field("folder", environment.folder.as_os_str().as_bytes());
         key.field("inode", [folder.dev(), folder.ino()].map(u64::to_be_bytes).as_flattened());
@@ -124,7 +125,8 @@ impl Turn {
 
     /// The JVM leads a group of its own, with whatever commands a changeset has started.
     pub(crate) fn kill(&self) -> Vec<ResidentJvm> {
-        let (residents, start) = (ResidentJvm::all_in(&self.place), Instant::now());
+        let residents = ResidentJvm::all_in(&self.place);
+        let start = Instant::now();
         for resident in &residents {
             Pid::from_raw(resident.process).map(|leader| rustix::process::kill_process_group(leader, Signal::KILL));
             while ResidentJvm::at(&resident.lease).is_some() && start.elapsed() < TIME_TO_DIE {

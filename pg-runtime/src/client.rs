@@ -46,8 +46,8 @@ impl Client {
     pub(crate) fn through_socket(data: &Path, endpoint: &Endpoint, options: &str) -> Result<Self> {
         let runtime = runtime()?;
         // A socket's path may have about a hundred bytes, and the store's may be longer by itself.
-        let (opened, alias) =
-            (fs_err::File::open(data)?, (!cfg!(target_os = "linux")).then(|| tempfile::tempdir_in("/tmp")));
+        let opened = fs_err::File::open(data)?;
+        let alias = (!cfg!(target_os = "linux")).then(|| tempfile::tempdir_in("/tmp"));
         let alias = alias.transpose()?;
         let short = match &alias {
             Some(alias) => {
@@ -76,11 +76,13 @@ impl Client {
 
     /// The names of the columns, and the rows, of the last statement that has any columns.
     pub fn query_with_names(&self, sql: &str) -> Result<(Vec<String>, Vec<Row>)> {
-        let (mut names, mut rows) = (Vec::new(), Vec::new());
+        let mut names = Vec::new();
+        let mut rows = Vec::new();
         for message in self.wait(self.session()?.simple_query(sql))? {
             match message {
                 SimpleQueryMessage::RowDescription(columns) => {
-                    (names, rows) = (columns.iter().map(|column| column.name().into()).collect(), Vec::new());
+                    names = columns.iter().map(|column| column.name().into()).collect();
+                    rows = Vec::new();
                 }
                 SimpleQueryMessage::Row(row) => {
                     rows.push((0..row.len()).map(|index| row.get(index).map(Into::into)).collect());

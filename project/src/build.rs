@@ -40,7 +40,8 @@ struct Answer {
 
 impl Build {
     pub(crate) fn of(tool: &Tool, search: &Search) -> Result<Self> {
-        let (memory, key) = (Memory::new(search), key(tool, search));
+        let memory = Memory::new(search);
+        let key = key(tool, search);
         let known = || memory.find(&key, |answer: &Answer| answer.holds(search)).filter(|_| !search.refresh);
         let answer = if let Some(answer) = known() {
             answer
@@ -54,12 +55,14 @@ impl Build {
 
     /// Spares the next commands the wait for a tool that fails. It is for where pgstrata has done without.
     pub(crate) fn remember_failure(tool: &Tool, failure: &Failure, search: &Search) {
-        let (memory, key) = (Memory::new(search), key(tool, search));
+        let memory = Memory::new(search);
+        let key = key(tool, search);
         let is_known = |answer: &Answer| answer.modules.is_err() && answer.holds(search);
         if !failure.is_forbidden && (search.refresh || memory.find(&key, is_known).is_none()) {
             let mut watch = watch(tool, &[], search);
             watch.add_variables(["PATH"]);
-            let (watched, expires) = (watch.now(&search.host), Some(SystemTime::now() + PATIENCE));
+            let watched = watch.now(&search.host);
+            let expires = Some(SystemTime::now() + PATIENCE);
             memory.add(&key, &Answer { modules: Err(failure.clone()), watched, expires });
         }
     }
@@ -128,8 +131,11 @@ fn key(tool: &Tool, search: &Search) -> Hasher {
 }
 
 fn ask(tool: &Tool, search: &Search) -> Result<Answer> {
-    let (start, folder, helper) = (SystemTime::now(), tempfile::tempdir()?, helper(tool, search)?);
-    let (answer, scope) = (folder.path().display(), search.scope);
+    let start = SystemTime::now();
+    let folder = tempfile::tempdir()?;
+    let helper = helper(tool, search)?;
+    let answer = folder.path().display();
+    let scope = search.scope;
     let arguments = match tool.kind {
         Kind::Maven => vec![
             format!("-Dmaven.ext.class.path={helper}"),

@@ -92,8 +92,10 @@ impl Classes {
     }
 
     pub(crate) fn compile_if_stale(&self, names: &[String]) -> Result<bool> {
-        let (mut state, sets) = (self.state(), &self.sets);
-        let (mut outdated, mut has_news) = (Vec::new(), false);
+        let mut state = self.state();
+        let sets = &self.sets;
+        let mut outdated = Vec::new();
+        let mut has_news = false;
         let build_changed = std::cell::LazyCell::new(|| self.build.as_ref().map(|build| build.watched.changed()));
         for name in names {
             let file = class_file(name, sets);

@@ -87,7 +87,8 @@ pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMa
     if let Some(scan) = latest.filter(|scan| !search.refresh && host::stamp("code", &scan.paths).0 == scan.stamp) {
         return scan.modules;
     }
-    let (mut found, mut paths) = (BTreeMap::new(), Vec::new());
+    let mut found = BTreeMap::new();
+    let mut paths = Vec::new();
     for (folder, set) in main_sets() {
         let code: &mut Code = found.entry(folder.clone()).or_default();
         paths.extend(set.sources.iter().cloned());

@@ -200,7 +200,8 @@ impl File {
             invalid(Some(line), "this line is not UTF-8", "Save the file as UTF-8.")
         })?;
         let parsed = serde_yaml::from_str::<Option<Self>>(&text).map_err(|error| {
-            let (message, line) = (error.to_string(), error.location().map(|place| place.line()));
+            let message = error.to_string();
+            let line = error.location().map(|place| place.line());
             let message = message.split(" at line ").next().unwrap_or_default();
             let (message, hint) =
                 suggestion(message).unwrap_or((message, "docs/configuration.md lists the keys.".into()));
@@ -208,8 +209,8 @@ impl File {
         })?;
         let mut file = parsed.unwrap_or_default();
         let folder = path.parent().unwrap_or(path);
-        (file.store, file.liquibase) =
-            (file.store.map(|store| folder.join(store)), file.liquibase.map(|home| folder.join(home)));
+        file.store = file.store.map(|store| folder.join(store));
+        file.liquibase = file.liquibase.map(|home| folder.join(home));
         if let Some(path) = file.remote.as_deref().and_then(|url| url.strip_prefix("file://")) {
             file.remote = Some(format!("file://{}", folder.join(path).display()));
         }
@@ -288,7 +289,8 @@ pub(crate) fn foreign_documents(yaml: &str) -> Result<Vec<BTreeMap<String, Strin
         }
     }
     let read = |document| {
-        let (mut value, mut flat) = (Value::deserialize(document)?, BTreeMap::new());
+        let mut value = Value::deserialize(document)?;
+        let mut flat = BTreeMap::new();
         value.apply_merge()?;
         flatten("", &value, &mut flat);
         Ok(flat)

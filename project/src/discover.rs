@@ -167,7 +167,8 @@ pub(crate) fn module_flag(folder: &Path, search: &Search) -> String {
 
 impl<'a> Project<'a> {
     fn of_build(build: Build, search: &'a Search) -> Self {
-        let (root, modules) = (build.tool.root.clone(), build.modules.clone());
+        let root = build.tool.root.clone();
+        let modules = build.modules.clone();
         let takes_part = |module: &&Module| {
             modules.iter().any(|user| has_liquibase(user) && (user.folder == module.folder || user.depends_on(module)))
         };
@@ -183,7 +184,8 @@ impl<'a> Project<'a> {
             dependencies: Dependencies { class_path: jvm.class_path.clone(), missing: Vec::new() },
             ..Module::default()
         };
-        let (root, code) = (search.folder().into(), BTreeMap::new());
+        let root = search.folder().into();
+        let code = BTreeMap::new();
         Self { search, root, tool: None, build: None, modules: vec![module], code, is_assumed: false }
     }
 

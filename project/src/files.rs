@@ -100,7 +100,8 @@ impl Files {
     }
 
     fn filtered(&self, name: &str, origin: &Origin) -> Option<Filtered> {
-        let (build, key) = (self.build.as_ref()?, self.filter_key(name, origin));
+        let build = self.build.as_ref()?;
+        let key = self.filter_key(name, origin);
         let mut known = self.filtered.lock().unwrap_or_else(PoisonError::into_inner);
         if !known.contains_key(&key) && !build.search.refresh {
             let has_it = |all: &BTreeMap<Digest, Filtered>| all.contains_key(&key);
@@ -137,7 +138,8 @@ impl Files {
         self.filter()?;
         let mut copies = Vec::new();
         for set in self.sets.iter().filter(|set| set.has_folder("")) {
-            let (copy, (files, folders)) = (to.join(copies.len().to_string()), set.names_in("", true));
+            let copy = to.join(copies.len().to_string());
+            let (files, folders) = set.names_in("", true);
             folders.iter().try_for_each(|folder| fs_err::create_dir_all(copy.join(folder)))?;
             for (origin, name) in files.iter().filter_map(|name| Some((set.origin_of(name)?, name))) {
                 match self.content(name, &origin) {

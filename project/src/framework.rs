@@ -96,7 +96,8 @@ pub(crate) fn ask(
     host: &Host,
     search: &Search,
 ) -> Result<FrameworkSettings> {
-    let (memory, folder) = (Memory::new(search), &host.environment.folder);
+    let memory = Memory::new(search);
+    let folder = &host.environment.folder;
     let mut key = memory.key("settings", folder);
     key.field("question", format!("{question:?}")).field("jars", class_path.digest());
     let holds = |answer: &Answer| {

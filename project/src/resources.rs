@@ -52,7 +52,8 @@ impl SourceSet {
 
     /// The full names of the files and of the folders in or below a folder.
     pub(crate) fn names_in(&self, folder: &str, recursive: bool) -> (BTreeSet<String>, BTreeSet<String>) {
-        let (mut files, mut folders) = (BTreeSet::new(), BTreeSet::new());
+        let mut files = BTreeSet::new();
+        let mut folders = BTreeSet::new();
         for resources in &self.resources {
             let is_below = Path::new(&resources.target).starts_with(folder);
             let Some(start) = resources.inner_name(folder).or(is_below.then_some("")) else { continue };

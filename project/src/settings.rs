@@ -63,7 +63,8 @@ impl Chosen {
     pub(crate) fn by_user(search: &Search) -> Self {
         let mut chosen = Self::default();
         for (name, value) in &search.host.environment.variables {
-            let (name, value) = (name.to_string_lossy(), value.to_string_lossy());
+            let name = name.to_string_lossy();
+            let value = value.to_string_lossy();
             if let Some(own) = name.strip_prefix("LIQUIBASE_").and_then(bridge_name) {
                 chosen.set(own, &value, &name);
             }

@@ -90,7 +90,8 @@ impl Written<'_> {
 
     /// The one value that the entries can have, with its file.
     fn decide<'e>(&self, entries: &[&'e Entry], profiles: Option<&[String]>) -> Result<Option<(String, &'e Path)>, ()> {
-        let (mut base, mut of_profiles) = (Vec::new(), Vec::new());
+        let mut base = Vec::new();
+        let mut of_profiles = Vec::new();
         for entry in entries {
             match (&entry.profile, profiles) {
                 (Some(names), Some(active)) if !names.contains(['!', '&', '(']) => {

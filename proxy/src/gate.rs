@@ -66,7 +66,8 @@ impl Gate {
     /// The gate closes here, before the client hears of its commit and can send more.
     pub(crate) fn leave(&self, has_written: bool) {
         let mut state = self.lock();
-        (state.busy_sessions, state.was_active) = (state.busy_sessions - 1, true);
+        state.busy_sessions -= 1;
+        state.was_active = true;
         state.is_due |= has_written;
         state.close_if_due();
         if state.is_closed {
@@ -90,7 +91,8 @@ impl Drop for PauseGuard<'_> {
     /// The sessions get at least as much time as they have lost.
     fn drop(&mut self) {
         let mut state = self.gate.lock();
-        (state.is_closed, state.resting_until) = (false, Some(Instant::now() + self.since.elapsed()));
+        state.is_closed = false;
+        state.resting_until = Some(Instant::now() + self.since.elapsed());
         self.gate.changed.notify_all();
     }
 }

@@ -28,7 +28,8 @@ pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     // A cancel request is such a message too, after which the server hangs up.
     server.write_all(&startup)?;
-    let (watch, mut has_written) = (Watch { gate, session: Mutex::new((Session::new(), false)) }, false);
+    let watch = Watch { gate, session: Mutex::new((Session::new(), false)) };
+    let mut has_written = false;
     let ended = std::thread::scope(|scope| {
         std::thread::Builder::new().spawn_scoped(scope, || {
             pass(client, server, |kind, _| watch.client_sends(kind)).ok();
@@ -90,7 +91,8 @@ fn startup_message(mut client: &TcpStream) -> io::Result<Vec<u8>> {
 
 /// Shows each message's type and start to `look` before it is sent on. A message of any size is streamed.
 fn pass(from: &TcpStream, to: &TcpStream, mut look: impl FnMut(u8, &[u8])) -> io::Result<()> {
-    let (mut from, mut to) = (BufReader::with_capacity(BUFFER_BYTES, from), BufWriter::with_capacity(BUFFER_BYTES, to));
+    let mut from = BufReader::with_capacity(BUFFER_BYTES, from);
+    let mut to = BufWriter::with_capacity(BUFFER_BYTES, to);
     let mut start = [0; 5 + HEAD_BYTES as usize];
     loop {
         if from.buffer().len() < start.len() {

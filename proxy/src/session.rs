@@ -32,14 +32,16 @@ impl Session {
         match kind {
             b'Q' | b'F' => (self.awaited, self.is_unsynced, self.syncs_since_execute) = (self.awaited + 1, false, None),
             b'S' => {
-                (self.awaited, self.is_unsynced) = (self.awaited + 1, false);
+                self.awaited += 1;
+                self.is_unsynced = false;
                 self.syncs_since_execute = self.syncs_since_execute.map(|count| count + 1);
             }
             b'E' => (self.is_unsynced, self.syncs_since_execute) = (true, Some(0)),
             b'P' | b'B' | b'D' | b'C' => self.is_unsynced = true,
             b'c' | b'f' => {
                 if let Some(ignored) = self.syncs_since_execute.take() {
-                    (self.awaited, self.is_unsynced) = (self.awaited.saturating_sub(ignored), true);
+                    self.awaited = self.awaited.saturating_sub(ignored);
+                    self.is_unsynced = true;
                 }
             }
             _ => {}
@@ -47,7 +49,8 @@ impl Session {
     }
 
     pub(crate) fn server_is_ready(&mut self, status: u8) {
-        (self.awaited, self.is_in_transaction) = (self.awaited.saturating_sub(1), status != b'I');
+        self.awaited = self.awaited.saturating_sub(1);
+        self.is_in_transaction = status != b'I';
     }
 }
 

@@ -58,7 +58,8 @@ impl Remote {
 
     /// From the base, or from above the nearest state that is at hand, up to the named one. `None` if any is gone.
     pub fn chain(&self, name: DescriptorName, is_at_hand: impl Fn(StateId) -> bool) -> Result<Option<Vec<Descriptor>>> {
-        let (mut chain, mut next) = (Vec::new(), Some(name));
+        let mut chain = Vec::new();
+        let mut next = Some(name);
         while let Some(name) = next.filter(|name| !is_at_hand(name.state)) {
             let Some(descriptor) = self.descriptor(name)?.filter(|_| chain.len() <= MAX_CHAIN) else { return Ok(None) };
             next = descriptor.parent;

@@ -35,9 +35,11 @@ impl Remote {
     pub fn prune(&self, limits: Limits, dry_run: bool) -> Result<Pruned> {
         let age = |written_at: u64| Duration::from_millis(statefs::now().saturating_sub(written_at));
         let is_young = |written_at| limits.max_age.is_none_or(|limit| age(written_at) < limit);
-        let (states, archives) = (self.list_own(STATES)?, self.list_own(ARCHIVES)?);
+        let states = self.list_own(STATES)?;
+        let archives = self.list_own(ARCHIVES)?;
         let sizes: HashMap<_, _> = archives.iter().map(|archive| (&archive.name, archive.bytes)).collect();
-        let (mut whole, mut described) = (HashMap::new(), HashSet::new());
+        let mut whole = HashMap::new();
+        let mut described = HashSet::new();
         for name in states.iter().filter_map(|listed| DescriptorName::parse(&listed.name)) {
             match self.descriptor(name) {
                 Ok(Some(found)) => {
@@ -113,7 +115,8 @@ fn choose(
     whole: &HashMap<DescriptorName, Descriptor>,
     wanted: impl Iterator<Item = (DescriptorName, u64)>,
 ) -> HashSet<DescriptorName> {
-    let (mut kept, mut total) = (HashSet::new(), 0);
+    let mut kept = HashSet::new();
+    let mut total = 0;
     for (name, limit) in wanted {
         let line = std::iter::successors(Some(name), |name| whole.get(name)?.parent);
         let new: Vec<_> = line.take_while(|name| !kept.contains(name)).collect();

@@ -98,8 +98,8 @@ impl Remote {
             Descriptor { state, notes: notes.clone(), variant: *variant, parent, archive, stored_bytes, declared };
         file.rewind()?;
         self.storage.upload(&descriptor.archive_name(), &mut file, stored_bytes)?;
-        let (bytes, State { id, key, .. }) =
-            (serde_json::to_vec(&descriptor).map_err(io::Error::from)?, descriptor.state);
+        let bytes = serde_json::to_vec(&descriptor).map_err(io::Error::from)?;
+        let State { id, key, .. } = descriptor.state;
         let name = DescriptorName {
             base: parent.map_or(key, |parent| parent.base),
             key,

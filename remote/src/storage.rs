@@ -68,7 +68,9 @@ impl Storage {
 
     /// Newest first.
     pub(crate) fn list(&self, folder: &str) -> Result<Vec<Listed>> {
-        let (mut found, mut listing, start) = (Vec::new(), self.store.list(Some(&self.path(folder))), Instant::now());
+        let mut found = Vec::new();
+        let mut listing = self.store.list(Some(&self.path(folder)));
+        let start = Instant::now();
         let deadline = |count: usize| start + self.timeout * (1 + u32::try_from(count).unwrap_or(0) / LISTED_PER_PAGE);
         while let Some(object) = self.wait(deadline(found.len()), listing.try_next())?? {
             let parts = object.location.prefix_match(&self.root).into_iter().flatten();

@@ -28,8 +28,9 @@ impl Address {
 
     pub(crate) fn at(host: &str, endpoint: &Endpoint) -> Self {
         let Endpoint { port, database, username, password } = endpoint.clone();
-        let (user, secret, place) =
-            (encode(&username), encode(&password), format!("{}:{port}/{}", encode(host), encode(&database)));
+        let user = encode(&username);
+        let secret = encode(&password);
+        let place = format!("{}:{port}/{}", encode(host), encode(&database));
         let dsn = format!("postgresql://{user}:{secret}@{place}");
         let jdbc_url = format!("jdbc:postgresql://{place}?user={user}&password={secret}");
         Self { dsn, jdbc_url, host: host.into(), port, database, username, password }

@@ -117,7 +117,9 @@ impl Events {
     }
 
     pub(crate) fn snapshot(&self, state: &statefs::State, pause: Duration) {
-        let (state_id, position, size_bytes) = (state.id, state.position(), state.size_bytes);
+        let state_id = state.id;
+        let position = state.position();
+        let size_bytes = state.size_bytes;
         self.emit(&Event::Snapshot { state_id, position, size_bytes, duration_ms: milliseconds(pause) });
     }
 

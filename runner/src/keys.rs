@@ -98,7 +98,8 @@ pub(crate) mod tests {
     #[test]
     fn an_edit_changes_its_own_key_and_those_after_it() {
         let root = base(&Facts::new());
-        let (before, after) = (chain(root, &plan(&["a", "b", "c"])), chain(root, &plan(&["a", "b2", "c"])));
+        let before = chain(root, &plan(&["a", "b", "c"]));
+        let after = chain(root, &plan(&["a", "b2", "c"]));
         let same: Vec<bool> = before.iter().zip(&after).map(|(before, after)| before == after).collect();
         assert_eq!(same, [true, true, false, false]);
     }

@@ -100,7 +100,8 @@ impl From<liquibase_bridge::Plan> for Plan {
         let mut forecast = Forecast::default();
         let mut hidden_settings = HiddenSettings::default();
         let steps = plan.steps.into_iter().map(|step| {
-            let (effects, footprint) = (forecast.step(&step.footprint), step.footprint);
+            let effects = forecast.step(&step.footprint);
+            let footprint = step.footprint;
             Step {
                 identity: step.changeset.to_string(),
                 digest: step.digest,

@@ -27,7 +27,8 @@ impl Schedule {
     }
 
     pub(crate) fn captured(&mut self, time: Duration) {
-        (self.capturing, self.last_capture) = (self.capturing + time, time);
+        self.capturing += time;
+        self.last_capture = time;
     }
 
     /// Whether to capture the boundary after `position` steps. `is_behind` says that earlier captures are piling up.

@@ -104,16 +104,18 @@ impl Lender {
                 (None, Some(problem)) => Err(problem.clone()),
                 (None, None) => {
                     self.has_work.notify_all();
-                    (books, is_warm) = (self.has_news.wait(books).unwrap_or_else(PoisonError::into_inner), false);
+                    books = self.has_news.wait(books).unwrap_or_else(PoisonError::into_inner);
+                    is_warm = false;
                     continue;
                 }
             };
-            (demand.waiting, demand.leases) = (demand.waiting - 1, demand.leases + 1);
+            demand.waiting -= 1;
+            demand.leases += 1;
             break outcome;
         };
         books.counts.waiting -= 1;
-        let (id, lease) =
-            (uuid::Uuid::new_v4().to_string(), Lease { database: outcome?, time_to_live, renewed: Instant::now() });
+        let id = uuid::Uuid::new_v4().to_string();
+        let lease = Lease { database: outcome?, time_to_live, renewed: Instant::now() };
         *if is_warm { &mut books.counts.warm_leases } else { &mut books.counts.cold_leases } += 1;
         let answer = lease.describe(&id);
         books.leases.insert(id, lease);
@@ -124,7 +126,8 @@ impl Lender {
     pub(crate) fn renew(&self, id: &str, time_to_live: Option<Duration>) -> Result<Value, Problem> {
         let mut books = self.books();
         let lease = books.leases.get_mut(id).ok_or_else(no_lease)?;
-        (lease.renewed, lease.time_to_live) = (Instant::now(), time_to_live.unwrap_or(lease.time_to_live));
+        lease.renewed = Instant::now();
+        lease.time_to_live = time_to_live.unwrap_or(lease.time_to_live);
         Ok(lease.describe(id))
     }
 
@@ -248,7 +251,8 @@ impl Books {
     fn want(&mut self, state: &str, is_reusable: bool) -> &mut Demand {
         let known =
             self.demands.iter().position(|demand| demand.state == state).map(|index| self.demands.remove(index));
-        let (ready, last_wanted) = (VecDeque::new(), Instant::now());
+        let ready = VecDeque::new();
+        let last_wanted = Instant::now();
         let new = || Demand {
             state: state.into(),
             is_reusable,
@@ -283,7 +287,8 @@ impl Books {
 impl Lease {
     fn describe(&self, id: &str) -> Value {
         let mut answer = self.database.describe();
-        (answer["lease_id"], answer["ttl_seconds"]) = (id.into(), json!(self.time_to_live.as_secs()));
+        answer["lease_id"] = id.into();
+        answer["ttl_seconds"] = json!(self.time_to_live.as_secs());
         answer
     }
 }

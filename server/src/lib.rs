@@ -108,7 +108,8 @@ pub fn serve(
     options: Options,
     stop: impl Fn() -> Option<Stop>,
 ) -> io::Result<()> {
-    let (lender, guard) = (Lender::new(Arc::clone(&engine), &options), guard::Guard::new());
+    let lender = Lender::new(Arc::clone(&engine), &options);
+    let guard = guard::Guard::new();
     let app = Arc::new(App { engine, options, lender, prepares: Prepares::default(), guard });
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     listener.set_nonblocking(true)?;

@@ -26,7 +26,8 @@ pub(crate) fn places(leased_again: &[bool], size: usize, per_state: usize, press
     let mut left = if pressure == Pressure::None { size - places.iter().sum::<usize>() } else { 0 };
     for own in &mut places {
         let more = (per_state - *own).min(left);
-        (*own, left) = (*own + more, left - more);
+        *own += more;
+        left -= more;
     }
     places
 }

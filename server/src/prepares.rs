@@ -91,8 +91,9 @@ impl Prepare {
         match &log.outcome {
             None => {}
             Some(Ok(Resolved { state, steps, .. })) => {
-                (answer["status"], answer["state_id"], answer["steps"]) =
-                    ("succeeded".into(), json!(state), steps.clone());
+                answer["status"] = "succeeded".into();
+                answer["state_id"] = json!(state);
+                answer["steps"] = steps.clone();
             }
             Some(Err(_)) if self.cancel.check().is_err() => answer["status"] = "cancelled".into(),
             Some(Err(problem)) => (answer["status"], answer["error"]) = ("failed".into(), problem.error.clone()),

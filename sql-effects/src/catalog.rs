@@ -95,7 +95,9 @@ impl Catalog<'_> {
 
     fn take_in_names<'r>(&mut self, rows: &'r [Row], known: &mut Known) -> Needed<'r> {
         let is_tracking = rows.iter().any(|row| matches!(texts(row), ["tracking", _, "all"]));
-        let (mut needed, mut idle, mut active) = (Needed::default(), Vec::new(), Vec::new());
+        let mut needed = Needed::default();
+        let mut idle = Vec::new();
+        let mut active = Vec::new();
         for [kind, id, name, calls, flags @ ..] in rows.iter().map(texts::<7>) {
             match (kind, flags.map(|flag| flag.starts_with('t'))) {
                 ("relation", [is_empty, has_time, has_code]) => {

@@ -77,7 +77,8 @@ impl Footprint {
 
     /// Adds a reading of the clock by Liquibase or by the user's Java code.
     pub fn note_clock_in_java(&mut self) {
-        (self.in_java.reads_clock, self.mentions_clock) = (true, true);
+        self.in_java.reads_clock = true;
+        self.mentions_clock = true;
     }
 
     /// Adds a run of the user's Java code, with the class among it that has static fields.

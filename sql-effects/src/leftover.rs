@@ -109,7 +109,8 @@ impl Leftover {
         let set = |names: &[&str]| names.iter().copied().map(String::from).collect();
         let mut found = Vec::new();
         if effects.is_in_doubt {
-            let (names, settings) = (set(&SEEDED), [UNKNOWN.into()].into());
+            let names = set(&SEEDED);
+            let settings = [UNKNOWN.into()].into();
             found.push(Self { names, settings, ..Self::new("the unknown effects of dynamic SQL") });
         }
         for pattern in effects.settings_set.iter().filter(|name| has_gap(name)) {
@@ -123,7 +124,8 @@ impl Leftover {
         for name in &effects.system_settings {
             let what = format!("a pending ALTER SYSTEM of {name}");
             let touches_all = !TUNING.iter().any(|start| name.starts_with(start));
-            let (names, settings) = (set(&["pg_settings"]), set(&[name]));
+            let names = set(&["pg_settings"]);
+            let settings = set(&[name]);
             found.push(Self { is_of_server: true, touches_all, names, settings, ..Self::new(&what) });
         }
         for library in effects.loaded.iter().filter(|library| !has_no_state(library, effects)) {

@@ -46,7 +46,8 @@ impl Monitor {
     pub fn before_step(&mut self, name: &str, planned: &Footprint, session: &mut dyn Session) {
         self.step = name.into();
         if planned.redefines && !planned.only_declares() {
-            let (mut known, counts) = (Known::default(), &mut self.counts.clone());
+            let mut known = Known::default();
+            let counts = &mut self.counts.clone();
             follow(planned, &mut Catalog { session, counts }, &mut known);
             self.earlier = known.into_definitions();
         }
@@ -73,7 +74,8 @@ impl Monitor {
         if !std::mem::take(&mut self.is_behind) {
             return Effects::default();
         }
-        let (mut known, mut catalog) = (Known::afterwards(), Catalog { session, counts: &mut self.counts });
+        let mut known = Known::afterwards();
+        let mut catalog = Catalog { session, counts: &mut self.counts };
         catalog.look_up(&BTreeSet::new(), &mut known);
         let effects = follow(&Footprint::default(), &mut catalog, &mut known);
         self.take_in(effects)

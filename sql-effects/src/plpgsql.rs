@@ -26,7 +26,8 @@ pub(crate) fn read(reader: &mut Reader<'_>, body: &[Token], mut variables: Varia
 }
 
 fn pieces(body: &[Token]) -> Vec<Piece<'_>> {
-    let (mut pieces, mut is_declaration) = (Vec::new(), false);
+    let mut pieces = Vec::new();
+    let mut is_declaration = false;
     for mut tokens in split(body, ";") {
         while let Some((first, rest)) = tokens.split_first() {
             let keyword = if let Token::Word(word) = first { word.as_str() } else { "" };

@@ -76,7 +76,8 @@ impl Reader<'_> {
     pub(crate) fn query(&mut self, tokens: &[Token]) {
         let mut has_named_objects = false;
         for (place, token) in tokens.iter().enumerate() {
-            let (previous, rest) = (place.checked_sub(1).map(|place| &tokens[place]), &tokens[place + 1..]);
+            let previous = place.checked_sub(1).map(|place| &tokens[place]);
+            let rest = &tokens[place + 1..];
             self.footprint.effects.reads_clock |= token.text().is_none() && names_clock(tokens, place);
             let Some(name) = token.name() else { continue };
             insert(&mut self.footprint.used, name);
@@ -227,7 +228,8 @@ impl Reader<'_> {
 
 /// Whether the token at this place is, or may be, a reading of the clock.
 pub(crate) fn names_clock(tokens: &[Token], place: usize) -> bool {
-    let (token, arguments) = (&tokens[place], || parenthesised(&tokens[place + 1..]).map(|(inside, _)| inside));
+    let token = &tokens[place];
+    let arguments = || parenthesised(&tokens[place + 1..]).map(|(inside, _)| inside);
     match token.name() {
         Some("age") => arguments().is_some_and(|inside| before(inside, &[","]).len() == inside.len()),
         Some(name) if CLOCK_FUNCTIONS.contains(&name) => arguments().is_some(),

@@ -127,7 +127,8 @@ impl Walk<'_> {
         self.redefines |= footprint.redefines;
         self.empties |= footprint.empties;
         footprint.definitions.iter().for_each(|definition| self.known.add(definition.clone()));
-        let (known, visits) = (&*self.known, &mut self.visits);
+        let known = &*self.known;
+        let visits = &mut self.visits;
         let has_rows = |table: &String| self.empties || !known.empty_tables.contains(table);
         let has_time = || !known.timed_tables.is_disjoint(&footprint.effects.names);
         self.effects.reads_clock |= footprint.has_clock_word && has_time();

@@ -54,7 +54,8 @@ pub(crate) struct Reader<'a> {
 
 impl Reader<'_> {
     pub(crate) fn script(&mut self, sql: &str) {
-        let (mut tokens, mut brackets) = (Vec::new(), 0);
+        let mut tokens = Vec::new();
+        let mut brackets = 0;
         for token in Tokens(sql) {
             brackets += token.nesting();
             if brackets <= 0 && token.is(";") && !is_in_atomic_body(&tokens) {
@@ -93,7 +94,8 @@ impl Reader<'_> {
     }
 
     pub(crate) fn doubt(&mut self) {
-        (self.footprint.effects.is_in_doubt, self.footprint.hides_settings) = (true, true);
+        self.footprint.effects.is_in_doubt = true;
+        self.footprint.hides_settings = true;
     }
 
     pub(crate) fn statement(&mut self, tokens: &[Token]) {

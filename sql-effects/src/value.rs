@@ -66,7 +66,8 @@ pub(crate) fn widen(values: &mut Values, more: Values) {
         *values = unknown();
     } else if values.len() > MAX_VALUES {
         // A statement that is built clause by clause has many forms, with one start. The longest has every clause.
-        let (first, last) = (&values[0], &values[values.len() - 1]);
+        let first = &values[0];
+        let last = &values[values.len() - 1];
         let start = first.chars().zip(last.chars()).take_while(|(one, other)| one == other).map(|(letter, _)| letter);
         let longest = values.iter().max_by_key(|value| value.len()).cloned();
         *values = [start.chain([UNKNOWN]).collect()].into_iter().chain(longest).collect();
@@ -133,7 +134,8 @@ impl Evaluator<'_> {
             // As SQL, two items show all that a longer list does. As a name, the list has a gap.
             "string_agg" => {
                 let mut parts = arguments.iter().map(|argument| self.expression(before(argument, &["order"])));
-                let (item, separator) = (parts.next().unwrap_or_else(unknown), parts.next().unwrap_or_else(unknown));
+                let item = parts.next().unwrap_or_else(unknown);
+                let separator = parts.next().unwrap_or_else(unknown);
                 join([item.clone(), separator, item, vec![format!("/*{UNKNOWN}*/")]])
             }
             "lower" => changed(str::to_lowercase),
@@ -161,7 +163,9 @@ fn join(parts: impl IntoIterator<Item = Values>) -> Values {
 
 /// PostgreSQL's `format`.
 fn format(pattern: &str, arguments: &[Values]) -> Values {
-    let (mut parts, mut rest, mut next) = (Vec::new(), pattern, 0);
+    let mut parts = Vec::new();
+    let mut rest = pattern;
+    let mut next = 0;
     while let Some((plain, specifier)) = rest.split_once('%') {
         parts.push(vec![plain.to_owned()]);
         let Some(end) = specifier.find(['s', 'I', 'L', '%']) else { return unknown() };

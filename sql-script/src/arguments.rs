@@ -5,7 +5,8 @@ use crate::lexer::{Variables, substitute};
 
 /// Takes the arguments off the start of `line`. What is left is SQL, or the next command.
 pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<String>, Fault> {
-    let (mut arguments, mut rest) = (Vec::new(), line.trim_start());
+    let mut arguments = Vec::new();
+    let mut rest = line.trim_start();
     while !rest.is_empty() && !rest.starts_with('\\') {
         let mut argument = String::new();
         while let Some(next) = rest.chars().next().filter(|next| !next.is_whitespace() && *next != '\\') {
@@ -65,7 +66,8 @@ fn unclosed() -> Fault {
 
 /// Splits the rest of a `\copy` line into what comes before its file, the direction, the file and the options.
 pub(crate) fn split_copy(line: &str) -> Option<(&str, String, String, &str)> {
-    let (mut depth, mut quote) = (0, None);
+    let mut depth = 0;
+    let mut quote = None;
     for (at, character) in line.char_indices() {
         match (character, quote) {
             (_, Some(open)) if character == open => quote = None,
@@ -81,7 +83,8 @@ pub(crate) fn split_copy(line: &str) -> Option<(&str, String, String, &str)> {
             && (character.is_whitespace() || character == ')')
             && ["from", "to"].contains(&direction.as_str())
         {
-            let (rest, mut file) = (after[direction.len()..].trim_start(), String::new());
+            let rest = after[direction.len()..].trim_start();
+            let mut file = String::new();
             let length = if rest.starts_with('\'') {
                 single_quoted(&rest.replace('\\', "\0"), &mut file).ok()?
             } else {

@@ -62,7 +62,8 @@ impl Statement {
 impl Lexer {
     /// Consumes the start of `line`, which has the number `number`.
     pub(crate) fn scan(&mut self, line: &mut String, number: u64, variables: Variables<'_>) -> Stop {
-        let (mut at, mut substitutions) = (0, 0);
+        let mut at = 0;
+        let mut substitutions = 0;
         let stop = loop {
             let rest = &line[at..];
             if self.statement.text.is_empty() {
@@ -86,7 +87,8 @@ impl Lexer {
                 break Stop::Semicolon;
             } else if let Some((length, value)) = is_outside.then(|| substitute(rest, variables)).flatten() {
                 line.replace_range(..at + length, &value);
-                (at, substitutions) = (0, substitutions + 1);
+                at = 0;
+                substitutions += 1;
                 if substitutions > MAX_SUBSTITUTIONS_IN_A_LINE || line.len() > crate::source::MAX_STATEMENT_BYTES {
                     break Stop::EndlessVariable;
                 }
@@ -224,7 +226,8 @@ mod tests {
     use super::*;
 
     fn statements(script: &str) -> Vec<Statement> {
-        let (mut lexer, mut found) = (Lexer::default(), Vec::new());
+        let mut lexer = Lexer::default();
+        let mut found = Vec::new();
         let mut variables = |name: &str| {
             [("a", "it's"), ("b", ":c"), ("c", "7")]
                 .iter()

@@ -12,7 +12,9 @@ impl Script<'_> {
     /// Roughly what a run would send. psql's commands are passed over, so every branch counts and no include does.
     pub fn outline(&self, path: &Path) -> Result<Footprint, Fault> {
         let mut source = Source::open(path, &self.host.environment.folder, self.encoding)?;
-        let (mut lexer, mut footprint, mut is_in_data) = (Lexer::default(), Footprint::default(), false);
+        let mut lexer = Lexer::default();
+        let mut footprint = Footprint::default();
+        let mut is_in_data = false;
         while let Some(mut line) = source.next_line(self.encoding)? {
             if is_in_data {
                 is_in_data = line != "\\.";

@@ -85,7 +85,8 @@ impl Script<'_> {
         let client = connection
             .connect(&connection.endpoint.database, &self.host.cancel)
             .map_err(|error| at(1, error.into()))?;
-        let (own, report) = (BTreeMap::new(), Report::default());
+        let own = BTreeMap::new();
+        let report = Report::default();
         let mut run = Run { script: self, connection, client, encoding: self.encoding, own, report, depth: 0 };
         let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|fault| at(1, fault))?;
         let last_line = run.read(source)?;
@@ -136,7 +137,8 @@ impl Run<'_> {
         wants_rows: bool,
     ) -> Result<(Vec<String>, Vec<Row>), Fault> {
         let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
-        let (mut rows, data_line) = (Default::default(), file.source.line);
+        let mut rows = Default::default();
+        let data_line = file.source.line;
         self.report.sent.read(&statement.text);
         let sent = match (&statement.copies, &words[..]) {
             (Some((_, place)), _) if place == "stdin" => self.copy(&statement.text, &mut file.source, true),

@@ -106,7 +106,8 @@ impl Source {
 
     /// The next line, without its ending.
     pub(crate) fn next_line(&mut self, encoding: Encoding) -> Result<Option<String>, Fault> {
-        let (mut bytes, last) = (Vec::new(), self.ending[self.ending.len() - 1]);
+        let mut bytes = Vec::new();
+        let last = self.ending[self.ending.len() - 1];
         match self.reader.by_ref().take(MAX_STATEMENT_BYTES as u64).read_until(last, &mut bytes)? {
             0 => return Ok(None),
             MAX_STATEMENT_BYTES => {
@@ -138,7 +139,8 @@ mod tests {
     use super::*;
 
     fn lines(bytes: &[u8], encoding: &str) -> Result<Vec<String>, String> {
-        let (folder, encoding) = (tempfile::tempdir().unwrap(), encoding.parse().unwrap());
+        let folder = tempfile::tempdir().unwrap();
+        let encoding = encoding.parse().unwrap();
         fs_err::write(folder.path().join("a.sql"), bytes).unwrap();
         let mut source = Source::open("a.sql".as_ref(), folder.path(), encoding).map_err(|fault| fault.to_string())?;
         std::iter::from_fn(|| source.next_line(encoding).transpose())

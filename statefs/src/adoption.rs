@@ -35,9 +35,11 @@ impl Store {
     /// `dead` are the works whose locks this process has taken over.
     pub(crate) fn adopt(&self, session: &mut Session<'_>, dead: &[WorkId]) -> Result<(Adopted, Strays)> {
         let catalog = session.catalog()?;
-        let (instances, refs) = (self.newer_instances(catalog)?, self.newer_refs(catalog)?);
+        let instances = self.newer_instances(catalog)?;
+        let refs = self.newer_refs(catalog)?;
         let in_use: HashSet<StateId> = instances.iter().map(|instance| instance.state).collect();
-        let (mut states, mut strays) = (BTreeMap::new(), Strays::default());
+        let mut states = BTreeMap::new();
+        let mut strays = Strays::default();
         for folder in self.layout.state_folders()? {
             match catalog.state(folder.id)? {
                 // A snapshot's files were missing, and have been put back.
@@ -122,7 +124,8 @@ impl Store {
             if let Some(name) = copy.name.clone()
                 && !names.insert((copy.project.clone(), Some(name.clone())))
             {
-                (copy.name, copy.revision) = (Some(format!("{name}@{}", copy.id.short())), copy.revision + 1);
+                copy.name = Some(format!("{name}@{}", copy.id.short()));
+                copy.revision += 1;
             }
         }
         Ok(newer)

@@ -175,7 +175,8 @@ impl WorkGuard<'_> {
     /// A state's lock is a second name for its build's, and is in place before the folder can be seen.
     fn place(&self, captured: &mut Captured) -> Result<StateFolder> {
         self.finish_delta(captured)?;
-        let (disk, folder) = (&self.store.disk, self.store.layout.state(&captured.state));
+        let disk = &self.store.disk;
+        let folder = self.store.layout.state(&captured.state);
         let staged = self.folder().join(folder.id.to_string());
         disk.create_folder(&staged)?;
         captured.state.size_bytes += allocated_bytes(&staged)? + MARKER_BYTES;
@@ -200,7 +201,8 @@ impl Capturer<'_> {
     /// Reads a state from the folder as scanned. The caller then accepts or discards it.
     pub fn capture(&mut self, scan: &Scan, new: NewState) -> Result<Captured> {
         let NewState { key, engine, source, step, resumable, conditional, single_use, replay_ms, notes } = new;
-        let (id, parent) = (StateId::random(), self.parent);
+        let id = StateId::random();
+        let parent = self.parent;
         let whole = u64::from(self.chain_length) > MAX_CHAIN_LENGTH + (scan.allocated_bytes >> 20);
         let mut draft = self.work.draft(id);
         let update = self.tracker.capture(scan, whole, &mut draft)?;
@@ -238,7 +240,8 @@ impl Capturer<'_> {
     pub fn accept(&mut self, captured: &mut Captured) {
         if let Some(update) = captured.update.take() {
             self.tracker.accept(update);
-            (self.parent, self.chain_length) = (Some(captured.state.id), captured.state.chain_length + 1);
+            self.parent = Some(captured.state.id);
+            self.chain_length = captured.state.chain_length + 1;
         }
     }
 

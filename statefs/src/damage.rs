@@ -49,15 +49,18 @@ impl Store {
 }
 
 fn losses(catalog: &Catalog, id: StateId, harm: Harm) -> Result<(Vec<Operation>, Dropped)> {
-    let (subtree, needed) = (catalog.subtree(id)?, catalog.irreplaceable_files()?);
+    let subtree = catalog.subtree(id)?;
+    let needed = catalog.irreplaceable_files()?;
     let users: HashSet<StateId> = catalog.user_states()?.iter().map(|(state, _)| state.id).collect();
     let instances = catalog.instances()?.into_iter().filter(|instance| instance.kept);
     let holders = users.iter().copied().filter(|user| *user != id).chain(instances.map(|instance| instance.state));
     let ancestry = with_ancestors(&subtree, holders);
 
     let reason = if harm == Harm::Damaged { "damaged" } else { "missing" };
-    let (mut operations, mut dropped) = (Vec::new(), Dropped::default());
-    let (mut sound, mut removed) = (HashSet::new(), HashSet::new());
+    let mut operations = Vec::new();
+    let mut dropped = Dropped::default();
+    let mut sound = HashSet::new();
+    let mut removed = HashSet::new();
     for state in subtree {
         let is_below = |set: &HashSet<StateId>| state.parent.is_some_and(|parent| set.contains(&parent));
         let is_first = state.id == id;

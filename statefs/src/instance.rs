@@ -139,13 +139,16 @@ impl InstanceGuard<'_> {
 
     /// Changes this instance and another in one transaction, as when one takes the other's name.
     pub fn save_together(&mut self, other: &mut Self, change: impl FnOnce(&mut Instance, &mut Instance)) -> Result<()> {
-        let (mut own, mut others) = (self.record.clone(), other.record.clone());
+        let mut own = self.record.clone();
+        let mut others = other.record.clone();
         change(&mut own, &mut others);
-        let (own, others) = (self.revised(own), other.revised(others));
+        let own = self.revised(own);
+        let others = other.revised(others);
         let operation = Operation::InstancesSaved { instances: vec![own.clone(), others.clone()] };
         let saved = self.store.save_instances(&[&own, &others], &[Entry::alone(operation)]);
         if saved.is_ok() {
-            (self.record, other.record) = (own, others);
+            self.record = own;
+            other.record = others;
         } else {
             // The journal may have it, and then neither may be removed as one that was never kept.
             self.reread();

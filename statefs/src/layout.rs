@@ -180,7 +180,9 @@ impl Layout {
     }
 
     pub(crate) fn state(&self, state: &State) -> StateFolder {
-        let (engine, id, is_base) = (&state.engine, state.id, state.parent.is_none());
+        let engine = &state.engine;
+        let id = state.id;
+        let is_base = state.parent.is_none();
         let parent = self.engines().join(&engine.name).join(&engine.version).join(shelf_name(is_base));
         StateFolder { id, path: parent.join(id.to_string()), is_base }
     }

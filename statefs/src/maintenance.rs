@@ -94,7 +94,8 @@ impl Store {
         let repair = ledger.journal.repair(options)?;
         let catalog = Catalog::in_memory()?;
         catalog.rebuild("", &repair.history)?;
-        let (checkpoint_lsn, replayed) = (repair.history.start.lsn, repair.history.frames.len());
+        let checkpoint_lsn = repair.history.start.lsn;
+        let replayed = repair.history.frames.len();
         let skipped = repair.skipped.clone();
         let kept_in = repair.finish(&catalog.snapshot()?)?;
         drop(ledger);

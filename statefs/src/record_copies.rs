@@ -29,7 +29,8 @@ impl Store {
     pub(crate) fn copy_instance(&self, instance: &Instance) -> io::Result<()> {
         let folder = self.layout.instance(instance.id);
         if self.instance_copy(instance.id).is_none_or(|copy| copy.revision != instance.revision) {
-            let (path, bytes) = (folder.join(INSTANCE_RECORD), serde_json::to_vec(instance)?);
+            let path = folder.join(INSTANCE_RECORD);
+            let bytes = serde_json::to_vec(instance)?;
             if instance.is_user_data() {
                 self.disk.replace(&path, &bytes)?;
                 self.disk.sync(&self.layout.instances())?;

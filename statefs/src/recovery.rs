@@ -41,7 +41,9 @@ struct Orphan<Id> {
 impl Store {
     /// When all is well this lists two small folders and reads the records of what is in them.
     pub fn recover(&self) -> Result<Recovered> {
-        let (mut recovered, mut is_index_new, mut to_erase) = (Recovered::default(), false, Vec::new());
+        let mut recovered = Recovered::default();
+        let mut is_index_new = false;
+        let mut to_erase = Vec::new();
         let (works, instances) = self.even_when_full(|| {
             self.session(|session| {
                 let mut works: BTreeSet<WorkId> = children(&self.layout.works())?.into_iter().collect();

@@ -73,7 +73,8 @@ impl Catalog {
 impl WorkGuard<'_> {
     /// Removes a state unless something protects it, and returns all that went.
     pub fn remove_state(&self, removal: Removal<'_>) -> Result<Vec<State>> {
-        let (store, Removal { state, force, reason }) = (self.store, removal);
+        let store = self.store;
+        let Removal { state, force, reason } = removal;
         let removed = store.even_when_full(|| {
             store.session(|session| {
                 let catalog = session.catalog()?;

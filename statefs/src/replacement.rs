@@ -55,14 +55,17 @@ impl WorkGuard<'_> {
 impl InstanceGuard<'_> {
     /// No server may run on the old files or on the new.
     pub fn replace_files(&mut self, replacement: Replacement) -> Result<()> {
-        let (disk, Replacement { folder }) = (&self.store.disk, replacement);
+        let disk = &self.store.disk;
+        let Replacement { folder } = replacement;
         disk.sync_file_system(&folder)?;
         disk.rename(&folder, &self.folder().join(NEXT))?;
         self.finish_replacement()
     }
 
     pub(crate) fn finish_replacement(&mut self) -> Result<()> {
-        let (store, folder, next) = (self.store, self.folder().to_owned(), self.folder().join(NEXT));
+        let store = self.store;
+        let folder = self.folder().to_owned();
+        let next = self.folder().join(NEXT);
         let Some(entries) = if_present(fs_err::read_dir(&next))? else { return Ok(()) };
         store.disk.sync(&folder)?;
         if self.record().backend == Backend::Overlay {

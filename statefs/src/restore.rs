@@ -30,7 +30,8 @@ impl Store {
             let mut stretch = self.ancestry_to_tree(from)?;
             next = stretch.last().and_then(State::underlying);
             if let Some(tree) = stretch.last().map(|state| self.tree(state)).transpose()?.flatten() {
-                (image, next) = (Image::of_tree(tree), None);
+                image = Image::of_tree(tree);
+                next = None;
                 stretch.pop();
             }
             chain.extend(stretch);

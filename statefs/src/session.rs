@@ -104,7 +104,8 @@ impl Session<'_> {
     pub(crate) fn rebuild(&mut self) -> Result<()> {
         let history = self.journal.history()?;
         let index = &mut *self.index;
-        (index.open, index.rebuilt) = (None, true);
+        index.open = None;
+        index.rebuilt = true;
         fs_err::File::create(&index.sweep_flag).ok();
         for suffix in ["db", "db-wal", "db-shm"] {
             Disk::default().remove(&index.path.with_extension(suffix))?;

@@ -90,7 +90,8 @@ impl Store {
 impl WorkGuard<'_> {
     /// Clones a state that this work holds, for the next instance or build to take.
     pub fn make_spare(&self, state: StateId) -> Result<()> {
-        let (store, staged) = (self.store, self.folder().join("spare"));
+        let store = self.store;
+        let staged = self.folder().join("spare");
         fs_err::create_dir(&staged)?;
         store.write(Backend::Copy, &store.image(state)?, &staged.join(DATA))?;
         fs_err::write(staged.join(STAMP), Scan::whole(&staged.join(DATA))?.stamp(store))?;

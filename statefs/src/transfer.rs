@@ -26,7 +26,8 @@ impl Store {
 impl WorkGuard<'_> {
     /// Writes how a state that this work holds differs from one of its ancestors, or else all of it.
     pub fn export(&self, state: &State, onto: Option<StateId>, output: &mut impl Write) -> Result<ArchiveSizes> {
-        let (store, scratch) = (self.store, self.folder().join("export"));
+        let store = self.store;
+        let scratch = self.folder().join("export");
         let image = store.image(state.id)?;
         let mut delta = store.layout.delta(state);
         if onto != state.underlying() {
@@ -39,7 +40,8 @@ impl WorkGuard<'_> {
             let mut tracker = Tracker::new(&files, &scratch, origin, |_| false)?;
             tracker.trust_nothing();
             delta = scratch.join("delta");
-            let (scan, mut draft) = (tracker.scan()?, Draft::new(&store.disk, delta.clone()));
+            let scan = tracker.scan()?;
+            let mut draft = Draft::new(&store.disk, delta.clone());
             tracker.capture(&scan, false, &mut draft)?;
             draft.finish(Heading { state: state.id, parent: onto, key: state.key.0, notes: Vec::new() })?;
         }

@@ -72,7 +72,9 @@ impl Store {
     /// it did not share when it was made, which is too little once its ancestors' trees are gone.
     pub fn remeasure(&self, trees: bool) -> Result<()> {
         let is_thorough = trees && self.file_system != FileSystem::Other;
-        let (mut seen, mut trees, mut instances) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let mut seen = BTreeMap::new();
+        let mut trees = Vec::new();
+        let mut instances = Vec::new();
         for state in if is_thorough { self.read(Catalog::states)? } else { Vec::new() } {
             if state.tree_bytes.is_some() {
                 trees.push((state.id, count(&self.layout.state(&state).tree(), |_| false, Sharing::Once(&mut seen))?));
@@ -115,7 +117,8 @@ pub(crate) fn allocated_bytes(folder: &Path) -> io::Result<u64> {
 /// Counts as `du` does, or by extents as `btrfs filesystem du` does. Files that go during the walk are no error,
 /// and `lost+found` is not the store's.
 fn count(folder: &Path, skip: impl Fn(&Path) -> bool, mut sharing: Sharing<'_>) -> io::Result<u64> {
-    let (mut total, mut linked) = (0, HashSet::new());
+    let mut total = 0;
+    let mut linked = HashSet::new();
     for entry in WalkDir::new(folder).into_iter().filter_entry(|e| !skip(e.path()) && e.file_name() != "lost+found") {
         let found = entry.and_then(|entry| Ok((entry.metadata()?, entry))).map_err(io::Error::from);
         let Some((found, entry)) = if_present(found)? else { continue };
@@ -137,10 +140,14 @@ impl Sharing<'_> {
         match self {
             Self::Skip if extent.shared => 0,
             Self::Once(seen) if extent.shared => {
-                let (mut start, mut end, mut known) = (extent.start, extent.start + extent.bytes, 0);
+                let mut start = extent.start;
+                let mut end = extent.start + extent.bytes;
+                let mut known = 0;
                 while let Some((&from, &to)) = seen.range(..=end).next_back().filter(|(_, to)| **to >= start) {
                     seen.remove(&from);
-                    (start, end, known) = (start.min(from), end.max(to), known + to - from);
+                    start = start.min(from);
+                    end = end.max(to);
+                    known = known + to - from;
                 }
                 seen.insert(start, end);
                 end - start - known

@@ -9,15 +9,19 @@ impl WorkGuard<'_> {
     /// Gives a state that this work holds a second delta, with every page and these notes. The first one stays,
     /// since another process may be reading it.
     pub fn copy_whole(&self, state: &State, notes: Vec<u8>) -> Result<()> {
-        let (store, folder) = (self.store, self.store.layout.state(state));
+        let store = self.store;
+        let folder = self.store.layout.state(state);
         // One that is there is complete, and only its record was lost.
         if !folder.whole_copy().exists() {
-            let (scratch, disk) = (self.folder().join(format!("whole-{}", state.id)), &store.disk);
-            let (files, delta) = (scratch.join("files"), scratch.join("delta"));
+            let scratch = self.folder().join(format!("whole-{}", state.id));
+            let disk = &store.disk;
+            let files = scratch.join("files");
+            let delta = scratch.join("delta");
             disk.create_folder(&scratch)?;
             store.write(Backend::Copy, &store.image(state.id)?, &files)?;
             let mut tracker = Tracker::new(&files, &scratch, Image::default(), |_| false)?;
-            let (scan, mut draft) = (tracker.scan()?, Draft::new(disk, delta.clone()));
+            let scan = tracker.scan()?;
+            let mut draft = Draft::new(disk, delta.clone());
             tracker.capture(&scan, true, &mut draft)?;
             draft.finish(Heading { state: state.id, parent: state.parent, key: state.key.0, notes })?;
             disk.sync(&delta)?;

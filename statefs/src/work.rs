@@ -21,7 +21,9 @@ impl Store {
         self.even_when_full(|| {
             let id = WorkId::random();
             let folder = self.layout.work(id);
-            let (process, started_at, purpose) = (std::process::id(), now(), purpose.clone());
+            let process = std::process::id();
+            let started_at = now();
+            let purpose = purpose.clone();
             let work = Work { id, purpose, process, started_at, head: None, size_bytes: 0, awaiting: Vec::new() };
             // Recovery looks during a session of its own, so it never sees the folder without the lock.
             let lock = self.session(|session| {

@@ -120,7 +120,8 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
     assert_eq!(work.choose_backend(&[backend]).unwrap(), backend);
     let mut live = work.folder().join("live");
     store.make_empty(backend, &live).unwrap();
-    let (mut capturer, mut expected) = (work.track_base(backend, &live, |_| false).unwrap(), Vec::new());
+    let mut capturer = work.track_base(backend, &live, |_| false).unwrap();
+    let mut expected = Vec::new();
     for action in actions.iter().chain([&Action::Capture]) {
         change(&live, action);
         if !matches!(action, Action::Capture | Action::Discard | Action::Branch { .. }) {
@@ -184,8 +185,9 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
     let config = ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() };
     let outcome = TestRunner::new(config).run(&actions(), |actions| {
         let scratch = tempfile::tempdir_in(parent).unwrap();
-        let (root, disk, stop_servers) =
-            (scratch.path().join("a, b: store"), journal::Disk::default(), Arc::new(|_: &Path| Ok(())));
+        let root = scratch.path().join("a, b: store");
+        let disk = journal::Disk::default();
+        let stop_servers = Arc::new(|_: &Path| Ok(()));
         let store = Store::open(StoreOptions { root, owner: None, stop_servers, disk, boot: "1".into() }).unwrap();
         let expected = build(&store, backends[0], &actions);
         for ((id, wanted), backend) in expected.iter().zip(backends.iter().cycle()) {
@@ -199,7 +201,8 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
         }
         prop_assert!(store.verify_states(|| true).unwrap().damaged.is_empty());
 
-        let (work, state) = (store.begin(&Purpose::Upkeep).unwrap(), expected[0].0);
+        let work = store.begin(&Purpose::Upkeep).unwrap();
+        let state = expected[0].0;
         work.remove_state(Removal { state, force: Force { descendants: true, ..Force::default() }, reason: "removed" })
             .unwrap();
         work.finish().unwrap();

@@ -38,7 +38,9 @@ fn state(parent: Option<&State>, last_used_at: u64, size_bytes: u64) -> State {
 }
 
 fn named(state: &State, pinned: bool, retain_until: Option<u64>) -> Ref {
-    let (project, name, visibility) = ("/p".into(), state.id.to_string(), Visibility::Private);
+    let project = "/p".into();
+    let name = state.id.to_string();
+    let visibility = Visibility::Private;
     let draft = RefDraft { project, name, labels: Vec::new(), pinned, retain_until, visibility };
     Ref { state: state.id, created_at: 0, draft }
 }
@@ -61,7 +63,9 @@ fn order(inventory: &Inventory, rules: Rules) -> Vec<StateId> {
 #[test]
 fn lru_takes_the_least_recent_then_the_largest_and_a_parent_after_its_children() {
     let base = state(None, 0, 1);
-    let (old, small, large) = (state(Some(&base), 1, 1), state(Some(&base), 2, 1), state(Some(&base), 2, 9));
+    let old = state(Some(&base), 1, 1);
+    let small = state(Some(&base), 2, 1);
+    let large = state(Some(&base), 2, 9);
     assert_eq!(order(&inventory(&[&base, &small, &large, &old]), LRU), [old.id, large.id, small.id, base.id]);
 }
 
@@ -90,7 +94,9 @@ fn an_unused_tree_goes_before_the_used_state_below_it() {
 
 #[test]
 fn only_a_pin_yields_to_the_override() {
-    let (pinned, retained, lapsed) = (state(None, 1, 1), state(None, 2, 2), state(None, 3, 4));
+    let pinned = state(None, 1, 1);
+    let retained = state(None, 2, 2);
+    let lapsed = state(None, 3, 4);
     let mut all = inventory(&[&pinned, &retained, &lapsed]);
     all.refs =
         vec![named(&pinned, true, None), named(&retained, false, Some(NOW + 1)), named(&lapsed, false, Some(NOW))];
@@ -106,7 +112,8 @@ proptest! {
         shapes in prop::collection::vec((any::<prop::sample::Index>(), 0..NOW, 1..99_u64, 0..12_u8), 1..40),
         policy in prop::sample::select(vec![Policy::Lru, Policy::Value]),
     ) {
-        let (mut all, mut kept) = (inventory(&[]), HashSet::new());
+        let mut all = inventory(&[]);
+        let mut kept = HashSet::new();
         for (parent, time, size, role) in shapes {
             let parent = all.states.get(parent.index(all.states.len() + 1));
             let new = State { tree_bytes: (size % 3 == 0).then_some(size), ..state(parent, time, size) };

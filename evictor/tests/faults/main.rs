@@ -86,7 +86,8 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     let work = store.begin(&Purpose::Build { project: "/p".into() })?;
     let live = work.folder().join("live");
     fs_err::create_dir(&live)?;
-    let (mut capturer, mut batch) = (work.track_base(Backend::Copy, &live, |_| false)?, Vec::new());
+    let mut capturer = work.track_base(Backend::Copy, &live, |_| false)?;
+    let mut batch = Vec::new();
     for step in 0..STEPS {
         fs_err::write(live.join("file"), content(step))?;
         let new = NewState {
@@ -186,7 +187,8 @@ fn at_every_operation(fault: Fault) {
     let mut random = Rng::with_seed(5);
     for at in 0.. {
         let scratch = tempfile::tempdir().unwrap();
-        let (root, mut model) = (scratch.path().join("store"), Model::default());
+        let root = scratch.path().join("store");
+        let mut model = Model::default();
         let disk = Arc::new(FaultyDisk::new(&root, fault, at));
         let outcome = scenario(&root, Disk::observed(disk.clone()), &mut model);
         eprintln!("{fault:?} at {at}: {outcome:?}");

@@ -40,7 +40,9 @@ fn fresh<'a>(store: &'a Store, state: StateId, name: Option<&str>) -> Result<Ins
 
 fn swap<'a>(incoming: &mut InstanceGuard<'a>, outgoing: &mut InstanceGuard<'a>, new_name: &str) -> Result<()> {
     incoming.save_together(outgoing, |incoming, outgoing| {
-        (incoming.name, incoming.kept, incoming.put_aside) = (Some("dev".into()), true, None);
+        incoming.name = Some("dev".into());
+        incoming.kept = true;
+        incoming.put_aside = None;
         outgoing.name = Some(new_name.into());
         outgoing.put_aside = Some(PutAside { name: "dev".into(), at: 0, was_displaced: false });
     })
@@ -92,13 +94,15 @@ fn at_every_operation(fault: Fault) {
     let mut random = Rng::with_seed(7);
     for at in 0.. {
         let scratch = tempfile::tempdir().unwrap();
-        let (root, mut built) = (scratch.path().join("store"), crate::Model::default());
+        let root = scratch.path().join("store");
+        let mut built = crate::Model::default();
         let store = open(&root, Disk::default(), "first").unwrap();
         store.recover().and_then(|_| prepare(&store, &mut built)).unwrap();
         store.lock_instance(store.read(Catalog::instances).unwrap()[0].id).unwrap().remove().unwrap();
         drop(store);
 
-        let (disk, mut model) = (Arc::new(FaultyDisk::new(&root, fault, at)), Model::default());
+        let disk = Arc::new(FaultyDisk::new(&root, fault, at));
+        let mut model = Model::default();
         let outcome = scenario(&root, *built.committed.last().unwrap(), &Disk::observed(disk.clone()), &mut model);
         eprintln!("{fault:?} at {at}: {outcome:?}");
         if fault == Fault::PowerCut {

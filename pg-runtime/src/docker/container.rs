@@ -83,7 +83,8 @@ impl Container {
             CreateExecOptions { cmd, env, attach_stdout: Some(true), attach_stderr: Some(true), ..Default::default() };
         let api = &self.docker.api;
         self.docker.wait(async {
-            let (id, mut message) = (api.create_exec(&self.name, options).await?.id, String::new());
+            let id = api.create_exec(&self.name, options).await?.id;
+            let mut message = String::new();
             if let StartExecResults::Attached { mut output, .. } = api.start_exec(&id, None).await? {
                 while let Some(piece) = output.next().await {
                     message += &piece?.to_string();

@@ -86,7 +86,8 @@ impl Image {
         let options = ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username);
         // The entry point has a shell evaluate these.
         let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
-        let (fixed, own) = (INITDB_OPTIONS.join(" "), self.variable("POSTGRES_INITDB_ARGS").unwrap_or_default());
+        let fixed = INITDB_OPTIONS.join(" ");
+        let own = self.variable("POSTGRES_INITDB_ARGS").unwrap_or_default();
         let arguments =
             format!("{fixed} --encoding={} --locale={} {own}", quote(&cluster.encoding), quote(&cluster.locale));
         let variables = [

@@ -61,7 +61,8 @@ fn credentials(reference: &str, host: &Host) -> Option<DockerCredentials> {
     match docker_credential::get_credential_from_reader(config, registry).ok()? {
         DockerCredential::IdentityToken(token) => credentials.identitytoken = Some(token),
         DockerCredential::UsernamePassword(name, secret) => {
-            (credentials.username, credentials.password) = (Some(name), Some(secret));
+            credentials.username = Some(name);
+            credentials.password = Some(secret);
         }
     }
     Some(credentials)

@@ -19,7 +19,8 @@ const NSS_WRAPPER_FOLDERS: [&str; 5] =
 
 impl Programs {
     pub(crate) fn initdb(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-        let (launch, log) = (Launch::prepare(folder, None, self.account)?, Log::in_memory()?);
+        let launch = Launch::prepare(folder, None, self.account)?;
+        let log = Log::in_memory()?;
         let (mut command, _passwd) = self.initdb_command(host)?;
         command.args(INITDB_OPTIONS).args(["--auth=reject", "--pgdata"]).arg(&launch.data);
         command.args(["--username", &cluster.username, "--encoding", &cluster.encoding, "--locale", &cluster.locale]);

@@ -37,7 +37,8 @@ impl Launch {
         let lock = fs_err::File::create(folder.join(LOCK))?;
         // This waits only for a glance by `is_running`, or for the last children of a server that has ended.
         lock.file().lock()?;
-        let (mut data, mut opened_data) = (elsewhere.map_or_else(|| data_folder(folder), Into::into), None);
+        let mut data = elsewhere.map_or_else(|| data_folder(folder), Into::into);
+        let mut opened_data = None;
         // The account may have no way through the folders above, but needs none through an open one.
         if cfg!(target_os = "linux") && (account.is_some() || elsewhere.is_some()) {
             let opened = fs_err::File::open(&data)?;
@@ -67,7 +68,8 @@ pub(crate) fn is_running(folder: &Path) -> bool {
 
 /// Stops the server in a folder, if one runs there, and waits for all its processes.
 pub(crate) fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
-    let (start, mut signalled) = (Instant::now(), false);
+    let start = Instant::now();
+    let mut signalled = false;
     Cancel::default().wait_for(|| {
         if !is_running(folder) {
             return Ok(Some(()));

@@ -40,7 +40,8 @@ impl Programs {
     }
 
     fn start_on(&self, port: u16, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
-        let (launch, data) = (Launch::prepare(folder, options.data.as_deref(), self.account)?, options.data(folder));
+        let launch = Launch::prepare(folder, options.data.as_deref(), self.account)?;
+        let data = options.data(folder);
         options.prepare_files(&data, "127.0.0.1/32")?;
         let mut command = self.command(&self.folder.join("postgres"), host);
         // The socket goes into the cluster's folder, by a relative name that is short enough for any store.

@@ -12,7 +12,8 @@ const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master
 
 impl Draft<'_> {
     pub(super) fn take_framework_settings(&mut self) -> Result<()> {
-        let (search, code) = (self.project.search, self.project.code_of(self.module));
+        let search = self.project.search;
+        let code = self.project.code_of(self.module);
         if let Some(bean) = &search.bean {
             self.application.finder = Finder::Spring;
             self.description.profiles.clone_from(&search.choice.profiles);
@@ -58,7 +59,8 @@ impl Draft<'_> {
     }
 
     fn ask(&mut self, question: FrameworkQuery) -> Result<()> {
-        let (search, class_path) = (self.project.search, self.application.class_path.clone());
+        let search = self.project.search;
+        let class_path = self.application.class_path.clone();
         let answer = framework::ask(&question, &class_path, &self.application.host(&search.host), search)?;
         let source_named = |origin: &String| framework::source_named(origin, &answer, &class_path, search);
         self.description.profiles.clone_from(&answer.profiles);

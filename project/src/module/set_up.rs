@@ -131,6 +131,7 @@ pub(crate) fn require_one_set_up(project: &Project<'_>, modules: &[&Module], nam
 
 /// A recipe's stage. `more` continues the mapping that names the changelog.
 fn stage(module: &str, changelog: Option<&str>, more: &str) -> String {
-    let (module, changelog) = (json!(module), json!(changelog.unwrap_or("CHANGELOG")));
+    let module = json!(module);
+    let changelog = json!(changelog.unwrap_or("CHANGELOG"));
     format!("      - project: {{module: {module}}}\n        liquibase: {{changelogFile: {changelog}{more}}}")
 }

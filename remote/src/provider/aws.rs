@@ -94,7 +94,8 @@ fn export_credentials(name: &str, timeout: Duration, host: &Host) -> Result<Prof
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).process_group(0);
     let mut child = command.spawn().map_err(|error| failed(&format!("cannot be started: {error}")))?;
 
-    let (output, (done, finished)) = (child.stdout.take(), mpsc::channel());
+    let output = child.stdout.take();
+    let (done, finished) = mpsc::channel();
     std::thread::spawn(move || done.send(output.map(|output| io::read_to_string(output.take(MAX_OUTPUT_BYTES)))));
     let deadline = Instant::now() + timeout;
     let text = host.cancel.wait_for(|| match finished.try_recv() {
@@ -105,7 +106,8 @@ fn export_credentials(name: &str, timeout: Duration, host: &Host) -> Result<Prof
     if text.is_err() {
         kill_process_group(Pid::from_child(&child), Signal::KILL).ok();
     }
-    let (succeeded, text) = (child.wait()?.success(), text?);
+    let succeeded = child.wait()?.success();
+    let text = text?;
     let pairs = text.lines().filter_map(|line| line.split_once('='));
     let exported: Profile = pairs.map(|(setting, value)| (setting.to_lowercase(), value.into())).collect();
     if !succeeded || !exported.contains_key("aws_access_key_id") {

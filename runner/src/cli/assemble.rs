@@ -195,7 +195,8 @@ impl Inputs {
         context: &Context,
     ) -> Result<(Vec<StageRecipe>, Option<Description>), Report> {
         let home = place.home.clone().or(context.liquibase_home());
-        let (mut resolved, mut first_description) = (Vec::new(), None);
+        let mut resolved = Vec::new();
+        let mut first_description = None;
         for stage in stages {
             let Some(choice) = stage.project.as_ref().filter(|_| !has_sql(&stage)) else {
                 resolved.push(convert(stage, home.clone())?);

@@ -27,7 +27,8 @@ impl Audit {
         let (audit, steps) = engine.audit(&assembled.recipe)?;
         let mut answer = json!(audit);
         assembled.add_project_to(&mut answer);
-        (answer["equal"], answer["steps"]) = (audit.is_equal().into(), json!(steps));
+        answer["equal"] = audit.is_equal().into();
+        answer["steps"] = json!(steps);
         context.progress.clear();
         context.output.result(&answer, || {
             let mut lines = diff::lines(&audit.difference);

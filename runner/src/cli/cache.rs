@@ -50,7 +50,8 @@ impl Cache {
 pub(super) fn describe(engine: &Engine) -> Result<Value, Report> {
     let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Eviction).and_then(|()| enforcer.settings()))?;
     let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
-    let ((summary, usage_bytes, instances), space) = (engine.store.read(read)?, engine.store.space()?);
+    let (summary, usage_bytes, instances) = engine.store.read(read)?;
+    let space = engine.store.space()?;
     let budget = engine.budget()?;
     let prepares = summary.hits + summary.partial_hits + summary.misses;
     let permille = (summary.hits * 1000).checked_div(prepares).and_then(|permille| u32::try_from(permille).ok());
@@ -86,7 +87,8 @@ fn status(context: &Context, engine: &Engine) -> Outcome {
     let mut shown = answer.clone();
     shown["hit_rate"] = json!(answer["hit_rate"].as_f64().map(|rate| format!("{:.0}%", rate * 100.0)));
     if let Some(last) = engine.store.read(Catalog::summary)?.last_eviction {
-        let (states, size) = (count(last.state_count, "state"), ByteSize(last.actual_bytes));
+        let states = count(last.state_count, "state");
+        let size = ByteSize(last.actual_bytes);
         shown["last_eviction"] = format!("{states} ({size}) {}: {}", view::age(last.finished_at), last.reason).into();
     }
     context.output.result(&answer, || view::fields(&shown))
@@ -125,7 +127,8 @@ fn verify(context: &Context, engine: &Engine) -> Outcome {
         context.events.warn(damage_warning(damage, verified.kept.contains(&damage.state)));
     }
     context.output.result(&verified, || {
-        let (states, size) = (count(verified.checked_states, "state"), ByteSize(verified.checked_bytes));
+        let states = count(verified.checked_states, "state");
+        let size = ByteSize(verified.checked_bytes);
         format!("Checked {states} ({size}): {} damaged, {} dropped", verified.damaged.len(), verified.dropped.len())
     })?;
     if verified.damaged.is_empty() { Ok(()) } else { Err(Report::exit(FAILED)) }

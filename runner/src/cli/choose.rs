@@ -117,7 +117,8 @@ impl ProjectInputs {
         context: &Context,
     ) -> Result<Option<Discovery>, Report> {
         let (choice, profiles_origin) = self.over(written, context)?;
-        let (mut host, events) = (context.host.clone(), context.events.clone());
+        let mut host = context.host.clone();
+        let events = context.events.clone();
         host.environment.folder = place.folder.into();
         let no_build = switch(&host.environment, "PGSTRATA_NO_BUILD").or(context.settings.no_build);
         let search = Search {
@@ -134,7 +135,9 @@ impl ProjectInputs {
             test_jvm: self.caller.test_jvm.clone(),
             bean: self.caller.bean.clone(),
             on_build: Arc::new(move |run| {
-                let (tool, program, purpose) = (run.tool.into(), run.program.into(), run.purpose.into());
+                let tool = run.tool.into();
+                let program = run.program.into();
+                let purpose = run.purpose.into();
                 events.emit(&Event::BuildTool { tool, program, purpose });
             }),
             host,

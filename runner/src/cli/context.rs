@@ -53,7 +53,8 @@ impl Context {
         let project = PROJECT_MARKS.iter().find_map(marked).unwrap_or(&environment.folder);
         let own = home.as_ref().map(|home| File::read(&home.config_dir().join("pgstrata/config.yaml"))).transpose()?;
         let users_settings = own.unwrap_or_default();
-        let (remote, remote_timeout) = (global.remote.clone(), global.remote_timeout.clone());
+        let remote = global.remote.clone();
+        let remote_timeout = global.remote_timeout.clone();
         let flags = File { remote, remote_timeout, remote_mode: global.remote_mode, ..File::default() };
         let written = File::read(&project.join(file::NAME))?.over(users_settings.clone());
         let settings =

@@ -78,7 +78,8 @@ impl Doctor {
 
 impl Check {
     fn of(name: &str, required: bool, outcome: Result<String, Report>) -> Self {
-        let (found, name) = (outcome.is_ok(), name.into());
+        let found = outcome.is_ok();
+        let name = name.into();
         let (detail, remedy) = match outcome.map_err(|report| report.problem) {
             Ok(detail) => (detail, None),
             Err(problem) => problem.map(|problem| (problem.message, Some(problem.hint))).unwrap_or_default(),

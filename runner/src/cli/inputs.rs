@@ -201,7 +201,8 @@ impl LiquibaseInputs {
             *written = flag.iter().cloned().collect();
         }
         if self.stops_early() {
-            (stage.count, stage.to_tag) = (self.count, self.to_tag.clone());
+            stage.count = self.count;
+            stage.to_tag.clone_from(&self.to_tag);
         }
         stage.properties.extend(self.properties.iter().cloned());
         stage.args.extend(self.liquibase_arg.iter().cloned());
@@ -212,7 +213,8 @@ impl ServerInputs {
     /// The flags, and the `PGSTRATA_*` variables where there is no flag.
     pub(super) fn server(&self, environment: &Environment) -> file::Server {
         let Target { database, username, .. } = Target::of(self.url.as_deref(), None);
-        let (postgres, image) = (self.postgres.clone(), self.image.clone());
+        let postgres = self.postgres.clone();
+        let image = self.image.clone();
         let flags = file::Server {
             postgres,
             image,

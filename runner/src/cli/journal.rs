@@ -86,7 +86,8 @@ fn verify(context: &Context, engine: &Engine) -> Outcome {
     let mut answer = json!(report);
     answer["index_rebuilt"] = index_rebuilt.into();
     context.output.result(&answer, || {
-        let (records, checkpoints) = (count(report.records, "record"), count(report.checkpoints, "checkpoint"));
+        let records = count(report.records, "record");
+        let checkpoints = count(report.checkpoints, "checkpoint");
         format!("The journal is sound: {records} up to LSN {}, and {checkpoints}", report.last_lsn)
     })
 }

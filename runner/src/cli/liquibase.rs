@@ -98,7 +98,8 @@ fn provision(context: &Context, wrapped: &Wrapped) -> Result<Option<Provision>, 
         || (!defaults.has_file()
             && (defaults.get("defaults-file").is_some() || defaults.get("classpath").is_some())
             && defaults.get("url").is_none());
-    let (url, name) = (defaults.get("url"), Some(INSTANCE_NAME.to_owned()));
+    let url = defaults.get("url");
+    let name = Some(INSTANCE_NAME.to_owned());
     let target = Target::of(url.as_deref(), defaults.get("username").as_deref());
     let password = url.as_deref().and_then(Target::password_in).or_else(|| defaults.get("password"));
     let options = InstanceOptions { name, password, keep: true, ..InstanceOptions::default() };
@@ -151,7 +152,9 @@ fn provide(
     wrapped: &Wrapped,
     Provision { options, target }: &Provision,
 ) -> Result<Provided, Report> {
-    let (engine, start, name) = (context.engine()?, Instant::now(), options.name.as_deref().unwrap_or_default());
+    let engine = context.engine()?;
+    let start = Instant::now();
+    let name = options.name.as_deref().unwrap_or_default();
     // An instance that exists may hold the user's own changes, so only Liquibase itself may touch it.
     if let Some(instance) = engine.store.read(|catalog| catalog.instance_named(&context.project, name))? {
         let endpoint = engine.reach(&instance)?;
@@ -173,7 +176,8 @@ fn provide(
         invocation,
     }));
     let prepared = engine.prepare(&recipe, options)?;
-    let (endpoint, instance) = (prepared.running.endpoint.clone(), prepared.running.guard.record());
+    let endpoint = prepared.running.endpoint.clone();
+    let instance = prepared.running.guard.record();
     context.progress.clear();
     context.progress.say(&format!(
         "pgstrata provides the database {} on 127.0.0.1:{}, until `pgstrata rm {name}`",

@@ -30,7 +30,8 @@ impl Proxy {
         let engine = context.engine()?;
         let instance = select::instance(context, &engine, self.instance.as_deref())?;
         let listener = serve::listen((Ipv4Addr::LOCALHOST, self.port.unwrap_or(0)).into())?;
-        let (running, port) = (engine.start(instance.id, false)?, listener.local_addr()?.port());
+        let running = engine.start(instance.id, false)?;
+        let port = listener.local_addr()?.port();
         let recorder = engine.begin_recording(&running)?;
         let gate = proxy::start(listener, (Ipv4Addr::LOCALHOST, running.endpoint.port).into())?;
         let address = Address::of(&Endpoint { port, ..running.endpoint.clone() });

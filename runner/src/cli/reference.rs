@@ -22,8 +22,8 @@ fn describe(command: &Command, page: &mut String, printed: &mut Vec<String>) {
     let mut repeated = Vec::new();
     help = help.mut_args(|argument| {
         let heading = argument.get_help_heading().filter(|heading| printed.iter().any(|known| known == heading));
-        let (is_hidden, help) =
-            (heading.is_some() || argument.is_hide_set() || argument.get_id() == "help", argument.get_help().cloned());
+        let is_hidden = heading.is_some() || argument.is_hide_set() || argument.get_id() == "help";
+        let help = argument.get_help().cloned();
         repeated.extend(heading.filter(|heading| *heading != "Global options").map(str::to_owned));
         argument.hide(is_hidden).long_help(None::<&str>).help(help.unwrap_or_default())
     });
@@ -59,10 +59,8 @@ fn every_error_code_is_in_the_manual() {
         r#"(?:report\(|(?:Report|Problem|Self)::new\([\s\w:]+,|(?:FAILED|USAGE|ENVIRONMENT),)\s*"([a-z_]+)","#,
     )
     .unwrap();
-    let (page, found) = (
-        fs_err::read_to_string(root.join("../docs/errors.md")).unwrap(),
-        code.captures_iter(&source).collect::<Vec<_>>(),
-    );
+    let page = fs_err::read_to_string(root.join("../docs/errors.md")).unwrap();
+    let found = code.captures_iter(&source).collect::<Vec<_>>();
     assert!(found.len() > 50);
     for code in found {
         assert!(page.contains(&format!("`{}`", &code[1])), "docs/errors.md lacks {}", &code[1]);

@@ -37,7 +37,8 @@ pub(super) struct Problem {
 
 impl Report {
     pub(super) fn new(exit: u8, code: &'static str, message: impl std::fmt::Display, hint: impl Into<String>) -> Self {
-        let (message, hint) = (message.to_string(), hint.into());
+        let message = message.to_string();
+        let hint = hint.into();
         Self { exit, problem: Some(Box::new(Problem { code, message, hint, details: json!({}), stack_trace: None })) }
     }
 

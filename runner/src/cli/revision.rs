@@ -19,7 +19,8 @@ pub(super) struct Revision<'a> {
 impl<'a> Revision<'a> {
     pub(super) fn check_out(engine: &'a Engine, name: &str) -> Result<Self, Report> {
         let work = engine.store.begin(&Purpose::Upkeep)?;
-        let (index, copy) = (work.folder().join("index"), work.folder().join("revision"));
+        let index = work.folder().join("index");
+        let copy = work.folder().join("revision");
         fs_err::create_dir(&copy)?;
         let git = |folder: &Path, arguments: &[&str]| {
             let mut command = Command::new("git");

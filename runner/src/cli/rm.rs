@@ -123,7 +123,8 @@ impl Rm {
             refs.retain(|named| is_doomed(named.state) && named.draft.project != context.project);
             refs.retain(|named| if named.state == state { !is_sure } else { self.force });
             let snapshots = refs.iter().map(|named| {
-                let (id, draft) = (named.state.short(), &named.draft);
+                let id = named.state.short();
+                let draft = &named.draft;
                 one_line(&format!("snapshot {id} ({} of {})", draft.name, draft.project.display()))
             });
             Ok(instances.iter().map(describe).chain(snapshots).collect::<Vec<_>>())

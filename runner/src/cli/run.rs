@@ -57,14 +57,16 @@ impl Run {
             .prepare(&recipe.recipe, &self.instance.options(false))
             .map_err(|error| prepare::explain_failure(error, &recipe, context))?;
         let mut answer = prepare::announce_recipe(context, &prepared, &recipe, start);
-        let (address, id) = (Address::of(&prepared.running.endpoint), prepared.running.guard.record().id);
+        let address = Address::of(&prepared.running.endpoint);
+        let id = prepared.running.guard.record().id;
         let of_framework = framework_variables(&recipe, &address);
         drop(recipe);
 
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
         let exit = std::thread::scope(|scope| {
-            let (spares, engine) = (context.wanted_spares(&engine), &engine);
+            let spares = context.wanted_spares(&engine);
+            let engine = &engine;
             scope.spawn(move || engine.make_spares(&spares).ok());
             pass_on(context, point_at(&mut command, &address).envs(of_framework))
         })?;
@@ -76,7 +78,8 @@ impl Run {
         } else {
             prepared.running.guard.remove()?;
         }
-        (answer["exit_code"], answer["kept"]) = (exit.into(), kept.into());
+        answer["exit_code"] = exit.into();
+        answer["kept"] = kept.into();
         context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
     }

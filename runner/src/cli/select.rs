@@ -42,7 +42,8 @@ pub(super) fn one<T>(
     accept: impl Fn(Thing) -> Option<T>,
 ) -> Result<T, Report> {
     let (named, mut by_id, user_states) = engine.store.read(|catalog| {
-        let (instances, prefix) = (catalog.instances()?, text.to_lowercase());
+        let instances = catalog.instances()?;
+        let prefix = text.to_lowercase();
         let is_named =
             |instance: &&Instance| instance.project == context.project && instance.name.as_deref() == Some(text);
         let mut named: Vec<_> = instances.iter().filter(is_named).cloned().map(Thing::Instance).collect();

@@ -67,7 +67,8 @@ impl Serve {
         let test_jvm = self.test_jvm.map(read).transpose()?;
         self.project.caller =
             Caller { usual_scope: Scope::Test, serves_many_recipes: true, test_jvm, ..Caller::default() };
-        let (served, listener) = (Served::new(context, self.project)?, listen(self.listen)?);
+        let served = Served::new(context, self.project)?;
+        let listener = listen(self.listen)?;
         let _janitor = Janitor::hire(context)?;
         // Recovery removes this folder too, should the server be killed.
         let scratch = served.store().begin(&statefs::Purpose::Upkeep)?;
@@ -89,7 +90,8 @@ impl Serve {
                 is_orphan.store(true, Ordering::Relaxed);
             });
         }
-        let (url, file) = (format!("http://{}", listener.local_addr()?), token_file.to_string_lossy());
+        let url = format!("http://{}", listener.local_addr()?);
+        let file = token_file.to_string_lossy();
         context
             .output
             .result(&json!({ "url": url, "token_file": file }), || format!("Serving {url}; the token is in {file}"))?;
@@ -114,7 +116,8 @@ fn token(path: &Path) -> Result<String, Error> {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
         made => made?.write_all(uuid::Uuid::new_v4().simple().to_string().as_bytes())?,
     }
-    let (file, mut text) = (fs_err::File::open(path)?, String::new());
+    let file = fs_err::File::open(path)?;
+    let mut text = String::new();
     if file.metadata()?.permissions().mode() & 0o077 != 0 {
         return Err(Error::usage(format!("others can read {}", path.display()), "Give it the mode 600, or remove it."));
     }

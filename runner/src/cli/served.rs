@@ -73,7 +73,8 @@ impl Served {
         project.caller = Caller { profiles, bean, leaves_changelog_out: without_changelog, ..project.caller };
         let mut context = self.context.reread()?;
         let own = subscriber.map(|Subscriber { cancel, on_event }| {
-            (context.host.cancel, context.events) = (cancel, Events(Arc::new(move |event| on_event(json!(event)))));
+            context.host.cancel = cancel;
+            context.events = Events(Arc::new(move |event| on_event(json!(event))));
             context.engine_unrecovered()
         });
         let own = own.transpose()?;

@@ -72,7 +72,8 @@ impl Share {
     pub(super) fn run(self, context: &Context, mut engine: Engine) -> Outcome {
         context.signals.catch()?;
         if let Some(shared) = &mut engine.shared {
-            (shared.is_required, shared.mode) = (true, RemoteMode::Read);
+            shared.is_required = true;
+            shared.mode = RemoteMode::Read;
         }
         let remote = engine.remote()?;
         match self {
@@ -93,15 +94,16 @@ impl Share {
                 })
             }
             Self::Prune { older_than, max_size, refs, dry_run } => {
-                let (limits, public) =
-                    (Limits { max_age: older_than, max_bytes: max_size.map(|size| size.0) }, engine.public_remote()?);
+                let limits = Limits { max_age: older_than, max_bytes: max_size.map(|size| size.0) };
+                let public = engine.public_remote()?;
                 refs.iter().try_for_each(|name| remote.remove_ref(name).and_then(|()| public.remove_ref(name)))?;
                 // Nothing in the public prefix is worth keeping but for a ref.
-                let (mut pruned, public) =
-                    (remote.prune(limits, dry_run)?, public.prune(Limits { max_bytes: Some(0), ..limits }, dry_run)?);
+                let mut pruned = remote.prune(limits, dry_run)?;
+                let public = public.prune(Limits { max_bytes: Some(0), ..limits }, dry_run)?;
                 pruned.removed_bytes += public.removed_bytes;
                 context.output.result(&pruned, || {
-                    let (gone, kept) = (count(pruned.removed_count, "state"), count(pruned.kept_count, "state"));
+                    let gone = count(pruned.removed_count, "state");
+                    let kept = count(pruned.kept_count, "state");
                     let verb = if dry_run { "Would remove" } else { "Removed" };
                     format!(
                         "{verb} {gone} ({}), leaving {kept} ({})",
@@ -121,7 +123,9 @@ impl What {
     }
 
     fn push(&self, context: &Context, engine: &Engine, all: bool) -> Outcome {
-        let (remote, mut refs, mut pushed) = (engine.remote()?, engine.store.read(Catalog::refs)?, Vec::new());
+        let remote = engine.remote()?;
+        let mut refs = engine.store.read(Catalog::refs)?;
+        let mut pushed = Vec::new();
         refs.retain(|named| named.draft.project == context.project);
         if let Some(name) = self.other_name(context) {
             refs.retain(|named| named.draft.name == name);
@@ -155,8 +159,8 @@ impl What {
             pushed.extend(engine.publish(remote, asked, all, false)?);
         }
         let sent: Vec<_> = pushed.iter().filter(|one| one.bytes > 0).map(|one| one.name.state).collect();
-        let (bytes, names) =
-            (pushed.iter().map(|one| one.bytes).sum(), refs.iter().map(|named| &named.draft.name).collect::<Vec<_>>());
+        let bytes = pushed.iter().map(|one| one.bytes).sum();
+        let names = refs.iter().map(|named| &named.draft.name).collect::<Vec<_>>();
         context.progress.clear();
         context.output.result(&json!({ "states": sent, "bytes": bytes, "refs": names }), || {
             format!("Pushed {} ({}) and {}", count(sent.len(), "state"), ByteSize(bytes), count(names.len(), "ref"))
@@ -164,7 +168,9 @@ impl What {
     }
 
     fn pull(&self, context: &Context, engine: &Engine) -> Outcome {
-        let (mut names, mut steps, mut state) = (Vec::new(), None, None);
+        let mut names = Vec::new();
+        let mut steps = None;
+        let mut state = None;
         let refs = match self.other_name(context) {
             Some(name) => vec![
                 engine
@@ -188,7 +194,8 @@ impl What {
         let recipe = self.other_name(context).is_none().then(|| self.inputs.assemble(context, engine));
         if let Some(assembled) = recipe.filter(|recipe| recipe.is_ok() || self.inputs.names_a_recipe()).transpose()? {
             let survey = engine.survey(&assembled.recipe, true)?;
-            (steps, state) = (Some(survey.steps), Some(survey.state_id));
+            steps = Some(survey.steps);
+            state = Some(survey.state_id);
         }
         context.progress.clear();
         context.output.result(&json!({ "steps": steps, "state_id": state, "refs": names }), || {

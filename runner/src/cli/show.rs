@@ -27,7 +27,8 @@ impl Show {
                 instance.size_bytes = engine.store.measure_instance(&instance).unwrap_or(instance.size_bytes);
                 let mut answer = view::instance(&engine, &instance);
                 if let Ok(address) = engine.endpoint(&instance).as_ref().map(Address::of) {
-                    (answer["dsn"], answer["jdbc_url"]) = (address.dsn.into(), address.jdbc_url.into());
+                    answer["dsn"] = address.dsn.into();
+                    answer["jdbc_url"] = address.jdbc_url.into();
                 }
                 answer["folder"] = engine.store.instance_folder(instance.id).to_string_lossy().into();
                 answer

@@ -32,7 +32,9 @@ impl Signals {
     /// From here on a signal lets the work clean up. Without this it ends the process, and recovery does that.
     pub(super) fn catch(&self) -> io::Result<()> {
         let mut signals = SignalsInfo::<WithOrigin>::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2])?;
-        let (cancel, received, command) = (self.cancel.clone(), Arc::clone(&self.received), Arc::clone(&self.command));
+        let cancel = self.cancel.clone();
+        let received = Arc::clone(&self.received);
+        let command = Arc::clone(&self.command);
         std::thread::spawn(move || {
             for origin in &mut signals {
                 match (*command.lock().unwrap_or_else(PoisonError::into_inner), Signal::from_named_raw(origin.signal)) {

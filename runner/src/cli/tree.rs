@@ -37,7 +37,8 @@ impl Tree {
             *children.entry(parent).or_default() += 1;
         }
         // For each state: the nearest node at or above it with its position, and the states and bytes since then.
-        let (mut nodes, mut reached) = (Vec::<Node>::new(), HashMap::<StateId, (usize, usize, usize, u64)>::new());
+        let mut nodes = Vec::<Node>::new();
+        let mut reached = HashMap::<StateId, (usize, usize, usize, u64)>::new();
         for state in states {
             let above = state.parent.and_then(|parent| reached.get(&parent)).copied();
             let (position, folded, bytes) =
@@ -58,7 +59,8 @@ impl Tree {
                 .as_ref()
                 .map_or_else(|| format!("PostgreSQL {}", state.engine.version), |step| step.identity.clone());
             let label = if marks.is_empty() { step } else { format!("{step} [{}]", marks.join(", ")) };
-            let (parent, steps) = (above.map(|(node, ..)| node), state.position().saturating_sub(position));
+            let parent = above.map(|(node, ..)| node);
+            let steps = state.position().saturating_sub(position);
             if let Some(parent) = parent {
                 nodes[parent].children += 1;
             }

@@ -58,9 +58,12 @@ impl Up {
     }
 
     fn watch(&self, context: &Context) -> Outcome {
-        let (mut watched, mut is_first, mut has_failed) = (Watched::new(context), true, false);
+        let mut watched = Watched::new(context);
+        let mut is_first = true;
+        let mut has_failed = false;
         loop {
-            let (start, before) = (Instant::now(), watched.stamp());
+            let start = Instant::now();
+            let before = watched.stamp();
             let once = context.reread().and_then(|context| {
                 let engine = context.engine()?;
                 let mut recipe = self.inputs.assemble(&context, &engine)?;

@@ -48,7 +48,8 @@ impl<'a> Deferring<'a> {
 
     /// Lets spares be finished, so that the store can be deleted once its last instance is.
     pub(super) fn settle(&self) {
-        let (lock, start) = (fs_err::File::open(self.context.store.join(LOCK)), Instant::now());
+        let lock = fs_err::File::open(self.context.store.join(LOCK));
+        let start = Instant::now();
         while lock.as_ref().is_ok_and(|lock| lock.file().try_lock().is_err()) && start.elapsed() < PATIENCE {
             std::thread::sleep(Duration::from_millis(2));
         }

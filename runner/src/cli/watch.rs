@@ -36,7 +36,8 @@ impl Watched {
     }
 
     pub(super) fn follow(&mut self, sources: Vec<PathBuf>, includes_code: bool) {
-        (self.sources, self.includes_code) = (sources, includes_code);
+        self.sources = sources;
+        self.includes_code = includes_code;
     }
 
     /// Changes when any of the files does. It covers more than the sources, since an edit may bring in a new one.
@@ -61,7 +62,8 @@ impl Watched {
     pub(super) fn wait_for_edit(&self, before: Digest, cancel: &Cancel) -> Result<(), Cancelled> {
         let mut last = before;
         loop {
-            let (start, now) = (Instant::now(), self.stamp());
+            let start = Instant::now();
+            let now = self.stamp();
             if now != before && now == last {
                 return Ok(());
             }

@@ -21,8 +21,10 @@ pub(super) struct Wrapped {
 impl Wrapped {
     pub(super) fn parse(arguments: &[String]) -> Self {
         let plain = |word: &str| word.replace('-', "").to_lowercase();
-        let (mut options, mut words) = (Invocation::default(), Vec::new());
-        let (mut arguments, mut global_count) = (arguments.iter().peekable(), None);
+        let mut options = Invocation::default();
+        let mut words = Vec::new();
+        let mut arguments = arguments.iter().peekable();
+        let mut global_count = None;
         while let Some(argument) = arguments.next() {
             let takes_value = argument == "-D"
                 || (argument.starts_with("--") && !argument.contains('=') && !FLAGS.contains(&argument.as_str()));

@@ -51,7 +51,8 @@ impl Difference {
     pub(crate) fn between(before: &Picture, after: &Picture) -> Self {
         let mut difference = Self::default();
         for key in before.objects.keys().chain(after.objects.keys()).collect::<BTreeSet<_>>() {
-            let (before, after) = (before.objects.get(key).cloned(), after.objects.get(key).cloned());
+            let before = before.objects.get(key).cloned();
+            let after = after.objects.get(key).cloned();
             let list = match (&before, &after) {
                 _ if before == after => continue,
                 (None, _) => &mut difference.added,
@@ -107,7 +108,9 @@ impl Audit {
                 [(plain, table), (served, other)].map(|(picture, table)| picture.column_hashes(name, table));
             let repeated =
                 again.and_then(|again| Some(again.column_hashes(name, again.tables.get(name)?))).transpose()?;
-            let (wanted, found, mut steady) = (wanted?, found?, Vec::new());
+            let wanted = wanted?;
+            let found = found?;
+            let mut steady = Vec::new();
             for (index, column) in table.columns.iter().enumerate() {
                 if is_clock(table, column)
                     || repeated.as_ref().is_some_and(|repeated| repeated.get(index) != wanted.get(index))

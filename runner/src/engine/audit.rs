@@ -42,7 +42,8 @@ impl Job<'_, '_> {
         } else {
             "Building a second time, to see what always differs"
         });
-        let (folder, cluster) = (work.folder().join(format!("plain-{earlier_builds}")), &at.ground.cluster);
+        let folder = work.folder().join(format!("plain-{earlier_builds}"));
+        let cluster = &at.ground.cluster;
         fs_err::create_dir(&folder)?;
         match self.recipe.from {
             Some(state) => self.engine.store.restore(state, &data_folder(&folder))?,

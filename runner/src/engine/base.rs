@@ -65,7 +65,8 @@ impl Job<'_, '_> {
     pub(super) fn base(&self, ground: &Ground) -> Result<State> {
         let find =
             || self.engine.store.read(|catalog| catalog.states_by_key(ground.key)).map(|all| all.into_iter().next());
-        let (mut claimed, mut has_pulled) = (false, false);
+        let mut claimed = false;
+        let mut has_pulled = false;
         loop {
             if let Some(base) = find()? {
                 claimed.then(|| self.work()?.release_claims(1).map_err(Error::from)).transpose()?;
@@ -82,7 +83,8 @@ impl Job<'_, '_> {
     }
 
     fn make_base(&self, ground: &Ground) -> Result<State> {
-        let (work, start) = (self.work()?, Instant::now());
+        let work = self.work()?;
+        let start = Instant::now();
         self.make_room(self.need(Phase::Startup, NEW_CLUSTER_BYTES, None))?;
         self.engine.events.status(format!("Making a PostgreSQL {} cluster", self.runtime.version()));
         let folder = work.folder().join(format!("base-{}", ground.key));

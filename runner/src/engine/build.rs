@@ -192,7 +192,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         shown.tell_applied(applied.outcome, time);
         let outside_data = self.monitor.after_step(driver, self.position, &applied.sent)?;
         self.schedule.ran(time);
-        (self.position, self.replay) = (self.position + 1, self.replay + time);
+        self.position += 1;
+        self.replay += time;
 
         if let Some(observations) = applied.reads {
             self.reads = lookup::fold(self.reads, &observations);
@@ -225,13 +226,16 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     fn capture_running(&mut self, driver: &mut dyn Driver, tally: &Tally) -> Result<Option<Captured>> {
         let mut last = Instant::now();
         let mut lap = || milliseconds(std::mem::replace(&mut last, Instant::now()).elapsed());
-        let (boundary, session_ms) = (self.inspect(driver)?, lap());
+        let boundary = self.inspect(driver)?;
+        let session_ms = lap();
         let is_useful = boundary.obstacle.is_none() && self.position < self.cacheable;
         for _ in (0..QUIET_ATTEMPTS).filter(|_| is_useful) {
             if !driver.begin_capture()? {
                 break;
             }
-            let (checkpoint_ms, scan, listing_ms) = (lap(), self.site.capturer.scan()?, lap());
+            let checkpoint_ms = lap();
+            let scan = self.site.capturer.scan()?;
+            let listing_ms = lap();
             // Crash recovery would empty an unlogged table.
             if scan.files().any(is_unlogged_marker) {
                 if !self.order.limits.may_restart() || !self.monitor.can_reconnect() {
@@ -246,7 +250,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                 self.monitor.note_reconnect(self.position);
                 return Ok(Some(self.accept(captured)));
             }
-            let (captured, pages_ms) = (self.capture(&scan, &boundary, tally)?, lap());
+            let captured = self.capture(&scan, &boundary, tally)?;
+            let pages_ms = lap();
             if driver.end_capture()? {
                 tracing::debug!(session_ms, checkpoint_ms, listing_ms, pages_ms, release_ms = lap(), "captured");
                 return Ok(Some(self.accept(captured)));
@@ -267,19 +272,23 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
 
     /// The state gets a key that no look-up can ask for.
     fn save_failed(&mut self, tally: &Tally) -> Result<StateId> {
-        (self.position, self.cacheable) = (self.position + 1, 0);
+        self.position += 1;
+        self.cacheable = 0;
         self.site.shut_down()?;
         let boundary = Boundary { obstacle: Some("a failed step".into()), ..Boundary::default() };
         let scan = self.site.capturer.scan()?;
         let mut captured = self.capture(&scan, &boundary, tally)?;
-        (captured.state.status, captured.state.single_use) = (Status::Failed, false);
+        captured.state.status = Status::Failed;
+        captured.state.single_use = false;
         let id = captured.state.id;
         self.job.work()?.commit(&mut [captured], self.bytes)?;
         Ok(id)
     }
 
     fn commit_last(self, captured: Captured, effects: SideEffects, pause: Duration) -> Result<Found> {
-        let (work, state, mut last) = (self.job.work()?, captured.state.clone(), [captured]);
+        let work = self.job.work()?;
+        let state = captured.state.clone();
+        let mut last = [captured];
         self.job.commit(&mut last, state.cluster_bytes)?;
         self.job.engine.events.snapshot(&last[0].state, pause);
         self.site.capturer.into_tree()?;
@@ -323,7 +332,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
 
     fn accept(&mut self, mut captured: Captured) -> Captured {
         self.site.capturer.accept(&mut captured);
-        let (notes, state) = (std::mem::take(&mut self.notes), &captured.state);
+        let notes = std::mem::take(&mut self.notes);
+        let state = &captured.state;
         self.carry_reads(state.id, &notes);
         self.captured_bytes = state.cluster_bytes;
         captured
@@ -344,7 +354,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn note_size(&mut self, scan: &Scan) -> Result<()> {
-        (self.bytes, self.free_bytes) = (scan.allocated_bytes, self.job.engine.store.space()?.free_bytes);
+        self.bytes = scan.allocated_bytes;
+        self.free_bytes = self.job.engine.store.space()?.free_bytes;
         Ok(())
     }
 

@@ -46,8 +46,8 @@ impl<'scope> Committer<'scope> {
         let thread = scope.spawn(move || {
             while let Ok(first) = parcels.recv() {
                 let batch: Vec<_> = [first].into_iter().chain(parcels.try_iter()).collect();
-                let (settled, cluster_bytes) =
-                    (batch[batch.len() - 1].settled, batch[batch.len() - 1].captured.state.cluster_bytes);
+                let settled = batch[batch.len() - 1].settled;
+                let cluster_bytes = batch[batch.len() - 1].captured.state.cluster_bytes;
                 let (mut states, pauses): (Vec<_>, Vec<_>) =
                     batch.into_iter().map(|parcel| (parcel.captured, parcel.pause)).unzip();
                 let bytes = states.iter().map(|captured| captured.state.size_bytes).sum();

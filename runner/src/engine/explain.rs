@@ -83,7 +83,8 @@ impl Built {
     /// Versions are named before the hashes that change along with them.
     fn setting(&self, other: &Self) -> Option<String> {
         let all = |built: &Self| built.facts.clone().into_iter().chain(built.plan.settings.clone()).collect::<Facts>();
-        let (new, old) = (all(self), all(other));
+        let new = all(self);
+        let old = all(other);
         let readable =
             |value: Option<&String>| value.filter(|value| Digest::try_from((*value).clone()).is_err()).cloned();
         let changed: BTreeSet<&String> =
@@ -96,7 +97,8 @@ impl Built {
     }
 
     fn edit(&self, step: &Step, other: &Self) -> String {
-        let (new, old) = (files(&self.plan), files(&other.plan));
+        let new = files(&self.plan);
+        let old = files(&other.plan);
         let differs = |path: &&Path| new.get(path) != old.get(path);
         let is_origin = |path: &&Path| path.ends_with(liquibase_bridge::resource_name(&step.origin));
         let mut causes: Vec<_> =

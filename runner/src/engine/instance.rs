@@ -54,12 +54,15 @@ pub(crate) struct Running<'a> {
 
 impl<'e> Job<'e, '_> {
     pub(super) fn hand_out(&self, reached: &Reached, options: &InstanceOptions) -> Result<Running<'e>> {
-        let (engine, state, start) = (self.engine, &reached.state, Instant::now());
+        let engine = self.engine;
+        let state = &reached.state;
+        let start = Instant::now();
         let mut guard = self.begin_instance(reached, options, options.name.is_some())?;
         let mut start_it = || {
             let volume = self.fill(&mut guard, reached)?;
             let mut server = server_options(guard.record(), &volume);
-            (server.port, server.password) = (options.port, options.password.clone().unwrap_or(server.password));
+            server.port = options.port;
+            server.password = options.password.clone().unwrap_or(server.password);
             write_password(guard.folder(), &server.password)?;
             if server.durable {
                 guard.sync()?;
@@ -75,7 +78,8 @@ impl<'e> Job<'e, '_> {
         if guard.record().backend == Backend::Copy && state.use_count > 0 {
             engine.want_spares([state.id]);
         }
-        let (instance_id, duration_ms) = (guard.record().id, milliseconds(start.elapsed()));
+        let instance_id = guard.record().id;
+        let duration_ms = milliseconds(start.elapsed());
         engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
         Ok(Running { guard, endpoint: server.detach() })
     }
@@ -120,7 +124,8 @@ impl<'e> Job<'e, '_> {
 
     /// Makes room for the instance's files, and then the files.
     pub(super) fn fill(&self, guard: &mut InstanceGuard<'_>, reached: &Reached) -> Result<Volume> {
-        let (engine, state) = (self.engine, &reached.state);
+        let engine = self.engine;
+        let state = &reached.state;
         // Instances grow unseen, which matters only to a limit other than the free space.
         if self.work_if_begun().is_none() && engine.enforce(|enforcer| Ok(enforcer.settings()?.max_bytes.is_some()))? {
             engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
@@ -168,8 +173,8 @@ impl Engine {
     }
 
     pub(super) fn mark_running(&self, instance: &mut Instance, server: &Server) {
-        (instance.port, instance.running_since_boot) =
-            (server.connection.endpoint.port, Some(self.store.boot().into()));
+        instance.port = server.connection.endpoint.port;
+        instance.running_since_boot = Some(self.store.boot().into());
     }
 }
 

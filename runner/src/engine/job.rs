@@ -60,7 +60,9 @@ impl<'e, 'r> Job<'e, 'r> {
         );
         let mut host = engine.host.clone();
         host.environment.folder.clone_from(&recipe.folder);
-        let (work, turn_to_plan, warned_of_space) = (OnceLock::new(), Mutex::default(), AtomicBool::new(false));
+        let work = OnceLock::new();
+        let turn_to_plan = Mutex::default();
+        let warned_of_space = AtomicBool::new(false);
         Ok(Self {
             engine,
             recipe,

@@ -89,7 +89,8 @@ impl<'a> LiquibaseStage<'a> {
         if self.target.as_ref().is_some_and(|known| *known != target) {
             return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
         }
-        (self.jvm, self.target) = (Some((jvm, true)), Some(target.clone()));
+        self.jvm = Some((jvm, true));
+        self.target = Some(target.clone());
         Ok(target)
     }
 
@@ -113,7 +114,8 @@ impl<'a> LiquibaseStage<'a> {
         root: Option<CacheKey>,
         inputs: fn(&T) -> &Vec<Observation>,
     ) -> Result<Option<T>> {
-        let (key, plans) = (self.key(root), self.engine.store.plans());
+        let key = self.key(root);
+        let plans = self.engine.store.plans();
         let holds = |manifest: &T| inputs(manifest).iter().all(|observation| self.holds(observation));
         let accept = |bytes: &[u8]| {
             serde_json::from_slice(bytes).ok().filter(holds).map(|manifest| (manifest, Digest::of(bytes)))
@@ -172,7 +174,8 @@ impl Stage for LiquibaseStage<'_> {
     }
 
     fn run_plainly(&mut self, connection: &ConnectionInfo) -> Result<()> {
-        (self.jvm, self.resident_jvms) = (None, None);
+        self.jvm = None;
+        self.resident_jvms = None;
         Ok(self.ready_jvm()?.run_plain(&login(connection))?)
     }
 

@@ -84,7 +84,8 @@ impl Notes {
 pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: Rules<'_>, keys: &[CacheKey]) -> Result<Lookup> {
     let plan = rules.plan;
     let mut checker = Checker { store, stage, plan, verdicts: HashMap::new() };
-    let (mut lookup, mut below) = (Lookup::default(), keys.len());
+    let mut lookup = Lookup::default();
+    let mut below = keys.len();
     let next = |below: usize| {
         store.read(|catalog| {
             let levels = (0..below).rev().map(|position| Ok((position, catalog.states_by_key(keys[position])?)));
@@ -138,7 +139,8 @@ struct Checker<'a> {
 
 impl Checker<'_> {
     fn reads_of(&mut self, state: &State) -> Result<Verdict> {
-        let (mut unchecked, mut verdict) = (Vec::new(), Ok(None));
+        let mut unchecked = Vec::new();
+        let mut verdict = Ok(None);
         let mut next = state.conditional.then(|| state.clone());
         while let Some(state) = next.take() {
             if let Some(known) = self.verdicts.get(&state.id) {

@@ -149,7 +149,8 @@ impl Engine {
 
     /// Makes room for a state that a work is about to write outside a build.
     fn make_room_for_state(&self, work: &WorkGuard<'_>, incoming_bytes: u64) -> Result<()> {
-        let (headroom, work) = (Headroom::LastStatesOnly, Some(work.id()));
+        let headroom = Headroom::LastStatesOnly;
+        let work = Some(work.id());
         self.enforce(|enforcer| {
             enforcer.check(SpaceRequest { incoming_bytes, headroom, work, ..SpaceRequest::nothing(Phase::Snapshot) })
         })
@@ -173,7 +174,8 @@ impl Engine {
         let mut attempts = 1..MAX_ATTEMPTS;
         loop {
             let job = Job::new(self, recipe)?;
-            let (result, kind) = (task(&job), job.kind.clone());
+            let result = task(&job);
+            let kind = job.kind.clone();
             match job.finish(result) {
                 Err(Error::Store(statefs::Error::Damaged(damage))) if attempts.next().is_some() => {
                     self.drop_damaged(&damage)?;

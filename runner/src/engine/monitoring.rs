@@ -50,7 +50,8 @@ impl<'a> BuildMonitor<'a> {
     pub(super) fn new(plan: &'a Plan, position: usize, effects: SideEffects, assume_resumable: bool) -> Self {
         let mut monitor = Monitor::default();
         plan.steps[position..].iter().for_each(|step| monitor.expect(&step.outline.effects));
-        let (lost, step_started_at) = (effects.leftovers.clone(), statefs::now());
+        let lost = effects.leftovers.clone();
+        let step_started_at = statefs::now();
         Self { plan, assume_resumable, monitor, lost, effects, resumed_at: position, step_started_at }
     }
 
@@ -168,7 +169,8 @@ fn ask<T>(driver: &mut dyn Driver, question: impl FnOnce(&mut dyn Session) -> T)
 impl Session for DriverSession<'_> {
     fn rows(&mut self, query: &str, parameters: &[&str]) -> Result<Vec<Row>, String> {
         if self.error.is_none() {
-            let (start, answer) = (Instant::now(), self.driver.query(query, parameters));
+            let start = Instant::now();
+            let answer = self.driver.query(query, parameters);
             tracing::debug!(duration_ms = milliseconds(start.elapsed()), "asked the session");
             match answer {
                 Ok(answer) => return answer,

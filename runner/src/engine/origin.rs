@@ -28,7 +28,8 @@ impl Origin {
             Launch::Programs { folder } => (None, Some(folder)),
             Launch::Image { reference, .. } => (Some(reference), None),
         };
-        let (database, username) = (instance.database.clone(), instance.username.clone());
+        let database = instance.database.clone();
+        let username = instance.username.clone();
         Self { database, username, image, programs, identity: host::Digest::of(b"") }
     }
 
@@ -48,8 +49,8 @@ impl Origin {
         if server.image.is_none() && server.postgres == PostgresChoice::Any {
             let by_version = || PostgresChoice::Version(pg_runtime::major(version).to_string());
             let programs = self.programs.clone().filter(|folder| folder.join("postgres").exists());
-            (server.postgres, server.image) =
-                (programs.map_or_else(by_version, PostgresChoice::Folder), self.image.clone());
+            server.postgres = programs.map_or_else(by_version, PostgresChoice::Folder);
+            server.image.clone_from(&self.image);
         }
     }
 }

@@ -26,7 +26,8 @@ pub(crate) struct Asked {
 impl Engine {
     /// Keeps it for a later `cache push`.
     pub(super) fn note_asked(&self, project: &Path, asked: &Asked) -> Result<()> {
-        let (plans, bytes) = (self.store.plans(), serde_json::to_vec(asked).map_err(std::io::Error::from)?);
+        let plans = self.store.plans();
+        let bytes = serde_json::to_vec(asked).map_err(std::io::Error::from)?;
         if plans.find(asked_key(project), |known| (known == bytes).then_some(()))?.is_none() {
             plans.add(asked_key(project), &bytes)?;
         }
@@ -87,7 +88,8 @@ impl Engine {
                 ));
             }
             let pushed = self.push_state(remote, named.state, true)?;
-            let (labels, visibility) = (named.draft.labels.clone(), named.draft.visibility);
+            let labels = named.draft.labels.clone();
+            let visibility = named.draft.visibility;
             remote.push_ref(&SharedRef { name, labels, visibility, target: pushed.name })?;
             Ok(pushed)
         };
@@ -106,7 +108,8 @@ impl Engine {
     }
 
     pub(crate) fn push_state(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {
-        let (work, start) = (self.store.begin(&Purpose::Upkeep)?, Instant::now());
+        let work = self.store.begin(&Purpose::Upkeep)?;
+        let start = Instant::now();
         work.hold(id, 0)?;
         let line = self.line(id)?;
         let (state, base) = line.first().zip(line.last()).ok_or(statefs::Error::Vanished(id))?;

@@ -36,7 +36,8 @@ pub(crate) struct Recorder<'a> {
 
 impl Engine {
     pub(crate) fn begin_recording<'a>(&'a self, running: &'a Running<'a>) -> Result<Recorder<'a>> {
-        let (record, folder) = (running.guard.record(), running.guard.folder());
+        let record = running.guard.record();
+        let folder = running.guard.folder();
         let work = self.store.begin(&Purpose::Proxy { project: record.project.clone(), instance: record.id })?;
         work.hold(record.state, 0)?;
         // An ordinary user's mount can be reached only through the server that is in it.
@@ -45,8 +46,8 @@ impl Engine {
             .then(|| pg_runtime::live_data_folder(folder))
             .flatten()
             .unwrap_or_else(|| pg_runtime::data_folder(folder));
-        let (client, last) =
-            (Client::connect(&running.endpoint)?, self.store.read(|catalog| catalog.existing_state(record.state))?);
+        let client = Client::connect(&running.endpoint)?;
+        let last = self.store.read(|catalog| catalog.existing_state(record.state))?;
         client.execute(SESSION)?;
         let horizon = position(&client)?.0;
         Ok(Recorder { engine: self, running, work, client, files, last, horizon, has_warned: false.into() })
@@ -57,7 +58,9 @@ impl Recorder<'_> {
     /// Goes on until the engine is cancelled, and then captures what has been committed since the last state.
     pub(crate) fn run(self, gate: &Gate) -> Result<()> {
         let mut capturer = follow(&self.work, self.running.guard.record(), &self.files, false)?;
-        let (mut last, mut horizon, mut is_ending) = (self.last.clone(), self.horizon, false);
+        let mut last = self.last.clone();
+        let mut horizon = self.horizon;
+        let mut is_ending = false;
         while !is_ending {
             is_ending = self.engine.host.cancel.check().is_err();
             if is_ending {
@@ -101,14 +104,16 @@ impl Recorder<'_> {
         last: &State,
         (gate, hold): (&Gate, PauseGuard<'_>),
     ) -> Result<Option<(State, u64)>> {
-        let (start, is_at_rest) = (Instant::now(), || Ok::<_, Error>(self.client.query(OPEN_TRANSACTIONS)?.is_empty()));
+        let start = Instant::now();
+        let is_at_rest = || Ok::<_, Error>(self.client.query(OPEN_TRANSACTIONS)?.is_empty());
         if capturer.scan()?.files().any(is_unlogged_marker) {
             self.warn_once("no state is captured while there is an unlogged table; `pgstrata snapshot` can take one");
             return Ok(None);
         }
         if is_at_rest()? {
             self.client.execute("CHECKPOINT")?;
-            let (before, scan) = (position(&self.client)?, capturer.scan()?);
+            let before = position(&self.client)?;
+            let scan = capturer.scan()?;
             refuse_tablespaces(&scan)?;
             let identity = format!("(commits before transaction {})", before.0);
             let by_hand =

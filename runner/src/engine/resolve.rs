@@ -64,7 +64,8 @@ impl Reached {
     }
 
     pub(super) fn advance(&mut self, last: Found) {
-        (self.root, self.effects) = (keys::root_after(last.state.key, last.reads), last.effects.for_next_stage());
+        self.root = keys::root_after(last.state.key, last.reads);
+        self.effects = last.effects.for_next_stage();
         self.state = last.state;
     }
 }
@@ -133,7 +134,8 @@ impl Job<'_, '_> {
             known = stage.known_plan(at.root)?;
         }
         let planned = known.map_or_else(|| self.plan_live(stage, at), |plan| Ok(Planned { plan, live: None }))?;
-        let (steps, remembered) = (planned.plan.steps.len(), planned.live.is_none());
+        let steps = planned.plan.steps.len();
+        let remembered = planned.live.is_none();
         self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
         if planned.plan.has_unselected_contexts && self.recipe.warns_of_contexts {
             self.engine.events.warn(
@@ -164,7 +166,8 @@ impl Job<'_, '_> {
         if self.recipe.refresh {
             self.engine.store.retire(&keys::chain(at.root, &planned.plan))?;
         }
-        let (mut claimed, mut has_pulled) = (None::<Vec<CacheKey>>, self.recipe.refresh);
+        let mut claimed = None::<Vec<CacheKey>>;
+        let mut has_pulled = self.recipe.refresh;
         let mut limits = Limits::NONE;
         loop {
             let start = Instant::now();
@@ -173,7 +176,9 @@ impl Job<'_, '_> {
             let total = planned.plan.steps.len();
             let hit = lookup.found.as_ref().is_some_and(|found| found.position == total);
             let from = lookup.found.clone().unwrap_or_else(|| at.as_found());
-            let (cached, state_id, latency_ms) = (from.position, from.state.id, milliseconds(start.elapsed()));
+            let cached = from.position;
+            let state_id = from.state.id;
+            let latency_ms = milliseconds(start.elapsed());
             let wanted = keys.get(if total == 0 { 0 } else { cached + 1 }..).unwrap_or_default();
             if !hit && claimed.as_deref() != Some(wanted) {
                 // A build may have finished between the look-up and the claim, so a look-up follows either way.
@@ -197,13 +202,16 @@ impl Job<'_, '_> {
                 at.has_told_why = self.tell_why_again(stage, &plan, (&keys, &lookup), at)?;
             }
             let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
-            let (offset, depth, source) = (at.steps.total, at.state.position(), stage.source());
+            let offset = at.steps.total;
+            let depth = at.state.position();
+            let source = stage.source();
             let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None, limits };
             let last =
                 if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) };
             if let Err(Error::Fallback(fallback)) = last {
                 limits.fall_back(fallback, &self.engine.events);
-                (claimed, planned) = (None, Planned { plan, live: None });
+                claimed = None;
+                planned = Planned { plan, live: None };
                 continue;
             }
             let last = last?;

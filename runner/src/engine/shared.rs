@@ -90,7 +90,9 @@ impl Engine {
         let Some(chain) = remote.chain(name, is_at_hand)? else { return Ok(false) };
         let is_required = self.shared.as_ref().is_some_and(|shared| shared.is_required);
         for link in chain {
-            let (start, state_id, bytes) = (Instant::now(), link.state.id, link.stored_bytes);
+            let start = Instant::now();
+            let state_id = link.state.id;
+            let bytes = link.stored_bytes;
             link.state.parent.map(|parent| work.hold(parent, 0)).transpose()?;
             let incoming_bytes = link.declared.archive_bytes;
             self.make_room_for_state(work, incoming_bytes)?;
@@ -107,7 +109,8 @@ impl Engine {
 
     /// A ref has no key that would prove it fit for this machine, so its programs are compared.
     pub(crate) fn pull_ref(&self, shared: &remote::SharedRef) -> Result<()> {
-        let (remote, name) = (self.remote()?, &shared.name);
+        let remote = self.remote()?;
+        let name = &shared.name;
         let gone = || {
             Error::from(statefs::Error::NotFound { what: "whole state on the remote for the ref", name: name.clone() })
         };

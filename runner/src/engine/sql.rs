@@ -40,7 +40,8 @@ struct SqlDriver {
 
 impl SqlStage {
     pub(super) fn new(host: &Host, recipe: &SqlRecipe) -> Result<Self> {
-        let (folder, mut files) = (&host.environment.folder, Vec::new());
+        let folder = &host.environment.folder;
+        let mut files = Vec::new();
         for source in &recipe.sources {
             let paths = expand(source, folder)?;
             if files.len() + paths.len() > MAX_STEPS {
@@ -204,7 +205,8 @@ impl Driver for SqlDriver {
     }
 
     fn reconnect(&mut self, connection: &ConnectionInfo, _: &str) -> Result<()> {
-        (self.connection, self.sealed) = (connection.clone(), None);
+        self.connection = connection.clone();
+        self.sealed = None;
         Ok(())
     }
 

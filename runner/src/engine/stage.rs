@@ -107,7 +107,8 @@ impl ShownStep<'_> {
     }
 
     pub(super) fn tell_applied(&self, outcome: String, time: Duration) {
-        let (Self { step, position, total, .. }, duration_ms) = (*self, milliseconds(time));
+        let Self { step, position, total, .. } = *self;
+        let duration_ms = milliseconds(time);
         self.emit(&Event::StepApplied { step: step.identity.clone(), position, total, outcome, duration_ms });
     }
 

@@ -56,7 +56,9 @@ struct Explanation {
 impl Job<'_, '_> {
     pub(super) fn survey(&self, pulls: bool) -> Result<Survey> {
         let (stages, mut at) = self.set_out()?;
-        let (mut listed, mut first_miss, mut unplanned_stages) = (Vec::new(), None, 0);
+        let mut listed = Vec::new();
+        let mut first_miss = None;
+        let mut unplanned_stages = 0;
         for mut stage in stages {
             let plan = match first_miss {
                 None => Some(self.plan_with_outlines(&mut *stage, &at)?),
@@ -67,12 +69,15 @@ impl Job<'_, '_> {
                 unplanned_stages += 1;
                 continue;
             };
-            let (mut cached, mut on_remote, mut seen) = (0, None, None);
+            let mut cached = 0;
+            let mut on_remote = None;
+            let mut seen = None;
             if first_miss.is_none() {
                 let rules = self.rules(&plan, &at);
                 let (keys, mut lookup) = self.look_up(&*stage, rules, &at)?;
                 let position = |lookup: &Lookup| lookup.found.as_ref().map_or(0, |found| found.position);
-                let (wanted, beyond) = ((&*stage, rules, &keys[..]), (at.base, position(&lookup)));
+                let wanted = (&*stage, rules, &keys[..]);
+                let beyond = (at.base, position(&lookup));
                 if beyond.1 < plan.steps.len() && !pulls {
                     on_remote = self.search_remote(wanted, beyond, |_, _| Ok(true))?;
                 } else if beyond.1 < plan.steps.len() && self.pull(wanted, beyond)? {
@@ -180,7 +185,8 @@ impl Job<'_, '_> {
             let reason = format!("the state after {} was {how}", name(position));
             return Ok(Explanation { kind, reason, has_run_before: true });
         }
-        let (new, stored) = (self.built(plan, at), self.engine.store.plans().all(history_key(stage))?);
+        let new = self.built(plan, at);
+        let stored = self.engine.store.plans().all(history_key(stage))?;
         let earlier = new.relevant(stored.iter().filter_map(|bytes| serde_json::from_slice(bytes).ok()), cached);
         let (kind, reason) = match new.difference(&earlier) {
             Some(difference) if difference.position > cached => (

@@ -164,7 +164,8 @@ mod tests {
 
     #[test]
     fn a_calendar_day_ends_at_midnight_and_a_time_does_not() {
-        let (late, hour) = (time(10, 23, 50), MaxAge::Time(Duration::from_secs(3600)));
+        let late = time(10, 23, 50);
+        let hour = MaxAge::Time(Duration::from_secs(3600));
         assert!(holds(MaxAge::CalendarDay, time(10, 0, 0), late) && holds(hour, late, time(11, 0, 49)));
         assert!(!holds(MaxAge::CalendarDay, late, time(11, 0, 0)) && !holds(hour, late, time(11, 0, 50)));
         assert!(!holds(MaxAge::CalendarDay, time(11, 0, 0), late) && holds(MaxAge::Unlimited, 0, late));
@@ -172,8 +173,11 @@ mod tests {
 
     #[test]
     fn a_state_of_an_earlier_release_holds_as_far_as_the_text_shows() {
-        let (mut plan, recipe, inherited) = (plan(&["a", "b", "c"]), Recipe::default(), SideEffects::default());
-        (plan.steps[1].signs.mentions_clock, plan.steps[2].signs.hides_settings) = (true, true);
+        let mut plan = plan(&["a", "b", "c"]);
+        let recipe = Recipe::default();
+        let inherited = SideEffects::default();
+        plan.steps[1].signs.mentions_clock = true;
+        plan.steps[2].signs.hides_settings = true;
         let rules =
             Rules { plan: &plan, recipe: &recipe, inherited: &inherited, resume_before: 9, now: time(11, 9, 0) };
         let notes =

@@ -19,7 +19,8 @@ fn usage(lab: &Lab) -> u64 {
 fn whole_life(lab: &Lab, backend: &str) {
     lab.build(&[]);
     lab.edit("log.sql", "n = 2", "n = 3");
-    let (first, rewound) = (lab.prepare(&[]), lab.prepare(&["--count=1"]));
+    let first = lab.prepare(&[]);
+    let rewound = lab.prepare(&["--count=1"]);
     assert_eq!((&first.answer["backend"], first.steps()), (&json!(backend), (1, 1)));
     let before = usage(lab);
     let second = lab.prepare(&[]);
@@ -152,8 +153,10 @@ fn a_device_is_formatted_only_on_request_and_only_if_it_is_blank() {
     lab.store = lab.path("store");
     fs_err::File::create(lab.path("disk")).unwrap().set_len(300 << 20).unwrap();
     let device = succeed(Command::new("losetup").args(["--find", "--show"]).arg(lab.path("disk")));
-    let (device, store) = (device.trim(), lab.store.to_str().unwrap());
-    let (_detach, _unmount) = (Finally(&["losetup", "--detach", device]), Finally(&["umount", "--lazy", store]));
+    let device = device.trim();
+    let store = lab.store.to_str().unwrap();
+    let _detach = Finally(&["losetup", "--detach", device]);
+    let _unmount = Finally(&["umount", "--lazy", store]);
     let init = ["init", "--store=device", "--device", device, "--format"];
     lab.error(&init[..4], 2, "usage");
     succeed(Command::new("mkfs.ext4").args(["-q", device]));

@@ -104,7 +104,8 @@ fn sigkill_during_up_loses_no_row_and_applies_no_changeset_by_half() {
     write(0, 0);
     let dsn = lab.up(&[]).answer["dsn"].clone();
     for round in 0..knob("PGSTRATA_TEST_ROUNDS", 4) * 3 {
-        let (branch, grows) = (random.usize(..2), random.bool());
+        let branch = random.usize(..2);
+        let grows = random.bool();
         let (length, rows) = &mut model[branch];
         if grows {
             *length += 1;

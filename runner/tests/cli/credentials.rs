@@ -16,7 +16,8 @@ impl Storage {
     /// It is also the proxy and the machine's metadata service, so that nothing else is ever asked.
     fn with_lab(remote: &str) -> (Self, Lab) {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
-        let (url, (tell, requests)) = (format!("http://{}", listener.local_addr().unwrap()), channel());
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let (tell, requests) = channel();
         std::thread::spawn(move || {
             for mut client in listener.incoming().flatten() {
                 let head = BufReader::new(&client).lines().map_while(Result::ok).take_while(|line| !line.is_empty());

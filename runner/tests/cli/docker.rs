@@ -93,7 +93,8 @@ fn up_keeps_the_image_and_the_network_through_an_update_and_a_switch() {
 #[ignore = "needs root"]
 fn only_this_stores_orphans_are_removed() {
     let (lab, other) = (lab(PLAIN), lab(PLAIN));
-    let (lost, kept) = (lab.prepare(&["--backend=copy"]), other.prepare(&[]));
+    let lost = lab.prepare(&["--backend=copy"]);
+    let kept = other.prepare(&[]);
     let orphan = containers(&lab).remove(0);
     fs_err::remove_dir_all(lab.store.join("instances").join(lost.id)).unwrap();
     lab.edit("log.sql", "UPDATE t SET n = 2", "SELECT pg_sleep(600)");

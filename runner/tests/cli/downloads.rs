@@ -18,8 +18,10 @@ static JARS: LazyLock<std::path::PathBuf> = LazyLock::new(|| {
 
 /// Serves those jars, after `alter` has had them. Returns its port and the request heads that it gets.
 fn mirror(alter: fn(&mut Vec<u8>)) -> (u16, Arc<Mutex<Vec<String>>>) {
-    let (listener, requests) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::<Mutex<Vec<String>>>::default());
-    let (port, seen) = (listener.local_addr().unwrap().port(), Arc::clone(&requests));
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let requests = Arc::<Mutex<Vec<String>>>::default();
+    let port = listener.local_addr().unwrap().port();
+    let seen = Arc::clone(&requests);
     std::thread::spawn(move || {
         for mut stream in listener.incoming().flatten() {
             let read_head = || {

@@ -249,7 +249,8 @@ fn an_empty_plan_makes_liquibases_tables_and_is_cached() {
 fn an_unchanged_changelog_starts_no_java_even_from_another_checkout() {
     let mut lab = Lab::shop();
     lab.build(&[]);
-    let (second, witness) = (lab.path("second checkout"), lab.path("java-was-started"));
+    let second = lab.path("second checkout");
+    let witness = lab.path("java-was-started");
     crate::support::copy(&lab.project, &second);
     lab.write("../jdk/bin/java", format!("#!/bin/sh\ntouch '{}'\nexit 9\n", witness.display()));
     succeed(Command::new("chmod").arg("+x").arg(lab.path("jdk/bin/java")));

@@ -23,7 +23,8 @@ fn a_store_of_format_1_opens_whole() {
     let mut lab = Lab::new();
     unpack(&lab, "format-1/store");
     lab.store = lab.path("store");
-    let (journal, verified) = (lab.json(&["journal", "verify"]), lab.json(&["cache", "verify"]));
+    let journal = lab.json(&["journal", "verify"]);
+    let verified = lab.json(&["cache", "verify"]);
     assert_eq!((&journal["checkpoint_count"], &verified["checked_count"]), (&json!(1), &json!(10)));
     assert_eq!(lab.json(&["config", "get", "cache.capacity.minStateAge"])["value"], "20m");
     let refs = lab.json(&["ls", "--refs"])["refs"].as_array().unwrap().clone();
@@ -40,7 +41,8 @@ fn a_store_of_format_1_opens_whole() {
     );
 
     // The upgrade has freed the snapshot from its ancestors, and from the journal.
-    let (base, snapshot) = (lab.states()[0]["state_id"].clone(), refs[1]["state_id"].as_str().unwrap());
+    let base = lab.states()[0]["state_id"].clone();
+    let snapshot = refs[1]["state_id"].as_str().unwrap();
     flip(&lab.state_folder(base.as_str().unwrap()).join("delta"), |length| length / 3);
     assert_eq!(lab.run(&["cache", "verify"]).code, Some(1));
     fs_err::remove_dir_all(lab.store.join("journal")).unwrap();
@@ -92,7 +94,8 @@ fn a_remote_of_format_1_opens_whole() {
         Remote::open(&Location::parse("file://remote", &lab.path("")).unwrap(), Duration::from_secs(60), &HOST)
             .unwrap();
     assert_eq!(remote.refs(None, 10).unwrap().0.len(), 2);
-    let (store, target) = (lab.open_store(), remote.find_ref("with-data").unwrap().unwrap().target);
+    let store = lab.open_store();
+    let target = remote.find_ref("with-data").unwrap().unwrap().target;
     let work = store.begin(&Purpose::Upkeep).unwrap();
     for link in remote.chain(target, |_| false).unwrap().unwrap() {
         assert!(remote.pull(&work, &link, PullPolicy::Any).unwrap());

@@ -17,8 +17,8 @@ struct Proxied {
 
 impl Proxied {
     fn start(lab: &Lab) -> Self {
-        let (direct, mut process) =
-            (lab.prepare(&["--no-steps", "--name=dev"]), lab.spawn(&["proxy", "dev", "--json", "--quiet"]));
+        let direct = lab.prepare(&["--no-steps", "--name=dev"]);
+        let mut process = lab.spawn(&["proxy", "dev", "--json", "--quiet"]);
         let line = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
         let mut answer: Value = serde_json::from_str(&line).unwrap();
         answer["state_id"] = direct.state.as_str().into();
@@ -77,7 +77,8 @@ fn pgbench_passes_through_and_every_state_balances() {
     for options in ["-Msimple -c1", "-Mprepared -c4", "-Mextended -c2 -fpipeline"] {
         succeed(lab.program("pgbench").args(options.split(' ')).args(["-n", "-t100", proxy.dsn()]));
     }
-    let (direct, states) = (proxy.stop(), lab.states());
+    let direct = proxy.stop();
+    let states = lab.states();
     assert!((4..500).contains(&states.len()), "{}", states.len());
     let balance =
         "SELECT (SELECT sum(abalance) FROM pgbench_accounts) = (SELECT coalesce(sum(delta), 0) FROM pgbench_history)";

@@ -13,7 +13,8 @@ fn the_index_is_rebuilt_and_a_damaged_journal_is_repaired() {
     let lab = Lab::with(&STATEMENTS);
     let state = lab.build(&[]);
     lab.json(&["tag", &state, "kept", "--pin"]);
-    let (states, index) = (lab.states(), lab.store.join("state.db"));
+    let states = lab.states();
+    let index = lab.store.join("state.db");
     fs_err::remove_file(&index).unwrap();
     assert_eq!(lab.states(), states);
     fs_err::write(&index, vec![7; 20_000]).unwrap();

@@ -43,7 +43,8 @@ fn archives(remote: &Path) -> Vec<PathBuf> {
 
 #[test]
 fn another_user_starts_warm_without_java_or_initdb_and_runs_only_the_rest() {
-    let (first, mut second) = (Lab::shop(), Lab::shop());
+    let first = Lab::shop();
+    let mut second = Lab::shop();
     let remote = format!("--remote=file://{}", second.path("the remote").display());
     first.build(&[&remote, WRITE]);
     second.drop_privileges(None);
@@ -101,7 +102,8 @@ fn a_damaged_object_costs_one_warning_and_a_missing_one_none() {
 #[test]
 fn refs_travel_by_visibility_and_a_prune_breaks_no_chain() {
     let remote = tempfile::tempdir().unwrap();
-    let (ours, theirs) = (machine(remote.path(), 1), machine(remote.path(), 3));
+    let ours = machine(remote.path(), 1);
+    let theirs = machine(remote.path(), 3);
     let database = ours.prepare(&[]);
     for (name, visibility) in [("team/a'b", "team"), ("open", "public-readonly"), ("own", "private")] {
         database.query("INSERT INTO t VALUES (0)");
@@ -151,7 +153,8 @@ fn pulled_bytes_count_against_the_budget_before_they_are_written() {
 #[test]
 fn a_remote_that_is_down_silent_or_refusing_costs_one_warning() {
     let listen = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
-    let (silent, refusing) = (listen(), listen());
+    let silent = listen();
+    let refusing = listen();
     let ports = [&listen(), &silent, &refusing].map(|listener| listener.local_addr().unwrap().port());
     std::thread::spawn(move || {
         for mut client in refusing.incoming().flatten() {
@@ -199,15 +202,20 @@ fn racing_pushers_never_splice_their_chains() {
 #[test]
 #[ignore = "needs moto"]
 fn a_push_that_is_killed_between_its_parts_publishes_nothing() {
-    let (s3, relay) = (S3::start(), TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap());
+    let s3 = S3::start();
+    let relay = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
     let noise = "CREATE TABLE noise AS SELECT sha512(n::text::bytea) FROM generate_series(1, 150000) n";
-    let (mut lab, reader) = (on_s3(relay.local_addr().unwrap().port(), 1), on_s3(s3.port, 1));
+    let mut lab = on_s3(relay.local_addr().unwrap().port(), 1);
+    let reader = on_s3(s3.port, 1);
     lab.write("2.sql", noise);
     lab.build(&["--offline"]);
-    let (mut push, (stalled, stall), port) = (lab.spawn(&["cache", "push"]), std::sync::mpsc::channel(), s3.port);
+    let mut push = lab.spawn(&["cache", "push"]);
+    let (stalled, stall) = std::sync::mpsc::channel();
+    let port = s3.port;
     std::thread::spawn(move || {
         for mut client in relay.incoming().flatten() {
-            let (mut server, stalled) = (TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap(), stalled.clone());
+            let mut server = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap();
+            let stalled = stalled.clone();
             let mut back = (server.try_clone().unwrap(), client.try_clone().unwrap());
             std::thread::spawn(move || std::io::copy(&mut back.0, &mut back.1));
             std::thread::spawn(move || {

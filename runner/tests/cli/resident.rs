@@ -72,7 +72,8 @@ fn a_spare_clone_is_taken_unless_it_was_touched_and_goes_first() {
     let await_spare = || wait_until("there is a spare", || spare.exists());
     lab.build(&["--sql=a.sql"]);
     await_spare();
-    let (ready, database) = (inode(&spare), lab.prepare(&["--sql=a.sql"]));
+    let ready = inode(&spare);
+    let database = lab.prepare(&["--sql=a.sql"]);
     assert_eq!(inode(&lab.store.join("instances").join(&database.id).join("data")), ready);
 
     await_spare();

@@ -78,7 +78,8 @@ fn only_the_tokens_owner_gets_in_and_only_with_a_recipes_name() {
 fn leases_follow_edits_expire_are_limited_and_are_waited_for_by_a_drain() {
     let lab = project();
     let mut api = Api::start(&lab, &["--max-leases=2", "--per-state=1", "--drain-timeout=10m"]);
-    let (kept, forgotten) = (api.call("POST /leases", "", 201), api.call("POST /leases", "", 201));
+    let kept = api.call("POST /leases", "", 201);
+    let forgotten = api.call("POST /leases", "", 201);
     api.call("POST /leases", "", 429);
     api.call(&format!("POST {}/renew", path("lease", &forgotten)), r#"{"ttl_seconds": 1}"#, 200);
     wait_until("the lease ends", || {

@@ -143,8 +143,8 @@ fn a_custom_change_is_judged_by_the_sql_that_it_sends_and_by_its_class() {
     );
     let arguments = ["--changelog-file=log.xml", "--classpath=classes"];
     let write = |changes: &[&str]| lab.write("log.xml", xml_of_changes(changes));
-    let (count, read) =
-        (r#"<customChange class="Count"/>"#, "<sql>CREATE TABLE t AS SELECT current_setting('app.runs')</sql>");
+    let count = r#"<customChange class="Count"/>"#;
+    let read = "<sql>CREATE TABLE t AS SELECT current_setting('app.runs')</sql>";
     write(&["<sql>SELECT 1</sql>", count]);
     lab.build(&arguments);
     write(&["<sql>SELECT 1</sql>", count, read]);
@@ -216,7 +216,8 @@ fn prepare_says_why_it_runs_steps_again_as_plan_does() {
     let lab = built(&["SELECT 1", "SELECT 2"]);
     let reasons = |statements: &[&str]| {
         lab.write("log.sql", formatted_sql(statements));
-        let (planned, said) = (first_miss(&lab), lab.run(&["prepare"]).success().stderr);
+        let planned = first_miss(&lab);
+        let said = lab.run(&["prepare"]).success().stderr;
         let lines = said.lines().filter_map(|line| line.strip_prefix("Running steps again: "));
         lines.inspect(|line| assert_eq!(*line, planned)).map(str::to_owned).collect::<Vec<_>>()
     };

@@ -86,7 +86,8 @@ fn less_and_less_is_done_as_the_free_space_falls() {
     let lab = on(&disk, &["SELECT 1", "SELECT 2", "SELECT 3"]);
     let answer = lab.run(&["prepare", "--json"]).success();
     assert!(answer.stderr.contains("under 500 MB free"));
-    let (first, states) = (Database::of(answer.json()), lab.states());
+    let first = Database::of(answer.json());
+    let states = lab.states();
     assert_eq!(states.len(), 2);
     lab.json(&["tag", states[0]["state_id"].as_str().unwrap(), "base", "--pin"]);
 

@@ -28,7 +28,8 @@ fn files_run_as_under_psql_and_what_they_include_is_in_the_key() {
     lab.write("db/V10.down.sql", "DROP TABLE t");
     lab.write("rows.csv", "\"two\nlines\"\n");
     let steps = |value: &str| {
-        let (variable, reference) = (format!("a={value}"), lab.prepare(&["--no-steps"]));
+        let variable = format!("a={value}");
+        let reference = lab.prepare(&["--no-steps"]);
         let database = lab.prepare(&["--sql=db", "--sql-var", &variable]);
         let psql = ["-v", "ON_ERROR_STOP=1", "-v", &variable, "-f", "db/V2.sql", "-f", "db/V10.sql"];
         lab.run(&[&["psql", &reference.id, "--"], &psql[..]].concat()).success();

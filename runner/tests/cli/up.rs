@@ -208,7 +208,8 @@ fn another_server_or_starting_state_gets_another_database() {
 
 #[test]
 fn a_busy_port_is_an_error_and_stays_the_instances() {
-    let (lab, [configured, flagged]) = (Lab::new(), [free_port(), free_port()]);
+    let lab = Lab::new();
+    let [configured, flagged] = [free_port(), free_port()];
     lab.write("a.sql", TABLE);
     lab.write(
         "pgstrata.yaml",

@@ -126,7 +126,8 @@ fn a_named_instance_starts_again_after_the_machine_went_down() {
 fn a_power_cut_after_each_command_loses_nothing() {
     let images = tempfile::tempdir().unwrap();
     let image = images.path().join("disk");
-    let (disk, mut lab) = (Mount::xfs(&image), Lab::new());
+    let disk = Mount::xfs(&image);
+    let mut lab = Lab::new();
     lab.store = disk.path().join("store");
     lab.set("PGSTRATA_SPARE_CLONES", "false");
     let up = || lab.up(&["--sql=*.sql"]);

@@ -36,9 +36,10 @@ fn a_server_that_listens_is_migrated_by_plain_liquibase_and_failures_are_failure
 
 #[test]
 fn a_stand_in_for_a_server_that_is_down_is_never_mistaken_for_it() {
-    let (lab, port) = (Lab::with(&["CREATE TABLE t ()"]), free_port());
-    let (url, name) =
-        (format!("--url=jdbc:postgresql://localhost:{port}/own?user=u&password=p"), format!("liquibase-{port}"));
+    let lab = Lab::with(&["CREATE TABLE t ()"]);
+    let port = free_port();
+    let url = format!("--url=jdbc:postgresql://localhost:{port}/own?user=u&password=p");
+    let name = format!("liquibase-{port}");
     let assert_warns = |command: &str| {
         let said = lab.run(&["--quiet", "liquibase", command, &url]).success().stderr;
         for words in

@@ -61,7 +61,8 @@ pub(super) fn destroy_all(path: &Path) -> io::Result<()> {
 
 /// Space comes back when the cleaner has run and a transaction has been committed. A sync brings on both.
 pub(super) fn await_free(root: &Path, wanted: u64, free: impl Fn() -> io::Result<u64>) -> io::Result<()> {
-    let (mut best, mut idle) = (free()?, 0);
+    let mut best = free()?;
+    let mut idle = 0;
     for _ in 0..FREEING_ROUNDS {
         if best >= wanted || idle == IDLE_ROUNDS {
             break;
@@ -69,7 +70,8 @@ pub(super) fn await_free(root: &Path, wanted: u64, free: impl Fn() -> io::Result
         linux::sync_btrfs(root)?;
         std::thread::sleep(FREEING_PAUSE);
         let now = free()?;
-        (idle, best) = (if now > best { 0 } else { idle + 1 }, best.max(now));
+        idle = if now > best { 0 } else { idle + 1 };
+        best = best.max(now);
     }
     Ok(())
 }

@@ -100,7 +100,8 @@ pub(super) fn sync_btrfs(path: &Path) -> io::Result<()> {
 
 fn in_parent<const REQUEST: Opcode>(path: &Path, source: i64) -> io::Result<()> {
     let (parent, name) = path.parent().zip(path.file_name()).ok_or(io::ErrorKind::InvalidInput)?;
-    let (parent, mut arguments) = (fs_err::File::open(parent)?, VolumeArguments { source, name: [0; 4088] });
+    let parent = fs_err::File::open(parent)?;
+    let mut arguments = VolumeArguments { source, name: [0; 4088] };
     arguments.name[..255].get_mut(..name.len()).ok_or(io::ErrorKind::InvalidInput)?.copy_from_slice(name.as_bytes());
     // SAFETY: the three requests that come here read one `VolumeArguments`, whose name ends in a zero byte.
     Ok(unsafe { ioctl(parent.as_fd(), Setter::<REQUEST, VolumeArguments>::new(arguments)) }?)
@@ -138,12 +139,14 @@ pub(super) fn unmount(point: &Path) -> io::Result<()> {
 /// root. The child and its namespaces end at once, and the mount lives on for as long as it is open.
 pub(super) fn mount_overlay_privately(layers: [&Path; 3], point: &Path, more: &str) -> io::Result<fs_err::File> {
     let text = |path: &Path| CString::new(path.as_os_str().as_bytes());
-    let (paths, point) = ([text(layers[0])?, text(layers[1])?, text(layers[2])?], text(point)?);
+    let paths = [text(layers[0])?, text(layers[1])?, text(layers[2])?];
+    let point = text(point)?;
     // A layer must be opened inside the new namespace. These hold the numbers that it is then given.
     let mut slots = [placeholder()?, placeholder()?, placeholder()?];
     let [lower, upper, scratch] = slots.each_ref().map(|slot| format!("/proc/self/fd/{}", slot.as_raw_fd()));
     let options = CString::new(format!("lowerdir={lower},upperdir={upper},workdir={scratch},{more}"))?;
-    let (user, group) = (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw());
+    let user = rustix::process::geteuid().as_raw();
+    let group = rustix::process::getegid().as_raw();
     let maps: [(&CStr, String); 3] = [
         (c"/proc/self/setgroups", "deny".into()),
         (c"/proc/self/uid_map", format!("{user} {user} 1")),

@@ -109,7 +109,8 @@ impl fmt::Display for Backend {
 impl WorkGuard<'_> {
     /// Tries the candidates for real, and returns the first that works.
     pub fn choose_backend(&self, candidates: &[Backend]) -> Result<Backend> {
-        let (store, folder) = (self.store, self.folder().join("trial"));
+        let store = self.store;
+        let folder = self.folder().join("trial");
         let trial = |backend| {
             let source = folder.join("source");
             make_folder(&folder, 0o700, None)?;

@@ -14,8 +14,10 @@ use crate::{Owner, Result};
 pub(super) const LAYERS: &str = "overlay";
 
 pub(super) fn mount(lower: &Path, folder: &Path, owner: Option<Owner>) -> Result<Volume> {
-    let (layers, data) = (folder.join(LAYERS), folder.join(DATA));
-    let (upper, scratch) = (layers.join("upper"), layers.join("work"));
+    let layers = folder.join(LAYERS);
+    let data = folder.join(DATA);
+    let upper = layers.join("upper");
+    let scratch = layers.join("work");
     // A volatile mount leaves a mark in the scratch folder that forbids the next one.
     unmount(folder)?;
     journal::Disk::default().remove(&scratch)?;

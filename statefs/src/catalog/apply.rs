@@ -50,7 +50,8 @@ impl Catalog {
                 }
                 summary.saved_ms += saved_ms;
                 self.change_state(summary, state, |state| {
-                    (state.last_used_at, state.use_count) = (time, state.use_count + 1);
+                    state.last_used_at = time;
+                    state.use_count += 1;
                 })?;
             }
             Operation::StateRemoved { state, reason } => self.remove_subtree(summary, time, state, &reason)?,

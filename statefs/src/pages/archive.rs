@@ -29,7 +29,8 @@ pub(crate) fn pack(
     output: &mut impl Write,
     damaged: impl Fn(io::Error) -> crate::Error,
 ) -> crate::Result<u64> {
-    let (mut pages, mut total) = (Vec::new(), 0);
+    let mut pages = Vec::new();
+    let mut total = 0;
     output.write_all(&MAGIC)?;
     for change in Delta::read(file).map_err(&damaged)?.changes {
         let runs = change.runs.iter().map(|run| (run.first_page, run.bytes)).collect();
@@ -48,7 +49,8 @@ pub(crate) fn pack(
 }
 
 pub(crate) fn unpack(input: &mut impl Read, mut declared_bytes: u64, draft: &mut Draft) -> io::Result<()> {
-    let (mut word, mut bytes) = ([0; 4], Vec::new());
+    let mut word = [0; 4];
+    let mut bytes = Vec::new();
     if input.read_exact(&mut word).map(|()| word)? != MAGIC {
         return Err(invalid("it is no archive that this pgstrata reads"));
     }

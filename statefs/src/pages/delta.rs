@@ -74,7 +74,9 @@ pub fn check_delta(input: &mut (impl Read + Seek)) -> io::Result<()> {
 impl Run {
     pub(super) fn new(first_page: usize, bytes: usize, offset: u64, stored: &[u8]) -> io::Result<Self> {
         let narrow = |number: usize| u32::try_from(number).map_err(io::Error::other);
-        let (first_page, bytes, stored_bytes) = (narrow(first_page)?, narrow(bytes)?, narrow(stored.len())?);
+        let first_page = narrow(first_page)?;
+        let bytes = narrow(bytes)?;
+        let stored_bytes = narrow(stored.len())?;
         Ok(Self { first_page, bytes, offset, stored_bytes, checksum: crc32c::crc32c(stored) })
     }
 

@@ -74,13 +74,15 @@ impl Draft {
     }
 
     fn write_waiting(&mut self) -> io::Result<()> {
-        let (mut output, mut rest) = (self.open()?, &self.pages[..]);
+        let mut output = self.open()?;
+        let mut rest = &self.pages[..];
         let mut scratch = vec![0; lz4_flex::block::get_maximum_output_size(rest.len().min(RUN_BYTES))];
         for (first_page, length) in self.waiting.drain(..) {
             let stored = lz4_flex::compress_into(&rest[..length], &mut scratch).map_err(io::Error::other)?;
             output.write_all(&scratch[..stored])?;
             self.runs.push(Run::new(first_page, length, self.written_bytes, &scratch[..stored])?);
-            (rest, self.written_bytes) = (&rest[length..], self.written_bytes + stored as u64);
+            rest = &rest[length..];
+            self.written_bytes += stored as u64;
         }
         self.pages.clear();
         self.output = Some(output);

@@ -56,7 +56,8 @@ impl Scan {
 
     /// Looks again at these files and links only.
     pub(super) fn refresh(&mut self, root: &Path, fence: Time, touched: BTreeSet<Name>) -> io::Result<()> {
-        let (root, entries) = (fs_err::File::open(root)?, Arc::make_mut(&mut self.entries));
+        let root = fs_err::File::open(root)?;
+        let entries = Arc::make_mut(&mut self.entries);
         for name in touched {
             let now = match Found::at(root.as_fd(), name.as_path(), name.0.clone()) {
                 Err(Errno::NOENT) => None,
@@ -65,7 +66,8 @@ impl Scan {
             let place = entries.binary_search_by(|found| found.name.cmp(&name));
             entries.splice(place.map_or_else(|index| index..index, |index| index..index + 1), now);
         }
-        (self.fence, self.allocated_bytes) = (fence, entries.iter().map(|found| found.allocated_bytes).sum());
+        self.fence = fence;
+        self.allocated_bytes = entries.iter().map(|found| found.allocated_bytes).sum();
         Ok(())
     }
 

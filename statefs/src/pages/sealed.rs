@@ -10,7 +10,8 @@ const MAX_INDEX_BYTES: usize = 1 << 30;
 
 pub(super) fn write(output: &mut impl Write, magic: [u8; 4], index: &impl Serialize) -> io::Result<()> {
     let mut bytes = lz4_flex::compress_prepend_size(&postcard::to_stdvec(index).map_err(io::Error::other)?);
-    let (length, checksum) = (u32::try_from(bytes.len()).map_err(io::Error::other)?, crc32c::crc32c(&bytes));
+    let length = u32::try_from(bytes.len()).map_err(io::Error::other)?;
+    let checksum = crc32c::crc32c(&bytes);
     bytes.extend([length.to_be_bytes(), checksum.to_be_bytes(), magic].as_flattened());
     output.write_all(&bytes)
 }

@@ -56,7 +56,9 @@ impl Tracker {
             let file = fs_err::OpenOptions::new().read(true).write(true).create_new(true).open(&path)?;
             fs_err::remove_file(path).map(|()| file)
         };
-        let (hashes, clock, buffer) = (unnamed()?, unnamed()?, vec![0; RUN_BYTES]);
+        let hashes = unnamed()?;
+        let clock = unnamed()?;
+        let buffer = vec![0; RUN_BYTES];
         let known = HashMap::new();
         let mut tracker = Self {
             root: root.into(),
@@ -107,11 +109,14 @@ impl Tracker {
 
     /// Drafts the difference between the last accepted capture and the tree as scanned, or else the `whole` tree.
     pub(crate) fn capture(&mut self, scan: &Scan, whole: bool, draft: &mut Draft) -> Result<Update> {
-        let (mut update, mut gone, mut still_there) = (Vec::new(), Vec::new(), 0);
+        let mut update = Vec::new();
+        let mut gone = Vec::new();
+        let mut still_there = 0;
         for found in scan.entries.iter() {
             let before = self.known.get(&found.name);
             still_there += usize::from(before.is_some());
-            let (before, is_file) = (before.filter(|_| !whole), matches!(found.node, Node::File { .. }));
+            let before = before.filter(|_| !whole);
+            let is_file = matches!(found.node, Node::File { .. });
             if before.is_some_and(|old| old.node == found.node && (!is_file || old.stamp == Some(found.stamp))) {
                 continue;
             }

@@ -111,7 +111,8 @@ impl Tree {
     pub(crate) fn ensure_sound(&self, store: &Store) -> crate::Result<()> {
         let ensure = || {
             let owner = store.owner.map_or(rustix::process::geteuid().as_raw(), |owner| owner.user);
-            let (scan, note) = (Scan::whole(&self.data)?, self.data.with_file_name(CHECKED));
+            let scan = Scan::whole(&self.data)?;
+            let note = self.data.with_file_name(CHECKED);
             if fs_err::metadata(&self.data)?.uid() != owner {
                 return Err(invalid("its tree belongs to another account"));
             }
@@ -152,7 +153,8 @@ fn stream<E>(
     mut sink: impl FnMut(u64, &[u8]) -> Result<(), E>,
 ) -> Result<(u64, u32), E> {
     let mut file = fs_err::File::open(path).map_err(&unreadable)?;
-    let (mut length, mut checksum) = (0, 0);
+    let mut length = 0;
+    let mut checksum = 0;
     loop {
         let count = fill(&mut file, buffer).map_err(&unreadable)?;
         checksum = crc32c::crc32c_append(checksum, &buffer[..count]);

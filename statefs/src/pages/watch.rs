@@ -35,7 +35,8 @@ impl Watch {
 
     /// The files touched since the last call, or `None` if a folder has changed or events were lost.
     pub(super) fn touched(&self, skip: fn(&[u8]) -> bool) -> Option<BTreeSet<Name>> {
-        let (mut buffer, mut names) = (vec![MaybeUninit::uninit(); 32 << 10], BTreeSet::new());
+        let mut buffer = vec![MaybeUninit::uninit(); 32 << 10];
+        let mut names = BTreeSet::new();
         let mut events = inotify::Reader::new(self.queue.as_ref()?, &mut buffer);
         loop {
             let event = match events.next() {

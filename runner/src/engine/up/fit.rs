@@ -36,7 +36,8 @@ pub(super) fn judge(stages: &[ResolvedStage], notes: &Notes, history: &History) 
     {
         return Fit::Misfit(misfit);
     }
-    let (mut pending, mut has_news) = (Vec::new(), false);
+    let mut pending = Vec::new();
+    let mut has_news = false;
     for ResolvedStage { plan, .. } in stages {
         let needs = needs(plan, notes, history);
         has_news |= needs.contains(&Need::Run);

@@ -67,7 +67,8 @@ pub(super) fn release_lock(connection: &ConnectionInfo, table: &HistoryTable) ->
 
 /// The table's name as SQL. Liquibase quotes some names and leaves others to be folded, so any case will do.
 fn find(client: &Client, schema: Option<&str>, name: &str) -> Result<Option<String>> {
-    let (name, wanted_schema) = (quote_literal(name), schema.map_or("NULL".into(), quote_literal));
+    let name = quote_literal(name);
+    let wanted_schema = schema.map_or("NULL".into(), quote_literal);
     let found = client.query(&format!(
         "SELECT pg_catalog.format('%I.%I', nspname, relname)
          FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace

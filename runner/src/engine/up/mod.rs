@@ -85,7 +85,9 @@ impl Engine {
         let recipe = server::with_server_of(recipe, before.as_ref());
         options.instance.check_network(&recipe)?;
         let result = self.attempt(&recipe, |job| {
-            let (reached, action, put_aside) = (&job.resolve()?, Action::Unchanged, Vec::new());
+            let reached = &job.resolve()?;
+            let action = Action::Unchanged;
+            let put_aside = Vec::new();
             Up { engine: self, job, reached, options, action, applied: 0, put_aside }.run()
         });
         if result.is_err()
@@ -112,7 +114,8 @@ impl Engine {
 
 impl<'e> Up<'_, 'e, '_> {
     fn run(mut self) -> Result<UpToDate> {
-        let (project, name) = (&self.job.recipe.project, &self.options.name);
+        let project = &self.job.recipe.project;
+        let name = &self.options.name;
         loop {
             let Some(current) = self.engine.store.read(|catalog| catalog.instance_named(project, name))? else {
                 self.fill_vacancy()?;
@@ -141,7 +144,8 @@ impl<'e> Up<'_, 'e, '_> {
         let engine = self.engine;
         let read =
             |instance: &Instance| self.job.read_history(&engine.connection(instance)?, self.reached, &notes.history);
-        let (port, launch) = (self.port_for(Some(&instance))?, self.launch_for(Some(&instance)));
+        let port = self.port_for(Some(&instance))?;
+        let launch = self.launch_for(Some(&instance));
         let password = self.options.instance.password.as_ref();
         let has_password = |wanted: &String| engine.endpoint(&instance).is_ok_and(|has| has.password == *wanted);
         // A server that fails to answer may be one that a killed command had told to stop.
@@ -164,8 +168,11 @@ impl<'e> Up<'_, 'e, '_> {
             .map(|password| engine.store.write_instance_file(instance.id, PASSWORD, password.as_bytes()))
             .transpose()?;
         guard.save(|instance| {
-            (instance.port, instance.has_fixed_port, instance.put_aside) = (port, true, None);
-            (instance.launch, instance.engine) = (launch, self.job.stored_engine());
+            instance.port = port;
+            instance.has_fixed_port = true;
+            instance.put_aside = None;
+            instance.launch = launch;
+            instance.engine = self.job.stored_engine();
         })?;
         let instance = engine.start_locked(guard, false, self.host())?.guard.record().clone();
         let history = read(&instance)?;
@@ -229,7 +236,8 @@ impl<'e> Up<'_, 'e, '_> {
 
     /// Makes the recipe's state the one to which `reset` goes back. An overlay's files lie in the old one.
     fn rebase(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
-        let (old, new) = (guard.record().state, self.reached.state.id);
+        let old = guard.record().state;
+        let new = self.reached.state.id;
         if old != new && (guard.record().backend != Backend::Overlay || is_half_reset(guard.record())) {
             guard.save(|instance| instance.state = new)?;
             self.engine.store.remove_if_free(old)?;

@@ -149,9 +149,10 @@ impl Up<'_, '_, '_> {
         if loaded.as_ref().is_some_and(is_noted) {
             return Ok(loaded.unwrap_or_default());
         }
-        let (notes, mut files) = (loaded.unwrap_or_default(), files_of(self.reached));
-        let (stages, line) =
-            (&self.reached.stages, self.engine.store.read(|catalog| catalog.ancestry(instance.state))?);
+        let notes = loaded.unwrap_or_default();
+        let mut files = files_of(self.reached);
+        let stages = &self.reached.stages;
+        let line = self.engine.store.read(|catalog| catalog.ancestry(instance.state))?;
         // A snapshot has had its roles and its seed data, and so has a database with a changelog.
         if sql_stages(stages).count() == stages.len() && notes.from.is_none() && !line.iter().any(State::is_user_made) {
             let state = line.iter().find(|state| state.id == instance.state);

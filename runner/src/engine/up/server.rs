@@ -32,7 +32,8 @@ impl Up<'_, '_, '_> {
         if let Some(from) = self.job.recipe.from.filter(|from| notes.from != Some(*from)) {
             return Some(Misfit(format!("it was not started from state {}", from.short())));
         }
-        let (cluster, version) = (&self.reached.ground.cluster, self.job.runtime.version());
+        let cluster = &self.reached.ground.cluster;
+        let version = self.job.runtime.version();
         // An image may sort text differently from this machine, which would spoil the indexes.
         let kind = |launch: &Launch| if let Launch::Image { .. } = launch { "a container" } else { "a local one" };
         let fact = |name: &str, wanted: &String| notes.facts.get(name).unwrap_or(wanted).clone();

@@ -72,7 +72,8 @@ impl Job<'_, '_> {
         if let Some(known) = known.filter(|known| (known.origin, &known.folder) == (origin, &folder)) {
             return Some(known.clone());
         }
-        let (mut observations, mut patterns) = (Vec::new(), Vec::new());
+        let mut observations = Vec::new();
+        let mut patterns = Vec::new();
         for (recipe, stage) in self.recipe.stages.iter().zip(&reached.stages) {
             let mut class_path = None;
             match recipe {

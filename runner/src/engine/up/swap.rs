@@ -104,7 +104,8 @@ impl<'e> Up<'_, 'e, '_> {
     }
 
     fn bring_back(&mut self, mut incoming: InstanceGuard<'e>, outgoing: Option<Outgoing<'_>>) -> Result<()> {
-        let (instance_id, name) = (incoming.record().id, incoming.record().name.clone().unwrap_or_default());
+        let instance_id = incoming.record().id;
+        let name = incoming.record().name.clone().unwrap_or_default();
         self.engine.shut_down(&mut incoming)?;
         self.take_over(&mut incoming, outgoing)?;
         self.engine.events.emit(&Event::BroughtBack { instance_id, name });
@@ -113,7 +114,8 @@ impl<'e> Up<'_, 'e, '_> {
     }
 
     fn create(&mut self, outgoing: Option<Outgoing<'_>>) -> Result<()> {
-        let (job, reached) = (self.job, self.reached);
+        let job = self.job;
+        let reached = self.reached;
         self.require_port(outgoing.map(|outgoing| outgoing.instance))?;
         let mut incoming = job.begin_instance(reached, &InstanceOptions::default(), true)?;
         job.fill(&mut incoming, reached)?;
@@ -123,7 +125,8 @@ impl<'e> Up<'_, 'e, '_> {
         self.take_over(&mut incoming, outgoing)?;
         self.action = Action::Created;
         let running = self.engine.start_locked(incoming, false, self.host())?;
-        let (instance, duration_ms) = (running.guard.record(), crate::event::milliseconds(start.elapsed()));
+        let instance = running.guard.record();
+        let duration_ms = crate::event::milliseconds(start.elapsed());
         self.engine.events.emit(&Event::InstanceReady {
             instance_id: instance.id,
             state_id: instance.state,
@@ -142,8 +145,11 @@ impl<'e> Up<'_, 'e, '_> {
     }
 
     fn take_over(&mut self, incoming: &mut InstanceGuard<'e>, outgoing: Option<Outgoing<'_>>) -> Result<()> {
-        let (engine, name, holder) = (self.engine, &self.options.name, outgoing.map(|outgoing| outgoing.instance));
-        let (port, launch) = (self.require_port(holder)?, self.launch_for(holder));
+        let engine = self.engine;
+        let name = &self.options.name;
+        let holder = outgoing.map(|outgoing| outgoing.instance);
+        let port = self.require_port(holder)?;
+        let launch = self.launch_for(holder);
         let held = holder.and_then(|holder| engine.endpoint(holder).ok()).map(|endpoint| endpoint.password);
         // With none of these, a fresh instance gets its own as it starts.
         if let Some(password) = self.options.instance.password.clone().or(held)
@@ -152,9 +158,13 @@ impl<'e> Up<'_, 'e, '_> {
             engine.store.write_instance_file(incoming.record().id, PASSWORD, password.as_bytes())?;
         }
         let take_name = |instance: &mut Instance| {
-            (instance.name, instance.put_aside, instance.kept) = (Some(name.clone()), None, true);
-            (instance.port, instance.has_fixed_port) = (port, true);
-            (instance.launch, instance.engine) = (launch, self.job.stored_engine());
+            instance.name = Some(name.clone());
+            instance.put_aside = None;
+            instance.kept = true;
+            instance.port = port;
+            instance.has_fixed_port = true;
+            instance.launch = launch;
+            instance.engine = self.job.stored_engine();
         };
         let Some(Outgoing { instance, notes, reason, was_displaced }) = outgoing else {
             return Ok(incoming.save(take_name)?);
@@ -170,12 +180,16 @@ impl<'e> Up<'_, 'e, '_> {
             take_name(incoming);
             outgoing.name = Some(new_name.clone());
             outgoing.put_aside = Some(PutAside { name: name.clone(), at: now(), was_displaced });
-            (outgoing.port, outgoing.has_fixed_port, outgoing.size_bytes) = (own_port, false, size_bytes);
+            outgoing.port = own_port;
+            outgoing.has_fixed_port = false;
+            outgoing.size_bytes = size_bytes;
             if let Launch::Image { network, .. } = &mut outgoing.launch {
                 *network = None;
             }
         })?;
-        let (instance_id, from, reason) = (instance.id, name.clone(), reason.into());
+        let instance_id = instance.id;
+        let from = name.clone();
+        let reason = reason.into();
         engine.events.emit(&Event::PutAside { instance_id, from, name: new_name, reason, size_bytes });
         self.put_aside.push(guard.record().clone());
         Ok(())
@@ -183,7 +197,8 @@ impl<'e> Up<'_, 'e, '_> {
 
     /// A number above all that are in use, so that a name which the user has seen does not come to mean another.
     fn next_name(&self) -> Result<String> {
-        let (all, prefix) = (self.engine.store.read(Catalog::instances)?, format!("{}@", self.options.name));
+        let all = self.engine.store.read(Catalog::instances)?;
+        let prefix = format!("{}@", self.options.name);
         let own = all.iter().filter(|instance| instance.project == self.job.recipe.project);
         let numbers = own.filter_map(|instance| instance.name.as_ref()?.strip_prefix(&prefix)?.parse::<u64>().ok());
         Ok(format!("{prefix}{}", numbers.max().unwrap_or(0).saturating_add(1)))

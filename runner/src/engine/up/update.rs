@@ -21,7 +21,9 @@ use crate::recipe::{LiquibaseSource, StageRecipe};
 impl Up<'_, '_, '_> {
     /// Leaves the instance stopped. If the recipe turns out not to fit, its files are as they were.
     pub(super) fn update(&mut self, guard: &mut InstanceGuard<'_>, notes: &Notes) -> Result<Result<(), Misfit>> {
-        let (engine, job, record) = (self.engine, self.job, guard.record().clone());
+        let engine = self.engine;
+        let job = self.job;
+        let record = guard.record().clone();
         let name = record.name.clone().unwrap_or_default();
         let size_bytes = engine.store.measure_instance(&record)?.max(self.reached.state.cluster_bytes);
         let is_shared = record.backend != Backend::Overlay && engine.store.clones_share_space(record.backend);
@@ -104,7 +106,8 @@ impl Up<'_, '_, '_> {
         connection: &ConnectionInfo,
         progress: &mut Progress,
     ) -> Result<()> {
-        let (job, whole_plan) = (self.job, &self.reached.stages[index].plan);
+        let job = self.job;
+        let whole_plan = &self.reached.stages[index].plan;
         whole_plan.history_table.iter().try_for_each(|table| history::release_lock(connection, table))?;
         let (plan, mut driver) = match &job.recipe.stages[index] {
             StageRecipe::Liquibase { source, invocation } => {
@@ -131,7 +134,8 @@ impl Up<'_, '_, '_> {
         driver.begin()?;
         for (index, step) in plan.steps.iter().enumerate().filter(|(index, _)| !is_sql || pending.contains(index)) {
             progress.done += 1;
-            let (position, total) = (progress.done, progress.total.max(progress.done));
+            let position = progress.done;
+            let total = progress.total.max(progress.done);
             let shown = ShownStep { step, position, total, events: Some(&self.engine.events) };
             let (applied, time) = shown.run(&mut *driver, index)?;
             shown.tell_applied(applied.outcome, time);

@@ -26,7 +26,8 @@ const ATTRIBUTES: [&str; 5] = ["", "", r#"runAlways="true""#, r#"runInTransactio
 fn changeset(random: &mut Rng) -> String {
     let parts = random.choice(BODIES).unwrap().split('#').map(str::to_owned);
     let body = parts.reduce(|before, after| format!("{before}{}{after}", random.u8(1..3))).unwrap();
-    let (id, attributes) = (random.u32(..), random.choice(ATTRIBUTES).unwrap());
+    let id = random.u32(..);
+    let attributes = random.choice(ATTRIBUTES).unwrap();
     format!(r#"<changeSet id="{id}" author="test" failOnError="false" {attributes}>{body}</changeSet>"#)
 }
 
@@ -42,18 +43,22 @@ fn every_version_of_a_randomly_edited_changelog_equals_plain_liquibase() {
     };
     (1..3).for_each(|number| write_file(&mut random, number));
     let mut changesets: Vec<_> = (0..16).map(|_| changeset(&mut random)).collect();
-    let (mut name, mut contexts, mut reused) = (0, 1, 0);
+    let mut name = 0;
+    let mut contexts = 1;
+    let mut reused = 0;
     for round in 0..knob("PGSTRATA_TEST_ROUNDS", 5) {
         let first = r#"<changeSet id="log" author="test"><sql>CREATE TABLE log (line text)</sql></changeSet>"#;
         lab.write("log.xml", xml(&format!("{first}\n{}", changesets.join("\n"))));
-        let (property, filter, count) =
-            (format!("-Dname={name}"), format!("--contexts=c{contexts}"), format!("--count={}", random.u8(2..20)));
+        let property = format!("-Dname={name}");
+        let filter = format!("--contexts=c{contexts}");
+        let count = format!("--count={}", random.u8(2..20));
         let mut arguments = vec!["--changelog-file=log.xml", &property, &filter];
         arguments.extend((random.u8(..4) == 0).then_some(count.as_str()));
         eprintln!("round {round}: {arguments:?}\n{}", changesets.join("\n"));
         reused += lab.compare(&arguments).0;
 
-        let (length, place) = (changesets.len(), random.usize(changesets.len() / 3..changesets.len()));
+        let length = changesets.len();
+        let place = random.usize(changesets.len() / 3..changesets.len());
         match random.u8(..8) {
             0 => changesets.push(changeset(&mut random)),
             1 => changesets.insert(place, changeset(&mut random)),

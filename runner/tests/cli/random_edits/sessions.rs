@@ -15,7 +15,10 @@ fn a_resumed_session_shows_every_observer_what_a_plain_one_does() {
     let mut lab = Lab::with(&[]);
     lab.set("PGSTRATA_RESIDENT_JVM", "true");
     let mut plain = WarmPlain::start(&lab);
-    let (mut earlier, mut resumed, mut failed, mut warned) = (Vec::<Effect>::new(), 0, 0, 0);
+    let mut earlier = Vec::<Effect>::new();
+    let mut resumed = 0;
+    let mut failed = 0;
+    let mut warned = 0;
     let rounds = knob("PGSTRATA_TEST_ROUNDS", 12);
     for round in 0..rounds {
         earlier.truncate(if earlier.len() > MAX_KEPT {
@@ -24,7 +27,8 @@ fn a_resumed_session_shows_every_observer_what_a_plain_one_does() {
             random.usize(earlier.len() / 2..=earlier.len())
         });
         let observed = earlier.len().saturating_sub(random.usize(1..4));
-        let (kept, observers) = (earlier.len(), earlier[observed..].iter().flat_map(|effect| effect.observers.clone()));
+        let kept = earlier.len();
+        let observers = earlier[observed..].iter().flat_map(|effect| effect.observers.clone());
         let mut added = vec![Effect { changes: observers.collect(), observers: Vec::new() }];
         added.extend((0..random.usize(1..4)).map(|_| generate(&mut random)));
         earlier.extend(added);

@@ -81,7 +81,8 @@ fn resolved(node: &Value) -> &Value {
 }
 
 fn conforms(value: &Value, schema: &Value) {
-    let (schema, list) = (resolved(schema), |node: &Value| node.as_array().cloned().unwrap_or_default());
+    let schema = resolved(schema);
+    let list = |node: &Value| node.as_array().cloned().unwrap_or_default();
     let kinds: &[&str] = match value {
         Value::Null => &["null"],
         Value::Bool(_) => &["boolean"],

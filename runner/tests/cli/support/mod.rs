@@ -59,7 +59,8 @@ impl Lab {
             .permissions(PermissionsExt::from_mode(0o700))
             .tempdir()
             .unwrap();
-        let (project, store) = (root.path().join("project"), root.path().join("a long path ".repeat(9)).join("store"));
+        let project = root.path().join("project");
+        let store = root.path().join("a long path ".repeat(9)).join("store");
         fs_err::create_dir(&project).unwrap();
         let inherited = [
             "PATH",
@@ -214,8 +215,10 @@ impl Lab {
     }
 
     pub(crate) fn open_store(&self) -> statefs::Store {
-        let (stop_servers, disk) = (std::sync::Arc::new(pg_runtime::stop_all), journal::Disk::default());
-        let (root, boot) = (self.store.clone(), statefs::boot_id());
+        let stop_servers = std::sync::Arc::new(pg_runtime::stop_all);
+        let disk = journal::Disk::default();
+        let root = self.store.clone();
+        let boot = statefs::boot_id();
         statefs::Store::open(statefs::StoreOptions { root, owner: None, stop_servers, disk, boot }).unwrap()
     }
 

@@ -29,7 +29,8 @@ impl Lab {
     #[track_caller]
     pub(crate) fn assert_makes(&self, database: &Database, migrate: impl FnOnce(&str, &str, &str)) {
         let Endpoint { database: name, username, .. } = &database.endpoint;
-        let ((programs, host), folder) = (self.server_programs(), self.new_cluster(name, username));
+        let (programs, host) = self.server_programs();
+        let folder = self.new_cluster(name, username);
         let server =
             programs.start(folder.path(), &ServerOptions::new(ServerKind::Build, name, username), &host).unwrap();
         let Endpoint { port, password, .. } = &server.connection.endpoint;
@@ -45,7 +46,8 @@ impl Lab {
     }
 
     pub(super) fn new_cluster(&self, database: &str, username: &str) -> tempfile::TempDir {
-        let ((programs, host), folder) = (self.server_programs(), tempfile::tempdir().unwrap());
+        let (programs, host) = self.server_programs();
+        let folder = tempfile::tempdir().unwrap();
         let cluster = Cluster {
             database: database.into(),
             username: username.into(),
