@@ -11,9 +11,9 @@ use crate::plan::Plan;
 const FORMAT: &str = "1";
 
 /// Named values that go into a key, and that `plan` compares to explain a miss.
-pub(crate) type Facts = BTreeMap<String, String>;
+pub(crate) type KeyInputs = BTreeMap<String, String>;
 
-pub(crate) fn base(facts: &Facts) -> CacheKey {
+pub(crate) fn base(facts: &KeyInputs) -> CacheKey {
     key(with_facts(Hasher::new("base").field("format", FORMAT), facts))
 }
 
@@ -45,7 +45,7 @@ pub(crate) fn key(hasher: &Hasher) -> CacheKey {
     CacheKey(hasher.finish().0)
 }
 
-fn with_facts<'a>(hasher: &'a mut Hasher, facts: &Facts) -> &'a mut Hasher {
+fn with_facts<'a>(hasher: &'a mut Hasher, facts: &KeyInputs) -> &'a mut Hasher {
     facts.iter().fold(hasher, |hasher, (name, value)| hasher.field(name, value))
 }
 
@@ -64,7 +64,7 @@ pub(crate) mod tests {
             run_in_transaction: true,
             unrepeatable: None,
             rerun: liquibase_bridge::RerunRules::default(),
-            signs: crate::plan::Signs::default(),
+            signs: crate::plan::TextHints::default(),
             outline: std::sync::Arc::default(),
         };
         Plan {
@@ -97,7 +97,7 @@ pub(crate) mod tests {
 
     #[test]
     fn an_edit_changes_its_own_key_and_those_after_it() {
-        let root = base(&Facts::new());
+        let root = base(&KeyInputs::new());
         let before = chain(root, &plan(&["a", "b", "c"]));
         let after = chain(root, &plan(&["a", "b2", "c"]));
         let same: Vec<bool> = before.iter().zip(&after).map(|(before, after)| before == after).collect();

@@ -48,16 +48,16 @@ pub(crate) struct Step {
     pub(crate) unrepeatable: Option<String>,
     #[serde(default)]
     pub(crate) rerun: RerunRules,
-    #[serde(default, skip_serializing_if = "Signs::are_none")]
-    pub(crate) signs: Signs,
+    #[serde(default, skip_serializing_if = "TextHints::are_none")]
+    pub(crate) signs: TextHints,
     /// A manifest does without it, since names may come from properties.
     #[serde(skip)]
-    pub(crate) outline: Arc<Outline>,
+    pub(crate) outline: Arc<StepForecast>,
 }
 
 /// What a step's text shows, as far as a manifest keeps it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Signs {
+pub(crate) struct TextHints {
     /// Whether it is likely to read the clock as it runs.
     pub(crate) reads_clock: bool,
     /// These two judge a state whose steps were not monitored. They err towards yes, since no server can be asked.
@@ -67,12 +67,12 @@ pub(crate) struct Signs {
 
 /// What a step is likely to send, and what that is likely to do. It is empty if that is not known.
 #[derive(Debug, Default, PartialEq, Eq)]
-pub(crate) struct Outline {
+pub(crate) struct StepForecast {
     pub(crate) footprint: Footprint,
     pub(crate) effects: Effects,
 }
 
-impl Signs {
+impl TextHints {
     #[expect(clippy::trivially_copy_pass_by_ref, reason = "serde passes a reference")]
     fn are_none(&self) -> bool {
         *self == Self::default()
@@ -81,13 +81,13 @@ impl Signs {
 
 /// How many steps a prepare has, and where they came from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-pub(crate) struct Counts {
+pub(crate) struct StepCounts {
     pub(crate) total: usize,
     pub(crate) cached: usize,
     pub(crate) executed: usize,
 }
 
-impl Counts {
+impl StepCounts {
     pub(crate) fn add(&mut self, total: usize, cached: usize) {
         *self =
             Self { total: self.total + total, cached: self.cached + cached, executed: self.executed + total - cached };
@@ -111,12 +111,12 @@ impl From<liquibase_bridge::Plan> for Plan {
                 run_in_transaction: step.run_in_transaction,
                 unrepeatable: step.unrepeatable.or(effects.server_file.map(Into::into)),
                 rerun: step.rerun,
-                signs: Signs {
+                signs: TextHints {
                     reads_clock: effects.may_read_clock(),
                     mentions_clock: footprint.mentions_clock(),
                     hides_settings: hidden_settings.may_be_set_by(&footprint),
                 },
-                outline: Arc::new(Outline { footprint, effects }),
+                outline: Arc::new(StepForecast { footprint, effects }),
             }
         });
         Self {

@@ -150,9 +150,10 @@ impl ProjectInputs {
     fn say(&self, chosen: &Description, context: &Context) {
         let line = one_line(&chosen.to_string());
         // A server resolves the same recipe again and again.
-        if context.progress.is_news(&line) {
+        if context.progress.is_first_time(&line) {
             context.progress.say_also_if_quiet(&line, self.caller.test_jvm.is_some());
-            for assumption in chosen.assumptions.iter().filter(|assumption| context.progress.is_news(assumption)) {
+            for assumption in chosen.assumptions.iter().filter(|assumption| context.progress.is_first_time(assumption))
+            {
                 context.events.warn(assumption.replace('\n', "\n  "));
             }
         }

@@ -17,7 +17,7 @@ use super::output::Output;
 use super::progress::Progress;
 use super::report::Report;
 use super::signals::Signals;
-use crate::engine::{Engine, Shared};
+use crate::engine::{Engine, SharedCache};
 use crate::error::Error;
 use crate::event::{Event, Events};
 
@@ -63,10 +63,10 @@ impl Context {
 
         let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(settings.store.clone());
         let store = store.or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
-        let store = environment.folder.join(store.map_or_else(|| homeless("store"), Ok)?);
+        let store = environment.folder.join(store.map_or_else(|| temporary_folder("store"), Ok)?);
         let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
         let offline = switch(&environment, "PGSTRATA_OFFLINE");
-        let mut host = Host::new(environment, cache.map_or_else(|| homeless("tools"), Ok)?);
+        let mut host = Host::new(environment, cache.map_or_else(|| temporary_folder("tools"), Ok)?);
         host.offline = global.offline || offline.or(settings.offline) == Some(true);
         let downloads = events.clone();
         host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
@@ -128,11 +128,11 @@ impl Context {
     pub(super) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
         let mut engine = Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())?;
         engine.resident_jvms = self.keeps_jvms().then(|| resident_jvms(engine.store.root()));
-        engine.shared = self.shared()?;
+        engine.shared_cache = self.shared()?;
         Ok(engine)
     }
 
-    fn shared(&self) -> Result<Option<Shared>, Error> {
+    fn shared(&self) -> Result<Option<SharedCache>, Error> {
         let File { remote, remote_mode, remote_timeout, .. } = &self.settings;
         let is_allowed = |url: &&String| !url.is_empty() && (!self.host.offline || url.starts_with("file:"));
         let Some(url) = remote.as_ref().filter(is_allowed) else { return Ok(None) };
@@ -142,7 +142,7 @@ impl Context {
         let timeout = timeout
             .ok_or_else(|| Error::usage("the remote's timeout is no time under a day", "Write it as in 10s."))?;
         let location = remote::Location::parse(url, &self.host.environment.folder)?;
-        Ok(Some(Shared::new(location, remote_mode.unwrap_or_default(), timeout)))
+        Ok(Some(SharedCache::new(location, remote_mode.unwrap_or_default(), timeout)))
     }
 
     pub(super) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {
@@ -202,7 +202,7 @@ fn can_write_below(folder: &Path) -> bool {
 }
 
 /// A place for an account without a home, as in many containers. No one else may have made it.
-fn homeless(name: &str) -> Result<PathBuf, Error> {
+fn temporary_folder(name: &str) -> Result<PathBuf, Error> {
     use std::os::unix::fs::{DirBuilderExt, MetadataExt};
     let user = rustix::process::geteuid().as_raw();
     let folder = std::env::temp_dir().join(format!("pgstrata-{user}"));

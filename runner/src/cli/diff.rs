@@ -3,10 +3,10 @@ use serde_json::json;
 
 use super::context::Context;
 use super::report::{FAILED, Report};
-use super::select::{self, Reach, Thing};
+use super::select::{self, IdScope, StoreItem};
 use super::view::one_line;
 use super::{Outcome, assemble};
-use crate::compare::{Difference, Picture};
+use crate::compare::{Contents, Difference};
 use crate::engine::{Engine, InstanceOptions};
 use crate::recipe::Recipe;
 
@@ -28,7 +28,7 @@ impl Diff {
         context.signals.catch()?;
         let engine = context.engine()?;
         let difference =
-            Difference::between(&picture(context, &engine, &self.before)?, &picture(context, &engine, &self.after)?);
+            Difference::between(&contents(context, &engine, &self.before)?, &contents(context, &engine, &self.after)?);
         let mut answer = json!(difference);
         answer["equal"] = difference.is_empty().into();
         context.progress.clear();
@@ -39,16 +39,16 @@ impl Diff {
     }
 }
 
-fn picture(context: &Context, engine: &Engine, text: &str) -> Result<Picture, Report> {
-    let accept = |thing| Some(thing).filter(|thing| !matches!(thing, Thing::Build(_)));
-    match select::one(context, engine, (text, "instance, state or ref"), Reach::Everything, accept)? {
-        Thing::Instance(instance) => Ok(Picture::of(&engine.reach(&instance)?)?),
-        Thing::State(state) => {
+fn contents(context: &Context, engine: &Engine, text: &str) -> Result<Contents, Report> {
+    let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
+    match select::one(context, engine, (text, "instance, state or ref"), IdScope::Everything, accept)? {
+        StoreItem::Instance(instance) => Ok(Contents::of(&engine.ensure_running(&instance)?)?),
+        StoreItem::State(state) => {
             let recipe =
                 Recipe { from: Some(state.id), ..assemble::blank(context, project::config::Server::default())? };
-            Ok(Picture::of(&engine.prepare(&recipe, &InstanceOptions::default())?.running.endpoint)?)
+            Ok(Contents::of(&engine.prepare(&recipe, &InstanceOptions::default())?.running.endpoint)?)
         }
-        Thing::Build(_) => Err(statefs::Error::NotFound { what: "state", name: text.into() }.into()),
+        StoreItem::Build(_) => Err(statefs::Error::NotFound { what: "state", name: text.into() }.into()),
     }
 }
 

@@ -28,7 +28,7 @@ impl Env {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
         let instance = select::instance(context, &engine, self.instance.as_deref())?;
-        let variables = Address::of(&engine.reach(&instance)?).variables();
+        let variables = Address::of(&engine.ensure_running(&instance)?).variables();
         let object: Map<String, Value> =
             variables.iter().map(|(name, value)| ((*name).into(), value.as_str().into())).collect();
         context.output.result(&object, || {

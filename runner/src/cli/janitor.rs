@@ -13,10 +13,10 @@ use super::context::Context;
 const GRACE: Duration = Duration::from_millis(100);
 
 /// Dismisses the janitor when it is dropped.
-pub(super) struct Janitor(Child);
+pub(super) struct CleanupProcess(Child);
 
-impl Janitor {
-    pub(super) fn hire(context: &Context) -> io::Result<Self> {
+impl CleanupProcess {
+    pub(super) fn start(context: &Context) -> io::Result<Self> {
         let mut command = Command::new(std::env::current_exe()?);
         command.arg("janitor").arg("--store").arg(&context.store).current_dir("/");
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
@@ -24,7 +24,7 @@ impl Janitor {
     }
 }
 
-impl Drop for Janitor {
+impl Drop for CleanupProcess {
     fn drop(&mut self) {
         self.0.kill().and_then(|()| self.0.wait()).ok();
     }

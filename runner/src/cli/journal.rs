@@ -63,7 +63,7 @@ fn show(context: &Context, engine: &Engine, last: Option<usize>) -> Outcome {
         let rows = views.iter().map(|record| {
             let operation = &record["operation"];
             let about = ["state", "instance", "work"].iter().find_map(|name| operation.get(name));
-            let about = about.map(|thing| thing.get("id").unwrap_or(thing)).or(operation.get("name")).map(view::words);
+            let about = about.map(|item| item.get("id").unwrap_or(item)).or(operation.get("name")).map(view::words);
             let mut row: Vec<_> =
                 [&record["lsn"], &record["time"], &record["kind"], &operation["type"]].map(view::words).into();
             row.extend(about);
@@ -94,7 +94,7 @@ fn verify(context: &Context, engine: &Engine) -> Outcome {
 
 fn repair(context: &Context, engine: &Engine, options: RepairOptions) -> Outcome {
     let repaired = engine.store.repair_journal(options)?;
-    engine.follow_up(&repaired.recovered)?;
+    engine.report_recovery(&repaired.recovered)?;
     context.output.result(&repaired, || {
         let mut lines =
             vec![format!("Replayed {} after LSN {}", count(repaired.replayed, "record"), repaired.checkpoint_lsn)];

@@ -8,7 +8,7 @@ use statefs::{Instance, InstanceId};
 
 use super::context::Context;
 use super::report::{FAILED, Report};
-use super::wrapped::{Wrapped, loopback_port};
+use super::wrapped::{LiquibaseLine, loopback_port};
 use super::{Outcome, assemble, prepare, run};
 use crate::address::Address;
 use crate::engine::InstanceOptions;
@@ -41,11 +41,11 @@ struct Provision {
 struct Provided {
     id: InstanceId,
     endpoint: Endpoint,
-    making: Making,
+    provenance: Provenance,
 }
 
 #[derive(PartialEq, Eq)]
-enum Making {
+enum Provenance {
     /// An earlier command has made it.
     Found,
     Empty,
@@ -62,20 +62,20 @@ impl Liquibase {
     }
 
     fn wrap(self, context: &Context) -> Outcome {
-        let wrapped = Wrapped::parse(&self.arguments);
-        let provision = wrapped.needs_database.then(|| provision(context, &wrapped)).transpose()?.flatten();
-        let provided = provision.as_ref().map(|provision| provide(context, &wrapped, provision)).transpose()?;
-        if provided.as_ref().is_some_and(|provided| provided.making == Making::Updated) {
+        let line = LiquibaseLine::parse(&self.arguments);
+        let provision = line.needs_database.then(|| provision(context, &line)).transpose()?.flatten();
+        let provided = provision.as_ref().map(|provision| provide(context, &line, provision)).transpose()?;
+        if provided.as_ref().is_some_and(|provided| provided.provenance == Provenance::Updated) {
             return Ok(());
         }
         let liquibase = liquibase_bridge::Liquibase::find(context.liquibase_home().as_deref(), &context.host)?;
-        let mut plain = PlainCommand::new(&liquibase, self.arguments, &wrapped.options, &context.host)?;
+        let mut plain = PlainCommand::new(&liquibase, self.arguments, &line.options, &context.host)?;
         if let Some(provided) = provided.as_ref().filter(|_| provision.is_some_and(|it| it.options.port.is_none())) {
             let variables = Address::of(&provided.endpoint).variables();
             plain.command.envs(variables.into_iter().filter(|(name, _)| name.starts_with("LIQUIBASE_")));
         }
-        let exit = run::pass_on(context, &mut plain.command)?;
-        if let Some(provided) = provided.filter(|provided| exit != 0 && provided.making == Making::Empty) {
+        let exit = run::run_in_foreground(context, &mut plain.command)?;
+        if let Some(provided) = provided.filter(|provided| exit != 0 && provided.provenance == Provenance::Empty) {
             context.engine()?.store.lock_instance(provided.id)?.remove()?;
             context.progress.say("pgstrata: the command failed, so the database that was made for it is removed");
         }
@@ -84,11 +84,11 @@ impl Liquibase {
 }
 
 /// `None` if the database is someone else's, or if it cannot be told for sure which one Liquibase would use.
-fn provision(context: &Context, wrapped: &Wrapped) -> Result<Option<Provision>, Report> {
+fn provision(context: &Context, line: &LiquibaseLine) -> Result<Option<Provision>, Report> {
     let environment = &context.host.environment;
-    let defaults = Defaults::read(&wrapped.options, environment);
+    let defaults = Defaults::read(&line.options, environment);
     // An empty URL is most likely a variable that was meant to be set, and Liquibase fails on it.
-    let is_unclear = wrapped.options.has_argument_file(environment)
+    let is_unclear = line.options.has_argument_file(environment)
         || defaults.written("url").is_some_and(|url| url.is_empty())
         || defaults.get("driver").is_some_and(|driver| driver != DRIVER)
         || ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS"]
@@ -105,7 +105,7 @@ fn provision(context: &Context, wrapped: &Wrapped) -> Result<Option<Provision>, 
     let options = InstanceOptions { name, password, keep: true, ..InstanceOptions::default() };
     match url.as_deref().map(loopback_port) {
         None if !is_unclear => return Ok(Some(Provision { options, target })),
-        Some(Some(port)) if !is_unclear && wrapped.is_update && !listens(port) => {
+        Some(Some(port)) if !is_unclear && line.is_update && !listens(port) => {
             if options.password.is_none() || target.username.is_none() {
                 let message =
                     format!("nothing listens on port {port}, and a database there needs a user and a password");
@@ -149,7 +149,7 @@ fn listens(port: u16) -> bool {
 
 fn provide(
     context: &Context,
-    wrapped: &Wrapped,
+    line: &LiquibaseLine,
     Provision { options, target }: &Provision,
 ) -> Result<Provided, Report> {
     let engine = context.engine()?;
@@ -157,20 +157,20 @@ fn provide(
     let name = options.name.as_deref().unwrap_or_default();
     // An instance that exists may hold the user's own changes, so only Liquibase itself may touch it.
     if let Some(instance) = engine.store.read(|catalog| catalog.instance_named(&context.project, name))? {
-        let endpoint = engine.reach(&instance)?;
+        let endpoint = engine.ensure_running(&instance)?;
         if options.port.is_some() {
             warn_of_stand_in(context, &instance);
         } else {
             context.progress.say(&format!("pgstrata: no URL is given, so this works on the instance `{name}`"));
         }
-        return Ok(Provided { id: instance.id, endpoint, making: Making::Found });
+        return Ok(Provided { id: instance.id, endpoint, provenance: Provenance::Found });
     }
     let mut recipe = assemble::blank(context, context.server())?;
     recipe.server.database = target.database.clone().or(recipe.server.database);
     recipe.server.username = target.username.clone().or(recipe.server.username);
     recipe.server.expects_no_url = options.port.is_none();
     // A parameter such as `currentSchema` bears on the result, and only Liquibase's own connection has it.
-    let update = wrapped.update.clone().filter(|_| target.ignored.is_empty());
+    let update = line.update.clone().filter(|_| target.ignored.is_empty());
     recipe.stages.extend(update.map(|invocation| StageRecipe::Liquibase {
         source: LiquibaseSource::Home(context.liquibase_home()),
         invocation,
@@ -183,12 +183,12 @@ fn provide(
         "pgstrata provides the database {} on 127.0.0.1:{}, until `pgstrata rm {name}`",
         endpoint.database, endpoint.port
     ));
-    let making = if recipe.stages.is_empty() { Making::Empty } else { Making::Updated };
-    if making == Making::Updated {
+    let provenance = if recipe.stages.is_empty() { Provenance::Empty } else { Provenance::Updated };
+    if provenance == Provenance::Updated {
         context.output.result(&prepare::announce(context, &prepared, recipe.noun(), start), String::new)?;
     }
     if options.port.is_some() {
         warn_of_stand_in(context, instance);
     }
-    Ok(Provided { id: instance.id, endpoint, making })
+    Ok(Provided { id: instance.id, endpoint, provenance })
 }

@@ -11,13 +11,13 @@ use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::report::Report;
 use super::starter::OLDEST_DOWNLOAD;
-use super::upkeep::Deferring;
+use super::upkeep::DeferredUpkeep;
 use super::view::{self, count};
 use crate::address::Address;
 use crate::engine::{InstanceOptions, Prepared};
 use crate::error::Error;
 use crate::event::whole_milliseconds;
-use crate::plan::Counts;
+use crate::plan::StepCounts;
 
 /// Leave a migrated database running, and print its DSN
 ///
@@ -39,8 +39,8 @@ impl Prepare {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let deferring = Deferring::new(context, context.engine()?);
-        let engine = &deferring.engine;
+        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let engine = &upkeep.engine;
         let recipe = self.inputs.assemble(context, engine)?;
         let branch = self.instance.name.as_ref().and_then(|_| self.inputs.branch(context));
         let options = InstanceOptions { branch, ..self.instance.options(true) };
@@ -70,7 +70,13 @@ pub(super) fn announce(context: &Context, prepared: &Prepared<'_>, noun: &str, s
 }
 
 /// As [`announce`], for an instance whose view is `answer`.
-pub(super) fn announce_steps(context: &Context, mut answer: Value, steps: Counts, noun: &str, start: Instant) -> Value {
+pub(super) fn announce_steps(
+    context: &Context,
+    mut answer: Value,
+    steps: StepCounts,
+    noun: &str,
+    start: Instant,
+) -> Value {
     let time = start.elapsed();
     context.progress.clear();
     context.progress.say(&format!(
@@ -87,7 +93,7 @@ pub(super) fn announce_steps(context: &Context, mut answer: Value, steps: Counts
 
 /// A step may have failed because the project is written for another version of PostgreSQL.
 pub(super) fn explain_failure(error: Error, assembled: &Assembled<'_>, context: &Context) -> Report {
-    let may_be_version = matches!(error, Error::Step(_)) && unheeded_postgres(assembled).is_some();
+    let may_be_version = matches!(error, Error::Step(_)) && ignored_postgres(assembled).is_some();
     let programs = may_be_version.then(|| PostgresChoice::default().find(&context.host).ok()).flatten();
     let report = Report::from(error);
     programs.and_then(|programs| other_postgres(&programs.version, assembled)).into_iter().fold(report, Report::suspect)
@@ -95,13 +101,13 @@ pub(super) fn explain_failure(error: Error, assembled: &Assembled<'_>, context: 
 
 pub(super) fn mention_other_postgres(context: &Context, running: &str, assembled: &Assembled<'_>) {
     other_postgres(running, assembled)
-        .filter(|line| context.progress.is_news(line))
+        .filter(|line| context.progress.is_first_time(line))
         .inspect(|line| context.progress.say(line));
 }
 
 fn other_postgres(running: &str, assembled: &Assembled<'_>) -> Option<String> {
     let NamedPostgres { version, file, .. } =
-        unheeded_postgres(assembled).filter(|named| major(running) != named.version)?;
+        ignored_postgres(assembled).filter(|named| major(running) != named.version)?;
     let remedy = if *version < OLDEST_DOWNLOAD {
         "pgstrata downloads none that old".into()
     } else {
@@ -111,7 +117,7 @@ fn other_postgres(running: &str, assembled: &Assembled<'_>) -> Option<String> {
 }
 
 /// The version that the project names, if the user has chosen none.
-fn unheeded_postgres<'a>(assembled: &'a Assembled<'_>) -> Option<&'a NamedPostgres> {
+fn ignored_postgres<'a>(assembled: &'a Assembled<'_>) -> Option<&'a NamedPostgres> {
     let server = &assembled.recipe.server;
     let is_chosen =
         server.image.is_some() || server.postgres != PostgresChoice::default() || assembled.recipe.from.is_some();

@@ -120,7 +120,7 @@ impl Progress {
     }
 
     /// True only the first time for each text.
-    pub(super) fn is_news(&self, text: &str) -> bool {
+    pub(super) fn is_first_time(&self, text: &str) -> bool {
         self.said.lock().unwrap_or_else(PoisonError::into_inner).insert(text.into())
     }
 

@@ -35,7 +35,7 @@ impl Psql {
         let mut command = Command::new(
             program.ok_or_else(|| Report::new(ENVIRONMENT, "command_unavailable", "there is no psql on PATH", hint))?,
         );
-        let address = Address::of(&engine.reach(&instance)?);
-        Report::unless_zero(run::pass_on(context, run::point_at(command.args(&self.arguments), &address))?)
+        let address = Address::of(&engine.ensure_running(&instance)?);
+        Report::unless_zero(run::run_in_foreground(context, run::point_at(command.args(&self.arguments), &address))?)
     }
 }

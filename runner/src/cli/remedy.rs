@@ -67,10 +67,10 @@ pub(super) fn for_failure(failure: &Failure, steps_before: Option<usize>) -> Opt
         );
         return Some(Remedy { cause: "needs_application", message: None, hint });
     }
-    taken_for_granted(failure.server_message.as_deref()?, failure.is_of_project)
+    missing_prerequisite(failure.server_message.as_deref()?, failure.is_of_project)
 }
 
-fn taken_for_granted(message: &str, is_of_project: bool) -> Option<Remedy> {
+fn missing_prerequisite(message: &str, is_of_project: bool) -> Option<Remedy> {
     let message = message.lines().next()?;
     let missing = |kind: &str| Some(message.split_once(&format!("{kind} \""))?.1.split_once("\" does not exist")?.0);
     let quoted = |name: &str| format!("\"{}\"", name.replace('"', "\"\""));

@@ -276,8 +276,8 @@ fn capacity(error: &evictor::Error) -> Report {
             let remedy = ("Make all of the store readable to this user, then check it", "pgstrata cache status".into());
             report("cache_enforcement_unavailable", remedy, json!({ "phase": phase, "cause": cause.to_string() }))
         }
-        evictor::Error::Unreclaimable(full) => report("cache_full_unreclaimable", mend_full(full), json!(full)),
-        evictor::Error::TooSmall(small) => report("cache_limit_too_small", mend_small(small), json!(small)),
+        evictor::Error::Unreclaimable(full) => report("cache_full_unreclaimable", remedy_for_full(full), json!(full)),
+        evictor::Error::TooSmall(small) => report("cache_limit_too_small", remedy_for_small(small), json!(small)),
     }
 }
 
@@ -285,7 +285,7 @@ fn set(key: Key, bytes: u64) -> String {
     format!("pgstrata config set {} {}MiB", key.name(), bytes >> 20)
 }
 
-fn mend_full(full: &Unreclaimable) -> (&'static str, String) {
+fn remedy_for_full(full: &Unreclaimable) -> (&'static str, String) {
     let blocked = |blocker| full.blocked_bytes.get(&blocker).copied().unwrap_or(0);
     let young = full.bytes_reclaimable + blocked(Blocker::TooYoung);
     // No command that is offered for copying may remove the user's data.
@@ -306,7 +306,7 @@ fn mend_full(full: &Unreclaimable) -> (&'static str, String) {
     }
 }
 
-fn mend_small(small: &TooSmall) -> (&'static str, String) {
+fn remedy_for_small(small: &TooSmall) -> (&'static str, String) {
     let spare = small.file_system_bytes.checked_sub(small.recommended_min_bytes);
     match spare {
         None => {

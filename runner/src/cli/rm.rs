@@ -7,8 +7,8 @@ use statefs::{Catalog, Consent, Force, Instance, InstanceId, Obstacle, Purpose, 
 use super::Outcome;
 use super::context::Context;
 use super::report::{Report, USAGE};
-use super::select::{self, Reach, Thing};
-use super::upkeep::Deferring;
+use super::select::{self, IdScope, StoreItem};
+use super::upkeep::DeferredUpkeep;
 use super::view::{count, one_line};
 use crate::engine::Engine;
 
@@ -49,31 +49,32 @@ struct Removed {
 
 impl Rm {
     pub(super) fn run(self, context: &Context) -> Outcome {
-        let deferring = Deferring::new(context, context.engine()?);
-        let engine = &deferring.engine;
-        deferring.settle();
-        let mut things = Vec::new();
+        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let engine = &upkeep.engine;
+        upkeep.wait_for_spares();
+        let mut items = Vec::new();
         for text in &self.what {
-            let accept = |thing| Some(thing).filter(|thing| !matches!(thing, Thing::Build(_)));
-            let thing = select::one(context, engine, (text, "instance, state or ref"), Reach::Guarded, accept)?;
-            if let Thing::State(state) = &thing {
+            let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
+            let item = select::one(context, engine, (text, "instance, state or ref"), IdScope::Guarded, accept)?;
+            if let StoreItem::State(state) = &item {
                 self.spare_other_projects(context, engine, state.id, text)?;
             }
-            things.push(thing);
+            items.push(item);
         }
         if self.all {
-            things.extend(self.all_instances(context, engine)?.into_iter().map(Thing::Instance));
+            items.extend(self.all_instances(context, engine)?.into_iter().map(StoreItem::Instance));
         }
         let put_aside = || engine.store.read(|catalog| catalog.put_aside_in(&context.project));
         if self.put_aside {
-            things.extend(put_aside()?.into_iter().map(Thing::Instance));
+            items.extend(put_aside()?.into_iter().map(StoreItem::Instance));
         }
-        let name = |thing: &Thing| if let Thing::Instance(instance) = thing { instance.name.clone() } else { None };
-        let (names, mut removed): (Vec<String>, _) = (things.iter().filter_map(name).collect(), Removed::default());
-        for thing in things {
-            match thing {
-                Thing::Instance(instance) => removed.remove_instance(engine, instance.id)?,
-                Thing::State(state) if !removed.states.contains(&state.id) => {
+        let name =
+            |item: &StoreItem| if let StoreItem::Instance(instance) = item { instance.name.clone() } else { None };
+        let (names, mut removed): (Vec<String>, _) = (items.iter().filter_map(name).collect(), Removed::default());
+        for item in items {
+            match item {
+                StoreItem::Instance(instance) => removed.remove_instance(engine, instance.id)?,
+                StoreItem::State(state) if !removed.states.contains(&state.id) => {
                     self.remove_state(engine, state.id, &mut removed)?;
                 }
                 _ => {}

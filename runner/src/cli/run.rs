@@ -12,7 +12,7 @@ use rustix::process::Signal;
 use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
-use super::janitor::Janitor;
+use super::janitor::CleanupProcess;
 use super::report::Report;
 use super::signals::SIGNAL_EXIT_BASE;
 use super::{Outcome, prepare};
@@ -52,7 +52,7 @@ impl Run {
         let engine = context.engine()?;
         self.inputs.project.caller.usual_scope = Scope::Test;
         let recipe = self.inputs.assemble(context, &engine)?;
-        let _janitor = Janitor::hire(context)?;
+        let _cleanup = CleanupProcess::start(context)?;
         let mut prepared = engine
             .prepare(&recipe.recipe, &self.instance.options(false))
             .map_err(|error| prepare::explain_failure(error, &recipe, context))?;
@@ -68,7 +68,7 @@ impl Run {
             let spares = context.wanted_spares(&engine);
             let engine = &engine;
             scope.spawn(move || engine.make_spares(&spares).ok());
-            pass_on(context, point_at(&mut command, &address).envs(of_framework))
+            run_in_foreground(context, point_at(&mut command, &address).envs(of_framework))
         })?;
         let kept = exit != 0 && self.keep_on_failure;
         if kept {
@@ -123,7 +123,7 @@ pub(super) fn point_at<'a>(command: &'a mut Command, address: &Address) -> &'a m
 }
 
 /// Runs a command in the foreground, and returns its exit code as a shell would.
-pub(super) fn pass_on(context: &Context, command: &mut Command) -> Result<u8, Report> {
+pub(super) fn run_in_foreground(context: &Context, command: &mut Command) -> Result<u8, Report> {
     context.progress.clear();
     let status = context.signals.supervise(|| {
         command.set_up(Inherit::Everything, Lifetime::Tied(Signal::TERM)).spawn().map_err(|error| {

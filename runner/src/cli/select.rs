@@ -14,7 +14,7 @@ const LEAST_ID_OF_USER_DATA: usize = 4;
 
 /// How far the start of an id reaches.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Reach {
+pub(super) enum IdScope {
     /// To all that the store holds, for a command that harms nothing.
     Everything,
     /// To another project's instances, and to the user's data, only if it is too long to be meant as a name.
@@ -22,7 +22,7 @@ pub(super) enum Reach {
 }
 
 #[derive(Clone)]
-pub(super) enum Thing {
+pub(super) enum StoreItem {
     Instance(Instance),
     State(State),
     Build(Work),
@@ -38,39 +38,39 @@ pub(super) fn one<T>(
     context: &Context,
     engine: &Engine,
     (text, what): (&str, &'static str),
-    reach: Reach,
-    accept: impl Fn(Thing) -> Option<T>,
+    scope: IdScope,
+    accept: impl Fn(StoreItem) -> Option<T>,
 ) -> Result<T, Report> {
     let (named, mut by_id, user_states) = engine.store.read(|catalog| {
         let instances = catalog.instances()?;
         let prefix = text.to_lowercase();
         let is_named =
             |instance: &&Instance| instance.project == context.project && instance.name.as_deref() == Some(text);
-        let mut named: Vec<_> = instances.iter().filter(is_named).cloned().map(Thing::Instance).collect();
+        let mut named: Vec<_> = instances.iter().filter(is_named).cloned().map(StoreItem::Instance).collect();
         if let Some(found) = catalog.named(&context.project, text)? {
-            named.push(Thing::State(catalog.existing_state(found.state)?));
+            named.push(StoreItem::State(catalog.existing_state(found.state)?));
         }
-        let mut by_id: Vec<_> = instances.into_iter().map(Thing::Instance).collect();
-        by_id.extend(catalog.states_by_prefix(&prefix)?.into_iter().map(Thing::State));
-        by_id.extend(catalog.works()?.into_iter().filter(|work| work.purpose != Purpose::Upkeep).map(Thing::Build));
-        by_id.retain(|thing| !text.is_empty() && thing.id().starts_with(&prefix));
+        let mut by_id: Vec<_> = instances.into_iter().map(StoreItem::Instance).collect();
+        by_id.extend(catalog.states_by_prefix(&prefix)?.into_iter().map(StoreItem::State));
+        by_id.extend(catalog.works()?.into_iter().filter(|work| work.purpose != Purpose::Upkeep).map(StoreItem::Build));
+        by_id.retain(|item| !text.is_empty() && item.id().starts_with(&prefix));
         Ok((named, by_id, catalog.user_states()?))
     })?;
-    let least_length = |thing: &Thing| match thing {
-        _ if reach == Reach::Everything => 0,
-        Thing::Instance(instance) if instance.project != context.project => LONG_ID,
-        Thing::Instance(instance) if instance.is_user_data() => LEAST_ID_OF_USER_DATA,
-        Thing::State(state) if user_states.iter().any(|(own, _)| own.id == state.id) => LEAST_ID_OF_USER_DATA,
+    let least_length = |item: &StoreItem| match item {
+        _ if scope == IdScope::Everything => 0,
+        StoreItem::Instance(instance) if instance.project != context.project => LONG_ID,
+        StoreItem::Instance(instance) if instance.is_user_data() => LEAST_ID_OF_USER_DATA,
+        StoreItem::State(state) if user_states.iter().any(|(own, _)| own.id == state.id) => LEAST_ID_OF_USER_DATA,
         _ => 0,
     };
-    let out_of_reach: Vec<_> = by_id.extract_if(.., |thing| text.len() < least_length(thing)).collect();
+    let out_of_scope: Vec<_> = by_id.extract_if(.., |item| text.len() < least_length(item)).collect();
     let accepted =
-        |things: Vec<Thing>| things.into_iter().filter_map(|thing| Some((thing.id(), accept(thing)?))).collect();
+        |items: Vec<StoreItem>| items.into_iter().filter_map(|item| Some((item.id(), accept(item)?))).collect();
     let mut found: Vec<(String, T)> = accepted(named);
     if found.is_empty() {
         found = accepted(by_id);
     }
-    if found.is_empty() && !Vec::is_empty(&accepted(out_of_reach)) {
+    if found.is_empty() && !Vec::is_empty(&accepted(out_of_scope)) {
         let hint = format!("If it is meant as an id, give the {LONG_ID} characters that `pgstrata ls` shows.");
         return Err(Report::new(USAGE, "not_found", format!("this project has no {what} named {text:?}"), hint));
     }
@@ -88,16 +88,16 @@ pub(super) fn is_long_id(text: &str, id: &str) -> bool {
 }
 
 pub(super) fn state(context: &Context, engine: &Engine, text: &str) -> Result<State, Report> {
-    one(context, engine, (text, "state or ref"), Reach::Everything, |thing| {
-        if let Thing::State(state) = thing { Some(state) } else { None }
+    one(context, engine, (text, "state or ref"), IdScope::Everything, |item| {
+        if let StoreItem::State(state) = item { Some(state) } else { None }
     })
 }
 
 /// With no text, the instance of the surrounding `run`, or else this project's only one.
 pub(super) fn instance(context: &Context, engine: &Engine, text: Option<&str>) -> Result<Instance, Report> {
     if let Some(text) = text.or(context.host.environment.text("PGSTRATA_INSTANCE")) {
-        let accept = |thing| if let Thing::Instance(instance) = thing { Some(instance) } else { None };
-        return one(context, engine, (text, "instance"), Reach::Guarded, accept);
+        let accept = |item| if let StoreItem::Instance(instance) = item { Some(instance) } else { None };
+        return one(context, engine, (text, "instance"), IdScope::Guarded, accept);
     }
     let mut own = engine.store.read(statefs::Catalog::instances)?;
     own.retain(|instance| instance.project == context.project && instance.kept && instance.put_aside.is_none());
@@ -111,7 +111,7 @@ pub(super) fn instance(context: &Context, engine: &Engine, text: Option<&str>) -
     }
 }
 
-impl Thing {
+impl StoreItem {
     fn id(&self) -> String {
         match self {
             Self::Instance(instance) => instance.id.to_string(),

@@ -15,9 +15,9 @@ use signal_hook::consts::SIGTERM;
 use super::Outcome;
 use super::choose::{Caller, ProjectInputs};
 use super::context::Context;
-use super::janitor::Janitor;
+use super::janitor::CleanupProcess;
 use super::report::{ENVIRONMENT, Report};
-use super::served::Served;
+use super::served::ServerEngine;
 use crate::error::Error;
 
 const LEAST_TOKEN_BYTES: usize = 16;
@@ -67,11 +67,11 @@ impl Serve {
         let test_jvm = self.test_jvm.map(read).transpose()?;
         self.project.caller =
             Caller { usual_scope: Scope::Test, serves_many_recipes: true, test_jvm, ..Caller::default() };
-        let served = Served::new(context, self.project)?;
+        let server_engine = ServerEngine::new(context, self.project)?;
         let listener = listen(self.listen)?;
-        let _janitor = Janitor::hire(context)?;
+        let _cleanup = CleanupProcess::start(context)?;
         // Recovery removes this folder too, should the server be killed.
-        let scratch = served.store().begin(&statefs::Purpose::Upkeep)?;
+        let scratch = server_engine.store().begin(&statefs::Purpose::Upkeep)?;
         let token_file =
             context.host.environment.folder.join(self.token_file.unwrap_or_else(|| scratch.folder().join("token")));
         let options = Options {
@@ -95,7 +95,7 @@ impl Serve {
         context
             .output
             .result(&json!({ "url": url, "token_file": file }), || format!("Serving {url}; the token is in {file}"))?;
-        server::serve(listener, Arc::new(served), options, || match context.signals.received() {
+        server::serve(listener, Arc::new(server_engine), options, || match context.signals.received() {
             _ if is_orphan.load(Ordering::Relaxed) => Some(Stop::Now),
             Some(SIGTERM) => Some(Stop::Drain),
             other => other.map(|_| Stop::Now),

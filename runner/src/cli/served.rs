@@ -16,7 +16,7 @@ use super::context::Context;
 use super::inputs::Inputs;
 use super::report::{CAPACITY, FAILED, Report, USAGE};
 use super::{assemble, cache, config, view};
-use crate::engine::{Engine, InstanceOptions, Running};
+use crate::engine::{Engine, InstanceOptions, RunningInstance};
 use crate::error::Error;
 use crate::event::Events;
 use crate::recipe::{Recipe, ServerRecipe};
@@ -26,7 +26,7 @@ const MAX_KNOWN: usize = 256;
 const LEAST_MEMORY_BYTES: u64 = 512 << 20;
 const LEAST_ROOM_BYTES: u64 = 64 << 20;
 
-pub(super) struct Served {
+pub(super) struct ServerEngine {
     context: Context,
     project: ProjectInputs,
     /// Instances borrow it, and move between threads for as long as the process lives.
@@ -38,15 +38,15 @@ pub(super) struct Served {
 /// What a Spring context says of itself when it asks for a lease.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct Asker {
+struct ApplicationRequest {
     profiles: Option<Vec<String>>,
     bean: Option<Bean>,
     without_changelog: bool,
 }
 
-struct Started(Running<'static>);
+struct Started(RunningInstance<'static>);
 
-impl Served {
+impl ServerEngine {
     pub(super) fn new(context: &Context, project: ProjectInputs) -> Result<Self, Report> {
         // A signal must not cancel what a drain waits for.
         let mut context = context.clone();
@@ -62,13 +62,13 @@ impl Served {
     fn resolve_recipe(
         &self,
         name: Option<&str>,
-        asker: Option<Value>,
+        application: Option<Value>,
         subscriber: Option<Subscriber>,
     ) -> Result<Resolved, Report> {
-        let asker = asker.map(serde_json::from_value::<Asker>).transpose();
-        let asker =
-            asker.map_err(|error| Error::usage(format!("`application` is wrong: {error}"), "See /v1/openapi.json."))?;
-        let Asker { profiles, bean, without_changelog } = asker.unwrap_or_default();
+        let application = application.map(serde_json::from_value::<ApplicationRequest>).transpose();
+        let application = application
+            .map_err(|error| Error::usage(format!("`application` is wrong: {error}"), "See /v1/openapi.json."))?;
+        let ApplicationRequest { profiles, bean, without_changelog } = application.unwrap_or_default();
         let mut project = self.project.clone();
         project.caller = Caller { profiles, bean, leaves_changelog_out: without_changelog, ..project.caller };
         let mut context = self.context.reread()?;
@@ -81,12 +81,12 @@ impl Served {
         let engine = own.as_ref().unwrap_or(self.engine);
         let recipe =
             Inputs { recipe: name.map(Into::into), project, ..Inputs::default() }.assemble(&context, engine)?.recipe;
-        let reached = engine.resolve(&recipe)?;
+        let resolution = engine.resolve(&recipe)?;
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        known.retain(|(state, _)| *state != reached.state.id);
-        if !reached.state.single_use {
+        known.retain(|(state, _)| *state != resolution.state.id);
+        if !resolution.state.single_use {
             known.push_front((
-                reached.state.id,
+                resolution.state.id,
                 ServerRecipe {
                     postgres: recipe.server.postgres,
                     image: recipe.server.image,
@@ -96,9 +96,9 @@ impl Served {
         }
         known.truncate(MAX_KNOWN);
         Ok(Resolved {
-            state: reached.state.id.to_string(),
-            steps: json!(reached.steps),
-            is_reusable: !reached.state.single_use,
+            state: resolution.state.id.to_string(),
+            steps: json!(resolution.steps),
+            is_reusable: !resolution.state.single_use,
         })
     }
 
@@ -125,7 +125,7 @@ impl Served {
     }
 }
 
-impl server::Engine for Served {
+impl server::Engine for ServerEngine {
     fn resolve(
         &self,
         recipe: Option<&str>,

@@ -71,7 +71,7 @@ pub(super) struct What {
 impl Share {
     pub(super) fn run(self, context: &Context, mut engine: Engine) -> Outcome {
         context.signals.catch()?;
-        if let Some(shared) = &mut engine.shared {
+        if let Some(shared) = &mut engine.shared_cache {
             shared.is_required = true;
             shared.mode = RemoteMode::Read;
         }
@@ -151,9 +151,9 @@ impl What {
         let asked = match self.other_name(context) {
             Some(_) => Vec::new(),
             None if self.inputs.names_a_recipe() => {
-                vec![engine.resolve(&self.inputs.assemble(context, engine)?.recipe)?.asked]
+                vec![engine.resolve(&self.inputs.assemble(context, engine)?.recipe)?.prepare_record]
             }
-            None => engine.asked(&context.project)?,
+            None => engine.prepare_records(&context.project)?,
         };
         for asked in &asked {
             pushed.extend(engine.publish(remote, asked, all, false)?);
@@ -193,9 +193,9 @@ impl What {
         // A folder without a changelog can still take refs.
         let recipe = self.other_name(context).is_none().then(|| self.inputs.assemble(context, engine));
         if let Some(assembled) = recipe.filter(|recipe| recipe.is_ok() || self.inputs.names_a_recipe()).transpose()? {
-            let survey = engine.survey(&assembled.recipe, true)?;
-            steps = Some(survey.steps);
-            state = Some(survey.state_id);
+            let preview = engine.preview(&assembled.recipe, true)?;
+            steps = Some(preview.steps);
+            state = Some(preview.state_id);
         }
         context.progress.clear();
         context.output.result(&json!({ "steps": steps, "state_id": state, "refs": names }), || {
@@ -224,7 +224,7 @@ pub(super) fn adopt(context: &Context, engine: &Engine, shared: &SharedRef, repl
 /// A state by its name here, or else by its name on the remote.
 pub(super) fn starting_state(context: &Context, engine: &Engine, text: &str) -> Result<statefs::State, Report> {
     let missing = match select::state(context, engine, text) {
-        Err(report) if engine.shared.is_some() => report,
+        Err(report) if engine.shared_cache.is_some() => report,
         found => return found,
     };
     adopt(context, engine, &engine.remote()?.find_ref(text)?.ok_or(missing)?, false)?;

@@ -3,7 +3,7 @@ use serde_json::json;
 use statefs::Catalog;
 
 use super::context::Context;
-use super::select::{self, Reach, Thing};
+use super::select::{self, IdScope, StoreItem};
 use super::{Outcome, view};
 use crate::address::Address;
 
@@ -18,12 +18,12 @@ pub(super) struct Show {
 impl Show {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
-        let thing = match &self.what {
-            Some(text) => select::one(context, &engine, (text, "instance, state or ref"), Reach::Everything, Some)?,
-            None => Thing::Instance(select::instance(context, &engine, None)?),
+        let item = match &self.what {
+            Some(text) => select::one(context, &engine, (text, "instance, state or ref"), IdScope::Everything, Some)?,
+            None => StoreItem::Instance(select::instance(context, &engine, None)?),
         };
-        let answer = match thing {
-            Thing::Instance(mut instance) => {
+        let answer = match item {
+            StoreItem::Instance(mut instance) => {
                 instance.size_bytes = engine.store.measure_instance(&instance).unwrap_or(instance.size_bytes);
                 let mut answer = view::instance(&engine, &instance);
                 if let Ok(address) = engine.endpoint(&instance).as_ref().map(Address::of) {
@@ -33,7 +33,7 @@ impl Show {
                 answer["folder"] = engine.store.instance_folder(instance.id).to_string_lossy().into();
                 answer
             }
-            Thing::State(state) => {
+            StoreItem::State(state) => {
                 let mut answer = view::state(&state, &engine.store.read(Catalog::refs)?);
                 let (children, instances) =
                     engine.store.read(|catalog| Ok((catalog.children(state.id)?, catalog.instances()?)))?;
@@ -42,7 +42,7 @@ impl Show {
                     instances.iter().filter(|of| of.state == state.id).map(|of| json!(of.id)).collect();
                 answer
             }
-            Thing::Build(work) => json!({ "build_id": work.id, "process": work.process, "state_id": work.head }),
+            StoreItem::Build(work) => json!({ "build_id": work.id, "process": work.process, "state_id": work.head }),
         };
         context.output.result(&answer, || {
             let mut shown = answer.clone();

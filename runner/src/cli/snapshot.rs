@@ -5,7 +5,7 @@ use statefs::{Catalog, RefDraft, Visibility, now};
 
 use super::context::Context;
 use super::{Outcome, select, view};
-use crate::engine::Tagging;
+use crate::engine::TagRequest;
 use crate::event::whole_milliseconds;
 
 /// Make a state of an instance as it is now
@@ -42,7 +42,7 @@ impl Snapshot {
         {
             return Err(statefs::Error::NameTaken { what: "ref", name: name.clone() }.into());
         }
-        let tagging = self.tag.map(|name| Tagging {
+        let tagging = self.tag.map(|name| TagRequest {
             draft: RefDraft {
                 project: context.project.clone(),
                 name,

@@ -5,7 +5,7 @@ use statefs::{Catalog, InstanceId, Purpose, RefDraft, StateId, Visibility, Work,
 
 use super::context::Context;
 use super::report::{Report, USAGE};
-use super::select::{self, Reach, Thing};
+use super::select::{self, IdScope, StoreItem};
 use super::{Outcome, view};
 use crate::engine::Engine;
 use crate::error::Error;
@@ -102,26 +102,31 @@ impl Tag {
             return Ok(select::state(context, engine, &self.what)?.id);
         }
         let nearest =
-            select::one(context, engine, (&self.what, "instance or running build"), Reach::Everything, |thing| {
-                match thing {
-                    Thing::Instance(instance) => {
+            select::one(context, engine, (&self.what, "instance or running build"), IdScope::Everything, |item| {
+                match item {
+                    StoreItem::Instance(instance) => {
                         Some(proxy_of(engine, instance.id).map_or(Some(instance.state), |work| work.head))
                     }
-                    Thing::Build(work) => Some(work.head),
-                    Thing::State(_) => None,
+                    StoreItem::Build(work) => Some(work.head),
+                    StoreItem::State(_) => None,
                 }
             })?;
         Ok(nearest.ok_or_else(|| Error::usage("that build has finished no state yet", "Use --on-next-boundary."))?)
     }
 
     fn await_boundary(&self, context: &Context, engine: &Engine, draft: &RefDraft) -> Result<RefDraft, Report> {
-        let accept = |thing| match thing {
-            Thing::Build(work) => Some(work),
-            Thing::Instance(instance) => proxy_of(engine, instance.id),
-            Thing::State(_) => None,
+        let accept = |item| match item {
+            StoreItem::Build(work) => Some(work),
+            StoreItem::Instance(instance) => proxy_of(engine, instance.id),
+            StoreItem::State(_) => None,
         };
-        let build =
-            select::one(context, engine, (&self.what, "running build or proxied instance"), Reach::Everything, accept)?;
+        let build = select::one(
+            context,
+            engine,
+            (&self.what, "running build or proxied instance"),
+            IdScope::Everything,
+            accept,
+        )?;
         let draft = engine.store.tag_next(build.id, draft, self.force)?;
         context.events.status(format!("Waiting for process {} to finish its next state", build.process));
         context.host.cancel.wait_for(|| {

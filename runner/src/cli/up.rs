@@ -7,7 +7,7 @@ use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::report::Report;
-use super::upkeep::Deferring;
+use super::upkeep::DeferredUpkeep;
 use super::watch::Watched;
 use super::{Outcome, prepare, view};
 use crate::address::Address;
@@ -44,10 +44,10 @@ impl Up {
         if self.watch {
             return self.watch(context);
         }
-        let deferring = Deferring::new(context, context.engine()?);
-        let recipe = self.inputs.assemble(context, &deferring.engine)?;
-        let done = self.bring_up(context, &deferring.engine, &recipe)?;
-        announce(context, &deferring.engine, &done, &recipe, start)
+        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let recipe = self.inputs.assemble(context, &upkeep.engine)?;
+        let done = self.bring_up(context, &upkeep.engine, &recipe)?;
+        announce(context, &upkeep.engine, &done, &recipe, start)
     }
 
     fn bring_up(&self, context: &Context, engine: &Engine, recipe: &Assembled<'_>) -> Result<UpToDate, Report> {

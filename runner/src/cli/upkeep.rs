@@ -13,7 +13,7 @@ use super::context::Context;
 use crate::engine::Engine;
 
 const LOCK: &str = ".upkeep.lock";
-const PATIENCE: Duration = Duration::from_secs(1);
+const WAIT_LIMIT: Duration = Duration::from_secs(1);
 const NICENESS: i32 = 19;
 
 #[derive(Args)]
@@ -22,7 +22,7 @@ pub(super) struct Upkeep {
 }
 
 /// An engine that leaves its slow chores to a process which starts when this is dropped.
-pub(super) struct Deferring<'a> {
+pub(super) struct DeferredUpkeep<'a> {
     pub(super) engine: Engine,
     context: &'a Context,
 }
@@ -40,17 +40,17 @@ impl Upkeep {
     }
 }
 
-impl<'a> Deferring<'a> {
+impl<'a> DeferredUpkeep<'a> {
     pub(super) fn new(context: &'a Context, mut engine: Engine) -> Self {
         engine.store.defers_deletion = true;
         Self { engine, context }
     }
 
     /// Lets spares be finished, so that the store can be deleted once its last instance is.
-    pub(super) fn settle(&self) {
+    pub(super) fn wait_for_spares(&self) {
         let lock = fs_err::File::open(self.context.store.join(LOCK));
         let start = Instant::now();
-        while lock.as_ref().is_ok_and(|lock| lock.file().try_lock().is_err()) && start.elapsed() < PATIENCE {
+        while lock.as_ref().is_ok_and(|lock| lock.file().try_lock().is_err()) && start.elapsed() < WAIT_LIMIT {
             std::thread::sleep(Duration::from_millis(2));
         }
     }
@@ -67,7 +67,7 @@ impl<'a> Deferring<'a> {
     }
 }
 
-impl Drop for Deferring<'_> {
+impl Drop for DeferredUpkeep<'_> {
     fn drop(&mut self) {
         let spares = self.context.wanted_spares(&self.engine);
         if (!spares.is_empty() || self.engine.store.has_trash()) && self.start(&spares).is_err() {

@@ -9,11 +9,11 @@ use serde_json::{Value, json};
 use statefs::{Instance, Launch, Ref, State};
 
 use crate::address::Address;
-use crate::engine::{Engine, Running};
+use crate::engine::{Engine, RunningInstance};
 
 const CONTAINER_PORT: u16 = 5432;
 
-pub(super) fn running(running: &Running<'_>) -> Value {
+pub(super) fn running(running: &RunningInstance<'_>) -> Value {
     at_endpoint(running.guard.record(), &running.endpoint)
 }
 

@@ -9,7 +9,7 @@ const SSL_MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-c
 const UPDATES: [&str; 4] = ["update", "migrate", "updatecount", "updatetotag"];
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Wrapped {
+pub(super) struct LiquibaseLine {
     /// The options, each joined with its value.
     pub(super) options: Invocation,
     pub(super) needs_database: bool,
@@ -18,7 +18,7 @@ pub(super) struct Wrapped {
     pub(super) update: Option<Invocation>,
 }
 
-impl Wrapped {
+impl LiquibaseLine {
     pub(super) fn parse(arguments: &[String]) -> Self {
         let plain = |word: &str| word.replace('-', "").to_lowercase();
         let mut options = Invocation::default();
@@ -98,8 +98,8 @@ pub(super) fn loopback_port(url: &str) -> Option<u16> {
 mod tests {
     use super::*;
 
-    fn parse(line: &str) -> Wrapped {
-        Wrapped::parse(&line.split(' ').map(Into::into).collect::<Vec<_>>())
+    fn parse(line: &str) -> LiquibaseLine {
+        LiquibaseLine::parse(&line.split(' ').map(Into::into).collect::<Vec<_>>())
     }
 
     #[test]

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-pub(crate) use self::picture::Picture;
+pub(crate) use self::picture::Contents;
 use self::picture::Table;
 use crate::error::Result;
 
@@ -48,7 +48,7 @@ pub(crate) struct Audit {
 }
 
 impl Difference {
-    pub(crate) fn between(before: &Picture, after: &Picture) -> Self {
+    pub(crate) fn between(before: &Contents, after: &Contents) -> Self {
         let mut difference = Self::default();
         for key in before.objects.keys().chain(after.objects.keys()).collect::<BTreeSet<_>>() {
             let before = before.objects.get(key).cloned();
@@ -84,7 +84,7 @@ impl Audit {
         self.difference.is_empty() && self.contents.is_empty()
     }
 
-    fn of(served: &Picture, plain: &Picture, again: Option<&Picture>) -> Result<Self> {
+    fn of(served: &Contents, plain: &Contents, again: Option<&Contents>) -> Result<Self> {
         let mut audit = Self { difference: Difference::between(plain, served), ..Self::default() };
         if let Some(again) = again {
             let always = Difference::between(plain, again);
@@ -139,7 +139,7 @@ fn is_clock(table: &Table, column: &str) -> bool {
 }
 
 /// `build` makes the database plainly. It is called a second time only if the first result differs.
-pub(crate) fn audit(served: &Picture, mut build: impl FnMut() -> Result<Picture>) -> Result<Audit> {
+pub(crate) fn audit(served: &Contents, mut build: impl FnMut() -> Result<Contents>) -> Result<Audit> {
     let plain = build()?;
     let first = Audit::of(served, &plain, None)?;
     if first.is_equal() { Ok(first) } else { Audit::of(served, &plain, Some(&build()?)) }

@@ -13,7 +13,7 @@ const TABLES: &str = "SELECT c.oid::regclass, quote_ident(attname)
     FROM pg_class c LEFT JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
     WHERE c.oid >= 16384 AND relkind IN ('r', 'm') AND relispopulated AND relpersistence <> 't' ORDER BY attnum";
 
-pub(crate) struct Picture {
+pub(crate) struct Contents {
     /// Each definition, by the object's name and kind.
     pub(super) objects: BTreeMap<(String, String), String>,
     pub(super) tables: BTreeMap<String, Table>,
@@ -27,7 +27,7 @@ pub(super) struct Table {
     pub(super) rows: u64,
 }
 
-impl Picture {
+impl Contents {
     pub(crate) fn of(endpoint: &Endpoint) -> Result<Self> {
         let client = Client::connect(endpoint)?;
         client.execute(SESSION)?;

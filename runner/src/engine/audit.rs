@@ -5,21 +5,21 @@ use pg_runtime::{Server, ServerKind, ServerOptions, data_folder};
 
 use super::job::Job;
 use super::{Engine, InstanceOptions};
-use crate::compare::{Audit, Picture, audit};
+use crate::compare::{Audit, Contents, audit};
 use crate::error::Result;
-use crate::plan::Counts;
+use crate::plan::StepCounts;
 use crate::recipe::Recipe;
 
 impl Engine {
-    pub(crate) fn audit(&self, recipe: &Recipe) -> Result<(Audit, Counts)> {
+    pub(crate) fn audit(&self, recipe: &Recipe) -> Result<(Audit, StepCounts)> {
         let served = self.prepare(recipe, &InstanceOptions::default())?;
         let cluster_bytes =
             self.store.read(|catalog| catalog.existing_state(served.running.guard.record().state))?.cluster_bytes;
-        let outcome = self.attempt(recipe, |job| {
+        let outcome = self.run_job(recipe, |job| {
             let mut builds = Vec::new();
-            audit(&Picture::of(&served.running.endpoint)?, || {
-                let plain = job.build_plainly(builds.len() as u64, cluster_bytes)?;
-                let picture = Picture::of(&plain.connection.endpoint);
+            audit(&Contents::of(&served.running.endpoint)?, || {
+                let plain = job.build_without_cache(builds.len() as u64, cluster_bytes)?;
+                let picture = Contents::of(&plain.connection.endpoint);
                 builds.push(plain);
                 picture
             })
@@ -30,20 +30,20 @@ impl Engine {
 
 impl Job<'_, '_> {
     /// Each stage runs from start to end on a server of its own, which only the next stage's restart interrupts.
-    fn build_plainly(&self, earlier_builds: u64, cluster_bytes: u64) -> Result<Server> {
-        let (stages, at) = self.set_out()?;
-        self.end_turn_to_plan();
+    fn build_without_cache(&self, earlier_builds: u64, cluster_bytes: u64) -> Result<Server> {
+        let (stages, start) = self.begin()?;
+        self.unlock_planning();
         let work = self.work()?;
-        work.hold(at.state.id, earlier_builds * cluster_bytes)?;
+        work.hold(start.state.id, earlier_builds * cluster_bytes)?;
         self.make_room(self.need(Phase::PrepareStep, cluster_bytes, None))?;
-        work.hold(at.state.id, (earlier_builds + 1) * cluster_bytes)?;
+        work.hold(start.state.id, (earlier_builds + 1) * cluster_bytes)?;
         self.engine.events.status(if earlier_builds == 0 {
             "Building without the cache"
         } else {
             "Building a second time, to see what always differs"
         });
         let folder = work.folder().join(format!("plain-{earlier_builds}"));
-        let cluster = &at.ground.cluster;
+        let cluster = &start.base_config.cluster;
         fs_err::create_dir(&folder)?;
         match self.recipe.from {
             Some(state) => self.engine.store.restore(state, &data_folder(&folder))?,
@@ -58,7 +58,7 @@ impl Job<'_, '_> {
         };
         for mut stage in stages {
             let server = start()?;
-            stage.run_plainly(&server.connection)?;
+            stage.run_without_cache(&server.connection)?;
             server.shut_down()?;
         }
         Ok(start()?)

@@ -13,7 +13,7 @@ use super::origin::Origin;
 use super::stage::Stage;
 use crate::error::{Error, Result};
 use crate::event::whole_milliseconds;
-use crate::keys::{self, Facts};
+use crate::keys::{self, KeyInputs};
 
 const DEFAULT_NAME: &str = "postgres";
 const MAX_NAME_BYTES: usize = 63;
@@ -21,21 +21,21 @@ const MAX_NAME_BYTES: usize = 63;
 const NEW_CLUSTER_BYTES: u64 = 32 << 20;
 
 /// A kind of new cluster.
-pub(super) struct Ground {
+pub(super) struct BaseConfig {
     pub(super) cluster: Cluster,
-    pub(super) facts: Facts,
+    pub(super) facts: KeyInputs,
     pub(super) key: CacheKey,
 }
 
 impl Job<'_, '_> {
     /// Settles the names of the database and the user, for which Liquibase may have to be asked.
-    pub(super) fn ground(&self, liquibase: Option<&mut LiquibaseStage<'_>>) -> Result<Ground> {
+    pub(super) fn base_config(&self, liquibase: Option<&mut LiquibaseStage<'_>>) -> Result<BaseConfig> {
         let Some(stage) = liquibase.filter(|_| self.start.is_none()) else {
-            return self.ground_for(&Target::default());
+            return self.base_config_for(&Target::default());
         };
         let mut target = stage.known_target()?;
         if target.is_none() {
-            self.take_turn_to_plan(stage.request())?;
+            self.lock_planning(stage.request())?;
             target = stage.known_target()?;
         }
         let target = if let Some(target) = target {
@@ -43,7 +43,7 @@ impl Job<'_, '_> {
         } else {
             stage.warm_up()?;
             // `initdb` takes about as long as Java needs to start.
-            if let Ok(likely) = self.ground_for(&stage.likely_target()) {
+            if let Ok(likely) = self.base_config_for(&stage.likely_target()) {
                 self.base(&likely)?;
             }
             stage.ask_target()?
@@ -58,13 +58,14 @@ impl Job<'_, '_> {
             let rule = "pgstrata takes only the database's name and the user from Liquibase's URL";
             self.engine.events.warn(format!("{rule}, so its parameter {parameter} has no effect"));
         }
-        self.ground_for(&target)
+        self.base_config_for(&target)
     }
 
     /// Finds the base state, or makes it.
-    pub(super) fn base(&self, ground: &Ground) -> Result<State> {
-        let find =
-            || self.engine.store.read(|catalog| catalog.states_by_key(ground.key)).map(|all| all.into_iter().next());
+    pub(super) fn base(&self, base_config: &BaseConfig) -> Result<State> {
+        let find = || {
+            self.engine.store.read(|catalog| catalog.states_by_key(base_config.key)).map(|all| all.into_iter().next())
+        };
         let mut claimed = false;
         let mut has_pulled = false;
         loop {
@@ -73,28 +74,30 @@ impl Job<'_, '_> {
                 return Ok(base);
             }
             if claimed {
-                if !std::mem::replace(&mut has_pulled, true) && self.pull_base(ground.key)? {
+                if !std::mem::replace(&mut has_pulled, true) && self.pull_base(base_config.key)? {
                     continue;
                 }
-                return self.make_base(ground).map_err(|error| error.during(Phase::PrepareStep, NEW_CLUSTER_BYTES));
+                return self
+                    .make_base(base_config)
+                    .map_err(|error| error.during(Phase::PrepareStep, NEW_CLUSTER_BYTES));
             }
-            claimed = self.claim(&[ground.key], || {})?;
+            claimed = self.claim(&[base_config.key], || {})?;
         }
     }
 
-    fn make_base(&self, ground: &Ground) -> Result<State> {
+    fn make_base(&self, base_config: &BaseConfig) -> Result<State> {
         let work = self.work()?;
         let start = Instant::now();
         self.make_room(self.need(Phase::Startup, NEW_CLUSTER_BYTES, None))?;
         self.engine.events.status(format!("Making a PostgreSQL {} cluster", self.runtime.version()));
-        let folder = work.folder().join(format!("base-{}", ground.key));
+        let folder = work.folder().join(format!("base-{}", base_config.key));
         fs_err::create_dir(&folder)?;
         self.engine.store.make_empty(self.backend()?, &data_folder(&folder))?;
-        self.runtime.create_cluster(&folder, &ground.cluster, &self.engine.host)?;
+        self.runtime.create_cluster(&folder, &base_config.cluster, &self.engine.host)?;
 
         let mut capturer = work.track_base(self.backend()?, &data_folder(&folder), is_transient)?;
         let new = NewState {
-            key: ground.key,
+            key: base_config.key,
             engine: self.stored_engine(),
             source: Source::Cli,
             step: None,
@@ -102,7 +105,7 @@ impl Job<'_, '_> {
             conditional: false,
             single_use: false,
             replay_ms: whole_milliseconds(start.elapsed()),
-            notes: serde_json::to_vec(&self.origin(ground)?).map_err(std::io::Error::from)?,
+            notes: serde_json::to_vec(&self.origin(base_config)?).map_err(std::io::Error::from)?,
         };
         let in_snapshot = |error: statefs::Error| Error::from(error).during(Phase::Snapshot, NEW_CLUSTER_BYTES);
         let scan = capturer.scan()?;
@@ -115,8 +118,8 @@ impl Job<'_, '_> {
         Ok(state)
     }
 
-    fn origin(&self, ground: &Ground) -> Result<Origin> {
-        let Cluster { database, username, .. } = ground.cluster.clone();
+    fn origin(&self, base_config: &BaseConfig) -> Result<Origin> {
+        let Cluster { database, username, .. } = base_config.cluster.clone();
         let programs = if let Runtime::Local(programs) = &self.runtime { Some(programs.folder.clone()) } else { None };
         Ok(Origin {
             database,
@@ -127,7 +130,7 @@ impl Job<'_, '_> {
         })
     }
 
-    fn ground_for(&self, target: &Target) -> Result<Ground> {
+    fn base_config_for(&self, target: &Target) -> Result<BaseConfig> {
         let server = &self.server;
         let image = if let Runtime::Docker(image) = &self.runtime { Some(image) } else { None };
         let name = |what: &str, chosen: &Option<String>, found: &Option<String>, variable: &str| {
@@ -160,9 +163,9 @@ impl Job<'_, '_> {
                 image.map_or_else(|| self.engine.host.environment.time_zone().to_string(), |_| "the image's".into()),
             ),
         ];
-        let mut facts: Facts = facts.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+        let mut facts: KeyInputs = facts.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
         let hashed = |value: &String| host::Digest::of(value.as_bytes()).to_string();
         facts.extend(cluster.settings.iter().map(|(name, value)| (format!("server setting {name}"), hashed(value))));
-        Ok(Ground { cluster, key: keys::base(&facts), facts })
+        Ok(BaseConfig { cluster, key: keys::base(&facts), facts })
     }
 }

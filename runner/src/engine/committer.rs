@@ -18,53 +18,53 @@ const THIN_ABOVE_PERCENT: u64 = 40;
 const WAIT_ABOVE_PERCENT: u64 = 80;
 
 pub(super) struct Committer<'scope> {
-    queue: Sender<Parcel>,
-    tally: &'scope Tally,
+    queue: Sender<PendingState>,
+    usage: &'scope BuildUsage,
     thread: ScopedJoinHandle<'scope, Result<()>>,
 }
 
-pub(super) struct Parcel {
+pub(super) struct PendingState {
     pub(super) captured: Captured,
     /// How long the build stood still for it.
     pub(super) pause: Duration,
     /// How many of the build's claimed keys are dealt with once it is committed.
-    pub(super) settled: usize,
+    pub(super) claims_done: usize,
 }
 
 /// What the store's running total does and does not know of a build.
 #[derive(Default)]
 #[expect(clippy::struct_field_names, reason = "the names carry their unit")]
-pub(super) struct Tally {
+pub(super) struct BuildUsage {
     pub(super) recorded_cluster_bytes: AtomicU64,
     pub(super) uncommitted_bytes: AtomicU64,
     pub(super) queued_bytes: AtomicU64,
 }
 
 impl<'scope> Committer<'scope> {
-    pub(super) fn start(scope: &'scope Scope<'scope, '_>, job: &'scope Job<'_, '_>, tally: &'scope Tally) -> Self {
-        let (queue, parcels) = mpsc::channel::<Parcel>();
+    pub(super) fn start(scope: &'scope Scope<'scope, '_>, job: &'scope Job<'_, '_>, usage: &'scope BuildUsage) -> Self {
+        let (queue, received) = mpsc::channel::<PendingState>();
         let thread = scope.spawn(move || {
-            while let Ok(first) = parcels.recv() {
-                let batch: Vec<_> = [first].into_iter().chain(parcels.try_iter()).collect();
-                let settled = batch[batch.len() - 1].settled;
+            while let Ok(first) = received.recv() {
+                let batch: Vec<_> = [first].into_iter().chain(received.try_iter()).collect();
+                let claims_done = batch[batch.len() - 1].claims_done;
                 let cluster_bytes = batch[batch.len() - 1].captured.state.cluster_bytes;
                 let (mut states, pauses): (Vec<_>, Vec<_>) =
-                    batch.into_iter().map(|parcel| (parcel.captured, parcel.pause)).unzip();
+                    batch.into_iter().map(|pending| (pending.captured, pending.pause)).unzip();
                 let bytes = states.iter().map(|captured| captured.state.size_bytes).sum();
                 let queued_bytes = states.iter().map(weight).sum();
                 job.commit(&mut states, cluster_bytes)?;
-                tally.recorded_cluster_bytes.store(cluster_bytes, Ordering::Relaxed);
-                tally.uncommitted_bytes.fetch_sub(bytes, Ordering::Relaxed);
-                tally.queued_bytes.fetch_sub(queued_bytes, Ordering::Relaxed);
+                usage.recorded_cluster_bytes.store(cluster_bytes, Ordering::Relaxed);
+                usage.uncommitted_bytes.fetch_sub(bytes, Ordering::Relaxed);
+                usage.queued_bytes.fetch_sub(queued_bytes, Ordering::Relaxed);
                 for (captured, pause) in states.iter().zip(pauses) {
                     job.engine.events.snapshot(&captured.state, pause);
                 }
-                job.work()?.release_claims(settled)?;
+                job.work()?.release_claims(claims_done)?;
                 job.make_room(job.need(Phase::MetadataCommit, 0, None))?;
             }
             Ok(())
         });
-        Self { queue, tally, thread }
+        Self { queue, usage, thread }
     }
 
     /// Whether captures that the user has not asked for should be left out.
@@ -73,10 +73,10 @@ impl<'scope> Committer<'scope> {
     }
 
     /// Waits while the queue is nearly full. Returns false if the committer has failed, which `finish` then reports.
-    pub(super) fn send(&self, parcel: Parcel) -> bool {
-        self.tally.uncommitted_bytes.fetch_add(parcel.captured.state.size_bytes, Ordering::Relaxed);
-        self.tally.queued_bytes.fetch_add(weight(&parcel.captured), Ordering::Relaxed);
-        let is_sent = self.queue.send(parcel).is_ok();
+    pub(super) fn send(&self, pending: PendingState) -> bool {
+        self.usage.uncommitted_bytes.fetch_add(pending.captured.state.size_bytes, Ordering::Relaxed);
+        self.usage.queued_bytes.fetch_add(weight(&pending.captured), Ordering::Relaxed);
+        let is_sent = self.queue.send(pending).is_ok();
         while self.percent_full() > WAIT_ABOVE_PERCENT && !self.thread.is_finished() {
             std::thread::sleep(Duration::from_millis(1));
         }
@@ -89,7 +89,7 @@ impl<'scope> Committer<'scope> {
     }
 
     fn percent_full(&self) -> u64 {
-        self.tally.queued_bytes.load(Ordering::Relaxed) * 100 / QUEUE_BYTES
+        self.usage.queued_bytes.load(Ordering::Relaxed) * 100 / QUEUE_BYTES
     }
 }
 

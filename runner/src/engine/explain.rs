@@ -7,56 +7,57 @@ use host::Digest;
 use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 
-use crate::keys::Facts;
+use crate::keys::KeyInputs;
 use crate::plan::{Plan, Step};
 
 /// A plan that a build was started on, with what lay under it.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Built {
+pub(super) struct BuildRecord {
     pub(super) project: PathBuf,
-    pub(super) facts: Facts,
+    pub(super) facts: KeyInputs,
     pub(super) plan: Plan,
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Difference {
+pub(super) struct PlanDifference {
     /// How many steps are alike before it.
     pub(super) position: usize,
     pub(super) kind: &'static str,
-    pub(super) words: String,
+    pub(super) description: String,
 }
 
-impl Built {
+impl BuildRecord {
     /// How the nearest of the earlier builds, which are newest first, differs from this one.
-    pub(super) fn difference(&self, earlier: &[Self]) -> Option<Difference> {
+    pub(super) fn difference(&self, earlier: &[Self]) -> Option<PlanDifference> {
         let nearness = |other: &&Self| {
             let identities: BTreeSet<_> = other.plan.steps.iter().map(|step| &step.identity).collect();
             let known = self.plan.steps.iter().any(|step| identities.contains(&step.identity));
-            (known || other.project == self.project).then(|| (self.setting(other).is_none(), self.alike(other)))
+            (known || other.project == self.project)
+                .then(|| (self.changed_setting(other).is_none(), self.common_prefix(other)))
         };
         let other = earlier.iter().rev().filter(|other| nearness(other).is_some()).max_by_key(nearness)?;
-        if let Some(words) = self.setting(other) {
-            return Some(Difference { position: 0, kind: "setting_changed", words });
+        if let Some(description) = self.changed_setting(other) {
+            return Some(PlanDifference { position: 0, kind: "setting_changed", description });
         }
-        let position = self.alike(other);
+        let position = self.common_prefix(other);
         let step = self.plan.steps.get(position)?;
         let name = &step.identity;
-        let (kind, words) = match other.plan.steps.get(position) {
-            Some(old) if old.identity == *name => ("step_changed", self.edit(step, other)),
+        let (kind, description) = match other.plan.steps.get(position) {
+            Some(old) if old.identity == *name => ("step_changed", self.describe_edit(step, other)),
             Some(old) if other.plan.steps.iter().any(|old| old.identity == *name) => {
                 ("step_moved", format!("{name} now comes where {} was", old.identity))
             }
             Some(old) => ("step_added", format!("{name} is new, and comes where {} was", old.identity)),
             None => ("step_added", format!("{name} is new")),
         };
-        Some(Difference { position, kind, words })
+        Some(PlanDifference { position, kind, description })
     }
 
     /// The earlier builds, newest first, up to one that has the first `cached` steps. A large plan is slow to load.
     pub(super) fn relevant(&self, earlier: impl Iterator<Item = Self>, cached: usize) -> Vec<Self> {
         let mut relevant = Vec::new();
         for other in earlier {
-            let is_near = self.setting(&other).is_none() && self.alike(&other) >= cached.max(1);
+            let is_near = self.changed_setting(&other).is_none() && self.common_prefix(&other) >= cached.max(1);
             relevant.push(other);
             if is_near {
                 break;
@@ -76,13 +77,14 @@ impl Built {
         })
     }
 
-    fn alike(&self, other: &Self) -> usize {
+    fn common_prefix(&self, other: &Self) -> usize {
         self.plan.steps.iter().zip(&other.plan.steps).take_while(|(new, old)| new.digest == old.digest).count()
     }
 
     /// Versions are named before the hashes that change along with them.
-    fn setting(&self, other: &Self) -> Option<String> {
-        let all = |built: &Self| built.facts.clone().into_iter().chain(built.plan.settings.clone()).collect::<Facts>();
+    fn changed_setting(&self, other: &Self) -> Option<String> {
+        let all =
+            |built: &Self| built.facts.clone().into_iter().chain(built.plan.settings.clone()).collect::<KeyInputs>();
         let new = all(self);
         let old = all(other);
         let readable =
@@ -96,7 +98,7 @@ impl Built {
         spelled_out.or_else(|| changed.first().map(|name| format!("there is a change in {name}")))
     }
 
-    fn edit(&self, step: &Step, other: &Self) -> String {
+    fn describe_edit(&self, step: &Step, other: &Self) -> String {
         let new = files(&self.plan);
         let old = files(&other.plan);
         let differs = |path: &&Path| new.get(path) != old.get(path);
@@ -133,29 +135,29 @@ mod tests {
     use super::*;
     use crate::keys::tests::plan;
 
-    fn built(steps: &[&str]) -> Built {
-        Built { project: "/p".into(), facts: Facts::new(), plan: plan(steps) }
+    fn build_record(steps: &[&str]) -> BuildRecord {
+        BuildRecord { project: "/p".into(), facts: KeyInputs::new(), plan: plan(steps) }
     }
 
-    fn words(new: &Built, earlier: &[Built]) -> Option<(usize, String)> {
-        new.difference(earlier).map(|difference| (difference.position, difference.words))
+    fn description(new: &BuildRecord, earlier: &[BuildRecord]) -> Option<(usize, String)> {
+        new.difference(earlier).map(|difference| (difference.position, difference.description))
     }
 
     #[test]
     fn the_first_step_that_differs_from_the_nearest_build_is_named() {
-        let earlier = [built(&["a", "x"]), built(&["a", "b", "c"])];
-        assert_eq!(words(&built(&["a", "b", "c2"]), &earlier), Some((2, "c changed".into())));
-        assert_eq!(words(&built(&["a", "b", "c", "d"]), &earlier), Some((3, "d is new".into())));
-        assert_eq!(words(&built(&["a", "c"]), &earlier[1..]), Some((1, "c now comes where b was".into())));
-        assert_eq!(words(&built(&["a", "b"]), &earlier), None);
+        let earlier = [build_record(&["a", "x"]), build_record(&["a", "b", "c"])];
+        assert_eq!(description(&build_record(&["a", "b", "c2"]), &earlier), Some((2, "c changed".into())));
+        assert_eq!(description(&build_record(&["a", "b", "c", "d"]), &earlier), Some((3, "d is new".into())));
+        assert_eq!(description(&build_record(&["a", "c"]), &earlier[1..]), Some((1, "c now comes where b was".into())));
+        assert_eq!(description(&build_record(&["a", "b"]), &earlier), None);
     }
 
     #[test]
     fn a_version_goes_before_any_step_and_a_stranger_explains_nothing() {
-        let mut new = built(&["a2"]);
+        let mut new = build_record(&["a2"]);
         new.plan.settings.insert("Liquibase version".into(), "4.28.0".into());
         let expected = "the Liquibase version changed from 4.33.0 to 4.28.0";
-        assert_eq!(words(&new, &[built(&["a"])]), Some((0, expected.into())));
-        assert_eq!(words(&new, &[Built { project: "/other".into(), ..built(&["z"]) }]), None);
+        assert_eq!(description(&new, &[build_record(&["a"])]), Some((0, expected.into())));
+        assert_eq!(description(&new, &[BuildRecord { project: "/other".into(), ..build_record(&["z"]) }]), None);
     }
 }

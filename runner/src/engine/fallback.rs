@@ -8,7 +8,7 @@ use crate::plan::Plan;
 
 /// What the attempts at a stage so far have ruled out.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Limits {
+pub(super) struct ResumeLimits {
     /// No build goes on from this boundary or a later one.
     pub(super) resume_before: usize,
     /// If not, no state is captured but the last.
@@ -16,7 +16,7 @@ pub(super) struct Limits {
     failures: u32,
 }
 
-impl Limits {
+impl ResumeLimits {
     pub(super) const NONE: Self = Self { resume_before: usize::MAX, may_save_session: true, failures: 0 };
 
     pub(super) fn fall_back(&mut self, Fallback { before, reason, cause }: Fallback, events: &Events) {

@@ -11,7 +11,7 @@ use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, Vol
 
 use super::Engine;
 use super::job::Job;
-use super::resolve::Reached;
+use super::resolve::Resolution;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::recipe::Recipe;
@@ -47,19 +47,23 @@ impl InstanceOptions {
 }
 
 /// An instance whose server runs. Unless it is kept, it goes when this is dropped.
-pub(crate) struct Running<'a> {
+pub(crate) struct RunningInstance<'a> {
     pub(crate) guard: InstanceGuard<'a>,
     pub(crate) endpoint: Endpoint,
 }
 
 impl<'e> Job<'e, '_> {
-    pub(super) fn hand_out(&self, reached: &Reached, options: &InstanceOptions) -> Result<Running<'e>> {
+    pub(super) fn create_instance(
+        &self,
+        resolution: &Resolution,
+        options: &InstanceOptions,
+    ) -> Result<RunningInstance<'e>> {
         let engine = self.engine;
-        let state = &reached.state;
+        let state = &resolution.state;
         let start = Instant::now();
-        let mut guard = self.begin_instance(reached, options, options.name.is_some())?;
+        let mut guard = self.begin_instance(resolution, options, options.name.is_some())?;
         let mut start_it = || {
-            let volume = self.fill(&mut guard, reached)?;
+            let volume = self.fill(&mut guard, resolution)?;
             let mut server = server_options(guard.record(), &volume);
             server.port = options.port;
             server.password = options.password.clone().unwrap_or(server.password);
@@ -74,23 +78,23 @@ impl<'e> Job<'e, '_> {
             engine.mark_running(instance, &server);
             instance.kept = options.keep;
         };
-        guard.record_use(describe, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
+        guard.record_use(describe, (resolution.steps.cached, resolution.steps.executed), resolution.saved_ms)?;
         if guard.record().backend == Backend::Copy && state.use_count > 0 {
             engine.want_spares([state.id]);
         }
         let instance_id = guard.record().id;
         let duration_ms = milliseconds(start.elapsed());
         engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
-        Ok(Running { guard, endpoint: server.detach() })
+        Ok(RunningInstance { guard, endpoint: server.detach() })
     }
 
     pub(super) fn begin_instance(
         &self,
-        reached: &Reached,
+        resolution: &Resolution,
         options: &InstanceOptions,
         durable: bool,
     ) -> Result<InstanceGuard<'e>> {
-        let state = &reached.state;
+        let state = &resolution.state;
         Ok(self.engine.store.begin_instance(Instance {
             id: InstanceId::random(),
             name: options.name.clone(),
@@ -99,8 +103,8 @@ impl<'e> Job<'e, '_> {
             engine: state.engine.clone(),
             backend: Backend::Copy,
             launch: self.launch(options.network.clone()),
-            database: reached.ground.cluster.database.clone(),
-            username: reached.ground.cluster.username.clone(),
+            database: resolution.base_config.cluster.database.clone(),
+            username: resolution.base_config.cluster.username.clone(),
             port: 0,
             kept: false,
             running_since_boot: None,
@@ -123,15 +127,15 @@ impl<'e> Job<'e, '_> {
     }
 
     /// Makes room for the instance's files, and then the files.
-    pub(super) fn fill(&self, guard: &mut InstanceGuard<'_>, reached: &Reached) -> Result<Volume> {
+    pub(super) fn fill(&self, guard: &mut InstanceGuard<'_>, resolution: &Resolution) -> Result<Volume> {
         let engine = self.engine;
-        let state = &reached.state;
+        let state = &resolution.state;
         // Instances grow unseen, which matters only to a limit other than the free space.
         if self.work_if_begun().is_none() && engine.enforce(|enforcer| Ok(enforcer.settings()?.max_bytes.is_some()))? {
             engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
         }
         let whole = self.need(Phase::Instance, state.cluster_bytes, Some(state.id));
-        if let Some(work) = self.work_if_begun().filter(|_| reached.steps.executed > 0) {
+        if let Some(work) = self.work_if_begun().filter(|_| resolution.steps.executed > 0) {
             work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(whole))?, true)?;
         }
         let mut has_tree = state.tree_bytes.is_some();

@@ -28,7 +28,7 @@ pub(crate) struct Job<'e, 'r> {
     /// Begun only when something must be built, since a hit has no need of one.
     work: OnceLock<WorkGuard<'e>>,
     backend: OnceLock<Backend>,
-    turn_to_plan: Mutex<Option<Lock>>,
+    planning_lock: Mutex<Option<Lock>>,
     warned_of_space: AtomicBool,
 }
 
@@ -61,7 +61,7 @@ impl<'e, 'r> Job<'e, 'r> {
         let mut host = engine.host.clone();
         host.environment.folder.clone_from(&recipe.folder);
         let work = OnceLock::new();
-        let turn_to_plan = Mutex::default();
+        let planning_lock = Mutex::default();
         let warned_of_space = AtomicBool::new(false);
         Ok(Self {
             engine,
@@ -73,7 +73,7 @@ impl<'e, 'r> Job<'e, 'r> {
             kind,
             work,
             backend: OnceLock::new(),
-            turn_to_plan,
+            planning_lock,
             warned_of_space,
         })
     }
@@ -153,21 +153,21 @@ impl<'e, 'r> Job<'e, 'r> {
     }
 
     /// Lets one of several processes that want the same plan make it. Returns whether this one had to wait.
-    pub(super) fn take_turn_to_plan(&self, request: Digest) -> Result<bool> {
-        let mut turn = self.turn_to_plan.lock().unwrap_or_else(PoisonError::into_inner);
-        if turn.is_some() {
+    pub(super) fn lock_planning(&self, request: Digest) -> Result<bool> {
+        let mut held = self.planning_lock.lock().unwrap_or_else(PoisonError::into_inner);
+        if held.is_some() {
             return Ok(false);
         }
         let folder = self.host.environment.folder.as_os_str().as_bytes();
         let key = keys::key(Hasher::new("turn").field("request", request).field("folder", folder));
         let (lock, waited) =
             self.engine.wait_for_lock("making this plan", || self.engine.store.plans().try_lock(key))?;
-        *turn = Some(lock);
+        *held = Some(lock);
         Ok(waited)
     }
 
-    pub(super) fn end_turn_to_plan(&self) {
-        self.turn_to_plan.lock().unwrap_or_else(PoisonError::into_inner).take();
+    pub(super) fn unlock_planning(&self) {
+        self.planning_lock.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 
     /// Claims the keys and returns true, or else waits for the build that has them and returns false.

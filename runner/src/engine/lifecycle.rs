@@ -6,7 +6,7 @@ use pg_runtime::{Endpoint, Programs, Runtime, ServerOptions, Shutdown};
 use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Purpose, Volume};
 
 use super::instance::{PASSWORD, server_options};
-use super::{Engine, Running};
+use super::{Engine, RunningInstance};
 use crate::error::{Error, Result};
 
 /// Stands for a boot while an instance is without files, so that a crash leaves it marked as unclean.
@@ -31,7 +31,7 @@ impl Engine {
     /// Whether writes to it may have been lost, because the machine went down while its server ran without `fsync`.
     pub(crate) fn is_unclean(&self, instance: &Instance) -> bool {
         let ran_before_this_boot = instance.running_since_boot.as_ref().is_some_and(|boot| boot != self.store.boot());
-        is_half_reset(instance) || (ran_before_this_boot && !instance.durable)
+        is_reset_unfinished(instance) || (ran_before_this_boot && !instance.durable)
     }
 
     /// Shuts the server down, and makes the data durable.
@@ -54,7 +54,7 @@ impl Engine {
     }
 
     /// Starts the server unless it runs.
-    pub(crate) fn start(&self, id: InstanceId, even_if_unclean: bool) -> Result<Running<'_>> {
+    pub(crate) fn start(&self, id: InstanceId, even_if_unclean: bool) -> Result<RunningInstance<'_>> {
         self.start_locked(self.store.lock_instance(id)?, even_if_unclean, &self.host)
     }
 
@@ -63,9 +63,9 @@ impl Engine {
         mut guard: InstanceGuard<'a>,
         even_if_unclean: bool,
         host: &Host,
-    ) -> Result<Running<'a>> {
+    ) -> Result<RunningInstance<'a>> {
         if self.is_ready(guard.record()) {
-            return Ok(Running { endpoint: self.endpoint(guard.record())?, guard });
+            return Ok(RunningInstance { endpoint: self.endpoint(guard.record())?, guard });
         }
         if self.is_unclean(guard.record()) && !even_if_unclean {
             return Err(Error::Unclean(guard.record().id));
@@ -74,7 +74,7 @@ impl Engine {
         if guard.record().name.is_some() && !guard.record().durable {
             self.make_durable(&mut guard)?;
         }
-        let volume = self.with_sound_tree(guard.record(), || guard.attach())?;
+        let volume = self.with_intact_tree(guard.record(), || guard.attach())?;
         self.launch(guard, &volume, host)
     }
 
@@ -87,7 +87,7 @@ impl Engine {
                 return Ok(());
             }
             let work = self.store.begin(&Purpose::Upkeep)?;
-            let copy = work.replacement_from_volume(&self.with_sound_tree(guard.record(), || guard.attach())?)?;
+            let copy = work.replacement_from_volume(&self.with_intact_tree(guard.record(), || guard.attach())?)?;
             guard.replace_files(copy)?;
             work.finish()?;
         }
@@ -96,7 +96,7 @@ impl Engine {
     }
 
     /// Where an instance is, after starting it if need be. One that runs may be held by another process.
-    pub(crate) fn reach(&self, instance: &Instance) -> Result<Endpoint> {
+    pub(crate) fn ensure_running(&self, instance: &Instance) -> Result<Endpoint> {
         if instance.port != 0 && self.is_ready(instance) {
             self.endpoint(instance)
         } else {
@@ -105,16 +105,16 @@ impl Engine {
     }
 
     /// Throws away what has been done in an instance. It keeps its id, its password and its port.
-    pub(crate) fn reset(&self, id: InstanceId) -> Result<Running<'_>> {
+    pub(crate) fn reset(&self, id: InstanceId) -> Result<RunningInstance<'_>> {
         self.reset_locked(self.store.lock_instance(id)?)
     }
 
-    pub(super) fn reset_locked<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<Running<'a>> {
+    pub(super) fn reset_locked<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<RunningInstance<'a>> {
         let record = guard.record().clone();
         let need = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
         self.enforce(|enforcer| enforcer.check(need))?;
         let state = self.store.read(|catalog| catalog.existing_state(record.state))?;
-        self.with_sound_tree(&record, || self.store.notes(&state))?;
+        self.with_intact_tree(&record, || self.store.notes(&state))?;
         // The user's rows go only once the new files are there, unless their space is needed for those.
         if record.name.is_none() || !self.has_room_for_instance(state.cluster_bytes)? {
             guard.save(|instance| instance.running_since_boot = Some(RESETTING.into()))?;
@@ -122,11 +122,11 @@ impl Engine {
             guard.empty()?;
         }
         if record.name.is_none() {
-            let volume = self.with_sound_tree(&record, || guard.fill(record.backend))?;
+            let volume = self.with_intact_tree(&record, || guard.fill(record.backend))?;
             return self.launch(guard, &volume, &self.host);
         }
         let work = self.store.begin(&Purpose::Upkeep)?;
-        let fresh = self.with_sound_tree(&record, || work.replacement_from_state(record.backend, state.id))?;
+        let fresh = self.with_intact_tree(&record, || work.replacement_from_state(record.backend, state.id))?;
         self.note_reset(record.id, fresh.folder())?;
         pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
         guard.replace_files(fresh)?;
@@ -143,7 +143,7 @@ impl Engine {
     }
 
     /// Runs a task that reads an instance's state, and makes that state's tree anew if it is damaged or gone.
-    fn with_sound_tree<T>(&self, instance: &Instance, mut task: impl FnMut() -> statefs::Result<T>) -> Result<T> {
+    fn with_intact_tree<T>(&self, instance: &Instance, mut task: impl FnMut() -> statefs::Result<T>) -> Result<T> {
         loop {
             let state = self.store.read(|catalog| catalog.state(instance.state))?;
             if instance.backend == Backend::Overlay && state.is_some_and(|state| state.tree_bytes.is_none()) {
@@ -167,7 +167,7 @@ impl Engine {
         mut guard: InstanceGuard<'a>,
         volume: &Volume,
         host: &Host,
-    ) -> Result<Running<'a>> {
+    ) -> Result<RunningInstance<'a>> {
         let record = guard.record().clone();
         let runtime = match &record.launch {
             Launch::Programs { folder } => Runtime::Local(Programs::at(folder, host)?),
@@ -194,7 +194,7 @@ impl Engine {
             started => started?,
         };
         guard.save(|instance| self.mark_running(instance, &server))?;
-        Ok(Running { guard, endpoint: server.detach() })
+        Ok(RunningInstance { guard, endpoint: server.detach() })
     }
 
     pub(super) fn port_busy(&self, name: &str, port: u16) -> Error {
@@ -209,6 +209,6 @@ impl Engine {
 }
 
 /// Whether a reset has deleted its files and not made the new ones.
-pub(super) fn is_half_reset(instance: &Instance) -> bool {
+pub(super) fn is_reset_unfinished(instance: &Instance) -> bool {
     instance.running_since_boot.as_deref() == Some(RESETTING)
 }

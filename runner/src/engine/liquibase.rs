@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statefs::{CacheKey, Source};
 
-use super::stage::{Driver, Stage};
+use super::stage::{Stage, StepRunner};
 use super::{Engine, RemoteMode};
 use crate::address::Address;
 use crate::error::{Error, Result, StepFailure};
@@ -30,7 +30,7 @@ pub(super) struct LiquibaseStage<'a> {
     request: Digest,
     manifests: BTreeMap<CacheKey, Digest>,
     /// The keys that the remote has been asked for.
-    sought: Vec<CacheKey>,
+    asked_of_remote: Vec<CacheKey>,
     resident_jvms: Option<&'a ResidentJvms>,
     /// With whether it has reported its target yet.
     jvm: Option<(Jvm, bool)>,
@@ -63,7 +63,7 @@ impl<'a> LiquibaseStage<'a> {
             liquibase,
             request: request.finish(),
             manifests: BTreeMap::new(),
-            sought: Vec::new(),
+            asked_of_remote: Vec::new(),
             resident_jvms,
             jvm: None,
             target: None,
@@ -72,7 +72,7 @@ impl<'a> LiquibaseStage<'a> {
 
     /// The database and the user that Liquibase is configured for, if a manifest says.
     pub(super) fn known_target(&mut self) -> Result<Option<Target>> {
-        let found = self.recall(None, |(_, observations): &(Target, Vec<Observation>)| observations)?;
+        let found = self.load_manifest(None, |(_, observations): &(Target, Vec<Observation>)| observations)?;
         self.target = found.map(|(target, _)| target);
         Ok(self.target.clone())
     }
@@ -85,7 +85,7 @@ impl<'a> LiquibaseStage<'a> {
     pub(super) fn ask_target(&mut self) -> Result<Target> {
         let mut jvm = self.take_jvm()?.0;
         let (target, observations) = jvm.target()?;
-        self.shelve(None, &(&target, observations))?;
+        self.save_manifest(None, &(&target, observations))?;
         if self.target.as_ref().is_some_and(|known| *known != target) {
             return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
         }
@@ -109,7 +109,7 @@ impl<'a> LiquibaseStage<'a> {
         Ok((Jvm::start(&self.liquibase, self.invocation, &self.host, self.resident_jvms)?, false))
     }
 
-    fn recall<T: DeserializeOwned>(
+    fn load_manifest<T: DeserializeOwned>(
         &mut self,
         root: Option<CacheKey>,
         inputs: fn(&T) -> &Vec<Observation>,
@@ -121,16 +121,16 @@ impl<'a> LiquibaseStage<'a> {
             serde_json::from_slice(bytes).ok().filter(holds).map(|manifest| (manifest, Digest::of(bytes)))
         };
         let mut found = plans.find(key, accept)?;
-        if found.is_none() && !self.sought.contains(&key) {
+        if found.is_none() && !self.asked_of_remote.contains(&key) {
             let keep = |bytes: &[u8]| accept(bytes).inspect(|_| drop(plans.add(key, bytes)));
             found = self.engine.try_remote(RemoteMode::Read, |remote| Ok(remote.find_plan(key, keep)?))?;
-            self.sought.push(key);
+            self.asked_of_remote.push(key);
         }
         self.manifests.extend(found.as_ref().map(|(_, digest)| (key, *digest)));
         Ok(found.map(|(manifest, _)| manifest))
     }
 
-    fn shelve(&mut self, root: Option<CacheKey>, manifest: &impl Serialize) -> Result<()> {
+    fn save_manifest(&mut self, root: Option<CacheKey>, manifest: &impl Serialize) -> Result<()> {
         let bytes = serde_json::to_vec(manifest).map_err(std::io::Error::from)?;
         self.manifests.insert(self.key(root), Digest::of(&bytes));
         Ok(self.engine.store.plans().add(self.key(root), &bytes)?)
@@ -157,7 +157,7 @@ impl Stage for LiquibaseStage<'_> {
     }
 
     fn known_plan(&mut self, root: CacheKey) -> Result<Option<Plan>> {
-        self.recall(Some(root), |plan: &Plan| &plan.observations)
+        self.load_manifest(Some(root), |plan: &Plan| &plan.observations)
     }
 
     fn manifests(&self) -> Vec<(CacheKey, Digest)> {
@@ -173,24 +173,24 @@ impl Stage for LiquibaseStage<'_> {
         Ok(())
     }
 
-    fn run_plainly(&mut self, connection: &ConnectionInfo) -> Result<()> {
+    fn run_without_cache(&mut self, connection: &ConnectionInfo) -> Result<()> {
         self.jvm = None;
         self.resident_jvms = None;
         Ok(self.ready_jvm()?.run_plain(&login(connection))?)
     }
 
-    fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
+    fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)> {
         let mut jvm = self.ready_jvm()?;
         let mut plan = Plan::from(jvm.plan(&login(connection))?);
         plan.settings.insert("Liquibase's jars".into(), self.liquibase.fingerprint.to_string());
         if root.is_some() {
-            self.shelve(root, &plan)?;
+            self.save_manifest(root, &plan)?;
         }
         Ok((plan, Box::new(jvm)))
     }
 }
 
-impl Driver for Jvm {
+impl StepRunner for Jvm {
     fn begin(&mut self) -> Result<()> {
         Ok(Jvm::begin(self)?)
     }

@@ -9,13 +9,13 @@ use statefs::{CacheKey, Damage, State, StateId, Status, Store};
 
 use super::origin::Origin;
 use super::stage::Stage;
-use super::validity::{Rules, SideEffects, Unusable};
+use super::validity::{ReuseRules, SideEffects, Unusable};
 use crate::error::Result;
 use crate::plan::Plan;
 
 /// What is kept with a state, outside the catalog.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Notes {
+pub(super) struct StateNotes {
     /// What the stage's driver needs in order to go on.
     pub(super) session: String,
     /// Why it cannot go on, whatever steps remain.
@@ -42,7 +42,7 @@ pub(super) struct Reads {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Found {
+pub(super) struct CachedState {
     pub(super) position: usize,
     pub(super) state: State,
     /// Covers all that the stage's steps read as they ran.
@@ -52,14 +52,14 @@ pub(super) struct Found {
 
 #[derive(Debug, Default)]
 pub(super) struct Lookup {
-    pub(super) found: Option<Found>,
+    pub(super) found: Option<CachedState>,
     /// Why the nearest deeper state is of no use, if there is one.
     pub(super) passed_over: Option<(usize, Unusable)>,
     /// The steps that read the clock when the deepest state was made, be it of use or not, and that state's position.
     pub(super) clock_readers: Option<(usize, Vec<usize>)>,
 }
 
-impl Notes {
+impl StateNotes {
     pub(super) fn of(store: &Store, state: &State) -> Result<Self> {
         let damage =
             |error| Damage { state: state.id, tree_only: false, reason: format!("its notes are wrong: {error}") };
@@ -81,7 +81,7 @@ impl Notes {
 }
 
 /// `keys` may stop short of the plan's end, where a step cannot be cached.
-pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: Rules<'_>, keys: &[CacheKey]) -> Result<Lookup> {
+pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: ReuseRules<'_>, keys: &[CacheKey]) -> Result<Lookup> {
     let plan = rules.plan;
     let mut checker = Checker { store, stage, plan, verdicts: HashMap::new() };
     let mut lookup = Lookup::default();
@@ -96,7 +96,7 @@ pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: Rules<'_>, keys: 
     while let Some((position, states)) = next(below)?.filter(|(position, _)| *position > 0 || plan.steps.is_empty()) {
         let mut newest_reason = None;
         for state in states.into_iter().filter(|state| state.status == Status::Success) {
-            let notes = Notes::of(store, &state)?;
+            let notes = StateNotes::of(store, &state)?;
             if lookup.clock_readers.is_none() {
                 lookup.clock_readers =
                     notes.side_effects.as_ref().map(|effects| (position, effects.clock_readers.clone()));
@@ -106,7 +106,7 @@ pub(super) fn deepest(store: &Store, stage: &dyn Stage, rules: Rules<'_>, keys: 
             let unusable = match rules.judge(position, &notes, begun_at) {
                 Ok(effects) => match checker.reads_of(&state)? {
                     Ok(reads) => {
-                        return Ok(Lookup { found: Some(Found { position, state, reads, effects }), ..lookup });
+                        return Ok(Lookup { found: Some(CachedState { position, state, reads, effects }), ..lookup });
                     }
                     Err(reason) => Unusable::because(reason),
                 },
@@ -147,13 +147,13 @@ impl Checker<'_> {
                 verdict.clone_from(known);
                 break;
             }
-            let Notes { reads, earlier_reads, .. } = Notes::of(self.store, &state)?;
+            let StateNotes { reads, earlier_reads, .. } = StateNotes::of(self.store, &state)?;
             unchecked.push((state.id, reads));
             next = earlier_reads.map(|id| self.store.read(|catalog| catalog.existing_state(id))).transpose()?;
         }
         for (id, reads) in unchecked.into_iter().rev() {
             if let (Ok(before), Some(reads)) = (&verdict, reads) {
-                verdict = check_reads(self.stage, self.plan, &reads).map(|()| fold(*before, &reads.observations));
+                verdict = check_reads(self.stage, self.plan, &reads).map(|()| fold_reads(*before, &reads.observations));
             }
             self.verdicts.insert(id, verdict.clone());
         }
@@ -162,8 +162,8 @@ impl Checker<'_> {
 }
 
 /// What the steps of a state's stage read as they ran, in that order.
-pub(super) fn all_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
-    let notes = state.conditional.then(|| Notes::with_earlier_reads(store, state)).transpose()?;
+pub(super) fn stage_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
+    let notes = state.conditional.then(|| StateNotes::with_earlier_reads(store, state)).transpose()?;
     Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.observations).unwrap_or_default())
 }
 
@@ -176,7 +176,7 @@ pub(super) fn check_reads(stage: &dyn Stage, plan: &Plan, reads: &Reads) -> Resu
 }
 
 /// Adds reads to the digest of those before them. How they are split over states makes no difference.
-pub(super) fn fold(before: Option<Digest>, observations: &[Observation]) -> Option<Digest> {
+pub(super) fn fold_reads(before: Option<Digest>, observations: &[Observation]) -> Option<Digest> {
     observations.iter().fold(before, |before, observation| {
         let text = serde_json::to_vec(observation).unwrap_or_default();
         Some(Hasher::new("reads").optional("before", before).field("read", text).finish())

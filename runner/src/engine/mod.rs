@@ -3,6 +3,7 @@
 mod audit;
 mod base;
 mod build;
+mod cluster;
 mod committer;
 mod explain;
 mod fallback;
@@ -13,17 +14,16 @@ mod liquibase;
 mod lookup;
 mod monitoring;
 mod origin;
+mod preview;
 mod publish;
 mod record;
 mod recovery;
 mod resolve;
-mod shared;
-mod site;
+mod shared_cache;
 mod snapshot;
 mod spares;
 mod sql;
 mod stage;
-mod survey;
 mod up;
 mod validity;
 
@@ -37,17 +37,17 @@ use liquibase_bridge::ResidentJvms;
 use pg_runtime::{Account, Image, Runtime};
 use statefs::{Lock, LockAttempt, Owner, StateId, Store, StoreOptions, WorkGuard};
 
-pub(crate) use self::instance::{InstanceOptions, Running};
+pub(crate) use self::instance::{InstanceOptions, RunningInstance};
 use self::job::Job;
+pub(crate) use self::preview::{Preview, PreviewStep};
 pub(crate) use self::recovery::damage_warning;
-pub(crate) use self::resolve::Reached;
-pub(crate) use self::shared::{RemoteMode, Shared};
-pub(crate) use self::snapshot::Tagging;
-pub(crate) use self::survey::{Survey, SurveyedStep};
+pub(crate) use self::resolve::Resolution;
+pub(crate) use self::shared_cache::{RemoteMode, SharedCache};
+pub(crate) use self::snapshot::TagRequest;
 pub(crate) use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate};
 use crate::error::{Error, Result};
 use crate::event::{Event, Events};
-use crate::plan::Counts;
+use crate::plan::StepCounts;
 use crate::recipe::{Recipe, ServerRecipe};
 
 /// Each attempt that meets a damaged state drops it, so only a failing disk gets this far.
@@ -61,13 +61,13 @@ pub(crate) struct Engine {
     pub(crate) overrides: BTreeMap<String, String>,
     /// Where JVMs stay between requests, if they may.
     pub(crate) resident_jvms: Option<ResidentJvms>,
-    pub(crate) shared: Option<Shared>,
+    pub(crate) shared_cache: Option<SharedCache>,
     wanted_spares: Mutex<Vec<StateId>>,
 }
 
 pub(crate) struct Prepared<'a> {
-    pub(crate) running: Running<'a>,
-    pub(crate) steps: Counts,
+    pub(crate) running: RunningInstance<'a>,
+    pub(crate) steps: StepCounts,
 }
 
 impl Engine {
@@ -80,15 +80,23 @@ impl Engine {
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        Ok(Self { store, host, events, overrides, resident_jvms: None, shared: None, wanted_spares: Mutex::default() })
+        Ok(Self {
+            store,
+            host,
+            events,
+            overrides,
+            resident_jvms: None,
+            shared_cache: None,
+            wanted_spares: Mutex::default(),
+        })
     }
 
     pub(crate) fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
         options.check_network(recipe)?;
         self.check_name_is_free(&recipe.project, options)?;
-        self.attempt(recipe, |job| {
+        self.run_job(recipe, |job| {
             let resolved = job.resolve()?;
-            let running = job.hand_out(&resolved, options)?;
+            let running = job.create_instance(&resolved, options)?;
             if options.follows_recipe
                 && let Err(error) = job.note_fresh(running.guard.record(), &resolved, options.branch.as_deref())
             {
@@ -99,13 +107,13 @@ impl Engine {
     }
 
     /// Finds or builds a recipe's last state, and makes no instance.
-    pub(crate) fn resolve(&self, recipe: &Recipe) -> Result<Reached> {
-        self.attempt(recipe, Job::resolve)
+    pub(crate) fn resolve(&self, recipe: &Recipe) -> Result<Resolution> {
+        self.run_job(recipe, Job::resolve)
     }
 
     /// Finds out what a prepare would do, without running a step. With `pulls`, it takes what the remote has.
-    pub(crate) fn survey(&self, recipe: &Recipe, pulls: bool) -> Result<Survey> {
-        self.attempt(recipe, |job| job.survey(pulls))
+    pub(crate) fn preview(&self, recipe: &Recipe, pulls: bool) -> Result<Preview> {
+        self.run_job(recipe, |job| job.preview(pulls))
     }
 
     fn runtime(&self, server: &ServerRecipe) -> Result<Runtime> {
@@ -170,7 +178,7 @@ impl Engine {
 
     /// Starts over when a state that the task has chosen proves damaged or is evicted under it, or when the
     /// project's classes have had to be compiled.
-    fn attempt<'e, 'r, T>(&'e self, recipe: &'r Recipe, task: impl Fn(&Job<'e, 'r>) -> Result<T>) -> Result<T> {
+    fn run_job<'e, 'r, T>(&'e self, recipe: &'r Recipe, task: impl Fn(&Job<'e, 'r>) -> Result<T>) -> Result<T> {
         let mut attempts = 1..MAX_ATTEMPTS;
         loop {
             let job = Job::new(self, recipe)?;

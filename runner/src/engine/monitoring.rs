@@ -6,8 +6,8 @@ use liquibase_bridge::Inspection;
 use pg_runtime::Row;
 use sql_effects::{Effects, Footprint, Leftover, Monitor, Session};
 
-use super::stage::Driver;
-use super::validity::{Held, SideEffects, noticed};
+use super::stage::StepRunner;
+use super::validity::{SideEffects, TrackedLeftover, describe_conflict};
 use crate::error::{Error, Fallback, FallbackCause, Result, StepFailure};
 use crate::event::milliseconds;
 use crate::plan::{Plan, Step};
@@ -20,7 +20,7 @@ pub(super) struct BuildMonitor<'a> {
     assume_resumable: bool,
     monitor: Monitor,
     /// What the session lacks, since it is not the one that ran the earlier steps.
-    lost: Vec<Held>,
+    lost: Vec<TrackedLeftover>,
     /// As of the latest capture, and for the clock as of the latest step.
     effects: SideEffects,
     /// The latest boundary at which the session was replaced, or 0.
@@ -40,8 +40,8 @@ pub(super) struct Boundary {
 }
 
 /// Keeps an error of the driver's, which the monitor would take for the server's refusal.
-struct DriverSession<'a> {
-    driver: &'a mut dyn Driver,
+struct RunnerSession<'a> {
+    runner: &'a mut dyn StepRunner,
     error: Option<Error>,
 }
 
@@ -55,44 +55,44 @@ impl<'a> BuildMonitor<'a> {
         Self { plan, assume_resumable, monitor, lost, effects, resumed_at: position, step_started_at }
     }
 
-    pub(super) fn start(&mut self, driver: &mut dyn Driver) -> Result<()> {
-        ask(driver, |session| self.monitor.start(session))
+    pub(super) fn start(&mut self, runner: &mut dyn StepRunner) -> Result<()> {
+        ask(runner, |session| self.monitor.start(session))
     }
 
-    pub(super) fn before_step(&mut self, driver: &mut dyn Driver, index: usize) -> Result<()> {
+    pub(super) fn before_step(&mut self, runner: &mut dyn StepRunner, index: usize) -> Result<()> {
         self.step_started_at = statefs::now();
         let step = &self.plan.steps[index];
-        ask(driver, |session| self.monitor.before_step(&step.identity, &step.outline.footprint, session))
+        ask(runner, |session| self.monitor.before_step(&step.identity, &step.outline.footprint, session))
     }
 
     /// Returns why the step must not be cached, if it must not.
     pub(super) fn after_step(
         &mut self,
-        driver: &mut dyn Driver,
+        runner: &mut dyn StepRunner,
         index: usize,
         sent: &Footprint,
     ) -> Result<Option<String>> {
         let planned = &self.plan.steps[index].outline;
-        let effects = ask(driver, |session| self.monitor.after_step(&planned.footprint, sent, session))?;
-        if !driver.keeps_session() {
+        let effects = ask(runner, |session| self.monitor.after_step(&planned.footprint, sent, session))?;
+        if !runner.keeps_session() {
             self.monitor.end_session();
         }
-        self.take_in(index, &effects, Some(&planned.effects))
+        self.record_effects(index, &effects, Some(&planned.effects))
     }
 
     /// Also returns why the steps so far must not be cached, if that has only now come to light.
     pub(super) fn inspect(
         &mut self,
-        driver: &mut dyn Driver,
+        runner: &mut dyn StepRunner,
         position: usize,
         may_save: bool,
     ) -> Result<(Boundary, Option<String>)> {
-        let late = ask(driver, |session| self.monitor.catch_up(session))?;
-        let unrepeatable = position.checked_sub(1).map(|index| self.take_in(index, &late, None)).transpose()?;
-        let has_session = driver.keeps_session() && !self.plan.is_whole;
-        let live = ask(driver, |session| self.monitor.leftovers(has_session.then_some(session)))?;
+        let late = ask(runner, |session| self.monitor.catch_up(session))?;
+        let unrepeatable = position.checked_sub(1).map(|index| self.record_effects(index, &late, None)).transpose()?;
+        let has_session = runner.keeps_session() && !self.plan.is_whole;
+        let live = ask(runner, |session| self.monitor.leftovers(has_session.then_some(session)))?;
         let inspection = if may_save {
-            driver.inspect(self.monitor.custom_settings().into_iter().collect())?
+            runner.inspect(self.monitor.custom_settings().into_iter().collect())?
         } else {
             Inspection { obstacle: Some("a state that could not be saved".into()), notes: String::new() }
         };
@@ -101,13 +101,13 @@ impl<'a> BuildMonitor<'a> {
         let has_temporary_objects = live.iter().any(|leftover| leftover.is_temporary);
         let held = |leftover: Leftover| {
             let known = self.effects.leftovers.iter().find(|known| known.leftover.what == leftover.what);
-            Held { since: known.map_or(position, |known| known.since), leftover }
+            TrackedLeftover { since: known.map_or(position, |known| known.since), leftover }
         };
         // What was lost stays as it was then, since this session cannot answer for it.
         let is_new = |leftover: &Leftover| self.lost.iter().all(|lost| lost.leftover.what != leftover.what);
         let new = live.into_iter().filter(|leftover| leftover.is_temporary || is_new(leftover));
         self.effects.leftovers = self.lost.iter().cloned().chain(new.map(held)).collect();
-        for Held { leftover, .. } in self.effects.leftovers.iter().filter(|held| held.since == position) {
+        for TrackedLeftover { leftover, .. } in self.effects.leftovers.iter().filter(|held| held.since == position) {
             tracing::debug!(position, "from here on the session has {}", leftover.describe());
         }
         let effects = self.effects.clone();
@@ -124,7 +124,7 @@ impl<'a> BuildMonitor<'a> {
     }
 
     /// Where to try again, if a plain run might not fail as this step has.
-    pub(super) fn doubt_failure(&self, failure: &StepFailure) -> Option<Fallback> {
+    pub(super) fn fallback_after(&self, failure: &StepFailure) -> Option<Fallback> {
         let is_about_session = failure.sql_state.as_deref().is_some_and(|code| SESSION_ERRORS.contains(&code))
             || failure.message.contains("unrecognized configuration parameter");
         let earlier = &self.plan.steps[..self.resumed_at];
@@ -139,15 +139,16 @@ impl<'a> BuildMonitor<'a> {
     }
 
     /// Both kinds of effects are held against what the session lacks, but only the actual ones are noted.
-    fn take_in(&mut self, index: usize, actual: &Effects, planned: Option<&Effects>) -> Result<Option<String>> {
+    fn record_effects(&mut self, index: usize, actual: &Effects, planned: Option<&Effects>) -> Result<Option<String>> {
         let Step { identity, .. } = &self.plan.steps[index];
-        let missed = self.lost.iter().filter(|Held { leftover, .. }| {
+        let missed = self.lost.iter().filter(|TrackedLeftover { leftover, .. }| {
             leftover.is_noticed_by(actual) || planned.is_some_and(|planned| leftover.is_noticed_by(planned))
         });
-        if let Some(Held { leftover, since }) = missed.min_by_key(|lost| lost.since) {
+        if let Some(TrackedLeftover { leftover, since }) = missed.min_by_key(|lost| lost.since) {
             if !self.assume_resumable {
                 let state = &self.plan.steps[self.resumed_at - 1].identity;
-                let reason = format!("the state after {state} cannot be used: {}", noticed(leftover, identity));
+                let reason =
+                    format!("the state after {state} cannot be used: {}", describe_conflict(leftover, identity));
                 return Err(Error::Fallback(Fallback { before: *since, reason, cause: FallbackCause::Leftover }));
             }
             self.effects.vouched_for.get_or_insert_with(|| leftover.describe());
@@ -160,17 +161,17 @@ impl<'a> BuildMonitor<'a> {
     }
 }
 
-fn ask<T>(driver: &mut dyn Driver, question: impl FnOnce(&mut dyn Session) -> T) -> Result<T> {
-    let mut session = DriverSession { driver, error: None };
+fn ask<T>(runner: &mut dyn StepRunner, question: impl FnOnce(&mut dyn Session) -> T) -> Result<T> {
+    let mut session = RunnerSession { runner, error: None };
     let answer = question(&mut session);
     session.error.map_or(Ok(answer), Err)
 }
 
-impl Session for DriverSession<'_> {
+impl Session for RunnerSession<'_> {
     fn rows(&mut self, query: &str, parameters: &[&str]) -> Result<Vec<Row>, String> {
         if self.error.is_none() {
             let start = Instant::now();
-            let answer = self.driver.query(query, parameters);
+            let answer = self.runner.query(query, parameters);
             tracing::debug!(duration_ms = milliseconds(start.elapsed()), "asked the session");
             match answer {
                 Ok(answer) => return answer,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use statefs::{Damage, Instance, Launch, State, StateId};
 
 use super::Engine;
-use super::lookup::Notes;
+use super::lookup::StateNotes;
 use crate::error::{Error, Result};
 use crate::recipe::ServerRecipe;
 
@@ -64,7 +64,7 @@ impl Engine {
             Err(error @ statefs::Error::Damaged(_)) => {
                 let line = self.store.read(|catalog| catalog.ancestry(id))?;
                 let mut snapshots = line.iter().filter(|state| state.is_user_made());
-                Ok(snapshots.find_map(|state| Notes::of(&self.store, state).ok()?.origin).ok_or(error)?)
+                Ok(snapshots.find_map(|state| StateNotes::of(&self.store, state).ok()?.origin).ok_or(error)?)
             }
             read => Ok(read?),
         }

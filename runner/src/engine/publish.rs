@@ -10,14 +10,14 @@ use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, Purpose, Ref, State, StateId, Status, Visibility};
 
 use super::Engine;
-use super::lookup::{Notes, fold};
+use super::lookup::{StateNotes, fold_reads};
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::keys;
 
 /// What one prepare came to: the last state of each stage, and the manifests that led there.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Asked {
+pub(crate) struct PrepareRecord {
     pub(super) from: Option<StateId>,
     pub(super) states: Vec<StateId>,
     pub(super) manifests: Vec<(CacheKey, Digest)>,
@@ -25,21 +25,21 @@ pub(crate) struct Asked {
 
 impl Engine {
     /// Keeps it for a later `cache push`.
-    pub(super) fn note_asked(&self, project: &Path, asked: &Asked) -> Result<()> {
+    pub(super) fn save_prepare_record(&self, project: &Path, prepare_record: &PrepareRecord) -> Result<()> {
         let plans = self.store.plans();
-        let bytes = serde_json::to_vec(asked).map_err(std::io::Error::from)?;
-        if plans.find(asked_key(project), |known| (known == bytes).then_some(()))?.is_none() {
-            plans.add(asked_key(project), &bytes)?;
+        let bytes = serde_json::to_vec(prepare_record).map_err(std::io::Error::from)?;
+        if plans.find(prepare_records_key(project), |known| (known == bytes).then_some(()))?.is_none() {
+            plans.add(prepare_records_key(project), &bytes)?;
         }
         Ok(())
     }
 
     /// A project's latest prepares, oldest first.
-    pub(crate) fn asked(&self, project: &Path) -> Result<Vec<Asked>> {
+    pub(crate) fn prepare_records(&self, project: &Path) -> Result<Vec<PrepareRecord>> {
         Ok(self
             .store
             .plans()
-            .all(asked_key(project))?
+            .all(prepare_records_key(project))?
             .iter()
             .rev()
             .filter_map(|bytes| serde_json::from_slice(bytes).ok())
@@ -47,17 +47,28 @@ impl Engine {
     }
 
     /// With `every`, the states on the way go too. With `exactly`, they replace other machines' under their keys.
-    pub(crate) fn publish(&self, remote: &Remote, asked: &Asked, every: bool, exactly: bool) -> Result<Vec<Pushed>> {
+    pub(crate) fn publish(
+        &self,
+        remote: &Remote,
+        prepare_record: &PrepareRecord,
+        every: bool,
+        exactly: bool,
+    ) -> Result<Vec<Pushed>> {
         // A state that was changed by hand leaves the machine only under a shared ref, and so does all on top of it.
-        if let Some(from) = asked.from {
-            let Some(base) = self.line(from)?.pop() else { return Ok(Vec::new()) };
+        if let Some(from) = prepare_record.from {
+            let Some(base) = self.ancestry(from)?.pop() else { return Ok(Vec::new()) };
             if !remote.states(base.key)?.iter().any(|name| name.state == from) {
                 return Ok(Vec::new());
             }
         }
-        let mut states = asked.states.clone();
+        let mut states = prepare_record.states.clone();
         if let Some(last) = states.last().filter(|_| every) {
-            states = self.line(*last)?.iter().map(|state| state.id).take_while(|id| Some(*id) != asked.from).collect();
+            states = self
+                .ancestry(*last)?
+                .iter()
+                .map(|state| state.id)
+                .take_while(|id| Some(*id) != prepare_record.from)
+                .collect();
             states.reverse();
         }
         let mut pushed = Vec::new();
@@ -67,7 +78,7 @@ impl Engine {
                 pushed.push(self.push_state(remote, id, exactly)?);
             }
         }
-        for (key, digest) in &asked.manifests {
+        for (key, digest) in &prepare_record.manifests {
             if let Some(plan) =
                 self.store.plans().find(*key, |plan| (Digest::of(plan) == *digest).then(|| plan.to_vec()))?
             {
@@ -103,19 +114,20 @@ impl Engine {
     }
 
     pub(crate) fn public_remote(&self) -> Result<Remote> {
-        let shared = self.remote().and(self.shared.as_ref().ok_or(host::Cancelled.into()))?;
-        Ok(Remote::open(&shared.location.public(), shared.timeout, &self.host)?)
+        let shared_cache = self.remote().and(self.shared_cache.as_ref().ok_or(host::Cancelled.into()))?;
+        Ok(Remote::open(&shared_cache.location.public(), shared_cache.timeout, &self.host)?)
     }
 
     pub(crate) fn push_state(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {
         let work = self.store.begin(&Purpose::Upkeep)?;
         let start = Instant::now();
         work.hold(id, 0)?;
-        let line = self.line(id)?;
+        let line = self.ancestry(id)?;
         let (state, base) = line.first().zip(line.last()).ok_or(statefs::Error::Vanished(id))?;
         let mut between = line.get(1..line.len() - 1).unwrap_or_default().to_vec();
         between.retain(|state| !state.lost);
-        let pushed = remote.push(&work, &self.cargo(state)?, &between, &self.cargo(base)?, exactly)?;
+        let pushed =
+            remote.push(&work, &self.outgoing_state(state)?, &between, &self.outgoing_state(base)?, exactly)?;
         if pushed.bytes > 0 {
             self.events.emit(&Event::Pushed {
                 state_id: id,
@@ -126,12 +138,12 @@ impl Engine {
         Ok(work.finish().map(|()| pushed)?)
     }
 
-    fn line(&self, id: StateId) -> Result<Vec<State>> {
+    fn ancestry(&self, id: StateId) -> Result<Vec<State>> {
         Ok(self.store.read(|catalog| catalog.ancestry(id))?)
     }
 
     /// The ancestors stay behind, so the state takes along what they have read.
-    fn cargo(&self, state: &State) -> Result<OutgoingState> {
+    fn outgoing_state(&self, state: &State) -> Result<OutgoingState> {
         if state.parent.is_none() {
             return Ok(OutgoingState {
                 notes: String::from_utf8_lossy(&self.store.notes(state)?).into(),
@@ -139,8 +151,8 @@ impl Engine {
                 variant: None,
             });
         }
-        let notes = Notes::with_earlier_reads(&self.store, state)?;
-        let variant = notes.reads.as_ref().and_then(|reads| fold(Some(reads.search_path), &reads.observations));
+        let notes = StateNotes::with_earlier_reads(&self.store, state)?;
+        let variant = notes.reads.as_ref().and_then(|reads| fold_reads(Some(reads.search_path), &reads.observations));
         // A state that has expired, or that not everyone takes, must not stand in for one that is built anew.
         let conditions = notes.side_effects.as_ref().map(|effects| (effects.clock_read_at, &effects.vouched_for));
         let variant = match conditions {
@@ -159,6 +171,6 @@ impl Engine {
     }
 }
 
-fn asked_key(project: &Path) -> CacheKey {
+fn prepare_records_key(project: &Path) -> CacheKey {
     keys::key(Hasher::new("asked").field("project", project.as_os_str().as_bytes()))
 }

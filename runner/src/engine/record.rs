@@ -9,11 +9,11 @@ use proxy::{Gate, PauseGuard};
 use statefs::{Backend, Capturer, Purpose, Source, State, WorkGuard};
 
 use super::build::refuse_tablespaces;
-use super::snapshot::{ByHand, follow};
-use super::{Engine, Running};
+use super::snapshot::{UserCapture, track_instance};
+use super::{Engine, RunningInstance};
 use crate::error::{Error, Result};
 
-const GLANCE: Duration = Duration::from_millis(20);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const SESSION: &str = "SET ROLE NONE; SET statement_timeout = 0; SET search_path = pg_catalog; SET default_transaction_isolation = 'read committed'";
 /// Every transaction before the first has ended, and the second moves with any write.
 const POSITION: &str = "SELECT txid_snapshot_xmin(txid_current_snapshot()), pg_current_wal_insert_lsn()";
@@ -24,7 +24,7 @@ const OPEN_TRANSACTIONS: &str = "SELECT FROM pg_stat_activity
 
 pub(crate) struct Recorder<'a> {
     engine: &'a Engine,
-    running: &'a Running<'a>,
+    running: &'a RunningInstance<'a>,
     work: WorkGuard<'a>,
     client: Client,
     files: PathBuf,
@@ -35,7 +35,7 @@ pub(crate) struct Recorder<'a> {
 }
 
 impl Engine {
-    pub(crate) fn begin_recording<'a>(&'a self, running: &'a Running<'a>) -> Result<Recorder<'a>> {
+    pub(crate) fn begin_recording<'a>(&'a self, running: &'a RunningInstance<'a>) -> Result<Recorder<'a>> {
         let record = running.guard.record();
         let folder = running.guard.folder();
         let work = self.store.begin(&Purpose::Proxy { project: record.project.clone(), instance: record.id })?;
@@ -57,7 +57,7 @@ impl Engine {
 impl Recorder<'_> {
     /// Goes on until the engine is cancelled, and then captures what has been committed since the last state.
     pub(crate) fn run(self, gate: &Gate) -> Result<()> {
-        let mut capturer = follow(&self.work, self.running.guard.record(), &self.files, false)?;
+        let mut capturer = track_instance(&self.work, self.running.guard.record(), &self.files, false)?;
         let mut last = self.last.clone();
         let mut horizon = self.horizon;
         let mut is_ending = false;
@@ -69,7 +69,7 @@ impl Recorder<'_> {
             if (gate.take_activity() || is_ending) && self.has_commits(horizon)? {
                 gate.request_pause();
             }
-            let Some(hold) = gate.next_pause(GLANCE) else { continue };
+            let Some(hold) = gate.next_pause(POLL_INTERVAL) else { continue };
             if self.has_commits(horizon)? {
                 match self.capture(&mut capturer, &last, (gate, hold)).map_err(|error| error.during(Phase::Snapshot, 0))
                 {
@@ -116,9 +116,9 @@ impl Recorder<'_> {
             let scan = capturer.scan()?;
             refuse_tablespaces(&scan)?;
             let identity = format!("(commits before transaction {})", before.0);
-            let by_hand =
-                ByHand { instance: self.running.guard.record(), parent: last, source: Source::Proxy, identity };
-            let mut taken = [self.engine.capture_by_hand(&self.work, capturer, &scan, by_hand)?];
+            let user_capture =
+                UserCapture { instance: self.running.guard.record(), parent: last, source: Source::Proxy, identity };
+            let mut taken = [self.engine.capture_user_state(&self.work, capturer, &scan, user_capture)?];
             if is_at_rest()? && position(&self.client)? == before && capturer.scan()?.is_same_as(&scan) {
                 let pause = start.elapsed();
                 drop(hold);

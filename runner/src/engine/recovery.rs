@@ -7,10 +7,10 @@ use crate::error::{Error, Result};
 
 impl Engine {
     pub(crate) fn recover(&self) -> Result<()> {
-        self.follow_up(&self.store.recover()?)
+        self.report_recovery(&self.store.recover()?)
     }
 
-    pub(crate) fn follow_up(&self, recovered: &Recovered) -> Result<()> {
+    pub(crate) fn report_recovery(&self, recovered: &Recovered) -> Result<()> {
         let Recovered { has_swept, lost_states, lost_names, adopted, set_aside, .. } = recovered;
         if *adopted != Adopted::default() {
             let Adopted { instance_count, ref_count, state_count } = adopted;
@@ -41,8 +41,8 @@ impl Engine {
     pub(super) fn drop_damaged(&self, damage: &Damage) -> Result<()> {
         let was_a_hit = self.store.read(|catalog| catalog.state(damage.state))?.is_some_and(|state| !state.retired);
         let is_kept = self.store.drop_damaged(damage)?.is_kept;
-        let is_by_hand = self.store.read(|catalog| catalog.state(damage.state))?.is_some_and(|s| s.is_user_made());
-        if is_kept && (is_by_hand || !was_a_hit) {
+        let is_user_made = self.store.read(|catalog| catalog.state(damage.state))?.is_some_and(|s| s.is_user_made());
+        if is_kept && (is_user_made || !was_a_hit) {
             return Err(Error::DamagedAndKept {
                 folder: self.store.state_folder(damage.state)?,
                 damage: damage.clone(),

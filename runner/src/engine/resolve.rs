@@ -5,40 +5,40 @@ use std::time::Instant;
 use liquibase_bridge::Observation;
 use statefs::{CacheKey, State};
 
-use super::base::Ground;
-use super::build::{Build, Order, not_cached};
-use super::fallback::{Limits, could_not_resume};
+use super::base::BaseConfig;
+use super::build::{Build, BuildRequest, not_cached};
+use super::cluster::BuildCluster;
+use super::fallback::{ResumeLimits, could_not_resume};
 use super::job::Job;
 use super::liquibase::LiquibaseStage;
-use super::lookup::{self, Found, Lookup};
-use super::publish::Asked;
-use super::shared::RemoteMode;
-use super::site::Site;
+use super::lookup::{self, CachedState, Lookup};
+use super::publish::PrepareRecord;
+use super::shared_cache::RemoteMode;
 use super::sql::SqlStage;
-use super::stage::{Driver, Stage};
-use super::validity::{Rules, SideEffects};
+use super::stage::{Stage, StepRunner};
+use super::validity::{ReuseRules, SideEffects};
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::keys;
-use crate::plan::{Counts, Plan};
+use crate::plan::{Plan, StepCounts};
 use crate::recipe::StageRecipe;
 use crate::schedule::Snapshots;
 
 /// How far a recipe has come.
-pub(crate) struct Reached {
-    pub(super) ground: Ground,
+pub(crate) struct Resolution {
+    pub(super) base_config: BaseConfig,
     pub(crate) state: State,
     /// The key from which the next stage's chain starts.
     pub(super) root: CacheKey,
     /// The key of the base under the state, by which the remote files it.
     pub(super) base: CacheKey,
-    pub(crate) steps: Counts,
-    pub(crate) asked: Asked,
+    pub(crate) steps: StepCounts,
+    pub(crate) prepare_record: PrepareRecord,
     pub(super) saved_ms: u64,
     /// What the next stage inherits of the side effects so far.
     pub(super) effects: SideEffects,
     /// Whether the user has been told why steps run again, which holds for the later stages too.
-    has_told_why: bool,
+    has_reported_rerun: bool,
     /// Those of the recipe's stages that are done.
     pub(super) stages: Vec<ResolvedStage>,
 }
@@ -54,16 +54,16 @@ pub(super) struct ResolvedStage {
 /// A plan, with the server and the driver that made it unless it was remembered.
 pub(super) struct Planned<'j> {
     pub(super) plan: Plan,
-    pub(super) live: Option<(Site<'j>, Box<dyn Driver>)>,
+    pub(super) live: Option<(BuildCluster<'j>, Box<dyn StepRunner>)>,
 }
 
-impl Reached {
+impl Resolution {
     /// The start of the next stage.
-    fn as_found(&self) -> Found {
-        Found { position: 0, state: self.state.clone(), reads: None, effects: self.effects.clone() }
+    fn stage_start(&self) -> CachedState {
+        CachedState { position: 0, state: self.state.clone(), reads: None, effects: self.effects.clone() }
     }
 
-    pub(super) fn advance(&mut self, last: Found) {
+    pub(super) fn advance(&mut self, last: CachedState) {
         self.root = keys::root_after(last.state.key, last.reads);
         self.effects = last.effects.for_next_stage();
         self.state = last.state;
@@ -71,69 +71,71 @@ impl Reached {
 }
 
 impl Job<'_, '_> {
-    pub(super) fn resolve(&self) -> Result<Reached> {
-        let (stages, mut reached) = self.set_out()?;
+    pub(super) fn resolve(&self) -> Result<Resolution> {
+        let (stages, mut resolution) = self.begin()?;
         for mut stage in stages {
-            self.resolve_stage(&mut *stage, &mut reached)?;
-            reached.asked.states.push(reached.state.id);
-            reached.asked.manifests.extend(stage.manifests());
+            self.resolve_stage(&mut *stage, &mut resolution)?;
+            resolution.prepare_record.states.push(resolution.state.id);
+            resolution.prepare_record.manifests.extend(stage.manifests());
         }
-        if !reached.asked.states.is_empty() {
+        if !resolution.prepare_record.states.is_empty() {
             // The note only serves a later push by hand, so a full disk may lose it.
-            self.engine.note_asked(&self.recipe.project, &reached.asked).ok();
-            let publish = |remote: &_| self.engine.publish(remote, &reached.asked, false, self.recipe.refresh);
+            self.engine.save_prepare_record(&self.recipe.project, &resolution.prepare_record).ok();
+            let publish =
+                |remote: &_| self.engine.publish(remote, &resolution.prepare_record, false, self.recipe.refresh);
             self.engine.try_remote(RemoteMode::ReadWrite, publish)?;
         }
-        Ok(reached)
+        Ok(resolution)
     }
 
     /// The stages, and the base state under them.
-    pub(super) fn set_out(&self) -> Result<(Vec<Box<dyn Stage + '_>>, Reached)> {
+    pub(super) fn begin(&self) -> Result<(Vec<Box<dyn Stage + '_>>, Resolution)> {
         let mut stages: Vec<Box<dyn Stage>> = Vec::new();
-        let mut ground = None;
+        let mut base_config = None;
         for stage in &self.recipe.stages {
             match stage {
                 StageRecipe::Liquibase { source, invocation } => {
                     let mut stage = LiquibaseStage::new(self.engine, &self.host, source, invocation)?;
-                    if ground.is_none() {
-                        ground = Some(self.ground(Some(&mut stage))?);
+                    if base_config.is_none() {
+                        base_config = Some(self.base_config(Some(&mut stage))?);
                     }
                     stages.push(Box::new(stage));
                 }
                 StageRecipe::Sql(recipe) => stages.push(Box::new(SqlStage::new(&self.host, recipe)?)),
             }
         }
-        let ground = ground.map_or_else(|| self.ground(None), Ok)?;
+        let base_config = base_config.map_or_else(|| self.base_config(None), Ok)?;
         let (state, root) = match &self.start {
-            Some(state) => (state.clone(), keys::root_on(state.id, ground.key)),
-            None => (self.base(&ground)?, ground.key),
+            Some(state) => (state.clone(), keys::root_on(state.id, base_config.key)),
+            None => (self.base(&base_config)?, base_config.key),
         };
         let base = self.engine.store.read(|catalog| catalog.base_of(state.id))?.key;
-        let asked = Asked { from: self.recipe.from, ..Asked::default() };
+        let prepare_record = PrepareRecord { from: self.recipe.from, ..PrepareRecord::default() };
         Ok((
             stages,
-            Reached {
+            Resolution {
                 root,
                 base,
-                asked,
-                ground,
+                prepare_record,
+                base_config,
                 state,
-                steps: Counts::default(),
+                steps: StepCounts::default(),
                 saved_ms: 0,
                 effects: SideEffects::default(),
-                has_told_why: false,
+                has_reported_rerun: false,
                 stages: Vec::new(),
             },
         ))
     }
 
-    pub(super) fn plan(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
+    pub(super) fn plan(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
         let start = Instant::now();
-        let mut known = stage.known_plan(at.root)?;
-        if known.is_none() && self.take_turn_to_plan(stage.request())? {
-            known = stage.known_plan(at.root)?;
+        let mut known = stage.known_plan(resolution.root)?;
+        if known.is_none() && self.lock_planning(stage.request())? {
+            known = stage.known_plan(resolution.root)?;
         }
-        let planned = known.map_or_else(|| self.plan_live(stage, at), |plan| Ok(Planned { plan, live: None }))?;
+        let planned =
+            known.map_or_else(|| self.plan_live(stage, resolution), |plan| Ok(Planned { plan, live: None }))?;
         let steps = planned.plan.steps.len();
         let remembered = planned.live.is_none();
         self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
@@ -146,68 +148,83 @@ impl Job<'_, '_> {
         Ok(planned)
     }
 
-    pub(super) fn rules<'a>(&'a self, plan: &'a Plan, at: &'a Reached) -> Rules<'a> {
-        Rules { plan, recipe: self.recipe, inherited: &at.effects, resume_before: usize::MAX, now: statefs::now() }
+    pub(super) fn rules<'a>(&'a self, plan: &'a Plan, resolution: &'a Resolution) -> ReuseRules<'a> {
+        ReuseRules {
+            plan,
+            recipe: self.recipe,
+            inherited: &resolution.effects,
+            resume_before: usize::MAX,
+            now: statefs::now(),
+        }
     }
 
     /// The keys of the boundaries that can be cached, and what the store has of them.
-    pub(super) fn look_up(&self, stage: &dyn Stage, rules: Rules<'_>, at: &Reached) -> Result<(Vec<CacheKey>, Lookup)> {
+    pub(super) fn look_up(
+        &self,
+        stage: &dyn Stage,
+        rules: ReuseRules<'_>,
+        resolution: &Resolution,
+    ) -> Result<(Vec<CacheKey>, Lookup)> {
         let plan = rules.plan;
-        let mut keys = keys::chain(at.root, plan);
+        let mut keys = keys::chain(resolution.root, plan);
         let unrepeatable = plan.steps.iter().position(|step| step.unrepeatable.is_some());
         let cacheable = unrepeatable.filter(|_| !self.recipe.assume_repeatable).map_or(keys.len(), |index| index + 1);
-        keys.truncate(if at.state.single_use { 0 } else { cacheable });
+        keys.truncate(if resolution.state.single_use { 0 } else { cacheable });
         let lookup = lookup::deepest(&self.engine.store, stage, rules, &keys)?;
         Ok((keys, lookup))
     }
 
-    fn resolve_stage(&self, stage: &mut dyn Stage, at: &mut Reached) -> Result<()> {
-        let mut planned = if self.recipe.refresh { self.plan_live(stage, at)? } else { self.plan(stage, at)? };
+    fn resolve_stage(&self, stage: &mut dyn Stage, resolution: &mut Resolution) -> Result<()> {
+        let mut planned =
+            if self.recipe.refresh { self.plan_live(stage, resolution)? } else { self.plan(stage, resolution)? };
         if self.recipe.refresh {
-            self.engine.store.retire(&keys::chain(at.root, &planned.plan))?;
+            self.engine.store.retire(&keys::chain(resolution.root, &planned.plan))?;
         }
         let mut claimed = None::<Vec<CacheKey>>;
         let mut has_pulled = self.recipe.refresh;
-        let mut limits = Limits::NONE;
+        let mut limits = ResumeLimits::NONE;
         loop {
             let start = Instant::now();
-            let rules = Rules { resume_before: limits.resume_before, ..self.rules(&planned.plan, at) };
-            let (keys, lookup) = self.look_up(stage, rules, at)?;
+            let rules = ReuseRules { resume_before: limits.resume_before, ..self.rules(&planned.plan, resolution) };
+            let (keys, lookup) = self.look_up(stage, rules, resolution)?;
             let total = planned.plan.steps.len();
             let hit = lookup.found.as_ref().is_some_and(|found| found.position == total);
-            let from = lookup.found.clone().unwrap_or_else(|| at.as_found());
+            let from = lookup.found.clone().unwrap_or_else(|| resolution.stage_start());
             let cached = from.position;
             let state_id = from.state.id;
             let latency_ms = milliseconds(start.elapsed());
             let wanted = keys.get(if total == 0 { 0 } else { cached + 1 }..).unwrap_or_default();
             if !hit && claimed.as_deref() != Some(wanted) {
                 // A build may have finished between the look-up and the claim, so a look-up follows either way.
-                claimed = self.claim(wanted, || self.end_turn_to_plan())?.then(|| wanted.to_vec());
+                claimed = self.claim(wanted, || self.unlock_planning())?.then(|| wanted.to_vec());
                 continue;
             }
             if !hit
                 && !std::mem::replace(&mut has_pulled, true)
-                && self.pull((stage, rules, &keys), (at.base, cached))?
+                && self.pull((stage, rules, &keys), (resolution.base, cached))?
             {
                 continue;
             }
-            self.end_turn_to_plan();
+            self.unlock_planning();
             if !hit && planned.live.is_none() && !stage.plans_without_server() {
-                planned = self.plan_live(stage, at)?;
+                planned = self.plan_live(stage, resolution)?;
                 continue;
             }
             self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id, latency_ms });
             let Planned { plan, live } = planned;
-            if !hit && limits == Limits::NONE && !self.recipe.refresh && !at.has_told_why {
-                at.has_told_why = self.tell_why_again(stage, &plan, (&keys, &lookup), at)?;
+            if !hit && limits == ResumeLimits::NONE && !self.recipe.refresh && !resolution.has_reported_rerun {
+                resolution.has_reported_rerun = self.report_rerun(stage, &plan, (&keys, &lookup), resolution)?;
             }
-            let saved_ms = if cached > 0 { from.state.replay_ms } else { at.saved_ms };
-            let offset = at.steps.total;
-            let depth = at.state.position();
+            let saved_ms = if cached > 0 { from.state.replay_ms } else { resolution.saved_ms };
+            let offset = resolution.steps.total;
+            let depth = resolution.state.position();
             let source = stage.source();
-            let order = Order { plan: &plan, keys: &keys, from, offset, depth, source, salvage: None, limits };
-            let last =
-                if hit { self.pass(&order, live.map(|(site, _)| site)) } else { self.build(stage, &order, live, at) };
+            let request = BuildRequest { plan: &plan, keys: &keys, from, offset, depth, source, stop_at: None, limits };
+            let last = if hit {
+                self.finish_hit(&request, live.map(|(cluster, _)| cluster))
+            } else {
+                self.build(stage, &request, live, resolution)
+            };
             if let Err(Error::Fallback(fallback)) = last {
                 limits.fall_back(fallback, &self.engine.events);
                 claimed = None;
@@ -215,92 +232,98 @@ impl Job<'_, '_> {
                 continue;
             }
             let last = last?;
-            at.steps.add(total, cached);
-            let reads = lookup::all_reads(&self.engine.store, &last.state)?;
-            at.stages.push(ResolvedStage { plan, keys, reads });
-            at.saved_ms = saved_ms;
-            at.advance(last);
+            resolution.steps.add(total, cached);
+            let reads = lookup::stage_reads(&self.engine.store, &last.state)?;
+            resolution.stages.push(ResolvedStage { plan, keys, reads });
+            resolution.saved_ms = saved_ms;
+            resolution.advance(last);
             return Ok(());
         }
     }
 
-    pub(super) fn plan_live(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Planned<'_>> {
+    pub(super) fn plan_live(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
         stage.warm_up()?;
-        let site = Site::open(self, &at.state, &at.ground.cluster)?;
-        let opened = stage.open(&site.connection, Some(at.root).filter(|_| !at.state.single_use));
-        let (plan, driver) =
-            opened.map_err(|error| error.during(evictor::Phase::PrepareStep, at.state.cluster_bytes))?;
-        Ok(Planned { plan, live: Some((site, driver)) })
+        let cluster = BuildCluster::open(self, &resolution.state, &resolution.base_config.cluster)?;
+        let opened = stage.open(&cluster.connection, Some(resolution.root).filter(|_| !resolution.state.single_use));
+        let (plan, runner) =
+            opened.map_err(|error| error.during(evictor::Phase::PrepareStep, resolution.state.cluster_bytes))?;
+        Ok(Planned { plan, live: Some((cluster, runner)) })
     }
 
     /// Ends a stage that has turned out to be a hit.
-    fn pass(&self, order: &Order<'_>, site: Option<Site<'_>>) -> Result<Found> {
+    fn finish_hit(&self, request: &BuildRequest<'_>, cluster: Option<BuildCluster<'_>>) -> Result<CachedState> {
         if let Some(work) = self.work_if_begun() {
             work.release_claims(usize::MAX)?;
-            work.hold(order.from.state.id, 0)?;
+            work.hold(request.from.state.id, 0)?;
         }
-        site.map(|site| site.discard(self)).transpose()?;
-        Ok(order.from.clone())
+        cluster.map(|cluster| cluster.discard(self)).transpose()?;
+        Ok(request.from.clone())
     }
 
     fn build(
         &self,
         stage: &mut dyn Stage,
-        order: &Order<'_>,
-        live: Option<(Site<'_>, Box<dyn Driver>)>,
-        at: &Reached,
-    ) -> Result<Found> {
-        self.remember_build(stage, order.plan, at)?;
-        if let Some(step) = order.keys.len().checked_sub(1).and_then(|index| order.plan.steps.get(index)) {
+        request: &BuildRequest<'_>,
+        live: Option<(BuildCluster<'_>, Box<dyn StepRunner>)>,
+        resolution: &Resolution,
+    ) -> Result<CachedState> {
+        self.remember_build(stage, request.plan, resolution)?;
+        if let Some(step) = request.keys.len().checked_sub(1).and_then(|index| request.plan.steps.get(index)) {
             let reason = step.unrepeatable.as_deref().unwrap_or_default();
             self.engine.events.warn(not_cached(&step.identity, reason));
         }
-        let mut built = self.run_order(stage, order, live, at);
+        let mut built = self.run_request(stage, request, live, resolution);
         if let Err(Error::Step(failure)) = &mut built {
-            failure.are_earlier_steps_kept = !order.plan.is_whole;
+            failure.are_earlier_steps_kept = !request.plan.is_whole;
         }
         if let Err(Error::Step(failure)) = &built
-            && !order.plan.is_whole
-            && let Err(error) = self.salvage(stage, order, failure.index, at)
+            && !request.plan.is_whole
+            && let Err(error) = self.capture_before_failure(stage, request, failure.index, resolution)
         {
             tracing::debug!(%error, "could not capture the state before the failed step");
         }
         built?.ok_or_else(|| Error::Drift("the build ended without a state".into()))
     }
 
-    fn run_order(
+    fn run_request(
         &self,
         stage: &mut dyn Stage,
-        order: &Order<'_>,
-        live: Option<(Site<'_>, Box<dyn Driver>)>,
-        at: &Reached,
-    ) -> Result<Option<Found>> {
+        request: &BuildRequest<'_>,
+        live: Option<(BuildCluster<'_>, Box<dyn StepRunner>)>,
+        resolution: &Resolution,
+    ) -> Result<Option<CachedState>> {
         let open = || {
-            let site = Site::open(self, &order.from.state, &at.ground.cluster);
-            site.map_err(|error| could_not_resume(error, order.plan, order.from.position))
+            let cluster = BuildCluster::open(self, &request.from.state, &resolution.base_config.cluster);
+            cluster.map_err(|error| could_not_resume(error, request.plan, request.from.position))
         };
-        let (site, driver) = match live {
-            Some(live) if order.from.position == 0 => live,
-            Some((planned_on, driver)) => {
-                self.work()?.hold(order.from.state.id, 0)?;
+        let (cluster, runner) = match live {
+            Some(live) if request.from.position == 0 => live,
+            Some((planned_on, runner)) => {
+                self.work()?.hold(request.from.state.id, 0)?;
                 planned_on.discard(self)?;
                 // The next edit is likely to need the same two.
                 if self.engine.resident_jvms.is_some() {
-                    self.engine.want_spares([at.state.id, order.from.state.id]);
+                    self.engine.want_spares([resolution.state.id, request.from.state.id]);
                 }
-                (open()?, driver)
+                (open()?, runner)
             }
             None => open()
-                .and_then(|site| Ok((stage.open(&site.connection, None)?.1, site)))
-                .map(|(driver, site)| (site, driver))?,
+                .and_then(|cluster| Ok((stage.open(&cluster.connection, None)?.1, cluster)))
+                .map(|(runner, cluster)| (cluster, runner))?,
         };
-        Build::run(self, order, site, driver)
+        Build::run(self, request, cluster, runner)
     }
 
     /// Runs up to a failed step again if the boundary before it was not captured, so that the next run starts there.
-    fn salvage(&self, stage: &mut dyn Stage, failed: &Order<'_>, boundary: usize, at: &Reached) -> Result<()> {
-        let found = self.look_up(stage, self.rules(failed.plan, at), at)?.1.found;
-        let from = found.unwrap_or_else(|| at.as_found());
+    fn capture_before_failure(
+        &self,
+        stage: &mut dyn Stage,
+        failed: &BuildRequest<'_>,
+        boundary: usize,
+        resolution: &Resolution,
+    ) -> Result<()> {
+        let found = self.look_up(stage, self.rules(failed.plan, resolution), resolution)?.1.found;
+        let from = found.unwrap_or_else(|| resolution.stage_start());
         let was_tried =
             crate::schedule::Schedule::new(self.recipe.snapshots, failed.plan.steps.len()).wants(boundary, false);
         if from.position >= boundary
@@ -311,9 +334,14 @@ impl Job<'_, '_> {
             return Ok(());
         }
         self.engine.events.status("Keeping the state before the failed step");
-        let Planned { plan, live } = self.plan_live(stage, at)?;
-        if keys::chain(at.root, &plan).get(boundary) == failed.keys.get(boundary) {
-            self.run_order(stage, &Order { plan: &plan, from, salvage: Some(boundary), ..*failed }, live, at)?;
+        let Planned { plan, live } = self.plan_live(stage, resolution)?;
+        if keys::chain(resolution.root, &plan).get(boundary) == failed.keys.get(boundary) {
+            self.run_request(
+                stage,
+                &BuildRequest { plan: &plan, from, stop_at: Some(boundary), ..*failed },
+                live,
+                resolution,
+            )?;
         }
         Ok(())
     }

@@ -9,13 +9,13 @@ use statefs::{
 
 use super::Engine;
 use super::build::refuse_tablespaces;
-use super::lookup::Notes;
+use super::lookup::StateNotes;
 use super::origin::Origin;
 use crate::error::{Error, Result};
 use crate::keys;
 
 /// The name that a snapshot is to get.
-pub(crate) struct Tagging {
+pub(crate) struct TagRequest {
     pub(crate) draft: RefDraft,
     /// Whether the name moves if another state has it.
     pub(crate) replace: bool,
@@ -23,13 +23,13 @@ pub(crate) struct Tagging {
 
 impl Engine {
     /// The server is shut down for the capture, and then runs again if it ran before.
-    pub(crate) fn snapshot(&self, id: InstanceId, tagging: Option<&Tagging>) -> Result<State> {
+    pub(crate) fn snapshot(&self, id: InstanceId, tag: Option<&TagRequest>) -> Result<State> {
         let was_running = self.is_running(self.store.lock_instance(id)?.record());
         // A server that has died leaves files that only a start can put in order.
         let mut guard = self.start(id, false)?.guard;
         pg_runtime::stop(guard.folder(), Shutdown::Clean)?;
         let volume = guard.attach()?;
-        let state = self.capture(&guard, &volume, tagging).map_err(|error| error.during(Phase::Snapshot, 0));
+        let state = self.capture(&guard, &volume, tag).map_err(|error| error.during(Phase::Snapshot, 0));
         if was_running {
             self.launch(guard, &volume, &self.host)?;
         } else {
@@ -89,33 +89,33 @@ impl Engine {
         Ok(work.finish()?)
     }
 
-    fn capture(&self, instance: &InstanceGuard<'_>, volume: &Volume, tagging: Option<&Tagging>) -> Result<State> {
+    fn capture(&self, instance: &InstanceGuard<'_>, volume: &Volume, tag: Option<&TagRequest>) -> Result<State> {
         let record = instance.record();
         let work = self.store.begin(&Purpose::Build { project: record.project.clone() })?;
         work.hold(record.state, 0)?;
         let parent = self.store.read(|catalog| catalog.existing_state(record.state))?;
-        let mut capturer = follow(&work, record, &volume.path, tagging.is_some())?;
+        let mut capturer = track_instance(&work, record, &volume.path, tag.is_some())?;
         let scan = capturer.scan()?;
         refuse_tablespaces(&scan)?;
         let identity = format!("(snapshot of {})", record.name.clone().unwrap_or_else(|| record.id.short()));
-        let by_hand = ByHand { instance: record, parent: &parent, source: Source::Cli, identity };
-        let mut taken = [self.capture_by_hand(&work, &mut capturer, &scan, by_hand)?];
+        let user_capture = UserCapture { instance: record, parent: &parent, source: Source::Cli, identity };
+        let mut taken = [self.capture_user_state(&work, &mut capturer, &scan, user_capture)?];
         work.commit(&mut taken, 0)?;
         let state = taken[0].state.clone();
         drop(capturer);
         // The work keeps the state from eviction until it has its name.
-        tagging.map(|Tagging { draft, replace }| self.tag(state.id, draft, *replace)).transpose()?;
+        tag.map(|TagRequest { draft, replace }| self.tag(state.id, draft, *replace)).transpose()?;
         work.finish()?;
         Ok(state)
     }
 
     /// Captures what no recipe has made, under a key that nothing looks up.
-    pub(super) fn capture_by_hand(
+    pub(super) fn capture_user_state(
         &self,
         work: &WorkGuard<'_>,
         capturer: &mut Capturer<'_>,
         scan: &Scan,
-        ByHand { instance, parent, source, identity }: ByHand<'_>,
+        UserCapture { instance, parent, source, identity }: UserCapture<'_>,
     ) -> Result<Captured> {
         // Compression leaves less than half of a cluster.
         let whole_bytes = if capturer.is_whole() { scan.allocated_bytes / 2 } else { 0 };
@@ -142,7 +142,7 @@ impl Engine {
 }
 
 /// Where a state comes from that no recipe has made.
-pub(super) struct ByHand<'a> {
+pub(super) struct UserCapture<'a> {
     pub(super) instance: &'a Instance,
     pub(super) parent: &'a State,
     pub(super) source: Source,
@@ -150,7 +150,7 @@ pub(super) struct ByHand<'a> {
 }
 
 /// A named instance owes nothing to its state's files, and so neither does its first capture.
-pub(super) fn follow<'w>(
+pub(super) fn track_instance<'w>(
     work: &'w WorkGuard<'_>,
     instance: &Instance,
     files: &std::path::Path,
@@ -164,5 +164,5 @@ pub(super) fn follow<'w>(
 }
 
 fn notes(origin: Option<Origin>) -> std::io::Result<Vec<u8>> {
-    Ok(serde_json::to_vec(&Notes { origin, ..Notes::default() })?)
+    Ok(serde_json::to_vec(&StateNotes { origin, ..StateNotes::default() })?)
 }

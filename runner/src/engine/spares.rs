@@ -35,10 +35,10 @@ impl Engine {
                 ..SpaceRequest::nothing(Phase::Instance)
             };
             let work = self.store.begin(&Purpose::Upkeep)?;
-            let turn = self.store.lock_eviction()?;
+            let lock = self.store.lock_eviction()?;
             let has_room = self.enforce(|enforcer| enforcer.has_room(need))?;
             has_room.then(|| work.hold(state.id, state.cluster_bytes)).transpose()?;
-            drop(turn);
+            drop(lock);
             if has_room {
                 work.make_spare(state.id)?;
                 self.enforce(|enforcer| enforcer.remeasure(Phase::Instance))?;

@@ -11,9 +11,9 @@ use sql_effects::Forecast;
 use sql_script::{Consulted, Fault, Script};
 use statefs::{CacheKey, Source};
 
-use super::stage::{Driver, Stage};
+use super::stage::{Stage, StepRunner};
 use crate::error::{Error, Result, StepFailure};
-use crate::plan::{Plan, Signs, Step};
+use crate::plan::{Plan, Step, TextHints};
 use crate::recipe::SqlRecipe;
 
 const MAX_STEPS: usize = 100_000;
@@ -30,7 +30,7 @@ pub(super) struct SqlStage {
     files: Vec<(PathBuf, Digest)>,
 }
 
-struct SqlDriver {
+struct SqlRunner {
     stage: SqlStage,
     connection: ConnectionInfo,
     /// The session of the latest file, until it has been asked what the file did.
@@ -70,7 +70,7 @@ impl SqlStage {
             unrepeatable: None,
             rerun: liquibase_bridge::RerunRules::default(),
             // A file is read only as it runs.
-            signs: Signs { mentions_clock: true, ..Signs::default() },
+            signs: TextHints { mentions_clock: true, ..TextHints::default() },
             outline: Arc::default(),
         };
         let settings = [("SQL runner", RUNNER_VERSION), ("SQL encoding", self.recipe.encoding.name())];
@@ -102,8 +102,8 @@ impl SqlStage {
         Script { host: &self.host, variables: &self.recipe.variables, encoding: self.recipe.encoding }
     }
 
-    fn driver(&self, connection: &ConnectionInfo) -> SqlDriver {
-        SqlDriver { stage: self.clone(), connection: connection.clone(), session: None, sealed: None }
+    fn runner(&self, connection: &ConnectionInfo) -> SqlRunner {
+        SqlRunner { stage: self.clone(), connection: connection.clone(), session: None, sealed: None }
     }
 }
 
@@ -185,17 +185,17 @@ impl Stage for SqlStage {
         true
     }
 
-    fn open(&mut self, connection: &ConnectionInfo, _: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)> {
-        Ok((self.plan(), Box::new(self.driver(connection))))
+    fn open(&mut self, connection: &ConnectionInfo, _: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)> {
+        Ok((self.plan(), Box::new(self.runner(connection))))
     }
 
-    fn run_plainly(&mut self, connection: &ConnectionInfo) -> Result<()> {
-        let mut driver = self.driver(connection);
-        self.plan().steps.iter().enumerate().try_for_each(|(index, step)| driver.step(index, step).map(drop))
+    fn run_without_cache(&mut self, connection: &ConnectionInfo) -> Result<()> {
+        let mut runner = self.runner(connection);
+        self.plan().steps.iter().enumerate().try_for_each(|(index, step)| runner.step(index, step).map(drop))
     }
 }
 
-impl Driver for SqlDriver {
+impl StepRunner for SqlRunner {
     fn begin(&mut self) -> Result<()> {
         Ok(())
     }

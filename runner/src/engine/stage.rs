@@ -44,14 +44,14 @@ pub(super) trait Stage {
     }
 
     /// Runs the whole stage in one go, as it would be run without pgstrata.
-    fn run_plainly(&mut self, connection: &ConnectionInfo) -> Result<()>;
+    fn run_without_cache(&mut self, connection: &ConnectionInfo) -> Result<()>;
 
     /// Plans on a server that holds the stage's parent, and gives the driver that can apply the plan.
-    fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn Driver>)>;
+    fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)>;
 }
 
 /// Applies a plan a step at a time.
-pub(super) trait Driver {
+pub(super) trait StepRunner {
     /// Starts on the server that the plan was made on.
     fn begin(&mut self) -> Result<()>;
 
@@ -83,7 +83,7 @@ pub(super) trait Driver {
 
 /// A step with its place among those that the user is shown.
 #[derive(Clone, Copy)]
-pub(super) struct ShownStep<'a> {
+pub(super) struct StepReporter<'a> {
     pub(super) step: &'a Step,
     pub(super) position: usize,
     pub(super) total: usize,
@@ -91,13 +91,13 @@ pub(super) struct ShownStep<'a> {
     pub(super) events: Option<&'a Events>,
 }
 
-impl ShownStep<'_> {
+impl StepReporter<'_> {
     /// Tells of its start and of a failure, and returns how long it took.
-    pub(super) fn run(&self, driver: &mut dyn Driver, index: usize) -> Result<(Applied, Duration)> {
+    pub(super) fn run(&self, runner: &mut dyn StepRunner, index: usize) -> Result<(Applied, Duration)> {
         let Self { step, position, total, .. } = *self;
         self.emit(&Event::StepStarted { step: step.identity.clone(), position, total });
         let start = Instant::now();
-        let applied = driver.step(index, step).inspect_err(|error| {
+        let applied = runner.step(index, step).inspect_err(|error| {
             if let Error::Step(failure) = error {
                 let sql_state = failure.sql_state.clone();
                 self.emit(&Event::StepFailed { step: step.identity.clone(), position, total, sql_state });
@@ -106,7 +106,7 @@ impl ShownStep<'_> {
         Ok((applied, start.elapsed()))
     }
 
-    pub(super) fn tell_applied(&self, outcome: String, time: Duration) {
+    pub(super) fn report_applied(&self, outcome: String, time: Duration) {
         let Self { step, position, total, .. } = *self;
         let duration_ms = milliseconds(time);
         self.emit(&Event::StepApplied { step: step.identity.clone(), position, total, outcome, duration_ms });

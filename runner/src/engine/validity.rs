@@ -6,18 +6,18 @@ use chrono::{DateTime, Local};
 use serde::{Deserialize, Serialize};
 use sql_effects::Leftover;
 
-use super::lookup::Notes;
+use super::lookup::StateNotes;
 use crate::plan::Plan;
 use crate::recipe::{MaxAge, Recipe};
 
-const VOUCH: &str = "--assume-resumable";
+const ASSUME_RESUMABLE_FLAG: &str = "--assume-resumable";
 
 /// What the steps that made a state did besides changing the cluster. It is stored in the state's notes.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct SideEffects {
     /// What their session had that a new one cannot be given.
-    pub(super) leftovers: Vec<Held>,
+    pub(super) leftovers: Vec<TrackedLeftover>,
     /// When a step first read the clock, in this stage or an earlier one. In milliseconds since 1970.
     pub(super) clock_read_at: Option<u64>,
     /// The steps of this stage that read it, counted from 0.
@@ -27,7 +27,7 @@ pub(super) struct SideEffects {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Held {
+pub(super) struct TrackedLeftover {
     #[serde(flatten)]
     pub(super) leftover: Leftover,
     /// The first boundary at which it was seen.
@@ -43,7 +43,7 @@ pub(super) struct Unusable {
 
 /// What a state is judged by, apart from the files that its steps read.
 #[derive(Clone, Copy)]
-pub(super) struct Rules<'a> {
+pub(super) struct ReuseRules<'a> {
     pub(super) plan: &'a Plan,
     pub(super) recipe: &'a Recipe,
     /// Those of the stage's parent.
@@ -66,7 +66,7 @@ impl Unusable {
     }
 }
 
-impl Rules<'_> {
+impl ReuseRules<'_> {
     /// Whether a state without recorded side effects is judged by its age.
     pub(super) fn may_have_read_clock(&self, position: usize) -> bool {
         self.inherited.clock_read_at.is_some()
@@ -74,8 +74,8 @@ impl Rules<'_> {
     }
 
     /// Judges the state after `position` steps. `begun_at` is when the first of its steps ran.
-    pub(super) fn judge(&self, position: usize, notes: &Notes, begun_at: u64) -> Result<SideEffects, Unusable> {
-        let effects = notes.side_effects.clone().map_or_else(|| self.presume(position, begun_at), Ok)?;
+    pub(super) fn judge(&self, position: usize, notes: &StateNotes, begun_at: u64) -> Result<SideEffects, Unusable> {
+        let effects = notes.side_effects.clone().map_or_else(|| self.infer_side_effects(position, begun_at), Ok)?;
         if let Some(time) = effects.clock_read_at.filter(|time| !holds(self.recipe.max_age, *time, self.now)) {
             let step = effects.clock_readers.first().and_then(|index| self.plan.steps.get(*index));
             let reason = format!(
@@ -90,7 +90,9 @@ impl Rules<'_> {
             return Err(Unusable { kind: "expired", reason });
         }
         if let Some(what) = effects.vouched_for.as_ref().filter(|_| !self.recipe.assume_resumable) {
-            return Err(Unusable::because(format!("it was built with {VOUCH}, in a session that lacked {what}")));
+            return Err(Unusable::because(format!(
+                "it was built with {ASSUME_RESUMABLE_FLAG}, in a session that lacked {what}"
+            )));
         }
         match &self.plan.steps[position..] {
             [] if notes.has_temporary_objects => {
@@ -101,25 +103,25 @@ impl Rules<'_> {
         }
     }
 
-    fn judge_resume(&self, position: usize, notes: &Notes, effects: &SideEffects) -> Result<(), Unusable> {
+    fn judge_resume(&self, position: usize, notes: &StateNotes, effects: &SideEffects) -> Result<(), Unusable> {
         if let Some(obstacle) = &notes.obstacle {
             return Err(Unusable::because(format!("its session had {obstacle}, which a new session cannot be given")));
         }
         if position >= self.resume_before {
             return Err(Unusable::because("a resume from it has not worked out"));
         }
-        for Held { leftover, .. } in effects.leftovers.iter().filter(|_| !self.recipe.assume_resumable) {
+        for TrackedLeftover { leftover, .. } in effects.leftovers.iter().filter(|_| !self.recipe.assume_resumable) {
             if let Some(step) =
                 self.plan.steps[position..].iter().find(|step| leftover.is_noticed_by(&step.outline.effects))
             {
-                return Err(Unusable::because(noticed(leftover, &step.identity)));
+                return Err(Unusable::because(describe_conflict(leftover, &step.identity)));
             }
         }
         Ok(())
     }
 
     /// For a state from a release that did not monitor steps, the text of the plan has to do.
-    fn presume(&self, position: usize, begun_at: u64) -> Result<SideEffects, Unusable> {
+    fn infer_side_effects(&self, position: usize, begun_at: u64) -> Result<SideEffects, Unusable> {
         if let Some(step) = self.plan.steps[..position].iter().find(|step| step.signs.hides_settings) {
             let step = &step.identity;
             return Err(Unusable::because(format!(
@@ -133,9 +135,9 @@ impl Rules<'_> {
     }
 }
 
-pub(super) fn noticed(leftover: &Leftover, step: &str) -> String {
+pub(super) fn describe_conflict(leftover: &Leftover, step: &str) -> String {
     let what = leftover.describe();
-    format!("its session had {what}, which {step} may need; if it does not, {VOUCH} resumes from there")
+    format!("its session had {what}, which {step} may need; if it does not, {ASSUME_RESUMABLE_FLAG} resumes from there")
 }
 
 fn holds(max_age: MaxAge, read_at: u64, now: u64) -> bool {
@@ -179,7 +181,7 @@ mod tests {
         plan.steps[1].signs.mentions_clock = true;
         plan.steps[2].signs.hides_settings = true;
         let rules =
-            Rules { plan: &plan, recipe: &recipe, inherited: &inherited, resume_before: 9, now: time(11, 9, 0) };
+            ReuseRules { plan: &plan, recipe: &recipe, inherited: &inherited, resume_before: 9, now: time(11, 9, 0) };
         let notes =
             serde_json::from_str(r#"{"session":"","obstacle":null,"reads":null,"earlier_reads":null}"#).unwrap();
         let verdict =

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use liquibase_bridge::RerunRules;
 
-use super::history::{History, Row};
-use super::notes::Notes;
+use super::history::{History, HistoryRow};
+use super::notes::InstanceNotes;
 use crate::engine::resolve::ResolvedStage;
 use crate::plan::{Plan, Step};
 
@@ -14,73 +14,73 @@ const INTERNAL_FILE: &str = "liquibase-internal::";
 const ANY_CHECKSUM: [&str; 3] = ["1:any", "1:all", "1:*"];
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Fit {
+pub(super) enum Compatibility {
     Current,
     /// For each stage, the positions of the steps that an update would run.
     Behind(Vec<Vec<usize>>),
-    Misfit(Misfit),
+    Mismatch(Mismatch),
 }
 
 /// Why a recipe cannot go on from a database, as a clause.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Misfit(pub(super) String);
+pub(super) struct Mismatch(pub(super) String);
 
-pub(super) fn judge(stages: &[ResolvedStage], notes: &Notes, history: &History) -> Fit {
-    let mut strange = strange_rows(stages, history).into_iter();
-    if let Some((_, misfit)) = strange.find(|(row, _)| !notes.accepted.contains(row)) {
-        return Fit::Misfit(misfit);
+pub(super) fn judge(stages: &[ResolvedStage], notes: &InstanceNotes, history: &History) -> Compatibility {
+    let mut unexpected = unexpected_rows(stages, history).into_iter();
+    if let Some((_, mismatch)) = unexpected.find(|(row, _)| !notes.accepted.contains(row)) {
+        return Compatibility::Mismatch(mismatch);
     }
     // Beside a changelog, files are set-up and seed data, which are not worth a database.
     if stages.iter().all(|stage| stage.plan.history_table.is_none())
-        && let Some(misfit) = files_misfit(stages, notes)
+        && let Some(mismatch) = files_mismatch(stages, notes)
     {
-        return Fit::Misfit(misfit);
+        return Compatibility::Mismatch(mismatch);
     }
     let mut pending = Vec::new();
-    let mut has_news = false;
+    let mut has_new_steps = false;
     for ResolvedStage { plan, .. } in stages {
         let needs = needs(plan, notes, history);
-        has_news |= needs.contains(&Need::Run);
-        pending.push((0..needs.len()).filter(|index| needs[*index] != Need::Nothing).collect());
+        has_new_steps |= needs.contains(&StepNeed::Run);
+        pending.push((0..needs.len()).filter(|index| needs[*index] != StepNeed::Nothing).collect());
     }
-    if has_news { Fit::Behind(pending) } else { Fit::Current }
+    if has_new_steps { Compatibility::Behind(pending) } else { Compatibility::Current }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Need {
+enum StepNeed {
     Nothing,
     Run,
     /// Liquibase runs it with each update, but it is no reason for one.
     RunAgain,
 }
 
-fn needs(plan: &Plan, notes: &Notes, history: &History) -> Vec<Need> {
+fn needs(plan: &Plan, notes: &InstanceNotes, history: &History) -> Vec<StepNeed> {
     let Some(table) = &plan.history_table else {
         let ran: HashSet<&String> = notes.files.iter().map(|file| &file.path).chain(&notes.earlier_files).collect();
         return plan
             .steps
             .iter()
-            .map(|step| if ran.contains(&step.identity) { Need::Nothing } else { Need::Run })
+            .map(|step| if ran.contains(&step.identity) { StepNeed::Nothing } else { StepNeed::Run })
             .collect();
     };
     let rows = history.iter().filter(|history| history.table == *table).flat_map(|history| &history.rows);
-    let ran: HashMap<String, &Row> = rows.map(|row| (normal_identity(&row.changeset), row)).collect();
+    let ran: HashMap<String, &HistoryRow> = rows.map(|row| (normal_identity(&row.changeset), row)).collect();
     let need = |Step { identity, rerun, .. }: &Step| match ran.get(&normal_identity(identity)) {
-        None => Need::Run,
-        Some(row) if (rerun.runs_on_change || rerun.runs_always) && has_changed(rerun, row) => Need::Run,
-        Some(_) if rerun.runs_always => Need::RunAgain,
-        Some(_) => Need::Nothing,
+        None => StepNeed::Run,
+        Some(row) if (rerun.runs_on_change || rerun.runs_always) && has_changed(rerun, row) => StepNeed::Run,
+        Some(_) if rerun.runs_always => StepNeed::RunAgain,
+        Some(_) => StepNeed::Nothing,
     };
     plan.steps.iter().map(need).collect()
 }
 
 /// The rows of changesets that the recipe lacks or has changed.
-pub(super) fn strange_rows<'h>(stages: &[ResolvedStage], history: &'h History) -> Vec<(&'h Row, Misfit)> {
+pub(super) fn unexpected_rows<'h>(stages: &[ResolvedStage], history: &'h History) -> Vec<(&'h HistoryRow, Mismatch)> {
     let plans = || stages.iter().map(|stage| &stage.plan);
     let others = plans().flat_map(|plan| &plan.other_changesets).map(ToString::to_string);
     let planned = plans().flat_map(|plan| &plan.steps).map(|step| step.identity.clone());
     let known: HashSet<String> = planned.chain(others).map(|identity| normal_identity(&identity)).collect();
-    let mut strange = Vec::new();
+    let mut unexpected = Vec::new();
     for table in history {
         let steps =
             plans().filter(|plan| plan.history_table.as_ref() == Some(&table.table)).flat_map(|plan| &plan.steps);
@@ -93,14 +93,14 @@ pub(super) fn strange_rows<'h>(stages: &[ResolvedStage], history: &'h History) -
                 None if !known.contains(&identity) && !identity.starts_with(INTERNAL_FILE) => "lacks",
                 _ => continue,
             };
-            strange.push((row, Misfit(format!("it has run {}, which the changelog {fault}", row.changeset))));
+            unexpected.push((row, Mismatch(format!("it has run {}, which the changelog {fault}", row.changeset))));
         }
     }
-    strange
+    unexpected
 }
 
 /// As Liquibase has it. Checksums of different versions cannot be compared here, so then Liquibase decides.
-fn has_changed(rules: &RerunRules, row: &Row) -> bool {
+fn has_changed(rules: &RerunRules, row: &HistoryRow) -> bool {
     let (Some(now), Some(stored)) = (&rules.checksum, &row.checksum) else { return false };
     let version = |checksum: &'_ str| checksum.split_once(':').map(|(version, _)| version.to_owned());
     let vouches = |valid: &String| valid == now || valid == stored || ANY_CHECKSUM.contains(&&*valid.to_lowercase());
@@ -121,17 +121,17 @@ fn normal_identity(identity: &str) -> String {
     format!("{}::{}", parts.join("/"), rest.to_lowercase())
 }
 
-fn files_misfit(stages: &[ResolvedStage], notes: &Notes) -> Option<Misfit> {
+fn files_mismatch(stages: &[ResolvedStage], notes: &InstanceNotes) -> Option<Mismatch> {
     let planned: HashSet<&String> =
         sql_stages(stages).flat_map(|stage| &stage.plan.steps).map(|s| &s.identity).collect();
     if let Some(gone) = notes.files.iter().find(|file| !planned.contains(&file.path)) {
-        return Some(Misfit(format!("it has run {}, which the recipe lacks", gone.path)));
+        return Some(Mismatch(format!("it has run {}, which the recipe lacks", gone.path)));
     }
-    changed_file(stages, notes).map(|file| Misfit(format!("{file} has changed since it was run")))
+    changed_file(stages, notes).map(|file| Mismatch(format!("{file} has changed since it was run")))
 }
 
 /// An SQL file that the database has run and that has changed since, or something that such a file read.
-pub(super) fn changed_file(stages: &[ResolvedStage], notes: &Notes) -> Option<String> {
+pub(super) fn changed_file(stages: &[ResolvedStage], notes: &InstanceNotes) -> Option<String> {
     let steps = sql_stages(stages).flat_map(|stage| &stage.plan.steps);
     let planned: HashSet<_> = steps.clone().map(|step| (&step.identity, step.digest)).collect();
     let paths: HashSet<_> = steps.map(|step| &step.identity).collect();
@@ -156,41 +156,52 @@ mod tests {
     use super::*;
 
     /// Judges a changelog of `db/log.xml::1::ann`, whose checksum is `9:new`, against one row.
-    fn judge_row(rules: RerunRules, changeset: &str, checksum: Option<&str>) -> Fit {
+    fn judge_row(rules: RerunRules, changeset: &str, checksum: Option<&str>) -> Compatibility {
         let table = HistoryTable { schema: None, name: "h".into(), lock_name: "l".into() };
         let mut plan = Plan { history_table: Some(table.clone()), ..crate::keys::tests::plan(&["a"]) };
         plan.steps[0].identity = "db/log.xml::1::ann".into();
         plan.steps[0].rerun = RerunRules { checksum: Some("9:new".into()), ..rules };
-        let rows = vec![Row { changeset: changeset.into(), checksum: checksum.map(Into::into) }];
+        let rows = vec![HistoryRow { changeset: changeset.into(), checksum: checksum.map(Into::into) }];
         let stage = ResolvedStage { plan, keys: Vec::new(), reads: Vec::new() };
-        judge(&[stage], &Notes::default(), &vec![TableHistory { table, rows }])
+        judge(&[stage], &InstanceNotes::default(), &vec![TableHistory { table, rows }])
     }
 
     #[test]
     fn a_path_may_be_spelled_as_liquibase_allows() {
         let judge = |changeset| judge_row(RerunRules::default(), changeset, Some("9:new"));
         for same in ["classpath:/db/log.xml::1::ann", "./db//log.xml::1::ANN", r"db\x\..\log.xml::1::ann"] {
-            assert_eq!(judge(same), Fit::Current, "{same}");
+            assert_eq!(judge(same), Compatibility::Current, "{same}");
         }
         for other in ["log.xml::1::ann", "../db/log.xml::1::ann", "db/log.xml::2::ann"] {
-            assert!(matches!(judge(other), Fit::Misfit(Misfit(why)) if why.ends_with("lacks")), "{other}");
+            assert!(
+                matches!(judge(other), Compatibility::Mismatch(Mismatch(why)) if why.ends_with("lacks")),
+                "{other}"
+            );
         }
-        assert_eq!(judge("liquibase-internal::17::liquibase"), Fit::Behind(vec![vec![0]]));
+        assert_eq!(judge("liquibase-internal::17::liquibase"), Compatibility::Behind(vec![vec![0]]));
     }
 
     #[test]
     fn a_changed_checksum_is_a_misfit_unless_liquibase_would_take_it() {
         let judge = |rules, checksum| judge_row(rules, "db/log.xml::1::ann", checksum);
         let plain = RerunRules::default;
-        assert!(matches!(judge(plain(), Some("9:old")), Fit::Misfit(Misfit(why)) if why.ends_with("has changed")));
-        assert_eq!([judge(plain(), None), judge(plain(), Some("8:old"))], [Fit::Current, Fit::Current]);
+        assert!(
+            matches!(judge(plain(), Some("9:old")), Compatibility::Mismatch(Mismatch(why)) if why.ends_with("has changed"))
+        );
+        assert_eq!(
+            [judge(plain(), None), judge(plain(), Some("8:old"))],
+            [Compatibility::Current, Compatibility::Current]
+        );
         for valid in ["1:ANY", "9:old", "9:new"] {
             assert_eq!(
                 judge(RerunRules { valid_checksums: vec![valid.into()], ..plain() }, Some("9:old")),
-                Fit::Current
+                Compatibility::Current
             );
         }
-        assert_eq!(judge(RerunRules { runs_on_change: true, ..plain() }, Some("9:old")), Fit::Behind(vec![vec![0]]));
-        assert_eq!(judge(RerunRules { runs_always: true, ..plain() }, Some("9:new")), Fit::Current);
+        assert_eq!(
+            judge(RerunRules { runs_on_change: true, ..plain() }, Some("9:old")),
+            Compatibility::Behind(vec![vec![0]])
+        );
+        assert_eq!(judge(RerunRules { runs_always: true, ..plain() }, Some("9:new")), Compatibility::Current);
     }
 }

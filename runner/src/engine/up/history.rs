@@ -4,7 +4,7 @@ use liquibase_bridge::HistoryTable;
 use pg_runtime::{Client, ConnectionInfo, quote_literal};
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Reached;
+use crate::engine::Resolution;
 use crate::engine::job::Job;
 use crate::error::Result;
 
@@ -13,11 +13,11 @@ pub(super) type History = Vec<TableHistory>;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct TableHistory {
     pub(super) table: HistoryTable,
-    pub(super) rows: Vec<Row>,
+    pub(super) rows: Vec<HistoryRow>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Row {
+pub(super) struct HistoryRow {
     /// `file::id::author`
     pub(super) changeset: String,
     pub(super) checksum: Option<String>,
@@ -28,11 +28,11 @@ impl Job<'_, '_> {
     pub(super) fn read_history(
         &self,
         connection: &ConnectionInfo,
-        reached: &Reached,
+        resolution: &Resolution,
         earlier: &History,
     ) -> Result<History> {
         let mut tables: Vec<&HistoryTable> = Vec::new();
-        let planned = reached.stages.iter().filter_map(|stage| stage.plan.history_table.as_ref());
+        let planned = resolution.stages.iter().filter_map(|stage| stage.plan.history_table.as_ref());
         for table in planned.chain(earlier.iter().map(|history| &history.table)) {
             if !tables.contains(&table) {
                 tables.push(table);
@@ -44,13 +44,13 @@ impl Job<'_, '_> {
     }
 }
 
-fn rows(client: &Client, table: &HistoryTable) -> Result<Vec<Row>> {
+fn rows(client: &Client, table: &HistoryTable) -> Result<Vec<HistoryRow>> {
     let Some(table) = find(client, table.schema.as_deref(), &table.name)? else { return Ok(Vec::new()) };
     let query =
         format!("SELECT filename || '::' || id || '::' || author, md5sum FROM {table} ORDER BY orderexecuted, 1");
     let row = |mut columns: pg_runtime::Row| {
         let checksum = columns.pop().flatten();
-        Row { changeset: columns.pop().flatten().unwrap_or_default(), checksum }
+        HistoryRow { changeset: columns.pop().flatten().unwrap_or_default(), checksum }
     };
     Ok(client.query(&query)?.into_iter().map(row).collect())
 }

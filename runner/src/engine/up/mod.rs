@@ -19,17 +19,17 @@ use pg_runtime::{ConnectionInfo, Endpoint};
 use serde::Serialize;
 use statefs::{Backend, Instance, InstanceGuard};
 
-use self::fit::Fit;
+use self::fit::Compatibility;
 use self::history::History;
-use self::notes::Notes;
+use self::notes::InstanceNotes;
 pub(crate) use self::port::DEFAULT_NAME;
 use super::instance::PASSWORD;
 use super::job::Job;
-use super::lifecycle::is_half_reset;
-use super::{Engine, InstanceOptions, Reached};
+use super::lifecycle::is_reset_unfinished;
+use super::{Engine, InstanceOptions, Resolution};
 use crate::error::{Error, Result};
-use crate::keys::Facts;
-use crate::plan::Counts;
+use crate::keys::KeyInputs;
+use crate::plan::StepCounts;
 use crate::recipe::Recipe;
 
 pub(crate) struct UpOptions {
@@ -43,7 +43,7 @@ pub(crate) struct UpOptions {
 pub(crate) struct UpToDate {
     pub(crate) instance: Instance,
     pub(crate) endpoint: Endpoint,
-    pub(crate) steps: Counts,
+    pub(crate) steps: StepCounts,
     pub(crate) action: Action,
     /// The instances that gave up the name, under their new ones.
     pub(crate) put_aside: Vec<Instance>,
@@ -64,10 +64,10 @@ pub(crate) enum Action {
 }
 
 /// One attempt, with the recipe's state at hand.
-struct Up<'a, 'e, 'r> {
+struct UpRun<'a, 'e, 'r> {
     engine: &'e Engine,
     job: &'a Job<'e, 'r>,
-    reached: &'a Reached,
+    resolution: &'a Resolution,
     options: &'a UpOptions,
     action: Action,
     /// How many steps were run on the user's rows.
@@ -78,17 +78,17 @@ struct Up<'a, 'e, 'r> {
 impl Engine {
     pub(crate) fn up(&self, recipe: &Recipe, options: &UpOptions) -> Result<UpToDate> {
         let try_lock = || self.store.try_lock_name(&recipe.project, &options.name);
-        let (_turn, _) = self.wait_for_lock("running `pgstrata up`", try_lock)?;
+        let (_lock, _) = self.wait_for_lock("running `pgstrata up`", try_lock)?;
         let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, &options.name));
         let before = named()?;
         let was_running = before.as_ref().is_some_and(|instance| self.is_running(instance));
         let recipe = server::with_server_of(recipe, before.as_ref());
         options.instance.check_network(&recipe)?;
-        let result = self.attempt(&recipe, |job| {
-            let reached = &job.resolve()?;
+        let result = self.run_job(&recipe, |job| {
+            let resolution = &job.resolve()?;
             let action = Action::Unchanged;
             let put_aside = Vec::new();
-            Up { engine: self, job, reached, options, action, applied: 0, put_aside }.run()
+            UpRun { engine: self, job, resolution, options, action, applied: 0, put_aside }.run()
         });
         if result.is_err()
             && was_running
@@ -112,38 +112,40 @@ impl Engine {
     }
 }
 
-impl<'e> Up<'_, 'e, '_> {
+impl<'e> UpRun<'_, 'e, '_> {
     fn run(mut self) -> Result<UpToDate> {
         let project = &self.job.recipe.project;
         let name = &self.options.name;
         loop {
             let Some(current) = self.engine.store.read(|catalog| catalog.instance_named(project, name))? else {
-                self.fill_vacancy()?;
+                self.assign_free_name()?;
                 continue;
             };
             let notes = self.notes_of(&current)?;
-            if let Some(misfit) = self.server_misfit(&current, &notes) {
-                self.replace(&current, &notes, &misfit)?;
+            if let Some(mismatch) = self.server_mismatch(&current, &notes) {
+                self.replace(&current, &notes, &mismatch)?;
                 continue;
             }
-            if is_half_reset(&current) {
+            if is_reset_unfinished(&current) {
                 self.finish_reset(&current)?;
                 continue;
             }
             let (current, history) = self.open(current, &notes)?;
             match self.judge(&notes, &history) {
-                Fit::Misfit(misfit) => self.replace(&current, &Notes { history, ..notes }, &misfit)?,
-                Fit::Current => return self.finish(current, &notes, history),
-                Fit::Behind(_) => self.catch_up(&current, &Notes { history, ..notes })?,
+                Compatibility::Mismatch(mismatch) => {
+self.replace(&current, &InstanceNotes { history, ..notes }, &mismatch)?;
+}
+                Compatibility::Current => return self.finish(current, &notes, history),
+                Compatibility::Behind(_) => self.catch_up(&current, &InstanceNotes { history, ..notes })?,
             }
         }
     }
 
     /// Has the instance run as the options ask, and reads its history.
-    fn open(&mut self, instance: Instance, notes: &Notes) -> Result<(Instance, History)> {
+    fn open(&mut self, instance: Instance, notes: &InstanceNotes) -> Result<(Instance, History)> {
         let engine = self.engine;
         let read =
-            |instance: &Instance| self.job.read_history(&engine.connection(instance)?, self.reached, &notes.history);
+            |instance: &Instance| self.job.read_history(&engine.connection(instance)?, self.resolution, &notes.history);
         let port = self.port_for(Some(&instance))?;
         let launch = self.launch_for(Some(&instance));
         let password = self.options.instance.password.as_ref();
@@ -186,43 +188,43 @@ impl<'e> Up<'_, 'e, '_> {
         self.rebase(&mut guard)?;
         let running = self.engine.reset_locked(guard)?;
         self.action = Action::Created;
-        self.job.note_fresh(running.guard.record(), self.reached, self.options.instance.branch.as_deref())
+        self.job.note_fresh(running.guard.record(), self.resolution, self.options.instance.branch.as_deref())
     }
 
     /// Gives a database that is behind its pending steps, unless one that was put aside has them all.
-    fn catch_up(&mut self, current: &Instance, notes: &Notes) -> Result<()> {
+    fn catch_up(&mut self, current: &Instance, notes: &InstanceNotes) -> Result<()> {
         if self.action < Action::Updated && self.displace(current, notes)? {
             return Ok(());
         }
         let mut guard = self.engine.store.lock_instance(current.id)?;
-        if let Err(misfit) = self.update(&mut guard, notes)? {
+        if let Err(mismatch) = self.update(&mut guard, notes)? {
             drop(guard);
-            return self.replace(current, &self.notes_of(current)?, &misfit);
+            return self.replace(current, &self.notes_of(current)?, &mismatch);
         }
         self.action = self.action.max(Action::Updated);
         self.engine.start_locked(guard, false, self.host()).map(drop)
     }
 
-    fn finish(self, mut instance: Instance, notes: &Notes, history: History) -> Result<UpToDate> {
-        let is_based_elsewhere = instance.state != self.reached.state.id && instance.backend != Backend::Overlay;
+    fn finish(self, mut instance: Instance, notes: &InstanceNotes, history: History) -> Result<UpToDate> {
+        let is_based_elsewhere = instance.state != self.resolution.state.id && instance.backend != Backend::Overlay;
         if is_based_elsewhere || !instance.has_fixed_port {
             let mut guard = self.engine.store.lock_instance(instance.id)?;
             self.rebase(&mut guard)?;
             guard.save(|instance| (instance.has_fixed_port, instance.put_aside) = (true, None))?;
             instance = guard.record().clone();
         }
-        self.warn_of_what_stays(notes);
-        let mut revised = self.job.revise(notes, self.reached, history);
+        self.warn_of_unapplied_changes(notes);
+        let mut revised = self.job.revise(notes, self.resolution, history);
         revised.branch.clone_from(&self.options.instance.branch);
         if revised != *notes {
             revised.save(self.engine, instance.id)?;
         }
-        let total = self.reached.steps.total;
+        let total = self.resolution.steps.total;
         let steps = match self.action {
-            Action::Created => self.reached.steps,
-            _ => Counts { total, cached: total.saturating_sub(self.applied), executed: self.applied },
+            Action::Created => self.resolution.steps,
+            _ => StepCounts { total, cached: total.saturating_sub(self.applied), executed: self.applied },
         };
-        let mut all_steps = self.reached.stages.iter().flat_map(|stage| &stage.plan.steps);
+        let mut all_steps = self.resolution.stages.iter().flat_map(|stage| &stage.plan.steps);
         Ok(UpToDate {
             endpoint: self.engine.endpoint(&instance)?,
             instance,
@@ -237,8 +239,8 @@ impl<'e> Up<'_, 'e, '_> {
     /// Makes the recipe's state the one to which `reset` goes back. An overlay's files lie in the old one.
     fn rebase(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
         let old = guard.record().state;
-        let new = self.reached.state.id;
-        if old != new && (guard.record().backend != Backend::Overlay || is_half_reset(guard.record())) {
+        let new = self.resolution.state.id;
+        if old != new && (guard.record().backend != Backend::Overlay || is_reset_unfinished(guard.record())) {
             guard.save(|instance| instance.state = new)?;
             self.engine.store.remove_if_free(old)?;
         }
@@ -249,23 +251,24 @@ impl<'e> Up<'_, 'e, '_> {
         &self.engine.host
     }
 
-    fn judge(&self, notes: &Notes, history: &History) -> Fit {
-        if notes.fingerprint == Some(notes::fingerprint(self.reached, history)) {
+    fn judge(&self, notes: &InstanceNotes, history: &History) -> Compatibility {
+        if notes.fingerprint == Some(notes::fingerprint(self.resolution, history)) {
             // What Liquibase skipped or runs always would otherwise be pending for ever.
-            return Fit::Current;
+            return Compatibility::Current;
         }
-        fit::judge(&self.reached.stages, notes, history)
+        fit::judge(&self.resolution.stages, notes, history)
     }
 
     /// Tells once of the changes that only a fresh database gets.
-    fn warn_of_what_stays(&self, notes: &Notes) {
+    fn warn_of_unapplied_changes(&self, notes: &InstanceNotes) {
         let name = host::shell_word(&self.options.name);
         let remedy = format!("`pgstrata reset {name}` gives a fresh database, without your rows");
-        if let Some(file) = fit::changed_file(&self.reached.stages, notes) {
+        if let Some(file) = fit::changed_file(&self.resolution.stages, notes) {
             self.engine.events.warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));
         }
-        let settings = |facts: &Facts| facts.clone().into_iter().filter(|(name, _)| name.starts_with("server setting"));
-        if !notes.facts.is_empty() && settings(&notes.facts).ne(settings(&self.reached.ground.facts)) {
+        let settings =
+            |facts: &KeyInputs| facts.clone().into_iter().filter(|(name, _)| name.starts_with("server setting"));
+        if !notes.facts.is_empty() && settings(&notes.facts).ne(settings(&self.resolution.base_config.facts)) {
             self.engine.events.warn(format!("the new server.settings do not reach a database that exists; {remedy}"));
         }
     }

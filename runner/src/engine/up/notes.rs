@@ -11,20 +11,20 @@ use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 use statefs::{Instance, InstanceId, State, StateId};
 
-use super::Up;
-use super::fit::{sql_stages, strange_rows};
-use super::history::{History, Row};
+use super::UpRun;
+use super::fit::{sql_stages, unexpected_rows};
+use super::history::{History, HistoryRow};
 use super::sources::Sources;
 use crate::engine::job::Job;
-use crate::engine::{Engine, Reached};
+use crate::engine::{Engine, Resolution};
 use crate::error::Result;
-use crate::keys::Facts;
+use crate::keys::KeyInputs;
 
 const FILE: &str = "changelog.json";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Notes {
+pub(super) struct InstanceNotes {
     /// Covers the recipe that it was last up to date with, and its history at that time.
     pub(super) fingerprint: Option<Digest>,
     /// The Git branch at that time.
@@ -32,11 +32,11 @@ pub(super) struct Notes {
     /// The state that it was started from, if that was no new cluster.
     pub(super) from: Option<StateId>,
     /// What its cluster was made with.
-    pub(super) facts: Facts,
+    pub(super) facts: KeyInputs,
     /// As it was last read.
     pub(super) history: History,
     /// Rows that the changelog does not explain, but that the starting state or a changeset has put there.
-    pub(super) accepted: Vec<Row>,
+    pub(super) accepted: Vec<HistoryRow>,
     /// That recipe's SQL files, which it has all run, and what they read as they ran.
     pub(super) files: Vec<SqlFile>,
     pub(super) reads: Vec<Observation>,
@@ -51,14 +51,14 @@ pub(super) struct SqlFile {
     pub(super) digest: Digest,
 }
 
-pub(super) fn fingerprint(reached: &Reached, history: &History) -> Digest {
+pub(super) fn fingerprint(resolution: &Resolution, history: &History) -> Digest {
     let history = serde_json::to_vec(history).unwrap_or_default();
-    Hasher::new("up to date").field("recipe", steps_digest(reached)).field("history", history).finish()
+    Hasher::new("up to date").field("recipe", steps_digest(resolution)).field("history", history).finish()
 }
 
-pub(super) fn steps_digest(reached: &Reached) -> Digest {
+pub(super) fn steps_digest(resolution: &Resolution) -> Digest {
     let mut hasher = Hasher::new("recipe");
-    for stage in &reached.stages {
+    for stage in &resolution.stages {
         hasher.field("table", serde_json::to_vec(&stage.plan.history_table).unwrap_or_default());
         for step in &stage.plan.steps {
             hasher.field(&step.identity, step.digest);
@@ -68,7 +68,7 @@ pub(super) fn steps_digest(reached: &Reached) -> Digest {
     hasher.finish()
 }
 
-impl Notes {
+impl InstanceNotes {
     pub(super) fn load(engine: &Engine, id: InstanceId) -> Option<Self> {
         serde_json::from_slice(&fs_err::read(engine.store.instance_folder(id).join(FILE)).ok()?).ok()
     }
@@ -95,7 +95,7 @@ impl Notes {
 impl Engine {
     /// A fresh copy of an instance's state has run none of the files that only earlier recipes had.
     pub(in crate::engine) fn note_reset(&self, id: InstanceId, replacement: &Path) -> Result<()> {
-        let notes = Notes::load(self, id).map(|notes| Notes { earlier_files: Vec::new(), ..notes });
+        let notes = InstanceNotes::load(self, id).map(|notes| InstanceNotes { earlier_files: Vec::new(), ..notes });
         notes.map_or(Ok(()), |notes| notes.write_into(replacement))
     }
 }
@@ -105,53 +105,60 @@ impl Job<'_, '_> {
     pub(in crate::engine) fn note_fresh(
         &self,
         instance: &Instance,
-        reached: &Reached,
+        resolution: &Resolution,
         branch: Option<&str>,
     ) -> Result<()> {
-        let history = self.read_history(&self.engine.connection(instance)?, reached, &History::new())?;
-        let blank = Notes { from: self.recipe.from, branch: branch.map(Into::into), ..Notes::default() };
-        self.after_running(&blank, reached, history).save(self.engine, instance.id)
+        let history = self.read_history(&self.engine.connection(instance)?, resolution, &History::new())?;
+        let blank =
+            InstanceNotes { from: self.recipe.from, branch: branch.map(Into::into), ..InstanceNotes::default() };
+        self.after_running(&blank, resolution, history).save(self.engine, instance.id)
     }
 
     /// The notes of a database on which the recipe has just been run, and which fitted it before.
-    pub(super) fn after_running(&self, notes: &Notes, reached: &Reached, history: History) -> Notes {
-        let accepted = strange_rows(&reached.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
-        Notes { accepted, ..self.revise(notes, reached, history) }
+    pub(super) fn after_running(
+        &self,
+        notes: &InstanceNotes,
+        resolution: &Resolution,
+        history: History,
+    ) -> InstanceNotes {
+        let accepted = unexpected_rows(&resolution.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
+        InstanceNotes { accepted, ..self.revise(notes, resolution, history) }
     }
 
     /// The notes of a database that lacks nothing of the recipe.
-    pub(super) fn revise(&self, notes: &Notes, reached: &Reached, history: History) -> Notes {
-        let files = files_of(reached);
+    pub(super) fn revise(&self, notes: &InstanceNotes, resolution: &Resolution, history: History) -> InstanceNotes {
+        let files = files_of(resolution);
         let mut earlier_files = notes.earlier_files.clone();
         if files != notes.files {
             let kept: HashSet<&String> = files.iter().map(|file| &file.path).collect();
             earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
             earlier_files.retain(|path| !kept.contains(path));
         }
-        Notes {
-            fingerprint: Some(fingerprint(reached, &history)),
-            facts: reached.ground.facts.clone(),
+        InstanceNotes {
+            fingerprint: Some(fingerprint(resolution, &history)),
+            facts: resolution.base_config.facts.clone(),
             history,
             files,
-            reads: sql_stages(&reached.stages).flat_map(|stage| stage.reads.clone()).collect(),
+            reads: sql_stages(&resolution.stages).flat_map(|stage| stage.reads.clone()).collect(),
             earlier_files,
-            sources: self.sources(reached, notes.sources.as_ref()),
+            sources: self.sources(resolution, notes.sources.as_ref()),
             ..notes.clone()
         }
     }
 }
 
-impl Up<'_, '_, '_> {
+impl UpRun<'_, '_, '_> {
     /// With what can be told of the SQL files that it has run, where nothing was noted.
-    pub(super) fn notes_of(&self, instance: &Instance) -> Result<Notes> {
-        let loaded = Notes::load(self.engine, instance.id);
-        let is_noted = |notes: &Notes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
+    pub(super) fn notes_of(&self, instance: &Instance) -> Result<InstanceNotes> {
+        let loaded = InstanceNotes::load(self.engine, instance.id);
+        let is_noted =
+            |notes: &InstanceNotes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
         if loaded.as_ref().is_some_and(is_noted) {
             return Ok(loaded.unwrap_or_default());
         }
         let notes = loaded.unwrap_or_default();
-        let mut files = files_of(self.reached);
-        let stages = &self.reached.stages;
+        let mut files = files_of(self.resolution);
+        let stages = &self.resolution.stages;
         let line = self.engine.store.read(|catalog| catalog.ancestry(instance.state))?;
         // A snapshot has had its roles and its seed data, and so has a database with a changelog.
         if sql_stages(stages).count() == stages.len() && notes.from.is_none() && !line.iter().any(State::is_user_made) {
@@ -163,11 +170,11 @@ impl Up<'_, '_, '_> {
                 _ => files = vec![SqlFile { path: "other files".into(), digest: Digest::of(b"") }],
             }
         }
-        Ok(Notes { files, ..notes })
+        Ok(InstanceNotes { files, ..notes })
     }
 }
 
-fn files_of(reached: &Reached) -> Vec<SqlFile> {
-    let steps = sql_stages(&reached.stages).flat_map(|stage| &stage.plan.steps);
+fn files_of(resolution: &Resolution) -> Vec<SqlFile> {
+    let steps = sql_stages(&resolution.stages).flat_map(|stage| &stage.plan.steps);
     steps.map(|step| SqlFile { path: step.identity.clone(), digest: step.digest }).collect()
 }

@@ -6,14 +6,14 @@ use std::ops::Range;
 use host::Hasher;
 use statefs::{Catalog, Instance};
 
-use super::Up;
+use super::UpRun;
 use crate::error::{Error, Result};
 
 pub(crate) const DEFAULT_NAME: &str = "dev";
 /// Below the ports that the kernel gives to outgoing connections, one of which could take it while the server is down.
 const OWN_PORTS: Range<u16> = 20_000..30_000;
 
-impl Up<'_, '_, '_> {
+impl UpRun<'_, '_, '_> {
     /// `holder` is the instance that has the name now.
     pub(super) fn port_for(&self, holder: Option<&Instance>) -> Result<u16> {
         let super::UpOptions { name, instance, configured_port } = self.options;

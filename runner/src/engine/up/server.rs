@@ -3,9 +3,9 @@
 use pg_runtime::major;
 use statefs::{Instance, Launch};
 
-use super::Up;
-use super::fit::Misfit;
-use super::notes::Notes;
+use super::UpRun;
+use super::fit::Mismatch;
+use super::notes::InstanceNotes;
 use crate::engine::origin::Origin;
 use crate::recipe::Recipe;
 
@@ -18,7 +18,7 @@ pub(super) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>) -> Re
     recipe
 }
 
-impl Up<'_, '_, '_> {
+impl UpRun<'_, '_, '_> {
     /// The recipe's server, on the Docker network of the instance that has the name unless another is given.
     pub(super) fn launch_for(&self, holder: Option<&Instance>) -> Launch {
         let own = holder.and_then(|holder| match &holder.launch {
@@ -28,11 +28,11 @@ impl Up<'_, '_, '_> {
         self.job.launch(self.options.instance.network.clone().or(own))
     }
 
-    pub(super) fn server_misfit(&self, instance: &Instance, notes: &Notes) -> Option<Misfit> {
+    pub(super) fn server_mismatch(&self, instance: &Instance, notes: &InstanceNotes) -> Option<Mismatch> {
         if let Some(from) = self.job.recipe.from.filter(|from| notes.from != Some(*from)) {
-            return Some(Misfit(format!("it was not started from state {}", from.short())));
+            return Some(Mismatch(format!("it was not started from state {}", from.short())));
         }
-        let cluster = &self.reached.ground.cluster;
+        let cluster = &self.resolution.base_config.cluster;
         let version = self.job.runtime.version();
         // An image may sort text differently from this machine, which would spoil the indexes.
         let kind = |launch: &Launch| if let Launch::Image { .. } = launch { "a container" } else { "a local one" };
@@ -46,6 +46,6 @@ impl Up<'_, '_, '_> {
             ("locale", fact("locale", &cluster.locale), cluster.locale.clone()),
         ];
         let (what, has, wanted) = properties.into_iter().find(|(_, has, wanted)| has != wanted)?;
-        Some(Misfit(format!("its {what} is {has}, and the recipe asks for {wanted}")))
+        Some(Mismatch(format!("its {what} is {has}, and the recipe asks for {wanted}")))
     }
 }

@@ -7,9 +7,9 @@ use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 use statefs::Instance;
 
-use super::notes::{Notes, steps_digest};
+use super::notes::{InstanceNotes, steps_digest};
 use crate::engine::job::Job;
-use crate::engine::{Engine, Reached, sql};
+use crate::engine::{Engine, Resolution, sql};
 use crate::recipe::{LiquibaseSource, StageRecipe};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,7 +28,7 @@ impl Engine {
         if instance.name.is_none() || instance.put_aside.is_some() {
             return None;
         }
-        let notes = Notes::load(self, instance.id)?;
+        let notes = InstanceNotes::load(self, instance.id)?;
         let sources = notes.sources.filter(|sources| sources.folder.is_dir())?;
         let mut host = self.host.clone();
         host.environment.folder.clone_from(&sources.folder);
@@ -57,16 +57,16 @@ impl Sources {
 
 impl Job<'_, '_> {
     /// `None` for a Git revision, whose files are gone when the command ends.
-    pub(super) fn sources(&self, reached: &Reached, known: Option<&Sources>) -> Option<Sources> {
+    pub(super) fn sources(&self, resolution: &Resolution, known: Option<&Sources>) -> Option<Sources> {
         let folder = Some(self.recipe.folder.clone()).filter(|folder| !folder.starts_with(self.engine.store.root()))?;
-        let observed: Vec<_> = reached.stages.iter().map(|stage| &stage.plan.observations).collect();
+        let observed: Vec<_> = resolution.stages.iter().map(|stage| &stage.plan.observations).collect();
         let named = self.recipe.stages.iter().map(|stage| match stage {
             StageRecipe::Sql(recipe) => &recipe.sources[..],
             StageRecipe::Liquibase { .. } => &[],
         });
         let origin = Hasher::new("sources")
             .field("named", serde_json::to_vec(&named.collect::<Vec<_>>()).ok()?)
-            .field("recipe", steps_digest(reached))
+            .field("recipe", steps_digest(resolution))
             .field("observed", serde_json::to_vec(&observed).ok()?)
             .finish();
         if let Some(known) = known.filter(|known| (known.origin, &known.folder) == (origin, &folder)) {
@@ -74,7 +74,7 @@ impl Job<'_, '_> {
         }
         let mut observations = Vec::new();
         let mut patterns = Vec::new();
-        for (recipe, stage) in self.recipe.stages.iter().zip(&reached.stages) {
+        for (recipe, stage) in self.recipe.stages.iter().zip(&resolution.stages) {
             let mut class_path = None;
             match recipe {
                 StageRecipe::Liquibase { source: LiquibaseSource::Application(own), .. } => {

@@ -5,9 +5,9 @@
 
 use statefs::{Catalog, Instance, InstanceGuard, Launch, PutAside, now};
 
-use super::fit::{Fit, Misfit};
-use super::notes::Notes;
-use super::{Action, Up};
+use super::fit::{Compatibility, Mismatch};
+use super::notes::InstanceNotes;
+use super::{Action, UpRun};
 use crate::engine::InstanceOptions;
 use crate::engine::instance::PASSWORD;
 use crate::error::{Error, Result};
@@ -16,7 +16,7 @@ use crate::event::Event;
 /// An instance that was put aside and, by its notes, fits the recipe.
 struct Candidate {
     instance: Instance,
-    notes: Notes,
+    notes: InstanceNotes,
     needs_nothing: bool,
 }
 
@@ -24,14 +24,14 @@ struct Candidate {
 #[derive(Clone, Copy)]
 struct Outgoing<'a> {
     instance: &'a Instance,
-    notes: &'a Notes,
+    notes: &'a InstanceNotes,
     reason: &'a str,
     was_displaced: bool,
 }
 
-impl<'e> Up<'_, 'e, '_> {
+impl<'e> UpRun<'_, 'e, '_> {
     /// Finds an instance for a name that none has.
-    pub(super) fn fill_vacancy(&mut self) -> Result<()> {
+    pub(super) fn assign_free_name(&mut self) -> Result<()> {
         let candidate = self.candidates()?.into_iter().find(|candidate| candidate.needs_nothing);
         match candidate {
             Some(Candidate { instance, .. }) => self.bring_back(self.engine.store.lock_instance(instance.id)?, None),
@@ -40,7 +40,12 @@ impl<'e> Up<'_, 'e, '_> {
     }
 
     /// Puts aside an instance that the recipe does not fit.
-    pub(super) fn replace(&mut self, instance: &Instance, notes: &Notes, Misfit(reason): &Misfit) -> Result<()> {
+    pub(super) fn replace(
+        &mut self,
+        instance: &Instance,
+        notes: &InstanceNotes,
+        Mismatch(reason): &Mismatch,
+    ) -> Result<()> {
         if self.action == Action::Created {
             return Err(Error::Drift(format!("a fresh database does not fit its own recipe: {reason}")));
         }
@@ -56,10 +61,11 @@ impl<'e> Up<'_, 'e, '_> {
 
     /// Puts aside an instance that is merely behind, if one that has run all of the recipe waits. Without this, a
     /// branch that only adds to another would never get its rows back.
-    pub(super) fn displace(&mut self, instance: &Instance, notes: &Notes) -> Result<bool> {
+    pub(super) fn displace(&mut self, instance: &Instance, notes: &InstanceNotes) -> Result<bool> {
         let branch = &self.options.instance.branch;
         // After a merge, the rows of the branch that was merged are not wanted here.
-        let is_of_this_branch = |notes: &Notes| branch.is_none() || notes.branch.is_none() || notes.branch == *branch;
+        let is_of_this_branch =
+            |notes: &InstanceNotes| branch.is_none() || notes.branch.is_none() || notes.branch == *branch;
         let mut candidates = self.candidates()?.into_iter();
         let Some(found) = candidates.find(|one| one.needs_nothing && is_of_this_branch(&one.notes)) else {
             return Ok(false);
@@ -75,12 +81,12 @@ impl<'e> Up<'_, 'e, '_> {
         for instance in self.all_put_aside()? {
             let notes = self.notes_of(&instance)?;
             let is_rejected = self.put_aside.iter().any(|rejected| rejected.id == instance.id);
-            if is_rejected || self.engine.is_unclean(&instance) || self.server_misfit(&instance, &notes).is_some() {
+            if is_rejected || self.engine.is_unclean(&instance) || self.server_mismatch(&instance, &notes).is_some() {
                 continue;
             }
             match self.judge(&notes, &notes.history) {
-                Fit::Misfit(_) => {}
-                fit => found.push(Candidate { instance, notes, needs_nothing: fit == Fit::Current }),
+                Compatibility::Mismatch(_) => {}
+                fit => found.push(Candidate { instance, notes, needs_nothing: fit == Compatibility::Current }),
             }
         }
         let branch = &self.options.instance.branch;
@@ -115,12 +121,12 @@ impl<'e> Up<'_, 'e, '_> {
 
     fn create(&mut self, outgoing: Option<Outgoing<'_>>) -> Result<()> {
         let job = self.job;
-        let reached = self.reached;
+        let resolution = self.resolution;
         self.require_port(outgoing.map(|outgoing| outgoing.instance))?;
-        let mut incoming = job.begin_instance(reached, &InstanceOptions::default(), true)?;
-        job.fill(&mut incoming, reached)?;
+        let mut incoming = job.begin_instance(resolution, &InstanceOptions::default(), true)?;
+        job.fill(&mut incoming, resolution)?;
         incoming.sync()?;
-        incoming.record_use(|_| {}, (reached.steps.cached, reached.steps.executed), reached.saved_ms)?;
+        incoming.record_use(|_| {}, (resolution.steps.cached, resolution.steps.executed), resolution.saved_ms)?;
         let start = std::time::Instant::now();
         self.take_over(&mut incoming, outgoing)?;
         self.action = Action::Created;
@@ -132,7 +138,7 @@ impl<'e> Up<'_, 'e, '_> {
             state_id: instance.state,
             duration_ms,
         });
-        job.note_fresh(instance, reached, self.options.instance.branch.as_deref())
+        job.note_fresh(instance, resolution, self.options.instance.branch.as_deref())
     }
 
     /// The port for the name. Nothing changes hands if another program has it.

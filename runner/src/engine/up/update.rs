@@ -8,29 +8,33 @@ use liquibase_bridge::{FailureKind, Invocation, Limit};
 use pg_runtime::{ConnectionInfo, ServerKind, ServerOptions};
 use statefs::{Backend, InstanceGuard};
 
-use super::fit::{self, Fit, Misfit};
-use super::notes::Notes;
-use super::{Up, history};
+use super::fit::{self, Compatibility, Mismatch};
+use super::notes::InstanceNotes;
+use super::{UpRun, history};
 use crate::engine::liquibase::LiquibaseStage;
 use crate::engine::sql::SqlStage;
-use crate::engine::stage::{ShownStep, Stage};
+use crate::engine::stage::{Stage, StepReporter};
 use crate::error::{Error, Result};
 use crate::plan::Step;
 use crate::recipe::{LiquibaseSource, StageRecipe};
 
-impl Up<'_, '_, '_> {
+impl UpRun<'_, '_, '_> {
     /// Leaves the instance stopped. If the recipe turns out not to fit, its files are as they were.
-    pub(super) fn update(&mut self, guard: &mut InstanceGuard<'_>, notes: &Notes) -> Result<Result<(), Misfit>> {
+    pub(super) fn update(
+        &mut self,
+        guard: &mut InstanceGuard<'_>,
+        notes: &InstanceNotes,
+    ) -> Result<Result<(), Mismatch>> {
         let engine = self.engine;
         let job = self.job;
         let record = guard.record().clone();
         let name = record.name.clone().unwrap_or_default();
-        let size_bytes = engine.store.measure_instance(&record)?.max(self.reached.state.cluster_bytes);
+        let size_bytes = engine.store.measure_instance(&record)?.max(self.resolution.state.cluster_bytes);
         let is_shared = record.backend != Backend::Overlay && engine.store.clones_share_space(record.backend);
         let incoming_bytes = if is_shared { 0 } else { size_bytes };
-        job.work()?.hold(self.reached.state.id, 0)?;
+        job.work()?.hold(self.resolution.state.id, 0)?;
         job.make_room(job.need(Phase::Instance, incoming_bytes, None))?;
-        job.work()?.hold(self.reached.state.id, incoming_bytes)?;
+        job.work()?.hold(self.resolution.state.id, incoming_bytes)?;
         refuse_tablespaces(&pg_runtime::data_folder(guard.folder()))?;
 
         engine.events.status(format!("Updating {name}"));
@@ -61,17 +65,24 @@ impl Up<'_, '_, '_> {
         let size_bytes = engine.store.measure_instance(guard.record())?;
         guard.save(|instance| (instance.durable, instance.size_bytes) = (true, size_bytes))?;
         self.rebase(guard)?;
-        self.warn_of_what_stays(notes);
+        self.warn_of_unapplied_changes(notes);
         Ok(outcome)
     }
 
     /// The history is judged again, since it may have changed before the server stopped, or while it was put aside.
-    fn apply(&mut self, connection: &ConnectionInfo, notes: &Notes, name: &str) -> Result<(Notes, Result<(), Misfit>)> {
-        let history = self.job.read_history(connection, self.reached, &notes.history)?;
-        let pending = match fit::judge(&self.reached.stages, notes, &history) {
-            Fit::Misfit(misfit) => return Ok((Notes { history, ..notes.clone() }, Err(misfit))),
-            Fit::Current => Vec::new(),
-            Fit::Behind(pending) => pending,
+    fn apply(
+        &mut self,
+        connection: &ConnectionInfo,
+        notes: &InstanceNotes,
+        name: &str,
+    ) -> Result<(InstanceNotes, Result<(), Mismatch>)> {
+        let history = self.job.read_history(connection, self.resolution, &notes.history)?;
+        let pending = match fit::judge(&self.resolution.stages, notes, &history) {
+            Compatibility::Mismatch(mismatch) => {
+                return Ok((InstanceNotes { history, ..notes.clone() }, Err(mismatch)));
+            }
+            Compatibility::Current => Vec::new(),
+            Compatibility::Behind(pending) => pending,
         };
         let mut progress = Progress { done: 0, total: pending.iter().map(Vec::len).sum() };
         for (index, pending) in pending.iter().enumerate().filter(|(_, pending)| !pending.is_empty()) {
@@ -79,8 +90,8 @@ impl Up<'_, '_, '_> {
                 Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
                     if failure.kind() == FailureKind::Checksum =>
                 {
-                    let misfit = Misfit("Liquibase finds that a changeset has changed since it was run".into());
-                    return Ok((Notes { history, ..notes.clone() }, Err(misfit)));
+                    let mismatch = Mismatch("Liquibase finds that a changeset has changed since it was run".into());
+                    return Ok((InstanceNotes { history, ..notes.clone() }, Err(mismatch)));
                 }
                 Err(error @ (Error::Step(_) | Error::Liquibase(liquibase_bridge::Error::Failed(_)))) => {
                     let cause = error.during(Phase::Instance, 0);
@@ -95,8 +106,8 @@ impl Up<'_, '_, '_> {
             }
         }
         self.applied += progress.done;
-        let history = self.job.read_history(connection, self.reached, &notes.history)?;
-        Ok((self.job.after_running(notes, self.reached, history), Ok(())))
+        let history = self.job.read_history(connection, self.resolution, &notes.history)?;
+        Ok((self.job.after_running(notes, self.resolution, history), Ok(())))
     }
 
     fn apply_stage(
@@ -107,9 +118,9 @@ impl Up<'_, '_, '_> {
         progress: &mut Progress,
     ) -> Result<()> {
         let job = self.job;
-        let whole_plan = &self.reached.stages[index].plan;
+        let whole_plan = &self.resolution.stages[index].plan;
         whole_plan.history_table.iter().try_for_each(|table| history::release_lock(connection, table))?;
-        let (plan, mut driver) = match &job.recipe.stages[index] {
+        let (plan, mut runner) = match &job.recipe.stages[index] {
             StageRecipe::Liquibase { source, invocation } => {
                 // The recipe counts from a new cluster, and Liquibase from where the history ends.
                 let limit = match invocation.limit.clone() {
@@ -131,16 +142,16 @@ impl Up<'_, '_, '_> {
         if (is_sql && plan.steps != whole_plan.steps) || !plan.steps.iter().all(is_planned) {
             return Err(Error::Drift("the changelog changed while pgstrata was running".into()));
         }
-        driver.begin()?;
+        runner.begin()?;
         for (index, step) in plan.steps.iter().enumerate().filter(|(index, _)| !is_sql || pending.contains(index)) {
             progress.done += 1;
             let position = progress.done;
             let total = progress.total.max(progress.done);
-            let shown = ShownStep { step, position, total, events: Some(&self.engine.events) };
-            let (applied, time) = shown.run(&mut *driver, index)?;
-            shown.tell_applied(applied.outcome, time);
+            let reporter = StepReporter { step, position, total, events: Some(&self.engine.events) };
+            let (applied, time) = reporter.run(&mut *runner, index)?;
+            reporter.report_applied(applied.outcome, time);
         }
-        driver.finish()
+        runner.finish()
     }
 }
 

@@ -9,7 +9,7 @@ use statefs::{Capturer, State};
 use super::job::Job;
 use crate::error::{Error, Result};
 
-pub(super) struct Site<'j> {
+pub(super) struct BuildCluster<'j> {
     /// Stopped while a cluster with unlogged tables is captured, and at the end.
     server: Option<Server>,
     pub(super) capturer: Capturer<'j>,
@@ -18,7 +18,7 @@ pub(super) struct Site<'j> {
     options: ServerOptions,
 }
 
-impl<'j> Site<'j> {
+impl<'j> BuildCluster<'j> {
     pub(super) fn open(job: &'j Job<'_, '_>, state: &State, cluster: &Cluster) -> Result<Self> {
         let work = job.work()?;
         work.hold(state.id, 0)?;

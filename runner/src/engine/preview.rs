@@ -6,23 +6,23 @@ use host::Hasher;
 use serde::Serialize;
 use statefs::{CacheKey, StateId};
 
-use super::explain::Built;
+use super::explain::BuildRecord;
 use super::job::Job;
 use super::lookup::Lookup;
-use super::resolve::{Planned, Reached};
+use super::resolve::{Planned, Resolution};
 use super::stage::Stage;
 use super::validity::Unusable;
 use crate::error::Result;
 use crate::event::Event;
 use crate::keys;
-use crate::plan::{Counts, Plan};
+use crate::plan::{Plan, StepCounts};
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Survey {
-    pub(crate) steps: Counts,
+pub(crate) struct Preview {
+    pub(crate) steps: StepCounts,
     /// The deepest state that a prepare would start from.
     pub(crate) state_id: StateId,
-    pub(crate) plan: Vec<SurveyedStep>,
+    pub(crate) plan: Vec<PreviewStep>,
     pub(crate) first_miss: Option<Miss>,
     /// Liquibase stages that cannot be planned before the stages under them are built.
     #[serde(rename = "unplanned_stage_count")]
@@ -30,7 +30,7 @@ pub(crate) struct Survey {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct SurveyedStep {
+pub(crate) struct PreviewStep {
     pub(crate) position: usize,
     pub(crate) step: String,
     pub(crate) status: &'static str,
@@ -54,17 +54,17 @@ struct Explanation {
 }
 
 impl Job<'_, '_> {
-    pub(super) fn survey(&self, pulls: bool) -> Result<Survey> {
-        let (stages, mut at) = self.set_out()?;
+    pub(super) fn preview(&self, pulls: bool) -> Result<Preview> {
+        let (stages, mut resolution) = self.begin()?;
         let mut listed = Vec::new();
         let mut first_miss = None;
         let mut unplanned_stages = 0;
         for mut stage in stages {
             let plan = match first_miss {
-                None => Some(self.plan_with_outlines(&mut *stage, &at)?),
+                None => Some(self.plan_with_outlines(&mut *stage, &resolution)?),
                 Some(_) => stage.known_plan(keys::single_use())?,
             };
-            self.end_turn_to_plan();
+            self.unlock_planning();
             let Some(plan) = plan else {
                 unplanned_stages += 1;
                 continue;
@@ -73,29 +73,30 @@ impl Job<'_, '_> {
             let mut on_remote = None;
             let mut seen = None;
             if first_miss.is_none() {
-                let rules = self.rules(&plan, &at);
-                let (keys, mut lookup) = self.look_up(&*stage, rules, &at)?;
+                let rules = self.rules(&plan, &resolution);
+                let (keys, mut lookup) = self.look_up(&*stage, rules, &resolution)?;
                 let position = |lookup: &Lookup| lookup.found.as_ref().map_or(0, |found| found.position);
                 let wanted = (&*stage, rules, &keys[..]);
-                let beyond = (at.base, position(&lookup));
+                let beyond = (resolution.base, position(&lookup));
                 if beyond.1 < plan.steps.len() && !pulls {
                     on_remote = self.search_remote(wanted, beyond, |_, _| Ok(true))?;
                 } else if beyond.1 < plan.steps.len() && self.pull(wanted, beyond)? {
-                    lookup = self.look_up(&*stage, rules, &at)?.1;
+                    lookup = self.look_up(&*stage, rules, &resolution)?.1;
                 }
                 cached = position(&lookup);
                 if lookup.found.is_none() || cached < plan.steps.len() {
-                    let Explanation { kind, reason, .. } = self.explain(&*stage, &plan, (&keys, &lookup), &at)?;
+                    let Explanation { kind, reason, .. } =
+                        self.explain(&*stage, &plan, (&keys, &lookup), &resolution)?;
                     let step = plan.steps.get(cached).map(|step| step.identity.clone());
-                    first_miss = Some(Miss { position: at.steps.total + cached + 1, step, kind, reason });
+                    first_miss = Some(Miss { position: resolution.steps.total + cached + 1, step, kind, reason });
                 }
                 seen = lookup.clock_readers;
-                lookup.found.into_iter().for_each(|found| at.advance(found));
+                lookup.found.into_iter().for_each(|found| resolution.advance(found));
             }
             let (seen_count, seen) = seen.unwrap_or_default();
             let foreseen = if seen_count < plan.steps.len() { stage.clock_readers(&plan) } else { Vec::new() };
-            listed.extend(plan.steps.iter().enumerate().map(|(index, step)| SurveyedStep {
-                position: at.steps.total + index + 1,
+            listed.extend(plan.steps.iter().enumerate().map(|(index, step)| PreviewStep {
+                position: resolution.steps.total + index + 1,
                 step: step.identity.clone(),
                 reads_clock: if index < seen_count { seen.contains(&index) } else { foreseen[index] },
                 status: if index < cached {
@@ -106,33 +107,39 @@ impl Job<'_, '_> {
                     "miss"
                 },
             }));
-            at.steps.add(plan.steps.len(), cached);
+            resolution.steps.add(plan.steps.len(), cached);
         }
-        Ok(Survey { steps: at.steps, state_id: at.state.id, plan: listed, first_miss, unplanned_stages })
+        Ok(Preview {
+            steps: resolution.steps,
+            state_id: resolution.state.id,
+            plan: listed,
+            first_miss,
+            unplanned_stages,
+        })
     }
 
     /// A remembered plan cannot tell whether its steps would notice what a state's session had.
-    fn plan_with_outlines(&self, stage: &mut dyn Stage, at: &Reached) -> Result<Plan> {
-        let Planned { plan, live } = self.plan(stage, at)?;
+    fn plan_with_outlines(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Plan> {
+        let Planned { plan, live } = self.plan(stage, resolution)?;
         if live.is_some() || stage.plans_without_server() {
             return Ok(plan);
         }
-        let found = self.look_up(stage, self.rules(&plan, at), at)?.1.found;
+        let found = self.look_up(stage, self.rules(&plan, resolution), resolution)?.1.found;
         let is_open =
             found.is_some_and(|found| found.position < plan.steps.len() && !found.effects.leftovers.is_empty());
-        Ok(if is_open { self.plan_live(stage, at)?.plan } else { plan })
+        Ok(if is_open { self.plan_live(stage, resolution)?.plan } else { plan })
     }
 
     /// Gives the reason for a miss, if steps are about to run that have run before. Returns whether it has.
-    pub(super) fn tell_why_again(
+    pub(super) fn report_rerun(
         &self,
         stage: &dyn Stage,
         plan: &Plan,
         looked_up: (&[CacheKey], &Lookup),
-        at: &Reached,
+        resolution: &Resolution,
     ) -> Result<bool> {
-        let Explanation { kind, mut reason, has_run_before } = self.explain(stage, plan, looked_up, at)?;
-        if kind == "not_built" && at.steps.executed > 0 {
+        let Explanation { kind, mut reason, has_run_before } = self.explain(stage, plan, looked_up, resolution)?;
+        if kind == "not_built" && resolution.steps.executed > 0 {
             reason = "an earlier stage has new steps".into();
         }
         if has_run_before {
@@ -142,13 +149,17 @@ impl Job<'_, '_> {
     }
 
     /// Keeps a plan that is about to be built, for later ones to be compared with.
-    pub(super) fn remember_build(&self, stage: &dyn Stage, plan: &Plan, at: &Reached) -> Result<()> {
-        let bytes = serde_json::to_vec(&self.built(plan, at)).map_err(std::io::Error::from)?;
+    pub(super) fn remember_build(&self, stage: &dyn Stage, plan: &Plan, resolution: &Resolution) -> Result<()> {
+        let bytes = serde_json::to_vec(&self.build_record(plan, resolution)).map_err(std::io::Error::from)?;
         Ok(self.engine.store.plans().add(history_key(stage), &bytes)?)
     }
 
-    fn built(&self, plan: &Plan, at: &Reached) -> Built {
-        Built { project: self.recipe.project.clone(), facts: at.ground.facts.clone(), plan: plan.clone() }
+    fn build_record(&self, plan: &Plan, resolution: &Resolution) -> BuildRecord {
+        BuildRecord {
+            project: self.recipe.project.clone(),
+            facts: resolution.base_config.facts.clone(),
+            plan: plan.clone(),
+        }
     }
 
     fn explain(
@@ -156,7 +167,7 @@ impl Job<'_, '_> {
         stage: &dyn Stage,
         plan: &Plan,
         (keys, lookup): (&[CacheKey], &Lookup),
-        at: &Reached,
+        resolution: &Resolution,
     ) -> Result<Explanation> {
         let cached = lookup.found.as_ref().map_or(0, |found| found.position);
         let name =
@@ -185,15 +196,15 @@ impl Job<'_, '_> {
             let reason = format!("the state after {} was {how}", name(position));
             return Ok(Explanation { kind, reason, has_run_before: true });
         }
-        let new = self.built(plan, at);
+        let new = self.build_record(plan, resolution);
         let stored = self.engine.store.plans().all(history_key(stage))?;
         let earlier = new.relevant(stored.iter().filter_map(|bytes| serde_json::from_slice(bytes).ok()), cached);
         let (kind, reason) = match new.difference(&earlier) {
             Some(difference) if difference.position > cached => (
                 difference.kind,
-                format!("{}, and no state was captured after {}", difference.words, name(difference.position)),
+                format!("{}, and no state was captured after {}", difference.description, name(difference.position)),
             ),
-            Some(difference) => (difference.kind, difference.words),
+            Some(difference) => (difference.kind, difference.description),
             None => ("not_built", format!("the store has no state after {}", name(cached + 1))),
         };
         Ok(Explanation { kind, reason, has_run_before: new.repeats(&earlier, cached) })

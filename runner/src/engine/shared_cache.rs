@@ -11,17 +11,17 @@ use statefs::{CacheKey, LockAttempt, WorkGuard};
 
 use super::Engine;
 use super::job::Job;
-use super::lookup::{Notes, check_reads};
+use super::lookup::{StateNotes, check_reads};
 use super::origin::Origin;
 use super::stage::Stage;
-use super::validity::Rules;
+use super::validity::ReuseRules;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 
 /// So many states under one key are looked at, newest first.
 const MAX_CANDIDATES: usize = 32;
 
-pub(crate) struct Shared {
+pub(crate) struct SharedCache {
     pub(crate) location: Location,
     pub(crate) mode: RemoteMode,
     /// Set by the commands that are about the remote, for which its failure is theirs.
@@ -34,9 +34,9 @@ pub(crate) struct Shared {
 }
 
 /// A server that runs for days gives a remote that has failed another chance after this time.
-const REST: Duration = Duration::from_secs(3600);
+const RETRY_AFTER: Duration = Duration::from_secs(3600);
 
-impl Shared {
+impl SharedCache {
     pub(crate) fn new(location: Location, mode: RemoteMode, timeout: Duration) -> Self {
         let (remote, failure, has_warned) = Default::default();
         Self { location, mode, is_required: false, timeout, remote, failure, has_warned }
@@ -46,12 +46,12 @@ impl Shared {
 impl Engine {
     pub(crate) fn remote(&self) -> Result<&Remote> {
         let missing = || Error::usage("there is no remote", "Name one with --remote or PGSTRATA_REMOTE.");
-        let shared = self.shared.as_ref().ok_or_else(missing)?;
-        if let Some(remote) = shared.remote.get() {
+        let shared_cache = self.shared_cache.as_ref().ok_or_else(missing)?;
+        if let Some(remote) = shared_cache.remote.get() {
             return Ok(remote);
         }
-        let opened = Remote::open(&shared.location, shared.timeout, &self.host)?;
-        Ok(shared.remote.get_or_init(|| opened))
+        let opened = Remote::open(&shared_cache.location, shared_cache.timeout, &self.host)?;
+        Ok(shared_cache.remote.get_or_init(|| opened))
     }
 
     /// Runs a task on the remote, if there is one and it has not failed. Its first failure is a warning.
@@ -60,18 +60,21 @@ impl Engine {
         mode: RemoteMode,
         task: impl FnOnce(&Remote) -> Result<T>,
     ) -> Result<T> {
-        let Some(shared) = self.shared.as_ref().filter(|shared| mode == RemoteMode::Read || shared.mode == mode) else {
+        let Some(shared_cache) =
+            self.shared_cache.as_ref().filter(|shared_cache| mode == RemoteMode::Read || shared_cache.mode == mode)
+        else {
             return Ok(T::default());
         };
-        let failure = || shared.failure.lock().unwrap_or_else(PoisonError::into_inner);
-        if failure().is_some_and(|(time, by_damage)| time.elapsed() < REST && (mode == RemoteMode::Read || !by_damage))
+        let failure = || shared_cache.failure.lock().unwrap_or_else(PoisonError::into_inner);
+        if failure()
+            .is_some_and(|(time, by_damage)| time.elapsed() < RETRY_AFTER && (mode == RemoteMode::Read || !by_damage))
         {
             return Ok(T::default());
         }
         match self.remote().and_then(task) {
-            Err(Error::Remote(error)) if !shared.is_required => {
+            Err(Error::Remote(error)) if !shared_cache.is_required => {
                 *failure() = Some((Instant::now(), matches!(error, remote::Error::Damaged { .. })));
-                if !shared.has_warned.swap(true, Ordering::Relaxed) {
+                if !shared_cache.has_warned.swap(true, Ordering::Relaxed) {
                     self.events.warn(format!("{error}; going on without it"));
                 }
                 Ok(T::default())
@@ -82,13 +85,13 @@ impl Engine {
 
     /// Takes in a state with the ancestors that the store lacks, and says whether all were there.
     pub(super) fn pull_chain(&self, remote: &Remote, work: &WorkGuard<'_>, name: DescriptorName) -> Result<bool> {
-        let _turn = self.host.cancel.wait_for(|| match self.store.try_lock_imports()? {
+        let _lock = self.host.cancel.wait_for(|| match self.store.try_lock_imports()? {
             LockAttempt::Acquired(lock) => Ok::<_, Error>(Some(lock)),
             LockAttempt::HeldBy { .. } => Ok(None),
         })?;
-        let is_at_hand = |id| self.store.read(|catalog| catalog.state(id)).is_ok_and(|found| found.is_some());
-        let Some(chain) = remote.chain(name, is_at_hand)? else { return Ok(false) };
-        let is_required = self.shared.as_ref().is_some_and(|shared| shared.is_required);
+        let is_local = |id| self.store.read(|catalog| catalog.state(id)).is_ok_and(|found| found.is_some());
+        let Some(chain) = remote.chain(name, is_local)? else { return Ok(false) };
+        let is_required = self.shared_cache.as_ref().is_some_and(|shared_cache| shared_cache.is_required);
         for link in chain {
             let start = Instant::now();
             let state_id = link.state.id;
@@ -146,7 +149,11 @@ impl Job<'_, '_> {
     }
 
     /// Takes the deepest usable state beyond so many steps under a base, and says whether there was one.
-    pub(super) fn pull(&self, wanted: (&dyn Stage, Rules<'_>, &[CacheKey]), beyond: (CacheKey, usize)) -> Result<bool> {
+    pub(super) fn pull(
+        &self,
+        wanted: (&dyn Stage, ReuseRules<'_>, &[CacheKey]),
+        beyond: (CacheKey, usize),
+    ) -> Result<bool> {
         Ok(self
             .search_remote(wanted, beyond, |remote, name| self.engine.pull_chain(remote, self.work()?, name))?
             .is_some())
@@ -155,13 +162,13 @@ impl Job<'_, '_> {
     /// Finds the deepest usable state beyond `cached` steps for which `take` succeeds, and returns its position.
     pub(super) fn search_remote(
         &self,
-        (stage, rules, keys): (&dyn Stage, Rules<'_>, &[CacheKey]),
+        (stage, rules, keys): (&dyn Stage, ReuseRules<'_>, &[CacheKey]),
         (base, cached): (CacheKey, usize),
         take: impl Fn(&Remote, DescriptorName) -> Result<bool>,
     ) -> Result<Option<usize>> {
         let plan = rules.plan;
         let is_usable = |position: usize, found: &Descriptor| {
-            serde_json::from_str::<Notes>(&found.notes).is_ok_and(|notes| {
+            serde_json::from_str::<StateNotes>(&found.notes).is_ok_and(|notes| {
                 rules.judge(position, &notes, found.state.created_at).is_ok()
                     && notes.reads.is_none_or(|reads| check_reads(stage, plan, &reads).is_ok())
             })
