@@ -14,9 +14,9 @@ use super::inputs::Inputs;
 use super::report::{Report, USAGE};
 use super::revision::{self, Revision};
 use super::share;
-use crate::engine::Engine;
-use crate::error::Error;
-use crate::recipe::{LiquibaseSource, Recipe, ServerRecipe, SqlRecipe, StageRecipe};
+use engine::Engine;
+use engine::Error;
+use engine::{LiquibaseSource, Recipe, ServerRecipe, SqlRecipe, StageRecipe};
 
 const RESOURCES: &str = "src/main/resources";
 

@@ -24,7 +24,7 @@ impl Audit {
         context.signals.catch()?;
         let engine = context.engine()?;
         let assembled = self.inputs.assemble(context, &engine)?;
-        let (audit, steps) = engine.audit(&assembled.recipe)?;
+        let (audit, steps) = checks::audit(&engine, &assembled.recipe)?;
         let mut answer = json!(audit);
         assembled.add_project_to(&mut answer);
         answer["equal"] = audit.is_equal().into();

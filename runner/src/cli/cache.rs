@@ -8,7 +8,7 @@ use super::context::Context;
 use super::report::{FAILED, Report};
 use super::view::count;
 use super::{Outcome, view};
-use crate::engine::{Engine, damage_warning};
+use engine::{Engine, damage_warning};
 
 /// Look at the cache, evict from it, check it, or share it
 #[derive(Subcommand)]

@@ -9,8 +9,8 @@ use project::{Bean, Description, Discovery, Scope, Search, TestJvm, config};
 use super::context::{Context, switch};
 use super::report::Report;
 use super::view::one_line;
-use crate::error::Error;
-use crate::event::Event;
+use engine::Error;
+use engine::Event;
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Project")]

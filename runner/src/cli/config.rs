@@ -9,7 +9,7 @@ use statefs::Catalog;
 use super::context::Context;
 use super::report::Report;
 use super::{Outcome, view};
-use crate::engine::Engine;
+use engine::Engine;
 
 /// Read or change the settings that belong to the store
 ///

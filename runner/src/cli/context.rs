@@ -17,9 +17,9 @@ use super::output::Output;
 use super::progress::Progress;
 use super::report::Report;
 use super::signals::Signals;
-use crate::engine::{Engine, SharedCache};
-use crate::error::Error;
-use crate::event::{Event, Events};
+use engine::Error;
+use engine::{Engine, SharedCache};
+use engine::{Event, Events};
 
 /// A project's root is the nearest folder with the first of these that any has.
 const PROJECT_MARKS: [&str; 2] = [file::NAME, ".git"];

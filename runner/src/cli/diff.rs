@@ -6,9 +6,9 @@ use super::report::{FAILED, Report};
 use super::select::{self, IdScope, StoreItem};
 use super::view::one_line;
 use super::{Outcome, assemble};
-use crate::compare::{Contents, Difference};
-use crate::engine::{Engine, InstanceOptions};
-use crate::recipe::Recipe;
+use checks::{Contents, Difference};
+use engine::Recipe;
+use engine::{Engine, InstanceOptions};
 
 /// Compare the objects and row counts of two databases
 ///

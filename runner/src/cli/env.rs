@@ -3,7 +3,7 @@ use serde_json::{Map, Value};
 
 use super::context::Context;
 use super::{Outcome, select};
-use crate::address::{Address, MISLEADING_VARIABLES};
+use engine::{Address, MISLEADING_VARIABLES};
 
 /// Print the variables that `run` would give a command, for an instance
 #[derive(Args)]

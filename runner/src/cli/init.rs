@@ -10,7 +10,7 @@ use serde_json::json;
 use super::choose::{Place, ProjectInputs};
 use super::context::Context;
 use super::{Outcome, starter, volume};
-use crate::error::Error;
+use engine::Error;
 
 const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
 /// A volume is the store's alone, so a tenth of it is reserve enough.

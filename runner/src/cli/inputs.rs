@@ -10,9 +10,9 @@ use project::BackendChoice;
 use project::config as file;
 
 use super::choose::ProjectInputs;
-use crate::engine::InstanceOptions;
-use crate::recipe::{MaxAge, OnFailure};
-use crate::schedule::Snapshots;
+use engine::InstanceOptions;
+use project::Snapshots;
+use project::{MaxAge, OnFailure};
 
 #[derive(Args, Default)]
 pub(super) struct Inputs {

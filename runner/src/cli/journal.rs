@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::context::Context;
 use super::view::count;
 use super::{Outcome, view};
-use crate::engine::Engine;
+use engine::Engine;
 
 /// Look at the store's journal, check it, or repair it
 #[derive(Subcommand)]

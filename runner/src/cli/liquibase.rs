@@ -10,10 +10,10 @@ use super::context::Context;
 use super::report::{FAILED, Report};
 use super::wrapped::{LiquibaseLine, loopback_port};
 use super::{Outcome, assemble, prepare, run};
-use crate::address::Address;
-use crate::engine::InstanceOptions;
-use crate::error::Error;
-use crate::recipe::{LiquibaseSource, StageRecipe};
+use engine::Address;
+use engine::Error;
+use engine::InstanceOptions;
+use engine::{LiquibaseSource, StageRecipe};
 
 const INSTANCE_NAME: &str = "liquibase";
 const DRIVER: &str = "org.postgresql.Driver";

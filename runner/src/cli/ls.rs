@@ -6,7 +6,7 @@ use statefs::{Catalog, Purpose};
 use super::context::Context;
 use super::tree::{Format, Tree};
 use super::{Outcome, view};
-use crate::engine::Engine;
+use engine::Engine;
 
 /// List the instances and running builds, or the states, or the refs
 #[derive(Args)]

@@ -4,7 +4,7 @@ use super::Outcome;
 use super::context::Context;
 use super::inputs::Inputs;
 use super::view::{count, one_line};
-use crate::engine::{Preview, PreviewStep};
+use engine::{Preview, PreviewStep};
 
 /// Show for each step whether it is cached, and why the first miss is one
 ///

@@ -13,11 +13,11 @@ use super::report::Report;
 use super::starter::OLDEST_DOWNLOAD;
 use super::upkeep::DeferredUpkeep;
 use super::view::{self, count};
-use crate::address::Address;
-use crate::engine::{InstanceOptions, Prepared};
-use crate::error::Error;
-use crate::event::whole_milliseconds;
-use crate::plan::StepCounts;
+use engine::Address;
+use engine::Error;
+use engine::StepCounts;
+use engine::whole_milliseconds;
+use engine::{InstanceOptions, Prepared};
 
 /// Leave a migrated database running, and print its DSN
 ///

@@ -15,10 +15,11 @@ use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
 use super::view::{count, one_line};
-use crate::event::Event;
+use engine::Event;
 
 const TICK: Duration = Duration::from_millis(100);
-const OWN_TARGETS: [&str; 13] = [
+const OWN_TARGETS: [&str; 14] = [
+    "engine",
     "event",
     "evictor",
     "host",

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::context::Context;
 use super::{Outcome, select, serve};
-use crate::address::Address;
+use engine::Address;
 
 /// Stand before an instance, and capture a state whenever its clients have committed
 ///

@@ -7,7 +7,7 @@ use statefs::Launch;
 use super::context::Context;
 use super::report::{ENVIRONMENT, Report};
 use super::{Outcome, run, select};
-use crate::address::Address;
+use engine::Address;
 
 /// Open psql on an instance, which is started if need be
 #[derive(Args)]

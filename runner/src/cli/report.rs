@@ -10,7 +10,7 @@ use statefs::Obstacle;
 
 use super::output::Output;
 use super::remedy;
-use crate::error::Error;
+use engine::Error;
 
 pub(super) const FAILED: u8 = 1;
 pub(super) const USAGE: u8 = 2;

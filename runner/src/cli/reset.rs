@@ -2,7 +2,7 @@ use clap::Args;
 
 use super::context::Context;
 use super::{Outcome, select, view};
-use crate::address::Address;
+use engine::Address;
 
 /// Throw away all changes in an instance, and print its DSN
 ///

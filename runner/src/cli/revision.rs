@@ -6,8 +6,8 @@ use std::process::Command;
 use statefs::{Purpose, WorkGuard};
 
 use super::report::{ENVIRONMENT, Report};
-use crate::engine::Engine;
-use crate::error::Error;
+use engine::Engine;
+use engine::Error;
 
 /// The files go when this is dropped.
 pub(super) struct Revision<'a> {

@@ -10,7 +10,7 @@ use super::report::{Report, USAGE};
 use super::select::{self, IdScope, StoreItem};
 use super::upkeep::DeferredUpkeep;
 use super::view::{count, one_line};
-use crate::engine::Engine;
+use engine::Engine;
 
 /// Remove instances or states
 ///

@@ -16,8 +16,8 @@ use super::janitor::CleanupProcess;
 use super::report::Report;
 use super::signals::SIGNAL_EXIT_BASE;
 use super::{Outcome, prepare};
-use crate::address::{Address, MISLEADING_VARIABLES};
-use crate::recipe::{LiquibaseSource, StageRecipe};
+use engine::{Address, MISLEADING_VARIABLES};
+use engine::{LiquibaseSource, StageRecipe};
 
 /// The codes that a shell gives.
 const NOT_EXECUTABLE: u8 = 126;

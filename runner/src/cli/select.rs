@@ -4,7 +4,7 @@ use statefs::{Instance, Purpose, State, Work};
 
 use super::context::Context;
 use super::report::{Report, USAGE};
-use crate::engine::Engine;
+use engine::Engine;
 
 const MAX_NAME_BYTES: usize = 200;
 /// As many characters of an id as `ls` shows. No one types those by mistake.

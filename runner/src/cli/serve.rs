@@ -18,7 +18,7 @@ use super::context::Context;
 use super::janitor::CleanupProcess;
 use super::report::{ENVIRONMENT, Report};
 use super::served::ServerEngine;
-use crate::error::Error;
+use engine::Error;
 
 const LEAST_TOKEN_BYTES: usize = 16;
 

@@ -16,10 +16,10 @@ use super::context::Context;
 use super::inputs::Inputs;
 use super::report::{CAPACITY, FAILED, Report, USAGE};
 use super::{assemble, cache, config, view};
-use crate::engine::{Engine, InstanceOptions, RunningInstance};
-use crate::error::Error;
-use crate::event::Events;
-use crate::recipe::{Recipe, ServerRecipe};
+use engine::Error;
+use engine::Events;
+use engine::{Engine, InstanceOptions, RunningInstance};
+use engine::{Recipe, ServerRecipe};
 
 const MAX_KNOWN: usize = 256;
 /// With less memory available, or less room in the store, the pool shrinks.

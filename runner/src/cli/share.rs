@@ -13,8 +13,9 @@ use super::inputs::Inputs;
 use super::report::Report;
 use super::view::count;
 use super::{Outcome, select, view};
-use crate::engine::{Engine, RemoteMode};
-use crate::error::Error;
+use engine::Engine;
+use engine::Error;
+use project::RemoteMode;
 
 #[derive(Subcommand)]
 pub(super) enum Share {

@@ -5,7 +5,7 @@ use statefs::Catalog;
 use super::context::Context;
 use super::select::{self, IdScope, StoreItem};
 use super::{Outcome, view};
-use crate::address::Address;
+use engine::Address;
 
 /// Show an instance, with its DSN, or a state
 #[derive(Args)]

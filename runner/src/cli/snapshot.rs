@@ -5,8 +5,8 @@ use statefs::{Catalog, RefDraft, Visibility, now};
 
 use super::context::Context;
 use super::{Outcome, select, view};
-use crate::engine::TagRequest;
-use crate::event::whole_milliseconds;
+use engine::TagRequest;
+use engine::whole_milliseconds;
 
 /// Make a state of an instance as it is now
 ///

@@ -2,7 +2,7 @@ use clap::Args;
 
 use super::context::Context;
 use super::{Outcome, select, view};
-use crate::address::Address;
+use engine::Address;
 
 /// Start an instance that was stopped or whose server died, and print its DSN
 #[derive(Args)]

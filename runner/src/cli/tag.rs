@@ -7,9 +7,9 @@ use super::context::Context;
 use super::report::{Report, USAGE};
 use super::select::{self, IdScope, StoreItem};
 use super::{Outcome, view};
-use crate::engine::Engine;
-use crate::error::Error;
-use crate::event::whole_milliseconds;
+use engine::Engine;
+use engine::Error;
+use engine::whole_milliseconds;
 
 /// Give a state a name in this project
 ///

@@ -10,8 +10,8 @@ use super::report::Report;
 use super::upkeep::DeferredUpkeep;
 use super::watch::Watched;
 use super::{Outcome, prepare, view};
-use crate::address::Address;
-use crate::engine::{Action, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, UpToDate};
+use engine::Address;
+use engine::{Action, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, UpToDate};
 
 /// Keep a local database running and up to date, with its rows, and print its DSN
 ///

@@ -10,7 +10,7 @@ use statefs::StateId;
 
 use super::Outcome;
 use super::context::Context;
-use crate::engine::Engine;
+use engine::Engine;
 
 const LOCK: &str = ".upkeep.lock";
 const WAIT_LIMIT: Duration = Duration::from_secs(1);

@@ -8,8 +8,8 @@ use pg_runtime::Endpoint;
 use serde_json::{Value, json};
 use statefs::{Instance, Launch, Ref, State};
 
-use crate::address::Address;
-use crate::engine::{Engine, RunningInstance};
+use engine::Address;
+use engine::{Engine, RunningInstance};
 
 const CONTAINER_PORT: u16 = 5432;
 

@@ -11,7 +11,7 @@ use statefs::MOUNT_MARKER;
 
 use super::context::Context;
 use super::report::{ENVIRONMENT, Report};
-use crate::error::Error;
+use engine::Error;
 
 const LABEL: &str = "pgstrata";
 const LEAST_IMAGE_BYTES: u64 = 256 << 20;

@@ -1,0 +1,385 @@
+//! Running the rest of a plan, and capturing states on the way.
+
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use evictor::Phase;
+use pg_runtime::is_unlogged_marker;
+use project::{OnFailure, Snapshots};
+use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId, Status};
+
+use super::cluster::BuildCluster;
+use super::committer::{BuildUsage, Committer, PendingState};
+use super::fallback::{ResumeLimits, could_not_resume, could_not_save};
+use super::monitoring::{Boundary, BuildMonitor};
+use super::schedule::Schedule;
+use crate::error::{Error, Result};
+use crate::event::{milliseconds, whole_milliseconds};
+use crate::job::Job;
+use crate::keys;
+use crate::plan::Plan;
+use crate::stage::{StepReporter, StepRunner};
+use crate::state::{CachedState, Reads, SideEffects, StateNotes, fold_reads};
+
+const QUIET_ATTEMPTS: usize = 3;
+/// The build's folder is measured again when the free space has fallen by this much.
+const REMEASURE_BYTES: u64 = 4 << 20;
+
+/// What a build is to do.
+pub(crate) struct BuildRequest<'a> {
+    pub(crate) plan: &'a Plan,
+    /// The keys of the boundaries that can be cached.
+    pub(crate) keys: &'a [CacheKey],
+    /// The state that the site holds: one of this stage's, or at position 0 the stage's parent.
+    pub(crate) from: CachedState,
+    /// How many steps the earlier stages have.
+    pub(crate) offset: usize,
+    /// How many steps lie between the base and the stage.
+    pub(crate) depth: usize,
+    pub(crate) source: Source,
+    /// Only get to this boundary and capture it, without a word about steps that have been shown before.
+    pub(crate) stop_at: Option<usize>,
+    pub(crate) limits: ResumeLimits,
+}
+
+pub(crate) struct Build<'a, 'e, 'j> {
+    job: &'j Job<'e, 'a>,
+    request: &'a BuildRequest<'a>,
+    cluster: BuildCluster<'j>,
+    schedule: Schedule,
+    monitor: BuildMonitor<'a>,
+    position: usize,
+    /// How many boundaries can be cached, counting the one before the first step.
+    cacheable: usize,
+    /// The notes of the next capture, so far.
+    notes: StateNotes,
+    reads: Option<host::Digest>,
+    replay: Duration,
+    /// The size of the site when it was last measured and last captured, and the free space at that measurement.
+    bytes: u64,
+    captured_bytes: u64,
+    free_bytes: u64,
+}
+
+impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
+    /// Returns the last state, or `None` for a salvage.
+    pub(crate) fn run(
+        job: &'j Job<'e, 'a>,
+        request: &'a BuildRequest<'a>,
+        cluster: BuildCluster<'j>,
+        mut runner: Box<dyn StepRunner>,
+    ) -> Result<Option<CachedState>> {
+        let CachedState { position, state, reads, effects } = &request.from;
+        let mut build = Self {
+            job,
+            request,
+            cluster,
+            schedule: Schedule::new(job.recipe.snapshots, request.plan.steps.len()),
+            monitor: BuildMonitor::new(request.plan, *position, effects.clone(), job.recipe.assume_resumable),
+            position: *position,
+            cacheable: request.keys.len(),
+            notes: StateNotes::default(),
+            reads: *reads,
+            replay: Duration::from_millis(state.replay_ms),
+            bytes: state.cluster_bytes,
+            captured_bytes: state.cluster_bytes,
+            free_bytes: job.engine.store.space()?.free_bytes,
+        };
+        let usage = BuildUsage { recorded_cluster_bytes: state.cluster_bytes.into(), ..BuildUsage::default() };
+        let stepped = std::thread::scope(|scope| {
+            let committer = Committer::start(scope, job, &usage);
+            let stepped = build.start(&mut *runner).and_then(|()| build.run_steps(&mut *runner, &committer, &usage));
+            // The states before a failure are worth keeping.
+            committer.finish().and(stepped)
+        });
+        let stepped = stepped.map_err(|error| build.classify_no_space(error, Phase::PrepareStep));
+        if let Err(Error::Step(failure)) = &stepped
+            && let Some(fallback) = build.monitor.fallback_after(failure)
+        {
+            return Err(Error::Fallback(fallback));
+        }
+        match stepped {
+            Err(Error::Step(mut failure))
+                if job.recipe.on_failure == OnFailure::Investigative && request.stop_at.is_none() =>
+            {
+                let saved = build.save_failed(&usage);
+                failure.failed_state =
+                    saved.inspect_err(|error| tracing::warn!("could not save the failed state: {error}")).ok();
+                return Err(Error::Step(failure));
+            }
+            other => other?,
+        }
+        if request.stop_at.is_some() {
+            return Ok(None);
+        }
+        let start = Instant::now();
+        let (captured, effects) =
+            build.capture_last(runner, &usage).map_err(|error| build.classify_no_space(error, Phase::Snapshot))?;
+        let bytes = build.bytes;
+        build
+            .commit_last(captured, effects, start.elapsed())
+            .map(Some)
+            .map_err(|error| error.during(Phase::MetadataCommit, bytes))
+    }
+
+    fn start(&mut self, runner: &mut dyn StepRunner) -> Result<()> {
+        if self.position == 0 {
+            runner.begin()?;
+        } else {
+            let state = &self.request.from.state;
+            let notes = StateNotes::of(&self.job.engine.store, state)?;
+            self.carry_reads(state.id, &notes);
+            let resumed = runner.resume(&self.cluster.connection, self.position, &notes.session);
+            resumed.map_err(|error| self.classify_resume_error(error))?;
+        }
+        self.monitor.start(runner)
+    }
+
+    fn classify_resume_error(&mut self, error: Error) -> Error {
+        let error = self.classify_no_space(error, Phase::PrepareStep);
+        could_not_resume(error, self.request.plan, self.position)
+    }
+
+    fn classify_capture_error(&mut self, error: Error) -> Error {
+        let error = self.classify_no_space(error, Phase::Snapshot);
+        if self.request.limits.may_save_session {
+            could_not_save(error, self.request.plan, self.position)
+        } else {
+            error
+        }
+    }
+
+    fn run_steps(&mut self, runner: &mut dyn StepRunner, committer: &Committer<'_>, usage: &BuildUsage) -> Result<()> {
+        let total = self.request.plan.steps.len();
+        while self.position < self.request.stop_at.unwrap_or(total) {
+            let ample = self.make_room(Phase::PrepareStep, 0, usage)?;
+            self.run_step(runner)?;
+            // What comes after the last cacheable boundary always runs, so that boundary is worth the most.
+            let is_last_cacheable =
+                self.position + 1 == self.cacheable && self.job.recipe.snapshots != Snapshots::Final;
+            let wanted = match self.request.stop_at {
+                Some(boundary) => self.position == boundary,
+                None => {
+                    self.position < total
+                        && (is_last_cacheable || self.schedule.wants(self.position, committer.is_behind()))
+                }
+            };
+            if wanted && ample && self.request.limits.may_save_session && self.position < self.cacheable {
+                let start = Instant::now();
+                let captured =
+                    self.capture_running(runner, usage).map_err(|error| self.classify_capture_error(error))?;
+                let pause = start.elapsed();
+                self.schedule.captured(pause);
+                let claims_done = self.position - self.request.from.position;
+                if captured.is_some_and(|captured| !committer.send(PendingState { captured, pause, claims_done })) {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn run_step(&mut self, runner: &mut dyn StepRunner) -> Result<()> {
+        let BuildRequest { plan, offset, stop_at, .. } = self.request;
+        let reporter = StepReporter {
+            step: &plan.steps[self.position],
+            position: offset + self.position + 1,
+            total: offset + plan.steps.len(),
+            events: stop_at.is_none().then_some(&self.job.engine.events),
+        };
+        self.monitor.before_step(runner, self.position)?;
+        let (applied, time) = reporter.run(runner, self.position)?;
+        // A failure that the changelog tolerates must not be cached if the disk was its cause.
+        if applied.outcome != "executed" && self.cluster.ran_out_of_space() {
+            return Err(Error::NoSpace { phase: Phase::PrepareStep, held_bytes: self.bytes });
+        }
+        reporter.report_applied(applied.outcome, time);
+        let outside_data = self.monitor.after_step(runner, self.position, &applied.sent)?;
+        self.schedule.ran(time);
+        self.position += 1;
+        self.replay += time;
+
+        if let Some(observations) = applied.reads {
+            self.reads = fold_reads(self.reads, &observations);
+            let none = || Reads { search_path: self.request.plan.search_path, observations: Vec::new() };
+            self.notes.reads.get_or_insert_with(none).observations.extend(observations);
+        }
+        self.stop_caching(applied.unrepeatable.or(outside_data));
+        Ok(())
+    }
+
+    /// Takes the reason why the latest step's result may depend on more than its inputs.
+    fn stop_caching(&mut self, reason: Option<String>) {
+        if let Some(reason) = reason
+            && !self.job.recipe.assume_repeatable
+            && self.position < self.cacheable
+        {
+            self.cacheable = self.position;
+            self.job.engine.events.warn(not_cached(&self.request.plan.steps[self.position - 1].identity, &reason));
+        }
+    }
+
+    fn inspect(&mut self, runner: &mut dyn StepRunner) -> Result<Boundary> {
+        let (boundary, outside_data) =
+            self.monitor.inspect(runner, self.position, self.request.limits.may_save_session)?;
+        self.stop_caching(outside_data);
+        Ok(boundary)
+    }
+
+    /// Captures a boundary after which the build goes on, unless no build could go on from it.
+    fn capture_running(&mut self, runner: &mut dyn StepRunner, usage: &BuildUsage) -> Result<Option<Captured>> {
+        let mut last = Instant::now();
+        let mut lap = || milliseconds(std::mem::replace(&mut last, Instant::now()).elapsed());
+        let boundary = self.inspect(runner)?;
+        let session_ms = lap();
+        let is_useful = boundary.obstacle.is_none() && self.position < self.cacheable;
+        for _ in (0..QUIET_ATTEMPTS).filter(|_| is_useful) {
+            if !runner.begin_capture()? {
+                break;
+            }
+            let checkpoint_ms = lap();
+            let scan = self.cluster.capturer.scan()?;
+            let listing_ms = lap();
+            // Crash recovery would empty an unlogged table.
+            if scan.files().any(is_unlogged_marker) {
+                if !self.request.limits.may_restart() || !self.monitor.can_reconnect() {
+                    return runner.end_capture().map(|_| None);
+                }
+                self.cluster.shut_down()?;
+                let scan = self.cluster.capturer.scan()?;
+                let captured = self.capture(&scan, &boundary, usage)?;
+                let restarted = self.cluster.restart(self.job);
+                let reconnected =
+                    restarted.and_then(|()| runner.reconnect(&self.cluster.connection, &boundary.session));
+                reconnected.map_err(|error| self.classify_resume_error(error))?;
+                self.monitor.note_reconnect(self.position);
+                return Ok(Some(self.accept(captured)));
+            }
+            let captured = self.capture(&scan, &boundary, usage)?;
+            let pages_ms = lap();
+            if runner.end_capture()? {
+                tracing::debug!(session_ms, checkpoint_ms, listing_ms, pages_ms, release_ms = lap(), "captured");
+                return Ok(Some(self.accept(captured)));
+            }
+            self.cluster.capturer.discard(captured)?;
+        }
+        Ok(None)
+    }
+
+    fn capture_last(&mut self, mut runner: Box<dyn StepRunner>, usage: &BuildUsage) -> Result<(Captured, SideEffects)> {
+        let boundary = self.inspect(&mut *runner).map_err(|error| self.classify_capture_error(error))?;
+        runner.finish()?;
+        self.cluster.shut_down()?;
+        let scan = self.cluster.capturer.scan()?;
+        let captured = self.capture(&scan, &boundary, usage)?;
+        Ok((self.accept(captured), boundary.effects))
+    }
+
+    /// The state gets a key that no look-up can ask for.
+    fn save_failed(&mut self, usage: &BuildUsage) -> Result<StateId> {
+        self.position += 1;
+        self.cacheable = 0;
+        self.cluster.shut_down()?;
+        let boundary = Boundary { obstacle: Some("a failed step".into()), ..Boundary::default() };
+        let scan = self.cluster.capturer.scan()?;
+        let mut captured = self.capture(&scan, &boundary, usage)?;
+        captured.state.status = Status::Failed;
+        captured.state.single_use = false;
+        let id = captured.state.id;
+        self.job.work()?.commit(&mut [captured], self.bytes)?;
+        Ok(id)
+    }
+
+    fn commit_last(self, captured: Captured, effects: SideEffects, pause: Duration) -> Result<CachedState> {
+        let work = self.job.work()?;
+        let state = captured.state.clone();
+        let mut last = [captured];
+        self.job.commit(&mut last, state.cluster_bytes)?;
+        self.job.engine.events.snapshot(&last[0].state, pause);
+        self.cluster.capturer.into_tree()?;
+        work.release_claims(usize::MAX)?;
+        let state = self.job.engine.store.read(|catalog| catalog.existing_state(state.id))?;
+        Ok(CachedState { position: self.position, state, reads: self.reads, effects })
+    }
+
+    fn capture(&mut self, scan: &Scan, boundary: &Boundary, usage: &BuildUsage) -> Result<Captured> {
+        refuse_tablespaces(scan)?;
+        self.note_size(scan)?;
+        // Rewritten pages add to this, and compression takes from it.
+        self.make_room(Phase::Snapshot, self.bytes.saturating_sub(self.captured_bytes), usage)?;
+        let step = self.position.checked_sub(1).map(|index| &self.request.plan.steps[index]);
+        let key = self.request.keys.get(self.position).filter(|_| self.position < self.cacheable);
+        let notes = StateNotes {
+            session: boundary.session.clone(),
+            obstacle: boundary.obstacle.clone(),
+            side_effects: Some(boundary.effects.clone()),
+            has_temporary_objects: boundary.has_temporary_objects && self.cluster.is_running(),
+            ..self.notes.clone()
+        };
+        let new = NewState {
+            key: key.copied().unwrap_or_else(keys::single_use),
+            engine: self.job.stored_engine(),
+            source: self.request.source,
+            step: Some(statefs::Step {
+                position: self.request.depth + self.position,
+                identity: step.map_or("(an empty plan)", |step| &step.identity).into(),
+                hash: step.map(|step| step.digest.to_string()).unwrap_or_default(),
+                run_in_transaction: step.is_none_or(|step| step.run_in_transaction),
+            }),
+            resumable: notes.obstacle.is_none() && boundary.effects.leftovers.is_empty(),
+            conditional: notes.reads.is_some() || notes.earlier_reads.is_some(),
+            single_use: key.is_none(),
+            replay_ms: whole_milliseconds(self.replay),
+            notes: serde_json::to_vec(&notes).map_err(std::io::Error::from)?,
+        };
+        Ok(self.cluster.capturer.capture(scan, new)?)
+    }
+
+    fn accept(&mut self, mut captured: Captured) -> Captured {
+        self.cluster.capturer.accept(&mut captured);
+        let notes = std::mem::take(&mut self.notes);
+        let state = &captured.state;
+        self.carry_reads(state.id, &notes);
+        self.captured_bytes = state.cluster_bytes;
+        captured
+    }
+
+    fn carry_reads(&mut self, parent: StateId, its_notes: &StateNotes) {
+        self.notes.earlier_reads = its_notes.reads.as_ref().map(|_| parent).or(its_notes.earlier_reads);
+    }
+
+    fn make_room(&mut self, phase: Phase, expected_bytes: u64, usage: &BuildUsage) -> Result<bool> {
+        if self.job.engine.store.space()?.free_bytes + REMEASURE_BYTES < self.free_bytes {
+            let scan = self.cluster.capturer.scan()?;
+            self.note_size(&scan)?;
+        }
+        let growth = self.bytes.saturating_sub(usage.recorded_cluster_bytes.load(Ordering::Relaxed));
+        let unrecorded_bytes = growth + usage.uncommitted_bytes.load(Ordering::Relaxed);
+        self.job.make_room(evictor::SpaceRequest { unrecorded_bytes, ..self.job.need(phase, expected_bytes, None) })
+    }
+
+    fn note_size(&mut self, scan: &Scan) -> Result<()> {
+        self.bytes = scan.allocated_bytes;
+        self.free_bytes = self.job.engine.store.space()?.free_bytes;
+        Ok(())
+    }
+
+    fn classify_no_space(&mut self, error: Error, phase: Phase) -> Error {
+        let held_bytes = self.cluster.capturer.scan().map_or(0, |scan| scan.allocated_bytes).max(self.bytes);
+        match error {
+            Error::Step(_) | Error::Liquibase(_) if self.cluster.ran_out_of_space() => {
+                Error::NoSpace { phase, held_bytes }
+            }
+            other => other.during(phase, held_bytes),
+        }
+    }
+}
+
+pub(crate) fn not_cached(step: &str, reason: &str) -> String {
+    format!("{step} and the steps after it are not cached, because {reason}; --assume-repeatable caches them")
+}
+
+pub(crate) fn refuse_tablespaces(scan: &Scan) -> Result<()> {
+    let outside = scan.links().find(|(link, _)| link.starts_with("pg_tblspc"));
+    outside.map_or(Ok(()), |(_, target)| Err(Error::OutsideTablespace(target.into())))
+}

@@ -1,0 +1,143 @@
+//! What can stop the engine. `cli/report.rs` gives each case its code and its remedy.
+
+use std::io;
+use std::path::PathBuf;
+
+use evictor::Phase;
+use host::Cancelled;
+use statefs::{Damage, Instance, InstanceId, StateId};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Store(#[from] statefs::Error),
+    #[error(transparent)]
+    Capacity(evictor::Error),
+    #[error(transparent)]
+    Postgres(#[from] pg_runtime::Error),
+    #[error(transparent)]
+    Liquibase(#[from] liquibase_bridge::Error),
+    #[error(transparent)]
+    Project(#[from] project::Error),
+    #[error(transparent)]
+    Remote(remote::Error),
+    #[error(transparent)]
+    Cancelled(#[from] Cancelled),
+    #[error("{} failed: {}", .0.place, .0.message)]
+    Step(Box<StepFailure>),
+    #[error("{0}")]
+    Drift(String),
+    /// The build starts over from an earlier state, so the user never gets this.
+    #[error("{}", .0.reason)]
+    Fallback(Fallback),
+    /// Becomes a capacity error once the build has been cleared away.
+    #[error("the store's file system ran out of space")]
+    NoSpace { phase: Phase, held_bytes: u64 },
+    #[error("the database has a tablespace outside its cluster, in {}, which no snapshot can hold", .0.display())]
+    OutsideTablespace(PathBuf),
+    #[error("instance {} did not shut down before the machine did, so its data may be damaged", .0.short())]
+    Unclean(InstanceId),
+    #[error("{damage}")]
+    DamagedAndKept { damage: Damage, folder: PathBuf },
+    #[error("{damage}, so instance {} cannot be reset to it", instance.short())]
+    NoFreshCopy { instance: InstanceId, damage: Damage },
+    #[error("port {port}, which {name:?} needs, is in use by {}", describe_holder(holder.as_deref()))]
+    PortBusy { port: u16, name: String, holder: Option<Box<Instance>> },
+    /// The recipe works on a new cluster, and fails on the user's rows.
+    #[error("{cause}")]
+    Update { name: String, cause: Box<Error> },
+    #[error("{message}")]
+    Usage { message: String, hint: String },
+}
+
+#[derive(Debug)]
+pub struct StepFailure {
+    /// The changeset, or the file and the line.
+    pub place: String,
+    pub step: String,
+    pub file: String,
+    pub line: Option<u64>,
+    /// How many of its stage's steps came before it.
+    pub index: usize,
+    pub message: String,
+    pub sql_state: Option<String>,
+    pub runs_user_code: bool,
+    pub are_earlier_steps_kept: bool,
+    /// What Liquibase has thrown, if the step is a changeset.
+    pub liquibase: Option<Box<liquibase_bridge::Failure>>,
+    /// The database as the step left it, if that was saved.
+    pub failed_state: Option<StateId>,
+}
+
+/// Why a resumed build cannot be trusted to end as a plain run would.
+#[derive(Debug)]
+pub struct Fallback {
+    /// The next attempt starts before this boundary.
+    pub before: usize,
+    pub reason: String,
+    pub cause: FallbackCause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FallbackCause {
+    /// A step has turned out to need what the session lacks.
+    Leftover,
+    /// A resume has failed, or a step after one.
+    Resume,
+    /// The session has broken while it was being saved.
+    Inspection,
+}
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub fn usage(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::Usage { message: message.into(), hint: hint.into() }
+    }
+
+    /// Gives a lack of space the phase in which it struck, unless it has one.
+    pub(crate) fn during(self, phase: Phase, held_bytes: u64) -> Self {
+        let is_out_of_space = match &self {
+            Self::Store(error) => error.is_out_of_space(),
+            Self::Postgres(error) => error.is_out_of_space(),
+            Self::Step(failure) => failure.sql_state.as_deref() == Some(DISK_FULL),
+            Self::Liquibase(liquibase_bridge::Error::Failed(failure)) => {
+                failure.sql_state.as_deref() == Some(DISK_FULL)
+            }
+            _ => false,
+        };
+        if is_out_of_space { Self::NoSpace { phase, held_bytes } } else { self }
+    }
+}
+
+fn describe_holder(holder: Option<&Instance>) -> String {
+    let describe = |holder: &Instance| format!("instance {} of {}", holder.id.short(), holder.project.display());
+    holder.map_or_else(|| "another program".into(), describe)
+}
+
+const DISK_FULL: &str = "53100";
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Store(error.into())
+    }
+}
+
+impl From<evictor::Error> for Error {
+    fn from(error: evictor::Error) -> Self {
+        match error {
+            evictor::Error::Store(error) => Self::Store(error),
+            other => Self::Capacity(other),
+        }
+    }
+}
+
+impl From<remote::Error> for Error {
+    fn from(error: remote::Error) -> Self {
+        match error {
+            remote::Error::Store(error) => Self::Store(error),
+            remote::Error::Cancelled(cancelled) => Self::Cancelled(cancelled),
+            other => Self::Remote(other),
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The one stream of events, of which the progress bar, the log and `--events` are views.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use statefs::{InstanceId, StateId};
+
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Event {
+    /// Something slow has begun, or a wait.
+    Status {
+        message: String,
+    },
+    Warning {
+        message: String,
+    },
+    /// Maven or Gradle is started.
+    BuildTool {
+        tool: String,
+        program: String,
+        purpose: String,
+    },
+    Download {
+        file: String,
+        bytes: u64,
+        total_bytes: Option<u64>,
+        finished: bool,
+    },
+    /// A stage has its plan, from a manifest or from Liquibase.
+    Plan {
+        steps: usize,
+        remembered: bool,
+        latency_ms: f64,
+    },
+    Lookup {
+        hit: bool,
+        cached: usize,
+        total: usize,
+        state_id: StateId,
+        latency_ms: f64,
+    },
+    /// Steps are about to run that have run before. `kind` and `reason` are those that `plan` gives.
+    Rerun {
+        kind: &'static str,
+        reason: String,
+    },
+    StepStarted {
+        step: String,
+        position: usize,
+        total: usize,
+    },
+    StepApplied {
+        step: String,
+        position: usize,
+        total: usize,
+        outcome: String,
+        duration_ms: f64,
+    },
+    /// Without the server's message, which may quote a property's value.
+    StepFailed {
+        step: String,
+        position: usize,
+        total: usize,
+        sql_state: Option<String>,
+    },
+    Snapshot {
+        state_id: StateId,
+        position: usize,
+        size_bytes: u64,
+        duration_ms: f64,
+    },
+    Pulled {
+        state_id: StateId,
+        bytes: u64,
+        duration_ms: f64,
+    },
+    Pushed {
+        state_id: StateId,
+        bytes: u64,
+        duration_ms: f64,
+    },
+    InstanceReady {
+        instance_id: InstanceId,
+        state_id: StateId,
+        duration_ms: f64,
+    },
+    /// `up` has stopped the instance named `from`, and keeps it as `name`.
+    PutAside {
+        instance_id: InstanceId,
+        from: String,
+        name: String,
+        reason: String,
+        size_bytes: u64,
+    },
+    /// `up` has taken the instance that was put aside as `name`.
+    BroughtBack {
+        instance_id: InstanceId,
+        name: String,
+    },
+    #[serde(untagged)]
+    Cache(evictor::Event),
+}
+
+#[derive(Clone)]
+pub struct Events(pub Arc<dyn Fn(&Event) + Send + Sync>);
+
+impl Events {
+    pub fn emit(&self, event: &Event) {
+        tracing::info!(target: "event", "{}", serde_json::to_string(event).unwrap_or_default());
+        (self.0)(event);
+    }
+
+    pub fn status(&self, message: impl Into<String>) {
+        self.emit(&Event::Status { message: message.into() });
+    }
+
+    pub fn snapshot(&self, state: &statefs::State, pause: Duration) {
+        let state_id = state.id;
+        let position = state.position();
+        let size_bytes = state.size_bytes;
+        self.emit(&Event::Snapshot { state_id, position, size_bytes, duration_ms: milliseconds(pause) });
+    }
+
+    pub fn warn(&self, message: impl Into<String>) {
+        self.emit(&Event::Warning { message: message.into() });
+    }
+}
+
+/// To the microsecond.
+pub(crate) fn milliseconds(time: Duration) -> f64 {
+    (time.as_secs_f64() * 1e6).round() / 1e3
+}
+
+pub fn whole_milliseconds(time: Duration) -> u64 {
+    time.as_millis().try_into().unwrap_or(u64::MAX)
+}

@@ -1,0 +1,199 @@
+//! Making an instance of a state.
+
+use std::io::Write;
+use std::path::Path;
+use std::time::Instant;
+
+use evictor::{Phase, SpaceRequest};
+use fs_err::os::unix::fs::OpenOptionsExt;
+use pg_runtime::{Endpoint, Runtime, Server, ServerKind, ServerOptions};
+use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, Volume, now};
+
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::event::{Event, milliseconds};
+use crate::job::Job;
+use crate::recipe::Recipe;
+use crate::resolve::Resolution;
+
+/// About what a server writes as it starts.
+const SHARED_INSTANCE_BYTES: u64 = 4 << 20;
+pub(crate) const PASSWORD: &str = "password";
+
+#[derive(Clone, Debug, Default)]
+pub struct InstanceOptions {
+    pub name: Option<String>,
+    pub password: Option<String>,
+    pub port: Option<u16>,
+    pub network: Option<Network>,
+    /// Whether it outlives this process.
+    pub keep: bool,
+    /// Whether to note what it was made from, for `up` and `ls`.
+    pub follows_recipe: bool,
+    /// The Git branch that is checked out.
+    pub branch: Option<String>,
+}
+
+impl InstanceOptions {
+    pub(crate) fn check_network(&self, recipe: &Recipe) -> Result<()> {
+        if self.network.is_some() && recipe.server.image.is_none() {
+            return Err(Error::usage(
+                "only a container can join a Docker network",
+                "Add --image, such as postgres:17.",
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// An instance whose server runs. Unless it is kept, it goes when this is dropped.
+pub struct RunningInstance<'a> {
+    pub guard: InstanceGuard<'a>,
+    pub endpoint: Endpoint,
+}
+
+impl<'e> Job<'e, '_> {
+    pub(crate) fn create_instance(
+        &self,
+        resolution: &Resolution,
+        options: &InstanceOptions,
+    ) -> Result<RunningInstance<'e>> {
+        let engine = self.engine;
+        let state = &resolution.state;
+        let start = Instant::now();
+        let mut guard = self.begin_instance(resolution, options, options.name.is_some())?;
+        let mut start_it = || {
+            let volume = self.fill(&mut guard, resolution)?;
+            let mut server = server_options(guard.record(), &volume);
+            server.port = options.port;
+            server.password = options.password.clone().unwrap_or(server.password);
+            write_password(guard.folder(), &server.password)?;
+            if server.durable {
+                guard.sync()?;
+            }
+            Ok(self.runtime.start(guard.folder(), &server, &engine.host)?)
+        };
+        let server = start_it().map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
+        let describe = |instance: &mut Instance| {
+            engine.mark_running(instance, &server);
+            instance.kept = options.keep;
+        };
+        guard.record_use(describe, (resolution.steps.cached, resolution.steps.executed), resolution.saved_ms)?;
+        if guard.record().backend == Backend::Copy && state.use_count > 0 {
+            engine.want_spares([state.id]);
+        }
+        let instance_id = guard.record().id;
+        let duration_ms = milliseconds(start.elapsed());
+        engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
+        Ok(RunningInstance { guard, endpoint: server.detach() })
+    }
+
+    pub(crate) fn begin_instance(
+        &self,
+        resolution: &Resolution,
+        options: &InstanceOptions,
+        durable: bool,
+    ) -> Result<InstanceGuard<'e>> {
+        let state = &resolution.state;
+        Ok(self.engine.store.begin_instance(Instance {
+            id: InstanceId::random(),
+            name: options.name.clone(),
+            state: state.id,
+            project: self.recipe.project.clone(),
+            engine: state.engine.clone(),
+            backend: Backend::Copy,
+            launch: self.launch(options.network.clone()),
+            database: resolution.base_config.cluster.database.clone(),
+            username: resolution.base_config.cluster.username.clone(),
+            port: 0,
+            kept: false,
+            running_since_boot: None,
+            created_at: now(),
+            size_bytes: 0,
+            durable,
+            has_fixed_port: durable && options.port.is_some(),
+            put_aside: None,
+            revision: 0,
+        })?)
+    }
+
+    pub(crate) fn launch(&self, network: Option<Network>) -> Launch {
+        match &self.runtime {
+            Runtime::Local(programs) => Launch::Programs { folder: programs.folder.clone() },
+            Runtime::Docker(image) => {
+                Launch::Image { reference: image.reference.clone(), id: image.id.clone(), network }
+            }
+        }
+    }
+
+    /// Makes room for the instance's files, and then the files.
+    pub(crate) fn fill(&self, guard: &mut InstanceGuard<'_>, resolution: &Resolution) -> Result<Volume> {
+        let engine = self.engine;
+        let state = &resolution.state;
+        // Instances grow unseen, which matters only to a limit other than the free space.
+        if self.work_if_begun().is_none() && engine.enforce(|enforcer| Ok(enforcer.settings()?.max_bytes.is_some()))? {
+            engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
+        }
+        let whole = self.need(Phase::Instance, state.cluster_bytes, Some(state.id));
+        if let Some(work) = self.work_if_begun().filter(|_| resolution.steps.executed > 0) {
+            work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(whole))?, true)?;
+        }
+        let mut has_tree = state.tree_bytes.is_some();
+        // Only an overlay cannot do without a tree, so for the others nothing is evicted to make one.
+        let with_tree = SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..whole };
+        if !has_tree
+            && (self.recipe.backend == Some(Backend::Overlay)
+                || engine.enforce(|enforcer| enforcer.has_room(with_tree))?)
+        {
+            self.make_room(whole)?;
+            self.work()?.build_tree(self.backend()?, state.id)?;
+            has_tree = true;
+        }
+        let mut candidates = self.candidates()?;
+        if guard.record().durable {
+            candidates = candidates.into_iter().map(Backend::self_contained).collect();
+            candidates.dedup();
+        }
+        let filled = Backend::first(&candidates, |backend| {
+            let is_shared = has_tree && engine.store.clones_share_space(backend);
+            let incoming_bytes = if is_shared { SHARED_INSTANCE_BYTES } else { state.cluster_bytes };
+            if let Err(error) = self.make_room(SpaceRequest { incoming_bytes, ..whole }) {
+                return Ok(Err(error));
+            }
+            guard.expect_size(incoming_bytes)?;
+            guard.fill(backend).map(Ok)
+        });
+        filled?.1
+    }
+}
+
+impl Engine {
+    pub(crate) fn check_name_is_free(&self, project: &Path, options: &InstanceOptions) -> Result<()> {
+        let Some(name) = &options.name else { return Ok(()) };
+        if self.store.read(|catalog| catalog.instance_named(project, name))?.is_some() {
+            return Err(statefs::Error::NameTaken { what: "instance", name: name.clone() }.into());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn mark_running(&self, instance: &mut Instance, server: &Server) {
+        instance.port = server.connection.endpoint.port;
+        instance.running_since_boot = Some(self.store.boot().into());
+    }
+}
+
+pub(crate) fn server_options(instance: &Instance, volume: &Volume) -> ServerOptions {
+    let mut options = ServerOptions::new(ServerKind::Instance, &instance.database, &instance.username);
+    options.durable = instance.durable;
+    options.data = (!volume.is_visible()).then(|| volume.path.clone());
+    if let Launch::Image { network: Some(Network { name, alias }), .. } = instance.launch.clone() {
+        options.network = Some(pg_runtime::Network { name, alias });
+    }
+    options
+}
+
+fn write_password(folder: &Path, password: &str) -> std::io::Result<()> {
+    let mut file =
+        fs_err::OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(folder.join(PASSWORD))?;
+    file.write_all(password.as_bytes())
+}

@@ -1,0 +1,13 @@
+//! Instances: writable copies of states, each with its own server.
+
+mod create;
+mod history;
+mod lifecycle;
+mod notes;
+mod sources;
+
+pub(crate) use self::create::PASSWORD;
+pub use self::create::{InstanceOptions, RunningInstance};
+pub(crate) use self::history::{History, HistoryRow, release_lock};
+pub(crate) use self::lifecycle::is_reset_unfinished;
+pub(crate) use self::notes::{InstanceNotes, fingerprint};

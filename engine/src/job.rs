@@ -1,0 +1,180 @@
+//! One attempt at a recipe: what it holds in the store, and how it waits for others.
+
+use std::os::unix::ffi::OsStrExt;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use evictor::{Headroom, Phase, SpaceRequest};
+use host::{Digest, Hasher, Host};
+use pg_runtime::{Runtime, major};
+use statefs::{Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGuard};
+
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::keys;
+use crate::recipe::{Recipe, ServerRecipe, StageRecipe};
+
+pub(crate) struct Job<'e, 'r> {
+    pub(crate) engine: &'e Engine,
+    pub(crate) recipe: &'r Recipe,
+    /// The engine's, in the recipe's folder.
+    pub(crate) host: Host,
+    /// The recipe's, completed from the state that it starts from.
+    pub(crate) server: ServerRecipe,
+    pub(crate) start: Option<State>,
+    pub(crate) runtime: Runtime,
+    /// Builds of one kind are expected to need similar space.
+    pub(crate) kind: String,
+    /// Begun only when something must be built, since a hit has no need of one.
+    work: OnceLock<WorkGuard<'e>>,
+    backend: OnceLock<Backend>,
+    planning_lock: Mutex<Option<Lock>>,
+    warned_of_space: AtomicBool,
+}
+
+impl<'e, 'r> Job<'e, 'r> {
+    pub(crate) fn new(engine: &'e Engine, recipe: &'r Recipe) -> Result<Self> {
+        let start = recipe.from.map(|state| engine.starting_point(state, &recipe.server)).transpose()?;
+        let (start, server) =
+            start.map_or_else(|| (None, recipe.server.clone()), |(state, server)| (Some(state), server));
+        let runtime = engine.runtime(&server)?;
+        if let Some(State { id, engine, .. }) =
+            start.as_ref().filter(|state| major(&state.engine.version) != major(runtime.version()))
+        {
+            let message = format!(
+                "state {} is of PostgreSQL {}, which {} cannot open",
+                id.short(),
+                engine.version,
+                runtime.version()
+            );
+            return Err(Error::usage(message, "Leave out --postgres and --image, or name that version."));
+        }
+        let stages = recipe.stages.iter().map(|stage| match stage {
+            StageRecipe::Liquibase { .. } => "liquibase",
+            StageRecipe::Sql(_) => "sql",
+        });
+        let kind = format!(
+            "{}: {}",
+            server.image.as_deref().unwrap_or(runtime.version()),
+            stages.collect::<Vec<_>>().join("+")
+        );
+        let mut host = engine.host.clone();
+        host.environment.folder.clone_from(&recipe.folder);
+        let work = OnceLock::new();
+        let planning_lock = Mutex::default();
+        let warned_of_space = AtomicBool::new(false);
+        Ok(Self {
+            engine,
+            recipe,
+            host,
+            server,
+            start,
+            runtime,
+            kind,
+            work,
+            backend: OnceLock::new(),
+            planning_lock,
+            warned_of_space,
+        })
+    }
+
+    pub(crate) fn finish<T>(self, result: Result<T>) -> Result<T> {
+        let Some(work) = self.work.into_inner() else { return result };
+        // A work that is dropped unfinished is cleared away as after a crash.
+        if result.is_ok() {
+            return work.finish().map_err(Error::from).and(result);
+        }
+        let head = self.engine.store.read(|catalog| catalog.work(work.id())).ok().flatten().and_then(|work| work.head);
+        drop(work);
+        // A single-use state would otherwise wait for an instance that never comes.
+        head.map(|head| self.engine.store.remove_if_free(head));
+        result
+    }
+
+    pub(crate) fn work(&self) -> Result<&WorkGuard<'e>> {
+        if let Some(work) = self.work.get() {
+            return Ok(work);
+        }
+        let work = self.engine.store.begin(&Purpose::Build { project: self.recipe.project.clone() })?;
+        self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
+        Ok(self.work.get_or_init(|| work))
+    }
+
+    /// The backends to try, best first.
+    pub(crate) fn candidates(&self) -> Result<Vec<Backend>> {
+        let mut all = self.recipe.backend.map_or_else(|| Backend::ALL.into(), |backend| vec![backend]);
+        if matches!(self.runtime, Runtime::Docker(_)) && !rustix::process::geteuid().is_root() {
+            all.retain(|backend| *backend != Backend::Overlay);
+        }
+        let reason = "an ordinary user's mount is private, so the Docker engine would not see it".into();
+        if all.is_empty() {
+            Err(statefs::Error::Unavailable { backend: Backend::Overlay, reason }.into())
+        } else {
+            Ok(all)
+        }
+    }
+
+    /// The backend for this job's builds, which is tried out first.
+    pub(crate) fn backend(&self) -> Result<Backend> {
+        if let Some(backend) = self.backend.get() {
+            return Ok(*backend);
+        }
+        let chosen = self.work()?.choose_backend(&self.candidates()?)?;
+        Ok(*self.backend.get_or_init(|| chosen))
+    }
+
+    pub(crate) fn commit(&self, states: &mut [Captured], work_bytes: u64) -> Result<()> {
+        let during = |phase| move |error| Error::from(error).during(phase, work_bytes);
+        self.work()?.write_out(states).map_err(during(Phase::Snapshot))?;
+        self.work()?.commit(states, work_bytes).map_err(during(Phase::MetadataCommit))
+    }
+
+    pub(crate) fn work_if_begun(&self) -> Option<&WorkGuard<'e>> {
+        self.work.get()
+    }
+
+    pub(crate) fn stored_engine(&self) -> statefs::Engine {
+        statefs::Engine { name: "postgres".into(), version: self.runtime.version().into() }
+    }
+
+    pub(crate) fn need(&self, phase: Phase, incoming_bytes: u64, state: Option<StateId>) -> SpaceRequest<'_> {
+        let headroom = if phase == Phase::Instance { Headroom::NoNewStates } else { Headroom::LastStatesOnly };
+        let work = self.work.get().map(WorkGuard::id);
+        SpaceRequest { phase, incoming_bytes, unrecorded_bytes: 0, headroom, work, state, kind: &self.kind }
+    }
+
+    /// Makes room, or fails. Returns whether there is enough free space for more than last states.
+    pub(crate) fn make_room(&self, need: SpaceRequest<'_>) -> Result<bool> {
+        let ample = self.engine.enforce(|enforcer| enforcer.check(need))? == Headroom::Ample;
+        if !ample && !self.warned_of_space.swap(true, Ordering::Relaxed) {
+            self.engine.events.warn("the store's file system has under 500 MB free, so only last states are captured");
+        }
+        Ok(ample)
+    }
+
+    /// Lets one of several processes that want the same plan make it. Returns whether this one had to wait.
+    pub(crate) fn lock_planning(&self, request: Digest) -> Result<bool> {
+        let mut held = self.planning_lock.lock().unwrap_or_else(PoisonError::into_inner);
+        if held.is_some() {
+            return Ok(false);
+        }
+        let folder = self.host.environment.folder.as_os_str().as_bytes();
+        let key = keys::key(Hasher::new("turn").field("request", request).field("folder", folder));
+        let (lock, waited) =
+            self.engine.wait_for_lock("making this plan", || self.engine.store.plans().try_lock(key))?;
+        *held = Some(lock);
+        Ok(waited)
+    }
+
+    pub(crate) fn unlock_planning(&self) {
+        self.planning_lock.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+
+    /// Claims the keys and returns true, or else waits for the build that has them and returns false.
+    pub(crate) fn claim(&self, keys: &[CacheKey], before_waiting: impl FnOnce()) -> Result<bool> {
+        let Some(holder) = self.work()?.claim(keys)? else { return Ok(true) };
+        before_waiting();
+        self.engine.events.status(format!("Waiting for process {}, which is building this state", holder.process));
+        self.engine.host.cancel.wait_for(|| Ok::<_, Error>(holder.is_done()?.then_some(false)))
+    }
+}

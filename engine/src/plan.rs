@@ -1,0 +1,134 @@
+//! One stage's steps, whatever runs them.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use host::Digest;
+use liquibase_bridge::{Changeset, HistoryTable, Observation, RerunRules};
+use serde::{Deserialize, Serialize};
+use sql_effects::{Effects, Footprint, Forecast, HiddenSettings};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    /// What bears on every step, by name.
+    pub(crate) settings: BTreeMap<String, String>,
+    pub(crate) steps: Vec<Step>,
+    /// Identifies the places in which a step looks for a file as it runs.
+    pub(crate) search_path: Digest,
+    /// While all of these hold, so does the plan.
+    pub(crate) observations: Vec<Observation>,
+    /// For each file with steps in it, the hashes of the properties that it asked for.
+    pub(crate) properties: BTreeMap<String, BTreeMap<String, Digest>>,
+    /// Whether steps have contexts although none were given, so that those of every context are run.
+    #[serde(default)]
+    pub(crate) has_unselected_contexts: bool,
+    /// Whether the steps can only be run from the first to the last.
+    #[serde(default)]
+    pub(crate) is_whole: bool,
+    /// Set for a Liquibase stage.
+    #[serde(default)]
+    pub(crate) history_table: Option<HistoryTable>,
+    /// Those that the changelog has and the plan does not, as because of their contexts.
+    #[serde(default)]
+    pub(crate) other_changesets: Vec<Changeset>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Step {
+    pub(crate) identity: String,
+    pub(crate) digest: Digest,
+    /// The file that it stands in.
+    pub(crate) origin: String,
+    /// The other files that it is known to use.
+    pub(crate) files: Vec<PathBuf>,
+    pub(crate) runs_user_code: bool,
+    pub(crate) run_in_transaction: bool,
+    /// Why its result may depend on more than its digest covers.
+    pub(crate) unrepeatable: Option<String>,
+    #[serde(default)]
+    pub(crate) rerun: RerunRules,
+    #[serde(default, skip_serializing_if = "TextHints::are_none")]
+    pub(crate) signs: TextHints,
+    /// A manifest does without it, since names may come from properties.
+    #[serde(skip)]
+    pub(crate) outline: Arc<StepForecast>,
+}
+
+/// What a step's text shows, as far as a manifest keeps it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct TextHints {
+    /// Whether it is likely to read the clock as it runs.
+    pub(crate) reads_clock: bool,
+    /// These two judge a state whose steps were not monitored. They err towards yes, since no server can be asked.
+    pub(crate) mentions_clock: bool,
+    pub(crate) hides_settings: bool,
+}
+
+/// What a step is likely to send, and what that is likely to do. It is empty if that is not known.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(crate) struct StepForecast {
+    pub(crate) footprint: Footprint,
+    pub(crate) effects: Effects,
+}
+
+impl TextHints {
+    #[expect(clippy::trivially_copy_pass_by_ref, reason = "serde passes a reference")]
+    fn are_none(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+/// How many steps a prepare has, and where they came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct StepCounts {
+    pub total: usize,
+    pub cached: usize,
+    pub executed: usize,
+}
+
+impl StepCounts {
+    pub(crate) fn add(&mut self, total: usize, cached: usize) {
+        *self =
+            Self { total: self.total + total, cached: self.cached + cached, executed: self.executed + total - cached };
+    }
+}
+
+impl From<liquibase_bridge::Plan> for Plan {
+    fn from(plan: liquibase_bridge::Plan) -> Self {
+        let has_unselected_contexts = !plan.selects_contexts && plan.steps.iter().any(|step| step.has_contexts);
+        let mut forecast = Forecast::default();
+        let mut hidden_settings = HiddenSettings::default();
+        let steps = plan.steps.into_iter().map(|step| {
+            let effects = forecast.step(&step.footprint);
+            let footprint = step.footprint;
+            Step {
+                identity: step.changeset.to_string(),
+                digest: step.digest,
+                origin: step.changelog,
+                files: step.files,
+                runs_user_code: step.runs_user_code,
+                run_in_transaction: step.run_in_transaction,
+                unrepeatable: step.unrepeatable.or(effects.server_file.map(Into::into)),
+                rerun: step.rerun,
+                signs: TextHints {
+                    reads_clock: effects.may_read_clock(),
+                    mentions_clock: footprint.mentions_clock(),
+                    hides_settings: hidden_settings.may_be_set_by(&footprint),
+                },
+                outline: Arc::new(StepForecast { footprint, effects }),
+            }
+        });
+        Self {
+            settings: plan.settings,
+            steps: steps.collect(),
+            search_path: plan.search_path,
+            observations: plan.observations,
+            properties: plan.properties,
+            has_unselected_contexts,
+            is_whole: plan.is_whole,
+            history_table: Some(plan.history_table),
+            other_changesets: plan.other_changesets,
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Pushing what has been asked for to the shared cache.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::time::Instant;
+
+use host::{Digest, Hasher};
+use remote::{OutgoingState, Pushed, Remote, SharedRef};
+use serde::{Deserialize, Serialize};
+use statefs::{CacheKey, Purpose, Ref, State, StateId, Status, Visibility};
+
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::event::{Event, milliseconds};
+use crate::keys;
+use crate::state::{StateNotes, fold_reads};
+
+/// What one prepare came to: the last state of each stage, and the manifests that led there.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PrepareRecord {
+    pub(crate) from: Option<StateId>,
+    pub(crate) states: Vec<StateId>,
+    pub(crate) manifests: Vec<(CacheKey, Digest)>,
+}
+
+impl Engine {
+    /// Keeps it for a later `cache push`.
+    pub(crate) fn save_prepare_record(&self, project: &Path, prepare_record: &PrepareRecord) -> Result<()> {
+        let plans = self.store.plans();
+        let bytes = serde_json::to_vec(prepare_record).map_err(std::io::Error::from)?;
+        if plans.find(prepare_records_key(project), |known| (known == bytes).then_some(()))?.is_none() {
+            plans.add(prepare_records_key(project), &bytes)?;
+        }
+        Ok(())
+    }
+
+    /// A project's latest prepares, oldest first.
+    pub fn prepare_records(&self, project: &Path) -> Result<Vec<PrepareRecord>> {
+        Ok(self
+            .store
+            .plans()
+            .all(prepare_records_key(project))?
+            .iter()
+            .rev()
+            .filter_map(|bytes| serde_json::from_slice(bytes).ok())
+            .collect())
+    }
+
+    /// With `every`, the states on the way go too. With `exactly`, they replace other machines' under their keys.
+    pub fn publish(
+        &self,
+        remote: &Remote,
+        prepare_record: &PrepareRecord,
+        every: bool,
+        exactly: bool,
+    ) -> Result<Vec<Pushed>> {
+        // A state that was changed by hand leaves the machine only under a shared ref, and so does all on top of it.
+        if let Some(from) = prepare_record.from {
+            let Some(base) = self.ancestry(from)?.pop() else { return Ok(Vec::new()) };
+            if !remote.states(base.key)?.iter().any(|name| name.state == from) {
+                return Ok(Vec::new());
+            }
+        }
+        let mut states = prepare_record.states.clone();
+        if let Some(last) = states.last().filter(|_| every) {
+            states = self
+                .ancestry(*last)?
+                .iter()
+                .map(|state| state.id)
+                .take_while(|id| Some(*id) != prepare_record.from)
+                .collect();
+            states.reverse();
+        }
+        let mut pushed = Vec::new();
+        for id in states {
+            let state = self.store.read(|catalog| catalog.state(id))?;
+            if state.is_some_and(|state| !state.single_use && !state.retired && state.status == Status::Success) {
+                pushed.push(self.push_state(remote, id, exactly)?);
+            }
+        }
+        for (key, digest) in &prepare_record.manifests {
+            if let Some(plan) =
+                self.store.plans().find(*key, |plan| (Digest::of(plan) == *digest).then(|| plan.to_vec()))?
+            {
+                remote.push_plan(*key, &plan)?;
+            }
+        }
+        Ok(pushed)
+    }
+
+    /// A public ref goes to the team too, whose prefix may not see the public one's objects as its own.
+    pub fn publish_ref(&self, named: &Ref, replace: bool) -> Result<Pushed> {
+        let push = |remote: &Remote| {
+            let name = named.draft.name.clone();
+            if !replace && remote.find_ref(&name)?.is_some_and(|theirs| theirs.target.state != named.state) {
+                return Err(Error::usage(
+                    format!("on the remote, the ref {name:?} names another state"),
+                    "--force moves it.",
+                ));
+            }
+            let pushed = self.push_state(remote, named.state, true)?;
+            let labels = named.draft.labels.clone();
+            let visibility = named.draft.visibility;
+            remote.push_ref(&SharedRef { name, labels, visibility, target: pushed.name })?;
+            Ok(pushed)
+        };
+        let pushed = push(self.remote()?)?;
+        match named.draft.visibility {
+            Visibility::PublicReadonly => {
+                push(&self.public_remote()?).map(|public| Pushed { bytes: pushed.bytes + public.bytes, ..pushed })
+            }
+            _ => Ok(pushed),
+        }
+    }
+
+    pub fn public_remote(&self) -> Result<Remote> {
+        let shared_cache = self.remote().and(self.shared_cache.as_ref().ok_or(host::Cancelled.into()))?;
+        Ok(Remote::open(&shared_cache.location.public(), shared_cache.timeout, &self.host)?)
+    }
+
+    pub fn push_state(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {
+        let work = self.store.begin(&Purpose::Upkeep)?;
+        let start = Instant::now();
+        work.hold(id, 0)?;
+        let line = self.ancestry(id)?;
+        let (state, base) = line.first().zip(line.last()).ok_or(statefs::Error::Vanished(id))?;
+        let mut between = line.get(1..line.len() - 1).unwrap_or_default().to_vec();
+        between.retain(|state| !state.lost);
+        let pushed =
+            remote.push(&work, &self.outgoing_state(state)?, &between, &self.outgoing_state(base)?, exactly)?;
+        if pushed.bytes > 0 {
+            self.events.emit(&Event::Pushed {
+                state_id: id,
+                bytes: pushed.bytes,
+                duration_ms: milliseconds(start.elapsed()),
+            });
+        }
+        Ok(work.finish().map(|()| pushed)?)
+    }
+
+    fn ancestry(&self, id: StateId) -> Result<Vec<State>> {
+        Ok(self.store.read(|catalog| catalog.ancestry(id))?)
+    }
+
+    /// The ancestors stay behind, so the state takes along what they have read.
+    fn outgoing_state(&self, state: &State) -> Result<OutgoingState> {
+        if state.parent.is_none() {
+            return Ok(OutgoingState {
+                notes: String::from_utf8_lossy(&self.store.notes(state)?).into(),
+                state: state.clone(),
+                variant: None,
+            });
+        }
+        let notes = StateNotes::with_earlier_reads(&self.store, state)?;
+        let variant = notes.reads.as_ref().and_then(|reads| fold_reads(Some(reads.search_path), &reads.observations));
+        // A state that has expired, or that not everyone takes, must not stand in for one that is built anew.
+        let conditions = notes.side_effects.as_ref().map(|effects| (effects.clock_read_at, &effects.vouched_for));
+        let variant = match conditions {
+            None | Some((None, None)) => variant,
+            Some((read_at, vouched_for)) => {
+                let mut hasher = Hasher::new("conditions");
+                hasher.optional("reads", variant).optional("clock", read_at.map(u64::to_be_bytes));
+                Some(hasher.optional("vouched", vouched_for.as_ref()).finish())
+            }
+        };
+        Ok(OutgoingState {
+            state: state.clone(),
+            notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?,
+            variant,
+        })
+    }
+}
+
+fn prepare_records_key(project: &Path) -> CacheKey {
+    keys::key(Hasher::new("asked").field("project", project.as_os_str().as_bytes()))
+}

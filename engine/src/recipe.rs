@@ -1,0 +1,80 @@
+//! What the user wants built.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use liquibase_bridge::{Application, Invocation};
+use pg_runtime::PostgresChoice;
+use project::{MaxAge, OnFailure, Snapshots};
+use sql_script::Encoding;
+use statefs::{Backend, StateId};
+
+#[derive(Clone, Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent choices")]
+pub struct Recipe {
+    pub project: PathBuf,
+    /// Where the stages' relative paths start.
+    pub folder: PathBuf,
+    /// The state to start from, in the place of a new cluster.
+    pub from: Option<StateId>,
+    pub server: ServerRecipe,
+    pub stages: Vec<StageRecipe>,
+    pub snapshots: Snapshots,
+    pub on_failure: OnFailure,
+    /// By default the best that works.
+    pub backend: Option<Backend>,
+    /// Caches steps that run commands or read the server's files as if they did neither.
+    pub assume_repeatable: bool,
+    /// Resumes whatever the session had that a new one cannot be given.
+    pub assume_resumable: bool,
+    pub max_age: MaxAge,
+    /// Runs every step again, and replaces the states that it had made.
+    pub refresh: bool,
+    /// Set if the user has not named the changelog, and so may not know of its contexts.
+    pub warns_of_contexts: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct ServerRecipe {
+    pub postgres: PostgresChoice,
+    /// Goes before `postgres`.
+    pub image: Option<String>,
+    /// By default these two come from Liquibase's configuration, and else are `postgres`.
+    pub database: Option<String>,
+    pub username: Option<String>,
+    pub encoding: Option<String>,
+    pub locale: Option<String>,
+    pub settings: BTreeMap<String, String>,
+    /// Fails if Liquibase turns out to be configured with a URL, which the caller has not seen.
+    pub expects_no_url: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum StageRecipe {
+    Liquibase { source: LiquibaseSource, invocation: Invocation },
+    Sql(SqlRecipe),
+}
+
+#[derive(Clone, Debug)]
+pub enum LiquibaseSource {
+    /// The command line of this home, or by default of the one that is found.
+    Home(Option<PathBuf>),
+    Application(Arc<Application>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct SqlRecipe {
+    /// Files, folders and globs.
+    pub sources: Vec<String>,
+    pub variables: BTreeMap<String, String>,
+    pub encoding: Encoding,
+}
+
+impl Recipe {
+    /// What its steps are called.
+    pub fn noun(&self) -> &'static str {
+        let is_liquibase = |stage: &StageRecipe| matches!(stage, StageRecipe::Liquibase { .. });
+        if !self.stages.is_empty() && self.stages.iter().all(is_liquibase) { "changeset" } else { "step" }
+    }
+}

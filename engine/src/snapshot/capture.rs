@@ -1,0 +1,167 @@
+//! States from a database that someone has changed by hand. With a ref they are the user's data.
+
+use evictor::{Phase, SpaceRequest};
+use pg_runtime::{Shutdown, is_transient};
+use statefs::{
+    Captured, Capturer, Catalog, Instance, InstanceGuard, InstanceId, NewState, Purpose, RefDraft, Scan, Source, State,
+    StateId, Step, Volume, WorkGuard,
+};
+
+use crate::build::refuse_tablespaces;
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::keys;
+use crate::state::{Origin, StateNotes};
+
+/// The name that a snapshot is to get.
+pub struct TagRequest {
+    pub draft: RefDraft,
+    /// Whether the name moves if another state has it.
+    pub replace: bool,
+}
+
+impl Engine {
+    /// The server is shut down for the capture, and then runs again if it ran before.
+    pub fn snapshot(&self, id: InstanceId, tag: Option<&TagRequest>) -> Result<State> {
+        let was_running = self.is_running(self.store.lock_instance(id)?.record());
+        // A server that has died leaves files that only a start can put in order.
+        let mut guard = self.start(id, false)?.guard;
+        pg_runtime::stop(guard.folder(), Shutdown::Clean)?;
+        let volume = guard.attach()?;
+        let state = self.capture(&guard, &volume, tag).map_err(|error| error.during(Phase::Snapshot, 0));
+        if was_running {
+            self.launch(guard, &volume, &self.host)?;
+        } else {
+            drop(volume);
+            self.shut_down(&mut guard)?;
+        }
+        state
+    }
+
+    /// Names a state, and returns the ref as it is stored.
+    pub fn tag(&self, state: StateId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
+        let former = self.store.read(Catalog::user_states)?.into_iter().filter(|(former, _)| former.id != state);
+        let former: Vec<_> = former.collect();
+        let stored = self.store.tag(state, draft, replace)?;
+        let has_name = |named: &statefs::Ref| named.draft.project == draft.project && named.draft.name == draft.name;
+        if let Some((former, _)) = former.iter().find(|(_, named)| has_name(named))
+            && self.store.read(Catalog::user_states)?.iter().all(|(other, _)| other.id != former.id)
+        {
+            self.events.status(format!(
+                "State {} has no name now, so it can be evicted; `pgstrata tag` keeps it",
+                former.id.short()
+            ));
+        }
+        self.make_snapshots_self_contained().map(|()| stored)
+    }
+
+    /// Gives each of the user's states that is a delta a whole copy, so that no damage to the cache can reach it.
+    pub fn make_snapshots_self_contained(&self) -> Result<()> {
+        let is_dependent = |(state, _): &(State, _)| !state.is_self_contained();
+        for (state, named) in self.store.read(Catalog::user_states)?.into_iter().filter(is_dependent) {
+            let copied = match self.copy_whole(state.id) {
+                Err(Error::Store(statefs::Error::Damaged(damage))) if damage.tree_only => {
+                    self.drop_damaged(&damage).and_then(|()| self.copy_whole(state.id))
+                }
+                copied => copied,
+            };
+            if let Err(error) = copied {
+                let name = named.draft.name;
+                self.events.warn(format!("the snapshot {name:?} still needs the files of other states: {error}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_whole(&self, id: StateId) -> Result<()> {
+        let work = self.store.begin(&Purpose::Upkeep)?;
+        work.hold(id, 0)?;
+        let state = self.store.read(|catalog| catalog.existing_state(id))?;
+        if !state.is_self_contained() {
+            let need =
+                SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..SpaceRequest::nothing(Phase::Snapshot) };
+            if !self.enforce(|enforcer| enforcer.has_room(need))? {
+                return Err(Error::NoSpace { phase: Phase::Snapshot, held_bytes: 0 });
+            }
+            work.copy_whole(&state, notes(self.origin(id).ok())?)?;
+        }
+        Ok(work.finish()?)
+    }
+
+    fn capture(&self, instance: &InstanceGuard<'_>, volume: &Volume, tag: Option<&TagRequest>) -> Result<State> {
+        let record = instance.record();
+        let work = self.store.begin(&Purpose::Build { project: record.project.clone() })?;
+        work.hold(record.state, 0)?;
+        let parent = self.store.read(|catalog| catalog.existing_state(record.state))?;
+        let mut capturer = track_instance(&work, record, &volume.path, tag.is_some())?;
+        let scan = capturer.scan()?;
+        refuse_tablespaces(&scan)?;
+        let identity = format!("(snapshot of {})", record.name.clone().unwrap_or_else(|| record.id.short()));
+        let user_capture = UserCapture { instance: record, parent: &parent, source: Source::Cli, identity };
+        let mut taken = [self.capture_user_state(&work, &mut capturer, &scan, user_capture)?];
+        work.commit(&mut taken, 0)?;
+        let state = taken[0].state.clone();
+        drop(capturer);
+        // The work keeps the state from eviction until it has its name.
+        tag.map(|TagRequest { draft, replace }| self.tag(state.id, draft, *replace)).transpose()?;
+        work.finish()?;
+        Ok(state)
+    }
+
+    /// Captures what no recipe has made, under a key that nothing looks up.
+    pub(crate) fn capture_user_state(
+        &self,
+        work: &WorkGuard<'_>,
+        capturer: &mut Capturer<'_>,
+        scan: &Scan,
+        UserCapture { instance, parent, source, identity }: UserCapture<'_>,
+    ) -> Result<Captured> {
+        // Compression leaves less than half of a cluster.
+        let whole_bytes = if capturer.is_whole() { scan.allocated_bytes / 2 } else { 0 };
+        self.make_room_for_state(work, scan.allocated_bytes.saturating_sub(parent.cluster_bytes).max(whole_bytes))?;
+        let origin = capturer.is_whole().then(|| self.origin(parent.id).unwrap_or_else(|_| Origin::of(instance)));
+        let new = NewState {
+            key: keys::single_use(),
+            engine: parent.engine.clone(),
+            source,
+            step: Some(Step {
+                position: parent.position() + 1,
+                identity,
+                hash: String::new(),
+                run_in_transaction: false,
+            }),
+            resumable: true,
+            conditional: false,
+            single_use: false,
+            replay_ms: parent.replay_ms,
+            notes: notes(origin)?,
+        };
+        Ok(capturer.capture(scan, new)?)
+    }
+}
+
+/// Where a state comes from that no recipe has made.
+pub(crate) struct UserCapture<'a> {
+    pub(crate) instance: &'a Instance,
+    pub(crate) parent: &'a State,
+    pub(crate) source: Source,
+    pub(crate) identity: String,
+}
+
+/// A named instance owes nothing to its state's files, and so neither does its first capture.
+pub(crate) fn track_instance<'w>(
+    work: &'w WorkGuard<'_>,
+    instance: &Instance,
+    files: &std::path::Path,
+    is_for_a_ref: bool,
+) -> statefs::Result<Capturer<'w>> {
+    if is_for_a_ref || instance.name.is_some() {
+        work.track_whole(instance.backend, instance.state, files, is_transient)
+    } else {
+        work.track_changed(instance.backend, instance.state, files, is_transient)
+    }
+}
+
+fn notes(origin: Option<Origin>) -> std::io::Result<Vec<u8>> {
+    Ok(serde_json::to_vec(&StateNotes { origin, ..StateNotes::default() })?)
+}

@@ -1,0 +1,260 @@
+//! A Liquibase stage, and the manifests that let it do without Java.
+
+use std::collections::BTreeMap;
+
+use host::{Digest, Hasher, Host};
+use liquibase_bridge::{
+    Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, ResidentJvms, Target,
+};
+use pg_runtime::{ConnectionInfo, Row};
+use project::RemoteMode;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use statefs::{CacheKey, Source};
+
+use super::interface::{Stage, StepRunner};
+use crate::address::Address;
+use crate::engine::Engine;
+use crate::error::{Error, Result, StepFailure};
+use crate::keys;
+use crate::plan::{Plan, Step};
+use crate::recipe::LiquibaseSource;
+
+/// Changes when a plan that an earlier release made would now say something else.
+const MANIFEST_VERSION: &str = "2";
+
+pub(crate) struct LiquibaseStage<'a> {
+    engine: &'a Engine,
+    host: Host,
+    invocation: &'a Invocation,
+    liquibase: Liquibase,
+    request: Digest,
+    manifests: BTreeMap<CacheKey, Digest>,
+    /// The keys that the remote has been asked for.
+    asked_of_remote: Vec<CacheKey>,
+    resident_jvms: Option<&'a ResidentJvms>,
+    /// With whether it has reported its target yet.
+    jvm: Option<(Jvm, bool)>,
+    /// What the cluster was made for.
+    target: Option<Target>,
+}
+
+impl<'a> LiquibaseStage<'a> {
+    pub(crate) fn new(
+        engine: &'a Engine,
+        host: &Host,
+        source: &LiquibaseSource,
+        invocation: &'a Invocation,
+    ) -> Result<Self> {
+        let (liquibase, host) = match source {
+            LiquibaseSource::Home(home) => (Liquibase::find(home.as_deref(), host)?, host.clone()),
+            LiquibaseSource::Application(own) => (Liquibase::of_application(own.clone())?, own.host(host)),
+        };
+        let mut request = Hasher::new("liquibase");
+        request.field("manifest", MANIFEST_VERSION);
+        request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
+        request.optional("application", liquibase.application.as_ref().map(|application| application.digest()));
+        // A revision's folder is gone before a JVM could be used again.
+        let resident_jvms =
+            engine.resident_jvms.as_ref().filter(|_| !host.environment.folder.starts_with(engine.store.root()));
+        Ok(Self {
+            engine,
+            host,
+            invocation,
+            liquibase,
+            request: request.finish(),
+            manifests: BTreeMap::new(),
+            asked_of_remote: Vec::new(),
+            resident_jvms,
+            jvm: None,
+            target: None,
+        })
+    }
+
+    /// The database and the user that Liquibase is configured for, if a manifest says.
+    pub(crate) fn known_target(&mut self) -> Result<Option<Target>> {
+        let found = self.load_manifest(None, |(_, observations): &(Target, Vec<Observation>)| observations)?;
+        self.target = found.map(|(target, _)| target);
+        Ok(self.target.clone())
+    }
+
+    pub(crate) fn likely_target(&self) -> Target {
+        let own = self.liquibase.application.as_ref().map(|application| application.target());
+        own.unwrap_or_else(|| Target::guess(self.invocation, &self.host.environment))
+    }
+
+    pub(crate) fn ask_target(&mut self) -> Result<Target> {
+        let mut jvm = self.take_jvm()?.0;
+        let (target, observations) = jvm.target()?;
+        self.save_manifest(None, &(&target, observations))?;
+        if self.target.as_ref().is_some_and(|known| *known != target) {
+            return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
+        }
+        self.jvm = Some((jvm, true));
+        self.target = Some(target.clone());
+        Ok(target)
+    }
+
+    fn ready_jvm(&mut self) -> Result<Jvm> {
+        if !matches!(self.jvm, Some((_, true))) {
+            self.ask_target()?;
+        }
+        Ok(self.take_jvm()?.0)
+    }
+
+    fn take_jvm(&mut self) -> Result<(Jvm, bool)> {
+        if let Some(started) = self.jvm.take() {
+            return Ok(started);
+        }
+        self.engine.events.status("Starting Liquibase");
+        Ok((Jvm::start(&self.liquibase, self.invocation, &self.host, self.resident_jvms)?, false))
+    }
+
+    fn load_manifest<T: DeserializeOwned>(
+        &mut self,
+        root: Option<CacheKey>,
+        inputs: fn(&T) -> &Vec<Observation>,
+    ) -> Result<Option<T>> {
+        let key = self.key(root);
+        let plans = self.engine.store.plans();
+        let holds = |manifest: &T| inputs(manifest).iter().all(|observation| self.holds(observation));
+        let accept = |bytes: &[u8]| {
+            serde_json::from_slice(bytes).ok().filter(holds).map(|manifest| (manifest, Digest::of(bytes)))
+        };
+        let mut found = plans.find(key, accept)?;
+        if found.is_none() && !self.asked_of_remote.contains(&key) {
+            let keep = |bytes: &[u8]| accept(bytes).inspect(|_| drop(plans.add(key, bytes)));
+            found = self.engine.try_remote(RemoteMode::Read, |remote| Ok(remote.find_plan(key, keep)?))?;
+            self.asked_of_remote.push(key);
+        }
+        self.manifests.extend(found.as_ref().map(|(_, digest)| (key, *digest)));
+        Ok(found.map(|(manifest, _)| manifest))
+    }
+
+    fn save_manifest(&mut self, root: Option<CacheKey>, manifest: &impl Serialize) -> Result<()> {
+        let bytes = serde_json::to_vec(manifest).map_err(std::io::Error::from)?;
+        self.manifests.insert(self.key(root), Digest::of(&bytes));
+        Ok(self.engine.store.plans().add(self.key(root), &bytes)?)
+    }
+
+    /// The manifest without a root is the target's.
+    fn key(&self, root: Option<CacheKey>) -> CacheKey {
+        keys::key(Hasher::new("manifest").field("request", self.request).optional("root", root.map(|root| root.0)))
+    }
+}
+
+impl Stage for LiquibaseStage<'_> {
+    fn source(&self) -> Source {
+        Source::Liquibase
+    }
+
+    fn request(&self) -> Digest {
+        self.request
+    }
+
+    fn name(&self) -> String {
+        let own = self.liquibase.application.as_ref().and_then(|application| application.settings.get("changeLog"));
+        own.or(self.invocation.option("changelog-file")).unwrap_or_default().into()
+    }
+
+    fn known_plan(&mut self, root: CacheKey) -> Result<Option<Plan>> {
+        self.load_manifest(Some(root), |plan: &Plan| &plan.observations)
+    }
+
+    fn manifests(&self) -> Vec<(CacheKey, Digest)> {
+        self.manifests.clone().into_iter().collect()
+    }
+
+    fn holds(&self, observation: &Observation) -> bool {
+        observation.holds(Some(&self.liquibase), &self.host)
+    }
+
+    fn warm_up(&mut self) -> Result<()> {
+        self.jvm = Some(self.take_jvm()?);
+        Ok(())
+    }
+
+    fn run_without_cache(&mut self, connection: &ConnectionInfo) -> Result<()> {
+        self.jvm = None;
+        self.resident_jvms = None;
+        Ok(self.ready_jvm()?.run_plain(&login(connection))?)
+    }
+
+    fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)> {
+        let mut jvm = self.ready_jvm()?;
+        let mut plan = Plan::from(jvm.plan(&login(connection))?);
+        plan.settings.insert("Liquibase's jars".into(), self.liquibase.fingerprint.to_string());
+        if root.is_some() {
+            self.save_manifest(root, &plan)?;
+        }
+        Ok((plan, Box::new(jvm)))
+    }
+}
+
+impl StepRunner for Jvm {
+    fn begin(&mut self) -> Result<()> {
+        Ok(Jvm::begin(self)?)
+    }
+
+    fn resume(&mut self, connection: &ConnectionInfo, position: usize, notes: &str) -> Result<()> {
+        Ok(Jvm::resume(self, &login(connection), position, notes)?)
+    }
+
+    fn reconnect(&mut self, connection: &ConnectionInfo, notes: &str) -> Result<()> {
+        Ok(Jvm::reconnect(self, &login(connection), notes)?)
+    }
+
+    fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
+        Jvm::step(self, &step.identity).map_err(|error| match error {
+            liquibase_bridge::Error::Failed(failure)
+                if !matches!(failure.kind(), FailureKind::Drift | FailureKind::OutOfMemory) =>
+            {
+                Error::Step(Box::new(StepFailure {
+                    place: format!("changeset {}", step.identity),
+                    line: None,
+                    failed_state: None,
+                    step: step.identity.clone(),
+                    file: step.origin.clone(),
+                    index,
+                    message: failure.summary(),
+                    sql_state: failure.sql_state.clone(),
+                    runs_user_code: step.runs_user_code,
+                    are_earlier_steps_kept: true,
+                    liquibase: Some(failure),
+                }))
+            }
+            other => other.into(),
+        })
+    }
+
+    fn keeps_session(&self) -> bool {
+        true
+    }
+
+    fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
+        Ok(Jvm::query(self, query, parameters)?)
+    }
+
+    fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection> {
+        Ok(Jvm::inspect(self, custom_settings)?)
+    }
+
+    fn begin_capture(&mut self) -> Result<bool> {
+        Ok(Jvm::begin_capture(self)?)
+    }
+
+    fn end_capture(&mut self) -> Result<bool> {
+        Ok(Jvm::end_capture(self)?)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(Jvm::finish(*self)?)
+    }
+}
+
+/// The URL's parameters go before a driver properties file, which is meant for another server.
+fn login(connection: &ConnectionInfo) -> Login {
+    let server = &connection.endpoint;
+    let url = format!("{}?sslmode=disable&gssEncMode=disable", Address::of(server).jdbc_url_without_login());
+    Login { url, username: server.username.clone(), password: server.password.clone() }
+}

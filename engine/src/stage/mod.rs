@@ -1,0 +1,9 @@
+//! The two kinds of stage, Liquibase and SQL files, behind one interface.
+
+mod interface;
+mod liquibase;
+mod sql;
+
+pub(crate) use self::interface::{Stage, StepReporter, StepRunner};
+pub(crate) use self::liquibase::LiquibaseStage;
+pub(crate) use self::sql::{SqlStage, expand};

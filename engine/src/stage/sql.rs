@@ -1,0 +1,293 @@
+//! An SQL stage: a step for each file, each in a session of its own.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use host::{Digest, Hasher, Host, files_under};
+use liquibase_bridge::{Applied, Inspection, Observation};
+use pg_runtime::{Client, ConnectionInfo, Row, quote_literal};
+use sql_effects::Forecast;
+use sql_script::{Consulted, Fault, Script};
+use statefs::{CacheKey, Source};
+
+use super::interface::{Stage, StepRunner};
+use crate::error::{Error, Result, StepFailure};
+use crate::plan::{Plan, Step, TextHints};
+use crate::recipe::SqlRecipe;
+
+const MAX_STEPS: usize = 100_000;
+/// Changes when the same file would be run differently.
+const RUNNER_VERSION: &str = "1";
+const WAL_POSITION: &str = "SELECT pg_catalog.pg_current_wal_insert_lsn()";
+const OTHER_SESSIONS: &str = "SELECT FROM pg_catalog.pg_stat_activity
+                              WHERE backend_type = 'client backend' AND pid <> pg_catalog.pg_backend_pid()";
+
+#[derive(Clone)]
+pub(crate) struct SqlStage {
+    host: Host,
+    recipe: SqlRecipe,
+    files: Vec<(PathBuf, Digest)>,
+}
+
+struct SqlRunner {
+    stage: SqlStage,
+    connection: ConnectionInfo,
+    /// The session of the latest file, until it has been asked what the file did.
+    session: Option<Client>,
+    sealed: Option<(Client, Vec<Row>)>,
+}
+
+impl SqlStage {
+    pub(crate) fn new(host: &Host, recipe: &SqlRecipe) -> Result<Self> {
+        let folder = &host.environment.folder;
+        let mut files = Vec::new();
+        for source in &recipe.sources {
+            let paths = expand(source, folder)?;
+            if files.len() + paths.len() > MAX_STEPS {
+                return Err(Error::usage(format!("{source} makes more than {MAX_STEPS} steps"), "Narrow it down."));
+            }
+            for path in paths {
+                let unreadable = |error| Error::usage(format!("{error}"), "Check the file's name and its permissions.");
+                files.push((path.clone(), host.file_digest(&folder.join(path)).map_err(unreadable)?));
+            }
+        }
+        Ok(Self { host: host.clone(), recipe: recipe.clone(), files })
+    }
+
+    fn plan(&self) -> Plan {
+        let step = |(path, content): &(PathBuf, Digest)| Step {
+            identity: path.display().to_string(),
+            // The path counts, because `\ir` starts from it.
+            digest: Hasher::new("file")
+                .field("path", path.as_os_str().as_encoded_bytes())
+                .field("content", content)
+                .finish(),
+            origin: path.display().to_string(),
+            files: Vec::new(),
+            runs_user_code: false,
+            run_in_transaction: false,
+            unrepeatable: None,
+            rerun: liquibase_bridge::RerunRules::default(),
+            // A file is read only as it runs.
+            signs: TextHints { mentions_clock: true, ..TextHints::default() },
+            outline: Arc::default(),
+        };
+        let settings = [("SQL runner", RUNNER_VERSION), ("SQL encoding", self.recipe.encoding.name())];
+        Plan {
+            has_unselected_contexts: false,
+            is_whole: false,
+            history_table: None,
+            other_changesets: Vec::new(),
+            settings: settings.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
+            steps: self.files.iter().map(step).collect(),
+            search_path: Digest::of(b""),
+            observations: Vec::new(),
+            properties: BTreeMap::new(),
+        }
+    }
+
+    fn observe(&self, consulted: Consulted) -> Observation {
+        match consulted {
+            Consulted::File { path, digest } => Observation::File { path, digest },
+            Consulted::Environment(name) => Observation::of_variable(name, &self.host),
+            Consulted::Variable(name) => {
+                let digest = Hasher::new("variable").optional("value", self.recipe.variables.get(&name)).finish();
+                Observation::ScriptVariable { name, digest }
+            }
+        }
+    }
+
+    fn script(&self) -> Script<'_> {
+        Script { host: &self.host, variables: &self.recipe.variables, encoding: self.recipe.encoding }
+    }
+
+    fn runner(&self, connection: &ConnectionInfo) -> SqlRunner {
+        SqlRunner { stage: self.clone(), connection: connection.clone(), session: None, sealed: None }
+    }
+}
+
+/// The files that a name stands for, in natural order, and relative if the name is.
+pub(crate) fn expand(source: &str, folder: &Path) -> Result<Vec<PathBuf>> {
+    let whole = folder.join(source);
+    let mut found = if whole.is_dir() {
+        files_under(&whole, usize::MAX).into_iter().filter(|path| has_ending(path, &[".sql", ".sql.gz"])).collect()
+    } else if whole.exists() {
+        vec![whole.clone()]
+    } else {
+        let pattern = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(source);
+        let wrong = |error| Error::usage(format!("{source} is no file, and no glob either: {error}"), "Check --sql.");
+        glob::glob(&pattern.to_string_lossy()).map_err(wrong)?.flatten().filter(|path| path.is_file()).collect()
+    };
+    let is_hidden = |path: &Path| path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+    found.retain(|path| *path == whole || !(has_ending(path, &[".down.sql"]) || is_hidden(path)));
+    found.sort_by(|left, right| {
+        natord::compare(&left.to_string_lossy(), &right.to_string_lossy()).then(left.cmp(right))
+    });
+    if found.is_empty() {
+        return Err(Error::usage(
+            format!("there is no SQL file at {source}"),
+            format!("It is looked for from {}.", folder.display()),
+        ));
+    }
+    let shorten = |path: &PathBuf| {
+        path.strip_prefix(folder)
+            .ok()
+            .filter(|_| Path::new(source).is_relative())
+            .unwrap_or(path)
+            .components()
+            .collect()
+    };
+    Ok(found.iter().map(shorten).collect())
+}
+
+fn has_ending(path: &Path, endings: &[&str]) -> bool {
+    let name = path.to_string_lossy().to_lowercase();
+    endings.iter().any(|ending| name.ends_with(ending))
+}
+
+impl Stage for SqlStage {
+    fn source(&self) -> Source {
+        Source::Cli
+    }
+
+    fn request(&self) -> Digest {
+        Digest::of(self.name().as_bytes())
+    }
+
+    fn name(&self) -> String {
+        self.recipe.sources.join(" ")
+    }
+
+    fn known_plan(&mut self, _: CacheKey) -> Result<Option<Plan>> {
+        Ok(Some(self.plan()))
+    }
+
+    /// What is wrong with a file is reported when it runs.
+    fn clock_readers(&self, _: &Plan) -> Vec<bool> {
+        let mut forecast = Forecast::default();
+        let outlines = self.files.iter().map(|(path, _)| self.script().outline(path).unwrap_or_default());
+        outlines.map(|outline| forecast.step(&outline).may_read_clock()).collect()
+    }
+
+    fn holds(&self, observation: &Observation) -> bool {
+        match observation {
+            Observation::ScriptVariable { name, .. } => self.observe(Consulted::Variable(name.clone())) == *observation,
+            other => other.holds(None, &self.host),
+        }
+    }
+
+    fn warm_up(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn plans_without_server(&self) -> bool {
+        true
+    }
+
+    fn open(&mut self, connection: &ConnectionInfo, _: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)> {
+        Ok((self.plan(), Box::new(self.runner(connection))))
+    }
+
+    fn run_without_cache(&mut self, connection: &ConnectionInfo) -> Result<()> {
+        let mut runner = self.runner(connection);
+        self.plan().steps.iter().enumerate().try_for_each(|(index, step)| runner.step(index, step).map(drop))
+    }
+}
+
+impl StepRunner for SqlRunner {
+    fn begin(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn resume(&mut self, connection: &ConnectionInfo, _: usize, notes: &str) -> Result<()> {
+        self.reconnect(connection, notes)
+    }
+
+    fn reconnect(&mut self, connection: &ConnectionInfo, _: &str) -> Result<()> {
+        self.connection = connection.clone();
+        self.sealed = None;
+        Ok(())
+    }
+
+    fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
+        let (path, digest) = self.stage.files[index].clone();
+        self.session = None;
+        let (report, session) =
+            self.stage.script().run(&path, &self.connection).map_err(|error| failure(&error, index, step))?;
+        self.session = Some(session);
+        let reads: Vec<_> = report.consulted.into_iter().map(|consulted| self.stage.observe(consulted)).collect();
+        let own = Observation::File { path, digest };
+        if let Some(changed) = reads.iter().chain([&own]).find(|read| !self.stage.holds(read)) {
+            return Err(Error::Drift(format!("{} changed while it was being run", changed.subject())));
+        }
+        let reads = Some(reads).filter(|reads| !reads.is_empty());
+        Ok(Applied { outcome: "executed".into(), reads, unrepeatable: None, sent: report.sent })
+    }
+
+    fn keeps_session(&self) -> bool {
+        false
+    }
+
+    fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
+        let values = parameters.iter().map(|value| quote_literal(value)).chain([String::new()]);
+        let query: String = query.split('?').zip(values).flat_map(|(text, value)| [text.to_owned(), value]).collect();
+        let rows = match &self.session {
+            Some(session) => session.query(&query),
+            None => self.connection.connect_with_defaults().and_then(|session| session.query(&query)),
+        };
+        Ok(rows.map_err(|error| error.to_string()))
+    }
+
+    fn inspect(&mut self, _: Vec<String>) -> Result<Inspection> {
+        self.session = None;
+        Ok(Inspection { obstacle: None, notes: String::new() })
+    }
+
+    fn begin_capture(&mut self) -> Result<bool> {
+        let Ok(client) = self.connection.connect_with_defaults() else { return Ok(false) };
+        // The file's session drops its temporary tables as it ends.
+        let is_alone = (0..1000).any(|_| client.query(OTHER_SESSIONS).is_ok_and(|others| others.is_empty()));
+        if !is_alone || client.execute("CHECKPOINT").is_err() {
+            return Ok(false);
+        }
+        let position = client.query(WAL_POSITION)?;
+        self.sealed = Some((client, position));
+        Ok(true)
+    }
+
+    fn end_capture(&mut self) -> Result<bool> {
+        self.sealed.take().map_or(Ok(false), |(client, position)| Ok(client.query(WAL_POSITION)? == position))
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+}
+
+fn failure(error: &sql_script::Error, index: usize, step: &Step) -> Error {
+    let sql_state = match &error.fault {
+        Fault::Server(pg_runtime::Error::Cancelled(cancelled)) => return (*cancelled).into(),
+        Fault::Encoding(_) => {
+            return Error::usage(
+                error.to_string(),
+                "Name its encoding with --sql-encoding, as in --sql-encoding windows-1252.",
+            );
+        }
+        Fault::Server(cause) => cause.sql_state().map(Into::into),
+        _ => None,
+    };
+    Error::Step(Box::new(StepFailure {
+        place: format!("{}:{}", error.file.display(), error.line),
+        step: step.identity.clone(),
+        file: error.file.display().to_string(),
+        line: Some(error.line),
+        index,
+        message: error.fault.to_string(),
+        sql_state,
+        runs_user_code: false,
+        are_earlier_steps_kept: true,
+        liquibase: None,
+        failed_state: None,
+    }))
+}

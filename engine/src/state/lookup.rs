@@ -1,0 +1,184 @@
+//! Walking a plan's keys to the deepest state that can be used. No server runs for this.
+
+use std::collections::HashMap;
+
+use host::{Digest, Hasher};
+use liquibase_bridge::Observation;
+use serde::{Deserialize, Serialize};
+use statefs::{CacheKey, Damage, State, StateId, Status, Store};
+
+use super::origin::Origin;
+use super::validity::{ReuseRules, SideEffects, Unusable};
+use crate::error::Result;
+use crate::plan::Plan;
+use crate::stage::Stage;
+
+/// What is kept with a state, outside the catalog.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct StateNotes {
+    /// What the stage's driver needs in order to go on.
+    pub(crate) session: String,
+    /// Why it cannot go on, whatever steps remain.
+    pub(crate) obstacle: Option<String>,
+    /// `None` if no recipe has made the state, or a release that did not monitor steps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) side_effects: Option<SideEffects>,
+    /// Whether it was captured while the session had temporary objects, which only a resume clears away.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_temporary_objects: bool,
+    /// What the steps since the parent state read as they ran.
+    pub(crate) reads: Option<Reads>,
+    /// The nearest ancestor in the same stage that has reads.
+    pub(crate) earlier_reads: Option<StateId>,
+    /// For a state that must do without its base, what the base's notes say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) origin: Option<Origin>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Reads {
+    pub(crate) search_path: Digest,
+    pub(crate) observations: Vec<Observation>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct CachedState {
+    pub(crate) position: usize,
+    pub(crate) state: State,
+    /// Covers all that the stage's steps read as they ran.
+    pub(crate) reads: Option<Digest>,
+    pub(crate) effects: SideEffects,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Lookup {
+    pub(crate) found: Option<CachedState>,
+    /// Why the nearest deeper state is of no use, if there is one.
+    pub(crate) passed_over: Option<(usize, Unusable)>,
+    /// The steps that read the clock when the deepest state was made, be it of use or not, and that state's position.
+    pub(crate) clock_readers: Option<(usize, Vec<usize>)>,
+}
+
+impl StateNotes {
+    pub(crate) fn of(store: &Store, state: &State) -> Result<Self> {
+        let damage =
+            |error| Damage { state: state.id, tree_only: false, reason: format!("its notes are wrong: {error}") };
+        Ok(serde_json::from_slice(&store.notes(state)?).map_err(|error| statefs::Error::from(damage(error)))?)
+    }
+
+    /// The state's notes, with its ancestors' reads before its own.
+    pub(crate) fn with_earlier_reads(store: &Store, state: &State) -> Result<Self> {
+        let mut notes = Self::of(store, state)?;
+        while let Some(earlier) = notes.earlier_reads {
+            let Self { reads, earlier_reads, .. } =
+                Self::of(store, &store.read(|catalog| catalog.existing_state(earlier))?)?;
+            let later = notes.reads.take().map(|reads| reads.observations).unwrap_or_default();
+            notes.reads = reads.map(|reads| Reads { observations: [reads.observations, later].concat(), ..reads });
+            notes.earlier_reads = earlier_reads;
+        }
+        Ok(notes)
+    }
+}
+
+/// `keys` may stop short of the plan's end, where a step cannot be cached.
+pub(crate) fn deepest(store: &Store, stage: &dyn Stage, rules: ReuseRules<'_>, keys: &[CacheKey]) -> Result<Lookup> {
+    let plan = rules.plan;
+    let mut checker = Checker { store, stage, plan, verdicts: HashMap::new() };
+    let mut lookup = Lookup::default();
+    let mut below = keys.len();
+    let next = |below: usize| {
+        store.read(|catalog| {
+            let levels = (0..below).rev().map(|position| Ok((position, catalog.states_by_key(keys[position])?)));
+            levels.into_iter().find(|level| !matches!(level, Ok((_, states)) if Vec::is_empty(states))).transpose()
+        })
+    };
+    // A state before the first step is only the result of an empty plan. A build starts from the parent.
+    while let Some((position, states)) = next(below)?.filter(|(position, _)| *position > 0 || plan.steps.is_empty()) {
+        let mut newest_reason = None;
+        for state in states.into_iter().filter(|state| state.status == Status::Success) {
+            let notes = StateNotes::of(store, &state)?;
+            if lookup.clock_readers.is_none() {
+                lookup.clock_readers =
+                    notes.side_effects.as_ref().map(|effects| (position, effects.clock_readers.clone()));
+            }
+            let needs_age = notes.side_effects.is_none() && rules.may_have_read_clock(position);
+            let begun_at = if needs_age { begun_at(store, &state, rules.recipe.from)? } else { state.created_at };
+            let unusable = match rules.judge(position, &notes, begun_at) {
+                Ok(effects) => match checker.reads_of(&state)? {
+                    Ok(reads) => {
+                        return Ok(Lookup { found: Some(CachedState { position, state, reads, effects }), ..lookup });
+                    }
+                    Err(reason) => Unusable::because(reason),
+                },
+                Err(unusable) => unusable,
+            };
+            newest_reason.get_or_insert((position, unusable));
+        }
+        lookup.passed_over = newest_reason.or(lookup.passed_over);
+        below = position;
+    }
+    Ok(lookup)
+}
+
+/// When the oldest state was made that lies between the recipe's start and this one.
+fn begun_at(store: &Store, state: &State, start: Option<StateId>) -> Result<u64> {
+    let line = store.read(|catalog| catalog.ancestry(state.id))?;
+    let built = line.iter().take_while(|state| Some(state.id) != start && state.parent.is_some());
+    Ok(built.map(|state| state.created_at).min().unwrap_or(state.created_at))
+}
+
+/// The digest of reads that all still hold, or else the one that does not.
+type Verdict = Result<Option<Digest>, String>;
+
+struct Checker<'a> {
+    store: &'a Store,
+    stage: &'a dyn Stage,
+    plan: &'a Plan,
+    verdicts: HashMap<StateId, Verdict>,
+}
+
+impl Checker<'_> {
+    fn reads_of(&mut self, state: &State) -> Result<Verdict> {
+        let mut unchecked = Vec::new();
+        let mut verdict = Ok(None);
+        let mut next = state.conditional.then(|| state.clone());
+        while let Some(state) = next.take() {
+            if let Some(known) = self.verdicts.get(&state.id) {
+                verdict.clone_from(known);
+                break;
+            }
+            let StateNotes { reads, earlier_reads, .. } = StateNotes::of(self.store, &state)?;
+            unchecked.push((state.id, reads));
+            next = earlier_reads.map(|id| self.store.read(|catalog| catalog.existing_state(id))).transpose()?;
+        }
+        for (id, reads) in unchecked.into_iter().rev() {
+            if let (Ok(before), Some(reads)) = (&verdict, reads) {
+                verdict = check_reads(self.stage, self.plan, &reads).map(|()| fold_reads(*before, &reads.observations));
+            }
+            self.verdicts.insert(id, verdict.clone());
+        }
+        Ok(verdict)
+    }
+}
+
+/// What the steps of a state's stage read as they ran, in that order.
+pub(crate) fn stage_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
+    let notes = state.conditional.then(|| StateNotes::with_earlier_reads(store, state)).transpose()?;
+    Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.observations).unwrap_or_default())
+}
+
+pub(crate) fn check_reads(stage: &dyn Stage, plan: &Plan, reads: &Reads) -> Result<(), String> {
+    if reads.search_path != plan.search_path {
+        return Err("it read files as it ran, and the search path has changed".into());
+    }
+    let changed = reads.observations.iter().find(|observation| !stage.holds(observation));
+    changed.map_or(Ok(()), |changed| Err(format!("{}, which it read as it ran, has changed", changed.subject())))
+}
+
+/// Adds reads to the digest of those before them. How they are split over states makes no difference.
+pub(crate) fn fold_reads(before: Option<Digest>, observations: &[Observation]) -> Option<Digest> {
+    observations.iter().fold(before, |before, observation| {
+        let text = serde_json::to_vec(observation).unwrap_or_default();
+        Some(Hasher::new("reads").optional("before", before).field("read", text).finish())
+    })
+}

@@ -1,0 +1,194 @@
+//! Whether a state that has the right key may be used: now, by this recipe, and for the steps that remain.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Local};
+use project::MaxAge;
+use serde::{Deserialize, Serialize};
+use sql_effects::Leftover;
+
+use super::lookup::StateNotes;
+use crate::error::Result;
+use crate::plan::Plan;
+use crate::recipe::Recipe;
+
+const ASSUME_RESUMABLE_FLAG: &str = "--assume-resumable";
+
+/// What the steps that made a state did besides changing the cluster. It is stored in the state's notes.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct SideEffects {
+    /// What their session had that a new one cannot be given.
+    pub(crate) leftovers: Vec<TrackedLeftover>,
+    /// When a step first read the clock, in this stage or an earlier one. In milliseconds since 1970.
+    pub(crate) clock_read_at: Option<u64>,
+    /// The steps of this stage that read it, counted from 0.
+    pub(crate) clock_readers: Vec<usize>,
+    /// A leftover that a step might have noticed, and that it did without because the user had vouched for that.
+    pub(crate) vouched_for: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct TrackedLeftover {
+    #[serde(flatten)]
+    pub(crate) leftover: Leftover,
+    /// The first boundary at which it was seen.
+    pub(crate) since: usize,
+}
+
+/// Why a state is of no use. `kind` is what `plan` reports.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Unusable {
+    pub(crate) kind: &'static str,
+    pub(crate) reason: String,
+}
+
+/// What a state is judged by, apart from the files that its steps read.
+#[derive(Clone, Copy)]
+pub(crate) struct ReuseRules<'a> {
+    pub(crate) plan: &'a Plan,
+    pub(crate) recipe: &'a Recipe,
+    /// Those of the stage's parent.
+    pub(crate) inherited: &'a SideEffects,
+    /// No build goes on from this boundary or a later one.
+    pub(crate) resume_before: usize,
+    pub(crate) now: u64,
+}
+
+impl SideEffects {
+    /// What is left of them in the next stage, which has a new server and a new session.
+    pub(crate) fn for_next_stage(&self) -> Self {
+        Self { clock_read_at: self.clock_read_at, vouched_for: self.vouched_for.clone(), ..Self::default() }
+    }
+}
+
+impl Unusable {
+    pub(crate) fn because(reason: impl Into<String>) -> Self {
+        Self { kind: "state_unusable", reason: reason.into() }
+    }
+}
+
+impl ReuseRules<'_> {
+    /// Whether a state without recorded side effects is judged by its age.
+    pub(crate) fn may_have_read_clock(&self, position: usize) -> bool {
+        self.inherited.clock_read_at.is_some()
+            || self.plan.steps[..position].iter().any(|step| step.signs.mentions_clock)
+    }
+
+    /// Judges the state after `position` steps. `begun_at` is when the first of its steps ran.
+    pub(crate) fn judge(&self, position: usize, notes: &StateNotes, begun_at: u64) -> Result<SideEffects, Unusable> {
+        let effects = notes.side_effects.clone().map_or_else(|| self.infer_side_effects(position, begun_at), Ok)?;
+        if let Some(time) = effects.clock_read_at.filter(|time| !holds(self.recipe.max_age, *time, self.now)) {
+            let step = effects.clock_readers.first().and_then(|index| self.plan.steps.get(*index));
+            let reason = format!(
+                "{} read the clock at {}, which holds for {}; --max-age changes that",
+                step.map_or("a step", |step| &step.identity),
+                local(time).format("%Y-%m-%d %H:%M:%S"),
+                match self.recipe.max_age {
+                    MaxAge::Time(age) => humantime::format_duration(age).to_string(),
+                    _ => "that day".into(),
+                }
+            );
+            return Err(Unusable { kind: "expired", reason });
+        }
+        if let Some(what) = effects.vouched_for.as_ref().filter(|_| !self.recipe.assume_resumable) {
+            return Err(Unusable::because(format!(
+                "it was built with {ASSUME_RESUMABLE_FLAG}, in a session that lacked {what}"
+            )));
+        }
+        match &self.plan.steps[position..] {
+            [] if notes.has_temporary_objects => {
+                Err(Unusable::because("it was captured in mid-run, with temporary objects in it"))
+            }
+            [] => Ok(effects),
+            _ => self.judge_resume(position, notes, &effects).map(|()| effects),
+        }
+    }
+
+    fn judge_resume(&self, position: usize, notes: &StateNotes, effects: &SideEffects) -> Result<(), Unusable> {
+        if let Some(obstacle) = &notes.obstacle {
+            return Err(Unusable::because(format!("its session had {obstacle}, which a new session cannot be given")));
+        }
+        if position >= self.resume_before {
+            return Err(Unusable::because("a resume from it has not worked out"));
+        }
+        for TrackedLeftover { leftover, .. } in effects.leftovers.iter().filter(|_| !self.recipe.assume_resumable) {
+            if let Some(step) =
+                self.plan.steps[position..].iter().find(|step| leftover.is_noticed_by(&step.outline.effects))
+            {
+                return Err(Unusable::because(describe_conflict(leftover, &step.identity)));
+            }
+        }
+        Ok(())
+    }
+
+    /// For a state from a release that did not monitor steps, the text of the plan has to do.
+    fn infer_side_effects(&self, position: usize, begun_at: u64) -> Result<SideEffects, Unusable> {
+        if let Some(step) = self.plan.steps[..position].iter().find(|step| step.signs.hides_settings) {
+            let step = &step.identity;
+            return Err(Unusable::because(format!(
+                "an earlier release made it, and may have lost a setting of {step}"
+            )));
+        }
+        Ok(SideEffects {
+            clock_read_at: self.may_have_read_clock(position).then_some(begun_at),
+            ..SideEffects::default()
+        })
+    }
+}
+
+pub(crate) fn describe_conflict(leftover: &Leftover, step: &str) -> String {
+    let what = leftover.describe();
+    format!("its session had {what}, which {step} may need; if it does not, {ASSUME_RESUMABLE_FLAG} resumes from there")
+}
+
+fn holds(max_age: MaxAge, read_at: u64, now: u64) -> bool {
+    match max_age {
+        MaxAge::CalendarDay => local(read_at).date_naive() == local(now).date_naive(),
+        // Another machine's clock may be ahead.
+        MaxAge::Time(age) => Duration::from_millis(now.abs_diff(read_at)) < age,
+        MaxAge::Unlimited => true,
+    }
+}
+
+fn local(milliseconds: u64) -> DateTime<Local> {
+    DateTime::from_timestamp_millis(milliseconds.try_into().unwrap_or(i64::MAX)).unwrap_or_default().into()
+}
+
+#[cfg(test)]
+mod tests {
+    use chrono::TimeZone;
+
+    use super::*;
+    use crate::keys::tests::plan;
+
+    fn time(day: u32, hour: u32, minute: u32) -> u64 {
+        Local.with_ymd_and_hms(2030, 1, day, hour, minute, 0).unwrap().timestamp_millis().unsigned_abs()
+    }
+
+    #[test]
+    fn a_calendar_day_ends_at_midnight_and_a_time_does_not() {
+        let late = time(10, 23, 50);
+        let hour = MaxAge::Time(Duration::from_secs(3600));
+        assert!(holds(MaxAge::CalendarDay, time(10, 0, 0), late) && holds(hour, late, time(11, 0, 49)));
+        assert!(!holds(MaxAge::CalendarDay, late, time(11, 0, 0)) && !holds(hour, late, time(11, 0, 50)));
+        assert!(!holds(MaxAge::CalendarDay, time(11, 0, 0), late) && holds(MaxAge::Unlimited, 0, late));
+    }
+
+    #[test]
+    fn a_state_of_an_earlier_release_holds_as_far_as_the_text_shows() {
+        let mut plan = plan(&["a", "b", "c"]);
+        let recipe = Recipe::default();
+        let inherited = SideEffects::default();
+        plan.steps[1].signs.mentions_clock = true;
+        plan.steps[2].signs.hides_settings = true;
+        let rules =
+            ReuseRules { plan: &plan, recipe: &recipe, inherited: &inherited, resume_before: 9, now: time(11, 9, 0) };
+        let notes =
+            serde_json::from_str(r#"{"session":"","obstacle":null,"reads":null,"earlier_reads":null}"#).unwrap();
+        let verdict =
+            |position, day| rules.judge(position, &notes, time(day, 8, 0)).err().map(|unusable| unusable.kind);
+        assert_eq!([verdict(1, 10), verdict(2, 11)], [None, None]);
+        assert_eq!([verdict(2, 10), verdict(3, 11)], [Some("expired"), Some("state_unusable")]);
+    }
+}

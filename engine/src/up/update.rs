@@ -1,0 +1,166 @@
+//! Running the pending steps on a copy of an instance, which takes its place only if all of them succeed.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use evictor::Phase;
+use liquibase_bridge::{FailureKind, Invocation, Limit};
+use pg_runtime::{ConnectionInfo, ServerKind, ServerOptions};
+use statefs::{Backend, InstanceGuard};
+
+use super::compatibility::{Compatibility, Mismatch, judge};
+use super::run::UpRun;
+use crate::error::{Error, Result};
+use crate::instance::{InstanceNotes, release_lock};
+use crate::plan::Step;
+use crate::recipe::{LiquibaseSource, StageRecipe};
+use crate::stage::{LiquibaseStage, SqlStage, Stage, StepReporter};
+
+impl UpRun<'_, '_, '_> {
+    /// Leaves the instance stopped. If the recipe turns out not to fit, its files are as they were.
+    pub(crate) fn update(
+        &mut self,
+        guard: &mut InstanceGuard<'_>,
+        notes: &InstanceNotes,
+    ) -> Result<Result<(), Mismatch>> {
+        let engine = self.engine;
+        let job = self.job;
+        let record = guard.record().clone();
+        let name = record.name.clone().unwrap_or_default();
+        let size_bytes = engine.store.measure_instance(&record)?.max(self.resolution.state.cluster_bytes);
+        let is_shared = record.backend != Backend::Overlay && engine.store.clones_share_space(record.backend);
+        let incoming_bytes = if is_shared { 0 } else { size_bytes };
+        job.work()?.hold(self.resolution.state.id, 0)?;
+        job.make_room(job.need(Phase::Instance, incoming_bytes, None))?;
+        job.work()?.hold(self.resolution.state.id, incoming_bytes)?;
+        refuse_tablespaces(&pg_runtime::data_folder(guard.folder()))?;
+
+        engine.events.status(format!("Updating {name}"));
+        engine.shut_down(guard)?;
+        let mut attempt = || {
+            let copy = job.work()?.replacement_from_volume(&guard.attach()?)?;
+            // The server's own files must not come along into the instance's folder.
+            let folder = job.work()?.folder().join(format!("update-{}", uuid::Uuid::new_v4().simple()));
+            fs_err::create_dir(&folder)?;
+            fs_err::rename(copy.data(), pg_runtime::data_folder(&folder))?;
+            let options = ServerOptions::new(ServerKind::Build, &record.database, &record.username);
+            let server = job.runtime.start(&folder, &options, &engine.host)?;
+            let outcome = self.apply(&server.connection, notes, &name)?;
+            server.shut_down()?;
+            fs_err::rename(pg_runtime::data_folder(&folder), copy.data())?;
+            Ok((copy, outcome))
+        };
+        let (copy, (revised, outcome)) = attempt().map_err(|error: Error| error.during(Phase::Instance, size_bytes))?;
+        guard.detach()?;
+        if outcome.is_err() {
+            engine.store.erase_later(copy.folder())?;
+            return revised.save(engine, record.id).map(|()| outcome);
+        }
+        refuse_tablespaces(&copy.data())?;
+        revised.write_into(copy.folder())?;
+        self.host().cancel.check()?;
+        guard.replace_files(copy)?;
+        let size_bytes = engine.store.measure_instance(guard.record())?;
+        guard.save(|instance| (instance.durable, instance.size_bytes) = (true, size_bytes))?;
+        self.rebase(guard)?;
+        self.warn_of_unapplied_changes(notes);
+        Ok(outcome)
+    }
+
+    /// The history is judged again, since it may have changed before the server stopped, or while it was put aside.
+    fn apply(
+        &mut self,
+        connection: &ConnectionInfo,
+        notes: &InstanceNotes,
+        name: &str,
+    ) -> Result<(InstanceNotes, Result<(), Mismatch>)> {
+        let history = self.job.read_history(connection, self.resolution, &notes.history)?;
+        let pending = match judge(&self.resolution.stages, notes, &history) {
+            Compatibility::Mismatch(mismatch) => {
+                return Ok((InstanceNotes { history, ..notes.clone() }, Err(mismatch)));
+            }
+            Compatibility::Current => Vec::new(),
+            Compatibility::Behind(pending) => pending,
+        };
+        let mut progress = Progress { done: 0, total: pending.iter().map(Vec::len).sum() };
+        for (index, pending) in pending.iter().enumerate().filter(|(_, pending)| !pending.is_empty()) {
+            match self.apply_stage(index, pending, connection, &mut progress) {
+                Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
+                    if failure.kind() == FailureKind::Checksum =>
+                {
+                    let mismatch = Mismatch("Liquibase finds that a changeset has changed since it was run".into());
+                    return Ok((InstanceNotes { history, ..notes.clone() }, Err(mismatch)));
+                }
+                Err(error @ (Error::Step(_) | Error::Liquibase(liquibase_bridge::Error::Failed(_)))) => {
+                    let cause = error.during(Phase::Instance, 0);
+                    let is_about_space = matches!(cause, Error::NoSpace { .. });
+                    return Err(if is_about_space {
+                        cause
+                    } else {
+                        Error::Update { name: name.into(), cause: cause.into() }
+                    });
+                }
+                other => other?,
+            }
+        }
+        self.applied += progress.done;
+        let history = self.job.read_history(connection, self.resolution, &notes.history)?;
+        Ok((self.job.after_running(notes, self.resolution, history), Ok(())))
+    }
+
+    fn apply_stage(
+        &self,
+        index: usize,
+        pending: &[usize],
+        connection: &ConnectionInfo,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        let job = self.job;
+        let whole_plan = &self.resolution.stages[index].plan;
+        whole_plan.history_table.iter().try_for_each(|table| release_lock(connection, table))?;
+        let (plan, mut runner) = match &job.recipe.stages[index] {
+            StageRecipe::Liquibase { source, invocation } => {
+                // The recipe counts from a new cluster, and Liquibase from where the history ends.
+                let limit = match invocation.limit.clone() {
+                    Limit::Count(_) => Limit::Count(pending.len().try_into().unwrap_or(u32::MAX)),
+                    other => other,
+                };
+                let invocation = Invocation { limit, ..invocation.clone() };
+                let source = match source {
+                    LiquibaseSource::Application(own) => LiquibaseSource::Application(own.only_updating().into()),
+                    LiquibaseSource::Home(_) => source.clone(),
+                };
+                LiquibaseStage::new(self.engine, &job.host, &source, &invocation)?.open(connection, None)?
+            }
+            StageRecipe::Sql(recipe) => SqlStage::new(&job.host, recipe)?.open(connection, None)?,
+        };
+        let is_sql = plan.history_table.is_none();
+        let planned: HashSet<_> = whole_plan.steps.iter().map(|step| (&step.identity, &step.rerun.checksum)).collect();
+        let is_planned = |step: &Step| planned.contains(&(&step.identity, &step.rerun.checksum));
+        if (is_sql && plan.steps != whole_plan.steps) || !plan.steps.iter().all(is_planned) {
+            return Err(Error::Drift("the changelog changed while pgstrata was running".into()));
+        }
+        runner.begin()?;
+        for (index, step) in plan.steps.iter().enumerate().filter(|(index, _)| !is_sql || pending.contains(index)) {
+            progress.done += 1;
+            let position = progress.done;
+            let total = progress.total.max(progress.done);
+            let reporter = StepReporter { step, position, total, events: Some(&self.engine.events) };
+            let (applied, time) = reporter.run(&mut *runner, index)?;
+            reporter.report_applied(applied.outcome, time);
+        }
+        runner.finish()
+    }
+}
+
+struct Progress {
+    done: usize,
+    total: usize,
+}
+
+/// A copy would share such a tablespace with the original.
+fn refuse_tablespaces(data: &Path) -> Result<()> {
+    let mut entries = fs_err::read_dir(data.join("pg_tblspc")).into_iter().flatten().flatten();
+    let outside = entries.find_map(|entry| fs_err::read_link(entry.path()).ok());
+    outside.map_or(Ok(()), |target| Err(Error::OutsideTablespace(target)))
+}
