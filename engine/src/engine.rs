@@ -4,23 +4,17 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use evictor::{Enforcer, Headroom, Phase, SpaceRequest};
 use host::Host;
 use liquibase_bridge::ResidentJvms;
 use pg_runtime::{Account, Image, Runtime};
-use statefs::{Lock, LockAttempt, Owner, StateId, Store, StoreOptions, WorkGuard};
+use project::RemoteMode;
+use remote::Remote;
+use statefs::{Lock, LockAttempt, Owner, StateId, Store, StoreOptions};
 
 use crate::error::{Error, Result};
-use crate::event::{Event, Events};
-use crate::instance::{InstanceOptions, RunningInstance};
-use crate::job::Job;
-use crate::plan::StepCounts;
-use crate::recipe::{Recipe, ServerRecipe};
-use crate::resolve::{Preview, Resolution};
+use crate::event::Events;
+use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
-
-/// Each attempt that meets a damaged state drops it, so only a failing disk gets this far.
-const MAX_ATTEMPTS: usize = 100;
 
 pub struct Engine {
     pub store: Store,
@@ -32,11 +26,6 @@ pub struct Engine {
     pub resident_jvms: Option<ResidentJvms>,
     pub shared_cache: Option<SharedCache>,
     pub(crate) wanted_spares: Mutex<Vec<StateId>>,
-}
-
-pub struct Prepared<'a> {
-    pub running: RunningInstance<'a>,
-    pub steps: StepCounts,
 }
 
 impl Engine {
@@ -60,29 +49,35 @@ impl Engine {
         })
     }
 
-    pub fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
-        options.check_network(recipe)?;
-        self.check_name_is_free(&recipe.project, options)?;
-        self.run_job(recipe, |job| {
-            let resolved = job.resolve()?;
-            let running = job.create_instance(&resolved, options)?;
-            if options.follows_recipe
-                && let Err(error) = job.note_fresh(running.guard.record(), &resolved, options.branch.as_deref())
-            {
-                self.events.warn(format!("`pgstrata ls` will not tell when this instance is behind: {error}"));
+    pub fn remote(&self) -> Result<&Remote> {
+        self.shared_cache()?.remote(&self.host)
+    }
+
+    pub fn public_remote(&self) -> Result<Remote> {
+        self.shared_cache()?.public_remote(&self.host)
+    }
+
+    fn shared_cache(&self) -> Result<&SharedCache> {
+        let missing = || Error::usage("there is no remote", "Name one with --remote or PGSTRATA_REMOTE.");
+        self.shared_cache.as_ref().ok_or_else(missing)
+    }
+
+    /// Runs a task on the remote, if there is one and it has not failed. Otherwise gives the default value.
+    pub(crate) fn try_remote<T: Default>(
+        &self,
+        mode: RemoteMode,
+        task: impl FnOnce(&Remote) -> Result<T>,
+    ) -> Result<T> {
+        let Some(cache) = self.shared_cache.as_ref().filter(|cache| cache.allows(mode)) else {
+            return Ok(T::default());
+        };
+        match cache.remote(&self.host).and_then(task) {
+            Err(Error::Remote(error)) if !cache.is_required() => {
+                cache.note_failure(&error, &self.events);
+                Ok(T::default())
             }
-            Ok(Prepared { running, steps: resolved.steps })
-        })
-    }
-
-    /// Finds or builds a recipe's last state, and makes no instance.
-    pub fn resolve(&self, recipe: &Recipe) -> Result<Resolution> {
-        self.run_job(recipe, Job::resolve)
-    }
-
-    /// Finds out what a prepare would do, without running a step. With `pulls`, it takes what the remote has.
-    pub fn preview(&self, recipe: &Recipe, pulls: bool) -> Result<Preview> {
-        self.run_job(recipe, |job| job.preview(pulls))
+            result => result,
+        }
     }
 
     pub(crate) fn runtime(&self, server: &ServerRecipe) -> Result<Runtime> {
@@ -98,16 +93,6 @@ impl Engine {
         let image = Image::find(reference, &owner, &self.host)?;
         image.remove_orphans()?;
         Ok(Runtime::Docker(image.into()))
-    }
-
-    pub fn enforce<T>(&self, task: impl FnOnce(&Enforcer<'_>) -> evictor::Result<T>) -> Result<T> {
-        let on_event = |event| self.events.emit(&Event::Cache(event));
-        Ok(task(&Enforcer { store: &self.store, overrides: &self.overrides, on_event: &on_event })?)
-    }
-
-    #[expect(clippy::redundant_closure_for_method_calls, reason = "the method alone is tied to one lifetime")]
-    pub fn budget(&self) -> Result<evictor::Budget> {
-        self.enforce(|enforcer| enforcer.budget())
     }
 
     /// Returns the lock, and whether another process had it first. `doing` says what that process is waited for.
@@ -126,50 +111,5 @@ impl Engine {
                 Ok(None)
             }
         })
-    }
-
-    /// Makes room for a state that a work is about to write outside a build.
-    pub(crate) fn make_room_for_state(&self, work: &WorkGuard<'_>, incoming_bytes: u64) -> Result<()> {
-        let headroom = Headroom::LastStatesOnly;
-        let work = Some(work.id());
-        self.enforce(|enforcer| {
-            enforcer.check(SpaceRequest { incoming_bytes, headroom, work, ..SpaceRequest::nothing(Phase::Snapshot) })
-        })
-        .map(drop)
-    }
-
-    /// Turns a write that found no space into one of the capacity errors.
-    pub fn explain_no_space(&self, error: Error, kind: &str) -> Error {
-        match error.during(Phase::MetadataCommit, 0) {
-            Error::NoSpace { phase, held_bytes } => {
-                let need = SpaceRequest { incoming_bytes: held_bytes, kind, ..SpaceRequest::nothing(phase) };
-                self.enforce(|enforcer| Ok(enforcer.out_of_space(need))).map_or_else(|error| error, Error::Capacity)
-            }
-            other => other,
-        }
-    }
-
-    /// Starts over when a state that the task has chosen proves damaged or is evicted under it, or when the
-    /// project's classes have had to be compiled.
-    pub(crate) fn run_job<'e, 'r, T>(
-        &'e self,
-        recipe: &'r Recipe,
-        task: impl Fn(&Job<'e, 'r>) -> Result<T>,
-    ) -> Result<T> {
-        let mut attempts = 1..MAX_ATTEMPTS;
-        loop {
-            let job = Job::new(self, recipe)?;
-            let result = task(&job);
-            let kind = job.kind.clone();
-            match job.finish(result) {
-                Err(Error::Store(statefs::Error::Damaged(damage))) if attempts.next().is_some() => {
-                    self.drop_damaged(&damage)?;
-                }
-                Err(
-                    Error::Store(statefs::Error::Vanished(_)) | Error::Liquibase(liquibase_bridge::Error::Recompiled),
-                ) if attempts.next().is_some() => {}
-                result => return result.map_err(|error| self.explain_no_space(error, &kind)),
-            }
-        }
     }
 }

@@ -14,6 +14,9 @@ use crate::error::{Error, Result};
 use crate::keys;
 use crate::recipe::{Recipe, ServerRecipe, StageRecipe};
 
+/// Each attempt that meets a damaged state drops it, so only a failing disk gets this far.
+const MAX_ATTEMPTS: usize = 100;
+
 pub(crate) struct Job<'e, 'r> {
     pub(crate) engine: &'e Engine,
     pub(crate) recipe: &'r Recipe,
@@ -176,5 +179,31 @@ impl<'e, 'r> Job<'e, 'r> {
         before_waiting();
         self.engine.events.status(format!("Waiting for process {}, which is building this state", holder.process));
         self.engine.host.cancel.wait_for(|| Ok::<_, Error>(holder.is_done()?.then_some(false)))
+    }
+}
+
+impl Engine {
+    /// Starts over when a state that the task has chosen proves damaged or is evicted under it, or when the
+    /// project's classes have had to be compiled.
+    pub(crate) fn run_job<'e, 'r, T>(
+        &'e self,
+        recipe: &'r Recipe,
+        task: impl Fn(&Job<'e, 'r>) -> Result<T>,
+    ) -> Result<T> {
+        let mut attempts = 1..MAX_ATTEMPTS;
+        loop {
+            let job = Job::new(self, recipe)?;
+            let result = task(&job);
+            let kind = job.kind.clone();
+            match job.finish(result) {
+                Err(Error::Store(statefs::Error::Damaged(damage))) if attempts.next().is_some() => {
+                    self.drop_damaged(&damage)?;
+                }
+                Err(
+                    Error::Store(statefs::Error::Vanished(_)) | Error::Liquibase(liquibase_bridge::Error::Recompiled),
+                ) if attempts.next().is_some() => {}
+                result => return result.map_err(|error| self.explain_no_space(error, &kind)),
+            }
+        }
     }
 }

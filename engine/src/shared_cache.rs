@@ -1,191 +1,88 @@
-//! The shared cache as the engine sees it: a source of plans and states, whose failure is no failure of the build.
+//! The connection to the shared cache, whose failure is a warning and not a failure of the build.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use evictor::Phase;
+use host::Host;
 use project::RemoteMode;
-use remote::{Descriptor, DescriptorName, Location, PullPolicy, Remote};
-use statefs::{CacheKey, LockAttempt, WorkGuard};
+use remote::{Location, Remote};
 
-use crate::engine::Engine;
-use crate::error::{Error, Result};
-use crate::event::{Event, milliseconds};
-use crate::job::Job;
-use crate::recipe::ServerRecipe;
-use crate::stage::Stage;
-use crate::state::{Origin, ReuseRules, StateNotes, check_reads};
-
-/// So many states under one key are looked at, newest first.
-const MAX_CANDIDATES: usize = 32;
-
-pub struct SharedCache {
-    pub location: Location,
-    pub mode: RemoteMode,
-    /// Set by the commands that are about the remote, for which its failure is theirs.
-    pub is_required: bool,
-    pub(crate) timeout: Duration,
-    remote: OnceLock<Remote>,
-    /// When it failed, and whether only by a damaged object, which a push may mend.
-    failure: Mutex<Option<(Instant, bool)>>,
-    has_warned: AtomicBool,
-}
+use crate::error::Result;
+use crate::event::Events;
 
 /// A server that runs for days gives a remote that has failed another chance after this time.
 const RETRY_AFTER: Duration = Duration::from_secs(3600);
 
-impl SharedCache {
-    pub fn new(location: Location, mode: RemoteMode, timeout: Duration) -> Self {
-        let (remote, failure, has_warned) = Default::default();
-        Self { location, mode, is_required: false, timeout, remote, failure, has_warned }
-    }
+pub struct SharedCache {
+    location: Location,
+    mode: RemoteMode,
+    timeout: Duration,
+    is_required: bool,
+    remote: OnceLock<Remote>,
+    last_failure: Mutex<Option<Failure>>,
+    has_warned: AtomicBool,
 }
 
-impl Engine {
-    pub fn remote(&self) -> Result<&Remote> {
-        let missing = || Error::usage("there is no remote", "Name one with --remote or PGSTRATA_REMOTE.");
-        let shared_cache = self.shared_cache.as_ref().ok_or_else(missing)?;
-        if let Some(remote) = shared_cache.remote.get() {
+#[derive(Clone, Copy)]
+struct Failure {
+    time: Instant,
+    /// A push may replace a damaged object, so such a failure does not rule pushes out.
+    is_damage: bool,
+}
+
+impl SharedCache {
+    /// Nothing is contacted yet. `timeout` is the longest that the storage may take to answer.
+    pub fn new(location: Location, mode: RemoteMode, timeout: Duration) -> Self {
+        Self {
+            location,
+            mode,
+            timeout,
+            is_required: false,
+            remote: OnceLock::new(),
+            last_failure: Mutex::default(),
+            has_warned: AtomicBool::new(false),
+        }
+    }
+
+    /// For a command that is about the remote: a failure of the remote is its own, and it pushes only what it names.
+    #[must_use]
+    pub fn required(self) -> Self {
+        Self { is_required: true, mode: RemoteMode::Read, ..self }
+    }
+
+    pub(crate) fn is_required(&self) -> bool {
+        self.is_required
+    }
+
+    pub(crate) fn remote(&self, host: &Host) -> Result<&Remote> {
+        if let Some(remote) = self.remote.get() {
             return Ok(remote);
         }
-        let opened = Remote::open(&shared_cache.location, shared_cache.timeout, &self.host)?;
-        Ok(shared_cache.remote.get_or_init(|| opened))
+        let opened = Remote::open(&self.location, self.timeout, host)?;
+        Ok(self.remote.get_or_init(|| opened))
     }
 
-    /// Runs a task on the remote, if there is one and it has not failed. Its first failure is a warning.
-    pub(crate) fn try_remote<T: Default>(
-        &self,
-        mode: RemoteMode,
-        task: impl FnOnce(&Remote) -> Result<T>,
-    ) -> Result<T> {
-        let Some(shared_cache) =
-            self.shared_cache.as_ref().filter(|shared_cache| mode == RemoteMode::Read || shared_cache.mode == mode)
-        else {
-            return Ok(T::default());
-        };
-        let failure = || shared_cache.failure.lock().unwrap_or_else(PoisonError::into_inner);
-        if failure()
-            .is_some_and(|(time, by_damage)| time.elapsed() < RETRY_AFTER && (mode == RemoteMode::Read || !by_damage))
-        {
-            return Ok(T::default());
+    /// The prefix that holds the public refs.
+    pub(crate) fn public_remote(&self, host: &Host) -> Result<Remote> {
+        Ok(Remote::open(&self.location.public(), self.timeout, host)?)
+    }
+
+    /// Whether it may be used in this way, and has not failed lately.
+    pub(crate) fn allows(&self, mode: RemoteMode) -> bool {
+        let is_read = mode == RemoteMode::Read;
+        let failure = *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner);
+        let has_failed =
+            failure.is_some_and(|failure| failure.time.elapsed() < RETRY_AFTER && (is_read || !failure.is_damage));
+        (is_read || self.mode == mode) && !has_failed
+    }
+
+    /// Only the first failure gives a warning.
+    pub(crate) fn note_failure(&self, error: &remote::Error, events: &Events) {
+        let failure = Failure { time: Instant::now(), is_damage: matches!(error, remote::Error::Damaged { .. }) };
+        *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(failure);
+        if !self.has_warned.swap(true, Ordering::Relaxed) {
+            events.warn(format!("{error}; going on without it"));
         }
-        match self.remote().and_then(task) {
-            Err(Error::Remote(error)) if !shared_cache.is_required => {
-                *failure() = Some((Instant::now(), matches!(error, remote::Error::Damaged { .. })));
-                if !shared_cache.has_warned.swap(true, Ordering::Relaxed) {
-                    self.events.warn(format!("{error}; going on without it"));
-                }
-                Ok(T::default())
-            }
-            result => result,
-        }
-    }
-
-    /// Takes in a state with the ancestors that the store lacks, and says whether all were there.
-    pub(crate) fn pull_chain(&self, remote: &Remote, work: &WorkGuard<'_>, name: DescriptorName) -> Result<bool> {
-        let _lock = self.host.cancel.wait_for(|| match self.store.try_lock_imports()? {
-            LockAttempt::Acquired(lock) => Ok::<_, Error>(Some(lock)),
-            LockAttempt::HeldBy { .. } => Ok(None),
-        })?;
-        let is_local = |id| self.store.read(|catalog| catalog.state(id)).is_ok_and(|found| found.is_some());
-        let Some(chain) = remote.chain(name, is_local)? else { return Ok(false) };
-        let is_required = self.shared_cache.as_ref().is_some_and(|shared_cache| shared_cache.is_required);
-        for link in chain {
-            let start = Instant::now();
-            let state_id = link.state.id;
-            let bytes = link.stored_bytes;
-            link.state.parent.map(|parent| work.hold(parent, 0)).transpose()?;
-            let incoming_bytes = link.declared.archive_bytes;
-            self.make_room_for_state(work, incoming_bytes)?;
-            self.events.status(format!("Pulling state {} ({})", state_id.short(), bytesize::ByteSize(bytes)));
-            let pulled =
-                remote.pull(work, &link, if is_required { PullPolicy::Any } else { PullPolicy::FasterThanBuilding });
-            if !pulled.map_err(|error| Error::from(error).during(Phase::Snapshot, incoming_bytes))? {
-                return Ok(false);
-            }
-            self.events.emit(&Event::Pulled { state_id, bytes, duration_ms: milliseconds(start.elapsed()) });
-        }
-        Ok(true)
-    }
-
-    /// A ref has no key that would prove it fit for this machine, so its programs are compared.
-    pub fn pull_ref(&self, shared: &remote::SharedRef) -> Result<()> {
-        let remote = self.remote()?;
-        let name = &shared.name;
-        let gone = || {
-            Error::from(statefs::Error::NotFound { what: "whole state on the remote for the ref", name: name.clone() })
-        };
-        let base =
-            remote.chain(shared.target, |_| false)?.and_then(|chain| chain.into_iter().next()).ok_or_else(gone)?;
-        let origin: Origin = serde_json::from_str(&base.notes).map_err(|_| gone())?;
-        if self.runtime(&origin.server(&base.state, &ServerRecipe::default()))?.identity(&self.host)? != origin.identity
-        {
-            let message = format!(
-                "the ref {name:?} was made with another build of PostgreSQL {}, or other extensions",
-                base.state.engine.version
-            );
-            return Err(Error::usage(message, "Use the same packages or the same image on every machine."));
-        }
-        let work = self.store.begin(&statefs::Purpose::Upkeep)?;
-        self.pull_chain(remote, &work, shared.target)?.then_some(()).ok_or_else(gone)?;
-        Ok(work.finish()?)
-    }
-}
-
-impl Job<'_, '_> {
-    /// Takes the newest base with this key, which spares `initdb`.
-    pub(crate) fn pull_base(&self, key: CacheKey) -> Result<bool> {
-        self.engine.try_remote(RemoteMode::Read, |remote| {
-            for name in remote.states(key)?.into_iter().filter(|name| name.key == key).take(MAX_CANDIDATES) {
-                if self.engine.pull_chain(remote, self.work()?, name)? {
-                    return Ok(true);
-                }
-            }
-            Ok(false)
-        })
-    }
-
-    /// Takes the deepest usable state beyond so many steps under a base, and says whether there was one.
-    pub(crate) fn pull(
-        &self,
-        wanted: (&dyn Stage, ReuseRules<'_>, &[CacheKey]),
-        beyond: (CacheKey, usize),
-    ) -> Result<bool> {
-        Ok(self
-            .search_remote(wanted, beyond, |remote, name| self.engine.pull_chain(remote, self.work()?, name))?
-            .is_some())
-    }
-
-    /// Finds the deepest usable state beyond `cached` steps for which `take` succeeds, and returns its position.
-    pub(crate) fn search_remote(
-        &self,
-        (stage, rules, keys): (&dyn Stage, ReuseRules<'_>, &[CacheKey]),
-        (base, cached): (CacheKey, usize),
-        take: impl Fn(&Remote, DescriptorName) -> Result<bool>,
-    ) -> Result<Option<usize>> {
-        let plan = rules.plan;
-        let is_usable = |position: usize, found: &Descriptor| {
-            serde_json::from_str::<StateNotes>(&found.notes).is_ok_and(|notes| {
-                rules.judge(position, &notes, found.state.created_at).is_ok()
-                    && notes.reads.is_none_or(|reads| check_reads(stage, plan, &reads).is_ok())
-            })
-        };
-        self.engine.try_remote(RemoteMode::Read, |remote| {
-            let mut by_key = std::collections::HashMap::<CacheKey, Vec<DescriptorName>>::new();
-            for name in remote.states(base)? {
-                by_key.entry(name.key).or_default().push(name);
-            }
-            for (position, key) in keys.iter().enumerate().skip(cached + usize::from(!plan.steps.is_empty())).rev() {
-                for name in by_key.get(key).into_iter().flatten().take(MAX_CANDIDATES) {
-                    if remote.descriptor(*name)?.is_some_and(|found| is_usable(position, &found))
-                        && take(remote, *name)?
-                    {
-                        return Ok(Some(position));
-                    }
-                }
-            }
-            Ok(None)
-        })
     }
 }

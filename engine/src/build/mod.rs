@@ -4,10 +4,12 @@ mod cluster;
 mod committer;
 mod fallback;
 mod monitoring;
+mod request;
 mod run;
 mod schedule;
 
 pub(crate) use self::cluster::BuildCluster;
 pub(crate) use self::fallback::{ResumeLimits, could_not_resume};
-pub(crate) use self::run::{Build, BuildRequest, not_cached, refuse_tablespaces};
+pub(crate) use self::request::BuildRequest;
+pub(crate) use self::run::{Build, not_cached};
 pub(crate) use self::schedule::Schedule;

@@ -6,41 +6,25 @@ use std::time::{Duration, Instant};
 use evictor::Phase;
 use pg_runtime::is_unlogged_marker;
 use project::{OnFailure, Snapshots};
-use statefs::{CacheKey, Captured, NewState, Scan, Source, StateId, Status};
+use statefs::{Captured, NewState, Scan, StateId, Status};
 
 use super::cluster::BuildCluster;
 use super::committer::{BuildUsage, Committer, PendingState};
-use super::fallback::{ResumeLimits, could_not_resume, could_not_save};
+use super::fallback::{could_not_resume, could_not_save};
 use super::monitoring::{Boundary, BuildMonitor};
+use super::request::BuildRequest;
 use super::schedule::Schedule;
 use crate::error::{Error, Result};
 use crate::event::{milliseconds, whole_milliseconds};
 use crate::job::Job;
 use crate::keys;
-use crate::plan::Plan;
 use crate::stage::{StepReporter, StepRunner};
 use crate::state::{CachedState, Reads, SideEffects, StateNotes, fold_reads};
+use crate::tablespaces::refuse_tablespaces;
 
 const QUIET_ATTEMPTS: usize = 3;
 /// The build's folder is measured again when the free space has fallen by this much.
 const REMEASURE_BYTES: u64 = 4 << 20;
-
-/// What a build is to do.
-pub(crate) struct BuildRequest<'a> {
-    pub(crate) plan: &'a Plan,
-    /// The keys of the boundaries that can be cached.
-    pub(crate) keys: &'a [CacheKey],
-    /// The state that the site holds: one of this stage's, or at position 0 the stage's parent.
-    pub(crate) from: CachedState,
-    /// How many steps the earlier stages have.
-    pub(crate) offset: usize,
-    /// How many steps lie between the base and the stage.
-    pub(crate) depth: usize,
-    pub(crate) source: Source,
-    /// Only get to this boundary and capture it, without a word about steps that have been shown before.
-    pub(crate) stop_at: Option<usize>,
-    pub(crate) limits: ResumeLimits,
-}
 
 pub(crate) struct Build<'a, 'e, 'j> {
     job: &'j Job<'e, 'a>,
@@ -377,9 +361,4 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
 
 pub(crate) fn not_cached(step: &str, reason: &str) -> String {
     format!("{step} and the steps after it are not cached, because {reason}; --assume-repeatable caches them")
-}
-
-pub(crate) fn refuse_tablespaces(scan: &Scan) -> Result<()> {
-    let outside = scan.links().find(|(link, _)| link.starts_with("pg_tblspc"));
-    outside.map_or(Ok(()), |(_, target)| Err(Error::OutsideTablespace(target.into())))
 }

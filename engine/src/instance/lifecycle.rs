@@ -1,8 +1,8 @@
-//! Stopping, starting and resetting an instance that exists.
+//! Stopping and starting an instance that exists.
 
 use evictor::{Headroom, Phase, SpaceRequest};
 use host::Host;
-use pg_runtime::{Endpoint, Programs, Runtime, ServerOptions, Shutdown};
+use pg_runtime::{ConnectionInfo, Endpoint, Programs, Runtime, ServerOptions, Shutdown};
 use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Purpose, Volume};
 
 use super::create::{PASSWORD, RunningInstance, server_options};
@@ -10,13 +10,19 @@ use crate::engine::Engine;
 use crate::error::{Error, Result};
 
 /// Stands for a boot while an instance is without files, so that a crash leaves it marked as unclean.
-const RESETTING: &str = "resetting";
+pub(crate) const RESETTING: &str = "resetting";
 
 impl Engine {
     pub fn endpoint(&self, instance: &Instance) -> Result<Endpoint> {
         let password = fs_err::read_to_string(self.store.instance_folder(instance.id).join(PASSWORD))?;
         let Instance { port, database, username, .. } = instance.clone();
         Ok(Endpoint { port, database, username, password })
+    }
+
+    /// How to connect to an instance whose server runs.
+    pub(crate) fn connection(&self, instance: &Instance) -> Result<ConnectionInfo> {
+        let folder = self.store.instance_folder(instance.id);
+        Ok(ConnectionInfo::of_running(&folder, self.endpoint(instance)?, &instance.engine.version)?)
     }
 
     pub fn is_running(&self, instance: &Instance) -> bool {
@@ -104,46 +110,18 @@ impl Engine {
         }
     }
 
-    /// Throws away what has been done in an instance. It keeps its id, its password and its port.
-    pub fn reset(&self, id: InstanceId) -> Result<RunningInstance<'_>> {
-        self.reset_locked(self.store.lock_instance(id)?)
-    }
-
-    pub(crate) fn reset_locked<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<RunningInstance<'a>> {
-        let record = guard.record().clone();
-        let need = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
-        self.enforce(|enforcer| enforcer.check(need))?;
-        let state = self.store.read(|catalog| catalog.existing_state(record.state))?;
-        self.with_intact_tree(&record, || self.store.notes(&state))?;
-        // The user's rows go only once the new files are there, unless their space is needed for those.
-        if record.name.is_none() || !self.has_room_for_instance(state.cluster_bytes)? {
-            guard.save(|instance| instance.running_since_boot = Some(RESETTING.into()))?;
-            pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
-            guard.empty()?;
-        }
-        if record.name.is_none() {
-            let volume = self.with_intact_tree(&record, || guard.fill(record.backend))?;
-            return self.launch(guard, &volume, &self.host);
-        }
-        let work = self.store.begin(&Purpose::Upkeep)?;
-        let fresh = self.with_intact_tree(&record, || work.replacement_from_state(record.backend, state.id))?;
-        self.note_reset(record.id, fresh.folder())?;
-        pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
-        guard.replace_files(fresh)?;
-        guard.save(|instance| (instance.durable, instance.running_since_boot) = (true, None))?;
-        work.finish()?;
-        let volume = guard.attach()?;
-        self.launch(guard, &volume, &self.host)
-    }
-
-    fn has_room_for_instance(&self, incoming_bytes: u64) -> Result<bool> {
+    pub(crate) fn has_room_for_instance(&self, incoming_bytes: u64) -> Result<bool> {
         let need =
             SpaceRequest { incoming_bytes, headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
         self.enforce(|enforcer| enforcer.has_room(need))
     }
 
     /// Runs a task that reads an instance's state, and makes that state's tree anew if it is damaged or gone.
-    fn with_intact_tree<T>(&self, instance: &Instance, mut task: impl FnMut() -> statefs::Result<T>) -> Result<T> {
+    pub(crate) fn with_intact_tree<T>(
+        &self,
+        instance: &Instance,
+        mut task: impl FnMut() -> statefs::Result<T>,
+    ) -> Result<T> {
         loop {
             let state = self.store.read(|catalog| catalog.state(instance.state))?;
             if instance.backend == Backend::Overlay && state.is_some_and(|state| state.tree_bytes.is_none()) {

@@ -4,10 +4,11 @@ mod create;
 mod history;
 mod lifecycle;
 mod notes;
+mod reset;
 mod sources;
 
 pub(crate) use self::create::PASSWORD;
 pub use self::create::{InstanceOptions, RunningInstance};
 pub(crate) use self::history::{History, HistoryRow, release_lock};
 pub(crate) use self::lifecycle::is_reset_unfinished;
-pub(crate) use self::notes::{InstanceNotes, fingerprint};
+pub(crate) use self::notes::{InstanceNotes, SqlFile, up_to_date_digest};

@@ -3,22 +3,19 @@
 //! The database's own history has the last word. The notes add what that lacks, and stand in for it while the
 //! instance is put aside. They may be missing, as for an instance of format 1.
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use host::{Digest, Hasher};
 use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
-use statefs::{Instance, InstanceId, State, StateId};
+use statefs::{Instance, InstanceId, StateId};
 
 use super::history::{History, HistoryRow};
 use super::sources::Sources;
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::job::Job;
 use crate::keys::KeyInputs;
-use crate::resolve::Resolution;
-use crate::up::{UpRun, sql_stages, unexpected_rows};
+use crate::resolve::{Resolution, steps_digest};
 
 const FILE: &str = "changelog.json";
 
@@ -51,23 +48,6 @@ pub(crate) struct SqlFile {
     pub(crate) digest: Digest,
 }
 
-pub(crate) fn fingerprint(resolution: &Resolution, history: &History) -> Digest {
-    let history = serde_json::to_vec(history).unwrap_or_default();
-    Hasher::new("up to date").field("recipe", steps_digest(resolution)).field("history", history).finish()
-}
-
-pub(crate) fn steps_digest(resolution: &Resolution) -> Digest {
-    let mut hasher = Hasher::new("recipe");
-    for stage in &resolution.stages {
-        hasher.field("table", serde_json::to_vec(&stage.plan.history_table).unwrap_or_default());
-        for step in &stage.plan.steps {
-            hasher.field(&step.identity, step.digest);
-        }
-        hasher.field("reads", serde_json::to_vec(&stage.reads).unwrap_or_default());
-    }
-    hasher.finish()
-}
-
 impl InstanceNotes {
     pub(crate) fn load(engine: &Engine, id: InstanceId) -> Option<Self> {
         serde_json::from_slice(&fs_err::read(engine.store.instance_folder(id).join(FILE)).ok()?).ok()
@@ -93,83 +73,20 @@ impl InstanceNotes {
 }
 
 impl Engine {
-    /// A fresh copy of an instance's state has run none of the files that only earlier recipes had.
-    pub(crate) fn note_reset(&self, id: InstanceId, replacement: &Path) -> Result<()> {
-        let notes = InstanceNotes::load(self, id).map(|notes| InstanceNotes { earlier_files: Vec::new(), ..notes });
-        notes.map_or(Ok(()), |notes| notes.write_into(replacement))
+    /// Whether the files of its recipe have changed since it was last up to date. `None` if that is not known.
+    pub fn is_behind(&self, instance: &Instance) -> Option<bool> {
+        if instance.name.is_none() || instance.put_aside.is_some() {
+            return None;
+        }
+        let notes = InstanceNotes::load(self, instance.id)?;
+        let sources = notes.sources.filter(|sources| sources.folder.is_dir())?;
+        let mut host = self.host.clone();
+        host.environment.folder.clone_from(&sources.folder);
+        Some(!sources.hold(&host))
     }
 }
 
-impl Job<'_, '_> {
-    /// Writes the notes of a running instance that is a fresh copy of the recipe's state.
-    pub(crate) fn note_fresh(&self, instance: &Instance, resolution: &Resolution, branch: Option<&str>) -> Result<()> {
-        let history = self.read_history(&self.engine.connection(instance)?, resolution, &History::new())?;
-        let blank =
-            InstanceNotes { from: self.recipe.from, branch: branch.map(Into::into), ..InstanceNotes::default() };
-        self.after_running(&blank, resolution, history).save(self.engine, instance.id)
-    }
-
-    /// The notes of a database on which the recipe has just been run, and which fitted it before.
-    pub(crate) fn after_running(
-        &self,
-        notes: &InstanceNotes,
-        resolution: &Resolution,
-        history: History,
-    ) -> InstanceNotes {
-        let accepted = unexpected_rows(&resolution.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
-        InstanceNotes { accepted, ..self.revise(notes, resolution, history) }
-    }
-
-    /// The notes of a database that lacks nothing of the recipe.
-    pub(crate) fn revise(&self, notes: &InstanceNotes, resolution: &Resolution, history: History) -> InstanceNotes {
-        let files = files_of(resolution);
-        let mut earlier_files = notes.earlier_files.clone();
-        if files != notes.files {
-            let kept: HashSet<&String> = files.iter().map(|file| &file.path).collect();
-            earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
-            earlier_files.retain(|path| !kept.contains(path));
-        }
-        InstanceNotes {
-            fingerprint: Some(fingerprint(resolution, &history)),
-            facts: resolution.base_config.facts.clone(),
-            history,
-            files,
-            reads: sql_stages(&resolution.stages).flat_map(|stage| stage.reads.clone()).collect(),
-            earlier_files,
-            sources: self.sources(resolution, notes.sources.as_ref()),
-            ..notes.clone()
-        }
-    }
-}
-
-impl UpRun<'_, '_, '_> {
-    /// With what can be told of the SQL files that it has run, where nothing was noted.
-    pub(crate) fn notes_of(&self, instance: &Instance) -> Result<InstanceNotes> {
-        let loaded = InstanceNotes::load(self.engine, instance.id);
-        let is_noted =
-            |notes: &InstanceNotes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
-        if loaded.as_ref().is_some_and(is_noted) {
-            return Ok(loaded.unwrap_or_default());
-        }
-        let notes = loaded.unwrap_or_default();
-        let mut files = files_of(self.resolution);
-        let stages = &self.resolution.stages;
-        let line = self.engine.store.read(|catalog| catalog.ancestry(instance.state))?;
-        // A snapshot has had its roles and its seed data, and so has a database with a changelog.
-        if sql_stages(stages).count() == stages.len() && notes.from.is_none() && !line.iter().any(State::is_user_made) {
-            let state = line.iter().find(|state| state.id == instance.state);
-            let keys = stages.iter().flat_map(|stage| stage.keys.iter().skip(1));
-            match state.map(|state| (state, keys.clone().position(|key| *key == state.key))) {
-                Some((_, Some(index))) => files.truncate(index + 1),
-                Some((state, None)) if state.parent.is_none() && !state.lost => files.clear(),
-                _ => files = vec![SqlFile { path: "other files".into(), digest: Digest::of(b"") }],
-            }
-        }
-        Ok(InstanceNotes { files, ..notes })
-    }
-}
-
-fn files_of(resolution: &Resolution) -> Vec<SqlFile> {
-    let steps = sql_stages(&resolution.stages).flat_map(|stage| &stage.plan.steps);
-    steps.map(|step| SqlFile { path: step.identity.clone(), digest: step.digest }).collect()
+pub(crate) fn up_to_date_digest(resolution: &Resolution, history: &History) -> Digest {
+    let history = serde_json::to_vec(history).unwrap_or_default();
+    Hasher::new("up to date").field("recipe", steps_digest(resolution)).field("history", history).finish()
 }

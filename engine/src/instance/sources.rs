@@ -5,18 +5,15 @@ use std::path::{Path, PathBuf};
 use host::{Digest, Hasher, Host};
 use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
-use statefs::Instance;
 
-use super::notes::{InstanceNotes, steps_digest};
-use crate::engine::Engine;
 use crate::job::Job;
 use crate::recipe::{LiquibaseSource, StageRecipe};
-use crate::resolve::Resolution;
-use crate::stage::expand;
+use crate::resolve::{Resolution, steps_digest};
+use crate::stage::find_sql_files;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Sources {
-    folder: PathBuf,
+    pub(crate) folder: PathBuf,
     /// Covers what the rest was derived from, so that it need not be derived again.
     origin: Digest,
     observations: Vec<Observation>,
@@ -24,24 +21,10 @@ pub(crate) struct Sources {
     patterns: Vec<(String, Vec<PathBuf>)>,
 }
 
-impl Engine {
-    /// Whether the files of its recipe have changed since it was last up to date. `None` if that is not known.
-    pub fn is_behind(&self, instance: &Instance) -> Option<bool> {
-        if instance.name.is_none() || instance.put_aside.is_some() {
-            return None;
-        }
-        let notes = InstanceNotes::load(self, instance.id)?;
-        let sources = notes.sources.filter(|sources| sources.folder.is_dir())?;
-        let mut host = self.host.clone();
-        host.environment.folder.clone_from(&sources.folder);
-        Some(!sources.hold(&host))
-    }
-}
-
 impl Sources {
-    fn hold(&self, host: &Host) -> bool {
+    pub(crate) fn hold(&self, host: &Host) -> bool {
         let stands = |(pattern, files): &(String, Vec<PathBuf>)| {
-            expand(pattern, &self.folder).is_ok_and(|found| found == *files)
+            find_sql_files(pattern, &self.folder).is_ok_and(|found| found == *files)
         };
         self.observations.iter().all(|observation| observation.holds(None, host)) && self.patterns.iter().all(stands)
     }
@@ -85,7 +68,7 @@ impl Job<'_, '_> {
                 StageRecipe::Liquibase { .. } => {}
                 StageRecipe::Sql(recipe) => {
                     for pattern in &recipe.sources {
-                        let files = expand(pattern, &folder).ok()?;
+                        let files = find_sql_files(pattern, &folder).ok()?;
                         for path in files.iter().cloned() {
                             let digest = self.host.file_digest(&folder.join(&path)).ok()?;
                             observations.push(Observation::File { path, digest });

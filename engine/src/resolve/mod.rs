@@ -2,9 +2,12 @@
 
 mod base;
 mod difference;
+mod miss;
+mod planning;
 mod preview;
+mod resolution;
 mod stages;
 
 pub use self::preview::{Miss, Preview, PreviewStep};
-pub use self::stages::Resolution;
-pub(crate) use self::stages::ResolvedStage;
+pub use self::resolution::Resolution;
+pub(crate) use self::resolution::{ResolvedStage, sql_stages, steps_digest};

@@ -2,67 +2,18 @@
 
 use std::time::Instant;
 
-use liquibase_bridge::Observation;
 use project::{RemoteMode, Snapshots};
-use statefs::{CacheKey, State};
+use statefs::CacheKey;
 
-use super::base::BaseConfig;
+use super::planning::Planned;
+use super::resolution::{Resolution, ResolvedStage};
 use crate::build::{Build, BuildCluster, BuildRequest, ResumeLimits, Schedule, could_not_resume, not_cached};
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::job::Job;
 use crate::keys;
-use crate::plan::{Plan, StepCounts};
-use crate::publish::PrepareRecord;
-use crate::recipe::StageRecipe;
-use crate::stage::{LiquibaseStage, SqlStage, Stage, StepRunner};
-use crate::state::{CachedState, Lookup, ReuseRules, SideEffects, deepest, stage_reads};
-
-/// How far a recipe has come.
-pub struct Resolution {
-    pub(crate) base_config: BaseConfig,
-    pub state: State,
-    /// The key from which the next stage's chain starts.
-    pub(crate) root: CacheKey,
-    /// The key of the base under the state, by which the remote files it.
-    pub(crate) base: CacheKey,
-    pub steps: StepCounts,
-    pub prepare_record: PrepareRecord,
-    pub(crate) saved_ms: u64,
-    /// What the next stage inherits of the side effects so far.
-    pub(crate) effects: SideEffects,
-    /// Whether the user has been told why steps run again, which holds for the later stages too.
-    has_reported_rerun: bool,
-    /// Those of the recipe's stages that are done.
-    pub(crate) stages: Vec<ResolvedStage>,
-}
-
-pub(crate) struct ResolvedStage {
-    pub(crate) plan: Plan,
-    /// The keys of the boundaries that can be cached.
-    pub(crate) keys: Vec<CacheKey>,
-    /// What its steps read as they ran.
-    pub(crate) reads: Vec<Observation>,
-}
-
-/// A plan, with the server and the driver that made it unless it was remembered.
-pub(crate) struct Planned<'j> {
-    pub(crate) plan: Plan,
-    pub(crate) live: Option<(BuildCluster<'j>, Box<dyn StepRunner>)>,
-}
-
-impl Resolution {
-    /// The start of the next stage.
-    fn stage_start(&self) -> CachedState {
-        CachedState { position: 0, state: self.state.clone(), reads: None, effects: self.effects.clone() }
-    }
-
-    pub(crate) fn advance(&mut self, last: CachedState) {
-        self.root = keys::root_after(last.state.key, last.reads);
-        self.effects = last.effects.for_next_stage();
-        self.state = last.state;
-    }
-}
+use crate::stage::{Stage, StepRunner};
+use crate::state::{CachedState, ReuseRules, stage_reads};
 
 impl Job<'_, '_> {
     pub(crate) fn resolve(&self) -> Result<Resolution> {
@@ -80,92 +31,6 @@ impl Job<'_, '_> {
             self.engine.try_remote(RemoteMode::ReadWrite, publish)?;
         }
         Ok(resolution)
-    }
-
-    /// The stages, and the base state under them.
-    pub(crate) fn begin(&self) -> Result<(Vec<Box<dyn Stage + '_>>, Resolution)> {
-        let mut stages: Vec<Box<dyn Stage>> = Vec::new();
-        let mut base_config = None;
-        for stage in &self.recipe.stages {
-            match stage {
-                StageRecipe::Liquibase { source, invocation } => {
-                    let mut stage = LiquibaseStage::new(self.engine, &self.host, source, invocation)?;
-                    if base_config.is_none() {
-                        base_config = Some(self.base_config(Some(&mut stage))?);
-                    }
-                    stages.push(Box::new(stage));
-                }
-                StageRecipe::Sql(recipe) => stages.push(Box::new(SqlStage::new(&self.host, recipe)?)),
-            }
-        }
-        let base_config = base_config.map_or_else(|| self.base_config(None), Ok)?;
-        let (state, root) = match &self.start {
-            Some(state) => (state.clone(), keys::root_on(state.id, base_config.key)),
-            None => (self.base(&base_config)?, base_config.key),
-        };
-        let base = self.engine.store.read(|catalog| catalog.base_of(state.id))?.key;
-        let prepare_record = PrepareRecord { from: self.recipe.from, ..PrepareRecord::default() };
-        Ok((
-            stages,
-            Resolution {
-                root,
-                base,
-                prepare_record,
-                base_config,
-                state,
-                steps: StepCounts::default(),
-                saved_ms: 0,
-                effects: SideEffects::default(),
-                has_reported_rerun: false,
-                stages: Vec::new(),
-            },
-        ))
-    }
-
-    pub(crate) fn plan(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
-        let start = Instant::now();
-        let mut known = stage.known_plan(resolution.root)?;
-        if known.is_none() && self.lock_planning(stage.request())? {
-            known = stage.known_plan(resolution.root)?;
-        }
-        let planned =
-            known.map_or_else(|| self.plan_live(stage, resolution), |plan| Ok(Planned { plan, live: None }))?;
-        let steps = planned.plan.steps.len();
-        let remembered = planned.live.is_none();
-        self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
-        if planned.plan.has_unselected_contexts && self.recipe.warns_of_contexts {
-            self.engine.events.warn(
-                "changesets have contexts and nothing selects any, so Liquibase applies those of every context; \
-                 --contexts or --profile chooses",
-            );
-        }
-        Ok(planned)
-    }
-
-    pub(crate) fn rules<'a>(&'a self, plan: &'a Plan, resolution: &'a Resolution) -> ReuseRules<'a> {
-        ReuseRules {
-            plan,
-            recipe: self.recipe,
-            inherited: &resolution.effects,
-            resume_before: usize::MAX,
-            now: statefs::now(),
-        }
-    }
-
-    /// The keys of the boundaries that can be cached, and what the store has of them.
-    pub(crate) fn look_up(
-        &self,
-        stage: &dyn Stage,
-        rules: ReuseRules<'_>,
-        resolution: &Resolution,
-    ) -> Result<(Vec<CacheKey>, Lookup)> {
-        let plan = rules.plan;
-        let mut keys = keys::chain(resolution.root, plan);
-        let unrepeatable = plan.steps.iter().position(|step| step.unrepeatable.is_some());
-        let cacheable = unrepeatable.filter(|_| !self.recipe.assume_repeatable).map_or(keys.len(), |index| index + 1);
-        keys.truncate(if resolution.state.single_use { 0 } else { cacheable });
-        let lookup = deepest(&self.engine.store, stage, rules, &keys)?;
-        Ok((keys, lookup))
     }
 
     fn resolve_stage(&self, stage: &mut dyn Stage, resolution: &mut Resolution) -> Result<()> {
@@ -233,15 +98,6 @@ impl Job<'_, '_> {
             resolution.advance(last);
             return Ok(());
         }
-    }
-
-    pub(crate) fn plan_live(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
-        stage.warm_up()?;
-        let cluster = BuildCluster::open(self, &resolution.state, &resolution.base_config.cluster)?;
-        let opened = stage.open(&cluster.connection, Some(resolution.root).filter(|_| !resolution.state.single_use));
-        let (plan, runner) =
-            opened.map_err(|error| error.during(evictor::Phase::PrepareStep, resolution.state.cluster_bytes))?;
-        Ok(Planned { plan, live: Some((cluster, runner)) })
     }
 
     /// Ends a stage that has turned out to be a hit.

@@ -7,11 +7,11 @@ use statefs::{
     StateId, Step, Volume, WorkGuard,
 };
 
-use crate::build::refuse_tablespaces;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::keys;
 use crate::state::{Origin, StateNotes};
+use crate::tablespaces::refuse_tablespaces;
 
 /// The name that a snapshot is to get.
 pub struct TagRequest {

@@ -9,10 +9,10 @@ use proxy::{Gate, PauseGuard};
 use statefs::{Backend, Capturer, Purpose, Source, State, WorkGuard};
 
 use super::capture::{UserCapture, track_instance};
-use crate::build::refuse_tablespaces;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::instance::RunningInstance;
+use crate::tablespaces::refuse_tablespaces;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const SESSION: &str = "SET ROLE NONE; SET statement_timeout = 0; SET search_path = pg_catalog; SET default_transaction_isolation = 'read committed'";

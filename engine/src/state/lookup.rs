@@ -2,44 +2,14 @@
 
 use std::collections::HashMap;
 
-use host::{Digest, Hasher};
-use liquibase_bridge::Observation;
-use serde::{Deserialize, Serialize};
-use statefs::{CacheKey, Damage, State, StateId, Status, Store};
+use host::Digest;
+use statefs::{CacheKey, State, StateId, Status, Store};
 
-use super::origin::Origin;
-use super::validity::{ReuseRules, SideEffects, Unusable};
+use super::notes::{Reads, SideEffects, StateNotes, fold_reads};
+use super::validity::{ReuseRules, Unusable};
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::stage::Stage;
-
-/// What is kept with a state, outside the catalog.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct StateNotes {
-    /// What the stage's driver needs in order to go on.
-    pub(crate) session: String,
-    /// Why it cannot go on, whatever steps remain.
-    pub(crate) obstacle: Option<String>,
-    /// `None` if no recipe has made the state, or a release that did not monitor steps.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) side_effects: Option<SideEffects>,
-    /// Whether it was captured while the session had temporary objects, which only a resume clears away.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) has_temporary_objects: bool,
-    /// What the steps since the parent state read as they ran.
-    pub(crate) reads: Option<Reads>,
-    /// The nearest ancestor in the same stage that has reads.
-    pub(crate) earlier_reads: Option<StateId>,
-    /// For a state that must do without its base, what the base's notes say.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) origin: Option<Origin>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Reads {
-    pub(crate) search_path: Digest,
-    pub(crate) observations: Vec<Observation>,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct CachedState {
@@ -57,27 +27,6 @@ pub(crate) struct Lookup {
     pub(crate) passed_over: Option<(usize, Unusable)>,
     /// The steps that read the clock when the deepest state was made, be it of use or not, and that state's position.
     pub(crate) clock_readers: Option<(usize, Vec<usize>)>,
-}
-
-impl StateNotes {
-    pub(crate) fn of(store: &Store, state: &State) -> Result<Self> {
-        let damage =
-            |error| Damage { state: state.id, tree_only: false, reason: format!("its notes are wrong: {error}") };
-        Ok(serde_json::from_slice(&store.notes(state)?).map_err(|error| statefs::Error::from(damage(error)))?)
-    }
-
-    /// The state's notes, with its ancestors' reads before its own.
-    pub(crate) fn with_earlier_reads(store: &Store, state: &State) -> Result<Self> {
-        let mut notes = Self::of(store, state)?;
-        while let Some(earlier) = notes.earlier_reads {
-            let Self { reads, earlier_reads, .. } =
-                Self::of(store, &store.read(|catalog| catalog.existing_state(earlier))?)?;
-            let later = notes.reads.take().map(|reads| reads.observations).unwrap_or_default();
-            notes.reads = reads.map(|reads| Reads { observations: [reads.observations, later].concat(), ..reads });
-            notes.earlier_reads = earlier_reads;
-        }
-        Ok(notes)
-    }
 }
 
 /// `keys` may stop short of the plan's end, where a step cannot be cached.
@@ -161,24 +110,10 @@ impl Checker<'_> {
     }
 }
 
-/// What the steps of a state's stage read as they ran, in that order.
-pub(crate) fn stage_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
-    let notes = state.conditional.then(|| StateNotes::with_earlier_reads(store, state)).transpose()?;
-    Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.observations).unwrap_or_default())
-}
-
 pub(crate) fn check_reads(stage: &dyn Stage, plan: &Plan, reads: &Reads) -> Result<(), String> {
     if reads.search_path != plan.search_path {
         return Err("it read files as it ran, and the search path has changed".into());
     }
     let changed = reads.observations.iter().find(|observation| !stage.holds(observation));
     changed.map_or(Ok(()), |changed| Err(format!("{}, which it read as it ran, has changed", changed.subject())))
-}
-
-/// Adds reads to the digest of those before them. How they are split over states makes no difference.
-pub(crate) fn fold_reads(before: Option<Digest>, observations: &[Observation]) -> Option<Digest> {
-    observations.iter().fold(before, |before, observation| {
-        let text = serde_json::to_vec(observation).unwrap_or_default();
-        Some(Hasher::new("reads").optional("before", before).field("read", text).finish())
-    })
 }

@@ -4,37 +4,14 @@ use std::time::Duration;
 
 use chrono::{DateTime, Local};
 use project::MaxAge;
-use serde::{Deserialize, Serialize};
 use sql_effects::Leftover;
 
-use super::lookup::StateNotes;
+use super::notes::{SideEffects, StateNotes, TrackedLeftover};
 use crate::error::Result;
 use crate::plan::Plan;
 use crate::recipe::Recipe;
 
 const ASSUME_RESUMABLE_FLAG: &str = "--assume-resumable";
-
-/// What the steps that made a state did besides changing the cluster. It is stored in the state's notes.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct SideEffects {
-    /// What their session had that a new one cannot be given.
-    pub(crate) leftovers: Vec<TrackedLeftover>,
-    /// When a step first read the clock, in this stage or an earlier one. In milliseconds since 1970.
-    pub(crate) clock_read_at: Option<u64>,
-    /// The steps of this stage that read it, counted from 0.
-    pub(crate) clock_readers: Vec<usize>,
-    /// A leftover that a step might have noticed, and that it did without because the user had vouched for that.
-    pub(crate) vouched_for: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct TrackedLeftover {
-    #[serde(flatten)]
-    pub(crate) leftover: Leftover,
-    /// The first boundary at which it was seen.
-    pub(crate) since: usize,
-}
 
 /// Why a state is of no use. `kind` is what `plan` reports.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,13 +30,6 @@ pub(crate) struct ReuseRules<'a> {
     /// No build goes on from this boundary or a later one.
     pub(crate) resume_before: usize,
     pub(crate) now: u64,
-}
-
-impl SideEffects {
-    /// What is left of them in the next stage, which has a new server and a new session.
-    pub(crate) fn for_next_stage(&self) -> Self {
-        Self { clock_read_at: self.clock_read_at, vouched_for: self.vouched_for.clone(), ..Self::default() }
-    }
 }
 
 impl Unusable {

@@ -6,7 +6,7 @@ use liquibase_bridge::RerunRules;
 
 use crate::instance::{History, HistoryRow, InstanceNotes};
 use crate::plan::{Plan, Step};
-use crate::resolve::ResolvedStage;
+use crate::resolve::{ResolvedStage, sql_stages};
 
 /// The file of the rows that Liquibase writes for itself, as when an empty history is tagged.
 const INTERNAL_FILE: &str = "liquibase-internal::";
@@ -141,10 +141,6 @@ pub(crate) fn changed_file(stages: &[ResolvedStage], notes: &InstanceNotes) -> O
     let reads: Vec<_> = sql_stages(stages).flat_map(|stage| &stage.reads).collect();
     let has_changed = |old: &&_| !reads.contains(old) && reads.iter().any(|new| new.subject() == old.subject());
     notes.reads.iter().find(has_changed).map(liquibase_bridge::Observation::subject)
-}
-
-pub(crate) fn sql_stages(stages: &[ResolvedStage]) -> impl Iterator<Item = &ResolvedStage> + Clone {
-    stages.iter().filter(|stage| stage.plan.history_table.is_none())
 }
 
 #[cfg(test)]

@@ -4,13 +4,14 @@
 //! the instance's history decides: it needs nothing, or gets the pending steps, or is put aside for another.
 
 mod compatibility;
+mod context;
 mod port;
 mod run;
 mod server;
 mod swap;
+mod tracking;
 mod update;
 
-pub(crate) use self::compatibility::{sql_stages, unexpected_rows};
+pub use self::context::{Action, UpOptions};
 pub use self::port::DEFAULT_NAME;
-pub(crate) use self::run::UpRun;
-pub use self::run::{Action, UpOptions, UpToDate};
+pub use self::run::UpToDate;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use host::Hasher;
 use statefs::{Catalog, Instance};
 
-use super::run::{UpOptions, UpRun};
+use super::context::{UpOptions, UpRun};
 use crate::error::{Error, Result};
 
 pub const DEFAULT_NAME: &str = "dev";

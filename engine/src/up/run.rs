@@ -3,28 +3,17 @@
 use std::path::PathBuf;
 
 use host::{Cancel, Host};
-use pg_runtime::{ConnectionInfo, Endpoint};
-use serde::Serialize;
-use statefs::{Backend, Instance, InstanceGuard};
+use pg_runtime::Endpoint;
+use statefs::{Backend, Instance};
 
-use super::compatibility::{Compatibility, changed_file, judge};
+use super::compatibility::Compatibility;
+use super::context::{Action, UpOptions, UpRun};
 use super::server::with_server_of;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::instance::{History, InstanceNotes, InstanceOptions, PASSWORD, fingerprint, is_reset_unfinished};
-use crate::job::Job;
-use crate::keys::KeyInputs;
+use crate::instance::{History, InstanceNotes, PASSWORD, is_reset_unfinished};
 use crate::plan::StepCounts;
 use crate::recipe::Recipe;
-use crate::resolve::Resolution;
-
-pub struct UpOptions {
-    pub name: String,
-    /// What the flags say of the instance. What they leave open stays as it is.
-    pub instance: InstanceOptions,
-    /// The project's `server.port`.
-    pub configured_port: Option<u16>,
-}
 
 pub struct UpToDate {
     pub instance: Instance,
@@ -36,29 +25,6 @@ pub struct UpToDate {
     /// The files and folders that the recipe was read from.
     pub sources: Vec<PathBuf>,
     pub runs_user_code: bool,
-}
-
-/// The most that was done, in rising order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Action {
-    Unchanged,
-    Started,
-    Updated,
-    BroughtBack,
-    Created,
-}
-
-/// One attempt, with the recipe's state at hand.
-pub(crate) struct UpRun<'a, 'e, 'r> {
-    pub(crate) engine: &'e Engine,
-    pub(crate) job: &'a Job<'e, 'r>,
-    pub(crate) resolution: &'a Resolution,
-    pub(crate) options: &'a UpOptions,
-    pub(crate) action: Action,
-    /// How many steps were run on the user's rows.
-    pub(crate) applied: usize,
-    pub(crate) put_aside: Vec<Instance>,
 }
 
 impl Engine {
@@ -90,15 +56,9 @@ impl Engine {
         }
         result
     }
-
-    /// The way into an instance whose server runs.
-    pub(crate) fn connection(&self, instance: &Instance) -> Result<ConnectionInfo> {
-        let folder = self.store.instance_folder(instance.id);
-        Ok(ConnectionInfo::of_running(&folder, self.endpoint(instance)?, &instance.engine.version)?)
-    }
 }
 
-impl<'e> UpRun<'_, 'e, '_> {
+impl UpRun<'_, '_, '_> {
     fn run(mut self) -> Result<UpToDate> {
         let project = &self.job.recipe.project;
         let name = &self.options.name;
@@ -220,42 +180,5 @@ impl<'e> UpRun<'_, 'e, '_> {
             sources: revised.sources.map(|sources| sources.paths()).unwrap_or_default(),
             runs_user_code: all_steps.any(|step| step.runs_user_code),
         })
-    }
-
-    /// Makes the recipe's state the one to which `reset` goes back. An overlay's files lie in the old one.
-    pub(crate) fn rebase(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
-        let old = guard.record().state;
-        let new = self.resolution.state.id;
-        if old != new && (guard.record().backend != Backend::Overlay || is_reset_unfinished(guard.record())) {
-            guard.save(|instance| instance.state = new)?;
-            self.engine.store.remove_if_free(old)?;
-        }
-        Ok(())
-    }
-
-    pub(crate) fn host(&self) -> &'e Host {
-        &self.engine.host
-    }
-
-    pub(crate) fn judge(&self, notes: &InstanceNotes, history: &History) -> Compatibility {
-        if notes.fingerprint == Some(fingerprint(self.resolution, history)) {
-            // What Liquibase skipped or runs always would otherwise be pending for ever.
-            return Compatibility::Current;
-        }
-        judge(&self.resolution.stages, notes, history)
-    }
-
-    /// Tells once of the changes that only a fresh database gets.
-    pub(crate) fn warn_of_unapplied_changes(&self, notes: &InstanceNotes) {
-        let name = host::shell_word(&self.options.name);
-        let remedy = format!("`pgstrata reset {name}` gives a fresh database, without your rows");
-        if let Some(file) = changed_file(&self.resolution.stages, notes) {
-            self.engine.events.warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));
-        }
-        let settings =
-            |facts: &KeyInputs| facts.clone().into_iter().filter(|(name, _)| name.starts_with("server setting"));
-        if !notes.facts.is_empty() && settings(&notes.facts).ne(settings(&self.resolution.base_config.facts)) {
-            self.engine.events.warn(format!("the new server.settings do not reach a database that exists; {remedy}"));
-        }
     }
 }

@@ -4,7 +4,7 @@ use pg_runtime::major;
 use statefs::{Instance, Launch};
 
 use super::compatibility::Mismatch;
-use super::run::UpRun;
+use super::context::UpRun;
 use crate::instance::InstanceNotes;
 use crate::recipe::Recipe;
 use crate::state::Origin;

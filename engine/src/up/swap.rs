@@ -6,7 +6,7 @@
 use statefs::{Catalog, Instance, InstanceGuard, Launch, PutAside, now};
 
 use super::compatibility::{Compatibility, Mismatch};
-use super::run::{Action, UpRun};
+use super::context::{Action, UpRun};
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::instance::{InstanceNotes, InstanceOptions, PASSWORD};

@@ -1,7 +1,6 @@
 //! Running the pending steps on a copy of an instance, which takes its place only if all of them succeed.
 
 use std::collections::HashSet;
-use std::path::Path;
 
 use evictor::Phase;
 use liquibase_bridge::{FailureKind, Invocation, Limit};
@@ -9,12 +8,13 @@ use pg_runtime::{ConnectionInfo, ServerKind, ServerOptions};
 use statefs::{Backend, InstanceGuard};
 
 use super::compatibility::{Compatibility, Mismatch, judge};
-use super::run::UpRun;
+use super::context::UpRun;
 use crate::error::{Error, Result};
 use crate::instance::{InstanceNotes, release_lock};
 use crate::plan::Step;
 use crate::recipe::{LiquibaseSource, StageRecipe};
 use crate::stage::{LiquibaseStage, SqlStage, Stage, StepReporter};
+use crate::tablespaces::refuse_tablespaces_in;
 
 impl UpRun<'_, '_, '_> {
     /// Leaves the instance stopped. If the recipe turns out not to fit, its files are as they were.
@@ -33,7 +33,7 @@ impl UpRun<'_, '_, '_> {
         job.work()?.hold(self.resolution.state.id, 0)?;
         job.make_room(job.need(Phase::Instance, incoming_bytes, None))?;
         job.work()?.hold(self.resolution.state.id, incoming_bytes)?;
-        refuse_tablespaces(&pg_runtime::data_folder(guard.folder()))?;
+        refuse_tablespaces_in(&pg_runtime::data_folder(guard.folder()))?;
 
         engine.events.status(format!("Updating {name}"));
         engine.shut_down(guard)?;
@@ -56,7 +56,7 @@ impl UpRun<'_, '_, '_> {
             engine.store.erase_later(copy.folder())?;
             return revised.save(engine, record.id).map(|()| outcome);
         }
-        refuse_tablespaces(&copy.data())?;
+        refuse_tablespaces_in(&copy.data())?;
         revised.write_into(copy.folder())?;
         self.host().cancel.check()?;
         guard.replace_files(copy)?;
@@ -156,11 +156,4 @@ impl UpRun<'_, '_, '_> {
 struct Progress {
     done: usize,
     total: usize,
-}
-
-/// A copy would share such a tablespace with the original.
-fn refuse_tablespaces(data: &Path) -> Result<()> {
-    let mut entries = fs_err::read_dir(data.join("pg_tblspc")).into_iter().flatten().flatten();
-    let outside = entries.find_map(|entry| fs_err::read_link(entry.path()).ok());
-    outside.map_or(Ok(()), |target| Err(Error::OutsideTablespace(target)))
 }

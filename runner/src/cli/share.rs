@@ -15,7 +15,6 @@ use super::view::count;
 use super::{Outcome, select, view};
 use engine::Engine;
 use engine::Error;
-use project::RemoteMode;
 
 #[derive(Subcommand)]
 pub(super) enum Share {
@@ -72,10 +71,7 @@ pub(super) struct What {
 impl Share {
     pub(super) fn run(self, context: &Context, mut engine: Engine) -> Outcome {
         context.signals.catch()?;
-        if let Some(shared) = &mut engine.shared_cache {
-            shared.is_required = true;
-            shared.mode = RemoteMode::Read;
-        }
+        engine.shared_cache = engine.shared_cache.take().map(engine::SharedCache::required);
         let remote = engine.remote()?;
         match self {
             Self::Push { all, what } => what.push(context, &engine, all),

@@ -1,4 +1,4 @@
-//! Pushing what has been asked for to the shared cache.
+//! Pushing states, plans and refs to the shared cache.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -111,11 +111,6 @@ impl Engine {
             }
             _ => Ok(pushed),
         }
-    }
-
-    pub fn public_remote(&self) -> Result<Remote> {
-        let shared_cache = self.remote().and(self.shared_cache.as_ref().ok_or(host::Cancelled.into()))?;
-        Ok(Remote::open(&shared_cache.location.public(), shared_cache.timeout, &self.host)?)
     }
 
     pub fn push_state(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {

@@ -1,0 +1,23 @@
+//! What a build is to do.
+
+use statefs::{CacheKey, Source};
+
+use super::fallback::ResumeLimits;
+use crate::plan::Plan;
+use crate::state::CachedState;
+
+pub(crate) struct BuildRequest<'a> {
+    pub(crate) plan: &'a Plan,
+    /// The keys of the boundaries that can be cached.
+    pub(crate) keys: &'a [CacheKey],
+    /// The state that the site holds: one of this stage's, or at position 0 the stage's parent.
+    pub(crate) from: CachedState,
+    /// How many steps the earlier stages have.
+    pub(crate) offset: usize,
+    /// How many steps lie between the base and the stage.
+    pub(crate) depth: usize,
+    pub(crate) source: Source,
+    /// Only get to this boundary and capture it, without a word about steps that have been shown before.
+    pub(crate) stop_at: Option<usize>,
+    pub(crate) limits: ResumeLimits,
+}

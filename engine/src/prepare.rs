@@ -1,0 +1,41 @@
+//! The engine's main entry points: prepare a database, resolve a recipe, or preview it.
+
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::instance::{InstanceOptions, RunningInstance};
+use crate::job::Job;
+use crate::plan::StepCounts;
+use crate::recipe::Recipe;
+use crate::resolve::{Preview, Resolution};
+
+pub struct Prepared<'a> {
+    pub running: RunningInstance<'a>,
+    pub steps: StepCounts,
+}
+
+impl Engine {
+    pub fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
+        options.check_network(recipe)?;
+        self.check_name_is_free(&recipe.project, options)?;
+        self.run_job(recipe, |job| {
+            let resolved = job.resolve()?;
+            let running = job.create_instance(&resolved, options)?;
+            if options.follows_recipe
+                && let Err(error) = job.note_fresh(running.guard.record(), &resolved, options.branch.as_deref())
+            {
+                self.events.warn(format!("`pgstrata ls` will not tell when this instance is behind: {error}"));
+            }
+            Ok(Prepared { running, steps: resolved.steps })
+        })
+    }
+
+    /// Finds or builds a recipe's last state, and makes no instance.
+    pub fn resolve(&self, recipe: &Recipe) -> Result<Resolution> {
+        self.run_job(recipe, Job::resolve)
+    }
+
+    /// Finds out what a prepare would do, without running a step. With `pulls`, it takes what the remote has.
+    pub fn preview(&self, recipe: &Recipe, pulls: bool) -> Result<Preview> {
+        self.run_job(recipe, |job| job.preview(pulls))
+    }
+}

@@ -1,0 +1,120 @@
+//! Getting each stage's plan, and looking up which of its states the store has.
+
+use std::time::Instant;
+
+use statefs::CacheKey;
+
+use super::resolution::Resolution;
+use crate::build::BuildCluster;
+use crate::error::Result;
+use crate::event::{Event, milliseconds};
+use crate::job::Job;
+use crate::keys;
+use crate::plan::{Plan, StepCounts};
+use crate::recipe::StageRecipe;
+use crate::sharing::PrepareRecord;
+use crate::stage::{LiquibaseStage, SqlStage, Stage, StepRunner};
+use crate::state::{Lookup, ReuseRules, SideEffects, deepest};
+
+/// A plan, with the server and the driver that made it unless it was remembered.
+pub(crate) struct Planned<'j> {
+    pub(crate) plan: Plan,
+    pub(crate) live: Option<(BuildCluster<'j>, Box<dyn StepRunner>)>,
+}
+
+impl Job<'_, '_> {
+    /// The stages, and the base state under them.
+    pub(crate) fn begin(&self) -> Result<(Vec<Box<dyn Stage + '_>>, Resolution)> {
+        let mut stages: Vec<Box<dyn Stage>> = Vec::new();
+        let mut base_config = None;
+        for stage in &self.recipe.stages {
+            match stage {
+                StageRecipe::Liquibase { source, invocation } => {
+                    let mut stage = LiquibaseStage::new(self.engine, &self.host, source, invocation)?;
+                    if base_config.is_none() {
+                        base_config = Some(self.base_config(Some(&mut stage))?);
+                    }
+                    stages.push(Box::new(stage));
+                }
+                StageRecipe::Sql(recipe) => stages.push(Box::new(SqlStage::new(&self.host, recipe)?)),
+            }
+        }
+        let base_config = base_config.map_or_else(|| self.base_config(None), Ok)?;
+        let (state, root) = match &self.start {
+            Some(state) => (state.clone(), keys::root_on(state.id, base_config.key)),
+            None => (self.base(&base_config)?, base_config.key),
+        };
+        let base = self.engine.store.read(|catalog| catalog.base_of(state.id))?.key;
+        let prepare_record = PrepareRecord { from: self.recipe.from, ..PrepareRecord::default() };
+        Ok((
+            stages,
+            Resolution {
+                root,
+                base,
+                prepare_record,
+                base_config,
+                state,
+                steps: StepCounts::default(),
+                saved_ms: 0,
+                effects: SideEffects::default(),
+                has_reported_rerun: false,
+                stages: Vec::new(),
+            },
+        ))
+    }
+
+    pub(crate) fn plan(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
+        let start = Instant::now();
+        let mut known = stage.known_plan(resolution.root)?;
+        if known.is_none() && self.lock_planning(stage.request())? {
+            known = stage.known_plan(resolution.root)?;
+        }
+        let planned =
+            known.map_or_else(|| self.plan_live(stage, resolution), |plan| Ok(Planned { plan, live: None }))?;
+        let steps = planned.plan.steps.len();
+        let remembered = planned.live.is_none();
+        self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
+        if planned.plan.has_unselected_contexts && self.recipe.warns_of_contexts {
+            self.engine.events.warn(
+                "changesets have contexts and nothing selects any, so Liquibase applies those of every context; \
+                 --contexts or --profile chooses",
+            );
+        }
+        Ok(planned)
+    }
+
+    pub(crate) fn plan_live(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
+        stage.warm_up()?;
+        let cluster = BuildCluster::open(self, &resolution.state, &resolution.base_config.cluster)?;
+        let opened = stage.open(&cluster.connection, Some(resolution.root).filter(|_| !resolution.state.single_use));
+        let (plan, runner) =
+            opened.map_err(|error| error.during(evictor::Phase::PrepareStep, resolution.state.cluster_bytes))?;
+        Ok(Planned { plan, live: Some((cluster, runner)) })
+    }
+
+    pub(crate) fn rules<'a>(&'a self, plan: &'a Plan, resolution: &'a Resolution) -> ReuseRules<'a> {
+        ReuseRules {
+            plan,
+            recipe: self.recipe,
+            inherited: &resolution.effects,
+            resume_before: usize::MAX,
+            now: statefs::now(),
+        }
+    }
+
+    /// The keys of the boundaries that can be cached, and what the store has of them.
+    pub(crate) fn look_up(
+        &self,
+        stage: &dyn Stage,
+        rules: ReuseRules<'_>,
+        resolution: &Resolution,
+    ) -> Result<(Vec<CacheKey>, Lookup)> {
+        let plan = rules.plan;
+        let mut keys = keys::chain(resolution.root, plan);
+        let unrepeatable = plan.steps.iter().position(|step| step.unrepeatable.is_some());
+        let cacheable = unrepeatable.filter(|_| !self.recipe.assume_repeatable).map_or(keys.len(), |index| index + 1);
+        keys.truncate(if resolution.state.single_use { 0 } else { cacheable });
+        let lookup = deepest(&self.engine.store, stage, rules, &keys)?;
+        Ok((keys, lookup))
+    }
+}

@@ -1,0 +1,102 @@
+//! What is stored with each state, beside its files.
+
+use host::{Digest, Hasher};
+use liquibase_bridge::Observation;
+use serde::{Deserialize, Serialize};
+use sql_effects::Leftover;
+use statefs::{Damage, State, StateId, Store};
+
+use super::origin::Origin;
+use crate::error::Result;
+
+/// What is kept with a state, outside the catalog.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct StateNotes {
+    /// What the stage's driver needs in order to go on.
+    pub(crate) session: String,
+    /// Why it cannot go on, whatever steps remain.
+    pub(crate) obstacle: Option<String>,
+    /// `None` if no recipe has made the state, or a release that did not monitor steps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) side_effects: Option<SideEffects>,
+    /// Whether it was captured while the session had temporary objects, which only a resume clears away.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_temporary_objects: bool,
+    /// What the steps since the parent state read as they ran.
+    pub(crate) reads: Option<Reads>,
+    /// The nearest ancestor in the same stage that has reads.
+    pub(crate) earlier_reads: Option<StateId>,
+    /// For a state that must do without its base, what the base's notes say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) origin: Option<Origin>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Reads {
+    pub(crate) search_path: Digest,
+    pub(crate) observations: Vec<Observation>,
+}
+
+/// What the steps that made a state did besides changing the cluster. It is stored in the state's notes.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct SideEffects {
+    /// What their session had that a new one cannot be given.
+    pub(crate) leftovers: Vec<TrackedLeftover>,
+    /// When a step first read the clock, in this stage or an earlier one. In milliseconds since 1970.
+    pub(crate) clock_read_at: Option<u64>,
+    /// The steps of this stage that read it, counted from 0.
+    pub(crate) clock_readers: Vec<usize>,
+    /// A leftover that a step might have noticed, and that it did without because the user had vouched for that.
+    pub(crate) vouched_for: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct TrackedLeftover {
+    #[serde(flatten)]
+    pub(crate) leftover: Leftover,
+    /// The first boundary at which it was seen.
+    pub(crate) since: usize,
+}
+
+impl StateNotes {
+    pub(crate) fn of(store: &Store, state: &State) -> Result<Self> {
+        let damage =
+            |error| Damage { state: state.id, tree_only: false, reason: format!("its notes are wrong: {error}") };
+        Ok(serde_json::from_slice(&store.notes(state)?).map_err(|error| statefs::Error::from(damage(error)))?)
+    }
+
+    /// The state's notes, with its ancestors' reads before its own.
+    pub(crate) fn with_earlier_reads(store: &Store, state: &State) -> Result<Self> {
+        let mut notes = Self::of(store, state)?;
+        while let Some(earlier) = notes.earlier_reads {
+            let Self { reads, earlier_reads, .. } =
+                Self::of(store, &store.read(|catalog| catalog.existing_state(earlier))?)?;
+            let later = notes.reads.take().map(|reads| reads.observations).unwrap_or_default();
+            notes.reads = reads.map(|reads| Reads { observations: [reads.observations, later].concat(), ..reads });
+            notes.earlier_reads = earlier_reads;
+        }
+        Ok(notes)
+    }
+}
+
+impl SideEffects {
+    /// What is left of them in the next stage, which has a new server and a new session.
+    pub(crate) fn for_next_stage(&self) -> Self {
+        Self { clock_read_at: self.clock_read_at, vouched_for: self.vouched_for.clone(), ..Self::default() }
+    }
+}
+
+/// What the steps of a state's stage read as they ran, in that order.
+pub(crate) fn stage_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
+    let notes = state.conditional.then(|| StateNotes::with_earlier_reads(store, state)).transpose()?;
+    Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.observations).unwrap_or_default())
+}
+
+/// Adds reads to the digest of those before them. How they are split over states makes no difference.
+pub(crate) fn fold_reads(before: Option<Digest>, observations: &[Observation]) -> Option<Digest> {
+    observations.iter().fold(before, |before, observation| {
+        let text = serde_json::to_vec(observation).unwrap_or_default();
+        Some(Hasher::new("reads").optional("before", before).field("read", text).finish())
+    })
+}

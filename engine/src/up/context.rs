@@ -1,0 +1,83 @@
+//! What one run of `up` works with, and what it has done so far.
+
+use host::Host;
+use serde::Serialize;
+use statefs::{Backend, Instance, InstanceGuard};
+
+use super::compatibility::{Compatibility, changed_file, judge};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::instance::{History, InstanceNotes, InstanceOptions, is_reset_unfinished, up_to_date_digest};
+use crate::job::Job;
+use crate::keys::KeyInputs;
+use crate::resolve::Resolution;
+
+/// One attempt, with the recipe's state at hand.
+pub(crate) struct UpRun<'a, 'e, 'r> {
+    pub(crate) engine: &'e Engine,
+    pub(crate) job: &'a Job<'e, 'r>,
+    pub(crate) resolution: &'a Resolution,
+    pub(crate) options: &'a UpOptions,
+    pub(crate) action: Action,
+    /// How many steps were run on the user's rows.
+    pub(crate) applied: usize,
+    pub(crate) put_aside: Vec<Instance>,
+}
+
+pub struct UpOptions {
+    pub name: String,
+    /// What the flags say of the instance. What they leave open stays as it is.
+    pub instance: InstanceOptions,
+    /// The project's `server.port`.
+    pub configured_port: Option<u16>,
+}
+
+/// The most that was done, in rising order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Action {
+    Unchanged,
+    Started,
+    Updated,
+    BroughtBack,
+    Created,
+}
+
+impl<'e> UpRun<'_, 'e, '_> {
+    pub(crate) fn host(&self) -> &'e Host {
+        &self.engine.host
+    }
+
+    pub(crate) fn judge(&self, notes: &InstanceNotes, history: &History) -> Compatibility {
+        if notes.fingerprint == Some(up_to_date_digest(self.resolution, history)) {
+            // What Liquibase skipped or runs always would otherwise be pending for ever.
+            return Compatibility::Current;
+        }
+        judge(&self.resolution.stages, notes, history)
+    }
+
+    /// Makes the recipe's state the one to which `reset` goes back. An overlay's files lie in the old one.
+    pub(crate) fn rebase(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
+        let old = guard.record().state;
+        let new = self.resolution.state.id;
+        if old != new && (guard.record().backend != Backend::Overlay || is_reset_unfinished(guard.record())) {
+            guard.save(|instance| instance.state = new)?;
+            self.engine.store.remove_if_free(old)?;
+        }
+        Ok(())
+    }
+
+    /// Tells once of the changes that only a fresh database gets.
+    pub(crate) fn warn_of_unapplied_changes(&self, notes: &InstanceNotes) {
+        let name = host::shell_word(&self.options.name);
+        let remedy = format!("`pgstrata reset {name}` gives a fresh database, without your rows");
+        if let Some(file) = changed_file(&self.resolution.stages, notes) {
+            self.engine.events.warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));
+        }
+        let settings =
+            |facts: &KeyInputs| facts.clone().into_iter().filter(|(name, _)| name.starts_with("server setting"));
+        if !notes.facts.is_empty() && settings(&notes.facts).ne(settings(&self.resolution.base_config.facts)) {
+            self.engine.events.warn(format!("the new server.settings do not reach a database that exists; {remedy}"));
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! Keeping an instance's notes true: what it has run, and which recipe it was last up to date with.
+
+use std::collections::HashSet;
+
+use host::Digest;
+use statefs::{Instance, State};
+
+use super::compatibility::unexpected_rows;
+use super::context::UpRun;
+use crate::error::Result;
+use crate::instance::{History, InstanceNotes, SqlFile, up_to_date_digest};
+use crate::job::Job;
+use crate::resolve::{Resolution, sql_stages};
+
+impl Job<'_, '_> {
+    /// Writes the notes of a running instance that is a fresh copy of the recipe's state.
+    pub(crate) fn note_fresh(&self, instance: &Instance, resolution: &Resolution, branch: Option<&str>) -> Result<()> {
+        let history = self.read_history(&self.engine.connection(instance)?, resolution, &History::new())?;
+        let blank =
+            InstanceNotes { from: self.recipe.from, branch: branch.map(Into::into), ..InstanceNotes::default() };
+        self.after_running(&blank, resolution, history).save(self.engine, instance.id)
+    }
+
+    /// The notes of a database on which the recipe has just been run, and which fitted it before.
+    pub(crate) fn after_running(
+        &self,
+        notes: &InstanceNotes,
+        resolution: &Resolution,
+        history: History,
+    ) -> InstanceNotes {
+        let accepted = unexpected_rows(&resolution.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
+        InstanceNotes { accepted, ..self.revise(notes, resolution, history) }
+    }
+
+    /// The notes of a database that lacks nothing of the recipe.
+    pub(crate) fn revise(&self, notes: &InstanceNotes, resolution: &Resolution, history: History) -> InstanceNotes {
+        let files = files_of(resolution);
+        let mut earlier_files = notes.earlier_files.clone();
+        if files != notes.files {
+            let kept: HashSet<&String> = files.iter().map(|file| &file.path).collect();
+            earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
+            earlier_files.retain(|path| !kept.contains(path));
+        }
+        InstanceNotes {
+            fingerprint: Some(up_to_date_digest(resolution, &history)),
+            facts: resolution.base_config.facts.clone(),
+            history,
+            files,
+            reads: sql_stages(&resolution.stages).flat_map(|stage| stage.reads.clone()).collect(),
+            earlier_files,
+            sources: self.sources(resolution, notes.sources.as_ref()),
+            ..notes.clone()
+        }
+    }
+}
+
+impl UpRun<'_, '_, '_> {
+    /// With what can be told of the SQL files that it has run, where nothing was noted.
+    pub(crate) fn notes_of(&self, instance: &Instance) -> Result<InstanceNotes> {
+        let loaded = InstanceNotes::load(self.engine, instance.id);
+        let is_noted =
+            |notes: &InstanceNotes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
+        if loaded.as_ref().is_some_and(is_noted) {
+            return Ok(loaded.unwrap_or_default());
+        }
+        let notes = loaded.unwrap_or_default();
+        let mut files = files_of(self.resolution);
+        let stages = &self.resolution.stages;
+        let line = self.engine.store.read(|catalog| catalog.ancestry(instance.state))?;
+        // A snapshot has had its roles and its seed data, and so has a database with a changelog.
+        if sql_stages(stages).count() == stages.len() && notes.from.is_none() && !line.iter().any(State::is_user_made) {
+            let state = line.iter().find(|state| state.id == instance.state);
+            let keys = stages.iter().flat_map(|stage| stage.keys.iter().skip(1));
+            match state.map(|state| (state, keys.clone().position(|key| *key == state.key))) {
+                Some((_, Some(index))) => files.truncate(index + 1),
+                Some((state, None)) if state.parent.is_none() && !state.lost => files.clear(),
+                _ => files = vec![SqlFile { path: "other files".into(), digest: Digest::of(b"") }],
+            }
+        }
+        Ok(InstanceNotes { files, ..notes })
+    }
+}
+
+fn files_of(resolution: &Resolution) -> Vec<SqlFile> {
+    let steps = sql_stages(&resolution.stages).flat_map(|stage| &stage.plan.steps);
+    steps.map(|step| SqlFile { path: step.identity.clone(), digest: step.digest }).collect()
+}
