@@ -1,9 +1,10 @@
 //! The engine: an open store, with the machine and the settings that it works with.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use chrono::NaiveDateTime;
 use host::Host;
 use liquibase_bridge::ResidentJvms;
 use pg_runtime::{Account, Image, Runtime};
@@ -17,36 +18,68 @@ use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
 
 pub struct Engine {
-    pub store: Store,
+    pub(crate) store: Store,
+    pub(crate) host: Host,
+    pub(crate) events: Events,
+    pub(crate) setting_overrides: BTreeMap<String, String>,
+    /// Where JVMs stay between requests, if they may.
+    pub(crate) resident_jvms: Option<ResidentJvms>,
+    pub(crate) shared_cache: Option<SharedCache>,
+    pub(crate) local_time: LocalTime,
+    pub(crate) wanted_spares: Mutex<Vec<StateId>>,
+}
+
+pub struct EngineOptions {
+    /// The store's folder, which is made if it is missing.
+    pub store: PathBuf,
     pub host: Host,
     pub events: Events,
-    /// Store settings that the environment overrides.
-    pub overrides: BTreeMap<String, String>,
-    /// Where JVMs stay between requests, if they may.
-    pub resident_jvms: Option<ResidentJvms>,
+    /// Values that override the store's own settings, by [`evictor::Key::name`].
+    pub setting_overrides: BTreeMap<String, String>,
+    /// Whether Liquibase's JVM stays for the next request.
+    pub keeps_jvms: bool,
     pub shared_cache: Option<SharedCache>,
-    pub(crate) wanted_spares: Mutex<Vec<StateId>>,
+    pub local_time: LocalTime,
+}
+
+/// From milliseconds since 1970 to the time in the user's zone, which decides when a calendar day ends.
+pub type LocalTime = fn(u64) -> NaiveDateTime;
+
+pub(crate) struct AcquiredLock {
+    pub(crate) lock: Lock,
+    /// Whether another process had it first.
+    pub(crate) has_waited: bool,
 }
 
 impl Engine {
     /// Opens the store. [`Self::recover`] comes next, unless the journal is to be looked at or repaired.
-    pub fn open(root: PathBuf, host: Host, events: Events, overrides: BTreeMap<String, String>) -> Result<Self> {
+    pub fn open(options: EngineOptions) -> Result<Self> {
+        let EngineOptions { store, host, events, setting_overrides, keeps_jvms, shared_cache, local_time } = options;
         let store = Store::open(StoreOptions {
-            root,
+            root: store,
             owner: Account::for_servers().map(|Account { user, group }| Owner { user, group }),
             stop_servers: Arc::new(pg_runtime::stop_all),
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        Ok(Self {
-            store,
-            host,
-            events,
-            overrides,
-            resident_jvms: None,
-            shared_cache: None,
-            wanted_spares: Mutex::default(),
-        })
+        let resident_jvms = keeps_jvms.then(|| resident_jvms(store.root()));
+        let wanted_spares = Mutex::default();
+        Ok(Self { store, host, events, setting_overrides, resident_jvms, shared_cache, local_time, wanted_spares })
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    /// Leaves slow deletions in the store's trash. The caller sees to it that [`Store::empty_trash`] follows.
+    pub fn defer_deletion(&mut self) {
+        self.store.defers_deletion = true;
+    }
+
+    /// For a command that is about the remote: a failure of the remote is its own, and it pushes only what it names.
+    pub fn require_remote(&mut self) -> Result<&Remote> {
+        self.shared_cache = self.shared_cache.take().map(SharedCache::required);
+        self.remote()
     }
 
     pub fn remote(&self) -> Result<&Remote> {
@@ -95,15 +128,15 @@ impl Engine {
         Ok(Runtime::Docker(image.into()))
     }
 
-    /// Returns the lock, and whether another process had it first. `doing` says what that process is waited for.
+    /// `doing` tells the user what the lock's holder is doing, if there is a wait.
     pub(crate) fn wait_for_lock(
         &self,
         doing: &str,
         try_lock: impl Fn() -> std::io::Result<LockAttempt>,
-    ) -> Result<(Lock, bool)> {
+    ) -> Result<AcquiredLock> {
         let mut has_waited = false;
         self.host.cancel.wait_for(|| match try_lock()? {
-            LockAttempt::Acquired(lock) => Ok(Some((lock, has_waited))),
+            LockAttempt::Acquired(lock) => Ok(Some(AcquiredLock { lock, has_waited })),
             LockAttempt::HeldBy { process } => {
                 if !std::mem::replace(&mut has_waited, true) {
                     self.events.status(format!("Waiting for process {process}, which is {doing}"));
@@ -112,4 +145,9 @@ impl Engine {
             }
         })
     }
+}
+
+/// The JVMs that stay between requests for this store. Asking for them does not open it.
+pub fn resident_jvms(store: &Path) -> ResidentJvms {
+    ResidentJvms(store.join("jvm"))
 }

@@ -1,4 +1,4 @@
-//! What can stop the engine. `cli/report.rs` gives each case its code and its remedy.
+//! What can stop the engine. The front end gives each case its exit code and its remedy.
 
 use std::io;
 use std::path::PathBuf;
@@ -18,7 +18,7 @@ pub enum Error {
     #[error(transparent)]
     Liquibase(#[from] liquibase_bridge::Error),
     #[error(transparent)]
-    Project(#[from] project::Error),
+    Selection(#[from] SelectionError),
     #[error(transparent)]
     Remote(remote::Error),
     #[error(transparent)]
@@ -50,6 +50,20 @@ pub enum Error {
     Usage { message: String, hint: String },
 }
 
+/// What the user typed does not select one item of the store.
+#[derive(Debug, thiserror::Error)]
+pub enum SelectionError {
+    /// It is the start of an id, but too short for an item that needs a guard against slips.
+    #[error("this project has no {what} named {text:?}")]
+    IdTooShort { what: &'static str, text: String },
+    #[error("{text:?} could mean {count} things, such as {}", examples.join(", "))]
+    Ambiguous { text: String, count: usize, examples: Vec<String> },
+    #[error("this project has no instance")]
+    NoInstance,
+    #[error("this project has {0} instances")]
+    SeveralInstances(usize),
+}
+
 #[derive(Debug)]
 pub struct StepFailure {
     /// The changeset, or the file and the line.
@@ -73,13 +87,13 @@ pub struct StepFailure {
 #[derive(Debug)]
 pub struct Fallback {
     /// The next attempt starts before this boundary.
-    pub before: usize,
-    pub reason: String,
-    pub cause: FallbackCause,
+    pub(crate) before: usize,
+    pub(crate) reason: String,
+    pub(crate) cause: FallbackCause,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FallbackCause {
+pub(crate) enum FallbackCause {
     /// A step has turned out to need what the session lacks.
     Leftover,
     /// A resume has failed, or a step after one.
@@ -91,7 +105,7 @@ pub enum FallbackCause {
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    pub fn usage(message: impl Into<String>, hint: impl Into<String>) -> Self {
+    pub(crate) fn usage(message: impl Into<String>, hint: impl Into<String>) -> Self {
         Self::Usage { message: message.into(), hint: hint.into() }
     }
 

@@ -43,7 +43,7 @@ pub enum Event {
     },
     /// Steps are about to run that have run before. `kind` and `reason` are those that `plan` gives.
     Rerun {
-        kind: &'static str,
+        kind: MissKind,
         reason: String,
     },
     StepStarted {
@@ -103,10 +103,42 @@ pub enum Event {
     Cache(evictor::Event),
 }
 
+/// Why a step has to be run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MissKind {
+    /// A state has the key, but cannot be used for these steps.
+    StateUnusable,
+    /// A step read the clock too long ago.
+    Expired,
+    /// A step's result may depend on more than its inputs.
+    NotCacheable,
+    Evicted,
+    /// The state was removed by the user, or dropped as damaged.
+    Removed,
+    /// Something that bears on every step has changed, such as a version.
+    SettingChanged,
+    StepChanged,
+    StepMoved,
+    StepAdded,
+    /// No other cause is known.
+    NotBuilt,
+}
+
+/// Where events go. They may come from several threads.
 #[derive(Clone)]
-pub struct Events(pub Arc<dyn Fn(&Event) + Send + Sync>);
+pub struct Events(Arc<dyn Fn(&Event) + Send + Sync>);
 
 impl Events {
+    pub fn new(listener: impl Fn(&Event) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(listener))
+    }
+
+    /// For an event that comes too often to be logged.
+    pub fn emit_unlogged(&self, event: &Event) {
+        (self.0)(event);
+    }
+
     pub fn emit(&self, event: &Event) {
         tracing::info!(target: "event", "{}", serde_json::to_string(event).unwrap_or_default());
         (self.0)(event);
@@ -116,7 +148,7 @@ impl Events {
         self.emit(&Event::Status { message: message.into() });
     }
 
-    pub fn snapshot(&self, state: &statefs::State, pause: Duration) {
+    pub(crate) fn snapshot(&self, state: &statefs::State, pause: Duration) {
         let state_id = state.id;
         let position = state.position();
         let size_bytes = state.size_bytes;

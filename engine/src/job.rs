@@ -9,7 +9,7 @@ use host::{Digest, Hasher, Host};
 use pg_runtime::{Runtime, major};
 use statefs::{Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGuard};
 
-use crate::engine::Engine;
+use crate::engine::{AcquiredLock, Engine};
 use crate::error::{Error, Result};
 use crate::keys;
 use crate::recipe::{Recipe, ServerRecipe, StageRecipe};
@@ -28,7 +28,7 @@ pub(crate) struct Job<'e, 'r> {
     pub(crate) runtime: Runtime,
     /// Builds of one kind are expected to need similar space.
     pub(crate) kind: String,
-    /// Begun only when something must be built, since a hit has no need of one.
+    /// The store's record of this job, with its scratch folder. A hit needs none, so it is begun on demand.
     work: OnceLock<WorkGuard<'e>>,
     backend: OnceLock<Backend>,
     planning_lock: Mutex<Option<Lock>>,
@@ -37,9 +37,8 @@ pub(crate) struct Job<'e, 'r> {
 
 impl<'e, 'r> Job<'e, 'r> {
     pub(crate) fn new(engine: &'e Engine, recipe: &'r Recipe) -> Result<Self> {
-        let start = recipe.from.map(|state| engine.starting_point(state, &recipe.server)).transpose()?;
-        let (start, server) =
-            start.map_or_else(|| (None, recipe.server.clone()), |(state, server)| (Some(state), server));
+        let mut server = recipe.server.clone();
+        let start = recipe.from.map(|state| engine.starting_point(state, &mut server)).transpose()?;
         let runtime = engine.runtime(&server)?;
         if let Some(State { id, engine, .. }) =
             start.as_ref().filter(|state| major(&state.engine.version) != major(runtime.version()))
@@ -63,9 +62,7 @@ impl<'e, 'r> Job<'e, 'r> {
         );
         let mut host = engine.host.clone();
         host.environment.folder.clone_from(&recipe.folder);
-        let work = OnceLock::new();
-        let planning_lock = Mutex::default();
-        let warned_of_space = AtomicBool::new(false);
+
         Ok(Self {
             engine,
             recipe,
@@ -74,10 +71,10 @@ impl<'e, 'r> Job<'e, 'r> {
             start,
             runtime,
             kind,
-            work,
+            work: OnceLock::new(),
             backend: OnceLock::new(),
-            planning_lock,
-            warned_of_space,
+            planning_lock: Mutex::default(),
+            warned_of_space: AtomicBool::new(false),
         })
     }
 
@@ -163,10 +160,10 @@ impl<'e, 'r> Job<'e, 'r> {
         }
         let folder = self.host.environment.folder.as_os_str().as_bytes();
         let key = keys::key(Hasher::new("turn").field("request", request).field("folder", folder));
-        let (lock, waited) =
+        let AcquiredLock { lock, has_waited } =
             self.engine.wait_for_lock("making this plan", || self.engine.store.plans().try_lock(key))?;
         *held = Some(lock);
-        Ok(waited)
+        Ok(has_waited)
     }
 
     pub(crate) fn unlock_planning(&self) {

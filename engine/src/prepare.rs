@@ -14,6 +14,7 @@ pub struct Prepared<'a> {
 }
 
 impl Engine {
+    /// Finds or builds a recipe's last state, and starts a new instance of it.
     pub fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
         options.check_network(recipe)?;
         self.check_name_is_free(&recipe.project, options)?;
@@ -34,8 +35,13 @@ impl Engine {
         self.run_job(recipe, Job::resolve)
     }
 
-    /// Finds out what a prepare would do, without running a step. With `pulls`, it takes what the remote has.
-    pub fn preview(&self, recipe: &Recipe, pulls: bool) -> Result<Preview> {
-        self.run_job(recipe, |job| job.preview(pulls))
+    /// Finds out what a prepare would do, without running a step.
+    pub fn preview(&self, recipe: &Recipe) -> Result<Preview> {
+        self.run_job(recipe, |job| job.preview(false))
+    }
+
+    /// Pulls the recipe's deepest state from the shared cache, and says what a prepare would then do.
+    pub fn pull(&self, recipe: &Recipe) -> Result<Preview> {
+        self.run_job(recipe, |job| job.preview(true))
     }
 }

@@ -6,11 +6,19 @@ use crate::engine::Engine;
 use crate::error::Result;
 
 impl Engine {
+    /// Undoes what dead processes have left half done.
     pub fn recover(&self) -> Result<()> {
-        self.report_recovery(&self.store.recover()?)
+        self.explaining_no_space(|| self.report_recovery(&self.store.recover()?))
     }
 
-    pub fn report_recovery(&self, recovered: &Recovered) -> Result<()> {
+    /// Makes a damaged journal whole from what can be read, and has the disk agree with it.
+    pub fn repair_journal(&self, options: journal::RepairOptions) -> Result<statefs::Repaired> {
+        let repaired = self.store.repair_journal(options)?;
+        self.report_recovery(&repaired.recovered)?;
+        Ok(repaired)
+    }
+
+    fn report_recovery(&self, recovered: &Recovered) -> Result<()> {
         let Recovered { has_swept, lost_states, lost_names, adopted, set_aside, .. } = recovered;
         if *adopted != Adopted::default() {
             let Adopted { instance_count, ref_count, state_count } = adopted;

@@ -45,9 +45,7 @@ impl SharedCache {
         }
     }
 
-    /// For a command that is about the remote: a failure of the remote is its own, and it pushes only what it names.
-    #[must_use]
-    pub fn required(self) -> Self {
+    pub(crate) fn required(self) -> Self {
         Self { is_required: true, mode: RemoteMode::Read, ..self }
     }
 

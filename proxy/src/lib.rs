@@ -1,8 +1,10 @@
 //! A PostgreSQL wire-protocol proxy that can hold new statements at a moment when no transaction is open.
 //!
-//! Every byte passes through unchanged. It reads only the messages' types, and knows nothing of states.
+//! Every byte passes through unchanged. It reads only the messages' types. [`record`] has the engine capture a state
+//! in such a pause.
 
 mod gate;
+mod recording;
 mod relay;
 mod session;
 
@@ -11,6 +13,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 
 pub use gate::{Gate, PauseGuard};
+pub use recording::record;
 
 /// Relays each client of the listener to the server, from now until the process ends.
 pub fn start(listener: TcpListener, server: SocketAddr) -> io::Result<Arc<Gate>> {

@@ -1,4 +1,4 @@
-//! Compresses captures and makes them durable behind the build's back, several to a sync.
+//! A thread that compresses captures and makes them durable while the build goes on, several with each sync.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Sender};
@@ -23,6 +23,7 @@ pub(crate) struct Committer<'scope> {
     thread: ScopedJoinHandle<'scope, Result<()>>,
 }
 
+/// A capture that waits to be committed.
 pub(crate) struct PendingState {
     pub(crate) captured: Captured,
     /// How long the build stood still for it.
@@ -31,12 +32,15 @@ pub(crate) struct PendingState {
     pub(crate) claims_done: usize,
 }
 
-/// What the store's running total does and does not know of a build.
+/// The space that a build takes, as far as it is needed to correct the store's running total.
 #[derive(Default)]
 #[expect(clippy::struct_field_names, reason = "the names carry their unit")]
 pub(crate) struct BuildUsage {
+    /// The cluster's size at the latest commit, which the running total has.
     pub(crate) recorded_cluster_bytes: AtomicU64,
+    /// Captures that are written, and that the running total lacks.
     pub(crate) uncommitted_bytes: AtomicU64,
+    /// How full the queue is.
     pub(crate) queued_bytes: AtomicU64,
 }
 

@@ -3,7 +3,7 @@
 use liquibase_bridge::Error::{Died, Failed};
 
 use crate::error::{Error, Fallback, FallbackCause};
-use crate::event::{Event, Events};
+use crate::event::{Event, Events, MissKind};
 use crate::plan::Plan;
 
 /// What the attempts at a stage so far have ruled out.
@@ -22,7 +22,7 @@ impl ResumeLimits {
     pub(crate) fn fall_back(&mut self, Fallback { before, reason, cause }: Fallback, events: &Events) {
         self.resume_before = self.resume_before.min(before);
         match cause {
-            FallbackCause::Leftover => return events.emit(&Event::Rerun { kind: "state_unusable", reason }),
+            FallbackCause::Leftover => return events.emit(&Event::Rerun { kind: MissKind::StateUnusable, reason }),
             FallbackCause::Inspection => self.may_save_session = false,
             FallbackCause::Resume => {
                 // Each failure goes back four times as far, so a cause that many states share costs few attempts.
@@ -43,7 +43,7 @@ impl ResumeLimits {
 pub(crate) fn could_not_resume(error: Error, plan: &Plan, position: usize) -> Error {
     match error {
         Error::Liquibase(Failed(_) | Died { .. }) | Error::Postgres(pg_runtime::Error::Start { .. }) => {
-            new_attempt(error, (plan, position), "resume", FallbackCause::Resume)
+            new_attempt(error, plan, position, "resume", FallbackCause::Resume)
         }
         other => other,
     }
@@ -53,13 +53,13 @@ pub(crate) fn could_not_resume(error: Error, plan: &Plan, position: usize) -> Er
 pub(crate) fn could_not_save(error: Error, plan: &Plan, position: usize) -> Error {
     match error {
         Error::Liquibase(Failed(_)) => {
-            new_attempt(error, (plan, position), "save the session", FallbackCause::Inspection)
+            new_attempt(error, plan, position, "save the session", FallbackCause::Inspection)
         }
         other => other,
     }
 }
 
-fn new_attempt(error: Error, (plan, position): (&Plan, usize), doing: &str, cause: FallbackCause) -> Error {
+fn new_attempt(error: Error, plan: &Plan, position: usize, doing: &str, cause: FallbackCause) -> Error {
     let Some(step) = position.checked_sub(1).map(|index| &plan.steps[index].identity) else { return error };
     let message = error.to_string();
     let reason = format!("pgstrata could not {doing} after {step} ({})", message.lines().next().unwrap_or_default());

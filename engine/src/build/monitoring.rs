@@ -31,15 +31,17 @@ pub(crate) struct BuildMonitor<'a> {
 /// A session at a boundary.
 #[derive(Default)]
 pub(crate) struct Boundary {
-    /// What the driver needs in order to go on.
+    /// What the runner needs in order to go on.
     pub(crate) session: String,
     /// What keeps any run from going on.
     pub(crate) obstacle: Option<String>,
     pub(crate) effects: SideEffects,
     pub(crate) has_temporary_objects: bool,
+    /// Why the steps so far must not be cached, if that has only now come to light.
+    pub(crate) unrepeatable: Option<String>,
 }
 
-/// Keeps an error of the driver's, which the monitor would take for the server's refusal.
+/// Keeps an error of the runner's, which the monitor would take for the server's refusal.
 struct RunnerSession<'a> {
     runner: &'a mut dyn StepRunner,
     error: Option<Error>,
@@ -80,13 +82,7 @@ impl<'a> BuildMonitor<'a> {
         self.record_effects(index, &effects, Some(&planned.effects))
     }
 
-    /// Also returns why the steps so far must not be cached, if that has only now come to light.
-    pub(crate) fn inspect(
-        &mut self,
-        runner: &mut dyn StepRunner,
-        position: usize,
-        may_save: bool,
-    ) -> Result<(Boundary, Option<String>)> {
+    pub(crate) fn inspect(&mut self, runner: &mut dyn StepRunner, position: usize, may_save: bool) -> Result<Boundary> {
         let late = ask(runner, |session| self.monitor.catch_up(session))?;
         let unrepeatable = position.checked_sub(1).map(|index| self.record_effects(index, &late, None)).transpose()?;
         let has_session = runner.keeps_session() && !self.plan.is_whole;
@@ -111,7 +107,13 @@ impl<'a> BuildMonitor<'a> {
             tracing::debug!(position, "from here on the session has {}", leftover.describe());
         }
         let effects = self.effects.clone();
-        Ok((Boundary { session: inspection.notes, obstacle, effects, has_temporary_objects }, unrepeatable.flatten()))
+        Ok(Boundary {
+            session: inspection.notes,
+            obstacle,
+            effects,
+            has_temporary_objects,
+            unrepeatable: unrepeatable.flatten(),
+        })
     }
 
     /// Whether a new session would have all that this one has, as of the latest inspection.
@@ -138,7 +140,7 @@ impl<'a> BuildMonitor<'a> {
         Some(Fallback { before: boundaries.into_iter().flatten().min()?, reason, cause: FallbackCause::Resume })
     }
 
-    /// Both kinds of effects are held against what the session lacks, but only the actual ones are noted.
+    /// Both kinds of effects are checked against what the session lacks, but only the actual ones are noted.
     fn record_effects(&mut self, index: usize, actual: &Effects, planned: Option<&Effects>) -> Result<Option<String>> {
         let Step { identity, .. } = &self.plan.steps[index];
         let missed = self.lost.iter().filter(|TrackedLeftover { leftover, .. }| {

@@ -39,14 +39,20 @@ pub(crate) struct Build<'a, 'e, 'j> {
     notes: StateNotes,
     reads: Option<host::Digest>,
     replay: Duration,
-    /// The size of the site when it was last measured and last captured, and the free space at that measurement.
-    bytes: u64,
+    size: Measurement,
+    /// The size of the cluster at its latest capture.
     captured_bytes: u64,
+}
+
+/// The size of the cluster when it was last measured, and the store's free space at that time.
+#[derive(Clone, Copy)]
+struct Measurement {
+    cluster_bytes: u64,
     free_bytes: u64,
 }
 
 impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
-    /// Returns the last state, or `None` for a salvage.
+    /// Returns the last state, or `None` if the request has it stop early.
     pub(crate) fn run(
         job: &'j Job<'e, 'a>,
         request: &'a BuildRequest<'a>,
@@ -65,9 +71,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             notes: StateNotes::default(),
             reads: *reads,
             replay: Duration::from_millis(state.replay_ms),
-            bytes: state.cluster_bytes,
+            size: Measurement { cluster_bytes: state.cluster_bytes, free_bytes: job.engine.store.space()?.free_bytes },
             captured_bytes: state.cluster_bytes,
-            free_bytes: job.engine.store.space()?.free_bytes,
         };
         let usage = BuildUsage { recorded_cluster_bytes: state.cluster_bytes.into(), ..BuildUsage::default() };
         let stepped = std::thread::scope(|scope| {
@@ -99,7 +104,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         let start = Instant::now();
         let (captured, effects) =
             build.capture_last(runner, &usage).map_err(|error| build.classify_no_space(error, Phase::Snapshot))?;
-        let bytes = build.bytes;
+        let bytes = build.size.cluster_bytes;
         build
             .commit_last(captured, effects, start.elapsed())
             .map(Some)
@@ -175,7 +180,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         let (applied, time) = reporter.run(runner, self.position)?;
         // A failure that the changelog tolerates must not be cached if the disk was its cause.
         if applied.outcome != "executed" && self.cluster.ran_out_of_space() {
-            return Err(Error::NoSpace { phase: Phase::PrepareStep, held_bytes: self.bytes });
+            return Err(Error::NoSpace { phase: Phase::PrepareStep, held_bytes: self.size.cluster_bytes });
         }
         reporter.report_applied(applied.outcome, time);
         let outside_data = self.monitor.after_step(runner, self.position, &applied.sent)?;
@@ -204,9 +209,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn inspect(&mut self, runner: &mut dyn StepRunner) -> Result<Boundary> {
-        let (boundary, outside_data) =
-            self.monitor.inspect(runner, self.position, self.request.limits.may_save_session)?;
-        self.stop_caching(outside_data);
+        let mut boundary = self.monitor.inspect(runner, self.position, self.request.limits.may_save_session)?;
+        self.stop_caching(boundary.unrepeatable.take());
         Ok(boundary)
     }
 
@@ -270,7 +274,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         captured.state.status = Status::Failed;
         captured.state.single_use = false;
         let id = captured.state.id;
-        self.job.work()?.commit(&mut [captured], self.bytes)?;
+        self.job.work()?.commit(&mut [captured], self.size.cluster_bytes)?;
         Ok(id)
     }
 
@@ -290,7 +294,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         refuse_tablespaces(scan)?;
         self.note_size(scan)?;
         // Rewritten pages add to this, and compression takes from it.
-        self.make_room(Phase::Snapshot, self.bytes.saturating_sub(self.captured_bytes), usage)?;
+        self.make_room(Phase::Snapshot, self.size.cluster_bytes.saturating_sub(self.captured_bytes), usage)?;
         let step = self.position.checked_sub(1).map(|index| &self.request.plan.steps[index]);
         let key = self.request.keys.get(self.position).filter(|_| self.position < self.cacheable);
         let notes = StateNotes {
@@ -333,23 +337,24 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     }
 
     fn make_room(&mut self, phase: Phase, expected_bytes: u64, usage: &BuildUsage) -> Result<bool> {
-        if self.job.engine.store.space()?.free_bytes + REMEASURE_BYTES < self.free_bytes {
+        if self.job.engine.store.space()?.free_bytes + REMEASURE_BYTES < self.size.free_bytes {
             let scan = self.cluster.capturer.scan()?;
             self.note_size(&scan)?;
         }
-        let growth = self.bytes.saturating_sub(usage.recorded_cluster_bytes.load(Ordering::Relaxed));
+        let growth = self.size.cluster_bytes.saturating_sub(usage.recorded_cluster_bytes.load(Ordering::Relaxed));
         let unrecorded_bytes = growth + usage.uncommitted_bytes.load(Ordering::Relaxed);
         self.job.make_room(evictor::SpaceRequest { unrecorded_bytes, ..self.job.need(phase, expected_bytes, None) })
     }
 
     fn note_size(&mut self, scan: &Scan) -> Result<()> {
-        self.bytes = scan.allocated_bytes;
-        self.free_bytes = self.job.engine.store.space()?.free_bytes;
+        let free_bytes = self.job.engine.store.space()?.free_bytes;
+        self.size = Measurement { cluster_bytes: scan.allocated_bytes, free_bytes };
         Ok(())
     }
 
     fn classify_no_space(&mut self, error: Error, phase: Phase) -> Error {
-        let held_bytes = self.cluster.capturer.scan().map_or(0, |scan| scan.allocated_bytes).max(self.bytes);
+        let held_bytes =
+            self.cluster.capturer.scan().map_or(0, |scan| scan.allocated_bytes).max(self.size.cluster_bytes);
         match error {
             Error::Step(_) | Error::Liquibase(_) if self.cluster.ran_out_of_space() => {
                 Error::NoSpace { phase, held_bytes }

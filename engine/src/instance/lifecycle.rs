@@ -98,7 +98,7 @@ impl Engine {
             work.finish()?;
         }
         guard.sync()?;
-        Ok(guard.save(|instance| (instance.durable, instance.running_since_boot) = (true, None))?)
+        Ok(guard.save(mark_durable)?)
     }
 
     /// Where an instance is, after starting it if need be. One that runs may be held by another process.
@@ -189,4 +189,10 @@ impl Engine {
 /// Whether a reset has deleted its files and not made the new ones.
 pub(crate) fn is_reset_unfinished(instance: &Instance) -> bool {
     instance.running_since_boot.as_deref() == Some(RESETTING)
+}
+
+/// For an instance whose files have just been synced, and whose server is stopped.
+pub(crate) fn mark_durable(instance: &mut Instance) {
+    instance.durable = true;
+    instance.running_since_boot = None;
 }

@@ -7,7 +7,7 @@ use pg_runtime::Shutdown;
 use statefs::{InstanceGuard, InstanceId, Purpose};
 
 use super::create::RunningInstance;
-use super::lifecycle::RESETTING;
+use super::lifecycle::{RESETTING, mark_durable};
 use super::notes::InstanceNotes;
 use crate::engine::Engine;
 use crate::error::Result;
@@ -15,7 +15,7 @@ use crate::error::Result;
 impl Engine {
     /// Throws away what has been done in an instance. It keeps its id, its password and its port.
     pub fn reset(&self, id: InstanceId) -> Result<RunningInstance<'_>> {
-        self.reset_locked(self.store.lock_instance(id)?)
+        self.explaining_no_space(|| self.reset_locked(self.store.lock_instance(id)?))
     }
 
     pub(crate) fn reset_locked<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<RunningInstance<'a>> {
@@ -39,7 +39,7 @@ impl Engine {
         self.note_reset(record.id, fresh.folder())?;
         pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
         guard.replace_files(fresh)?;
-        guard.save(|instance| (instance.durable, instance.running_since_boot) = (true, None))?;
+        guard.save(mark_durable)?;
         work.finish()?;
         let volume = guard.attach()?;
         self.launch(guard, &volume, &self.host)

@@ -19,7 +19,7 @@ const MAX_NAME_BYTES: usize = 63;
 /// A little more than `initdb` writes.
 const NEW_CLUSTER_BYTES: u64 = 32 << 20;
 
-/// A kind of new cluster.
+/// What a base state is made with, and the key that follows from that.
 pub(crate) struct BaseConfig {
     pub(crate) cluster: Cluster,
     pub(crate) facts: KeyInputs,

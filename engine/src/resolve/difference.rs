@@ -7,6 +7,7 @@ use host::Digest;
 use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 
+use crate::event::MissKind;
 use crate::keys::KeyInputs;
 use crate::plan::{Plan, Step};
 
@@ -22,7 +23,7 @@ pub(crate) struct BuildRecord {
 pub(crate) struct PlanDifference {
     /// How many steps are alike before it.
     pub(crate) position: usize,
-    pub(crate) kind: &'static str,
+    pub(crate) kind: MissKind,
     pub(crate) description: String,
 }
 
@@ -37,18 +38,18 @@ impl BuildRecord {
         };
         let other = earlier.iter().rev().filter(|other| nearness(other).is_some()).max_by_key(nearness)?;
         if let Some(description) = self.changed_setting(other) {
-            return Some(PlanDifference { position: 0, kind: "setting_changed", description });
+            return Some(PlanDifference { position: 0, kind: MissKind::SettingChanged, description });
         }
         let position = self.common_prefix(other);
         let step = self.plan.steps.get(position)?;
         let name = &step.identity;
         let (kind, description) = match other.plan.steps.get(position) {
-            Some(old) if old.identity == *name => ("step_changed", self.describe_edit(step, other)),
+            Some(old) if old.identity == *name => (MissKind::StepChanged, self.describe_edit(step, other)),
             Some(old) if other.plan.steps.iter().any(|old| old.identity == *name) => {
-                ("step_moved", format!("{name} now comes where {} was", old.identity))
+                (MissKind::StepMoved, format!("{name} now comes where {} was", old.identity))
             }
-            Some(old) => ("step_added", format!("{name} is new, and comes where {} was", old.identity)),
-            None => ("step_added", format!("{name} is new")),
+            Some(old) => (MissKind::StepAdded, format!("{name} is new, and comes where {} was", old.identity)),
+            None => (MissKind::StepAdded, format!("{name} is new")),
         };
         Some(PlanDifference { position, kind, description })
     }

@@ -8,15 +8,15 @@ use statefs::CacheKey;
 use super::difference::BuildRecord;
 use super::resolution::Resolution;
 use crate::error::Result;
-use crate::event::Event;
+use crate::event::{Event, MissKind};
 use crate::job::Job;
 use crate::keys;
 use crate::plan::Plan;
 use crate::stage::Stage;
-use crate::state::{Lookup, Unusable};
+use crate::state::{Lookup, RejectedState, Unusable};
 
 pub(crate) struct Explanation {
-    pub(crate) kind: &'static str,
+    pub(crate) kind: MissKind,
     pub(crate) reason: String,
     /// Whether an earlier build had any of the steps that are to run.
     has_run_before: bool,
@@ -28,11 +28,11 @@ impl Job<'_, '_> {
         &self,
         stage: &dyn Stage,
         plan: &Plan,
-        looked_up: (&[CacheKey], &Lookup),
+        lookup: &Lookup,
         resolution: &Resolution,
     ) -> Result<bool> {
-        let Explanation { kind, mut reason, has_run_before } = self.explain(stage, plan, looked_up, resolution)?;
-        if kind == "not_built" && resolution.steps.executed > 0 {
+        let Explanation { kind, mut reason, has_run_before } = self.explain(stage, plan, lookup, resolution)?;
+        if kind == MissKind::NotBuilt && resolution.steps.executed > 0 {
             reason = "an earlier stage has new steps".into();
         }
         if has_run_before {
@@ -59,32 +59,32 @@ impl Job<'_, '_> {
         &self,
         stage: &dyn Stage,
         plan: &Plan,
-        (keys, lookup): (&[CacheKey], &Lookup),
+        lookup: &Lookup,
         resolution: &Resolution,
     ) -> Result<Explanation> {
-        let cached = lookup.found.as_ref().map_or(0, |found| found.position);
+        let cached = lookup.cached_steps();
         let name =
             |position: usize| plan.steps.get(position.wrapping_sub(1)).map_or("the empty plan", |step| &step.identity);
-        if let Some((position, Unusable { kind, reason })) = &lookup.passed_over {
+        if let Some(RejectedState { position, why: Unusable { kind, reason } }) = &lookup.rejected {
             let reason = format!("the state after {} cannot be used: {reason}", name(*position));
-            return Ok(Explanation { kind, reason, has_run_before: true });
+            return Ok(Explanation { kind: *kind, reason, has_run_before: true });
         }
-        if let Some(step) = plan.steps.get(cached).filter(|_| cached + 1 == keys.len()) {
+        if let Some(step) = plan.steps.get(cached).filter(|_| cached + 1 == lookup.keys.len()) {
             let reason = step.unrepeatable.as_deref().unwrap_or_default();
             // A build warns of this each time.
             let reason = format!("{} cannot be cached, because {reason}", step.identity);
-            return Ok(Explanation { kind: "not_cacheable", reason, has_run_before: false });
+            return Ok(Explanation { kind: MissKind::NotCacheable, reason, has_run_before: false });
         }
-        let beyond = keys.iter().enumerate().skip(cached + usize::from(!plan.steps.is_empty()));
+        let beyond = lookup.keys.iter().enumerate().skip(cached + usize::from(!plan.steps.is_empty()));
         let tombstones = self.engine.store.read(|catalog| {
             beyond.clone().map(|(position, key)| Ok(catalog.tombstone(*key)?.map(|gone| (position, gone)))).collect()
         });
         if let Some((position, gone)) = Vec::into_iter(tombstones?).flatten().next() {
             let time = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(gone.removed_at));
             let (kind, how) = match gone.reason.split_once(": ") {
-                Some((_, why)) => ("evicted", format!("evicted at {time} ({why})")),
-                None if gone.reason == "removed" => ("removed", format!("removed at {time}")),
-                None => ("removed", format!("dropped as {} at {time}", gone.reason)),
+                Some((_, why)) => (MissKind::Evicted, format!("evicted at {time} ({why})")),
+                None if gone.reason == "removed" => (MissKind::Removed, format!("removed at {time}")),
+                None => (MissKind::Removed, format!("dropped as {} at {time}", gone.reason)),
             };
             let reason = format!("the state after {} was {how}", name(position));
             return Ok(Explanation { kind, reason, has_run_before: true });
@@ -98,7 +98,7 @@ impl Job<'_, '_> {
                 format!("{}, and no state was captured after {}", difference.description, name(difference.position)),
             ),
             Some(difference) => (difference.kind, difference.description),
-            None => ("not_built", format!("the store has no state after {}", name(cached + 1))),
+            None => (MissKind::NotBuilt, format!("the store has no state after {}", name(cached + 1))),
         };
         Ok(Explanation { kind, reason, has_run_before: new.repeats(&earlier, cached) })
     }

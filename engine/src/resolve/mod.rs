@@ -8,6 +8,6 @@ mod preview;
 mod resolution;
 mod stages;
 
-pub use self::preview::{Miss, Preview, PreviewStep};
+pub use self::preview::{Miss, Preview, PreviewStep, StepStatus};
 pub use self::resolution::Resolution;
 pub(crate) use self::resolution::{ResolvedStage, sql_stages, steps_digest};

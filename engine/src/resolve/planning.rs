@@ -2,8 +2,6 @@
 
 use std::time::Instant;
 
-use statefs::CacheKey;
-
 use super::resolution::Resolution;
 use crate::build::BuildCluster;
 use crate::error::Result;
@@ -14,16 +12,22 @@ use crate::plan::{Plan, StepCounts};
 use crate::recipe::StageRecipe;
 use crate::sharing::PrepareRecord;
 use crate::stage::{LiquibaseStage, SqlStage, Stage, StepRunner};
-use crate::state::{Lookup, ReuseRules, SideEffects, deepest};
+use crate::state::{Lookup, ReuseRules, SideEffects, find_deepest_state};
 
-/// A plan, with the server and the driver that made it unless it was remembered.
 pub(crate) struct Planned<'j> {
     pub(crate) plan: Plan,
-    pub(crate) live: Option<(BuildCluster<'j>, Box<dyn StepRunner>)>,
+    /// `None` if the plan was remembered, or needs no server.
+    pub(crate) live: Option<LivePlanning<'j>>,
+}
+
+/// The server on which a plan was made, and the runner that made it and can apply it.
+pub(crate) struct LivePlanning<'j> {
+    pub(crate) cluster: BuildCluster<'j>,
+    pub(crate) runner: Box<dyn StepRunner>,
 }
 
 impl Job<'_, '_> {
-    /// The stages, and the base state under them.
+    /// Sets up the recipe's stages, and finds or makes the base state under them.
     pub(crate) fn begin(&self) -> Result<(Vec<Box<dyn Stage + '_>>, Resolution)> {
         let mut stages: Vec<Box<dyn Stage>> = Vec::new();
         let mut base_config = None;
@@ -44,23 +48,21 @@ impl Job<'_, '_> {
             Some(state) => (state.clone(), keys::root_on(state.id, base_config.key)),
             None => (self.base(&base_config)?, base_config.key),
         };
-        let base = self.engine.store.read(|catalog| catalog.base_of(state.id))?.key;
+        let base_key = self.engine.store.read(|catalog| catalog.base_of(state.id))?.key;
         let prepare_record = PrepareRecord { from: self.recipe.from, ..PrepareRecord::default() };
-        Ok((
-            stages,
-            Resolution {
-                root,
-                base,
-                prepare_record,
-                base_config,
-                state,
-                steps: StepCounts::default(),
-                saved_ms: 0,
-                effects: SideEffects::default(),
-                has_reported_rerun: false,
-                stages: Vec::new(),
-            },
-        ))
+        let resolution = Resolution {
+            root,
+            base_key,
+            prepare_record,
+            base_config,
+            state,
+            steps: StepCounts::default(),
+            saved_ms: 0,
+            effects: SideEffects::default(),
+            has_reported_rerun: false,
+            stages: Vec::new(),
+        };
+        Ok((stages, resolution))
     }
 
     pub(crate) fn plan(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
@@ -89,7 +91,7 @@ impl Job<'_, '_> {
         let opened = stage.open(&cluster.connection, Some(resolution.root).filter(|_| !resolution.state.single_use));
         let (plan, runner) =
             opened.map_err(|error| error.during(evictor::Phase::PrepareStep, resolution.state.cluster_bytes))?;
-        Ok(Planned { plan, live: Some((cluster, runner)) })
+        Ok(Planned { plan, live: Some(LivePlanning { cluster, runner }) })
     }
 
     pub(crate) fn rules<'a>(&'a self, plan: &'a Plan, resolution: &'a Resolution) -> ReuseRules<'a> {
@@ -99,22 +101,16 @@ impl Job<'_, '_> {
             inherited: &resolution.effects,
             resume_before: usize::MAX,
             now: statefs::now(),
+            local_time: self.engine.local_time,
         }
     }
 
-    /// The keys of the boundaries that can be cached, and what the store has of them.
-    pub(crate) fn look_up(
-        &self,
-        stage: &dyn Stage,
-        rules: ReuseRules<'_>,
-        resolution: &Resolution,
-    ) -> Result<(Vec<CacheKey>, Lookup)> {
+    pub(crate) fn look_up(&self, stage: &dyn Stage, rules: ReuseRules<'_>, resolution: &Resolution) -> Result<Lookup> {
         let plan = rules.plan;
         let mut keys = keys::chain(resolution.root, plan);
         let unrepeatable = plan.steps.iter().position(|step| step.unrepeatable.is_some());
         let cacheable = unrepeatable.filter(|_| !self.recipe.assume_repeatable).map_or(keys.len(), |index| index + 1);
         keys.truncate(if resolution.state.single_use { 0 } else { cacheable });
-        let lookup = deepest(&self.engine.store, stage, rules, &keys)?;
-        Ok((keys, lookup))
+        find_deepest_state(&self.engine.store, stage, rules, &keys)
     }
 }

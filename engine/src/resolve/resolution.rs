@@ -10,14 +10,14 @@ use crate::plan::{Plan, StepCounts};
 use crate::sharing::PrepareRecord;
 use crate::state::{CachedState, SideEffects};
 
-/// How far a recipe has come.
+/// The deepest state that a recipe has reached, and the stages that led there.
 pub struct Resolution {
     pub(crate) base_config: BaseConfig,
     pub state: State,
     /// The key from which the next stage's chain starts.
     pub(crate) root: CacheKey,
     /// The key of the base under the state, by which the remote files it.
-    pub(crate) base: CacheKey,
+    pub(crate) base_key: CacheKey,
     pub steps: StepCounts,
     pub prepare_record: PrepareRecord,
     pub(crate) saved_ms: u64,

@@ -5,14 +5,15 @@ use std::time::Instant;
 use project::{RemoteMode, Snapshots};
 use statefs::CacheKey;
 
-use super::planning::Planned;
+use super::planning::{LivePlanning, Planned};
 use super::resolution::{Resolution, ResolvedStage};
 use crate::build::{Build, BuildCluster, BuildRequest, ResumeLimits, Schedule, could_not_resume, not_cached};
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::job::Job;
 use crate::keys;
-use crate::stage::{Stage, StepRunner};
+use crate::sharing::RemoteSearch;
+use crate::stage::Stage;
 use crate::state::{CachedState, ReuseRules, stage_reads};
 
 impl Job<'_, '_> {
@@ -33,35 +34,32 @@ impl Job<'_, '_> {
         Ok(resolution)
     }
 
+    /// Looks the stage up, and builds what is missing. The look-up is repeated whenever its answer may have changed.
     fn resolve_stage(&self, stage: &mut dyn Stage, resolution: &mut Resolution) -> Result<()> {
-        let mut planned =
-            if self.recipe.refresh { self.plan_live(stage, resolution)? } else { self.plan(stage, resolution)? };
-        if self.recipe.refresh {
+        let refresh = self.recipe.refresh;
+        let mut planned = if refresh { self.plan_live(stage, resolution)? } else { self.plan(stage, resolution)? };
+        if refresh {
             self.engine.store.retire(&keys::chain(resolution.root, &planned.plan))?;
         }
-        let mut claimed = None::<Vec<CacheKey>>;
-        let mut has_pulled = self.recipe.refresh;
+        let mut claimed: Option<Vec<CacheKey>> = None;
+        let mut may_pull = !refresh;
         let mut limits = ResumeLimits::NONE;
         loop {
             let start = Instant::now();
             let rules = ReuseRules { resume_before: limits.resume_before, ..self.rules(&planned.plan, resolution) };
-            let (keys, lookup) = self.look_up(stage, rules, resolution)?;
-            let total = planned.plan.steps.len();
-            let hit = lookup.found.as_ref().is_some_and(|found| found.position == total);
-            let from = lookup.found.clone().unwrap_or_else(|| resolution.stage_start());
-            let cached = from.position;
-            let state_id = from.state.id;
+            let lookup = self.look_up(stage, rules, resolution)?;
             let latency_ms = milliseconds(start.elapsed());
-            let wanted = keys.get(if total == 0 { 0 } else { cached + 1 }..).unwrap_or_default();
+            let total = planned.plan.steps.len();
+            let cached = lookup.cached_steps();
+            let hit = lookup.found.is_some() && cached == total;
+            let wanted = lookup.keys.get(if total == 0 { 0 } else { cached + 1 }..).unwrap_or_default();
             if !hit && claimed.as_deref() != Some(wanted) {
                 // A build may have finished between the look-up and the claim, so a look-up follows either way.
                 claimed = self.claim(wanted, || self.unlock_planning())?.then(|| wanted.to_vec());
                 continue;
             }
-            if !hit
-                && !std::mem::replace(&mut has_pulled, true)
-                && self.pull((stage, rules, &keys), (resolution.base, cached))?
-            {
+            let search = RemoteSearch { stage, rules, lookup: &lookup, base_key: resolution.base_key };
+            if !hit && std::mem::take(&mut may_pull) && self.pull(search)? {
                 continue;
             }
             self.unlock_planning();
@@ -69,18 +67,26 @@ impl Job<'_, '_> {
                 planned = self.plan_live(stage, resolution)?;
                 continue;
             }
-            self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id, latency_ms });
+
+            let from = lookup.found.clone().unwrap_or_else(|| resolution.stage_start());
+            self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id: from.state.id, latency_ms });
             let Planned { plan, live } = planned;
-            if !hit && limits == ResumeLimits::NONE && !self.recipe.refresh && !resolution.has_reported_rerun {
-                resolution.has_reported_rerun = self.report_rerun(stage, &plan, (&keys, &lookup), resolution)?;
+            if !hit && limits == ResumeLimits::NONE && !refresh && !resolution.has_reported_rerun {
+                resolution.has_reported_rerun = self.report_rerun(stage, &plan, &lookup, resolution)?;
             }
             let saved_ms = if cached > 0 { from.state.replay_ms } else { resolution.saved_ms };
-            let offset = resolution.steps.total;
-            let depth = resolution.state.position();
-            let source = stage.source();
-            let request = BuildRequest { plan: &plan, keys: &keys, from, offset, depth, source, stop_at: None, limits };
+            let request = BuildRequest {
+                plan: &plan,
+                keys: &lookup.keys,
+                from,
+                offset: resolution.steps.total,
+                depth: resolution.state.position(),
+                source: stage.source(),
+                stop_at: None,
+                limits,
+            };
             let last = if hit {
-                self.finish_hit(&request, live.map(|(cluster, _)| cluster))
+                self.finish_hit(&request, live.map(|live| live.cluster))
             } else {
                 self.build(stage, &request, live, resolution)
             };
@@ -93,7 +99,7 @@ impl Job<'_, '_> {
             let last = last?;
             resolution.steps.add(total, cached);
             let reads = stage_reads(&self.engine.store, &last.state)?;
-            resolution.stages.push(ResolvedStage { plan, keys, reads });
+            resolution.stages.push(ResolvedStage { plan, keys: lookup.keys, reads });
             resolution.saved_ms = saved_ms;
             resolution.advance(last);
             return Ok(());
@@ -114,7 +120,7 @@ impl Job<'_, '_> {
         &self,
         stage: &mut dyn Stage,
         request: &BuildRequest<'_>,
-        live: Option<(BuildCluster<'_>, Box<dyn StepRunner>)>,
+        live: Option<LivePlanning<'_>>,
         resolution: &Resolution,
     ) -> Result<CachedState> {
         self.remember_build(stage, request.plan, resolution)?;
@@ -139,27 +145,29 @@ impl Job<'_, '_> {
         &self,
         stage: &mut dyn Stage,
         request: &BuildRequest<'_>,
-        live: Option<(BuildCluster<'_>, Box<dyn StepRunner>)>,
+        live: Option<LivePlanning<'_>>,
         resolution: &Resolution,
     ) -> Result<Option<CachedState>> {
         let open = || {
             let cluster = BuildCluster::open(self, &request.from.state, &resolution.base_config.cluster);
             cluster.map_err(|error| could_not_resume(error, request.plan, request.from.position))
         };
-        let (cluster, runner) = match live {
+        let LivePlanning { cluster, runner } = match live {
             Some(live) if request.from.position == 0 => live,
-            Some((planned_on, runner)) => {
+            Some(LivePlanning { cluster: planned_on, runner }) => {
                 self.work()?.hold(request.from.state.id, 0)?;
                 planned_on.discard(self)?;
                 // The next edit is likely to need the same two.
                 if self.engine.resident_jvms.is_some() {
                     self.engine.want_spares([resolution.state.id, request.from.state.id]);
                 }
-                (open()?, runner)
+                LivePlanning { cluster: open()?, runner }
             }
-            None => open()
-                .and_then(|cluster| Ok((stage.open(&cluster.connection, None)?.1, cluster)))
-                .map(|(runner, cluster)| (cluster, runner))?,
+            None => {
+                let cluster = open()?;
+                let (_, runner) = stage.open(&cluster.connection, None)?;
+                LivePlanning { cluster, runner }
+            }
         };
         Build::run(self, request, cluster, runner)
     }
@@ -172,7 +180,7 @@ impl Job<'_, '_> {
         boundary: usize,
         resolution: &Resolution,
     ) -> Result<()> {
-        let found = self.look_up(stage, self.rules(failed.plan, resolution), resolution)?.1.found;
+        let found = self.look_up(stage, self.rules(failed.plan, resolution), resolution)?.found;
         let from = found.unwrap_or_else(|| resolution.stage_start());
         let was_tried = Schedule::new(self.recipe.snapshots, failed.plan.steps.len()).wants(boundary, false);
         if from.position >= boundary

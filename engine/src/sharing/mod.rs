@@ -3,4 +3,5 @@
 mod pull;
 mod push;
 
+pub(crate) use self::pull::RemoteSearch;
 pub use self::push::PrepareRecord;

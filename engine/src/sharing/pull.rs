@@ -1,11 +1,12 @@
 //! Pulling states and refs from the shared cache.
 
+use std::path::Path;
 use std::time::Instant;
 
 use evictor::Phase;
 use project::RemoteMode;
-use remote::{Descriptor, DescriptorName, PullPolicy, Remote};
-use statefs::{CacheKey, LockAttempt, WorkGuard};
+use remote::{Descriptor, DescriptorName, PullPolicy, Remote, SharedRef};
+use statefs::{CacheKey, LockAttempt, RefDraft, WorkGuard};
 
 use crate::engine::Engine;
 use crate::error::{Error, Result};
@@ -14,10 +15,19 @@ use crate::job::Job;
 use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
 use crate::stage::Stage;
-use crate::state::{Origin, ReuseRules, StateNotes, check_reads};
+use crate::state::{Lookup, Origin, ReuseRules, StateNotes, check_reads};
 
 /// So many states under one key are looked at, newest first.
 const MAX_CANDIDATES: usize = 32;
+
+/// What the remote is searched for: a usable state that is deeper than the one which the store has.
+#[derive(Clone, Copy)]
+pub(crate) struct RemoteSearch<'a> {
+    pub(crate) stage: &'a dyn Stage,
+    pub(crate) rules: ReuseRules<'a>,
+    pub(crate) lookup: &'a Lookup,
+    pub(crate) base_key: CacheKey,
+}
 
 impl Engine {
     /// Takes in a state with the ancestors that the store lacks, and says whether all were there.
@@ -47,8 +57,20 @@ impl Engine {
         Ok(true)
     }
 
+    /// Pulls a ref's state, and gives it that name in the project. Pins stay with whoever set them.
+    pub fn pull_ref(&self, project: &Path, shared: &SharedRef, replace: bool) -> Result<()> {
+        let own = self.store.read(|catalog| catalog.named(project, &shared.name))?;
+        if own.is_some_and(|own| own.state == shared.target.state) {
+            return Ok(());
+        }
+        self.pull_state_of(shared)?;
+        let SharedRef { name, labels, visibility, target } = shared.clone();
+        let draft = RefDraft { project: project.into(), name, labels, pinned: false, retain_until: None, visibility };
+        self.tag(target.state, &draft, replace).map(drop)
+    }
+
     /// A ref has no key that would prove it fit for this machine, so its programs are compared.
-    pub fn pull_ref(&self, shared: &remote::SharedRef) -> Result<()> {
+    fn pull_state_of(&self, shared: &SharedRef) -> Result<()> {
         let remote = self.remote()?;
         let name = &shared.name;
         let gone = || {
@@ -84,37 +106,32 @@ impl Job<'_, '_> {
         })
     }
 
-    /// Takes the deepest usable state beyond so many steps under a base, and says whether there was one.
-    pub(crate) fn pull(
-        &self,
-        wanted: (&dyn Stage, ReuseRules<'_>, &[CacheKey]),
-        beyond: (CacheKey, usize),
-    ) -> Result<bool> {
-        Ok(self
-            .search_remote(wanted, beyond, |remote, name| self.engine.pull_chain(remote, self.work()?, name))?
-            .is_some())
+    /// Pulls the deepest usable state, and says whether there was one.
+    pub(crate) fn pull(&self, search: RemoteSearch<'_>) -> Result<bool> {
+        let position = self.search_remote(search, |remote, name| self.engine.pull_chain(remote, self.work()?, name))?;
+        Ok(position.is_some())
     }
 
-    /// Finds the deepest usable state beyond `cached` steps for which `take` succeeds, and returns its position.
+    /// Finds the deepest usable state for which `take` succeeds, and returns its position.
     pub(crate) fn search_remote(
         &self,
-        (stage, rules, keys): (&dyn Stage, ReuseRules<'_>, &[CacheKey]),
-        (base, cached): (CacheKey, usize),
+        RemoteSearch { stage, rules, lookup, base_key }: RemoteSearch<'_>,
         take: impl Fn(&Remote, DescriptorName) -> Result<bool>,
     ) -> Result<Option<usize>> {
         let plan = rules.plan;
         let is_usable = |position: usize, found: &Descriptor| {
             serde_json::from_str::<StateNotes>(&found.notes).is_ok_and(|notes| {
-                rules.judge(position, &notes, found.state.created_at).is_ok()
+                rules.check(position, &notes, found.state.created_at).is_ok()
                     && notes.reads.is_none_or(|reads| check_reads(stage, plan, &reads).is_ok())
             })
         };
         self.engine.try_remote(RemoteMode::Read, |remote| {
             let mut by_key = std::collections::HashMap::<CacheKey, Vec<DescriptorName>>::new();
-            for name in remote.states(base)? {
+            for name in remote.states(base_key)? {
                 by_key.entry(name.key).or_default().push(name);
             }
-            for (position, key) in keys.iter().enumerate().skip(cached + usize::from(!plan.steps.is_empty())).rev() {
+            let first = lookup.cached_steps() + usize::from(!plan.steps.is_empty());
+            for (position, key) in lookup.keys.iter().enumerate().skip(first).rev() {
                 for name in by_key.get(key).into_iter().flatten().take(MAX_CANDIDATES) {
                     if remote.descriptor(*name)?.is_some_and(|found| is_usable(position, &found))
                         && take(remote, *name)?

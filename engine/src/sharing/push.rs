@@ -15,7 +15,7 @@ use crate::event::{Event, milliseconds};
 use crate::keys;
 use crate::state::{StateNotes, fold_reads};
 
-/// What one prepare came to: the last state of each stage, and the manifests that led there.
+/// The result of one prepare: the last state of each stage, and the manifests that led there.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PrepareRecord {
     pub(crate) from: Option<StateId>,
@@ -25,9 +25,9 @@ pub struct PrepareRecord {
 
 impl Engine {
     /// Keeps it for a later `cache push`.
-    pub(crate) fn save_prepare_record(&self, project: &Path, prepare_record: &PrepareRecord) -> Result<()> {
+    pub(crate) fn save_prepare_record(&self, project: &Path, record: &PrepareRecord) -> Result<()> {
         let plans = self.store.plans();
-        let bytes = serde_json::to_vec(prepare_record).map_err(std::io::Error::from)?;
+        let bytes = serde_json::to_vec(record).map_err(std::io::Error::from)?;
         if plans.find(prepare_records_key(project), |known| (known == bytes).then_some(()))?.is_none() {
             plans.add(prepare_records_key(project), &bytes)?;
         }
@@ -46,39 +46,45 @@ impl Engine {
             .collect())
     }
 
-    /// With `every`, the states on the way go too. With `exactly`, they replace other machines' under their keys.
-    pub fn publish(
+    /// Pushes the last state of each stage and the plans. With `every`, the states on the way go too.
+    pub fn push_prepared(&self, record: &PrepareRecord, every: bool) -> Result<Vec<Pushed>> {
+        self.publish(self.remote()?, record, every, false)
+    }
+
+    /// Pushes this very state, even if the remote has another under its key.
+    pub fn push_state(&self, id: StateId) -> Result<Pushed> {
+        self.push_one(self.remote()?, id, true)
+    }
+
+    /// With `exactly`, the states replace other machines' under their keys.
+    pub(crate) fn publish(
         &self,
         remote: &Remote,
-        prepare_record: &PrepareRecord,
+        record: &PrepareRecord,
         every: bool,
         exactly: bool,
     ) -> Result<Vec<Pushed>> {
         // A state that was changed by hand leaves the machine only under a shared ref, and so does all on top of it.
-        if let Some(from) = prepare_record.from {
+        if let Some(from) = record.from {
             let Some(base) = self.ancestry(from)?.pop() else { return Ok(Vec::new()) };
             if !remote.states(base.key)?.iter().any(|name| name.state == from) {
                 return Ok(Vec::new());
             }
         }
-        let mut states = prepare_record.states.clone();
+        let mut states = record.states.clone();
         if let Some(last) = states.last().filter(|_| every) {
-            states = self
-                .ancestry(*last)?
-                .iter()
-                .map(|state| state.id)
-                .take_while(|id| Some(*id) != prepare_record.from)
-                .collect();
+            states =
+                self.ancestry(*last)?.iter().map(|state| state.id).take_while(|id| Some(*id) != record.from).collect();
             states.reverse();
         }
         let mut pushed = Vec::new();
         for id in states {
             let state = self.store.read(|catalog| catalog.state(id))?;
             if state.is_some_and(|state| !state.single_use && !state.retired && state.status == Status::Success) {
-                pushed.push(self.push_state(remote, id, exactly)?);
+                pushed.push(self.push_one(remote, id, exactly)?);
             }
         }
-        for (key, digest) in &prepare_record.manifests {
+        for (key, digest) in &record.manifests {
             if let Some(plan) =
                 self.store.plans().find(*key, |plan| (Digest::of(plan) == *digest).then(|| plan.to_vec()))?
             {
@@ -89,7 +95,7 @@ impl Engine {
     }
 
     /// A public ref goes to the team too, whose prefix may not see the public one's objects as its own.
-    pub fn publish_ref(&self, named: &Ref, replace: bool) -> Result<Pushed> {
+    pub fn push_ref(&self, named: &Ref, replace: bool) -> Result<Pushed> {
         let push = |remote: &Remote| {
             let name = named.draft.name.clone();
             if !replace && remote.find_ref(&name)?.is_some_and(|theirs| theirs.target.state != named.state) {
@@ -98,7 +104,7 @@ impl Engine {
                     "--force moves it.",
                 ));
             }
-            let pushed = self.push_state(remote, named.state, true)?;
+            let pushed = self.push_one(remote, named.state, true)?;
             let labels = named.draft.labels.clone();
             let visibility = named.draft.visibility;
             remote.push_ref(&SharedRef { name, labels, visibility, target: pushed.name })?;
@@ -113,7 +119,7 @@ impl Engine {
         }
     }
 
-    pub fn push_state(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {
+    fn push_one(&self, remote: &Remote, id: StateId, exactly: bool) -> Result<Pushed> {
         let work = self.store.begin(&Purpose::Upkeep)?;
         let start = Instant::now();
         work.hold(id, 0)?;

@@ -1,16 +1,16 @@
-//! States from a database that someone has changed by hand. With a ref they are the user's data.
+//! Capturing an instance as a state. With a name, such a state is the user's data.
 
-use evictor::{Phase, SpaceRequest};
+use evictor::Phase;
 use pg_runtime::{Shutdown, is_transient};
 use statefs::{
-    Captured, Capturer, Catalog, Instance, InstanceGuard, InstanceId, NewState, Purpose, RefDraft, Scan, Source, State,
-    StateId, Step, Volume, WorkGuard,
+    Captured, Capturer, Instance, InstanceGuard, InstanceId, NewState, Purpose, RefDraft, Scan, Source, State, Step,
+    Volume, WorkGuard,
 };
 
 use crate::engine::Engine;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::keys;
-use crate::state::{Origin, StateNotes};
+use crate::state::{Origin, snapshot_notes};
 use crate::tablespaces::refuse_tablespaces;
 
 /// The name that a snapshot is to get.
@@ -23,6 +23,10 @@ pub struct TagRequest {
 impl Engine {
     /// The server is shut down for the capture, and then runs again if it ran before.
     pub fn snapshot(&self, id: InstanceId, tag: Option<&TagRequest>) -> Result<State> {
+        self.explaining_no_space(|| self.restart_and_capture(id, tag))
+    }
+
+    fn restart_and_capture(&self, id: InstanceId, tag: Option<&TagRequest>) -> Result<State> {
         let was_running = self.is_running(self.store.lock_instance(id)?.record());
         // A server that has died leaves files that only a start can put in order.
         let mut guard = self.start(id, false)?.guard;
@@ -36,56 +40,6 @@ impl Engine {
             self.shut_down(&mut guard)?;
         }
         state
-    }
-
-    /// Names a state, and returns the ref as it is stored.
-    pub fn tag(&self, state: StateId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
-        let former = self.store.read(Catalog::user_states)?.into_iter().filter(|(former, _)| former.id != state);
-        let former: Vec<_> = former.collect();
-        let stored = self.store.tag(state, draft, replace)?;
-        let has_name = |named: &statefs::Ref| named.draft.project == draft.project && named.draft.name == draft.name;
-        if let Some((former, _)) = former.iter().find(|(_, named)| has_name(named))
-            && self.store.read(Catalog::user_states)?.iter().all(|(other, _)| other.id != former.id)
-        {
-            self.events.status(format!(
-                "State {} has no name now, so it can be evicted; `pgstrata tag` keeps it",
-                former.id.short()
-            ));
-        }
-        self.make_snapshots_self_contained().map(|()| stored)
-    }
-
-    /// Gives each of the user's states that is a delta a whole copy, so that no damage to the cache can reach it.
-    pub fn make_snapshots_self_contained(&self) -> Result<()> {
-        let is_dependent = |(state, _): &(State, _)| !state.is_self_contained();
-        for (state, named) in self.store.read(Catalog::user_states)?.into_iter().filter(is_dependent) {
-            let copied = match self.copy_whole(state.id) {
-                Err(Error::Store(statefs::Error::Damaged(damage))) if damage.tree_only => {
-                    self.drop_damaged(&damage).and_then(|()| self.copy_whole(state.id))
-                }
-                copied => copied,
-            };
-            if let Err(error) = copied {
-                let name = named.draft.name;
-                self.events.warn(format!("the snapshot {name:?} still needs the files of other states: {error}"));
-            }
-        }
-        Ok(())
-    }
-
-    fn copy_whole(&self, id: StateId) -> Result<()> {
-        let work = self.store.begin(&Purpose::Upkeep)?;
-        work.hold(id, 0)?;
-        let state = self.store.read(|catalog| catalog.existing_state(id))?;
-        if !state.is_self_contained() {
-            let need =
-                SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..SpaceRequest::nothing(Phase::Snapshot) };
-            if !self.enforce(|enforcer| enforcer.has_room(need))? {
-                return Err(Error::NoSpace { phase: Phase::Snapshot, held_bytes: 0 });
-            }
-            work.copy_whole(&state, notes(self.origin(id).ok())?)?;
-        }
-        Ok(work.finish()?)
     }
 
     fn capture(&self, instance: &InstanceGuard<'_>, volume: &Volume, tag: Option<&TagRequest>) -> Result<State> {
@@ -134,7 +88,7 @@ impl Engine {
             conditional: false,
             single_use: false,
             replay_ms: parent.replay_ms,
-            notes: notes(origin)?,
+            notes: snapshot_notes(origin)?,
         };
         Ok(capturer.capture(scan, new)?)
     }
@@ -160,8 +114,4 @@ pub(crate) fn track_instance<'w>(
     } else {
         work.track_changed(instance.backend, instance.state, files, is_transient)
     }
-}
-
-fn notes(origin: Option<Origin>) -> std::io::Result<Vec<u8>> {
-    Ok(serde_json::to_vec(&StateNotes { origin, ..StateNotes::default() })?)
 }

@@ -2,6 +2,7 @@
 
 mod capture;
 mod recorder;
+mod refs;
 
 pub use self::capture::TagRequest;
-pub use self::recorder::Recorder;
+pub use self::recorder::{CaptureOutcome, Recorder};

@@ -1,12 +1,10 @@
 //! Capturing an instance's states as its clients commit, while its server runs.
 
-use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use evictor::Phase;
 use pg_runtime::{Client, is_unlogged_marker};
-use proxy::{Gate, PauseGuard};
-use statefs::{Backend, Capturer, Purpose, Source, State, WorkGuard};
+use statefs::{Backend, Capturer, Catalog, Instance, InstanceId, Purpose, Source, State, Work, WorkGuard};
 
 use super::capture::{UserCapture, track_instance};
 use crate::engine::Engine;
@@ -14,9 +12,7 @@ use crate::error::{Error, Result};
 use crate::instance::RunningInstance;
 use crate::tablespaces::refuse_tablespaces;
 
-const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const SESSION: &str = "SET ROLE NONE; SET statement_timeout = 0; SET search_path = pg_catalog; SET default_transaction_isolation = 'read committed'";
-/// Every transaction before the first has ended, and the second moves with any write.
 const POSITION: &str = "SELECT txid_snapshot_xmin(txid_current_snapshot()), pg_current_wal_insert_lsn()";
 /// The proxy knows only of the sessions that come through it.
 const OPEN_TRANSACTIONS: &str = "SELECT FROM pg_stat_activity
@@ -25,120 +21,139 @@ const OPEN_TRANSACTIONS: &str = "SELECT FROM pg_stat_activity
 
 pub struct Recorder<'a> {
     engine: &'a Engine,
-    running: &'a RunningInstance<'a>,
-    work: WorkGuard<'a>,
+    instance: &'a Instance,
+    work: &'a WorkGuard<'a>,
+    capturer: Capturer<'a>,
     client: Client,
-    files: PathBuf,
     last: State,
     /// The first transaction that the last state may lack.
     horizon: u64,
-    has_warned: std::cell::Cell<bool>,
+    has_warned: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CaptureOutcome {
+    Captured,
+    /// The server was not at rest, so another pause is worth a try.
+    Disturbed,
+    /// No state can be captured as things are. The user has been warned once.
+    Impossible,
+}
+
+#[derive(PartialEq, Eq)]
+struct ServerPosition {
+    /// Every transaction before this one has ended.
+    oldest_open_transaction: u64,
+    /// It moves with any write.
+    wal_position: Option<String>,
 }
 
 impl Engine {
-    pub fn begin_recording<'a>(&'a self, running: &'a RunningInstance<'a>) -> Result<Recorder<'a>> {
-        let record = running.guard.record();
-        let folder = running.guard.folder();
-        let work = self.store.begin(&Purpose::Proxy { project: record.project.clone(), instance: record.id })?;
-        work.hold(record.state, 0)?;
-        // An ordinary user's mount can be reached only through the server that is in it.
-        let is_private = record.backend == Backend::Overlay && !rustix::process::geteuid().is_root();
-        let files = is_private
-            .then(|| pg_runtime::live_data_folder(folder))
-            .flatten()
-            .unwrap_or_else(|| pg_runtime::data_folder(folder));
-        let client = Client::connect(&running.endpoint)?;
-        let last = self.store.read(|catalog| catalog.existing_state(record.state))?;
-        client.execute(SESSION)?;
-        let horizon = position(&client)?.0;
-        Ok(Recorder { engine: self, running, work, client, files, last, horizon, has_warned: false.into() })
+    /// Gives `task` a recorder for the instance. The task decides when the instance's clients are paused.
+    pub fn record<E: From<Error>>(
+        &self,
+        running: &RunningInstance<'_>,
+        task: impl FnOnce(&mut Recorder<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let instance = running.guard.record();
+        let purpose = Purpose::Proxy { project: instance.project.clone(), instance: instance.id };
+        let work = self.store.begin(&purpose).map_err(Error::from)?;
+        task(&mut Recorder::new(self, running, &work)?)?;
+        Ok(self.explaining_no_space(|| Ok(work.finish()?))?)
+    }
+
+    /// The recording of an instance, if a process is making one.
+    pub fn recording_of(&self, id: InstanceId) -> Option<Work> {
+        let works = self.store.read(Catalog::works).ok()?;
+        works.into_iter().find(|work| matches!(work.purpose, Purpose::Proxy { instance, .. } if instance == id))
     }
 }
 
-impl Recorder<'_> {
-    /// Goes on until the engine is cancelled, and then captures what has been committed since the last state.
-    pub fn run(self, gate: &Gate) -> Result<()> {
-        let mut capturer = track_instance(&self.work, self.running.guard.record(), &self.files, false)?;
-        let mut last = self.last.clone();
-        let mut horizon = self.horizon;
-        let mut is_ending = false;
-        while !is_ending {
-            is_ending = self.engine.host.cancel.check().is_err();
-            if is_ending {
-                gate.skip_cooldown();
-            }
-            if (gate.take_activity() || is_ending) && self.has_commits(horizon)? {
-                gate.request_pause();
-            }
-            let Some(hold) = gate.next_pause(POLL_INTERVAL) else { continue };
-            if self.has_commits(horizon)? {
-                match self.capture(&mut capturer, &last, (gate, hold)).map_err(|error| error.during(Phase::Snapshot, 0))
-                {
-                    Err(Error::Capacity(error)) => self.warn_once(&format!("no state is captured for now: {error}")),
-                    taken => (last, horizon) = taken?.unwrap_or((last, horizon)),
-                }
-            }
+impl<'a> Recorder<'a> {
+    fn new(engine: &'a Engine, running: &'a RunningInstance<'_>, work: &'a WorkGuard<'a>) -> Result<Self> {
+        let instance = running.guard.record();
+        let folder = running.guard.folder();
+        work.hold(instance.state, 0)?;
+        // An ordinary user's mount can be reached only through the server that is in it.
+        let is_private = instance.backend == Backend::Overlay && !rustix::process::geteuid().is_root();
+        let private_files = is_private.then(|| pg_runtime::live_data_folder(folder)).flatten();
+        let files = private_files.unwrap_or_else(|| pg_runtime::data_folder(folder));
+        let client = Client::connect(&running.endpoint)?;
+        let last = engine.store.read(|catalog| catalog.existing_state(instance.state))?;
+        client.execute(SESSION)?;
+        let horizon = ServerPosition::of(&client)?.oldest_open_transaction;
+        let capturer = track_instance(work, instance, &files, false)?;
+        Ok(Self { engine, instance, work, capturer, client, last, horizon, has_warned: false })
+    }
+
+    /// Whether a transaction has committed that the last state may lack.
+    pub fn has_commits(&self) -> Result<bool> {
+        let horizon = self.horizon;
+        let range = format!("generate_series({horizon}::bigint, txid_snapshot_xmax(txid_current_snapshot()) - 1)");
+        let query = format!("SELECT FROM (SELECT {range} AS id) ids WHERE txid_status(id) = 'committed' LIMIT 1");
+        Ok(!self.client.query(&query)?.is_empty())
+    }
+
+    /// The clients must be paused. `resume_clients` is called once the pages are read, before the slower commit.
+    pub fn capture(&mut self, resume_clients: impl FnOnce()) -> Result<CaptureOutcome> {
+        let engine = self.engine;
+        engine.explaining_no_space(|| match self.try_capture(resume_clients) {
+            Err(Error::Capacity(error)) => Ok(self.give_up(&format!("no state is captured for now: {error}"))),
+            outcome => outcome.map_err(|error| error.during(Phase::Snapshot, 0)),
+        })
+    }
+
+    fn try_capture(&mut self, resume_clients: impl FnOnce()) -> Result<CaptureOutcome> {
+        let start = Instant::now();
+        if self.capturer.scan()?.files().any(is_unlogged_marker) {
+            let reason = "no state is captured while there is an unlogged table; `pgstrata snapshot` can take one";
+            return Ok(self.give_up(reason));
         }
-        drop(capturer);
-        Ok(self.work.finish()?)
+        if !self.is_at_rest()? {
+            return Ok(CaptureOutcome::Disturbed);
+        }
+        self.client.execute("CHECKPOINT")?;
+        let before = ServerPosition::of(&self.client)?;
+        let scan = self.capturer.scan()?;
+        refuse_tablespaces(&scan)?;
+        let identity = format!("(commits before transaction {})", before.oldest_open_transaction);
+        let request = UserCapture { instance: self.instance, parent: &self.last, source: Source::Proxy, identity };
+        let mut captured = self.engine.capture_user_state(self.work, &mut self.capturer, &scan, request)?;
+        let is_consistent = self.is_at_rest()?
+            && ServerPosition::of(&self.client)? == before
+            && self.capturer.scan()?.is_same_as(&scan);
+        if !is_consistent {
+            self.capturer.discard(captured)?;
+            return Ok(CaptureOutcome::Disturbed);
+        }
+        let pause = start.elapsed();
+        resume_clients();
+        self.capturer.accept(&mut captured);
+        self.work.commit(std::slice::from_mut(&mut captured), 0)?;
+        self.engine.events.snapshot(&captured.state, pause);
+        self.engine.events.status(format!("Captured state {}", captured.state.id.short()));
+        self.last = captured.state;
+        self.horizon = before.oldest_open_transaction;
+        Ok(CaptureOutcome::Captured)
+    }
+
+    fn is_at_rest(&self) -> Result<bool> {
+        Ok(self.client.query(OPEN_TRANSACTIONS)?.is_empty())
     }
 
     /// What keeps a state from being captured is no reason to cut off the clients.
-    fn warn_once(&self, message: &str) {
-        if !self.has_warned.replace(true) {
-            self.engine.events.warn(message);
+    fn give_up(&mut self, reason: &str) -> CaptureOutcome {
+        if !std::mem::replace(&mut self.has_warned, true) {
+            self.engine.events.warn(reason);
         }
-    }
-
-    fn has_commits(&self, horizon: u64) -> Result<bool> {
-        let range = format!("generate_series({horizon}::bigint, txid_snapshot_xmax(txid_current_snapshot()) - 1)");
-        Ok(!self
-            .client
-            .query(&format!("SELECT FROM (SELECT {range} AS id) ids WHERE txid_status(id) = 'committed' LIMIT 1"))?
-            .is_empty())
-    }
-
-    /// Returns the new state and its horizon, unless the moment proves wrong.
-    fn capture(
-        &self,
-        capturer: &mut Capturer<'_>,
-        last: &State,
-        (gate, hold): (&Gate, PauseGuard<'_>),
-    ) -> Result<Option<(State, u64)>> {
-        let start = Instant::now();
-        let is_at_rest = || Ok::<_, Error>(self.client.query(OPEN_TRANSACTIONS)?.is_empty());
-        if capturer.scan()?.files().any(is_unlogged_marker) {
-            self.warn_once("no state is captured while there is an unlogged table; `pgstrata snapshot` can take one");
-            return Ok(None);
-        }
-        if is_at_rest()? {
-            self.client.execute("CHECKPOINT")?;
-            let before = position(&self.client)?;
-            let scan = capturer.scan()?;
-            refuse_tablespaces(&scan)?;
-            let identity = format!("(commits before transaction {})", before.0);
-            let user_capture =
-                UserCapture { instance: self.running.guard.record(), parent: last, source: Source::Proxy, identity };
-            let mut taken = [self.engine.capture_user_state(&self.work, capturer, &scan, user_capture)?];
-            if is_at_rest()? && position(&self.client)? == before && capturer.scan()?.is_same_as(&scan) {
-                let pause = start.elapsed();
-                drop(hold);
-                capturer.accept(&mut taken[0]);
-                self.work.commit(&mut taken, 0)?;
-                let [taken] = taken;
-                self.engine.events.snapshot(&taken.state, pause);
-                self.engine.events.status(format!("Captured state {}", taken.state.id.short()));
-                return Ok(Some((taken.state, before.0)));
-            }
-            let [taken] = taken;
-            capturer.discard(taken)?;
-        }
-        gate.request_pause();
-        Ok(None)
+        CaptureOutcome::Impossible
     }
 }
 
-fn position(client: &Client) -> Result<(u64, Option<String>)> {
-    let mut row = client.query(POSITION)?.concat().into_iter();
-    Ok((row.next().flatten().and_then(|id| id.parse().ok()).unwrap_or(0), row.next().flatten()))
+impl ServerPosition {
+    fn of(client: &Client) -> Result<Self> {
+        let mut row = client.query(POSITION)?.concat().into_iter();
+        let oldest_open_transaction = row.next().flatten().and_then(|id| id.parse().ok()).unwrap_or(0);
+        Ok(Self { oldest_open_transaction, wal_position: row.next().flatten() })
+    }
 }

@@ -35,7 +35,7 @@ pub(crate) trait Stage {
 
     fn holds(&self, observation: &Observation) -> bool;
 
-    /// Gets a driver on its way, while the caller makes a server for it.
+    /// Starts what is slow to start, so that it runs while the caller starts a server.
     fn warm_up(&mut self) -> Result<()>;
 
     /// Whether any server will do for [`Self::open`], since the plan does not depend on it.
@@ -46,7 +46,7 @@ pub(crate) trait Stage {
     /// Runs the whole stage in one go, as it would be run without pgstrata.
     fn run_without_cache(&mut self, connection: &ConnectionInfo) -> Result<()>;
 
-    /// Plans on a server that holds the stage's parent, and gives the driver that can apply the plan.
+    /// Plans on a server that holds the stage's parent, and gives the runner that can apply the plan.
     fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)>;
 }
 
@@ -72,16 +72,16 @@ pub(crate) trait StepRunner {
     /// Saves what a new session can be given, among it the values of these custom settings.
     fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection>;
 
-    /// Makes the cluster's files a finished result, and returns whether it could.
+    /// Has the server write everything out, with no changelog lock held. Returns whether that could be done.
     fn begin_capture(&mut self) -> Result<bool>;
 
-    /// Returns whether the server wrote nothing while it was sealed.
+    /// Returns whether the server has written nothing since the capture began.
     fn end_capture(&mut self) -> Result<bool>;
 
     fn finish(self: Box<Self>) -> Result<()>;
 }
 
-/// A step with its place among those that the user is shown.
+/// Runs a step, and reports it with its place among all steps of the recipe.
 #[derive(Clone, Copy)]
 pub(crate) struct StepReporter<'a> {
     pub(crate) step: &'a Step,
@@ -92,7 +92,7 @@ pub(crate) struct StepReporter<'a> {
 }
 
 impl StepReporter<'_> {
-    /// Tells of its start and of a failure, and returns how long it took.
+    /// Reports its start and a failure, and returns how long it took.
     pub(crate) fn run(&self, runner: &mut dyn StepRunner, index: usize) -> Result<(Applied, Duration)> {
         let Self { step, position, total, .. } = *self;
         self.emit(&Event::StepStarted { step: step.identity.clone(), position, total });

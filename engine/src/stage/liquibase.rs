@@ -1,4 +1,6 @@
-//! A Liquibase stage, and the manifests that let it do without Java.
+//! A Liquibase stage.
+//!
+//! A manifest holds a plan with all that Liquibase read to make it. While that is unchanged, no JVM is needed.
 
 use std::collections::BTreeMap;
 
@@ -33,10 +35,14 @@ pub(crate) struct LiquibaseStage<'a> {
     /// The keys that the remote has been asked for.
     asked_of_remote: Vec<CacheKey>,
     resident_jvms: Option<&'a ResidentJvms>,
-    /// With whether it has reported its target yet.
-    jvm: Option<(Jvm, bool)>,
+    jvm: Option<StartedJvm>,
     /// What the cluster was made for.
     target: Option<Target>,
+}
+
+struct StartedJvm {
+    jvm: Jvm,
+    has_reported_target: bool,
 }
 
 impl<'a> LiquibaseStage<'a> {
@@ -84,30 +90,31 @@ impl<'a> LiquibaseStage<'a> {
     }
 
     pub(crate) fn ask_target(&mut self) -> Result<Target> {
-        let mut jvm = self.take_jvm()?.0;
+        let mut jvm = self.take_jvm()?.jvm;
         let (target, observations) = jvm.target()?;
         self.save_manifest(None, &(&target, observations))?;
         if self.target.as_ref().is_some_and(|known| *known != target) {
             return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
         }
-        self.jvm = Some((jvm, true));
+        self.jvm = Some(StartedJvm { jvm, has_reported_target: true });
         self.target = Some(target.clone());
         Ok(target)
     }
 
     fn ready_jvm(&mut self) -> Result<Jvm> {
-        if !matches!(self.jvm, Some((_, true))) {
+        if !self.jvm.as_ref().is_some_and(|started| started.has_reported_target) {
             self.ask_target()?;
         }
-        Ok(self.take_jvm()?.0)
+        Ok(self.take_jvm()?.jvm)
     }
 
-    fn take_jvm(&mut self) -> Result<(Jvm, bool)> {
+    fn take_jvm(&mut self) -> Result<StartedJvm> {
         if let Some(started) = self.jvm.take() {
             return Ok(started);
         }
         self.engine.events.status("Starting Liquibase");
-        Ok((Jvm::start(&self.liquibase, self.invocation, &self.host, self.resident_jvms)?, false))
+        let jvm = Jvm::start(&self.liquibase, self.invocation, &self.host, self.resident_jvms)?;
+        Ok(StartedJvm { jvm, has_reported_target: false })
     }
 
     fn load_manifest<T: DeserializeOwned>(
@@ -252,7 +259,7 @@ impl StepRunner for Jvm {
     }
 }
 
-/// The URL's parameters go before a driver properties file, which is meant for another server.
+/// The URL's parameters override a driver properties file, which is meant for another server.
 fn login(connection: &ConnectionInfo) -> Login {
     let server = &connection.endpoint;
     let url = format!("{}?sslmode=disable&gssEncMode=disable", Address::of(server).jdbc_url_without_login());

@@ -28,7 +28,13 @@ const OTHER_SESSIONS: &str = "SELECT FROM pg_catalog.pg_stat_activity
 pub(crate) struct SqlStage {
     host: Host,
     recipe: SqlRecipe,
-    files: Vec<(PathBuf, Digest)>,
+    files: Vec<HashedFile>,
+}
+
+#[derive(Clone)]
+struct HashedFile {
+    path: PathBuf,
+    digest: Digest,
 }
 
 struct SqlRunner {
@@ -36,7 +42,13 @@ struct SqlRunner {
     connection: ConnectionInfo,
     /// The session of the latest file, until it has been asked what the file did.
     session: Option<Client>,
-    sealed: Option<(Client, Vec<Row>)>,
+    capture: Option<OpenCapture>,
+}
+
+/// A capture that has begun, with the WAL position that it must end at.
+struct OpenCapture {
+    client: Client,
+    wal_position: Vec<Row>,
 }
 
 impl SqlStage {
@@ -50,19 +62,20 @@ impl SqlStage {
             }
             for path in paths {
                 let unreadable = |error| Error::usage(format!("{error}"), "Check the file's name and its permissions.");
-                files.push((path.clone(), host.file_digest(&folder.join(path)).map_err(unreadable)?));
+                let digest = host.file_digest(&folder.join(&path)).map_err(unreadable)?;
+                files.push(HashedFile { path, digest });
             }
         }
         Ok(Self { host: host.clone(), recipe: recipe.clone(), files })
     }
 
     fn plan(&self) -> Plan {
-        let step = |(path, content): &(PathBuf, Digest)| Step {
+        let step = |HashedFile { path, digest }: &HashedFile| Step {
             identity: path.display().to_string(),
             // The path counts, because `\ir` starts from it.
             digest: Hasher::new("file")
                 .field("path", path.as_os_str().as_encoded_bytes())
-                .field("content", content)
+                .field("content", digest)
                 .finish(),
             origin: path.display().to_string(),
             files: Vec::new(),
@@ -104,7 +117,7 @@ impl SqlStage {
     }
 
     fn runner(&self, connection: &ConnectionInfo) -> SqlRunner {
-        SqlRunner { stage: self.clone(), connection: connection.clone(), session: None, sealed: None }
+        SqlRunner { stage: self.clone(), connection: connection.clone(), session: None, capture: None }
     }
 }
 
@@ -128,7 +141,7 @@ impl Stage for SqlStage {
     /// What is wrong with a file is reported when it runs.
     fn clock_readers(&self, _: &Plan) -> Vec<bool> {
         let mut forecast = Forecast::default();
-        let outlines = self.files.iter().map(|(path, _)| self.script().outline(path).unwrap_or_default());
+        let outlines = self.files.iter().map(|file| self.script().outline(&file.path).unwrap_or_default());
         outlines.map(|outline| forecast.step(&outline).may_read_clock()).collect()
     }
 
@@ -168,12 +181,12 @@ impl StepRunner for SqlRunner {
 
     fn reconnect(&mut self, connection: &ConnectionInfo, _: &str) -> Result<()> {
         self.connection = connection.clone();
-        self.sealed = None;
+        self.capture = None;
         Ok(())
     }
 
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
-        let (path, digest) = self.stage.files[index].clone();
+        let HashedFile { path, digest } = self.stage.files[index].clone();
         self.session = None;
         let (report, session) =
             self.stage.script().run(&path, &self.connection).map_err(|error| failure(&error, index, step))?;
@@ -213,13 +226,14 @@ impl StepRunner for SqlRunner {
         if !is_alone || client.execute("CHECKPOINT").is_err() {
             return Ok(false);
         }
-        let position = client.query(WAL_POSITION)?;
-        self.sealed = Some((client, position));
+        let wal_position = client.query(WAL_POSITION)?;
+        self.capture = Some(OpenCapture { client, wal_position });
         Ok(true)
     }
 
     fn end_capture(&mut self) -> Result<bool> {
-        self.sealed.take().map_or(Ok(false), |(client, position)| Ok(client.query(WAL_POSITION)? == position))
+        let Some(OpenCapture { client, wal_position }) = self.capture.take() else { return Ok(false) };
+        Ok(client.query(WAL_POSITION)? == wal_position)
     }
 
     fn finish(self: Box<Self>) -> Result<()> {

@@ -6,6 +6,15 @@ use crate::engine::Engine;
 use crate::error::{Error, Result};
 
 impl Engine {
+    /// Checks every state against its checksums, and drops the cache that fails, with a warning for each.
+    pub fn verify_states(&self) -> Result<statefs::Verified> {
+        let verified = self.store.verify_states(|| true)?;
+        for damage in &verified.damaged {
+            self.events.warn(damage_warning(damage, verified.kept.contains(&damage.state)));
+        }
+        Ok(verified)
+    }
+
     /// Drops what is damaged so that it can be made again. Fails if it is the user's, or cannot be made again.
     pub(crate) fn drop_damaged(&self, damage: &Damage) -> Result<()> {
         let was_a_hit = self.store.read(|catalog| catalog.state(damage.state))?.is_some_and(|state| !state.retired);
@@ -22,7 +31,7 @@ impl Engine {
     }
 }
 
-pub fn damage_warning(damage: &Damage, is_kept: bool) -> String {
+fn damage_warning(damage: &Damage, is_kept: bool) -> String {
     let fate = if is_kept {
         "its files are kept, because it is a snapshot or because a snapshot or an instance needs them"
     } else {

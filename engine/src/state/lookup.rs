@@ -22,18 +22,45 @@ pub(crate) struct CachedState {
 
 #[derive(Debug, Default)]
 pub(crate) struct Lookup {
+    /// The keys of the boundaries that can be cached. They stop short of the plan's end where a step cannot be.
+    pub(crate) keys: Vec<CacheKey>,
     pub(crate) found: Option<CachedState>,
-    /// Why the nearest deeper state is of no use, if there is one.
-    pub(crate) passed_over: Option<(usize, Unusable)>,
-    /// The steps that read the clock when the deepest state was made, be it of use or not, and that state's position.
-    pub(crate) clock_readers: Option<(usize, Vec<usize>)>,
+    /// The nearest deeper state, if there is one that cannot be used.
+    pub(crate) rejected: Option<RejectedState>,
+    /// What the deepest state knows of the clock, whether or not that state can be used.
+    pub(crate) clock_reads: Option<ClockReads>,
 }
 
-/// `keys` may stop short of the plan's end, where a step cannot be cached.
-pub(crate) fn deepest(store: &Store, stage: &dyn Stage, rules: ReuseRules<'_>, keys: &[CacheKey]) -> Result<Lookup> {
+#[derive(Debug)]
+pub(crate) struct RejectedState {
+    pub(crate) position: usize,
+    pub(crate) why: Unusable,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct ClockReads {
+    /// How many steps the server was watched for.
+    pub(crate) observed_steps: usize,
+    /// Those of them that read the clock, counted from 0.
+    pub(crate) readers: Vec<usize>,
+}
+
+impl Lookup {
+    /// How many steps need not be run.
+    pub(crate) fn cached_steps(&self) -> usize {
+        self.found.as_ref().map_or(0, |found| found.position)
+    }
+}
+
+pub(crate) fn find_deepest_state(
+    store: &Store,
+    stage: &dyn Stage,
+    rules: ReuseRules<'_>,
+    keys: &[CacheKey],
+) -> Result<Lookup> {
     let plan = rules.plan;
-    let mut checker = Checker { store, stage, plan, verdicts: HashMap::new() };
-    let mut lookup = Lookup::default();
+    let mut checker = ReadsChecker { store, stage, plan, verdicts: HashMap::new() };
+    let mut lookup = Lookup { keys: keys.into(), ..Lookup::default() };
     let mut below = keys.len();
     let next = |below: usize| {
         store.read(|catalog| {
@@ -43,16 +70,18 @@ pub(crate) fn deepest(store: &Store, stage: &dyn Stage, rules: ReuseRules<'_>, k
     };
     // A state before the first step is only the result of an empty plan. A build starts from the parent.
     while let Some((position, states)) = next(below)?.filter(|(position, _)| *position > 0 || plan.steps.is_empty()) {
-        let mut newest_reason = None;
+        let mut newest_rejected = None;
         for state in states.into_iter().filter(|state| state.status == Status::Success) {
             let notes = StateNotes::of(store, &state)?;
-            if lookup.clock_readers.is_none() {
-                lookup.clock_readers =
-                    notes.side_effects.as_ref().map(|effects| (position, effects.clock_readers.clone()));
+            if lookup.clock_reads.is_none()
+                && let Some(effects) = &notes.side_effects
+            {
+                lookup.clock_reads =
+                    Some(ClockReads { observed_steps: position, readers: effects.clock_readers.clone() });
             }
             let needs_age = notes.side_effects.is_none() && rules.may_have_read_clock(position);
             let begun_at = if needs_age { begun_at(store, &state, rules.recipe.from)? } else { state.created_at };
-            let unusable = match rules.judge(position, &notes, begun_at) {
+            let unusable = match rules.check(position, &notes, begun_at) {
                 Ok(effects) => match checker.reads_of(&state)? {
                     Ok(reads) => {
                         return Ok(Lookup { found: Some(CachedState { position, state, reads, effects }), ..lookup });
@@ -61,9 +90,9 @@ pub(crate) fn deepest(store: &Store, stage: &dyn Stage, rules: ReuseRules<'_>, k
                 },
                 Err(unusable) => unusable,
             };
-            newest_reason.get_or_insert((position, unusable));
+            newest_rejected.get_or_insert(RejectedState { position, why: unusable });
         }
-        lookup.passed_over = newest_reason.or(lookup.passed_over);
+        lookup.rejected = newest_rejected.or(lookup.rejected);
         below = position;
     }
     Ok(lookup)
@@ -79,14 +108,14 @@ fn begun_at(store: &Store, state: &State, start: Option<StateId>) -> Result<u64>
 /// The digest of reads that all still hold, or else the one that does not.
 type Verdict = Result<Option<Digest>, String>;
 
-struct Checker<'a> {
+struct ReadsChecker<'a> {
     store: &'a Store,
     stage: &'a dyn Stage,
     plan: &'a Plan,
     verdicts: HashMap<StateId, Verdict>,
 }
 
-impl Checker<'_> {
+impl ReadsChecker<'_> {
     fn reads_of(&mut self, state: &State) -> Result<Verdict> {
         let mut unchecked = Vec::new();
         let mut verdict = Ok(None);

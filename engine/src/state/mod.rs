@@ -4,11 +4,13 @@ mod damage;
 mod lookup;
 mod notes;
 mod origin;
+mod self_contained;
 mod starting_point;
 mod validity;
 
-pub use self::damage::damage_warning;
-pub(crate) use self::lookup::{CachedState, Lookup, check_reads, deepest};
-pub(crate) use self::notes::{Reads, SideEffects, StateNotes, TrackedLeftover, fold_reads, stage_reads};
+pub(crate) use self::lookup::{CachedState, ClockReads, Lookup, RejectedState, check_reads, find_deepest_state};
+pub(crate) use self::notes::{
+    Reads, SideEffects, StateNotes, TrackedLeftover, fold_reads, snapshot_notes, stage_reads,
+};
 pub(crate) use self::origin::Origin;
 pub(crate) use self::validity::{ReuseRules, Unusable, describe_conflict};

@@ -12,7 +12,7 @@ use crate::error::Result;
 /// What is kept with a state, outside the catalog.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct StateNotes {
-    /// What the stage's driver needs in order to go on.
+    /// What the stage's runner needs in order to go on.
     pub(crate) session: String,
     /// Why it cannot go on, whatever steps remain.
     pub(crate) obstacle: Option<String>,
@@ -99,4 +99,9 @@ pub(crate) fn fold_reads(before: Option<Digest>, observations: &[Observation]) -
         let text = serde_json::to_vec(observation).unwrap_or_default();
         Some(Hasher::new("reads").optional("before", before).field("read", text).finish())
     })
+}
+
+/// The notes of a state that no recipe has made.
+pub(crate) fn snapshot_notes(origin: Option<Origin>) -> std::io::Result<Vec<u8>> {
+    Ok(serde_json::to_vec(&StateNotes { origin, ..StateNotes::default() })?)
 }

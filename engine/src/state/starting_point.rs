@@ -23,8 +23,8 @@ impl Engine {
         }
     }
 
-    /// The state, and the recipe's server with what it leaves open filled in.
-    pub(crate) fn starting_point(&self, id: StateId, wanted: &ServerRecipe) -> Result<(State, ServerRecipe)> {
+    /// Finds the state, and fills in from it what `wanted` leaves open.
+    pub(crate) fn starting_point(&self, id: StateId, wanted: &mut ServerRecipe) -> Result<State> {
         let state = self.store.read(|catalog| catalog.state(id))?;
         let state = state.ok_or(statefs::Error::NotFound { what: "state", name: id.short() })?;
         let origin = self.origin(id)?;
@@ -38,7 +38,7 @@ impl Engine {
                 ));
             }
         }
-        let server = origin.server(&state, wanted);
-        Ok((state, server))
+        *wanted = origin.server(&state, wanted);
+        Ok(state)
     }
 }

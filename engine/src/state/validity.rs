@@ -2,21 +2,22 @@
 
 use std::time::Duration;
 
-use chrono::{DateTime, Local};
 use project::MaxAge;
 use sql_effects::Leftover;
 
 use super::notes::{SideEffects, StateNotes, TrackedLeftover};
+use crate::engine::LocalTime;
 use crate::error::Result;
+use crate::event::MissKind;
 use crate::plan::Plan;
 use crate::recipe::Recipe;
 
 const ASSUME_RESUMABLE_FLAG: &str = "--assume-resumable";
 
-/// Why a state is of no use. `kind` is what `plan` reports.
+/// Why a state cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Unusable {
-    pub(crate) kind: &'static str,
+    pub(crate) kind: MissKind,
     pub(crate) reason: String,
 }
 
@@ -30,11 +31,12 @@ pub(crate) struct ReuseRules<'a> {
     /// No build goes on from this boundary or a later one.
     pub(crate) resume_before: usize,
     pub(crate) now: u64,
+    pub(crate) local_time: LocalTime,
 }
 
 impl Unusable {
     pub(crate) fn because(reason: impl Into<String>) -> Self {
-        Self { kind: "state_unusable", reason: reason.into() }
+        Self { kind: MissKind::StateUnusable, reason: reason.into() }
     }
 }
 
@@ -46,20 +48,22 @@ impl ReuseRules<'_> {
     }
 
     /// Judges the state after `position` steps. `begun_at` is when the first of its steps ran.
-    pub(crate) fn judge(&self, position: usize, notes: &StateNotes, begun_at: u64) -> Result<SideEffects, Unusable> {
+    pub(crate) fn check(&self, position: usize, notes: &StateNotes, begun_at: u64) -> Result<SideEffects, Unusable> {
         let effects = notes.side_effects.clone().map_or_else(|| self.infer_side_effects(position, begun_at), Ok)?;
-        if let Some(time) = effects.clock_read_at.filter(|time| !holds(self.recipe.max_age, *time, self.now)) {
+        if let Some(time) =
+            effects.clock_read_at.filter(|time| !is_fresh(self.recipe.max_age, *time, self.now, self.local_time))
+        {
             let step = effects.clock_readers.first().and_then(|index| self.plan.steps.get(*index));
             let reason = format!(
                 "{} read the clock at {}, which holds for {}; --max-age changes that",
                 step.map_or("a step", |step| &step.identity),
-                local(time).format("%Y-%m-%d %H:%M:%S"),
+                (self.local_time)(time).format("%Y-%m-%d %H:%M:%S"),
                 match self.recipe.max_age {
                     MaxAge::Time(age) => humantime::format_duration(age).to_string(),
                     _ => "that day".into(),
                 }
             );
-            return Err(Unusable { kind: "expired", reason });
+            return Err(Unusable { kind: MissKind::Expired, reason });
         }
         if let Some(what) = effects.vouched_for.as_ref().filter(|_| !self.recipe.assume_resumable) {
             return Err(Unusable::because(format!(
@@ -71,11 +75,11 @@ impl ReuseRules<'_> {
                 Err(Unusable::because("it was captured in mid-run, with temporary objects in it"))
             }
             [] => Ok(effects),
-            _ => self.judge_resume(position, notes, &effects).map(|()| effects),
+            _ => self.check_resume(position, notes, &effects).map(|()| effects),
         }
     }
 
-    fn judge_resume(&self, position: usize, notes: &StateNotes, effects: &SideEffects) -> Result<(), Unusable> {
+    fn check_resume(&self, position: usize, notes: &StateNotes, effects: &SideEffects) -> Result<(), Unusable> {
         if let Some(obstacle) = &notes.obstacle {
             return Err(Unusable::because(format!("its session had {obstacle}, which a new session cannot be given")));
         }
@@ -112,28 +116,34 @@ pub(crate) fn describe_conflict(leftover: &Leftover, step: &str) -> String {
     format!("its session had {what}, which {step} may need; if it does not, {ASSUME_RESUMABLE_FLAG} resumes from there")
 }
 
-fn holds(max_age: MaxAge, read_at: u64, now: u64) -> bool {
+fn is_fresh(max_age: MaxAge, read_at: u64, now: u64, local_time: LocalTime) -> bool {
     match max_age {
-        MaxAge::CalendarDay => local(read_at).date_naive() == local(now).date_naive(),
+        MaxAge::CalendarDay => local_time(read_at).date() == local_time(now).date(),
         // Another machine's clock may be ahead.
         MaxAge::Time(age) => Duration::from_millis(now.abs_diff(read_at)) < age,
         MaxAge::Unlimited => true,
     }
 }
 
-fn local(milliseconds: u64) -> DateTime<Local> {
-    DateTime::from_timestamp_millis(milliseconds.try_into().unwrap_or(i64::MAX)).unwrap_or_default().into()
-}
-
 #[cfg(test)]
 mod tests {
-    use chrono::TimeZone;
+    use chrono::{DateTime, NaiveDateTime, TimeDelta, TimeZone, Utc};
 
     use super::*;
     use crate::keys::tests::plan;
 
+    const OFFSET: TimeDelta = TimeDelta::hours(5);
+
     fn time(day: u32, hour: u32, minute: u32) -> u64 {
-        Local.with_ymd_and_hms(2030, 1, day, hour, minute, 0).unwrap().timestamp_millis().unsigned_abs()
+        (Utc.with_ymd_and_hms(2030, 1, day, hour, minute, 0).unwrap() - OFFSET).timestamp_millis().unsigned_abs()
+    }
+
+    fn local_time(milliseconds: u64) -> NaiveDateTime {
+        DateTime::from_timestamp_millis(milliseconds.try_into().unwrap()).unwrap().naive_utc() + OFFSET
+    }
+
+    fn holds(max_age: MaxAge, read_at: u64, now: u64) -> bool {
+        is_fresh(max_age, read_at, now, local_time)
     }
 
     #[test]
@@ -152,13 +162,19 @@ mod tests {
         let inherited = SideEffects::default();
         plan.steps[1].signs.mentions_clock = true;
         plan.steps[2].signs.hides_settings = true;
-        let rules =
-            ReuseRules { plan: &plan, recipe: &recipe, inherited: &inherited, resume_before: 9, now: time(11, 9, 0) };
+        let rules = ReuseRules {
+            plan: &plan,
+            recipe: &recipe,
+            inherited: &inherited,
+            resume_before: 9,
+            now: time(11, 9, 0),
+            local_time,
+        };
         let notes =
             serde_json::from_str(r#"{"session":"","obstacle":null,"reads":null,"earlier_reads":null}"#).unwrap();
         let verdict =
-            |position, day| rules.judge(position, &notes, time(day, 8, 0)).err().map(|unusable| unusable.kind);
+            |position, day| rules.check(position, &notes, time(day, 8, 0)).err().map(|unusable| unusable.kind);
         assert_eq!([verdict(1, 10), verdict(2, 11)], [None, None]);
-        assert_eq!([verdict(2, 10), verdict(3, 11)], [Some("expired"), Some("state_unusable")]);
+        assert_eq!([verdict(2, 10), verdict(3, 11)], [Some(MissKind::Expired), Some(MissKind::StateUnusable)]);
     }
 }

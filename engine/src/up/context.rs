@@ -25,7 +25,6 @@ pub(crate) struct UpRun<'a, 'e, 'r> {
 }
 
 pub struct UpOptions {
-    pub name: String,
     /// What the flags say of the instance. What they leave open stays as it is.
     pub instance: InstanceOptions,
     /// The project's `server.port`.
@@ -41,6 +40,14 @@ pub enum Action {
     Updated,
     BroughtBack,
     Created,
+}
+
+pub const DEFAULT_NAME: &str = "dev";
+
+impl UpOptions {
+    pub(crate) fn name(&self) -> &str {
+        self.instance.name.as_deref().unwrap_or(DEFAULT_NAME)
+    }
 }
 
 impl<'e> UpRun<'_, 'e, '_> {
@@ -69,7 +76,7 @@ impl<'e> UpRun<'_, 'e, '_> {
 
     /// Tells once of the changes that only a fresh database gets.
     pub(crate) fn warn_of_unapplied_changes(&self, notes: &InstanceNotes) {
-        let name = host::shell_word(&self.options.name);
+        let name = host::shell_word(self.options.name());
         let remedy = format!("`pgstrata reset {name}` gives a fresh database, without your rows");
         if let Some(file) = changed_file(&self.resolution.stages, notes) {
             self.engine.events.warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));

@@ -12,6 +12,5 @@ mod swap;
 mod tracking;
 mod update;
 
-pub use self::context::{Action, UpOptions};
-pub use self::port::DEFAULT_NAME;
+pub use self::context::{Action, DEFAULT_NAME, UpOptions};
 pub use self::run::UpToDate;

@@ -6,23 +6,23 @@ use std::ops::Range;
 use host::Hasher;
 use statefs::{Catalog, Instance};
 
-use super::context::{UpOptions, UpRun};
+use super::context::{DEFAULT_NAME, UpOptions, UpRun};
 use crate::error::{Error, Result};
 
-pub const DEFAULT_NAME: &str = "dev";
 /// Below the ports that the kernel gives to outgoing connections, one of which could take it while the server is down.
 const OWN_PORTS: Range<u16> = 20_000..30_000;
 
 impl UpRun<'_, '_, '_> {
     /// `holder` is the instance that has the name now.
     pub(crate) fn port_for(&self, holder: Option<&Instance>) -> Result<u16> {
-        let UpOptions { name, instance, configured_port } = self.options;
+        let UpOptions { instance, configured_port } = self.options;
+        let name = self.options.name();
         let mut configured = *configured_port;
         if configured.is_some() && name != DEFAULT_NAME {
             let is_rival = |other: &Instance| {
                 other.project == self.job.recipe.project
                     && Some(other.port) == *configured_port
-                    && other.name.as_ref() != Some(name)
+                    && other.name.as_deref() != Some(name)
             };
             configured
                 .take_if(|_| self.engine.store.read(Catalog::instances).is_ok_and(|all| all.iter().any(is_rival)));
@@ -43,7 +43,7 @@ impl UpRun<'_, '_, '_> {
     }
 
     pub(crate) fn require_free(&self, port: u16) -> Result<()> {
-        if is_free(port) { Ok(()) } else { Err(self.engine.port_busy(&self.options.name, port)) }
+        if is_free(port) { Ok(()) } else { Err(self.engine.port_busy(self.options.name(), port)) }
     }
 }
 

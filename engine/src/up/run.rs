@@ -29,9 +29,9 @@ pub struct UpToDate {
 
 impl Engine {
     pub fn up(&self, recipe: &Recipe, options: &UpOptions) -> Result<UpToDate> {
-        let try_lock = || self.store.try_lock_name(&recipe.project, &options.name);
-        let (_lock, _) = self.wait_for_lock("running `pgstrata up`", try_lock)?;
-        let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, &options.name));
+        let try_lock = || self.store.try_lock_name(&recipe.project, options.name());
+        let _lock = self.wait_for_lock("running `pgstrata up`", try_lock)?;
+        let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, options.name()));
         let before = named()?;
         let was_running = before.as_ref().is_some_and(|instance| self.is_running(instance));
         let recipe = with_server_of(recipe, before.as_ref());
@@ -51,7 +51,7 @@ impl Engine {
             let host = Host { cancel: Cancel::default(), ..self.host.clone() };
             let guard = self.store.lock_instance(instance.id).map_err(Error::from);
             if let Err(error) = guard.and_then(|guard| self.start_locked(guard, false, &host)) {
-                self.events.warn(format!("{:?} is stopped now: {error}", options.name));
+                self.events.warn(format!("{:?} is stopped now: {error}", options.name()));
             }
         }
         result
@@ -61,7 +61,7 @@ impl Engine {
 impl UpRun<'_, '_, '_> {
     fn run(mut self) -> Result<UpToDate> {
         let project = &self.job.recipe.project;
-        let name = &self.options.name;
+        let name = self.options.name();
         loop {
             let Some(current) = self.engine.store.read(|catalog| catalog.instance_named(project, name))? else {
                 self.assign_free_name()?;

@@ -103,7 +103,7 @@ impl<'e> UpRun<'_, 'e, '_> {
 
     fn all_put_aside(&self) -> Result<Vec<Instance>> {
         let mut all = self.engine.store.read(|catalog| catalog.put_aside_in(&self.job.recipe.project))?;
-        all.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| aside.name == self.options.name));
+        all.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| aside.name == self.options.name()));
         Ok(all)
     }
 
@@ -150,7 +150,7 @@ impl<'e> UpRun<'_, 'e, '_> {
 
     fn take_over(&mut self, incoming: &mut InstanceGuard<'e>, outgoing: Option<Outgoing<'_>>) -> Result<()> {
         let engine = self.engine;
-        let name = &self.options.name;
+        let name = self.options.name();
         let holder = outgoing.map(|outgoing| outgoing.instance);
         let port = self.require_port(holder)?;
         let launch = self.launch_for(holder);
@@ -162,7 +162,7 @@ impl<'e> UpRun<'_, 'e, '_> {
             engine.store.write_instance_file(incoming.record().id, PASSWORD, password.as_bytes())?;
         }
         let take_name = |instance: &mut Instance| {
-            instance.name = Some(name.clone());
+            instance.name = Some(name.to_owned());
             instance.put_aside = None;
             instance.kept = true;
             instance.port = port;
@@ -183,7 +183,7 @@ impl<'e> UpRun<'_, 'e, '_> {
         incoming.save_together(&mut guard, |incoming, outgoing| {
             take_name(incoming);
             outgoing.name = Some(new_name.clone());
-            outgoing.put_aside = Some(PutAside { name: name.clone(), at: now(), was_displaced });
+            outgoing.put_aside = Some(PutAside { name: name.to_owned(), at: now(), was_displaced });
             outgoing.port = own_port;
             outgoing.has_fixed_port = false;
             outgoing.size_bytes = size_bytes;
@@ -192,7 +192,7 @@ impl<'e> UpRun<'_, 'e, '_> {
             }
         })?;
         let instance_id = instance.id;
-        let from = name.clone();
+        let from = name.to_owned();
         let reason = reason.into();
         engine.events.emit(&Event::PutAside { instance_id, from, name: new_name, reason, size_bytes });
         self.put_aside.push(guard.record().clone());
@@ -202,7 +202,7 @@ impl<'e> UpRun<'_, 'e, '_> {
     /// A number above all that are in use, so that a name which the user has seen does not come to mean another.
     fn next_name(&self) -> Result<String> {
         let all = self.engine.store.read(Catalog::instances)?;
-        let prefix = format!("{}@", self.options.name);
+        let prefix = format!("{}@", self.options.name());
         let own = all.iter().filter(|instance| instance.project == self.job.recipe.project);
         let numbers = own.filter_map(|instance| instance.name.as_ref()?.strip_prefix(&prefix)?.parse::<u64>().ok());
         Ok(format!("{prefix}{}", numbers.max().unwrap_or(0).saturating_add(1)))

@@ -61,7 +61,10 @@ impl UpRun<'_, '_, '_> {
         self.host().cancel.check()?;
         guard.replace_files(copy)?;
         let size_bytes = engine.store.measure_instance(guard.record())?;
-        guard.save(|instance| (instance.durable, instance.size_bytes) = (true, size_bytes))?;
+        guard.save(|instance| {
+            instance.durable = true;
+            instance.size_bytes = size_bytes;
+        })?;
         self.rebase(guard)?;
         self.warn_of_unapplied_changes(notes);
         Ok(outcome)

@@ -13,9 +13,7 @@ use super::context::Context;
 use super::inputs::Inputs;
 use super::report::{Report, USAGE};
 use super::revision::{self, Revision};
-use super::share;
 use engine::Engine;
-use engine::Error;
 use engine::{LiquibaseSource, Recipe, ServerRecipe, SqlRecipe, StageRecipe};
 
 const RESOURCES: &str = "src/main/resources";
@@ -40,7 +38,12 @@ impl Assembled<'_> {
 
 impl Inputs {
     pub(super) fn assemble<'a>(&self, context: &Context, engine: &'a Engine) -> Result<Assembled<'a>, Report> {
-        let revision = self.start.git_ref.as_deref().map(|name| Revision::check_out(engine, name)).transpose()?;
+        let revision = self
+            .start
+            .git_ref
+            .as_deref()
+            .map(|name| Revision::check_out(engine, &context.host.environment.folder, name))
+            .transpose()?;
         let place = |folder: &Path| {
             revision.as_ref().map_or_else(|| Ok(folder.into()), |revision| revision.counterpart(folder))
         };
@@ -50,7 +53,8 @@ impl Inputs {
             let File { recipes, default, server, .. } = File::read(&place(&context.project)?.join(file::NAME))?;
             settings = File { recipes, default, server: server.over(settings.server.clone()), ..settings };
         }
-        let start = self.start.from.as_deref().map(|text| share::starting_state(context, engine, text)).transpose()?;
+        let start =
+            self.start.from.as_deref().map(|text| engine.select_or_pull_state(&context.project, text)).transpose()?;
         let is_just_opened = self.start.no_steps
             || (start.as_ref().is_some_and(|state| state.status == Status::Failed)
                 && self.recipe.is_none()
@@ -83,7 +87,7 @@ impl Inputs {
             .from
             .as_deref()
             .filter(|_| start.is_none())
-            .map(|text| share::starting_state(context, engine, text))
+            .map(|text| engine.select_or_pull_state(&context.project, text))
             .transpose()?;
         let from = start.or(own_start).map(|state| state.id);
         // A state has its names already, and only a flag may contradict them.
@@ -99,7 +103,7 @@ impl Inputs {
         let max_age = max_age
             .map(str::parse)
             .transpose()
-            .map_err(|wrong: String| Error::usage(wrong, "Check PGSTRATA_MAX_AGE."))?;
+            .map_err(|wrong: String| Report::usage(wrong, "Check PGSTRATA_MAX_AGE."))?;
         let recipe = Recipe {
             folder,
             from,
@@ -162,7 +166,7 @@ impl Inputs {
         if changelogs != 1 && (self.liquibase.names_a_changelog() || self.liquibase.stops_early()) {
             let message =
                 format!("the recipe has {changelogs} Liquibase stages, so that flag could not tell which it means");
-            return Err(Error::usage(message, "Write it into the recipe.").into());
+            return Err(Report::usage(message, "Write it into the recipe."));
         }
         // The state has had its roles and its data. What comes after an early stop would miss its tables.
         if self.start.from.is_some() && changelogs > 0 && changelogs < stages.len() {
@@ -214,7 +218,7 @@ impl Inputs {
                 let message = format!("there is no changelog in the usual places under {}", place.folder.display());
                 let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on \
                             that module's class path.";
-                return Err(Error::usage(message, hint).into());
+                return Err(Report::usage(message, hint));
             };
             first_description = first_description.or(discovery.description);
             let (source, invocation) = match discovery.found {

@@ -1,6 +1,6 @@
 use bytesize::ByteSize;
 use clap::Subcommand;
-use evictor::{Goal, Headroom, Phase};
+use evictor::{Goal, Headroom};
 use serde_json::{Value, json};
 use statefs::Catalog;
 
@@ -8,7 +8,7 @@ use super::context::Context;
 use super::report::{FAILED, Report};
 use super::view::count;
 use super::{Outcome, view};
-use engine::{Engine, damage_warning};
+use engine::Engine;
 
 /// Look at the cache, evict from it, check it, or share it
 #[derive(Subcommand)]
@@ -48,15 +48,16 @@ impl Cache {
 }
 
 pub(super) fn describe(engine: &Engine) -> Result<Value, Report> {
-    let settings = engine.enforce(|enforcer| enforcer.remeasure(Phase::Eviction).and_then(|()| enforcer.settings()))?;
+    engine.remeasure()?;
+    let settings = engine.settings()?;
     let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
-    let (summary, usage_bytes, instances) = engine.store.read(read)?;
-    let space = engine.store.space()?;
+    let (summary, usage_bytes, instances) = engine.store().read(read)?;
+    let space = engine.store().space()?;
     let budget = engine.budget()?;
     let prepares = summary.hits + summary.partial_hits + summary.misses;
     let permille = (summary.hits * 1000).checked_div(prepares).and_then(|permille| u32::try_from(permille).ok());
     let mut answer = json!({
-        "store": engine.store.root().to_string_lossy(),
+        "store": engine.store().root().to_string_lossy(),
         "usage_bytes": usage_bytes,
         "state_count": summary.state_count,
         "states_size_bytes": summary.state_bytes,
@@ -86,7 +87,7 @@ fn status(context: &Context, engine: &Engine) -> Outcome {
     let answer = describe(engine)?;
     let mut shown = answer.clone();
     shown["hit_rate"] = json!(answer["hit_rate"].as_f64().map(|rate| format!("{:.0}%", rate * 100.0)));
-    if let Some(last) = engine.store.read(Catalog::summary)?.last_eviction {
+    if let Some(last) = engine.store().read(Catalog::summary)?.last_eviction {
         let states = count(last.state_count, "state");
         let size = ByteSize(last.actual_bytes);
         shown["last_eviction"] = format!("{states} ({size}) {}: {}", view::age(last.finished_at), last.reason).into();
@@ -95,7 +96,7 @@ fn status(context: &Context, engine: &Engine) -> Outcome {
 }
 
 fn evict(context: &Context, engine: &Engine, goal: Goal, dry_run: bool) -> Outcome {
-    let outcome = engine.enforce(|enforcer| enforcer.evict(goal, dry_run))?;
+    let outcome = engine.evict(goal, dry_run)?;
     let mut answer = json!(outcome);
     answer["dry_run"] = dry_run.into();
     context.output.result(&answer, || {
@@ -122,10 +123,7 @@ fn evict(context: &Context, engine: &Engine, goal: Goal, dry_run: bool) -> Outco
 }
 
 fn verify(context: &Context, engine: &Engine) -> Outcome {
-    let verified = engine.store.verify_states(|| true)?;
-    for damage in &verified.damaged {
-        context.events.warn(damage_warning(damage, verified.kept.contains(&damage.state)));
-    }
+    let verified = engine.verify_states()?;
     context.output.result(&verified, || {
         let states = count(verified.checked_states, "state");
         let size = ByteSize(verified.checked_bytes);

@@ -9,7 +9,6 @@ use project::{Bean, Description, Discovery, Scope, Search, TestJvm, config};
 use super::context::{Context, switch};
 use super::report::Report;
 use super::view::one_line;
-use engine::Error;
 use engine::Event;
 
 #[derive(Args, Clone, Default)]
@@ -62,7 +61,7 @@ impl ProjectInputs {
     }
 
     /// Fails if a flag was given that would have no effect, since the changelog is not taken from a project.
-    pub(super) fn require_unused(&self) -> Result<(), Error> {
+    pub(super) fn require_unused(&self) -> Result<(), Report> {
         let flags = [
             ("--module", self.module.is_some()),
             ("--profile", self.profile.is_some()),
@@ -71,7 +70,7 @@ impl ProjectInputs {
         ];
         let given = flags.iter().find(|(_, is_given)| *is_given && !self.caller.serves_many_recipes);
         given.map_or(Ok(()), |(flag, _)| {
-            Err(Error::usage(
+            Err(Report::usage(
                 format!("{flag} chooses within a Maven or Gradle project, and these inputs name their own steps"),
                 "Leave it out. Or add --module to the flags, or `project: {}` to the recipe's stage, to use the \
                  project.",
@@ -84,7 +83,7 @@ impl ProjectInputs {
         &self,
         written: &config::Project,
         context: &Context,
-    ) -> Result<(config::Project, &'static str), Error> {
+    ) -> Result<(config::Project, &'static str), Report> {
         let environment = &context.host.environment;
         let list =
             |text: &str| text.split(',').map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect();
@@ -96,7 +95,7 @@ impl ProjectInputs {
         let (profiles, origin) = (profiles.into_iter().find_map(|(profiles, origin)| Some((profiles?, origin))))
             .unwrap_or_else(|| (list(&written.profiles.join(",")), config::NAME));
         let by_variable = environment.text("PGSTRATA_SCOPE").map(|name| {
-            let unknown = |_| Error::usage(format!("PGSTRATA_SCOPE is {name:?}"), "Set it to main or test.");
+            let unknown = |_| Report::usage(format!("PGSTRATA_SCOPE is {name:?}"), "Set it to main or test.");
             Scope::from_str(name, false).map_err(unknown)
         });
         let choice = config::Project {

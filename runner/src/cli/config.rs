@@ -1,10 +1,7 @@
-use std::collections::BTreeMap;
-
 use clap::Subcommand;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use evictor::{Key, Settings};
+use evictor::Key;
 use serde_json::{Value, json};
-use statefs::Catalog;
 
 use super::context::Context;
 use super::report::Report;
@@ -54,8 +51,8 @@ impl Config {
                     .result(&json!({ "settings": all }), || view::table(&["KEY", "VALUE", "SOURCE"], rows));
             }
             Self::Get { key } => key,
-            Self::Set { key, value } => change(context, &engine, key, Some(&value))?,
-            Self::Unset { key } => change(context, &engine, key, None)?,
+            Self::Set { key, value } => engine.change_setting(key, Some(&value)).map(|()| key)?,
+            Self::Unset { key } => engine.change_setting(key, None).map(|()| key)?,
         };
         let setting = describe(&engine, key)?;
         context.output.result(&setting, || view::words(&setting["value"]))
@@ -71,21 +68,8 @@ fn keys() -> impl TypedValueParser<Value = Key> {
     PossibleValuesParser::new(Key::ALL.map(Key::name)).try_map(find)
 }
 
-fn change(context: &Context, engine: &Engine, key: Key, value: Option<&str>) -> Result<Key, Report> {
-    let mut stored = engine.store.read(Catalog::summary)?.settings;
-    stored.remove(key.name());
-    stored.extend(value.map(|value| (key.name().into(), value.into())));
-    Settings::resolve(&stored, &BTreeMap::new())?;
-    engine.store.change_setting(key.name(), value)?;
-    if engine.overrides.contains_key(key.name()) {
-        context.events.warn(format!("{} is set, and goes before the stored value", key.variable()));
-    }
-    Ok(key)
-}
-
 fn describe(engine: &Engine, key: Key) -> Result<Value, Report> {
-    let stored = engine.store.read(Catalog::summary)?.settings;
-    let settings = Settings::resolve(&stored, &engine.overrides)?;
+    let settings = engine.settings()?;
     let value = match key {
         Key::MaxBytes => json!(settings.max_bytes.unwrap_or(0)),
         Key::ReserveBytes => json!(engine.budget()?.reserve_bytes),
@@ -95,7 +79,5 @@ fn describe(engine: &Engine, key: Key) -> Result<Value, Report> {
         Key::Policy => json!(settings.policy),
         Key::OverridePins => json!(settings.override_pins),
     };
-    let sources = [("environment", &engine.overrides), ("store", &stored)];
-    let source = sources.iter().find(|(_, values)| values.contains_key(key.name())).map_or("default", |(name, _)| name);
-    Ok(json!({ "key": key.name(), "value": value, "source": source }))
+    Ok(json!({ "key": key.name(), "value": value, "source": engine.setting_source(key)? }))
 }

@@ -5,10 +5,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use chrono::{DateTime, Local, NaiveDateTime};
 use directories::BaseDirs;
-use evictor::{Headroom, Key, Phase, SpaceRequest};
+use evictor::Key;
 use host::{Environment, Host};
-use liquibase_bridge::ResidentJvms;
+
 use project::config::{self as file, File};
 
 use super::Global;
@@ -17,8 +18,7 @@ use super::output::Output;
 use super::progress::Progress;
 use super::report::Report;
 use super::signals::Signals;
-use engine::Error;
-use engine::{Engine, SharedCache};
+use engine::{Engine, EngineOptions, SharedCache};
 use engine::{Event, Events};
 
 /// A project's root is the nearest folder with the first of these that any has.
@@ -44,7 +44,7 @@ pub(super) struct Context {
 impl Context {
     pub(super) fn new(global: &Global, output: Output) -> Result<Self, Report> {
         let environment = Environment::of_process().map_err(|error| {
-            Error::usage(format!("the working folder cannot be used: {error}"), "Change to a folder that exists.")
+            Report::usage(format!("the working folder cannot be used: {error}"), "Change to a folder that exists.")
         })?;
         let progress = Progress::start(global.quiet, global.verbose);
         let events = events(Arc::clone(&progress), global.events.as_deref())?;
@@ -72,7 +72,7 @@ impl Context {
         host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
             let event = Event::Download { file: file.into(), bytes, total_bytes, finished };
             // Only the progress bar cares about each piece.
-            if finished || bytes == 0 { downloads.emit(&event) } else { (downloads.0)(&event) }
+            if finished || bytes == 0 { downloads.emit(&event) } else { downloads.emit_unlogged(&event) }
         });
         let signals = Signals::new(host.cancel.clone());
         Ok(Self {
@@ -117,7 +117,7 @@ impl Context {
     /// Opens the store and recovers it.
     pub(super) fn engine(&self) -> Result<Engine, Report> {
         let engine = self.engine_unrecovered()?;
-        engine.recover().map_err(|error| engine.explain_no_space(error, ""))?;
+        engine.recover()?;
         Ok(engine)
     }
 
@@ -126,13 +126,23 @@ impl Context {
     }
 
     pub(super) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
-        let mut engine = Engine::open(store, self.host.clone(), self.events.clone(), self.overrides())?;
-        engine.resident_jvms = self.keeps_jvms().then(|| resident_jvms(engine.store.root()));
-        engine.shared_cache = self.shared()?;
-        Ok(engine)
+        Ok(Engine::open(EngineOptions {
+            store,
+            host: self.host.clone(),
+            events: self.events.clone(),
+            setting_overrides: self.setting_overrides(),
+            keeps_jvms: self.keeps_jvms(),
+            shared_cache: self.shared_cache()?,
+            local_time,
+        })?)
     }
 
-    fn shared(&self) -> Result<Option<SharedCache>, Error> {
+    /// With no text, the instance of the surrounding `run`, or else this project's only one.
+    pub(super) fn instance(&self, engine: &Engine, text: Option<&str>) -> Result<statefs::Instance, Report> {
+        Ok(engine.select_instance(&self.project, text.or(self.host.environment.text("PGSTRATA_INSTANCE")))?)
+    }
+
+    fn shared_cache(&self) -> Result<Option<SharedCache>, Report> {
         let File { remote, remote_mode, remote_timeout, .. } = &self.settings;
         let is_allowed = |url: &&String| !url.is_empty() && (!self.host.offline || url.starts_with("file:"));
         let Some(url) = remote.as_ref().filter(is_allowed) else { return Ok(None) };
@@ -140,7 +150,7 @@ impl Context {
             .ok()
             .filter(|time| time.as_secs() < 86_400);
         let timeout = timeout
-            .ok_or_else(|| Error::usage("the remote's timeout is no time under a day", "Write it as in 10s."))?;
+            .ok_or_else(|| Report::usage("the remote's timeout is no time under a day", "Write it as in 10s."))?;
         let location = remote::Location::parse(url, &self.host.environment.folder)?;
         Ok(Some(SharedCache::new(location, remote_mode.unwrap_or_default(), timeout)))
     }
@@ -157,33 +167,25 @@ impl Context {
         wanted.unwrap_or(environment.get("CI").is_none()) && !self.output.verbose
     }
 
-    /// Fails if so little space is left that the store is read-only.
-    pub(super) fn require_writable(engine: &Engine) -> Result<(), Report> {
-        if Headroom::of(engine.store.space()?.free_bytes) == Headroom::ReadOnly {
-            let need = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::MetadataCommit) };
-            engine.enforce(|enforcer| enforcer.check(need))?;
-        }
-        Ok(())
-    }
-
-    fn overrides(&self) -> BTreeMap<String, String> {
+    fn setting_overrides(&self) -> BTreeMap<String, String> {
         let value = |key: Key| self.host.environment.get(&key.variable()).map(|value| value.to_string_lossy().into());
         Key::ALL.into_iter().filter_map(|key| Some((key.name().into(), value(key)?))).collect()
     }
 }
 
-pub(super) fn resident_jvms(store: &Path) -> ResidentJvms {
-    ResidentJvms(store.join("jvm"))
+fn local_time(milliseconds: u64) -> NaiveDateTime {
+    let time = DateTime::from_timestamp_millis(milliseconds.try_into().unwrap_or(i64::MAX)).unwrap_or_default();
+    time.with_timezone(&Local).naive_local()
 }
 
 pub(super) fn switch(environment: &Environment, name: &str) -> Option<bool> {
     environment.text(name).map(|value| !["0", "false", "no", "off"].contains(&value))
 }
 
-fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Error> {
-    let unwritable = |error| Error::usage(format!("{error}"), "Give --events a file in a folder that exists.");
+fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Report> {
+    let unwritable = |error| Report::usage(format!("{error}"), "Give --events a file in a folder that exists.");
     let file = file.map(fs_err::File::create).transpose().map_err(unwritable)?.map(std::sync::Mutex::new);
-    Ok(Events(Arc::new(move |event| {
+    Ok(Events::new(move |event| {
         progress.show(event);
         if let Some(Ok(mut file)) = file.as_ref().map(|file| file.lock())
             && !matches!(event, Event::Download { bytes: 1.., finished: false, .. })
@@ -193,7 +195,7 @@ fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Error>
             // A reader that has gone away is no reason to stop the work.
             file.write_all(format!("{line}\n").as_bytes()).ok();
         }
-    })))
+    }))
 }
 
 fn can_write_below(folder: &Path) -> bool {
@@ -202,7 +204,7 @@ fn can_write_below(folder: &Path) -> bool {
 }
 
 /// A place for an account without a home, as in many containers. No one else may have made it.
-fn temporary_folder(name: &str) -> Result<PathBuf, Error> {
+fn temporary_folder(name: &str) -> Result<PathBuf, Report> {
     use std::os::unix::fs::{DirBuilderExt, MetadataExt};
     let user = rustix::process::geteuid().as_raw();
     let folder = std::env::temp_dir().join(format!("pgstrata-{user}"));
@@ -211,5 +213,5 @@ fn temporary_folder(name: &str) -> Result<PathBuf, Error> {
         return Ok(folder.join(name));
     }
     let message = format!("there is no home folder to write to, and {} is not this user's", folder.display());
-    Err(Error::usage(message, "Set PGSTRATA_STORE and PGSTRATA_TOOLS to folders that can be written."))
+    Err(Report::usage(message, "Set PGSTRATA_STORE and PGSTRATA_TOOLS to folders that can be written."))
 }

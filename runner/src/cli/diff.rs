@@ -3,12 +3,12 @@ use serde_json::json;
 
 use super::context::Context;
 use super::report::{FAILED, Report};
-use super::select::{self, IdScope, StoreItem};
 use super::view::one_line;
 use super::{Outcome, assemble};
 use checks::{Contents, Difference};
 use engine::Recipe;
 use engine::{Engine, InstanceOptions};
+use engine::{IdScope, Selector, StoreItem};
 
 /// Compare the objects and row counts of two databases
 ///
@@ -41,7 +41,10 @@ impl Diff {
 
 fn contents(context: &Context, engine: &Engine, text: &str) -> Result<Contents, Report> {
     let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
-    match select::one(context, engine, (text, "instance, state or ref"), IdScope::Everything, accept)? {
+    match engine.select(
+        &Selector { project: &context.project, text, what: "instance, state or ref", scope: IdScope::Everything },
+        accept,
+    )? {
         StoreItem::Instance(instance) => Ok(Contents::of(&engine.ensure_running(&instance)?)?),
         StoreItem::State(state) => {
             let recipe =

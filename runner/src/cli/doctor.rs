@@ -1,5 +1,5 @@
 use clap::Args;
-use evictor::Phase;
+
 use liquibase_bridge::{Java, Liquibase};
 use pg_runtime::{Docker, PostgresChoice};
 use serde::Serialize;
@@ -98,7 +98,7 @@ fn describe_java(java: &Java) -> String {
 }
 
 fn describe_residents(context: &Context) -> String {
-    let residents = super::context::resident_jvms(&context.store).residents();
+    let residents = engine::resident_jvms(&context.store).residents();
     let processes: Vec<_> = residents.iter().map(|resident| resident.process.to_string()).collect();
     match (processes.is_empty(), context.keeps_jvms()) {
         (true, true) => "none yet".into(),
@@ -122,10 +122,10 @@ fn describe_liquibase(home: liquibase_bridge::Result<std::path::PathBuf>, contex
 fn store_checks(context: &Context) -> Result<Vec<Check>, Report> {
     let engine = context.engine()?;
     let room = engine
-        .enforce(|enforcer| enforcer.room(Phase::Startup))
-        .map(|bytes| format!("{}, with room for {} more", engine.store.root().display(), bytesize::ByteSize(bytes)));
+        .room()
+        .map(|bytes| format!("{}, with room for {} more", engine.store().root().display(), bytesize::ByteSize(bytes)));
     let mut checks = vec![Check::of("store", true, room.map_err(Report::from))];
-    let work = engine.store.begin(&Purpose::Upkeep)?;
+    let work = engine.store().begin(&Purpose::Upkeep)?;
     for backend in Backend::ALL {
         let mut check = Check::of(
             &format!("{backend} backend"),

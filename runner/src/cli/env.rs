@@ -1,8 +1,8 @@
 use clap::{Args, ValueEnum};
 use serde_json::{Map, Value};
 
+use super::Outcome;
 use super::context::Context;
-use super::{Outcome, select};
 use engine::{Address, MISLEADING_VARIABLES};
 
 /// Print the variables that `run` would give a command, for an instance
@@ -27,7 +27,7 @@ enum Format {
 impl Env {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
-        let instance = select::instance(context, &engine, self.instance.as_deref())?;
+        let instance = context.instance(&engine, self.instance.as_deref())?;
         let variables = Address::of(&engine.ensure_running(&instance)?).variables();
         let object: Map<String, Value> =
             variables.iter().map(|(name, value)| ((*name).into(), value.as_str().into())).collect();

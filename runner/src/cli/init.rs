@@ -9,8 +9,8 @@ use serde_json::json;
 
 use super::choose::{Place, ProjectInputs};
 use super::context::Context;
+use super::report::Report;
 use super::{Outcome, starter, volume};
-use engine::Error;
 
 const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
 /// A volume is the store's alone, so a tenth of it is reserve enough.
@@ -80,9 +80,7 @@ impl Init {
     fn write_file(self, context: &Context) -> Outcome {
         let path = context.host.environment.folder.join(file::NAME);
         if path.exists() {
-            return Err(
-                Error::usage(format!("{} is there already", path.display()), "Edit it, or remove it first.").into()
-            );
+            return Err(Report::usage(format!("{} is there already", path.display()), "Edit it, or remove it first."));
         }
         context.signals.catch()?;
         let search_path = self.search_path.into_iter().collect();
@@ -94,7 +92,7 @@ impl Init {
         } else {
             let found = self.project.discover(&file::Project::default(), named.clone(), &place, context)?;
             found.ok_or_else(|| {
-                Error::usage("there is no changelog in the usual places", "Name it with --changelog-file.")
+                Report::usage("there is no changelog in the usual places", "Name it with --changelog-file.")
             })?
         };
         let mut answer = json!({ "file": path.to_string_lossy() });
@@ -142,10 +140,10 @@ impl Init {
         }
         let engine = context.engine_at(root.clone())?;
         engine.recover()?;
-        let space = engine.store.space()?;
+        let space = engine.store().space()?;
         if is_new {
             engine
-                .store
+                .store()
                 .change_setting(Key::ReserveBytes.name(), Some(&(space.total_bytes / RESERVE_SHARE).to_string()))?;
             drop(engine);
             volume::give_to_sudo_user(context, &root)?;

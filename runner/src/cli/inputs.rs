@@ -14,6 +14,8 @@ use engine::InstanceOptions;
 use project::Snapshots;
 use project::{MaxAge, OnFailure};
 
+const MAX_NAME_BYTES: usize = 200;
+
 #[derive(Args, Default)]
 pub(super) struct Inputs {
     /// A recipe of pgstrata.yaml [default: its only one; without the file, what the project runs as it starts]
@@ -154,7 +156,7 @@ pub(super) struct CacheInputs {
 #[command(next_help_heading = "Instance")]
 pub(super) struct InstanceInputs {
     /// A name for the instance, unique in this project
-    #[arg(long, value_parser = super::select::parse_name)]
+    #[arg(long, value_parser = parse_name)]
     pub(super) name: Option<String>,
     /// The port on 127.0.0.1 [default: a free one]
     #[arg(long, env = "PGSTRATA_PORT", hide_env_values = true)]
@@ -246,4 +248,9 @@ impl InstanceInputs {
             keep,
         }
     }
+}
+
+pub(super) fn parse_name(text: &str) -> Result<String, String> {
+    let is_usable = !text.is_empty() && text.len() <= MAX_NAME_BYTES && !text.contains(char::is_control);
+    is_usable.then(|| text.into()).ok_or_else(|| format!("a name is one line of 1 to {MAX_NAME_BYTES} bytes"))
 }

@@ -46,7 +46,7 @@ impl Journal {
 }
 
 fn show(context: &Context, engine: &Engine, last: Option<usize>) -> Outcome {
-    let records = engine.store.journal_records()?;
+    let records = engine.store().journal_records()?;
     let records = &records[last.map_or(0, |last| records.len().saturating_sub(last))..];
     let view = |record: &statefs::JournalRecord| {
         json!({
@@ -74,7 +74,7 @@ fn show(context: &Context, engine: &Engine, last: Option<usize>) -> Outcome {
 }
 
 fn verify(context: &Context, engine: &Engine) -> Outcome {
-    let (report, index_rebuilt) = engine.store.verify_journal()?;
+    let (report, index_rebuilt) = engine.store().verify_journal()?;
     // A new index is due for a comparison with the disk, which no later command would know.
     engine.recover()?;
     for spare in &report.damaged_spares {
@@ -93,8 +93,7 @@ fn verify(context: &Context, engine: &Engine) -> Outcome {
 }
 
 fn repair(context: &Context, engine: &Engine, options: RepairOptions) -> Outcome {
-    let repaired = engine.store.repair_journal(options)?;
-    engine.report_recovery(&repaired.recovered)?;
+    let repaired = engine.repair_journal(options)?;
     context.output.result(&repaired, || {
         let mut lines =
             vec![format!("Replayed {} after LSN {}", count(repaired.replayed, "record"), repaired.checkpoint_lsn)];

@@ -1,7 +1,7 @@
 use clap::Subcommand;
 use serde_json::json;
 
-use super::context::{Context, resident_jvms};
+use super::context::Context;
 use super::view::count;
 use super::{Outcome, view};
 
@@ -19,7 +19,7 @@ pub(super) enum Jvm {
 
 impl Jvm {
     pub(super) fn run(self, context: &Context) -> Outcome {
-        let resident_jvms = resident_jvms(&context.store);
+        let resident_jvms = engine::resident_jvms(&context.store);
         match self {
             Self::Status => {
                 let all = resident_jvms.residents();

@@ -11,7 +11,6 @@ use super::report::{FAILED, Report};
 use super::wrapped::{LiquibaseLine, loopback_port};
 use super::{Outcome, assemble, prepare, run};
 use engine::Address;
-use engine::Error;
 use engine::InstanceOptions;
 use engine::{LiquibaseSource, StageRecipe};
 
@@ -76,7 +75,7 @@ impl Liquibase {
         }
         let exit = run::run_in_foreground(context, &mut plain.command)?;
         if let Some(provided) = provided.filter(|provided| exit != 0 && provided.provenance == Provenance::Empty) {
-            context.engine()?.store.lock_instance(provided.id)?.remove()?;
+            context.engine()?.store().lock_instance(provided.id)?.remove()?;
             context.progress.say("pgstrata: the command failed, so the database that was made for it is removed");
         }
         Report::unless_zero(exit)
@@ -109,7 +108,7 @@ fn provision(context: &Context, line: &LiquibaseLine) -> Result<Option<Provision
             if options.password.is_none() || target.username.is_none() {
                 let message =
                     format!("nothing listens on port {port}, and a database there needs a user and a password");
-                return Err(Error::usage(message, "Give both to Liquibase, or start your own server.").into());
+                return Err(Report::usage(message, "Give both to Liquibase, or start your own server."));
             }
             let name = Some(format!("{INSTANCE_NAME}-{port}"));
             return Ok(Some(Provision { options: InstanceOptions { name, port: Some(port), ..options }, target }));
@@ -156,7 +155,7 @@ fn provide(
     let start = Instant::now();
     let name = options.name.as_deref().unwrap_or_default();
     // An instance that exists may hold the user's own changes, so only Liquibase itself may touch it.
-    if let Some(instance) = engine.store.read(|catalog| catalog.instance_named(&context.project, name))? {
+    if let Some(instance) = engine.store().read(|catalog| catalog.instance_named(&context.project, name))? {
         let endpoint = engine.ensure_running(&instance)?;
         if options.port.is_some() {
             warn_of_stand_in(context, &instance);

@@ -28,9 +28,9 @@ pub(super) struct Ls {
 impl Ls {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
-        let refs = engine.store.read(Catalog::refs)?;
+        let refs = engine.store().read(Catalog::refs)?;
         if self.states {
-            let (states, instances) = engine.store.read(|catalog| Ok((catalog.states()?, catalog.instances()?)))?;
+            let (states, instances) = engine.store().read(|catalog| Ok((catalog.states()?, catalog.instances()?)))?;
             let views: Vec<Value> = states.iter().map(|state| view::state(state, &refs)).collect();
             context.output.result(&json!({ "states": views }), || {
                 Tree::of(&states, &refs, &instances, self.all).draw(self.format)
@@ -52,11 +52,11 @@ impl Ls {
 }
 
 fn instances(context: &Context, engine: &Engine) -> Outcome {
-    let (mut instances, works) = engine.store.read(|catalog| Ok((catalog.instances()?, catalog.works()?)))?;
+    let (mut instances, works) = engine.store().read(|catalog| Ok((catalog.instances()?, catalog.works()?)))?;
     instances.sort_by_key(|instance| instance.created_at);
     // The others were measured when they stopped changing, or are copies that will not be kept.
     for instance in instances.iter_mut().filter(|instance| instance.is_user_data() && instance.put_aside.is_none()) {
-        instance.size_bytes = engine.store.measure_instance(instance).unwrap_or(instance.size_bytes);
+        instance.size_bytes = engine.store().measure_instance(instance).unwrap_or(instance.size_bytes);
     }
     let builds = || {
         works.iter().filter_map(|work| match &work.purpose {

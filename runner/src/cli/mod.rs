@@ -32,7 +32,6 @@ mod reset;
 mod revision;
 mod rm;
 mod run;
-mod select;
 mod serve;
 mod served;
 mod share;

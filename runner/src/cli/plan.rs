@@ -4,7 +4,7 @@ use super::Outcome;
 use super::context::Context;
 use super::inputs::Inputs;
 use super::view::{count, one_line};
-use engine::{Preview, PreviewStep};
+use engine::{Preview, PreviewStep, StepStatus};
 
 /// Show for each step whether it is cached, and why the first miss is one
 ///
@@ -22,7 +22,7 @@ impl Plan {
         context.signals.catch()?;
         let engine = context.engine()?;
         let assembled = self.inputs.assemble(context, &engine)?;
-        let preview = engine.preview(&assembled.recipe, false)?;
+        let preview = engine.preview(&assembled.recipe)?;
         context.progress.clear();
         let mut answer = serde_json::json!(preview);
         assembled.add_project_to(&mut answer);
@@ -32,8 +32,9 @@ impl Plan {
 
 fn describe(preview: &Preview, noun: &str) -> String {
     let width = preview.steps.total.to_string().len();
-    let kinds = preview.plan.iter().map(|step| step.status.len()).fold("miss".len(), usize::max);
+    let kinds = preview.plan.iter().map(|step| word(step.status).len()).fold("miss".len(), usize::max);
     let line = |PreviewStep { status, position, step, reads_clock }: &PreviewStep| {
+        let status = word(*status);
         let mark = if *reads_clock { "  (reads the clock)" } else { "" };
         format!("{status:<kinds$}  {position:>width$}  {}{mark}", one_line(step))
     };
@@ -46,4 +47,12 @@ fn describe(preview: &Preview, noun: &str) -> String {
     let steps = preview.steps;
     lines.push(format!("{}: {} cached, {} to apply", count(steps.total, noun), steps.cached, steps.executed));
     lines.join("\n")
+}
+
+fn word(status: StepStatus) -> &'static str {
+    match status {
+        StepStatus::Hit => "hit",
+        StepStatus::Remote => "remote",
+        StepStatus::Miss => "miss",
+    }
 }

@@ -5,7 +5,7 @@ use pg_runtime::Endpoint;
 use serde_json::json;
 
 use super::context::Context;
-use super::{Outcome, select, serve};
+use super::{Outcome, serve};
 use engine::Address;
 
 /// Stand before an instance, and capture a state whenever its clients have committed
@@ -28,16 +28,16 @@ impl Proxy {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let instance = select::instance(context, &engine, self.instance.as_deref())?;
+        let instance = context.instance(&engine, self.instance.as_deref())?;
         let listener = serve::listen((Ipv4Addr::LOCALHOST, self.port.unwrap_or(0)).into())?;
         let running = engine.start(instance.id, false)?;
-        let port = listener.local_addr()?.port();
-        let recorder = engine.begin_recording(&running)?;
-        let gate = proxy::start(listener, (Ipv4Addr::LOCALHOST, running.endpoint.port).into())?;
-        let address = Address::of(&Endpoint { port, ..running.endpoint.clone() });
-        let mut answer = json!(address);
-        answer["instance_id"] = json!(instance.id);
-        context.output.result(&answer, || address.dsn)?;
-        Ok(recorder.run(&gate).map_err(|error| engine.explain_no_space(error, ""))?)
+        let address = Address::of(&Endpoint { port: listener.local_addr()?.port(), ..running.endpoint.clone() });
+        engine.record(&running, |recorder| {
+            let gate = proxy::start(listener, (Ipv4Addr::LOCALHOST, running.endpoint.port).into())?;
+            let mut answer = json!(address);
+            answer["instance_id"] = json!(instance.id);
+            context.output.result(&answer, || address.dsn)?;
+            Ok(proxy::record(&gate, recorder, &context.host.cancel)?)
+        })
     }
 }

@@ -6,7 +6,7 @@ use statefs::Launch;
 
 use super::context::Context;
 use super::report::{ENVIRONMENT, Report};
-use super::{Outcome, run, select};
+use super::{Outcome, run};
 use engine::Address;
 
 /// Open psql on an instance, which is started if need be
@@ -26,7 +26,7 @@ impl Psql {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let instance = select::instance(context, &engine, self.instance.as_deref())?;
+        let instance = context.instance(&engine, self.instance.as_deref())?;
         let own = if let Launch::Programs { folder } = &instance.launch { Some(folder.join("psql")) } else { None };
         let program = own
             .filter(|own| own.is_file())

@@ -10,7 +10,7 @@ use statefs::Obstacle;
 
 use super::output::Output;
 use super::remedy;
-use engine::Error;
+use engine::{Error, LONG_ID, SelectionError};
 
 pub(super) const FAILED: u8 = 1;
 pub(super) const USAGE: u8 = 2;
@@ -40,6 +40,10 @@ impl Report {
         let message = message.to_string();
         let hint = hint.into();
         Self { exit, problem: Some(Box::new(Problem { code, message, hint, details: json!({}), stack_trace: None })) }
+    }
+
+    pub(super) fn usage(message: impl std::fmt::Display, hint: impl Into<String>) -> Self {
+        Self::new(USAGE, "usage", message, hint)
     }
 
     pub(super) fn exit(exit: u8) -> Self {
@@ -98,9 +102,29 @@ pub(super) fn usage_error(error: &clap::Error, json: bool) -> ExitCode {
     Output { json, verbose: false }.fail(&Report::new(USAGE, "usage", message, "See `pgstrata --help`."))
 }
 
-impl<E: Into<Error>> From<E> for Report {
-    fn from(error: E) -> Self {
-        Self::of(&error.into())
+macro_rules! from_engine_errors {
+    ($($error:ty),*) => {$(
+        impl From<$error> for Report {
+            fn from(error: $error) -> Self {
+                Self::of(&error.into())
+            }
+        }
+    )*};
+}
+
+from_engine_errors!(
+    Error,
+    std::io::Error,
+    host::Cancelled,
+    statefs::Error,
+    pg_runtime::Error,
+    liquibase_bridge::Error,
+    remote::Error
+);
+
+impl From<project::Error> for Report {
+    fn from(error: project::Error) -> Self {
+        remedy::for_project(&error)
     }
 }
 
@@ -112,7 +136,7 @@ impl Report {
             Error::Capacity(error) => capacity(error),
             Error::Postgres(error) => postgres(error),
             Error::Liquibase(error) => liquibase(error),
-            Error::Project(error) => remedy::for_project(error),
+            Error::Selection(error) => selection(error),
             Error::Remote(remote::Error::Location(_)) => report(USAGE, "usage", "Write it as s3://bucket/prefix."),
             Error::Remote(remote::Error::Damaged { .. }) => {
                 report(ENVIRONMENT, "remote_damaged", "Delete that object, and push its state again.")
@@ -172,6 +196,21 @@ impl Report {
             }
             Error::Update { name, cause } => failed_on_rows(name, Self::of(cause)),
             Error::Usage { hint, .. } => report(USAGE, "usage", hint),
+        }
+    }
+}
+
+fn selection(error: &SelectionError) -> Report {
+    let report = |exit, code, hint: &str| Report::new(exit, code, error, hint);
+    match error {
+        SelectionError::IdTooShort { .. } => {
+            let hint = format!("If it is meant as an id, give the {LONG_ID} characters that `pgstrata ls` shows.");
+            report(USAGE, "not_found", &hint)
+        }
+        SelectionError::Ambiguous { .. } => report(USAGE, "ambiguous", "Give more of the id."),
+        SelectionError::NoInstance => report(USAGE, "not_found", "`pgstrata up` makes one."),
+        SelectionError::SeveralInstances(_) => {
+            report(USAGE, "ambiguous", "Name one of those that `pgstrata ls` shows.")
         }
     }
 }

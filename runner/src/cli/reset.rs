@@ -1,7 +1,7 @@
 use clap::Args;
 
 use super::context::Context;
-use super::{Outcome, select, view};
+use super::{Outcome, view};
 use engine::Address;
 
 /// Throw away all changes in an instance, and print its DSN
@@ -17,8 +17,8 @@ impl Reset {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let instance = select::instance(context, &engine, self.instance.as_deref())?;
-        let running = engine.reset(instance.id).map_err(|error| engine.explain_no_space(error, ""))?;
+        let instance = context.instance(&engine, self.instance.as_deref())?;
+        let running = engine.reset(instance.id)?;
         context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
     }
 }

@@ -7,7 +7,6 @@ use statefs::{Purpose, WorkGuard};
 
 use super::report::{ENVIRONMENT, Report};
 use engine::Engine;
-use engine::Error;
 
 /// The files go when this is dropped.
 pub(super) struct Revision<'a> {
@@ -17,8 +16,8 @@ pub(super) struct Revision<'a> {
 }
 
 impl<'a> Revision<'a> {
-    pub(super) fn check_out(engine: &'a Engine, name: &str) -> Result<Self, Report> {
-        let work = engine.store.begin(&Purpose::Upkeep)?;
+    pub(super) fn check_out(engine: &'a Engine, folder: &Path, name: &str) -> Result<Self, Report> {
+        let work = engine.store().begin(&Purpose::Upkeep)?;
         let index = work.folder().join("index");
         let copy = work.folder().join("revision");
         fs_err::create_dir(&copy)?;
@@ -36,14 +35,11 @@ impl<'a> Revision<'a> {
             if !output.status.success() {
                 let message =
                     format!("cannot read the revision {name}: {}", String::from_utf8_lossy(&output.stderr).trim());
-                return Err(Report::from(Error::usage(
-                    message,
-                    "Check --git-ref; a shallow clone may have to fetch it first.",
-                )));
+                return Err(Report::usage(message, "Check --git-ref; a shallow clone may have to fetch it first."));
             }
             Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
         };
-        let top = PathBuf::from(git(&engine.host.environment.folder, &["rev-parse", "--show-toplevel"])?);
+        let top = PathBuf::from(git(folder, &["rev-parse", "--show-toplevel"])?);
         let tree = git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")])?;
         git(&top, &["read-tree", &tree])?;
         git(&top, &["checkout-index", "--all", &format!("--prefix={}/", copy.display())])?;

@@ -1,16 +1,16 @@
 use std::io::{self, IsTerminal, Write};
 
 use clap::Args;
-use serde::Serialize;
-use statefs::{Catalog, Consent, Force, Instance, InstanceId, Obstacle, Purpose, Removal, StateId};
+use engine::{LONG_ID, RemoveOptions, Removed};
+use statefs::{Catalog, Instance, StateId};
 
 use super::Outcome;
 use super::context::Context;
 use super::report::{Report, USAGE};
-use super::select::{self, IdScope, StoreItem};
 use super::upkeep::DeferredUpkeep;
 use super::view::{count, one_line};
 use engine::Engine;
+use engine::{IdScope, Selector, StoreItem};
 
 /// Remove instances or states
 ///
@@ -41,12 +41,6 @@ pub(super) struct Rm {
     force: bool,
 }
 
-#[derive(Default, Serialize)]
-struct Removed {
-    instances: Vec<InstanceId>,
-    states: Vec<StateId>,
-}
-
 impl Rm {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let upkeep = DeferredUpkeep::new(context, context.engine()?);
@@ -55,7 +49,10 @@ impl Rm {
         let mut items = Vec::new();
         for text in &self.what {
             let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
-            let item = select::one(context, engine, (text, "instance, state or ref"), IdScope::Guarded, accept)?;
+            let item = engine.select(
+                &Selector { project: &context.project, text, what: "instance, state or ref", scope: IdScope::Guarded },
+                accept,
+            )?;
             if let StoreItem::State(state) = &item {
                 self.spare_other_projects(context, engine, state.id, text)?;
             }
@@ -64,20 +61,20 @@ impl Rm {
         if self.all {
             items.extend(self.all_instances(context, engine)?.into_iter().map(StoreItem::Instance));
         }
-        let put_aside = || engine.store.read(|catalog| catalog.put_aside_in(&context.project));
+        let put_aside = || engine.store().read(|catalog| catalog.put_aside_in(&context.project));
         if self.put_aside {
             items.extend(put_aside()?.into_iter().map(StoreItem::Instance));
         }
         let name =
             |item: &StoreItem| if let StoreItem::Instance(instance) = item { instance.name.clone() } else { None };
-        let (names, mut removed): (Vec<String>, _) = (items.iter().filter_map(name).collect(), Removed::default());
+        let names: Vec<String> = items.iter().filter_map(name).collect();
+        let options = RemoveOptions { recursive: self.recursive, force: self.force };
+        let mut removed = Removed::default();
         for item in items {
             match item {
-                StoreItem::Instance(instance) => removed.remove_instance(engine, instance.id)?,
-                StoreItem::State(state) if !removed.states.contains(&state.id) => {
-                    self.remove_state(engine, state.id, &mut removed)?;
-                }
-                _ => {}
+                StoreItem::Instance(instance) => engine.remove_instance(instance.id, &mut removed)?,
+                StoreItem::State(state) => engine.remove_state(state.id, options, &mut removed)?,
+                StoreItem::Build(_) => {}
             }
         }
         let mut left = put_aside()?;
@@ -95,7 +92,7 @@ impl Rm {
     }
 
     fn all_instances(&self, context: &Context, engine: &Engine) -> Result<Vec<Instance>, Report> {
-        let mut all = engine.store.read(Catalog::instances)?;
+        let mut all = engine.store().read(Catalog::instances)?;
         all.retain(|instance| instance.kept);
         let is_theirs = |instance: &Instance| instance.is_user_data() && instance.project != context.project;
         let theirs: Vec<_> = all.iter().filter(|instance| is_theirs(instance)).map(describe).collect();
@@ -113,8 +110,8 @@ impl Rm {
 
     /// A state is shared by all projects. What they have made of it goes with it only if that cannot be a slip.
     fn spare_other_projects(&self, context: &Context, engine: &Engine, state: StateId, text: &str) -> Outcome {
-        let is_sure = select::is_long_id(text, &state.to_string());
-        let theirs = engine.store.read(|catalog| {
+        let is_sure = text.len() >= LONG_ID && state.to_string().starts_with(&text.to_lowercase());
+        let theirs = engine.store().read(|catalog| {
             let subtree = if self.recursive { catalog.subtree(state)? } else { Vec::new() };
             let is_doomed = |id: StateId| id == state || subtree.iter().any(|state| state.id == id);
             let mut instances = catalog.instances()?;
@@ -135,41 +132,6 @@ impl Rm {
         }
         let message = format!("removing {text:?} would destroy what other projects have: {}", theirs.join(", "));
         Err(Report::new(USAGE, "state_protected", message, "If that is meant, first remove each of those by its id."))
-    }
-
-    fn remove_state(&self, engine: &Engine, state: StateId, removed: &mut Removed) -> statefs::Result<()> {
-        let user_data = if self.force { Consent::All } else { Consent::Target };
-        let force = Force { descendants: self.recursive, pins: self.force, user_data };
-        let mut obstacles = engine.store.read(|catalog| catalog.obstacles(state, force))?;
-        let is_overridden = |obstacle: &mut Obstacle| self.force && matches!(obstacle, Obstacle::Instance { .. });
-        let overridden: Vec<_> = obstacles.extract_if(.., is_overridden).collect();
-        // No instance goes for a state that would be refused anyway.
-        if !obstacles.is_empty() {
-            return Err(statefs::Error::Protected { state, obstacles });
-        }
-        for obstacle in overridden {
-            if let Obstacle::Instance { instance } = obstacle {
-                removed.remove_instance(engine, instance)?;
-            }
-        }
-        let work = engine.store.begin(&Purpose::Upkeep)?;
-        match work.remove_state(Removal { state, force, reason: "removed" }) {
-            Ok(states) => removed.states.extend(states.iter().map(|state| state.id)),
-            // A single-use state goes with its last instance.
-            Err(statefs::Error::Vanished(_)) => removed.states.push(state),
-            Err(error) => return Err(error),
-        }
-        work.finish()
-    }
-}
-
-impl Removed {
-    fn remove_instance(&mut self, engine: &Engine, id: InstanceId) -> statefs::Result<()> {
-        if !self.instances.contains(&id) {
-            engine.store.lock_instance(id)?.remove()?;
-            self.instances.push(id);
-        }
-        Ok(())
     }
 }
 

@@ -18,7 +18,6 @@ use super::context::Context;
 use super::janitor::CleanupProcess;
 use super::report::{ENVIRONMENT, Report};
 use super::served::ServerEngine;
-use engine::Error;
 
 const LEAST_TOKEN_BYTES: usize = 16;
 
@@ -110,7 +109,7 @@ pub(super) fn listen(address: SocketAddr) -> Result<TcpListener, Report> {
     })
 }
 
-fn token(path: &Path) -> Result<String, Error> {
+fn token(path: &Path) -> Result<String, Report> {
     use fs_err::os::unix::fs::OpenOptionsExt;
     match fs_err::OpenOptions::new().write(true).create_new(true).mode(0o600).open(path) {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
@@ -119,11 +118,14 @@ fn token(path: &Path) -> Result<String, Error> {
     let file = fs_err::File::open(path)?;
     let mut text = String::new();
     if file.metadata()?.permissions().mode() & 0o077 != 0 {
-        return Err(Error::usage(format!("others can read {}", path.display()), "Give it the mode 600, or remove it."));
+        return Err(Report::usage(
+            format!("others can read {}", path.display()),
+            "Give it the mode 600, or remove it.",
+        ));
     }
     file.take(4096).read_to_string(&mut text)?;
     let short = || {
-        Error::usage(
+        Report::usage(
             format!("the token in {} has fewer than {LEAST_TOKEN_BYTES} characters", path.display()),
             "Remove the file to get a new one.",
         )

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use evictor::{Headroom, Phase, SpaceRequest};
 use host::Cancel;
 use project::{Bean, config as file};
 use serde::Deserialize;
@@ -16,7 +15,6 @@ use super::context::Context;
 use super::inputs::Inputs;
 use super::report::{CAPACITY, FAILED, Report, USAGE};
 use super::{assemble, cache, config, view};
-use engine::Error;
 use engine::Events;
 use engine::{Engine, InstanceOptions, RunningInstance};
 use engine::{Recipe, ServerRecipe};
@@ -56,7 +54,7 @@ impl ServerEngine {
     }
 
     pub(super) fn store(&self) -> &'static Store {
-        &self.engine.store
+        self.engine.store()
     }
 
     fn resolve_recipe(
@@ -67,14 +65,14 @@ impl ServerEngine {
     ) -> Result<Resolved, Report> {
         let application = application.map(serde_json::from_value::<ApplicationRequest>).transpose();
         let application = application
-            .map_err(|error| Error::usage(format!("`application` is wrong: {error}"), "See /v1/openapi.json."))?;
+            .map_err(|error| Report::usage(format!("`application` is wrong: {error}"), "See /v1/openapi.json."))?;
         let ApplicationRequest { profiles, bean, without_changelog } = application.unwrap_or_default();
         let mut project = self.project.clone();
         project.caller = Caller { profiles, bean, leaves_changelog_out: without_changelog, ..project.caller };
         let mut context = self.context.reread()?;
         let own = subscriber.map(|Subscriber { cancel, on_event }| {
             context.host.cancel = cancel;
-            context.events = Events(Arc::new(move |event| on_event(json!(event))));
+            context.events = Events::new(move |event| on_event(json!(event)));
             context.engine_unrecovered()
         });
         let own = own.transpose()?;
@@ -157,14 +155,7 @@ impl server::Engine for ServerEngine {
     }
 
     fn maintain(&self) -> bool {
-        let need = SpaceRequest {
-            incoming_bytes: LEAST_ROOM_BYTES,
-            headroom: Headroom::LastStatesOnly,
-            ..SpaceRequest::nothing(Phase::Eviction)
-        };
-        let enforce =
-            || self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup).and_then(|()| enforcer.check(need)));
-        self.engine.recover().and_then(|()| enforce()).is_err()
+        self.engine.recover().and_then(|()| self.engine.keep_room(LEAST_ROOM_BYTES)).is_err()
             || available_memory().is_some_and(|bytes| bytes < LEAST_MEMORY_BYTES)
     }
 

@@ -6,13 +6,13 @@ use bytesize::ByteSize;
 use clap::{Args, Subcommand};
 use remote::{Limits, SharedRef};
 use serde_json::json;
-use statefs::{Catalog, RefDraft, Visibility};
+use statefs::{Catalog, Visibility};
 
 use super::context::Context;
 use super::inputs::Inputs;
 use super::report::Report;
 use super::view::count;
-use super::{Outcome, select, view};
+use super::{Outcome, view};
 use engine::Engine;
 use engine::Error;
 
@@ -71,7 +71,7 @@ pub(super) struct What {
 impl Share {
     pub(super) fn run(self, context: &Context, mut engine: Engine) -> Outcome {
         context.signals.catch()?;
-        engine.shared_cache = engine.shared_cache.take().map(engine::SharedCache::required);
+        engine.require_remote()?;
         let remote = engine.remote()?;
         match self {
             Self::Push { all, what } => what.push(context, &engine, all),
@@ -120,30 +120,24 @@ impl What {
     }
 
     fn push(&self, context: &Context, engine: &Engine, all: bool) -> Outcome {
-        let remote = engine.remote()?;
-        let mut refs = engine.store.read(Catalog::refs)?;
+        let mut refs = engine.store().read(Catalog::refs)?;
         let mut pushed = Vec::new();
         refs.retain(|named| named.draft.project == context.project);
         if let Some(name) = self.other_name(context) {
             refs.retain(|named| named.draft.name == name);
             if refs.iter().any(|named| named.draft.visibility == Visibility::Private) {
-                return Err(Error::usage(
+                return Err(Report::usage(
                     format!("the ref {name:?} is private"),
                     "Tag it again with --visibility team.",
-                )
-                .into());
+                ));
             }
-            pushed.extend(
-                refs.is_empty()
-                    .then(|| {
-                        Ok::<_, Report>(engine.push_state(remote, select::state(context, engine, name)?.id, true)?)
-                    })
-                    .transpose()?,
-            );
+            if refs.is_empty() {
+                pushed.push(engine.push_state(engine.select_state(&context.project, name)?.id)?);
+            }
         }
         refs.retain(|named| named.draft.visibility != Visibility::Private);
         for named in &refs {
-            pushed.push(engine.publish_ref(named, self.force)?);
+            pushed.push(engine.push_ref(named, self.force)?);
         }
         let asked = match self.other_name(context) {
             Some(_) => Vec::new(),
@@ -153,7 +147,7 @@ impl What {
             None => engine.prepare_records(&context.project)?,
         };
         for asked in &asked {
-            pushed.extend(engine.publish(remote, asked, all, false)?);
+            pushed.extend(engine.push_prepared(asked, all)?);
         }
         let sent: Vec<_> = pushed.iter().filter(|one| one.bytes > 0).map(|one| one.name.state).collect();
         let bytes = pushed.iter().map(|one| one.bytes).sum();
@@ -178,7 +172,7 @@ impl What {
             None => engine.remote()?.refs(None, usize::MAX)?.0,
         };
         for shared in refs {
-            match adopt(context, engine, &shared, self.force) {
+            match engine.pull_ref(&context.project, &shared, self.force) {
                 Err(error @ (Error::Usage { .. } | Error::Store(statefs::Error::NameTaken { .. })))
                     if self.other_name(context).is_none() =>
                 {
@@ -190,7 +184,7 @@ impl What {
         // A folder without a changelog can still take refs.
         let recipe = self.other_name(context).is_none().then(|| self.inputs.assemble(context, engine));
         if let Some(assembled) = recipe.filter(|recipe| recipe.is_ok() || self.inputs.names_a_recipe()).transpose()? {
-            let preview = engine.preview(&assembled.recipe, true)?;
+            let preview = engine.pull(&assembled.recipe)?;
             steps = Some(preview.steps);
             state = Some(preview.state_id);
         }
@@ -200,30 +194,4 @@ impl What {
             format!("Pulled {}{}", count(names.len(), "ref"), cached.unwrap_or_default())
         })
     }
-}
-
-/// Pulls a ref's state, and gives it that name in this project. Pins stay with whoever set them.
-pub(super) fn adopt(context: &Context, engine: &Engine, shared: &SharedRef, replace: bool) -> Result<(), Error> {
-    if engine
-        .store
-        .read(|catalog| catalog.named(&context.project, &shared.name))?
-        .is_some_and(|own| own.state == shared.target.state)
-    {
-        return Ok(());
-    }
-    engine.pull_ref(shared)?;
-    let SharedRef { name, labels, visibility, target } = shared.clone();
-    let draft =
-        RefDraft { project: context.project.clone(), name, labels, pinned: false, retain_until: None, visibility };
-    engine.tag(target.state, &draft, replace).map(drop)
-}
-
-/// A state by its name here, or else by its name on the remote.
-pub(super) fn starting_state(context: &Context, engine: &Engine, text: &str) -> Result<statefs::State, Report> {
-    let missing = match select::state(context, engine, text) {
-        Err(report) if engine.shared_cache.is_some() => report,
-        found => return found,
-    };
-    adopt(context, engine, &engine.remote()?.find_ref(text)?.ok_or(missing)?, false)?;
-    select::state(context, engine, text)
 }

@@ -3,9 +3,9 @@ use serde_json::json;
 use statefs::Catalog;
 
 use super::context::Context;
-use super::select::{self, IdScope, StoreItem};
 use super::{Outcome, view};
 use engine::Address;
+use engine::{IdScope, Selector, StoreItem};
 
 /// Show an instance, with its DSN, or a state
 #[derive(Args)]
@@ -19,24 +19,32 @@ impl Show {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
         let item = match &self.what {
-            Some(text) => select::one(context, &engine, (text, "instance, state or ref"), IdScope::Everything, Some)?,
-            None => StoreItem::Instance(select::instance(context, &engine, None)?),
+            Some(text) => engine.select(
+                &Selector {
+                    project: &context.project,
+                    text,
+                    what: "instance, state or ref",
+                    scope: IdScope::Everything,
+                },
+                Some,
+            )?,
+            None => StoreItem::Instance(context.instance(&engine, None)?),
         };
         let answer = match item {
             StoreItem::Instance(mut instance) => {
-                instance.size_bytes = engine.store.measure_instance(&instance).unwrap_or(instance.size_bytes);
+                instance.size_bytes = engine.store().measure_instance(&instance).unwrap_or(instance.size_bytes);
                 let mut answer = view::instance(&engine, &instance);
                 if let Ok(address) = engine.endpoint(&instance).as_ref().map(Address::of) {
                     answer["dsn"] = address.dsn.into();
                     answer["jdbc_url"] = address.jdbc_url.into();
                 }
-                answer["folder"] = engine.store.instance_folder(instance.id).to_string_lossy().into();
+                answer["folder"] = engine.store().instance_folder(instance.id).to_string_lossy().into();
                 answer
             }
             StoreItem::State(state) => {
-                let mut answer = view::state(&state, &engine.store.read(Catalog::refs)?);
+                let mut answer = view::state(&state, &engine.store().read(Catalog::refs)?);
                 let (children, instances) =
-                    engine.store.read(|catalog| Ok((catalog.children(state.id)?, catalog.instances()?)))?;
+                    engine.store().read(|catalog| Ok((catalog.children(state.id)?, catalog.instances()?)))?;
                 answer["children"] = children.iter().map(|child| json!(child.id)).collect();
                 answer["instances"] =
                     instances.iter().filter(|of| of.state == state.id).map(|of| json!(of.id)).collect();

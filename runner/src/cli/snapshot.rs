@@ -4,7 +4,7 @@ use clap::Args;
 use statefs::{Catalog, RefDraft, Visibility, now};
 
 use super::context::Context;
-use super::{Outcome, select, view};
+use super::{Outcome, view};
 use engine::TagRequest;
 use engine::whole_milliseconds;
 
@@ -19,7 +19,7 @@ pub(super) struct Snapshot {
     /// A name, or the start of an id [default: this project's only instance]
     instance: Option<String>,
     /// A name for the state
-    #[arg(long, value_name = "NAME", value_parser = select::parse_name)]
+    #[arg(long, value_name = "NAME", value_parser = super::inputs::parse_name)]
     tag: Option<String>,
     /// Let it be evicted after this long, as in 7d or 12h
     #[arg(long, requires = "tag", conflicts_with = "pin", value_name = "TIME", value_parser = humantime::parse_duration)]
@@ -36,9 +36,9 @@ impl Snapshot {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let instance = select::instance(context, &engine, self.instance.as_deref())?;
+        let instance = context.instance(&engine, self.instance.as_deref())?;
         if let Some(name) = self.tag.as_ref().filter(|_| !self.force)
-            && engine.store.read(|catalog| catalog.named(&context.project, name))?.is_some()
+            && engine.store().read(|catalog| catalog.named(&context.project, name))?.is_some()
         {
             return Err(statefs::Error::NameTaken { what: "ref", name: name.clone() }.into());
         }
@@ -53,11 +53,10 @@ impl Snapshot {
             },
             replace: self.force,
         });
-        let state =
-            engine.snapshot(instance.id, tagging.as_ref()).map_err(|error| engine.explain_no_space(error, ""))?;
+        let state = engine.snapshot(instance.id, tagging.as_ref())?;
         if tagging.is_none() {
             context.progress.say("Without a name it can be evicted; `pgstrata tag` keeps it");
         }
-        context.output.result(&view::state(&state, &engine.store.read(Catalog::refs)?), || state.id.to_string())
+        context.output.result(&view::state(&state, &engine.store().read(Catalog::refs)?), || state.id.to_string())
     }
 }

@@ -1,7 +1,7 @@
 use clap::Args;
 
 use super::context::Context;
-use super::{Outcome, select, view};
+use super::{Outcome, view};
 use engine::Address;
 
 /// Start an instance that was stopped or whose server died, and print its DSN
@@ -18,8 +18,8 @@ impl Start {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        Context::require_writable(&engine)?;
-        let running = engine.start(select::instance(context, &engine, self.instance.as_deref())?.id, self.force)?;
+        engine.require_writable()?;
+        let running = engine.start(context.instance(&engine, self.instance.as_deref())?.id, self.force)?;
         context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
     }
 }

@@ -1,7 +1,7 @@
 use clap::Args;
 
 use super::context::Context;
-use super::{Outcome, select, view};
+use super::{Outcome, view};
 
 /// Shut an instance's server down, and keep its data
 #[derive(Args)]
@@ -13,7 +13,7 @@ pub(super) struct Stop {
 impl Stop {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
-        let instance = engine.stop(select::instance(context, &engine, self.instance.as_deref())?.id)?;
+        let instance = engine.stop(context.instance(&engine, self.instance.as_deref())?.id)?;
         context
             .output
             .result(&view::instance(&engine, &instance), || format!("Stopped instance {}", instance.id.short()))

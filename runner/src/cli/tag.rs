@@ -1,15 +1,14 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use statefs::{Catalog, InstanceId, Purpose, RefDraft, StateId, Visibility, Work, now};
+use statefs::{RefDraft, StateId, Visibility, now};
 
 use super::context::Context;
 use super::report::{Report, USAGE};
-use super::select::{self, IdScope, StoreItem};
 use super::{Outcome, view};
 use engine::Engine;
-use engine::Error;
 use engine::whole_milliseconds;
+use engine::{IdScope, Selector, StoreItem};
 
 /// Give a state a name in this project
 ///
@@ -24,12 +23,12 @@ pub(super) struct Tag {
     #[arg(value_name = "STATE")]
     what: String,
     /// The name
-    #[arg(value_parser = select::parse_name)]
+    #[arg(value_parser = super::inputs::parse_name)]
     name: String,
     #[command(flatten)]
     when: When,
     /// A label for the ref; it may be repeated
-    #[arg(long = "label", value_name = "LABEL", value_parser = select::parse_name)]
+    #[arg(long = "label", value_name = "LABEL", value_parser = super::inputs::parse_name)]
     labels: Vec<String>,
     /// Never evict the state
     #[arg(long)]
@@ -66,7 +65,7 @@ enum Audience {
 impl Tag {
     pub(super) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
-        Context::require_writable(&engine)?;
+        engine.require_writable()?;
         let draft = RefDraft {
             project: context.project.clone(),
             name: self.name.clone(),
@@ -84,7 +83,7 @@ impl Tag {
         } else {
             engine.tag(self.state(context, &engine)?, &draft, self.force)?
         };
-        let named = engine.store.read(|catalog| catalog.named(&draft.project, &draft.name))?;
+        let named = engine.store().read(|catalog| catalog.named(&draft.project, &draft.name))?;
         let named = named.filter(|named| named.draft == draft).ok_or_else(|| {
             Report::new(
                 USAGE,
@@ -99,48 +98,41 @@ impl Tag {
 
     fn state(&self, context: &Context, engine: &Engine) -> Result<StateId, Report> {
         if !self.when.nearest {
-            return Ok(select::state(context, engine, &self.what)?.id);
+            return Ok(engine.select_state(&context.project, &self.what)?.id);
         }
-        let nearest =
-            select::one(context, engine, (&self.what, "instance or running build"), IdScope::Everything, |item| {
-                match item {
-                    StoreItem::Instance(instance) => {
-                        Some(proxy_of(engine, instance.id).map_or(Some(instance.state), |work| work.head))
-                    }
-                    StoreItem::Build(work) => Some(work.head),
-                    StoreItem::State(_) => None,
+        let nearest = engine.select(
+            &Selector {
+                project: &context.project,
+                text: &self.what,
+                what: "instance or running build",
+                scope: IdScope::Everything,
+            },
+            |item| match item {
+                StoreItem::Instance(instance) => {
+                    Some(engine.recording_of(instance.id).map_or(Some(instance.state), |work| work.head))
                 }
-            })?;
-        Ok(nearest.ok_or_else(|| Error::usage("that build has finished no state yet", "Use --on-next-boundary."))?)
+                StoreItem::Build(work) => Some(work.head),
+                StoreItem::State(_) => None,
+            },
+        )?;
+        nearest.ok_or_else(|| Report::usage("that build has finished no state yet", "Use --on-next-boundary."))
     }
 
     fn await_boundary(&self, context: &Context, engine: &Engine, draft: &RefDraft) -> Result<RefDraft, Report> {
         let accept = |item| match item {
             StoreItem::Build(work) => Some(work),
-            StoreItem::Instance(instance) => proxy_of(engine, instance.id),
+            StoreItem::Instance(instance) => engine.recording_of(instance.id),
             StoreItem::State(_) => None,
         };
-        let build = select::one(
-            context,
-            engine,
-            (&self.what, "running build or proxied instance"),
-            IdScope::Everything,
+        let build = engine.select(
+            &Selector {
+                project: &context.project,
+                text: &self.what,
+                what: "running build or proxied instance",
+                scope: IdScope::Everything,
+            },
             accept,
         )?;
-        let draft = engine.store.tag_next(build.id, draft, self.force)?;
-        context.events.status(format!("Waiting for process {} to finish its next state", build.process));
-        context.host.cancel.wait_for(|| {
-            engine.recover()?;
-            let work = engine.store.read(|catalog| catalog.work(build.id))?;
-            Ok::<_, Error>(work.is_none_or(|Work { awaiting, .. }| !awaiting.contains(&draft)).then_some(()))
-        })?;
-        engine.store.write_ref_copies()?;
-        engine.make_snapshots_self_contained()?;
-        Ok(draft)
+        Ok(engine.tag_next_state(&build, draft, self.force)?)
     }
-}
-
-fn proxy_of(engine: &Engine, id: InstanceId) -> Option<Work> {
-    let works = engine.store.read(Catalog::works).ok()?;
-    works.into_iter().find(|work| matches!(work.purpose, Purpose::Proxy { instance, .. } if instance == id))
 }

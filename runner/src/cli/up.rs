@@ -52,8 +52,8 @@ impl Up {
 
     fn bring_up(&self, context: &Context, engine: &Engine, recipe: &Assembled<'_>) -> Result<UpToDate, Report> {
         let instance = InstanceOptions { branch: self.inputs.branch(context), ..self.instance.options(true) };
-        let name = instance.name.clone().unwrap_or_default();
-        let done = engine.up(&recipe.recipe, &UpOptions { name, instance, configured_port: recipe.port });
+
+        let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port });
         done.map_err(|error| prepare::explain_failure(error, recipe, context))
     }
 

@@ -34,7 +34,7 @@ impl Upkeep {
         if context.store.join(LOCK).exists() {
             let engine = context.engine_unrecovered()?;
             engine.make_spares(&self.spares)?;
-            engine.store.empty_trash()?;
+            engine.store().empty_trash()?;
         }
         Ok(())
     }
@@ -42,7 +42,7 @@ impl Upkeep {
 
 impl<'a> DeferredUpkeep<'a> {
     pub(super) fn new(context: &'a Context, mut engine: Engine) -> Self {
-        engine.store.defers_deletion = true;
+        engine.defer_deletion();
         Self { engine, context }
     }
 
@@ -70,8 +70,8 @@ impl<'a> DeferredUpkeep<'a> {
 impl Drop for DeferredUpkeep<'_> {
     fn drop(&mut self) {
         let spares = self.context.wanted_spares(&self.engine);
-        if (!spares.is_empty() || self.engine.store.has_trash()) && self.start(&spares).is_err() {
-            self.engine.store.empty_trash().ok();
+        if (!spares.is_empty() || self.engine.store().has_trash()) && self.start(&spares).is_err() {
+            self.engine.store().empty_trash().ok();
         }
     }
 }

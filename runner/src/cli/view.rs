@@ -67,7 +67,7 @@ fn status(engine: &Engine, instance: &Instance) -> &'static str {
         _ if instance.port == 0 => "starting",
         _ if engine.is_unclean(instance) => "unclean",
         _ if engine.is_running(instance) => "running",
-        Some(boot) if boot == engine.store.boot() => "died",
+        Some(boot) if boot == engine.store().boot() => "died",
         _ => "stopped",
     }
 }

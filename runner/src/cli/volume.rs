@@ -11,7 +11,6 @@ use statefs::MOUNT_MARKER;
 
 use super::context::Context;
 use super::report::{ENVIRONMENT, Report};
-use engine::Error;
 
 const LABEL: &str = "pgstrata";
 const LEAST_IMAGE_BYTES: u64 = 256 << 20;
@@ -27,7 +26,7 @@ pub(super) enum Blank {
 
 /// Mounts `source` on `root`, and returns whether it had to be formatted first.
 pub(super) fn set_up(context: &Context, source: &Path, root: &Path, blank: Blank) -> Result<bool, Report> {
-    let refuse = |message: String, hint: &str| Err(Error::usage(message, hint).into());
+    let refuse = |message: String, hint: &str| Err(Report::usage(message, hint));
     let device = |path: &Path| fs_err::metadata(path).ok().map(|found| found.dev());
     if root.join("store.json").exists() && device(root) != device(&root.join("..")) {
         return Ok(false);
@@ -97,7 +96,7 @@ pub(super) fn give_to_sudo_user(context: &Context, root: &Path) -> std::io::Resu
 fn make_image(context: &Context, file: &Path, bytes: u64) -> Result<(), Report> {
     if bytes < LEAST_IMAGE_BYTES {
         let message = format!("an image of {} is too small for btrfs and a cluster", ByteSize(bytes));
-        return Err(Error::usage(message, format!("Give --size {} or more.", ByteSize(LEAST_IMAGE_BYTES))).into());
+        return Err(Report::usage(message, format!("Give --size {} or more.", ByteSize(LEAST_IMAGE_BYTES))));
     }
     file.parent().map(fs_err::create_dir_all).transpose()?;
     let image = fs_err::File::create_new(file)?;
