@@ -44,8 +44,9 @@ public final class ApplicationBridge {
     @SuppressWarnings("unchecked")
     public Map<String, Object> run(String[] words, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
         Request request = new Request(Arrays.asList(words));
-        Run run = new Run(new Channel(commands, log), reuse);
-        run.code = new LoadedCode((Supplier<List<Object[]>>) loader, request.paths("resources"), run.inputs);
+        Channel channel = new Channel(commands, log);
+        Inputs inputs = new Inputs();
+        LoadedCode code = new LoadedCode((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
         Overrides overrides = new Overrides();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
@@ -55,29 +56,35 @@ public final class ApplicationBridge {
         isUsed = true;
         problem = null;
         try {
-            update(request, run, overrides);
+            update(request, newContext(request, channel, inputs, code), overrides);
         } catch (Exception | Error thrown) {
             problem = thrown;
         }
         configuration.unregisterProvider(overrides);
-        reuse.isSpoiled |= problem instanceof Error || run.code.hasProjectClasses();
-        return Fields.add(run.channel.lastEntry(problem, run.inputs), "reusable", !reuse.isSpoiled);
+        if (problem instanceof Error || code.hasProjectClasses()) {
+            reuse.setReusable(false);
+        }
+        return Fields.add(channel.lastEntry(problem, inputs.lastOpened()), "reusable", reuse.isReusable());
+    }
+
+    private static Run newContext(Request request, Channel channel, Inputs inputs, LoadedCode code) {
+        Settings settings = new Settings(inputs);
+        for (String name : WITH_EFFECT) {
+            settings.add(name, request.get(name));
+        }
+        ClassPath classPath = new ClassPath(request.paths("resources"), inputs);
+        boolean likeSpring = request.get("accessor").equals("like-spring");
+        SearchPath searchPath = new SearchPath(request.paths("resources"), request.paths("folder"), likeSpring, inputs);
+        return new Run(channel, inputs, settings, classPath, searchPath, code);
     }
 
     @SuppressWarnings("deprecation")
     private void update(Request request, Run run, Overrides overrides) throws Exception {
-        run.settings = new Settings(run.inputs);
-        for (String name : WITH_EFFECT) {
-            run.settings.add(name, request.get(name));
-        }
-        run.classPath = new ClassPath(request.paths("resources"), run.inputs);
-        boolean likeSpring = request.get("accessor").equals("like-spring");
-        run.searchPath = new SearchPath(request.paths("resources"), request.paths("folder"), likeSpring, run.inputs);
         if (request.is("hasExtensions") || run.classPath.provides("liquibase.")) {
             run.code.bearOnEveryStep();
         }
         reuse.requireSame(String.valueOf(run.classPath.provides("liquibase.")));
-        reuse.isSpoiled = true;
+        reuse.setReusable(false);
         run.channel.send("target", "inputs", new ArrayList<>());
 
         List<String> order = run.channel.receive();
@@ -115,7 +122,7 @@ public final class ApplicationBridge {
             isTakenOver[0] = true;
             try {
                 command.validate();
-                new Conductor(run, command).update();
+                new Conductor(run, reuse, command).update();
             } catch (Exception | Error thrown) {
                 problem = thrown;
             }
@@ -138,7 +145,7 @@ public final class ApplicationBridge {
         Properties properties = new Properties();
         properties.setProperty("user", login.username);
         properties.setProperty("password", login.password);
-        return ((Driver) loader.loadClass(Overrides.DRIVER).getConstructor().newInstance())
+        return ((Driver) loader.loadClass(Login.DRIVER).getConstructor().newInstance())
                 .connect(login.url, properties);
     }
 

@@ -48,7 +48,7 @@ final class Applier extends UpdateVisitor {
         lock = LockServiceFactory.getInstance().getLockService(update.database);
         lock.waitForLock();
         history = new History(update.database);
-        session = new Session(update);
+        session = new Session(update.database, update.command);
         recorder = new SqlRecorder(update.database, channel);
     }
 
@@ -109,7 +109,7 @@ final class Applier extends UpdateVisitor {
         }
         position++;
         try {
-            run.reportApplied(step, history.noteOutcome(changeSet), sql);
+            step.reportApplied(run, history.noteOutcome(changeSet), sql);
         } catch (IOException unreadable) {
             throw new LiquibaseException(unreadable);
         }

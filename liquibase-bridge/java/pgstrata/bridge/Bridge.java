@@ -25,7 +25,8 @@ public final class Bridge {
     public Map<String, Object> run(String[] words, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
         String[] arguments = Arrays.copyOfRange(words, 1, words.length);
         System.setProperty("org.fusesource.jansi.Ansi.disable", "true");
-        Run run = new Run(new Channel(commands, log), reuse);
+        Channel channel = new Channel(commands, log);
+        Inputs inputs = new Inputs();
         Overrides overrides = new Overrides();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
@@ -38,11 +39,11 @@ public final class Bridge {
         commandLine.isOver = false;
         overrides.intercept(command -> {
             try {
-                new CommandLineUpdate(run, overrides, command).run(words[0].equals("whole"));
+                new CommandLineUpdate(channel, inputs, reuse, overrides, command).run(words[0].equals("whole"));
             } catch (Exception problem) {
                 commandLine.handleException(problem);
             } catch (Error problem) {
-                reuse.isSpoiled = true;
+                reuse.setReusable(false);
                 commandLine.handleException(problem);
             }
             // The command's own steps must not run after all.
@@ -56,7 +57,7 @@ public final class Bridge {
             // Before 4.21 the command line keeps its exceptions to itself.
             commandLine.problem = new Failure.Refusal("Liquibase refuses its arguments; --verbose shows why");
         }
-        return Fields.add(run.channel.lastEntry(commandLine.problem, run.inputs), "reusable", !reuse.isSpoiled);
+        return Fields.add(channel.lastEntry(commandLine.problem, inputs.lastOpened()), "reusable", reuse.isReusable());
     }
 
     /** Liquibase wants its global options before the command, and the command's own after it. */

@@ -27,11 +27,11 @@ final class Channel {
         return command;
     }
 
-    /** The entry that ends a request. {@code problem} is null if it went well. */
-    Map<String, Object> lastEntry(Throwable problem, Inputs inputs) {
+    /** The entry that ends a request. {@code problem} is null if it went well. See {@link Failure#describe}. */
+    Map<String, Object> lastEntry(Throwable problem, String lastFile) {
         return problem == null || isAbandoned
                 ? Fields.of("event", "finished")
-                : Failure.describe(problem, inputs.lastOpened());
+                : Failure.describe(problem, lastFile);
     }
 
     void send(String event, Object... pairs) {

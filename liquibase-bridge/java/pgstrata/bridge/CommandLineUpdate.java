@@ -1,8 +1,6 @@
 package pgstrata.bridge;
 
-import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Map;
 import liquibase.Liquibase;
 import liquibase.Scope;
 import liquibase.changelog.visitor.ChangeExecListener;
@@ -10,55 +8,25 @@ import liquibase.command.CommandArgumentDefinition;
 import liquibase.command.CommandScope;
 import liquibase.configuration.ConfigurationDefinition;
 import liquibase.configuration.LiquibaseConfiguration;
-import liquibase.configuration.core.DefaultsFileValueProvider;
 import liquibase.database.Database;
 import liquibase.integration.commandline.ChangeExecListenerUtils;
 import liquibase.integration.commandline.CommandLineUtils;
 import liquibase.resource.ResourceAccessor;
-import liquibase.util.LiquibaseUtil;
 
-/** An update that Liquibase's command line has set up, and is about to run. */
+/** An update that Liquibase's command line has set up, and is about to  */
 final class CommandLineUpdate {
-    private static final String PARAMETER = "parameter.";
-
-    private final Run run;
+    private final Channel channel;
+    private final Inputs inputs;
+    private final Reuse reuse;
     private final Overrides overrides;
     private final CommandScope command;
 
-    CommandLineUpdate(Run run, Overrides overrides, CommandScope command) {
-        this.run = run;
+    CommandLineUpdate(Channel channel, Inputs inputs, Reuse reuse, Overrides overrides, CommandScope command) {
+        this.channel = channel;
+        this.inputs = inputs;
+        this.reuse = reuse;
         this.overrides = overrides;
         this.command = command;
-    }
-
-    /** The changelog's properties from the arguments, and then those from the defaults files. */
-    static Map<String, Object> parameters() throws ReflectiveOperationException {
-        Map<String, Object> parameters = new LinkedHashMap<>();
-        Map<?, ?> fromArguments = Scope.getCurrentScope().get("javaProperties", Map.class);
-        if (fromArguments == null) {
-            // Before 4.21 the command line hands them over in this field.
-            fromArguments = (Map<?, ?>) Internals.getStaticIfPresent(
-                    Class.forName("liquibase.integration.commandline.Main"), "newCliChangelogParameters");
-        }
-        if (fromArguments != null) {
-            fromArguments.forEach((name, value) -> parameters.put(name.toString(), value));
-        }
-        if (LiquibaseUtil.getBuildVersion().startsWith("4.21.")) {
-            // This version's update overlooks those of the defaults files.
-            return parameters;
-        }
-        // Liquibase 5 keeps a command's defaults files apart from the providers of the whole JVM.
-        Object effective = Internals.callIfPresent(configuration(), "getEffectiveProviders");
-        for (Object source : effective == null ? configuration().getProviders() : (Iterable<?>) effective) {
-            if (source instanceof DefaultsFileValueProvider) {
-                ((Map<?, ?>) Internals.callIfPresent(source, "getMap")).forEach((key, value) -> {
-                    if (key.toString().startsWith(PARAMETER)) {
-                        parameters.putIfAbsent(key.toString().substring(PARAMETER.length()), value);
-                    }
-                });
-            }
-        }
-        return parameters;
     }
 
     void run(boolean isWhole) throws Exception {
@@ -66,39 +34,40 @@ final class CommandLineUpdate {
         if (Internals.hasMethod(command, "validate")) {
             command.validate();
         }
-        run.settings = new Settings(run.inputs);
-        run.settings.addCommandLine(command, argument("driverPropertiesFile"));
-        Object settingsInputs = run.inputs.all();
-        run.classPath = new ClassPath(run.inputs);
-        run.searchPath = new SearchPath(
-                global("searchPath"), String.valueOf(argument("changelogFile")), run.classPath, run.inputs);
-        run.reuse.requireSame(run.searchPath.digest + run.classPath.folders + run.classPath.provides("liquibase."));
-        run.reuse.isSpoiled = isWhole || !run.classPath.isEmpty();
-        run.channel.send("target",
+        Settings settings = new Settings(inputs);
+        settings.addCommandLine(command, argument("driverPropertiesFile"));
+        Object settingsInputs = inputs.all();
+        ClassPath classPath = new ClassPath(inputs);
+        SearchPath searchPath = new SearchPath(
+                global("searchPath"), String.valueOf(argument("changelogFile")), classPath, inputs);
+        reuse.requireSame(searchPath.digest + classPath.folders + classPath.provides("liquibase."));
+        reuse.setReusable(!isWhole && classPath.isEmpty());
+        channel.send("target",
                 "url", overrides.unmasked(() -> argument("url")),
                 "username", argument("username"),
                 "inputs", settingsInputs);
 
-        List<String> order = run.channel.receive();
+        List<String> order = channel.receive();
         Login login = new Login(order);
         overrides.connectTo(login);
-        ResourceAccessor accessor = run.searchPath.record(Scope.getCurrentScope().getResourceAccessor());
+        ResourceAccessor accessor = searchPath.record(Scope.getCurrentScope().getResourceAccessor());
+        Run run = new Run(channel, inputs, settings, classPath, searchPath, new LoadedCode(null, null, inputs));
         Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
             if (order.get(0).equals("plain")) {
                 command.execute();
             } else if (isWhole) {
-                runWhole(login, accessor);
+                runWhole(run, login, accessor);
             } else {
-                new Conductor(run, command).update();
+                new Conductor(run, reuse, command).update();
             }
         });
     }
 
     /** Opens the database with the call that these versions' own command line makes. */
     @SuppressWarnings("deprecation")
-    private void runWhole(Login login, ResourceAccessor accessor) throws Exception {
+    private void runWhole(Run run, Login login, ResourceAccessor accessor) throws Exception {
         Database database = CommandLineUtils.createDatabaseObject(accessor, login.url, login.username, login.password,
-                Overrides.DRIVER, argument("defaultCatalogName"), argument("defaultSchemaName"), true, true,
+                Login.DRIVER, argument("defaultCatalogName"), argument("defaultSchemaName"), true, true,
                 global("databaseClass"), argument("driverPropertiesFile"), global("propertyProviderClass"),
                 global("liquibaseCatalogName"), global("liquibaseSchemaName"), global("databaseChangelogTableName"),
                 global("databaseChangelogLockTableName"));
@@ -108,7 +77,7 @@ final class CommandLineUpdate {
         Selection selection = new Selection(argument("contextFilter", "contexts"), argument("labelFilter", "labels"),
                 argument("count"), argument("tag"), false);
         Liquibase liquibase = new Liquibase(argument("changelogFile"), accessor, database);
-        Internals.set(liquibase, "changeLogParameters", new RecordingParameters(database, run.inputs, parameters()));
+        Internals.set(liquibase, "changeLogParameters", new RecordingParameters(database, inputs, CommandLineParameters.read()));
         new WholeUpdate(run, selection, listener).run(liquibase);
     }
 

@@ -16,10 +16,12 @@ import liquibase.database.Database;
 /** Runs an update command's own steps up to the update itself, and then plans and applies in its place. */
 final class Conductor {
     private final Run run;
+    private final Reuse reuse;
     private final CommandResultsBuilder results;
 
-    Conductor(Run run, CommandScope command) throws ReflectiveOperationException {
+    Conductor(Run run, Reuse reuse, CommandScope command) throws ReflectiveOperationException {
         this.run = run;
+        this.reuse = reuse;
         Constructor<CommandResultsBuilder> builder =
                 CommandResultsBuilder.class.getDeclaredConstructor(CommandScope.class, OutputStream.class);
         builder.setAccessible(true);
@@ -33,17 +35,17 @@ final class Conductor {
         try {
             Update update = new Update(runUpToUpdate(toClean), results);
             Plan plan = new Plan(run, update.changeLog, update.command.getCommand().is("updateToTag"));
-            if (plan.hasLastingChecks) {
+            if (plan.hasLastingChecks()) {
                 update.runFastCheck();
             }
             ListVisitor visitor = new ListVisitor();
             update.visit(update.changeSets(), visitor);
             visitor.getSeenChangeSets().removeIf(update.writes().negate());
             plan.addSteps(visitor.getSeenChangeSets(), update.database);
-            run.reuse.isSpoiled = run.classPath.provides("liquibase.") || plan.leavesTraces
-                    || run.code.hasProjectClasses();
+            reuse.setReusable(
+                    !run.classPath.provides("liquibase.") && !plan.leavesTraces() && !run.code.hasProjectClasses());
             Applier applier = new Applier(update, plan, run);
-            plan.send(update.database);
+            plan.send(update.database, false);
             applier.run();
         } finally {
             for (CleanUpCommandStep step : toClean) {
@@ -59,7 +61,7 @@ final class Conductor {
                     && command.getArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_PARAMETERS) == null) {
                 Database database = (Database) command.getDependency(Database.class);
                 command.addArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_PARAMETERS,
-                        new RecordingParameters(database, run.inputs, CommandLineUpdate.parameters()));
+                        new RecordingParameters(database, run.inputs, CommandLineParameters.read()));
             }
             if (step instanceof AbstractUpdateCommandStep) {
                 toClean.push((AbstractUpdateCommandStep) step);

@@ -63,15 +63,15 @@ final class LoadedCode {
      * A class is loaded once, so a step depends on all that has been loaded by its end. Left out are the custom
      * changes of other steps, which the parser has loaded, so that editing one keeps the states before it.
      */
-    void noteAfter(Step step, Set<String> soughtNames) throws IOException {
+    void noteAfterStep(boolean runsUserCode, Set<String> classNames, Set<String> soughtNames) throws IOException {
         if (loader == null) {
             return;
         }
         soughtNames.forEach(inputs::library);
-        if (!step.runsUserCode && !bearsOnEveryStep) {
+        if (!runsUserCode && !bearsOnEveryStep) {
             return;
         }
-        named.addAll(step.classNames);
+        named.addAll(classNames);
         for (boolean hasGrown = true; hasGrown; ) {
             hasGrown = false;
             for (Object[] lookup : lookups()) {

@@ -12,6 +12,8 @@ import liquibase.integration.commandline.LiquibaseCommandLineConfiguration;
 
 /** The way into one of pgstrata's servers. */
 final class Login {
+    static final String DRIVER = "org.postgresql.Driver";
+
     final String url;
     final String username;
     final String password;
@@ -28,7 +30,7 @@ final class Login {
         String file = command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.DRIVER_PROPERTIES_FILE_ARG);
         Class<?> provider = LiquibaseCommandLineConfiguration.PROPERTY_PROVIDER_CLASS.getCurrentValue();
         JdbcConnection opened = (JdbcConnection) DatabaseFactory.getInstance().openConnection(
-                url, username, password, Overrides.DRIVER, null, file, provider == null ? null : provider.getName(),
+                url, username, password, DRIVER, null, file, provider == null ? null : provider.getName(),
                 Scope.getCurrentScope().getResourceAccessor());
         opened.setAutoCommit(false);
         return opened.getUnderlyingConnection();

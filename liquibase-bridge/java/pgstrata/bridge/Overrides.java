@@ -13,7 +13,6 @@ import liquibase.configuration.ProvidedValue;
  * The user's URL is masked from the start, so not even a Liquibase that the bridge fails to drive can reach it.
  */
 final class Overrides extends AbstractConfigurationValueProvider {
-    static final String DRIVER = "org.postgresql.Driver";
     private static final String COMMAND = "liquibase.command.";
 
     private final Map<String, Object> global = new HashMap<>();
@@ -50,7 +49,7 @@ final class Overrides extends AbstractConfigurationValueProvider {
         ofCommands.put("url", login.url);
         ofCommands.put("username", login.username);
         ofCommands.put("password", login.password);
-        ofCommands.put("driver", DRIVER);
+        ofCommands.put("driver", Login.DRIVER);
     }
 
     @Override

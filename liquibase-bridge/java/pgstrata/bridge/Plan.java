@@ -29,14 +29,10 @@ final class Plan {
             Pattern.compile("(?i)\\b(commit|end\\s*;|nextval|setval|prepare|dblink|copy|setseed)\\b|advisory");
 
     final List<Step> steps = new ArrayList<>();
-    /** Whether the user's code runs, or a check whose answer Liquibase keeps. */
-    boolean leavesTraces;
-    /** Whether the changelog's own preconditions may outlast the rollback that follows them. */
-    boolean hasLastingChecks;
-    /** Whether the steps can only be run from the first to the last. */
-    boolean isWhole;
     private final Run run;
     private final DatabaseChangeLog changeLog;
+    private boolean leavesTraces;
+    private boolean hasLastingChecks;
     private boolean checksRunUserCode;
 
     /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
@@ -71,7 +67,18 @@ final class Plan {
         run.inputs.checkForDrift();
     }
 
-    void send(Database database) throws IOException {
+    /** Whether the user's code runs, or a precondition whose result Liquibase caches. No later request may see that. */
+    boolean leavesTraces() {
+        return leavesTraces;
+    }
+
+    /** Whether the changelog's own preconditions may have effects that the rollback after them does not undo. */
+    boolean hasLastingChecks() {
+        return hasLastingChecks;
+    }
+
+    /** {@code isWhole} says that the steps can only be run from the first to the last. */
+    void send(Database database, boolean isWhole) throws IOException {
         run.code.noteForPlan();
         SqlText text = new SqlText(run.channel);
         for (Step step : steps) {
@@ -89,7 +96,6 @@ final class Plan {
                         "name", database.getDatabaseChangeLogTableName(),
                         "lockName", database.getDatabaseChangeLogLockTableName()),
                 "otherChangesets", otherChangeSets());
-        run.plan = this;
     }
 
     /** A file of plain SQL has no parameters. */

@@ -13,13 +13,21 @@ import liquibase.sqlgenerator.SqlGeneratorFactory;
  */
 final class Reuse {
     private String classPath;
-    /** Set while the user's code may have run, whose static fields nothing can reset. */
-    boolean isSpoiled;
+    /** False while the user's code may have run, whose static fields nothing can reset. */
+    private boolean isReusable = true;
+
+    boolean isReusable() {
+        return isReusable;
+    }
+
+    void setReusable(boolean isReusable) {
+        this.isReusable = isReusable;
+    }
 
     /** A class loader keeps its jars open and its services loaded, so it cannot follow a change to them. */
     void requireSame(String now) {
         if (classPath != null && !classPath.equals(now)) {
-            isSpoiled = true;
+            isReusable = false;
             throw new IllegalStateException("the class path has changed since this JVM started");
         }
         classPath = now;

@@ -6,6 +6,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Properties;
+import liquibase.command.CommandScope;
 import liquibase.database.Database;
 import liquibase.exception.DatabaseException;
 import liquibase.sqlgenerator.SqlGeneratorFactory;
@@ -36,7 +37,8 @@ final class Session {
             + "  AND NOT relhastriggers AND NOT relhasrules) THEN 'a changed lock table'"
             + " END, EXISTS (SELECT FROM pg_sequence)::text";
 
-    private final Update update;
+    private final Database database;
+    private final CommandScope command;
     private final MovableConnection holder;
     private final String username;
     private final String lockTable;
@@ -50,9 +52,9 @@ final class Session {
     private List<String> identity;
     private String sealedAt;
 
-    Session(Update update) throws SQLException {
-        this.update = update;
-        Database database = update.database;
+    Session(Database database, CommandScope command) throws SQLException {
+        this.database = database;
+        this.command = command;
         holder = MovableConnection.installIn(database);
         sql = new Sql(holder.getUnderlyingConnection());
         username = holder.getConnectionUserName();
@@ -146,7 +148,7 @@ final class Session {
     }
 
     private Connection openWithFirstDefaults(Login login) throws SQLException, DatabaseException {
-        Sql first = new Sql(login.open(update.command));
+        Sql first = new Sql(login.open(command));
         Defaults stored = new Defaults(first);
         first.connection.rollback();
         if (stored.sameAs(firstDefaults)) {
@@ -156,7 +158,7 @@ final class Session {
             first.execute("SET ROLE NONE; SET default_transaction_read_only = off; SET statement_timeout = 0");
             closing.commit();
             firstDefaults.install(first);
-            Connection second = login.open(update.command);
+            Connection second = login.open(command);
             stored.install(first);
             return second;
         }
@@ -193,13 +195,12 @@ final class Session {
 
     /** What a custom change can alter in Liquibase's picture of the database. */
     private List<Object> options() {
-        Database database = update.database;
         return Arrays.asList(database.getDefaultSchemaName(), database.getLiquibaseSchemaName(),
                 database.getDatabaseChangeLogTableName(), database.getCurrentDateTimeFunction(),
                 database.getOutputDefaultSchema(), database.getConnection());
     }
 
     private String generate(SqlStatement statement) {
-        return SqlGeneratorFactory.getInstance().generateSql(statement, update.database)[0].toSql();
+        return SqlGeneratorFactory.getInstance().generateSql(statement, database)[0].toSql();
     }
 }

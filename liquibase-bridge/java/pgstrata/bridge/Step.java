@@ -32,7 +32,7 @@ import liquibase.util.StreamUtil;
 final class Step {
     final ChangeSet changeSet;
     /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
-    final Inputs.Use planned;
+    private final Inputs.Use planned;
     private final ChangeLogParameters parameters;
     private final Hash hash = new Hash();
     private final String digest;
@@ -40,7 +40,7 @@ final class Step {
     /** Liquibase's own, as it goes into the history. Null if it cannot be computed. */
     private String checksum;
     /** The custom changes and preconditions that it names. */
-    final Set<String> classNames = new TreeSet<>();
+    private final Set<String> classNames = new TreeSet<>();
     boolean runsUserCode;
     /** Whether Liquibase or the user's code reads the clock for it. */
     private boolean readsClock;
@@ -88,10 +88,6 @@ final class Step {
                 || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
-    Map<String, Object> identify(Map<String, Object> entry) {
-        return identify(entry, changeSet);
-    }
-
     /** The fields by which Liquibase's own structured log names a changeset. */
     static Map<String, Object> identify(Map<String, Object> entry, ChangeSet changeSet) {
         return Fields.add(entry,
@@ -104,7 +100,7 @@ final class Step {
     Map<String, Object> describe(SqlText text) {
         outline.sendTo(text);
         outline = null;
-        return Fields.add(identify(Fields.of("event", "planned")),
+        return Fields.add(identify(Fields.of("event", "planned"), changeSet),
                 "digest", digest,
                 "changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()),
                 "files", planned.files,
@@ -120,6 +116,20 @@ final class Step {
                 "readsClockInJava", readsClock,
                 "classWithState", classWithState,
                 "sql", text.takeRest());
+    }
+
+    /** Reports that the step has run, with what it consulted since the last {@link Inputs#takeUse}. */
+    void reportApplied(Run run, String outcome, String sql) throws IOException {
+        Set<String> unplannedNames = new TreeSet<>(run.inputs.soughtNames());
+        unplannedNames.removeAll(planned.names);
+        run.code.noteAfterStep(runsUserCode, classNames, unplannedNames);
+        Inputs.Use used = run.inputs.takeUse();
+        used.properties.removeAll(planned.properties);
+        run.channel.send(Fields.add(identify(Fields.of("event", "applied"), changeSet),
+                "changesetOutcome", outcome,
+                "sql", sql,
+                "inputs", used.isWithin(planned) ? null : used.observations.values(),
+                "unplannedProperties", used.properties));
     }
 
     /** Checksums have had versions since Liquibase 4.23. */

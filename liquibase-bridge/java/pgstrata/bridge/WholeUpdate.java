@@ -22,6 +22,8 @@ final class WholeUpdate implements InvocationHandler {
     private final Run run;
     private final Selection selection;
     private final ChangeExecListener usersListener;
+    /** Null until Liquibase reaches the first changeset. */
+    private Plan plan;
     /** The step that is running, or -1. */
     private int current = -1;
     private String outcome;
@@ -44,10 +46,10 @@ final class WholeUpdate implements InvocationHandler {
         }
         if (problem != null) {
             throw problem;
-        } else if (run.plan == null) {
+        } else if (plan == null) {
             plan(liquibase.getDatabaseChangeLog(), liquibase.getDatabase(), true);
         }
-        if (current + 1 != run.plan.steps.size()) {
+        if (current + 1 != plan.steps.size()) {
             throw new Failure.Drift("Liquibase left out steps that it had planned");
         }
         endStep();
@@ -89,10 +91,10 @@ final class WholeUpdate implements InvocationHandler {
     }
 
     private void beginStep(ChangeSet changeSet, DatabaseChangeLog changeLog, Database database) throws Exception {
-        if (run.plan == null) {
+        if (plan == null) {
             plan(changeLog, database, false);
         }
-        List<Step> steps = run.plan.steps;
+        List<Step> steps = plan.steps;
         // An update that tests its rollback goes through the changesets a second time, all within the last step.
         if (current + 1 == steps.size() && steps.stream().anyMatch(step -> step.changeSet.equals(changeSet))) {
             return;
@@ -111,18 +113,17 @@ final class WholeUpdate implements InvocationHandler {
         run.inputs.checkForDrift();
         run.inputs.forgetLastOpened();
         if (current >= 0) {
-            run.reportApplied(run.plan.steps.get(current), outcome, recorder.stop());
+            plan.steps.get(current).reportApplied(run, outcome, recorder.stop());
         }
     }
 
     private void plan(DatabaseChangeLog changeLog, Database database, boolean isEmpty) throws Exception {
-        Plan plan = new Plan(run, changeLog, selection.tag != null);
-        plan.isWhole = true;
+        plan = new Plan(run, changeLog, selection.tag != null);
         recorder = new SqlRecorder(database, run.channel);
         if (!isEmpty) {
             plan.addSteps(selection.pending(changeLog, database), database);
         }
-        plan.send(database);
+        plan.send(database, true);
         await("begin");
         run.channel.send("ready");
     }
