@@ -11,6 +11,12 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.function.Consumer;
+import pgstrata.bridge.classloading.ProjectLoader;
+import pgstrata.bridge.framework.FrameworkSettings;
+import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.protocol.Fields;
+import pgstrata.bridge.protocol.Request;
+import pgstrata.bridge.protocol.Wire;
 
 /**
  * The JVM's entry point. It loads Liquibase as the {@code liquibase} command does, or from a project's class path,
@@ -110,7 +116,7 @@ public final class Launcher {
     private static Object load(String name, ClassLoader liquibase) throws Exception {
         URL jar = Launcher.class.getProtectionDomain().getCodeSource().getLocation();
         Thread.currentThread().setContextClassLoader(liquibase);
-        Class<?> type = new URLClassLoader(new URL[] {jar}, liquibase).loadClass("pgstrata.bridge." + name);
+        Class<?> type = new URLClassLoader(new URL[] {jar}, liquibase).loadClass("pgstrata.bridge.setup." + name);
         return type.getConstructor().newInstance();
     }
 

@@ -9,6 +9,7 @@ import java.nio.channels.SocketChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.concurrent.TimeUnit;
+import pgstrata.bridge.protocol.Wire;
 
 /** A JVM that stays for further requests. They come one at a time, on the socket that it has inherited. */
 final class Resident {

@@ -18,7 +18,7 @@ import org.apache.maven.model.Activation;
 import org.apache.maven.model.Profile;
 import org.apache.maven.project.MavenProject;
 import org.apache.maven.project.ProjectDependenciesResolver;
-import pgstrata.bridge.Json;
+import pgstrata.bridge.protocol.Json;
 
 /**
  * A Maven extension that writes down what pgstrata needs to know of a build, and ends Maven before any plugin runs.

@@ -1,0 +1,93 @@
+package pgstrata.bridge.framework;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.TreeSet;
+import java.util.stream.Collectors;
+import pgstrata.bridge.hash.Hash;
+import pgstrata.bridge.protocol.Fields;
+import pgstrata.bridge.protocol.Request;
+
+/**
+ * Liquibase's settings as a framework resolves them. The framework's own configuration code runs on the project's
+ * class path, and the application is never started.
+ */
+public final class FrameworkSettings {
+    final List<String> profiles = new ArrayList<>();
+    String profilesOrigin;
+    /** By the name of the data source. */
+    final Map<String, DataSource> dataSources = new TreeMap<>();
+    /** The files outside the class path that the framework has looked for. */
+    final Set<String> files = new TreeSet<>();
+    /** Set if the settings also come from a place that cannot be checked without the framework. */
+    boolean isOpaque;
+
+    public static final class DataSource {
+        final Map<String, String> values = new TreeMap<>();
+        /** Where each value stands, in the framework's words. */
+        final Map<String, String> origins = new TreeMap<>();
+        public final Map<String, String> parameters = new TreeMap<>();
+
+        void put(String name, Object value, Object origin) {
+            Object present = value instanceof Optional ? ((Optional<?>) value).orElse(null) : value;
+            String text = present instanceof Collection
+                    ? ((Collection<?>) present).stream().map(String::valueOf).collect(Collectors.joining(","))
+                    : present == null ? "" : present.toString();
+            if (!text.trim().isEmpty()) {
+                // A URL's password stays here.
+                values.put(name, name.equals("url") ? text.replaceAll("(?i)password=[^&;]*", "") : text);
+                if (origin != null) {
+                    origins.put(name, origin.toString());
+                }
+            }
+        }
+
+        /** Parameters may be secret, so they leave the JVM only as this hash. */
+        public String parametersDigest() {
+            Hash hash = new Hash();
+            parameters.forEach((name, value) -> hash.add(name).add(value));
+            return parameters.isEmpty() ? null : hash.finish();
+        }
+    }
+
+    /** The loader should be one of its own, since the framework's static state stays in it. */
+    public static FrameworkSettings resolve(Request request, ClassLoader loader)
+            throws ReflectiveOperationException, IOException {
+        FrameworkSettings settings = new FrameworkSettings();
+        ClassLoader before = Thread.currentThread().getContextClassLoader();
+        Thread.currentThread().setContextClassLoader(loader);
+        try {
+            switch (request.get("framework")) {
+                case "spring-boot":
+                    new SpringBootSettings(loader, settings).resolve(request);
+                    break;
+                case "quarkus":
+                    new QuarkusSettings(loader, settings).resolve(request);
+                    break;
+                default:
+                    new MicronautSettings(loader, settings).resolve(request);
+            }
+        } finally {
+            Thread.currentThread().setContextClassLoader(before);
+        }
+        return settings;
+    }
+
+    public DataSource dataSource(String name) {
+        return dataSources.computeIfAbsent(name, unused -> new DataSource());
+    }
+
+    public Map<String, Object> describe(Set<String> resources) {
+        List<Object> described = new ArrayList<>();
+        dataSources.forEach((name, source) -> described.add(Fields.of("name", name, "values", source.values,
+                "origins", source.origins, "parameters", source.parametersDigest())));
+        return Fields.of("event", "described", "profiles", profiles, "profilesOrigin", profilesOrigin,
+                "dataSources", described, "resources", resources, "files", files, "isOpaque", isOpaque);
+    }
+}

@@ -1,0 +1,101 @@
+package pgstrata.bridge.framework;
+
+import static pgstrata.bridge.reflect.Reflection.call;
+
+import java.util.Collection;
+import java.util.Map;
+import pgstrata.bridge.protocol.Request;
+
+/** Asks a Micronaut environment, which is started without its application context. */
+final class MicronautSettings {
+    private static final String PREFIX = "liquibase.datasources";
+    /** The bridge's name and the key. */
+    private static final String[][] SETTINGS = {
+        {"enabled", "enabled"},
+        {"changeLog", "change-log"},
+        {"contexts", "contexts"},
+        {"labels", "labels"},
+        {"tag", "tag"},
+        {"defaultSchema", "default-schema"},
+        {"liquibaseSchema", "liquibase-schema"},
+        {"liquibaseTablespace", "liquibase-tablespace"},
+        {"changeLogTable", "database-change-log-table"},
+        {"changeLogLockTable", "database-change-log-lock-table"},
+        {"dropFirst", "drop-first"},
+        {"testRollback", "test-rollback-on-update"},
+    };
+
+    private final ClassLoader loader;
+    private final FrameworkSettings settings;
+    private Object environment;
+
+    MicronautSettings(ClassLoader loader, FrameworkSettings settings) {
+        this.loader = loader;
+        this.settings = settings;
+    }
+
+    void resolve(Request request) throws ReflectiveOperationException {
+        startEnvironment(request);
+        ((Collection<?>) call(environment, "getActiveNames")).forEach(name -> settings.profiles.add(name.toString()));
+        settings.isOpaque = text("micronaut.config.files") != null;
+        settings.files.add("config/");
+        Object raw =
+                loader.loadClass("io.micronaut.core.naming.conventions.StringConvention").getField("RAW").get(null);
+        for (Object name : (Collection<?>) call(environment, "getPropertyEntries", PREFIX)) {
+            FrameworkSettings.DataSource source = settings.dataSource(name.toString());
+            String prefix = PREFIX + "." + name + ".";
+            for (String[] setting : SETTINGS) {
+                source.put(setting[0], text(prefix + setting[1]), origin(prefix + setting[1]));
+            }
+            if ("false".equalsIgnoreCase(text("liquibase.enabled"))) {
+                source.values.put("enabled", "false");
+            }
+            source.put("url", text("datasources." + name + ".url"), null);
+            source.put("username", text("datasources." + name + ".username"), null);
+            source.put("connectionSchema", text("datasources." + name + ".schema"), null);
+            // Micronaut binds a map with its keys as they were written.
+            ((Map<?, ?>) call(environment, "getProperties", prefix + "parameters", raw))
+                    .forEach((key, value) -> source.parameters.put(key.toString(), String.valueOf(value)));
+        }
+    }
+
+    private void startEnvironment(Request request) throws ReflectiveOperationException {
+        String profiles = request.get("profiles");
+        String names = (request.is("isTest") ? "test," : "") + (profiles == null ? "" : profiles);
+        Object builder = call(loader.loadClass("io.micronaut.context.ApplicationContext"), "builder");
+        call(builder, "classLoader", loader);
+        // It would judge by this JVM's stack, and by asking the network for a cloud.
+        call(builder, "deduceEnvironment", false);
+        call(builder, "banner", false);
+        call(builder, "environments", (Object) (names.isEmpty() ? new String[0] : names.split(",")));
+        if (request.get("defaultProfile") != null) {
+            call(builder, "defaultEnvironments", (Object) request.get("defaultProfile").split(","));
+        }
+        environment = call(call(builder, "build"), "getEnvironment");
+        call(environment, "start");
+    }
+
+    private String text(String key) throws ReflectiveOperationException {
+        return (String) call(call(environment, "getProperty", key, String.class), "orElse", (Object) null);
+    }
+
+    /** The name of the source that counts most among those that have the key. */
+    private String origin(String key) throws ReflectiveOperationException {
+        String origin = null;
+        int highest = Integer.MIN_VALUE;
+        for (Object source : (Collection<?>) call(environment, "getPropertySources")) {
+            for (Object written : (Iterable<?>) source) {
+                int order = (Integer) call(source, "getOrder");
+                if (letters(written.toString()).equalsIgnoreCase(letters(key)) && order >= highest) {
+                    highest = order;
+                    origin = call(source, "getName").toString();
+                }
+            }
+        }
+        return origin;
+    }
+
+    private static String letters(String key) {
+        return key.replaceAll("[^\\p{Alnum}]", "");
+    }
+}

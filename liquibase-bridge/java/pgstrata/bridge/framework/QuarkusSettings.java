@@ -1,0 +1,150 @@
+package pgstrata.bridge.framework;
+
+import static pgstrata.bridge.reflect.Reflection.call;
+import static pgstrata.bridge.reflect.Reflection.make;
+
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import pgstrata.bridge.protocol.Request;
+
+/** Asks SmallRye Config, set up by Quarkus's own builder. */
+final class QuarkusSettings {
+    private static final String RUNTIME = "io.quarkus.runtime.";
+    /** The bridge's name and the key. */
+    private static final String[][] SETTINGS = {
+        {"enabled", "migrate-at-start"},
+        {"changeLog", "change-log"},
+        {"searchPath", "search-path"},
+        {"contexts", "contexts"},
+        {"labels", "labels"},
+        {"defaultSchema", "default-schema-name"},
+        {"liquibaseSchema", "liquibase-schema-name"},
+        {"liquibaseTablespace", "liquibase-tablespace-name"},
+        {"changeLogTable", "database-change-log-table-name"},
+        {"changeLogLockTable", "database-change-log-lock-table-name"},
+        {"dropFirst", "clean-at-start"},
+        {"allowDuplicates", "allow-duplicated-changeset-identifiers"},
+        {"secureParsing", "secure-parsing"},
+    };
+    private static final String PARAMETERS = "change-log-parameters.";
+    private static final Pattern NAMED = Pattern.compile(
+            "quarkus\\.liquibase\\.(?!change-log-parameters\\.)(\"[^\"]+\"|[^.]+)\\.(change-log|migrate-at-start)");
+    private static final Pattern WORD = Pattern.compile("[\\w-]+");
+
+    private final ClassLoader loader;
+    private final FrameworkSettings settings;
+    private Object config;
+
+    QuarkusSettings(ClassLoader loader, FrameworkSettings settings) {
+        this.loader = loader;
+        this.settings = settings;
+    }
+
+    void resolve(Request request) throws ReflectiveOperationException {
+        buildConfig(request);
+        ((List<?>) call(config, "getProfiles")).forEach(profile -> settings.profiles.add(0, profile.toString()));
+        settings.profilesOrigin = origin(request.is("isTest") ? "quarkus.test.profile" : "quarkus.profile");
+        settings.isOpaque = text("quarkus.config.locations") != null;
+        Collections.addAll(settings.files, ".env", "config/");
+        settings.profiles.forEach(profile -> settings.files.add(".env-" + profile));
+
+        Set<String> keys = new TreeSet<>();
+        ((Iterable<?>) call(config, "getPropertyNames")).forEach(key -> keys.add(key.toString()));
+        read("default", "", keys);
+        for (String key : keys) {
+            Matcher named = NAMED.matcher(key);
+            if (named.matches()) {
+                read(named.group(1).replace("\"", ""), named.group(1) + ".", keys);
+            }
+        }
+    }
+
+    private void buildConfig(Request request) throws ReflectiveOperationException {
+        Class<?> modes = loader.loadClass(RUNTIME + "LaunchMode");
+        if (request.is("isTest")) {
+            try {
+                call(modes, "set", modes.getField("TEST").get(null));
+            } catch (NoSuchMethodException older) {
+                call(loader.loadClass(RUNTIME + "configuration.ProfileManager"), "setLaunchMode",
+                        modes.getField("TEST").get(null));
+            }
+        }
+        String key = request.is("isTest") ? "quarkus.test.profile" : "quarkus.profile";
+        String before = System.getProperty(key);
+        if (request.get("profiles") != null) {
+            System.setProperty(key, request.get("profiles"));
+        }
+        try {
+            Object builder = call(loader.loadClass(RUNTIME + "configuration.ConfigUtils"), "emptyConfigBuilder");
+            call(builder, "addDiscoveredSources");
+            addYaml(builder);
+            config = call(builder, "build");
+            call(config, "getProfiles");
+        } finally {
+            // It must not pass for a changelog property later.
+            System.getProperties().compute(key, (name, value) -> before);
+        }
+    }
+
+    /** The extension quarkus-config-yaml adds its sources in a build step. */
+    private void addYaml(Object builder) throws ReflectiveOperationException {
+        for (String name : Arrays.asList("ApplicationYamlConfigBuilder", "YamlConfigBuilder")) {
+            try {
+                call(make(loader, "io.quarkus.config.yaml.runtime." + name), "configBuilder", builder);
+                return;
+            } catch (ClassNotFoundException missing) {
+                // The project has another version of the extension, or none.
+            }
+        }
+    }
+
+    private void read(String name, String segment, Set<String> keys) throws ReflectiveOperationException {
+        FrameworkSettings.DataSource source = settings.dataSource(name);
+        source.values.put("enabled", "false");
+        source.values.put("changeLog", "db/changeLog.xml");
+        for (String spelling : spellings(segment)) {
+            String prefix = "quarkus.liquibase." + spelling;
+            for (String[] setting : SETTINGS) {
+                String key = prefix + setting[1];
+                StringBuilder value = new StringBuilder(text(key) == null ? "" : text(key));
+                for (int index = 0; text(key) == null && text(key + "[" + index + "]") != null; index++) {
+                    value.append(index == 0 ? "" : ",").append(text(key + "[" + index + "]"));
+                }
+                source.put(setting[0], value, origin(text(key) == null ? key + "[0]" : key));
+            }
+            source.put("url", text("quarkus.datasource." + spelling + "jdbc.url"), null);
+            source.put("username", text("quarkus.datasource." + spelling + "username"), null);
+            source.put("username", text(prefix + "username"), null);
+            source.put("kind", text("quarkus.datasource." + spelling + "db-kind"), null);
+            for (String key : keys) {
+                if (key.startsWith(prefix + PARAMETERS) && text(key) != null) {
+                    source.parameters.put(key.substring((prefix + PARAMETERS).length()).replace("\"", ""), text(key));
+                }
+            }
+        }
+        if ("false".equalsIgnoreCase(text("quarkus.liquibase.enabled"))) {
+            source.values.put("enabled", "false");
+        }
+    }
+
+    /** A data source's name may stand in quotes or not. */
+    private static List<String> spellings(String segment) {
+        String name = segment.replaceAll("\"|\\.$", "");
+        return WORD.matcher(name).matches()
+                ? Arrays.asList("\"" + name + "\".", name + ".")
+                : Collections.singletonList(segment);
+    }
+
+    private String text(String key) throws ReflectiveOperationException {
+        return (String) call(call(config, "getOptionalValue", key, String.class), "orElse", (Object) null);
+    }
+
+    private String origin(String key) throws ReflectiveOperationException {
+        return text(key) == null ? null : (String) call(call(config, "getConfigValue", key), "getConfigSourceName");
+    }
+}

@@ -1,0 +1,73 @@
+package pgstrata.bridge.inputs;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import liquibase.resource.Resource;
+import liquibase.resource.ResourceAccessor;
+
+/** Passes Liquibase's look-ups on to its own search path, and has each noted before and after. */
+final class RecordingAccessor implements ResourceAccessor {
+    private final ResourceAccessor accessor;
+    private final SearchPath searchPath;
+
+    private RecordingAccessor(ResourceAccessor accessor, SearchPath searchPath) {
+        this.accessor = accessor;
+        this.searchPath = searchPath;
+    }
+
+    /** Its callers need not load this class, which a Liquibase before 4.17 cannot. */
+    static ResourceAccessor around(ResourceAccessor accessor, SearchPath searchPath) {
+        return new RecordingAccessor(accessor, searchPath);
+    }
+
+    @Override
+    public List<Resource> getAll(String name) throws IOException {
+        String path = searchPath.resolve(name);
+        searchPath.noteFile(path);
+        List<Resource> found = accessor.getAll(path);
+        searchPath.noteFile(path);
+        return wrap(found);
+    }
+
+    @Override
+    public List<Resource> search(String name, SearchOptions options) throws IOException {
+        String path = searchPath.resolve(name);
+        boolean recursive = options != null && options.getMaxDepth() > 1;
+        searchPath.noteFolder(path, recursive);
+        List<Resource> found = accessor.search(path, options);
+        searchPath.noteFolder(path, recursive);
+        return wrap(found);
+    }
+
+    @Override
+    public List<Resource> search(String name, boolean recursive) throws IOException {
+        String path = searchPath.resolve(name);
+        searchPath.noteFolder(path, recursive);
+        List<Resource> found = accessor.search(path, recursive);
+        searchPath.noteFolder(path, recursive);
+        return wrap(found);
+    }
+
+    @Override
+    public List<String> describeLocations() {
+        return accessor.describeLocations();
+    }
+
+    @Override
+    public void close() {
+        // The search path is its maker's to close.
+    }
+
+    private List<Resource> wrap(List<Resource> resources) {
+        if (resources == null) {
+            return null;
+        }
+        List<Resource> wrapped = new ArrayList<>();
+        for (Resource resource : resources) {
+            wrapped.add(new RecordingResource(
+                    resource, searchPath.locate(resource.getUri(), resource.getPath()), searchPath.inputs));
+        }
+        return wrapped;
+    }
+}

@@ -1,0 +1,30 @@
+package pgstrata.bridge.inputs;
+
+import java.util.Map;
+import liquibase.changelog.ChangeLogParameters;
+import liquibase.changelog.DatabaseChangeLog;
+import liquibase.database.Database;
+
+/** A changelog's properties, with each look-up noted. */
+public final class RecordingParameters extends ChangeLogParameters {
+    private final Inputs inputs;
+
+    public RecordingParameters(Database database, Inputs inputs, Map<String, ?> given) {
+        super(database);
+        this.inputs = inputs;
+        given.forEach(this::set);
+    }
+
+    @Override
+    public Object getValue(String key, DatabaseChangeLog changeLog) {
+        Object value = super.getValue(key, changeLog);
+        inputs.property(key, value, changeLog == null ? "" : String.valueOf(changeLog.getPhysicalFilePath()));
+        return value;
+    }
+
+    @Override
+    public boolean hasValue(String key, DatabaseChangeLog changeLog) {
+        getValue(key, changeLog);
+        return super.hasValue(key, changeLog);
+    }
+}

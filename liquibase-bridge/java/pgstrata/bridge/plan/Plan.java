@@ -1,0 +1,174 @@
+package pgstrata.bridge.plan;
+
+import java.io.IOException;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Set;
+import java.util.regex.Pattern;
+import liquibase.Scope;
+import liquibase.changelog.ChangeLogParameters;
+import liquibase.changelog.ChangeSet;
+import liquibase.changelog.DatabaseChangeLog;
+import liquibase.database.Database;
+import liquibase.precondition.CustomPreconditionWrapper;
+import liquibase.precondition.core.SqlPrecondition;
+import pgstrata.bridge.hash.Hash;
+import pgstrata.bridge.protocol.Fields;
+import pgstrata.bridge.protocol.SqlText;
+import pgstrata.bridge.reflect.Internals;
+
+/** The steps that an update would take, and what it does before the first. */
+public final class Plan {
+    /** The attributes by which an {@code includeAll} names a class. */
+    private static final Pattern INCLUDES_BY_CODE =
+            Pattern.compile("(?i)\\b(resourceComparator|resourceFilter|filter)[\"']?\\s*[=:]");
+    /** What may let a check leave a trace, although Liquibase rolls back after it. */
+    private static final Pattern OUTLASTS_ROLLBACK =
+            Pattern.compile("(?i)\\b(commit|end\\s*;|nextval|setval|prepare|dblink|copy|setseed)\\b|advisory");
+
+    public final List<Step> steps = new ArrayList<>();
+    private final Run run;
+    private final DatabaseChangeLog changeLog;
+    private boolean leavesTraces;
+    private boolean hasLastingChecks;
+    private boolean checksRunUserCode;
+
+    /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
+    public Plan(Run run, DatabaseChangeLog changeLog, boolean isToTag) throws Exception {
+        this.run = run;
+        this.changeLog = changeLog;
+        run.inputs.forgetLastOpened();
+        Set<Path> changeLogs = changeLogsAmong(run.inputs.takeUse().files);
+        run.classPath.leaveOut(changeLogs);
+        if (!run.classPath.isEmpty() && includesByCode(changeLogs)) {
+            leavesTraces = true;
+            run.classPath.digest();
+        }
+        addLastingChecks(isToTag);
+        if (run.classPath.extendsLiquibase() || run.settings.namesAClass() || checksRunUserCode) {
+            run.settings.values.put("class path", run.classPath.digest());
+        }
+        if (checksRunUserCode) {
+            run.code.bearOnEveryStep();
+        }
+        leavesTraces |= run.settings.namesAClass();
+    }
+
+    public void addSteps(List<ChangeSet> changeSets, Database database) throws Exception {
+        Scope.child(Scope.Attr.database.name(), database, () -> {
+            for (ChangeSet changeSet : changeSets) {
+                steps.add(new Step(changeSet, changeLog.getChangeLogParameters(), run.classPath, run.inputs));
+            }
+        });
+        leavesTraces |= steps.stream().anyMatch(step -> step.runsUserCode);
+        run.inputs.forgetLastOpened();
+        run.inputs.checkForDrift();
+    }
+
+    /** Whether the user's code runs, or a precondition whose result Liquibase caches. No later request may see that. */
+    public boolean leavesTraces() {
+        return leavesTraces;
+    }
+
+    /** Whether the changelog's own preconditions may have effects that the rollback after them does not undo. */
+    public boolean hasLastingChecks() {
+        return hasLastingChecks;
+    }
+
+    /** {@code isWhole} says that the steps can only be run from the first to the last. */
+    public void send(Database database, boolean isWhole) throws IOException {
+        run.code.noteForPlan();
+        SqlText text = new SqlText(run.channel);
+        for (Step step : steps) {
+            run.channel.send(step.describe(text));
+        }
+        run.channel.send("plan",
+                "settings", run.settings.values,
+                "searchPath", run.searchPath.digest,
+                "inputs", run.inputs.all(),
+                "properties", run.inputs.properties(),
+                "selectsContexts", selectsContexts(),
+                "isWhole", isWhole,
+                "historyTable", Fields.of(
+                        "schema", database.getLiquibaseSchemaName(),
+                        "name", database.getDatabaseChangeLogTableName(),
+                        "lockName", database.getDatabaseChangeLogLockTableName()),
+                "otherChangesets", otherChangeSets());
+    }
+
+    /** A file of plain SQL has no parameters. */
+    private boolean selectsContexts() {
+        ChangeLogParameters parameters = changeLog.getChangeLogParameters();
+        return parameters != null && parameters.getContexts() != null && !parameters.getContexts().isEmpty();
+    }
+
+    /** Those that the changelog has and the plan does not, as because of their contexts. */
+    private List<Object> otherChangeSets() {
+        Set<ChangeSet> planned = Collections.newSetFromMap(new IdentityHashMap<>());
+        steps.forEach(step -> planned.add(step.changeSet));
+        List<Object> others = new ArrayList<>();
+        for (ChangeSet changeSet : changeLog.getChangeSets()) {
+            if (!planned.contains(changeSet)) {
+                others.add(Step.identify(Fields.of(), changeSet));
+            }
+        }
+        return others;
+    }
+
+    /** A changelog's own preconditions are rolled back, so they count only if they can get around that. */
+    private void addLastingChecks(boolean isToTag) throws Exception {
+        List<String> lasting = new ArrayList<>();
+        new Definition(new Hash(), (field, part) -> {
+            if (part instanceof SqlPrecondition
+                    && OUTLASTS_ROLLBACK.matcher("" + ((SqlPrecondition) part).getSql()).find()) {
+                lasting.add(((SqlPrecondition) part).getSql());
+            } else if (part instanceof CustomPreconditionWrapper) {
+                checksRunUserCode = true;
+                run.code.noteNamed(((CustomPreconditionWrapper) part).getClassName());
+                lasting.add(((CustomPreconditionWrapper) part).getClassName() + Internals.get(part, "paramValues"));
+            }
+        }).addFieldsOf(changeLog.getPreconditions());
+        if (!lasting.isEmpty()) {
+            Hash hash = new Hash().add(String.valueOf(isToTag));
+            lasting.forEach(hash::add);
+            run.settings.values.put("changelog preconditions", hash.finish());
+            leavesTraces = true;
+            hasLastingChecks = true;
+        }
+    }
+
+    /** Validation opens data files too. Only the changelogs are covered step by step in their parsed form. */
+    private Set<Path> changeLogsAmong(Set<Path> opened) {
+        Set<String> names = new HashSet<>();
+        names.add(lastPart(changeLog.getPhysicalFilePath()));
+        for (ChangeSet changeSet : changeLog.getChangeSets()) {
+            for (DatabaseChangeLog log = changeSet.getChangeLog(); log != null; log = log.getParentChangeLog()) {
+                names.add(lastPart(log.getPhysicalFilePath()));
+            }
+        }
+        Set<Path> changeLogs = new HashSet<>(opened);
+        changeLogs.removeIf(file -> !names.contains(lastPart(file.toString())));
+        return changeLogs;
+    }
+
+    private static String lastPart(String path) {
+        return path == null ? "" : path.substring(Math.max(path.lastIndexOf('/'), path.lastIndexOf(':')) + 1);
+    }
+
+    private static boolean includesByCode(Set<Path> changeLogs) throws IOException {
+        for (Path file : changeLogs) {
+            // Dropping zero bytes makes UTF-16 searchable too.
+            if (!Files.isRegularFile(file) || INCLUDES_BY_CODE.matcher(
+                    new String(Files.readAllBytes(file), StandardCharsets.ISO_8859_1).replace("\0", "")).find()) {
+                return true;
+            }
+        }
+        return false;
+    }
+}

@@ -1,0 +1,227 @@
+package pgstrata.bridge.plan;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.lang.reflect.Field;
+import java.lang.reflect.Modifier;
+import java.util.Collection;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.Callable;
+import java.util.stream.Collectors;
+import liquibase.ChecksumVersion;
+import liquibase.ContextExpression;
+import liquibase.change.AbstractSQLChange;
+import liquibase.change.Change;
+import liquibase.change.core.CreateProcedureChange;
+import liquibase.change.core.CreateViewChange;
+import liquibase.change.core.ExecuteShellCommandChange;
+import liquibase.change.core.LoadDataChange;
+import liquibase.change.core.SQLFileChange;
+import liquibase.change.custom.CustomChangeWrapper;
+import liquibase.changelog.ChangeLogParameters;
+import liquibase.changelog.ChangeSet;
+import liquibase.precondition.CustomPreconditionWrapper;
+import liquibase.precondition.core.ChangeLogPropertyDefinedPrecondition;
+import liquibase.precondition.core.SqlPrecondition;
+import liquibase.util.StreamUtil;
+import pgstrata.bridge.hash.Hash;
+import pgstrata.bridge.inputs.ClassPath;
+import pgstrata.bridge.inputs.Inputs;
+import pgstrata.bridge.protocol.Fields;
+import pgstrata.bridge.protocol.SqlText;
+import pgstrata.bridge.reflect.Internals;
+import pgstrata.bridge.reflect.Reflection;
+
+/** One changeset of the plan, with the hash of all that decides what it does. */
+public final class Step {
+    public final ChangeSet changeSet;
+    /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
+    private final Inputs.Use planned;
+    private final ChangeLogParameters parameters;
+    private final Hash hash = new Hash();
+    private final String digest;
+    private final boolean hasContexts;
+    /** Liquibase's own, as it goes into the history. Null if it cannot be computed. */
+    private String checksum;
+    /** The custom changes and preconditions that it names. */
+    private final Set<String> classNames = new TreeSet<>();
+    boolean runsUserCode;
+    /** Whether Liquibase or the user's code reads the clock for it. */
+    private boolean readsClock;
+    /** Why its result may depend on more than its inputs, or null. pgstrata judges its SQL. */
+    private String unrepeatable;
+    /** The custom change that may keep something in static fields for a later step, or null. */
+    private String classWithState;
+    private Outline outline = new Outline();
+
+    Step(ChangeSet changeSet, ChangeLogParameters parameters, ClassPath classPath, Inputs inputs)
+            throws IOException, ReflectiveOperationException {
+        this.changeSet = changeSet;
+        this.parameters = parameters;
+        inputs.takeUse();
+        new Definition(hash, this::inspect).addFieldsOf(changeSet);
+        hash.add((String) Internals.callIfPresent(changeSet, "buildFullContext"));
+        hash.add((String) Internals.callIfPresent(changeSet, "buildFullLabels"));
+        Object inherited = Reflection.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
+        if (!Internals.hasMethod(changeSet, "buildFullContext")) {
+            addOutcomeOf(() -> inherited);
+            addOutcomeOf(() -> Reflection.get(changeSet, "getInheritableLabels"));
+        }
+        hash.add(changeSet.getChangeLog().getPhysicalFilePath());
+        // Computing the checksum also opens the files that the changes name.
+        changeSet.clearCheckSum();
+        addOutcomeOf(() -> checksum = Objects.toString(computeChecksum(), null));
+        for (Change change : changeSet.getChanges()) {
+            String[] fileText = {null};
+            addOutcomeOf(() -> fileText[0] = textOfFile(change));
+            outline.addChange(change, fileText[0]);
+        }
+        planned = inputs.takeUse();
+        planned.contents.forEach((name, content) -> hash.add(name).add(content));
+        if (changeSet.getChanges().stream().anyMatch(LoadDataChange.class::isInstance)) {
+            readsClock |= JavaClock.hasRelativeDate(planned.files);
+        }
+        if (runsUserCode) {
+            hash.add(classPath.digest());
+        }
+        if (changeSet.getRunWith() != null && !changeSet.getRunWith().equalsIgnoreCase("jdbc")) {
+            unrepeatable = "it runs with " + changeSet.getRunWith();
+        }
+        digest = hash.finish();
+        hasContexts = !((ContextExpression) Reflection.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
+                || inherited != null && !((Collection<?>) inherited).isEmpty();
+    }
+
+    /** The fields by which Liquibase's own structured log names a changeset. */
+    static Map<String, Object> identify(Map<String, Object> entry, ChangeSet changeSet) {
+        return Fields.add(entry,
+                "changesetId", String.valueOf(changeSet.getId()),
+                "changesetAuthor", String.valueOf(changeSet.getAuthor()),
+                "changesetFilepath", String.valueOf(changeSet.getFilePath()));
+    }
+
+    /** The outline goes through {@code text}, and is forgotten then. */
+    Map<String, Object> describe(SqlText text) {
+        outline.sendTo(text);
+        outline = null;
+        return Fields.add(identify(Fields.of("event", "planned"), changeSet),
+                "digest", digest,
+                "changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()),
+                "files", planned.files,
+                "runsUserCode", runsUserCode,
+                "hasContexts", hasContexts,
+                "runInTransaction", changeSet.isRunInTransaction(),
+                "checksum", checksum,
+                "validChecksums",
+                changeSet.getValidCheckSums().stream().map(String::valueOf).sorted().collect(Collectors.toList()),
+                "runsAlways", changeSet.shouldAlwaysRun(),
+                "runsOnChange", changeSet.shouldRunOnChange(),
+                "unrepeatable", unrepeatable,
+                "readsClockInJava", readsClock,
+                "classWithState", classWithState,
+                "sql", text.takeRest());
+    }
+
+    /** Reports that the step has run, with what it consulted since the last {@link Inputs#takeUse}. */
+    public void reportApplied(Run run, String outcome, String sql) throws IOException {
+        Set<String> unplannedNames = new TreeSet<>(run.inputs.soughtNames());
+        unplannedNames.removeAll(planned.names);
+        run.code.noteAfterStep(runsUserCode, classNames, unplannedNames);
+        Inputs.Use used = run.inputs.takeUse();
+        used.properties.removeAll(planned.properties);
+        run.channel.send(Fields.add(identify(Fields.of("event", "applied"), changeSet),
+                "changesetOutcome", outcome,
+                "sql", sql,
+                "inputs", used.isWithin(planned) ? null : used.observations.values(),
+                "unplannedProperties", used.properties));
+    }
+
+    /** Checksums have had versions since Liquibase 4.23. */
+    private Object computeChecksum() throws ReflectiveOperationException {
+        Object unversioned = Internals.callIfPresent(changeSet, "generateCheckSum");
+        return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
+    }
+
+    private void inspect(String field, Object part) {
+        if (part instanceof String) {
+            outline.addField(field, (String) part);
+            // Some texts have their properties filled in a second time as they run.
+            if (((String) part).contains("${")) {
+                addOutcomeOf(() -> expand((String) part));
+            }
+        } else if (part instanceof SqlPrecondition) {
+            outline.addCheck((SqlPrecondition) part);
+        } else if (part instanceof AbstractSQLChange) {
+            // These two can be inherited from the changelog.
+            hash.add(((AbstractSQLChange) part).getEndDelimiter() + " " + ((AbstractSQLChange) part).isStripComments());
+        } else if (part instanceof ExecuteShellCommandChange) {
+            unrepeatable = "it runs a command";
+        } else if (part instanceof CustomChangeWrapper) {
+            runsUserCode = true;
+            classNames.add(String.valueOf(((CustomChangeWrapper) part).getClassName()));
+            Object code = ((CustomChangeWrapper) part).getCustomChange();
+            if (code != null && hasStaticState(code.getClass())) {
+                classWithState = code.getClass().getName();
+            }
+            readsClock |= code != null && JavaClock.isReadBy(code.getClass());
+        } else if (part instanceof CustomPreconditionWrapper) {
+            runsUserCode = true;
+            classNames.add(String.valueOf(((CustomPreconditionWrapper) part).getClassName()));
+        } else if (part instanceof ChangeLogPropertyDefinedPrecondition) {
+            String name = ((ChangeLogPropertyDefinedPrecondition) part).getProperty();
+            addOutcomeOf(() -> parameters.getValue(name, changeSet.getChangeLog()));
+            addOutcomeOf(() -> parameters.getValue(name, changeSet.getChangeLog().getRootChangeLog()));
+            addOutcomeOf(() -> Internals.callIfPresent(parameters, "getLocalValue", name, changeSet));
+        }
+    }
+
+    /** The SQL that a change takes from a file, with its properties filled in. */
+    private String textOfFile(Change change) throws Exception {
+        if (change instanceof SQLFileChange) {
+            return ((SQLFileChange) change).getSql();
+        } else if (change instanceof CreateProcedureChange) {
+            CreateProcedureChange procedure = (CreateProcedureChange) change;
+            return read(procedure.openSqlStream(), procedure.getEncoding());
+        } else if (change instanceof CreateViewChange) {
+            InputStream query = (InputStream) Internals.callIfPresent(change, "openSqlStream");
+            return read(query, ((CreateViewChange) change).getEncoding());
+        }
+        return null;
+    }
+
+    private String read(InputStream stream, String encoding) throws IOException {
+        try (InputStream input = stream) {
+            return input == null ? null : expand(StreamUtil.readStreamAsString(input, encoding));
+        }
+    }
+
+    private String expand(String text) {
+        return parameters.expandExpressions(text, changeSet.getChangeLog());
+    }
+
+    /** A missing file or property is Liquibase's to report, and only if the step gets that far. */
+    private void addOutcomeOf(Callable<Object> source) {
+        try {
+            Object value = source.call();
+            hash.add("value").add(value == null ? null : value.toString());
+        } catch (Exception problem) {
+            hash.add("problem").add(problem.getClass().getName());
+        }
+    }
+
+    private static boolean hasStaticState(Class<?> type) {
+        for (Field field : type.getDeclaredFields()) {
+            Class<?> kind = field.getType();
+            boolean container = Collection.class.isAssignableFrom(kind) || Map.class.isAssignableFrom(kind)
+                    || kind.isArray() || kind.getName().startsWith("java.util.concurrent.atomic.");
+            if (Modifier.isStatic(field.getModifiers()) && !field.isSynthetic()
+                    && (container || !Modifier.isFinal(field.getModifiers()))) {
+                return true;
+            }
+        }
+        return type.getSuperclass() != null && hasStaticState(type.getSuperclass());
+    }
+}

@@ -1,0 +1,44 @@
+package pgstrata.bridge.protocol;
+
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CancellationException;
+import java.util.function.Consumer;
+
+/** The bridge's side of its talk with pgstrata. {@code docs/formats.md} lists the commands and entries. */
+public final class Channel {
+    private final Callable<List<String>> commands;
+    private final Consumer<Map<String, Object>> log;
+    /** Whether pgstrata has ended the request at a pause, having got what it wanted. */
+    boolean isAbandoned;
+
+    public Channel(Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
+        this.commands = commands;
+        this.log = log;
+    }
+
+    public List<String> receive() throws Exception {
+        List<String> command = commands.call();
+        if (command.get(0).equals(Wire.ABANDON)) {
+            isAbandoned = true;
+            throw new CancellationException();
+        }
+        return command;
+    }
+
+    /** The entry that ends a request. {@code problem} is null if it went well. See {@link Failure#describe}. */
+    public Map<String, Object> lastEntry(Throwable problem, String lastFile) {
+        return problem == null || isAbandoned
+                ? Fields.of("event", "finished")
+                : Failure.describe(problem, lastFile);
+    }
+
+    public void send(String event, Object... pairs) {
+        log.accept(Fields.add(Fields.of("event", event), pairs));
+    }
+
+    public void send(Map<String, Object> entry) {
+        log.accept(entry);
+    }
+}

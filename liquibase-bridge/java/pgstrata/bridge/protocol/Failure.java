@@ -1,0 +1,66 @@
+package pgstrata.bridge.protocol;
+
+import java.io.PrintWriter;
+import java.io.StringWriter;
+import java.sql.SQLException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import org.xml.sax.SAXParseException;
+
+/** Turns an exception into the log's last entry. It uses nothing of Liquibase's, which may have failed to load. */
+public final class Failure {
+    private static final int MAX_CAUSES = 32;
+    private static final int MAX_MESSAGE_LENGTH = 20_000;
+
+    private Failure() {}
+
+    /** {@code lastFile} is the file that Liquibase opened last, if it failed before it had a plan. */
+    public static Map<String, Object> describe(Throwable problem, String lastFile) {
+        Map<String, Object> entry = Fields.of("event", "failed", "lastFile", lastFile);
+        List<Object> causes = new ArrayList<>();
+        for (Throwable cause = problem; cause != null && causes.size() < MAX_CAUSES; cause = cause.getCause()) {
+            causes.add(Fields.of("class", cause.getClass().getName(), "message", limit(cause.getMessage())));
+            if (cause instanceof SQLException) {
+                Fields.add(entry, "sqlState", ((SQLException) cause).getSQLState());
+                Fields.add(entry, "serverMessage", limit(cause.getMessage()));
+            } else if (cause instanceof SAXParseException) {
+                Fields.add(entry, "line", ((SAXParseException) cause).getLineNumber());
+            }
+        }
+        StringWriter trace = new StringWriter();
+        problem.printStackTrace(new PrintWriter(trace));
+        return Fields.add(entry, "causes", causes, "stackTrace", limit(trace.toString()));
+    }
+
+    private static String limit(String text) {
+        return text == null || text.length() <= MAX_MESSAGE_LENGTH ? text : text.substring(0, MAX_MESSAGE_LENGTH);
+    }
+
+    /** An input changed under the run, or Liquibase is about to run another step than the planned one. */
+    public static final class Drift extends RuntimeException {
+        private static final long serialVersionUID = 1;
+
+        public Drift(String message) {
+            super(message);
+        }
+    }
+
+    /** The configuration asks for something that pgstrata must not do. */
+    public static final class Refusal extends RuntimeException {
+        private static final long serialVersionUID = 1;
+
+        public Refusal(String message) {
+            super(message);
+        }
+    }
+
+    /** This Liquibase is not built as the bridge expects. */
+    public static final class Unsupported extends RuntimeException {
+        private static final long serialVersionUID = 1;
+
+        public Unsupported(String message, Throwable cause) {
+            super(message, cause);
+        }
+    }
+}

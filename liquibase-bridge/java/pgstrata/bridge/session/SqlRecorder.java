@@ -1,0 +1,147 @@
+package pgstrata.bridge.session;
+
+import java.lang.reflect.InvocationHandler;
+import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
+import java.lang.reflect.Proxy;
+import java.sql.Connection;
+import java.sql.SQLException;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.regex.Pattern;
+import liquibase.database.Database;
+import liquibase.database.jvm.JdbcConnection;
+import pgstrata.bridge.protocol.Channel;
+import pgstrata.bridge.protocol.SqlText;
+import pgstrata.bridge.reflect.Internals;
+
+/**
+ * Tells pgstrata the SQL that each step really sends, and runs pgstrata's queries in the same session. It listens
+ * inside the driver, because a custom change may cast the connection to the driver's own class.
+ */
+public final class SqlRecorder implements InvocationHandler {
+    private static final String EXECUTOR = "queryExecutor";
+    /** pgstrata takes a text with an open quote for one that may do anything. */
+    private static final String UNREADABLE = "'";
+    /** They search the catalog for what a change or a precondition names, which the plan shows. */
+    private static final List<String> SEARCHERS = Arrays.asList("liquibase.snapshot.", "liquibase.precondition.core.",
+            "org.postgresql.jdbc.TypeInfoCache", "liquibase.database.core.");
+
+    private final Database database;
+    private final Channel channel;
+    private final SqlText text;
+    /** Liquibase's writes to its own two tables, which read the clock. */
+    private final Pattern bookkeeping;
+    private Connection connection;
+    private Object executor;
+    private boolean isRecording;
+    private String previous;
+
+    public SqlRecorder(Database database, Channel channel) {
+        this.database = database;
+        this.channel = channel;
+        text = new SqlText(channel);
+        bookkeeping = Pattern.compile("(INSERT INTO|UPDATE) (" + table(database.getDatabaseChangeLogTableName()) + "|"
+                + table(database.getDatabaseChangeLogLockTableName())
+                + ") (\\(ID, AUTHOR, FILENAME, DATEEXECUTED,|SET \"?(DATEEXECUTED|LOCKED|COMMENTS|CONTEXTS)\\b)");
+    }
+
+    public void start() {
+        follow();
+        isRecording = true;
+        previous = null;
+        if (executor == null) {
+            text.add(UNREADABLE);
+        }
+    }
+
+    /** Returns the last piece of what was sent since the start. */
+    public String stop() {
+        isRecording = false;
+        return text.takeRest();
+    }
+
+    /** Takes the command {@code query SQL PARAMETER...}, and leaves the session's transaction as it was. */
+    public void answer(List<String> command) {
+        follow();
+        try {
+            boolean isIdle = executor != null
+                    && "IDLE".equals(String.valueOf(Internals.callIfPresent(executor, "getTransactionState")));
+            boolean wasCommitting = connection.getAutoCommit();
+            connection.setAutoCommit(isIdle || wasCommitting);
+            try {
+                String[] parameters = command.subList(2, command.size()).toArray(new String[0]);
+                channel.send("rows", "rows", new Sql(connection).rows(command.get(1), parameters));
+            } finally {
+                connection.setAutoCommit(wasCommitting);
+            }
+        } catch (SQLException | ReflectiveOperationException refused) {
+            channel.send("rows", "rows", new ArrayList<>(), "error", String.valueOf(refused.getMessage()));
+        }
+    }
+
+    @Override
+    public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
+        if (isRecording && (method.getName().equals("execute") || method.getName().equals("startCopy"))) {
+            Object[] queries = arguments[0] instanceof Object[] ? (Object[]) arguments[0] : Arrays.copyOf(arguments, 1);
+            for (Object query : queries) {
+                record(query instanceof String ? (String) query : nativeSql(query, method));
+            }
+        }
+        try {
+            return method.invoke(executor, arguments);
+        } catch (InvocationTargetException thrown) {
+            throw thrown.getCause();
+        }
+    }
+
+    private static String nativeSql(Object query, Method execute) throws ReflectiveOperationException {
+        Class<?> type = execute.getParameterTypes()[0];
+        return (String) (type.isArray() ? type.getComponentType() : type).getMethod("getNativeSql").invoke(query);
+    }
+
+    private void record(String sql) {
+        if (!sql.equals(previous) && !bookkeeping.matcher(sql).lookingAt() && !isLiquibasesSearch(sql)) {
+            text.add(sql);
+        }
+        previous = sql;
+    }
+
+    /** The user's own SQL passes through a change or an {@code sqlCheck} first, on the way up the stack. */
+    private static boolean isLiquibasesSearch(String sql) {
+        if (!sql.contains("pg_") && !sql.contains("information_schema") && !sql.contains("INFORMATION_SCHEMA")) {
+            return false;
+        }
+        for (StackTraceElement frame : new Throwable().getStackTrace()) {
+            String type = frame.getClassName();
+            if (type.endsWith(".SqlPrecondition") || type.endsWith(".CustomPreconditionWrapper")
+                    || frame.getMethodName().equals("executeStatements")) {
+                return false;
+            } else if (SEARCHERS.stream().anyMatch(type::startsWith)) {
+                return true;
+            }
+        }
+        return false;
+    }
+
+    /** Puts itself into Liquibase's connection, which is a new one after a resume. */
+    private void follow() {
+        Connection current = ((JdbcConnection) database.getConnection()).getUnderlyingConnection();
+        if (current != connection) {
+            connection = current;
+            // A custom change may have put a connection of its own in the place of the driver's.
+            executor = Internals.has(current, EXECUTOR) ? Internals.get(current, EXECUTOR) : null;
+            if (executor == null) {
+                return;
+            }
+            Class<?> type = Internals.typeOf(current, EXECUTOR);
+            Object proxy = Proxy.newProxyInstance(type.getClassLoader(), new Class<?>[] {type}, this);
+            Internals.set(current, EXECUTOR, proxy);
+        }
+    }
+
+    private String table(String name) {
+        return "(\\S+\\.)?\"?(?i:" + Pattern.quote(name) + ")\"?";
+    }
+}

@@ -1,0 +1,240 @@
+package pgstrata.bridge.setup;
+
+import java.io.File;
+import java.lang.reflect.Proxy;
+import java.nio.file.Path;
+import java.sql.Connection;
+import java.sql.Driver;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.Properties;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CancellationException;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import liquibase.Liquibase;
+import liquibase.Scope;
+import liquibase.configuration.LiquibaseConfiguration;
+import liquibase.database.Database;
+import liquibase.database.DatabaseFactory;
+import liquibase.database.jvm.JdbcConnection;
+import liquibase.resource.ClassLoaderResourceAccessor;
+import liquibase.resource.CompositeResourceAccessor;
+import liquibase.resource.ResourceAccessor;
+import pgstrata.bridge.inputs.ClassPath;
+import pgstrata.bridge.inputs.Inputs;
+import pgstrata.bridge.inputs.LoadedCode;
+import pgstrata.bridge.inputs.RecordingParameters;
+import pgstrata.bridge.inputs.SearchPath;
+import pgstrata.bridge.inputs.Settings;
+import pgstrata.bridge.plan.Run;
+import pgstrata.bridge.protocol.Channel;
+import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.protocol.Fields;
+import pgstrata.bridge.protocol.Request;
+import pgstrata.bridge.reflect.Internals;
+import pgstrata.bridge.reflect.Reflection;
+import pgstrata.bridge.session.Login;
+import pgstrata.bridge.update.Conductor;
+import pgstrata.bridge.update.Reuse;
+import pgstrata.bridge.update.Selection;
+import pgstrata.bridge.update.WholeUpdate;
+
+/**
+ * Runs a project's Liquibase through its Java API, as the project's framework does at start-up. Files are found by
+ * the framework's own resource accessor, so the history gets the names that the application would write.
+ */
+public final class ApplicationBridge {
+    /** Those of the request's settings that do more than choose steps. */
+    private static final List<String> WITH_EFFECT = Arrays.asList("defaultSchema", "liquibaseSchema",
+            "liquibaseTablespace", "changeLogTable", "changeLogLockTable", "dropFirst", "clearChecksums",
+            "testRollback", "setsSearchPath", "urlParameters");
+
+    private final Reuse reuse = new Reuse();
+    private final ClassLoader loader = Thread.currentThread().getContextClassLoader();
+    private boolean isUsed;
+    /** What went wrong inside the intercepted command, or null. */
+    private Throwable problem;
+
+    /** Takes the words of a {@link Request}, and returns the last entry. */
+    @SuppressWarnings("unchecked")
+    public Map<String, Object> run(String[] words, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
+        Request request = new Request(Arrays.asList(words));
+        Channel channel = new Channel(commands, log);
+        Inputs inputs = new Inputs();
+        LoadedCode code = new LoadedCode((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
+        Overrides overrides = new Overrides();
+        LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
+        configuration.registerProvider(overrides);
+        if (isUsed) {
+            Reuse.resetLiquibase();
+        }
+        isUsed = true;
+        problem = null;
+        try {
+            update(request, newContext(request, channel, inputs, code), overrides);
+        } catch (Exception | Error thrown) {
+            problem = thrown;
+        }
+        configuration.unregisterProvider(overrides);
+        if (problem instanceof Error || code.hasProjectClasses()) {
+            reuse.setReusable(false);
+        }
+        return Fields.add(channel.lastEntry(problem, inputs.lastOpened()), "reusable", reuse.isReusable());
+    }
+
+    private static Run newContext(Request request, Channel channel, Inputs inputs, LoadedCode code) {
+        Settings settings = new Settings(inputs);
+        for (String name : WITH_EFFECT) {
+            settings.add(name, request.get(name));
+        }
+        ClassPath classPath = new ClassPath(request.paths("resources"), inputs);
+        boolean likeSpring = request.get("accessor").equals("like-spring");
+        SearchPath searchPath = new SearchPath(request.paths("resources"), request.paths("folder"), likeSpring, inputs);
+        return new Run(channel, inputs, settings, classPath, searchPath, code);
+    }
+
+    @SuppressWarnings("deprecation")
+    private void update(Request request, Run run, Overrides overrides) throws Exception {
+        if (request.is("hasExtensions") || run.classPath.provides("liquibase.")) {
+            run.code.bearOnEveryStep();
+        }
+        reuse.requireSame(String.valueOf(run.classPath.provides("liquibase.")));
+        reuse.setReusable(false);
+        run.channel.send("target", "inputs", new ArrayList<>());
+
+        List<String> order = run.channel.receive();
+        boolean isPlain = order.get(0).equals("plain");
+        ResourceAccessor accessor = run.searchPath.record(accessor(request));
+        Database database = database(request, connect(new Login(order)));
+        try {
+            Liquibase liquibase = new Liquibase(request.get("changeLog"), accessor, database);
+            Internals.set(liquibase, "changeLogParameters",
+                    new RecordingParameters(database, run.inputs, request.pairs("parameter")));
+            if (request.is("dropFirst")) {
+                liquibase.dropAll();
+            }
+            if (request.is("clearChecksums")) {
+                liquibase.clearCheckSums();
+            }
+            Selection selection = new Selection(request.get("contexts"), request.get("labels"), request.get("count"),
+                    request.get("tag"), request.is("testRollback"));
+            if (isPlain) {
+                selection.update(liquibase);
+            } else if (request.is("whole")) {
+                new WholeUpdate(run, selection, null).run(liquibase);
+            } else {
+                updateStepByStep(run, overrides, () -> selection.update(liquibase));
+            }
+        } finally {
+            database.getConnection().close();
+        }
+    }
+
+    /** Takes over the update command that the API sets up. */
+    private void updateStepByStep(Run run, Overrides overrides, Scope.ScopedRunner<?> update) throws Exception {
+        boolean[] isTakenOver = {false};
+        overrides.intercept(command -> {
+            isTakenOver[0] = true;
+            try {
+                command.validate();
+                new Conductor(run, reuse, command).update();
+            } catch (Exception | Error thrown) {
+                problem = thrown;
+            }
+            // The command's own steps must not run after all.
+            throw new CancellationException();
+        });
+        try {
+            update.run();
+        } catch (Exception thrown) {
+            if (!isTakenOver[0]) {
+                throw thrown;
+            }
+        }
+        if (!isTakenOver[0]) {
+            throw new Failure.Unsupported("its API does not use the update command", null);
+        }
+    }
+
+    private Connection connect(Login login) throws Exception {
+        Properties properties = new Properties();
+        properties.setProperty("user", login.username);
+        properties.setProperty("password", login.password);
+        return ((Driver) loader.loadClass(Login.DRIVER).getConstructor().newInstance())
+                .connect(login.url, properties);
+    }
+
+    private Database database(Request request, Connection connection) throws Exception {
+        Database database = DatabaseFactory.getInstance().findCorrectDatabaseImplementation(
+                new JdbcConnection(connection));
+        if (request.get("defaultSchema") != null) {
+            database.setDefaultSchemaName(request.get("defaultSchema"));
+        }
+        if (request.get("liquibaseSchema") != null) {
+            database.setLiquibaseSchemaName(request.get("liquibaseSchema"));
+        }
+        if (request.get("liquibaseTablespace") != null) {
+            database.setLiquibaseTablespaceName(request.get("liquibaseTablespace"));
+        }
+        if (request.get("changeLogTable") != null) {
+            database.setDatabaseChangeLogTableName(request.get("changeLogTable"));
+        }
+        if (request.get("changeLogLockTable") != null) {
+            database.setDatabaseChangeLogLockTableName(request.get("changeLogLockTable"));
+        }
+        if (request.is("setsSearchPath")) {
+            putDefaultSchemaOnSearchPath(request.get("defaultSchema"), database);
+        }
+        return database;
+    }
+
+    /** The build plugins do this, as the command line does, and the frameworks do not. */
+    private void putDefaultSchemaOnSearchPath(String schema, Database database) throws ReflectiveOperationException {
+        Class<?> owner = Reflection.firstClass(loader,
+                "liquibase.database.core.DatabaseUtils", "liquibase.integration.commandline.CommandLineUtils");
+        try {
+            Reflection.call(owner, "initializeDatabase", null, schema, database);
+        } catch (NoSuchMethodException older) {
+            Reflection.call(owner, "initializeDatabase", null, null, schema, database);
+        }
+    }
+
+    private ResourceAccessor accessor(Request request) throws ReflectiveOperationException {
+        // Liquibase searches a URLClassLoader in a way of its own, which an application's class loader does not get.
+        ClassLoader plain = new ClassLoader(loader) {};
+        String kind = request.get("accessor");
+        if (kind.equals("spring")) {
+            Object resources = Reflection.make(loader, "org.springframework.core.io.DefaultResourceLoader", plain);
+            return (ResourceAccessor) Reflection.make(
+                    loader, "liquibase.integration.spring.SpringResourceAccessor", resources);
+        } else if (kind.equals("micronaut")) {
+            Object environment = Proxy.newProxyInstance(loader,
+                    new Class<?>[] {loader.loadClass("io.micronaut.context.env.Environment")},
+                    (proxy, method, arguments) -> plain);
+            return (ResourceAccessor) Reflection.make(
+                    loader, "io.micronaut.liquibase.LiquibaseResourceAccessor", environment);
+        }
+        List<ResourceAccessor> accessors = new ArrayList<>();
+        if (!kind.equals("folders")) {
+            accessors.add(new ClassLoaderResourceAccessor(plain));
+        }
+        for (Path folder : request.paths("folder")) {
+            accessors.add(folderAccessor(folder.toAbsolutePath().normalize().toFile()));
+        }
+        return accessors.size() == 1
+                ? accessors.get(0)
+                : new CompositeResourceAccessor(accessors.toArray(new ResourceAccessor[0]));
+    }
+
+    private ResourceAccessor folderAccessor(File folder) throws ReflectiveOperationException {
+        try {
+            return (ResourceAccessor) Reflection.make(loader, "liquibase.resource.DirectoryResourceAccessor", folder);
+        } catch (ClassNotFoundException older) {
+            return (ResourceAccessor) Reflection.make(
+                    loader, "liquibase.resource.FileSystemResourceAccessor", (Object) new File[] {folder});
+        }
+    }
+}

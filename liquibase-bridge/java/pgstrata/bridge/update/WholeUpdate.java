@@ -1,0 +1,148 @@
+package pgstrata.bridge.update;
+
+import java.lang.reflect.InvocationHandler;
+import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
+import java.lang.reflect.Proxy;
+import java.util.List;
+import java.util.Locale;
+import liquibase.Liquibase;
+import liquibase.changelog.ChangeSet;
+import liquibase.changelog.DatabaseChangeLog;
+import liquibase.changelog.visitor.ChangeExecListener;
+import liquibase.database.Database;
+import pgstrata.bridge.plan.Plan;
+import pgstrata.bridge.plan.Run;
+import pgstrata.bridge.plan.Step;
+import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.session.SqlRecorder;
+
+/**
+ * An update that cannot be resumed, as that of a Liquibase before 4.27. Liquibase runs it by itself from start to
+ * end, and this listens in. The plan is made just before the first changeset, and only the last state is captured.
+ */
+public final class WholeUpdate implements InvocationHandler {
+    private static final String OBSTACLE = "a Liquibase update that runs only from start to end";
+
+    private final Run run;
+    private final Selection selection;
+    private final ChangeExecListener usersListener;
+    /** Null until Liquibase reaches the first changeset. */
+    private Plan plan;
+    /** The step that is running, or -1. */
+    private int current = -1;
+    private String outcome;
+    private SqlRecorder recorder;
+    /** Liquibase may wrap or swallow what a listener throws. */
+    private Exception problem;
+
+    public WholeUpdate(Run run, Selection selection, ChangeExecListener usersListener) {
+        this.run = run;
+        this.selection = selection;
+        this.usersListener = usersListener;
+    }
+
+    public void run(Liquibase liquibase) throws Exception {
+        liquibase.setChangeExecListener(listener());
+        try {
+            selection.update(liquibase);
+        } catch (Exception thrown) {
+            throw problem == null ? thrown : problem;
+        }
+        if (problem != null) {
+            throw problem;
+        } else if (plan == null) {
+            plan(liquibase.getDatabaseChangeLog(), liquibase.getDatabase(), true);
+        }
+        if (current + 1 != plan.steps.size()) {
+            throw new Failure.Drift("Liquibase left out steps that it had planned");
+        }
+        endStep();
+        await("finish");
+    }
+
+    /** A proxy, because the interface differs between versions. */
+    private ChangeExecListener listener() throws ReflectiveOperationException {
+        ChangeExecListener proxy = (ChangeExecListener) Proxy.newProxyInstance(
+                ChangeExecListener.class.getClassLoader(), new Class<?>[] {ChangeExecListener.class}, this);
+        try {
+            // 4.21 casts its listener to this class, which passes each call on.
+            return (ChangeExecListener) Class.forName("liquibase.changelog.visitor.DefaultChangeExecListener")
+                    .getConstructor(ChangeExecListener[].class).newInstance((Object) new ChangeExecListener[] {proxy});
+        } catch (ClassNotFoundException | NoSuchMethodException earlierVersion) {
+            return proxy;
+        }
+    }
+
+    @Override
+    public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
+        if (method.getDeclaringClass() == Object.class) {
+            return method.invoke(this, arguments);
+        } else if (method.getName().equals("ran") && arguments[0] instanceof ChangeSet) {
+            outcome = arguments[3].toString().toLowerCase(Locale.ROOT);
+        } else if (method.getName().equals("willRun") && arguments[0] instanceof ChangeSet) {
+            try {
+                beginStep((ChangeSet) arguments[0], (DatabaseChangeLog) arguments[1], (Database) arguments[2]);
+            } catch (Exception thrown) {
+                problem = thrown;
+                throw new IllegalStateException(thrown);
+            }
+        }
+        try {
+            return usersListener == null ? null : method.invoke(usersListener, arguments);
+        } catch (InvocationTargetException thrown) {
+            throw thrown.getCause();
+        }
+    }
+
+    private void beginStep(ChangeSet changeSet, DatabaseChangeLog changeLog, Database database) throws Exception {
+        if (plan == null) {
+            plan(changeLog, database, false);
+        }
+        List<Step> steps = plan.steps;
+        // An update that tests its rollback goes through the changesets a second time, all within the last step.
+        if (current + 1 == steps.size() && steps.stream().anyMatch(step -> step.changeSet.equals(changeSet))) {
+            return;
+        } else if (current + 1 == steps.size() || !steps.get(current + 1).changeSet.equals(changeSet)) {
+            throw new Failure.Drift("Liquibase is about to run " + changeSet + ", which is not the planned step");
+        }
+        endStep();
+        await("step");
+        run.inputs.takeUse();
+        recorder.start();
+        current++;
+        outcome = "failed";
+    }
+
+    private void endStep() throws Exception {
+        run.inputs.checkForDrift();
+        run.inputs.forgetLastOpened();
+        if (current >= 0) {
+            plan.steps.get(current).reportApplied(run, outcome, recorder.stop());
+        }
+    }
+
+    private void plan(DatabaseChangeLog changeLog, Database database, boolean isEmpty) throws Exception {
+        plan = new Plan(run, changeLog, selection.tag != null);
+        recorder = new SqlRecorder(database, run.channel);
+        if (!isEmpty) {
+            plan.addSteps(selection.pending(changeLog, database), database);
+        }
+        plan.send(database, true);
+        await("begin");
+        run.channel.send("ready");
+    }
+
+    private void await(String goOn) throws Exception {
+        for (List<String> command = run.channel.receive(); !command.get(0).equals(goOn); ) {
+            if (command.get(0).equals("query")) {
+                recorder.answer(command);
+            } else if (command.get(0).equals("inspect")) {
+                run.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
+            } else {
+                throw new Failure.Drift("pgstrata sent " + command.get(0) + " to an update that cannot be resumed");
+            }
+            command = run.channel.receive();
+        }
+    }
+}
