@@ -11,12 +11,12 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.function.Consumer;
-import pgstrata.bridge.classloading.ProjectLoader;
+import pgstrata.bridge.classloading.ProjectClassLoader;
 import pgstrata.bridge.framework.FrameworkSettings;
 import pgstrata.bridge.protocol.Failure;
-import pgstrata.bridge.protocol.Fields;
-import pgstrata.bridge.protocol.Request;
-import pgstrata.bridge.protocol.Wire;
+import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.LineTransport;
+import pgstrata.bridge.protocol.NamedArguments;
 
 /**
  * The JVM's entry point. It loads Liquibase as the {@code liquibase} command does, or from a project's class path,
@@ -27,29 +27,29 @@ import pgstrata.bridge.protocol.Wire;
 public final class Launcher {
     private Object bridge;
     /** Null unless pgstrata has named the jars. */
-    private ProjectLoader loader;
+    private ProjectClassLoader loader;
     private boolean hasSucceeded;
 
     private Launcher() {}
 
     /**
      * Takes {@code once} and the paths of two pipes, for commands and for the structured log. Or it takes
-     * {@code resident} and what {@link Resident} needs.
+     * {@code resident} and what {@link ResidentServer} needs.
      */
     public static void main(String[] arguments) throws Exception {
         if (arguments[0].equals("resident")) {
-            new Resident(Paths.get(arguments[1]), Long.parseLong(arguments[2])).serve(new Launcher());
+            new ResidentServer(Paths.get(arguments[1]), Long.parseLong(arguments[2])).serve(new Launcher());
         } else {
-            new Launcher().serve(new Wire(new FileInputStream(arguments[1]), new FileOutputStream(arguments[2])));
+            new Launcher().serve(new LineTransport(new FileInputStream(arguments[1]), new FileOutputStream(arguments[2])));
         }
         System.exit(0);
     }
 
     /** Serves one request, and returns whether this JVM is fit for another. */
-    boolean serve(Wire wire) {
+    boolean serve(LineTransport wire) {
         // Without its pgstrata the JVM has no purpose, even in the middle of a changeset.
         wire.listen(() -> Runtime.getRuntime().halt(1));
-        wire.send(Fields.of("event", "ready"));
+        wire.send(JsonObjects.of("event", "ready"));
         Map<String, Object> last;
         try {
             last = answer(wire);
@@ -66,28 +66,28 @@ public final class Launcher {
     }
 
     @SuppressWarnings("unchecked")
-    private Map<String, Object> answer(Wire wire) throws Exception {
+    private Map<String, Object> answer(LineTransport wire) throws Exception {
         List<String> command = wire.receive();
-        Request classPath = null;
+        NamedArguments classPath = null;
         if (command.get(0).equals("load")) {
-            classPath = new Request(command);
-            loader = loader == null ? new ProjectLoader(classPath) : loader;
+            classPath = new NamedArguments(command);
+            loader = loader == null ? new ProjectClassLoader(classPath) : loader;
             loader.useFoldersOf(classPath);
             command = wire.receive();
         }
         List<String> words = new ArrayList<>(command.subList(1, command.size()));
         if (command.get(0).equals("describe")) {
-            FrameworkSettings settings = FrameworkSettings.resolve(new Request(words), loader);
+            FrameworkSettings settings = FrameworkSettings.resolve(new NamedArguments(words), loader);
             return settings.describe(loader.resources());
         }
         boolean isApplication = command.get(0).equals("application");
         if (isApplication) {
-            words.addAll(0, parametersOfFramework(new Request(command), classPath));
+            words.addAll(0, parametersOfFramework(new NamedArguments(command), classPath));
             classPath.all("resources").forEach(folder -> words.add("resources=" + folder));
         }
         if (bridge == null) {
             ClassLoader liquibase = loader == null ? liquibaseLoader(words.subList(1, words.size())) : loader;
-            bridge = load(isApplication ? "ApplicationBridge" : "Bridge", liquibase);
+            bridge = load(isApplication ? "ApplicationBridge" : "CommandLineBridge", liquibase);
         }
         Callable<List<String>> commands = wire::receive;
         Consumer<Map<String, Object>> log = wire::send;
@@ -97,12 +97,12 @@ public final class Launcher {
     }
 
     /** pgstrata keeps only a hash of the parameters, so the framework is asked for them again. */
-    private static List<String> parametersOfFramework(Request request, Request classPath) throws Exception {
+    private static List<String> parametersOfFramework(NamedArguments request, NamedArguments classPath) throws Exception {
         List<String> words = new ArrayList<>();
         if (request.get("parametersDigest") == null) {
             return words;
         }
-        try (ProjectLoader own = new ProjectLoader(classPath)) {
+        try (ProjectClassLoader own = new ProjectClassLoader(classPath)) {
             FrameworkSettings.DataSource source =
                     FrameworkSettings.resolve(request, own).dataSource(request.get("dataSource"));
             if (!request.get("parametersDigest").equals(source.parametersDigest())) {
@@ -122,7 +122,7 @@ public final class Launcher {
 
     /** Runs Liquibase's own launcher up to the point where it has made its class loader. */
     private static ClassLoader liquibaseLoader(List<String> arguments) throws Exception {
-        Interception interception = new Interception(arguments);
+        ClassLoaderInterceptor interception = new ClassLoaderInterceptor(arguments);
         interception.start();
         interception.join();
         if (interception.loader == null) {
@@ -131,12 +131,12 @@ public final class Launcher {
         return interception.loader;
     }
 
-    private static final class Interception extends Thread {
+    private static final class ClassLoaderInterceptor extends Thread {
         private final String[] arguments;
         private ClassLoader loader;
         private Throwable problem;
 
-        Interception(List<String> arguments) {
+        ClassLoaderInterceptor(List<String> arguments) {
             this.arguments = arguments.toArray(new String[0]);
         }
 

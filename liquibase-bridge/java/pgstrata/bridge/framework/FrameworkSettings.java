@@ -10,9 +10,9 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.stream.Collectors;
-import pgstrata.bridge.hash.Hash;
-import pgstrata.bridge.protocol.Fields;
-import pgstrata.bridge.protocol.Request;
+import pgstrata.bridge.hash.Hasher;
+import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.NamedArguments;
 
 /**
  * Liquibase's settings as a framework resolves them. The framework's own configuration code runs on the project's
@@ -50,14 +50,14 @@ public final class FrameworkSettings {
 
         /** Parameters may be secret, so they leave the JVM only as this hash. */
         public String parametersDigest() {
-            Hash hash = new Hash();
+            Hasher hash = new Hasher();
             parameters.forEach((name, value) -> hash.add(name).add(value));
             return parameters.isEmpty() ? null : hash.finish();
         }
     }
 
     /** The loader should be one of its own, since the framework's static state stays in it. */
-    public static FrameworkSettings resolve(Request request, ClassLoader loader)
+    public static FrameworkSettings resolve(NamedArguments request, ClassLoader loader)
             throws ReflectiveOperationException, IOException {
         FrameworkSettings settings = new FrameworkSettings();
         ClassLoader before = Thread.currentThread().getContextClassLoader();
@@ -85,9 +85,9 @@ public final class FrameworkSettings {
 
     public Map<String, Object> describe(Set<String> resources) {
         List<Object> described = new ArrayList<>();
-        dataSources.forEach((name, source) -> described.add(Fields.of("name", name, "values", source.values,
+        dataSources.forEach((name, source) -> described.add(JsonObjects.of("name", name, "values", source.values,
                 "origins", source.origins, "parameters", source.parametersDigest())));
-        return Fields.of("event", "described", "profiles", profiles, "profilesOrigin", profilesOrigin,
+        return JsonObjects.of("event", "described", "profiles", profiles, "profilesOrigin", profilesOrigin,
                 "dataSources", described, "resources", resources, "files", files, "isOpaque", isOpaque);
     }
 }

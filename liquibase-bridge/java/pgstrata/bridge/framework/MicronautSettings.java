@@ -1,10 +1,10 @@
 package pgstrata.bridge.framework;
 
-import static pgstrata.bridge.reflect.Reflection.call;
+import static pgstrata.bridge.reflect.ReflectiveCalls.call;
 
 import java.util.Collection;
 import java.util.Map;
-import pgstrata.bridge.protocol.Request;
+import pgstrata.bridge.protocol.NamedArguments;
 
 /** Asks a Micronaut environment, which is started without its application context. */
 final class MicronautSettings {
@@ -34,7 +34,7 @@ final class MicronautSettings {
         this.settings = settings;
     }
 
-    void resolve(Request request) throws ReflectiveOperationException {
+    void resolve(NamedArguments request) throws ReflectiveOperationException {
         startEnvironment(request);
         ((Collection<?>) call(environment, "getActiveNames")).forEach(name -> settings.profiles.add(name.toString()));
         settings.isOpaque = text("micronaut.config.files") != null;
@@ -59,7 +59,7 @@ final class MicronautSettings {
         }
     }
 
-    private void startEnvironment(Request request) throws ReflectiveOperationException {
+    private void startEnvironment(NamedArguments request) throws ReflectiveOperationException {
         String profiles = request.get("profiles");
         String names = (request.is("isTest") ? "test," : "") + (profiles == null ? "" : profiles);
         Object builder = call(loader.loadClass("io.micronaut.context.ApplicationContext"), "builder");

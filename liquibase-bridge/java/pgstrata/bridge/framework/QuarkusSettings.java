@@ -1,7 +1,7 @@
 package pgstrata.bridge.framework;
 
-import static pgstrata.bridge.reflect.Reflection.call;
-import static pgstrata.bridge.reflect.Reflection.make;
+import static pgstrata.bridge.reflect.ReflectiveCalls.call;
+import static pgstrata.bridge.reflect.ReflectiveCalls.make;
 
 import java.util.Arrays;
 import java.util.Collections;
@@ -10,7 +10,7 @@ import java.util.Set;
 import java.util.TreeSet;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import pgstrata.bridge.protocol.Request;
+import pgstrata.bridge.protocol.NamedArguments;
 
 /** Asks SmallRye Config, set up by Quarkus's own builder. */
 final class QuarkusSettings {
@@ -45,7 +45,7 @@ final class QuarkusSettings {
         this.settings = settings;
     }
 
-    void resolve(Request request) throws ReflectiveOperationException {
+    void resolve(NamedArguments request) throws ReflectiveOperationException {
         buildConfig(request);
         ((List<?>) call(config, "getProfiles")).forEach(profile -> settings.profiles.add(0, profile.toString()));
         settings.profilesOrigin = origin(request.is("isTest") ? "quarkus.test.profile" : "quarkus.profile");
@@ -64,7 +64,7 @@ final class QuarkusSettings {
         }
     }
 
-    private void buildConfig(Request request) throws ReflectiveOperationException {
+    private void buildConfig(NamedArguments request) throws ReflectiveOperationException {
         Class<?> modes = loader.loadClass(RUNTIME + "LaunchMode");
         if (request.is("isTest")) {
             try {

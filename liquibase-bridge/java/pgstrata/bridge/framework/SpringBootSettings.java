@@ -1,15 +1,15 @@
 package pgstrata.bridge.framework;
 
-import static pgstrata.bridge.reflect.Reflection.call;
-import static pgstrata.bridge.reflect.Reflection.firstClass;
-import static pgstrata.bridge.reflect.Reflection.get;
-import static pgstrata.bridge.reflect.Reflection.make;
+import static pgstrata.bridge.reflect.ReflectiveCalls.call;
+import static pgstrata.bridge.reflect.ReflectiveCalls.firstClass;
+import static pgstrata.bridge.reflect.ReflectiveCalls.get;
+import static pgstrata.bridge.reflect.ReflectiveCalls.make;
 
 import java.lang.reflect.Proxy;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Map;
-import pgstrata.bridge.protocol.Request;
+import pgstrata.bridge.protocol.NamedArguments;
 
 /** Asks Spring Boot 2.4 and later, with the steps that it takes before it makes an application context. */
 final class SpringBootSettings {
@@ -42,7 +42,7 @@ final class SpringBootSettings {
         this.settings = settings;
     }
 
-    void resolve(Request request) throws ReflectiveOperationException {
+    void resolve(NamedArguments request) throws ReflectiveOperationException {
         loadEnvironment(request);
         Collections.addAll(settings.profiles, (String[]) call(environment, "getActiveProfiles"));
         settings.profilesOrigin = origin("spring.profiles.active");
@@ -82,7 +82,7 @@ final class SpringBootSettings {
         }
     }
 
-    private void loadEnvironment(Request request) throws ReflectiveOperationException {
+    private void loadEnvironment(NamedArguments request) throws ReflectiveOperationException {
         environment = make(loader, "org.springframework.core.env.StandardEnvironment");
         Object sources = call(environment, "getPropertySources");
         if (request.get("profiles") != null) {

@@ -6,7 +6,7 @@ import liquibase.Scope;
 import liquibase.configuration.LiquibaseConfiguration;
 import liquibase.configuration.core.DefaultsFileValueProvider;
 import liquibase.util.LiquibaseUtil;
-import pgstrata.bridge.reflect.Internals;
+import pgstrata.bridge.reflect.PrivateFields;
 
 /** The changelog parameters that Liquibase's command line was given. */
 public final class CommandLineParameters {
@@ -20,7 +20,7 @@ public final class CommandLineParameters {
         Map<?, ?> fromArguments = Scope.getCurrentScope().get("javaProperties", Map.class);
         if (fromArguments == null) {
             // Before 4.21 the command line hands them over in this field.
-            fromArguments = (Map<?, ?>) Internals.getStaticIfPresent(
+            fromArguments = (Map<?, ?>) PrivateFields.getStaticIfPresent(
                     Class.forName("liquibase.integration.commandline.Main"), "newCliChangelogParameters");
         }
         if (fromArguments != null) {
@@ -32,10 +32,10 @@ public final class CommandLineParameters {
         }
         // Liquibase 5 keeps a command's defaults files apart from the providers of the whole JVM.
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
-        Object effective = Internals.callIfPresent(configuration, "getEffectiveProviders");
+        Object effective = PrivateFields.callIfPresent(configuration, "getEffectiveProviders");
         for (Object source : effective == null ? configuration.getProviders() : (Iterable<?>) effective) {
             if (source instanceof DefaultsFileValueProvider) {
-                ((Map<?, ?>) Internals.callIfPresent(source, "getMap")).forEach((key, value) -> {
+                ((Map<?, ?>) PrivateFields.callIfPresent(source, "getMap")).forEach((key, value) -> {
                     if (key.toString().startsWith(PREFIX)) {
                         parameters.putIfAbsent(key.toString().substring(PREFIX.length()), value);
                     }

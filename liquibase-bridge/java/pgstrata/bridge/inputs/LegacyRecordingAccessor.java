@@ -12,7 +12,7 @@ import java.nio.file.Paths;
 import java.util.Iterator;
 import liquibase.resource.InputStreamList;
 import liquibase.resource.ResourceAccessor;
-import pgstrata.bridge.hash.Hash;
+import pgstrata.bridge.hash.Hasher;
 
 /** What {@link RecordingAccessor} does, for the interface as it was before Liquibase 4.17. */
 final class LegacyRecordingAccessor implements InvocationHandler {
@@ -62,7 +62,7 @@ final class LegacyRecordingAccessor implements InvocationHandler {
             Iterator<URI> places = streams.getURIs().iterator();
             for (InputStream stream : streams) {
                 Path file = searchPath.locate(places.next(), name);
-                String digest = file == null ? Hash.of(stream) : searchPath.inputs.fileIfAny(file);
+                String digest = file == null ? Hasher.of(stream) : searchPath.inputs.fileIfAny(file);
                 searchPath.inputs.opened(name, file == null ? Paths.get(name) : file, digest);
             }
         }

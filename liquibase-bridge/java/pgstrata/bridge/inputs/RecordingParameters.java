@@ -7,9 +7,9 @@ import liquibase.database.Database;
 
 /** A changelog's properties, with each look-up noted. */
 public final class RecordingParameters extends ChangeLogParameters {
-    private final Inputs inputs;
+    private final InputRecorder inputs;
 
-    public RecordingParameters(Database database, Inputs inputs, Map<String, ?> given) {
+    public RecordingParameters(Database database, InputRecorder inputs, Map<String, ?> given) {
         super(database);
         this.inputs = inputs;
         given.forEach(this::set);

@@ -9,16 +9,16 @@ import java.nio.file.Path;
 import java.nio.file.Paths;
 import liquibase.resource.OpenOptions;
 import liquibase.resource.Resource;
-import pgstrata.bridge.hash.Hash;
+import pgstrata.bridge.hash.Hasher;
 
 /** A resource that notes when it is asked for or read. */
 final class RecordingResource implements Resource {
     private final Resource resource;
     /** Null for a resource in a jar. */
     private final Path file;
-    private final Inputs inputs;
+    private final InputRecorder inputs;
 
-    RecordingResource(Resource resource, Path file, Inputs inputs) {
+    RecordingResource(Resource resource, Path file, InputRecorder inputs) {
         this.resource = resource;
         this.file = file;
         this.inputs = inputs;
@@ -27,7 +27,7 @@ final class RecordingResource implements Resource {
     @Override
     public InputStream openInputStream() throws IOException {
         if (file == null) {
-            inputs.opened(getPath(), Paths.get(getPath()), Hash.of(resource.openInputStream()));
+            inputs.opened(getPath(), Paths.get(getPath()), Hasher.of(resource.openInputStream()));
             return resource.openInputStream();
         }
         String digest = inputs.fileIfAny(file);

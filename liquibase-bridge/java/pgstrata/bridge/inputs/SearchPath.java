@@ -10,8 +10,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
 import liquibase.resource.ResourceAccessor;
-import pgstrata.bridge.hash.Hash;
-import pgstrata.bridge.reflect.Internals;
+import pgstrata.bridge.hash.Hasher;
+import pgstrata.bridge.reflect.PrivateFields;
 
 /** The folders in which Liquibase looks for files. It notes each place where a look-up could have ended. */
 public final class SearchPath {
@@ -19,7 +19,7 @@ public final class SearchPath {
 
     /** Identifies the search path: its folders by name, and its jars by content. */
     public final String digest;
-    final Inputs inputs;
+    final InputRecorder inputs;
     private final List<Path> roots = new ArrayList<>();
     /** A root changelog that is named as under Spring has the others looked up in that way too. */
     private final boolean likeSpring;
@@ -27,7 +27,7 @@ public final class SearchPath {
     private final List<Path> copies;
 
     /** The command line's. {@code searchPath} is null if the user has set none. */
-    public SearchPath(String searchPath, String rootChangeLog, ClassPath classPath, Inputs inputs) throws IOException {
+    public SearchPath(String searchPath, String rootChangeLog, UserClassPath classPath, InputRecorder inputs) throws IOException {
         likeSpring = rootChangeLog.startsWith("classpath:") || rootChangeLog.startsWith("classpath*:");
         this.inputs = inputs;
         copies = null;
@@ -35,7 +35,7 @@ public final class SearchPath {
             roots.add(Paths.get("."));
             roots.addAll(classPath.folders);
         }
-        Hash hash = new Hash().add(likeSpring + " " + searchPath).add(roots.toString());
+        Hasher hash = new Hasher().add(likeSpring + " " + searchPath).add(roots.toString());
         for (Path jar : classPath.jars) {
             hash.add(inputs.fileIfAny(jar));
         }
@@ -55,13 +55,13 @@ public final class SearchPath {
     }
 
     /** An application's: its class path, and any other folders that its framework looks in. */
-    public SearchPath(List<Path> copies, List<Path> others, boolean likeSpring, Inputs inputs) {
+    public SearchPath(List<Path> copies, List<Path> others, boolean likeSpring, InputRecorder inputs) {
         this.likeSpring = likeSpring;
         this.inputs = inputs;
         this.copies = copies;
         roots.addAll(copies);
         roots.addAll(others);
-        digest = new Hash().add("application " + likeSpring).add(others.toString()).finish();
+        digest = new Hasher().add("application " + likeSpring).add(others.toString()).finish();
     }
 
     static Path shorten(Path path) {
@@ -71,7 +71,7 @@ public final class SearchPath {
 
     /** Liquibase 4.17 changed the interface. */
     public ResourceAccessor record(ResourceAccessor accessor) {
-        return Internals.hasMethod(accessor, "getAll")
+        return PrivateFields.hasMethod(accessor, "getAll")
                 ? RecordingAccessor.around(accessor, this)
                 : LegacyRecordingAccessor.around(accessor, this);
     }

@@ -18,10 +18,10 @@ import liquibase.changelog.DatabaseChangeLog;
 import liquibase.database.Database;
 import liquibase.precondition.CustomPreconditionWrapper;
 import liquibase.precondition.core.SqlPrecondition;
-import pgstrata.bridge.hash.Hash;
-import pgstrata.bridge.protocol.Fields;
-import pgstrata.bridge.protocol.SqlText;
-import pgstrata.bridge.reflect.Internals;
+import pgstrata.bridge.hash.Hasher;
+import pgstrata.bridge.protocol.ChunkedSqlWriter;
+import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.reflect.PrivateFields;
 
 /** The steps that an update would take, and what it does before the first. */
 public final class Plan {
@@ -33,14 +33,14 @@ public final class Plan {
             Pattern.compile("(?i)\\b(commit|end\\s*;|nextval|setval|prepare|dblink|copy|setseed)\\b|advisory");
 
     public final List<Step> steps = new ArrayList<>();
-    private final Run run;
+    private final UpdateContext run;
     private final DatabaseChangeLog changeLog;
     private boolean leavesTraces;
     private boolean hasLastingChecks;
     private boolean checksRunUserCode;
 
     /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
-    public Plan(Run run, DatabaseChangeLog changeLog, boolean isToTag) throws Exception {
+    public Plan(UpdateContext run, DatabaseChangeLog changeLog, boolean isToTag) throws Exception {
         this.run = run;
         this.changeLog = changeLog;
         run.inputs.forgetLastOpened();
@@ -84,7 +84,7 @@ public final class Plan {
     /** {@code isWhole} says that the steps can only be run from the first to the last. */
     public void send(Database database, boolean isWhole) throws IOException {
         run.code.noteForPlan();
-        SqlText text = new SqlText(run.channel);
+        ChunkedSqlWriter text = new ChunkedSqlWriter(run.channel);
         for (Step step : steps) {
             run.channel.send(step.describe(text));
         }
@@ -95,7 +95,7 @@ public final class Plan {
                 "properties", run.inputs.properties(),
                 "selectsContexts", selectsContexts(),
                 "isWhole", isWhole,
-                "historyTable", Fields.of(
+                "historyTable", JsonObjects.of(
                         "schema", database.getLiquibaseSchemaName(),
                         "name", database.getDatabaseChangeLogTableName(),
                         "lockName", database.getDatabaseChangeLogLockTableName()),
@@ -115,7 +115,7 @@ public final class Plan {
         List<Object> others = new ArrayList<>();
         for (ChangeSet changeSet : changeLog.getChangeSets()) {
             if (!planned.contains(changeSet)) {
-                others.add(Step.identify(Fields.of(), changeSet));
+                others.add(Step.identify(JsonObjects.of(), changeSet));
             }
         }
         return others;
@@ -124,18 +124,18 @@ public final class Plan {
     /** A changelog's own preconditions are rolled back, so they count only if they can get around that. */
     private void addLastingChecks(boolean isToTag) throws Exception {
         List<String> lasting = new ArrayList<>();
-        new Definition(new Hash(), (field, part) -> {
+        new ObjectGraphHasher(new Hasher(), (field, part) -> {
             if (part instanceof SqlPrecondition
                     && OUTLASTS_ROLLBACK.matcher("" + ((SqlPrecondition) part).getSql()).find()) {
                 lasting.add(((SqlPrecondition) part).getSql());
             } else if (part instanceof CustomPreconditionWrapper) {
                 checksRunUserCode = true;
                 run.code.noteNamed(((CustomPreconditionWrapper) part).getClassName());
-                lasting.add(((CustomPreconditionWrapper) part).getClassName() + Internals.get(part, "paramValues"));
+                lasting.add(((CustomPreconditionWrapper) part).getClassName() + PrivateFields.get(part, "paramValues"));
             }
         }).addFieldsOf(changeLog.getPreconditions());
         if (!lasting.isEmpty()) {
-            Hash hash = new Hash().add(String.valueOf(isToTag));
+            Hasher hash = new Hasher().add(String.valueOf(isToTag));
             lasting.forEach(hash::add);
             run.settings.values.put("changelog preconditions", hash.finish());
             leavesTraces = true;

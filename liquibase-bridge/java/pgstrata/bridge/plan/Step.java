@@ -27,21 +27,21 @@ import liquibase.precondition.CustomPreconditionWrapper;
 import liquibase.precondition.core.ChangeLogPropertyDefinedPrecondition;
 import liquibase.precondition.core.SqlPrecondition;
 import liquibase.util.StreamUtil;
-import pgstrata.bridge.hash.Hash;
-import pgstrata.bridge.inputs.ClassPath;
-import pgstrata.bridge.inputs.Inputs;
-import pgstrata.bridge.protocol.Fields;
-import pgstrata.bridge.protocol.SqlText;
-import pgstrata.bridge.reflect.Internals;
-import pgstrata.bridge.reflect.Reflection;
+import pgstrata.bridge.hash.Hasher;
+import pgstrata.bridge.inputs.InputRecorder;
+import pgstrata.bridge.inputs.UserClassPath;
+import pgstrata.bridge.protocol.ChunkedSqlWriter;
+import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** One changeset of the plan, with the hash of all that decides what it does. */
 public final class Step {
     public final ChangeSet changeSet;
     /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
-    private final Inputs.Use planned;
+    private final InputRecorder.Accesses planned;
     private final ChangeLogParameters parameters;
-    private final Hash hash = new Hash();
+    private final Hasher hash = new Hasher();
     private final String digest;
     private final boolean hasContexts;
     /** Liquibase's own, as it goes into the history. Null if it cannot be computed. */
@@ -55,20 +55,20 @@ public final class Step {
     private String unrepeatable;
     /** The custom change that may keep something in static fields for a later step, or null. */
     private String classWithState;
-    private Outline outline = new Outline();
+    private ApproximateSql outline = new ApproximateSql();
 
-    Step(ChangeSet changeSet, ChangeLogParameters parameters, ClassPath classPath, Inputs inputs)
+    Step(ChangeSet changeSet, ChangeLogParameters parameters, UserClassPath classPath, InputRecorder inputs)
             throws IOException, ReflectiveOperationException {
         this.changeSet = changeSet;
         this.parameters = parameters;
         inputs.takeUse();
-        new Definition(hash, this::inspect).addFieldsOf(changeSet);
-        hash.add((String) Internals.callIfPresent(changeSet, "buildFullContext"));
-        hash.add((String) Internals.callIfPresent(changeSet, "buildFullLabels"));
-        Object inherited = Reflection.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
-        if (!Internals.hasMethod(changeSet, "buildFullContext")) {
+        new ObjectGraphHasher(hash, this::inspect).addFieldsOf(changeSet);
+        hash.add((String) PrivateFields.callIfPresent(changeSet, "buildFullContext"));
+        hash.add((String) PrivateFields.callIfPresent(changeSet, "buildFullLabels"));
+        Object inherited = ReflectiveCalls.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
+        if (!PrivateFields.hasMethod(changeSet, "buildFullContext")) {
             addOutcomeOf(() -> inherited);
-            addOutcomeOf(() -> Reflection.get(changeSet, "getInheritableLabels"));
+            addOutcomeOf(() -> ReflectiveCalls.get(changeSet, "getInheritableLabels"));
         }
         hash.add(changeSet.getChangeLog().getPhysicalFilePath());
         // Computing the checksum also opens the files that the changes name.
@@ -82,7 +82,7 @@ public final class Step {
         planned = inputs.takeUse();
         planned.contents.forEach((name, content) -> hash.add(name).add(content));
         if (changeSet.getChanges().stream().anyMatch(LoadDataChange.class::isInstance)) {
-            readsClock |= JavaClock.hasRelativeDate(planned.files);
+            readsClock |= ClockReadDetector.hasRelativeDate(planned.files);
         }
         if (runsUserCode) {
             hash.add(classPath.digest());
@@ -91,23 +91,23 @@ public final class Step {
             unrepeatable = "it runs with " + changeSet.getRunWith();
         }
         digest = hash.finish();
-        hasContexts = !((ContextExpression) Reflection.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
+        hasContexts = !((ContextExpression) ReflectiveCalls.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
                 || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
     /** The fields by which Liquibase's own structured log names a changeset. */
     static Map<String, Object> identify(Map<String, Object> entry, ChangeSet changeSet) {
-        return Fields.add(entry,
+        return JsonObjects.add(entry,
                 "changesetId", String.valueOf(changeSet.getId()),
                 "changesetAuthor", String.valueOf(changeSet.getAuthor()),
                 "changesetFilepath", String.valueOf(changeSet.getFilePath()));
     }
 
     /** The outline goes through {@code text}, and is forgotten then. */
-    Map<String, Object> describe(SqlText text) {
+    Map<String, Object> describe(ChunkedSqlWriter text) {
         outline.sendTo(text);
         outline = null;
-        return Fields.add(identify(Fields.of("event", "planned"), changeSet),
+        return JsonObjects.add(identify(JsonObjects.of("event", "planned"), changeSet),
                 "digest", digest,
                 "changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()),
                 "files", planned.files,
@@ -125,14 +125,14 @@ public final class Step {
                 "sql", text.takeRest());
     }
 
-    /** Reports that the step has run, with what it consulted since the last {@link Inputs#takeUse}. */
-    public void reportApplied(Run run, String outcome, String sql) throws IOException {
+    /** Reports that the step has run, with what it consulted since the last {@link InputRecorder#takeUse}. */
+    public void reportApplied(UpdateContext run, String outcome, String sql) throws IOException {
         Set<String> unplannedNames = new TreeSet<>(run.inputs.soughtNames());
         unplannedNames.removeAll(planned.names);
         run.code.noteAfterStep(runsUserCode, classNames, unplannedNames);
-        Inputs.Use used = run.inputs.takeUse();
+        InputRecorder.Accesses used = run.inputs.takeUse();
         used.properties.removeAll(planned.properties);
-        run.channel.send(Fields.add(identify(Fields.of("event", "applied"), changeSet),
+        run.channel.send(JsonObjects.add(identify(JsonObjects.of("event", "applied"), changeSet),
                 "changesetOutcome", outcome,
                 "sql", sql,
                 "inputs", used.isWithin(planned) ? null : used.observations.values(),
@@ -141,7 +141,7 @@ public final class Step {
 
     /** Checksums have had versions since Liquibase 4.23. */
     private Object computeChecksum() throws ReflectiveOperationException {
-        Object unversioned = Internals.callIfPresent(changeSet, "generateCheckSum");
+        Object unversioned = PrivateFields.callIfPresent(changeSet, "generateCheckSum");
         return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
     }
 
@@ -166,7 +166,7 @@ public final class Step {
             if (code != null && hasStaticState(code.getClass())) {
                 classWithState = code.getClass().getName();
             }
-            readsClock |= code != null && JavaClock.isReadBy(code.getClass());
+            readsClock |= code != null && ClockReadDetector.isReadBy(code.getClass());
         } else if (part instanceof CustomPreconditionWrapper) {
             runsUserCode = true;
             classNames.add(String.valueOf(((CustomPreconditionWrapper) part).getClassName()));
@@ -174,7 +174,7 @@ public final class Step {
             String name = ((ChangeLogPropertyDefinedPrecondition) part).getProperty();
             addOutcomeOf(() -> parameters.getValue(name, changeSet.getChangeLog()));
             addOutcomeOf(() -> parameters.getValue(name, changeSet.getChangeLog().getRootChangeLog()));
-            addOutcomeOf(() -> Internals.callIfPresent(parameters, "getLocalValue", name, changeSet));
+            addOutcomeOf(() -> PrivateFields.callIfPresent(parameters, "getLocalValue", name, changeSet));
         }
     }
 
@@ -186,7 +186,7 @@ public final class Step {
             CreateProcedureChange procedure = (CreateProcedureChange) change;
             return read(procedure.openSqlStream(), procedure.getEncoding());
         } else if (change instanceof CreateViewChange) {
-            InputStream query = (InputStream) Internals.callIfPresent(change, "openSqlStream");
+            InputStream query = (InputStream) PrivateFields.callIfPresent(change, "openSqlStream");
             return read(query, ((CreateViewChange) change).getEncoding());
         }
         return null;

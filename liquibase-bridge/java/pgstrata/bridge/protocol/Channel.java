@@ -20,7 +20,7 @@ public final class Channel {
 
     public List<String> receive() throws Exception {
         List<String> command = commands.call();
-        if (command.get(0).equals(Wire.ABANDON)) {
+        if (command.get(0).equals(LineTransport.ABANDON)) {
             isAbandoned = true;
             throw new CancellationException();
         }
@@ -30,12 +30,12 @@ public final class Channel {
     /** The entry that ends a request. {@code problem} is null if it went well. See {@link Failure#describe}. */
     public Map<String, Object> lastEntry(Throwable problem, String lastFile) {
         return problem == null || isAbandoned
-                ? Fields.of("event", "finished")
+                ? JsonObjects.of("event", "finished")
                 : Failure.describe(problem, lastFile);
     }
 
     public void send(String event, Object... pairs) {
-        log.accept(Fields.add(Fields.of("event", event), pairs));
+        log.accept(JsonObjects.add(JsonObjects.of("event", event), pairs));
     }
 
     public void send(Map<String, Object> entry) {

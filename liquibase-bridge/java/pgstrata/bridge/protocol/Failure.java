@@ -17,20 +17,20 @@ public final class Failure {
 
     /** {@code lastFile} is the file that Liquibase opened last, if it failed before it had a plan. */
     public static Map<String, Object> describe(Throwable problem, String lastFile) {
-        Map<String, Object> entry = Fields.of("event", "failed", "lastFile", lastFile);
+        Map<String, Object> entry = JsonObjects.of("event", "failed", "lastFile", lastFile);
         List<Object> causes = new ArrayList<>();
         for (Throwable cause = problem; cause != null && causes.size() < MAX_CAUSES; cause = cause.getCause()) {
-            causes.add(Fields.of("class", cause.getClass().getName(), "message", limit(cause.getMessage())));
+            causes.add(JsonObjects.of("class", cause.getClass().getName(), "message", limit(cause.getMessage())));
             if (cause instanceof SQLException) {
-                Fields.add(entry, "sqlState", ((SQLException) cause).getSQLState());
-                Fields.add(entry, "serverMessage", limit(cause.getMessage()));
+                JsonObjects.add(entry, "sqlState", ((SQLException) cause).getSQLState());
+                JsonObjects.add(entry, "serverMessage", limit(cause.getMessage()));
             } else if (cause instanceof SAXParseException) {
-                Fields.add(entry, "line", ((SAXParseException) cause).getLineNumber());
+                JsonObjects.add(entry, "line", ((SAXParseException) cause).getLineNumber());
             }
         }
         StringWriter trace = new StringWriter();
         problem.printStackTrace(new PrintWriter(trace));
-        return Fields.add(entry, "causes", causes, "stackTrace", limit(trace.toString()));
+        return JsonObjects.add(entry, "causes", causes, "stackTrace", limit(trace.toString()));
     }
 
     private static String limit(String text) {

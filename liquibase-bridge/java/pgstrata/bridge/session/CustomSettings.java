@@ -25,7 +25,7 @@ final class CustomSettings {
     }
 
     /** Those that exist, with their values. */
-    Map<String, String> read(Sql sql) throws SQLException {
+    Map<String, String> read(SqlRunner sql) throws SQLException {
         Map<String, String> values = new LinkedHashMap<>();
         if (!names.isEmpty()) {
             for (List<String> row : sql.rows(VALUES, String.join("\n", names))) {
@@ -36,7 +36,7 @@ final class CustomSettings {
     }
 
     /** A name keeps the case in which it was first set, and {@code ALTER DATABASE} and the like store it so. */
-    private String spelling(Sql sql, String name) throws SQLException {
+    private String spelling(SqlRunner sql, String name) throws SQLException {
         if (!spellings.containsKey(name) && name.getBytes(StandardCharsets.UTF_8).length <= MAX_NAME_BYTES) {
             spellings.put(name, sql.columnName("SHOW \"" + name.replace("\"", "\"\"") + "\""));
         }

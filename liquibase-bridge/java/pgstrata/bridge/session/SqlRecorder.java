@@ -13,8 +13,8 @@ import java.util.regex.Pattern;
 import liquibase.database.Database;
 import liquibase.database.jvm.JdbcConnection;
 import pgstrata.bridge.protocol.Channel;
-import pgstrata.bridge.protocol.SqlText;
-import pgstrata.bridge.reflect.Internals;
+import pgstrata.bridge.protocol.ChunkedSqlWriter;
+import pgstrata.bridge.reflect.PrivateFields;
 
 /**
  * Tells pgstrata the SQL that each step really sends, and runs pgstrata's queries in the same session. It listens
@@ -30,7 +30,7 @@ public final class SqlRecorder implements InvocationHandler {
 
     private final Database database;
     private final Channel channel;
-    private final SqlText text;
+    private final ChunkedSqlWriter text;
     /** Liquibase's writes to its own two tables, which read the clock. */
     private final Pattern bookkeeping;
     private Connection connection;
@@ -41,7 +41,7 @@ public final class SqlRecorder implements InvocationHandler {
     public SqlRecorder(Database database, Channel channel) {
         this.database = database;
         this.channel = channel;
-        text = new SqlText(channel);
+        text = new ChunkedSqlWriter(channel);
         bookkeeping = Pattern.compile("(INSERT INTO|UPDATE) (" + table(database.getDatabaseChangeLogTableName()) + "|"
                 + table(database.getDatabaseChangeLogLockTableName())
                 + ") (\\(ID, AUTHOR, FILENAME, DATEEXECUTED,|SET \"?(DATEEXECUTED|LOCKED|COMMENTS|CONTEXTS)\\b)");
@@ -67,12 +67,12 @@ public final class SqlRecorder implements InvocationHandler {
         follow();
         try {
             boolean isIdle = executor != null
-                    && "IDLE".equals(String.valueOf(Internals.callIfPresent(executor, "getTransactionState")));
+                    && "IDLE".equals(String.valueOf(PrivateFields.callIfPresent(executor, "getTransactionState")));
             boolean wasCommitting = connection.getAutoCommit();
             connection.setAutoCommit(isIdle || wasCommitting);
             try {
                 String[] parameters = command.subList(2, command.size()).toArray(new String[0]);
-                channel.send("rows", "rows", new Sql(connection).rows(command.get(1), parameters));
+                channel.send("rows", "rows", new SqlRunner(connection).rows(command.get(1), parameters));
             } finally {
                 connection.setAutoCommit(wasCommitting);
             }
@@ -131,13 +131,13 @@ public final class SqlRecorder implements InvocationHandler {
         if (current != connection) {
             connection = current;
             // A custom change may have put a connection of its own in the place of the driver's.
-            executor = Internals.has(current, EXECUTOR) ? Internals.get(current, EXECUTOR) : null;
+            executor = PrivateFields.has(current, EXECUTOR) ? PrivateFields.get(current, EXECUTOR) : null;
             if (executor == null) {
                 return;
             }
-            Class<?> type = Internals.typeOf(current, EXECUTOR);
+            Class<?> type = PrivateFields.typeOf(current, EXECUTOR);
             Object proxy = Proxy.newProxyInstance(type.getClassLoader(), new Class<?>[] {type}, this);
-            Internals.set(current, EXECUTOR, proxy);
+            PrivateFields.set(current, EXECUTOR, proxy);
         }
     }
 

@@ -23,23 +23,23 @@ import liquibase.database.jvm.JdbcConnection;
 import liquibase.resource.ClassLoaderResourceAccessor;
 import liquibase.resource.CompositeResourceAccessor;
 import liquibase.resource.ResourceAccessor;
-import pgstrata.bridge.inputs.ClassPath;
-import pgstrata.bridge.inputs.Inputs;
-import pgstrata.bridge.inputs.LoadedCode;
+import pgstrata.bridge.inputs.GlobalSettings;
+import pgstrata.bridge.inputs.InputRecorder;
+import pgstrata.bridge.inputs.LoadedCodeRecorder;
 import pgstrata.bridge.inputs.RecordingParameters;
 import pgstrata.bridge.inputs.SearchPath;
-import pgstrata.bridge.inputs.Settings;
-import pgstrata.bridge.plan.Run;
+import pgstrata.bridge.inputs.UserClassPath;
+import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.Failure;
-import pgstrata.bridge.protocol.Fields;
-import pgstrata.bridge.protocol.Request;
-import pgstrata.bridge.reflect.Internals;
-import pgstrata.bridge.reflect.Reflection;
-import pgstrata.bridge.session.Login;
-import pgstrata.bridge.update.Conductor;
-import pgstrata.bridge.update.Reuse;
-import pgstrata.bridge.update.Selection;
+import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.NamedArguments;
+import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
+import pgstrata.bridge.session.ConnectionInfo;
+import pgstrata.bridge.update.ChangeSetSelection;
+import pgstrata.bridge.update.JvmReusability;
+import pgstrata.bridge.update.StepwiseUpdate;
 import pgstrata.bridge.update.WholeUpdate;
 
 /**
@@ -52,24 +52,24 @@ public final class ApplicationBridge {
             "liquibaseTablespace", "changeLogTable", "changeLogLockTable", "dropFirst", "clearChecksums",
             "testRollback", "setsSearchPath", "urlParameters");
 
-    private final Reuse reuse = new Reuse();
+    private final JvmReusability reuse = new JvmReusability();
     private final ClassLoader loader = Thread.currentThread().getContextClassLoader();
     private boolean isUsed;
     /** What went wrong inside the intercepted command, or null. */
     private Throwable problem;
 
-    /** Takes the words of a {@link Request}, and returns the last entry. */
+    /** Takes the words of a {@link NamedArguments}, and returns the last entry. */
     @SuppressWarnings("unchecked")
     public Map<String, Object> run(String[] words, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
-        Request request = new Request(Arrays.asList(words));
+        NamedArguments request = new NamedArguments(Arrays.asList(words));
         Channel channel = new Channel(commands, log);
-        Inputs inputs = new Inputs();
-        LoadedCode code = new LoadedCode((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
-        Overrides overrides = new Overrides();
+        InputRecorder inputs = new InputRecorder();
+        LoadedCodeRecorder code = new LoadedCodeRecorder((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
+        OverridingValueProvider overrides = new OverridingValueProvider();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
         if (isUsed) {
-            Reuse.resetLiquibase();
+            JvmReusability.resetLiquibase();
         }
         isUsed = true;
         problem = null;
@@ -82,22 +82,22 @@ public final class ApplicationBridge {
         if (problem instanceof Error || code.hasProjectClasses()) {
             reuse.setReusable(false);
         }
-        return Fields.add(channel.lastEntry(problem, inputs.lastOpened()), "reusable", reuse.isReusable());
+        return JsonObjects.add(channel.lastEntry(problem, inputs.lastOpened()), "reusable", reuse.isReusable());
     }
 
-    private static Run newContext(Request request, Channel channel, Inputs inputs, LoadedCode code) {
-        Settings settings = new Settings(inputs);
+    private static UpdateContext newContext(NamedArguments request, Channel channel, InputRecorder inputs, LoadedCodeRecorder code) {
+        GlobalSettings settings = new GlobalSettings(inputs);
         for (String name : WITH_EFFECT) {
             settings.add(name, request.get(name));
         }
-        ClassPath classPath = new ClassPath(request.paths("resources"), inputs);
+        UserClassPath classPath = new UserClassPath(request.paths("resources"), inputs);
         boolean likeSpring = request.get("accessor").equals("like-spring");
         SearchPath searchPath = new SearchPath(request.paths("resources"), request.paths("folder"), likeSpring, inputs);
-        return new Run(channel, inputs, settings, classPath, searchPath, code);
+        return new UpdateContext(channel, inputs, settings, classPath, searchPath, code);
     }
 
     @SuppressWarnings("deprecation")
-    private void update(Request request, Run run, Overrides overrides) throws Exception {
+    private void update(NamedArguments request, UpdateContext run, OverridingValueProvider overrides) throws Exception {
         if (request.is("hasExtensions") || run.classPath.provides("liquibase.")) {
             run.code.bearOnEveryStep();
         }
@@ -108,10 +108,10 @@ public final class ApplicationBridge {
         List<String> order = run.channel.receive();
         boolean isPlain = order.get(0).equals("plain");
         ResourceAccessor accessor = run.searchPath.record(accessor(request));
-        Database database = database(request, connect(new Login(order)));
+        Database database = database(request, connect(new ConnectionInfo(order)));
         try {
             Liquibase liquibase = new Liquibase(request.get("changeLog"), accessor, database);
-            Internals.set(liquibase, "changeLogParameters",
+            PrivateFields.set(liquibase, "changeLogParameters",
                     new RecordingParameters(database, run.inputs, request.pairs("parameter")));
             if (request.is("dropFirst")) {
                 liquibase.dropAll();
@@ -119,7 +119,7 @@ public final class ApplicationBridge {
             if (request.is("clearChecksums")) {
                 liquibase.clearCheckSums();
             }
-            Selection selection = new Selection(request.get("contexts"), request.get("labels"), request.get("count"),
+            ChangeSetSelection selection = new ChangeSetSelection(request.get("contexts"), request.get("labels"), request.get("count"),
                     request.get("tag"), request.is("testRollback"));
             if (isPlain) {
                 selection.update(liquibase);
@@ -134,13 +134,13 @@ public final class ApplicationBridge {
     }
 
     /** Takes over the update command that the API sets up. */
-    private void updateStepByStep(Run run, Overrides overrides, Scope.ScopedRunner<?> update) throws Exception {
+    private void updateStepByStep(UpdateContext run, OverridingValueProvider overrides, Scope.ScopedRunner<?> update) throws Exception {
         boolean[] isTakenOver = {false};
         overrides.intercept(command -> {
             isTakenOver[0] = true;
             try {
                 command.validate();
-                new Conductor(run, reuse, command).update();
+                new StepwiseUpdate(run, reuse, command).update();
             } catch (Exception | Error thrown) {
                 problem = thrown;
             }
@@ -159,15 +159,15 @@ public final class ApplicationBridge {
         }
     }
 
-    private Connection connect(Login login) throws Exception {
+    private Connection connect(ConnectionInfo login) throws Exception {
         Properties properties = new Properties();
         properties.setProperty("user", login.username);
         properties.setProperty("password", login.password);
-        return ((Driver) loader.loadClass(Login.DRIVER).getConstructor().newInstance())
+        return ((Driver) loader.loadClass(ConnectionInfo.DRIVER).getConstructor().newInstance())
                 .connect(login.url, properties);
     }
 
-    private Database database(Request request, Connection connection) throws Exception {
+    private Database database(NamedArguments request, Connection connection) throws Exception {
         Database database = DatabaseFactory.getInstance().findCorrectDatabaseImplementation(
                 new JdbcConnection(connection));
         if (request.get("defaultSchema") != null) {
@@ -193,28 +193,28 @@ public final class ApplicationBridge {
 
     /** The build plugins do this, as the command line does, and the frameworks do not. */
     private void putDefaultSchemaOnSearchPath(String schema, Database database) throws ReflectiveOperationException {
-        Class<?> owner = Reflection.firstClass(loader,
+        Class<?> owner = ReflectiveCalls.firstClass(loader,
                 "liquibase.database.core.DatabaseUtils", "liquibase.integration.commandline.CommandLineUtils");
         try {
-            Reflection.call(owner, "initializeDatabase", null, schema, database);
+            ReflectiveCalls.call(owner, "initializeDatabase", null, schema, database);
         } catch (NoSuchMethodException older) {
-            Reflection.call(owner, "initializeDatabase", null, null, schema, database);
+            ReflectiveCalls.call(owner, "initializeDatabase", null, null, schema, database);
         }
     }
 
-    private ResourceAccessor accessor(Request request) throws ReflectiveOperationException {
+    private ResourceAccessor accessor(NamedArguments request) throws ReflectiveOperationException {
         // Liquibase searches a URLClassLoader in a way of its own, which an application's class loader does not get.
         ClassLoader plain = new ClassLoader(loader) {};
         String kind = request.get("accessor");
         if (kind.equals("spring")) {
-            Object resources = Reflection.make(loader, "org.springframework.core.io.DefaultResourceLoader", plain);
-            return (ResourceAccessor) Reflection.make(
+            Object resources = ReflectiveCalls.make(loader, "org.springframework.core.io.DefaultResourceLoader", plain);
+            return (ResourceAccessor) ReflectiveCalls.make(
                     loader, "liquibase.integration.spring.SpringResourceAccessor", resources);
         } else if (kind.equals("micronaut")) {
             Object environment = Proxy.newProxyInstance(loader,
                     new Class<?>[] {loader.loadClass("io.micronaut.context.env.Environment")},
                     (proxy, method, arguments) -> plain);
-            return (ResourceAccessor) Reflection.make(
+            return (ResourceAccessor) ReflectiveCalls.make(
                     loader, "io.micronaut.liquibase.LiquibaseResourceAccessor", environment);
         }
         List<ResourceAccessor> accessors = new ArrayList<>();
@@ -231,9 +231,9 @@ public final class ApplicationBridge {
 
     private ResourceAccessor folderAccessor(File folder) throws ReflectiveOperationException {
         try {
-            return (ResourceAccessor) Reflection.make(loader, "liquibase.resource.DirectoryResourceAccessor", folder);
+            return (ResourceAccessor) ReflectiveCalls.make(loader, "liquibase.resource.DirectoryResourceAccessor", folder);
         } catch (ClassNotFoundException older) {
-            return (ResourceAccessor) Reflection.make(
+            return (ResourceAccessor) ReflectiveCalls.make(
                     loader, "liquibase.resource.FileSystemResourceAccessor", (Object) new File[] {folder});
         }
     }

@@ -12,31 +12,31 @@ import liquibase.database.Database;
 import liquibase.integration.commandline.ChangeExecListenerUtils;
 import liquibase.integration.commandline.CommandLineUtils;
 import liquibase.resource.ResourceAccessor;
-import pgstrata.bridge.inputs.ClassPath;
 import pgstrata.bridge.inputs.CommandLineParameters;
-import pgstrata.bridge.inputs.Inputs;
-import pgstrata.bridge.inputs.LoadedCode;
+import pgstrata.bridge.inputs.GlobalSettings;
+import pgstrata.bridge.inputs.InputRecorder;
+import pgstrata.bridge.inputs.LoadedCodeRecorder;
 import pgstrata.bridge.inputs.RecordingParameters;
 import pgstrata.bridge.inputs.SearchPath;
-import pgstrata.bridge.inputs.Settings;
-import pgstrata.bridge.plan.Run;
+import pgstrata.bridge.inputs.UserClassPath;
+import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Channel;
-import pgstrata.bridge.reflect.Internals;
-import pgstrata.bridge.session.Login;
-import pgstrata.bridge.update.Conductor;
-import pgstrata.bridge.update.Reuse;
-import pgstrata.bridge.update.Selection;
+import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.session.ConnectionInfo;
+import pgstrata.bridge.update.ChangeSetSelection;
+import pgstrata.bridge.update.JvmReusability;
+import pgstrata.bridge.update.StepwiseUpdate;
 import pgstrata.bridge.update.WholeUpdate;
 
 /** An update that Liquibase's command line has set up, and is about to  */
 final class CommandLineUpdate {
     private final Channel channel;
-    private final Inputs inputs;
-    private final Reuse reuse;
-    private final Overrides overrides;
+    private final InputRecorder inputs;
+    private final JvmReusability reuse;
+    private final OverridingValueProvider overrides;
     private final CommandScope command;
 
-    CommandLineUpdate(Channel channel, Inputs inputs, Reuse reuse, Overrides overrides, CommandScope command) {
+    CommandLineUpdate(Channel channel, InputRecorder inputs, JvmReusability reuse, OverridingValueProvider overrides, CommandScope command) {
         this.channel = channel;
         this.inputs = inputs;
         this.reuse = reuse;
@@ -46,13 +46,13 @@ final class CommandLineUpdate {
 
     void run(boolean isWhole) throws Exception {
         // The earliest versions validate a command only as they execute it.
-        if (Internals.hasMethod(command, "validate")) {
+        if (PrivateFields.hasMethod(command, "validate")) {
             command.validate();
         }
-        Settings settings = new Settings(inputs);
+        GlobalSettings settings = new GlobalSettings(inputs);
         settings.addCommandLine(command, argument("driverPropertiesFile"));
         Object settingsInputs = inputs.all();
-        ClassPath classPath = new ClassPath(inputs);
+        UserClassPath classPath = new UserClassPath(inputs);
         SearchPath searchPath = new SearchPath(
                 global("searchPath"), String.valueOf(argument("changelogFile")), classPath, inputs);
         reuse.requireSame(searchPath.digest + classPath.folders + classPath.provides("liquibase."));
@@ -63,36 +63,36 @@ final class CommandLineUpdate {
                 "inputs", settingsInputs);
 
         List<String> order = channel.receive();
-        Login login = new Login(order);
+        ConnectionInfo login = new ConnectionInfo(order);
         overrides.connectTo(login);
         ResourceAccessor accessor = searchPath.record(Scope.getCurrentScope().getResourceAccessor());
-        Run run = new Run(channel, inputs, settings, classPath, searchPath, new LoadedCode(null, null, inputs));
+        UpdateContext run = new UpdateContext(channel, inputs, settings, classPath, searchPath, new LoadedCodeRecorder(null, null, inputs));
         Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
             if (order.get(0).equals("plain")) {
                 command.execute();
             } else if (isWhole) {
                 runWhole(run, login, accessor);
             } else {
-                new Conductor(run, reuse, command).update();
+                new StepwiseUpdate(run, reuse, command).update();
             }
         });
     }
 
     /** Opens the database with the call that these versions' own command line makes. */
     @SuppressWarnings("deprecation")
-    private void runWhole(Run run, Login login, ResourceAccessor accessor) throws Exception {
+    private void runWhole(UpdateContext run, ConnectionInfo login, ResourceAccessor accessor) throws Exception {
         Database database = CommandLineUtils.createDatabaseObject(accessor, login.url, login.username, login.password,
-                Login.DRIVER, argument("defaultCatalogName"), argument("defaultSchemaName"), true, true,
+                ConnectionInfo.DRIVER, argument("defaultCatalogName"), argument("defaultSchemaName"), true, true,
                 global("databaseClass"), argument("driverPropertiesFile"), global("propertyProviderClass"),
                 global("liquibaseCatalogName"), global("liquibaseSchemaName"), global("databaseChangelogTableName"),
                 global("databaseChangelogLockTableName"));
         database.setLiquibaseTablespaceName(global("liquibaseTablespaceName"));
         ChangeExecListener listener = ChangeExecListenerUtils.getChangeExecListener(database, accessor,
                 argument("changeExecListenerClass"), argument("changeExecListenerPropertiesFile"));
-        Selection selection = new Selection(argument("contextFilter", "contexts"), argument("labelFilter", "labels"),
+        ChangeSetSelection selection = new ChangeSetSelection(argument("contextFilter", "contexts"), argument("labelFilter", "labels"),
                 argument("count"), argument("tag"), false);
         Liquibase liquibase = new Liquibase(argument("changelogFile"), accessor, database);
-        Internals.set(liquibase, "changeLogParameters", new RecordingParameters(database, inputs, CommandLineParameters.read()));
+        PrivateFields.set(liquibase, "changeLogParameters", new RecordingParameters(database, inputs, CommandLineParameters.read()));
         new WholeUpdate(run, selection, listener).run(liquibase);
     }
 

@@ -12,8 +12,8 @@ import liquibase.changelog.DatabaseChangeLog;
 import liquibase.changelog.visitor.ChangeExecListener;
 import liquibase.database.Database;
 import pgstrata.bridge.plan.Plan;
-import pgstrata.bridge.plan.Run;
 import pgstrata.bridge.plan.Step;
+import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Failure;
 import pgstrata.bridge.session.SqlRecorder;
 
@@ -24,8 +24,8 @@ import pgstrata.bridge.session.SqlRecorder;
 public final class WholeUpdate implements InvocationHandler {
     private static final String OBSTACLE = "a Liquibase update that runs only from start to end";
 
-    private final Run run;
-    private final Selection selection;
+    private final UpdateContext run;
+    private final ChangeSetSelection selection;
     private final ChangeExecListener usersListener;
     /** Null until Liquibase reaches the first changeset. */
     private Plan plan;
@@ -36,7 +36,7 @@ public final class WholeUpdate implements InvocationHandler {
     /** Liquibase may wrap or swallow what a listener throws. */
     private Exception problem;
 
-    public WholeUpdate(Run run, Selection selection, ChangeExecListener usersListener) {
+    public WholeUpdate(UpdateContext run, ChangeSetSelection selection, ChangeExecListener usersListener) {
         this.run = run;
         this.selection = selection;
         this.usersListener = usersListener;

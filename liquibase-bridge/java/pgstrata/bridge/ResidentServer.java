@@ -1,0 +1,98 @@
+package pgstrata.bridge;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.nio.ByteBuffer;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.channels.SocketChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.concurrent.TimeUnit;
+import pgstrata.bridge.protocol.LineTransport;
+
+/** A JVM that stays for further requests. They come one at a time, on the socket that it has inherited. */
+final class ResidentServer {
+    private static final long GLANCE_MS = 500;
+    /** By then the prepare that used the JVM is over, and a collection delays no one. */
+    private static final long COLLECT_AFTER_MS = 5000;
+
+    private final ServerSocketChannel socket;
+    private final Path lease;
+    private final long patienceMs;
+    /** On the monotonic clock; null during a request. */
+    private volatile Long idleSince;
+
+    /** It leaves when the file {@code lease} is gone, or after so many idle seconds. */
+    ResidentServer(Path lease, long idleSeconds) throws IOException {
+        socket = (ServerSocketChannel) System.inheritedChannel();
+        this.lease = lease;
+        patienceMs = TimeUnit.SECONDS.toMillis(idleSeconds);
+        Thread watch = new Thread(this::watch);
+        watch.setDaemon(true);
+        watch.start();
+    }
+
+    void serve(Launcher launcher) throws IOException {
+        boolean stays = true;
+        while (stays) {
+            try (SocketChannel client = socket.accept()) {
+                idleSince = null;
+                stays = launcher.serve(new LineTransport(input(client), output(client)));
+            }
+            idleSince = System.nanoTime();
+        }
+    }
+
+    private void watch() {
+        Long collected = null;
+        try {
+            while (Files.exists(lease)) {
+                Long since = idleSince;
+                long idleMs = since == null ? 0 : TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - since);
+                if (idleMs > patienceMs) {
+                    break;
+                } else if (idleMs > COLLECT_AFTER_MS && !since.equals(collected)) {
+                    collected = since;
+                    System.gc();
+                }
+                Thread.sleep(GLANCE_MS);
+            }
+        } catch (InterruptedException ended) {
+            // There is nothing left to wait for.
+        }
+        Runtime.getRuntime().halt(0);
+    }
+
+    /** The streams of {@code Channels} share a lock before Java 19, so that a waiting read would block writes. */
+    private static InputStream input(SocketChannel channel) {
+        return new InputStream() {
+            @Override
+            public int read() throws IOException {
+                byte[] one = new byte[1];
+                return read(one, 0, 1) < 0 ? -1 : one[0] & 0xff;
+            }
+
+            @Override
+            public int read(byte[] bytes, int offset, int length) throws IOException {
+                return channel.read(ByteBuffer.wrap(bytes, offset, length));
+            }
+        };
+    }
+
+    private static OutputStream output(SocketChannel channel) {
+        return new OutputStream() {
+            @Override
+            public void write(int one) throws IOException {
+                write(new byte[] {(byte) one}, 0, 1);
+            }
+
+            @Override
+            public void write(byte[] bytes, int offset, int length) throws IOException {
+                for (ByteBuffer rest = ByteBuffer.wrap(bytes, offset, length); rest.hasRemaining(); ) {
+                    channel.write(rest);
+                }
+            }
+        };
+    }
+}

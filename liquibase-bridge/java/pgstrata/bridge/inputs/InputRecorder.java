@@ -1,0 +1,188 @@
+package pgstrata.bridge.inputs;
+
+import java.io.IOException;
+import java.nio.file.FileVisitOption;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.FileTime;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.TreeSet;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import pgstrata.bridge.hash.Hasher;
+import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.protocol.JsonObjects;
+
+/**
+ * Everything outside the JVM that Liquibase has consulted. Paths stay relative where the user's were, so that
+ * another checkout checks its own files.
+ */
+public final class InputRecorder {
+    /** The coarsest clock of a file system in use. A younger file may change again without its stamp moving. */
+    private static final long CLOCK_TICK_MS = 2000;
+
+    private final Map<String, Map<String, Object>> observations = new LinkedHashMap<>();
+    private final Map<Path, Map<String, Object>> stamps = new HashMap<>();
+    /** For each changelog, the properties that it asked for and the hashes of their values. */
+    private final Map<String, Map<String, String>> properties = new TreeMap<>();
+    private Accesses use = new Accesses();
+    private String lastOpened;
+    private String drift;
+
+    /** What was consulted during one stretch of work. */
+    public static final class Accesses {
+        public final Map<String, Map<String, Object>> observations = new LinkedHashMap<>();
+        /** The hash of each opened file, under the name by which Liquibase knows it. */
+        public final Map<String, String> contents = new TreeMap<>();
+        public final Set<Path> files = new TreeSet<>();
+        /** The names that it looked for on the search path. */
+        public final Set<String> names = new TreeSet<>();
+        public final Set<String> properties = new TreeSet<>();
+
+        public boolean isWithin(Accesses other) {
+            return other.observations.keySet().containsAll(observations.keySet())
+                    && other.contents.keySet().containsAll(contents.keySet())
+                    && other.names.containsAll(names);
+        }
+    }
+
+    /** Ends the current stretch and begins another. */
+    public Accesses takeUse() {
+        Accesses ended = use;
+        use = new Accesses();
+        return ended;
+    }
+
+    public Collection<Map<String, Object>> all() {
+        return new ArrayList<>(observations.values());
+    }
+
+    public Map<String, Map<String, String>> properties() {
+        return properties;
+    }
+
+    public String lastOpened() {
+        return lastOpened;
+    }
+
+    public void forgetLastOpened() {
+        lastOpened = null;
+    }
+
+    /** Liquibase swallows some exceptions, so a change is remembered and raised from here. */
+    public void checkForDrift() {
+        if (drift != null) {
+            throw new Failure.Drift(drift);
+        }
+    }
+
+    void sought(String name) {
+        use.names.add(name);
+    }
+
+    /** The names that the current stretch has looked for. */
+    public Set<String> soughtNames() {
+        return use.names;
+    }
+
+    /** Notes a class that was loaded from a project's folders, or with no digest one that is nowhere. */
+    void projectClass(String name, String digest) {
+        observations.put("class " + name, JsonObjects.of("kind", "class", "name", name, "digest", digest));
+        use.observations.put("class " + name, observations.get("class " + name));
+    }
+
+    /** Notes a name that was looked for in a project's jars. */
+    void library(String name) {
+        observe("library " + name, JsonObjects.of("kind", "library", "name", name));
+    }
+
+    /** Notes a file that Liquibase opens under {@code name}. */
+    void opened(String name, Path file, String digest) {
+        use.contents.put(name, digest);
+        use.files.add(file);
+        lastOpened = file.toString();
+    }
+
+    /** Returns the hash of a file, or null if the path leads to none. */
+    String fileIfAny(Path path) throws IOException {
+        if (!path(path).equals("file")) {
+            return null;
+        }
+        String key = "file " + path;
+        Map<String, Object> stamp = Files.readAttributes(path, "unix:ino,size,lastModifiedTime,ctime");
+        if (stamp.equals(stamps.get(path))) {
+            return (String) observe(key, observations.get(key)).get("digest");
+        }
+        if (System.currentTimeMillis() - ((FileTime) stamp.get("ctime")).toMillis() > CLOCK_TICK_MS) {
+            stamps.put(path, stamp);
+        }
+        String digest = Hasher.of(Files.newInputStream(path));
+        observe(key, JsonObjects.of("kind", "file", "path", path, "digest", digest));
+        return digest;
+    }
+
+    /** Returns what is at a path. */
+    String path(Path path) {
+        String found = !Files.exists(path) ? "nothing" : Files.isDirectory(path) ? "folder" : "file";
+        observe("path " + path, JsonObjects.of("kind", "path", "path", path, "found", found));
+        return found;
+    }
+
+    /** Returns the regular files in or below a folder, as paths from that folder. */
+    List<String> listing(Path folder, boolean recursive) throws IOException {
+        if (!path(folder).equals("folder")) {
+            return new ArrayList<>();
+        }
+        try (Stream<Path> walk = Files.walk(folder, recursive ? Integer.MAX_VALUE : 1, FileVisitOption.FOLLOW_LINKS)) {
+            Path base = folder.toAbsolutePath();
+            List<String> names = walk.filter(Files::isRegularFile)
+                    .map(file -> base.relativize(file.toAbsolutePath()).toString())
+                    .sorted()
+                    .collect(Collectors.toList());
+            observe("listing " + recursive + folder,
+                    JsonObjects.of("kind", "listing", "path", folder, "recursive", recursive, "names", names));
+            return names;
+        }
+    }
+
+    /** Notes a property look-up, which tries the environment first and the JVM's own properties next. */
+    void property(String name, Object value, String changeLog) {
+        use.properties.add(name);
+        properties.computeIfAbsent(changeLog, unused -> new TreeMap<>())
+                .put(name, new Hasher().add(value == null ? null : value.toString()).finish());
+        if (observations.containsKey("variable " + name)) {
+            return;
+        }
+        observations.put("variable " + name, JsonObjects.of("kind", "variable", "name", name));
+        if (System.getProperties().stringPropertyNames().stream().anyMatch(name::equalsIgnoreCase)) {
+            place();
+        }
+    }
+
+    /** Ties the plan to this folder, account and Java. */
+    void place() {
+        observe("place", JsonObjects.of("kind", "place"));
+    }
+
+    /** Notes an input that cannot be checked without Liquibase. */
+    void opaque(String reason) {
+        observe("opaque " + reason, JsonObjects.of("kind", "opaque", "reason", reason));
+    }
+
+    private Map<String, Object> observe(String key, Map<String, Object> observation) {
+        Map<String, Object> earlier = observations.putIfAbsent(key, observation);
+        if (earlier != null && !earlier.equals(observation)) {
+            drift = observation.get("path") + " changed while Liquibase was running";
+            checkForDrift();
+        }
+        use.observations.put(key, observation);
+        return observation;
+    }
+}

@@ -1,0 +1,143 @@
+package pgstrata.bridge.inputs;
+
+import java.io.ByteArrayInputStream;
+import java.io.IOException;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.InvalidPathException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.function.Supplier;
+import liquibase.change.custom.CustomChange;
+import liquibase.precondition.CustomPrecondition;
+import pgstrata.bridge.classloading.ProjectClassLoader;
+import pgstrata.bridge.hash.Hasher;
+
+/**
+ * Tells {@link InputRecorder} which classes and resources a project's code has really loaded. The class path as a whole
+ * changes with every commit, so it cannot be part of a key.
+ */
+public final class LoadedCodeRecorder {
+    private final Supplier<List<Object[]>> loader;
+    private final List<Path> folders;
+    private final InputRecorder inputs;
+    private final Set<String> reported = new HashSet<>();
+    /** The classes that the steps so far have named. */
+    private final Set<String> named = new HashSet<>();
+    /** Holds the name of every class that a reported one refers to. */
+    private final StringBuilder reportedBytes = new StringBuilder();
+    private boolean bearsOnEveryStep;
+
+    /** {@code loader} is null for the command line's class path, which is hashed whole. */
+    public LoadedCodeRecorder(Supplier<List<Object[]>> loader, List<Path> folders, InputRecorder inputs) {
+        this.loader = loader;
+        this.folders = folders;
+        this.inputs = inputs;
+    }
+
+    /** Says that the user's code may take part in any step, as an extension does. */
+    public void bearOnEveryStep() {
+        bearsOnEveryStep = true;
+    }
+
+    public void noteNamed(String className) {
+        named.add(className);
+    }
+
+    /** Whether a class that can change without a new JVM has been loaded. */
+    public boolean hasProjectClasses() {
+        return lookups().stream().anyMatch(lookup -> lookup[0].equals(ProjectClassLoader.CLASS));
+    }
+
+    /** The plan depends on all that was loaded while the changelog was parsed. */
+    public void noteForPlan() throws IOException {
+        for (Object[] lookup : lookups()) {
+            if (!lookup[0].equals(ProjectClassLoader.LIBRARY)) {
+                note(lookup);
+            }
+        }
+    }
+
+    /**
+     * A class is loaded once, so a step depends on all that has been loaded by its end. Left out are the custom
+     * changes of other steps, which the parser has loaded, so that editing one keeps the states before it.
+     */
+    public void noteAfterStep(boolean runsUserCode, Set<String> classNames, Set<String> soughtNames) throws IOException {
+        if (loader == null) {
+            return;
+        }
+        soughtNames.forEach(inputs::library);
+        if (!runsUserCode && !bearsOnEveryStep) {
+            return;
+        }
+        named.addAll(classNames);
+        for (boolean hasGrown = true; hasGrown; ) {
+            hasGrown = false;
+            for (Object[] lookup : lookups()) {
+                if (!belongsToAnotherStep(lookup) && reported.add(identify(lookup))) {
+                    note(lookup);
+                    hasGrown = true;
+                    if (lookup[0].equals(ProjectClassLoader.CLASS)) {
+                        reportedBytes.append(new String((byte[]) lookup[3], StandardCharsets.ISO_8859_1));
+                    } else {
+                        inputs.library((String) lookup[1]);
+                    }
+                }
+            }
+        }
+    }
+
+    private List<Object[]> lookups() {
+        return loader == null ? Collections.emptyList() : loader.get();
+    }
+
+    private void note(Object[] lookup) throws IOException {
+        String name = (String) lookup[1];
+        if (lookup[0].equals(ProjectClassLoader.CLASS)) {
+            inputs.projectClass(name, Hasher.of(new ByteArrayInputStream((byte[]) lookup[3])));
+        } else if (lookup[0].equals(ProjectClassLoader.MISSING)) {
+            inputs.projectClass(name, null);
+        } else if (lookup[0].equals(ProjectClassLoader.RESOURCE) && !name.endsWith(".class")) {
+            for (Path place : placesOf(name)) {
+                inputs.fileIfAny(place);
+                // Code that asks for a folder goes on to read it by itself.
+                for (String file : inputs.listing(place, true)) {
+                    inputs.fileIfAny(place.resolve(file));
+                }
+            }
+        }
+    }
+
+    private List<Path> placesOf(String name) {
+        List<Path> places = new ArrayList<>();
+        try {
+            folders.forEach(folder -> places.add(folder.resolve(name.replaceFirst("^/+", "")).normalize()));
+        } catch (InvalidPathException noPath) {
+            places.clear();
+        }
+        return places;
+    }
+
+    private boolean belongsToAnotherStep(Object[] lookup) {
+        Class<?> type = lookup[0].equals(ProjectClassLoader.CLASS) ? (Class<?>) lookup[2] : null;
+        if (type == null || named.contains(type.getName())
+                || !CustomChange.class.isAssignableFrom(type) && !CustomPrecondition.class.isAssignableFrom(type)) {
+            return false;
+        }
+        String internalName = type.getName().replace('.', '/');
+        String asBytes = new String(internalName.getBytes(StandardCharsets.UTF_8), StandardCharsets.ISO_8859_1);
+        return reportedBytes.indexOf(asBytes) < 0;
+    }
+
+    /** One class stands for all that come from the same package of the same jar. */
+    private static String identify(Object[] lookup) {
+        String name = (String) lookup[1];
+        return lookup[0].equals(ProjectClassLoader.LIBRARY)
+                ? ((Class<?>) lookup[2]).getProtectionDomain().getCodeSource().getLocation()
+                        + name.substring(0, name.lastIndexOf('/') + 1)
+                : lookup[0] + " " + name;
+    }
+}

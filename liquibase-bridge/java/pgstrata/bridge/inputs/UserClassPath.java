@@ -1,0 +1,118 @@
+package pgstrata.bridge.inputs;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.Paths;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.zip.ZipFile;
+import liquibase.integration.commandline.LiquibaseCommandLineConfiguration;
+import pgstrata.bridge.hash.Hasher;
+
+/** The user's part of the class path. Liquibase's own folders are pgstrata's to check. */
+public final class UserClassPath {
+    private static final Path LIBRARIES = Paths.get("liquibase_libs");
+    private static final String SERVICES = "META-INF/services";
+
+    public final List<Path> folders = new ArrayList<>();
+    final List<Path> jars = new ArrayList<>();
+    private final InputRecorder inputs;
+    private final Set<Path> changeLogs = new HashSet<>();
+    private String digest;
+    /** Set for a project's, whose classes are followed one by one. */
+    private boolean hashesOnlyServices;
+
+    /** A project's, with the folders that hold its resources. */
+    public UserClassPath(List<Path> resources, InputRecorder inputs) {
+        this.inputs = inputs;
+        folders.addAll(resources);
+        hashesOnlyServices = true;
+    }
+
+    /** The command line's. */
+    public UserClassPath(InputRecorder inputs) throws IOException {
+        this.inputs = inputs;
+        for (String name : inputs.listing(LIBRARIES, false)) {
+            if (name.regionMatches(true, name.length() - 4, ".jar", 0, 4)) {
+                jars.add(LIBRARIES.resolve(name));
+            }
+        }
+        for (Path entry : entries()) {
+            String found = inputs.path(entry);
+            if (!found.equals("nothing")) {
+                (found.equals("folder") ? folders : jars).add(entry);
+            }
+        }
+        for (Path jar : jars) {
+            inputs.fileIfAny(jar);
+        }
+    }
+
+    /** The entries as the user wrote them, whether they exist or not. */
+    static List<Path> entries() {
+        List<Path> entries = new ArrayList<>();
+        entries.add(LIBRARIES);
+        String configured = LiquibaseCommandLineConfiguration.CLASSPATH.getCurrentValue();
+        for (String entry : configured == null ? new String[0] : configured.split(":")) {
+            entries.add(Paths.get(entry.isEmpty() ? "." : entry));
+        }
+        return entries;
+    }
+
+    /** Changelogs often lie among the classes. A new one must not make the custom changes before it look new. */
+    public void leaveOut(Set<Path> files) {
+        for (Path file : files) {
+            changeLogs.add(file.toAbsolutePath().normalize());
+        }
+    }
+
+    public boolean isEmpty() {
+        return folders.isEmpty() && jars.isEmpty();
+    }
+
+    /** Whether it plugs something into Liquibase or brings a JDBC driver, either of which can change any step. */
+    public boolean extendsLiquibase() throws IOException {
+        return provides("liquibase.") || provides("java.sql.Driver");
+    }
+
+    /** Whether it declares a service whose name starts in this way. */
+    public boolean provides(String start) throws IOException {
+        boolean found = false;
+        for (Path folder : folders) {
+            found |= inputs.listing(folder.resolve(SERVICES), false).stream().anyMatch(name -> name.startsWith(start));
+        }
+        for (Path jar : jars) {
+            try (ZipFile zip = new ZipFile(jar.toFile())) {
+                found |= zip.stream().anyMatch(entry -> entry.getName().startsWith(SERVICES + "/" + start));
+            } catch (IOException noArchive) {
+                // A class loader passes over such a file too.
+            }
+        }
+        return found;
+    }
+
+    public String digest() throws IOException {
+        if (digest == null) {
+            Hasher hash = new Hasher();
+            for (Path jar : jars) {
+                hash.add(inputs.fileIfAny(jar));
+            }
+            for (Path root : folders) {
+                Path folder = hashesOnlyServices ? root.resolve(SERVICES) : root;
+                for (String name : inputs.listing(folder, true)) {
+                    Path file = folder.resolve(name);
+                    boolean counts = hashesOnlyServices ? name.startsWith("liquibase.") : !name.startsWith(".");
+                    if (counts && Files.isReadable(file)
+                            && !changeLogs.contains(file.toAbsolutePath().normalize())) {
+                        hash.add(name).add(inputs.fileIfAny(file));
+                    }
+                }
+            }
+            digest = hash.finish();
+        }
+        return digest;
+    }
+}

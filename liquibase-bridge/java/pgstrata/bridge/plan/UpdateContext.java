@@ -1,0 +1,28 @@
+package pgstrata.bridge.plan;
+
+import pgstrata.bridge.inputs.GlobalSettings;
+import pgstrata.bridge.inputs.InputRecorder;
+import pgstrata.bridge.inputs.LoadedCodeRecorder;
+import pgstrata.bridge.inputs.SearchPath;
+import pgstrata.bridge.inputs.UserClassPath;
+import pgstrata.bridge.protocol.Channel;
+
+/** What planning and applying work with during one request, whoever has set up the update. */
+public final class UpdateContext {
+    public final Channel channel;
+    public final InputRecorder inputs;
+    final GlobalSettings settings;
+    public final UserClassPath classPath;
+    public final SearchPath searchPath;
+    public final LoadedCodeRecorder code;
+
+    public UpdateContext(Channel channel, InputRecorder inputs, GlobalSettings settings, UserClassPath classPath, SearchPath searchPath,
+            LoadedCodeRecorder code) {
+        this.channel = channel;
+        this.inputs = inputs;
+        this.settings = settings;
+        this.classPath = classPath;
+        this.searchPath = searchPath;
+        this.code = code;
+    }
+}

@@ -1,0 +1,30 @@
+package pgstrata.bridge.protocol;
+
+/** SQL on its way to pgstrata, which reads it. A zero character ends each text, and a long one goes in pieces. */
+public final class ChunkedSqlWriter {
+    private static final int PIECE_LENGTH = 256 << 10;
+
+    private final Channel channel;
+    private final StringBuilder unsent = new StringBuilder();
+
+    public ChunkedSqlWriter(Channel channel) {
+        this.channel = channel;
+    }
+
+    public void add(String sql) {
+        for (int start = 0; start < sql.length(); start += PIECE_LENGTH) {
+            unsent.append(sql, start, Math.min(start + PIECE_LENGTH, sql.length()));
+            if (unsent.length() >= PIECE_LENGTH) {
+                channel.send("sql", "sql", takeRest());
+            }
+        }
+        unsent.append('\0');
+    }
+
+    /** The last piece, which goes with the entry that the texts belong to. */
+    public String takeRest() {
+        String rest = unsent.toString();
+        unsent.setLength(0);
+        return rest;
+    }
+}

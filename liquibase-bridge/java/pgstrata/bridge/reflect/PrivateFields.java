@@ -1,0 +1,86 @@
+package pgstrata.bridge.reflect;
+
+import java.lang.reflect.Field;
+import java.lang.reflect.Method;
+import java.util.Arrays;
+import pgstrata.bridge.protocol.Failure;
+
+/** Reaches the few parts of Liquibase for which it has no API. */
+public final class PrivateFields {
+    private PrivateFields() {}
+
+    public static Object get(Object owner, String name) {
+        try {
+            return field(owner, name).get(owner);
+        } catch (ReflectiveOperationException missing) {
+            throw unsupported(owner, name, missing);
+        }
+    }
+
+    public static void set(Object owner, String name, Object value) {
+        try {
+            field(owner, name).set(owner, value);
+        } catch (ReflectiveOperationException missing) {
+            throw unsupported(owner, name, missing);
+        }
+    }
+
+    public static Class<?> typeOf(Object owner, String name) {
+        try {
+            return field(owner, name).getType();
+        } catch (NoSuchFieldException missing) {
+            throw unsupported(owner, name, missing);
+        }
+    }
+
+    /** Calls a method that only some versions have, or that is not public. Returns null if there is none. */
+    public static Object callIfPresent(Object owner, String name, Object... arguments) throws ReflectiveOperationException {
+        for (Class<?> type = owner.getClass(); type != null; type = type.getSuperclass()) {
+            for (Method method : type.getDeclaredMethods()) {
+                if (method.getName().equals(name) && method.getParameterCount() == arguments.length) {
+                    method.setAccessible(true);
+                    return method.invoke(owner, arguments);
+                }
+            }
+        }
+        return null;
+    }
+
+    public static Object getStaticIfPresent(Class<?> type, String name) throws IllegalAccessException {
+        try {
+            Field field = type.getDeclaredField(name);
+            field.setAccessible(true);
+            return field.get(null);
+        } catch (NoSuchFieldException missing) {
+            return null;
+        }
+    }
+
+    public static boolean hasMethod(Object owner, String name) {
+        return Arrays.stream(owner.getClass().getMethods()).anyMatch(method -> method.getName().equals(name));
+    }
+
+    public static boolean has(Object owner, String name) {
+        try {
+            return field(owner, name) != null;
+        } catch (NoSuchFieldException missing) {
+            return false;
+        }
+    }
+
+    private static Field field(Object owner, String name) throws NoSuchFieldException {
+        for (Class<?> type = owner.getClass(); type != null; type = type.getSuperclass()) {
+            for (Field field : type.getDeclaredFields()) {
+                if (field.getName().equals(name)) {
+                    field.setAccessible(true);
+                    return field;
+                }
+            }
+        }
+        throw new NoSuchFieldException(name);
+    }
+
+    private static RuntimeException unsupported(Object owner, String name, Throwable cause) {
+        return new Failure.Unsupported(owner.getClass().getName() + " has no usable field " + name, cause);
+    }
+}

@@ -1,0 +1,73 @@
+package pgstrata.bridge.reflect;
+
+import java.lang.invoke.MethodType;
+import java.lang.reflect.Constructor;
+import java.lang.reflect.Executable;
+import java.lang.reflect.Method;
+import java.lang.reflect.Modifier;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+
+/** Calls into frameworks, whose classes come from the project and differ from version to version. */
+public final class ReflectiveCalls {
+    private ReflectiveCalls() {}
+
+    /** The first of these classes that there is. */
+    public static Class<?> firstClass(ClassLoader loader, String... names) throws ClassNotFoundException {
+        for (String name : names) {
+            try {
+                return loader.loadClass(name);
+            } catch (ClassNotFoundException missing) {
+                // The next name is that of another version.
+            }
+        }
+        throw new ClassNotFoundException(names[0]);
+    }
+
+    public static Object make(ClassLoader loader, String name, Object... arguments) throws ReflectiveOperationException {
+        for (Constructor<?> constructor : loader.loadClass(name).getDeclaredConstructors()) {
+            if (takes(constructor, arguments)) {
+                constructor.setAccessible(true);
+                return constructor.newInstance(arguments);
+            }
+        }
+        throw new NoSuchMethodException(name + ".<init>");
+    }
+
+    /** Calls a public method, which is a static one if the owner is a class. */
+    public static Object call(Object owner, String name, Object... arguments) throws ReflectiveOperationException {
+        boolean isStatic = owner instanceof Class;
+        Class<?> type = isStatic ? (Class<?>) owner : owner.getClass();
+        List<Method> methods = new ArrayList<>(Arrays.asList(type.getMethods()));
+        methods.removeIf(method -> !method.getName().equals(name) || !takes(method, arguments)
+                || Modifier.isStatic(method.getModifiers()) != isStatic);
+        if (methods.isEmpty()) {
+            throw new NoSuchMethodException(type.getName() + "." + name);
+        }
+        methods.get(0).setAccessible(true);
+        return methods.get(0).invoke(owner, arguments);
+    }
+
+    /** Calls the first of these getters that there is, and returns null if there is none. */
+    public static Object get(Object owner, String... getters) throws ReflectiveOperationException {
+        for (String getter : getters) {
+            try {
+                return call(owner, getter);
+            } catch (NoSuchMethodException missing) {
+                // The next name is that of another version.
+            }
+        }
+        return null;
+    }
+
+    private static boolean takes(Executable executable, Object[] arguments) {
+        Class<?>[] types = executable.getParameterTypes();
+        boolean fits = types.length == arguments.length;
+        for (int index = 0; fits && index < types.length; index++) {
+            fits = arguments[index] == null
+                    || MethodType.methodType(types[index]).wrap().returnType().isInstance(arguments[index]);
+        }
+        return fits;
+    }
+}

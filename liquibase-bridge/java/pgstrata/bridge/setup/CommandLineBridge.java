@@ -1,0 +1,95 @@
+package pgstrata.bridge.setup;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CancellationException;
+import java.util.function.Consumer;
+import liquibase.Scope;
+import liquibase.command.CommandDefinition;
+import liquibase.command.CommandFactory;
+import liquibase.configuration.LiquibaseConfiguration;
+import liquibase.integration.commandline.LiquibaseCommandLine;
+import pgstrata.bridge.inputs.InputRecorder;
+import pgstrata.bridge.protocol.Channel;
+import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.update.JvmReusability;
+
+/**
+ * Runs Liquibase's real command line, so that arguments, variables and defaults files mean what they always do,
+ * with a {@link CommandLineUpdate} in the place of the update command's steps.
+ */
+public final class CommandLineBridge {
+    private final JvmReusability reuse = new JvmReusability();
+    private CommandLine commandLine;
+
+    /** Takes {@code whole} or {@code steps}, the command's name, and options in any order. Returns the last entry. */
+    public Map<String, Object> run(String[] words, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
+        String[] arguments = Arrays.copyOfRange(words, 1, words.length);
+        System.setProperty("org.fusesource.jansi.Ansi.disable", "true");
+        Channel channel = new Channel(commands, log);
+        InputRecorder inputs = new InputRecorder();
+        OverridingValueProvider overrides = new OverridingValueProvider();
+        LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
+        configuration.registerProvider(overrides);
+        if (commandLine == null) {
+            commandLine = new CommandLine();
+        } else {
+            JvmReusability.resetLiquibase();
+        }
+        commandLine.problem = null;
+        commandLine.isOver = false;
+        overrides.intercept(command -> {
+            try {
+                new CommandLineUpdate(channel, inputs, reuse, overrides, command).run(words[0].equals("whole"));
+            } catch (Exception problem) {
+                commandLine.handleException(problem);
+            } catch (Error problem) {
+                reuse.setReusable(false);
+                commandLine.handleException(problem);
+            }
+            // The command's own steps must not run after all.
+            commandLine.isOver = true;
+            throw new CancellationException();
+        });
+        CommandFactory factory = Scope.getCurrentScope().getSingleton(CommandFactory.class);
+        int exit = commandLine.execute(arrange(factory.getCommandDefinition(arguments[0]), arguments));
+        configuration.unregisterProvider(overrides);
+        if (exit != 0 && commandLine.problem == null && !commandLine.isOver) {
+            // Before 4.21 the command line keeps its exceptions to itself.
+            commandLine.problem = new Failure.Refusal("Liquibase refuses its arguments; --verbose shows why");
+        }
+        return JsonObjects.add(channel.lastEntry(commandLine.problem, inputs.lastOpened()), "reusable", reuse.isReusable());
+    }
+
+    /** Liquibase wants its global options before the command, and the command's own after it. */
+    private static String[] arrange(CommandDefinition command, String[] arguments) {
+        List<String> before = new ArrayList<>();
+        List<String> after = new ArrayList<>();
+        List<String> side = after;
+        after.add(arguments[0]);
+        for (String argument : Arrays.asList(arguments).subList(1, arguments.length)) {
+            if (argument.startsWith("-")) {
+                String name = argument.split("=", 2)[0].replaceFirst("(?i)^-+(liquibase.command.)?", "");
+                side = argument.startsWith("-D") || command.getArgument(name) != null ? after : before;
+            }
+            side.add(argument);
+        }
+        before.addAll(after);
+        return before.toArray(new String[0]);
+    }
+
+    private static final class CommandLine extends LiquibaseCommandLine {
+        private Throwable problem;
+        private boolean isOver;
+
+        @Override
+        protected int handleException(Throwable exception) {
+            problem = problem == null && !isOver ? exception : problem;
+            return 1;
+        }
+    }
+}

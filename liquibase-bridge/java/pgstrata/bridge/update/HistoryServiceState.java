@@ -1,0 +1,91 @@
+package pgstrata.bridge.update;
+
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Properties;
+import liquibase.Scope;
+import liquibase.changelog.ChangeLogHistoryService;
+import liquibase.changelog.ChangeLogHistoryServiceFactory;
+import liquibase.changelog.ChangeSet;
+import liquibase.changelog.ChangeSet.ExecType;
+import liquibase.changelog.RanChangeSet;
+import liquibase.database.Database;
+import liquibase.exception.DatabaseException;
+import pgstrata.bridge.plan.Step;
+import pgstrata.bridge.reflect.PrivateFields;
+
+/**
+ * What Liquibase remembers of an update as it goes. It reads DATABASECHANGELOG once, and changesets may rewrite that
+ * table, so a resumed run gets the memory back and does not read the table again.
+ */
+final class HistoryServiceState {
+    private static final char NOT_REMEMBERED = '-';
+    private static final String DEPLOYMENT_ID = "deploymentId";
+    private static final String ORDER = "lastChangeSetSequenceValue";
+    private static final String LIST = "ranChangeSetList";
+
+    private final Database database;
+    private final ChangeLogHistoryService service;
+    private final List<RanChangeSet> remembered;
+    /** For each step so far, the first letter of the outcome that Liquibase remembers. */
+    private final StringBuilder outcomes = new StringBuilder();
+    private int known;
+    private String deploymentId;
+
+    @SuppressWarnings("unchecked")
+    HistoryServiceState(Database database) throws DatabaseException {
+        this.database = database;
+        service = serviceOf(database);
+        known = service.getRanChangeSets().size();
+        remembered = (List<RanChangeSet>) PrivateFields.get(service, LIST);
+        String time = Long.toString(System.currentTimeMillis());
+        deploymentId = time.substring(time.length() - 10);
+    }
+
+    /** Liquibase 4.28 keeps the id in the service, and later versions in the scope. */
+    void addDeploymentId(Map<String, Object> scope) {
+        scope.put(DEPLOYMENT_ID, deploymentId);
+        if (PrivateFields.has(service, DEPLOYMENT_ID)) {
+            PrivateFields.set(service, DEPLOYMENT_ID, deploymentId);
+        }
+    }
+
+    /** Returns the outcome of the step that has just run, in the words of Liquibase's log. */
+    String noteOutcome(ChangeSet changeSet) {
+        boolean grew = remembered.size() > known;
+        known = remembered.size();
+        outcomes.append(grew ? remembered.get(known - 1).getExecType().name().charAt(0) : NOT_REMEMBERED);
+        Object outcome = changeSet.getAttribute("updateExecType");
+        return outcome == null ? "noop" : outcome.toString().toLowerCase(Locale.ROOT);
+    }
+
+    /** Returns what stands in the way of restoring the memory, or null. */
+    String save(Properties notes) {
+        notes.setProperty("outcomes", outcomes.toString());
+        notes.setProperty("deployment", deploymentId);
+        Object order = PrivateFields.get(service, ORDER);
+        notes.setProperty("order", order == null ? "" : order.toString());
+        boolean isInUse = serviceOf(database) == service && PrivateFields.get(service, LIST) == remembered;
+        return isInUse ? null : "a history that Liquibase has read anew";
+    }
+
+    void restore(List<Step> done, Properties notes) {
+        outcomes.append(notes.getProperty("outcomes"));
+        for (int index = 0; index < done.size(); index++) {
+            for (ExecType outcome : ExecType.values()) {
+                if (outcome.name().charAt(0) == outcomes.charAt(index)) {
+                    remembered.add(new RanChangeSet(done.get(index).changeSet, outcome, null, null));
+                }
+            }
+        }
+        known = remembered.size();
+        deploymentId = notes.getProperty("deployment");
+        String order = notes.getProperty("order");
+        PrivateFields.set(service, ORDER, order.isEmpty() ? null : Integer.valueOf(order));
+    }
+
+    private static ChangeLogHistoryService serviceOf(Database database) {
+        return Scope.getCurrentScope().getSingleton(ChangeLogHistoryServiceFactory.class).getChangeLogService(database);
+    }
+}

@@ -1,0 +1,164 @@
+package pgstrata.bridge.update;
+
+import java.io.IOException;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Properties;
+import java.util.Set;
+import java.util.function.Predicate;
+import liquibase.Scope;
+import liquibase.changelog.ChangeLogIterator;
+import liquibase.changelog.ChangeSet;
+import liquibase.changelog.DatabaseChangeLog;
+import liquibase.changelog.filter.ChangeSetFilterResult;
+import liquibase.changelog.visitor.ChangeExecListener;
+import liquibase.changelog.visitor.UpdateVisitor;
+import liquibase.database.Database;
+import liquibase.exception.LiquibaseException;
+import liquibase.exception.LockException;
+import liquibase.lockservice.LockService;
+import liquibase.lockservice.LockServiceFactory;
+import pgstrata.bridge.inputs.InputRecorder;
+import pgstrata.bridge.plan.Plan;
+import pgstrata.bridge.plan.Step;
+import pgstrata.bridge.plan.UpdateContext;
+import pgstrata.bridge.protocol.Channel;
+import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.session.ConnectionInfo;
+import pgstrata.bridge.session.DatabaseSession;
+import pgstrata.bridge.session.ResumeProperties;
+import pgstrata.bridge.session.SqlRecorder;
+
+/** Applies the plan with Liquibase's own visitor, and waits for pgstrata at each boundary. */
+final class PausingUpdateVisitor extends UpdateVisitor {
+    private final UpdateCommand update;
+    private final List<Step> steps;
+    private final UpdateContext run;
+    private final Channel channel;
+    private final InputRecorder inputs;
+    private final LockService lock;
+    private final HistoryServiceState history;
+    private final DatabaseSession session;
+    private final SqlRecorder recorder;
+    private final Predicate<ChangeSet> writes;
+    private int visited;
+    /** How many steps the database holds. */
+    private int position;
+
+    PausingUpdateVisitor(UpdateCommand update, Plan plan, UpdateContext run) throws Exception {
+        super(update.database, (ChangeExecListener) update.command.getDependency(ChangeExecListener.class),
+                update.shouldRun);
+        this.update = update;
+        this.steps = plan.steps;
+        this.run = run;
+        channel = run.channel;
+        inputs = run.inputs;
+        writes = update.writes();
+        lock = LockServiceFactory.getInstance().getLockService(update.database);
+        lock.waitForLock();
+        history = new HistoryServiceState(update.database);
+        session = new DatabaseSession(update.database, update.command);
+        recorder = new SqlRecorder(update.database, channel);
+    }
+
+    void run() throws Exception {
+        ChangeLogIterator changeSets = update.changeSets();
+        List<String> command = channel.receive();
+        if (command.get(0).equals("resume")) {
+            Properties notes = ResumeProperties.parse(command.get(5));
+            position = Integer.parseInt(command.get(4));
+            history.restore(steps.subList(0, position), notes);
+            session.restore(new ConnectionInfo(command), notes);
+        }
+        channel.send("ready");
+        Map<String, Object> scope = new HashMap<>();
+        history.addDeploymentId(scope);
+        try {
+            Scope.child(scope, () -> update.visit(changeSets, this));
+            if (visited != steps.size()) {
+                throw new Failure.Drift("Liquibase left out steps that it had planned");
+            }
+            await("finish");
+            update.database.afterUpdate();
+        } finally {
+            releaseLock();
+        }
+    }
+
+    private void releaseLock() {
+        try {
+            lock.releaseLock();
+        } catch (LockException kept) {
+            // Liquibase counts such an update as a success too.
+            Scope.getCurrentScope().getLog(getClass()).severe("Could not release the lock", kept);
+        }
+    }
+
+    @Override
+    public void visit(ChangeSet changeSet, DatabaseChangeLog log, Database database, Set<ChangeSetFilterResult> filters)
+            throws LiquibaseException {
+        boolean planned = visited < steps.size() && steps.get(visited).changeSet == changeSet;
+        if (!planned && writes.test(changeSet)) {
+            throw new Failure.Drift("Liquibase is about to run " + changeSet + ", which is not the planned step");
+        }
+        if (!planned || visited++ < position) {
+            return;
+        }
+        Step step = steps.get(position);
+        await("step");
+        inputs.takeUse();
+        recorder.start();
+        String sql;
+        try {
+            super.visit(changeSet, log, database, filters);
+        } finally {
+            sql = recorder.stop();
+            inputs.checkForDrift();
+            inputs.forgetLastOpened();
+        }
+        position++;
+        try {
+            step.reportApplied(run, history.noteOutcome(changeSet), sql);
+        } catch (IOException unreadable) {
+            throw new LiquibaseException(unreadable);
+        }
+    }
+
+    /** Serves pgstrata at a boundary until it sends the command to go on. */
+    private void await(String goOn) throws LiquibaseException {
+        try {
+            for (List<String> command = channel.receive(); !command.get(0).equals(goOn); command = channel.receive()) {
+                serve(command);
+            }
+        } catch (Exception problem) {
+            throw new LiquibaseException(problem);
+        }
+    }
+
+    private void serve(List<String> command) throws Exception {
+        switch (command.get(0)) {
+            case "inspect":
+                Properties notes = new Properties();
+                String obstacle = history.save(notes);
+                obstacle = obstacle == null ? session.save(command.subList(1, command.size()), notes) : obstacle;
+                channel.send("inspected", "obstacle", obstacle, "notes", ResumeProperties.format(notes));
+                break;
+            case "query":
+                recorder.answer(command);
+                break;
+            case "seal":
+                channel.send("sealed", "done", session.seal());
+                break;
+            case "unseal":
+                channel.send("unsealed", "quiet", session.unseal());
+                break;
+            case "reconnect":
+                session.restore(new ConnectionInfo(command), ResumeProperties.parse(command.get(4)));
+                channel.send("ready");
+                break;
+            default:
+                throw new Failure.Drift("pgstrata sent " + command.get(0) + " at position " + position);
+        }
+    }
+}
