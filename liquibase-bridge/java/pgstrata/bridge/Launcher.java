@@ -46,13 +46,13 @@ public final class Launcher {
     }
 
     /** Serves one request, and returns whether this JVM is fit for another. */
-    boolean serve(LineTransport wire) {
+    boolean serve(LineTransport transport) {
         // Without its pgstrata the JVM has no purpose, even in the middle of a changeset.
-        wire.listen(() -> Runtime.getRuntime().halt(1));
-        wire.send(JsonObjects.of("event", "ready"));
+        transport.listen(() -> Runtime.getRuntime().halt(1));
+        transport.send(JsonObjects.of("event", "ready"));
         Map<String, Object> last;
         try {
-            last = answer(wire);
+            last = handleRequest(transport);
         } catch (Exception | LinkageError problem) {
             last = Failure.describe(problem, null);
         }
@@ -60,20 +60,20 @@ public final class Launcher {
             last.put("classes", loader.projectClasses());
         }
         hasSucceeded |= last.get("event").equals("finished");
-        boolean stays = Boolean.TRUE.equals(last.remove("reusable")) && hasSucceeded;
-        wire.end(last);
-        return stays;
+        boolean isReusable = Boolean.TRUE.equals(last.remove("reusable")) && hasSucceeded;
+        transport.sendLast(last);
+        return isReusable;
     }
 
     @SuppressWarnings("unchecked")
-    private Map<String, Object> answer(LineTransport wire) throws Exception {
-        List<String> command = wire.receive();
+    private Map<String, Object> handleRequest(LineTransport transport) throws Exception {
+        List<String> command = transport.receive();
         NamedArguments classPath = null;
         if (command.get(0).equals("load")) {
             classPath = new NamedArguments(command);
             loader = loader == null ? new ProjectClassLoader(classPath) : loader;
             loader.useFoldersOf(classPath);
-            command = wire.receive();
+            command = transport.receive();
         }
         List<String> words = new ArrayList<>(command.subList(1, command.size()));
         if (command.get(0).equals("describe")) {
@@ -87,10 +87,10 @@ public final class Launcher {
         }
         if (bridge == null) {
             ClassLoader liquibase = loader == null ? liquibaseLoader(words.subList(1, words.size())) : loader;
-            bridge = load(isApplication ? "ApplicationBridge" : "CommandLineBridge", liquibase);
+            bridge = loadBridge(isApplication ? "ApplicationBridge" : "CommandLineBridge", liquibase);
         }
-        Callable<List<String>> commands = wire::receive;
-        Consumer<Map<String, Object>> log = wire::send;
+        Callable<List<String>> commands = transport::receive;
+        Consumer<Map<String, Object>> log = transport::send;
         return (Map<String, Object>) bridge.getClass()
                 .getMethod("run", String[].class, Callable.class, Consumer.class)
                 .invoke(bridge, words.toArray(new String[0]), commands, log);
@@ -113,7 +113,7 @@ public final class Launcher {
         return words;
     }
 
-    private static Object load(String name, ClassLoader liquibase) throws Exception {
+    private static Object loadBridge(String name, ClassLoader liquibase) throws Exception {
         URL jar = Launcher.class.getProtectionDomain().getCodeSource().getLocation();
         Thread.currentThread().setContextClassLoader(liquibase);
         Class<?> type = new URLClassLoader(new URL[] {jar}, liquibase).loadClass("pgstrata.bridge.setup." + name);
@@ -122,13 +122,13 @@ public final class Launcher {
 
     /** Runs Liquibase's own launcher up to the point where it has made its class loader. */
     private static ClassLoader liquibaseLoader(List<String> arguments) throws Exception {
-        ClassLoaderInterceptor interception = new ClassLoaderInterceptor(arguments);
-        interception.start();
-        interception.join();
-        if (interception.loader == null) {
-            throw new InvocationTargetException(interception.problem);
+        ClassLoaderInterceptor interceptor = new ClassLoaderInterceptor(arguments);
+        interceptor.start();
+        interceptor.join();
+        if (interceptor.loader == null) {
+            throw new InvocationTargetException(interceptor.problem);
         }
-        return interception.loader;
+        return interceptor.loader;
     }
 
     private static final class ClassLoaderInterceptor extends Thread {

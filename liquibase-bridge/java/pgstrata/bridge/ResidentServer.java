@@ -13,13 +13,13 @@ import pgstrata.bridge.protocol.LineTransport;
 
 /** A JVM that stays for further requests. They come one at a time, on the socket that it has inherited. */
 final class ResidentServer {
-    private static final long GLANCE_MS = 500;
+    private static final long POLL_INTERVAL_MS = 500;
     /** By then the prepare that used the JVM is over, and a collection delays no one. */
-    private static final long COLLECT_AFTER_MS = 5000;
+    private static final long GC_AFTER_IDLE_MS = 5000;
 
     private final ServerSocketChannel socket;
     private final Path lease;
-    private final long patienceMs;
+    private final long idleTimeoutMs;
     /** On the monotonic clock; null during a request. */
     private volatile Long idleSince;
 
@@ -27,36 +27,36 @@ final class ResidentServer {
     ResidentServer(Path lease, long idleSeconds) throws IOException {
         socket = (ServerSocketChannel) System.inheritedChannel();
         this.lease = lease;
-        patienceMs = TimeUnit.SECONDS.toMillis(idleSeconds);
-        Thread watch = new Thread(this::watch);
-        watch.setDaemon(true);
-        watch.start();
+        idleTimeoutMs = TimeUnit.SECONDS.toMillis(idleSeconds);
+        Thread watchdog = new Thread(this::exitWhenIdle);
+        watchdog.setDaemon(true);
+        watchdog.start();
     }
 
     void serve(Launcher launcher) throws IOException {
-        boolean stays = true;
-        while (stays) {
+        boolean isReusable = true;
+        while (isReusable) {
             try (SocketChannel client = socket.accept()) {
                 idleSince = null;
-                stays = launcher.serve(new LineTransport(input(client), output(client)));
+                isReusable = launcher.serve(new LineTransport(input(client), output(client)));
             }
             idleSince = System.nanoTime();
         }
     }
 
-    private void watch() {
+    private void exitWhenIdle() {
         Long collected = null;
         try {
             while (Files.exists(lease)) {
                 Long since = idleSince;
                 long idleMs = since == null ? 0 : TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - since);
-                if (idleMs > patienceMs) {
+                if (idleMs > idleTimeoutMs) {
                     break;
-                } else if (idleMs > COLLECT_AFTER_MS && !since.equals(collected)) {
+                } else if (idleMs > GC_AFTER_IDLE_MS && !since.equals(collected)) {
                     collected = since;
                     System.gc();
                 }
-                Thread.sleep(GLANCE_MS);
+                Thread.sleep(POLL_INTERVAL_MS);
             }
         } catch (InterruptedException ended) {
             // There is nothing left to wait for.

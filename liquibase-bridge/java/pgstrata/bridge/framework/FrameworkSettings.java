@@ -50,9 +50,9 @@ public final class FrameworkSettings {
 
         /** Parameters may be secret, so they leave the JVM only as this hash. */
         public String parametersDigest() {
-            Hasher hash = new Hasher();
-            parameters.forEach((name, value) -> hash.add(name).add(value));
-            return parameters.isEmpty() ? null : hash.finish();
+            Hasher hasher = new Hasher();
+            parameters.forEach((name, value) -> hasher.add(name).add(value));
+            return parameters.isEmpty() ? null : hasher.finish();
         }
     }
 

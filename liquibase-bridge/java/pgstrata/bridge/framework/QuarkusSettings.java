@@ -1,7 +1,7 @@
 package pgstrata.bridge.framework;
 
 import static pgstrata.bridge.reflect.ReflectiveCalls.call;
-import static pgstrata.bridge.reflect.ReflectiveCalls.make;
+import static pgstrata.bridge.reflect.ReflectiveCalls.construct;
 
 import java.util.Arrays;
 import java.util.Collections;
@@ -95,7 +95,7 @@ final class QuarkusSettings {
     private void addYaml(Object builder) throws ReflectiveOperationException {
         for (String name : Arrays.asList("ApplicationYamlConfigBuilder", "YamlConfigBuilder")) {
             try {
-                call(make(loader, "io.quarkus.config.yaml.runtime." + name), "configBuilder", builder);
+                call(construct(loader, "io.quarkus.config.yaml.runtime." + name), "configBuilder", builder);
                 return;
             } catch (ClassNotFoundException missing) {
                 // The project has another version of the extension, or none.

@@ -1,9 +1,9 @@
 package pgstrata.bridge.framework;
 
 import static pgstrata.bridge.reflect.ReflectiveCalls.call;
+import static pgstrata.bridge.reflect.ReflectiveCalls.construct;
 import static pgstrata.bridge.reflect.ReflectiveCalls.firstClass;
 import static pgstrata.bridge.reflect.ReflectiveCalls.get;
-import static pgstrata.bridge.reflect.ReflectiveCalls.make;
 
 import java.lang.reflect.Proxy;
 import java.util.ArrayList;
@@ -83,7 +83,7 @@ final class SpringBootSettings {
     }
 
     private void loadEnvironment(NamedArguments request) throws ReflectiveOperationException {
-        environment = make(loader, "org.springframework.core.env.StandardEnvironment");
+        environment = construct(loader, "org.springframework.core.env.StandardEnvironment");
         Object sources = call(environment, "getPropertySources");
         if (request.get("profiles") != null) {
             call(sources, "addFirst", source("pgstrata", "spring.profiles.active", request.get("profiles")));
@@ -109,7 +109,7 @@ final class SpringBootSettings {
     }
 
     private Object recordingResourceLoader() throws ReflectiveOperationException {
-        Object real = make(loader, "org.springframework.core.io.DefaultResourceLoader", loader);
+        Object real = construct(loader, "org.springframework.core.io.DefaultResourceLoader", loader);
         Class<?>[] types = {loader.loadClass("org.springframework.core.io.ResourceLoader")};
         return Proxy.newProxyInstance(loader, types, (proxy, method, arguments) -> {
             if (method.getName().equals("getResource") && arguments[0].toString().startsWith("file:")) {
@@ -121,7 +121,7 @@ final class SpringBootSettings {
 
     private Object source(String name, String key, String value) throws ReflectiveOperationException {
         Map<String, String> values = Collections.singletonMap(key, value);
-        return make(loader, "org.springframework.core.env.MapPropertySource", name, values);
+        return construct(loader, "org.springframework.core.env.MapPropertySource", name, values);
     }
 
     private String text(String key) throws ReflectiveOperationException {

@@ -23,14 +23,14 @@ public final class Hasher {
 
     /** The plain SHA-256 of a stream, which it closes. */
     public static String of(InputStream stream) throws IOException {
-        Hasher hash = new Hasher();
+        Hasher hasher = new Hasher();
         try (InputStream input = stream) {
             byte[] chunk = new byte[CHUNK_BYTES];
             for (int count = input.read(chunk); count >= 0; count = input.read(chunk)) {
-                hash.digest.update(chunk, 0, count);
+                hasher.digest.update(chunk, 0, count);
             }
         }
-        return hash.finish();
+        return hasher.finish();
     }
 
     /** Every {@code char} counts, a lone surrogate too, which UTF-8 would turn into a question mark. */

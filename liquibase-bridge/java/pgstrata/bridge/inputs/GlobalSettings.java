@@ -27,7 +27,7 @@ import pgstrata.bridge.protocol.Failure;
 /** What bears on the result of every step: versions, the JVM's locale, and Liquibase's configuration. */
 public final class GlobalSettings {
     /** Settings that only choose steps, find files, reach the server or shape the output. All others count. */
-    private static final Pattern WITHOUT_EFFECT = Pattern.compile("(liquibase\\.)?("
+    private static final Pattern UNHASHED_SETTINGS = Pattern.compile("(liquibase\\.)?("
             + "url|username|password|driver|changelogFile|contexts|contextFilter|labels|labelFilter|count|tag"
             + "|showSummary.*|searchPath|classpath|defaultsFile|log[A-Z].*|sql\\.(logLevel|showSqlWarnings)"
             + "|outputFile|showBanner|headless|uiService|mirrorConsole.*|monitorPerformance|addEmptyMdcValues"
@@ -50,26 +50,26 @@ public final class GlobalSettings {
 
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         for (ConfigurationDefinition<?> definition : configuration.getRegisteredDefinitions(true)) {
-            if (!WITHOUT_EFFECT.matcher(definition.getKey()).matches()) {
+            if (!UNHASHED_SETTINGS.matcher(definition.getKey()).matches()) {
                 add(definition.getKey(), definition.getCurrentConfiguredValue());
             }
         }
         if (!GlobalConfiguration.SECURE_PARSING.getCurrentValue()) {
-            inputs.opaque("secure parsing is off, so XML may include files behind Liquibase's back");
+            inputs.recordUncheckable("secure parsing is off, so XML may include files behind Liquibase's back");
         }
     }
 
     public void addCommandLine(CommandScope command, String driverProperties) throws IOException {
-        observeDefaultsFiles(inputs);
+        recordDefaultsFiles(inputs);
         for (CommandArgumentDefinition<?> argument : command.getCommand().getArguments().values()) {
             if (argument.getName().endsWith("PropertiesFile") && command.getArgumentValue(argument) != null) {
                 Path file = Paths.get(command.getArgumentValue(argument).toString());
-                values.put(argument.getName(), String.valueOf(inputs.fileIfAny(file)));
-            } else if (!WITHOUT_EFFECT.matcher(argument.getName()).matches()) {
+                values.put(argument.getName(), String.valueOf(inputs.recordFile(file)));
+            } else if (!UNHASHED_SETTINGS.matcher(argument.getName()).matches()) {
                 add(argument.getName(), command.getConfiguredValue(argument));
             }
         }
-        refuseOtherRoutes(driverProperties);
+        refuseSocketFactory(driverProperties);
     }
 
     public void add(String name, String value) {
@@ -90,19 +90,19 @@ public final class GlobalSettings {
     }
 
     /** Liquibase has read these before the bridge could watch, so they are looked at again here. */
-    private static void observeDefaultsFiles(InputRecorder inputs) throws IOException {
+    private static void recordDefaultsFiles(InputRecorder inputs) throws IOException {
         String name = LiquibaseCommandLineConfiguration.DEFAULTS_FILE.getCurrentValue();
         if (name.matches("[A-Za-z][A-Za-z0-9+]+:.*")) {
-            inputs.opaque("the defaults file is no local file");
-        } else if (inputs.fileIfAny(Paths.get(name)) == null) {
+            inputs.recordUncheckable("the defaults file is no local file");
+        } else if (inputs.recordFile(Paths.get(name)) == null) {
             for (Path folder : UserClassPath.entries()) {
-                inputs.fileIfAny(Files.isDirectory(folder) ? folder.resolve(name) : folder);
+                inputs.recordFile(Files.isDirectory(folder) ? folder.resolve(name) : folder);
             }
         }
-        inputs.fileIfAny(Paths.get(name.replaceFirst(".properties$", ".local.properties")));
+        inputs.recordFile(Paths.get(name.replaceFirst(".properties$", ".local.properties")));
     }
 
-    private static void refuseOtherRoutes(String driverProperties) throws IOException {
+    private static void refuseSocketFactory(String driverProperties) throws IOException {
         if (driverProperties == null || !Files.isRegularFile(Paths.get(driverProperties))) {
             return;
         }

@@ -32,7 +32,7 @@ public final class InputRecorder {
     private final Map<Path, Map<String, Object>> stamps = new HashMap<>();
     /** For each changelog, the properties that it asked for and the hashes of their values. */
     private final Map<String, Map<String, String>> properties = new TreeMap<>();
-    private Accesses use = new Accesses();
+    private Accesses accesses = new Accesses();
     private String lastOpened;
     private String drift;
 
@@ -46,7 +46,7 @@ public final class InputRecorder {
         public final Set<String> names = new TreeSet<>();
         public final Set<String> properties = new TreeSet<>();
 
-        public boolean isWithin(Accesses other) {
+        public boolean isSubsetOf(Accesses other) {
             return other.observations.keySet().containsAll(observations.keySet())
                     && other.contents.keySet().containsAll(contents.keySet())
                     && other.names.containsAll(names);
@@ -54,13 +54,13 @@ public final class InputRecorder {
     }
 
     /** Ends the current stretch and begins another. */
-    public Accesses takeUse() {
-        Accesses ended = use;
-        use = new Accesses();
+    public Accesses takeAccesses() {
+        Accesses ended = accesses;
+        accesses = new Accesses();
         return ended;
     }
 
-    public Collection<Map<String, Object>> all() {
+    public Collection<Map<String, Object>> observations() {
         return new ArrayList<>(observations.values());
     }
 
@@ -83,36 +83,36 @@ public final class InputRecorder {
         }
     }
 
-    void sought(String name) {
-        use.names.add(name);
+    void recordSearchedName(String name) {
+        accesses.names.add(name);
     }
 
     /** The names that the current stretch has looked for. */
-    public Set<String> soughtNames() {
-        return use.names;
+    public Set<String> searchedNames() {
+        return accesses.names;
     }
 
     /** Notes a class that was loaded from a project's folders, or with no digest one that is nowhere. */
-    void projectClass(String name, String digest) {
+    void recordProjectClass(String name, String digest) {
         observations.put("class " + name, JsonObjects.of("kind", "class", "name", name, "digest", digest));
-        use.observations.put("class " + name, observations.get("class " + name));
+        accesses.observations.put("class " + name, observations.get("class " + name));
     }
 
     /** Notes a name that was looked for in a project's jars. */
-    void library(String name) {
+    void recordLibraryLookup(String name) {
         observe("library " + name, JsonObjects.of("kind", "library", "name", name));
     }
 
     /** Notes a file that Liquibase opens under {@code name}. */
-    void opened(String name, Path file, String digest) {
-        use.contents.put(name, digest);
-        use.files.add(file);
+    void recordOpened(String name, Path file, String digest) {
+        accesses.contents.put(name, digest);
+        accesses.files.add(file);
         lastOpened = file.toString();
     }
 
     /** Returns the hash of a file, or null if the path leads to none. */
-    String fileIfAny(Path path) throws IOException {
-        if (!path(path).equals("file")) {
+    String recordFile(Path path) throws IOException {
+        if (!recordPath(path).equals("file")) {
             return null;
         }
         String key = "file " + path;
@@ -129,15 +129,15 @@ public final class InputRecorder {
     }
 
     /** Returns what is at a path. */
-    String path(Path path) {
+    String recordPath(Path path) {
         String found = !Files.exists(path) ? "nothing" : Files.isDirectory(path) ? "folder" : "file";
         observe("path " + path, JsonObjects.of("kind", "path", "path", path, "found", found));
         return found;
     }
 
     /** Returns the regular files in or below a folder, as paths from that folder. */
-    List<String> listing(Path folder, boolean recursive) throws IOException {
-        if (!path(folder).equals("folder")) {
+    List<String> recordListing(Path folder, boolean recursive) throws IOException {
+        if (!recordPath(folder).equals("folder")) {
             return new ArrayList<>();
         }
         try (Stream<Path> walk = Files.walk(folder, recursive ? Integer.MAX_VALUE : 1, FileVisitOption.FOLLOW_LINKS)) {
@@ -153,8 +153,8 @@ public final class InputRecorder {
     }
 
     /** Notes a property look-up, which tries the environment first and the JVM's own properties next. */
-    void property(String name, Object value, String changeLog) {
-        use.properties.add(name);
+    void recordProperty(String name, Object value, String changeLog) {
+        accesses.properties.add(name);
         properties.computeIfAbsent(changeLog, unused -> new TreeMap<>())
                 .put(name, new Hasher().add(value == null ? null : value.toString()).finish());
         if (observations.containsKey("variable " + name)) {
@@ -162,17 +162,17 @@ public final class InputRecorder {
         }
         observations.put("variable " + name, JsonObjects.of("kind", "variable", "name", name));
         if (System.getProperties().stringPropertyNames().stream().anyMatch(name::equalsIgnoreCase)) {
-            place();
+            recordLocationDependence();
         }
     }
 
     /** Ties the plan to this folder, account and Java. */
-    void place() {
+    void recordLocationDependence() {
         observe("place", JsonObjects.of("kind", "place"));
     }
 
     /** Notes an input that cannot be checked without Liquibase. */
-    void opaque(String reason) {
+    void recordUncheckable(String reason) {
         observe("opaque " + reason, JsonObjects.of("kind", "opaque", "reason", reason));
     }
 
@@ -182,7 +182,7 @@ public final class InputRecorder {
             drift = observation.get("path") + " changed while Liquibase was running";
             checkForDrift();
         }
-        use.observations.put(key, observation);
+        accesses.observations.put(key, observation);
         return observation;
     }
 }

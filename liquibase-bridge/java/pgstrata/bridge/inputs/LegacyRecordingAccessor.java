@@ -40,10 +40,10 @@ final class LegacyRecordingAccessor implements InvocationHandler {
             arguments[1] = path;
             String name = relativeTo == null ? "" + path : relativeTo.replaceFirst("[^/:]*$", "") + path;
             if (isListing) {
-                searchPath.noteFolder(name, true);
+                searchPath.recordFolderLookup(name, true);
             } else {
-                searchPath.noteFile(name);
-                noteContents(relativeTo, path, name);
+                searchPath.recordFileLookup(name);
+                recordContents(relativeTo, path, name);
             }
         }
         try {
@@ -54,7 +54,7 @@ final class LegacyRecordingAccessor implements InvocationHandler {
     }
 
     @SuppressWarnings("deprecation")
-    private void noteContents(String relativeTo, String path, String name) throws IOException {
+    private void recordContents(String relativeTo, String path, String name) throws IOException {
         try (InputStreamList streams = accessor.openStreams(relativeTo, path)) {
             if (streams == null) {
                 return;
@@ -62,8 +62,8 @@ final class LegacyRecordingAccessor implements InvocationHandler {
             Iterator<URI> places = streams.getURIs().iterator();
             for (InputStream stream : streams) {
                 Path file = searchPath.locate(places.next(), name);
-                String digest = file == null ? Hasher.of(stream) : searchPath.inputs.fileIfAny(file);
-                searchPath.inputs.opened(name, file == null ? Paths.get(name) : file, digest);
+                String digest = file == null ? Hasher.of(stream) : searchPath.inputs.recordFile(file);
+                searchPath.inputs.recordOpened(name, file == null ? Paths.get(name) : file, digest);
             }
         }
     }

@@ -26,10 +26,10 @@ public final class LoadedCodeRecorder {
     private final InputRecorder inputs;
     private final Set<String> reported = new HashSet<>();
     /** The classes that the steps so far have named. */
-    private final Set<String> named = new HashSet<>();
+    private final Set<String> namedClasses = new HashSet<>();
     /** Holds the name of every class that a reported one refers to. */
     private final StringBuilder reportedBytes = new StringBuilder();
-    private boolean bearsOnEveryStep;
+    private boolean affectsEveryStep;
 
     /** {@code loader} is null for the command line's class path, which is hashed whole. */
     public LoadedCodeRecorder(Supplier<List<Object[]>> loader, List<Path> folders, InputRecorder inputs) {
@@ -39,12 +39,12 @@ public final class LoadedCodeRecorder {
     }
 
     /** Says that the user's code may take part in any step, as an extension does. */
-    public void bearOnEveryStep() {
-        bearsOnEveryStep = true;
+    public void markAffectsEveryStep() {
+        affectsEveryStep = true;
     }
 
-    public void noteNamed(String className) {
-        named.add(className);
+    public void addNamedClass(String className) {
+        namedClasses.add(className);
     }
 
     /** Whether a class that can change without a new JVM has been loaded. */
@@ -53,10 +53,10 @@ public final class LoadedCodeRecorder {
     }
 
     /** The plan depends on all that was loaded while the changelog was parsed. */
-    public void noteForPlan() throws IOException {
+    public void recordForPlan() throws IOException {
         for (Object[] lookup : lookups()) {
             if (!lookup[0].equals(ProjectClassLoader.LIBRARY)) {
-                note(lookup);
+                record(lookup);
             }
         }
     }
@@ -65,25 +65,25 @@ public final class LoadedCodeRecorder {
      * A class is loaded once, so a step depends on all that has been loaded by its end. Left out are the custom
      * changes of other steps, which the parser has loaded, so that editing one keeps the states before it.
      */
-    public void noteAfterStep(boolean runsUserCode, Set<String> classNames, Set<String> soughtNames) throws IOException {
+    public void recordAfterStep(boolean runsUserCode, Set<String> classNames, Set<String> searchedNames) throws IOException {
         if (loader == null) {
             return;
         }
-        soughtNames.forEach(inputs::library);
-        if (!runsUserCode && !bearsOnEveryStep) {
+        searchedNames.forEach(inputs::recordLibraryLookup);
+        if (!runsUserCode && !affectsEveryStep) {
             return;
         }
-        named.addAll(classNames);
+        namedClasses.addAll(classNames);
         for (boolean hasGrown = true; hasGrown; ) {
             hasGrown = false;
             for (Object[] lookup : lookups()) {
-                if (!belongsToAnotherStep(lookup) && reported.add(identify(lookup))) {
-                    note(lookup);
+                if (!belongsToAnotherStep(lookup) && reported.add(deduplicationKey(lookup))) {
+                    record(lookup);
                     hasGrown = true;
                     if (lookup[0].equals(ProjectClassLoader.CLASS)) {
                         reportedBytes.append(new String((byte[]) lookup[3], StandardCharsets.ISO_8859_1));
                     } else {
-                        inputs.library((String) lookup[1]);
+                        inputs.recordLibraryLookup((String) lookup[1]);
                     }
                 }
             }
@@ -94,24 +94,24 @@ public final class LoadedCodeRecorder {
         return loader == null ? Collections.emptyList() : loader.get();
     }
 
-    private void note(Object[] lookup) throws IOException {
+    private void record(Object[] lookup) throws IOException {
         String name = (String) lookup[1];
         if (lookup[0].equals(ProjectClassLoader.CLASS)) {
-            inputs.projectClass(name, Hasher.of(new ByteArrayInputStream((byte[]) lookup[3])));
+            inputs.recordProjectClass(name, Hasher.of(new ByteArrayInputStream((byte[]) lookup[3])));
         } else if (lookup[0].equals(ProjectClassLoader.MISSING)) {
-            inputs.projectClass(name, null);
+            inputs.recordProjectClass(name, null);
         } else if (lookup[0].equals(ProjectClassLoader.RESOURCE) && !name.endsWith(".class")) {
-            for (Path place : placesOf(name)) {
-                inputs.fileIfAny(place);
+            for (Path place : candidatePaths(name)) {
+                inputs.recordFile(place);
                 // Code that asks for a folder goes on to read it by itself.
-                for (String file : inputs.listing(place, true)) {
-                    inputs.fileIfAny(place.resolve(file));
+                for (String file : inputs.recordListing(place, true)) {
+                    inputs.recordFile(place.resolve(file));
                 }
             }
         }
     }
 
-    private List<Path> placesOf(String name) {
+    private List<Path> candidatePaths(String name) {
         List<Path> places = new ArrayList<>();
         try {
             folders.forEach(folder -> places.add(folder.resolve(name.replaceFirst("^/+", "")).normalize()));
@@ -123,7 +123,7 @@ public final class LoadedCodeRecorder {
 
     private boolean belongsToAnotherStep(Object[] lookup) {
         Class<?> type = lookup[0].equals(ProjectClassLoader.CLASS) ? (Class<?>) lookup[2] : null;
-        if (type == null || named.contains(type.getName())
+        if (type == null || namedClasses.contains(type.getName())
                 || !CustomChange.class.isAssignableFrom(type) && !CustomPrecondition.class.isAssignableFrom(type)) {
             return false;
         }
@@ -133,7 +133,7 @@ public final class LoadedCodeRecorder {
     }
 
     /** One class stands for all that come from the same package of the same jar. */
-    private static String identify(Object[] lookup) {
+    private static String deduplicationKey(Object[] lookup) {
         String name = (String) lookup[1];
         return lookup[0].equals(ProjectClassLoader.LIBRARY)
                 ? ((Class<?>) lookup[2]).getProtectionDomain().getCodeSource().getLocation()

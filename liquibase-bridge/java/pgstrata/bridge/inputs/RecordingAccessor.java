@@ -24,9 +24,9 @@ final class RecordingAccessor implements ResourceAccessor {
     @Override
     public List<Resource> getAll(String name) throws IOException {
         String path = searchPath.resolve(name);
-        searchPath.noteFile(path);
+        searchPath.recordFileLookup(path);
         List<Resource> found = accessor.getAll(path);
-        searchPath.noteFile(path);
+        searchPath.recordFileLookup(path);
         return wrap(found);
     }
 
@@ -34,18 +34,18 @@ final class RecordingAccessor implements ResourceAccessor {
     public List<Resource> search(String name, SearchOptions options) throws IOException {
         String path = searchPath.resolve(name);
         boolean recursive = options != null && options.getMaxDepth() > 1;
-        searchPath.noteFolder(path, recursive);
+        searchPath.recordFolderLookup(path, recursive);
         List<Resource> found = accessor.search(path, options);
-        searchPath.noteFolder(path, recursive);
+        searchPath.recordFolderLookup(path, recursive);
         return wrap(found);
     }
 
     @Override
     public List<Resource> search(String name, boolean recursive) throws IOException {
         String path = searchPath.resolve(name);
-        searchPath.noteFolder(path, recursive);
+        searchPath.recordFolderLookup(path, recursive);
         List<Resource> found = accessor.search(path, recursive);
-        searchPath.noteFolder(path, recursive);
+        searchPath.recordFolderLookup(path, recursive);
         return wrap(found);
     }
 

@@ -18,7 +18,7 @@ public final class RecordingParameters extends ChangeLogParameters {
     @Override
     public Object getValue(String key, DatabaseChangeLog changeLog) {
         Object value = super.getValue(key, changeLog);
-        inputs.property(key, value, changeLog == null ? "" : String.valueOf(changeLog.getPhysicalFilePath()));
+        inputs.recordProperty(key, value, changeLog == null ? "" : String.valueOf(changeLog.getPhysicalFilePath()));
         return value;
     }
 

@@ -27,39 +27,39 @@ final class RecordingResource implements Resource {
     @Override
     public InputStream openInputStream() throws IOException {
         if (file == null) {
-            inputs.opened(getPath(), Paths.get(getPath()), Hasher.of(resource.openInputStream()));
+            inputs.recordOpened(getPath(), Paths.get(getPath()), Hasher.of(resource.openInputStream()));
             return resource.openInputStream();
         }
-        String digest = inputs.fileIfAny(file);
+        String digest = inputs.recordFile(file);
         InputStream stream = resource.openInputStream();
-        inputs.opened(getPath(), file, digest);
+        inputs.recordOpened(getPath(), file, digest);
         return new FilterInputStream(stream) {
             @Override
             public void close() throws IOException {
                 super.close();
                 // What was read is what was hashed only if the file is still the same.
-                inputs.fileIfAny(file);
+                inputs.recordFile(file);
             }
         };
     }
 
     @Override
     public boolean exists() {
-        inputs.sought(getPath());
-        return file == null ? resource.exists() : !inputs.path(file).equals("nothing");
+        inputs.recordSearchedName(getPath());
+        return file == null ? resource.exists() : !inputs.recordPath(file).equals("nothing");
     }
 
     @Override
     public Resource resolve(String other) {
         Resource child = resource.resolve(other);
-        Path place = file == null ? null : SearchPath.shorten(file.resolve(other));
+        Path place = file == null ? null : SearchPath.normalize(file.resolve(other));
         return new RecordingResource(child, place, inputs);
     }
 
     @Override
     public Resource resolveSibling(String other) {
         Resource sibling = resource.resolveSibling(other);
-        Path place = file == null ? null : SearchPath.shorten(file.resolve("..").resolve(other));
+        Path place = file == null ? null : SearchPath.normalize(file.resolve("..").resolve(other));
         return new RecordingResource(sibling, place, inputs);
     }
 

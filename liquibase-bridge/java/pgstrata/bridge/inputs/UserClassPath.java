@@ -35,19 +35,19 @@ public final class UserClassPath {
     /** The command line's. */
     public UserClassPath(InputRecorder inputs) throws IOException {
         this.inputs = inputs;
-        for (String name : inputs.listing(LIBRARIES, false)) {
+        for (String name : inputs.recordListing(LIBRARIES, false)) {
             if (name.regionMatches(true, name.length() - 4, ".jar", 0, 4)) {
                 jars.add(LIBRARIES.resolve(name));
             }
         }
         for (Path entry : entries()) {
-            String found = inputs.path(entry);
+            String found = inputs.recordPath(entry);
             if (!found.equals("nothing")) {
                 (found.equals("folder") ? folders : jars).add(entry);
             }
         }
         for (Path jar : jars) {
-            inputs.fileIfAny(jar);
+            inputs.recordFile(jar);
         }
     }
 
@@ -63,7 +63,7 @@ public final class UserClassPath {
     }
 
     /** Changelogs often lie among the classes. A new one must not make the custom changes before it look new. */
-    public void leaveOut(Set<Path> files) {
+    public void excludeChangeLogs(Set<Path> files) {
         for (Path file : files) {
             changeLogs.add(file.toAbsolutePath().normalize());
         }
@@ -75,18 +75,18 @@ public final class UserClassPath {
 
     /** Whether it plugs something into Liquibase or brings a JDBC driver, either of which can change any step. */
     public boolean extendsLiquibase() throws IOException {
-        return provides("liquibase.") || provides("java.sql.Driver");
+        return providesService("liquibase.") || providesService("java.sql.Driver");
     }
 
     /** Whether it declares a service whose name starts in this way. */
-    public boolean provides(String start) throws IOException {
+    public boolean providesService(String prefix) throws IOException {
         boolean found = false;
         for (Path folder : folders) {
-            found |= inputs.listing(folder.resolve(SERVICES), false).stream().anyMatch(name -> name.startsWith(start));
+            found |= inputs.recordListing(folder.resolve(SERVICES), false).stream().anyMatch(name -> name.startsWith(prefix));
         }
         for (Path jar : jars) {
             try (ZipFile zip = new ZipFile(jar.toFile())) {
-                found |= zip.stream().anyMatch(entry -> entry.getName().startsWith(SERVICES + "/" + start));
+                found |= zip.stream().anyMatch(entry -> entry.getName().startsWith(SERVICES + "/" + prefix));
             } catch (IOException noArchive) {
                 // A class loader passes over such a file too.
             }
@@ -96,22 +96,22 @@ public final class UserClassPath {
 
     public String digest() throws IOException {
         if (digest == null) {
-            Hasher hash = new Hasher();
+            Hasher hasher = new Hasher();
             for (Path jar : jars) {
-                hash.add(inputs.fileIfAny(jar));
+                hasher.add(inputs.recordFile(jar));
             }
             for (Path root : folders) {
                 Path folder = hashesOnlyServices ? root.resolve(SERVICES) : root;
-                for (String name : inputs.listing(folder, true)) {
+                for (String name : inputs.recordListing(folder, true)) {
                     Path file = folder.resolve(name);
                     boolean counts = hashesOnlyServices ? name.startsWith("liquibase.") : !name.startsWith(".");
                     if (counts && Files.isReadable(file)
                             && !changeLogs.contains(file.toAbsolutePath().normalize())) {
-                        hash.add(name).add(inputs.fileIfAny(file));
+                        hasher.add(name).add(inputs.recordFile(file));
                     }
                 }
             }
-            digest = hash.finish();
+            digest = hasher.finish();
         }
         return digest;
     }

@@ -29,7 +29,7 @@ final class ApproximateSql {
     private static final Pattern UPPER_CASE = Pattern.compile("[A-Z0-9_]+");
     private static final Pattern REMOVALS = Pattern.compile("\\.(Drop|Rename)");
 
-    private final List<String> texts = new ArrayList<>();
+    private final List<String> statements = new ArrayList<>();
     private final StringJoiner names = new StringJoiner(", ", "COMMENT ON ", "").setEmptyValue("");
 
     /** Takes the text of a field of the changeset's definition. */
@@ -48,36 +48,36 @@ final class ApproximateSql {
             CreateViewChange view = (CreateViewChange) change;
             String start = Boolean.TRUE.equals(view.getFullDefinition())
                     ? "" : "CREATE OR REPLACE VIEW " + quoted(view.getViewName()) + " AS ";
-            texts.add(start + (fileText == null ? view.getSelectQuery() : fileText));
+            statements.add(start + (fileText == null ? view.getSelectQuery() : fileText));
         } else if (fileText != null) {
-            texts.add(fileText);
+            statements.add(fileText);
         } else if (change instanceof CreateProcedureChange) {
-            texts.add(String.valueOf(((CreateProcedureChange) change).getProcedureText()));
+            statements.add(String.valueOf(((CreateProcedureChange) change).getProcedureText()));
         } else if (change instanceof AbstractSQLChange) {
-            texts.add(String.valueOf(((AbstractSQLChange) change).getSql()));
+            statements.add(String.valueOf(((AbstractSQLChange) change).getSql()));
         } else if (change instanceof InsertDataChange) {
             InsertDataChange insert = (InsertDataChange) change;
             StringJoiner columns = new StringJoiner(", ", " (", ")");
             insert.getColumns().forEach(column -> columns.add(quoted(column.getName())));
-            texts.add("INSERT INTO " + quoted(insert.getTableName()) + columns
+            statements.add("INSERT INTO " + quoted(insert.getTableName()) + columns
                     + " SELECT " + computed(insert.getColumns()));
         } else if (change instanceof AbstractModifyDataChange) {
             AbstractModifyDataChange modify = (AbstractModifyDataChange) change;
             String values =
                     change instanceof UpdateDataChange ? computed(((UpdateDataChange) change).getColumns()) : "";
-            texts.add("UPDATE " + quoted(modify.getTableName()) + " SET " + values + " WHERE " + modify.getWhere());
+            statements.add("UPDATE " + quoted(modify.getTableName()) + " SET " + values + " WHERE " + modify.getWhere());
         } else {
             addTableChange(change);
         }
     }
 
-    void addCheck(SqlPrecondition check) {
-        texts.add(String.valueOf(check.getSql()));
+    void addPrecondition(SqlPrecondition precondition) {
+        statements.add(String.valueOf(precondition.getSql()));
     }
 
-    void sendTo(ChunkedSqlWriter text) {
-        text.add(names.toString());
-        texts.forEach(text::add);
+    void sendTo(ChunkedSqlWriter sqlWriter) {
+        sqlWriter.add(names.toString());
+        statements.forEach(sqlWriter::add);
     }
 
     private void addTableChange(Change change) {
@@ -86,20 +86,20 @@ final class ApproximateSql {
         } else if (change instanceof AddColumnChange) {
             AddColumnChange add = (AddColumnChange) change;
             addColumns(add.getTableName(), add.getColumns());
-            texts.add(computed(add.getColumns()));
+            statements.add(computed(add.getColumns()));
         } else if (change instanceof DropDefaultValueChange) {
             DropDefaultValueChange drop = (DropDefaultValueChange) change;
-            texts.add("ALTER TABLE " + quoted(drop.getTableName()) + " ALTER " + quoted(drop.getColumnName())
+            statements.add("ALTER TABLE " + quoted(drop.getTableName()) + " ALTER " + quoted(drop.getColumnName())
                     + " DROP DEFAULT");
         } else if (REMOVALS.matcher(change.getClass().getName()).find()) {
-            texts.add("DROP");
+            statements.add("DROP");
         }
     }
 
     private void addColumns(String table, List<? extends ColumnConfig> columns) {
         for (ColumnConfig column : columns) {
             if (column.getDefaultValueComputed() != null) {
-                texts.add("ALTER TABLE " + quoted(table) + " ADD " + quoted(column.getName()) + " DEFAULT "
+                statements.add("ALTER TABLE " + quoted(table) + " ADD " + quoted(column.getName()) + " DEFAULT "
                         + column.getDefaultValueComputed().getValue());
             }
         }

@@ -35,19 +35,19 @@ final class ObjectGraphHasher {
             "ChangeSet.checkSum", "ChangeSet.storedCheckSum", "ChangeSet.key", "ChangeSet.validCheckSums",
             "ChangeSet.rollback", "RawSQLChange.sqlStartLine", "RawSQLChange.sqlEndLine"));
     /** The surroundings that a definition points back to, and the user's code, which is hashed as files. */
-    private static final List<Class<?>> SURROUNDINGS = Arrays.asList(
+    private static final List<Class<?>> OPAQUE_TYPES = Arrays.asList(
             ChangeSet.class, DatabaseChangeLog.class, ChangeLogParameters.class, Database.class, Logger.class,
             ResourceAccessor.class, ClassLoader.class, CustomChange.class);
     private static final Map<Class<?>, List<Field>> FIELDS = new HashMap<>();
 
-    private final Hasher hash;
+    private final Hasher hasher;
     private final BiConsumer<String, Object> observer;
-    private final Set<Object> underway = Collections.newSetFromMap(new IdentityHashMap<>());
+    private final Set<Object> ancestors = Collections.newSetFromMap(new IdentityHashMap<>());
     private String fieldName = "";
 
     /** {@code observer} sees each text and each of Liquibase's objects, with the name of the latest field. */
-    ObjectGraphHasher(Hasher hash, BiConsumer<String, Object> observer) {
-        this.hash = hash;
+    ObjectGraphHasher(Hasher hasher, BiConsumer<String, Object> observer) {
+        this.hasher = hasher;
         this.observer = observer;
     }
 
@@ -57,25 +57,25 @@ final class ObjectGraphHasher {
             Object value = field.get(object);
             if (value != null) {
                 fieldName = field.getName();
-                hash.add(fieldName);
+                hasher.add(fieldName);
                 add(value);
             }
         }
-        hash.add(null);
+        hasher.add(null);
     }
 
     private void add(Object value) throws IllegalAccessException {
-        hash.add(value == null ? null : hashedName(value.getClass()));
+        hasher.add(value == null ? null : hashedName(value.getClass()));
         if (value instanceof String) {
             observer.accept(fieldName, value);
-            hash.add((String) value);
+            hasher.add((String) value);
         } else if (value instanceof Date) {
-            hash.add(((Date) value).getTime() + " " + value);
+            hasher.add(((Date) value).getTime() + " " + value);
         } else if (value instanceof Number || value instanceof Boolean || value instanceof Enum) {
-            hash.add(value.toString());
-        } else if (value != null && underway.add(value)) {
+            hasher.add(value.toString());
+        } else if (value != null && ancestors.add(value)) {
             addComposite(value);
-            underway.remove(value);
+            ancestors.remove(value);
         }
     }
 
@@ -91,15 +91,15 @@ final class ObjectGraphHasher {
                 elements.add(Array.get(value, index));
             }
             addAll(elements);
-        } else if (isOfTheJdk(value.getClass())) {
-            hash.add(value.toString());
-        } else if (!isSurrounding(value)) {
+        } else if (isJdkClass(value.getClass())) {
+            hasher.add(value.toString());
+        } else if (!isOpaque(value)) {
             addFieldsOf(value);
         }
     }
 
     private void addAll(Collection<?> elements) throws IllegalAccessException {
-        hash.add(Integer.toString(elements.size()));
+        hasher.add(Integer.toString(elements.size()));
         for (Object element : elements) {
             add(element);
         }
@@ -113,8 +113,8 @@ final class ObjectGraphHasher {
         return type.getName().replace("pgstrata.bridge.inputs.", "pgstrata.bridge.");
     }
 
-    private static boolean isSurrounding(Object value) {
-        for (Class<?> type : SURROUNDINGS) {
+    private static boolean isOpaque(Object value) {
+        for (Class<?> type : OPAQUE_TYPES) {
             if (type.isInstance(value)) {
                 return true;
             }
@@ -122,7 +122,7 @@ final class ObjectGraphHasher {
         return false;
     }
 
-    private static boolean isOfTheJdk(Class<?> type) {
+    private static boolean isJdkClass(Class<?> type) {
         return type.getClassLoader() == null || type.getName().startsWith("java.");
     }
 
@@ -130,7 +130,7 @@ final class ObjectGraphHasher {
         List<Field> fields = FIELDS.get(type);
         if (fields == null) {
             fields = new ArrayList<>();
-            for (Class<?> owner = type; !isOfTheJdk(owner); owner = owner.getSuperclass()) {
+            for (Class<?> owner = type; !isJdkClass(owner); owner = owner.getSuperclass()) {
                 for (Field field : owner.getDeclaredFields()) {
                     boolean unused = UNUSED_FIELDS.contains(owner.getSimpleName() + "." + field.getName());
                     if (!unused && !Modifier.isStatic(field.getModifiers()) && !field.isSynthetic()) {

@@ -29,70 +29,70 @@ public final class Plan {
     private static final Pattern INCLUDES_BY_CODE =
             Pattern.compile("(?i)\\b(resourceComparator|resourceFilter|filter)[\"']?\\s*[=:]");
     /** What may let a check leave a trace, although Liquibase rolls back after it. */
-    private static final Pattern OUTLASTS_ROLLBACK =
+    private static final Pattern SURVIVES_ROLLBACK =
             Pattern.compile("(?i)\\b(commit|end\\s*;|nextval|setval|prepare|dblink|copy|setseed)\\b|advisory");
 
     public final List<Step> steps = new ArrayList<>();
-    private final UpdateContext run;
+    private final UpdateContext context;
     private final DatabaseChangeLog changeLog;
-    private boolean leavesTraces;
-    private boolean hasLastingChecks;
-    private boolean checksRunUserCode;
+    private boolean leavesJvmState;
+    private boolean hasSideEffectingPreconditions;
+    private boolean preconditionsRunUserCode;
 
     /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
-    public Plan(UpdateContext run, DatabaseChangeLog changeLog, boolean isToTag) throws Exception {
-        this.run = run;
+    public Plan(UpdateContext context, DatabaseChangeLog changeLog, boolean isToTag) throws Exception {
+        this.context = context;
         this.changeLog = changeLog;
-        run.inputs.forgetLastOpened();
-        Set<Path> changeLogs = changeLogsAmong(run.inputs.takeUse().files);
-        run.classPath.leaveOut(changeLogs);
-        if (!run.classPath.isEmpty() && includesByCode(changeLogs)) {
-            leavesTraces = true;
-            run.classPath.digest();
+        context.inputs.forgetLastOpened();
+        Set<Path> changeLogs = changeLogsAmong(context.inputs.takeAccesses().files);
+        context.classPath.excludeChangeLogs(changeLogs);
+        if (!context.classPath.isEmpty() && includesByCode(changeLogs)) {
+            leavesJvmState = true;
+            context.classPath.digest();
         }
-        addLastingChecks(isToTag);
-        if (run.classPath.extendsLiquibase() || run.settings.namesAClass() || checksRunUserCode) {
-            run.settings.values.put("class path", run.classPath.digest());
+        hashSideEffectingPreconditions(isToTag);
+        if (context.classPath.extendsLiquibase() || context.settings.namesAClass() || preconditionsRunUserCode) {
+            context.settings.values.put("class path", context.classPath.digest());
         }
-        if (checksRunUserCode) {
-            run.code.bearOnEveryStep();
+        if (preconditionsRunUserCode) {
+            context.loadedCode.markAffectsEveryStep();
         }
-        leavesTraces |= run.settings.namesAClass();
+        leavesJvmState |= context.settings.namesAClass();
     }
 
     public void addSteps(List<ChangeSet> changeSets, Database database) throws Exception {
         Scope.child(Scope.Attr.database.name(), database, () -> {
             for (ChangeSet changeSet : changeSets) {
-                steps.add(new Step(changeSet, changeLog.getChangeLogParameters(), run.classPath, run.inputs));
+                steps.add(new Step(changeSet, changeLog.getChangeLogParameters(), context.classPath, context.inputs));
             }
         });
-        leavesTraces |= steps.stream().anyMatch(step -> step.runsUserCode);
-        run.inputs.forgetLastOpened();
-        run.inputs.checkForDrift();
+        leavesJvmState |= steps.stream().anyMatch(step -> step.runsUserCode);
+        context.inputs.forgetLastOpened();
+        context.inputs.checkForDrift();
     }
 
     /** Whether the user's code runs, or a precondition whose result Liquibase caches. No later request may see that. */
-    public boolean leavesTraces() {
-        return leavesTraces;
+    public boolean leavesJvmState() {
+        return leavesJvmState;
     }
 
     /** Whether the changelog's own preconditions may have effects that the rollback after them does not undo. */
-    public boolean hasLastingChecks() {
-        return hasLastingChecks;
+    public boolean hasSideEffectingPreconditions() {
+        return hasSideEffectingPreconditions;
     }
 
     /** {@code isWhole} says that the steps can only be run from the first to the last. */
     public void send(Database database, boolean isWhole) throws IOException {
-        run.code.noteForPlan();
-        ChunkedSqlWriter text = new ChunkedSqlWriter(run.channel);
+        context.loadedCode.recordForPlan();
+        ChunkedSqlWriter sqlWriter = new ChunkedSqlWriter(context.channel);
         for (Step step : steps) {
-            run.channel.send(step.describe(text));
+            context.channel.send(step.describe(sqlWriter));
         }
-        run.channel.send("plan",
-                "settings", run.settings.values,
-                "searchPath", run.searchPath.digest,
-                "inputs", run.inputs.all(),
-                "properties", run.inputs.properties(),
+        context.channel.send("plan",
+                "settings", context.settings.values,
+                "searchPath", context.searchPath.digest,
+                "inputs", context.inputs.observations(),
+                "properties", context.inputs.properties(),
                 "selectsContexts", selectsContexts(),
                 "isWhole", isWhole,
                 "historyTable", JsonObjects.of(
@@ -115,49 +115,49 @@ public final class Plan {
         List<Object> others = new ArrayList<>();
         for (ChangeSet changeSet : changeLog.getChangeSets()) {
             if (!planned.contains(changeSet)) {
-                others.add(Step.identify(JsonObjects.of(), changeSet));
+                others.add(Step.addIdentity(JsonObjects.of(), changeSet));
             }
         }
         return others;
     }
 
     /** A changelog's own preconditions are rolled back, so they count only if they can get around that. */
-    private void addLastingChecks(boolean isToTag) throws Exception {
-        List<String> lasting = new ArrayList<>();
+    private void hashSideEffectingPreconditions(boolean isToTag) throws Exception {
+        List<String> sideEffecting = new ArrayList<>();
         new ObjectGraphHasher(new Hasher(), (field, part) -> {
             if (part instanceof SqlPrecondition
-                    && OUTLASTS_ROLLBACK.matcher("" + ((SqlPrecondition) part).getSql()).find()) {
-                lasting.add(((SqlPrecondition) part).getSql());
+                    && SURVIVES_ROLLBACK.matcher("" + ((SqlPrecondition) part).getSql()).find()) {
+                sideEffecting.add(((SqlPrecondition) part).getSql());
             } else if (part instanceof CustomPreconditionWrapper) {
-                checksRunUserCode = true;
-                run.code.noteNamed(((CustomPreconditionWrapper) part).getClassName());
-                lasting.add(((CustomPreconditionWrapper) part).getClassName() + PrivateFields.get(part, "paramValues"));
+                preconditionsRunUserCode = true;
+                context.loadedCode.addNamedClass(((CustomPreconditionWrapper) part).getClassName());
+                sideEffecting.add(((CustomPreconditionWrapper) part).getClassName() + PrivateFields.get(part, "paramValues"));
             }
         }).addFieldsOf(changeLog.getPreconditions());
-        if (!lasting.isEmpty()) {
-            Hasher hash = new Hasher().add(String.valueOf(isToTag));
-            lasting.forEach(hash::add);
-            run.settings.values.put("changelog preconditions", hash.finish());
-            leavesTraces = true;
-            hasLastingChecks = true;
+        if (!sideEffecting.isEmpty()) {
+            Hasher hasher = new Hasher().add(String.valueOf(isToTag));
+            sideEffecting.forEach(hasher::add);
+            context.settings.values.put("changelog preconditions", hasher.finish());
+            leavesJvmState = true;
+            hasSideEffectingPreconditions = true;
         }
     }
 
     /** Validation opens data files too. Only the changelogs are covered step by step in their parsed form. */
     private Set<Path> changeLogsAmong(Set<Path> opened) {
         Set<String> names = new HashSet<>();
-        names.add(lastPart(changeLog.getPhysicalFilePath()));
+        names.add(fileName(changeLog.getPhysicalFilePath()));
         for (ChangeSet changeSet : changeLog.getChangeSets()) {
             for (DatabaseChangeLog log = changeSet.getChangeLog(); log != null; log = log.getParentChangeLog()) {
-                names.add(lastPart(log.getPhysicalFilePath()));
+                names.add(fileName(log.getPhysicalFilePath()));
             }
         }
         Set<Path> changeLogs = new HashSet<>(opened);
-        changeLogs.removeIf(file -> !names.contains(lastPart(file.toString())));
+        changeLogs.removeIf(file -> !names.contains(fileName(file.toString())));
         return changeLogs;
     }
 
-    private static String lastPart(String path) {
+    private static String fileName(String path) {
         return path == null ? "" : path.substring(Math.max(path.lastIndexOf('/'), path.lastIndexOf(':')) + 1);
     }
 

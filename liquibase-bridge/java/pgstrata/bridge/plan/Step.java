@@ -39,9 +39,9 @@ import pgstrata.bridge.reflect.ReflectiveCalls;
 public final class Step {
     public final ChangeSet changeSet;
     /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
-    private final InputRecorder.Accesses planned;
+    private final InputRecorder.Accesses hashedAccesses;
     private final ChangeLogParameters parameters;
-    private final Hasher hash = new Hasher();
+    private final Hasher hasher = new Hasher();
     private final String digest;
     private final boolean hasContexts;
     /** Liquibase's own, as it goes into the history. Null if it cannot be computed. */
@@ -52,51 +52,51 @@ public final class Step {
     /** Whether Liquibase or the user's code reads the clock for it. */
     private boolean readsClock;
     /** Why its result may depend on more than its inputs, or null. pgstrata judges its SQL. */
-    private String unrepeatable;
+    private String unrepeatableReason;
     /** The custom change that may keep something in static fields for a later step, or null. */
     private String classWithState;
-    private ApproximateSql outline = new ApproximateSql();
+    private ApproximateSql approximateSql = new ApproximateSql();
 
     Step(ChangeSet changeSet, ChangeLogParameters parameters, UserClassPath classPath, InputRecorder inputs)
             throws IOException, ReflectiveOperationException {
         this.changeSet = changeSet;
         this.parameters = parameters;
-        inputs.takeUse();
-        new ObjectGraphHasher(hash, this::inspect).addFieldsOf(changeSet);
-        hash.add((String) PrivateFields.callIfPresent(changeSet, "buildFullContext"));
-        hash.add((String) PrivateFields.callIfPresent(changeSet, "buildFullLabels"));
+        inputs.takeAccesses();
+        new ObjectGraphHasher(hasher, this::visitField).addFieldsOf(changeSet);
+        hasher.add((String) PrivateFields.callIfPresent(changeSet, "buildFullContext"));
+        hasher.add((String) PrivateFields.callIfPresent(changeSet, "buildFullLabels"));
         Object inherited = ReflectiveCalls.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
         if (!PrivateFields.hasMethod(changeSet, "buildFullContext")) {
-            addOutcomeOf(() -> inherited);
-            addOutcomeOf(() -> ReflectiveCalls.get(changeSet, "getInheritableLabels"));
+            hashResultOf(() -> inherited);
+            hashResultOf(() -> ReflectiveCalls.get(changeSet, "getInheritableLabels"));
         }
-        hash.add(changeSet.getChangeLog().getPhysicalFilePath());
+        hasher.add(changeSet.getChangeLog().getPhysicalFilePath());
         // Computing the checksum also opens the files that the changes name.
         changeSet.clearCheckSum();
-        addOutcomeOf(() -> checksum = Objects.toString(computeChecksum(), null));
+        hashResultOf(() -> checksum = Objects.toString(computeChecksum(), null));
         for (Change change : changeSet.getChanges()) {
             String[] fileText = {null};
-            addOutcomeOf(() -> fileText[0] = textOfFile(change));
-            outline.addChange(change, fileText[0]);
+            hashResultOf(() -> fileText[0] = textOfFile(change));
+            approximateSql.addChange(change, fileText[0]);
         }
-        planned = inputs.takeUse();
-        planned.contents.forEach((name, content) -> hash.add(name).add(content));
+        hashedAccesses = inputs.takeAccesses();
+        hashedAccesses.contents.forEach((name, content) -> hasher.add(name).add(content));
         if (changeSet.getChanges().stream().anyMatch(LoadDataChange.class::isInstance)) {
-            readsClock |= ClockReadDetector.hasRelativeDate(planned.files);
+            readsClock |= ClockReadDetector.hasRelativeDate(hashedAccesses.files);
         }
         if (runsUserCode) {
-            hash.add(classPath.digest());
+            hasher.add(classPath.digest());
         }
         if (changeSet.getRunWith() != null && !changeSet.getRunWith().equalsIgnoreCase("jdbc")) {
-            unrepeatable = "it runs with " + changeSet.getRunWith();
+            unrepeatableReason = "it runs with " + changeSet.getRunWith();
         }
-        digest = hash.finish();
+        digest = hasher.finish();
         hasContexts = !((ContextExpression) ReflectiveCalls.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
                 || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
     /** The fields by which Liquibase's own structured log names a changeset. */
-    static Map<String, Object> identify(Map<String, Object> entry, ChangeSet changeSet) {
+    static Map<String, Object> addIdentity(Map<String, Object> entry, ChangeSet changeSet) {
         return JsonObjects.add(entry,
                 "changesetId", String.valueOf(changeSet.getId()),
                 "changesetAuthor", String.valueOf(changeSet.getAuthor()),
@@ -104,13 +104,13 @@ public final class Step {
     }
 
     /** The outline goes through {@code text}, and is forgotten then. */
-    Map<String, Object> describe(ChunkedSqlWriter text) {
-        outline.sendTo(text);
-        outline = null;
-        return JsonObjects.add(identify(JsonObjects.of("event", "planned"), changeSet),
+    Map<String, Object> describe(ChunkedSqlWriter sqlWriter) {
+        approximateSql.sendTo(sqlWriter);
+        approximateSql = null;
+        return JsonObjects.add(addIdentity(JsonObjects.of("event", "planned"), changeSet),
                 "digest", digest,
                 "changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()),
-                "files", planned.files,
+                "files", hashedAccesses.files,
                 "runsUserCode", runsUserCode,
                 "hasContexts", hasContexts,
                 "runInTransaction", changeSet.isRunInTransaction(),
@@ -119,23 +119,23 @@ public final class Step {
                 changeSet.getValidCheckSums().stream().map(String::valueOf).sorted().collect(Collectors.toList()),
                 "runsAlways", changeSet.shouldAlwaysRun(),
                 "runsOnChange", changeSet.shouldRunOnChange(),
-                "unrepeatable", unrepeatable,
+                "unrepeatable", unrepeatableReason,
                 "readsClockInJava", readsClock,
                 "classWithState", classWithState,
-                "sql", text.takeRest());
+                "sql", sqlWriter.takeLastChunk());
     }
 
-    /** Reports that the step has run, with what it consulted since the last {@link InputRecorder#takeUse}. */
-    public void reportApplied(UpdateContext run, String outcome, String sql) throws IOException {
-        Set<String> unplannedNames = new TreeSet<>(run.inputs.soughtNames());
-        unplannedNames.removeAll(planned.names);
-        run.code.noteAfterStep(runsUserCode, classNames, unplannedNames);
-        InputRecorder.Accesses used = run.inputs.takeUse();
-        used.properties.removeAll(planned.properties);
-        run.channel.send(JsonObjects.add(identify(JsonObjects.of("event", "applied"), changeSet),
+    /** Reports that the step has run, with what it consulted since the last {@link InputRecorder#takeAccesses}. */
+    public void reportApplied(UpdateContext context, String outcome, String sql) throws IOException {
+        Set<String> unplannedNames = new TreeSet<>(context.inputs.searchedNames());
+        unplannedNames.removeAll(hashedAccesses.names);
+        context.loadedCode.recordAfterStep(runsUserCode, classNames, unplannedNames);
+        InputRecorder.Accesses used = context.inputs.takeAccesses();
+        used.properties.removeAll(hashedAccesses.properties);
+        context.channel.send(JsonObjects.add(addIdentity(JsonObjects.of("event", "applied"), changeSet),
                 "changesetOutcome", outcome,
                 "sql", sql,
-                "inputs", used.isWithin(planned) ? null : used.observations.values(),
+                "inputs", used.isSubsetOf(hashedAccesses) ? null : used.observations.values(),
                 "unplannedProperties", used.properties));
     }
 
@@ -145,20 +145,20 @@ public final class Step {
         return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
     }
 
-    private void inspect(String field, Object part) {
+    private void visitField(String field, Object part) {
         if (part instanceof String) {
-            outline.addField(field, (String) part);
+            approximateSql.addField(field, (String) part);
             // Some texts have their properties filled in a second time as they run.
             if (((String) part).contains("${")) {
-                addOutcomeOf(() -> expand((String) part));
+                hashResultOf(() -> expand((String) part));
             }
         } else if (part instanceof SqlPrecondition) {
-            outline.addCheck((SqlPrecondition) part);
+            approximateSql.addPrecondition((SqlPrecondition) part);
         } else if (part instanceof AbstractSQLChange) {
             // These two can be inherited from the changelog.
-            hash.add(((AbstractSQLChange) part).getEndDelimiter() + " " + ((AbstractSQLChange) part).isStripComments());
+            hasher.add(((AbstractSQLChange) part).getEndDelimiter() + " " + ((AbstractSQLChange) part).isStripComments());
         } else if (part instanceof ExecuteShellCommandChange) {
-            unrepeatable = "it runs a command";
+            unrepeatableReason = "it runs a command";
         } else if (part instanceof CustomChangeWrapper) {
             runsUserCode = true;
             classNames.add(String.valueOf(((CustomChangeWrapper) part).getClassName()));
@@ -172,9 +172,9 @@ public final class Step {
             classNames.add(String.valueOf(((CustomPreconditionWrapper) part).getClassName()));
         } else if (part instanceof ChangeLogPropertyDefinedPrecondition) {
             String name = ((ChangeLogPropertyDefinedPrecondition) part).getProperty();
-            addOutcomeOf(() -> parameters.getValue(name, changeSet.getChangeLog()));
-            addOutcomeOf(() -> parameters.getValue(name, changeSet.getChangeLog().getRootChangeLog()));
-            addOutcomeOf(() -> PrivateFields.callIfPresent(parameters, "getLocalValue", name, changeSet));
+            hashResultOf(() -> parameters.getValue(name, changeSet.getChangeLog()));
+            hashResultOf(() -> parameters.getValue(name, changeSet.getChangeLog().getRootChangeLog()));
+            hashResultOf(() -> PrivateFields.callIfPresent(parameters, "getLocalValue", name, changeSet));
         }
     }
 
@@ -203,12 +203,12 @@ public final class Step {
     }
 
     /** A missing file or property is Liquibase's to report, and only if the step gets that far. */
-    private void addOutcomeOf(Callable<Object> source) {
+    private void hashResultOf(Callable<Object> source) {
         try {
             Object value = source.call();
-            hash.add("value").add(value == null ? null : value.toString());
+            hasher.add("value").add(value == null ? null : value.toString());
         } catch (Exception problem) {
-            hash.add("problem").add(problem.getClass().getName());
+            hasher.add("problem").add(problem.getClass().getName());
         }
     }
 

@@ -14,15 +14,15 @@ public final class UpdateContext {
     final GlobalSettings settings;
     public final UserClassPath classPath;
     public final SearchPath searchPath;
-    public final LoadedCodeRecorder code;
+    public final LoadedCodeRecorder loadedCode;
 
     public UpdateContext(Channel channel, InputRecorder inputs, GlobalSettings settings, UserClassPath classPath, SearchPath searchPath,
-            LoadedCodeRecorder code) {
+            LoadedCodeRecorder loadedCode) {
         this.channel = channel;
         this.inputs = inputs;
         this.settings = settings;
         this.classPath = classPath;
         this.searchPath = searchPath;
-        this.code = code;
+        this.loadedCode = loadedCode;
     }
 }

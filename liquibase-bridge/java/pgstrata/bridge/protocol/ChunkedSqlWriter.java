@@ -2,7 +2,7 @@ package pgstrata.bridge.protocol;
 
 /** SQL on its way to pgstrata, which reads it. A zero character ends each text, and a long one goes in pieces. */
 public final class ChunkedSqlWriter {
-    private static final int PIECE_LENGTH = 256 << 10;
+    private static final int CHUNK_LENGTH = 256 << 10;
 
     private final Channel channel;
     private final StringBuilder unsent = new StringBuilder();
@@ -12,17 +12,17 @@ public final class ChunkedSqlWriter {
     }
 
     public void add(String sql) {
-        for (int start = 0; start < sql.length(); start += PIECE_LENGTH) {
-            unsent.append(sql, start, Math.min(start + PIECE_LENGTH, sql.length()));
-            if (unsent.length() >= PIECE_LENGTH) {
-                channel.send("sql", "sql", takeRest());
+        for (int start = 0; start < sql.length(); start += CHUNK_LENGTH) {
+            unsent.append(sql, start, Math.min(start + CHUNK_LENGTH, sql.length()));
+            if (unsent.length() >= CHUNK_LENGTH) {
+                channel.send("sql", "sql", takeLastChunk());
             }
         }
         unsent.append('\0');
     }
 
     /** The last piece, which goes with the entry that the texts belong to. */
-    public String takeRest() {
+    public String takeLastChunk() {
         String rest = unsent.toString();
         unsent.setLength(0);
         return rest;

@@ -21,7 +21,7 @@ public final class LineTransport {
     private final BufferedReader input;
     private final OutputStream output;
     private final BlockingQueue<List<String>> commands = new LinkedBlockingQueue<>();
-    private volatile boolean isOver;
+    private volatile boolean isRequestOver;
 
     public LineTransport(InputStream input, OutputStream output) {
         this.input = new BufferedReader(new InputStreamReader(input, StandardCharsets.US_ASCII));
@@ -29,7 +29,7 @@ public final class LineTransport {
     }
 
     /** Reads commands in the background, so that it is noticed at once if they end before the request does. */
-    public void listen(Runnable atEnd) {
+    public void listen(Runnable onDisconnect) {
         Thread reader = new Thread(() -> {
             try {
                 for (String line = input.readLine(); line != null; line = input.readLine()) {
@@ -38,13 +38,13 @@ public final class LineTransport {
                         words.add(new String(Base64.getDecoder().decode(word), StandardCharsets.UTF_8));
                     }
                     commands.add(words);
-                    isOver |= words.get(0).equals(ABANDON);
+                    isRequestOver |= words.get(0).equals(ABANDON);
                 }
             } catch (IOException broken) {
                 // A broken channel means the same as a closed one.
             }
-            if (!isOver) {
-                atEnd.run();
+            if (!isRequestOver) {
+                onDisconnect.run();
             }
         });
         reader.setDaemon(true);
@@ -65,8 +65,8 @@ public final class LineTransport {
     }
 
     /** Sends the last entry, for which no one waits if the request was abandoned. */
-    public void end(Map<String, Object> entry) {
-        isOver = true;
+    public void sendLast(Map<String, Object> entry) {
+        isRequestOver = true;
         try {
             send(entry);
         } catch (UncheckedIOException gone) {

@@ -25,9 +25,9 @@ public final class ReflectiveCalls {
         throw new ClassNotFoundException(names[0]);
     }
 
-    public static Object make(ClassLoader loader, String name, Object... arguments) throws ReflectiveOperationException {
+    public static Object construct(ClassLoader loader, String name, Object... arguments) throws ReflectiveOperationException {
         for (Constructor<?> constructor : loader.loadClass(name).getDeclaredConstructors()) {
-            if (takes(constructor, arguments)) {
+            if (accepts(constructor, arguments)) {
                 constructor.setAccessible(true);
                 return constructor.newInstance(arguments);
             }
@@ -40,7 +40,7 @@ public final class ReflectiveCalls {
         boolean isStatic = owner instanceof Class;
         Class<?> type = isStatic ? (Class<?>) owner : owner.getClass();
         List<Method> methods = new ArrayList<>(Arrays.asList(type.getMethods()));
-        methods.removeIf(method -> !method.getName().equals(name) || !takes(method, arguments)
+        methods.removeIf(method -> !method.getName().equals(name) || !accepts(method, arguments)
                 || Modifier.isStatic(method.getModifiers()) != isStatic);
         if (methods.isEmpty()) {
             throw new NoSuchMethodException(type.getName() + "." + name);
@@ -61,7 +61,7 @@ public final class ReflectiveCalls {
         return null;
     }
 
-    private static boolean takes(Executable executable, Object[] arguments) {
+    private static boolean accepts(Executable executable, Object[] arguments) {
         Class<?>[] types = executable.getParameterTypes();
         boolean fits = types.length == arguments.length;
         for (int index = 0; fits && index < types.length; index++) {

@@ -22,14 +22,14 @@ public final class DatabaseSession {
     private static final String SETTING = "setting.";
     private static final String ROLE = "role";
     private static final String AUTHORIZATION = "session_authorization";
-    private static final String POSITION = "SELECT pg_catalog.pg_current_wal_insert_lsn()::text";
+    private static final String WAL_POSITION = "SELECT pg_catalog.pg_current_wal_insert_lsn()::text";
     /** Shields the bridge's queries from the changelog's settings, until the transaction ends. */
-    private static final String SHIELD = "SET LOCAL statement_timeout = 0; SET LOCAL search_path = pg_catalog";
+    private static final String NEUTRAL_SETTINGS = "SET LOCAL statement_timeout = 0; SET LOCAL search_path = pg_catalog";
     /** A state that was captured in mid-run has the temporary objects of a session that is gone. */
-    private static final String ORPHANS = "SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace n"
+    private static final String DROP_ORPHANED_TEMP_SCHEMAS = "SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace n"
             + " WHERE nspname LIKE 'pg\\_temp\\_%' AND EXISTS (SELECT FROM pg_depend"
             + " WHERE refclassid = 'pg_namespace'::regclass AND refobjid = n.oid)";
-    private static final String OBSTACLE = "SELECT CASE"
+    private static final String RESUME_OBSTACLE = "SELECT CASE"
             + " WHEN EXISTS (SELECT FROM pg_event_trigger WHERE evtevent = 'login') THEN 'a login trigger'"
             + " WHEN NOT EXISTS (SELECT FROM pg_authid WHERE rolname = ? AND rolsuper AND rolcanlogin"
             + "  AND rolvaliduntil IS NULL) THEN 'a user who may not log in as before'"
@@ -39,31 +39,31 @@ public final class DatabaseSession {
 
     private final Database database;
     private final CommandScope command;
-    private final SwitchableConnection holder;
+    private final SwitchableConnection liquibaseConnection;
     private final String username;
     private final String lockTable;
-    private final String lock;
-    private final String unlock;
+    private final String lockSql;
+    private final String unlockSql;
     /** A session keeps the defaults with which it began, whatever is stored later. */
-    private final DbRoleSettings firstDefaults;
-    private final List<Object> firstOptions;
+    private final DbRoleSettings initialRoleSettings;
+    private final List<Object> initialOptions;
     private final CustomSettings customSettings = new CustomSettings();
     private SqlRunner sql;
     private List<String> identity;
-    private String sealedAt;
+    private String sealedWalPosition;
 
     public DatabaseSession(Database database, CommandScope command) throws SQLException {
         this.database = database;
         this.command = command;
-        holder = SwitchableConnection.installIn(database);
-        sql = new SqlRunner(holder.getUnderlyingConnection());
-        username = holder.getConnectionUserName();
+        liquibaseConnection = SwitchableConnection.installIn(database);
+        sql = new SqlRunner(liquibaseConnection.getUnderlyingConnection());
+        username = liquibaseConnection.getConnectionUserName();
         lockTable = database.escapeTableName(database.getLiquibaseCatalogName(), database.getLiquibaseSchemaName(),
                 database.getDatabaseChangeLogLockTableName());
-        lock = generate(new LockDatabaseChangeLogStatement());
-        unlock = generate(new UnlockDatabaseChangeLogStatement()) + " AND locked";
-        firstDefaults = new DbRoleSettings(sql);
-        firstOptions = options();
+        lockSql = toSql(new LockDatabaseChangeLogStatement());
+        unlockSql = toSql(new UnlockDatabaseChangeLogStatement()) + " AND locked";
+        initialRoleSettings = new DbRoleSettings(sql);
+        initialOptions = databaseOptions();
         sql.connection.commit();
     }
 
@@ -71,23 +71,23 @@ public final class DatabaseSession {
      * Returns what keeps any run from going on here, or null. {@code names} are custom settings that the session may
      * have, which the server does not list.
      */
-    public String save(List<String> names, Properties notes) throws SQLException {
-        if (!options().equals(firstOptions) || sql.connection.getAutoCommit()) {
+    public String save(List<String> names, Properties saved) throws SQLException {
+        if (!databaseOptions().equals(initialOptions) || sql.connection.getAutoCommit()) {
             return "options that a custom change has set";
         }
         customSettings.add(names);
         try {
-            becomeOwner();
-            notes.setProperty(ROLE, identity.get(0));
-            notes.setProperty(AUTHORIZATION, identity.get(1));
+            resetRole();
+            saved.setProperty(ROLE, identity.get(0));
+            saved.setProperty(AUTHORIZATION, identity.get(1));
             for (List<String> setting : sql.rows("SELECT name, setting FROM pg_catalog.pg_settings"
                     + " WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)$'")) {
-                notes.setProperty(SETTING + setting.get(0), setting.get(1));
+                saved.setProperty(SETTING + setting.get(0), setting.get(1));
             }
-            sql.execute(SHIELD);
-            customSettings.read(sql).forEach((name, value) -> notes.setProperty(SETTING + name, value));
-            List<String> found = sql.rows(OBSTACLE, username, lockTable).get(0);
-            return found.get(0) == null && found.get(1).equals("true") ? SessionSequences.save(sql, notes) : found.get(0);
+            sql.execute(NEUTRAL_SETTINGS);
+            customSettings.read(sql).forEach((name, value) -> saved.setProperty(SETTING + name, value));
+            List<String> found = sql.rows(RESUME_OBSTACLE, username, lockTable).get(0);
+            return found.get(0) == null && found.get(1).equals("true") ? SessionSequences.save(sql, saved) : found.get(0);
         } catch (SQLException problem) {
             return "a state that could not be read (" + problem.getSQLState() + ")";
         } finally {
@@ -98,7 +98,7 @@ public final class DatabaseSession {
     /** Releases the changelog lock and writes every page out. Returns false, with nothing changed, if it cannot. */
     public boolean seal() throws SQLException {
         try {
-            if (sql.execute(unlock) != 1) {
+            if (sql.execute(unlockSql) != 1) {
                 endTransaction(false);
                 return false;
             }
@@ -107,69 +107,69 @@ public final class DatabaseSession {
             return false;
         }
         sql.connection.commit();
-        becomeOwner();
-        sql.execute(SHIELD + "; CHECKPOINT");
-        sealedAt = sql.value(POSITION);
+        resetRole();
+        sql.execute(NEUTRAL_SETTINGS + "; CHECKPOINT");
+        sealedWalPosition = sql.value(WAL_POSITION);
         endTransaction(false);
         return true;
     }
 
     /** Takes the lock again, and returns whether nothing was written since the seal. */
     public boolean unseal() throws SQLException {
-        boolean quiet = sql.value(POSITION).equals(sealedAt);
-        sql.execute(lock);
+        boolean quiet = sql.value(WAL_POSITION).equals(sealedWalPosition);
+        sql.execute(lockSql);
         sql.connection.commit();
         return quiet;
     }
 
     /** Moves Liquibase to a new session, on a server that holds the state for which the notes were made. */
-    public void restore(ConnectionInfo login, Properties notes) throws SQLException, DatabaseException {
+    public void restore(ConnectionInfo connectionInfo, Properties saved) throws SQLException, DatabaseException {
         sql.connection.abort(Runnable::run);
-        sql = new SqlRunner(openWithFirstDefaults(login));
-        holder.moveTo(sql.connection);
-        becomeOwner();
-        sql.execute(SHIELD);
-        SessionSequences.restore(sql, notes);
+        sql = new SqlRunner(openWithInitialRoleSettings(connectionInfo));
+        liquibaseConnection.switchTo(sql.connection);
+        resetRole();
+        sql.execute(NEUTRAL_SETTINGS);
+        SessionSequences.restore(sql, saved);
         endTransaction(false);
-        becomeOwner();
-        sql.execute(SHIELD);
-        for (List<String> drop : sql.rows(ORPHANS)) {
+        resetRole();
+        sql.execute(NEUTRAL_SETTINGS);
+        for (List<String> drop : sql.rows(DROP_ORPHANED_TEMP_SCHEMAS)) {
             sql.execute(SqlRunner.WITHOUT_TRIGGERS + drop.get(0));
         }
-        sql.execute(lock);
+        sql.execute(lockSql);
         endTransaction(true);
-        becomeOwner();
-        for (Map.Entry<String, String> setting : ResumeProperties.under(SETTING, notes).entrySet()) {
+        resetRole();
+        for (Map.Entry<String, String> setting : ResumeProperties.withPrefix(SETTING, saved).entrySet()) {
             sql.set(setting.getKey(), setting.getValue());
         }
-        customSettings.add(ResumeProperties.under(SETTING, notes).keySet());
-        identity = Arrays.asList(notes.getProperty(ROLE), notes.getProperty(AUTHORIZATION));
+        customSettings.add(ResumeProperties.withPrefix(SETTING, saved).keySet());
+        identity = Arrays.asList(saved.getProperty(ROLE), saved.getProperty(AUTHORIZATION));
         endTransaction(true);
     }
 
-    private Connection openWithFirstDefaults(ConnectionInfo login) throws SQLException, DatabaseException {
-        SqlRunner first = new SqlRunner(login.open(command));
+    private Connection openWithInitialRoleSettings(ConnectionInfo connectionInfo) throws SQLException, DatabaseException {
+        SqlRunner first = new SqlRunner(connectionInfo.open(command));
         DbRoleSettings stored = new DbRoleSettings(first);
         first.connection.rollback();
-        if (stored.sameAs(firstDefaults)) {
+        if (stored.sameAs(initialRoleSettings)) {
             return first.connection;
         }
         try (Connection closing = first.connection) {
             first.execute("SET ROLE NONE; SET default_transaction_read_only = off; SET statement_timeout = 0");
             closing.commit();
-            firstDefaults.install(first);
-            Connection second = login.open(command);
+            initialRoleSettings.install(first);
+            Connection second = connectionInfo.open(command);
             stored.install(first);
             return second;
         }
     }
 
     /** Puts aside the role that the changelog has assumed, until {@link #endTransaction}. */
-    private void becomeOwner() throws SQLException {
+    private void resetRole() throws SQLException {
         // This fails, with nothing changed, if the role could not be taken again, as after a REVOKE.
         identity = sql.rows("SELECT CASE WHEN pg_catalog.current_setting('role') = 'none' THEN 'none'"
                 + " ELSE pg_catalog.set_config('role', current_user::text, true) END, session_user::text").get(0);
-        if (isAssumed()) {
+        if (hasSwitchedRole()) {
             sql.execute("SET SESSION AUTHORIZATION DEFAULT; SET ROLE NONE");
         }
     }
@@ -181,7 +181,7 @@ public final class DatabaseSession {
             sql.connection.rollback();
         }
         // Older servers forget the role when they roll back a change of authorization, so it is always set again.
-        if (isAssumed()) {
+        if (hasSwitchedRole()) {
             sql.set(AUTHORIZATION, identity.get(1));
             sql.set(ROLE, identity.get(0));
             sql.connection.commit();
@@ -189,18 +189,18 @@ public final class DatabaseSession {
         identity = null;
     }
 
-    private boolean isAssumed() {
+    private boolean hasSwitchedRole() {
         return identity != null && !identity.equals(Arrays.asList("none", username));
     }
 
     /** What a custom change can alter in Liquibase's picture of the database. */
-    private List<Object> options() {
+    private List<Object> databaseOptions() {
         return Arrays.asList(database.getDefaultSchemaName(), database.getLiquibaseSchemaName(),
                 database.getDatabaseChangeLogTableName(), database.getCurrentDateTimeFunction(),
                 database.getOutputDefaultSchema(), database.getConnection());
     }
 
-    private String generate(SqlStatement statement) {
+    private String toSql(SqlStatement statement) {
         return SqlGeneratorFactory.getInstance().generateSql(statement, database)[0].toSql();
     }
 }

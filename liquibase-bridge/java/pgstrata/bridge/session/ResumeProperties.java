@@ -11,25 +11,25 @@ import java.util.TreeMap;
 public final class ResumeProperties {
     private ResumeProperties() {}
 
-    public static String format(Properties notes) throws IOException {
+    public static String format(Properties saved) throws IOException {
         StringWriter text = new StringWriter();
-        notes.store(text, null);
+        saved.store(text, null);
         // The first line is a comment with the time.
         return text.getBuffer().substring(text.getBuffer().indexOf("\n") + 1);
     }
 
     public static Properties parse(String text) throws IOException {
-        Properties notes = new Properties();
-        notes.load(new StringReader(text));
-        return notes;
+        Properties saved = new Properties();
+        saved.load(new StringReader(text));
+        return saved;
     }
 
     /** The entries whose names begin with {@code prefix}, without it. */
-    static Map<String, String> under(String prefix, Properties notes) {
+    static Map<String, String> withPrefix(String prefix, Properties saved) {
         Map<String, String> found = new TreeMap<>();
-        for (String name : notes.stringPropertyNames()) {
+        for (String name : saved.stringPropertyNames()) {
             if (name.startsWith(prefix)) {
-                found.put(name.substring(prefix.length()), notes.getProperty(name));
+                found.put(name.substring(prefix.length()), saved.getProperty(name));
             }
         }
         return found;

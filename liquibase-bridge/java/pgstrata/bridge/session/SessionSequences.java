@@ -14,8 +14,8 @@ import java.util.Properties;
  */
 final class SessionSequences {
     /** The value of {@code currval}, and after a space the number of values set aside, if there are any. */
-    private static final String CURRENT = "currval.";
-    private static final String LAST = "lastval";
+    private static final String CURRVAL_PREFIX = "currval.";
+    private static final String LASTVAL = "lastval";
     /**
      * Both functions raise an error where they have no value, and only PL/pgSQL can go on after one. {@code lastval}
      * gives its sequence away by locking it.
@@ -32,7 +32,7 @@ final class SessionSequences {
             + "   pg_sequence_last_value(s.seqrelid), s.seqincrement, s.seqcache, s.seqrelid = latest, s.is_temporary,"
             + "   s.was_altered;"
             + " EXCEPTION WHEN object_not_in_prerequisite_state THEN NULL; END; END LOOP; END $$";
-    private static final String NO_BOUNDS = "UPDATE pg_sequence SET seqtypid = 'int8'::regtype, seqcycle = false,"
+    private static final String REMOVE_BOUNDS = "UPDATE pg_sequence SET seqtypid = 'int8'::regtype, seqcycle = false,"
             + " seqmin = -9223372036854775808, seqmax = 9223372036854775807, seqincrement = ?::int8, seqcache = ?::int8"
             + " WHERE seqrelid = ?::oid";
     private static final int SAFE_BITS = 62;
@@ -40,24 +40,24 @@ final class SessionSequences {
     private SessionSequences() {}
 
     /** Returns what stands in the way of restoring the values, or null. */
-    static String save(SqlRunner sql, Properties notes) throws SQLException {
+    static String save(SqlRunner sql, Properties saved) throws SQLException {
         List<SequenceState> all = new ArrayList<>();
         for (String message : sql.messages(REPORT)) {
             if (message.startsWith("sequence ")) {
                 all.add(new SequenceState(message.split(" ")));
             }
         }
-        if (all.stream().anyMatch(drawn -> drawn.isUnclear)) {
+        if (all.stream().anyMatch(sequence -> sequence.isCacheUnknown)) {
             return "values that a sequence has set aside";
         }
-        if (all.stream().anyMatch(drawn -> drawn.setAside > 0)) {
-            probe(sql, all);
+        if (all.stream().anyMatch(sequence -> sequence.cachedCount > 0)) {
+            verifyCachedValues(sql, all);
         }
-        for (SequenceState drawn : all) {
-            if (!drawn.isTemporary) {
-                notes.setProperty(CURRENT + drawn.id, drawn.current + (drawn.setAside > 0 ? " " + drawn.setAside : ""));
-                if (drawn.isLast) {
-                    notes.setProperty(LAST, drawn.id);
+        for (SequenceState sequence : all) {
+            if (!sequence.isTemporary) {
+                saved.setProperty(CURRVAL_PREFIX + sequence.id, sequence.currval + (sequence.cachedCount > 0 ? " " + sequence.cachedCount : ""));
+                if (sequence.isLastval) {
+                    saved.setProperty(LASTVAL, sequence.id);
                 }
             }
         }
@@ -65,49 +65,49 @@ final class SessionSequences {
     }
 
     /** Draws each value again, and leaves each sequence where it was. */
-    static void restore(SqlRunner sql, Properties notes) throws SQLException {
+    static void restore(SqlRunner sql, Properties saved) throws SQLException {
         List<SequenceState> all = new ArrayList<>();
-        for (Map.Entry<String, String> current : ResumeProperties.under(CURRENT, notes).entrySet()) {
-            SequenceState drawn = new SequenceState(current.getKey(), current.getValue(), notes.getProperty(LAST));
-            drawn.readStored(sql);
-            all.add(drawn);
+        for (Map.Entry<String, String> currval : ResumeProperties.withPrefix(CURRVAL_PREFIX, saved).entrySet()) {
+            SequenceState sequence = new SequenceState(currval.getKey(), currval.getValue(), saved.getProperty(LASTVAL));
+            sequence.readStored(sql);
+            all.add(sequence);
         }
-        redraw(sql, all);
+        replayNextval(sql, all);
     }
 
     /** {@code ALTER SEQUENCE} makes a session forget what it has set aside, and only a draw tells whether it has. */
-    private static void probe(SqlRunner sql, List<SequenceState> all) throws SQLException {
+    private static void verifyCachedValues(SqlRunner sql, List<SequenceState> all) throws SQLException {
         List<SequenceState> disturbed = new ArrayList<>();
-        for (SequenceState drawn : all) {
-            if (drawn.setAside > 0 || drawn.isLast) {
-                drawn.readStored(sql);
-                disturbed.add(drawn);
+        for (SequenceState sequence : all) {
+            if (sequence.cachedCount > 0 || sequence.isLastval) {
+                sequence.readStored(sql);
+                disturbed.add(sequence);
             }
         }
-        for (SequenceState drawn : disturbed) {
-            if (drawn.setAside > 0) {
-                sql.rows(NO_BOUNDS, "1", "1", drawn.id);
-                sql.rows("SELECT nextval(?::oid)", drawn.id);
-                if (!drawn.stored.toString().equals(sql.value("SELECT pg_sequence_last_value(?::oid)", drawn.id))) {
-                    drawn.setAside = 0;
+        for (SequenceState sequence : disturbed) {
+            if (sequence.cachedCount > 0) {
+                sql.rows(REMOVE_BOUNDS, "1", "1", sequence.id);
+                sql.rows("SELECT nextval(?::oid)", sequence.id);
+                if (!sequence.storedValue.toString().equals(sql.value("SELECT pg_sequence_last_value(?::oid)", sequence.id))) {
+                    sequence.cachedCount = 0;
                 }
             }
         }
-        redraw(sql, disturbed);
+        replayNextval(sql, disturbed);
     }
 
-    private static void redraw(SqlRunner sql, List<SequenceState> all) throws SQLException {
-        boolean hasMovedLast = false;
-        for (SequenceState drawn : all) {
-            hasMovedLast |= !drawn.isLast && drawn.redraw(sql);
+    private static void replayNextval(SqlRunner sql, List<SequenceState> all) throws SQLException {
+        boolean hasChangedLastval = false;
+        for (SequenceState sequence : all) {
+            hasChangedLastval |= !sequence.isLastval && sequence.replayNextval(sql);
         }
-        for (SequenceState drawn : all) {
-            if (drawn.isLast) {
-                drawn.redraw(sql);
+        for (SequenceState sequence : all) {
+            if (sequence.isLastval) {
+                sequence.replayNextval(sql);
                 return;
             }
         }
-        if (hasMovedLast) {
+        if (hasChangedLastval) {
             // The session has no lastval once the sequence that it drew from last is gone.
             sql.execute(SqlRunner.WITHOUT_TRIGGERS + "CREATE TEMP SEQUENCE pgstrata; SELECT nextval('pg_temp.pgstrata')");
         }
@@ -116,41 +116,41 @@ final class SessionSequences {
     /** A sequence for which the session has a {@code currval}. */
     private static final class SequenceState {
         final String id;
-        final BigInteger current;
-        final boolean isLast;
-        long setAside;
+        final BigInteger currval;
+        final boolean isLastval;
+        long cachedCount;
         boolean isTemporary;
         /** Whether another session may have drawn from it, so that what is set aside cannot be worked out. */
-        boolean isUnclear;
+        boolean isCacheUnknown;
         /** What the sequence itself holds. */
-        BigInteger stored;
+        BigInteger storedValue;
         private boolean isCalled;
-        private boolean isUsual;
+        private boolean matchesStoredValue;
         private String name;
 
         /** Takes the words of a report. What it takes to be set aside may have been forgotten. */
         SequenceState(String[] words) {
             id = words[1];
-            current = new BigInteger(words[2]);
-            isLast = words[6].equals("t");
+            currval = new BigInteger(words[2]);
+            isLastval = words[6].equals("t");
             isTemporary = words[7].equals("t");
             BigInteger cache = new BigInteger(words[5]);
             if (!words[3].equals("<NULL>") && !words[3].equals(words[2]) && !cache.equals(BigInteger.ONE)) {
                 BigInteger end = new BigInteger(words[3]);
-                BigInteger[] count = end.subtract(current).divideAndRemainder(new BigInteger(words[4]));
+                BigInteger[] count = end.subtract(currval).divideAndRemainder(new BigInteger(words[4]));
                 boolean isBlock = count[1].signum() == 0 && count[0].signum() > 0 && count[0].compareTo(cache) < 0;
-                setAside = isBlock ? count[0].longValue() : 0;
+                cachedCount = isBlock ? count[0].longValue() : 0;
                 boolean wasAltered = words[8].equals("t");
-                isUnclear = isBlock ? Math.max(end.bitLength(), current.bitLength()) > SAFE_BITS : !wasAltered;
+                isCacheUnknown = isBlock ? Math.max(end.bitLength(), currval.bitLength()) > SAFE_BITS : !wasAltered;
             }
         }
 
         SequenceState(String id, String note, String lastId) {
             String[] words = note.split(" ");
             this.id = id;
-            current = new BigInteger(words[0]);
-            setAside = words.length > 1 ? Long.parseLong(words[1]) : 0;
-            isLast = id.equals(lastId);
+            currval = new BigInteger(words[0]);
+            cachedCount = words.length > 1 ? Long.parseLong(words[1]) : 0;
+            isLastval = id.equals(lastId);
         }
 
         void readStored(SqlRunner sql) throws SQLException {
@@ -158,29 +158,29 @@ final class SessionSequences {
             name = sql.value("SELECT ?::oid::regclass::text", id);
             List<String> row = sql.rows("SELECT last_value, is_called::text, seqcache FROM " + name
                     + ", pg_sequence WHERE seqrelid = ?::oid", id).get(0);
-            stored = new BigInteger(row.get(0));
+            storedValue = new BigInteger(row.get(0));
             isCalled = row.get(1).equals("true");
-            isUsual = isCalled && stored.equals(current) && row.get(2).equals("1");
+            matchesStoredValue = isCalled && storedValue.equals(currval) && row.get(2).equals("1");
         }
 
         /** Returns whether that has made it the sequence of {@code lastval}. */
-        boolean redraw(SqlRunner sql) throws SQLException {
-            if (isUsual && !isLast) {
-                setValue(sql, current, true);
+        boolean replayNextval(SqlRunner sql) throws SQLException {
+            if (matchesStoredValue && !isLastval) {
+                setValue(sql, currval, true);
                 return false;
             }
             // One draw that sets values aside is the only way to have currval differ from what a used sequence holds.
-            boolean isApart = isCalled && !stored.equals(current);
-            long steps = isApart ? Math.max(setAside, 1) : 0;
-            if (!isUsual) {
-                BigInteger step = isApart ? stored.subtract(current).divide(BigInteger.valueOf(steps)) : BigInteger.ONE;
-                sql.rows(NO_BOUNDS, step.toString(), Long.toString(steps + 1), id);
+            boolean differsFromStored = isCalled && !storedValue.equals(currval);
+            long steps = differsFromStored ? Math.max(cachedCount, 1) : 0;
+            if (!matchesStoredValue) {
+                BigInteger step = differsFromStored ? storedValue.subtract(currval).divide(BigInteger.valueOf(steps)) : BigInteger.ONE;
+                sql.rows(REMOVE_BOUNDS, step.toString(), Long.toString(steps + 1), id);
             }
-            setValue(sql, current, false);
+            setValue(sql, currval, false);
             sql.rows("SELECT nextval(?::oid)", id);
             if (!isCalled) {
-                setValue(sql, stored, false);
-            } else if (isApart && setAside == 0) {
+                setValue(sql, storedValue, false);
+            } else if (differsFromStored && cachedCount == 0) {
                 sql.execute(SqlRunner.WITHOUT_TRIGGERS + "ALTER SEQUENCE " + name + " NO CYCLE");
             }
             return true;

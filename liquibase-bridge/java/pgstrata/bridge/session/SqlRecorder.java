@@ -25,12 +25,12 @@ public final class SqlRecorder implements InvocationHandler {
     /** pgstrata takes a text with an open quote for one that may do anything. */
     private static final String UNREADABLE = "'";
     /** They search the catalog for what a change or a precondition names, which the plan shows. */
-    private static final List<String> SEARCHERS = Arrays.asList("liquibase.snapshot.", "liquibase.precondition.core.",
+    private static final List<String> CATALOG_READERS = Arrays.asList("liquibase.snapshot.", "liquibase.precondition.core.",
             "org.postgresql.jdbc.TypeInfoCache", "liquibase.database.core.");
 
     private final Database database;
     private final Channel channel;
-    private final ChunkedSqlWriter text;
+    private final ChunkedSqlWriter sqlWriter;
     /** Liquibase's writes to its own two tables, which read the clock. */
     private final Pattern bookkeeping;
     private Connection connection;
@@ -41,30 +41,30 @@ public final class SqlRecorder implements InvocationHandler {
     public SqlRecorder(Database database, Channel channel) {
         this.database = database;
         this.channel = channel;
-        text = new ChunkedSqlWriter(channel);
-        bookkeeping = Pattern.compile("(INSERT INTO|UPDATE) (" + table(database.getDatabaseChangeLogTableName()) + "|"
-                + table(database.getDatabaseChangeLogLockTableName())
+        sqlWriter = new ChunkedSqlWriter(channel);
+        bookkeeping = Pattern.compile("(INSERT INTO|UPDATE) (" + tablePattern(database.getDatabaseChangeLogTableName()) + "|"
+                + tablePattern(database.getDatabaseChangeLogLockTableName())
                 + ") (\\(ID, AUTHOR, FILENAME, DATEEXECUTED,|SET \"?(DATEEXECUTED|LOCKED|COMMENTS|CONTEXTS)\\b)");
     }
 
     public void start() {
-        follow();
+        attachToConnection();
         isRecording = true;
         previous = null;
         if (executor == null) {
-            text.add(UNREADABLE);
+            sqlWriter.add(UNREADABLE);
         }
     }
 
     /** Returns the last piece of what was sent since the start. */
     public String stop() {
         isRecording = false;
-        return text.takeRest();
+        return sqlWriter.takeLastChunk();
     }
 
     /** Takes the command {@code query SQL PARAMETER...}, and leaves the session's transaction as it was. */
-    public void answer(List<String> command) {
-        follow();
+    public void answerQuery(List<String> command) {
+        attachToConnection();
         try {
             boolean isIdle = executor != null
                     && "IDLE".equals(String.valueOf(PrivateFields.callIfPresent(executor, "getTransactionState")));
@@ -102,14 +102,14 @@ public final class SqlRecorder implements InvocationHandler {
     }
 
     private void record(String sql) {
-        if (!sql.equals(previous) && !bookkeeping.matcher(sql).lookingAt() && !isLiquibasesSearch(sql)) {
-            text.add(sql);
+        if (!sql.equals(previous) && !bookkeeping.matcher(sql).lookingAt() && !isLiquibaseCatalogQuery(sql)) {
+            sqlWriter.add(sql);
         }
         previous = sql;
     }
 
     /** The user's own SQL passes through a change or an {@code sqlCheck} first, on the way up the stack. */
-    private static boolean isLiquibasesSearch(String sql) {
+    private static boolean isLiquibaseCatalogQuery(String sql) {
         if (!sql.contains("pg_") && !sql.contains("information_schema") && !sql.contains("INFORMATION_SCHEMA")) {
             return false;
         }
@@ -118,7 +118,7 @@ public final class SqlRecorder implements InvocationHandler {
             if (type.endsWith(".SqlPrecondition") || type.endsWith(".CustomPreconditionWrapper")
                     || frame.getMethodName().equals("executeStatements")) {
                 return false;
-            } else if (SEARCHERS.stream().anyMatch(type::startsWith)) {
+            } else if (CATALOG_READERS.stream().anyMatch(type::startsWith)) {
                 return true;
             }
         }
@@ -126,7 +126,7 @@ public final class SqlRecorder implements InvocationHandler {
     }
 
     /** Puts itself into Liquibase's connection, which is a new one after a resume. */
-    private void follow() {
+    private void attachToConnection() {
         Connection current = ((JdbcConnection) database.getConnection()).getUnderlyingConnection();
         if (current != connection) {
             connection = current;
@@ -141,7 +141,7 @@ public final class SqlRecorder implements InvocationHandler {
         }
     }
 
-    private String table(String name) {
+    private String tablePattern(String name) {
         return "(\\S+\\.)?\"?(?i:" + Pattern.quote(name) + ")\"?";
     }
 }

@@ -19,12 +19,12 @@ final class SwitchableConnection extends JdbcConnection {
 
     /** {@code Database.setConnection} is avoided, since it would run queries and could change the commit mode. */
     static SwitchableConnection installIn(Database database) {
-        SwitchableConnection movable = new SwitchableConnection((JdbcConnection) database.getConnection());
-        PrivateFields.set(database, "connection", movable);
-        return movable;
+        SwitchableConnection switchable = new SwitchableConnection((JdbcConnection) database.getConnection());
+        PrivateFields.set(database, "connection", switchable);
+        return switchable;
     }
 
-    void moveTo(Connection connection) {
+    void switchTo(Connection connection) {
         PrivateFields.set(this, "con", connection);
     }
 

@@ -48,13 +48,13 @@ import pgstrata.bridge.update.WholeUpdate;
  */
 public final class ApplicationBridge {
     /** Those of the request's settings that do more than choose steps. */
-    private static final List<String> WITH_EFFECT = Arrays.asList("defaultSchema", "liquibaseSchema",
+    private static final List<String> HASHED_SETTINGS = Arrays.asList("defaultSchema", "liquibaseSchema",
             "liquibaseTablespace", "changeLogTable", "changeLogLockTable", "dropFirst", "clearChecksums",
             "testRollback", "setsSearchPath", "urlParameters");
 
-    private final JvmReusability reuse = new JvmReusability();
+    private final JvmReusability reusability = new JvmReusability();
     private final ClassLoader loader = Thread.currentThread().getContextClassLoader();
-    private boolean isUsed;
+    private boolean hasServedRequest;
     /** What went wrong inside the intercepted command, or null. */
     private Throwable problem;
 
@@ -64,55 +64,55 @@ public final class ApplicationBridge {
         NamedArguments request = new NamedArguments(Arrays.asList(words));
         Channel channel = new Channel(commands, log);
         InputRecorder inputs = new InputRecorder();
-        LoadedCodeRecorder code = new LoadedCodeRecorder((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
+        LoadedCodeRecorder loadedCode = new LoadedCodeRecorder((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
         OverridingValueProvider overrides = new OverridingValueProvider();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
-        if (isUsed) {
-            JvmReusability.resetLiquibase();
+        if (hasServedRequest) {
+            JvmReusability.resetLiquibaseCaches();
         }
-        isUsed = true;
+        hasServedRequest = true;
         problem = null;
         try {
-            update(request, newContext(request, channel, inputs, code), overrides);
+            update(request, newContext(request, channel, inputs, loadedCode), overrides);
         } catch (Exception | Error thrown) {
             problem = thrown;
         }
         configuration.unregisterProvider(overrides);
-        if (problem instanceof Error || code.hasProjectClasses()) {
-            reuse.setReusable(false);
+        if (problem instanceof Error || loadedCode.hasProjectClasses()) {
+            reusability.setReusable(false);
         }
-        return JsonObjects.add(channel.lastEntry(problem, inputs.lastOpened()), "reusable", reuse.isReusable());
+        return JsonObjects.add(channel.lastEntry(problem, inputs.lastOpened()), "reusable", reusability.isReusable());
     }
 
-    private static UpdateContext newContext(NamedArguments request, Channel channel, InputRecorder inputs, LoadedCodeRecorder code) {
+    private static UpdateContext newContext(NamedArguments request, Channel channel, InputRecorder inputs, LoadedCodeRecorder loadedCode) {
         GlobalSettings settings = new GlobalSettings(inputs);
-        for (String name : WITH_EFFECT) {
+        for (String name : HASHED_SETTINGS) {
             settings.add(name, request.get(name));
         }
         UserClassPath classPath = new UserClassPath(request.paths("resources"), inputs);
         boolean likeSpring = request.get("accessor").equals("like-spring");
         SearchPath searchPath = new SearchPath(request.paths("resources"), request.paths("folder"), likeSpring, inputs);
-        return new UpdateContext(channel, inputs, settings, classPath, searchPath, code);
+        return new UpdateContext(channel, inputs, settings, classPath, searchPath, loadedCode);
     }
 
     @SuppressWarnings("deprecation")
-    private void update(NamedArguments request, UpdateContext run, OverridingValueProvider overrides) throws Exception {
-        if (request.is("hasExtensions") || run.classPath.provides("liquibase.")) {
-            run.code.bearOnEveryStep();
+    private void update(NamedArguments request, UpdateContext context, OverridingValueProvider overrides) throws Exception {
+        if (request.is("hasExtensions") || context.classPath.providesService("liquibase.")) {
+            context.loadedCode.markAffectsEveryStep();
         }
-        reuse.requireSame(String.valueOf(run.classPath.provides("liquibase.")));
-        reuse.setReusable(false);
-        run.channel.send("target", "inputs", new ArrayList<>());
+        reusability.requireSameClassPath(String.valueOf(context.classPath.providesService("liquibase.")));
+        reusability.setReusable(false);
+        context.channel.send("target", "inputs", new ArrayList<>());
 
-        List<String> order = run.channel.receive();
-        boolean isPlain = order.get(0).equals("plain");
-        ResourceAccessor accessor = run.searchPath.record(accessor(request));
-        Database database = database(request, connect(new ConnectionInfo(order)));
+        List<String> command = context.channel.receive();
+        boolean isPlain = command.get(0).equals("plain");
+        ResourceAccessor accessor = context.searchPath.wrap(createResourceAccessor(request));
+        Database database = createDatabase(request, connect(new ConnectionInfo(command)));
         try {
             Liquibase liquibase = new Liquibase(request.get("changeLog"), accessor, database);
             PrivateFields.set(liquibase, "changeLogParameters",
-                    new RecordingParameters(database, run.inputs, request.pairs("parameter")));
+                    new RecordingParameters(database, context.inputs, request.pairs("parameter")));
             if (request.is("dropFirst")) {
                 liquibase.dropAll();
             }
@@ -124,9 +124,9 @@ public final class ApplicationBridge {
             if (isPlain) {
                 selection.update(liquibase);
             } else if (request.is("whole")) {
-                new WholeUpdate(run, selection, null).run(liquibase);
+                new WholeUpdate(context, selection, null).run(liquibase);
             } else {
-                updateStepByStep(run, overrides, () -> selection.update(liquibase));
+                updateStepByStep(context, overrides, () -> selection.update(liquibase));
             }
         } finally {
             database.getConnection().close();
@@ -134,13 +134,13 @@ public final class ApplicationBridge {
     }
 
     /** Takes over the update command that the API sets up. */
-    private void updateStepByStep(UpdateContext run, OverridingValueProvider overrides, Scope.ScopedRunner<?> update) throws Exception {
+    private void updateStepByStep(UpdateContext context, OverridingValueProvider overrides, Scope.ScopedRunner<?> update) throws Exception {
         boolean[] isTakenOver = {false};
         overrides.intercept(command -> {
             isTakenOver[0] = true;
             try {
                 command.validate();
-                new StepwiseUpdate(run, reuse, command).update();
+                new StepwiseUpdate(context, reusability, command).run();
             } catch (Exception | Error thrown) {
                 problem = thrown;
             }
@@ -159,15 +159,15 @@ public final class ApplicationBridge {
         }
     }
 
-    private Connection connect(ConnectionInfo login) throws Exception {
+    private Connection connect(ConnectionInfo connectionInfo) throws Exception {
         Properties properties = new Properties();
-        properties.setProperty("user", login.username);
-        properties.setProperty("password", login.password);
+        properties.setProperty("user", connectionInfo.username);
+        properties.setProperty("password", connectionInfo.password);
         return ((Driver) loader.loadClass(ConnectionInfo.DRIVER).getConstructor().newInstance())
-                .connect(login.url, properties);
+                .connect(connectionInfo.url, properties);
     }
 
-    private Database database(NamedArguments request, Connection connection) throws Exception {
+    private Database createDatabase(NamedArguments request, Connection connection) throws Exception {
         Database database = DatabaseFactory.getInstance().findCorrectDatabaseImplementation(
                 new JdbcConnection(connection));
         if (request.get("defaultSchema") != null) {
@@ -202,19 +202,19 @@ public final class ApplicationBridge {
         }
     }
 
-    private ResourceAccessor accessor(NamedArguments request) throws ReflectiveOperationException {
+    private ResourceAccessor createResourceAccessor(NamedArguments request) throws ReflectiveOperationException {
         // Liquibase searches a URLClassLoader in a way of its own, which an application's class loader does not get.
         ClassLoader plain = new ClassLoader(loader) {};
         String kind = request.get("accessor");
         if (kind.equals("spring")) {
-            Object resources = ReflectiveCalls.make(loader, "org.springframework.core.io.DefaultResourceLoader", plain);
-            return (ResourceAccessor) ReflectiveCalls.make(
+            Object resources = ReflectiveCalls.construct(loader, "org.springframework.core.io.DefaultResourceLoader", plain);
+            return (ResourceAccessor) ReflectiveCalls.construct(
                     loader, "liquibase.integration.spring.SpringResourceAccessor", resources);
         } else if (kind.equals("micronaut")) {
             Object environment = Proxy.newProxyInstance(loader,
                     new Class<?>[] {loader.loadClass("io.micronaut.context.env.Environment")},
                     (proxy, method, arguments) -> plain);
-            return (ResourceAccessor) ReflectiveCalls.make(
+            return (ResourceAccessor) ReflectiveCalls.construct(
                     loader, "io.micronaut.liquibase.LiquibaseResourceAccessor", environment);
         }
         List<ResourceAccessor> accessors = new ArrayList<>();
@@ -231,9 +231,9 @@ public final class ApplicationBridge {
 
     private ResourceAccessor folderAccessor(File folder) throws ReflectiveOperationException {
         try {
-            return (ResourceAccessor) ReflectiveCalls.make(loader, "liquibase.resource.DirectoryResourceAccessor", folder);
+            return (ResourceAccessor) ReflectiveCalls.construct(loader, "liquibase.resource.DirectoryResourceAccessor", folder);
         } catch (ClassNotFoundException older) {
-            return (ResourceAccessor) ReflectiveCalls.make(
+            return (ResourceAccessor) ReflectiveCalls.construct(
                     loader, "liquibase.resource.FileSystemResourceAccessor", (Object) new File[] {folder});
         }
     }

@@ -23,7 +23,7 @@ import pgstrata.bridge.update.JvmReusability;
  * with a {@link CommandLineUpdate} in the place of the update command's steps.
  */
 public final class CommandLineBridge {
-    private final JvmReusability reuse = new JvmReusability();
+    private final JvmReusability reusability = new JvmReusability();
     private CommandLine commandLine;
 
     /** Takes {@code whole} or {@code steps}, the command's name, and options in any order. Returns the last entry. */
@@ -38,45 +38,45 @@ public final class CommandLineBridge {
         if (commandLine == null) {
             commandLine = new CommandLine();
         } else {
-            JvmReusability.resetLiquibase();
+            JvmReusability.resetLiquibaseCaches();
         }
         commandLine.problem = null;
-        commandLine.isOver = false;
+        commandLine.isIntercepted = false;
         overrides.intercept(command -> {
             try {
-                new CommandLineUpdate(channel, inputs, reuse, overrides, command).run(words[0].equals("whole"));
+                new CommandLineUpdate(channel, inputs, reusability, overrides, command).run(words[0].equals("whole"));
             } catch (Exception problem) {
                 commandLine.handleException(problem);
             } catch (Error problem) {
-                reuse.setReusable(false);
+                reusability.setReusable(false);
                 commandLine.handleException(problem);
             }
             // The command's own steps must not run after all.
-            commandLine.isOver = true;
+            commandLine.isIntercepted = true;
             throw new CancellationException();
         });
         CommandFactory factory = Scope.getCurrentScope().getSingleton(CommandFactory.class);
-        int exit = commandLine.execute(arrange(factory.getCommandDefinition(arguments[0]), arguments));
+        int exit = commandLine.execute(orderArguments(factory.getCommandDefinition(arguments[0]), arguments));
         configuration.unregisterProvider(overrides);
-        if (exit != 0 && commandLine.problem == null && !commandLine.isOver) {
+        if (exit != 0 && commandLine.problem == null && !commandLine.isIntercepted) {
             // Before 4.21 the command line keeps its exceptions to itself.
             commandLine.problem = new Failure.Refusal("Liquibase refuses its arguments; --verbose shows why");
         }
-        return JsonObjects.add(channel.lastEntry(commandLine.problem, inputs.lastOpened()), "reusable", reuse.isReusable());
+        return JsonObjects.add(channel.lastEntry(commandLine.problem, inputs.lastOpened()), "reusable", reusability.isReusable());
     }
 
     /** Liquibase wants its global options before the command, and the command's own after it. */
-    private static String[] arrange(CommandDefinition command, String[] arguments) {
+    private static String[] orderArguments(CommandDefinition command, String[] arguments) {
         List<String> before = new ArrayList<>();
         List<String> after = new ArrayList<>();
-        List<String> side = after;
+        List<String> target = after;
         after.add(arguments[0]);
         for (String argument : Arrays.asList(arguments).subList(1, arguments.length)) {
             if (argument.startsWith("-")) {
                 String name = argument.split("=", 2)[0].replaceFirst("(?i)^-+(liquibase.command.)?", "");
-                side = argument.startsWith("-D") || command.getArgument(name) != null ? after : before;
+                target = argument.startsWith("-D") || command.getArgument(name) != null ? after : before;
             }
-            side.add(argument);
+            target.add(argument);
         }
         before.addAll(after);
         return before.toArray(new String[0]);
@@ -84,11 +84,11 @@ public final class CommandLineBridge {
 
     private static final class CommandLine extends LiquibaseCommandLine {
         private Throwable problem;
-        private boolean isOver;
+        private boolean isIntercepted;
 
         @Override
         protected int handleException(Throwable exception) {
-            problem = problem == null && !isOver ? exception : problem;
+            problem = problem == null && !isIntercepted ? exception : problem;
             return 1;
         }
     }

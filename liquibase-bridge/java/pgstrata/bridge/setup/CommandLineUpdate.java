@@ -32,14 +32,14 @@ import pgstrata.bridge.update.WholeUpdate;
 final class CommandLineUpdate {
     private final Channel channel;
     private final InputRecorder inputs;
-    private final JvmReusability reuse;
+    private final JvmReusability reusability;
     private final OverridingValueProvider overrides;
     private final CommandScope command;
 
-    CommandLineUpdate(Channel channel, InputRecorder inputs, JvmReusability reuse, OverridingValueProvider overrides, CommandScope command) {
+    CommandLineUpdate(Channel channel, InputRecorder inputs, JvmReusability reusability, OverridingValueProvider overrides, CommandScope command) {
         this.channel = channel;
         this.inputs = inputs;
-        this.reuse = reuse;
+        this.reusability = reusability;
         this.overrides = overrides;
         this.command = command;
     }
@@ -51,49 +51,49 @@ final class CommandLineUpdate {
         }
         GlobalSettings settings = new GlobalSettings(inputs);
         settings.addCommandLine(command, argument("driverPropertiesFile"));
-        Object settingsInputs = inputs.all();
+        Object settingsInputs = inputs.observations();
         UserClassPath classPath = new UserClassPath(inputs);
         SearchPath searchPath = new SearchPath(
-                global("searchPath"), String.valueOf(argument("changelogFile")), classPath, inputs);
-        reuse.requireSame(searchPath.digest + classPath.folders + classPath.provides("liquibase."));
-        reuse.setReusable(!isWhole && classPath.isEmpty());
+                globalSetting("searchPath"), String.valueOf(argument("changelogFile")), classPath, inputs);
+        reusability.requireSameClassPath(searchPath.digest + classPath.folders + classPath.providesService("liquibase."));
+        reusability.setReusable(!isWhole && classPath.isEmpty());
         channel.send("target",
-                "url", overrides.unmasked(() -> argument("url")),
+                "url", overrides.withoutOverrides(() -> argument("url")),
                 "username", argument("username"),
                 "inputs", settingsInputs);
 
-        List<String> order = channel.receive();
-        ConnectionInfo login = new ConnectionInfo(order);
-        overrides.connectTo(login);
-        ResourceAccessor accessor = searchPath.record(Scope.getCurrentScope().getResourceAccessor());
-        UpdateContext run = new UpdateContext(channel, inputs, settings, classPath, searchPath, new LoadedCodeRecorder(null, null, inputs));
+        List<String> reply = channel.receive();
+        ConnectionInfo connectionInfo = new ConnectionInfo(reply);
+        overrides.connectTo(connectionInfo);
+        ResourceAccessor accessor = searchPath.wrap(Scope.getCurrentScope().getResourceAccessor());
+        UpdateContext context = new UpdateContext(channel, inputs, settings, classPath, searchPath, new LoadedCodeRecorder(null, null, inputs));
         Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
-            if (order.get(0).equals("plain")) {
+            if (reply.get(0).equals("plain")) {
                 command.execute();
             } else if (isWhole) {
-                runWhole(run, login, accessor);
+                runWhole(context, connectionInfo, accessor);
             } else {
-                new StepwiseUpdate(run, reuse, command).update();
+                new StepwiseUpdate(context, reusability, command).run();
             }
         });
     }
 
     /** Opens the database with the call that these versions' own command line makes. */
     @SuppressWarnings("deprecation")
-    private void runWhole(UpdateContext run, ConnectionInfo login, ResourceAccessor accessor) throws Exception {
-        Database database = CommandLineUtils.createDatabaseObject(accessor, login.url, login.username, login.password,
+    private void runWhole(UpdateContext context, ConnectionInfo connectionInfo, ResourceAccessor accessor) throws Exception {
+        Database database = CommandLineUtils.createDatabaseObject(accessor, connectionInfo.url, connectionInfo.username, connectionInfo.password,
                 ConnectionInfo.DRIVER, argument("defaultCatalogName"), argument("defaultSchemaName"), true, true,
-                global("databaseClass"), argument("driverPropertiesFile"), global("propertyProviderClass"),
-                global("liquibaseCatalogName"), global("liquibaseSchemaName"), global("databaseChangelogTableName"),
-                global("databaseChangelogLockTableName"));
-        database.setLiquibaseTablespaceName(global("liquibaseTablespaceName"));
+                globalSetting("databaseClass"), argument("driverPropertiesFile"), globalSetting("propertyProviderClass"),
+                globalSetting("liquibaseCatalogName"), globalSetting("liquibaseSchemaName"), globalSetting("databaseChangelogTableName"),
+                globalSetting("databaseChangelogLockTableName"));
+        database.setLiquibaseTablespaceName(globalSetting("liquibaseTablespaceName"));
         ChangeExecListener listener = ChangeExecListenerUtils.getChangeExecListener(database, accessor,
                 argument("changeExecListenerClass"), argument("changeExecListenerPropertiesFile"));
         ChangeSetSelection selection = new ChangeSetSelection(argument("contextFilter", "contexts"), argument("labelFilter", "labels"),
                 argument("count"), argument("tag"), false);
         Liquibase liquibase = new Liquibase(argument("changelogFile"), accessor, database);
         PrivateFields.set(liquibase, "changeLogParameters", new RecordingParameters(database, inputs, CommandLineParameters.read()));
-        new WholeUpdate(run, selection, listener).run(liquibase);
+        new WholeUpdate(context, selection, listener).run(liquibase);
     }
 
     /** The names are those that the argument has had in different versions. */
@@ -108,7 +108,7 @@ final class CommandLineUpdate {
         return null;
     }
 
-    private static String global(String name) {
+    private static String globalSetting(String name) {
         for (ConfigurationDefinition<?> definition : configuration().getRegisteredDefinitions(true)) {
             if (definition.getKey().equalsIgnoreCase("liquibase." + name)) {
                 Object value = definition.getCurrentValue();

@@ -16,47 +16,47 @@ import pgstrata.bridge.session.ConnectionInfo;
 final class OverridingValueProvider extends AbstractConfigurationValueProvider {
     private static final String COMMAND = "liquibase.command.";
 
-    private final Map<String, Object> global = new HashMap<>();
+    private final Map<String, Object> globalValues = new HashMap<>();
     /** By the last part of the key, which may have a command's name before it. */
-    private final Map<String, Object> ofCommands = new HashMap<>();
-    private Consumer<CommandScope> onCommand;
+    private final Map<String, Object> commandValues = new HashMap<>();
+    private Consumer<CommandScope> interceptor;
 
     OverridingValueProvider() {
-        global.put("liquibase.analytics.enabled", false);
-        global.put("liquibase.license.utility.enabled", false);
-        global.put("liquibase.reports.enabled", false);
-        global.put("liquibase.hub.mode", "off");
-        global.put("liquibase.showBanner", false);
-        ofCommands.put("url", "pgstrata:none");
+        globalValues.put("liquibase.analytics.enabled", false);
+        globalValues.put("liquibase.license.utility.enabled", false);
+        globalValues.put("liquibase.reports.enabled", false);
+        globalValues.put("liquibase.hub.mode", "off");
+        globalValues.put("liquibase.showBanner", false);
+        commandValues.put("url", "pgstrata:none");
     }
 
     /** Has {@code task} called with the first command, when that is set up and has not yet run. */
     void intercept(Consumer<CommandScope> task) {
-        onCommand = task;
+        interceptor = task;
     }
 
     /** Reads a setting as the user has it. */
-    <T> T unmasked(Supplier<T> reading) {
-        Map<String, Object> masks = new HashMap<>(ofCommands);
-        ofCommands.clear();
+    <T> T withoutOverrides(Supplier<T> reading) {
+        Map<String, Object> masks = new HashMap<>(commandValues);
+        commandValues.clear();
         try {
             return reading.get();
         } finally {
-            ofCommands.putAll(masks);
+            commandValues.putAll(masks);
         }
     }
 
-    void connectTo(ConnectionInfo login) {
-        ofCommands.put("url", login.url);
-        ofCommands.put("username", login.username);
-        ofCommands.put("password", login.password);
-        ofCommands.put("driver", ConnectionInfo.DRIVER);
+    void connectTo(ConnectionInfo connectionInfo) {
+        commandValues.put("url", connectionInfo.url);
+        commandValues.put("username", connectionInfo.username);
+        commandValues.put("password", connectionInfo.password);
+        commandValues.put("driver", ConnectionInfo.DRIVER);
     }
 
     @Override
     public void validate(CommandScope command) {
-        Consumer<CommandScope> task = onCommand;
-        onCommand = null;
+        Consumer<CommandScope> task = interceptor;
+        interceptor = null;
         if (task != null) {
             task.accept(command);
         }
@@ -70,7 +70,7 @@ final class OverridingValueProvider extends AbstractConfigurationValueProvider {
     @Override
     public ProvidedValue getProvidedValue(String... keys) {
         String key = keys.length == 0 ? "" : keys[0];
-        Object value = key.startsWith(COMMAND) ? ofCommands.get(key.replaceFirst(".*\\.", "")) : global.get(key);
+        Object value = key.startsWith(COMMAND) ? commandValues.get(key.replaceFirst(".*\\.", "")) : globalValues.get(key);
         return value == null ? null : new ProvidedValue(key, key, value, "pgstrata", this);
     }
 }

@@ -20,25 +20,25 @@ import pgstrata.bridge.reflect.PrivateFields;
  * table, so a resumed run gets the memory back and does not read the table again.
  */
 final class HistoryServiceState {
-    private static final char NOT_REMEMBERED = '-';
+    private static final char NOT_IN_HISTORY = '-';
     private static final String DEPLOYMENT_ID = "deploymentId";
-    private static final String ORDER = "lastChangeSetSequenceValue";
-    private static final String LIST = "ranChangeSetList";
+    private static final String ORDER_FIELD = "lastChangeSetSequenceValue";
+    private static final String RAN_CHANGE_SETS_FIELD = "ranChangeSetList";
 
     private final Database database;
     private final ChangeLogHistoryService service;
-    private final List<RanChangeSet> remembered;
+    private final List<RanChangeSet> ranChangeSets;
     /** For each step so far, the first letter of the outcome that Liquibase remembers. */
     private final StringBuilder outcomes = new StringBuilder();
-    private int known;
+    private int ranCount;
     private String deploymentId;
 
     @SuppressWarnings("unchecked")
     HistoryServiceState(Database database) throws DatabaseException {
         this.database = database;
         service = serviceOf(database);
-        known = service.getRanChangeSets().size();
-        remembered = (List<RanChangeSet>) PrivateFields.get(service, LIST);
+        ranCount = service.getRanChangeSets().size();
+        ranChangeSets = (List<RanChangeSet>) PrivateFields.get(service, RAN_CHANGE_SETS_FIELD);
         String time = Long.toString(System.currentTimeMillis());
         deploymentId = time.substring(time.length() - 10);
     }
@@ -52,37 +52,37 @@ final class HistoryServiceState {
     }
 
     /** Returns the outcome of the step that has just run, in the words of Liquibase's log. */
-    String noteOutcome(ChangeSet changeSet) {
-        boolean grew = remembered.size() > known;
-        known = remembered.size();
-        outcomes.append(grew ? remembered.get(known - 1).getExecType().name().charAt(0) : NOT_REMEMBERED);
+    String recordOutcome(ChangeSet changeSet) {
+        boolean grew = ranChangeSets.size() > ranCount;
+        ranCount = ranChangeSets.size();
+        outcomes.append(grew ? ranChangeSets.get(ranCount - 1).getExecType().name().charAt(0) : NOT_IN_HISTORY);
         Object outcome = changeSet.getAttribute("updateExecType");
         return outcome == null ? "noop" : outcome.toString().toLowerCase(Locale.ROOT);
     }
 
     /** Returns what stands in the way of restoring the memory, or null. */
-    String save(Properties notes) {
-        notes.setProperty("outcomes", outcomes.toString());
-        notes.setProperty("deployment", deploymentId);
-        Object order = PrivateFields.get(service, ORDER);
-        notes.setProperty("order", order == null ? "" : order.toString());
-        boolean isInUse = serviceOf(database) == service && PrivateFields.get(service, LIST) == remembered;
+    String save(Properties saved) {
+        saved.setProperty("outcomes", outcomes.toString());
+        saved.setProperty("deployment", deploymentId);
+        Object order = PrivateFields.get(service, ORDER_FIELD);
+        saved.setProperty("order", order == null ? "" : order.toString());
+        boolean isInUse = serviceOf(database) == service && PrivateFields.get(service, RAN_CHANGE_SETS_FIELD) == ranChangeSets;
         return isInUse ? null : "a history that Liquibase has read anew";
     }
 
-    void restore(List<Step> done, Properties notes) {
-        outcomes.append(notes.getProperty("outcomes"));
+    void restore(List<Step> done, Properties saved) {
+        outcomes.append(saved.getProperty("outcomes"));
         for (int index = 0; index < done.size(); index++) {
             for (ExecType outcome : ExecType.values()) {
                 if (outcome.name().charAt(0) == outcomes.charAt(index)) {
-                    remembered.add(new RanChangeSet(done.get(index).changeSet, outcome, null, null));
+                    ranChangeSets.add(new RanChangeSet(done.get(index).changeSet, outcome, null, null));
                 }
             }
         }
-        known = remembered.size();
-        deploymentId = notes.getProperty("deployment");
-        String order = notes.getProperty("order");
-        PrivateFields.set(service, ORDER, order.isEmpty() ? null : Integer.valueOf(order));
+        ranCount = ranChangeSets.size();
+        deploymentId = saved.getProperty("deployment");
+        String order = saved.getProperty("order");
+        PrivateFields.set(service, ORDER_FIELD, order.isEmpty() ? null : Integer.valueOf(order));
     }
 
     private static ChangeLogHistoryService serviceOf(Database database) {

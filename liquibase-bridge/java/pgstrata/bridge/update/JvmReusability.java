@@ -25,16 +25,16 @@ public final class JvmReusability {
     }
 
     /** A class loader keeps its jars open and its services loaded, so it cannot follow a change to them. */
-    public void requireSame(String now) {
-        if (classPath != null && !classPath.equals(now)) {
+    public void requireSameClassPath(String current) {
+        if (classPath != null && !classPath.equals(current)) {
             isReusable = false;
             throw new IllegalStateException("the class path has changed since this JVM started");
         }
-        classPath = now;
+        classPath = current;
     }
 
     /** Empties each cache that holds a database, a connection, or an answer that one has given. */
-    public static void resetLiquibase() {
+    public static void resetLiquibaseCaches() {
         Scope.getCurrentScope().getSingleton(ChangeLogHistoryServiceFactory.class).resetAll();
         Scope.getCurrentScope().getSingleton(ExecutorService.class).reset();
         LockServiceFactory.getInstance().resetAll();

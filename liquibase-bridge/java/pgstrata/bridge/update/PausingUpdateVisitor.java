@@ -34,7 +34,7 @@ import pgstrata.bridge.session.SqlRecorder;
 final class PausingUpdateVisitor extends UpdateVisitor {
     private final UpdateCommand update;
     private final List<Step> steps;
-    private final UpdateContext run;
+    private final UpdateContext context;
     private final Channel channel;
     private final InputRecorder inputs;
     private final LockService lock;
@@ -46,15 +46,15 @@ final class PausingUpdateVisitor extends UpdateVisitor {
     /** How many steps the database holds. */
     private int position;
 
-    PausingUpdateVisitor(UpdateCommand update, Plan plan, UpdateContext run) throws Exception {
+    PausingUpdateVisitor(UpdateCommand update, Plan plan, UpdateContext context) throws Exception {
         super(update.database, (ChangeExecListener) update.command.getDependency(ChangeExecListener.class),
                 update.shouldRun);
         this.update = update;
         this.steps = plan.steps;
-        this.run = run;
-        channel = run.channel;
-        inputs = run.inputs;
-        writes = update.writes();
+        this.context = context;
+        channel = context.channel;
+        inputs = context.inputs;
+        writes = update.writesToDatabase();
         lock = LockServiceFactory.getInstance().getLockService(update.database);
         lock.waitForLock();
         history = new HistoryServiceState(update.database);
@@ -66,10 +66,10 @@ final class PausingUpdateVisitor extends UpdateVisitor {
         ChangeLogIterator changeSets = update.changeSets();
         List<String> command = channel.receive();
         if (command.get(0).equals("resume")) {
-            Properties notes = ResumeProperties.parse(command.get(5));
+            Properties saved = ResumeProperties.parse(command.get(5));
             position = Integer.parseInt(command.get(4));
-            history.restore(steps.subList(0, position), notes);
-            session.restore(new ConnectionInfo(command), notes);
+            history.restore(steps.subList(0, position), saved);
+            session.restore(new ConnectionInfo(command), saved);
         }
         channel.send("ready");
         Map<String, Object> scope = new HashMap<>();
@@ -89,9 +89,9 @@ final class PausingUpdateVisitor extends UpdateVisitor {
     private void releaseLock() {
         try {
             lock.releaseLock();
-        } catch (LockException kept) {
+        } catch (LockException failure) {
             // Liquibase counts such an update as a success too.
-            Scope.getCurrentScope().getLog(getClass()).severe("Could not release the lock", kept);
+            Scope.getCurrentScope().getLog(getClass()).severe("Could not release the lock", failure);
         }
     }
 
@@ -107,7 +107,7 @@ final class PausingUpdateVisitor extends UpdateVisitor {
         }
         Step step = steps.get(position);
         await("step");
-        inputs.takeUse();
+        inputs.takeAccesses();
         recorder.start();
         String sql;
         try {
@@ -119,16 +119,16 @@ final class PausingUpdateVisitor extends UpdateVisitor {
         }
         position++;
         try {
-            step.reportApplied(run, history.noteOutcome(changeSet), sql);
+            step.reportApplied(context, history.recordOutcome(changeSet), sql);
         } catch (IOException unreadable) {
             throw new LiquibaseException(unreadable);
         }
     }
 
     /** Serves pgstrata at a boundary until it sends the command to go on. */
-    private void await(String goOn) throws LiquibaseException {
+    private void await(String expected) throws LiquibaseException {
         try {
-            for (List<String> command = channel.receive(); !command.get(0).equals(goOn); command = channel.receive()) {
+            for (List<String> command = channel.receive(); !command.get(0).equals(expected); command = channel.receive()) {
                 serve(command);
             }
         } catch (Exception problem) {
@@ -139,13 +139,13 @@ final class PausingUpdateVisitor extends UpdateVisitor {
     private void serve(List<String> command) throws Exception {
         switch (command.get(0)) {
             case "inspect":
-                Properties notes = new Properties();
-                String obstacle = history.save(notes);
-                obstacle = obstacle == null ? session.save(command.subList(1, command.size()), notes) : obstacle;
-                channel.send("inspected", "obstacle", obstacle, "notes", ResumeProperties.format(notes));
+                Properties saved = new Properties();
+                String obstacle = history.save(saved);
+                obstacle = obstacle == null ? session.save(command.subList(1, command.size()), saved) : obstacle;
+                channel.send("inspected", "obstacle", obstacle, "notes", ResumeProperties.format(saved));
                 break;
             case "query":
-                recorder.answer(command);
+                recorder.answerQuery(command);
                 break;
             case "seal":
                 channel.send("sealed", "done", session.seal());

@@ -39,7 +39,7 @@ final class SchemaCachingParserFactory extends SAXParserFactory {
         this.factory = factory;
     }
 
-    static void share() {
+    static void install() {
         for (ChangeLogParser parser : ChangeLogParserFactory.getInstance().getParsers()) {
             Object own = parser.getClass() == XMLChangeLogSAXParser.class && PrivateFields.has(parser, FIELD)
                     ? PrivateFields.get(parser, FIELD) : null;

@@ -20,13 +20,13 @@ import pgstrata.bridge.protocol.Failure;
 
 /** Runs an update command's own steps up to the update itself, and then plans and applies in its place. */
 public final class StepwiseUpdate {
-    private final UpdateContext run;
-    private final JvmReusability reuse;
+    private final UpdateContext context;
+    private final JvmReusability reusability;
     private final CommandResultsBuilder results;
 
-    public StepwiseUpdate(UpdateContext run, JvmReusability reuse, CommandScope command) throws ReflectiveOperationException {
-        this.run = run;
-        this.reuse = reuse;
+    public StepwiseUpdate(UpdateContext context, JvmReusability reusability, CommandScope command) throws ReflectiveOperationException {
+        this.context = context;
+        this.reusability = reusability;
         Constructor<CommandResultsBuilder> builder =
                 CommandResultsBuilder.class.getDeclaredConstructor(CommandScope.class, OutputStream.class);
         builder.setAccessible(true);
@@ -34,47 +34,47 @@ public final class StepwiseUpdate {
     }
 
     /** The scope must have the recording search path. */
-    public void update() throws Exception {
-        SchemaCachingParserFactory.share();
-        Deque<CleanUpCommandStep> toClean = new ArrayDeque<>();
+    public void run() throws Exception {
+        SchemaCachingParserFactory.install();
+        Deque<CleanUpCommandStep> cleanUpSteps = new ArrayDeque<>();
         try {
-            UpdateCommand update = new UpdateCommand(runUpToUpdate(toClean), results);
-            Plan plan = new Plan(run, update.changeLog, update.command.getCommand().is("updateToTag"));
-            if (plan.hasLastingChecks()) {
+            UpdateCommand update = new UpdateCommand(runUpToUpdate(cleanUpSteps), results);
+            Plan plan = new Plan(context, update.changeLog, update.command.getCommand().is("updateToTag"));
+            if (plan.hasSideEffectingPreconditions()) {
                 update.runFastCheck();
             }
             ListVisitor visitor = new ListVisitor();
             update.visit(update.changeSets(), visitor);
-            visitor.getSeenChangeSets().removeIf(update.writes().negate());
+            visitor.getSeenChangeSets().removeIf(update.writesToDatabase().negate());
             plan.addSteps(visitor.getSeenChangeSets(), update.database);
-            reuse.setReusable(
-                    !run.classPath.provides("liquibase.") && !plan.leavesTraces() && !run.code.hasProjectClasses());
-            PausingUpdateVisitor applier = new PausingUpdateVisitor(update, plan, run);
+            reusability.setReusable(
+                    !context.classPath.providesService("liquibase.") && !plan.leavesJvmState() && !context.loadedCode.hasProjectClasses());
+            PausingUpdateVisitor pausingVisitor = new PausingUpdateVisitor(update, plan, context);
             plan.send(update.database, false);
-            applier.run();
+            pausingVisitor.run();
         } finally {
-            for (CleanUpCommandStep step : toClean) {
+            for (CleanUpCommandStep step : cleanUpSteps) {
                 step.cleanUp(results);
             }
         }
     }
 
-    private AbstractUpdateCommandStep runUpToUpdate(Deque<CleanUpCommandStep> toClean) throws Exception {
+    private AbstractUpdateCommandStep runUpToUpdate(Deque<CleanUpCommandStep> cleanUpSteps) throws Exception {
         CommandScope command = results.getCommandScope();
         for (CommandStep step : command.getCommand().getPipeline()) {
             if (step instanceof DatabaseChangelogCommandStep
                     && command.getArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_PARAMETERS) == null) {
                 Database database = (Database) command.getDependency(Database.class);
                 command.addArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_PARAMETERS,
-                        new RecordingParameters(database, run.inputs, CommandLineParameters.read()));
+                        new RecordingParameters(database, context.inputs, CommandLineParameters.read()));
             }
             if (step instanceof AbstractUpdateCommandStep) {
-                toClean.push((AbstractUpdateCommandStep) step);
+                cleanUpSteps.push((AbstractUpdateCommandStep) step);
                 return (AbstractUpdateCommandStep) step;
             }
             step.run(results);
             if (step instanceof CleanUpCommandStep) {
-                toClean.push((CleanUpCommandStep) step);
+                cleanUpSteps.push((CleanUpCommandStep) step);
             }
         }
         throw new Failure.Unsupported("its update command has no update step", null);

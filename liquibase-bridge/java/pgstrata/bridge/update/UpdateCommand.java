@@ -50,7 +50,7 @@ final class UpdateCommand {
     }
 
     /** Tells the visits that write something: a changeset is run, or its stored checksum is brought up to date. */
-    Predicate<ChangeSet> writes() {
+    Predicate<ChangeSet> writesToDatabase() {
         return changeSet -> {
             CheckSum stored = changeSet.getStoredCheckSum();
             return shouldRun.accepts(changeSet).isAccepted()

@@ -24,20 +24,20 @@ import pgstrata.bridge.session.SqlRecorder;
 public final class WholeUpdate implements InvocationHandler {
     private static final String OBSTACLE = "a Liquibase update that runs only from start to end";
 
-    private final UpdateContext run;
+    private final UpdateContext context;
     private final ChangeSetSelection selection;
     private final ChangeExecListener usersListener;
     /** Null until Liquibase reaches the first changeset. */
     private Plan plan;
     /** The step that is running, or -1. */
-    private int current = -1;
+    private int currentStep = -1;
     private String outcome;
     private SqlRecorder recorder;
     /** Liquibase may wrap or swallow what a listener throws. */
     private Exception problem;
 
-    public WholeUpdate(UpdateContext run, ChangeSetSelection selection, ChangeExecListener usersListener) {
-        this.run = run;
+    public WholeUpdate(UpdateContext context, ChangeSetSelection selection, ChangeExecListener usersListener) {
+        this.context = context;
         this.selection = selection;
         this.usersListener = usersListener;
     }
@@ -54,7 +54,7 @@ public final class WholeUpdate implements InvocationHandler {
         } else if (plan == null) {
             plan(liquibase.getDatabaseChangeLog(), liquibase.getDatabase(), true);
         }
-        if (current + 1 != plan.steps.size()) {
+        if (currentStep + 1 != plan.steps.size()) {
             throw new Failure.Drift("Liquibase left out steps that it had planned");
         }
         endStep();
@@ -101,48 +101,48 @@ public final class WholeUpdate implements InvocationHandler {
         }
         List<Step> steps = plan.steps;
         // An update that tests its rollback goes through the changesets a second time, all within the last step.
-        if (current + 1 == steps.size() && steps.stream().anyMatch(step -> step.changeSet.equals(changeSet))) {
+        if (currentStep + 1 == steps.size() && steps.stream().anyMatch(step -> step.changeSet.equals(changeSet))) {
             return;
-        } else if (current + 1 == steps.size() || !steps.get(current + 1).changeSet.equals(changeSet)) {
+        } else if (currentStep + 1 == steps.size() || !steps.get(currentStep + 1).changeSet.equals(changeSet)) {
             throw new Failure.Drift("Liquibase is about to run " + changeSet + ", which is not the planned step");
         }
         endStep();
         await("step");
-        run.inputs.takeUse();
+        context.inputs.takeAccesses();
         recorder.start();
-        current++;
+        currentStep++;
         outcome = "failed";
     }
 
     private void endStep() throws Exception {
-        run.inputs.checkForDrift();
-        run.inputs.forgetLastOpened();
-        if (current >= 0) {
-            plan.steps.get(current).reportApplied(run, outcome, recorder.stop());
+        context.inputs.checkForDrift();
+        context.inputs.forgetLastOpened();
+        if (currentStep >= 0) {
+            plan.steps.get(currentStep).reportApplied(context, outcome, recorder.stop());
         }
     }
 
     private void plan(DatabaseChangeLog changeLog, Database database, boolean isEmpty) throws Exception {
-        plan = new Plan(run, changeLog, selection.tag != null);
-        recorder = new SqlRecorder(database, run.channel);
+        plan = new Plan(context, changeLog, selection.tag != null);
+        recorder = new SqlRecorder(database, context.channel);
         if (!isEmpty) {
             plan.addSteps(selection.pending(changeLog, database), database);
         }
         plan.send(database, true);
         await("begin");
-        run.channel.send("ready");
+        context.channel.send("ready");
     }
 
-    private void await(String goOn) throws Exception {
-        for (List<String> command = run.channel.receive(); !command.get(0).equals(goOn); ) {
+    private void await(String expected) throws Exception {
+        for (List<String> command = context.channel.receive(); !command.get(0).equals(expected); ) {
             if (command.get(0).equals("query")) {
-                recorder.answer(command);
+                recorder.answerQuery(command);
             } else if (command.get(0).equals("inspect")) {
-                run.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
+                context.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
             } else {
                 throw new Failure.Drift("pgstrata sent " + command.get(0) + " to an update that cannot be resumed");
             }
-            command = run.channel.receive();
+            command = context.channel.receive();
         }
     }
 }
