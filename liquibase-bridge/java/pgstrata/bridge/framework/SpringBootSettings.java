@@ -1,9 +1,9 @@
 package pgstrata.bridge.framework;
 
 import static pgstrata.bridge.reflect.ReflectiveCalls.call;
+import static pgstrata.bridge.reflect.ReflectiveCalls.callGetter;
 import static pgstrata.bridge.reflect.ReflectiveCalls.construct;
 import static pgstrata.bridge.reflect.ReflectiveCalls.firstClass;
-import static pgstrata.bridge.reflect.ReflectiveCalls.get;
 
 import java.lang.reflect.Proxy;
 import java.util.ArrayList;
@@ -73,7 +73,7 @@ final class SpringBootSettings {
             return;
         }
         for (String[] setting : SETTINGS) {
-            Object value = get(properties, setting[2], setting[setting.length - 1]);
+            Object value = callGetter(properties, setting[2], setting[setting.length - 1]);
             source.put(setting[0], value, origin(PREFIX + setting[1]));
         }
         Map<?, ?> parameters = (Map<?, ?>) call(properties, "getParameters");

@@ -7,6 +7,7 @@ import liquibase.configuration.LiquibaseConfiguration;
 import liquibase.configuration.core.DefaultsFileValueProvider;
 import liquibase.util.LiquibaseUtil;
 import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** The changelog parameters that Liquibase's command line was given. */
 public final class CommandLineParameters {
@@ -32,10 +33,10 @@ public final class CommandLineParameters {
         }
         // Liquibase 5 keeps a command's defaults files apart from the providers of the whole JVM.
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
-        Object effective = PrivateFields.callIfPresent(configuration, "getEffectiveProviders");
+        Object effective = ReflectiveCalls.callIfPresent(configuration, "getEffectiveProviders");
         for (Object source : effective == null ? configuration.getProviders() : (Iterable<?>) effective) {
             if (source instanceof DefaultsFileValueProvider) {
-                ((Map<?, ?>) PrivateFields.callIfPresent(source, "getMap")).forEach((key, value) -> {
+                ((Map<?, ?>) ReflectiveCalls.callIfPresent(source, "getMap")).forEach((key, value) -> {
                     if (key.toString().startsWith(PREFIX)) {
                         parameters.putIfAbsent(key.toString().substring(PREFIX.length()), value);
                     }

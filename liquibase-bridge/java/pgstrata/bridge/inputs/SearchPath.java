@@ -11,7 +11,7 @@ import java.util.List;
 import java.util.UUID;
 import liquibase.resource.ResourceAccessor;
 import pgstrata.bridge.hash.Hasher;
-import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** The folders in which Liquibase looks for files. It notes each place where a look-up could have ended. */
 public final class SearchPath {
@@ -71,7 +71,7 @@ public final class SearchPath {
 
     /** Liquibase 4.17 changed the interface. */
     public ResourceAccessor wrap(ResourceAccessor accessor) {
-        return PrivateFields.hasMethod(accessor, "getAll")
+        return ReflectiveCalls.hasPublicMethod(accessor, "getAll")
                 ? RecordingAccessor.around(accessor, this)
                 : LegacyRecordingAccessor.around(accessor, this);
     }

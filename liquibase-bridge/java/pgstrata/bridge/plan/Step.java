@@ -32,7 +32,6 @@ import pgstrata.bridge.inputs.InputRecorder;
 import pgstrata.bridge.inputs.UserClassPath;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
 import pgstrata.bridge.protocol.JsonObjects;
-import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** One changeset of the plan, with the hash of all that decides what it does. */
@@ -63,12 +62,12 @@ public final class Step {
         this.parameters = parameters;
         inputs.takeAccesses();
         new ObjectGraphHasher(hasher, this::visitField).addFieldsOf(changeSet);
-        hasher.add((String) PrivateFields.callIfPresent(changeSet, "buildFullContext"));
-        hasher.add((String) PrivateFields.callIfPresent(changeSet, "buildFullLabels"));
-        Object inherited = ReflectiveCalls.get(changeSet, "getInheritableContextFilter", "getInheritableContexts");
-        if (!PrivateFields.hasMethod(changeSet, "buildFullContext")) {
+        hasher.add((String) ReflectiveCalls.callIfPresent(changeSet, "buildFullContext"));
+        hasher.add((String) ReflectiveCalls.callIfPresent(changeSet, "buildFullLabels"));
+        Object inherited = ReflectiveCalls.callGetter(changeSet, "getInheritableContextFilter", "getInheritableContexts");
+        if (!ReflectiveCalls.hasPublicMethod(changeSet, "buildFullContext")) {
             hashResultOf(() -> inherited);
-            hashResultOf(() -> ReflectiveCalls.get(changeSet, "getInheritableLabels"));
+            hashResultOf(() -> ReflectiveCalls.callGetter(changeSet, "getInheritableLabels"));
         }
         hasher.add(changeSet.getChangeLog().getPhysicalFilePath());
         // Computing the checksum also opens the files that the changes name.
@@ -91,7 +90,7 @@ public final class Step {
             unrepeatableReason = "it runs with " + changeSet.getRunWith();
         }
         digest = hasher.finish();
-        hasContexts = !((ContextExpression) ReflectiveCalls.get(changeSet, "getContextFilter", "getContexts")).isEmpty()
+        hasContexts = !((ContextExpression) ReflectiveCalls.callGetter(changeSet, "getContextFilter", "getContexts")).isEmpty()
                 || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
@@ -141,7 +140,7 @@ public final class Step {
 
     /** Checksums have had versions since Liquibase 4.23. */
     private Object computeChecksum() throws ReflectiveOperationException {
-        Object unversioned = PrivateFields.callIfPresent(changeSet, "generateCheckSum");
+        Object unversioned = ReflectiveCalls.callIfPresent(changeSet, "generateCheckSum");
         return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
     }
 
@@ -174,7 +173,7 @@ public final class Step {
             String name = ((ChangeLogPropertyDefinedPrecondition) part).getProperty();
             hashResultOf(() -> parameters.getValue(name, changeSet.getChangeLog()));
             hashResultOf(() -> parameters.getValue(name, changeSet.getChangeLog().getRootChangeLog()));
-            hashResultOf(() -> PrivateFields.callIfPresent(parameters, "getLocalValue", name, changeSet));
+            hashResultOf(() -> ReflectiveCalls.callIfPresent(parameters, "getLocalValue", name, changeSet));
         }
     }
 
@@ -186,7 +185,7 @@ public final class Step {
             CreateProcedureChange procedure = (CreateProcedureChange) change;
             return read(procedure.openSqlStream(), procedure.getEncoding());
         } else if (change instanceof CreateViewChange) {
-            InputStream query = (InputStream) PrivateFields.callIfPresent(change, "openSqlStream");
+            InputStream query = (InputStream) ReflectiveCalls.callIfPresent(change, "openSqlStream");
             return read(query, ((CreateViewChange) change).getEncoding());
         }
         return null;

@@ -1,11 +1,9 @@
 package pgstrata.bridge.reflect;
 
 import java.lang.reflect.Field;
-import java.lang.reflect.Method;
-import java.util.Arrays;
 import pgstrata.bridge.protocol.Failure;
 
-/** Reaches the few parts of Liquibase for which it has no API. */
+/** Reads and writes the few fields of Liquibase and the JDBC driver for which they have no API. */
 public final class PrivateFields {
     private PrivateFields() {}
 
@@ -33,19 +31,6 @@ public final class PrivateFields {
         }
     }
 
-    /** Calls a method that only some versions have, or that is not public. Returns null if there is none. */
-    public static Object callIfPresent(Object owner, String name, Object... arguments) throws ReflectiveOperationException {
-        for (Class<?> type = owner.getClass(); type != null; type = type.getSuperclass()) {
-            for (Method method : type.getDeclaredMethods()) {
-                if (method.getName().equals(name) && method.getParameterCount() == arguments.length) {
-                    method.setAccessible(true);
-                    return method.invoke(owner, arguments);
-                }
-            }
-        }
-        return null;
-    }
-
     public static Object getStaticIfPresent(Class<?> type, String name) throws IllegalAccessException {
         try {
             Field field = type.getDeclaredField(name);
@@ -54,10 +39,6 @@ public final class PrivateFields {
         } catch (NoSuchFieldException missing) {
             return null;
         }
-    }
-
-    public static boolean hasMethod(Object owner, String name) {
-        return Arrays.stream(owner.getClass().getMethods()).anyMatch(method -> method.getName().equals(name));
     }
 
     public static boolean has(Object owner, String name) {

@@ -9,7 +9,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 
-/** Calls into frameworks, whose classes come from the project and differ from version to version. */
+/** Calls into Liquibase and the frameworks, whose classes and methods differ from version to version. */
 public final class ReflectiveCalls {
     private ReflectiveCalls() {}
 
@@ -49,13 +49,35 @@ public final class ReflectiveCalls {
         return methods.get(0).invoke(owner, arguments);
     }
 
-    /** Calls the first of these getters that there is, and returns null if there is none. */
-    public static Object get(Object owner, String... getters) throws ReflectiveOperationException {
-        for (String getter : getters) {
-            try {
-                return call(owner, getter);
-            } catch (NoSuchMethodException missing) {
-                // The next name is that of another version.
+    /** Calls a method that only some versions have, or that is not public. Returns null if there is none. */
+    public static Object callIfPresent(Object owner, String name, Object... arguments)
+            throws ReflectiveOperationException {
+        Method method = findMethod(owner, name, arguments.length);
+        return method == null ? null : method.invoke(owner, arguments);
+    }
+
+    /** Calls a getter, given the names that it has had in different versions. Returns null if there is none. */
+    public static Object callGetter(Object owner, String... names) throws ReflectiveOperationException {
+        for (String name : names) {
+            Method method = findMethod(owner, name, 0);
+            if (method != null) {
+                return method.invoke(owner);
+            }
+        }
+        return null;
+    }
+
+    public static boolean hasPublicMethod(Object owner, String name) {
+        return Arrays.stream(owner.getClass().getMethods()).anyMatch(method -> method.getName().equals(name));
+    }
+
+    private static Method findMethod(Object owner, String name, int parameterCount) {
+        for (Class<?> type = owner.getClass(); type != null; type = type.getSuperclass()) {
+            for (Method method : type.getDeclaredMethods()) {
+                if (method.getName().equals(name) && method.getParameterCount() == parameterCount) {
+                    method.setAccessible(true);
+                    return method;
+                }
             }
         }
         return null;

@@ -15,6 +15,7 @@ import liquibase.database.jvm.JdbcConnection;
 import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
 import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /**
  * Tells pgstrata the SQL that each step really sends, and runs pgstrata's queries in the same session. It listens
@@ -67,7 +68,7 @@ public final class SqlRecorder implements InvocationHandler {
         attachToConnection();
         try {
             boolean isIdle = executor != null
-                    && "IDLE".equals(String.valueOf(PrivateFields.callIfPresent(executor, "getTransactionState")));
+                    && "IDLE".equals(String.valueOf(ReflectiveCalls.callIfPresent(executor, "getTransactionState")));
             boolean wasCommitting = connection.getAutoCommit();
             connection.setAutoCommit(isIdle || wasCommitting);
             try {

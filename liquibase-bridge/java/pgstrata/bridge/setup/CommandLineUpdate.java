@@ -22,6 +22,7 @@ import pgstrata.bridge.inputs.UserClassPath;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
 import pgstrata.bridge.session.ConnectionInfo;
 import pgstrata.bridge.update.ChangeSetSelection;
 import pgstrata.bridge.update.JvmReusability;
@@ -46,7 +47,7 @@ final class CommandLineUpdate {
 
     void run(boolean isWhole) throws Exception {
         // The earliest versions validate a command only as they execute it.
-        if (PrivateFields.hasMethod(command, "validate")) {
+        if (ReflectiveCalls.hasPublicMethod(command, "validate")) {
             command.validate();
         }
         GlobalSettings settings = new GlobalSettings(inputs);

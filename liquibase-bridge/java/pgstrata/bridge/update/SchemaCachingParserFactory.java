@@ -1,7 +1,6 @@
 package pgstrata.bridge.update;
 
 import java.io.ByteArrayInputStream;
-import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.util.HashMap;
@@ -14,6 +13,7 @@ import javax.xml.parsers.SAXParserFactory;
 import liquibase.parser.ChangeLogParser;
 import liquibase.parser.ChangeLogParserFactory;
 import liquibase.parser.core.xml.XMLChangeLogSAXParser;
+import liquibase.util.StreamUtil;
 import org.xml.sax.InputSource;
 import org.xml.sax.SAXException;
 import org.xml.sax.SAXNotRecognizedException;
@@ -106,12 +106,7 @@ final class SchemaCachingParserFactory extends SAXParserFactory {
         @Override
         public void parse(InputSource source) throws SAXException, IOException {
             if (source.getByteStream() != null) {
-                ByteArrayOutputStream file = new ByteArrayOutputStream();
-                byte[] chunk = new byte[1 << 14];
-                for (int count; (count = source.getByteStream().read(chunk)) >= 0; ) {
-                    file.write(chunk, 0, count);
-                }
-                byte[] bytes = file.toByteArray();
+                byte[] bytes = StreamUtil.readStream(source.getByteStream());
                 source.setByteStream(new ByteArrayInputStream(bytes));
                 Object pool = poolFor(bytes);
                 if (pool != null) {
