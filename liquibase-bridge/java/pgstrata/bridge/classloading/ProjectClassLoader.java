@@ -27,17 +27,9 @@ import pgstrata.bridge.protocol.NamedArguments;
  * an earlier build may have left outdated ones.
  */
 public final class ProjectClassLoader extends URLClassLoader implements Supplier<List<Object[]>> {
-    /** A class from one of the project's folders. The entry also has the class and its bytes. */
-    public static final String CLASS = "class";
-    public static final String MISSING = "missing";
-    /** A class from a jar that is not among those that Liquibase itself runs on. */
-    public static final String LIBRARY = "library";
-    /** A resource that one of those two kinds of class has asked for. */
-    public static final String RESOURCE = "resource";
-
     private final Set<String> liquibaseJars = new HashSet<>();
     private final Set<String> userClasses = ConcurrentHashMap.newKeySet();
-    private final List<Object[]> lookups = Collections.synchronizedList(new ArrayList<>());
+    private final List<Lookup> lookups = Collections.synchronizedList(new ArrayList<>());
     /** Every resource that was asked for, by whomever. */
     private final Set<String> resources = ConcurrentHashMap.newKeySet();
     private volatile List<Path> resourceFolders = Collections.emptyList();
@@ -60,10 +52,12 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
         classFolders = request.paths("classes");
     }
 
-    /** All look-ups so far, each with its kind and a resource name first. Only the JDK's types reach the bridge. */
+    /** All look-ups so far, in the form that {@link Lookup#fromArray} takes. */
     @Override
     public List<Object[]> get() {
-        return new ArrayList<>(lookups);
+        List<Object[]> arrays = new ArrayList<>();
+        lookups.forEach(lookup -> arrays.add(lookup.toArray()));
+        return arrays;
     }
 
     public Set<String> resources() {
@@ -73,9 +67,9 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
     /** The classes that came from the project's folders or were not found, any of which may need compiling. */
     public Set<String> projectClasses() {
         Set<String> names = new TreeSet<>();
-        for (Object[] lookup : get()) {
-            if (lookup[0].equals(CLASS) || lookup[0].equals(MISSING)) {
-                names.add((String) lookup[1]);
+        for (Lookup lookup : new ArrayList<>(lookups)) {
+            if (lookup.kind == Lookup.Kind.PROJECT_CLASS || lookup.kind == Lookup.Kind.MISSING_CLASS) {
+                names.add(lookup.name);
             }
         }
         return names;
@@ -92,11 +86,11 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
             Class<?> type = super.findClass(name);
             if (!liquibaseJars.contains(type.getProtectionDomain().getCodeSource().getLocation().toString())) {
                 userClasses.add(name);
-                lookups.add(new Object[] {LIBRARY, resource, type});
+                lookups.add(new Lookup(Lookup.Kind.LIBRARY_CLASS, resource, type, null));
             }
             return type;
         } catch (ClassNotFoundException | IOException missing) {
-            lookups.add(new Object[] {MISSING, resource});
+            lookups.add(new Lookup(Lookup.Kind.MISSING_CLASS, resource));
             throw new ClassNotFoundException(name, missing.getCause());
         }
     }
@@ -117,20 +111,20 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
     private Class<?> define(String name, String resource, Path file) throws IOException {
         byte[] bytes = Files.readAllBytes(file);
         // It is noted first, since an outdated class may well fail to load.
-        Object[] lookup = {CLASS, resource, null, bytes};
+        Lookup lookup = new Lookup(Lookup.Kind.PROJECT_CLASS, resource, null, bytes);
         lookups.add(lookup);
         userClasses.add(name);
         Path folder = classFolders.stream().filter(file::startsWith).findFirst().orElse(file);
         CodeSource source = new CodeSource(folder.toUri().toURL(), (Certificate[]) null);
         Class<?> type = defineClass(name, bytes, 0, bytes.length, source);
-        lookup[2] = type;
+        lookup.setType(type);
         return type;
     }
 
     private List<URL> urlsInFolders(String name) {
         resources.add(name);
         if (isCalledByUserCode()) {
-            lookups.add(new Object[] {RESOURCE, name});
+            lookups.add(new Lookup(Lookup.Kind.RESOURCE, name));
         }
         List<URL> urls = new ArrayList<>();
         for (Path file : inFolders(name)) {

@@ -9,20 +9,19 @@ import pgstrata.bridge.protocol.NamedArguments;
 /** Asks a Micronaut environment, which is started without its application context. */
 final class MicronautSettings {
     private static final String PREFIX = "liquibase.datasources";
-    /** The bridge's name and the key. */
-    private static final String[][] SETTINGS = {
-        {"enabled", "enabled"},
-        {"changeLog", "change-log"},
-        {"contexts", "contexts"},
-        {"labels", "labels"},
-        {"tag", "tag"},
-        {"defaultSchema", "default-schema"},
-        {"liquibaseSchema", "liquibase-schema"},
-        {"liquibaseTablespace", "liquibase-tablespace"},
-        {"changeLogTable", "database-change-log-table"},
-        {"changeLogLockTable", "database-change-log-lock-table"},
-        {"dropFirst", "drop-first"},
-        {"testRollback", "test-rollback-on-update"},
+    private static final SettingKey[] SETTINGS = {
+        new SettingKey("enabled", "enabled"),
+        new SettingKey("changeLog", "change-log"),
+        new SettingKey("contexts", "contexts"),
+        new SettingKey("labels", "labels"),
+        new SettingKey("tag", "tag"),
+        new SettingKey("defaultSchema", "default-schema"),
+        new SettingKey("liquibaseSchema", "liquibase-schema"),
+        new SettingKey("liquibaseTablespace", "liquibase-tablespace"),
+        new SettingKey("changeLogTable", "database-change-log-table"),
+        new SettingKey("changeLogLockTable", "database-change-log-lock-table"),
+        new SettingKey("dropFirst", "drop-first"),
+        new SettingKey("testRollback", "test-rollback-on-update"),
     };
 
     private final ClassLoader loader;
@@ -44,8 +43,8 @@ final class MicronautSettings {
         for (Object name : (Collection<?>) call(environment, "getPropertyEntries", PREFIX)) {
             FrameworkSettings.DataSource source = settings.dataSource(name.toString());
             String prefix = PREFIX + "." + name + ".";
-            for (String[] setting : SETTINGS) {
-                source.put(setting[0], text(prefix + setting[1]), origin(prefix + setting[1]));
+            for (SettingKey setting : SETTINGS) {
+                source.put(setting.name, text(prefix + setting.key), origin(prefix + setting.key));
             }
             if ("false".equalsIgnoreCase(text("liquibase.enabled"))) {
                 source.values.put("enabled", "false");

@@ -15,21 +15,20 @@ import pgstrata.bridge.protocol.NamedArguments;
 /** Asks SmallRye Config, set up by Quarkus's own builder. */
 final class QuarkusSettings {
     private static final String RUNTIME = "io.quarkus.runtime.";
-    /** The bridge's name and the key. */
-    private static final String[][] SETTINGS = {
-        {"enabled", "migrate-at-start"},
-        {"changeLog", "change-log"},
-        {"searchPath", "search-path"},
-        {"contexts", "contexts"},
-        {"labels", "labels"},
-        {"defaultSchema", "default-schema-name"},
-        {"liquibaseSchema", "liquibase-schema-name"},
-        {"liquibaseTablespace", "liquibase-tablespace-name"},
-        {"changeLogTable", "database-change-log-table-name"},
-        {"changeLogLockTable", "database-change-log-lock-table-name"},
-        {"dropFirst", "clean-at-start"},
-        {"allowDuplicates", "allow-duplicated-changeset-identifiers"},
-        {"secureParsing", "secure-parsing"},
+    private static final SettingKey[] SETTINGS = {
+        new SettingKey("enabled", "migrate-at-start"),
+        new SettingKey("changeLog", "change-log"),
+        new SettingKey("searchPath", "search-path"),
+        new SettingKey("contexts", "contexts"),
+        new SettingKey("labels", "labels"),
+        new SettingKey("defaultSchema", "default-schema-name"),
+        new SettingKey("liquibaseSchema", "liquibase-schema-name"),
+        new SettingKey("liquibaseTablespace", "liquibase-tablespace-name"),
+        new SettingKey("changeLogTable", "database-change-log-table-name"),
+        new SettingKey("changeLogLockTable", "database-change-log-lock-table-name"),
+        new SettingKey("dropFirst", "clean-at-start"),
+        new SettingKey("allowDuplicates", "allow-duplicated-changeset-identifiers"),
+        new SettingKey("secureParsing", "secure-parsing"),
     };
     private static final String PARAMETERS = "change-log-parameters.";
     private static final Pattern NAMED = Pattern.compile(
@@ -109,13 +108,13 @@ final class QuarkusSettings {
         source.values.put("changeLog", "db/changeLog.xml");
         for (String spelling : spellings(segment)) {
             String prefix = "quarkus.liquibase." + spelling;
-            for (String[] setting : SETTINGS) {
-                String key = prefix + setting[1];
+            for (SettingKey setting : SETTINGS) {
+                String key = prefix + setting.key;
                 StringBuilder value = new StringBuilder(text(key) == null ? "" : text(key));
                 for (int index = 0; text(key) == null && text(key + "[" + index + "]") != null; index++) {
                     value.append(index == 0 ? "" : ",").append(text(key + "[" + index + "]"));
                 }
-                source.put(setting[0], value, origin(text(key) == null ? key + "[0]" : key));
+                source.put(setting.name, value, origin(text(key) == null ? key + "[0]" : key));
             }
             source.put("url", text("quarkus.datasource." + spelling + "jdbc.url"), null);
             source.put("username", text("quarkus.datasource." + spelling + "username"), null);

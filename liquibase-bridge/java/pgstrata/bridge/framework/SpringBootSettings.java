@@ -15,21 +15,20 @@ import pgstrata.bridge.protocol.NamedArguments;
 final class SpringBootSettings {
     private static final String BOOT = "org.springframework.boot.";
     private static final String PREFIX = "spring.liquibase.";
-    /** The bridge's name, the key, and the getters that it has had. */
-    private static final String[][] SETTINGS = {
-        {"enabled", "enabled", "isEnabled"},
-        {"changeLog", "change-log", "getChangeLog"},
-        {"contexts", "contexts", "getContexts"},
-        {"labels", "label-filter", "getLabelFilter", "getLabels"},
-        {"tag", "tag", "getTag"},
-        {"defaultSchema", "default-schema", "getDefaultSchema"},
-        {"liquibaseSchema", "liquibase-schema", "getLiquibaseSchema"},
-        {"liquibaseTablespace", "liquibase-tablespace", "getLiquibaseTablespace"},
-        {"changeLogTable", "database-change-log-table", "getDatabaseChangeLogTable"},
-        {"changeLogLockTable", "database-change-log-lock-table", "getDatabaseChangeLogLockTable"},
-        {"dropFirst", "drop-first", "isDropFirst"},
-        {"clearChecksums", "clear-checksums", "isClearChecksums"},
-        {"testRollback", "test-rollback-on-update", "isTestRollbackOnUpdate"},
+    private static final SettingKey[] SETTINGS = {
+        new SettingKey("enabled", "enabled", "isEnabled"),
+        new SettingKey("changeLog", "change-log", "getChangeLog"),
+        new SettingKey("contexts", "contexts", "getContexts"),
+        new SettingKey("labels", "label-filter", "getLabelFilter", "getLabels"),
+        new SettingKey("tag", "tag", "getTag"),
+        new SettingKey("defaultSchema", "default-schema", "getDefaultSchema"),
+        new SettingKey("liquibaseSchema", "liquibase-schema", "getLiquibaseSchema"),
+        new SettingKey("liquibaseTablespace", "liquibase-tablespace", "getLiquibaseTablespace"),
+        new SettingKey("changeLogTable", "database-change-log-table", "getDatabaseChangeLogTable"),
+        new SettingKey("changeLogLockTable", "database-change-log-lock-table", "getDatabaseChangeLogLockTable"),
+        new SettingKey("dropFirst", "drop-first", "isDropFirst"),
+        new SettingKey("clearChecksums", "clear-checksums", "isClearChecksums"),
+        new SettingKey("testRollback", "test-rollback-on-update", "isTestRollbackOnUpdate"),
     };
 
     private final ClassLoader loader;
@@ -72,9 +71,9 @@ final class SpringBootSettings {
             source.put("enabled", false, null);
             return;
         }
-        for (String[] setting : SETTINGS) {
-            Object value = callGetter(properties, setting[2], setting[setting.length - 1]);
-            source.put(setting[0], value, origin(PREFIX + setting[1]));
+        for (SettingKey setting : SETTINGS) {
+            Object value = callGetter(properties, setting.getters);
+            source.put(setting.name, value, origin(PREFIX + setting.key));
         }
         Map<?, ?> parameters = (Map<?, ?>) call(properties, "getParameters");
         if (parameters != null) {

@@ -11,9 +11,10 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.function.Supplier;
+import java.util.stream.Collectors;
 import liquibase.change.custom.CustomChange;
 import liquibase.precondition.CustomPrecondition;
-import pgstrata.bridge.classloading.ProjectClassLoader;
+import pgstrata.bridge.classloading.Lookup;
 import pgstrata.bridge.hash.Hasher;
 
 /**
@@ -49,13 +50,13 @@ public final class LoadedCodeRecorder {
 
     /** Whether a class that can change without a new JVM has been loaded. */
     public boolean hasProjectClasses() {
-        return lookups().stream().anyMatch(lookup -> lookup[0].equals(ProjectClassLoader.CLASS));
+        return lookups().stream().anyMatch(lookup -> lookup.kind == Lookup.Kind.PROJECT_CLASS);
     }
 
     /** The plan depends on all that was loaded while the changelog was parsed. */
     public void recordForPlan() throws IOException {
-        for (Object[] lookup : lookups()) {
-            if (!lookup[0].equals(ProjectClassLoader.LIBRARY)) {
+        for (Lookup lookup : lookups()) {
+            if (lookup.kind != Lookup.Kind.LIBRARY_CLASS) {
                 record(lookup);
             }
         }
@@ -76,31 +77,31 @@ public final class LoadedCodeRecorder {
         namedClasses.addAll(classNames);
         for (boolean hasGrown = true; hasGrown; ) {
             hasGrown = false;
-            for (Object[] lookup : lookups()) {
+            for (Lookup lookup : lookups()) {
                 if (!belongsToAnotherStep(lookup) && reported.add(deduplicationKey(lookup))) {
                     record(lookup);
                     hasGrown = true;
-                    if (lookup[0].equals(ProjectClassLoader.CLASS)) {
-                        reportedBytes.append(new String((byte[]) lookup[3], StandardCharsets.ISO_8859_1));
+                    if (lookup.kind == Lookup.Kind.PROJECT_CLASS) {
+                        reportedBytes.append(new String(lookup.bytes, StandardCharsets.ISO_8859_1));
                     } else {
-                        inputs.recordLibraryLookup((String) lookup[1]);
+                        inputs.recordLibraryLookup(lookup.name);
                     }
                 }
             }
         }
     }
 
-    private List<Object[]> lookups() {
-        return loader == null ? Collections.emptyList() : loader.get();
+    private List<Lookup> lookups() {
+        return loader == null ? Collections.emptyList() : loader.get().stream().map(Lookup::fromArray).collect(Collectors.toList());
     }
 
-    private void record(Object[] lookup) throws IOException {
-        String name = (String) lookup[1];
-        if (lookup[0].equals(ProjectClassLoader.CLASS)) {
-            inputs.recordProjectClass(name, Hasher.of(new ByteArrayInputStream((byte[]) lookup[3])));
-        } else if (lookup[0].equals(ProjectClassLoader.MISSING)) {
+    private void record(Lookup lookup) throws IOException {
+        String name = lookup.name;
+        if (lookup.kind == Lookup.Kind.PROJECT_CLASS) {
+            inputs.recordProjectClass(name, Hasher.of(new ByteArrayInputStream(lookup.bytes)));
+        } else if (lookup.kind == Lookup.Kind.MISSING_CLASS) {
             inputs.recordProjectClass(name, null);
-        } else if (lookup[0].equals(ProjectClassLoader.RESOURCE) && !name.endsWith(".class")) {
+        } else if (lookup.kind == Lookup.Kind.RESOURCE && !name.endsWith(".class")) {
             for (Path place : candidatePaths(name)) {
                 inputs.recordFile(place);
                 // Code that asks for a folder goes on to read it by itself.
@@ -121,8 +122,8 @@ public final class LoadedCodeRecorder {
         return places;
     }
 
-    private boolean belongsToAnotherStep(Object[] lookup) {
-        Class<?> type = lookup[0].equals(ProjectClassLoader.CLASS) ? (Class<?>) lookup[2] : null;
+    private boolean belongsToAnotherStep(Lookup lookup) {
+        Class<?> type = lookup.kind == Lookup.Kind.PROJECT_CLASS ? lookup.type() : null;
         if (type == null || namedClasses.contains(type.getName())
                 || !CustomChange.class.isAssignableFrom(type) && !CustomPrecondition.class.isAssignableFrom(type)) {
             return false;
@@ -133,11 +134,11 @@ public final class LoadedCodeRecorder {
     }
 
     /** One class stands for all that come from the same package of the same jar. */
-    private static String deduplicationKey(Object[] lookup) {
-        String name = (String) lookup[1];
-        return lookup[0].equals(ProjectClassLoader.LIBRARY)
-                ? ((Class<?>) lookup[2]).getProtectionDomain().getCodeSource().getLocation()
+    private static String deduplicationKey(Lookup lookup) {
+        String name = lookup.name;
+        return lookup.kind == Lookup.Kind.LIBRARY_CLASS
+                ? lookup.type().getProtectionDomain().getCodeSource().getLocation()
                         + name.substring(0, name.lastIndexOf('/') + 1)
-                : lookup[0] + " " + name;
+                : lookup.kind + " " + name;
     }
 }

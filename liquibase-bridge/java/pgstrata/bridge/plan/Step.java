@@ -44,7 +44,7 @@ public final class Step {
     private final String digest;
     private final boolean hasContexts;
     /** Liquibase's own, as it goes into the history. Null if it cannot be computed. */
-    private String checksum;
+    private final String checksum;
     /** The custom changes and preconditions that it names. */
     private final Set<String> classNames = new TreeSet<>();
     boolean runsUserCode;
@@ -72,11 +72,10 @@ public final class Step {
         hasher.add(changeSet.getChangeLog().getPhysicalFilePath());
         // Computing the checksum also opens the files that the changes name.
         changeSet.clearCheckSum();
-        hashResultOf(() -> checksum = Objects.toString(computeChecksum(), null));
+        checksum = hashResultOf(() -> Objects.toString(computeChecksum(), null));
         for (Change change : changeSet.getChanges()) {
-            String[] fileText = {null};
-            hashResultOf(() -> fileText[0] = textOfFile(change));
-            approximateSql.addChange(change, fileText[0]);
+            String fileText = hashResultOf(() -> textOfFile(change));
+            approximateSql.addChange(change, fileText);
         }
         hashedAccesses = inputs.takeAccesses();
         hashedAccesses.contents.forEach((name, content) -> hasher.add(name).add(content));
@@ -201,13 +200,18 @@ public final class Step {
         return parameters.expandExpressions(text, changeSet.getChangeLog());
     }
 
-    /** A missing file or property is Liquibase's to report, and only if the step gets that far. */
-    private void hashResultOf(Callable<Object> source) {
+    /**
+     * Returns null if {@code source} throws. That is no error here, because Liquibase reports a missing file or property
+     * itself, and only if the step gets that far.
+     */
+    private <T> T hashResultOf(Callable<T> source) {
         try {
-            Object value = source.call();
+            T value = source.call();
             hasher.add("value").add(value == null ? null : value.toString());
+            return value;
         } catch (Exception problem) {
             hasher.add("problem").add(problem.getClass().getName());
+            return null;
         }
     }
 

@@ -49,7 +49,7 @@ public final class DatabaseSession {
     private final List<Object> initialOptions;
     private final CustomSettings customSettings = new CustomSettings();
     private SqlRunner sql;
-    private List<String> identity;
+    private Identity identity;
     private String sealedWalPosition;
 
     public DatabaseSession(Database database, CommandScope command) throws SQLException {
@@ -78,8 +78,8 @@ public final class DatabaseSession {
         customSettings.add(names);
         try {
             resetRole();
-            saved.setProperty(ROLE, identity.get(0));
-            saved.setProperty(AUTHORIZATION, identity.get(1));
+            saved.setProperty(ROLE, identity.role);
+            saved.setProperty(AUTHORIZATION, identity.sessionUser);
             for (List<String> setting : sql.rows("SELECT name, setting FROM pg_catalog.pg_settings"
                     + " WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)$'")) {
                 saved.setProperty(SETTING + setting.get(0), setting.get(1));
@@ -87,7 +87,9 @@ public final class DatabaseSession {
             sql.execute(NEUTRAL_SETTINGS);
             customSettings.read(sql).forEach((name, value) -> saved.setProperty(SETTING + name, value));
             List<String> found = sql.rows(RESUME_OBSTACLE, username, lockTable).get(0);
-            return found.get(0) == null && found.get(1).equals("true") ? SessionSequences.save(sql, saved) : found.get(0);
+            String obstacle = found.get(0);
+            boolean hasSequences = found.get(1).equals("true");
+            return obstacle == null && hasSequences ? SessionSequences.save(sql, saved) : obstacle;
         } catch (SQLException problem) {
             return "a state that could not be read (" + problem.getSQLState() + ")";
         } finally {
@@ -143,7 +145,7 @@ public final class DatabaseSession {
             sql.set(setting.getKey(), setting.getValue());
         }
         customSettings.add(ResumeProperties.withPrefix(SETTING, saved).keySet());
-        identity = Arrays.asList(saved.getProperty(ROLE), saved.getProperty(AUTHORIZATION));
+        identity = new Identity(saved.getProperty(ROLE), saved.getProperty(AUTHORIZATION));
         endTransaction(true);
     }
 
@@ -167,8 +169,9 @@ public final class DatabaseSession {
     /** Puts aside the role that the changelog has assumed, until {@link #endTransaction}. */
     private void resetRole() throws SQLException {
         // This fails, with nothing changed, if the role could not be taken again, as after a REVOKE.
-        identity = sql.rows("SELECT CASE WHEN pg_catalog.current_setting('role') = 'none' THEN 'none'"
+        List<String> row = sql.rows("SELECT CASE WHEN pg_catalog.current_setting('role') = 'none' THEN 'none'"
                 + " ELSE pg_catalog.set_config('role', current_user::text, true) END, session_user::text").get(0);
+        identity = new Identity(row.get(0), row.get(1));
         if (hasSwitchedRole()) {
             sql.execute("SET SESSION AUTHORIZATION DEFAULT; SET ROLE NONE");
         }
@@ -182,15 +185,15 @@ public final class DatabaseSession {
         }
         // Older servers forget the role when they roll back a change of authorization, so it is always set again.
         if (hasSwitchedRole()) {
-            sql.set(AUTHORIZATION, identity.get(1));
-            sql.set(ROLE, identity.get(0));
+            sql.set(AUTHORIZATION, identity.sessionUser);
+            sql.set(ROLE, identity.role);
             sql.connection.commit();
         }
         identity = null;
     }
 
     private boolean hasSwitchedRole() {
-        return identity != null && !identity.equals(Arrays.asList("none", username));
+        return identity != null && !("none".equals(identity.role) && username.equals(identity.sessionUser));
     }
 
     /** What a custom change can alter in Liquibase's picture of the database. */
@@ -202,5 +205,16 @@ public final class DatabaseSession {
 
     private String toSql(SqlStatement statement) {
         return SqlGeneratorFactory.getInstance().generateSql(statement, database)[0].toSql();
+    }
+
+    /** What {@code SET ROLE} and {@code SET SESSION AUTHORIZATION} have set. */
+    private static final class Identity {
+        final String role;
+        final String sessionUser;
+
+        Identity(String role, String sessionUser) {
+            this.role = role;
+            this.sessionUser = sessionUser;
+        }
     }
 }

@@ -128,20 +128,25 @@ final class SessionSequences {
         private boolean matchesStoredValue;
         private String name;
 
-        /** Takes the words of a report. What it takes to be set aside may have been forgotten. */
+        /**
+         * Takes the words of a message from {@link #REPORT}. The count of cached values is an upper bound, since
+         * {@code ALTER SEQUENCE} may have discarded them.
+         */
         SequenceState(String[] words) {
             id = words[1];
             currval = new BigInteger(words[2]);
+            BigInteger lastValue = words[3].equals("<NULL>") ? null : new BigInteger(words[3]);
+            BigInteger increment = new BigInteger(words[4]);
+            BigInteger cacheSize = new BigInteger(words[5]);
             isLastval = words[6].equals("t");
             isTemporary = words[7].equals("t");
-            BigInteger cache = new BigInteger(words[5]);
-            if (!words[3].equals("<NULL>") && !words[3].equals(words[2]) && !cache.equals(BigInteger.ONE)) {
-                BigInteger end = new BigInteger(words[3]);
-                BigInteger[] count = end.subtract(currval).divideAndRemainder(new BigInteger(words[4]));
-                boolean isBlock = count[1].signum() == 0 && count[0].signum() > 0 && count[0].compareTo(cache) < 0;
-                cachedCount = isBlock ? count[0].longValue() : 0;
-                boolean wasAltered = words[8].equals("t");
-                isCacheUnknown = isBlock ? Math.max(end.bitLength(), currval.bitLength()) > SAFE_BITS : !wasAltered;
+            boolean wasAltered = words[8].equals("t");
+            if (lastValue != null && !lastValue.equals(currval) && !cacheSize.equals(BigInteger.ONE)) {
+                BigInteger distance = lastValue.subtract(currval);
+                BigInteger count = distance.divide(increment);
+                boolean isBlock = distance.remainder(increment).signum() == 0 && count.signum() > 0 && count.compareTo(cacheSize) < 0;
+                cachedCount = isBlock ? count.longValue() : 0;
+                isCacheUnknown = isBlock ? Math.max(lastValue.bitLength(), currval.bitLength()) > SAFE_BITS : !wasAltered;
             }
         }
 

@@ -45,7 +45,8 @@ final class SqlRunner {
     }
 
     String columnName(String query) throws SQLException {
-        try (Statement statement = connection.createStatement(); ResultSet result = statement.executeQuery(query)) {
+        try (Statement statement = connection.createStatement();
+                ResultSet result = statement.executeQuery(query)) {
             return result.getMetaData().getColumnLabel(1);
         }
     }

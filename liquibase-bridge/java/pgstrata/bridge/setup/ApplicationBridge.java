@@ -12,6 +12,7 @@ import java.util.Map;
 import java.util.Properties;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CancellationException;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import liquibase.Liquibase;
@@ -135,9 +136,9 @@ public final class ApplicationBridge {
 
     /** Takes over the update command that the API sets up. */
     private void updateStepByStep(UpdateContext context, OverridingValueProvider overrides, Scope.ScopedRunner<?> update) throws Exception {
-        boolean[] isTakenOver = {false};
+        AtomicBoolean isTakenOver = new AtomicBoolean();
         overrides.intercept(command -> {
-            isTakenOver[0] = true;
+            isTakenOver.set(true);
             try {
                 command.validate();
                 new StepwiseUpdate(context, reusability, command).run();
@@ -150,11 +151,11 @@ public final class ApplicationBridge {
         try {
             update.run();
         } catch (Exception thrown) {
-            if (!isTakenOver[0]) {
+            if (!isTakenOver.get()) {
                 throw thrown;
             }
         }
-        if (!isTakenOver[0]) {
+        if (!isTakenOver.get()) {
             throw new Failure.Unsupported("its API does not use the update command", null);
         }
     }

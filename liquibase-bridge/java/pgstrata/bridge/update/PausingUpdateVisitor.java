@@ -102,7 +102,12 @@ final class PausingUpdateVisitor extends UpdateVisitor {
         if (!planned && writes.test(changeSet)) {
             throw new Failure.Drift("Liquibase is about to run " + changeSet + ", which is not the planned step");
         }
-        if (!planned || visited++ < position) {
+        if (!planned) {
+            return;
+        }
+        boolean isInDatabase = visited < position;
+        visited++;
+        if (isInDatabase) {
             return;
         }
         Step step = steps.get(position);
