@@ -26,7 +26,7 @@ import pgstrata.bridge.protocol.NamedArguments;
  */
 public final class Launcher {
     private Object bridge;
-    /** Null unless pgstrata has named the jars. */
+    /** Null unless pgstrata has sent a class path with {@code load}. */
     private ProjectClassLoader loader;
     private boolean hasSucceeded;
 
@@ -47,7 +47,7 @@ public final class Launcher {
 
     /** Serves one request, and returns whether this JVM is fit for another. */
     boolean serve(LineTransport transport) {
-        // Without its pgstrata the JVM has no purpose, even in the middle of a changeset.
+        // If pgstrata has gone, no one can use the result, so the JVM stops even in the middle of a changeset.
         transport.listen(() -> Runtime.getRuntime().halt(1));
         transport.send(JsonObjects.of("event", "ready"));
         Map<String, Object> last;

@@ -14,7 +14,7 @@ import pgstrata.bridge.protocol.LineTransport;
 /** A JVM that stays for further requests. They come one at a time, on the socket that it has inherited. */
 final class ResidentServer {
     private static final long POLL_INTERVAL_MS = 500;
-    /** By then the prepare that used the JVM is over, and a collection delays no one. */
+    /** By then the prepare that used the JVM is over, so a garbage collection does not delay it. */
     private static final long GC_AFTER_IDLE_MS = 5000;
 
     private final ServerSocketChannel socket;
@@ -23,7 +23,7 @@ final class ResidentServer {
     /** On the monotonic clock; null during a request. */
     private volatile Long idleSince;
 
-    /** It leaves when the file {@code lease} is gone, or after so many idle seconds. */
+    /** The JVM exits when the file {@code lease} is deleted, or after {@code idleSeconds} without a request. */
     ResidentServer(Path lease, long idleSeconds) throws IOException {
         socket = (ServerSocketChannel) System.inheritedChannel();
         this.lease = lease;

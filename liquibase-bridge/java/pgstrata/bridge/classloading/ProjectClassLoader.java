@@ -21,7 +21,7 @@ import java.util.function.Supplier;
 import pgstrata.bridge.protocol.NamedArguments;
 
 /**
- * A project's class path, which notes what the project's code takes from it.
+ * A project's class path, which records what the project's code takes from it.
  *
  * <p>Resources come from the folders into which pgstrata has copied them, and never from beside the classes, where
  * an earlier build may have left outdated ones.
@@ -110,7 +110,7 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
 
     private Class<?> define(String name, String resource, Path file) throws IOException {
         byte[] bytes = Files.readAllBytes(file);
-        // It is noted first, since an outdated class may well fail to load.
+        // It is recorded first, since an outdated class may well fail to load.
         Lookup lookup = new Lookup(Lookup.Kind.PROJECT_CLASS, resource, null, bytes);
         lookups.add(lookup);
         userClasses.add(name);
@@ -157,7 +157,7 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
             return false;
         }
         for (StackTraceElement frame : new Throwable().getStackTrace()) {
-            // What Liquibase's search path is asked for is noted there.
+            // Look-ups through Liquibase's resource accessor are recorded by the accessor's wrapper.
             if (frame.getClassName().endsWith("ResourceAccessor") && frame.getClassName().startsWith("liquibase.")) {
                 return false;
             } else if (userClasses.contains(frame.getClassName())) {

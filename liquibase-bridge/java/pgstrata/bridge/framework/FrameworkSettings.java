@@ -30,7 +30,7 @@ public final class FrameworkSettings {
 
     public static final class DataSource {
         final Map<String, String> values = new TreeMap<>();
-        /** Where each value stands, in the framework's words. */
+        /** Where each value was set, as the framework describes it. */
         final Map<String, String> origins = new TreeMap<>();
         public final Map<String, String> parameters = new TreeMap<>();
 
@@ -40,7 +40,7 @@ public final class FrameworkSettings {
                     ? ((Collection<?>) present).stream().map(String::valueOf).collect(Collectors.joining(","))
                     : present == null ? "" : present.toString();
             if (!text.trim().isEmpty()) {
-                // A URL's password stays here.
+                // A URL's password must not leave the JVM.
                 values.put(name, name.equals("url") ? text.replaceAll("(?i)password=[^&;]*", "") : text);
                 if (origin != null) {
                     origins.put(name, origin.toString());
@@ -56,7 +56,7 @@ public final class FrameworkSettings {
         }
     }
 
-    /** The loader should be one of its own, since the framework's static state stays in it. */
+    /** Pass a class loader that is used for nothing else, since the framework leaves static state in it. */
     public static FrameworkSettings resolve(NamedArguments request, ClassLoader loader)
             throws ReflectiveOperationException, IOException {
         FrameworkSettings settings = new FrameworkSettings();

@@ -63,7 +63,8 @@ final class MicronautSettings {
         String names = (request.is("isTest") ? "test," : "") + (profiles == null ? "" : profiles);
         Object builder = call(loader.loadClass("io.micronaut.context.ApplicationContext"), "builder");
         call(builder, "classLoader", loader);
-        // It would judge by this JVM's stack, and by asking the network for a cloud.
+        // Otherwise Micronaut deduces environments from this JVM's stack trace, and probes the network for a cloud
+        // provider.
         call(builder, "deduceEnvironment", false);
         call(builder, "banner", false);
         call(builder, "environments", (Object) (names.isEmpty() ? new String[0] : names.split(",")));
@@ -78,7 +79,7 @@ final class MicronautSettings {
         return (String) call(call(environment, "getProperty", key, String.class), "orElse", (Object) null);
     }
 
-    /** The name of the source that counts most among those that have the key. */
+    /** The name of the property source with the highest precedence among those that have the key. */
     private String origin(String key) throws ReflectiveOperationException {
         String origin = null;
         int highest = Integer.MIN_VALUE;

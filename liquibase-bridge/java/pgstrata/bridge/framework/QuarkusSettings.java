@@ -85,7 +85,7 @@ final class QuarkusSettings {
             config = call(builder, "build");
             call(config, "getProfiles");
         } finally {
-            // It must not pass for a changelog property later.
+            // Otherwise Liquibase could later read it as a changelog property.
             System.getProperties().compute(key, (name, value) -> before);
         }
     }

@@ -24,9 +24,11 @@ import liquibase.util.LiquibaseUtil;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.protocol.Failure;
 
-/** What bears on the result of every step: versions, the JVM's locale, and Liquibase's configuration. */
+/** What affects the result of every step: versions, the JVM's locale, and Liquibase's configuration. */
 public final class GlobalSettings {
-    /** Settings that only choose steps, find files, reach the server or shape the output. All others count. */
+    /**
+     * Settings that only select changesets, find files, reach the server or shape the output. All others are hashed.
+     */
     private static final Pattern UNHASHED_SETTINGS = Pattern.compile("(liquibase\\.)?("
             + "url|username|password|driver|changelogFile|contexts|contextFilter|labels|labelFilter|count|tag"
             + "|showSummary.*|searchPath|classpath|defaultsFile|log[A-Z].*|sql\\.(logLevel|showSqlWarnings)"

@@ -21,7 +21,7 @@ import pgstrata.bridge.protocol.Failure;
 import pgstrata.bridge.protocol.JsonObjects;
 
 /**
- * Everything outside the JVM that Liquibase has consulted. Paths stay relative where the user's were, so that
+ * Records everything outside the JVM that Liquibase has consulted. Paths stay relative where the user's were, so that
  * another checkout checks its own files.
  */
 public final class InputRecorder {
@@ -36,7 +36,7 @@ public final class InputRecorder {
     private String lastOpened;
     private String drift;
 
-    /** What was consulted during one stretch of work. */
+    /** What was consulted between two calls of {@link InputRecorder#takeAccesses}. */
     public static final class Accesses {
         public final Map<String, Map<String, Object>> observations = new LinkedHashMap<>();
         /** The hash of each opened file, under the name by which Liquibase knows it. */
@@ -53,7 +53,7 @@ public final class InputRecorder {
         }
     }
 
-    /** Ends the current stretch and begins another. */
+    /** Returns the accesses since the last call, and starts a new set. */
     public Accesses takeAccesses() {
         Accesses ended = accesses;
         accesses = new Accesses();
@@ -87,23 +87,23 @@ public final class InputRecorder {
         accesses.names.add(name);
     }
 
-    /** The names that the current stretch has looked for. */
+    /** The names that were looked for since the last {@link #takeAccesses}. */
     public Set<String> searchedNames() {
         return accesses.names;
     }
 
-    /** Notes a class that was loaded from a project's folders, or with no digest one that is nowhere. */
+    /** Records a class that was loaded from a project's folders. The digest is null if the class was not found. */
     void recordProjectClass(String name, String digest) {
         observations.put("class " + name, JsonObjects.of("kind", "class", "name", name, "digest", digest));
         accesses.observations.put("class " + name, observations.get("class " + name));
     }
 
-    /** Notes a name that was looked for in a project's jars. */
+    /** Records a name that was looked for in a project's jars. */
     void recordLibraryLookup(String name) {
         observe("library " + name, JsonObjects.of("kind", "library", "name", name));
     }
 
-    /** Notes a file that Liquibase opens under {@code name}. */
+    /** Records a file that Liquibase opens under {@code name}. */
     void recordOpened(String name, Path file, String digest) {
         accesses.contents.put(name, digest);
         accesses.files.add(file);
@@ -128,7 +128,7 @@ public final class InputRecorder {
         return digest;
     }
 
-    /** Returns what is at a path. */
+    /** Returns {@code file}, {@code folder} or {@code nothing}. */
     String recordPath(Path path) {
         String found = !Files.exists(path) ? "nothing" : Files.isDirectory(path) ? "folder" : "file";
         observe("path " + path, JsonObjects.of("kind", "path", "path", path, "found", found));
@@ -152,7 +152,7 @@ public final class InputRecorder {
         }
     }
 
-    /** Notes a property look-up, which tries the environment first and the JVM's own properties next. */
+    /** Records a property look-up, which tries the environment first and the JVM's own properties next. */
     void recordProperty(String name, Object value, String changeLog) {
         accesses.properties.add(name);
         properties.computeIfAbsent(changeLog, unused -> new TreeMap<>())
@@ -171,7 +171,7 @@ public final class InputRecorder {
         observe("place", JsonObjects.of("kind", "place"));
     }
 
-    /** Notes an input that cannot be checked without Liquibase. */
+    /** Records an input that cannot be checked without Liquibase. */
     void recordUncheckable(String reason) {
         observe("opaque " + reason, JsonObjects.of("kind", "opaque", "reason", reason));
     }

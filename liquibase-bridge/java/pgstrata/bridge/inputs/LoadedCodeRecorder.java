@@ -28,7 +28,7 @@ public final class LoadedCodeRecorder {
     private final Set<String> reported = new HashSet<>();
     /** The classes that the steps so far have named. */
     private final Set<String> namedClasses = new HashSet<>();
-    /** Holds the name of every class that a reported one refers to. */
+    /** The class files of the reported classes, which contain the name of every class that they refer to. */
     private final StringBuilder reportedBytes = new StringBuilder();
     private boolean affectsEveryStep;
 

@@ -6,7 +6,10 @@ import java.util.List;
 import liquibase.resource.Resource;
 import liquibase.resource.ResourceAccessor;
 
-/** Passes Liquibase's look-ups on to its own search path, and has each noted before and after. */
+/**
+ * Passes Liquibase's look-ups on to its own accessor, and records each before and after. Step hashes cover this class's
+ * name, so renaming it invalidates stored states.
+ */
 final class RecordingAccessor implements ResourceAccessor {
     private final ResourceAccessor accessor;
     private final SearchPath searchPath;
@@ -16,7 +19,10 @@ final class RecordingAccessor implements ResourceAccessor {
         this.searchPath = searchPath;
     }
 
-    /** Its callers need not load this class, which a Liquibase before 4.17 cannot. */
+    /**
+     * Returns the interface type so that verifying a caller does not load this class, which fails before Liquibase
+     * 4.17.
+     */
     static ResourceAccessor around(ResourceAccessor accessor, SearchPath searchPath) {
         return new RecordingAccessor(accessor, searchPath);
     }
@@ -56,7 +62,7 @@ final class RecordingAccessor implements ResourceAccessor {
 
     @Override
     public void close() {
-        // The search path is its maker's to close.
+        // Whoever created the wrapped accessor closes it.
     }
 
     private List<Resource> wrap(List<Resource> resources) {

@@ -5,7 +5,10 @@ import liquibase.changelog.ChangeLogParameters;
 import liquibase.changelog.DatabaseChangeLog;
 import liquibase.database.Database;
 
-/** A changelog's properties, with each look-up noted. */
+/**
+ * A changelog's properties, with each look-up recorded. Step hashes cover this class's name, so renaming it invalidates
+ * stored states.
+ */
 public final class RecordingParameters extends ChangeLogParameters {
     private final InputRecorder inputs;
 

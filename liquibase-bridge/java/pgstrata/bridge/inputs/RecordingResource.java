@@ -11,7 +11,7 @@ import liquibase.resource.OpenOptions;
 import liquibase.resource.Resource;
 import pgstrata.bridge.hash.Hasher;
 
-/** A resource that notes when it is asked for or read. */
+/** A resource that records when it is asked for or read. */
 final class RecordingResource implements Resource {
     private final Resource resource;
     /** Null for a resource in a jar. */

@@ -13,7 +13,7 @@ import liquibase.resource.ResourceAccessor;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 
-/** The folders in which Liquibase looks for files. It notes each place where a look-up could have ended. */
+/** The folders in which Liquibase looks for files. It records every path at which a look-up could have found one. */
 public final class SearchPath {
     private static final String CLASS_PATH_PREFIX = "^/?classpath\\*?:/*";
 
@@ -21,12 +21,15 @@ public final class SearchPath {
     public final String digest;
     final InputRecorder inputs;
     private final List<Path> roots = new ArrayList<>();
-    /** A root changelog that is named as under Spring has the others looked up in that way too. */
+    /**
+     * Whether a {@code classpath:} prefix is stripped from names, which it is if the root changelog has one, as under
+     * Spring.
+     */
     private final boolean likeSpring;
     /** The folders that hold pgstrata's copy of a project's resources, or null for the command line. */
     private final List<Path> resourceCopies;
 
-    /** The command line's. {@code searchPath} is null if the user has set none. */
+    /** The command line's search path. {@code searchPath} is null if the user has set none. */
     public SearchPath(String searchPath, String rootChangeLog, UserClassPath classPath, InputRecorder inputs) throws IOException {
         likeSpring = rootChangeLog.startsWith("classpath:") || rootChangeLog.startsWith("classpath*:");
         this.inputs = inputs;
@@ -54,7 +57,7 @@ public final class SearchPath {
         digest = hasher.finish();
     }
 
-    /** An application's: its class path, and any other folders that its framework looks in. */
+    /** An application's search path: its class path, and any other folders that its framework looks in. */
     public SearchPath(List<Path> resourceCopies, List<Path> others, boolean likeSpring, InputRecorder inputs) {
         this.likeSpring = likeSpring;
         this.inputs = inputs;
@@ -135,7 +138,8 @@ public final class SearchPath {
             }
             for (Path root : roots) {
                 candidates.add(normalize(root.resolve(relative)));
-                // Past a link, ".." leads elsewhere for the file system than for Liquibase, and both have a say.
+                // After a symbolic link, the file system and Liquibase resolve ".." differently, so both paths are
+                // recorded.
                 if (relative.contains("..")) {
                     candidates.add(root.resolve(relative));
                 }

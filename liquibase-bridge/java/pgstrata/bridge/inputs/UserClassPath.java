@@ -12,7 +12,7 @@ import java.util.zip.ZipFile;
 import liquibase.integration.commandline.LiquibaseCommandLineConfiguration;
 import pgstrata.bridge.hash.Hasher;
 
-/** The user's part of the class path. Liquibase's own folders are pgstrata's to check. */
+/** The user's part of the class path. The Rust side checks Liquibase's own folders. */
 public final class UserClassPath {
     private static final Path LIBRARIES = Paths.get("liquibase_libs");
     private static final String SERVICES = "META-INF/services";
@@ -22,17 +22,17 @@ public final class UserClassPath {
     private final InputRecorder inputs;
     private final Set<Path> changeLogs = new HashSet<>();
     private String digest;
-    /** Set for a project's, whose classes are followed one by one. */
+    /** True for a project's class path, whose classes {@link LoadedCodeRecorder} records one by one. */
     private boolean hashesOnlyServices;
 
-    /** A project's, with the folders that hold its resources. */
+    /** A project's class path, given the folders that hold its resources. */
     public UserClassPath(List<Path> resources, InputRecorder inputs) {
         this.inputs = inputs;
         folders.addAll(resources);
         hashesOnlyServices = true;
     }
 
-    /** The command line's. */
+    /** The command line's class path. */
     public UserClassPath(InputRecorder inputs) throws IOException {
         this.inputs = inputs;
         for (String name : inputs.recordListing(LIBRARIES, false)) {
@@ -62,7 +62,10 @@ public final class UserClassPath {
         return entries;
     }
 
-    /** Changelogs often lie among the classes. A new one must not make the custom changes before it look new. */
+    /**
+     * Changelogs are often on the class path. They are left out of its hash, so that adding one does not invalidate the
+     * custom changes before it.
+     */
     public void excludeChangeLogs(Set<Path> files) {
         for (Path file : files) {
             changeLogs.add(file.toAbsolutePath().normalize());

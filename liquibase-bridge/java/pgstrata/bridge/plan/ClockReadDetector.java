@@ -13,7 +13,10 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import liquibase.util.StreamUtil;
 
-/** Readings of the clock that are done in the JVM, and reach the server as constants. */
+/**
+ * Detects that a step reads the clock in Java. The server gets the time as a constant then, so the SQL does not show
+ * it.
+ */
 final class ClockReadDetector {
     /** In a data file, Liquibase works out a date such as {@code now} or {@code today+7} by itself. */
     private static final Pattern RELATIVE_DATE = Pattern.compile(
@@ -33,7 +36,10 @@ final class ClockReadDetector {
         return false;
     }
 
-    /** Goes by the class itself, and not by what it calls. Its own loader would count the file as an input. */
+    /**
+     * Looks only at the class itself, not at what it calls. The file is read through a new class loader, because the
+     * class's own would record it as an input.
+     */
     static boolean isReadBy(Class<?> type) {
         CodeSource source = type.getProtectionDomain().getCodeSource();
         if (source == null) {

@@ -30,11 +30,14 @@ import pgstrata.bridge.hash.Hasher;
  * only what is listed here, so a field that a later version or an extension adds counts by default.
  */
 final class ObjectGraphHasher {
-    /** What an update neither runs nor writes down. */
+    /** The fields that affect neither what an update runs nor what it writes to the history table. */
     private static final Set<String> UNUSED_FIELDS = new HashSet<>(Arrays.asList(
             "ChangeSet.checkSum", "ChangeSet.storedCheckSum", "ChangeSet.key", "ChangeSet.validCheckSums",
             "ChangeSet.rollback", "RawSQLChange.sqlStartLine", "RawSQLChange.sqlEndLine"));
-    /** The surroundings that a definition points back to, and the user's code, which is hashed as files. */
+    /**
+     * Only the class name of these is hashed. They are a changeset's references back to its context, and the user's
+     * code, which is hashed as files.
+     */
     private static final List<Class<?>> OPAQUE_TYPES = Arrays.asList(
             ChangeSet.class, DatabaseChangeLog.class, ChangeLogParameters.class, Database.class, Logger.class,
             ResourceAccessor.class, ClassLoader.class, CustomChange.class);

@@ -28,7 +28,7 @@ public final class Plan {
     /** The attributes by which an {@code includeAll} names a class. */
     private static final Pattern INCLUDES_BY_CODE =
             Pattern.compile("(?i)\\b(resourceComparator|resourceFilter|filter)[\"']?\\s*[=:]");
-    /** What may let a check leave a trace, although Liquibase rolls back after it. */
+    /** SQL in a precondition whose effect may survive the rollback that Liquibase does after it. */
     private static final Pattern SURVIVES_ROLLBACK =
             Pattern.compile("(?i)\\b(commit|end\\s*;|nextval|setval|prepare|dblink|copy|setseed)\\b|advisory");
 
@@ -39,7 +39,7 @@ public final class Plan {
     private boolean hasSideEffectingPreconditions;
     private boolean preconditionsRunUserCode;
 
-    /** Takes in all that the steps have in common. {@link #addSteps} comes next. */
+    /** Records the inputs that all steps share. Call {@link #addSteps} next. */
     public Plan(UpdateContext context, DatabaseChangeLog changeLog, boolean isToTag) throws Exception {
         this.context = context;
         this.changeLog = changeLog;
@@ -71,7 +71,10 @@ public final class Plan {
         context.inputs.checkForDrift();
     }
 
-    /** Whether the user's code runs, or a precondition whose result Liquibase caches. No later request may see that. */
+    /**
+     * Whether the update leaves state in the JVM that a later request must not see: it runs the user's code, or a
+     * precondition whose result Liquibase caches.
+     */
     public boolean leavesJvmState() {
         return leavesJvmState;
     }
@@ -108,7 +111,7 @@ public final class Plan {
         return parameters != null && parameters.getContexts() != null && !parameters.getContexts().isEmpty();
     }
 
-    /** Those that the changelog has and the plan does not, as because of their contexts. */
+    /** The changesets that are in the changelog but not in the plan, for example because of their contexts. */
     private List<Object> otherChangeSets() {
         Set<ChangeSet> planned = Collections.newSetFromMap(new IdentityHashMap<>());
         steps.forEach(step -> planned.add(step.changeSet));
@@ -121,7 +124,10 @@ public final class Plan {
         return others;
     }
 
-    /** A changelog's own preconditions are rolled back, so they count only if they can get around that. */
+    /**
+     * A changelog's own preconditions are rolled back, so they are hashed only if they may have an effect that survives
+     * the rollback.
+     */
     private void hashSideEffectingPreconditions(boolean isToTag) throws Exception {
         List<String> sideEffecting = new ArrayList<>();
         new ObjectGraphHasher(new Hasher(), (field, part) -> {
@@ -143,7 +149,10 @@ public final class Plan {
         }
     }
 
-    /** Validation opens data files too. Only the changelogs are covered step by step in their parsed form. */
+    /**
+     * Validation opens data files too, so this picks out the changelogs. Each step's hash covers its own part of those
+     * in parsed form.
+     */
     private Set<Path> changeLogsAmong(Set<Path> opened) {
         Set<String> names = new HashSet<>();
         names.add(fileName(changeLog.getPhysicalFilePath()));

@@ -43,14 +43,14 @@ public final class Step {
     private final Hasher hasher = new Hasher();
     private final String digest;
     private final boolean hasContexts;
-    /** Liquibase's own, as it goes into the history. Null if it cannot be computed. */
+    /** Liquibase's checksum, as it goes into the history table. Null if it cannot be computed. */
     private final String checksum;
     /** The custom changes and preconditions that it names. */
     private final Set<String> classNames = new TreeSet<>();
     boolean runsUserCode;
     /** Whether Liquibase or the user's code reads the clock for it. */
     private boolean readsClock;
-    /** Why its result may depend on more than its inputs, or null. pgstrata judges its SQL. */
+    /** Why its result may depend on more than its inputs, or null. Reasons in its SQL are found on the Rust side. */
     private String unrepeatableReason;
     /** The custom change that may keep something in static fields for a later step, or null. */
     private String classWithState;
@@ -101,7 +101,7 @@ public final class Step {
                 "changesetFilepath", String.valueOf(changeSet.getFilePath()));
     }
 
-    /** The outline goes through {@code text}, and is forgotten then. */
+    /** Returns the {@code planned} entry. The approximate SQL is sent and then released, since it can be large. */
     Map<String, Object> describe(ChunkedSqlWriter sqlWriter) {
         approximateSql.sendTo(sqlWriter);
         approximateSql = null;

@@ -7,7 +7,7 @@ import pgstrata.bridge.inputs.SearchPath;
 import pgstrata.bridge.inputs.UserClassPath;
 import pgstrata.bridge.protocol.Channel;
 
-/** What planning and applying work with during one request, whoever has set up the update. */
+/** What planning and applying need during one request, whether it came from the command line or an application. */
 public final class UpdateContext {
     public final Channel channel;
     public final InputRecorder inputs;

@@ -6,11 +6,11 @@ import java.util.concurrent.Callable;
 import java.util.concurrent.CancellationException;
 import java.util.function.Consumer;
 
-/** The bridge's side of its talk with pgstrata. {@code docs/formats.md} lists the commands and entries. */
+/** Receives pgstrata's commands and sends log entries during one request. {@code docs/formats.md} lists both. */
 public final class Channel {
     private final Callable<List<String>> commands;
     private final Consumer<Map<String, Object>> log;
-    /** Whether pgstrata has ended the request at a pause, having got what it wanted. */
+    /** Whether pgstrata has ended the request early, because it needs nothing more. */
     boolean isAbandoned;
 
     public Channel(Callable<List<String>> commands, Consumer<Map<String, Object>> log) {

@@ -1,6 +1,6 @@
 package pgstrata.bridge.protocol;
 
-/** SQL on its way to pgstrata, which reads it. A zero character ends each text, and a long one goes in pieces. */
+/** Sends SQL to pgstrata for analysis. A NUL character ends each text, and a long text is sent in chunks. */
 public final class ChunkedSqlWriter {
     private static final int CHUNK_LENGTH = 256 << 10;
 
@@ -21,7 +21,7 @@ public final class ChunkedSqlWriter {
         unsent.append('\0');
     }
 
-    /** The last piece, which goes with the entry that the texts belong to. */
+    /** The last chunk, which is sent inside the entry that the texts belong to. */
     public String takeLastChunk() {
         String rest = unsent.toString();
         unsent.setLength(0);

@@ -70,7 +70,7 @@ public final class LineTransport {
         try {
             send(entry);
         } catch (UncheckedIOException gone) {
-            // The next request has its own wire.
+            // The next request has its own connection.
         }
     }
 }

@@ -10,7 +10,7 @@ import liquibase.database.jvm.JdbcConnection;
 import liquibase.exception.DatabaseException;
 import liquibase.integration.commandline.LiquibaseCommandLineConfiguration;
 
-/** The way into one of pgstrata's servers. */
+/** The URL and credentials for one of pgstrata's servers. */
 public final class ConnectionInfo {
     public static final String DRIVER = "org.postgresql.Driver";
 

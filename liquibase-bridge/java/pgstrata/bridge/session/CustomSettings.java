@@ -14,7 +14,7 @@ import java.util.TreeSet;
 final class CustomSettings {
     private static final String VALUES = "SELECT name, value FROM unnest(string_to_array(?, chr(10))) AS name,"
             + " current_setting(name, true) AS value WHERE value IS NOT NULL";
-    /** The server cuts a longer name, both in a statement and as that of a column. */
+    /** The server truncates a longer identifier, both in a statement and in a column label. */
     private static final int MAX_NAME_BYTES = 63;
 
     private final Set<String> names = new TreeSet<>();

@@ -15,8 +15,8 @@ import liquibase.statement.core.LockDatabaseChangeLogStatement;
 import liquibase.statement.core.UnlockDatabaseChangeLogStatement;
 
 /**
- * Liquibase's database session: making it quiet for a snapshot, writing down its state, and giving that state to a
- * new one. All of it happens on Liquibase's own connection, since a changeset could notice a second.
+ * Liquibase's database session: quiesces it for a snapshot, saves its state, and restores that state in a new session.
+ * All of it happens on Liquibase's own connection, since a changeset could notice a second one.
  */
 public final class DatabaseSession {
     private static final String SETTING = "setting.";
@@ -68,8 +68,8 @@ public final class DatabaseSession {
     }
 
     /**
-     * Returns what keeps any run from going on here, or null. {@code names} are custom settings that the session may
-     * have, which the server does not list.
+     * Returns the reason why no run could resume from this point, or null. {@code names} are custom settings that the
+     * session may have, which the server does not list.
      */
     public String save(List<String> names, Properties saved) throws SQLException {
         if (!databaseOptions().equals(initialOptions) || sql.connection.getAutoCommit()) {
@@ -124,7 +124,7 @@ public final class DatabaseSession {
         return quiet;
     }
 
-    /** Moves Liquibase to a new session, on a server that holds the state for which the notes were made. */
+    /** Switches Liquibase to a new session, on a server that holds the state at which {@link #save} was called. */
     public void restore(ConnectionInfo connectionInfo, Properties saved) throws SQLException, DatabaseException {
         sql.connection.abort(Runnable::run);
         sql = new SqlRunner(openWithInitialRoleSettings(connectionInfo));
@@ -166,7 +166,7 @@ public final class DatabaseSession {
         }
     }
 
-    /** Puts aside the role that the changelog has assumed, until {@link #endTransaction}. */
+    /** Goes back to the login role until {@link #endTransaction}, if the changelog has switched to another. */
     private void resetRole() throws SQLException {
         // This fails, with nothing changed, if the role could not be taken again, as after a REVOKE.
         List<String> row = sql.rows("SELECT CASE WHEN pg_catalog.current_setting('role') = 'none' THEN 'none'"
@@ -196,7 +196,7 @@ public final class DatabaseSession {
         return identity != null && !("none".equals(identity.role) && username.equals(identity.sessionUser));
     }
 
-    /** What a custom change can alter in Liquibase's picture of the database. */
+    /** The options of Liquibase's {@link Database} that a custom change can alter. */
     private List<Object> databaseOptions() {
         return Arrays.asList(database.getDefaultSchemaName(), database.getLiquibaseSchemaName(),
                 database.getDatabaseChangeLogTableName(), database.getCurrentDateTimeFunction(),

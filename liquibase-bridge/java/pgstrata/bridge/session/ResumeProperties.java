@@ -7,7 +7,10 @@ import java.util.Map;
 import java.util.Properties;
 import java.util.TreeMap;
 
-/** What a run must be told in order to go on from a state. pgstrata keeps it with the state, unread. */
+/**
+ * The text form of the session and history state that a run needs in order to resume. The protocol calls it notes, and
+ * pgstrata stores it with a state without reading it.
+ */
 public final class ResumeProperties {
     private ResumeProperties() {}
 

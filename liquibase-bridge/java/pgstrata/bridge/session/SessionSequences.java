@@ -8,17 +8,17 @@ import java.util.Map;
 import java.util.Properties;
 
 /**
- * What a session holds of its sequences: the values of {@code currval} and {@code lastval}, and those that it has set
- * aside of a sequence with {@code CACHE}. The caller rolls back after each method, which undoes the changes to the
- * catalog and leaves what was drawn.
+ * Saves and restores a session's sequence state: {@code currval}, {@code lastval}, and the values that it has
+ * preallocated from a sequence with {@code CACHE}. The caller rolls back after each method, which undoes the changes to
+ * the catalog but not the calls of {@code nextval} and {@code setval}.
  */
 final class SessionSequences {
-    /** The value of {@code currval}, and after a space the number of values set aside, if there are any. */
+    /** The property holds {@code currval}, and after a space the number of cached values, if there are any. */
     private static final String CURRVAL_PREFIX = "currval.";
     private static final String LASTVAL = "lastval";
     /**
-     * Both functions raise an error where they have no value, and only PL/pgSQL can go on after one. {@code lastval}
-     * gives its sequence away by locking it.
+     * {@code currval} and {@code lastval} raise an error where they have no value, and only PL/pgSQL can go on after
+     * one. The sequence behind {@code lastval} is identified by the lock that the call takes on it.
      */
     private static final String REPORT = "DO $$ DECLARE s record; latest oid; BEGIN"
             + " BEGIN PERFORM lastval();"
@@ -39,7 +39,7 @@ final class SessionSequences {
 
     private SessionSequences() {}
 
-    /** Returns what stands in the way of restoring the values, or null. */
+    /** Returns the reason why the values could not be restored later, or null. */
     static String save(SqlRunner sql, Properties saved) throws SQLException {
         List<SequenceState> all = new ArrayList<>();
         for (String message : sql.messages(REPORT)) {
@@ -64,7 +64,7 @@ final class SessionSequences {
         return null;
     }
 
-    /** Draws each value again, and leaves each sequence where it was. */
+    /** Gives the session each saved {@code currval} again, and leaves each sequence's own value as it was. */
     static void restore(SqlRunner sql, Properties saved) throws SQLException {
         List<SequenceState> all = new ArrayList<>();
         for (Map.Entry<String, String> currval : ResumeProperties.withPrefix(CURRVAL_PREFIX, saved).entrySet()) {
@@ -75,7 +75,10 @@ final class SessionSequences {
         replayNextval(sql, all);
     }
 
-    /** {@code ALTER SEQUENCE} makes a session forget what it has set aside, and only a draw tells whether it has. */
+    /**
+     * {@code ALTER SEQUENCE} discards a session's cached values, and only a call of {@code nextval} shows whether it
+     * has.
+     */
     private static void verifyCachedValues(SqlRunner sql, List<SequenceState> all) throws SQLException {
         List<SequenceState> disturbed = new ArrayList<>();
         for (SequenceState sequence : all) {
@@ -108,7 +111,7 @@ final class SessionSequences {
             }
         }
         if (hasChangedLastval) {
-            // The session has no lastval once the sequence that it drew from last is gone.
+            // This clears lastval: it is undefined once the rollback has dropped the sequence that was used last.
             sql.execute(SqlRunner.WITHOUT_TRIGGERS + "CREATE TEMP SEQUENCE pgstrata; SELECT nextval('pg_temp.pgstrata')");
         }
     }
@@ -120,9 +123,9 @@ final class SessionSequences {
         final boolean isLastval;
         long cachedCount;
         boolean isTemporary;
-        /** Whether another session may have drawn from it, so that what is set aside cannot be worked out. */
+        /** Whether another session may have used the sequence, so that the cached values cannot be worked out. */
         boolean isCacheUnknown;
-        /** What the sequence itself holds. */
+        /** The sequence's {@code last_value}. */
         BigInteger storedValue;
         private boolean isCalled;
         private boolean matchesStoredValue;
@@ -174,7 +177,7 @@ final class SessionSequences {
                 setValue(sql, currval, true);
                 return false;
             }
-            // One draw that sets values aside is the only way to have currval differ from what a used sequence holds.
+            // For currval to differ from last_value, a single nextval must preallocate the values between the two.
             boolean differsFromStored = isCalled && !storedValue.equals(currval);
             long steps = differsFromStored ? Math.max(cachedCount, 1) : 0;
             if (!matchesStoredValue) {

@@ -23,9 +23,15 @@ import pgstrata.bridge.reflect.ReflectiveCalls;
  */
 public final class SqlRecorder implements InvocationHandler {
     private static final String EXECUTOR = "queryExecutor";
-    /** pgstrata takes a text with an open quote for one that may do anything. */
+    /**
+     * Sent when the SQL cannot be recorded. pgstrata cannot parse an unclosed quote, so it assumes that the step may
+     * have done anything.
+     */
     private static final String UNREADABLE = "'";
-    /** They search the catalog for what a change or a precondition names, which the plan shows. */
+    /**
+     * These classes query the catalog only for objects that a change or a precondition names, which the plan already
+     * shows.
+     */
     private static final List<String> CATALOG_READERS = Arrays.asList("liquibase.snapshot.", "liquibase.precondition.core.",
             "org.postgresql.jdbc.TypeInfoCache", "liquibase.database.core.");
 
@@ -57,7 +63,7 @@ public final class SqlRecorder implements InvocationHandler {
         }
     }
 
-    /** Returns the last piece of what was sent since the start. */
+    /** Returns the last chunk of the SQL that was sent since {@link #start}. */
     public String stop() {
         isRecording = false;
         return sqlWriter.takeLastChunk();
@@ -126,7 +132,7 @@ public final class SqlRecorder implements InvocationHandler {
         return false;
     }
 
-    /** Puts itself into Liquibase's connection, which is a new one after a resume. */
+    /** Wraps the query executor of Liquibase's connection, which is a new one after a resume. */
     private void attachToConnection() {
         Connection current = ((JdbcConnection) database.getConnection()).getUnderlyingConnection();
         if (current != connection) {

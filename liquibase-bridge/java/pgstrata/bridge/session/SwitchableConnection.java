@@ -6,8 +6,8 @@ import liquibase.database.jvm.JdbcConnection;
 import pgstrata.bridge.reflect.PrivateFields;
 
 /**
- * A connection that can move to another server. Liquibase files its history and lock services under the
- * connection's hash, which follows the URL, so that hash must stay as it was.
+ * A connection that can be switched to another server. Liquibase looks up its history and lock services by the
+ * connection's hash code, which depends on the URL, so the first hash code is kept.
  */
 final class SwitchableConnection extends JdbcConnection {
     private final int hash;

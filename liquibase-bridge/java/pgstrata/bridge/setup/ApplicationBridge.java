@@ -48,7 +48,7 @@ import pgstrata.bridge.update.WholeUpdate;
  * the framework's own resource accessor, so the history gets the names that the application would write.
  */
 public final class ApplicationBridge {
-    /** Those of the request's settings that do more than choose steps. */
+    /** The request's settings that go into the cache key. The others only select changesets. */
     private static final List<String> HASHED_SETTINGS = Arrays.asList("defaultSchema", "liquibaseSchema",
             "liquibaseTablespace", "changeLogTable", "changeLogLockTable", "dropFirst", "clearChecksums",
             "testRollback", "setsSearchPath", "urlParameters");
@@ -145,7 +145,7 @@ public final class ApplicationBridge {
             } catch (Exception | Error thrown) {
                 problem = thrown;
             }
-            // The command's own steps must not run after all.
+            // The update is done, so this keeps Liquibase from running the command itself.
             throw new CancellationException();
         });
         try {
@@ -204,7 +204,7 @@ public final class ApplicationBridge {
     }
 
     private ResourceAccessor createResourceAccessor(NamedArguments request) throws ReflectiveOperationException {
-        // Liquibase searches a URLClassLoader in a way of its own, which an application's class loader does not get.
+        // Liquibase treats a URLClassLoader specially. An application's class loader is not one, so this hides ours.
         ClassLoader plain = new ClassLoader(loader) {};
         String kind = request.get("accessor");
         if (kind.equals("spring")) {

@@ -51,7 +51,7 @@ public final class CommandLineBridge {
                 reusability.setReusable(false);
                 commandLine.handleException(problem);
             }
-            // The command's own steps must not run after all.
+            // The update is done, so this keeps Liquibase from running the command itself.
             commandLine.isIntercepted = true;
             throw new CancellationException();
         });
@@ -59,7 +59,7 @@ public final class CommandLineBridge {
         int exit = commandLine.execute(orderArguments(factory.getCommandDefinition(arguments[0]), arguments));
         configuration.unregisterProvider(overrides);
         if (exit != 0 && commandLine.problem == null && !commandLine.isIntercepted) {
-            // Before 4.21 the command line keeps its exceptions to itself.
+            // Before 4.21 the command line does not pass its exceptions to handleException.
             commandLine.problem = new Failure.Refusal("Liquibase refuses its arguments; --verbose shows why");
         }
         return JsonObjects.add(channel.lastEntry(commandLine.problem, inputs.lastOpened()), "reusable", reusability.isReusable());

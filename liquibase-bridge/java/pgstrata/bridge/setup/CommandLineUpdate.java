@@ -79,7 +79,7 @@ final class CommandLineUpdate {
         });
     }
 
-    /** Opens the database with the call that these versions' own command line makes. */
+    /** Opens the database with the same call as the command line of Liquibase before 4.27. */
     @SuppressWarnings("deprecation")
     private void runWhole(UpdateContext context, ConnectionInfo connectionInfo, ResourceAccessor accessor) throws Exception {
         Database database = CommandLineUtils.createDatabaseObject(accessor, connectionInfo.url, connectionInfo.username, connectionInfo.password,

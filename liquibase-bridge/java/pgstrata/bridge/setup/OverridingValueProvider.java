@@ -10,8 +10,8 @@ import liquibase.configuration.ProvidedValue;
 import pgstrata.bridge.session.ConnectionInfo;
 
 /**
- * The settings on which pgstrata has the last word: where Liquibase connects, and that it reports to no one.
- * The user's URL is masked from the start, so not even a Liquibase that the bridge fails to drive can reach it.
+ * Overrides the user's settings for where Liquibase connects, and turns off its analytics and reports. The user's URL
+ * is replaced from the start, so Liquibase cannot reach that database even if the bridge fails to intercept it.
  */
 final class OverridingValueProvider extends AbstractConfigurationValueProvider {
     private static final String COMMAND = "liquibase.command.";
@@ -35,7 +35,7 @@ final class OverridingValueProvider extends AbstractConfigurationValueProvider {
         interceptor = task;
     }
 
-    /** Reads a setting as the user has it. */
+    /** Reads a command's argument as the user set it. */
     <T> T withoutOverrides(Supplier<T> reading) {
         Map<String, Object> masks = new HashMap<>(commandValues);
         commandValues.clear();

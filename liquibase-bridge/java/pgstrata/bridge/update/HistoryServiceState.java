@@ -16,8 +16,8 @@ import pgstrata.bridge.plan.Step;
 import pgstrata.bridge.reflect.PrivateFields;
 
 /**
- * What Liquibase remembers of an update as it goes. It reads DATABASECHANGELOG once, and changesets may rewrite that
- * table, so a resumed run gets the memory back and does not read the table again.
+ * Saves and restores the in-memory state of Liquibase's history service. Liquibase reads DATABASECHANGELOG only once,
+ * and changesets may rewrite that table, so a resumed run must get this state back and not read the table again.
  */
 final class HistoryServiceState {
     private static final char NOT_IN_HISTORY = '-';
@@ -28,7 +28,7 @@ final class HistoryServiceState {
     private final Database database;
     private final ChangeLogHistoryService service;
     private final List<RanChangeSet> ranChangeSets;
-    /** For each step so far, the first letter of the outcome that Liquibase remembers. */
+    /** For each step so far, the first letter of its {@link ExecType} in the service's list. */
     private final StringBuilder outcomes = new StringBuilder();
     private int ranCount;
     private String deploymentId;
@@ -60,7 +60,7 @@ final class HistoryServiceState {
         return outcome == null ? "noop" : outcome.toString().toLowerCase(Locale.ROOT);
     }
 
-    /** Returns what stands in the way of restoring the memory, or null. */
+    /** Returns the reason why the state could not be restored later, or null. */
     String save(Properties saved) {
         saved.setProperty("outcomes", outcomes.toString());
         saved.setProperty("deployment", deploymentId);

@@ -8,12 +8,12 @@ import liquibase.snapshot.SnapshotGeneratorFactory;
 import liquibase.sqlgenerator.SqlGeneratorFactory;
 
 /**
- * Whether a JVM that has served a request is as good as new for the next. pgstrata sends it only requests with the
- * same arguments, variables, folder and defaults files, so what is left is the class path and Liquibase's caches.
+ * Tracks whether this JVM can serve another request as a new one would. pgstrata sends it only requests with the same
+ * arguments, variables, folder and defaults files, so only the class path and Liquibase's caches can differ.
  */
 public final class JvmReusability {
     private String classPath;
-    /** False while the user's code may have run, whose static fields nothing can reset. */
+    /** False if the user's code may have run, because its static fields cannot be reset. */
     private boolean isReusable = true;
 
     public boolean isReusable() {
@@ -33,7 +33,7 @@ public final class JvmReusability {
         classPath = current;
     }
 
-    /** Empties each cache that holds a database, a connection, or an answer that one has given. */
+    /** Empties each cache that holds a database, a connection, or a query's result. */
     public static void resetLiquibaseCaches() {
         Scope.getCurrentScope().getSingleton(ChangeLogHistoryServiceFactory.class).resetAll();
         Scope.getCurrentScope().getSingleton(ExecutorService.class).reset();

@@ -43,7 +43,7 @@ final class PausingUpdateVisitor extends UpdateVisitor {
     private final SqlRecorder recorder;
     private final Predicate<ChangeSet> writes;
     private int visited;
-    /** How many steps the database holds. */
+    /** The number of steps that have been applied to the database. */
     private int position;
 
     PausingUpdateVisitor(UpdateCommand update, Plan plan, UpdateContext context) throws Exception {
@@ -130,7 +130,7 @@ final class PausingUpdateVisitor extends UpdateVisitor {
         }
     }
 
-    /** Serves pgstrata at a boundary until it sends the command to go on. */
+    /** Answers pgstrata's commands at a step boundary until {@code expected} arrives. */
     private void await(String expected) throws LiquibaseException {
         try {
             for (List<String> command = channel.receive(); !command.get(0).equals(expected); command = channel.receive()) {

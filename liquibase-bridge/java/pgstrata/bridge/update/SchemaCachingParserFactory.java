@@ -66,7 +66,7 @@ final class SchemaCachingParserFactory extends SAXParserFactory {
         return factory.getFeature(name);
     }
 
-    /** Null for a file that must have its own, or on a Java that does not offer pools. */
+    /** Returns null if the file cannot share compiled schemas, or if this Java has no grammar pools. */
     private Object poolFor(byte[] file) {
         String text = new String(file, StandardCharsets.ISO_8859_1);
         Matcher found = LOCATIONS.matcher(text);

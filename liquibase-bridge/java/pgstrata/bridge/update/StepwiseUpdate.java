@@ -18,7 +18,10 @@ import pgstrata.bridge.plan.Plan;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Failure;
 
-/** Runs an update command's own steps up to the update itself, and then plans and applies in its place. */
+/**
+ * Runs an update one changeset at a time. It runs the command's pipeline up to the update step, and then plans and
+ * applies the changesets in place of that step.
+ */
 public final class StepwiseUpdate {
     private final UpdateContext context;
     private final JvmReusability reusability;
@@ -33,7 +36,7 @@ public final class StepwiseUpdate {
         results = builder.newInstance(command, System.out);
     }
 
-    /** The scope must have the recording search path. */
+    /** The current Liquibase scope must have the resource accessor from {@code SearchPath.wrap}. */
     public void run() throws Exception {
         SchemaCachingParserFactory.install();
         Deque<CleanUpCommandStep> cleanUpSteps = new ArrayDeque<>();

@@ -22,7 +22,7 @@ final class UpdateCommand {
     final CommandScope command;
     final Database database;
     final DatabaseChangeLog changeLog;
-    /** Judges by the history as it was before the first step, as Liquibase does. */
+    /** Uses the history as it was before the first step, as Liquibase does. */
     final ShouldRunChangeSetFilter shouldRun;
     private final AbstractUpdateCommandStep step;
     private final CommandResultsBuilder results;
@@ -49,7 +49,7 @@ final class UpdateCommand {
         changeSets.run(visitor, new RuntimeEnvironment(database, contexts, labels));
     }
 
-    /** Tells the visits that write something: a changeset is run, or its stored checksum is brought up to date. */
+    /** Matches the changesets whose visit writes something: they are run, or their stored checksum is updated. */
     Predicate<ChangeSet> writesToDatabase() {
         return changeSet -> {
             CheckSum stored = changeSet.getStoredCheckSum();
@@ -59,7 +59,7 @@ final class UpdateCommand {
         };
     }
 
-    /** Liquibase's check for an empty plan, which judges the changelog's preconditions a second time. */
+    /** Runs Liquibase's check for an empty plan, which evaluates the changelog's preconditions a second time. */
     void runFastCheck() throws Exception {
         if (!command.getCommand().is("updateToTag")) {
             step.isUpToDate(command, database, changeLog, contexts, labels, results.getOutputStream());

@@ -18,8 +18,9 @@ import pgstrata.bridge.protocol.Failure;
 import pgstrata.bridge.session.SqlRecorder;
 
 /**
- * An update that cannot be resumed, as that of a Liquibase before 4.27. Liquibase runs it by itself from start to
- * end, and this listens in. The plan is made just before the first changeset, and only the last state is captured.
+ * An update that cannot be resumed, as with Liquibase before 4.27. Liquibase runs it from start to end, and this class
+ * follows it as a {@link ChangeExecListener}. The plan is made just before the first changeset, and only the last state
+ * is captured.
  */
 public final class WholeUpdate implements InvocationHandler {
     private static final String OBSTACLE = "a Liquibase update that runs only from start to end";

@@ -1,0 +1,2 @@
+/** Loads a project's classes and resources, and keeps a list of what was asked for. */
+package pgstrata.bridge.classloading;
