@@ -14,7 +14,7 @@ import java.util.function.Consumer;
 import pgstrata.bridge.classloading.ProjectClassLoader;
 import pgstrata.bridge.framework.FrameworkSettings;
 import pgstrata.bridge.protocol.Failure;
-import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.protocol.LineTransport;
 import pgstrata.bridge.protocol.NamedArguments;
 
@@ -49,7 +49,7 @@ public final class Launcher {
     boolean serve(LineTransport transport) {
         // If pgstrata has gone, no one can use the result, so the JVM stops even in the middle of a changeset.
         transport.listen(() -> Runtime.getRuntime().halt(1));
-        transport.send(JsonObjects.of("event", "ready"));
+        transport.send(JsonObject.event("ready"));
         Map<String, Object> last;
         try {
             last = handleRequest(transport);

@@ -11,7 +11,7 @@ import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.stream.Collectors;
 import pgstrata.bridge.hash.Hasher;
-import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.protocol.NamedArguments;
 
 /**
@@ -85,9 +85,17 @@ public final class FrameworkSettings {
 
     public Map<String, Object> describe(Set<String> resources) {
         List<Object> described = new ArrayList<>();
-        dataSources.forEach((name, source) -> described.add(JsonObjects.of("name", name, "values", source.values,
-                "origins", source.origins, "parameters", source.parametersDigest())));
-        return JsonObjects.of("event", "described", "profiles", profiles, "profilesOrigin", profilesOrigin,
-                "dataSources", described, "resources", resources, "files", files, "isOpaque", isOpaque);
+        dataSources.forEach((name, source) -> described.add(new JsonObject()
+                .with("name", name)
+                .with("values", source.values)
+                .with("origins", source.origins)
+                .with("parameters", source.parametersDigest())));
+        return JsonObject.event("described")
+                .with("profiles", profiles)
+                .with("profilesOrigin", profilesOrigin)
+                .with("dataSources", described)
+                .with("resources", resources)
+                .with("files", files)
+                .with("isOpaque", isOpaque);
     }
 }

@@ -18,7 +18,7 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.protocol.Failure;
-import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.JsonObject;
 
 /**
  * Records everything outside the JVM that Liquibase has consulted. Paths stay relative where the user's were, so that
@@ -94,13 +94,16 @@ public final class InputRecorder {
 
     /** Records a class that was loaded from a project's folders. The digest is null if the class was not found. */
     void recordProjectClass(String name, String digest) {
-        observations.put("class " + name, JsonObjects.of("kind", "class", "name", name, "digest", digest));
+        observations.put("class " + name, new JsonObject()
+                .with("kind", "class")
+                .with("name", name)
+                .with("digest", digest));
         accesses.observations.put("class " + name, observations.get("class " + name));
     }
 
     /** Records a name that was looked for in a project's jars. */
     void recordLibraryLookup(String name) {
-        observe("library " + name, JsonObjects.of("kind", "library", "name", name));
+        observe("library " + name, new JsonObject().with("kind", "library").with("name", name));
     }
 
     /** Records a file that Liquibase opens under {@code name}. */
@@ -124,14 +127,20 @@ public final class InputRecorder {
             stamps.put(path, stamp);
         }
         String digest = Hasher.of(Files.newInputStream(path));
-        observe(key, JsonObjects.of("kind", "file", "path", path, "digest", digest));
+        observe(key, new JsonObject()
+                .with("kind", "file")
+                .with("path", path)
+                .with("digest", digest));
         return digest;
     }
 
     /** Returns {@code file}, {@code folder} or {@code nothing}. */
     String recordPath(Path path) {
         String found = !Files.exists(path) ? "nothing" : Files.isDirectory(path) ? "folder" : "file";
-        observe("path " + path, JsonObjects.of("kind", "path", "path", path, "found", found));
+        observe("path " + path, new JsonObject()
+                .with("kind", "path")
+                .with("path", path)
+                .with("found", found));
         return found;
     }
 
@@ -147,7 +156,11 @@ public final class InputRecorder {
                     .sorted()
                     .collect(Collectors.toList());
             observe("listing " + recursive + folder,
-                    JsonObjects.of("kind", "listing", "path", folder, "recursive", recursive, "names", names));
+                    new JsonObject()
+                .with("kind", "listing")
+                .with("path", folder)
+                .with("recursive", recursive)
+                .with("names", names));
             return names;
         }
     }
@@ -160,7 +173,7 @@ public final class InputRecorder {
         if (observations.containsKey("variable " + name)) {
             return;
         }
-        observations.put("variable " + name, JsonObjects.of("kind", "variable", "name", name));
+        observations.put("variable " + name, new JsonObject().with("kind", "variable").with("name", name));
         if (System.getProperties().stringPropertyNames().stream().anyMatch(name::equalsIgnoreCase)) {
             recordLocationDependence();
         }
@@ -168,12 +181,12 @@ public final class InputRecorder {
 
     /** Ties the plan to this folder, account and Java. */
     void recordLocationDependence() {
-        observe("place", JsonObjects.of("kind", "place"));
+        observe("place", new JsonObject().with("kind", "place"));
     }
 
     /** Records an input that cannot be checked without Liquibase. */
     void recordUncheckable(String reason) {
-        observe("opaque " + reason, JsonObjects.of("kind", "opaque", "reason", reason));
+        observe("opaque " + reason, new JsonObject().with("kind", "opaque").with("reason", reason));
     }
 
     private Map<String, Object> observe(String key, Map<String, Object> observation) {

@@ -20,7 +20,7 @@ import liquibase.precondition.CustomPreconditionWrapper;
 import liquibase.precondition.core.SqlPrecondition;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
-import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.reflect.PrivateFields;
 
 /** The steps that an update would take, and what it does before the first. */
@@ -91,18 +91,18 @@ public final class Plan {
         for (Step step : steps) {
             context.channel.send(step.describe(sqlWriter));
         }
-        context.channel.send("plan",
-                "settings", context.settings.values,
-                "searchPath", context.searchPath.digest,
-                "inputs", context.inputs.observations(),
-                "properties", context.inputs.properties(),
-                "selectsContexts", selectsContexts(),
-                "isWhole", isWhole,
-                "historyTable", JsonObjects.of(
-                        "schema", database.getLiquibaseSchemaName(),
-                        "name", database.getDatabaseChangeLogTableName(),
-                        "lockName", database.getDatabaseChangeLogLockTableName()),
-                "otherChangesets", otherChangeSets());
+        context.channel.send(JsonObject.event("plan")
+                .with("settings", context.settings.values)
+                .with("searchPath", context.searchPath.digest)
+                .with("inputs", context.inputs.observations())
+                .with("properties", context.inputs.properties())
+                .with("selectsContexts", selectsContexts())
+                .with("isWhole", isWhole)
+                .with("historyTable", new JsonObject()
+                .with("schema", database.getLiquibaseSchemaName())
+                .with("name", database.getDatabaseChangeLogTableName())
+                .with("lockName", database.getDatabaseChangeLogLockTableName()))
+                .with("otherChangesets", otherChangeSets()));
     }
 
     /** A file of plain SQL has no parameters. */
@@ -118,7 +118,7 @@ public final class Plan {
         List<Object> others = new ArrayList<>();
         for (ChangeSet changeSet : changeLog.getChangeSets()) {
             if (!planned.contains(changeSet)) {
-                others.add(Step.addIdentity(JsonObjects.of(), changeSet));
+                others.add(Step.addIdentity(new JsonObject(), changeSet));
             }
         }
         return others;

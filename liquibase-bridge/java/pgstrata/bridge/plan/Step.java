@@ -31,7 +31,7 @@ import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.inputs.InputRecorder;
 import pgstrata.bridge.inputs.UserClassPath;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
-import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** One changeset of the plan, with the hash of all that decides what it does. */
@@ -94,33 +94,32 @@ public final class Step {
     }
 
     /** The fields by which Liquibase's own structured log names a changeset. */
-    static Map<String, Object> addIdentity(Map<String, Object> entry, ChangeSet changeSet) {
-        return JsonObjects.add(entry,
-                "changesetId", String.valueOf(changeSet.getId()),
-                "changesetAuthor", String.valueOf(changeSet.getAuthor()),
-                "changesetFilepath", String.valueOf(changeSet.getFilePath()));
+    static JsonObject addIdentity(JsonObject entry, ChangeSet changeSet) {
+        return entry
+                .with("changesetId", String.valueOf(changeSet.getId()))
+                .with("changesetAuthor", String.valueOf(changeSet.getAuthor()))
+                .with("changesetFilepath", String.valueOf(changeSet.getFilePath()));
     }
 
     /** Returns the {@code planned} entry. The approximate SQL is sent and then released, since it can be large. */
     Map<String, Object> describe(ChunkedSqlWriter sqlWriter) {
         approximateSql.sendTo(sqlWriter);
         approximateSql = null;
-        return JsonObjects.add(addIdentity(JsonObjects.of("event", "planned"), changeSet),
-                "digest", digest,
-                "changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()),
-                "files", hashedAccesses.files,
-                "runsUserCode", runsUserCode,
-                "hasContexts", hasContexts,
-                "runInTransaction", changeSet.isRunInTransaction(),
-                "checksum", checksum,
-                "validChecksums",
-                changeSet.getValidCheckSums().stream().map(String::valueOf).sorted().collect(Collectors.toList()),
-                "runsAlways", changeSet.shouldAlwaysRun(),
-                "runsOnChange", changeSet.shouldRunOnChange(),
-                "unrepeatable", unrepeatableReason,
-                "readsClockInJava", readsClock,
-                "classWithState", classWithState,
-                "sql", sqlWriter.takeLastChunk());
+        return addIdentity(JsonObject.event("planned"), changeSet)
+                .with("digest", digest)
+                .with("changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()))
+                .with("files", hashedAccesses.files)
+                .with("runsUserCode", runsUserCode)
+                .with("hasContexts", hasContexts)
+                .with("runInTransaction", changeSet.isRunInTransaction())
+                .with("checksum", checksum)
+                .with("validChecksums", changeSet.getValidCheckSums().stream().map(String::valueOf).sorted().collect(Collectors.toList()))
+                .with("runsAlways", changeSet.shouldAlwaysRun())
+                .with("runsOnChange", changeSet.shouldRunOnChange())
+                .with("unrepeatable", unrepeatableReason)
+                .with("readsClockInJava", readsClock)
+                .with("classWithState", classWithState)
+                .with("sql", sqlWriter.takeLastChunk());
     }
 
     /** Reports that the step has run, with what it consulted since the last {@link InputRecorder#takeAccesses}. */
@@ -130,11 +129,11 @@ public final class Step {
         context.loadedCode.recordAfterStep(runsUserCode, classNames, unplannedNames);
         InputRecorder.Accesses used = context.inputs.takeAccesses();
         used.properties.removeAll(hashedAccesses.properties);
-        context.channel.send(JsonObjects.add(addIdentity(JsonObjects.of("event", "applied"), changeSet),
-                "changesetOutcome", outcome,
-                "sql", sql,
-                "inputs", used.isSubsetOf(hashedAccesses) ? null : used.observations.values(),
-                "unplannedProperties", used.properties));
+        context.channel.send(addIdentity(JsonObject.event("applied"), changeSet)
+                .with("changesetOutcome", outcome)
+                .with("sql", sql)
+                .with("inputs", used.isSubsetOf(hashedAccesses) ? null : used.observations.values())
+                .with("unplannedProperties", used.properties));
     }
 
     /** Checksums have had versions since Liquibase 4.23. */

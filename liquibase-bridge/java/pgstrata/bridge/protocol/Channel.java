@@ -28,14 +28,14 @@ public final class Channel {
     }
 
     /** The entry that ends a request. {@code problem} is null if it went well. See {@link Failure#describe}. */
-    public Map<String, Object> lastEntry(Throwable problem, String lastFile) {
+    public JsonObject lastEntry(Throwable problem, String lastFile) {
         return problem == null || isAbandoned
-                ? JsonObjects.of("event", "finished")
+                ? JsonObject.event("finished")
                 : Failure.describe(problem, lastFile);
     }
 
-    public void send(String event, Object... pairs) {
-        log.accept(JsonObjects.add(JsonObjects.of("event", event), pairs));
+    public void send(String event) {
+        log.accept(JsonObject.event(event));
     }
 
     public void send(Map<String, Object> entry) {

@@ -15,7 +15,7 @@ public final class ChunkedSqlWriter {
         for (int start = 0; start < sql.length(); start += CHUNK_LENGTH) {
             unsent.append(sql, start, Math.min(start + CHUNK_LENGTH, sql.length()));
             if (unsent.length() >= CHUNK_LENGTH) {
-                channel.send("sql", "sql", takeLastChunk());
+                channel.send(JsonObject.event("sql").with("sql", takeLastChunk()));
             }
         }
         unsent.append('\0');

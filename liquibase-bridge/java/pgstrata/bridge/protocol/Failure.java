@@ -5,7 +5,6 @@ import java.io.StringWriter;
 import java.sql.SQLException;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
 import org.xml.sax.SAXParseException;
 
 /** Turns an exception into the log's last entry. It uses nothing of Liquibase's, which may have failed to load. */
@@ -16,21 +15,21 @@ public final class Failure {
     private Failure() {}
 
     /** {@code lastFile} is the file that Liquibase opened last, if it failed before it had a plan. */
-    public static Map<String, Object> describe(Throwable problem, String lastFile) {
-        Map<String, Object> entry = JsonObjects.of("event", "failed", "lastFile", lastFile);
+    public static JsonObject describe(Throwable problem, String lastFile) {
+        JsonObject entry = JsonObject.event("failed").with("lastFile", lastFile);
         List<Object> causes = new ArrayList<>();
         for (Throwable cause = problem; cause != null && causes.size() < MAX_CAUSES; cause = cause.getCause()) {
-            causes.add(JsonObjects.of("class", cause.getClass().getName(), "message", limit(cause.getMessage())));
+            causes.add(new JsonObject().with("class", cause.getClass().getName()).with("message", limit(cause.getMessage())));
             if (cause instanceof SQLException) {
-                JsonObjects.add(entry, "sqlState", ((SQLException) cause).getSQLState());
-                JsonObjects.add(entry, "serverMessage", limit(cause.getMessage()));
+                entry.with("sqlState", ((SQLException) cause).getSQLState());
+                entry.with("serverMessage", limit(cause.getMessage()));
             } else if (cause instanceof SAXParseException) {
-                JsonObjects.add(entry, "line", ((SAXParseException) cause).getLineNumber());
+                entry.with("line", ((SAXParseException) cause).getLineNumber());
             }
         }
         StringWriter trace = new StringWriter();
         problem.printStackTrace(new PrintWriter(trace));
-        return JsonObjects.add(entry, "causes", causes, "stackTrace", limit(trace.toString()));
+        return entry.with("causes", causes).with("stackTrace", limit(trace.toString()));
     }
 
     private static String limit(String text) {

@@ -14,6 +14,7 @@ import liquibase.database.Database;
 import liquibase.database.jvm.JdbcConnection;
 import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 
@@ -79,12 +80,12 @@ public final class SqlRecorder implements InvocationHandler {
             connection.setAutoCommit(isIdle || wasCommitting);
             try {
                 String[] parameters = command.subList(2, command.size()).toArray(new String[0]);
-                channel.send("rows", "rows", new SqlRunner(connection).rows(command.get(1), parameters));
+                channel.send(JsonObject.event("rows").with("rows", new SqlRunner(connection).rows(command.get(1), parameters)));
             } finally {
                 connection.setAutoCommit(wasCommitting);
             }
         } catch (SQLException | ReflectiveOperationException refused) {
-            channel.send("rows", "rows", new ArrayList<>(), "error", String.valueOf(refused.getMessage()));
+            channel.send(JsonObject.event("rows").with("rows", new ArrayList<>()).with("error", String.valueOf(refused.getMessage())));
         }
     }
 

@@ -33,7 +33,7 @@ import pgstrata.bridge.inputs.UserClassPath;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.Failure;
-import pgstrata.bridge.protocol.JsonObjects;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.protocol.NamedArguments;
 import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
@@ -83,7 +83,7 @@ public final class ApplicationBridge {
         if (problem instanceof Error || loadedCode.hasProjectClasses()) {
             reusability.setReusable(false);
         }
-        return JsonObjects.add(channel.lastEntry(problem, inputs.lastOpened()), "reusable", reusability.isReusable());
+        return channel.lastEntry(problem, inputs.lastOpened()).with("reusable", reusability.isReusable());
     }
 
     private static UpdateContext newContext(NamedArguments request, Channel channel, InputRecorder inputs, LoadedCodeRecorder loadedCode) {
@@ -104,7 +104,7 @@ public final class ApplicationBridge {
         }
         reusability.requireSameClassPath(String.valueOf(context.classPath.providesService("liquibase.")));
         reusability.setReusable(false);
-        context.channel.send("target", "inputs", new ArrayList<>());
+        context.channel.send(JsonObject.event("target").with("inputs", new ArrayList<>()));
 
         List<String> command = context.channel.receive();
         boolean isPlain = command.get(0).equals("plain");

@@ -15,7 +15,6 @@ import liquibase.integration.commandline.LiquibaseCommandLine;
 import pgstrata.bridge.inputs.InputRecorder;
 import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.Failure;
-import pgstrata.bridge.protocol.JsonObjects;
 import pgstrata.bridge.update.JvmReusability;
 
 /**
@@ -62,7 +61,7 @@ public final class CommandLineBridge {
             // Before 4.21 the command line does not pass its exceptions to handleException.
             commandLine.problem = new Failure.Refusal("Liquibase refuses its arguments; --verbose shows why");
         }
-        return JsonObjects.add(channel.lastEntry(commandLine.problem, inputs.lastOpened()), "reusable", reusability.isReusable());
+        return channel.lastEntry(commandLine.problem, inputs.lastOpened()).with("reusable", reusability.isReusable());
     }
 
     /** Liquibase wants its global options before the command, and the command's own after it. */

@@ -21,6 +21,7 @@ import pgstrata.bridge.inputs.SearchPath;
 import pgstrata.bridge.inputs.UserClassPath;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Channel;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 import pgstrata.bridge.session.ConnectionInfo;
@@ -58,10 +59,10 @@ final class CommandLineUpdate {
                 globalSetting("searchPath"), String.valueOf(argument("changelogFile")), classPath, inputs);
         reusability.requireSameClassPath(searchPath.digest + classPath.folders + classPath.providesService("liquibase."));
         reusability.setReusable(!isWhole && classPath.isEmpty());
-        channel.send("target",
-                "url", overrides.withoutOverrides(() -> argument("url")),
-                "username", argument("username"),
-                "inputs", settingsInputs);
+        channel.send(JsonObject.event("target")
+                .with("url", overrides.withoutOverrides(() -> argument("url")))
+                .with("username", argument("username"))
+                .with("inputs", settingsInputs));
 
         List<String> reply = channel.receive();
         ConnectionInfo connectionInfo = new ConnectionInfo(reply);

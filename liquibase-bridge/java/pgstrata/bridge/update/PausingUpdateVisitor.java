@@ -25,6 +25,7 @@ import pgstrata.bridge.plan.Step;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.session.ConnectionInfo;
 import pgstrata.bridge.session.DatabaseSession;
 import pgstrata.bridge.session.ResumeProperties;
@@ -147,16 +148,16 @@ final class PausingUpdateVisitor extends UpdateVisitor {
                 Properties saved = new Properties();
                 String obstacle = history.save(saved);
                 obstacle = obstacle == null ? session.save(command.subList(1, command.size()), saved) : obstacle;
-                channel.send("inspected", "obstacle", obstacle, "notes", ResumeProperties.format(saved));
+                channel.send(JsonObject.event("inspected").with("obstacle", obstacle).with("notes", ResumeProperties.format(saved)));
                 break;
             case "query":
                 recorder.answerQuery(command);
                 break;
             case "seal":
-                channel.send("sealed", "done", session.seal());
+                channel.send(JsonObject.event("sealed").with("done", session.seal()));
                 break;
             case "unseal":
-                channel.send("unsealed", "quiet", session.unseal());
+                channel.send(JsonObject.event("unsealed").with("quiet", session.unseal()));
                 break;
             case "reconnect":
                 session.restore(new ConnectionInfo(command), ResumeProperties.parse(command.get(4)));

@@ -15,6 +15,7 @@ import pgstrata.bridge.plan.Plan;
 import pgstrata.bridge.plan.Step;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.session.SqlRecorder;
 
 /**
@@ -139,7 +140,7 @@ public final class WholeUpdate implements InvocationHandler {
             if (command.get(0).equals("query")) {
                 recorder.answerQuery(command);
             } else if (command.get(0).equals("inspect")) {
-                context.channel.send("inspected", "obstacle", OBSTACLE, "notes", "");
+                context.channel.send(JsonObject.event("inspected").with("obstacle", OBSTACLE).with("notes", ""));
             } else {
                 throw new Failure.Drift("pgstrata sent " + command.get(0) + " to an update that cannot be resumed");
             }
