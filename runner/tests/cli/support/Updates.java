@@ -3,7 +3,9 @@ import java.io.InputStreamReader;
 import java.io.PrintStream;
 import liquibase.integration.commandline.LiquibaseCommandLine;
 
-/** Runs Liquibase's own command line once for each line of input, with tabs between arguments, and prints its exit code. */
+/**
+ * Runs Liquibase's own command line once for each line of input, with tabs between arguments, and prints its exit code.
+ */
 public class Updates {
     public static void main(String[] none) throws Exception {
         PrintStream answers = System.out;

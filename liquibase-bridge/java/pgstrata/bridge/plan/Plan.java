@@ -10,6 +10,7 @@ import java.util.HashSet;
 import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Set;
+import java.util.function.BiConsumer;
 import java.util.regex.Pattern;
 import liquibase.Scope;
 import liquibase.changelog.ChangeLogParameters;
@@ -130,16 +131,20 @@ public final class Plan {
      */
     private void hashSideEffectingPreconditions(boolean isToTag) throws Exception {
         List<String> sideEffecting = new ArrayList<>();
-        new ObjectGraphHasher(new Hasher(), (field, part) -> {
-            if (part instanceof SqlPrecondition
-                    && SURVIVES_ROLLBACK.matcher("" + ((SqlPrecondition) part).getSql()).find()) {
-                sideEffecting.add(((SqlPrecondition) part).getSql());
+        BiConsumer<String, Object> observer = (field, part) -> {
+            if (part instanceof SqlPrecondition) {
+                String sql = ((SqlPrecondition) part).getSql();
+                if (sql != null && SURVIVES_ROLLBACK.matcher(sql).find()) {
+                    sideEffecting.add(sql);
+                }
             } else if (part instanceof CustomPreconditionWrapper) {
+                String className = ((CustomPreconditionWrapper) part).getClassName();
                 preconditionsRunUserCode = true;
-                context.loadedCode.addNamedClass(((CustomPreconditionWrapper) part).getClassName());
-                sideEffecting.add(((CustomPreconditionWrapper) part).getClassName() + PrivateFields.get(part, "paramValues"));
+                context.loadedCode.addNamedClass(className);
+                sideEffecting.add(className + PrivateFields.get(part, "paramValues"));
             }
-        }).addFieldsOf(changeLog.getPreconditions());
+        };
+        new ObjectGraphHasher(new Hasher(), observer).addFieldsOf(changeLog.getPreconditions());
         if (!sideEffecting.isEmpty()) {
             Hasher hasher = new Hasher().add(String.valueOf(isToTag));
             sideEffecting.forEach(hasher::add);
@@ -172,9 +177,12 @@ public final class Plan {
 
     private static boolean includesByCode(Set<Path> changeLogs) throws IOException {
         for (Path file : changeLogs) {
+            if (!Files.isRegularFile(file)) {
+                return true;
+            }
             // Dropping zero bytes makes UTF-16 searchable too.
-            if (!Files.isRegularFile(file) || INCLUDES_BY_CODE.matcher(
-                    new String(Files.readAllBytes(file), StandardCharsets.ISO_8859_1).replace("\0", "")).find()) {
+            String text = new String(Files.readAllBytes(file), StandardCharsets.ISO_8859_1).replace("\0", "");
+            if (INCLUDES_BY_CODE.matcher(text).find()) {
                 return true;
             }
         }

@@ -89,7 +89,8 @@ public final class Step {
             unrepeatableReason = "it runs with " + changeSet.getRunWith();
         }
         digest = hasher.finish();
-        hasContexts = !((ContextExpression) ReflectiveCalls.callGetter(changeSet, "getContextFilter", "getContexts")).isEmpty()
+        ContextExpression contexts = (ContextExpression) ReflectiveCalls.callGetter(changeSet, "getContextFilter", "getContexts");
+        hasContexts = !contexts.isEmpty()
                 || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
@@ -200,8 +201,8 @@ public final class Step {
     }
 
     /**
-     * Returns null if {@code source} throws. That is no error here, because Liquibase reports a missing file or property
-     * itself, and only if the step gets that far.
+     * Returns null if {@code source} throws. That is no error here, because Liquibase reports a missing file or
+     * property itself, and only if the step gets that far.
      */
     private <T> T hashResultOf(Callable<T> source) {
         try {

@@ -49,9 +49,11 @@ public final class SqlRecorder implements InvocationHandler {
     public SqlRecorder(Database database, Channel channel) {
         this.database = database;
         this.channel = channel;
+        String historyTable = tablePattern(database.getDatabaseChangeLogTableName());
+        String lockTable = tablePattern(database.getDatabaseChangeLogLockTableName());
         sqlWriter = new ChunkedSqlWriter(channel);
-        bookkeeping = Pattern.compile("(INSERT INTO|UPDATE) (" + tablePattern(database.getDatabaseChangeLogTableName()) + "|"
-                + tablePattern(database.getDatabaseChangeLogLockTableName())
+        bookkeeping = Pattern.compile("(INSERT INTO|UPDATE) (" + historyTable + "|"
+                + lockTable
                 + ") (\\(ID, AUTHOR, FILENAME, DATEEXECUTED,|SET \"?(DATEEXECUTED|LOCKED|COMMENTS|CONTEXTS)\\b)");
     }
 
