@@ -28,6 +28,7 @@ public final class Launcher {
     private Object bridge;
     /** Null unless pgstrata has sent a class path with {@code load}. */
     private ProjectClassLoader loader;
+
     private boolean hasSucceeded;
 
     private Launcher() {}
@@ -40,7 +41,8 @@ public final class Launcher {
         if (arguments[0].equals("resident")) {
             new ResidentServer(Paths.get(arguments[1]), Long.parseLong(arguments[2])).serve(new Launcher());
         } else {
-            new Launcher().serve(new LineTransport(new FileInputStream(arguments[1]), new FileOutputStream(arguments[2])));
+            new Launcher()
+                    .serve(new LineTransport(new FileInputStream(arguments[1]), new FileOutputStream(arguments[2])));
         }
         System.exit(0);
     }
@@ -97,7 +99,8 @@ public final class Launcher {
     }
 
     /** pgstrata keeps only a hash of the parameters, so the framework is asked for them again. */
-    private static List<String> parametersOfFramework(NamedArguments request, NamedArguments classPath) throws Exception {
+    private static List<String> parametersOfFramework(NamedArguments request, NamedArguments classPath)
+            throws Exception {
         List<String> words = new ArrayList<>();
         if (request.get("parametersDigest") == null) {
             return words;

@@ -30,24 +30,30 @@ final class Dependencies {
     Dependencies(MavenSession session, ProjectDependenciesResolver resolver) {
         this.session = session;
         this.resolver = resolver;
-        session.getProjects().forEach(module -> modules.put(
-                module.getGroupId() + ":" + module.getArtifactId() + ":" + module.getVersion(), module));
+        session.getProjects()
+                .forEach(module -> modules.put(
+                        module.getGroupId() + ":" + module.getArtifactId() + ":" + module.getVersion(), module));
     }
 
     /** Jars are downloaded only for a module that has Liquibase. */
     Map<String, Object> ofProject(MavenProject project, boolean isTest, boolean hasPlugin) {
         // Spring Boot packs provided dependencies too, and runs with them.
-        Predicate<Dependency> inScope = dependency -> isTest || !dependency.getScope().equals("test");
+        Predicate<Dependency> inScope =
+                dependency -> isTest || !dependency.getScope().equals("test");
         DependencyResolutionResult graph = resolve(project, dependency -> false);
-        boolean isWanted = hasPlugin || inOrder(graph).stream().filter(inScope)
-                .anyMatch(dependency -> dependency.getArtifact().getArtifactId().equals(CORE));
+        boolean isWanted = hasPlugin
+                || inOrder(graph).stream()
+                        .filter(inScope)
+                        .anyMatch(dependency ->
+                                dependency.getArtifact().getArtifactId().equals(CORE));
         return isWanted ? classPath(project, inScope) : describe(graph, dependency -> false);
     }
 
     /** The plugin has the Liquibase of its own version, unless its dependencies name another. */
     Map<String, Object> ofPlugin(MavenProject project, Plugin plugin) {
         List<org.apache.maven.model.Dependency> wanted = new ArrayList<>(plugin.getDependencies());
-        if (plugin.getVersion() != null && wanted.stream().noneMatch(other -> other.getArtifactId().equals(CORE))) {
+        if (plugin.getVersion() != null
+                && wanted.stream().noneMatch(other -> other.getArtifactId().equals(CORE))) {
             org.apache.maven.model.Dependency core = new org.apache.maven.model.Dependency();
             core.setGroupId("org.liquibase");
             core.setArtifactId(CORE);
@@ -74,9 +80,10 @@ final class Dependencies {
             if (!wanted.test(dependency) || !artifact.getExtension().equals("jar")) {
                 continue;
             } else if (module != null) {
-                paths.add(artifact.getClassifier().equals("tests")
-                        ? module.getBuild().getTestOutputDirectory()
-                        : module.getBuild().getOutputDirectory());
+                paths.add(
+                        artifact.getClassifier().equals("tests")
+                                ? module.getBuild().getTestOutputDirectory()
+                                : module.getBuild().getOutputDirectory());
             } else if (artifact.getFile() != null) {
                 paths.add(artifact.getFile().getPath());
             } else {
@@ -96,8 +103,8 @@ final class Dependencies {
     private DependencyResolutionResult resolve(MavenProject project, Predicate<Dependency> download) {
         try {
             return resolver.resolve(new DefaultDependencyResolutionRequest(project, session.getRepositorySession())
-                    .setResolutionFilter((node, parents) ->
-                            node.getDependency() != null && download.test(node.getDependency())));
+                    .setResolutionFilter(
+                            (node, parents) -> node.getDependency() != null && download.test(node.getDependency())));
         } catch (DependencyResolutionException partly) {
             return partly.getResult();
         }

@@ -77,7 +77,11 @@ public final class Describe extends AbstractMavenLifecycleParticipant {
         switches.remove("null");
         for (String name : switches) {
             String plain = name.replaceAll("\\$\\{(project\\.)?basedir}", ".");
-            files.add(project.getBasedir().toPath().resolve(Paths.get(plain)).normalize().toString());
+            files.add(project.getBasedir()
+                    .toPath()
+                    .resolve(Paths.get(plain))
+                    .normalize()
+                    .toString());
         }
         return files;
     }

@@ -73,7 +73,9 @@ final class Plugins {
 
     static String text(Xpp3Dom parent, String name, String otherwise) {
         Xpp3Dom child = parent.getChild(name);
-        return child == null || child.getValue() == null ? otherwise : child.getValue().trim();
+        return child == null || child.getValue() == null
+                ? otherwise
+                : child.getValue().trim();
     }
 
     static List<Xpp3Dom> children(Xpp3Dom parent, String name) {
@@ -82,7 +84,8 @@ final class Plugins {
 
     static List<String> texts(Xpp3Dom parent, String name) {
         List<String> texts = new ArrayList<>();
-        children(parent, name).forEach(child -> texts.add(String.valueOf(child.getValue()).trim()));
+        children(parent, name)
+                .forEach(child -> texts.add(String.valueOf(child.getValue()).trim()));
         return texts;
     }
 

@@ -30,9 +30,15 @@ final class SourceSets {
 
     List<Object> describe() {
         return Arrays.asList(
-                describe("main", project.getBuild().getOutputDirectory(), project.getCompileSourceRoots(),
+                describe(
+                        "main",
+                        project.getBuild().getOutputDirectory(),
+                        project.getCompileSourceRoots(),
                         project.getResources()),
-                describe("test", project.getBuild().getTestOutputDirectory(), project.getTestCompileSourceRoots(),
+                describe(
+                        "test",
+                        project.getBuild().getTestOutputDirectory(),
+                        project.getTestCompileSourceRoots(),
                         project.getTestResources()));
     }
 
@@ -72,19 +78,24 @@ final class SourceSets {
         described.put("output", output);
         described.put("resources", resources);
         described.put("compile_task", isMain ? "compile" : "test-compile");
-        described.put("resources_task", needsPhase ? isMain ? "process-resources" : "process-test-resources"
-                : isMain ? "resources:resources" : "resources:testResources");
+        described.put(
+                "resources_task",
+                needsPhase
+                        ? isMain ? "process-resources" : "process-test-resources"
+                        : isMain ? "resources:resources" : "resources:testResources");
         return described;
     }
 
     /** Null for a resource that is copied to some other place than the output folder. */
     private Map<String, Object> describe(Resource resource, Path base, Path output, Xpp3Dom configuration) {
-        Path target = base.resolve(resource.getTargetPath() == null ? "" : resource.getTargetPath()).normalize();
+        Path target = base.resolve(resource.getTargetPath() == null ? "" : resource.getTargetPath())
+                .normalize();
         if (!target.startsWith(output) || resource.getDirectory() == null) {
             return null;
         }
         List<String> delimiters = Plugins.texts(configuration, "delimiters");
-        if (delimiters.isEmpty() || !Plugins.text(configuration, "useDefaultDelimiters", "true").equals("false")) {
+        if (delimiters.isEmpty()
+                || !Plugins.text(configuration, "useDefaultDelimiters", "true").equals("false")) {
             delimiters.addAll(Arrays.asList("${*}", "@"));
         }
         Map<String, Object> described = new LinkedHashMap<>();

@@ -37,7 +37,8 @@ public final class Lookup {
     }
 
     public static Lookup fromArray(Object[] fields) {
-        return new Lookup(Kind.valueOf((String) fields[0]), (String) fields[1], (Class<?>) fields[2], (byte[]) fields[3]);
+        return new Lookup(
+                Kind.valueOf((String) fields[0]), (String) fields[1], (Class<?>) fields[2], (byte[]) fields[3]);
     }
 
     Object[] toArray() {

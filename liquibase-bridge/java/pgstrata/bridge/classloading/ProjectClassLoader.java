@@ -32,6 +32,7 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
     private final List<Lookup> lookups = Collections.synchronizedList(new ArrayList<>());
     /** Every resource that was asked for, by whomever. */
     private final Set<String> resources = ConcurrentHashMap.newKeySet();
+
     private volatile List<Path> resourceFolders = Collections.emptyList();
     private volatile List<Path> classFolders = Collections.emptyList();
 
@@ -84,7 +85,8 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
                 return define(name, resource, files.get(0));
             }
             Class<?> type = super.findClass(name);
-            if (!liquibaseJars.contains(type.getProtectionDomain().getCodeSource().getLocation().toString())) {
+            if (!liquibaseJars.contains(
+                    type.getProtectionDomain().getCodeSource().getLocation().toString())) {
                 userClasses.add(name);
                 lookups.add(new Lookup(Lookup.Kind.LIBRARY_CLASS, resource, type, null));
             }
@@ -158,7 +160,8 @@ public final class ProjectClassLoader extends URLClassLoader implements Supplier
         }
         for (StackTraceElement frame : new Throwable().getStackTrace()) {
             // Look-ups through Liquibase's resource accessor are recorded by the accessor's wrapper.
-            if (frame.getClassName().endsWith("ResourceAccessor") && frame.getClassName().startsWith("liquibase.")) {
+            if (frame.getClassName().endsWith("ResourceAccessor")
+                    && frame.getClassName().startsWith("liquibase.")) {
                 return false;
             } else if (userClasses.contains(frame.getClassName())) {
                 return true;

@@ -32,6 +32,7 @@ public final class FrameworkSettings {
         final Map<String, String> values = new TreeMap<>();
         /** Where each value was set, as the framework describes it. */
         final Map<String, String> origins = new TreeMap<>();
+
         public final Map<String, String> parameters = new TreeMap<>();
 
         void put(String name, Object value, Object origin) {

@@ -38,8 +38,9 @@ final class MicronautSettings {
         ((Collection<?>) call(environment, "getActiveNames")).forEach(name -> settings.profiles.add(name.toString()));
         settings.isOpaque = text("micronaut.config.files") != null;
         settings.files.add("config/");
-        Object raw =
-                loader.loadClass("io.micronaut.core.naming.conventions.StringConvention").getField("RAW").get(null);
+        Object raw = loader.loadClass("io.micronaut.core.naming.conventions.StringConvention")
+                .getField("RAW")
+                .get(null);
         for (Object name : (Collection<?>) call(environment, "getPropertyEntries", PREFIX)) {
             FrameworkSettings.DataSource source = settings.dataSource(name.toString());
             String prefix = PREFIX + "." + name + ".";
@@ -69,7 +70,8 @@ final class MicronautSettings {
         call(builder, "banner", false);
         call(builder, "environments", (Object) (names.isEmpty() ? new String[0] : names.split(",")));
         if (request.get("defaultProfile") != null) {
-            call(builder, "defaultEnvironments", (Object) request.get("defaultProfile").split(","));
+            call(builder, "defaultEnvironments", (Object)
+                    request.get("defaultProfile").split(","));
         }
         environment = call(call(builder, "build"), "getEnvironment");
         call(environment, "start");

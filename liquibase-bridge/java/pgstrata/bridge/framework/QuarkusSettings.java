@@ -69,7 +69,9 @@ final class QuarkusSettings {
             try {
                 call(modes, "set", modes.getField("TEST").get(null));
             } catch (NoSuchMethodException older) {
-                call(loader.loadClass(RUNTIME + "configuration.ProfileManager"), "setLaunchMode",
+                call(
+                        loader.loadClass(RUNTIME + "configuration.ProfileManager"),
+                        "setLaunchMode",
                         modes.getField("TEST").get(null));
             }
         }
@@ -122,7 +124,8 @@ final class QuarkusSettings {
             source.put("kind", text("quarkus.datasource." + spelling + "db-kind"), null);
             for (String key : keys) {
                 if (key.startsWith(prefix + PARAMETERS) && text(key) != null) {
-                    source.parameters.put(key.substring((prefix + PARAMETERS).length()).replace("\"", ""), text(key));
+                    source.parameters.put(
+                            key.substring((prefix + PARAMETERS).length()).replace("\"", ""), text(key));
                 }
             }
         }

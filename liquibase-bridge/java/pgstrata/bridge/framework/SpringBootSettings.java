@@ -63,9 +63,14 @@ final class SpringBootSettings {
         }
         Object properties;
         try {
-            properties = call(binder, "bindOrCreate", "spring.liquibase", firstClass(loader,
-                    BOOT + "liquibase.autoconfigure.LiquibaseProperties",
-                    BOOT + "autoconfigure.liquibase.LiquibaseProperties"));
+            properties = call(
+                    binder,
+                    "bindOrCreate",
+                    "spring.liquibase",
+                    firstClass(
+                            loader,
+                            BOOT + "liquibase.autoconfigure.LiquibaseProperties",
+                            BOOT + "autoconfigure.liquibase.LiquibaseProperties"));
         } catch (ClassNotFoundException noModule) {
             // Spring Boot 4 runs Liquibase only with its module spring-boot-liquibase.
             source.put("enabled", false, null);
@@ -88,19 +93,32 @@ final class SpringBootSettings {
             call(sources, "addFirst", source("pgstrata", "spring.profiles.active", request.get("profiles")));
         }
         if (request.get("defaultProfile") != null) {
-            call(sources, "addLast",
+            call(
+                    sources,
+                    "addLast",
                     source("defaultProperties", "spring.profiles.default", request.get("defaultProfile")));
         }
         String json = "SpringApplicationJsonEnvironmentPostProcessor";
-        call(firstClass(loader, BOOT + "support." + json, BOOT + "env." + json).getConstructor().newInstance(),
-                "postProcessEnvironment", environment, null);
-        call(loader.loadClass(BOOT + "context.config.ConfigDataEnvironmentPostProcessor"), "applyTo",
-                environment, recordingResourceLoader(), null, new ArrayList<String>());
+        call(
+                firstClass(loader, BOOT + "support." + json, BOOT + "env." + json)
+                        .getConstructor()
+                        .newInstance(),
+                "postProcessEnvironment",
+                environment,
+                null);
+        call(
+                loader.loadClass(BOOT + "context.config.ConfigDataEnvironmentPostProcessor"),
+                "applyTo",
+                environment,
+                recordingResourceLoader(),
+                null,
+                new ArrayList<String>());
         call(loader.loadClass(BOOT + "context.properties.source.ConfigurationPropertySources"), "attach", environment);
         binder = call(loader.loadClass(BOOT + "context.properties.bind.Binder"), "get", environment);
         for (Object source : (Iterable<?>) sources) {
-            settings.isOpaque |= !call(source, "getName").toString().matches(
-                    "(?s)Config resource '(class path resource|file) .*|pgstrata|configurationProperties"
+            settings.isOpaque |= !call(source, "getName")
+                    .toString()
+                    .matches("(?s)Config resource '(class path resource|file) .*|pgstrata|configurationProperties"
                             + "|defaultProperties|system(Properties|Environment)|spring\\.application\\.json");
         }
         String imports = text("spring.config.import");
@@ -111,7 +129,8 @@ final class SpringBootSettings {
         Object real = construct(loader, "org.springframework.core.io.DefaultResourceLoader", loader);
         Class<?>[] types = {loader.loadClass("org.springframework.core.io.ResourceLoader")};
         return Proxy.newProxyInstance(loader, types, (proxy, method, arguments) -> {
-            if (method.getName().equals("getResource") && arguments[0].toString().startsWith("file:")) {
+            if (method.getName().equals("getResource")
+                    && arguments[0].toString().startsWith("file:")) {
                 settings.files.add(arguments[0].toString().substring("file:".length()));
             }
             return method.invoke(real, arguments);

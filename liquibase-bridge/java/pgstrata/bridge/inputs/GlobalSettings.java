@@ -35,10 +35,12 @@ public final class GlobalSettings {
             + "|outputFile|showBanner|headless|uiService|mirrorConsole.*|monitorPerformance|addEmptyMdcValues"
             + "|argumentConverter|analytics\\..*|license\\.utility\\..*|reports\\..*|report[A-Z].*|hub\\..*"
             + "|updateNullChecksums|changelogParameters|driverPropertiesFile|changeExecListenerPropertiesFile)");
+
     private static final Pattern NAMES_A_CLASS = Pattern.compile(".*Class");
 
     /** Each setting by name. Those that the user wrote are hashed, since they may be secret. */
     public final Map<String, String> values = new TreeMap<>();
+
     private final InputRecorder inputs;
 
     public GlobalSettings(InputRecorder inputs) {
@@ -63,7 +65,8 @@ public final class GlobalSettings {
 
     public void addCommandLine(CommandScope command, String driverProperties) throws IOException {
         recordDefaultsFiles(inputs);
-        for (CommandArgumentDefinition<?> argument : command.getCommand().getArguments().values()) {
+        for (CommandArgumentDefinition<?> argument :
+                command.getCommand().getArguments().values()) {
             if (argument.getName().endsWith("PropertiesFile") && command.getArgumentValue(argument) != null) {
                 Path file = Paths.get(command.getArgumentValue(argument).toString());
                 values.put(argument.getName(), String.valueOf(inputs.recordFile(file)));
@@ -82,7 +85,8 @@ public final class GlobalSettings {
 
     /** Whether a setting has Liquibase run a class of the user's. */
     public boolean namesAClass() {
-        return values.keySet().stream().anyMatch(name -> NAMES_A_CLASS.matcher(name).matches());
+        return values.keySet().stream()
+                .anyMatch(name -> NAMES_A_CLASS.matcher(name).matches());
     }
 
     private void add(String name, ConfiguredValue<?> value) {

@@ -32,6 +32,7 @@ public final class InputRecorder {
     private final Map<Path, Map<String, Object>> stamps = new HashMap<>();
     /** For each changelog, the properties that it asked for and the hashes of their values. */
     private final Map<String, Map<String, String>> properties = new TreeMap<>();
+
     private Accesses accesses = new Accesses();
     private String lastOpened;
     private String drift;
@@ -41,9 +42,11 @@ public final class InputRecorder {
         public final Map<String, Map<String, Object>> observations = new LinkedHashMap<>();
         /** The hash of each opened file, under the name by which Liquibase knows it. */
         public final Map<String, String> contents = new TreeMap<>();
+
         public final Set<Path> files = new TreeSet<>();
         /** The names that it looked for on the search path. */
         public final Set<String> names = new TreeSet<>();
+
         public final Set<String> properties = new TreeSet<>();
 
         public boolean isSubsetOf(Accesses other) {
@@ -94,10 +97,9 @@ public final class InputRecorder {
 
     /** Records a class that was loaded from a project's folders. The digest is null if the class was not found. */
     void recordProjectClass(String name, String digest) {
-        observations.put("class " + name, new JsonObject()
-                .with("kind", "class")
-                .with("name", name)
-                .with("digest", digest));
+        observations.put(
+                "class " + name,
+                new JsonObject().with("kind", "class").with("name", name).with("digest", digest));
         accesses.observations.put("class " + name, observations.get("class " + name));
     }
 
@@ -127,20 +129,16 @@ public final class InputRecorder {
             stamps.put(path, stamp);
         }
         String digest = Hasher.of(Files.newInputStream(path));
-        observe(key, new JsonObject()
-                .with("kind", "file")
-                .with("path", path)
-                .with("digest", digest));
+        observe(key, new JsonObject().with("kind", "file").with("path", path).with("digest", digest));
         return digest;
     }
 
     /** Returns {@code file}, {@code folder} or {@code nothing}. */
     String recordPath(Path path) {
         String found = !Files.exists(path) ? "nothing" : Files.isDirectory(path) ? "folder" : "file";
-        observe("path " + path, new JsonObject()
-                .with("kind", "path")
-                .with("path", path)
-                .with("found", found));
+        observe(
+                "path " + path,
+                new JsonObject().with("kind", "path").with("path", path).with("found", found));
         return found;
     }
 
@@ -155,12 +153,13 @@ public final class InputRecorder {
                     .map(file -> base.relativize(file.toAbsolutePath()).toString())
                     .sorted()
                     .collect(Collectors.toList());
-            observe("listing " + recursive + folder,
+            observe(
+                    "listing " + recursive + folder,
                     new JsonObject()
-                .with("kind", "listing")
-                .with("path", folder)
-                .with("recursive", recursive)
-                .with("names", names));
+                            .with("kind", "listing")
+                            .with("path", folder)
+                            .with("recursive", recursive)
+                            .with("names", names));
             return names;
         }
     }
@@ -168,12 +167,18 @@ public final class InputRecorder {
     /** Records a property look-up, which tries the environment first and the JVM's own properties next. */
     void recordProperty(String name, Object value, String changeLog) {
         accesses.properties.add(name);
-        properties.computeIfAbsent(changeLog, unused -> new TreeMap<>())
-                .put(name, new Hasher().add(value == null ? null : value.toString()).finish());
+        properties
+                .computeIfAbsent(changeLog, unused -> new TreeMap<>())
+                .put(
+                        name,
+                        new Hasher()
+                                .add(value == null ? null : value.toString())
+                                .finish());
         if (observations.containsKey("variable " + name)) {
             return;
         }
-        observations.put("variable " + name, new JsonObject().with("kind", "variable").with("name", name));
+        observations.put(
+                "variable " + name, new JsonObject().with("kind", "variable").with("name", name));
         if (System.getProperties().stringPropertyNames().stream().anyMatch(name::equalsIgnoreCase)) {
             recordLocationDependence();
         }

@@ -25,8 +25,10 @@ final class LegacyRecordingAccessor implements InvocationHandler {
     }
 
     static ResourceAccessor around(ResourceAccessor accessor, SearchPath searchPath) {
-        return (ResourceAccessor) Proxy.newProxyInstance(ResourceAccessor.class.getClassLoader(),
-                new Class<?>[] {ResourceAccessor.class}, new LegacyRecordingAccessor(accessor, searchPath));
+        return (ResourceAccessor) Proxy.newProxyInstance(
+                ResourceAccessor.class.getClassLoader(),
+                new Class<?>[] {ResourceAccessor.class},
+                new LegacyRecordingAccessor(accessor, searchPath));
     }
 
     /** Each look-up takes the name of a changelog that the path is relative to, or null, and then the path. */

@@ -30,6 +30,7 @@ public final class LoadedCodeRecorder {
     private final Set<String> namedClasses = new HashSet<>();
     /** The class files of the reported classes, which contain the name of every class that they refer to. */
     private final StringBuilder reportedBytes = new StringBuilder();
+
     private boolean affectsEveryStep;
 
     /** {@code loader} is null for the command line's class path, which is hashed whole. */
@@ -66,7 +67,8 @@ public final class LoadedCodeRecorder {
      * A class is loaded once, so a step depends on all that has been loaded by its end. Left out are the custom
      * changes of other steps, which the parser has loaded, so that editing one keeps the states before it.
      */
-    public void recordAfterStep(boolean runsUserCode, Set<String> classNames, Set<String> searchedNames) throws IOException {
+    public void recordAfterStep(boolean runsUserCode, Set<String> classNames, Set<String> searchedNames)
+            throws IOException {
         if (loader == null) {
             return;
         }
@@ -92,7 +94,9 @@ public final class LoadedCodeRecorder {
     }
 
     private List<Lookup> lookups() {
-        return loader == null ? Collections.emptyList() : loader.get().stream().map(Lookup::fromArray).collect(Collectors.toList());
+        return loader == null
+                ? Collections.emptyList()
+                : loader.get().stream().map(Lookup::fromArray).collect(Collectors.toList());
     }
 
     private void record(Lookup lookup) throws IOException {
@@ -115,7 +119,8 @@ public final class LoadedCodeRecorder {
     private List<Path> candidatePaths(String name) {
         List<Path> places = new ArrayList<>();
         try {
-            folders.forEach(folder -> places.add(folder.resolve(name.replaceFirst("^/+", "")).normalize()));
+            folders.forEach(folder ->
+                    places.add(folder.resolve(name.replaceFirst("^/+", "")).normalize()));
         } catch (InvalidPathException noPath) {
             places.clear();
         }
@@ -124,7 +129,8 @@ public final class LoadedCodeRecorder {
 
     private boolean belongsToAnotherStep(Lookup lookup) {
         Class<?> type = lookup.kind == Lookup.Kind.PROJECT_CLASS ? lookup.type() : null;
-        if (type == null || namedClasses.contains(type.getName())
+        if (type == null
+                || namedClasses.contains(type.getName())
                 || !CustomChange.class.isAssignableFrom(type) && !CustomPrecondition.class.isAssignableFrom(type)) {
             return false;
         }

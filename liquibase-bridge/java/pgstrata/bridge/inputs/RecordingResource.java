@@ -16,6 +16,7 @@ final class RecordingResource implements Resource {
     private final Resource resource;
     /** Null for a resource in a jar. */
     private final Path file;
+
     private final InputRecorder inputs;
 
     RecordingResource(Resource resource, Path file, InputRecorder inputs) {
@@ -59,7 +60,8 @@ final class RecordingResource implements Resource {
     @Override
     public Resource resolveSibling(String other) {
         Resource sibling = resource.resolveSibling(other);
-        Path place = file == null ? null : SearchPath.normalize(file.resolve("..").resolve(other));
+        Path place =
+                file == null ? null : SearchPath.normalize(file.resolve("..").resolve(other));
         return new RecordingResource(sibling, place, inputs);
     }
 

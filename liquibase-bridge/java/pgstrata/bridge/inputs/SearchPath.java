@@ -19,6 +19,7 @@ public final class SearchPath {
 
     /** Identifies the search path: its folders by name, and its jars by content. */
     public final String digest;
+
     final InputRecorder inputs;
     private final List<Path> roots = new ArrayList<>();
     /**
@@ -30,7 +31,8 @@ public final class SearchPath {
     private final List<Path> resourceCopies;
 
     /** The command line's search path. {@code searchPath} is null if the user has set none. */
-    public SearchPath(String searchPath, String rootChangeLog, UserClassPath classPath, InputRecorder inputs) throws IOException {
+    public SearchPath(String searchPath, String rootChangeLog, UserClassPath classPath, InputRecorder inputs)
+            throws IOException {
         likeSpring = rootChangeLog.startsWith("classpath:") || rootChangeLog.startsWith("classpath*:");
         this.inputs = inputs;
         resourceCopies = null;
@@ -64,7 +66,10 @@ public final class SearchPath {
         this.resourceCopies = resourceCopies;
         roots.addAll(resourceCopies);
         roots.addAll(others);
-        digest = new Hasher().add("application " + likeSpring).add(others.toString()).finish();
+        digest = new Hasher()
+                .add("application " + likeSpring)
+                .add(others.toString())
+                .finish();
     }
 
     static Path normalize(Path path) {
@@ -87,7 +92,10 @@ public final class SearchPath {
     void recordFileLookup(String name) throws IOException {
         int wildcard = withoutClassPathPrefix(name).indexOf('*');
         if (wildcard >= 0 && resourceCopies != null) {
-            recordFolderLookup(withoutClassPathPrefix(name).substring(0, withoutClassPathPrefix(name).lastIndexOf('/', wildcard) + 1), true);
+            recordFolderLookup(
+                    withoutClassPathPrefix(name)
+                            .substring(0, withoutClassPathPrefix(name).lastIndexOf('/', wildcard) + 1),
+                    true);
         }
         inputs.recordSearchedName(withoutClassPathPrefix(name));
         candidates(name).forEach(inputs::recordPath);
@@ -109,8 +117,8 @@ public final class SearchPath {
             }
             return null;
         }
-        Path file = (uri.isOpaque() ? Paths.get(uri.getSchemeSpecificPart()).toAbsolutePath() : Paths.get(uri))
-                .normalize();
+        Path file =
+                (uri.isOpaque() ? Paths.get(uri.getSchemeSpecificPart()).toAbsolutePath() : Paths.get(uri)).normalize();
         if (resourceCopies != null && resourceCopies.stream().anyMatch(file::startsWith)) {
             return file;
         }

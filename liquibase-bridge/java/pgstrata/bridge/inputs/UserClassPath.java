@@ -85,7 +85,8 @@ public final class UserClassPath {
     public boolean providesService(String prefix) throws IOException {
         boolean found = false;
         for (Path folder : folders) {
-            found |= inputs.recordListing(folder.resolve(SERVICES), false).stream().anyMatch(name -> name.startsWith(prefix));
+            found |= inputs.recordListing(folder.resolve(SERVICES), false).stream()
+                    .anyMatch(name -> name.startsWith(prefix));
         }
         for (Path jar : jars) {
             try (ZipFile zip = new ZipFile(jar.toFile())) {
@@ -108,7 +109,8 @@ public final class UserClassPath {
                 for (String name : inputs.recordListing(folder, true)) {
                     Path file = folder.resolve(name);
                     boolean counts = hashesOnlyServices ? name.startsWith("liquibase.") : !name.startsWith(".");
-                    if (counts && Files.isReadable(file)
+                    if (counts
+                            && Files.isReadable(file)
                             && !changeLogs.contains(file.toAbsolutePath().normalize())) {
                         hasher.add(name).add(inputs.recordFile(file));
                     }

@@ -47,7 +47,8 @@ final class ApproximateSql {
         } else if (change instanceof CreateViewChange) {
             CreateViewChange view = (CreateViewChange) change;
             String start = Boolean.TRUE.equals(view.getFullDefinition())
-                    ? "" : "CREATE OR REPLACE VIEW " + quoted(view.getViewName()) + " AS ";
+                    ? ""
+                    : "CREATE OR REPLACE VIEW " + quoted(view.getViewName()) + " AS ";
             statements.add(start + (fileText == null ? view.getSelectQuery() : fileText));
         } else if (fileText != null) {
             statements.add(fileText);
@@ -59,13 +60,14 @@ final class ApproximateSql {
             InsertDataChange insert = (InsertDataChange) change;
             StringJoiner columns = new StringJoiner(", ", " (", ")");
             insert.getColumns().forEach(column -> columns.add(quoted(column.getName())));
-            statements.add("INSERT INTO " + quoted(insert.getTableName()) + columns
-                    + " SELECT " + computed(insert.getColumns()));
+            statements.add("INSERT INTO " + quoted(insert.getTableName()) + columns + " SELECT "
+                    + computed(insert.getColumns()));
         } else if (change instanceof AbstractModifyDataChange) {
             AbstractModifyDataChange modify = (AbstractModifyDataChange) change;
             String values =
                     change instanceof UpdateDataChange ? computed(((UpdateDataChange) change).getColumns()) : "";
-            statements.add("UPDATE " + quoted(modify.getTableName()) + " SET " + values + " WHERE " + modify.getWhere());
+            statements.add(
+                    "UPDATE " + quoted(modify.getTableName()) + " SET " + values + " WHERE " + modify.getWhere());
         } else {
             addTableChange(change);
         }

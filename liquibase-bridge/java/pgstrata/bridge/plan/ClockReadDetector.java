@@ -19,11 +19,11 @@ import liquibase.util.StreamUtil;
  */
 final class ClockReadDetector {
     /** In a data file, Liquibase works out a date such as {@code now} or {@code today+7} by itself. */
-    private static final Pattern RELATIVE_DATE = Pattern.compile(
-            "(?i)(?<=^|[\"',;|\t\n])(now|today)([+-][0-9]+[a-z]*)?(?=$|[\"',;|\t\r\n])");
+    private static final Pattern RELATIVE_DATE =
+            Pattern.compile("(?i)(?<=^|[\"',;|\t\n])(now|today)([+-][0-9]+[a-z]*)?(?=$|[\"',;|\t\r\n])");
     /** In a class file's constants, where a name follows its length. */
-    private static final Pattern CLOCK_CALL = Pattern.compile(
-            "\\x03now|currentTimeMillis|java/util/Calendar|java/time/Clock|\\x0ejava/util/Date");
+    private static final Pattern CLOCK_CALL =
+            Pattern.compile("\\x03now|currentTimeMillis|java/util/Calendar|java/time/Clock|\\x0ejava/util/Date");
 
     private ClockReadDetector() {}
 
@@ -47,7 +47,8 @@ final class ClockReadDetector {
         }
         try (URLClassLoader files = new URLClassLoader(new URL[] {source.getLocation()}, null);
                 InputStream input = files.getResourceAsStream(type.getName().replace('.', '/') + ".class")) {
-            return input != null && CLOCK_CALL.matcher(text(StreamUtil.readStream(input))).find();
+            return input != null
+                    && CLOCK_CALL.matcher(text(StreamUtil.readStream(input))).find();
         } catch (IOException unreadable) {
             return true;
         }

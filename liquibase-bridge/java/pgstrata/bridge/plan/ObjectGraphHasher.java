@@ -32,15 +32,27 @@ import pgstrata.bridge.hash.Hasher;
 final class ObjectGraphHasher {
     /** The fields that affect neither what an update runs nor what it writes to the history table. */
     private static final Set<String> UNUSED_FIELDS = new HashSet<>(Arrays.asList(
-            "ChangeSet.checkSum", "ChangeSet.storedCheckSum", "ChangeSet.key", "ChangeSet.validCheckSums",
-            "ChangeSet.rollback", "RawSQLChange.sqlStartLine", "RawSQLChange.sqlEndLine"));
+            "ChangeSet.checkSum",
+            "ChangeSet.storedCheckSum",
+            "ChangeSet.key",
+            "ChangeSet.validCheckSums",
+            "ChangeSet.rollback",
+            "RawSQLChange.sqlStartLine",
+            "RawSQLChange.sqlEndLine"));
     /**
      * Only the class name of these is hashed. They are a changeset's references back to its context, and the user's
      * code, which is hashed as files.
      */
     private static final List<Class<?>> OPAQUE_TYPES = Arrays.asList(
-            ChangeSet.class, DatabaseChangeLog.class, ChangeLogParameters.class, Database.class, Logger.class,
-            ResourceAccessor.class, ClassLoader.class, CustomChange.class);
+            ChangeSet.class,
+            DatabaseChangeLog.class,
+            ChangeLogParameters.class,
+            Database.class,
+            Logger.class,
+            ResourceAccessor.class,
+            ClassLoader.class,
+            CustomChange.class);
+
     private static final Map<Class<?>, List<Field>> FIELDS = new HashMap<>();
 
     private final Hasher hasher;

@@ -99,17 +99,21 @@ public final class Plan {
                 .with("properties", context.inputs.properties())
                 .with("selectsContexts", selectsContexts())
                 .with("isWhole", isWhole)
-                .with("historyTable", new JsonObject()
-                .with("schema", database.getLiquibaseSchemaName())
-                .with("name", database.getDatabaseChangeLogTableName())
-                .with("lockName", database.getDatabaseChangeLogLockTableName()))
+                .with(
+                        "historyTable",
+                        new JsonObject()
+                                .with("schema", database.getLiquibaseSchemaName())
+                                .with("name", database.getDatabaseChangeLogTableName())
+                                .with("lockName", database.getDatabaseChangeLogLockTableName()))
                 .with("otherChangesets", otherChangeSets()));
     }
 
     /** A file of plain SQL has no parameters. */
     private boolean selectsContexts() {
         ChangeLogParameters parameters = changeLog.getChangeLogParameters();
-        return parameters != null && parameters.getContexts() != null && !parameters.getContexts().isEmpty();
+        return parameters != null
+                && parameters.getContexts() != null
+                && !parameters.getContexts().isEmpty();
     }
 
     /** The changesets that are in the changelog but not in the plan, for example because of their contexts. */

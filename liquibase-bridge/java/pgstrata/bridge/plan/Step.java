@@ -39,6 +39,7 @@ public final class Step {
     public final ChangeSet changeSet;
     /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
     private final InputRecorder.Accesses hashedAccesses;
+
     private final ChangeLogParameters parameters;
     private final Hasher hasher = new Hasher();
     private final String digest;
@@ -47,6 +48,7 @@ public final class Step {
     private final String checksum;
     /** The custom changes and preconditions that it names. */
     private final Set<String> classNames = new TreeSet<>();
+
     boolean runsUserCode;
     /** Whether Liquibase or the user's code reads the clock for it. */
     private boolean readsClock;
@@ -54,6 +56,7 @@ public final class Step {
     private String unrepeatableReason;
     /** The custom change that may keep something in static fields for a later step, or null. */
     private String classWithState;
+
     private ApproximateSql approximateSql = new ApproximateSql();
 
     Step(ChangeSet changeSet, ChangeLogParameters parameters, UserClassPath classPath, InputRecorder inputs)
@@ -64,7 +67,8 @@ public final class Step {
         new ObjectGraphHasher(hasher, this::visitField).addFieldsOf(changeSet);
         hasher.add((String) ReflectiveCalls.callIfPresent(changeSet, "buildFullContext"));
         hasher.add((String) ReflectiveCalls.callIfPresent(changeSet, "buildFullLabels"));
-        Object inherited = ReflectiveCalls.callGetter(changeSet, "getInheritableContextFilter", "getInheritableContexts");
+        Object inherited =
+                ReflectiveCalls.callGetter(changeSet, "getInheritableContextFilter", "getInheritableContexts");
         if (!ReflectiveCalls.hasPublicMethod(changeSet, "buildFullContext")) {
             hashResultOf(() -> inherited);
             hashResultOf(() -> ReflectiveCalls.callGetter(changeSet, "getInheritableLabels"));
@@ -89,15 +93,14 @@ public final class Step {
             unrepeatableReason = "it runs with " + changeSet.getRunWith();
         }
         digest = hasher.finish();
-        ContextExpression contexts = (ContextExpression) ReflectiveCalls.callGetter(changeSet, "getContextFilter", "getContexts");
-        hasContexts = !contexts.isEmpty()
-                || inherited != null && !((Collection<?>) inherited).isEmpty();
+        ContextExpression contexts =
+                (ContextExpression) ReflectiveCalls.callGetter(changeSet, "getContextFilter", "getContexts");
+        hasContexts = !contexts.isEmpty() || inherited != null && !((Collection<?>) inherited).isEmpty();
     }
 
     /** The fields by which Liquibase's own structured log names a changeset. */
     static JsonObject addIdentity(JsonObject entry, ChangeSet changeSet) {
-        return entry
-                .with("changesetId", String.valueOf(changeSet.getId()))
+        return entry.with("changesetId", String.valueOf(changeSet.getId()))
                 .with("changesetAuthor", String.valueOf(changeSet.getAuthor()))
                 .with("changesetFilepath", String.valueOf(changeSet.getFilePath()));
     }
@@ -114,7 +117,12 @@ public final class Step {
                 .with("hasContexts", hasContexts)
                 .with("runInTransaction", changeSet.isRunInTransaction())
                 .with("checksum", checksum)
-                .with("validChecksums", changeSet.getValidCheckSums().stream().map(String::valueOf).sorted().collect(Collectors.toList()))
+                .with(
+                        "validChecksums",
+                        changeSet.getValidCheckSums().stream()
+                                .map(String::valueOf)
+                                .sorted()
+                                .collect(Collectors.toList()))
                 .with("runsAlways", changeSet.shouldAlwaysRun())
                 .with("runsOnChange", changeSet.shouldRunOnChange())
                 .with("unrepeatable", unrepeatableReason)
@@ -154,7 +162,8 @@ public final class Step {
             approximateSql.addPrecondition((SqlPrecondition) part);
         } else if (part instanceof AbstractSQLChange) {
             // These two can be inherited from the changelog.
-            hasher.add(((AbstractSQLChange) part).getEndDelimiter() + " " + ((AbstractSQLChange) part).isStripComments());
+            hasher.add(
+                    ((AbstractSQLChange) part).getEndDelimiter() + " " + ((AbstractSQLChange) part).isStripComments());
         } else if (part instanceof ExecuteShellCommandChange) {
             unrepeatableReason = "it runs a command";
         } else if (part instanceof CustomChangeWrapper) {
@@ -171,7 +180,8 @@ public final class Step {
         } else if (part instanceof ChangeLogPropertyDefinedPrecondition) {
             String name = ((ChangeLogPropertyDefinedPrecondition) part).getProperty();
             hashResultOf(() -> parameters.getValue(name, changeSet.getChangeLog()));
-            hashResultOf(() -> parameters.getValue(name, changeSet.getChangeLog().getRootChangeLog()));
+            hashResultOf(
+                    () -> parameters.getValue(name, changeSet.getChangeLog().getRootChangeLog()));
             hashResultOf(() -> ReflectiveCalls.callIfPresent(parameters, "getLocalValue", name, changeSet));
         }
     }
@@ -218,9 +228,12 @@ public final class Step {
     private static boolean hasStaticState(Class<?> type) {
         for (Field field : type.getDeclaredFields()) {
             Class<?> kind = field.getType();
-            boolean container = Collection.class.isAssignableFrom(kind) || Map.class.isAssignableFrom(kind)
-                    || kind.isArray() || kind.getName().startsWith("java.util.concurrent.atomic.");
-            if (Modifier.isStatic(field.getModifiers()) && !field.isSynthetic()
+            boolean container = Collection.class.isAssignableFrom(kind)
+                    || Map.class.isAssignableFrom(kind)
+                    || kind.isArray()
+                    || kind.getName().startsWith("java.util.concurrent.atomic.");
+            if (Modifier.isStatic(field.getModifiers())
+                    && !field.isSynthetic()
                     && (container || !Modifier.isFinal(field.getModifiers()))) {
                 return true;
             }

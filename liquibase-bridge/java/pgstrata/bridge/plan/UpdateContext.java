@@ -16,7 +16,12 @@ public final class UpdateContext {
     public final SearchPath searchPath;
     public final LoadedCodeRecorder loadedCode;
 
-    public UpdateContext(Channel channel, InputRecorder inputs, GlobalSettings settings, UserClassPath classPath, SearchPath searchPath,
+    public UpdateContext(
+            Channel channel,
+            InputRecorder inputs,
+            GlobalSettings settings,
+            UserClassPath classPath,
+            SearchPath searchPath,
             LoadedCodeRecorder loadedCode) {
         this.channel = channel;
         this.inputs = inputs;

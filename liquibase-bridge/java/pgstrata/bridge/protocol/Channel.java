@@ -29,9 +29,7 @@ public final class Channel {
 
     /** The entry that ends a request. {@code problem} is null if it went well. See {@link Failure#describe}. */
     public JsonObject lastEntry(Throwable problem, String lastFile) {
-        return problem == null || isAbandoned
-                ? JsonObject.event("finished")
-                : Failure.describe(problem, lastFile);
+        return problem == null || isAbandoned ? JsonObject.event("finished") : Failure.describe(problem, lastFile);
     }
 
     public void send(String event) {

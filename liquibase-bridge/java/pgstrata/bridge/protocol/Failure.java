@@ -19,7 +19,9 @@ public final class Failure {
         JsonObject entry = JsonObject.event("failed").with("lastFile", lastFile);
         List<Object> causes = new ArrayList<>();
         for (Throwable cause = problem; cause != null && causes.size() < MAX_CAUSES; cause = cause.getCause()) {
-            causes.add(new JsonObject().with("class", cause.getClass().getName()).with("message", limit(cause.getMessage())));
+            causes.add(new JsonObject()
+                    .with("class", cause.getClass().getName())
+                    .with("message", limit(cause.getMessage())));
             if (cause instanceof SQLException) {
                 entry.with("sqlState", ((SQLException) cause).getSQLState());
                 entry.with("serverMessage", limit(cause.getMessage()));

@@ -25,7 +25,8 @@ public final class ReflectiveCalls {
         throw new ClassNotFoundException(names[0]);
     }
 
-    public static Object construct(ClassLoader loader, String name, Object... arguments) throws ReflectiveOperationException {
+    public static Object construct(ClassLoader loader, String name, Object... arguments)
+            throws ReflectiveOperationException {
         for (Constructor<?> constructor : loader.loadClass(name).getDeclaredConstructors()) {
             if (accepts(constructor, arguments)) {
                 constructor.setAccessible(true);
@@ -40,7 +41,8 @@ public final class ReflectiveCalls {
         boolean isStatic = owner instanceof Class;
         Class<?> type = isStatic ? (Class<?>) owner : owner.getClass();
         List<Method> methods = new ArrayList<>(Arrays.asList(type.getMethods()));
-        methods.removeIf(method -> !method.getName().equals(name) || !accepts(method, arguments)
+        methods.removeIf(method -> !method.getName().equals(name)
+                || !accepts(method, arguments)
                 || Modifier.isStatic(method.getModifiers()) != isStatic);
         if (methods.isEmpty()) {
             throw new NoSuchMethodException(type.getName() + "." + name);
@@ -68,7 +70,8 @@ public final class ReflectiveCalls {
     }
 
     public static boolean hasPublicMethod(Object owner, String name) {
-        return Arrays.stream(owner.getClass().getMethods()).anyMatch(method -> method.getName().equals(name));
+        return Arrays.stream(owner.getClass().getMethods())
+                .anyMatch(method -> method.getName().equals(name));
     }
 
     private static Method findMethod(Object owner, String name, int parameterCount) {

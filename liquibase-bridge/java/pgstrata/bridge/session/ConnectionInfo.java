@@ -29,9 +29,16 @@ public final class ConnectionInfo {
     Connection open(CommandScope command) throws DatabaseException {
         String file = command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.DRIVER_PROPERTIES_FILE_ARG);
         Class<?> provider = LiquibaseCommandLineConfiguration.PROPERTY_PROVIDER_CLASS.getCurrentValue();
-        JdbcConnection opened = (JdbcConnection) DatabaseFactory.getInstance().openConnection(
-                url, username, password, DRIVER, null, file, provider == null ? null : provider.getName(),
-                Scope.getCurrentScope().getResourceAccessor());
+        JdbcConnection opened = (JdbcConnection) DatabaseFactory.getInstance()
+                .openConnection(
+                        url,
+                        username,
+                        password,
+                        DRIVER,
+                        null,
+                        file,
+                        provider == null ? null : provider.getName(),
+                        Scope.getCurrentScope().getResourceAccessor());
         opened.setAutoCommit(false);
         return opened.getUnderlyingConnection();
     }

@@ -24,11 +24,14 @@ public final class DatabaseSession {
     private static final String AUTHORIZATION = "session_authorization";
     private static final String WAL_POSITION = "SELECT pg_catalog.pg_current_wal_insert_lsn()::text";
     /** Shields the bridge's queries from the changelog's settings, until the transaction ends. */
-    private static final String NEUTRAL_SETTINGS = "SET LOCAL statement_timeout = 0; SET LOCAL search_path = pg_catalog";
+    private static final String NEUTRAL_SETTINGS =
+            "SET LOCAL statement_timeout = 0; SET LOCAL search_path = pg_catalog";
     /** A state that was captured in mid-run has the temporary objects of a session that is gone. */
-    private static final String DROP_ORPHANED_TEMP_SCHEMAS = "SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace n"
-            + " WHERE nspname LIKE 'pg\\_temp\\_%' AND EXISTS (SELECT FROM pg_depend"
-            + " WHERE refclassid = 'pg_namespace'::regclass AND refobjid = n.oid)";
+    private static final String DROP_ORPHANED_TEMP_SCHEMAS =
+            "SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace n"
+                    + " WHERE nspname LIKE 'pg\\_temp\\_%' AND EXISTS (SELECT FROM pg_depend"
+                    + " WHERE refclassid = 'pg_namespace'::regclass AND refobjid = n.oid)";
+
     private static final String RESUME_OBSTACLE = "SELECT CASE"
             + " WHEN EXISTS (SELECT FROM pg_event_trigger WHERE evtevent = 'login') THEN 'a login trigger'"
             + " WHEN NOT EXISTS (SELECT FROM pg_authid WHERE rolname = ? AND rolsuper AND rolcanlogin"
@@ -46,6 +49,7 @@ public final class DatabaseSession {
     private final String unlockSql;
     /** A session keeps the defaults with which it began, whatever is stored later. */
     private final DbRoleSettings initialRoleSettings;
+
     private final List<Object> initialOptions;
     private final CustomSettings customSettings = new CustomSettings();
     private SqlRunner sql;
@@ -58,7 +62,9 @@ public final class DatabaseSession {
         liquibaseConnection = SwitchableConnection.installIn(database);
         sql = new SqlRunner(liquibaseConnection.getUnderlyingConnection());
         username = liquibaseConnection.getConnectionUserName();
-        lockTable = database.escapeTableName(database.getLiquibaseCatalogName(), database.getLiquibaseSchemaName(),
+        lockTable = database.escapeTableName(
+                database.getLiquibaseCatalogName(),
+                database.getLiquibaseSchemaName(),
                 database.getDatabaseChangeLogLockTableName());
         lockSql = toSql(new LockDatabaseChangeLogStatement());
         unlockSql = toSql(new UnlockDatabaseChangeLogStatement()) + " AND locked";
@@ -141,7 +147,8 @@ public final class DatabaseSession {
         sql.execute(lockSql);
         endTransaction(true);
         resetRole();
-        for (Map.Entry<String, String> setting : ResumeProperties.withPrefix(SETTING, saved).entrySet()) {
+        for (Map.Entry<String, String> setting :
+                ResumeProperties.withPrefix(SETTING, saved).entrySet()) {
             sql.set(setting.getKey(), setting.getValue());
         }
         customSettings.add(ResumeProperties.withPrefix(SETTING, saved).keySet());
@@ -149,7 +156,8 @@ public final class DatabaseSession {
         endTransaction(true);
     }
 
-    private Connection openWithInitialRoleSettings(ConnectionInfo connectionInfo) throws SQLException, DatabaseException {
+    private Connection openWithInitialRoleSettings(ConnectionInfo connectionInfo)
+            throws SQLException, DatabaseException {
         SqlRunner first = new SqlRunner(connectionInfo.open(command));
         DbRoleSettings stored = new DbRoleSettings(first);
         first.connection.rollback();
@@ -170,7 +178,8 @@ public final class DatabaseSession {
     private void resetRole() throws SQLException {
         // This fails, with nothing changed, if the role could not be taken again, as after a REVOKE.
         List<String> row = sql.rows("SELECT CASE WHEN pg_catalog.current_setting('role') = 'none' THEN 'none'"
-                + " ELSE pg_catalog.set_config('role', current_user::text, true) END, session_user::text").get(0);
+                        + " ELSE pg_catalog.set_config('role', current_user::text, true) END, session_user::text")
+                .get(0);
         identity = new Identity(row.get(0), row.get(1));
         if (hasSwitchedRole()) {
             sql.execute("SET SESSION AUTHORIZATION DEFAULT; SET ROLE NONE");
@@ -198,13 +207,19 @@ public final class DatabaseSession {
 
     /** The options of Liquibase's {@link Database} that a custom change can alter. */
     private List<Object> databaseOptions() {
-        return Arrays.asList(database.getDefaultSchemaName(), database.getLiquibaseSchemaName(),
-                database.getDatabaseChangeLogTableName(), database.getCurrentDateTimeFunction(),
-                database.getOutputDefaultSchema(), database.getConnection());
+        return Arrays.asList(
+                database.getDefaultSchemaName(),
+                database.getLiquibaseSchemaName(),
+                database.getDatabaseChangeLogTableName(),
+                database.getCurrentDateTimeFunction(),
+                database.getOutputDefaultSchema(),
+                database.getConnection());
     }
 
     private String toSql(SqlStatement statement) {
-        return SqlGeneratorFactory.getInstance().generateSql(statement, database)[0].toSql();
+        return SqlGeneratorFactory.getInstance()
+                .generateSql(statement, database)[0]
+                .toSql();
     }
 
     /** What {@code SET ROLE} and {@code SET SESSION AUTHORIZATION} have set. */

@@ -20,7 +20,8 @@ final class DbRoleSettings {
     void install(SqlRunner sql) throws SQLException {
         sql.execute("DELETE FROM pg_catalog.pg_db_role_setting");
         for (List<String> row : rows) {
-            sql.rows("INSERT INTO pg_catalog.pg_db_role_setting VALUES (?::oid, ?::oid, ?::text[])",
+            sql.rows(
+                    "INSERT INTO pg_catalog.pg_db_role_setting VALUES (?::oid, ?::oid, ?::text[])",
                     row.toArray(new String[0]));
         }
         sql.connection.commit();

@@ -15,6 +15,7 @@ import java.util.Properties;
 final class SessionSequences {
     /** The property holds {@code currval}, and after a space the number of cached values, if there are any. */
     private static final String CURRVAL_PREFIX = "currval.";
+
     private static final String LASTVAL = "lastval";
     /**
      * {@code currval} and {@code lastval} raise an error where they have no value, and only PL/pgSQL can go on after
@@ -32,6 +33,7 @@ final class SessionSequences {
             + "   pg_sequence_last_value(s.seqrelid), s.seqincrement, s.seqcache, s.seqrelid = latest, s.is_temporary,"
             + "   s.was_altered;"
             + " EXCEPTION WHEN object_not_in_prerequisite_state THEN NULL; END; END LOOP; END $$";
+
     private static final String REMOVE_BOUNDS = "UPDATE pg_sequence SET seqtypid = 'int8'::regtype, seqcycle = false,"
             + " seqmin = -9223372036854775808, seqmax = 9223372036854775807, seqincrement = ?::int8, seqcache = ?::int8"
             + " WHERE seqrelid = ?::oid";
@@ -55,7 +57,9 @@ final class SessionSequences {
         }
         for (SequenceState sequence : all) {
             if (!sequence.isTemporary) {
-                saved.setProperty(CURRVAL_PREFIX + sequence.id, sequence.currval + (sequence.cachedCount > 0 ? " " + sequence.cachedCount : ""));
+                saved.setProperty(
+                        CURRVAL_PREFIX + sequence.id,
+                        sequence.currval + (sequence.cachedCount > 0 ? " " + sequence.cachedCount : ""));
                 if (sequence.isLastval) {
                     saved.setProperty(LASTVAL, sequence.id);
                 }
@@ -67,8 +71,10 @@ final class SessionSequences {
     /** Gives the session each saved {@code currval} again, and leaves each sequence's own value as it was. */
     static void restore(SqlRunner sql, Properties saved) throws SQLException {
         List<SequenceState> all = new ArrayList<>();
-        for (Map.Entry<String, String> currval : ResumeProperties.withPrefix(CURRVAL_PREFIX, saved).entrySet()) {
-            SequenceState sequence = new SequenceState(currval.getKey(), currval.getValue(), saved.getProperty(LASTVAL));
+        for (Map.Entry<String, String> currval :
+                ResumeProperties.withPrefix(CURRVAL_PREFIX, saved).entrySet()) {
+            SequenceState sequence =
+                    new SequenceState(currval.getKey(), currval.getValue(), saved.getProperty(LASTVAL));
             sequence.readStored(sql);
             all.add(sequence);
         }
@@ -91,7 +97,9 @@ final class SessionSequences {
             if (sequence.cachedCount > 0) {
                 sql.rows(REMOVE_BOUNDS, "1", "1", sequence.id);
                 sql.rows("SELECT nextval(?::oid)", sequence.id);
-                if (!sequence.storedValue.toString().equals(sql.value("SELECT pg_sequence_last_value(?::oid)", sequence.id))) {
+                if (!sequence.storedValue
+                        .toString()
+                        .equals(sql.value("SELECT pg_sequence_last_value(?::oid)", sequence.id))) {
                     sequence.cachedCount = 0;
                 }
             }
@@ -112,7 +120,8 @@ final class SessionSequences {
         }
         if (hasChangedLastval) {
             // This clears lastval: it is undefined once the rollback has dropped the sequence that was used last.
-            sql.execute(SqlRunner.WITHOUT_TRIGGERS + "CREATE TEMP SEQUENCE pgstrata; SELECT nextval('pg_temp.pgstrata')");
+            sql.execute(
+                    SqlRunner.WITHOUT_TRIGGERS + "CREATE TEMP SEQUENCE pgstrata; SELECT nextval('pg_temp.pgstrata')");
         }
     }
 
@@ -127,6 +136,7 @@ final class SessionSequences {
         boolean isCacheUnknown;
         /** The sequence's {@code last_value}. */
         BigInteger storedValue;
+
         private boolean isCalled;
         private boolean matchesStoredValue;
         private String name;
@@ -147,9 +157,12 @@ final class SessionSequences {
             if (lastValue != null && !lastValue.equals(currval) && !cacheSize.equals(BigInteger.ONE)) {
                 BigInteger distance = lastValue.subtract(currval);
                 BigInteger count = distance.divide(increment);
-                boolean isBlock = distance.remainder(increment).signum() == 0 && count.signum() > 0 && count.compareTo(cacheSize) < 0;
+                boolean isBlock = distance.remainder(increment).signum() == 0
+                        && count.signum() > 0
+                        && count.compareTo(cacheSize) < 0;
                 cachedCount = isBlock ? count.longValue() : 0;
-                isCacheUnknown = isBlock ? Math.max(lastValue.bitLength(), currval.bitLength()) > SAFE_BITS : !wasAltered;
+                isCacheUnknown =
+                        isBlock ? Math.max(lastValue.bitLength(), currval.bitLength()) > SAFE_BITS : !wasAltered;
             }
         }
 
@@ -164,11 +177,15 @@ final class SessionSequences {
         void readStored(SqlRunner sql) throws SQLException {
             // The server quotes the name. A question mark inside quotes is no parameter to the driver.
             name = sql.value("SELECT ?::oid::regclass::text", id);
-            List<String> row = sql.rows("SELECT last_value, is_called::text, seqcache FROM " + name
-                    + ", pg_sequence WHERE seqrelid = ?::oid", id).get(0);
+            List<String> row = sql.rows(
+                            "SELECT last_value, is_called::text, seqcache FROM " + name
+                                    + ", pg_sequence WHERE seqrelid = ?::oid",
+                            id)
+                    .get(0);
             storedValue = new BigInteger(row.get(0));
             isCalled = row.get(1).equals("true");
-            matchesStoredValue = isCalled && storedValue.equals(currval) && row.get(2).equals("1");
+            matchesStoredValue =
+                    isCalled && storedValue.equals(currval) && row.get(2).equals("1");
         }
 
         /** Returns whether that has made it the sequence of {@code lastval}. */
@@ -181,7 +198,9 @@ final class SessionSequences {
             boolean differsFromStored = isCalled && !storedValue.equals(currval);
             long steps = differsFromStored ? Math.max(cachedCount, 1) : 0;
             if (!matchesStoredValue) {
-                BigInteger step = differsFromStored ? storedValue.subtract(currval).divide(BigInteger.valueOf(steps)) : BigInteger.ONE;
+                BigInteger step = differsFromStored
+                        ? storedValue.subtract(currval).divide(BigInteger.valueOf(steps))
+                        : BigInteger.ONE;
                 sql.rows(REMOVE_BOUNDS, step.toString(), Long.toString(steps + 1), id);
             }
             setValue(sql, currval, false);

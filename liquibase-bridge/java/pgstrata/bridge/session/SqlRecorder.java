@@ -33,14 +33,18 @@ public final class SqlRecorder implements InvocationHandler {
      * These classes query the catalog only for objects that a change or a precondition names, which the plan already
      * shows.
      */
-    private static final List<String> CATALOG_READERS = Arrays.asList("liquibase.snapshot.", "liquibase.precondition.core.",
-            "org.postgresql.jdbc.TypeInfoCache", "liquibase.database.core.");
+    private static final List<String> CATALOG_READERS = Arrays.asList(
+            "liquibase.snapshot.",
+            "liquibase.precondition.core.",
+            "org.postgresql.jdbc.TypeInfoCache",
+            "liquibase.database.core.");
 
     private final Database database;
     private final Channel channel;
     private final ChunkedSqlWriter sqlWriter;
     /** Liquibase's writes to its own two tables, which read the clock. */
     private final Pattern bookkeeping;
+
     private Connection connection;
     private Object executor;
     private boolean isRecording;
@@ -82,18 +86,22 @@ public final class SqlRecorder implements InvocationHandler {
             connection.setAutoCommit(isIdle || wasCommitting);
             try {
                 String[] parameters = command.subList(2, command.size()).toArray(new String[0]);
-                channel.send(JsonObject.event("rows").with("rows", new SqlRunner(connection).rows(command.get(1), parameters)));
+                channel.send(JsonObject.event("rows")
+                        .with("rows", new SqlRunner(connection).rows(command.get(1), parameters)));
             } finally {
                 connection.setAutoCommit(wasCommitting);
             }
         } catch (SQLException | ReflectiveOperationException refused) {
-            channel.send(JsonObject.event("rows").with("rows", new ArrayList<>()).with("error", String.valueOf(refused.getMessage())));
+            channel.send(JsonObject.event("rows")
+                    .with("rows", new ArrayList<>())
+                    .with("error", String.valueOf(refused.getMessage())));
         }
     }
 
     @Override
     public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
-        if (isRecording && (method.getName().equals("execute") || method.getName().equals("startCopy"))) {
+        if (isRecording
+                && (method.getName().equals("execute") || method.getName().equals("startCopy"))) {
             Object[] queries = arguments[0] instanceof Object[] ? (Object[]) arguments[0] : Arrays.copyOf(arguments, 1);
             for (Object query : queries) {
                 record(query instanceof String ? (String) query : nativeSql(query, method));
@@ -108,7 +116,9 @@ public final class SqlRecorder implements InvocationHandler {
 
     private static String nativeSql(Object query, Method execute) throws ReflectiveOperationException {
         Class<?> type = execute.getParameterTypes()[0];
-        return (String) (type.isArray() ? type.getComponentType() : type).getMethod("getNativeSql").invoke(query);
+        return (String) (type.isArray() ? type.getComponentType() : type)
+                .getMethod("getNativeSql")
+                .invoke(query);
     }
 
     private void record(String sql) {
@@ -125,7 +135,8 @@ public final class SqlRecorder implements InvocationHandler {
         }
         for (StackTraceElement frame : new Throwable().getStackTrace()) {
             String type = frame.getClassName();
-            if (type.endsWith(".SqlPrecondition") || type.endsWith(".CustomPreconditionWrapper")
+            if (type.endsWith(".SqlPrecondition")
+                    || type.endsWith(".CustomPreconditionWrapper")
                     || frame.getMethodName().equals("executeStatements")) {
                 return false;
             } else if (CATALOG_READERS.stream().anyMatch(type::startsWith)) {

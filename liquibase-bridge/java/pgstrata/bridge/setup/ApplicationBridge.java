@@ -49,9 +49,17 @@ import pgstrata.bridge.update.WholeUpdate;
  */
 public final class ApplicationBridge {
     /** The request's settings that go into the cache key. The others only select changesets. */
-    private static final List<String> HASHED_SETTINGS = Arrays.asList("defaultSchema", "liquibaseSchema",
-            "liquibaseTablespace", "changeLogTable", "changeLogLockTable", "dropFirst", "clearChecksums",
-            "testRollback", "setsSearchPath", "urlParameters");
+    private static final List<String> HASHED_SETTINGS = Arrays.asList(
+            "defaultSchema",
+            "liquibaseSchema",
+            "liquibaseTablespace",
+            "changeLogTable",
+            "changeLogLockTable",
+            "dropFirst",
+            "clearChecksums",
+            "testRollback",
+            "setsSearchPath",
+            "urlParameters");
 
     private final JvmReusability reusability = new JvmReusability();
     private final ClassLoader loader = Thread.currentThread().getContextClassLoader();
@@ -65,7 +73,8 @@ public final class ApplicationBridge {
         NamedArguments request = new NamedArguments(Arrays.asList(words));
         Channel channel = new Channel(commands, log);
         InputRecorder inputs = new InputRecorder();
-        LoadedCodeRecorder loadedCode = new LoadedCodeRecorder((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
+        LoadedCodeRecorder loadedCode =
+                new LoadedCodeRecorder((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
         OverridingValueProvider overrides = new OverridingValueProvider();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
@@ -86,7 +95,8 @@ public final class ApplicationBridge {
         return channel.lastEntry(problem, inputs.lastOpened()).with("reusable", reusability.isReusable());
     }
 
-    private static UpdateContext newContext(NamedArguments request, Channel channel, InputRecorder inputs, LoadedCodeRecorder loadedCode) {
+    private static UpdateContext newContext(
+            NamedArguments request, Channel channel, InputRecorder inputs, LoadedCodeRecorder loadedCode) {
         GlobalSettings settings = new GlobalSettings(inputs);
         for (String name : HASHED_SETTINGS) {
             settings.add(name, request.get(name));
@@ -98,7 +108,8 @@ public final class ApplicationBridge {
     }
 
     @SuppressWarnings("deprecation")
-    private void update(NamedArguments request, UpdateContext context, OverridingValueProvider overrides) throws Exception {
+    private void update(NamedArguments request, UpdateContext context, OverridingValueProvider overrides)
+            throws Exception {
         if (request.is("hasExtensions") || context.classPath.providesService("liquibase.")) {
             context.loadedCode.markAffectsEveryStep();
         }
@@ -112,7 +123,9 @@ public final class ApplicationBridge {
         Database database = createDatabase(request, connect(new ConnectionInfo(command)));
         try {
             Liquibase liquibase = new Liquibase(request.get("changeLog"), accessor, database);
-            PrivateFields.set(liquibase, "changeLogParameters",
+            PrivateFields.set(
+                    liquibase,
+                    "changeLogParameters",
                     new RecordingParameters(database, context.inputs, request.pairs("parameter")));
             if (request.is("dropFirst")) {
                 liquibase.dropAll();
@@ -120,8 +133,12 @@ public final class ApplicationBridge {
             if (request.is("clearChecksums")) {
                 liquibase.clearCheckSums();
             }
-            ChangeSetSelection selection = new ChangeSetSelection(request.get("contexts"), request.get("labels"), request.get("count"),
-                    request.get("tag"), request.is("testRollback"));
+            ChangeSetSelection selection = new ChangeSetSelection(
+                    request.get("contexts"),
+                    request.get("labels"),
+                    request.get("count"),
+                    request.get("tag"),
+                    request.is("testRollback"));
             if (isPlain) {
                 selection.update(liquibase);
             } else if (request.is("whole")) {
@@ -135,7 +152,8 @@ public final class ApplicationBridge {
     }
 
     /** Takes over the update command that the API sets up. */
-    private void updateStepByStep(UpdateContext context, OverridingValueProvider overrides, Scope.ScopedRunner<?> update) throws Exception {
+    private void updateStepByStep(
+            UpdateContext context, OverridingValueProvider overrides, Scope.ScopedRunner<?> update) throws Exception {
         AtomicBoolean isTakenOver = new AtomicBoolean();
         overrides.intercept(command -> {
             isTakenOver.set(true);
@@ -164,13 +182,14 @@ public final class ApplicationBridge {
         Properties properties = new Properties();
         properties.setProperty("user", connectionInfo.username);
         properties.setProperty("password", connectionInfo.password);
-        return ((Driver) loader.loadClass(ConnectionInfo.DRIVER).getConstructor().newInstance())
+        return ((Driver)
+                        loader.loadClass(ConnectionInfo.DRIVER).getConstructor().newInstance())
                 .connect(connectionInfo.url, properties);
     }
 
     private Database createDatabase(NamedArguments request, Connection connection) throws Exception {
-        Database database = DatabaseFactory.getInstance().findCorrectDatabaseImplementation(
-                new JdbcConnection(connection));
+        Database database =
+                DatabaseFactory.getInstance().findCorrectDatabaseImplementation(new JdbcConnection(connection));
         if (request.get("defaultSchema") != null) {
             database.setDefaultSchemaName(request.get("defaultSchema"));
         }
@@ -194,8 +213,8 @@ public final class ApplicationBridge {
 
     /** The build plugins do this, as the command line does, and the frameworks do not. */
     private void putDefaultSchemaOnSearchPath(String schema, Database database) throws ReflectiveOperationException {
-        Class<?> owner = ReflectiveCalls.firstClass(loader,
-                "liquibase.database.core.DatabaseUtils", "liquibase.integration.commandline.CommandLineUtils");
+        Class<?> owner = ReflectiveCalls.firstClass(
+                loader, "liquibase.database.core.DatabaseUtils", "liquibase.integration.commandline.CommandLineUtils");
         try {
             ReflectiveCalls.call(owner, "initializeDatabase", null, schema, database);
         } catch (NoSuchMethodException older) {
@@ -208,15 +227,17 @@ public final class ApplicationBridge {
         ClassLoader plain = new ClassLoader(loader) {};
         String kind = request.get("accessor");
         if (kind.equals("spring")) {
-            Object resources = ReflectiveCalls.construct(loader, "org.springframework.core.io.DefaultResourceLoader", plain);
-            return (ResourceAccessor) ReflectiveCalls.construct(
-                    loader, "liquibase.integration.spring.SpringResourceAccessor", resources);
+            Object resources =
+                    ReflectiveCalls.construct(loader, "org.springframework.core.io.DefaultResourceLoader", plain);
+            return (ResourceAccessor)
+                    ReflectiveCalls.construct(loader, "liquibase.integration.spring.SpringResourceAccessor", resources);
         } else if (kind.equals("micronaut")) {
-            Object environment = Proxy.newProxyInstance(loader,
+            Object environment = Proxy.newProxyInstance(
+                    loader,
                     new Class<?>[] {loader.loadClass("io.micronaut.context.env.Environment")},
                     (proxy, method, arguments) -> plain);
-            return (ResourceAccessor) ReflectiveCalls.construct(
-                    loader, "io.micronaut.liquibase.LiquibaseResourceAccessor", environment);
+            return (ResourceAccessor)
+                    ReflectiveCalls.construct(loader, "io.micronaut.liquibase.LiquibaseResourceAccessor", environment);
         }
         List<ResourceAccessor> accessors = new ArrayList<>();
         if (!kind.equals("folders")) {
@@ -232,7 +253,8 @@ public final class ApplicationBridge {
 
     private ResourceAccessor folderAccessor(File folder) throws ReflectiveOperationException {
         try {
-            return (ResourceAccessor) ReflectiveCalls.construct(loader, "liquibase.resource.DirectoryResourceAccessor", folder);
+            return (ResourceAccessor)
+                    ReflectiveCalls.construct(loader, "liquibase.resource.DirectoryResourceAccessor", folder);
         } catch (ClassNotFoundException older) {
             return (ResourceAccessor) ReflectiveCalls.construct(
                     loader, "liquibase.resource.FileSystemResourceAccessor", (Object) new File[] {folder});

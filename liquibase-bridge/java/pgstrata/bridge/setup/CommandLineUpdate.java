@@ -38,7 +38,12 @@ final class CommandLineUpdate {
     private final OverridingValueProvider overrides;
     private final CommandScope command;
 
-    CommandLineUpdate(Channel channel, InputRecorder inputs, JvmReusability reusability, OverridingValueProvider overrides, CommandScope command) {
+    CommandLineUpdate(
+            Channel channel,
+            InputRecorder inputs,
+            JvmReusability reusability,
+            OverridingValueProvider overrides,
+            CommandScope command) {
         this.channel = channel;
         this.inputs = inputs;
         this.reusability = reusability;
@@ -57,7 +62,8 @@ final class CommandLineUpdate {
         UserClassPath classPath = new UserClassPath(inputs);
         SearchPath searchPath = new SearchPath(
                 globalSetting("searchPath"), String.valueOf(argument("changelogFile")), classPath, inputs);
-        reusability.requireSameClassPath(searchPath.digest + classPath.folders + classPath.providesService("liquibase."));
+        reusability.requireSameClassPath(
+                searchPath.digest + classPath.folders + classPath.providesService("liquibase."));
         reusability.setReusable(!isWhole && classPath.isEmpty());
         channel.send(JsonObject.event("target")
                 .with("url", overrides.withoutOverrides(() -> argument("url")))
@@ -68,7 +74,8 @@ final class CommandLineUpdate {
         ConnectionInfo connectionInfo = new ConnectionInfo(reply);
         overrides.connectTo(connectionInfo);
         ResourceAccessor accessor = searchPath.wrap(Scope.getCurrentScope().getResourceAccessor());
-        UpdateContext context = new UpdateContext(channel, inputs, settings, classPath, searchPath, new LoadedCodeRecorder(null, null, inputs));
+        UpdateContext context = new UpdateContext(
+                channel, inputs, settings, classPath, searchPath, new LoadedCodeRecorder(null, null, inputs));
         Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
             if (reply.get(0).equals("plain")) {
                 command.execute();
@@ -82,19 +89,39 @@ final class CommandLineUpdate {
 
     /** Opens the database with the same call as the command line of Liquibase before 4.27. */
     @SuppressWarnings("deprecation")
-    private void runWhole(UpdateContext context, ConnectionInfo connectionInfo, ResourceAccessor accessor) throws Exception {
-        Database database = CommandLineUtils.createDatabaseObject(accessor, connectionInfo.url, connectionInfo.username, connectionInfo.password,
-                ConnectionInfo.DRIVER, argument("defaultCatalogName"), argument("defaultSchemaName"), true, true,
-                globalSetting("databaseClass"), argument("driverPropertiesFile"), globalSetting("propertyProviderClass"),
-                globalSetting("liquibaseCatalogName"), globalSetting("liquibaseSchemaName"), globalSetting("databaseChangelogTableName"),
+    private void runWhole(UpdateContext context, ConnectionInfo connectionInfo, ResourceAccessor accessor)
+            throws Exception {
+        Database database = CommandLineUtils.createDatabaseObject(
+                accessor,
+                connectionInfo.url,
+                connectionInfo.username,
+                connectionInfo.password,
+                ConnectionInfo.DRIVER,
+                argument("defaultCatalogName"),
+                argument("defaultSchemaName"),
+                true,
+                true,
+                globalSetting("databaseClass"),
+                argument("driverPropertiesFile"),
+                globalSetting("propertyProviderClass"),
+                globalSetting("liquibaseCatalogName"),
+                globalSetting("liquibaseSchemaName"),
+                globalSetting("databaseChangelogTableName"),
                 globalSetting("databaseChangelogLockTableName"));
         database.setLiquibaseTablespaceName(globalSetting("liquibaseTablespaceName"));
-        ChangeExecListener listener = ChangeExecListenerUtils.getChangeExecListener(database, accessor,
-                argument("changeExecListenerClass"), argument("changeExecListenerPropertiesFile"));
-        ChangeSetSelection selection = new ChangeSetSelection(argument("contextFilter", "contexts"), argument("labelFilter", "labels"),
-                argument("count"), argument("tag"), false);
+        ChangeExecListener listener = ChangeExecListenerUtils.getChangeExecListener(
+                database, accessor, argument("changeExecListenerClass"), argument("changeExecListenerPropertiesFile"));
+        ChangeSetSelection selection = new ChangeSetSelection(
+                argument("contextFilter", "contexts"),
+                argument("labelFilter", "labels"),
+                argument("count"),
+                argument("tag"),
+                false);
         Liquibase liquibase = new Liquibase(argument("changelogFile"), accessor, database);
-        PrivateFields.set(liquibase, "changeLogParameters", new RecordingParameters(database, inputs, CommandLineParameters.read()));
+        PrivateFields.set(
+                liquibase,
+                "changeLogParameters",
+                new RecordingParameters(database, inputs, CommandLineParameters.read()));
         new WholeUpdate(context, selection, listener).run(liquibase);
     }
 

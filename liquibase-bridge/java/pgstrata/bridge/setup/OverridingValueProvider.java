@@ -19,6 +19,7 @@ final class OverridingValueProvider extends AbstractConfigurationValueProvider {
     private final Map<String, Object> globalValues = new HashMap<>();
     /** By the last part of the key, which may have a command's name before it. */
     private final Map<String, Object> commandValues = new HashMap<>();
+
     private Consumer<CommandScope> interceptor;
 
     OverridingValueProvider() {
@@ -70,7 +71,8 @@ final class OverridingValueProvider extends AbstractConfigurationValueProvider {
     @Override
     public ProvidedValue getProvidedValue(String... keys) {
         String key = keys.length == 0 ? "" : keys[0];
-        Object value = key.startsWith(COMMAND) ? commandValues.get(key.replaceFirst(".*\\.", "")) : globalValues.get(key);
+        Object value =
+                key.startsWith(COMMAND) ? commandValues.get(key.replaceFirst(".*\\.", "")) : globalValues.get(key);
         return value == null ? null : new ProvidedValue(key, key, value, "pgstrata", this);
     }
 }

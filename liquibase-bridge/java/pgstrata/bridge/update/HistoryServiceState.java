@@ -30,6 +30,7 @@ final class HistoryServiceState {
     private final List<RanChangeSet> ranChangeSets;
     /** For each step so far, the first letter of its {@link ExecType} in the service's list. */
     private final StringBuilder outcomes = new StringBuilder();
+
     private int ranCount;
     private String deploymentId;
 
@@ -55,7 +56,8 @@ final class HistoryServiceState {
     String recordOutcome(ChangeSet changeSet) {
         boolean grew = ranChangeSets.size() > ranCount;
         ranCount = ranChangeSets.size();
-        outcomes.append(grew ? ranChangeSets.get(ranCount - 1).getExecType().name().charAt(0) : NOT_IN_HISTORY);
+        outcomes.append(
+                grew ? ranChangeSets.get(ranCount - 1).getExecType().name().charAt(0) : NOT_IN_HISTORY);
         Object outcome = changeSet.getAttribute("updateExecType");
         return outcome == null ? "noop" : outcome.toString().toLowerCase(Locale.ROOT);
     }
@@ -66,7 +68,8 @@ final class HistoryServiceState {
         saved.setProperty("deployment", deploymentId);
         Object order = PrivateFields.get(service, ORDER_FIELD);
         saved.setProperty("order", order == null ? "" : order.toString());
-        boolean isInUse = serviceOf(database) == service && PrivateFields.get(service, RAN_CHANGE_SETS_FIELD) == ranChangeSets;
+        boolean isInUse =
+                serviceOf(database) == service && PrivateFields.get(service, RAN_CHANGE_SETS_FIELD) == ranChangeSets;
         return isInUse ? null : "a history that Liquibase has read anew";
     }
 
@@ -86,6 +89,8 @@ final class HistoryServiceState {
     }
 
     private static ChangeLogHistoryService serviceOf(Database database) {
-        return Scope.getCurrentScope().getSingleton(ChangeLogHistoryServiceFactory.class).getChangeLogService(database);
+        return Scope.getCurrentScope()
+                .getSingleton(ChangeLogHistoryServiceFactory.class)
+                .getChangeLogService(database);
     }
 }

@@ -35,7 +35,9 @@ public final class JvmReusability {
 
     /** Empties each cache that holds a database, a connection, or a query's result. */
     public static void resetLiquibaseCaches() {
-        Scope.getCurrentScope().getSingleton(ChangeLogHistoryServiceFactory.class).resetAll();
+        Scope.getCurrentScope()
+                .getSingleton(ChangeLogHistoryServiceFactory.class)
+                .resetAll();
         Scope.getCurrentScope().getSingleton(ExecutorService.class).reset();
         LockServiceFactory.getInstance().resetAll();
         SnapshotGeneratorFactory.resetAll();

@@ -48,7 +48,9 @@ final class PausingUpdateVisitor extends UpdateVisitor {
     private int position;
 
     PausingUpdateVisitor(UpdateCommand update, Plan plan, UpdateContext context) throws Exception {
-        super(update.database, (ChangeExecListener) update.command.getDependency(ChangeExecListener.class),
+        super(
+                update.database,
+                (ChangeExecListener) update.command.getDependency(ChangeExecListener.class),
                 update.shouldRun);
         this.update = update;
         this.steps = plan.steps;
@@ -134,7 +136,9 @@ final class PausingUpdateVisitor extends UpdateVisitor {
     /** Answers pgstrata's commands at a step boundary until {@code expected} arrives. */
     private void await(String expected) throws LiquibaseException {
         try {
-            for (List<String> command = channel.receive(); !command.get(0).equals(expected); command = channel.receive()) {
+            for (List<String> command = channel.receive();
+                    !command.get(0).equals(expected);
+                    command = channel.receive()) {
                 serve(command);
             }
         } catch (Exception problem) {
@@ -148,7 +152,9 @@ final class PausingUpdateVisitor extends UpdateVisitor {
                 Properties saved = new Properties();
                 String obstacle = history.save(saved);
                 obstacle = obstacle == null ? session.save(command.subList(1, command.size()), saved) : obstacle;
-                channel.send(JsonObject.event("inspected").with("obstacle", obstacle).with("notes", ResumeProperties.format(saved)));
+                channel.send(JsonObject.event("inspected")
+                        .with("obstacle", obstacle)
+                        .with("notes", ResumeProperties.format(saved)));
                 break;
             case "query":
                 recorder.answerQuery(command);

@@ -42,7 +42,8 @@ final class SchemaCachingParserFactory extends SAXParserFactory {
     static void install() {
         for (ChangeLogParser parser : ChangeLogParserFactory.getInstance().getParsers()) {
             Object own = parser.getClass() == XMLChangeLogSAXParser.class && PrivateFields.has(parser, FIELD)
-                    ? PrivateFields.get(parser, FIELD) : null;
+                    ? PrivateFields.get(parser, FIELD)
+                    : null;
             if (own != null && own.getClass().getName().startsWith("com.sun.")) {
                 PrivateFields.set(parser, FIELD, new SchemaCachingParserFactory((SAXParserFactory) own));
             }
@@ -78,7 +79,11 @@ final class SchemaCachingParserFactory extends SAXParserFactory {
         String key = String.join(" ", words);
         try {
             if (!pools.containsKey(key)) {
-                pools.put(key, areBundled(words) ? Class.forName(POOL_CLASS).getConstructor().newInstance() : null);
+                pools.put(
+                        key,
+                        areBundled(words)
+                                ? Class.forName(POOL_CLASS).getConstructor().newInstance()
+                                : null);
             }
         } catch (ReflectiveOperationException closed) {
             pools.put(key, null);

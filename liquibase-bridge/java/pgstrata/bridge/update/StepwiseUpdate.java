@@ -27,7 +27,8 @@ public final class StepwiseUpdate {
     private final JvmReusability reusability;
     private final CommandResultsBuilder results;
 
-    public StepwiseUpdate(UpdateContext context, JvmReusability reusability, CommandScope command) throws ReflectiveOperationException {
+    public StepwiseUpdate(UpdateContext context, JvmReusability reusability, CommandScope command)
+            throws ReflectiveOperationException {
         this.context = context;
         this.reusability = reusability;
         Constructor<CommandResultsBuilder> builder =
@@ -42,7 +43,8 @@ public final class StepwiseUpdate {
         Deque<CleanUpCommandStep> cleanUpSteps = new ArrayDeque<>();
         try {
             UpdateCommand update = new UpdateCommand(runUpToUpdate(cleanUpSteps), results);
-            Plan plan = new Plan(context, update.changeLog, update.command.getCommand().is("updateToTag"));
+            Plan plan = new Plan(
+                    context, update.changeLog, update.command.getCommand().is("updateToTag"));
             if (plan.hasSideEffectingPreconditions()) {
                 update.runFastCheck();
             }
@@ -50,8 +52,9 @@ public final class StepwiseUpdate {
             update.visit(update.changeSets(), visitor);
             visitor.getSeenChangeSets().removeIf(update.writesToDatabase().negate());
             plan.addSteps(visitor.getSeenChangeSets(), update.database);
-            reusability.setReusable(
-                    !context.classPath.providesService("liquibase.") && !plan.leavesJvmState() && !context.loadedCode.hasProjectClasses());
+            reusability.setReusable(!context.classPath.providesService("liquibase.")
+                    && !plan.leavesJvmState()
+                    && !context.loadedCode.hasProjectClasses());
             PausingUpdateVisitor pausingVisitor = new PausingUpdateVisitor(update, plan, context);
             plan.send(update.database, false);
             pausingVisitor.run();
@@ -68,7 +71,8 @@ public final class StepwiseUpdate {
             if (step instanceof DatabaseChangelogCommandStep
                     && command.getArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_PARAMETERS) == null) {
                 Database database = (Database) command.getDependency(Database.class);
-                command.addArgumentValue(DatabaseChangelogCommandStep.CHANGELOG_PARAMETERS,
+                command.addArgumentValue(
+                        DatabaseChangelogCommandStep.CHANGELOG_PARAMETERS,
                         new RecordingParameters(database, context.inputs, CommandLineParameters.read()));
             }
             if (step instanceof AbstractUpdateCommandStep) {

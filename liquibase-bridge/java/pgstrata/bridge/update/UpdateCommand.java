@@ -24,6 +24,7 @@ final class UpdateCommand {
     final DatabaseChangeLog changeLog;
     /** Uses the history as it was before the first step, as Liquibase does. */
     final ShouldRunChangeSetFilter shouldRun;
+
     private final AbstractUpdateCommandStep step;
     private final CommandResultsBuilder results;
     private final Contexts contexts;

@@ -33,6 +33,7 @@ public final class WholeUpdate implements InvocationHandler {
     private Plan plan;
     /** The step that is running, or -1. */
     private int currentStep = -1;
+
     private String outcome;
     private SqlRecorder recorder;
     /** Liquibase may wrap or swallow what a listener throws. */
@@ -70,7 +71,8 @@ public final class WholeUpdate implements InvocationHandler {
         try {
             // 4.21 casts its listener to this class, which passes each call on.
             return (ChangeExecListener) Class.forName("liquibase.changelog.visitor.DefaultChangeExecListener")
-                    .getConstructor(ChangeExecListener[].class).newInstance((Object) new ChangeExecListener[] {proxy});
+                    .getConstructor(ChangeExecListener[].class)
+                    .newInstance((Object) new ChangeExecListener[] {proxy});
         } catch (ClassNotFoundException | NoSuchMethodException earlierVersion) {
             return proxy;
         }
@@ -105,7 +107,8 @@ public final class WholeUpdate implements InvocationHandler {
         // An update that tests its rollback goes through the changesets a second time, all within the last step.
         if (currentStep + 1 == steps.size() && steps.stream().anyMatch(step -> step.changeSet.equals(changeSet))) {
             return;
-        } else if (currentStep + 1 == steps.size() || !steps.get(currentStep + 1).changeSet.equals(changeSet)) {
+        } else if (currentStep + 1 == steps.size()
+                || !steps.get(currentStep + 1).changeSet.equals(changeSet)) {
             throw new Failure.Drift("Liquibase is about to run " + changeSet + ", which is not the planned step");
         }
         endStep();
@@ -140,7 +143,8 @@ public final class WholeUpdate implements InvocationHandler {
             if (command.get(0).equals("query")) {
                 recorder.answerQuery(command);
             } else if (command.get(0).equals("inspect")) {
-                context.channel.send(JsonObject.event("inspected").with("obstacle", OBSTACLE).with("notes", ""));
+                context.channel.send(
+                        JsonObject.event("inspected").with("obstacle", OBSTACLE).with("notes", ""));
             } else {
                 throw new Failure.Drift("pgstrata sent " + command.get(0) + " to an update that cannot be resumed");
             }

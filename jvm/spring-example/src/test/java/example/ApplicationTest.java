@@ -18,6 +18,7 @@ class ApplicationTest {
         assertThat(log).contains("Database is up to date").doesNotContain("Running Changeset");
         assertThat(database.queryForList("SELECT filename FROM databasechangelog ORDER BY orderexecuted", String.class))
                 .containsExactly("db/changelog/books.yaml", "db/changelog/changes/001-first-book.sql");
-        assertThat(database.queryForObject("SELECT title FROM book", String.class)).isEqualTo("Principles of Geology");
+        assertThat(database.queryForObject("SELECT title FROM book", String.class))
+                .isEqualTo("Principles of Geology");
     }
 }

@@ -40,8 +40,11 @@ class SettingsTest {
 
     @Test
     void withLiquibaseSwitchedOffTheContextsPropertiesCount() {
-        try (ConfigurableApplicationContext context = start(Application.class, "--spring.liquibase.enabled=false",
-                "--spring.liquibase.contexts=samples", "--spring.liquibase.parameters.sample=Almagest")) {
+        try (ConfigurableApplicationContext context = start(
+                Application.class,
+                "--spring.liquibase.enabled=false",
+                "--spring.liquibase.contexts=samples",
+                "--spring.liquibase.parameters.sample=Almagest")) {
             assertThat(titles(context)).containsExactly("Almagest", FIRST);
         }
     }
@@ -49,7 +52,8 @@ class SettingsTest {
     @Test
     void aConnectionBeforeTheBeanLeavesTheChangelogToTheApplication(CapturedOutput log) {
         try (ConfigurableApplicationContext context = start(WithSchemaFirst.class)) {
-            assertThat(context.getBean(JdbcTemplate.class).queryForList("SELECT title FROM library.book")).isEmpty();
+            assertThat(context.getBean(JdbcTemplate.class).queryForList("SELECT title FROM library.book"))
+                    .isEmpty();
         }
         assertThat(log).contains("pgstrata leaves the changelog to the application", "Running Changeset");
     }

@@ -14,6 +14,7 @@ import javax.sql.DataSource;
 public final class Database implements DataSource, AutoCloseable {
     /** The longest that the server grants, since a debugger may hold this JVM for hours. */
     private static final long TTL_SECONDS = 86_400;
+
     private static final long RENEWAL_MS = 3_600_000;
     private static final Timer RENEWALS = new Timer("pgstrata", true);
 

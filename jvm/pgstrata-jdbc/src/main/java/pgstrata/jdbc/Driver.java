@@ -96,9 +96,11 @@ public final class Driver implements java.sql.Driver {
     /** A URL without a recipe or a mark stays with the application that was the latest when it was first used. */
     private static synchronized Database database(String url, String recipe, String parameters) throws SQLException {
         if (!DATABASES.containsKey(url)) {
-            DATABASES.put(url, recipe.isEmpty() && !APPLICATIONS.isEmpty()
-                    ? ofApplication(url, parameters, APPLICATIONS.size() - 1)
-                    : Database.lease(recipe));
+            DATABASES.put(
+                    url,
+                    recipe.isEmpty() && !APPLICATIONS.isEmpty()
+                            ? ofApplication(url, parameters, APPLICATIONS.size() - 1)
+                            : Database.lease(recipe));
         }
         return DATABASES.get(url);
     }

@@ -35,9 +35,10 @@ final class Json {
     /** Writes maps, collections, and anything else as a text. */
     static String of(Object value) {
         if (value instanceof Map) {
-            return ((Map<?, ?>) value).entrySet().stream()
-                    .map(entry -> of(entry.getKey()) + ":" + of(entry.getValue()))
-                    .collect(Collectors.joining(",", "{", "}"));
+            return ((Map<?, ?>) value)
+                    .entrySet().stream()
+                            .map(entry -> of(entry.getKey()) + ":" + of(entry.getValue()))
+                            .collect(Collectors.joining(",", "{", "}"));
         } else if (value instanceof Collection) {
             return ((Collection<?>) value).stream().map(Json::of).collect(Collectors.joining(",", "[", "]"));
         }

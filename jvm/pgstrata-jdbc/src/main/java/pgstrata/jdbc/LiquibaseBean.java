@@ -29,8 +29,15 @@ final class LiquibaseBean {
         {"testRollback", "testRollbackOnUpdate", "test-rollback-on-update"},
     };
     /** A subclass that overrides one of these does more than its settings say. */
-    private static final List<String> HOOKS = List.of("createLiquibase", "createDatabase", "createResourceOpener",
-            "performUpdate", "afterPropertiesSet", "getChangeLog", "getContexts", "getDefaultSchema");
+    private static final List<String> HOOKS = List.of(
+            "createLiquibase",
+            "createDatabase",
+            "createResourceOpener",
+            "performUpdate",
+            "afterPropertiesSet",
+            "getChangeLog",
+            "getContexts",
+            "getDefaultSchema");
     /** Their subclasses only close the data source afterwards, or run on another thread. */
     private static final List<String> PLAIN_PACKAGES =
             List.of("org.springframework.boot.", "tech.jhipster.", "io.github.jhipster.config.");
@@ -58,8 +65,9 @@ final class LiquibaseBean {
             binder.bind("spring.liquibase." + setting[2], String[].class)
                     .ifBound(values -> settings.put(setting[0], String.join(",", values)));
         }
-        Map<String, String> parameters =
-                binder.bind("spring.liquibase.parameters", Bindable.mapOf(String.class, String.class)).orElse(Map.of());
+        Map<String, String> parameters = binder.bind(
+                        "spring.liquibase.parameters", Bindable.mapOf(String.class, String.class))
+                .orElse(Map.of());
         return describe("spring.liquibase", settings, parameters);
     }
 

@@ -35,15 +35,22 @@ final class Server {
 
     private Server() throws IOException, SQLException {
         Path testJvm = TestJvm.describe();
-        ProcessBuilder builder = new ProcessBuilder(setting("binary", "pgstrata"), "serve", "--json", "--quiet",
-                "--until-stdin-closes", "--per-state=" + setting("pool", "2"), "--max-leases=1000",
+        ProcessBuilder builder = new ProcessBuilder(
+                setting("binary", "pgstrata"),
+                "serve",
+                "--json",
+                "--quiet",
+                "--until-stdin-closes",
+                "--per-state=" + setting("pool", "2"),
+                "--max-leases=1000",
                 "--test-jvm=" + testJvm);
         for (String name : List.of("profile", "scope")) {
             builder.environment().compute(variable(name), (key, old) -> setting(name, null));
         }
         String greeting;
         try {
-            process = builder.directory(Path.of(setting("project", ".")).toFile()).start();
+            process =
+                    builder.directory(Path.of(setting("project", ".")).toFile()).start();
             greeting = greeting(process);
         } finally {
             Files.delete(testJvm);
@@ -69,8 +76,11 @@ final class Server {
             shared = shared != null && shared.process.isAlive() ? shared : new Server();
             return shared;
         } catch (IOException cause) {
-            throw new SQLException("cannot start pgstrata; put it on PATH, or name it in the system property "
-                    + "pgstrata.binary: " + cause.getMessage(), "08001", cause);
+            throw new SQLException(
+                    "cannot start pgstrata; put it on PATH, or name it in the system property " + "pgstrata.binary: "
+                            + cause.getMessage(),
+                    "08001",
+                    cause);
         }
     }
 
@@ -95,8 +105,8 @@ final class Server {
     String call(String method, String path, String body) throws SQLException {
         try {
             for (int attempt = 1; ; attempt++) {
-                HttpURLConnection http =
-                        (HttpURLConnection) URI.create(url + "/v1" + path).toURL().openConnection(Proxy.NO_PROXY);
+                HttpURLConnection http = (HttpURLConnection)
+                        URI.create(url + "/v1" + path).toURL().openConnection(Proxy.NO_PROXY);
                 http.setRequestMethod(method);
                 http.setRequestProperty("Authorization", "Bearer " + token);
                 if (body != null) {
@@ -126,8 +136,8 @@ final class Server {
 
     private static SQLException problem(String json) {
         String message = Json.text(json, "message");
-        return new Refusal(message == null ? "it has ended" : message + "\n" + Json.text(json, "hint"),
-                Json.text(json, "cause"));
+        return new Refusal(
+                message == null ? "it has ended" : message + "\n" + Json.text(json, "hint"), Json.text(json, "cause"));
     }
 
     private static String setting(String name, String usual) {

@@ -21,10 +21,12 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
 
     /** The driver keeps this object for good, and must not keep a closed context alive with it. */
     private final WeakReference<ConfigurableApplicationContext> context;
+
     private final String mark = Driver.register(this);
     private final Map<String, Database> databases = new HashMap<>();
     /** The bean that was set up last, and so the one that is connecting. */
     private volatile LiquibaseBean bean;
+
     private volatile String connectionSchema;
     private volatile boolean hasEmptyDatabase;
 
@@ -78,9 +80,8 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
         Map<String, String> settings = new TreeMap<>();
         settings.put("url", "jdbc:postgresql:///?" + parameters.replaceAll("(^|&)(user|password)=[^&]*", ""));
         settings.put("connectionSchema", connectionSchema);
-        Map<String, Object> described = asking == null
-                ? LiquibaseBean.describe(context.getEnvironment(), settings)
-                : asking.describe(settings);
+        Map<String, Object> described =
+                asking == null ? LiquibaseBean.describe(context.getEnvironment(), settings) : asking.describe(settings);
         try {
             String json = Json.of(Map.of("bean", described));
             List<String> profiles = List.of(context.getEnvironment().getActiveProfiles());
@@ -105,8 +106,12 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
 
     private static boolean expectsBean(ConfigurableApplicationContext context) {
         ClassLoader loader = context.getClassLoader();
-        return ClassUtils.isPresent(LiquibaseBean.TYPE, loader) && context.getBeanFactory()
-                .getBeanNamesForType(ClassUtils.resolveClassName(LiquibaseBean.TYPE, loader), true, false).length > 0;
+        return ClassUtils.isPresent(LiquibaseBean.TYPE, loader)
+                && context.getBeanFactory()
+                                .getBeanNamesForType(
+                                        ClassUtils.resolveClassName(LiquibaseBean.TYPE, loader), true, false)
+                                .length
+                        > 0;
     }
 
     /** A pool opens connections on threads of its own, so only its URL can say which context they are for. */

@@ -30,7 +30,8 @@ public final class SpringInitializer implements ApplicationContextInitializer<Co
             @Override
             public Object getProperty(String name) {
                 boolean isAsked = DRIVER_KEYS.contains(name)
-                        && environment.getProperty(name.replace("driver-class-name", "url"), "")
+                        && environment
+                                .getProperty(name.replace("driver-class-name", "url"), "")
                                 .startsWith(Driver.PREFIX);
                 return isAsked ? Driver.class.getName() : null;
             }

@@ -70,7 +70,8 @@ final class TestJvm {
         }
         try (JarFile jar = new JarFile(path.toFile())) {
             Manifest manifest = jar.size() <= 2 ? jar.getManifest() : null;
-            String listed = manifest == null ? null : manifest.getMainAttributes().getValue("Class-Path");
+            String listed =
+                    manifest == null ? null : manifest.getMainAttributes().getValue("Class-Path");
             if (listed != null) {
                 entries.remove(path);
                 for (String name : listed.trim().split("\\s+")) {

@@ -32,23 +32,30 @@ public final class PgstrataExtension implements BeforeAllCallback, BeforeEachCal
 
     @Override
     public boolean supportsParameter(ParameterContext parameter, ExtensionContext context) {
-        return List.of(DataSource.class, Database.class).contains(parameter.getParameter().getType());
+        return List.of(DataSource.class, Database.class)
+                .contains(parameter.getParameter().getType());
     }
 
     @Override
     public Database resolveParameter(ParameterContext parameter, ExtensionContext context) {
         Optional<Pgstrata> choice = parameter.findAnnotation(Pgstrata.class);
-        for (ExtensionContext at = context; choice.isEmpty() && at != null; at = at.getParent().orElse(null)) {
+        for (ExtensionContext at = context;
+                choice.isEmpty() && at != null;
+                at = at.getParent().orElse(null)) {
             AnnotatedElement element = at.getElement().orElse(null);
             choice = AnnotationSupport.findAnnotation(element, Pgstrata.class);
         }
-        return database(choice.map(Pgstrata::value).orElse(""), choice.map(Pgstrata::scope).orElse(null), context);
+        return database(
+                choice.map(Pgstrata::value).orElse(""),
+                choice.map(Pgstrata::scope).orElse(null),
+                context);
     }
 
     private static void inject(Class<?> type, Object instance, ExtensionContext context) throws IllegalAccessException {
         for (Field field : AnnotationSupport.findAnnotatedFields(type, Pgstrata.class)) {
             if (Modifier.isStatic(field.getModifiers()) == (instance == null)) {
-                Pgstrata choice = AnnotationSupport.findAnnotation(field, Pgstrata.class).orElseThrow();
+                Pgstrata choice =
+                        AnnotationSupport.findAnnotation(field, Pgstrata.class).orElseThrow();
                 field.setAccessible(true);
                 field.set(instance, database(choice.value(), choice.scope(), context));
             }
@@ -62,7 +69,8 @@ public final class PgstrataExtension implements BeforeAllCallback, BeforeEachCal
         }
         // A store also shows its parents' values, so the owner's id is part of the namespace.
         return owner.getStore(ExtensionContext.Namespace.create(PgstrataExtension.class, owner.getUniqueId()))
-                .getOrComputeIfAbsent(recipe, Held::new, Held.class).database;
+                .getOrComputeIfAbsent(recipe, Held::new, Held.class)
+                .database;
     }
 
     /** JUnit closes the first kind of resource before 5.13, and the second from then on. */

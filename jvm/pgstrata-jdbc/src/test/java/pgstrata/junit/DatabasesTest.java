@@ -53,7 +53,8 @@ class DatabasesTest {
 
     @Test
     void aMistakeIsExplainedAndAClosedDatabaseIsGone() throws SQLException {
-        String message = assertThrows(SQLException.class, () -> Database.lease("m\"é")).getMessage();
+        String message =
+                assertThrows(SQLException.class, () -> Database.lease("m\"é")).getMessage();
         assertEquals("pgstrata: there is no recipe \"m\\\"é\"\nName one of these: marks.", message);
         Database database = Database.lease("");
         database.close();
@@ -63,8 +64,12 @@ class DatabasesTest {
     @Test
     @Timeout(120)
     void databasesGoWhenTheirJvmIsKilled() throws Exception {
-        Process jvm = new ProcessBuilder(Path.of(System.getProperty("java.home"), "bin", "java").toString(),
-                "-cp", System.getProperty("java.class.path"), Holder.class.getName()).start();
+        Process jvm = new ProcessBuilder(
+                        Path.of(System.getProperty("java.home"), "bin", "java").toString(),
+                        "-cp",
+                        System.getProperty("java.class.path"),
+                        Holder.class.getName())
+                .start();
         String url = new BufferedReader(new InputStreamReader(jvm.getInputStream())).readLine();
         assertEquals(1, mark(DriverManager.getConnection(url)));
         ProcessHandle[] descendants = jvm.descendants().toArray(ProcessHandle[]::new);
