@@ -7,8 +7,8 @@ import liquibase.resource.Resource;
 import liquibase.resource.ResourceAccessor;
 
 /**
- * Passes Liquibase's look-ups on to its own accessor, and records each before and after. Step hashes cover this class's
- * name, so renaming it invalidates stored states.
+ * Passes Liquibase's look-ups on to its own accessor, and records each before and after. If an extension's change keeps
+ * the accessor in a field, the step's hash covers this class's name, so renaming it invalidates stored states.
  */
 final class RecordingAccessor implements ResourceAccessor {
     private final ResourceAccessor accessor;
