@@ -6,6 +6,8 @@ use serde::Serialize;
 
 use crate::{Blocker, Key, Pressure};
 
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]

@@ -5,13 +5,12 @@ mod choice;
 mod enforce;
 mod error;
 mod event;
+mod parse;
 mod settings;
 
 pub use budget::{Budget, Headroom, Pressure};
 pub use choice::{Blocker, Victim};
 pub use enforce::{Enforcer, Goal, Outcome, SpaceRequest};
-pub use error::{Error, Phase, TooSmall, Unreclaimable};
+pub use error::{Error, Phase, Result, TooSmall, Unreclaimable};
 pub use event::Event;
 pub use settings::{Key, Policy, Settings};
-
-pub type Result<T, E = Error> = std::result::Result<T, E>;
