@@ -6,6 +6,8 @@ use serde::Serialize;
 
 use crate::{Backend, InstanceId, StateId};
 
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
@@ -99,6 +101,18 @@ impl Error {
             }),
             _ => false,
         }
+    }
+}
+
+impl Backend {
+    pub(crate) fn unavailable(self, reason: impl fmt::Display) -> Error {
+        Error::Unavailable { backend: self, reason: reason.to_string() }
+    }
+
+    /// A lack of space is no reason to try another backend.
+    pub(crate) fn blame(self, error: io::Error) -> Error {
+        let error = Error::Io(error);
+        if error.is_out_of_space() { error } else { self.unavailable(error) }
     }
 }
 

@@ -6,6 +6,7 @@ use journal::{Entry, Kind};
 
 use crate::error::if_present;
 use crate::layout::{LOCK, UNKEPT};
+use crate::model::ref_name;
 use crate::operation::Operation;
 use crate::session::Session;
 use crate::{Backend, Catalog, Error, Instance, InstanceId, Lock, LockAttempt, Result, StateId, Store, Volume};
@@ -53,7 +54,7 @@ impl Store {
 
     /// A lock by which the processes that bring one named instance up to date take turns. Names share 256 of them.
     pub fn try_lock_name(&self, project: &Path, name: &str) -> std::io::Result<LockAttempt> {
-        let hash = xxhash_rust::xxh3::xxh3_64(crate::catalog::ref_name(project, name).as_bytes());
+        let hash = xxhash_rust::xxh3::xxh3_64(ref_name(project, name).as_bytes());
         Lock::attempt(&self.layout.plans().join(format!(".name-{:02x}", hash % 256)))
     }
 

@@ -9,6 +9,7 @@ use journal::Disk;
 use serde::{Deserialize, Serialize};
 
 use crate::error::if_present;
+use crate::model::ref_name;
 use crate::{Error, InstanceId, RefDraft, Result, State, StateId, WorkId};
 
 const FORMAT: u32 = 2;
@@ -132,7 +133,7 @@ impl Layout {
     }
 
     pub(crate) fn ref_copy(&self, named: &RefDraft) -> PathBuf {
-        let name = crate::catalog::ref_name(&named.project, &named.name);
+        let name = ref_name(&named.project, &named.name);
         self.ref_copies().join(format!("{:032x}.json", xxhash_rust::xxh3::xxh3_128(name.as_bytes())))
     }
 

@@ -37,12 +37,12 @@ mod whole_copy;
 mod work;
 
 pub use adoption::Adopted;
-pub use backend::{Backend, Volume};
+pub use backend::Volume;
 pub use capture::{Captured, Capturer, NewState};
 pub use catalog::Catalog;
 pub use claim::ClaimHolder;
 pub use damage::Dropped;
-pub use error::{Damage, Error, Obstacle};
+pub use error::{Damage, Error, Obstacle, Result};
 pub use ids::{CacheKey, InstanceId, StateId, WorkId};
 pub use instance::InstanceGuard;
 pub use layout::{MOUNT_MARKER, is_store};
@@ -50,8 +50,8 @@ pub use lock::{Lock, LockAttempt};
 pub use machine::{boot_id, machine_id, now};
 pub use maintenance::{JournalRecord, Repaired, Verified};
 pub use model::{
-    Engine, Eviction, Instance, Launch, Network, Purpose, PutAside, Ref, RefDraft, Source, State, Status, Step,
-    Summary, Tombstone, Visibility, Work,
+    Backend, Engine, Eviction, Instance, Launch, Network, Purpose, PutAside, Ref, RefDraft, Source, State, Status,
+    Step, Summary, Tombstone, Visibility, Work,
 };
 pub use pages::{Owner, Scan, check_delta};
 pub use plans::Plans;
@@ -62,5 +62,3 @@ pub use store::{Store, StoreOptions};
 pub use transfer::ArchiveSizes;
 pub use usage::Space;
 pub use work::WorkGuard;
-
-pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,11 +1,12 @@
 //! What the catalog holds. These types are part of the journal's format. Times are milliseconds since 1970.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::fmt;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Backend, CacheKey, InstanceId, StateId, WorkId};
+use crate::{CacheKey, InstanceId, StateId, WorkId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
@@ -55,6 +56,17 @@ pub struct State {
 pub struct Engine {
     pub name: String,
     pub version: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Backend {
+    /// Files are copied, or reflinked where the file system can.
+    Copy,
+    /// An instance is an overlay mount on its state's tree.
+    Overlay,
+    /// A tree is a read-only subvolume, and instances and builds are snapshots of it.
+    Btrfs,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -240,8 +252,34 @@ impl State {
     }
 }
 
+impl Backend {
+    /// Best first.
+    pub const ALL: [Self; 3] = [Self::Btrfs, Self::Overlay, Self::Copy];
+
+    /// The nearest backend whose instances need no file of their state, and can be synced.
+    #[must_use]
+    pub fn self_contained(self) -> Self {
+        if self == Self::Overlay { Self::Copy } else { self }
+    }
+}
+
+impl fmt::Display for Backend {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Copy => "copy",
+            Self::Overlay => "overlay",
+            Self::Btrfs => "btrfs",
+        })
+    }
+}
+
 impl RefDraft {
     pub fn retains_at(&self, now: u64) -> bool {
         self.retain_until.is_some_and(|until| now < until)
     }
+}
+
+pub(crate) fn ref_name(project: &Path, name: &str) -> String {
+    let project = project.to_string_lossy();
+    format!("{}:{project}:{name}", project.len())
 }

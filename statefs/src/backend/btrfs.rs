@@ -5,9 +5,9 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 use std::time::Duration;
 
-use super::{Backend, FileSystem, linux};
+use super::{FileSystem, linux};
 use crate::error::if_present;
-use crate::{Owner, Result};
+use crate::{Backend, Owner, Result};
 
 /// The inode of every subvolume's root.
 const ROOT_INODE: u64 = 256;

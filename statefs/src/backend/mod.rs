@@ -10,30 +10,16 @@ mod linux;
 mod linux;
 mod overlay;
 
-use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
-
-use serde::{Deserialize, Serialize};
 
 pub(crate) use self::btrfs::{freeze, snapshot_if_subvolume};
 pub(crate) use self::linux::{Extent, extents};
 use crate::pages::{Image, Start, make_folder};
-use crate::{Error, Result, StateId, Store, WorkGuard};
+use crate::{Backend, Error, Result, StateId, Store, WorkGuard};
 
 /// The name of the writable folder within an instance's.
 pub(crate) const DATA: &str = "data";
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Backend {
-    /// Files are copied, or reflinked where the file system can.
-    Copy,
-    /// An instance is an overlay mount on its state's tree.
-    Overlay,
-    /// A tree is a read-only subvolume, and instances and builds are snapshots of it.
-    Btrfs,
-}
 
 /// The way to an instance's files.
 #[derive(Debug)]
@@ -63,25 +49,6 @@ impl Volume {
 }
 
 impl Backend {
-    /// Best first.
-    pub const ALL: [Self; 3] = [Self::Btrfs, Self::Overlay, Self::Copy];
-
-    /// The nearest backend whose instances need no file of their state, and can be synced.
-    #[must_use]
-    pub fn self_contained(self) -> Self {
-        if self == Self::Overlay { Self::Copy } else { self }
-    }
-
-    fn unavailable(self, reason: impl fmt::Display) -> Error {
-        Error::Unavailable { backend: self, reason: reason.to_string() }
-    }
-
-    /// A lack of space is no reason to try another backend.
-    fn blame(self, error: io::Error) -> Error {
-        let error = Error::Io(error);
-        if error.is_out_of_space() { error } else { self.unavailable(error) }
-    }
-
     /// The first of the candidates with which `task` does not find its backend unavailable.
     pub fn first<T>(candidates: &[Self], mut task: impl FnMut(Self) -> Result<T>) -> Result<(Self, T)> {
         let mut outcome = Err(Self::Copy.unavailable("it was not asked for"));
@@ -93,16 +60,6 @@ impl Backend {
             }
         }
         outcome
-    }
-}
-
-impl fmt::Display for Backend {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Copy => "copy",
-            Self::Overlay => "overlay",
-            Self::Btrfs => "btrfs",
-        })
     }
 }
 

@@ -5,10 +5,10 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 
-use super::{Backend, DATA, Volume, linux};
+use super::{DATA, Volume, linux};
 use crate::error::if_present;
 use crate::pages::make_folder;
-use crate::{Owner, Result};
+use crate::{Backend, Owner, Result};
 
 /// Holds `upper`, with all that the instance has written, and the kernel's scratch folder.
 pub(super) const LAYERS: &str = "overlay";

@@ -11,6 +11,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Row, params};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::model::ref_name;
 use crate::{CacheKey, Error, Instance, InstanceId, Ref, Result, State, StateId, Summary, Tombstone, Work, WorkId};
 
 const SCHEMA: &str = "
@@ -216,11 +217,6 @@ fn parse<T: DeserializeOwned>(row: &Row<'_>) -> rusqlite::Result<T> {
 
 fn to_json(value: &impl Serialize) -> std::io::Result<String> {
     Ok(serde_json::to_string(value)?)
-}
-
-pub(crate) fn ref_name(project: &Path, name: &str) -> String {
-    let project = project.to_string_lossy();
-    format!("{}:{project}:{name}", project.len())
 }
 
 macro_rules! item {
