@@ -19,6 +19,7 @@ mod machine;
 mod maintenance;
 mod model;
 mod operation;
+mod owner;
 mod pages;
 mod plans;
 mod record_copies;
@@ -53,7 +54,8 @@ pub use model::{
     Backend, Engine, Eviction, Instance, Launch, Network, Purpose, PutAside, Ref, RefDraft, Source, State, Status,
     Step, Summary, Tombstone, Visibility, Work,
 };
-pub use pages::{Owner, Scan, check_delta};
+pub use owner::Owner;
+pub use pages::{Scan, check_delta};
 pub use plans::Plans;
 pub use recovery::Recovered;
 pub use removal::{Consent, Force, Removal};

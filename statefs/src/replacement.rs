@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use crate::backend::{DATA, has_layers};
 use crate::error::if_present;
-use crate::pages::{give, make_folder};
+use crate::owner::{give, make_folder};
 use crate::{Backend, InstanceGuard, Result, StateId, Store, Volume, WorkGuard};
 
 const NEXT: &str = "next";

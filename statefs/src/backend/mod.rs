@@ -15,7 +15,8 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use self::btrfs::{freeze, snapshot_if_subvolume};
 pub(crate) use self::linux::{Extent, extents};
-use crate::pages::{Image, Start, make_folder};
+use crate::owner::make_folder;
+use crate::pages::{Image, Start};
 use crate::{Backend, Error, Result, StateId, Store, WorkGuard};
 
 /// The name of the writable folder within an instance's.

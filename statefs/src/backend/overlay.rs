@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::{DATA, Volume, linux};
 use crate::error::if_present;
-use crate::pages::make_folder;
+use crate::owner::make_folder;
 use crate::{Backend, Owner, Result};
 
 /// Holds `upper`, with all that the instance has written, and the kernel's scratch folder.

@@ -32,19 +32,12 @@ pub(crate) use image::Image;
 pub use scan::Scan;
 pub(crate) use tracker::{Tracker, Update};
 pub(crate) use tree::Tree;
-pub(crate) use write::{Start, give, make_folder};
+pub(crate) use write::Start;
 
 const PAGE_BYTES: usize = 8192;
 /// Pages are read, compressed and checked in runs of at most this many.
 const RUN_PAGES: usize = 128;
 const RUN_BYTES: usize = RUN_PAGES * PAGE_BYTES;
-
-/// The account that gets the files.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Owner {
-    pub user: u32,
-    pub group: u32,
-}
 
 /// A path below a tree's root. In order, a folder comes before what is in it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

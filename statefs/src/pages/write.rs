@@ -9,8 +9,9 @@ use std::path::{Path, PathBuf};
 use fs_err::os::unix::fs::{FileExt, OpenOptionsExt};
 
 use super::image::Content;
-use super::{Image, Name, Node, Owner};
-use crate::Result;
+use super::{Image, Name, Node};
+use crate::owner::{give, make_folder};
+use crate::{Owner, Result};
 
 const MAX_COPY_THREADS: usize = 4;
 /// Creating a file takes about as long as writing this many bytes to it.
@@ -132,14 +133,4 @@ impl Image {
         }
         Ok(())
     }
-}
-
-pub(crate) fn make_folder(path: &Path, mode: u32, owner: Option<Owner>) -> io::Result<()> {
-    fs_err::create_dir(path)?;
-    fs_err::set_permissions(path, PermissionsExt::from_mode(mode))?;
-    give(path, owner)
-}
-
-pub(crate) fn give(path: &Path, owner: Option<Owner>) -> io::Result<()> {
-    owner.map_or(Ok(()), |owner| fs_err::os::unix::fs::lchown(path, Some(owner.user), Some(owner.group)))
 }
