@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use journal::{Entry, Kind};
 
+use crate::backend::overlay;
 use crate::error::if_present;
 use crate::layout::{LOCK, UNKEPT};
 use crate::model::ref_name;
@@ -71,7 +72,7 @@ impl Store {
     pub(crate) fn discard_instance(&self, id: InstanceId) -> Result<()> {
         let folder = self.layout.instance(id);
         (self.stop_servers)(&folder)?;
-        crate::backend::unmount(&folder)?;
+        overlay::unmount(&folder)?;
         let mut trashed = None;
         let unneeded = self.even_when_full(|| {
             self.session(|session| {
@@ -177,7 +178,7 @@ impl InstanceGuard<'_> {
 
     /// Undoes its mount, if it has one.
     pub fn detach(&self) -> Result<()> {
-        Ok(crate::backend::unmount(&self.folder)?)
+        Ok(overlay::unmount(&self.folder)?)
     }
 
     /// Adds the files that are about to be written to the running total.

@@ -6,13 +6,16 @@
 
 mod adoption;
 mod backend;
+mod backend_choice;
 mod capture;
 mod catalog;
 mod claim;
 mod damage;
+mod deletion;
 mod error;
 mod ids;
 mod instance;
+mod instance_files;
 mod layout;
 mod lock;
 mod machine;
@@ -30,6 +33,7 @@ mod replacement;
 mod restore;
 mod session;
 mod spares;
+mod state_files;
 mod store;
 mod transfer;
 mod usage;

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use journal::{Entry, Kind};
 use serde::Serialize;
 
+use crate::backend::overlay;
 use crate::damage::Harm;
 use crate::error::if_present;
 use crate::layout::{INSTANCE_RECORD, LOCK, UNKEPT, children};
@@ -103,7 +104,7 @@ impl Store {
         let is_bare = || fs_err::read_dir(&folder).into_iter().flatten().flatten().all(|one| one.file_name() == LOCK);
         if !folder.join(UNKEPT).exists() && !is_bare() {
             (self.stop_servers)(&folder)?;
-            crate::backend::unmount(&folder)?;
+            overlay::unmount(&folder)?;
             recovered.set_aside.extend(self.set_aside(&folder, "instance")?);
         }
         let record = self.read(|catalog| catalog.instance(id))?;

@@ -7,7 +7,7 @@ use std::io;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use crate::backend::{DATA, has_layers};
+use crate::backend::{DATA, btrfs, overlay};
 use crate::error::if_present;
 use crate::owner::{give, make_folder};
 use crate::{Backend, InstanceGuard, Result, StateId, Store, Volume, WorkGuard};
@@ -40,7 +40,7 @@ impl WorkGuard<'_> {
     /// Starts from a copy of an instance's files, to which nothing may write meanwhile.
     pub fn replacement_from_volume(&self, volume: &Volume) -> Result<Replacement> {
         let replacement = self.empty_replacement()?;
-        if !crate::backend::snapshot_if_subvolume(&volume.path, &replacement.data())? {
+        if !btrfs::snapshot_if_subvolume(&volume.path, &replacement.data())? {
             self.store.copy_folder(&volume.path, &replacement.data())?;
         }
         Ok(replacement)
@@ -71,7 +71,7 @@ impl InstanceGuard<'_> {
         if self.record().backend == Backend::Overlay {
             self.save(|instance| instance.backend = Backend::Copy)?;
         }
-        if has_layers(&folder) && next.join(DATA).exists() {
+        if overlay::has_layers(&folder) && next.join(DATA).exists() {
             store.empty(&folder)?;
         }
         let mut old = Vec::new();

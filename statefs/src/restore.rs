@@ -1,11 +1,12 @@
-//! From a state to a writable folder.
+//! From a state to a writable folder that needs no mount.
 
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use crate::backend::{FileSystem, btrfs};
 use crate::operation::Operation;
-use crate::pages::{Delta, Image, Tree};
-use crate::{Backend, Error, Result, State, StateId, Store, WorkGuard};
+use crate::owner::make_folder;
+use crate::pages::{Image, Start, Tree};
+use crate::{Backend, Result, StateId, Store, WorkGuard};
 
 impl Store {
     /// Writes a state into a new plain folder. The caller holds the state, through an instance or a build.
@@ -13,76 +14,34 @@ impl Store {
         self.write(Backend::Copy, &self.image(state)?, folder)
     }
 
-    pub fn state_folder(&self, id: StateId) -> Result<PathBuf> {
-        Ok(self.layout.state(&self.read(|catalog| catalog.existing_state(id))?).path)
-    }
-
-    /// What was stored with the state when it was captured.
-    pub fn notes(&self, state: &State) -> Result<Vec<u8>> {
-        Ok(self.delta(state)?.heading.notes)
-    }
-
-    pub(crate) fn image(&self, id: StateId) -> Result<Image> {
-        let mut chain = Vec::new();
-        let mut next = Some(id);
-        let mut image = Image::default();
-        while let Some(from) = next {
-            let mut stretch = self.ancestry_to_tree(from)?;
-            next = stretch.last().and_then(State::underlying);
-            if let Some(tree) = stretch.last().map(|state| self.tree(state)).transpose()?.flatten() {
-                image = Image::of_tree(tree);
-                next = None;
-                stretch.pop();
-            }
-            chain.extend(stretch);
+    /// Makes a folder that can become a tree of this backend.
+    pub fn make_empty(&self, backend: Backend, path: &Path) -> Result<()> {
+        if backend != Backend::Btrfs {
+            return Ok(make_folder(path, 0o700, self.owner)?);
         }
-        for state in chain.iter().rev() {
-            image.apply(self.delta(state)?, self.layout.delta(state));
-        }
-        Ok(image)
+        self.require_btrfs()?;
+        btrfs::create(path, self.owner)
     }
 
-    /// A state and its ancestors, up to the first that has a tree or a whole delta.
-    fn ancestry_to_tree(&self, id: StateId) -> Result<Vec<State>> {
-        self.read(|catalog| {
-            let mut states = vec![catalog.existing_state(id)?];
-            while let Some(parent) = states.last().filter(|last| last.tree_bytes.is_none()).and_then(State::underlying)
-            {
-                states.push(catalog.existing_state(parent)?);
-            }
-            Ok(states)
-        })
+    /// Writes an image into a new folder that needs no mount.
+    pub(crate) fn write(&self, backend: Backend, image: &Image, path: &Path) -> Result<()> {
+        let shares = self.file_system != FileSystem::Other;
+        let tree = image.tree().filter(|_| shares);
+        // What is shared is not read, so it is checked beforehand.
+        tree.map(|tree| tree.ensure_sound(self)).transpose()?;
+        if let Some(tree) = tree.filter(|tree| backend == Backend::Btrfs && btrfs::is_subvolume(&tree.data)) {
+            self.require_btrfs()?;
+            btrfs::snapshot(&tree.data, path)?;
+            return image.write_to(path, self.owner, Start::Tree);
+        }
+        self.make_empty(backend, path)?;
+        image.write_to(path, self.owner, if shares { Start::Reflinks } else { Start::Nothing })
     }
 
-    /// A state's tree, or `None` if it has none or lost it just now.
-    pub(crate) fn tree(&self, state: &State) -> Result<Option<Tree>> {
-        if state.tree_bytes.is_none() {
-            return Ok(None);
-        }
-        // A tree is only a copy, and is not served in place of a state that is no longer whole.
-        self.delta(state)?;
-        match Tree::open(&self.layout.state(state).tree(), state.id) {
-            Ok(tree) => Ok(Some(tree)),
-            Err(_) if self.read(|catalog| catalog.existing_state(state.id))?.tree_bytes.is_none() => Ok(None),
-            Err(error) => Err(Error::reading(state.id, true, error)),
-        }
-    }
-
-    pub(crate) fn delta(&self, state: &State) -> Result<Delta> {
-        let folder = self.layout.state(state);
-        let read = || {
-            if state.lost {
-                return Err(io::Error::new(io::ErrorKind::NotFound, "its files were lost earlier"));
-            }
-            fs_err::metadata(folder.marker())?;
-            let delta = Delta::read(&mut fs_err::File::open(self.layout.delta(state))?)?;
-            let heading = &delta.heading;
-            if (heading.state, heading.parent, heading.key) != (state.id, state.parent, state.key.0) {
-                return Err(io::Error::new(io::ErrorKind::InvalidData, "its files are another state's"));
-            }
-            Ok(delta)
-        };
-        read().map_err(|error| Error::reading(state.id, false, error))
+    pub(crate) fn require_btrfs(&self) -> Result<()> {
+        let elsewhere =
+            || Backend::Btrfs.unavailable(format!("{} is not on a btrfs file system", self.root().display()));
+        (self.file_system == FileSystem::Btrfs).then_some(()).ok_or_else(elsewhere)
     }
 }
 

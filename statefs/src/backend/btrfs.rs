@@ -18,18 +18,18 @@ const FREEING_ROUNDS: usize = 250;
 /// After this many rounds without a gain, nothing more is on its way.
 const IDLE_ROUNDS: usize = 8;
 
-pub(super) fn is_subvolume(path: &Path) -> bool {
+pub(crate) fn is_subvolume(path: &Path) -> bool {
     fs_err::symlink_metadata(path).is_ok_and(|found| found.is_dir() && found.ino() == ROOT_INODE)
         && linux::file_system(path) == FileSystem::Btrfs
 }
 
-pub(super) fn create(path: &Path, owner: Option<Owner>) -> Result<()> {
+pub(crate) fn create(path: &Path, owner: Option<Owner>) -> Result<()> {
     linux::create_subvolume(path).map_err(|error| Backend::Btrfs.blame(error))?;
     fs_err::set_permissions(path, PermissionsExt::from_mode(0o700))?;
     Ok(owner.map_or(Ok(()), |owner| fs_err::os::unix::fs::chown(path, Some(owner.user), Some(owner.group)))?)
 }
 
-pub(super) fn snapshot(source: &Path, path: &Path) -> Result<()> {
+pub(crate) fn snapshot(source: &Path, path: &Path) -> Result<()> {
     linux::snapshot_subvolume(source, path).map_err(|error| Backend::Btrfs.blame(error))
 }
 
@@ -44,7 +44,7 @@ pub(crate) fn freeze(path: &Path) -> io::Result<()> {
 }
 
 /// Destroys the subvolumes at or below a path, or at least makes them removable as folders.
-pub(super) fn destroy_all(path: &Path) -> io::Result<()> {
+pub(crate) fn destroy_all(path: &Path) -> io::Result<()> {
     let mut walk = walkdir::WalkDir::new(path).max_depth(MAX_DEPTH).into_iter();
     while let Some(entry) = walk.next() {
         let Some(entry) = entry.ok().filter(|entry| entry.file_type().is_dir() && is_subvolume(entry.path())) else {
@@ -60,7 +60,7 @@ pub(super) fn destroy_all(path: &Path) -> io::Result<()> {
 }
 
 /// Space comes back when the cleaner has run and a transaction has been committed. A sync brings on both.
-pub(super) fn await_free(root: &Path, wanted: u64, free: impl Fn() -> io::Result<u64>) -> io::Result<()> {
+pub(crate) fn await_free(root: &Path, wanted: u64, free: impl Fn() -> io::Result<u64>) -> io::Result<()> {
     let mut best = free()?;
     let mut idle = 0;
     for _ in 0..FREEING_ROUNDS {

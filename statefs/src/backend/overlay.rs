@@ -11,9 +11,9 @@ use crate::owner::make_folder;
 use crate::{Backend, Owner, Result};
 
 /// Holds `upper`, with all that the instance has written, and the kernel's scratch folder.
-pub(super) const LAYERS: &str = "overlay";
+pub(crate) const LAYERS: &str = "overlay";
 
-pub(super) fn mount(lower: &Path, folder: &Path, owner: Option<Owner>) -> Result<Volume> {
+pub(crate) fn mount(lower: &Path, folder: &Path, owner: Option<Owner>) -> Result<Volume> {
     let layers = folder.join(LAYERS);
     let data = folder.join(DATA);
     let upper = layers.join("upper");
@@ -49,7 +49,7 @@ pub(crate) fn has_layers(folder: &Path) -> bool {
     folder.join(LAYERS).is_dir()
 }
 
-pub(super) fn is_mounted(folder: &Path) -> bool {
+pub(crate) fn is_mounted(folder: &Path) -> bool {
     let device = |name| fs_err::symlink_metadata(folder.join(name)).ok().map(|found| found.dev());
     device(LAYERS).zip(device(DATA)).is_some_and(|(layers, data)| layers != data)
 }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::sealed::{self, invalid};
 use super::{Name, Node, RUN_BYTES, Scan, fill};
-use crate::backend::freeze;
+use crate::backend::btrfs;
 use crate::error::if_present;
 use crate::{StateId, Store};
 
@@ -60,7 +60,7 @@ impl Tree {
             entries.push(TreeEntry { name: found.name, node: found.node, checksum });
         }
         sealed::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
-        freeze(&data)?;
+        btrfs::freeze(&data)?;
         fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.stamp(store))
     }
 

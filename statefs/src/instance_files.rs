@@ -1,0 +1,44 @@
+//! An instance's writable files: cloning or mounting them from a state, and taking them away again.
+
+use std::io;
+use std::path::Path;
+
+use crate::backend::{DATA, overlay};
+use crate::{Backend, Result, StateId, Store, Volume};
+
+impl Store {
+    /// Gives an instance's folder the files of a state.
+    pub(crate) fn fill(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
+        if backend == Backend::Overlay {
+            return self.mount(state, folder);
+        }
+        if backend == Backend::Btrfs {
+            self.require_btrfs()?;
+        }
+        if !self.take_spare(state, &folder.join(DATA))? {
+            self.write(backend, &self.image(state)?, &folder.join(DATA))?;
+        }
+        Ok(Volume::at(folder.join(DATA)))
+    }
+
+    /// Reaches the files that [`Self::fill`] has made.
+    pub(crate) fn attach(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
+        if backend == Backend::Overlay && !overlay::is_mounted(folder) {
+            return self.mount(state, folder);
+        }
+        Ok(Volume::at(folder.join(DATA)))
+    }
+
+    /// Takes away what [`Self::fill`] has made.
+    pub(crate) fn empty(&self, folder: &Path) -> io::Result<()> {
+        overlay::unmount(folder)?;
+        [DATA, overlay::LAYERS].iter().try_for_each(|name| self.erase(&folder.join(name)))
+    }
+
+    fn mount(&self, state: StateId, folder: &Path) -> Result<Volume> {
+        let tree = self.tree(&self.read(|catalog| catalog.existing_state(state))?)?;
+        let tree = tree.ok_or_else(|| Backend::Overlay.unavailable("there is no room for the state's whole tree"))?;
+        tree.ensure_sound(self)?;
+        overlay::mount(&tree.data, folder, self.owner)
+    }
+}
