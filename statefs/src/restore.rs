@@ -28,7 +28,7 @@ impl Store {
         let shares = self.file_system != FileSystem::Other;
         let tree = image.tree().filter(|_| shares);
         // What is shared is not read, so it is checked beforehand.
-        tree.map(|tree| tree.ensure_sound(self)).transpose()?;
+        tree.map(|tree| tree.ensure_sound(self.boot_and_owner())).transpose()?;
         if let Some(tree) = tree.filter(|tree| backend == Backend::Btrfs && btrfs::is_subvolume(&tree.data)) {
             self.require_btrfs()?;
             btrfs::snapshot(&tree.data, path)?;
@@ -56,7 +56,7 @@ impl WorkGuard<'_> {
 
     pub(crate) fn install_tree(&self, id: StateId, staged: &Path, skip: fn(&[u8]) -> bool) -> Result<()> {
         let store = self.store;
-        Tree::seal(staged, id, skip, store)?;
+        Tree::seal(staged, id, skip, &store.disk, store.boot_and_owner())?;
         let tree_bytes = Some(store.own_bytes(staged)?);
         store.session(|session| {
             let state = session.catalog()?.existing_state(id)?;

@@ -26,7 +26,7 @@ impl Store {
         if self.file_system != FileSystem::Other || fs_err::rename(self.layout.spare(state), &taken).is_err() {
             return Ok(false);
         }
-        let stamp = Scan::whole(&taken.join(DATA)).map(|scan| scan.stamp(self).to_vec());
+        let stamp = Scan::whole(&taken.join(DATA)).map(|scan| scan.stamp(self.boot_and_owner()).to_vec());
         let is_sound = stamp.is_ok_and(|stamp| fs_err::read(taken.join(STAMP)).is_ok_and(|noted| noted == stamp));
         if is_sound {
             // A spare is only a copy, and is not served in place of a state that is no longer whole.
@@ -58,7 +58,7 @@ impl WorkGuard<'_> {
         let staged = self.folder().join("spare");
         fs_err::create_dir(&staged)?;
         store.write(Backend::Copy, &store.image(state)?, &staged.join(DATA))?;
-        fs_err::write(staged.join(STAMP), Scan::whole(&staged.join(DATA))?.stamp(store))?;
+        fs_err::write(staged.join(STAMP), Scan::whole(&staged.join(DATA))?.stamp(store.boot_and_owner()))?;
         if fs_err::rename(&staged, store.layout.spare(state)).is_err() {
             store.erase(&staged)?;
         }

@@ -7,6 +7,7 @@ use journal::Disk;
 use crate::backend::{FileSystem, file_system};
 use crate::layout::Layout;
 use crate::operation::Operation;
+use crate::pages::BootAndOwner;
 use crate::session::{Ledger, Session};
 use crate::{Catalog, Error, Owner, Plans, Result};
 
@@ -69,6 +70,10 @@ impl Store {
     pub fn change_setting(&self, name: &str, value: Option<&str>) -> Result<()> {
         let operation = Operation::SettingChanged { name: name.into(), value: value.map(Into::into) };
         self.even_when_full(|| self.session(|session| session.commit(operation.clone())))
+    }
+
+    pub(crate) fn boot_and_owner(&self) -> BootAndOwner<'_> {
+        BootAndOwner { boot: &self.boot, owner: self.owner }
     }
 
     pub(crate) fn session<T>(&self, task: impl FnMut(&mut Session<'_>) -> Result<T>) -> Result<T> {

@@ -35,7 +35,10 @@ impl WorkGuard<'_> {
             fs_err::create_dir(&scratch)?;
             let tree = image.tree().filter(|tree| tree.state == state.id);
             let files = tree.map_or_else(|| scratch.join("files"), |tree| tree.data.clone());
-            tree.map_or_else(|| store.write(Backend::Copy, &image, &files), |tree| tree.ensure_sound(store))?;
+            tree.map_or_else(
+                || store.write(Backend::Copy, &image, &files),
+                |tree| tree.ensure_sound(store.boot_and_owner()),
+            )?;
             let origin = onto.map(|onto| store.image(onto)).transpose()?.unwrap_or_default();
             let mut tracker = Tracker::new(&files, &scratch, origin, |_| false)?;
             tracker.trust_nothing();

@@ -29,6 +29,7 @@ pub use delta::check_delta;
 pub(crate) use delta::{Delta, Heading};
 pub(crate) use draft::Draft;
 pub(crate) use image::Image;
+pub(crate) use scan::BootAndOwner;
 pub use scan::Scan;
 pub(crate) use tracker::{Tracker, Update};
 pub(crate) use tree::Tree;

@@ -12,6 +12,7 @@ use rustix::fs::{AtFlags, CWD, Dir, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
 use super::{Name, Node};
+use crate::Owner;
 
 /// What a tree held at one moment.
 #[derive(Clone)]
@@ -28,6 +29,13 @@ pub(super) struct Found {
     pub(super) name: Name,
     pub(super) node: Node,
     pub(super) stamp: Stamp,
+}
+
+/// What an earlier check of some files holds for: one boot of the machine, and one account that owns them.
+#[derive(Clone, Copy)]
+pub(crate) struct BootAndOwner<'a> {
+    pub(crate) boot: &'a str,
+    pub(crate) owner: Option<Owner>,
 }
 
 pub(super) type Time = (i128, i128);
@@ -72,10 +80,10 @@ impl Scan {
     }
 
     /// Changes when any file is touched, and when the machine restarts.
-    pub(crate) fn stamp(&self, store: &crate::Store) -> [u8; 16] {
+    pub(crate) fn stamp(&self, context: BootAndOwner<'_>) -> [u8; 16] {
         use std::hash::Hash;
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
-        (&store.boot, store.owner.map(|owner| owner.user)).hash(&mut hasher);
+        (context.boot, context.owner.map(|owner| owner.user)).hash(&mut hasher);
         for found in self.entries.iter() {
             (&found.name, found.stamp).hash(&mut hasher);
         }

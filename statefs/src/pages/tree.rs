@@ -9,13 +9,14 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use journal::Disk;
 use serde::{Deserialize, Serialize};
 
 use super::sealed::{self, invalid};
-use super::{Name, Node, RUN_BYTES, Scan, fill};
+use super::{BootAndOwner, Name, Node, RUN_BYTES, Scan, fill};
+use crate::StateId;
 use crate::backend::btrfs;
 use crate::error::if_present;
-use crate::{StateId, Store};
 
 /// The file that says when the tree was last known to be sound.
 const CHECKED: &str = "checked";
@@ -42,13 +43,19 @@ impl Tree {
     }
 
     /// Writes the index for the files in `folder/data`, after removing those that `skip` picks.
-    pub(crate) fn seal(folder: &Path, state: StateId, skip: fn(&[u8]) -> bool, store: &Store) -> io::Result<()> {
+    pub(crate) fn seal(
+        folder: &Path,
+        state: StateId,
+        skip: fn(&[u8]) -> bool,
+        disk: &Disk,
+        context: BootAndOwner<'_>,
+    ) -> io::Result<()> {
         let data = Self::data(folder);
         let mut buffer = vec![0; RUN_BYTES];
         let mut entries = Vec::new();
         for found in Arc::unwrap_or_clone(Scan::whole(&data)?.entries) {
             if found.name.0.split(|byte| *byte == b'/').any(skip) {
-                store.disk.remove(&data.join(found.name.as_path()))?;
+                disk.remove(&data.join(found.name.as_path()))?;
                 continue;
             }
             let checksum = match found.node {
@@ -61,7 +68,7 @@ impl Tree {
         }
         sealed::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
         btrfs::freeze(&data)?;
-        fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.stamp(store))
+        fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.stamp(context))
     }
 
     pub(crate) fn open(folder: &Path, state: StateId) -> io::Result<Self> {
@@ -108,15 +115,15 @@ impl Tree {
     }
 
     /// Makes sure of the files without reading them, if they were read since they last could have changed.
-    pub(crate) fn ensure_sound(&self, store: &Store) -> crate::Result<()> {
+    pub(crate) fn ensure_sound(&self, context: BootAndOwner<'_>) -> crate::Result<()> {
         let ensure = || {
-            let owner = store.owner.map_or(rustix::process::geteuid().as_raw(), |owner| owner.user);
+            let owner = context.owner.map_or(rustix::process::geteuid().as_raw(), |owner| owner.user);
             let scan = Scan::whole(&self.data)?;
             let note = self.data.with_file_name(CHECKED);
             if fs_err::metadata(&self.data)?.uid() != owner {
                 return Err(invalid("its tree belongs to another account"));
             }
-            if fs_err::read(&note).is_ok_and(|noted| noted == scan.stamp(store)) {
+            if fs_err::read(&note).is_ok_and(|noted| noted == scan.stamp(context)) {
                 return Ok(());
             }
             if !scan
@@ -129,7 +136,7 @@ impl Tree {
             }
             self.check()?;
             // Without the note, the next clone only checks again.
-            fs_err::write(note, scan.stamp(store)).ok();
+            fs_err::write(note, scan.stamp(context)).ok();
             Ok(())
         };
         ensure().map_err(|error| crate::Error::reading(self.state, true, error))
