@@ -5,7 +5,7 @@
 
 use journal::Record;
 
-use super::{Catalog, Item, Progress, SCHEMA_VERSION};
+use super::database::{Catalog, Item, Progress, SCHEMA_VERSION};
 use crate::model::ref_name;
 use crate::operation::Operation;
 use crate::{Instance, Ref, RefDraft, Result, State, StateId, Summary, Tombstone, Work, WorkId};

@@ -3,7 +3,7 @@
 use journal::History;
 use serde::{Deserialize, Serialize};
 
-use super::{Catalog, Progress, SCHEMA, SCHEMA_VERSION};
+use super::database::{Catalog, Progress, SCHEMA, SCHEMA_VERSION};
 use crate::operation::Operation;
 use crate::{Instance, Ref, Result, State, Summary, Tombstone, Work};
 

@@ -5,8 +5,10 @@ use std::io::{self, Read, Seek, Write};
 
 use serde::{Deserialize, Serialize};
 
+use super::node::{Name, Node};
+use super::page::{PAGE_BYTES, RUN_BYTES};
 use super::sealed::invalid;
-use super::{Delta, Draft, Name, Node, PAGE_BYTES, RUN_BYTES};
+use super::{Delta, Draft};
 
 /// The last byte is the format's version.
 const MAGIC: [u8; 4] = *b"PSA1";

@@ -4,8 +4,9 @@ use std::io::{self, Read, Seek, SeekFrom};
 
 use serde::{Deserialize, Serialize};
 
+use super::node::{Name, Node};
+use super::page::{PAGE_BYTES, RUN_BYTES};
 use super::sealed::{self, invalid};
-use super::{Name, Node, PAGE_BYTES, RUN_BYTES};
 use crate::StateId;
 
 /// The last byte is the format's version.

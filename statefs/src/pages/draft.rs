@@ -7,7 +7,9 @@ use std::path::PathBuf;
 use journal::{Disk, DiskFile};
 
 use super::delta::{Change, MAGIC, Run};
-use super::{Delta, Heading, Name, Node, RUN_BYTES, sealed};
+use super::node::{Name, Node};
+use super::page::RUN_BYTES;
+use super::{Delta, Heading, sealed};
 
 const MAX_WAITING_BYTES: usize = 2 << 20;
 

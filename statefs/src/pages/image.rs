@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::delta::Run;
-use super::{Delta, Name, Node, RUN_BYTES, Tree, page_count};
+use super::node::{Name, Node};
+use super::page::{RUN_BYTES, page_count};
+use super::{Delta, Tree};
 use crate::{Error, Result, StateId};
 
 #[derive(Default)]

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use rustix::fs::{AtFlags, CWD, Dir, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
-use super::{Name, Node};
+use super::node::{Name, Node};
 use crate::Owner;
 
 /// What a tree held at one moment.

@@ -11,9 +11,11 @@ use std::path::{Path, PathBuf};
 use fs_err::os::unix::fs::FileExt;
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::node::{Name, Node};
+use super::page::{PAGE_BYTES, RUN_BYTES, fill, page_count};
 use super::scan::{Found, Stamp};
 use super::watch::Watch;
-use super::{Draft, Image, Name, Node, PAGE_BYTES, RUN_BYTES, Scan, fill, page_count};
+use super::{Draft, Image, Scan};
 use crate::Result;
 use crate::error::if_present;
 

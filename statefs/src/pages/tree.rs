@@ -12,8 +12,10 @@ use std::sync::Arc;
 use journal::Disk;
 use serde::{Deserialize, Serialize};
 
+use super::node::{Name, Node};
+use super::page::{RUN_BYTES, fill};
 use super::sealed::{self, invalid};
-use super::{BootAndOwner, Name, Node, RUN_BYTES, Scan, fill};
+use super::{BootAndOwner, Scan};
 use crate::StateId;
 use crate::backend::btrfs;
 use crate::error::if_present;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::Name;
+use super::node::Name;
 
 pub(super) enum Watch {}
 

@@ -8,8 +8,9 @@ use std::path::{Path, PathBuf};
 
 use fs_err::os::unix::fs::{FileExt, OpenOptionsExt};
 
+use super::Image;
 use super::image::Content;
-use super::{Image, Name, Node};
+use super::node::{Name, Node};
 use crate::owner::{give, make_folder};
 use crate::{Owner, Result};
 

@@ -1,0 +1,122 @@
+//! The SQLite tables, and the reading and writing of one record.
+
+use std::path::Path;
+
+use journal::Position;
+use rusqlite::types::Type;
+use rusqlite::{Connection, OptionalExtension, Params, Row, params};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::model::ref_name;
+use crate::{Instance, Ref, Result, State, Summary, Tombstone, Work};
+
+pub(super) const SCHEMA: &str = "
+    DROP TABLE IF EXISTS states;
+    DROP TABLE IF EXISTS items;
+    CREATE TABLE states (id TEXT PRIMARY KEY, key TEXT NOT NULL, parent TEXT, record TEXT NOT NULL);
+    CREATE INDEX states_by_key ON states (key);
+    CREATE INDEX states_by_parent ON states (parent);
+    CREATE TABLE items (kind TEXT, name TEXT, record TEXT NOT NULL, PRIMARY KEY (kind, name)) WITHOUT ROWID;";
+pub(super) const SCHEMA_VERSION: u32 = 1;
+
+pub struct Catalog {
+    pub(super) connection: Connection,
+}
+
+/// A record in the table `items`.
+pub(super) trait Item: Serialize + DeserializeOwned {
+    const KIND: &'static str;
+    fn name(&self) -> String;
+}
+
+/// How far the index has followed the journal.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Progress {
+    pub(super) schema: u32,
+    /// The index is never synced, so it is trusted only during the boot that wrote it.
+    pub(super) boot: String,
+    pub(super) position: Position,
+}
+
+impl Catalog {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let connection = Connection::open(path)?;
+        connection.busy_timeout(std::time::Duration::from_secs(10))?;
+        connection
+            .execute_batch("PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 100")?;
+        connection.set_prepared_statement_cache_capacity(32);
+        Ok(Self { connection })
+    }
+
+    pub(crate) fn in_memory() -> Result<Self> {
+        Ok(Self { connection: Connection::open_in_memory()? })
+    }
+
+    /// The last journal record that the index reflects, if the index can be trusted.
+    pub(crate) fn position(&self, boot: &str) -> Option<Position> {
+        let progress: Progress = self.item("").ok()??;
+        (progress.schema == SCHEMA_VERSION && progress.boot == boot).then_some(progress.position)
+    }
+
+    pub(super) fn item<T: Item>(&self, name: &str) -> Result<Option<T>> {
+        let mut statement = self.connection.prepare_cached("SELECT record FROM items WHERE kind = ? AND name = ?")?;
+        Ok(statement.query_row([T::KIND, name], parse).optional()?)
+    }
+
+    pub(super) fn items<T: Item>(&self) -> Result<Vec<T>> {
+        self.select("SELECT record FROM items WHERE kind = ? ORDER BY name", [T::KIND])
+    }
+
+    pub(super) fn select<T: DeserializeOwned>(&self, sql: &str, parameters: impl Params) -> Result<Vec<T>> {
+        Ok(self.connection.prepare_cached(sql)?.query_map(parameters, parse)?.collect::<Result<_, _>>()?)
+    }
+
+    pub(super) fn put<T: Item>(&self, item: &T) -> Result<()> {
+        self.execute("INSERT OR REPLACE INTO items VALUES (?, ?, ?)", params![T::KIND, item.name(), to_json(item)?])
+    }
+
+    pub(super) fn delete<T: Item>(&self, name: &str) -> Result<()> {
+        self.execute("DELETE FROM items WHERE kind = ? AND name = ?", [T::KIND, name])
+    }
+
+    pub(super) fn put_state(&self, state: &State) -> Result<()> {
+        let (id, key, parent) = (state.id.to_string(), state.key.to_string(), state.parent.map(|id| id.to_string()));
+        let upsert = "INSERT INTO states VALUES (?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET record = excluded.record";
+        self.execute(upsert, params![id, key, parent, to_json(state)?])
+    }
+
+    pub(super) fn execute(&self, sql: &str, parameters: impl Params) -> Result<()> {
+        self.connection.prepare_cached(sql)?.execute(parameters)?;
+        Ok(())
+    }
+}
+
+fn parse<T: DeserializeOwned>(row: &Row<'_>) -> rusqlite::Result<T> {
+    serde_json::from_slice(row.get_ref(0)?.as_bytes()?)
+        .map_err(|error| rusqlite::Error::FromSqlConversionFailure(0, Type::Text, error.into()))
+}
+
+fn to_json(value: &impl Serialize) -> std::io::Result<String> {
+    Ok(serde_json::to_string(value)?)
+}
+
+macro_rules! item {
+    ($type:ty, $kind:literal, |$value:pat_param| $name:expr) => {
+        impl Item for $type {
+            const KIND: &'static str = $kind;
+
+            fn name(&self) -> String {
+                let $value = self;
+                $name
+            }
+        }
+    };
+}
+
+item!(Instance, "instance", |instance| instance.id.to_string());
+item!(Work, "work", |work| work.id.to_string());
+item!(Ref, "ref", |named| ref_name(&named.draft.project, &named.draft.name));
+item!(Tombstone, "tombstone", |tombstone| tombstone.key.to_string());
+item!(Summary, "summary", |_| String::new());
+item!(Progress, "progress", |_| String::new());
