@@ -5,13 +5,14 @@ use std::io;
 use std::time::Instant;
 
 use serde::Serialize;
-use statefs::{
-    Catalog, Consent, Eviction, Force, Instance, Purpose, Removal, Space, StateId, Store, WorkGuard, WorkId, now,
-};
+use statefs::{Catalog, Consent, Eviction, Force, Instance, Purpose, Removal, Space, Store, WorkGuard, now};
 
 use crate::budget::scale;
 use crate::choice::{Inventory, Ranking, Rules, rank};
-use crate::{Budget, Error, Event, Headroom, Phase, Pressure, Result, Settings, TooSmall, Unreclaimable, Victim};
+use crate::measurement::Reading;
+use crate::{
+    Budget, Error, Event, Headroom, Phase, Pressure, Result, Settings, SpaceRequest, TooSmall, Unreclaimable, Victim,
+};
 
 /// Five empty clusters: the base, the one to plan on, the build, its result and an instance.
 const LEAST_RECOMMENDED_BYTES: u64 = 160 << 20;
@@ -21,23 +22,6 @@ pub struct Enforcer<'a> {
     /// Settings that go before the store's own.
     pub overrides: &'a BTreeMap<String, String>,
     pub on_event: &'a (dyn Fn(Event) + Sync),
-}
-
-/// What a caller is about to do.
-#[derive(Clone, Copy, Debug)]
-pub struct SpaceRequest<'a> {
-    pub phase: Phase,
-    /// What it will write.
-    pub incoming_bytes: u64,
-    /// What it has written without the running total's knowledge.
-    pub unrecorded_bytes: u64,
-    /// The least that it can do with.
-    pub headroom: Headroom,
-    /// Its build and the state that it stands on, which no eviction could take from it.
-    pub work: Option<WorkId>,
-    pub state: Option<StateId>,
-    /// Its engine and kind of recipe, by which earlier builds are compared.
-    pub kind: &'a str,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,18 +37,6 @@ pub struct Outcome {
     pub expected_bytes: u64,
     pub actual_bytes: u64,
     pub usage_bytes: u64,
-}
-
-/// The store at one moment.
-struct Reading {
-    settings: Settings,
-    space: Space,
-    budget: Budget,
-    /// The reserve, without the fixed floor of free space that the budget has.
-    reserve_bytes: u64,
-    /// The most that eviction could free.
-    reclaimable_bytes: u64,
-    usage: u64,
 }
 
 impl Enforcer<'_> {
@@ -384,32 +356,6 @@ impl Enforcer<'_> {
                 used_by_builds: catalog.works()?.iter().filter_map(|work| work.head).collect(),
             })
         })?)
-    }
-}
-
-impl SpaceRequest<'_> {
-    pub fn nothing(phase: Phase) -> Self {
-        Self {
-            phase,
-            incoming_bytes: 0,
-            unrecorded_bytes: 0,
-            headroom: Headroom::ReadOnly,
-            work: None,
-            state: None,
-            kind: "",
-        }
-    }
-}
-
-impl Reading {
-    fn pressure(&self, need: SpaceRequest<'_>) -> Option<(Pressure, u64)> {
-        self.pressure_after(0, need)
-    }
-
-    fn pressure_after(&self, freed_bytes: u64, need: SpaceRequest<'_>) -> Option<(Pressure, u64)> {
-        let usage = self.usage.saturating_sub(freed_bytes);
-        let free = self.space.free_bytes + freed_bytes;
-        self.budget.pressure(usage, free, need.incoming_bytes)
     }
 }
 

@@ -7,7 +7,7 @@ mod file_system;
 #[cfg(target_os = "linux")]
 mod linux;
 #[cfg(not(target_os = "linux"))]
-#[path = "elsewhere.rs"]
+#[path = "unsupported.rs"]
 mod linux;
 pub(crate) mod overlay;
 mod volume;

@@ -5,9 +5,9 @@ use std::io::{self, Read, Seek, Write};
 
 use serde::{Deserialize, Serialize};
 
+use super::footer::invalid;
 use super::node::{Name, Node};
 use super::page::{PAGE_BYTES, RUN_BYTES};
-use super::sealed::invalid;
 use super::{Delta, Draft};
 
 /// The last byte is the format's version.

@@ -4,9 +4,9 @@ use std::io::{self, Read, Seek, SeekFrom};
 
 use serde::{Deserialize, Serialize};
 
+use super::footer::{self, invalid};
 use super::node::{Name, Node};
 use super::page::{PAGE_BYTES, RUN_BYTES};
-use super::sealed::{self, invalid};
 use crate::StateId;
 
 /// The last byte is the format's version.
@@ -50,7 +50,7 @@ pub(super) struct Run {
 
 impl Delta {
     pub(crate) fn read(input: &mut (impl Read + Seek)) -> io::Result<Self> {
-        let (delta, run_bytes): (Self, u64) = sealed::read(input, MAGIC)?;
+        let (delta, run_bytes): (Self, u64) = footer::read(input, MAGIC)?;
         let possible = |change: &Change| {
             change.name.stays_inside()
                 && !matches!(change.node, Some(Node::File { length, .. }) if length > MAX_FILE_BYTES)
@@ -112,7 +112,7 @@ mod tests {
         let node = Some(Node::File { mode: 0o600, length });
         let change = Change { name: Name(name.into()), node, runs: run.into_iter().collect() };
         let mut bytes = vec![0; 64];
-        sealed::write(&mut bytes, MAGIC, &Delta { heading, changes: vec![change] }).unwrap();
+        footer::write(&mut bytes, MAGIC, &Delta { heading, changes: vec![change] }).unwrap();
         Cursor::new(bytes)
     }
 

@@ -6,24 +6,24 @@
 
 pub(crate) mod archive;
 mod delta;
-mod draft;
+mod delta_writer;
+mod footer;
 mod image;
 mod node;
 mod page;
 mod scan;
-mod sealed;
 mod tracker;
 mod tree;
 #[cfg(target_os = "linux")]
 mod watch;
 #[cfg(not(target_os = "linux"))]
-#[path = "unwatched.rs"]
+#[path = "watch_unsupported.rs"]
 mod watch;
 mod write;
 
 pub use delta::check_delta;
 pub(crate) use delta::{Delta, Heading};
-pub(crate) use draft::Draft;
+pub(crate) use delta_writer::Draft;
 pub(crate) use image::Image;
 pub(crate) use scan::BootAndOwner;
 pub use scan::Scan;

@@ -12,9 +12,9 @@ use std::sync::Arc;
 use journal::Disk;
 use serde::{Deserialize, Serialize};
 
+use super::footer::{self, invalid};
 use super::node::{Name, Node};
 use super::page::{RUN_BYTES, fill};
-use super::sealed::{self, invalid};
 use super::{BootAndOwner, Scan};
 use crate::StateId;
 use crate::backend::btrfs;
@@ -68,7 +68,7 @@ impl Tree {
             };
             entries.push(TreeEntry { name: found.name, node: found.node, checksum });
         }
-        sealed::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
+        footer::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
         btrfs::freeze(&data)?;
         fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.stamp(context))
     }
@@ -81,7 +81,7 @@ impl Tree {
         if fs_err::metadata(&path)?.ino() != index.metadata()?.ino() {
             return Err(io::ErrorKind::NotFound.into());
         }
-        let ((owner, entries), _): ((StateId, Vec<TreeEntry>), _) = sealed::read(&mut index, MAGIC)?;
+        let ((owner, entries), _): ((StateId, Vec<TreeEntry>), _) = footer::read(&mut index, MAGIC)?;
         if owner != state || !entries.iter().all(|entry| entry.name.stays_inside()) {
             return Err(invalid("its tree is not its own"));
         }

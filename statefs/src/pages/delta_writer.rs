@@ -9,7 +9,7 @@ use journal::{Disk, DiskFile};
 use super::delta::{Change, MAGIC, Run};
 use super::node::{Name, Node};
 use super::page::RUN_BYTES;
-use super::{Delta, Heading, sealed};
+use super::{Delta, Heading, footer};
 
 const MAX_WAITING_BYTES: usize = 2 << 20;
 
@@ -63,7 +63,7 @@ impl Draft {
         let mut output = self.write_waiting().and_then(|()| self.open())?;
         let change = |(name, node, runs): (_, _, Range<usize>)| Change { name, node, runs: self.runs[runs].into() };
         let delta = Delta { heading, changes: self.changes.into_iter().map(change).collect() };
-        sealed::write(&mut output, MAGIC, &delta)?;
+        footer::write(&mut output, MAGIC, &delta)?;
         output.flush().map(|()| delta)
     }
 

@@ -1,0 +1,34 @@
+use statefs::{StateId, WorkId};
+
+use crate::{Headroom, Phase};
+
+/// What a caller is about to do.
+#[derive(Clone, Copy, Debug)]
+pub struct SpaceRequest<'a> {
+    pub phase: Phase,
+    /// What it will write.
+    pub incoming_bytes: u64,
+    /// What it has written without the running total's knowledge.
+    pub unrecorded_bytes: u64,
+    /// The least that it can do with.
+    pub headroom: Headroom,
+    /// Its build and the state that it stands on, which no eviction could take from it.
+    pub work: Option<WorkId>,
+    pub state: Option<StateId>,
+    /// Its engine and kind of recipe, by which earlier builds are compared.
+    pub kind: &'a str,
+}
+
+impl SpaceRequest<'_> {
+    pub fn nothing(phase: Phase) -> Self {
+        Self {
+            phase,
+            incoming_bytes: 0,
+            unrecorded_bytes: 0,
+            headroom: Headroom::ReadOnly,
+            work: None,
+            state: None,
+            kind: "",
+        }
+    }
+}
