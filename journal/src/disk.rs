@@ -35,7 +35,7 @@ impl Disk {
 
     /// Creates or empties a file.
     pub fn create(&self, path: &Path) -> io::Result<DiskFile> {
-        self.announce(DiskEvent::Create(path))?;
+        self.notify_observer(DiskEvent::Create(path))?;
         Ok(DiskFile { file: fs_err::File::create(path)?, disk: self.clone() })
     }
 
@@ -58,19 +58,19 @@ impl Disk {
     }
 
     pub fn create_folder(&self, path: &Path) -> io::Result<()> {
-        self.announce(DiskEvent::CreateFolder(path))?;
+        self.notify_observer(DiskEvent::CreateFolder(path))?;
         fs_err::create_dir(path)
     }
 
     /// Makes a file's bytes, or the names in a folder, durable.
     pub fn sync(&self, path: &Path) -> io::Result<()> {
-        self.announce(DiskEvent::Sync(path))?;
+        self.notify_observer(DiskEvent::Sync(path))?;
         fs_err::File::open(path)?.sync_all()
     }
 
     /// Makes all that is on a path's file system durable, which is quicker than syncing a thousand files.
     pub fn sync_file_system(&self, path: &Path) -> io::Result<()> {
-        self.announce(DiskEvent::SyncFileSystem(path))?;
+        self.notify_observer(DiskEvent::SyncFileSystem(path))?;
         #[cfg(target_os = "linux")]
         rustix::fs::syncfs(fs_err::File::open(path)?.file())?;
         #[cfg(not(target_os = "linux"))]
@@ -80,20 +80,20 @@ impl Disk {
 
     /// Copies a file with its permissions. The kernel shares the blocks where the file system can.
     pub fn copy(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.announce(DiskEvent::Create(to))?;
+        self.notify_observer(DiskEvent::Create(to))?;
         fs_err::copy(from, to).map(drop)
     }
 
     pub fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        self.announce(DiskEvent::Rename { from, to })?;
+        self.notify_observer(DiskEvent::Rename { from, to })?;
         fs_err::rename(from, to)
     }
 
     /// Removes a file or a whole folder. One that is already gone is no error.
     pub fn remove(&self, path: &Path) -> io::Result<()> {
-        self.announce(DiskEvent::Remove(path))?;
+        self.notify_observer(DiskEvent::Remove(path))?;
         let removed = match fs_err::symlink_metadata(path) {
-            Ok(found) if found.is_dir() => fs_err::remove_dir_all(path),
+            Ok(metadata) if metadata.is_dir() => fs_err::remove_dir_all(path),
             Ok(_) => fs_err::remove_file(path),
             Err(error) => Err(error),
         };
@@ -125,7 +125,7 @@ impl Disk {
         self.sync(parent_of(path))
     }
 
-    fn announce(&self, event: DiskEvent<'_>) -> io::Result<()> {
+    fn notify_observer(&self, event: DiskEvent<'_>) -> io::Result<()> {
         self.observer.as_ref().map_or(Ok(()), |observer| observer.before(event))
     }
 }
@@ -142,19 +142,19 @@ pub struct DiskFile {
 
 impl DiskFile {
     pub fn sync(&self) -> io::Result<()> {
-        self.disk.announce(DiskEvent::Sync(self.file.path()))?;
+        self.disk.notify_observer(DiskEvent::Sync(self.file.path()))?;
         self.file.sync_data()
     }
 
     pub fn truncate(&self, length: u64) -> io::Result<()> {
-        self.disk.announce(DiskEvent::Truncate(self.file.path(), length))?;
+        self.disk.notify_observer(DiskEvent::Truncate(self.file.path(), length))?;
         self.file.set_len(length)
     }
 }
 
 impl Write for DiskFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.disk.announce(DiskEvent::Write(self.file.path()))?;
+        self.disk.notify_observer(DiskEvent::Write(self.file.path()))?;
         self.file.write(bytes)
     }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use crate::segment::{CHECKPOINTS, Piece, SEGMENTS, pieces};
+use crate::segment::{CHECKPOINTS, Chunk, SEGMENTS, split_into_chunks};
 use crate::{Disk, Entry, Error, Frame, Kind, Lsn, Position, Record, checkpoint, manifest};
 
 /// A checkpoint is due when this much has been written since the last, which bounds the work of opening.
@@ -19,7 +19,7 @@ pub struct Journal {
     pub(crate) lock: fs_err::File,
     machine: String,
     /// What this process had verified when it last held the lock.
-    pub(crate) seen: Option<Tail>,
+    pub(crate) verified_tail: Option<Tail>,
 }
 
 /// The journal while no other process can use it.
@@ -64,15 +64,15 @@ impl Journal {
     pub fn open(folder: &Path, disk: Disk, machine: String) -> Result<Self, Error> {
         disk.create_folders_durably(folder)?;
         let lock = fs_err::OpenOptions::new().create(true).truncate(false).write(true).open(folder.join(".lock"))?;
-        Ok(Self { folder: folder.into(), disk, lock, machine, seen: None })
+        Ok(Self { folder: folder.into(), disk, lock, machine, verified_tail: None })
     }
 
     /// Takes the lock, verifies what other processes have written, and cuts off a torn tail.
     pub fn lock(&mut self) -> Result<Locked<'_>, Error> {
         self.lock.file().lock()?;
-        let seen = self.seen.take();
+        let verified_tail = self.verified_tail.take();
         let mut locked = Locked { journal: self, tail: Tail::default(), cut_bytes: 0 };
-        locked.tail = locked.catch_up(seen)?;
+        locked.tail = locked.catch_up(verified_tail)?;
         Ok(locked)
     }
 }
@@ -193,7 +193,7 @@ impl Locked<'_> {
         if position == previous {
             return Ok(());
         }
-        // A fall back to an older checkpoint needs this segment whole.
+        // If the new checkpoint is damaged, replay starts at an older one and needs all of this segment.
         disk.sync(&SEGMENTS.path(folder, self.tail.segment))?;
         checkpoint::write(disk, folder, position, catalog)?;
         start_segment(disk, folder, position.lsn.next())?;
@@ -206,32 +206,32 @@ impl Locked<'_> {
 
         let checkpoints = CHECKPOINTS.list(folder)?;
         if let Some(oldest) = checkpoints.iter().rev().nth(KEPT_CHECKPOINTS - 1) {
-            drop_before(disk, folder, previous.lsn.min(*oldest))?;
+            remove_files_before(disk, folder, previous.lsn.min(*oldest))?;
         }
         Ok(())
     }
 
-    fn catch_up(&mut self, seen: Option<Tail>) -> Result<Tail, Error> {
+    fn catch_up(&mut self, verified_tail: Option<Tail>) -> Result<Tail, Error> {
         let folder = self.journal.folder.clone();
         let segments = SEGMENTS.list(&folder)?;
-        if let Some(mut tail) = seen.filter(|tail| segments.last() == Some(&tail.segment))
+        if let Some(mut tail) = verified_tail.filter(|tail| segments.last() == Some(&tail.segment))
             && fs_err::metadata(SEGMENTS.path(&folder, tail.segment))?.len() >= tail.offset
         {
             self.read_segment(&mut tail, true)?;
             return Ok(tail);
         }
-        let named = match manifest::read(&folder, manifest::CURRENT)? {
+        let from_manifest = match manifest::read(&folder, manifest::CURRENT)? {
             Some(position) => Some(position),
             None => manifest::read(&folder, manifest::BACKUP)?,
         };
-        let start = match named {
+        let start = match from_manifest {
             Some(position) => position,
             None => self.initialise(&segments)?,
         };
         self.read_from(start)
     }
 
-    /// Makes the files of a new journal. One that still has its first segment loses nothing by this.
+    /// Makes the files of a new journal, or new manifests for one that can be replayed from its first segment.
     fn initialise(&self, segments: &[Lsn]) -> Result<Position, Error> {
         let Journal { folder, disk, .. } = &*self.journal;
         if segments.is_empty() && CHECKPOINTS.list(folder)?.is_empty() {
@@ -271,23 +271,23 @@ impl Locked<'_> {
         file.seek(SeekFrom::Start(tail.offset))?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes)?;
-        for (start, piece) in pieces(&bytes) {
+        for (start, chunk) in split_into_chunks(&bytes) {
             let last = tail.last().lsn;
-            let reason = match piece {
-                Piece::Frame(frame) if frame.position.lsn == last.next() => {
+            let reason = match chunk {
+                Chunk::Frame(frame) if frame.position.lsn == last.next() => {
                     tail.offset += frame.encoded_bytes() as u64;
                     tail.frames.push(frame);
                     continue;
                 }
-                Piece::Junk { bytes: junk, .. } if is_last && start + junk == bytes.len() => {
+                Chunk::Corrupt { bytes: corrupt_bytes, .. } if is_last && start + corrupt_bytes == bytes.len() => {
                     let file = self.journal.disk.append(&path)?;
                     file.truncate(tail.offset)?;
                     file.sync()?;
-                    self.cut_bytes += junk as u64;
+                    self.cut_bytes += corrupt_bytes as u64;
                     break;
                 }
-                Piece::Frame(frame) => format!("the next record is {}, not {}", frame.position.lsn, last.next()),
-                Piece::Junk { reason, .. } => reason.to_string(),
+                Chunk::Frame(frame) => format!("the next record is {}, not {}", frame.position.lsn, last.next()),
+                Chunk::Corrupt { reason, .. } => reason.to_string(),
             };
             return Err(Error::Damaged { file: path, offset: tail.offset, after: last, reason });
         }
@@ -298,7 +298,7 @@ impl Locked<'_> {
 impl Drop for Locked<'_> {
     fn drop(&mut self) {
         let tail = std::mem::take(&mut self.tail);
-        self.journal.seen = (tail.segment != Lsn::default()).then_some(tail);
+        self.journal.verified_tail = (tail.segment != Lsn::default()).then_some(tail);
         // Closing the file releases the lock too, and there is nothing else to try.
         self.journal.lock.file().unlock().ok();
     }
@@ -316,7 +316,7 @@ pub(crate) fn start_segment(disk: &Disk, folder: &Path, first: Lsn) -> std::io::
 }
 
 /// Removes the checkpoints before the one at `lsn`, and the segments that it covers, oldest first.
-pub(crate) fn drop_before(disk: &Disk, folder: &Path, lsn: Lsn) -> std::io::Result<()> {
+pub(crate) fn remove_files_before(disk: &Disk, folder: &Path, lsn: Lsn) -> std::io::Result<()> {
     for old in CHECKPOINTS.list(folder)?.into_iter().filter(|old| *old < lsn) {
         disk.remove(&CHECKPOINTS.path(folder, old))?;
     }

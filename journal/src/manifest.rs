@@ -22,7 +22,7 @@ struct Manifest {
 }
 
 impl Manifest {
-    fn wanted_checksum(&self) -> u32 {
+    fn expected_checksum(&self) -> u32 {
         let Position { lsn, checksum } = self.position;
         let name = self.checkpoint.as_deref().unwrap_or_default();
         crc32c::crc32c(format!("{} {name} {lsn} {checksum}", self.format).as_bytes())
@@ -33,7 +33,7 @@ pub(crate) fn write(disk: &Disk, folder: &Path, name: &str, position: Position) 
     let file = CHECKPOINTS.path(Path::new(""), position.lsn);
     let checkpoint = (position != Position::default()).then(|| file.to_string_lossy().into_owned());
     let mut manifest = Manifest { format: FORMAT, checkpoint, position, checksum: 0 };
-    manifest.checksum = manifest.wanted_checksum();
+    manifest.checksum = manifest.expected_checksum();
     disk.replace(&folder.join(name), &serde_json::to_vec_pretty(&manifest)?)
 }
 
@@ -43,8 +43,13 @@ pub(crate) fn read(folder: &Path, name: &str) -> Result<Option<Position>, Error>
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
         other => other?,
     };
-    match serde_json::from_slice::<Manifest>(&bytes).ok().filter(|found| found.checksum == found.wanted_checksum()) {
-        Some(found) if found.format > FORMAT => Err(Error::NewerFormat { folder: folder.into(), found: found.format }),
-        found => Ok(found.map(|found| found.position)),
+    match serde_json::from_slice::<Manifest>(&bytes)
+        .ok()
+        .filter(|manifest| manifest.checksum == manifest.expected_checksum())
+    {
+        Some(manifest) if manifest.format > FORMAT => {
+            Err(Error::NewerFormat { folder: folder.into(), found: manifest.format })
+        }
+        manifest => Ok(manifest.map(|manifest| manifest.position)),
     }
 }

@@ -1,12 +1,12 @@
-//! Salvaging a damaged journal: read what can be read, then start afresh from a checkpoint of it.
+//! Repairing a damaged journal: read the frames that are intact, then start again from a checkpoint of them.
 
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
 use crate::frame::OVERHEAD_BYTES;
-use crate::log::{drop_before, start_segment};
-use crate::segment::{CHECKPOINTS, Piece, SEGMENTS, pieces};
+use crate::log::{remove_files_before, start_segment};
+use crate::segment::{CHECKPOINTS, Chunk, SEGMENTS, split_into_chunks};
 use crate::{Error, History, Journal, Lsn, Position, checkpoint, manifest};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,7 +24,7 @@ pub struct Repair<'a> {
     /// The records that are not in `history`.
     pub skipped: Vec<Gap>,
     /// No record that was ever written has a higher number.
-    highest: Lsn,
+    highest_lsn: Lsn,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -37,11 +37,11 @@ pub struct Gap {
 impl Journal {
     pub fn repair(&mut self, options: RepairOptions) -> Result<Repair<'_>, Error> {
         self.lock.file().lock()?;
-        self.seen = None;
+        self.verified_tail = None;
         let history = History { start: Position::default(), checkpoint: None, frames: Vec::new() };
-        let mut repair = Repair { journal: self, history, skipped: Vec::new(), highest: Lsn(0) };
+        let mut repair = Repair { journal: self, history, skipped: Vec::new(), highest_lsn: Lsn(0) };
         repair.choose_checkpoint(options)?;
-        repair.salvage(options)?;
+        repair.collect_readable_frames(options)?;
         Ok(repair)
     }
 }
@@ -50,13 +50,13 @@ impl Repair<'_> {
     /// Keeps a copy of the old files in the folder returned, and starts the journal again from `catalog`.
     pub fn finish(self, catalog: &[u8]) -> Result<PathBuf, Error> {
         let Journal { folder, disk, .. } = &*self.journal;
-        let position = Position { lsn: self.highest.next(), checksum: crc32c::crc32c(catalog) };
-        let aside = folder.join(format!("before-repair-{}", position.lsn));
-        disk.create_folders_durably(&aside)?;
+        let position = Position { lsn: self.highest_lsn.next(), checksum: crc32c::crc32c(catalog) };
+        let backup_folder = folder.join(format!("before-repair-{}", position.lsn));
+        disk.create_folders_durably(&backup_folder)?;
         for entry in fs_err::read_dir(folder)? {
             let entry = entry?;
             if entry.file_type()?.is_file() && entry.file_name() != ".lock" {
-                disk.replace(&aside.join(entry.file_name()), &fs_err::read(entry.path())?)?;
+                disk.replace(&backup_folder.join(entry.file_name()), &fs_err::read(entry.path())?)?;
             }
         }
         checkpoint::write(disk, folder, position, catalog)?;
@@ -64,17 +64,17 @@ impl Repair<'_> {
         for name in [manifest::CURRENT, manifest::BACKUP] {
             manifest::write(disk, folder, name, position)?;
         }
-        drop_before(disk, folder, position.lsn)?;
-        Ok(aside)
+        remove_files_before(disk, folder, position.lsn)?;
+        Ok(backup_folder)
     }
 
     fn choose_checkpoint(&mut self, options: RepairOptions) -> Result<(), Error> {
         let folder = &self.journal.folder;
         for name in [manifest::CURRENT, manifest::BACKUP] {
-            self.highest = self.highest.max(manifest::read(folder, name)?.unwrap_or_default().lsn);
+            self.highest_lsn = self.highest_lsn.max(manifest::read(folder, name)?.unwrap_or_default().lsn);
         }
         let checkpoints = CHECKPOINTS.list(folder)?;
-        self.highest = self.highest.max(checkpoints.last().copied().unwrap_or_default());
+        self.highest_lsn = self.highest_lsn.max(checkpoints.last().copied().unwrap_or_default());
         for lsn in checkpoints.iter().rev().filter(|lsn| options.to_lsn.is_none_or(|wanted| **lsn <= wanted)) {
             if let Some((start, catalog)) = checkpoint::read(folder, *lsn)? {
                 self.history.start = start;
@@ -90,21 +90,22 @@ impl Repair<'_> {
         }
     }
 
-    fn salvage(&mut self, options: RepairOptions) -> Result<(), Error> {
+    fn collect_readable_frames(&mut self, options: RepairOptions) -> Result<(), Error> {
         let folder = self.journal.folder.clone();
         let mut last = self.history.start.lsn;
         for first in SEGMENTS.list(&folder)? {
-            let mut bound = Lsn(first.0.saturating_sub(1));
-            for (_, piece) in pieces(&fs_err::read(SEGMENTS.path(&folder, first))?) {
-                let frame = match piece {
-                    Piece::Frame(frame) => frame,
-                    Piece::Junk { bytes, .. } => {
-                        bound.0 = bound.0.saturating_add(bytes.div_ceil(OVERHEAD_BYTES) as u64);
+            let mut highest_possible_lsn = Lsn(first.0.saturating_sub(1));
+            for (_, chunk) in split_into_chunks(&fs_err::read(SEGMENTS.path(&folder, first))?) {
+                let frame = match chunk {
+                    Chunk::Frame(frame) => frame,
+                    Chunk::Corrupt { bytes, .. } => {
+                        highest_possible_lsn.0 =
+                            highest_possible_lsn.0.saturating_add(bytes.div_ceil(OVERHEAD_BYTES) as u64);
                         continue;
                     }
                 };
                 let lsn = frame.position.lsn;
-                bound = lsn;
+                highest_possible_lsn = lsn;
                 if lsn <= last {
                     continue;
                 }
@@ -120,7 +121,7 @@ impl Repair<'_> {
                     self.history.frames.push(frame);
                 }
             }
-            self.highest = self.highest.max(bound).max(last);
+            self.highest_lsn = self.highest_lsn.max(highest_possible_lsn).max(last);
         }
         Ok(())
     }

@@ -7,57 +7,57 @@ use crate::{Frame, FrameError, Lsn};
 
 /// A kind of file whose name carries an LSN.
 #[derive(Clone, Copy)]
-pub(crate) struct Numbered {
+pub(crate) struct FilePattern {
     prefix: &'static str,
     suffix: &'static str,
 }
 
-pub(crate) const SEGMENTS: Numbered = Numbered { prefix: "segment-", suffix: ".log" };
-pub(crate) const CHECKPOINTS: Numbered = Numbered { prefix: "checkpoint-", suffix: ".bin" };
+pub(crate) const SEGMENTS: FilePattern = FilePattern { prefix: "segment-", suffix: ".log" };
+pub(crate) const CHECKPOINTS: FilePattern = FilePattern { prefix: "checkpoint-", suffix: ".bin" };
 
-impl Numbered {
+impl FilePattern {
     pub(crate) fn path(self, folder: &Path, lsn: Lsn) -> PathBuf {
         folder.join(format!("{}{:020}{}", self.prefix, lsn.0, self.suffix))
     }
 
     /// The LSNs of the files of this kind, in order.
     pub(crate) fn list(self, folder: &Path) -> io::Result<Vec<Lsn>> {
-        let mut found = Vec::new();
+        let mut lsns = Vec::new();
         for entry in fs_err::read_dir(folder)? {
             let name = entry?.file_name();
             let number = name.to_str().and_then(|name| name.strip_prefix(self.prefix)?.strip_suffix(self.suffix));
-            found.extend(number.and_then(|number| number.parse().ok()).map(Lsn));
+            lsns.extend(number.and_then(|number| number.parse().ok()).map(Lsn));
         }
-        found.sort_unstable();
-        Ok(found)
+        lsns.sort_unstable();
+        Ok(lsns)
     }
 }
 
 /// A stretch of a segment's bytes.
 #[derive(Debug)]
-pub(crate) enum Piece {
+pub(crate) enum Chunk {
     Frame(Frame),
     /// Bytes that are no frame, up to the next sound one or the end.
-    Junk {
+    Corrupt {
         bytes: usize,
         reason: FrameError,
     },
 }
 
 /// Splits bytes into frames and junk, each with its offset.
-pub(crate) fn pieces(bytes: &[u8]) -> impl Iterator<Item = (usize, Piece)> + '_ {
+pub(crate) fn split_into_chunks(bytes: &[u8]) -> impl Iterator<Item = (usize, Chunk)> + '_ {
     let mut offset = 0;
     std::iter::from_fn(move || {
         let start = offset;
         let rest = bytes.get(start..).filter(|rest| !rest.is_empty())?;
-        let (length, piece) = match Frame::decode(rest) {
-            Ok(frame) => (frame.encoded_bytes(), Piece::Frame(frame)),
+        let (length, chunk) = match Frame::decode(rest) {
+            Ok(frame) => (frame.encoded_bytes(), Chunk::Frame(frame)),
             Err(reason) => {
                 let length = (1..rest.len()).find(|skip| Frame::decode(&rest[*skip..]).is_ok()).unwrap_or(rest.len());
-                (length, Piece::Junk { bytes: length, reason })
+                (length, Chunk::Corrupt { bytes: length, reason })
             }
         };
         offset += length;
-        Some((start, piece))
+        Some((start, chunk))
     })
 }
