@@ -8,6 +8,11 @@ use crate::{Disk, Lsn, Position, decompress};
 
 const MAGIC: &[u8; 4] = b"DCKP";
 
+pub(crate) struct Checkpoint {
+    pub(crate) position: Position,
+    pub(crate) catalog: Vec<u8>,
+}
+
 pub(crate) fn write(disk: &Disk, folder: &Path, position: Position, catalog: &[u8]) -> io::Result<()> {
     let mut bytes = MAGIC.to_vec();
     bytes.extend(position.lsn.0.to_be_bytes());
@@ -17,16 +22,16 @@ pub(crate) fn write(disk: &Disk, folder: &Path, position: Position, catalog: &[u
     disk.replace(&CHECKPOINTS.path(folder, position.lsn), &bytes)
 }
 
-/// The position and catalog of a checkpoint, or `None` if it is missing or damaged.
-pub(crate) fn read(folder: &Path, lsn: Lsn) -> io::Result<Option<(Position, Vec<u8>)>> {
+/// Returns `None` if the checkpoint is missing or damaged.
+pub(crate) fn read(folder: &Path, lsn: Lsn) -> io::Result<Option<Checkpoint>> {
     match fs_err::read(CHECKPOINTS.path(folder, lsn)) {
-        Ok(bytes) => Ok(decode(&bytes).filter(|(position, _)| position.lsn == lsn)),
+        Ok(bytes) => Ok(decode(&bytes).filter(|checkpoint| checkpoint.position.lsn == lsn)),
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         Err(error) => Err(error),
     }
 }
 
-fn decode(bytes: &[u8]) -> Option<(Position, Vec<u8>)> {
+fn decode(bytes: &[u8]) -> Option<Checkpoint> {
     let (body, stored) = bytes.split_last_chunk()?;
     if crc32c::crc32c(body) != u32::from_be_bytes(*stored) {
         return None;
@@ -34,5 +39,5 @@ fn decode(bytes: &[u8]) -> Option<(Position, Vec<u8>)> {
     let (lsn, rest) = body.strip_prefix(MAGIC)?.split_first_chunk()?;
     let (checksum, compressed) = rest.split_first_chunk()?;
     let position = Position { lsn: Lsn(u64::from_be_bytes(*lsn)), checksum: u32::from_be_bytes(*checksum) };
-    Some((position, decompress(compressed, usize::MAX).ok()?))
+    Some(Checkpoint { position, catalog: decompress(compressed, usize::MAX).ok()? })
 }

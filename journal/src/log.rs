@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use crate::checkpoint::Checkpoint;
 use crate::segment::{CHECKPOINTS, Chunk, SEGMENTS, split_into_chunks};
 use crate::{Disk, Entry, Error, Frame, Kind, Lsn, Position, Record, checkpoint, manifest};
 
@@ -100,7 +101,7 @@ impl Locked<'_> {
     pub fn history(&mut self) -> Result<History, Error> {
         let folder = self.journal.folder.clone();
         for lsn in CHECKPOINTS.list(&folder)?.into_iter().rev().filter(|lsn| *lsn <= self.tail.start.lsn) {
-            if let Some((start, catalog)) = checkpoint::read(&folder, lsn)? {
+            if let Some(Checkpoint { position: start, catalog }) = checkpoint::read(&folder, lsn)? {
                 return Ok(History { start, checkpoint: Some(catalog), frames: self.read_from(start)?.frames });
             }
         }
@@ -271,7 +272,7 @@ impl Locked<'_> {
         file.seek(SeekFrom::Start(tail.offset))?;
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes)?;
-        for (start, chunk) in split_into_chunks(&bytes) {
+        for chunk in split_into_chunks(&bytes) {
             let last = tail.last().lsn;
             let reason = match chunk {
                 Chunk::Frame(frame) if frame.position.lsn == last.next() => {
@@ -279,7 +280,9 @@ impl Locked<'_> {
                     tail.frames.push(frame);
                     continue;
                 }
-                Chunk::Corrupt { bytes: corrupt_bytes, .. } if is_last && start + corrupt_bytes == bytes.len() => {
+                Chunk::Corrupt { offset, bytes: corrupt_bytes, .. }
+                    if is_last && offset + corrupt_bytes == bytes.len() =>
+                {
                     let file = self.journal.disk.append(&path)?;
                     file.truncate(tail.offset)?;
                     file.sync()?;

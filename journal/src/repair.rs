@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use crate::checkpoint::Checkpoint;
 use crate::frame::OVERHEAD_BYTES;
 use crate::log::{remove_files_before, start_segment};
 use crate::segment::{CHECKPOINTS, Chunk, SEGMENTS, split_into_chunks};
@@ -76,7 +77,7 @@ impl Repair<'_> {
         let checkpoints = CHECKPOINTS.list(folder)?;
         self.highest_lsn = self.highest_lsn.max(checkpoints.last().copied().unwrap_or_default());
         for lsn in checkpoints.iter().rev().filter(|lsn| options.to_lsn.is_none_or(|wanted| **lsn <= wanted)) {
-            if let Some((start, catalog)) = checkpoint::read(folder, *lsn)? {
+            if let Some(Checkpoint { position: start, catalog }) = checkpoint::read(folder, *lsn)? {
                 self.history.start = start;
                 self.history.checkpoint = Some(catalog);
                 return Ok(());
@@ -95,7 +96,7 @@ impl Repair<'_> {
         let mut last = self.history.start.lsn;
         for first in SEGMENTS.list(&folder)? {
             let mut highest_possible_lsn = Lsn(first.0.saturating_sub(1));
-            for (_, chunk) in split_into_chunks(&fs_err::read(SEGMENTS.path(&folder, first))?) {
+            for chunk in split_into_chunks(&fs_err::read(SEGMENTS.path(&folder, first))?) {
                 let frame = match chunk {
                     Chunk::Frame(frame) => frame,
                     Chunk::Corrupt { bytes, .. } => {

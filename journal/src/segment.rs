@@ -39,25 +39,28 @@ pub(crate) enum Chunk {
     Frame(Frame),
     /// Bytes that are no frame, up to the next sound one or the end.
     Corrupt {
+        offset: usize,
         bytes: usize,
         reason: FrameError,
     },
 }
 
-/// Splits bytes into frames and junk, each with its offset.
-pub(crate) fn split_into_chunks(bytes: &[u8]) -> impl Iterator<Item = (usize, Chunk)> + '_ {
+/// Splits a segment's bytes into frames and the corrupt ranges between them.
+pub(crate) fn split_into_chunks(bytes: &[u8]) -> impl Iterator<Item = Chunk> + '_ {
     let mut offset = 0;
     std::iter::from_fn(move || {
-        let start = offset;
-        let rest = bytes.get(start..).filter(|rest| !rest.is_empty())?;
-        let (length, chunk) = match Frame::decode(rest) {
-            Ok(frame) => (frame.encoded_bytes(), Chunk::Frame(frame)),
+        let rest = bytes.get(offset..).filter(|rest| !rest.is_empty())?;
+        let chunk = match Frame::decode(rest) {
+            Ok(frame) => Chunk::Frame(frame),
             Err(reason) => {
-                let length = (1..rest.len()).find(|skip| Frame::decode(&rest[*skip..]).is_ok()).unwrap_or(rest.len());
-                (length, Chunk::Corrupt { bytes: length, reason })
+                let bytes = (1..rest.len()).find(|skip| Frame::decode(&rest[*skip..]).is_ok()).unwrap_or(rest.len());
+                Chunk::Corrupt { offset, bytes, reason }
             }
         };
-        offset += length;
-        Some((start, chunk))
+        offset += match &chunk {
+            Chunk::Frame(frame) => frame.encoded_bytes(),
+            Chunk::Corrupt { bytes, .. } => *bytes,
+        };
+        Some(chunk)
     })
 }

@@ -40,8 +40,15 @@ fn files(folder: &Path, prefix: &str) -> Vec<PathBuf> {
     paths
 }
 
-/// A journal of the numbers 1 to 4, with its segment's path, bytes, and the offset at which each frame ends.
-fn four_frames(folder: &Path) -> (PathBuf, Vec<u8>, Vec<usize>) {
+struct Segment {
+    path: PathBuf,
+    bytes: Vec<u8>,
+    /// The offset at which each frame ends.
+    ends: Vec<usize>,
+}
+
+/// Writes a journal of the numbers 1 to 4.
+fn four_frames(folder: &Path) -> Segment {
     let mut journal = open(folder);
     let mut ends = Vec::new();
     for number in 1..=4 {
@@ -49,7 +56,7 @@ fn four_frames(folder: &Path) -> (PathBuf, Vec<u8>, Vec<usize>) {
         ends.push(fs_err::read(&files(folder, "segment")[0]).unwrap().len());
     }
     let path = files(folder, "segment").remove(0);
-    (path.clone(), fs_err::read(path).unwrap(), ends)
+    Segment { bytes: fs_err::read(&path).unwrap(), path, ends }
 }
 
 fn with_checkpoints(folder: &Path, count: u64) -> Vec<u64> {
@@ -65,7 +72,7 @@ fn with_checkpoints(folder: &Path, count: u64) -> Vec<u64> {
 #[test]
 fn a_cut_at_any_byte_keeps_the_whole_frames_and_the_journal_goes_on() {
     let folder = tempdir().unwrap();
-    let (path, bytes, ends) = four_frames(folder.path());
+    let Segment { path, bytes, ends } = four_frames(folder.path());
     for length in 0..=bytes.len() {
         fs_err::write(&path, &bytes[..length]).unwrap();
         let whole = ends.iter().filter(|end| **end <= length).count() as u64;
@@ -77,7 +84,7 @@ fn a_cut_at_any_byte_keeps_the_whole_frames_and_the_journal_goes_on() {
 #[test]
 fn a_flipped_bit_is_damage_in_the_middle_and_a_torn_tail_at_the_end() {
     let folder = tempdir().unwrap();
-    let (path, bytes, ends) = four_frames(folder.path());
+    let Segment { path, bytes, ends } = four_frames(folder.path());
     for bit in 0..bytes.len() * 8 {
         let mut flipped = bytes.clone();
         flipped[bit / 8] ^= 1 << (bit % 8);
@@ -98,7 +105,7 @@ fn a_flipped_bit_is_damage_in_the_middle_and_a_torn_tail_at_the_end() {
 #[test]
 fn a_missing_frame_or_segment_is_reported() {
     let folder = tempdir().unwrap();
-    let (path, bytes, ends) = four_frames(folder.path());
+    let Segment { path, bytes, ends } = four_frames(folder.path());
     fs_err::write(&path, [&bytes[..ends[0]], &bytes[ends[1]..]].concat()).unwrap();
     assert!(contents(folder.path()).unwrap_err().to_string().contains("the next record is 3, not 2"));
     fs_err::remove_file(&path).unwrap();
@@ -150,12 +157,17 @@ fn a_damaged_manifest_or_checkpoint_falls_back_without_loss() {
     }
 }
 
-fn repair(folder: &Path, options: RepairOptions) -> Result<(Vec<Gap>, PathBuf), Error> {
+struct Repaired {
+    skipped: Vec<Gap>,
+    backup_folder: PathBuf,
+}
+
+fn repair(folder: &Path, options: RepairOptions) -> Result<Repaired, Error> {
     let mut journal = open(folder);
     let repair = journal.repair(options)?;
     let catalog = serde_json::to_vec(&replay(&repair.history)).unwrap();
     let skipped = repair.skipped.clone();
-    Ok((skipped, repair.finish(&catalog)?))
+    Ok(Repaired { skipped, backup_folder: repair.finish(&catalog)? })
 }
 
 #[test]
@@ -167,13 +179,13 @@ fn repair_stops_at_damage_skips_it_or_goes_back() {
     ];
     for (options, kept, gaps) in cases {
         let folder = tempdir().unwrap();
-        let (path, mut bytes, ends) = four_frames(folder.path());
+        let Segment { path, mut bytes, ends } = four_frames(folder.path());
         bytes[ends[0] + 9] ^= 1;
         fs_err::write(&path, &bytes).unwrap();
-        let (skipped, aside) = repair(folder.path(), options).unwrap();
+        let Repaired { skipped, backup_folder } = repair(folder.path(), options).unwrap();
         assert_eq!(skipped.iter().map(|gap| (gap.first_lsn.0, gap.last_lsn.0)).collect::<Vec<_>>(), gaps);
         assert_eq!(contents(folder.path()).unwrap(), kept);
-        assert_eq!(fs_err::read(aside.join(path.file_name().unwrap())).unwrap(), bytes);
+        assert_eq!(fs_err::read(backup_folder.join(path.file_name().unwrap())).unwrap(), bytes);
         assert!(append(&mut open(folder.path()), [5]) > Lsn(4));
     }
 }
@@ -188,6 +200,6 @@ fn repair_restores_lost_manifests_and_cannot_go_behind_compaction() {
     assert!(matches!(contents(folder.path()), Err(Error::Damaged { .. })));
     let too_far = RepairOptions { to_lsn: Some(Lsn(1)), skip_damaged: false };
     assert!(matches!(repair(folder.path(), too_far), Err(Error::Compacted { oldest: Lsn(3), .. })));
-    assert_eq!(repair(folder.path(), RepairOptions::default()).unwrap().0, []);
+    assert_eq!(repair(folder.path(), RepairOptions::default()).unwrap().skipped, []);
     assert_eq!(contents(folder.path()).unwrap(), numbers);
 }
