@@ -23,7 +23,7 @@ pub enum Pressure {
     PhysicalFreeBelowReserve,
 }
 
-/// What the free space allows, whatever the reserve. Less comes first.
+/// What the free space allows, whatever the reserve. The variants are in order of growing space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Headroom {
@@ -55,16 +55,16 @@ impl Budget {
     /// What is wrong once `incoming` more bytes are written, with the bytes by which it is wrong.
     pub fn pressure(&self, usage: u64, free: u64, incoming: u64) -> Option<(Pressure, u64)> {
         let over = (Pressure::UsageAboveHighWatermark, (usage + incoming).saturating_sub(self.high_watermark_bytes));
-        let under = (Pressure::PhysicalFreeBelowReserve, self.reserve_short(free, incoming));
+        let under = (Pressure::PhysicalFreeBelowReserve, self.reserve_shortfall(free, incoming));
         [under, over].into_iter().find(|(_, bytes)| *bytes > 0)
     }
 
     /// The bytes to free so that usage is under the low watermark and the reserve is back.
     pub fn excess(&self, usage: u64, free: u64, incoming: u64) -> u64 {
-        (usage + incoming).saturating_sub(self.low_watermark_bytes).max(self.reserve_short(free, incoming))
+        (usage + incoming).saturating_sub(self.low_watermark_bytes).max(self.reserve_shortfall(free, incoming))
     }
 
-    fn reserve_short(&self, free: u64, incoming: u64) -> u64 {
+    fn reserve_shortfall(&self, free: u64, incoming: u64) -> u64 {
         self.reserve_bytes.saturating_add(incoming).saturating_sub(free)
     }
 }

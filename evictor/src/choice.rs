@@ -1,4 +1,4 @@
-//! Which states go, and in which order. This is a function from values to values.
+//! Which states go, and in which order. The choice does no I/O.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -57,7 +57,7 @@ pub(crate) struct Ranking {
     pub(crate) blocked_bytes: BTreeMap<Blocker, u64>,
 }
 
-/// Any start of the list can be carried out: a parent comes after the last of its children.
+/// Any prefix of the list can be evicted, because a parent comes after the last of its children.
 pub(crate) fn rank(inventory: &Inventory, rules: Rules) -> Ranking {
     let protected = protections(inventory, rules);
     let mut remaining: HashMap<StateId, State> =
@@ -68,13 +68,13 @@ pub(crate) fn rank(inventory: &Inventory, rules: Rules) -> Ranking {
     }
     let has_children = |children: &HashMap<StateId, usize>, id| children.get(&id).is_some_and(|count| *count > 0);
     let is_candidate = |state: &State, children: &HashMap<StateId, usize>| match protected.get(&state.id) {
-        // Youth protects a state, but not a tree that its children have left behind.
+        // The minimum age protects a state, but not its tree once the state has children.
         None | Some(Blocker::TooYoung) if has_children(children, state.id) => state.tree_bytes.is_some(),
         blocker => blocker.is_none(),
     };
-    let place = |state: &State| (worth(state, rules), Reverse(state.total_bytes()), state.id);
+    let queue_key = |state: &State| (retention_score(state, rules), Reverse(state.total_bytes()), state.id);
     let mut queue: BTreeSet<_> =
-        inventory.states.iter().filter(|state| is_candidate(state, &children)).map(place).collect();
+        inventory.states.iter().filter(|state| is_candidate(state, &children)).map(queue_key).collect();
 
     let mut victims = Vec::new();
     while let Some((_, _, id)) = queue.pop_first() {
@@ -84,7 +84,7 @@ pub(crate) fn rank(inventory: &Inventory, rules: Rules) -> Ranking {
         victims.push(Victim { state_id: id, tree_only, expected_bytes, last_used_at: state.last_used_at });
         if !tree_only && let Some(parent) = remaining.remove(&id).and_then(|state| state.parent) {
             children.entry(parent).and_modify(|count| *count -= 1);
-            queue.extend(remaining.get(&parent).filter(|parent| is_candidate(parent, &children)).map(place));
+            queue.extend(remaining.get(&parent).filter(|parent| is_candidate(parent, &children)).map(queue_key));
         }
     }
     let mut blocked_bytes = BTreeMap::new();
@@ -108,21 +108,21 @@ impl Inventory {
 
 fn protections(inventory: &Inventory, rules: Rules) -> HashMap<StateId, Blocker> {
     let young = inventory.states.iter().filter(|state| rules.now.saturating_sub(state.created_at) < rules.min_age_ms);
-    let retained = inventory.refs.iter().filter(|named| named.draft.retains_at(rules.now));
-    let pinned = inventory.refs.iter().filter(|named| named.draft.pinned && !rules.override_pins);
-    let users = inventory.user_refs.iter().filter(|named| !named.draft.has_expired_at(rules.now));
+    let retained = inventory.refs.iter().filter(|reference| reference.draft.retains_at(rules.now));
+    let pinned = inventory.refs.iter().filter(|reference| reference.draft.pinned && !rules.override_pins);
+    let user_refs = inventory.user_refs.iter().filter(|reference| !reference.draft.has_expired_at(rules.now));
     // A later entry replaces an earlier one, so the strongest reason comes last.
     (young.map(|state| (state.id, Blocker::TooYoung)))
-        .chain(users.map(|named| (named.state, Blocker::UserData)))
-        .chain(retained.map(|named| (named.state, Blocker::Retained)))
-        .chain(pinned.map(|named| (named.state, Blocker::Pinned)))
+        .chain(user_refs.map(|reference| (reference.state, Blocker::UserData)))
+        .chain(retained.map(|reference| (reference.state, Blocker::Retained)))
+        .chain(pinned.map(|reference| (reference.state, Blocker::Pinned)))
         .chain(inventory.used_by_builds.iter().map(|id| (*id, Blocker::InUseByBuild)))
         .chain(inventory.used_by_instances.iter().map(|id| (*id, Blocker::InUseByInstance)))
         .collect()
 }
 
-/// The state of least worth goes first.
-fn worth(state: &State, rules: Rules) -> u128 {
+/// The state with the lowest score is evicted first.
+fn retention_score(state: &State, rules: Rules) -> u128 {
     match rules.policy {
         Policy::Lru => state.last_used_at.into(),
         // The time that it has saved for each byte, halved by the first idle hour and falling from there.

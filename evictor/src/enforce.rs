@@ -9,7 +9,7 @@ use statefs::{Catalog, Consent, Eviction, Force, Instance, Purpose, Removal, Spa
 
 use crate::budget::scale;
 use crate::choice::{Inventory, Ranking, Rules, rank};
-use crate::measurement::Reading;
+use crate::measurement::Measurement;
 use crate::{
     Budget, Error, Event, Headroom, Phase, Pressure, Result, Settings, SpaceRequest, TooSmall, Unreclaimable, Victim,
 };
@@ -19,7 +19,7 @@ const LEAST_RECOMMENDED_BYTES: u64 = 160 << 20;
 
 pub struct Enforcer<'a> {
     pub store: &'a Store,
-    /// Settings that go before the store's own.
+    /// Settings that override those stored with the store.
     pub overrides: &'a BTreeMap<String, String>,
     pub on_event: &'a (dyn Fn(Event) + Sync),
 }
@@ -44,50 +44,50 @@ impl Enforcer<'_> {
         Settings::resolve(&self.store.read(Catalog::summary)?.settings, self.overrides)
     }
 
-    /// Makes room for the need if there is none, or fails. With room, it reads only the running total.
-    pub fn check(&self, need: SpaceRequest<'_>) -> Result<Headroom> {
+    /// Makes room for the request if there is none, or fails. With room, it reads only the running total.
+    pub fn check(&self, request: SpaceRequest<'_>) -> Result<Headroom> {
         let start = Instant::now();
-        let _turn = self.store.lock_eviction().map_err(statefs::Error::Io)?;
-        let mut reading = self.read(need)?;
-        let pressure = reading.pressure(need).map(|(pressure, _)| pressure);
+        let _lock = self.store.lock_eviction().map_err(statefs::Error::Io)?;
+        let mut measurement = self.estimate(request)?;
+        let pressure = measurement.pressure(request).map(|(pressure, _)| pressure);
         (self.on_event)(Event::Check {
-            phase: need.phase,
-            usage_bytes: reading.usage,
-            incoming_bytes: need.incoming_bytes,
-            free_bytes: reading.space.free_bytes,
-            effective_max_bytes: reading.budget.effective_max_bytes,
-            reserve_bytes: reading.budget.reserve_bytes,
+            phase: request.phase,
+            usage_bytes: measurement.usage_bytes,
+            incoming_bytes: request.incoming_bytes,
+            free_bytes: measurement.space.free_bytes,
+            effective_max_bytes: measurement.budget.effective_max_bytes,
+            reserve_bytes: measurement.budget.reserve_bytes,
             pressure,
             latency_us: start.elapsed().as_micros(),
         });
         if pressure.is_some() {
             self.store.drop_spares(0).map_err(statefs::Error::Io)?;
-            reading = self.measure(need)?;
-            if let Some((pressure, _)) = reading.pressure(need) {
+            measurement = self.measure(request)?;
+            if let Some((pressure, _)) = measurement.pressure(request) {
                 // Emptying the cache is no help to a build that could not fit anyway.
-                self.too_small(&reading, need, false)?.map_or(Ok(()), Err)?;
-                if reading.pressure_after(reading.reclaimable_bytes, need).is_some() {
-                    self.unless_short(&reading, need)?;
+                self.too_small_error(&measurement, request, false)?.map_or(Ok(()), Err)?;
+                if measurement.pressure_after(measurement.reclaimable_bytes, request).is_some() {
+                    self.fail_if_short(&measurement, request)?;
                 }
-                reading = self.relieve_fully(reading, need, Goal::LowWatermark, Some(pressure))?.1;
-                self.unless_short(&reading, need)?;
+                measurement = self.evict_until_goal(measurement, request, Goal::LowWatermark, Some(pressure))?.1;
+                self.fail_if_short(&measurement, request)?;
             }
         }
-        Ok(Headroom::of(reading.space.free_bytes))
+        Ok(Headroom::of(measurement.space.free_bytes))
     }
 
     /// The bytes that can be written before eviction starts. It is an error if eviction could make no room at all.
     pub fn room(&self, phase: Phase) -> Result<u64> {
-        let need = SpaceRequest { incoming_bytes: 1, ..SpaceRequest::nothing(phase) };
-        let at = self.read(need)?;
-        self.too_small(&at, need, false)?.map_or(Ok(()), Err)?;
-        let above_reserve = at.space.free_bytes.saturating_sub(at.budget.reserve_bytes);
-        Ok(at.budget.high_watermark_bytes.saturating_sub(at.usage).min(above_reserve))
+        let request = SpaceRequest { incoming_bytes: 1, ..SpaceRequest::nothing(phase) };
+        let measurement = self.estimate(request)?;
+        self.too_small_error(&measurement, request, false)?.map_or(Ok(()), Err)?;
+        let above_reserve = measurement.space.free_bytes.saturating_sub(measurement.budget.reserve_bytes);
+        Ok(measurement.budget.high_watermark_bytes.saturating_sub(measurement.usage_bytes).min(above_reserve))
     }
 
-    /// Whether the need can be met without evicting anything.
-    pub fn has_room(&self, need: SpaceRequest<'_>) -> Result<bool> {
-        Ok(self.read(need)?.pressure(need).is_none())
+    /// Whether the request can be met without evicting anything.
+    pub fn has_room(&self, request: SpaceRequest<'_>) -> Result<bool> {
+        Ok(self.estimate(request)?.pressure(request).is_none())
     }
 
     /// Corrects the running total from the disk; for an eviction, down to the blocks that trees share.
@@ -101,37 +101,39 @@ impl Enforcer<'_> {
 
     /// Evicts on request, or with `dry_run` only says what would go.
     pub fn evict(&self, goal: Goal, dry_run: bool) -> Result<Outcome> {
-        let need = SpaceRequest::nothing(Phase::Eviction);
-        let _turn = self.store.lock_eviction().map_err(statefs::Error::Io)?;
+        let request = SpaceRequest::nothing(Phase::Eviction);
+        let _lock = self.store.lock_eviction().map_err(statefs::Error::Io)?;
         if dry_run {
-            return self.relieve(&self.measure(need)?, need, goal, None, true);
+            return self.evict_round(&self.measure(request)?, request, goal, None, true);
         }
         self.store.drop_spares(0).map_err(statefs::Error::Io)?;
-        let (outcome, after) = self.relieve_fully(self.measure(need)?, need, goal, None)?;
+        let (outcome, after) = self.evict_until_goal(self.measure(request)?, request, goal, None)?;
         if goal == Goal::LowWatermark {
-            self.unless_short(&after, need)?;
+            self.fail_if_short(&after, request)?;
         }
         Ok(outcome)
     }
 
-    /// The capacity error for a write that has failed. `need.incoming_bytes` is what had been written and is gone.
-    pub fn out_of_space(&self, need: SpaceRequest<'_>) -> Error {
+    /// The capacity error for a write that has failed. `request.incoming_bytes` is what had been written and is gone.
+    pub fn out_of_space(&self, request: SpaceRequest<'_>) -> Error {
         let explain = || {
-            let reading = self.read(need)?;
-            let short = (Pressure::PhysicalFreeBelowReserve, reading.pressure(need).map_or(1, |(_, bytes)| bytes));
-            self.too_small(&reading, need, true)?.map_or_else(|| self.unreclaimable(&reading, need, short, true), Ok)
+            let measurement = self.estimate(request)?;
+            let short =
+                (Pressure::PhysicalFreeBelowReserve, measurement.pressure(request).map_or(1, |(_, bytes)| bytes));
+            self.too_small_error(&measurement, request, true)?
+                .map_or_else(|| self.unreclaimable_error(&measurement, request, short, true), Ok)
         };
         explain()
-            .unwrap_or_else(|error: Error| Error::Unmeasurable { phase: need.phase, cause: io::Error::other(error) })
+            .unwrap_or_else(|error: Error| Error::Unmeasurable { phase: request.phase, cause: io::Error::other(error) })
     }
 
-    /// The bytes that a need takes by itself: its own files, its state's chain, and the store's overhead.
-    pub fn required_bytes(&self, need: SpaceRequest<'_>) -> Result<u64> {
+    /// The bytes that a request takes by itself: its own files, its state's chain, and the store's overhead.
+    pub fn required_bytes(&self, request: SpaceRequest<'_>) -> Result<u64> {
         Ok(self.store.read(|catalog| {
-            let work = need.work.map(|work| catalog.work(work)).transpose()?.flatten();
-            let mut bytes = need.incoming_bytes + need.unrecorded_bytes + catalog.summary()?.overhead_bytes;
+            let work = request.work.map(|work| catalog.work(work)).transpose()?.flatten();
+            let mut bytes = request.incoming_bytes + request.unrecorded_bytes + catalog.summary()?.overhead_bytes;
             bytes += work.as_ref().map_or(0, |work| work.size_bytes);
-            let head = need.state.or(work.and_then(|work| work.head));
+            let head = request.state.or(work.and_then(|work| work.head));
             let mut next = head;
             while let Some(state) = next.map(|id| catalog.state(id)).transpose()?.flatten() {
                 bytes += if next == head { state.total_bytes() } else { state.size_bytes };
@@ -148,35 +150,44 @@ impl Enforcer<'_> {
         Ok(Budget::of(&settings, space, self.reclaimable_bytes(&settings)?))
     }
 
-    /// A quick reading, which takes every state for one that could be evicted.
-    fn read(&self, need: SpaceRequest<'_>) -> Result<Reading> {
-        self.read_with(need, None)
+    /// Reads only the running totals, and assumes that every state could be evicted.
+    fn estimate(&self, request: SpaceRequest<'_>) -> Result<Measurement> {
+        self.read_totals(request, None)
     }
 
-    fn read_with(&self, need: SpaceRequest<'_>, reclaimable_bytes: Option<u64>) -> Result<Reading> {
+    fn read_totals(&self, request: SpaceRequest<'_>, reclaimable_bytes: Option<u64>) -> Result<Measurement> {
         let (summary, usage) = self.store.read(|catalog| Ok((catalog.summary()?, catalog.usage_bytes()?)))?;
         let settings = Settings::resolve(&summary.settings, self.overrides)?;
-        let space = self.store.space().map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
-        let left = Space { free_bytes: space.free_bytes.saturating_sub(need.incoming_bytes), ..space };
+        let space = self.store.space().map_err(|cause| Error::Unmeasurable { phase: request.phase, cause })?;
+        let left = Space { free_bytes: space.free_bytes.saturating_sub(request.incoming_bytes), ..space };
         let reclaimable_bytes = reclaimable_bytes.unwrap_or(summary.state_bytes);
         let mut budget = Budget::of(&settings, left, reclaimable_bytes);
         let reserve_bytes = budget.reserve_bytes;
-        let floor = need.headroom.least_free_bytes().saturating_sub(need.incoming_bytes);
+        let floor = request.headroom.least_free_bytes().saturating_sub(request.incoming_bytes);
         budget.reserve_bytes = budget.reserve_bytes.max(floor);
-        Ok(Reading { settings, space, budget, reserve_bytes, reclaimable_bytes, usage: usage + need.unrecorded_bytes })
+        Ok(Measurement {
+            settings,
+            space,
+            budget,
+            reserve_bytes,
+            reclaimable_bytes,
+            usage_bytes: usage + request.unrecorded_bytes,
+        })
     }
 
-    fn measure(&self, need: SpaceRequest<'_>) -> Result<Reading> {
+    /// Corrects the running totals from the disk, and counts only what could really be evicted.
+    fn measure(&self, request: SpaceRequest<'_>) -> Result<Measurement> {
         let at_phase = |error| match error {
-            Error::Unmeasurable { cause, .. } => Error::Unmeasurable { phase: need.phase, cause },
+            Error::Unmeasurable { cause, .. } => Error::Unmeasurable { phase: request.phase, cause },
             other => other,
         };
         self.remeasure(Phase::Eviction).map_err(at_phase)?;
-        // More would be evicted than is needed if space that is on its way back were taken for lost.
+        // Space that the file system is still freeing is waited for, or more would be evicted than is needed.
         let reclaimable_bytes = Some(self.reclaimable_bytes(&self.settings()?)?);
-        let wanted = self.read_with(need, reclaimable_bytes)?.budget.reserve_bytes.saturating_add(need.incoming_bytes);
-        self.store.await_freed_space(wanted).map_err(|cause| Error::Unmeasurable { phase: need.phase, cause })?;
-        self.read_with(need, reclaimable_bytes)
+        let wanted =
+            self.read_totals(request, reclaimable_bytes)?.budget.reserve_bytes.saturating_add(request.incoming_bytes);
+        self.store.await_freed_space(wanted).map_err(|cause| Error::Unmeasurable { phase: request.phase, cause })?;
+        self.read_totals(request, reclaimable_bytes)
     }
 
     /// The most that eviction could free.
@@ -187,70 +198,72 @@ impl Enforcer<'_> {
 
     /// Evicts until the goal is reached or nothing more can go. Shared blocks can make a victim free less than it
     /// was charged with, so one round may not be enough.
-    fn relieve_fully(
+    fn evict_until_goal(
         &self,
-        mut at: Reading,
-        need: SpaceRequest<'_>,
+        mut measurement: Measurement,
+        request: SpaceRequest<'_>,
         goal: Goal,
-        why: Option<Pressure>,
-    ) -> Result<(Outcome, Reading)> {
-        let mut all = Outcome::default();
+        pressure: Option<Pressure>,
+    ) -> Result<(Outcome, Measurement)> {
+        let mut total = Outcome::default();
         loop {
-            let round = self.relieve(&at, need, goal, why, false)?;
+            let round = self.evict_round(&measurement, request, goal, pressure, false)?;
             if round.victims.is_empty() {
-                return Ok((Outcome { usage_bytes: at.usage, ..all }, at));
+                return Ok((Outcome { usage_bytes: measurement.usage_bytes, ..total }, measurement));
             }
-            all.victims.extend(round.victims);
-            all.expected_bytes += round.expected_bytes;
-            all.actual_bytes += round.actual_bytes;
-            at = self.measure(need)?;
+            total.victims.extend(round.victims);
+            total.expected_bytes += round.expected_bytes;
+            total.actual_bytes += round.actual_bytes;
+            measurement = self.measure(request)?;
         }
     }
 
-    fn relieve(
+    fn evict_round(
         &self,
-        at: &Reading,
-        need: SpaceRequest<'_>,
+        measurement: &Measurement,
+        request: SpaceRequest<'_>,
         goal: Goal,
-        why: Option<Pressure>,
+        pressure: Option<Pressure>,
         dry_run: bool,
     ) -> Result<Outcome> {
         let wanted = match goal {
-            Goal::LowWatermark => at.budget.excess(at.usage, at.space.free_bytes, need.incoming_bytes),
+            Goal::LowWatermark => {
+                measurement.budget.excess(measurement.usage_bytes, measurement.space.free_bytes, request.incoming_bytes)
+            }
             Goal::Everything => u64::MAX,
         };
-        let mut rules = rules(&at.settings);
+        let mut rules = rules(&measurement.settings);
         rules.min_age_ms *= u64::from(goal != Goal::Everything);
-        let mut victims = until(self.rank(rules)?.victims, wanted);
-        let gain: u64 = victims.iter().map(|victim| victim.expected_bytes).sum();
-        // Pins yield last, and only as far as is needed to get out of the emergency.
-        let short = at.pressure_after(gain, need);
-        let unpinned = victims.len();
-        if let Some((_, short)) = short.filter(|_| at.settings.override_pins) {
+        let mut victims = victims_to_free(self.rank(rules)?.victims, wanted);
+        let gained_bytes: u64 = victims.iter().map(|victim| victim.expected_bytes).sum();
+        // Pinned states go last, and only as many as it takes to end the shortfall.
+        let short = measurement.pressure_after(gained_bytes, request);
+        let unpinned_count = victims.len();
+        if let Some((_, short)) = short.filter(|_| measurement.settings.override_pins) {
             let mut inventory = self.inventory()?;
             inventory.remove(&victims);
-            victims.extend(until(rank(&inventory, Rules { override_pins: true, ..rules }).victims, short));
+            victims.extend(victims_to_free(rank(&inventory, Rules { override_pins: true, ..rules }).victims, short));
         }
         for victim in &victims {
             (self.on_event)(Event::Candidate(*victim));
         }
         let expected_bytes = victims.iter().map(|victim| victim.expected_bytes).sum();
-        let mut outcome = Outcome { victims, expected_bytes, actual_bytes: 0, usage_bytes: at.usage };
+        let mut outcome = Outcome { victims, expected_bytes, actual_bytes: 0, usage_bytes: measurement.usage_bytes };
         if !dry_run && !outcome.victims.is_empty() {
-            self.carry_out(&mut outcome, unpinned, why)?;
+            self.remove_victims(&mut outcome, unpinned_count, pressure)?;
         }
         Ok(outcome)
     }
 
-    fn carry_out(&self, outcome: &mut Outcome, unpinned: usize, why: Option<Pressure>) -> Result<()> {
-        let reason = match why {
+    fn remove_victims(&self, outcome: &mut Outcome, unpinned_count: usize, pressure: Option<Pressure>) -> Result<()> {
+        let reason = match pressure {
             Some(Pressure::UsageAboveHighWatermark) => "usage_above_high_watermark",
             Some(Pressure::PhysicalFreeBelowReserve) => "physical_free_below_reserve",
             None => "requested",
         };
         let work = self.store.begin(&Purpose::Upkeep)?;
         for (index, victim) in std::mem::take(&mut outcome.victims).into_iter().enumerate() {
-            let freed = self.remove(&work, victim, index >= unpinned, &format!("evicted: {reason}"))?;
+            let freed = self.remove_victim(&work, victim, index >= unpinned_count, &format!("evicted: {reason}"))?;
             (self.on_event)(Event::Result { victim, evicted: freed.is_some(), actual_bytes: freed.unwrap_or(0) });
             outcome.actual_bytes += freed.unwrap_or(0);
             outcome.victims.extend(freed.map(|_| victim));
@@ -273,8 +286,14 @@ impl Enforcer<'_> {
         Ok(())
     }
 
-    /// Returns the bytes that were on the disk, or `None` if the victim is spared after all.
-    fn remove(&self, work: &WorkGuard<'_>, victim: Victim, pins: bool, reason: &str) -> Result<Option<u64>> {
+    /// Returns the bytes that were on the disk, or `None` if the victim came into use or went meanwhile.
+    fn remove_victim(
+        &self,
+        work: &WorkGuard<'_>,
+        victim: Victim,
+        override_pins: bool,
+        reason: &str,
+    ) -> Result<Option<u64>> {
         let Victim { state_id: state, tree_only, .. } = victim;
         let bytes = self.store.measure_state(state, tree_only)?;
         if tree_only {
@@ -282,7 +301,7 @@ impl Enforcer<'_> {
         }
         match work.remove_state(Removal {
             state,
-            force: Force { descendants: false, pins, user_data: Consent::None },
+            force: Force { descendants: false, pins: override_pins, user_data: Consent::None },
             reason,
         }) {
             Ok(_) => Ok(Some(bytes)),
@@ -291,43 +310,50 @@ impl Enforcer<'_> {
         }
     }
 
-    fn unless_short(&self, reading: &Reading, need: SpaceRequest<'_>) -> Result<()> {
-        reading.pressure(need).map_or(Ok(()), |short| Err(self.unreclaimable(reading, need, short, false)?))
+    fn fail_if_short(&self, measurement: &Measurement, request: SpaceRequest<'_>) -> Result<()> {
+        measurement
+            .pressure(request)
+            .map_or(Ok(()), |short| Err(self.unreclaimable_error(measurement, request, short, false)?))
     }
 
-    fn too_small(&self, reading: &Reading, need: SpaceRequest<'_>, out_of_space: bool) -> Result<Option<Error>> {
-        let required = self.required_bytes(need)?;
-        if required <= reading.budget.high_watermark_bytes {
+    fn too_small_error(
+        &self,
+        measurement: &Measurement,
+        request: SpaceRequest<'_>,
+        out_of_space: bool,
+    ) -> Result<Option<Error>> {
+        let required = self.required_bytes(request)?;
+        if required <= measurement.budget.high_watermark_bytes {
             return Ok(None);
         }
         let summary = self.store.read(Catalog::summary)?;
-        let smallest = summary.smallest_build_bytes.get(need.kind).copied().unwrap_or(LEAST_RECOMMENDED_BYTES);
+        let smallest = summary.smallest_build_bytes.get(request.kind).copied().unwrap_or(LEAST_RECOMMENDED_BYTES);
         // A build that is cut short has yet to make its last state and its instance.
         let expected = (2 * required).max(smallest).max(summary.latest_peak_bytes);
         Ok(Some(Error::TooSmall(Box::new(TooSmall {
-            phase: need.phase,
+            phase: request.phase,
             out_of_space,
-            effective_max_bytes: reading.budget.effective_max_bytes,
-            observed_required_bytes: scale(required, 1.0 / reading.settings.high_watermark) + 1,
-            recommended_min_bytes: scale(expected, 1.0 / reading.settings.low_watermark).next_multiple_of(1 << 20),
-            file_system_bytes: reading.space.total_bytes,
-            reserve_bytes: reading.reserve_bytes,
+            effective_max_bytes: measurement.budget.effective_max_bytes,
+            observed_required_bytes: scale(required, 1.0 / measurement.settings.high_watermark) + 1,
+            recommended_min_bytes: scale(expected, 1.0 / measurement.settings.low_watermark).next_multiple_of(1 << 20),
+            file_system_bytes: measurement.space.total_bytes,
+            reserve_bytes: measurement.reserve_bytes,
         }))))
     }
 
-    fn unreclaimable(
+    fn unreclaimable_error(
         &self,
-        at: &Reading,
-        need: SpaceRequest<'_>,
+        measurement: &Measurement,
+        request: SpaceRequest<'_>,
         short: (Pressure, u64),
         out_of_space: bool,
     ) -> Result<Error> {
-        let Ranking { victims, blocked_bytes } = self.rank(rules(&at.settings))?;
+        let Ranking { victims, blocked_bytes } = self.rank(rules(&measurement.settings))?;
         let (named, unnamed): (Vec<_>, Vec<_>) =
             self.store.read(Catalog::instances)?.into_iter().partition(Instance::is_user_data);
         let size = |instances: &[Instance]| instances.iter().map(|instance| instance.size_bytes).sum::<u64>();
         Ok(Error::Unreclaimable(Box::new(Unreclaimable {
-            phase: need.phase,
+            phase: request.phase,
             reason: short.0,
             out_of_space,
             bytes_short: short.1,
@@ -335,10 +361,10 @@ impl Enforcer<'_> {
             blocked_bytes,
             instance_bytes: size(&named) + size(&unnamed),
             named_instance_bytes: size(&named),
-            usage_bytes: at.usage,
-            free_bytes: at.space.free_bytes,
-            effective_max_bytes: at.budget.effective_max_bytes,
-            reserve_bytes: at.reserve_bytes.max(need.headroom.least_free_bytes()),
+            usage_bytes: measurement.usage_bytes,
+            free_bytes: measurement.space.free_bytes,
+            effective_max_bytes: measurement.budget.effective_max_bytes,
+            reserve_bytes: measurement.reserve_bytes.max(request.headroom.least_free_bytes()),
         })))
     }
 
@@ -364,8 +390,8 @@ fn rules(settings: &Settings) -> Rules {
     Rules { policy: settings.policy, now: now(), min_age_ms, override_pins: false }
 }
 
-/// The shortest start of the list that frees `wanted` bytes.
-fn until(victims: Vec<Victim>, wanted: u64) -> Vec<Victim> {
+/// The shortest prefix of the list that frees `wanted` bytes.
+fn victims_to_free(victims: Vec<Victim>, wanted: u64) -> Vec<Victim> {
     let mut freed = 0;
     let needed = |victim: &Victim| {
         freed += victim.expected_bytes;

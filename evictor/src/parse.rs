@@ -7,12 +7,12 @@ use bytesize::ByteSize;
 use crate::{Error, Key, Policy, Result, Settings};
 
 impl Settings {
-    /// Both maps are by [`Key::name`]. `overrides` go first.
+    /// Both maps are by [`Key::name`]. A value in `overrides` wins.
     pub fn resolve(stored: &BTreeMap<String, String>, overrides: &BTreeMap<String, String>) -> Result<Self> {
         let mut settings = Self::default();
         for key in Key::ALL {
             if let Some(text) = overrides.get(key.name()).or_else(|| stored.get(key.name())) {
-                let invalid = || Error::Setting { key, value: text.clone(), wanted: key.wanted().into() };
+                let invalid = || Error::Setting { key, value: text.clone(), wanted: key.accepted_values().into() };
                 settings.set(key, text.trim()).ok_or_else(invalid)?;
             }
         }
@@ -43,7 +43,7 @@ impl Settings {
 }
 
 impl Key {
-    fn wanted(self) -> &'static str {
+    fn accepted_values(self) -> &'static str {
         match self {
             Self::MaxBytes | Self::ReserveBytes => "a size of 0 or more, such as 500MB or 5GiB",
             Self::HighWatermark | Self::LowWatermark => "a number above 0 and at most 1",

@@ -8,11 +8,11 @@ pub struct SpaceRequest<'a> {
     pub phase: Phase,
     /// What it will write.
     pub incoming_bytes: u64,
-    /// What it has written without the running total's knowledge.
+    /// What it has written that the running total does not count yet.
     pub unrecorded_bytes: u64,
-    /// The least that it can do with.
+    /// The least headroom with which it can go on.
     pub headroom: Headroom,
-    /// Its build and the state that it stands on, which no eviction could take from it.
+    /// Its build and the state that it starts from. Eviction can free neither.
     pub work: Option<WorkId>,
     pub state: Option<StateId>,
     /// Its engine and kind of recipe, by which earlier builds are compared.

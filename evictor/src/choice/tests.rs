@@ -37,7 +37,7 @@ fn state(parent: Option<&State>, last_used_at: u64, size_bytes: u64) -> State {
     }
 }
 
-fn named(state: &State, pinned: bool, retain_until: Option<u64>) -> Ref {
+fn ref_to(state: &State, pinned: bool, retain_until: Option<u64>) -> Ref {
     let project = "/p".into();
     let name = state.id.to_string();
     let visibility = Visibility::Private;
@@ -99,7 +99,7 @@ fn only_a_pin_yields_to_the_override() {
     let lapsed = state(None, 3, 4);
     let mut all = inventory(&[&pinned, &retained, &lapsed]);
     all.refs =
-        vec![named(&pinned, true, None), named(&retained, false, Some(NOW + 1)), named(&lapsed, false, Some(NOW))];
+        vec![ref_to(&pinned, true, None), ref_to(&retained, false, Some(NOW + 1)), ref_to(&lapsed, false, Some(NOW))];
     assert_eq!(rank(&all, LRU).blocked_bytes, [(Blocker::Pinned, 1), (Blocker::Retained, 2)].into());
     assert_eq!(order(&all, Rules { override_pins: true, ..LRU }), [pinned.id, lapsed.id]);
 }
@@ -120,7 +120,7 @@ proptest! {
             match role {
                 0 => all.used_by_instances.push(new.id),
                 1 => all.used_by_builds.push(new.id),
-                2 => all.refs.push(named(&new, true, None)),
+                2 => all.refs.push(ref_to(&new, true, None)),
                 _ => {}
             }
             kept.extend((role < 3 || NOW - time < HOUR_MS).then_some(new.id));
@@ -138,7 +138,8 @@ proptest! {
             left.retain(|state| victim.tree_only || state.id != victim.state_id);
         }
         prop_assert_eq!(left.iter().map(|state| state.id).collect::<HashSet<_>>(), kept);
-        let accounted = ranking.victims.iter().map(|victim| victim.expected_bytes).chain(ranking.blocked_bytes.into_values());
+        let freed = ranking.victims.iter().map(|victim| victim.expected_bytes);
+        let accounted = freed.chain(ranking.blocked_bytes.into_values());
         prop_assert_eq!(accounted.sum::<u64>(), all.states.iter().map(State::total_bytes).sum::<u64>());
     }
 }
