@@ -9,7 +9,7 @@ use statefs::{Catalog, Consent, Eviction, Force, Instance, Purpose, Removal, Spa
 
 use crate::budget::scale;
 use crate::choice::{Inventory, Ranking, Rules, rank};
-use crate::measurement::Measurement;
+use crate::measurement::{Measurement, Shortfall};
 use crate::{
     Budget, Error, Event, Headroom, Phase, Pressure, Result, Settings, SpaceRequest, TooSmall, Unreclaimable, Victim,
 };
@@ -39,6 +39,11 @@ pub struct Outcome {
     pub usage_bytes: u64,
 }
 
+struct FinishedEviction {
+    outcome: Outcome,
+    after: Measurement,
+}
+
 impl Enforcer<'_> {
     pub fn settings(&self) -> Result<Settings> {
         Settings::resolve(&self.store.read(Catalog::summary)?.settings, self.overrides)
@@ -49,7 +54,7 @@ impl Enforcer<'_> {
         let start = Instant::now();
         let _lock = self.store.lock_eviction().map_err(statefs::Error::Io)?;
         let mut measurement = self.estimate(request)?;
-        let pressure = measurement.pressure(request).map(|(pressure, _)| pressure);
+        let pressure = measurement.shortfall(request).map(|shortfall| shortfall.pressure);
         (self.on_event)(Event::Check {
             phase: request.phase,
             usage_bytes: measurement.usage_bytes,
@@ -63,13 +68,13 @@ impl Enforcer<'_> {
         if pressure.is_some() {
             self.store.drop_spares(0).map_err(statefs::Error::Io)?;
             measurement = self.measure(request)?;
-            if let Some((pressure, _)) = measurement.pressure(request) {
+            if let Some(Shortfall { pressure, .. }) = measurement.shortfall(request) {
                 // Emptying the cache is no help to a build that could not fit anyway.
                 self.too_small_error(&measurement, request, false)?.map_or(Ok(()), Err)?;
-                if measurement.pressure_after(measurement.reclaimable_bytes, request).is_some() {
+                if measurement.shortfall_after(measurement.reclaimable_bytes, request).is_some() {
                     self.fail_if_short(&measurement, request)?;
                 }
-                measurement = self.evict_until_goal(measurement, request, Goal::LowWatermark, Some(pressure))?.1;
+                measurement = self.evict_until_goal(measurement, request, Goal::LowWatermark, Some(pressure))?.after;
                 self.fail_if_short(&measurement, request)?;
             }
         }
@@ -87,7 +92,7 @@ impl Enforcer<'_> {
 
     /// Whether the request can be met without evicting anything.
     pub fn has_room(&self, request: SpaceRequest<'_>) -> Result<bool> {
-        Ok(self.estimate(request)?.pressure(request).is_none())
+        Ok(self.estimate(request)?.shortfall(request).is_none())
     }
 
     /// Corrects the running total from the disk; for an eviction, down to the blocks that trees share.
@@ -107,7 +112,7 @@ impl Enforcer<'_> {
             return self.evict_round(&self.measure(request)?, request, goal, None, true);
         }
         self.store.drop_spares(0).map_err(statefs::Error::Io)?;
-        let (outcome, after) = self.evict_until_goal(self.measure(request)?, request, goal, None)?;
+        let FinishedEviction { outcome, after } = self.evict_until_goal(self.measure(request)?, request, goal, None)?;
         if goal == Goal::LowWatermark {
             self.fail_if_short(&after, request)?;
         }
@@ -118,10 +123,10 @@ impl Enforcer<'_> {
     pub fn out_of_space(&self, request: SpaceRequest<'_>) -> Error {
         let explain = || {
             let measurement = self.estimate(request)?;
-            let short =
-                (Pressure::PhysicalFreeBelowReserve, measurement.pressure(request).map_or(1, |(_, bytes)| bytes));
+            let bytes = measurement.shortfall(request).map_or(1, |shortfall| shortfall.bytes);
+            let shortfall = Shortfall { pressure: Pressure::PhysicalFreeBelowReserve, bytes };
             self.too_small_error(&measurement, request, true)?
-                .map_or_else(|| self.unreclaimable_error(&measurement, request, short, true), Ok)
+                .map_or_else(|| self.unreclaimable_error(&measurement, request, shortfall, true), Ok)
         };
         explain()
             .unwrap_or_else(|error: Error| Error::Unmeasurable { phase: request.phase, cause: io::Error::other(error) })
@@ -204,12 +209,15 @@ impl Enforcer<'_> {
         request: SpaceRequest<'_>,
         goal: Goal,
         pressure: Option<Pressure>,
-    ) -> Result<(Outcome, Measurement)> {
+    ) -> Result<FinishedEviction> {
         let mut total = Outcome::default();
         loop {
             let round = self.evict_round(&measurement, request, goal, pressure, false)?;
             if round.victims.is_empty() {
-                return Ok((Outcome { usage_bytes: measurement.usage_bytes, ..total }, measurement));
+                return Ok(FinishedEviction {
+                    outcome: Outcome { usage_bytes: measurement.usage_bytes, ..total },
+                    after: measurement,
+                });
             }
             total.victims.extend(round.victims);
             total.expected_bytes += round.expected_bytes;
@@ -237,12 +245,15 @@ impl Enforcer<'_> {
         let mut victims = victims_to_free(self.rank(rules)?.victims, wanted);
         let gained_bytes: u64 = victims.iter().map(|victim| victim.expected_bytes).sum();
         // Pinned states go last, and only as many as it takes to end the shortfall.
-        let short = measurement.pressure_after(gained_bytes, request);
+        let shortfall = measurement.shortfall_after(gained_bytes, request);
         let unpinned_count = victims.len();
-        if let Some((_, short)) = short.filter(|_| measurement.settings.override_pins) {
+        if let Some(shortfall) = shortfall.filter(|_| measurement.settings.override_pins) {
             let mut inventory = self.inventory()?;
             inventory.remove(&victims);
-            victims.extend(victims_to_free(rank(&inventory, Rules { override_pins: true, ..rules }).victims, short));
+            victims.extend(victims_to_free(
+                rank(&inventory, Rules { override_pins: true, ..rules }).victims,
+                shortfall.bytes,
+            ));
         }
         for victim in &victims {
             (self.on_event)(Event::Candidate(*victim));
@@ -312,8 +323,8 @@ impl Enforcer<'_> {
 
     fn fail_if_short(&self, measurement: &Measurement, request: SpaceRequest<'_>) -> Result<()> {
         measurement
-            .pressure(request)
-            .map_or(Ok(()), |short| Err(self.unreclaimable_error(measurement, request, short, false)?))
+            .shortfall(request)
+            .map_or(Ok(()), |shortfall| Err(self.unreclaimable_error(measurement, request, shortfall, false)?))
     }
 
     fn too_small_error(
@@ -345,7 +356,7 @@ impl Enforcer<'_> {
         &self,
         measurement: &Measurement,
         request: SpaceRequest<'_>,
-        short: (Pressure, u64),
+        shortfall: Shortfall,
         out_of_space: bool,
     ) -> Result<Error> {
         let Ranking { victims, blocked_bytes } = self.rank(rules(&measurement.settings))?;
@@ -354,9 +365,9 @@ impl Enforcer<'_> {
         let size = |instances: &[Instance]| instances.iter().map(|instance| instance.size_bytes).sum::<u64>();
         Ok(Error::Unreclaimable(Box::new(Unreclaimable {
             phase: request.phase,
-            reason: short.0,
+            reason: shortfall.pressure,
             out_of_space,
-            bytes_short: short.1,
+            bytes_short: shortfall.bytes,
             bytes_reclaimable: victims.iter().map(|victim| victim.expected_bytes).sum(),
             blocked_bytes,
             instance_bytes: size(&named) + size(&unnamed),
@@ -377,7 +388,7 @@ impl Enforcer<'_> {
             Ok(Inventory {
                 states: catalog.states()?,
                 refs: catalog.refs()?,
-                user_refs: catalog.user_states()?.into_iter().map(|(_, named)| named).collect(),
+                user_refs: catalog.user_states()?.into_iter().map(|(_, reference)| reference).collect(),
                 used_by_instances: catalog.instances()?.iter().map(|instance| instance.state).collect(),
                 used_by_builds: catalog.works()?.iter().filter_map(|work| work.head).collect(),
             })

@@ -14,14 +14,22 @@ pub(crate) struct Measurement {
     pub(crate) usage_bytes: u64,
 }
 
+/// Which limit a request would break, and by how much.
+#[derive(Clone, Copy)]
+pub(crate) struct Shortfall {
+    pub(crate) pressure: Pressure,
+    pub(crate) bytes: u64,
+}
+
 impl Measurement {
-    pub(crate) fn pressure(&self, request: SpaceRequest<'_>) -> Option<(Pressure, u64)> {
-        self.pressure_after(0, request)
+    pub(crate) fn shortfall(&self, request: SpaceRequest<'_>) -> Option<Shortfall> {
+        self.shortfall_after(0, request)
     }
 
-    pub(crate) fn pressure_after(&self, freed_bytes: u64, request: SpaceRequest<'_>) -> Option<(Pressure, u64)> {
+    pub(crate) fn shortfall_after(&self, freed_bytes: u64, request: SpaceRequest<'_>) -> Option<Shortfall> {
         let usage = self.usage_bytes.saturating_sub(freed_bytes);
         let free = self.space.free_bytes + freed_bytes;
-        self.budget.pressure(usage, free, request.incoming_bytes)
+        let (pressure, bytes) = self.budget.pressure(usage, free, request.incoming_bytes)?;
+        Some(Shortfall { pressure, bytes })
     }
 }

@@ -21,12 +21,12 @@ pub(crate) enum Fault {
 pub(crate) struct FaultyDisk {
     root: PathBuf,
     fault: Fault,
-    at: usize,
-    seen: Mutex<Seen>,
+    fail_at: usize,
+    history: Mutex<History>,
 }
 
 #[derive(Default)]
-struct Seen {
+struct History {
     operations: usize,
     /// For each file that was written, the length up to which it is durable.
     durable_bytes: HashMap<PathBuf, u64>,
@@ -43,21 +43,21 @@ struct NewName {
 }
 
 impl FaultyDisk {
-    pub(crate) fn new(root: &Path, fault: Fault, at: usize) -> Self {
-        Self { root: root.into(), fault, at, seen: Mutex::default() }
+    pub(crate) fn new(root: &Path, fault: Fault, fail_at: usize) -> Self {
+        Self { root: root.into(), fault, fail_at, history: Mutex::default() }
     }
 
-    pub(crate) fn has_struck(&self) -> bool {
-        self.seen.lock().unwrap().operations > self.at
+    pub(crate) fn has_injected_fault(&self) -> bool {
+        self.history.lock().unwrap().operations > self.fail_at
     }
 
     pub(crate) fn lose_unsynced(&self, random: &mut Rng) {
-        let mut seen = self.seen.lock().unwrap();
+        let mut history = self.history.lock().unwrap();
         // A cluster is written past the observer, and is not durable until a sync has covered it.
         for path in files_under(&self.root.join("instances")).filter(|path| path.iter().any(|part| part == "data")) {
-            seen.durable_bytes.entry(path).or_insert(0);
+            history.durable_bytes.entry(path).or_insert(0);
         }
-        let mut files: Vec<_> = seen.durable_bytes.iter().filter(|(path, _)| path.is_file()).collect();
+        let mut files: Vec<_> = history.durable_bytes.iter().filter(|(path, _)| path.is_file()).collect();
         files.sort_by_key(|(path, _)| (path.components().count(), path.file_name()));
         for (path, durable) in files {
             let file = fs_err::OpenOptions::new().write(true).open(path).unwrap();
@@ -68,7 +68,7 @@ impl FaultyDisk {
                 file.set_len(length).unwrap();
             }
         }
-        for NewName { path, from, replaced } in seen.new_names.iter().rev().filter(|_| random.bool()) {
+        for NewName { path, from, replaced } in history.new_names.iter().rev().filter(|_| random.bool()) {
             match from {
                 // A later operation that has survived depends on this one.
                 Some(from) if from.exists() || fs_err::rename(path, from).is_err() => continue,
@@ -89,42 +89,42 @@ fn files_under(folder: &Path) -> impl Iterator<Item = PathBuf> {
 
 impl Observer for FaultyDisk {
     fn before(&self, event: DiskEvent<'_>) -> io::Result<()> {
-        let mut seen = self.seen.lock().unwrap();
-        seen.operations += 1;
-        if seen.operations == self.at + 1 || (seen.operations > self.at && self.fault != Fault::Error) {
+        let mut history = self.history.lock().unwrap();
+        history.operations += 1;
+        if history.operations == self.fail_at + 1 || (history.operations > self.fail_at && self.fault != Fault::Error) {
             return Err(io::Error::other("injected fault"));
         }
-        let length = |path: &Path| fs_err::metadata(path).map_or(0, |found| found.len());
+        let length = |path: &Path| fs_err::metadata(path).map_or(0, |metadata| metadata.len());
         match event {
             DiskEvent::Create(path) | DiskEvent::CreateFolder(path) => {
-                seen.durable_bytes.insert(path.into(), 0);
+                history.durable_bytes.insert(path.into(), 0);
                 let name = NewName { path: path.into(), from: None, replaced: None };
-                seen.new_names.extend((!path.exists()).then_some(name));
+                history.new_names.extend((!path.exists()).then_some(name));
             }
-            DiskEvent::Write(path) => drop(seen.durable_bytes.entry(path.into()).or_insert_with(|| length(path))),
+            DiskEvent::Write(path) => drop(history.durable_bytes.entry(path.into()).or_insert_with(|| length(path))),
             DiskEvent::Truncate(path, to) => {
-                drop(seen.durable_bytes.entry(path.into()).and_modify(|end| *end = to.min(*end)));
+                drop(history.durable_bytes.entry(path.into()).and_modify(|end| *end = to.min(*end)));
             }
             DiskEvent::Sync(path) => {
-                seen.durable_bytes.insert(path.into(), length(path));
+                history.durable_bytes.insert(path.into(), length(path));
                 let is_in_it = |name: &PathBuf| name.parent() == Some(path);
-                seen.new_names.retain(|name| !is_in_it(&name.path) && !name.from.as_ref().is_some_and(is_in_it));
+                history.new_names.retain(|name| !is_in_it(&name.path) && !name.from.as_ref().is_some_and(is_in_it));
             }
             DiskEvent::SyncFileSystem(_) => {
-                seen.durable_bytes = files_under(&self.root).map(|path| (path.clone(), length(&path))).collect();
-                seen.new_names.clear();
+                history.durable_bytes = files_under(&self.root).map(|path| (path.clone(), length(&path))).collect();
+                history.new_names.clear();
             }
             DiskEvent::Rename { from, .. } if !from.exists() => {}
             DiskEvent::Rename { from, to } => {
-                let durable = seen.durable_bytes.remove(from).unwrap_or(0);
-                seen.durable_bytes.retain(|path, _| !path.starts_with(to));
-                let inside: Vec<_> = seen.durable_bytes.extract_if(|path, _| path.starts_with(from)).collect();
+                let durable = history.durable_bytes.remove(from).unwrap_or(0);
+                history.durable_bytes.retain(|path, _| !path.starts_with(to));
+                let inside: Vec<_> = history.durable_bytes.extract_if(|path, _| path.starts_with(from)).collect();
                 let moved = inside.into_iter().map(|(path, end)| (to.join(path.strip_prefix(from).unwrap()), end));
-                seen.durable_bytes.extend(moved.chain([(to.into(), durable)]));
+                history.durable_bytes.extend(moved.chain([(to.into(), durable)]));
                 let replaced = fs_err::read(to).ok();
-                seen.new_names.push(NewName { path: to.into(), from: Some(from.into()), replaced });
+                history.new_names.push(NewName { path: to.into(), from: Some(from.into()), replaced });
             }
-            DiskEvent::Remove(path) => seen.new_names.retain(|name| !name.path.starts_with(path)),
+            DiskEvent::Remove(path) => history.new_names.retain(|name| !name.path.starts_with(path)),
         }
         Ok(())
     }

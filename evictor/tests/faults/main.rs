@@ -196,7 +196,7 @@ fn at_every_operation(fault: Fault) {
             disk.lose_unsynced(&mut random);
         }
         check(&root, if fault == Fault::PowerCut { "second" } else { "first" }, fault, &model);
-        if !disk.has_struck() {
+        if !disk.has_injected_fault() {
             assert!(model.phase == Phase::Evicted && at > 80);
             assert!(
                 fs_err::read_dir(root.join("journal"))

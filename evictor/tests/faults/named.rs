@@ -12,8 +12,15 @@ use statefs::{Backend, Catalog, Instance, InstanceGuard, Purpose, PutAside, Resu
 use crate::disk::{Fault, FaultyDisk};
 use crate::{STEPS, content, instance_of, open, prepare};
 
-/// For each name, the rows, and the notes that must change together with them.
-type Databases = BTreeMap<String, (String, String)>;
+/// By the name of their instance.
+type Databases = BTreeMap<String, Database>;
+
+#[derive(Clone, Debug, PartialEq)]
+struct Database {
+    rows: String,
+    /// They must change together with the rows.
+    notes: String,
+}
 
 /// After a fault the store must hold one of these two.
 #[derive(Debug, Default)]
@@ -24,7 +31,10 @@ struct Model {
 
 impl Model {
     fn change<T>(&mut self, to: &[(&str, &str, &str)], task: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.begun = to.iter().map(|&(name, rows, notes)| (name.into(), (rows.into(), notes.into()))).collect();
+        self.begun = to
+            .iter()
+            .map(|&(name, rows, notes)| (name.into(), Database { rows: rows.into(), notes: notes.into() }))
+            .collect();
         task().inspect(|_| self.done = self.begun.clone())
     }
 }
@@ -85,7 +95,7 @@ fn recover(root: &Path, boot: &str) -> Databases {
         let guard = store.lock_instance(id).unwrap();
         let text = |name: &str| fs_err::read_to_string(guard.folder().join(name)).unwrap_or_default();
         assert!(fs_err::read(guard.folder().join("data/file")).unwrap() == content(STEPS - 1));
-        assert_eq!(found.insert(name.unwrap(), (text("data/rows"), text("notes"))), None);
+        assert_eq!(found.insert(name.unwrap(), Database { rows: text("data/rows"), notes: text("notes") }), None);
     }
     found
 }
@@ -114,7 +124,7 @@ fn at_every_operation(fault: Fault) {
 
         fs_err::remove_dir_all(root.join("journal")).unwrap();
         assert_eq!(recover(&root, boot), found, "after the loss of the journal");
-        if !disk.has_struck() {
+        if !disk.has_injected_fault() {
             assert!(outcome.is_ok() && at > 80);
             return;
         }
