@@ -8,7 +8,7 @@ use journal::Kind;
 
 use crate::layout::{LOCK, StateFolder};
 use crate::operation::Operation;
-use crate::pages::{Delta, Draft, Heading, Image, Tracker, Tree, Update};
+use crate::pages::{Delta, DeltaHeader, DeltaWriter, Image, Tracker, TrackerUpdate, Tree};
 use crate::usage::allocated_bytes;
 use crate::{Backend, CacheKey, Engine, Result, Scan, Source, State, StateId, Status, Step, WorkGuard, now};
 
@@ -52,18 +52,18 @@ pub struct NewState {
 pub struct Captured {
     /// Until it is committed, its size is an upper bound.
     pub state: State,
-    draft: Option<(Draft, Vec<u8>)>,
-    update: Option<Update>,
+    writer: Option<(DeltaWriter, Vec<u8>)>,
+    update: Option<TrackerUpdate>,
 }
 
 impl Captured {
-    pub(crate) fn new(state: State, notes: Vec<u8>, draft: Draft, update: Option<Update>) -> Self {
-        Self { state: State { size_bytes: draft.bytes(), ..state }, draft: Some((draft, notes)), update }
+    pub(crate) fn new(state: State, notes: Vec<u8>, writer: DeltaWriter, update: Option<TrackerUpdate>) -> Self {
+        Self { state: State { size_bytes: writer.bytes(), ..state }, writer: Some((writer, notes)), update }
     }
 
     /// The memory that it holds.
     pub fn waiting_bytes(&self) -> u64 {
-        self.draft.as_ref().map_or(0, |(draft, _)| draft.waiting_bytes())
+        self.writer.as_ref().map_or(0, |(writer, _)| writer.buffered_bytes())
     }
 }
 
@@ -97,7 +97,7 @@ impl WorkGuard<'_> {
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
         let mut capturer = self.capturer(backend, folder, self.store.image(state)?, Some(state), skip)?;
-        capturer.tracker.trust_nothing();
+        capturer.tracker.forget_stat_data();
         Ok(capturer)
     }
 
@@ -151,8 +151,8 @@ impl WorkGuard<'_> {
         Ok(Capturer { work: self, folder: folder.into(), skip, tracker, parent, chain_length, backend })
     }
 
-    pub(crate) fn draft(&self, state: StateId) -> Draft {
-        Draft::new(&self.store.disk, self.draft_path(state))
+    pub(crate) fn delta_writer(&self, state: StateId) -> DeltaWriter {
+        DeltaWriter::new(&self.store.disk, self.pending_delta_path(state))
     }
 
     /// Compresses and writes what still waits in memory. A commit does this too.
@@ -162,13 +162,13 @@ impl WorkGuard<'_> {
 
     pub(crate) fn finish_delta(&self, captured: &mut Captured) -> Result<Option<Delta>> {
         let State { id: state, parent, key, .. } = captured.state;
-        let Some((draft, notes)) = captured.draft.take() else { return Ok(None) };
-        let delta = draft.finish(Heading { state, parent, key: key.0, notes })?;
-        captured.state.size_bytes = allocated_bytes(&self.draft_path(state))?;
+        let Some((writer, notes)) = captured.writer.take() else { return Ok(None) };
+        let delta = writer.finish(DeltaHeader { state, parent, key: key.0, notes })?;
+        captured.state.size_bytes = allocated_bytes(&self.pending_delta_path(state))?;
         Ok(Some(delta))
     }
 
-    fn draft_path(&self, state: StateId) -> PathBuf {
+    fn pending_delta_path(&self, state: StateId) -> PathBuf {
         self.folder().join(format!("delta-{state}"))
     }
 
@@ -183,7 +183,7 @@ impl WorkGuard<'_> {
         fs_err::hard_link(self.folder().join(LOCK), staged.join(folder.lock_name()))?;
         folder.path.parent().map(|shelf| disk.create_folders_durably(shelf)).transpose()?;
         disk.rename(&staged, &folder.path)?;
-        disk.rename(&self.draft_path(folder.id), &folder.delta())?;
+        disk.rename(&self.pending_delta_path(folder.id), &folder.delta())?;
         Ok(folder)
     }
 }
@@ -204,8 +204,8 @@ impl Capturer<'_> {
         let id = StateId::random();
         let parent = self.parent;
         let whole = u64::from(self.chain_length) > MAX_CHAIN_LENGTH + (scan.allocated_bytes >> 20);
-        let mut draft = self.work.draft(id);
-        let update = self.tracker.capture(scan, whole, &mut draft)?;
+        let mut writer = self.work.delta_writer(id);
+        let update = self.tracker.capture(scan, whole, &mut writer)?;
         let created_at = now();
         let state = State {
             id,
@@ -233,7 +233,7 @@ impl Capturer<'_> {
                 + scan.files().count() as u64 / RESTORED_FILES_PER_MS,
             replay_ms,
         };
-        Ok(Captured::new(state, notes, draft, Some(update)))
+        Ok(Captured::new(state, notes, writer, Some(update)))
     }
 
     /// Makes the capture the parent of the next.
@@ -247,7 +247,7 @@ impl Capturer<'_> {
 
     pub fn discard(&self, captured: Captured) -> Result<()> {
         let Captured { state, .. } = captured;
-        Ok(self.work.store.erase(&self.work.draft_path(state.id))?)
+        Ok(self.work.store.erase(&self.work.pending_delta_path(state.id))?)
     }
 
     /// Turns the folder, unchanged since the last capture, into that state's tree. The state is committed.

@@ -38,7 +38,7 @@ impl Store {
     fn mount(&self, state: StateId, folder: &Path) -> Result<Volume> {
         let tree = self.tree(&self.read(|catalog| catalog.existing_state(state))?)?;
         let tree = tree.ok_or_else(|| Backend::Overlay.unavailable("there is no room for the state's whole tree"))?;
-        tree.ensure_sound(self.boot_and_owner())?;
+        tree.ensure_verified(self.boot_and_owner())?;
         overlay::mount(&tree.data, folder, self.owner)
     }
 }

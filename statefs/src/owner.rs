@@ -14,9 +14,9 @@ pub struct Owner {
 pub(crate) fn make_folder(path: &Path, mode: u32, owner: Option<Owner>) -> io::Result<()> {
     fs_err::create_dir(path)?;
     fs_err::set_permissions(path, PermissionsExt::from_mode(mode))?;
-    give(path, owner)
+    set_owner(path, owner)
 }
 
-pub(crate) fn give(path: &Path, owner: Option<Owner>) -> io::Result<()> {
+pub(crate) fn set_owner(path: &Path, owner: Option<Owner>) -> io::Result<()> {
     owner.map_or(Ok(()), |owner| fs_err::os::unix::fs::lchown(path, Some(owner.user), Some(owner.group)))
 }

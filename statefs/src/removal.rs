@@ -110,9 +110,10 @@ impl WorkGuard<'_> {
             store.session(|session| {
                 let Some(state) = session.catalog()?.state(id)? else { return Ok(false) };
                 let tree = store.layout.state(&state).tree();
-                let exclusion = Tree::exclude_readers(&tree)?;
+                let exclusive_lock = Tree::try_lock_exclusively(&tree)?;
                 let is_mounted = |instance: &Instance| instance.state == id && instance.backend == Backend::Overlay;
-                if (exclusion.is_none() || session.catalog()?.instances()?.iter().any(is_mounted)) && !even_if_read {
+                if (exclusive_lock.is_none() || session.catalog()?.instances()?.iter().any(is_mounted)) && !even_if_read
+                {
                     return Ok(false);
                 }
                 session.commit(Operation::TreeChanged { state: id, tree_bytes: None })?;

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use crate::backend::{DATA, btrfs, overlay};
 use crate::error::if_present;
-use crate::owner::{give, make_folder};
+use crate::owner::{make_folder, set_owner};
 use crate::{Backend, InstanceGuard, Result, StateId, Store, Volume, WorkGuard};
 
 const NEXT: &str = "next";
@@ -96,10 +96,10 @@ impl Store {
                 make_folder(&path, fs_err::metadata(entry.path())?.permissions().mode(), self.owner)?;
             } else if entry.file_type().is_symlink() {
                 fs_err::os::unix::fs::symlink(fs_err::read_link(entry.path())?, &path)?;
-                give(&path, self.owner)?;
+                set_owner(&path, self.owner)?;
             } else if entry.file_type().is_file() {
                 self.disk.copy(entry.path(), &path)?;
-                give(&path, self.owner)?;
+                set_owner(&path, self.owner)?;
             }
         }
         Ok(())

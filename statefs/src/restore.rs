@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::backend::{FileSystem, btrfs};
 use crate::operation::Operation;
 use crate::owner::make_folder;
-use crate::pages::{Image, Start, Tree};
+use crate::pages::{CopyMode, Image, Tree};
 use crate::{Backend, Result, StateId, Store, WorkGuard};
 
 impl Store {
@@ -25,17 +25,17 @@ impl Store {
 
     /// Writes an image into a new folder that needs no mount.
     pub(crate) fn write(&self, backend: Backend, image: &Image, path: &Path) -> Result<()> {
-        let shares = self.file_system != FileSystem::Other;
-        let tree = image.tree().filter(|_| shares);
+        let can_share_blocks = self.file_system != FileSystem::Other;
+        let tree = image.tree().filter(|_| can_share_blocks);
         // What is shared is not read, so it is checked beforehand.
-        tree.map(|tree| tree.ensure_sound(self.boot_and_owner())).transpose()?;
+        tree.map(|tree| tree.ensure_verified(self.boot_and_owner())).transpose()?;
         if let Some(tree) = tree.filter(|tree| backend == Backend::Btrfs && btrfs::is_subvolume(&tree.data)) {
             self.require_btrfs()?;
             btrfs::snapshot(&tree.data, path)?;
-            return image.write_to(path, self.owner, Start::Tree);
+            return image.write_to(path, self.owner, CopyMode::Snapshot);
         }
         self.make_empty(backend, path)?;
-        image.write_to(path, self.owner, if shares { Start::Reflinks } else { Start::Nothing })
+        image.write_to(path, self.owner, if can_share_blocks { CopyMode::Reflink } else { CopyMode::Full })
     }
 
     pub(crate) fn require_btrfs(&self) -> Result<()> {
@@ -56,7 +56,7 @@ impl WorkGuard<'_> {
 
     pub(crate) fn install_tree(&self, id: StateId, staged: &Path, skip: fn(&[u8]) -> bool) -> Result<()> {
         let store = self.store;
-        Tree::seal(staged, id, skip, &store.disk, store.boot_and_owner())?;
+        Tree::write_index(staged, id, skip, &store.disk, store.boot_and_owner())?;
         let tree_bytes = Some(store.own_bytes(staged)?);
         store.session(|session| {
             let state = session.catalog()?.existing_state(id)?;

@@ -12,7 +12,7 @@ use crate::{Backend, Result, StateId, Store, WorkGuard};
 
 const MAX_SPARES: usize = 6;
 /// Beside a spare's files, it tells that none has been touched and that the machine has not restarted.
-const STAMP: &str = "stamp";
+const FINGERPRINT: &str = "stamp";
 
 impl Store {
     /// Whether a clone would be a full copy, and none is ready.
@@ -26,8 +26,9 @@ impl Store {
         if self.file_system != FileSystem::Other || fs_err::rename(self.layout.spare(state), &taken).is_err() {
             return Ok(false);
         }
-        let stamp = Scan::whole(&taken.join(DATA)).map(|scan| scan.stamp(self.boot_and_owner()).to_vec());
-        let is_sound = stamp.is_ok_and(|stamp| fs_err::read(taken.join(STAMP)).is_ok_and(|noted| noted == stamp));
+        let fingerprint = Scan::whole(&taken.join(DATA)).map(|scan| scan.fingerprint(self.boot_and_owner()).to_vec());
+        let is_sound = fingerprint
+            .is_ok_and(|fingerprint| fs_err::read(taken.join(FINGERPRINT)).is_ok_and(|stored| stored == fingerprint));
         if is_sound {
             // A spare is only a copy, and is not served in place of a state that is no longer whole.
             self.delta(&self.read(|catalog| catalog.existing_state(state))?)?;
@@ -58,7 +59,7 @@ impl WorkGuard<'_> {
         let staged = self.folder().join("spare");
         fs_err::create_dir(&staged)?;
         store.write(Backend::Copy, &store.image(state)?, &staged.join(DATA))?;
-        fs_err::write(staged.join(STAMP), Scan::whole(&staged.join(DATA))?.stamp(store.boot_and_owner()))?;
+        fs_err::write(staged.join(FINGERPRINT), Scan::whole(&staged.join(DATA))?.fingerprint(store.boot_and_owner()))?;
         if fs_err::rename(&staged, store.layout.spare(state)).is_err() {
             store.erase(&staged)?;
         }

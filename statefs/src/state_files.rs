@@ -13,7 +13,7 @@ impl Store {
 
     /// What was stored with the state when it was captured.
     pub fn notes(&self, state: &State) -> Result<Vec<u8>> {
-        Ok(self.delta(state)?.heading.notes)
+        Ok(self.delta(state)?.header.notes)
     }
 
     pub(crate) fn image(&self, id: StateId) -> Result<Image> {
@@ -70,8 +70,8 @@ impl Store {
             }
             fs_err::metadata(folder.marker())?;
             let delta = Delta::read(&mut fs_err::File::open(self.layout.delta(state))?)?;
-            let heading = &delta.heading;
-            if (heading.state, heading.parent, heading.key) != (state.id, state.parent, state.key.0) {
+            let header = &delta.header;
+            if (header.state, header.parent, header.key) != (state.id, state.parent, state.key.0) {
                 return Err(io::Error::new(io::ErrorKind::InvalidData, "its files are another state's"));
             }
             Ok(delta)

@@ -4,13 +4,13 @@ use std::io::{self, Read, Write};
 
 use serde::{Deserialize, Serialize};
 
-use crate::pages::{Draft, Heading, Image, Tracker, archive};
+use crate::pages::{DeltaHeader, DeltaWriter, Image, Tracker, archive};
 use crate::{Backend, Captured, Error, Lock, LockAttempt, Result, State, StateId, Store, WorkGuard, now};
 
 /// What an archive may come to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ArchiveSizes {
-    /// Its own pages and descriptions.
+    /// Its own pages, and the headers of its changes.
     pub archive_bytes: u64,
     /// All the files of its state.
     pub cluster_bytes: u64,
@@ -37,16 +37,16 @@ impl WorkGuard<'_> {
             let files = tree.map_or_else(|| scratch.join("files"), |tree| tree.data.clone());
             tree.map_or_else(
                 || store.write(Backend::Copy, &image, &files),
-                |tree| tree.ensure_sound(store.boot_and_owner()),
+                |tree| tree.ensure_verified(store.boot_and_owner()),
             )?;
             let origin = onto.map(|onto| store.image(onto)).transpose()?.unwrap_or_default();
             let mut tracker = Tracker::new(&files, &scratch, origin, |_| false)?;
-            tracker.trust_nothing();
+            tracker.forget_stat_data();
             delta = scratch.join("delta");
             let scan = tracker.scan()?;
-            let mut draft = Draft::new(&store.disk, delta.clone());
-            tracker.capture(&scan, false, &mut draft)?;
-            draft.finish(Heading { state: state.id, parent: onto, key: state.key.0, notes: Vec::new() })?;
+            let mut writer = DeltaWriter::new(&store.disk, delta.clone());
+            tracker.capture(&scan, false, &mut writer)?;
+            writer.finish(DeltaHeader { state: state.id, parent: onto, key: state.key.0, notes: Vec::new() })?;
         }
         let damaged = |error| Error::reading(state.id, false, error);
         let archive_bytes = archive::pack(&mut fs_err::File::open(delta).map_err(damaged)?, output, damaged)?;
@@ -79,9 +79,9 @@ impl WorkGuard<'_> {
             has_whole_copy: false,
             ..state
         };
-        let mut draft = self.draft(state.id);
-        archive::unpack(input, declared.archive_bytes, &mut draft)?;
-        let mut captured = Captured::new(state, notes, draft, None);
+        let mut writer = self.delta_writer(state.id);
+        archive::unpack(input, declared.archive_bytes, &mut writer)?;
+        let mut captured = Captured::new(state, notes, writer, None);
         let mut image = parent.map_or_else(|| Ok(Image::default()), |parent| self.store.image(parent.id))?;
         if let Some(delta) = self.finish_delta(&mut captured)? {
             image.apply(delta, self.folder().into());

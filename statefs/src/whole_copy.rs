@@ -1,7 +1,7 @@
 //! Freeing a state from the files of its ancestors, when it becomes the user's data after it was captured.
 
 use crate::operation::Operation;
-use crate::pages::{Draft, Heading, Image, Tracker};
+use crate::pages::{DeltaHeader, DeltaWriter, Image, Tracker};
 use crate::usage::allocated_bytes;
 use crate::{Backend, Result, State, WorkGuard};
 
@@ -21,9 +21,9 @@ impl WorkGuard<'_> {
             store.write(Backend::Copy, &store.image(state.id)?, &files)?;
             let mut tracker = Tracker::new(&files, &scratch, Image::default(), |_| false)?;
             let scan = tracker.scan()?;
-            let mut draft = Draft::new(disk, delta.clone());
-            tracker.capture(&scan, true, &mut draft)?;
-            draft.finish(Heading { state: state.id, parent: state.parent, key: state.key.0, notes })?;
+            let mut writer = DeltaWriter::new(disk, delta.clone());
+            tracker.capture(&scan, true, &mut writer)?;
+            writer.finish(DeltaHeader { state: state.id, parent: state.parent, key: state.key.0, notes })?;
             disk.sync(&delta)?;
             // Another process may have been quicker, and a third may be reading its file.
             store.session(|_| {

@@ -39,7 +39,7 @@ pub(crate) fn snapshot_if_subvolume(source: &Path, path: &Path) -> Result<bool> 
 }
 
 /// Makes a folder read-only if it is a subvolume.
-pub(crate) fn freeze(path: &Path) -> io::Result<()> {
+pub(crate) fn make_read_only(path: &Path) -> io::Result<()> {
     if is_subvolume(path) { linux::set_read_only(path, true) } else { Ok(()) }
 }
 

@@ -1,25 +1,25 @@
 //! A delta as a stream that another store can take in: a magic number, then for each change its length, its
-//! description and its pages, and at last a length of zero. Nothing is compressed, and nothing in it is trusted.
+//! header and its pages, and at last a length of zero. Nothing is compressed, and nothing in it is trusted.
 
 use std::io::{self, Read, Seek, Write};
 
 use serde::{Deserialize, Serialize};
 
 use super::footer::invalid;
-use super::node::{Name, Node};
+use super::node::{Node, RelativePath};
 use super::page::{PAGE_BYTES, RUN_BYTES};
-use super::{Delta, Draft};
+use super::{Delta, DeltaWriter};
 
 /// The last byte is the format's version.
 const MAGIC: [u8; 4] = *b"PSA1";
-const MAX_DESCRIPTION_BYTES: u32 = 4 << 20;
+const MAX_CHANGE_HEADER_BYTES: u32 = 4 << 20;
 const MAX_NAME_BYTES: usize = 1024;
-/// What a change counts as besides its description and its pages, so that their number is bounded too.
+/// What a change counts as besides its header and its pages, so that their number is bounded too.
 const CHANGE_BYTES: u64 = 128;
 
 #[derive(Serialize, Deserialize)]
-struct Description {
-    name: Name,
+struct ChangeHeader {
+    name: RelativePath,
     node: Option<Node>,
     /// The first page and the length of each.
     runs: Vec<(u32, u32)>,
@@ -36,12 +36,12 @@ pub(crate) fn pack(
     output.write_all(&MAGIC)?;
     for change in Delta::read(file).map_err(&damaged)?.changes {
         let runs = change.runs.iter().map(|run| (run.first_page, run.bytes)).collect();
-        let description = Description { name: change.name, node: change.node, runs };
-        description.check()?;
-        let bytes = postcard::to_stdvec(&description).map_err(io::Error::other)?;
+        let header = ChangeHeader { name: change.name, node: change.node, runs };
+        header.check()?;
+        let bytes = postcard::to_stdvec(&header).map_err(io::Error::other)?;
         output.write_all(&u32::try_from(bytes.len()).map_err(io::Error::other)?.to_be_bytes())?;
         output.write_all(&bytes)?;
-        total += description.cost() + bytes.len() as u64;
+        total += header.cost() + bytes.len() as u64;
         for run in change.runs {
             run.read(file, &mut pages).map_err(&damaged)?;
             output.write_all(&pages)?;
@@ -50,7 +50,7 @@ pub(crate) fn pack(
     Ok(output.write_all(&[0; 4]).map(|()| total)?)
 }
 
-pub(crate) fn unpack(input: &mut impl Read, mut declared_bytes: u64, draft: &mut Draft) -> io::Result<()> {
+pub(crate) fn unpack(input: &mut impl Read, mut declared_bytes: u64, writer: &mut DeltaWriter) -> io::Result<()> {
     let mut word = [0; 4];
     let mut bytes = Vec::new();
     if input.read_exact(&mut word).map(|()| word)? != MAGIC {
@@ -61,22 +61,22 @@ pub(crate) fn unpack(input: &mut impl Read, mut declared_bytes: u64, draft: &mut
         if length == 0 {
             return Ok(());
         }
-        bytes.resize(length.min(MAX_DESCRIPTION_BYTES) as usize, 0);
+        bytes.resize(length.min(MAX_CHANGE_HEADER_BYTES) as usize, 0);
         input.read_exact(&mut bytes)?;
-        let description: Description = postcard::from_bytes(&bytes).map_err(|_| invalid("it is malformed"))?;
-        description.check()?;
-        let left = declared_bytes.checked_sub(description.cost() + u64::from(length));
+        let header: ChangeHeader = postcard::from_bytes(&bytes).map_err(|_| invalid("it is malformed"))?;
+        header.check()?;
+        let left = declared_bytes.checked_sub(header.cost() + u64::from(length));
         declared_bytes = left.ok_or_else(|| invalid("it is larger than it declares"))?;
-        for (first_page, length) in description.runs {
+        for (first_page, length) in header.runs {
             bytes.resize(length as usize, 0);
             input.read_exact(&mut bytes)?;
-            draft.add(first_page as usize, &bytes)?;
+            writer.add_run(first_page as usize, &bytes)?;
         }
-        draft.change(description.name, description.node);
+        writer.add_change(header.name, header.node);
     }
 }
 
-impl Description {
+impl ChangeHeader {
     fn cost(&self) -> u64 {
         CHANGE_BYTES + self.runs.iter().map(|(_, bytes)| u64::from(*bytes)).sum::<u64>()
     }
@@ -93,7 +93,7 @@ impl Description {
             (1..=RUN_BYTES).contains(&(*bytes as usize))
                 && u64::from(*first_page) * PAGE_BYTES as u64 + u64::from(*bytes) <= length
         };
-        let is_possible = self.name.stays_inside() && self.name.0.len() <= MAX_NAME_BYTES && mode <= 0o777;
+        let is_possible = self.name.stays_inside_root() && self.name.0.len() <= MAX_NAME_BYTES && mode <= 0o777;
         (is_possible && self.runs.iter().all(fits)).then_some(()).ok_or_else(|| invalid("it describes the impossible"))
     }
 }
@@ -104,10 +104,11 @@ mod tests {
 
     fn verdict(name: &str, node: Node, runs: &[(u32, u32)], declared_bytes: u64) -> Result<(), String> {
         let bytes =
-            postcard::to_stdvec(&Description { name: Name(name.into()), node: Some(node), runs: runs.into() }).unwrap();
+            postcard::to_stdvec(&ChangeHeader { name: RelativePath(name.into()), node: Some(node), runs: runs.into() })
+                .unwrap();
         let archive = [&MAGIC[..], &u32::try_from(bytes.len()).unwrap().to_be_bytes(), &bytes].concat();
-        let mut draft = Draft::new(&journal::Disk::default(), "/nowhere/delta".into());
-        unpack(&mut archive.chain(io::repeat(0)), declared_bytes, &mut draft).map_err(|error| error.to_string())
+        let mut writer = DeltaWriter::new(&journal::Disk::default(), "/nowhere/delta".into());
+        unpack(&mut archive.chain(io::repeat(0)), declared_bytes, &mut writer).map_err(|error| error.to_string())
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use serde::{Deserialize, Serialize};
 
 use super::footer::{self, invalid};
-use super::node::{Name, Node};
+use super::node::{Node, RelativePath};
 use super::page::{PAGE_BYTES, RUN_BYTES};
 use crate::StateId;
 
@@ -16,13 +16,13 @@ const MAX_FILE_BYTES: u64 = 1 << 36;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Delta {
-    pub(crate) heading: Heading,
+    pub(crate) header: DeltaHeader,
     pub(super) changes: Vec<Change>,
 }
 
 /// Says whose delta this is, so that a wrong index can never pass one state off as another.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Heading {
+pub(crate) struct DeltaHeader {
     pub(crate) state: StateId,
     pub(crate) parent: Option<StateId>,
     pub(crate) key: [u8; 32],
@@ -32,7 +32,7 @@ pub(crate) struct Heading {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Change {
-    pub(super) name: Name,
+    pub(super) name: RelativePath,
     /// What is there now, if anything.
     pub(super) node: Option<Node>,
     pub(super) runs: Vec<Run>,
@@ -52,7 +52,7 @@ impl Delta {
     pub(crate) fn read(input: &mut (impl Read + Seek)) -> io::Result<Self> {
         let (delta, run_bytes): (Self, u64) = footer::read(input, MAGIC)?;
         let possible = |change: &Change| {
-            change.name.stays_inside()
+            change.name.stays_inside_root()
                 && !matches!(change.node, Some(Node::File { length, .. }) if length > MAX_FILE_BYTES)
                 && change.runs.iter().all(|run| {
                     run.bytes as usize <= RUN_BYTES
@@ -107,19 +107,19 @@ mod tests {
 
     use super::*;
 
-    fn sealed_delta(name: &str, length: u64, run: Option<Run>) -> Cursor<Vec<u8>> {
-        let heading = Heading { state: StateId::random(), parent: None, key: [0; 32], notes: Vec::new() };
+    fn encoded_delta(name: &str, length: u64, run: Option<Run>) -> Cursor<Vec<u8>> {
+        let header = DeltaHeader { state: StateId::random(), parent: None, key: [0; 32], notes: Vec::new() };
         let node = Some(Node::File { mode: 0o600, length });
-        let change = Change { name: Name(name.into()), node, runs: run.into_iter().collect() };
+        let change = Change { name: RelativePath(name.into()), node, runs: run.into_iter().collect() };
         let mut bytes = vec![0; 64];
-        footer::write(&mut bytes, MAGIC, &Delta { heading, changes: vec![change] }).unwrap();
+        footer::write(&mut bytes, MAGIC, &Delta { header, changes: vec![change] }).unwrap();
         Cursor::new(bytes)
     }
 
     #[test]
     fn a_sound_checksum_does_not_excuse_absurd_lengths_or_paths() {
         let run = Run { first_page: 0, bytes: 10, offset: 0, stored_bytes: 10, checksum: 0 };
-        assert!(Delta::read(&mut sealed_delta("a/b", 10, Some(run))).is_ok());
+        assert!(Delta::read(&mut encoded_delta("a/b", 10, Some(run))).is_ok());
         let impossible = [
             ("a", u64::MAX, None),
             ("a", MAX_FILE_BYTES, Some(Run { bytes: u32::MAX, ..run })),
@@ -130,7 +130,7 @@ mod tests {
             ("/a", 10, None),
         ];
         for (name, length, run) in impossible {
-            let error = Delta::read(&mut sealed_delta(name, length, run)).unwrap_err();
+            let error = Delta::read(&mut encoded_delta(name, length, run)).unwrap_err();
             assert_eq!(error.to_string(), "its index describes the impossible");
         }
     }

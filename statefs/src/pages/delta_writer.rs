@@ -1,4 +1,4 @@
-//! A delta in the making. Its pages wait in memory, as far as they are few, so that another thread can compress them.
+//! Writes a delta. A small number of pages stays buffered in memory, so that another thread can compress them.
 
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
@@ -7,46 +7,46 @@ use std::path::PathBuf;
 use journal::{Disk, DiskFile};
 
 use super::delta::{Change, MAGIC, Run};
-use super::node::{Name, Node};
+use super::node::{Node, RelativePath};
 use super::page::RUN_BYTES;
-use super::{Delta, Heading, footer};
+use super::{Delta, DeltaHeader, footer};
 
-const MAX_WAITING_BYTES: usize = 2 << 20;
+const MAX_BUFFERED_BYTES: usize = 2 << 20;
 
-pub(crate) struct Draft {
+pub(crate) struct DeltaWriter {
     disk: Disk,
     path: PathBuf,
     output: Option<BufWriter<DiskFile>>,
-    changes: Vec<(Name, Option<Node>, Range<usize>)>,
+    changes: Vec<(RelativePath, Option<Node>, Range<usize>)>,
     runs: Vec<Run>,
     written_bytes: u64,
     /// The first page and the length of each run that is not written yet, and their bytes end to end.
-    waiting: Vec<(usize, usize)>,
+    buffered_runs: Vec<(usize, usize)>,
     pages: Vec<u8>,
 }
 
-impl Draft {
+impl DeltaWriter {
     /// The file is made when there is something to write.
     pub(crate) fn new(disk: &Disk, path: PathBuf) -> Self {
-        let (changes, runs, waiting, pages) = Default::default();
-        Self { disk: disk.clone(), path, output: None, changes, runs, written_bytes: 0, waiting, pages }
+        let (changes, runs, buffered_runs, pages) = Default::default();
+        Self { disk: disk.clone(), path, output: None, changes, runs, written_bytes: 0, buffered_runs, pages }
     }
 
-    pub(crate) fn waiting_bytes(&self) -> u64 {
+    pub(crate) fn buffered_bytes(&self) -> u64 {
         self.pages.len() as u64
     }
 
     /// The most that its pages will take.
     pub(crate) fn bytes(&self) -> u64 {
-        self.written_bytes + self.waiting_bytes()
+        self.written_bytes + self.buffered_bytes()
     }
 
     /// Adds a run to the change that comes next.
-    pub(super) fn add(&mut self, first_page: usize, pages: &[u8]) -> io::Result<()> {
-        if self.pages.len() + pages.len() > MAX_WAITING_BYTES {
-            self.write_waiting()?;
+    pub(super) fn add_run(&mut self, first_page: usize, pages: &[u8]) -> io::Result<()> {
+        if self.pages.len() + pages.len() > MAX_BUFFERED_BYTES {
+            self.write_buffered_runs()?;
         }
-        self.waiting.push((first_page, pages.len()));
+        self.buffered_runs.push((first_page, pages.len()));
         self.pages.extend_from_slice(pages);
         Ok(())
     }
@@ -55,31 +55,31 @@ impl Draft {
         !self.new_runs().is_empty()
     }
 
-    pub(super) fn change(&mut self, name: Name, node: Option<Node>) {
+    pub(super) fn add_change(&mut self, name: RelativePath, node: Option<Node>) {
         self.changes.push((name, node, self.new_runs()));
     }
 
-    pub(crate) fn finish(mut self, heading: Heading) -> io::Result<Delta> {
-        let mut output = self.write_waiting().and_then(|()| self.open())?;
+    pub(crate) fn finish(mut self, header: DeltaHeader) -> io::Result<Delta> {
+        let mut output = self.write_buffered_runs().and_then(|()| self.open())?;
         let change = |(name, node, runs): (_, _, Range<usize>)| Change { name, node, runs: self.runs[runs].into() };
-        let delta = Delta { heading, changes: self.changes.into_iter().map(change).collect() };
+        let delta = Delta { header, changes: self.changes.into_iter().map(change).collect() };
         footer::write(&mut output, MAGIC, &delta)?;
         output.flush().map(|()| delta)
     }
 
     fn new_runs(&self) -> Range<usize> {
-        self.changes.last().map_or(0, |(_, _, runs)| runs.end)..self.runs.len() + self.waiting.len()
+        self.changes.last().map_or(0, |(_, _, runs)| runs.end)..self.runs.len() + self.buffered_runs.len()
     }
 
     fn open(&mut self) -> io::Result<BufWriter<DiskFile>> {
         self.output.take().map_or_else(|| Ok(BufWriter::with_capacity(256 << 10, self.disk.create(&self.path)?)), Ok)
     }
 
-    fn write_waiting(&mut self) -> io::Result<()> {
+    fn write_buffered_runs(&mut self) -> io::Result<()> {
         let mut output = self.open()?;
         let mut rest = &self.pages[..];
         let mut scratch = vec![0; lz4_flex::block::get_maximum_output_size(rest.len().min(RUN_BYTES))];
-        for (first_page, length) in self.waiting.drain(..) {
+        for (first_page, length) in self.buffered_runs.drain(..) {
             let stored = lz4_flex::compress_into(&rest[..length], &mut scratch).map_err(io::Error::other)?;
             output.write_all(&scratch[..stored])?;
             self.runs.push(Run::new(first_page, length, self.written_bytes, &scratch[..stored])?);

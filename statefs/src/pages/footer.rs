@@ -22,9 +22,10 @@ pub(super) fn read<T: DeserializeOwned>(input: &mut (impl Read + Seek), magic: [
     let mut trailer = [[0; 4]; 3];
     input.seek(SeekFrom::Start(end))?;
     input.read_exact(trailer.as_flattened_mut())?;
-    let [length, checksum, found] = trailer;
+    let [length, checksum, stored_magic] = trailer;
     let length = u32::from_be_bytes(length);
-    let start = end.checked_sub(length.into()).filter(|_| found == magic).ok_or_else(|| invalid("its end is wrong"))?;
+    let start =
+        end.checked_sub(length.into()).filter(|_| stored_magic == magic).ok_or_else(|| invalid("its end is wrong"))?;
     let mut compressed = vec![0; length as usize];
     input.seek(SeekFrom::Start(start))?;
     input.read_exact(&mut compressed)?;

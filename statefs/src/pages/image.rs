@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::delta::Run;
-use super::node::{Name, Node};
+use super::node::{Node, RelativePath};
 use super::page::{RUN_BYTES, page_count};
 use super::{Delta, Tree};
 use crate::{Error, Result, StateId};
@@ -13,13 +13,13 @@ use crate::{Error, Result, StateId};
 pub(crate) struct Image {
     tree: Option<Tree>,
     deltas: Vec<(StateId, PathBuf)>,
-    pub(super) entries: BTreeMap<Name, Content>,
+    pub(super) entries: BTreeMap<RelativePath, ImageEntry>,
 }
 
-pub(super) struct Content {
+pub(super) struct ImageEntry {
     pub(super) node: Node,
     /// The tree's entry that the file starts from.
-    pub(super) origin: Option<usize>,
+    pub(super) tree_entry: Option<usize>,
     /// What was written over it, oldest first, each with its delta.
     pub(super) runs: Vec<(usize, Run)>,
 }
@@ -27,27 +27,27 @@ pub(super) struct Content {
 impl Image {
     pub(crate) fn of_tree(tree: Tree) -> Self {
         let entries = tree.entries.iter().enumerate().map(|(index, entry)| {
-            (entry.name.clone(), Content { node: entry.node.clone(), origin: Some(index), runs: Vec::new() })
+            (entry.name.clone(), ImageEntry { node: entry.node.clone(), tree_entry: Some(index), runs: Vec::new() })
         });
         Self { entries: entries.collect(), tree: Some(tree), deltas: Vec::new() }
     }
 
     pub(crate) fn apply(&mut self, delta: Delta, path: PathBuf) {
         let index = self.deltas.len();
-        self.deltas.push((delta.heading.state, path));
+        self.deltas.push((delta.header.state, path));
         for change in delta.changes {
             let earlier = self.entries.remove(&change.name).filter(|old| matches!(old.node, Node::File { .. }));
             let Some(node) = change.node else { continue };
             let earlier = earlier.filter(|_| matches!(node, Node::File { .. }));
-            let (origin, mut runs) = earlier.map_or((None, Vec::new()), |old| (old.origin, old.runs));
+            let (tree_entry, mut runs) = earlier.map_or((None, Vec::new()), |old| (old.tree_entry, old.runs));
             runs.extend(change.runs.into_iter().map(|run| (index, run)));
-            self.entries.insert(change.name, Content { node, origin, runs });
+            self.entries.insert(change.name, ImageEntry { node, tree_entry, runs });
         }
     }
 
     /// About the space that its files take.
     pub(crate) fn bytes(&self) -> u64 {
-        let length = |content: &Content| if let Node::File { length, .. } = content.node { length } else { 1 };
+        let length = |content: &ImageEntry| if let Node::File { length, .. } = content.node { length } else { 1 };
         self.entries
             .values()
             .map(|content| length(content).div_ceil(4096).saturating_mul(4096))
@@ -61,13 +61,13 @@ impl Image {
     /// Passes page-aligned pieces of a file to `sink`. Later ones overwrite earlier ones, and may lie past its end.
     pub(super) fn read(
         &self,
-        content: &Content,
+        content: &ImageEntry,
         buffer: &mut Vec<u8>,
         mut sink: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        if let (Some(tree), Some(origin)) = (&self.tree, content.origin) {
+        if let (Some(tree), Some(tree_entry)) = (&self.tree, content.tree_entry) {
             buffer.resize(RUN_BYTES, 0);
-            tree.read(&tree.entries[origin], buffer, |error| Error::reading(tree.state, true, error), &mut sink)?;
+            tree.read(&tree.entries[tree_entry], buffer, |error| Error::reading(tree.state, true, error), &mut sink)?;
         }
         self.read_runs(content, buffer, sink)
     }
@@ -75,7 +75,7 @@ impl Image {
     /// As [`Self::read`], but only what the deltas have written over the tree's file.
     pub(super) fn read_runs(
         &self,
-        content: &Content,
+        content: &ImageEntry,
         buffer: &mut Vec<u8>,
         mut sink: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {

@@ -22,11 +22,11 @@ mod watch;
 mod write;
 
 pub use delta::check_delta;
-pub(crate) use delta::{Delta, Heading};
-pub(crate) use delta_writer::Draft;
+pub(crate) use delta::{Delta, DeltaHeader};
+pub(crate) use delta_writer::DeltaWriter;
 pub(crate) use image::Image;
 pub(crate) use scan::BootAndOwner;
 pub use scan::Scan;
-pub(crate) use tracker::{Tracker, Update};
+pub(crate) use tracker::{Tracker, TrackerUpdate};
 pub(crate) use tree::Tree;
-pub(crate) use write::Start;
+pub(crate) use write::CopyMode;

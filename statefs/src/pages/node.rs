@@ -15,9 +15,9 @@ pub(super) enum Node {
 
 /// A path below a tree's root. In order, a folder comes before what is in it.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(super) struct Name(pub(super) Vec<u8>);
+pub(super) struct RelativePath(pub(super) Vec<u8>);
 
-impl Name {
+impl RelativePath {
     pub(super) fn as_path(&self) -> &Path {
         Path::new(OsStr::from_bytes(&self.0))
     }
@@ -26,7 +26,7 @@ impl Name {
         self.0.iter().rposition(|byte| *byte == b'/').map(|slash| Self(self.0[..slash].to_vec()))
     }
 
-    pub(super) fn stays_inside(&self) -> bool {
+    pub(super) fn stays_inside_root(&self) -> bool {
         self.0.split(|byte| *byte == b'/').all(|part| !matches!(part, b"" | b"." | b".."))
     }
 }

@@ -10,7 +10,7 @@ pub(super) fn page_count(length: u64) -> usize {
 }
 
 /// Reads until the buffer is full or the input ends.
-pub(super) fn fill(input: &mut impl std::io::Read, buffer: &mut [u8]) -> std::io::Result<usize> {
+pub(super) fn read_full(input: &mut impl std::io::Read, buffer: &mut [u8]) -> std::io::Result<usize> {
     let mut filled = 0;
     while filled < buffer.len() {
         match input.read(&mut buffer[filled..]) {

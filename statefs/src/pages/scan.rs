@@ -11,24 +11,24 @@ use std::sync::Arc;
 use rustix::fs::{AtFlags, CWD, Dir, FileType, Mode, OFlags, Stat};
 use rustix::io::Errno;
 
-use super::node::{Name, Node};
+use super::node::{Node, RelativePath};
 use crate::Owner;
 
 /// What a tree held at one moment.
 #[derive(Clone)]
 pub struct Scan {
-    pub(super) entries: Arc<Vec<Found>>,
+    pub(super) entries: Arc<Vec<ScanEntry>>,
     /// A reading of the file system's clock from before the listing.
-    pub(super) fence: Time,
+    pub(super) started_at: Timestamp,
     pub allocated_bytes: u64,
 }
 
 #[derive(Clone)]
-pub(super) struct Found {
+pub(super) struct ScanEntry {
     allocated_bytes: u64,
-    pub(super) name: Name,
+    pub(super) name: RelativePath,
     pub(super) node: Node,
-    pub(super) stamp: Stamp,
+    pub(super) stat_data: StatData,
 }
 
 /// What an earlier check of some files holds for: one boot of the machine, and one account that owns them.
@@ -38,19 +38,19 @@ pub(crate) struct BootAndOwner<'a> {
     pub(crate) owner: Option<Owner>,
 }
 
-pub(super) type Time = (i128, i128);
+pub(super) type Timestamp = (i128, i128);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Stamp {
+pub(super) struct StatData {
     inode: u64,
-    modified: Time,
-    pub(super) changed: Time,
+    modified: Timestamp,
+    pub(super) changed: Timestamp,
 }
 
 impl Scan {
     /// Lists folders, links and regular files, but for those whose file name `skip` picks.
-    pub(super) fn of(root: &Path, fence: Time, skip: fn(&[u8]) -> bool) -> io::Result<Self> {
-        let mut scan = Self { entries: Arc::default(), fence, allocated_bytes: 0 };
+    pub(super) fn of(root: &Path, started_at: Timestamp, skip: fn(&[u8]) -> bool) -> io::Result<Self> {
+        let mut scan = Self { entries: Arc::default(), started_at, allocated_bytes: 0 };
         scan.add_folder(CWD, root, &[], skip).map_err(|error| {
             io::Error::new(error.kind(), format!("failed to list the files under `{}`: {error}", root.display()))
         })?;
@@ -63,56 +63,61 @@ impl Scan {
     }
 
     /// Looks again at these files and links only.
-    pub(super) fn refresh(&mut self, root: &Path, fence: Time, touched: BTreeSet<Name>) -> io::Result<()> {
+    pub(super) fn refresh(
+        &mut self,
+        root: &Path,
+        started_at: Timestamp,
+        touched: BTreeSet<RelativePath>,
+    ) -> io::Result<()> {
         let root = fs_err::File::open(root)?;
         let entries = Arc::make_mut(&mut self.entries);
         for name in touched {
-            let now = match Found::at(root.as_fd(), name.as_path(), name.0.clone()) {
+            let now = match ScanEntry::at(root.as_fd(), name.as_path(), name.0.clone()) {
                 Err(Errno::NOENT) => None,
                 other => other?,
             };
-            let place = entries.binary_search_by(|found| found.name.cmp(&name));
+            let place = entries.binary_search_by(|entry| entry.name.cmp(&name));
             entries.splice(place.map_or_else(|index| index..index, |index| index..index + 1), now);
         }
-        self.fence = fence;
-        self.allocated_bytes = entries.iter().map(|found| found.allocated_bytes).sum();
+        self.started_at = started_at;
+        self.allocated_bytes = entries.iter().map(|entry| entry.allocated_bytes).sum();
         Ok(())
     }
 
     /// Changes when any file is touched, and when the machine restarts.
-    pub(crate) fn stamp(&self, context: BootAndOwner<'_>) -> [u8; 16] {
+    pub(crate) fn fingerprint(&self, context: BootAndOwner<'_>) -> [u8; 16] {
         use std::hash::Hash;
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
         (context.boot, context.owner.map(|owner| owner.user)).hash(&mut hasher);
-        for found in self.entries.iter() {
-            (&found.name, found.stamp).hash(&mut hasher);
+        for entry in self.entries.iter() {
+            (&entry.name, entry.stat_data).hash(&mut hasher);
         }
         hasher.digest128().to_be_bytes()
     }
 
-    /// Whether no file has been touched between two scans, as far as their stamps tell.
+    /// Whether no file has been touched between two scans, as far as their stat data tells.
     pub fn is_same_as(&self, other: &Self) -> bool {
-        fn files(scan: &Scan) -> impl Iterator<Item = (&Name, Stamp)> {
+        fn files(scan: &Scan) -> impl Iterator<Item = (&RelativePath, StatData)> {
             scan.entries
                 .iter()
-                .filter(|found| matches!(found.node, Node::File { .. }))
-                .map(|found| (&found.name, found.stamp))
+                .filter(|entry| matches!(entry.node, Node::File { .. }))
+                .map(|entry| (&entry.name, entry.stat_data))
         }
         files(self).eq(files(other))
     }
 
-    pub(super) fn folders(&self) -> impl Iterator<Item = &Name> {
-        self.entries.iter().filter(|found| matches!(found.node, Node::Folder { .. })).map(|found| &found.name)
+    pub(super) fn folders(&self) -> impl Iterator<Item = &RelativePath> {
+        self.entries.iter().filter(|entry| matches!(entry.node, Node::Folder { .. })).map(|entry| &entry.name)
     }
 
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.entries.iter().filter(|found| matches!(found.node, Node::File { .. })).map(|found| found.name.as_path())
+        self.entries.iter().filter(|entry| matches!(entry.node, Node::File { .. })).map(|entry| entry.name.as_path())
     }
 
     /// Each link, with its target.
     pub fn links(&self) -> impl Iterator<Item = (&Path, &Path)> {
-        self.entries.iter().filter_map(|found| match &found.node {
-            Node::Link { target } => Some((found.name.as_path(), Path::new(OsStr::from_bytes(target)))),
+        self.entries.iter().filter_map(|entry| match &entry.node {
+            Node::Link { target } => Some((entry.name.as_path(), Path::new(OsStr::from_bytes(target)))),
             _ => None,
         })
     }
@@ -126,23 +131,23 @@ impl Scan {
         skip: fn(&[u8]) -> bool,
     ) -> Result<(), Errno> {
         let folder = rustix::fs::openat(parent, path, OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
-        for entry in Dir::read_from(&folder)? {
-            let entry = entry?;
-            let file_name = entry.file_name().to_bytes();
+        for dir_entry in Dir::read_from(&folder)? {
+            let dir_entry = dir_entry?;
+            let file_name = dir_entry.file_name().to_bytes();
             if file_name != b"." && file_name != b".." && !skip(file_name) {
-                let added =
-                    Found::at(folder.as_fd(), entry.file_name(), [prefix, file_name].concat()).and_then(|found| {
-                        let Some(found) = found else { return Ok(()) };
-                        if matches!(found.node, Node::Folder { .. }) {
+                let added = ScanEntry::at(folder.as_fd(), dir_entry.file_name(), [prefix, file_name].concat())
+                    .and_then(|entry| {
+                        let Some(entry) = entry else { return Ok(()) };
+                        if matches!(entry.node, Node::Folder { .. }) {
                             self.add_folder(
                                 folder.as_fd(),
-                                entry.file_name(),
-                                &[&found.name.0[..], b"/"].concat(),
+                                dir_entry.file_name(),
+                                &[&entry.name.0[..], b"/"].concat(),
                                 skip,
                             )?;
                         }
-                        self.allocated_bytes += found.allocated_bytes;
-                        Arc::make_mut(&mut self.entries).push(found);
+                        self.allocated_bytes += entry.allocated_bytes;
+                        Arc::make_mut(&mut self.entries).push(entry);
                         Ok(())
                     });
                 added.or_else(|error| if error == Errno::NOENT { Ok(()) } else { Err(error) })?;
@@ -152,7 +157,7 @@ impl Scan {
     }
 }
 
-impl Found {
+impl ScanEntry {
     /// `None` for a socket or a device.
     #[allow(clippy::useless_conversion, reason = "the field types differ between platforms")]
     fn at(folder: BorrowedFd<'_>, file: impl rustix::path::Arg + Copy, name: Vec<u8>) -> Result<Option<Self>, Errno> {
@@ -165,11 +170,11 @@ impl Found {
             _ => return Ok(None),
         };
         let allocated_bytes = u64::try_from(stat.st_blocks).unwrap_or(0) * 512;
-        Ok(Some(Self { allocated_bytes, name: Name(name), node, stamp: Stamp::of(&stat) }))
+        Ok(Some(Self { allocated_bytes, name: RelativePath(name), node, stat_data: StatData::of(&stat) }))
     }
 }
 
-impl Stamp {
+impl StatData {
     pub(super) fn of(stat: &Stat) -> Self {
         Self {
             inode: stat.st_ino,

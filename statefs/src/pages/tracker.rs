@@ -1,6 +1,6 @@
 //! Finding the pages of a live tree that changed since its last capture.
 //!
-//! A file is passed over when its stamp is as before and older than the clock reading that preceded the
+//! A file is skipped when its stat data is as before and its change time is older than the start of the
 //! earlier scan: any later write would have moved it, however coarse the clock. Other files are read, and
 //! their pages compared by hash. The hashes live in a scratch file, so memory does not grow with the data.
 
@@ -11,11 +11,11 @@ use std::path::{Path, PathBuf};
 use fs_err::os::unix::fs::FileExt;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::node::{Name, Node};
-use super::page::{PAGE_BYTES, RUN_BYTES, fill, page_count};
-use super::scan::{Found, Stamp};
+use super::node::{Node, RelativePath};
+use super::page::{PAGE_BYTES, RUN_BYTES, page_count, read_full};
+use super::scan::{ScanEntry, StatData};
 use super::watch::Watch;
-use super::{Draft, Image, Scan};
+use super::{DeltaWriter, Image, Scan};
 use crate::Result;
 use crate::error::if_present;
 
@@ -29,7 +29,7 @@ pub(crate) struct Tracker {
     skip: fn(&[u8]) -> bool,
     /// What the tree held at the start. A file's hashes are taken from it when the file first changes.
     origin: Image,
-    known: HashMap<Name, Known>,
+    tracked: HashMap<RelativePath, TrackedEntry>,
     hashes: fs_err::File,
     hashes_end: u64,
     clock: fs_err::File,
@@ -39,16 +39,16 @@ pub(crate) struct Tracker {
     scans: usize,
 }
 
-struct Known {
+struct TrackedEntry {
     node: Node,
-    /// The stamp, if it was old enough to prove the file untouched.
-    stamp: Option<Stamp>,
+    /// The stat data, if it was old enough to prove the file untouched.
+    stat_data: Option<StatData>,
     /// Where its hashes are in the scratch file; none while it is as in the origin.
-    hashes: Option<u64>,
+    hashes_offset: Option<u64>,
 }
 
 /// What a capture learned. It counts only once it is accepted, so a capture can be taken again.
-pub(crate) struct Update(Vec<(Name, Option<Known>)>);
+pub(crate) struct TrackerUpdate(Vec<(RelativePath, Option<TrackedEntry>)>);
 
 impl Tracker {
     /// Starts on a tree that holds exactly `origin`, or on any tree if `origin` is empty.
@@ -61,12 +61,11 @@ impl Tracker {
         let hashes = unnamed()?;
         let clock = unnamed()?;
         let buffer = vec![0; RUN_BYTES];
-        let known = HashMap::new();
         let mut tracker = Self {
             root: root.into(),
             skip,
             origin,
-            known,
+            tracked: HashMap::new(),
             hashes,
             hashes_end: 0,
             clock,
@@ -75,99 +74,115 @@ impl Tracker {
             scans: 0,
         };
         let scan = tracker.scan()?;
-        for found in scan.entries.iter() {
-            if let Some(content) = tracker.origin.entries.get(&found.name) {
-                let known = Known { node: content.node.clone(), stamp: trusted(found, &scan), hashes: None };
-                tracker.known.insert(found.name.clone(), known);
+        for entry in scan.entries.iter() {
+            if let Some(content) = tracker.origin.entries.get(&entry.name) {
+                let unchanged = TrackedEntry {
+                    node: content.node.clone(),
+                    stat_data: trusted_stat_data(entry, &scan),
+                    hashes_offset: None,
+                };
+                tracker.tracked.insert(entry.name.clone(), unchanged);
             }
         }
         Ok(tracker)
     }
 
     /// Has the next capture compare every file with the origin.
-    pub(crate) fn trust_nothing(&mut self) {
-        let unknown = |node: &Node| Known { node: node.clone(), stamp: None, hashes: None };
-        self.known = self.origin.entries.iter().map(|(name, content)| (name.clone(), unknown(&content.node))).collect();
+    pub(crate) fn forget_stat_data(&mut self) {
+        let unverified = |node: &Node| TrackedEntry { node: node.clone(), stat_data: None, hashes_offset: None };
+        self.tracked =
+            self.origin.entries.iter().map(|(name, content)| (name.clone(), unverified(&content.node))).collect();
     }
 
     pub(crate) fn scan(&mut self) -> io::Result<Scan> {
         self.clock.write_all_at(b".", 0)?;
-        let fence = Stamp::of(&rustix::fs::fstat(self.clock.file())?).changed;
+        let started_at = StatData::of(&rustix::fs::fstat(self.clock.file())?).changed;
         if let Some((watch, mut scan)) = self.watch.take()
             && let Some(touched) = watch.touched(self.skip)
         {
-            scan.refresh(&self.root, fence, touched)?;
+            scan.refresh(&self.root, started_at, touched)?;
             return Ok(self.watch.insert((watch, scan)).1.clone());
         }
-        let first = Scan::of(&self.root, fence, self.skip)?;
+        let first = Scan::of(&self.root, started_at, self.skip)?;
         self.scans += 1;
         let watch = (self.scans > SCANS_WITHOUT_WATCH).then(|| Watch::start(&self.root, first.folders()));
         let Some(watch) = watch.flatten() else { return Ok(first) };
         // Only a listing from after the watch began has no gap before its events.
-        let scan = Scan::of(&self.root, fence, self.skip)?;
+        let scan = Scan::of(&self.root, started_at, self.skip)?;
         self.watch = scan.folders().eq(first.folders()).then(|| (watch, scan.clone()));
         Ok(scan)
     }
 
-    /// Drafts the difference between the last accepted capture and the tree as scanned, or else the `whole` tree.
-    pub(crate) fn capture(&mut self, scan: &Scan, whole: bool, draft: &mut Draft) -> Result<Update> {
+    /// Writes the difference between the last accepted capture and the tree as scanned, or else the `whole` tree.
+    pub(crate) fn capture(&mut self, scan: &Scan, whole: bool, writer: &mut DeltaWriter) -> Result<TrackerUpdate> {
         let mut update = Vec::new();
         let mut gone = Vec::new();
         let mut still_there = 0;
-        for found in scan.entries.iter() {
-            let before = self.known.get(&found.name);
+        for entry in scan.entries.iter() {
+            let before = self.tracked.get(&entry.name);
             still_there += usize::from(before.is_some());
             let before = before.filter(|_| !whole);
-            let is_file = matches!(found.node, Node::File { .. });
-            if before.is_some_and(|old| old.node == found.node && (!is_file || old.stamp == Some(found.stamp))) {
+            let is_file = matches!(entry.node, Node::File { .. });
+            if before.is_some_and(|old| old.node == entry.node && (!is_file || old.stat_data == Some(entry.stat_data)))
+            {
                 continue;
             }
             let before = before.map(|old| old.node.clone());
-            let mut known = Known { node: found.node.clone(), stamp: trusted(found, scan), hashes: None };
-            if is_file && !self.compare(&found.name, &mut known, whole, draft)? {
-                gone.push(found.name.clone());
+            let mut tracked = TrackedEntry {
+                node: entry.node.clone(),
+                stat_data: trusted_stat_data(entry, scan),
+                hashes_offset: None,
+            };
+            if is_file && !self.write_changed_pages(&entry.name, &mut tracked, whole, writer)? {
+                gone.push(entry.name.clone());
                 continue;
             }
-            if draft.has_new_runs() || before.is_none_or(|old| old != known.node) {
-                draft.change(found.name.clone(), Some(known.node.clone()));
+            if writer.has_new_runs() || before.is_none_or(|old| old != tracked.node) {
+                writer.add_change(entry.name.clone(), Some(tracked.node.clone()));
             }
-            update.push((found.name.clone(), Some(known)));
+            update.push((entry.name.clone(), Some(tracked)));
         }
-        if still_there < self.known.len() {
-            let is_gone = |name: &&Name| scan.entries.binary_search_by(|found| found.name.cmp(name)).is_err();
-            gone.extend(self.known.keys().filter(is_gone).cloned());
+        if still_there < self.tracked.len() {
+            let is_gone = |name: &&RelativePath| scan.entries.binary_search_by(|entry| entry.name.cmp(name)).is_err();
+            gone.extend(self.tracked.keys().filter(is_gone).cloned());
         }
         for name in gone {
-            draft.change(name.clone(), None);
+            writer.add_change(name.clone(), None);
             update.push((name, None));
         }
-        Ok(Update(update))
+        Ok(TrackerUpdate(update))
     }
 
-    pub(crate) fn accept(&mut self, update: Update) {
-        for (name, known) in update.0 {
-            match known {
-                Some(known) => self.known.insert(name, known),
-                None => self.known.remove(&name),
+    pub(crate) fn accept(&mut self, update: TrackerUpdate) {
+        for (name, tracked) in update.0 {
+            match tracked {
+                Some(tracked) => self.tracked.insert(name, tracked),
+                None => self.tracked.remove(&name),
             };
         }
     }
 
     /// Writes a file's changed pages and fills in its hashes and true length. Returns whether it still exists.
-    fn compare(&mut self, name: &Name, now: &mut Known, whole: bool, draft: &mut Draft) -> Result<bool> {
+    fn write_changed_pages(
+        &mut self,
+        name: &RelativePath,
+        now: &mut TrackedEntry,
+        whole: bool,
+        writer: &mut DeltaWriter,
+    ) -> Result<bool> {
         let Some(mut file) = if_present(fs_err::File::open(self.root.join(name.as_path())))? else { return Ok(false) };
         let before = if whole { Vec::new() } else { self.earlier_hashes(name)? };
         let (mut hashes, mut total): (Vec<PageHash>, u64) = (Vec::new(), 0);
         self.buffer.resize(RUN_BYTES, 0);
         loop {
-            let count = fill(&mut file, &mut self.buffer)?;
+            let count = read_full(&mut file, &mut self.buffer)?;
             let first = hashes.len();
             hashes.extend(self.buffer[..count].chunks(PAGE_BYTES).map(hash));
             let changed: Vec<usize> =
                 (first..hashes.len()).filter(|page| before.get(*page) != hashes.get(*page)).collect();
             for pages in changed.chunk_by(|left, right| left + 1 == *right) {
                 let start = (pages[0] - first) * PAGE_BYTES;
-                draft.add(pages[0], &self.buffer[start..count.min(start + pages.len() * PAGE_BYTES)])?;
+                writer.add_run(pages[0], &self.buffer[start..count.min(start + pages.len() * PAGE_BYTES)])?;
             }
             total += count as u64;
             if count < RUN_BYTES {
@@ -178,17 +193,17 @@ impl Tracker {
             *length = total;
         }
         self.hashes.write_all_at(hashes.as_flattened(), self.hashes_end)?;
-        now.hashes = Some(self.hashes_end);
+        now.hashes_offset = Some(self.hashes_end);
         self.hashes_end += hashes.as_flattened().len() as u64;
         Ok(true)
     }
 
-    fn earlier_hashes(&mut self, name: &Name) -> Result<Vec<PageHash>> {
-        let Some(Known { node: Node::File { length, .. }, hashes: place, .. }) = self.known.get(name) else {
+    fn earlier_hashes(&mut self, name: &RelativePath) -> Result<Vec<PageHash>> {
+        let Some(TrackedEntry { node: Node::File { length, .. }, hashes_offset, .. }) = self.tracked.get(name) else {
             return Ok(Vec::new());
         };
         let mut hashes = vec![PageHash::default(); page_count(*length)];
-        if let Some(offset) = place {
+        if let Some(offset) = hashes_offset {
             self.hashes.read_exact_at(hashes.as_flattened_mut(), *offset)?;
         } else if let Some(content) = self.origin.entries.get(name) {
             self.origin.read(content, &mut self.buffer, |offset, bytes| {
@@ -201,8 +216,8 @@ impl Tracker {
     }
 }
 
-fn trusted(found: &Found, scan: &Scan) -> Option<Stamp> {
-    (found.stamp.changed < scan.fence).then_some(found.stamp)
+fn trusted_stat_data(entry: &ScanEntry, scan: &Scan) -> Option<StatData> {
+    (entry.stat_data.changed < scan.started_at).then_some(entry.stat_data)
 }
 
 fn hash(page: &[u8]) -> PageHash {

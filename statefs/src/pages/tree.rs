@@ -1,7 +1,7 @@
 //! A state written out whole: the folder `data`, and an `index` with each file's checksum.
 //!
 //! A tree is never synced, and the deltas can always make it again. It is checked as it is read. Where it is shared
-//! without being read, it is checked in full whenever the machine has restarted or any file's stamp has moved.
+//! without being read, it is checked in full whenever the machine has restarted or a file's stat data has changed.
 
 use std::fs::TryLockError;
 use std::io;
@@ -13,14 +13,14 @@ use journal::Disk;
 use serde::{Deserialize, Serialize};
 
 use super::footer::{self, invalid};
-use super::node::{Name, Node};
-use super::page::{RUN_BYTES, fill};
+use super::node::{Node, RelativePath};
+use super::page::{RUN_BYTES, read_full};
 use super::{BootAndOwner, Scan};
 use crate::StateId;
 use crate::backend::btrfs;
 use crate::error::if_present;
 
-/// The file that says when the tree was last known to be sound.
+/// The file that holds the tree's fingerprint as of its last check.
 const CHECKED: &str = "checked";
 const MAGIC: [u8; 4] = *b"PST1";
 
@@ -34,7 +34,7 @@ pub(crate) struct Tree {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct TreeEntry {
-    pub(super) name: Name,
+    pub(super) name: RelativePath,
     pub(super) node: Node,
     checksum: u32,
 }
@@ -45,7 +45,7 @@ impl Tree {
     }
 
     /// Writes the index for the files in `folder/data`, after removing those that `skip` picks.
-    pub(crate) fn seal(
+    pub(crate) fn write_index(
         folder: &Path,
         state: StateId,
         skip: fn(&[u8]) -> bool,
@@ -55,22 +55,23 @@ impl Tree {
         let data = Self::data(folder);
         let mut buffer = vec![0; RUN_BYTES];
         let mut entries = Vec::new();
-        for found in Arc::unwrap_or_clone(Scan::whole(&data)?.entries) {
-            if found.name.0.split(|byte| *byte == b'/').any(skip) {
-                disk.remove(&data.join(found.name.as_path()))?;
+        for entry in Arc::unwrap_or_clone(Scan::whole(&data)?.entries) {
+            if entry.name.0.split(|byte| *byte == b'/').any(skip) {
+                disk.remove(&data.join(entry.name.as_path()))?;
                 continue;
             }
-            let checksum = match found.node {
+            let checksum = match entry.node {
                 Node::File { length: 1.., .. } => {
-                    stream::<io::Error>(&data.join(found.name.as_path()), &mut buffer, |e| e, |_, _| Ok(()))?.1
+                    read_and_checksum::<io::Error>(&data.join(entry.name.as_path()), &mut buffer, |e| e, |_, _| Ok(()))?
+                        .1
                 }
                 _ => 0,
             };
-            entries.push(TreeEntry { name: found.name, node: found.node, checksum });
+            entries.push(TreeEntry { name: entry.name, node: entry.node, checksum });
         }
         footer::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
-        btrfs::freeze(&data)?;
-        fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.stamp(context))
+        btrfs::make_read_only(&data)?;
+        fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.fingerprint(context))
     }
 
     pub(crate) fn open(folder: &Path, state: StateId) -> io::Result<Self> {
@@ -82,19 +83,19 @@ impl Tree {
             return Err(io::ErrorKind::NotFound.into());
         }
         let ((owner, entries), _): ((StateId, Vec<TreeEntry>), _) = footer::read(&mut index, MAGIC)?;
-        if owner != state || !entries.iter().all(|entry| entry.name.stays_inside()) {
+        if owner != state || !entries.iter().all(|entry| entry.name.stays_inside_root()) {
             return Err(invalid("its tree is not its own"));
         }
         Ok(Self { state, entries, data: Self::data(folder), _shared_lock: index })
     }
 
-    /// Keeps readers out for as long as the result is held, or gives `None` if there is one already.
-    pub(crate) fn exclude_readers(folder: &Path) -> io::Result<Option<Exclusion>> {
+    /// Keeps readers out for as long as the result is held, or gives `None` if there is a reader.
+    pub(crate) fn try_lock_exclusively(folder: &Path) -> io::Result<Option<ExclusiveLock>> {
         let Some(index) = if_present(fs_err::File::open(folder.join("index")))? else {
-            return Ok(Some(Exclusion { _index: None }));
+            return Ok(Some(ExclusiveLock { _index: None }));
         };
         match index.file().try_lock() {
-            Ok(()) => Ok(Some(Exclusion { _index: Some(index) })),
+            Ok(()) => Ok(Some(ExclusiveLock { _index: Some(index) })),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(error)) => Err(error),
         }
@@ -110,35 +111,35 @@ impl Tree {
     ) -> Result<(), E> {
         let Node::File { length: length @ 1.., .. } = entry.node else { return Ok(()) };
         let path = self.data.join(entry.name.as_path());
-        if stream(&path, buffer, &damaged, sink)? == (length, entry.checksum) {
+        if read_and_checksum(&path, buffer, &damaged, sink)? == (length, entry.checksum) {
             return Ok(());
         }
         Err(damaged(invalid(format!("{} has the wrong checksum", entry.name.as_path().display()))))
     }
 
-    /// Makes sure of the files without reading them, if they were read since they last could have changed.
-    pub(crate) fn ensure_sound(&self, context: BootAndOwner<'_>) -> crate::Result<()> {
+    /// Checks the files against their checksums, unless their fingerprint is the one noted at the last check.
+    pub(crate) fn ensure_verified(&self, context: BootAndOwner<'_>) -> crate::Result<()> {
         let ensure = || {
             let owner = context.owner.map_or(rustix::process::geteuid().as_raw(), |owner| owner.user);
             let scan = Scan::whole(&self.data)?;
-            let note = self.data.with_file_name(CHECKED);
+            let checked_file = self.data.with_file_name(CHECKED);
             if fs_err::metadata(&self.data)?.uid() != owner {
                 return Err(invalid("its tree belongs to another account"));
             }
-            if fs_err::read(&note).is_ok_and(|noted| noted == scan.stamp(context)) {
+            if fs_err::read(&checked_file).is_ok_and(|stored| stored == scan.fingerprint(context)) {
                 return Ok(());
             }
             if !scan
                 .entries
                 .iter()
-                .map(|found| (&found.name, &found.node))
+                .map(|entry| (&entry.name, &entry.node))
                 .eq(self.entries.iter().map(|e| (&e.name, &e.node)))
             {
                 return Err(invalid("its tree has other files than its index"));
             }
             self.check()?;
-            // Without the note, the next clone only checks again.
-            fs_err::write(note, scan.stamp(context)).ok();
+            // If the fingerprint cannot be stored, the next clone just checks the files again.
+            fs_err::write(checked_file, scan.fingerprint(context)).ok();
             Ok(())
         };
         ensure().map_err(|error| crate::Error::reading(self.state, true, error))
@@ -150,12 +151,12 @@ impl Tree {
     }
 }
 
-pub(crate) struct Exclusion {
+pub(crate) struct ExclusiveLock {
     _index: Option<fs_err::File>,
 }
 
 /// Returns the file's length and checksum.
-fn stream<E>(
+fn read_and_checksum<E>(
     path: &Path,
     buffer: &mut [u8],
     unreadable: impl Fn(io::Error) -> E,
@@ -165,7 +166,7 @@ fn stream<E>(
     let mut length = 0;
     let mut checksum = 0;
     loop {
-        let count = fill(&mut file, buffer).map_err(&unreadable)?;
+        let count = read_full(&mut file, buffer).map_err(&unreadable)?;
         checksum = crc32c::crc32c_append(checksum, &buffer[..count]);
         sink(length, &buffer[..count])?;
         length += count as u64;

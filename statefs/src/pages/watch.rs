@@ -1,4 +1,4 @@
-//! The kernel's word on which files of a tree have been touched, which spares a look at all the others.
+//! Asks inotify which files of a tree have been touched, so that a scan can skip all the others.
 
 use std::collections::{BTreeSet, HashMap};
 use std::mem::MaybeUninit;
@@ -7,7 +7,7 @@ use std::path::Path;
 
 use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
 
-use super::node::Name;
+use super::node::RelativePath;
 
 const EVENTS: WatchFlags = WatchFlags::MODIFY
     .union(WatchFlags::ATTRIB)
@@ -25,7 +25,7 @@ pub(super) struct Watch {
 
 impl Watch {
     /// `None` if the account's limits allow no more watches.
-    pub(super) fn start<'a>(root: &Path, folders: impl Iterator<Item = &'a Name>) -> Option<Self> {
+    pub(super) fn start<'a>(root: &Path, folders: impl Iterator<Item = &'a RelativePath>) -> Option<Self> {
         let queue = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
         let all = folders.map(|name| (root.join(name.as_path()), [&name.0[..], b"/"].concat()));
         let watch = |(path, prefix)| Some((inotify::add_watch(&queue, path, EVENTS).ok()?, prefix));
@@ -34,7 +34,7 @@ impl Watch {
     }
 
     /// The files touched since the last call, or `None` if a folder has changed or events were lost.
-    pub(super) fn touched(&self, skip: fn(&[u8]) -> bool) -> Option<BTreeSet<Name>> {
+    pub(super) fn touched(&self, skip: fn(&[u8]) -> bool) -> Option<BTreeSet<RelativePath>> {
         let mut buffer = vec![MaybeUninit::uninit(); 32 << 10];
         let mut names = BTreeSet::new();
         let mut events = inotify::Reader::new(self.queue.as_ref()?, &mut buffer);
@@ -46,7 +46,7 @@ impl Watch {
             let name = event.file_name()?.to_bytes();
             if !skip(name) {
                 let folder = self.folders.get(&event.wd()).filter(|_| !event.events().contains(ReadFlags::ISDIR))?;
-                names.insert(Name([folder, name].concat()));
+                names.insert(RelativePath([folder, name].concat()));
             }
         }
     }

@@ -3,16 +3,16 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::node::Name;
+use super::node::RelativePath;
 
 pub(super) enum Watch {}
 
 impl Watch {
-    pub(super) fn start<'a>(_: &Path, _: impl Iterator<Item = &'a Name>) -> Option<Self> {
+    pub(super) fn start<'a>(_: &Path, _: impl Iterator<Item = &'a RelativePath>) -> Option<Self> {
         None
     }
 
-    pub(super) fn touched(&self, _: fn(&[u8]) -> bool) -> Option<BTreeSet<Name>> {
+    pub(super) fn touched(&self, _: fn(&[u8]) -> bool) -> Option<BTreeSet<RelativePath>> {
         match *self {}
     }
 }
