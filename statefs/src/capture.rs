@@ -52,18 +52,27 @@ pub struct NewState {
 pub struct Captured {
     /// Until it is committed, its size is an upper bound.
     pub state: State,
-    writer: Option<(DeltaWriter, Vec<u8>)>,
+    unfinished: Option<UnfinishedDelta>,
     update: Option<TrackerUpdate>,
+}
+
+struct UnfinishedDelta {
+    writer: DeltaWriter,
+    notes: Vec<u8>,
 }
 
 impl Captured {
     pub(crate) fn new(state: State, notes: Vec<u8>, writer: DeltaWriter, update: Option<TrackerUpdate>) -> Self {
-        Self { state: State { size_bytes: writer.bytes(), ..state }, writer: Some((writer, notes)), update }
+        Self {
+            state: State { size_bytes: writer.bytes(), ..state },
+            unfinished: Some(UnfinishedDelta { writer, notes }),
+            update,
+        }
     }
 
     /// The memory that it holds.
     pub fn waiting_bytes(&self) -> u64 {
-        self.writer.as_ref().map_or(0, |(writer, _)| writer.buffered_bytes())
+        self.unfinished.as_ref().map_or(0, |delta| delta.writer.buffered_bytes())
     }
 }
 
@@ -162,7 +171,7 @@ impl WorkGuard<'_> {
 
     pub(crate) fn finish_delta(&self, captured: &mut Captured) -> Result<Option<Delta>> {
         let State { id: state, parent, key, .. } = captured.state;
-        let Some((writer, notes)) = captured.writer.take() else { return Ok(None) };
+        let Some(UnfinishedDelta { writer, notes }) = captured.unfinished.take() else { return Ok(None) };
         let delta = writer.finish(DeltaHeader { state, parent, key: key.0, notes })?;
         captured.state.size_bytes = allocated_bytes(&self.pending_delta_path(state))?;
         Ok(Some(delta))

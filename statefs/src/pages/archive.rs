@@ -21,8 +21,13 @@ const CHANGE_BYTES: u64 = 128;
 struct ChangeHeader {
     name: RelativePath,
     node: Option<Node>,
-    /// The first page and the length of each.
-    runs: Vec<(u32, u32)>,
+    runs: Vec<RunHeader>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct RunHeader {
+    first_page: u32,
+    bytes: u32,
 }
 
 /// Returns the size to declare.
@@ -35,7 +40,7 @@ pub(crate) fn pack(
     let mut total = 0;
     output.write_all(&MAGIC)?;
     for change in Delta::read(file).map_err(&damaged)?.changes {
-        let runs = change.runs.iter().map(|run| (run.first_page, run.bytes)).collect();
+        let runs = change.runs.iter().map(|run| RunHeader { first_page: run.first_page, bytes: run.bytes }).collect();
         let header = ChangeHeader { name: change.name, node: change.node, runs };
         header.check()?;
         let bytes = postcard::to_stdvec(&header).map_err(io::Error::other)?;
@@ -67,10 +72,10 @@ pub(crate) fn unpack(input: &mut impl Read, mut declared_bytes: u64, writer: &mu
         header.check()?;
         let left = declared_bytes.checked_sub(header.cost() + u64::from(length));
         declared_bytes = left.ok_or_else(|| invalid("it is larger than it declares"))?;
-        for (first_page, length) in header.runs {
-            bytes.resize(length as usize, 0);
+        for run in header.runs {
+            bytes.resize(run.bytes as usize, 0);
             input.read_exact(&mut bytes)?;
-            writer.add_run(first_page as usize, &bytes)?;
+            writer.add_run(run.first_page as usize, &bytes)?;
         }
         writer.add_change(header.name, header.node);
     }
@@ -78,7 +83,7 @@ pub(crate) fn unpack(input: &mut impl Read, mut declared_bytes: u64, writer: &mu
 
 impl ChangeHeader {
     fn cost(&self) -> u64 {
-        CHANGE_BYTES + self.runs.iter().map(|(_, bytes)| u64::from(*bytes)).sum::<u64>()
+        CHANGE_BYTES + self.runs.iter().map(|run| u64::from(run.bytes)).sum::<u64>()
     }
 
     /// A link could lead the server, or whoever prepares its files, out of the cluster.
@@ -89,7 +94,7 @@ impl ChangeHeader {
             Some(Node::File { mode, length }) => (mode, length),
             Some(Node::Link { .. }) => return Err(invalid(format!("{} is a link", self.name.as_path().display()))),
         };
-        let fits = |(first_page, bytes): &(u32, u32)| {
+        let fits = |RunHeader { first_page, bytes }: &RunHeader| {
             (1..=RUN_BYTES).contains(&(*bytes as usize))
                 && u64::from(*first_page) * PAGE_BYTES as u64 + u64::from(*bytes) <= length
         };
@@ -103,9 +108,9 @@ mod tests {
     use super::*;
 
     fn verdict(name: &str, node: Node, runs: &[(u32, u32)], declared_bytes: u64) -> Result<(), String> {
+        let runs = runs.iter().map(|&(first_page, bytes)| RunHeader { first_page, bytes }).collect();
         let bytes =
-            postcard::to_stdvec(&ChangeHeader { name: RelativePath(name.into()), node: Some(node), runs: runs.into() })
-                .unwrap();
+            postcard::to_stdvec(&ChangeHeader { name: RelativePath(name.into()), node: Some(node), runs }).unwrap();
         let archive = [&MAGIC[..], &u32::try_from(bytes.len()).unwrap().to_be_bytes(), &bytes].concat();
         let mut writer = DeltaWriter::new(&journal::Disk::default(), "/nowhere/delta".into());
         unpack(&mut archive.chain(io::repeat(0)), declared_bytes, &mut writer).map_err(|error| error.to_string())

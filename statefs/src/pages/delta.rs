@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 
 use serde::{Deserialize, Serialize};
 
-use super::footer::{self, invalid};
+use super::footer::{self, Footer, invalid};
 use super::node::{Node, RelativePath};
 use super::page::{PAGE_BYTES, RUN_BYTES};
 use crate::StateId;
@@ -50,7 +50,7 @@ pub(super) struct Run {
 
 impl Delta {
     pub(crate) fn read(input: &mut (impl Read + Seek)) -> io::Result<Self> {
-        let (delta, run_bytes): (Self, u64) = footer::read(input, MAGIC)?;
+        let Footer::<Self> { index: delta, offset: run_bytes } = footer::read(input, MAGIC)?;
         let possible = |change: &Change| {
             change.name.stays_inside_root()
                 && !matches!(change.node, Some(Node::File { length, .. }) if length > MAX_FILE_BYTES)

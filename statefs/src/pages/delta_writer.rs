@@ -17,19 +17,39 @@ pub(crate) struct DeltaWriter {
     disk: Disk,
     path: PathBuf,
     output: Option<BufWriter<DiskFile>>,
-    changes: Vec<(RelativePath, Option<Node>, Range<usize>)>,
+    changes: Vec<PendingChange>,
     runs: Vec<Run>,
     written_bytes: u64,
-    /// The first page and the length of each run that is not written yet, and their bytes end to end.
-    buffered_runs: Vec<(usize, usize)>,
+    buffered_runs: Vec<BufferedRun>,
+    /// The bytes of the buffered runs, end to end.
     pages: Vec<u8>,
+}
+
+struct PendingChange {
+    name: RelativePath,
+    node: Option<Node>,
+    /// Indexes into the written runs, followed by the buffered ones.
+    runs: Range<usize>,
+}
+
+struct BufferedRun {
+    first_page: usize,
+    length: usize,
 }
 
 impl DeltaWriter {
     /// The file is made when there is something to write.
     pub(crate) fn new(disk: &Disk, path: PathBuf) -> Self {
-        let (changes, runs, buffered_runs, pages) = Default::default();
-        Self { disk: disk.clone(), path, output: None, changes, runs, written_bytes: 0, buffered_runs, pages }
+        Self {
+            disk: disk.clone(),
+            path,
+            output: None,
+            changes: Vec::new(),
+            runs: Vec::new(),
+            written_bytes: 0,
+            buffered_runs: Vec::new(),
+            pages: Vec::new(),
+        }
     }
 
     pub(crate) fn buffered_bytes(&self) -> u64 {
@@ -46,7 +66,7 @@ impl DeltaWriter {
         if self.pages.len() + pages.len() > MAX_BUFFERED_BYTES {
             self.write_buffered_runs()?;
         }
-        self.buffered_runs.push((first_page, pages.len()));
+        self.buffered_runs.push(BufferedRun { first_page, length: pages.len() });
         self.pages.extend_from_slice(pages);
         Ok(())
     }
@@ -56,19 +76,19 @@ impl DeltaWriter {
     }
 
     pub(super) fn add_change(&mut self, name: RelativePath, node: Option<Node>) {
-        self.changes.push((name, node, self.new_runs()));
+        self.changes.push(PendingChange { name, node, runs: self.new_runs() });
     }
 
     pub(crate) fn finish(mut self, header: DeltaHeader) -> io::Result<Delta> {
         let mut output = self.write_buffered_runs().and_then(|()| self.open())?;
-        let change = |(name, node, runs): (_, _, Range<usize>)| Change { name, node, runs: self.runs[runs].into() };
+        let change = |PendingChange { name, node, runs }| Change { name, node, runs: self.runs[runs].into() };
         let delta = Delta { header, changes: self.changes.into_iter().map(change).collect() };
         footer::write(&mut output, MAGIC, &delta)?;
         output.flush().map(|()| delta)
     }
 
     fn new_runs(&self) -> Range<usize> {
-        self.changes.last().map_or(0, |(_, _, runs)| runs.end)..self.runs.len() + self.buffered_runs.len()
+        self.changes.last().map_or(0, |change| change.runs.end)..self.runs.len() + self.buffered_runs.len()
     }
 
     fn open(&mut self) -> io::Result<BufWriter<DiskFile>> {
@@ -79,7 +99,7 @@ impl DeltaWriter {
         let mut output = self.open()?;
         let mut rest = &self.pages[..];
         let mut scratch = vec![0; lz4_flex::block::get_maximum_output_size(rest.len().min(RUN_BYTES))];
-        for (first_page, length) in self.buffered_runs.drain(..) {
+        for BufferedRun { first_page, length } in self.buffered_runs.drain(..) {
             let stored = lz4_flex::compress_into(&rest[..length], &mut scratch).map_err(io::Error::other)?;
             output.write_all(&scratch[..stored])?;
             self.runs.push(Run::new(first_page, length, self.written_bytes, &scratch[..stored])?);

@@ -8,6 +8,12 @@ use serde::de::DeserializeOwned;
 const TRAILER_BYTES: u64 = 12;
 const MAX_INDEX_BYTES: usize = 1 << 30;
 
+pub(super) struct Footer<T> {
+    pub(super) index: T,
+    /// Where the footer starts in its file.
+    pub(super) offset: u64,
+}
+
 pub(super) fn write(output: &mut impl Write, magic: [u8; 4], index: &impl Serialize) -> io::Result<()> {
     let mut bytes = lz4_flex::compress_prepend_size(&postcard::to_stdvec(index).map_err(io::Error::other)?);
     let length = u32::try_from(bytes.len()).map_err(io::Error::other)?;
@@ -16,8 +22,7 @@ pub(super) fn write(output: &mut impl Write, magic: [u8; 4], index: &impl Serial
     output.write_all(&bytes)
 }
 
-/// The index, and the number of bytes before it.
-pub(super) fn read<T: DeserializeOwned>(input: &mut (impl Read + Seek), magic: [u8; 4]) -> io::Result<(T, u64)> {
+pub(super) fn read<T: DeserializeOwned>(input: &mut (impl Read + Seek), magic: [u8; 4]) -> io::Result<Footer<T>> {
     let end = input.seek(SeekFrom::End(0))?.checked_sub(TRAILER_BYTES).ok_or_else(|| invalid("it is cut short"))?;
     let mut trailer = [[0; 4]; 3];
     input.seek(SeekFrom::Start(end))?;
@@ -33,7 +38,8 @@ pub(super) fn read<T: DeserializeOwned>(input: &mut (impl Read + Seek), magic: [
         return Err(invalid("its index has the wrong checksum"));
     }
     let bytes = journal::decompress(&compressed, MAX_INDEX_BYTES).map_err(|_| invalid("its index is not LZ4"))?;
-    Ok((postcard::from_bytes(&bytes).map_err(|_| invalid("its index is malformed"))?, start))
+    let index = postcard::from_bytes(&bytes).map_err(|_| invalid("its index is malformed"))?;
+    Ok(Footer { index, offset: start })
 }
 
 pub(super) fn invalid(reason: impl Into<String>) -> io::Error {

@@ -12,7 +12,7 @@ use crate::{Error, Result, StateId};
 #[derive(Default)]
 pub(crate) struct Image {
     tree: Option<Tree>,
-    deltas: Vec<(StateId, PathBuf)>,
+    deltas: Vec<DeltaFile>,
     pub(super) entries: BTreeMap<RelativePath, ImageEntry>,
 }
 
@@ -20,8 +20,19 @@ pub(super) struct ImageEntry {
     pub(super) node: Node,
     /// The tree's entry that the file starts from.
     pub(super) tree_entry: Option<usize>,
-    /// What was written over it, oldest first, each with its delta.
-    pub(super) runs: Vec<(usize, Run)>,
+    /// What was written over it, oldest first.
+    pub(super) runs: Vec<DeltaRun>,
+}
+
+struct DeltaFile {
+    state: StateId,
+    path: PathBuf,
+}
+
+pub(super) struct DeltaRun {
+    /// Which of the image's deltas holds the run.
+    delta_index: usize,
+    run: Run,
 }
 
 impl Image {
@@ -33,14 +44,15 @@ impl Image {
     }
 
     pub(crate) fn apply(&mut self, delta: Delta, path: PathBuf) {
-        let index = self.deltas.len();
-        self.deltas.push((delta.header.state, path));
+        let delta_index = self.deltas.len();
+        self.deltas.push(DeltaFile { state: delta.header.state, path });
         for change in delta.changes {
             let earlier = self.entries.remove(&change.name).filter(|old| matches!(old.node, Node::File { .. }));
             let Some(node) = change.node else { continue };
             let earlier = earlier.filter(|_| matches!(node, Node::File { .. }));
-            let (tree_entry, mut runs) = earlier.map_or((None, Vec::new()), |old| (old.tree_entry, old.runs));
-            runs.extend(change.runs.into_iter().map(|run| (index, run)));
+            let tree_entry = earlier.as_ref().and_then(|old| old.tree_entry);
+            let mut runs = earlier.map(|old| old.runs).unwrap_or_default();
+            runs.extend(change.runs.into_iter().map(|run| DeltaRun { delta_index, run }));
             self.entries.insert(change.name, ImageEntry { node, tree_entry, runs });
         }
     }
@@ -65,7 +77,9 @@ impl Image {
         buffer: &mut Vec<u8>,
         mut sink: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        if let (Some(tree), Some(tree_entry)) = (&self.tree, content.tree_entry) {
+        if let Some(tree) = &self.tree
+            && let Some(tree_entry) = content.tree_entry
+        {
             buffer.resize(RUN_BYTES, 0);
             tree.read(&tree.entries[tree_entry], buffer, |error| Error::reading(tree.state, true, error), &mut sink)?;
         }
@@ -82,20 +96,20 @@ impl Image {
         let Node::File { length, .. } = content.node else { return Ok(()) };
         let mut covered = vec![false; if content.runs.is_empty() { 0 } else { page_count(length) }];
         let mut visible = Vec::new();
-        for (delta, run) in content.runs.iter().rev() {
+        for delta_run @ DeltaRun { run, .. } in content.runs.iter().rev() {
             let end = (run.first_page as usize + page_count(run.bytes.into())).min(covered.len());
             if let Some(pages) = covered.get_mut(run.first_page as usize..end)
                 && pages.contains(&false)
             {
                 pages.fill(true);
-                visible.push((*delta, run));
+                visible.push(delta_run);
             }
         }
         visible.reverse();
-        for runs in visible.chunk_by(|left, right| left.0 == right.0) {
-            let (state, path) = &self.deltas[runs[0].0];
+        for runs in visible.chunk_by(|left, right| left.delta_index == right.delta_index) {
+            let DeltaFile { state, path } = &self.deltas[runs[0].delta_index];
             let mut delta = fs_err::File::open(path).map_err(|error| Error::reading(*state, false, error))?;
-            for (_, run) in runs {
+            for DeltaRun { run, .. } in runs {
                 run.read(&mut delta, buffer).map_err(|error| Error::reading(*state, false, error))?;
                 sink(run.start(), buffer)?;
             }

@@ -38,7 +38,12 @@ pub(crate) struct BootAndOwner<'a> {
     pub(crate) owner: Option<Owner>,
 }
 
-pub(super) type Timestamp = (i128, i128);
+/// The order and the types of the fields go into stored fingerprints.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Timestamp {
+    seconds: i128,
+    nanoseconds: i128,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct StatData {
@@ -59,7 +64,7 @@ impl Scan {
     }
 
     pub(crate) fn whole(root: &Path) -> io::Result<Self> {
-        Self::of(root, (0, 0), |_| false)
+        Self::of(root, Timestamp::default(), |_| false)
     }
 
     /// Looks again at these files and links only.
@@ -178,8 +183,8 @@ impl StatData {
     pub(super) fn of(stat: &Stat) -> Self {
         Self {
             inode: stat.st_ino,
-            modified: (stat.st_mtime.into(), stat.st_mtime_nsec.into()),
-            changed: (stat.st_ctime.into(), stat.st_ctime_nsec.into()),
+            modified: Timestamp { seconds: stat.st_mtime.into(), nanoseconds: stat.st_mtime_nsec.into() },
+            changed: Timestamp { seconds: stat.st_ctime.into(), nanoseconds: stat.st_ctime_nsec.into() },
         }
     }
 }

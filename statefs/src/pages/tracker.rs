@@ -34,9 +34,14 @@ pub(crate) struct Tracker {
     hashes_end: u64,
     clock: fs_err::File,
     buffer: Vec<u8>,
-    /// With the listing that its events bring up to date.
-    watch: Option<(Watch, Scan)>,
-    scans: usize,
+    watched: Option<WatchedScan>,
+    scan_count: usize,
+}
+
+/// A listing, and the watch whose events bring it up to date.
+struct WatchedScan {
+    watch: Watch,
+    scan: Scan,
 }
 
 struct TrackedEntry {
@@ -70,8 +75,8 @@ impl Tracker {
             hashes_end: 0,
             clock,
             buffer,
-            watch: None,
-            scans: 0,
+            watched: None,
+            scan_count: 0,
         };
         let scan = tracker.scan()?;
         for entry in scan.entries.iter() {
@@ -97,19 +102,19 @@ impl Tracker {
     pub(crate) fn scan(&mut self) -> io::Result<Scan> {
         self.clock.write_all_at(b".", 0)?;
         let started_at = StatData::of(&rustix::fs::fstat(self.clock.file())?).changed;
-        if let Some((watch, mut scan)) = self.watch.take()
+        if let Some(WatchedScan { watch, mut scan }) = self.watched.take()
             && let Some(touched) = watch.touched(self.skip)
         {
             scan.refresh(&self.root, started_at, touched)?;
-            return Ok(self.watch.insert((watch, scan)).1.clone());
+            return Ok(self.watched.insert(WatchedScan { watch, scan }).scan.clone());
         }
         let first = Scan::of(&self.root, started_at, self.skip)?;
-        self.scans += 1;
-        let watch = (self.scans > SCANS_WITHOUT_WATCH).then(|| Watch::start(&self.root, first.folders()));
+        self.scan_count += 1;
+        let watch = (self.scan_count > SCANS_WITHOUT_WATCH).then(|| Watch::start(&self.root, first.folders()));
         let Some(watch) = watch.flatten() else { return Ok(first) };
         // Only a listing from after the watch began has no gap before its events.
         let scan = Scan::of(&self.root, started_at, self.skip)?;
-        self.watch = scan.folders().eq(first.folders()).then(|| (watch, scan.clone()));
+        self.watched = scan.folders().eq(first.folders()).then(|| WatchedScan { watch, scan: scan.clone() });
         Ok(scan)
     }
 
@@ -172,7 +177,8 @@ impl Tracker {
     ) -> Result<bool> {
         let Some(mut file) = if_present(fs_err::File::open(self.root.join(name.as_path())))? else { return Ok(false) };
         let before = if whole { Vec::new() } else { self.earlier_hashes(name)? };
-        let (mut hashes, mut total): (Vec<PageHash>, u64) = (Vec::new(), 0);
+        let mut hashes: Vec<PageHash> = Vec::new();
+        let mut total = 0;
         self.buffer.resize(RUN_BYTES, 0);
         loop {
             let count = read_full(&mut file, &mut self.buffer)?;

@@ -39,6 +39,19 @@ pub(super) struct TreeEntry {
     checksum: u32,
 }
 
+/// What the file `index` holds.
+#[derive(Serialize, Deserialize)]
+struct TreeIndex {
+    state: StateId,
+    entries: Vec<TreeEntry>,
+}
+
+#[derive(PartialEq)]
+struct FileDigest {
+    length: u64,
+    checksum: u32,
+}
+
 impl Tree {
     pub(crate) fn data(folder: &Path) -> PathBuf {
         folder.join("data")
@@ -63,13 +76,13 @@ impl Tree {
             let checksum = match entry.node {
                 Node::File { length: 1.., .. } => {
                     read_and_checksum::<io::Error>(&data.join(entry.name.as_path()), &mut buffer, |e| e, |_, _| Ok(()))?
-                        .1
+                        .checksum
                 }
                 _ => 0,
             };
             entries.push(TreeEntry { name: entry.name, node: entry.node, checksum });
         }
-        footer::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &(state, entries))?;
+        footer::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &TreeIndex { state, entries })?;
         btrfs::make_read_only(&data)?;
         fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.fingerprint(context))
     }
@@ -82,8 +95,8 @@ impl Tree {
         if fs_err::metadata(&path)?.ino() != index.metadata()?.ino() {
             return Err(io::ErrorKind::NotFound.into());
         }
-        let ((owner, entries), _): ((StateId, Vec<TreeEntry>), _) = footer::read(&mut index, MAGIC)?;
-        if owner != state || !entries.iter().all(|entry| entry.name.stays_inside_root()) {
+        let TreeIndex { state: indexed_state, entries } = footer::read(&mut index, MAGIC)?.index;
+        if indexed_state != state || !entries.iter().all(|entry| entry.name.stays_inside_root()) {
             return Err(invalid("its tree is not its own"));
         }
         Ok(Self { state, entries, data: Self::data(folder), _shared_lock: index })
@@ -111,7 +124,7 @@ impl Tree {
     ) -> Result<(), E> {
         let Node::File { length: length @ 1.., .. } = entry.node else { return Ok(()) };
         let path = self.data.join(entry.name.as_path());
-        if read_and_checksum(&path, buffer, &damaged, sink)? == (length, entry.checksum) {
+        if read_and_checksum(&path, buffer, &damaged, sink)? == (FileDigest { length, checksum: entry.checksum }) {
             return Ok(());
         }
         Err(damaged(invalid(format!("{} has the wrong checksum", entry.name.as_path().display()))))
@@ -155,13 +168,12 @@ pub(crate) struct ExclusiveLock {
     _index: Option<fs_err::File>,
 }
 
-/// Returns the file's length and checksum.
 fn read_and_checksum<E>(
     path: &Path,
     buffer: &mut [u8],
     unreadable: impl Fn(io::Error) -> E,
     mut sink: impl FnMut(u64, &[u8]) -> Result<(), E>,
-) -> Result<(u64, u32), E> {
+) -> Result<FileDigest, E> {
     let mut file = fs_err::File::open(path).map_err(&unreadable)?;
     let mut length = 0;
     let mut checksum = 0;
@@ -171,7 +183,7 @@ fn read_and_checksum<E>(
         sink(length, &buffer[..count])?;
         length += count as u64;
         if count < buffer.len() {
-            return Ok((length, checksum));
+            return Ok(FileDigest { length, checksum });
         }
     }
 }
