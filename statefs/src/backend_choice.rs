@@ -27,7 +27,7 @@ impl WorkGuard<'_> {
 impl Backend {
     /// The first of the candidates with which `task` does not find its backend unavailable.
     pub fn first<T>(candidates: &[Self], mut task: impl FnMut(Self) -> Result<T>) -> Result<(Self, T)> {
-        let mut outcome = Err(Self::Copy.unavailable("it was not asked for"));
+        let mut outcome = Err(Error::unavailable(Self::Copy, "it was not asked for"));
         for backend in candidates {
             outcome = task(*backend).map(|value| (*backend, value));
             match &outcome {

@@ -76,8 +76,26 @@ pub enum Obstacle {
 }
 
 impl Error {
+    pub(crate) fn unavailable(backend: Backend, reason: impl fmt::Display) -> Self {
+        Self::Unavailable { backend, reason: reason.to_string() }
+    }
+
+    /// Reports the backend as unavailable, unless space ran out, which is no reason to try another backend.
+    pub(crate) fn from_backend(backend: Backend, error: io::Error) -> Self {
+        let error = Self::Io(error);
+        if error.is_out_of_space() { error } else { Self::unavailable(backend, error) }
+    }
+
+    pub(crate) fn from_delta_read(state: StateId, error: io::Error) -> Self {
+        Self::from_read(state, false, error)
+    }
+
+    pub(crate) fn from_tree_read(state: StateId, error: io::Error) -> Self {
+        Self::from_read(state, true, error)
+    }
+
     /// Tells a state's wrong or missing files from trouble that is not the state's, such as a lack of memory.
-    pub(crate) fn reading(state: StateId, tree_only: bool, error: io::Error) -> Self {
+    fn from_read(state: StateId, tree_only: bool, error: io::Error) -> Self {
         use io::ErrorKind::{InvalidData, IsADirectory, NotADirectory, NotFound, UnexpectedEof};
         let reason = error.to_string();
         // A file system with checksums of its own reports damage as EIO, which has no `ErrorKind`.
@@ -101,18 +119,6 @@ impl Error {
             }),
             _ => false,
         }
-    }
-}
-
-impl Backend {
-    pub(crate) fn unavailable(self, reason: impl fmt::Display) -> Error {
-        Error::Unavailable { backend: self, reason: reason.to_string() }
-    }
-
-    /// A lack of space is no reason to try another backend.
-    pub(crate) fn blame(self, error: io::Error) -> Error {
-        let error = Error::Io(error);
-        if error.is_out_of_space() { error } else { self.unavailable(error) }
     }
 }
 

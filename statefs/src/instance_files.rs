@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use crate::backend::{DATA, overlay};
-use crate::{Backend, Result, StateId, Store, Volume};
+use crate::{Backend, Error, Result, StateId, Store, Volume};
 
 impl Store {
     /// Gives an instance's folder the files of a state.
@@ -37,7 +37,8 @@ impl Store {
 
     fn mount(&self, state: StateId, folder: &Path) -> Result<Volume> {
         let tree = self.tree(&self.read(|catalog| catalog.existing_state(state))?)?;
-        let tree = tree.ok_or_else(|| Backend::Overlay.unavailable("there is no room for the state's whole tree"))?;
+        let tree =
+            tree.ok_or_else(|| Error::unavailable(Backend::Overlay, "there is no room for the state's whole tree"))?;
         tree.ensure_verified(self.boot_and_owner())?;
         overlay::mount(&tree.data, folder, self.owner)
     }

@@ -66,8 +66,8 @@ impl Store {
         self.delta(state)?;
         fs_err::File::open(self.layout.delta(state))
             .and_then(|mut delta| check_delta(&mut delta))
-            .map_err(|error| Error::reading(state.id, false, error))?;
-        self.tree(state)?.map_or(Ok(()), |tree| tree.check().map_err(|error| Error::reading(state.id, true, error)))
+            .map_err(|error| Error::from_delta_read(state.id, error))?;
+        self.tree(state)?.map_or(Ok(()), |tree| tree.check().map_err(|error| Error::from_tree_read(state.id, error)))
     }
 
     /// The records that compaction has kept.

@@ -6,7 +6,7 @@ use crate::backend::{FileSystem, btrfs};
 use crate::operation::Operation;
 use crate::owner::make_folder;
 use crate::pages::{CopyMode, Image, Tree};
-use crate::{Backend, Result, StateId, Store, WorkGuard};
+use crate::{Backend, Error, Result, StateId, Store, WorkGuard};
 
 impl Store {
     /// Writes a state into a new plain folder. The caller holds the state, through an instance or a build.
@@ -40,7 +40,7 @@ impl Store {
 
     pub(crate) fn require_btrfs(&self) -> Result<()> {
         let elsewhere =
-            || Backend::Btrfs.unavailable(format!("{} is not on a btrfs file system", self.root().display()));
+            || Error::unavailable(Backend::Btrfs, format!("{} is not on a btrfs file system", self.root().display()));
         (self.file_system == FileSystem::Btrfs).then_some(()).ok_or_else(elsewhere)
     }
 }

@@ -58,7 +58,7 @@ impl Store {
         match Tree::open(&self.layout.state(state).tree(), state.id) {
             Ok(tree) => Ok(Some(tree)),
             Err(_) if self.read(|catalog| catalog.existing_state(state.id))?.tree_bytes.is_none() => Ok(None),
-            Err(error) => Err(Error::reading(state.id, true, error)),
+            Err(error) => Err(Error::from_tree_read(state.id, error)),
         }
     }
 
@@ -76,6 +76,6 @@ impl Store {
             }
             Ok(delta)
         };
-        read().map_err(|error| Error::reading(state.id, false, error))
+        read().map_err(|error| Error::from_delta_read(state.id, error))
     }
 }

@@ -48,7 +48,7 @@ impl WorkGuard<'_> {
             tracker.capture(&scan, false, &mut writer)?;
             writer.finish(DeltaHeader { state: state.id, parent: onto, key: state.key.0, notes: Vec::new() })?;
         }
-        let damaged = |error| Error::reading(state.id, false, error);
+        let damaged = |error| Error::from_delta_read(state.id, error);
         let archive_bytes = archive::pack(&mut fs_err::File::open(delta).map_err(damaged)?, output, damaged)?;
         store.erase(&scratch)?;
         Ok(ArchiveSizes { archive_bytes, cluster_bytes: image.bytes() })

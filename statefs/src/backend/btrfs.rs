@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::{FileSystem, linux};
 use crate::error::if_present;
-use crate::{Backend, Owner, Result};
+use crate::{Backend, Error, Owner, Result};
 
 /// The inode of every subvolume's root.
 const ROOT_INODE: u64 = 256;
@@ -24,13 +24,13 @@ pub(crate) fn is_subvolume(path: &Path) -> bool {
 }
 
 pub(crate) fn create(path: &Path, owner: Option<Owner>) -> Result<()> {
-    linux::create_subvolume(path).map_err(|error| Backend::Btrfs.blame(error))?;
+    linux::create_subvolume(path).map_err(|error| Error::from_backend(Backend::Btrfs, error))?;
     fs_err::set_permissions(path, PermissionsExt::from_mode(0o700))?;
     Ok(owner.map_or(Ok(()), |owner| fs_err::os::unix::fs::chown(path, Some(owner.user), Some(owner.group)))?)
 }
 
 pub(crate) fn snapshot(source: &Path, path: &Path) -> Result<()> {
-    linux::snapshot_subvolume(source, path).map_err(|error| Backend::Btrfs.blame(error))
+    linux::snapshot_subvolume(source, path).map_err(|error| Error::from_backend(Backend::Btrfs, error))
 }
 
 /// Says whether `source` is a subvolume, and so has been cloned.

@@ -8,7 +8,7 @@ use std::path::Path;
 use super::{DATA, Volume, linux};
 use crate::error::if_present;
 use crate::owner::make_folder;
-use crate::{Backend, Owner, Result};
+use crate::{Backend, Error, Owner, Result};
 
 /// Holds `upper`, with all that the instance has written, and the kernel's scratch folder.
 pub(crate) const LAYERS: &str = "overlay";
@@ -41,7 +41,7 @@ pub(crate) fn mount(lower: &Path, folder: &Path, owner: Option<Owner>) -> Result
             io::ErrorKind::PermissionDenied => "this user may not mount, not even in a user namespace",
             _ => "the kernel cannot put an overlay on the store's file system",
         };
-        Backend::Overlay.blame(io::Error::new(error.kind(), format!("{cause} ({error})")))
+        Error::from_backend(Backend::Overlay, io::Error::new(error.kind(), format!("{cause} ({error})")))
     })
 }
 

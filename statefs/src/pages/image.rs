@@ -81,7 +81,7 @@ impl Image {
             && let Some(tree_entry) = content.tree_entry
         {
             buffer.resize(RUN_BYTES, 0);
-            tree.read(&tree.entries[tree_entry], buffer, |error| Error::reading(tree.state, true, error), &mut sink)?;
+            tree.read(&tree.entries[tree_entry], buffer, |error| Error::from_tree_read(tree.state, error), &mut sink)?;
         }
         self.read_runs(content, buffer, sink)
     }
@@ -108,9 +108,9 @@ impl Image {
         visible.reverse();
         for runs in visible.chunk_by(|left, right| left.delta_index == right.delta_index) {
             let DeltaFile { state, path } = &self.deltas[runs[0].delta_index];
-            let mut delta = fs_err::File::open(path).map_err(|error| Error::reading(*state, false, error))?;
+            let mut delta = fs_err::File::open(path).map_err(|error| Error::from_delta_read(*state, error))?;
             for DeltaRun { run, .. } in runs {
-                run.read(&mut delta, buffer).map_err(|error| Error::reading(*state, false, error))?;
+                run.read(&mut delta, buffer).map_err(|error| Error::from_delta_read(*state, error))?;
                 sink(run.start(), buffer)?;
             }
         }

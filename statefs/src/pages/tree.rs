@@ -155,7 +155,7 @@ impl Tree {
             fs_err::write(checked_file, scan.fingerprint(context)).ok();
             Ok(())
         };
-        ensure().map_err(|error| crate::Error::reading(self.state, true, error))
+        ensure().map_err(|error| crate::Error::from_tree_read(self.state, error))
     }
 
     pub(crate) fn check(&self) -> io::Result<()> {
