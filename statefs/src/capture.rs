@@ -87,7 +87,7 @@ impl WorkGuard<'_> {
     ) -> Result<Capturer<'_>> {
         let image = self.store.image(state)?;
         if !self.store.take_spare(state, folder)? {
-            self.store.write(backend, &image, folder)?;
+            self.store.write_image(backend, &image, folder)?;
         }
         self.capturer(backend, folder, image, Some(state), skip)
     }
@@ -126,15 +126,15 @@ impl WorkGuard<'_> {
     pub fn commit(&self, states: &mut [Captured], work_bytes: u64) -> Result<()> {
         let Some(head) = states.last().map(|last| last.state.id) else { return Ok(()) };
         let disk = &self.store.disk;
-        let placed = states.iter_mut().map(|captured| self.place(captured)).collect::<Result<Vec<_>>>()?;
+        let placed = states.iter_mut().map(|captured| self.move_into_store(captured)).collect::<Result<Vec<_>>>()?;
         for (folder, captured) in placed.iter().zip(&*states) {
             disk.sync(&folder.delta())?;
             let record = serde_json::to_vec(&captured.state).map_err(io::Error::from)?;
             disk.create(&folder.marker())?.write_all(&record)?;
         }
         let folders = placed.iter().map(|folder| folder.path.as_path());
-        let shelves: BTreeSet<&Path> = folders.clone().filter_map(Path::parent).collect();
-        folders.chain(shelves).try_for_each(|folder| disk.sync(folder))?;
+        let parents: BTreeSet<&Path> = folders.clone().filter_map(Path::parent).collect();
+        folders.chain(parents).try_for_each(|folder| disk.sync(folder))?;
 
         let work = self.id();
         let committed = |captured: &Captured| Operation::StateCommitted { work, state: captured.state.clone() };
@@ -155,8 +155,8 @@ impl WorkGuard<'_> {
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
         let tracker = Tracker::new(folder, self.folder(), origin, skip)?;
-        let above = parent.map(|id| self.store.read(|catalog| catalog.existing_state(id))).transpose()?;
-        let chain_length = above.map_or(0, |above| above.chain_length + 1);
+        let parent_state = parent.map(|id| self.store.read(|catalog| catalog.existing_state(id))).transpose()?;
+        let chain_length = parent_state.map_or(0, |parent_state| parent_state.chain_length + 1);
         Ok(Capturer { work: self, folder: folder.into(), skip, tracker, parent, chain_length, backend })
     }
 
@@ -182,7 +182,7 @@ impl WorkGuard<'_> {
     }
 
     /// A state's lock is a second name for its build's, and is in place before the folder can be seen.
-    fn place(&self, captured: &mut Captured) -> Result<StateFolder> {
+    fn move_into_store(&self, captured: &mut Captured) -> Result<StateFolder> {
         self.finish_delta(captured)?;
         let disk = &self.store.disk;
         let folder = self.store.layout.state(&captured.state);
@@ -190,7 +190,7 @@ impl WorkGuard<'_> {
         disk.create_folder(&staged)?;
         captured.state.size_bytes += allocated_bytes(&staged)? + MARKER_BYTES;
         fs_err::hard_link(self.folder().join(LOCK), staged.join(folder.lock_name()))?;
-        folder.path.parent().map(|shelf| disk.create_folders_durably(shelf)).transpose()?;
+        folder.path.parent().map(|parent| disk.create_folders_durably(parent)).transpose()?;
         disk.rename(&staged, &folder.path)?;
         disk.rename(&self.pending_delta_path(folder.id), &folder.delta())?;
         Ok(folder)

@@ -30,7 +30,7 @@ impl WorkGuard<'_> {
             if_present(fs_err::remove_file(&own))?;
             for work in session.catalog()?.works()? {
                 let folder = self.store.layout.work(work.id);
-                let theirs = open_keys(&folder)?;
+                let theirs = pending_keys(&folder)?;
                 let ahead = theirs.iter().skip_while(|key| Some(*key) != keys.first());
                 if let Some((last_shared, _)) = ahead.zip(keys).take_while(|(theirs, ours)| theirs == ours).last() {
                     return Ok(Some(ClaimHolder { process: work.process, folder, last_shared: *last_shared }));
@@ -53,17 +53,17 @@ impl WorkGuard<'_> {
 impl ClaimHolder {
     /// Whether it has passed the keys that both want, given them up, or died.
     pub fn is_done(&self) -> Result<bool> {
-        Ok(!open_keys(&self.folder)?.contains(&self.last_shared))
+        Ok(!pending_keys(&self.folder)?.contains(&self.last_shared))
     }
 }
 
 /// The keys that the build in this folder has claimed and not yet dealt with.
-fn open_keys(folder: &Path) -> Result<Vec<CacheKey>> {
+fn pending_keys(folder: &Path) -> Result<Vec<CacheKey>> {
     let bytes = if_present(fs_err::read(folder.join(CLAIM)))?.unwrap_or_default();
-    let Some((settled, keys)) = bytes.split_first_chunk() else { return Ok(Vec::new()) };
+    let Some((released_count, keys)) = bytes.split_first_chunk() else { return Ok(Vec::new()) };
     if !Lock::is_held(&folder.join(LOCK))? {
         return Ok(Vec::new());
     }
-    let settled = usize::try_from(u64::from_le_bytes(*settled)).unwrap_or(usize::MAX);
-    Ok(keys.as_chunks().0.iter().skip(settled).copied().map(CacheKey).collect())
+    let released_count = usize::try_from(u64::from_le_bytes(*released_count)).unwrap_or(usize::MAX);
+    Ok(keys.as_chunks().0.iter().skip(released_count).copied().map(CacheKey).collect())
 }

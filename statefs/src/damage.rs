@@ -18,7 +18,7 @@ pub struct Dropped {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Harm {
+pub(crate) enum LossCause {
     Damaged,
     Missing,
 }
@@ -28,9 +28,11 @@ impl Store {
     pub fn drop_damaged(&self, damage: &Damage) -> Result<Dropped> {
         let work = self.begin(&Purpose::Upkeep)?;
         let dropped = if damage.tree_only {
-            work.take_tree(damage.state, true).map(|_| Dropped::default())?
+            work.detach_and_erase_tree(damage.state, true).map(|_| Dropped::default())?
         } else {
-            self.even_when_full(|| self.session(|session| self.write_off(session, damage.state, Harm::Damaged)))?
+            self.retry_without_ballast(|| {
+                self.session(|session| self.record_loss(session, damage.state, LossCause::Damaged))
+            })?
         };
         self.erase_states(&dropped.states)?;
         work.finish()?;
@@ -38,8 +40,8 @@ impl Store {
     }
 
     /// Records the loss of a state. The caller erases the files of those that are returned.
-    pub(crate) fn write_off(&self, session: &mut Session<'_>, id: StateId, harm: Harm) -> Result<Dropped> {
-        let (operations, dropped) = losses(session.catalog()?, id, harm)?;
+    pub(crate) fn record_loss(&self, session: &mut Session<'_>, id: StateId, cause: LossCause) -> Result<Dropped> {
+        let (operations, dropped) = plan_loss(session.catalog()?, id, cause)?;
         self.remove_ref_copies(session.catalog()?, &dropped.states)?;
         if !operations.is_empty() {
             session.append(operations.into_iter().map(Entry::alone).collect())?;
@@ -48,28 +50,32 @@ impl Store {
     }
 }
 
-fn losses(catalog: &Catalog, id: StateId, harm: Harm) -> Result<(Vec<Operation>, Dropped)> {
+fn plan_loss(catalog: &Catalog, id: StateId, cause: LossCause) -> Result<(Vec<Operation>, Dropped)> {
     let subtree = catalog.subtree(id)?;
-    let needed = catalog.irreplaceable_files()?;
-    let users: HashSet<StateId> = catalog.user_states()?.iter().map(|(state, _)| state.id).collect();
+    let needed = catalog.states_with_irreplaceable_files()?;
+    let user_states: HashSet<StateId> = catalog.user_states()?.iter().map(|(state, _)| state.id).collect();
     let instances = catalog.instances()?.into_iter().filter(|instance| instance.kept);
-    let holders = users.iter().copied().filter(|user| *user != id).chain(instances.map(|instance| instance.state));
+    let holders = user_states
+        .iter()
+        .copied()
+        .filter(|user_state| *user_state != id)
+        .chain(instances.map(|instance| instance.state));
     let ancestry = with_ancestors(&subtree, holders);
 
-    let reason = if harm == Harm::Damaged { "damaged" } else { "missing" };
+    let reason = if cause == LossCause::Damaged { "damaged" } else { "missing" };
     let mut operations = Vec::new();
     let mut dropped = Dropped::default();
-    let mut sound = HashSet::new();
+    let mut intact = HashSet::new();
     let mut removed = HashSet::new();
     for state in subtree {
         let is_below = |set: &HashSet<StateId>| state.parent.is_some_and(|parent| set.contains(&parent));
         let is_first = state.id == id;
-        if is_below(&sound) || (!is_first && users.contains(&state.id) && state.is_self_contained()) {
-            sound.insert(state.id);
+        if is_below(&intact) || (!is_first && user_states.contains(&state.id) && state.is_self_contained()) {
+            intact.insert(state.id);
         } else if is_below(&removed) {
             removed.insert(state.id);
             dropped.states.push(state);
-        } else if state.lost || (needed.contains(&state.id) && !(is_first && harm == Harm::Missing)) {
+        } else if state.lost || (needed.contains(&state.id) && !(is_first && cause == LossCause::Missing)) {
             dropped.is_kept |= is_first;
             operations.extend((!state.retired).then_some(Operation::StateRetired { state: state.id }));
         } else if ancestry.contains(&state.id) {
@@ -87,12 +93,12 @@ fn losses(catalog: &Catalog, id: StateId, harm: Harm) -> Result<(Vec<Operation>,
 /// Those of `states` that are among `ids` or above one of them.
 fn with_ancestors(states: &[State], ids: impl Iterator<Item = StateId>) -> HashSet<StateId> {
     let parents: HashMap<StateId, Option<StateId>> = states.iter().map(|state| (state.id, state.parent)).collect();
-    let mut found = HashSet::new();
+    let mut ancestors = HashSet::new();
     for id in ids {
         let mut next = Some(id);
-        while let Some(id) = next.filter(|id| parents.contains_key(id) && found.insert(*id)) {
+        while let Some(id) = next.filter(|id| parents.contains_key(id) && ancestors.insert(*id)) {
             next = parents[&id];
         }
     }
-    found
+    ancestors
 }

@@ -22,8 +22,8 @@ impl Store {
 
     /// As [`Self::erase`], but leaves a full copy of a cluster to [`Self::empty_trash`] if that is sure to follow.
     pub fn erase_later(&self, folder: &Path) -> io::Result<()> {
-        let is_put_off = self.can_put_off(folder)? && self.move_to_trash(folder).is_ok();
-        if is_put_off { Ok(()) } else { self.erase(folder) }
+        let is_deferred = self.can_defer_deletion(folder)? && self.move_to_trash(folder).is_ok();
+        if is_deferred { Ok(()) } else { self.erase(folder) }
     }
 
     /// Returns its new place, or `None` if there was nothing to move.
@@ -33,11 +33,11 @@ impl Store {
     }
 
     /// As [`Self::erase_later`], for what is in the trash already.
-    pub(crate) fn erase_soon(&self, path: &Path) -> io::Result<()> {
-        if path.is_dir() && self.can_put_off(path)? { Ok(()) } else { self.erase(path) }
+    pub(crate) fn erase_trashed(&self, path: &Path) -> io::Result<()> {
+        if path.is_dir() && self.can_defer_deletion(path)? { Ok(()) } else { self.erase(path) }
     }
 
-    fn can_put_off(&self, folder: &Path) -> io::Result<bool> {
+    fn can_defer_deletion(&self, folder: &Path) -> io::Result<bool> {
         let is_slow = self.file_system != FileSystem::Btrfs && !overlay::has_layers(folder);
         Ok(self.defers_deletion && is_slow && self.space()?.free_bytes > ROOM_FOR_TRASH_BYTES)
     }

@@ -6,8 +6,8 @@ use journal::{Entry, Kind};
 
 use crate::backend::overlay;
 use crate::error::if_present;
-use crate::layout::{LOCK, UNKEPT};
-use crate::model::ref_name;
+use crate::layout::{LOCK, UNKEPT_MARKER};
+use crate::model::ref_key;
 use crate::operation::Operation;
 use crate::session::Session;
 use crate::{Backend, Catalog, Error, Instance, InstanceId, Lock, LockAttempt, Result, StateId, Store, Volume};
@@ -30,7 +30,7 @@ impl Store {
             check_changes(session.catalog()?, &[&record])?;
             self.disk.create_folder(&folder)?;
             let lock = Lock::wait(&folder.join(LOCK))?;
-            self.disk.create(&folder.join(UNKEPT))?;
+            self.disk.create(&folder.join(UNKEPT_MARKER))?;
             let operation = Operation::InstanceSaved { instance: record.clone() };
             session.append(vec![Entry { transaction: record.id.0, kind: Kind::Begin, operation }])?;
             Ok(lock)
@@ -55,7 +55,7 @@ impl Store {
 
     /// A lock by which the processes that bring one named instance up to date take turns. Names share 256 of them.
     pub fn try_lock_name(&self, project: &Path, name: &str) -> std::io::Result<LockAttempt> {
-        let hash = xxhash_rust::xxh3::xxh3_64(ref_name(project, name).as_bytes());
+        let hash = xxhash_rust::xxh3::xxh3_64(ref_key(project, name).as_bytes());
         Lock::attempt(&self.layout.plans().join(format!(".name-{:02x}", hash % 256)))
     }
 
@@ -74,7 +74,7 @@ impl Store {
         (self.stop_servers)(&folder)?;
         overlay::unmount(&folder)?;
         let mut trashed = None;
-        let unneeded = self.even_when_full(|| {
+        let unneeded = self.retry_without_ballast(|| {
             self.session(|session| {
                 // The folder goes first, since recovery would adopt one that the journal has forgotten.
                 match self.move_to_trash(&folder).map_err(Error::from) {
@@ -84,10 +84,10 @@ impl Store {
                 if session.catalog()?.instance(id)?.is_some_and(|instance| instance.is_user_data()) {
                     self.disk.sync(&self.layout.instances())?;
                 }
-                forget(session, id)
+                remove_instance_record(session, id)
             })
         })?;
-        trashed.map(|folder| self.erase_soon(&folder)).transpose()?;
+        trashed.map(|folder| self.erase_trashed(&folder)).transpose()?;
         unneeded.map_or(Ok(()), |state| self.remove_if_free(state))
     }
 
@@ -96,7 +96,10 @@ impl Store {
         self.session(|session| {
             check_changes(session.catalog()?, instances)?;
             session.append(entries.to_vec())?;
-            Ok(instances.iter().filter(|one| one.kept).try_for_each(|instance| self.copy_instance(instance))?)
+            Ok(instances
+                .iter()
+                .filter(|instance| instance.kept)
+                .try_for_each(|instance| self.copy_instance(instance))?)
         })
     }
 }
@@ -111,7 +114,7 @@ fn check_changes(catalog: &Catalog, instances: &[&Instance]) -> Result<()> {
         if let Some(name) = &instance.name
             && before.is_none_or(|before| before.name != instance.name)
             && let Some(holder) = catalog.instance_named(&instance.project, name)?
-            && instances.iter().all(|one| one.id != holder.id)
+            && instances.iter().all(|other| other.id != holder.id)
         {
             return Err(Error::NameTaken { what: "instance", name: name.clone() });
         }
@@ -119,7 +122,7 @@ fn check_changes(catalog: &Catalog, instances: &[&Instance]) -> Result<()> {
     Ok(())
 }
 
-fn forget(session: &mut Session<'_>, id: InstanceId) -> Result<Option<StateId>> {
+fn remove_instance_record(session: &mut Session<'_>, id: InstanceId) -> Result<Option<StateId>> {
     let Some(instance) = session.catalog()?.instance(id)? else { return Ok(None) };
     let state = session.catalog()?.state(instance.state)?;
     session.commit(Operation::InstanceRemoved { instance: id })?;
@@ -144,8 +147,8 @@ impl InstanceGuard<'_> {
         let mut own = self.record.clone();
         let mut others = other.record.clone();
         change(&mut own, &mut others);
-        let own = self.revised(own);
-        let others = other.revised(others);
+        let own = self.with_revision(own);
+        let others = other.with_revision(others);
         let operation = Operation::InstancesSaved { instances: vec![own.clone(), others.clone()] };
         let saved = self.store.save_instances(&[&own, &others], &[Entry::alone(operation)]);
         if saved.is_ok() {
@@ -153,27 +156,27 @@ impl InstanceGuard<'_> {
             other.record = others;
         } else {
             // The journal may have it, and then neither may be removed as one that was never kept.
-            self.reread();
-            other.reread();
+            self.reload_record();
+            other.reload_record();
         }
         saved
     }
 
     /// Frees the space of its files.
     pub fn empty(&self) -> Result<()> {
-        Ok(self.store.empty(&self.folder)?)
+        Ok(self.store.empty_instance_folder(&self.folder)?)
     }
 
     /// Gives it a fresh copy of its state.
     pub fn fill(&mut self, backend: Backend) -> Result<Volume> {
-        self.store.empty(&self.folder)?;
+        self.store.empty_instance_folder(&self.folder)?;
         self.record.backend = backend;
-        self.store.fill(backend, self.record.state, &self.folder)
+        self.store.fill_instance_folder(backend, self.record.state, &self.folder)
     }
 
     /// Reaches its files, mounting them again if need be.
     pub fn attach(&self) -> Result<Volume> {
-        self.store.attach(self.record.backend, self.record.state, &self.folder)
+        self.store.attach_instance_folder(self.record.backend, self.record.state, &self.folder)
     }
 
     /// Undoes its mount, if it has one.
@@ -214,7 +217,7 @@ impl InstanceGuard<'_> {
     fn save_with(&mut self, change: impl FnOnce(&mut Instance), step: Option<&Operation>) -> Result<()> {
         let mut instance = self.record.clone();
         change(&mut instance);
-        let instance = self.revised(instance);
+        let instance = self.with_revision(instance);
         let saved = Operation::InstanceSaved { instance: instance.clone() };
         let operations = step.map(|step| (Kind::Step, step.clone())).into_iter().chain([(Kind::Commit, saved)]);
         let entries: Vec<_> =
@@ -225,14 +228,14 @@ impl InstanceGuard<'_> {
     }
 
     /// Counts a change, unless it is one that a durable instance can be adopted without.
-    fn revised(&self, changed: Instance) -> Instance {
+    fn with_revision(&self, changed: Instance) -> Instance {
         let before = &self.record;
         let running_since_boot = if changed.durable { before } else { &changed }.running_since_boot.clone();
         let is_same = Instance { size_bytes: before.size_bytes, running_since_boot, ..changed.clone() } == *before;
         Instance { revision: before.revision + u64::from(!is_same), ..changed }
     }
 
-    fn reread(&mut self) {
+    fn reload_record(&mut self) {
         match self.store.read(|catalog| catalog.instance(self.record.id)) {
             Ok(Some(record)) => self.record = record,
             // Recovery decides.

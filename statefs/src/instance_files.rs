@@ -8,7 +8,7 @@ use crate::{Backend, Error, Result, StateId, Store, Volume};
 
 impl Store {
     /// Gives an instance's folder the files of a state.
-    pub(crate) fn fill(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
+    pub(crate) fn fill_instance_folder(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
         if backend == Backend::Overlay {
             return self.mount(state, folder);
         }
@@ -16,21 +16,21 @@ impl Store {
             self.require_btrfs()?;
         }
         if !self.take_spare(state, &folder.join(DATA))? {
-            self.write(backend, &self.image(state)?, &folder.join(DATA))?;
+            self.write_image(backend, &self.image(state)?, &folder.join(DATA))?;
         }
         Ok(Volume::at(folder.join(DATA)))
     }
 
-    /// Reaches the files that [`Self::fill`] has made.
-    pub(crate) fn attach(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
+    /// Reaches the files that [`Self::fill_instance_folder`] has made.
+    pub(crate) fn attach_instance_folder(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
         if backend == Backend::Overlay && !overlay::is_mounted(folder) {
             return self.mount(state, folder);
         }
         Ok(Volume::at(folder.join(DATA)))
     }
 
-    /// Takes away what [`Self::fill`] has made.
-    pub(crate) fn empty(&self, folder: &Path) -> io::Result<()> {
+    /// Takes away what [`Self::fill_instance_folder`] has made.
+    pub(crate) fn empty_instance_folder(&self, folder: &Path) -> io::Result<()> {
         overlay::unmount(folder)?;
         [DATA, overlay::LAYERS].iter().try_for_each(|name| self.erase(&folder.join(name)))
     }

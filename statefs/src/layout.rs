@@ -9,7 +9,7 @@ use journal::Disk;
 use serde::{Deserialize, Serialize};
 
 use crate::error::if_present;
-use crate::model::ref_name;
+use crate::model::ref_key;
 use crate::{Error, InstanceId, RefDraft, Result, State, StateId, WorkId};
 
 const FORMAT: u32 = 2;
@@ -21,7 +21,7 @@ const FOLDERS: [&str; 8] = ["engines", "instances", "journal", "plans", "ref-cop
 /// The lock of a work or instance folder.
 pub(crate) const LOCK: &str = ".lock";
 /// In an instance's folder until the instance is kept. It is the proof that recovery may delete the folder.
-pub(crate) const UNKEPT: &str = ".unkept";
+pub(crate) const UNKEPT_MARKER: &str = ".unkept";
 /// The copy of a kept instance's record.
 pub(crate) const INSTANCE_RECORD: &str = "record.json";
 
@@ -132,8 +132,8 @@ impl Layout {
         self.root.join("ref-copies")
     }
 
-    pub(crate) fn ref_copy(&self, named: &RefDraft) -> PathBuf {
-        let name = ref_name(&named.project, &named.name);
+    pub(crate) fn ref_copy(&self, reference: &RefDraft) -> PathBuf {
+        let name = ref_key(&reference.project, &reference.name);
         self.ref_copies().join(format!("{:032x}.json", xxhash_rust::xxh3::xxh3_128(name.as_bytes())))
     }
 
@@ -184,23 +184,23 @@ impl Layout {
         let engine = &state.engine;
         let id = state.id;
         let is_base = state.parent.is_none();
-        let parent = self.engines().join(&engine.name).join(&engine.version).join(shelf_name(is_base));
+        let parent = self.engines().join(&engine.name).join(&engine.version).join(states_folder_name(is_base));
         StateFolder { id, path: parent.join(id.to_string()), is_base }
     }
 
     /// The state folders on the disk, whether the catalog knows them or not.
     pub(crate) fn state_folders(&self) -> io::Result<Vec<StateFolder>> {
-        let mut found = Vec::new();
-        for engine in children::<String>(&self.engines())? {
-            for version in children::<String>(&self.engines().join(&engine))? {
+        let mut folders = Vec::new();
+        for engine in subfolders::<String>(&self.engines())? {
+            for version in subfolders::<String>(&self.engines().join(&engine))? {
                 for is_base in [true, false] {
-                    let parent = self.engines().join(&engine).join(&version).join(shelf_name(is_base));
+                    let parent = self.engines().join(&engine).join(&version).join(states_folder_name(is_base));
                     let folder = |id: StateId| StateFolder { id, path: parent.join(id.to_string()), is_base };
-                    found.extend(children(&parent)?.into_iter().map(folder));
+                    folders.extend(subfolders(&parent)?.into_iter().map(folder));
                 }
             }
         }
-        Ok(found)
+        Ok(folders)
     }
 }
 
@@ -232,19 +232,19 @@ pub fn is_store(root: &Path) -> bool {
     fs_err::read(root.join(MARKER)).is_ok_and(|bytes| serde_json::from_slice::<Marker>(&bytes).is_ok())
 }
 
-fn shelf_name(is_base: bool) -> &'static str {
+fn states_folder_name(is_base: bool) -> &'static str {
     if is_base { "base" } else { "states" }
 }
 
 /// The subfolders whose names parse as `T`, in order.
-pub(crate) fn children<T: FromStr + Ord>(folder: &Path) -> io::Result<Vec<T>> {
-    let mut found = Vec::new();
+pub(crate) fn subfolders<T: FromStr + Ord>(folder: &Path) -> io::Result<Vec<T>> {
+    let mut names = Vec::new();
     for entry in if_present(fs_err::read_dir(folder))?.into_iter().flatten() {
         let entry = entry?;
         if if_present(entry.file_type())?.is_some_and(|kind| kind.is_dir()) {
-            found.extend(entry.file_name().to_str().and_then(|name| name.parse().ok()));
+            names.extend(entry.file_name().to_str().and_then(|name| name.parse().ok()));
         }
     }
-    found.sort();
-    Ok(found)
+    names.sort();
+    Ok(names)
 }

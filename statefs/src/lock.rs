@@ -22,7 +22,7 @@ impl Lock {
     pub(crate) fn attempt(path: &Path) -> io::Result<LockAttempt> {
         let file = open(path)?;
         match file.file().try_lock() {
-            Ok(()) => Ok(LockAttempt::Acquired(Self::sign(file))),
+            Ok(()) => Ok(LockAttempt::Acquired(Self::write_process_id(file))),
             Err(TryLockError::WouldBlock) => {
                 let process = fs_err::read_to_string(path).ok().and_then(|text| text.trim().parse().ok());
                 Ok(LockAttempt::HeldBy { process: process.unwrap_or(0) })
@@ -34,7 +34,7 @@ impl Lock {
     pub(crate) fn wait(path: &Path) -> io::Result<Self> {
         let file = open(path)?;
         file.file().lock()?;
-        Ok(Self::sign(file))
+        Ok(Self::write_process_id(file))
     }
 
     pub(crate) fn is_held(path: &Path) -> io::Result<bool> {
@@ -46,7 +46,7 @@ impl Lock {
         }
     }
 
-    fn sign(file: fs_err::File) -> Self {
+    fn write_process_id(file: fs_err::File) -> Self {
         // The name only serves messages, and a full disk must not keep anyone from locking.
         file.write_at(format!("{:<10}\n", std::process::id()).as_bytes(), 0).ok();
         Self(file)

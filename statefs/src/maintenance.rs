@@ -46,7 +46,7 @@ impl Store {
             }
             verified.checked_states += 1;
             verified.checked_bytes += state.total_bytes();
-            match self.check(&state) {
+            match self.verify_state(&state) {
                 Err(Error::Damaged(damage)) if self.read(|catalog| catalog.state(state.id))?.is_some() => {
                     let outcome = self.drop_damaged(&damage)?;
                     dropped.extend(outcome.states.iter().map(|state| state.id));
@@ -62,7 +62,7 @@ impl Store {
         Ok(verified)
     }
 
-    fn check(&self, state: &State) -> Result<()> {
+    fn verify_state(&self, state: &State) -> Result<()> {
         self.delta(state)?;
         fs_err::File::open(self.layout.delta(state))
             .and_then(|mut delta| check_delta(&mut delta))
@@ -72,7 +72,7 @@ impl Store {
 
     /// The records that compaction has kept.
     pub fn journal_records(&self) -> Result<Vec<JournalRecord>> {
-        let frames = self.ledger().journal.lock()?.kept_frames()?;
+        let frames = self.journal_and_index().journal.lock()?.kept_frames()?;
         Ok(frames.iter().map(Frame::record).collect::<Result<_, _>>()?)
     }
 
@@ -90,15 +90,15 @@ impl Store {
 
     /// Makes the journal whole from what can be read, then has the disk agree with it.
     pub fn repair_journal(&self, options: RepairOptions) -> Result<Repaired> {
-        let mut ledger = self.ledger();
-        let repair = ledger.journal.repair(options)?;
+        let mut journal_and_index = self.journal_and_index();
+        let repair = journal_and_index.journal.repair(options)?;
         let catalog = Catalog::in_memory()?;
         catalog.rebuild("", &repair.history)?;
         let checkpoint_lsn = repair.history.start.lsn;
         let replayed = repair.history.frames.len();
         let skipped = repair.skipped.clone();
         let kept_in = repair.finish(&catalog.snapshot()?)?;
-        drop(ledger);
+        drop(journal_and_index);
         Ok(Repaired { checkpoint_lsn, replayed, skipped, kept_in, recovered: self.recover()? })
     }
 }

@@ -239,7 +239,7 @@ pub struct Eviction {
 
 impl State {
     /// The state that its delta applies to.
-    pub(crate) fn underlying(&self) -> Option<StateId> {
+    pub(crate) fn delta_base(&self) -> Option<StateId> {
         self.parent.filter(|_| self.chain_length > 0)
     }
 
@@ -279,7 +279,7 @@ impl RefDraft {
     }
 }
 
-pub(crate) fn ref_name(project: &Path, name: &str) -> String {
+pub(crate) fn ref_key(project: &Path, name: &str) -> String {
     let project = project.to_string_lossy();
     format!("{}:{project}:{name}", project.len())
 }

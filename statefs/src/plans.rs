@@ -18,9 +18,9 @@ pub struct Plans {
     folder: PathBuf,
 }
 
-struct Shelved {
+struct PlanFile {
     path: PathBuf,
-    used: SystemTime,
+    last_used: SystemTime,
     bytes: u64,
 }
 
@@ -31,7 +31,7 @@ impl Plans {
 
     /// The first plan under `key`, most recently used first, that `accept` takes.
     pub fn find<T>(&self, key: CacheKey, mut accept: impl FnMut(&[u8]) -> Option<T>) -> io::Result<Option<T>> {
-        for Shelved { path, .. } in self.list(&key.to_string())? {
+        for PlanFile { path, .. } in self.list(&key.to_string())? {
             if let Some(found) = read(&path).and_then(|bytes| accept(&bytes)) {
                 // The time only orders the shelf.
                 fs_err::File::open(&path).and_then(|file| file.file().set_modified(SystemTime::now())).ok();
@@ -43,7 +43,7 @@ impl Plans {
 
     /// Every plan under `key`, most recently used first.
     pub fn all(&self, key: CacheKey) -> io::Result<Vec<Vec<u8>>> {
-        Ok(self.list(&key.to_string())?.iter().filter_map(|shelved| read(&shelved.path)).collect())
+        Ok(self.list(&key.to_string())?.iter().filter_map(|file| read(&file.path)).collect())
     }
 
     /// Adds a variant under `key`, and drops what has gone unused for longest.
@@ -56,11 +56,11 @@ impl Plans {
 
         let others = |prefix: &str| self.list(prefix).map(|all| all.into_iter().filter(|other| other.path != path));
         let mut total = compressed.len() as u64;
-        let crowded = others("")?.enumerate().filter(|(index, other)| {
+        let over_limit = others("")?.enumerate().filter(|(index, other)| {
             total += other.bytes;
             *index >= MAX_FILES || total > MAX_TOTAL_BYTES
         });
-        for old in others(&key.to_string())?.skip(VARIANTS_PER_KEY - 1).chain(crowded.map(|(_, other)| other)) {
+        for old in others(&key.to_string())?.skip(VARIANTS_PER_KEY - 1).chain(over_limit.map(|(_, other)| other)) {
             if_present(fs_err::remove_file(old.path))?;
         }
         Ok(())
@@ -71,18 +71,18 @@ impl Plans {
         Lock::attempt(&self.folder.join(format!(".lock-{:02x}", key.0[0])))
     }
 
-    fn list(&self, prefix: &str) -> io::Result<Vec<Shelved>> {
-        let mut found = Vec::new();
+    fn list(&self, prefix: &str) -> io::Result<Vec<PlanFile>> {
+        let mut files = Vec::new();
         for entry in fs_err::read_dir(&self.folder)? {
             let entry = entry?;
             if entry.file_name().to_str().is_some_and(|name| name.starts_with(prefix) && !name.starts_with('.'))
                 && let Some(metadata) = if_present(entry.metadata())?
             {
-                found.push(Shelved { path: entry.path(), used: metadata.modified()?, bytes: metadata.len() });
+                files.push(PlanFile { path: entry.path(), last_used: metadata.modified()?, bytes: metadata.len() });
             }
         }
-        found.sort_by_key(|shelved| std::cmp::Reverse(shelved.used));
-        Ok(found)
+        files.sort_by_key(|file| std::cmp::Reverse(file.last_used));
+        Ok(files)
     }
 }
 

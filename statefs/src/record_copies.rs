@@ -10,12 +10,13 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::if_present;
-use crate::layout::{INSTANCE_RECORD, StateFolder, UNKEPT};
+use crate::layout::{INSTANCE_RECORD, StateFolder, UNKEPT_MARKER};
 use crate::{Catalog, Instance, InstanceId, Ref, Result, State, Store};
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(crate) struct RefCopy {
-    pub(crate) named: Ref,
+    #[serde(rename = "named")]
+    pub(crate) reference: Ref,
     /// A state's marker is not synced, and is empty in a store that began with format 1.
     pub(crate) state: State,
 }
@@ -38,38 +39,42 @@ impl Store {
                 self.disk.create(&path)?.write_all(&bytes)?;
             }
         }
-        if_present(fs_err::remove_file(folder.join(UNKEPT))).map(drop)
+        if_present(fs_err::remove_file(folder.join(UNKEPT_MARKER))).map(drop)
     }
 
     pub(crate) fn ref_copies(&self) -> io::Result<Vec<RefCopy>> {
         let files = fs_err::read_dir(self.layout.ref_copies())?.flatten().map(|entry| entry.path());
-        let is_in_place = |(path, copy): &(_, RefCopy)| *path == self.layout.ref_copy(&copy.named.draft);
+        let is_in_place = |(path, copy): &(_, RefCopy)| *path == self.layout.ref_copy(&copy.reference.draft);
         let copies = files.filter_map(|path| read(&path).map(|copy| (path, copy))).filter(is_in_place);
         Ok(copies.map(|(_, copy)| copy).collect())
     }
 
     /// Writes the copies of refs that are missing or out of date.
     pub(crate) fn copy_refs(&self, catalog: &Catalog) -> Result<()> {
-        for named in catalog.refs()? {
-            let path = self.layout.ref_copy(&named.draft);
-            let state = catalog.existing_state(named.state)?;
-            let is_current = |copy: RefCopy| copy.named == named && copy.state.chain_length == state.chain_length;
+        for reference in catalog.refs()? {
+            let path = self.layout.ref_copy(&reference.draft);
+            let state = catalog.existing_state(reference.state)?;
+            let is_current =
+                |copy: RefCopy| copy.reference == reference && copy.state.chain_length == state.chain_length;
             if !read(&path).is_some_and(is_current) {
-                self.disk.replace(&path, &serde_json::to_vec(&RefCopy { named, state }).map_err(io::Error::from)?)?;
+                self.disk
+                    .replace(&path, &serde_json::to_vec(&RefCopy { reference, state }).map_err(io::Error::from)?)?;
             }
         }
         Ok(())
     }
 
-    pub(crate) fn remove_ref_copy(&self, named: &Ref) -> io::Result<()> {
-        self.disk.remove(&self.layout.ref_copy(&named.draft))?;
+    pub(crate) fn remove_ref_copy(&self, reference: &Ref) -> io::Result<()> {
+        self.disk.remove(&self.layout.ref_copy(&reference.draft))?;
         self.disk.sync(&self.layout.ref_copies())
     }
 
     /// Removes the copies of the refs of states that are about to go.
     pub(crate) fn remove_ref_copies(&self, catalog: &Catalog, states: &[State]) -> Result<()> {
-        for named in catalog.refs()?.iter().filter(|named| states.iter().any(|state| state.id == named.state)) {
-            self.remove_ref_copy(named)?;
+        for reference in
+            catalog.refs()?.iter().filter(|reference| states.iter().any(|state| state.id == reference.state))
+        {
+            self.remove_ref_copy(reference)?;
         }
         Ok(())
     }

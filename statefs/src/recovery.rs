@@ -7,9 +7,9 @@ use journal::{Entry, Kind};
 use serde::Serialize;
 
 use crate::backend::overlay;
-use crate::damage::Harm;
+use crate::damage::LossCause;
 use crate::error::if_present;
-use crate::layout::{INSTANCE_RECORD, LOCK, UNKEPT, children};
+use crate::layout::{INSTANCE_RECORD, LOCK, UNKEPT_MARKER, subfolders};
 use crate::operation::Operation;
 use crate::session::Session;
 use crate::{Adopted, Catalog, Instance, InstanceId, Lock, LockAttempt, Result, StateId, Store, WorkId};
@@ -45,18 +45,18 @@ impl Store {
         let mut recovered = Recovered::default();
         let mut is_index_new = false;
         let mut to_erase = Vec::new();
-        let (works, instances) = self.even_when_full(|| {
+        let (works, instances) = self.retry_without_ballast(|| {
             self.session(|session| {
-                let mut works: BTreeSet<WorkId> = children(&self.layout.works())?.into_iter().collect();
+                let mut works: BTreeSet<WorkId> = subfolders(&self.layout.works())?.into_iter().collect();
                 works.extend(session.catalog()?.works()?.iter().map(|work| work.id));
                 let works = orphans(works, |id| self.layout.work(id))?;
                 is_index_new |= session.is_sweep_due();
-                let mut instances = self.doubtful_instances(session.catalog()?)?;
+                let mut instances = self.unconfirmed_instances(session.catalog()?)?;
                 // The dead works are the sign that a sweep is due, so they stay until it is done.
                 if is_index_new || !works.is_empty() || self.copies_disagree(session.catalog()?, &instances)? {
                     let dead: Vec<WorkId> = works.iter().map(|work| work.id).collect();
                     to_erase.extend(self.sweep(session, &dead, &mut recovered)?);
-                    instances = self.doubtful_instances(session.catalog()?)?;
+                    instances = self.unconfirmed_instances(session.catalog()?)?;
                 }
                 Ok((works, orphans(instances, |id| self.layout.instance(id))?))
             })
@@ -68,11 +68,11 @@ impl Store {
         if is_index_new {
             self.drop_spares(0)?;
         }
-        to_erase.iter().try_for_each(|stray| self.erase(stray))?;
+        to_erase.iter().try_for_each(|folder| self.erase(folder))?;
         recovered.abandoned_works = works.len();
         for work in works {
             self.erase(&self.layout.work(work.id))?;
-            self.even_when_full(|| self.session(|session| abandon(session, work.id)))?;
+            self.retry_without_ballast(|| self.session(|session| abandon(session, work.id)))?;
         }
         for instance in instances {
             self.clear_instance(instance.id, &mut recovered)?;
@@ -81,31 +81,34 @@ impl Store {
     }
 
     /// All but the kept instances whose folders are there.
-    fn doubtful_instances(&self, catalog: &Catalog) -> Result<BTreeSet<InstanceId>> {
-        let mut doubtful: BTreeSet<InstanceId> = children(&self.layout.instances())?.into_iter().collect();
+    fn unconfirmed_instances(&self, catalog: &Catalog) -> Result<BTreeSet<InstanceId>> {
+        let mut unconfirmed: BTreeSet<InstanceId> = subfolders(&self.layout.instances())?.into_iter().collect();
         for instance in catalog.instances()? {
-            if !(instance.kept && doubtful.remove(&instance.id)) {
-                doubtful.insert(instance.id);
+            if !(instance.kept && unconfirmed.remove(&instance.id)) {
+                unconfirmed.insert(instance.id);
             }
         }
-        Ok(doubtful)
+        Ok(unconfirmed)
     }
 
     /// Whether an instance is kept only by the copy of its record, or the user's differs from its copy.
-    fn copies_disagree(&self, catalog: &Catalog, doubtful: &BTreeSet<InstanceId>) -> Result<bool> {
+    fn copies_disagree(&self, catalog: &Catalog, unconfirmed: &BTreeSet<InstanceId>) -> Result<bool> {
         let has_copy = |id: InstanceId| self.layout.instance(id).join(INSTANCE_RECORD).exists();
-        let is_copied = |one: &Instance| self.instance_copy(one.id).is_some_and(|copy| copy.revision == one.revision);
-        let lacks_copy = catalog.instances()?.iter().any(|one| one.is_user_data() && !is_copied(one));
-        Ok(lacks_copy || doubtful.iter().copied().any(has_copy))
+        let is_copied = |instance: &Instance| {
+            self.instance_copy(instance.id).is_some_and(|copy| copy.revision == instance.revision)
+        };
+        let lacks_copy = catalog.instances()?.iter().any(|instance| instance.is_user_data() && !is_copied(instance));
+        Ok(lacks_copy || unconfirmed.iter().copied().any(has_copy))
     }
 
     fn clear_instance(&self, id: InstanceId, recovered: &mut Recovered) -> Result<()> {
         let folder = self.layout.instance(id);
-        let is_bare = || fs_err::read_dir(&folder).into_iter().flatten().flatten().all(|one| one.file_name() == LOCK);
-        if !folder.join(UNKEPT).exists() && !is_bare() {
+        let has_only_lock =
+            || fs_err::read_dir(&folder).into_iter().flatten().flatten().all(|entry| entry.file_name() == LOCK);
+        if !folder.join(UNKEPT_MARKER).exists() && !has_only_lock() {
             (self.stop_servers)(&folder)?;
             overlay::unmount(&folder)?;
-            recovered.set_aside.extend(self.set_aside(&folder, "instance")?);
+            recovered.set_aside.extend(self.move_to_lost_and_found(&folder, "instance")?);
         }
         let record = self.read(|catalog| catalog.instance(id))?;
         recovered.lost_names.extend(record.filter(|record| record.kept).and_then(|record| record.name));
@@ -115,20 +118,20 @@ impl Store {
 
     /// Adopts what the catalog lacks, forgets states whose folders are gone, and returns the folders to erase.
     fn sweep(&self, session: &mut Session<'_>, dead: &[WorkId], recovered: &mut Recovered) -> Result<Vec<PathBuf>> {
-        let (adopted, mut strays) = self.adopt(session, dead)?;
+        let (adopted, mut unadopted) = self.adopt(session, dead)?;
         if adopted != Adopted::default() {
             recovered.adopted = adopted;
         }
-        for folder in &strays.to_set_aside {
-            recovered.set_aside.extend(self.set_aside(folder, "state")?);
+        for folder in &unadopted.to_lost_and_found {
+            recovered.set_aside.extend(self.move_to_lost_and_found(folder, "state")?);
         }
         let present: HashSet<StateId> = self.layout.state_folders()?.iter().map(|folder| folder.id).collect();
         for id in session.catalog()?.states()?.iter().map(|state| state.id).filter(|id| !present.contains(id)) {
             if session.catalog()?.state(id)?.is_some_and(|state| !state.lost) {
-                let own = session.catalog()?.user_states()?.into_iter().filter(|(state, _)| state.id == id);
-                recovered.lost_names.extend(own.map(|(_, named)| named.draft.name));
-                let dropped = self.write_off(session, id, Harm::Missing)?;
-                strays.to_erase.extend(dropped.states.iter().map(|state| self.layout.state(state).path));
+                let user_states = session.catalog()?.user_states()?.into_iter().filter(|(state, _)| state.id == id);
+                recovered.lost_names.extend(user_states.map(|(_, reference)| reference.draft.name));
+                let dropped = self.record_loss(session, id, LossCause::Missing)?;
+                unadopted.to_erase.extend(dropped.states.iter().map(|state| self.layout.state(state).path));
                 recovered.lost_states.push(id);
             }
         }
@@ -136,7 +139,7 @@ impl Store {
             // A tree comes and goes by one rename, and an instance may be mounted on one that the journal has lost.
             let tree = self.layout.state(state).tree();
             if tree.exists() != state.tree_bytes.is_some() {
-                let tree_bytes = tree.exists().then(|| self.own_bytes(&tree)).transpose()?;
+                let tree_bytes = tree.exists().then(|| self.exclusive_bytes(&tree)).transpose()?;
                 session.commit(Operation::TreeChanged { state: state.id, tree_bytes })?;
             }
         }
@@ -146,7 +149,7 @@ impl Store {
             copied => copied.and_then(|()| Ok(session.end_sweep()?))?,
         }
         recovered.has_swept = true;
-        Ok(strays.to_erase)
+        Ok(unadopted.to_erase)
     }
 
     fn copy_records(&self, catalog: &Catalog) -> Result<()> {
@@ -159,7 +162,7 @@ impl Store {
     }
 
     /// Moves a folder to where nothing deletes it. `None` if another process has been quicker.
-    fn set_aside(&self, folder: &Path, kind: &str) -> Result<Option<PathBuf>> {
+    fn move_to_lost_and_found(&self, folder: &Path, kind: &str) -> Result<Option<PathBuf>> {
         let name = format!("{kind}-{}", folder.file_name().unwrap_or_default().display());
         self.disk.create_folders_durably(&self.layout.lost_and_found())?;
         let place = self.layout.lost_and_found().join(name);

@@ -32,13 +32,13 @@ impl Store {
     }
 
     pub fn untag(&self, project: &Path, name: &str) -> Result<Ref> {
-        self.even_when_full(|| {
+        self.retry_without_ballast(|| {
             self.session(|session| {
-                let found = session.catalog()?.named(project, name)?;
-                let found = found.ok_or_else(|| Error::NotFound { what: "ref", name: name.into() })?;
-                self.remove_ref_copy(&found)?;
+                let reference = session.catalog()?.named(project, name)?;
+                let reference = reference.ok_or_else(|| Error::NotFound { what: "ref", name: name.into() })?;
+                self.remove_ref_copy(&reference)?;
                 session.commit(Operation::RefRemoved { project: project.into(), name: name.into() })?;
-                Ok(found)
+                Ok(reference)
             })
         })
     }
@@ -46,9 +46,9 @@ impl Store {
 
 fn claim_name(catalog: &Catalog, draft: &RefDraft, state: Option<StateId>, replace: bool) -> Result<RefDraft> {
     let former = catalog.named(&draft.project, &draft.name)?;
-    let named = former.as_ref().is_some_and(|found| Some(found.state) != state);
+    let is_taken = former.as_ref().is_some_and(|reference| Some(reference.state) != state);
     let mut awaited = catalog.works()?.into_iter().flat_map(|work| work.awaiting);
-    if !replace && (named || awaited.any(|other| other.project == draft.project && other.name == draft.name)) {
+    if !replace && (is_taken || awaited.any(|other| other.project == draft.project && other.name == draft.name)) {
         return Err(Error::NameTaken { what: "ref", name: draft.name.clone() });
     }
     let keeps_pin = replace && former.is_some_and(|former| former.draft.pinned);

@@ -43,27 +43,27 @@ impl Catalog {
     /// What stands in the way of removing a state, beyond what `force` overrides.
     pub fn obstacles(&self, id: StateId, force: Force) -> Result<Vec<Obstacle>> {
         let mut obstacles = Vec::new();
-        let mut doomed = HashSet::from([id]);
+        let mut to_remove = HashSet::from([id]);
         if force.descendants {
-            doomed.extend(self.subtree(id)?.iter().map(|state| state.id));
+            to_remove.extend(self.subtree(id)?.iter().map(|state| state.id));
         } else if let count @ 1.. = self.children(id)?.len() {
             obstacles.push(Obstacle::Children { count });
         }
-        let instances = self.instances()?.into_iter().filter(|instance| doomed.contains(&instance.state));
+        let instances = self.instances()?.into_iter().filter(|instance| to_remove.contains(&instance.state));
         obstacles.extend(instances.map(|instance| Obstacle::Instance { instance: instance.id }));
-        let builds = self.works()?.into_iter().filter(|work| work.head.is_some_and(|head| doomed.contains(&head)));
+        let builds = self.works()?.into_iter().filter(|work| work.head.is_some_and(|head| to_remove.contains(&head)));
         obstacles.extend(builds.map(|work| Obstacle::Build { process: work.process }));
-        let users: HashSet<StateId> = self.user_states()?.iter().map(|(state, _)| state.id).collect();
-        for named in self.refs()?.into_iter().filter(|named| doomed.contains(&named.state)) {
+        let user_states: HashSet<StateId> = self.user_states()?.iter().map(|(state, _)| state.id).collect();
+        for reference in self.refs()?.into_iter().filter(|reference| to_remove.contains(&reference.state)) {
             let is_given_up = force.user_data == Consent::All
-                || (force.user_data == Consent::Target && named.state == id)
-                || named.draft.has_expired_at(now());
-            if named.draft.pinned && !force.pins {
-                obstacles.push(Obstacle::Pinned { name: named.draft.name });
-            } else if named.draft.retains_at(now()) && !force.pins {
-                obstacles.push(Obstacle::Retained { name: named.draft.name });
-            } else if users.contains(&named.state) && !is_given_up {
-                obstacles.push(Obstacle::UserData { name: named.draft.name });
+                || (force.user_data == Consent::Target && reference.state == id)
+                || reference.draft.has_expired_at(now());
+            if reference.draft.pinned && !force.pins {
+                obstacles.push(Obstacle::Pinned { name: reference.draft.name });
+            } else if reference.draft.retains_at(now()) && !force.pins {
+                obstacles.push(Obstacle::Retained { name: reference.draft.name });
+            } else if user_states.contains(&reference.state) && !is_given_up {
+                obstacles.push(Obstacle::UserData { name: reference.draft.name });
             }
         }
         Ok(obstacles)
@@ -75,7 +75,7 @@ impl WorkGuard<'_> {
     pub fn remove_state(&self, removal: Removal<'_>) -> Result<Vec<State>> {
         let store = self.store;
         let Removal { state, force, reason } = removal;
-        let removed = store.even_when_full(|| {
+        let removed = store.retry_without_ballast(|| {
             store.session(|session| {
                 let catalog = session.catalog()?;
                 catalog.existing_state(state)?;
@@ -95,7 +95,7 @@ impl WorkGuard<'_> {
 
     /// Drops a state's whole tree unless it is being read, and says whether it did. The state stays.
     pub fn remove_tree(&self, id: StateId) -> Result<bool> {
-        self.take_tree(id, false)
+        self.detach_and_erase_tree(id, false)
     }
 
     pub fn record_eviction(&self, eviction: &Eviction) -> Result<()> {
@@ -103,10 +103,10 @@ impl WorkGuard<'_> {
         self.store.session(|session| session.append(vec![entry.clone()]))
     }
 
-    pub(crate) fn take_tree(&self, id: StateId, even_if_read: bool) -> Result<bool> {
+    pub(crate) fn detach_and_erase_tree(&self, id: StateId, even_if_read: bool) -> Result<bool> {
         let store = self.store;
-        let aside = self.folder().join(format!("tree-{id}"));
-        let taken = store.even_when_full(|| {
+        let detached = self.folder().join(format!("tree-{id}"));
+        let taken = store.retry_without_ballast(|| {
             store.session(|session| {
                 let Some(state) = session.catalog()?.state(id)? else { return Ok(false) };
                 let tree = store.layout.state(&state).tree();
@@ -117,11 +117,11 @@ impl WorkGuard<'_> {
                     return Ok(false);
                 }
                 session.commit(Operation::TreeChanged { state: id, tree_bytes: None })?;
-                if_present(store.disk.rename(&tree, &aside))?;
+                if_present(store.disk.rename(&tree, &detached))?;
                 Ok(true)
             })
         })?;
-        store.erase(&aside)?;
+        store.erase(&detached)?;
         Ok(taken)
     }
 }
@@ -148,19 +148,19 @@ impl Store {
 
     /// Removes a single-use state, and those above it, as far as they have no name and nothing needs them.
     pub fn remove_if_free(&self, first: StateId) -> Result<()> {
-        let is_spent = |id| {
+        let is_disposable = |id| {
             self.read(|catalog| {
-                let named = catalog.refs()?.iter().any(|named| named.state == id);
-                Ok(!named && catalog.state(id)?.is_some_and(|state| state.single_use))
+                let has_ref = catalog.refs()?.iter().any(|reference| reference.state == id);
+                Ok(!has_ref && catalog.state(id)?.is_some_and(|state| state.single_use))
             })
         };
-        if !is_spent(first)? {
+        if !is_disposable(first)? {
             return Ok(());
         }
         let work = self.begin(&Purpose::Upkeep)?;
         let mut next = Some(first);
         while let Some(state) = next
-            && is_spent(state)?
+            && is_disposable(state)?
         {
             next = match work.remove_state(Removal { state, force: Force::default(), reason: "removed" }) {
                 Ok(removed) => removed.first().and_then(|state| state.parent),

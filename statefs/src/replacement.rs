@@ -33,7 +33,7 @@ impl WorkGuard<'_> {
     /// Starts from a fresh copy of a state that this work holds.
     pub fn replacement_from_state(&self, backend: Backend, state: StateId) -> Result<Replacement> {
         let replacement = self.empty_replacement()?;
-        self.store.fill(backend.self_contained(), state, replacement.folder())?;
+        self.store.fill_instance_folder(backend.self_contained(), state, replacement.folder())?;
         Ok(replacement)
     }
 
@@ -72,7 +72,7 @@ impl InstanceGuard<'_> {
             self.save(|instance| instance.backend = Backend::Copy)?;
         }
         if overlay::has_layers(&folder) && next.join(DATA).exists() {
-            store.empty(&folder)?;
+            store.empty_instance_folder(&folder)?;
         }
         let mut old = Vec::new();
         for name in entries.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()? {
@@ -82,7 +82,7 @@ impl InstanceGuard<'_> {
         store.disk.sync(&folder)?;
         store.disk.remove(&next)?;
         store.disk.sync(&folder)?;
-        Ok(old.iter().try_for_each(|old| store.erase_soon(old))?)
+        Ok(old.iter().try_for_each(|old| store.erase_trashed(old))?)
     }
 }
 

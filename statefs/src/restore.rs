@@ -11,7 +11,7 @@ use crate::{Backend, Error, Result, StateId, Store, WorkGuard};
 impl Store {
     /// Writes a state into a new plain folder. The caller holds the state, through an instance or a build.
     pub fn restore(&self, state: StateId, folder: &Path) -> Result<()> {
-        self.write(Backend::Copy, &self.image(state)?, folder)
+        self.write_image(Backend::Copy, &self.image(state)?, folder)
     }
 
     /// Makes a folder that can become a tree of this backend.
@@ -24,7 +24,7 @@ impl Store {
     }
 
     /// Writes an image into a new folder that needs no mount.
-    pub(crate) fn write(&self, backend: Backend, image: &Image, path: &Path) -> Result<()> {
+    pub(crate) fn write_image(&self, backend: Backend, image: &Image, path: &Path) -> Result<()> {
         let can_share_blocks = self.file_system != FileSystem::Other;
         let tree = image.tree().filter(|_| can_share_blocks);
         // What is shared is not read, so it is checked beforehand.
@@ -50,14 +50,14 @@ impl WorkGuard<'_> {
     pub fn build_tree(&self, backend: Backend, state: StateId) -> Result<()> {
         let staged = self.folder().join(format!("tree-{state}"));
         self.store.disk.create_folder(&staged)?;
-        self.store.write(backend, &self.store.image(state)?, &Tree::data(&staged))?;
+        self.store.write_image(backend, &self.store.image(state)?, &Tree::data(&staged))?;
         self.install_tree(state, &staged, |_| false)
     }
 
     pub(crate) fn install_tree(&self, id: StateId, staged: &Path, skip: fn(&[u8]) -> bool) -> Result<()> {
         let store = self.store;
         Tree::write_index(staged, id, skip, &store.disk, store.boot_and_owner())?;
-        let tree_bytes = Some(store.own_bytes(staged)?);
+        let tree_bytes = Some(store.exclusive_bytes(staged)?);
         store.session(|session| {
             let state = session.catalog()?.existing_state(id)?;
             if state.tree_bytes.is_some() {

@@ -10,7 +10,7 @@ use crate::operation::Operation;
 use crate::{Catalog, Error, Result, machine};
 
 /// A process's handles on the journal and the index.
-pub(crate) struct Ledger {
+pub(crate) struct JournalAndIndex {
     pub(crate) journal: Journal,
     index: Index,
 }
@@ -32,7 +32,7 @@ pub(crate) struct Session<'a> {
     wrote: bool,
 }
 
-impl Ledger {
+impl JournalAndIndex {
     pub(crate) fn open(layout: &Layout, disk: Disk, boot: String) -> Result<Self> {
         let journal = Journal::open(&layout.journal(), disk, machine::machine_id())?;
         let index = Index { path: layout.index(), boot, open: None, rebuilt: false, sweep_flag: layout.sweep_flag() };
@@ -145,6 +145,6 @@ impl Session<'_> {
 
 impl Index {
     fn inode(&self) -> Option<u64> {
-        fs_err::metadata(&self.path).ok().map(|found| found.ino())
+        fs_err::metadata(&self.path).ok().map(|metadata| metadata.ino())
     }
 }

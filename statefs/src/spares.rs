@@ -6,7 +6,7 @@ use std::io;
 use std::path::Path;
 
 use crate::backend::{DATA, FileSystem};
-use crate::layout::children;
+use crate::layout::subfolders;
 use crate::pages::Scan;
 use crate::{Backend, Result, StateId, Store, WorkGuard};
 
@@ -40,9 +40,10 @@ impl Store {
 
     /// Removes the spares but for the `keep` newest, and empties the trash.
     pub fn drop_spares(&self, keep: usize) -> io::Result<()> {
-        let mut spares: Vec<_> = children(&self.layout.spares())?.into_iter().map(|id| self.layout.spare(id)).collect();
+        let mut spares: Vec<_> =
+            subfolders(&self.layout.spares())?.into_iter().map(|id| self.layout.spare(id)).collect();
         spares.sort_by_cached_key(|spare| {
-            std::cmp::Reverse(fs_err::metadata(spare).and_then(|found| found.modified()).ok())
+            std::cmp::Reverse(fs_err::metadata(spare).and_then(|metadata| metadata.modified()).ok())
         });
         for spare in spares.iter().skip(keep) {
             // Another process may have taken it.
@@ -58,7 +59,7 @@ impl WorkGuard<'_> {
         let store = self.store;
         let staged = self.folder().join("spare");
         fs_err::create_dir(&staged)?;
-        store.write(Backend::Copy, &store.image(state)?, &staged.join(DATA))?;
+        store.write_image(Backend::Copy, &store.image(state)?, &staged.join(DATA))?;
         fs_err::write(staged.join(FINGERPRINT), Scan::whole(&staged.join(DATA))?.fingerprint(store.boot_and_owner()))?;
         if fs_err::rename(&staged, store.layout.spare(state)).is_err() {
             store.erase(&staged)?;

@@ -21,14 +21,14 @@ impl Store {
         let mut next = Some(id);
         let mut image = Image::default();
         while let Some(from) = next {
-            let mut stretch = self.ancestry_to_tree(from)?;
-            next = stretch.last().and_then(State::underlying);
-            if let Some(tree) = stretch.last().map(|state| self.tree(state)).transpose()?.flatten() {
+            let mut ancestry = self.ancestry_to_tree(from)?;
+            next = ancestry.last().and_then(State::delta_base);
+            if let Some(tree) = ancestry.last().map(|state| self.tree(state)).transpose()?.flatten() {
                 image = Image::of_tree(tree);
                 next = None;
-                stretch.pop();
+                ancestry.pop();
             }
-            chain.extend(stretch);
+            chain.extend(ancestry);
         }
         for state in chain.iter().rev() {
             image.apply(self.delta(state)?, self.layout.delta(state));
@@ -40,7 +40,7 @@ impl Store {
     fn ancestry_to_tree(&self, id: StateId) -> Result<Vec<State>> {
         self.read(|catalog| {
             let mut states = vec![catalog.existing_state(id)?];
-            while let Some(parent) = states.last().filter(|last| last.tree_bytes.is_none()).and_then(State::underlying)
+            while let Some(parent) = states.last().filter(|last| last.tree_bytes.is_none()).and_then(State::delta_base)
             {
                 states.push(catalog.existing_state(parent)?);
             }

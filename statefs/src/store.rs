@@ -8,7 +8,7 @@ use crate::backend::{FileSystem, file_system};
 use crate::layout::Layout;
 use crate::operation::Operation;
 use crate::pages::BootAndOwner;
-use crate::session::{Ledger, Session};
+use crate::session::{JournalAndIndex, Session};
 use crate::{Catalog, Error, Owner, Plans, Result};
 
 /// Space that is held back so that a removal can still be journalled on a full disk.
@@ -24,7 +24,7 @@ pub struct Store {
     pub(crate) file_system: FileSystem,
     /// Set by a caller that sees to it that the trash is emptied.
     pub defers_deletion: bool,
-    ledger: Mutex<Ledger>,
+    journal_and_index: Mutex<JournalAndIndex>,
 }
 
 type StopServers = Arc<dyn Fn(&Path) -> io::Result<()> + Send + Sync>;
@@ -45,9 +45,9 @@ impl Store {
     pub fn open(options: StoreOptions) -> Result<Self> {
         let StoreOptions { root, owner, stop_servers, disk, boot } = options;
         let layout = Layout::open(&root, &disk)?;
-        let ledger = Mutex::new(Ledger::open(&layout, disk.clone(), boot.clone())?);
+        let journal_and_index = Mutex::new(JournalAndIndex::open(&layout, disk.clone(), boot.clone())?);
         let file_system = file_system(&layout.root);
-        Ok(Self { layout, disk, owner, stop_servers, boot, file_system, defers_deletion: false, ledger })
+        Ok(Self { layout, disk, owner, stop_servers, boot, file_system, defers_deletion: false, journal_and_index })
     }
 
     pub fn root(&self) -> &Path {
@@ -69,7 +69,7 @@ impl Store {
 
     pub fn change_setting(&self, name: &str, value: Option<&str>) -> Result<()> {
         let operation = Operation::SettingChanged { name: name.into(), value: value.map(Into::into) };
-        self.even_when_full(|| self.session(|session| session.commit(operation.clone())))
+        self.retry_without_ballast(|| self.session(|session| session.commit(operation.clone())))
     }
 
     pub(crate) fn boot_and_owner(&self) -> BootAndOwner<'_> {
@@ -77,15 +77,15 @@ impl Store {
     }
 
     pub(crate) fn session<T>(&self, task: impl FnMut(&mut Session<'_>) -> Result<T>) -> Result<T> {
-        self.ledger().session(task)
+        self.journal_and_index().session(task)
     }
 
-    pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn journal_and_index(&self) -> MutexGuard<'_, JournalAndIndex> {
+        self.journal_and_index.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Runs a task that leads to more room, giving up the ballast if the task finds none.
-    pub(crate) fn even_when_full<T>(&self, mut task: impl FnMut() -> Result<T>) -> Result<T> {
+    pub(crate) fn retry_without_ballast<T>(&self, mut task: impl FnMut() -> Result<T>) -> Result<T> {
         match task() {
             Err(error) if Error::is_out_of_space(&error) => {
                 Disk::default().remove(&self.layout.ballast())?;
@@ -95,9 +95,9 @@ impl Store {
         }
     }
 
-    pub(crate) fn lay_ballast(&self) -> io::Result<()> {
+    pub(crate) fn create_ballast(&self) -> io::Result<()> {
         let path = self.layout.ballast();
-        if fs_err::metadata(&path).is_ok_and(|found| found.len() >= BALLAST_BYTES as u64) {
+        if fs_err::metadata(&path).is_ok_and(|metadata| metadata.len() >= BALLAST_BYTES as u64) {
             return Ok(());
         }
         // A file system that compresses would give zeros no space.

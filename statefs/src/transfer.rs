@@ -30,13 +30,13 @@ impl WorkGuard<'_> {
         let scratch = self.folder().join("export");
         let image = store.image(state.id)?;
         let mut delta = store.layout.delta(state);
-        if onto != state.underlying() {
+        if onto != state.delta_base() {
             store.erase(&scratch)?;
             fs_err::create_dir(&scratch)?;
             let tree = image.tree().filter(|tree| tree.state == state.id);
             let files = tree.map_or_else(|| scratch.join("files"), |tree| tree.data.clone());
             tree.map_or_else(
-                || store.write(Backend::Copy, &image, &files),
+                || store.write_image(Backend::Copy, &image, &files),
                 |tree| tree.ensure_verified(store.boot_and_owner()),
             )?;
             let origin = onto.map(|onto| store.image(onto)).transpose()?.unwrap_or_default();

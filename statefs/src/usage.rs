@@ -34,9 +34,9 @@ enum Sharing<'a> {
 
 impl Store {
     pub fn space(&self) -> io::Result<Space> {
-        let found = rustix::fs::statvfs(self.root())?;
-        let bytes = |blocks: u64| blocks.saturating_mul(found.f_frsize);
-        Ok(Space { total_bytes: bytes(found.f_blocks), free_bytes: bytes(found.f_bavail) })
+        let stats = rustix::fs::statvfs(self.root())?;
+        let bytes = |blocks: u64| blocks.saturating_mul(stats.f_frsize);
+        Ok(Space { total_bytes: bytes(stats.f_blocks), free_bytes: bytes(stats.f_bavail) })
     }
 
     /// Keeps other processes from checking capacity or evicting.
@@ -49,20 +49,20 @@ impl Store {
         let Some(state) = self.read(|catalog| catalog.state(id))? else { return Ok(0) };
         let folder = self.layout.state(&state);
         let lock = folder.path.join(folder.lock_name());
-        Ok(count(&if tree_only { folder.tree() } else { folder.path }, |path| path == lock, self.unshared())?)
+        Ok(disk_usage(&if tree_only { folder.tree() } else { folder.path }, |path| path == lock, self.unshared())?)
     }
 
     /// The space that the removal of an instance would free.
     pub fn measure_instance(&self, instance: &Instance) -> io::Result<u64> {
-        self.count_instance(instance, self.unshared())
+        self.instance_disk_usage(instance, self.unshared())
     }
 
-    fn count_instance(&self, instance: &Instance, sharing: Sharing<'_>) -> io::Result<u64> {
+    fn instance_disk_usage(&self, instance: &Instance, sharing: Sharing<'_>) -> io::Result<u64> {
         let folder = self.layout.instance(instance.id);
         let is_mount = |path: &Path| {
             instance.backend == Backend::Overlay && (path == folder.join(DATA) || path.ends_with("overlay/work"))
         };
-        count(&folder, is_mount, sharing)
+        disk_usage(&folder, is_mount, sharing)
     }
 
     /// Corrects the parts of the running total that change without the journal's knowledge: the instances, the
@@ -72,37 +72,40 @@ impl Store {
     /// it did not share when it was made, which is too little once its ancestors' trees are gone.
     pub fn remeasure(&self, trees: bool) -> Result<()> {
         let is_thorough = trees && self.file_system != FileSystem::Other;
-        let mut seen = BTreeMap::new();
+        let mut counted_ranges = BTreeMap::new();
         let mut trees = Vec::new();
         let mut instances = Vec::new();
         for state in if is_thorough { self.read(Catalog::states)? } else { Vec::new() } {
             if state.tree_bytes.is_some() {
-                trees.push((state.id, count(&self.layout.state(&state).tree(), |_| false, Sharing::Once(&mut seen))?));
+                trees.push((
+                    state.id,
+                    disk_usage(&self.layout.state(&state).tree(), |_| false, Sharing::Once(&mut counted_ranges))?,
+                ));
             }
         }
         // An instance that has not been handed out yet is counted at the size that it is about to have.
         for instance in self.read(Catalog::instances)?.iter().filter(|instance| instance.port != 0) {
             // There may be many of those that were put aside, and they were measured then.
             if is_thorough || instance.put_aside.is_none() || instance.running_since_boot.is_some() {
-                let sharing = if is_thorough { Sharing::Once(&mut seen) } else { self.unshared() };
-                instances.push((instance.id, self.count_instance(instance, sharing)?));
+                let sharing = if is_thorough { Sharing::Once(&mut counted_ranges) } else { self.unshared() };
+                instances.push((instance.id, self.instance_disk_usage(instance, sharing)?));
             }
         }
         // The ballast is for a full disk, and waits until there is room again.
         if self.space()?.free_bytes > ROOM_FOR_BALLAST_BYTES {
-            self.lay_ballast()?;
+            self.create_ballast()?;
         }
         let layout = &self.layout;
         let counted = [layout.engines(), layout.instances(), layout.works(), layout.trash(), layout.lost_and_found()];
-        let overhead_bytes = count(self.root(), |path| counted.iter().any(|other| other == path), Sharing::None)?;
+        let overhead_bytes = disk_usage(self.root(), |path| counted.iter().any(|other| other == path), Sharing::None)?;
         let entry =
             Entry { kind: Kind::Step, ..Entry::alone(Operation::Measured { overhead_bytes, instances, trees }) };
-        self.even_when_full(|| self.session(|session| session.append(vec![entry.clone()])))
+        self.retry_without_ballast(|| self.session(|session| session.append(vec![entry.clone()])))
     }
 
     /// The space that a folder shares with nothing else.
-    pub(crate) fn own_bytes(&self, folder: &Path) -> io::Result<u64> {
-        count(folder, |_| false, self.unshared())
+    pub(crate) fn exclusive_bytes(&self, folder: &Path) -> io::Result<u64> {
+        disk_usage(folder, |_| false, self.unshared())
     }
 
     fn unshared(&self) -> Sharing<'static> {
@@ -111,26 +114,26 @@ impl Store {
 }
 
 pub(crate) fn allocated_bytes(folder: &Path) -> io::Result<u64> {
-    count(folder, |_| false, Sharing::None)
+    disk_usage(folder, |_| false, Sharing::None)
 }
 
 /// Counts as `du` does, or by extents as `btrfs filesystem du` does. Files that go during the walk are no error,
 /// and `lost+found` is not the store's.
-fn count(folder: &Path, skip: impl Fn(&Path) -> bool, mut sharing: Sharing<'_>) -> io::Result<u64> {
+fn disk_usage(folder: &Path, skip: impl Fn(&Path) -> bool, mut sharing: Sharing<'_>) -> io::Result<u64> {
     let mut total = 0;
     let mut linked = HashSet::new();
     for entry in WalkDir::new(folder).into_iter().filter_entry(|e| !skip(e.path()) && e.file_name() != "lost+found") {
-        let found = entry.and_then(|entry| Ok((entry.metadata()?, entry))).map_err(io::Error::from);
-        let Some((found, entry)) = if_present(found)? else { continue };
-        if found.is_file() && found.nlink() > 1 && !linked.insert(found.ino()) {
+        let with_metadata = entry.and_then(|entry| Ok((entry.metadata()?, entry))).map_err(io::Error::from);
+        let Some((metadata, entry)) = if_present(with_metadata)? else { continue };
+        if metadata.is_file() && metadata.nlink() > 1 && !linked.insert(metadata.ino()) {
             continue;
         }
         let mut bytes = 0;
-        let is_mapped = found.is_file()
-            && found.blocks() > 0
+        let is_mapped = metadata.is_file()
+            && metadata.blocks() > 0
             && !matches!(sharing, Sharing::None)
             && extents(entry.path(), |extent| bytes += sharing.charge(&extent)).is_ok();
-        total += if is_mapped { bytes } else { found.blocks() * 512 };
+        total += if is_mapped { bytes } else { metadata.blocks() * 512 };
     }
     Ok(total)
 }
@@ -139,18 +142,19 @@ impl Sharing<'_> {
     fn charge(&mut self, extent: &Extent) -> u64 {
         match self {
             Self::Skip if extent.shared => 0,
-            Self::Once(seen) if extent.shared => {
+            Self::Once(counted_ranges) if extent.shared => {
                 let mut start = extent.start;
                 let mut end = extent.start + extent.bytes;
-                let mut known = 0;
-                while let Some((&from, &to)) = seen.range(..=end).next_back().filter(|(_, to)| **to >= start) {
-                    seen.remove(&from);
+                let mut counted_bytes = 0;
+                while let Some((&from, &to)) = counted_ranges.range(..=end).next_back().filter(|(_, to)| **to >= start)
+                {
+                    counted_ranges.remove(&from);
                     start = start.min(from);
                     end = end.max(to);
-                    known = known + to - from;
+                    counted_bytes = counted_bytes + to - from;
                 }
-                seen.insert(start, end);
-                end - start - known
+                counted_ranges.insert(start, end);
+                end - start - counted_bytes
             }
             _ => extent.bytes,
         }
@@ -163,8 +167,9 @@ mod tests {
 
     #[test]
     fn overlapping_extents_are_charged_once() {
-        let mut seen = BTreeMap::new();
-        let mut charge = |(start, bytes)| Sharing::Once(&mut seen).charge(&Extent { start, bytes, shared: true });
+        let mut counted_ranges = BTreeMap::new();
+        let mut charge =
+            |(start, bytes)| Sharing::Once(&mut counted_ranges).charge(&Extent { start, bytes, shared: true });
         assert_eq!([(10, 10), (10, 10), (30, 10), (15, 2), (5, 40), (45, 1)].map(&mut charge), [10, 0, 10, 0, 20, 1]);
     }
 }

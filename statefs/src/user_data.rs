@@ -22,7 +22,7 @@ impl State {
 
     /// Whether it can be restored without the files of any other state.
     pub fn is_self_contained(&self) -> bool {
-        self.underlying().is_none()
+        self.delta_base().is_none()
     }
 }
 
@@ -36,22 +36,24 @@ impl RefDraft {
 impl Catalog {
     /// The states that are the user's data, once for each of their refs.
     pub fn user_states(&self) -> Result<Vec<(State, Ref)>> {
-        let mut found = Vec::new();
-        for named in self.refs()? {
-            found.extend(self.state(named.state)?.filter(State::is_user_made).map(|state| (state, named)));
+        let mut user_states = Vec::new();
+        for reference in self.refs()? {
+            user_states
+                .extend(self.state(reference.state)?.filter(State::is_user_made).map(|state| (state, reference)));
         }
-        Ok(found)
+        Ok(user_states)
     }
 
     /// The states whose files something reads that cannot be made again.
-    pub(crate) fn irreplaceable_files(&self) -> Result<HashSet<StateId>> {
-        let mounted = self.instances()?.into_iter().filter(|one| one.kept && one.backend == Backend::Overlay);
+    pub(crate) fn states_with_irreplaceable_files(&self) -> Result<HashSet<StateId>> {
+        let mounted =
+            self.instances()?.into_iter().filter(|instance| instance.kept && instance.backend == Backend::Overlay);
         let mut needed: HashSet<StateId> = mounted.map(|instance| instance.state).collect();
         for (state, _) in self.user_states()? {
             let mut next = Some(state);
             while let Some(state) = next {
                 needed.insert(state.id);
-                next = state.underlying().map(|parent| self.state(parent)).transpose()?.flatten();
+                next = state.delta_base().map(|parent| self.state(parent)).transpose()?.flatten();
             }
         }
         Ok(needed)

@@ -18,7 +18,7 @@ impl WorkGuard<'_> {
             let files = scratch.join("files");
             let delta = scratch.join("delta");
             disk.create_folder(&scratch)?;
-            store.write(Backend::Copy, &store.image(state.id)?, &files)?;
+            store.write_image(Backend::Copy, &store.image(state.id)?, &files)?;
             let mut tracker = Tracker::new(&files, &scratch, Image::default(), |_| false)?;
             let scan = tracker.scan()?;
             let mut writer = DeltaWriter::new(disk, delta.clone());

@@ -18,7 +18,7 @@ pub struct WorkGuard<'a> {
 
 impl Store {
     pub fn begin(&self, purpose: &Purpose) -> Result<WorkGuard<'_>> {
-        self.even_when_full(|| {
+        self.retry_without_ballast(|| {
             let id = WorkId::random();
             let folder = self.layout.work(id);
             let process = std::process::id();
@@ -65,7 +65,7 @@ impl WorkGuard<'_> {
     pub fn finish(mut self) -> Result<()> {
         self.clear()?;
         let entry = self.entry(Kind::Commit, Operation::WorkFinished { work: self.id });
-        self.store.even_when_full(|| self.store.session(|session| session.append(vec![entry.clone()])))?;
+        self.store.retry_without_ballast(|| self.store.session(|session| session.append(vec![entry.clone()])))?;
         self.store.erase(&self.folder)?;
         self.lock = None;
         Ok(())

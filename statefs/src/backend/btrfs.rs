@@ -19,7 +19,7 @@ const FREEING_ROUNDS: usize = 250;
 const IDLE_ROUNDS: usize = 8;
 
 pub(crate) fn is_subvolume(path: &Path) -> bool {
-    fs_err::symlink_metadata(path).is_ok_and(|found| found.is_dir() && found.ino() == ROOT_INODE)
+    fs_err::symlink_metadata(path).is_ok_and(|metadata| metadata.is_dir() && metadata.ino() == ROOT_INODE)
         && linux::file_system(path) == FileSystem::Btrfs
 }
 
@@ -61,17 +61,17 @@ pub(crate) fn destroy_all(path: &Path) -> io::Result<()> {
 
 /// Space comes back when the cleaner has run and a transaction has been committed. A sync brings on both.
 pub(crate) fn await_free(root: &Path, wanted: u64, free: impl Fn() -> io::Result<u64>) -> io::Result<()> {
-    let mut best = free()?;
-    let mut idle = 0;
+    let mut most_free = free()?;
+    let mut idle_rounds = 0;
     for _ in 0..FREEING_ROUNDS {
-        if best >= wanted || idle == IDLE_ROUNDS {
+        if most_free >= wanted || idle_rounds == IDLE_ROUNDS {
             break;
         }
         linux::sync_btrfs(root)?;
         std::thread::sleep(FREEING_PAUSE);
-        let now = free()?;
-        idle = if now > best { 0 } else { idle + 1 };
-        best = best.max(now);
+        let free_now = free()?;
+        idle_rounds = if free_now > most_free { 0 } else { idle_rounds + 1 };
+        most_free = most_free.max(free_now);
     }
     Ok(())
 }

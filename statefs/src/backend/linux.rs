@@ -42,8 +42,8 @@ struct ExtentMap {
     start: u64,
     length: u64,
     flags: u32,
-    found: u32,
-    room: u32,
+    mapped_extents: u32,
+    extent_count: u32,
     reserved: u32,
     extents: [RawExtent; EXTENTS_PER_CALL as usize],
 }
@@ -59,7 +59,7 @@ struct RawExtent {
     more_reserved: [u32; 3],
 }
 
-/// A stretch of a file on the disk.
+/// A contiguous range of a file on the disk.
 pub(crate) struct Extent {
     pub(crate) start: u64,
     pub(crate) bytes: u64,
@@ -67,7 +67,7 @@ pub(crate) struct Extent {
 }
 
 pub(crate) fn file_system(path: &Path) -> FileSystem {
-    match rustix::fs::statfs(path).map(|found| i128::from(found.f_type) & 0xffff_ffff) {
+    match rustix::fs::statfs(path).map(|stats| i128::from(stats.f_type) & 0xffff_ffff) {
         Ok(0x9123_683e) => FileSystem::Btrfs,
         Ok(0x5846_5342) => FileSystem::Xfs,
         _ => FileSystem::Other,
@@ -75,15 +75,15 @@ pub(crate) fn file_system(path: &Path) -> FileSystem {
 }
 
 pub(super) fn create_subvolume(path: &Path) -> io::Result<()> {
-    in_parent::<CREATE>(path, 0)
+    ioctl_on_parent::<CREATE>(path, 0)
 }
 
 pub(super) fn snapshot_subvolume(source: &Path, path: &Path) -> io::Result<()> {
-    in_parent::<SNAPSHOT>(path, fs_err::File::open(source)?.as_raw_fd().into())
+    ioctl_on_parent::<SNAPSHOT>(path, fs_err::File::open(source)?.as_raw_fd().into())
 }
 
 pub(super) fn destroy_subvolume(path: &Path) -> io::Result<()> {
-    in_parent::<DESTROY>(path, 0)
+    ioctl_on_parent::<DESTROY>(path, 0)
 }
 
 pub(super) fn set_read_only(path: &Path, read_only: bool) -> io::Result<()> {
@@ -98,7 +98,7 @@ pub(super) fn sync_btrfs(path: &Path) -> io::Result<()> {
     Ok(unsafe { ioctl(folder.as_fd(), NoArg::<SYNC>::new()) }?)
 }
 
-fn in_parent<const REQUEST: Opcode>(path: &Path, source: i64) -> io::Result<()> {
+fn ioctl_on_parent<const REQUEST: Opcode>(path: &Path, source: i64) -> io::Result<()> {
     let (parent, name) = path.parent().zip(path.file_name()).ok_or(io::ErrorKind::InvalidInput)?;
     let parent = fs_err::File::open(parent)?;
     let mut arguments = VolumeArguments { source, name: [0; 4088] };
@@ -110,16 +110,23 @@ fn in_parent<const REQUEST: Opcode>(path: &Path, source: i64) -> io::Result<()> 
 pub(crate) fn extents(path: &Path, mut each: impl FnMut(Extent)) -> io::Result<()> {
     let file = fs_err::File::open(path)?;
     let extents = [RawExtent::default(); EXTENTS_PER_CALL as usize];
-    let mut map =
-        ExtentMap { start: 0, length: u64::MAX, flags: 0, found: 0, room: EXTENTS_PER_CALL, reserved: 0, extents };
+    let mut map = ExtentMap {
+        start: 0,
+        length: u64::MAX,
+        flags: 0,
+        mapped_extents: 0,
+        extent_count: EXTENTS_PER_CALL,
+        reserved: 0,
+        extents,
+    };
     loop {
-        // SAFETY: the kernel writes the header and at most `room` extents, and the structure has that many.
+        // SAFETY: the kernel writes the header and at most `extent_count` extents, and the structure has that many.
         unsafe { ioctl(file.as_fd(), Updater::<MAP_EXTENTS, ExtentMap>::new(&mut map)) }?;
-        let found = &map.extents[..map.found.min(EXTENTS_PER_CALL) as usize];
-        for raw in found {
+        let mapped_extents = &map.extents[..map.mapped_extents.min(EXTENTS_PER_CALL) as usize];
+        for raw in mapped_extents {
             each(Extent { start: raw.physical, bytes: raw.length, shared: raw.flags & SHARED_EXTENT != 0 });
         }
-        let Some(last) = found.last().filter(|last| last.flags & LAST_EXTENT == 0) else { return Ok(()) };
+        let Some(last) = mapped_extents.last().filter(|last| last.flags & LAST_EXTENT == 0) else { return Ok(()) };
         map.start = last.logical + last.length;
     }
 }
@@ -137,14 +144,18 @@ pub(super) fn unmount(point: &Path) -> io::Result<()> {
 
 /// Mounts the lower, upper and scratch folders in a child's own user and mount namespaces, and returns the mount's
 /// root. The child and its namespaces end at once, and the mount lives on for as long as it is open.
-pub(super) fn mount_overlay_privately(layers: [&Path; 3], point: &Path, more: &str) -> io::Result<fs_err::File> {
+pub(super) fn mount_overlay_privately(
+    layers: [&Path; 3],
+    point: &Path,
+    extra_options: &str,
+) -> io::Result<fs_err::File> {
     let text = |path: &Path| CString::new(path.as_os_str().as_bytes());
     let paths = [text(layers[0])?, text(layers[1])?, text(layers[2])?];
     let point = text(point)?;
     // A layer must be opened inside the new namespace. These hold the numbers that it is then given.
     let mut slots = [placeholder()?, placeholder()?, placeholder()?];
     let [lower, upper, scratch] = slots.each_ref().map(|slot| format!("/proc/self/fd/{}", slot.as_raw_fd()));
-    let options = CString::new(format!("lowerdir={lower},upperdir={upper},workdir={scratch},{more}"))?;
+    let options = CString::new(format!("lowerdir={lower},upperdir={upper},workdir={scratch},{extra_options}"))?;
     let user = rustix::process::geteuid().as_raw();
     let group = rustix::process::getegid().as_raw();
     let maps: [(&CStr, String); 3] = [

@@ -27,12 +27,13 @@ pub(crate) fn mount(lower: &Path, folder: &Path, owner: Option<Owner>) -> Result
     // Naming open folders keeps the commas and colons of a path out of the options.
     let opened = [fs_err::File::open(lower)?, fs_err::File::open(&upper)?, fs_err::File::open(&scratch)?];
     let options = |names: [String; 3]| format!("lowerdir={},upperdir={},workdir={}", names[0], names[1], names[2]);
-    let attempt = |more: &str| {
+    let attempt = |extra_options: &str| {
         if rustix::process::geteuid().is_root() {
             let names = opened.each_ref().map(|folder| format!("/proc/self/fd/{}", folder.as_raw_fd()));
-            return linux::mount_overlay(&data, &(options(names) + more)).map(|()| Volume::at(data.clone()));
+            return linux::mount_overlay(&data, &(options(names) + extra_options)).map(|()| Volume::at(data.clone()));
         }
-        let handle = linux::mount_overlay_privately([lower, &upper, &scratch], &data, &format!("userxattr{more}"))?;
+        let handle =
+            linux::mount_overlay_privately([lower, &upper, &scratch], &data, &format!("userxattr{extra_options}"))?;
         Ok(Volume { path: format!("/proc/self/fd/{}", handle.as_raw_fd()).into(), handle: Some(handle) })
     };
     // `volatile` spares a sync for each file that is copied up, and one of the whole disk at the end.
@@ -50,7 +51,7 @@ pub(crate) fn has_layers(folder: &Path) -> bool {
 }
 
 pub(crate) fn is_mounted(folder: &Path) -> bool {
-    let device = |name| fs_err::symlink_metadata(folder.join(name)).ok().map(|found| found.dev());
+    let device = |name| fs_err::symlink_metadata(folder.join(name)).ok().map(|metadata| metadata.dev());
     device(LAYERS).zip(device(DATA)).is_some_and(|(layers, data)| layers != data)
 }
 

@@ -5,8 +5,8 @@
 
 use journal::Record;
 
-use super::database::{Catalog, Item, Progress, SCHEMA_VERSION};
-use crate::model::ref_name;
+use super::database::{AppliedPosition, Catalog, CatalogRecord, SCHEMA_VERSION};
+use crate::model::ref_key;
 use crate::operation::Operation;
 use crate::{Instance, Ref, RefDraft, Result, State, StateId, Summary, Tombstone, Work, WorkId};
 
@@ -22,7 +22,7 @@ impl Catalog {
             self.apply_one(&mut summary, record.timestamp, record.operation)?;
         }
         self.put(&summary)?;
-        self.put(&Progress { schema: SCHEMA_VERSION, boot: boot.into(), position })?;
+        self.put(&AppliedPosition { schema: SCHEMA_VERSION, boot: boot.into(), position })?;
         Ok(transaction.commit()?)
     }
 
@@ -57,7 +57,7 @@ impl Catalog {
             }
             Operation::StateRemoved { state, reason } => self.remove_subtree(summary, time, state, &reason)?,
             Operation::StateLost { state, reason } => {
-                self.state(state)?.map(|state| self.bury(time, &state, &reason)).transpose()?;
+                self.state(state)?.map(|state| self.replace_refs_with_tombstone(time, &state, &reason)).transpose()?;
                 self.change_state(summary, state, |state| {
                     *state = State { lost: true, retired: true, size_bytes: 0, tree_bytes: None, ..state.clone() };
                 })?;
@@ -78,11 +78,12 @@ impl Catalog {
             Operation::InstanceRemoved { instance } => self.delete::<Instance>(&instance.to_string())?,
             Operation::RefSaved { state, draft } => self.add_ref(time, state, draft)?,
             Operation::RefAwaited { work, draft } => self.change_work(work, |work| work.awaiting.push(draft))?,
-            Operation::RefRemoved { project, name } => self.delete::<Ref>(&ref_name(&project, &name))?,
+            Operation::RefRemoved { project, name } => self.delete::<Ref>(&ref_key(&project, &name))?,
             Operation::Adopted { states, instances, refs } => {
                 states.iter().try_for_each(|state| self.adopt_state(summary, state))?;
                 instances.iter().try_for_each(|instance| self.put(instance))?;
-                refs.into_iter().try_for_each(|named| self.add_ref(named.created_at, named.state, named.draft))?;
+                refs.into_iter()
+                    .try_for_each(|reference| self.add_ref(reference.created_at, reference.state, reference.draft))?;
             }
             Operation::SettingChanged { name, value } => {
                 match value {
@@ -144,7 +145,7 @@ impl Catalog {
     fn remove_subtree(&self, summary: &mut Summary, removed_at: u64, root: StateId, reason: &str) -> Result<()> {
         for state in self.subtree(root)? {
             self.execute("DELETE FROM states WHERE id = ?", [state.id.to_string()])?;
-            self.bury(removed_at, &state, reason)?;
+            self.replace_refs_with_tombstone(removed_at, &state, reason)?;
             summary.state_count = summary.state_count.saturating_sub(1);
             summary.state_bytes = summary.state_bytes.saturating_sub(state.total_bytes());
         }
@@ -152,7 +153,7 @@ impl Catalog {
     }
 
     /// Removes a state's refs, and leaves its tombstone.
-    fn bury(&self, removed_at: u64, state: &State, reason: &str) -> Result<()> {
+    fn replace_refs_with_tombstone(&self, removed_at: u64, state: &State, reason: &str) -> Result<()> {
         self.execute(
             "DELETE FROM items WHERE kind = ? AND record ->> 'state' = ?",
             [Ref::KIND, &state.id.to_string()],

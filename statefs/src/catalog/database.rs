@@ -8,7 +8,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Row, params};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::model::ref_name;
+use crate::model::ref_key;
 use crate::{Instance, Ref, Result, State, Summary, Tombstone, Work};
 
 pub(super) const SCHEMA: &str = "
@@ -25,14 +25,14 @@ pub struct Catalog {
 }
 
 /// A record in the table `items`.
-pub(super) trait Item: Serialize + DeserializeOwned {
+pub(super) trait CatalogRecord: Serialize + DeserializeOwned {
     const KIND: &'static str;
     fn name(&self) -> String;
 }
 
 /// How far the index has followed the journal.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Progress {
+pub(super) struct AppliedPosition {
     pub(super) schema: u32,
     /// The index is never synced, so it is trusted only during the boot that wrote it.
     pub(super) boot: String,
@@ -55,16 +55,16 @@ impl Catalog {
 
     /// The last journal record that the index reflects, if the index can be trusted.
     pub(crate) fn position(&self, boot: &str) -> Option<Position> {
-        let progress: Progress = self.item("").ok()??;
-        (progress.schema == SCHEMA_VERSION && progress.boot == boot).then_some(progress.position)
+        let applied: AppliedPosition = self.record("").ok()??;
+        (applied.schema == SCHEMA_VERSION && applied.boot == boot).then_some(applied.position)
     }
 
-    pub(super) fn item<T: Item>(&self, name: &str) -> Result<Option<T>> {
+    pub(super) fn record<T: CatalogRecord>(&self, name: &str) -> Result<Option<T>> {
         let mut statement = self.connection.prepare_cached("SELECT record FROM items WHERE kind = ? AND name = ?")?;
         Ok(statement.query_row([T::KIND, name], parse).optional()?)
     }
 
-    pub(super) fn items<T: Item>(&self) -> Result<Vec<T>> {
+    pub(super) fn records<T: CatalogRecord>(&self) -> Result<Vec<T>> {
         self.select("SELECT record FROM items WHERE kind = ? ORDER BY name", [T::KIND])
     }
 
@@ -72,11 +72,11 @@ impl Catalog {
         Ok(self.connection.prepare_cached(sql)?.query_map(parameters, parse)?.collect::<Result<_, _>>()?)
     }
 
-    pub(super) fn put<T: Item>(&self, item: &T) -> Result<()> {
-        self.execute("INSERT OR REPLACE INTO items VALUES (?, ?, ?)", params![T::KIND, item.name(), to_json(item)?])
+    pub(super) fn put<T: CatalogRecord>(&self, record: &T) -> Result<()> {
+        self.execute("INSERT OR REPLACE INTO items VALUES (?, ?, ?)", params![T::KIND, record.name(), to_json(record)?])
     }
 
-    pub(super) fn delete<T: Item>(&self, name: &str) -> Result<()> {
+    pub(super) fn delete<T: CatalogRecord>(&self, name: &str) -> Result<()> {
         self.execute("DELETE FROM items WHERE kind = ? AND name = ?", [T::KIND, name])
     }
 
@@ -101,9 +101,9 @@ fn to_json(value: &impl Serialize) -> std::io::Result<String> {
     Ok(serde_json::to_string(value)?)
 }
 
-macro_rules! item {
+macro_rules! catalog_record {
     ($type:ty, $kind:literal, |$value:pat_param| $name:expr) => {
-        impl Item for $type {
+        impl CatalogRecord for $type {
             const KIND: &'static str = $kind;
 
             fn name(&self) -> String {
@@ -114,9 +114,9 @@ macro_rules! item {
     };
 }
 
-item!(Instance, "instance", |instance| instance.id.to_string());
-item!(Work, "work", |work| work.id.to_string());
-item!(Ref, "ref", |named| ref_name(&named.draft.project, &named.draft.name));
-item!(Tombstone, "tombstone", |tombstone| tombstone.key.to_string());
-item!(Summary, "summary", |_| String::new());
-item!(Progress, "progress", |_| String::new());
+catalog_record!(Instance, "instance", |instance| instance.id.to_string());
+catalog_record!(Work, "work", |work| work.id.to_string());
+catalog_record!(Ref, "ref", |reference| ref_key(&reference.draft.project, &reference.draft.name));
+catalog_record!(Tombstone, "tombstone", |tombstone| tombstone.key.to_string());
+catalog_record!(Summary, "summary", |_| String::new());
+catalog_record!(AppliedPosition, "progress", |_| String::new());

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::database::{Catalog, Item};
-use crate::model::ref_name;
+use super::database::{Catalog, CatalogRecord};
+use crate::model::ref_key;
 use crate::{CacheKey, Error, Instance, InstanceId, Ref, Result, State, StateId, Summary, Tombstone, Work, WorkId};
 
 impl Catalog {
@@ -48,11 +48,11 @@ impl Catalog {
 
     /// A state and its ancestors, nearest first. It is empty if there is no such state.
     pub fn ancestry(&self, id: StateId) -> Result<Vec<State>> {
-        let mut line = Vec::from_iter(self.state(id)?);
-        while let Some(parent) = line.last().and_then(|state| state.parent) {
-            line.push(self.existing_state(parent)?);
+        let mut ancestry = Vec::from_iter(self.state(id)?);
+        while let Some(parent) = ancestry.last().and_then(|state| state.parent) {
+            ancestry.push(self.existing_state(parent)?);
         }
-        Ok(line)
+        Ok(ancestry)
     }
 
     pub fn children(&self, id: StateId) -> Result<Vec<State>> {
@@ -71,11 +71,11 @@ impl Catalog {
     }
 
     pub fn instance(&self, id: InstanceId) -> Result<Option<Instance>> {
-        self.item(&id.to_string())
+        self.record(&id.to_string())
     }
 
     pub fn instances(&self) -> Result<Vec<Instance>> {
-        self.items()
+        self.records()
     }
 
     pub fn instance_named(&self, project: &Path, name: &str) -> Result<Option<Instance>> {
@@ -90,27 +90,27 @@ impl Catalog {
     }
 
     pub fn work(&self, id: WorkId) -> Result<Option<Work>> {
-        self.item(&id.to_string())
+        self.record(&id.to_string())
     }
 
     pub fn works(&self) -> Result<Vec<Work>> {
-        self.items()
+        self.records()
     }
 
     pub fn named(&self, project: &Path, name: &str) -> Result<Option<Ref>> {
-        self.item(&ref_name(project, name))
+        self.record(&ref_key(project, name))
     }
 
     pub fn refs(&self) -> Result<Vec<Ref>> {
-        self.items()
+        self.records()
     }
 
     pub fn tombstone(&self, key: CacheKey) -> Result<Option<Tombstone>> {
-        self.item(&key.to_string())
+        self.record(&key.to_string())
     }
 
     pub fn summary(&self) -> Result<Summary> {
-        Ok(self.item("")?.unwrap_or_default())
+        Ok(self.record("")?.unwrap_or_default())
     }
 
     /// The running total of the space that the store takes.

@@ -3,7 +3,7 @@
 use journal::History;
 use serde::{Deserialize, Serialize};
 
-use super::database::{Catalog, Progress, SCHEMA, SCHEMA_VERSION};
+use super::database::{AppliedPosition, Catalog, SCHEMA, SCHEMA_VERSION};
 use crate::operation::Operation;
 use crate::{Instance, Ref, Result, State, Summary, Tombstone, Work};
 
@@ -23,10 +23,10 @@ impl Catalog {
         let snapshot = Snapshot {
             summary: self.summary()?,
             states: self.select("SELECT record FROM states ORDER BY id", [])?,
-            instances: self.items()?,
-            works: self.items()?,
-            refs: self.items()?,
-            tombstones: self.items()?,
+            instances: self.records()?,
+            works: self.records()?,
+            refs: self.records()?,
+            tombstones: self.records()?,
         };
         Ok(serde_json::to_vec(&snapshot).map_err(std::io::Error::from)?)
     }
@@ -41,10 +41,10 @@ impl Catalog {
         let transaction = self.connection.unchecked_transaction()?;
         self.connection.execute_batch(SCHEMA)?;
         snapshot.states.iter().try_for_each(|state| self.put_state(state))?;
-        snapshot.instances.iter().try_for_each(|item| self.put(item))?;
-        snapshot.works.iter().try_for_each(|item| self.put(item))?;
-        snapshot.refs.iter().try_for_each(|item| self.put(item))?;
-        snapshot.tombstones.iter().try_for_each(|item| self.put(item))?;
+        snapshot.instances.iter().try_for_each(|record| self.put(record))?;
+        snapshot.works.iter().try_for_each(|record| self.put(record))?;
+        snapshot.refs.iter().try_for_each(|record| self.put(record))?;
+        snapshot.tombstones.iter().try_for_each(|record| self.put(record))?;
         let mut position = history.start;
         for frame in &history.frames {
             let record = frame.record::<Operation>()?;
@@ -52,7 +52,7 @@ impl Catalog {
             position = record.position;
         }
         self.put(&snapshot.summary)?;
-        self.put(&Progress { schema: SCHEMA_VERSION, boot: boot.into(), position })?;
+        self.put(&AppliedPosition { schema: SCHEMA_VERSION, boot: boot.into(), position })?;
         Ok(transaction.commit()?)
     }
 }
