@@ -22,6 +22,11 @@ pub struct Adopted {
     pub state_count: usize,
 }
 
+pub(crate) struct Adoption {
+    pub(crate) adopted: Adopted,
+    pub(crate) unadopted: UnadoptedFolders,
+}
+
 /// The state folders that the catalog does not know, and that are not adopted.
 #[derive(Default)]
 pub(crate) struct UnadoptedFolders {
@@ -33,7 +38,7 @@ pub(crate) struct UnadoptedFolders {
 
 impl Store {
     /// `dead` are the works whose locks this process has taken over.
-    pub(crate) fn adopt(&self, session: &mut Session<'_>, dead: &[WorkId]) -> Result<(Adopted, UnadoptedFolders)> {
+    pub(crate) fn adopt(&self, session: &mut Session<'_>, dead: &[WorkId]) -> Result<Adoption> {
         let catalog = session.catalog()?;
         let instances = self.newer_instances(catalog)?;
         let refs = self.newer_refs(catalog)?;
@@ -74,7 +79,7 @@ impl Store {
             let states = states.into_values().map(|state| State { retired: true, tree_bytes: None, ..state }).collect();
             session.commit(Operation::Adopted { states, instances, refs: adopted_refs })?;
         }
-        Ok((adopted, unadopted))
+        Ok(Adoption { adopted, unadopted })
     }
 
     /// Returns the record of a state that is to be adopted, or else says what is to become of its folder.

@@ -23,6 +23,12 @@ pub(crate) enum LossCause {
     Missing,
 }
 
+/// What to journal about a loss, and what follows from it.
+struct LossPlan {
+    operations: Vec<Operation>,
+    dropped: Dropped,
+}
+
 impl Store {
     /// Drops the cache that the damage has spoiled, whatever pins it. The user's data stays, even if it is damaged.
     pub fn drop_damaged(&self, damage: &Damage) -> Result<Dropped> {
@@ -41,7 +47,7 @@ impl Store {
 
     /// Records the loss of a state. The caller erases the files of those that are returned.
     pub(crate) fn record_loss(&self, session: &mut Session<'_>, id: StateId, cause: LossCause) -> Result<Dropped> {
-        let (operations, dropped) = plan_loss(session.catalog()?, id, cause)?;
+        let LossPlan { operations, dropped } = plan_loss(session.catalog()?, id, cause)?;
         self.remove_ref_copies(session.catalog()?, &dropped.states)?;
         if !operations.is_empty() {
             session.append(operations.into_iter().map(Entry::alone).collect())?;
@@ -50,7 +56,7 @@ impl Store {
     }
 }
 
-fn plan_loss(catalog: &Catalog, id: StateId, cause: LossCause) -> Result<(Vec<Operation>, Dropped)> {
+fn plan_loss(catalog: &Catalog, id: StateId, cause: LossCause) -> Result<LossPlan> {
     let subtree = catalog.subtree(id)?;
     let needed = catalog.states_with_irreplaceable_files()?;
     let user_states: HashSet<StateId> = catalog.user_states()?.iter().map(|(state, _)| state.id).collect();
@@ -87,7 +93,7 @@ fn plan_loss(catalog: &Catalog, id: StateId, cause: LossCause) -> Result<(Vec<Op
             dropped.states.push(state);
         }
     }
-    Ok((operations, dropped))
+    Ok(LossPlan { operations, dropped })
 }
 
 /// Those of `states` that are among `ids` or above one of them.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use journal::{Entry, Kind};
 use serde::Serialize;
 
+use crate::adoption::Adoption;
 use crate::backend::overlay;
 use crate::damage::LossCause;
 use crate::error::if_present;
@@ -118,7 +119,7 @@ impl Store {
 
     /// Adopts what the catalog lacks, forgets states whose folders are gone, and returns the folders to erase.
     fn sweep(&self, session: &mut Session<'_>, dead: &[WorkId], recovered: &mut Recovered) -> Result<Vec<PathBuf>> {
-        let (adopted, mut unadopted) = self.adopt(session, dead)?;
+        let Adoption { adopted, mut unadopted } = self.adopt(session, dead)?;
         if adopted != Adopted::default() {
             recovered.adopted = adopted;
         }

@@ -18,12 +18,17 @@ pub(crate) struct JournalAndIndex {
 struct Index {
     path: PathBuf,
     boot: String,
-    /// The connection, with the inode that it was opened on; none for one in memory.
-    open: Option<(Catalog, Option<u64>)>,
+    open: Option<OpenIndex>,
     /// Set by a rebuild, after which the folders on the disk are due for a full comparison with the catalog.
     rebuilt: bool,
     /// Tells the same to other processes, if the disk has room for it.
     sweep_flag: PathBuf,
+}
+
+struct OpenIndex {
+    catalog: Catalog,
+    /// The inode that it was opened on, or `None` if it is in memory.
+    inode: Option<u64>,
 }
 
 pub(crate) struct Session<'a> {
@@ -58,7 +63,7 @@ impl JournalAndIndex {
 
 impl Session<'_> {
     pub(crate) fn catalog(&self) -> Result<&Catalog> {
-        self.index.open.as_ref().map(|(catalog, _)| catalog).ok_or(Error::Index(rusqlite::Error::InvalidQuery))
+        self.index.open.as_ref().map(|open| &open.catalog).ok_or(Error::Index(rusqlite::Error::InvalidQuery))
     }
 
     pub(crate) fn commit(&mut self, operation: Operation) -> Result<()> {
@@ -112,13 +117,13 @@ impl Session<'_> {
         }
         let on_disk = Catalog::open(&index.path).and_then(|new| new.rebuild(&index.boot, &history).map(|()| new));
         index.open = Some(match on_disk {
-            Ok(catalog) => (catalog, index.inode()),
+            Ok(catalog) => OpenIndex { catalog, inode: index.inode() },
             // Making room must stay possible on a disk that has none for the index.
             Err(Error::Index(error)) => {
                 tracing::warn!(%error, "keeping the index in memory");
                 let catalog = Catalog::in_memory()?;
                 catalog.rebuild(&index.boot, &history)?;
-                (catalog, None)
+                OpenIndex { catalog, inode: None }
             }
             Err(error) => return Err(error),
         });
@@ -128,12 +133,12 @@ impl Session<'_> {
     /// Applies the records that the index lacks, or says that it cannot be brought up to date.
     fn follow_journal(&mut self) -> Result<bool> {
         let inode = self.index.inode();
-        if self.index.open.as_ref().is_none_or(|(_, opened)| opened.is_some() && *opened != inode) {
+        if self.index.open.as_ref().is_none_or(|open| open.inode.is_some() && open.inode != inode) {
             self.index.open = None;
             if inode.is_none() {
                 return Ok(false);
             }
-            self.index.open = Some((Catalog::open(&self.index.path)?, inode));
+            self.index.open = Some(OpenIndex { catalog: Catalog::open(&self.index.path)?, inode });
         }
         let catalog = self.catalog()?;
         let position = catalog.position(&self.index.boot);

@@ -93,7 +93,7 @@ fn contents(root: &Path) -> Contents {
     let describe = |entry: walkdir::DirEntry| {
         let link = fs_err::read_link(entry.path()).map(|target| target.into_os_string().into_encoded_bytes());
         let bytes = link.or_else(|_| fs_err::read(entry.path())).unwrap_or_default();
-        (entry.path().strip_prefix(root).unwrap().into(), (entry.metadata().unwrap().mode(), bytes))
+        (entry.path().strip_prefix(root).unwrap().into(), FileContent { mode: entry.metadata().unwrap().mode(), bytes })
     };
     walkdir::WalkDir::new(root).min_depth(1).into_iter().map(Result::unwrap).map(describe).collect()
 }
@@ -112,7 +112,14 @@ fn new_state() -> NewState {
     }
 }
 
-type Contents = BTreeMap<PathBuf, (u32, Vec<u8>)>;
+type Contents = BTreeMap<PathBuf, FileContent>;
+
+#[derive(PartialEq)]
+struct FileContent {
+    mode: u32,
+    /// For a link, its target.
+    bytes: Vec<u8>,
+}
 
 /// Applies the actions, and returns each state with what it must hold.
 fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, Contents)> {

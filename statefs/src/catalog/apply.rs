@@ -30,7 +30,10 @@ impl Catalog {
         match operation {
             Operation::WorkBegun { work } => self.put(&work)?,
             Operation::WorkMoved { work, head, size_bytes } => {
-                self.change_work(work, |work| (work.head, work.size_bytes) = (Some(head), size_bytes))?;
+                self.change_work(work, |work| {
+                    work.head = Some(head);
+                    work.size_bytes = size_bytes;
+                })?;
             }
             Operation::WorkFinished { work } | Operation::WorkAbandoned { work } => {
                 self.delete::<Work>(&work.to_string())?;

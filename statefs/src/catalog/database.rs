@@ -81,7 +81,9 @@ impl Catalog {
     }
 
     pub(super) fn put_state(&self, state: &State) -> Result<()> {
-        let (id, key, parent) = (state.id.to_string(), state.key.to_string(), state.parent.map(|id| id.to_string()));
+        let id = state.id.to_string();
+        let key = state.key.to_string();
+        let parent = state.parent.map(|id| id.to_string());
         let upsert = "INSERT INTO states VALUES (?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET record = excluded.record";
         self.execute(upsert, params![id, key, parent, to_json(state)?])
     }
