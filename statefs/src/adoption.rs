@@ -1,6 +1,6 @@
 //! Taking back into the catalog what lies on the disk although the journal does not name it.
 //!
-//! A journal that was deleted or cut short looks just like a young one. So each folder is judged by what is in it.
+//! A journal that was deleted or cut short looks just like a new one, so the content of each folder decides.
 
 use std::collections::{BTreeMap, HashSet};
 use std::os::unix::fs::MetadataExt;
@@ -91,7 +91,7 @@ impl Store {
         dead: &[WorkId],
         unadopted: &mut UnadoptedFolders,
     ) -> Result<Option<State>> {
-        // A state's lock is a second name for its build's.
+        // A state's lock file is a hard link to that of the build that made it.
         let inode = |path: &Path| fs_err::metadata(path).ok().map(|metadata| metadata.ino());
         let lock = folder.path.join(folder.lock_name());
         let is_its_build = |work: &WorkId| inode(&self.layout.work(*work).join(LOCK)) == inode(&lock);

@@ -29,7 +29,7 @@ pub struct Capturer<'a> {
     skip: fn(&[u8]) -> bool,
     tracker: Tracker,
     parent: Option<StateId>,
-    /// That of the next capture, unless it is whole.
+    /// The chain length of the next capture, unless that holds every page.
     chain_length: u32,
     backend: Backend,
 }
@@ -122,7 +122,7 @@ impl WorkGuard<'_> {
         Ok(Capturer { chain_length: 0, ..capturer })
     }
 
-    /// Makes the states durable, then known. They are in the order of their capture.
+    /// Syncs the states, then journals them. They must be in the order of their capture.
     pub fn commit(&self, states: &mut [Captured], work_bytes: u64) -> Result<()> {
         let Some(head) = states.last().map(|last| last.state.id) else { return Ok(()) };
         let disk = &self.store.disk;
@@ -181,7 +181,7 @@ impl WorkGuard<'_> {
         self.folder().join(format!("delta-{state}"))
     }
 
-    /// A state's lock is a second name for its build's, and is in place before the folder can be seen.
+    /// A state's lock file is a hard link to its build's, and is in place before the folder can be seen.
     fn move_into_store(&self, captured: &mut Captured) -> Result<StateFolder> {
         self.finish_delta(captured)?;
         let disk = &self.store.disk;

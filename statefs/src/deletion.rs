@@ -26,7 +26,7 @@ impl Store {
         if is_deferred { Ok(()) } else { self.erase(folder) }
     }
 
-    /// Returns its new place, or `None` if there was nothing to move.
+    /// Returns its path in the trash, or `None` if there was nothing to move.
     pub(crate) fn move_to_trash(&self, path: &Path) -> io::Result<Option<PathBuf>> {
         let place = self.layout.trash().join(uuid::Uuid::new_v4().to_string());
         Ok(if_present(self.disk.rename(path, &place))?.map(|()| place))

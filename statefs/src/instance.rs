@@ -21,7 +21,7 @@ pub struct InstanceGuard<'a> {
 }
 
 impl Store {
-    /// Records an instance, not yet kept, and gives it an empty folder. From here on its state stays.
+    /// Records an instance, not yet kept, and gives it an empty folder. From here on its state cannot be evicted.
     pub fn begin_instance(&self, instance: Instance) -> Result<InstanceGuard<'_>> {
         let record = Instance { kept: false, ..instance };
         let folder = self.layout.instance(record.id);
@@ -155,7 +155,7 @@ impl InstanceGuard<'_> {
             self.record = own;
             other.record = others;
         } else {
-            // The journal may have it, and then neither may be removed as one that was never kept.
+            // The journal may hold the change despite the error. Neither instance may then be removed as unkept.
             self.reload_record();
             other.reload_record();
         }
@@ -227,7 +227,8 @@ impl InstanceGuard<'_> {
         Ok(())
     }
 
-    /// Counts a change, unless it is one that a durable instance can be adopted without.
+    /// Raises the revision, unless only the size changed, or whether a durable instance is running. Adoption from the
+    /// copy of the record needs neither.
     fn with_revision(&self, changed: Instance) -> Instance {
         let before = &self.record;
         let running_since_boot = if changed.durable { before } else { &changed }.running_since_boot.clone();
@@ -238,7 +239,7 @@ impl InstanceGuard<'_> {
     fn reload_record(&mut self) {
         match self.store.read(|catalog| catalog.instance(self.record.id)) {
             Ok(Some(record)) => self.record = record,
-            // Recovery decides.
+            // Marking it as kept stops this guard from removing it, and leaves the decision to recovery.
             _ => self.record.kept = true,
         }
     }

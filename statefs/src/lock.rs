@@ -47,7 +47,7 @@ impl Lock {
     }
 
     fn write_process_id(file: fs_err::File) -> Self {
-        // The name only serves messages, and a full disk must not keep anyone from locking.
+        // The process id only serves messages, and a full disk must not keep anyone from locking.
         file.write_at(format!("{:<10}\n", std::process::id()).as_bytes(), 0).ok();
         Self(file)
     }

@@ -62,7 +62,7 @@ pub(crate) enum Operation {
     InstanceSaved {
         instance: Instance,
     },
-    /// All or none.
+    /// Saves all of the instances or none.
     InstancesSaved {
         instances: Vec<Instance>,
     },

@@ -1,4 +1,4 @@
-//! A bounded shelf of small files, on which the caller keeps its plans.
+//! A bounded cache of small files, in which the caller keeps its plans.
 //!
 //! Losing one only costs time, so they are checksummed but neither synced nor journalled.
 
@@ -33,7 +33,7 @@ impl Plans {
     pub fn find<T>(&self, key: CacheKey, mut accept: impl FnMut(&[u8]) -> Option<T>) -> io::Result<Option<T>> {
         for PlanFile { path, .. } in self.list(&key.to_string())? {
             if let Some(found) = read(&path).and_then(|bytes| accept(&bytes)) {
-                // The time only orders the shelf.
+                // The time only decides which file is dropped first, so a failure to set it is harmless.
                 fs_err::File::open(&path).and_then(|file| file.file().set_modified(SystemTime::now())).ok();
                 return Ok(Some(found));
             }

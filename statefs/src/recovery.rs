@@ -81,7 +81,7 @@ impl Store {
         Ok(recovered)
     }
 
-    /// All but the kept instances whose folders are there.
+    /// The instances that are not kept, or that have only one of a record and a folder.
     fn unconfirmed_instances(&self, catalog: &Catalog) -> Result<BTreeSet<InstanceId>> {
         let mut unconfirmed: BTreeSet<InstanceId> = subfolders(&self.layout.instances())?.into_iter().collect();
         for instance in catalog.instances()? {

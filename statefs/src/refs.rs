@@ -22,7 +22,7 @@ impl Store {
         self.session(|session| self.copy_refs(session.catalog()?))
     }
 
-    /// Has the next state that a running build commits named.
+    /// Gives a name to the next state that a running build commits.
     pub fn tag_next(&self, work: WorkId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
         self.session(|session| {
             session.catalog()?.work(work)?.ok_or(Error::NotFound { what: "running build", name: work.short() })?;

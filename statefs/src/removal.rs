@@ -35,7 +35,7 @@ pub enum Consent {
 pub struct Removal<'a> {
     pub state: StateId,
     pub force: Force,
-    /// The word that its tombstone gives.
+    /// The reason that its tombstone records.
     pub reason: &'a str,
 }
 

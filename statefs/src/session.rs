@@ -1,4 +1,4 @@
-//! A turn at the journal and the catalog, during which no other process has one.
+//! A session is exclusive access to the journal and the catalog, under the journal's lock.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
@@ -85,7 +85,7 @@ impl Session<'_> {
         Ok(())
     }
 
-    /// Derives the catalog from the journal, not from the index, so that a damaged index cannot outlive itself.
+    /// Derives the catalog from the journal, not from the index, so that a damaged index never reaches a checkpoint.
     pub(crate) fn replay(&mut self) -> Result<Catalog> {
         let catalog = Catalog::in_memory()?;
         catalog.rebuild("", &self.journal.history()?)?;

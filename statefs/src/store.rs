@@ -22,7 +22,7 @@ pub struct Store {
     pub(crate) stop_servers: StopServers,
     pub(crate) boot: String,
     pub(crate) file_system: FileSystem,
-    /// Set by a caller that sees to it that the trash is emptied.
+    /// Whether large folders may wait in the trash. A caller that sets this must have the trash emptied.
     pub defers_deletion: bool,
     journal_and_index: Mutex<JournalAndIndex>,
 }

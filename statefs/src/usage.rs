@@ -28,7 +28,7 @@ enum Sharing<'a> {
     /// The file system shares none.
     None,
     Skip,
-    /// Each is counted for the first file that has it. The map holds the end of each stretch by its start.
+    /// Each is counted for the first file that has it. The map holds the end of each range by its start.
     Once(&'a mut BTreeMap<u64, u64>),
 }
 

@@ -44,7 +44,7 @@ impl Catalog {
         Ok(user_states)
     }
 
-    /// The states whose files something reads that cannot be made again.
+    /// The states whose files are read by a kept overlay instance or by a state that is the user's data.
     pub(crate) fn states_with_irreplaceable_files(&self) -> Result<HashSet<StateId>> {
         let mounted =
             self.instances()?.into_iter().filter(|instance| instance.kept && instance.backend == Backend::Overlay);

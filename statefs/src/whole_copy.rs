@@ -11,7 +11,7 @@ impl WorkGuard<'_> {
     pub fn copy_whole(&self, state: &State, notes: Vec<u8>) -> Result<()> {
         let store = self.store;
         let folder = self.store.layout.state(state);
-        // One that is there is complete, and only its record was lost.
+        // A whole copy that exists already is complete, and only its journal record was lost.
         if !folder.whole_copy().exists() {
             let scratch = self.folder().join(format!("whole-{}", state.id));
             let disk = &store.disk;

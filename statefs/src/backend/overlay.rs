@@ -55,7 +55,7 @@ pub(crate) fn is_mounted(folder: &Path) -> bool {
     device(LAYERS).zip(device(DATA)).is_some_and(|(layers, data)| layers != data)
 }
 
-/// Undoes the mount in an instance's folder, or in a work's trial, if there is one.
+/// Undoes the mount in an instance's folder, or in the folder where a work tries a backend, if there is one.
 pub(crate) fn unmount(folder: &Path) -> io::Result<()> {
     for folder in [folder, &folder.join("trial")].into_iter().filter(|folder| has_layers(folder)) {
         if is_mounted(folder) {

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 /// The name of the writable folder within an instance's.
 pub(crate) const DATA: &str = "data";
 
-/// The way to an instance's files.
+/// The path through which an instance's files are reached.
 #[derive(Debug)]
 pub struct Volume {
     pub path: PathBuf,

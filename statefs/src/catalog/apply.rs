@@ -124,7 +124,7 @@ impl Catalog {
         let mut awaiting = Vec::new();
         self.change_work(work, |work| {
             work.head = Some(state.id);
-            // A base is no boundary of the recipe that someone is watching.
+            // Awaiting refs are meant for a step of the recipe, so a base does not get them.
             if state.parent.is_some() {
                 awaiting = std::mem::take(&mut work.awaiting);
             }
