@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use host::Cancel;
 
 use crate::docker::Container;
-use crate::server::major;
+use crate::local::live_data_folder;
+use crate::version::major;
 use crate::{Client, Endpoint, Result, data_folder, quote_identifier, quote_literal};
 
 const WRONG_PASSWORD: &str = "28P01";
@@ -28,8 +29,7 @@ impl ConnectionInfo {
     /// For a server that another process has started in this folder.
     pub fn of_running(folder: &Path, endpoint: Endpoint, version: &str) -> Result<Self> {
         let data = Some(data_folder(folder)).filter(|data| data.join("postmaster.pid").exists());
-        let socket =
-            || Transport::Socket(data.or_else(|| crate::live_data_folder(folder)).unwrap_or(data_folder(folder)));
+        let socket = || Transport::Socket(data.or_else(|| live_data_folder(folder)).unwrap_or(data_folder(folder)));
         let transport = Container::of(folder)?.map_or_else(socket, |container| Transport::Container(container.into()));
         Ok(Self { endpoint, version: version.into(), transport })
     }

@@ -41,6 +41,8 @@ pub enum Error {
     Sql { code: Option<String>, message: String, position: Option<usize>, context: Option<String> },
 }
 
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 impl Error {
     pub fn sql_state(&self) -> Option<&str> {
         if let Self::Sql { code, .. } = self { code.as_deref() } else { None }

@@ -7,20 +7,12 @@ use host::{Digest, Host};
 
 use crate::docker::Container;
 use crate::local::process;
-use crate::{Cluster, Image, Programs, Result, Server, ServerOptions};
+use crate::{Cluster, Image, Programs, Result, Server, ServerOptions, Shutdown, startup};
 
 #[derive(Clone)]
 pub enum Runtime {
     Local(Programs),
     Docker(Box<Image>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shutdown {
-    /// Ends the sessions and writes everything out.
-    Clean,
-    /// For a cluster that is about to be deleted.
-    Immediate,
 }
 
 impl Runtime {
@@ -45,11 +37,11 @@ impl Runtime {
         let data = crate::cluster::prepare_data_folder(folder)?;
         match self {
             Self::Local(programs) => programs.initdb(folder, cluster, host)?,
-            Self::Docker(image) => image.initialise(folder, cluster, host)?,
+            Self::Docker(image) => startup::docker::initialise(image, folder, cluster, host)?,
         }
         cluster.configure(&data)?;
         match self {
-            Self::Local(programs) => programs.create_database(folder, cluster, host),
+            Self::Local(programs) => startup::local::create_database(programs, folder, cluster, host),
             Self::Docker(_) => Ok(()),
         }
     }
@@ -57,8 +49,8 @@ impl Runtime {
     /// Starts a server on the cluster in a server folder, and waits until its user can log in.
     pub fn start(&self, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
         match self {
-            Self::Local(programs) => programs.start(folder, options, host),
-            Self::Docker(image) => image.start(folder, options, host),
+            Self::Local(programs) => startup::local::start(programs, folder, options, host),
+            Self::Docker(image) => startup::docker::start(image, folder, options, host),
         }
     }
 }
@@ -66,11 +58,6 @@ impl Runtime {
 pub fn is_running(folder: &Path) -> bool {
     process::is_running(folder)
         || Container::of(folder).is_ok_and(|found| found.is_some_and(|found| found.is_running()))
-}
-
-/// On Linux, the cluster's folder as a running local server sees it.
-pub fn live_data_folder(folder: &Path) -> Option<std::path::PathBuf> {
-    process::postmaster(folder).map(|id| format!("/proc/{}/cwd", id.as_raw_nonzero()).into())
 }
 
 /// Stops the server in a folder, if one runs there, and waits for all its processes.

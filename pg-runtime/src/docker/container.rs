@@ -12,10 +12,11 @@ use host::Cancel;
 use serde::{Deserialize, Serialize};
 
 use super::engine::is_not_found;
-use super::image::{PORT, SOCKETS};
 use crate::error::complaints;
 use crate::{Docker, Error, Network, Result, Shutdown};
 
+pub(super) const SOCKETS: &str = "/var/run/postgresql";
+pub(super) const PORT: &str = "5432/tcp";
 const RECORD: &str = "container.json";
 const OWNER_LABEL: &str = "pgstrata.store";
 const FOLDER_LABEL: &str = "pgstrata.folder";
@@ -40,7 +41,7 @@ impl Container {
         read_record(folder).map(container).transpose()
     }
 
-    pub(super) fn create(docker: &Docker, folder: &Path, owner: &str, mut body: ContainerCreateBody) -> Result<Self> {
+    pub(crate) fn create(docker: &Docker, folder: &Path, owner: &str, mut body: ContainerCreateBody) -> Result<Self> {
         let record =
             Record { engine: docker.place.clone(), name: format!("pgstrata-{}", uuid::Uuid::new_v4().simple()) };
         fs_err::write(folder.join(RECORD), serde_json::to_vec(&record).map_err(std::io::Error::from)?)?;
@@ -52,7 +53,7 @@ impl Container {
     }
 
     /// Returns the published port.
-    pub(super) fn start(&self, network: Option<&Network>) -> Result<u16> {
+    pub(crate) fn start(&self, network: Option<&Network>) -> Result<u16> {
         let Self { docker, name, .. } = self;
         // It stays on the default network too, because an internal one publishes no ports.
         if let Some(network) = network {
@@ -112,7 +113,7 @@ impl Container {
         pieces.map(|piece| piece.to_string().trim_end().to_owned()).collect()
     }
 
-    pub(super) fn complaints(&self) -> String {
+    pub(crate) fn complaints(&self) -> String {
         complaints(self.log(Some(200)).into_iter())
     }
 

@@ -1,6 +1,4 @@
-//! Running an image that is laid out like the official ones.
-//!
-//! Its own entry point makes the cluster, so that its init scripts become part of the base state.
+//! An image that is laid out like the official ones, and the configuration of its containers.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -8,17 +6,14 @@ use std::path::Path;
 use bollard::models::{ContainerCreateBody, HostConfig, Mount, MountType, PortBinding};
 use host::Host;
 
+use super::container::{self, PORT, SOCKETS};
 use super::engine::is_not_found;
-use super::{Container, container, pull};
-use crate::cluster::INITDB_OPTIONS;
-use crate::connection::Transport;
-use crate::server::{Process, is_ready, version_in};
-use crate::{Account, Cluster, Docker, Error, Result, Server, ServerKind, ServerOptions, data_folder};
+use super::pull;
+use crate::version::version_in;
+use crate::{Account, Docker, Error, Result, ServerOptions, data_folder};
 
 /// Images disagree on where the cluster belongs, and all of them follow `PGDATA`.
 const DATA: &str = "/pgstrata/data";
-pub(super) const SOCKETS: &str = "/var/run/postgresql";
-pub(super) const PORT: &str = "5432/tcp";
 /// Docker's 64 MB are too few for a parallel query. This is a limit, and costs nothing unused.
 const SHARED_MEMORY_BYTES: i64 = 1 << 30;
 
@@ -28,9 +23,9 @@ pub struct Image {
     /// The digest of its configuration, which covers every layer.
     pub id: String,
     pub version: String,
-    docker: Docker,
+    pub(crate) docker: Docker,
     /// Tells this store's containers from all others.
-    owner: String,
+    pub(crate) owner: String,
     variables: HashMap<String, String>,
     command: Vec<String>,
     user_namespace: Option<&'static str>,
@@ -82,87 +77,12 @@ impl Image {
         container::remove_orphans(&self.docker, &self.owner)
     }
 
-    pub(crate) fn initialise(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-        let options = ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username);
-        // The entry point has a shell evaluate these.
-        let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
-        let fixed = INITDB_OPTIONS.join(" ");
-        let own = self.variable("POSTGRES_INITDB_ARGS").unwrap_or_default();
-        let arguments =
-            format!("{fixed} --encoding={} --locale={} {own}", quote(&cluster.encoding), quote(&cluster.locale));
-        let variables = [
-            ("POSTGRES_DB", cluster.database.as_str()),
-            ("POSTGRES_USER", &cluster.username),
-            ("POSTGRES_PASSWORD", &options.password),
-            ("POSTGRES_INITDB_ARGS", &arguments),
-        ];
-        let mut body = self.body(folder, &options, &variables);
-        let settings = cluster.settings.iter().flat_map(|(name, value)| ["-c".into(), format!("{name}={value}")]);
-        body.cmd.get_or_insert_default().extend(settings);
-        match self.run(folder, body, &options, host) {
-            Err(Error::Start { log }) => Err(Error::Initdb { log }),
-            started => started?.shut_down(),
-        }
-    }
-
-    pub(crate) fn start(&self, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
-        options.prepare_files(&data_folder(folder), "all")?;
-        // With no password, an entry point that is shown an empty folder stops, and makes no new cluster there.
-        let body = self.body(folder, options, &[("POSTGRES_PASSWORD", ""), ("POSTGRES_HOST_AUTH_METHOD", "")]);
-        let server = self.run(folder, body, options, host)?;
-        server.connection.set_password()?;
-        Ok(server)
-    }
-
-    fn run(&self, folder: &Path, body: ContainerCreateBody, options: &ServerOptions, host: &Host) -> Result<Server> {
-        let blind = |reason: &str| Error::BlindEngine { place: self.docker.place.clone(), reason: reason.into() };
-        let data = data_folder(folder);
-        let explain = |error| match (error, options.port) {
-            (Error::Docker(text), _)
-                if text.contains("source path") || text.contains("not shared") || text.contains("statfs") =>
-            {
-                blind(&text)
-            }
-            (Error::Docker(text), Some(port))
-                if text.contains("already allocated") || text.contains("already in use") =>
-            {
-                Error::PortTaken(port)
-            }
-            (Error::Start { log }, _) if log.contains("is uninitialized") => {
-                blind("it sees an empty folder in their place")
-            }
-            (other, _) => other,
-        };
-        let container = Container::create(&self.docker, folder, &self.owner, body).map_err(explain)?;
-        let mut server = Server::new(
-            Process::Docker(container.clone()),
-            Transport::Container(container.clone().into()),
-            &self.version,
-            0,
-            options,
-        );
-        server.connection.endpoint.port = container.start(options.network.as_ref()).map_err(explain)?;
-        let mut polls = 0_u32;
-        let ready = host.cancel.wait_for(|| {
-            polls += 1;
-            if is_ready(&data) || !polls.is_multiple_of(16) {
-                return Ok(is_ready(&data).then_some(()));
-            }
-            if !container.is_running() {
-                return Err(Error::Start { log: container.complaints() });
-            }
-            let is_elsewhere = !data.join("PG_VERSION").exists()
-                && container.log(Some(50)).iter().any(|line| line.contains("ready to accept"));
-            if is_elsewhere {
-                Err(blind("it has made the cluster in another folder of the same name"))
-            } else {
-                Ok(None)
-            }
-        });
-        ready.map_err(explain).map(|()| server)
-    }
-
-    fn body(&self, folder: &Path, options: &ServerOptions, variables: &[(&str, &str)]) -> ContainerCreateBody {
+    pub(crate) fn body(
+        &self,
+        folder: &Path,
+        options: &ServerOptions,
+        variables: &[(&str, &str)],
+    ) -> ContainerCreateBody {
         let fixed = [("PGDATA", DATA), ("PGPORT", "5432"), ("POSTGRES_INITDB_WALDIR", "")];
         let places = [
             format!("data_directory={DATA}"),

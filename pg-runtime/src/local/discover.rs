@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use host::Host;
 
 use super::download;
+use crate::version::is_version;
 use crate::{Programs, Result};
 
 /// Folders whose subfolders are installations, with the start of those subfolders' names.
@@ -52,10 +53,6 @@ impl PostgresChoice {
             None => Programs::at(&download::install(wanted, host)?, host)?.usable(),
         }
     }
-}
-
-pub(crate) fn is_version(version: &str, wanted: &str) -> bool {
-    format!("{version}.").starts_with(&format!("{wanted}."))
 }
 
 fn usual_places() -> impl Iterator<Item = PathBuf> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use host::{Artifact, Host};
 
-use super::discover::is_version;
+use crate::version::is_version;
 use crate::{Account, Error, Result};
 
 const DEFAULT_MAJOR: &str = "17";

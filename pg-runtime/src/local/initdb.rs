@@ -11,9 +11,8 @@ use super::log::Log;
 use super::process::Launch;
 use crate::account::nameless;
 use crate::cluster::INITDB_OPTIONS;
-use crate::{Cluster, Error, Programs, Result, ServerKind, ServerOptions, quote_identifier};
+use crate::{Cluster, Error, Programs, Result};
 
-const MADE_BY_INITDB: [&str; 2] = ["postgres", "template1"];
 const NSS_WRAPPER_FOLDERS: [&str; 5] =
     ["/usr/lib/x86_64-linux-gnu", "/usr/lib/aarch64-linux-gnu", "/usr/lib64", "/usr/lib", "/usr/local/lib"];
 
@@ -29,19 +28,6 @@ impl Programs {
             child.kill().and_then(|()| child.wait()).ok();
         })?;
         if status.success() { Ok(()) } else { Err(Error::Initdb { log: log.complaints() }) }
-    }
-
-    pub(crate) fn create_database(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-        if MADE_BY_INITDB.contains(&cluster.database.as_str()) {
-            return Ok(());
-        }
-        let server =
-            self.start(folder, &ServerOptions::new(ServerKind::Build, MADE_BY_INITDB[0], &cluster.username), host)?;
-        server
-            .connection
-            .connect_with_defaults()?
-            .execute(&format!("CREATE DATABASE {}", quote_identifier(&cluster.database)))?;
-        server.shut_down()
     }
 
     /// `initdb` insists on a name for its user id. Containers often run under one that has none.

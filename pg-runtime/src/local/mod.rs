@@ -4,10 +4,11 @@ mod discover;
 mod download;
 mod initdb;
 mod log;
+mod postmaster;
 pub(crate) mod process;
 mod programs;
-mod start;
 
 pub use discover::PostgresChoice;
+pub(crate) use postmaster::Postmaster;
+pub use process::live_data_folder;
 pub use programs::Programs;
-pub(crate) use start::Postmaster;

@@ -15,7 +15,7 @@ use host::{Cancel, CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
 use super::log::Log;
-use crate::server::pid_file;
+use crate::pid_file::pid_file;
 use crate::{Account, Error, Result, Shutdown, data_folder};
 
 const LOCK: &str = "server.lock";
@@ -86,6 +86,11 @@ pub(crate) fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
         }
         Ok(None)
     })
+}
+
+/// On Linux, the cluster's folder as a running local server sees it.
+pub fn live_data_folder(folder: &Path) -> Option<PathBuf> {
+    postmaster(folder).map(|id| format!("/proc/{}/cwd", id.as_raw_nonzero()).into())
 }
 
 fn mark(folder: &Path) -> io::Result<String> {

@@ -45,7 +45,7 @@ impl Programs {
     }
 
     pub fn major(&self) -> u32 {
-        crate::server::major(&self.version)
+        crate::version::major(&self.version)
     }
 
     pub(crate) fn identity(&self, host: &Host) -> Result<Digest> {
@@ -105,7 +105,7 @@ fn bare_command(program: &Path, host: &Host) -> Command {
 fn probe(server: &Path, host: &Host) -> Result<String, String> {
     let output = bare_command(server, host).arg("--version").output().map_err(|error| error.to_string())?;
     let text = String::from_utf8_lossy(&output.stdout);
-    let version = crate::server::version_in(&text);
+    let version = crate::version::version_in(&text);
     let version = version
         .ok_or_else(|| format!("postgres --version says: {}", String::from_utf8_lossy(&output.stderr).trim()))?;
 

@@ -1,0 +1,63 @@
+//! Starting a local server.
+
+use std::io;
+use std::net::{Ipv4Addr, TcpListener};
+use std::path::Path;
+
+use host::Host;
+
+use crate::connection::Transport;
+use crate::local::Postmaster;
+use crate::pid_file::is_ready;
+use crate::server::Process;
+use crate::{Cluster, Error, Programs, Result, Server, ServerKind, ServerOptions, quote_identifier};
+
+const PORT_ATTEMPTS: usize = 20;
+const MADE_BY_INITDB: [&str; 2] = ["postgres", "template1"];
+
+pub(crate) fn start(programs: &Programs, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
+    let mut attempts = 1;
+    let server = loop {
+        let port = options.port.map_or_else(free_port, Ok)?;
+        match start_on(programs, port, folder, options, host) {
+            // Another program can take the port between the probe and the server's own bind.
+            Err(Error::PortTaken(_)) if options.port.is_none() && attempts < PORT_ATTEMPTS => attempts += 1,
+            started => break started?,
+        }
+    };
+    if !options.has_password {
+        server.connection.set_password()?;
+    }
+    Ok(server)
+}
+
+pub(crate) fn create_database(programs: &Programs, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
+    if MADE_BY_INITDB.contains(&cluster.database.as_str()) {
+        return Ok(());
+    }
+    let server =
+        start(programs, folder, &ServerOptions::new(ServerKind::Build, MADE_BY_INITDB[0], &cluster.username), host)?;
+    server
+        .connection
+        .connect_with_defaults()?
+        .execute(&format!("CREATE DATABASE {}", quote_identifier(&cluster.database)))?;
+    server.shut_down()
+}
+
+fn start_on(programs: &Programs, port: u16, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
+    let postmaster = Postmaster::spawn(programs, port, folder, options, host)?;
+    let data = options.data(folder);
+    let mut server =
+        Server::new(Process::Local(postmaster), Transport::Socket(data.clone()), &programs.version, port, options);
+    host.cancel.wait_for(|| {
+        if let Some(Process::Local(postmaster)) = server.process() {
+            postmaster.require_running(port)?;
+        }
+        Ok::<_, Error>(is_ready(&data).then_some(()))
+    })?;
+    Ok(server)
+}
+
+fn free_port() -> io::Result<u16> {
+    Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
+}
