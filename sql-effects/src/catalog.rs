@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use crate::definition::{Code, Definition};
 use crate::footprint::Footprint;
-use crate::reach::{Known, Library};
+use crate::lookup::{Known, Library};
 use crate::routine::Routine;
 use crate::token::Tokens;
-use crate::value::{fill_gaps, has_gap};
+use crate::wildcard::{fill_gaps, has_gap};
 
 const NAMES: &str = include_str!("queries/names.sql");
 const RELATION_CODE: &str = include_str!("queries/relation_code.sql");

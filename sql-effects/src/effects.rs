@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::value::UNKNOWN;
+use crate::wildcard::UNKNOWN;
 
 /// A dump can hold any number of names. Beyond so many, a set stands for every name.
 const MAX_NAMES: usize = 50_000;

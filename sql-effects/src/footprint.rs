@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::definition::Definition;
 use crate::effects::{Effects, JAVA};
-use crate::statement::Reader;
-use crate::value::{Values, Variables};
+use crate::value::Values;
 
 /// The arguments of calls are kept up to this size, since a data load can have millions.
 const MAX_ARGUMENT_BYTES: usize = 1 << 20;
@@ -64,17 +63,6 @@ pub(crate) struct Write {
 }
 
 impl Footprint {
-    pub fn of(sql: &str) -> Self {
-        let mut footprint = Self::default();
-        footprint.read(sql);
-        footprint
-    }
-
-    /// Adds one or more statements.
-    pub fn read(&mut self, sql: &str) {
-        Reader { footprint: self, variables: &Variables::new(), depth: 0 }.script(sql);
-    }
-
     /// Adds a reading of the clock by Liquibase or by the user's Java code.
     pub fn note_clock_in_java(&mut self) {
         self.in_java.reads_clock = true;

@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::definition::{Code, Definition};
 use crate::effects::Effects;
 use crate::footprint::Footprint;
-use crate::reach::{Known, Library, follow};
-use crate::value::{has_gap, may_equal};
+use crate::lookup::{Known, Library};
+use crate::traversal::follow;
+use crate::wildcard::{has_gap, may_equal};
 
 /// What the steps so far have defined.
 #[derive(Debug, Default)]

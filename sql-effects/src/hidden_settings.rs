@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 
 use crate::footprint::Footprint;
-use crate::value::may_equal;
+use crate::wildcard::may_equal;
 
 /// What the steps so far have defined.
 #[derive(Debug, Default)]

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::catalog::Session;
 use crate::effects::{Effects, JAVA};
-use crate::value::{UNKNOWN, fill_gaps, has_gap, may_equal};
+use crate::wildcard::{UNKNOWN, fill_gaps, has_gap, may_equal};
 
 const LISTED: &str = include_str!("queries/session.sql");
 const TEMPORARY_OBJECTS: &str = include_str!("queries/temporary_objects.sql");

@@ -5,6 +5,7 @@
 //! uses gives the step's [`Effects`]. Before a run, a [`Forecast`] does that with the definitions in earlier steps.
 //! During one, a [`Monitor`] does it with the server's, and lists the session's [`Leftover`]s.
 
+mod analyzer;
 mod catalog;
 mod definition;
 mod effects;
@@ -12,17 +13,16 @@ mod footprint;
 mod forecast;
 mod hidden_settings;
 mod leftover;
+mod lookup;
 mod monitor;
-mod plpgsql;
-mod query;
-mod reach;
 mod routine;
-mod statement;
-mod table;
+mod rules;
 #[cfg(test)]
 mod tests;
 mod token;
+mod traversal;
 mod value;
+mod wildcard;
 
 pub use catalog::{Row, Session};
 pub use effects::Effects;

@@ -7,8 +7,9 @@ use crate::definition::Definition;
 use crate::effects::Effects;
 use crate::footprint::Footprint;
 use crate::leftover::Leftover;
-use crate::reach::{Known, Library, follow};
-use crate::value::has_gap;
+use crate::lookup::{Known, Library};
+use crate::traversal::follow;
+use crate::wildcard::has_gap;
 
 /// Guesses at the names of custom settings are kept up to this number. One that is left out only costs time.
 const MAX_GUESSES: usize = 2_000;

@@ -1,28 +1,23 @@
-//! Functions, procedures, `DO` blocks and prepared statements, and what a call of one does.
+//! Functions, procedures, `DO` blocks and prepared statements.
 
-use std::path::Path;
-
-use crate::footprint::Argument;
-use crate::statement::Reader;
 use crate::token::{Token, Tokens, after, before, find, object_name, parenthesised, skip, split};
-use crate::value::{UNKNOWN_WORD, Variables, WORD_TYPES, evaluate, has_gap, unknown};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Routine {
     pub(crate) parameters: Vec<Parameter>,
     /// Its `SET` clauses, among other options.
     pub(crate) settings: Vec<Token>,
-    language: String,
-    body: Vec<Token>,
+    pub(crate) language: String,
+    pub(crate) body: Vec<Token>,
     /// For a function in C, its library. For an internal one, the name of what it stands for.
-    symbol: String,
+    pub(crate) symbol: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Parameter {
     /// Its name, if it has one, and its type.
-    declaration: Vec<Token>,
-    default: Option<Vec<Token>>,
+    pub(crate) declaration: Vec<Token>,
+    pub(crate) default: Option<Vec<Token>>,
 }
 
 impl Routine {
@@ -70,57 +65,6 @@ impl Routine {
 
     pub(crate) fn is_sql(&self) -> bool {
         self.language == "sql"
-    }
-
-    /// Reads the body with these arguments, or with unknown ones.
-    pub(crate) fn run(&self, reader: &mut Reader<'_>, arguments: Option<&[Argument]>) {
-        reader.stored_settings(&self.settings);
-        let variables = self.bind(reader, arguments);
-        match self.language.as_str() {
-            "plpgsql" => crate::plpgsql::read(reader, &self.body, variables),
-            "sql" => {
-                for statement in split(&self.body, ";") {
-                    // In such a body a table's column goes before a parameter of the same name.
-                    let has_columns = find(statement, &["from"]).is_some();
-                    let mut variables = variables.clone();
-                    variables.retain(|name, _| !has_columns || name.starts_with('$'));
-                    reader.nested(&variables, |reader| reader.statement(statement));
-                }
-            }
-            "c" => {
-                let library = Path::new(&self.symbol).file_stem().unwrap_or_default();
-                reader.footprint.effects.libraries.insert(library.to_string_lossy().into());
-            }
-            "internal" => reader.call(self.symbol.trim_end_matches("_by_name"), &[]),
-            other => {
-                reader.footprint.effects.libraries.insert(other.into());
-                reader.doubt();
-            }
-        }
-    }
-
-    fn bind(&self, reader: &mut Reader<'_>, arguments: Option<&[Argument]>) -> Variables {
-        let mut variables = Variables::new();
-        for (index, Parameter { declaration, default }) in self.parameters.iter().enumerate() {
-            let name = declaration.first().and_then(Token::name).filter(|_| declaration.len() > 1);
-            let by_name = arguments.into_iter().flatten().find(|given| name.is_some() && given.name.as_deref() == name);
-            let by_place = arguments.and_then(|all| all.get(index)).filter(|given| given.name.is_none());
-            let mut values = match (by_name.or(by_place), default) {
-                (Some(given), _) => given.values.clone(),
-                (None, Some(default)) => {
-                    reader.expression(default);
-                    arguments.map_or_else(unknown, |_| evaluate(default, &variables))
-                }
-                (None, None) => unknown(),
-            };
-            if declaration.last().is_some_and(|kind| kind.is_any(&WORD_TYPES)) && values.iter().any(|one| has_gap(one))
-            {
-                values = vec![UNKNOWN_WORD.into()];
-            }
-            variables.extend(name.map(|name| (name.to_owned(), values.clone())));
-            variables.insert(format!("${}", index + 1), values);
-        }
-        variables
     }
 }
 

@@ -1,6 +1,6 @@
 //! SQL as tokens, without its comments, and ways to find things among them.
 
-use crate::value::{UNKNOWN, has_gap};
+use crate::wildcard::{UNKNOWN, has_gap};
 
 pub(crate) const MAX_NAME_BYTES: usize = 63;
 const SYMBOLS: [&str; 15] = ["::", "||", ":=", "=>", "..", "<<", ">>", "(", ")", "[", "]", ",", ";", ".", "="];

@@ -1,68 +1,18 @@
 //! Following a footprint into the stored code that it makes the server run.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashMap};
 
-use crate::definition::{Code, Definition};
+use crate::analyzer::Reader;
+use crate::definition::Code;
 use crate::effects::Effects;
 use crate::footprint::{Argument, Footprint, Write};
-use crate::statement::Reader;
+use crate::lookup::{Known, Library};
 use crate::token::Token;
-use crate::value::{Variables, has_gap, may_equal};
+use crate::value::Variables;
 
 /// A routine is read once for each list of arguments, until so many of its tokens have been read. After that its
 /// arguments are taken as unknown.
 const MAX_TOKENS_OF_A_ROUTINE: usize = 50_000;
-
-/// Where stored code is looked up.
-pub(crate) trait Library {
-    /// Adds what is stored under these names, which may have gaps.
-    fn look_up(&mut self, names: &BTreeSet<String>, known: &mut Known);
-}
-
-/// What is known of the names that have been looked up.
-#[derive(Debug, Default)]
-pub(crate) struct Known {
-    definitions: BTreeMap<String, BTreeSet<Arc<Code>>>,
-    /// Routines that the server knows not to have run.
-    pub(crate) idle: BTreeSet<String>,
-    pub(crate) empty_tables: BTreeSet<String>,
-    /// The relations that have a column for a date or a time.
-    pub(crate) timed_tables: BTreeSet<String>,
-    /// Routines that have run, or may have, although no statement need name them.
-    pub(crate) unnamed: BTreeSet<String>,
-    /// Those among them that an operator, a cast or an aggregate calls, with arguments that no text shows.
-    pub(crate) indirect: BTreeSet<String>,
-    /// Whether the step has run, so that a table which is empty has not been written to.
-    pub(crate) is_afterwards: bool,
-    pub(crate) is_incomplete: bool,
-}
-
-impl Known {
-    pub(crate) fn afterwards() -> Self {
-        Self { is_afterwards: true, ..Self::default() }
-    }
-
-    pub(crate) fn add(&mut self, Definition { owner, code }: Definition) {
-        self.definitions.entry(owner).or_default().insert(code);
-    }
-
-    pub(crate) fn into_definitions(self) -> Vec<Definition> {
-        let of = |(owner, codes): (String, BTreeSet<_>)| {
-            codes.into_iter().map(move |code| Definition { owner: owner.clone(), code })
-        };
-        self.definitions.into_iter().flat_map(of).collect()
-    }
-
-    fn under(&self, name: &str) -> Vec<(&String, &Code)> {
-        let owners: Vec<_> = if has_gap(name) {
-            self.definitions.iter().filter(|(owner, _)| may_equal(name, owner)).collect()
-        } else {
-            self.definitions.get_key_value(name).into_iter().collect()
-        };
-        owners.into_iter().flat_map(|(owner, codes)| codes.iter().map(move |code| (owner, &**code))).collect()
-    }
-}
 
 /// All that a footprint leads to. `known` may start with definitions that the library lacks.
 pub(crate) fn follow(start: &Footprint, library: &mut dyn Library, known: &mut Known) -> Effects {
@@ -207,7 +157,7 @@ impl Visits {
         let mut footprint = Footprint::default();
         let mut reader = Reader { footprint: &mut footprint, variables: &Variables::new(), depth: 0 };
         match code {
-            Code::Routine(routine) => routine.run(&mut reader, arguments),
+            Code::Routine(routine) => reader.routine_body(routine, arguments),
             Code::OnUse(tokens)
             | Code::OnRefresh(tokens)
             | Code::OnWrite(tokens)

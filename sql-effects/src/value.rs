@@ -3,12 +3,8 @@
 use std::collections::BTreeMap;
 
 use crate::token::{Token, before, dotted, parenthesised, split};
+use crate::wildcard::{UNKNOWN, UNKNOWN_WORD};
 
-/// Stands in a value for a part that could be any text.
-pub(crate) const UNKNOWN: char = '\u{e000}';
-/// Stands for a part that is one name or one number.
-pub(crate) const UNKNOWN_WORD: char = '\u{e001}';
-const GAPS: [char; 2] = [UNKNOWN, UNKNOWN_WORD];
 const MAX_VALUES: usize = 32;
 const MAX_VALUE_BYTES: usize = 1 << 20;
 const MAX_DEPTH: usize = 32;
@@ -27,30 +23,6 @@ pub(crate) fn unknown() -> Values {
 /// The variable that exists if a record's fields may have any values.
 pub(crate) fn any_field(record: &str) -> String {
     format!("{record}.*")
-}
-
-pub(crate) fn has_gap(text: &str) -> bool {
-    text.contains(GAPS)
-}
-
-/// Whether two names may be the same, where either may have gaps.
-pub(crate) fn may_equal(one: &str, other: &str) -> bool {
-    fn ends(text: &str) -> Option<(&str, &str)> {
-        Some((text.split_once(GAPS)?.0, text.rsplit_once(GAPS)?.1))
-    }
-    match (ends(one), ends(other)) {
-        (None, None) => one == other,
-        (Some((start, end)), None) => other.starts_with(start) && other.ends_with(end),
-        (None, Some(_)) => may_equal(other, one),
-        (Some(one), Some(other)) => {
-            (one.0.starts_with(other.0) || other.0.starts_with(one.0))
-                && (one.1.ends_with(other.1) || other.1.ends_with(one.1))
-        }
-    }
-}
-
-pub(crate) fn fill_gaps(text: &str, with: &str) -> String {
-    text.replace(GAPS, with)
 }
 
 pub(crate) fn evaluate(expression: &[Token], variables: &Variables) -> Values {

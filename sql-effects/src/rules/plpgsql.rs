@@ -1,8 +1,9 @@
 //! Reading a PL/pgSQL body. Every branch counts, and a variable may have any value that is ever assigned to it.
 
-use crate::statement::Reader;
+use crate::analyzer::Reader;
 use crate::token::{Token, after, before, find, outermost, parenthesised, skip, split};
-use crate::value::{UNKNOWN_WORD, Values, Variables, WORD_TYPES, any_field, evaluate, union, unknown, widen};
+use crate::value::{Values, Variables, WORD_TYPES, any_field, evaluate, union, unknown, widen};
+use crate::wildcard::UNKNOWN_WORD;
 
 /// A statement, a declaration, or the head of a branch or a loop.
 #[derive(Clone, Copy)]

@@ -1,12 +1,13 @@
 //! Reading what is evaluated: queries, data changes and expressions.
 
+use crate::analyzer::Reader;
 use crate::effects::insert;
 use crate::footprint::{Argument, Write};
-use crate::statement::Reader;
 use crate::token::{
     MAX_NAME_BYTES, Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with,
 };
-use crate::value::{UNKNOWN, evaluate, has_gap};
+use crate::value::evaluate;
+use crate::wildcard::{UNKNOWN, has_gap};
 
 const CLOCK_KEYWORDS: [&str; 5] = ["current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"];
 const CLOCK_FUNCTIONS: [&str; 7] = [

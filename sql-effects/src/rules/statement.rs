@@ -1,17 +1,15 @@
 //! Telling statements apart: which of them evaluate something now, and which only store it for later.
 
-use crate::definition::{Code, Definition};
+use super::query::names_clock;
+use crate::analyzer::Reader;
+use crate::definition::Code;
 use crate::effects::insert;
 use crate::footprint::Footprint;
-use crate::query::names_clock;
 use crate::routine::Routine;
-use crate::token::{Token, Tokens, after, dotted, find, object_name, outermost, skip, starts_with};
-use crate::value::{UNKNOWN, Variables, evaluate};
+use crate::token::{Token, after, dotted, find, object_name, outermost, skip, starts_with};
+use crate::value::Variables;
+use crate::wildcard::UNKNOWN;
 
-/// How deep dynamic SQL may lie within dynamic SQL.
-const MAX_DEPTH: usize = 8;
-/// A longer list of rows is read in parts, each behind the statement's first tokens.
-const MAX_ROW_LIST_TOKENS: usize = 20_000;
 /// The statements that name objects and evaluate nothing.
 const COMMANDS: [&str; 25] = [
     "abort",
@@ -44,60 +42,7 @@ const COMMANDS: [&str; 25] = [
 const MODIFIERS: [&str; 9] =
     ["or", "replace", "global", "local", "temp", "temporary", "unlogged", "recursive", "constraint"];
 
-/// Adds what it reads to a footprint.
-pub(crate) struct Reader<'a> {
-    pub(crate) footprint: &'a mut Footprint,
-    /// Those of the routine that is being read.
-    pub(crate) variables: &'a Variables,
-    pub(crate) depth: usize,
-}
-
 impl Reader<'_> {
-    pub(crate) fn script(&mut self, sql: &str) {
-        let mut tokens = Vec::new();
-        let mut brackets = 0;
-        for token in Tokens(sql) {
-            brackets += token.nesting();
-            if brackets <= 0 && token.is(";") && !is_in_atomic_body(&tokens) {
-                self.statement(&tokens);
-                tokens.clear();
-                brackets = 0;
-            } else if brackets == 0
-                && token.is(",")
-                && tokens.len() > MAX_ROW_LIST_TOKENS
-                && matches!(&tokens[..], [first, .., last] if first.is("insert") && last.is(")"))
-                && let Some(values) = find(&tokens[..MAX_ROW_LIST_TOKENS / 10], &["values"])
-            {
-                self.statement(&tokens);
-                tokens.truncate(values + 1);
-            } else {
-                tokens.push(token);
-            }
-        }
-        self.statement(&tokens);
-    }
-
-    /// Reads the SQL that an expression comes to.
-    pub(crate) fn dynamic(&mut self, expression: &[Token]) {
-        for sql in evaluate(expression, self.variables) {
-            self.nested(&Variables::new(), |reader| reader.script(&sql));
-        }
-    }
-
-    pub(crate) fn nested(&mut self, variables: &Variables, read: impl FnOnce(&mut Reader<'_>)) {
-        if self.depth == MAX_DEPTH {
-            return self.doubt();
-        }
-        read(&mut Reader { footprint: self.footprint, variables, depth: self.depth + 1 });
-        let effects = &self.footprint.effects;
-        self.footprint.hides_settings |= self.depth > 0 && effects.settings_set.iter().any(|name| name.contains('.'));
-    }
-
-    pub(crate) fn doubt(&mut self) {
-        self.footprint.effects.is_in_doubt = true;
-        self.footprint.hides_settings = true;
-    }
-
     pub(crate) fn statement(&mut self, tokens: &[Token]) {
         let Some((first, rest)) = tokens.split_first() else { return };
         self.mention(tokens);
@@ -109,7 +54,7 @@ impl Reader<'_> {
             "set" | "reset" => self.set(rest),
             "show" => insert(&mut self.footprint.effects.settings_read, &setting_name(rest)),
             "load" => self.footprint.effects.loaded.extend(rest.iter().filter_map(Token::text).map(Into::into)),
-            "do" => self.nested(&Variables::new(), |reader| Routine::anonymous(rest).run(reader, None)),
+            "do" => self.nested(&Variables::new(), |reader| reader.routine_body(&Routine::anonymous(rest), None)),
             "prepare" => self.prepare(rest),
             "execute" => {
                 self.footprint.add_call(object_name(rest).map_or("", |(name, _)| name), None);
@@ -122,10 +67,6 @@ impl Reader<'_> {
             head if COMMANDS.contains(&head) => {}
             _ => self.query(tokens),
         }
-    }
-
-    pub(crate) fn define(&mut self, owner: &str, code: Code) {
-        self.footprint.definitions.push(Definition { owner: owner.into(), code: code.into() });
     }
 
     /// Notes the names in a statement, which any kind of statement may depend on.
@@ -199,7 +140,7 @@ impl Reader<'_> {
         self.stored_settings(&routine.settings);
         let mut inside = Footprint::default();
         Reader { footprint: &mut inside, variables: self.variables, depth: self.depth }
-            .nested(&Variables::new(), |reader| routine.run(reader, None));
+            .nested(&Variables::new(), |reader| reader.routine_body(&routine, None));
         self.footprint.mentions_clock |= inside.mentions_clock;
         if inside.hides_settings || !inside.hiding_routines.is_empty() {
             self.footprint.hiding_routines.insert(name.into());
@@ -233,11 +174,4 @@ impl Reader<'_> {
 
 fn setting_name(tokens: &[Token]) -> String {
     dotted(tokens).0.join(".").to_ascii_lowercase()
-}
-
-/// A body of the form `BEGIN ATOMIC ...; ...; END` has semicolons of its own.
-fn is_in_atomic_body(tokens: &[Token]) -> bool {
-    starts_with(tokens, &["create"])
-        && tokens.windows(2).any(|pair| starts_with(pair, &["begin", "atomic"]))
-        && !matches!(tokens, [.., previous, last] if previous.is_any(&[";", "atomic"]) && last.is("end"))
 }

@@ -1,8 +1,9 @@
 //! `CREATE TABLE` and `ALTER TABLE`, which store some expressions and evaluate others.
 
+use super::query::names_clock;
+use crate::analyzer::Reader;
 use crate::definition::Code;
 use crate::footprint::Write;
-use crate::statement::Reader;
 use crate::token::{Token, after, before, object_name, parenthesised, skip, split, starts_with};
 
 const TABLE_CONSTRAINTS: [&str; 7] = ["constraint", "check", "primary", "unique", "foreign", "exclude", "like"];
@@ -80,5 +81,5 @@ impl Reader<'_> {
 }
 
 fn may_call(expression: &[Token]) -> bool {
-    (0..expression.len()).any(|place| expression[place].is("(") || crate::query::names_clock(expression, place))
+    (0..expression.len()).any(|place| expression[place].is("(") || names_clock(expression, place))
 }

@@ -1,0 +1,36 @@
+//! The state that the files in `rules` share while they turn SQL into a footprint.
+
+use crate::definition::{Code, Definition};
+use crate::footprint::Footprint;
+use crate::value::Variables;
+
+/// How deep dynamic SQL may lie within dynamic SQL.
+const MAX_DEPTH: usize = 8;
+
+/// Adds what it reads to a footprint.
+pub(crate) struct Reader<'a> {
+    pub(crate) footprint: &'a mut Footprint,
+    /// Those of the routine that is being read.
+    pub(crate) variables: &'a Variables,
+    pub(crate) depth: usize,
+}
+
+impl Reader<'_> {
+    pub(crate) fn nested(&mut self, variables: &Variables, read: impl FnOnce(&mut Reader<'_>)) {
+        if self.depth == MAX_DEPTH {
+            return self.doubt();
+        }
+        read(&mut Reader { footprint: self.footprint, variables, depth: self.depth + 1 });
+        let effects = &self.footprint.effects;
+        self.footprint.hides_settings |= self.depth > 0 && effects.settings_set.iter().any(|name| name.contains('.'));
+    }
+
+    pub(crate) fn doubt(&mut self) {
+        self.footprint.effects.is_in_doubt = true;
+        self.footprint.hides_settings = true;
+    }
+
+    pub(crate) fn define(&mut self, owner: &str, code: Code) {
+        self.footprint.definitions.push(Definition { owner: owner.into(), code: code.into() });
+    }
+}

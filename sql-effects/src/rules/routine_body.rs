@@ -1,0 +1,64 @@
+//! What a call of a routine does, given its arguments.
+
+use std::path::Path;
+
+use super::plpgsql;
+use crate::analyzer::Reader;
+use crate::footprint::Argument;
+use crate::routine::{Parameter, Routine};
+use crate::token::{Token, find, split};
+use crate::value::{Variables, WORD_TYPES, evaluate, unknown};
+use crate::wildcard::{UNKNOWN_WORD, has_gap};
+
+impl Reader<'_> {
+    /// Reads the body with these arguments, or with unknown ones.
+    pub(crate) fn routine_body(&mut self, routine: &Routine, arguments: Option<&[Argument]>) {
+        self.stored_settings(&routine.settings);
+        let variables = self.bind_parameters(routine, arguments);
+        match routine.language.as_str() {
+            "plpgsql" => plpgsql::read(self, &routine.body, variables),
+            "sql" => {
+                for statement in split(&routine.body, ";") {
+                    // In such a body a table's column goes before a parameter of the same name.
+                    let has_columns = find(statement, &["from"]).is_some();
+                    let mut variables = variables.clone();
+                    variables.retain(|name, _| !has_columns || name.starts_with('$'));
+                    self.nested(&variables, |reader| reader.statement(statement));
+                }
+            }
+            "c" => {
+                let library = Path::new(&routine.symbol).file_stem().unwrap_or_default();
+                self.footprint.effects.libraries.insert(library.to_string_lossy().into());
+            }
+            "internal" => self.call(routine.symbol.trim_end_matches("_by_name"), &[]),
+            other => {
+                self.footprint.effects.libraries.insert(other.into());
+                self.doubt();
+            }
+        }
+    }
+
+    fn bind_parameters(&mut self, routine: &Routine, arguments: Option<&[Argument]>) -> Variables {
+        let mut variables = Variables::new();
+        for (index, Parameter { declaration, default }) in routine.parameters.iter().enumerate() {
+            let name = declaration.first().and_then(Token::name).filter(|_| declaration.len() > 1);
+            let by_name = arguments.into_iter().flatten().find(|given| name.is_some() && given.name.as_deref() == name);
+            let by_place = arguments.and_then(|all| all.get(index)).filter(|given| given.name.is_none());
+            let mut values = match (by_name.or(by_place), default) {
+                (Some(given), _) => given.values.clone(),
+                (None, Some(default)) => {
+                    self.expression(default);
+                    arguments.map_or_else(unknown, |_| evaluate(default, &variables))
+                }
+                (None, None) => unknown(),
+            };
+            if declaration.last().is_some_and(|kind| kind.is_any(&WORD_TYPES)) && values.iter().any(|one| has_gap(one))
+            {
+                values = vec![UNKNOWN_WORD.into()];
+            }
+            variables.extend(name.map(|name| (name.to_owned(), values.clone())));
+            variables.insert(format!("${}", index + 1), values);
+        }
+        variables
+    }
+}

@@ -1,0 +1,62 @@
+//! Splitting SQL text into statements.
+
+use crate::analyzer::Reader;
+use crate::footprint::Footprint;
+use crate::token::{Token, Tokens, find, starts_with};
+use crate::value::{Variables, evaluate};
+
+/// A longer list of rows is read in parts, each behind the statement's first tokens.
+const MAX_ROW_LIST_TOKENS: usize = 20_000;
+
+impl Footprint {
+    pub fn of(sql: &str) -> Self {
+        let mut footprint = Self::default();
+        footprint.read(sql);
+        footprint
+    }
+
+    /// Adds one or more statements.
+    pub fn read(&mut self, sql: &str) {
+        Reader { footprint: self, variables: &Variables::new(), depth: 0 }.script(sql);
+    }
+}
+
+impl Reader<'_> {
+    fn script(&mut self, sql: &str) {
+        let mut tokens = Vec::new();
+        let mut brackets = 0;
+        for token in Tokens(sql) {
+            brackets += token.nesting();
+            if brackets <= 0 && token.is(";") && !is_in_atomic_body(&tokens) {
+                self.statement(&tokens);
+                tokens.clear();
+                brackets = 0;
+            } else if brackets == 0
+                && token.is(",")
+                && tokens.len() > MAX_ROW_LIST_TOKENS
+                && matches!(&tokens[..], [first, .., last] if first.is("insert") && last.is(")"))
+                && let Some(values) = find(&tokens[..MAX_ROW_LIST_TOKENS / 10], &["values"])
+            {
+                self.statement(&tokens);
+                tokens.truncate(values + 1);
+            } else {
+                tokens.push(token);
+            }
+        }
+        self.statement(&tokens);
+    }
+
+    /// Reads the SQL that an expression comes to.
+    pub(crate) fn dynamic(&mut self, expression: &[Token]) {
+        for sql in evaluate(expression, self.variables) {
+            self.nested(&Variables::new(), |reader| reader.script(&sql));
+        }
+    }
+}
+
+/// A body of the form `BEGIN ATOMIC ...; ...; END` has semicolons of its own.
+fn is_in_atomic_body(tokens: &[Token]) -> bool {
+    starts_with(tokens, &["create"])
+        && tokens.windows(2).any(|pair| starts_with(pair, &["begin", "atomic"]))
+        && !matches!(tokens, [.., previous, last] if previous.is_any(&[";", "atomic"]) && last.is("end"))
+}
