@@ -1,9 +1,11 @@
 //! psql's backslash commands, as far as they can bear on a database.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use crate::arguments::truth;
 use crate::lexer::Statement;
-use crate::run::{Branch, File, Next, Run};
+use crate::open_file::{Branch, File};
+use crate::session::Run;
 use crate::{Consulted, Fault, arguments};
 
 /// These only shape psql's output, or guard an interactive session.
@@ -29,6 +31,12 @@ const WITHOUT_EFFECT: [&str; 20] = [
     "x",
     "z",
 ];
+
+pub(crate) enum Next {
+    GoOn,
+    Include(PathBuf),
+    Quit,
+}
 
 impl Run<'_> {
     /// Carries out the command that `line` starts with, and takes it off the line.
@@ -150,11 +158,4 @@ fn branch(file: &mut File, command: &str, condition: Option<bool>) -> Result<(),
         file.branches.extend((command != "endif").then_some(if command == "else" { otherwise } else { judged }));
     }
     Ok(())
-}
-
-/// psql takes any start of a word that tells true from false.
-pub(crate) fn truth(text: &str) -> Option<bool> {
-    let text = text.to_lowercase();
-    let starts = |words: [&str; 4]| !text.is_empty() && text != "o" && words.iter().any(|word| word.starts_with(&text));
-    starts(["true", "yes", "on", "1"]).then_some(true).or(starts(["false", "no", "off", "0"]).then_some(false))
 }

@@ -4,10 +4,13 @@ mod arguments;
 mod commands;
 mod error;
 mod lexer;
+mod open_file;
 mod outline;
 mod run;
+mod script;
+mod session;
 mod source;
 
 pub use error::{Error, Fault};
-pub use run::{Consulted, Report, Script};
+pub use script::{Consulted, Report, Script};
 pub use source::Encoding;

@@ -1,82 +1,18 @@
-//! Reading a script, and sending its statements.
+//! The main loop, which reads a script and hands on each statement and each backslash command.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use host::{Digest, Host};
-use pg_runtime::{Client, ConnectionInfo, Row};
-use sql_effects::Footprint;
+use pg_runtime::{Client, ConnectionInfo};
 
+use crate::commands::Next;
 use crate::lexer::{Lexer, Statement, Stop};
+use crate::open_file::{Branch, File};
+use crate::session::Run;
 use crate::source::{MAX_STATEMENT_BYTES, Source};
-use crate::{Encoding, Error, Fault};
+use crate::{Error, Fault, Report, Script};
 
 const MAX_INCLUDE_DEPTH: usize = 64;
-const COPY_BATCH_BYTES: usize = 128 << 10;
-const NO_TRANSACTION: &str = "25P01";
-/// The classes of error that come from the machine or an operator, and that no script may tolerate.
-const NEVER_TOLERATED: [&str; 4] = ["53", "57", "58", "XX"];
-
-/// What every file of a stage is run with. Each gets a session of its own.
-pub struct Script<'a> {
-    pub host: &'a Host,
-    pub variables: &'a BTreeMap<String, String>,
-    pub encoding: Encoding,
-}
-
-/// What a run depended on besides the file's own bytes, and what it has done to the server.
-#[derive(Debug, Default)]
-pub struct Report {
-    pub consulted: Vec<Consulted>,
-    pub sent: Footprint,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Consulted {
-    File {
-        path: PathBuf,
-        digest: Digest,
-    },
-    /// One of [`Script::variables`], or one that might have been among them.
-    Variable(String),
-    Environment(String),
-}
-
-pub(crate) struct Run<'a> {
-    pub(crate) script: &'a Script<'a>,
-    pub(crate) connection: &'a ConnectionInfo,
-    pub(crate) client: Client,
-    pub(crate) encoding: Encoding,
-    /// The variables that the script has set or unset.
-    pub(crate) own: BTreeMap<String, Option<String>>,
-    pub(crate) report: Report,
-    depth: usize,
-}
-
-/// One file that is being read.
-pub(crate) struct File {
-    pub(crate) source: Source,
-    pub(crate) lexer: Lexer,
-    /// The open `\if`s, the innermost last.
-    pub(crate) branches: Vec<Branch>,
-    pub(crate) previous: Statement,
-    /// The line to blame, if it is not the one that was read last.
-    blamed: Option<u64>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Branch {
-    Taken,
-    /// No branch so far has been taken.
-    Waiting,
-    Over,
-}
-
-pub(crate) enum Next {
-    GoOn,
-    Include(PathBuf),
-    Quit,
-}
 
 impl Script<'_> {
     /// Returns the session too, which ends when it is dropped.
@@ -96,117 +32,6 @@ impl Script<'_> {
 }
 
 impl Run<'_> {
-    pub(crate) fn variable(&mut self, name: &str) -> Option<String> {
-        if let Some(value) = self.own.get(name) {
-            return value.clone();
-        }
-        self.consult(Consulted::Variable(name.into()));
-        self.script.variables.get(name).cloned().or_else(|| match name {
-            "DBNAME" => Some(self.connection.endpoint.database.clone()),
-            "USER" => Some(self.connection.endpoint.username.clone()),
-            _ => None,
-        })
-    }
-
-    pub(crate) fn consult(&mut self, what: Consulted) {
-        if !self.report.consulted.contains(&what) {
-            self.report.consulted.push(what);
-        }
-    }
-
-    /// The caller checks the digest again afterwards, since the file may change while it is read.
-    pub(crate) fn open(&mut self, path: &Path) -> Result<Source, Fault> {
-        let folder = &self.script.host.environment.folder;
-        self.consult(Consulted::File { path: path.into(), digest: self.script.host.file_digest(&folder.join(path))? });
-        Source::open(path, folder, self.encoding)
-    }
-
-    pub(crate) fn require_no_transaction(&self) -> Result<(), Fault> {
-        match self.client.execute("SAVEPOINT probe") {
-            Err(error) if error.sql_state() == Some(NO_TRANSACTION) => Ok(()),
-            Err(error) if error.sql_state().is_none() => Err(error.into()),
-            _ => Err(Fault::OpenTransaction),
-        }
-    }
-
-    /// Sends a statement, and returns its rows if they are wanted.
-    pub(crate) fn send(
-        &mut self,
-        file: &mut File,
-        statement: Statement,
-        wants_rows: bool,
-    ) -> Result<(Vec<String>, Vec<Row>), Fault> {
-        let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
-        let mut rows = Default::default();
-        let data_line = file.source.line;
-        self.report.sent.read(&statement.text);
-        let sent = match (&statement.copies, &words[..]) {
-            (Some((_, place)), _) if place == "stdin" => self.copy(&statement.text, &mut file.source, true),
-            (Some((_, place)), _) if place == "stdout" => {
-                self.client.copy_out_discarding(&statement.text).map_err(Fault::from)
-            }
-            // The session stays in UTF-8, and the file's text is converted on this side.
-            (_, ["set", "client_encoding", ..]) => {
-                let name = statement
-                    .text
-                    .trim_end_matches([';', '\'', ' '])
-                    .rsplit(['\'', ' ', '='])
-                    .next()
-                    .unwrap_or_default();
-                name.parse().map(|encoding| self.encoding = encoding).map_err(Fault::Script)
-            }
-            _ if wants_rows => {
-                self.client.query_with_names(&statement.text).map(|found| rows = found).map_err(Fault::from)
-            }
-            _ => self.client.execute(&statement.text).map_err(Fault::from),
-        };
-        if let Err(fault) = sent {
-            file.blamed = blame(&fault, &statement, data_line);
-            self.tolerate(fault)?;
-            file.blamed = None;
-        } else if words.contains(&"standard_conforming_strings") {
-            file.lexer.always_escapes =
-                self.client.query("SHOW standard_conforming_strings")? == [[Some("off".into())]];
-        }
-        file.previous = statement;
-        Ok(rows)
-    }
-
-    /// Streams lines into a `COPY`: up to the `\.` line for data within a script, and else to the file's end.
-    pub(crate) fn copy(&self, sql: &str, source: &mut Source, is_inline: bool) -> Result<(), Fault> {
-        let mut ended = false;
-        let mut batch = || {
-            let mut bytes = Vec::new();
-            while !ended && bytes.len() < COPY_BATCH_BYTES {
-                match source.next_line(self.encoding)?.filter(|line| !is_inline || line != "\\.") {
-                    Some(line) => bytes.extend([line.as_bytes(), b"\n"].concat()),
-                    None => ended = true,
-                }
-            }
-            Ok(Some(bytes).filter(|bytes| !bytes.is_empty()))
-        };
-        let copied = self.client.copy_in::<Fault>(sql, &mut batch);
-        // Should the error be tolerated, the rest of the data must not be taken for SQL.
-        while matches!(copied, Err(Fault::Server(_))) && self.own.contains_key("ON_ERROR_STOP") && batch()?.is_some() {}
-        copied
-    }
-
-    pub(crate) fn tolerate(&self, fault: Fault) -> Result<(), Fault> {
-        let goes_on = self
-            .own
-            .get("ON_ERROR_STOP")
-            .is_some_and(|value| value.as_deref().is_none_or(|value| crate::commands::truth(value) == Some(false)));
-        match &fault {
-            Fault::Server(error)
-                if goes_on && error.sql_state().is_some_and(|code| !NEVER_TOLERATED.contains(&&code[..2])) =>
-            {
-                tracing::warn!("going on after an error, since ON_ERROR_STOP is off: {error}");
-                Ok(())
-            }
-            _ => Err(fault),
-        }
-    }
-
     /// Returns the number of the file's last line.
     fn read(&mut self, source: Source) -> Result<u64, Error> {
         let mut file = File {
@@ -280,14 +105,4 @@ impl Run<'_> {
         }
         Ok(Next::GoOn)
     }
-}
-
-/// The line that the server points at: within the statement, or within the data that follows `data_line`.
-fn blame(fault: &Fault, statement: &Statement, data_line: u64) -> Option<u64> {
-    let Fault::Server(pg_runtime::Error::Sql { position, context, .. }) = fault else { return None };
-    let row = context.as_deref().and_then(|context| {
-        context.rsplit_once("COPY ")?.1.split_once(", line ")?.1.split([',', ':']).next()?.parse::<u64>().ok()
-    });
-    let before = statement.text.chars().take(position.unwrap_or(0)).filter(|character| *character == '\n').count();
-    Some(row.map_or(statement.line + before as u64, |row| data_line + row))
 }
