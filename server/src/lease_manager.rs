@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::pool::{Pressure, places};
+use crate::pool_sizing::{Pressure, places};
 use crate::{Database, Engine, Options, Problem};
 
 /// A state that no one has leased for so long gives up its places, and can then be evicted.

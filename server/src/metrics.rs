@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use serde_json::{Value, json};
 
-use crate::lender::Counts;
+use crate::lease_manager::Counts;
 
 pub(crate) fn render(pool: Counts, prepares: usize, cache: &Value) -> String {
     let all = [

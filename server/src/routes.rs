@@ -6,17 +6,19 @@ use std::time::Duration;
 
 use axum::body::Bytes;
 use axum::extract::rejection::BytesRejection;
-use axum::extract::{DefaultBodyLimit, Path, State};
+use axum::extract::{DefaultBodyLimit, Path, Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::IntoResponse;
+use axum::middleware::Next;
 use axum::response::sse::{Event, KeepAlive, Sse};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, delete, get, post};
 use axum::{Json, Router, middleware};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::{App, Problem, View, guard, metrics};
+use crate::app::App;
+use crate::{Problem, View, auth, metrics};
 
 const OPENAPI: &str = include_str!("../../docs/openapi.json");
 const MAX_BODY_BYTES: usize = 16 << 10;
@@ -55,7 +57,7 @@ pub(crate) fn router(app: &Arc<App>) -> Router {
             Problem::usage(StatusCode::METHOD_NOT_ALLOWED, "this route has no such method")
         })
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .layer(middleware::from_fn_with_state(Arc::clone(app), guard::check))
+        .layer(middleware::from_fn_with_state(Arc::clone(app), check))
         .with_state(Arc::clone(app))
 }
 
@@ -83,6 +85,13 @@ fn operations() -> [(&'static str, &'static str, MethodRouter<Arc<App>>); 15] {
         ("get", "/v1/cache", view(View::Cache)),
         ("get", "/v1/metrics", get(show_metrics)),
     ]
+}
+
+/// Every request passes through here first.
+async fn check(State(app): State<Arc<App>>, request: Request, next: Next) -> Result<Response, Problem> {
+    auth::admit(request.headers(), request.uri().path() == "/v1/health", &app.options)?;
+    let _unanswered = app.guard.track_request();
+    Ok(next.run(request).await)
 }
 
 async fn start_prepare(State(app): Shared, body: Body) -> Answer<impl IntoResponse> {

@@ -1,0 +1,60 @@
+//! What the server needs from the program that embeds it.
+
+use std::sync::Arc;
+
+use host::Cancel;
+use serde_json::Value;
+
+use crate::Problem;
+
+pub trait Engine: Send + Sync + 'static {
+    /// Finds or builds a recipe's last state. `application` is what the asking application says of its settings.
+    fn resolve(
+        &self,
+        recipe: Option<&str>,
+        application: Option<Value>,
+        subscriber: Option<Subscriber>,
+    ) -> Result<Resolved, Problem>;
+
+    /// The id of a state that this project may lease, from an id or a ref.
+    fn find_state(&self, name: &str) -> Result<String, Problem>;
+
+    fn start(&self, state: &str) -> Result<Box<dyn Database>, Problem>;
+
+    fn view(&self, view: View) -> Result<Value, Problem>;
+
+    /// Evicts if that is due, and says whether memory or disk is short.
+    fn maintain(&self) -> bool;
+
+    /// Has all that it is doing end soon.
+    fn cancel(&self);
+}
+
+/// A running instance, which is removed when this is dropped.
+pub trait Database: Send {
+    fn describe(&self) -> Value;
+
+    fn is_running(&self) -> bool;
+}
+
+#[derive(Clone)]
+pub struct Subscriber {
+    pub cancel: Cancel,
+    pub on_event: Arc<dyn Fn(Value) + Send + Sync>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Resolved {
+    pub state: String,
+    pub steps: Value,
+    /// False for a state that serves one instance only.
+    pub is_reusable: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum View {
+    States,
+    Refs,
+    Config,
+    Cache,
+}

@@ -1,0 +1,82 @@
+//! The server's threads, from start to shutdown.
+
+use std::io;
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::admission::Guard;
+use crate::app::App;
+use crate::lease_manager::Lender;
+use crate::prepares::Prepares;
+use crate::{Engine, Options, routes};
+
+const GLANCE: Duration = Duration::from_millis(20);
+const UPKEEP_INTERVAL: Duration = Duration::from_secs(10);
+
+/// Serves until `stop` says otherwise, and removes every database before it returns.
+pub fn serve(
+    listener: TcpListener,
+    engine: Arc<dyn Engine>,
+    options: Options,
+    stop: impl Fn() -> Option<Stop>,
+) -> io::Result<()> {
+    let lender = Lender::new(Arc::clone(&engine), &options);
+    let guard = Guard::new();
+    let app = Arc::new(App { engine, options, lender, prepares: Prepares::default(), guard });
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    listener.set_nonblocking(true)?;
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(2, usize::from).clamp(2, 8) {
+            scope.spawn(|| app.lender.work());
+        }
+        scope.spawn(|| {
+            while app.lender.sleep(UPKEEP_INTERVAL) {
+                app.lender.set_short(app.engine.maintain());
+            }
+        });
+        let served = runtime.block_on(async {
+            let listener = axum::serve::ListenerExt::tap_io(tokio::net::TcpListener::from_std(listener)?, |stream| {
+                stream.set_nodelay(true).ok();
+            });
+            tokio::spawn(axum::serve(listener, routes::router(&app)).into_future());
+            app.run_until(stop).await;
+            Ok(())
+        });
+        app.prepares.cancel_all();
+        app.engine.cancel();
+        app.lender.close();
+        // This waits for the requests that are still in the engine.
+        drop(runtime);
+        served
+    })
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// Take nothing new, and wait for the leases and prepares that there are.
+    Drain,
+    Now,
+}
+
+impl App {
+    async fn run_until(&self, stop: impl Fn() -> Option<Stop>) {
+        let mut draining_since = None;
+        loop {
+            tokio::time::sleep(GLANCE).await;
+            self.lender.expire();
+            match stop() {
+                None => {}
+                Some(Stop::Now) => return,
+                Some(Stop::Drain) => {
+                    self.guard.start_draining();
+                    let is_idle = self.lender.leased() == 0 && self.guard.is_idle() && self.prepares.running() == 0;
+                    if is_idle || draining_since.get_or_insert_with(Instant::now).elapsed() > self.options.drain_time {
+                        // The last answers are still on their way out.
+                        return tokio::time::sleep(GLANCE).await;
+                    }
+                }
+            }
+        }
+    }
+}
