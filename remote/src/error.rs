@@ -16,6 +16,8 @@ pub enum Error {
     Damaged { name: String, reason: String },
 }
 
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 impl Error {
     pub(crate) fn damaged(name: &str, reason: impl std::fmt::Display) -> Self {
         Self::Damaged { name: name.into(), reason: reason.to_string() }

@@ -1,0 +1,23 @@
+//! The handle to a remote. Each operation on it has a file of its own.
+
+use std::collections::HashSet;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use host::{Digest, Host};
+
+use crate::storage::Storage;
+use crate::{Location, Result};
+
+pub struct Remote {
+    pub(crate) storage: Storage,
+    /// Archives that have proved wrong, which a push must not build on.
+    pub(crate) damaged: Mutex<HashSet<Digest>>,
+}
+
+impl Remote {
+    /// Does not contact the storage. `patience` is the longest that the storage may keep silent.
+    pub fn open(location: &Location, timeout: Duration, host: &Host) -> Result<Self> {
+        Ok(Self { storage: Storage::open(location, timeout, host)?, damaged: Mutex::default() })
+    }
+}
