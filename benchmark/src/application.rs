@@ -5,8 +5,10 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
+use crate::error::Result;
+use crate::memory;
 use crate::project::{CHANGELOG, Project};
-use crate::{Contender, Result, memory};
+use crate::scenario::Contender;
 
 const SPRING_BOOT: &str = "3.5.16";
 const STARTERS: [&str; 5] = ["actuator", "data-jpa", "security", "validation", "web"];

@@ -8,8 +8,12 @@ use liquibase_bridge::{Invocation, PlainCommand};
 use pg_runtime::{Client, Cluster, Endpoint, Runtime, Server, ServerKind, ServerOptions};
 use tempfile::TempDir;
 
+use crate::error::Result;
+use crate::memory;
 use crate::project::Project;
-use crate::{Contender, Result, Sample, Tools, first_query, memory};
+use crate::sample::{Sample, first_query};
+use crate::scenario::Contender;
+use crate::tools::Tools;
 
 const NAME: &str = "postgres";
 const GLOBAL_OPTIONS: [&str; 4] = ["--search-path", "--defaults-file", "--classpath", "--liquibase-schema-name"];

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use statefs::{Backend, CacheKey, Engine, NewState, Purpose, Source, Store, StoreOptions};
 
-use crate::Result;
+use crate::error::Result;
 
 const STATES: u32 = 10_000;
 const RECORDS: u32 = 100_000;

@@ -6,10 +6,12 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::by_hand::ByHand;
-use crate::cached::{Cached, endpoint};
+use crate::baseline::ByHand;
+use crate::error::Result;
+use crate::memory;
+use crate::pgstrata_cli::{Cached, endpoint};
+use crate::sample::first_query;
 use crate::table::percentile;
-use crate::{Result, first_query, memory};
 
 const POOL: usize = 10;
 const WARM_LEASES: usize = 200;

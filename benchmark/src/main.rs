@@ -2,101 +2,34 @@
 #![expect(clippy::print_stdout, clippy::print_stderr, reason = "this is a front end")]
 
 mod application;
-mod by_hand;
-mod cached;
-mod crowd;
+mod baseline;
+mod error;
+mod large_store;
 mod leases;
 mod memory;
+mod options;
+mod pgstrata_cli;
 mod project;
+mod sample;
+mod scenario;
 mod table;
+mod tools;
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
 use clap::{Parser, ValueEnum};
 use host::{Environment, Host};
 use liquibase_bridge::Liquibase;
-use pg_runtime::{Client, Endpoint, PostgresChoice, Programs};
+use pg_runtime::PostgresChoice;
 
-use crate::by_hand::ByHand;
-use crate::cached::Cached;
+use crate::baseline::ByHand;
+use crate::error::Result;
+use crate::options::Options;
+use crate::pgstrata_cli::Cached;
 use crate::project::Project;
-
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
-
-/// Runs the contenders in turn, and times each until a client's first query returns
-#[derive(Parser)]
-struct Options {
-    /// Changelog folders, each with Liquibase's arguments in a file `args` or in liquibase.properties. A number
-    /// stands for a generated changelog of that many changesets, and a size for one with that much data
-    #[arg(default_values = ["10", "100", "1000", "10000", "20MB", "2GB"])]
-    projects: Vec<String>,
-    /// How often each is timed; five times as often for those that take milliseconds
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
-    rounds: u32,
-    /// Only these, besides `plain` and `floor`
-    #[arg(long, value_delimiter = ',')]
-    only: Vec<Contender>,
-    /// A folder on btrfs, without which that backend is left out
-    #[arg(long)]
-    btrfs: Option<PathBuf>,
-    /// The binary to time
-    #[arg(long, default_value = "target/release/pgstrata")]
-    pgstrata: PathBuf,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
-enum Contender {
-    /// initdb, start and `liquibase update`
-    Plain,
-    /// initdb, start and psql on a dump
-    Dump,
-    /// CREATE DATABASE ... TEMPLATE on a running server
-    Template,
-    /// Starting PostgreSQL on a folder that is there
-    Floor,
-    HitOverlay,
-    /// The same in a Spring Boot application with no inputs named; only if it is named, since it needs `mvn`
-    HitMaven,
-    /// The same with `gradle`
-    HitGradle,
-    /// `hit-overlay` with 10,000 more states and 100,000 more records in the store; only if it is named
-    HitCrowded,
-    HitBtrfs,
-    /// With a pause before it
-    HitCopy,
-    HitCopyBackToBack,
-    /// `pgstrata up` with nothing to do
-    UpUnchanged,
-    /// `pgstrata up` after a switch between two changelogs that each have a database
-    UpSwitch,
-    /// The last changeset is edited
-    EditResidentJvm,
-    EditNewJvm,
-    /// An empty store
-    ColdAuto,
-    ColdEvery,
-    /// An empty store and a warm remote
-    Remote,
-    /// From `pgstrata serve`
-    Lease,
-}
-
-struct Tools {
-    host: Host,
-    programs: Programs,
-    liquibase: Liquibase,
-    options: Options,
-}
-
-/// One timing.
-#[derive(Clone, Copy, Default)]
-struct Sample {
-    time: Duration,
-    memory: memory::Peaks,
-    stored_bytes: Option<u64>,
-}
+use crate::sample::Sample;
+use crate::scenario::Contender;
+use crate::tools::Tools;
 
 fn main() -> Result<()> {
     let mut options = Options::parse();
@@ -138,11 +71,4 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
         println!("\n{}", leases::compare(&cached, &mut by_hand)?);
     }
     Ok(())
-}
-
-/// The time from `start` until a new client has had its first answer.
-fn first_query(endpoint: &Endpoint, start: Instant) -> Result<Duration> {
-    let client = Client::connect(endpoint)?;
-    client.query("SELECT count(*) FROM pgstrata_benchmark")?;
-    Ok(start.elapsed())
 }

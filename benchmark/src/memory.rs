@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
 
-use crate::Result;
+use crate::error::Result;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Peaks {

@@ -11,8 +11,12 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::application::Application;
+use crate::error::Result;
+use crate::memory;
 use crate::project::Project;
-use crate::{Contender, Result, Sample, Tools, first_query, memory};
+use crate::sample::{Sample, first_query};
+use crate::scenario::Contender;
+use crate::tools::Tools;
 
 /// About what a test run takes at the least, in which pgstrata's own chores get done.
 const PAUSE: Duration = Duration::from_millis(300);
@@ -98,7 +102,7 @@ impl<'a> Cached<'a> {
             let parent = self.tools.options.btrfs.clone().filter(|_| contender == Contender::HitBtrfs);
             let store = tempfile::tempdir_in(parent.unwrap_or_else(std::env::temp_dir))?;
             if contender == Contender::HitCrowded {
-                crate::crowd::fill(store.path())?;
+                crate::large_store::fill(store.path())?;
             }
             self.prepare(store.path(), &[], false)?;
             self.stores.insert(owner, store);

@@ -8,7 +8,7 @@ use bytesize::ByteSize;
 use host::Environment;
 use liquibase_bridge::{Defaults, Invocation};
 
-use crate::Result;
+use crate::error::Result;
 
 pub(crate) const CHANGELOG: &str = "benchmark.json";
 const ROW_BYTES: u64 = 1024;

@@ -6,7 +6,8 @@ use std::time::Duration;
 use clap::ValueEnum;
 use comfy_table::{Table, presets};
 
-use crate::{Contender, Sample};
+use crate::sample::Sample;
+use crate::scenario::Contender;
 
 pub(crate) fn draw(samples: &BTreeMap<Contender, Vec<Sample>>, changesets: u32) -> String {
     let at = |contender, percent| {
