@@ -1,4 +1,4 @@
-//! Who runs the server.
+//! The operating system account that runs the server.
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
@@ -25,13 +25,13 @@ impl Account {
         })
     }
 
-    /// Makes a file the servers' own.
-    pub(crate) fn give(path: &Path) -> std::io::Result<()> {
+    /// Does nothing if servers run under this process's own account.
+    pub(crate) fn chown_to_server_account(path: &Path) -> std::io::Result<()> {
         Self::for_servers().map_or(Ok(()), |to| fs_err::os::unix::fs::chown(path, Some(to.user), Some(to.group)))
     }
 
-    /// Whether it may enter each folder on the way that exists.
-    pub(crate) fn reaches(self, path: &Path) -> bool {
+    /// Whether the account may enter every existing folder on the path.
+    pub(crate) fn can_access(self, path: &Path) -> bool {
         let existing = path.ancestors().find_map(|ancestor| fs_err::canonicalize(ancestor).ok()).unwrap_or_default();
         existing.ancestors().filter_map(|folder| fs_err::metadata(folder).ok()).all(|found| {
             let shift = if found.uid() == self.user {
@@ -47,7 +47,7 @@ impl Account {
 }
 
 /// The server's user id, if the system has no name for it.
-pub(crate) fn nameless(account: Option<Account>) -> Option<u32> {
+pub(crate) fn uid_without_passwd_entry(account: Option<Account>) -> Option<u32> {
     let user = account.map_or_else(Uid::effective, |account| Uid::from_raw(account.user));
     User::from_uid(user).ok().flatten().is_none().then_some(user.as_raw())
 }

@@ -33,17 +33,17 @@ pub struct Client {
 impl Client {
     /// Connects as any other program would.
     pub fn connect(endpoint: &Endpoint) -> Result<Self> {
-        Self::through_port(endpoint, "")
+        Self::connect_tcp(endpoint, "")
     }
 
-    pub(crate) fn through_port(endpoint: &Endpoint, options: &str) -> Result<Self> {
+    pub(crate) fn connect_tcp(endpoint: &Endpoint, options: &str) -> Result<Self> {
         let runtime = runtime()?;
         let stream = runtime.block_on(TcpStream::connect((Ipv4Addr::LOCALHOST, endpoint.port)))?;
         stream.set_nodelay(true)?;
-        Self::over(runtime, stream, endpoint, options)
+        Self::handshake(runtime, stream, endpoint, options)
     }
 
-    pub(crate) fn through_socket(data: &Path, endpoint: &Endpoint, options: &str) -> Result<Self> {
+    pub(crate) fn connect_unix_socket(data: &Path, endpoint: &Endpoint, options: &str) -> Result<Self> {
         let runtime = runtime()?;
         // A socket's path may have about a hundred bytes, and the store's may be longer by itself.
         let opened = fs_err::File::open(data)?;
@@ -56,7 +56,7 @@ impl Client {
             None => format!("/proc/self/fd/{}", opened.as_raw_fd()).into(),
         };
         let stream = runtime.block_on(UnixStream::connect(short.join(format!(".s.PGSQL.{}", endpoint.port))))?;
-        Self::over(runtime, stream, endpoint, options)
+        Self::handshake(runtime, stream, endpoint, options)
     }
 
     /// From here on a wait for the server ends when this is requested.
@@ -120,14 +120,14 @@ impl Client {
             let mut call = pin!(call);
             loop {
                 self.cancel.check()?;
-                if let Ok(answer) = tokio::time::timeout(CANCEL_POLL, &mut call).await {
-                    return Ok(answer?);
+                if let Ok(result) = tokio::time::timeout(CANCEL_POLL, &mut call).await {
+                    return Ok(result?);
                 }
             }
         })
     }
 
-    fn over<S>(runtime: Runtime, stream: S, endpoint: &Endpoint, options: &str) -> Result<Self>
+    fn handshake<S>(runtime: Runtime, stream: S, endpoint: &Endpoint, options: &str) -> Result<Self>
     where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
@@ -142,7 +142,7 @@ impl Client {
 
 impl Drop for Client {
     fn drop(&mut self) {
-        // Saying goodbye keeps a complaint out of the server's log, but is not worth waiting for a statement.
+        // A clean disconnect keeps an error out of the server's log, but is not worth waiting for a running statement.
         self.session = None;
         self.runtime.block_on(async { tokio::time::timeout(CANCEL_POLL, &mut self.driver).await.ok() });
     }

@@ -1,4 +1,4 @@
-//! What a new cluster is like, and what its files mean.
+//! The settings of a new cluster, and the kinds of file in a cluster's folder.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -27,8 +27,9 @@ pub fn data_folder(server_folder: &Path) -> PathBuf {
 
 /// Whether a file of this name belongs to one run of a server, and not to the cluster.
 pub fn is_transient(name: &[u8]) -> bool {
-    let whole: [&[u8]; 5] = [b"postmaster.pid", b"postmaster.opts", b"pg_hba.conf", b"pgsql_tmp", b"current_logfiles"];
-    whole.contains(&name) || name.starts_with(b"pg_internal.init") || name.starts_with(b".s.PGSQL.")
+    let exact_names: [&[u8]; 5] =
+        [b"postmaster.pid", b"postmaster.opts", b"pg_hba.conf", b"pgsql_tmp", b"current_logfiles"];
+    exact_names.contains(&name) || name.starts_with(b"pg_internal.init") || name.starts_with(b".s.PGSQL.")
 }
 
 /// Whether a file marks a relation that crash recovery would empty.
@@ -40,7 +41,7 @@ pub(crate) fn prepare_data_folder(server_folder: &Path) -> io::Result<PathBuf> {
     let data = data_folder(server_folder);
     fs_err::create_dir_all(&data)?;
     fs_err::set_permissions(&data, PermissionsExt::from_mode(0o700))?;
-    Account::give(&data)?;
+    Account::chown_to_server_account(&data)?;
     Ok(data)
 }
 

@@ -1,4 +1,5 @@
-//! The starter's own way into a server, which works whatever the migrations do to the password.
+//! How pgstrata itself connects to a server. This keeps working if a migration changes the password: a local server
+//! is reached through its Unix socket, and in a container the password is set again.
 
 use std::path::{Path, PathBuf};
 
@@ -62,14 +63,14 @@ impl ConnectionInfo {
 
     fn open(&self, endpoint: &Endpoint, options: &str) -> Result<Client> {
         let Transport::Socket(data) = &self.transport else {
-            return match Client::through_port(endpoint, options) {
+            return match Client::connect_tcp(endpoint, options) {
                 Err(error) if error.sql_state() == Some(WRONG_PASSWORD) => {
-                    self.set_password().and_then(|()| Client::through_port(endpoint, options))
+                    self.set_password().and_then(|()| Client::connect_tcp(endpoint, options))
                 }
                 connected => connected,
             };
         };
-        Client::through_socket(data, endpoint, options)
+        Client::connect_unix_socket(data, endpoint, options)
     }
 
     fn default_options(&self) -> String {

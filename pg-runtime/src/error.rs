@@ -51,7 +51,7 @@ impl Error {
     pub fn is_out_of_space(&self) -> bool {
         match self {
             Self::Io(error) => matches!(error.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded),
-            Self::Initdb { log } | Self::Start { log } | Self::Stop { log } => is_about_space(log),
+            Self::Initdb { log } | Self::Start { log } | Self::Stop { log } => mentions_out_of_space(log),
             Self::Sql { code, .. } => code.as_deref() == Some("53100"),
             _ => false,
         }
@@ -80,11 +80,12 @@ impl From<bollard::errors::Error> for Error {
     }
 }
 
-/// The last lines of a server's log that tell of trouble, or else its last ones.
-pub(crate) fn complaints(log: impl Iterator<Item = String>) -> String {
+/// The last lines of a server's log that report an error, or its last lines if none does.
+pub(crate) fn error_summary(log: impl Iterator<Item = String>) -> String {
     let all: Vec<String> = log.filter(|line| !line.trim().is_empty()).collect();
-    let signs = ["FATAL", "PANIC", "ERROR", "rror:", "could not", "DETAIL", "invalid", "unrecognized"];
-    let mut lines: Vec<&String> = all.iter().filter(|line| signs.iter().any(|sign| line.contains(sign))).collect();
+    let keywords = ["FATAL", "PANIC", "ERROR", "rror:", "could not", "DETAIL", "invalid", "unrecognized"];
+    let mut lines: Vec<&String> =
+        all.iter().filter(|line| keywords.iter().any(|keyword| line.contains(keyword))).collect();
     if lines.is_empty() {
         lines.extend(&all);
     }
@@ -92,10 +93,10 @@ pub(crate) fn complaints(log: impl Iterator<Item = String>) -> String {
     last.map(|line| line.split_once("] ").map_or(line.as_str(), |(_, message)| message)).collect::<Vec<_>>().join("\n")
 }
 
-pub(crate) fn is_error_about_space(line: &str) -> bool {
-    ["ERROR:", "FATAL:", "PANIC:"].iter().any(|level| line.contains(level)) && is_about_space(line)
+pub(crate) fn is_out_of_space_error(line: &str) -> bool {
+    ["ERROR:", "FATAL:", "PANIC:"].iter().any(|level| line.contains(level)) && mentions_out_of_space(line)
 }
 
-fn is_about_space(text: &str) -> bool {
-    ["No space left on device", "quota exceeded", "wrote only"].iter().any(|sign| text.contains(sign))
+fn mentions_out_of_space(text: &str) -> bool {
+    ["No space left on device", "quota exceeded", "wrote only"].iter().any(|keyword| text.contains(keyword))
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::{Account, data_folder};
 
-const SETTINGS: [&str; 2] = ["logging_collector=off", "log_destination=stderr"];
+const COMMON_SETTINGS: [&str; 2] = ["logging_collector=off", "log_destination=stderr"];
 /// For a copy that can be made again. A state is synced when it is captured.
 const DISPOSABLE_SETTINGS: [&str; 4] = ["fsync=off", "full_page_writes=off", "wal_init_zero=off", "wal_recycle=off"];
 /// A crash leaves a sound database. It may lose the commits of three times the WAL writer's delay, which is 200 ms by
@@ -34,7 +34,7 @@ pub struct ServerOptions {
     pub durable: bool,
     /// Any free one by default.
     pub port: Option<u16>,
-    /// The way to the cluster, if it is on a mount that the server folder does not show.
+    /// The path of the cluster, if it is on a mount that the server folder does not show.
     pub data: Option<PathBuf>,
     pub network: Option<Network>,
 }
@@ -84,14 +84,14 @@ impl ServerOptions {
     }
 
     pub(crate) fn settings(&self) -> impl Iterator<Item = &'static str> {
-        let own = if self.kind == ServerKind::Build { &BUILD_SETTINGS[..] } else { &[] };
-        let safety = if self.durable { &DURABLE_SETTINGS } else { &DISPOSABLE_SETTINGS };
-        SETTINGS.iter().chain(safety).chain(own).flat_map(|setting| ["-c", setting])
+        let build_settings = if self.kind == ServerKind::Build { &BUILD_SETTINGS[..] } else { &[] };
+        let durability_settings = if self.durable { &DURABLE_SETTINGS } else { &DISPOSABLE_SETTINGS };
+        COMMON_SETTINGS.iter().chain(durability_settings).chain(build_settings).flat_map(|setting| ["-c", setting])
     }
 
-    /// Clears away what an earlier server left, and lets in those who come from `clients` with a password.
+    /// Removes an earlier server's pid file and sockets, and allows password logins from `client_addresses`.
     /// Whoever can reach the server's socket owns its files anyway.
-    pub(crate) fn prepare_files(&self, data: &Path, clients: &str) -> io::Result<()> {
+    pub(crate) fn prepare_files(&self, data: &Path, client_addresses: &str) -> io::Result<()> {
         for entry in fs_err::read_dir(data)? {
             let entry = entry?;
             // The process that these name may be another program by now.
@@ -104,7 +104,7 @@ impl ServerOptions {
         // `md5` means SCRAM for each role whose password is stored that way.
         let method = if self.kind == ServerKind::Build { "password" } else { "md5" };
         let rules = data.join("pg_hba.conf");
-        fs_err::write(&rules, format!("local all all trust\nhost all,replication all {clients} {method}\n"))?;
-        Account::give(&rules)
+        fs_err::write(&rules, format!("local all all trust\nhost all,replication all {client_addresses} {method}\n"))?;
+        Account::chown_to_server_account(&rules)
     }
 }

@@ -1,4 +1,4 @@
-//! What is the same whether PostgreSQL runs on this machine or in a container.
+//! One interface for PostgreSQL on this machine and for PostgreSQL in a container.
 
 use std::io;
 use std::path::Path;
@@ -37,7 +37,7 @@ impl Runtime {
         let data = crate::cluster::prepare_data_folder(folder)?;
         match self {
             Self::Local(programs) => programs.initdb(folder, cluster, host)?,
-            Self::Docker(image) => startup::docker::initialise(image, folder, cluster, host)?,
+            Self::Docker(image) => startup::docker::create_cluster(image, folder, cluster, host)?,
         }
         cluster.configure(&data)?;
         match self {
@@ -70,10 +70,10 @@ pub fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
 
 /// Stops the servers in a folder and in its subfolders, before it is deleted.
 pub fn stop_all(folder: &Path) -> io::Result<()> {
-    let below = fs_err::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    for place in below.chain([folder.into()]) {
+    let subfolders = fs_err::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    for server_folder in subfolders.chain([folder.into()]) {
         // A server that this process cannot reach ends when its files are gone.
-        if let Err(error) = stop(&place, Shutdown::Immediate) {
+        if let Err(error) = stop(&server_folder, Shutdown::Immediate) {
             tracing::warn!("could not stop a server: {error}");
         }
     }

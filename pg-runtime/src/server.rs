@@ -39,7 +39,7 @@ impl Server {
         self.process.as_mut().is_some_and(|process| match process {
             Process::Local(postmaster) => postmaster.ran_out_of_space(),
             Process::Docker(container) => {
-                container.log(None).iter().any(|line| crate::error::is_error_about_space(line))
+                container.log(None).iter().any(|line| crate::error::is_out_of_space_error(line))
             }
         })
     }

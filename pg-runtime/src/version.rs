@@ -6,11 +6,11 @@ pub fn major(version: &str) -> u32 {
 }
 
 /// The version in a text such as `postgres (PostgreSQL) 17.2 (Debian 17.2-1)`.
-pub(crate) fn version_in(text: &str) -> Option<String> {
+pub(crate) fn extract_version(text: &str) -> Option<String> {
     let word = text.split_whitespace().find(|word| word.starts_with(|c: char| c.is_ascii_digit()))?;
     Some(word.chars().take_while(|c| c.is_ascii_alphanumeric() || *c == '.').collect())
 }
 
-pub(crate) fn is_version(version: &str, wanted: &str) -> bool {
+pub(crate) fn matches_version(version: &str, wanted: &str) -> bool {
     format!("{version}.").starts_with(&format!("{wanted}."))
 }

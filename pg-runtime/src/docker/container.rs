@@ -1,4 +1,5 @@
-//! One server's container. A file in the server's folder names it from before it is made until after it is gone.
+//! One server's container. A file in the server's folder records its name. That file is written before the container
+//! is created, and removed after the container is.
 
 use std::path::{Path, PathBuf};
 
@@ -12,12 +13,12 @@ use host::Cancel;
 use serde::{Deserialize, Serialize};
 
 use super::engine::is_not_found;
-use crate::error::complaints;
+use crate::error::error_summary;
 use crate::{Docker, Error, Network, Result, Shutdown};
 
-pub(super) const SOCKETS: &str = "/var/run/postgresql";
+pub(super) const SOCKET_FOLDER: &str = "/var/run/postgresql";
 pub(super) const PORT: &str = "5432/tcp";
-const RECORD: &str = "container.json";
+const RECORD_FILE: &str = "container.json";
 const OWNER_LABEL: &str = "pgstrata.store";
 const FOLDER_LABEL: &str = "pgstrata.folder";
 
@@ -29,27 +30,30 @@ pub(crate) struct Container {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Record {
+struct ContainerRecord {
     engine: String,
     name: String,
 }
 
 impl Container {
     pub(crate) fn of(folder: &Path) -> Result<Option<Self>> {
-        let container =
-            |Record { engine, name }| Ok(Self { docker: Docker::at(&engine)?, name, record: folder.join(RECORD) });
+        let container = |ContainerRecord { engine, name }| {
+            Ok(Self { docker: Docker::at(&engine)?, name, record: folder.join(RECORD_FILE) })
+        };
         read_record(folder).map(container).transpose()
     }
 
     pub(crate) fn create(docker: &Docker, folder: &Path, owner: &str, mut body: ContainerCreateBody) -> Result<Self> {
-        let record =
-            Record { engine: docker.place.clone(), name: format!("pgstrata-{}", uuid::Uuid::new_v4().simple()) };
-        fs_err::write(folder.join(RECORD), serde_json::to_vec(&record).map_err(std::io::Error::from)?)?;
+        let record = ContainerRecord {
+            engine: docker.place.clone(),
+            name: format!("pgstrata-{}", uuid::Uuid::new_v4().simple()),
+        };
+        fs_err::write(folder.join(RECORD_FILE), serde_json::to_vec(&record).map_err(std::io::Error::from)?)?;
         body.labels =
             Some([(OWNER_LABEL.into(), owner.into()), (FOLDER_LABEL.into(), folder.to_string_lossy().into())].into());
         let options = CreateContainerOptions { name: Some(record.name.clone()), ..Default::default() };
         docker.wait(docker.api.create_container(Some(options), body))?;
-        Ok(Self { docker: docker.clone(), name: record.name, record: folder.join(RECORD) })
+        Ok(Self { docker: docker.clone(), name: record.name, record: folder.join(RECORD_FILE) })
     }
 
     /// Returns the published port.
@@ -69,7 +73,7 @@ impl Container {
         let ports =
             docker.wait(docker.api.inspect_container(name, None))?.network_settings.and_then(|settings| settings.ports);
         let port = ports.and_then(|mut ports| ports.remove(PORT)??.pop()?.host_port?.parse().ok());
-        port.ok_or_else(|| Error::Start { log: self.complaints() })
+        port.ok_or_else(|| Error::Start { log: self.error_summary() })
     }
 
     pub(crate) fn is_running(&self) -> bool {
@@ -78,7 +82,7 @@ impl Container {
 
     /// Runs a statement through the container's own socket, where no password is asked for.
     pub(crate) fn psql(&self, statement: &str, variables: &[(&str, &str)]) -> Result<()> {
-        let cmd = Some(["psql", "-Xq", "-h", SOCKETS, "-c", statement].map(String::from).into());
+        let cmd = Some(["psql", "-Xq", "-h", SOCKET_FOLDER, "-c", statement].map(String::from).into());
         let env = Some(variables.iter().map(|(name, value)| format!("{name}={value}")).collect());
         let options =
             CreateExecOptions { cmd, env, attach_stdout: Some(true), attach_stderr: Some(true), ..Default::default() };
@@ -87,8 +91,8 @@ impl Container {
             let id = api.create_exec(&self.name, options).await?.id;
             let mut message = String::new();
             if let StartExecResults::Attached { mut output, .. } = api.start_exec(&id, None).await? {
-                while let Some(piece) = output.next().await {
-                    message += &piece?.to_string();
+                while let Some(chunk) = output.next().await {
+                    message += &chunk?.to_string();
                 }
             }
             loop {
@@ -105,16 +109,16 @@ impl Container {
     /// All of its output, or its last lines.
     pub(crate) fn log(&self, last: Option<usize>) -> Vec<String> {
         let tail = last.map_or_else(|| "all".into(), |lines| lines.to_string());
-        let mut pieces = self
+        let mut chunks = self
             .docker
             .api
             .logs(&self.name, Some(LogsOptions { stdout: true, stderr: true, tail, ..Default::default() }));
-        let pieces = std::iter::from_fn(|| self.docker.wait(pieces.next())?.ok());
-        pieces.map(|piece| piece.to_string().trim_end().to_owned()).collect()
+        let chunks = std::iter::from_fn(|| self.docker.wait(chunks.next())?.ok());
+        chunks.map(|chunk| chunk.to_string().trim_end().to_owned()).collect()
     }
 
-    pub(crate) fn complaints(&self) -> String {
-        complaints(self.log(Some(200)).into_iter())
+    pub(crate) fn error_summary(&self) -> String {
+        error_summary(self.log(Some(200)).into_iter())
     }
 
     /// Ends and removes it. The folder holds all that is needed to make it again.
@@ -126,7 +130,7 @@ impl Container {
             let state = Cancel::default()
                 .wait_for(|| self.state().map(|state| Some(state).filter(|s| s.running != Some(true))))?;
             if state.exit_code != Some(0) {
-                outcome = Err(Error::Stop { log: self.complaints() });
+                outcome = Err(Error::Stop { log: self.error_summary() });
             }
         }
         remove(&self.docker, &self.name)?;
@@ -167,6 +171,6 @@ fn remove(docker: &Docker, name: &str) -> Result<()> {
     })
 }
 
-fn read_record(folder: &Path) -> Option<Record> {
-    serde_json::from_slice(&fs_err::read(folder.join(RECORD)).ok()?).ok()
+fn read_record(folder: &Path) -> Option<ContainerRecord> {
+    serde_json::from_slice(&fs_err::read(folder.join(RECORD_FILE)).ok()?).ok()
 }

@@ -25,7 +25,7 @@ impl Docker {
     }
 
     pub(super) fn at(place: &str) -> Result<Self> {
-        let silent =
+        let no_engine =
             |error: bollard::errors::Error| Error::NoEngine { place: place.into(), reason: root_cause(&error) };
         let runtime = Arc::new(crate::client::runtime()?);
         let is_loopback = |rest: &str| ["localhost:", "127.", "[::1]"].iter().any(|start| rest.starts_with(start));
@@ -36,7 +36,7 @@ impl Docker {
             }
             _ => return Err(Error::BlindEngine { place: place.into(), reason: "it is not on this machine".into() }),
         };
-        let api = runtime.block_on(api.map_err(silent)?.negotiate_version()).map_err(silent)?;
+        let api = runtime.block_on(api.map_err(no_engine)?.negotiate_version()).map_err(no_engine)?;
         Ok(Self { place: place.into(), api, runtime })
     }
 
@@ -84,12 +84,12 @@ fn locate(environment: &Environment) -> Result<String> {
             || Error::NoEngine { place: format!("the context {name:?}"), reason: "there is no such context".into() };
         return text(&file, "/Endpoints/docker/Host").ok_or_else(unknown);
     }
-    let own = |variable: &str, name: &str| Some(environment.path(variable)?.join(name));
+    let socket_under = |variable: &str, name: &str| Some(environment.path(variable)?.join(name));
     let sockets = [
         Some("/var/run/docker.sock".into()),
-        own("XDG_RUNTIME_DIR", "docker.sock"),
-        own("HOME", ".docker/run/docker.sock"),
-        own("XDG_RUNTIME_DIR", "podman/podman.sock"),
+        socket_under("XDG_RUNTIME_DIR", "docker.sock"),
+        socket_under("HOME", ".docker/run/docker.sock"),
+        socket_under("XDG_RUNTIME_DIR", "podman/podman.sock"),
         Some("/run/podman/podman.sock".into()),
     ];
     let socket: Option<PathBuf> = sockets.into_iter().flatten().find(|socket| socket.exists());

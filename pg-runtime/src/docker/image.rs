@@ -6,14 +6,14 @@ use std::path::Path;
 use bollard::models::{ContainerCreateBody, HostConfig, Mount, MountType, PortBinding};
 use host::Host;
 
-use super::container::{self, PORT, SOCKETS};
+use super::container::{self, PORT, SOCKET_FOLDER};
 use super::engine::is_not_found;
 use super::pull;
-use crate::version::version_in;
+use crate::version::extract_version;
 use crate::{Account, Docker, Error, Result, ServerOptions, data_folder};
 
 /// Images disagree on where the cluster belongs, and all of them follow `PGDATA`.
-const DATA: &str = "/pgstrata/data";
+const DATA_FOLDER: &str = "/pgstrata/data";
 /// Docker's 64 MB are too few for a parallel query. This is a limit, and costs nothing unused.
 const SHARED_MEMORY_BYTES: i64 = 1 << 30;
 
@@ -50,7 +50,7 @@ impl Image {
         let config = found.config.unwrap_or_default();
         let pairs = config.env.iter().flatten().filter_map(|pair| pair.split_once('='));
         let variables: HashMap<String, String> = pairs.map(|(name, value)| (name.into(), value.into())).collect();
-        let version = ["PG_VERSION", "PG_MAJOR"].iter().find_map(|name| version_in(variables.get(*name)?));
+        let version = ["PG_VERSION", "PG_MAJOR"].iter().find_map(|name| extract_version(variables.get(*name)?));
         let version =
             version.ok_or_else(|| unusable("it sets neither PG_VERSION nor PG_MAJOR, as the official images do"))?;
         // A derived image may put settings of its own into its command.
@@ -77,41 +77,50 @@ impl Image {
         container::remove_orphans(&self.docker, &self.owner)
     }
 
-    pub(crate) fn body(
+    pub(crate) fn container_config(
         &self,
         folder: &Path,
         options: &ServerOptions,
         variables: &[(&str, &str)],
     ) -> ContainerCreateBody {
-        let fixed = [("PGDATA", DATA), ("PGPORT", "5432"), ("POSTGRES_INITDB_WALDIR", "")];
-        let places = [
-            format!("data_directory={DATA}"),
-            format!("hba_file={DATA}/pg_hba.conf"),
-            format!("unix_socket_directories={SOCKETS}"),
+        let fixed = [("PGDATA", DATA_FOLDER), ("PGPORT", "5432"), ("POSTGRES_INITDB_WALDIR", "")];
+        let address_settings = [
+            format!("data_directory={DATA_FOLDER}"),
+            format!("hba_file={DATA_FOLDER}/pg_hba.conf"),
+            format!("unix_socket_directories={SOCKET_FOLDER}"),
         ];
-        let places = places
+        let address_settings = address_settings
             .into_iter()
             .chain(["listen_addresses=*".into(), "port=5432".into()])
             .flat_map(|setting| ["-c".into(), setting]);
         // The image's own user has another id on Alpine than on Debian, and its files would not be ours to remove.
-        let own = Account { user: rustix::process::geteuid().as_raw(), group: rustix::process::getegid().as_raw() };
-        let Account { user, group } = Account::for_servers().unwrap_or(own);
+        let current_account =
+            Account { user: rustix::process::geteuid().as_raw(), group: rustix::process::getegid().as_raw() };
+        let Account { user, group } = Account::for_servers().unwrap_or(current_account);
         let binding = PortBinding {
             host_ip: Some("127.0.0.1".into()),
             host_port: Some(options.port.map(|port| port.to_string()).unwrap_or_default()),
         };
         // Unlike `Binds`, this fails on a missing source, and does not make it as root.
         let source = Some(data_folder(folder).to_string_lossy().into());
-        let mount = Mount { typ: Some(MountType::BIND), source, target: Some(DATA.into()), ..Default::default() };
+        let mount =
+            Mount { typ: Some(MountType::BIND), source, target: Some(DATA_FOLDER.into()), ..Default::default() };
         ContainerCreateBody {
             image: Some(self.id.clone()),
             user: Some(format!("{user}:{group}")),
-            cmd: Some(self.command.iter().cloned().chain(places).chain(options.settings().map(Into::into)).collect()),
+            cmd: Some(
+                self.command
+                    .iter()
+                    .cloned()
+                    .chain(address_settings)
+                    .chain(options.settings().map(Into::into))
+                    .collect(),
+            ),
             env: Some(fixed.iter().chain(variables).map(|(name, value)| format!("{name}={value}")).collect()),
             exposed_ports: Some(vec![PORT.into()]),
             host_config: Some(HostConfig {
                 mounts: Some(vec![mount]),
-                tmpfs: Some([(SOCKETS.into(), "mode=1777".into())].into()),
+                tmpfs: Some([(SOCKET_FOLDER.into(), "mode=1777".into())].into()),
                 port_bindings: Some([(PORT.into(), Some(vec![binding]))].into()),
                 shm_size: Some(SHARED_MEMORY_BYTES),
                 userns_mode: self.user_namespace.map(Into::into),

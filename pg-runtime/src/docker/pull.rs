@@ -13,7 +13,7 @@ use super::engine::config_folder;
 use crate::{Docker, Error, Result};
 
 /// The name under which Docker Hub's credentials are stored.
-const HUB: &str = "https://index.docker.io/v1/";
+const DOCKER_HUB: &str = "https://index.docker.io/v1/";
 
 pub(super) fn pull(docker: &Docker, reference: &str, host: &Host) -> Result<()> {
     if host.offline {
@@ -55,7 +55,7 @@ fn credentials(reference: &str, host: &Host) -> Option<DockerCredentials> {
     let first = reference.split_once('/').map(|(first, _)| first);
     let registry = first
         .filter(|first| (first.contains(['.', ':']) || *first == "localhost") && *first != "docker.io")
-        .unwrap_or(HUB);
+        .unwrap_or(DOCKER_HUB);
     let config = fs_err::File::open(config_folder(&host.environment)?.join("config.json")).ok()?;
     let mut credentials = DockerCredentials { serveraddress: Some(registry.into()), ..Default::default() };
     match docker_credential::get_credential_from_reader(config, registry).ok()? {

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use host::Host;
 
 use super::download;
-use crate::version::is_version;
+use crate::version::matches_version;
 use crate::{Programs, Result};
 
 /// Folders whose subfolders are installations, with the start of those subfolders' names.
-const USUAL_PLACES: [(&str, &str); 7] = [
+const INSTALL_LOCATIONS: [(&str, &str); 7] = [
     ("/usr/lib/postgresql", ""),
     ("/usr", "pgsql-"),
     ("/usr/libexec", "postgresql"),
@@ -39,25 +39,27 @@ impl PostgresChoice {
     /// Takes the first on `PATH`, else the newest in the usual places, else a download.
     pub fn find(&self, host: &Host) -> Result<Programs> {
         let wanted = match self {
-            Self::Folder(folder) => return Programs::at(&host.environment.folder.join(folder), host)?.usable(),
+            Self::Folder(folder) => return Programs::at(&host.environment.folder.join(folder), host)?.require_usable(),
             Self::Version(version) => Some(version.as_str()),
             Self::Any => None,
         };
         let suitable = |folder: &Path| {
-            let programs = Programs::at(folder, host).and_then(Programs::usable).ok()?;
-            wanted.is_none_or(|wanted| is_version(&programs.version, wanted)).then_some(programs)
+            let programs = Programs::at(folder, host).and_then(Programs::require_usable).ok()?;
+            wanted.is_none_or(|wanted| matches_version(&programs.version, wanted)).then_some(programs)
         };
         let on_path = host.environment.programs("initdb").iter().find_map(|initdb| suitable(initdb.parent()?));
-        match on_path.or_else(|| usual_places().filter_map(|folder| suitable(&folder)).max_by_key(Programs::major)) {
+        match on_path
+            .or_else(|| installation_folders().filter_map(|folder| suitable(&folder)).max_by_key(Programs::major))
+        {
             Some(programs) => Ok(programs),
-            None => Programs::at(&download::install(wanted, host)?, host)?.usable(),
+            None => Programs::at(&download::install(wanted, host)?, host)?.require_usable(),
         }
     }
 }
 
-fn usual_places() -> impl Iterator<Item = PathBuf> {
-    USUAL_PLACES.into_iter().flat_map(|(parent, start)| {
+fn installation_folders() -> impl Iterator<Item = PathBuf> {
+    INSTALL_LOCATIONS.into_iter().flat_map(|(parent, prefix)| {
         let entries = fs_err::read_dir(parent).into_iter().flatten().flatten();
-        entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(start)).map(|entry| entry.path())
+        entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix)).map(|entry| entry.path())
     })
 }

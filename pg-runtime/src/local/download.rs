@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use host::{Artifact, Host};
 
-use crate::version::is_version;
+use crate::version::matches_version;
 use crate::{Account, Error, Result};
 
 const DEFAULT_MAJOR: &str = "17";
@@ -38,7 +38,7 @@ pub(crate) fn install(wanted: Option<&str>, host: &Host) -> Result<PathBuf> {
         ("linux", "aarch64", false) => ("linux-arm64v8", LINUX_ARM64),
         _ => return Err(unavailable("there are downloads only for Linux with glibc, on x86-64 and ARM64".into())),
     };
-    let (version, sha256) = builds.iter().find(|(version, _)| is_version(version, wanted)).ok_or_else(|| {
+    let (version, sha256) = builds.iter().find(|(version, _)| matches_version(version, wanted)).ok_or_else(|| {
         let known: Vec<_> = builds.iter().map(|(version, _)| version.trim_end_matches(".0")).collect();
         unavailable(format!("the versions that can are {}", known.join(", ")))
     })?;
@@ -56,7 +56,7 @@ pub(crate) fn install(wanted: Option<&str>, host: &Host) -> Result<PathBuf> {
 fn cache(host: &Host) -> Result<PathBuf> {
     let Some(account) = Account::for_servers() else { return Ok(host.cache.clone()) };
     fs_err::create_dir_all(&host.cache).ok();
-    if host.cache.is_dir() && account.reaches(&host.cache) {
+    if host.cache.is_dir() && account.can_access(&host.cache) {
         return Ok(host.cache.clone());
     }
     if fs_err::create_dir(SHARED_CACHE).is_ok() {

@@ -8,8 +8,8 @@ use host::{Host, Lifetime};
 use rustix::process::Signal;
 
 use super::log::Log;
-use super::process::Launch;
-use crate::account::nameless;
+use super::process::ProcessSetup;
+use crate::account::uid_without_passwd_entry;
 use crate::cluster::INITDB_OPTIONS;
 use crate::{Cluster, Error, Programs, Result};
 
@@ -18,22 +18,22 @@ const NSS_WRAPPER_FOLDERS: [&str; 5] =
 
 impl Programs {
     pub(crate) fn initdb(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-        let launch = Launch::prepare(folder, None, self.account)?;
+        let setup = ProcessSetup::prepare(folder, None, self.account)?;
         let log = Log::in_memory()?;
         let (mut command, _passwd) = self.initdb_command(host)?;
-        command.args(INITDB_OPTIONS).args(["--auth=reject", "--pgdata"]).arg(&launch.data);
+        command.args(INITDB_OPTIONS).args(["--auth=reject", "--pgdata"]).arg(&setup.data);
         command.args(["--username", &cluster.username, "--encoding", &cluster.encoding, "--locale", &cluster.locale]);
-        let mut child = launch.spawn(&mut command, &log, Lifetime::Tied(Signal::KILL))?;
+        let mut child = setup.spawn(&mut command, &log, Lifetime::Tied(Signal::KILL))?;
         let status = host.cancel.wait_for(|| child.try_wait().map_err(Error::Io)).inspect_err(|_| {
             child.kill().and_then(|()| child.wait()).ok();
         })?;
-        if status.success() { Ok(()) } else { Err(Error::Initdb { log: log.complaints() }) }
+        if status.success() { Ok(()) } else { Err(Error::Initdb { log: log.error_summary() }) }
     }
 
     /// `initdb` insists on a name for its user id. Containers often run under one that has none.
     fn initdb_command(&self, host: &Host) -> Result<(Command, Option<tempfile::NamedTempFile>)> {
         let initdb = self.folder.join("initdb");
-        let Some(user) = nameless(self.account) else { return Ok((self.command(&initdb, host), None)) };
+        let Some(user) = uid_without_passwd_entry(self.account) else { return Ok((self.command(&initdb, host), None)) };
         let mut wrappers = NSS_WRAPPER_FOLDERS.iter().map(|folder| Path::new(folder).join("libnss_wrapper.so"));
         if let Some(wrapper) = wrappers.find(|path| path.exists()) {
             let passwd = tempfile::NamedTempFile::new()?;

@@ -7,7 +7,7 @@ use host::{Host, Lifetime};
 use rustix::process::Signal;
 
 use super::log::Log;
-use super::process::{self, Launch};
+use super::process::{self, ProcessSetup};
 use crate::{Error, Programs, Result, ServerKind, ServerOptions, Shutdown};
 
 pub(crate) struct Postmaster {
@@ -25,18 +25,18 @@ impl Postmaster {
         options: &ServerOptions,
         host: &Host,
     ) -> Result<Self> {
-        let launch = Launch::prepare(folder, options.data.as_deref(), programs.account)?;
+        let setup = ProcessSetup::prepare(folder, options.data.as_deref(), programs.account)?;
         let data = options.data(folder);
         options.prepare_files(&data, "127.0.0.1/32")?;
         let mut command = programs.command(&programs.folder.join("postgres"), host);
         // The socket goes into the cluster's folder, by a relative name that is short enough for any store.
-        command.arg("-D").arg(&launch.data).args(["-h", "127.0.0.1", "-p", &port.to_string(), "-k", "."]);
-        command.args(["-c", &launch.mark]).args(options.settings());
+        command.arg("-D").arg(&setup.data).args(["-h", "127.0.0.1", "-p", &port.to_string(), "-k", "."]);
+        command.args(["-c", &setup.marker_setting]).args(options.settings());
         let (lifetime, log) = match options.kind {
             ServerKind::Build => (Lifetime::Tied(Signal::QUIT), Log::in_memory()?),
             ServerKind::Instance => (Lifetime::Independent, Log::in_folder(folder)?),
         };
-        let child = launch.spawn(&mut command, &log, lifetime)?;
+        let child = setup.spawn(&mut command, &log, lifetime)?;
         Ok(Self { child, folder: folder.into(), log })
     }
 
@@ -45,19 +45,19 @@ impl Postmaster {
         if self.child.try_wait()?.is_none() {
             return Ok(());
         }
-        let log = self.log.complaints();
+        let log = self.log.error_summary();
         Err(if log.contains("Address already in use") { Error::PortTaken(port) } else { Error::Start { log } })
     }
 
     pub(crate) fn ran_out_of_space(&mut self) -> bool {
-        self.log.tells_of_no_space()
+        self.log.reports_out_of_space()
     }
 
     pub(crate) fn stop(mut self, shutdown: Shutdown) -> Result<()> {
         if process::stop(&self.folder, shutdown).is_err() {
             self.child.kill()?;
         }
-        if self.child.wait()?.success() { Ok(()) } else { Err(Error::Stop { log: self.log.complaints() }) }
+        if self.child.wait()?.success() { Ok(()) } else { Err(Error::Stop { log: self.log.error_summary() }) }
     }
 
     pub(crate) fn detach(self) {

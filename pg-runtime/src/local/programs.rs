@@ -1,4 +1,4 @@
-//! One installation of PostgreSQL, and what tells it from another.
+//! One installation of PostgreSQL, and the digest that identifies it.
 
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,8 @@ use crate::{Account, Error, Result};
 
 const OLDEST_MAJOR: u32 = 12;
 /// All that a server gets of the caller's environment. `PG*` variables would change what it does.
-const PASSED_ON: [&str; 8] = ["PATH", "TZ", "LD_", "DYLD_", "LOCPATH", "LOCALE_ARCHIVE", "NSS_WRAPPER_", "POSTGIS_"];
+const INHERITED_VARIABLE_PREFIXES: [&str; 8] =
+    ["PATH", "TZ", "LD_", "DYLD_", "LOCPATH", "LOCALE_ARCHIVE", "NSS_WRAPPER_", "POSTGIS_"];
 
 #[derive(Clone, Debug)]
 pub struct Programs {
@@ -24,7 +25,7 @@ pub struct Programs {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Probe {
+struct ProbeResult {
     version: String,
     collation_libraries: Vec<PathBuf>,
 }
@@ -40,7 +41,8 @@ impl Programs {
         let folder = server.parent().unwrap_or(&server).to_owned();
         let watched = [server.clone(), "/etc/ld.so.cache".into()];
         let probed = host.memoize("postgres", &watched, || probe(&server, host).map_err(missing))?;
-        let Probe { version, collation_libraries } = serde_json::from_str(&probed).map_err(std::io::Error::from)?;
+        let ProbeResult { version, collation_libraries } =
+            serde_json::from_str(&probed).map_err(std::io::Error::from)?;
         Ok(Self { folder, version, account: Account::for_servers(), collation_libraries })
     }
 
@@ -51,32 +53,33 @@ impl Programs {
     pub(crate) fn identity(&self, host: &Host) -> Result<Digest> {
         let major = self.major();
         let prefix = self.folder.parent().unwrap_or(&self.folder);
-        let first_with = |places: &[PathBuf], names: &[&str]| {
-            places.iter().find(|place| names.iter().any(|name| place.join(name).exists())).cloned()
+        let first_with = |folders: &[PathBuf], names: &[&str]| {
+            folders.iter().find(|candidate| names.iter().any(|name| candidate.join(name).exists())).cloned()
         };
-        let below = |top: &str, end: &str| {
+        let candidates = |top: &str, end: &str| {
             let names =
                 ["postgresql".into(), format!("postgresql{major}"), format!("postgresql@{major}"), "pgsql".into()];
-            let mut places: Vec<PathBuf> =
+            let mut folders: Vec<PathBuf> =
                 names.iter().map(|name: &String| prefix.join(top).join(name).join(end)).collect();
-            places.push(prefix.join(top).join(end));
-            places.push(format!("/usr/{top}/postgresql/{major}/{end}").into());
-            places.extend(names.iter().map(|name| format!("/usr/{top}/{name}/{end}").into()));
-            places
+            folders.push(prefix.join(top).join(end));
+            folders.push(format!("/usr/{top}/postgresql/{major}/{end}").into());
+            folders.extend(names.iter().map(|name| format!("/usr/{top}/{name}/{end}").into()));
+            folders
         };
         let mut files = vec![self.folder.join("postgres")];
         files.extend(self.collation_libraries.iter().cloned());
-        let extensions = first_with(&below("share", "extension"), &["plpgsql.control"]);
-        let libraries = first_with(&[below("lib", ""), below("lib64", "")].concat(), &["plpgsql.so", "plpgsql.dylib"]);
+        let extensions = first_with(&candidates("share", "extension"), &["plpgsql.control"]);
+        let libraries =
+            first_with(&[candidates("lib", ""), candidates("lib64", "")].concat(), &["plpgsql.so", "plpgsql.dylib"]);
         Ok(host.installation_digest(&files, &extensions.into_iter().chain(libraries).collect::<Vec<_>>())?)
     }
 
     /// Fails if no server can be run from here.
-    pub(crate) fn usable(self) -> Result<Self> {
+    pub(crate) fn require_usable(self) -> Result<Self> {
         if self.major() < OLDEST_MAJOR {
             return Err(Error::TooOld { version: self.version, oldest: OLDEST_MAJOR });
         }
-        if self.account.is_some_and(|account| !account.reaches(&self.folder)) {
+        if self.account.is_some_and(|account| !account.can_access(&self.folder)) {
             return Err(Error::OutOfReach { account: Account::NAME.into(), folder: self.folder });
         }
         Ok(self)
@@ -93,10 +96,9 @@ impl Programs {
 }
 
 fn bare_command(program: &Path, host: &Host) -> Command {
-    let passed =
-        host.environment.variables.iter().filter(|(name, _)| {
-            name.to_str().is_some_and(|name| PASSED_ON.iter().any(|start| name.starts_with(start)))
-        });
+    let passed = host.environment.variables.iter().filter(|(name, _)| {
+        name.to_str().is_some_and(|name| INHERITED_VARIABLE_PREFIXES.iter().any(|start| name.starts_with(start)))
+    });
     let mut command = Command::new(program);
     command.env_clear().envs(passed).current_dir("/").stdin(Stdio::null());
     command
@@ -105,14 +107,16 @@ fn bare_command(program: &Path, host: &Host) -> Command {
 fn probe(server: &Path, host: &Host) -> Result<String, String> {
     let output = bare_command(server, host).arg("--version").output().map_err(|error| error.to_string())?;
     let text = String::from_utf8_lossy(&output.stdout);
-    let version = crate::version::version_in(&text);
+    let version = crate::version::extract_version(&text);
     let version = version
         .ok_or_else(|| format!("postgres --version says: {}", String::from_utf8_lossy(&output.stderr).trim()))?;
 
     let linked = bare_command(Path::new("/usr/bin/ldd"), host).arg(server).output().map(|output| output.stdout);
     let linked = String::from_utf8_lossy(&linked.unwrap_or_default()).into_owned();
-    let sorts = |(name, _): &(&str, &str)| ["libc.", "libicui18n."].iter().any(|start| name.trim().starts_with(start));
-    let libraries = linked.lines().filter_map(|line| line.rsplit_once(" (")?.0.split_once(" => ")).filter(sorts);
+    let is_collation_library =
+        |(name, _): &(&str, &str)| ["libc.", "libicui18n."].iter().any(|start| name.trim().starts_with(start));
+    let libraries =
+        linked.lines().filter_map(|line| line.rsplit_once(" (")?.0.split_once(" => ")).filter(is_collation_library);
     let collation_libraries = libraries.map(|(_, path)| path.into()).collect();
-    serde_json::to_string(&Probe { version, collation_libraries }).map_err(|error| error.to_string())
+    serde_json::to_string(&ProbeResult { version, collation_libraries }).map_err(|error| error.to_string())
 }

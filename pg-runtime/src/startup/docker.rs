@@ -17,27 +17,30 @@ use crate::{Cluster, Error, Image, Result, Server, ServerKind, ServerOptions, da
 pub(crate) fn start(image: &Image, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
     options.prepare_files(&data_folder(folder), "all")?;
     // With no password, an entry point that is shown an empty folder stops, and makes no new cluster there.
-    let body = image.body(folder, options, &[("POSTGRES_PASSWORD", ""), ("POSTGRES_HOST_AUTH_METHOD", "")]);
+    let body = image.container_config(folder, options, &[("POSTGRES_PASSWORD", ""), ("POSTGRES_HOST_AUTH_METHOD", "")]);
     let server = run(image, folder, body, options, host)?;
     server.connection.set_password()?;
     Ok(server)
 }
 
-pub(crate) fn initialise(image: &Image, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
+pub(crate) fn create_cluster(image: &Image, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
     let options = ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username);
     // The entry point has a shell evaluate these.
     let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
     let fixed = INITDB_OPTIONS.join(" ");
-    let own = image.variable("POSTGRES_INITDB_ARGS").unwrap_or_default();
-    let arguments =
-        format!("{fixed} --encoding={} --locale={} {own}", quote(&cluster.encoding), quote(&cluster.locale));
+    let image_arguments = image.variable("POSTGRES_INITDB_ARGS").unwrap_or_default();
+    let arguments = format!(
+        "{fixed} --encoding={} --locale={} {image_arguments}",
+        quote(&cluster.encoding),
+        quote(&cluster.locale)
+    );
     let variables = [
         ("POSTGRES_DB", cluster.database.as_str()),
         ("POSTGRES_USER", &cluster.username),
         ("POSTGRES_PASSWORD", &options.password),
         ("POSTGRES_INITDB_ARGS", &arguments),
     ];
-    let mut body = image.body(folder, &options, &variables);
+    let mut body = image.container_config(folder, &options, &variables);
     let settings = cluster.settings.iter().flat_map(|(name, value)| ["-c".into(), format!("{name}={value}")]);
     body.cmd.get_or_insert_default().extend(settings);
     match run(image, folder, body, &options, host) {
@@ -53,19 +56,20 @@ fn run(
     options: &ServerOptions,
     host: &Host,
 ) -> Result<Server> {
-    let blind = |reason: &str| Error::BlindEngine { place: image.docker.place.clone(), reason: reason.into() };
+    let files_not_visible =
+        |reason: &str| Error::BlindEngine { place: image.docker.place.clone(), reason: reason.into() };
     let data = data_folder(folder);
     let explain = |error| match (error, options.port) {
         (Error::Docker(text), _)
             if text.contains("source path") || text.contains("not shared") || text.contains("statfs") =>
         {
-            blind(&text)
+            files_not_visible(&text)
         }
         (Error::Docker(text), Some(port)) if text.contains("already allocated") || text.contains("already in use") => {
             Error::PortTaken(port)
         }
         (Error::Start { log }, _) if log.contains("is uninitialized") => {
-            blind("it sees an empty folder in their place")
+            files_not_visible("it sees an empty folder in their place")
         }
         (other, _) => other,
     };
@@ -85,11 +89,15 @@ fn run(
             return Ok(is_ready(&data).then_some(()));
         }
         if !container.is_running() {
-            return Err(Error::Start { log: container.complaints() });
+            return Err(Error::Start { log: container.error_summary() });
         }
         let is_elsewhere = !data.join("PG_VERSION").exists()
             && container.log(Some(50)).iter().any(|line| line.contains("ready to accept"));
-        if is_elsewhere { Err(blind("it has made the cluster in another folder of the same name")) } else { Ok(None) }
+        if is_elsewhere {
+            Err(files_not_visible("it has made the cluster in another folder of the same name"))
+        } else {
+            Ok(None)
+        }
     });
     ready.map_err(explain).map(|()| server)
 }

@@ -13,7 +13,7 @@ use crate::server::Process;
 use crate::{Cluster, Error, Programs, Result, Server, ServerKind, ServerOptions, quote_identifier};
 
 const PORT_ATTEMPTS: usize = 20;
-const MADE_BY_INITDB: [&str; 2] = ["postgres", "template1"];
+const INITDB_DATABASES: [&str; 2] = ["postgres", "template1"];
 
 pub(crate) fn start(programs: &Programs, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
     let mut attempts = 1;
@@ -32,11 +32,11 @@ pub(crate) fn start(programs: &Programs, folder: &Path, options: &ServerOptions,
 }
 
 pub(crate) fn create_database(programs: &Programs, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-    if MADE_BY_INITDB.contains(&cluster.database.as_str()) {
+    if INITDB_DATABASES.contains(&cluster.database.as_str()) {
         return Ok(());
     }
     let server =
-        start(programs, folder, &ServerOptions::new(ServerKind::Build, MADE_BY_INITDB[0], &cluster.username), host)?;
+        start(programs, folder, &ServerOptions::new(ServerKind::Build, INITDB_DATABASES[0], &cluster.username), host)?;
     server
         .connection
         .connect_with_defaults()?
