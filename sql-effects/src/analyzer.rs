@@ -8,24 +8,24 @@ use crate::value::Variables;
 const MAX_DEPTH: usize = 8;
 
 /// Adds what it reads to a footprint.
-pub(crate) struct Reader<'a> {
+pub(crate) struct Analyzer<'a> {
     pub(crate) footprint: &'a mut Footprint,
-    /// Those of the routine that is being read.
+    /// The variables of the routine that is being read.
     pub(crate) variables: &'a Variables,
     pub(crate) depth: usize,
 }
 
-impl Reader<'_> {
-    pub(crate) fn nested(&mut self, variables: &Variables, read: impl FnOnce(&mut Reader<'_>)) {
+impl Analyzer<'_> {
+    pub(crate) fn nested(&mut self, variables: &Variables, read: impl FnOnce(&mut Analyzer<'_>)) {
         if self.depth == MAX_DEPTH {
-            return self.doubt();
+            return self.mark_in_doubt();
         }
-        read(&mut Reader { footprint: self.footprint, variables, depth: self.depth + 1 });
+        read(&mut Analyzer { footprint: self.footprint, variables, depth: self.depth + 1 });
         let effects = &self.footprint.effects;
         self.footprint.hides_settings |= self.depth > 0 && effects.settings_set.iter().any(|name| name.contains('.'));
     }
 
-    pub(crate) fn doubt(&mut self) {
+    pub(crate) fn mark_in_doubt(&mut self) {
         self.footprint.effects.is_in_doubt = true;
         self.footprint.hides_settings = true;
     }

@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 
 use crate::definition::{Code, Definition};
 use crate::footprint::Footprint;
-use crate::lookup::{Known, Library};
+use crate::lookup::{DefinitionSource, LookupResults};
 use crate::routine::Routine;
 use crate::token::Tokens;
-use crate::wildcard::{fill_gaps, has_gap};
+use crate::wildcard::{has_wildcard, replace_wildcards};
 
 const NAMES: &str = include_str!("queries/names.sql");
 const RELATION_CODE: &str = include_str!("queries/relation_code.sql");
@@ -29,26 +29,26 @@ pub trait Session {
 }
 
 /// How often each routine has run, by its id.
-pub(crate) type Counts = HashMap<String, String>;
+pub(crate) type CallCounts = HashMap<String, String>;
 
 pub(crate) struct Catalog<'a> {
     pub(crate) session: &'a mut dyn Session,
-    /// Those before the step. A routine whose count differs now has run.
-    pub(crate) counts: &'a mut Counts,
+    /// The counts before the step. A routine whose count differs now has run.
+    pub(crate) counts: &'a mut CallCounts,
 }
 
 /// The ids of the objects whose code is needed.
 #[derive(Default)]
-struct Needed<'a> {
+struct ObjectsToFetch<'a> {
     routines: Vec<&'a str>,
     relations: Vec<&'a str>,
 }
 
-impl Library for Catalog<'_> {
-    fn look_up(&mut self, names: &BTreeSet<String>, known: &mut Known) {
-        if let Err(reason) = self.fetch(names, known) {
+impl DefinitionSource for Catalog<'_> {
+    fn look_up(&mut self, names: &BTreeSet<String>, results: &mut LookupResults) {
+        if let Err(reason) = self.fetch(names, results) {
             tracing::debug!(reason, "could not read the catalog");
-            known.is_incomplete = true;
+            results.is_incomplete = true;
         }
     }
 }
@@ -57,22 +57,23 @@ impl Catalog<'_> {
     /// Takes the counts as they are now. If that fails, every routine that has ever run counts for the next step.
     pub(crate) fn start_counting(&mut self) {
         let rows = self.session.rows(NAMES, &["", ""]).unwrap_or_default();
-        self.take_in_names(&rows, &mut Known::default());
+        self.record_name_rows(&rows, &mut LookupResults::default());
     }
 
-    fn fetch(&mut self, wanted: &BTreeSet<String>, known: &mut Known) -> Result<(), String> {
-        let (patterns, names): (Vec<_>, Vec<_>) = wanted.iter().map(String::as_str).partition(|name| has_gap(name));
-        let patterns = fill_gaps(&patterns.join(SEPARATOR).replace('\\', "_"), "%");
+    fn fetch(&mut self, wanted: &BTreeSet<String>, results: &mut LookupResults) -> Result<(), String> {
+        let (patterns, names): (Vec<_>, Vec<_>) =
+            wanted.iter().map(String::as_str).partition(|name| has_wildcard(name));
+        let patterns = replace_wildcards(&patterns.join(SEPARATOR).replace('\\', "_"), "%");
         let rows = self.session.rows(NAMES, &[&names.join(SEPARATOR), &patterns])?;
-        let Needed { routines, relations } = self.take_in_names(&rows, known);
+        let ObjectsToFetch { routines, relations } = self.record_name_rows(&rows, results);
         for [sql] in self.rows_for(ROUTINE_CODE, &routines)?.iter().map(texts) {
             if let Some((name, routine)) = Routine::parse(&Tokens(sql).collect::<Vec<_>>()) {
-                known.add(Definition { owner: name.into(), code: Code::Routine(routine).into() });
+                results.add(Definition { owner: name.into(), code: Code::Routine(routine).into() });
             }
         }
         if wanted.contains("execute") {
             for [sql] in self.session.rows(PREPARED, &[])?.iter().map(texts) {
-                Footprint::of(sql).definitions.into_iter().for_each(|definition| known.add(definition));
+                Footprint::of(sql).definitions.into_iter().for_each(|definition| results.add(definition));
             }
         }
         for [kind, relation, column, number, sql] in self.rows_for(RELATION_CODE, &relations)?.iter().map(texts) {
@@ -84,7 +85,7 @@ impl Catalog<'_> {
                 ("refresh", _) => Code::OnRefresh(tokens),
                 _ => Code::OnWrite(tokens),
             };
-            known.add(Definition { owner: relation.into(), code: code.into() });
+            results.add(Definition { owner: relation.into(), code: code.into() });
         }
         Ok(())
     }
@@ -93,45 +94,47 @@ impl Catalog<'_> {
         if ids.is_empty() { Ok(Vec::new()) } else { self.session.rows(query, &[&format!("{{{}}}", ids.join(","))]) }
     }
 
-    fn take_in_names<'r>(&mut self, rows: &'r [Row], known: &mut Known) -> Needed<'r> {
+    fn record_name_rows<'r>(&mut self, rows: &'r [Row], results: &mut LookupResults) -> ObjectsToFetch<'r> {
         let is_tracking = rows.iter().any(|row| matches!(texts(row), ["tracking", _, "all"]));
-        let mut needed = Needed::default();
-        let mut idle = Vec::new();
+        let mut to_fetch = ObjectsToFetch::default();
+        let mut never_called = Vec::new();
         let mut active = Vec::new();
         for [kind, id, name, calls, flags @ ..] in rows.iter().map(texts::<7>) {
             match (kind, flags.map(|flag| flag.starts_with('t'))) {
                 ("relation", [is_empty, has_time, has_code]) => {
-                    known.empty_tables.extend(is_empty.then(|| name.into()));
-                    known.timed_tables.extend(has_time.then(|| name.into()));
-                    needed.relations.extend(has_code.then_some(id));
+                    results.empty_tables.extend(is_empty.then(|| name.into()));
+                    results.tables_with_time_column.extend(has_time.then(|| name.into()));
+                    to_fetch.relations.extend(has_code.then_some(id));
                     active.extend((!is_empty).then_some(name));
                 }
-                ("domain", _) => needed.relations.push(id),
+                ("domain", _) => to_fetch.relations.push(id),
                 ("aggregated", _) => {
-                    known.unnamed.insert(name.into());
-                    known.indirect.insert(name.into());
-                    needed.routines.push(id);
+                    results.implicitly_called.insert(name.into());
+                    results.indirectly_called.insert(name.into());
+                    to_fetch.routines.push(id);
                 }
                 ("routine", [is_wanted, may_be_uncounted, is_indirect]) => {
                     let has_new_count = self.counts.insert(id.into(), calls.into()).is_none_or(|old| old != calls);
                     let may_have_run_again = calls == TRIGGER_HAS_RUN || (calls == OTHER_HAS_RUN && is_indirect);
                     let has_run = may_have_run_again || (has_new_count && !calls.is_empty());
                     if has_run || (is_indirect && may_be_uncounted) {
-                        known.unnamed.insert(name.into());
-                        known.indirect.extend(is_indirect.then(|| name.into()));
+                        results.implicitly_called.insert(name.into());
+                        results.indirectly_called.extend(is_indirect.then(|| name.into()));
                     }
-                    needed.routines.extend((is_wanted || known.unnamed.contains(name)).then_some(id));
+                    to_fetch.routines.extend((is_wanted || results.implicitly_called.contains(name)).then_some(id));
                     let is_idle = is_tracking && calls.is_empty() && !may_be_uncounted;
-                    if is_idle { &mut idle } else { &mut active }.push(name);
+                    if is_idle { &mut never_called } else { &mut active }.push(name);
                 }
                 _ => {}
             }
         }
         // Several schemas may have an object of one name, and a function may have overloads.
-        known.idle.extend(idle.into_iter().map(Into::into));
-        known.idle.retain(|routine| !active.contains(&routine.as_str()) && !known.indirect.contains(routine));
-        known.empty_tables.retain(|table| !active.contains(&table.as_str()));
-        needed
+        results.never_called.extend(never_called.into_iter().map(Into::into));
+        results
+            .never_called
+            .retain(|routine| !active.contains(&routine.as_str()) && !results.indirectly_called.contains(routine));
+        results.empty_tables.retain(|table| !active.contains(&table.as_str()));
+        to_fetch
     }
 }
 

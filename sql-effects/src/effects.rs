@@ -9,7 +9,7 @@ const MAX_NAMES: usize = 50_000;
 /// Stands among the libraries for the memory of the user's Java code.
 pub(crate) const JAVA: &str = "Java";
 
-/// Names may have gaps, where a part is computed.
+/// Names may have wildcards, where a part is computed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Effects {

@@ -14,7 +14,7 @@ const MAX_ARGUMENT_BYTES: usize = 1 << 20;
 pub struct Footprint {
     pub(crate) effects: Effects,
     /// What the step does besides sending SQL.
-    pub(crate) in_java: Effects,
+    pub(crate) java_effects: Effects,
     /// The names in statements that evaluate something. Views may be among them.
     pub(crate) used: BTreeSet<String>,
     pub(crate) calls: BTreeSet<Call>,
@@ -25,7 +25,7 @@ pub struct Footprint {
     /// Whether it drops, renames or replaces something, so that the catalog afterwards may lack what it used.
     pub(crate) redefines: bool,
     /// Whether it drops or truncates something, so that a table which is empty afterwards may have had rows.
-    pub(crate) empties: bool,
+    pub(crate) drops_or_truncates: bool,
     /// Whether it has a constant such as `'today'`, which is the clock if it is taken for a time.
     pub(crate) has_clock_word: bool,
     /// Whether its text names the clock anywhere, also in what it only declares.
@@ -33,7 +33,7 @@ pub struct Footprint {
     /// Whether its text has dynamic SQL that may touch a setting, outside the routines that it defines.
     pub(crate) hides_settings: bool,
     /// The routines that it defines with such SQL, and the names in the bodies of its other routines.
-    pub(crate) hiding_routines: BTreeSet<String>,
+    pub(crate) routines_hiding_settings: BTreeSet<String>,
     pub(crate) names_in_other_routines: BTreeSet<String>,
     /// Whether it does more than define routines and comment on things.
     pub(crate) has_other_statements: bool,
@@ -65,14 +65,14 @@ pub(crate) struct Write {
 impl Footprint {
     /// Adds a reading of the clock by Liquibase or by the user's Java code.
     pub fn note_clock_in_java(&mut self) {
-        self.in_java.reads_clock = true;
+        self.java_effects.reads_clock = true;
         self.mentions_clock = true;
     }
 
     /// Adds a run of the user's Java code, with the class among it that has static fields.
     pub fn note_java(&mut self, class_with_state: Option<String>) {
-        self.in_java.libraries.insert(JAVA.into());
-        self.in_java.class_with_state = class_with_state;
+        self.java_effects.libraries.insert(JAVA.into());
+        self.java_effects.class_with_state = class_with_state;
     }
 
     pub fn mentions_clock(&self) -> bool {

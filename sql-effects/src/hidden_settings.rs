@@ -18,7 +18,7 @@ impl HiddenSettings {
     /// Takes the steps in their order.
     pub fn may_be_set_by(&mut self, step: &Footprint) -> bool {
         let names = &step.effects.names;
-        let new = &step.hiding_routines;
+        let new = &step.routines_hiding_settings;
         self.names_in_other_routines.extend(step.names_in_other_routines.iter().cloned());
         let is_named = any_among(&self.routines, names)
             || any_among(&self.routines, &step.names_in_other_routines)

@@ -1,4 +1,4 @@
-//! What a session holds that a new one cannot be given, and whether a step could tell that it is missing.
+//! Session state that cannot be restored in a new session, and whether a step would notice that it is missing.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,13 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::catalog::Session;
 use crate::effects::{Effects, JAVA};
-use crate::wildcard::{UNKNOWN, fill_gaps, has_gap, may_equal};
+use crate::wildcard::{UNKNOWN, has_wildcard, may_equal, replace_wildcards};
 
-const LISTED: &str = include_str!("queries/session.sql");
+const SESSION_OBJECTS: &str = include_str!("queries/session.sql");
 const TEMPORARY_OBJECTS: &str = include_str!("queries/temporary_objects.sql");
-const SEEDED: [&str; 4] = ["random", "random_normal", "array_sample", "array_shuffle"];
+const SEEDED_FUNCTIONS: [&str; 4] = ["random", "random_normal", "array_sample", "array_shuffle"];
 /// The starts of the names of libraries that keep nothing from one call to the next, or only in settings.
-const WITHOUT_STATE: [&str; 26] = [
+const STATELESS_LIBRARY_PREFIXES: [&str; 26] = [
     "_int",
     "address_standardizer",
     "autoinc",
@@ -41,7 +41,7 @@ const WITHOUT_STATE: [&str; 26] = [
     "vector",
 ];
 /// The starts of the names of parameters that change how fast a statement runs or what is logged, and nothing else.
-const TUNING: [&str; 10] = [
+const TUNING_PARAMETER_PREFIXES: [&str; 10] = [
     "autovacuum",
     "checkpoint_",
     "effective_",
@@ -85,15 +85,15 @@ impl Leftover {
     /// Whether a step with these effects might go otherwise in a session that lacks it.
     pub fn is_noticed_by(&self, effects: &Effects) -> bool {
         let is_named = |name: &String| {
-            // A function with a computed name is a doubt, so any other computed name is that of an object.
+            // A function with a computed name already puts a step in doubt, so any other computed name is that of an object.
             let mut objects =
-                self.names.iter().filter(|own| !own.starts_with("pg_") && !SEEDED.contains(&own.as_str()));
-            self.names.contains(name) || (has_gap(name) && objects.any(|own| may_equal(name, own)))
+                self.names.iter().filter(|own| !own.starts_with("pg_") && !SEEDED_FUNCTIONS.contains(&own.as_str()));
+            self.names.contains(name) || (has_wildcard(name) && objects.any(|own| may_equal(name, own)))
         };
         let is_unsaved = |name: &String| {
             // The server lists its own settings, which have no dot, so those are always saved.
-            let may_be_custom = name.contains('.') || has_gap(name);
-            let fits = |pattern: &String| may_equal(pattern, name) && (may_be_custom || !has_gap(pattern));
+            let may_be_custom = name.contains('.') || has_wildcard(name);
+            let fits = |pattern: &String| may_equal(pattern, name) && (may_be_custom || !has_wildcard(pattern));
             self.settings.iter().any(fits) && !self.saved_settings.contains(name)
         };
         self.touches_all
@@ -104,26 +104,26 @@ impl Leftover {
             || !self.libraries.is_disjoint(&effects.libraries)
     }
 
-    /// Those that the server does not list, and that only a step's effects show.
+    /// The leftovers that the server does not list, and that only a step's effects show.
     pub(crate) fn left_by(effects: &Effects) -> Vec<Self> {
         let set = |names: &[&str]| names.iter().copied().map(String::from).collect();
         let mut found = Vec::new();
         if effects.is_in_doubt {
-            let names = set(&SEEDED);
+            let names = set(&SEEDED_FUNCTIONS);
             let settings = [UNKNOWN.into()].into();
             found.push(Self { names, settings, ..Self::new("the unknown effects of dynamic SQL") });
         }
-        for pattern in effects.settings_set.iter().filter(|name| has_gap(name)) {
-            let what = format!("a setting with a computed name ({})", fill_gaps(pattern, "*"));
-            let names = set(if may_equal(pattern, "seed") { &SEEDED } else { &[] });
+        for pattern in effects.settings_set.iter().filter(|name| has_wildcard(name)) {
+            let what = format!("a setting with a computed name ({})", replace_wildcards(pattern, "*"));
+            let names = set(if may_equal(pattern, "seed") { &SEEDED_FUNCTIONS } else { &[] });
             found.push(Self { names, settings: [pattern.clone()].into(), ..Self::new(&what) });
         }
         if effects.seeds_random {
-            found.push(Self { names: set(&SEEDED), ..Self::new("a seeded random()") });
+            found.push(Self { names: set(&SEEDED_FUNCTIONS), ..Self::new("a seeded random()") });
         }
         for name in &effects.system_settings {
             let what = format!("a pending ALTER SYSTEM of {name}");
-            let touches_all = !TUNING.iter().any(|start| name.starts_with(start));
+            let touches_all = !TUNING_PARAMETER_PREFIXES.iter().any(|start| name.starts_with(start));
             let names = set(&["pg_settings"]);
             let settings = set(&[name]);
             found.push(Self { is_of_server: true, touches_all, names, settings, ..Self::new(&what) });
@@ -139,10 +139,10 @@ impl Leftover {
         found
     }
 
-    /// Those that the server lists.
+    /// The leftovers that the server lists.
     pub(crate) fn in_session(session: &mut dyn Session) -> Result<Vec<Self>, String> {
         let mut found = BTreeMap::new();
-        let listed = session.rows(LISTED, &[])?;
+        let listed = session.rows(SESSION_OBJECTS, &[])?;
         let has_temporary = listed.iter().any(|row| row.iter().all(Option::is_none));
         let temporary = if has_temporary { session.rows(TEMPORARY_OBJECTS, &[])? } else { Vec::new() };
         for (row, is_temporary) in listed.iter().map(|row| (row, false)).chain(temporary.iter().map(|row| (row, true)))
@@ -160,7 +160,8 @@ impl Leftover {
 
     /// The session's values of these settings are saved with the state, or are known not to exist.
     pub(crate) fn with_saved_settings(mut self, names: &BTreeSet<String>) -> Self {
-        let fits = |name: &&String| self.settings.iter().any(|pattern| has_gap(pattern) && may_equal(pattern, name));
+        let fits =
+            |name: &&String| self.settings.iter().any(|pattern| has_wildcard(pattern) && may_equal(pattern, name));
         self.saved_settings = names.iter().filter(fits).cloned().collect();
         self
     }
@@ -170,7 +171,7 @@ impl Leftover {
     }
 
     pub(crate) fn has_unknown_settings(&self) -> bool {
-        self.settings.iter().any(|pattern| has_gap(pattern))
+        self.settings.iter().any(|pattern| has_wildcard(pattern))
     }
 
     fn new(what: &str) -> Self {
@@ -182,6 +183,6 @@ fn has_no_state(library: &str, effects: &Effects) -> bool {
     match library {
         JAVA => effects.class_with_state.is_none(),
         "dblink" => !effects.names.iter().any(|name| name.starts_with("dblink_connect")),
-        _ => WITHOUT_STATE.iter().any(|start| library.starts_with(start)),
+        _ => STATELESS_LIBRARY_PREFIXES.iter().any(|start| library.starts_with(start)),
     }
 }

@@ -4,35 +4,35 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::definition::{Code, Definition};
-use crate::wildcard::{has_gap, may_equal};
+use crate::wildcard::{has_wildcard, may_equal};
 
 /// Where stored code is looked up.
-pub(crate) trait Library {
-    /// Adds what is stored under these names, which may have gaps.
-    fn look_up(&mut self, names: &BTreeSet<String>, known: &mut Known);
+pub(crate) trait DefinitionSource {
+    /// Adds what is stored under these names, which may have wildcards.
+    fn look_up(&mut self, names: &BTreeSet<String>, known: &mut LookupResults);
 }
 
 /// What is known of the names that have been looked up.
 #[derive(Debug, Default)]
-pub(crate) struct Known {
+pub(crate) struct LookupResults {
     definitions: BTreeMap<String, BTreeSet<Arc<Code>>>,
     /// Routines that the server knows not to have run.
-    pub(crate) idle: BTreeSet<String>,
+    pub(crate) never_called: BTreeSet<String>,
     pub(crate) empty_tables: BTreeSet<String>,
     /// The relations that have a column for a date or a time.
-    pub(crate) timed_tables: BTreeSet<String>,
+    pub(crate) tables_with_time_column: BTreeSet<String>,
     /// Routines that have run, or may have, although no statement need name them.
-    pub(crate) unnamed: BTreeSet<String>,
+    pub(crate) implicitly_called: BTreeSet<String>,
     /// Those among them that an operator, a cast or an aggregate calls, with arguments that no text shows.
-    pub(crate) indirect: BTreeSet<String>,
+    pub(crate) indirectly_called: BTreeSet<String>,
     /// Whether the step has run, so that a table which is empty has not been written to.
-    pub(crate) is_afterwards: bool,
+    pub(crate) is_after_step: bool,
     pub(crate) is_incomplete: bool,
 }
 
-impl Known {
-    pub(crate) fn afterwards() -> Self {
-        Self { is_afterwards: true, ..Self::default() }
+impl LookupResults {
+    pub(crate) fn after_step() -> Self {
+        Self { is_after_step: true, ..Self::default() }
     }
 
     pub(crate) fn add(&mut self, Definition { owner, code }: Definition) {
@@ -46,8 +46,8 @@ impl Known {
         self.definitions.into_iter().flat_map(of).collect()
     }
 
-    pub(crate) fn under(&self, name: &str) -> Vec<(&String, &Code)> {
-        let owners: Vec<_> = if has_gap(name) {
+    pub(crate) fn definitions_of(&self, name: &str) -> Vec<(&String, &Code)> {
+        let owners: Vec<_> = if has_wildcard(name) {
             self.definitions.iter().filter(|(owner, _)| may_equal(name, owner)).collect()
         } else {
             self.definitions.get_key_value(name).into_iter().collect()

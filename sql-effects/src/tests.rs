@@ -71,16 +71,16 @@ fn the_name_of_a_setting_is_found_however_it_is_put_together() {
 #[test]
 fn a_leftover_is_noticed_only_by_what_can_read_it() {
     let computed = format!("{REMEMBER} | SELECT remember(name) FROM names");
-    let doubt = "DO $$ DECLARE s text := 'SELECT 1'; BEGIN SELECT body INTO s FROM scripts; EXECUTE s; END $$";
+    let mark_in_doubt = "DO $$ DECLARE s text := 'SELECT 1'; BEGIN SELECT body INTO s FROM scripts; EXECUTE s; END $$";
     for (cause, notices, does_not) in [
         (computed.as_str(), "SELECT current_setting('app.x')", "SELECT current_setting('other.x'), random()"),
         (&computed, "SELECT current_setting(name) FROM names", "SHOW search_path"),
         (
             &computed,
-            doubt,
+            mark_in_doubt,
             "CREATE FUNCTION f() RETURNS text LANGUAGE plpgsql AS $$ BEGIN RETURN current_setting('app.x'); END $$",
         ),
-        (doubt, "SHOW any.thing", "SELECT current_setting('work_mem'), 'random'"),
+        (mark_in_doubt, "SHOW any.thing", "SELECT current_setting('work_mem'), 'random'"),
         (
             "SET seed = 0.1",
             "CREATE TABLE t (n float DEFAULT random()) | INSERT INTO t DEFAULT VALUES",

@@ -1,6 +1,6 @@
 //! SQL as tokens, without its comments, and ways to find things among them.
 
-use crate::wildcard::{UNKNOWN, has_gap};
+use crate::wildcard::{UNKNOWN, has_wildcard};
 
 pub(crate) const MAX_NAME_BYTES: usize = 63;
 const SYMBOLS: [&str; 15] = ["::", "||", ":=", "=>", "..", "<<", ">>", "(", ")", "[", "]", ",", ";", ".", "="];
@@ -16,7 +16,7 @@ pub(crate) enum Token {
     /// Empty for an operator that makes no difference here.
     Symbol(&'static str),
     /// A quote or comment that never ends.
-    Broken,
+    Unterminated,
 }
 
 pub(crate) struct Tokens<'a>(pub(crate) &'a str);
@@ -63,7 +63,7 @@ impl Iterator for Tokens<'_> {
             self.skip_comments().and_then(|()| if self.0.is_empty() { Some(None) } else { self.token().map(Some) });
         found.unwrap_or_else(|| {
             self.0 = "";
-            Some(Token::Broken)
+            Some(Token::Unterminated)
         })
     }
 }
@@ -105,15 +105,15 @@ impl<'a> Tokens<'a> {
                 self.advance(2);
                 Token::Text(self.string(false)?.replace('\\', &UNKNOWN.to_string()))
             }
-            [b'"', ..] => Token::QuotedName(shortened(self.quoted('"', false)?)),
+            [b'"', ..] => Token::QuotedName(truncate_name(self.quoted('"', false)?)),
             [b'$', b'0'..=b'9', ..] => {
                 Token::Word(self.take_bytes(|byte| byte == b'$' || byte.is_ascii_digit()).into())
             }
             [b'$', ..] => self.dollar_quoted()?,
             [b'0'..=b'9', ..] => Token::Number(self.take_bytes(|byte| byte.is_ascii_digit()).into()),
-            [first, ..] if is_in_name(*first) => {
-                Token::Word(shortened(self.take_bytes(|byte| is_in_name(byte) || byte == b'$').to_ascii_lowercase()))
-            }
+            [first, ..] if is_in_name(*first) => Token::Word(truncate_name(
+                self.take_bytes(|byte| is_in_name(byte) || byte == b'$').to_ascii_lowercase(),
+            )),
             _ => {
                 let symbol = SYMBOLS.into_iter().find(|symbol| self.0.starts_with(symbol));
                 let is_comparison = matches!(self.0.as_bytes(), [b'<' | b'>' | b'!', b'=', ..]);
@@ -180,8 +180,8 @@ impl<'a> Tokens<'a> {
 }
 
 /// Cuts a name as the server does.
-fn shortened(mut name: String) -> String {
-    if name.len() > MAX_NAME_BYTES && !has_gap(&name) {
+fn truncate_name(mut name: String) -> String {
+    if name.len() > MAX_NAME_BYTES && !has_wildcard(&name) {
         name.truncate((0..=MAX_NAME_BYTES).rfind(|end| name.is_char_boundary(*end)).unwrap_or(0));
     }
     name
@@ -191,7 +191,7 @@ fn is_in_name(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii()
 }
 
-/// The tokens outside of brackets, with their places. An opening bracket itself is outside.
+/// The tokens outside of brackets, with their positions. An opening bracket itself is outside.
 pub(crate) fn outermost(tokens: &[Token]) -> impl Iterator<Item = (usize, &Token)> {
     let mut depth = 0;
     tokens.iter().enumerate().filter(move |(_, token)| {
@@ -201,9 +201,9 @@ pub(crate) fn outermost(tokens: &[Token]) -> impl Iterator<Item = (usize, &Token
     })
 }
 
-/// The place of the first of these words or symbols that is outside of brackets.
+/// The position of the first of these words or symbols that is outside of brackets.
 pub(crate) fn find(tokens: &[Token], wanted: &[&str]) -> Option<usize> {
-    outermost(tokens).find(|(_, token)| token.is_any(wanted)).map(|(place, _)| place)
+    outermost(tokens).find(|(_, token)| token.is_any(wanted)).map(|(position, _)| position)
 }
 
 /// What comes before the first of them, or else everything.
@@ -212,11 +212,11 @@ pub(crate) fn before<'t>(tokens: &'t [Token], wanted: &[&str]) -> &'t [Token] {
 }
 
 pub(crate) fn after<'t>(tokens: &'t [Token], wanted: &[&str]) -> Option<&'t [Token]> {
-    find(tokens, wanted).map(|place| &tokens[place + 1..])
+    find(tokens, wanted).map(|position| &tokens[position + 1..])
 }
 
 pub(crate) fn split<'t>(tokens: &'t [Token], separator: &str) -> Vec<&'t [Token]> {
-    let ends = outermost(tokens).filter(|(_, token)| token.is(separator)).map(|(place, _)| place);
+    let ends = outermost(tokens).filter(|(_, token)| token.is(separator)).map(|(position, _)| position);
     let mut start = 0;
     let parts = ends.chain([tokens.len()]).map(|end| &tokens[std::mem::replace(&mut start, end + 1)..end]);
     parts.filter(|part| !part.is_empty()).collect()
@@ -225,7 +225,7 @@ pub(crate) fn split<'t>(tokens: &'t [Token], separator: &str) -> Vec<&'t [Token]
 /// If the tokens start with a parenthesis, what is inside it and what follows it.
 pub(crate) fn parenthesised(tokens: &[Token]) -> Option<(&[Token], &[Token])> {
     tokens.first().filter(|first| first.is("("))?;
-    let end = outermost(tokens).nth(1).map_or(tokens.len(), |(place, _)| place);
+    let end = outermost(tokens).nth(1).map_or(tokens.len(), |(position, _)| position);
     Some((tokens.get(1..end - 1).unwrap_or_default(), &tokens[end..]))
 }
 

@@ -1,4 +1,5 @@
-//! What a string expression may come to, as far as its text shows. That gives dynamic SQL and computed names.
+//! The values that a string expression may have, as far as its text shows.
+//! They give the text of dynamic SQL and of computed names.
 
 use std::collections::BTreeMap;
 
@@ -103,7 +104,7 @@ impl Evaluator<'_> {
         let changed = |change: fn(&str) -> String| join(all()).iter().map(|value| change(value)).collect();
         match function {
             "concat" => join(all()),
-            // As SQL, two items show all that a longer list does. As a name, the list has a gap.
+            // As SQL, two items show all that a longer list does. As a name, the list has a wildcard.
             "string_agg" => {
                 let mut parts = arguments.iter().map(|argument| self.expression(before(argument, &["order"])));
                 let item = parts.next().unwrap_or_else(unknown);

@@ -4,16 +4,16 @@
 pub(crate) const UNKNOWN: char = '\u{e000}';
 /// Stands for a part that is one name or one number.
 pub(crate) const UNKNOWN_WORD: char = '\u{e001}';
-const GAPS: [char; 2] = [UNKNOWN, UNKNOWN_WORD];
+const WILDCARDS: [char; 2] = [UNKNOWN, UNKNOWN_WORD];
 
-pub(crate) fn has_gap(text: &str) -> bool {
-    text.contains(GAPS)
+pub(crate) fn has_wildcard(text: &str) -> bool {
+    text.contains(WILDCARDS)
 }
 
-/// Whether two names may be the same, where either may have gaps.
+/// Whether two names may be the same, where either may have wildcards.
 pub(crate) fn may_equal(one: &str, other: &str) -> bool {
     fn ends(text: &str) -> Option<(&str, &str)> {
-        Some((text.split_once(GAPS)?.0, text.rsplit_once(GAPS)?.1))
+        Some((text.split_once(WILDCARDS)?.0, text.rsplit_once(WILDCARDS)?.1))
     }
     match (ends(one), ends(other)) {
         (None, None) => one == other,
@@ -26,6 +26,6 @@ pub(crate) fn may_equal(one: &str, other: &str) -> bool {
     }
 }
 
-pub(crate) fn fill_gaps(text: &str, with: &str) -> String {
-    text.replace(GAPS, with)
+pub(crate) fn replace_wildcards(text: &str, with: &str) -> String {
+    text.replace(WILDCARDS, with)
 }

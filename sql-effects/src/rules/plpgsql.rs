@@ -1,33 +1,33 @@
 //! Reading a PL/pgSQL body. Every branch counts, and a variable may have any value that is ever assigned to it.
 
-use crate::analyzer::Reader;
+use crate::analyzer::Analyzer;
 use crate::token::{Token, after, before, find, outermost, parenthesised, skip, split};
 use crate::value::{Values, Variables, WORD_TYPES, any_field, evaluate, union, unknown, widen};
 use crate::wildcard::UNKNOWN_WORD;
 
 /// A statement, a declaration, or the head of a branch or a loop.
 #[derive(Clone, Copy)]
-struct Piece<'t> {
+struct Clause<'t> {
     tokens: &'t [Token],
     is_declaration: bool,
 }
 
-pub(crate) fn read(reader: &mut Reader<'_>, body: &[Token], mut variables: Variables) {
-    let pieces = pieces(body);
-    let numbers: Vec<_> = pieces.iter().filter_map(|piece| declared_number(*piece)).collect();
+pub(crate) fn read(analyzer: &mut Analyzer<'_>, body: &[Token], mut variables: Variables) {
+    let clauses = clauses(body);
+    let numbers: Vec<_> = clauses.iter().filter_map(|clause| declared_number(*clause)).collect();
     // In a loop, an assignment sees what later ones have assigned. One that appends to its own variable counts once.
-    let is_appending = |piece: &&Piece<'_>| piece.tokens[1..].contains(&piece.tokens[0]);
-    for piece in pieces.iter().chain(pieces.iter().filter(|piece| !is_appending(piece))) {
-        for (name, values) in assignments(*piece, &variables) {
+    let is_appending = |clause: &&Clause<'_>| clause.tokens[1..].contains(&clause.tokens[0]);
+    for clause in clauses.iter().chain(clauses.iter().filter(|clause| !is_appending(clause))) {
+        for (name, values) in assignments(*clause, &variables) {
             let values = if numbers.contains(&name.as_str()) { vec![UNKNOWN_WORD.into()] } else { values };
             widen(variables.entry(name).or_default(), values);
         }
     }
-    reader.nested(&variables, |reader| pieces.iter().for_each(|piece| read_piece(reader, *piece)));
+    analyzer.nested(&variables, |analyzer| clauses.iter().for_each(|clause| read_clause(analyzer, *clause)));
 }
 
-fn pieces(body: &[Token]) -> Vec<Piece<'_>> {
-    let mut pieces = Vec::new();
+fn clauses(body: &[Token]) -> Vec<Clause<'_>> {
+    let mut clauses = Vec::new();
     let mut is_declaration = false;
     for mut tokens in split(body, ";") {
         while let Some((first, rest)) = tokens.split_first() {
@@ -49,15 +49,15 @@ fn pieces(body: &[Token]) -> Vec<Piece<'_>> {
                 }
                 _ => tokens.len(),
             };
-            pieces.extend((end > 0).then_some(Piece { tokens: &tokens[..end], is_declaration }));
+            clauses.extend((end > 0).then_some(Clause { tokens: &tokens[..end], is_declaration }));
             tokens = tokens.get(end + 1..).unwrap_or_default();
         }
     }
-    pieces
+    clauses
 }
 
-/// The variable that a piece declares, if that holds a number or the like.
-fn declared_number(Piece { tokens, is_declaration }: Piece<'_>) -> Option<&str> {
+/// The variable that a clause declares, if that holds a number or the like.
+fn declared_number(Clause { tokens, is_declaration }: Clause<'_>) -> Option<&str> {
     if is_declaration {
         tokens[0]
             .name()
@@ -67,8 +67,8 @@ fn declared_number(Piece { tokens, is_declaration }: Piece<'_>) -> Option<&str> 
     }
 }
 
-/// The variables that a piece sets, with their values. A record's field is `record.field`.
-fn assignments(Piece { tokens, is_declaration }: Piece<'_>, variables: &Variables) -> Vec<(String, Values)> {
+/// The variables that a clause sets, with their values. A record's field is `record.field`.
+fn assignments(Clause { tokens, is_declaration }: Clause<'_>, variables: &Variables) -> Vec<(String, Values)> {
     let (first, rest) = tokens.split_at(1);
     let all = |targets: &[Token], values: Values| {
         let names = targets.iter().filter_map(Token::name);
@@ -113,9 +113,9 @@ fn selected(targets: &[Token], query: &[Token], variables: &Variables) -> Option
 
 /// The list of variables after `INTO`.
 fn into_targets(tokens: &[Token]) -> &[Token] {
-    let is_table = |place: usize| tokens[..place].last().is_some_and(|verb| verb.is_any(&["insert", "merge"]));
-    let into = outermost(tokens).find(|(place, token)| token.is("into") && !is_table(*place));
-    let targets = into.map_or(&[][..], |(place, _)| skip(&tokens[place + 1..], &["strict"]));
+    let is_table = |position: usize| tokens[..position].last().is_some_and(|verb| verb.is_any(&["insert", "merge"]));
+    let into = outermost(tokens).find(|(position, token)| token.is("into") && !is_table(*position));
+    let targets = into.map_or(&[][..], |(position, _)| skip(&tokens[position + 1..], &["strict"]));
     let commas = targets.iter().skip(1).step_by(2).take_while(|token| token.is(",")).count();
     &targets[..targets.len().min(1 + 2 * commas)]
 }
@@ -130,15 +130,15 @@ fn listed_values(source: Option<&[Token]>, variables: &Variables) -> Values {
     }
 }
 
-fn read_piece(reader: &mut Reader<'_>, Piece { tokens, is_declaration }: Piece<'_>) {
+fn read_clause(analyzer: &mut Analyzer<'_>, Clause { tokens, is_declaration }: Clause<'_>) {
     let is_assignment = is_declaration || tokens.get(1).is_some_and(|next| next.is_any(&[":=", "=", "."]));
     let may_execute = tokens[0].is_any(&["execute", "for", "return", "open"]);
     if let Some(rest) = after(tokens, &["execute"]).filter(|_| may_execute) {
-        reader.dynamic(before(rest, &["into", "using"]));
-        reader.expression(rest);
+        analyzer.dynamic(before(rest, &["into", "using"]));
+        analyzer.expression(rest);
     } else if is_assignment {
-        reader.expression(tokens);
+        analyzer.expression(tokens);
     } else {
-        reader.statement(tokens);
+        analyzer.statement(tokens);
     }
 }

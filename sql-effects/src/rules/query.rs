@@ -1,13 +1,13 @@
 //! Reading what is evaluated: queries, data changes and expressions.
 
-use crate::analyzer::Reader;
+use crate::analyzer::Analyzer;
 use crate::effects::insert;
 use crate::footprint::{Argument, Write};
 use crate::token::{
     MAX_NAME_BYTES, Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with,
 };
 use crate::value::evaluate;
-use crate::wildcard::{UNKNOWN, has_gap};
+use crate::wildcard::{UNKNOWN, has_wildcard};
 
 const CLOCK_KEYWORDS: [&str; 5] = ["current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"];
 const CLOCK_FUNCTIONS: [&str; 7] = [
@@ -67,29 +67,29 @@ const NAME_COLUMNS: [&str; 18] = [
 /// Two names with their quotes, and a dot.
 const MAX_QUALIFIED_BYTES: usize = 2 * (MAX_NAME_BYTES + 2) + 1;
 
-impl Reader<'_> {
+impl Analyzer<'_> {
     /// Reads what is evaluated outside a statement, and whose names no statement has therefore mentioned.
     pub(crate) fn expression(&mut self, tokens: &[Token]) {
-        self.mention(tokens);
+        self.record_names(tokens);
         self.query(tokens);
     }
 
     pub(crate) fn query(&mut self, tokens: &[Token]) {
         let mut has_named_objects = false;
-        for (place, token) in tokens.iter().enumerate() {
-            let previous = place.checked_sub(1).map(|place| &tokens[place]);
-            let rest = &tokens[place + 1..];
-            self.footprint.effects.reads_clock |= token.text().is_none() && names_clock(tokens, place);
+        for (position, token) in tokens.iter().enumerate() {
+            let previous = position.checked_sub(1).map(|position| &tokens[position]);
+            let rest = &tokens[position + 1..];
+            self.footprint.effects.reads_clock |= token.text().is_none() && is_clock_reference(tokens, position);
             let Some(name) = token.name() else { continue };
             insert(&mut self.footprint.used, name);
             let is_after = |words: &[&str]| previous.is_some_and(|previous| previous.is_any(words));
             if token.is(name) && name.contains(UNKNOWN) && !is_after(&BEFORE_NAMES) && !starts_with(rest, &["."]) {
-                self.doubt();
+                self.mark_in_doubt();
             } else if token.is_any(&["insert", "update", "delete", "merge"]) && !is_after(&["for", "do", "then"]) {
                 self.write(name, rest);
             } else if token.is_any(&NAME_COLUMNS) {
                 has_named_objects |= self.compared_names(rest);
-            } else if let Some((arguments, _)) = parenthesised(rest).filter(|_| !is_table(tokens, place)) {
+            } else if let Some((arguments, _)) = parenthesised(rest).filter(|_| !is_table(tokens, position)) {
                 self.call(name, arguments);
             }
         }
@@ -105,7 +105,7 @@ impl Reader<'_> {
 
     pub(crate) fn copy(&mut self, tokens: &[Token]) {
         let Some(direction) = find(tokens, &["from", "to"]) else { return };
-        if !tokens.get(direction + 1).is_some_and(|place| place.is_any(&["stdin", "stdout"])) {
+        if !tokens.get(direction + 1).is_some_and(|position| position.is_any(&["stdin", "stdout"])) {
             self.footprint.effects.server_file = Some("it copies a server file");
         }
         if let Some((table, rest)) = object_name(&tokens[1..]).filter(|_| tokens[direction].is("from")) {
@@ -117,17 +117,18 @@ impl Reader<'_> {
         self.query(source.or_else(|| after(tokens, &["where"])).unwrap_or_default());
     }
 
-    /// A string constant is data, unless its place makes it the name of an object or a reading of the clock.
-    pub(crate) fn constant(&mut self, tokens: &[Token], place: usize) {
-        let Some(text) = tokens[place].text().filter(|text| text.len() <= MAX_QUALIFIED_BYTES) else { return };
-        let cast = tokens.get(place + 2).filter(|_| tokens[place + 1].is_any(&["::", "as"])).and_then(Token::name);
+    /// A string constant is data, unless its position makes it the name of an object or a reading of the clock.
+    pub(crate) fn constant(&mut self, tokens: &[Token], position: usize) {
+        let Some(text) = tokens[position].text().filter(|text| text.len() <= MAX_QUALIFIED_BYTES) else { return };
+        let cast =
+            tokens.get(position + 2).filter(|_| tokens[position + 1].is_any(&["::", "as"])).and_then(Token::name);
         if cast.is_some_and(|cast| cast.starts_with("reg")) {
-            self.mention_text(text);
+            self.record_names_in_text(text);
         } else if is_clock_word(text) && cast.is_none_or(|cast| TIME_TYPES.contains(&cast)) {
             // The server converts such a constant as it reads the statement, even in a default.
-            let is_in_call = place > 1 && tokens[place - 1].is("(");
+            let is_in_call = position > 1 && tokens[position - 1].is("(");
             let is_time = cast.is_some()
-                || tokens[..place - usize::from(is_in_call)].last().is_some_and(|token| token.is_any(&TIME_TYPES));
+                || tokens[..position - usize::from(is_in_call)].last().is_some_and(|token| token.is_any(&TIME_TYPES));
             self.footprint.effects.reads_clock |= is_time;
             self.footprint.has_clock_word |= !is_time;
         } else if looks_like_setting(text) && self.footprint.wants_arguments() {
@@ -135,7 +136,7 @@ impl Reader<'_> {
         }
     }
 
-    fn mention_text(&mut self, text: &str) {
+    fn record_names_in_text(&mut self, text: &str) {
         if text.len() <= MAX_QUALIFIED_BYTES {
             for token in Tokens(text) {
                 token.name().inspect(|name| insert(&mut self.footprint.effects.names, name));
@@ -151,15 +152,15 @@ impl Reader<'_> {
                 items.into_iter().flat_map(|item| evaluate(item, self.variables)).collect()
             }
             [operator, operand, rest @ ..] if operator.is_any(&["=", "like", "ilike"]) => {
-                let goes_on = rest.first().is_some_and(|next| next.is_any(&["||", ".", "("]));
-                if goes_on { Vec::new() } else { evaluate(std::slice::from_ref(operand), self.variables) }
+                let continues = rest.first().is_some_and(|next| next.is_any(&["||", ".", "("]));
+                if continues { Vec::new() } else { evaluate(std::slice::from_ref(operand), self.variables) }
             }
             _ => Vec::new(),
         };
-        let is_known = !names.is_empty() && !names.iter().any(|name| has_gap(name));
+        let is_known = !names.is_empty() && !names.iter().any(|name| has_wildcard(name));
         for name in names.iter().filter(|_| is_known) {
             insert(&mut self.footprint.effects.names, &name.replace('%', &UNKNOWN.to_string()));
-            self.mention_text(name);
+            self.record_names_in_text(name);
         }
         is_known
     }
@@ -188,10 +189,10 @@ impl Reader<'_> {
         let effects = &mut self.footprint.effects;
         match function {
             "values" | "in" | "and" | "or" | "not" | "as" => {}
-            _ if has_gap(function) => self.doubt(),
+            _ if has_wildcard(function) => self.mark_in_doubt(),
             "set_config" => {
                 for name in evaluate(first, self.variables) {
-                    self.note_set(&name.to_ascii_lowercase());
+                    self.record_setting_set(&name.to_ascii_lowercase());
                 }
             }
             "current_setting" => {
@@ -220,17 +221,17 @@ impl Reader<'_> {
             // An argument such as `pg_get_serial_sequence('t', 'id')` names its object by itself.
             let by_value = written.iter().zip(&arguments).take(if function.starts_with("has_") { 2 } else { 1 });
             for (_, argument) in by_value.filter(|(tokens, _)| !starts_with(tokens, &["pg_get_serial_sequence"])) {
-                argument.values.iter().for_each(|name| self.mention_text(name));
+                argument.values.iter().for_each(|name| self.record_names_in_text(name));
             }
         }
         arguments
     }
 }
 
-/// Whether the token at this place is, or may be, a reading of the clock.
-pub(crate) fn names_clock(tokens: &[Token], place: usize) -> bool {
-    let token = &tokens[place];
-    let arguments = || parenthesised(&tokens[place + 1..]).map(|(inside, _)| inside);
+/// Whether the token at this position is, or may be, a reading of the clock.
+pub(crate) fn is_clock_reference(tokens: &[Token], position: usize) -> bool {
+    let token = &tokens[position];
+    let arguments = || parenthesised(&tokens[position + 1..]).map(|(inside, _)| inside);
     match token.name() {
         Some("age") => arguments().is_some_and(|inside| before(inside, &[","]).len() == inside.len()),
         Some(name) if CLOCK_FUNCTIONS.contains(&name) => arguments().is_some(),
@@ -259,9 +260,9 @@ fn takes_object_names(function: &str) -> bool {
         || ["to_reg", "pg_", "has_"].iter().any(|start| function.starts_with(start))
 }
 
-/// Whether the name at this place is the target of an `INSERT`, whose list of columns looks like arguments.
-fn is_table(tokens: &[Token], place: usize) -> bool {
-    matches!(&tokens[..place], [.., into, _, Token::Symbol(".")] | [.., into] if into.is("into"))
+/// Whether the name at this position is the target of an `INSERT`, whose list of columns looks like arguments.
+fn is_table(tokens: &[Token], position: usize) -> bool {
+    matches!(&tokens[..position], [.., into, _, Token::Symbol(".")] | [.., into] if into.is("into"))
 }
 
 fn with_columns(table: &str, columns: &[Token]) -> Write {

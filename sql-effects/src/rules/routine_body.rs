@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use super::plpgsql;
-use crate::analyzer::Reader;
+use crate::analyzer::Analyzer;
 use crate::footprint::Argument;
 use crate::routine::{Parameter, Routine};
 use crate::token::{Token, find, split};
 use crate::value::{Variables, WORD_TYPES, evaluate, unknown};
-use crate::wildcard::{UNKNOWN_WORD, has_gap};
+use crate::wildcard::{UNKNOWN_WORD, has_wildcard};
 
-impl Reader<'_> {
+impl Analyzer<'_> {
     /// Reads the body with these arguments, or with unknown ones.
     pub(crate) fn routine_body(&mut self, routine: &Routine, arguments: Option<&[Argument]>) {
         self.stored_settings(&routine.settings);
@@ -23,7 +23,7 @@ impl Reader<'_> {
                     let has_columns = find(statement, &["from"]).is_some();
                     let mut variables = variables.clone();
                     variables.retain(|name, _| !has_columns || name.starts_with('$'));
-                    self.nested(&variables, |reader| reader.statement(statement));
+                    self.nested(&variables, |analyzer| analyzer.statement(statement));
                 }
             }
             "c" => {
@@ -33,7 +33,7 @@ impl Reader<'_> {
             "internal" => self.call(routine.symbol.trim_end_matches("_by_name"), &[]),
             other => {
                 self.footprint.effects.libraries.insert(other.into());
-                self.doubt();
+                self.mark_in_doubt();
             }
         }
     }
@@ -43,8 +43,8 @@ impl Reader<'_> {
         for (index, Parameter { declaration, default }) in routine.parameters.iter().enumerate() {
             let name = declaration.first().and_then(Token::name).filter(|_| declaration.len() > 1);
             let by_name = arguments.into_iter().flatten().find(|given| name.is_some() && given.name.as_deref() == name);
-            let by_place = arguments.and_then(|all| all.get(index)).filter(|given| given.name.is_none());
-            let mut values = match (by_name.or(by_place), default) {
+            let by_position = arguments.and_then(|all| all.get(index)).filter(|given| given.name.is_none());
+            let mut values = match (by_name.or(by_position), default) {
                 (Some(given), _) => given.values.clone(),
                 (None, Some(default)) => {
                     self.expression(default);
@@ -52,7 +52,8 @@ impl Reader<'_> {
                 }
                 (None, None) => unknown(),
             };
-            if declaration.last().is_some_and(|kind| kind.is_any(&WORD_TYPES)) && values.iter().any(|one| has_gap(one))
+            if declaration.last().is_some_and(|kind| kind.is_any(&WORD_TYPES))
+                && values.iter().any(|one| has_wildcard(one))
             {
                 values = vec![UNKNOWN_WORD.into()];
             }

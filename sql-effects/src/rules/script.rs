@@ -1,6 +1,6 @@
 //! Splitting SQL text into statements.
 
-use crate::analyzer::Reader;
+use crate::analyzer::Analyzer;
 use crate::footprint::Footprint;
 use crate::token::{Token, Tokens, find, starts_with};
 use crate::value::{Variables, evaluate};
@@ -17,11 +17,11 @@ impl Footprint {
 
     /// Adds one or more statements.
     pub fn read(&mut self, sql: &str) {
-        Reader { footprint: self, variables: &Variables::new(), depth: 0 }.script(sql);
+        Analyzer { footprint: self, variables: &Variables::new(), depth: 0 }.script(sql);
     }
 }
 
-impl Reader<'_> {
+impl Analyzer<'_> {
     fn script(&mut self, sql: &str) {
         let mut tokens = Vec::new();
         let mut brackets = 0;
@@ -46,10 +46,10 @@ impl Reader<'_> {
         self.statement(&tokens);
     }
 
-    /// Reads the SQL that an expression comes to.
+    /// Reads the SQL that an expression evaluates to.
     pub(crate) fn dynamic(&mut self, expression: &[Token]) {
         for sql in evaluate(expression, self.variables) {
-            self.nested(&Variables::new(), |reader| reader.script(&sql));
+            self.nested(&Variables::new(), |analyzer| analyzer.script(&sql));
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Telling statements apart: which of them evaluate something now, and which only store it for later.
 
-use super::query::names_clock;
-use crate::analyzer::Reader;
+use super::query::is_clock_reference;
+use crate::analyzer::Analyzer;
 use crate::definition::Code;
 use crate::effects::insert;
 use crate::footprint::Footprint;
@@ -11,7 +11,7 @@ use crate::value::Variables;
 use crate::wildcard::UNKNOWN;
 
 /// The statements that name objects and evaluate nothing.
-const COMMANDS: [&str; 25] = [
+const UTILITY_STATEMENTS: [&str; 25] = [
     "abort",
     "analyse",
     "analyze",
@@ -42,19 +42,19 @@ const COMMANDS: [&str; 25] = [
 const MODIFIERS: [&str; 9] =
     ["or", "replace", "global", "local", "temp", "temporary", "unlogged", "recursive", "constraint"];
 
-impl Reader<'_> {
+impl Analyzer<'_> {
     pub(crate) fn statement(&mut self, tokens: &[Token]) {
         let Some((first, rest)) = tokens.split_first() else { return };
-        self.mention(tokens);
+        self.record_names(tokens);
         let created = skip(rest, &MODIFIERS).first().filter(|_| first.is("create"));
         self.footprint.has_other_statements |=
             !first.is("comment") && !created.is_some_and(|kind| kind.is_any(&["function", "procedure"]));
         match first.name().unwrap_or_default() {
-            head if head.contains(UNKNOWN) => self.doubt(),
+            head if head.contains(UNKNOWN) => self.mark_in_doubt(),
             "set" | "reset" => self.set(rest),
             "show" => insert(&mut self.footprint.effects.settings_read, &setting_name(rest)),
             "load" => self.footprint.effects.loaded.extend(rest.iter().filter_map(Token::text).map(Into::into)),
-            "do" => self.nested(&Variables::new(), |reader| reader.routine_body(&Routine::anonymous(rest), None)),
+            "do" => self.nested(&Variables::new(), |analyzer| analyzer.routine_body(&Routine::anonymous(rest), None)),
             "prepare" => self.prepare(rest),
             "execute" => {
                 self.footprint.add_call(object_name(rest).map_or("", |(name, _)| name), None);
@@ -63,23 +63,25 @@ impl Reader<'_> {
             "create" => self.create(tokens),
             "alter" => self.alter(rest),
             "copy" => self.copy(tokens),
-            "drop" | "deallocate" | "truncate" => (self.footprint.redefines, self.footprint.empties) = (true, true),
-            head if COMMANDS.contains(&head) => {}
+            "drop" | "deallocate" | "truncate" => {
+                (self.footprint.redefines, self.footprint.drops_or_truncates) = (true, true);
+            }
+            head if UTILITY_STATEMENTS.contains(&head) => {}
             _ => self.query(tokens),
         }
     }
 
     /// Notes the names in a statement, which any kind of statement may depend on.
-    pub(crate) fn mention(&mut self, tokens: &[Token]) {
-        for (place, token) in tokens.iter().enumerate() {
+    pub(crate) fn record_names(&mut self, tokens: &[Token]) {
+        for (position, token) in tokens.iter().enumerate() {
             if let Some(name) = token.name() {
                 insert(&mut self.footprint.effects.names, name);
-            } else if *token == Token::Broken {
-                self.doubt();
+            } else if *token == Token::Unterminated {
+                self.mark_in_doubt();
             } else if token.text().is_some() {
-                self.constant(tokens, place);
+                self.constant(tokens, position);
             }
-            self.footprint.mentions_clock |= names_clock(tokens, place);
+            self.footprint.mentions_clock |= is_clock_reference(tokens, position);
         }
     }
 
@@ -89,18 +91,18 @@ impl Reader<'_> {
         if starts_with(dotted(tokens).1, &["from"]) {
             insert(&mut self.footprint.effects.settings_read, &name);
         }
-        self.note_set(&name);
+        self.record_setting_set(&name);
     }
 
-    pub(crate) fn note_set(&mut self, name: &str) {
+    pub(crate) fn record_setting_set(&mut self, name: &str) {
         self.footprint.effects.seeds_random |= name == "seed";
         insert(&mut self.footprint.effects.settings_set, name);
     }
 
     /// The `SET` of a routine, a role or a database makes a custom setting exist in the session that stores it.
     pub(crate) fn stored_settings(&mut self, tokens: &[Token]) {
-        for (place, _) in outermost(tokens).filter(|(_, token)| token.is_any(&["set", "reset"])) {
-            self.set(&tokens[place + 1..]);
+        for (position, _) in outermost(tokens).filter(|(_, token)| token.is_any(&["set", "reset"])) {
+            self.set(&tokens[position + 1..]);
         }
     }
 
@@ -120,7 +122,7 @@ impl Reader<'_> {
             }
         };
         match kind.name().unwrap_or_default() {
-            kind if kind.contains(UNKNOWN) => self.doubt(),
+            kind if kind.contains(UNKNOWN) => self.mark_in_doubt(),
             "function" | "procedure" => self.create_routine(statement),
             "table" => self.create_table(rest),
             "view" => define(Some(rest), Code::OnUse(body.into())),
@@ -138,19 +140,19 @@ impl Reader<'_> {
     fn create_routine(&mut self, statement: &[Token]) {
         let Some((name, routine)) = Routine::parse(statement) else { return };
         self.stored_settings(&routine.settings);
-        let mut inside = Footprint::default();
-        Reader { footprint: &mut inside, variables: self.variables, depth: self.depth }
-            .nested(&Variables::new(), |reader| reader.routine_body(&routine, None));
-        self.footprint.mentions_clock |= inside.mentions_clock;
-        if inside.hides_settings || !inside.hiding_routines.is_empty() {
-            self.footprint.hiding_routines.insert(name.into());
+        let mut body_footprint = Footprint::default();
+        Analyzer { footprint: &mut body_footprint, variables: self.variables, depth: self.depth }
+            .nested(&Variables::new(), |analyzer| analyzer.routine_body(&routine, None));
+        self.footprint.mentions_clock |= body_footprint.mentions_clock;
+        if body_footprint.hides_settings || !body_footprint.routines_hiding_settings.is_empty() {
+            self.footprint.routines_hiding_settings.insert(name.into());
         } else {
-            let names = inside.effects.names.iter().chain(&inside.names_in_other_routines);
+            let names = body_footprint.effects.names.iter().chain(&body_footprint.names_in_other_routines);
             self.footprint.names_in_other_routines.extend(names.cloned());
         }
         // The server checks an SQL body against the objects that it names.
         if routine.is_sql() {
-            inside.effects.names.iter().for_each(|name| insert(&mut self.footprint.effects.names, name));
+            body_footprint.effects.names.iter().for_each(|name| insert(&mut self.footprint.effects.names, name));
         }
         self.define(name, Code::Routine(routine));
     }
@@ -160,7 +162,7 @@ impl Reader<'_> {
             tokens.windows(2).any(|pair| pair[0].is_any(&["drop", "rename"]) || starts_with(pair, &["set", "default"]));
         let Some((kind, rest)) = tokens.split_first() else { return };
         match kind.name().unwrap_or_default() {
-            kind if kind.contains(UNKNOWN) => self.doubt(),
+            kind if kind.contains(UNKNOWN) => self.mark_in_doubt(),
             "table" => self.alter_table(rest),
             "system" => {
                 insert(&mut self.footprint.effects.system_settings, &setting_name(rest.get(1..).unwrap_or_default()));

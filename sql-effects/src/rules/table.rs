@@ -1,7 +1,7 @@
 //! `CREATE TABLE` and `ALTER TABLE`, which store some expressions and evaluate others.
 
-use super::query::names_clock;
-use crate::analyzer::Reader;
+use super::query::is_clock_reference;
+use crate::analyzer::Analyzer;
 use crate::definition::Code;
 use crate::footprint::Write;
 use crate::token::{Token, after, before, object_name, parenthesised, skip, split, starts_with};
@@ -9,7 +9,7 @@ use crate::token::{Token, after, before, object_name, parenthesised, skip, split
 const TABLE_CONSTRAINTS: [&str; 7] = ["constraint", "check", "primary", "unique", "foreign", "exclude", "like"];
 const AFTER_DEFAULT: [&str; 6] = ["constraint", "check", "primary", "unique", "references", "collate"];
 
-impl Reader<'_> {
+impl Analyzer<'_> {
     pub(crate) fn create_table(&mut self, tokens: &[Token]) {
         let Some((table, rest)) = object_name(tokens) else { return };
         self.partition_bounds(rest);
@@ -68,8 +68,8 @@ impl Reader<'_> {
     fn for_each_row(&mut self, table: &str, expressions: &[&[Token]]) {
         for expression in expressions.iter().filter(|expression| may_call(expression)) {
             let footprint = self.footprint.for_each_row.entry(table.into()).or_default();
-            let mut reader = Reader { footprint, variables: self.variables, depth: self.depth };
-            reader.expression(expression);
+            let mut analyzer = Analyzer { footprint, variables: self.variables, depth: self.depth };
+            analyzer.expression(expression);
         }
     }
 
@@ -81,5 +81,5 @@ impl Reader<'_> {
 }
 
 fn may_call(expression: &[Token]) -> bool {
-    (0..expression.len()).any(|place| expression[place].is("(") || names_clock(expression, place))
+    (0..expression.len()).any(|position| expression[position].is("(") || is_clock_reference(expression, position))
 }
