@@ -60,8 +60,8 @@ fn single_quoted(rest: &str, text: &mut String) -> Result<usize, Fault> {
     Err(unclosed())
 }
 
-/// psql takes any start of a word that tells true from false.
-pub(crate) fn truth(text: &str) -> Option<bool> {
+/// psql accepts any unambiguous prefix of a word for true or false.
+pub(crate) fn parse_boolean(text: &str) -> Option<bool> {
     let text = text.to_lowercase();
     let starts = |words: [&str; 4]| !text.is_empty() && text != "o" && words.iter().any(|word| word.starts_with(&text));
     starts(["true", "yes", "on", "1"]).then_some(true).or(starts(["false", "no", "off", "0"]).then_some(false))

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::arguments::truth;
+use crate::arguments::parse_boolean;
 use crate::lexer::Statement;
-use crate::open_file::{Branch, File};
-use crate::session::Run;
+use crate::open_file::{Branch, OpenFile};
+use crate::session::Session;
 use crate::{Consulted, Fault, arguments};
 
 /// These only shape psql's output, or guard an interactive session.
-const WITHOUT_EFFECT: [&str; 20] = [
+const IGNORED_COMMANDS: [&str; 20] = [
     "a",
     "C",
     "conninfo",
@@ -32,58 +32,67 @@ const WITHOUT_EFFECT: [&str; 20] = [
     "z",
 ];
 
-pub(crate) enum Next {
-    GoOn,
+pub(crate) enum NextAction {
+    Continue,
     Include(PathBuf),
     Quit,
 }
 
-impl Run<'_> {
+impl Session<'_> {
     /// Carries out the command that `line` starts with, and takes it off the line.
-    pub(crate) fn command(&mut self, file: &mut File, line: &mut String, is_active: bool) -> Result<Next, Fault> {
+    pub(crate) fn command(
+        &mut self,
+        file: &mut OpenFile,
+        line: &mut String,
+        is_active: bool,
+    ) -> Result<NextAction, Fault> {
         let name: String =
             line.drain(..line.find(|c: char| c.is_whitespace() || c == '\\').unwrap_or(line.len())).collect();
-        let decides = name == "elif" && file.branches.last() == Some(&Branch::Waiting);
-        if name == "copy" || !(is_active || decides) {
+        let evaluates_condition = name == "elif" && file.branches.last() == Some(&Branch::NoneTakenYet);
+        if name == "copy" || !(is_active || evaluates_condition) {
             let rest = std::mem::take(line);
-            return if is_active { self.client_copy(file, &rest) } else { branch(file, &name, None) }
-                .map(|()| Next::GoOn);
+            return if is_active { self.client_copy(file, &rest) } else { update_branches(file, &name, None) }
+                .map(|()| NextAction::Continue);
         }
         let mut arguments = arguments::take(line, &mut |name| self.variable(name))?;
         let first = arguments.first().cloned().unwrap_or_default();
         match name.as_str() {
-            "i" | "include" => return Ok(Next::Include(first.trim_end_matches(';').into())),
+            "i" | "include" => return Ok(NextAction::Include(first.trim_end_matches(';').into())),
             "ir" | "include_relative" => {
-                return Ok(Next::Include(file.source.path.with_file_name(first.trim_end_matches(';'))));
+                return Ok(NextAction::Include(file.source.path.with_file_name(first.trim_end_matches(';'))));
             }
-            "q" | "quit" => return Ok(Next::Quit),
-            "if" | "elif" if name == "if" || decides => {
-                let unclear =
+            "q" | "quit" => return Ok(NextAction::Quit),
+            "if" | "elif" if name == "if" || evaluates_condition => {
+                let not_boolean =
                     || Fault::Script(format!("\\{name} takes true or false, and not {:?}", arguments.join(" ")));
-                branch(file, &name, Some(truth(&arguments.join(" ")).ok_or_else(unclear)?))?;
+                update_branches(file, &name, Some(parse_boolean(&arguments.join(" ")).ok_or_else(not_boolean)?))?;
             }
-            "elif" | "else" | "endif" => branch(file, &name, None)?,
-            "set" if first == "AUTOCOMMIT" && arguments.get(1).and_then(|value| truth(value)) == Some(false) => {
+            "elif" | "else" | "endif" => update_branches(file, &name, None)?,
+            "set"
+                if first == "AUTOCOMMIT" && arguments.get(1).and_then(|value| parse_boolean(value)) == Some(false) =>
+            {
                 return Err(Fault::Script("AUTOCOMMIT cannot be turned off; write BEGIN and COMMIT".into()));
             }
-            "set" if !arguments.is_empty() => drop(self.own.insert(first, Some(arguments.split_off(1).concat()))),
-            "unset" => drop(self.own.insert(first, None)),
+            "set" if !arguments.is_empty() => {
+                drop(self.variable_overrides.insert(first, Some(arguments.split_off(1).concat())));
+            }
+            "unset" => drop(self.variable_overrides.insert(first, None)),
             "getenv" if arguments.len() == 2 => {
                 let value = self.script.host.environment.variables.get(std::ffi::OsStr::new(&arguments[1]));
-                self.own.extend(value.map(|value| (first, Some(value.to_string_lossy().into()))));
-                self.consult(Consulted::Environment(arguments.remove(1)));
+                self.variable_overrides.extend(value.map(|value| (first, Some(value.to_string_lossy().into()))));
+                self.record_consulted(Consulted::Environment(arguments.remove(1)));
             }
             "encoding" if !first.is_empty() => self.encoding = first.parse().map_err(Fault::Script)?,
             "c" | "connect" => self.connect(&arguments)?,
             "r" | "reset" => drop(file.lexer.take()),
             "g" | "gx" | "gset" | "gexec" => self.send_pending(file, &name, &first)?,
-            _ if WITHOUT_EFFECT.contains(&name.as_str()) || name.starts_with('d') => {}
+            _ if IGNORED_COMMANDS.contains(&name.as_str()) || name.starts_with('d') => {}
             _ => return Err(Fault::Script(format!("psql's command \\{name} is not supported"))),
         }
-        Ok(Next::GoOn)
+        Ok(NextAction::Continue)
     }
 
-    fn send_pending(&mut self, file: &mut File, command: &str, prefix: &str) -> Result<(), Fault> {
+    fn send_pending(&mut self, file: &mut OpenFile, command: &str, prefix: &str) -> Result<(), Fault> {
         let pending = Some(file.lexer.take()).filter(|statement| !statement.text.is_empty());
         let statement = pending.unwrap_or_else(|| file.previous.clone());
         let line = statement.line;
@@ -98,7 +107,7 @@ impl Run<'_> {
                 .pop()
                 .filter(|_| count == 1)
                 .ok_or_else(|| Fault::Script(format!("\\gset needs one row, and got {count}")))?;
-            self.own.extend(names.iter().map(|name| format!("{prefix}{name}")).zip(row));
+            self.variable_overrides.extend(names.iter().map(|name| format!("{prefix}{name}")).zip(row));
         }
         Ok(())
     }
@@ -124,38 +133,39 @@ impl Run<'_> {
         }
         self.require_no_transaction()?;
         self.client = self.connection.connect(&database, &self.script.host.cancel)?;
-        self.own.insert("DBNAME".into(), Some(database));
+        self.variable_overrides.insert("DBNAME".into(), Some(database));
         Ok(())
     }
 
-    fn client_copy(&mut self, file: &mut File, line: &str) -> Result<(), Fault> {
+    fn client_copy(&mut self, file: &mut OpenFile, line: &str) -> Result<(), Fault> {
         let malformed = || Fault::Script("\\copy takes a table, FROM or TO, and a file".into());
-        let (table, direction, place, options) = arguments::split_copy(line).ok_or_else(malformed)?;
+        let (table, direction, target, options) = arguments::split_copy(line).ok_or_else(malformed)?;
         let sql = format!("COPY {table} FROM STDIN {options}");
         if direction == "from" {
             self.report.sent.read(&sql);
         }
-        let copied = match (direction.as_str(), place.to_lowercase().as_str()) {
+        let copied = match (direction.as_str(), target.to_lowercase().as_str()) {
             ("to", "stdout" | "pstdout") => Ok(()),
             ("from", "stdin") => self.copy(&sql, &mut file.source, true),
             ("to", _) | (_, "program" | "pstdin") => {
                 Err(Fault::Script("\\copy may only read, from a file or from stdin".into()))
             }
-            _ => self.open(Path::new(&place)).and_then(|mut data| self.copy(&sql, &mut data, false)),
+            _ => self.open(Path::new(&target)).and_then(|mut data| self.copy(&sql, &mut data, false)),
         };
         copied.or_else(|fault| self.tolerate(fault))
     }
 }
 
-/// `condition` is given only where it has to be judged. Other commands are passed over.
-fn branch(file: &mut File, command: &str, condition: Option<bool>) -> Result<(), Fault> {
-    let judged = condition.map_or(Branch::Over, |holds| if holds { Branch::Taken } else { Branch::Waiting });
+/// `condition` is given only where it has to be evaluated. Other commands are passed over.
+fn update_branches(file: &mut OpenFile, command: &str, condition: Option<bool>) -> Result<(), Fault> {
+    let evaluated =
+        condition.map_or(Branch::Finished, |holds| if holds { Branch::Taken } else { Branch::NoneTakenYet });
     if command == "if" {
-        file.branches.push(judged);
+        file.branches.push(evaluated);
     } else if ["elif", "else", "endif"].contains(&command) {
         let last = file.branches.pop().ok_or_else(|| Fault::Script(format!("\\{command} has no \\if")))?;
-        let otherwise = if last == Branch::Waiting { Branch::Taken } else { Branch::Over };
-        file.branches.extend((command != "endif").then_some(if command == "else" { otherwise } else { judged }));
+        let otherwise = if last == Branch::NoneTakenYet { Branch::Taken } else { Branch::Finished };
+        file.branches.extend((command != "endif").then_some(if command == "else" { otherwise } else { evaluated }));
     }
     Ok(())
 }

@@ -14,7 +14,7 @@ pub(crate) struct Lexer {
     /// Whether a backslash escapes in every string, as with `standard_conforming_strings` off.
     pub(crate) always_escapes: bool,
     pub(crate) statement: Statement,
-    inside: Inside,
+    state: LexerState,
     parentheses: usize,
     /// How many `BEGIN ... END` and `CASE ... END` are open in a routine's body.
     blocks: usize,
@@ -28,28 +28,28 @@ pub(crate) struct Statement {
     /// Its first words, in lower case.
     pub(crate) words: Vec<String>,
     /// For `COPY`, the direction and the word after it, or an empty one for a file's name.
-    pub(crate) copies: Option<(String, String)>,
+    pub(crate) copy_clause: Option<(String, String)>,
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
-enum Inside {
+enum LexerState {
     #[default]
-    Nothing,
-    Text {
+    Unquoted,
+    StringLiteral {
         escapes: bool,
     },
-    Name,
-    Dollars(String),
-    Comments(usize),
+    QuotedName,
+    DollarQuoted(String),
+    BlockComment(usize),
 }
 
 /// Why the lexer stopped within a line.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Stop {
+pub(crate) enum StopReason {
     Semicolon,
     Backslash,
     EndOfLine,
-    EndlessVariable,
+    RecursiveVariable,
 }
 
 impl Statement {
@@ -61,7 +61,7 @@ impl Statement {
 
 impl Lexer {
     /// Consumes the start of `line`, which has the number `number`.
-    pub(crate) fn scan(&mut self, line: &mut String, number: u64, variables: Variables<'_>) -> Stop {
+    pub(crate) fn scan(&mut self, line: &mut String, number: u64, variables: Variables<'_>) -> StopReason {
         let mut at = 0;
         let mut substitutions = 0;
         let stop = loop {
@@ -71,26 +71,26 @@ impl Lexer {
                 self.statement.line = number;
             }
             let rest = &line[at..];
-            let is_outside = self.inside == Inside::Nothing;
+            let is_outside = self.state == LexerState::Unquoted;
             if rest.is_empty() || (is_outside && self.statement.text.is_empty() && rest.starts_with("--")) {
                 at = line.len();
-                break Stop::EndOfLine;
+                break StopReason::EndOfLine;
             } else if is_outside && (rest.starts_with("\\;") || rest.starts_with("\\:")) {
                 self.statement.text.push_str(&rest[1..2]);
                 at += 2;
             } else if is_outside && rest.starts_with('\\') {
                 at += 1;
-                break Stop::Backslash;
+                break StopReason::Backslash;
             } else if is_outside && rest.starts_with(';') && self.parentheses == 0 && self.blocks == 0 {
                 self.statement.text.push(';');
                 at += 1;
-                break Stop::Semicolon;
+                break StopReason::Semicolon;
             } else if let Some((length, value)) = is_outside.then(|| substitute(rest, variables)).flatten() {
                 line.replace_range(..at + length, &value);
                 at = 0;
                 substitutions += 1;
                 if substitutions > MAX_SUBSTITUTIONS_IN_A_LINE || line.len() > crate::source::MAX_STATEMENT_BYTES {
-                    break Stop::EndlessVariable;
+                    break StopReason::RecursiveVariable;
                 }
             } else {
                 let length = if is_outside { self.token(rest) } else { self.quoted(rest) };
@@ -115,56 +115,56 @@ impl Lexer {
     /// The length of the token that `rest` starts with.
     fn token(&mut self, rest: &str) -> usize {
         let bytes = rest.as_bytes();
-        let (length, inside) = match bytes {
-            [b'-', b'-', ..] => (rest.len(), Inside::Nothing),
-            [b'/', b'*', ..] => (2, Inside::Comments(1)),
-            [b':', b':', ..] => (2, Inside::Nothing),
-            [b'e' | b'E', b'\'', ..] => (2, Inside::Text { escapes: true }),
-            [b'\'', ..] => (1, Inside::Text { escapes: self.always_escapes }),
-            [b'"', ..] => (1, Inside::Name),
+        let (length, state) = match bytes {
+            [b'-', b'-', ..] => (rest.len(), LexerState::Unquoted),
+            [b'/', b'*', ..] => (2, LexerState::BlockComment(1)),
+            [b':', b':', ..] => (2, LexerState::Unquoted),
+            [b'e' | b'E', b'\'', ..] => (2, LexerState::StringLiteral { escapes: true }),
+            [b'\'', ..] => (1, LexerState::StringLiteral { escapes: self.always_escapes }),
+            [b'"', ..] => (1, LexerState::QuotedName),
             [b'$', tag @ ..] => {
                 let length = if tag.first().is_some_and(u8::is_ascii_digit) { 0 } else { name_length(&rest[1..]) };
                 if tag.get(length) == Some(&b'$') {
-                    (length + 2, Inside::Dollars(rest[..length + 2].into()))
+                    (length + 2, LexerState::DollarQuoted(rest[..length + 2].into()))
                 } else {
-                    (1, Inside::Nothing)
+                    (1, LexerState::Unquoted)
                 }
             }
             [first, ..] if is_in_name(*first) && !first.is_ascii_digit() => {
                 let length = bytes.iter().take_while(|byte| is_in_name(**byte) || **byte == b'$').count();
                 self.word(&rest[..length]);
-                (length, Inside::Nothing)
+                (length, LexerState::Unquoted)
             }
             _ => {
                 self.parentheses =
                     (self.parentheses + usize::from(bytes[0] == b'(')).saturating_sub(usize::from(bytes[0] == b')'));
-                (1, Inside::Nothing)
+                (1, LexerState::Unquoted)
             }
         };
-        self.inside = inside;
+        self.state = state;
         length
     }
 
     /// The length of the next stretch of a string, a quoted name or a comment.
     fn quoted(&mut self, rest: &str) -> usize {
-        let (end, after) = match &self.inside {
-            Inside::Text { escapes } => {
+        let (end, after) = match &self.state {
+            LexerState::StringLiteral { escapes } => {
                 let Some(at) = rest.find(|c| c == '\'' || (*escapes && c == '\\')) else { return rest.len() };
                 // A doubled quote must not end an escape string and start a plain one.
                 if rest[at..].starts_with('\\') || rest[at..].starts_with("''") {
                     return at + 1 + rest[at + 1..].chars().next().map_or(0, char::len_utf8);
                 }
-                (Some(at + 1), Inside::Nothing)
+                (Some(at + 1), LexerState::Unquoted)
             }
-            Inside::Name | Inside::Nothing => (rest.find('"').map(|at| at + 1), Inside::Nothing),
-            Inside::Dollars(tag) => (rest.find(tag.as_str()).map(|at| at + tag.len()), Inside::Nothing),
-            Inside::Comments(depth) => {
+            LexerState::QuotedName | LexerState::Unquoted => (rest.find('"').map(|at| at + 1), LexerState::Unquoted),
+            LexerState::DollarQuoted(tag) => (rest.find(tag.as_str()).map(|at| at + tag.len()), LexerState::Unquoted),
+            LexerState::BlockComment(depth) => {
                 let mark = rest.as_bytes().windows(2).position(|pair| pair == b"/*" || pair == b"*/");
                 let depth = if mark.is_some_and(|at| rest[at..].starts_with('/')) { depth + 1 } else { depth - 1 };
-                (mark.map(|at| at + 2), if depth == 0 { Inside::Nothing } else { Inside::Comments(depth) })
+                (mark.map(|at| at + 2), if depth == 0 { LexerState::Unquoted } else { LexerState::BlockComment(depth) })
             }
         };
-        end.inspect(|_| self.inside = after).unwrap_or(rest.len())
+        end.inspect(|_| self.state = after).unwrap_or(rest.len())
     }
 
     fn word(&mut self, word: &str) {
@@ -179,11 +179,11 @@ impl Lexer {
             self.blocks += usize::from(is("begin") || (is("case") && self.blocks > 0));
             self.blocks = self.blocks.saturating_sub(usize::from(is("end")));
         } else if self.statement.words[0] == "copy" {
-            let Statement { copies, text, .. } = &mut self.statement;
-            match copies {
-                None if is("from") || is("to") => *copies = Some((word.to_ascii_lowercase(), String::new())),
-                Some((direction, place)) if *direction == self.previous_word && !text.trim_end().ends_with('\'') => {
-                    *place = word.to_ascii_lowercase();
+            let Statement { copy_clause, text, .. } = &mut self.statement;
+            match copy_clause {
+                None if is("from") || is("to") => *copy_clause = Some((word.to_ascii_lowercase(), String::new())),
+                Some((direction, target)) if *direction == self.previous_word && !text.trim_end().ends_with('\'') => {
+                    *target = word.to_ascii_lowercase();
                 }
                 _ => {}
             }
@@ -236,7 +236,7 @@ mod tests {
         };
         for (number, line) in (1..).zip(script.lines()) {
             let mut line = line.to_owned();
-            while lexer.scan(&mut line, number, &mut variables) == Stop::Semicolon {
+            while lexer.scan(&mut line, number, &mut variables) == StopReason::Semicolon {
                 found.push(lexer.take());
             }
             lexer.end_line();
@@ -264,7 +264,10 @@ mod tests {
         let found = statements("\n SELECT :'a', :\"a\", :b, ':a', 1::a, x[1:z], :{?a}, :{?z} \\; SELECT \\:c;");
         let expected = r#"SELECT 'it''s', "it's", 7, ':a', 1::a, x[1:z], TRUE, FALSE ; SELECT :c;"#;
         assert_eq!((found[0].line, found[0].text.as_str()), (2, expected));
-        assert_eq!(Lexer::default().scan(&mut ":a".into(), 1, &mut |_| Some(":a".into())), Stop::EndlessVariable);
+        assert_eq!(
+            Lexer::default().scan(&mut ":a".into(), 1, &mut |_| Some(":a".into())),
+            StopReason::RecursiveVariable
+        );
     }
 
     #[test]
@@ -274,7 +277,7 @@ mod tests {
         );
         let places: Vec<_> = found
             .iter()
-            .map(|statement| statement.copies.clone().map(|(way, place)| format!("{way} {place}")))
+            .map(|statement| statement.copy_clause.clone().map(|(way, target)| format!("{way} {target}")))
             .collect();
         assert_eq!(places, [Some("from stdin".into()), Some("to stdout".into()), Some("from ".into()), None]);
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use sql_effects::Footprint;
 
-use crate::lexer::{Lexer, Stop};
+use crate::lexer::{Lexer, StopReason};
 use crate::source::Source;
 use crate::{Fault, Script};
 
@@ -20,10 +20,12 @@ impl Script<'_> {
                 is_in_data = line != "\\.";
                 continue;
             }
-            while lexer.scan(&mut line, source.line, &mut |name| self.variables.get(name).cloned()) == Stop::Semicolon {
+            while lexer.scan(&mut line, source.line, &mut |name| self.variables.get(name).cloned())
+                == StopReason::Semicolon
+            {
                 let statement = lexer.take();
                 footprint.read(&statement.text);
-                is_in_data = statement.copies.is_some_and(|(_, place)| place == "stdin");
+                is_in_data = statement.copy_clause.is_some_and(|(_, target)| target == "stdin");
             }
             lexer.end_line();
         }

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use pg_runtime::{Client, ConnectionInfo, Row};
 
-use crate::arguments::truth;
+use crate::arguments::parse_boolean;
 use crate::lexer::Statement;
-use crate::open_file::File;
+use crate::open_file::OpenFile;
 use crate::source::Source;
 use crate::{Consulted, Encoding, Fault, Report, Script};
 
@@ -16,23 +16,23 @@ const NO_TRANSACTION: &str = "25P01";
 /// The classes of error that come from the machine or an operator, and that no script may tolerate.
 const NEVER_TOLERATED: [&str; 4] = ["53", "57", "58", "XX"];
 
-pub(crate) struct Run<'a> {
+pub(crate) struct Session<'a> {
     pub(crate) script: &'a Script<'a>,
     pub(crate) connection: &'a ConnectionInfo,
     pub(crate) client: Client,
     pub(crate) encoding: Encoding,
     /// The variables that the script has set or unset.
-    pub(crate) own: BTreeMap<String, Option<String>>,
+    pub(crate) variable_overrides: BTreeMap<String, Option<String>>,
     pub(crate) report: Report,
     pub(crate) depth: usize,
 }
 
-impl Run<'_> {
+impl Session<'_> {
     pub(crate) fn variable(&mut self, name: &str) -> Option<String> {
-        if let Some(value) = self.own.get(name) {
+        if let Some(value) = self.variable_overrides.get(name) {
             return value.clone();
         }
-        self.consult(Consulted::Variable(name.into()));
+        self.record_consulted(Consulted::Variable(name.into()));
         self.script.variables.get(name).cloned().or_else(|| match name {
             "DBNAME" => Some(self.connection.endpoint.database.clone()),
             "USER" => Some(self.connection.endpoint.username.clone()),
@@ -40,7 +40,7 @@ impl Run<'_> {
         })
     }
 
-    pub(crate) fn consult(&mut self, what: Consulted) {
+    pub(crate) fn record_consulted(&mut self, what: Consulted) {
         if !self.report.consulted.contains(&what) {
             self.report.consulted.push(what);
         }
@@ -49,7 +49,10 @@ impl Run<'_> {
     /// The caller checks the digest again afterwards, since the file may change while it is read.
     pub(crate) fn open(&mut self, path: &Path) -> Result<Source, Fault> {
         let folder = &self.script.host.environment.folder;
-        self.consult(Consulted::File { path: path.into(), digest: self.script.host.file_digest(&folder.join(path))? });
+        self.record_consulted(Consulted::File {
+            path: path.into(),
+            digest: self.script.host.file_digest(&folder.join(path))?,
+        });
         Source::open(path, folder, self.encoding)
     }
 
@@ -64,7 +67,7 @@ impl Run<'_> {
     /// Sends a statement, and returns its rows if they are wanted.
     pub(crate) fn send(
         &mut self,
-        file: &mut File,
+        file: &mut OpenFile,
         statement: Statement,
         wants_rows: bool,
     ) -> Result<(Vec<String>, Vec<Row>), Fault> {
@@ -72,9 +75,9 @@ impl Run<'_> {
         let mut rows = Default::default();
         let data_line = file.source.line;
         self.report.sent.read(&statement.text);
-        let sent = match (&statement.copies, &words[..]) {
-            (Some((_, place)), _) if place == "stdin" => self.copy(&statement.text, &mut file.source, true),
-            (Some((_, place)), _) if place == "stdout" => {
+        let sent = match (&statement.copy_clause, &words[..]) {
+            (Some((_, target)), _) if target == "stdin" => self.copy(&statement.text, &mut file.source, true),
+            (Some((_, target)), _) if target == "stdout" => {
                 self.client.copy_out_discarding(&statement.text).map_err(Fault::from)
             }
             // The session stays in UTF-8, and the file's text is converted on this side.
@@ -93,9 +96,9 @@ impl Run<'_> {
             _ => self.client.execute(&statement.text).map_err(Fault::from),
         };
         if let Err(fault) = sent {
-            file.blamed = blame(&fault, &statement, data_line);
+            file.error_line = error_line_number(&fault, &statement, data_line);
             self.tolerate(fault)?;
-            file.blamed = None;
+            file.error_line = None;
         } else if words.contains(&"standard_conforming_strings") {
             file.lexer.always_escapes =
                 self.client.query("SHOW standard_conforming_strings")? == [[Some("off".into())]];
@@ -119,18 +122,22 @@ impl Run<'_> {
         };
         let copied = self.client.copy_in::<Fault>(sql, &mut batch);
         // Should the error be tolerated, the rest of the data must not be taken for SQL.
-        while matches!(copied, Err(Fault::Server(_))) && self.own.contains_key("ON_ERROR_STOP") && batch()?.is_some() {}
+        while matches!(copied, Err(Fault::Server(_)))
+            && self.variable_overrides.contains_key("ON_ERROR_STOP")
+            && batch()?.is_some()
+        {}
         copied
     }
 
     pub(crate) fn tolerate(&self, fault: Fault) -> Result<(), Fault> {
-        let goes_on = self
-            .own
+        let continues_on_error = self
+            .variable_overrides
             .get("ON_ERROR_STOP")
-            .is_some_and(|value| value.as_deref().is_none_or(|value| truth(value) == Some(false)));
+            .is_some_and(|value| value.as_deref().is_none_or(|value| parse_boolean(value) == Some(false)));
         match &fault {
             Fault::Server(error)
-                if goes_on && error.sql_state().is_some_and(|code| !NEVER_TOLERATED.contains(&&code[..2])) =>
+                if continues_on_error
+                    && error.sql_state().is_some_and(|code| !NEVER_TOLERATED.contains(&&code[..2])) =>
             {
                 tracing::warn!("going on after an error, since ON_ERROR_STOP is off: {error}");
                 Ok(())
@@ -141,7 +148,7 @@ impl Run<'_> {
 }
 
 /// The line that the server points at: within the statement, or within the data that follows `data_line`.
-fn blame(fault: &Fault, statement: &Statement, data_line: u64) -> Option<u64> {
+fn error_line_number(fault: &Fault, statement: &Statement, data_line: u64) -> Option<u64> {
     let Fault::Server(pg_runtime::Error::Sql { position, context, .. }) = fault else { return None };
     let row = context.as_deref().and_then(|context| {
         context.rsplit_once("COPY ")?.1.split_once(", line ")?.1.split([',', ':']).next()?.parse::<u64>().ok()

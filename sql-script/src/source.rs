@@ -27,8 +27,8 @@ pub(crate) struct Source {
     reader: Box<dyn BufRead>,
     /// What ends the first line. Elsewhere, as in a dump's function bodies, a carriage return is text.
     ending: &'static [u8],
-    /// A byte-order mark has the last word on the encoding.
-    is_marked: bool,
+    /// A byte-order mark overrides the encoding that was asked for.
+    is_encoding_detected: bool,
 }
 
 impl Default for Encoding {
@@ -80,15 +80,15 @@ impl Source {
         if start.starts_with(b"PGDMP") {
             return Err(Fault::Script("this is an archive of pg_dump's; `pg_restore --file` turns it into SQL".into()));
         }
-        // SQL starts in ASCII, so its zero bytes give UTF-16 away even without a mark.
-        let marked = match (encoding_rs::Encoding::for_bom(start), start) {
-            (Some((marked, _)), _) => Some(marked),
+        // SQL starts in ASCII, so its zero bytes reveal UTF-16 even without a mark.
+        let detected = match (encoding_rs::Encoding::for_bom(start), start) {
+            (Some((detected, _)), _) => Some(detected),
             (None, [0, 1..=255, ..]) => Some(UTF_16BE),
             (None, [1..=255, 0, ..]) => Some(UTF_16LE),
             _ => [UTF_16BE, UTF_16LE].into_iter().find(|wide| encoding == Encoding::Other(wide)),
         };
-        if let Some(marked) = marked {
-            let wide = (marked != UTF_8).then_some(marked);
+        if let Some(detected) = detected {
+            let wide = (detected != UTF_8).then_some(detected);
             reader = buffered(
                 DecodeReaderBytesBuilder::new().encoding(wide).utf8_passthru(true).strip_bom(true).build(reader),
             );
@@ -101,7 +101,7 @@ impl Source {
             _ => b"\n",
         };
         let reader = Box::new(io::Cursor::new(start).chain(reader));
-        Ok(Self { path: path.into(), line: 0, reader, ending, is_marked: marked.is_some() })
+        Ok(Self { path: path.into(), line: 0, reader, ending, is_encoding_detected: detected.is_some() })
     }
 
     /// The next line, without its ending.
@@ -120,7 +120,7 @@ impl Source {
         if bytes.contains(&0) {
             return Err(Fault::Script("this line has a zero byte, so the file is no text".into()));
         }
-        let encoding = if self.is_marked { Encoding::default() } else { encoding };
+        let encoding = if self.is_encoding_detected { Encoding::default() } else { encoding };
         let text = match encoding {
             Encoding::Latin1 => Some(encoding_rs::mem::decode_latin1(&bytes).into()),
             Encoding::Other(other) if other == UTF_8 => String::from_utf8(bytes).ok(),
