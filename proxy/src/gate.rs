@@ -1,23 +1,23 @@
-//! Where the sessions and whoever captures meet.
+//! Holds back new statements while no transaction is open, so that the caller can take a snapshot.
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 #[derive(Default)]
 pub struct Gate {
-    state: Mutex<State>,
+    state: Mutex<GateState>,
     changed: Condvar,
 }
 
 #[derive(Default)]
-struct State {
+struct GateState {
     busy_sessions: usize,
     is_closed: bool,
-    /// Whether a pause is wanted, and whether a session has come to rest since that was last asked.
-    is_due: bool,
+    is_pause_due: bool,
+    /// Whether a session has become idle since the last call of `take_activity`.
     was_active: bool,
     /// No pause begins before this, which is how commits are coalesced.
-    resting_until: Option<Instant>,
+    cooldown_until: Option<Instant>,
 }
 
 /// While this lasts, no transaction is open and none begins.
@@ -27,16 +27,16 @@ pub struct PauseGuard<'a> {
 }
 
 impl Gate {
-    /// Waits up to `patience` for a pause that is due.
-    pub fn next_pause(&self, patience: Duration) -> Option<PauseGuard<'_>> {
+    /// Waits up to `timeout` for a pause that is due.
+    pub fn next_pause(&self, timeout: Duration) -> Option<PauseGuard<'_>> {
         let mut state = self
             .changed
-            .wait_timeout_while(self.lock(), patience, |state| !state.is_closed)
+            .wait_timeout_while(self.lock(), timeout, |state| !state.is_closed)
             .unwrap_or_else(PoisonError::into_inner)
             .0;
         state.close_if_due();
         state.is_closed.then(|| {
-            state.is_due = false;
+            state.is_pause_due = false;
             PauseGuard { gate: self, since: Instant::now() }
         })
     }
@@ -47,12 +47,12 @@ impl Gate {
     }
 
     pub fn request_pause(&self) {
-        self.lock().is_due = true;
+        self.lock().is_pause_due = true;
     }
 
     /// Lets the next pause begin at once, however long the last one was.
     pub fn skip_cooldown(&self) {
-        self.lock().resting_until = None;
+        self.lock().cooldown_until = None;
     }
 
     /// Waits for the end of a pause, and counts a session as busy.
@@ -68,22 +68,23 @@ impl Gate {
         let mut state = self.lock();
         state.busy_sessions -= 1;
         state.was_active = true;
-        state.is_due |= has_written;
+        state.is_pause_due |= has_written;
         state.close_if_due();
         if state.is_closed {
             self.changed.notify_all();
         }
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, GateState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl State {
+impl GateState {
     fn close_if_due(&mut self) {
-        self.is_closed |=
-            self.is_due && self.busy_sessions == 0 && self.resting_until.is_none_or(|until| until <= Instant::now());
+        self.is_closed |= self.is_pause_due
+            && self.busy_sessions == 0
+            && self.cooldown_until.is_none_or(|until| until <= Instant::now());
     }
 }
 
@@ -92,7 +93,7 @@ impl Drop for PauseGuard<'_> {
     fn drop(&mut self) {
         let mut state = self.gate.lock();
         state.is_closed = false;
-        state.resting_until = Some(Instant::now() + self.since.elapsed());
+        state.cooldown_until = Some(Instant::now() + self.since.elapsed());
         self.gate.changed.notify_all();
     }
 }

@@ -11,12 +11,12 @@ use crate::session::{Session, is_write};
 /// The codes by which a client asks for TLS and for GSS encryption.
 const ENCRYPTION_REQUESTS: [u32; 2] = [80_877_103, 80_877_104];
 const MAX_STARTUP_BYTES: u32 = 10_000;
-const STARTUP_TIME: Duration = Duration::from_secs(60);
+const STARTUP_TIMEOUT: Duration = Duration::from_secs(60);
 const BUFFER_BYTES: usize = 64 << 10;
 /// As much of a message as is looked at.
 const HEAD_BYTES: u32 = 16;
 
-struct Watch<'a> {
+struct SessionTracker<'a> {
     gate: &'a Gate,
     /// With whether the gate counts it as busy.
     session: Mutex<(Session, bool)>,
@@ -28,29 +28,29 @@ pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     // A cancel request is such a message too, after which the server hangs up.
     server.write_all(&startup)?;
-    let watch = Watch { gate, session: Mutex::new((Session::new(), false)) };
+    let tracker = SessionTracker { gate, session: Mutex::new((Session::new(), false)) };
     let mut has_written = false;
     let ended = std::thread::scope(|scope| {
         std::thread::Builder::new().spawn_scoped(scope, || {
-            pass(client, server, |kind, _| watch.client_sends(kind)).ok();
+            forward_messages(client, server, |kind, _| tracker.client_sends(kind)).ok();
             server.shutdown(Shutdown::Write).ok();
         })?;
-        let passed = pass(server, client, |kind, head| match (kind, head) {
+        let forwarded = forward_messages(server, client, |kind, head| match (kind, head) {
             (b'C', _) => has_written |= is_write(head),
-            (b'Z', [status]) => watch.server_is_ready(*status, &mut has_written),
+            (b'Z', [status]) => tracker.server_is_ready(*status, &mut has_written),
             _ => {}
         });
         client.shutdown(Shutdown::Both).ok();
         server.shutdown(Shutdown::Both).ok();
-        passed
+        forwarded
     });
-    if watch.session.into_inner().unwrap_or_else(PoisonError::into_inner).1 {
+    if tracker.session.into_inner().unwrap_or_else(PoisonError::into_inner).1 {
         gate.leave(has_written);
     }
     ended
 }
 
-impl Watch<'_> {
+impl SessionTracker<'_> {
     fn client_sends(&self, kind: u8) {
         let (session, is_counted) = &mut *self.session.lock().unwrap_or_else(PoisonError::into_inner);
         if Session::is_request(kind) && !std::mem::replace(is_counted, true) {
@@ -70,7 +70,7 @@ impl Watch<'_> {
 
 /// Encryption is declined, as an instance does, since the messages could not be read through it.
 fn startup_message(mut client: &TcpStream) -> io::Result<Vec<u8>> {
-    client.set_read_timeout(Some(STARTUP_TIME))?;
+    client.set_read_timeout(Some(STARTUP_TIMEOUT))?;
     for _ in 0..=ENCRYPTION_REQUESTS.len() {
         let mut words = [[0; 4]; 2];
         client.read_exact(words.as_flattened_mut())?;
@@ -89,8 +89,8 @@ fn startup_message(mut client: &TcpStream) -> io::Result<Vec<u8>> {
     Err(io::Error::new(io::ErrorKind::InvalidData, "this is no PostgreSQL client"))
 }
 
-/// Shows each message's type and start to `look` before it is sent on. A message of any size is streamed.
-fn pass(from: &TcpStream, to: &TcpStream, mut look: impl FnMut(u8, &[u8])) -> io::Result<()> {
+/// Shows each message's type and start to `inspect` before it is sent on. A message of any size is streamed.
+fn forward_messages(from: &TcpStream, to: &TcpStream, mut inspect: impl FnMut(u8, &[u8])) -> io::Result<()> {
     let mut from = BufReader::with_capacity(BUFFER_BYTES, from);
     let mut to = BufWriter::with_capacity(BUFFER_BYTES, to);
     let mut start = [0; 5 + HEAD_BYTES as usize];
@@ -107,16 +107,16 @@ fn pass(from: &TcpStream, to: &TcpStream, mut look: impl FnMut(u8, &[u8])) -> io
             .ok_or(io::ErrorKind::InvalidData)?;
         let start = &mut start[..5 + length.min(HEAD_BYTES) as usize];
         from.read_exact(&mut start[5..])?;
-        look(start[0], &start[5..]);
+        inspect(start[0], &start[5..]);
         to.write_all(start)?;
         let mut left = length.saturating_sub(HEAD_BYTES) as usize;
         while left > 0 {
             if from.buffer().is_empty() {
                 to.flush()?;
             }
-            let piece = Some(from.fill_buf()?).filter(|piece| !piece.is_empty()).ok_or(io::ErrorKind::UnexpectedEof)?;
-            let count = piece.len().min(left);
-            to.write_all(&piece[..count])?;
+            let chunk = Some(from.fill_buf()?).filter(|chunk| !chunk.is_empty()).ok_or(io::ErrorKind::UnexpectedEof)?;
+            let count = chunk.len().min(left);
+            to.write_all(&chunk[..count])?;
             from.consume(count);
             left -= count;
         }

@@ -3,7 +3,7 @@
 #[derive(Debug)]
 pub(crate) struct Session {
     /// The answers of the type `ReadyForQuery` that are still to come.
-    awaited: usize,
+    pending_ready_messages: usize,
     /// Whether messages of the extended protocol have had no `Sync` yet.
     is_unsynced: bool,
     /// The `Sync`s since an `Execute`, which the server ignores if that began a `COPY`.
@@ -15,11 +15,17 @@ pub(crate) struct Session {
 impl Session {
     /// The login ends with a `ReadyForQuery` too.
     pub(crate) fn new() -> Self {
-        Self { awaited: 1, is_unsynced: false, syncs_since_execute: None, has_begun: false, is_in_transaction: false }
+        Self {
+            pending_ready_messages: 1,
+            is_unsynced: false,
+            syncs_since_execute: None,
+            has_begun: false,
+            is_in_transaction: false,
+        }
     }
 
     pub(crate) fn is_busy(&self) -> bool {
-        self.has_begun && (self.awaited > 0 || self.is_unsynced || self.is_in_transaction)
+        self.has_begun && (self.pending_ready_messages > 0 || self.is_unsynced || self.is_in_transaction)
     }
 
     /// Whether a client's message of this type has the server do something.
@@ -30,9 +36,12 @@ impl Session {
     pub(crate) fn client_sends(&mut self, kind: u8) {
         self.has_begun |= Self::is_request(kind);
         match kind {
-            b'Q' | b'F' => (self.awaited, self.is_unsynced, self.syncs_since_execute) = (self.awaited + 1, false, None),
+            b'Q' | b'F' => {
+                (self.pending_ready_messages, self.is_unsynced, self.syncs_since_execute) =
+                    (self.pending_ready_messages + 1, false, None);
+            }
             b'S' => {
-                self.awaited += 1;
+                self.pending_ready_messages += 1;
                 self.is_unsynced = false;
                 self.syncs_since_execute = self.syncs_since_execute.map(|count| count + 1);
             }
@@ -40,7 +49,7 @@ impl Session {
             b'P' | b'B' | b'D' | b'C' => self.is_unsynced = true,
             b'c' | b'f' => {
                 if let Some(ignored) = self.syncs_since_execute.take() {
-                    self.awaited = self.awaited.saturating_sub(ignored);
+                    self.pending_ready_messages = self.pending_ready_messages.saturating_sub(ignored);
                     self.is_unsynced = true;
                 }
             }
@@ -49,16 +58,16 @@ impl Session {
     }
 
     pub(crate) fn server_is_ready(&mut self, status: u8) {
-        self.awaited = self.awaited.saturating_sub(1);
+        self.pending_ready_messages = self.pending_ready_messages.saturating_sub(1);
         self.is_in_transaction = status != b'I';
     }
 }
 
 /// Whether a command's tag is that of a write. A `SELECT` may write too, which only the server can tell.
 pub(crate) fn is_write(tag: &[u8]) -> bool {
-    let others =
+    let read_only_tags =
         ["SELECT", "SHOW", "SET", "RESET", "BEGIN", "START", "COMMIT", "ROLLBACK", "FETCH", "DISCARD", "DEALLOCATE"];
-    !others.iter().any(|word| tag.starts_with(word.as_bytes()))
+    !read_only_tags.iter().any(|word| tag.starts_with(word.as_bytes()))
 }
 
 #[cfg(test)]
@@ -66,7 +75,7 @@ mod tests {
     use super::*;
 
     /// Letters are the client's messages; `.` and `t` are the server ready outside and inside a transaction.
-    fn busy_after(talk: &str) -> String {
+    fn busy_after(messages: &str) -> String {
         let mut session = Session::new();
         let step = |kind| {
             match kind {
@@ -76,7 +85,7 @@ mod tests {
             }
             if session.is_busy() { '#' } else { '_' }
         };
-        talk.bytes().map(step).collect()
+        messages.bytes().map(step).collect()
     }
 
     #[test]

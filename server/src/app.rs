@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use crate::admission::Guard;
-use crate::lease_manager::Lender;
-use crate::prepares::Prepares;
+use crate::admission::AdmissionControl;
+use crate::lease_manager::LeaseManager;
+use crate::prepares::PrepareRegistry;
 use crate::{Engine, Options};
 
 pub(crate) struct App {
     pub(crate) engine: Arc<dyn Engine>,
     pub(crate) options: Options,
-    pub(crate) lender: Lender,
-    pub(crate) prepares: Prepares,
-    pub(crate) guard: Guard,
+    pub(crate) lease_manager: LeaseManager,
+    pub(crate) prepares: PrepareRegistry,
+    pub(crate) admission: AdmissionControl,
 }

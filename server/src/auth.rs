@@ -9,7 +9,7 @@ use crate::{Options, Problem};
 const LOOPBACK: [&str; 3] = ["localhost", "127.0.0.1", "[::1]"];
 
 /// A page in a browser can reach the loopback address, under its own name or with its own origin.
-pub(crate) fn admit(headers: &HeaderMap, is_public: bool, options: &Options) -> Result<(), Problem> {
+pub(crate) fn authorize(headers: &HeaderMap, is_public: bool, options: &Options) -> Result<(), Problem> {
     let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let host = text(header::HOST).unwrap_or_default();
     let mut allowed = LOOPBACK.into_iter().chain(options.allowed_hosts.iter().map(String::as_str));

@@ -26,7 +26,7 @@ pub trait Engine: Send + Sync + 'static {
     /// Evicts if that is due, and says whether memory or disk is short.
     fn maintain(&self) -> bool;
 
-    /// Has all that it is doing end soon.
+    /// Asks all its running operations to stop soon.
     fn cancel(&self);
 }
 

@@ -1,6 +1,6 @@
 //! The started instances: those that are ready, those that are leased, and the threads that make and remove them.
 //!
-//! An instance is a value that moves from the pool to one lease and from there to its removal, so none is lent twice.
+//! An instance is a value that moves from the pool to one lease and from there to its removal, so none is leased twice.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -9,42 +9,44 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::pool_sizing::{Pressure, places};
+use crate::pool_sizing::{Pressure, allocate_slots};
 use crate::{Database, Engine, Options, Problem};
 
-/// A state that no one has leased for so long gives up its places, and can then be evicted.
-const IDLE_TIME: Duration = Duration::from_secs(30 * 60);
+/// A state that no one has leased for so long gives up its slots, and can then be evicted.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(30 * 60);
 /// Beyond this many, removals go before anything else.
-const MAX_SPENT: usize = 8;
-const NO_ROOM: u16 = 507;
+const MAX_PENDING_REMOVALS: usize = 8;
+const INSUFFICIENT_STORAGE: u16 = 507;
 
-pub(crate) struct Lender {
+pub(crate) struct LeaseManager {
     engine: Arc<dyn Engine>,
     options: Options,
-    books: Mutex<Books>,
-    /// Wakes the workers, and those who wait for an instance or for the end.
-    has_work: Condvar,
-    has_news: Condvar,
+    inventory: Mutex<Inventory>,
+    /// Wakes the workers.
+    work_available: Condvar,
+    /// Wakes the requests that wait for an instance. Closing the manager signals it too.
+    instance_started: Condvar,
 }
 
-struct Books {
+struct Inventory {
     /// The most recently leased first.
-    demands: Vec<Demand>,
+    pools: Vec<StatePool>,
     leases: HashMap<String, Lease>,
-    spent: Vec<Box<dyn Database>>,
+    to_remove: Vec<Box<dyn Database>>,
     pressure: Pressure,
     is_closed: bool,
-    counts: Counts,
+    stats: PoolStats,
 }
 
-struct Demand {
+/// The instances of one state, and the requests for them.
+struct StatePool {
     state: String,
     is_reusable: bool,
     ready: VecDeque<Box<dyn Database>>,
     starting: usize,
     waiting: usize,
     leases: u64,
-    last_wanted: Instant,
+    last_requested: Instant,
     /// Why the last start failed. None is tried until someone asks again.
     failure: Option<Problem>,
 }
@@ -56,7 +58,7 @@ struct Lease {
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
-pub(crate) struct Counts {
+pub(crate) struct PoolStats {
     pub(crate) ready: usize,
     pub(crate) leased: usize,
     pub(crate) waiting: usize,
@@ -65,67 +67,74 @@ pub(crate) struct Counts {
     pub(crate) expired_leases: u64,
 }
 
-impl Lender {
+impl LeaseManager {
     pub(crate) fn new(engine: Arc<dyn Engine>, options: &Options) -> Self {
-        let (demands, leases, spent, counts) = Default::default();
-        let books = Mutex::new(Books { demands, leases, spent, pressure: Pressure::None, is_closed: false, counts });
-        Self { engine, options: options.clone(), books, has_work: Condvar::new(), has_news: Condvar::new() }
+        let (pools, leases, to_remove, stats) = Default::default();
+        let inventory =
+            Mutex::new(Inventory { pools, leases, to_remove, pressure: Pressure::None, is_closed: false, stats });
+        Self {
+            engine,
+            options: options.clone(),
+            inventory,
+            work_available: Condvar::new(),
+            instance_started: Condvar::new(),
+        }
     }
 
-    /// Has instances of a state started ahead of their leases.
-    pub(crate) fn expect(&self, state: &str) {
-        self.books().want(state, true);
-        self.has_work.notify_all();
+    /// Starts instances of a state ahead of their leases.
+    pub(crate) fn prewarm(&self, state: &str) {
+        self.inventory().touch_pool(state, true);
+        self.work_available.notify_all();
     }
 
-    pub(crate) fn knows(&self, state: &str) -> bool {
-        self.books().demands.iter().any(|demand| demand.state == state && demand.is_reusable)
+    pub(crate) fn has_pool_for(&self, state: &str) -> bool {
+        self.inventory().pools.iter().any(|pool| pool.state == state && pool.is_reusable)
     }
 
     pub(crate) fn lease(&self, state: &str, is_reusable: bool, time_to_live: Duration) -> Result<Value, Problem> {
-        let mut books = self.books();
-        if books.leases.len() + books.counts.waiting >= self.options.max_leases {
+        let mut inventory = self.inventory();
+        if inventory.leases.len() + inventory.stats.waiting >= self.options.max_leases {
             return Err(Problem::overloaded(&format!("all {} leases are taken", self.options.max_leases)));
         }
-        books.want(state, is_reusable).waiting += 1;
-        books.counts.waiting += 1;
+        inventory.touch_pool(state, is_reusable).waiting += 1;
+        inventory.stats.waiting += 1;
         let mut is_warm = true;
         let outcome = loop {
-            let Books { demands, spent, is_closed, .. } = &mut *books;
-            let Some(demand) = demands.iter_mut().find(|demand| demand.state == state && !*is_closed) else {
+            let Inventory { pools, to_remove, is_closed, .. } = &mut *inventory;
+            let Some(pool) = pools.iter_mut().find(|pool| pool.state == state && !*is_closed) else {
                 break Err(Problem::draining());
             };
-            let outcome = match (demand.ready.pop_front(), &demand.failure) {
+            let outcome = match (pool.ready.pop_front(), &pool.failure) {
                 (Some(dead), _) if !dead.is_running() => {
-                    spent.push(dead);
+                    to_remove.push(dead);
                     continue;
                 }
                 (Some(database), _) => Ok(database),
                 (None, Some(problem)) => Err(problem.clone()),
                 (None, None) => {
-                    self.has_work.notify_all();
-                    books = self.has_news.wait(books).unwrap_or_else(PoisonError::into_inner);
+                    self.work_available.notify_all();
+                    inventory = self.instance_started.wait(inventory).unwrap_or_else(PoisonError::into_inner);
                     is_warm = false;
                     continue;
                 }
             };
-            demand.waiting -= 1;
-            demand.leases += 1;
+            pool.waiting -= 1;
+            pool.leases += 1;
             break outcome;
         };
-        books.counts.waiting -= 1;
+        inventory.stats.waiting -= 1;
         let id = uuid::Uuid::new_v4().to_string();
         let lease = Lease { database: outcome?, time_to_live, renewed: Instant::now() };
-        *if is_warm { &mut books.counts.warm_leases } else { &mut books.counts.cold_leases } += 1;
-        let answer = lease.describe(&id);
-        books.leases.insert(id, lease);
-        // The refill waits for the next glance, so that it does not take the processor from this answer.
-        Ok(answer)
+        *if is_warm { &mut inventory.stats.warm_leases } else { &mut inventory.stats.cold_leases } += 1;
+        let response = lease.describe(&id);
+        inventory.leases.insert(id, lease);
+        // The refill waits for the next call of `expire`, so that it does not take the processor from this response.
+        Ok(response)
     }
 
     pub(crate) fn renew(&self, id: &str, time_to_live: Option<Duration>) -> Result<Value, Problem> {
-        let mut books = self.books();
-        let lease = books.leases.get_mut(id).ok_or_else(no_lease)?;
+        let mut inventory = self.inventory();
+        let lease = inventory.leases.get_mut(id).ok_or_else(no_lease)?;
         lease.renewed = Instant::now();
         lease.time_to_live = time_to_live.unwrap_or(lease.time_to_live);
         Ok(lease.describe(id))
@@ -133,52 +142,52 @@ impl Lender {
 
     /// The caller drops the database, so that it is gone when the caller answers.
     pub(crate) fn release(&self, id: &str) -> Result<Box<dyn Database>, Problem> {
-        Ok(self.books().leases.remove(id).ok_or_else(no_lease)?.database)
+        Ok(self.inventory().leases.remove(id).ok_or_else(no_lease)?.database)
     }
 
     /// Ends the leases that have not been renewed, and has the pool brought to its size.
     pub(crate) fn expire(&self) {
-        let books = &mut *self.books();
-        let before = books.spent.len();
-        books.spent.extend(
-            books
+        let inventory = &mut *self.inventory();
+        let before = inventory.to_remove.len();
+        inventory.to_remove.extend(
+            inventory
                 .leases
                 .extract_if(|_, lease| lease.renewed.elapsed() > lease.time_to_live)
                 .map(|(_, lease)| lease.database),
         );
-        books.counts.expired_leases += (books.spent.len() - before) as u64;
-        if self.trim(books).is_some() || !books.spent.is_empty() {
-            self.has_work.notify_all();
+        inventory.stats.expired_leases += (inventory.to_remove.len() - before) as u64;
+        if self.rebalance(inventory).is_some() || !inventory.to_remove.is_empty() {
+            self.work_available.notify_all();
         }
     }
 
-    pub(crate) fn set_short(&self, is_short: bool) {
-        let mut books = self.books();
-        books.pressure = match (is_short, books.pressure) {
+    pub(crate) fn update_pressure(&self, is_short: bool) {
+        let mut inventory = self.inventory();
+        inventory.pressure = match (is_short, inventory.pressure) {
             (false, _) => Pressure::None,
             (true, Pressure::None) => Pressure::Short,
             (true, _) => Pressure::StillShort,
         };
     }
 
-    pub(crate) fn leased(&self) -> usize {
-        self.books().leases.len()
+    pub(crate) fn lease_count(&self) -> usize {
+        self.inventory().leases.len()
     }
 
-    pub(crate) fn counts(&self) -> Counts {
-        let books = self.books();
-        Counts {
-            ready: books.demands.iter().map(|demand| demand.ready.len()).sum(),
-            leased: books.leases.len(),
-            ..books.counts
+    pub(crate) fn stats(&self) -> PoolStats {
+        let inventory = self.inventory();
+        PoolStats {
+            ready: inventory.pools.iter().map(|pool| pool.ready.len()).sum(),
+            leased: inventory.leases.len(),
+            ..inventory.stats
         }
     }
 
-    /// Returns false at once when the lender is closed.
+    /// Returns false at once when the manager is closed.
     pub(crate) fn sleep(&self, time: Duration) -> bool {
         !self
-            .has_news
-            .wait_timeout_while(self.books(), time, |books| !books.is_closed)
+            .instance_started
+            .wait_timeout_while(self.inventory(), time, |inventory| !inventory.is_closed)
             .unwrap_or_else(PoisonError::into_inner)
             .0
             .is_closed
@@ -186,110 +195,109 @@ impl Lender {
 
     /// The workers remove every instance, and then end.
     pub(crate) fn close(&self) {
-        let books = &mut *self.books();
-        books.is_closed = true;
-        books.spent.extend(books.leases.drain().map(|(_, lease)| lease.database));
-        books.spent.extend(books.demands.drain(..).flat_map(|demand| demand.ready));
-        self.has_work.notify_all();
-        self.has_news.notify_all();
+        let inventory = &mut *self.inventory();
+        inventory.is_closed = true;
+        inventory.to_remove.extend(inventory.leases.drain().map(|(_, lease)| lease.database));
+        inventory.to_remove.extend(inventory.pools.drain(..).flat_map(|pool| pool.ready));
+        self.work_available.notify_all();
+        self.instance_started.notify_all();
     }
 
-    pub(crate) fn work(&self) {
-        let mut books = self.books();
+    pub(crate) fn run_worker(&self) {
+        let mut inventory = self.inventory();
         loop {
-            let lacking = self.trim(&mut books);
-            let is_urgent =
-                lacking.is_some_and(|index| books.demands[index].waiting > 0) && books.spent.len() <= MAX_SPENT;
-            if !is_urgent && let Some(spent) = books.spent.pop() {
-                drop(books);
-                drop(spent);
-            } else if let Some(index) = lacking {
-                books.demands[index].starting += 1;
-                let state = books.demands[index].state.clone();
-                drop(books);
+            let understocked = self.rebalance(&mut inventory);
+            let is_urgent = understocked.is_some_and(|index| inventory.pools[index].waiting > 0)
+                && inventory.to_remove.len() <= MAX_PENDING_REMOVALS;
+            if !is_urgent && let Some(to_remove) = inventory.to_remove.pop() {
+                drop(inventory);
+                drop(to_remove);
+            } else if let Some(index) = understocked {
+                inventory.pools[index].starting += 1;
+                let state = inventory.pools[index].state.clone();
+                drop(inventory);
                 let started = self.engine.start(&state);
-                self.books().receive(&state, started);
-                self.has_news.notify_all();
-            } else if books.is_closed {
+                self.inventory().finish_start(&state, started);
+                self.instance_started.notify_all();
+            } else if inventory.is_closed {
                 return;
             } else {
-                drop(self.has_work.wait(books));
+                drop(self.work_available.wait(inventory));
             }
-            books = self.books();
+            inventory = self.inventory();
         }
     }
 
-    /// Gives up the instances that have lost their places, and returns the state that most needs another.
-    fn trim(&self, books: &mut Books) -> Option<usize> {
-        let is_wanted = |demand: &Demand| {
-            demand.is_reusable && demand.failure.is_none() && demand.last_wanted.elapsed() < IDLE_TIME
+    /// Gives up the instances that have lost their slots, and returns the state that most needs another.
+    fn rebalance(&self, inventory: &mut Inventory) -> Option<usize> {
+        let is_kept_warm = |pool: &StatePool| {
+            pool.is_reusable && pool.failure.is_none() && pool.last_requested.elapsed() < IDLE_TIMEOUT
         };
-        books.demands.retain(|demand| is_wanted(demand) || demand.waiting + demand.starting + demand.ready.len() > 0);
+        inventory.pools.retain(|pool| is_kept_warm(pool) || pool.waiting + pool.starting + pool.ready.len() > 0);
         let again: Vec<_> =
-            books.demands.iter().filter(|demand| is_wanted(demand)).map(|demand| demand.leases > 1).collect();
-        let mut places = places(&again, self.options.pool_size, self.options.per_state, books.pressure).into_iter();
-        let mut lacking = Vec::new();
-        for (index, demand) in books.demands.iter_mut().enumerate() {
-            let wanted = demand.waiting + if is_wanted(demand) { places.next().unwrap_or(0) } else { 0 };
-            books.spent.extend(demand.ready.drain(wanted.min(demand.ready.len())..));
-            let coming = demand.ready.len() + demand.starting;
-            lacking.extend((coming < wanted && demand.failure.is_none()).then_some((
-                coming >= demand.waiting,
-                coming,
+            inventory.pools.iter().filter(|pool| is_kept_warm(pool)).map(|pool| pool.leases > 1).collect();
+        let mut slots =
+            allocate_slots(&again, self.options.pool_size, self.options.per_state, inventory.pressure).into_iter();
+        let mut understocked = Vec::new();
+        for (index, pool) in inventory.pools.iter_mut().enumerate() {
+            let wanted = pool.waiting + if is_kept_warm(pool) { slots.next().unwrap_or(0) } else { 0 };
+            inventory.to_remove.extend(pool.ready.drain(wanted.min(pool.ready.len())..));
+            let ready_or_starting = pool.ready.len() + pool.starting;
+            understocked.extend((ready_or_starting < wanted && pool.failure.is_none()).then_some((
+                ready_or_starting >= pool.waiting,
+                ready_or_starting,
                 index,
             )));
         }
-        lacking.into_iter().min().map(|(_, _, index)| index)
+        understocked.into_iter().min().map(|(_, _, index)| index)
     }
 
-    fn books(&self) -> MutexGuard<'_, Books> {
-        self.books.lock().unwrap_or_else(PoisonError::into_inner)
+    fn inventory(&self) -> MutexGuard<'_, Inventory> {
+        self.inventory.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Books {
-    fn want(&mut self, state: &str, is_reusable: bool) -> &mut Demand {
-        let known =
-            self.demands.iter().position(|demand| demand.state == state).map(|index| self.demands.remove(index));
+impl Inventory {
+    fn touch_pool(&mut self, state: &str, is_reusable: bool) -> &mut StatePool {
+        let existing = self.pools.iter().position(|pool| pool.state == state).map(|index| self.pools.remove(index));
         let ready = VecDeque::new();
-        let last_wanted = Instant::now();
-        let new = || Demand {
+        let last_requested = Instant::now();
+        let new = || StatePool {
             state: state.into(),
             is_reusable,
             ready,
             starting: 0,
             waiting: 0,
             leases: 0,
-            last_wanted,
+            last_requested,
             failure: None,
         };
-        self.demands.insert(0, Demand { last_wanted, failure: None, ..known.unwrap_or_else(new) });
-        &mut self.demands[0]
+        self.pools.insert(0, StatePool { last_requested, failure: None, ..existing.unwrap_or_else(new) });
+        &mut self.pools[0]
     }
 
-    fn receive(&mut self, state: &str, started: Result<Box<dyn Database>, Problem>) {
-        let has_more_to_give =
-            self.pressure != Pressure::StillShort && self.demands.iter().any(|demand| !demand.ready.is_empty());
-        let Some(demand) = self.demands.iter_mut().find(|demand| demand.state == state) else {
-            return self.spent.extend(started.ok());
+    fn finish_start(&mut self, state: &str, started: Result<Box<dyn Database>, Problem>) {
+        let can_shrink = self.pressure != Pressure::StillShort && self.pools.iter().any(|pool| !pool.ready.is_empty());
+        let Some(pool) = self.pools.iter_mut().find(|pool| pool.state == state) else {
+            return self.to_remove.extend(started.ok());
         };
-        demand.starting -= 1;
+        pool.starting -= 1;
         match started {
-            Ok(database) => demand.ready.push_back(database),
-            Err(problem) if problem.status == NO_ROOM && has_more_to_give => {
+            Ok(database) => pool.ready.push_back(database),
+            Err(problem) if problem.status == INSUFFICIENT_STORAGE && can_shrink => {
                 self.pressure = if self.pressure == Pressure::None { Pressure::Short } else { Pressure::StillShort };
             }
-            Err(problem) => demand.failure = Some(problem),
+            Err(problem) => pool.failure = Some(problem),
         }
     }
 }
 
 impl Lease {
     fn describe(&self, id: &str) -> Value {
-        let mut answer = self.database.describe();
-        answer["lease_id"] = id.into();
-        answer["ttl_seconds"] = json!(self.time_to_live.as_secs());
-        answer
+        let mut response = self.database.describe();
+        response["lease_id"] = id.into();
+        response["ttl_seconds"] = json!(self.time_to_live.as_secs());
+        response
     }
 }
 

@@ -1,4 +1,4 @@
-//! The HTTP API and the warm pool. What a recipe or a database is, is the business of an [`Engine`].
+//! The HTTP API and the warm pool. Recipes and databases are left to an [`Engine`].
 
 mod admission;
 mod app;

@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use serde_json::{Value, json};
 
-use crate::lease_manager::Counts;
+use crate::lease_manager::PoolStats;
 
-pub(crate) fn render(pool: Counts, prepares: usize, cache: &Value) -> String {
+pub(crate) fn render(pool: PoolStats, prepares: usize, cache: &Value) -> String {
     let all = [
         ("pool_ready", json!(pool.ready), "Started instances that wait for a lease"),
         ("leases_active", json!(pool.leased), "Instances that are leased"),

@@ -15,24 +15,24 @@ const MAX_KEPT: usize = 32;
 const MAX_EVENTS: usize = 4096;
 
 #[derive(Default)]
-pub(crate) struct Prepares(Mutex<VecDeque<Arc<Prepare>>>);
+pub(crate) struct PrepareRegistry(Mutex<VecDeque<Arc<Prepare>>>);
 
 pub(crate) struct Prepare {
     id: String,
     recipe: Option<String>,
     pub(crate) cancel: Cancel,
-    pub(crate) log: watch::Sender<Log>,
+    pub(crate) log: watch::Sender<EventLog>,
 }
 
 #[derive(Default)]
-pub(crate) struct Log {
+pub(crate) struct EventLog {
     /// Each with its name. The last one has the number `count`.
     events: VecDeque<(String, String)>,
     count: usize,
     outcome: Option<Result<Resolved, Problem>>,
 }
 
-impl Prepares {
+impl PrepareRegistry {
     pub(crate) fn add(&self, recipe: Option<String>) -> Result<Arc<Prepare>, Problem> {
         let mut all = self.all();
         if all.iter().filter(|prepare| prepare.is_running()).count() >= MAX_RUNNING {
@@ -71,8 +71,8 @@ impl Prepares {
 
 impl Prepare {
     pub(crate) fn run(self: &Arc<Self>, resolve: impl FnOnce(Option<&str>, Subscriber) -> Result<Resolved, Problem>) {
-        let own = Arc::clone(self);
-        let on_event = Arc::new(move |event| own.log.send_modify(|log| log.add(&event)));
+        let prepare = Arc::clone(self);
+        let on_event = Arc::new(move |event| prepare.log.send_modify(|log| log.add(&event)));
         let outcome = resolve(self.recipe.as_deref(), Subscriber { cancel: self.cancel.clone(), on_event });
         self.log.send_modify(|log| {
             log.outcome = Some(outcome);
@@ -86,28 +86,28 @@ impl Prepare {
         self.describe_at(&self.log.borrow())
     }
 
-    fn describe_at(&self, log: &Log) -> Value {
-        let mut answer = json!({ "prepare_id": self.id, "recipe": self.recipe, "status": "running" });
+    fn describe_at(&self, log: &EventLog) -> Value {
+        let mut response = json!({ "prepare_id": self.id, "recipe": self.recipe, "status": "running" });
         match &log.outcome {
             None => {}
             Some(Ok(Resolved { state, steps, .. })) => {
-                answer["status"] = "succeeded".into();
-                answer["state_id"] = json!(state);
-                answer["steps"] = steps.clone();
+                response["status"] = "succeeded".into();
+                response["state_id"] = json!(state);
+                response["steps"] = steps.clone();
             }
-            Some(Err(_)) if self.cancel.check().is_err() => answer["status"] = "cancelled".into(),
-            Some(Err(problem)) => (answer["status"], answer["error"]) = ("failed".into(), problem.error.clone()),
+            Some(Err(_)) if self.cancel.check().is_err() => response["status"] = "cancelled".into(),
+            Some(Err(problem)) => (response["status"], response["error"]) = ("failed".into(), problem.error.clone()),
         }
-        answer
+        response
     }
 
     fn is_running(&self) -> bool {
-        !self.log.borrow().is_over()
+        !self.log.borrow().is_finished()
     }
 }
 
-impl Log {
-    pub(crate) fn is_over(&self) -> bool {
+impl EventLog {
+    pub(crate) fn is_finished(&self) -> bool {
         self.outcome.is_some()
     }
 

@@ -1,4 +1,4 @@
-//! An error as the API gives it, which is the command line's with a status.
+//! An error response of the API: the command line's JSON error, with an HTTP status.
 
 use axum::Json;
 use axum::http::{StatusCode, header};

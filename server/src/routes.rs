@@ -25,19 +25,19 @@ const MAX_BODY_BYTES: usize = 16 << 10;
 const DEFAULT_TTL_SECONDS: u64 = 300;
 const MAX_TTL_SECONDS: u64 = 86_400;
 
-type Shared = State<Arc<App>>;
+type AppState = State<Arc<App>>;
 type Body = Result<Bytes, BytesRejection>;
-type Answer<T = Json<Value>> = Result<T, Problem>;
+type ApiResult<T = Json<Value>> = Result<T, Problem>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct NewPrepare {
+struct PrepareRequest {
     recipe: Option<String>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct NewLease {
+struct LeaseRequest {
     recipe: Option<String>,
     state: Option<String>,
     application: Option<Value>,
@@ -46,7 +46,7 @@ struct NewLease {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Renewal {
+struct RenewRequest {
     ttl_seconds: Option<u64>,
 }
 
@@ -57,18 +57,20 @@ pub(crate) fn router(app: &Arc<App>) -> Router {
             Problem::usage(StatusCode::METHOD_NOT_ALLOWED, "this route has no such method")
         })
         .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .layer(middleware::from_fn_with_state(Arc::clone(app), check))
+        .layer(middleware::from_fn_with_state(Arc::clone(app), check_request))
         .with_state(Arc::clone(app))
 }
 
 fn operations() -> [(&'static str, &'static str, MethodRouter<Arc<App>>); 15] {
     let view =
-        |view| get(async move |State(app): Shared| blocking(app, move |app| app.engine.view(view)).await.map(Json));
+        |view| get(async move |State(app): AppState| blocking(app, move |app| app.engine.view(view)).await.map(Json));
     [
         (
             "get",
             "/v1/health",
-            get(async |State(app): Shared| app.guard.require_open().map(|()| Json(json!({ "status": "ok" })))),
+            get(async |State(app): AppState| {
+                app.admission.require_not_draining().map(|()| Json(json!({ "status": "ok" })))
+            }),
         ),
         ("get", "/v1/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
         ("post", "/v1/prepares", post(start_prepare)),
@@ -78,7 +80,7 @@ fn operations() -> [(&'static str, &'static str, MethodRouter<Arc<App>>); 15] {
         ("post", "/v1/leases", post(lease)),
         ("post", "/v1/leases/{id}/renew", post(renew)),
         ("delete", "/v1/leases/{id}", delete(release)),
-        ("get", "/v1/pool", get(async |State(app): Shared| Json(app.lender.counts()))),
+        ("get", "/v1/pool", get(async |State(app): AppState| Json(app.lease_manager.stats()))),
         ("get", "/v1/states", view(View::States)),
         ("get", "/v1/refs", view(View::Refs)),
         ("get", "/v1/config", view(View::Config)),
@@ -88,46 +90,50 @@ fn operations() -> [(&'static str, &'static str, MethodRouter<Arc<App>>); 15] {
 }
 
 /// Every request passes through here first.
-async fn check(State(app): State<Arc<App>>, request: Request, next: Next) -> Result<Response, Problem> {
-    auth::admit(request.headers(), request.uri().path() == "/v1/health", &app.options)?;
-    let _unanswered = app.guard.track_request();
+async fn check_request(State(app): State<Arc<App>>, request: Request, next: Next) -> Result<Response, Problem> {
+    auth::authorize(request.headers(), request.uri().path() == "/v1/health", &app.options)?;
+    let _in_flight = app.admission.track_request();
     Ok(next.run(request).await)
 }
 
-async fn start_prepare(State(app): Shared, body: Body) -> Answer<impl IntoResponse> {
-    let NewPrepare { recipe } = parse(body)?;
-    let prepare = app.guard.require_open().and_then(|()| app.prepares.add(recipe))?;
-    let answer = prepare.describe();
+async fn start_prepare(State(app): AppState, body: Body) -> ApiResult<impl IntoResponse> {
+    let PrepareRequest { recipe } = parse(body)?;
+    let prepare = app.admission.require_not_draining().and_then(|()| app.prepares.add(recipe))?;
+    let response = prepare.describe();
     tokio::task::spawn_blocking(move || {
         prepare.run(|recipe, subscriber| {
             let resolved = app.engine.resolve(recipe, None, Some(subscriber))?;
-            resolved.is_reusable.then(|| app.lender.expect(&resolved.state));
+            resolved.is_reusable.then(|| app.lease_manager.prewarm(&resolved.state));
             Ok(resolved)
         });
     });
-    Ok((StatusCode::ACCEPTED, Json(answer)))
+    Ok((StatusCode::ACCEPTED, Json(response)))
 }
 
-async fn show_prepare(State(app): Shared, Path(id): Path<String>) -> Answer {
+async fn show_prepare(State(app): AppState, Path(id): Path<String>) -> ApiResult {
     Ok(Json(app.prepares.find(&id)?.describe()))
 }
 
-async fn cancel_prepare(State(app): Shared, Path(id): Path<String>) -> Answer {
+async fn cancel_prepare(State(app): AppState, Path(id): Path<String>) -> ApiResult {
     let prepare = app.prepares.find(&id)?;
-    if !prepare.log.borrow().is_over() {
+    if !prepare.log.borrow().is_finished() {
         prepare.cancel.request();
     }
-    prepare.log.subscribe().wait_for(crate::prepares::Log::is_over).await.ok();
+    prepare.log.subscribe().wait_for(crate::prepares::EventLog::is_finished).await.ok();
     Ok(Json(prepare.describe()))
 }
 
-async fn watch_prepare(State(app): Shared, Path(id): Path<String>, headers: HeaderMap) -> Answer<impl IntoResponse> {
+async fn watch_prepare(
+    State(app): AppState,
+    Path(id): Path<String>,
+    headers: HeaderMap,
+) -> ApiResult<impl IntoResponse> {
     let last = headers.get("last-event-id").map_or(Some(0), |value| value.to_str().ok()?.parse().ok());
     let last = last.ok_or_else(|| Problem::usage(StatusCode::BAD_REQUEST, "Last-Event-ID is no number"))?;
     let events =
         futures_util::stream::unfold((app.prepares.find(&id)?.log.subscribe(), last), async |(mut log, last)| {
             let (number, (name, data)) = {
-                let log = log.wait_for(|log| log.is_over() || log.after(last).is_some()).await.ok()?;
+                let log = log.wait_for(|log| log.is_finished() || log.after(last).is_some()).await.ok()?;
                 log.after(last).map(|(number, event)| (number, event.clone()))?
             };
             Some((Ok::<_, Infallible>(Event::default().id(number.to_string()).event(name).data(data)), (log, number)))
@@ -135,58 +141,59 @@ async fn watch_prepare(State(app): Shared, Path(id): Path<String>, headers: Head
     Ok(Sse::new(events).keep_alive(KeepAlive::default()))
 }
 
-async fn lease(State(app): Shared, body: Body) -> Answer<impl IntoResponse> {
-    let NewLease { recipe, state, application, ttl_seconds } = parse(body)?;
+async fn lease(State(app): AppState, body: Body) -> ApiResult<impl IntoResponse> {
+    let LeaseRequest { recipe, state, application, ttl_seconds } = parse(body)?;
     let time_to_live = time_to_live(ttl_seconds.unwrap_or(DEFAULT_TTL_SECONDS))?;
-    app.guard.require_open()?;
-    let lend = move |app: &App| match (state, recipe) {
+    app.admission.require_not_draining()?;
+    let take_lease = move |app: &App| match (state, recipe) {
         (Some(_), Some(_)) => {
             Err(Problem::usage(StatusCode::BAD_REQUEST, "a lease is of a recipe or of a state, not of both"))
         }
-        (Some(id), None) if app.lender.knows(&id) => app.lender.lease(&id, true, time_to_live),
-        (Some(name), None) => app.lender.lease(&app.engine.find_state(&name)?, true, time_to_live),
+        (Some(id), None) if app.lease_manager.has_pool_for(&id) => app.lease_manager.lease(&id, true, time_to_live),
+        (Some(name), None) => app.lease_manager.lease(&app.engine.find_state(&name)?, true, time_to_live),
         (None, recipe) => {
             let resolved = app.engine.resolve(recipe.as_deref(), application, None)?;
-            app.lender.lease(&resolved.state, resolved.is_reusable, time_to_live)
+            app.lease_manager.lease(&resolved.state, resolved.is_reusable, time_to_live)
         }
     };
-    Ok((StatusCode::CREATED, Json(blocking(app, lend).await?)))
+    Ok((StatusCode::CREATED, Json(blocking(app, take_lease).await?)))
 }
 
-async fn renew(State(app): Shared, Path(id): Path<String>, body: Body) -> Answer {
-    let Renewal { ttl_seconds } = parse(body)?;
-    app.lender.renew(&id, ttl_seconds.map(time_to_live).transpose()?).map(Json)
+async fn renew(State(app): AppState, Path(id): Path<String>, body: Body) -> ApiResult {
+    let RenewRequest { ttl_seconds } = parse(body)?;
+    app.lease_manager.renew(&id, ttl_seconds.map(time_to_live).transpose()?).map(Json)
 }
 
-/// It takes no place in the queue, since a release is what relieves an overload.
-async fn release(State(app): Shared, Path(id): Path<String>) -> Answer<StatusCode> {
-    let database = app.lender.release(&id)?;
+/// It needs no permit, since a release is what relieves an overload.
+async fn release(State(app): AppState, Path(id): Path<String>) -> ApiResult<StatusCode> {
+    let database = app.lease_manager.release(&id)?;
     tokio::task::spawn_blocking(move || drop(database)).await.map_err(|_| Problem::draining())?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-async fn show_metrics(State(app): Shared) -> Answer<impl IntoResponse> {
-    let render =
-        |app: &App| Ok(metrics::render(app.lender.counts(), app.prepares.running(), &app.engine.view(View::Cache)?));
+async fn show_metrics(State(app): AppState) -> ApiResult<impl IntoResponse> {
+    let render = |app: &App| {
+        Ok(metrics::render(app.lease_manager.stats(), app.prepares.running(), &app.engine.view(View::Cache)?))
+    };
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], blocking(app, render).await?))
 }
 
 async fn blocking<T: Send + 'static>(
     app: Arc<App>,
-    task: impl FnOnce(&App) -> Answer<T> + Send + 'static,
-) -> Answer<T> {
-    let place = app.guard.take_place()?;
-    tokio::task::spawn_blocking(move || (task(&app), place).0).await.map_err(|_| Problem::draining())?
+    task: impl FnOnce(&App) -> ApiResult<T> + Send + 'static,
+) -> ApiResult<T> {
+    let permit = app.admission.acquire_permit()?;
+    tokio::task::spawn_blocking(move || (task(&app), permit).0).await.map_err(|_| Problem::draining())?
 }
 
 /// No body is an empty object.
-fn parse<T: DeserializeOwned>(body: Body) -> Answer<T> {
-    let body = body.map_err(|refusal| Problem::usage(refusal.status(), &refusal.body_text()))?;
+fn parse<T: DeserializeOwned>(body: Body) -> ApiResult<T> {
+    let body = body.map_err(|rejection| Problem::usage(rejection.status(), &rejection.body_text()))?;
     serde_json::from_slice(if body.is_empty() { b"{}" } else { &body })
         .map_err(|error| Problem::usage(StatusCode::BAD_REQUEST, &error.to_string()))
 }
 
-fn time_to_live(seconds: u64) -> Answer<Duration> {
+fn time_to_live(seconds: u64) -> ApiResult<Duration> {
     let wrong = || Problem::usage(StatusCode::BAD_REQUEST, &format!("ttl_seconds must be from 1 to {MAX_TTL_SECONDS}"));
     (1..=MAX_TTL_SECONDS).contains(&seconds).then(|| Duration::from_secs(seconds)).ok_or_else(wrong)
 }

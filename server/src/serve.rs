@@ -5,14 +5,14 @@ use std::net::TcpListener;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::admission::Guard;
+use crate::admission::AdmissionControl;
 use crate::app::App;
-use crate::lease_manager::Lender;
-use crate::prepares::Prepares;
+use crate::lease_manager::LeaseManager;
+use crate::prepares::PrepareRegistry;
 use crate::{Engine, Options, routes};
 
-const GLANCE: Duration = Duration::from_millis(20);
-const UPKEEP_INTERVAL: Duration = Duration::from_secs(10);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
+const MAINTENANCE_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Serves until `stop` says otherwise, and removes every database before it returns.
 pub fn serve(
@@ -21,18 +21,18 @@ pub fn serve(
     options: Options,
     stop: impl Fn() -> Option<Stop>,
 ) -> io::Result<()> {
-    let lender = Lender::new(Arc::clone(&engine), &options);
-    let guard = Guard::new();
-    let app = Arc::new(App { engine, options, lender, prepares: Prepares::default(), guard });
+    let lease_manager = LeaseManager::new(Arc::clone(&engine), &options);
+    let admission = AdmissionControl::new();
+    let app = Arc::new(App { engine, options, lease_manager, prepares: PrepareRegistry::default(), admission });
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     listener.set_nonblocking(true)?;
     std::thread::scope(|scope| {
         for _ in 0..std::thread::available_parallelism().map_or(2, usize::from).clamp(2, 8) {
-            scope.spawn(|| app.lender.work());
+            scope.spawn(|| app.lease_manager.run_worker());
         }
         scope.spawn(|| {
-            while app.lender.sleep(UPKEEP_INTERVAL) {
-                app.lender.set_short(app.engine.maintain());
+            while app.lease_manager.sleep(MAINTENANCE_INTERVAL) {
+                app.lease_manager.update_pressure(app.engine.maintain());
             }
         });
         let served = runtime.block_on(async {
@@ -45,7 +45,7 @@ pub fn serve(
         });
         app.prepares.cancel_all();
         app.engine.cancel();
-        app.lender.close();
+        app.lease_manager.close();
         // This waits for the requests that are still in the engine.
         drop(runtime);
         served
@@ -63,17 +63,19 @@ impl App {
     async fn run_until(&self, stop: impl Fn() -> Option<Stop>) {
         let mut draining_since = None;
         loop {
-            tokio::time::sleep(GLANCE).await;
-            self.lender.expire();
+            tokio::time::sleep(POLL_INTERVAL).await;
+            self.lease_manager.expire();
             match stop() {
                 None => {}
                 Some(Stop::Now) => return,
                 Some(Stop::Drain) => {
-                    self.guard.start_draining();
-                    let is_idle = self.lender.leased() == 0 && self.guard.is_idle() && self.prepares.running() == 0;
+                    self.admission.start_draining();
+                    let is_idle = self.lease_manager.lease_count() == 0
+                        && self.admission.is_idle()
+                        && self.prepares.running() == 0;
                     if is_idle || draining_since.get_or_insert_with(Instant::now).elapsed() > self.options.drain_time {
-                        // The last answers are still on their way out.
-                        return tokio::time::sleep(GLANCE).await;
+                        // The last responses are still on their way out.
+                        return tokio::time::sleep(POLL_INTERVAL).await;
                     }
                 }
             }
