@@ -8,7 +8,7 @@ use tempfile::TempDir;
 use crate::error::Result;
 use crate::memory;
 use crate::project::{CHANGELOG, Project};
-use crate::scenario::Contender;
+use crate::scenario::Scenario;
 
 const SPRING_BOOT: &str = "3.5.16";
 const STARTERS: [&str; 5] = ["actuator", "data-jpa", "security", "validation", "web"];
@@ -23,7 +23,7 @@ pub(crate) struct Application {
 }
 
 impl Application {
-    pub(crate) fn new(project: &Project, contender: Contender) -> Result<Self> {
+    pub(crate) fn new(project: &Project, scenario: Scenario) -> Result<Self> {
         let folder = tempfile::tempdir()?;
         let root = folder.path();
         let resources = root.join("src/main/resources");
@@ -41,7 +41,7 @@ impl Application {
         }
         let starters = STARTERS.map(|name| format!("org.springframework.boot:spring-boot-starter-{name}"));
         let dependencies: Vec<_> = starters.iter().map(String::as_str).chain(LIBRARIES).collect();
-        if contender == Contender::HitMaven {
+        if scenario == Scenario::HitMaven {
             write(&root.join("pom.xml"), &pom(&dependencies))?;
         } else {
             write(&root.join("build.gradle"), &gradle_script(&dependencies))?;
@@ -49,8 +49,8 @@ impl Application {
             // A daemon would stay behind, and compete with what is timed.
             write(&root.join("gradle.properties"), "org.gradle.daemon=false\n")?;
         }
-        let is_place = |word: &&String| word.starts_with("--search-path=") || word.starts_with("--changelog-file=");
-        Ok(Self { folder, arguments: project.arguments.iter().filter(|word| !is_place(word)).cloned().collect() })
+        let is_location = |word: &&String| word.starts_with("--search-path=") || word.starts_with("--changelog-file=");
+        Ok(Self { folder, arguments: project.arguments.iter().filter(|word| !is_location(word)).cloned().collect() })
     }
 }
 

@@ -11,14 +11,14 @@ use tempfile::TempDir;
 use crate::error::Result;
 use crate::memory;
 use crate::project::Project;
-use crate::sample::{Sample, first_query};
-use crate::scenario::Contender;
+use crate::sample::{Sample, time_to_first_query};
+use crate::scenario::Scenario;
 use crate::tools::Tools;
 
 const NAME: &str = "postgres";
 const GLOBAL_OPTIONS: [&str; 4] = ["--search-path", "--defaults-file", "--classpath", "--liquibase-schema-name"];
 
-pub(crate) struct ByHand<'a> {
+pub(crate) struct Baseline<'a> {
     project: &'a Project,
     tools: &'a Tools,
     runtime: Runtime,
@@ -28,22 +28,22 @@ pub(crate) struct ByHand<'a> {
     pub(crate) changesets: u32,
 }
 
-impl<'a> ByHand<'a> {
+impl<'a> Baseline<'a> {
     pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
         let runtime = Runtime::Local(tools.programs.clone());
         let options = ServerOptions::new(ServerKind::Instance, NAME, NAME);
         Self { project, tools, runtime, options, migrated: None, changesets: 0 }
     }
 
-    pub(crate) fn time(&mut self, contender: Contender) -> Result<Sample> {
-        let time = match contender {
-            Contender::Plain => return self.plain(),
-            Contender::Dump => self.dump()?,
-            Contender::Template => self.templates(2)?[1],
+    pub(crate) fn time(&mut self, scenario: Scenario) -> Result<Sample> {
+        let time = match scenario {
+            Scenario::Plain => return self.plain(),
+            Scenario::Dump => self.dump()?,
+            Scenario::Template => self.templates(2)?[1],
             _ => {
                 let start = Instant::now();
                 let server = self.start_migrated()?;
-                let time = first_query(&server.connection.endpoint, start)?;
+                let time = time_to_first_query(&server.connection.endpoint, start)?;
                 server.shut_down()?;
                 time
             }
@@ -59,7 +59,7 @@ impl<'a> ByHand<'a> {
         let copy = |_| {
             let start = Instant::now();
             admin.execute("CREATE DATABASE copy TEMPLATE postgres")?;
-            let time = first_query(&at("copy"), start)?;
+            let time = time_to_first_query(&at("copy"), start)?;
             admin.execute("DROP DATABASE copy")?;
             Ok(time)
         };
@@ -74,12 +74,13 @@ impl<'a> ByHand<'a> {
         let (folder, server) = self.new_cluster()?;
         let Endpoint { port, password, .. } = &server.connection.endpoint;
         let is_global = |word: &String| GLOBAL_OPTIONS.iter().any(|option| word.starts_with(option));
-        let (mut arguments, own): (Vec<_>, Vec<_>) = self.project.arguments.iter().cloned().partition(is_global);
+        let (mut arguments, command_arguments): (Vec<_>, Vec<_>) =
+            self.project.arguments.iter().cloned().partition(is_global);
         arguments.extend(["update".into(), format!("--url=jdbc:postgresql://127.0.0.1:{port}/{NAME}")]);
-        arguments.extend(own.into_iter().chain([format!("--password={password}")]));
+        arguments.extend(command_arguments.into_iter().chain([format!("--password={password}")]));
         let mut plain = PlainCommand::new(&self.tools.liquibase, arguments, &Invocation::default(), &self.tools.host)?;
         let (_, memory) = memory::run(plain.command.current_dir(&self.project.folder))?;
-        let time = first_query(&server.connection.endpoint, start)?;
+        let time = time_to_first_query(&server.connection.endpoint, start)?;
         self.changesets =
             Client::connect(&server.connection.endpoint)?.query("SELECT FROM databasechangelog")?.len().try_into()?;
         server.shut_down()?;
@@ -95,7 +96,7 @@ impl<'a> ByHand<'a> {
         let start = Instant::now();
         let (_folder, server) = self.new_cluster()?;
         memory::run(client("psql", &server).args(["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f"]).arg(dump.path()))?;
-        let time = first_query(&server.connection.endpoint, start);
+        let time = time_to_first_query(&server.connection.endpoint, start);
         drop(server);
         time
     }

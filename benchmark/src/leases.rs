@@ -6,16 +6,16 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::baseline::ByHand;
+use crate::baseline::Baseline;
 use crate::error::Result;
 use crate::memory;
-use crate::pgstrata_cli::{Cached, endpoint};
-use crate::sample::first_query;
+use crate::pgstrata_cli::{PgstrataCli, endpoint};
+use crate::sample::time_to_first_query;
 use crate::table::percentile;
 
-const POOL: usize = 10;
+const POOL_SIZE: usize = 10;
 const WARM_LEASES: usize = 200;
-const DRY_LEASES: usize = 50;
+const SUSTAINED_LEASES: usize = 50;
 
 struct Api {
     agent: ureq::Agent,
@@ -23,23 +23,23 @@ struct Api {
     token: String,
 }
 
-pub(crate) fn compare(cached: &Cached<'_>, by_hand: &mut ByHand<'_>) -> Result<String> {
+pub(crate) fn compare(pgstrata: &PgstrataCli<'_>, baseline: &mut Baseline<'_>) -> Result<String> {
     let store = tempfile::tempdir()?;
     let recipe =
-        json!({ "recipes": { "default": { "stages": [{ "liquibase": { "args": cached.project.arguments } }] } } });
-    fs_err::write(cached.project.folder.path().join("pgstrata.yaml"), recipe.to_string())?;
+        json!({ "recipes": { "default": { "stages": [{ "liquibase": { "args": pgstrata.project.arguments } }] } } });
+    fs_err::write(pgstrata.project.folder.path().join("pgstrata.yaml"), recipe.to_string())?;
     let mut command =
-        cached.command(store.path(), &["serve", "--quiet", "--until-stdin-closes", "--listen=127.0.0.1:0"]);
+        pgstrata.command(store.path(), &["serve", "--quiet", "--until-stdin-closes", "--listen=127.0.0.1:0"]);
     let mut server = command
-        .arg(format!("--pool-size={POOL}"))
-        .arg(format!("--per-state={POOL}"))
+        .arg(format!("--pool-size={POOL_SIZE}"))
+        .arg(format!("--per-state={POOL_SIZE}"))
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .spawn()?;
     let mut line = String::new();
     BufReader::new(server.stdout.take().ok_or("there is no pipe")?).read_line(&mut line)?;
-    let greeting: Value = serde_json::from_str(&line)?;
-    let text = |name: &str| greeting[name].as_str().ok_or(line.as_str());
+    let server_info: Value = serde_json::from_str(&line)?;
+    let text = |name: &str| server_info[name].as_str().ok_or(line.as_str());
     let api =
         Api { agent: ureq::agent(), url: text("url")?.into(), token: fs_err::read_to_string(text("token_file")?)? };
 
@@ -48,23 +48,24 @@ pub(crate) fn compare(cached: &Cached<'_>, by_hand: &mut ByHand<'_>) -> Result<S
     let mut leased = [Vec::new(), Vec::new()];
     let mut queried = Vec::new();
     for number in 0..WARM_LEASES {
-        while api.call("GET", "/pool", &json!({}))?["ready"] != POOL {
+        while api.call("GET", "/pool", &json!({}))?["ready"] != POOL_SIZE {
             std::thread::sleep(Duration::from_millis(10));
         }
         let (lease, query) = api.lease(&requests[number % 2])?;
         leased[number % 2].push(lease);
         queried.push(query);
     }
-    (0..2 * POOL).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
+    (0..2 * POOL_SIZE).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
     let start = Instant::now();
-    (0..DRY_LEASES).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
-    let dry = start.elapsed();
+    (0..SUSTAINED_LEASES).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
+    let sustained = start.elapsed();
     let peak = memory::peak(server.id());
     server.wait()?;
 
     let start = Instant::now();
-    let templates = by_hand.templates(DRY_LEASES)?;
-    let rate = |time: Duration| 1.0 / time.div_f64(f64::from(u32::try_from(DRY_LEASES).unwrap_or(1))).as_secs_f64();
+    let templates = baseline.templates(SUSTAINED_LEASES)?;
+    let rate =
+        |time: Duration| 1.0 / time.div_f64(f64::from(u32::try_from(SUSTAINED_LEASES).unwrap_or(1))).as_secs_f64();
     let row = |name: &str, times: &[Duration]| {
         let [median, tail] = [50, 99].map(|percent| percentile(times.iter().copied(), percent));
         format!("| {name} | {median:.1} | {tail:.1} |\n")
@@ -76,7 +77,7 @@ pub(crate) fn compare(cached: &Cached<'_>, by_hand: &mut ByHand<'_>) -> Result<S
         row("lease of a recipe", &leased[1]),
         row("lease and first query", &queried),
         row("template and first query", &templates),
-        rate(dry),
+        rate(sustained),
         rate(start.elapsed()),
         peak.div_ceil(1_000_000),
     ))
@@ -87,7 +88,7 @@ impl Api {
     fn lease(&self, request: &Value) -> Result<(Duration, Duration)> {
         let start = Instant::now();
         let lease = self.call("POST", "/leases", request)?;
-        let times = (start.elapsed(), first_query(&endpoint(&lease)?, start)?);
+        let times = (start.elapsed(), time_to_first_query(&endpoint(&lease)?, start)?);
         self.call("DELETE", &format!("/leases/{}", lease["lease_id"].as_str().unwrap_or_default()), &json!({}))?;
         Ok(times)
     }

@@ -22,13 +22,13 @@ use host::{Environment, Host};
 use liquibase_bridge::Liquibase;
 use pg_runtime::PostgresChoice;
 
-use crate::baseline::ByHand;
+use crate::baseline::Baseline;
 use crate::error::Result;
 use crate::options::Options;
-use crate::pgstrata_cli::Cached;
+use crate::pgstrata_cli::PgstrataCli;
 use crate::project::Project;
 use crate::sample::Sample;
-use crate::scenario::Contender;
+use crate::scenario::Scenario;
 use crate::tools::Tools;
 
 fn main() -> Result<()> {
@@ -46,29 +46,28 @@ fn main() -> Result<()> {
 fn compare(name: &str, tools: &Tools) -> Result<()> {
     let Options { only, rounds, btrfs, .. } = &tools.options;
     let project = Project::new(name)?;
-    let mut by_hand = ByHand::new(&project, tools);
-    let mut cached = Cached::new(&project, tools);
-    let mut contenders = Contender::value_variants().to_vec();
-    contenders
-        .retain(|one| only.is_empty() || only.contains(one) || [Contender::Plain, Contender::Floor].contains(one));
-    contenders.retain(|one| *one != Contender::HitBtrfs || btrfs.is_some());
-    contenders.retain(|one| !(Contender::HitMaven..=Contender::HitCrowded).contains(one) || only.contains(one));
-    let wants_leases = contenders.pop_if(|last| *last == Contender::Lease).is_some();
-    let mut samples: BTreeMap<Contender, Vec<Sample>> = BTreeMap::new();
+    let mut baseline = Baseline::new(&project, tools);
+    let mut pgstrata = PgstrataCli::new(&project, tools);
+    let mut scenarios = Scenario::value_variants().to_vec();
+    scenarios.retain(|one| only.is_empty() || only.contains(one) || [Scenario::Plain, Scenario::Floor].contains(one));
+    scenarios.retain(|one| *one != Scenario::HitBtrfs || btrfs.is_some());
+    scenarios.retain(|one| !(Scenario::HitMaven..=Scenario::HitCrowded).contains(one) || only.contains(one));
+    let wants_leases = scenarios.pop_if(|last| *last == Scenario::Lease).is_some();
+    let mut samples: BTreeMap<Scenario, Vec<Sample>> = BTreeMap::new();
     for round in 1..=*rounds {
         eprintln!("{name}: round {round} of {rounds}");
-        for contender in &contenders {
-            let is_quick = (Contender::Template..=Contender::UpSwitch).contains(contender);
+        for scenario in &scenarios {
+            let is_quick = (Scenario::Template..=Scenario::UpSwitch).contains(scenario);
             for _ in 0..if is_quick { 5 } else { 1 } {
                 let sample =
-                    if *contender <= Contender::Floor { by_hand.time(*contender) } else { cached.time(*contender) };
-                samples.entry(*contender).or_default().push(sample.map_err(|error| format!("{contender:?}: {error}"))?);
+                    if *scenario <= Scenario::Floor { baseline.time(*scenario) } else { pgstrata.time(*scenario) };
+                samples.entry(*scenario).or_default().push(sample.map_err(|error| format!("{scenario:?}: {error}"))?);
             }
         }
     }
-    println!("\n{name}: {} changesets\n\n{}", by_hand.changesets, table::draw(&samples, by_hand.changesets));
+    println!("\n{name}: {} changesets\n\n{}", baseline.changesets, table::draw(&samples, baseline.changesets));
     if wants_leases {
-        println!("\n{}", leases::compare(&cached, &mut by_hand)?);
+        println!("\n{}", leases::compare(&pgstrata, &mut baseline)?);
     }
     Ok(())
 }

@@ -7,18 +7,18 @@ use std::time::Duration;
 use crate::error::Result;
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Peaks {
+pub(crate) struct PeakMemory {
     pub(crate) own_bytes: u64,
     pub(crate) java_bytes: u64,
 }
 
 /// Returns the standard output of a command that succeeds.
-pub(crate) fn run(command: &mut Command) -> Result<(Vec<u8>, Peaks)> {
+pub(crate) fn run(command: &mut Command) -> Result<(Vec<u8>, PeakMemory)> {
     let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
     let process = child.id();
     let (running, ended) = mpsc::channel::<()>();
     let watcher = std::thread::spawn(move || {
-        let mut peaks = Peaks::default();
+        let mut peaks = PeakMemory::default();
         while ended.recv_timeout(Duration::from_millis(20)) == Err(mpsc::RecvTimeoutError::Timeout) {
             let children = read(process, &format!("task/{process}/children"));
             for id in children.split_whitespace().filter_map(|id| id.parse().ok()).chain([process]) {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 
-use crate::scenario::Contender;
+use crate::scenario::Scenario;
 
 /// Runs the contenders in turn, and times each until a client's first query returns
 #[derive(Parser)]
@@ -18,7 +18,7 @@ pub(crate) struct Options {
     pub(crate) rounds: u32,
     /// Only these, besides `plain` and `floor`
     #[arg(long, value_delimiter = ',')]
-    pub(crate) only: Vec<Contender>,
+    pub(crate) only: Vec<Scenario>,
     /// A folder on btrfs, without which that backend is left out
     #[arg(long)]
     pub(crate) btrfs: Option<PathBuf>,

@@ -1,4 +1,4 @@
-//! pgstrata's own rows, through its command line.
+//! The scenarios that use pgstrata, run through its command line.
 
 use std::collections::BTreeMap;
 use std::os::unix::fs::MetadataExt;
@@ -14,29 +14,29 @@ use crate::application::Application;
 use crate::error::Result;
 use crate::memory;
 use crate::project::Project;
-use crate::sample::{Sample, first_query};
-use crate::scenario::Contender;
+use crate::sample::{Sample, time_to_first_query};
+use crate::scenario::Scenario;
 use crate::tools::Tools;
 
-/// About what a test run takes at the least, in which pgstrata's own chores get done.
+/// About as long as the shortest test run, during which pgstrata finishes its background work.
 const PAUSE: Duration = Duration::from_millis(300);
 /// A JVM needs a few requests to compile its hot code, and the class-data archive is made by the second.
 const WARM_UPS: u32 = 2;
 const PREPARE: [&str; 3] = ["prepare", "--quiet", "--database=postgres"];
 
-pub(crate) struct Cached<'a> {
+pub(crate) struct PgstrataCli<'a> {
     pub(crate) project: &'a Project,
     tools: &'a Tools,
-    /// The warm stores, by the contender that needs its own, and else under `None`.
-    stores: BTreeMap<Option<Contender>, TempDir>,
-    applications: BTreeMap<Contender, Application>,
+    /// The warm stores, by the scenario that needs its own, and else under `None`.
+    stores: BTreeMap<Option<Scenario>, TempDir>,
+    applications: BTreeMap<Scenario, Application>,
     remote: Option<TempDir>,
-    warmed: Vec<Contender>,
-    edition: u32,
-    up_calls: BTreeMap<Contender, u32>,
+    warmed: Vec<Scenario>,
+    revision: u32,
+    up_calls: BTreeMap<Scenario, u32>,
 }
 
-impl<'a> Cached<'a> {
+impl<'a> PgstrataCli<'a> {
     pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
         Self {
             project,
@@ -45,41 +45,41 @@ impl<'a> Cached<'a> {
             applications: BTreeMap::new(),
             remote: None,
             warmed: Vec::new(),
-            edition: 0,
+            revision: 0,
             up_calls: BTreeMap::new(),
         }
     }
 
-    pub(crate) fn time(&mut self, contender: Contender) -> Result<Sample> {
-        if !self.warmed.contains(&contender) && contender < Contender::ColdAuto {
-            self.warmed.push(contender);
-            (0..WARM_UPS).try_for_each(|_| self.time(contender).map(drop))?;
+    pub(crate) fn time(&mut self, scenario: Scenario) -> Result<Sample> {
+        if !self.warmed.contains(&scenario) && scenario < Scenario::ColdAuto {
+            self.warmed.push(scenario);
+            (0..WARM_UPS).try_for_each(|_| self.time(scenario).map(drop))?;
         }
-        let flag = match contender {
-            Contender::HitOverlay | Contender::HitCrowded => "--backend=overlay",
-            Contender::HitMaven | Contender::HitGradle => return self.in_application(contender),
-            Contender::UpUnchanged | Contender::UpSwitch => return self.up(contender),
-            Contender::HitBtrfs => "--backend=btrfs",
-            Contender::HitCopy | Contender::HitCopyBackToBack => "--backend=copy",
-            Contender::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
-            Contender::ColdEvery => return self.on_empty_store(&["--snapshots=every", "--backend=copy"]),
-            Contender::Remote => return self.through_remote(),
+        let flag = match scenario {
+            Scenario::HitOverlay | Scenario::HitCrowded => "--backend=overlay",
+            Scenario::HitMaven | Scenario::HitGradle => return self.in_application(scenario),
+            Scenario::UpUnchanged | Scenario::UpSwitch => return self.up(scenario),
+            Scenario::HitBtrfs => "--backend=btrfs",
+            Scenario::HitCopy | Scenario::HitCopyBackToBack => "--backend=copy",
+            Scenario::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
+            Scenario::ColdEvery => return self.on_empty_store(&["--snapshots=every", "--backend=copy"]),
+            Scenario::Remote => return self.through_remote(),
             _ => "--backend=auto",
         };
-        let store = self.warm_store(contender)?;
-        let is_edit = contender >= Contender::EditResidentJvm;
+        let store = self.warm_store(scenario)?;
+        let is_edit = scenario >= Scenario::EditResidentJvm;
         if is_edit {
-            self.edition += 1;
-            self.project.write_last(self.edition)?;
+            self.revision += 1;
+            self.project.write_last(self.revision)?;
         }
-        if contender == Contender::HitCopyBackToBack {
+        if scenario == Scenario::HitCopyBackToBack {
             self.prepare(&store, &[flag], false)?;
         } else {
             std::thread::sleep(PAUSE);
         }
-        let (mut sample, executed) = self.prepare(&store, &[flag], contender == Contender::EditResidentJvm)?;
+        let (mut sample, executed) = self.prepare(&store, &[flag], scenario == Scenario::EditResidentJvm)?;
         self.project.write_last(0)?;
-        if contender == Contender::EditResidentJvm {
+        if scenario == Scenario::EditResidentJvm {
             let jvms: Value = serde_json::from_slice(&memory::run(&mut self.command(&store, &["jvm", "status"]))?.0)?;
             sample.memory.java_bytes =
                 memory::peak(jvms["jvms"][0]["process"].as_u64().ok_or("no JVM has stayed")?.try_into()?);
@@ -95,13 +95,13 @@ impl<'a> Cached<'a> {
         command
     }
 
-    fn warm_store(&mut self, contender: Contender) -> Result<std::path::PathBuf> {
-        let loners = [Contender::HitBtrfs, Contender::HitCrowded, Contender::UpUnchanged, Contender::UpSwitch];
-        let owner = Some(contender).filter(|one| loners.contains(one));
+    fn warm_store(&mut self, scenario: Scenario) -> Result<std::path::PathBuf> {
+        let need_own_store = [Scenario::HitBtrfs, Scenario::HitCrowded, Scenario::UpUnchanged, Scenario::UpSwitch];
+        let owner = Some(scenario).filter(|one| need_own_store.contains(one));
         if !self.stores.contains_key(&owner) {
-            let parent = self.tools.options.btrfs.clone().filter(|_| contender == Contender::HitBtrfs);
+            let parent = self.tools.options.btrfs.clone().filter(|_| scenario == Scenario::HitBtrfs);
             let store = tempfile::tempdir_in(parent.unwrap_or_else(std::env::temp_dir))?;
-            if contender == Contender::HitCrowded {
+            if scenario == Scenario::HitCrowded {
                 crate::large_store::fill(store.path())?;
             }
             self.prepare(store.path(), &[], false)?;
@@ -110,13 +110,13 @@ impl<'a> Cached<'a> {
         Ok(self.stores[&owner].path().into())
     }
 
-    fn in_application(&mut self, contender: Contender) -> Result<Sample> {
-        let store = self.warm_store(contender)?;
-        let is_new = !self.applications.contains_key(&contender);
+    fn in_application(&mut self, scenario: Scenario) -> Result<Sample> {
+        let store = self.warm_store(scenario)?;
+        let is_new = !self.applications.contains_key(&scenario);
         if is_new {
-            self.applications.insert(contender, Application::new(self.project, contender)?);
+            self.applications.insert(scenario, Application::new(self.project, scenario)?);
         }
-        let Application { folder, arguments } = &self.applications[&contender];
+        let Application { folder, arguments } = &self.applications[&scenario];
         let mut command = self.command(&store, &PREPARE);
         command.current_dir(folder).args(arguments).arg("--backend=overlay");
         std::thread::sleep(PAUSE);
@@ -125,24 +125,24 @@ impl<'a> Cached<'a> {
     }
 
     /// The other branch has another last changeset.
-    fn up(&mut self, contender: Contender) -> Result<Sample> {
-        let store = self.warm_store(contender)?;
-        let is_switch = contender == Contender::UpSwitch;
-        let calls = self.up_calls.entry(contender).and_modify(|calls| *calls += 1).or_insert(0);
+    fn up(&mut self, scenario: Scenario) -> Result<Sample> {
+        let store = self.warm_store(scenario)?;
+        let is_switch = scenario == Scenario::UpSwitch;
+        let calls = self.up_calls.entry(scenario).and_modify(|calls| *calls += 1).or_insert(0);
         let is_warm = *calls >= WARM_UPS;
-        let edition = if is_switch && *calls % 2 == 1 { u32::MAX } else { 0 };
-        self.project.write_last(edition)?;
+        let revision = if is_switch && *calls % 2 == 1 { u32::MAX } else { 0 };
+        self.project.write_last(revision)?;
         std::thread::sleep(PAUSE);
         let mut command = self.command(&store, &["up", "--quiet", "--database=postgres"]);
         let start = Instant::now();
         let (output, memory) = memory::run(command.args(&self.project.arguments))?;
-        let answer: Value = serde_json::from_slice(&output)?;
-        let time = first_query(&endpoint(&answer)?, start)?;
+        let response: Value = serde_json::from_slice(&output)?;
+        let time = time_to_first_query(&endpoint(&response)?, start)?;
         self.project.write_last(0)?;
         // A server that has been worked in has pages to write as it stops.
-        pg_runtime::Client::connect(&endpoint(&answer)?)?.execute("INSERT INTO pgstrata_benchmark VALUES (1)")?;
-        if is_warm && answer["action"] != if is_switch { "brought_back" } else { "unchanged" } {
-            return Err(format!("its action was {}", answer["action"]).into());
+        pg_runtime::Client::connect(&endpoint(&response)?)?.execute("INSERT INTO pgstrata_benchmark VALUES (1)")?;
+        if is_warm && response["action"] != if is_switch { "brought_back" } else { "unchanged" } {
+            return Err(format!("its action was {}", response["action"]).into());
         }
         Ok(Sample { time, memory, stored_bytes: None })
     }
@@ -159,7 +159,7 @@ impl<'a> Cached<'a> {
         let remote = self.remote.take().map_or_else(tempfile::tempdir, Ok)?;
         let flag = format!("--remote=file://{}", remote.path().display());
         if is_new {
-            let store = self.warm_store(Contender::Remote)?;
+            let store = self.warm_store(Scenario::Remote)?;
             self.prepare(&store, &[&flag, "--remote-mode=read-write"], false)?;
         }
         let store = tempfile::tempdir()?;
@@ -178,31 +178,31 @@ impl<'a> Cached<'a> {
     fn time_command(&self, store: &Path, command: &mut Command) -> Result<(Sample, u64)> {
         let start = Instant::now();
         let (output, memory) = memory::run(command)?;
-        let answer: Value = serde_json::from_slice(&output)?;
-        let time = first_query(&endpoint(&answer)?, start);
+        let response: Value = serde_json::from_slice(&output)?;
+        let time = time_to_first_query(&endpoint(&response)?, start);
         memory::run(&mut self.command(store, &["rm", "--all"]))?;
-        if let Some(assumption) = answer["project"]["assumptions"][0].as_str() {
+        if let Some(assumption) = response["project"]["assumptions"][0].as_str() {
             return Err(format!("the project has not answered: {assumption}").into());
         }
-        Ok((Sample { time: time?, memory, stored_bytes: None }, answer["steps"]["executed"].as_u64().unwrap_or(0)))
+        Ok((Sample { time: time?, memory, stored_bytes: None }, response["steps"]["executed"].as_u64().unwrap_or(0)))
     }
 }
 
-impl Drop for Cached<'_> {
+impl Drop for PgstrataCli<'_> {
     fn drop(&mut self) {
         for (owner, store) in &self.stores {
             memory::run(&mut self.command(store.path(), &["rm", "--all"])).ok();
             // Read-only subvolumes cannot be deleted as folders.
             let last: &[_] =
-                if *owner == Some(Contender::HitBtrfs) { &["cache", "evict", "--all"] } else { &["jvm", "stop"] };
+                if *owner == Some(Scenario::HitBtrfs) { &["cache", "evict", "--all"] } else { &["jvm", "stop"] };
             memory::run(&mut self.command(store.path(), last)).ok();
         }
     }
 }
 
-pub(crate) fn endpoint(answer: &Value) -> Result<Endpoint> {
-    let text = |name: &str| answer[name].as_str().map(Into::into).ok_or(format!("there is no {name} in {answer}"));
-    let port = answer["port"].as_u64().unwrap_or(0).try_into()?;
+pub(crate) fn endpoint(response: &Value) -> Result<Endpoint> {
+    let text = |name: &str| response[name].as_str().map(Into::into).ok_or(format!("there is no {name} in {response}"));
+    let port = response["port"].as_u64().unwrap_or(0).try_into()?;
     Ok(Endpoint { port, database: text("database")?, username: text("username")?, password: text("password")? })
 }
 

@@ -47,9 +47,9 @@ impl Project {
         Ok(project)
     }
 
-    pub(crate) fn write_last(&self, edition: u32) -> Result<()> {
+    pub(crate) fn write_last(&self, revision: u32) -> Result<()> {
         let text = format!(
-            "--liquibase formatted sql\n--changeset benchmark:last\nCREATE TABLE pgstrata_benchmark (c{edition} int);\n"
+            "--liquibase formatted sql\n--changeset benchmark:last\nCREATE TABLE pgstrata_benchmark (c{revision} int);\n"
         );
         Ok(fs_err::write(self.folder.path().join("benchmark-last.sql"), text)?)
     }

@@ -3,7 +3,7 @@
 use clap::ValueEnum;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
-pub(crate) enum Contender {
+pub(crate) enum Scenario {
     /// initdb, start and `liquibase update`
     Plain,
     /// initdb, start and psql on a dump

@@ -7,13 +7,12 @@ use clap::ValueEnum;
 use comfy_table::{Table, presets};
 
 use crate::sample::Sample;
-use crate::scenario::Contender;
+use crate::scenario::Scenario;
 
-pub(crate) fn draw(samples: &BTreeMap<Contender, Vec<Sample>>, changesets: u32) -> String {
-    let at = |contender, percent| {
-        percentile(samples.get(&contender).into_iter().flatten().map(|sample| sample.time), percent)
-    };
-    let [plain, floor] = [Contender::Plain, Contender::Floor].map(|contender| at(contender, 50));
+pub(crate) fn draw(samples: &BTreeMap<Scenario, Vec<Sample>>, changesets: u32) -> String {
+    let at =
+        |scenario, percent| percentile(samples.get(&scenario).into_iter().flatten().map(|sample| sample.time), percent);
+    let [plain, floor] = [Scenario::Plain, Scenario::Floor].map(|scenario| at(scenario, 50));
     let megabytes = |bytes: Option<u64>| {
         bytes.filter(|bytes| *bytes > 0).map(|bytes| bytes.div_ceil(1_000_000).to_string()).unwrap_or_default()
     };
@@ -29,10 +28,10 @@ pub(crate) fn draw(samples: &BTreeMap<Contender, Vec<Sample>>, changesets: u32) 
         "JVM MB",
         "Stored MB",
     ]);
-    for (contender, own) in samples {
-        let [least, median, most] = [0, 50, 100].map(|percent| at(*contender, percent));
-        let mut name = contender.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
-        if *contender == Contender::ColdEvery {
+    for (scenario, scenario_samples) in samples {
+        let [least, median, most] = [0, 50, 100].map(|percent| at(*scenario, percent));
+        let mut name = scenario.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+        if *scenario == Scenario::ColdEvery {
             name = format!("{name} ({:+.1} ms a changeset)", (median - plain) / f64::from(changesets));
         }
         table.add_row([
@@ -41,9 +40,9 @@ pub(crate) fn draw(samples: &BTreeMap<Contender, Vec<Sample>>, changesets: u32) 
             format!("{least:.0}-{most:.0}"),
             format!("{:.2}", plain / median),
             format!("{:.2}", median / floor),
-            megabytes(own.iter().map(|sample| sample.memory.own_bytes).max()),
-            megabytes(own.iter().map(|sample| sample.memory.java_bytes).max()),
-            megabytes(own.iter().filter_map(|sample| sample.stored_bytes).max()),
+            megabytes(scenario_samples.iter().map(|sample| sample.memory.own_bytes).max()),
+            megabytes(scenario_samples.iter().map(|sample| sample.memory.java_bytes).max()),
+            megabytes(scenario_samples.iter().filter_map(|sample| sample.stored_bytes).max()),
         ]);
     }
     table.to_string()

@@ -16,7 +16,7 @@ pub struct Remote {
 }
 
 impl Remote {
-    /// Does not contact the storage. `patience` is the longest that the storage may keep silent.
+    /// Does not contact the storage. `timeout` is the longest that the storage may take to respond.
     pub fn open(location: &Location, timeout: Duration, host: &Host) -> Result<Self> {
         Ok(Self { storage: Storage::open(location, timeout, host)?, damaged: Mutex::default() })
     }

@@ -11,9 +11,9 @@ use crate::{Error, Remote, Result};
 pub(crate) const STATES: &str = "states";
 pub(crate) const ARCHIVES: &str = "archives";
 /// A push goes back to the base before a chain gets longer.
-pub(crate) const MAX_CHAIN: usize = 16;
+pub(crate) const MAX_CHAIN_LENGTH: usize = 16;
 
-/// A descriptor's place: `states/BASE/KEY.STATE.DIGEST`. One listing tells which keys there are under a base.
+/// A descriptor's object name: `states/BASE/KEY.STATE.DIGEST`. One listing tells which keys there are under a base.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct DescriptorName {
     pub base: CacheKey,
@@ -50,18 +50,20 @@ impl Remote {
         let path = name.to_string();
         let Some(bytes) = self.storage.get_checked(&path)? else { return Ok(None) };
         let found: Descriptor = serde_json::from_slice(&bytes).map_err(|error| Error::damaged(&path, error))?;
-        let is_own = (found.state.id, found.state.key) == (name.state, name.key)
+        let matches_name = (found.state.id, found.state.key) == (name.state, name.key)
             && found.state.parent == found.parent.map(|parent| parent.state)
             && found.parent.map_or(name.key, |parent| parent.base) == name.base;
-        if is_own { Ok(Some(found)) } else { Err(Error::damaged(&path, "it describes another state")) }
+        if matches_name { Ok(Some(found)) } else { Err(Error::damaged(&path, "it describes another state")) }
     }
 
-    /// From the base, or from above the nearest state that is at hand, up to the named one. `None` if any is gone.
-    pub fn chain(&self, name: DescriptorName, is_at_hand: impl Fn(StateId) -> bool) -> Result<Option<Vec<Descriptor>>> {
+    /// From the base, or from above the nearest state that is local, up to the named one. `None` if any is gone.
+    pub fn chain(&self, name: DescriptorName, is_local: impl Fn(StateId) -> bool) -> Result<Option<Vec<Descriptor>>> {
         let mut chain = Vec::new();
         let mut next = Some(name);
-        while let Some(name) = next.filter(|name| !is_at_hand(name.state)) {
-            let Some(descriptor) = self.descriptor(name)?.filter(|_| chain.len() <= MAX_CHAIN) else { return Ok(None) };
+        while let Some(name) = next.filter(|name| !is_local(name.state)) {
+            let Some(descriptor) = self.descriptor(name)?.filter(|_| chain.len() <= MAX_CHAIN_LENGTH) else {
+                return Ok(None);
+            };
             next = descriptor.parent;
             chain.insert(0, descriptor);
         }

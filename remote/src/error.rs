@@ -46,9 +46,9 @@ impl From<object_store::Error> for Error {
 
 /// A URL's query may be a signature, and a server's answer may quote the request with its token.
 fn without_secrets(message: &str) -> String {
-    let (own, answer) = message.split_at(message.find(['<', '{', '\n']).unwrap_or(message.len()));
-    let code = answer.split_once("<Code>").and_then(|(_, rest)| rest.split('<').next());
-    let words = own.split_whitespace().filter_map(|word| word.split('?').next()).chain(code);
+    let (summary, response) = message.split_at(message.find(['<', '{', '\n']).unwrap_or(message.len()));
+    let code = response.split_once("<Code>").and_then(|(_, rest)| rest.split('<').next());
+    let words = summary.split_whitespace().filter_map(|word| word.split('?').next()).chain(code);
     words.collect::<Vec<_>>().join(" ").chars().take(500).collect()
 }
 

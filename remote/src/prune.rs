@@ -9,11 +9,11 @@ use serde::Serialize;
 use crate::descriptor::{ARCHIVES, STATES};
 use crate::plans::PLANS;
 use crate::refs::REFS;
-use crate::storage::Listed;
+use crate::storage::ObjectInfo;
 use crate::{Descriptor, DescriptorName, Error, Remote, Result};
 
 /// An archive without a descriptor may belong to a push that is still going on.
-const GRACE: Duration = Duration::from_secs(3600);
+const GRACE_PERIOD: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Limits {
@@ -34,17 +34,17 @@ impl Remote {
     /// Keeps what refs name, then the newest states that fit, each with its whole chain.
     pub fn prune(&self, limits: Limits, dry_run: bool) -> Result<Pruned> {
         let age = |written_at: u64| Duration::from_millis(statefs::now().saturating_sub(written_at));
-        let is_young = |written_at| limits.max_age.is_none_or(|limit| age(written_at) < limit);
-        let states = self.list_own(STATES)?;
-        let archives = self.list_own(ARCHIVES)?;
+        let is_recent = |written_at| limits.max_age.is_none_or(|limit| age(written_at) < limit);
+        let states = self.list_managed(STATES)?;
+        let archives = self.list_managed(ARCHIVES)?;
         let sizes: HashMap<_, _> = archives.iter().map(|archive| (&archive.name, archive.bytes)).collect();
-        let mut whole = HashMap::new();
+        let mut complete = HashMap::new();
         let mut described = HashSet::new();
         for name in states.iter().filter_map(|listed| DescriptorName::parse(&listed.name)) {
             match self.descriptor(name) {
                 Ok(Some(found)) => {
                     described.insert(found.archive_name());
-                    whole.extend(
+                    complete.extend(
                         (sizes.get(&found.archive_name()) == Some(&found.stored_bytes)).then_some((name, found)),
                     );
                 }
@@ -52,37 +52,44 @@ impl Remote {
                 Err(error) => return Err(error),
             }
         }
-        let named = self.refs(None, usize::MAX)?.0.into_iter().map(|shared| (shared.target, u64::MAX));
-        let young = states
+        let ref_targets = self.refs(None, usize::MAX)?.0.into_iter().map(|shared| (shared.target, u64::MAX));
+        let recent = states
             .iter()
-            .filter(|listed| is_young(listed.written_at))
+            .filter(|listed| is_recent(listed.written_at))
             .filter_map(|listed| DescriptorName::parse(&listed.name));
-        let kept = choose(&whole, named.chain(young.map(|name| (name, limits.max_bytes.unwrap_or(u64::MAX)))));
+        let kept = choose_states_to_keep(
+            &complete,
+            ref_targets.chain(recent.map(|name| (name, limits.max_bytes.unwrap_or(u64::MAX)))),
+        );
         let needed: HashMap<_, _> =
-            kept.iter().map(|name| (whole[name].archive_name(), whole[name].stored_bytes)).collect();
+            kept.iter().map(|name| (complete[name].archive_name(), complete[name].stored_bytes)).collect();
 
         // Descriptors go first, newest first, so that a prune that is cut short leaves whole chains.
-        let mut doomed: Vec<_> = states
+        let mut to_delete: Vec<_> = states
             .iter()
             .filter(|listed| DescriptorName::parse(&listed.name).is_some_and(|name| !kept.contains(&name)))
             .cloned()
             .collect();
-        let removed_count = doomed.len();
+        let removed_count = to_delete.len();
         let unneeded = archives.iter().filter(|archive| !needed.contains_key(&archive.name));
-        doomed.extend(
-            unneeded.filter(|archive| described.contains(&archive.name) || age(archive.written_at) > GRACE).cloned(),
+        to_delete.extend(
+            unneeded
+                .filter(|archive| described.contains(&archive.name) || age(archive.written_at) > GRACE_PERIOD)
+                .cloned(),
         );
-        doomed.extend(self.list_own(PLANS)?.into_iter().filter(|plan| !is_young(plan.written_at) || kept.is_empty()));
+        to_delete.extend(
+            self.list_managed(PLANS)?.into_iter().filter(|plan| !is_recent(plan.written_at) || kept.is_empty()),
+        );
         if !dry_run {
-            doomed.iter().try_for_each(|listed| self.storage.delete(&listed.name))?;
+            to_delete.iter().try_for_each(|listed| self.storage.delete(&listed.name))?;
             self.remove_unfinished_files()?;
         }
-        let removed_bytes = doomed.iter().map(|listed| listed.bytes).sum();
+        let removed_bytes = to_delete.iter().map(|listed| listed.bytes).sum();
         Ok(Pruned { removed_count, removed_bytes, kept_count: kept.len(), kept_bytes: needed.values().sum() })
     }
 
-    pub(crate) fn list_own(&self, folder: &str) -> Result<Vec<Listed>> {
-        Ok(self.storage.list(folder)?.into_iter().filter(|listed| is_own(&listed.name)).collect())
+    pub(crate) fn list_managed(&self, folder: &str) -> Result<Vec<ObjectInfo>> {
+        Ok(self.storage.list(folder)?.into_iter().filter(|listed| is_managed_name(&listed.name)).collect())
     }
 
     /// In a folder, an upload that was killed leaves `NAME#N`, which no listing shows.
@@ -91,8 +98,9 @@ impl Remote {
         for entry in walkdir::WalkDir::new(&folder).into_iter().flatten() {
             let age = entry.metadata().ok().and_then(|found| found.modified().ok()?.elapsed().ok());
             let name = entry.path().strip_prefix(&folder).ok().and_then(|name| name.to_str()?.split_once('#'));
-            let is_unfinished = name.is_some_and(|(name, number)| is_own(name) && number.parse::<u32>().is_ok());
-            if entry.file_type().is_file() && is_unfinished && age > Some(GRACE) {
+            let is_unfinished =
+                name.is_some_and(|(name, number)| is_managed_name(name) && number.parse::<u32>().is_ok());
+            if entry.file_type().is_file() && is_unfinished && age > Some(GRACE_PERIOD) {
                 fs_err::remove_file(entry.path())?;
             }
         }
@@ -101,7 +109,7 @@ impl Remote {
 }
 
 /// Whether a push could have written an object of this name. Others may keep their files under the same prefix.
-fn is_own(name: &str) -> bool {
+fn is_managed_name(name: &str) -> bool {
     let is_hash = |text: &str| Digest::try_from(text.to_owned()).is_ok_and(|digest| digest.to_string() == text);
     match name.split('/').collect::<Vec<_>>()[..] {
         [ARCHIVES | REFS, hash] => is_hash(hash),
@@ -111,16 +119,16 @@ fn is_own(name: &str) -> bool {
 }
 
 /// Takes each wanted state with its chain, if that is whole and the total stays within the limit beside it.
-fn choose(
-    whole: &HashMap<DescriptorName, Descriptor>,
+fn choose_states_to_keep(
+    complete: &HashMap<DescriptorName, Descriptor>,
     wanted: impl Iterator<Item = (DescriptorName, u64)>,
 ) -> HashSet<DescriptorName> {
     let mut kept = HashSet::new();
     let mut total = 0;
     for (name, limit) in wanted {
-        let line = std::iter::successors(Some(name), |name| whole.get(name)?.parent);
-        let new: Vec<_> = line.take_while(|name| !kept.contains(name)).collect();
-        let bytes: Option<u64> = new.iter().map(|name| Some(whole.get(name)?.stored_bytes)).sum();
+        let ancestry = std::iter::successors(Some(name), |name| complete.get(name)?.parent);
+        let new: Vec<_> = ancestry.take_while(|name| !kept.contains(name)).collect();
+        let bytes: Option<u64> = new.iter().map(|name| Some(complete.get(name)?.stored_bytes)).sum();
         if let Some(bytes) = bytes.filter(|bytes| total + bytes <= limit) {
             total += bytes;
             kept.extend(new);

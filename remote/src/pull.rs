@@ -18,14 +18,14 @@ pub enum PullPolicy {
     Any,
 }
 
-struct Hashing<R>(R, Sha256);
+struct HashingReader<R>(R, Sha256);
 
 impl Remote {
     /// Takes in a state whose parent the store has. Returns false if its archive is gone.
-    pub fn pull(&self, work: &WorkGuard<'_>, descriptor: &Descriptor, pace: PullPolicy) -> Result<bool> {
+    pub fn pull(&self, work: &WorkGuard<'_>, descriptor: &Descriptor, policy: PullPolicy) -> Result<bool> {
         let name = descriptor.archive_name();
         let Some(mut download) = self.storage.download(&name)? else { return Ok(false) };
-        if pace == PullPolicy::FasterThanBuilding {
+        if policy == PullPolicy::FasterThanBuilding {
             let building = Duration::from_millis(descriptor.state.replay_ms.min(u32::MAX.into()));
             download.deadline = download.deadline.min(Instant::now() + self.storage.timeout + building);
         }
@@ -36,12 +36,13 @@ impl Remote {
                     format!("it has {} of {} bytes", download.bytes, descriptor.stored_bytes),
                 ));
             }
-            let mut stored = Hashing(download.take(descriptor.stored_bytes), Sha256::new());
+            let mut stored = HashingReader(download.take(descriptor.stored_bytes), Sha256::new());
             let mut archive = zstd::Decoder::new(&mut stored)?;
             archive.window_log_max(WINDOW_LOG)?;
             let Descriptor { state, notes, declared, .. } = descriptor.clone();
-            let captured =
-                work.import(state, notes.into(), declared, &mut archive).map_err(|error| blame(&name, error))?;
+            let captured = work
+                .import(state, notes.into(), declared, &mut archive)
+                .map_err(|error| classify_import_error(&name, error))?;
             io::copy(&mut stored, &mut io::sink())?;
             if stored.1.finalize()[..] == descriptor.archive.0 {
                 Ok(captured)
@@ -60,7 +61,7 @@ impl Remote {
 }
 
 /// Tells the archive's faults from those of the network and of the disk.
-fn blame(name: &str, error: statefs::Error) -> Error {
+fn classify_import_error(name: &str, error: statefs::Error) -> Error {
     use io::ErrorKind::{InvalidData, Other, UnexpectedEof};
     let statefs::Error::Io(error) = error else { return error.into() };
     match error.into() {
@@ -71,7 +72,7 @@ fn blame(name: &str, error: statefs::Error) -> Error {
     }
 }
 
-impl<R: Read> Read for Hashing<R> {
+impl<R: Read> Read for HashingReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read(buffer).inspect(|count| self.1.update(&buffer[..*count]))
     }

@@ -7,12 +7,12 @@ use host::Digest;
 use serde::Serialize;
 use statefs::{State, WorkGuard};
 
-use crate::descriptor::MAX_CHAIN;
+use crate::descriptor::MAX_CHAIN_LENGTH;
 use crate::{Descriptor, DescriptorName, Error, Remote, Result};
 
-/// 16 MiB reach from one of a cluster's databases to the next, which is mostly the same.
+/// A window of 16 MiB spans from one of a cluster's databases to the next, whose content is mostly the same.
 pub(crate) const WINDOW_LOG: u32 = 24;
-const LEVEL: i32 = 3;
+const COMPRESSION_LEVEL: i32 = 3;
 
 /// A state to push, with notes that name no other state.
 pub struct OutgoingState {
@@ -35,7 +35,7 @@ impl Remote {
     pub fn push(
         &self,
         work: &WorkGuard<'_>,
-        cargo: &OutgoingState,
+        outgoing: &OutgoingState,
         between: &[State],
         base: &OutgoingState,
         exactly: bool,
@@ -43,28 +43,29 @@ impl Remote {
         let listed = self.states(base.state.key)?;
         for name in listed
             .iter()
-            .filter(|name| if exactly { name.state == cargo.state.id } else { name.key == cargo.state.key })
+            .filter(|name| if exactly { name.state == outgoing.state.id } else { name.key == outgoing.state.key })
         {
-            if self.whole_chain(*name)?.last().is_some_and(|last| last.variant == cargo.variant) {
+            if self.complete_chain(*name)?.last().is_some_and(|last| last.variant == outgoing.variant) {
                 return Ok(Pushed { name: *name, bytes: 0 });
             }
         }
-        if cargo.state.id == base.state.id {
-            return self.send(work, base, None);
+        if outgoing.state.id == base.state.id {
+            return self.upload_state(work, base, None);
         }
         for ancestor in between.iter().chain([&base.state]) {
             for name in listed.iter().filter(|name| name.state == ancestor.id) {
-                if (1..MAX_CHAIN).contains(&self.whole_chain(*name)?.len()) {
-                    return self.send(work, cargo, Some(*name));
+                if (1..MAX_CHAIN_LENGTH).contains(&self.complete_chain(*name)?.len()) {
+                    return self.upload_state(work, outgoing, Some(*name));
                 }
             }
         }
-        let first = self.send(work, base, None)?;
-        self.send(work, cargo, Some(first.name)).map(|pushed| Pushed { bytes: first.bytes + pushed.bytes, ..pushed })
+        let first = self.upload_state(work, base, None)?;
+        self.upload_state(work, outgoing, Some(first.name))
+            .map(|pushed| Pushed { bytes: first.bytes + pushed.bytes, ..pushed })
     }
 
     /// Empty unless every archive on the way is there, at its full length.
-    pub(crate) fn whole_chain(&self, name: DescriptorName) -> Result<Vec<Descriptor>> {
+    pub(crate) fn complete_chain(&self, name: DescriptorName) -> Result<Vec<Descriptor>> {
         let chain = match self.chain(name, |_| false) {
             Err(Error::Damaged { .. }) => None,
             other => other?,
@@ -78,20 +79,20 @@ impl Remote {
         Ok(chain.unwrap_or_default())
     }
 
-    fn send(
+    fn upload_state(
         &self,
         work: &WorkGuard<'_>,
         OutgoingState { state, notes, variant }: &OutgoingState,
         parent: Option<DescriptorName>,
     ) -> Result<Pushed> {
         let onto = parent.map(|parent| parent.state);
-        let mut packer = zstd::Encoder::new(tempfile::tempfile_in(work.folder())?, LEVEL)?;
-        packer.window_log(WINDOW_LOG).and_then(|()| packer.long_distance_matching(true))?;
-        let declared = work.export(state, onto, &mut packer)?;
-        let mut file = packer.finish()?;
+        let mut encoder = zstd::Encoder::new(tempfile::tempfile_in(work.folder())?, COMPRESSION_LEVEL)?;
+        encoder.window_log(WINDOW_LOG).and_then(|()| encoder.long_distance_matching(true))?;
+        let declared = work.export(state, onto, &mut encoder)?;
+        let mut file = encoder.finish()?;
         let stored_bytes = file.stream_position()?;
         let archive = file.rewind().and_then(|()| Digest::of_stream(&mut file, |_| Ok(())))?;
-        // What a store does with a state is its own business.
+        // The usage figures belong to the local store, and are not shared.
         let state =
             State { parent: onto, last_used_at: state.created_at, use_count: 0, tree_bytes: None, ..state.clone() };
         let descriptor =

@@ -25,7 +25,7 @@ impl Remote {
 
     /// A page of at most `limit` refs, and the token for the next page if there is one.
     pub fn refs(&self, after: Option<&str>, limit: usize) -> Result<(Vec<SharedRef>, Option<String>)> {
-        let listed = self.list_own(REFS)?;
+        let listed = self.list_managed(REFS)?;
         let mut tokens: Vec<_> = listed
             .iter()
             .filter_map(|listed| listed.name.rsplit('/').next())
@@ -45,12 +45,13 @@ impl Remote {
         self.storage.delete(&path(name))
     }
 
-    fn read_ref(&self, place: &str) -> Result<Option<SharedRef>> {
-        let parse =
-            |bytes: Vec<u8>| serde_json::from_slice(&bytes).ok().filter(|found: &SharedRef| path(&found.name) == place);
+    fn read_ref(&self, object_name: &str) -> Result<Option<SharedRef>> {
+        let parse = |bytes: Vec<u8>| {
+            serde_json::from_slice(&bytes).ok().filter(|found: &SharedRef| path(&found.name) == object_name)
+        };
         self.storage
-            .get(place)?
-            .map(|bytes| parse(bytes).ok_or_else(|| Error::damaged(place, "it is no ref")))
+            .get(object_name)?
+            .map(|bytes| parse(bytes).ok_or_else(|| Error::damaged(object_name, "it is no ref")))
             .transpose()
     }
 }

@@ -19,9 +19,9 @@ const ROOT: &str = "v1";
 const PART_BYTES: u64 = 8 << 20;
 /// S3 takes no more parts.
 const MAX_PARTS: u64 = 10_000;
-const MAX_SMALL_BYTES: u64 = 64 << 20;
+const MAX_IN_MEMORY_BYTES: u64 = 64 << 20;
 const MAX_LISTED: usize = 1_000_000;
-/// A transfer is given the time that it would take at this rate, besides the patience.
+/// A transfer is given the time that it would take at this rate, on top of the timeout.
 const SLOWEST_BYTES_PER_MS: u64 = 128;
 const LISTED_PER_PAGE: u32 = 1000;
 const CANCEL_POLL: Duration = Duration::from_millis(50);
@@ -37,7 +37,7 @@ pub(crate) struct Storage {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Listed {
+pub(crate) struct ObjectInfo {
     pub(crate) name: String,
     pub(crate) bytes: u64,
     /// In milliseconds since 1970.
@@ -46,8 +46,8 @@ pub(crate) struct Listed {
 
 pub(crate) struct Download<'a> {
     storage: &'a Storage,
-    pieces: BoxStream<'static, object_store::Result<Bytes>>,
-    piece: Bytes,
+    chunks: BoxStream<'static, object_store::Result<Bytes>>,
+    chunk: Bytes,
     pub(crate) bytes: u64,
     pub(crate) deadline: Instant,
 }
@@ -67,7 +67,7 @@ impl Storage {
     }
 
     /// Newest first.
-    pub(crate) fn list(&self, folder: &str) -> Result<Vec<Listed>> {
+    pub(crate) fn list(&self, folder: &str) -> Result<Vec<ObjectInfo>> {
         let mut found = Vec::new();
         let mut listing = self.store.list(Some(&self.path(folder)));
         let start = Instant::now();
@@ -75,7 +75,7 @@ impl Storage {
         while let Some(object) = self.wait(deadline(found.len()), listing.try_next())?? {
             let parts = object.location.prefix_match(&self.root).into_iter().flatten();
             let name = parts.map(|part| part.as_ref().to_owned()).collect::<Vec<_>>().join("/");
-            found.push(Listed {
+            found.push(ObjectInfo {
                 name,
                 bytes: object.size,
                 written_at: object.last_modified.timestamp_millis().unsigned_abs(),
@@ -93,13 +93,13 @@ impl Storage {
     }
 
     pub(crate) fn download(&self, name: &str) -> Result<Option<Download<'_>>> {
-        let answer = if_present(self.wait(self.deadline(0), self.store.get(&self.path(name)))?)?;
-        Ok(answer.map(|answer| {
-            let bytes = answer.meta.size;
+        let response = if_present(self.wait(self.deadline(0), self.store.get(&self.path(name)))?)?;
+        Ok(response.map(|response| {
+            let bytes = response.meta.size;
             Download {
                 storage: self,
-                pieces: answer.into_stream(),
-                piece: Bytes::new(),
+                chunks: response.into_stream(),
+                chunk: Bytes::new(),
                 bytes,
                 deadline: self.deadline(bytes),
             }
@@ -109,7 +109,7 @@ impl Storage {
     pub(crate) fn get(&self, name: &str) -> Result<Option<Vec<u8>>> {
         let Some(download) = self.download(name)? else { return Ok(None) };
         let mut bytes = Vec::new();
-        download.take(MAX_SMALL_BYTES).read_to_end(&mut bytes)?;
+        download.take(MAX_IN_MEMORY_BYTES).read_to_end(&mut bytes)?;
         Ok(Some(bytes))
     }
 
@@ -171,8 +171,8 @@ impl Storage {
             let mut call = pin!(call);
             while Instant::now() < deadline {
                 self.cancel.check()?;
-                if let Ok(answer) = tokio::time::timeout(CANCEL_POLL, &mut call).await {
-                    return Ok(answer);
+                if let Ok(response) = tokio::time::timeout(CANCEL_POLL, &mut call).await {
+                    return Ok(response);
                 }
             }
             Err(Error::Unavailable("it is too slow".into()))
@@ -191,19 +191,19 @@ impl Drop for Storage {
 
 impl Read for Download<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.piece.is_empty() {
-            let next = self.storage.wait(self.deadline.min(self.storage.deadline(0)), self.pieces.try_next());
-            let Some(piece) = next.and_then(|next| Ok(next?)).map_err(io::Error::other)? else { return Ok(0) };
-            self.piece = piece;
+        while self.chunk.is_empty() {
+            let next = self.storage.wait(self.deadline.min(self.storage.deadline(0)), self.chunks.try_next());
+            let Some(chunk) = next.and_then(|next| Ok(next?)).map_err(io::Error::other)? else { return Ok(0) };
+            self.chunk = chunk;
         }
-        let count = buffer.len().min(self.piece.len());
-        self.piece.copy_to_slice(&mut buffer[..count]);
+        let count = buffer.len().min(self.chunk.len());
+        self.chunk.copy_to_slice(&mut buffer[..count]);
         Ok(count)
     }
 }
 
-fn if_present<T>(answer: object_store::Result<T>) -> Result<Option<T>> {
-    match answer {
+fn if_present<T>(response: object_store::Result<T>) -> Result<Option<T>> {
+    match response {
         Err(object_store::Error::NotFound { .. }) => Ok(None),
         other => Ok(Some(other?)),
     }
