@@ -36,12 +36,13 @@ pub(super) fn pull(docker: &Docker, reference: &str, host: &Host) -> Result<()> 
             Ok(None) => break Ok(()),
             Ok(Some(Err(error))) => break Err(Error::from(error)),
             Ok(Some(Ok(report))) if report.status.as_deref() == Some("Downloading") => {
-                let sizes = report
-                    .progress_detail
-                    .map(|detail| [detail.current, detail.total].map(|bytes| bytes.unwrap_or(0).unsigned_abs()));
+                let sizes = report.progress_detail.map(|detail| LayerProgress {
+                    bytes: detail.current.unwrap_or(0).unsigned_abs(),
+                    total_bytes: detail.total.unwrap_or(0).unsigned_abs(),
+                });
                 layers.insert(report.id, sizes.unwrap_or_default());
-                progress.bytes = layers.values().map(|[bytes, _]| bytes).sum::<u64>().max(1);
-                progress.total_bytes = Some(layers.values().map(|[_, total]| total).sum());
+                progress.bytes = layers.values().map(|layer| layer.bytes).sum::<u64>().max(1);
+                progress.total_bytes = Some(layers.values().map(|layer| layer.total_bytes).sum());
                 (host.on_download)(&progress);
             }
             _ => {}
@@ -49,6 +50,12 @@ pub(super) fn pull(docker: &Docker, reference: &str, host: &Host) -> Result<()> 
     };
     (host.on_download)(&Download { finished: true, ..progress });
     pulled.map_err(|error| Error::Image { image: reference.into(), reason: format!("it cannot be pulled: {error}") })
+}
+
+#[derive(Default)]
+struct LayerProgress {
+    bytes: u64,
+    total_bytes: u64,
 }
 
 fn credentials(reference: &str, host: &Host) -> Option<DockerCredentials> {

@@ -8,15 +8,14 @@ use super::download;
 use crate::version::matches_version;
 use crate::{Programs, Result};
 
-/// Folders whose subfolders are installations, with the start of those subfolders' names.
-const INSTALL_LOCATIONS: [(&str, &str); 7] = [
-    ("/usr/lib/postgresql", ""),
-    ("/usr", "pgsql-"),
-    ("/usr/libexec", "postgresql"),
-    ("/usr/local", "pgsql"),
-    ("/opt/homebrew/opt", "postgresql"),
-    ("/usr/local/opt", "postgresql"),
-    ("/Applications/Postgres.app/Contents/Versions", ""),
+const INSTALL_LOCATIONS: [InstallLocation; 7] = [
+    InstallLocation { parent: "/usr/lib/postgresql", prefix: "" },
+    InstallLocation { parent: "/usr", prefix: "pgsql-" },
+    InstallLocation { parent: "/usr/libexec", prefix: "postgresql" },
+    InstallLocation { parent: "/usr/local", prefix: "pgsql" },
+    InstallLocation { parent: "/opt/homebrew/opt", prefix: "postgresql" },
+    InstallLocation { parent: "/usr/local/opt", prefix: "postgresql" },
+    InstallLocation { parent: "/Applications/Postgres.app/Contents/Versions", prefix: "" },
 ];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -26,6 +25,13 @@ pub enum PostgresChoice {
     /// Such as `17` or `17.2`.
     Version(String),
     Folder(PathBuf),
+}
+
+/// A folder whose subfolders are installations.
+struct InstallLocation {
+    parent: &'static str,
+    /// The start of those subfolders' names.
+    prefix: &'static str,
 }
 
 impl PostgresChoice {
@@ -58,7 +64,7 @@ impl PostgresChoice {
 }
 
 fn installation_folders() -> impl Iterator<Item = PathBuf> {
-    INSTALL_LOCATIONS.into_iter().flat_map(|(parent, prefix)| {
+    INSTALL_LOCATIONS.into_iter().flat_map(|InstallLocation { parent, prefix }| {
         let entries = fs_err::read_dir(parent).into_iter().flatten().flatten();
         entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix)).map(|entry| entry.path())
     })

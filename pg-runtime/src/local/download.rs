@@ -13,21 +13,26 @@ const DEFAULT_MAJOR: &str = "17";
 /// Where root's downloads go if the server's account cannot reach root's cache.
 const SHARED_CACHE: &str = "/var/cache/pgstrata";
 
-const LINUX_AMD64: &[(&str, &str)] = &[
-    ("13.23.0", "0713b8a6dbe13440718ea789eefca6ae562b004bc0541d9c21d20300529c1db2"),
-    ("14.25.0", "734a877438a5b50ef457e6bd628eb9ad5272a214c2b6050d9529fc2f2502a9fa"),
-    ("15.20.0", "d3cffb109f1efe8a5c8c3047188c08320960c099dc1499357bf721b63eed78b5"),
-    ("16.16.0", "585c1697098e5fbc8716b26901cdb3a829e6f3be5b5efa13dfe87b7e5cc55f5b"),
-    ("17.12.0", "7a8951dc117490f2d4161600836c8b1055306aff86e0a472aad55457651e5cbd"),
-    ("18.7.0", "10a1954a80519c634b59a9c452c3a4c5ea24c409fa0a65ba28b76f36157edecc"),
+const LINUX_AMD64: &[Release] = &[
+    Release { version: "13.23.0", sha256: "0713b8a6dbe13440718ea789eefca6ae562b004bc0541d9c21d20300529c1db2" },
+    Release { version: "14.25.0", sha256: "734a877438a5b50ef457e6bd628eb9ad5272a214c2b6050d9529fc2f2502a9fa" },
+    Release { version: "15.20.0", sha256: "d3cffb109f1efe8a5c8c3047188c08320960c099dc1499357bf721b63eed78b5" },
+    Release { version: "16.16.0", sha256: "585c1697098e5fbc8716b26901cdb3a829e6f3be5b5efa13dfe87b7e5cc55f5b" },
+    Release { version: "17.12.0", sha256: "7a8951dc117490f2d4161600836c8b1055306aff86e0a472aad55457651e5cbd" },
+    Release { version: "18.7.0", sha256: "10a1954a80519c634b59a9c452c3a4c5ea24c409fa0a65ba28b76f36157edecc" },
 ];
-const LINUX_ARM64: &[(&str, &str)] = &[
-    ("14.25.0", "88eebdb00830643b6aa59455d5710b838aa08c0082953ba7aff341499d299aab"),
-    ("15.20.0", "c522fabf44e747d73e539d8213e4c3e3f7baae6b6956e5f018c06a2b658e5625"),
-    ("16.16.0", "7cdd4ec403fda0ddfceca8862efad3b319b2e45bf7bee63235c632b8d45e3536"),
-    ("17.12.0", "b1b880df7027b711852b6fb64d8ceb4d149e1d02bc5fc7665b6af881c64d0fdc"),
-    ("18.7.0", "762b7e43792918748e1e19c027f3ea2b294e8574c58a110faeef0e239affac0f"),
+const LINUX_ARM64: &[Release] = &[
+    Release { version: "14.25.0", sha256: "88eebdb00830643b6aa59455d5710b838aa08c0082953ba7aff341499d299aab" },
+    Release { version: "15.20.0", sha256: "c522fabf44e747d73e539d8213e4c3e3f7baae6b6956e5f018c06a2b658e5625" },
+    Release { version: "16.16.0", sha256: "7cdd4ec403fda0ddfceca8862efad3b319b2e45bf7bee63235c632b8d45e3536" },
+    Release { version: "17.12.0", sha256: "b1b880df7027b711852b6fb64d8ceb4d149e1d02bc5fc7665b6af881c64d0fdc" },
+    Release { version: "18.7.0", sha256: "762b7e43792918748e1e19c027f3ea2b294e8574c58a110faeef0e239affac0f" },
 ];
+
+struct Release {
+    version: &'static str,
+    sha256: &'static str,
+}
 
 /// Returns the folder of a downloaded version, downloading it first if need be.
 pub(crate) fn install(wanted: Option<&str>, host: &Host) -> Result<PathBuf> {
@@ -38,10 +43,11 @@ pub(crate) fn install(wanted: Option<&str>, host: &Host) -> Result<PathBuf> {
         ("linux", "aarch64", false) => ("linux-arm64v8", LINUX_ARM64),
         _ => return Err(unavailable("there are downloads only for Linux with glibc, on x86-64 and ARM64".into())),
     };
-    let (version, sha256) = builds.iter().find(|(version, _)| matches_version(version, wanted)).ok_or_else(|| {
-        let known: Vec<_> = builds.iter().map(|(version, _)| version.trim_end_matches(".0")).collect();
-        unavailable(format!("the versions that can are {}", known.join(", ")))
-    })?;
+    let Release { version, sha256 } =
+        builds.iter().find(|build| matches_version(build.version, wanted)).ok_or_else(|| {
+            let known: Vec<_> = builds.iter().map(|build| build.version.trim_end_matches(".0")).collect();
+            unavailable(format!("the versions that can are {}", known.join(", ")))
+        })?;
     let folder = cache(host)?.join(format!("postgresql-{version}-{platform}"));
     host.install(&folder, |staged| {
         let name = format!("embedded-postgres-binaries-{platform}");

@@ -16,11 +16,17 @@ use crate::{Cluster, Error, Programs, Result};
 const NSS_WRAPPER_FOLDERS: [&str; 5] =
     ["/usr/lib/x86_64-linux-gnu", "/usr/lib/aarch64-linux-gnu", "/usr/lib64", "/usr/lib", "/usr/local/lib"];
 
+struct InitdbCommand {
+    command: Command,
+    /// The file that `nss_wrapper` reads, which must exist until the command has ended.
+    passwd: Option<tempfile::NamedTempFile>,
+}
+
 impl Programs {
     pub(crate) fn initdb(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
         let setup = ProcessSetup::prepare(folder, None, self.account)?;
         let log = Log::in_memory()?;
-        let (mut command, _passwd) = self.initdb_command(host)?;
+        let InitdbCommand { mut command, passwd: _passwd } = self.initdb_command(host)?;
         command.args(INITDB_OPTIONS).args(["--auth=reject", "--pgdata"]).arg(&setup.data);
         command.args(["--username", &cluster.username, "--encoding", &cluster.encoding, "--locale", &cluster.locale]);
         let mut child = setup.spawn(&mut command, &log, Lifetime::Tied(Signal::KILL))?;
@@ -31,9 +37,11 @@ impl Programs {
     }
 
     /// `initdb` insists on a name for its user id. Containers often run under one that has none.
-    fn initdb_command(&self, host: &Host) -> Result<(Command, Option<tempfile::NamedTempFile>)> {
+    fn initdb_command(&self, host: &Host) -> Result<InitdbCommand> {
         let initdb = self.folder.join("initdb");
-        let Some(user) = uid_without_passwd_entry(self.account) else { return Ok((self.command(&initdb, host), None)) };
+        let Some(user) = uid_without_passwd_entry(self.account) else {
+            return Ok(InitdbCommand { command: self.command(&initdb, host), passwd: None });
+        };
         let mut wrappers = NSS_WRAPPER_FOLDERS.iter().map(|folder| Path::new(folder).join("libnss_wrapper.so"));
         if let Some(wrapper) = wrappers.find(|path| path.exists()) {
             let passwd = tempfile::NamedTempFile::new()?;
@@ -42,7 +50,7 @@ impl Programs {
             let mut command = self.command(&initdb, host);
             command.env("LD_PRELOAD", wrapper).env("NSS_WRAPPER_PASSWD", passwd.path());
             command.env("NSS_WRAPPER_GROUP", "/etc/group");
-            return Ok((command, Some(passwd)));
+            return Ok(InitdbCommand { command, passwd: Some(passwd) });
         }
         let as_nobody = |unshare: &Path| {
             let mut command = self.command(unshare, host);
@@ -54,6 +62,6 @@ impl Programs {
             tried.is_ok_and(|status| status.success())
         };
         let unshare = host.environment.programs("unshare").into_iter().find(works).ok_or(Error::NoAccount(user))?;
-        Ok((as_nobody(&unshare), None))
+        Ok(InitdbCommand { command: as_nobody(&unshare), passwd: None })
     }
 }
