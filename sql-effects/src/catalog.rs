@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use crate::definition::{Code, Definition};
 use crate::footprint::Footprint;
 use crate::lookup::{DefinitionSource, LookupResults};
-use crate::routine::Routine;
+use crate::routine::{NamedRoutine, Routine};
 use crate::token::Tokens;
 use crate::wildcard::{has_wildcard, replace_wildcards};
 
@@ -67,7 +67,7 @@ impl Catalog<'_> {
         let rows = self.session.rows(NAMES, &[&names.join(SEPARATOR), &patterns])?;
         let ObjectsToFetch { routines, relations } = self.record_name_rows(&rows, results);
         for [sql] in self.rows_for(ROUTINE_CODE, &routines)?.iter().map(texts) {
-            if let Some((name, routine)) = Routine::parse(&Tokens(sql).collect::<Vec<_>>()) {
+            if let Some(NamedRoutine { name, routine }) = Routine::parse(&Tokens(sql).collect::<Vec<_>>()) {
                 results.add(Definition { owner: name.into(), code: Code::Routine(routine).into() });
             }
         }

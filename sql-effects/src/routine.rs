@@ -1,6 +1,8 @@
 //! Functions, procedures, `DO` blocks and prepared statements.
 
-use crate::token::{Token, Tokens, after, before, find, object_name, parenthesised, skip, split};
+use crate::token::{
+    ObjectName, Parenthesised, Token, Tokens, after, before, find, object_name, parenthesised, skip, split,
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Routine {
@@ -20,11 +22,16 @@ pub(crate) struct Parameter {
     pub(crate) default: Option<Vec<Token>>,
 }
 
+pub(crate) struct NamedRoutine<'t> {
+    pub(crate) name: &'t str,
+    pub(crate) routine: Routine,
+}
+
 impl Routine {
     /// Takes a `CREATE FUNCTION` or `CREATE PROCEDURE`.
-    pub(crate) fn parse(statement: &[Token]) -> Option<(&str, Self)> {
-        let (name, rest) = object_name(after(statement, &["function", "procedure"])?)?;
-        let (parameters, rest) = parenthesised(rest)?;
+    pub(crate) fn parse(statement: &[Token]) -> Option<NamedRoutine<'_>> {
+        let ObjectName { name, rest } = object_name(after(statement, &["function", "procedure"])?)?;
+        let Parenthesised { inside: parameters, rest } = parenthesised(rest)?;
         let is_function = find(statement, &["function"]).is_some();
         let inputs = split(parameters, ",").into_iter().filter(|parameter| !(is_function && parameter[0].is("out")));
         let options = before(rest, &["return", "atomic"]);
@@ -32,7 +39,7 @@ impl Routine {
         routine.body.extend(rest.iter().skip(options.len() + 1).cloned());
         routine.parameters = inputs.map(Parameter::parse).collect();
         routine.settings = options.iter().filter(|token| token.text().is_none()).cloned().collect();
-        Some((name, routine))
+        Some(NamedRoutine { name, routine })
     }
 
     /// Takes what follows `DO`.

@@ -222,11 +222,17 @@ pub(crate) fn split<'t>(tokens: &'t [Token], separator: &str) -> Vec<&'t [Token]
     parts.filter(|part| !part.is_empty()).collect()
 }
 
+#[derive(Clone, Copy)]
+pub(crate) struct Parenthesised<'t> {
+    pub(crate) inside: &'t [Token],
+    pub(crate) rest: &'t [Token],
+}
+
 /// If the tokens start with a parenthesis, what is inside it and what follows it.
-pub(crate) fn parenthesised(tokens: &[Token]) -> Option<(&[Token], &[Token])> {
+pub(crate) fn parenthesised(tokens: &[Token]) -> Option<Parenthesised<'_>> {
     tokens.first().filter(|first| first.is("("))?;
     let end = outermost(tokens).nth(1).map_or(tokens.len(), |(position, _)| position);
-    Some((tokens.get(1..end - 1).unwrap_or_default(), &tokens[end..]))
+    Some(Parenthesised { inside: tokens.get(1..end - 1).unwrap_or_default(), rest: &tokens[end..] })
 }
 
 /// Passes over any of these words at the start.
@@ -238,8 +244,13 @@ pub(crate) fn starts_with(tokens: &[Token], words: &[&str]) -> bool {
     tokens.len() >= words.len() && tokens.iter().zip(words).all(|(token, word)| token.is(word))
 }
 
+pub(crate) struct DottedName<'t> {
+    pub(crate) parts: Vec<&'t str>,
+    pub(crate) rest: &'t [Token],
+}
+
 /// The parts of the dotted name at the start, and what follows it.
-pub(crate) fn dotted(mut tokens: &[Token]) -> (Vec<&str>, &[Token]) {
+pub(crate) fn dotted(mut tokens: &[Token]) -> DottedName<'_> {
     let mut parts = Vec::new();
     while let Some(part) = tokens.first().and_then(Token::name) {
         parts.push(part);
@@ -249,11 +260,16 @@ pub(crate) fn dotted(mut tokens: &[Token]) -> (Vec<&str>, &[Token]) {
         }
         tokens = &tokens[1..];
     }
-    (parts, tokens)
+    DottedName { parts, rest: tokens }
+}
+
+pub(crate) struct ObjectName<'t> {
+    pub(crate) name: &'t str,
+    pub(crate) rest: &'t [Token],
 }
 
 /// The name of the object at the start, without its schema, and what follows it.
-pub(crate) fn object_name(tokens: &[Token]) -> Option<(&str, &[Token])> {
-    let (parts, rest) = dotted(skip(tokens, &["if", "not", "exists", "only"]));
-    Some((parts.last()?, rest))
+pub(crate) fn object_name(tokens: &[Token]) -> Option<ObjectName<'_>> {
+    let DottedName { parts, rest } = dotted(skip(tokens, &["if", "not", "exists", "only"]));
+    Some(ObjectName { name: parts.last()?, rest })
 }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::token::{Token, before, dotted, parenthesised, split};
+use crate::token::{DottedName, Parenthesised, Token, before, dotted, parenthesised, split};
 use crate::wildcard::{UNKNOWN, UNKNOWN_WORD};
 
 const MAX_VALUES: usize = 32;
@@ -86,13 +86,15 @@ impl Evaluator<'_> {
             [Token::Text(text) | Token::Number(text)] => vec![text.clone()],
             [Token::Word(name) | Token::QuotedName(name)] => self.variables.get(name).cloned().unwrap_or_else(unknown),
             _ => {
-                let (name, rest) = dotted(tokens);
+                let DottedName { parts: name, rest } = dotted(tokens);
                 match (name.last(), parenthesised(rest)) {
                     _ if rest.is_empty() && name.len() == 2 && !self.variables.contains_key(&any_field(name[0])) => {
                         self.variables.get(&name.join(".")).cloned().unwrap_or_else(unknown)
                     }
-                    (None, Some((inside, []))) => self.expression(inside),
-                    (Some(function), Some((inside, []))) => self.call(function, &split(inside, ",")),
+                    (None, Some(Parenthesised { inside, rest: [] })) => self.expression(inside),
+                    (Some(function), Some(Parenthesised { inside, rest: [] })) => {
+                        self.call(function, &split(inside, ","))
+                    }
                     _ => unknown(),
                 }
             }

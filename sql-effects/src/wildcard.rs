@@ -12,20 +12,29 @@ pub(crate) fn has_wildcard(text: &str) -> bool {
 
 /// Whether two names may be the same, where either may have wildcards.
 pub(crate) fn may_equal(one: &str, other: &str) -> bool {
-    fn ends(text: &str) -> Option<(&str, &str)> {
-        Some((text.split_once(WILDCARDS)?.0, text.rsplit_once(WILDCARDS)?.1))
-    }
-    match (ends(one), ends(other)) {
+    match (Affixes::of(one), Affixes::of(other)) {
         (None, None) => one == other,
-        (Some((start, end)), None) => other.starts_with(start) && other.ends_with(end),
+        (Some(Affixes { prefix, suffix }), None) => other.starts_with(prefix) && other.ends_with(suffix),
         (None, Some(_)) => may_equal(other, one),
         (Some(one), Some(other)) => {
-            (one.0.starts_with(other.0) || other.0.starts_with(one.0))
-                && (one.1.ends_with(other.1) || other.1.ends_with(one.1))
+            (one.prefix.starts_with(other.prefix) || other.prefix.starts_with(one.prefix))
+                && (one.suffix.ends_with(other.suffix) || other.suffix.ends_with(one.suffix))
         }
     }
 }
 
 pub(crate) fn replace_wildcards(text: &str, with: &str) -> String {
     text.replace(WILDCARDS, with)
+}
+
+/// The text before the first wildcard and after the last.
+struct Affixes<'a> {
+    prefix: &'a str,
+    suffix: &'a str,
+}
+
+impl<'a> Affixes<'a> {
+    fn of(text: &'a str) -> Option<Self> {
+        Some(Self { prefix: text.split_once(WILDCARDS)?.0, suffix: text.rsplit_once(WILDCARDS)?.1 })
+    }
 }

@@ -1,7 +1,7 @@
 //! The arguments of a backslash command.
 
 use crate::Fault;
-use crate::lexer::{Variables, substitute};
+use crate::lexer::{Substitution, Variables, substitute};
 
 /// Takes the arguments off the start of `line`. What is left is SQL, or the next command.
 pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<String>, Fault> {
@@ -23,7 +23,8 @@ pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<St
                     length
                 }
                 _ => {
-                    let (length, text) = substitute(rest, variables).unwrap_or_else(|| (next.len_utf8(), next.into()));
+                    let Substitution { length, text } = substitute(rest, variables)
+                        .unwrap_or_else(|| Substitution { length: next.len_utf8(), text: next.into() });
                     argument += &text;
                     length
                 }
@@ -71,8 +72,18 @@ fn unclosed() -> Fault {
     Fault::Script("a quote is not closed".into())
 }
 
-/// Splits the rest of a `\copy` line into what comes before its file, the direction, the file and the options.
-pub(crate) fn split_copy(line: &str) -> Option<(&str, String, String, &str)> {
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct CopyCommand<'a> {
+    /// All that comes before the direction: a table with its columns, or a query.
+    pub(crate) table: &'a str,
+    pub(crate) direction: String,
+    /// A file's name, or a word such as `stdin`.
+    pub(crate) target: String,
+    pub(crate) options: &'a str,
+}
+
+/// Takes the rest of a `\copy` line.
+pub(crate) fn split_copy(line: &str) -> Option<CopyCommand<'_>> {
     let mut depth = 0;
     let mut quote = None;
     for (at, character) in line.char_indices() {
@@ -98,7 +109,12 @@ pub(crate) fn split_copy(line: &str) -> Option<(&str, String, String, &str)> {
                 file += rest.split([' ', '\t', ';']).next()?;
                 file.len()
             };
-            return Some((&line[..=at], direction, file.replace('\0', "\\"), &rest[length..]));
+            return Some(CopyCommand {
+                table: &line[..=at],
+                direction,
+                target: file.replace('\0', "\\"),
+                options: &rest[length..],
+            });
         }
     }
     None
@@ -119,6 +135,14 @@ mod tests {
     #[test]
     fn a_copy_line_is_split_at_its_file() {
         let split = split_copy(r#" "a from b" (x, "to") FROM 'my file.csv' WITH (FORMAT csv)"#).unwrap();
-        assert_eq!(split, (r#" "a from b" (x, "to") "#, "from".into(), "my file.csv".into(), " WITH (FORMAT csv)"));
+        assert_eq!(
+            split,
+            CopyCommand {
+                table: r#" "a from b" (x, "to") "#,
+                direction: "from".into(),
+                target: "my file.csv".into(),
+                options: " WITH (FORMAT csv)"
+            }
+        );
     }
 }

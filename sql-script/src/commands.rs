@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::arguments::parse_boolean;
+use crate::arguments::{CopyCommand, parse_boolean};
 use crate::lexer::Statement;
 use crate::open_file::{Branch, OpenFile};
-use crate::session::Session;
+use crate::session::{QueryResult, Session};
 use crate::{Consulted, Fault, arguments};
 
 /// These only shape psql's output, or guard an interactive session.
@@ -96,7 +96,7 @@ impl Session<'_> {
         let pending = Some(file.lexer.take()).filter(|statement| !statement.text.is_empty());
         let statement = pending.unwrap_or_else(|| file.previous.clone());
         let line = statement.line;
-        let (names, mut rows) = self.send(file, statement, command.len() > 2)?;
+        let QueryResult { columns, mut rows } = self.send(file, statement, command.len() > 2)?;
         if command == "gexec" {
             for text in rows.into_iter().flatten().flatten() {
                 self.send(file, Statement { text, line, ..Statement::default() }, false)?;
@@ -107,7 +107,7 @@ impl Session<'_> {
                 .pop()
                 .filter(|_| count == 1)
                 .ok_or_else(|| Fault::Script(format!("\\gset needs one row, and got {count}")))?;
-            self.variable_overrides.extend(names.iter().map(|name| format!("{prefix}{name}")).zip(row));
+            self.variable_overrides.extend(columns.iter().map(|name| format!("{prefix}{name}")).zip(row));
         }
         Ok(())
     }
@@ -139,7 +139,7 @@ impl Session<'_> {
 
     fn client_copy(&mut self, file: &mut OpenFile, line: &str) -> Result<(), Fault> {
         let malformed = || Fault::Script("\\copy takes a table, FROM or TO, and a file".into());
-        let (table, direction, target, options) = arguments::split_copy(line).ok_or_else(malformed)?;
+        let CopyCommand { table, direction, target, options } = arguments::split_copy(line).ok_or_else(malformed)?;
         let sql = format!("COPY {table} FROM STDIN {options}");
         if direction == "from" {
             self.report.sent.read(&sql);

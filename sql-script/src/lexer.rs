@@ -27,8 +27,15 @@ pub(crate) struct Statement {
     pub(crate) line: u64,
     /// Its first words, in lower case.
     pub(crate) words: Vec<String>,
-    /// For `COPY`, the direction and the word after it, or an empty one for a file's name.
-    pub(crate) copy_clause: Option<(String, String)>,
+    pub(crate) copy_clause: Option<CopyClause>,
+}
+
+/// The `FROM` or `TO` of a `COPY` statement, in lower case.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct CopyClause {
+    pub(crate) direction: String,
+    /// The word after the direction, such as `stdin`. It is empty for a file's name.
+    pub(crate) target: String,
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -85,8 +92,10 @@ impl Lexer {
                 self.statement.text.push(';');
                 at += 1;
                 break StopReason::Semicolon;
-            } else if let Some((length, value)) = is_outside.then(|| substitute(rest, variables)).flatten() {
-                line.replace_range(..at + length, &value);
+            } else if let Some(Substitution { length, text }) =
+                is_outside.then(|| substitute(rest, variables)).flatten()
+            {
+                line.replace_range(..at + length, &text);
                 at = 0;
                 substitutions += 1;
                 if substitutions > MAX_SUBSTITUTIONS_IN_A_LINE || line.len() > crate::source::MAX_STATEMENT_BYTES {
@@ -181,8 +190,12 @@ impl Lexer {
         } else if self.statement.words[0] == "copy" {
             let Statement { copy_clause, text, .. } = &mut self.statement;
             match copy_clause {
-                None if is("from") || is("to") => *copy_clause = Some((word.to_ascii_lowercase(), String::new())),
-                Some((direction, target)) if *direction == self.previous_word && !text.trim_end().ends_with('\'') => {
+                None if is("from") || is("to") => {
+                    *copy_clause = Some(CopyClause { direction: word.to_ascii_lowercase(), target: String::new() });
+                }
+                Some(CopyClause { direction, target })
+                    if *direction == self.previous_word && !text.trim_end().ends_with('\'') =>
+                {
                     *target = word.to_ascii_lowercase();
                 }
                 _ => {}
@@ -192,8 +205,14 @@ impl Lexer {
     }
 }
 
-/// The length of the `:name`, `:'name'`, `:"name"` or `:{?name}` that `rest` starts with, and what it stands for.
-pub(crate) fn substitute(rest: &str, variables: Variables<'_>) -> Option<(usize, String)> {
+pub(crate) struct Substitution {
+    /// The number of bytes that are replaced.
+    pub(crate) length: usize,
+    pub(crate) text: String,
+}
+
+/// Expands the `:name`, `:'name'`, `:"name"` or `:{?name}` that `rest` starts with.
+pub(crate) fn substitute(rest: &str, variables: Variables<'_>) -> Option<Substitution> {
     let rest = rest.strip_prefix(':')?;
     let (open, close) = [("'", "'"), ("\"", "\""), ("{?", "}")]
         .into_iter()
@@ -210,7 +229,7 @@ pub(crate) fn substitute(rest: &str, variables: Variables<'_>) -> Option<(usize,
         "{?" => value.is_some().to_string().to_uppercase(),
         _ => value?,
     };
-    Some((1 + open.len() + name.len() + close.len(), text))
+    Some(Substitution { length: 1 + open.len() + name.len() + close.len(), text })
 }
 
 fn name_length(text: &str) -> usize {
@@ -277,7 +296,7 @@ mod tests {
         );
         let places: Vec<_> = found
             .iter()
-            .map(|statement| statement.copy_clause.clone().map(|(way, target)| format!("{way} {target}")))
+            .map(|statement| statement.copy_clause.clone().map(|copy| format!("{} {}", copy.direction, copy.target)))
             .collect();
         assert_eq!(places, [Some("from stdin".into()), Some("to stdout".into()), Some("from ".into()), None]);
     }

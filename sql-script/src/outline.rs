@@ -25,7 +25,7 @@ impl Script<'_> {
             {
                 let statement = lexer.take();
                 footprint.read(&statement.text);
-                is_in_data = statement.copy_clause.is_some_and(|(_, target)| target == "stdin");
+                is_in_data = statement.copy_clause.is_some_and(|copy| copy.target == "stdin");
             }
             lexer.end_line();
         }

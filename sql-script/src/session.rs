@@ -27,6 +27,12 @@ pub(crate) struct Session<'a> {
     pub(crate) depth: usize,
 }
 
+#[derive(Default)]
+pub(crate) struct QueryResult {
+    pub(crate) columns: Vec<String>,
+    pub(crate) rows: Vec<Row>,
+}
+
 impl Session<'_> {
     pub(crate) fn variable(&mut self, name: &str) -> Option<String> {
         if let Some(value) = self.variable_overrides.get(name) {
@@ -70,14 +76,14 @@ impl Session<'_> {
         file: &mut OpenFile,
         statement: Statement,
         wants_rows: bool,
-    ) -> Result<(Vec<String>, Vec<Row>), Fault> {
+    ) -> Result<QueryResult, Fault> {
         let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
-        let mut rows = Default::default();
+        let mut result = QueryResult::default();
         let data_line = file.source.line;
         self.report.sent.read(&statement.text);
         let sent = match (&statement.copy_clause, &words[..]) {
-            (Some((_, target)), _) if target == "stdin" => self.copy(&statement.text, &mut file.source, true),
-            (Some((_, target)), _) if target == "stdout" => {
+            (Some(copy), _) if copy.target == "stdin" => self.copy(&statement.text, &mut file.source, true),
+            (Some(copy), _) if copy.target == "stdout" => {
                 self.client.copy_out_discarding(&statement.text).map_err(Fault::from)
             }
             // The session stays in UTF-8, and the file's text is converted on this side.
@@ -90,9 +96,11 @@ impl Session<'_> {
                     .unwrap_or_default();
                 name.parse().map(|encoding| self.encoding = encoding).map_err(Fault::Script)
             }
-            _ if wants_rows => {
-                self.client.query_with_names(&statement.text).map(|found| rows = found).map_err(Fault::from)
-            }
+            _ if wants_rows => self
+                .client
+                .query_with_names(&statement.text)
+                .map(|(columns, rows)| result = QueryResult { columns, rows })
+                .map_err(Fault::from),
             _ => self.client.execute(&statement.text).map_err(Fault::from),
         };
         if let Err(fault) = sent {
@@ -104,7 +112,7 @@ impl Session<'_> {
                 self.client.query("SHOW standard_conforming_strings")? == [[Some("off".into())]];
         }
         file.previous = statement;
-        Ok(rows)
+        Ok(result)
     }
 
     /// Streams lines into a `COPY`: up to the `\.` line for data within a script, and else to the file's end.

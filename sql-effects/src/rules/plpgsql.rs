@@ -12,15 +12,20 @@ struct Clause<'t> {
     is_declaration: bool,
 }
 
+struct Assignment {
+    variable: String,
+    values: Values,
+}
+
 pub(crate) fn read(analyzer: &mut Analyzer<'_>, body: &[Token], mut variables: Variables) {
     let clauses = clauses(body);
     let numbers: Vec<_> = clauses.iter().filter_map(|clause| declared_number(*clause)).collect();
     // In a loop, an assignment sees what later ones have assigned. One that appends to its own variable counts once.
     let is_appending = |clause: &&Clause<'_>| clause.tokens[1..].contains(&clause.tokens[0]);
     for clause in clauses.iter().chain(clauses.iter().filter(|clause| !is_appending(clause))) {
-        for (name, values) in assignments(*clause, &variables) {
-            let values = if numbers.contains(&name.as_str()) { vec![UNKNOWN_WORD.into()] } else { values };
-            widen(variables.entry(name).or_default(), values);
+        for Assignment { variable, values } in assignments(*clause, &variables) {
+            let values = if numbers.contains(&variable.as_str()) { vec![UNKNOWN_WORD.into()] } else { values };
+            widen(variables.entry(variable).or_default(), values);
         }
     }
     analyzer.nested(&variables, |analyzer| clauses.iter().for_each(|clause| read_clause(analyzer, *clause)));
@@ -68,11 +73,18 @@ fn declared_number(Clause { tokens, is_declaration }: Clause<'_>) -> Option<&str
 }
 
 /// The variables that a clause sets, with their values. A record's field is `record.field`.
-fn assignments(Clause { tokens, is_declaration }: Clause<'_>, variables: &Variables) -> Vec<(String, Values)> {
+fn assignments(Clause { tokens, is_declaration }: Clause<'_>, variables: &Variables) -> Vec<Assignment> {
     let (first, rest) = tokens.split_at(1);
     let all = |targets: &[Token], values: Values| {
         let names = targets.iter().filter_map(Token::name);
-        names.flat_map(|name| [(name.into(), values.clone()), (any_field(name), unknown())]).collect()
+        names
+            .flat_map(|name| {
+                [
+                    Assignment { variable: name.into(), values: values.clone() },
+                    Assignment { variable: any_field(name), values: unknown() },
+                ]
+            })
+            .collect()
     };
     let from_query = |targets: &[Token], query: &[Token]| {
         selected(targets, query, variables).unwrap_or_else(|| all(targets, unknown()))
@@ -92,8 +104,8 @@ fn assignments(Clause { tokens, is_declaration }: Clause<'_>, variables: &Variab
 }
 
 /// What a plain `SELECT` puts into some variables, or into the fields of one.
-fn selected(targets: &[Token], query: &[Token], variables: &Variables) -> Option<Vec<(String, Values)>> {
-    let query = parenthesised(query).filter(|(_, rest)| rest.is_empty()).map_or(query, |(inside, _)| inside);
+fn selected(targets: &[Token], query: &[Token], variables: &Variables) -> Option<Vec<Assignment>> {
+    let query = parenthesised(query).filter(|group| group.rest.is_empty()).map_or(query, |group| group.inside);
     if !query.first()?.is("select") || find(query, &["union", "intersect", "except"]).is_some() {
         return None;
     }
@@ -102,10 +114,12 @@ fn selected(targets: &[Token], query: &[Token], variables: &Variables) -> Option
     let mut found = Vec::new();
     for (index, item) in items.iter().enumerate() {
         let values = evaluate(before(item, &["as"]), variables);
-        found.extend(targets.get(index).map(|target| ((*target).to_owned(), values.clone())));
+        found.extend(
+            targets.get(index).map(|target| Assignment { variable: (*target).to_owned(), values: values.clone() }),
+        );
         if let [record] = targets[..] {
             let field = item.last()?.name().map_or_else(|| any_field(record), |field| format!("{record}.{field}"));
-            found.push((field, values));
+            found.push(Assignment { variable: field, values });
         }
     }
     (items.len() >= targets.len()).then_some(found)

@@ -4,7 +4,7 @@ use crate::analyzer::Analyzer;
 use crate::effects::insert;
 use crate::footprint::{Argument, Write};
 use crate::token::{
-    MAX_NAME_BYTES, Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with,
+    MAX_NAME_BYTES, ObjectName, Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with,
 };
 use crate::value::evaluate;
 use crate::wildcard::{UNKNOWN, has_wildcard};
@@ -89,8 +89,8 @@ impl Analyzer<'_> {
                 self.write(name, rest);
             } else if token.is_any(&NAME_COLUMNS) {
                 has_named_objects |= self.compared_names(rest);
-            } else if let Some((arguments, _)) = parenthesised(rest).filter(|_| !is_table(tokens, position)) {
-                self.call(name, arguments);
+            } else if let Some(arguments) = parenthesised(rest).filter(|_| !is_table(tokens, position)) {
+                self.call(name, arguments.inside);
             }
         }
         let has = |words: &[&str]| tokens.iter().any(|token| token.is_any(words));
@@ -108,12 +108,14 @@ impl Analyzer<'_> {
         if !tokens.get(direction + 1).is_some_and(|position| position.is_any(&["stdin", "stdout"])) {
             self.footprint.effects.server_file = Some("it copies a server file");
         }
-        if let Some((table, rest)) = object_name(&tokens[1..]).filter(|_| tokens[direction].is("from")) {
-            let listed = parenthesised(rest).map(|(columns, _)| with_columns(table, columns));
+        if let Some(ObjectName { name: table, rest }) =
+            object_name(&tokens[1..]).filter(|_| tokens[direction].is("from"))
+        {
+            let listed = parenthesised(rest).map(|columns| with_columns(table, columns.inside));
             self.footprint.writes.insert(listed.unwrap_or_else(|| Write::without_defaults(table)));
             insert(&mut self.footprint.used, table);
         }
-        let source = parenthesised(&tokens[1..]).map(|(query, _)| query);
+        let source = parenthesised(&tokens[1..]).map(|query| query.inside);
         self.query(source.or_else(|| after(tokens, &["where"])).unwrap_or_default());
     }
 
@@ -148,7 +150,7 @@ impl Analyzer<'_> {
     fn compared_names(&mut self, tokens: &[Token]) -> bool {
         let names: Vec<_> = match tokens {
             [operator, list @ ..] if operator.is("in") => {
-                let items = split(parenthesised(list).map_or(&[], |(items, _)| items), ",");
+                let items = split(parenthesised(list).map_or(&[], |items| items.inside), ",");
                 items.into_iter().flat_map(|item| evaluate(item, self.variables)).collect()
             }
             [operator, operand, rest @ ..] if operator.is_any(&["=", "like", "ilike"]) => {
@@ -167,15 +169,15 @@ impl Analyzer<'_> {
 
     fn write(&mut self, verb: &str, tokens: &[Token]) {
         let target = if verb == "update" { tokens } else { tokens.get(1..).unwrap_or_default() };
-        let Some((table, rest)) = object_name(target) else { return };
+        let Some(ObjectName { name: table, rest }) = object_name(target) else { return };
         let rest = if starts_with(rest, &["as"]) { rest.get(2..).unwrap_or_default() } else { rest };
-        let columns = parenthesised(rest).filter(|(inside, _)| find(inside, &["select", "values"]).is_none());
+        let columns = parenthesised(rest).filter(|group| find(group.inside, &["select", "values"]).is_none());
         let first_row = rest.get(1..).and_then(parenthesised).filter(|_| starts_with(rest, &["values"]));
         let write = match (verb, columns, first_row) {
             _ if verb == "merge" || rest.iter().any(|token| token.is("default")) => Write::with_all_defaults(table),
-            ("insert", Some((columns, _)), _) => with_columns(table, columns),
+            ("insert", Some(columns), _) => with_columns(table, columns.inside),
             ("insert", None, row) => {
-                let leading_columns = row.map_or(0, |(row, _)| split(row, ",").len());
+                let leading_columns = row.map_or(0, |row| split(row.inside, ",").len());
                 Write { leading_columns, ..Write::with_all_defaults(table) }
             }
             _ => Write::without_defaults(table),
@@ -231,7 +233,7 @@ impl Analyzer<'_> {
 /// Whether the token at this position is, or may be, a reading of the clock.
 pub(crate) fn is_clock_reference(tokens: &[Token], position: usize) -> bool {
     let token = &tokens[position];
-    let arguments = || parenthesised(&tokens[position + 1..]).map(|(inside, _)| inside);
+    let arguments = || parenthesised(&tokens[position + 1..]).map(|group| group.inside);
     match token.name() {
         Some("age") => arguments().is_some_and(|inside| before(inside, &[","]).len() == inside.len()),
         Some(name) if CLOCK_FUNCTIONS.contains(&name) => arguments().is_some(),

@@ -5,8 +5,8 @@ use crate::analyzer::Analyzer;
 use crate::definition::Code;
 use crate::effects::insert;
 use crate::footprint::Footprint;
-use crate::routine::Routine;
-use crate::token::{Token, after, dotted, find, object_name, outermost, skip, starts_with};
+use crate::routine::{NamedRoutine, Routine};
+use crate::token::{ObjectName, Token, after, dotted, find, object_name, outermost, skip, starts_with};
 use crate::value::Variables;
 use crate::wildcard::UNKNOWN;
 
@@ -57,14 +57,15 @@ impl Analyzer<'_> {
             "do" => self.nested(&Variables::new(), |analyzer| analyzer.routine_body(&Routine::anonymous(rest), None)),
             "prepare" => self.prepare(rest),
             "execute" => {
-                self.footprint.add_call(object_name(rest).map_or("", |(name, _)| name), None);
+                self.footprint.add_call(object_name(rest).map_or("", |object| object.name), None);
                 self.query(tokens);
             }
             "create" => self.create(tokens),
             "alter" => self.alter(rest),
             "copy" => self.copy(tokens),
             "drop" | "deallocate" | "truncate" => {
-                (self.footprint.redefines, self.footprint.drops_or_truncates) = (true, true);
+                self.footprint.redefines = true;
+                self.footprint.drops_or_truncates = true;
             }
             head if UTILITY_STATEMENTS.contains(&head) => {}
             _ => self.query(tokens),
@@ -88,7 +89,7 @@ impl Analyzer<'_> {
     fn set(&mut self, tokens: &[Token]) {
         let tokens = if find(tokens, &["."]) == Some(1) { tokens } else { skip(tokens, &["session", "local"]) };
         let name = setting_name(tokens);
-        if starts_with(dotted(tokens).1, &["from"]) {
+        if starts_with(dotted(tokens).rest, &["from"]) {
             insert(&mut self.footprint.effects.settings_read, &name);
         }
         self.record_setting_set(&name);
@@ -107,7 +108,9 @@ impl Analyzer<'_> {
     }
 
     fn prepare(&mut self, tokens: &[Token]) {
-        if let Some(((name, _), body)) = object_name(tokens).zip(after(tokens, &["as"])) {
+        if let Some(ObjectName { name, .. }) = object_name(tokens)
+            && let Some(body) = after(tokens, &["as"])
+        {
             self.define(name, Code::Routine(Routine::prepared(body)));
         }
     }
@@ -117,7 +120,7 @@ impl Analyzer<'_> {
         let Some((kind, rest)) = skip(&statement[1..], &MODIFIERS).split_first() else { return };
         let body = after(rest, &["as"]).unwrap_or_default();
         let mut define = |owner: Option<&[Token]>, code| {
-            if let Some((name, _)) = owner.and_then(object_name) {
+            if let Some(ObjectName { name, .. }) = owner.and_then(object_name) {
                 self.define(name, code);
             }
         };
@@ -138,7 +141,7 @@ impl Analyzer<'_> {
     }
 
     fn create_routine(&mut self, statement: &[Token]) {
-        let Some((name, routine)) = Routine::parse(statement) else { return };
+        let Some(NamedRoutine { name, routine }) = Routine::parse(statement) else { return };
         self.stored_settings(&routine.settings);
         let mut body_footprint = Footprint::default();
         Analyzer { footprint: &mut body_footprint, variables: self.variables, depth: self.depth }
@@ -175,5 +178,5 @@ impl Analyzer<'_> {
 }
 
 fn setting_name(tokens: &[Token]) -> String {
-    dotted(tokens).0.join(".").to_ascii_lowercase()
+    dotted(tokens).parts.join(".").to_ascii_lowercase()
 }

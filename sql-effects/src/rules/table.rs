@@ -4,14 +4,14 @@ use super::query::is_clock_reference;
 use crate::analyzer::Analyzer;
 use crate::definition::Code;
 use crate::footprint::Write;
-use crate::token::{Token, after, before, object_name, parenthesised, skip, split, starts_with};
+use crate::token::{ObjectName, Token, after, before, object_name, parenthesised, skip, split, starts_with};
 
 const TABLE_CONSTRAINTS: [&str; 7] = ["constraint", "check", "primary", "unique", "foreign", "exclude", "like"];
 const AFTER_DEFAULT: [&str; 6] = ["constraint", "check", "primary", "unique", "references", "collate"];
 
 impl Analyzer<'_> {
     pub(crate) fn create_table(&mut self, tokens: &[Token]) {
-        let Some((table, rest)) = object_name(tokens) else { return };
+        let Some(ObjectName { name: table, rest }) = object_name(tokens) else { return };
         self.partition_bounds(rest);
         if let Some(query) = after(rest, &["as"]) {
             if starts_with(query, &["execute"]) {
@@ -19,14 +19,14 @@ impl Analyzer<'_> {
             }
             return self.query_unless_no_data(query);
         }
-        let elements = split(parenthesised(rest).map_or(&[], |(inside, _)| inside), ",");
+        let elements = split(parenthesised(rest).map_or(&[], |group| group.inside), ",");
         for (index, element) in elements.into_iter().enumerate() {
             self.element(table, element, index + 1);
         }
     }
 
     pub(crate) fn alter_table(&mut self, tokens: &[Token]) {
-        let Some((table, actions)) = object_name(tokens) else { return };
+        let Some(ObjectName { name: table, rest: actions }) = object_name(tokens) else { return };
         self.partition_bounds(actions);
         for action in split(actions, ",") {
             let subject = skip(&action[1..], &["column", "if", "not", "exists"]);
@@ -45,7 +45,7 @@ impl Analyzer<'_> {
     fn element<'t>(&mut self, table: &str, element: &'t [Token], number: usize) -> Vec<&'t [Token]> {
         let is_column = element.first().is_some_and(|first| !first.is_any(&TABLE_CONSTRAINTS));
         let default = after(element, &["default"]).filter(|_| is_column).map(|rest| before(rest, &AFTER_DEFAULT));
-        let check = after(element, &["check"]).and_then(parenthesised).map(|(check, _)| check);
+        let check = after(element, &["check"]).and_then(parenthesised).map(|group| group.inside);
         default.inspect(|expression| self.default(table, element, number, expression));
         check.inspect(|check| self.define(table, Code::OnWrite(check.to_vec())));
         default.into_iter().chain(check).collect()
