@@ -28,6 +28,11 @@ pub(crate) struct Baseline<'a> {
     pub(crate) changesets: u32,
 }
 
+struct RunningCluster {
+    folder: TempDir,
+    server: Server,
+}
+
 impl<'a> Baseline<'a> {
     pub(crate) fn new(project: &'a Project, tools: &'a Tools) -> Self {
         let runtime = Runtime::Local(tools.programs.clone());
@@ -71,7 +76,7 @@ impl<'a> Baseline<'a> {
     fn plain(&mut self) -> Result<Sample> {
         self.migrated = None;
         let start = Instant::now();
-        let (folder, server) = self.new_cluster()?;
+        let RunningCluster { folder, server } = self.new_cluster()?;
         let Endpoint { port, password, .. } = &server.connection.endpoint;
         let is_global = |word: &String| GLOBAL_OPTIONS.iter().any(|option| word.starts_with(option));
         let (mut arguments, command_arguments): (Vec<_>, Vec<_>) =
@@ -79,7 +84,7 @@ impl<'a> Baseline<'a> {
         arguments.extend(["update".into(), format!("--url=jdbc:postgresql://127.0.0.1:{port}/{NAME}")]);
         arguments.extend(command_arguments.into_iter().chain([format!("--password={password}")]));
         let mut plain = PlainCommand::new(&self.tools.liquibase, arguments, &Invocation::default(), &self.tools.host)?;
-        let (_, memory) = memory::run(plain.command.current_dir(&self.project.folder))?;
+        let memory = memory::run(plain.command.current_dir(&self.project.folder))?.memory;
         let time = time_to_first_query(&server.connection.endpoint, start)?;
         self.changesets =
             Client::connect(&server.connection.endpoint)?.query("SELECT FROM databasechangelog")?.len().try_into()?;
@@ -94,20 +99,25 @@ impl<'a> Baseline<'a> {
         memory::run(client("pg_dump", &migrated).arg("--file").arg(dump.path()))?;
         migrated.shut_down()?;
         let start = Instant::now();
-        let (_folder, server) = self.new_cluster()?;
+        let RunningCluster { folder: _folder, server } = self.new_cluster()?;
         memory::run(client("psql", &server).args(["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f"]).arg(dump.path()))?;
         let time = time_to_first_query(&server.connection.endpoint, start);
         drop(server);
         time
     }
 
-    fn new_cluster(&self) -> Result<(TempDir, Server)> {
+    fn new_cluster(&self) -> Result<RunningCluster> {
         let folder = tempfile::tempdir()?;
-        let [database, username, encoding, locale] = [NAME, NAME, "UTF8", "C.UTF-8"].map(Into::into);
-        let cluster = Cluster { database, username, encoding, locale, settings: BTreeMap::new() };
+        let cluster = Cluster {
+            database: NAME.into(),
+            username: NAME.into(),
+            encoding: "UTF8".into(),
+            locale: "C.UTF-8".into(),
+            settings: BTreeMap::new(),
+        };
         self.runtime.create_cluster(folder.path(), &cluster, &self.tools.host)?;
         let server = self.runtime.start(folder.path(), &self.options, &self.tools.host)?;
-        Ok((folder, server))
+        Ok(RunningCluster { folder, server })
     }
 
     fn start_migrated(&self) -> Result<Server> {

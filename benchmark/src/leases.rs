@@ -23,6 +23,11 @@ struct Api {
     token: String,
 }
 
+struct LeaseTimes {
+    until_response: Duration,
+    until_first_query: Duration,
+}
+
 pub(crate) fn compare(pgstrata: &PgstrataCli<'_>, baseline: &mut Baseline<'_>) -> Result<String> {
     let store = tempfile::tempdir()?;
     let recipe =
@@ -51,9 +56,9 @@ pub(crate) fn compare(pgstrata: &PgstrataCli<'_>, baseline: &mut Baseline<'_>) -
         while api.call("GET", "/pool", &json!({}))?["ready"] != POOL_SIZE {
             std::thread::sleep(Duration::from_millis(10));
         }
-        let (lease, query) = api.lease(&requests[number % 2])?;
-        leased[number % 2].push(lease);
-        queried.push(query);
+        let times = api.lease(&requests[number % 2])?;
+        leased[number % 2].push(times.until_response);
+        queried.push(times.until_first_query);
     }
     (0..2 * POOL_SIZE).try_for_each(|_| api.lease(&requests[0]).map(drop))?;
     let start = Instant::now();
@@ -84,11 +89,13 @@ pub(crate) fn compare(pgstrata: &PgstrataCli<'_>, baseline: &mut Baseline<'_>) -
 }
 
 impl Api {
-    /// The times until the answer and until the first query's.
-    fn lease(&self, request: &Value) -> Result<(Duration, Duration)> {
+    fn lease(&self, request: &Value) -> Result<LeaseTimes> {
         let start = Instant::now();
         let lease = self.call("POST", "/leases", request)?;
-        let times = (start.elapsed(), time_to_first_query(&endpoint(&lease)?, start)?);
+        let times = LeaseTimes {
+            until_response: start.elapsed(),
+            until_first_query: time_to_first_query(&endpoint(&lease)?, start)?,
+        };
         self.call("DELETE", &format!("/leases/{}", lease["lease_id"].as_str().unwrap_or_default()), &json!({}))?;
         Ok(times)
     }

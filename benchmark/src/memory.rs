@@ -12,8 +12,13 @@ pub(crate) struct PeakMemory {
     pub(crate) java_bytes: u64,
 }
 
-/// Returns the standard output of a command that succeeds.
-pub(crate) fn run(command: &mut Command) -> Result<(Vec<u8>, PeakMemory)> {
+pub(crate) struct MeasuredOutput {
+    pub(crate) stdout: Vec<u8>,
+    pub(crate) memory: PeakMemory,
+}
+
+/// Fails unless the command succeeds.
+pub(crate) fn run(command: &mut Command) -> Result<MeasuredOutput> {
     let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
     let process = child.id();
     let (running, ended) = mpsc::channel::<()>();
@@ -38,7 +43,7 @@ pub(crate) fn run(command: &mut Command) -> Result<(Vec<u8>, PeakMemory)> {
             format!("{} failed: {}", command.get_program().display(), String::from_utf8_lossy(&output.stderr)).into()
         );
     }
-    Ok((output.stdout, watcher.join().unwrap_or_default()))
+    Ok(MeasuredOutput { stdout: output.stdout, memory: watcher.join().unwrap_or_default() })
 }
 
 pub(crate) fn peak(process: u32) -> u64 {

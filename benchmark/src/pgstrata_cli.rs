@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 use crate::application::Application;
 use crate::error::Result;
-use crate::memory;
+use crate::memory::{self, MeasuredOutput};
 use crate::project::Project;
 use crate::sample::{Sample, time_to_first_query};
 use crate::scenario::Scenario;
@@ -34,6 +34,12 @@ pub(crate) struct PgstrataCli<'a> {
     warmed: Vec<Scenario>,
     revision: u32,
     up_calls: BTreeMap<Scenario, u32>,
+}
+
+struct PrepareRun {
+    sample: Sample,
+    /// How many changesets were run.
+    executed: u64,
 }
 
 impl<'a> PgstrataCli<'a> {
@@ -77,10 +83,12 @@ impl<'a> PgstrataCli<'a> {
         } else {
             std::thread::sleep(PAUSE);
         }
-        let (mut sample, executed) = self.prepare(&store, &[flag], scenario == Scenario::EditResidentJvm)?;
+        let PrepareRun { mut sample, executed } =
+            self.prepare(&store, &[flag], scenario == Scenario::EditResidentJvm)?;
         self.project.write_last(0)?;
         if scenario == Scenario::EditResidentJvm {
-            let jvms: Value = serde_json::from_slice(&memory::run(&mut self.command(&store, &["jvm", "status"]))?.0)?;
+            let jvms: Value =
+                serde_json::from_slice(&memory::run(&mut self.command(&store, &["jvm", "status"]))?.stdout)?;
             sample.memory.java_bytes =
                 memory::peak(jvms["jvms"][0]["process"].as_u64().ok_or("no JVM has stayed")?.try_into()?);
         }
@@ -120,7 +128,7 @@ impl<'a> PgstrataCli<'a> {
         let mut command = self.command(&store, &PREPARE);
         command.current_dir(folder).args(arguments).arg("--backend=overlay");
         std::thread::sleep(PAUSE);
-        let (sample, executed) = self.time_command(&store, &mut command)?;
+        let PrepareRun { sample, executed } = self.time_command(&store, &mut command)?;
         if is_new || executed == 0 { Ok(sample) } else { Err(format!("{executed} changesets were run").into()) }
     }
 
@@ -135,8 +143,8 @@ impl<'a> PgstrataCli<'a> {
         std::thread::sleep(PAUSE);
         let mut command = self.command(&store, &["up", "--quiet", "--database=postgres"]);
         let start = Instant::now();
-        let (output, memory) = memory::run(command.args(&self.project.arguments))?;
-        let response: Value = serde_json::from_slice(&output)?;
+        let MeasuredOutput { stdout, memory } = memory::run(command.args(&self.project.arguments))?;
+        let response: Value = serde_json::from_slice(&stdout)?;
         let time = time_to_first_query(&endpoint(&response)?, start)?;
         self.project.write_last(0)?;
         // A server that has been worked in has pages to write as it stops.
@@ -149,7 +157,7 @@ impl<'a> PgstrataCli<'a> {
 
     fn on_empty_store(&self, flags: &[&str]) -> Result<Sample> {
         let store = tempfile::tempdir()?;
-        let sample = self.prepare(store.path(), flags, false)?.0;
+        let sample = self.prepare(store.path(), flags, false)?.sample;
         Ok(Sample { stored_bytes: Some(size(&store.path().join("engines"))), ..sample })
     }
 
@@ -163,28 +171,28 @@ impl<'a> PgstrataCli<'a> {
             self.prepare(&store, &[&flag, "--remote-mode=read-write"], false)?;
         }
         let store = tempfile::tempdir()?;
-        let (sample, executed) = self.prepare(store.path(), &[&flag], false)?;
+        let PrepareRun { sample, executed } = self.prepare(store.path(), &[&flag], false)?;
         let stored_bytes = Some(size(self.remote.insert(remote).path()));
         if executed == 0 { Ok(Sample { stored_bytes, ..sample }) } else { Err("the remote was not used".into()) }
     }
 
-    /// Also returns how many changesets were run.
-    fn prepare(&self, store: &Path, flags: &[&str], keeps_jvm: bool) -> Result<(Sample, u64)> {
+    fn prepare(&self, store: &Path, flags: &[&str], keeps_jvm: bool) -> Result<PrepareRun> {
         let mut command = self.command(store, &PREPARE);
         command.args(&self.project.arguments).args(flags).env("PGSTRATA_RESIDENT_JVM", keeps_jvm.to_string());
         self.time_command(store, &mut command)
     }
 
-    fn time_command(&self, store: &Path, command: &mut Command) -> Result<(Sample, u64)> {
+    fn time_command(&self, store: &Path, command: &mut Command) -> Result<PrepareRun> {
         let start = Instant::now();
-        let (output, memory) = memory::run(command)?;
-        let response: Value = serde_json::from_slice(&output)?;
+        let MeasuredOutput { stdout, memory } = memory::run(command)?;
+        let response: Value = serde_json::from_slice(&stdout)?;
         let time = time_to_first_query(&endpoint(&response)?, start);
         memory::run(&mut self.command(store, &["rm", "--all"]))?;
         if let Some(assumption) = response["project"]["assumptions"][0].as_str() {
             return Err(format!("the project has not answered: {assumption}").into());
         }
-        Ok((Sample { time: time?, memory, stored_bytes: None }, response["steps"]["executed"].as_u64().unwrap_or(0)))
+        let sample = Sample { time: time?, memory, stored_bytes: None };
+        Ok(PrepareRun { sample, executed: response["steps"]["executed"].as_u64().unwrap_or(0) })
     }
 }
 

@@ -18,8 +18,13 @@ const HEAD_BYTES: u32 = 16;
 
 struct SessionTracker<'a> {
     gate: &'a Gate,
-    /// With whether the gate counts it as busy.
-    session: Mutex<(Session, bool)>,
+    state: Mutex<TrackedSession>,
+}
+
+struct TrackedSession {
+    session: Session,
+    /// Whether the gate counts it as busy.
+    is_counted: bool,
 }
 
 pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::Result<()> {
@@ -28,7 +33,8 @@ pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     // A cancel request is such a message too, after which the server hangs up.
     server.write_all(&startup)?;
-    let tracker = SessionTracker { gate, session: Mutex::new((Session::new(), false)) };
+    let tracker =
+        SessionTracker { gate, state: Mutex::new(TrackedSession { session: Session::new(), is_counted: false }) };
     let mut has_written = false;
     let ended = std::thread::scope(|scope| {
         std::thread::Builder::new().spawn_scoped(scope, || {
@@ -44,7 +50,7 @@ pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::
         server.shutdown(Shutdown::Both).ok();
         forwarded
     });
-    if tracker.session.into_inner().unwrap_or_else(PoisonError::into_inner).1 {
+    if tracker.state.into_inner().unwrap_or_else(PoisonError::into_inner).is_counted {
         gate.leave(has_written);
     }
     ended
@@ -52,7 +58,7 @@ pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::
 
 impl SessionTracker<'_> {
     fn client_sends(&self, kind: u8) {
-        let (session, is_counted) = &mut *self.session.lock().unwrap_or_else(PoisonError::into_inner);
+        let TrackedSession { session, is_counted } = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
         if Session::is_request(kind) && !std::mem::replace(is_counted, true) {
             self.gate.enter();
         }
@@ -60,7 +66,7 @@ impl SessionTracker<'_> {
     }
 
     fn server_is_ready(&self, status: u8, has_written: &mut bool) {
-        let (session, is_counted) = &mut *self.session.lock().unwrap_or_else(PoisonError::into_inner);
+        let TrackedSession { session, is_counted } = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
         session.server_is_ready(status);
         if !session.is_busy() && std::mem::take(is_counted) {
             self.gate.leave(std::mem::take(has_written));

@@ -37,15 +37,19 @@ impl Session {
         self.has_begun |= Self::is_request(kind);
         match kind {
             b'Q' | b'F' => {
-                (self.pending_ready_messages, self.is_unsynced, self.syncs_since_execute) =
-                    (self.pending_ready_messages + 1, false, None);
+                self.pending_ready_messages += 1;
+                self.is_unsynced = false;
+                self.syncs_since_execute = None;
             }
             b'S' => {
                 self.pending_ready_messages += 1;
                 self.is_unsynced = false;
                 self.syncs_since_execute = self.syncs_since_execute.map(|count| count + 1);
             }
-            b'E' => (self.is_unsynced, self.syncs_since_execute) = (true, Some(0)),
+            b'E' => {
+                self.is_unsynced = true;
+                self.syncs_since_execute = Some(0);
+            }
             b'P' | b'B' | b'D' | b'C' => self.is_unsynced = true,
             b'c' | b'f' => {
                 if let Some(ignored) = self.syncs_since_execute.take() {

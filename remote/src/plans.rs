@@ -15,7 +15,8 @@ impl Remote {
     /// The first of the newest plans under a key that `accept` takes.
     pub fn find_plan<T>(&self, key: CacheKey, mut accept: impl FnMut(&[u8]) -> Option<T>) -> Result<Option<T>> {
         for listed in self.storage.list(&format!("{PLANS}/{key}"))?.iter().take(MAX_PLANS_TRIED) {
-            let (Some(stored), mut plan) = (self.storage.get_checked(&listed.name)?, Vec::new()) else { continue };
+            let Some(stored) = self.storage.get_checked(&listed.name)? else { continue };
+            let mut plan = Vec::new();
             let unpacked = zstd::Decoder::new(&stored[..])?.take(MAX_PLAN_BYTES).read_to_end(&mut plan);
             unpacked.map_err(|error| Error::damaged(&listed.name, error))?;
             if let Some(found) = accept(&plan) {

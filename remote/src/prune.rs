@@ -52,15 +52,18 @@ impl Remote {
                 Err(error) => return Err(error),
             }
         }
-        let ref_targets = self.refs(None, usize::MAX)?.0.into_iter().map(|shared| (shared.target, u64::MAX));
+        let ref_targets = self
+            .refs(None, usize::MAX)?
+            .0
+            .into_iter()
+            .map(|shared| Candidate { name: shared.target, max_total_bytes: u64::MAX });
         let recent = states
             .iter()
             .filter(|listed| is_recent(listed.written_at))
             .filter_map(|listed| DescriptorName::parse(&listed.name));
-        let kept = choose_states_to_keep(
-            &complete,
-            ref_targets.chain(recent.map(|name| (name, limits.max_bytes.unwrap_or(u64::MAX)))),
-        );
+        let max_total_bytes = limits.max_bytes.unwrap_or(u64::MAX);
+        let kept =
+            choose_states_to_keep(&complete, ref_targets.chain(recent.map(|name| Candidate { name, max_total_bytes })));
         let needed: HashMap<_, _> =
             kept.iter().map(|name| (complete[name].archive_name(), complete[name].stored_bytes)).collect();
 
@@ -118,18 +121,24 @@ fn is_managed_name(name: &str) -> bool {
     }
 }
 
-/// Takes each wanted state with its chain, if that is whole and the total stays within the limit beside it.
+/// A state that is to be kept if there is room for it.
+struct Candidate {
+    name: DescriptorName,
+    max_total_bytes: u64,
+}
+
+/// Takes each candidate with its chain, if that is complete and the total stays within the candidate's limit.
 fn choose_states_to_keep(
     complete: &HashMap<DescriptorName, Descriptor>,
-    wanted: impl Iterator<Item = (DescriptorName, u64)>,
+    candidates: impl Iterator<Item = Candidate>,
 ) -> HashSet<DescriptorName> {
     let mut kept = HashSet::new();
     let mut total = 0;
-    for (name, limit) in wanted {
+    for Candidate { name, max_total_bytes } in candidates {
         let ancestry = std::iter::successors(Some(name), |name| complete.get(name)?.parent);
         let new: Vec<_> = ancestry.take_while(|name| !kept.contains(name)).collect();
         let bytes: Option<u64> = new.iter().map(|name| Some(complete.get(name)?.stored_bytes)).sum();
-        if let Some(bytes) = bytes.filter(|bytes| total + bytes <= limit) {
+        if let Some(bytes) = bytes.filter(|bytes| total + bytes <= max_total_bytes) {
             total += bytes;
             kept.extend(new);
         }

@@ -18,7 +18,10 @@ pub enum PullPolicy {
     Any,
 }
 
-struct HashingReader<R>(R, Sha256);
+struct HashingReader<R> {
+    inner: R,
+    hasher: Sha256,
+}
 
 impl Remote {
     /// Takes in a state whose parent the store has. Returns false if its archive is gone.
@@ -36,7 +39,7 @@ impl Remote {
                     format!("it has {} of {} bytes", download.bytes, descriptor.stored_bytes),
                 ));
             }
-            let mut stored = HashingReader(download.take(descriptor.stored_bytes), Sha256::new());
+            let mut stored = HashingReader { inner: download.take(descriptor.stored_bytes), hasher: Sha256::new() };
             let mut archive = zstd::Decoder::new(&mut stored)?;
             archive.window_log_max(WINDOW_LOG)?;
             let Descriptor { state, notes, declared, .. } = descriptor.clone();
@@ -44,7 +47,7 @@ impl Remote {
                 .import(state, notes.into(), declared, &mut archive)
                 .map_err(|error| classify_import_error(&name, error))?;
             io::copy(&mut stored, &mut io::sink())?;
-            if stored.1.finalize()[..] == descriptor.archive.0 {
+            if stored.hasher.finalize()[..] == descriptor.archive.0 {
                 Ok(captured)
             } else {
                 Err(Error::damaged(&name, "its SHA-256 is wrong"))
@@ -74,6 +77,6 @@ fn classify_import_error(name: &str, error: statefs::Error) -> Error {
 
 impl<R: Read> Read for HashingReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|count| self.1.update(&buffer[..*count]))
+        self.inner.read(buffer).inspect(|count| self.hasher.update(&buffer[..*count]))
     }
 }

@@ -51,6 +51,15 @@ struct StatePool {
     failure: Option<Problem>,
 }
 
+/// The pool that sorts first gets the next instance, so the order of the fields matters.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct StartPriority {
+    /// Whether each waiting request has an instance that is ready or starting.
+    covers_waiting: bool,
+    ready_or_starting: usize,
+    index: usize,
+}
+
 struct Lease {
     database: Box<dyn Database>,
     time_to_live: Duration,
@@ -69,9 +78,14 @@ pub(crate) struct PoolStats {
 
 impl LeaseManager {
     pub(crate) fn new(engine: Arc<dyn Engine>, options: &Options) -> Self {
-        let (pools, leases, to_remove, stats) = Default::default();
-        let inventory =
-            Mutex::new(Inventory { pools, leases, to_remove, pressure: Pressure::None, is_closed: false, stats });
+        let inventory = Mutex::new(Inventory {
+            pools: Vec::new(),
+            leases: HashMap::new(),
+            to_remove: Vec::new(),
+            pressure: Pressure::None,
+            is_closed: false,
+            stats: PoolStats::default(),
+        });
         Self {
             engine,
             options: options.clone(),
@@ -243,13 +257,12 @@ impl LeaseManager {
             let wanted = pool.waiting + if is_kept_warm(pool) { slots.next().unwrap_or(0) } else { 0 };
             inventory.to_remove.extend(pool.ready.drain(wanted.min(pool.ready.len())..));
             let ready_or_starting = pool.ready.len() + pool.starting;
-            understocked.extend((ready_or_starting < wanted && pool.failure.is_none()).then_some((
-                ready_or_starting >= pool.waiting,
-                ready_or_starting,
-                index,
-            )));
+            if ready_or_starting < wanted && pool.failure.is_none() {
+                let covers_waiting = ready_or_starting >= pool.waiting;
+                understocked.push(StartPriority { covers_waiting, ready_or_starting, index });
+            }
         }
-        understocked.into_iter().min().map(|(_, _, index)| index)
+        understocked.into_iter().min().map(|priority| priority.index)
     }
 
     fn inventory(&self) -> MutexGuard<'_, Inventory> {

@@ -26,10 +26,18 @@ pub(crate) struct Prepare {
 
 #[derive(Default)]
 pub(crate) struct EventLog {
-    /// Each with its name. The last one has the number `count`.
-    events: VecDeque<(String, String)>,
+    events: VecDeque<LoggedEvent>,
+    /// The number of the last event.
     count: usize,
     outcome: Option<Result<Resolved, Problem>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct LoggedEvent {
+    /// The first event has the number 1.
+    pub(crate) number: usize,
+    pub(crate) name: String,
+    pub(crate) json: String,
 }
 
 impl PrepareRegistry {
@@ -96,7 +104,10 @@ impl Prepare {
                 response["steps"] = steps.clone();
             }
             Some(Err(_)) if self.cancel.check().is_err() => response["status"] = "cancelled".into(),
-            Some(Err(problem)) => (response["status"], response["error"]) = ("failed".into(), problem.error.clone()),
+            Some(Err(problem)) => {
+                response["status"] = "failed".into();
+                response["error"] = problem.error.clone();
+            }
         }
         response
     }
@@ -111,15 +122,16 @@ impl EventLog {
         self.outcome.is_some()
     }
 
-    /// The first event after the one with this number: its own number, its name and its JSON.
-    pub(crate) fn after(&self, number: usize) -> Option<(usize, &(String, String))> {
+    /// The first event after the one with this number.
+    pub(crate) fn after(&self, number: usize) -> Option<&LoggedEvent> {
         let dropped = self.count - self.events.len();
-        self.events.get(number.saturating_sub(dropped)).map(|event| (number.max(dropped) + 1, event))
+        self.events.get(number.saturating_sub(dropped))
     }
 
     fn add(&mut self, event: &Value) {
         self.events.drain(..(self.events.len() + 1).saturating_sub(MAX_EVENTS));
-        self.events.push_back((event["event"].as_str().unwrap_or_default().into(), event.to_string()));
         self.count += 1;
+        let name = event["event"].as_str().unwrap_or_default().into();
+        self.events.push_back(LoggedEvent { number: self.count, name, json: event.to_string() });
     }
 }

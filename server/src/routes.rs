@@ -18,6 +18,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use crate::app::App;
+use crate::prepares::{EventLog, LoggedEvent};
 use crate::{Problem, View, auth, metrics};
 
 const OPENAPI: &str = include_str!("../../docs/openapi.json");
@@ -50,42 +51,59 @@ struct RenewRequest {
     ttl_seconds: Option<u64>,
 }
 
-pub(crate) fn router(app: &Arc<App>) -> Router {
-    (operations().into_iter().fold(Router::new(), |router, (_, path, handler)| router.route(path, handler)))
-        .fallback(async || Problem::not_found("route", "/v1/openapi.json lists them."))
-        .method_not_allowed_fallback(async || {
-            Problem::usage(StatusCode::METHOD_NOT_ALLOWED, "this route has no such method")
-        })
-        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
-        .layer(middleware::from_fn_with_state(Arc::clone(app), check_request))
-        .with_state(Arc::clone(app))
+struct Operation {
+    #[cfg_attr(not(test), expect(dead_code, reason = "a test compares it with the API's description"))]
+    method: &'static str,
+    path: &'static str,
+    handler: MethodRouter<Arc<App>>,
 }
 
-fn operations() -> [(&'static str, &'static str, MethodRouter<Arc<App>>); 15] {
+pub(crate) fn router(app: &Arc<App>) -> Router {
+    (operations()
+        .into_iter()
+        .fold(Router::new(), |router, Operation { path, handler, .. }| router.route(path, handler)))
+    .fallback(async || Problem::not_found("route", "/v1/openapi.json lists them."))
+    .method_not_allowed_fallback(async || {
+        Problem::usage(StatusCode::METHOD_NOT_ALLOWED, "this route has no such method")
+    })
+    .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+    .layer(middleware::from_fn_with_state(Arc::clone(app), check_request))
+    .with_state(Arc::clone(app))
+}
+
+fn operations() -> [Operation; 15] {
     let view =
         |view| get(async move |State(app): AppState| blocking(app, move |app| app.engine.view(view)).await.map(Json));
     [
-        (
-            "get",
-            "/v1/health",
-            get(async |State(app): AppState| {
+        Operation {
+            method: "get",
+            path: "/v1/health",
+            handler: get(async |State(app): AppState| {
                 app.admission.require_not_draining().map(|()| Json(json!({ "status": "ok" })))
             }),
-        ),
-        ("get", "/v1/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
-        ("post", "/v1/prepares", post(start_prepare)),
-        ("get", "/v1/prepares/{id}", get(show_prepare)),
-        ("delete", "/v1/prepares/{id}", delete(cancel_prepare)),
-        ("get", "/v1/prepares/{id}/events", get(watch_prepare)),
-        ("post", "/v1/leases", post(lease)),
-        ("post", "/v1/leases/{id}/renew", post(renew)),
-        ("delete", "/v1/leases/{id}", delete(release)),
-        ("get", "/v1/pool", get(async |State(app): AppState| Json(app.lease_manager.stats()))),
-        ("get", "/v1/states", view(View::States)),
-        ("get", "/v1/refs", view(View::Refs)),
-        ("get", "/v1/config", view(View::Config)),
-        ("get", "/v1/cache", view(View::Cache)),
-        ("get", "/v1/metrics", get(show_metrics)),
+        },
+        Operation {
+            method: "get",
+            path: "/v1/openapi.json",
+            handler: get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI)),
+        },
+        Operation { method: "post", path: "/v1/prepares", handler: post(start_prepare) },
+        Operation { method: "get", path: "/v1/prepares/{id}", handler: get(show_prepare) },
+        Operation { method: "delete", path: "/v1/prepares/{id}", handler: delete(cancel_prepare) },
+        Operation { method: "get", path: "/v1/prepares/{id}/events", handler: get(watch_prepare) },
+        Operation { method: "post", path: "/v1/leases", handler: post(lease) },
+        Operation { method: "post", path: "/v1/leases/{id}/renew", handler: post(renew) },
+        Operation { method: "delete", path: "/v1/leases/{id}", handler: delete(release) },
+        Operation {
+            method: "get",
+            path: "/v1/pool",
+            handler: get(async |State(app): AppState| Json(app.lease_manager.stats())),
+        },
+        Operation { method: "get", path: "/v1/states", handler: view(View::States) },
+        Operation { method: "get", path: "/v1/refs", handler: view(View::Refs) },
+        Operation { method: "get", path: "/v1/config", handler: view(View::Config) },
+        Operation { method: "get", path: "/v1/cache", handler: view(View::Cache) },
+        Operation { method: "get", path: "/v1/metrics", handler: get(show_metrics) },
     ]
 }
 
@@ -119,7 +137,7 @@ async fn cancel_prepare(State(app): AppState, Path(id): Path<String>) -> ApiResu
     if !prepare.log.borrow().is_finished() {
         prepare.cancel.request();
     }
-    prepare.log.subscribe().wait_for(crate::prepares::EventLog::is_finished).await.ok();
+    prepare.log.subscribe().wait_for(EventLog::is_finished).await.ok();
     Ok(Json(prepare.describe()))
 }
 
@@ -132,11 +150,11 @@ async fn watch_prepare(
     let last = last.ok_or_else(|| Problem::usage(StatusCode::BAD_REQUEST, "Last-Event-ID is no number"))?;
     let events =
         futures_util::stream::unfold((app.prepares.find(&id)?.log.subscribe(), last), async |(mut log, last)| {
-            let (number, (name, data)) = {
+            let LoggedEvent { number, name, json } = {
                 let log = log.wait_for(|log| log.is_finished() || log.after(last).is_some()).await.ok()?;
-                log.after(last).map(|(number, event)| (number, event.clone()))?
+                log.after(last)?.clone()
             };
-            Some((Ok::<_, Infallible>(Event::default().id(number.to_string()).event(name).data(data)), (log, number)))
+            Some((Ok::<_, Infallible>(Event::default().id(number.to_string()).event(name).data(json)), (log, number)))
         });
     Ok(Sse::new(events).keep_alive(KeepAlive::default()))
 }
@@ -213,7 +231,7 @@ mod tests {
         });
         assert_eq!(
             described.collect::<BTreeSet<_>>(),
-            operations().iter().map(|(method, path, _)| (*method, *path)).collect()
+            operations().iter().map(|operation| (operation.method, operation.path)).collect()
         );
     }
 }
