@@ -45,7 +45,7 @@ struct StatePool {
     ready: VecDeque<Box<dyn Database>>,
     starting: usize,
     waiting: usize,
-    leases: u64,
+    times_leased: u64,
     last_requested: Instant,
     /// Why the last start failed. None is tried until someone asks again.
     failure: Option<Problem>,
@@ -133,7 +133,7 @@ impl LeaseManager {
                 }
             };
             pool.waiting -= 1;
-            pool.leases += 1;
+            pool.times_leased += 1;
             break outcome;
         };
         inventory.stats.waiting -= 1;
@@ -223,9 +223,9 @@ impl LeaseManager {
             let understocked = self.rebalance(&mut inventory);
             let is_urgent = understocked.is_some_and(|index| inventory.pools[index].waiting > 0)
                 && inventory.to_remove.len() <= MAX_PENDING_REMOVALS;
-            if !is_urgent && let Some(to_remove) = inventory.to_remove.pop() {
+            if !is_urgent && let Some(database) = inventory.to_remove.pop() {
                 drop(inventory);
-                drop(to_remove);
+                drop(database);
             } else if let Some(index) = understocked {
                 inventory.pools[index].starting += 1;
                 let state = inventory.pools[index].state.clone();
@@ -248,10 +248,11 @@ impl LeaseManager {
             pool.is_reusable && pool.failure.is_none() && pool.last_requested.elapsed() < IDLE_TIMEOUT
         };
         inventory.pools.retain(|pool| is_kept_warm(pool) || pool.waiting + pool.starting + pool.ready.len() > 0);
-        let again: Vec<_> =
-            inventory.pools.iter().filter(|pool| is_kept_warm(pool)).map(|pool| pool.leases > 1).collect();
+        let leased_again: Vec<_> =
+            inventory.pools.iter().filter(|pool| is_kept_warm(pool)).map(|pool| pool.times_leased > 1).collect();
         let mut slots =
-            allocate_slots(&again, self.options.pool_size, self.options.per_state, inventory.pressure).into_iter();
+            allocate_slots(&leased_again, self.options.pool_size, self.options.per_state, inventory.pressure)
+                .into_iter();
         let mut understocked = Vec::new();
         for (index, pool) in inventory.pools.iter_mut().enumerate() {
             let wanted = pool.waiting + if is_kept_warm(pool) { slots.next().unwrap_or(0) } else { 0 };
@@ -281,7 +282,7 @@ impl Inventory {
             ready,
             starting: 0,
             waiting: 0,
-            leases: 0,
+            times_leased: 0,
             last_requested,
             failure: None,
         };
