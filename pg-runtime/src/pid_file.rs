@@ -9,5 +9,6 @@ pub(crate) fn read_pid_file(data: &Path) -> Vec<String> {
 
 /// Whether the server takes connections by TCP, which the one that runs an image's init scripts never does.
 pub(crate) fn is_ready(data: &Path) -> bool {
-    matches!(&read_pid_file(data)[..], [_, _, _, _, _, address, _, status, ..] if !address.is_empty() && status == "ready")
+    let lines = read_pid_file(data);
+    matches!(&lines[..], [_, _, _, _, _, address, _, status, ..] if !address.is_empty() && status == "ready")
 }

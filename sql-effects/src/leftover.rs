@@ -85,7 +85,8 @@ impl Leftover {
     /// Whether a step with these effects might go otherwise in a session that lacks it.
     pub fn is_noticed_by(&self, effects: &Effects) -> bool {
         let is_named = |name: &String| {
-            // A function with a computed name already puts a step in doubt, so any other computed name is that of an object.
+            // A function with a computed name already puts a step in doubt, so any other computed name is that of an
+            // object.
             let mut objects =
                 self.names.iter().filter(|own| !own.starts_with("pg_") && !SEEDED_FUNCTIONS.contains(&own.as_str()));
             self.names.contains(name) || (has_wildcard(name) && objects.any(|own| may_equal(name, own)))

@@ -35,7 +35,7 @@ pub(crate) struct ProcessSetup {
 impl ProcessSetup {
     pub(crate) fn prepare(folder: &Path, data_override: Option<&Path>, account: Option<Account>) -> Result<Self> {
         let lock = fs_err::File::create(folder.join(LOCK_FILE))?;
-        // This waits only for the brief lock that `is_running` takes, or for the last children of a server that has ended.
+        // This waits only for the brief lock of `is_running`, or for the last children of a server that has ended.
         lock.file().lock()?;
         let mut data = data_override.map_or_else(|| data_folder(folder), Into::into);
         let mut opened_data = None;
