@@ -36,3 +36,5 @@ pub enum Error {
     #[error("Liquibase's structured log cannot be read: {0}")]
     Log(String),
 }
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;

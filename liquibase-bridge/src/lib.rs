@@ -25,7 +25,7 @@ pub use application::{Application, Finder, FrameworkParameters, Settings, resour
 pub use class_path::{ClassPath, ProjectError, ProjectFiles, Resource};
 pub use defaults::{Defaults, properties};
 pub use download::driver;
-pub use error::Error;
+pub use error::{Error, Result};
 pub use failure::{Cause, Failure, FailureKind};
 pub use framework::{DataSource, FrameworkQuery, FrameworkSettings};
 pub use home::{Liquibase, is_core, is_driver};
@@ -37,5 +37,3 @@ pub use observation::Observation;
 pub use plain::PlainCommand;
 pub use resident::{ResidentJvm, ResidentJvms};
 pub use target::Target;
-
-pub type Result<T, E = Error> = std::result::Result<T, E>;

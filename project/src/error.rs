@@ -26,6 +26,8 @@ pub enum Error {
     Undecided(Box<Undecided>),
 }
 
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 /// What the application would do cannot be told from outside.
 #[derive(Debug)]
 pub struct Undecided {

@@ -31,12 +31,10 @@ mod written;
 pub use choices::{BackendChoice, OnFailure, RemoteMode, Scope, Snapshots};
 pub use description::Description;
 pub use discover::discover;
-pub use error::{Error, Undecided};
+pub use error::{Error, Result, Undecided};
 pub use framework::Framework;
 pub use max_age::MaxAge;
 pub use postgres::NamedPostgres;
 pub use search::{Bean, BuildRun, Discovered, Discovery, Search, TestJvm};
 pub use tool::Failure as BuildFailure;
 pub use walk::written_files;
-
-pub type Result<T, E = Error> = std::result::Result<T, E>;
