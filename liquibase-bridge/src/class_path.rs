@@ -5,12 +5,11 @@ use std::fmt::Debug;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
-use host::{Digest, Hasher, Host, files_under};
+use host::{Digest, Hasher, Host};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Observation, Result};
+use crate::{Error, ProjectFiles, Result};
 
 /// The jars that Liquibase runs on, by the start of their names. Jars that plug into it count too.
 const LIQUIBASE_RUNS_ON: [&str; 13] = [
@@ -31,44 +30,6 @@ const LIQUIBASE_RUNS_ON: [&str; 13] = [
 /// These services of Liquibase's have no part in what a changeset does.
 const HARMLESS_SERVICES: [&str; 2] = ["liquibase.logging.", "liquibase.ui."];
 const SERVICES: &str = "META-INF/services/";
-/// A copy that a killed process has left behind is removed once it is this old.
-const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
-
-const COPY_PREFIX: &str = "pgstrata-copy-";
-
-pub type ProjectError = Box<dyn std::error::Error + Send + Sync>;
-
-/// A project's own classes and resources, under the names that they have on the class path.
-pub trait ProjectFiles: Debug + Send + Sync {
-    /// What each module has under a name. `None` if only a build could tell.
-    fn resource(&self, name: &str) -> Option<Vec<Resource>>;
-
-    /// The names of the files in or below a folder, from that folder on, once for each module that has them.
-    fn resources_in(&self, folder: &str, recursive: bool) -> Vec<String>;
-
-    /// Whether the class is known to be the one with this hash, or with no hash not to exist.
-    fn class_is(&self, name: &str, digest: Option<Digest>) -> bool;
-
-    /// Writes each module's resources as its build would, into a folder below `to`, and returns those folders.
-    fn copy_resources(&self, to: &Path) -> Result<Vec<PathBuf>, ProjectError>;
-
-    fn class_folders(&self) -> Vec<PathBuf>;
-
-    /// Compiles those of these classes that are missing or older than their source, and says whether there were any.
-    fn compile_if_stale(&self, classes: &[String]) -> Result<bool, ProjectError>;
-
-    /// The file that a user edits to change a resource.
-    fn source_of(&self, name: &str) -> Option<PathBuf>;
-
-    /// The folders in which a user adds a file to have it in a folder of the class path.
-    fn source_folders_of(&self, name: &str) -> Vec<PathBuf>;
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Resource {
-    File(Digest),
-    Folder,
-}
 
 #[derive(Clone, Debug)]
 pub struct ClassPath {
@@ -84,12 +45,6 @@ struct JarSummary {
     /// The positions of the jars that Liquibase runs on.
     liquibase_jars: Vec<usize>,
     has_extensions: bool,
-}
-
-/// A project's resources as they were when a JVM was started. Liquibase reads these, so an edit cannot disturb it.
-pub(crate) struct ResourceCopy {
-    _scratch: tempfile::TempDir,
-    folders: Vec<PathBuf>,
 }
 
 impl ClassPath {
@@ -118,11 +73,11 @@ impl ClassPath {
     }
 
     /// The words of the bridge's `load` command.
-    pub(crate) fn words(&self, copy: &ResourceCopy) -> Vec<String> {
+    pub(crate) fn words(&self, resource_folders: &[PathBuf]) -> Vec<String> {
         let own = self.summary.liquibase_jars.iter().filter_map(|position| self.jars.get(*position));
         let mut words = path_words("jar", &self.jars);
         words.extend(path_words("liquibaseJar", own));
-        words.extend(path_words("resources", &copy.folders));
+        words.extend(path_words("resources", resource_folders));
         words.extend(path_words("classes", &self.files.class_folders()));
         words
     }
@@ -177,66 +132,6 @@ impl JarSummary {
         }
         Ok(Self { all: all.finish(), of_liquibase: of_liquibase.finish(), liquibase_jars, has_extensions })
     }
-}
-
-/// `PGSTRATA_TOOLS` may be a folder that others use too.
-fn is_copy(folder: &Path) -> bool {
-    folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(COPY_PREFIX.as_bytes()))
-}
-
-impl ResourceCopy {
-    pub(crate) fn new(files: &dyn ProjectFiles, host: &Host) -> Result<Self> {
-        let parent = host.cache.join("scratch");
-        fs_err::create_dir_all(&parent)?;
-        for old in fs_err::read_dir(&parent)?.flatten() {
-            let age = old.metadata().and_then(|found| found.modified()).ok().and_then(|time| time.elapsed().ok());
-            if age > Some(ABANDONED_AFTER) && is_copy(&old.path()) {
-                fs_err::remove_dir_all(old.path()).ok();
-            }
-        }
-        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
-        let scratch = tempfile::Builder::new().prefix(COPY_PREFIX).permissions(private).tempdir_in(parent)?;
-        let folders = files.copy_resources(&fs_err::canonicalize(scratch.path())?).map_err(Error::Project)?;
-        Ok(Self { _scratch: scratch, folders })
-    }
-
-    /// The name on the class path, if the path is one of the copy's.
-    pub(crate) fn name_of(&self, path: &Path) -> Option<String> {
-        let name = self.folders.iter().find_map(|folder| path.strip_prefix(folder).ok())?;
-        Some(name.to_string_lossy().into())
-    }
-
-    pub(crate) fn observe(&self, name: String) -> Observation {
-        let found = self.folders.iter().map(|folder| folder.join(&name)).filter_map(|path| {
-            if path.is_dir() { Some(Resource::Folder) } else { Digest::of_file(&path).ok().map(Resource::File) }
-        });
-        Observation::Resource { digest: resources_digest(&found.collect::<Vec<_>>()), name }
-    }
-
-    pub(crate) fn names_in(&self, folder: &str, recursive: bool) -> Vec<String> {
-        let in_module = |module: &PathBuf| {
-            let base = module.join(folder);
-            let files = files_under(&base, if recursive { usize::MAX } else { 1 });
-            files.into_iter().filter_map(move |file| Some(file.strip_prefix(&base).ok()?.to_string_lossy().into()))
-        };
-        self.folders.iter().flat_map(in_module).collect()
-    }
-
-    /// Takes the copy's folders out of a message.
-    pub(crate) fn hide_in(&self, text: &str) -> String {
-        self.folders.iter().rev().fold(text.into(), |text, folder| text.replace(&format!("{}/", folder.display()), ""))
-    }
-}
-
-pub(crate) fn resources_digest(found: &[Resource]) -> Digest {
-    let mut hasher = Hasher::new("resource");
-    for resource in found {
-        match resource {
-            Resource::File(digest) => hasher.field("file", digest),
-            Resource::Folder => hasher.field("folder", ""),
-        };
-    }
-    hasher.finish()
 }
 
 pub(crate) fn path_words<'a>(name: &str, paths: impl IntoIterator<Item = &'a PathBuf>) -> Vec<String> {

@@ -4,8 +4,6 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use crate::class_path::ResourceCopy;
-
 const MAX_SUMMARY_LINES: usize = 12;
 const MAX_LINE_CHARS: usize = 400;
 
@@ -115,16 +113,6 @@ impl Failure {
         ];
         let mut texts = self.causes.iter().map(|cause| cause.class.as_str()).chain(self.messages());
         self.sql_state.is_none() && texts.any(|text| SIGNS.iter().any(|sign| text.contains(sign)))
-    }
-
-    /// The same with class path names in the place of a copy's paths.
-    pub(crate) fn without(mut self, copy: &ResourceCopy) -> Self {
-        for message in self.causes.iter_mut().filter_map(|cause| cause.message.as_mut()) {
-            *message = copy.hide_in(message);
-        }
-        self.is_of_project = true;
-        self.last_file = self.last_file.map(|file| copy.name_of(&file).map_or(file, PathBuf::from));
-        self
     }
 
     fn messages(&self) -> impl Iterator<Item = &str> {

@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use host::{Digest, Host};
 use serde::{Deserialize, Serialize};
 
-use crate::class_path::ResourceCopy;
 use crate::launch::Launch;
 use crate::link::Link;
 use crate::log::Entry;
+use crate::resource_copy::ResourceCopy;
 use crate::{ClassPath, Error, Observation, Result, Settings};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -56,7 +56,7 @@ impl FrameworkQuery {
         loop {
             let copy = ResourceCopy::new(&*class_path.files, host)?;
             let mut link = Link::own(&Launch::without_liquibase(host)?)?;
-            link.send("load", class_path.words(&copy));
+            link.send("load", class_path.words(&copy.folders));
             link.send("describe", self.words());
             link.receive(&host.cancel)?;
             let (answer, classes) = match link.receive(&host.cancel)? {
@@ -67,7 +67,7 @@ impl FrameworkQuery {
             match (class_path.require_current(&classes), answer) {
                 (Err(Error::Recompiled), _) => {}
                 (Err(error), _) => return Err(error),
-                (Ok(()), Err(failure)) => return Err(Error::Framework(Box::new(failure.without(&copy)))),
+                (Ok(()), Err(failure)) => return Err(Error::Framework(Box::new(copy.with_class_path_names(*failure)))),
                 (Ok(()), Ok(settings)) => {
                     let names = settings.resources.iter().filter(|name| name.strip_suffix(".class").is_none());
                     let observations = names.map(|name| copy.observe(name.trim_start_matches('/').into())).collect();

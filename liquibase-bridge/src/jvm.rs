@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use host::Host;
 use sql_effects::{Footprint, Row};
 
-use crate::class_path::{ResourceCopy, path_words};
+use crate::class_path::path_words;
 use crate::defaults::CleanCopies;
 use crate::launch::Launch;
 use crate::link::Link;
 use crate::log::Entry;
 use crate::observation::Reported;
+use crate::resource_copy::ResourceCopy;
 use crate::{
     Application, Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan,
     ResidentJvms, Result, Target,
@@ -69,7 +70,7 @@ impl Jvm {
         let resources = ResourceCopy::new(&*application.class_path.files, &self.launch.host)?;
         let mut words = application.words(&self.launch.invocation.limit);
         words.push(format!("whole={is_whole}"));
-        self.opening = vec![("load", application.class_path.words(&resources)), ("application", words)];
+        self.opening = vec![("load", application.class_path.words(&resources.folders)), ("application", words)];
         self.resources = Some(resources);
         Ok(())
     }
@@ -325,7 +326,7 @@ impl Jvm {
         };
         self.require_current(&failure.classes)?;
         if let Some((copy, application)) = self.resources.as_ref().zip(self.liquibase.application.as_ref()) {
-            failure = failure.without(copy);
+            failure = copy.with_class_path_names(failure);
             let source = |file: &PathBuf| application.class_path.files.source_of(file.to_str()?);
             failure.last_file = failure.last_file.map(|file| source(&file).unwrap_or(file));
         }

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use host::{Digest, Hasher, Host, files_under};
 use serde::{Deserialize, Serialize};
 
-use crate::class_path::{ResourceCopy, resources_digest};
+use crate::project_files::resources_digest;
+use crate::resource_copy::ResourceCopy;
 use crate::{ClassPath, Java, Liquibase};
 
 /// A relative path starts at the working folder. Values appear only as hashes.
