@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use host::{Digest, Hasher, Host};
-use serde::{Deserialize, Serialize};
 
 use crate::class_path::path_words;
-use crate::{ClassPath, FrameworkQuery, Limit, Target};
+use crate::{ClassPath, FrameworkQuery, Limit, Settings, Target};
 
 /// The parameters of a JDBC URL that change what a changeset does.
 const URL_PARAMETERS: [&str; 3] = ["currentSchema", "options", "stringtype"];
@@ -46,28 +45,6 @@ pub struct FrameworkParameters {
     pub question: FrameworkQuery,
     pub data_source: String,
     pub digest: Digest,
-}
-
-/// Liquibase's settings under the bridge's names, such as `changeLog`, `contexts` and `defaultSchema`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Settings(pub BTreeMap<String, String>);
-
-impl Settings {
-    pub fn get(&self, name: &str) -> Option<&str> {
-        self.0.get(name).map(String::as_str)
-    }
-
-    /// An empty value takes the setting away.
-    pub fn set(&mut self, name: &str, value: &str) {
-        match value.trim() {
-            "" => self.0.remove(name),
-            value => self.0.insert(name.into(), value.into()),
-        };
-    }
-
-    pub fn is(&self, name: &str) -> bool {
-        self.get(name).is_some_and(|value| value.eq_ignore_ascii_case("true"))
-    }
 }
 
 impl Application {

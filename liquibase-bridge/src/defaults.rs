@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use host::{Digest, Environment, Hasher};
 
-use crate::invocation::normal_name;
 use crate::observation::Found;
+use crate::setting_name::{is_key, normal_name};
 use crate::{Invocation, Observation};
 
 /// The defaults file and the `.local` one beside it, which goes first.
@@ -108,12 +108,6 @@ impl CleanCopies {
 /// The entries of a properties file, or none if it is malformed.
 pub fn properties(bytes: &[u8]) -> HashMap<String, String> {
     java_properties::read(host::decode_unicode(bytes).as_deref().map_or(bytes, str::as_bytes)).unwrap_or_default()
-}
-
-/// Whether a key, in any of Liquibase's spellings, means the setting with this normal name.
-pub(crate) fn is_key(key: &str, wanted: &str) -> bool {
-    let prefixes = ["", "liquibase", "liquibasecommand", "liquibasecommandupdate"];
-    normal_name(key).strip_suffix(wanted).is_some_and(|prefix| prefixes.contains(&prefix))
 }
 
 fn variable<'a>(environment: &'a Environment, wanted: &str) -> Option<&'a str> {

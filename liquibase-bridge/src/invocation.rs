@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use host::{Digest, Environment, Hasher};
 
 use crate::home::Version;
+use crate::setting_name::{is_key, normal_name};
 use crate::{Liquibase, Result, Target};
 
 const FIRST_WITH_SEARCH_PATH: Version = (4, 13);
@@ -101,7 +102,7 @@ impl Invocation {
     pub fn without(&self, names: &[&str]) -> Self {
         let is_named = |option: &String| {
             option.split_once('=').is_some_and(|(key, _)| {
-                key.starts_with("--") && names.iter().any(|name| crate::defaults::is_key(key, &normal_name(name)))
+                key.starts_with("--") && names.iter().any(|name| is_key(key, &normal_name(name)))
             })
         };
         Self {
@@ -113,14 +114,6 @@ impl Invocation {
     /// The last value of an option, however its name is spelled.
     pub fn option(&self, name: &str) -> Option<&str> {
         let pairs = self.options.iter().filter_map(|option| option.strip_prefix("--")?.split_once('='));
-        pairs
-            .filter(|(found, _)| crate::defaults::is_key(found, &normal_name(name)))
-            .map(|(_, value)| value)
-            .next_back()
+        pairs.filter(|(found, _)| is_key(found, &normal_name(name))).map(|(_, value)| value).next_back()
     }
-}
-
-/// Liquibase ignores case and separators in the name of a setting.
-pub fn normal_name(name: &str) -> String {
-    name.chars().filter(char::is_ascii_alphanumeric).map(|letter| letter.to_ascii_lowercase()).collect()
 }
