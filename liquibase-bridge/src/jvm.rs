@@ -10,7 +10,7 @@ use crate::defaults::CleanCopies;
 use crate::launch::Launch;
 use crate::link::Link;
 use crate::log::Entry;
-use crate::observation::Reported;
+use crate::logged_input::{self, Reported};
 use crate::resource_copy::ResourceCopy;
 use crate::{
     Application, Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan,
@@ -267,7 +267,7 @@ impl Jvm {
             _ => None,
         });
         self.require_current(&classes.collect::<Vec<_>>())?;
-        Ok(Observation::complete(inputs, self.resources.as_ref(), &self.liquibase, &self.launch.host)?)
+        Ok(logged_input::complete(inputs, self.resources.as_ref(), &self.liquibase, &self.launch.host)?)
     }
 
     fn require_current(&self, classes: &[String]) -> Result<()> {

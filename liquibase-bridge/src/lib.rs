@@ -16,6 +16,7 @@ mod jvm;
 mod launch;
 mod link;
 mod log;
+mod logged_input;
 mod observation;
 mod plain;
 mod project_files;

@@ -9,7 +9,7 @@ use host::Digest;
 use serde::{Deserialize, Serialize};
 use sql_effects::{Footprint, Row};
 
-use crate::observation::Reported;
+use crate::logged_input::Reported;
 use crate::{Error, Failure, FrameworkSettings, Observation, Result};
 
 /// Far more than the inputs of the largest project.

@@ -1,6 +1,5 @@
 //! Things that Liquibase consulted, in a form that can be checked again without it.
 
-use std::collections::{BTreeSet, HashSet};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -8,7 +7,6 @@ use host::{Digest, Hasher, Host, files_under};
 use serde::{Deserialize, Serialize};
 
 use crate::project_files::resources_digest;
-use crate::resource_copy::ResourceCopy;
 use crate::{ClassPath, Java, Liquibase};
 
 /// A relative path starts at the working folder. Values appear only as hashes.
@@ -76,20 +74,6 @@ pub enum Found {
     Nothing,
     File,
     Folder,
-}
-
-/// An observation as the structured log has it.
-#[derive(Debug, Deserialize)]
-#[serde(tag = "kind", rename_all = "snake_case")]
-pub enum Reported {
-    File { path: PathBuf, digest: Digest },
-    Path { path: PathBuf, found: Found },
-    Listing { path: PathBuf, recursive: bool, names: Vec<String> },
-    Class { name: String, digest: Option<Digest> },
-    Library { name: String },
-    Variable { name: String },
-    Place,
-    Opaque { reason: String },
 }
 
 impl Observation {
@@ -170,63 +154,6 @@ impl Observation {
             Self::Opaque { reason } => reason.clone(),
         }
     }
-
-    /// Completes the log's reports with what this side knows, and drops those that others imply.
-    pub(crate) fn complete(
-        reports: Vec<Reported>,
-        copy: Option<&ResourceCopy>,
-        liquibase: &Liquibase,
-        host: &Host,
-    ) -> std::io::Result<Vec<Self>> {
-        let hashed = reports.iter().filter_map(|report| match report {
-            Reported::File { path, .. } => Some(path.clone()),
-            _ => None,
-        });
-        let hashed: HashSet<PathBuf> = hashed.collect();
-        let mut complete = Vec::new();
-        let mut libraries = Vec::new();
-        let mut resources = BTreeSet::new();
-        let mut resource_listings = BTreeSet::new();
-        for report in reports {
-            let name = match &report {
-                Reported::File { path, .. } | Reported::Path { path, .. } | Reported::Listing { path, .. } => {
-                    copy.and_then(|copy| copy.name_of(path))
-                }
-                _ => None,
-            };
-            match (report, name) {
-                (Reported::Listing { recursive, .. }, Some(name)) => drop(resource_listings.insert((name, recursive))),
-                (_, Some(name)) => drop(resources.insert(name)),
-                (Reported::File { path, digest }, _) => complete.push(Self::File { path, digest }),
-                (Reported::Path { path, .. }, _) if hashed.contains(&path) => {}
-                (Reported::Path { path, found }, _) => complete.push(Self::Path { path, found }),
-                (Reported::Listing { path, recursive, names }, _) => {
-                    complete.push(Self::Listing {
-                        path,
-                        recursive,
-                        digest: listing(names.iter().map(String::as_bytes)),
-                    });
-                }
-                (Reported::Class { name, digest }, _) => complete.push(Self::Class { name, digest }),
-                (Reported::Library { name }, _) => libraries.push(name),
-                (Reported::Variable { name }, _) => complete.push(Self::of_variable(name, host)),
-                (Reported::Place, _) => complete.push(Self::Place { digest: place(liquibase, host) }),
-                (Reported::Opaque { reason }, _) => complete.push(Self::Opaque { reason }),
-            }
-        }
-        if let Some((copy, application)) = copy.zip(liquibase.application.as_ref()) {
-            complete.extend(resources.into_iter().map(|name| copy.observe(name)));
-            complete.extend(resource_listings.into_iter().map(|(name, recursive)| {
-                let digest = listing(copy.names_in(&name, recursive).iter().map(String::as_bytes));
-                Self::ResourceListing { name, recursive, digest }
-            }));
-            if !libraries.is_empty() {
-                let digest = application.class_path.libraries_digest(&libraries, host)?;
-                complete.push(Self::Libraries { names: libraries, digest });
-            }
-        }
-        Ok(complete)
-    }
 }
 
 fn listing_of(folder: &Path, recursive: bool) -> Digest {
@@ -235,7 +162,7 @@ fn listing_of(folder: &Path, recursive: bool) -> Digest {
     listing(names.map(|name| name.as_os_str().as_bytes()))
 }
 
-fn listing<'a>(names: impl Iterator<Item = &'a [u8]>) -> Digest {
+pub(crate) fn listing<'a>(names: impl Iterator<Item = &'a [u8]>) -> Digest {
     let mut names: Vec<_> = names.collect();
     names.sort_unstable();
     names.iter().fold(&mut Hasher::new("listing"), |hasher, name| hasher.field("name", name)).finish()
@@ -255,7 +182,7 @@ fn variable(name: &str, host: &Host) -> Digest {
     hasher.finish()
 }
 
-fn place(liquibase: &Liquibase, host: &Host) -> Digest {
+pub(crate) fn place(liquibase: &Liquibase, host: &Host) -> Digest {
     let java = Java::find(Some(&liquibase.home), &host.environment)
         .ok()
         .and_then(|java| fs_err::canonicalize(java.program).ok());
