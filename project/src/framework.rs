@@ -107,7 +107,7 @@ pub(crate) fn ask(
         return Ok(answer.settings);
     }
     let start = std::time::SystemTime::now();
-    let (mut settings, on_class_path) = question.ask(class_path, host)?;
+    let (mut settings, on_class_path) = liquibase_bridge::resolve_framework_settings(question, class_path, host)?;
     settings.resources.retain(|name| class_path.files.source_of(name.trim_start_matches('/')).is_some());
     let mut watch = Watch::default();
     for place in &settings.files {
