@@ -1,26 +1,18 @@
 //! Liquibase's defaults files, as far as this side must read them. Liquibase itself has the last word.
 
 use std::collections::HashMap;
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use host::{Digest, Environment, Hasher};
 
-use crate::observation::Found;
+use crate::Invocation;
 use crate::setting_name::{is_key, normal_name};
-use crate::{Invocation, Observation};
 
 /// The defaults file and the `.local` one beside it, which goes first.
 pub struct Defaults<'a> {
     invocation: &'a Invocation,
     environment: &'a Environment,
-    files: [(PathBuf, Option<Vec<u8>>); 2],
-}
-
-/// Copies that Liquibase can read, of files that have a byte-order mark or are in UTF-16.
-pub(crate) struct CleanCopies {
-    folder: tempfile::TempDir,
-    pub(crate) originals: Vec<Observation>,
+    pub(crate) files: [(PathBuf, Option<Vec<u8>>); 2],
 }
 
 impl<'a> Defaults<'a> {
@@ -69,39 +61,6 @@ impl<'a> Defaults<'a> {
                 tracing::warn!("{}:{}: {rule}", path.display(), index + 1);
             }
         }
-    }
-
-    pub(crate) fn clean_copies(&self) -> io::Result<Option<CleanCopies>> {
-        if !self.files.iter().any(|(_, bytes)| bytes.as_deref().and_then(host::decode_unicode).is_some()) {
-            return Ok(None);
-        }
-        let mut copies = CleanCopies { folder: tempfile::tempdir()?, originals: Vec::new() };
-        for ((path, bytes), name) in self.files.clone().into_iter().zip(["clean.local.properties", "clean.properties"])
-        {
-            copies.originals.push(match &bytes {
-                Some(bytes) => Observation::File { path, digest: Digest::of(bytes) },
-                None => Observation::Path { path, found: Found::Nothing },
-            });
-            let bytes = bytes.unwrap_or_default();
-            fs_err::write(
-                copies.folder.path().join(name),
-                host::decode_unicode(&bytes).map_or(bytes, String::into_bytes),
-            )?;
-        }
-        Ok(Some(copies))
-    }
-}
-
-impl CleanCopies {
-    /// The arguments, with the copies in the place of the files.
-    pub(crate) fn apply(&self, mut arguments: Vec<String>) -> Vec<String> {
-        arguments.retain(|word| !word.split_once('=').is_some_and(|(name, _)| is_key(name, "defaultsfile")));
-        arguments.insert(0, format!("--defaults-file={}", self.folder.path().join("clean.properties").display()));
-        arguments
-    }
-
-    pub(crate) fn contains(&self, path: &Path) -> bool {
-        path.starts_with(self.folder.path())
     }
 }
 

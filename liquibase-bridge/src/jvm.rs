@@ -6,11 +6,11 @@ use host::Host;
 use sql_effects::{Footprint, Row};
 
 use crate::class_path::path_words;
-use crate::defaults::CleanCopies;
 use crate::launch::Launch;
 use crate::link::Link;
 use crate::log::Entry;
 use crate::logged_input::{self, Reported};
+use crate::reencoded_defaults::CleanCopies;
 use crate::resource_copy::ResourceCopy;
 use crate::{
     Application, Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan,
@@ -80,7 +80,7 @@ impl Jvm {
         let defaults = Defaults::read(&invocation, &self.launch.host.environment);
         defaults.warn_of_misreadings();
         let mut arguments = invocation.arguments();
-        self.copies = defaults.clean_copies()?;
+        self.copies = CleanCopies::of(&defaults)?;
         if let Some(copies) = &self.copies {
             let options = copies.apply(arguments.split_off(1));
             arguments.extend(options);

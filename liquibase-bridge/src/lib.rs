@@ -21,6 +21,7 @@ mod logged_input;
 mod observation;
 mod plain;
 mod project_files;
+mod reencoded_defaults;
 mod resident;
 mod resource_copy;
 mod setting_name;

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use host::Host;
 
-use crate::defaults::CleanCopies;
+use crate::reencoded_defaults::CleanCopies;
 use crate::{Defaults, Invocation, Java, Liquibase, Result};
 
 /// From here on the main jar finds the home's other jars by itself.
@@ -19,7 +19,7 @@ pub struct PlainCommand {
 impl PlainCommand {
     /// `arguments` are passed as they are. `invocation` holds the same options, each joined with its value.
     pub fn new(liquibase: &Liquibase, arguments: Vec<String>, invocation: &Invocation, host: &Host) -> Result<Self> {
-        let copies = Defaults::read(invocation, &host.environment).clean_copies()?;
+        let copies = CleanCopies::of(&Defaults::read(invocation, &host.environment))?;
         let mut command = Java::find(Some(&liquibase.home), &host.environment)?.command(Some(&liquibase.home), host);
         if host.environment.get("LIQUIBASE_ANALYTICS_ENABLED").is_none() && liquibase.sends_analytics()? {
             command.env("LIQUIBASE_ANALYTICS_ENABLED", "false");

@@ -1,0 +1,50 @@
+//! Copies of the defaults files in an encoding that Liquibase can read.
+
+use std::io;
+use std::path::Path;
+
+use host::Digest;
+
+use crate::observation::Found;
+use crate::setting_name::is_key;
+use crate::{Defaults, Observation};
+
+/// Copies that Liquibase can read, of files that have a byte-order mark or are in UTF-16.
+pub(crate) struct CleanCopies {
+    folder: tempfile::TempDir,
+    pub(crate) originals: Vec<Observation>,
+}
+
+impl CleanCopies {
+    pub(crate) fn of(defaults: &Defaults<'_>) -> io::Result<Option<Self>> {
+        if !defaults.files.iter().any(|(_, bytes)| bytes.as_deref().and_then(host::decode_unicode).is_some()) {
+            return Ok(None);
+        }
+        let mut copies = Self { folder: tempfile::tempdir()?, originals: Vec::new() };
+        for ((path, bytes), name) in
+            defaults.files.clone().into_iter().zip(["clean.local.properties", "clean.properties"])
+        {
+            copies.originals.push(match &bytes {
+                Some(bytes) => Observation::File { path, digest: Digest::of(bytes) },
+                None => Observation::Path { path, found: Found::Nothing },
+            });
+            let bytes = bytes.unwrap_or_default();
+            fs_err::write(
+                copies.folder.path().join(name),
+                host::decode_unicode(&bytes).map_or(bytes, String::into_bytes),
+            )?;
+        }
+        Ok(Some(copies))
+    }
+
+    /// The arguments, with the copies in the place of the files.
+    pub(crate) fn apply(&self, mut arguments: Vec<String>) -> Vec<String> {
+        arguments.retain(|word| !word.split_once('=').is_some_and(|(name, _)| is_key(name, "defaultsfile")));
+        arguments.insert(0, format!("--defaults-file={}", self.folder.path().join("clean.properties").display()));
+        arguments
+    }
+
+    pub(crate) fn contains(&self, path: &Path) -> bool {
+        path.starts_with(self.folder.path())
+    }
+}
