@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use host::{Digest, Hasher, Host, files_under};
 
-use crate::{Application, Error, Result, download};
+use crate::{Application, Error, Invocation, Result, download};
 
 /// Where a home has its main jar: since 4.12, in 4.11, and before.
 const CORES: [&str; 3] = ["internal/lib/liquibase-core.jar", "internal/lib/liquibase.jar", "liquibase.jar"];
@@ -15,6 +15,8 @@ const JAR_FOLDERS: [&str; 3] = ["internal/lib", "internal/extensions", "lib"];
 const OLDEST: Version = (4, 9);
 /// The bridge can stop and resume an update from this version on.
 const FIRST_RESUMABLE: Version = (4, 27);
+const FIRST_WITH_SEARCH_PATH: Version = (4, 13);
+const FIRST_WITH_LABEL_FILTER: Version = (4, 16);
 const FIRST_WITH_ANALYTICS: Version = (4, 30);
 const FIRST_WITHOUT_DRIVERS: Version = (5, 0);
 /// Where packages put the home, as seen from the folder of their `liquibase` command.
@@ -110,6 +112,25 @@ impl Liquibase {
     pub(crate) fn runs_whole(&self) -> Result<bool> {
         let by_settings = self.application.as_ref().is_some_and(|application| application.must_run_whole());
         Ok(by_settings || self.is_older_than(FIRST_RESUMABLE)?)
+    }
+
+    /// Rewrites the options for a version that does not know `--search-path` or `--label-filter` yet.
+    pub(crate) fn translate_options(&self, invocation: &Invocation) -> Result<Invocation> {
+        let mut older = invocation.clone();
+        if let Some(labels) = invocation.option("label-filter")
+            && self.is_older_than(FIRST_WITH_LABEL_FILTER)?
+        {
+            older = older.without(&["label-filter"]);
+            older.options.push(format!("--labels={labels}"));
+        }
+        if let Some(folders) = invocation.option("search-path")
+            && self.is_older_than(FIRST_WITH_SEARCH_PATH)?
+        {
+            let class_path: Vec<_> = folders.split(',').chain(invocation.option("classpath")).collect();
+            older = older.without(&["search-path", "classpath"]);
+            older.options.push(format!("--classpath={}", class_path.join(":")));
+        }
+        Ok(older)
     }
 
     /// An older one would complain about the variable that turns them off.

@@ -4,12 +4,10 @@ use std::os::unix::ffi::OsStrExt;
 
 use host::{Digest, Environment, Hasher};
 
-use crate::home::Version;
+use crate::bridge_jar::BRIDGE;
+use crate::jdbc_url::JdbcUrl;
 use crate::setting_name::{is_key, normal_name};
-use crate::{Liquibase, Result, Target};
 
-const FIRST_WITH_SEARCH_PATH: Version = (4, 13);
-const FIRST_WITH_LABEL_FILTER: Version = (4, 16);
 /// The variables besides `LIQUIBASE_*` that change how the JVM behaves.
 const JVM_VARIABLES: [&str; 8] = [
     "JAVA_OPTS",
@@ -49,29 +47,10 @@ impl Invocation {
         arguments
     }
 
-    /// The same in the words of a version that does not know `--search-path` or `--label-filter` yet.
-    pub(crate) fn for_version(&self, liquibase: &Liquibase) -> Result<Self> {
-        let mut older = self.clone();
-        if let Some(labels) = self.option("label-filter")
-            && liquibase.is_older_than(FIRST_WITH_LABEL_FILTER)?
-        {
-            older = older.without(&["label-filter"]);
-            older.options.push(format!("--labels={labels}"));
-        }
-        if let Some(folders) = self.option("search-path")
-            && liquibase.is_older_than(FIRST_WITH_SEARCH_PATH)?
-        {
-            let class_path: Vec<_> = folders.split(',').chain(self.option("classpath")).collect();
-            older = older.without(&["search-path", "classpath"]);
-            older.options.push(format!("--classpath={}", class_path.join(":")));
-        }
-        Ok(older)
-    }
-
     /// Covers all that Liquibase is told, but for what a server's address and password happen to be.
     pub fn digest(&self, environment: &Environment) -> Digest {
         let mut hasher = Hasher::new("invocation");
-        hasher.field("bridge", crate::launch::BRIDGE);
+        hasher.field("bridge", BRIDGE);
         for argument in self.arguments() {
             hasher.field("argument", argument);
         }
@@ -82,7 +61,7 @@ impl Invocation {
                 continue;
             }
             if key.ends_with("url") {
-                let Target { database, username, .. } = Target::of(value.to_str(), None);
+                let JdbcUrl { database, username, .. } = JdbcUrl::parse(value.to_str(), None);
                 hasher.field("url", &*name).optional("database", database).optional("username", username);
             } else if key != "liquibasehome" && !key.ends_with("password") {
                 hasher.field(&name, value.as_bytes());

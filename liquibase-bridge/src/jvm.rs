@@ -76,7 +76,7 @@ impl Jvm {
     }
 
     fn open_command_line(&mut self, is_whole: bool) -> Result<()> {
-        let invocation = self.launch.invocation.for_version(&self.liquibase)?;
+        let invocation = self.liquibase.translate_options(&self.launch.invocation)?;
         let defaults = Defaults::read(&invocation, &self.launch.host.environment);
         defaults.warn_of_misreadings();
         let mut arguments = invocation.arguments();

@@ -7,9 +7,9 @@ use std::process::Command;
 
 use host::{Digest, Hasher, Host};
 
+use crate::bridge_jar::{self, BRIDGE};
 use crate::{Error, Invocation, Java, Liquibase, Result};
 
-pub(crate) const BRIDGE: &[u8] = include_bytes!("../bridge.jar");
 /// The first Java that can write a class-data archive as it exits, and inherit a Unix socket.
 const MODERN_JAVA: u32 = 17;
 /// Each is given unless the user's own options have the word beside it.
@@ -75,8 +75,7 @@ impl Launch {
 
     fn with_java(java: Java, host: &Host) -> Result<Self> {
         let installation = Digest::of(BRIDGE);
-        let bridge = host.cache.join(format!("bridge-{:.16}", installation.to_string()));
-        host.install(&bridge, |staged| Ok(fs_err::write(staged.join("bridge.jar"), BRIDGE)?))?;
+        let bridge = bridge_jar::install(host, installation)?;
         let invocation = Invocation::default();
         let host = host.clone();
         Ok(Self { home: None, invocation, host, major: java.major(), java, installation, archive: None, bridge })

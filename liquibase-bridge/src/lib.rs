@@ -3,6 +3,7 @@
 //! Nothing here reads a changelog. Liquibase makes the plan, and reports what it consulted to make it.
 
 mod application;
+mod bridge_jar;
 mod class_path;
 mod defaults;
 mod download;
@@ -13,6 +14,7 @@ mod framework_resolver;
 mod home;
 mod invocation;
 mod java;
+mod jdbc_url;
 mod jvm;
 mod launch;
 mod link;

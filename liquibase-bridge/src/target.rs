@@ -1,9 +1,9 @@
 //! The two things that pgstrata takes from a connection that Liquibase is configured for.
 
 use host::Environment;
-use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
+use crate::jdbc_url::{JdbcUrl, decode};
 use crate::{Defaults, Invocation};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,23 +16,10 @@ pub struct Target {
 }
 
 impl Target {
-    /// Reads a URL as the JDBC driver does: its `user` goes first, and the database is named after the user.
+    /// Reads a URL as the JDBC driver does: its `user` overrides `username`, and is the default for the database.
     pub fn of(url: Option<&str>, username: Option<&str>) -> Self {
-        let mut target = Self { username: username.map(Into::into), has_url: url.is_some(), ..Self::default() };
-        let Some((_, rest)) = url.and_then(|url| url.trim().split_once("postgresql:")) else { return target };
-        let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let path = place.split_once("//").map_or(place, |(_, rest)| rest.split_once('/').map_or("", |(_, path)| path));
-        target.database = Some(decode(path.trim_start_matches('/')));
-        for (name, value) in query.split('&').filter_map(|pair| pair.split_once('=')) {
-            match name {
-                "user" => target.username = Some(decode(value)),
-                "currentSchema" | "options" | "stringtype" => target.ignored.push(name.into()),
-                _ => {}
-            }
-        }
-        target.username = target.username.filter(|name| !name.is_empty());
-        target.database = target.database.filter(|name| !name.is_empty()).or_else(|| target.username.clone());
-        target
+        let JdbcUrl { database, username, session_parameters } = JdbcUrl::parse(url, username);
+        Self { database, username, ignored: session_parameters, has_url: url.is_some() }
     }
 
     pub fn password_in(url: &str) -> Option<String> {
@@ -44,10 +31,6 @@ impl Target {
         let defaults = Defaults::read(invocation, environment);
         Self::of(defaults.get("url").as_deref(), defaults.get("username").as_deref())
     }
-}
-
-fn decode(text: &str) -> String {
-    percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned()
 }
 
 #[cfg(test)]
