@@ -8,9 +8,10 @@ use host::{Digest, Hasher};
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
+use crate::build_failure::Failure;
 use crate::memory::{Memory, Watch, Watched};
 use crate::model::{Module, SourceSet};
-use crate::tool::{Failure, Kind, Tool};
+use crate::tool::{Kind, Tool};
 use crate::{Error, Result, Search, walk};
 
 const MAVEN_EXTENSION: &[u8] = include_bytes!("../maven-extension.jar");

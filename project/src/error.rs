@@ -1,7 +1,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::tool::Failure;
+use crate::build_failure::Failure;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -4,6 +4,7 @@
 //! remembered by all that it depended on, so an unchanged project starts neither.
 
 mod build;
+mod build_failure;
 mod choices;
 mod classes;
 mod code;
@@ -28,6 +29,7 @@ mod tool;
 mod walk;
 mod written;
 
+pub use build_failure::Failure as BuildFailure;
 pub use choices::{BackendChoice, OnFailure, RemoteMode, Scope, Snapshots};
 pub use description::Description;
 pub use discover::discover;
@@ -36,5 +38,4 @@ pub use framework::Framework;
 pub use max_age::MaxAge;
 pub use postgres::NamedPostgres;
 pub use search::{Bean, BuildRun, Discovered, Discovery, Search, TestJvm};
-pub use tool::Failure as BuildFailure;
 pub use walk::written_files;

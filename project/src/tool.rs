@@ -1,15 +1,13 @@
 //! Finding a project's Maven or Gradle build, and running it.
 
-use std::fmt;
 use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use host::{CommandSetup, Inherit, Lifetime};
-use regex_lite::Regex;
 use rustix::process::{Pid, Signal};
-use serde::{Deserialize, Serialize};
 
+use crate::build_failure::Failure;
 use crate::{BuildRun, Error, Result, Search, walk};
 
 const GRADLE_SETTINGS: [&str; 2] = ["settings.gradle", "settings.gradle.kts"];
@@ -33,18 +31,6 @@ pub(crate) struct Tool {
     pub(crate) kind: Kind,
     /// The folder of the build as a whole.
     pub(crate) root: PathBuf,
-}
-
-/// Why a build tool gave no answer.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Failure {
-    pub tool: String,
-    /// What it was to do, as in "compile example.Greeting".
-    pub purpose: String,
-    /// The tool's own words, or why it was not started.
-    pub cause: String,
-    /// Set if `--no-build` is the cause.
-    pub is_forbidden: bool,
 }
 
 impl Tool {
@@ -181,21 +167,6 @@ impl Kind {
         let is_gradle = has_any(folder, &GRADLE_SCRIPTS) || has_any(folder, &GRADLE_SETTINGS);
         let prefers_gradle = || is_gradle && has_any(folder, &["gradlew"]) && !has_any(folder, &["mvnw"]);
         if has_any(folder, &[POM]) && !prefers_gradle() { Some(Self::Maven) } else { is_gradle.then_some(Self::Gradle) }
-    }
-}
-
-impl Failure {
-    /// The Java version that the build asks for, if it failed for want of that.
-    pub fn needed_java(&self) -> Option<u32> {
-        let wish = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
-        let found = Regex::new(wish).ok()?.captures(&self.cause)?;
-        found.iter().skip(1).flatten().next()?.as_str().parse().ok()
-    }
-}
-
-impl fmt::Display for Failure {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{} could not {}: {}", self.tool, self.purpose, self.cause)
     }
 }
 

@@ -1,0 +1,33 @@
+//! A failed run of Maven or Gradle.
+
+use std::fmt;
+
+use regex_lite::Regex;
+use serde::{Deserialize, Serialize};
+
+/// Why a build tool gave no answer.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub tool: String,
+    /// What it was to do, as in "compile example.Greeting".
+    pub purpose: String,
+    /// The tool's own words, or why it was not started.
+    pub cause: String,
+    /// Set if `--no-build` is the cause.
+    pub is_forbidden: bool,
+}
+
+impl Failure {
+    /// The Java version that the build asks for, if it failed for want of that.
+    pub fn needed_java(&self) -> Option<u32> {
+        let wish = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
+        let found = Regex::new(wish).ok()?.captures(&self.cause)?;
+        found.iter().skip(1).flatten().next()?.as_str().parse().ok()
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} could not {}: {}", self.tool, self.purpose, self.cause)
+    }
+}
