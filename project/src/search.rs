@@ -1,14 +1,14 @@
-//! What the front end asks of a project, and what it gets.
+//! Where and how the front end wants a project searched for its changelog.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use host::Host;
-use liquibase_bridge::{Application, Settings};
+use liquibase_bridge::Settings;
 use serde::Deserialize;
 
-use crate::{Description, Scope, config};
+use crate::{Scope, config};
 
 #[derive(Clone)]
 pub struct Search {
@@ -59,20 +59,6 @@ pub struct Bean {
     pub settings: Settings,
     #[serde(default)]
     pub parameters: BTreeMap<String, String>,
-}
-
-#[derive(Debug)]
-pub struct Discovery {
-    pub found: Discovered,
-    /// `None` if `liquibase.properties` has left nothing to choose.
-    pub description: Option<Description>,
-}
-
-#[derive(Debug)]
-pub enum Discovered {
-    Application(Arc<Application>),
-    /// Inputs for Liquibase's command line, with the user's settings laid over them.
-    CommandLine(Box<config::Liquibase>),
 }
 
 impl Search {

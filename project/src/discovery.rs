@@ -1,0 +1,21 @@
+//! The result of searching a project for its changelog.
+
+use std::sync::Arc;
+
+use liquibase_bridge::Application;
+
+use crate::{Description, config};
+
+#[derive(Debug)]
+pub struct Discovery {
+    pub found: Discovered,
+    /// `None` if `liquibase.properties` has left nothing to choose.
+    pub description: Option<Description>,
+}
+
+#[derive(Debug)]
+pub enum Discovered {
+    Application(Arc<Application>),
+    /// Inputs for Liquibase's command line, with the user's settings laid over them.
+    CommandLine(Box<config::Liquibase>),
+}
