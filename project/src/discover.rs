@@ -116,7 +116,7 @@ fn tool_for(start: &Path, search: &Search) -> Result<Option<Tool>> {
     let mut tools = Tool::below(start);
     tools.retain(|tool| tool.scripts().iter().any(mentions_liquibase));
     if tools.len() > 1 {
-        let choices = tools.iter().map(|tool| module_flag(&tool.root, search)).collect();
+        let choices = tools.iter().map(|tool| search.module_flag(&tool.root)).collect();
         return Err(Error::Ambiguous { what: "builds with Liquibase", choices });
     }
     Ok(tools.pop())
@@ -159,10 +159,6 @@ fn indispensable_but_missing(dependencies: &Dependencies) -> Option<&String> {
         INDISPENSABLE.iter().any(|part| name.contains(part))
             || FRAMEWORK_GROUPS.iter().any(|group| name.starts_with(group)) && !*has_framework
     })
-}
-
-pub(crate) fn module_flag(folder: &Path, search: &Search) -> String {
-    format!("--module={}", host::shell_word(&search.show(folder)))
 }
 
 impl<'a> Project<'a> {
@@ -256,7 +252,7 @@ impl<'a> Project<'a> {
             }
         }
         if found.len() > 1 {
-            let choices = found.iter().map(|(module, _)| module_flag(&module.folder, self.search)).collect();
+            let choices = found.iter().map(|(module, _)| self.search.module_flag(&module.folder)).collect();
             return Err(Error::Ambiguous { what: "modules with a changelog", choices });
         }
         found.pop().map_or(Ok(None), |(_, outcome)| outcome)

@@ -81,4 +81,9 @@ impl Search {
         let relative: PathBuf = steps.collect();
         if relative.as_os_str().is_empty() { ".".into() } else { relative.to_string_lossy().into() }
     }
+
+    /// The flag that selects the module in this folder.
+    pub(crate) fn module_flag(&self, folder: &Path) -> String {
+        format!("--module={}", host::shell_word(&self.show(folder)))
+    }
 }

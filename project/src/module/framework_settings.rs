@@ -5,7 +5,6 @@ use std::path::Path;
 use liquibase_bridge::{DataSource, Finder, FrameworkParameters, FrameworkQuery};
 
 use super::Draft;
-use crate::discover::module_flag;
 use crate::{Error, Framework, Result, Scope, framework, written};
 
 const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
@@ -110,7 +109,7 @@ impl Draft<'_> {
         };
         let best: Vec<_> = all.iter().filter(|source| Some(rank(source)) == all.iter().map(rank).max()).collect();
         if best.len() > 1 {
-            let module = module_flag(&self.module.folder, self.project.search);
+            let module = self.project.search.module_flag(&self.module.folder);
             let choices =
                 best.iter().map(|source| format!("{module} --data-source={}", host::shell_word(&source.name)));
             return Err(Error::Ambiguous { what: "data sources with a changelog", choices: choices.collect() });

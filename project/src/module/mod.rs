@@ -1,22 +1,23 @@
 //! What one module's start-up has Liquibase do: on which class path, and with which settings.
 
-mod class_path;
-mod framework_settings;
-mod set_up;
-
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use liquibase_bridge::{Application, ClassPath, Finder, Liquibase, is_core};
 
 use self::class_path::{class_path_of, supply_liquibase};
-pub(crate) use self::set_up::require_one_set_up;
-use crate::discover::{Project, module_flag};
+use crate::discover::Project;
 use crate::files::Files;
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::settings::Chosen;
 use crate::tool::Kind;
 use crate::{Description, Discovered, Discovery, Error, Framework, Result, convention, plugin, postgres};
+
+mod class_path;
+mod framework_settings;
+mod set_up;
+
+pub(crate) use self::set_up::require_one_set_up;
 
 const SHOWN_MISSING: usize = 3;
 
@@ -190,7 +191,7 @@ impl<'a> Draft<'a> {
         let files = &self.application.class_path.files;
         let mut found: Vec<_> = convention::usual_changelogs().filter(|name| files.source_of(name).is_some()).collect();
         if found.len() > 1 {
-            let module = module_flag(&self.module.folder, search);
+            let module = search.module_flag(&self.module.folder);
             let choices = found.iter().map(|name| format!("{module} --changelog-file={name}")).collect();
             return Err(Error::Ambiguous { what: "changelogs", choices });
         }
