@@ -16,6 +16,7 @@ mod discovery;
 mod error;
 mod files;
 mod framework;
+mod framework_query;
 mod javac;
 mod max_age;
 mod memory;

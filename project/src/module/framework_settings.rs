@@ -5,7 +5,7 @@ use std::path::Path;
 use liquibase_bridge::{DataSource, Finder, FrameworkParameters, FrameworkQuery};
 
 use super::Draft;
-use crate::{Error, Framework, Result, Scope, framework, written};
+use crate::{Error, Framework, Result, Scope, framework_query, written};
 
 const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
 
@@ -60,8 +60,8 @@ impl Draft<'_> {
     fn ask(&mut self, question: FrameworkQuery) -> Result<()> {
         let search = self.project.search;
         let class_path = self.application.class_path.clone();
-        let answer = framework::ask(&question, &class_path, &self.application.host(&search.host), search)?;
-        let source_named = |origin: &String| framework::source_named(origin, &answer, &class_path, search);
+        let answer = framework_query::ask(&question, &class_path, &self.application.host(&search.host), search)?;
+        let source_named = |origin: &String| framework_query::source_named(origin, &answer, &class_path, search);
         self.description.profiles.clone_from(&answer.profiles);
         let profiles_origin = answer
             .profiles_origin
