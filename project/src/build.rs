@@ -9,7 +9,8 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::build_failure::Failure;
-use crate::memory::{Memory, Watch, Watched};
+use crate::inputs::{Watch, Watched};
+use crate::memory::Memory;
 use crate::model::{Module, SourceSet};
 use crate::tool::{Kind, Tool};
 use crate::{Error, Result, Search, walk};

@@ -10,7 +10,8 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::build::Build;
-use crate::memory::{Memory, changed};
+use crate::inputs::changed;
+use crate::memory::Memory;
 use crate::model::SourceSet;
 use crate::{Error, Result, Search, javac, walk};
 

@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::build::{Build, variables_in};
 use crate::classes::Classes;
-use crate::memory::{Memory, changed};
+use crate::inputs::changed;
+use crate::memory::Memory;
 use crate::model::SourceSet;
 use crate::resources::Origin;
 use crate::{Error, Result, Search, walk};

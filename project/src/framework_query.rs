@@ -6,7 +6,8 @@ use host::Host;
 use liquibase_bridge::{ClassPath, FrameworkQuery, FrameworkSettings, Observation};
 use serde::{Deserialize, Serialize};
 
-use crate::memory::{Memory, Watch, Watched};
+use crate::inputs::{Watch, Watched};
+use crate::memory::Memory;
 use crate::{Result, Search, walk};
 
 /// The variables that each framework reads by itself. Placeholders name others.

@@ -17,6 +17,7 @@ mod error;
 mod files;
 mod framework;
 mod framework_query;
+mod inputs;
 mod javac;
 mod max_age;
 mod memory;

@@ -1,0 +1,91 @@
+//! The files and variables that a cached result depends on, and their fingerprint.
+
+use std::collections::BTreeSet;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use host::{Digest, Environment, Hasher, Host};
+use liquibase_bridge::normal_name;
+use serde::{Deserialize, Serialize};
+
+use crate::walk;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Watch {
+    /// Each may also be missing. They keep their order when they are moved to a revision's copy.
+    pub(crate) files: Vec<PathBuf>,
+    /// With the files in them and in their folders whose names begin in this way.
+    pub(crate) folders: Vec<(PathBuf, String)>,
+    /// In lower case and without separators. One that ends in `*` stands for all that begin so.
+    pub(crate) variables: BTreeSet<String>,
+}
+
+/// Files, folders and variables as they were when an answer was given.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Watched {
+    what: Watch,
+    pub(crate) digest: Digest,
+}
+
+impl Watch {
+    pub(crate) fn add_variables<'a>(&mut self, names: impl IntoIterator<Item = &'a str>) {
+        let normal = |name: &str| normal_name(name) + if name.ends_with('*') { "*" } else { "" };
+        self.variables.extend(names.into_iter().map(normal));
+    }
+
+    pub(crate) fn now(mut self, host: &Host) -> Watched {
+        self.files = BTreeSet::from_iter(self.files).into_iter().collect();
+        self.folders = BTreeSet::from_iter(self.folders).into_iter().collect();
+        Watched { digest: self.digest(host), what: self }
+    }
+
+    pub(crate) fn values<'a>(&self, environment: &'a Environment) -> impl Iterator<Item = (String, &'a [u8])> {
+        let starts: Vec<_> = self.variables.iter().filter_map(|name| name.strip_suffix('*')).collect();
+        environment.variables.iter().filter_map(move |(name, value)| {
+            let normal = normal_name(&name.to_string_lossy());
+            let is_watched = self.variables.contains(&normal) || starts.iter().any(|start| normal.starts_with(start));
+            is_watched.then(|| (name.to_string_lossy().into(), value.as_bytes()))
+        })
+    }
+
+    /// Holds no path, so that it is the same for a revision's copy.
+    fn digest(&self, host: &Host) -> Digest {
+        let mut hasher = Hasher::new("watched");
+        for file in self.all_files() {
+            hasher.field(walk::file_name(&file), [u8::from(file.exists())]);
+            hasher.optional("content", host.file_digest(&file).ok());
+        }
+        for (name, value) in self.values(&host.environment) {
+            hasher.field(&name, value);
+        }
+        hasher.finish()
+    }
+
+    pub(crate) fn all_files(&self) -> impl Iterator<Item = PathBuf> {
+        let in_folders = self.folders.iter().flat_map(|(folder, start)| {
+            walk::files(folder, usize::MAX, |_| true).filter(move |file| walk::file_name(file).starts_with(start))
+        });
+        self.files.iter().cloned().chain(in_folders)
+    }
+}
+
+impl Watched {
+    pub(crate) fn holds(&self, host: &Host) -> bool {
+        self.what.digest(host) == self.digest
+    }
+
+    /// When a watched file was last changed.
+    pub(crate) fn changed(&self) -> SystemTime {
+        self.what.all_files().filter(|file| file.is_file()).map(|file| changed(&file)).max().unwrap_or(UNIX_EPOCH)
+    }
+}
+
+/// Unlike the time of modification, this also moves when an old file is put back. It is now for a missing file.
+pub(crate) fn changed(file: &Path) -> SystemTime {
+    let time = |found: std::fs::Metadata| {
+        Some(UNIX_EPOCH + Duration::new(found.ctime().try_into().ok()?, found.ctime_nsec().try_into().ok()?))
+    };
+    fs_err::metadata(file).ok().and_then(time).unwrap_or_else(SystemTime::now)
+}
