@@ -12,10 +12,9 @@ use serde::{Deserialize, Serialize};
 use crate::build::Build;
 use crate::inputs::changed;
 use crate::memory::Memory;
-use crate::model::SourceSet;
+use crate::model::{LANGUAGES, SourceSet};
 use crate::{Error, Result, Search, javac, walk};
 
-pub(crate) const LANGUAGES: [&str; 4] = ["java", "kt", "groovy", "scala"];
 /// Declares something that a compiler copies into the classes that use it.
 const INLINED: &str = concat!(
     r"\b(?:(?:String|int|long|short|byte|char|boolean|float|double)\s+(\w+)\s*=",

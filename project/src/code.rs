@@ -9,9 +9,9 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
-use crate::classes::LANGUAGES;
 use crate::memory::Memory;
-use crate::model::Module;
+use crate::model::{LANGUAGES, Module};
+use crate::pattern::first;
 use crate::{Search, walk};
 
 const MAIN_CLASS_SIGNS: [&str; 7] = [
@@ -201,11 +201,6 @@ fn without_comments(text: &str) -> String {
         return text.into();
     };
     pattern.replace_all(text, "$1").into()
-}
-
-/// The first group of the first match.
-pub(crate) fn first(pattern: &str, text: &str) -> Option<String> {
-    Some(Regex::new(pattern).ok()?.captures(text)?.get(1)?.as_str().into())
 }
 
 #[cfg(test)]

@@ -23,6 +23,7 @@ mod max_age;
 mod memory;
 mod model;
 mod module;
+mod pattern;
 mod plugin;
 mod postgres;
 mod resources;

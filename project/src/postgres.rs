@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::code::first;
 use crate::inputs::{Watch, Watched};
 use crate::memory::Memory;
+use crate::pattern::first;
 use crate::{Search, walk};
 
 const COMPOSE_NAMES: [&str; 4] = ["compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml"];
