@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use liquibase_bridge::{Liquibase, is_core, is_driver};
 
-use crate::discover::Project;
 use crate::model::{Dependencies, Module, SourceSet};
+use crate::project::Project;
 use crate::{Result, Scope};
 
 /// The source sets and the jars, with what the user has added.

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use liquibase_bridge::{Application, ClassPath, Finder, Liquibase, is_core};
 
 use self::class_path::{class_path_of, supply_liquibase};
-use crate::discover::Project;
 use crate::files::Files;
 use crate::model::{Dependencies, Module, SourceSet};
+use crate::project::Project;
 use crate::settings::Chosen;
 use crate::tool::Kind;
 use crate::{Description, Discovered, Discovery, Error, Framework, Result, convention, plugin, postgres};

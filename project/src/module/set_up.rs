@@ -5,8 +5,8 @@ use serde_json::json;
 
 use super::Draft;
 use crate::code::{SetUp, Value};
-use crate::discover::Project;
 use crate::model::Module;
+use crate::project::Project;
 use crate::settings::flag_for;
 use crate::{Error, Result};
 
