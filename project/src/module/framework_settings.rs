@@ -4,7 +4,7 @@ use std::path::Path;
 
 use liquibase_bridge::{DataSource, Finder, FrameworkParameters, FrameworkQuery};
 
-use super::Draft;
+use super::builder::Draft;
 use crate::{Error, Framework, Result, Scope, framework_query, written};
 
 const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";

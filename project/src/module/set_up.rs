@@ -3,7 +3,7 @@
 use liquibase_bridge::resource_name;
 use serde_json::json;
 
-use super::Draft;
+use super::builder::Draft;
 use crate::code::{SetUp, Value};
 use crate::model::Module;
 use crate::project::Project;

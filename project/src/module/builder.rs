@@ -1,0 +1,207 @@
+//! Building a module's `Application` and its description, a layer of settings at a time.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use liquibase_bridge::{Application, ClassPath, Finder, Liquibase, is_core};
+
+use super::class_path::{class_path_of, supply_liquibase};
+use crate::files::Files;
+use crate::model::{Dependencies, Module, SourceSet};
+use crate::project::Project;
+use crate::settings::Chosen;
+use crate::tool::Kind;
+use crate::{Description, Discovered, Discovery, Error, Framework, Result, convention, plugin, postgres};
+
+const SHOWN_MISSING: usize = 3;
+
+/// An application in the making.
+pub(super) struct Draft<'a> {
+    pub(super) project: &'a Project<'a>,
+    pub(super) module: &'a Module,
+    pub(super) sets: Vec<SourceSet>,
+    files: Arc<Files>,
+    pub(super) application: Application,
+    pub(super) chosen: Chosen,
+    /// What the user has set.
+    pub(super) given: Chosen,
+    pub(super) description: Description,
+}
+
+pub(crate) struct Resolved {
+    pub(crate) discovery: Discovery,
+    /// Whether a framework has said that it runs this changelog at start-up.
+    pub(crate) is_certain: bool,
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn new(
+        project: &'a Project<'a>,
+        module: &'a Module,
+        dependencies: &Dependencies,
+        has_own_output: bool,
+    ) -> Result<Self> {
+        let search = project.search;
+        let (sets, mut jars) = class_path_of(project, module, dependencies, has_own_output);
+        let build_file = project.tool.as_ref().map(|tool| search.show(&tool.file_of(&module.folder)));
+        let from_class_path = build_file.clone().unwrap_or_else(|| "the class path".into());
+        let mut description = Description {
+            module: search.show(&module.folder),
+            build_tool: project.tool.as_ref().map(|tool| if tool.kind == Kind::Maven { "maven" } else { "gradle" }),
+            scope: search.scope,
+            ..Description::default()
+        };
+        description.sources.extend(build_file.map(|file| ("module", file)));
+        (description.framework, description.framework_version) = Framework::among(&jars).unzip();
+        if project.is_assumed {
+            description.framework = Framework::named_in(&convention::build_text(&module.folder));
+        }
+        description.sources.extend(description.framework.map(|_| ("framework", from_class_path.clone())));
+        let home = supply_liquibase(&mut jars, project)?;
+        description
+            .sources
+            .insert("liquibase_version", home.map_or(from_class_path, |home| home.display().to_string()));
+        if let Some(shown) =
+            dependencies.missing.get(..SHOWN_MISSING.min(dependencies.missing.len())).filter(|shown| !shown.is_empty())
+        {
+            let more = Some(dependencies.missing.len() - shown.len()).filter(|more| *more > 0);
+            description.assumptions.push(format!(
+                "the build tool cannot resolve {}{}; pgstrata assumes that no changelog, setting or Liquibase \
+                 extension comes from there, and --refresh asks again",
+                shown.join(", "),
+                more.map(|more| format!(" and {more} more")).unwrap_or_default()
+            ));
+        }
+
+        let files = Arc::new(Files::new(sets.clone(), &jars, project.build.clone(), search));
+        let of_jvm = search.test_jvm.iter().flat_map(|jvm| jvm.variables.clone());
+        let application = Application {
+            folder: module.folder.clone(),
+            variables: module.test_properties.clone().into_iter().chain(of_jvm).collect(),
+            finder: if jars.iter().any(|jar| crate::walk::file_name(jar).starts_with("spring-core-"))
+                && description.framework.is_none_or(|framework| framework == Framework::SpringBoot)
+            {
+                Finder::Spring
+            } else if project.is_assumed {
+                Finder::LikeSpring
+            } else {
+                Finder::ClassPathAndFolders
+            },
+            class_path: ClassPath::new(jars, files.clone(), &search.host)?,
+            folders: Vec::new(),
+            settings: liquibase_bridge::Settings::default(),
+            framework_parameters: None,
+            parameters: BTreeMap::new(),
+        };
+        Ok(Self {
+            project,
+            module,
+            sets,
+            files,
+            application,
+            chosen: Chosen::default(),
+            given: Chosen::by_user(search),
+            description,
+        })
+    }
+
+    /// `None` if the module has no plugin, or one that names no changelog.
+    pub(super) fn of_plugin(project: &'a Project<'a>, module: &'a Module) -> Result<Option<Self>> {
+        let Some(plugin) = &module.plugin else { return Ok(None) };
+        if let Some(name) = plugin.dependencies.missing.iter().find(|name| name.contains("liquibase-core")) {
+            return Err(project.cannot_resolve(name));
+        }
+        // Maven's plugin sees the project's class path after its own, and Gradle's only what it is given.
+        let has_pom = project.tool.as_ref().is_some_and(|tool| tool.kind == Kind::Maven);
+        let is_maven = has_pom || project.is_assumed;
+        let mut dependencies = plugin.dependencies.clone();
+        let has_core = dependencies.class_path.iter().any(|jar| is_core(jar));
+        let of_project = module.dependencies.class_path.iter().filter(|jar| is_maven && !(has_core && is_core(jar)));
+        dependencies.class_path.extend(of_project.cloned());
+        let mut draft = Self::new(project, module, &dependencies, is_maven)?;
+        let source = draft.description.sources.get("module").cloned().unwrap_or_default();
+        draft.description.framework = Some(if is_maven { Framework::MavenPlugin } else { Framework::GradlePlugin });
+        draft.description.framework_version = None;
+        draft.description.sources.insert("framework", source.clone());
+        draft.chosen = plugin::settings(plugin, module, &draft.files, &source, project.search)?;
+        let is_named = draft.lay_user_over();
+        if has_pom {
+            plugin::name_lock_table(&mut draft.chosen.settings);
+        }
+        draft.application.folders = draft.chosen.take_folders();
+        draft.application.finder =
+            if draft.application.folders.is_empty() { Finder::ClassPathAndFolders } else { Finder::Folders };
+        if draft.application.folders.is_empty() {
+            draft.application.folders.push(".".into());
+        }
+        match (is_named, draft.has_changelog()?) {
+            (true, false) if !project.is_assumed => Err(draft.no_changelog()),
+            (_, is_there) => Ok(is_there.then_some(draft)),
+        }
+    }
+
+    /// Returns whether anyone has named the changelog.
+    pub(super) fn lay_user_over(&mut self) -> bool {
+        self.given.lay_over(&mut self.chosen);
+        self.chosen.sources.contains_key("changeLog")
+    }
+
+    pub(super) fn has_changelog(&mut self) -> Result<bool> {
+        self.application.settings.clone_from(&self.chosen.settings);
+        Ok(self.application.has_changelog(&self.project.search.host)?)
+    }
+
+    pub(super) fn take_usual_changelog(&mut self) -> Result<bool> {
+        let search = self.project.search;
+        let files = &self.application.class_path.files;
+        let mut found: Vec<_> = convention::usual_changelogs().filter(|name| files.source_of(name).is_some()).collect();
+        if found.len() > 1 {
+            let module = search.module_flag(&self.module.folder);
+            let choices = found.iter().map(|name| format!("{module} --changelog-file={name}")).collect();
+            return Err(Error::Ambiguous { what: "changelogs", choices });
+        }
+        let Some(name) = found.pop() else { return Ok(false) };
+        self.chosen.set("changeLog", &name, "a usual place");
+        Ok(true)
+    }
+
+    pub(super) fn no_changelog(&self) -> Error {
+        Error::NoChangelog {
+            name: self.chosen.settings.get("changeLog").unwrap_or_default().into(),
+            origin: self
+                .chosen
+                .sources
+                .get("changeLog")
+                .filter(|source| *source != "given")
+                .map_or("the command", String::as_str)
+                .into(),
+            module: self.description.module.clone(),
+        }
+    }
+
+    pub(super) fn finish(self, is_certain: bool) -> Result<Resolved> {
+        let Self { project, module, mut application, mut chosen, mut description, .. } = self;
+        let search = project.search;
+        chosen.take_folders();
+        let fields = [("changeLog", "changelog"), ("contexts", "contexts"), ("labels", "labels")];
+        description
+            .sources
+            .extend(fields.iter().filter_map(|(name, field)| Some((*field, chosen.sources.get(*name)?.clone()))));
+        description.changelog = chosen.settings.get("changeLog").unwrap_or_default().into();
+        let contexts = chosen.settings.get("contexts").into_iter().flat_map(|contexts| contexts.split(','));
+        description.contexts = contexts.map(|context| context.trim().into()).collect();
+        description.labels = chosen.settings.get("labels").map(Into::into);
+        description.postgres = postgres::named_in(&module.folder, search.ceiling().unwrap_or(&project.root), search);
+        application.settings = chosen.settings;
+        application.parameters = chosen.parameters;
+        application.variables.extend(chosen.variables);
+        let application = Arc::new(application);
+        description.liquibase_version =
+            Liquibase::of_application(application.clone())?.remembered_version(&search.host)?;
+        let is_certain = is_certain && description.framework.is_some();
+        Ok(Resolved {
+            discovery: Discovery { found: Discovered::Application(application), description: Some(description) },
+            is_certain,
+        })
+    }
+}
