@@ -12,7 +12,15 @@ use crate::setting_name::{is_key, normal_name};
 pub struct Defaults<'a> {
     invocation: &'a Invocation,
     environment: &'a Environment,
-    pub(crate) files: [(PathBuf, Option<Vec<u8>>); 2],
+    local: DefaultsFile,
+    main: DefaultsFile,
+}
+
+#[derive(Clone)]
+pub(crate) struct DefaultsFile {
+    pub(crate) path: PathBuf,
+    /// `None` if it cannot be read.
+    pub(crate) bytes: Option<Vec<u8>>,
 }
 
 impl<'a> Defaults<'a> {
@@ -21,12 +29,13 @@ impl<'a> Defaults<'a> {
         let name = name.unwrap_or("liquibase.properties");
         let local =
             name.strip_suffix(".properties").map_or_else(|| name.into(), |stem| format!("{stem}.local.properties"));
-        let read = |name: &str| (name.into(), fs_err::read(environment.folder.join(name)).ok());
-        Self { invocation, environment, files: [read(&local), read(name)] }
+        let read =
+            |name: &str| DefaultsFile { path: name.into(), bytes: fs_err::read(environment.folder.join(name)).ok() };
+        Self { invocation, environment, local: read(&local), main: read(name) }
     }
 
     pub fn has_file(&self) -> bool {
-        self.files[1].1.is_some()
+        self.main.bytes.is_some()
     }
 
     /// A setting such as `url`, from the options, the environment or the files.
@@ -39,21 +48,26 @@ impl<'a> Defaults<'a> {
         let wanted = normal_name(name);
         let in_file = |bytes: &Vec<u8>| properties(bytes).into_iter().find(|(key, _)| is_key(key, &wanted));
         let in_files =
-            || self.files.iter().find_map(|(_, bytes)| in_file(bytes.as_ref()?)).map(|(_, value)| value.trim().into());
+            || self.files().iter().find_map(|file| in_file(file.bytes.as_ref()?)).map(|(_, value)| value.trim().into());
         let given = self.invocation.option(name).or_else(|| variable(self.environment, &wanted));
         given.map(Into::into).or_else(in_files)
     }
 
+    /// Both files, in order of precedence.
+    pub(crate) fn files(&self) -> [&DefaultsFile; 2] {
+        [&self.local, &self.main]
+    }
+
     pub(crate) fn digest(&self) -> Digest {
         Hasher::new("defaults")
-            .optional("local", self.files[0].1.as_ref())
-            .optional("file", self.files[1].1.as_ref())
+            .optional("local", self.local.bytes.as_ref())
+            .optional("file", self.main.bytes.as_ref())
             .finish()
     }
 
     /// Liquibase reads these files as ISO-8859-1, whatever they were saved as.
     pub(crate) fn warn_of_misreadings(&self) {
-        for (path, bytes) in &self.files {
+        for DefaultsFile { path, bytes } in self.files() {
             let text = host::lenient_text(bytes.as_deref().unwrap_or_default());
             let is_misread = |line: &str| !line.is_ascii() && !line.trim_start().starts_with(['#', '!']);
             if let Some(index) = text.lines().position(is_misread) {

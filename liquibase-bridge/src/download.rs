@@ -11,32 +11,42 @@ const FROM_MAVEN: &str = "liquibase-4.33.0";
 const FROM_NPM: &str = "liquibase-4.28.1";
 const LIBRARY: &str = "internal/lib";
 
-const DRIVER: [&str; 4] =
-    ["org.postgresql", "postgresql", "42.7.7", "157963d60ae66d607e09466e8c0cdf8087e9cb20d0159899ffca96bca2528460"];
+const DRIVER: Artifact<'_> = Artifact {
+    group: "org.postgresql",
+    name: "postgresql",
+    version: "42.7.7",
+    sha256: "157963d60ae66d607e09466e8c0cdf8087e9cb20d0159899ffca96bca2528460",
+};
 #[rustfmt::skip]
-const JARS: [[&str; 4]; 10] = [
-    ["org.liquibase", "liquibase-core", "4.33.0", "729691fdd26761f6264e4332a6a657e907c626863da8b4a0bf3bd22dbeebdc6b"],
+const JARS: [Artifact<'_>; 10] = [
+    Artifact { group: "org.liquibase", name: "liquibase-core", version: "4.33.0",
+        sha256: "729691fdd26761f6264e4332a6a657e907c626863da8b4a0bf3bd22dbeebdc6b" },
     DRIVER,
-    ["com.opencsv", "opencsv", "5.11.2", "690daad9014f23afd3ab6f1b0c45a5e0b738ac37a8d2e810e196193aab521245"],
-    ["org.yaml", "snakeyaml", "2.4", "ef779af5d29a9dde8cc70ce0341f5c6f7735e23edff9685ceaa9d35359b7bb7f"],
-    ["javax.xml.bind", "jaxb-api", "2.3.1", "88b955a0df57880a26a74708bc34f74dcaf8ebf4e78843a28b50eae945732b06"],
-    ["org.apache.commons", "commons-collections4", "4.5.0",
-        "00f93263c267be201b8ae521b44a7137271b16688435340bf629db1bac0a5845"],
-    ["org.apache.commons", "commons-text", "1.13.1",
-        "76434bd2dd778ab140d84b3c6ffa40c40fe6219909f5ed1d8b8977c5ae8e50c8"],
-    ["org.apache.commons", "commons-lang3", "3.17.0",
-        "6ee731df5c8e5a2976a1ca023b6bb320ea8d3539fbe64c8a1d5cb765127c33b4"],
-    ["commons-io", "commons-io", "2.19.0", "824268919b4b62f9f40f08c54381de5993b078f58667e332d17348ae019d72b9"],
-    ["info.picocli", "picocli", "4.7.7", "f86e30fffd10d2b13b8caa8d4b237a7ee61f2ffccf5b1941de718b765d235bf8"],
+    Artifact { group: "com.opencsv", name: "opencsv", version: "5.11.2",
+        sha256: "690daad9014f23afd3ab6f1b0c45a5e0b738ac37a8d2e810e196193aab521245" },
+    Artifact { group: "org.yaml", name: "snakeyaml", version: "2.4",
+        sha256: "ef779af5d29a9dde8cc70ce0341f5c6f7735e23edff9685ceaa9d35359b7bb7f" },
+    Artifact { group: "javax.xml.bind", name: "jaxb-api", version: "2.3.1",
+        sha256: "88b955a0df57880a26a74708bc34f74dcaf8ebf4e78843a28b50eae945732b06" },
+    Artifact { group: "org.apache.commons", name: "commons-collections4", version: "4.5.0",
+        sha256: "00f93263c267be201b8ae521b44a7137271b16688435340bf629db1bac0a5845" },
+    Artifact { group: "org.apache.commons", name: "commons-text", version: "1.13.1",
+        sha256: "76434bd2dd778ab140d84b3c6ffa40c40fe6219909f5ed1d8b8977c5ae8e50c8" },
+    Artifact { group: "org.apache.commons", name: "commons-lang3", version: "3.17.0",
+        sha256: "6ee731df5c8e5a2976a1ca023b6bb320ea8d3539fbe64c8a1d5cb765127c33b4" },
+    Artifact { group: "commons-io", name: "commons-io", version: "2.19.0",
+        sha256: "824268919b4b62f9f40f08c54381de5993b078f58667e332d17348ae019d72b9" },
+    Artifact { group: "info.picocli", name: "picocli", version: "4.7.7",
+        sha256: "f86e30fffd10d2b13b8caa8d4b237a7ee61f2ffccf5b1941de718b765d235bf8" },
 ];
 const NPM_SHA256: &str = "2ff637c6641fcc8f1c571d3cd940db802bce41c08fe2e31967a48e023ba30aa3";
 
 /// PostgreSQL's JDBC driver, for a Liquibase that has none.
 pub fn driver(host: &Host) -> Result<PathBuf> {
-    let [group, name, version, sha256] = DRIVER;
+    let Artifact { name, version, .. } = DRIVER;
     let folder = host.cache.join(format!("jdbc-driver-{version}"));
     let jar = format!("{name}-{version}.jar");
-    host.install(&folder, |staged| host.fetch_artifact(Artifact { group, name, version, sha256 }, &staged.join(&jar)))?;
+    host.install(&folder, |staged| host.fetch_artifact(DRIVER, &staged.join(&jar)))?;
     Ok(folder.join(jar))
 }
 
@@ -48,9 +58,9 @@ pub(crate) fn install(host: &Host) -> Result<PathBuf> {
     let home = host.cache.join(FROM_MAVEN);
     let from_maven = host.install(&home, |staged| {
         fs_err::create_dir_all(staged.join(LIBRARY))?;
-        JARS.into_iter().try_for_each(|[group, name, version, sha256]| {
-            let jar = staged.join(LIBRARY).join(format!("{name}.jar"));
-            host.fetch_artifact(Artifact { group, name, version, sha256 }, &jar)
+        JARS.into_iter().try_for_each(|artifact| {
+            let jar = staged.join(LIBRARY).join(format!("{}.jar", artifact.name));
+            host.fetch_artifact(artifact, &jar)
         })
     });
     let Err(unreachable @ host::Error::Unreachable { .. }) = from_maven else { return Ok(from_maven.map(|()| home)?) };
@@ -73,7 +83,7 @@ fn unpack_open_source_jars(package: &Path, library: &Path) -> io::Result<()> {
     for entry in archive.entries()? {
         let mut entry = entry?;
         let path = entry.path()?.into_owned();
-        let mut wanted = JARS.iter().map(|[_, name, ..]| format!("{name}.jar"));
+        let mut wanted = JARS.iter().map(|artifact| format!("{}.jar", artifact.name));
         if let Some(name) = wanted.find(|name| path == Path::new("package/dist/liquibase").join(LIBRARY).join(name)) {
             io::copy(&mut entry, &mut fs_err::File::create(library.join(name))?)?;
         }

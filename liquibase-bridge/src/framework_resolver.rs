@@ -8,32 +8,40 @@ use crate::log::Entry;
 use crate::resource_copy::ResourceCopy;
 use crate::{ClassPath, Error, FrameworkQuery, FrameworkSettings, Observation, Result};
 
-/// `host` has the application's folder and variables. Also returns what the resources were.
+/// `host` has the application's folder and variables.
 pub fn resolve_framework_settings(
     query: &FrameworkQuery,
     class_path: &ClassPath,
     host: &Host,
-) -> Result<(FrameworkSettings, Vec<Observation>)> {
+) -> Result<FrameworkResolution> {
     loop {
         let copy = ResourceCopy::new(&*class_path.files, host)?;
         let mut link = Link::own(&Launch::without_liquibase(host)?)?;
         link.send("load", class_path.words(&copy.folders));
         link.send("describe", query.words());
         link.receive(&host.cancel)?;
-        let (answer, classes) = match link.receive(&host.cancel)? {
-            Entry::Described(settings) => (Ok(settings.clone()), settings.classes),
-            Entry::Failed(failure) => (Err(failure.clone()), failure.classes),
+        let outcome = match link.receive(&host.cancel)? {
+            Entry::Described(settings) => Ok(settings),
+            Entry::Failed(failure) => Err(failure),
             other => return Err(other.out_of_turn()),
         };
-        match (class_path.require_current(&classes), answer) {
+        let classes = outcome.as_ref().map_or_else(|failure| &failure.classes, |settings| &settings.classes);
+        match (class_path.require_current(classes), outcome) {
             (Err(Error::Recompiled), _) => {}
             (Err(error), _) => return Err(error),
             (Ok(()), Err(failure)) => return Err(Error::Framework(Box::new(copy.with_class_path_names(*failure)))),
             (Ok(()), Ok(settings)) => {
                 let names = settings.resources.iter().filter(|name| name.strip_suffix(".class").is_none());
                 let observations = names.map(|name| copy.observe(name.trim_start_matches('/').into())).collect();
-                return Ok((settings, observations));
+                return Ok(FrameworkResolution { settings, observations });
             }
         }
     }
+}
+
+#[derive(Debug)]
+pub struct FrameworkResolution {
+    pub settings: FrameworkSettings,
+    /// The class path resources that the framework looked for, as they were then.
+    pub observations: Vec<Observation>,
 }

@@ -12,17 +12,15 @@ use crate::{Application, Error, Invocation, Result, download};
 /// Where a home has its main jar: since 4.12, in 4.11, and before.
 const CORES: [&str; 3] = ["internal/lib/liquibase-core.jar", "internal/lib/liquibase.jar", "liquibase.jar"];
 const JAR_FOLDERS: [&str; 3] = ["internal/lib", "internal/extensions", "lib"];
-const OLDEST: Version = (4, 9);
+const OLDEST: Version = Version { major: 4, minor: 9 };
 /// The bridge can stop and resume an update from this version on.
-const FIRST_RESUMABLE: Version = (4, 27);
-const FIRST_WITH_SEARCH_PATH: Version = (4, 13);
-const FIRST_WITH_LABEL_FILTER: Version = (4, 16);
-const FIRST_WITH_ANALYTICS: Version = (4, 30);
-const FIRST_WITHOUT_DRIVERS: Version = (5, 0);
+const FIRST_RESUMABLE: Version = Version { major: 4, minor: 27 };
+const FIRST_WITH_SEARCH_PATH: Version = Version { major: 4, minor: 13 };
+const FIRST_WITH_LABEL_FILTER: Version = Version { major: 4, minor: 16 };
+const FIRST_WITH_ANALYTICS: Version = Version { major: 4, minor: 30 };
+const FIRST_WITHOUT_DRIVERS: Version = Version { major: 5, minor: 0 };
 /// Where packages put the home, as seen from the folder of their `liquibase` command.
 const NEAR_COMMAND: [&str; 6] = [".", "../libexec", "liquibase", "..", "../share/liquibase", "../lib/liquibase"];
-
-pub(crate) type Version = (u32, u32);
 
 #[derive(Clone, Debug)]
 pub struct Liquibase {
@@ -32,6 +30,13 @@ pub struct Liquibase {
     pub fingerprint: Digest,
     pub application: Option<Arc<Application>>,
     pub(crate) core: PathBuf,
+}
+
+/// A Liquibase release, without its patch number.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Version {
+    pub(crate) major: u32,
+    pub(crate) minor: u32,
 }
 
 impl Liquibase {
@@ -192,7 +197,7 @@ fn starts_version(rest: &[u8]) -> bool {
 
 fn numbers(version: &str) -> Option<Version> {
     let mut numbers = version.split('.').map_while(|number| number.parse().ok());
-    numbers.next().zip(numbers.next())
+    Some(Version { major: numbers.next()?, minor: numbers.next()? })
 }
 
 fn core_in(home: &Path) -> Option<PathBuf> {

@@ -22,8 +22,8 @@ pub struct Jvm {
     liquibase: Liquibase,
     launch: Launch,
     link: Link,
-    /// The commands that open the request, each with its words.
-    opening: Vec<(&'static str, Vec<String>)>,
+    /// The commands that open the request. They are sent again if a resident JVM has to be replaced.
+    opening: Vec<BridgeCommand>,
     /// What this side has observed on Liquibase's behalf.
     observations: Vec<Observation>,
     copies: Option<CleanCopies>,
@@ -35,6 +35,17 @@ pub struct Login {
     pub url: String,
     pub username: String,
     pub password: String,
+}
+
+struct BridgeCommand {
+    name: &'static str,
+    arguments: Vec<String>,
+}
+
+/// A log entry, and the footprint of the SQL that came with it.
+struct EntryWithSql {
+    entry: Entry,
+    footprint: Footprint,
 }
 
 impl Jvm {
@@ -70,7 +81,10 @@ impl Jvm {
         let resources = ResourceCopy::new(&*application.class_path.files, &self.launch.host)?;
         let mut words = application.words(&self.launch.invocation.limit);
         words.push(format!("whole={is_whole}"));
-        self.opening = vec![("load", application.class_path.words(&resources.folders)), ("application", words)];
+        self.opening = vec![
+            BridgeCommand { name: "load", arguments: application.class_path.words(&resources.folders) },
+            BridgeCommand { name: "application", arguments: words },
+        ];
         self.resources = Some(resources);
         Ok(())
     }
@@ -88,14 +102,16 @@ impl Jvm {
         }
         arguments.insert(0, if is_whole { "whole" } else { "steps" }.into());
         // These versions' launchers differ, and some have none.
-        self.opening.extend(is_whole.then(|| ("load", path_words("jar", &self.liquibase.jars()))));
-        self.opening.push(("start", arguments));
+        if is_whole {
+            self.opening.push(BridgeCommand { name: "load", arguments: path_words("jar", &self.liquibase.jars()) });
+        }
+        self.opening.push(BridgeCommand { name: "start", arguments });
         Ok(())
     }
 
     fn send_opening(&mut self) {
-        for (command, words) in &self.opening {
-            self.link.send(command, words.clone());
+        for command in &self.opening {
+            self.link.send(command.name, command.arguments.clone());
         }
     }
 
@@ -125,8 +141,9 @@ impl Jvm {
         self.send("connect", self.words_of(login));
         let mut steps = Vec::new();
         loop {
-            match self.receive_with_sql()? {
-                (Entry::Planned { mut step, reads_clock_in_java, class_with_state, .. }, footprint) => {
+            let EntryWithSql { entry, footprint } = self.receive_with_sql()?;
+            match entry {
+                Entry::Planned { mut step, reads_clock_in_java, class_with_state, .. } => {
                     step.footprint = footprint;
                     if reads_clock_in_java {
                         step.footprint.note_clock_in_java();
@@ -141,19 +158,16 @@ impl Jvm {
                     }
                     steps.push(*step);
                 }
-                (
-                    Entry::Plan {
-                        settings,
-                        search_path,
-                        inputs,
-                        properties,
-                        selects_contexts,
-                        is_whole,
-                        history_table,
-                        other_changesets,
-                    },
-                    _,
-                ) => {
+                Entry::Plan {
+                    settings,
+                    search_path,
+                    inputs,
+                    properties,
+                    selects_contexts,
+                    is_whole,
+                    history_table,
+                    other_changesets,
+                } => {
                     let observations = self.observed(inputs)?;
                     return Ok(Plan {
                         steps,
@@ -167,7 +181,7 @@ impl Jvm {
                         other_changesets,
                     });
                 }
-                (other, _) => return Err(other.out_of_turn()),
+                other => return Err(other.out_of_turn()),
             }
         }
     }
@@ -199,8 +213,9 @@ impl Jvm {
     /// Runs the next step, and returns once its history row is committed.
     pub fn step(&mut self, planned: &str) -> Result<Applied> {
         self.send("step", Vec::new());
-        match self.receive_with_sql()? {
-            (Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties, .. }, sent)
+        let EntryWithSql { entry, footprint: sent } = self.receive_with_sql()?;
+        match entry {
+            Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties, .. }
                 if changeset.to_string() == planned =>
             {
                 let reads = inputs.map(|inputs| self.complete(inputs)).transpose()?;
@@ -208,7 +223,7 @@ impl Jvm {
                     unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
                 Ok(Applied { outcome: changeset_outcome, reads, unrepeatable, sent })
             }
-            (other, _) => Err(other.out_of_turn()),
+            other => Err(other.out_of_turn()),
         }
     }
 
@@ -298,8 +313,7 @@ impl Jvm {
         self.link.send(command, words);
     }
 
-    /// The next entry, and the footprint of the SQL that comes with it.
-    fn receive_with_sql(&mut self) -> Result<(Entry, Footprint)> {
+    fn receive_with_sql(&mut self) -> Result<EntryWithSql> {
         let mut footprint = Footprint::default();
         let mut unfinished = String::new();
         loop {
@@ -314,7 +328,7 @@ impl Jvm {
                 }
             }
             if !matches!(entry, Entry::Sql { .. }) {
-                return Ok((entry, footprint));
+                return Ok(EntryWithSql { entry, footprint });
             }
         }
     }

@@ -12,10 +12,12 @@ use crate::{Error, Invocation, Java, Liquibase, Result};
 
 /// The first Java that can write a class-data archive as it exits, and inherit a Unix socket.
 const MODERN_JAVA: u32 = 17;
-/// Each is given unless the user's own options have the word beside it.
-const TUNING: [(&str, &str); 2] = [("-XX:+UseSerialGC", "GC"), ("-XX:-UsePerfData", "PerfData")];
+const TUNING: [TuningOption; 2] = [
+    TuningOption { option: "-XX:+UseSerialGC", keyword: "GC" },
+    TuningOption { option: "-XX:-UsePerfData", keyword: "PerfData" },
+];
 /// The optimising compiler pays for itself only from the second request on.
-const QUICK_COMPILER: (&str, &str) = ("-XX:TieredStopAtLevel=1", "Tiered");
+const QUICK_COMPILER: TuningOption = TuningOption { option: "-XX:TieredStopAtLevel=1", keyword: "Tiered" };
 /// Lets the bridge keep compiled XML schemas.
 const EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
 /// A shell sets these for each command, so the `liquibase` script would overwrite them too.
@@ -23,8 +25,8 @@ pub(crate) const SHELL_VARIABLES: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
 
 #[derive(Clone)]
 pub(crate) struct Launch {
-    /// The home and the main jar of a Liquibase that is loaded by its own launcher.
-    home: Option<(PathBuf, PathBuf)>,
+    /// Set for a Liquibase that is loaded by its own launcher.
+    home: Option<LiquibaseHome>,
     pub(crate) invocation: Invocation,
     pub(crate) host: Host,
     pub(crate) java: Java,
@@ -48,6 +50,18 @@ pub(crate) struct Dump {
     archive: PathBuf,
 }
 
+#[derive(Clone)]
+struct LiquibaseHome {
+    folder: PathBuf,
+    core: PathBuf,
+}
+
+/// A JVM option that is passed unless the user's own options contain its keyword.
+struct TuningOption {
+    option: &'static str,
+    keyword: &'static str,
+}
+
 impl Launch {
     pub(crate) fn new(liquibase: &Liquibase, invocation: &Invocation, host: &Host) -> Result<Self> {
         let mut launch = Self::with_java(Java::find(Some(&liquibase.home), &host.environment)?, host)?;
@@ -63,7 +77,7 @@ impl Launch {
                 installation.field("jar", jar.as_os_str().as_bytes());
             }
         } else if !liquibase.runs_whole()? {
-            launch.home = Some((liquibase.home.clone(), liquibase.core.clone()));
+            launch.home = Some(LiquibaseHome { folder: liquibase.home.clone(), core: liquibase.core.clone() });
         }
         Ok(Self { invocation: invocation.clone(), installation: installation.finish(), ..launch })
     }
@@ -98,21 +112,21 @@ impl Launch {
 
     /// All but the launcher's own arguments and the standard streams.
     pub(crate) fn command(&self, life: Life<'_>) -> Result<Command> {
-        let mut command = self.java.command(self.home.as_ref().map(|(home, _)| home.as_path()), &self.host);
+        let mut command = self.java.command(self.home.as_ref().map(|home| home.folder.as_path()), &self.host);
         SHELL_VARIABLES.iter().fold(&mut command, Command::env_remove);
         if self.needs_utf8() {
             command.env("LC_ALL", "C.UTF-8");
         }
         command.arg("-XX:+IgnoreUnrecognizedVMOptions");
         let tuning = TUNING.into_iter().chain(matches!(life, Life::OneRequest(_)).then_some(QUICK_COMPILER));
-        command.args(tuning.filter(|(_, word)| !self.user_sets(word)).map(|(option, _)| option));
+        command.args(tuning.filter(|tuning| !self.user_sets(tuning.keyword)).map(|tuning| tuning.option));
         command.args((self.major > Some(8)).then_some(EXPORT));
         if let Life::OneRequest(Some(dump)) = life {
             command.arg(format!("-XX:ArchiveClassesAtExit={}", dump.file().display())).arg("-Xlog:cds*=off");
         } else if let Some(archive) = self.archive().filter(|archive| archive.exists()) {
             command.arg(format!("-XX:SharedArchiveFile={}", archive.display()));
         }
-        let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|(_, core)| core));
+        let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|home| home.core));
         command.arg("-cp").arg(std::env::join_paths(jars).map_err(io::Error::other)?).arg("pgstrata.bridge.Launcher");
         Ok(command)
     }

@@ -37,7 +37,7 @@ pub use download::driver;
 pub use error::{Error, Result};
 pub use failure::{Cause, Failure, FailureKind};
 pub use framework::{DataSource, FrameworkQuery, FrameworkSettings};
-pub use framework_resolver::resolve_framework_settings;
+pub use framework_resolver::{FrameworkResolution, resolve_framework_settings};
 pub use home::{Liquibase, is_core, is_driver};
 pub use invocation::{Invocation, Limit};
 pub use java::Java;

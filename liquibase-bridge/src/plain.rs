@@ -4,11 +4,12 @@ use std::process::Command;
 
 use host::Host;
 
+use crate::home::Version;
 use crate::reencoded_defaults::CleanCopies;
 use crate::{Defaults, Invocation, Java, Liquibase, Result};
 
 /// From here on the main jar finds the home's other jars by itself.
-const FIRST_WITH_LAUNCHER: crate::home::Version = (4, 12);
+const FIRST_WITH_LAUNCHER: Version = Version { major: 4, minor: 12 };
 
 pub struct PlainCommand {
     pub command: Command,

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use host::Digest;
 
+use crate::defaults::DefaultsFile;
 use crate::observation::Found;
 use crate::setting_name::is_key;
 use crate::{Defaults, Observation};
@@ -17,13 +18,12 @@ pub(crate) struct CleanCopies {
 
 impl CleanCopies {
     pub(crate) fn of(defaults: &Defaults<'_>) -> io::Result<Option<Self>> {
-        if !defaults.files.iter().any(|(_, bytes)| bytes.as_deref().and_then(host::decode_unicode).is_some()) {
+        if !defaults.files().iter().any(|file| file.bytes.as_deref().and_then(host::decode_unicode).is_some()) {
             return Ok(None);
         }
         let mut copies = Self { folder: tempfile::tempdir()?, originals: Vec::new() };
-        for ((path, bytes), name) in
-            defaults.files.clone().into_iter().zip(["clean.local.properties", "clean.properties"])
-        {
+        for (file, name) in defaults.files().into_iter().zip(["clean.local.properties", "clean.properties"]) {
+            let DefaultsFile { path, bytes } = file.clone();
             copies.originals.push(match &bytes {
                 Some(bytes) => Observation::File { path, digest: Digest::of(bytes) },
                 None => Observation::Path { path, found: Found::Nothing },

@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use host::Host;
-use liquibase_bridge::{ClassPath, FrameworkQuery, FrameworkSettings, Observation};
+use liquibase_bridge::{
+    ClassPath, FrameworkQuery, FrameworkResolution, FrameworkSettings, Observation, resolve_framework_settings,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::inputs::{Watch, Watched};
@@ -48,7 +50,7 @@ pub(crate) fn ask(
         return Ok(answer.settings);
     }
     let start = std::time::SystemTime::now();
-    let (mut settings, on_class_path) = liquibase_bridge::resolve_framework_settings(question, class_path, host)?;
+    let FrameworkResolution { mut settings, observations } = resolve_framework_settings(question, class_path, host)?;
     settings.resources.retain(|name| class_path.files.source_of(name.trim_start_matches('/')).is_some());
     let mut watch = Watch::default();
     for place in &settings.files {
@@ -61,7 +63,7 @@ pub(crate) fn ask(
     watch.add_variables(texts.iter().flat_map(|text| placeholders(text)));
     // Nothing is known of what the project's own classes read.
     let has_own_code = settings.classes.iter().any(|name| !class_path.files.class_is(name, None));
-    let answer = Answer { settings, on_class_path, elsewhere: watch.now(host) };
+    let answer = Answer { settings, on_class_path: observations, elsewhere: watch.now(host) };
     if !answer.settings.is_opaque && !has_own_code && answer.elsewhere.changed() <= start {
         memory.add(&key, &answer);
     }
