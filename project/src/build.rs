@@ -202,9 +202,9 @@ fn watch(tool: &Tool, modules: &[Module], search: &Search) -> Watch {
     let in_home = |name: &str| environment.path("HOME").unwrap_or_default().join(name);
     let mut watch = Watch::default();
     watch.files.extend(modules.iter().flat_map(|module| module.build_files.clone()));
-    watch
-        .folders
-        .extend(modules.iter().flat_map(|module| &module.build_folders).map(|folder| (folder.clone(), String::new())));
+    for folder in modules.iter().flat_map(|module| &module.build_folders) {
+        watch.add_folder(folder.clone(), "");
+    }
     if tool.kind == Kind::Gradle || modules.is_empty() {
         watch.files.extend(tool.scripts());
     }
@@ -219,7 +219,7 @@ fn watch(tool: &Tool, modules: &[Module], search: &Search) -> Watch {
         watch.files.extend(
             ["settings.gradle", "settings.gradle.kts", "gradle/libs.versions.toml"].map(|name| tool.root.join(name)),
         );
-        watch.folders.push((home.join("init.d"), String::new()));
+        watch.add_folder(home.join("init.d"), "");
         watch.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
     }
     for file in watch.all_files().collect::<BTreeSet<_>>() {

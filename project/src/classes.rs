@@ -49,7 +49,22 @@ struct State {
 #[derive(Clone, Serialize, Deserialize)]
 struct Record {
     digest: Digest,
-    sources: Vec<(PathBuf, Digest)>,
+    sources: Vec<SourceDigest>,
+}
+
+/// A source file and the hash of its content.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "(PathBuf, Digest)")]
+struct SourceDigest {
+    file: PathBuf,
+    digest: Digest,
+}
+
+/// The cache stores it as an array, from which serde reads the fields in order.
+impl From<SourceDigest> for (PathBuf, Digest) {
+    fn from(SourceDigest { file, digest }: SourceDigest) -> Self {
+        (file, digest)
+    }
 }
 
 struct Outdated<'a> {
@@ -116,8 +131,8 @@ impl Classes {
                     source: sources.into_iter().next().unwrap_or_default(),
                 });
             } else if let Some(digest) = digest {
-                let hashed = sources.into_iter().filter_map(|file| Some((Digest::of_file(&file).ok()?, file)));
-                let record = Record { digest, sources: hashed.map(|(digest, file)| (file, digest)).collect() };
+                let hash = |file: PathBuf| Some(SourceDigest { digest: Digest::of_file(&file).ok()?, file });
+                let record = Record { digest, sources: sources.into_iter().filter_map(hash).collect() };
                 state.records.get_or_insert_default().insert(name.clone(), record);
                 has_news = true;
             }
@@ -182,7 +197,7 @@ impl Classes {
 
 impl State {
     fn record(&self, name: &str) -> Option<&Record> {
-        let is_same = |(file, digest): &(PathBuf, Digest)| Digest::of_file(file).is_ok_and(|found| found == *digest);
+        let is_same = |source: &SourceDigest| Digest::of_file(&source.file).is_ok_and(|found| found == source.digest);
         self.records.as_ref()?.get(name).filter(|record| record.sources.iter().all(is_same))
     }
 

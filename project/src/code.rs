@@ -45,9 +45,24 @@ const PROPERTIES: [(&str, &str); 11] = [
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Code {
     pub(crate) has_main_class: bool,
-    /// The profile that the main class falls back to, and that class's file.
-    pub(crate) default_profile: Option<(String, PathBuf)>,
+    pub(crate) default_profile: Option<DefaultProfile>,
     pub(crate) set_ups: Vec<SetUp>,
+}
+
+/// The profile that a main class falls back to.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(into = "(String, PathBuf)")]
+pub(crate) struct DefaultProfile {
+    pub(crate) name: String,
+    /// The main class's source file.
+    pub(crate) file: PathBuf,
+}
+
+/// The cache stores it as an array, from which serde reads the fields in order.
+impl From<DefaultProfile> for (String, PathBuf) {
+    fn from(DefaultProfile { name, file }: DefaultProfile) -> Self {
+        (name, file)
+    }
 }
 
 /// A place where the application sets Liquibase up by itself, such as a `SpringLiquibase` bean.
@@ -123,7 +138,8 @@ impl Code {
             // JHipster's helper falls back to its development profile.
             let of_jhipster = text.contains("DefaultProfileUtil.addDefaultProfile(").then(|| "dev".into());
             let profile = of_jhipster.or_else(|| first(r#"defaultEnvironments\(\s*"([^"]+)""#, &text));
-            self.default_profile = profile.map(|profile| (profile, file.into())).or(self.default_profile.take());
+            self.default_profile =
+                profile.map(|name| DefaultProfile { name, file: file.into() }).or(self.default_profile.take());
             self.read_set_ups(file, &text);
         }
         is_main_class || WORTH_WATCHING.iter().any(|sign| text.contains(sign))

@@ -91,7 +91,7 @@ pub(crate) fn source_named(
 
 fn watch_place(place: PathBuf, watch: &mut Watch) {
     if place.ends_with("config") {
-        watch.folders.push((place, "application".into()));
+        watch.add_folder(place, "application");
     } else if !place.is_dir() {
         watch.files.push(place);
     }

@@ -16,8 +16,7 @@ use crate::walk;
 pub(crate) struct Watch {
     /// Each may also be missing. They keep their order when they are moved to a revision's copy.
     pub(crate) files: Vec<PathBuf>,
-    /// With the files in them and in their folders whose names begin in this way.
-    pub(crate) folders: Vec<(PathBuf, String)>,
+    folders: Vec<InputFolder>,
     /// In lower case and without separators. One that ends in `*` stands for all that begin so.
     pub(crate) variables: BTreeSet<String>,
 }
@@ -29,10 +28,29 @@ pub(crate) struct Watched {
     pub(crate) digest: Digest,
 }
 
+/// Stands for the files at any depth in a folder whose names start with a prefix.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "(PathBuf, String)")]
+struct InputFolder {
+    path: PathBuf,
+    name_prefix: String,
+}
+
+/// The cache stores it as an array, from which serde reads the fields in order.
+impl From<InputFolder> for (PathBuf, String) {
+    fn from(InputFolder { path, name_prefix }: InputFolder) -> Self {
+        (path, name_prefix)
+    }
+}
+
 impl Watch {
     pub(crate) fn add_variables<'a>(&mut self, names: impl IntoIterator<Item = &'a str>) {
         let normal = |name: &str| normal_name(name) + if name.ends_with('*') { "*" } else { "" };
         self.variables.extend(names.into_iter().map(normal));
+    }
+
+    pub(crate) fn add_folder(&mut self, path: PathBuf, name_prefix: &str) {
+        self.folders.push(InputFolder { path, name_prefix: name_prefix.into() });
     }
 
     pub(crate) fn now(mut self, host: &Host) -> Watched {
@@ -64,8 +82,8 @@ impl Watch {
     }
 
     pub(crate) fn all_files(&self) -> impl Iterator<Item = PathBuf> {
-        let in_folders = self.folders.iter().flat_map(|(folder, start)| {
-            walk::files(folder, usize::MAX, |_| true).filter(move |file| walk::file_name(file).starts_with(start))
+        let in_folders = self.folders.iter().flat_map(|InputFolder { path, name_prefix }| {
+            walk::files(path, usize::MAX, |_| true).filter(move |file| walk::file_name(file).starts_with(name_prefix))
         });
         self.files.iter().cloned().chain(in_folders)
     }
@@ -88,4 +106,17 @@ pub(crate) fn changed(file: &Path) -> SystemTime {
         Some(UNIX_EPOCH + Duration::new(found.ctime().try_into().ok()?, found.ctime_nsec().try_into().ok()?))
     };
     fs_err::metadata(file).ok().and_then(time).unwrap_or_else(SystemTime::now)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folder_is_stored_as_an_array() {
+        let stored = r#"{"files":[],"folders":[["config","application"]],"variables":[]}"#;
+        let read: Watch = serde_json::from_str(stored).unwrap();
+        assert_eq!(read.folders[0].name_prefix, "application");
+        assert_eq!(serde_json::to_string(&read).unwrap(), stored);
+    }
 }

@@ -24,8 +24,24 @@ pub struct NamedPostgres {
 
 #[derive(Serialize, Deserialize)]
 struct Answer {
-    found: Option<(u32, String, PathBuf)>,
+    found: Option<ImageReference>,
     watched: Watched,
+}
+
+/// A PostgreSQL image and the file that names it.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "(u32, String, PathBuf)")]
+struct ImageReference {
+    version: u32,
+    image: String,
+    file: PathBuf,
+}
+
+/// The cache stores it as an array, from which serde reads the fields in order.
+impl From<ImageReference> for (u32, String, PathBuf) {
+    fn from(ImageReference { version, image, file }: ImageReference) -> Self {
+        (version, image, file)
+    }
 }
 
 /// What the module names goes before what the rest of the project does.
@@ -39,16 +55,22 @@ pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<Na
         let mut watch = Watch::default();
         watch.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
         watch.files.extend([module, root].iter().flat_map(|folder| BUILD_NAMES.map(|name| folder.join(name))));
-        watch.files.extend(found.iter().flat_map(|(.., file)| [file.clone(), file.with_file_name(".env")]));
-        watch.folders.push((module.join("src/test/resources"), "application".into()));
+        watch
+            .files
+            .extend(found.iter().flat_map(|ImageReference { file, .. }| [file.clone(), file.with_file_name(".env")]));
+        watch.add_folder(module.join("src/test/resources"), "application");
         let answer = Answer { found, watched: watch.now(&search.host) };
         memory.add(&key, &answer);
         answer
     });
-    answer.found.map(|(version, image, file)| NamedPostgres { version, image, file: search.show(&file) })
+    answer.found.map(|ImageReference { version, image, file }| NamedPostgres {
+        version,
+        image,
+        file: search.show(&file),
+    })
 }
 
-fn in_tests(module: &Path) -> Option<(u32, String, PathBuf)> {
+fn in_tests(module: &Path) -> Option<ImageReference> {
     let is_text = |file: &PathBuf| ["properties", "yml", "yaml", "java", "kt"].contains(&walk::extension(file));
     let sources = module.join("src");
     let sets = walk::entries(&sources, 1, |_| false).filter(|entry| entry.depth() == 1);
@@ -61,13 +83,13 @@ fn in_tests(module: &Path) -> Option<(u32, String, PathBuf)> {
             let image =
                 first(&format!("jdbc:tc:{IMAGE}//"), &text).or_else(|| first(&format!("\"{IMAGE}\""), &text))?;
             let image = image.trim_end_matches(':').replace("postgresql:", "postgres:");
-            Some((version_of(&image)?, image, file))
+            Some(ImageReference { version: version_of(&image)?, image, file })
         },
     )
 }
 
 /// A file with one of Compose's own names goes first, and then the one nearest the top.
-fn in_compose(folder: &Path) -> Option<(u32, String, PathBuf)> {
+fn in_compose(folder: &Path) -> Option<ImageReference> {
     let is_compose = |file: &PathBuf| {
         let name = walk::file_name(file);
         ["yml", "yaml"].contains(&walk::extension(file)) && (name.contains("compose") || name.starts_with("postgres"))
@@ -83,16 +105,16 @@ fn in_compose(folder: &Path) -> Option<(u32, String, PathBuf)> {
             let value = first(&format!(r#"(?m)^{}=["']?([\w.-]+)"#, regex_lite::escape(name)), &settings);
             image = image.replace(&placeholder, value.as_deref().unwrap_or(default));
         }
-        Some((version_of(&image)?, image, file))
+        Some(ImageReference { version: version_of(&image)?, image, file })
     })
 }
 
 /// A build may hand the image's name to its tests as a property.
-fn in_build(folder: &Path) -> Option<(u32, String, PathBuf)> {
+fn in_build(folder: &Path) -> Option<ImageReference> {
     BUILD_NAMES.iter().map(|name| folder.join(name)).find_map(|file| {
         // It has to be a whole value, since a dependency such as org.postgresql:postgresql:42.7.7 ends as one does.
         let image = first(&format!(r#"[>"'=]{IMAGE}[<"'\s]"#), &walk::text_of(&file))?;
-        Some((version_of(&image)?, image, file))
+        Some(ImageReference { version: version_of(&image)?, image, file })
     })
 }
 
@@ -123,7 +145,7 @@ mod tests {
             fs_err::create_dir_all(root.path().join(name).parent().unwrap()).unwrap();
             fs_err::write(root.path().join(name), text).unwrap();
             let found = in_tests(root.path()).or_else(|| in_compose(root.path())).or_else(|| in_build(root.path()));
-            assert_eq!(found.map(|(version, ..)| version), expected, "{text}");
+            assert_eq!(found.map(|found| found.version), expected, "{text}");
         }
     }
 }

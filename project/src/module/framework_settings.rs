@@ -29,14 +29,14 @@ impl Draft<'_> {
             let question = FrameworkQuery {
                 framework,
                 profiles: search.choice.profiles.clone(),
-                default_profile: default_profile.as_ref().map(|(profile, _)| profile.clone()),
+                default_profile: default_profile.as_ref().map(|profile| profile.name.clone()),
                 is_test: search.scope == Scope::Test,
             };
             self.ask(question)?;
-            if let Some((_, file)) =
-                default_profile.filter(|(profile, _)| self.description.profiles.first() == Some(profile))
+            if let Some(profile) =
+                default_profile.filter(|profile| self.description.profiles.first() == Some(&profile.name))
             {
-                self.description.sources.entry("profiles").or_insert_with(|| search.show(&file));
+                self.description.sources.entry("profiles").or_insert_with(|| search.show(&profile.file));
             }
         } else {
             let framework = self.description.framework;
