@@ -40,6 +40,12 @@ struct Answer {
     expires: Option<SystemTime>,
 }
 
+/// The Maven extension or the Gradle init script, which has the tool describe its build.
+struct Helper {
+    name: &'static str,
+    bytes: &'static [u8],
+}
+
 impl Build {
     pub(crate) fn of(tool: &Tool, search: &Search) -> Result<Self> {
         let memory = Memory::new(search);
@@ -128,7 +134,7 @@ impl Answer {
 
 fn key(tool: &Tool, search: &Search) -> Hasher {
     let mut key = Memory::new(search).key("build", &tool.root);
-    key.field("scope", search.scope.to_string()).field("helper", helper_of(tool).1);
+    key.field("scope", search.scope.to_string()).field("helper", helper_of(tool).bytes);
     key
 }
 
@@ -180,16 +186,16 @@ pub(crate) fn failure(tool: &Tool, cause: String) -> Error {
     Error::Build(Failure { tool: tool.name().into(), purpose: DESCRIBE.into(), cause, is_forbidden: false })
 }
 
-fn helper_of(tool: &Tool) -> (&'static str, &'static [u8]) {
+fn helper_of(tool: &Tool) -> Helper {
     match tool.kind {
-        Kind::Maven => ("maven-extension.jar", MAVEN_EXTENSION),
-        Kind::Gradle => ("describe.gradle", GRADLE_SCRIPT),
+        Kind::Maven => Helper { name: "maven-extension.jar", bytes: MAVEN_EXTENSION },
+        Kind::Gradle => Helper { name: "describe.gradle", bytes: GRADLE_SCRIPT },
     }
 }
 
 /// The path of the Maven extension or of the Gradle init script.
 fn helper(tool: &Tool, search: &Search) -> Result<String> {
-    let (name, bytes) = helper_of(tool);
+    let Helper { name, bytes } = helper_of(tool);
     let folder = search.host.cache.join(format!("build-helper-{:.16}", Digest::of(bytes).to_string()));
     let installed = search.host.install(&folder, |staged| Ok(fs_err::write(staged.join(name), bytes)?));
     installed.map_err(liquibase_bridge::Error::from)?;

@@ -73,6 +73,19 @@ struct Outdated<'a> {
     source: PathBuf,
 }
 
+struct ClassFile {
+    /// The position of its source set.
+    set: usize,
+    path: PathBuf,
+}
+
+/// The source files that go into a class.
+struct ClassSources {
+    /// The position of the class's source set.
+    set: usize,
+    files: Vec<PathBuf>,
+}
+
 struct Source {
     file: PathBuf,
     /// The position of its source set.
@@ -101,7 +114,7 @@ impl Classes {
             return digest == Some(record.digest);
         }
         match class_file(name, &self.sets) {
-            Some((set, file)) => self.sets[set].sources.is_empty() && Digest::of_file(&file).ok() == digest,
+            Some(file) => self.sets[file.set].sources.is_empty() && Digest::of_file(&file.path).ok() == digest,
             None => digest.is_none() && !self.sets.iter().any(|set| usual_source(name, set).is_some()),
         }
     }
@@ -114,16 +127,17 @@ impl Classes {
         let build_changed = std::cell::LazyCell::new(|| self.build.as_ref().map(|build| build.watched.changed()));
         for name in names {
             let file = class_file(name, sets);
-            let digest = file.as_ref().and_then(|(_, file)| Digest::of_file(file).ok());
-            let is_unbuilt = file.as_ref().is_some_and(|(set, _)| sets[*set].sources.is_empty());
+            let digest = file.as_ref().and_then(|file| Digest::of_file(&file.path).ok());
+            let is_unbuilt = file.as_ref().is_some_and(|file| sets[file.set].sources.is_empty());
             if is_unbuilt || digest.is_some() && state.record(name).map(|record| record.digest) == digest {
                 continue;
             }
-            let Some((set, sources)) = state.sources_of(name, file.as_ref().map(|(set, _)| *set), sets) else {
+            let compiled_in = file.as_ref().map(|file| file.set);
+            let Some(ClassSources { set, files: sources }) = state.sources_of(name, compiled_in, sets) else {
                 continue;
             };
             let edited = sources.iter().map(|source| changed(source)).chain(*build_changed).max();
-            let written = file.and_then(|(_, file)| fs_err::metadata(file).ok()?.modified().ok());
+            let written = file.and_then(|file| fs_err::metadata(file.path).ok()?.modified().ok());
             if edited > written.max(state.compiled.get(&sets[set].output).copied()) {
                 outdated.push(Outdated {
                     name,
@@ -155,7 +169,8 @@ impl Classes {
         if state.by_javac.is_empty() && self.own_output.exists() {
             fs_err::remove_dir_all(&self.own_output)?;
         }
-        let (sets, start): (Vec<_>, _) = (outdated.iter().map(|class| class.set).collect(), SystemTime::now());
+        let sets: Vec<_> = outdated.iter().map(|class| class.set).collect();
+        let start = SystemTime::now();
         let build = self.build.as_ref().filter(|_| state.by_javac.is_empty());
         let failure = match build.map(|build| build.compile(&sets, &format!("compile {class}"))) {
             Some(Ok(())) => {
@@ -201,13 +216,8 @@ impl State {
         self.records.as_ref()?.get(name).filter(|record| record.sources.iter().all(is_same))
     }
 
-    /// A class's source set and the files that go into it, or `None` if it is not the project's.
-    fn sources_of(
-        &mut self,
-        name: &str,
-        compiled_in: Option<usize>,
-        sets: &[SourceSet],
-    ) -> Option<(usize, Vec<PathBuf>)> {
+    /// Returns `None` if the class is not the project's.
+    fn sources_of(&mut self, name: &str, compiled_in: Option<usize>, sets: &[SourceSet]) -> Option<ClassSources> {
         let (package, class) = name.trim_end_matches(".class").rsplit_once('/').unwrap_or(("", name));
         let usual = sets.iter().find_map(|set| usual_source(name, set));
         // Libraries probe for many classes that are nowhere, and none of those is worth reading every source for.
@@ -229,12 +239,10 @@ impl State {
         let Some(own) = own else {
             // It is generated, from any of its module's sources.
             let set = compiled_in?;
-            return Some((
-                set,
-                all.iter().filter(|source| source.set == set).map(|source| source.file.clone()).collect(),
-            ));
+            let files = all.iter().filter(|source| source.set == set).map(|source| source.file.clone()).collect();
+            return Some(ClassSources { set, files });
         };
-        Some((own.set, with_inlined(own, all)))
+        Some(ClassSources { set: own.set, files: with_inlined(own, all) })
     }
 }
 
@@ -301,11 +309,11 @@ fn usual_source(name: &str, set: &SourceSet) -> Option<PathBuf> {
         .find(|file| file.is_file())
 }
 
-/// With the position of its source set.
-fn class_file(name: &str, sets: &[SourceSet]) -> Option<(usize, PathBuf)> {
+fn class_file(name: &str, sets: &[SourceSet]) -> Option<ClassFile> {
     let mut folders =
         sets.iter().enumerate().flat_map(|(set, found)| found.classes.iter().map(move |folder| (set, folder)));
-    folders.find_map(|(set, folder)| Some((set, folder.join(name))).filter(|(_, file)| file.is_file()))
+    folders
+        .find_map(|(set, folder)| Some(ClassFile { set, path: folder.join(name) }).filter(|file| file.path.is_file()))
 }
 
 #[cfg(test)]
@@ -332,7 +340,7 @@ mod tests {
         }
         let sets = [SourceSet { sources: vec![root.path().into()], ..SourceSet::default() }];
         let traced = |name: &str, compiled_in| {
-            let files = State::default().sources_of(name, compiled_in, &sets)?.1;
+            let files = State::default().sources_of(name, compiled_in, &sets)?.files;
             Some(files.iter().map(|file| walk::file_name(file)).collect::<Vec<_>>().join(" "))
         };
         assert_eq!(traced("a/Change$1.class", None).unwrap(), "Change.java Texts.java Words.java");

@@ -203,9 +203,10 @@ impl File {
             let message = error.to_string();
             let line = error.location().map(|place| place.line());
             let message = message.split(" at line ").next().unwrap_or_default();
-            let (message, hint) =
-                suggestion(message).unwrap_or((message, "docs/configuration.md lists the keys.".into()));
-            invalid(line, message, &hint)
+            match suggestion(message) {
+                Some(Suggestion { complaint, hint }) => invalid(line, complaint, &hint),
+                None => invalid(line, message, "docs/configuration.md lists the keys."),
+            }
         })?;
         let mut file = parsed.unwrap_or_default();
         let folder = path.parent().unwrap_or(path);
@@ -252,14 +253,10 @@ impl Server {
     /// `postgres` and `image` are one choice.
     #[must_use]
     pub fn over(self, other: Self) -> Self {
-        let (postgres, image) = if self.postgres.is_some() || self.image.is_some() {
-            (self.postgres, self.image)
-        } else {
-            (other.postgres, other.image)
-        };
+        let has_choice = self.postgres.is_some() || self.image.is_some();
         Self {
-            postgres,
-            image,
+            postgres: if has_choice { self.postgres } else { other.postgres },
+            image: if has_choice { self.image } else { other.image },
             database: self.database.or(other.database),
             username: self.username.or(other.username),
             port: self.port.or(other.port),
@@ -298,22 +295,25 @@ pub(crate) fn foreign_documents(yaml: &str) -> Result<Vec<BTreeMap<String, Strin
     serde_yaml::Deserializer::from_str(yaml).map(read).collect()
 }
 
+struct Suggestion<'a> {
+    complaint: &'a str,
+    hint: String,
+}
+
 /// Splits serde's complaint about an unknown word into the complaint itself and the nearest known word.
-fn suggestion(message: &str) -> Option<(&str, String)> {
+fn suggestion(message: &str) -> Option<Suggestion<'_>> {
     let (complaint, known) =
         message.split_once(", expected ").filter(|(complaint, _)| complaint.contains("unknown "))?;
     let wrong = complaint.split('`').nth(1)?.to_lowercase();
     let likeness = |word: &&str| strsim::jaro_winkler(&wrong, &word.to_lowercase());
     let nearest =
         known.split('`').skip(1).step_by(2).max_by(|left, right| likeness(left).total_cmp(&likeness(right)))?;
-    Some((
-        complaint,
-        if likeness(&nearest) < LEAST_LIKENESS {
-            format!("Expected {known}.")
-        } else {
-            format!("Did you mean `{nearest}`?")
-        },
-    ))
+    let hint = if likeness(&nearest) < LEAST_LIKENESS {
+        format!("Expected {known}.")
+    } else {
+        format!("Did you mean `{nearest}`?")
+    };
+    Some(Suggestion { complaint, hint })
 }
 
 /// A number, with or without the quotes that a Compose file has around one.

@@ -15,7 +15,7 @@ use crate::classes::Classes;
 use crate::inputs::changed;
 use crate::memory::Memory;
 use crate::model::SourceSet;
-use crate::resources::Origin;
+use crate::resources::{Listing, Origin};
 use crate::{Error, Result, Search, walk};
 
 pub(crate) struct Files {
@@ -38,6 +38,14 @@ struct Filtered {
     content: Option<String>,
 }
 
+/// A resource that the build has yet to filter.
+struct PendingResource<'a> {
+    key: Digest,
+    set: &'a SourceSet,
+    name: String,
+    origin: Origin,
+}
+
 impl Files {
     pub(crate) fn new(sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &Search) -> Self {
         let classes = Classes::new(sets.clone(), jars, build.clone(), search);
@@ -56,34 +64,32 @@ impl Files {
     /// Has the build make the filtered resources, unless all of them are known.
     fn filter(&self) -> Result<()> {
         let Some(build) = &self.build else { return Ok(()) };
-        let mut wanted = Vec::new();
-        for set in &self.sets {
-            let origins = set.names_in("", true).0.into_iter().filter_map(|name| Some((set.origin_of(&name)?, name)));
-            wanted.extend(origins.filter(|(origin, _)| origin.needs_build).map(|(origin, name)| (set, name, origin)));
-        }
         let mut all = BTreeMap::new();
         let mut unknown = Vec::new();
-        for (set, name, origin) in wanted {
-            let key = self.filter_key(&name, &origin);
-            match self.filtered(&name, &origin) {
-                Some(known) => drop(all.insert(key, known)),
-                None => unknown.push((key, set, name, origin)),
+        for set in &self.sets {
+            for name in set.names_in("", true).files {
+                let Some(origin) = set.origin_of(&name).filter(|origin| origin.needs_build) else { continue };
+                let key = self.filter_key(&name, &origin);
+                match self.filtered(&name, &origin) {
+                    Some(known) => drop(all.insert(key, known)),
+                    None => unknown.push(PendingResource { key, set, name, origin }),
+                }
             }
         }
-        let Some((_, _, first, _)) = unknown.first() else { return Ok(()) };
+        let Some(first) = unknown.first() else { return Ok(()) };
         let memory = Memory::new(&build.search);
         let _turn = memory.take_turn(&build.tool.root, &self.host)?;
-        let is_built = |(_, set, name, origin): &(Digest, &SourceSet, String, Origin)| {
+        let is_built = |PendingResource { set, name, origin, .. }: &PendingResource<'_>| {
             let time = fs_err::metadata(set.output.join(name)).and_then(|found| found.modified());
             time.is_ok_and(|time| origin.files.iter().all(|file| changed(file) <= time))
         };
         // What lies in the output folder may be of another profile, so it is taken only if there is no other way.
         let is_taken_as_found = !build.search.may_build && unknown.iter().all(is_built);
         if !is_taken_as_found {
-            let sets: Vec<_> = unknown.iter().map(|(_, set, ..)| *set).collect();
-            build.filter_resources(&sets, &format!("filter {first}"))?;
+            let sets: Vec<_> = unknown.iter().map(|resource| resource.set).collect();
+            build.filter_resources(&sets, &format!("filter {}", first.name))?;
         }
-        for (key, set, name, origin) in &unknown {
+        for PendingResource { key, set, name, origin } in &unknown {
             if self.filter_key(name, origin) != *key {
                 let reason = format!("{} changed while it was being filtered", origin.files[0].display());
                 return Err(Error::undecided(reason, "Run it again once the files are at rest.".into()));
@@ -140,7 +146,7 @@ impl Files {
         let mut copies = Vec::new();
         for set in self.sets.iter().filter(|set| set.has_folder("")) {
             let copy = to.join(copies.len().to_string());
-            let (files, folders) = set.names_in("", true);
+            let Listing { files, folders } = set.names_in("", true);
             folders.iter().try_for_each(|folder| fs_err::create_dir_all(copy.join(folder)))?;
             for (origin, name) in files.iter().filter_map(|name| Some((set.origin_of(name)?, name))) {
                 match self.content(name, &origin) {
@@ -174,7 +180,7 @@ impl ProjectFiles for Files {
     }
 
     fn resources_in(&self, folder: &str, recursive: bool) -> Vec<String> {
-        let names = self.sets.iter().flat_map(|set| set.names_in(folder, recursive).0);
+        let names = self.sets.iter().flat_map(|set| set.names_in(folder, recursive).files);
         names.filter_map(|name| Some(Path::new(&name).strip_prefix(folder).ok()?.to_str()?.into())).collect()
     }
 

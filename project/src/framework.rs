@@ -18,25 +18,48 @@ pub enum Framework {
     GradlePlugin,
 }
 
-/// The start of a jar's name that shows each, and a word that its build files have. Some bring parts of Spring along.
-const SIGNS: [(Framework, &str, &str); 4] = [
-    (Framework::Quarkus, "quarkus-liquibase-", "quarkus-liquibase"),
-    (Framework::Micronaut, "micronaut-liquibase-", "micronaut-liquibase"),
-    (Framework::Dropwizard, "dropwizard-migrations-", "dropwizard-migrations"),
-    (Framework::SpringBoot, "spring-boot-", "springframework.boot"),
+pub(crate) struct DetectedFramework {
+    pub(crate) framework: Framework,
+    pub(crate) version: String,
+}
+
+/// What shows that a project uses a framework.
+struct Marker {
+    framework: Framework,
+    /// The name of one of its jars, up to the version.
+    jar_prefix: &'static str,
+    in_build_file: &'static str,
+}
+
+/// Spring Boot comes last, because the others may bring parts of Spring along.
+const SIGNS: [Marker; 4] = [
+    Marker { framework: Framework::Quarkus, jar_prefix: "quarkus-liquibase-", in_build_file: "quarkus-liquibase" },
+    Marker {
+        framework: Framework::Micronaut,
+        jar_prefix: "micronaut-liquibase-",
+        in_build_file: "micronaut-liquibase",
+    },
+    Marker {
+        framework: Framework::Dropwizard,
+        jar_prefix: "dropwizard-migrations-",
+        in_build_file: "dropwizard-migrations",
+    },
+    Marker { framework: Framework::SpringBoot, jar_prefix: "spring-boot-", in_build_file: "springframework.boot" },
 ];
 
 impl Framework {
-    /// With its version.
-    pub(crate) fn among(jars: &[PathBuf]) -> Option<(Self, String)> {
-        SIGNS.iter().find_map(|(framework, start, _)| {
-            let versions = jars.iter().filter_map(|jar| walk::file_name(jar).strip_prefix(start)?.strip_suffix(".jar"));
-            Some((*framework, versions.into_iter().find(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))?.into()))
+    pub(crate) fn among(jars: &[PathBuf]) -> Option<DetectedFramework> {
+        SIGNS.iter().find_map(|marker| {
+            let mut versions = jars
+                .iter()
+                .filter_map(|jar| walk::file_name(jar).strip_prefix(marker.jar_prefix)?.strip_suffix(".jar"));
+            let version = versions.find(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))?;
+            Some(DetectedFramework { framework: marker.framework, version: version.into() })
         })
     }
 
     pub(crate) fn named_in(build_file: &str) -> Option<Self> {
-        SIGNS.iter().find(|(.., word)| build_file.contains(word)).map(|(framework, ..)| *framework)
+        SIGNS.iter().find(|marker| build_file.contains(marker.in_build_file)).map(|marker| marker.framework)
     }
 
     /// Its name in the bridge, if it has settings that the bridge can ask for.

@@ -27,15 +27,20 @@ pub(crate) fn settings(
         let path = module.folder.join(name);
         // It may be named by its place in the output folder, so as to be filtered.
         let built = module.source_sets.iter().find_map(|set| path.strip_prefix(&set.output).ok()?.to_str());
-        let (bytes, place) = match fs_err::read(&path).ok().filter(|_| built.is_none()) {
-            Some(bytes) => (Some(bytes), path),
-            None => (files.read(built.unwrap_or(name))?, path),
+        let bytes = match fs_err::read(&path).ok().filter(|_| built.is_none()) {
+            Some(bytes) => bytes,
+            None => files.read(built.unwrap_or(name))?.unwrap_or_default(),
         };
-        in_file.set_from_properties(&bytes.unwrap_or_default(), &search.show(&place));
+        in_file.set_from_properties(&bytes, &search.show(&path));
     }
     let file_wins = setting(&["propertyfilewilloverride"]).is_some_and(|value| value == "true");
-    let (upper, mut chosen) = if file_wins { (in_file, in_build) } else { (in_build, in_file) };
-    upper.lay_over(&mut chosen);
+    let mut chosen = if file_wins {
+        in_file.lay_over(&mut in_build);
+        in_build
+    } else {
+        in_build.lay_over(&mut in_file);
+        in_file
+    };
 
     // With paths from the module's folder, another checkout can use the same plan.
     for name in ["changeLog", "searchPath"] {

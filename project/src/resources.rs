@@ -23,6 +23,12 @@ pub(crate) struct Origin {
     pub(crate) needs_build: bool,
 }
 
+/// Names on the class path.
+pub(crate) struct Listing {
+    pub(crate) files: BTreeSet<String>,
+    pub(crate) folders: BTreeSet<String>,
+}
+
 impl SourceSet {
     pub(crate) fn origin_of(&self, name: &str) -> Option<Origin> {
         let mut origin = Origin { files: Vec::new(), needs_build: false };
@@ -51,7 +57,7 @@ impl SourceSet {
     }
 
     /// The full names of the files and of the folders in or below a folder.
-    pub(crate) fn names_in(&self, folder: &str, recursive: bool) -> (BTreeSet<String>, BTreeSet<String>) {
+    pub(crate) fn names_in(&self, folder: &str, recursive: bool) -> Listing {
         let mut files = BTreeSet::new();
         let mut folders = BTreeSet::new();
         for resources in &self.resources {
@@ -75,7 +81,7 @@ impl SourceSet {
                 }
             }
         }
-        (files, folders)
+        Listing { files, folders }
     }
 }
 
@@ -168,8 +174,8 @@ mod tests {
             ["db/log/a.sql", "db/log/b.sql", "db/log/c.txt", "a.sql"].map(needs_build),
             [Some(false), Some(true), None, None]
         );
-        assert_eq!(Vec::from_iter(set.names_in("db", true).0), ["db/log/a.sql", "db/log/b.sql"]);
-        assert!(set.names_in("db", false).0.is_empty());
+        assert_eq!(Vec::from_iter(set.names_in("db", true).files), ["db/log/a.sql", "db/log/b.sql"]);
+        assert!(set.names_in("db", false).files.is_empty());
         assert!(set.has_folder("db") && !set.has_folder("d"));
     }
 }

@@ -74,10 +74,10 @@ impl Search {
 
     /// A path as the user would type it here.
     pub(crate) fn show(&self, path: &Path) -> String {
-        let (depth, common) = (self.folder().ancestors().enumerate())
-            .find(|(_, common)| path.starts_with(common))
-            .unwrap_or((0, Path::new("")));
-        let steps = std::iter::repeat_n("..".as_ref(), depth).chain(path.strip_prefix(common).unwrap_or(path));
+        let depth = self.folder().ancestors().position(|ancestor| path.starts_with(ancestor));
+        let common = depth.and_then(|depth| self.folder().ancestors().nth(depth)).unwrap_or(Path::new(""));
+        let steps =
+            std::iter::repeat_n("..".as_ref(), depth.unwrap_or(0)).chain(path.strip_prefix(common).unwrap_or(path));
         let relative: PathBuf = steps.collect();
         if relative.as_os_str().is_empty() { ".".into() } else { relative.to_string_lossy().into() }
     }

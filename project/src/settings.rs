@@ -7,27 +7,50 @@ use liquibase_bridge::{Settings, normal_name};
 
 use crate::{Search, config};
 
-/// The bridge's name, the flag that sets it, and what the command line, the plugins and the frameworks call it.
-#[rustfmt::skip]
-const NAMES: [(&str, &str, &[&str]); 15] = [
-    ("changeLog", "--changelog-file", &["changelogfile", "changelog"]),
-    ("contexts", "--contexts", &["contexts", "contextfilter"]),
-    ("labels", "--label-filter", &["labels", "labelfilter"]),
-    ("tag", "--to-tag", &["tag", "totag"]),
-    ("count", "--count", &["count", "changestoapply"]),
-    ("defaultSchema", "--default-schema-name", &["defaultschemaname", "defaultschema"]),
-    ("liquibaseSchema", "--liquibase-schema-name", &["liquibaseschemaname", "liquibaseschema", "changelogschemaname"]),
-    ("liquibaseTablespace", "--liquibase-arg=--liquibase-tablespace-name",
-        &["liquibasetablespacename", "liquibasetablespace"]),
-    ("changeLogTable", "--liquibase-arg=--database-changelog-table-name",
-        &["databasechangelogtablename", "databasechangelogtable"]),
-    ("changeLogLockTable", "--liquibase-arg=--database-changelog-lock-table-name",
-        &["databasechangeloglocktablename", "databasechangeloglocktable"]),
-    ("dropFirst", "--liquibase-arg=--drop-first", &["dropfirst", "cleanatstart"]),
-    ("testRollback", "--liquibase-arg=--test-rollback-on-update", &["testrollbackonupdate"]),
-    ("searchPath", "--search-path", &["searchpath", "changelogdirectory"]),
-    ("url", "--url", &["url"]),
-    ("username", "--username", &["username", "user"]),
+const NAMES: [KnownSetting; 15] = [
+    KnownSetting { bridge_name: "changeLog", flag: "--changelog-file", aliases: &["changelogfile", "changelog"] },
+    KnownSetting { bridge_name: "contexts", flag: "--contexts", aliases: &["contexts", "contextfilter"] },
+    KnownSetting { bridge_name: "labels", flag: "--label-filter", aliases: &["labels", "labelfilter"] },
+    KnownSetting { bridge_name: "tag", flag: "--to-tag", aliases: &["tag", "totag"] },
+    KnownSetting { bridge_name: "count", flag: "--count", aliases: &["count", "changestoapply"] },
+    KnownSetting {
+        bridge_name: "defaultSchema",
+        flag: "--default-schema-name",
+        aliases: &["defaultschemaname", "defaultschema"],
+    },
+    KnownSetting {
+        bridge_name: "liquibaseSchema",
+        flag: "--liquibase-schema-name",
+        aliases: &["liquibaseschemaname", "liquibaseschema", "changelogschemaname"],
+    },
+    KnownSetting {
+        bridge_name: "liquibaseTablespace",
+        flag: "--liquibase-arg=--liquibase-tablespace-name",
+        aliases: &["liquibasetablespacename", "liquibasetablespace"],
+    },
+    KnownSetting {
+        bridge_name: "changeLogTable",
+        flag: "--liquibase-arg=--database-changelog-table-name",
+        aliases: &["databasechangelogtablename", "databasechangelogtable"],
+    },
+    KnownSetting {
+        bridge_name: "changeLogLockTable",
+        flag: "--liquibase-arg=--database-changelog-lock-table-name",
+        aliases: &["databasechangeloglocktablename", "databasechangeloglocktable"],
+    },
+    KnownSetting {
+        bridge_name: "dropFirst",
+        flag: "--liquibase-arg=--drop-first",
+        aliases: &["dropfirst", "cleanatstart"],
+    },
+    KnownSetting {
+        bridge_name: "testRollback",
+        flag: "--liquibase-arg=--test-rollback-on-update",
+        aliases: &["testrollbackonupdate"],
+    },
+    KnownSetting { bridge_name: "searchPath", flag: "--search-path", aliases: &["searchpath", "changelogdirectory"] },
+    KnownSetting { bridge_name: "url", flag: "--url", aliases: &["url"] },
+    KnownSetting { bridge_name: "username", flag: "--username", aliases: &["username", "user"] },
 ];
 /// Settings of a plugin or of a defaults file that are not about the update, by the start of their names.
 const NOT_OF_THE_UPDATE: [&str; 14] = [
@@ -56,6 +79,14 @@ pub(crate) struct Chosen {
     pub(crate) variables: BTreeMap<String, String>,
     /// By the bridge's name of each setting that someone has made, even to nothing.
     pub(crate) sources: BTreeMap<String, String>,
+}
+
+struct KnownSetting {
+    bridge_name: &'static str,
+    /// The flag of pgstrata's that sets it.
+    flag: &'static str,
+    /// What the command line, the plugins and the frameworks call it, in lower case and without separators.
+    aliases: &'static [&'static str],
 }
 
 impl Chosen {
@@ -132,13 +163,13 @@ impl Chosen {
 pub(crate) fn bridge_name(name: &str) -> Option<&'static str> {
     let normal = normal_name(name);
     let normal = normal.strip_prefix("command").map_or(&*normal, |rest| rest.strip_prefix("update").unwrap_or(rest));
-    NAMES.iter().find(|(.., others)| others.contains(&normal)).map(|(own, ..)| *own)
+    NAMES.iter().find(|known| known.aliases.contains(&normal)).map(|known| known.bridge_name)
 }
 
 /// How the user decides a setting.
 pub(crate) fn flag_for(name: &str) -> String {
-    match NAMES.iter().find(|(own, ..)| *own == name) {
-        Some((_, flag, _)) => format!("{flag}=VALUE"),
+    match NAMES.iter().find(|known| known.bridge_name == name) {
+        Some(known) => format!("{}=VALUE", known.flag),
         None => format!("-D{}=VALUE", name.strip_prefix(PARAMETER).unwrap_or("NAME")),
     }
 }

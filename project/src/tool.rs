@@ -33,6 +33,16 @@ pub(crate) struct Tool {
     pub(crate) root: PathBuf,
 }
 
+/// What a build tool calls its programs and its folders.
+struct ToolFiles {
+    program: &'static str,
+    wrapper: &'static str,
+    wrapper_properties: &'static str,
+    home_variable: &'static str,
+    /// In the user's home folder.
+    default_home: &'static str,
+}
+
 impl Tool {
     /// The build that a folder belongs to.
     pub(crate) fn around(folder: &Path, ceiling: Option<&Path>) -> Option<Self> {
@@ -90,7 +100,7 @@ impl Tool {
         if !search.may_build {
             return Err(fail("--no-build forbids it".into()));
         }
-        let (wrapper, program) = if self.kind == Kind::Maven { ("mvnw", "mvn") } else { ("gradlew", "gradle") };
+        let ToolFiles { program, wrapper, .. } = self.kind.files();
         let wrapper = Some(self.root.join(wrapper)).filter(|file| file.is_file() && self.may_use_wrapper(search));
         let on_path = search.host.environment.programs(program).into_iter().next();
         let mut cause = format!("there is no `{program}` on PATH, and no wrapper that can run");
@@ -111,14 +121,11 @@ impl Tool {
 
     /// Offline, a wrapper must not download its distribution.
     fn may_use_wrapper(&self, search: &Search) -> bool {
-        let (settings, variable, home) = match self.kind {
-            Kind::Maven => (".mvn/wrapper/maven-wrapper.properties", "MAVEN_USER_HOME", ".m2"),
-            Kind::Gradle => ("gradle/wrapper/gradle-wrapper.properties", "GRADLE_USER_HOME", ".gradle"),
-        };
+        let ToolFiles { wrapper_properties, home_variable, default_home, .. } = self.kind.files();
         let environment = &search.host.environment;
-        let home = environment.path(variable).or_else(|| Some(environment.path("HOME")?.join(home)));
+        let home = environment.path(home_variable).or_else(|| Some(environment.path("HOME")?.join(default_home)));
         let has_distribution = || {
-            let url = liquibase_bridge::properties(&fs_err::read(self.root.join(settings)).ok()?)
+            let url = liquibase_bridge::properties(&fs_err::read(self.root.join(wrapper_properties)).ok()?)
                 .remove("distributionUrl")?;
             let name = url.rsplit('/').next()?.trim_end_matches(".zip");
             let folder = home?.join("wrapper/dists");
@@ -167,6 +174,25 @@ impl Kind {
         let is_gradle = has_any(folder, &GRADLE_SCRIPTS) || has_any(folder, &GRADLE_SETTINGS);
         let prefers_gradle = || is_gradle && has_any(folder, &["gradlew"]) && !has_any(folder, &["mvnw"]);
         if has_any(folder, &[POM]) && !prefers_gradle() { Some(Self::Maven) } else { is_gradle.then_some(Self::Gradle) }
+    }
+
+    fn files(self) -> ToolFiles {
+        match self {
+            Self::Maven => ToolFiles {
+                program: "mvn",
+                wrapper: "mvnw",
+                wrapper_properties: ".mvn/wrapper/maven-wrapper.properties",
+                home_variable: "MAVEN_USER_HOME",
+                default_home: ".m2",
+            },
+            Self::Gradle => ToolFiles {
+                program: "gradle",
+                wrapper: "gradlew",
+                wrapper_properties: "gradle/wrapper/gradle-wrapper.properties",
+                home_variable: "GRADLE_USER_HOME",
+                default_home: ".gradle",
+            },
+        }
     }
 }
 

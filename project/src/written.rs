@@ -27,6 +27,19 @@ struct Written<'a> {
     search: &'a Search,
 }
 
+/// The one value that a property can have, with its placeholders filled in.
+struct PropertyValue<'a> {
+    value: String,
+    file: &'a Path,
+}
+
+/// Liquibase's settings, and the profiles under which they were read.
+pub(crate) struct ProfileSettings {
+    pub(crate) settings: Chosen,
+    /// Empty if they cannot be told.
+    pub(crate) profiles: Vec<String>,
+}
+
 /// Returns the settings, and the profiles if they are known. What `given` has need not be sure.
 pub(crate) fn read(
     sets: &[SourceSet],
@@ -34,7 +47,7 @@ pub(crate) fn read(
     code_sets_profile: bool,
     given: &Chosen,
     search: &Search,
-) -> Result<(Chosen, Vec<String>)> {
+) -> Result<ProfileSettings> {
     let written = Written { entries: entries(sets, search)?, search };
     let profiles = written.profiles(framework, code_sets_profile);
     let mut chosen = Chosen::default();
@@ -46,14 +59,16 @@ pub(crate) fn read(
         let entries: Vec<_> =
             written.entries.iter().filter(|entry| setting_name(&entry.key).as_ref() == Some(&name)).collect();
         match (written.decide(&entries, profiles.as_deref()), parameter) {
-            (Ok(Some((value, _))), Some(parameter)) => drop(chosen.parameters.insert(parameter.into(), value)),
-            (Ok(Some((value, file))), None) => chosen.set(&name, &value, &search.show(file)),
+            (Ok(Some(PropertyValue { value, .. })), Some(parameter)) => {
+                chosen.parameters.insert(parameter.into(), value);
+            }
+            (Ok(Some(PropertyValue { value, file })), None) => chosen.set(&name, &value, &search.show(file)),
             (Ok(None), _) => {}
             (Err(()), _) if is_given || CONNECTION.iter().any(|(_, own)| *own == name) => {}
             (Err(()), _) => return Err(written.undecided(&name, &entries, profiles.is_none())),
         }
     }
-    Ok((chosen, profiles.unwrap_or_default()))
+    Ok(ProfileSettings { settings: chosen, profiles: profiles.unwrap_or_default() })
 }
 
 impl Written<'_> {
@@ -61,7 +76,7 @@ impl Written<'_> {
     fn profiles(&self, framework: Option<Framework>, code_sets_profile: bool) -> Option<Vec<String>> {
         let value_of = |key: &str| {
             let entries: Vec<_> = self.entries.iter().filter(|entry| normal(&entry.key) == normal(key)).collect();
-            let written = self.decide(&entries, None).map(|found| found.map(|(value, _)| value));
+            let written = self.decide(&entries, None).map(|found| found.map(|found| found.value));
             self.variable(key).map_or(written, |value| Ok(Some(value)))
         };
         let list = |text: &str| {
@@ -89,7 +104,7 @@ impl Written<'_> {
     }
 
     /// The one value that the entries can have, with its file.
-    fn decide<'e>(&self, entries: &[&'e Entry], profiles: Option<&[String]>) -> Result<Option<(String, &'e Path)>, ()> {
+    fn decide<'e>(&self, entries: &[&'e Entry], profiles: Option<&[String]>) -> Result<Option<PropertyValue<'e>>, ()> {
         let mut base = Vec::new();
         let mut of_profiles = Vec::new();
         for entry in entries {
@@ -107,7 +122,7 @@ impl Written<'_> {
         let values: BTreeSet<_> =
             rivals.iter().map(|entry| self.variable(&entry.key).or_else(|| self.resolve(&entry.value, 0))).collect();
         match Vec::from_iter(values).as_slice() {
-            [Some(value)] => Ok(Some((value.clone(), &first.file))),
+            [Some(value)] => Ok(Some(PropertyValue { value: value.clone(), file: &first.file })),
             _ => Err(()),
         }
     }
@@ -179,7 +194,7 @@ fn entries(sets: &[SourceSet], search: &Search) -> Result<Vec<Entry>> {
     for (set, folder) in sets.iter().flat_map(|set| [(set, ""), (set, "config")]) {
         for name in set
             .names_in(folder, false)
-            .0
+            .files
             .into_iter()
             .filter(|name| walk::file_name(name.as_ref()).starts_with("application"))
         {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use liquibase_bridge::{Application, ClassPath, Finder, Liquibase, is_core};
 
-use super::class_path::{class_path_of, supply_liquibase};
+use super::class_path::{ModuleClassPath, class_path_of, supply_liquibase};
 use crate::files::Files;
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::project::Project;
@@ -42,7 +42,7 @@ impl<'a> Draft<'a> {
         has_own_output: bool,
     ) -> Result<Self> {
         let search = project.search;
-        let (sets, mut jars) = class_path_of(project, module, dependencies, has_own_output);
+        let ModuleClassPath { sets, mut jars } = class_path_of(project, module, dependencies, has_own_output);
         let build_file = project.tool.as_ref().map(|tool| search.show(&tool.file_of(&module.folder)));
         let from_class_path = build_file.clone().unwrap_or_else(|| "the class path".into());
         let mut description = Description {
@@ -52,7 +52,10 @@ impl<'a> Draft<'a> {
             ..Description::default()
         };
         description.sources.extend(build_file.map(|file| ("module", file)));
-        (description.framework, description.framework_version) = Framework::among(&jars).unzip();
+        if let Some(detected) = Framework::among(&jars) {
+            description.framework = Some(detected.framework);
+            description.framework_version = Some(detected.version);
+        }
         if project.is_assumed {
             description.framework = Framework::named_in(&convention::build_text(&module.folder));
         }

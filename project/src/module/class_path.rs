@@ -8,17 +8,23 @@ use crate::model::{Dependencies, Module, SourceSet};
 use crate::project::Project;
 use crate::{Result, Scope};
 
-/// The source sets and the jars, with what the user has added.
+pub(super) struct ModuleClassPath {
+    pub(super) sets: Vec<SourceSet>,
+    pub(super) jars: Vec<PathBuf>,
+}
+
+/// Includes what the user has added with `--classpath` and `--search-path`.
 pub(super) fn class_path_of(
     project: &Project<'_>,
     module: &Module,
     dependencies: &Dependencies,
     has_own_output: bool,
-) -> (Vec<SourceSet>, Vec<PathBuf>) {
+) -> ModuleClassPath {
     let search = project.search;
     let own_names: &[&str] = if search.scope == Scope::Test { &["test", "main"] } else { &["main"] };
     let own = own_names.iter().filter(|_| has_own_output).filter_map(|name| module.source_set(name));
-    let (mut sets, mut jars): (Vec<_>, Vec<_>) = (own.cloned().collect(), Vec::new());
+    let mut sets: Vec<_> = own.cloned().collect();
+    let mut jars = Vec::new();
     let overrides = search.overrides.classpath.iter().flat_map(|list| list.split(':'));
     let added = overrides.chain(search.overrides.search_path.iter().flat_map(|list| list.split(',')));
     let added = added.map(|entry| search.folder().join(entry.trim()));
@@ -32,7 +38,7 @@ pub(super) fn class_path_of(
             None => sets.push(SourceSet::of_folder(&entry)),
         }
     }
-    (sets, jars)
+    ModuleClassPath { sets, jars }
 }
 
 /// Adds what the project lacks: a driver, or Liquibase itself. Returns the home if Liquibase comes from one.

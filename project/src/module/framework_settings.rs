@@ -40,8 +40,9 @@ impl Draft<'_> {
             }
         } else {
             let framework = self.description.framework;
-            (self.chosen, self.description.profiles) =
-                written::read(&self.sets, framework, default_profile.is_some(), &self.given, search)?;
+            let read = written::read(&self.sets, framework, default_profile.is_some(), &self.given, search)?;
+            self.chosen = read.settings;
+            self.description.profiles = read.profiles;
             let usual = match framework {
                 Some(Framework::Dropwizard) => "migrations.xml",
                 Some(Framework::SpringBoot) => SPRING_BOOT_CHANGELOG,
