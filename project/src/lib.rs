@@ -44,5 +44,5 @@ pub use error::{Error, Result, Undecided};
 pub use framework::Framework;
 pub use max_age::MaxAge;
 pub use postgres::NamedPostgres;
-pub use search::{Bean, BuildRun, Search, TestJvm};
+pub use search::{Bean, BuildRun, RevisionRoots, Search, TestJvm};
 pub use walk::written_files;

@@ -15,13 +15,23 @@ use crate::{Result, Search};
 pub(crate) struct Memory {
     folder: PathBuf,
     /// A revision's copy is somewhere else each time, so its paths are kept as those of the work tree.
-    revision: Option<(String, String)>,
+    revision: Option<JsonRoots>,
+}
+
+/// A revision's roots as they appear in JSON: with the opening quote, and without the closing one.
+#[derive(Clone, Debug)]
+struct JsonRoots {
+    copy: String,
+    work_tree: String,
 }
 
 impl Memory {
     pub(crate) fn new(search: &Search) -> Self {
         let text = |path: &PathBuf| serde_json::json!(path.to_string_lossy()).to_string().trim_end_matches('"').into();
-        let revision = search.revision.as_ref().map(|(copy, top)| (text(copy), text(top)));
+        let revision = search
+            .revision
+            .as_ref()
+            .map(|roots| JsonRoots { copy: text(&roots.copy), work_tree: text(&roots.work_tree) });
         Self { folder: search.host.cache.join("projects"), revision }
     }
 
@@ -36,7 +46,7 @@ impl Memory {
     pub(crate) fn find<T: DeserializeOwned>(&self, key: &Hasher, mut holds: impl FnMut(&T) -> bool) -> Option<T> {
         let accept = |bytes: &[u8]| {
             let text = std::str::from_utf8(bytes).ok()?;
-            let moved = self.revision.as_ref().map(|(copy, top)| relocate(text, top, copy));
+            let moved = self.revision.as_ref().map(|roots| relocate(text, &roots.work_tree, &roots.copy));
             serde_json::from_str(moved.as_deref().unwrap_or(text)).ok().filter(&mut holds)
         };
         self.shelf().find(CacheKey(key.finish().0), accept).ok()?
@@ -63,7 +73,7 @@ impl Memory {
 
     fn written(&self, value: &impl Serialize) -> std::io::Result<String> {
         let text = serde_json::to_string(value)?;
-        Ok(self.revision.as_ref().map_or_else(|| text.clone(), |(copy, top)| relocate(&text, copy, top)))
+        Ok(self.revision.as_ref().map_or_else(|| text.clone(), |roots| relocate(&text, &roots.copy, &roots.work_tree)))
     }
 
     /// Filtered resources and a plugin's parameters may hold secrets, so only the user can look in.

@@ -14,8 +14,8 @@ use crate::{Scope, config};
 pub struct Search {
     /// Its folder is where the search starts.
     pub host: Host,
-    /// The top of a Git revision's copy that the folder lies in, and the top of the work tree that it stands for.
-    pub revision: Option<(PathBuf, PathBuf)>,
+    /// Set if the folder lies in a copy of a Git revision.
+    pub revision: Option<RevisionRoots>,
     pub choice: config::Project,
     /// Names the flag, the variable or the file that chose the profiles.
     pub profiles_origin: String,
@@ -33,6 +33,13 @@ pub struct Search {
     /// What the test JVM's own `SpringLiquibase` bean is set to.
     pub bean: Option<Bean>,
     pub on_build: Arc<dyn Fn(&BuildRun<'_>) + Send + Sync>,
+}
+
+/// The top folders of a Git revision's copy, and of the work tree that the copy stands for.
+#[derive(Clone, Debug)]
+pub struct RevisionRoots {
+    pub copy: PathBuf,
+    pub work_tree: PathBuf,
 }
 
 /// A build tool is about to be started.
@@ -69,7 +76,7 @@ impl Search {
     /// No build above this folder is the project's.
     pub(crate) fn ceiling(&self) -> Option<&Path> {
         let repository = || self.folder().ancestors().find(|folder| folder.join(".git").exists());
-        self.revision.as_ref().map(|(copy, _)| copy.as_path()).or_else(repository)
+        self.revision.as_ref().map(|roots| roots.copy.as_path()).or_else(repository)
     }
 
     /// A path as the user would type it here.
