@@ -2,10 +2,10 @@
 
 use host::Host;
 
+use crate::connection::Link;
 use crate::launch::Launch;
-use crate::link::Link;
-use crate::log::Entry;
 use crate::resource_copy::ResourceCopy;
+use crate::structured_log::Entry;
 use crate::{ClassPath, Error, FrameworkQuery, FrameworkSettings, Observation, Result};
 
 /// `host` has the application's folder and variables.

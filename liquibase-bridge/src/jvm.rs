@@ -6,12 +6,12 @@ use host::Host;
 use sql_effects::{Footprint, Row};
 
 use crate::class_path::path_words;
+use crate::connection::Link;
 use crate::launch::Launch;
-use crate::link::Link;
-use crate::log::Entry;
 use crate::logged_input::{self, Reported};
 use crate::reencoded_defaults::CleanCopies;
 use crate::resource_copy::ResourceCopy;
+use crate::structured_log::Entry;
 use crate::{
     Application, Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan,
     ResidentJvms, Result, Target,

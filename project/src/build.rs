@@ -9,10 +9,10 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::build_failure::Failure;
+use crate::build_tool::{Kind, Tool};
+use crate::cache::Memory;
 use crate::inputs::{Watch, Watched};
-use crate::memory::Memory;
 use crate::model::{Module, SourceSet};
-use crate::tool::{Kind, Tool};
 use crate::{Error, Result, Search, walk};
 
 const MAVEN_EXTENSION: &[u8] = include_bytes!("../maven-extension.jar");

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use liquibase_bridge::{Defaults, Invocation};
 
 use crate::build::{self, Build};
+use crate::build_tool::Tool;
 use crate::module::{self, Resolved};
 use crate::project::Project;
 use crate::selection::select_module;
-use crate::tool::Tool;
-use crate::{Discovered, Discovery, Error, Result, Search, code, config, convention, walk};
+use crate::{Discovered, Discovery, Error, Result, Search, config, convention, source_scan, walk};
 
 /// `None` if there is no changelog to be found.
 pub fn discover(search: &Search) -> Result<Option<Discovery>> {
@@ -92,7 +92,7 @@ fn tool_for(start: &Path, search: &Search) -> Result<Option<Tool>> {
 fn by_convention(start: &Path, tool: Option<&Tool>, search: &Search) -> Result<Option<Resolved>> {
     let root = tool.map_or(start, |tool| &tool.root);
     let modules = convention::modules(root);
-    let code = code::scan(root, &modules.iter().collect::<Vec<_>>(), search);
+    let code = source_scan::scan(root, &modules.iter().collect::<Vec<_>>(), search);
     let project =
         Project { search, root: root.into(), tool: tool.cloned(), build: None, modules, code, is_assumed: true };
     if search.choice.module.is_none() {

@@ -8,8 +8,8 @@ use liquibase_bridge::{
 };
 use serde::{Deserialize, Serialize};
 
+use crate::cache::Memory;
 use crate::inputs::{Watch, Watched};
-use crate::memory::Memory;
 use crate::{Result, Search, walk};
 
 /// The variables that each framework reads by itself. Placeholders name others.

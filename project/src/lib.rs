@@ -3,37 +3,37 @@
 //! The project decides. Its build tool gives the class path, and its framework resolves the settings. Each answer is
 //! remembered by all that it depended on, so an unchanged project starts neither.
 
+mod application_properties;
 mod build;
 mod build_failure;
+mod build_tool;
+mod cache;
 mod choices;
-mod classes;
-mod code;
+mod class_path_files;
+mod compiled_classes;
 pub mod config;
 mod convention;
 mod description;
 mod discover;
 mod discovery;
 mod error;
-mod files;
 mod framework;
 mod framework_query;
 mod inputs;
 mod javac;
 mod max_age;
-mod memory;
 mod model;
 mod module;
 mod pattern;
 mod plugin;
-mod postgres;
+mod postgres_image;
 mod project;
 mod resources;
 mod search;
 mod selection;
 mod settings;
-mod tool;
+mod source_scan;
 mod walk;
-mod written;
 
 pub use build_failure::Failure as BuildFailure;
 pub use choices::{BackendChoice, OnFailure, RemoteMode, Scope, Snapshots};
@@ -43,6 +43,6 @@ pub use discovery::{Discovered, Discovery};
 pub use error::{Error, Result, Undecided};
 pub use framework::Framework;
 pub use max_age::MaxAge;
-pub use postgres::NamedPostgres;
+pub use postgres_image::NamedPostgres;
 pub use search::{Bean, BuildRun, RevisionRoots, Search, TestJvm};
 pub use walk::written_files;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use liquibase_bridge::{Settings, normal_name};
 
-use crate::files::Files;
+use crate::class_path_files::Files;
 use crate::model::{Module, Plugin};
 use crate::settings::Chosen;
 use crate::{Result, Search};

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use liquibase_bridge::is_core;
 
 use crate::build::{self, Build};
-use crate::code::{self, Code};
+use crate::build_tool::Tool;
 use crate::model::{Dependencies, Module, SourceSet};
-use crate::tool::Tool;
+use crate::source_scan::{self, Code};
 use crate::{Error, Search, TestJvm};
 
 /// A build's modules, as its tool has described them or as convention has them.
@@ -31,7 +31,7 @@ impl<'a> Project<'a> {
         let takes_part = |module: &&Module| {
             modules.iter().any(|user| has_liquibase(user) && (user.folder == module.folder || user.depends_on(module)))
         };
-        let code = code::scan(&root, &modules.iter().filter(takes_part).collect::<Vec<_>>(), search);
+        let code = source_scan::scan(&root, &modules.iter().filter(takes_part).collect::<Vec<_>>(), search);
         Self { search, root, tool: Some(build.tool.clone()), build: Some(build), modules, code, is_assumed: false }
     }
 

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use liquibase_bridge::{Application, ClassPath, Finder, Liquibase, is_core};
 
 use super::class_path::{ModuleClassPath, class_path_of, supply_liquibase};
-use crate::files::Files;
+use crate::build_tool::Kind;
+use crate::class_path_files::Files;
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::project::Project;
 use crate::settings::Chosen;
-use crate::tool::Kind;
-use crate::{Description, Discovered, Discovery, Error, Framework, Result, convention, plugin, postgres};
+use crate::{Description, Discovered, Discovery, Error, Framework, Result, convention, plugin, postgres_image};
 
 const SHOWN_MISSING: usize = 3;
 
@@ -194,7 +194,8 @@ impl<'a> Draft<'a> {
         let contexts = chosen.settings.get("contexts").into_iter().flat_map(|contexts| contexts.split(','));
         description.contexts = contexts.map(|context| context.trim().into()).collect();
         description.labels = chosen.settings.get("labels").map(Into::into);
-        description.postgres = postgres::named_in(&module.folder, search.ceiling().unwrap_or(&project.root), search);
+        description.postgres =
+            postgres_image::named_in(&module.folder, search.ceiling().unwrap_or(&project.root), search);
         application.settings = chosen.settings;
         application.parameters = chosen.parameters;
         application.variables.extend(chosen.variables);

@@ -5,7 +5,7 @@ use std::path::Path;
 use liquibase_bridge::{DataSource, Finder, FrameworkParameters, FrameworkQuery};
 
 use super::builder::Draft;
-use crate::{Error, Framework, Result, Scope, framework_query, written};
+use crate::{Error, Framework, Result, Scope, application_properties, framework_query};
 
 const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
 
@@ -40,7 +40,8 @@ impl Draft<'_> {
             }
         } else {
             let framework = self.description.framework;
-            let read = written::read(&self.sets, framework, default_profile.is_some(), &self.given, search)?;
+            let read =
+                application_properties::read(&self.sets, framework, default_profile.is_some(), &self.given, search)?;
             self.chosen = read.settings;
             self.description.profiles = read.profiles;
             let usual = match framework {

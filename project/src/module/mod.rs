@@ -3,9 +3,9 @@
 mod builder;
 mod class_path;
 mod framework_settings;
+mod programmatic_config;
 mod resolve;
-mod set_up;
 
 pub(crate) use self::builder::Resolved;
+pub(crate) use self::programmatic_config::require_one_set_up;
 pub(crate) use self::resolve::resolve;
-pub(crate) use self::set_up::require_one_set_up;

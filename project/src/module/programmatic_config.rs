@@ -4,10 +4,10 @@ use liquibase_bridge::resource_name;
 use serde_json::json;
 
 use super::builder::Draft;
-use crate::code::{SetUp, Value};
 use crate::model::Module;
 use crate::project::Project;
 use crate::settings::flag_for;
+use crate::source_scan::{SetUp, Value};
 use crate::{Error, Result};
 
 const RECIPE_START: &str = "recipes:\n  default:\n    stages:";

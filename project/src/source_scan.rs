@@ -9,7 +9,7 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
-use crate::memory::Memory;
+use crate::cache::Memory;
 use crate::model::{LANGUAGES, Module};
 use crate::pattern::first;
 use crate::{Search, walk};

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use host::Host;
 
-use crate::home::Version;
+use crate::liquibase::Version;
 use crate::reencoded_defaults::CleanCopies;
 use crate::{Defaults, Invocation, Java, Liquibase, Result};
 

@@ -10,8 +10,8 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::build::Build;
+use crate::cache::Memory;
 use crate::inputs::changed;
-use crate::memory::Memory;
 use crate::model::{LANGUAGES, SourceSet};
 use crate::{Error, Result, Search, javac, walk};
 

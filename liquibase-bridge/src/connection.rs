@@ -12,8 +12,8 @@ use host::{Cancel, CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
 use crate::launch::{Dump, Launch, Life};
-use crate::log::Entry;
 use crate::resident::Turn;
+use crate::structured_log::Entry;
 use crate::{Error, Result, read_entry};
 
 const KEPT_OUTPUT_BYTES: usize = 2048;

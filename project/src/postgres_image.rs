@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use crate::cache::Memory;
 use crate::inputs::{Watch, Watched};
-use crate::memory::Memory;
 use crate::pattern::first;
 use crate::{Search, walk};
 

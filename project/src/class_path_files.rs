@@ -11,9 +11,9 @@ use liquibase_bridge::{ProjectError, ProjectFiles, Resource};
 use serde::{Deserialize, Serialize};
 
 use crate::build::{Build, variables_in};
-use crate::classes::Classes;
+use crate::cache::Memory;
+use crate::compiled_classes::Classes;
 use crate::inputs::changed;
-use crate::memory::Memory;
 use crate::model::SourceSet;
 use crate::resources::{Listing, Origin};
 use crate::{Error, Result, Search, walk};
