@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use host::{Digest, Hasher, Host};
 
-use crate::class_path::path_words;
+use crate::class_path::path_arguments;
 use crate::{ClassPath, FrameworkQuery, Limit, Settings, Target};
 
 /// The parameters of a JDBC URL that change what a changeset does.
 const URL_PARAMETERS: [&str; 3] = ["currentSchema", "options", "stringtype"];
-const BEYOND_AN_UPDATE: [&str; 3] = ["clearChecksums", "dropFirst", "testRollback"];
+const NON_INCREMENTAL_SETTINGS: [&str; 3] = ["clearChecksums", "dropFirst", "testRollback"];
 
 #[derive(Clone, Debug)]
 pub struct Application {
@@ -19,7 +19,7 @@ pub struct Application {
     /// Variables that its JVM gets besides the caller's.
     pub variables: BTreeMap<String, String>,
     pub class_path: ClassPath,
-    pub finder: Finder,
+    pub resource_accessor: ResourceAccessorKind,
     /// Folders that are searched besides the class path, as paths from the working folder.
     pub folders: Vec<PathBuf>,
     pub settings: Settings,
@@ -31,7 +31,7 @@ pub struct Application {
 
 /// How changelogs are found, which decides the file names in the history.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Finder {
+pub enum ResourceAccessorKind {
     Spring,
     /// On the class path, with the prefixes that Spring allows, for where Spring itself is not at hand.
     LikeSpring,
@@ -42,7 +42,7 @@ pub enum Finder {
 
 #[derive(Clone, Debug)]
 pub struct FrameworkParameters {
-    pub question: FrameworkQuery,
+    pub query: FrameworkQuery,
     pub data_source: String,
     pub digest: Digest,
 }
@@ -59,8 +59,10 @@ impl Application {
     /// Covers all that Liquibase is told, and all jars.
     pub fn digest(&self) -> Digest {
         let mut hasher = Hasher::new("application");
-        let words = self.words(&Limit::None);
-        words.iter().fold(hasher.field("jars", self.class_path.digest()), |hasher, word| hasher.field("word", word));
+        let arguments = self.bridge_arguments(&Limit::None);
+        arguments
+            .iter()
+            .fold(hasher.field("jars", self.class_path.digest()), |hasher, word| hasher.field("word", word));
         let Target { database, username, .. } = self.target();
         hasher.optional("database", database).optional("username", username).finish()
     }
@@ -104,29 +106,29 @@ impl Application {
 
     /// Whether the update does more than apply each changeset once.
     pub(crate) fn must_run_whole(&self) -> bool {
-        BEYOND_AN_UPDATE.iter().any(|name| self.settings.is(name))
+        NON_INCREMENTAL_SETTINGS.iter().any(|name| self.settings.is(name))
     }
 
     /// The same for a database with rows in it, which must be neither dropped first nor rolled back on trial.
     #[must_use]
     pub fn only_updating(&self) -> Self {
         let mut application = self.clone();
-        application.settings.0.retain(|name, _| !BEYOND_AN_UPDATE.contains(&name.as_str()));
+        application.settings.0.retain(|name, _| !NON_INCREMENTAL_SETTINGS.contains(&name.as_str()));
         application
     }
 
     /// The words of the bridge's `application` command.
-    pub(crate) fn words(&self, limit: &Limit) -> Vec<String> {
-        let finder = match self.finder {
-            Finder::Spring => "spring",
-            Finder::LikeSpring => "like-spring",
-            Finder::Micronaut => "micronaut",
-            Finder::ClassPathAndFolders => "class-path",
-            Finder::Folders => "folders",
+    pub(crate) fn bridge_arguments(&self, limit: &Limit) -> Vec<String> {
+        let resource_accessor = match self.resource_accessor {
+            ResourceAccessorKind::Spring => "spring",
+            ResourceAccessorKind::LikeSpring => "like-spring",
+            ResourceAccessorKind::Micronaut => "micronaut",
+            ResourceAccessorKind::ClassPathAndFolders => "class-path",
+            ResourceAccessorKind::Folders => "folders",
         };
         let mut settings = self.settings.clone();
         settings.0.retain(|name, value| !["url", "username", "enabled"].contains(&name.as_str()) && value != "false");
-        settings.set("accessor", finder);
+        settings.set("accessor", resource_accessor);
         settings.set("urlParameters", &self.url_parameters());
         settings.set("hasExtensions", &self.class_path.has_extensions().to_string());
         match limit {
@@ -134,14 +136,14 @@ impl Application {
             Limit::Count(count) => settings.set("count", &count.to_string()),
             Limit::Tag(tag) => settings.set("tag", tag),
         }
-        let mut words: Vec<_> = settings.0.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        words.extend(path_words("folder", &self.folders));
-        words.extend(self.parameters.iter().map(|(name, value)| format!("parameter={name}={value}")));
-        if let Some(FrameworkParameters { question, data_source, digest }) = &self.framework_parameters {
-            words.extend(question.words());
-            words.extend([format!("dataSource={data_source}"), format!("parametersDigest={digest}")]);
+        let mut arguments: Vec<_> = settings.0.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        arguments.extend(path_arguments("folder", &self.folders));
+        arguments.extend(self.parameters.iter().map(|(name, value)| format!("parameter={name}={value}")));
+        if let Some(FrameworkParameters { query, data_source, digest }) = &self.framework_parameters {
+            arguments.extend(query.bridge_arguments());
+            arguments.extend([format!("dataSource={data_source}"), format!("parametersDigest={digest}")]);
         }
-        words
+        arguments
     }
 }
 

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, ProjectFiles, Result};
 
 /// The jars that Liquibase runs on, by the start of their names. Jars that plug into it count too.
-const LIQUIBASE_RUNS_ON: [&str; 13] = [
+const LIQUIBASE_RUNTIME_JARS: [&str; 13] = [
     "liquibase-core",
     "liquibase.jar",
     "postgresql",
@@ -73,19 +73,19 @@ impl ClassPath {
     }
 
     /// The words of the bridge's `load` command.
-    pub(crate) fn words(&self, resource_folders: &[PathBuf]) -> Vec<String> {
+    pub(crate) fn bridge_arguments(&self, resource_folders: &[PathBuf]) -> Vec<String> {
         let own = self.summary.liquibase_jars.iter().filter_map(|position| self.jars.get(*position));
-        let mut words = path_words("jar", &self.jars);
-        words.extend(path_words("liquibaseJar", own));
-        words.extend(path_words("resources", resource_folders));
-        words.extend(path_words("classes", &self.files.class_folders()));
-        words
+        let mut arguments = path_arguments("jar", &self.jars);
+        arguments.extend(path_arguments("liquibaseJar", own));
+        arguments.extend(path_arguments("resources", resource_folders));
+        arguments.extend(path_arguments("classes", &self.files.class_folders()));
+        arguments
     }
 
     /// Covers the jars that have any of these names. One that ends in `/*` stands for all below a folder.
     pub(crate) fn libraries_digest(&self, names: &[String], host: &Host) -> io::Result<Digest> {
-        let mut question = Hasher::new("libraries");
-        names.iter().fold(question.field("jars", self.digest()), |hasher, name| hasher.field("name", name));
+        let mut key = Hasher::new("libraries");
+        names.iter().fold(key.field("jars", self.digest()), |hasher, name| hasher.field("name", name));
         let search = || {
             let mut hasher = Hasher::new("libraries");
             for jar in &self.jars {
@@ -103,11 +103,11 @@ impl ClassPath {
             }
             Ok::<_, io::Error>(hasher.finish().to_string())
         };
-        host.memoize(&question.finish().to_string(), &[], search)?.try_into().map_err(io::Error::other)
+        host.memoize(&key.finish().to_string(), &[], search)?.try_into().map_err(io::Error::other)
     }
 
     /// Fails with [`Error::Recompiled`] if a JVM has run on classes that were out of date.
-    pub(crate) fn require_current(&self, classes: &[String]) -> Result<()> {
+    pub(crate) fn require_compiled(&self, classes: &[String]) -> Result<()> {
         if self.files.compile_if_stale(classes).map_err(Error::Project)? { Err(Error::Recompiled) } else { Ok(()) }
     }
 }
@@ -121,8 +121,8 @@ impl JarSummary {
         for (position, jar) in jars.iter().enumerate() {
             let digest = host.file_digest(jar)?;
             let name = jar.file_name().unwrap_or_default().to_string_lossy();
-            let is_base = LIQUIBASE_RUNS_ON.iter().any(|start| name.starts_with(start));
-            let is_extension = !is_base && plugs_into_liquibase(jar);
+            let is_base = LIQUIBASE_RUNTIME_JARS.iter().any(|start| name.starts_with(start));
+            let is_extension = !is_base && is_liquibase_extension(jar);
             all.field("jar", digest);
             if is_base || is_extension {
                 of_liquibase.field("jar", digest);
@@ -134,11 +134,11 @@ impl JarSummary {
     }
 }
 
-pub(crate) fn path_words<'a>(name: &str, paths: impl IntoIterator<Item = &'a PathBuf>) -> Vec<String> {
+pub(crate) fn path_arguments<'a>(name: &str, paths: impl IntoIterator<Item = &'a PathBuf>) -> Vec<String> {
     paths.into_iter().map(|path| format!("{name}={}", path.display())).collect()
 }
 
-fn plugs_into_liquibase(jar: &Path) -> bool {
+fn is_liquibase_extension(jar: &Path) -> bool {
     entries_of(jar).iter().filter_map(|entry| entry.strip_prefix(SERVICES)).any(|service| {
         service.starts_with("liquibase.") && !HARMLESS_SERVICES.iter().any(|harmless| service.starts_with(harmless))
     })

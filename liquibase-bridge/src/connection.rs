@@ -11,64 +11,65 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use host::{Cancel, CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
-use crate::launch::{Dump, Launch, Life};
-use crate::resident::Turn;
+use crate::launch::{JvmMode, Launch, PendingArchive};
+use crate::resident::ResidentLock;
 use crate::structured_log::Entry;
 use crate::{Error, Result, read_entry};
 
 const KEPT_OUTPUT_BYTES: usize = 2048;
 const CANCEL_POLL: Duration = Duration::from_millis(25);
 /// A resident JVM that takes longer to greet is replaced.
-const GREETING_TIME: Duration = Duration::from_millis(400);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_millis(400);
 
 /// When this is dropped, an own JVM is killed, and a resident one only if it is in the middle of something.
-pub(crate) struct Link {
+pub(crate) struct JvmConnection {
     process: Process,
     commands: Box<dyn Write + Send>,
     entries: Receiver<Result<Entry>>,
-    is_working: bool,
+    is_busy: bool,
 }
 
 enum Process {
-    Own { child: Child, output: Option<JoinHandle<Vec<u8>>>, dump: Option<Dump> },
-    ResidentJvm(Turn),
+    Child { child: Child, output: Option<JoinHandle<Vec<u8>>>, archive: Option<PendingArchive> },
+    Resident(ResidentLock),
 }
 
-impl Link {
-    pub(crate) fn own(launch: &Launch) -> Result<Self> {
-        let (their_commands, commands) = io::pipe()?;
-        let (log, their_log) = io::pipe()?;
-        let (output, their_output) = io::pipe()?;
-        let pipes = [their_commands.as_fd(), their_log.as_fd()];
-        let dump = launch.dump_if_due();
-        let mut command = launch.command(Life::OneRequest(dump.as_ref()))?;
+impl JvmConnection {
+    pub(crate) fn spawn(launch: &Launch) -> Result<Self> {
+        let (child_commands, commands) = io::pipe()?;
+        let (log, child_log) = io::pipe()?;
+        let (output, child_output) = io::pipe()?;
+        let pipes = [child_commands.as_fd(), child_log.as_fd()];
+        let archive = launch.pending_archive();
+        let mut command = launch.command(JvmMode::OneRequest(archive.as_ref()))?;
         command.arg("once").args(pipes.map(|pipe| format!("/dev/fd/{}", pipe.as_raw_fd())));
-        command.stdin(Stdio::null()).stdout(their_output.try_clone()?).stderr(their_output);
+        command.stdin(Stdio::null()).stdout(child_output.try_clone()?).stderr(child_output);
         let child = command.set_up(Inherit::Only(&pipes), Lifetime::Independent).spawn();
-        let child = child.map_err(|error| launch.does_not_run(&error))?;
-        let output = std::thread::spawn(move || follow(output));
-        let process = Process::Own { child, output: Some(output), dump };
-        Ok(Self { process, commands: Box::new(commands), entries: entries(log), is_working: true })
+        let child = child.map_err(|error| launch.spawn_error(&error))?;
+        let output = std::thread::spawn(move || forward_output(output));
+        let process = Process::Child { child, output: Some(output), archive };
+        Ok(Self { process, commands: Box::new(commands), entries: spawn_log_reader(log), is_busy: true })
     }
 
-    pub(crate) fn resident(turn: Turn, launch: &Launch) -> Result<Self> {
-        let connect = || turn.connect().and_then(|socket| Ok((entries(socket.try_clone()?), socket)));
-        let greeted =
-            connect().ok().filter(|(entries, _)| matches!(entries.recv_timeout(GREETING_TIME), Ok(Ok(Entry::Ready))));
-        let (entries, socket) = greeted.map_or_else(|| turn.replace(launch).and_then(|()| Ok(connect()?)), Ok)?;
-        Ok(Self { process: Process::ResidentJvm(turn), commands: Box::new(socket), entries, is_working: true })
+    pub(crate) fn resident(lock: ResidentLock, launch: &Launch) -> Result<Self> {
+        let connect = || lock.connect().and_then(|socket| Ok((spawn_log_reader(socket.try_clone()?), socket)));
+        let responsive = connect()
+            .ok()
+            .filter(|(entries, _)| matches!(entries.recv_timeout(HANDSHAKE_TIMEOUT), Ok(Ok(Entry::Ready))));
+        let (entries, socket) = responsive.map_or_else(|| lock.replace(launch).and_then(|()| Ok(connect()?)), Ok)?;
+        Ok(Self { process: Process::Resident(lock), commands: Box::new(socket), entries, is_busy: true })
     }
 
     pub(crate) fn is_resident(&self) -> bool {
-        matches!(self.process, Process::ResidentJvm(_))
+        matches!(self.process, Process::Resident(_))
     }
 
-    pub(crate) fn send(&mut self, command: &str, words: Vec<String>) {
-        let words: Vec<_> =
-            [command.into()].into_iter().chain(words).map(|word| BASE64_STANDARD.encode(word)).collect();
-        self.is_working = true;
+    pub(crate) fn send(&mut self, command: &str, arguments: Vec<String>) {
+        let arguments: Vec<_> =
+            [command.into()].into_iter().chain(arguments).map(|word| BASE64_STANDARD.encode(word)).collect();
+        self.is_busy = true;
         // If Java has gone, its log says why.
-        self.commands.write_all((words.join(" ") + "\n").as_bytes()).ok();
+        self.commands.write_all((arguments.join(" ") + "\n").as_bytes()).ok();
     }
 
     pub(crate) fn receive(&mut self, cancel: &Cancel) -> Result<Entry> {
@@ -76,14 +77,14 @@ impl Link {
             cancel.check()?;
             match (self.entries.recv_timeout(CANCEL_POLL), &mut self.process) {
                 (Ok(entry), _) => {
-                    self.is_working = matches!(entry, Ok(Entry::Sql { .. } | Entry::Planned { .. }) | Err(_));
+                    self.is_busy = matches!(entry, Ok(Entry::Sql { .. } | Entry::Planned { .. }) | Err(_));
                     return entry;
                 }
                 (Err(RecvTimeoutError::Timeout), _) => {}
-                (Err(_), Process::ResidentJvm(_)) => {
+                (Err(_), Process::Resident(_)) => {
                     return Err(Error::Died { status: "it was resident".into(), output: String::new() });
                 }
-                (Err(_), Process::Own { child, output, .. }) => {
+                (Err(_), Process::Child { child, output, .. }) => {
                     let status = child.wait()?.to_string();
                     let output = output.take().and_then(|output| output.join().ok()).unwrap_or_default();
                     return Err(Error::Died { status, output: String::from_utf8_lossy(&output).trim().into() });
@@ -94,10 +95,10 @@ impl Link {
 
     /// Lets a JVM that has finished its request write the archive, if it was started for that.
     pub(crate) fn close(&mut self, cancel: &Cancel) -> Result<()> {
-        if let Process::Own { child, dump, .. } = &mut self.process
-            && let Some(dump) = dump.take()
+        if let Process::Child { child, archive, .. } = &mut self.process
+            && let Some(archive) = archive.take()
             && cancel.wait_for(|| child.try_wait().map_err(Error::Io))?.success()
-            && let Err(error) = dump.keep()
+            && let Err(error) = archive.commit()
         {
             tracing::debug!(%error, "Java wrote no class-data archive");
         }
@@ -105,23 +106,23 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for JvmConnection {
     fn drop(&mut self) {
         match &mut self.process {
-            Process::Own { child, .. } => {
+            Process::Child { child, .. } => {
                 if matches!(child.try_wait(), Ok(None)) {
                     // The JVM leads a group of its own, with whatever commands a changeset has started.
                     rustix::process::kill_process_group(Pid::from_child(child), Signal::KILL).ok();
                     child.wait().ok();
                 }
             }
-            Process::ResidentJvm(turn) if self.is_working => drop(turn.kill()),
-            Process::ResidentJvm(_) => self.send("abandon", Vec::new()),
+            Process::Resident(lock) if self.is_busy => drop(lock.kill()),
+            Process::Resident(_) => self.send("abandon", Vec::new()),
         }
     }
 }
 
-fn entries(log: impl Read + Send + 'static) -> Receiver<Result<Entry>> {
+fn spawn_log_reader(log: impl Read + Send + 'static) -> Receiver<Result<Entry>> {
     let (sender, entries) = mpsc::channel();
     std::thread::spawn(move || {
         let mut log = BufReader::new(log);
@@ -131,7 +132,7 @@ fn entries(log: impl Read + Send + 'static) -> Receiver<Result<Entry>> {
 }
 
 /// Passes Liquibase's console output to `tracing`, and returns the end of it.
-fn follow(output: impl Read) -> Vec<u8> {
+fn forward_output(output: impl Read) -> Vec<u8> {
     let mut output = BufReader::new(output);
     let mut tail = Vec::new();
     let mut line = Vec::new();

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use host::{Digest, Environment, Hasher};
 
 use crate::Invocation;
-use crate::setting_name::{is_key, normal_name};
+use crate::setting_name::{key_matches, normal_name};
 
 /// The defaults file and the `.local` one beside it, which goes first.
 pub struct Defaults<'a> {
@@ -46,7 +46,7 @@ impl<'a> Defaults<'a> {
     /// As [`Self::get`], also if it is set to nothing.
     pub fn written(&self, name: &str) -> Option<String> {
         let wanted = normal_name(name);
-        let in_file = |bytes: &Vec<u8>| properties(bytes).into_iter().find(|(key, _)| is_key(key, &wanted));
+        let in_file = |bytes: &Vec<u8>| properties(bytes).into_iter().find(|(key, _)| key_matches(key, &wanted));
         let in_files =
             || self.files().iter().find_map(|file| in_file(file.bytes.as_ref()?)).map(|(_, value)| value.trim().into());
         let given = self.invocation.option(name).or_else(|| variable(self.environment, &wanted));
@@ -66,7 +66,7 @@ impl<'a> Defaults<'a> {
     }
 
     /// Liquibase reads these files as ISO-8859-1, whatever they were saved as.
-    pub(crate) fn warn_of_misreadings(&self) {
+    pub(crate) fn warn_of_non_ascii(&self) {
         for DefaultsFile { path, bytes } in self.files() {
             let text = host::lenient_text(bytes.as_deref().unwrap_or_default());
             let is_misread = |line: &str| !line.is_ascii() && !line.trim_start().starts_with(['#', '!']);
@@ -84,6 +84,6 @@ pub fn properties(bytes: &[u8]) -> HashMap<String, String> {
 }
 
 fn variable<'a>(environment: &'a Environment, wanted: &str) -> Option<&'a str> {
-    let is_it = |name: &str| normal_name(name).starts_with("liquibase") && is_key(name, wanted);
+    let is_it = |name: &str| normal_name(name).starts_with("liquibase") && key_matches(name, wanted);
     environment.variables.iter().rev().find_map(|(name, value)| is_it(name.to_str()?).then(|| value.to_str())?)
 }

@@ -7,9 +7,9 @@ use host::{Artifact, Host};
 
 use crate::Result;
 
-const FROM_MAVEN: &str = "liquibase-4.33.0";
-const FROM_NPM: &str = "liquibase-4.28.1";
-const LIBRARY: &str = "internal/lib";
+const MAVEN_HOME_NAME: &str = "liquibase-4.33.0";
+const NPM_HOME_NAME: &str = "liquibase-4.28.1";
+const JAR_FOLDER: &str = "internal/lib";
 
 const DRIVER: Artifact<'_> = Artifact {
     group: "org.postgresql",
@@ -51,26 +51,26 @@ pub fn driver(host: &Host) -> Result<PathBuf> {
 }
 
 pub(crate) fn installed(host: &Host) -> Option<PathBuf> {
-    [FROM_MAVEN, FROM_NPM].iter().map(|name| host.cache.join(name)).find(|home| home.is_dir())
+    [MAVEN_HOME_NAME, NPM_HOME_NAME].iter().map(|name| host.cache.join(name)).find(|home| home.is_dir())
 }
 
 pub(crate) fn install(host: &Host) -> Result<PathBuf> {
-    let home = host.cache.join(FROM_MAVEN);
+    let home = host.cache.join(MAVEN_HOME_NAME);
     let from_maven = host.install(&home, |staged| {
-        fs_err::create_dir_all(staged.join(LIBRARY))?;
+        fs_err::create_dir_all(staged.join(JAR_FOLDER))?;
         JARS.into_iter().try_for_each(|artifact| {
-            let jar = staged.join(LIBRARY).join(format!("{}.jar", artifact.name));
+            let jar = staged.join(JAR_FOLDER).join(format!("{}.jar", artifact.name));
             host.fetch_artifact(artifact, &jar)
         })
     });
     let Err(unreachable @ host::Error::Unreachable { .. }) = from_maven else { return Ok(from_maven.map(|()| home)?) };
 
     tracing::warn!("{unreachable}; taking Liquibase 4.28 from its npm package instead");
-    let home = host.cache.join(FROM_NPM);
+    let home = host.cache.join(NPM_HOME_NAME);
     host.install(&home, |staged| {
         let package = staged.join("package.tgz");
         host.fetch_npm_package("liquibase", "4.28.1", NPM_SHA256, &package)?;
-        unpack_open_source_jars(&package, &staged.join(LIBRARY))?;
+        unpack_open_source_jars(&package, &staged.join(JAR_FOLDER))?;
         Ok(fs_err::remove_file(package)?)
     })?;
     Ok(home)
@@ -84,7 +84,8 @@ fn unpack_open_source_jars(package: &Path, library: &Path) -> io::Result<()> {
         let mut entry = entry?;
         let path = entry.path()?.into_owned();
         let mut wanted = JARS.iter().map(|artifact| format!("{}.jar", artifact.name));
-        if let Some(name) = wanted.find(|name| path == Path::new("package/dist/liquibase").join(LIBRARY).join(name)) {
+        if let Some(name) = wanted.find(|name| path == Path::new("package/dist/liquibase").join(JAR_FOLDER).join(name))
+        {
             io::copy(&mut entry, &mut fs_err::File::create(library.join(name))?)?;
         }
     }

@@ -102,7 +102,7 @@ impl Failure {
     /// Whether code failed as it does when it expects a running application: on a field that nothing has injected,
     /// or on a container that is not there.
     pub fn lacks_application(&self) -> bool {
-        const SIGNS: [&str; 7] = [
+        const SYMPTOMS: [&str; 7] = [
             "NullPointerException",
             "UninitializedPropertyAccessException",
             "NoSuchBeanDefinitionException",
@@ -112,7 +112,7 @@ impl Failure {
             "ArC container",
         ];
         let mut texts = self.causes.iter().map(|cause| cause.class.as_str()).chain(self.messages());
-        self.sql_state.is_none() && texts.any(|text| SIGNS.iter().any(|sign| text.contains(sign)))
+        self.sql_state.is_none() && texts.any(|text| SYMPTOMS.iter().any(|sign| text.contains(sign)))
     }
 
     fn messages(&self) -> impl Iterator<Item = &str> {

@@ -47,10 +47,10 @@ pub struct DataSource {
 }
 
 impl FrameworkQuery {
-    pub(crate) fn words(&self) -> Vec<String> {
-        let mut words = vec![format!("framework={}", self.framework), format!("isTest={}", self.is_test)];
-        words.extend((!self.profiles.is_empty()).then(|| format!("profiles={}", self.profiles.join(","))));
-        words.extend(self.default_profile.iter().map(|profile| format!("defaultProfile={profile}")));
-        words
+    pub(crate) fn bridge_arguments(&self) -> Vec<String> {
+        let mut arguments = vec![format!("framework={}", self.framework), format!("isTest={}", self.is_test)];
+        arguments.extend((!self.profiles.is_empty()).then(|| format!("profiles={}", self.profiles.join(","))));
+        arguments.extend(self.default_profile.iter().map(|profile| format!("defaultProfile={profile}")));
+        arguments
     }
 }

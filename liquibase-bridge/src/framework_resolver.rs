@@ -2,7 +2,7 @@
 
 use host::Host;
 
-use crate::connection::Link;
+use crate::connection::JvmConnection;
 use crate::launch::Launch;
 use crate::resource_copy::ResourceCopy;
 use crate::structured_log::Entry;
@@ -16,17 +16,17 @@ pub fn resolve_framework_settings(
 ) -> Result<FrameworkResolution> {
     loop {
         let copy = ResourceCopy::new(&*class_path.files, host)?;
-        let mut link = Link::own(&Launch::without_liquibase(host)?)?;
-        link.send("load", class_path.words(&copy.folders));
-        link.send("describe", query.words());
-        link.receive(&host.cancel)?;
-        let outcome = match link.receive(&host.cancel)? {
+        let mut connection = JvmConnection::spawn(&Launch::without_liquibase(host)?)?;
+        connection.send("load", class_path.bridge_arguments(&copy.folders));
+        connection.send("describe", query.bridge_arguments());
+        connection.receive(&host.cancel)?;
+        let outcome = match connection.receive(&host.cancel)? {
             Entry::Described(settings) => Ok(settings),
             Entry::Failed(failure) => Err(failure),
-            other => return Err(other.out_of_turn()),
+            other => return Err(other.unexpected()),
         };
         let classes = outcome.as_ref().map_or_else(|failure| &failure.classes, |settings| &settings.classes);
-        match (class_path.require_current(classes), outcome) {
+        match (class_path.require_compiled(classes), outcome) {
             (Err(Error::Recompiled), _) => {}
             (Err(error), _) => return Err(error),
             (Ok(()), Err(failure)) => return Err(Error::Framework(Box::new(copy.with_class_path_names(*failure)))),

@@ -4,9 +4,9 @@ use std::os::unix::ffi::OsStrExt;
 
 use host::{Digest, Environment, Hasher};
 
-use crate::bridge_jar::BRIDGE;
+use crate::bridge_jar::BRIDGE_JAR;
 use crate::jdbc_url::JdbcUrl;
-use crate::setting_name::{is_key, normal_name};
+use crate::setting_name::{key_matches, normal_name};
 
 /// The variables besides `LIQUIBASE_*` that change how the JVM behaves.
 const JVM_VARIABLES: [&str; 8] = [
@@ -50,7 +50,7 @@ impl Invocation {
     /// Covers all that Liquibase is told, but for what a server's address and password happen to be.
     pub fn digest(&self, environment: &Environment) -> Digest {
         let mut hasher = Hasher::new("invocation");
-        hasher.field("bridge", BRIDGE);
+        hasher.field("bridge", BRIDGE_JAR);
         for argument in self.arguments() {
             hasher.field("argument", argument);
         }
@@ -81,7 +81,7 @@ impl Invocation {
     pub fn without(&self, names: &[&str]) -> Self {
         let is_named = |option: &String| {
             option.split_once('=').is_some_and(|(key, _)| {
-                key.starts_with("--") && names.iter().any(|name| is_key(key, &normal_name(name)))
+                key.starts_with("--") && names.iter().any(|name| key_matches(key, &normal_name(name)))
             })
         };
         Self {
@@ -93,6 +93,6 @@ impl Invocation {
     /// The last value of an option, however its name is spelled.
     pub fn option(&self, name: &str) -> Option<&str> {
         let pairs = self.options.iter().filter_map(|option| option.strip_prefix("--")?.split_once('='));
-        pairs.filter(|(found, _)| is_key(found, &normal_name(name))).map(|(_, value)| value).next_back()
+        pairs.filter(|(found, _)| key_matches(found, &normal_name(name))).map(|(_, value)| value).next_back()
     }
 }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use host::Host;
 use sql_effects::{Footprint, Row};
 
-use crate::class_path::path_words;
-use crate::connection::Link;
+use crate::class_path::path_arguments;
+use crate::connection::JvmConnection;
 use crate::launch::Launch;
-use crate::logged_input::{self, Reported};
-use crate::reencoded_defaults::CleanCopies;
+use crate::logged_input::{self, LoggedInput};
+use crate::reencoded_defaults::ReencodedDefaults;
 use crate::resource_copy::ResourceCopy;
 use crate::structured_log::Entry;
 use crate::{
@@ -21,12 +21,12 @@ use crate::{
 pub struct Jvm {
     liquibase: Liquibase,
     launch: Launch,
-    link: Link,
+    connection: JvmConnection,
     /// The commands that open the request. They are sent again if a resident JVM has to be replaced.
-    opening: Vec<BridgeCommand>,
+    opening_commands: Vec<BridgeCommand>,
     /// What this side has observed on Liquibase's behalf.
     observations: Vec<Observation>,
-    copies: Option<CleanCopies>,
+    reencoded_defaults: Option<ReencodedDefaults>,
     resources: Option<ResourceCopy>,
 }
 
@@ -57,18 +57,26 @@ impl Jvm {
         resident_jvms: Option<&ResidentJvms>,
     ) -> Result<Self> {
         let launch = Launch::new(liquibase, invocation, host)?;
-        let is_whole = liquibase.runs_whole()?;
+        let is_whole = liquibase.must_run_whole()?;
         let resident_jvms = resident_jvms.filter(|_| !is_whole);
-        let resident =
-            resident_jvms.and_then(|resident_jvms| Link::resident(resident_jvms.take_turn(&launch)?, &launch).ok());
-        let link = resident.map_or_else(|| Link::own(&launch), Ok)?;
+        let resident = resident_jvms
+            .and_then(|resident_jvms| JvmConnection::resident(resident_jvms.try_lock(&launch)?, &launch).ok());
+        let connection = resident.map_or_else(|| JvmConnection::spawn(&launch), Ok)?;
         let mut observations = Vec::from_iter(launch.major.map(|major| Observation::Java { major }));
         if invocation.has_argument_file(&host.environment) {
             observations.push(Observation::Opaque { reason: "arguments come from an @file".into() });
         }
         let liquibase = liquibase.clone();
-        let opening = Vec::new();
-        let mut jvm = Self { liquibase, launch, link, opening, observations, copies: None, resources: None };
+        let opening_commands = Vec::new();
+        let mut jvm = Self {
+            liquibase,
+            launch,
+            connection,
+            opening_commands,
+            observations,
+            reencoded_defaults: None,
+            resources: None,
+        };
         match jvm.liquibase.application.clone() {
             Some(application) => jvm.open_application(&application, is_whole)?,
             None => jvm.open_command_line(is_whole)?,
@@ -79,11 +87,11 @@ impl Jvm {
 
     fn open_application(&mut self, application: &Application, is_whole: bool) -> Result<()> {
         let resources = ResourceCopy::new(&*application.class_path.files, &self.launch.host)?;
-        let mut words = application.words(&self.launch.invocation.limit);
-        words.push(format!("whole={is_whole}"));
-        self.opening = vec![
-            BridgeCommand { name: "load", arguments: application.class_path.words(&resources.folders) },
-            BridgeCommand { name: "application", arguments: words },
+        let mut arguments = application.bridge_arguments(&self.launch.invocation.limit);
+        arguments.push(format!("whole={is_whole}"));
+        self.opening_commands = vec![
+            BridgeCommand { name: "load", arguments: application.class_path.bridge_arguments(&resources.folders) },
+            BridgeCommand { name: "application", arguments },
         ];
         self.resources = Some(resources);
         Ok(())
@@ -92,26 +100,27 @@ impl Jvm {
     fn open_command_line(&mut self, is_whole: bool) -> Result<()> {
         let invocation = self.liquibase.translate_options(&self.launch.invocation)?;
         let defaults = Defaults::read(&invocation, &self.launch.host.environment);
-        defaults.warn_of_misreadings();
+        defaults.warn_of_non_ascii();
         let mut arguments = invocation.arguments();
-        self.copies = CleanCopies::of(&defaults)?;
-        if let Some(copies) = &self.copies {
-            let options = copies.apply(arguments.split_off(1));
+        self.reencoded_defaults = ReencodedDefaults::of(&defaults)?;
+        if let Some(reencoded_defaults) = &self.reencoded_defaults {
+            let options = reencoded_defaults.apply(arguments.split_off(1));
             arguments.extend(options);
-            self.observations.extend(copies.originals.iter().cloned());
+            self.observations.extend(reencoded_defaults.originals.iter().cloned());
         }
         arguments.insert(0, if is_whole { "whole" } else { "steps" }.into());
         // These versions' launchers differ, and some have none.
         if is_whole {
-            self.opening.push(BridgeCommand { name: "load", arguments: path_words("jar", &self.liquibase.jars()) });
+            self.opening_commands
+                .push(BridgeCommand { name: "load", arguments: path_arguments("jar", &self.liquibase.jars()) });
         }
-        self.opening.push(BridgeCommand { name: "start", arguments });
+        self.opening_commands.push(BridgeCommand { name: "start", arguments });
         Ok(())
     }
 
     fn send_opening(&mut self) {
-        for command in &self.opening {
-            self.link.send(command.name, command.arguments.clone());
+        for command in &self.opening_commands {
+            self.connection.send(command.name, command.arguments.clone());
         }
     }
 
@@ -121,24 +130,24 @@ impl Jvm {
             match self.receive() {
                 Ok(Entry::Ready) => {}
                 Ok(Entry::Target { url, username, inputs }) => {
-                    let own = self.liquibase.application.as_ref().map(|application| application.target());
-                    let target = own.unwrap_or_else(|| Target::of(url.as_deref(), username.as_deref()));
-                    return Ok((target, self.observed(inputs)?));
+                    let of_application = self.liquibase.application.as_ref().map(|application| application.target());
+                    let target = of_application.unwrap_or_else(|| Target::of(url.as_deref(), username.as_deref()));
+                    return Ok((target, self.all_observations(inputs)?));
                 }
                 // It may be out of date. If the request is at fault, a new JVM says so too.
-                Err(Error::Failed(_) | Error::Died { .. } | Error::Io(_)) if self.link.is_resident() => {
-                    self.link = Link::own(&self.launch)?;
+                Err(Error::Failed(_) | Error::Died { .. } | Error::Io(_)) if self.connection.is_resident() => {
+                    self.connection = JvmConnection::spawn(&self.launch)?;
                     self.send_opening();
                 }
                 Ok(Entry::Finished) => return Err(Error::SwitchedOff),
-                other => return Err(other?.out_of_turn()),
+                other => return Err(other?.unexpected()),
             }
         }
     }
 
     /// Has Liquibase parse and validate the changelog against a server, where it also makes its two tables.
     pub fn plan(&mut self, login: &Login) -> Result<Plan> {
-        self.send("connect", self.words_of(login));
+        self.send("connect", self.login_arguments(login));
         let mut steps = Vec::new();
         loop {
             let EntryWithSql { entry, footprint } = self.receive_with_sql()?;
@@ -168,7 +177,7 @@ impl Jvm {
                     history_table,
                     other_changesets,
                 } => {
-                    let observations = self.observed(inputs)?;
+                    let observations = self.all_observations(inputs)?;
                     return Ok(Plan {
                         steps,
                         settings,
@@ -181,33 +190,36 @@ impl Jvm {
                         other_changesets,
                     });
                 }
-                other => return Err(other.out_of_turn()),
+                other => return Err(other.unexpected()),
             }
         }
     }
 
     /// Lets the update command run as Liquibase has it, from start to end. This takes the place of [`Self::plan`].
     pub fn run_plain(mut self, login: &Login) -> Result<()> {
-        self.send("plain", self.words_of(login));
+        self.send("plain", self.login_arguments(login));
         match self.receive()? {
             Entry::Finished => Ok(()),
-            other => Err(other.out_of_turn()),
+            other => Err(other.unexpected()),
         }
     }
 
     /// Goes on with the first step, on the server that the plan was made against.
     pub fn begin(&mut self) -> Result<()> {
-        self.ask_ready("begin", Vec::new())
+        self.send_and_await_ready("begin", Vec::new())
     }
 
     /// Goes on after `position` steps, on a server that holds them. `notes` are from that boundary's inspection.
     pub fn resume(&mut self, login: &Login, position: usize, notes: &str) -> Result<()> {
-        self.ask_ready("resume", [self.words_of(login), vec![position.to_string(), notes.into()]].concat())
+        self.send_and_await_ready(
+            "resume",
+            [self.login_arguments(login), vec![position.to_string(), notes.into()]].concat(),
+        )
     }
 
     /// Goes on where it was, after the server has been restarted.
     pub fn reconnect(&mut self, login: &Login, notes: &str) -> Result<()> {
-        self.ask_ready("reconnect", [self.words_of(login), vec![notes.into()]].concat())
+        self.send_and_await_ready("reconnect", [self.login_arguments(login), vec![notes.into()]].concat())
     }
 
     /// Runs the next step, and returns once its history row is committed.
@@ -218,12 +230,12 @@ impl Jvm {
             Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties, .. }
                 if changeset.to_string() == planned =>
             {
-                let reads = inputs.map(|inputs| self.complete(inputs)).transpose()?;
+                let reads = inputs.map(|inputs| self.observations_of(inputs)).transpose()?;
                 let unrepeatable =
                     unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
                 Ok(Applied { outcome: changeset_outcome, reads, unrepeatable, sent })
             }
-            other => Err(other.out_of_turn()),
+            other => Err(other.unexpected()),
         }
     }
 
@@ -232,7 +244,7 @@ impl Jvm {
         self.send("query", [query].iter().chain(parameters).map(ToString::to_string).collect());
         match self.receive()? {
             Entry::Rows { rows, error } => Ok(error.map_or(Ok(rows), Err)),
-            other => Err(other.out_of_turn()),
+            other => Err(other.unexpected()),
         }
     }
 
@@ -241,76 +253,78 @@ impl Jvm {
         self.send("inspect", custom_settings);
         match self.receive()? {
             Entry::Inspected(inspection) => Ok(inspection),
-            other => Err(other.out_of_turn()),
+            other => Err(other.unexpected()),
         }
     }
 
     /// Releases the changelog lock and has the server write everything out. Returns whether that could be done.
     pub fn begin_capture(&mut self) -> Result<bool> {
-        match self.ask("seal")? {
+        match self.exchange("seal")? {
             Entry::Sealed { done } => Ok(done),
-            other => Err(other.out_of_turn()),
+            other => Err(other.unexpected()),
         }
     }
 
     /// Takes the lock again. Returns whether the server wrote nothing while it was sealed.
     pub fn end_capture(&mut self) -> Result<bool> {
-        match self.ask("unseal")? {
+        match self.exchange("unseal")? {
             Entry::Unsealed { quiet } => Ok(quiet),
-            other => Err(other.out_of_turn()),
+            other => Err(other.unexpected()),
         }
     }
 
     /// Ends the update as Liquibase does, after the last step.
     pub fn finish(mut self) -> Result<()> {
-        match self.ask("finish")? {
-            Entry::Finished => self.link.close(&self.launch.host.cancel),
-            other => Err(other.out_of_turn()),
+        match self.exchange("finish")? {
+            Entry::Finished => self.connection.close(&self.launch.host.cancel),
+            other => Err(other.unexpected()),
         }
     }
 
-    fn observed(&self, inputs: Vec<Reported>) -> Result<Vec<Observation>> {
-        let mut observations = self.complete(inputs)?;
-        let is_copy = |path: &PathBuf| self.copies.as_ref().is_some_and(|copies| copies.contains(path));
+    fn all_observations(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Observation>> {
+        let mut observations = self.observations_of(inputs)?;
+        let is_copy = |path: &PathBuf| {
+            self.reencoded_defaults.as_ref().is_some_and(|reencoded_defaults| reencoded_defaults.contains(path))
+        };
         observations.retain(|observation| !matches!(observation, Observation::File { path, .. } if is_copy(path)));
         Ok([self.observations.clone(), observations].concat())
     }
 
-    fn complete(&self, inputs: Vec<Reported>) -> Result<Vec<Observation>> {
-        let classes = inputs.iter().filter_map(|report| match report {
-            Reported::Class { name, .. } => Some(name.clone()),
+    fn observations_of(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Observation>> {
+        let classes = inputs.iter().filter_map(|input| match input {
+            LoggedInput::Class { name, .. } => Some(name.clone()),
             _ => None,
         });
-        self.require_current(&classes.collect::<Vec<_>>())?;
-        Ok(logged_input::complete(inputs, self.resources.as_ref(), &self.liquibase, &self.launch.host)?)
+        self.require_compiled(&classes.collect::<Vec<_>>())?;
+        Ok(logged_input::to_observations(inputs, self.resources.as_ref(), &self.liquibase, &self.launch.host)?)
     }
 
-    fn require_current(&self, classes: &[String]) -> Result<()> {
+    fn require_compiled(&self, classes: &[String]) -> Result<()> {
         let application = self.liquibase.application.as_ref();
-        application.map_or(Ok(()), |application| application.class_path.require_current(classes))
+        application.map_or(Ok(()), |application| application.class_path.require_compiled(classes))
     }
 
     /// The URL has parameters already, and gets the application's too.
-    fn words_of(&self, login: &Login) -> Vec<String> {
-        let own = self.liquibase.application.as_ref().map(|application| application.url_parameters());
-        vec![login.url.clone() + &own.unwrap_or_default(), login.username.clone(), login.password.clone()]
+    fn login_arguments(&self, login: &Login) -> Vec<String> {
+        let url_parameters = self.liquibase.application.as_ref().map(|application| application.url_parameters());
+        vec![login.url.clone() + &url_parameters.unwrap_or_default(), login.username.clone(), login.password.clone()]
     }
 
-    fn ask_ready(&mut self, command: &str, words: Vec<String>) -> Result<()> {
-        self.send(command, words);
+    fn send_and_await_ready(&mut self, command: &str, arguments: Vec<String>) -> Result<()> {
+        self.send(command, arguments);
         match self.receive()? {
             Entry::Ready => Ok(()),
-            other => Err(other.out_of_turn()),
+            other => Err(other.unexpected()),
         }
     }
 
-    fn ask(&mut self, command: &str) -> Result<Entry> {
+    fn exchange(&mut self, command: &str) -> Result<Entry> {
         self.send(command, Vec::new());
         self.receive()
     }
 
-    fn send(&mut self, command: &str, words: Vec<String>) {
-        self.link.send(command, words);
+    fn send(&mut self, command: &str, arguments: Vec<String>) {
+        self.connection.send(command, arguments);
     }
 
     fn receive_with_sql(&mut self) -> Result<EntryWithSql> {
@@ -334,11 +348,11 @@ impl Jvm {
     }
 
     fn receive(&mut self) -> Result<Entry> {
-        let mut failure = match self.link.receive(&self.launch.host.cancel)? {
+        let mut failure = match self.connection.receive(&self.launch.host.cancel)? {
             Entry::Failed(failure) => *failure,
             entry => return Ok(entry),
         };
-        self.require_current(&failure.classes)?;
+        self.require_compiled(&failure.classes)?;
         if let Some((copy, application)) = self.resources.as_ref().zip(self.liquibase.application.as_ref()) {
             failure = copy.with_class_path_names(failure);
             let source = |file: &PathBuf| application.class_path.files.source_of(file.to_str()?);

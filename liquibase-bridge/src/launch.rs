@@ -7,19 +7,19 @@ use std::process::Command;
 
 use host::{Digest, Hasher, Host};
 
-use crate::bridge_jar::{self, BRIDGE};
+use crate::bridge_jar::{self, BRIDGE_JAR};
 use crate::{Error, Invocation, Java, Liquibase, Result};
 
 /// The first Java that can write a class-data archive as it exits, and inherit a Unix socket.
-const MODERN_JAVA: u32 = 17;
+const JAVA_17: u32 = 17;
 const TUNING: [TuningOption; 2] = [
     TuningOption { option: "-XX:+UseSerialGC", keyword: "GC" },
     TuningOption { option: "-XX:-UsePerfData", keyword: "PerfData" },
 ];
 /// The optimising compiler pays for itself only from the second request on.
-const QUICK_COMPILER: TuningOption = TuningOption { option: "-XX:TieredStopAtLevel=1", keyword: "Tiered" };
+const C1_COMPILER_ONLY: TuningOption = TuningOption { option: "-XX:TieredStopAtLevel=1", keyword: "Tiered" };
 /// Lets the bridge keep compiled XML schemas.
-const EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
+const XERCES_EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
 /// A shell sets these for each command, so the `liquibase` script would overwrite them too.
 pub(crate) const SHELL_VARIABLES: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
 
@@ -39,13 +39,13 @@ pub(crate) struct Launch {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Life<'a> {
-    OneRequest(Option<&'a Dump>),
-    ResidentJvm,
+pub(crate) enum JvmMode<'a> {
+    OneRequest(Option<&'a PendingArchive>),
+    Resident,
 }
 
 /// A class-data archive that a JVM writes as it exits.
-pub(crate) struct Dump {
+pub(crate) struct PendingArchive {
     staged: tempfile::TempDir,
     archive: PathBuf,
 }
@@ -76,7 +76,7 @@ impl Launch {
             for jar in application.class_path.jars() {
                 installation.field("jar", jar.as_os_str().as_bytes());
             }
-        } else if !liquibase.runs_whole()? {
+        } else if !liquibase.must_run_whole()? {
             launch.home = Some(LiquibaseHome { folder: liquibase.home.clone(), core: liquibase.core.clone() });
         }
         Ok(Self { invocation: invocation.clone(), installation: installation.finish(), ..launch })
@@ -88,41 +88,41 @@ impl Launch {
     }
 
     fn with_java(java: Java, host: &Host) -> Result<Self> {
-        let installation = Digest::of(BRIDGE);
+        let installation = Digest::of(BRIDGE_JAR);
         let bridge = bridge_jar::install(host, installation)?;
         let invocation = Invocation::default();
         let host = host.clone();
         Ok(Self { home: None, invocation, host, major: java.major(), java, installation, archive: None, bridge })
     }
 
-    pub(crate) fn is_modern(&self) -> bool {
-        self.major >= Some(MODERN_JAVA)
+    pub(crate) fn is_java_17_or_later(&self) -> bool {
+        self.major >= Some(JAVA_17)
     }
 
     /// The archive is made on its second use, since a machine that is thrown away after one would only lose time.
-    pub(crate) fn dump_if_due(&self) -> Option<Dump> {
+    pub(crate) fn pending_archive(&self) -> Option<PendingArchive> {
         let archive = self.archive().filter(|archive| !archive.exists())?;
         if fs_err::File::create_new(archive.with_extension("wanted")).is_ok() {
             return None;
         }
         // Only one process gets to remove the note, and a dump that fails is tried again two runs later.
         fs_err::remove_file(archive.with_extension("wanted")).ok()?;
-        Some(Dump { staged: tempfile::tempdir_in(&self.bridge).ok()?, archive })
+        Some(PendingArchive { staged: tempfile::tempdir_in(&self.bridge).ok()?, archive })
     }
 
     /// All but the launcher's own arguments and the standard streams.
-    pub(crate) fn command(&self, life: Life<'_>) -> Result<Command> {
+    pub(crate) fn command(&self, mode: JvmMode<'_>) -> Result<Command> {
         let mut command = self.java.command(self.home.as_ref().map(|home| home.folder.as_path()), &self.host);
         SHELL_VARIABLES.iter().fold(&mut command, Command::env_remove);
         if self.needs_utf8() {
             command.env("LC_ALL", "C.UTF-8");
         }
         command.arg("-XX:+IgnoreUnrecognizedVMOptions");
-        let tuning = TUNING.into_iter().chain(matches!(life, Life::OneRequest(_)).then_some(QUICK_COMPILER));
+        let tuning = TUNING.into_iter().chain(matches!(mode, JvmMode::OneRequest(_)).then_some(C1_COMPILER_ONLY));
         command.args(tuning.filter(|tuning| !self.user_sets(tuning.keyword)).map(|tuning| tuning.option));
-        command.args((self.major > Some(8)).then_some(EXPORT));
-        if let Life::OneRequest(Some(dump)) = life {
-            command.arg(format!("-XX:ArchiveClassesAtExit={}", dump.file().display())).arg("-Xlog:cds*=off");
+        command.args((self.major > Some(8)).then_some(XERCES_EXPORT));
+        if let JvmMode::OneRequest(Some(pending)) = mode {
+            command.arg(format!("-XX:ArchiveClassesAtExit={}", pending.file().display())).arg("-Xlog:cds*=off");
         } else if let Some(archive) = self.archive().filter(|archive| archive.exists()) {
             command.arg(format!("-XX:SharedArchiveFile={}", archive.display()));
         }
@@ -131,20 +131,20 @@ impl Launch {
         Ok(command)
     }
 
-    pub(crate) fn does_not_run(&self, error: &io::Error) -> Error {
+    pub(crate) fn spawn_error(&self, error: &io::Error) -> Error {
         Error::NoJava(format!("{} does not run: {error}", self.java.program.display()))
     }
 
     fn archive(&self) -> Option<PathBuf> {
-        let is_possible =
-            self.is_modern() && !["hare", "Archive", "agent", "@"].iter().any(|word| self.user_sets(word));
+        let is_possible = self.is_java_17_or_later()
+            && !["hare", "Archive", "agent", "@"].iter().any(|keyword| self.user_sets(keyword));
         self.archive.clone().filter(|_| is_possible)
     }
 
-    fn user_sets(&self, word: &str) -> bool {
+    fn user_sets(&self, keyword: &str) -> bool {
         let variables = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"].iter();
         let mut options = variables.filter_map(|name| self.host.environment.text(name));
-        options.any(|options| options.contains(word) || options.contains('@') || options.contains("OptionsFile"))
+        options.any(|options| options.contains(keyword) || options.contains('@') || options.contains("OptionsFile"))
     }
 
     /// In the POSIX locale Java cannot name a file outside ASCII at all.
@@ -157,9 +157,9 @@ impl Launch {
     }
 }
 
-impl Dump {
+impl PendingArchive {
     /// Java maps an archive without checking it, so it must be whole before it has its name.
-    pub(crate) fn keep(self) -> io::Result<()> {
+    pub(crate) fn commit(self) -> io::Result<()> {
         fs_err::File::open(self.file())?.sync_all()?;
         fs_err::rename(self.file(), &self.archive)
     }

@@ -30,7 +30,7 @@ mod settings;
 mod structured_log;
 mod target;
 
-pub use application::{Application, Finder, FrameworkParameters, resource_name};
+pub use application::{Application, FrameworkParameters, ResourceAccessorKind, resource_name};
 pub use class_path::ClassPath;
 pub use defaults::{Defaults, properties};
 pub use download::driver;

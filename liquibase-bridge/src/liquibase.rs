@@ -10,9 +10,9 @@ use host::{Digest, Hasher, Host, files_under};
 use crate::{Application, Error, Invocation, Result, download};
 
 /// Where a home has its main jar: since 4.12, in 4.11, and before.
-const CORES: [&str; 3] = ["internal/lib/liquibase-core.jar", "internal/lib/liquibase.jar", "liquibase.jar"];
+const CORE_JARS: [&str; 3] = ["internal/lib/liquibase-core.jar", "internal/lib/liquibase.jar", "liquibase.jar"];
 const JAR_FOLDERS: [&str; 3] = ["internal/lib", "internal/extensions", "lib"];
-const OLDEST: Version = Version { major: 4, minor: 9 };
+const OLDEST_SUPPORTED: Version = Version { major: 4, minor: 9 };
 /// The bridge can stop and resume an update from this version on.
 const FIRST_RESUMABLE: Version = Version { major: 4, minor: 27 };
 const FIRST_WITH_SEARCH_PATH: Version = Version { major: 4, minor: 13 };
@@ -20,7 +20,7 @@ const FIRST_WITH_LABEL_FILTER: Version = Version { major: 4, minor: 16 };
 const FIRST_WITH_ANALYTICS: Version = Version { major: 4, minor: 30 };
 const FIRST_WITHOUT_DRIVERS: Version = Version { major: 5, minor: 0 };
 /// Where packages put the home, as seen from the folder of their `liquibase` command.
-const NEAR_COMMAND: [&str; 6] = [".", "../libexec", "liquibase", "..", "../share/liquibase", "../lib/liquibase"];
+const HOMES_NEAR_COMMAND: [&str; 6] = [".", "../libexec", "liquibase", "..", "../share/liquibase", "../lib/liquibase"];
 
 #[derive(Clone, Debug)]
 pub struct Liquibase {
@@ -87,7 +87,7 @@ impl Liquibase {
 
     pub fn version(&self) -> Result<String> {
         let name = self.core.file_stem().unwrap_or_default().to_string_lossy();
-        if let Some(version) = name.strip_prefix("liquibase-core-").filter(|version| numbers(version).is_some()) {
+        if let Some(version) = name.strip_prefix("liquibase-core-").filter(|version| parse_version(version).is_some()) {
             return Ok(version.into());
         }
         let mut jar = zip::ZipArchive::new(fs_err::File::open(&self.core)?).map_err(io::Error::from)?;
@@ -100,12 +100,12 @@ impl Liquibase {
     }
 
     /// As [`Self::version`], and quick enough for a hit.
-    pub fn remembered_version(&self, host: &Host) -> Result<String> {
+    pub fn cached_version(&self, host: &Host) -> Result<String> {
         host.memoize("version", std::slice::from_ref(&self.core), || self.version())
     }
 
     pub fn check_version(&self) -> Result<()> {
-        if self.is_older_than(OLDEST)? { Err(self.unsupported("it is too old")) } else { Ok(()) }
+        if self.is_older_than(OLDEST_SUPPORTED)? { Err(self.unsupported("it is too old")) } else { Ok(()) }
     }
 
     /// Whether it is a home of a version that comes without PostgreSQL's JDBC driver, and has not been given one.
@@ -114,7 +114,7 @@ impl Liquibase {
     }
 
     /// Whether an update can only be run from its first changeset to its last.
-    pub(crate) fn runs_whole(&self) -> Result<bool> {
+    pub(crate) fn must_run_whole(&self) -> Result<bool> {
         let by_settings = self.application.as_ref().is_some_and(|application| application.must_run_whole());
         Ok(by_settings || self.is_older_than(FIRST_RESUMABLE)?)
     }
@@ -144,7 +144,7 @@ impl Liquibase {
     }
 
     pub(crate) fn is_older_than(&self, other: Version) -> Result<bool> {
-        Ok(numbers(&self.version()?).is_some_and(|own| own < other))
+        Ok(parse_version(&self.version()?).is_some_and(|own| own < other))
     }
 
     pub(crate) fn unsupported(&self, reason: &str) -> Error {
@@ -195,17 +195,17 @@ fn starts_version(rest: &[u8]) -> bool {
     matches!(rest, b".jar" | [b'-', b'0'..=b'9', ..])
 }
 
-fn numbers(version: &str) -> Option<Version> {
+fn parse_version(version: &str) -> Option<Version> {
     let mut numbers = version.split('.').map_while(|number| number.parse().ok());
     Some(Version { major: numbers.next()?, minor: numbers.next()? })
 }
 
 fn core_in(home: &Path) -> Option<PathBuf> {
-    CORES.iter().map(|core| home.join(core)).find(|core| core.is_file())
+    CORE_JARS.iter().map(|core| home.join(core)).find(|core| core.is_file())
 }
 
 fn home_of(command: &Path) -> Option<PathBuf> {
     let folder = command.parent()?;
-    let home = NEAR_COMMAND.iter().map(|near| folder.join(near)).find(|home| core_in(home).is_some())?;
+    let home = HOMES_NEAR_COMMAND.iter().map(|near| folder.join(near)).find(|home| core_in(home).is_some())?;
     fs_err::canonicalize(home).ok()
 }

@@ -19,7 +19,7 @@ pub enum Observation {
     },
     Path {
         path: PathBuf,
-        found: Found,
+        found: PathKind,
     },
     Listing {
         path: PathBuf,
@@ -70,7 +70,7 @@ pub enum Observation {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Found {
+pub enum PathKind {
     Nothing,
     File,
     Folder,
@@ -82,16 +82,18 @@ impl Observation {
         match self {
             Self::File { path, digest } => host.file_digest(&full(path)).is_ok_and(|found| found == *digest),
             Self::Path { path, found } => {
-                let kind = |there: std::fs::Metadata| if there.is_dir() { Found::Folder } else { Found::File };
-                fs_err::metadata(full(path)).map_or(Found::Nothing, kind) == *found
+                let kind = |there: std::fs::Metadata| if there.is_dir() { PathKind::Folder } else { PathKind::File };
+                fs_err::metadata(full(path)).map_or(PathKind::Nothing, kind) == *found
             }
-            Self::Listing { path, recursive, digest } => listing_of(&full(path), *recursive) == *digest,
+            Self::Listing { path, recursive, digest } => folder_digest(&full(path), *recursive) == *digest,
             Self::Resource { .. } | Self::ResourceListing { .. } | Self::Class { .. } | Self::Libraries { .. } => {
                 let application = liquibase.and_then(|liquibase| liquibase.application.as_ref());
-                application.is_some_and(|application| self.holds_on(&application.class_path, host))
+                application.is_some_and(|application| self.holds_on_class_path(&application.class_path, host))
             }
-            Self::Variable { name, digest } => variable(name, host) == *digest,
-            Self::Place { digest } => liquibase.is_some_and(|liquibase| place(liquibase, host) == *digest),
+            Self::Variable { name, digest } => variable_digest(name, host) == *digest,
+            Self::Place { digest } => {
+                liquibase.is_some_and(|liquibase| jvm_properties_digest(liquibase, host) == *digest)
+            }
             // With no Java there is no other result to differ from.
             Self::Java { major } => {
                 let java = liquibase.and_then(|liquibase| Java::find(Some(&liquibase.home), &host.environment).ok());
@@ -102,15 +104,15 @@ impl Observation {
     }
 
     /// As [`Self::holds`], for one that may be of this class path.
-    pub fn holds_on(&self, class_path: &ClassPath, host: &Host) -> bool {
+    pub fn holds_on_class_path(&self, class_path: &ClassPath, host: &Host) -> bool {
         match self {
             Self::Resource { name, digest } => {
                 class_path.files.resource(name).is_some_and(|found| resources_digest(&found) == *digest)
             }
             Self::ResourceListing { name, recursive, digest } => {
-                listing(class_path.files.resources_in(name, *recursive).iter().map(String::as_bytes)) == *digest
+                listing_digest(class_path.files.resources_in(name, *recursive).iter().map(String::as_bytes)) == *digest
             }
-            Self::Class { name, digest } => class_path.files.class_is(name, *digest),
+            Self::Class { name, digest } => class_path.files.class_matches(name, *digest),
             Self::Libraries { names, digest } => {
                 class_path.libraries_digest(names, host).is_ok_and(|found| found == *digest)
             }
@@ -128,7 +130,8 @@ impl Observation {
                 files.source_of(name).and_then(observe).into_iter().collect()
             }
             (&Self::ResourceListing { ref name, recursive, .. }, Some(ClassPath { files, .. })) => {
-                let observe = |path: PathBuf| Self::Listing { digest: listing_of(&path, recursive), path, recursive };
+                let observe =
+                    |path: PathBuf| Self::Listing { digest: folder_digest(&path, recursive), path, recursive };
                 files.source_folders_of(name).into_iter().map(observe).collect()
             }
             _ => Vec::new(),
@@ -136,7 +139,7 @@ impl Observation {
     }
 
     pub fn of_variable(name: String, host: &Host) -> Self {
-        Self::Variable { digest: variable(&name, host), name }
+        Self::Variable { digest: variable_digest(&name, host), name }
     }
 
     /// What was looked at, in words.
@@ -156,20 +159,20 @@ impl Observation {
     }
 }
 
-fn listing_of(folder: &Path, recursive: bool) -> Digest {
+fn folder_digest(folder: &Path, recursive: bool) -> Digest {
     let files = files_under(folder, if recursive { usize::MAX } else { 1 });
     let names = files.iter().filter_map(|file| file.strip_prefix(folder).ok());
-    listing(names.map(|name| name.as_os_str().as_bytes()))
+    listing_digest(names.map(|name| name.as_os_str().as_bytes()))
 }
 
-pub(crate) fn listing<'a>(names: impl Iterator<Item = &'a [u8]>) -> Digest {
+pub(crate) fn listing_digest<'a>(names: impl Iterator<Item = &'a [u8]>) -> Digest {
     let mut names: Vec<_> = names.collect();
     names.sort_unstable();
     names.iter().fold(&mut Hasher::new("listing"), |hasher, name| hasher.field("name", name)).finish()
 }
 
 /// Liquibase matches a property with a variable in any case.
-fn variable(name: &str, host: &Host) -> Digest {
+fn variable_digest(name: &str, host: &Host) -> Digest {
     let fold = |name: &str| name.to_uppercase().to_lowercase();
     let wanted = fold(name);
     let mut hasher = Hasher::new("variable");
@@ -182,7 +185,7 @@ fn variable(name: &str, host: &Host) -> Digest {
     hasher.finish()
 }
 
-pub(crate) fn place(liquibase: &Liquibase, host: &Host) -> Digest {
+pub(crate) fn jvm_properties_digest(liquibase: &Liquibase, host: &Host) -> Digest {
     let java = Java::find(Some(&liquibase.home), &host.environment)
         .ok()
         .and_then(|java| fs_err::canonicalize(java.program).ok());

@@ -5,7 +5,7 @@ use std::process::Command;
 use host::Host;
 
 use crate::liquibase::Version;
-use crate::reencoded_defaults::CleanCopies;
+use crate::reencoded_defaults::ReencodedDefaults;
 use crate::{Defaults, Invocation, Java, Liquibase, Result};
 
 /// From here on the main jar finds the home's other jars by itself.
@@ -14,13 +14,13 @@ const FIRST_WITH_LAUNCHER: Version = Version { major: 4, minor: 12 };
 pub struct PlainCommand {
     pub command: Command,
     /// They must outlast the command.
-    _copies: Option<CleanCopies>,
+    _copies: Option<ReencodedDefaults>,
 }
 
 impl PlainCommand {
     /// `arguments` are passed as they are. `invocation` holds the same options, each joined with its value.
     pub fn new(liquibase: &Liquibase, arguments: Vec<String>, invocation: &Invocation, host: &Host) -> Result<Self> {
-        let copies = CleanCopies::of(&Defaults::read(invocation, &host.environment))?;
+        let copies = ReencodedDefaults::of(&Defaults::read(invocation, &host.environment))?;
         let mut command = Java::find(Some(&liquibase.home), &host.environment)?.command(Some(&liquibase.home), host);
         if host.environment.get("LIQUIBASE_ANALYTICS_ENABLED").is_none() && liquibase.sends_analytics()? {
             command.env("LIQUIBASE_ANALYTICS_ENABLED", "false");

@@ -14,7 +14,7 @@ pub trait ProjectFiles: Debug + Send + Sync {
     fn resources_in(&self, folder: &str, recursive: bool) -> Vec<String>;
 
     /// Whether the class is known to be the one with this hash, or with no hash not to exist.
-    fn class_is(&self, name: &str, digest: Option<Digest>) -> bool;
+    fn class_matches(&self, name: &str, digest: Option<Digest>) -> bool;
 
     /// Writes each module's resources as its build would, into a folder below `to`, and returns those folders.
     fn copy_resources(&self, to: &Path) -> Result<Vec<PathBuf>, ProjectError>;

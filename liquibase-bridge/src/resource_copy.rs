@@ -59,7 +59,7 @@ impl ResourceCopy {
     /// Replaces the copy's paths in a failure by class path names, which the user knows.
     pub(crate) fn with_class_path_names(&self, mut failure: Failure) -> Failure {
         for message in failure.causes.iter_mut().filter_map(|cause| cause.message.as_mut()) {
-            *message = self.hide_in(message);
+            *message = self.strip_folders(message);
         }
         failure.is_of_project = true;
         failure.last_file = failure.last_file.map(|file| self.name_of(&file).map_or(file, PathBuf::from));
@@ -67,7 +67,7 @@ impl ResourceCopy {
     }
 
     /// Takes the copy's folders out of a message.
-    fn hide_in(&self, text: &str) -> String {
+    fn strip_folders(&self, text: &str) -> String {
         self.folders.iter().rev().fold(text.into(), |text, folder| text.replace(&format!("{}/", folder.display()), ""))
     }
 }

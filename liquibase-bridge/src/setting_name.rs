@@ -6,7 +6,7 @@ pub fn normal_name(name: &str) -> String {
 }
 
 /// Whether a key, in any of Liquibase's spellings, means the setting with this normal name.
-pub(crate) fn is_key(key: &str, wanted: &str) -> bool {
+pub(crate) fn key_matches(key: &str, wanted: &str) -> bool {
     let prefixes = ["", "liquibase", "liquibasecommand", "liquibasecommandupdate"];
     normal_name(key).strip_suffix(wanted).is_some_and(|prefix| prefixes.contains(&prefix))
 }

@@ -9,7 +9,7 @@ use host::Digest;
 use serde::{Deserialize, Serialize};
 use sql_effects::{Footprint, Row};
 
-use crate::logged_input::Reported;
+use crate::logged_input::LoggedInput;
 use crate::{Error, Failure, FrameworkSettings, Observation, Result};
 
 /// Far more than the inputs of the largest project.
@@ -21,7 +21,7 @@ pub enum Entry {
     Target {
         url: Option<String>,
         username: Option<String>,
-        inputs: Vec<Reported>,
+        inputs: Vec<LoggedInput>,
     },
     /// A piece of the SQL of the next `Planned` or `Applied`, which has the last piece. A zero ends each text.
     Sql {
@@ -37,7 +37,7 @@ pub enum Entry {
     Plan {
         settings: BTreeMap<String, String>,
         search_path: Digest,
-        inputs: Vec<Reported>,
+        inputs: Vec<LoggedInput>,
         properties: BTreeMap<String, BTreeMap<String, Digest>>,
         selects_contexts: bool,
         is_whole: bool,
@@ -51,7 +51,7 @@ pub enum Entry {
         changeset: Changeset,
         changeset_outcome: String,
         sql: String,
-        inputs: Option<Vec<Reported>>,
+        inputs: Option<Vec<LoggedInput>>,
         unplanned_properties: Vec<String>,
     },
     Rows {
@@ -173,7 +173,7 @@ pub fn read_entry(log: &mut impl BufRead) -> Result<Option<Entry>> {
 }
 
 impl Entry {
-    pub(crate) fn out_of_turn(&self) -> Error {
+    pub(crate) fn unexpected(&self) -> Error {
         Error::Log(format!("this entry is out of turn: {:.200}", format!("{self:?}")))
     }
 }

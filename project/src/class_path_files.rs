@@ -184,7 +184,7 @@ impl ProjectFiles for Files {
         names.filter_map(|name| Some(Path::new(&name).strip_prefix(folder).ok()?.to_str()?.into())).collect()
     }
 
-    fn class_is(&self, name: &str, digest: Option<Digest>) -> bool {
+    fn class_matches(&self, name: &str, digest: Option<Digest>) -> bool {
         self.classes.is(name, digest)
     }
 

@@ -34,7 +34,7 @@ struct Answer {
 
 /// `host` has the application's folder and variables.
 pub(crate) fn ask(
-    question: &FrameworkQuery,
+    query: &FrameworkQuery,
     class_path: &ClassPath,
     host: &Host,
     search: &Search,
@@ -42,15 +42,16 @@ pub(crate) fn ask(
     let memory = Memory::new(search);
     let folder = &host.environment.folder;
     let mut key = memory.key("settings", folder);
-    key.field("question", format!("{question:?}")).field("jars", class_path.digest());
+    key.field("question", format!("{query:?}")).field("jars", class_path.digest());
     let holds = |answer: &Answer| {
-        answer.elsewhere.holds(host) && answer.on_class_path.iter().all(|seen| seen.holds_on(class_path, host))
+        answer.elsewhere.holds(host)
+            && answer.on_class_path.iter().all(|seen| seen.holds_on_class_path(class_path, host))
     };
     if let Some(answer) = memory.find(&key, holds).filter(|_| !search.refresh) {
         return Ok(answer.settings);
     }
     let start = std::time::SystemTime::now();
-    let FrameworkResolution { mut settings, observations } = resolve_framework_settings(question, class_path, host)?;
+    let FrameworkResolution { mut settings, observations } = resolve_framework_settings(query, class_path, host)?;
     settings.resources.retain(|name| class_path.files.source_of(name.trim_start_matches('/')).is_some());
     let mut watch = Watch::default();
     for place in &settings.files {
@@ -62,7 +63,7 @@ pub(crate) fn ask(
     texts.extend(watch.values(&host.environment).map(|(_, value)| String::from_utf8_lossy(value).into()));
     watch.add_variables(texts.iter().flat_map(|text| placeholders(text)));
     // Nothing is known of what the project's own classes read.
-    let has_own_code = settings.classes.iter().any(|name| !class_path.files.class_is(name, None));
+    let has_own_code = settings.classes.iter().any(|name| !class_path.files.class_matches(name, None));
     let answer = Answer { settings, on_class_path: observations, elsewhere: watch.now(host) };
     if !answer.settings.is_opaque && !has_own_code && answer.elsewhere.changed() <= start {
         memory.add(&key, &answer);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use liquibase_bridge::{Application, ClassPath, Finder, Liquibase, is_core};
+use liquibase_bridge::{Application, ClassPath, Liquibase, ResourceAccessorKind, is_core};
 
 use super::class_path::{ModuleClassPath, class_path_of, supply_liquibase};
 use crate::build_tool::Kind;
@@ -81,14 +81,14 @@ impl<'a> Draft<'a> {
         let application = Application {
             folder: module.folder.clone(),
             variables: module.test_properties.clone().into_iter().chain(of_jvm).collect(),
-            finder: if jars.iter().any(|jar| crate::walk::file_name(jar).starts_with("spring-core-"))
+            resource_accessor: if jars.iter().any(|jar| crate::walk::file_name(jar).starts_with("spring-core-"))
                 && description.framework.is_none_or(|framework| framework == Framework::SpringBoot)
             {
-                Finder::Spring
+                ResourceAccessorKind::Spring
             } else if project.is_assumed {
-                Finder::LikeSpring
+                ResourceAccessorKind::LikeSpring
             } else {
-                Finder::ClassPathAndFolders
+                ResourceAccessorKind::ClassPathAndFolders
             },
             class_path: ClassPath::new(jars, files.clone(), &search.host)?,
             folders: Vec::new(),
@@ -132,8 +132,11 @@ impl<'a> Draft<'a> {
             plugin::name_lock_table(&mut draft.chosen.settings);
         }
         draft.application.folders = draft.chosen.take_folders();
-        draft.application.finder =
-            if draft.application.folders.is_empty() { Finder::ClassPathAndFolders } else { Finder::Folders };
+        draft.application.resource_accessor = if draft.application.folders.is_empty() {
+            ResourceAccessorKind::ClassPathAndFolders
+        } else {
+            ResourceAccessorKind::Folders
+        };
         if draft.application.folders.is_empty() {
             draft.application.folders.push(".".into());
         }
@@ -200,8 +203,7 @@ impl<'a> Draft<'a> {
         application.parameters = chosen.parameters;
         application.variables.extend(chosen.variables);
         let application = Arc::new(application);
-        description.liquibase_version =
-            Liquibase::of_application(application.clone())?.remembered_version(&search.host)?;
+        description.liquibase_version = Liquibase::of_application(application.clone())?.cached_version(&search.host)?;
         let is_certain = is_certain && description.framework.is_some();
         Ok(Resolved {
             discovery: Discovery { found: Discovered::Application(application), description: Some(description) },

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use liquibase_bridge::{DataSource, Finder, FrameworkParameters, FrameworkQuery};
+use liquibase_bridge::{DataSource, FrameworkParameters, FrameworkQuery, ResourceAccessorKind};
 
 use super::builder::Draft;
 use crate::{Error, Framework, Result, Scope, application_properties, framework_query};
@@ -14,7 +14,7 @@ impl Draft<'_> {
         let search = self.project.search;
         let code = self.project.code_of(self.module);
         if let Some(bean) = &search.bean {
-            self.application.finder = Finder::Spring;
+            self.application.resource_accessor = ResourceAccessorKind::Spring;
             self.description.profiles.clone_from(&search.choice.profiles);
             self.chosen.settings.set("changeLog", SPRING_BOOT_CHANGELOG);
             self.chosen.parameters.clone_from(&bean.parameters);
@@ -26,13 +26,13 @@ impl Draft<'_> {
             self.description.framework.zip(version).and_then(|(framework, version)| framework.askable_as(version));
         let default_profile = code.default_profile.clone().filter(|_| search.scope == Scope::Main);
         if let Some(framework) = askable {
-            let question = FrameworkQuery {
+            let query = FrameworkQuery {
                 framework,
                 profiles: search.choice.profiles.clone(),
                 default_profile: default_profile.as_ref().map(|profile| profile.name.clone()),
                 is_test: search.scope == Scope::Test,
             };
-            self.ask(question)?;
+            self.ask(query)?;
             if let Some(profile) =
                 default_profile.filter(|profile| self.description.profiles.first() == Some(&profile.name))
             {
@@ -59,10 +59,10 @@ impl Draft<'_> {
         Ok(())
     }
 
-    fn ask(&mut self, question: FrameworkQuery) -> Result<()> {
+    fn ask(&mut self, query: FrameworkQuery) -> Result<()> {
         let search = self.project.search;
         let class_path = self.application.class_path.clone();
-        let answer = framework_query::ask(&question, &class_path, &self.application.host(&search.host), search)?;
+        let answer = framework_query::ask(&query, &class_path, &self.application.host(&search.host), search)?;
         let source_named = |origin: &String| framework_query::source_named(origin, &answer, &class_path, search);
         self.description.profiles.clone_from(&answer.profiles);
         let profiles_origin = answer
@@ -71,7 +71,7 @@ impl Draft<'_> {
             .filter(|origin| !origin.contains("defaultProperties") && !origin.starts_with("Default"));
         self.description.sources.extend(profiles_origin.map(|origin| ("profiles", source_named(origin))));
         if self.description.framework == Some(Framework::Micronaut) {
-            self.application.finder = Finder::Micronaut;
+            self.application.resource_accessor = ResourceAccessorKind::Micronaut;
             self.application.folders.push(".".into());
         }
         let Some(source) = self.data_source(&answer.data_sources)? else { return Ok(()) };
@@ -80,7 +80,7 @@ impl Draft<'_> {
         self.chosen.sources =
             source.origins.iter().map(|(name, origin)| (name.clone(), source_named(origin))).collect();
         self.application.framework_parameters =
-            source.parameters.map(|digest| FrameworkParameters { question, data_source: source.name.clone(), digest });
+            source.parameters.map(|digest| FrameworkParameters { query, data_source: source.name.clone(), digest });
         if self.description.framework == Some(Framework::Quarkus) {
             self.follow_quarkus();
         }
