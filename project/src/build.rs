@@ -10,33 +10,35 @@ use serde::{Deserialize, Serialize};
 
 use crate::build_failure::Failure;
 use crate::build_tool::{Kind, Tool};
-use crate::cache::Memory;
-use crate::inputs::{Watch, Watched};
+use crate::cache::ProjectCache;
+use crate::inputs::{Fingerprint, Inputs};
 use crate::model::{Module, SourceSet};
 use crate::{Error, Result, Search, walk};
 
 const MAVEN_EXTENSION: &[u8] = include_bytes!("../maven-extension.jar");
 const GRADLE_SCRIPT: &[u8] = include_bytes!("../describe.gradle");
-pub(crate) const DESCRIBE: &str = "give the class path";
+pub(crate) const DESCRIBE_PURPOSE: &str = "give the class path";
 /// An answer that lacks something is asked for again after this time, since the network may be back.
-const PATIENCE: Duration = Duration::from_secs(60 * 60);
+const RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
 /// These check or reformat the sources, which pgstrata has no business with.
 const MAVEN_CHECKS: [&str; 6] = ["enforcer", "checkstyle", "spotless", "spotless.apply", "formatter", "impsort"];
 /// How build files read a variable.
-const VARIABLE: &str = r#"(?:\benv\.|(?:getenv|environmentVariable|\benv)(?:\(\))?(?:\.\w+)?\s*[(\[]\s*["'])(\w+)"#;
+const VARIABLE_PATTERN: &str =
+    r#"(?:\benv\.|(?:getenv|environmentVariable|\benv)(?:\(\))?(?:\.\w+)?\s*[(\[]\s*["'])(\w+)"#;
 
 #[derive(Clone)]
 pub(crate) struct Build {
     pub(crate) tool: Tool,
     pub(crate) modules: Vec<Module>,
-    pub(crate) watched: Watched,
+    pub(crate) fingerprint: Fingerprint,
     pub(crate) search: Search,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Answer {
+struct CachedModel {
     modules: Result<Vec<Module>, Failure>,
-    watched: Watched,
+    #[serde(rename = "watched")]
+    fingerprint: Fingerprint,
     expires: Option<SystemTime>,
 }
 
@@ -48,37 +50,37 @@ struct Helper {
 
 impl Build {
     pub(crate) fn of(tool: &Tool, search: &Search) -> Result<Self> {
-        let memory = Memory::new(search);
+        let cache = ProjectCache::new(search);
         let key = key(tool, search);
-        let known = || memory.find(&key, |answer: &Answer| answer.holds(search)).filter(|_| !search.refresh);
-        let answer = if let Some(answer) = known() {
-            answer
+        let cached = || cache.find(&key, |model: &CachedModel| model.is_up_to_date(search)).filter(|_| !search.refresh);
+        let model = if let Some(model) = cached() {
+            model
         } else {
-            let _turn = memory.take_turn(&tool.root, &search.host)?;
-            known().map_or_else(|| ask(tool, search), Ok)?
+            let _lock = cache.lock_build(&tool.root, &search.host)?;
+            cached().map_or_else(|| describe(tool, search), Ok)?
         };
-        let modules = answer.modules.map_err(Error::Build)?;
-        Ok(Self { tool: tool.clone(), modules, watched: answer.watched, search: search.clone() })
+        let modules = model.modules.map_err(Error::Build)?;
+        Ok(Self { tool: tool.clone(), modules, fingerprint: model.fingerprint, search: search.clone() })
     }
 
     /// Spares the next commands the wait for a tool that fails. It is for where pgstrata has done without.
-    pub(crate) fn remember_failure(tool: &Tool, failure: &Failure, search: &Search) {
-        let memory = Memory::new(search);
+    pub(crate) fn cache_failure(tool: &Tool, failure: &Failure, search: &Search) {
+        let cache = ProjectCache::new(search);
         let key = key(tool, search);
-        let is_known = |answer: &Answer| answer.modules.is_err() && answer.holds(search);
-        if !failure.is_forbidden && (search.refresh || memory.find(&key, is_known).is_none()) {
-            let mut watch = watch(tool, &[], search);
-            watch.add_variables(["PATH"]);
-            let watched = watch.now(&search.host);
-            let expires = Some(SystemTime::now() + PATIENCE);
-            memory.add(&key, &Answer { modules: Err(failure.clone()), watched, expires });
+        let is_cached = |model: &CachedModel| model.modules.is_err() && model.is_up_to_date(search);
+        if !failure.is_forbidden && (search.refresh || cache.find(&key, is_cached).is_none()) {
+            let mut inputs = build_inputs(tool, &[], search);
+            inputs.add_variables(["PATH"]);
+            let fingerprint = inputs.fingerprint(&search.host);
+            let expires = Some(SystemTime::now() + RETRY_AFTER);
+            cache.add(&key, &CachedModel { modules: Err(failure.clone()), fingerprint, expires });
         }
     }
 
     /// The start of a key for what this build makes.
-    pub(crate) fn key(&self, question: &str) -> Hasher {
-        let mut key = Memory::new(&self.search).key(question, &self.tool.root);
-        key.field("build", self.watched.digest);
+    pub(crate) fn key(&self, kind: &str) -> Hasher {
+        let mut key = ProjectCache::new(&self.search).key(kind, &self.tool.root);
+        key.field("build", self.fingerprint.digest);
         key
     }
 
@@ -87,9 +89,11 @@ impl Build {
     }
 
     pub(crate) fn filter_resources(&self, sets: &[&SourceSet], purpose: &str) -> Result<()> {
-        let run = |first: &[&str]| self.run_tasks(sets, |set| &set.resources_task, first, purpose);
+        let run = |options: &[&str]| self.run_tasks(sets, |set| &set.resources_task, options, purpose);
         match self.tool.kind {
-            Kind::Gradle => run(&["--init-script", &helper(&self.tool, &self.search)?, "-Ppgstrata.resources=only"]),
+            Kind::Gradle => {
+                run(&["--init-script", &install_helper(&self.tool, &self.search)?, "-Ppgstrata.resources=only"])
+            }
             // Plugins set properties in this phase. One that needs other modules built fails there, though.
             Kind::Maven => match run(&["initialize"]) {
                 Err(Error::Build(failure)) if !failure.is_forbidden => run(&[]),
@@ -102,10 +106,10 @@ impl Build {
         &self,
         sets: &[&SourceSet],
         tasks: fn(&SourceSet) -> &String,
-        first: &[&str],
+        options: &[&str],
         purpose: &str,
     ) -> Result<()> {
-        let mut arguments: Vec<String> = first.iter().map(|&word| word.into()).collect();
+        let mut arguments: Vec<String> = options.iter().map(|&word| word.into()).collect();
         let tasks: BTreeSet<_> = sets.iter().flat_map(|set| tasks(set).split_whitespace()).collect();
         arguments.extend(tasks.into_iter().map(String::from));
         if self.tool.kind == Kind::Maven {
@@ -119,35 +123,35 @@ impl Build {
     }
 }
 
-impl Answer {
-    fn holds(&self, search: &Search) -> bool {
+impl CachedModel {
+    fn is_up_to_date(&self, search: &Search) -> bool {
         let modules = self.modules.iter().flatten();
         let jars = modules.flat_map(|module| {
             let of_plugin = module.plugin.iter().flat_map(|plugin| &plugin.dependencies.class_path);
             module.dependencies.class_path.iter().chain(of_plugin).filter(|entry| walk::extension(entry) == "jar")
         });
         self.expires.is_none_or(|time| SystemTime::now() < time || !search.may_build)
-            && self.watched.holds(&search.host)
+            && self.fingerprint.is_up_to_date(&search.host)
             && jars.collect::<BTreeSet<_>>().iter().all(|jar| jar.exists())
     }
 }
 
 fn key(tool: &Tool, search: &Search) -> Hasher {
-    let mut key = Memory::new(search).key("build", &tool.root);
+    let mut key = ProjectCache::new(search).key("build", &tool.root);
     key.field("scope", search.scope.to_string()).field("helper", helper_of(tool).bytes);
     key
 }
 
-fn ask(tool: &Tool, search: &Search) -> Result<Answer> {
+fn describe(tool: &Tool, search: &Search) -> Result<CachedModel> {
     let start = SystemTime::now();
     let folder = tempfile::tempdir()?;
-    let helper = helper(tool, search)?;
-    let answer = folder.path().display();
+    let helper = install_helper(tool, search)?;
+    let output = folder.path().display();
     let scope = search.scope;
     let arguments = match tool.kind {
         Kind::Maven => vec![
             format!("-Dmaven.ext.class.path={helper}"),
-            format!("-Dpgstrata.answer={answer}"),
+            format!("-Dpgstrata.answer={output}"),
             format!("-Dpgstrata.scope={scope}"),
             "validate".into(),
         ],
@@ -157,12 +161,12 @@ fn ask(tool: &Tool, search: &Search) -> Result<Answer> {
             "-Dorg.gradle.configuration-cache=false".into(),
             "-Dorg.gradle.unsafe.configuration-cache=false".into(),
             "-Dorg.gradle.unsafe.isolated-projects=false".into(),
-            format!("-Ppgstrata.answer={answer}"),
+            format!("-Ppgstrata.answer={output}"),
             format!("-Ppgstrata.scope={scope}"),
             "pgstrataDescribe".into(),
         ],
     };
-    tool.run(DESCRIBE, &arguments, search)?;
+    tool.run(DESCRIBE_PURPOSE, &arguments, search)?;
     let mut modules = Vec::new();
     for file in host::files_under(folder.path(), 1) {
         let read = serde_json::from_slice::<Vec<Module>>(&fs_err::read(file)?);
@@ -172,18 +176,18 @@ fn ask(tool: &Tool, search: &Search) -> Result<Answer> {
         return Err(failure(tool, "it ended without an answer".into()));
     }
     modules.sort_by(|one, other| one.folder.cmp(&other.folder));
-    let watched = watch(tool, &modules, search).now(&search.host);
+    let fingerprint = build_inputs(tool, &modules, search).fingerprint(&search.host);
     let is_partial = modules.iter().any(|module| !module.dependencies.missing.is_empty());
-    let answer = Answer { modules: Ok(modules), watched, expires: is_partial.then(|| start + PATIENCE) };
+    let model = CachedModel { modules: Ok(modules), fingerprint, expires: is_partial.then(|| start + RETRY_AFTER) };
     // The tool may have read a file before an edit that came while it ran.
-    if answer.watched.changed() <= start {
-        Memory::new(search).add(&key(tool, search), &answer);
+    if model.fingerprint.last_change() <= start {
+        ProjectCache::new(search).add(&key(tool, search), &model);
     }
-    Ok(answer)
+    Ok(model)
 }
 
 pub(crate) fn failure(tool: &Tool, cause: String) -> Error {
-    Error::Build(Failure { tool: tool.name().into(), purpose: DESCRIBE.into(), cause, is_forbidden: false })
+    Error::Build(Failure { tool: tool.name().into(), purpose: DESCRIBE_PURPOSE.into(), cause, is_forbidden: false })
 }
 
 fn helper_of(tool: &Tool) -> Helper {
@@ -194,7 +198,7 @@ fn helper_of(tool: &Tool) -> Helper {
 }
 
 /// The path of the Maven extension or of the Gradle init script.
-fn helper(tool: &Tool, search: &Search) -> Result<String> {
+fn install_helper(tool: &Tool, search: &Search) -> Result<String> {
     let Helper { name, bytes } = helper_of(tool);
     let folder = search.host.cache.join(format!("build-helper-{:.16}", Digest::of(bytes).to_string()));
     let installed = search.host.install(&folder, |staged| Ok(fs_err::write(staged.join(name), bytes)?));
@@ -203,43 +207,43 @@ fn helper(tool: &Tool, search: &Search) -> Result<String> {
 }
 
 /// All that is known to bear on a tool's answer.
-fn watch(tool: &Tool, modules: &[Module], search: &Search) -> Watch {
+fn build_inputs(tool: &Tool, modules: &[Module], search: &Search) -> Inputs {
     let environment = &search.host.environment;
     let in_home = |name: &str| environment.path("HOME").unwrap_or_default().join(name);
-    let mut watch = Watch::default();
-    watch.files.extend(modules.iter().flat_map(|module| module.build_files.clone()));
+    let mut inputs = Inputs::default();
+    inputs.files.extend(modules.iter().flat_map(|module| module.build_files.clone()));
     for folder in modules.iter().flat_map(|module| &module.build_folders) {
-        watch.add_folder(folder.clone(), "");
+        inputs.add_folder(folder.clone(), "");
     }
     if tool.kind == Kind::Gradle || modules.is_empty() {
-        watch.files.extend(tool.scripts());
+        inputs.files.extend(tool.scripts());
     }
     if tool.kind == Kind::Maven {
         let own = ["maven.config", "jvm.config", "extensions.xml", "settings.xml", "wrapper/maven-wrapper.properties"];
-        watch.files.extend(own.map(|name| tool.root.join(".mvn").join(name)));
-        watch.files.extend([in_home(".m2/settings.xml"), in_home(".mavenrc")]);
-        watch.add_variables(["JAVA_HOME", "MAVEN_ARGS", "MAVEN_OPTS", "MAVEN_CONFIG"]);
+        inputs.files.extend(own.map(|name| tool.root.join(".mvn").join(name)));
+        inputs.files.extend([in_home(".m2/settings.xml"), in_home(".mavenrc")]);
+        inputs.add_variables(["JAVA_HOME", "MAVEN_ARGS", "MAVEN_OPTS", "MAVEN_CONFIG"]);
     } else {
         let home = environment.path("GRADLE_USER_HOME").unwrap_or_else(|| in_home(".gradle"));
-        watch.files.extend(["gradle.properties", "init.gradle", "init.gradle.kts"].map(|name| home.join(name)));
-        watch.files.extend(
+        inputs.files.extend(["gradle.properties", "init.gradle", "init.gradle.kts"].map(|name| home.join(name)));
+        inputs.files.extend(
             ["settings.gradle", "settings.gradle.kts", "gradle/libs.versions.toml"].map(|name| tool.root.join(name)),
         );
-        watch.add_folder(home.join("init.d"), "");
-        watch.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
+        inputs.add_folder(home.join("init.d"), "");
+        inputs.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
     }
-    for file in watch.all_files().collect::<BTreeSet<_>>() {
+    for file in inputs.all_files().collect::<BTreeSet<_>>() {
         let text = walk::text_of(&file);
-        watch.add_variables(variables_in(&text));
+        inputs.add_variables(variables_in(&text));
         if tool.kind == Kind::Gradle && walk::file_name(&file).contains(".gradle") {
-            watch.files.extend(files_named_in(&text, file.parent().unwrap_or(&tool.root), &tool.root));
+            inputs.files.extend(files_named_in(&text, file.parent().unwrap_or(&tool.root), &tool.root));
         }
     }
-    watch
+    inputs
 }
 
 pub(crate) fn variables_in(text: &str) -> Vec<&str> {
-    let pattern = Some(text).filter(|text| text.contains("env")).and_then(|_| Regex::new(VARIABLE).ok());
+    let pattern = Some(text).filter(|text| text.contains("env")).and_then(|_| Regex::new(VARIABLE_PATTERN).ok());
     pattern
         .iter()
         .flat_map(|pattern| pattern.captures_iter(text))

@@ -12,7 +12,7 @@ use crate::{Result, Search};
 
 /// Losing an answer only costs time, so a folder that cannot be read or written is no error.
 #[derive(Clone, Debug)]
-pub(crate) struct Memory {
+pub(crate) struct ProjectCache {
     folder: PathBuf,
     /// A revision's copy is somewhere else each time, so its paths are kept as those of the work tree.
     revision: Option<JsonRoots>,
@@ -25,7 +25,7 @@ struct JsonRoots {
     work_tree: String,
 }
 
-impl Memory {
+impl ProjectCache {
     pub(crate) fn new(search: &Search) -> Self {
         let text = |path: &PathBuf| serde_json::json!(path.to_string_lossy()).to_string().trim_end_matches('"').into();
         let revision = search
@@ -36,34 +36,34 @@ impl Memory {
     }
 
     /// The start of a key for answers about a folder.
-    pub(crate) fn key(&self, question: &str, folder: &Path) -> Hasher {
-        let mut key = Hasher::new(question);
-        key.field("release", env!("CARGO_PKG_VERSION")).field("folder", self.written(&folder).unwrap_or_default());
+    pub(crate) fn key(&self, kind: &str, folder: &Path) -> Hasher {
+        let mut key = Hasher::new(kind);
+        key.field("release", env!("CARGO_PKG_VERSION")).field("folder", self.to_json(&folder).unwrap_or_default());
         key
     }
 
     /// The most recently used answer that `holds`.
-    pub(crate) fn find<T: DeserializeOwned>(&self, key: &Hasher, mut holds: impl FnMut(&T) -> bool) -> Option<T> {
+    pub(crate) fn find<T: DeserializeOwned>(&self, key: &Hasher, mut is_valid: impl FnMut(&T) -> bool) -> Option<T> {
         let accept = |bytes: &[u8]| {
             let text = std::str::from_utf8(bytes).ok()?;
             let moved = self.revision.as_ref().map(|roots| relocate(text, &roots.work_tree, &roots.copy));
-            serde_json::from_str(moved.as_deref().unwrap_or(text)).ok().filter(&mut holds)
+            serde_json::from_str(moved.as_deref().unwrap_or(text)).ok().filter(&mut is_valid)
         };
-        self.shelf().find(CacheKey(key.finish().0), accept).ok()?
+        self.store().find(CacheKey(key.finish().0), accept).ok()?
     }
 
-    pub(crate) fn add(&self, key: &Hasher, answer: &impl Serialize) {
-        let add = || self.made()?.add(CacheKey(key.finish().0), self.written(answer)?.as_bytes());
+    pub(crate) fn add(&self, key: &Hasher, entry: &impl Serialize) {
+        let add = || self.create_store()?.add(CacheKey(key.finish().0), self.to_json(entry)?.as_bytes());
         if let Err(error) = add() {
             tracing::debug!(%error, "an answer about the project cannot be remembered");
         }
     }
 
     /// Has processes take turns at a build tool, two runs of which would write to the same folders.
-    pub(crate) fn take_turn(&self, root: &Path, host: &Host) -> Result<Option<Lock>> {
+    pub(crate) fn lock_build(&self, root: &Path, host: &Host) -> Result<Option<Lock>> {
         let key = CacheKey(self.key("turn", root).finish().0);
         host.cancel.wait_for(|| {
-            Ok(match self.made().and_then(|shelf| shelf.try_lock(key)) {
+            Ok(match self.create_store().and_then(|store| store.try_lock(key)) {
                 Ok(LockAttempt::Acquired(lock)) => Some(Some(lock)),
                 Ok(LockAttempt::HeldBy { .. }) => None,
                 Err(_) => Some(None),
@@ -71,18 +71,18 @@ impl Memory {
         })
     }
 
-    fn written(&self, value: &impl Serialize) -> std::io::Result<String> {
+    fn to_json(&self, value: &impl Serialize) -> std::io::Result<String> {
         let text = serde_json::to_string(value)?;
         Ok(self.revision.as_ref().map_or_else(|| text.clone(), |roots| relocate(&text, &roots.copy, &roots.work_tree)))
     }
 
     /// Filtered resources and a plugin's parameters may hold secrets, so only the user can look in.
-    fn made(&self) -> std::io::Result<Plans> {
+    fn create_store(&self) -> std::io::Result<Plans> {
         self.folder.parent().map(fs_err::create_dir_all).transpose()?;
-        std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map(|()| self.shelf())
+        std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map(|()| self.store())
     }
 
-    fn shelf(&self) -> Plans {
+    fn store(&self) -> Plans {
         Plans::new(self.folder.clone())
     }
 }

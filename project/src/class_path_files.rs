@@ -11,9 +11,9 @@ use liquibase_bridge::{ProjectError, ProjectFiles, Resource};
 use serde::{Deserialize, Serialize};
 
 use crate::build::{Build, variables_in};
-use crate::cache::Memory;
+use crate::cache::ProjectCache;
 use crate::compiled_classes::Classes;
-use crate::inputs::changed;
+use crate::inputs::change_time;
 use crate::model::SourceSet;
 use crate::resources::{Listing, Origin};
 use crate::{Error, Result, Search, walk};
@@ -77,11 +77,11 @@ impl Files {
             }
         }
         let Some(first) = unknown.first() else { return Ok(()) };
-        let memory = Memory::new(&build.search);
-        let _turn = memory.take_turn(&build.tool.root, &self.host)?;
+        let cache = ProjectCache::new(&build.search);
+        let _lock = cache.lock_build(&build.tool.root, &self.host)?;
         let is_built = |PendingResource { set, name, origin, .. }: &PendingResource<'_>| {
             let time = fs_err::metadata(set.output.join(name)).and_then(|found| found.modified());
-            time.is_ok_and(|time| origin.files.iter().all(|file| changed(file) <= time))
+            time.is_ok_and(|time| origin.files.iter().all(|file| change_time(file) <= time))
         };
         // What lies in the output folder may be of another profile, so it is taken only if there is no other way.
         let is_taken_as_found = !build.search.may_build && unknown.iter().all(is_built);
@@ -100,7 +100,7 @@ impl Files {
             all.insert(*key, Filtered { digest: made.as_deref().map(Digest::of), content });
         }
         if !is_taken_as_found {
-            memory.add(&self.filtered_key(build), &all);
+            cache.add(&self.filtered_key(build), &all);
         }
         self.filtered.lock().unwrap_or_else(PoisonError::into_inner).extend(all);
         Ok(())
@@ -112,7 +112,7 @@ impl Files {
         let mut known = self.filtered.lock().unwrap_or_else(PoisonError::into_inner);
         if !known.contains_key(&key) && !build.search.refresh {
             let has_it = |all: &BTreeMap<Digest, Filtered>| all.contains_key(&key);
-            known.extend(Memory::new(&build.search).find(&self.filtered_key(build), has_it)?);
+            known.extend(ProjectCache::new(&build.search).find(&self.filtered_key(build), has_it)?);
         }
         known.get(&key).cloned()
     }

@@ -10,8 +10,8 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::build::Build;
-use crate::cache::Memory;
-use crate::inputs::changed;
+use crate::cache::ProjectCache;
+use crate::inputs::change_time;
 use crate::model::{LANGUAGES, SourceSet};
 use crate::{Error, Result, Search, javac, walk};
 
@@ -98,8 +98,8 @@ struct Source {
 impl Classes {
     pub(crate) fn new(mut sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &Search) -> Self {
         let first_output = sets.first().map(|set| set.output.clone()).unwrap_or_default();
-        let mut key = Memory::new(search).key("classes", &first_output);
-        key.optional("build", build.as_ref().map(|build| build.watched.digest));
+        let mut key = ProjectCache::new(search).key("classes", &first_output);
+        key.optional("build", build.as_ref().map(|build| build.fingerprint.digest));
         let mut place = key.clone();
         place.field("output", first_output.as_os_str().as_encoded_bytes());
         let own_output = search.host.cache.join("classes").join(format!("{:.16}", place.finish().to_string()));
@@ -124,7 +124,8 @@ impl Classes {
         let sets = &self.sets;
         let mut outdated = Vec::new();
         let mut has_news = false;
-        let build_changed = std::cell::LazyCell::new(|| self.build.as_ref().map(|build| build.watched.changed()));
+        let build_changed =
+            std::cell::LazyCell::new(|| self.build.as_ref().map(|build| build.fingerprint.last_change()));
         for name in names {
             let file = class_file(name, sets);
             let digest = file.as_ref().and_then(|file| Digest::of_file(&file.path).ok());
@@ -136,7 +137,7 @@ impl Classes {
             let Some(ClassSources { set, files: sources }) = state.sources_of(name, compiled_in, sets) else {
                 continue;
             };
-            let edited = sources.iter().map(|source| changed(source)).chain(*build_changed).max();
+            let edited = sources.iter().map(|source| change_time(source)).chain(*build_changed).max();
             let written = file.and_then(|file| fs_err::metadata(file.path).ok()?.modified().ok());
             if edited > written.max(state.compiled.get(&sets[set].output).copied()) {
                 outdated.push(Outdated {
@@ -152,7 +153,7 @@ impl Classes {
             }
         }
         if has_news {
-            Memory::new(&self.search).add(&self.key, &state.records);
+            ProjectCache::new(&self.search).add(&self.key, &state.records);
         }
         if outdated.is_empty() {
             return Ok(false);
@@ -165,7 +166,7 @@ impl Classes {
     fn compile(&self, outdated: &[Outdated<'_>], state: &mut State) -> Result<()> {
         let class = outdated[0].name.trim_end_matches(".class").replace('/', ".");
         let root = self.build.as_ref().map_or(&self.own_output, |build| &build.tool.root);
-        let _turn = Memory::new(&self.search).take_turn(root, &self.search.host)?;
+        let _lock = ProjectCache::new(&self.search).lock_build(root, &self.search.host)?;
         if state.by_javac.is_empty() && self.own_output.exists() {
             fs_err::remove_dir_all(&self.own_output)?;
         }
@@ -205,7 +206,9 @@ impl Classes {
 
     fn state(&self) -> MutexGuard<'_, State> {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        state.records.get_or_insert_with(|| Memory::new(&self.search).find(&self.key, |_| true).unwrap_or_default());
+        state
+            .records
+            .get_or_insert_with(|| ProjectCache::new(&self.search).find(&self.key, |_| true).unwrap_or_default());
         state
     }
 }

@@ -46,12 +46,12 @@ fn in_project(search: &Search) -> Result<Option<Resolved>> {
     let failure =
         match Build::of(&tool, search).and_then(|build| select_module(&Project::of_build(build, search), start)) {
             Ok(None) => return by_convention(start, Some(&tool), search),
-            Err(Error::Build(failure)) if failure.purpose == build::DESCRIBE => failure,
+            Err(Error::Build(failure)) if failure.purpose == build::DESCRIBE_PURPOSE => failure,
             other => return other,
         };
     match by_convention(start, Some(&tool), search) {
         Ok(Some(mut resolved)) => {
-            Build::remember_failure(&tool, &failure, search);
+            Build::cache_failure(&tool, &failure, search);
             if let Some(description) = &mut resolved.discovery.description {
                 let assumed = format!(
                     "{failure}\nSo pgstrata assumes the usual folders, settings as they are written, and \

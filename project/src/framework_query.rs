@@ -8,12 +8,12 @@ use liquibase_bridge::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::cache::Memory;
-use crate::inputs::{Watch, Watched};
+use crate::cache::ProjectCache;
+use crate::inputs::{Fingerprint, Inputs};
 use crate::{Result, Search, walk};
 
 /// The variables that each framework reads by itself. Placeholders name others.
-const VARIABLES: [&str; 8] = [
+const FRAMEWORK_VARIABLES: [&str; 8] = [
     "SPRING*",
     "QUARKUS*",
     "SMALLRYE*",
@@ -26,53 +26,54 @@ const VARIABLES: [&str; 8] = [
 const JVM_OPTIONS: [&str; 4] = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
 
 #[derive(Serialize, Deserialize)]
-struct Answer {
+struct CachedSettings {
     settings: FrameworkSettings,
     on_class_path: Vec<Observation>,
-    elsewhere: Watched,
+    #[serde(rename = "elsewhere")]
+    fingerprint: Fingerprint,
 }
 
 /// `host` has the application's folder and variables.
-pub(crate) fn ask(
+pub(crate) fn query_framework(
     query: &FrameworkQuery,
     class_path: &ClassPath,
     host: &Host,
     search: &Search,
 ) -> Result<FrameworkSettings> {
-    let memory = Memory::new(search);
+    let cache = ProjectCache::new(search);
     let folder = &host.environment.folder;
-    let mut key = memory.key("settings", folder);
+    let mut key = cache.key("settings", folder);
     key.field("question", format!("{query:?}")).field("jars", class_path.digest());
-    let holds = |answer: &Answer| {
-        answer.elsewhere.holds(host)
-            && answer.on_class_path.iter().all(|seen| seen.holds_on_class_path(class_path, host))
+    let is_valid = |cached: &CachedSettings| {
+        cached.fingerprint.is_up_to_date(host)
+            && cached.on_class_path.iter().all(|observation| observation.holds_on_class_path(class_path, host))
     };
-    if let Some(answer) = memory.find(&key, holds).filter(|_| !search.refresh) {
-        return Ok(answer.settings);
+    if let Some(cached) = cache.find(&key, is_valid).filter(|_| !search.refresh) {
+        return Ok(cached.settings);
     }
     let start = std::time::SystemTime::now();
     let FrameworkResolution { mut settings, observations } = resolve_framework_settings(query, class_path, host)?;
     settings.resources.retain(|name| class_path.files.source_of(name.trim_start_matches('/')).is_some());
-    let mut watch = Watch::default();
-    for place in &settings.files {
-        watch_place(folder.join(place), &mut watch);
+    let mut inputs = Inputs::default();
+    for location in &settings.files {
+        add_location(folder.join(location), &mut inputs);
     }
-    watch.add_variables(VARIABLES.into_iter().chain(JVM_OPTIONS));
+    inputs.add_variables(FRAMEWORK_VARIABLES.into_iter().chain(JVM_OPTIONS));
     let own = settings.resources.iter().filter_map(|name| class_path.files.source_of(name.trim_start_matches('/')));
-    let mut texts: Vec<_> = own.chain(watch.all_files()).map(|file| walk::text_of(&file)).collect();
-    texts.extend(watch.values(&host.environment).map(|(_, value)| String::from_utf8_lossy(value).into()));
-    watch.add_variables(texts.iter().flat_map(|text| placeholders(text)));
+    let mut texts: Vec<_> = own.chain(inputs.all_files()).map(|file| walk::text_of(&file)).collect();
+    texts.extend(inputs.variable_values(&host.environment).map(|(_, value)| String::from_utf8_lossy(value).into()));
+    inputs.add_variables(texts.iter().flat_map(|text| placeholders(text)));
     // Nothing is known of what the project's own classes read.
     let has_own_code = settings.classes.iter().any(|name| !class_path.files.class_matches(name, None));
-    let answer = Answer { settings, on_class_path: observations, elsewhere: watch.now(host) };
-    if !answer.settings.is_opaque && !has_own_code && answer.elsewhere.changed() <= start {
-        memory.add(&key, &answer);
+    let cached = CachedSettings { settings, on_class_path: observations, fingerprint: inputs.fingerprint(host) };
+    if !cached.settings.is_opaque && !has_own_code && cached.fingerprint.last_change() <= start {
+        cache.add(&key, &cached);
     }
-    Ok(answer.settings)
+    Ok(cached.settings)
 }
 
 /// The file or the variable that a framework's own words for an origin mean.
-pub(crate) fn source_named(
+pub(crate) fn describe_origin(
     origin: &str,
     settings: &FrameworkSettings,
     class_path: &ClassPath,
@@ -90,11 +91,11 @@ pub(crate) fn source_named(
     file.map(|file| search.show(&file)).or_else(quoted).unwrap_or_else(|| origin.into())
 }
 
-fn watch_place(place: PathBuf, watch: &mut Watch) {
-    if place.ends_with("config") {
-        watch.add_folder(place, "application");
-    } else if !place.is_dir() {
-        watch.files.push(place);
+fn add_location(location: PathBuf, inputs: &mut Inputs) {
+    if location.ends_with("config") {
+        inputs.add_folder(location, "application");
+    } else if !location.is_dir() {
+        inputs.files.push(location);
     }
 }
 

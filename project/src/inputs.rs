@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::walk;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Watch {
+pub(crate) struct Inputs {
     /// Each may also be missing. They keep their order when they are moved to a revision's copy.
     pub(crate) files: Vec<PathBuf>,
     folders: Vec<InputFolder>,
@@ -23,8 +23,9 @@ pub(crate) struct Watch {
 
 /// Files, folders and variables as they were when an answer was given.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Watched {
-    what: Watch,
+pub(crate) struct Fingerprint {
+    #[serde(rename = "what")]
+    inputs: Inputs,
     pub(crate) digest: Digest,
 }
 
@@ -43,7 +44,7 @@ impl From<InputFolder> for (PathBuf, String) {
     }
 }
 
-impl Watch {
+impl Inputs {
     pub(crate) fn add_variables<'a>(&mut self, names: impl IntoIterator<Item = &'a str>) {
         let normal = |name: &str| normal_name(name) + if name.ends_with('*') { "*" } else { "" };
         self.variables.extend(names.into_iter().map(normal));
@@ -53,18 +54,18 @@ impl Watch {
         self.folders.push(InputFolder { path, name_prefix: name_prefix.into() });
     }
 
-    pub(crate) fn now(mut self, host: &Host) -> Watched {
+    pub(crate) fn fingerprint(mut self, host: &Host) -> Fingerprint {
         self.files = BTreeSet::from_iter(self.files).into_iter().collect();
         self.folders = BTreeSet::from_iter(self.folders).into_iter().collect();
-        Watched { digest: self.digest(host), what: self }
+        Fingerprint { digest: self.digest(host), inputs: self }
     }
 
-    pub(crate) fn values<'a>(&self, environment: &'a Environment) -> impl Iterator<Item = (String, &'a [u8])> {
-        let starts: Vec<_> = self.variables.iter().filter_map(|name| name.strip_suffix('*')).collect();
+    pub(crate) fn variable_values<'a>(&self, environment: &'a Environment) -> impl Iterator<Item = (String, &'a [u8])> {
+        let prefixes: Vec<_> = self.variables.iter().filter_map(|name| name.strip_suffix('*')).collect();
         environment.variables.iter().filter_map(move |(name, value)| {
             let normal = normal_name(&name.to_string_lossy());
-            let is_watched = self.variables.contains(&normal) || starts.iter().any(|start| normal.starts_with(start));
-            is_watched.then(|| (name.to_string_lossy().into(), value.as_bytes()))
+            let is_input = self.variables.contains(&normal) || prefixes.iter().any(|prefix| normal.starts_with(prefix));
+            is_input.then(|| (name.to_string_lossy().into(), value.as_bytes()))
         })
     }
 
@@ -75,7 +76,7 @@ impl Watch {
             hasher.field(walk::file_name(&file), [u8::from(file.exists())]);
             hasher.optional("content", host.file_digest(&file).ok());
         }
-        for (name, value) in self.values(&host.environment) {
+        for (name, value) in self.variable_values(&host.environment) {
             hasher.field(&name, value);
         }
         hasher.finish()
@@ -89,19 +90,19 @@ impl Watch {
     }
 }
 
-impl Watched {
-    pub(crate) fn holds(&self, host: &Host) -> bool {
-        self.what.digest(host) == self.digest
+impl Fingerprint {
+    pub(crate) fn is_up_to_date(&self, host: &Host) -> bool {
+        self.inputs.digest(host) == self.digest
     }
 
     /// When a watched file was last changed.
-    pub(crate) fn changed(&self) -> SystemTime {
-        self.what.all_files().filter(|file| file.is_file()).map(|file| changed(&file)).max().unwrap_or(UNIX_EPOCH)
+    pub(crate) fn last_change(&self) -> SystemTime {
+        self.inputs.all_files().filter(|file| file.is_file()).map(|file| change_time(&file)).max().unwrap_or(UNIX_EPOCH)
     }
 }
 
 /// Unlike the time of modification, this also moves when an old file is put back. It is now for a missing file.
-pub(crate) fn changed(file: &Path) -> SystemTime {
+pub(crate) fn change_time(file: &Path) -> SystemTime {
     let time = |found: std::fs::Metadata| {
         Some(UNIX_EPOCH + Duration::new(found.ctime().try_into().ok()?, found.ctime_nsec().try_into().ok()?))
     };
@@ -115,7 +116,7 @@ mod tests {
     #[test]
     fn a_folder_is_stored_as_an_array() {
         let stored = r#"{"files":[],"folders":[["config","application"]],"variables":[]}"#;
-        let read: Watch = serde_json::from_str(stored).unwrap();
+        let read: Inputs = serde_json::from_str(stored).unwrap();
         assert_eq!(read.folders[0].name_prefix, "application");
         assert_eq!(serde_json::to_string(&read).unwrap(), stored);
     }

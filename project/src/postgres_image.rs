@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::cache::Memory;
-use crate::inputs::{Watch, Watched};
+use crate::cache::ProjectCache;
+use crate::inputs::{Fingerprint, Inputs};
 use crate::pattern::first;
 use crate::{Search, walk};
 
@@ -23,9 +23,10 @@ pub struct NamedPostgres {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Answer {
+struct CachedImage {
     found: Option<ImageReference>,
-    watched: Watched,
+    #[serde(rename = "watched")]
+    fingerprint: Fingerprint,
 }
 
 /// A PostgreSQL image and the file that names it.
@@ -46,24 +47,25 @@ impl From<ImageReference> for (u32, String, PathBuf) {
 
 /// What the module names goes before what the rest of the project does.
 pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<NamedPostgres> {
-    let memory = Memory::new(search);
-    let key = memory.key("postgres", module);
-    let known = memory.find(&key, |answer: &Answer| !search.refresh && answer.watched.holds(&search.host));
-    let answer = known.unwrap_or_else(|| {
+    let cache = ProjectCache::new(search);
+    let key = cache.key("postgres", module);
+    let cached =
+        cache.find(&key, |entry: &CachedImage| !search.refresh && entry.fingerprint.is_up_to_date(&search.host));
+    let entry = cached.unwrap_or_else(|| {
         let found = in_tests(module).or_else(|| in_compose(module)).or_else(|| in_compose(root));
         let found = found.or_else(|| in_build(module)).or_else(|| in_build(root));
-        let mut watch = Watch::default();
-        watch.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
-        watch.files.extend([module, root].iter().flat_map(|folder| BUILD_NAMES.map(|name| folder.join(name))));
-        watch
+        let mut inputs = Inputs::default();
+        inputs.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
+        inputs.files.extend([module, root].iter().flat_map(|folder| BUILD_NAMES.map(|name| folder.join(name))));
+        inputs
             .files
             .extend(found.iter().flat_map(|ImageReference { file, .. }| [file.clone(), file.with_file_name(".env")]));
-        watch.add_folder(module.join("src/test/resources"), "application");
-        let answer = Answer { found, watched: watch.now(&search.host) };
-        memory.add(&key, &answer);
-        answer
+        inputs.add_folder(module.join("src/test/resources"), "application");
+        let entry = CachedImage { found, fingerprint: inputs.fingerprint(&search.host) };
+        cache.add(&key, &entry);
+        entry
     });
-    answer.found.map(|ImageReference { version, image, file }| NamedPostgres {
+    entry.found.map(|ImageReference { version, image, file }| NamedPostgres {
         version,
         image,
         file: search.show(&file),

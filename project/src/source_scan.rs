@@ -9,7 +9,7 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
-use crate::cache::Memory;
+use crate::cache::ProjectCache;
 use crate::model::{LANGUAGES, Module};
 use crate::pattern::first;
 use crate::{Search, walk};
@@ -93,12 +93,12 @@ struct Scan {
 /// By the folder of each module.
 pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMap<PathBuf, Code> {
     let main_sets = || modules.iter().filter_map(|module| Some((&module.folder, module.source_set("main")?)));
-    let memory = Memory::new(search);
-    let mut key = memory.key("code", root);
+    let cache = ProjectCache::new(search);
+    let mut key = cache.key("code", root);
     for folder in main_sets().flat_map(|(_, set)| &set.sources) {
         key.field("sources", folder.as_os_str().as_encoded_bytes());
     }
-    let latest = memory.find::<Scan>(&key, |_| true);
+    let latest = cache.find::<Scan>(&key, |_| true);
     if let Some(scan) = latest.filter(|scan| !search.refresh && host::stamp("code", &scan.paths).0 == scan.stamp) {
         return scan.modules;
     }
@@ -119,7 +119,7 @@ pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMa
     let (stamp, is_settled) = host::stamp("code", &paths);
     let scan = Scan { modules: found, paths, stamp };
     if is_settled && search.revision.is_none() {
-        memory.add(&key, &scan);
+        cache.add(&key, &scan);
     }
     scan.modules
 }

@@ -32,7 +32,7 @@ impl Draft<'_> {
                 default_profile: default_profile.as_ref().map(|profile| profile.name.clone()),
                 is_test: search.scope == Scope::Test,
             };
-            self.ask(query)?;
+            self.query_framework(query)?;
             if let Some(profile) =
                 default_profile.filter(|profile| self.description.profiles.first() == Some(&profile.name))
             {
@@ -59,17 +59,18 @@ impl Draft<'_> {
         Ok(())
     }
 
-    fn ask(&mut self, query: FrameworkQuery) -> Result<()> {
+    fn query_framework(&mut self, query: FrameworkQuery) -> Result<()> {
         let search = self.project.search;
         let class_path = self.application.class_path.clone();
-        let answer = framework_query::ask(&query, &class_path, &self.application.host(&search.host), search)?;
-        let source_named = |origin: &String| framework_query::source_named(origin, &answer, &class_path, search);
+        let answer =
+            framework_query::query_framework(&query, &class_path, &self.application.host(&search.host), search)?;
+        let describe_origin = |origin: &String| framework_query::describe_origin(origin, &answer, &class_path, search);
         self.description.profiles.clone_from(&answer.profiles);
         let profiles_origin = answer
             .profiles_origin
             .iter()
             .filter(|origin| !origin.contains("defaultProperties") && !origin.starts_with("Default"));
-        self.description.sources.extend(profiles_origin.map(|origin| ("profiles", source_named(origin))));
+        self.description.sources.extend(profiles_origin.map(|origin| ("profiles", describe_origin(origin))));
         if self.description.framework == Some(Framework::Micronaut) {
             self.application.resource_accessor = ResourceAccessorKind::Micronaut;
             self.application.folders.push(".".into());
@@ -78,7 +79,7 @@ impl Draft<'_> {
         self.description.data_source = Some(source.name.clone()).filter(|name| name != "default");
         self.chosen.settings = source.values.clone();
         self.chosen.sources =
-            source.origins.iter().map(|(name, origin)| (name.clone(), source_named(origin))).collect();
+            source.origins.iter().map(|(name, origin)| (name.clone(), describe_origin(origin))).collect();
         self.application.framework_parameters =
             source.parameters.map(|digest| FrameworkParameters { query, data_source: source.name.clone(), digest });
         if self.description.framework == Some(Framework::Quarkus) {
