@@ -6,14 +6,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use crate::model::SourceSet;
-use crate::settings::{Chosen, bridge_name, flag_for};
+use crate::settings::{LayeredSettings, bridge_name, flag_for};
 use crate::{Error, Framework, Result, Scope, Search, config, walk};
 
 const ACTIVE_PROFILES: [&str; 3] = ["spring.profiles.active", "quarkus.profile", "micronaut.environments"];
 const ONLY_ON_PROFILE: [&str; 2] = ["spring.config.activate.onprofile", "spring.profiles"];
 const CONNECTION: [(&str, &str); 2] = [("spring.datasource.url", "url"), ("spring.datasource.username", "username")];
 
-struct Entry {
+struct Property {
     /// As it is written.
     key: String,
     value: String,
@@ -22,8 +22,8 @@ struct Entry {
     file: PathBuf,
 }
 
-struct Written<'a> {
-    entries: Vec<Entry>,
+struct ApplicationProperties<'a> {
+    properties: Vec<Property>,
     search: &'a Search,
 }
 
@@ -35,7 +35,7 @@ struct PropertyValue<'a> {
 
 /// Liquibase's settings, and the profiles under which they were read.
 pub(crate) struct ProfileSettings {
-    pub(crate) settings: Chosen,
+    pub(crate) settings: LayeredSettings,
     /// Empty if they cannot be told.
     pub(crate) profiles: Vec<String>,
 }
@@ -45,39 +45,40 @@ pub(crate) fn read(
     sets: &[SourceSet],
     framework: Option<Framework>,
     code_sets_profile: bool,
-    given: &Chosen,
+    overrides: &LayeredSettings,
     search: &Search,
 ) -> Result<ProfileSettings> {
-    let written = Written { entries: entries(sets, search)?, search };
-    let profiles = written.profiles(framework, code_sets_profile);
-    let mut chosen = Chosen::default();
-    let names: BTreeSet<_> = written.entries.iter().filter_map(|entry| setting_name(&entry.key)).collect();
+    let all = ApplicationProperties { properties: read_properties(sets, search)?, search };
+    let profiles = all.profiles(framework, code_sets_profile);
+    let mut layered = LayeredSettings::default();
+    let names: BTreeSet<_> = all.properties.iter().filter_map(|property| setting_name(&property.key)).collect();
     for name in names {
         let parameter = name.strip_prefix("parameter.");
-        let is_given =
-            given.sources.contains_key(&name) || parameter.is_some_and(|own| given.parameters.contains_key(own));
-        let entries: Vec<_> =
-            written.entries.iter().filter(|entry| setting_name(&entry.key).as_ref() == Some(&name)).collect();
-        match (written.decide(&entries, profiles.as_deref()), parameter) {
+        let is_overridden = overrides.sources.contains_key(&name)
+            || parameter.is_some_and(|own| overrides.parameters.contains_key(own));
+        let properties: Vec<_> =
+            all.properties.iter().filter(|property| setting_name(&property.key).as_ref() == Some(&name)).collect();
+        match (all.effective_value(&properties, profiles.as_deref()), parameter) {
             (Ok(Some(PropertyValue { value, .. })), Some(parameter)) => {
-                chosen.parameters.insert(parameter.into(), value);
+                layered.parameters.insert(parameter.into(), value);
             }
-            (Ok(Some(PropertyValue { value, file })), None) => chosen.set(&name, &value, &search.show(file)),
+            (Ok(Some(PropertyValue { value, file })), None) => layered.set(&name, &value, &search.show(file)),
             (Ok(None), _) => {}
-            (Err(()), _) if is_given || CONNECTION.iter().any(|(_, own)| *own == name) => {}
-            (Err(()), _) => return Err(written.undecided(&name, &entries, profiles.is_none())),
+            (Err(()), _) if is_overridden || CONNECTION.iter().any(|(_, own)| *own == name) => {}
+            (Err(()), _) => return Err(all.undecided(&name, &properties, profiles.is_none())),
         }
     }
-    Ok(ProfileSettings { settings: chosen, profiles: profiles.unwrap_or_default() })
+    Ok(ProfileSettings { settings: layered, profiles: profiles.unwrap_or_default() })
 }
 
-impl Written<'_> {
+impl ApplicationProperties<'_> {
     /// `None` if they cannot be told.
     fn profiles(&self, framework: Option<Framework>, code_sets_profile: bool) -> Option<Vec<String>> {
         let value_of = |key: &str| {
-            let entries: Vec<_> = self.entries.iter().filter(|entry| normal(&entry.key) == normal(key)).collect();
-            let written = self.decide(&entries, None).map(|found| found.map(|found| found.value));
-            self.variable(key).map_or(written, |value| Ok(Some(value)))
+            let properties: Vec<_> =
+                self.properties.iter().filter(|property| relaxed_name(&property.key) == relaxed_name(key)).collect();
+            let in_files = self.effective_value(&properties, None).map(|found| found.map(|found| found.value));
+            self.variable(key).map_or(in_files, |value| Ok(Some(value)))
         };
         let list = |text: &str| {
             text.split(',').map(|name| name.trim().to_owned()).filter(|name| !name.is_empty()).collect::<Vec<_>>()
@@ -104,23 +105,29 @@ impl Written<'_> {
     }
 
     /// The one value that the entries can have, with its file.
-    fn decide<'e>(&self, entries: &[&'e Entry], profiles: Option<&[String]>) -> Result<Option<PropertyValue<'e>>, ()> {
+    fn effective_value<'e>(
+        &self,
+        properties: &[&'e Property],
+        profiles: Option<&[String]>,
+    ) -> Result<Option<PropertyValue<'e>>, ()> {
         let mut base = Vec::new();
         let mut of_profiles = Vec::new();
-        for entry in entries {
-            match (&entry.profile, profiles) {
+        for property in properties {
+            match (&property.profile, profiles) {
                 (Some(names), Some(active)) if !names.contains(['!', '&', '(']) => {
                     let is_active = names.split([',', '|']).any(|name| active.iter().any(|own| own == name.trim()));
-                    of_profiles.extend(is_active.then_some(*entry));
+                    of_profiles.extend(is_active.then_some(*property));
                 }
-                (Some(_), _) if entries.iter().all(|other| other.profile.is_some()) => return Err(()),
-                _ => base.push(*entry),
+                (Some(_), _) if properties.iter().all(|other| other.profile.is_some()) => return Err(()),
+                _ => base.push(*property),
             }
         }
-        let rivals = if of_profiles.is_empty() { base } else { of_profiles };
-        let Some(first) = rivals.first() else { return Ok(None) };
-        let values: BTreeSet<_> =
-            rivals.iter().map(|entry| self.variable(&entry.key).or_else(|| self.resolve(&entry.value, 0))).collect();
+        let candidates = if of_profiles.is_empty() { base } else { of_profiles };
+        let Some(first) = candidates.first() else { return Ok(None) };
+        let values: BTreeSet<_> = candidates
+            .iter()
+            .map(|property| self.variable(&property.key).or_else(|| self.resolve_placeholders(&property.value, 0)))
+            .collect();
         match Vec::from_iter(values).as_slice() {
             [Some(value)] => Ok(Some(PropertyValue { value: value.clone(), file: &first.file })),
             _ => Err(()),
@@ -128,20 +135,24 @@ impl Written<'_> {
     }
 
     /// Fills in placeholders from variables, from keys that have one value, and from defaults.
-    fn resolve(&self, value: &str, depth: usize) -> Option<String> {
+    fn resolve_placeholders(&self, value: &str, depth: usize) -> Option<String> {
         const MAX_DEPTH: usize = 8;
         let Some((before, rest)) = value.split_once("${") else { return Some(value.into()) };
         let (inner, after) = rest.split_once('}').filter(|(inner, _)| !inner.contains("${") && depth < MAX_DEPTH)?;
         let (name, default) = inner.split_once(':').map_or((inner, None), |(name, default)| (name, Some(default)));
-        let written: BTreeSet<_> =
-            self.entries.iter().filter(|entry| normal(&entry.key) == normal(name)).map(|entry| &entry.value).collect();
-        let filled = match (self.variable(name), Vec::from_iter(written).as_slice()) {
+        let in_files: BTreeSet<_> = self
+            .properties
+            .iter()
+            .filter(|property| relaxed_name(&property.key) == relaxed_name(name))
+            .map(|property| &property.value)
+            .collect();
+        let filled = match (self.variable(name), Vec::from_iter(in_files).as_slice()) {
             (Some(value), _) => value,
             (None, []) => default?.into(),
-            (None, [value]) => self.resolve(value, depth + 1)?,
+            (None, [value]) => self.resolve_placeholders(value, depth + 1)?,
             (None, _) => return None,
         };
-        Some(format!("{before}{filled}{}", self.resolve(after, depth)?))
+        Some(format!("{before}{filled}{}", self.resolve_placeholders(after, depth)?))
     }
 
     fn variable(&self, key: &str) -> Option<String> {
@@ -151,17 +162,17 @@ impl Written<'_> {
         Some(found.1.to_string_lossy().into())
     }
 
-    fn undecided(&self, name: &str, entries: &[&Entry], is_for_want_of_profile: bool) -> Error {
-        let place = |entry: &&Entry| {
+    fn undecided(&self, name: &str, properties: &[&Property], lacks_profile: bool) -> Error {
+        let place = |property: &&Property| {
             let profile =
-                entry.profile.as_ref().map(|profile| format!(" under the profile {profile}")).unwrap_or_default();
+                property.profile.as_ref().map(|profile| format!(" under the profile {profile}")).unwrap_or_default();
             // A parameter may be secret.
-            let value = if name.starts_with("parameter.") { "a value".into() } else { format!("{:?}", entry.value) };
-            format!("{value}{profile} in {}", self.search.show(&entry.file))
+            let value = if name.starts_with("parameter.") { "a value".into() } else { format!("{:?}", property.value) };
+            format!("{value}{profile} in {}", self.search.show(&property.file))
         };
-        let places: Vec<_> = entries.iter().map(place).collect();
-        let key = entries.first().map_or(name, |entry| &entry.key);
-        let or_profile = if is_for_want_of_profile { "--profile=NAME, or with " } else { "" };
+        let places: Vec<_> = properties.iter().map(place).collect();
+        let key = properties.first().map_or(name, |property| &property.key);
+        let or_profile = if lacks_profile { "--profile=NAME, or with " } else { "" };
         let with_module = if name == "changeLog" { " and --module" } else { "" };
         Error::undecided(
             format!("{key} cannot be told without the framework: it is {}", places.join(", and ")),
@@ -172,7 +183,7 @@ impl Written<'_> {
 
 /// The bridge's name for what a framework's key sets, or `parameter.NAME`.
 fn setting_name(key: &str) -> Option<String> {
-    if let Some((_, own)) = CONNECTION.iter().find(|(known, _)| *known == normal(key)) {
+    if let Some((_, own)) = CONNECTION.iter().find(|(known, _)| *known == relaxed_name(key)) {
         return Some((*own).into());
     }
     let rest = ["spring.liquibase.", "quarkus.liquibase.", "liquibase.datasources."]
@@ -184,12 +195,12 @@ fn setting_name(key: &str) -> Option<String> {
     }
 }
 
-fn normal(key: &str) -> String {
+fn relaxed_name(key: &str) -> String {
     key.replace(['-', '_'], "").to_lowercase()
 }
 
 /// From the first file of each name on the class path.
-fn entries(sets: &[SourceSet], search: &Search) -> Result<Vec<Entry>> {
+fn read_properties(sets: &[SourceSet], search: &Search) -> Result<Vec<Property>> {
     let mut files = BTreeMap::new();
     for (set, folder) in sets.iter().flat_map(|set| [(set, ""), (set, "config")]) {
         for name in set
@@ -198,21 +209,21 @@ fn entries(sets: &[SourceSet], search: &Search) -> Result<Vec<Entry>> {
             .into_iter()
             .filter(|name| walk::file_name(name.as_ref()).starts_with("application"))
         {
-            if let Some(file) = set.origin_of(&name).and_then(|origin| origin.files.into_iter().next()) {
+            if let Some(file) = set.sources_of_resource(&name).and_then(|sources| sources.files.into_iter().next()) {
                 files.entry(name).or_insert(file);
             }
         }
     }
-    let mut entries = Vec::new();
+    let mut properties = Vec::new();
     for file in files.into_values() {
         let of_file = file.file_stem().and_then(|stem| stem.to_str()?.strip_prefix("application-"));
         for document in documents(&file, search)? {
-            let of_document = document.iter().find(|(key, _)| ONLY_ON_PROFILE.contains(&normal(key).as_str()));
+            let of_document = document.iter().find(|(key, _)| ONLY_ON_PROFILE.contains(&relaxed_name(key).as_str()));
             let profile = of_document.map(|(_, names)| names.as_str()).or(of_file);
             for (key, value) in &document {
                 let prefixed = key.strip_prefix('%').and_then(|rest| rest.split_once('.'));
                 let (profile, key) = prefixed.map_or((profile, key.as_str()), |(profile, key)| (Some(profile), key));
-                entries.push(Entry {
+                properties.push(Property {
                     key: key.into(),
                     value: value.trim().into(),
                     profile: profile.map(Into::into),
@@ -221,20 +232,20 @@ fn entries(sets: &[SourceSet], search: &Search) -> Result<Vec<Entry>> {
             }
         }
     }
-    Ok(entries)
+    Ok(properties)
 }
 
 fn documents(file: &Path, search: &Search) -> Result<Vec<BTreeMap<String, String>>> {
     // What a build fills in becomes a placeholder that nothing resolves.
-    let marks = regex_lite::Regex::new(r"@[\w.-]+@|#[\w-]+\.[\w.-]+#").map_err(std::io::Error::other)?;
-    let text = walk::text_of(file);
-    let text = marks.replace_all(&text, regex_lite::NoExpand("${filled.in.by.the.build}"));
+    let filter_tokens = regex_lite::Regex::new(r"@[\w.-]+@|#[\w-]+\.[\w.-]+#").map_err(std::io::Error::other)?;
+    let text = walk::read_text(file);
+    let text = filter_tokens.replace_all(&text, regex_lite::NoExpand("${filled.in.by.the.build}"));
     match walk::extension(file) {
         "properties" => Ok(text
             .split("\n#---")
             .map(|part| liquibase_bridge::properties(part.as_bytes()).into_iter().collect())
             .collect()),
-        "yml" | "yaml" => config::foreign_documents(&text).or_else(|error| {
+        "yml" | "yaml" => config::flatten_documents(&text).or_else(|error| {
             let reason = format!("{} cannot be read without the framework: {error}", search.show(file));
             let remedy = "Mend the file, or name the changelog with --changelog-file and --search-path.";
             if text.contains("liquibase") { Err(Error::undecided(reason, remedy.into())) } else { Ok(Vec::new()) }

@@ -8,8 +8,8 @@ use host::{Digest, Hasher};
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
-use crate::build_failure::Failure;
-use crate::build_tool::{Kind, Tool};
+use crate::build_failure::BuildFailure;
+use crate::build_tool::{BuildTool, BuildToolKind};
 use crate::cache::ProjectCache;
 use crate::inputs::{Fingerprint, Inputs};
 use crate::model::{Module, SourceSet};
@@ -28,7 +28,7 @@ const VARIABLE_PATTERN: &str =
 
 #[derive(Clone)]
 pub(crate) struct Build {
-    pub(crate) tool: Tool,
+    pub(crate) tool: BuildTool,
     pub(crate) modules: Vec<Module>,
     pub(crate) fingerprint: Fingerprint,
     pub(crate) search: Search,
@@ -36,7 +36,7 @@ pub(crate) struct Build {
 
 #[derive(Serialize, Deserialize)]
 struct CachedModel {
-    modules: Result<Vec<Module>, Failure>,
+    modules: Result<Vec<Module>, BuildFailure>,
     #[serde(rename = "watched")]
     fingerprint: Fingerprint,
     expires: Option<SystemTime>,
@@ -49,7 +49,7 @@ struct Helper {
 }
 
 impl Build {
-    pub(crate) fn of(tool: &Tool, search: &Search) -> Result<Self> {
+    pub(crate) fn of(tool: &BuildTool, search: &Search) -> Result<Self> {
         let cache = ProjectCache::new(search);
         let key = key(tool, search);
         let cached = || cache.find(&key, |model: &CachedModel| model.is_up_to_date(search)).filter(|_| !search.refresh);
@@ -64,7 +64,7 @@ impl Build {
     }
 
     /// Spares the next commands the wait for a tool that fails. It is for where pgstrata has done without.
-    pub(crate) fn cache_failure(tool: &Tool, failure: &Failure, search: &Search) {
+    pub(crate) fn cache_failure(tool: &BuildTool, failure: &BuildFailure, search: &Search) {
         let cache = ProjectCache::new(search);
         let key = key(tool, search);
         let is_cached = |model: &CachedModel| model.modules.is_err() && model.is_up_to_date(search);
@@ -91,11 +91,11 @@ impl Build {
     pub(crate) fn filter_resources(&self, sets: &[&SourceSet], purpose: &str) -> Result<()> {
         let run = |options: &[&str]| self.run_tasks(sets, |set| &set.resources_task, options, purpose);
         match self.tool.kind {
-            Kind::Gradle => {
+            BuildToolKind::Gradle => {
                 run(&["--init-script", &install_helper(&self.tool, &self.search)?, "-Ppgstrata.resources=only"])
             }
             // Plugins set properties in this phase. One that needs other modules built fails there, though.
-            Kind::Maven => match run(&["initialize"]) {
+            BuildToolKind::Maven => match run(&["initialize"]) {
                 Err(Error::Build(failure)) if !failure.is_forbidden => run(&[]),
                 other => other,
             },
@@ -112,7 +112,7 @@ impl Build {
         let mut arguments: Vec<String> = options.iter().map(|&word| word.into()).collect();
         let tasks: BTreeSet<_> = sets.iter().flat_map(|set| tasks(set).split_whitespace()).collect();
         arguments.extend(tasks.into_iter().map(String::from));
-        if self.tool.kind == Kind::Maven {
+        if self.tool.kind == BuildToolKind::Maven {
             let has_one =
                 |module: &&Module| module.source_sets.iter().any(|own| sets.iter().any(|set| own.output == set.output));
             let ids: Vec<_> = self.modules.iter().filter(has_one).map(|module| module.id.as_str()).collect();
@@ -136,26 +136,26 @@ impl CachedModel {
     }
 }
 
-fn key(tool: &Tool, search: &Search) -> Hasher {
+fn key(tool: &BuildTool, search: &Search) -> Hasher {
     let mut key = ProjectCache::new(search).key("build", &tool.root);
     key.field("scope", search.scope.to_string()).field("helper", helper_of(tool).bytes);
     key
 }
 
-fn describe(tool: &Tool, search: &Search) -> Result<CachedModel> {
+fn describe(tool: &BuildTool, search: &Search) -> Result<CachedModel> {
     let start = SystemTime::now();
     let folder = tempfile::tempdir()?;
     let helper = install_helper(tool, search)?;
     let output = folder.path().display();
     let scope = search.scope;
     let arguments = match tool.kind {
-        Kind::Maven => vec![
+        BuildToolKind::Maven => vec![
             format!("-Dmaven.ext.class.path={helper}"),
             format!("-Dpgstrata.answer={output}"),
             format!("-Dpgstrata.scope={scope}"),
             "validate".into(),
         ],
-        Kind::Gradle => vec![
+        BuildToolKind::Gradle => vec![
             "--init-script".into(),
             helper,
             "-Dorg.gradle.configuration-cache=false".into(),
@@ -186,19 +186,24 @@ fn describe(tool: &Tool, search: &Search) -> Result<CachedModel> {
     Ok(model)
 }
 
-pub(crate) fn failure(tool: &Tool, cause: String) -> Error {
-    Error::Build(Failure { tool: tool.name().into(), purpose: DESCRIBE_PURPOSE.into(), cause, is_forbidden: false })
+pub(crate) fn failure(tool: &BuildTool, cause: String) -> Error {
+    Error::Build(BuildFailure {
+        tool: tool.name().into(),
+        purpose: DESCRIBE_PURPOSE.into(),
+        cause,
+        is_forbidden: false,
+    })
 }
 
-fn helper_of(tool: &Tool) -> Helper {
+fn helper_of(tool: &BuildTool) -> Helper {
     match tool.kind {
-        Kind::Maven => Helper { name: "maven-extension.jar", bytes: MAVEN_EXTENSION },
-        Kind::Gradle => Helper { name: "describe.gradle", bytes: GRADLE_SCRIPT },
+        BuildToolKind::Maven => Helper { name: "maven-extension.jar", bytes: MAVEN_EXTENSION },
+        BuildToolKind::Gradle => Helper { name: "describe.gradle", bytes: GRADLE_SCRIPT },
     }
 }
 
 /// The path of the Maven extension or of the Gradle init script.
-fn install_helper(tool: &Tool, search: &Search) -> Result<String> {
+fn install_helper(tool: &BuildTool, search: &Search) -> Result<String> {
     let Helper { name, bytes } = helper_of(tool);
     let folder = search.host.cache.join(format!("build-helper-{:.16}", Digest::of(bytes).to_string()));
     let installed = search.host.install(&folder, |staged| Ok(fs_err::write(staged.join(name), bytes)?));
@@ -207,7 +212,7 @@ fn install_helper(tool: &Tool, search: &Search) -> Result<String> {
 }
 
 /// All that is known to bear on a tool's answer.
-fn build_inputs(tool: &Tool, modules: &[Module], search: &Search) -> Inputs {
+fn build_inputs(tool: &BuildTool, modules: &[Module], search: &Search) -> Inputs {
     let environment = &search.host.environment;
     let in_home = |name: &str| environment.path("HOME").unwrap_or_default().join(name);
     let mut inputs = Inputs::default();
@@ -215,10 +220,10 @@ fn build_inputs(tool: &Tool, modules: &[Module], search: &Search) -> Inputs {
     for folder in modules.iter().flat_map(|module| &module.build_folders) {
         inputs.add_folder(folder.clone(), "");
     }
-    if tool.kind == Kind::Gradle || modules.is_empty() {
+    if tool.kind == BuildToolKind::Gradle || modules.is_empty() {
         inputs.files.extend(tool.scripts());
     }
-    if tool.kind == Kind::Maven {
+    if tool.kind == BuildToolKind::Maven {
         let own = ["maven.config", "jvm.config", "extensions.xml", "settings.xml", "wrapper/maven-wrapper.properties"];
         inputs.files.extend(own.map(|name| tool.root.join(".mvn").join(name)));
         inputs.files.extend([in_home(".m2/settings.xml"), in_home(".mavenrc")]);
@@ -233,9 +238,9 @@ fn build_inputs(tool: &Tool, modules: &[Module], search: &Search) -> Inputs {
         inputs.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
     }
     for file in inputs.all_files().collect::<BTreeSet<_>>() {
-        let text = walk::text_of(&file);
+        let text = walk::read_text(&file);
         inputs.add_variables(variables_in(&text));
-        if tool.kind == Kind::Gradle && walk::file_name(&file).contains(".gradle") {
+        if tool.kind == BuildToolKind::Gradle && walk::file_name(&file).contains(".gradle") {
             inputs.files.extend(files_named_in(&text, file.parent().unwrap_or(&tool.root), &tool.root));
         }
     }

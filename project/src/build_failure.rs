@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 /// Why a build tool gave no answer.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Failure {
+pub struct BuildFailure {
     pub tool: String,
     /// What it was to do, as in "compile example.Greeting".
     pub purpose: String,
@@ -17,16 +17,16 @@ pub struct Failure {
     pub is_forbidden: bool,
 }
 
-impl Failure {
+impl BuildFailure {
     /// The Java version that the build asks for, if it failed for want of that.
     pub fn needed_java(&self) -> Option<u32> {
-        let wish = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
-        let found = Regex::new(wish).ok()?.captures(&self.cause)?;
+        let pattern = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
+        let found = Regex::new(pattern).ok()?.captures(&self.cause)?;
         found.iter().skip(1).flatten().next()?.as_str().parse().ok()
     }
 }
 
-impl fmt::Display for Failure {
+impl fmt::Display for BuildFailure {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{} could not {}: {}", self.tool, self.purpose, self.cause)
     }

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use host::{CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
-use crate::build_failure::Failure;
+use crate::build_failure::BuildFailure;
 use crate::{BuildRun, Error, Result, Search, walk};
 
 const GRADLE_SETTINGS: [&str; 2] = ["settings.gradle", "settings.gradle.kts"];
@@ -16,19 +16,19 @@ const POM: &str = "pom.xml";
 /// How far below the working folder a build is looked for, as in a repository with a `backend` and a `frontend`.
 const MAX_DEPTH: usize = 4;
 /// The optimising compiler does not pay for itself in a run of a few seconds.
-const QUICK_COMPILER: &str = "-XX:TieredStopAtLevel=1";
+const C1_COMPILER_ONLY: &str = "-XX:TieredStopAtLevel=1";
 const MAX_MESSAGE_LINES: usize = 5;
 const MAX_LINE_CHARS: usize = 300;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum BuildToolKind {
     Maven,
     Gradle,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Tool {
-    pub(crate) kind: Kind,
+pub(crate) struct BuildTool {
+    pub(crate) kind: BuildToolKind,
     /// The folder of the build as a whole.
     pub(crate) root: PathBuf,
 }
@@ -43,40 +43,44 @@ struct ToolFiles {
     default_home: &'static str,
 }
 
-impl Tool {
+impl BuildTool {
     /// The build that a folder belongs to.
-    pub(crate) fn around(folder: &Path, ceiling: Option<&Path>) -> Option<Self> {
+    pub(crate) fn containing(folder: &Path, ceiling: Option<&Path>) -> Option<Self> {
         let upwards =
             |from| Path::ancestors(from).take_while(|folder| ceiling.is_none_or(|top| folder.starts_with(top)));
-        let (nearest, kind) = upwards(folder).find_map(|folder| Some((folder, Kind::of(folder)?)))?;
+        let (nearest, kind) = upwards(folder).find_map(|folder| Some((folder, BuildToolKind::of(folder)?)))?;
         let root = match kind {
-            Kind::Gradle => {
+            BuildToolKind::Gradle => {
                 let mut with_settings = upwards(nearest).filter(|folder| has_any(folder, &GRADLE_SETTINGS));
                 let innermost = with_settings.next().unwrap_or(nearest);
-                with_settings.fold(innermost, |root, above| if includes(above, root) { above } else { root })
+                with_settings.fold(innermost, |root, above| if has_gradle_project(above, root) { above } else { root })
             }
-            Kind::Maven => upwards(nearest).fold(nearest, |root, above| if lists(above, root) { above } else { root }),
+            BuildToolKind::Maven => {
+                upwards(nearest).fold(nearest, |root, above| if has_maven_module(above, root) { above } else { root })
+            }
         };
         Some(Self { kind, root: root.into() })
     }
 
     /// The builds that begin below a folder.
     pub(crate) fn below(folder: &Path) -> Vec<Self> {
-        let enters = |folder: &Path| walk::is_not_sources(folder) && Kind::of(folder).is_none();
-        let folders = walk::entries(folder, MAX_DEPTH, enters).filter(|entry| entry.file_type().is_dir());
-        folders.filter_map(|entry| Some(Self { kind: Kind::of(entry.path())?, root: entry.into_path() })).collect()
+        let descends_into = |folder: &Path| walk::is_not_sources(folder) && BuildToolKind::of(folder).is_none();
+        let folders = walk::entries(folder, MAX_DEPTH, descends_into).filter(|entry| entry.file_type().is_dir());
+        folders
+            .filter_map(|entry| Some(Self { kind: BuildToolKind::of(entry.path())?, root: entry.into_path() }))
+            .collect()
     }
 
     pub(crate) fn name(&self) -> &'static str {
         match self.kind {
-            Kind::Maven => "Maven",
-            Kind::Gradle => "Gradle",
+            BuildToolKind::Maven => "Maven",
+            BuildToolKind::Gradle => "Gradle",
         }
     }
 
     /// The file in which a module declares its dependencies.
     pub(crate) fn file_of(&self, module: &Path) -> PathBuf {
-        let names: &[&str] = if self.kind == Kind::Maven { &[POM] } else { &GRADLE_SCRIPTS };
+        let names: &[&str] = if self.kind == BuildToolKind::Maven { &[POM] } else { &GRADLE_SCRIPTS };
         names.iter().map(|name| module.join(name)).find(|file| file.is_file()).unwrap_or_else(|| module.into())
     }
 
@@ -85,8 +89,8 @@ impl Tool {
         const GRADLE_ENDS: [&str; 6] =
             [".gradle", ".gradle.kts", "gradle.properties", "gradle-wrapper.properties", ".toml", ".lockfile"];
         let is_script = |file: &PathBuf| match self.kind {
-            Kind::Maven => file.ends_with(POM),
-            Kind::Gradle => GRADLE_ENDS.iter().any(|end| walk::file_name(file).ends_with(end)),
+            BuildToolKind::Maven => file.ends_with(POM),
+            BuildToolKind::Gradle => GRADLE_ENDS.iter().any(|end| walk::file_name(file).ends_with(end)),
         };
         walk::files(&self.root, usize::MAX, walk::is_not_sources).filter(is_script).collect()
     }
@@ -95,7 +99,7 @@ impl Tool {
     pub(crate) fn run(&self, purpose: &str, arguments: &[String], search: &Search) -> Result<()> {
         let fail = |cause: String| {
             let is_forbidden = !search.may_build;
-            Error::Build(Failure { tool: self.name().into(), purpose: purpose.into(), cause, is_forbidden })
+            Error::Build(BuildFailure { tool: self.name().into(), purpose: purpose.into(), cause, is_forbidden })
         };
         if !search.may_build {
             return Err(fail("--no-build forbids it".into()));
@@ -109,9 +113,9 @@ impl Tool {
             (search.on_build)(&BuildRun { tool: self.name(), program: &shown, purpose });
             let Some(output) = self.run_program(&file, arguments, search)? else { return Ok(()) };
             tracing::debug!("{shown} failed:\n{output}");
-            let own_words = own_words(&output);
-            let has_started = own_words.is_some();
-            cause = own_words.unwrap_or_else(|| shorten(output.lines().filter(|line| !line.starts_with("\tat "))));
+            let error_message = error_message(&output);
+            let has_started = error_message.is_some();
+            cause = error_message.unwrap_or_else(|| shorten(output.lines().filter(|line| !line.starts_with("\tat "))));
             if has_started {
                 break;
             }
@@ -141,14 +145,14 @@ impl Tool {
         let mut command = Command::new(if is_executable { program } else { "/bin/sh".as_ref() });
         command.args((!is_executable).then_some(program));
         command.args(match self.kind {
-            Kind::Maven => ["--batch-mode", "--quiet"],
-            Kind::Gradle => ["--console=plain", "--quiet"],
+            BuildToolKind::Maven => ["--batch-mode", "--quiet"],
+            BuildToolKind::Gradle => ["--console=plain", "--quiet"],
         });
         command.args(search.host.offline.then_some("--offline")).args(arguments);
         command.current_dir(&self.root).env_clear().envs(&search.host.environment.variables);
         let options = search.host.environment.text("MAVEN_OPTS").unwrap_or_default();
-        if self.kind == Kind::Maven && !options.contains("Tiered") {
-            command.env("MAVEN_OPTS", format!("{QUICK_COMPILER} {options}"));
+        if self.kind == BuildToolKind::Maven && !options.contains("Tiered") {
+            command.env("MAVEN_OPTS", format!("{C1_COMPILER_ONLY} {options}"));
         }
         // A daemon that it leaves behind would hold a pipe open.
         let mut log = tempfile::tempfile()?;
@@ -168,7 +172,7 @@ impl Tool {
     }
 }
 
-impl Kind {
+impl BuildToolKind {
     /// With both builds in a folder, a wrapper shows which is in use.
     fn of(folder: &Path) -> Option<Self> {
         let is_gradle = has_any(folder, &GRADLE_SCRIPTS) || has_any(folder, &GRADLE_SETTINGS);
@@ -201,31 +205,31 @@ fn has_any(folder: &Path, names: &[&str]) -> bool {
 }
 
 /// Whether a folder's POM has the other among its modules, directly or through a folder between them.
-fn lists(folder: &Path, module: &Path) -> bool {
-    let text = if folder == module { String::new() } else { walk::text_of(&folder.join(POM)) };
+fn has_maven_module(folder: &Path, module: &Path) -> bool {
+    let text = if folder == module { String::new() } else { walk::read_text(&folder.join(POM)) };
     let Ok(pom) = roxmltree::Document::parse(&text) else { return false };
     let names = pom.descendants().filter(|node| node.has_tag_name("module") || node.has_tag_name("subproject"));
     names.filter_map(|node| node.text()).any(|name| folder.join(name.trim().trim_end_matches(POM)) == module)
 }
 
 /// Whether a folder's Gradle settings have the other among their projects. It may have settings of its own, unused.
-fn includes(folder: &Path, project: &Path) -> bool {
+fn has_gradle_project(folder: &Path, project: &Path) -> bool {
     let Ok(path) = project.strip_prefix(folder).map(Path::to_string_lossy) else { return false };
-    let text: String = GRADLE_SETTINGS.map(|name| walk::text_of(&folder.join(name))).concat();
+    let text: String = GRADLE_SETTINGS.map(|name| walk::read_text(&folder.join(name))).concat();
     let lines = text.lines().filter(|line| !line.contains("includeBuild") && !line.contains("rootProject"));
-    let mut words = lines.flat_map(|line| line.split(['"', '\'']).skip(1).step_by(2));
-    words.any(|word| word.replace(':', "/").trim_matches('/') == path)
+    let mut names = lines.flat_map(|line| line.split(['"', '\'']).skip(1).step_by(2));
+    names.any(|name| name.replace(':', "/").trim_matches('/') == path)
 }
 
 /// The part of a failed run's output in which Maven or Gradle says what is wrong.
-fn own_words(output: &str) -> Option<String> {
+fn error_message(output: &str) -> Option<String> {
     if let Some((before, after)) = output.split_once("* What went wrong:") {
         let errors = before.lines().filter(|line| line.contains("error:") || line.starts_with("e: "));
         return Some(shorten(errors.take(2).chain(after.lines().take_while(|line| !line.starts_with("* ")))));
     }
     let errors = output.lines().filter_map(|line| Some(line.rsplit_once("[ERROR]").or(line.split_once("[FATAL]"))?.1));
     let errors = errors.take_while(|line| !line.contains("To see the full stack trace"));
-    Some(shorten(errors.map(|line| line.trim_end_matches("-> [Help 1]")))).filter(|words| !words.is_empty())
+    Some(shorten(errors.map(|line| line.trim_end_matches("-> [Help 1]")))).filter(|message| !message.is_empty())
 }
 
 fn shorten<'a>(lines: impl Iterator<Item = &'a str>) -> String {
@@ -251,7 +255,7 @@ mod tests {
             let folder = top.path().join(name);
             fs_err::create_dir_all(&folder).unwrap();
             fs_err::write(folder.join("settings.gradle"), "").unwrap();
-            let root = Tool::around(&folder, Some(top.path())).unwrap().root;
+            let root = BuildTool::containing(&folder, Some(top.path())).unwrap().root;
             assert_eq!(root, if is_included { top.path() } else { &folder }, "{name}");
         }
     }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::build::Build;
 use crate::cache::ProjectCache;
 use crate::inputs::change_time;
-use crate::model::{LANGUAGES, SourceSet};
+use crate::model::{SOURCE_EXTENSIONS, SourceSet};
 use crate::{Error, Result, Search, javac, walk};
 
 /// Declares something that a compiler copies into the classes that use it.
@@ -21,7 +21,7 @@ const INLINED: &str = concat!(
     r"|const\s+val\s+(\w+)|inline\s+(?:\w+\s+)*fun\s[^(]*?(\w+)\s*\()",
 );
 
-pub(crate) struct Classes {
+pub(crate) struct CompiledClasses {
     /// The first has `own_output` before its other class folders.
     pub(crate) sets: Vec<SourceSet>,
     jars: Vec<PathBuf>,
@@ -29,25 +29,25 @@ pub(crate) struct Classes {
     search: Search,
     key: Hasher,
     /// Where classes go that the build could not compile.
-    own_output: PathBuf,
+    javac_output: PathBuf,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
     /// The classes that are known to be current. `None` until they have been read from memory.
-    records: Option<BTreeMap<String, Record>>,
+    verified_classes: Option<BTreeMap<String, VerifiedClass>>,
     /// When this process had each source set compiled, by its output folder.
     compiled: BTreeMap<PathBuf, SystemTime>,
     /// The sources that this process has given to javac.
     by_javac: BTreeSet<PathBuf>,
     /// All source files, once a class has had to be traced to them.
-    sources: Option<Vec<Source>>,
+    sources: Option<Vec<SourceFile>>,
 }
 
 /// While the sources are as they were, the compiler would make this class again.
 #[derive(Clone, Serialize, Deserialize)]
-struct Record {
+struct VerifiedClass {
     digest: Digest,
     sources: Vec<SourceDigest>,
 }
@@ -67,7 +67,7 @@ impl From<SourceDigest> for (PathBuf, Digest) {
     }
 }
 
-struct Outdated<'a> {
+struct OutdatedClass<'a> {
     name: &'a str,
     set: &'a SourceSet,
     source: PathBuf,
@@ -86,7 +86,7 @@ struct ClassSources {
     files: Vec<PathBuf>,
 }
 
-struct Source {
+struct SourceFile {
     file: PathBuf,
     /// The position of its source set.
     set: usize,
@@ -95,27 +95,27 @@ struct Source {
     inlined: std::sync::OnceLock<Vec<String>>,
 }
 
-impl Classes {
+impl CompiledClasses {
     pub(crate) fn new(mut sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &Search) -> Self {
         let first_output = sets.first().map(|set| set.output.clone()).unwrap_or_default();
         let mut key = ProjectCache::new(search).key("classes", &first_output);
         key.optional("build", build.as_ref().map(|build| build.fingerprint.digest));
-        let mut place = key.clone();
-        place.field("output", first_output.as_os_str().as_encoded_bytes());
-        let own_output = search.host.cache.join("classes").join(format!("{:.16}", place.finish().to_string()));
+        let mut output_key = key.clone();
+        output_key.field("output", first_output.as_os_str().as_encoded_bytes());
+        let javac_output = search.host.cache.join("classes").join(format!("{:.16}", output_key.finish().to_string()));
         if let Some(first) = sets.first_mut().filter(|first| !first.sources.is_empty()) {
-            first.classes.insert(0, own_output.clone());
+            first.classes.insert(0, javac_output.clone());
         }
-        Self { sets, jars: jars.into(), build, search: search.clone(), key, own_output, state: Mutex::default() }
+        Self { sets, jars: jars.into(), build, search: search.clone(), key, javac_output, state: Mutex::default() }
     }
 
-    pub(crate) fn is(&self, name: &str, digest: Option<Digest>) -> bool {
-        if let Some(record) = self.state().record(name) {
-            return digest == Some(record.digest);
+    pub(crate) fn matches(&self, name: &str, digest: Option<Digest>) -> bool {
+        if let Some(verified) = self.state().verified(name) {
+            return digest == Some(verified.digest);
         }
         match class_file(name, &self.sets) {
             Some(file) => self.sets[file.set].sources.is_empty() && Digest::of_file(&file.path).ok() == digest,
-            None => digest.is_none() && !self.sets.iter().any(|set| usual_source(name, set).is_some()),
+            None => digest.is_none() && !self.sets.iter().any(|set| conventional_source(name, set).is_some()),
         }
     }
 
@@ -123,14 +123,14 @@ impl Classes {
         let mut state = self.state();
         let sets = &self.sets;
         let mut outdated = Vec::new();
-        let mut has_news = false;
+        let mut has_new_entries = false;
         let build_changed =
             std::cell::LazyCell::new(|| self.build.as_ref().map(|build| build.fingerprint.last_change()));
         for name in names {
             let file = class_file(name, sets);
             let digest = file.as_ref().and_then(|file| Digest::of_file(&file.path).ok());
             let is_unbuilt = file.as_ref().is_some_and(|file| sets[file.set].sources.is_empty());
-            if is_unbuilt || digest.is_some() && state.record(name).map(|record| record.digest) == digest {
+            if is_unbuilt || digest.is_some() && state.verified(name).map(|verified| verified.digest) == digest {
                 continue;
             }
             let compiled_in = file.as_ref().map(|file| file.set);
@@ -140,20 +140,20 @@ impl Classes {
             let edited = sources.iter().map(|source| change_time(source)).chain(*build_changed).max();
             let written = file.and_then(|file| fs_err::metadata(file.path).ok()?.modified().ok());
             if edited > written.max(state.compiled.get(&sets[set].output).copied()) {
-                outdated.push(Outdated {
+                outdated.push(OutdatedClass {
                     name,
                     set: &sets[set],
                     source: sources.into_iter().next().unwrap_or_default(),
                 });
             } else if let Some(digest) = digest {
                 let hash = |file: PathBuf| Some(SourceDigest { digest: Digest::of_file(&file).ok()?, file });
-                let record = Record { digest, sources: sources.into_iter().filter_map(hash).collect() };
-                state.records.get_or_insert_default().insert(name.clone(), record);
-                has_news = true;
+                let verified = VerifiedClass { digest, sources: sources.into_iter().filter_map(hash).collect() };
+                state.verified_classes.get_or_insert_default().insert(name.clone(), verified);
+                has_new_entries = true;
             }
         }
-        if has_news {
-            ProjectCache::new(&self.search).add(&self.key, &state.records);
+        if has_new_entries {
+            ProjectCache::new(&self.search).add(&self.key, &state.verified_classes);
         }
         if outdated.is_empty() {
             return Ok(false);
@@ -163,12 +163,12 @@ impl Classes {
         Ok(true)
     }
 
-    fn compile(&self, outdated: &[Outdated<'_>], state: &mut State) -> Result<()> {
+    fn compile(&self, outdated: &[OutdatedClass<'_>], state: &mut State) -> Result<()> {
         let class = outdated[0].name.trim_end_matches(".class").replace('/', ".");
-        let root = self.build.as_ref().map_or(&self.own_output, |build| &build.tool.root);
+        let root = self.build.as_ref().map_or(&self.javac_output, |build| &build.tool.root);
         let _lock = ProjectCache::new(&self.search).lock_build(root, &self.search.host)?;
-        if state.by_javac.is_empty() && self.own_output.exists() {
-            fs_err::remove_dir_all(&self.own_output)?;
+        if state.by_javac.is_empty() && self.javac_output.exists() {
+            fs_err::remove_dir_all(&self.javac_output)?;
         }
         let sets: Vec<_> = outdated.iter().map(|class| class.set).collect();
         let start = SystemTime::now();
@@ -186,7 +186,7 @@ impl Classes {
         sources.retain(|source| state.by_javac.insert(source.into()));
         let by_javac = match sources.as_slice() {
             [] => Err(String::new()),
-            sources => javac::compile(sources, &self.sets, &self.jars, &self.own_output, &self.search),
+            sources => javac::compile(sources, &self.sets, &self.jars, &self.javac_output, &self.search),
         };
         match (by_javac, failure) {
             (Ok(()), failure) => {
@@ -197,8 +197,8 @@ impl Classes {
                 Ok(())
             }
             (Err(_), Some(failure)) => Err(Error::Build(failure)),
-            (Err(words), None) => Err(Error::undecided(
-                format!("the class {class} has to be compiled, and no build tool has answered\n{words}").trim().into(),
+            (Err(errors), None) => Err(Error::undecided(
+                format!("the class {class} has to be compiled, and no build tool has answered\n{errors}").trim().into(),
                 "Name the jars that it needs with --classpath=A.jar:B.jar, or compile the project first.".into(),
             )),
         }
@@ -207,22 +207,22 @@ impl Classes {
     fn state(&self) -> MutexGuard<'_, State> {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         state
-            .records
+            .verified_classes
             .get_or_insert_with(|| ProjectCache::new(&self.search).find(&self.key, |_| true).unwrap_or_default());
         state
     }
 }
 
 impl State {
-    fn record(&self, name: &str) -> Option<&Record> {
+    fn verified(&self, name: &str) -> Option<&VerifiedClass> {
         let is_same = |source: &SourceDigest| Digest::of_file(&source.file).is_ok_and(|found| found == source.digest);
-        self.records.as_ref()?.get(name).filter(|record| record.sources.iter().all(is_same))
+        self.verified_classes.as_ref()?.get(name).filter(|verified| verified.sources.iter().all(is_same))
     }
 
     /// Returns `None` if the class is not the project's.
     fn sources_of(&mut self, name: &str, compiled_in: Option<usize>, sets: &[SourceSet]) -> Option<ClassSources> {
         let (package, class) = name.trim_end_matches(".class").rsplit_once('/').unwrap_or(("", name));
-        let usual = sets.iter().find_map(|set| usual_source(name, set));
+        let usual = sets.iter().find_map(|set| conventional_source(name, set));
         // Libraries probe for many classes that are nowhere, and none of those is worth reading every source for.
         if compiled_in.is_none() && usual.is_none() && !has_other_languages(sets) {
             return None;
@@ -233,7 +233,7 @@ impl State {
             Regex::new(&format!(r"\b(class|interface|enum|record|object|trait)\s+{}\b", regex_lite::escape(class)))
                 .ok()?;
         let package_line = format!("package {}", package.replace('/', "."));
-        let declares = |source: &&Source| {
+        let declares = |source: &&SourceFile| {
             (package.is_empty() || source.text.lines().any(|line| line.trim().trim_end_matches(';') == package_line))
                 && (source.file.file_stem().is_some_and(|stem| stem == class.trim_end_matches("Kt"))
                     || source.text.contains(class) && declaration.is_match(&source.text))
@@ -249,7 +249,7 @@ impl State {
     }
 }
 
-impl Source {
+impl SourceFile {
     fn inlined(&self) -> &[String] {
         self.inlined.get_or_init(|| {
             let pattern = Regex::new(INLINED).ok();
@@ -260,20 +260,20 @@ impl Source {
 }
 
 /// A source, and those whose constants or inline functions it uses. No class of theirs is loaded for that.
-fn with_inlined(own: &Source, all: &[Source]) -> Vec<PathBuf> {
+fn with_inlined(own: &SourceFile, all: &[SourceFile]) -> Vec<PathBuf> {
     let mut found = vec![own];
     let mut next = 0;
     while let Some(user) = found.get(next).copied() {
-        let words: BTreeSet<&str> = user.text.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+        let identifiers: BTreeSet<&str> = user.text.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
         for other in all {
             let is_named =
-                other.file.file_stem().and_then(|stem| stem.to_str()).is_some_and(|stem| words.contains(stem));
+                other.file.file_stem().and_then(|stem| stem.to_str()).is_some_and(|stem| identifiers.contains(stem));
             // Kotlin reaches these without naming their file.
             let is_top_level = walk::extension(&other.file) == "kt"
                 && (other.text.contains("const val") || other.text.contains("inline "));
             if (is_named || is_top_level)
                 && !found.iter().any(|known| known.file == other.file)
-                && other.inlined().iter().any(|name| words.contains(name.as_str()))
+                && other.inlined().iter().any(|name| identifiers.contains(name.as_str()))
             {
                 found.push(other);
             }
@@ -283,14 +283,14 @@ fn with_inlined(own: &Source, all: &[Source]) -> Vec<PathBuf> {
     found.into_iter().map(|source| source.file.clone()).collect()
 }
 
-fn read_sources(sets: &[SourceSet]) -> Vec<Source> {
+fn read_sources(sets: &[SourceSet]) -> Vec<SourceFile> {
     let folders =
         sets.iter().enumerate().flat_map(|(set, found)| found.sources.iter().map(move |folder| (set, folder)));
     let files = folders
         .flat_map(|(set, folder)| host::files_under(folder, usize::MAX).into_iter().map(move |file| (set, file)));
-    let files = files.filter(|(_, file)| LANGUAGES.contains(&walk::extension(file)));
+    let files = files.filter(|(_, file)| SOURCE_EXTENSIONS.contains(&walk::extension(file)));
     files
-        .map(|(set, file)| Source { text: walk::text_of(&file), file, set, inlined: std::sync::OnceLock::new() })
+        .map(|(set, file)| SourceFile { text: walk::read_text(&file), file, set, inlined: std::sync::OnceLock::new() })
         .collect()
 }
 
@@ -301,14 +301,14 @@ fn has_other_languages(sets: &[SourceSet]) -> bool {
 }
 
 /// The file that is named after a class, in the folder that is named after its package.
-fn usual_source(name: &str, set: &SourceSet) -> Option<PathBuf> {
+fn conventional_source(name: &str, set: &SourceSet) -> Option<PathBuf> {
     let outer = name.trim_end_matches(".class").split('$').next()?;
     let folders = set
         .sources
         .iter()
         .filter(|folder| Path::new(outer).parent().is_some_and(|package| folder.join(package).is_dir()));
     folders
-        .flat_map(|folder| LANGUAGES.map(|language| folder.join(format!("{outer}.{language}"))))
+        .flat_map(|folder| SOURCE_EXTENSIONS.map(|language| folder.join(format!("{outer}.{language}"))))
         .find(|file| file.is_file())
 }
 

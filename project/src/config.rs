@@ -14,7 +14,7 @@ use crate::{BackendChoice, Error, MaxAge, OnFailure, RemoteMode, Scope, Snapshot
 pub const NAME: &str = "pgstrata.yaml";
 const MAX_BYTES: u64 = 1 << 20;
 /// A key that is less like any known one than this gets no suggestion.
-const LEAST_LIKENESS: f64 = 0.6;
+const MIN_SIMILARITY: f64 = 0.6;
 
 /// Settings and recipes for pgstrata. Paths start at the file's folder.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -268,7 +268,7 @@ impl Server {
 }
 
 /// The documents of someone else's YAML file, with nested keys joined by dots and lists by commas.
-pub(crate) fn foreign_documents(yaml: &str) -> Result<Vec<BTreeMap<String, String>>, serde_yaml::Error> {
+pub(crate) fn flatten_documents(yaml: &str) -> Result<Vec<BTreeMap<String, String>>, serde_yaml::Error> {
     use serde_yaml::Value;
     fn text(value: &Value) -> String {
         match value {
@@ -305,10 +305,10 @@ fn suggestion(message: &str) -> Option<Suggestion<'_>> {
     let (complaint, known) =
         message.split_once(", expected ").filter(|(complaint, _)| complaint.contains("unknown "))?;
     let wrong = complaint.split('`').nth(1)?.to_lowercase();
-    let likeness = |word: &&str| strsim::jaro_winkler(&wrong, &word.to_lowercase());
+    let similarity = |word: &&str| strsim::jaro_winkler(&wrong, &word.to_lowercase());
     let nearest =
-        known.split('`').skip(1).step_by(2).max_by(|left, right| likeness(left).total_cmp(&likeness(right)))?;
-    let hint = if likeness(&nearest) < LEAST_LIKENESS {
+        known.split('`').skip(1).step_by(2).max_by(|left, right| similarity(left).total_cmp(&similarity(right)))?;
+    let hint = if similarity(&nearest) < MIN_SIMILARITY {
         format!("Expected {known}.")
     } else {
         format!("Did you mean `{nearest}`?")

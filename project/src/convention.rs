@@ -9,7 +9,7 @@ use crate::walk;
 const RESOURCES: &str = "src/main/resources";
 const MAX_DEPTH: usize = 5;
 /// Where Spring Boot, JHipster, Quarkus, Micronaut and Dropwizard expect the changelog, without the extension.
-const USUAL_NAMES: [&str; 5] = [
+const CONVENTIONAL_NAMES: [&str; 5] = [
     "db/changelog/db.changelog-master",
     "config/liquibase/master",
     "db/changeLog",
@@ -18,8 +18,8 @@ const USUAL_NAMES: [&str; 5] = [
 ];
 const EXTENSIONS: [&str; 5] = ["yaml", "yml", "xml", "json", "sql"];
 
-pub(crate) fn usual_changelogs() -> impl Iterator<Item = String> {
-    USUAL_NAMES.iter().flat_map(|name| EXTENSIONS.map(|extension| format!("{name}.{extension}")))
+pub(crate) fn conventional_changelogs() -> impl Iterator<Item = String> {
+    CONVENTIONAL_NAMES.iter().flat_map(|name| EXTENSIONS.map(|extension| format!("{name}.{extension}")))
 }
 
 /// The folders at any depth that are laid out as Maven and Gradle have it.
@@ -46,7 +46,7 @@ pub(crate) fn modules(root: &Path) -> Vec<Module> {
 pub(crate) fn build_text(folder: &Path) -> String {
     let is_build_file = |file: &PathBuf| file.ends_with("pom.xml") || walk::file_name(file).contains(".gradle");
     let files = walk::files(folder, 1, |_| false).filter(is_build_file);
-    files.filter(|file| !walk::file_name(file).starts_with("settings.")).map(|file| walk::text_of(&file)).collect()
+    files.filter(|file| !walk::file_name(file).starts_with("settings.")).map(|file| walk::read_text(&file)).collect()
 }
 
 fn module(folder: &Path) -> Module {
@@ -78,7 +78,7 @@ fn module(folder: &Path) -> Module {
 
 /// The Maven plugin's settings as far as they are written out, or else a defaults file among the resources.
 fn plugin(folder: &Path) -> Option<Plugin> {
-    let text = walk::text_of(&folder.join("pom.xml"));
+    let text = walk::read_text(&folder.join("pom.xml"));
     let mut settings = BTreeMap::new();
     if let Ok(pom) = roxmltree::Document::parse(&text) {
         let names_a_file =

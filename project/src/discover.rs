@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use liquibase_bridge::{Defaults, Invocation};
 
 use crate::build::{self, Build};
-use crate::build_tool::Tool;
-use crate::module::{self, Resolved};
+use crate::build_tool::BuildTool;
+use crate::module::{self, ResolvedModule};
 use crate::project::Project;
 use crate::selection::select_module;
 use crate::{Discovered, Discovery, Error, Result, Search, config, convention, source_scan, walk};
@@ -19,12 +19,12 @@ pub fn discover(search: &Search) -> Result<Option<Discovery>> {
         return Ok(in_project(search)?.map(|resolved| resolved.discovery));
     }
     // A defaults file beside a build is often there only for generating changesets, so an application goes first.
-    let is_beside_build = Tool::around(search.folder(), Some(search.folder())).is_some();
+    let is_beside_build = BuildTool::containing(search.folder(), Some(search.folder())).is_some();
     let is_by_variable = environment.variables.keys().any(|name| name.to_string_lossy().contains("CHANGELOG_FILE"));
     let application =
         if (is_beside_build || search.test_jvm.is_some()) && !is_by_variable { in_project(search) } else { Ok(None) };
     match application {
-        Ok(Some(resolved)) if resolved.is_certain => return Ok(Some(resolved.discovery)),
+        Ok(Some(resolved)) if resolved.is_confirmed_by_framework => return Ok(Some(resolved.discovery)),
         Err(error @ Error::Cancelled(_)) => return Err(error),
         Err(error) => tracing::warn!("{error}; going by liquibase.properties instead"),
         Ok(_) => {}
@@ -32,7 +32,7 @@ pub fn discover(search: &Search) -> Result<Option<Discovery>> {
     Ok(Some(Discovery { found: Discovered::CommandLine(search.overrides.clone().into()), description: None }))
 }
 
-fn in_project(search: &Search) -> Result<Option<Resolved>> {
+fn in_project(search: &Search) -> Result<Option<ResolvedModule>> {
     let named = search.choice.module.as_ref().and_then(|name| fs_err::canonicalize(search.folder().join(name)).ok());
     let start = named.as_deref().unwrap_or(search.folder());
     if let Some(jvm) = &search.test_jvm {
@@ -72,15 +72,15 @@ fn in_project(search: &Search) -> Result<Option<Resolved>> {
     }
 }
 
-fn tool_for(start: &Path, search: &Search) -> Result<Option<Tool>> {
-    if let Some(tool) = Tool::around(start, search.ceiling()) {
+fn tool_for(start: &Path, search: &Search) -> Result<Option<BuildTool>> {
+    if let Some(tool) = BuildTool::containing(start, search.ceiling()) {
         return Ok(Some(tool));
     }
     let mentions_liquibase = |file: &PathBuf| {
-        let text = walk::text_of(file).to_lowercase();
+        let text = walk::read_text(file).to_lowercase();
         text.contains("liquibase") || text.contains("dropwizard-migrations")
     };
-    let mut tools = Tool::below(start);
+    let mut tools = BuildTool::below(start);
     tools.retain(|tool| tool.scripts().iter().any(mentions_liquibase));
     if tools.len() > 1 {
         let choices = tools.iter().map(|tool| search.module_flag(&tool.root)).collect();
@@ -89,33 +89,41 @@ fn tool_for(start: &Path, search: &Search) -> Result<Option<Tool>> {
     Ok(tools.pop())
 }
 
-fn by_convention(start: &Path, tool: Option<&Tool>, search: &Search) -> Result<Option<Resolved>> {
+fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &Search) -> Result<Option<ResolvedModule>> {
     let root = tool.map_or(start, |tool| &tool.root);
     let modules = convention::modules(root);
     let code = source_scan::scan(root, &modules.iter().collect::<Vec<_>>(), search);
-    let project =
-        Project { search, root: root.into(), tool: tool.cloned(), build: None, modules, code, is_assumed: true };
+    let project = Project {
+        search,
+        root: root.into(),
+        tool: tool.cloned(),
+        build: None,
+        modules,
+        code,
+        is_from_convention: true,
+    };
     if search.choice.module.is_none() {
         // Which of them one application runs is for the build to say.
         let below = project.modules.iter().filter(|module| module.folder.starts_with(start));
-        module::require_one_set_up(&project, &below.collect::<Vec<_>>(), true)?;
+        module::require_single_config(&project, &below.collect::<Vec<_>>(), true)?;
     }
-    Ok(select_module(&project, start)?.or_else(|| loose_changelog(start, search)))
+    Ok(select_module(&project, start)?.or_else(|| standalone_changelog(start, search)))
 }
 
 /// A changelog with a usual name that lies in the folder or directly below it, and not among resources.
-fn loose_changelog(start: &Path, search: &Search) -> Option<Resolved> {
+fn standalone_changelog(start: &Path, search: &Search) -> Option<ResolvedModule> {
     let folders =
         walk::entries(start, 1, |_| false).filter(|entry| entry.file_type().is_dir()).map(walkdir::DirEntry::into_path);
-    let mut found = folders
-        .filter_map(|folder| Some((convention::usual_changelogs().find(|name| folder.join(name).is_file())?, folder)));
+    let mut found = folders.filter_map(|folder| {
+        Some((convention::conventional_changelogs().find(|name| folder.join(name).is_file())?, folder))
+    });
     let (name, folder) = found.next().filter(|(_, folder)| folder == start || found.next().is_none())?;
     let mut inputs = config::Liquibase { changelog_file: Some(name), ..search.overrides.clone() };
     if inputs.search_path.is_empty() && folder != search.folder() {
         inputs.search_path.push(search.show(&folder));
     }
-    Some(Resolved {
+    Some(ResolvedModule {
         discovery: Discovery { found: Discovered::CommandLine(inputs.into()), description: None },
-        is_certain: false,
+        is_confirmed_by_framework: false,
     })
 }

@@ -1,7 +1,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::build_failure::Failure;
+use crate::build_failure::BuildFailure;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -14,7 +14,7 @@ pub enum Error {
     #[error("{}{}: {message}", file.display(), line.map(|line| format!(":{line}")).unwrap_or_default())]
     Config { file: PathBuf, line: Option<usize>, message: String, hint: String },
     #[error("{0}")]
-    Build(Failure),
+    Build(BuildFailure),
     /// Each choice is the flags that make it.
     #[error("there are several {what}")]
     Ambiguous { what: &'static str, choices: Vec<String> },

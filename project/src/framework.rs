@@ -32,7 +32,7 @@ struct Marker {
 }
 
 /// Spring Boot comes last, because the others may bring parts of Spring along.
-const SIGNS: [Marker; 4] = [
+const MARKERS: [Marker; 4] = [
     Marker { framework: Framework::Quarkus, jar_prefix: "quarkus-liquibase-", in_build_file: "quarkus-liquibase" },
     Marker {
         framework: Framework::Micronaut,
@@ -48,8 +48,8 @@ const SIGNS: [Marker; 4] = [
 ];
 
 impl Framework {
-    pub(crate) fn among(jars: &[PathBuf]) -> Option<DetectedFramework> {
-        SIGNS.iter().find_map(|marker| {
+    pub(crate) fn detect(jars: &[PathBuf]) -> Option<DetectedFramework> {
+        MARKERS.iter().find_map(|marker| {
             let mut versions = jars
                 .iter()
                 .filter_map(|jar| walk::file_name(jar).strip_prefix(marker.jar_prefix)?.strip_suffix(".jar"));
@@ -59,11 +59,11 @@ impl Framework {
     }
 
     pub(crate) fn named_in(build_file: &str) -> Option<Self> {
-        SIGNS.iter().find(|marker| build_file.contains(marker.in_build_file)).map(|marker| marker.framework)
+        MARKERS.iter().find(|marker| build_file.contains(marker.in_build_file)).map(|marker| marker.framework)
     }
 
     /// Its name in the bridge, if it has settings that the bridge can ask for.
-    pub(crate) fn askable_as(self, version: &str) -> Option<&'static str> {
+    pub(crate) fn bridge_name(self, version: &str) -> Option<&'static str> {
         match self {
             // The way to resolve settings without an application came with 2.4.
             Self::SpringBoot if ["1.", "2.0.", "2.1.", "2.2.", "2.3."].iter().any(|old| version.starts_with(old)) => {

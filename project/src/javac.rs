@@ -35,7 +35,7 @@ pub(crate) fn compile(
     command.arg("-sourcepath").arg(join(sets.iter().flat_map(|set| &set.sources).collect())?);
     let output = fs_err::create_dir_all(to).and_then(|()| command.args(sources).output());
     let output = output.map_err(|error| format!("javac does not run: {error}"))?;
-    let words = String::from_utf8_lossy(&output.stderr);
-    let errors = words.lines().filter(|line| line.contains("error:")).take(MAX_MESSAGE_LINES);
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    let errors = stderr.lines().filter(|line| line.contains("error:")).take(MAX_MESSAGE_LINES);
     if output.status.success() { Ok(()) } else { Err(errors.collect::<Vec<_>>().join("\n")) }
 }

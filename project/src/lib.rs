@@ -35,7 +35,7 @@ mod settings;
 mod source_scan;
 mod walk;
 
-pub use build_failure::Failure as BuildFailure;
+pub use build_failure::BuildFailure;
 pub use choices::{BackendChoice, OnFailure, RemoteMode, Scope, Snapshots};
 pub use description::Description;
 pub use discover::discover;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 /// The extensions of the source files that a source set may have.
-pub(crate) const LANGUAGES: [&str; 4] = ["java", "kt", "groovy", "scala"];
+pub(crate) const SOURCE_EXTENSIONS: [&str; 4] = ["java", "kt", "groovy", "scala"];
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Module {

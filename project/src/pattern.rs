@@ -3,6 +3,6 @@
 use regex_lite::Regex;
 
 /// The first group of the first match.
-pub(crate) fn first(pattern: &str, text: &str) -> Option<String> {
+pub(crate) fn first_capture(pattern: &str, text: &str) -> Option<String> {
     Some(Regex::new(pattern).ok()?.captures(text)?.get(1)?.as_str().into())
 }

@@ -4,25 +4,25 @@ use std::path::Path;
 
 use liquibase_bridge::{Settings, normal_name};
 
-use crate::class_path_files::Files;
+use crate::class_path_files::ClassPathFiles;
 use crate::model::{Module, Plugin};
-use crate::settings::Chosen;
+use crate::settings::LayeredSettings;
 use crate::{Result, Search};
 
 /// `source` names the build file.
 pub(crate) fn settings(
     plugin: &Plugin,
     module: &Module,
-    files: &Files,
+    files: &ClassPathFiles,
     source: &str,
     search: &Search,
-) -> Result<Chosen> {
+) -> Result<LayeredSettings> {
     let setting = |wanted: &[&str]| {
         plugin.settings.iter().find(|(name, _)| wanted.contains(&normal_name(name).as_str())).map(|(_, value)| value)
     };
-    let mut in_build = Chosen { parameters: plugin.parameters.clone(), ..Chosen::default() };
+    let mut in_build = LayeredSettings { parameters: plugin.parameters.clone(), ..LayeredSettings::default() };
     plugin.settings.iter().for_each(|(name, value)| in_build.set_option(name, value, source));
-    let mut in_file = Chosen::default();
+    let mut in_file = LayeredSettings::default();
     if let Some(name) = setting(&["propertyfile", "defaultsfile"]) {
         let path = module.folder.join(name);
         // It may be named by its place in the output folder, so as to be filtered.
@@ -34,11 +34,11 @@ pub(crate) fn settings(
         in_file.set_from_properties(&bytes, &search.show(&path));
     }
     let file_wins = setting(&["propertyfilewilloverride"]).is_some_and(|value| value == "true");
-    let mut chosen = if file_wins {
-        in_file.lay_over(&mut in_build);
+    let mut layered = if file_wins {
+        in_file.apply_to(&mut in_build);
         in_build
     } else {
-        in_build.lay_over(&mut in_file);
+        in_build.apply_to(&mut in_file);
         in_file
     };
 
@@ -49,14 +49,14 @@ pub(crate) fn settings(
             Ok(rest) => rest.to_string_lossy().into_owned(),
             Err(_) => path.to_owned(),
         };
-        let paths: Vec<_> = chosen.settings.get(name).unwrap_or_default().split(',').map(relative).collect();
-        chosen.settings.set(name, &paths.join(","));
+        let paths: Vec<_> = layered.settings.get(name).unwrap_or_default().split(',').map(relative).collect();
+        layered.settings.set(name, &paths.join(","));
     }
-    if chosen.settings.get("count") == Some("0") {
-        chosen.settings.set("count", "");
+    if layered.settings.get("count") == Some("0") {
+        layered.settings.set("count", "");
     }
-    chosen.settings.set("setsSearchPath", "true");
-    Ok(chosen)
+    layered.settings.set("setsSearchPath", "true");
+    Ok(layered)
 }
 
 /// The Maven plugin names the lock table after the history table, which the command line does not.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::cache::ProjectCache;
 use crate::inputs::{Fingerprint, Inputs};
-use crate::pattern::first;
+use crate::pattern::first_capture;
 use crate::{Search, walk};
 
 const COMPOSE_NAMES: [&str; 4] = ["compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml"];
@@ -80,10 +80,10 @@ fn in_tests(module: &Path) -> Option<ImageReference> {
         sets.map(|set| if set.file_name() == "main" { set.path().join("resources") } else { set.into_path() });
     folders.flat_map(|folder| walk::files(&folder, usize::MAX, |_| true).collect::<Vec<_>>()).filter(is_text).find_map(
         |file| {
-            let text = Some(walk::text_of(&file))
+            let text = Some(walk::read_text(&file))
                 .filter(|text| text.contains("jdbc:tc:") || text.contains("PostgreSQLContainer"))?;
-            let image =
-                first(&format!("jdbc:tc:{IMAGE}//"), &text).or_else(|| first(&format!("\"{IMAGE}\""), &text))?;
+            let image = first_capture(&format!("jdbc:tc:{IMAGE}//"), &text)
+                .or_else(|| first_capture(&format!("\"{IMAGE}\""), &text))?;
             let image = image.trim_end_matches(':').replace("postgresql:", "postgres:");
             Some(ImageReference { version: version_of(&image)?, image, file })
         },
@@ -99,12 +99,12 @@ fn in_compose(folder: &Path) -> Option<ImageReference> {
     let mut files: Vec<_> = walk::files(folder, COMPOSE_DEPTH, |_| true).filter(is_compose).collect();
     files.sort_by_key(|file| (!COMPOSE_NAMES.contains(&walk::file_name(file)), file.components().count()));
     files.into_iter().find_map(|file| {
-        let mut image = first(&format!(r#"(?m)^\s*image:\s*["']?{IMAGE}"#), &walk::text_of(&file))?;
-        if let Some(placeholder) = first(r"(\$\{[^}]*\})", &image) {
+        let mut image = first_capture(&format!(r#"(?m)^\s*image:\s*["']?{IMAGE}"#), &walk::read_text(&file))?;
+        if let Some(placeholder) = first_capture(r"(\$\{[^}]*\})", &image) {
             let inner = &placeholder["${".len()..placeholder.len() - 1];
             let (name, default) = inner.split_once(":-").unwrap_or((inner, ""));
-            let settings = walk::text_of(&file.with_file_name(".env"));
-            let value = first(&format!(r#"(?m)^{}=["']?([\w.-]+)"#, regex_lite::escape(name)), &settings);
+            let settings = walk::read_text(&file.with_file_name(".env"));
+            let value = first_capture(&format!(r#"(?m)^{}=["']?([\w.-]+)"#, regex_lite::escape(name)), &settings);
             image = image.replace(&placeholder, value.as_deref().unwrap_or(default));
         }
         Some(ImageReference { version: version_of(&image)?, image, file })
@@ -115,14 +115,14 @@ fn in_compose(folder: &Path) -> Option<ImageReference> {
 fn in_build(folder: &Path) -> Option<ImageReference> {
     BUILD_NAMES.iter().map(|name| folder.join(name)).find_map(|file| {
         // It has to be a whole value, since a dependency such as org.postgresql:postgresql:42.7.7 ends as one does.
-        let image = first(&format!(r#"[>"'=]{IMAGE}[<"'\s]"#), &walk::text_of(&file))?;
+        let image = first_capture(&format!(r#"[>"'=]{IMAGE}[<"'\s]"#), &walk::read_text(&file))?;
         Some(ImageReference { version: version_of(&image)?, image, file })
     })
 }
 
 fn version_of(image: &str) -> Option<u32> {
     let tag = image.rsplit(':').next()?;
-    first(r"pg(\d+)", tag).or_else(|| first(r"^(\d+)", tag))?.parse().ok()
+    first_capture(r"pg(\d+)", tag).or_else(|| first_capture(r"^(\d+)", tag))?.parse().ok()
 }
 
 #[cfg(test)]

@@ -7,21 +7,21 @@ use std::sync::Arc;
 use liquibase_bridge::is_core;
 
 use crate::build::{self, Build};
-use crate::build_tool::Tool;
+use crate::build_tool::BuildTool;
 use crate::model::{Dependencies, Module, SourceSet};
-use crate::source_scan::{self, Code};
+use crate::source_scan::{self, StartupCode};
 use crate::{Error, Search, TestJvm};
 
 /// A build's modules, as its tool has described them or as convention has them.
 pub(crate) struct Project<'a> {
     pub(crate) search: &'a Search,
     pub(crate) root: PathBuf,
-    pub(crate) tool: Option<Tool>,
+    pub(crate) tool: Option<BuildTool>,
     pub(crate) build: Option<Build>,
     pub(crate) modules: Vec<Module>,
-    pub(crate) code: BTreeMap<PathBuf, Code>,
+    pub(crate) code: BTreeMap<PathBuf, StartupCode>,
     /// Whether the modules come from convention.
-    pub(crate) is_assumed: bool,
+    pub(crate) is_from_convention: bool,
 }
 
 impl<'a> Project<'a> {
@@ -32,7 +32,15 @@ impl<'a> Project<'a> {
             modules.iter().any(|user| has_liquibase(user) && (user.folder == module.folder || user.depends_on(module)))
         };
         let code = source_scan::scan(&root, &modules.iter().filter(takes_part).collect::<Vec<_>>(), search);
-        Self { search, root, tool: Some(build.tool.clone()), build: Some(build), modules, code, is_assumed: false }
+        Self {
+            search,
+            root,
+            tool: Some(build.tool.clone()),
+            build: Some(build),
+            modules,
+            code,
+            is_from_convention: false,
+        }
     }
 
     pub(crate) fn of_test_jvm(jvm: &Arc<TestJvm>, search: &'a Search) -> Self {
@@ -45,7 +53,7 @@ impl<'a> Project<'a> {
         };
         let root = search.folder().into();
         let code = BTreeMap::new();
-        Self { search, root, tool: None, build: None, modules: vec![module], code, is_assumed: false }
+        Self { search, root, tool: None, build: None, modules: vec![module], code, is_from_convention: false }
     }
 
     pub(crate) fn cannot_resolve(&self, dependency: &str) -> Error {
@@ -55,8 +63,8 @@ impl<'a> Project<'a> {
             .map_or_else(|| std::io::Error::other(cause.clone()).into(), |tool| build::failure(tool, cause.clone()))
     }
 
-    pub(crate) fn code_of(&self, module: &Module) -> &Code {
-        static NONE: Code = Code { has_main_class: false, default_profile: None, set_ups: Vec::new() };
+    pub(crate) fn startup_code_of(&self, module: &Module) -> &StartupCode {
+        static NONE: StartupCode = StartupCode { has_main_class: false, default_profile: None, configs: Vec::new() };
         self.code.get(&module.folder).unwrap_or(&NONE)
     }
 
@@ -64,8 +72,8 @@ impl<'a> Project<'a> {
         let names = ["application", "config/application"].into_iter();
         let mut names =
             names.flat_map(|name| ["properties", "yml", "yaml"].map(|extension| format!("{name}.{extension}")));
-        let has_settings = |set: &SourceSet| names.any(|name| set.origin_of(&name).is_some());
-        self.code_of(module).has_main_class || module.source_set("main").is_some_and(has_settings)
+        let has_settings = |set: &SourceSet| names.any(|name| set.sources_of_resource(&name).is_some());
+        self.startup_code_of(module).has_main_class || module.source_set("main").is_some_and(has_settings)
     }
 }
 

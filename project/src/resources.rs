@@ -10,14 +10,14 @@ use crate::model::{Filtering, ResourceFolder, SourceSet};
 use crate::walk;
 
 /// Neither Maven nor Gradle copies what editors and version control leave lying about.
-const NEVER_COPIED: [&str; 9] =
+const DEFAULT_EXCLUDES: [&str; 9] =
     ["*~", "#*#", ".#*", "._*", ".DS_Store", ".git", ".gitignore", ".gitattributes", ".svn"];
 /// Maven does not filter these, whatever it is told.
 const NEVER_FILTERED: [&str; 5] = ["jpg", "jpeg", "gif", "bmp", "png"];
 
 /// The files from which the build makes one resource.
 #[derive(Debug)]
-pub(crate) struct Origin {
+pub(crate) struct ResourceSources {
     pub(crate) files: Vec<PathBuf>,
     /// Set unless the resource is sure to be a plain copy of the first.
     pub(crate) needs_build: bool,
@@ -30,19 +30,19 @@ pub(crate) struct Listing {
 }
 
 impl SourceSet {
-    pub(crate) fn origin_of(&self, name: &str) -> Option<Origin> {
-        let mut origin = Origin { files: Vec::new(), needs_build: false };
+    pub(crate) fn sources_of_resource(&self, name: &str) -> Option<ResourceSources> {
+        let mut sources = ResourceSources { files: Vec::new(), needs_build: false };
         for resources in &self.resources {
             let Some(inner) = resources.inner_name(name) else { continue };
             let file = resources.folder.join(inner);
             if file.is_file() && resources.copies(inner) {
-                origin.needs_build |= resources.may_change(inner, &file);
-                origin.files.extend(Some(file).filter(|file| !origin.files.contains(file)));
+                sources.needs_build |= resources.may_change(inner, &file);
+                sources.files.extend(Some(file).filter(|file| !sources.files.contains(file)));
             }
         }
         // Which of two files with one name wins is the build's business.
-        origin.needs_build |= origin.files.len() > 1;
-        Some(origin).filter(|origin| !origin.files.is_empty())
+        sources.needs_build |= sources.files.len() > 1;
+        Some(sources).filter(|sources| !sources.files.is_empty())
     }
 
     pub(crate) fn folders_of(&self, name: &str) -> impl Iterator<Item = PathBuf> {
@@ -92,11 +92,11 @@ impl ResourceFolder {
     }
 
     fn copies(&self, inner: &str) -> bool {
-        let is_litter = |part: &str| !part.starts_with(char::is_alphanumeric) || part.ends_with('~');
-        let mut odd_parts = inner.split('/').filter(|part| is_litter(part));
+        let may_be_excluded = |part: &str| !part.starts_with(char::is_alphanumeric) || part.ends_with('~');
+        let mut suspects = inner.split('/').filter(|part| may_be_excluded(part));
         (self.includes.is_empty() || matches_any(&self.includes, inner))
             && !matches_any(&self.excludes, inner)
-            && !odd_parts.any(|part| matches_any(&NEVER_COPIED, part))
+            && !suspects.any(|part| matches_any(&DEFAULT_EXCLUDES, part))
     }
 
     fn may_change(&self, inner: &str, file: &Path) -> bool {
@@ -105,7 +105,7 @@ impl ResourceFolder {
             Filtering::AllBut(unchanged) => !matches_any(unchanged, inner),
             Filtering::Delimited(_) if NEVER_FILTERED.contains(&walk::extension(file)) => false,
             Filtering::Delimited(delimiters) => {
-                let text = walk::text_of(file);
+                let text = walk::read_text(file);
                 delimiters.iter().any(|delimiter| has_placeholder(&text, delimiter))
             }
         }
@@ -169,7 +169,7 @@ mod tests {
             filtering: Filtering::Delimited(vec!["@".into()]),
         };
         let set = SourceSet { resources: vec![folder], ..SourceSet::default() };
-        let needs_build = |name| set.origin_of(name).map(|origin| origin.needs_build);
+        let needs_build = |name| set.sources_of_resource(name).map(|sources| sources.needs_build);
         assert_eq!(
             ["db/log/a.sql", "db/log/b.sql", "db/log/c.txt", "a.sql"].map(needs_build),
             [Some(false), Some(true), None, None]

@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use crate::model::{Dependencies, Module};
-use crate::module::{self, Resolved};
+use crate::module::{self, ResolvedModule};
 use crate::project::{Project, has_liquibase};
 use crate::{Error, Framework, Result, walk};
 
 /// Parts of the names of dependencies that Liquibase runs on, or with which a framework reads its settings.
-const INDISPENSABLE: [&str; 13] = [
+const REQUIRED_DEPENDENCIES: [&str; 13] = [
     "liquibase",
     "dropwizard-migrations",
     "snakeyaml",
@@ -28,12 +28,12 @@ const FRAMEWORK_GROUPS: [&str; 4] =
     ["org.springframework.boot:", "org.springframework:", "io.quarkus:", "io.micronaut"];
 
 /// An application goes before a library, and one in the folder before one that only uses what is there.
-pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Option<Resolved>> {
+pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Option<ResolvedModule>> {
     let around =
         project.modules.iter().filter(|module| start.starts_with(&module.folder)).max_by_key(|module| &module.folder);
     let is_inside =
         |module: &Module| module.folder.starts_with(start) || around.is_some_and(|own| own.folder == module.folder);
-    let is_candidate = |module: &&Module| project.is_assumed || has_liquibase(module);
+    let is_candidate = |module: &&Module| project.is_from_convention || has_liquibase(module);
     if let Some(name) = &project.search.choice.module {
         let has_name = |module: &&Module| module.id == *name || module.id.rsplit(':').next() == Some(name);
         let is_folder = project.search.folder().join(name).is_dir();
@@ -75,16 +75,16 @@ pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Optio
     unresolved.find(|name| name.contains("liquibase")).map_or(Ok(None), |name| Err(project.cannot_resolve(name)))
 }
 
-fn only_one_of(project: &Project<'_>, peers: &[&Module]) -> Result<Option<Resolved>> {
+fn only_one_of(project: &Project<'_>, peers: &[&Module]) -> Result<Option<ResolvedModule>> {
     let is_library_of_peer = |module: &Module| {
-        !project.code_of(module).has_main_class
+        !project.startup_code_of(module).has_main_class
             && module.plugin.is_none()
             && peers.iter().any(|peer| peer.depends_on(module) && !module.depends_on(peer))
     };
     let mut found = Vec::new();
     for module in peers.iter().filter(|module| !is_library_of_peer(module)) {
         // Once it is plain that the user has to choose, no more frameworks are asked.
-        let outcome = if found.len() > 1 && !project.is_assumed {
+        let outcome = if found.len() > 1 && !project.is_from_convention {
             Some(Ok(None))
         } else {
             resolve(project, module).transpose().map(|found| found.map(Some))
@@ -101,17 +101,17 @@ fn only_one_of(project: &Project<'_>, peers: &[&Module]) -> Result<Option<Resolv
     found.pop().map_or(Ok(None), |(_, outcome)| outcome)
 }
 
-fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<Resolved>> {
-    match indispensable_but_missing(&module.dependencies) {
+fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<ResolvedModule>> {
+    match missing_required_dependency(&module.dependencies) {
         Some(name) => Err(project.cannot_resolve(name)),
         None => module::resolve(project, module),
     }
 }
 
-fn indispensable_but_missing(dependencies: &Dependencies) -> Option<&String> {
-    let has_framework = std::cell::LazyCell::new(|| Framework::among(&dependencies.class_path).is_some());
+fn missing_required_dependency(dependencies: &Dependencies) -> Option<&String> {
+    let has_framework = std::cell::LazyCell::new(|| Framework::detect(&dependencies.class_path).is_some());
     dependencies.missing.iter().find(|name| {
-        INDISPENSABLE.iter().any(|part| name.contains(part))
+        REQUIRED_DEPENDENCIES.iter().any(|part| name.contains(part))
             || FRAMEWORK_GROUPS.iter().any(|group| name.starts_with(group)) && !*has_framework
     })
 }
@@ -130,7 +130,7 @@ mod tests {
     fn a_missing_starter_matters_only_if_it_may_have_brought_the_framework() {
         let matters = |missing: &str, jar: &str| {
             let dependencies = Dependencies { class_path: vec![jar.into()], missing: vec![missing.into()] };
-            indispensable_but_missing(&dependencies).is_some()
+            missing_required_dependency(&dependencies).is_some()
         };
         let starter = "org.springframework.boot:spring-boot-starter-graphql:3.5.0";
         assert!(!matters(starter, "spring-boot-3.5.0.jar"));

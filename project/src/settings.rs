@@ -7,7 +7,7 @@ use liquibase_bridge::{Settings, normal_name};
 
 use crate::{Search, config};
 
-const NAMES: [KnownSetting; 15] = [
+const KNOWN_SETTINGS: [KnownSetting; 15] = [
     KnownSetting { bridge_name: "changeLog", flag: "--changelog-file", aliases: &["changelogfile", "changelog"] },
     KnownSetting { bridge_name: "contexts", flag: "--contexts", aliases: &["contexts", "contextfilter"] },
     KnownSetting { bridge_name: "labels", flag: "--label-filter", aliases: &["labels", "labelfilter"] },
@@ -53,7 +53,7 @@ const NAMES: [KnownSetting; 15] = [
     KnownSetting { bridge_name: "username", flag: "--username", aliases: &["username", "user"] },
 ];
 /// Settings of a plugin or of a defaults file that are not about the update, by the start of their names.
-const NOT_OF_THE_UPDATE: [&str; 14] = [
+const IGNORED_SETTING_PREFIXES: [&str; 14] = [
     "classpath",
     "defaultsfile",
     "diff",
@@ -69,10 +69,10 @@ const NOT_OF_THE_UPDATE: [&str; 14] = [
     "verbose",
     "version",
 ];
-const PARAMETER: &str = "parameter.";
+const PARAMETER_PREFIX: &str = "parameter.";
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Chosen {
+pub(crate) struct LayeredSettings {
     pub(crate) settings: Settings,
     pub(crate) parameters: BTreeMap<String, String>,
     /// Liquibase's global settings, which it reads from its environment.
@@ -89,15 +89,15 @@ struct KnownSetting {
     aliases: &'static [&'static str],
 }
 
-impl Chosen {
+impl LayeredSettings {
     /// What the user has set by flag, in the recipe, or in Liquibase's own variables.
-    pub(crate) fn by_user(search: &Search) -> Self {
-        let mut chosen = Self::default();
+    pub(crate) fn user_overrides(search: &Search) -> Self {
+        let mut layered = Self::default();
         for (name, value) in &search.host.environment.variables {
             let name = name.to_string_lossy();
             let value = value.to_string_lossy();
-            if let Some(own) = name.strip_prefix("LIQUIBASE_").and_then(bridge_name) {
-                chosen.set(own, &value, &name);
+            if let Some(known) = name.strip_prefix("LIQUIBASE_").and_then(bridge_name) {
+                layered.set(known, &value, &name);
             }
         }
         let config::Liquibase { changelog_file, contexts, label_filter, .. } = &search.overrides;
@@ -110,16 +110,16 @@ impl Chosen {
             ("tag", search.overrides.to_tag.clone()),
         ];
         for (name, value) in named.into_iter().filter_map(|(name, value)| Some((name, value?))) {
-            chosen.set(name, &value, "given");
+            layered.set(name, &value, "given");
         }
         for (name, value) in search.overrides.args.iter().filter_map(|argument| argument.split_once('=')) {
             match name.strip_prefix("-D") {
-                Some(parameter) => drop(chosen.parameters.insert(parameter.into(), value.into())),
-                None => chosen.set_option(name.trim_start_matches('-'), value, "given"),
+                Some(parameter) => drop(layered.parameters.insert(parameter.into(), value.into())),
+                None => layered.set_option(name.trim_start_matches('-'), value, "given"),
             }
         }
-        chosen.parameters.extend(search.overrides.properties.clone());
-        chosen
+        layered.parameters.extend(search.overrides.properties.clone());
+        layered
     }
 
     pub(crate) fn set(&mut self, name: &str, value: &str, source: &str) {
@@ -130,11 +130,11 @@ impl Chosen {
     /// Takes a setting under any of the names that Liquibase has for it.
     pub(crate) fn set_option(&mut self, name: &str, value: &str, source: &str) {
         let plain = name.trim_start_matches("liquibase.");
-        if let Some(parameter) = name.strip_prefix(PARAMETER) {
+        if let Some(parameter) = name.strip_prefix(PARAMETER_PREFIX) {
             self.parameters.insert(parameter.into(), value.into());
-        } else if let Some(own) = bridge_name(name).or_else(|| bridge_name(plain)) {
-            self.set(own, value, source);
-        } else if !NOT_OF_THE_UPDATE.iter().any(|start| normal_name(plain).starts_with(start)) {
+        } else if let Some(known) = bridge_name(name).or_else(|| bridge_name(plain)) {
+            self.set(known, value, source);
+        } else if !IGNORED_SETTING_PREFIXES.iter().any(|start| normal_name(plain).starts_with(start)) {
             self.variables.insert(format!("liquibase.{plain}"), value.into());
         }
     }
@@ -145,7 +145,7 @@ impl Chosen {
         }
     }
 
-    pub(crate) fn lay_over(&self, other: &mut Self) {
+    pub(crate) fn apply_to(&self, other: &mut Self) {
         for (name, source) in &self.sources {
             other.set(name, self.settings.get(name).unwrap_or_default(), source);
         }
@@ -154,7 +154,7 @@ impl Chosen {
     }
 
     /// Takes the search path out of the settings.
-    pub(crate) fn take_folders(&mut self) -> Vec<PathBuf> {
+    pub(crate) fn take_search_path(&mut self) -> Vec<PathBuf> {
         let list = self.settings.0.remove("searchPath").unwrap_or_default();
         list.split(',').map(str::trim).filter(|folder| !folder.is_empty()).map(PathBuf::from).collect()
     }
@@ -163,13 +163,13 @@ impl Chosen {
 pub(crate) fn bridge_name(name: &str) -> Option<&'static str> {
     let normal = normal_name(name);
     let normal = normal.strip_prefix("command").map_or(&*normal, |rest| rest.strip_prefix("update").unwrap_or(rest));
-    NAMES.iter().find(|known| known.aliases.contains(&normal)).map(|known| known.bridge_name)
+    KNOWN_SETTINGS.iter().find(|known| known.aliases.contains(&normal)).map(|known| known.bridge_name)
 }
 
 /// How the user decides a setting.
 pub(crate) fn flag_for(name: &str) -> String {
-    match NAMES.iter().find(|known| known.bridge_name == name) {
+    match KNOWN_SETTINGS.iter().find(|known| known.bridge_name == name) {
         Some(known) => format!("{}=VALUE", known.flag),
-        None => format!("-D{}=VALUE", name.strip_prefix(PARAMETER).unwrap_or("NAME")),
+        None => format!("-D{}=VALUE", name.strip_prefix(PARAMETER_PREFIX).unwrap_or("NAME")),
     }
 }

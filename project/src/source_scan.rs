@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
 use crate::cache::ProjectCache;
-use crate::model::{LANGUAGES, Module};
-use crate::pattern::first;
+use crate::model::{Module, SOURCE_EXTENSIONS};
+use crate::pattern::first_capture;
 use crate::{Search, walk};
 
-const MAIN_CLASS_SIGNS: [&str; 7] = [
+const MAIN_CLASS_MARKERS: [&str; 7] = [
     "@SpringBootApplication",
     "SpringApplication.run(",
     "@QuarkusMain",
@@ -24,7 +24,7 @@ const MAIN_CLASS_SIGNS: [&str; 7] = [
     ": Application<",
 ];
 /// An edit to a file without any of these cannot make it a place where Liquibase is set up, short of a rewrite.
-const WORTH_WATCHING: [&str; 6] =
+const RELEVANT_MARKERS: [&str; 6] =
     ["Liquibase", "MigrationsBundle", "@Configuration", "@Bean", "void main(", "fun main("];
 /// The bridge's name for each property of `SpringLiquibase`.
 const PROPERTIES: [(&str, &str); 11] = [
@@ -43,10 +43,11 @@ const PROPERTIES: [(&str, &str); 11] = [
 
 /// One module's.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Code {
+pub(crate) struct StartupCode {
     pub(crate) has_main_class: bool,
     pub(crate) default_profile: Option<DefaultProfile>,
-    pub(crate) set_ups: Vec<SetUp>,
+    #[serde(rename = "set_ups")]
+    pub(crate) configs: Vec<ProgrammaticConfig>,
 }
 
 /// The profile that a main class falls back to.
@@ -67,15 +68,15 @@ impl From<DefaultProfile> for (String, PathBuf) {
 
 /// A place where the application sets Liquibase up by itself, such as a `SpringLiquibase` bean.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct SetUp {
+pub(crate) struct ProgrammaticConfig {
     pub(crate) file: PathBuf,
     pub(crate) is_spring: bool,
     /// By the bridge's names. What is not here is left at Liquibase's default.
-    pub(crate) values: BTreeMap<String, Value>,
+    pub(crate) values: BTreeMap<String, SettingValue>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Value {
+pub(crate) enum SettingValue {
     Literal(String),
     /// It is handed on from `spring.liquibase.*`.
     FromSettings,
@@ -83,105 +84,105 @@ pub(crate) enum Value {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Scan {
-    modules: BTreeMap<PathBuf, Code>,
+struct CachedScan {
+    modules: BTreeMap<PathBuf, StartupCode>,
     /// The folders, whose times move when a file is added, and the files that are worth watching.
     paths: Vec<PathBuf>,
     stamp: Digest,
 }
 
 /// By the folder of each module.
-pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMap<PathBuf, Code> {
+pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMap<PathBuf, StartupCode> {
     let main_sets = || modules.iter().filter_map(|module| Some((&module.folder, module.source_set("main")?)));
     let cache = ProjectCache::new(search);
     let mut key = cache.key("code", root);
     for folder in main_sets().flat_map(|(_, set)| &set.sources) {
         key.field("sources", folder.as_os_str().as_encoded_bytes());
     }
-    let latest = cache.find::<Scan>(&key, |_| true);
+    let latest = cache.find::<CachedScan>(&key, |_| true);
     if let Some(scan) = latest.filter(|scan| !search.refresh && host::stamp("code", &scan.paths).0 == scan.stamp) {
         return scan.modules;
     }
     let mut found = BTreeMap::new();
     let mut paths = Vec::new();
     for (folder, set) in main_sets() {
-        let code: &mut Code = found.entry(folder.clone()).or_default();
+        let code: &mut StartupCode = found.entry(folder.clone()).or_default();
         paths.extend(set.sources.iter().cloned());
         for entry in
             set.sources.iter().flat_map(|sources| WalkDir::new(sources).min_depth(1).sort_by_file_name()).flatten()
         {
-            let is_source = LANGUAGES.contains(&walk::extension(entry.path()));
-            if entry.file_type().is_dir() || is_source && code.read(entry.path(), &walk::text_of(entry.path())) {
+            let is_source = SOURCE_EXTENSIONS.contains(&walk::extension(entry.path()));
+            if entry.file_type().is_dir() || is_source && code.read(entry.path(), &walk::read_text(entry.path())) {
                 paths.push(entry.into_path());
             }
         }
     }
     let (stamp, is_settled) = host::stamp("code", &paths);
-    let scan = Scan { modules: found, paths, stamp };
+    let scan = CachedScan { modules: found, paths, stamp };
     if is_settled && search.revision.is_none() {
         cache.add(&key, &scan);
     }
     scan.modules
 }
 
-impl Code {
+impl StartupCode {
     /// Returns whether the file is worth watching.
     fn read(&mut self, file: &Path, text: &str) -> bool {
-        let is_main_class = MAIN_CLASS_SIGNS.iter().any(|sign| text.contains(sign));
+        let is_main_class = MAIN_CLASS_MARKERS.iter().any(|marker| text.contains(marker));
         if is_main_class
             || text.contains("Liquibase(")
             || text.contains("SpringLiquibase")
             || text.contains("MigrationsBundle")
         {
             let text = without_comments(text);
-            self.has_main_class |= MAIN_CLASS_SIGNS.iter().any(|sign| text.contains(sign));
+            self.has_main_class |= MAIN_CLASS_MARKERS.iter().any(|marker| text.contains(marker));
             // JHipster's helper falls back to its development profile.
             let of_jhipster = text.contains("DefaultProfileUtil.addDefaultProfile(").then(|| "dev".into());
-            let profile = of_jhipster.or_else(|| first(r#"defaultEnvironments\(\s*"([^"]+)""#, &text));
+            let profile = of_jhipster.or_else(|| first_capture(r#"defaultEnvironments\(\s*"([^"]+)""#, &text));
             self.default_profile =
                 profile.map(|name| DefaultProfile { name, file: file.into() }).or(self.default_profile.take());
-            self.read_set_ups(file, &text);
+            self.read_configs(file, &text);
         }
-        is_main_class || WORTH_WATCHING.iter().any(|sign| text.contains(sign))
+        is_main_class || RELEVANT_MARKERS.iter().any(|marker| text.contains(marker))
     }
 
-    fn read_set_ups(&mut self, file: &Path, text: &str) {
+    fn read_configs(&mut self, file: &Path, text: &str) {
         let named =
             [r"getMigrationsFileName\(\)[^{=]*(?:\{\s*return|=)\s*([^;\n}]+)", r"(?:\bnew |= *)Liquibase\(\s*([^,]+),"];
         if let Some(name) =
-            named.iter().find_map(|pattern| first(pattern, text)).filter(|_| !text.contains("SpringLiquibase"))
+            named.iter().find_map(|pattern| first_capture(pattern, text)).filter(|_| !text.contains("SpringLiquibase"))
         {
             let mut values = BTreeMap::from([("changeLog".into(), value_of(&name, text))]);
-            let contexts = first(r"\.update\(\s*(?:new )?(?:Contexts\()?\s*([^,)]*)", text)
+            let contexts = first_capture(r"\.update\(\s*(?:new )?(?:Contexts\()?\s*([^,)]*)", text)
                 .filter(|_| text.contains("Liquibase("));
             let contexts = contexts.filter(|contexts| !["", "null", "\"\""].contains(&contexts.trim()));
             values.extend(contexts.map(|contexts| ("contexts".into(), value_of(&contexts, text))));
-            self.set_ups.push(SetUp { file: file.into(), is_spring: false, values });
+            self.configs.push(ProgrammaticConfig { file: file.into(), is_spring: false, values });
         }
-        let makes_one = r"((?:new |= *|return )\w*SpringLiquibase\(|SpringLiquibaseUtil\.create|(?:extends|:) \w*SpringLiquibase *[({])";
+        let instantiation = r"((?:new |= *|return )\w*SpringLiquibase\(|SpringLiquibaseUtil\.create|(?:extends|:) \w*SpringLiquibase *[({])";
         for (index, part) in text.split("@Bean").enumerate() {
             let is_bean = index > 0;
-            if first(makes_one, part).is_none() {
+            if first_capture(instantiation, part).is_none() {
                 continue;
             }
-            let set_up = SetUp { file: file.into(), is_spring: true, values: properties_in(part, text) };
+            let config = ProgrammaticConfig { file: file.into(), is_spring: true, values: properties_in(part, text) };
             // A subclass and the code that makes one are a single set-up.
-            match self.set_ups.iter_mut().find(|other| other.is_spring && !is_bean && other.changelog().is_none()) {
-                Some(other) => other.values.extend(set_up.values),
-                None => self.set_ups.push(set_up),
+            match self.configs.iter_mut().find(|other| other.is_spring && !is_bean && other.changelog().is_none()) {
+                Some(other) => other.values.extend(config.values),
+                None => self.configs.push(config),
             }
         }
     }
 }
 
-impl SetUp {
+impl ProgrammaticConfig {
     pub(crate) fn changelog(&self) -> Option<&str> {
-        if let Some(Value::Literal(name)) = self.values.get("changeLog") { Some(name) } else { None }
+        if let Some(SettingValue::Literal(name)) = self.values.get("changeLog") { Some(name) } else { None }
     }
 }
 
 /// Takes Java's setters and Kotlin's assignments.
-fn properties_in(part: &str, file: &str) -> BTreeMap<String, Value> {
+fn properties_in(part: &str, file: &str) -> BTreeMap<String, SettingValue> {
     let mut values = BTreeMap::new();
     for (property, name) in PROPERTIES {
         let pattern =
@@ -189,26 +190,30 @@ fn properties_in(part: &str, file: &str) -> BTreeMap<String, Value> {
         let Ok(pattern) = Regex::new(&pattern) else { continue };
         for found in pattern.captures_iter(part).filter_map(|found| found.iter().skip(1).flatten().next()) {
             let value = value_of(found.as_str(), file);
-            let is_contested = values.get(name).is_some_and(|earlier| *earlier != value);
-            values.insert(name.to_owned(), if is_contested { Value::Computed } else { value });
+            let is_conflicting = values.get(name).is_some_and(|earlier| *earlier != value);
+            values.insert(name.to_owned(), if is_conflicting { SettingValue::Computed } else { value });
         }
     }
     values
 }
 
-fn value_of(expression: &str, file: &str) -> Value {
-    let literal = |text: &str| first(r#"^"([^"\\$]*)"$"#, text.trim());
+fn value_of(expression: &str, file: &str) -> SettingValue {
+    let literal = |text: &str| first_capture(r#"^"([^"\\$]*)"$"#, text.trim());
     let constant = || {
-        let name = first(r"^([A-Z][A-Z_0-9]*)$", expression.trim())?;
-        literal(&first(&format!(r"\b{name}\b[^=;\n]*=\s*([^;\n]+)"), file)?)
+        let name = first_capture(r"^([A-Z][A-Z_0-9]*)$", expression.trim())?;
+        literal(&first_capture(&format!(r"\b{name}\b[^=;\n]*=\s*([^;\n]+)"), file)?)
     };
     let of_settings = || {
-        let holder =
-            first(r"LiquibaseProperties\s+(\w+)", file).or_else(|| first(r"(\w+)\s*:\s*LiquibaseProperties", file))?;
-        (expression.contains(&format!("{holder}.")) && !expression.contains(['+', '?', '"']))
-            .then_some(Value::FromSettings)
+        let properties_variable = first_capture(r"LiquibaseProperties\s+(\w+)", file)
+            .or_else(|| first_capture(r"(\w+)\s*:\s*LiquibaseProperties", file))?;
+        (expression.contains(&format!("{properties_variable}.")) && !expression.contains(['+', '?', '"']))
+            .then_some(SettingValue::FromSettings)
     };
-    literal(expression).or_else(constant).map(Value::Literal).or_else(of_settings).unwrap_or(Value::Computed)
+    literal(expression)
+        .or_else(constant)
+        .map(SettingValue::Literal)
+        .or_else(of_settings)
+        .unwrap_or(SettingValue::Computed)
 }
 
 /// Imports go too, since they name classes without using them.
@@ -223,10 +228,10 @@ fn without_comments(text: &str) -> String {
 mod tests {
     use super::*;
 
-    fn set_ups(text: &str) -> Vec<String> {
-        let mut code = Code::default();
+    fn configs(text: &str) -> Vec<String> {
+        let mut code = StartupCode::default();
         code.read(Path::new("Config.java"), text);
-        code.set_ups.iter().map(|set_up| format!("{:?}", set_up.values)).collect()
+        code.configs.iter().map(|config| format!("{:?}", config.values)).collect()
     }
 
     #[test]
@@ -242,16 +247,16 @@ mod tests {
             @Bean Clock clock() { other.setContexts("x"); } }"#;
         let expected =
             r#"{"changeLog": Literal("classpath:a.xml"), "contexts": FromSettings, "defaultSchema": Computed}"#;
-        assert_eq!(set_ups(java), [expected]);
+        assert_eq!(configs(java), [expected]);
     }
 
     #[test]
     fn kotlin_beans_and_plain_calls_are_read_and_comments_are_not() {
         let kotlin = "@Bean fun one() = SpringLiquibase().apply {\n changeLog = \"a.xml\"\n}\n\
                       @Bean fun two(): SpringLiquibase {\n val it = SpringLiquibase()\n it.changeLog = \"$name.xml\"\n}";
-        assert_eq!(set_ups(kotlin), [r#"{"changeLog": Literal("a.xml")}"#, r#"{"changeLog": Computed}"#]);
+        assert_eq!(configs(kotlin), [r#"{"changeLog": Literal("a.xml")}"#, r#"{"changeLog": Computed}"#]);
         let plain = r#"new Liquibase("a.xml", files, database).update(new Contexts("prod"));"#;
-        assert_eq!(set_ups(plain), [r#"{"changeLog": Literal("a.xml"), "contexts": Literal("prod")}"#]);
-        assert!(set_ups("/* bean = new SpringLiquibase(); */ @Autowired SpringLiquibase bean;").is_empty());
+        assert_eq!(configs(plain), [r#"{"changeLog": Literal("a.xml"), "contexts": Literal("prod")}"#]);
+        assert!(configs("/* bean = new SpringLiquibase(); */ @Autowired SpringLiquibase bean;").is_empty());
     }
 }

@@ -4,23 +4,27 @@ use std::path::{Path, PathBuf};
 
 use walkdir::{DirEntry, WalkDir};
 
-const NOT_WRITTEN_BY_HAND: [&str; 6] = ["node_modules", "target", "build", "out", "dist", "vendor"];
+const GENERATED_FOLDERS: [&str; 6] = ["node_modules", "target", "build", "out", "dist", "vendor"];
 
 /// The files and folders down to a depth, in order, without those below a folder that `enters` refuses.
-pub(crate) fn entries(root: &Path, depth: usize, enters: impl Fn(&Path) -> bool) -> impl Iterator<Item = DirEntry> {
+pub(crate) fn entries(
+    root: &Path,
+    depth: usize,
+    descends_into: impl Fn(&Path) -> bool,
+) -> impl Iterator<Item = DirEntry> {
     let walk = WalkDir::new(root).max_depth(depth).sort_by_file_name().into_iter();
     let is_wanted = move |entry: &DirEntry| {
         let name = entry.file_name().to_string_lossy();
         // A package may be named `build` too.
-        let is_output = NOT_WRITTEN_BY_HAND.contains(&&*name) && !is_in_sources(entry);
+        let is_output = GENERATED_FOLDERS.contains(&&*name) && !is_in_sources(entry);
         let is_left_out = entry.file_type().is_dir() && (name.starts_with('.') || is_output);
-        entry.depth() == 0 || !is_left_out && (entry.depth() == 1 || entry.path().parent().is_some_and(&enters))
+        entry.depth() == 0 || !is_left_out && (entry.depth() == 1 || entry.path().parent().is_some_and(&descends_into))
     };
     walk.filter_entry(is_wanted).flatten()
 }
 
-pub(crate) fn files(root: &Path, depth: usize, enters: impl Fn(&Path) -> bool) -> impl Iterator<Item = PathBuf> {
-    entries(root, depth, enters).filter(|entry| !entry.file_type().is_dir()).map(DirEntry::into_path)
+pub(crate) fn files(root: &Path, depth: usize, descends_into: impl Fn(&Path) -> bool) -> impl Iterator<Item = PathBuf> {
+    entries(root, depth, descends_into).filter(|entry| !entry.file_type().is_dir()).map(DirEntry::into_path)
 }
 
 /// The files of a project that people write.
@@ -42,7 +46,7 @@ pub(crate) fn extension(path: &Path) -> &str {
 }
 
 /// A file that cannot be read says nothing.
-pub(crate) fn text_of(path: &Path) -> String {
+pub(crate) fn read_text(path: &Path) -> String {
     fs_err::read(path).map(|bytes| host::lenient_text(&bytes)).unwrap_or_default()
 }
 

@@ -5,36 +5,36 @@ use std::sync::Arc;
 
 use liquibase_bridge::{Application, ClassPath, Liquibase, ResourceAccessorKind, is_core};
 
-use super::class_path::{ModuleClassPath, class_path_of, supply_liquibase};
-use crate::build_tool::Kind;
-use crate::class_path_files::Files;
+use super::class_path::{ModuleClassPath, add_missing_liquibase_jars, class_path_of};
+use crate::build_tool::BuildToolKind;
+use crate::class_path_files::ClassPathFiles;
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::project::Project;
-use crate::settings::Chosen;
+use crate::settings::LayeredSettings;
 use crate::{Description, Discovered, Discovery, Error, Framework, Result, convention, plugin, postgres_image};
 
 const SHOWN_MISSING: usize = 3;
 
 /// An application in the making.
-pub(super) struct Draft<'a> {
+pub(super) struct ApplicationBuilder<'a> {
     pub(super) project: &'a Project<'a>,
     pub(super) module: &'a Module,
     pub(super) sets: Vec<SourceSet>,
-    files: Arc<Files>,
+    files: Arc<ClassPathFiles>,
     pub(super) application: Application,
-    pub(super) chosen: Chosen,
+    pub(super) layered: LayeredSettings,
     /// What the user has set.
-    pub(super) given: Chosen,
+    pub(super) overrides: LayeredSettings,
     pub(super) description: Description,
 }
 
-pub(crate) struct Resolved {
+pub(crate) struct ResolvedModule {
     pub(crate) discovery: Discovery,
     /// Whether a framework has said that it runs this changelog at start-up.
-    pub(crate) is_certain: bool,
+    pub(crate) is_confirmed_by_framework: bool,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> ApplicationBuilder<'a> {
     pub(super) fn new(
         project: &'a Project<'a>,
         module: &'a Module,
@@ -47,20 +47,23 @@ impl<'a> Draft<'a> {
         let from_class_path = build_file.clone().unwrap_or_else(|| "the class path".into());
         let mut description = Description {
             module: search.show(&module.folder),
-            build_tool: project.tool.as_ref().map(|tool| if tool.kind == Kind::Maven { "maven" } else { "gradle" }),
+            build_tool: project
+                .tool
+                .as_ref()
+                .map(|tool| if tool.kind == BuildToolKind::Maven { "maven" } else { "gradle" }),
             scope: search.scope,
             ..Description::default()
         };
         description.sources.extend(build_file.map(|file| ("module", file)));
-        if let Some(detected) = Framework::among(&jars) {
+        if let Some(detected) = Framework::detect(&jars) {
             description.framework = Some(detected.framework);
             description.framework_version = Some(detected.version);
         }
-        if project.is_assumed {
+        if project.is_from_convention {
             description.framework = Framework::named_in(&convention::build_text(&module.folder));
         }
         description.sources.extend(description.framework.map(|_| ("framework", from_class_path.clone())));
-        let home = supply_liquibase(&mut jars, project)?;
+        let home = add_missing_liquibase_jars(&mut jars, project)?;
         description
             .sources
             .insert("liquibase_version", home.map_or(from_class_path, |home| home.display().to_string()));
@@ -76,7 +79,7 @@ impl<'a> Draft<'a> {
             ));
         }
 
-        let files = Arc::new(Files::new(sets.clone(), &jars, project.build.clone(), search));
+        let files = Arc::new(ClassPathFiles::new(sets.clone(), &jars, project.build.clone(), search));
         let of_jvm = search.test_jvm.iter().flat_map(|jvm| jvm.variables.clone());
         let application = Application {
             folder: module.folder.clone(),
@@ -85,7 +88,7 @@ impl<'a> Draft<'a> {
                 && description.framework.is_none_or(|framework| framework == Framework::SpringBoot)
             {
                 ResourceAccessorKind::Spring
-            } else if project.is_assumed {
+            } else if project.is_from_convention {
                 ResourceAccessorKind::LikeSpring
             } else {
                 ResourceAccessorKind::ClassPathAndFolders
@@ -102,8 +105,8 @@ impl<'a> Draft<'a> {
             sets,
             files,
             application,
-            chosen: Chosen::default(),
-            given: Chosen::by_user(search),
+            layered: LayeredSettings::default(),
+            overrides: LayeredSettings::user_overrides(search),
             description,
         })
     }
@@ -115,67 +118,68 @@ impl<'a> Draft<'a> {
             return Err(project.cannot_resolve(name));
         }
         // Maven's plugin sees the project's class path after its own, and Gradle's only what it is given.
-        let has_pom = project.tool.as_ref().is_some_and(|tool| tool.kind == Kind::Maven);
-        let is_maven = has_pom || project.is_assumed;
+        let has_pom = project.tool.as_ref().is_some_and(|tool| tool.kind == BuildToolKind::Maven);
+        let is_maven = has_pom || project.is_from_convention;
         let mut dependencies = plugin.dependencies.clone();
         let has_core = dependencies.class_path.iter().any(|jar| is_core(jar));
         let of_project = module.dependencies.class_path.iter().filter(|jar| is_maven && !(has_core && is_core(jar)));
         dependencies.class_path.extend(of_project.cloned());
-        let mut draft = Self::new(project, module, &dependencies, is_maven)?;
-        let source = draft.description.sources.get("module").cloned().unwrap_or_default();
-        draft.description.framework = Some(if is_maven { Framework::MavenPlugin } else { Framework::GradlePlugin });
-        draft.description.framework_version = None;
-        draft.description.sources.insert("framework", source.clone());
-        draft.chosen = plugin::settings(plugin, module, &draft.files, &source, project.search)?;
-        let is_named = draft.lay_user_over();
+        let mut builder = Self::new(project, module, &dependencies, is_maven)?;
+        let source = builder.description.sources.get("module").cloned().unwrap_or_default();
+        builder.description.framework = Some(if is_maven { Framework::MavenPlugin } else { Framework::GradlePlugin });
+        builder.description.framework_version = None;
+        builder.description.sources.insert("framework", source.clone());
+        builder.layered = plugin::settings(plugin, module, &builder.files, &source, project.search)?;
+        let is_named = builder.apply_overrides();
         if has_pom {
-            plugin::name_lock_table(&mut draft.chosen.settings);
+            plugin::name_lock_table(&mut builder.layered.settings);
         }
-        draft.application.folders = draft.chosen.take_folders();
-        draft.application.resource_accessor = if draft.application.folders.is_empty() {
+        builder.application.folders = builder.layered.take_search_path();
+        builder.application.resource_accessor = if builder.application.folders.is_empty() {
             ResourceAccessorKind::ClassPathAndFolders
         } else {
             ResourceAccessorKind::Folders
         };
-        if draft.application.folders.is_empty() {
-            draft.application.folders.push(".".into());
+        if builder.application.folders.is_empty() {
+            builder.application.folders.push(".".into());
         }
-        match (is_named, draft.has_changelog()?) {
-            (true, false) if !project.is_assumed => Err(draft.no_changelog()),
-            (_, is_there) => Ok(is_there.then_some(draft)),
+        match (is_named, builder.has_changelog()?) {
+            (true, false) if !project.is_from_convention => Err(builder.no_changelog()),
+            (_, has_changelog) => Ok(has_changelog.then_some(builder)),
         }
     }
 
     /// Returns whether anyone has named the changelog.
-    pub(super) fn lay_user_over(&mut self) -> bool {
-        self.given.lay_over(&mut self.chosen);
-        self.chosen.sources.contains_key("changeLog")
+    pub(super) fn apply_overrides(&mut self) -> bool {
+        self.overrides.apply_to(&mut self.layered);
+        self.layered.sources.contains_key("changeLog")
     }
 
     pub(super) fn has_changelog(&mut self) -> Result<bool> {
-        self.application.settings.clone_from(&self.chosen.settings);
+        self.application.settings.clone_from(&self.layered.settings);
         Ok(self.application.has_changelog(&self.project.search.host)?)
     }
 
-    pub(super) fn take_usual_changelog(&mut self) -> Result<bool> {
+    pub(super) fn apply_conventional_changelog(&mut self) -> Result<bool> {
         let search = self.project.search;
         let files = &self.application.class_path.files;
-        let mut found: Vec<_> = convention::usual_changelogs().filter(|name| files.source_of(name).is_some()).collect();
+        let mut found: Vec<_> =
+            convention::conventional_changelogs().filter(|name| files.source_of(name).is_some()).collect();
         if found.len() > 1 {
             let module = search.module_flag(&self.module.folder);
             let choices = found.iter().map(|name| format!("{module} --changelog-file={name}")).collect();
             return Err(Error::Ambiguous { what: "changelogs", choices });
         }
         let Some(name) = found.pop() else { return Ok(false) };
-        self.chosen.set("changeLog", &name, "a usual place");
+        self.layered.set("changeLog", &name, "a usual place");
         Ok(true)
     }
 
     pub(super) fn no_changelog(&self) -> Error {
         Error::NoChangelog {
-            name: self.chosen.settings.get("changeLog").unwrap_or_default().into(),
+            name: self.layered.settings.get("changeLog").unwrap_or_default().into(),
             origin: self
-                .chosen
+                .layered
                 .sources
                 .get("changeLog")
                 .filter(|source| *source != "given")
@@ -185,29 +189,29 @@ impl<'a> Draft<'a> {
         }
     }
 
-    pub(super) fn finish(self, is_certain: bool) -> Result<Resolved> {
-        let Self { project, module, mut application, mut chosen, mut description, .. } = self;
+    pub(super) fn finish(self, is_confirmed_by_framework: bool) -> Result<ResolvedModule> {
+        let Self { project, module, mut application, mut layered, mut description, .. } = self;
         let search = project.search;
-        chosen.take_folders();
+        layered.take_search_path();
         let fields = [("changeLog", "changelog"), ("contexts", "contexts"), ("labels", "labels")];
         description
             .sources
-            .extend(fields.iter().filter_map(|(name, field)| Some((*field, chosen.sources.get(*name)?.clone()))));
-        description.changelog = chosen.settings.get("changeLog").unwrap_or_default().into();
-        let contexts = chosen.settings.get("contexts").into_iter().flat_map(|contexts| contexts.split(','));
+            .extend(fields.iter().filter_map(|(name, field)| Some((*field, layered.sources.get(*name)?.clone()))));
+        description.changelog = layered.settings.get("changeLog").unwrap_or_default().into();
+        let contexts = layered.settings.get("contexts").into_iter().flat_map(|contexts| contexts.split(','));
         description.contexts = contexts.map(|context| context.trim().into()).collect();
-        description.labels = chosen.settings.get("labels").map(Into::into);
+        description.labels = layered.settings.get("labels").map(Into::into);
         description.postgres =
             postgres_image::named_in(&module.folder, search.ceiling().unwrap_or(&project.root), search);
-        application.settings = chosen.settings;
-        application.parameters = chosen.parameters;
-        application.variables.extend(chosen.variables);
+        application.settings = layered.settings;
+        application.parameters = layered.parameters;
+        application.variables.extend(layered.variables);
         let application = Arc::new(application);
         description.liquibase_version = Liquibase::of_application(application.clone())?.cached_version(&search.host)?;
-        let is_certain = is_certain && description.framework.is_some();
-        Ok(Resolved {
+        let is_confirmed_by_framework = is_confirmed_by_framework && description.framework.is_some();
+        Ok(ResolvedModule {
             discovery: Discovery { found: Discovered::Application(application), description: Some(description) },
-            is_certain,
+            is_confirmed_by_framework,
         })
     }
 }

@@ -42,7 +42,7 @@ pub(super) fn class_path_of(
 }
 
 /// Adds what the project lacks: a driver, or Liquibase itself. Returns the home if Liquibase comes from one.
-pub(super) fn supply_liquibase(jars: &mut Vec<PathBuf>, project: &Project<'_>) -> Result<Option<PathBuf>> {
+pub(super) fn add_missing_liquibase_jars(jars: &mut Vec<PathBuf>, project: &Project<'_>) -> Result<Option<PathBuf>> {
     let search = project.search;
     let mut home = None;
     if search.named_home.is_some() || !jars.iter().any(|jar| is_core(jar)) {

@@ -4,28 +4,28 @@ use std::path::Path;
 
 use liquibase_bridge::{DataSource, FrameworkParameters, FrameworkQuery, ResourceAccessorKind};
 
-use super::builder::Draft;
+use super::builder::ApplicationBuilder;
 use crate::{Error, Framework, Result, Scope, application_properties, framework_query};
 
 const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
 
-impl Draft<'_> {
-    pub(super) fn take_framework_settings(&mut self) -> Result<()> {
+impl ApplicationBuilder<'_> {
+    pub(super) fn apply_framework_settings(&mut self) -> Result<()> {
         let search = self.project.search;
-        let code = self.project.code_of(self.module);
+        let code = self.project.startup_code_of(self.module);
         if let Some(bean) = &search.bean {
             self.application.resource_accessor = ResourceAccessorKind::Spring;
             self.description.profiles.clone_from(&search.choice.profiles);
-            self.chosen.settings.set("changeLog", SPRING_BOOT_CHANGELOG);
-            self.chosen.parameters.clone_from(&bean.parameters);
-            bean.settings.0.iter().for_each(|(name, value)| self.chosen.set(name, value, &bean.name));
+            self.layered.settings.set("changeLog", SPRING_BOOT_CHANGELOG);
+            self.layered.parameters.clone_from(&bean.parameters);
+            bean.settings.0.iter().for_each(|(name, value)| self.layered.set(name, value, &bean.name));
             return Ok(());
         }
         let version = self.description.framework_version.as_deref();
-        let askable =
-            self.description.framework.zip(version).and_then(|(framework, version)| framework.askable_as(version));
+        let queryable =
+            self.description.framework.zip(version).and_then(|(framework, version)| framework.bridge_name(version));
         let default_profile = code.default_profile.clone().filter(|_| search.scope == Scope::Main);
-        if let Some(framework) = askable {
+        if let Some(framework) = queryable {
             let query = FrameworkQuery {
                 framework,
                 profiles: search.choice.profiles.clone(),
@@ -40,17 +40,22 @@ impl Draft<'_> {
             }
         } else {
             let framework = self.description.framework;
-            let read =
-                application_properties::read(&self.sets, framework, default_profile.is_some(), &self.given, search)?;
-            self.chosen = read.settings;
+            let read = application_properties::read(
+                &self.sets,
+                framework,
+                default_profile.is_some(),
+                &self.overrides,
+                search,
+            )?;
+            self.layered = read.settings;
             self.description.profiles = read.profiles;
             let usual = match framework {
                 Some(Framework::Dropwizard) => "migrations.xml",
                 Some(Framework::SpringBoot) => SPRING_BOOT_CHANGELOG,
                 _ => "",
             };
-            if self.chosen.settings.get("changeLog").is_none() {
-                self.chosen.settings.set("changeLog", usual);
+            if self.layered.settings.get("changeLog").is_none() {
+                self.layered.settings.set("changeLog", usual);
             }
         }
         if !search.choice.profiles.is_empty() {
@@ -62,11 +67,12 @@ impl Draft<'_> {
     fn query_framework(&mut self, query: FrameworkQuery) -> Result<()> {
         let search = self.project.search;
         let class_path = self.application.class_path.clone();
-        let answer =
+        let resolved =
             framework_query::query_framework(&query, &class_path, &self.application.host(&search.host), search)?;
-        let describe_origin = |origin: &String| framework_query::describe_origin(origin, &answer, &class_path, search);
-        self.description.profiles.clone_from(&answer.profiles);
-        let profiles_origin = answer
+        let describe_origin =
+            |origin: &String| framework_query::describe_origin(origin, &resolved, &class_path, search);
+        self.description.profiles.clone_from(&resolved.profiles);
+        let profiles_origin = resolved
             .profiles_origin
             .iter()
             .filter(|origin| !origin.contains("defaultProperties") && !origin.starts_with("Default"));
@@ -75,15 +81,15 @@ impl Draft<'_> {
             self.application.resource_accessor = ResourceAccessorKind::Micronaut;
             self.application.folders.push(".".into());
         }
-        let Some(source) = self.data_source(&answer.data_sources)? else { return Ok(()) };
+        let Some(source) = self.data_source(&resolved.data_sources)? else { return Ok(()) };
         self.description.data_source = Some(source.name.clone()).filter(|name| name != "default");
-        self.chosen.settings = source.values.clone();
-        self.chosen.sources =
+        self.layered.settings = source.values.clone();
+        self.layered.sources =
             source.origins.iter().map(|(name, origin)| (name.clone(), describe_origin(origin))).collect();
         self.application.framework_parameters =
             source.parameters.map(|digest| FrameworkParameters { query, data_source: source.name.clone(), digest });
         if self.description.framework == Some(Framework::Quarkus) {
-            self.follow_quarkus();
+            self.apply_quarkus_conventions();
         }
         Ok(())
     }
@@ -121,9 +127,9 @@ impl Draft<'_> {
     }
 
     /// Quarkus takes the prefix off a changelog's name, and makes a search path of a `filesystem:` one's folder.
-    fn follow_quarkus(&mut self) {
-        let name = self.chosen.settings.get("changeLog").unwrap_or_default().to_owned();
-        self.application.folders = self.chosen.take_folders();
+    fn apply_quarkus_conventions(&mut self) {
+        let name = self.layered.settings.get("changeLog").unwrap_or_default().to_owned();
+        self.application.folders = self.layered.take_search_path();
         let name = match name.strip_prefix("filesystem:").map(Path::new) {
             Some(path) if self.application.folders.is_empty() => {
                 self.application.folders.extend(path.parent().map(|folder| Path::new(".").join(folder)));
@@ -131,13 +137,13 @@ impl Draft<'_> {
             }
             _ => name.trim_start_matches("filesystem:").trim_start_matches("classpath:"),
         };
-        self.chosen.settings.set("changeLog", name);
+        self.layered.settings.set("changeLog", name);
         for (own, global) in
             [("allowDuplicates", "allowDuplicatedChangesetIdentifiers"), ("secureParsing", "secureParsing")]
         {
-            self.chosen
+            self.layered
                 .variables
-                .extend(self.chosen.settings.0.remove(own).map(|value| (format!("liquibase.{global}"), value)));
+                .extend(self.layered.settings.0.remove(own).map(|value| (format!("liquibase.{global}"), value)));
         }
     }
 }

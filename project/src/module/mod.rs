@@ -6,6 +6,6 @@ mod framework_settings;
 mod programmatic_config;
 mod resolve;
 
-pub(crate) use self::builder::Resolved;
-pub(crate) use self::programmatic_config::require_one_set_up;
+pub(crate) use self::builder::ResolvedModule;
+pub(crate) use self::programmatic_config::require_single_config;
 pub(crate) use self::resolve::resolve;

@@ -3,68 +3,69 @@
 use liquibase_bridge::resource_name;
 use serde_json::json;
 
-use super::builder::Draft;
+use super::builder::ApplicationBuilder;
 use crate::model::Module;
 use crate::project::Project;
 use crate::settings::flag_for;
-use crate::source_scan::{SetUp, Value};
+use crate::source_scan::{ProgrammaticConfig, SettingValue};
 use crate::{Error, Result};
 
 const RECIPE_START: &str = "recipes:\n  default:\n    stages:";
 
-impl Draft<'_> {
+impl ApplicationBuilder<'_> {
     /// Where the application sets Liquibase up in code, that takes the place of the framework's own set-up.
-    pub(super) fn take_set_up(&mut self) -> Result<()> {
+    pub(super) fn apply_programmatic_config(&mut self) -> Result<()> {
         let project = self.project;
         let others = project.modules.iter().filter(|other| self.module.depends_on(other));
         let modules: Vec<_> = [self.module].into_iter().chain(others).collect();
-        let mut set_ups = modules.iter().flat_map(|module| &project.code_of(module).set_ups);
-        let set_up = if let Some(name) = self.given.settings.get("changeLog") {
-            set_ups.find(|set_up| set_up.changelog().is_some_and(|own| resource_name(own) == resource_name(name)))
-        } else if self.application.class_path.jars().is_empty() || self.chosen.settings.is("enabled") {
+        let mut configs = modules.iter().flat_map(|module| &project.startup_code_of(module).configs);
+        let config = if let Some(name) = self.overrides.settings.get("changeLog") {
+            configs.find(|config| config.changelog().is_some_and(|own| resource_name(own) == resource_name(name)))
+        } else if self.application.class_path.jars().is_empty() || self.layered.settings.is("enabled") {
             // A plain call beside a framework's own update is likely to be a tool, such as a rollback command.
-            set_ups.find(|set_up| set_up.is_spring)
+            configs.find(|config| config.is_spring)
         } else {
-            set_ups.next()
+            configs.next()
         };
-        let Some(set_up) = set_up else { return Ok(()) };
-        if !self.given.sources.contains_key("changeLog") {
-            require_one_set_up(project, &modules, false)?;
+        let Some(config) = config else { return Ok(()) };
+        if !self.overrides.sources.contains_key("changeLog") {
+            require_single_config(project, &modules, false)?;
         }
-        let file = project.search.show(&set_up.file);
-        let of_framework = std::mem::take(&mut self.chosen);
+        let file = project.search.show(&config.file);
+        let of_framework = std::mem::take(&mut self.layered);
         let of_framework_parameters = self.application.framework_parameters.take();
         for name in ["url", "username", "connectionSchema"] {
-            self.chosen.settings.set(name, of_framework.settings.get(name).unwrap_or_default());
+            self.layered.settings.set(name, of_framework.settings.get(name).unwrap_or_default());
         }
         let unknown_changelog =
-            [("changeLog".to_owned(), Value::Computed)].into_iter().filter(|_| set_up.changelog().is_none());
+            [("changeLog".to_owned(), SettingValue::Computed)].into_iter().filter(|_| config.changelog().is_none());
         let mut computed = Vec::new();
-        for (name, value) in set_up.values.clone().into_iter().chain(unknown_changelog) {
-            let is_given = self.given.sources.contains_key(&name) || self.given.sources.contains_key("changeLog");
+        for (name, value) in config.values.clone().into_iter().chain(unknown_changelog) {
+            let is_overridden =
+                self.overrides.sources.contains_key(&name) || self.overrides.sources.contains_key("changeLog");
             match (name.as_str(), value) {
-                (_, Value::Literal(value)) => self.chosen.set(&name, &value, &file),
+                (_, SettingValue::Literal(value)) => self.layered.set(&name, &value, &file),
                 ("parameters", _) if of_framework_parameters.is_some() || !of_framework.parameters.is_empty() => {
-                    self.chosen.parameters.clone_from(&of_framework.parameters);
+                    self.layered.parameters.clone_from(&of_framework.parameters);
                     self.application.framework_parameters.clone_from(&of_framework_parameters);
                 }
-                ("changeLog", _) | (_, Value::FromSettings) => {
-                    self.chosen.settings.set(&name, of_framework.settings.get(&name).unwrap_or_default());
-                    self.chosen.sources.extend(
+                ("changeLog", _) | (_, SettingValue::FromSettings) => {
+                    self.layered.settings.set(&name, of_framework.settings.get(&name).unwrap_or_default());
+                    self.layered.sources.extend(
                         of_framework.sources.get_key_value(&name).map(|(name, source)| (name.clone(), source.clone())),
                     );
                 }
-                ("parameters", _) if !self.given.parameters.is_empty() => {}
-                _ if is_given => {}
+                ("parameters", _) if !self.overrides.parameters.is_empty() => {}
+                _ if is_overridden => {}
                 _ => computed.push(name),
             }
         }
         if !computed.is_empty() {
-            return Err(self.undecided(&file, &computed, self.chosen.settings.get("changeLog")));
+            return Err(self.undecided(&file, &computed, self.layered.settings.get("changeLog")));
         }
         // JHipster generates this bean, and it does what its text says.
-        if set_up.changelog() != Some("classpath:config/liquibase/master.xml") {
-            let known: Vec<_> = set_up.values.keys().map(String::as_str).collect();
+        if config.changelog() != Some("classpath:config/liquibase/master.xml") {
+            let known: Vec<_> = config.values.keys().map(String::as_str).collect();
             self.description.assumptions.push(format!(
                 "{file} sets Liquibase up in code, which cannot be asked from outside; pgstrata assumes that it runs \
                  once, and sets {} as its text reads and nothing else",
@@ -95,23 +96,23 @@ impl Draft<'_> {
 }
 
 /// Fails if these modules set Liquibase up in several places, since their order and their databases cannot be seen.
-pub(crate) fn require_one_set_up(project: &Project<'_>, modules: &[&Module], names_modules: bool) -> Result<()> {
+pub(crate) fn require_single_config(project: &Project<'_>, modules: &[&Module], names_modules: bool) -> Result<()> {
     let mut all: Vec<_> = modules
         .iter()
-        .flat_map(|module| project.code_of(module).set_ups.iter().map(move |set_up| (*module, set_up)))
+        .flat_map(|module| project.startup_code_of(module).configs.iter().map(move |config| (*module, config)))
         .collect();
-    let applications = modules.iter().filter(|module| project.code_of(module).has_main_class);
-    all.retain(|(_, set_up)| !names_modules || set_up.changelog().is_some());
+    let applications = modules.iter().filter(|module| project.startup_code_of(module).has_main_class);
+    all.retain(|(_, config)| !names_modules || config.changelog().is_some());
     if all.len() < 2 || names_modules && applications.count() > 1 {
         return Ok(());
     }
     let search = project.search;
     // A module's own changelog builds on those of the modules that it depends on.
     all.sort_by_key(|(module, _)| modules.iter().filter(|other| module.depends_on(other)).count());
-    let stage = |(module, set_up): &(&Module, &SetUp)| {
-        stage(&search.show(&if names_modules { module } else { modules[0] }.folder), set_up.changelog(), "")
+    let stage = |(module, config): &(&Module, &ProgrammaticConfig)| {
+        stage(&search.show(&if names_modules { module } else { modules[0] }.folder), config.changelog(), "")
     };
-    let mut files: Vec<_> = all.iter().map(|(_, set_up)| search.show(&set_up.file)).collect();
+    let mut files: Vec<_> = all.iter().map(|(_, config)| search.show(&config.file)).collect();
     files.dedup();
     let stages: Vec<_> = all.iter().map(stage).collect();
     Err(Error::undecided(
