@@ -25,11 +25,11 @@ pub struct Application {
     pub settings: Settings,
     /// The framework's parameters, which are asked for again whenever Liquibase runs.
     pub framework_parameters: Option<FrameworkParameters>,
-    /// Parameters that go before the framework's.
+    /// Parameters that override the framework's.
     pub parameters: BTreeMap<String, String>,
 }
 
-/// How changelogs are found, which decides the file names in the history.
+/// Which `ResourceAccessor` finds the changelogs, which decides the file names in the history.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ResourceAccessorKind {
     Spring,
@@ -117,7 +117,7 @@ impl Application {
         application
     }
 
-    /// The words of the bridge's `application` command.
+    /// The arguments of the bridge's `application` command.
     pub(crate) fn bridge_arguments(&self, limit: &Limit) -> Vec<String> {
         let resource_accessor = match self.resource_accessor {
             ResourceAccessorKind::Spring => "spring",

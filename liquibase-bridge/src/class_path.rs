@@ -1,4 +1,4 @@
-//! A project's class path: its jars, and the files that its build would put beside them.
+//! A project's class path: its jars, and its own classes and resources.
 
 use std::collections::BTreeSet;
 use std::fmt::Debug;
@@ -72,7 +72,7 @@ impl ClassPath {
         self.summary.has_extensions
     }
 
-    /// The words of the bridge's `load` command.
+    /// The arguments of the bridge's `load` command.
     pub(crate) fn bridge_arguments(&self, resource_folders: &[PathBuf]) -> Vec<String> {
         let own = self.summary.liquibase_jars.iter().filter_map(|position| self.jars.get(*position));
         let mut arguments = path_arguments("jar", &self.jars);
@@ -144,7 +144,7 @@ fn is_liquibase_extension(jar: &Path) -> bool {
     })
 }
 
-/// A class loader passes over a file that is no archive, too.
+/// A file that is no archive has no entries, since a class loader skips it too.
 fn entries_of(jar: &Path) -> BTreeSet<String> {
     let archive = fs_err::File::open(jar).ok().and_then(|file| zip::ZipArchive::new(io::BufReader::new(file)).ok());
     archive.iter().flat_map(|archive| archive.file_names().flatten().map(String::from)).collect()

@@ -1,4 +1,4 @@
-//! The two channels to a JVM, be it this process's own or a resident one.
+//! The connection to a child JVM or a resident one: commands go out, and log entries come back.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::fd::{AsFd, AsRawFd};
@@ -18,10 +18,10 @@ use crate::{Error, Result, read_entry};
 
 const KEPT_OUTPUT_BYTES: usize = 2048;
 const CANCEL_POLL: Duration = Duration::from_millis(25);
-/// A resident JVM that takes longer to greet is replaced.
+/// A resident JVM that takes longer to report that it is ready is replaced.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_millis(400);
 
-/// When this is dropped, an own JVM is killed, and a resident one only if it is in the middle of something.
+/// When this is dropped, a child JVM is killed. A resident one is killed only if it is busy with a command.
 pub(crate) struct JvmConnection {
     process: Process,
     commands: Box<dyn Write + Send>,

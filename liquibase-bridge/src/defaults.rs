@@ -1,4 +1,4 @@
-//! Liquibase's defaults files, as far as this side must read them. Liquibase itself has the last word.
+//! Liquibase's defaults files, as far as this side must read them. Liquibase reads them again by itself.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use host::{Digest, Environment, Hasher};
 use crate::Invocation;
 use crate::setting_name::{key_matches, normal_name};
 
-/// The defaults file and the `.local` one beside it, which goes first.
+/// The defaults file and the `.local` one beside it, which takes precedence.
 pub struct Defaults<'a> {
     invocation: &'a Invocation,
     environment: &'a Environment,

@@ -49,7 +49,7 @@ struct EntryWithSql {
 }
 
 impl Jvm {
-    /// Starts Java, or turns to the residence's, and returns at once. [`Self::target`] comes next.
+    /// Starts a JVM or connects to a resident one, and returns at once. [`Self::target`] comes next.
     pub fn start(
         liquibase: &Liquibase,
         invocation: &Invocation,
@@ -134,7 +134,7 @@ impl Jvm {
                     let target = of_application.unwrap_or_else(|| Target::of(url.as_deref(), username.as_deref()));
                     return Ok((target, self.all_observations(inputs)?));
                 }
-                // It may be out of date. If the request is at fault, a new JVM says so too.
+                // The resident JVM may be out of date. If the request is at fault, a new JVM fails too.
                 Err(Error::Failed(_) | Error::Died { .. } | Error::Io(_)) if self.connection.is_resident() => {
                     self.connection = JvmConnection::spawn(&self.launch)?;
                     self.send_opening();
@@ -204,12 +204,12 @@ impl Jvm {
         }
     }
 
-    /// Goes on with the first step, on the server that the plan was made against.
+    /// Starts at the first step, on the server that the plan was made against.
     pub fn begin(&mut self) -> Result<()> {
         self.send_and_await_ready("begin", Vec::new())
     }
 
-    /// Goes on after `position` steps, on a server that holds them. `notes` are from that boundary's inspection.
+    /// Resumes after `position` steps, on a server that holds them. `notes` are from that boundary's inspection.
     pub fn resume(&mut self, login: &Login, position: usize, notes: &str) -> Result<()> {
         self.send_and_await_ready(
             "resume",
@@ -217,7 +217,7 @@ impl Jvm {
         )
     }
 
-    /// Goes on where it was, after the server has been restarted.
+    /// Continues where it was, after the server has been restarted.
     pub fn reconnect(&mut self, login: &Login, notes: &str) -> Result<()> {
         self.send_and_await_ready("reconnect", [self.login_arguments(login), vec![notes.into()]].concat())
     }

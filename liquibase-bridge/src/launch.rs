@@ -1,4 +1,4 @@
-//! The command that starts the bridge, tuned for the life that it will have.
+//! The command that starts the bridge, tuned for one request or for a resident JVM.
 
 use std::io;
 use std::os::unix::ffi::OsStrExt;
@@ -105,7 +105,7 @@ impl Launch {
         if fs_err::File::create_new(archive.with_extension("wanted")).is_ok() {
             return None;
         }
-        // Only one process gets to remove the note, and a dump that fails is tried again two runs later.
+        // Only one process gets to remove the marker file, and a dump that fails is tried again two runs later.
         fs_err::remove_file(archive.with_extension("wanted")).ok()?;
         Some(PendingArchive { staged: tempfile::tempdir_in(&self.bridge).ok()?, archive })
     }

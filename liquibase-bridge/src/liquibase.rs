@@ -99,7 +99,7 @@ impl Liquibase {
         Ok(version.unwrap_or("of an unknown version").trim().to_owned())
     }
 
-    /// As [`Self::version`], and quick enough for a hit.
+    /// As [`Self::version`], but cached, so that a cache hit does not have to open the jar.
     pub fn cached_version(&self, host: &Host) -> Result<String> {
         host.memoize("version", std::slice::from_ref(&self.core), || self.version())
     }
@@ -138,7 +138,7 @@ impl Liquibase {
         Ok(older)
     }
 
-    /// An older one would complain about the variable that turns them off.
+    /// An older version would complain about the variable that turns analytics off.
     pub(crate) fn sends_analytics(&self) -> Result<bool> {
         Ok(!self.is_older_than(FIRST_WITH_ANALYTICS)?)
     }

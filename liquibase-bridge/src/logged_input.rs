@@ -24,7 +24,7 @@ pub enum LoggedInput {
     Opaque { reason: String },
 }
 
-/// Completes the log's reports with what this side knows, and drops those that others imply.
+/// Completes the logged inputs with what this side knows, and drops those that others imply.
 pub(crate) fn to_observations(
     inputs: Vec<LoggedInput>,
     copy: Option<&ResourceCopy>,

@@ -13,7 +13,7 @@ pub trait ProjectFiles: Debug + Send + Sync {
     /// The names of the files in or below a folder, from that folder on, once for each module that has them.
     fn resources_in(&self, folder: &str, recursive: bool) -> Vec<String>;
 
-    /// Whether the class is known to be the one with this hash, or with no hash not to exist.
+    /// Whether the class is known to have this hash. With `None`, whether it is known not to exist.
     fn class_matches(&self, name: &str, digest: Option<Digest>) -> bool;
 
     /// Writes each module's resources as its build would, into a folder below `to`, and returns those folders.

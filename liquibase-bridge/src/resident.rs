@@ -1,8 +1,8 @@
 //! JVMs that stay between requests.
 //!
 //! Java can change neither its folder nor its variables, so each has a folder named after all that it was started
-//! with. In there are its `socket`, a `turn` lock for its one client, and a lease that holds its process id. The JVM
-//! keeps the lease locked while it lives, and leaves when the lease is gone.
+//! with. In there are its `socket`, a lock file named `turn` for its one client, and a lease that holds its
+//! process id. The JVM keeps the lease locked while it lives, and exits when the lease is gone.
 
 use std::io::{self, Write};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
@@ -22,7 +22,7 @@ use crate::{Defaults, Result};
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 const MAX_RESIDENTS: usize = 3;
-/// That of a JVM's folder, in hexadecimal digits.
+/// The length of the name of a JVM's folder, in hexadecimal digits.
 const NAME_LENGTH: usize = 32;
 /// How many random letters end a lease's name.
 const LEASE_SUFFIX: usize = 6;
@@ -52,7 +52,7 @@ impl ResidentJvms {
         jvm_folders(&self.0).flat_map(|folder| ResidentJvm::all_in(&folder)).collect()
     }
 
-    /// Ends those that are not at work, and returns them.
+    /// Ends the JVMs that are idle, and returns them.
     pub fn stop_idle(&self) -> Vec<ResidentJvm> {
         jvm_folders(&self.0)
             .filter_map(|folder| ResidentLock::try_acquire(folder).ok()?)
@@ -148,7 +148,7 @@ impl ResidentLock {
         ended
     }
 
-    /// Ends those that have gone unused for longest.
+    /// Ends the JVMs that have gone unused for longest, to make room for a new one.
     fn evict_least_recently_used(&self) {
         let used = |folder: &PathBuf| fs_err::metadata(folder.join("turn")).and_then(|found| found.modified()).ok();
         let mut others: Vec<_> =

@@ -72,7 +72,7 @@ impl ResourceCopy {
     }
 }
 
-/// `PGSTRATA_TOOLS` may be a folder that others use too.
+/// Only copies may be removed, because `PGSTRATA_TOOLS` may be a folder that others use too.
 fn is_copy(folder: &Path) -> bool {
     folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(COPY_PREFIX.as_bytes()))
 }

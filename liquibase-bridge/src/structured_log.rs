@@ -162,7 +162,7 @@ pub struct Inspection {
     pub notes: String,
 }
 
-/// Returns `None` at the end of the log, which a line without its end counts as.
+/// Returns `None` at the end of the log. A last line without a line break also counts as the end.
 pub fn read_entry(log: &mut impl BufRead) -> Result<Option<Entry>> {
     let mut line = Vec::new();
     if log.take(MAX_LINE_BYTES).read_until(b'\n', &mut line)? as u64 == MAX_LINE_BYTES {

@@ -1,4 +1,4 @@
-//! A framework's settings as they stand in its files, for where the framework cannot be asked.
+//! Reading Liquibase's settings from `application.properties` and its YAML forms, if the framework cannot be queried.
 //!
 //! A value is taken only if no rule of precedence could make it another. Otherwise the user has to decide.
 
@@ -40,7 +40,7 @@ pub(crate) struct ProfileSettings {
     pub(crate) profiles: Vec<String>,
 }
 
-/// Returns the settings, and the profiles if they are known. What `given` has need not be sure.
+/// Fails on a setting whose value is ambiguous, unless `overrides` has that setting.
 pub(crate) fn read(
     sets: &[SourceSet],
     framework: Option<Framework>,
@@ -104,7 +104,7 @@ impl ApplicationProperties<'_> {
         Some(all)
     }
 
-    /// The one value that the entries can have, with its file.
+    /// Fails if these definitions of one key could give it more than one value.
     fn effective_value<'e>(
         &self,
         properties: &[&'e Property],
@@ -199,7 +199,7 @@ fn relaxed_name(key: &str) -> String {
     key.replace(['-', '_'], "").to_lowercase()
 }
 
-/// From the first file of each name on the class path.
+/// Reads the first file of each name on the class path.
 fn read_properties(sets: &[SourceSet], search: &Search) -> Result<Vec<Property>> {
     let mut files = BTreeMap::new();
     for (set, folder) in sets.iter().flat_map(|set| [(set, ""), (set, "config")]) {

@@ -1,4 +1,4 @@
-//! A build as its tool describes it, asked once and remembered while its files stay as they are.
+//! A Maven or Gradle build as its tool describes it. The description is cached until a build file changes.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -18,9 +18,9 @@ use crate::{Error, Result, Search, walk};
 const MAVEN_EXTENSION: &[u8] = include_bytes!("../maven-extension.jar");
 const GRADLE_SCRIPT: &[u8] = include_bytes!("../describe.gradle");
 pub(crate) const DESCRIBE_PURPOSE: &str = "give the class path";
-/// An answer that lacks something is asked for again after this time, since the network may be back.
+/// A failed or incomplete model is requested again after this time, since the network may be back.
 const RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
-/// These check or reformat the sources, which pgstrata has no business with.
+/// These plugins are skipped, because pgstrata must neither check nor reformat the sources.
 const MAVEN_CHECKS: [&str; 6] = ["enforcer", "checkstyle", "spotless", "spotless.apply", "formatter", "impsort"];
 /// How build files read a variable.
 const VARIABLE_PATTERN: &str =
@@ -63,7 +63,7 @@ impl Build {
         Ok(Self { tool: tool.clone(), modules, fingerprint: model.fingerprint, search: search.clone() })
     }
 
-    /// Spares the next commands the wait for a tool that fails. It is for where pgstrata has done without.
+    /// Spares the next commands the wait for a tool that fails. Call it once convention has stood in for the tool.
     pub(crate) fn cache_failure(tool: &BuildTool, failure: &BuildFailure, search: &Search) {
         let cache = ProjectCache::new(search);
         let key = key(tool, search);
@@ -77,7 +77,7 @@ impl Build {
         }
     }
 
-    /// The start of a key for what this build makes.
+    /// Starts the cache key for one kind of this build's output.
     pub(crate) fn key(&self, kind: &str) -> Hasher {
         let mut key = ProjectCache::new(&self.search).key(kind, &self.tool.root);
         key.field("build", self.fingerprint.digest);
@@ -211,7 +211,7 @@ fn install_helper(tool: &BuildTool, search: &Search) -> Result<String> {
     Ok(search.folder().join(folder).join(name).to_string_lossy().into())
 }
 
-/// All that is known to bear on a tool's answer.
+/// The files and variables that are known to affect how a tool describes its build.
 fn build_inputs(tool: &BuildTool, modules: &[Module], search: &Search) -> Inputs {
     let environment = &search.host.environment;
     let in_home = |name: &str| environment.path("HOME").unwrap_or_default().join(name);

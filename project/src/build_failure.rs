@@ -11,14 +11,14 @@ pub struct BuildFailure {
     pub tool: String,
     /// What it was to do, as in "compile example.Greeting".
     pub purpose: String,
-    /// The tool's own words, or why it was not started.
+    /// The tool's error message, or why it was not started.
     pub cause: String,
     /// Set if `--no-build` is the cause.
     pub is_forbidden: bool,
 }
 
 impl BuildFailure {
-    /// The Java version that the build asks for, if it failed for want of that.
+    /// The Java version that the build asks for, if it failed because that version is missing.
     pub fn needed_java(&self) -> Option<u32> {
         let pattern = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
         let found = Regex::new(pattern).ok()?.captures(&self.cause)?;

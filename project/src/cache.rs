@@ -1,4 +1,4 @@
-//! Answers that are kept in the user's tool cache, each with what it depended on.
+//! Results of build tools, frameworks and source scans, kept in the user's tool cache.
 
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,7 @@ use statefs::{CacheKey, Lock, LockAttempt, Plans};
 
 use crate::{Result, Search};
 
-/// Losing an answer only costs time, so a folder that cannot be read or written is no error.
+/// Losing an entry only costs time, so a folder that cannot be read or written is no error.
 #[derive(Clone, Debug)]
 pub(crate) struct ProjectCache {
     folder: PathBuf,
@@ -35,14 +35,14 @@ impl ProjectCache {
         Self { folder: search.host.cache.join("projects"), revision }
     }
 
-    /// The start of a key for answers about a folder.
+    /// Starts the key for one kind of entry about a folder.
     pub(crate) fn key(&self, kind: &str, folder: &Path) -> Hasher {
         let mut key = Hasher::new(kind);
         key.field("release", env!("CARGO_PKG_VERSION")).field("folder", self.to_json(&folder).unwrap_or_default());
         key
     }
 
-    /// The most recently used answer that `holds`.
+    /// Returns the most recently used entry that is valid.
     pub(crate) fn find<T: DeserializeOwned>(&self, key: &Hasher, mut is_valid: impl FnMut(&T) -> bool) -> Option<T> {
         let accept = |bytes: &[u8]| {
             let text = std::str::from_utf8(bytes).ok()?;
@@ -59,7 +59,7 @@ impl ProjectCache {
         }
     }
 
-    /// Has processes take turns at a build tool, two runs of which would write to the same folders.
+    /// Waits for the lock on a build, because two runs of its tool would write to the same folders.
     pub(crate) fn lock_build(&self, root: &Path, host: &Host) -> Result<Option<Lock>> {
         let key = CacheKey(self.key("turn", root).finish().0);
         host.cancel.wait_for(|| {
@@ -76,7 +76,7 @@ impl ProjectCache {
         Ok(self.revision.as_ref().map_or_else(|| text.clone(), |roots| relocate(&text, &roots.copy, &roots.work_tree)))
     }
 
-    /// Filtered resources and a plugin's parameters may hold secrets, so only the user can look in.
+    /// Filtered resources and a plugin's parameters may hold secrets, so only the user can read the folder.
     fn create_store(&self) -> std::io::Result<Plans> {
         self.folder.parent().map(fs_err::create_dir_all).transpose()?;
         std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map(|()| self.store())
@@ -87,7 +87,7 @@ impl ProjectCache {
     }
 }
 
-/// Both are the start of a JSON string that holds a folder's path.
+/// Replaces one folder by another in all paths. `from` and `to` are written as in [`JsonRoots`].
 fn relocate(json: &str, from: &str, to: &str) -> String {
     json.replace(&format!("{from}/"), &format!("{to}/")).replace(&format!("{from}\""), &format!("{to}\""))
 }

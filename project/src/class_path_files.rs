@@ -25,7 +25,7 @@ pub(crate) struct ClassPathFiles {
     build: Option<Build>,
     host: Host,
     classes: CompiledClasses,
-    /// By the hash of what they were made from. They are read from memory when the first is wanted.
+    /// By the hash of their sources. They are loaded from the cache when the first is needed.
     filtered: Mutex<BTreeMap<Digest, FilteredResource>>,
 }
 
@@ -157,7 +157,7 @@ impl ClassPathFiles {
                     Some(content) => fs_err::write(copy.join(name), content)?,
                     None if sources.needs_build
                         && self.filtered(name, &sources).is_some_and(|output| output.digest.is_none()) => {}
-                    // Liquibase says so itself if it needs a file that cannot be read.
+                    // Liquibase reports an unreadable file itself, if it needs that file.
                     None if fs_err::File::open(&sources.files[0]).is_err() => {}
                     None => reflink_copy::reflink_or_copy(&sources.files[0], copy.join(name)).map(drop)?,
                 }

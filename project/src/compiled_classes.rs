@@ -1,4 +1,4 @@
-//! Whether a compiled class is that of today's source, so that only an edit which can reach it starts the compiler.
+//! Whether a compiled class is up to date with its sources, so that only an edit which affects it starts the compiler.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -22,7 +22,7 @@ const INLINED: &str = concat!(
 );
 
 pub(crate) struct CompiledClasses {
-    /// The first has `own_output` before its other class folders.
+    /// The first has `javac_output` before its other class folders.
     pub(crate) sets: Vec<SourceSet>,
     jars: Vec<PathBuf>,
     build: Option<Build>,
@@ -35,7 +35,7 @@ pub(crate) struct CompiledClasses {
 
 #[derive(Default)]
 struct State {
-    /// The classes that are known to be current. `None` until they have been read from memory.
+    /// The classes that are known to be current. `None` until they have been loaded from the cache.
     verified_classes: Option<BTreeMap<String, VerifiedClass>>,
     /// When this process had each source set compiled, by its output folder.
     compiled: BTreeMap<PathBuf, SystemTime>,
@@ -45,7 +45,7 @@ struct State {
     sources: Option<Vec<SourceFile>>,
 }
 
-/// While the sources are as they were, the compiler would make this class again.
+/// A class that was found up to date. It stays so while its sources have these hashes.
 #[derive(Clone, Serialize, Deserialize)]
 struct VerifiedClass {
     digest: Digest,
@@ -259,7 +259,7 @@ impl SourceFile {
     }
 }
 
-/// A source, and those whose constants or inline functions it uses. No class of theirs is loaded for that.
+/// A source, and those whose constants or inline functions it uses. The JVM loads no class for such a use.
 fn with_inlined(own: &SourceFile, all: &[SourceFile]) -> Vec<PathBuf> {
     let mut found = vec![own];
     let mut next = 0;

@@ -179,7 +179,7 @@ pub struct Liquibase {
 }
 
 impl File {
-    /// A file that does not exist says nothing.
+    /// A missing file counts as an empty one.
     pub fn read(path: &Path) -> crate::Result<Self> {
         let invalid = |line, message: &str, hint: &str| Error::Config {
             file: path.into(),
@@ -250,7 +250,7 @@ impl File {
 }
 
 impl Server {
-    /// `postgres` and `image` are one choice.
+    /// This server's settings, and the other's where it has none. `postgres` and `image` are inherited together.
     #[must_use]
     pub fn over(self, other: Self) -> Self {
         let has_choice = self.postgres.is_some() || self.image.is_some();

@@ -1,4 +1,4 @@
-//! What a folder holds by convention, for where there is no build tool to ask.
+//! Inferring modules from the standard directory layout, if there is no build tool to ask.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -42,7 +42,7 @@ pub(crate) fn modules(root: &Path) -> Vec<Module> {
     modules
 }
 
-/// All that a module's own build files say.
+/// The text of a module's own build files.
 pub(crate) fn build_text(folder: &Path) -> String {
     let is_build_file = |file: &PathBuf| file.ends_with("pom.xml") || walk::file_name(file).contains(".gradle");
     let files = walk::files(folder, 1, |_| false).filter(is_build_file);

@@ -62,7 +62,7 @@ impl Framework {
         MARKERS.iter().find(|marker| build_file.contains(marker.in_build_file)).map(|marker| marker.framework)
     }
 
-    /// Its name in the bridge, if it has settings that the bridge can ask for.
+    /// Its name in the bridge, if the bridge can query its settings.
     pub(crate) fn bridge_name(self, version: &str) -> Option<&'static str> {
         match self {
             // The way to resolve settings without an application came with 2.4.

@@ -72,7 +72,7 @@ pub(crate) fn query_framework(
     Ok(cached.settings)
 }
 
-/// The file or the variable that a framework's own words for an origin mean.
+/// Turns a framework's description of a setting's origin into the name of a file or a variable.
 pub(crate) fn describe_origin(
     origin: &str,
     settings: &FrameworkSettings,
@@ -99,7 +99,7 @@ fn add_location(location: PathBuf, inputs: &mut Inputs) {
     }
 }
 
-/// A name that is itself made of a placeholder may be any variable's.
+/// The names in `${...}`. A name with a nested placeholder could be any variable's, so it becomes `*`.
 fn placeholders(text: &str) -> impl Iterator<Item = &str> {
     text.match_indices("${").map(|(start, _)| {
         let rest = &text[start + "${".len()..];

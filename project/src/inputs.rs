@@ -17,11 +17,11 @@ pub(crate) struct Inputs {
     /// Each may also be missing. They keep their order when they are moved to a revision's copy.
     pub(crate) files: Vec<PathBuf>,
     folders: Vec<InputFolder>,
-    /// In lower case and without separators. One that ends in `*` stands for all that begin so.
+    /// In lower case and without separators. One that ends in `*` stands for all names with that prefix.
     pub(crate) variables: BTreeSet<String>,
 }
 
-/// Files, folders and variables as they were when an answer was given.
+/// Inputs, and the hash that they had when a result was computed.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Fingerprint {
     #[serde(rename = "what")]
@@ -69,7 +69,7 @@ impl Inputs {
         })
     }
 
-    /// Holds no path, so that it is the same for a revision's copy.
+    /// Covers no path, so that it is the same for a revision's copy.
     fn digest(&self, host: &Host) -> Digest {
         let mut hasher = Hasher::new("watched");
         for file in self.all_files() {
@@ -95,13 +95,13 @@ impl Fingerprint {
         self.inputs.digest(host) == self.digest
     }
 
-    /// When a watched file was last changed.
+    /// When an input file was last changed.
     pub(crate) fn last_change(&self) -> SystemTime {
         self.inputs.all_files().filter(|file| file.is_file()).map(|file| change_time(&file)).max().unwrap_or(UNIX_EPOCH)
     }
 }
 
-/// Unlike the time of modification, this also moves when an old file is put back. It is now for a missing file.
+/// The file's ctime, or the current time if it is missing. Unlike the mtime, it moves when an old file is put back.
 pub(crate) fn change_time(file: &Path) -> SystemTime {
     let time = |found: std::fs::Metadata| {
         Some(UNIX_EPOCH + Duration::new(found.ctime().try_into().ok()?, found.ctime_nsec().try_into().ok()?))

@@ -1,4 +1,4 @@
-//! Compiling a few classes without the build, for where the build cannot.
+//! Compiling a few classes with javac alone, if the build tool fails or is missing.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;

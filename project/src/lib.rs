@@ -1,7 +1,7 @@
 //! From a folder to what Liquibase is to run: `pgstrata.yaml`, build tools and frameworks.
 //!
-//! The project decides. Its build tool gives the class path, and its framework resolves the settings. Each answer is
-//! remembered by all that it depended on, so an unchanged project starts neither.
+//! The project's build tool gives the class path, and its framework resolves the settings. Each result is cached with
+//! a fingerprint of its inputs, so an unchanged project starts neither. [`discover()`] is the entry point.
 
 mod application_properties;
 mod build;

@@ -45,7 +45,7 @@ impl From<ImageReference> for (u32, String, PathBuf) {
     }
 }
 
-/// What the module names goes before what the rest of the project does.
+/// An image that the module names takes precedence over one named elsewhere in the project.
 pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<NamedPostgres> {
     let cache = ProjectCache::new(search);
     let key = cache.key("postgres", module);

@@ -9,7 +9,7 @@ use walkdir::WalkDir;
 use crate::model::{Filtering, ResourceFolder, SourceSet};
 use crate::walk;
 
-/// Neither Maven nor Gradle copies what editors and version control leave lying about.
+/// Neither Maven nor Gradle copies these files of editors and version control.
 const DEFAULT_EXCLUDES: [&str; 9] =
     ["*~", "#*#", ".#*", "._*", ".DS_Store", ".git", ".gitignore", ".gitattributes", ".svn"];
 /// Maven does not filter these, whatever it is told.
@@ -40,7 +40,7 @@ impl SourceSet {
                 sources.files.extend(Some(file).filter(|file| !sources.files.contains(file)));
             }
         }
-        // Which of two files with one name wins is the build's business.
+        // Only the build knows which of two files with one name wins.
         sources.needs_build |= sources.files.len() > 1;
         Some(sources).filter(|sources| !sources.files.is_empty())
     }

@@ -20,14 +20,14 @@ pub struct Search {
     /// Names the flag, the variable or the file that chose the profiles.
     pub profiles_origin: String,
     pub scope: Scope,
-    /// The user's settings, which go before the project's.
+    /// The user's settings, which override the project's.
     pub overrides: config::Liquibase,
-    /// A Liquibase home that goes before the project's Liquibase.
+    /// A Liquibase home that overrides the project's Liquibase.
     pub named_home: Option<PathBuf>,
     /// The home for a project that has no Liquibase. By default the one on `PATH`, else a download.
     pub other_home: Option<PathBuf>,
     pub may_build: bool,
-    /// Asks the build tool and the framework again, whatever is remembered.
+    /// Asks the build tool and the framework again, whatever is cached.
     pub refresh: bool,
     pub test_jvm: Option<Arc<TestJvm>>,
     /// What the test JVM's own `SpringLiquibase` bean is set to.
@@ -73,7 +73,7 @@ impl Search {
         &self.host.environment.folder
     }
 
-    /// No build above this folder is the project's.
+    /// The folder above which no build is looked for: the top of the repository or of the revision's copy.
     pub(crate) fn ceiling(&self) -> Option<&Path> {
         let repository = || self.folder().ancestors().find(|folder| folder.join(".git").exists());
         self.revision.as_ref().map(|roots| roots.copy.as_path()).or_else(repository)

@@ -27,7 +27,7 @@ const REQUIRED_DEPENDENCIES: [&str; 13] = [
 const FRAMEWORK_GROUPS: [&str; 4] =
     ["org.springframework.boot:", "org.springframework:", "io.quarkus:", "io.micronaut"];
 
-/// An application goes before a library, and one in the folder before one that only uses what is there.
+/// Prefers an application to a library, and a module in `start` to one that only depends on a module there.
 pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Option<ResolvedModule>> {
     let around =
         project.modules.iter().filter(|module| start.starts_with(&module.folder)).max_by_key(|module| &module.folder);
@@ -116,7 +116,7 @@ fn missing_required_dependency(dependencies: &Dependencies) -> Option<&String> {
     })
 }
 
-/// Such a module depends on the application, and often has settings too.
+/// Goes by the folder's name, because a test module depends on the application and often has settings too.
 fn is_for_tests(module: &Module) -> bool {
     let last_word = walk::file_name(&module.folder).rsplit(['-', '_', '.']).next();
     matches!(last_word, Some("test" | "tests" | "testing" | "it" | "e2e" | "benchmark" | "benchmarks"))

@@ -77,7 +77,7 @@ pub(crate) struct LayeredSettings {
     pub(crate) parameters: BTreeMap<String, String>,
     /// Liquibase's global settings, which it reads from its environment.
     pub(crate) variables: BTreeMap<String, String>,
-    /// By the bridge's name of each setting that someone has made, even to nothing.
+    /// Where each setting was made, by the bridge's name for it. Those that were set to nothing are here too.
     pub(crate) sources: BTreeMap<String, String>,
 }
 
@@ -127,7 +127,7 @@ impl LayeredSettings {
         self.sources.insert(name.into(), source.into());
     }
 
-    /// Takes a setting under any of the names that Liquibase has for it.
+    /// Accepts a setting under any of the names that Liquibase has for it.
     pub(crate) fn set_option(&mut self, name: &str, value: &str, source: &str) {
         let plain = name.trim_start_matches("liquibase.");
         if let Some(parameter) = name.strip_prefix(PARAMETER_PREFIX) {
@@ -166,7 +166,7 @@ pub(crate) fn bridge_name(name: &str) -> Option<&'static str> {
     KNOWN_SETTINGS.iter().find(|known| known.aliases.contains(&normal)).map(|known| known.bridge_name)
 }
 
-/// How the user decides a setting.
+/// The flag with which the user overrides a setting.
 pub(crate) fn flag_for(name: &str) -> String {
     match KNOWN_SETTINGS.iter().find(|known| known.bridge_name == name) {
         Some(known) => format!("{}=VALUE", known.flag),

@@ -41,7 +41,7 @@ const PROPERTIES: [(&str, &str); 11] = [
     ("changeLogParameters", "parameters"),
 ];
 
-/// One module's.
+/// What one module's main sources do at start-up.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct StartupCode {
     pub(crate) has_main_class: bool,
@@ -86,12 +86,12 @@ pub(crate) enum SettingValue {
 #[derive(Serialize, Deserialize)]
 struct CachedScan {
     modules: BTreeMap<PathBuf, StartupCode>,
-    /// The folders, whose times move when a file is added, and the files that are worth watching.
+    /// The folders, whose times move when a file is added, and the files that are relevant to the scan.
     paths: Vec<PathBuf>,
     stamp: Digest,
 }
 
-/// By the folder of each module.
+/// Scans each module's main sources, and returns the results by the module's folder.
 pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMap<PathBuf, StartupCode> {
     let main_sets = || modules.iter().filter_map(|module| Some((&module.folder, module.source_set("main")?)));
     let cache = ProjectCache::new(search);
@@ -126,7 +126,7 @@ pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMa
 }
 
 impl StartupCode {
-    /// Returns whether the file is worth watching.
+    /// Returns whether an edit to the file has to invalidate the scan.
     fn read(&mut self, file: &Path, text: &str) -> bool {
         let is_main_class = MAIN_CLASS_MARKERS.iter().any(|marker| text.contains(marker));
         if is_main_class
@@ -166,7 +166,7 @@ impl StartupCode {
                 continue;
             }
             let config = ProgrammaticConfig { file: file.into(), is_spring: true, values: properties_in(part, text) };
-            // A subclass and the code that makes one are a single set-up.
+            // A subclass and the code that makes one are a single configuration.
             match self.configs.iter_mut().find(|other| other.is_spring && !is_bean && other.changelog().is_none()) {
                 Some(other) => other.values.extend(config.values),
                 None => self.configs.push(config),
@@ -181,7 +181,7 @@ impl ProgrammaticConfig {
     }
 }
 
-/// Takes Java's setters and Kotlin's assignments.
+/// Reads Java's setters and Kotlin's assignments.
 fn properties_in(part: &str, file: &str) -> BTreeMap<String, SettingValue> {
     let mut values = BTreeMap::new();
     for (property, name) in PROPERTIES {
@@ -216,7 +216,7 @@ fn value_of(expression: &str, file: &str) -> SettingValue {
         .unwrap_or(SettingValue::Computed)
 }
 
-/// Imports go too, since they name classes without using them.
+/// Also removes imports, since they name classes without using them.
 fn without_comments(text: &str) -> String {
     let Ok(pattern) = Regex::new(r#"(?m)("(?:[^"\\\n]|\\.)*")|//.*|(?s:/\*.*?\*/)|^import .*"#) else {
         return text.into();

@@ -6,7 +6,7 @@ use walkdir::{DirEntry, WalkDir};
 
 const GENERATED_FOLDERS: [&str; 6] = ["node_modules", "target", "build", "out", "dist", "vendor"];
 
-/// The files and folders down to a depth, in order, without those below a folder that `enters` refuses.
+/// The files and folders down to a depth, in order, without those below a folder that `descends_into` refuses.
 pub(crate) fn entries(
     root: &Path,
     depth: usize,
@@ -32,7 +32,7 @@ pub fn written_files(root: &Path) -> impl Iterator<Item = PathBuf> {
     files(root, usize::MAX, |folder| !folder.join("PG_VERSION").exists())
 }
 
-/// For `enters`, where only what lies beside the sources is of interest.
+/// For `descends_into`, where only what lies beside the sources is of interest.
 pub(crate) fn is_not_sources(folder: &Path) -> bool {
     !folder.ends_with("src")
 }
@@ -45,7 +45,7 @@ pub(crate) fn extension(path: &Path) -> &str {
     path.extension().and_then(|name| name.to_str()).unwrap_or_default()
 }
 
-/// A file that cannot be read says nothing.
+/// Returns an empty text if the file cannot be read.
 pub(crate) fn read_text(path: &Path) -> String {
     fs_err::read(path).map(|bytes| host::lenient_text(&bytes)).unwrap_or_default()
 }

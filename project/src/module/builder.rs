@@ -15,7 +15,7 @@ use crate::{Description, Discovered, Discovery, Error, Framework, Result, conven
 
 const SHOWN_MISSING: usize = 3;
 
-/// An application in the making.
+/// Gathers a module's class path and settings until they make an [`Application`].
 pub(super) struct ApplicationBuilder<'a> {
     pub(super) project: &'a Project<'a>,
     pub(super) module: &'a Module,

@@ -1,4 +1,4 @@
-//! Liquibase's settings where the application makes them in code.
+//! Liquibase's settings where the application configures it in code, as with a `SpringLiquibase` bean.
 
 use liquibase_bridge::resource_name;
 use serde_json::json;
