@@ -8,12 +8,12 @@ use chrono::NaiveDateTime;
 use host::Host;
 use liquibase_bridge::ResidentJvms;
 use pg_runtime::{Account, Image, Runtime};
-use project::RemoteMode;
 use remote::Remote;
 use statefs::{Lock, LockAttempt, Owner, StateId, Store, StoreOptions};
 
 use crate::error::{Error, Result};
 use crate::event::Events;
+use crate::modes::RemoteMode;
 use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
 

@@ -6,9 +6,11 @@ use std::sync::Arc;
 
 use liquibase_bridge::{Application, Invocation};
 use pg_runtime::PostgresChoice;
-use project::{MaxAge, OnFailure, Snapshots};
 use sql_script::Encoding;
 use statefs::{Backend, StateId};
+
+use crate::max_age::MaxAge;
+use crate::modes::{OnFailure, Snapshots};
 
 #[derive(Clone, Debug, Default)]
 #[expect(clippy::struct_excessive_bools, reason = "they are independent choices")]

@@ -5,11 +5,11 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use host::Host;
-use project::RemoteMode;
 use remote::{Location, Remote};
 
 use crate::error::Result;
 use crate::event::Events;
+use crate::modes::RemoteMode;
 
 /// A server that runs for days gives a remote that has failed another chance after this time.
 const RETRY_AFTER: Duration = Duration::from_secs(3600);

@@ -17,41 +17,6 @@ pub enum Scope {
     Test,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "snake_case")]
-pub enum Snapshots {
-    /// After each of the last 32 steps, and after earlier ones for a tenth of the running time
-    #[default]
-    Auto,
-    /// After every step
-    Every,
-    /// After the last step only
-    Final,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "snake_case")]
-pub enum OnFailure {
-    /// Keep the last good state, and discard what the failed step did
-    #[default]
-    Conservative,
-    /// Also save the database as the failed step left it
-    Investigative,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-pub enum RemoteMode {
-    /// Take states from the remote
-    #[default]
-    Read,
-    /// Also push the states that are asked for
-    ReadWrite,
-}
-
 #[derive(Clone, Copy, Debug, ValueEnum, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]

@@ -6,10 +6,11 @@ use std::io::Read;
 use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
+use engine::{MaxAge, OnFailure, RemoteMode, Snapshots};
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
-use crate::{BackendChoice, Error, MaxAge, OnFailure, RemoteMode, Scope, Snapshots};
+use crate::{BackendChoice, Error, Scope};
 
 pub const NAME: &str = "pgstrata.yaml";
 const MAX_BYTES: u64 = 1 << 20;

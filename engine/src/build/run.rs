@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 
 use evictor::Phase;
 use pg_runtime::is_unlogged_marker;
-use project::{OnFailure, Snapshots};
 use statefs::{Captured, NewState, Scan, StateId, Status};
 
 use super::cluster::BuildCluster;
@@ -18,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::event::{milliseconds, whole_milliseconds};
 use crate::job::Job;
 use crate::keys;
+use crate::modes::{OnFailure, Snapshots};
 use crate::stage::{StepReporter, StepRunner};
 use crate::state::{CachedState, Reads, SideEffects, StateNotes, fold_reads};
 use crate::tablespaces::refuse_tablespaces;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use project::Snapshots;
+use crate::modes::Snapshots;
 
 const LAST_BOUNDARIES: usize = 32;
 /// Earlier captures may take one part in this many of the running time.

@@ -2,7 +2,6 @@
 
 use std::time::Instant;
 
-use project::{RemoteMode, Snapshots};
 use statefs::CacheKey;
 
 use super::planning::{LivePlanning, Planned};
@@ -12,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::job::Job;
 use crate::keys;
+use crate::modes::{RemoteMode, Snapshots};
 use crate::sharing::RemoteSearch;
 use crate::stage::Stage;
 use crate::state::{CachedState, ReuseRules, stage_reads};

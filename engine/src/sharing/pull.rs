@@ -4,7 +4,6 @@ use std::path::Path;
 use std::time::Instant;
 
 use evictor::Phase;
-use project::RemoteMode;
 use remote::{Descriptor, DescriptorName, PullPolicy, Remote, SharedRef};
 use statefs::{CacheKey, LockAttempt, RefDraft, WorkGuard};
 
@@ -12,6 +11,7 @@ use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::job::Job;
+use crate::modes::RemoteMode;
 use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
 use crate::stage::Stage;

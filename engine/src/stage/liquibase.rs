@@ -9,7 +9,6 @@ use liquibase_bridge::{
     Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, ResidentJvms, Target,
 };
 use pg_runtime::{ConnectionInfo, Row};
-use project::RemoteMode;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statefs::{CacheKey, Source};
@@ -19,6 +18,7 @@ use crate::address::Address;
 use crate::engine::Engine;
 use crate::error::{Error, Result, StepFailure};
 use crate::keys;
+use crate::modes::RemoteMode;
 use crate::plan::{Plan, Step};
 use crate::recipe::LiquibaseSource;
 

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use project::MaxAge;
 use sql_effects::Leftover;
 
 use super::notes::{SideEffects, StateNotes, TrackedLeftover};
 use crate::engine::LocalTime;
 use crate::error::Result;
 use crate::event::MissKind;
+use crate::max_age::MaxAge;
 use crate::plan::Plan;
 use crate::recipe::Recipe;
 

@@ -76,7 +76,7 @@ impl Inputs {
         }
         let place = Place {
             folder: &folder,
-            revision: revision.as_ref().map(Revision::tops),
+            revision: revision.as_ref().map(Revision::roots),
             home: self.liquibase.home.as_ref().map(|home| context.host.environment.folder.join(home)),
             refresh: self.cache.refresh,
         };

@@ -50,7 +50,7 @@ pub(super) struct Caller {
 /// Where a search starts, and what goes before the project's own choices.
 pub(super) struct Place<'a> {
     pub(super) folder: &'a Path,
-    pub(super) revision: Option<(PathBuf, PathBuf)>,
+    pub(super) revision: Option<project::RevisionRoots>,
     pub(super) home: Option<PathBuf>,
     pub(super) refresh: bool,
 }

@@ -11,8 +11,8 @@ use project::config as file;
 
 use super::choose::ProjectInputs;
 use engine::InstanceOptions;
-use project::Snapshots;
-use project::{MaxAge, OnFailure};
+
+use engine::{MaxAge, OnFailure, Snapshots};
 
 const MAX_NAME_BYTES: usize = 200;
 

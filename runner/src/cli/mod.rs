@@ -96,7 +96,7 @@ struct Global {
     remote: Option<String>,
     /// What a prepare does with it [default: read]
     #[arg(long, global = true, value_name = "MODE", env = "PGSTRATA_REMOTE_MODE", hide_env_values = true)]
-    remote_mode: Option<project::RemoteMode>,
+    remote_mode: Option<engine::RemoteMode>,
     /// How long it may keep silent [default: 5s]
     #[arg(long, global = true, value_name = "TIME", env = "PGSTRATA_REMOTE_TIMEOUT", hide_env_values = true)]
     remote_timeout: Option<String>,

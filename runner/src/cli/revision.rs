@@ -46,9 +46,8 @@ impl<'a> Revision<'a> {
         Ok(Self { work: Some(work), top, copy })
     }
 
-    /// The top of the copy, and the top of the work tree.
-    pub(super) fn tops(&self) -> (PathBuf, PathBuf) {
-        (self.copy.clone(), self.top.clone())
+    pub(super) fn roots(&self) -> project::RevisionRoots {
+        project::RevisionRoots { copy: self.copy.clone(), work_tree: self.top.clone() }
     }
 
     /// The revision's counterpart of a folder in the work tree.
