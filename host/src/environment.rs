@@ -31,6 +31,11 @@ impl Environment {
         self.get(name).map(|path| self.folder.join(path))
     }
 
+    /// A variable that switches something on or off.
+    pub fn switch(&self, name: &str) -> Option<bool> {
+        self.text(name).map(|value| !["0", "false", "no", "off"].contains(&value))
+    }
+
     /// Each program of this name on `PATH`, with its links followed.
     pub fn programs(&self, name: &str) -> Vec<PathBuf> {
         let found = which::which_in_all(name, self.get("PATH"), &self.folder).into_iter().flatten();

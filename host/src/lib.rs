@@ -22,7 +22,7 @@ pub use environment::Environment;
 pub use hash::{Digest, Hasher};
 pub use memo::{files_under, stamp};
 pub use spawn::{CommandSetup, Inherit, Lifetime};
-pub use text::{decode_unicode, lenient_text, shell_word};
+pub use text::{decode_unicode, lenient_text, one_line, shell_word};
 pub use watched_digests::WatchedDigests;
 
 #[derive(Clone)]

@@ -12,7 +12,7 @@ use crate::selection::select_module;
 use crate::{Discovered, Discovery, Error, Result, Search, config, convention, source_scan, walk};
 
 /// `None` if there is no changelog to be found.
-pub fn discover(search: &Search) -> Result<Option<Discovery>> {
+pub(crate) fn discover(search: &Search) -> Result<Option<Discovery>> {
     let environment = &search.host.environment;
     let has_chosen = search.choice.module.is_some() || !search.choice.profiles.is_empty() && search.bean.is_none();
     if has_chosen || Defaults::read(&Invocation::default(), environment).get("changelog-file").is_none() {

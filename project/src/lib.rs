@@ -1,7 +1,7 @@
-//! From a folder to what Liquibase is to run: `pgstrata.yaml`, build tools and frameworks.
+//! From a folder to a recipe: `pgstrata.yaml`, Git revisions, build tools and frameworks.
 //!
 //! The project's build tool gives the class path, and its framework resolves the settings. Each result is cached with
-//! a fingerprint of its inputs, so an unchanged project starts neither. [`discover()`] is the entry point.
+//! a fingerprint of its inputs, so an unchanged project starts neither. [`Assembler`] is the entry point.
 
 mod application_properties;
 mod build;
@@ -27,20 +27,32 @@ mod pattern;
 mod plugin;
 mod postgres_image;
 mod project;
+mod project_config;
+mod recipe;
+mod recipe_error;
 mod resources;
+mod revision;
 mod search;
 mod selection;
 mod settings;
 mod source_scan;
+pub mod starter;
 mod walk;
+mod watch;
 
 pub use build_failure::BuildFailure;
 pub use choices::{BackendChoice, Scope};
 pub use description::Description;
-pub use discover::discover;
+
 pub use discovery::{Discovered, Discovery};
 pub use error::{Error, Result, Undecided};
 pub use framework::Framework;
 pub use postgres_image::NamedPostgres;
-pub use search::{Bean, BuildRun, RevisionRoots, Search, TestJvm};
-pub use walk::written_files;
+pub use project_config::ProjectConfig;
+pub use recipe::{
+    AssembledRecipe, Assembler, CacheRequest, Caller, Notice, ProjectRequest, RecipeRequest, SearchStart, SqlRequest,
+};
+pub use recipe_error::RecipeError;
+pub use search::{Bean, RevisionRoots, TestJvm};
+pub(crate) use search::{BuildRun, Search};
+pub use watch::EditWatcher;

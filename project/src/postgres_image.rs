@@ -22,6 +22,14 @@ pub struct NamedPostgres {
     pub file: String,
 }
 
+impl NamedPostgres {
+    /// Whether pgstrata can download a server of this version.
+    pub fn is_downloadable(&self) -> bool {
+        const OLDEST_DOWNLOAD: u32 = 13;
+        self.version >= OLDEST_DOWNLOAD
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 struct CachedImage {
     found: Option<ImageReference>,

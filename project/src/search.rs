@@ -11,7 +11,7 @@ use serde::Deserialize;
 use crate::{Scope, config};
 
 #[derive(Clone)]
-pub struct Search {
+pub(crate) struct Search {
     /// Its folder is where the search starts.
     pub host: Host,
     /// Set if the folder lies in a copy of a Git revision.
@@ -44,7 +44,7 @@ pub struct RevisionRoots {
 
 /// A build tool is about to be started.
 #[derive(Clone, Copy, Debug)]
-pub struct BuildRun<'a> {
+pub(crate) struct BuildRun<'a> {
     pub tool: &'a str,
     pub program: &'a str,
     pub purpose: &'a str,

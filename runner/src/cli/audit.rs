@@ -4,8 +4,9 @@ use serde_json::json;
 use super::context::Context;
 use super::inputs::Inputs;
 use super::report::{FAILED, Report};
-use super::view::one_line;
+use super::view;
 use super::{Outcome, diff};
+use host::one_line;
 
 /// Build with plain Liquibase on a new cluster, and compare with what the cache serves
 ///
@@ -23,10 +24,10 @@ impl Audit {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let assembled = self.inputs.assemble(context, &engine)?;
+        let assembled = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
         let (audit, steps) = checks::audit(&engine, &assembled.recipe)?;
         let mut answer = json!(audit);
-        assembled.add_project_to(&mut answer);
+        view::add_project(&mut answer, &assembled);
         answer["equal"] = audit.is_equal().into();
         answer["steps"] = json!(steps);
         context.progress.clear();

@@ -10,10 +10,11 @@ use directories::BaseDirs;
 use evictor::Key;
 use host::{Environment, Host};
 
-use project::config::{self as file, File};
+use project::config::File;
+use project::{Assembler, ProjectConfig, RecipeRequest};
 
 use super::Global;
-use super::inputs::ServerInputs;
+use super::inputs::Inputs;
 use super::output::Output;
 use super::progress::Progress;
 use super::report::Report;
@@ -21,17 +22,12 @@ use super::signals::Signals;
 use engine::{Engine, EngineOptions, SharedCache};
 use engine::{Event, Events};
 
-/// A project's root is the nearest folder with the first of these that any has.
-const PROJECT_MARKS: [&str; 2] = [file::NAME, ".git"];
-
 #[derive(Clone)]
 pub(super) struct Context {
     pub(super) host: Host,
-    pub(super) project: PathBuf,
+    pub(super) project: ProjectConfig,
     pub(super) store: PathBuf,
-    /// The project's file, laid over the user's.
-    pub(super) settings: File,
-    users_settings: File,
+
     /// How many `--sql` flags come before `--changelog-file`.
     pub(super) sql_before_changelog: usize,
     pub(super) output: Output,
@@ -49,25 +45,22 @@ impl Context {
         let progress = Progress::start(global.quiet, global.verbose);
         let events = events(Arc::clone(&progress), global.events.as_deref())?;
         let home = BaseDirs::new().filter(|folders| can_write_below(folders.home_dir()));
-        let marked = |mark: &&str| environment.folder.ancestors().find(|folder| folder.join(mark).exists());
-        let project = PROJECT_MARKS.iter().find_map(marked).unwrap_or(&environment.folder);
-        let own = home.as_ref().map(|home| File::read(&home.config_dir().join("pgstrata/config.yaml"))).transpose()?;
-        let users_settings = own.unwrap_or_default();
-        let remote = global.remote.clone();
-        let remote_timeout = global.remote_timeout.clone();
-        let flags = File { remote, remote_timeout, remote_mode: global.remote_mode, ..File::default() };
-        let written = File::read(&project.join(file::NAME))?.over(users_settings.clone());
-        let settings =
-            File { recipes: written.recipes.clone(), default: written.default.clone(), ..flags.over(written) };
-        let project = PathBuf::from(&*project.to_string_lossy());
+        let user_file = home.as_ref().map(|home| home.config_dir().join("pgstrata/config.yaml"));
+        let flags = File {
+            remote: global.remote.clone(),
+            remote_timeout: global.remote_timeout.clone(),
+            remote_mode: global.remote_mode,
+            ..File::default()
+        };
+        let project = ProjectConfig::load(&environment.folder, user_file.as_deref(), flags)?;
 
-        let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(settings.store.clone());
+        let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(project.settings.store.clone());
         let store = store.or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
         let store = environment.folder.join(store.map_or_else(|| temporary_folder("store"), Ok)?);
         let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
-        let offline = switch(&environment, "PGSTRATA_OFFLINE");
+        let offline = environment.switch("PGSTRATA_OFFLINE");
         let mut host = Host::new(environment, cache.map_or_else(|| temporary_folder("tools"), Ok)?);
-        host.offline = global.offline || offline.or(settings.offline) == Some(true);
+        host.offline = global.offline || offline.or(project.settings.offline) == Some(true);
         let downloads = events.clone();
         host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
             let event = Event::Download { file: file.into(), bytes, total_bytes, finished };
@@ -80,8 +73,7 @@ impl Context {
             host,
             project,
             store,
-            settings,
-            users_settings,
+
             sql_before_changelog: 0,
             output,
             progress,
@@ -92,26 +84,20 @@ impl Context {
 
     /// The same with the recipes and the server as the project's file has them now.
     pub(super) fn reread(&self) -> Result<Self, Report> {
-        let File { recipes, default, server, .. } =
-            File::read(&self.project.join(file::NAME))?.over(self.users_settings.clone());
-        Ok(Self { settings: File { server, default, recipes, ..self.settings.clone() }, ..self.clone() })
+        Ok(Self { project: self.project.reread()?, ..self.clone() })
+    }
+
+    pub(super) fn request(&self, inputs: &Inputs) -> RecipeRequest {
+        inputs.request(self.sql_before_changelog)
+    }
+
+    pub(super) fn assembler(&self) -> Assembler<'_> {
+        let on_notice = Box::new(|notice: project::Notice<'_>| self.progress.show_notice(notice, &self.events));
+        Assembler { project: &self.project, host: &self.host, events: &self.events, on_notice }
     }
 
     pub(super) fn liquibase_home(&self) -> Option<PathBuf> {
-        let variable = |name| self.host.environment.path(name);
-        variable("PGSTRATA_LIQUIBASE")
-            .or_else(|| variable("LIQUIBASE_HOME"))
-            .or_else(|| self.settings.liquibase.clone())
-    }
-
-    /// The home that pgstrata's own settings name. Unlike `LIQUIBASE_HOME`, it goes before a project's Liquibase.
-    pub(super) fn named_liquibase_home(&self) -> Option<PathBuf> {
-        self.host.environment.path("PGSTRATA_LIQUIBASE").or_else(|| self.settings.liquibase.clone())
-    }
-
-    /// The server that the variables and the files ask for.
-    pub(super) fn server(&self) -> file::Server {
-        ServerInputs::default().server(&self.host.environment).over(self.settings.server.clone())
+        self.project.liquibase_home(&self.host.environment)
     }
 
     /// Opens the store and recovers it.
@@ -139,11 +125,11 @@ impl Context {
 
     /// With no text, the instance of the surrounding `run`, or else this project's only one.
     pub(super) fn instance(&self, engine: &Engine, text: Option<&str>) -> Result<statefs::Instance, Report> {
-        Ok(engine.select_instance(&self.project, text.or(self.host.environment.text("PGSTRATA_INSTANCE")))?)
+        Ok(engine.select_instance(&self.project.root, text.or(self.host.environment.text("PGSTRATA_INSTANCE")))?)
     }
 
     fn shared_cache(&self) -> Result<Option<SharedCache>, Report> {
-        let File { remote, remote_mode, remote_timeout, .. } = &self.settings;
+        let File { remote, remote_mode, remote_timeout, .. } = &self.project.settings;
         let is_allowed = |url: &&String| !url.is_empty() && (!self.host.offline || url.starts_with("file:"));
         let Some(url) = remote.as_ref().filter(is_allowed) else { return Ok(None) };
         let timeout = humantime::parse_duration(remote_timeout.as_deref().unwrap_or("5s"))
@@ -156,14 +142,14 @@ impl Context {
     }
 
     pub(super) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {
-        let allowed = switch(&self.host.environment, "PGSTRATA_SPARE_CLONES").or(self.settings.spare_clones);
+        let allowed = self.host.environment.switch("PGSTRATA_SPARE_CLONES").or(self.project.settings.spare_clones);
         Some(engine.take_wanted_spares()).filter(|_| allowed != Some(false)).unwrap_or_default()
     }
 
     /// A resident JVM has no console, whose output `--verbose` shows.
     pub(super) fn keeps_jvms(&self) -> bool {
         let environment = &self.host.environment;
-        let wanted = switch(environment, "PGSTRATA_RESIDENT_JVM").or(self.settings.resident_jvm);
+        let wanted = environment.switch("PGSTRATA_RESIDENT_JVM").or(self.project.settings.resident_jvm);
         wanted.unwrap_or(environment.get("CI").is_none()) && !self.output.verbose
     }
 
@@ -176,10 +162,6 @@ impl Context {
 fn local_time(milliseconds: u64) -> NaiveDateTime {
     let time = DateTime::from_timestamp_millis(milliseconds.try_into().unwrap_or(i64::MAX)).unwrap_or_default();
     time.with_timezone(&Local).naive_local()
-}
-
-pub(super) fn switch(environment: &Environment, name: &str) -> Option<bool> {
-    environment.text(name).map(|value| !["0", "false", "no", "off"].contains(&value))
 }
 
 fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Report> {

@@ -1,14 +1,14 @@
 use clap::Args;
 use serde_json::json;
 
+use super::Outcome;
 use super::context::Context;
 use super::report::{FAILED, Report};
-use super::view::one_line;
-use super::{Outcome, assemble};
 use checks::{Contents, Difference};
 use engine::Recipe;
 use engine::{Engine, InstanceOptions};
 use engine::{IdScope, Selector, StoreItem};
+use host::one_line;
 
 /// Compare the objects and row counts of two databases
 ///
@@ -42,13 +42,13 @@ impl Diff {
 fn contents(context: &Context, engine: &Engine, text: &str) -> Result<Contents, Report> {
     let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
     match engine.select(
-        &Selector { project: &context.project, text, what: "instance, state or ref", scope: IdScope::Everything },
+        &Selector { project: &context.project.root, text, what: "instance, state or ref", scope: IdScope::Everything },
         accept,
     )? {
         StoreItem::Instance(instance) => Ok(Contents::of(&engine.ensure_running(&instance)?)?),
         StoreItem::State(state) => {
             let recipe =
-                Recipe { from: Some(state.id), ..assemble::blank(context, project::config::Server::default())? };
+                Recipe { from: Some(state.id), ..context.assembler().blank(project::config::Server::default())? };
             Ok(Contents::of(&engine.prepare(&recipe, &InstanceOptions::default())?.running.endpoint)?)
         }
         StoreItem::Build(_) => Err(statefs::Error::NotFound { what: "state", name: text.into() }.into()),

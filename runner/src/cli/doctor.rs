@@ -40,7 +40,12 @@ impl Doctor {
         let host = host::Host { offline: true, ..context.host.clone() };
         let home = Liquibase::locate(chosen.as_deref(), &host);
         let java = Java::find(home.as_ref().ok().and_then(Option::as_deref), &host.environment);
-        let postgres = context.server().postgres.map(|text| PostgresChoice::parse(text.as_ref())).unwrap_or_default();
+        let postgres = context
+            .project
+            .server(&context.host.environment)
+            .postgres
+            .map(|text| PostgresChoice::parse(text.as_ref()))
+            .unwrap_or_default();
         let mut checks = vec![
             Check::of("Java", true, java.map(|java| describe_java(&java)).map_err(Report::from)),
             match home {

@@ -7,10 +7,11 @@ use liquibase_bridge::resource_name;
 use project::{Discovered, Discovery, config as file};
 use serde_json::json;
 
-use super::choose::{Place, ProjectInputs};
 use super::context::Context;
+use super::inputs::ProjectInputs;
 use super::report::Report;
-use super::{Outcome, starter, volume};
+use super::{Outcome, volume};
+use project::{SearchStart, starter};
 
 const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
 /// A volume is the store's alone, so a tenth of it is reserve enough.
@@ -85,12 +86,19 @@ impl Init {
         context.signals.catch()?;
         let search_path = self.search_path.into_iter().collect();
         let named = file::Liquibase { changelog_file: self.changelog_file, search_path, ..Default::default() };
-        let place = Place { folder: &context.host.environment.folder, revision: None, home: None, refresh: false };
-        let Discovery { found, description } = if named.changelog_file.is_some() && !self.project.names_a_module() {
-            self.project.require_unused()?;
+        let place = SearchStart {
+            folder: &context.host.environment.folder,
+            revision: None,
+            liquibase_home: None,
+            refresh: false,
+        };
+        let request = self.project.request();
+        let assembler = context.assembler();
+        let Discovery { found, description } = if named.changelog_file.is_some() && request.module.is_none() {
+            request.require_unused()?;
             Discovery { found: Discovered::CommandLine(named.clone().into()), description: None }
         } else {
-            let found = self.project.discover(&file::Project::default(), named.clone(), &place, context)?;
+            let found = assembler.discover(&request, &file::Project::default(), named.clone(), &place)?;
             found.ok_or_else(|| {
                 Report::usage("there is no changelog in the usual places", "Name it with --changelog-file.")
             })?
@@ -106,7 +114,7 @@ impl Init {
                     json!(root.map_or(chosen.changelog.clone(), |_| format!("classpath:{name}")));
                 answer["search_path"] = json!(root.map(|root| root.trim_end_matches('/')));
                 answer["project"] = json!(chosen);
-                let choice = self.project.over(&file::Project::default(), context)?.0;
+                let choice = assembler.project_choice(&request, &file::Project::default())?;
                 starter::for_project(&chosen, &choice, named.changelog_file.as_deref())
             }
             (found, _) => {

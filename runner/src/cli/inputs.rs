@@ -4,67 +4,87 @@ use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
-use host::Environment;
+
 use liquibase_bridge::Target;
 use project::BackendChoice;
 use project::config as file;
 
-use super::choose::ProjectInputs;
 use engine::InstanceOptions;
+use project::{CacheRequest, Caller, ProjectRequest, RecipeRequest, Scope, SqlRequest};
 
 use engine::{MaxAge, OnFailure, Snapshots};
 
 const MAX_NAME_BYTES: usize = 200;
 
-#[derive(Args, Default)]
+#[derive(Args)]
 pub(super) struct Inputs {
     /// A recipe of pgstrata.yaml [default: its only one; without the file, what the project runs as it starts]
     pub(super) recipe: Option<String>,
     #[command(flatten)]
-    pub(super) project: ProjectInputs,
+    project: ProjectInputs,
     #[command(flatten)]
-    pub(super) liquibase: LiquibaseInputs,
+    liquibase: LiquibaseInputs,
     #[command(flatten)]
-    pub(super) sql: SqlInputs,
+    sql: SqlInputs,
     #[command(flatten)]
-    pub(super) start: StartInputs,
+    start: StartInputs,
     #[command(flatten)]
-    pub(super) server: ServerInputs,
+    server: ServerInputs,
     #[command(flatten)]
-    pub(super) cache: CacheInputs,
+    cache: CacheInputs,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
+#[command(next_help_heading = "Project")]
+pub(super) struct ProjectInputs {
+    /// The module's folder [default: the one application that has a changelog]
+    #[arg(long, value_name = "FOLDER")]
+    module: Option<String>,
+    /// The framework's profiles, also from `PGSTRATA_PROFILE` [default: those that the application starts with]
+    #[arg(long, value_name = "A,B")]
+    profile: Option<String>,
+    /// Whose resources and class path, also from `PGSTRATA_SCOPE` [default: test for run and serve, else main]
+    #[arg(long)]
+    scope: Option<Scope>,
+    /// One of several data sources of Quarkus or Micronaut
+    #[arg(long, value_name = "NAME")]
+    data_source: Option<String>,
+    /// Start neither Maven nor Gradle
+    #[arg(long)]
+    no_build: bool,
+}
+
+#[derive(Args)]
 #[command(next_help_heading = "SQL")]
-pub(super) struct SqlInputs {
+struct SqlInputs {
     /// SQL files, a step each, in natural order. They run before a changelog whose flag comes later
     #[arg(long, value_name = "FILE|FOLDER|GLOB")]
-    pub(super) sql: Vec<String>,
+    sql: Vec<String>,
     /// A psql variable
     #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
-    pub(super) sql_var: Vec<(String, String)>,
+    sql_var: Vec<(String, String)>,
     /// The encoding of SQL files that have no byte-order mark [default: UTF-8]
     #[arg(long, value_name = "NAME")]
-    pub(super) sql_encoding: Option<String>,
+    sql_encoding: Option<String>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Starting point")]
-pub(super) struct StartInputs {
+struct StartInputs {
     /// Start from this state, and not from a new cluster
     #[arg(long, value_name = "STATE|REF")]
-    pub(super) from: Option<String>,
+    from: Option<String>,
     /// Run nothing on top of it
     #[arg(long, conflicts_with_all = ["recipe", "changelog_file", "sql", "module"])]
-    pub(super) no_steps: bool,
+    no_steps: bool,
     /// Read the inputs from this Git revision, and not from the work tree
     #[arg(long, value_name = "REV")]
-    pub(super) git_ref: Option<String>,
+    git_ref: Option<String>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Liquibase")]
-pub(super) struct LiquibaseInputs {
+struct LiquibaseInputs {
     /// The root changelog
     #[arg(long, value_name = "FILE")]
     changelog_file: Option<String>,
@@ -103,12 +123,12 @@ pub(super) struct LiquibaseInputs {
     liquibase_arg: Vec<String>,
     /// The Liquibase home [default: the project's Liquibase, else `LIQUIBASE_HOME`, else the one on PATH, else a download]
     #[arg(long = "liquibase", value_name = "FOLDER")]
-    pub(super) home: Option<PathBuf>,
+    home: Option<PathBuf>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Server")]
-pub(super) struct ServerInputs {
+struct ServerInputs {
     /// A version such as 17, or a folder of PostgreSQL's programs [default: this machine's, else a download]
     #[arg(long, value_name = "VERSION|FOLDER")]
     postgres: Option<String>,
@@ -126,33 +146,33 @@ pub(super) struct ServerInputs {
     url: Option<String>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Cache")]
-pub(super) struct CacheInputs {
+struct CacheInputs {
     /// Which states to capture [default: auto]
     #[arg(long, value_name = "WHEN", env = "PGSTRATA_SNAPSHOTS", hide_env_values = true)]
-    pub(super) snapshots: Option<Snapshots>,
+    snapshots: Option<Snapshots>,
     /// How states are kept and cloned [default: auto]
     #[arg(long, value_name = "NAME", env = "PGSTRATA_BACKEND", hide_env_values = true)]
-    pub(super) backend: Option<BackendChoice>,
+    backend: Option<BackendChoice>,
     /// Cache steps that run commands or read the server's files, as if they always gave the same result
     #[arg(long)]
-    pub(super) assume_repeatable: bool,
+    assume_repeatable: bool,
     /// Resume even where a later step might notice what the earlier ones left in their session
     #[arg(long)]
-    pub(super) assume_resumable: bool,
+    assume_resumable: bool,
     /// How long a state holds if a step read the clock: a time such as 12h, `day` or `none` [default: day]
     #[arg(long, value_name = "TIME", env = "PGSTRATA_MAX_AGE", hide_env_values = true)]
-    pub(super) max_age: Option<MaxAge>,
+    max_age: Option<MaxAge>,
     /// Ask the project again, run every step again and replace its states, as for SQL that asks another server
     #[arg(long)]
-    pub(super) refresh: bool,
+    refresh: bool,
     /// What to keep of a failed step [default: conservative]
     #[arg(long, value_name = "MODE", env = "PGSTRATA_ON_FAILURE", hide_env_values = true)]
-    pub(super) on_failure: Option<OnFailure>,
+    on_failure: Option<OnFailure>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args)]
 #[command(next_help_heading = "Instance")]
 pub(super) struct InstanceInputs {
     /// A name for the instance, unique in this project
@@ -172,61 +192,79 @@ pub(super) struct InstanceInputs {
     network_alias: Option<String>,
 }
 
+impl Inputs {
+    /// `sql_before_changelog` is how many `--sql` flags come before the flag that names the changelog.
+    pub(super) fn request(&self, sql_before_changelog: usize) -> RecipeRequest {
+        RecipeRequest {
+            recipe: self.recipe.clone(),
+            project: self.project.request(),
+            liquibase: self.liquibase.settings(),
+            liquibase_home: self.liquibase.home.clone(),
+            sql: SqlRequest {
+                sources: self.sql.sql.clone(),
+                before_changelog: sql_before_changelog,
+                variables: self.sql.sql_var.clone(),
+                encoding: self.sql.sql_encoding.clone(),
+            },
+            from: self.start.from.clone(),
+            no_steps: self.start.no_steps,
+            git_ref: self.start.git_ref.clone(),
+            server: self.server.settings(),
+            cache: CacheRequest {
+                snapshots: self.cache.snapshots,
+                backend: self.cache.backend,
+                assume_repeatable: self.cache.assume_repeatable,
+                assume_resumable: self.cache.assume_resumable,
+                max_age: self.cache.max_age,
+                refresh: self.cache.refresh,
+                on_failure: self.cache.on_failure,
+            },
+        }
+    }
+}
+
+impl ProjectInputs {
+    pub(super) fn request(&self) -> ProjectRequest {
+        ProjectRequest {
+            module: self.module.clone(),
+            profiles: self.profile.clone(),
+            scope: self.scope,
+            data_source: self.data_source.clone(),
+            no_build: self.no_build,
+            caller: Caller::default(),
+        }
+    }
+}
+
 impl LiquibaseInputs {
-    pub(super) fn names_a_changelog(&self) -> bool {
-        self.changelog_file.is_some()
-            || self.defaults_file.is_some()
-            || self.liquibase_arg.iter().any(|word| word.to_lowercase().replace('-', "").starts_with("changelogfile"))
-    }
-
-    pub(super) fn stops_early(&self) -> bool {
-        self.count.is_some() || self.to_tag.is_some()
-    }
-
-    pub(super) fn lay_over(&self, stage: &mut file::Liquibase) {
-        let texts = [
-            (&self.changelog_file, &mut stage.changelog_file),
-            (&self.defaults_file, &mut stage.defaults_file),
-            (&self.label_filter, &mut stage.label_filter),
-            (&self.default_schema_name, &mut stage.default_schema_name),
-            (&self.liquibase_schema_name, &mut stage.liquibase_schema_name),
-        ];
-        for (flag, written) in texts.into_iter().filter(|(flag, _)| flag.is_some()) {
-            written.clone_from(flag);
+    fn settings(&self) -> file::Liquibase {
+        file::Liquibase {
+            changelog_file: self.changelog_file.clone(),
+            defaults_file: self.defaults_file.clone(),
+            search_path: self.search_path.iter().cloned().collect(),
+            contexts: self.contexts.iter().cloned().collect(),
+            label_filter: self.label_filter.clone(),
+            classpath: self.classpath.iter().cloned().collect(),
+            default_schema_name: self.default_schema_name.clone(),
+            liquibase_schema_name: self.liquibase_schema_name.clone(),
+            properties: self.properties.iter().cloned().collect(),
+            count: self.count,
+            to_tag: self.to_tag.clone(),
+            args: self.liquibase_arg.clone(),
         }
-        let lists = [
-            (&self.search_path, &mut stage.search_path),
-            (&self.contexts, &mut stage.contexts),
-            (&self.classpath, &mut stage.classpath),
-        ];
-        for (flag, written) in lists.into_iter().filter(|(flag, _)| flag.is_some()) {
-            *written = flag.iter().cloned().collect();
-        }
-        if self.stops_early() {
-            stage.count = self.count;
-            stage.to_tag.clone_from(&self.to_tag);
-        }
-        stage.properties.extend(self.properties.iter().cloned());
-        stage.args.extend(self.liquibase_arg.iter().cloned());
     }
 }
 
 impl ServerInputs {
-    /// The flags, and the `PGSTRATA_*` variables where there is no flag.
-    pub(super) fn server(&self, environment: &Environment) -> file::Server {
+    fn settings(&self) -> file::Server {
         let Target { database, username, .. } = Target::of(self.url.as_deref(), None);
-        let postgres = self.postgres.clone();
-        let image = self.image.clone();
-        let flags = file::Server {
-            postgres,
-            image,
+        file::Server {
+            postgres: self.postgres.clone(),
+            image: self.image.clone(),
             database: self.database.clone().or(database),
             username: self.username.clone().or(username),
             ..file::Server::default()
-        };
-        let [postgres, image, database, username] = ["POSTGRES", "IMAGE", "DATABASE", "USERNAME"]
-            .map(|name| environment.text(&format!("PGSTRATA_{name}")).map(Into::into));
-        flags.over(file::Server { postgres, image, database, username, ..file::Server::default() })
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use statefs::{Instance, InstanceId};
 use super::context::Context;
 use super::report::{FAILED, Report};
 use super::wrapped::{LiquibaseLine, loopback_port};
-use super::{Outcome, assemble, prepare, run};
+use super::{Outcome, prepare, run};
 use engine::Address;
 use engine::InstanceOptions;
 use engine::{LiquibaseSource, StageRecipe};
@@ -133,7 +133,7 @@ fn stand_in_on(context: &Context, port: u16) -> Option<Instance> {
 /// No one may come away believing that their own server was migrated, so `--quiet` does not hide this.
 fn warn_of_stand_in(context: &Context, instance: &Instance) {
     let Instance { port, database, name, .. } = instance;
-    let word = name.clone().filter(|_| instance.project == context.project).unwrap_or_else(|| instance.id.short());
+    let word = name.clone().filter(|_| instance.project == context.project.root).unwrap_or_else(|| instance.id.short());
     context.events.warn(format!(
         "the database {database:?} on 127.0.0.1:{port} is a stand-in, which pgstrata made because nothing \
          listened there.\n  If a server of your own belongs on that port, it is not migrated, and it cannot start \
@@ -155,7 +155,7 @@ fn provide(
     let start = Instant::now();
     let name = options.name.as_deref().unwrap_or_default();
     // An instance that exists may hold the user's own changes, so only Liquibase itself may touch it.
-    if let Some(instance) = engine.store().read(|catalog| catalog.instance_named(&context.project, name))? {
+    if let Some(instance) = engine.store().read(|catalog| catalog.instance_named(&context.project.root, name))? {
         let endpoint = engine.ensure_running(&instance)?;
         if options.port.is_some() {
             warn_of_stand_in(context, &instance);
@@ -164,7 +164,7 @@ fn provide(
         }
         return Ok(Provided { id: instance.id, endpoint, provenance: Provenance::Found });
     }
-    let mut recipe = assemble::blank(context, context.server())?;
+    let mut recipe = context.assembler().blank(context.project.server(&context.host.environment))?;
     recipe.server.database = target.database.clone().or(recipe.server.database);
     recipe.server.username = target.username.clone().or(recipe.server.username);
     recipe.server.expects_no_url = options.port.is_none();

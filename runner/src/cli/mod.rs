@@ -1,9 +1,7 @@
 //! The command line. Only this module prints, reads the process's environment, or handles signals.
 
-mod assemble;
 mod audit;
 mod cache;
-mod choose;
 mod completions;
 mod config;
 mod context;
@@ -29,7 +27,6 @@ mod reference;
 mod remedy;
 mod report;
 mod reset;
-mod revision;
 mod rm;
 mod run;
 mod serve;
@@ -40,7 +37,6 @@ mod signals;
 mod snapshot;
 mod spelling;
 mod start;
-mod starter;
 mod stop;
 mod tag;
 mod tree;
@@ -49,7 +45,6 @@ mod up;
 mod upkeep;
 mod view;
 mod volume;
-mod watch;
 mod wrapped;
 
 use std::path::PathBuf;

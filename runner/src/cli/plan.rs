@@ -3,8 +3,9 @@ use clap::Args;
 use super::Outcome;
 use super::context::Context;
 use super::inputs::Inputs;
-use super::view::{count, one_line};
+use super::view::{self, count};
 use engine::{Preview, PreviewStep, StepStatus};
+use host::one_line;
 
 /// Show for each step whether it is cached, and why the first miss is one
 ///
@@ -21,11 +22,11 @@ impl Plan {
     pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let assembled = self.inputs.assemble(context, &engine)?;
+        let assembled = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
         let preview = engine.preview(&assembled.recipe)?;
         context.progress.clear();
         let mut answer = serde_json::json!(preview);
-        assembled.add_project_to(&mut answer);
+        view::add_project(&mut answer, &assembled);
         context.output.result(&answer, || describe(&preview, assembled.recipe.noun()))
     }
 }

@@ -6,11 +6,11 @@ use project::NamedPostgres;
 use serde_json::{Value, json};
 
 use super::Outcome;
-use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::report::Report;
-use super::starter::OLDEST_DOWNLOAD;
+use project::AssembledRecipe;
+
 use super::upkeep::DeferredUpkeep;
 use super::view::{self, count};
 use engine::Address;
@@ -41,8 +41,9 @@ impl Prepare {
         context.signals.catch()?;
         let upkeep = DeferredUpkeep::new(context, context.engine()?);
         let engine = &upkeep.engine;
-        let recipe = self.inputs.assemble(context, engine)?;
-        let branch = self.instance.name.as_ref().and_then(|_| self.inputs.branch(context));
+        let recipe = context.assembler().assemble(&context.request(&self.inputs), engine)?;
+        let branch =
+            self.instance.name.as_ref().and_then(|_| context.assembler().branch(&context.request(&self.inputs)));
         let options = InstanceOptions { branch, ..self.instance.options(true) };
         let prepared =
             engine.prepare(&recipe.recipe, &options).map_err(|error| explain_failure(error, &recipe, context))?;
@@ -55,12 +56,12 @@ impl Prepare {
 pub(super) fn announce_recipe(
     context: &Context,
     prepared: &Prepared<'_>,
-    assembled: &Assembled<'_>,
+    assembled: &AssembledRecipe<'_>,
     start: Instant,
 ) -> Value {
     mention_other_postgres(context, &prepared.running.guard.record().engine.version, assembled);
     let mut answer = announce(context, prepared, assembled.recipe.noun(), start);
-    assembled.add_project_to(&mut answer);
+    view::add_project(&mut answer, assembled);
     answer
 }
 
@@ -92,34 +93,26 @@ pub(super) fn announce_steps(
 }
 
 /// A step may have failed because the project is written for another version of PostgreSQL.
-pub(super) fn explain_failure(error: Error, assembled: &Assembled<'_>, context: &Context) -> Report {
-    let may_be_version = matches!(error, Error::Step(_)) && ignored_postgres(assembled).is_some();
+pub(super) fn explain_failure(error: Error, assembled: &AssembledRecipe<'_>, context: &Context) -> Report {
+    let may_be_version = matches!(error, Error::Step(_)) && assembled.ignored_postgres().is_some();
     let programs = may_be_version.then(|| PostgresChoice::default().find(&context.host).ok()).flatten();
     let report = Report::from(error);
     programs.and_then(|programs| other_postgres(&programs.version, assembled)).into_iter().fold(report, Report::suspect)
 }
 
-pub(super) fn mention_other_postgres(context: &Context, running: &str, assembled: &Assembled<'_>) {
+pub(super) fn mention_other_postgres(context: &Context, running: &str, assembled: &AssembledRecipe<'_>) {
     other_postgres(running, assembled)
         .filter(|line| context.progress.is_first_time(line))
         .inspect(|line| context.progress.say(line));
 }
 
-fn other_postgres(running: &str, assembled: &Assembled<'_>) -> Option<String> {
-    let NamedPostgres { version, file, .. } =
-        ignored_postgres(assembled).filter(|named| major(running) != named.version)?;
-    let remedy = if *version < OLDEST_DOWNLOAD {
-        "pgstrata downloads none that old".into()
-    } else {
+fn other_postgres(running: &str, assembled: &AssembledRecipe<'_>) -> Option<String> {
+    let named @ NamedPostgres { version, file, .. } =
+        assembled.ignored_postgres().filter(|named| major(running) != named.version)?;
+    let remedy = if named.is_downloadable() {
         format!("--postgres {version} or `pgstrata init` chooses that")
+    } else {
+        "pgstrata downloads none that old".into()
     };
-    Some(format!("This is PostgreSQL {running}, and {} names {version}; {remedy}", view::one_line(file)))
-}
-
-/// The version that the project names, if the user has chosen none.
-fn ignored_postgres<'a>(assembled: &'a Assembled<'_>) -> Option<&'a NamedPostgres> {
-    let server = &assembled.recipe.server;
-    let is_chosen =
-        server.image.is_some() || server.postgres != PostgresChoice::default() || assembled.recipe.from.is_some();
-    assembled.project.as_ref()?.postgres.as_ref().filter(|_| !is_chosen)
+    Some(format!("This is PostgreSQL {running}, and {} names {version}; {remedy}", host::one_line(file)))
 }

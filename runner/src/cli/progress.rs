@@ -14,8 +14,10 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
-use super::view::{count, one_line};
-use engine::Event;
+use super::view::count;
+use engine::{Event, Events};
+use host::one_line;
+use project::Notice;
 
 const TICK: Duration = Duration::from_millis(100);
 const OWN_TARGETS: [&str; 14] = [
@@ -109,13 +111,28 @@ impl Progress {
         }
     }
 
-    /// A line that is no result, and that `--quiet` hides.
-    pub(super) fn say(&self, line: &str) {
-        self.say_also_if_quiet(line, false);
+    /// A server resolves the same recipe again and again, so what was discovered is said only once.
+    pub(super) fn show_notice(&self, notice: Notice<'_>, events: &Events) {
+        match notice {
+            Notice::OnlyLiquibaseStages => self.say("With --from, only the recipe's Liquibase stages are run"),
+            Notice::Discovered { description, is_for_test_jvm } => {
+                let line = one_line(&description.to_string());
+                if !self.is_first_time(&line) {
+                    return;
+                }
+                if !self.quiet || is_for_test_jvm {
+                    self.write(&format!("{line}\n"));
+                }
+                for assumption in description.assumptions.iter().filter(|assumption| self.is_first_time(assumption)) {
+                    events.warn(assumption.replace('\n', "\n  "));
+                }
+            }
+        }
     }
 
-    pub(super) fn say_also_if_quiet(&self, line: &str, also: bool) {
-        if !self.quiet || also {
+    /// A line that is no result, and that `--quiet` hides.
+    pub(super) fn say(&self, line: &str) {
+        if !self.quiet {
             self.write(&format!("{line}\n"));
         }
     }

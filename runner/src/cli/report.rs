@@ -122,6 +122,28 @@ from_engine_errors!(
     remote::Error
 );
 
+impl From<project::RecipeError> for Report {
+    fn from(error: project::RecipeError) -> Self {
+        use project::RecipeError as E;
+        let report = |exit, code, hint: &str| Self::new(exit, code, &error, hint);
+        match &error {
+            E::Project(error) => remedy::for_project(error),
+            E::Engine(error) => Self::of(error),
+            E::UnknownRecipe { known, .. } if known.is_empty() => report(
+                USAGE,
+                "not_found",
+                "Recipes stand in pgstrata.yaml. For files, use --changelog-file, or --sql with a glob in quotes.",
+            ),
+            E::UnknownRecipe { known, .. } => {
+                report(USAGE, "not_found", &format!("Name one of these: {}.", known.join(", ")))
+            }
+            E::InvalidSetting { hint, .. } => report(USAGE, "invalid_config", hint),
+            E::Usage { hint, .. } => report(USAGE, "usage", hint),
+            E::GitUnavailable(_) => report(ENVIRONMENT, "git_unavailable", "Install Git."),
+        }
+    }
+}
+
 impl From<project::Error> for Report {
     fn from(error: project::Error) -> Self {
         remedy::for_project(&error)

@@ -8,9 +8,10 @@ use super::Outcome;
 use super::context::Context;
 use super::report::{Report, USAGE};
 use super::upkeep::DeferredUpkeep;
-use super::view::{count, one_line};
+use super::view::count;
 use engine::Engine;
 use engine::{IdScope, Selector, StoreItem};
+use host::one_line;
 
 /// Remove instances or states
 ///
@@ -50,7 +51,12 @@ impl Rm {
         for text in &self.what {
             let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
             let item = engine.select(
-                &Selector { project: &context.project, text, what: "instance, state or ref", scope: IdScope::Guarded },
+                &Selector {
+                    project: &context.project.root,
+                    text,
+                    what: "instance, state or ref",
+                    scope: IdScope::Guarded,
+                },
                 accept,
             )?;
             if let StoreItem::State(state) = &item {
@@ -61,7 +67,7 @@ impl Rm {
         if self.all {
             items.extend(self.all_instances(context, engine)?.into_iter().map(StoreItem::Instance));
         }
-        let put_aside = || engine.store().read(|catalog| catalog.put_aside_in(&context.project));
+        let put_aside = || engine.store().read(|catalog| catalog.put_aside_in(&context.project.root));
         if self.put_aside {
             items.extend(put_aside()?.into_iter().map(StoreItem::Instance));
         }
@@ -94,7 +100,7 @@ impl Rm {
     fn all_instances(&self, context: &Context, engine: &Engine) -> Result<Vec<Instance>, Report> {
         let mut all = engine.store().read(Catalog::instances)?;
         all.retain(|instance| instance.kept);
-        let is_theirs = |instance: &Instance| instance.is_user_data() && instance.project != context.project;
+        let is_theirs = |instance: &Instance| instance.is_user_data() && instance.project != context.project.root;
         let theirs: Vec<_> = all.iter().filter(|instance| is_theirs(instance)).map(describe).collect();
         if !theirs.is_empty() && !self.force && io::stdin().is_terminal() {
             let list = theirs.join("\n  ");
@@ -115,10 +121,10 @@ impl Rm {
             let subtree = if self.recursive { catalog.subtree(state)? } else { Vec::new() };
             let is_doomed = |id: StateId| id == state || subtree.iter().any(|state| state.id == id);
             let mut instances = catalog.instances()?;
-            instances.retain(|one| self.force && is_doomed(one.state) && one.project != context.project);
+            instances.retain(|one| self.force && is_doomed(one.state) && one.project != context.project.root);
             instances.retain(|instance| instance.is_user_data() || !is_sure);
             let mut refs: Vec<_> = catalog.user_states()?.into_iter().map(|(_, named)| named).collect();
-            refs.retain(|named| is_doomed(named.state) && named.draft.project != context.project);
+            refs.retain(|named| is_doomed(named.state) && named.draft.project != context.project.root);
             refs.retain(|named| if named.state == state { !is_sure } else { self.force });
             let snapshots = refs.iter().map(|named| {
                 let id = named.state.short();

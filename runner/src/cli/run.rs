@@ -6,10 +6,9 @@ use std::time::Instant;
 
 use clap::Args;
 use host::{CommandSetup, Inherit, Lifetime};
-use project::{Framework, Scope};
+use project::Scope;
 use rustix::process::Signal;
 
-use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::janitor::CleanupProcess;
@@ -17,7 +16,6 @@ use super::report::Report;
 use super::signals::SIGNAL_EXIT_BASE;
 use super::{Outcome, prepare};
 use engine::{Address, MISLEADING_VARIABLES};
-use engine::{LiquibaseSource, StageRecipe};
 
 /// The codes that a shell gives.
 const NOT_EXECUTABLE: u8 = 126;
@@ -46,12 +44,13 @@ pub(super) struct Run {
 }
 
 impl Run {
-    pub(super) fn run(mut self, context: &Context) -> Outcome {
+    pub(super) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
         let engine = context.engine()?;
-        self.inputs.project.caller.usual_scope = Scope::Test;
-        let recipe = self.inputs.assemble(context, &engine)?;
+        let mut request = context.request(&self.inputs);
+        request.project.caller.usual_scope = Scope::Test;
+        let recipe = context.assembler().assemble(&request, &engine)?;
         let _cleanup = CleanupProcess::start(context)?;
         let mut prepared = engine
             .prepare(&recipe.recipe, &self.instance.options(false))
@@ -59,7 +58,7 @@ impl Run {
         let mut answer = prepare::announce_recipe(context, &prepared, &recipe, start);
         let address = Address::of(&prepared.running.endpoint);
         let id = prepared.running.guard.record().id;
-        let of_framework = framework_variables(&recipe, &address);
+        let of_framework = recipe.framework_variables(&address);
         drop(recipe);
 
         let mut command = Command::new(&self.command[0]);
@@ -83,38 +82,6 @@ impl Run {
         context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
     }
-}
-
-/// The variables by which the project's framework is told of a database, beyond those that every command gets.
-fn framework_variables(assembled: &Assembled<'_>, address: &Address) -> Vec<(String, String)> {
-    let application = assembled.recipe.stages.iter().find_map(|stage| match stage {
-        StageRecipe::Liquibase { source: LiquibaseSource::Application(application), .. } => Some(application),
-        _ => None,
-    });
-    let Some((application, project)) = application.zip(assembled.project.as_ref()) else { return Vec::new() };
-    let name =
-        project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));
-    let mut starts = Vec::new();
-    match project.framework {
-        Some(Framework::SpringBoot) => {
-            starts.push(("SPRING_DATASOURCE".into(), ["URL", "USERNAME"]));
-            let has_own = application.settings.is("hasOwnConnection");
-            starts.extend(has_own.then(|| ("SPRING_LIQUIBASE".into(), ["URL", "USER"])));
-        }
-        Some(Framework::Quarkus) => {
-            let start = name.map_or("QUARKUS_DATASOURCE".into(), |name| format!("QUARKUS_DATASOURCE_{name}"));
-            starts.push((start, ["JDBC_URL", "USERNAME"]));
-        }
-        Some(Framework::Micronaut) => {
-            starts.push((format!("DATASOURCES_{}", name.as_deref().unwrap_or("DEFAULT")), ["URL", "USERNAME"]));
-        }
-        _ => {}
-    }
-    let url = format!("{}{}", address.jdbc_url_without_login(), application.url_parameters().replacen('&', "?", 1));
-    let values = [&url, &address.username, &address.password];
-    let named =
-        starts.iter().flat_map(|(start, [url, user])| [*url, *user, "PASSWORD"].map(|end| format!("{start}_{end}")));
-    named.zip(values.into_iter().cloned().cycle()).collect()
 }
 
 /// Tells a command where a database is.

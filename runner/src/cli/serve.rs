@@ -13,11 +13,12 @@ use server::{Options, Stop};
 use signal_hook::consts::SIGTERM;
 
 use super::Outcome;
-use super::choose::{Caller, ProjectInputs};
 use super::context::Context;
+use super::inputs::ProjectInputs;
 use super::janitor::CleanupProcess;
 use super::report::{ENVIRONMENT, Report};
 use super::served::ServerEngine;
+use project::{Caller, ProjectRequest};
 
 const LEAST_TOKEN_BYTES: usize = 16;
 
@@ -60,13 +61,12 @@ pub(super) struct Serve {
 }
 
 impl Serve {
-    pub(super) fn run(mut self, context: &Context) -> Outcome {
+    pub(super) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let read = |file| Ok::<_, io::Error>(Arc::new(serde_json::from_slice(&fs_err::read(file)?)?));
         let test_jvm = self.test_jvm.map(read).transpose()?;
-        self.project.caller =
-            Caller { usual_scope: Scope::Test, serves_many_recipes: true, test_jvm, ..Caller::default() };
-        let server_engine = ServerEngine::new(context, self.project)?;
+        let caller = Caller { usual_scope: Scope::Test, serves_many_recipes: true, test_jvm, ..Caller::default() };
+        let server_engine = ServerEngine::new(context, ProjectRequest { caller, ..self.project.request() })?;
         let listener = listen(self.listen)?;
         let _cleanup = CleanupProcess::start(context)?;
         // Recovery removes this folder too, should the server be killed.

@@ -10,11 +10,11 @@ use serde_json::{Value, json};
 use server::{Database, Problem, Resolved, Subscriber, View};
 use statefs::{Catalog, StateId, Store};
 
-use super::choose::{Caller, ProjectInputs};
 use super::context::Context;
-use super::inputs::Inputs;
+use project::{Caller, ProjectRequest, RecipeRequest};
+
 use super::report::{CAPACITY, FAILED, Report, USAGE};
-use super::{assemble, cache, config, view};
+use super::{cache, config, view};
 use engine::Events;
 use engine::{Engine, InstanceOptions, RunningInstance};
 use engine::{Recipe, ServerRecipe};
@@ -26,7 +26,7 @@ const LEAST_ROOM_BYTES: u64 = 64 << 20;
 
 pub(super) struct ServerEngine {
     context: Context,
-    project: ProjectInputs,
+    project: ProjectRequest,
     /// Instances borrow it, and move between threads for as long as the process lives.
     engine: &'static Engine,
     /// The states that recipes have led to, the latest first, with the programs to run them.
@@ -45,7 +45,7 @@ struct ApplicationRequest {
 struct Started(RunningInstance<'static>);
 
 impl ServerEngine {
-    pub(super) fn new(context: &Context, project: ProjectInputs) -> Result<Self, Report> {
+    pub(super) fn new(context: &Context, project: ProjectRequest) -> Result<Self, Report> {
         // A signal must not cancel what a drain waits for.
         let mut context = context.clone();
         context.host.cancel = Cancel::default();
@@ -77,8 +77,8 @@ impl ServerEngine {
         });
         let own = own.transpose()?;
         let engine = own.as_ref().unwrap_or(self.engine);
-        let recipe =
-            Inputs { recipe: name.map(Into::into), project, ..Inputs::default() }.assemble(&context, engine)?.recipe;
+        let request = RecipeRequest { recipe: name.map(Into::into), project, ..RecipeRequest::default() };
+        let recipe = context.assembler().assemble(&request, engine)?.recipe;
         let resolution = engine.resolve(&recipe)?;
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         known.retain(|(state, _)| *state != resolution.state.id);
@@ -112,11 +112,11 @@ impl ServerEngine {
                 json!({ "states": self.store().read(Catalog::states)?.iter().map(|state| view::state(state, &refs)).collect::<Vec<_>>() })
             }
             View::Refs => {
-                let own = refs.iter().filter(|named| named.draft.project == self.context.project);
+                let own = refs.iter().filter(|named| named.draft.project == self.context.project.root);
                 json!({ "refs": own.map(view::named).collect::<Vec<_>>() })
             }
             View::Config => {
-                json!({ "settings": config::all(self.engine)?, "recipes": self.context.reread()?.settings.recipes.keys().collect::<Vec<_>>() })
+                json!({ "settings": config::all(self.engine)?, "recipes": self.context.reread()?.project.settings.recipes.keys().collect::<Vec<_>>() })
             }
             View::Cache => cache::describe(self.engine)?,
         })
@@ -134,7 +134,7 @@ impl server::Engine for ServerEngine {
     }
 
     fn find_state(&self, name: &str) -> Result<String, Problem> {
-        let named = self.store().read(|catalog| catalog.named(&self.context.project, name)).map_err(problem)?;
+        let named = self.store().read(|catalog| catalog.named(&self.context.project.root, name)).map_err(problem)?;
         let found = named.map(|named| named.state.to_string()).or_else(|| self.known(name).map(|_| name.into()));
         found.ok_or_else(|| {
             problem(statefs::Error::NotFound { what: "ref, or state of this server's,", name: name.into() })
@@ -142,7 +142,7 @@ impl server::Engine for ServerEngine {
     }
 
     fn start(&self, state: &str) -> Result<Box<dyn Database>, Problem> {
-        let blank = assemble::blank(&self.context, file::Server::default()).map_err(problem)?;
+        let blank = self.context.assembler().blank(file::Server::default()).map_err(problem)?;
         let recipe = Recipe { from: state.parse().ok(), server: self.known(state).unwrap_or_default(), ..blank };
         let prepared = self.engine.prepare(&recipe, &InstanceOptions::default()).map_err(problem)?;
         // The pool is this process's way to have copies ready.

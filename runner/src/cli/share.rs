@@ -116,13 +116,13 @@ impl Share {
 impl What {
     /// The name that was given, unless it is a recipe's.
     fn other_name(&self, context: &Context) -> Option<&str> {
-        self.inputs.recipe.as_deref().filter(|name| !context.settings.recipes.contains_key(*name))
+        self.inputs.recipe.as_deref().filter(|name| !context.project.settings.recipes.contains_key(*name))
     }
 
     fn push(&self, context: &Context, engine: &Engine, all: bool) -> Outcome {
         let mut refs = engine.store().read(Catalog::refs)?;
         let mut pushed = Vec::new();
-        refs.retain(|named| named.draft.project == context.project);
+        refs.retain(|named| named.draft.project == context.project.root);
         if let Some(name) = self.other_name(context) {
             refs.retain(|named| named.draft.name == name);
             if refs.iter().any(|named| named.draft.visibility == Visibility::Private) {
@@ -132,7 +132,7 @@ impl What {
                 ));
             }
             if refs.is_empty() {
-                pushed.push(engine.push_state(engine.select_state(&context.project, name)?.id)?);
+                pushed.push(engine.push_state(engine.select_state(&context.project.root, name)?.id)?);
             }
         }
         refs.retain(|named| named.draft.visibility != Visibility::Private);
@@ -141,10 +141,14 @@ impl What {
         }
         let asked = match self.other_name(context) {
             Some(_) => Vec::new(),
-            None if self.inputs.names_a_recipe() => {
-                vec![engine.resolve(&self.inputs.assemble(context, engine)?.recipe)?.prepare_record]
+            None if context.request(&self.inputs).names_a_recipe() => {
+                vec![
+                    engine
+                        .resolve(&context.assembler().assemble(&context.request(&self.inputs), engine)?.recipe)?
+                        .prepare_record,
+                ]
             }
-            None => engine.prepare_records(&context.project)?,
+            None => engine.prepare_records(&context.project.root)?,
         };
         for asked in &asked {
             pushed.extend(engine.push_prepared(asked, all)?);
@@ -172,7 +176,7 @@ impl What {
             None => engine.remote()?.refs(None, usize::MAX)?.0,
         };
         for shared in refs {
-            match engine.pull_ref(&context.project, &shared, self.force) {
+            match engine.pull_ref(&context.project.root, &shared, self.force) {
                 Err(error @ (Error::Usage { .. } | Error::Store(statefs::Error::NameTaken { .. })))
                     if self.other_name(context).is_none() =>
                 {
@@ -182,8 +186,13 @@ impl What {
             }
         }
         // A folder without a changelog can still take refs.
-        let recipe = self.other_name(context).is_none().then(|| self.inputs.assemble(context, engine));
-        if let Some(assembled) = recipe.filter(|recipe| recipe.is_ok() || self.inputs.names_a_recipe()).transpose()? {
+        let recipe = self
+            .other_name(context)
+            .is_none()
+            .then(|| context.assembler().assemble(&context.request(&self.inputs), engine));
+        if let Some(assembled) =
+            recipe.filter(|recipe| recipe.is_ok() || context.request(&self.inputs).names_a_recipe()).transpose()?
+        {
             let preview = engine.pull(&assembled.recipe)?;
             steps = Some(preview.steps);
             state = Some(preview.state_id);

@@ -21,7 +21,7 @@ impl Show {
         let item = match &self.what {
             Some(text) => engine.select(
                 &Selector {
-                    project: &context.project,
+                    project: &context.project.root,
                     text,
                     what: "instance, state or ref",
                     scope: IdScope::Everything,

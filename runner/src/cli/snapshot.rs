@@ -38,13 +38,13 @@ impl Snapshot {
         let engine = context.engine()?;
         let instance = context.instance(&engine, self.instance.as_deref())?;
         if let Some(name) = self.tag.as_ref().filter(|_| !self.force)
-            && engine.store().read(|catalog| catalog.named(&context.project, name))?.is_some()
+            && engine.store().read(|catalog| catalog.named(&context.project.root, name))?.is_some()
         {
             return Err(statefs::Error::NameTaken { what: "ref", name: name.clone() }.into());
         }
         let tagging = self.tag.map(|name| TagRequest {
             draft: RefDraft {
-                project: context.project.clone(),
+                project: context.project.root.clone(),
                 name,
                 labels: Vec::new(),
                 pinned: self.pin,

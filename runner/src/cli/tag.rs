@@ -67,7 +67,7 @@ impl Tag {
         let engine = context.engine()?;
         engine.require_writable()?;
         let draft = RefDraft {
-            project: context.project.clone(),
+            project: context.project.root.clone(),
             name: self.name.clone(),
             labels: self.labels.clone(),
             pinned: self.pin,
@@ -98,11 +98,11 @@ impl Tag {
 
     fn state(&self, context: &Context, engine: &Engine) -> Result<StateId, Report> {
         if !self.when.nearest {
-            return Ok(engine.select_state(&context.project, &self.what)?.id);
+            return Ok(engine.select_state(&context.project.root, &self.what)?.id);
         }
         let nearest = engine.select(
             &Selector {
-                project: &context.project,
+                project: &context.project.root,
                 text: &self.what,
                 what: "instance or running build",
                 scope: IdScope::Everything,
@@ -126,7 +126,7 @@ impl Tag {
         };
         let build = engine.select(
             &Selector {
-                project: &context.project,
+                project: &context.project.root,
                 text: &self.what,
                 what: "running build or proxied instance",
                 scope: IdScope::Everything,

@@ -6,7 +6,8 @@ use std::fmt::Write;
 use bytesize::ByteSize;
 use statefs::{Instance, Ref, State, StateId, Status};
 
-use super::view::{self, count, one_line};
+use super::view::{self, count};
+use host::one_line;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(super) enum Format {

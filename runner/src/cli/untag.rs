@@ -12,7 +12,7 @@ pub(super) struct Untag {
 
 impl Untag {
     pub(super) fn run(self, context: &Context) -> Outcome {
-        let named = context.engine()?.store().untag(&context.project, &self.name)?;
+        let named = context.engine()?.store().untag(&context.project.root, &self.name)?;
         context
             .output
             .result(&view::named(&named), || format!("State {} is no longer {}", named.state.short(), self.name))

@@ -3,15 +3,15 @@ use std::time::Instant;
 use clap::Args;
 use serde_json::json;
 
-use super::assemble::Assembled;
 use super::context::Context;
 use super::inputs::{Inputs, InstanceInputs};
 use super::report::Report;
 use super::upkeep::DeferredUpkeep;
-use super::watch::Watched;
 use super::{Outcome, prepare, view};
 use engine::Address;
 use engine::{Action, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, UpToDate};
+use project::AssembledRecipe;
+use project::EditWatcher;
 
 /// Keep a local database running and up to date, with its rows, and print its DSN
 ///
@@ -45,20 +45,24 @@ impl Up {
             return self.watch(context);
         }
         let upkeep = DeferredUpkeep::new(context, context.engine()?);
-        let recipe = self.inputs.assemble(context, &upkeep.engine)?;
+        let recipe = context.assembler().assemble(&context.request(&self.inputs), &upkeep.engine)?;
         let done = self.bring_up(context, &upkeep.engine, &recipe)?;
         announce(context, &upkeep.engine, &done, &recipe, start)
     }
 
-    fn bring_up(&self, context: &Context, engine: &Engine, recipe: &Assembled<'_>) -> Result<UpToDate, Report> {
-        let instance = InstanceOptions { branch: self.inputs.branch(context), ..self.instance.options(true) };
+    fn bring_up(&self, context: &Context, engine: &Engine, recipe: &AssembledRecipe<'_>) -> Result<UpToDate, Report> {
+        let instance = InstanceOptions {
+            branch: context.assembler().branch(&context.request(&self.inputs)),
+            ..self.instance.options(true)
+        };
 
         let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port });
         done.map_err(|error| prepare::explain_failure(error, recipe, context))
     }
 
     fn watch(&self, context: &Context) -> Outcome {
-        let mut watched = Watched::new(context);
+        let own_files = context.events_file.iter().chain([&context.store]).cloned().collect();
+        let mut watched = EditWatcher::new(context.project.root.clone(), own_files);
         let mut is_first = true;
         let mut has_failed = false;
         loop {
@@ -66,7 +70,7 @@ impl Up {
             let before = watched.stamp();
             let once = context.reread().and_then(|context| {
                 let engine = context.engine()?;
-                let mut recipe = self.inputs.assemble(&context, &engine)?;
+                let mut recipe = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
                 recipe.recipe.warns_of_contexts &= is_first;
                 let done = self.bring_up(&context, &engine, &recipe)?;
                 // Most edits in a project do not touch its changelog.
@@ -92,11 +96,17 @@ impl Up {
     }
 }
 
-fn announce(context: &Context, engine: &Engine, done: &UpToDate, recipe: &Assembled<'_>, start: Instant) -> Outcome {
+fn announce(
+    context: &Context,
+    engine: &Engine,
+    done: &UpToDate,
+    recipe: &AssembledRecipe<'_>,
+    start: Instant,
+) -> Outcome {
     prepare::mention_other_postgres(context, &done.instance.engine.version, recipe);
     let instance = view::at_endpoint(&done.instance, &done.endpoint);
     let mut answer = prepare::announce_steps(context, instance, done.steps, recipe.recipe.noun(), start);
-    recipe.add_project_to(&mut answer);
+    view::add_project(&mut answer, recipe);
     answer["action"] = json!(done.action);
     answer["put_aside"] = done.put_aside.iter().map(|instance| view::instance(engine, instance)).collect();
     context.output.result(&answer, || Address::of(&done.endpoint).dsn)

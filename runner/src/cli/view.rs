@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::time::{Duration, UNIX_EPOCH};
 
 use comfy_table::{Table, presets};
+use host::one_line;
 use pg_runtime::Endpoint;
 use serde_json::{Value, json};
 use statefs::{Instance, Launch, Ref, State};
@@ -12,6 +13,13 @@ use engine::Address;
 use engine::{Engine, RunningInstance};
 
 const CONTAINER_PORT: u16 = 5432;
+
+/// Adds what was chosen for the project, if the recipe comes from one.
+pub(super) fn add_project(answer: &mut Value, assembled: &project::AssembledRecipe<'_>) {
+    if let Some(project) = &assembled.project {
+        answer["project"] = json!(project);
+    }
+}
 
 pub(super) fn running(running: &RunningInstance<'_>) -> Value {
     at_endpoint(running.guard.record(), &running.endpoint)
@@ -146,11 +154,6 @@ pub(super) fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>
         column.set_padding((0, 2));
     }
     table.trim_fmt()
-}
-
-/// Keeps users' text from moving the cursor.
-pub(super) fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 pub(super) fn count(number: impl Display, noun: &str) -> String {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use host::{Cancel, Cancelled, Digest};
 
-use super::context::Context;
+use crate::walk::written_files;
 
 /// Changelogs, their data, and the settings of frameworks and build tools.
 const EXTENSIONS: [&str; 11] =
@@ -20,33 +20,32 @@ const PAUSE_FACTOR: u32 = 10;
 /// An editor or Git may write several files, or one in several steps.
 const QUIET_TIME: Duration = Duration::from_millis(50);
 
-pub(super) struct Watched {
+pub struct EditWatcher {
     project: PathBuf,
     /// What pgstrata itself writes, which may lie in the project.
-    own: Vec<PathBuf>,
+    ignored: Vec<PathBuf>,
     /// The files and folders that the recipe was last read from, wherever they are.
     sources: Vec<PathBuf>,
     includes_code: bool,
 }
 
-impl Watched {
-    pub(super) fn new(context: &Context) -> Self {
-        let own = context.events_file.iter().chain([&context.store]).cloned().collect();
-        Self { project: context.project.clone(), own, sources: Vec::new(), includes_code: true }
+impl EditWatcher {
+    pub fn new(project: PathBuf, ignored: Vec<PathBuf>) -> Self {
+        Self { project, ignored, sources: Vec::new(), includes_code: true }
     }
 
-    pub(super) fn follow(&mut self, sources: Vec<PathBuf>, includes_code: bool) {
+    pub fn follow(&mut self, sources: Vec<PathBuf>, includes_code: bool) {
         self.sources = sources;
         self.includes_code = includes_code;
     }
 
     /// Changes when any of the files does. It covers more than the sources, since an edit may bring in a new one.
-    pub(super) fn stamp(&self) -> Digest {
+    pub fn stamp(&self) -> Digest {
         let has = |path: &Path, extensions: &[&str]| {
             path.extension().is_some_and(|own| extensions.iter().any(|one| own.eq_ignore_ascii_case(one)))
         };
         let may_matter = |path: &PathBuf| has(path, &EXTENSIONS) || (self.includes_code && has(path, &CODE_EXTENSIONS));
-        let mut files: BTreeSet<_> = project::written_files(&self.project).filter(may_matter).collect();
+        let mut files: BTreeSet<_> = written_files(&self.project).filter(may_matter).collect();
         for source in &self.sources {
             if source.is_dir() {
                 files.extend(host::files_under(source, usize::MAX));
@@ -54,12 +53,12 @@ impl Watched {
                 files.extend(source.exists().then(|| source.clone()));
             }
         }
-        files.retain(|file| !self.own.iter().any(|own| file.starts_with(own)));
+        files.retain(|file| !self.ignored.iter().any(|ignored| file.starts_with(ignored)));
         host::stamp("watched", &Vec::from_iter(files)).0
     }
 
     /// Returns once the files differ from a stamp and are at rest.
-    pub(super) fn wait_for_edit(&self, before: Digest, cancel: &Cancel) -> Result<(), Cancelled> {
+    pub fn wait_for_edit(&self, before: Digest, cancel: &Cancel) -> Result<(), Cancelled> {
         let mut last = before;
         loop {
             let start = Instant::now();

@@ -1,14 +1,13 @@
 //! The first `pgstrata.yaml` of a project, with its choices written down.
 
-use project::{Description, NamedPostgres, config};
 use serde_json::json;
 
+use crate::{Description, NamedPostgres, config};
+
 const FIRST_LINE: &str = "# `pgstrata init --schema` prints a JSON Schema for this file.";
-/// An older server is not downloaded.
-pub(super) const OLDEST_DOWNLOAD: u32 = 13;
 
 /// For a changelog that is named, or that `liquibase.properties` names.
-pub(super) fn for_changelog(inputs: &config::Liquibase) -> String {
+pub fn for_changelog(inputs: &config::Liquibase) -> String {
     // A JSON string is a YAML string too.
     let keys = [("changelogFile", inputs.changelog_file.as_ref()), ("searchPath", inputs.search_path.first())];
     let keys: Vec<_> =
@@ -22,7 +21,7 @@ pub(super) fn for_changelog(inputs: &config::Liquibase) -> String {
 }
 
 /// What the framework resolves stands in comments, so that it goes on deciding.
-pub(super) fn for_project(chosen: &Description, choice: &config::Project, changelog: Option<&str>) -> String {
+pub fn for_project(chosen: &Description, choice: &config::Project, changelog: Option<&str>) -> String {
     let key = |name: &str, is_set: bool, value: serde_json::Value, otherwise: &str| {
         if is_set {
             format!("          {name}: {value}")
@@ -30,7 +29,7 @@ pub(super) fn for_project(chosen: &Description, choice: &config::Project, change
             format!("          # {name}: {value}  # {otherwise}")
         }
     };
-    let mut lines = vec![format!("      # {}", super::view::one_line(&chosen.to_string()))];
+    let mut lines = vec![format!("      # {}", host::one_line(&chosen.to_string()))];
     lines.push("      - project:".into());
     lines.push(key("module", true, json!(chosen.module), ""));
     lines.extend(chosen.data_source.iter().map(|name| key("dataSource", true, json!(name), "")));
@@ -53,9 +52,9 @@ pub(super) fn for_project(chosen: &Description, choice: &config::Project, change
 fn file(postgres: Option<&NamedPostgres>, stage: &str) -> String {
     let server = match postgres {
         None => "# server: {postgres: 17}  # or {image: postgis/postgis:17-3.5}".into(),
-        Some(NamedPostgres { version, image, file }) => {
-            let off = if *version < OLDEST_DOWNLOAD { "# " } else { "" };
-            format!("{off}server: {{postgres: {version}}}  # {} has the image {image}", super::view::one_line(file))
+        Some(named @ NamedPostgres { version, image, file }) => {
+            let off = if named.is_downloadable() { "" } else { "# " };
+            format!("{off}server: {{postgres: {version}}}  # {} has the image {image}", host::one_line(file))
         }
     };
     format!(

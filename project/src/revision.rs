@@ -3,24 +3,24 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use statefs::{Purpose, WorkGuard};
+use statefs::{Purpose, Store, WorkGuard};
 
-use super::report::{ENVIRONMENT, Report};
-use engine::Engine;
+use crate::RevisionRoots;
+use crate::recipe_error::RecipeError;
 
 /// The files go when this is dropped.
-pub(super) struct Revision<'a> {
+pub(crate) struct Revision<'a> {
     work: Option<WorkGuard<'a>>,
     top: PathBuf,
     copy: PathBuf,
 }
 
 impl<'a> Revision<'a> {
-    pub(super) fn check_out(engine: &'a Engine, folder: &Path, name: &str) -> Result<Self, Report> {
-        let work = engine.store().begin(&Purpose::Upkeep)?;
+    pub(crate) fn check_out(store: &'a Store, folder: &Path, name: &str) -> Result<Self, RecipeError> {
+        let work = store.begin(&Purpose::Upkeep).map_err(engine::Error::from)?;
         let index = work.folder().join("index");
         let copy = work.folder().join("revision");
-        fs_err::create_dir(&copy)?;
+        fs_err::create_dir(&copy).map_err(engine::Error::from)?;
         let git = |folder: &Path, arguments: &[&str]| {
             let mut command = Command::new("git");
             command.current_dir(folder).env("GIT_INDEX_FILE", &index).args([
@@ -29,13 +29,15 @@ impl<'a> Revision<'a> {
                 "-c",
                 "core.splitIndex=false",
             ]);
-            let missing =
-                |error| Report::new(ENVIRONMENT, "git_unavailable", format!("cannot run git: {error}"), "Install Git.");
-            let output = command.args(arguments).output().map_err(missing)?;
+
+            let output = command.args(arguments).output().map_err(RecipeError::GitUnavailable)?;
             if !output.status.success() {
                 let message =
                     format!("cannot read the revision {name}: {}", String::from_utf8_lossy(&output.stderr).trim());
-                return Err(Report::usage(message, "Check --git-ref; a shallow clone may have to fetch it first."));
+                return Err(RecipeError::usage(
+                    message,
+                    "Check --git-ref; a shallow clone may have to fetch it first.",
+                ));
             }
             Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
         };
@@ -46,19 +48,19 @@ impl<'a> Revision<'a> {
         Ok(Self { work: Some(work), top, copy })
     }
 
-    pub(super) fn roots(&self) -> project::RevisionRoots {
-        project::RevisionRoots { copy: self.copy.clone(), work_tree: self.top.clone() }
+    pub(crate) fn roots(&self) -> RevisionRoots {
+        RevisionRoots { copy: self.copy.clone(), work_tree: self.top.clone() }
     }
 
     /// The revision's counterpart of a folder in the work tree.
-    pub(super) fn counterpart(&self, folder: &Path) -> std::io::Result<PathBuf> {
+    pub(crate) fn counterpart(&self, folder: &Path) -> std::io::Result<PathBuf> {
         let counterpart = self.copy.join(folder.strip_prefix(&self.top).unwrap_or(Path::new("")));
         fs_err::create_dir_all(&counterpart).map(|()| counterpart)
     }
 }
 
 /// The branch that is checked out, read without starting Git. `None` outside a repository, or for a detached head.
-pub(super) fn current_branch(folder: &Path) -> Option<String> {
+pub(crate) fn current_branch(folder: &Path) -> Option<String> {
     let top = folder.ancestors().find(|folder| folder.join(".git").exists())?;
     // In a linked work tree or a submodule, `.git` is a file that names the folder.
     let link = fs_err::read_to_string(top.join(".git")).ok();
@@ -70,7 +72,7 @@ pub(super) fn current_branch(folder: &Path) -> Option<String> {
 
 impl Drop for Revision<'_> {
     fn drop(&mut self) {
-        // Recovery clears away what this cannot.
+        // If this fails, recovery removes the files.
         self.work.take().map(WorkGuard::finish);
     }
 }

@@ -1,0 +1,68 @@
+//! A project's root folder and its settings, from its own file and the user's.
+
+use std::path::{Path, PathBuf};
+
+use host::Environment;
+
+use crate::Result;
+use crate::config::{self, File};
+
+/// A project's root is the nearest folder with the first of these that any has.
+const ROOT_MARKERS: [&str; 2] = [config::NAME, ".git"];
+
+#[derive(Clone)]
+pub struct ProjectConfig {
+    /// Instances and refs belong to this folder.
+    pub root: PathBuf,
+    /// The project's file, laid over the user's.
+    pub settings: File,
+    user_settings: File,
+}
+
+impl ProjectConfig {
+    /// Finds the project that `folder` lies in. What `overrides` sets wins over both files.
+    pub fn load(folder: &Path, user_file: Option<&Path>, overrides: File) -> Result<Self> {
+        let marked = |marker: &&str| folder.ancestors().find(|folder| folder.join(marker).exists());
+        let root = ROOT_MARKERS.iter().find_map(marked).unwrap_or(folder);
+        let user_settings = user_file.map(File::read).transpose()?.unwrap_or_default();
+        let written = File::read(&root.join(config::NAME))?.over(user_settings.clone());
+        let settings =
+            File { recipes: written.recipes.clone(), default: written.default.clone(), ..overrides.over(written) };
+        // The root is stored as text.
+        Ok(Self { root: PathBuf::from(&*root.to_string_lossy()), settings, user_settings })
+    }
+
+    /// The same with the recipes and the server as the project's file has them now.
+    pub fn reread(&self) -> Result<Self> {
+        let File { recipes, default, server, .. } =
+            File::read(&self.root.join(config::NAME))?.over(self.user_settings.clone());
+        Ok(Self { settings: File { server, default, recipes, ..self.settings.clone() }, ..self.clone() })
+    }
+
+    /// The Liquibase home for a changelog that comes with no Liquibase of its own.
+    pub fn liquibase_home(&self, environment: &Environment) -> Option<PathBuf> {
+        let by_variable = environment.path("PGSTRATA_LIQUIBASE").or_else(|| environment.path("LIQUIBASE_HOME"));
+        by_variable.or_else(|| self.settings.liquibase.clone())
+    }
+
+    /// The home that pgstrata's own settings name. Unlike `LIQUIBASE_HOME`, it overrides a project's Liquibase.
+    pub(crate) fn named_liquibase_home(&self, environment: &Environment) -> Option<PathBuf> {
+        environment.path("PGSTRATA_LIQUIBASE").or_else(|| self.settings.liquibase.clone())
+    }
+
+    /// The server that the variables and the files ask for.
+    pub fn server(&self, environment: &Environment) -> config::Server {
+        server_from_variables(environment).over(self.settings.server.clone())
+    }
+}
+
+pub(crate) fn server_from_variables(environment: &Environment) -> config::Server {
+    let variable = |name: &str| environment.text(name).map(Into::into);
+    config::Server {
+        postgres: variable("PGSTRATA_POSTGRES"),
+        image: variable("PGSTRATA_IMAGE"),
+        database: variable("PGSTRATA_DATABASE"),
+        username: variable("PGSTRATA_USERNAME"),
+        ..config::Server::default()
+    }
+}

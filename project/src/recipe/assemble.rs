@@ -1,0 +1,168 @@
+//! Putting a recipe together.
+
+use std::path::{Path, PathBuf};
+
+use engine::{Engine, LiquibaseSource, MaxAge, Recipe, StageRecipe};
+use liquibase_bridge::Invocation;
+use statefs::Status;
+
+use super::assembled::AssembledRecipe;
+use super::assembler::Assembler;
+use super::discovery::SearchStart;
+use super::request::RecipeRequest;
+use super::stages::{convert, has_sql, invocation, limit};
+use crate::config::{self, File};
+use crate::project_config::server_from_variables;
+use crate::recipe_error::RecipeError;
+use crate::revision::{Revision, current_branch};
+use crate::{BackendChoice, Description, Discovered};
+
+struct ResolvedStages {
+    stages: Vec<StageRecipe>,
+    /// What was chosen for the first stage that comes from a project.
+    description: Option<Description>,
+}
+
+impl Assembler<'_> {
+    /// The engine finds the starting state, and keeps the files of a Git revision.
+    pub fn assemble<'e>(
+        &self,
+        request: &RecipeRequest,
+        engine: &'e Engine,
+    ) -> Result<AssembledRecipe<'e>, RecipeError> {
+        let environment = &self.host.environment;
+        let check_out = |name| Revision::check_out(engine.store(), &environment.folder, name);
+        let revision = request.git_ref.as_deref().map(check_out).transpose()?;
+        let settings = self.settings_at(revision.as_ref())?;
+        let select_state = |text: &str| engine.select_or_pull_state(&self.project.root, text);
+        let given_start = request.from.as_deref().map(select_state).transpose()?;
+        let is_failed_state = given_start.as_ref().is_some_and(|state| state.status == Status::Failed);
+        let runs_nothing = request.no_steps || (is_failed_state && request.recipe.is_none() && !request.names_steps());
+        let written = if runs_nothing { None } else { request.written_recipe(&settings)? };
+        let folder =
+            within(revision.as_ref(), if written.is_some() { &self.project.root } else { &environment.folder })?;
+
+        let mut stages = match written {
+            _ if runs_nothing => Vec::new(),
+            Some(written) => request.stages_of(written, &self.on_notice)?,
+            None => request.own_stages(),
+        };
+        for stage in &mut stages {
+            request.apply_to(stage, &folder);
+        }
+        let uses_project = stages.iter().any(|stage| stage.project.is_some());
+        if !uses_project {
+            request.project.require_unused()?;
+        }
+        let search_start = SearchStart {
+            folder: &folder,
+            revision: revision.as_ref().map(Revision::roots),
+            liquibase_home: request.liquibase_home.as_ref().map(|home| environment.folder.join(home)),
+            refresh: request.cache.refresh,
+        };
+        let may_find_nothing = written.is_none() && given_start.is_some() && request.project.module.is_none();
+        let ResolvedStages { stages, description } =
+            self.resolve_stages(request, stages, &search_start, may_find_nothing)?;
+
+        let written = written.cloned().unwrap_or_default();
+        let start = match given_start {
+            Some(state) => Some(state),
+            None => written.from.as_deref().map(select_state).transpose()?,
+        };
+        let mut written_server = written.server.over(settings.server.clone());
+        if request.from.is_some() {
+            // A state has its names already, and only a flag may contradict them.
+            written_server = config::Server { database: None, username: None, ..written_server };
+        }
+        let port = written_server.port.map(Into::into);
+        let blank = self.blank(request.server.clone().over(server_from_variables(environment)).over(written_server))?;
+        let cache = &request.cache;
+        let recipe = Recipe {
+            folder,
+            from: start.map(|state| state.id),
+            stages,
+            snapshots: cache.snapshots.or(written.snapshots).unwrap_or(blank.snapshots),
+            on_failure: cache.on_failure.or(written.on_failure).unwrap_or(blank.on_failure),
+            backend: cache.backend.map_or(blank.backend, BackendChoice::backend),
+            assume_repeatable: cache.assume_repeatable || written.assume_repeatable,
+            assume_resumable: cache.assume_resumable || written.assume_resumable,
+            max_age: self.given_max_age(request)?.or(written.max_age).unwrap_or(blank.max_age),
+            refresh: cache.refresh,
+            warns_of_contexts: uses_project,
+            ..blank
+        };
+        Ok(AssembledRecipe { recipe, project: description, port, _revision: revision })
+    }
+
+    /// The Git branch whose files the request means.
+    pub fn branch(&self, request: &RecipeRequest) -> Option<String> {
+        request.git_ref.clone().or_else(|| current_branch(&self.project.root))
+    }
+
+    /// A revision brings its own recipes and server, unless it is from before `pgstrata.yaml` was written.
+    fn settings_at(&self, revision: Option<&Revision<'_>>) -> Result<File, RecipeError> {
+        let current = self.project.settings.clone();
+        let file = within(revision, &self.project.root)?.join(config::NAME);
+        if revision.is_none() || !file.exists() {
+            return Ok(current);
+        }
+        let File { recipes, default, server, .. } = File::read(&file)?;
+        Ok(File { recipes, default, server: server.over(current.server.clone()), ..current })
+    }
+
+    /// The variable is read here for the front ends that have no such flag.
+    fn given_max_age(&self, request: &RecipeRequest) -> Result<Option<MaxAge>, RecipeError> {
+        let variable = self.host.environment.text("PGSTRATA_MAX_AGE").filter(|_| request.cache.max_age.is_none());
+        let invalid = |message: String| RecipeError::usage(message, "Check PGSTRATA_MAX_AGE.");
+        Ok(request.cache.max_age.or(variable.map(str::parse).transpose().map_err(invalid)?))
+    }
+
+    /// Asks the project for each stage that comes from it.
+    fn resolve_stages(
+        &self,
+        request: &RecipeRequest,
+        stages: Vec<config::Stage>,
+        start: &SearchStart<'_>,
+        may_find_nothing: bool,
+    ) -> Result<ResolvedStages, RecipeError> {
+        let home = start.liquibase_home.clone().or(self.project.liquibase_home(&self.host.environment));
+        let mut resolved = ResolvedStages { stages: Vec::new(), description: None };
+        for stage in stages {
+            let Some(choice) = stage.project.as_ref().filter(|_| !has_sql(&stage)) else {
+                resolved.stages.push(convert(stage, home.clone())?);
+                continue;
+            };
+            if request.project.caller.leaves_changelog_out {
+                continue;
+            }
+            let overrides = stage.liquibase.clone().unwrap_or_default();
+            let limit = limit(&overrides);
+            let Some(discovery) = self.discover(&request.project, choice, overrides, start)? else {
+                if may_find_nothing {
+                    continue;
+                }
+                let message = format!("there is no changelog in the usual places under {}", start.folder.display());
+                let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on \
+                            that module's class path.";
+                return Err(RecipeError::usage(message, hint));
+            };
+            resolved.description = resolved.description.or(discovery.description);
+            resolved.stages.push(match discovery.found {
+                Discovered::CommandLine(inputs) => StageRecipe::Liquibase {
+                    source: LiquibaseSource::Home(home.clone()),
+                    invocation: invocation(*inputs),
+                },
+                Discovered::Application(application) => StageRecipe::Liquibase {
+                    source: LiquibaseSource::Application(application),
+                    invocation: Invocation { options: Vec::new(), limit },
+                },
+            });
+        }
+        Ok(resolved)
+    }
+}
+
+/// A folder of the work tree, or its counterpart in the revision if there is one.
+fn within(revision: Option<&Revision<'_>>, folder: &Path) -> Result<PathBuf, engine::Error> {
+    Ok(revision.map_or_else(|| Ok(folder.into()), |revision| revision.counterpart(folder))?)
+}

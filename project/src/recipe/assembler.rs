@@ -1,0 +1,61 @@
+//! What a recipe is put together from, besides the request.
+
+use engine::{Events, Recipe, ServerRecipe};
+use host::Host;
+use pg_runtime::PostgresChoice;
+
+use crate::project_config::ProjectConfig;
+use crate::recipe_error::RecipeError;
+use crate::{BackendChoice, Description, config};
+
+pub struct Assembler<'a> {
+    pub project: &'a ProjectConfig,
+    pub host: &'a Host,
+    pub events: &'a Events,
+    pub on_notice: Box<dyn Fn(Notice<'_>) + 'a>,
+}
+
+/// What the user should be told of how their request was understood.
+#[derive(Clone, Copy)]
+pub enum Notice<'a> {
+    /// The request starts from a state, so the recipe's SQL stages are left out.
+    OnlyLiquibaseStages,
+    /// A project has been searched, with this result.
+    Discovered { description: &'a Description, is_for_test_jvm: bool },
+}
+
+impl Assembler<'_> {
+    /// A recipe with no stages, and with the settings that hold for every recipe.
+    pub fn blank(&self, server: config::Server) -> Result<Recipe, RecipeError> {
+        let is_name =
+            |name: &&String| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "._".contains(c));
+        if let Some(name) = server.settings.keys().find(|name| !is_name(name)) {
+            let message = format!("{name:?} is no name of a server setting");
+            return Err(RecipeError::invalid_setting(message, "Write it as in postgresql.conf."));
+        }
+        let config::Server { postgres, image, database, username, encoding, locale, settings, port: _ } = server;
+        let postgres = postgres.map(|text| PostgresChoice::parse(text.as_ref())).unwrap_or_default();
+        let environment = &self.host.environment;
+        let backend = environment.text("PGSTRATA_BACKEND").and_then(|name| clap::ValueEnum::from_str(name, false).ok());
+        let written = &self.project.settings;
+        Ok(Recipe {
+            project: self.project.root.clone(),
+            folder: environment.folder.clone(),
+            server: ServerRecipe {
+                postgres,
+                image,
+                database,
+                username,
+                encoding,
+                locale,
+                settings,
+                expects_no_url: false,
+            },
+            snapshots: written.snapshots.unwrap_or_default(),
+            on_failure: written.on_failure.unwrap_or_default(),
+            max_age: written.max_age.unwrap_or_default(),
+            backend: backend.or(written.backend).and_then(BackendChoice::backend),
+            ..Recipe::default()
+        })
+    }
+}

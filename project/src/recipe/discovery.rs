@@ -1,0 +1,106 @@
+//! Searching a Maven or Gradle project for the changelog of a `project` stage.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::ValueEnum;
+use engine::Event;
+
+use super::assembler::{Assembler, Notice};
+use super::request::ProjectRequest;
+use crate::recipe_error::RecipeError;
+use crate::{Discovery, RevisionRoots, Scope, Search, config};
+
+/// Where a search starts, and what overrides the project's own choices.
+pub struct SearchStart<'a> {
+    pub folder: &'a Path,
+    pub revision: Option<RevisionRoots>,
+    pub liquibase_home: Option<PathBuf>,
+    pub refresh: bool,
+}
+
+impl Assembler<'_> {
+    /// Finds what the project has Liquibase do as it starts. `None` if it has no changelog.
+    pub fn discover(
+        &self,
+        request: &ProjectRequest,
+        written: &config::Project,
+        overrides: config::Liquibase,
+        start: &SearchStart<'_>,
+    ) -> Result<Option<Discovery>, RecipeError> {
+        let environment = &self.host.environment;
+        let choice = self.project_choice(request, written)?;
+        let mut host = self.host.clone();
+        host.environment.folder = start.folder.into();
+        let events = self.events.clone();
+        let no_build = request.no_build
+            || environment.switch("PGSTRATA_NO_BUILD").or(self.project.settings.no_build) == Some(true);
+        let is_for_test_jvm = request.caller.test_jvm.is_some();
+        let search = Search {
+            revision: start.revision.clone(),
+            scope: choice.scope.unwrap_or(request.caller.usual_scope),
+            choice,
+            profiles_origin: self.given_profiles(request).map_or(config::NAME, |given| given.origin).into(),
+            overrides,
+            named_home: start.liquibase_home.clone().or_else(|| self.project.named_liquibase_home(environment)),
+            other_home: self.project.liquibase_home(environment),
+            // A test JVM runs within a build already.
+            may_build: !no_build && !is_for_test_jvm,
+            refresh: start.refresh,
+            test_jvm: request.caller.test_jvm.clone(),
+            bean: request.caller.bean.clone(),
+            on_build: Arc::new(move |run| {
+                events.emit(&Event::BuildTool {
+                    tool: run.tool.into(),
+                    program: run.program.into(),
+                    purpose: run.purpose.into(),
+                });
+            }),
+            host,
+        };
+        let discovery = crate::discover::discover(&search)?;
+        if let Some(description) = discovery.as_ref().and_then(|found| found.description.as_ref()) {
+            (self.on_notice)(Notice::Discovered { description, is_for_test_jvm });
+        }
+        Ok(discovery)
+    }
+
+    /// The request and the variables, laid over what a recipe has chosen.
+    pub fn project_choice(
+        &self,
+        request: &ProjectRequest,
+        written: &config::Project,
+    ) -> Result<config::Project, RecipeError> {
+        let scope_by_variable = self.host.environment.text("PGSTRATA_SCOPE").map(|name| {
+            let unknown = |_| RecipeError::usage(format!("PGSTRATA_SCOPE is {name:?}"), "Set it to main or test.");
+            Scope::from_str(name, false).map_err(unknown)
+        });
+        Ok(config::Project {
+            module: request.module.clone().or(written.module.clone()),
+            profiles: self
+                .given_profiles(request)
+                .map_or_else(|| split(&written.profiles.join(",")), |given| given.names),
+            scope: request.scope.or(scope_by_variable.transpose()?).or(written.scope),
+            data_source: request.data_source.clone().or(written.data_source.clone()),
+        })
+    }
+
+    fn given_profiles(&self, request: &ProjectRequest) -> Option<GivenProfiles> {
+        let sources = [
+            (request.caller.profiles.clone(), "the application context"),
+            (request.profiles.as_deref().map(split), "--profile"),
+            (self.host.environment.text("PGSTRATA_PROFILE").map(split), "PGSTRATA_PROFILE"),
+        ];
+        sources.into_iter().find_map(|(names, origin)| Some(GivenProfiles { names: names?, origin }))
+    }
+}
+
+/// Profiles that override the recipe's.
+struct GivenProfiles {
+    names: Vec<String>,
+    origin: &'static str,
+}
+
+fn split(list: &str) -> Vec<String> {
+    list.split(',').map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect()
+}

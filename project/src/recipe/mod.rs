@@ -1,0 +1,13 @@
+//! From what the user asked for, the variables, `pgstrata.yaml` and what a folder holds, in that order, to a recipe.
+
+mod assemble;
+mod assembled;
+mod assembler;
+mod discovery;
+mod request;
+mod stages;
+
+pub use assembled::AssembledRecipe;
+pub use assembler::{Assembler, Notice};
+pub use discovery::SearchStart;
+pub use request::{CacheRequest, Caller, ProjectRequest, RecipeRequest, SqlRequest};

@@ -1,0 +1,158 @@
+//! The stages that a request and a written recipe make, and their conversion for the engine. This runs nothing.
+
+use std::path::{Path, PathBuf};
+
+use engine::{LiquibaseSource, SqlRecipe, StageRecipe};
+use liquibase_bridge::{Invocation, Limit};
+
+use super::assembler::Notice;
+use super::request::RecipeRequest;
+use crate::config::{self, File};
+use crate::recipe_error::RecipeError;
+
+const RESOURCES: &str = "src/main/resources";
+
+impl RecipeRequest {
+    /// The recipe of the file that is meant, if any is.
+    pub(super) fn written_recipe<'f>(&self, settings: &'f File) -> Result<Option<&'f config::Recipe>, RecipeError> {
+        let only = settings.recipes.keys().next().filter(|_| settings.recipes.len() == 1);
+        let name = match &self.recipe {
+            None if self.names_steps() || settings.recipes.is_empty() => return Ok(None),
+            given => given.as_ref().or(settings.default.as_ref()).or(only).map_or("default", String::as_str),
+        };
+        let unknown =
+            || RecipeError::UnknownRecipe { name: name.into(), known: settings.recipes.keys().cloned().collect() };
+        settings.recipes.get(name).map(Some).ok_or_else(unknown)
+    }
+
+    pub(super) fn stages_of(
+        &self,
+        written: &config::Recipe,
+        on_notice: &dyn Fn(Notice<'_>),
+    ) -> Result<Vec<config::Stage>, RecipeError> {
+        let mut stages = written.stages.clone();
+        for stage in stages.iter_mut().filter(|stage| stage.project.is_some()) {
+            stage.liquibase.get_or_insert_default();
+        }
+        let changelogs = stages.iter().filter(|stage| stage.liquibase.is_some()).count();
+        if changelogs != 1 && (self.names_a_changelog() || self.stops_early()) {
+            let message =
+                format!("the recipe has {changelogs} Liquibase stages, so that flag could not tell which it means");
+            return Err(RecipeError::usage(message, "Write it into the recipe."));
+        }
+        if self.from.is_some() && changelogs > 0 && changelogs < stages.len() {
+            // The state already has its roles and its data.
+            on_notice(Notice::OnlyLiquibaseStages);
+            stages.retain(|stage| stage.liquibase.is_some());
+        } else if let Some(last) =
+            stages.iter().position(|stage| stage.liquibase.is_some()).filter(|_| self.stops_early())
+        {
+            // The stages after an early stop would miss their tables.
+            stages.truncate(last + 1);
+        }
+        stages.extend(sql_stage(&self.sql.sources));
+        Ok(stages)
+    }
+
+    /// The stages of a request that no written recipe is meant by.
+    pub(super) fn own_stages(&self) -> Vec<config::Stage> {
+        let project = (self.project.module.is_some() || !self.names_steps()).then(config::Project::default);
+        let liquibase = (project.is_some() || self.names_a_changelog()).then(config::Liquibase::default);
+        let (before, after) = self.sql.sources.split_at(self.sql.before_changelog.min(self.sql.sources.len()));
+        let changelog = liquibase.is_some().then(|| config::Stage { liquibase, project, ..config::Stage::default() });
+        [sql_stage(before), changelog, sql_stage(after)].into_iter().flatten().collect()
+    }
+
+    pub(super) fn apply_to(&self, stage: &mut config::Stage, folder: &Path) {
+        let Some(liquibase) = &mut stage.liquibase else {
+            stage.variables.extend(self.sql.variables.iter().cloned());
+            stage.encoding = self.sql.encoding.clone().or(stage.encoding.take());
+            return;
+        };
+        *liquibase = self.liquibase_over(std::mem::take(liquibase));
+        let is_on_class_path = liquibase.changelog_file.as_ref().is_some_and(|file| file.starts_with("classpath:"));
+        if is_on_class_path
+            && stage.project.is_none()
+            && liquibase.search_path.is_empty()
+            && liquibase.classpath.is_empty()
+            && folder.join(RESOURCES).is_dir()
+        {
+            liquibase.search_path.push(RESOURCES.into());
+        }
+    }
+
+    /// Properties and further options add to the written ones. Any other setting replaces its own.
+    fn liquibase_over(&self, written: config::Liquibase) -> config::Liquibase {
+        let given = self.liquibase.clone();
+        let list = |given: Vec<String>, written| if given.is_empty() { written } else { given };
+        config::Liquibase {
+            changelog_file: given.changelog_file.or(written.changelog_file),
+            defaults_file: given.defaults_file.or(written.defaults_file),
+            search_path: list(given.search_path, written.search_path),
+            contexts: list(given.contexts, written.contexts),
+            label_filter: given.label_filter.or(written.label_filter),
+            classpath: list(given.classpath, written.classpath),
+            default_schema_name: given.default_schema_name.or(written.default_schema_name),
+            liquibase_schema_name: given.liquibase_schema_name.or(written.liquibase_schema_name),
+            properties: written.properties.into_iter().chain(given.properties).collect(),
+            count: if self.stops_early() { given.count } else { written.count },
+            to_tag: if self.stops_early() { given.to_tag } else { written.to_tag },
+            args: [written.args, given.args].concat(),
+        }
+    }
+}
+
+fn sql_stage(sources: &[String]) -> Option<config::Stage> {
+    (!sources.is_empty()).then(|| config::Stage { sql: sources.into(), ..config::Stage::default() })
+}
+
+pub(super) fn has_sql(stage: &config::Stage) -> bool {
+    !stage.sql.is_empty() || !stage.variables.is_empty() || stage.encoding.is_some()
+}
+
+pub(super) fn convert(stage: config::Stage, home: Option<PathBuf>) -> Result<StageRecipe, RecipeError> {
+    let has_sql = has_sql(&stage);
+    match stage.liquibase {
+        Some(liquibase) if !has_sql => {
+            Ok(StageRecipe::Liquibase { source: LiquibaseSource::Home(home), invocation: invocation(liquibase) })
+        }
+        None if !stage.sql.is_empty() => {
+            let encoding = stage.encoding.map(|name| name.parse()).transpose();
+            let encoding = encoding.map_err(|message| {
+                RecipeError::invalid_setting(message, "Use a name such as utf-8, latin1 or windows-1252.")
+            })?;
+            Ok(StageRecipe::Sql(SqlRecipe {
+                sources: stage.sql,
+                variables: stage.variables,
+                encoding: encoding.unwrap_or_default(),
+            }))
+        }
+        _ => Err(RecipeError::invalid_setting(
+            format!("a stage in {} must be either `sql`, or `liquibase` or `project`", config::NAME),
+            "Start each stage with a dash; `liquibase: {}` uses liquibase.properties.",
+        )),
+    }
+}
+
+pub(super) fn invocation(stage: config::Liquibase) -> Invocation {
+    let limit = limit(&stage);
+    let list = |texts: Vec<String>, separator| (!texts.is_empty()).then(|| texts.join(separator));
+    let named = [
+        ("changelog-file", stage.changelog_file),
+        ("defaults-file", stage.defaults_file),
+        ("search-path", list(stage.search_path, ",")),
+        ("contexts", list(stage.contexts, ",")),
+        ("label-filter", stage.label_filter),
+        ("classpath", list(stage.classpath, ":")),
+        ("default-schema-name", stage.default_schema_name),
+        ("liquibase-schema-name", stage.liquibase_schema_name),
+    ];
+    let mut options: Vec<_> =
+        named.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value?))).collect();
+    options.extend(stage.properties.iter().map(|(name, value)| format!("-D{name}={value}")).chain(stage.args));
+    Invocation { options, limit }
+}
+
+pub(super) fn limit(stage: &config::Liquibase) -> Limit {
+    stage.count.map(Limit::Count).or(stage.to_tag.clone().map(Limit::Tag)).unwrap_or_default()
+}
