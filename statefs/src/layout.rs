@@ -15,7 +15,7 @@ use crate::{Error, InstanceId, RefDraft, Result, State, StateId, WorkId};
 const FORMAT: u32 = 2;
 const MARKER: &str = "store.json";
 /// Lies in a mount point, so that it shows only while the mount is missing. It names what belongs there.
-pub const MOUNT_MARKER: &str = ".pgstrata-not-mounted";
+pub(crate) const MOUNT_MARKER: &str = ".pgstrata-not-mounted";
 const FOLDERS: [&str; 8] = ["engines", "instances", "journal", "plans", "ref-copies", "spares", "trash", "work"];
 
 /// The lock of a work or instance folder.

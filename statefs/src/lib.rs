@@ -7,6 +7,7 @@
 mod adoption;
 mod backend;
 mod backend_choice;
+mod btrfs_volume;
 mod capture;
 mod catalog;
 mod claim;
@@ -43,6 +44,7 @@ mod work;
 
 pub use adoption::Adopted;
 pub use backend::Volume;
+pub use btrfs_volume::{BtrfsVolume, VolumeError, VolumeKind, change_volume_owner};
 pub use capture::{Captured, Capturer, NewState};
 pub use catalog::Catalog;
 pub use claim::ClaimHolder;
@@ -50,7 +52,7 @@ pub use damage::Dropped;
 pub use error::{Damage, Error, Obstacle, Result};
 pub use ids::{CacheKey, InstanceId, StateId, WorkId};
 pub use instance::InstanceGuard;
-pub use layout::{MOUNT_MARKER, is_store};
+pub use layout::is_store;
 pub use lock::{Lock, LockAttempt};
 pub use machine::{boot_id, machine_id, now};
 pub use maintenance::{JournalRecord, Repaired, Verified};

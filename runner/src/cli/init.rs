@@ -6,11 +6,12 @@ use evictor::Key;
 use liquibase_bridge::resource_name;
 use project::{Discovered, Discovery, config as file};
 use serde_json::json;
+use statefs::{BtrfsVolume, VolumeKind};
 
+use super::Outcome;
 use super::context::Context;
 use super::inputs::ProjectInputs;
 use super::report::Report;
-use super::{Outcome, volume};
 use project::{SearchStart, starter};
 
 const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
@@ -139,13 +140,15 @@ impl Init {
             }
             Kind::Device => self.device.as_ref().map(absolute),
         };
-        let mut is_new = false;
-        if let Some(source) = &source {
-            is_new = match kind {
-                Kind::Image => volume::set_up(context, source, &root, volume::Blank::Image(self.size.0)),
-                _ => volume::set_up(context, source, &root, volume::Blank::Device { format: self.format }),
-            }?;
-        }
+        let environment = &context.host.environment;
+        let mount = |source: &PathBuf| {
+            let kind = match kind {
+                Kind::Image => VolumeKind::Image { bytes: self.size.0 },
+                _ => VolumeKind::Device { may_format: self.format },
+            };
+            BtrfsVolume { source, kind, search_path: environment.text("PATH") }.mount(&root)
+        };
+        let is_new = source.as_ref().map(mount).transpose()?.unwrap_or(false);
         let engine = context.engine_at(root.clone())?;
         engine.recover()?;
         let space = engine.store().space()?;
@@ -154,7 +157,9 @@ impl Init {
                 .store()
                 .change_setting(Key::ReserveBytes.name(), Some(&(space.total_bytes / RESERVE_SHARE).to_string()))?;
             drop(engine);
-            volume::give_to_sudo_user(context, &root)?;
+            // Whoever ran `sudo` is the one who will use the store.
+            let id = |name| environment.text(name).and_then(|id| id.parse().ok());
+            statefs::change_volume_owner(&root, id("SUDO_UID"), id("SUDO_GID"))?;
         }
         let source = source.map(|source| source.to_string_lossy().into_owned());
         let answer = json!({ "store": root.to_string_lossy(), "kind": kind, "volume": source, "total_bytes": space.total_bytes });

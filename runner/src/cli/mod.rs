@@ -44,7 +44,6 @@ mod untag;
 mod up;
 mod upkeep;
 mod view;
-mod volume;
 mod wrapped;
 
 use std::path::PathBuf;

@@ -144,6 +144,30 @@ impl From<project::RecipeError> for Report {
     }
 }
 
+impl From<statefs::VolumeError> for Report {
+    fn from(error: statefs::VolumeError) -> Self {
+        use statefs::VolumeError as E;
+        let (exit, code, hint) = match error {
+            E::Io(error) => return error.into(),
+            E::FolderNotEmpty(_) => (USAGE, "usage", "Choose another with --path."),
+            E::NeedsRoot => (ENVIRONMENT, "needs_root", "Run it with sudo, and give --path."),
+            E::NotADevice(_) => (USAGE, "usage", "For a file, use --store image."),
+            E::NotFormatted(_) => (USAGE, "usage", "--format does that."),
+            E::Occupied(_) => (USAGE, "usage", "Choose another."),
+            E::ImageTooSmall { least_bytes, .. } => {
+                return Self::usage(error, format!("Give --size {} or more.", bytesize::ByteSize(least_bytes)));
+            }
+            E::ToolMissing { .. } => (ENVIRONMENT, "volume_failed", "Install btrfs-progs and util-linux."),
+            E::ToolFailed { .. } => (
+                ENVIRONMENT,
+                "volume_failed",
+                "The kernel must offer btrfs and loop devices; `--store dir` needs neither.",
+            ),
+        };
+        Self::new(exit, code, error, hint)
+    }
+}
+
 impl From<project::Error> for Report {
     fn from(error: project::Error) -> Self {
         remedy::for_project(&error)
