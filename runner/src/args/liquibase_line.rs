@@ -1,0 +1,143 @@
+//! What a `liquibase` command line asks for, as far as the wrapper must know. This does no I/O.
+
+use liquibase_bridge::{Invocation, Limit};
+
+/// These never need a database.
+const WITHOUT_DATABASE: [&str; 4] = ["init", "checks", "help", "lpm"];
+const FLAGS: [&str; 4] = ["--help", "-h", "--version", "-v"];
+const SSL_MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
+const UPDATES: [&str; 4] = ["update", "migrate", "updatecount", "updatetotag"];
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct LiquibaseLine {
+    /// The options, each joined with its value.
+    pub(crate) options: Invocation,
+    pub(crate) needs_database: bool,
+    pub(crate) is_update: bool,
+    /// The command in the form that can be cached, if it is an update and the line says where that stops.
+    pub(crate) update: Option<Invocation>,
+}
+
+impl LiquibaseLine {
+    pub(crate) fn parse(arguments: &[String]) -> Self {
+        let plain = |word: &str| word.replace('-', "").to_lowercase();
+        let mut options = Invocation::default();
+        let mut words = Vec::new();
+        let mut arguments = arguments.iter().peekable();
+        let mut global_count = None;
+        while let Some(argument) = arguments.next() {
+            let takes_value = argument == "-D"
+                || (argument.starts_with("--") && !argument.contains('=') && !FLAGS.contains(&argument.as_str()));
+            let is_value = |next: &&String| {
+                takes_value && !next.starts_with("--") && !(words.is_empty() && UPDATES.contains(&plain(next).as_str()))
+            };
+            match arguments.next_if(is_value) {
+                Some(value) => {
+                    options.options.push(format!("{argument}{}{value}", if argument == "-D" { "" } else { "=" }));
+                }
+                None if argument.starts_with('-') => options.options.push(argument.clone()),
+                None => {
+                    global_count.get_or_insert(options.options.len());
+                    words.push(argument.as_str());
+                }
+            }
+        }
+        let command = words.first().map(|word| plain(word)).unwrap_or_default();
+        let is_question = options.options.iter().any(|option| FLAGS.contains(&option.as_str()));
+        let is_invalid = repeats_an_option(&options, global_count.unwrap_or(0), words.len() > 1);
+        let needs_database =
+            !is_question && !is_invalid && !command.is_empty() && !WITHOUT_DATABASE.contains(&command.as_str());
+        let bound = |name: &str| words.get(1).copied().or(options.option(name)).filter(|_| words.len() <= 2);
+        let limit = match command.as_str() {
+            "update" | "migrate" if words.len() == 1 => Some(Limit::None),
+            "updatecount" => bound("count").and_then(|count| count.parse().ok()).map(Limit::Count),
+            "updatetotag" => bound("tag").map(|tag| Limit::Tag(tag.into())),
+            _ => None,
+        };
+        let update = limit.filter(|_| needs_database).map(|limit| {
+            let own = [
+                "url",
+                "password",
+                if matches!(limit, Limit::Count(_)) { "count" } else { "url" },
+                if matches!(limit, Limit::Tag(_)) { "tag" } else { "url" },
+            ];
+            Invocation { limit, ..options.without(&own) }
+        });
+        Self { is_update: needs_database && UPDATES.contains(&command.as_str()), options, needs_database, update }
+    }
+}
+
+/// Liquibase refuses an option that is given twice on one side of the command. It would never see these.
+fn repeats_an_option(all: &Invocation, global_count: usize, has_parameter: bool) -> bool {
+    let (global, own) = all.options.split_at(global_count);
+    let count = |options: &[String], name: &str| {
+        options.len() - Invocation { options: options.into(), limit: Limit::None }.without(&[name]).options.len()
+    };
+    ["url", "password"].iter().any(|name| count(global, name) > 1 || count(own, name) > 1)
+        || ["count", "tag"].iter().any(|name| count(own, name) + usize::from(has_parameter) > 1)
+}
+
+/// The port of a JDBC URL that leads to where an instance can listen, and nowhere else.
+pub(crate) fn loopback_port(url: &str) -> Option<u16> {
+    let place = url.trim().strip_prefix("jdbc:postgresql:")?.split('?').next()?;
+    let (authority, database) =
+        place.strip_prefix("//").map_or(Some(("localhost", place)), |rest| rest.split_once('/'))?;
+    let mut modes = url.trim().split(['?', '&']).filter_map(|pair| pair.strip_prefix("sslmode="));
+    // The driver refuses these before it connects.
+    if database.contains('/') || modes.any(|mode| !SSL_MODES.contains(&mode.to_lowercase().as_str())) {
+        return None;
+    }
+    let (host, port) = authority.split_once(':').unwrap_or((authority, "5432"));
+    // The driver also takes the host and the port as parameters.
+    let is_redirected = ["host=", "port=", "service="].iter().any(|parameter| url.to_lowercase().contains(parameter));
+    (["localhost", "127.0.0.1"].contains(&host.to_lowercase().as_str()) && !is_redirected)
+        .then(|| port.parse().ok().filter(|port| *port > 0))?
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(line: &str) -> LiquibaseLine {
+        LiquibaseLine::parse(&line.split(' ').map(Into::into).collect::<Vec<_>>())
+    }
+
+    #[test]
+    fn an_update_is_recognised_in_any_spelling() {
+        let update = parse("--changeLogFile a.xml --strict updateCount 2 -D a=b --url=u --password p").update.unwrap();
+        assert_eq!(
+            update,
+            Invocation {
+                options: ["--changeLogFile=a.xml", "--strict", "-Da=b"].map(Into::into).into(),
+                limit: Limit::Count(2)
+            }
+        );
+        assert_eq!(
+            parse("update-to-tag --tag=v1").update.unwrap(),
+            Invocation { options: Vec::new(), limit: Limit::Tag("v1".into()) }
+        );
+        for other in ["update-sql", "update --help", "update-count", "update extra", "tag update"] {
+            assert_eq!(parse(other).update, None, "{other}");
+        }
+        assert!(parse("status").needs_database && !parse("--version").needs_database);
+    }
+
+    #[test]
+    fn only_a_url_that_leads_to_the_loopback_address_has_a_port() {
+        let port = |rest: &str| loopback_port(&format!("jdbc:postgresql:{rest}"));
+        assert_eq!(
+            ["//localhost/a", "//127.0.0.1:6000/a?ssl=false", "a"].map(port),
+            [Some(5432), Some(6000), Some(5432)]
+        );
+        let others = [
+            "//db.test/a",
+            "//localhost:1,db.test/a",
+            "//localhost.db.test/a",
+            "//localhost/a?host=db.test",
+            "//[::1]/a",
+            "//localhost/a/b",
+            "//localhost/a?sslmode=maybe",
+        ];
+        assert_eq!(others.map(port), [None; 7]);
+    }
+}

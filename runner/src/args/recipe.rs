@@ -1,0 +1,288 @@
+//! The flags that describe a recipe and an instance.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
+use engine::{InstanceOptions, MaxAge, OnFailure, Snapshots};
+use liquibase_bridge::Target;
+use project::{BackendChoice, CacheRequest, Caller, ProjectRequest, RecipeRequest, Scope, SqlRequest, config as file};
+
+const MAX_NAME_BYTES: usize = 200;
+
+#[derive(Args)]
+pub(crate) struct Inputs {
+    /// A recipe of pgstrata.yaml [default: its only one; without the file, what the project runs as it starts]
+    pub(crate) recipe: Option<String>,
+    #[command(flatten)]
+    project: ProjectInputs,
+    #[command(flatten)]
+    liquibase: LiquibaseInputs,
+    #[command(flatten)]
+    sql: SqlInputs,
+    #[command(flatten)]
+    start: StartInputs,
+    #[command(flatten)]
+    server: ServerInputs,
+    #[command(flatten)]
+    cache: CacheInputs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Project")]
+pub(crate) struct ProjectInputs {
+    /// The module's folder [default: the one application that has a changelog]
+    #[arg(long, value_name = "FOLDER")]
+    module: Option<String>,
+    /// The framework's profiles, also from `PGSTRATA_PROFILE` [default: those that the application starts with]
+    #[arg(long, value_name = "A,B")]
+    profile: Option<String>,
+    /// Whose resources and class path, also from `PGSTRATA_SCOPE` [default: test for run and serve, else main]
+    #[arg(long)]
+    scope: Option<Scope>,
+    /// One of several data sources of Quarkus or Micronaut
+    #[arg(long, value_name = "NAME")]
+    data_source: Option<String>,
+    /// Start neither Maven nor Gradle
+    #[arg(long)]
+    no_build: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "SQL")]
+struct SqlInputs {
+    /// SQL files, a step each, in natural order. They run before a changelog whose flag comes later
+    #[arg(long, value_name = "FILE|FOLDER|GLOB")]
+    sql: Vec<String>,
+    /// A psql variable
+    #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
+    sql_var: Vec<(String, String)>,
+    /// The encoding of SQL files that have no byte-order mark [default: UTF-8]
+    #[arg(long, value_name = "NAME")]
+    sql_encoding: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Starting point")]
+struct StartInputs {
+    /// Start from this state, and not from a new cluster
+    #[arg(long, value_name = "STATE|REF")]
+    from: Option<String>,
+    /// Run nothing on top of it
+    #[arg(long, conflicts_with_all = ["recipe", "changelog_file", "sql", "module"])]
+    no_steps: bool,
+    /// Read the inputs from this Git revision, and not from the work tree
+    #[arg(long, value_name = "REV")]
+    git_ref: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Liquibase")]
+struct LiquibaseInputs {
+    /// The root changelog
+    #[arg(long, value_name = "FILE")]
+    changelog_file: Option<String>,
+    /// Liquibase's settings [default: liquibase.properties]
+    #[arg(long, value_name = "FILE")]
+    defaults_file: Option<String>,
+    /// Where changelogs are looked for, with commas between
+    #[arg(long, value_name = "PATHS")]
+    search_path: Option<String>,
+    /// The contexts to match
+    #[arg(long, value_name = "LIST")]
+    contexts: Option<String>,
+    /// The labels to match
+    #[arg(long, value_name = "EXPRESSION")]
+    label_filter: Option<String>,
+    /// More jars and folders for Liquibase, with colons between
+    #[arg(long, value_name = "PATHS")]
+    classpath: Option<String>,
+    /// The schema for objects that name none
+    #[arg(long, value_name = "SCHEMA")]
+    default_schema_name: Option<String>,
+    /// The schema for Liquibase's own tables
+    #[arg(long, value_name = "SCHEMA")]
+    liquibase_schema_name: Option<String>,
+    /// A changelog property
+    #[arg(short = 'D', value_name = "NAME=VALUE", value_parser = pair)]
+    properties: Vec<(String, String)>,
+    /// Stop after this many changesets
+    #[arg(long, value_name = "N", conflicts_with = "to_tag")]
+    count: Option<u32>,
+    /// Stop at this tag
+    #[arg(long, value_name = "TAG")]
+    to_tag: Option<String>,
+    /// Any other option of Liquibase's, as in `--liquibase-arg=--strict=true`
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
+    liquibase_arg: Vec<String>,
+    /// The Liquibase home [default: the project's Liquibase, else `LIQUIBASE_HOME`, else the one on PATH, else a download]
+    #[arg(long = "liquibase", value_name = "FOLDER")]
+    home: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Server")]
+struct ServerInputs {
+    /// A version such as 17, or a folder of PostgreSQL's programs [default: this machine's, else a download]
+    #[arg(long, value_name = "VERSION|FOLDER")]
+    postgres: Option<String>,
+    /// Run the server in a container of this image, such as postgres:17
+    #[arg(long, conflicts_with = "postgres")]
+    image: Option<String>,
+    /// The database's name [default: the one in Liquibase's URL, else postgres]
+    #[arg(long, value_name = "NAME")]
+    database: Option<String>,
+    /// The superuser's name [default: Liquibase's user, else postgres]
+    #[arg(long, value_name = "NAME")]
+    username: Option<String>,
+    /// A JDBC URL to take the database's name and the user from. It is never connected to
+    #[arg(long, value_name = "URL")]
+    url: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Cache")]
+struct CacheInputs {
+    /// Which states to capture [default: auto]
+    #[arg(long, value_name = "WHEN", env = "PGSTRATA_SNAPSHOTS", hide_env_values = true)]
+    snapshots: Option<Snapshots>,
+    /// How states are kept and cloned [default: auto]
+    #[arg(long, value_name = "NAME", env = "PGSTRATA_BACKEND", hide_env_values = true)]
+    backend: Option<BackendChoice>,
+    /// Cache steps that run commands or read the server's files, as if they always gave the same result
+    #[arg(long)]
+    assume_repeatable: bool,
+    /// Resume even where a later step might notice what the earlier ones left in their session
+    #[arg(long)]
+    assume_resumable: bool,
+    /// How long a state holds if a step read the clock: a time such as 12h, `day` or `none` [default: day]
+    #[arg(long, value_name = "TIME", env = "PGSTRATA_MAX_AGE", hide_env_values = true)]
+    max_age: Option<MaxAge>,
+    /// Ask the project again, run every step again and replace its states, as for SQL that asks another server
+    #[arg(long)]
+    refresh: bool,
+    /// What to keep of a failed step [default: conservative]
+    #[arg(long, value_name = "MODE", env = "PGSTRATA_ON_FAILURE", hide_env_values = true)]
+    on_failure: Option<OnFailure>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Instance")]
+pub(crate) struct InstanceInputs {
+    /// A name for the instance, unique in this project
+    #[arg(long, value_parser = parse_name)]
+    pub(crate) name: Option<String>,
+    /// The port on 127.0.0.1 [default: a free one]
+    #[arg(long, env = "PGSTRATA_PORT", hide_env_values = true)]
+    port: Option<u16>,
+    /// The superuser's password [default: a random one]
+    #[arg(long, env = "PGSTRATA_PASSWORD", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
+    password: Option<String>,
+    /// With --image, a Docker network for the container to join
+    #[arg(long, value_name = "NAME")]
+    network: Option<String>,
+    /// The server's host name on that network [default: the instance's name, else postgres]
+    #[arg(long, value_name = "NAME", requires = "network")]
+    network_alias: Option<String>,
+}
+
+impl Inputs {
+    /// `sql_before_changelog` is how many `--sql` flags come before the flag that names the changelog.
+    pub(crate) fn request(&self, sql_before_changelog: usize) -> RecipeRequest {
+        RecipeRequest {
+            recipe: self.recipe.clone(),
+            project: self.project.request(),
+            liquibase: self.liquibase.settings(),
+            liquibase_home: self.liquibase.home.clone(),
+            sql: SqlRequest {
+                sources: self.sql.sql.clone(),
+                before_changelog: sql_before_changelog,
+                variables: self.sql.sql_var.clone(),
+                encoding: self.sql.sql_encoding.clone(),
+            },
+            from: self.start.from.clone(),
+            no_steps: self.start.no_steps,
+            git_ref: self.start.git_ref.clone(),
+            server: self.server.settings(),
+            cache: CacheRequest {
+                snapshots: self.cache.snapshots,
+                backend: self.cache.backend,
+                assume_repeatable: self.cache.assume_repeatable,
+                assume_resumable: self.cache.assume_resumable,
+                max_age: self.cache.max_age,
+                refresh: self.cache.refresh,
+                on_failure: self.cache.on_failure,
+            },
+        }
+    }
+}
+
+impl ProjectInputs {
+    pub(crate) fn request(&self) -> ProjectRequest {
+        ProjectRequest {
+            module: self.module.clone(),
+            profiles: self.profile.clone(),
+            scope: self.scope,
+            data_source: self.data_source.clone(),
+            no_build: self.no_build,
+            caller: Caller::default(),
+        }
+    }
+}
+
+impl LiquibaseInputs {
+    fn settings(&self) -> file::Liquibase {
+        file::Liquibase {
+            changelog_file: self.changelog_file.clone(),
+            defaults_file: self.defaults_file.clone(),
+            search_path: self.search_path.iter().cloned().collect(),
+            contexts: self.contexts.iter().cloned().collect(),
+            label_filter: self.label_filter.clone(),
+            classpath: self.classpath.iter().cloned().collect(),
+            default_schema_name: self.default_schema_name.clone(),
+            liquibase_schema_name: self.liquibase_schema_name.clone(),
+            properties: self.properties.iter().cloned().collect(),
+            count: self.count,
+            to_tag: self.to_tag.clone(),
+            args: self.liquibase_arg.clone(),
+        }
+    }
+}
+
+impl ServerInputs {
+    fn settings(&self) -> file::Server {
+        let Target { database, username, .. } = Target::of(self.url.as_deref(), None);
+        file::Server {
+            postgres: self.postgres.clone(),
+            image: self.image.clone(),
+            database: self.database.clone().or(database),
+            username: self.username.clone().or(username),
+            ..file::Server::default()
+        }
+    }
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(name, value)| (name.into(), value.into())).ok_or("it takes NAME=VALUE")
+}
+
+impl InstanceInputs {
+    pub(crate) fn options(&self, keep: bool) -> InstanceOptions {
+        let alias = self.network_alias.clone().or(self.name.clone()).unwrap_or_else(|| "postgres".into());
+        let network = self.network.clone().map(|name| statefs::Network { name, alias });
+        InstanceOptions {
+            network,
+            follows_recipe: keep && self.name.is_some(),
+            branch: None,
+            name: self.name.clone(),
+            password: self.password.clone(),
+            port: self.port.filter(|port| *port != 0),
+            keep,
+        }
+    }
+}
+
+pub(crate) fn parse_name(text: &str) -> Result<String, String> {
+    let is_usable = !text.is_empty() && text.len() <= MAX_NAME_BYTES && !text.contains(char::is_control);
+    is_usable.then(|| text.into()).ok_or_else(|| format!("a name is one line of 1 to {MAX_NAME_BYTES} bytes"))
+}

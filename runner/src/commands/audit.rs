@@ -1,0 +1,52 @@
+use clap::Args;
+use host::one_line;
+use serde_json::json;
+
+use super::diff::difference_lines;
+use crate::args::Inputs;
+use crate::cli::Outcome;
+use crate::context::Context;
+use crate::ui::{FAILED, Report, view};
+
+/// Build with plain Liquibase on a new cluster, and compare with what the cache serves
+///
+/// Objects, sequences, settings and every row are compared. If anything differs it builds a second time, to tell
+/// what differs between any two runs. The exit code is 1 if something else is left.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata audit --changelog-file db/changelog.xml")]
+pub(crate) struct Audit {
+    #[command(flatten)]
+    inputs: Inputs,
+}
+
+impl Audit {
+    pub(crate) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let engine = context.engine()?;
+        let assembled = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
+        let (audit, steps) = checks::audit(&engine, &assembled.recipe)?;
+        let mut answer = json!(audit);
+        view::add_project(&mut answer, &assembled);
+        answer["equal"] = audit.is_equal().into();
+        answer["steps"] = json!(steps);
+        context.progress.clear();
+        context.output.result(&answer, || {
+            let mut lines = difference_lines(&audit.difference);
+            lines.extend(audit.contents.iter().map(|name| format!("values of {} differ", one_line(name))));
+            if !audit.volatile.is_empty() {
+                lines.push(format!("Different in any two runs: {}", one_line(&audit.volatile.join(", "))));
+            }
+            lines.push(
+                if audit.is_equal() {
+                    "The cache serves what a plain build makes"
+                } else {
+                    "The cache differs from a plain build; --refresh replaces its states"
+                }
+                .into(),
+            );
+            lines.join("\n")
+        })?;
+        if audit.is_equal() { Ok(()) } else { Err(Report::exit(FAILED)) }
+    }
+}

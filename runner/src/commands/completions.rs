@@ -1,0 +1,24 @@
+use clap::{Args, CommandFactory};
+use clap_complete::Shell;
+use serde_json::json;
+
+use crate::cli::{Cli, Outcome};
+use crate::context::Context;
+
+/// Print a completion script for a shell
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata completions bash > ~/.local/share/bash-completion/completions/pgstrata")]
+pub(crate) struct Completions {
+    /// The shell
+    shell: Shell,
+}
+
+impl Completions {
+    pub(crate) fn run(self, context: &Context) -> Outcome {
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "pgstrata", &mut script);
+        let script = String::from_utf8_lossy(&script);
+        context.output.result(&json!({ "script": script }), || script.trim_end().into())
+    }
+}

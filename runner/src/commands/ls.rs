@@ -1,0 +1,101 @@
+use bytesize::ByteSize;
+use clap::Args;
+use engine::Engine;
+use serde_json::{Value, json};
+use statefs::{Catalog, Purpose};
+
+use crate::cli::Outcome;
+use crate::context::Context;
+use crate::ui::{Format, Tree, view};
+
+/// List the instances and running builds, or the states, or the refs
+#[derive(Args)]
+pub(crate) struct Ls {
+    /// Draw the tree of states
+    #[arg(long, conflicts_with = "refs")]
+    states: bool,
+    /// With --states, show each state of a straight run, and not only its ends
+    #[arg(long, requires = "states")]
+    all: bool,
+    /// With --states, how to draw the tree
+    #[arg(long, requires = "states", default_value = "text")]
+    format: Format,
+    /// List the refs
+    #[arg(long)]
+    refs: bool,
+}
+
+impl Ls {
+    pub(crate) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        let refs = engine.store().read(Catalog::refs)?;
+        if self.states {
+            let (states, instances) = engine.store().read(|catalog| Ok((catalog.states()?, catalog.instances()?)))?;
+            let views: Vec<Value> = states.iter().map(|state| view::state(state, &refs)).collect();
+            context.output.result(&json!({ "states": views }), || {
+                Tree::of(&states, &refs, &instances, self.all).draw(self.format)
+            })
+        } else if self.refs {
+            let views: Vec<Value> = refs.iter().map(view::named).collect();
+            context.output.result(&json!({ "refs": views }), || {
+                let rows = refs.iter().zip(&views).map(|(named, view)| {
+                    let rest = ["pinned", "retain_until", "visibility", "labels", "project"]
+                        .map(|name| view::words(&view[name]));
+                    [named.draft.name.clone(), named.state.short()].into_iter().chain(rest).collect()
+                });
+                view::table(&["REF", "STATE", "PINNED", "RETAINED UNTIL", "VISIBILITY", "LABELS", "PROJECT"], rows)
+            })
+        } else {
+            instances(context, &engine)
+        }
+    }
+}
+
+fn instances(context: &Context, engine: &Engine) -> Outcome {
+    let (mut instances, works) = engine.store().read(|catalog| Ok((catalog.instances()?, catalog.works()?)))?;
+    instances.sort_by_key(|instance| instance.created_at);
+    // The others were measured when they stopped changing, or are copies that will not be kept.
+    for instance in instances.iter_mut().filter(|instance| instance.is_user_data() && instance.put_aside.is_none()) {
+        instance.size_bytes = engine.store().measure_instance(instance).unwrap_or(instance.size_bytes);
+    }
+    let builds = || {
+        works.iter().filter_map(|work| match &work.purpose {
+            Purpose::Build { project } | Purpose::Proxy { project, .. } => Some((work, project)),
+            Purpose::Upkeep => None,
+        })
+    };
+    let build = |(work, project): (&statefs::Work, _)| {
+        let started_at = view::time(work.started_at);
+        json!({ "build_id": work.id, "process": work.process, "state_id": work.head, "project": project, "started_at": started_at })
+    };
+    let views: Vec<Value> = instances.iter().map(|instance| view::instance(engine, instance)).collect();
+    let answer = json!({ "instances": views, "builds": builds().map(build).collect::<Vec<_>>() });
+    context.output.result(&answer, || {
+        let rows = instances.iter().zip(&views).map(|(instance, view)| {
+            vec![
+                instance.id.short(),
+                instance.name.clone().unwrap_or_default(),
+                view::words(&view["status"]),
+                instance.port.to_string(),
+                instance.state.short(),
+                view::age(instance.created_at),
+                instance.project.display().to_string(),
+                ByteSize(instance.size_bytes).to_string(),
+                view::remark(instance, view),
+            ]
+        });
+        let builds = builds().map(|(work, project)| {
+            vec![
+                work.id.short(),
+                String::new(),
+                "building".into(),
+                String::new(),
+                work.head.map(statefs::StateId::short).unwrap_or_default(),
+                view::age(work.started_at),
+                project.display().to_string(),
+            ]
+        });
+        let header = ["ID", "NAME", "STATUS", "PORT", "STATE", "CREATED", "PROJECT", "SIZE", "NOTE"];
+        view::table(&header, rows.chain(builds))
+    })
+}

@@ -1,0 +1,25 @@
+use clap::Args;
+use engine::Address;
+
+use crate::cli::Outcome;
+use crate::context::Context;
+use crate::ui::view;
+
+/// Throw away all changes in an instance, and print its DSN
+///
+/// The instance becomes a fresh copy of its state, with the same port and password.
+#[derive(Args)]
+pub(crate) struct Reset {
+    /// A name, or the start of an id [default: this project's only instance]
+    instance: Option<String>,
+}
+
+impl Reset {
+    pub(crate) fn run(self, context: &Context) -> Outcome {
+        context.signals.catch()?;
+        let engine = context.engine()?;
+        let instance = context.instance(&engine, self.instance.as_deref())?;
+        let running = engine.reset(instance.id)?;
+        context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
+    }
+}

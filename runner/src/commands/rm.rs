@@ -1,0 +1,144 @@
+use std::io::{self, IsTerminal, Write};
+
+use clap::Args;
+use engine::{Engine, IdScope, LONG_ID, RemoveOptions, Removed, Selector, StoreItem};
+use host::one_line;
+use statefs::{Catalog, Instance, StateId};
+
+use super::upkeep::DeferredUpkeep;
+use crate::cli::Outcome;
+use crate::context::Context;
+use crate::ui::{Report, USAGE, count};
+
+/// Remove instances or states
+///
+/// A state is refused if it is in use, pinned or retained, or has children. Another project's instance needs at least
+/// the 8 characters of its id that `ls` shows.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata rm dev
+  pgstrata rm --put-aside
+  pgstrata rm --recursive 4f2a")]
+#[expect(clippy::struct_excessive_bools, reason = "they are flags")]
+pub(crate) struct Rm {
+    /// Names, or the starts of ids
+    #[arg(value_name = "INSTANCE|STATE|REF", required_unless_present_any = ["all", "put_aside"], conflicts_with = "all")]
+    what: Vec<String>,
+    /// Remove every instance in the store that no running command holds. On a terminal it asks before it removes
+    /// other projects' named instances
+    #[arg(long)]
+    all: bool,
+    /// Remove the instances of this project that `up` has put aside
+    #[arg(long, conflicts_with = "all")]
+    put_aside: bool,
+    /// Remove a state's descendants too
+    #[arg(long, short)]
+    recursive: bool,
+    /// Override pins and retention, remove the instances and snapshots that depend on a state, and ask nothing
+    #[arg(long, short)]
+    force: bool,
+}
+
+impl Rm {
+    pub(crate) fn run(self, context: &Context) -> Outcome {
+        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let engine = &upkeep.engine;
+        upkeep.wait_for_spares();
+        let mut items = Vec::new();
+        for text in &self.what {
+            let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
+            let item = engine.select(
+                &Selector {
+                    project: &context.project.root,
+                    text,
+                    what: "instance, state or ref",
+                    scope: IdScope::Guarded,
+                },
+                accept,
+            )?;
+            if let StoreItem::State(state) = &item {
+                self.spare_other_projects(context, engine, state.id, text)?;
+            }
+            items.push(item);
+        }
+        if self.all {
+            items.extend(self.all_instances(context, engine)?.into_iter().map(StoreItem::Instance));
+        }
+        let put_aside = || engine.store().read(|catalog| catalog.put_aside_in(&context.project.root));
+        if self.put_aside {
+            items.extend(put_aside()?.into_iter().map(StoreItem::Instance));
+        }
+        let name =
+            |item: &StoreItem| if let StoreItem::Instance(instance) = item { instance.name.clone() } else { None };
+        let names: Vec<String> = items.iter().filter_map(name).collect();
+        let options = RemoveOptions { recursive: self.recursive, force: self.force };
+        let mut removed = Removed::default();
+        for item in items {
+            match item {
+                StoreItem::Instance(instance) => engine.remove_instance(instance.id, &mut removed)?,
+                StoreItem::State(state) => engine.remove_state(state.id, options, &mut removed)?,
+                StoreItem::Build(_) => {}
+            }
+        }
+        let mut left = put_aside()?;
+        left.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| names.contains(&aside.name)));
+        if !left.is_empty() {
+            let left: Vec<_> = left.into_iter().filter_map(|instance| instance.name).collect();
+            context.progress.say(&format!("Still put aside, until `pgstrata rm --put-aside`: {}", left.join(", ")));
+        }
+        let counts = [(removed.instances.len(), "instance"), (removed.states.len(), "state")];
+        let parts: Vec<_> =
+            counts.iter().filter(|(number, _)| *number > 0).map(|(number, noun)| count(number, noun)).collect();
+        context.output.result(&removed, || {
+            format!("Removed {}", if parts.is_empty() { "nothing".into() } else { parts.join(" and ") })
+        })
+    }
+
+    fn all_instances(&self, context: &Context, engine: &Engine) -> Result<Vec<Instance>, Report> {
+        let mut all = engine.store().read(Catalog::instances)?;
+        all.retain(|instance| instance.kept);
+        let is_theirs = |instance: &Instance| instance.is_user_data() && instance.project != context.project.root;
+        let theirs: Vec<_> = all.iter().filter(|instance| is_theirs(instance)).map(describe).collect();
+        if !theirs.is_empty() && !self.force && io::stdin().is_terminal() {
+            let list = theirs.join("\n  ");
+            write!(io::stderr(), "Other projects have named instances:\n  {list}\nRemove these too? [y/N] ")?;
+            let mut answer = String::new();
+            io::stdin().read_line(&mut answer)?;
+            if !["y", "yes"].contains(&answer.trim().to_lowercase().as_str()) {
+                all.retain(|instance| !is_theirs(instance));
+            }
+        }
+        Ok(all)
+    }
+
+    /// A state is shared by all projects. What they have made of it goes with it only if that cannot be a slip.
+    fn spare_other_projects(&self, context: &Context, engine: &Engine, state: StateId, text: &str) -> Outcome {
+        let is_sure = text.len() >= LONG_ID && state.to_string().starts_with(&text.to_lowercase());
+        let theirs = engine.store().read(|catalog| {
+            let subtree = if self.recursive { catalog.subtree(state)? } else { Vec::new() };
+            let is_doomed = |id: StateId| id == state || subtree.iter().any(|state| state.id == id);
+            let mut instances = catalog.instances()?;
+            instances.retain(|one| self.force && is_doomed(one.state) && one.project != context.project.root);
+            instances.retain(|instance| instance.is_user_data() || !is_sure);
+            let mut refs: Vec<_> = catalog.user_states()?.into_iter().map(|(_, named)| named).collect();
+            refs.retain(|named| is_doomed(named.state) && named.draft.project != context.project.root);
+            refs.retain(|named| if named.state == state { !is_sure } else { self.force });
+            let snapshots = refs.iter().map(|named| {
+                let id = named.state.short();
+                let draft = &named.draft;
+                one_line(&format!("snapshot {id} ({} of {})", draft.name, draft.project.display()))
+            });
+            Ok(instances.iter().map(describe).chain(snapshots).collect::<Vec<_>>())
+        })?;
+        if theirs.is_empty() {
+            return Ok(());
+        }
+        let message = format!("removing {text:?} would destroy what other projects have: {}", theirs.join(", "));
+        Err(Report::new(USAGE, "state_protected", message, "If that is meant, first remove each of those by its id."))
+    }
+}
+
+fn describe(instance: &Instance) -> String {
+    let name = instance.name.as_deref().unwrap_or("unnamed,");
+    one_line(&format!("instance {} ({name} of {})", instance.id.short(), instance.project.display()))
+}

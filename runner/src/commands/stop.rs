@@ -1,0 +1,22 @@
+use clap::Args;
+
+use crate::cli::Outcome;
+use crate::context::Context;
+use crate::ui::view;
+
+/// Shut an instance's server down, and keep its data
+#[derive(Args)]
+pub(crate) struct Stop {
+    /// A name, or the start of an id [default: this project's only instance]
+    instance: Option<String>,
+}
+
+impl Stop {
+    pub(crate) fn run(self, context: &Context) -> Outcome {
+        let engine = context.engine()?;
+        let instance = engine.stop(context.instance(&engine, self.instance.as_deref())?.id)?;
+        context
+            .output
+            .result(&view::instance(&engine, &instance), || format!("Stopped instance {}", instance.id.short()))
+    }
+}

@@ -1,0 +1,21 @@
+use clap::Args;
+
+use crate::cli::Outcome;
+use crate::context::Context;
+use crate::ui::view;
+
+/// Remove a name, with its pin and retention. The state stays until it is evicted
+#[derive(Args)]
+pub(crate) struct Untag {
+    /// The name of a ref in this project
+    name: String,
+}
+
+impl Untag {
+    pub(crate) fn run(self, context: &Context) -> Outcome {
+        let named = context.engine()?.store().untag(&context.project.root, &self.name)?;
+        context
+            .output
+            .result(&view::named(&named), || format!("State {} is no longer {}", named.state.short(), self.name))
+    }
+}

@@ -1,0 +1,112 @@
+use std::time::Instant;
+
+use clap::Args;
+use engine::{Action, Address, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, UpToDate};
+use project::{AssembledRecipe, EditWatcher};
+use serde_json::json;
+
+use super::prepare::{announce_steps, explain_failure, mention_other_postgres};
+use super::upkeep::DeferredUpkeep;
+use crate::args::{Inputs, InstanceInputs};
+use crate::cli::Outcome;
+use crate::context::Context;
+use crate::ui::{Report, view};
+
+/// Keep a local database running and up to date, with its rows, and print its DSN
+///
+/// It makes the instance, or starts it, or applies the new changesets, or does nothing. The DSN stays the same. If a
+/// changeset fails, the database is as it was. If the database has run a changeset that the changelog lacks or has
+/// changed, it is put aside whole, and the one last put aside that fits comes back, or else a fresh one.
+#[derive(Args)]
+#[command(after_long_help = "Examples:
+  pgstrata up
+  pgstrata up --profile dev --watch
+  pgstrata up --name demo --changelog-file db/changelog.xml --contexts demo")]
+#[command(mut_arg("name", |name| name.help("The instance's name in this project [default: dev]")))]
+#[command(mut_arg("port", |port| port.help("The port on 127.0.0.1 [default: server.port, else the one that it has]")))]
+#[command(mut_arg("password", |word| word.help("The superuser's password [default: the one that it has]")))]
+pub(crate) struct Up {
+    /// Do it again after each saved edit, until Ctrl-C
+    #[arg(long, conflicts_with_all = ["git_ref", "refresh"])]
+    watch: bool,
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    instance: InstanceInputs,
+}
+
+impl Up {
+    pub(crate) fn run(mut self, context: &Context) -> Outcome {
+        let start = Instant::now();
+        context.signals.catch()?;
+        self.instance.name.get_or_insert_with(|| DEFAULT_NAME.into());
+        if self.watch {
+            return self.watch(context);
+        }
+        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let recipe = context.assembler().assemble(&context.request(&self.inputs), &upkeep.engine)?;
+        let done = self.bring_up(context, &upkeep.engine, &recipe)?;
+        announce_up(context, &upkeep.engine, &done, &recipe, start)
+    }
+
+    fn bring_up(&self, context: &Context, engine: &Engine, recipe: &AssembledRecipe<'_>) -> Result<UpToDate, Report> {
+        let instance = InstanceOptions {
+            branch: context.assembler().branch(&context.request(&self.inputs)),
+            ..self.instance.options(true)
+        };
+
+        let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port });
+        done.map_err(|error| explain_failure(error, recipe, context))
+    }
+
+    fn watch(&self, context: &Context) -> Outcome {
+        let own_files = context.events_file.iter().chain([&context.store]).cloned().collect();
+        let mut watched = EditWatcher::new(context.project.root.clone(), own_files);
+        let mut is_first = true;
+        let mut has_failed = false;
+        loop {
+            let start = Instant::now();
+            let before = watched.stamp();
+            let once = context.reread().and_then(|context| {
+                let engine = context.engine()?;
+                let mut recipe = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
+                recipe.recipe.warns_of_contexts &= is_first;
+                let done = self.bring_up(&context, &engine, &recipe)?;
+                // Most edits in a project do not touch its changelog.
+                if is_first || has_failed || done.action != Action::Unchanged {
+                    announce_up(&context, &engine, &done, &recipe, start)?;
+                }
+                Ok(done)
+            });
+            context.progress.clear();
+            has_failed = once.is_err();
+            match once {
+                Err(report) if context.host.cancel.check().is_err() => return Err(report),
+                Err(report) => drop(context.output.fail(&report)),
+                Ok(done) => watched.follow(done.sources, done.runs_user_code),
+            }
+            if std::mem::take(&mut is_first) {
+                context.progress.say("Watching for edits. Ctrl-C ends that, and leaves the database running");
+            }
+            if watched.wait_for_edit(before, &context.host.cancel).is_err() {
+                return Ok(());
+            }
+        }
+    }
+}
+
+fn announce_up(
+    context: &Context,
+    engine: &Engine,
+    done: &UpToDate,
+    recipe: &AssembledRecipe<'_>,
+    start: Instant,
+) -> Outcome {
+    mention_other_postgres(context, &done.instance.engine.version, recipe);
+    let instance = view::at_endpoint(&done.instance, &done.endpoint);
+    let mut answer = announce_steps(context, instance, done.steps, recipe.recipe.noun(), start);
+    view::add_project(&mut answer, recipe);
+    answer["action"] = json!(done.action);
+    answer["put_aside"] = done.put_aside.iter().map(|instance| view::instance(engine, instance)).collect();
+    context.output.result(&answer, || Address::of(&done.endpoint).dsn)
+}

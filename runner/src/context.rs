@@ -1,0 +1,195 @@
+//! What every command starts from.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use chrono::{DateTime, Local, NaiveDateTime};
+use directories::BaseDirs;
+use engine::{Engine, EngineOptions, Event, Events, SharedCache};
+use evictor::Key;
+use host::{Environment, Host};
+use project::config::File;
+use project::{Assembler, ProjectConfig, RecipeRequest};
+
+use crate::args::Inputs;
+use crate::cli::Global;
+use crate::signals::Signals;
+use crate::ui::{Output, Progress, Report};
+
+#[derive(Clone)]
+pub(crate) struct Context {
+    pub(crate) host: Host,
+    pub(crate) project: ProjectConfig,
+    pub(crate) store: PathBuf,
+
+    /// How many `--sql` flags come before `--changelog-file`.
+    pub(crate) sql_before_changelog: usize,
+    pub(crate) output: Output,
+    pub(crate) progress: Arc<Progress>,
+    pub(crate) signals: Signals,
+    pub(crate) events: Events,
+    pub(crate) events_file: Option<PathBuf>,
+}
+
+impl Context {
+    pub(crate) fn new(global: &Global, output: Output) -> Result<Self, Report> {
+        let environment = Environment::of_process().map_err(|error| {
+            Report::usage(format!("the working folder cannot be used: {error}"), "Change to a folder that exists.")
+        })?;
+        let progress = Progress::start(global.quiet, global.verbose);
+        let events = events(Arc::clone(&progress), global.events.as_deref())?;
+        let home = BaseDirs::new().filter(|folders| can_write_below(folders.home_dir()));
+        let user_file = home.as_ref().map(|home| home.config_dir().join("pgstrata/config.yaml"));
+        let flags = File {
+            remote: global.remote.clone(),
+            remote_timeout: global.remote_timeout.clone(),
+            remote_mode: global.remote_mode,
+            ..File::default()
+        };
+        let project = ProjectConfig::load(&environment.folder, user_file.as_deref(), flags)?;
+
+        let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(project.settings.store.clone());
+        let store = store.or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
+        let store = environment.folder.join(store.map_or_else(|| temporary_folder("store"), Ok)?);
+        let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
+        let offline = environment.switch("PGSTRATA_OFFLINE");
+        let mut host = Host::new(environment, cache.map_or_else(|| temporary_folder("tools"), Ok)?);
+        host.offline = global.offline || offline.or(project.settings.offline) == Some(true);
+        let downloads = events.clone();
+        host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
+            let event = Event::Download { file: file.into(), bytes, total_bytes, finished };
+            // Only the progress bar cares about each piece.
+            if finished || bytes == 0 { downloads.emit(&event) } else { downloads.emit_unlogged(&event) }
+        });
+        let signals = Signals::new(host.cancel.clone());
+        Ok(Self {
+            events_file: global.events.as_ref().and_then(|file| fs_err::canonicalize(file).ok()),
+            host,
+            project,
+            store,
+
+            sql_before_changelog: 0,
+            output,
+            progress,
+            signals,
+            events,
+        })
+    }
+
+    /// The same with the recipes and the server as the project's file has them now.
+    pub(crate) fn reread(&self) -> Result<Self, Report> {
+        Ok(Self { project: self.project.reread()?, ..self.clone() })
+    }
+
+    pub(crate) fn request(&self, inputs: &Inputs) -> RecipeRequest {
+        inputs.request(self.sql_before_changelog)
+    }
+
+    pub(crate) fn assembler(&self) -> Assembler<'_> {
+        let on_notice = Box::new(|notice: project::Notice<'_>| self.progress.show_notice(notice, &self.events));
+        Assembler { project: &self.project, host: &self.host, events: &self.events, on_notice }
+    }
+
+    pub(crate) fn liquibase_home(&self) -> Option<PathBuf> {
+        self.project.liquibase_home(&self.host.environment)
+    }
+
+    /// Opens the store and recovers it.
+    pub(crate) fn engine(&self) -> Result<Engine, Report> {
+        let engine = self.engine_unrecovered()?;
+        engine.recover()?;
+        Ok(engine)
+    }
+
+    pub(crate) fn engine_unrecovered(&self) -> Result<Engine, Report> {
+        self.engine_at(self.store.clone())
+    }
+
+    pub(crate) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
+        Ok(Engine::open(EngineOptions {
+            store,
+            host: self.host.clone(),
+            events: self.events.clone(),
+            setting_overrides: self.setting_overrides(),
+            keeps_jvms: self.keeps_jvms(),
+            shared_cache: self.shared_cache()?,
+            local_time,
+        })?)
+    }
+
+    /// With no text, the instance of the surrounding `run`, or else this project's only one.
+    pub(crate) fn instance(&self, engine: &Engine, text: Option<&str>) -> Result<statefs::Instance, Report> {
+        Ok(engine.select_instance(&self.project.root, text.or(self.host.environment.text("PGSTRATA_INSTANCE")))?)
+    }
+
+    fn shared_cache(&self) -> Result<Option<SharedCache>, Report> {
+        let File { remote, remote_mode, remote_timeout, .. } = &self.project.settings;
+        let is_allowed = |url: &&String| !url.is_empty() && (!self.host.offline || url.starts_with("file:"));
+        let Some(url) = remote.as_ref().filter(is_allowed) else { return Ok(None) };
+        let timeout = humantime::parse_duration(remote_timeout.as_deref().unwrap_or("5s"))
+            .ok()
+            .filter(|time| time.as_secs() < 86_400);
+        let timeout = timeout
+            .ok_or_else(|| Report::usage("the remote's timeout is no time under a day", "Write it as in 10s."))?;
+        let location = remote::Location::parse(url, &self.host.environment.folder)?;
+        Ok(Some(SharedCache::new(location, remote_mode.unwrap_or_default(), timeout)))
+    }
+
+    pub(crate) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {
+        let allowed = self.host.environment.switch("PGSTRATA_SPARE_CLONES").or(self.project.settings.spare_clones);
+        Some(engine.take_wanted_spares()).filter(|_| allowed != Some(false)).unwrap_or_default()
+    }
+
+    /// A resident JVM has no console, whose output `--verbose` shows.
+    pub(crate) fn keeps_jvms(&self) -> bool {
+        let environment = &self.host.environment;
+        let wanted = environment.switch("PGSTRATA_RESIDENT_JVM").or(self.project.settings.resident_jvm);
+        wanted.unwrap_or(environment.get("CI").is_none()) && !self.output.verbose
+    }
+
+    fn setting_overrides(&self) -> BTreeMap<String, String> {
+        let value = |key: Key| self.host.environment.get(&key.variable()).map(|value| value.to_string_lossy().into());
+        Key::ALL.into_iter().filter_map(|key| Some((key.name().into(), value(key)?))).collect()
+    }
+}
+
+fn local_time(milliseconds: u64) -> NaiveDateTime {
+    let time = DateTime::from_timestamp_millis(milliseconds.try_into().unwrap_or(i64::MAX)).unwrap_or_default();
+    time.with_timezone(&Local).naive_local()
+}
+
+fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Report> {
+    let unwritable = |error| Report::usage(format!("{error}"), "Give --events a file in a folder that exists.");
+    let file = file.map(fs_err::File::create).transpose().map_err(unwritable)?.map(std::sync::Mutex::new);
+    Ok(Events::new(move |event| {
+        progress.show(event);
+        if let Some(Ok(mut file)) = file.as_ref().map(|file| file.lock())
+            && !matches!(event, Event::Download { bytes: 1.., finished: false, .. })
+            && let Ok(mut line) = serde_json::to_value(event)
+        {
+            line["time"] = humantime::format_rfc3339_millis(std::time::SystemTime::now()).to_string().into();
+            // A reader that has gone away is no reason to stop the work.
+            file.write_all(format!("{line}\n").as_bytes()).ok();
+        }
+    }))
+}
+
+fn can_write_below(folder: &Path) -> bool {
+    let existing = folder.ancestors().find(|folder| folder.exists());
+    existing.is_some_and(|folder| rustix::fs::access(folder, rustix::fs::Access::WRITE_OK).is_ok())
+}
+
+/// A place for an account without a home, as in many containers. No one else may have made it.
+fn temporary_folder(name: &str) -> Result<PathBuf, Report> {
+    use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+    let user = rustix::process::geteuid().as_raw();
+    let folder = std::env::temp_dir().join(format!("pgstrata-{user}"));
+    std::fs::DirBuilder::new().mode(0o700).create(&folder).ok();
+    if fs_err::symlink_metadata(&folder).is_ok_and(|found| found.is_dir() && found.uid() == user) {
+        return Ok(folder.join(name));
+    }
+    let message = format!("there is no home folder to write to, and {} is not this user's", folder.display());
+    Err(Report::usage(message, "Set PGSTRATA_STORE and PGSTRATA_TOOLS to folders that can be written."))
+}

@@ -1,0 +1,191 @@
+//! The engine, as the server asks for it.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use engine::{Engine, Events, InstanceOptions, Recipe, RunningInstance, ServerRecipe};
+use host::Cancel;
+use project::{Bean, Caller, ProjectRequest, RecipeRequest, config as file};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use server::{Database, Problem, Resolved, Subscriber, View};
+use statefs::{Catalog, StateId, Store};
+
+use crate::commands::{all_settings, describe_cache};
+use crate::context::Context;
+use crate::ui::{CAPACITY, FAILED, Report, USAGE, view};
+
+const MAX_KNOWN: usize = 256;
+/// With less memory available, or less room in the store, the pool shrinks.
+const LEAST_MEMORY_BYTES: u64 = 512 << 20;
+const LEAST_ROOM_BYTES: u64 = 64 << 20;
+
+pub(crate) struct ServerEngine {
+    context: Context,
+    project: ProjectRequest,
+    /// Instances borrow it, and move between threads for as long as the process lives.
+    engine: &'static Engine,
+    /// The states that recipes have led to, the latest first, with the programs to run them.
+    known: Mutex<VecDeque<(StateId, ServerRecipe)>>,
+}
+
+/// What a Spring context says of itself when it asks for a lease.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ApplicationRequest {
+    profiles: Option<Vec<String>>,
+    bean: Option<Bean>,
+    without_changelog: bool,
+}
+
+struct Started(RunningInstance<'static>);
+
+impl ServerEngine {
+    pub(crate) fn new(context: &Context, project: ProjectRequest) -> Result<Self, Report> {
+        // A signal must not cancel what a drain waits for.
+        let mut context = context.clone();
+        context.host.cancel = Cancel::default();
+        context.host.watched_digests = Some(Arc::default());
+        Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, project, known: Mutex::default() })
+    }
+
+    pub(crate) fn store(&self) -> &'static Store {
+        self.engine.store()
+    }
+
+    fn resolve_recipe(
+        &self,
+        name: Option<&str>,
+        application: Option<Value>,
+        subscriber: Option<Subscriber>,
+    ) -> Result<Resolved, Report> {
+        let application = application.map(serde_json::from_value::<ApplicationRequest>).transpose();
+        let application = application
+            .map_err(|error| Report::usage(format!("`application` is wrong: {error}"), "See /v1/openapi.json."))?;
+        let ApplicationRequest { profiles, bean, without_changelog } = application.unwrap_or_default();
+        let mut project = self.project.clone();
+        project.caller = Caller { profiles, bean, leaves_changelog_out: without_changelog, ..project.caller };
+        let mut context = self.context.reread()?;
+        let own = subscriber.map(|Subscriber { cancel, on_event }| {
+            context.host.cancel = cancel;
+            context.events = Events::new(move |event| on_event(json!(event)));
+            context.engine_unrecovered()
+        });
+        let own = own.transpose()?;
+        let engine = own.as_ref().unwrap_or(self.engine);
+        let request = RecipeRequest { recipe: name.map(Into::into), project, ..RecipeRequest::default() };
+        let recipe = context.assembler().assemble(&request, engine)?.recipe;
+        let resolution = engine.resolve(&recipe)?;
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        known.retain(|(state, _)| *state != resolution.state.id);
+        if !resolution.state.single_use {
+            known.push_front((
+                resolution.state.id,
+                ServerRecipe {
+                    postgres: recipe.server.postgres,
+                    image: recipe.server.image,
+                    ..ServerRecipe::default()
+                },
+            ));
+        }
+        known.truncate(MAX_KNOWN);
+        Ok(Resolved {
+            state: resolution.state.id.to_string(),
+            steps: json!(resolution.steps),
+            is_reusable: !resolution.state.single_use,
+        })
+    }
+
+    fn known(&self, state: &str) -> Option<ServerRecipe> {
+        let known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        known.iter().find(|(id, _)| state.parse() == Ok(*id)).map(|(_, server)| server.clone())
+    }
+
+    fn look(&self, what: View) -> Result<Value, Report> {
+        let refs = self.store().read(Catalog::refs)?;
+        Ok(match what {
+            View::States => {
+                json!({ "states": self.store().read(Catalog::states)?.iter().map(|state| view::state(state, &refs)).collect::<Vec<_>>() })
+            }
+            View::Refs => {
+                let own = refs.iter().filter(|named| named.draft.project == self.context.project.root);
+                json!({ "refs": own.map(view::named).collect::<Vec<_>>() })
+            }
+            View::Config => {
+                json!({ "settings": all_settings(self.engine)?, "recipes": self.context.reread()?.project.settings.recipes.keys().collect::<Vec<_>>() })
+            }
+            View::Cache => describe_cache(self.engine)?,
+        })
+    }
+}
+
+impl server::Engine for ServerEngine {
+    fn resolve(
+        &self,
+        recipe: Option<&str>,
+        application: Option<Value>,
+        subscriber: Option<Subscriber>,
+    ) -> Result<Resolved, Problem> {
+        self.resolve_recipe(recipe, application, subscriber).map_err(problem)
+    }
+
+    fn find_state(&self, name: &str) -> Result<String, Problem> {
+        let named = self.store().read(|catalog| catalog.named(&self.context.project.root, name)).map_err(problem)?;
+        let found = named.map(|named| named.state.to_string()).or_else(|| self.known(name).map(|_| name.into()));
+        found.ok_or_else(|| {
+            problem(statefs::Error::NotFound { what: "ref, or state of this server's,", name: name.into() })
+        })
+    }
+
+    fn start(&self, state: &str) -> Result<Box<dyn Database>, Problem> {
+        let blank = self.context.assembler().blank(file::Server::default()).map_err(problem)?;
+        let recipe = Recipe { from: state.parse().ok(), server: self.known(state).unwrap_or_default(), ..blank };
+        let prepared = self.engine.prepare(&recipe, &InstanceOptions::default()).map_err(problem)?;
+        // The pool is this process's way to have copies ready.
+        self.engine.take_wanted_spares();
+        Ok(Box::new(Started(prepared.running)))
+    }
+
+    fn view(&self, view: View) -> Result<Value, Problem> {
+        self.look(view).map_err(problem)
+    }
+
+    fn maintain(&self) -> bool {
+        self.engine.recover().and_then(|()| self.engine.keep_room(LEAST_ROOM_BYTES)).is_err()
+            || available_memory().is_some_and(|bytes| bytes < LEAST_MEMORY_BYTES)
+    }
+
+    fn cancel(&self) {
+        self.context.host.cancel.request();
+    }
+}
+
+impl Database for Started {
+    fn describe(&self) -> Value {
+        view::running(&self.0)
+    }
+
+    fn is_running(&self) -> bool {
+        pg_runtime::is_running(self.0.guard.folder())
+    }
+}
+
+fn problem(report: impl Into<Report>) -> Problem {
+    let report = report.into();
+    let status = match (report.exit, report.problem.as_ref().map(|problem| problem.code)) {
+        (_, Some("not_found")) => 404,
+        (_, Some("interrupted")) => 503,
+        (USAGE, _) => 400,
+        (FAILED, _) => 422,
+        (CAPACITY, _) => 507,
+        _ => 500,
+    };
+    Problem { status, error: json!(report.problem) }
+}
+
+fn available_memory() -> Option<u64> {
+    let text = fs_err::read_to_string("/proc/meminfo").ok()?;
+    text.lines().find_map(|line| {
+        Some(line.strip_prefix("MemAvailable:")?.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+    })
+}

@@ -1,0 +1,206 @@
+//! The event stream as people see it: a bar on a terminal, and plain lines elsewhere.
+
+use std::collections::HashSet;
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use engine::{Event, Events};
+use host::one_line;
+use indicatif::{ProgressBar, ProgressStyle};
+use project::Notice;
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
+
+use super::view::count;
+
+const TICK: Duration = Duration::from_millis(100);
+const OWN_TARGETS: [&str; 14] = [
+    "engine",
+    "event",
+    "evictor",
+    "host",
+    "journal",
+    "liquibase",
+    "liquibase_bridge",
+    "pg_runtime",
+    "pgstrata",
+    "project",
+    "proxy",
+    "sql_effects",
+    "sql_script",
+    "statefs",
+];
+
+pub(crate) struct Progress {
+    quiet: bool,
+    on_terminal: bool,
+    /// Made at the first slow step, so that a hit draws nothing.
+    bar: OnceLock<ProgressBar>,
+    said: Mutex<HashSet<String>>,
+}
+
+impl Progress {
+    /// Also sends what the libraries log to standard error.
+    pub(crate) fn start(quiet: bool, verbose: bool) -> Arc<Self> {
+        let is_dumb = std::env::var_os("TERM").is_some_and(|terminal| terminal == "dumb");
+        let on_terminal = io::stderr().is_terminal() && !verbose && !is_dumb;
+        let progress = Arc::new(Self { quiet, on_terminal, bar: OnceLock::new(), said: Mutex::default() });
+        let level = if verbose { Level::DEBUG } else { Level::WARN };
+        let shared = Arc::clone(&progress);
+        let layer =
+            tracing_subscriber::fmt::layer().event_format(Plain).with_writer(move || Lines(Arc::clone(&shared)));
+        let targets = Targets::new().with_targets(OWN_TARGETS.map(|target| (target, level)));
+        tracing_subscriber::registry().with(layer).with(targets).try_init().ok();
+        progress
+    }
+
+    pub(crate) fn show(&self, event: &Event) {
+        match event {
+            Event::Warning { message } => self.write(&format!("warning: {message}\n")),
+            Event::Cache(evictor::Event::Summary(eviction)) => {
+                self.say(&format!(
+                    "Evicted {} ({})",
+                    count(eviction.state_count, "state"),
+                    ByteSize(eviction.actual_bytes)
+                ));
+            }
+            Event::PutAside { from, name, reason, size_bytes, .. } => {
+                let word = host::shell_word(name);
+                self.write(&format!(
+                    "Put {from} aside as {name} ({}): {}.\nIt comes back when the changelog fits it again. \
+                     `pgstrata psql {word}` opens it, and `pgstrata rm {word}` removes it.\n",
+                    ByteSize(*size_bytes),
+                    one_line(reason)
+                ));
+            }
+            _ if self.quiet => {}
+            Event::Rerun { reason, .. } => self.say(&format!("Running steps again: {}", one_line(reason))),
+            Event::BroughtBack { name, .. } => self.say(&format!("Brought back {name}, with its rows")),
+            Event::Pushed { state_id, bytes, .. } => {
+                self.say(&format!("Pushed state {} ({})", state_id.short(), ByteSize(*bytes)));
+            }
+            Event::BuildTool { tool, program, purpose } => {
+                self.say(&one_line(&format!("Asking {tool} to {purpose} ({program})")));
+                if self.on_terminal {
+                    self.draw("{spinner} {wide_msg}", 0, 0, &format!("Waiting for {tool}"));
+                }
+            }
+            Event::Status { message } if self.on_terminal => self.draw("{spinner} {wide_msg}", 0, 0, message),
+            Event::Status { message } => self.say(message),
+            Event::Download { file, bytes, total_bytes, .. } if self.on_terminal => {
+                let template = "{spinner} [{bar:24}] {bytes}/{total_bytes} Downloading {wide_msg}";
+                self.draw(template, *bytes, total_bytes.unwrap_or(*bytes), file);
+            }
+            Event::Download { file, bytes: 0, total_bytes, finished: false } => {
+                let size = total_bytes.map(|bytes| format!(" ({})", ByteSize(bytes)));
+                self.say(&format!("Downloading {file}{}", size.unwrap_or_default()));
+            }
+            Event::StepStarted { step, position, total } if self.on_terminal => {
+                self.draw("{spinner} [{bar:24}] {pos}/{len} {wide_msg}", *position as u64, *total as u64, step);
+            }
+            Event::StepStarted { step, position, total } => {
+                self.say(&format!("[{position}/{total}] {}", one_line(step)));
+            }
+            _ => {}
+        }
+    }
+
+    /// A server resolves the same recipe again and again, so what was discovered is said only once.
+    pub(crate) fn show_notice(&self, notice: Notice<'_>, events: &Events) {
+        match notice {
+            Notice::OnlyLiquibaseStages => self.say("With --from, only the recipe's Liquibase stages are run"),
+            Notice::Discovered { description, is_for_test_jvm } => {
+                let line = one_line(&description.to_string());
+                if !self.is_first_time(&line) {
+                    return;
+                }
+                if !self.quiet || is_for_test_jvm {
+                    self.write(&format!("{line}\n"));
+                }
+                for assumption in description.assumptions.iter().filter(|assumption| self.is_first_time(assumption)) {
+                    events.warn(assumption.replace('\n', "\n  "));
+                }
+            }
+        }
+    }
+
+    /// A line that is no result, and that `--quiet` hides.
+    pub(crate) fn say(&self, line: &str) {
+        if !self.quiet {
+            self.write(&format!("{line}\n"));
+        }
+    }
+
+    /// True only the first time for each text.
+    pub(crate) fn is_first_time(&self, text: &str) -> bool {
+        self.said.lock().unwrap_or_else(PoisonError::into_inner).insert(text.into())
+    }
+
+    pub(crate) fn clear(&self) {
+        if let Some(bar) = self.bar.get() {
+            bar.finish_and_clear();
+        }
+    }
+
+    fn write(&self, text: &str) {
+        let write = || io::stderr().write_all(text.as_bytes()).ok();
+        self.bar.get().filter(|bar| !bar.is_finished()).map_or_else(write, |bar| bar.suspend(write));
+    }
+
+    fn draw(&self, template: &str, position: u64, length: u64, message: &str) {
+        let bar = self.bar.get_or_init(|| {
+            let bar = ProgressBar::new_spinner();
+            bar.enable_steady_tick(TICK);
+            bar
+        });
+        if bar.is_finished() {
+            bar.reset();
+            bar.enable_steady_tick(TICK);
+        }
+        if let Ok(style) = ProgressStyle::with_template(template) {
+            bar.set_style(style.progress_chars("=> "));
+        }
+        bar.set_length(length);
+        bar.set_position(position);
+        bar.set_message(one_line(message));
+    }
+}
+
+struct Lines(Arc<Progress>);
+
+impl Write for Lines {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(&String::from_utf8_lossy(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+struct Plain;
+
+impl<S, N> FormatEvent<S, N> for Plain
+where
+    S: tracing::Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut line: Writer<'_>,
+        event: &tracing::Event<'_>,
+    ) -> std::fmt::Result {
+        let about = event.metadata();
+        write!(line, "{}: ", if *about.level() <= Level::WARN { "warning" } else { about.target() })?;
+        context.format_fields(line.by_ref(), event)?;
+        writeln!(line)
+    }
+}

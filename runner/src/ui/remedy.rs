@@ -1,0 +1,156 @@
+//! Failures whose cause lies outside the changelog, each with the lines that mend it.
+
+use std::path::{Path, PathBuf};
+
+use host::shell_word;
+use liquibase_bridge::{Failure, Java};
+use serde_json::json;
+
+use super::report::{ENVIRONMENT, Report, USAGE, liquibase};
+
+/// The start of a name in the server's message, and the extension that brings what is so named.
+const EXTENSIONS: [(&str, &str); 19] = [
+    ("function uuid_generate_", "uuid-ossp"),
+    ("function uuid_nil", "uuid-ossp"),
+    ("function crypt(", "pgcrypto"),
+    ("function digest(", "pgcrypto"),
+    ("function gen_salt", "pgcrypto"),
+    ("function gen_random_", "pgcrypto"),
+    ("function pgp_", "pgcrypto"),
+    ("function unaccent", "unaccent"),
+    ("function similarity", "pg_trgm"),
+    ("function st_", "postgis"),
+    ("function addgeometrycolumn", "postgis"),
+    ("type \"geometry\"", "postgis"),
+    ("type \"geography\"", "postgis"),
+    ("type \"citext\"", "citext"),
+    ("type \"hstore\"", "hstore"),
+    ("type \"ltree\"", "ltree"),
+    ("type \"vector\"", "vector"),
+    ("_trgm_ops\"", "pg_trgm"),
+    ("no default operator class for access method \"gist\"", "btree_gist"),
+];
+const JDK_FOLDERS: [&str; 2] = ["/usr/lib/jvm", "/Library/Java/JavaVirtualMachines"];
+
+pub(crate) struct Remedy {
+    /// For `details.cause`.
+    pub(crate) cause: &'static str,
+    /// Says the cause, where Liquibase's own message does not.
+    pub(crate) message: Option<String>,
+    pub(crate) hint: String,
+}
+
+/// `steps_before` is given for a step that runs the user's code.
+pub(crate) fn for_failure(failure: &Failure, steps_before: Option<usize>) -> Option<Remedy> {
+    if let Some(needed) = failure.needed_java() {
+        let message =
+            format!("a class is compiled for Java {needed}, which is later than the Java that runs Liquibase");
+        return Some(Remedy { cause: "java_too_old", message: Some(message), hint: later_java(needed) });
+    }
+    if let Some(class) = failure.missing_class() {
+        let hint = if failure.is_of_project {
+            "Check its name in the changelog. If only the tests have it, add --scope=test. If it comes from a jar or a \
+             folder that the build does not give, add --classpath=PATH, or `liquibase: {classpath: PATH}` to the \
+             recipe's `project` stage."
+        } else {
+            "Add its jar or folder with --classpath=PATH, or with `classpath: PATH` in the recipe's stage. In a Maven \
+             or Gradle project, --module=FOLDER takes the class path from the build."
+        };
+        let message = format!("the class {class} is not on the class path");
+        return Some(Remedy { cause: "class_missing", message: Some(message), hint: hint.into() });
+    }
+    if let Some(count) = steps_before.filter(|_| failure.lacks_application()) {
+        let hint = format!(
+            "Its code seems to need the running application, which pgstrata never starts. Stop before it with \
+             --count={count}, or with `liquibase: {{count: {count}}}` in the recipe's stage, and the application will \
+             apply the rest as it starts."
+        );
+        return Some(Remedy { cause: "needs_application", message: None, hint });
+    }
+    missing_prerequisite(failure.server_message.as_deref()?, failure.is_of_project)
+}
+
+fn missing_prerequisite(message: &str, is_of_project: bool) -> Option<Remedy> {
+    let message = message.lines().next()?;
+    let missing = |kind: &str| Some(message.split_once(&format!("{kind} \""))?.1.split_once("\" does not exist")?.0);
+    let quoted = |name: &str| format!("\"{}\"", name.replace('"', "\"\""));
+    let unavailable = message.split_once("extension \"").and_then(|(_, rest)| rest.strip_suffix("\" is not available"));
+    let control_file = || message.split_once(".control\"")?.0.rsplit('/').next();
+    if let Some(name) = unavailable.or_else(control_file) {
+        let image = match name {
+            "postgis" => "postgis/postgis:17-3.5",
+            "vector" => "pgvector/pgvector:pg17",
+            _ => "IMAGE",
+        };
+        let hint = format!(
+            "This PostgreSQL does not have the extension {name}. Install its package, or use an image that has it, \
+             with --image or with this in pgstrata.yaml:\nserver: {{image: {image}}}"
+        );
+        return Some(Remedy { cause: "extension_unavailable", message: None, hint });
+    }
+    let (cause, kind, name) = if let Some(role) = missing("role") {
+        ("role_missing", "role", role)
+    } else if let Some(schema) = missing("schema") {
+        ("schema_missing", "schema", schema)
+    } else if message.contains("no schema has been selected") {
+        ("schema_missing", "schema", "SCHEMA")
+    } else {
+        let is_missing =
+            |sign: &str| message.contains(sign) && (message.contains("does not exist") || sign.starts_with("no "));
+        ("extension_missing", "extension", EXTENSIONS.iter().find(|(sign, _)| is_missing(sign))?.1)
+    };
+    let how = if is_of_project {
+        "run that first with this pgstrata.yaml:\nrecipes:\n  default:\n    stages:\n      - sql: before.sql\n      - project: {}"
+    } else {
+        "run that first: with `--sql before.sql` before --changelog-file, or as the recipe's stage `- sql: before.sql`."
+    };
+    let statement = format!("CREATE {} {};", kind.to_uppercase(), quoted(name));
+    let hint =
+        format!("The changelog takes the {kind} {name} for granted. Put `{statement}` into before.sql, and {how}");
+    Some(Remedy { cause, message: None, hint })
+}
+
+fn later_java(needed: u32) -> String {
+    let homes = JDK_FOLDERS.iter().flat_map(|folder| fs_err::read_dir(folder).into_iter().flatten().flatten());
+    let homes = homes.flat_map(|entry| [entry.path(), entry.path().join("Contents/Home")]);
+    let major = |home: &Path| Java { program: home.join("bin/java") }.major().filter(|major| *major >= needed);
+    let nearest: Option<(u32, PathBuf)> = homes.filter_map(|home| Some((major(&home)?, home))).min();
+    let home = nearest.map_or("FOLDER".into(), |(_, home)| shell_word(&home.to_string_lossy()));
+    format!("Use a JDK {needed} or later: `export JAVA_HOME={home}`.")
+}
+
+pub(crate) fn for_project(error: &project::Error) -> Report {
+    use project::Error as E;
+    let report = |exit, code, hint: &str| Report::new(exit, code, error, hint);
+    match error {
+        E::Io(_) => report(ENVIRONMENT, "io", "Check that the path exists and that this user may read it."),
+        E::Cancelled(_) => Report::interrupted(),
+        E::Liquibase(error) => liquibase(error),
+        E::Config { line, hint, .. } => report(USAGE, "invalid_config", hint).with(&json!({ "line": line })),
+        E::Build(failure) => {
+            let hint = match failure.needed_java() {
+                _ if failure.is_forbidden => "Run it once without --no-build, or build the project first.".into(),
+                Some(needed) => later_java(needed),
+                None => "Mend the build; --verbose shows all of its output. To do without it, name the changelog with \
+                         --changelog-file and --search-path, and its classes with --classpath."
+                    .into(),
+            };
+            let cause = failure.needed_java().map(|_| "java_too_old");
+            report(ENVIRONMENT, "build_failed", &hint).with(&json!({ "tool": failure.tool, "cause": cause }))
+        }
+        E::Ambiguous { choices, .. } => {
+            let commands: Vec<_> = choices.iter().map(|flags| format!("pgstrata prepare {flags}")).collect();
+            let hint = format!("Choose one; every command takes these flags:\n  {}", commands.join("\n  "));
+            report(USAGE, "ambiguous", &hint).with(&json!({ "commands": commands }))
+        }
+        E::NotFound { known, .. } if known.is_empty() => report(USAGE, "not_found", "Check the name."),
+        E::NotFound { known, .. } => report(USAGE, "not_found", &format!("Name one of these: {}.", known.join(", "))),
+        E::NoChangelog { .. } => report(
+            USAGE,
+            "changelog_invalid",
+            "Check its name. If the build generates or unpacks it, build the project and add that folder with \
+             --classpath.",
+        ),
+        E::Undecided(undecided) => report(USAGE, "project_undecided", &undecided.remedy),
+    }
+}
