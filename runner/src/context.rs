@@ -1,22 +1,20 @@
 //! What every command starts from.
 
 use std::collections::BTreeMap;
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use chrono::{DateTime, Local, NaiveDateTime};
-use directories::BaseDirs;
 use engine::{Engine, EngineOptions, Event, Events, SharedCache};
 use evictor::Key;
 use host::{Environment, Host};
 use project::config::File;
-use project::{Assembler, ProjectConfig, RecipeRequest};
+use project::{AssembledRecipe, Assembler, Notice, ProjectConfig, RecipeRequest};
 
-use crate::args::Inputs;
-use crate::cli::Global;
-use crate::signals::Signals;
-use crate::ui::{Output, Progress, Report};
+use crate::args::{GlobalArgs, RecipeArgs};
+use crate::process::Signals;
+use crate::ui::{Output, Progress, Report, event_sink, start_logging};
+use crate::user_folders::UserFolders;
 
 #[derive(Clone)]
 pub(crate) struct Context {
@@ -25,7 +23,7 @@ pub(crate) struct Context {
     pub(crate) store: PathBuf,
 
     /// How many `--sql` flags come before `--changelog-file`.
-    pub(crate) sql_before_changelog: usize,
+    sql_before_changelog: usize,
     pub(crate) output: Output,
     pub(crate) progress: Arc<Progress>,
     pub(crate) signals: Signals,
@@ -34,28 +32,29 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub(crate) fn new(global: &Global, output: Output) -> Result<Self, Report> {
+    pub(crate) fn new(global: &GlobalArgs, output: Output, sql_before_changelog: usize) -> Result<Self, Report> {
         let environment = Environment::of_process().map_err(|error| {
             Report::usage(format!("the working folder cannot be used: {error}"), "Change to a folder that exists.")
         })?;
-        let progress = Progress::start(global.quiet, global.verbose);
-        let events = events(Arc::clone(&progress), global.events.as_deref())?;
-        let home = BaseDirs::new().filter(|folders| can_write_below(folders.home_dir()));
-        let user_file = home.as_ref().map(|home| home.config_dir().join("pgstrata/config.yaml"));
+        let progress = Arc::new(Progress::new(global.quiet, global.verbose, &environment));
+        start_logging(Arc::clone(&progress), global.verbose);
+        let events = event_sink(Arc::clone(&progress), global.events.as_deref())?;
+        let home = UserFolders::find();
+
         let flags = File {
             remote: global.remote.clone(),
             remote_timeout: global.remote_timeout.clone(),
             remote_mode: global.remote_mode,
             ..File::default()
         };
-        let project = ProjectConfig::load(&environment.folder, user_file.as_deref(), flags)?;
+        let project = ProjectConfig::load(&environment.folder, home.config_file().as_deref(), flags)?;
 
         let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(project.settings.store.clone());
-        let store = store.or_else(|| Some(home.as_ref()?.data_local_dir().join("pgstrata")));
-        let store = environment.folder.join(store.map_or_else(|| temporary_folder("store"), Ok)?);
-        let cache = environment.path("PGSTRATA_TOOLS").or_else(|| Some(home?.cache_dir().join("pgstrata")));
+
+        let store = environment.folder.join(store.map_or_else(|| home.store(), Ok)?);
+        let tools = environment.path("PGSTRATA_TOOLS").map_or_else(|| home.tools(), Ok)?;
         let offline = environment.switch("PGSTRATA_OFFLINE");
-        let mut host = Host::new(environment, cache.map_or_else(|| temporary_folder("tools"), Ok)?);
+        let mut host = Host::new(environment, tools);
         host.offline = global.offline || offline.or(project.settings.offline) == Some(true);
         let downloads = events.clone();
         host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
@@ -70,7 +69,7 @@ impl Context {
             project,
             store,
 
-            sql_before_changelog: 0,
+            sql_before_changelog,
             output,
             progress,
             signals,
@@ -83,13 +82,17 @@ impl Context {
         Ok(Self { project: self.project.reread()?, ..self.clone() })
     }
 
-    pub(crate) fn request(&self, inputs: &Inputs) -> RecipeRequest {
+    pub(crate) fn request(&self, inputs: &RecipeArgs) -> RecipeRequest {
         inputs.request(self.sql_before_changelog)
     }
 
     pub(crate) fn assembler(&self) -> Assembler<'_> {
-        let on_notice = Box::new(|notice: project::Notice<'_>| self.progress.show_notice(notice, &self.events));
+        let on_notice = Box::new(|notice: Notice<'_>| self.progress.show_notice(notice, &self.events));
         Assembler { project: &self.project, host: &self.host, events: &self.events, on_notice }
+    }
+
+    pub(crate) fn assemble<'e>(&self, inputs: &RecipeArgs, engine: &'e Engine) -> Result<AssembledRecipe<'e>, Report> {
+        Ok(self.assembler().assemble(&self.request(inputs), engine)?)
     }
 
     pub(crate) fn liquibase_home(&self) -> Option<PathBuf> {
@@ -158,38 +161,4 @@ impl Context {
 fn local_time(milliseconds: u64) -> NaiveDateTime {
     let time = DateTime::from_timestamp_millis(milliseconds.try_into().unwrap_or(i64::MAX)).unwrap_or_default();
     time.with_timezone(&Local).naive_local()
-}
-
-fn events(progress: Arc<Progress>, file: Option<&Path>) -> Result<Events, Report> {
-    let unwritable = |error| Report::usage(format!("{error}"), "Give --events a file in a folder that exists.");
-    let file = file.map(fs_err::File::create).transpose().map_err(unwritable)?.map(std::sync::Mutex::new);
-    Ok(Events::new(move |event| {
-        progress.show(event);
-        if let Some(Ok(mut file)) = file.as_ref().map(|file| file.lock())
-            && !matches!(event, Event::Download { bytes: 1.., finished: false, .. })
-            && let Ok(mut line) = serde_json::to_value(event)
-        {
-            line["time"] = humantime::format_rfc3339_millis(std::time::SystemTime::now()).to_string().into();
-            // A reader that has gone away is no reason to stop the work.
-            file.write_all(format!("{line}\n").as_bytes()).ok();
-        }
-    }))
-}
-
-fn can_write_below(folder: &Path) -> bool {
-    let existing = folder.ancestors().find(|folder| folder.exists());
-    existing.is_some_and(|folder| rustix::fs::access(folder, rustix::fs::Access::WRITE_OK).is_ok())
-}
-
-/// A place for an account without a home, as in many containers. No one else may have made it.
-fn temporary_folder(name: &str) -> Result<PathBuf, Report> {
-    use std::os::unix::fs::{DirBuilderExt, MetadataExt};
-    let user = rustix::process::geteuid().as_raw();
-    let folder = std::env::temp_dir().join(format!("pgstrata-{user}"));
-    std::fs::DirBuilder::new().mode(0o700).create(&folder).ok();
-    if fs_err::symlink_metadata(&folder).is_ok_and(|found| found.is_dir() && found.uid() == user) {
-        return Ok(folder.join(name));
-    }
-    let message = format!("there is no home folder to write to, and {} is not this user's", folder.display());
-    Err(Report::usage(message, "Set PGSTRATA_STORE and PGSTRATA_TOOLS to folders that can be written."))
 }

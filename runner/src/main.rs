@@ -1,14 +1,19 @@
-//! The `pgstrata` command: recipes, keys, the prepare loop, and the command line in front of them.
+//! The `pgstrata` command. It turns arguments into calls of the libraries, and is the only crate that prints, reads
+//! the environment of the process, or handles signals.
 
 mod args;
 mod cli;
 mod commands;
 mod context;
+mod deferred_upkeep;
+mod foreground;
+mod listener;
+mod process;
 #[cfg(test)]
 mod reference;
 mod server_engine;
-mod signals;
 mod ui;
+mod user_folders;
 
 fn main() -> std::process::ExitCode {
     cli::main()

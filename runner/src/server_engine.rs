@@ -11,7 +11,6 @@ use serde_json::{Value, json};
 use server::{Database, Problem, Resolved, Subscriber, View};
 use statefs::{Catalog, StateId, Store};
 
-use crate::commands::{all_settings, describe_cache};
 use crate::context::Context;
 use crate::ui::{CAPACITY, FAILED, Report, USAGE, view};
 
@@ -112,9 +111,9 @@ impl ServerEngine {
                 json!({ "refs": own.map(view::named).collect::<Vec<_>>() })
             }
             View::Config => {
-                json!({ "settings": all_settings(self.engine)?, "recipes": self.context.reread()?.project.settings.recipes.keys().collect::<Vec<_>>() })
+                json!({ "settings": view::settings(self.engine)?, "recipes": self.context.reread()?.project.settings.recipes.keys().collect::<Vec<_>>() })
             }
-            View::Cache => describe_cache(self.engine)?,
+            View::Cache => view::cache(self.engine)?,
         })
     }
 }

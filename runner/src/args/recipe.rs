@@ -1,36 +1,36 @@
-//! The flags that describe a recipe and an instance.
+//! The flags that describe a recipe.
 
 use std::path::PathBuf;
 
 use clap::Args;
-use clap::builder::NonEmptyStringValueParser;
-use engine::{InstanceOptions, MaxAge, OnFailure, Snapshots};
+use engine::{MaxAge, OnFailure, Snapshots};
 use liquibase_bridge::Target;
-use project::{BackendChoice, CacheRequest, Caller, ProjectRequest, RecipeRequest, Scope, SqlRequest, config as file};
-
-const MAX_NAME_BYTES: usize = 200;
+use project::{
+    BackendChoice, CacheRequest, Caller, ProjectConfig, ProjectRequest, RecipeRequest, Scope, SqlRequest,
+    config as file,
+};
 
 #[derive(Args)]
-pub(crate) struct Inputs {
+pub(crate) struct RecipeArgs {
     /// A recipe of pgstrata.yaml [default: its only one; without the file, what the project runs as it starts]
-    pub(crate) recipe: Option<String>,
+    recipe: Option<String>,
     #[command(flatten)]
-    project: ProjectInputs,
+    project: ProjectArgs,
     #[command(flatten)]
-    liquibase: LiquibaseInputs,
+    liquibase: LiquibaseArgs,
     #[command(flatten)]
-    sql: SqlInputs,
+    sql: SqlArgs,
     #[command(flatten)]
-    start: StartInputs,
+    start: StartArgs,
     #[command(flatten)]
-    server: ServerInputs,
+    server: ServerArgs,
     #[command(flatten)]
-    cache: CacheInputs,
+    cache: CacheArgs,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Project")]
-pub(crate) struct ProjectInputs {
+pub(crate) struct ProjectArgs {
     /// The module's folder [default: the one application that has a changelog]
     #[arg(long, value_name = "FOLDER")]
     module: Option<String>,
@@ -50,7 +50,7 @@ pub(crate) struct ProjectInputs {
 
 #[derive(Args)]
 #[command(next_help_heading = "SQL")]
-struct SqlInputs {
+struct SqlArgs {
     /// SQL files, a step each, in natural order. They run before a changelog whose flag comes later
     #[arg(long, value_name = "FILE|FOLDER|GLOB")]
     sql: Vec<String>,
@@ -64,7 +64,7 @@ struct SqlInputs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Starting point")]
-struct StartInputs {
+struct StartArgs {
     /// Start from this state, and not from a new cluster
     #[arg(long, value_name = "STATE|REF")]
     from: Option<String>,
@@ -78,7 +78,7 @@ struct StartInputs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Liquibase")]
-struct LiquibaseInputs {
+struct LiquibaseArgs {
     /// The root changelog
     #[arg(long, value_name = "FILE")]
     changelog_file: Option<String>,
@@ -122,7 +122,7 @@ struct LiquibaseInputs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Server")]
-struct ServerInputs {
+struct ServerArgs {
     /// A version such as 17, or a folder of PostgreSQL's programs [default: this machine's, else a download]
     #[arg(long, value_name = "VERSION|FOLDER")]
     postgres: Option<String>,
@@ -142,7 +142,7 @@ struct ServerInputs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Cache")]
-struct CacheInputs {
+struct CacheArgs {
     /// Which states to capture [default: auto]
     #[arg(long, value_name = "WHEN", env = "PGSTRATA_SNAPSHOTS", hide_env_values = true)]
     snapshots: Option<Snapshots>,
@@ -166,27 +166,12 @@ struct CacheInputs {
     on_failure: Option<OnFailure>,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Instance")]
-pub(crate) struct InstanceInputs {
-    /// A name for the instance, unique in this project
-    #[arg(long, value_parser = parse_name)]
-    pub(crate) name: Option<String>,
-    /// The port on 127.0.0.1 [default: a free one]
-    #[arg(long, env = "PGSTRATA_PORT", hide_env_values = true)]
-    port: Option<u16>,
-    /// The superuser's password [default: a random one]
-    #[arg(long, env = "PGSTRATA_PASSWORD", hide_env_values = true, value_parser = NonEmptyStringValueParser::new())]
-    password: Option<String>,
-    /// With --image, a Docker network for the container to join
-    #[arg(long, value_name = "NAME")]
-    network: Option<String>,
-    /// The server's host name on that network [default: the instance's name, else postgres]
-    #[arg(long, value_name = "NAME", requires = "network")]
-    network_alias: Option<String>,
-}
+impl RecipeArgs {
+    /// The name that was given in the place of a recipe's, if it is not one.
+    pub(crate) fn name_of_no_recipe(&self, project: &ProjectConfig) -> Option<&str> {
+        self.recipe.as_deref().filter(|name| !project.settings.recipes.contains_key(*name))
+    }
 
-impl Inputs {
     /// `sql_before_changelog` is how many `--sql` flags come before the flag that names the changelog.
     pub(crate) fn request(&self, sql_before_changelog: usize) -> RecipeRequest {
         RecipeRequest {
@@ -217,7 +202,7 @@ impl Inputs {
     }
 }
 
-impl ProjectInputs {
+impl ProjectArgs {
     pub(crate) fn request(&self) -> ProjectRequest {
         ProjectRequest {
             module: self.module.clone(),
@@ -230,7 +215,7 @@ impl ProjectInputs {
     }
 }
 
-impl LiquibaseInputs {
+impl LiquibaseArgs {
     fn settings(&self) -> file::Liquibase {
         file::Liquibase {
             changelog_file: self.changelog_file.clone(),
@@ -249,7 +234,7 @@ impl LiquibaseInputs {
     }
 }
 
-impl ServerInputs {
+impl ServerArgs {
     fn settings(&self) -> file::Server {
         let Target { database, username, .. } = Target::of(self.url.as_deref(), None);
         file::Server {
@@ -264,25 +249,4 @@ impl ServerInputs {
 
 fn pair(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(name, value)| (name.into(), value.into())).ok_or("it takes NAME=VALUE")
-}
-
-impl InstanceInputs {
-    pub(crate) fn options(&self, keep: bool) -> InstanceOptions {
-        let alias = self.network_alias.clone().or(self.name.clone()).unwrap_or_else(|| "postgres".into());
-        let network = self.network.clone().map(|name| statefs::Network { name, alias });
-        InstanceOptions {
-            network,
-            follows_recipe: keep && self.name.is_some(),
-            branch: None,
-            name: self.name.clone(),
-            password: self.password.clone(),
-            port: self.port.filter(|port| *port != 0),
-            keep,
-        }
-    }
-}
-
-pub(crate) fn parse_name(text: &str) -> Result<String, String> {
-    let is_usable = !text.is_empty() && text.len() <= MAX_NAME_BYTES && !text.contains(char::is_control);
-    is_usable.then(|| text.into()).ok_or_else(|| format!("a name is one line of 1 to {MAX_NAME_BYTES} bytes"))
 }

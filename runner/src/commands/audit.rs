@@ -2,11 +2,9 @@ use clap::Args;
 use host::one_line;
 use serde_json::json;
 
-use super::diff::difference_lines;
-use crate::args::Inputs;
-use crate::cli::Outcome;
+use crate::args::RecipeArgs;
 use crate::context::Context;
-use crate::ui::{FAILED, Report, view};
+use crate::ui::{FAILED, Outcome, Report, difference_lines, view};
 
 /// Build with plain Liquibase on a new cluster, and compare with what the cache serves
 ///
@@ -17,14 +15,14 @@ use crate::ui::{FAILED, Report, view};
   pgstrata audit --changelog-file db/changelog.xml")]
 pub(crate) struct Audit {
     #[command(flatten)]
-    inputs: Inputs,
+    inputs: RecipeArgs,
 }
 
 impl Audit {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let assembled = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
+        let assembled = context.assemble(&self.inputs, &engine)?;
         let (audit, steps) = checks::audit(&engine, &assembled.recipe)?;
         let mut answer = json!(audit);
         view::add_project(&mut answer, &assembled);

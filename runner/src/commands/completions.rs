@@ -1,9 +1,9 @@
-use clap::{Args, CommandFactory};
+use clap::Args;
 use clap_complete::Shell;
 use serde_json::json;
 
-use crate::cli::{Cli, Outcome};
 use crate::context::Context;
+use crate::ui::Outcome;
 
 /// Print a completion script for a shell
 #[derive(Args)]
@@ -15,9 +15,9 @@ pub(crate) struct Completions {
 }
 
 impl Completions {
-    pub(crate) fn run(self, context: &Context) -> Outcome {
+    pub(crate) fn run(self, context: &Context, mut definition: clap::Command) -> Outcome {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "pgstrata", &mut script);
+        clap_complete::generate(self.shell, &mut definition, "pgstrata", &mut script);
         let script = String::from_utf8_lossy(&script);
         context.output.result(&json!({ "script": script }), || script.trim_end().into())
     }

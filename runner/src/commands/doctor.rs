@@ -1,13 +1,13 @@
 use clap::Args;
+use host::Host;
 use liquibase_bridge::{Java, Liquibase};
 use pg_runtime::{Docker, PostgresChoice};
 use serde::Serialize;
 use serde_json::json;
 use statefs::{Backend, Purpose};
 
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::{ENVIRONMENT, Report, view};
+use crate::ui::{ENVIRONMENT, Outcome, Report, text};
 
 /// Check each dependency and backend, and say how to mend what is missing
 ///
@@ -36,7 +36,7 @@ impl Doctor {
             context.progress.clear();
             return context.output.result(&json!({ "liquibase_home": home }), || home.clone());
         }
-        let host = host::Host { offline: true, ..context.host.clone() };
+        let host = Host { offline: true, ..context.host.clone() };
         let home = Liquibase::locate(chosen.as_deref(), &host);
         let java = Java::find(home.as_ref().ok().and_then(Option::as_deref), &host.environment);
         let postgres = context
@@ -74,7 +74,7 @@ impl Doctor {
                     vec![check.name.clone(), if check.found { "ok" } else { "missing" }.into(), check.detail.clone()];
                 [row].into_iter().chain(check.remedy.clone().map(|remedy| vec![String::new(), String::new(), remedy]))
             });
-            view::table(&[], rows)
+            text::table(&[], rows)
         })?;
         if is_sound { Ok(()) } else { Err(Report::exit(ENVIRONMENT)) }
     }
@@ -113,7 +113,7 @@ fn describe_residents(context: &Context) -> String {
 
 fn describe_liquibase(home: liquibase_bridge::Result<std::path::PathBuf>, context: &Context) -> Result<String, Report> {
     let home = home?;
-    let liquibase = Liquibase::find(Some(&home), &host::Host { offline: true, ..context.host.clone() })?;
+    let liquibase = Liquibase::find(Some(&home), &Host { offline: true, ..context.host.clone() })?;
     liquibase.check_version()?;
     let driver = if liquibase.lacks_driver()? {
         "; the first `pgstrata prepare` downloads a PostgreSQL driver for it"

@@ -2,8 +2,8 @@ use clap::{Args, ValueEnum};
 use engine::{Address, MISLEADING_VARIABLES};
 use serde_json::{Map, Value};
 
-use crate::cli::Outcome;
 use crate::context::Context;
+use crate::ui::Outcome;
 
 /// Print the variables that `run` would give a command, for an instance
 #[derive(Args)]

@@ -8,10 +8,9 @@ use project::{Discovered, Discovery, SearchStart, config as file, starter};
 use serde_json::json;
 use statefs::{BtrfsVolume, VolumeKind};
 
-use crate::args::ProjectInputs;
-use crate::cli::Outcome;
+use crate::args::ProjectArgs;
 use crate::context::Context;
-use crate::ui::Report;
+use crate::ui::{Outcome, Report};
 
 const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
 /// A volume is the store's alone, so a tenth of it is reserve enough.
@@ -56,7 +55,7 @@ pub(crate) struct Init {
     #[arg(long, requires = "device")]
     format: bool,
     #[command(flatten)]
-    project: ProjectInputs,
+    project: ProjectArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum, serde::Serialize)]

@@ -7,12 +7,10 @@ use liquibase_bridge::{Defaults, PlainCommand, Target};
 use pg_runtime::Endpoint;
 use statefs::{Instance, InstanceId};
 
-use super::prepare::announce;
-use super::run::run_in_foreground;
 use crate::args::{LiquibaseLine, loopback_port};
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::{FAILED, Report};
+use crate::foreground::run_in_foreground;
+use crate::ui::{FAILED, Outcome, Report, announce};
 
 const INSTANCE_NAME: &str = "liquibase";
 const DRIVER: &str = "org.postgresql.Driver";
@@ -184,7 +182,7 @@ fn provide(
     ));
     let provenance = if recipe.stages.is_empty() { Provenance::Empty } else { Provenance::Updated };
     if provenance == Provenance::Updated {
-        context.output.result(&announce(context, &prepared, recipe.noun(), start), String::new)?;
+        context.output.result(&announce(&context.progress, &prepared, recipe.noun(), start), String::new)?;
     }
     if options.port.is_some() {
         warn_of_stand_in(context, instance);

@@ -4,9 +4,8 @@ use engine::Engine;
 use serde_json::{Value, json};
 use statefs::{Catalog, Purpose};
 
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::{Format, Tree, view};
+use crate::ui::{Format, Outcome, Tree, text, view};
 
 /// List the instances and running builds, or the states, or the refs
 #[derive(Args)]
@@ -40,10 +39,10 @@ impl Ls {
             context.output.result(&json!({ "refs": views }), || {
                 let rows = refs.iter().zip(&views).map(|(named, view)| {
                     let rest = ["pinned", "retain_until", "visibility", "labels", "project"]
-                        .map(|name| view::words(&view[name]));
+                        .map(|name| text::words(&view[name]));
                     [named.draft.name.clone(), named.state.short()].into_iter().chain(rest).collect()
                 });
-                view::table(&["REF", "STATE", "PINNED", "RETAINED UNTIL", "VISIBILITY", "LABELS", "PROJECT"], rows)
+                text::table(&["REF", "STATE", "PINNED", "RETAINED UNTIL", "VISIBILITY", "LABELS", "PROJECT"], rows)
             })
         } else {
             instances(context, &engine)
@@ -65,7 +64,7 @@ fn instances(context: &Context, engine: &Engine) -> Outcome {
         })
     };
     let build = |(work, project): (&statefs::Work, _)| {
-        let started_at = view::time(work.started_at);
+        let started_at = text::time(work.started_at);
         json!({ "build_id": work.id, "process": work.process, "state_id": work.head, "project": project, "started_at": started_at })
     };
     let views: Vec<Value> = instances.iter().map(|instance| view::instance(engine, instance)).collect();
@@ -75,10 +74,10 @@ fn instances(context: &Context, engine: &Engine) -> Outcome {
             vec![
                 instance.id.short(),
                 instance.name.clone().unwrap_or_default(),
-                view::words(&view["status"]),
+                text::words(&view["status"]),
                 instance.port.to_string(),
                 instance.state.short(),
-                view::age(instance.created_at),
+                text::age(instance.created_at),
                 instance.project.display().to_string(),
                 ByteSize(instance.size_bytes).to_string(),
                 view::remark(instance, view),
@@ -91,11 +90,11 @@ fn instances(context: &Context, engine: &Engine) -> Outcome {
                 "building".into(),
                 String::new(),
                 work.head.map(statefs::StateId::short).unwrap_or_default(),
-                view::age(work.started_at),
+                text::age(work.started_at),
                 project.display().to_string(),
             ]
         });
         let header = ["ID", "NAME", "STATUS", "PORT", "STATE", "CREATED", "PROJECT", "SIZE", "NOTE"];
-        view::table(&header, rows.chain(builds))
+        text::table(&header, rows.chain(builds))
     })
 }

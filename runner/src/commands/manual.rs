@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, CommandFactory};
+use clap::Args;
 
-use crate::cli::{Cli, Outcome};
+use crate::ui::Outcome;
 
 #[derive(Args)]
 pub(crate) struct Manual {
@@ -12,7 +12,7 @@ pub(crate) struct Manual {
 }
 
 impl Manual {
-    pub(crate) fn run(self) -> Outcome {
-        Ok(clap_mangen::generate_to(Cli::command(), self.folder)?)
+    pub(crate) fn run(self, definition: clap::Command) -> Outcome {
+        Ok(clap_mangen::generate_to(definition, self.folder)?)
     }
 }

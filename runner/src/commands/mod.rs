@@ -31,33 +31,86 @@ mod untag;
 mod up;
 mod upkeep;
 
-pub(crate) use self::audit::Audit;
-pub(crate) use self::cache::{Cache, describe_cache};
-pub(crate) use self::completions::Completions;
-pub(crate) use self::config::{Config, all_settings};
-pub(crate) use self::diff::Diff;
-pub(crate) use self::doctor::Doctor;
-pub(crate) use self::env::Env;
-pub(crate) use self::init::Init;
-pub(crate) use self::janitor::clean_up;
-pub(crate) use self::journal::Journal;
-pub(crate) use self::jvm::Jvm;
-pub(crate) use self::liquibase::Liquibase;
-pub(crate) use self::ls::Ls;
-pub(crate) use self::manual::Manual;
-pub(crate) use self::plan::Plan;
-pub(crate) use self::prepare::Prepare;
-pub(crate) use self::proxy::Proxy;
-pub(crate) use self::psql::Psql;
-pub(crate) use self::reset::Reset;
-pub(crate) use self::rm::Rm;
-pub(crate) use self::run::Run;
-pub(crate) use self::serve::Serve;
-pub(crate) use self::show::Show;
-pub(crate) use self::snapshot::Snapshot;
-pub(crate) use self::start::Start;
-pub(crate) use self::stop::Stop;
-pub(crate) use self::tag::Tag;
-pub(crate) use self::untag::Untag;
-pub(crate) use self::up::Up;
-pub(crate) use self::upkeep::Upkeep;
+use clap::Subcommand;
+
+use crate::context::Context;
+use crate::ui::Outcome;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    Prepare(prepare::Prepare),
+    Up(up::Up),
+    Run(run::Run),
+    Plan(plan::Plan),
+    Liquibase(liquibase::Liquibase),
+    Ls(ls::Ls),
+    Show(show::Show),
+    Rm(rm::Rm),
+    Tag(tag::Tag),
+    Untag(untag::Untag),
+    Diff(diff::Diff),
+    Audit(audit::Audit),
+    Psql(psql::Psql),
+    Env(env::Env),
+    Stop(stop::Stop),
+    Start(start::Start),
+    Reset(reset::Reset),
+    Snapshot(snapshot::Snapshot),
+    #[command(subcommand)]
+    Cache(cache::Cache),
+    #[command(subcommand)]
+    Journal(journal::Journal),
+    #[command(subcommand)]
+    Config(config::Config),
+    #[command(subcommand)]
+    Jvm(jvm::Jvm),
+    Init(init::Init),
+    Doctor(doctor::Doctor),
+    Serve(serve::Serve),
+    Proxy(proxy::Proxy),
+    Completions(completions::Completions),
+    #[command(hide = true)]
+    Janitor,
+    #[command(hide = true)]
+    Manual(manual::Manual),
+    #[command(hide = true)]
+    Upkeep(upkeep::Upkeep),
+}
+
+impl Command {
+    /// `definition` gives the whole command line, for the commands that describe it.
+    pub(crate) fn run(self, context: &Context, definition: fn() -> clap::Command) -> Outcome {
+        match self {
+            Self::Prepare(command) => command.run(context),
+            Self::Up(command) => command.run(context),
+            Self::Run(command) => command.run(context),
+            Self::Plan(command) => command.run(context),
+            Self::Ls(command) => command.run(context),
+            Self::Show(command) => command.run(context),
+            Self::Rm(command) => command.run(context),
+            Self::Tag(command) => command.run(context),
+            Self::Untag(command) => command.run(context),
+            Self::Stop(command) => command.run(context),
+            Self::Start(command) => command.run(context),
+            Self::Reset(command) => command.run(context),
+            Self::Cache(command) => command.run(context),
+            Self::Journal(command) => command.run(context),
+            Self::Config(command) => command.run(context),
+            Self::Jvm(command) => command.run(context),
+            Self::Init(command) => command.run(context),
+            Self::Doctor(command) => command.run(context),
+            Self::Liquibase(command) => command.run(context),
+            Self::Diff(command) => command.run(context),
+            Self::Audit(command) => command.run(context),
+            Self::Psql(command) => command.run(context),
+            Self::Env(command) => command.run(context),
+            Self::Snapshot(command) => command.run(context),
+            Self::Completions(command) => command.run(context, definition()),
+            Self::Upkeep(command) => command.run(context),
+            Self::Serve(command) => command.run(context),
+            Self::Proxy(command) => command.run(context),
+            Self::Manual(command) => command.run(definition()),
+            Self::Janitor => janitor::run(context),
+        }
+    }
+}

@@ -2,10 +2,9 @@ use clap::Args;
 use engine::{Preview, PreviewStep, StepStatus};
 use host::one_line;
 
-use crate::args::Inputs;
-use crate::cli::Outcome;
+use crate::args::RecipeArgs;
 use crate::context::Context;
-use crate::ui::{count, view};
+use crate::ui::{Outcome, count, view};
 
 /// Show for each step whether it is cached, and why the first miss is one
 ///
@@ -15,14 +14,14 @@ use crate::ui::{count, view};
   pgstrata plan --changelog-file db/changelog.xml")]
 pub(crate) struct Plan {
     #[command(flatten)]
-    inputs: Inputs,
+    inputs: RecipeArgs,
 }
 
 impl Plan {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let assembled = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
+        let assembled = context.assemble(&self.inputs, &engine)?;
         let preview = engine.preview(&assembled.recipe)?;
         context.progress.clear();
         let mut answer = serde_json::json!(preview);

@@ -5,9 +5,9 @@ use engine::Address;
 use pg_runtime::Endpoint;
 use serde_json::json;
 
-use super::serve::listen;
-use crate::cli::Outcome;
 use crate::context::Context;
+use crate::listener::listen;
+use crate::ui::Outcome;
 
 /// Stand before an instance, and capture a state whenever its clients have committed
 ///

@@ -5,10 +5,9 @@ use clap::Args;
 use engine::Address;
 use statefs::Launch;
 
-use super::run::{point_at, run_in_foreground};
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::{ENVIRONMENT, Report};
+use crate::foreground::{point_at, run_in_foreground};
+use crate::ui::{ENVIRONMENT, Outcome, Report};
 
 /// Open psql on an instance, which is started if need be
 #[derive(Args)]

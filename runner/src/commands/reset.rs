@@ -1,9 +1,8 @@
 use clap::Args;
 use engine::Address;
 
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::view;
+use crate::ui::{Outcome, view};
 
 /// Throw away all changes in an instance, and print its DSN
 ///

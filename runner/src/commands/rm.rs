@@ -5,10 +5,9 @@ use engine::{Engine, IdScope, LONG_ID, RemoveOptions, Removed, Selector, StoreIt
 use host::one_line;
 use statefs::{Catalog, Instance, StateId};
 
-use super::upkeep::DeferredUpkeep;
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::{Report, USAGE, count};
+use crate::deferred_upkeep::DeferredUpkeep;
+use crate::ui::{Outcome, Report, USAGE, count};
 
 /// Remove instances or states
 ///

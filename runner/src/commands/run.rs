@@ -1,26 +1,16 @@
 use std::ffi::OsString;
-use std::io::ErrorKind;
-use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
 use std::time::Instant;
 
 use clap::Args;
-use engine::{Address, MISLEADING_VARIABLES};
-use host::{CommandSetup, Inherit, Lifetime};
+use engine::Address;
 use project::Scope;
-use rustix::process::Signal;
 
-use super::janitor::CleanupProcess;
-use super::prepare::{announce_recipe, explain_failure};
-use crate::args::{Inputs, InstanceInputs};
-use crate::cli::Outcome;
+use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
-use crate::signals::SIGNAL_EXIT_BASE;
-use crate::ui::Report;
-
-/// The codes that a shell gives.
-const NOT_EXECUTABLE: u8 = 126;
-const NOT_FOUND: u8 = 127;
+use crate::foreground::{point_at, run_in_foreground};
+use crate::process::CleanupProcess;
+use crate::ui::{Outcome, Report, announce_recipe, explain_failure};
 
 /// Run a command with a migrated database, then remove the database
 ///
@@ -36,9 +26,9 @@ pub(crate) struct Run {
     #[arg(long)]
     keep_on_failure: bool,
     #[command(flatten)]
-    inputs: Inputs,
+    inputs: RecipeArgs,
     #[command(flatten)]
-    instance: InstanceInputs,
+    instance: InstanceArgs,
     /// The command and its arguments
     #[arg(last = true, required = true, help_heading = None::<&str>)]
     command: Vec<OsString>,
@@ -52,11 +42,11 @@ impl Run {
         let mut request = context.request(&self.inputs);
         request.project.caller.usual_scope = Scope::Test;
         let recipe = context.assembler().assemble(&request, &engine)?;
-        let _cleanup = CleanupProcess::start(context)?;
+        let _cleanup = CleanupProcess::start(&context.store)?;
         let mut prepared = engine
             .prepare(&recipe.recipe, &self.instance.options(false))
-            .map_err(|error| explain_failure(error, &recipe, context))?;
-        let mut answer = announce_recipe(context, &prepared, &recipe, start);
+            .map_err(|error| explain_failure(error, &recipe, &context.host))?;
+        let mut answer = announce_recipe(&context.progress, &prepared, &recipe, start);
         let address = Address::of(&prepared.running.endpoint);
         let id = prepared.running.guard.record().id;
         let of_framework = recipe.framework_variables(&address);
@@ -83,23 +73,4 @@ impl Run {
         context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
     }
-}
-
-/// Tells a command where a database is.
-pub(crate) fn point_at<'a>(command: &'a mut Command, address: &Address) -> &'a mut Command {
-    MISLEADING_VARIABLES.iter().fold(command.envs(address.variables()), Command::env_remove)
-}
-
-/// Runs a command in the foreground, and returns its exit code as a shell would.
-pub(crate) fn run_in_foreground(context: &Context, command: &mut Command) -> Result<u8, Report> {
-    context.progress.clear();
-    let status = context.signals.supervise(|| {
-        command.set_up(Inherit::Everything, Lifetime::Tied(Signal::TERM)).spawn().map_err(|error| {
-            let exit = if error.kind() == ErrorKind::NotFound { NOT_FOUND } else { NOT_EXECUTABLE };
-            let message = format!("cannot run {}: {error}", command.get_program().display());
-            Report::new(exit, "command_unavailable", message, "Check its name, its permissions and PATH.")
-        })
-    })?;
-    let code = status.code().or(status.signal().map(|signal| SIGNAL_EXIT_BASE + signal));
-    Ok(code.and_then(|code| code.try_into().ok()).unwrap_or(u8::MAX))
 }

@@ -1,5 +1,5 @@
 use std::io::{self, Read, Write};
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,12 +12,12 @@ use serde_json::json;
 use server::{Options, Stop};
 use signal_hook::consts::SIGTERM;
 
-use super::janitor::CleanupProcess;
-use crate::args::ProjectInputs;
-use crate::cli::Outcome;
+use crate::args::ProjectArgs;
 use crate::context::Context;
+use crate::listener::listen;
+use crate::process::CleanupProcess;
 use crate::server_engine::ServerEngine;
-use crate::ui::{ENVIRONMENT, Report};
+use crate::ui::{Outcome, Report};
 
 const LEAST_TOKEN_BYTES: usize = 16;
 
@@ -56,7 +56,7 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "FILE", hide = true)]
     test_jvm: Option<PathBuf>,
     #[command(flatten)]
-    project: ProjectInputs,
+    project: ProjectArgs,
 }
 
 impl Serve {
@@ -67,7 +67,7 @@ impl Serve {
         let caller = Caller { usual_scope: Scope::Test, serves_many_recipes: true, test_jvm, ..Caller::default() };
         let server_engine = ServerEngine::new(context, ProjectRequest { caller, ..self.project.request() })?;
         let listener = listen(self.listen)?;
-        let _cleanup = CleanupProcess::start(context)?;
+        let _cleanup = CleanupProcess::start(&context.store)?;
         // Recovery removes this folder too, should the server be killed.
         let scratch = server_engine.store().begin(&statefs::Purpose::Upkeep)?;
         let token_file =
@@ -100,12 +100,6 @@ impl Serve {
         })?;
         Ok(scratch.finish()?)
     }
-}
-
-pub(crate) fn listen(address: SocketAddr) -> Result<TcpListener, Report> {
-    TcpListener::bind(address).map_err(|error| {
-        Report::new(ENVIRONMENT, "port_taken", format!("cannot listen on {address}: {error}"), "Choose another port.")
-    })
 }
 
 fn token(path: &Path) -> Result<String, Report> {

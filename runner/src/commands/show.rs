@@ -3,9 +3,8 @@ use engine::{Address, IdScope, Selector, StoreItem};
 use serde_json::json;
 use statefs::Catalog;
 
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::view;
+use crate::ui::{Outcome, text, view};
 
 /// Show an instance, with its DSN, or a state
 #[derive(Args)]
@@ -57,7 +56,7 @@ impl Show {
             if let Some(behind) = shown.get_mut("behind") {
                 *behind = json!((*behind == true).then_some("its changelog has changed; `pgstrata up` applies that"));
             }
-            view::fields(&shown)
+            text::fields(&shown)
         })
     }
 }

@@ -5,9 +5,8 @@ use engine::{TagRequest, whole_milliseconds};
 use statefs::{Catalog, RefDraft, Visibility, now};
 
 use crate::args::parse_name;
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::view;
+use crate::ui::{Outcome, view};
 
 /// Make a state of an instance as it is now
 ///

@@ -1,9 +1,8 @@
 use clap::Args;
 use engine::Address;
 
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::view;
+use crate::ui::{Outcome, view};
 
 /// Start an instance that was stopped or whose server died, and print its DSN
 #[derive(Args)]

@@ -1,8 +1,7 @@
 use clap::Args;
 
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::view;
+use crate::ui::{Outcome, view};
 
 /// Shut an instance's server down, and keep its data
 #[derive(Args)]

@@ -5,9 +5,8 @@ use engine::{Engine, IdScope, Selector, StoreItem, whole_milliseconds};
 use statefs::{RefDraft, StateId, Visibility, now};
 
 use crate::args::parse_name;
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::{Report, USAGE, view};
+use crate::ui::{Outcome, Report, USAGE, view};
 
 /// Give a state a name in this project
 ///

@@ -1,8 +1,7 @@
 use clap::Args;
 
-use crate::cli::Outcome;
 use crate::context::Context;
-use crate::ui::view;
+use crate::ui::{Outcome, view};
 
 /// Remove a name, with its pin and retention. The state stays until it is evicted
 #[derive(Args)]

@@ -5,12 +5,10 @@ use engine::{Action, Address, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, 
 use project::{AssembledRecipe, EditWatcher};
 use serde_json::json;
 
-use super::prepare::{announce_steps, explain_failure, mention_other_postgres};
-use super::upkeep::DeferredUpkeep;
-use crate::args::{Inputs, InstanceInputs};
-use crate::cli::Outcome;
+use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
-use crate::ui::{Report, view};
+use crate::deferred_upkeep::DeferredUpkeep;
+use crate::ui::{Outcome, Report, announce_steps, explain_failure, mention_other_postgres, view};
 
 /// Keep a local database running and up to date, with its rows, and print its DSN
 ///
@@ -30,9 +28,9 @@ pub(crate) struct Up {
     #[arg(long, conflicts_with_all = ["git_ref", "refresh"])]
     watch: bool,
     #[command(flatten)]
-    inputs: Inputs,
+    inputs: RecipeArgs,
     #[command(flatten)]
-    instance: InstanceInputs,
+    instance: InstanceArgs,
 }
 
 impl Up {
@@ -44,7 +42,7 @@ impl Up {
             return self.watch(context);
         }
         let upkeep = DeferredUpkeep::new(context, context.engine()?);
-        let recipe = context.assembler().assemble(&context.request(&self.inputs), &upkeep.engine)?;
+        let recipe = context.assemble(&self.inputs, &upkeep.engine)?;
         let done = self.bring_up(context, &upkeep.engine, &recipe)?;
         announce_up(context, &upkeep.engine, &done, &recipe, start)
     }
@@ -56,7 +54,7 @@ impl Up {
         };
 
         let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port });
-        done.map_err(|error| explain_failure(error, recipe, context))
+        done.map_err(|error| explain_failure(error, recipe, &context.host))
     }
 
     fn watch(&self, context: &Context) -> Outcome {
@@ -69,7 +67,7 @@ impl Up {
             let before = watched.stamp();
             let once = context.reread().and_then(|context| {
                 let engine = context.engine()?;
-                let mut recipe = context.assembler().assemble(&context.request(&self.inputs), &engine)?;
+                let mut recipe = context.assemble(&self.inputs, &engine)?;
                 recipe.recipe.warns_of_contexts &= is_first;
                 let done = self.bring_up(&context, &engine, &recipe)?;
                 // Most edits in a project do not touch its changelog.
@@ -102,9 +100,9 @@ fn announce_up(
     recipe: &AssembledRecipe<'_>,
     start: Instant,
 ) -> Outcome {
-    mention_other_postgres(context, &done.instance.engine.version, recipe);
+    mention_other_postgres(&context.progress, &done.instance.engine.version, recipe);
     let instance = view::at_endpoint(&done.instance, &done.endpoint);
-    let mut answer = announce_steps(context, instance, done.steps, recipe.recipe.noun(), start);
+    let mut answer = announce_steps(&context.progress, instance, done.steps, recipe.recipe.noun(), start);
     view::add_project(&mut answer, recipe);
     answer["action"] = json!(done.action);
     answer["put_aside"] = done.put_aside.iter().map(|instance| view::instance(engine, instance)).collect();

@@ -1,19 +1,12 @@
-//! A second process that empties the trash and makes spare clones, after the command has answered.
-
-use std::io;
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+//! The hidden command that empties the trash and makes spare clones, after another has answered.
 
 use clap::Args;
-use engine::Engine;
-use host::{CommandSetup, Inherit, Lifetime};
 use statefs::StateId;
 
-use crate::cli::Outcome;
 use crate::context::Context;
+use crate::deferred_upkeep::UPKEEP_LOCK;
+use crate::ui::Outcome;
 
-const LOCK: &str = ".upkeep.lock";
-const WAIT_LIMIT: Duration = Duration::from_secs(1);
 const NICENESS: i32 = 19;
 
 #[derive(Args)]
@@ -21,57 +14,15 @@ pub(crate) struct Upkeep {
     spares: Vec<StateId>,
 }
 
-/// An engine that leaves its slow chores to a process which starts when this is dropped.
-pub(crate) struct DeferredUpkeep<'a> {
-    pub(crate) engine: Engine,
-    context: &'a Context,
-}
-
 impl Upkeep {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         rustix::process::nice(NICENESS).ok();
         // Opening a store that has been deleted meanwhile would make it anew.
-        if context.store.join(LOCK).exists() {
+        if context.store.join(UPKEEP_LOCK).exists() {
             let engine = context.engine_unrecovered()?;
             engine.make_spares(&self.spares)?;
             engine.store().empty_trash()?;
         }
         Ok(())
-    }
-}
-
-impl<'a> DeferredUpkeep<'a> {
-    pub(crate) fn new(context: &'a Context, mut engine: Engine) -> Self {
-        engine.defer_deletion();
-        Self { engine, context }
-    }
-
-    /// Lets spares be finished, so that the store can be deleted once its last instance is.
-    pub(crate) fn wait_for_spares(&self) {
-        let lock = fs_err::File::open(self.context.store.join(LOCK));
-        let start = Instant::now();
-        while lock.as_ref().is_ok_and(|lock| lock.file().try_lock().is_err()) && start.elapsed() < WAIT_LIMIT {
-            std::thread::sleep(Duration::from_millis(2));
-        }
-    }
-
-    fn start(&self, spares: &[StateId]) -> io::Result<()> {
-        let lock = fs_err::File::create(self.context.store.join(LOCK))?;
-        if !spares.is_empty() {
-            lock.file().lock_shared()?;
-        }
-        let mut command = Command::new(std::env::current_exe()?);
-        command.arg("upkeep").arg("--store").arg(&self.context.store).args(spares.iter().map(ToString::to_string));
-        command.current_dir("/").stdin(lock.into_parts().0).stdout(Stdio::null()).stderr(Stdio::null());
-        command.set_up(Inherit::Only(&[]), Lifetime::Independent).spawn().map(drop)
-    }
-}
-
-impl Drop for DeferredUpkeep<'_> {
-    fn drop(&mut self) {
-        let spares = self.context.wanted_spares(&self.engine);
-        if (!spares.is_empty() || self.engine.store().has_trash()) && self.start(&spares).is_err() {
-            self.engine.store().empty_trash().ok();
-        }
     }
 }

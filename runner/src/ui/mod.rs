@@ -1,14 +1,27 @@
 //! All that is printed: results, progress and errors.
 
+mod difference;
+mod errors;
+mod events;
+mod log;
 mod output;
+mod postgres_version;
 mod progress;
-mod remedy;
 mod report;
+mod setting;
+mod summary;
+pub(crate) mod text;
 mod tree;
 pub(crate) mod view;
 
-pub(crate) use self::output::Output;
+pub(crate) use self::difference::difference_lines;
+pub(crate) use self::events::event_sink;
+pub(crate) use self::log::start_logging;
+pub(crate) use self::output::{Output, usage_error};
+pub(crate) use self::postgres_version::{explain_failure, mention_other_postgres};
 pub(crate) use self::progress::Progress;
-pub(crate) use self::report::{CAPACITY, ENVIRONMENT, FAILED, Report, USAGE, usage_error};
+pub(crate) use self::report::{CAPACITY, ENVIRONMENT, FAILED, Outcome, Report, USAGE};
+pub(crate) use self::setting::print_setting;
+pub(crate) use self::summary::{announce, announce_recipe, announce_steps};
+pub(crate) use self::text::count;
 pub(crate) use self::tree::{Format, Tree};
-pub(crate) use self::view::count;

@@ -6,8 +6,7 @@ use std::process::ExitCode;
 use serde::Serialize;
 use serde_json::json;
 
-use super::report::Report;
-use crate::cli::Outcome;
+use super::report::{Outcome, Report, USAGE};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Output {
@@ -35,4 +34,15 @@ impl Output {
         }
         report.exit.into()
     }
+}
+
+/// Prints what clap has to say, which may also be the help or the version.
+pub(crate) fn usage_error(error: &clap::Error, json: bool) -> ExitCode {
+    if !json || !error.use_stderr() {
+        error.print().ok();
+        return if error.use_stderr() { USAGE.into() } else { ExitCode::SUCCESS };
+    }
+    let text = error.to_string();
+    let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+    Output { json, verbose: false }.fail(&Report::new(USAGE, "usage", message, "See `pgstrata --help`."))
 }

@@ -2,40 +2,18 @@
 
 use std::collections::HashSet;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use bytesize::ByteSize;
 use engine::{Event, Events};
-use host::one_line;
+use host::{Environment, one_line};
 use indicatif::{ProgressBar, ProgressStyle};
 use project::Notice;
-use tracing::Level;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::fmt::format::Writer;
-use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
-use tracing_subscriber::prelude::*;
-use tracing_subscriber::registry::LookupSpan;
 
-use super::view::count;
+use super::text::count;
 
 const TICK: Duration = Duration::from_millis(100);
-const OWN_TARGETS: [&str; 14] = [
-    "engine",
-    "event",
-    "evictor",
-    "host",
-    "journal",
-    "liquibase",
-    "liquibase_bridge",
-    "pg_runtime",
-    "pgstrata",
-    "project",
-    "proxy",
-    "sql_effects",
-    "sql_script",
-    "statefs",
-];
 
 pub(crate) struct Progress {
     quiet: bool,
@@ -46,18 +24,9 @@ pub(crate) struct Progress {
 }
 
 impl Progress {
-    /// Also sends what the libraries log to standard error.
-    pub(crate) fn start(quiet: bool, verbose: bool) -> Arc<Self> {
-        let is_dumb = std::env::var_os("TERM").is_some_and(|terminal| terminal == "dumb");
-        let on_terminal = io::stderr().is_terminal() && !verbose && !is_dumb;
-        let progress = Arc::new(Self { quiet, on_terminal, bar: OnceLock::new(), said: Mutex::default() });
-        let level = if verbose { Level::DEBUG } else { Level::WARN };
-        let shared = Arc::clone(&progress);
-        let layer =
-            tracing_subscriber::fmt::layer().event_format(Plain).with_writer(move || Lines(Arc::clone(&shared)));
-        let targets = Targets::new().with_targets(OWN_TARGETS.map(|target| (target, level)));
-        tracing_subscriber::registry().with(layer).with(targets).try_init().ok();
-        progress
+    pub(crate) fn new(quiet: bool, verbose: bool, environment: &Environment) -> Self {
+        let on_terminal = io::stderr().is_terminal() && !verbose && environment.text("TERM") != Some("dumb");
+        Self { quiet, on_terminal, bar: OnceLock::new(), said: Mutex::default() }
     }
 
     pub(crate) fn show(&self, event: &Event) {
@@ -148,7 +117,7 @@ impl Progress {
         }
     }
 
-    fn write(&self, text: &str) {
+    pub(crate) fn write(&self, text: &str) {
         let write = || io::stderr().write_all(text.as_bytes()).ok();
         self.bar.get().filter(|bar| !bar.is_finished()).map_or_else(write, |bar| bar.suspend(write));
     }
@@ -169,38 +138,5 @@ impl Progress {
         bar.set_length(length);
         bar.set_position(position);
         bar.set_message(one_line(message));
-    }
-}
-
-struct Lines(Arc<Progress>);
-
-impl Write for Lines {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(&String::from_utf8_lossy(bytes));
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-struct Plain;
-
-impl<S, N> FormatEvent<S, N> for Plain
-where
-    S: tracing::Subscriber + for<'a> LookupSpan<'a>,
-    N: for<'a> FormatFields<'a> + 'static,
-{
-    fn format_event(
-        &self,
-        context: &FmtContext<'_, S, N>,
-        mut line: Writer<'_>,
-        event: &tracing::Event<'_>,
-    ) -> std::fmt::Result {
-        let about = event.metadata();
-        write!(line, "{}: ", if *about.level() <= Level::WARN { "warning" } else { about.target() })?;
-        context.format_fields(line.by_ref(), event)?;
-        writeln!(line)
     }
 }

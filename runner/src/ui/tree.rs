@@ -7,7 +7,7 @@ use bytesize::ByteSize;
 use host::one_line;
 use statefs::{Instance, Ref, State, StateId, Status};
 
-use super::view::{self, count};
+use super::text::{self, count};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -66,7 +66,7 @@ impl Tree {
                 nodes[parent].children += 1;
             }
             reached.insert(state.id, (nodes.len(), state.position(), 0, 0));
-            let details = [ByteSize(bytes + state.total_bytes()).to_string(), view::age(state.last_used_at)];
+            let details = [ByteSize(bytes + state.total_bytes()).to_string(), text::age(state.last_used_at)];
             nodes.push(Node { id: state.id, parent, children: 0, steps, folded, label, details });
         }
         Self(nodes)
@@ -96,7 +96,7 @@ impl Tree {
             let [size, used] = node.details.clone();
             vec![format!("{indent}{own}{}", node.id.short()), node.distance(), size, used, node.label.clone()]
         });
-        view::table(&["STATE", "STEPS", "SIZE", "USED", "LAST STEP"], rows.collect::<Vec<_>>())
+        text::table(&["STATE", "STEPS", "SIZE", "USED", "LAST STEP"], rows.collect::<Vec<_>>())
     }
 
     fn mermaid(&self) -> String {

@@ -1,19 +1,19 @@
-//! How the store's things are shown, as JSON and as text.
+//! The store's items as JSON, for `--json` and for the HTTP API.
 
-use std::fmt::Display;
-use std::time::{Duration, UNIX_EPOCH};
-
-use comfy_table::{Table, presets};
 use engine::{Address, Engine, RunningInstance};
-use host::one_line;
+use evictor::{Headroom, Key};
 use pg_runtime::Endpoint;
+use project::AssembledRecipe;
 use serde_json::{Value, json};
-use statefs::{Instance, Launch, Ref, State};
+use statefs::{Catalog, Instance, Launch, Ref, State};
+
+use super::report::Report;
+use super::text;
 
 const CONTAINER_PORT: u16 = 5432;
 
 /// Adds what was chosen for the project, if the recipe comes from one.
-pub(crate) fn add_project(answer: &mut Value, assembled: &project::AssembledRecipe<'_>) {
+pub(crate) fn add_project(answer: &mut Value, assembled: &AssembledRecipe<'_>) {
     if let Some(project) = &assembled.project {
         answer["project"] = json!(project);
     }
@@ -51,18 +51,18 @@ pub(crate) fn instance(engine: &Engine, instance: &Instance) -> Value {
         "database": instance.database,
         "username": instance.username,
         "port": instance.port,
-        "created_at": time(instance.created_at),
+        "created_at": text::time(instance.created_at),
         "size_bytes": instance.size_bytes,
         "behind": engine.is_behind(instance),
         "put_aside_from": instance.put_aside.as_ref().map(|aside| &aside.name),
-        "put_aside_at": instance.put_aside.as_ref().map(|aside| time(aside.at)),
+        "put_aside_at": instance.put_aside.as_ref().map(|aside| text::time(aside.at)),
     })
 }
 
 /// What [`instance`] says that needs the user's eye, in words.
 pub(crate) fn remark(instance: &Instance, view: &Value) -> String {
     match &instance.put_aside {
-        Some(aside) => format!("put aside {}", age(aside.at)),
+        Some(aside) => format!("put aside {}", text::age(aside.at)),
         None if view["behind"] == true => "behind its changelog".into(),
         None => String::new(),
     }
@@ -95,8 +95,8 @@ pub(crate) fn state(state: &State, refs: &[Ref]) -> Value {
         "engine": state.engine.name,
         "engine_version": state.engine.version,
         "backend": state.backend,
-        "created_at": time(state.created_at),
-        "last_used_at": time(state.last_used_at),
+        "created_at": text::time(state.created_at),
+        "last_used_at": text::time(state.last_used_at),
         "use_count": state.use_count,
         "size_bytes": state.total_bytes(),
         "cluster_bytes": state.cluster_bytes,
@@ -113,65 +113,71 @@ pub(crate) fn named(named: &Ref) -> Value {
         "project": named.draft.project,
         "labels": named.draft.labels,
         "pinned": named.draft.pinned,
-        "retain_until": named.draft.retain_until.map(time),
+        "retain_until": named.draft.retain_until.map(text::time),
         "visibility": named.draft.visibility,
-        "created_at": time(named.created_at),
+        "created_at": text::time(named.created_at),
     })
 }
 
-/// An object's fields, one to a line, in the words that a person would use.
-pub(crate) fn fields(object: &Value) -> String {
-    let rows = object.as_object().into_iter().flatten().filter_map(|(name, value)| {
-        let (name, value) = match (name.rsplit_once('_'), value.as_u64()) {
-            (Some((name, "bytes")), Some(bytes)) => (name, bytesize::ByteSize(bytes).to_string()),
-            (Some((name, "ms")), Some(time)) => (name, duration(Duration::from_millis(time))),
-            _ => (name.as_str(), words(value)),
-        };
-        (!value.is_empty()).then(|| vec![name.replace('_', " "), value])
+pub(crate) fn cache(engine: &Engine) -> Result<Value, Report> {
+    engine.remeasure()?;
+    let settings = engine.settings()?;
+    let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
+    let (summary, usage_bytes, instances) = engine.store().read(read)?;
+    let space = engine.store().space()?;
+    let budget = engine.budget()?;
+    let prepares = summary.hits + summary.partial_hits + summary.misses;
+    let permille = (summary.hits * 1000).checked_div(prepares).and_then(|permille| u32::try_from(permille).ok());
+    let mut answer = json!({
+        "store": engine.store().root().to_string_lossy(),
+        "usage_bytes": usage_bytes,
+        "state_count": summary.state_count,
+        "states_size_bytes": summary.state_bytes,
+        "instance_count": instances.len(),
+        "instances_size_bytes": instances.iter().map(|instance| instance.size_bytes).sum::<u64>(),
+        "effective_max_bytes": budget.effective_max_bytes,
+        "high_watermark_bytes": budget.high_watermark_bytes,
+        "low_watermark_bytes": budget.low_watermark_bytes,
+        "reserve_bytes": budget.reserve_bytes,
+        "free_bytes": space.free_bytes,
+        "headroom": Headroom::of(space.free_bytes),
+        "policy": settings.policy,
+        "hits": summary.hits,
+        "partial_hits": summary.partial_hits,
+        "misses": summary.misses,
+        "hit_rate": permille.map(|permille| f64::from(permille) / 1000.0),
+        "time_saved_ms": summary.saved_ms,
+        "last_eviction": summary.last_eviction,
     });
-    table(&[], rows)
-}
-
-pub(crate) fn words(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text.clone(),
-        Value::Array(values) => values.iter().map(words).collect::<Vec<_>>().join(", "),
-        other => other.to_string(),
+    if let Some(last) = &summary.last_eviction {
+        answer["last_eviction"]["finished_at"] = text::time(last.finished_at).into();
     }
+    Ok(answer)
 }
 
-pub(crate) fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
-    let mut table = Table::new();
-    if !header.is_empty() {
-        table.set_header(header);
-    }
-    table.load_preset(presets::NOTHING);
-    table.add_rows(rows.into_iter().map(|row| row.iter().map(|cell| one_line(cell)).collect::<Vec<_>>()));
-    for column in table.column_iter_mut() {
-        column.set_padding((0, 2));
-    }
-    table.trim_fmt()
+pub(crate) fn settings(engine: &Engine) -> Result<Vec<Value>, Report> {
+    Key::ALL.into_iter().map(|key| setting(engine, key)).collect()
 }
 
-pub(crate) fn count(number: impl Display, noun: &str) -> String {
-    format!("{number} {noun}{}", if number.to_string() == "1" { "" } else { "s" })
+pub(crate) fn setting(engine: &Engine, key: Key) -> Result<Value, Report> {
+    let settings = engine.settings()?;
+    let value = match key {
+        Key::MaxBytes => json!(settings.max_bytes.unwrap_or(0)),
+        Key::ReserveBytes => json!(engine.budget()?.reserve_bytes),
+        Key::HighWatermark => json!(settings.high_watermark),
+        Key::LowWatermark => json!(settings.low_watermark),
+        Key::MinStateAge => json!(humantime::format_duration(settings.min_state_age).to_string()),
+        Key::Policy => json!(settings.policy),
+        Key::OverridePins => json!(settings.override_pins),
+    };
+    Ok(json!({ "key": key.name(), "value": value, "source": engine.setting_source(key)? }))
 }
 
-pub(crate) fn duration(time: Duration) -> String {
-    let seconds = time.as_secs_f64();
-    if seconds < 0.3 { format!("{} ms", time.as_millis()) } else { format!("{seconds:.1} s") }
-}
-
-pub(crate) fn time(milliseconds: u64) -> String {
-    // The format ends with the year 9999.
-    let since = Duration::from_millis(milliseconds.min(253_402_300_799_000));
-    humantime::format_rfc3339_seconds(UNIX_EPOCH + since).to_string()
-}
-
-pub(crate) fn age(milliseconds: u64) -> String {
-    let seconds = statefs::now().saturating_sub(milliseconds) / 1000;
-    let (unit, length) =
-        [("d", 86_400), ("h", 3600), ("m", 60)].into_iter().find(|(_, length)| seconds >= *length).unwrap_or(("s", 1));
-    format!("{}{unit} ago", seconds / length)
+pub(crate) fn shared_ref(shared: &remote::SharedRef) -> Value {
+    json!({
+        "name": shared.name,
+        "state_id": shared.target.state,
+        "labels": shared.labels,
+        "visibility": shared.visibility,
+    })
 }

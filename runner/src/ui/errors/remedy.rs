@@ -1,12 +1,11 @@
-//! Failures whose cause lies outside the changelog, each with the lines that mend it.
+//! Failures whose cause lies outside the changelog, each with the lines that fix it.
 
 use std::path::{Path, PathBuf};
 
 use host::shell_word;
 use liquibase_bridge::{Failure, Java};
-use serde_json::json;
 
-use super::report::{ENVIRONMENT, Report, USAGE, liquibase};
+use crate::ui::report::Report;
 
 /// The start of a name in the server's message, and the extension that brings what is so named.
 const EXTENSIONS: [(&str, &str); 19] = [
@@ -32,16 +31,16 @@ const EXTENSIONS: [(&str, &str); 19] = [
 ];
 const JDK_FOLDERS: [&str; 2] = ["/usr/lib/jvm", "/Library/Java/JavaVirtualMachines"];
 
-pub(crate) struct Remedy {
+struct Remedy {
     /// For `details.cause`.
-    pub(crate) cause: &'static str,
+    cause: &'static str,
     /// Says the cause, where Liquibase's own message does not.
-    pub(crate) message: Option<String>,
-    pub(crate) hint: String,
+    message: Option<String>,
+    hint: String,
 }
 
 /// `steps_before` is given for a step that runs the user's code.
-pub(crate) fn for_failure(failure: &Failure, steps_before: Option<usize>) -> Option<Remedy> {
+fn for_failure(failure: &Failure, steps_before: Option<usize>) -> Option<Remedy> {
     if let Some(needed) = failure.needed_java() {
         let message =
             format!("a class is compiled for Java {needed}, which is later than the Java that runs Liquibase");
@@ -110,7 +109,7 @@ fn missing_prerequisite(message: &str, is_of_project: bool) -> Option<Remedy> {
     Some(Remedy { cause, message: None, hint })
 }
 
-fn later_java(needed: u32) -> String {
+pub(crate) fn later_java(needed: u32) -> String {
     let homes = JDK_FOLDERS.iter().flat_map(|folder| fs_err::read_dir(folder).into_iter().flatten().flatten());
     let homes = homes.flat_map(|entry| [entry.path(), entry.path().join("Contents/Home")]);
     let major = |home: &Path| Java { program: home.join("bin/java") }.major().filter(|major| *major >= needed);
@@ -119,38 +118,18 @@ fn later_java(needed: u32) -> String {
     format!("Use a JDK {needed} or later: `export JAVA_HOME={home}`.")
 }
 
-pub(crate) fn for_project(error: &project::Error) -> Report {
-    use project::Error as E;
-    let report = |exit, code, hint: &str| Report::new(exit, code, error, hint);
-    match error {
-        E::Io(_) => report(ENVIRONMENT, "io", "Check that the path exists and that this user may read it."),
-        E::Cancelled(_) => Report::interrupted(),
-        E::Liquibase(error) => liquibase(error),
-        E::Config { line, hint, .. } => report(USAGE, "invalid_config", hint).with(&json!({ "line": line })),
-        E::Build(failure) => {
-            let hint = match failure.needed_java() {
-                _ if failure.is_forbidden => "Run it once without --no-build, or build the project first.".into(),
-                Some(needed) => later_java(needed),
-                None => "Mend the build; --verbose shows all of its output. To do without it, name the changelog with \
-                         --changelog-file and --search-path, and its classes with --classpath."
-                    .into(),
-            };
-            let cause = failure.needed_java().map(|_| "java_too_old");
-            report(ENVIRONMENT, "build_failed", &hint).with(&json!({ "tool": failure.tool, "cause": cause }))
-        }
-        E::Ambiguous { choices, .. } => {
-            let commands: Vec<_> = choices.iter().map(|flags| format!("pgstrata prepare {flags}")).collect();
-            let hint = format!("Choose one; every command takes these flags:\n  {}", commands.join("\n  "));
-            report(USAGE, "ambiguous", &hint).with(&json!({ "commands": commands }))
-        }
-        E::NotFound { known, .. } if known.is_empty() => report(USAGE, "not_found", "Check the name."),
-        E::NotFound { known, .. } => report(USAGE, "not_found", &format!("Name one of these: {}.", known.join(", "))),
-        E::NoChangelog { .. } => report(
-            USAGE,
-            "changelog_invalid",
-            "Check its name. If the build generates or unpacks it, build the project and add that folder with \
-             --classpath.",
-        ),
-        E::Undecided(undecided) => report(USAGE, "project_undecided", &undecided.remedy),
+impl Report {
+    /// Adds Java's stack trace, and the remedy if the cause lies outside the changelog.
+    pub(crate) fn explain(self, failure: &Failure, steps_before: Option<usize>) -> Self {
+        self.change(|problem| {
+            problem.stack_trace = Some(failure.stack_trace.clone());
+            let Some(remedy) = for_failure(failure, steps_before) else { return };
+            if let Some(cause) = remedy.message {
+                let is_bare = problem.message.starts_with(&failure.summary());
+                problem.message = if is_bare { cause } else { format!("{}\n{cause}", problem.message) };
+            }
+            problem.hint = remedy.hint;
+            problem.details["cause"] = remedy.cause.into();
+        })
     }
 }

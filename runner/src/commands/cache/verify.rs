@@ -1,0 +1,26 @@
+use bytesize::ByteSize;
+use clap::Args;
+
+use crate::context::Context;
+use crate::ui::{FAILED, Outcome, Report, count};
+
+/// Check every state against its checksums, and drop the cache that fails
+///
+/// The exit code is 1 if any is damaged. Cache is built again when it is next needed. A named snapshot is never
+/// dropped.
+#[derive(Args)]
+pub(crate) struct Verify;
+
+impl Verify {
+    pub(crate) fn run(context: &Context) -> Outcome {
+        let engine = context.engine()?;
+
+        let verified = engine.verify_states()?;
+        context.output.result(&verified, || {
+            let states = count(verified.checked_states, "state");
+            let size = ByteSize(verified.checked_bytes);
+            format!("Checked {states} ({size}): {} damaged, {} dropped", verified.damaged.len(), verified.dropped.len())
+        })?;
+        if verified.damaged.is_empty() { Ok(()) } else { Err(Report::exit(FAILED)) }
+    }
+}

@@ -1,0 +1,17 @@
+use clap::Args;
+use serde_json::json;
+
+use crate::context::Context;
+use crate::ui::{Outcome, text};
+
+/// List the store's resident JVMs
+#[derive(Args)]
+pub(crate) struct Status;
+
+impl Status {
+    pub(crate) fn run(context: &Context) -> Outcome {
+        let all = engine::resident_jvms(&context.store).residents();
+        let rows = all.iter().map(|resident| vec![resident.process.to_string(), resident.folder.clone()]);
+        context.output.result(&json!({ "jvms": all }), || text::table(&["PROCESS", "FOLDER"], rows))
+    }
+}

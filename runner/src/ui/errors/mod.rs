@@ -1,0 +1,9 @@
+//! The code, the exit code and the remedy for each error of the libraries.
+
+mod capacity;
+mod conversions;
+mod engine;
+mod liquibase;
+mod remedy;
+mod store;
+mod tools;

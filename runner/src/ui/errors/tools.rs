@@ -1,0 +1,51 @@
+//! Errors of finding, downloading and running PostgreSQL and the other tools.
+
+use super::store::no_space;
+use crate::ui::report::{ENVIRONMENT, Report};
+
+pub(crate) fn postgres_report(error: &pg_runtime::Error) -> Report {
+    use pg_runtime::Error as E;
+    let report = |code, hint: &str| Report::new(ENVIRONMENT, code, error, hint);
+    match error {
+        _ if error.is_out_of_space() => no_space(),
+        E::Cancelled(_) => Report::interrupted(),
+        E::Download(error) => download_report(error),
+        E::NoPrograms { .. } | E::Unavailable { .. } | E::TooOld { .. } => {
+            report("postgres_unavailable", "Give --postgres a version such as 17, or the folder that holds initdb.")
+        }
+        E::OutOfReach { .. } => {
+            report("postgres_unavailable", "Put the programs where every user can read them, or run as another user.")
+        }
+        E::NoAccount(_) => report("postgres_unavailable", "Add the entry, or install nss_wrapper (libnss-wrapper)."),
+        E::NoEngine { .. } => {
+            report("docker_unavailable", "Start Docker or Podman, set DOCKER_HOST, or leave out --image.")
+        }
+        E::BlindEngine { .. } => report(
+            "docker_cannot_see_store",
+            "Use a folder that the engine sees under the same path, or leave out --image.",
+        ),
+        E::Image { .. } => report("image_unavailable", "Check its name, and `docker login` for its registry."),
+        E::Docker(_) => report("docker_failed", "Check the engine, and that the network exists."),
+        E::PortTaken(_) => report("port_taken", "Choose another with --port, or leave it out to get a free one."),
+        E::Io(_) | E::Initdb { .. } | E::Start { .. } | E::Stop { .. } | E::Sql { .. } => {
+            report("postgres_failed", "The message is PostgreSQL's own. Check the names, the locale and the settings.")
+        }
+    }
+}
+
+pub(crate) fn download_report(error: &host::Error) -> Report {
+    let report = |code, hint: &str| Report::new(ENVIRONMENT, code, error, hint);
+    let own = "or name your own with --liquibase or --postgres.";
+    match error {
+        host::Error::Cancelled(_) => Report::interrupted(),
+        host::Error::Io(_) => report("io", "Set PGSTRATA_TOOLS to a folder that can be written and has room."),
+        host::Error::Offline { .. } => report("offline", &format!("Run it once without --offline, {own}")),
+        host::Error::Unreachable { .. } => {
+            report("download_failed", &format!("Set a mirror or a proxy in ~/.m2/settings.xml, {own}"))
+        }
+        host::Error::Checksum { .. } => {
+            report("download_damaged", &format!("Nothing was kept. Check the mirror, {own}"))
+        }
+        host::Error::Settings { .. } => report("download_failed", "Mend that file: it says where downloads come from."),
+    }
+}

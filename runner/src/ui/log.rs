@@ -1,0 +1,72 @@
+//! What the libraries log, on standard error.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
+
+use super::progress::Progress;
+
+const OWN_TARGETS: [&str; 14] = [
+    "engine",
+    "event",
+    "evictor",
+    "host",
+    "journal",
+    "liquibase",
+    "liquibase_bridge",
+    "pg_runtime",
+    "pgstrata",
+    "project",
+    "proxy",
+    "sql_effects",
+    "sql_script",
+    "statefs",
+];
+
+/// The lines go through `progress`, so that they do not tear its bar.
+pub(crate) fn start_logging(progress: Arc<Progress>, verbose: bool) {
+    let level = if verbose { Level::DEBUG } else { Level::WARN };
+    let writer = move || ProgressWriter(Arc::clone(&progress));
+    let layer = tracing_subscriber::fmt::layer().event_format(PlainFormat).with_writer(writer);
+    let targets = Targets::new().with_targets(OWN_TARGETS.map(|target| (target, level)));
+    tracing_subscriber::registry().with(layer).with(targets).try_init().ok();
+}
+
+struct ProgressWriter(Arc<Progress>);
+
+impl Write for ProgressWriter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(&String::from_utf8_lossy(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+struct PlainFormat;
+
+impl<S, N> FormatEvent<S, N> for PlainFormat
+where
+    S: tracing::Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut line: Writer<'_>,
+        event: &tracing::Event<'_>,
+    ) -> std::fmt::Result {
+        let about = event.metadata();
+        write!(line, "{}: ", if *about.level() <= Level::WARN { "warning" } else { about.target() })?;
+        context.format_fields(line.by_ref(), event)?;
+        writeln!(line)
+    }
+}

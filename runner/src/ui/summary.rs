@@ -1,0 +1,52 @@
+//! The closing line of a command that has prepared a database, and its result for `--json`.
+
+use std::time::Instant;
+
+use engine::{Prepared, StepCounts, whole_milliseconds};
+use project::AssembledRecipe;
+use serde_json::{Value, json};
+
+use super::postgres_version::mention_other_postgres;
+use super::progress::Progress;
+use super::text::{self, count};
+use super::view;
+
+/// As [`announce`], with what was chosen for the project.
+pub(crate) fn announce_recipe(
+    progress: &Progress,
+    prepared: &Prepared<'_>,
+    assembled: &AssembledRecipe<'_>,
+    start: Instant,
+) -> Value {
+    mention_other_postgres(progress, &prepared.running.guard.record().engine.version, assembled);
+    let mut answer = announce(progress, prepared, assembled.recipe.noun(), start);
+    view::add_project(&mut answer, assembled);
+    answer
+}
+
+/// Prints the closing line, and returns the result for `--json`.
+pub(crate) fn announce(progress: &Progress, prepared: &Prepared<'_>, noun: &str, start: Instant) -> Value {
+    announce_steps(progress, view::running(&prepared.running), prepared.steps, noun, start)
+}
+
+/// As [`announce`], for an instance whose view is `answer`.
+pub(crate) fn announce_steps(
+    progress: &Progress,
+    mut answer: Value,
+    steps: StepCounts,
+    noun: &str,
+    start: Instant,
+) -> Value {
+    let time = start.elapsed();
+    progress.clear();
+    progress.say(&format!(
+        "{}: {} cached, {} applied in {}",
+        count(steps.total, noun),
+        steps.cached,
+        steps.executed,
+        text::duration(time)
+    ));
+    answer["steps"] = json!(steps);
+    answer["duration_ms"] = whole_milliseconds(time).into();
+    answer
+}
