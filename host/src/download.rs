@@ -1,7 +1,7 @@
 //! Fetching files whose SHA-256 is known beforehand.
 
 use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -9,7 +9,7 @@ use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Proxy, ProxyProtocol};
 
 use crate::maven::{Login, Maven};
-use crate::{Cancelled, Digest, Host};
+use crate::{Digest, Download, Error, Host};
 
 const NPM_REGISTRY: &str = "https://registry.npmjs.org";
 const MAX_BYTES: u64 = 1 << 30;
@@ -22,31 +22,6 @@ pub struct Artifact<'a> {
     pub name: &'a str,
     pub version: &'a str,
     pub sha256: &'a str,
-}
-
-/// How far a download has come. The last report has `finished` set.
-#[derive(Clone, Copy, Debug)]
-pub struct Download<'a> {
-    pub file: &'a str,
-    pub bytes: u64,
-    pub total_bytes: Option<u64>,
-    pub finished: bool,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error(transparent)]
-    Cancelled(#[from] Cancelled),
-    #[error("{file} would have to be downloaded, which --offline forbids")]
-    Offline { file: String },
-    #[error("cannot download {url}: {reason}")]
-    Unreachable { url: String, reason: String },
-    #[error("{url} has the SHA-256 {found}, where {expected} is expected")]
-    Checksum { url: String, expected: String, found: Digest },
-    #[error("cannot read {}: {reason}", file.display())]
-    Settings { file: PathBuf, reason: String },
 }
 
 struct Source<'a> {

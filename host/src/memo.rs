@@ -5,14 +5,11 @@
 
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
+
 use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
 
-use crate::{Digest, Hasher, Host};
+use crate::{Digest, Hasher, Host, Stamp, files_under, stamp};
 
-/// The coarsest clock of a file system in use.
-const CLOCK_TICK_SECONDS: u64 = 2;
 /// Reading a smaller file is about as fast as looking it up.
 const LARGE_FILE_BYTES: u64 = 256 << 10;
 /// The memo is a table of this many files, in which a new entry may displace an old one.
@@ -29,19 +26,19 @@ impl Host {
         let place =
             Hasher::new(question).optional("first", files.first().map(|path| path.as_os_str().as_bytes())).finish();
         let slot = self.cache.join("memo").join((u16::from_be_bytes([place.0[0], place.0[1]]) % SLOTS).to_string());
-        let (stamp, settled) = stamp(question, files);
-        let seal =
+        let Stamp { digest: stamp, is_settled } = stamp(question, files);
+        let checksum =
             |answer: &str| Hasher::new("memo").field("stamp", stamp).field("answer", answer).finish().to_string();
         if let Ok(entry) = fs_err::read_to_string(&slot)
             && let Some((found, answer)) = entry.split_once('\n')
-            && found == seal(answer)
+            && found == checksum(answer)
         {
             return Ok(answer.to_owned());
         }
         let answer = compute()?;
-        if settled {
+        if is_settled {
             // A cache that cannot be written only costs time.
-            write(&slot, &format!("{}\n{answer}", seal(&answer))).ok();
+            write(&slot, &format!("{}\n{answer}", checksum(&answer))).ok();
         }
         Ok(answer)
     }
@@ -54,12 +51,12 @@ impl Host {
         if found.len() < LARGE_FILE_BYTES {
             return Digest::of_file(path);
         }
-        self.remember_digest("file", &[path.into()], || Digest::of_file(path))
+        self.memoize_digest("file", &[path.into()], || Digest::of_file(path))
     }
 
     /// One hash for the contents of some files and the last parts of their names, in order.
     pub fn files_digest(&self, files: &[PathBuf]) -> io::Result<Digest> {
-        self.remember_digest("files", files, || {
+        self.memoize_digest("files", files, || {
             let mut hasher = Hasher::new("files");
             for file in files {
                 hasher.field(&file.file_name().unwrap_or_default().to_string_lossy(), Digest::of_file(file)?);
@@ -68,7 +65,19 @@ impl Host {
         })
     }
 
-    fn remember_digest(
+    /// As [`Self::files_digest`], for some files and those directly in some folders.
+    pub fn installation_digest(&self, files: &[PathBuf], folders: &[PathBuf]) -> io::Result<Digest> {
+        let list = || {
+            files.iter().cloned().chain(folders.iter().flat_map(|folder| files_under(folder, 1))).collect::<Vec<_>>()
+        };
+        let compute = || self.files_digest(&list());
+        match &self.watched_digests {
+            Some(watched) => watched.get_or_compute(files, folders, list, compute),
+            None => compute(),
+        }
+    }
+
+    fn memoize_digest(
         &self,
         question: &str,
         files: &[PathBuf],
@@ -76,34 +85,6 @@ impl Host {
     ) -> io::Result<Digest> {
         self.memoize(question, files, || compute().map(String::from))?.try_into().map_err(io::Error::other)
     }
-}
-
-/// The regular files at most `depth` levels below a folder, in order, with links followed.
-pub fn files_under(folder: &Path, depth: usize) -> Vec<PathBuf> {
-    let entries = walkdir::WalkDir::new(folder).min_depth(1).max_depth(depth).follow_links(true).sort_by_file_name();
-    entries
-        .into_iter()
-        .flatten()
-        .filter(|entry| entry.file_type().is_file())
-        .map(walkdir::DirEntry::into_path)
-        .collect()
-}
-
-/// Changes whenever one of the files does. Also says whether each is old enough for that to be trusted.
-pub fn stamp(question: &str, files: &[PathBuf]) -> (Digest, bool) {
-    let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-    let mut hasher = Hasher::new(question);
-    let mut settled = true;
-    for path in files {
-        hasher.field("path", path.as_os_str().as_bytes());
-        if let Ok(found) = fs_err::metadata(path) {
-            let times = [found.mtime(), found.mtime_nsec(), found.ctime(), found.ctime_nsec()].map(i64::cast_unsigned);
-            hasher.field("file", [found.dev(), found.ino(), found.len()].map(u64::to_be_bytes).as_flattened());
-            hasher.field("times", times.map(u64::to_be_bytes).as_flattened());
-            settled &= now.saturating_sub(times[2]) > CLOCK_TICK_SECONDS;
-        }
-    }
-    (hasher.finish(), settled)
 }
 
 fn write(slot: &Path, entry: &str) -> io::Result<()> {

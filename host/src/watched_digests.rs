@@ -7,7 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use crate::{Digest, Host, files_under};
+use crate::Digest;
 
 #[derive(Default)]
 pub struct WatchedDigests(Mutex<HashMap<Vec<PathBuf>, Watched>>);
@@ -15,21 +15,29 @@ pub struct WatchedDigests(Mutex<HashMap<Vec<PathBuf>, Watched>>);
 struct Watched {
     digest: Digest,
     /// What each named path led to. A folder above it can be replaced without an event.
-    inodes: Vec<Option<(u64, u64)>>,
+    inodes: Vec<Option<Inode>>,
     events: OwnedFd,
 }
 
-impl Host {
-    /// As [`Self::files_digest`], for some files and those directly in some folders.
-    pub fn installation_digest(&self, files: &[PathBuf], folders: &[PathBuf]) -> io::Result<Digest> {
-        let list = || {
-            files.iter().cloned().chain(folders.iter().flat_map(|folder| files_under(folder, 1))).collect::<Vec<_>>()
-        };
-        let Some(watched_digests) = &self.watched_digests else { return self.files_digest(&list()) };
+#[derive(PartialEq, Eq)]
+struct Inode {
+    device: u64,
+    number: u64,
+}
+
+impl WatchedDigests {
+    /// `list` gives the files and all that are in the folders, and `compute` gives their digest.
+    pub(crate) fn get_or_compute(
+        &self,
+        files: &[PathBuf],
+        folders: &[PathBuf],
+        list: impl FnOnce() -> Vec<PathBuf>,
+        compute: impl FnOnce() -> io::Result<Digest>,
+    ) -> io::Result<Digest> {
         let named = [files, folders].concat();
-        let inodes =
-            named.iter().map(|path| fs_err::metadata(path).ok().map(|found| (found.dev(), found.ino()))).collect();
-        let mut all = watched_digests.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let inode = |path| fs_err::metadata(path).ok().map(|found| Inode { device: found.dev(), number: found.ino() });
+        let inodes = named.iter().map(inode).collect();
+        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = all.get(&named)
             && known.inodes == inodes
             && rustix::io::ioctl_fionread(&known.events) == Ok(0)
@@ -39,7 +47,7 @@ impl Host {
         all.remove(&named);
         // The folders are watched before they are listed, and the files before they are read.
         let events = watch(folders.iter().cloned().chain(std::iter::once_with(list).flatten()));
-        let digest = self.files_digest(&list())?;
+        let digest = compute()?;
         all.extend(events.map(|events| (named, Watched { digest, inodes, events })));
         Ok(digest)
     }
@@ -66,8 +74,7 @@ fn watch(_: impl Iterator<Item = PathBuf>) -> Option<OwnedFd> {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::Environment;
+    use crate::{Environment, Host};
 
     #[test]
     fn a_watched_digest_follows_every_kind_of_change() {

@@ -100,7 +100,7 @@ pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMa
         key.field("sources", folder.as_os_str().as_encoded_bytes());
     }
     let latest = cache.find::<CachedScan>(&key, |_| true);
-    if let Some(scan) = latest.filter(|scan| !search.refresh && host::stamp("code", &scan.paths).0 == scan.stamp) {
+    if let Some(scan) = latest.filter(|scan| !search.refresh && host::stamp("code", &scan.paths).digest == scan.stamp) {
         return scan.modules;
     }
     let mut found = BTreeMap::new();
@@ -117,7 +117,7 @@ pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMa
             }
         }
     }
-    let (stamp, is_settled) = host::stamp("code", &paths);
+    let host::Stamp { digest: stamp, is_settled } = host::stamp("code", &paths);
     let scan = CachedScan { modules: found, paths, stamp };
     if is_settled && search.revision.is_none() {
         cache.add(&key, &scan);

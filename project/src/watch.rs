@@ -54,7 +54,7 @@ impl EditWatcher {
             }
         }
         files.retain(|file| !self.ignored.iter().any(|ignored| file.starts_with(ignored)));
-        host::stamp("watched", &Vec::from_iter(files)).0
+        host::stamp("watched", &Vec::from_iter(files)).digest
     }
 
     /// Returns once the files differ from a stamp and are at rest.
