@@ -50,7 +50,7 @@ fn with_facts<'a>(hasher: &'a mut Hasher, facts: &KeyInputs) -> &'a mut Hasher {
 }
 
 #[cfg(test)]
-pub mod tests {
+pub(crate) mod tests {
     use super::*;
     use crate::plan::Step;
 

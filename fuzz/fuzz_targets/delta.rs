@@ -1,5 +1,6 @@
 //! A delta: the bytes as they are, and as an index whose checksum holds, compressed or not.
 #![no_main]
+#![expect(clippy::disallowed_methods, reason = "libFuzzer's macro opens a file by itself")]
 
 use std::io::Cursor;
 

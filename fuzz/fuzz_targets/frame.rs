@@ -1,5 +1,6 @@
 //! A journal frame: the bytes as they are, and as the payload of a frame whose checksum holds.
 #![no_main]
+#![expect(clippy::disallowed_methods, reason = "libFuzzer's macro opens a file by itself")]
 
 use journal::Frame;
 

@@ -1,5 +1,6 @@
 //! The bridge's structured log: the bytes as they are, and as the message of a failure.
 #![no_main]
+#![expect(clippy::disallowed_methods, reason = "libFuzzer's macro opens a file by itself")]
 
 use liquibase_bridge::{Failure, read_entry};
 use serde_json::json;

@@ -12,3 +12,6 @@ pub use self::create::{InstanceOptions, RunningInstance};
 pub(crate) use self::history::{History, HistoryRow, release_lock};
 pub(crate) use self::lifecycle::is_reset_unfinished;
 pub(crate) use self::notes::{InstanceNotes, SqlFile, up_to_date_digest};
+
+#[cfg(test)]
+pub(crate) use self::history::TableHistory;

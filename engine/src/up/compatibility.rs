@@ -147,8 +147,8 @@ pub(crate) fn changed_file(stages: &[ResolvedStage], notes: &InstanceNotes) -> O
 mod tests {
     use liquibase_bridge::HistoryTable;
 
-    use super::super::history::TableHistory;
     use super::*;
+    use crate::instance::TableHistory;
 
     /// Judges a changelog of `db/log.xml::1::ann`, whose checksum is `9:new`, against one row.
     fn judge_row(rules: RerunRules, changeset: &str, checksum: Option<&str>) -> Compatibility {
