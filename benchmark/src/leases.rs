@@ -18,7 +18,7 @@ const WARM_LEASES: usize = 200;
 const SUSTAINED_LEASES: usize = 50;
 
 struct Api {
-    agent: ureq::Agent,
+    client: reqwest::blocking::Client,
     url: String,
     token: String,
 }
@@ -45,8 +45,8 @@ pub(crate) fn compare(pgstrata: &PgstrataCli<'_>, baseline: &mut Baseline<'_>) -
     BufReader::new(server.stdout.take().ok_or("there is no pipe")?).read_line(&mut line)?;
     let server_info: Value = serde_json::from_str(&line)?;
     let text = |name: &str| server_info[name].as_str().ok_or(line.as_str());
-    let api =
-        Api { agent: ureq::agent(), url: text("url")?.into(), token: fs_err::read_to_string(text("token_file")?)? };
+    let client = reqwest::blocking::Client::builder().no_proxy().timeout(None).build()?;
+    let api = Api { client, url: text("url")?.into(), token: fs_err::read_to_string(text("token_file")?)? };
 
     let first = api.call("POST", "/leases", &json!({}))?;
     let requests = [json!({ "state": first["state_id"] }), json!({})];
@@ -101,11 +101,9 @@ impl Api {
     }
 
     fn call(&self, method: &str, path: &str, body: &Value) -> Result<Value> {
-        let request = ureq::http::Request::builder().method(method).uri(format!("{}/v1{path}", self.url));
-        let request = request
-            .header("Authorization", format!("Bearer {}", self.token))
-            .header("Content-Type", "application/json");
-        let text = self.agent.run(request.body(body.to_string())?)?.body_mut().read_to_string()?;
+        let request = self.client.request(method.parse()?, format!("{}/v1{path}", self.url));
+        let request = request.bearer_auth(&self.token).header("Content-Type", "application/json");
+        let text = request.body(body.to_string()).send()?.error_for_status()?.text()?;
         Ok(serde_json::from_str(&text).unwrap_or_default())
     }
 }

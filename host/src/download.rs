@@ -4,10 +4,9 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 use std::time::Duration;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-use ureq::tls::{RootCerts, TlsConfig};
-use ureq::{Agent, Proxy, ProxyProtocol};
+use reqwest::{StatusCode, Url};
 
+use crate::http::client;
 use crate::maven::{Login, Maven};
 use crate::{Digest, Download, Error, Host};
 
@@ -28,6 +27,19 @@ struct Source<'a> {
     url: String,
     login: Option<&'a Login>,
     sha256: &'a str,
+}
+
+/// Why one attempt at a download has failed.
+#[derive(Debug, thiserror::Error)]
+enum TransferError {
+    #[error("it is no URL")]
+    BadUrl,
+    #[error("http status: {}", .0.as_u16())]
+    Status(StatusCode),
+    #[error("{}", innermost_cause(.0))]
+    Request(#[from] reqwest::Error),
+    #[error("{0}")]
+    Io(#[from] io::Error),
 }
 
 impl Host {
@@ -68,8 +80,8 @@ impl Host {
             };
             self.cancel.check()?;
             match reason {
-                ureq::Error::Io(error) if error.kind() == io::ErrorKind::StorageFull => return Err(error.into()),
-                ureq::Error::Io(_) | ureq::Error::StatusCode(429 | 500..) if attempt < ATTEMPTS => attempt += 1,
+                TransferError::Io(error) if error.kind() == io::ErrorKind::StorageFull => return Err(error.into()),
+                reason if reason.may_pass() && attempt < ATTEMPTS => attempt += 1,
                 reason => return Err(Error::Unreachable { url, reason: reason.to_string() }),
             }
             std::thread::sleep(Duration::from_millis(100) * attempt);
@@ -80,20 +92,22 @@ impl Host {
         Err(Error::Checksum { url, expected: source.sha256.into(), found })
     }
 
-    fn transfer(&self, source: &Source<'_>, maven: &Maven, file: &str, to: &Path) -> Result<Digest, ureq::Error> {
+    fn transfer(&self, source: &Source<'_>, maven: &Maven, file: &str, to: &Path) -> Result<Digest, TransferError> {
         if let Some(path) = source.url.strip_prefix("file:") {
             return Ok(self.save(&mut fs_err::File::open(path)?, to, |_| {})?);
         }
-        let uri: ureq::http::Uri = source.url.parse().map_err(|_| ureq::Error::BadUri("it is no URL".into()))?;
-        let mut request = agent(maven, uri.host().unwrap_or_default())?.get(uri);
+        let url = Url::parse(&source.url).map_err(|_| TransferError::BadUrl)?;
+        let mut request = client(&url, maven, &self.environment)?.get(url);
         if let Some(Login { username, password }) = source.login {
-            request = request
-                .header("Authorization", format!("Basic {}", BASE64_STANDARD.encode(format!("{username}:{password}"))));
+            request = request.basic_auth(username, Some(password));
         }
-        let body = request.call()?.into_body();
-        let mut progress = Download { file, bytes: 0, total_bytes: body.content_length(), finished: false };
+        let response = request.send().map_err(reqwest::Error::without_url)?;
+        if !response.status().is_success() {
+            return Err(TransferError::Status(response.status()));
+        }
+        let mut progress = Download { file, bytes: 0, total_bytes: response.content_length(), finished: false };
         (self.on_download)(&progress);
-        let saved = self.save(&mut body.into_reader().take(MAX_BYTES), to, |count| {
+        let saved = self.save(&mut response.take(MAX_BYTES), to, |count| {
             progress.bytes += count as u64;
             (self.on_download)(&progress);
         });
@@ -111,22 +125,23 @@ impl Host {
     }
 }
 
-/// Without a proxy of Maven's, the agent follows the usual `HTTPS_PROXY` and `NO_PROXY`.
-fn agent(maven: &Maven, host: &str) -> Result<Agent, ureq::Error> {
-    let mut config = Agent::config_builder()
-        .user_agent(concat!("pgstrata/", env!("CARGO_PKG_VERSION")))
-        .timeout_connect(Some(Duration::from_secs(10)))
-        .timeout_recv_response(Some(Duration::from_secs(900)))
-        .timeout_recv_body(Some(Duration::from_secs(900)))
-        .tls_config(TlsConfig::builder().root_certs(RootCerts::PlatformVerifier).build());
-    if let Some(found) = maven.proxy_for(host) {
-        let mut proxy = Proxy::builder(ProxyProtocol::Http).host(&found.host).port(found.port);
-        if let Some(login) = &found.login {
-            proxy = proxy.username(&login.username).password(&login.password);
+impl TransferError {
+    /// Whether another attempt may succeed. One after a timeout would only double the wait.
+    fn may_pass(&self) -> bool {
+        match self {
+            Self::BadUrl => false,
+            Self::Status(status) => *status == StatusCode::TOO_MANY_REQUESTS || status.is_server_error(),
+            Self::Request(error) => error.is_request() && !error.is_timeout(),
+            Self::Io(error) => {
+                !error.get_ref().and_then(|cause| cause.downcast_ref()).is_some_and(reqwest::Error::is_timeout)
+            }
         }
-        config = config.proxy(Some(proxy.build()?));
     }
-    Ok(config.build().into())
+}
+
+/// The outer causes only say that a request has failed.
+fn innermost_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
 }
 
 fn without_login(url: &str) -> String {

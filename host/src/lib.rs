@@ -9,6 +9,7 @@ mod error;
 mod files;
 mod hash;
 mod host;
+mod http;
 mod maven;
 mod memo;
 mod spawn;

@@ -24,19 +24,10 @@ fn mirror(alter: fn(&mut Vec<u8>)) -> (u16, Arc<Mutex<Vec<String>>>) {
     let seen = Arc::clone(&requests);
     std::thread::spawn(move || {
         for mut stream in listener.incoming().flatten() {
-            let read_head = || {
-                BufReader::new(&stream)
-                    .lines()
-                    .map_while(Result::ok)
-                    .take_while(|line| !line.is_empty())
-                    .collect::<Vec<_>>()
-            };
-            let mut head = read_head();
-            if head[0].starts_with("CONNECT") {
-                seen.lock().unwrap().push(head.join("\n"));
-                (&stream).write_all(b"HTTP/1.1 200 OK\r\n\r\n").unwrap();
-                head = read_head();
-            }
+            let lines = BufReader::new(&stream).lines().map_while(Result::ok);
+            let mut head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+            // As a proxy it is given the whole URL, of which the mirror behind it would get the path.
+            head[0] = head[0].replace("GET http://127.0.0.1:1/", "GET /");
             let artifact = head[0].split(' ').nth(1).unwrap().rsplit('/').nth(2).unwrap();
             let mut jar = fs_err::read(JARS.join(format!("{artifact}.jar"))).unwrap_or_default();
             let status = if jar.is_empty() { "404 Not Found" } else { "200 OK" };

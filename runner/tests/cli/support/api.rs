@@ -4,8 +4,9 @@ use std::io::{BufRead, BufReader};
 use std::process::Child;
 use std::sync::LazyLock;
 
+use http::Response;
+use reqwest::blocking::Client;
 use serde_json::Value;
-use ureq::http::{Request, Response};
 
 use super::Lab;
 
@@ -69,11 +70,14 @@ impl Drop for Api {
 }
 
 pub(crate) fn http(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> Response<String> {
-    let agent = ureq::config::Config::builder().http_status_as_error(false).proxy(None).build().new_agent();
-    let request = headers
-        .iter()
-        .fold(Request::builder().method(method).uri(url), |request, (name, value)| request.header(*name, *value));
-    agent.run(request.body(body).unwrap()).unwrap().map(|mut body| body.read_to_string().unwrap())
+    let client = Client::builder().no_proxy().tls_certs_only([]).timeout(None).build().unwrap();
+    let request = client.request(method.parse().unwrap(), url).body(body.to_owned());
+    let answer = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value)).send().unwrap();
+    let mut response = Response::new(String::new());
+    *response.status_mut() = answer.status();
+    *response.headers_mut() = answer.headers().clone();
+    *response.body_mut() = answer.text().unwrap();
+    response
 }
 
 fn resolved(node: &Value) -> &Value {
