@@ -6,7 +6,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use evictor::{Headroom, Phase, SpaceRequest};
 use host::{Digest, Hasher, Host};
-use pg_runtime::{Runtime, major};
+use pg_runtime::{Runtime, major_version};
 use statefs::{Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGuard};
 
 use crate::engine::{AcquiredLock, Engine};
@@ -41,7 +41,7 @@ impl<'e, 'r> Job<'e, 'r> {
         let start = recipe.from.map(|state| engine.starting_point(state, &mut server)).transpose()?;
         let runtime = engine.runtime(&server)?;
         if let Some(State { id, engine, .. }) =
-            start.as_ref().filter(|state| major(&state.engine.version) != major(runtime.version()))
+            start.as_ref().filter(|state| major_version(&state.engine.version) != major_version(runtime.version()))
         {
             let message = format!(
                 "state {} is of PostgreSQL {}, which {} cannot open",

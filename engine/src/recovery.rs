@@ -1,6 +1,6 @@
 //! Recovering the store when it is opened, and telling the user what was found.
 
-use statefs::{Adopted, Recovered};
+use statefs::{Adopted, RecoveryReport};
 
 use crate::engine::Engine;
 use crate::error::Result;
@@ -12,14 +12,14 @@ impl Engine {
     }
 
     /// Makes a damaged journal whole from what can be read, and has the disk agree with it.
-    pub fn repair_journal(&self, options: journal::RepairOptions) -> Result<statefs::Repaired> {
+    pub fn repair_journal(&self, options: journal::RepairOptions) -> Result<statefs::RepairReport> {
         let repaired = self.store.repair_journal(options)?;
         self.report_recovery(&repaired.recovered)?;
         Ok(repaired)
     }
 
-    fn report_recovery(&self, recovered: &Recovered) -> Result<()> {
-        let Recovered { has_swept, lost_states, lost_names, adopted, set_aside, .. } = recovered;
+    fn report_recovery(&self, recovered: &RecoveryReport) -> Result<()> {
+        let RecoveryReport { has_swept, lost_states, lost_names, adopted, set_aside, .. } = recovered;
         if *adopted != Adopted::default() {
             let Adopted { instance_count, ref_count, state_count } = adopted;
             self.events.warn(format!(

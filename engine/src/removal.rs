@@ -1,7 +1,7 @@
 //! Removing instances and states because the user has asked for it.
 
 use serde::Serialize;
-use statefs::{Consent, Force, InstanceId, Obstacle, Purpose, Removal, StateId};
+use statefs::{Consent, InstanceId, Obstacle, Purpose, Removal, RemovalOverrides, StateId};
 
 use crate::engine::Engine;
 use crate::error::Result;
@@ -35,7 +35,7 @@ impl Engine {
             return Ok(());
         }
         let user_data = if options.force { Consent::All } else { Consent::Target };
-        let force = Force { descendants: options.recursive, pins: options.force, user_data };
+        let force = RemovalOverrides { descendants: options.recursive, pins: options.force, user_data };
         let mut obstacles = self.store.read(|catalog| catalog.obstacles(state, force))?;
         let is_overridden = |obstacle: &mut Obstacle| options.force && matches!(obstacle, Obstacle::Instance { .. });
         let overridden: Vec<_> = obstacles.extract_if(.., is_overridden).collect();

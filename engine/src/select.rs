@@ -102,7 +102,7 @@ impl Selector<'_> {
         let instances = catalog.instances()?;
         let is_named = |instance: &&Instance| instance.project == project && instance.name.as_deref() == Some(text);
         let mut by_name: Vec<_> = instances.iter().filter(is_named).cloned().map(StoreItem::Instance).collect();
-        if let Some(found) = catalog.named(project, text)? {
+        if let Some(found) = catalog.ref_named(project, text)? {
             by_name.push(StoreItem::State(catalog.existing_state(found.state)?));
         }
 
@@ -117,7 +117,9 @@ impl Selector<'_> {
             _ if scope == IdScope::Everything => 0,
             StoreItem::Instance(instance) if instance.project != project => LONG_ID,
             StoreItem::Instance(instance) if instance.is_user_data() => LEAST_ID_OF_USER_DATA,
-            StoreItem::State(state) if user_states.iter().any(|(own, _)| own.id == state.id) => LEAST_ID_OF_USER_DATA,
+            StoreItem::State(state) if user_states.iter().any(|user| user.state.id == state.id) => {
+                LEAST_ID_OF_USER_DATA
+            }
             _ => 0,
         };
         let out_of_scope = by_id.extract_if(.., |item| text.len() < least_length(item)).collect();

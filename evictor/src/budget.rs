@@ -1,7 +1,7 @@
 //! From settings and a file system to numbers of bytes.
 
 use serde::Serialize;
-use statefs::Space;
+use statefs::DiskSpace;
 
 use crate::Settings;
 
@@ -38,7 +38,7 @@ impl Budget {
     ///
     /// A reserve that the user has set is strict. The default is at most half of what could be free, so that a small
     /// or crowded disk still has room for work.
-    pub fn of(settings: &Settings, space: Space, cache_bytes: u64) -> Self {
+    pub fn of(settings: &Settings, space: DiskSpace, cache_bytes: u64) -> Self {
         let affordable = space.free_bytes.saturating_add(cache_bytes) / 2;
         let default = LEAST_DEFAULT_RESERVE_BYTES.max(space.total_bytes / 10).min(affordable);
         let reserve_bytes = settings.reserve_bytes.unwrap_or(default);
@@ -97,7 +97,7 @@ mod tests {
     const GIB: u64 = 1 << 30;
 
     fn budget(total_bytes: u64, max_bytes: Option<u64>, reserve_bytes: Option<u64>) -> Budget {
-        let space = Space { total_bytes, free_bytes: total_bytes };
+        let space = DiskSpace { total_bytes, free_bytes: total_bytes };
         Budget::of(&Settings { max_bytes, reserve_bytes, ..Settings::default() }, space, 0)
     }
 
@@ -112,7 +112,7 @@ mod tests {
     #[test]
     fn the_default_reserve_shrinks_where_the_disk_cannot_afford_it() {
         let reserve = |total, free, cache| {
-            let space = Space { total_bytes: total * GIB, free_bytes: free * GIB };
+            let space = DiskSpace { total_bytes: total * GIB, free_bytes: free * GIB };
             Budget::of(&Settings::default(), space, cache * GIB).reserve_bytes / GIB
         };
         assert_eq!([reserve(8, 8, 0), reserve(500, 8, 0), reserve(50, 8, 12), reserve(500, 100, 0)], [4, 4, 10, 50]);

@@ -5,7 +5,9 @@ use std::io;
 use std::time::Instant;
 
 use serde::Serialize;
-use statefs::{Catalog, Consent, Eviction, Force, Instance, Purpose, Removal, Space, Store, WorkGuard, now};
+use statefs::{
+    Catalog, Consent, DiskSpace, Eviction, Instance, Purpose, Removal, RemovalOverrides, Store, WorkGuard, now,
+};
 
 use crate::budget::scale;
 use crate::choice::{Inventory, Ranking, Rules, rank};
@@ -164,7 +166,7 @@ impl Enforcer<'_> {
         let (summary, usage) = self.store.read(|catalog| Ok((catalog.summary()?, catalog.usage_bytes()?)))?;
         let settings = Settings::resolve(&summary.settings, self.overrides)?;
         let space = self.store.space().map_err(|cause| Error::Unmeasurable { phase: request.phase, cause })?;
-        let left = Space { free_bytes: space.free_bytes.saturating_sub(request.incoming_bytes), ..space };
+        let left = DiskSpace { free_bytes: space.free_bytes.saturating_sub(request.incoming_bytes), ..space };
         let reclaimable_bytes = reclaimable_bytes.unwrap_or(summary.state_bytes);
         let mut budget = Budget::of(&settings, left, reclaimable_bytes);
         let reserve_bytes = budget.reserve_bytes;
@@ -312,7 +314,7 @@ impl Enforcer<'_> {
         }
         match work.remove_state(Removal {
             state,
-            force: Force { descendants: false, pins: override_pins, user_data: Consent::None },
+            force: RemovalOverrides { descendants: false, pins: override_pins, user_data: Consent::None },
             reason,
         }) {
             Ok(_) => Ok(Some(bytes)),
@@ -388,7 +390,7 @@ impl Enforcer<'_> {
             Ok(Inventory {
                 states: catalog.states()?,
                 refs: catalog.refs()?,
-                user_refs: catalog.user_states()?.into_iter().map(|(_, reference)| reference).collect(),
+                user_refs: catalog.user_states()?.into_iter().map(|user| user.reference).collect(),
                 used_by_instances: catalog.instances()?.iter().map(|instance| instance.state).collect(),
                 used_by_builds: catalog.works()?.iter().filter_map(|work| work.head).collect(),
             })

@@ -1,11 +1,11 @@
-use statefs::Space;
+use statefs::DiskSpace;
 
 use crate::{Budget, Pressure, Settings, SpaceRequest};
 
 /// The store's usage and budget at one moment.
 pub(crate) struct Measurement {
     pub(crate) settings: Settings,
-    pub(crate) space: Space,
+    pub(crate) space: DiskSpace,
     pub(crate) budget: Budget,
     /// The reserve, without the fixed floor of free space that the budget has.
     pub(crate) reserve_bytes: u64,

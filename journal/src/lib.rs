@@ -16,6 +16,6 @@ mod segment;
 pub use disk::{Disk, DiskEvent, DiskFile, Observer};
 pub use error::Error;
 pub use frame::{Frame, FrameError, Kind, Lsn, Position, decompress};
-pub use log::{History, Journal, Locked, Report};
+pub use log::{History, Journal, JournalGuard, Report};
 pub use record::{Entry, Record};
 pub use repair::{Gap, Repair, RepairOptions};

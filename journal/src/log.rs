@@ -24,7 +24,7 @@ pub struct Journal {
 }
 
 /// The journal while no other process can use it.
-pub struct Locked<'a> {
+pub struct JournalGuard<'a> {
     journal: &'a mut Journal,
     tail: Tail,
     cut_bytes: u64,
@@ -69,16 +69,16 @@ impl Journal {
     }
 
     /// Takes the lock, verifies what other processes have written, and cuts off a torn tail.
-    pub fn lock(&mut self) -> Result<Locked<'_>, Error> {
+    pub fn lock(&mut self) -> Result<JournalGuard<'_>, Error> {
         self.lock.file().lock()?;
         let verified_tail = self.verified_tail.take();
-        let mut locked = Locked { journal: self, tail: Tail::default(), cut_bytes: 0 };
+        let mut locked = JournalGuard { journal: self, tail: Tail::default(), cut_bytes: 0 };
         locked.tail = locked.catch_up(verified_tail)?;
         Ok(locked)
     }
 }
 
-impl Locked<'_> {
+impl JournalGuard<'_> {
     pub fn last(&self) -> Position {
         self.tail.last()
     }
@@ -298,7 +298,7 @@ impl Locked<'_> {
     }
 }
 
-impl Drop for Locked<'_> {
+impl Drop for JournalGuard<'_> {
     fn drop(&mut self) {
         let tail = std::mem::take(&mut self.tail);
         self.journal.verified_tail = (tail.segment != Lsn::default()).then_some(tail);

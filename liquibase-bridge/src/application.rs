@@ -111,7 +111,7 @@ impl Application {
 
     /// The same for a database with rows in it, which must be neither dropped first nor rolled back on trial.
     #[must_use]
-    pub fn only_updating(&self) -> Self {
+    pub fn without_destructive_settings(&self) -> Self {
         let mut application = self.clone();
         application.settings.0.retain(|name, _| !NON_INCREMENTAL_SETTINGS.contains(&name.as_str()));
         application

@@ -7,7 +7,7 @@ use host::Cancel;
 
 use crate::docker::Container;
 use crate::local::live_data_folder;
-use crate::version::major;
+use crate::version::major_version;
 use crate::{Client, Endpoint, Result, data_folder, quote_identifier, quote_literal};
 
 const WRONG_PASSWORD: &str = "28P01";
@@ -74,7 +74,7 @@ impl ConnectionInfo {
     }
 
     fn default_options(&self) -> String {
-        let triggers = if major(&self.version) >= 17 { " -c event_triggers=off" } else { "" };
+        let triggers = if major_version(&self.version) >= 17 { " -c event_triggers=off" } else { "" };
         format!("-c role=none -c default_transaction_read_only=off -c statement_timeout=0{triggers}")
     }
 }

@@ -18,7 +18,7 @@ pub enum Error {
     #[error("PostgreSQL {version} is too old: pgstrata needs {oldest} or later")]
     TooOld { version: String, oldest: u32 },
     #[error("PostgreSQL does not run as root, and the account {account:?} cannot reach {}", folder.display())]
-    OutOfReach { account: String, folder: PathBuf },
+    Inaccessible { account: String, folder: PathBuf },
     #[error("initdb needs an entry in /etc/passwd for user id {0}, and there is none")]
     NoAccount(u32),
     #[error("initdb failed: {log}")]
@@ -26,7 +26,7 @@ pub enum Error {
     #[error("no Docker engine answers at {place}: {reason}")]
     NoEngine { place: String, reason: String },
     #[error("the Docker engine at {place} cannot work on the store's files: {reason}")]
-    BlindEngine { place: String, reason: String },
+    EngineCannotAccessFiles { place: String, reason: String },
     #[error("the image {image} cannot be used: {reason}")]
     Image { image: String, reason: String },
     #[error("the Docker engine says: {0}")]

@@ -29,4 +29,4 @@ pub use local::{PostgresChoice, Programs, live_data_folder};
 pub use options::{Network, ServerKind, ServerOptions, Shutdown};
 pub use runtime::{Runtime, is_running, stop, stop_all};
 pub use server::Server;
-pub use version::major;
+pub use version::major_version;

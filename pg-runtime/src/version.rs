@@ -1,7 +1,7 @@
 //! Reading and comparing PostgreSQL version numbers.
 
 /// The number before the first dot of a version.
-pub fn major(version: &str) -> u32 {
+pub fn major_version(version: &str) -> u32 {
     version.split(|c: char| !c.is_ascii_digit()).next().and_then(|major| major.parse().ok()).unwrap_or(0)
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::model::SourceSet;
 use crate::settings::{LayeredSettings, bridge_name, flag_for};
-use crate::{Error, Framework, Result, Scope, Search, config, walk};
+use crate::{DiscoveryRequest, Error, Framework, Result, Scope, config, walk};
 
 const ACTIVE_PROFILES: [&str; 3] = ["spring.profiles.active", "quarkus.profile", "micronaut.environments"];
 const ONLY_ON_PROFILE: [&str; 2] = ["spring.config.activate.onprofile", "spring.profiles"];
@@ -24,7 +24,7 @@ struct Property {
 
 struct ApplicationProperties<'a> {
     properties: Vec<Property>,
-    search: &'a Search,
+    search: &'a DiscoveryRequest,
 }
 
 /// The one value that a property can have, with its placeholders filled in.
@@ -46,7 +46,7 @@ pub(crate) fn read(
     framework: Option<Framework>,
     code_sets_profile: bool,
     overrides: &LayeredSettings,
-    search: &Search,
+    search: &DiscoveryRequest,
 ) -> Result<ProfileSettings> {
     let all = ApplicationProperties { properties: read_properties(sets, search)?, search };
     let profiles = all.profiles(framework, code_sets_profile);
@@ -200,7 +200,7 @@ fn relaxed_name(key: &str) -> String {
 }
 
 /// Reads the first file of each name on the class path.
-fn read_properties(sets: &[SourceSet], search: &Search) -> Result<Vec<Property>> {
+fn read_properties(sets: &[SourceSet], search: &DiscoveryRequest) -> Result<Vec<Property>> {
     let mut files = BTreeMap::new();
     for (set, folder) in sets.iter().flat_map(|set| [(set, ""), (set, "config")]) {
         for name in set
@@ -235,7 +235,7 @@ fn read_properties(sets: &[SourceSet], search: &Search) -> Result<Vec<Property>>
     Ok(properties)
 }
 
-fn documents(file: &Path, search: &Search) -> Result<Vec<BTreeMap<String, String>>> {
+fn documents(file: &Path, search: &DiscoveryRequest) -> Result<Vec<BTreeMap<String, String>>> {
     // What a build fills in becomes a placeholder that nothing resolves.
     let filter_tokens = regex_lite::Regex::new(r"@[\w.-]+@|#[\w-]+\.[\w.-]+#").map_err(std::io::Error::other)?;
     let text = walk::read_text(file);

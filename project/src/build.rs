@@ -13,7 +13,7 @@ use crate::build_tool::{BuildTool, BuildToolKind};
 use crate::cache::ProjectCache;
 use crate::inputs::{Fingerprint, Inputs};
 use crate::model::{Module, SourceSet};
-use crate::{Error, Result, Search, walk};
+use crate::{DiscoveryRequest, Error, Result, walk};
 
 const MAVEN_EXTENSION: &[u8] = include_bytes!("../maven-extension.jar");
 const GRADLE_SCRIPT: &[u8] = include_bytes!("../describe.gradle");
@@ -31,7 +31,7 @@ pub(crate) struct Build {
     pub(crate) tool: BuildTool,
     pub(crate) modules: Vec<Module>,
     pub(crate) fingerprint: Fingerprint,
-    pub(crate) search: Search,
+    pub(crate) search: DiscoveryRequest,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,7 +49,7 @@ struct Helper {
 }
 
 impl Build {
-    pub(crate) fn of(tool: &BuildTool, search: &Search) -> Result<Self> {
+    pub(crate) fn of(tool: &BuildTool, search: &DiscoveryRequest) -> Result<Self> {
         let cache = ProjectCache::new(search);
         let key = key(tool, search);
         let cached = || cache.find(&key, |model: &CachedModel| model.is_up_to_date(search)).filter(|_| !search.refresh);
@@ -64,7 +64,7 @@ impl Build {
     }
 
     /// Spares the next commands the wait for a tool that fails. Call it once convention has stood in for the tool.
-    pub(crate) fn cache_failure(tool: &BuildTool, failure: &BuildFailure, search: &Search) {
+    pub(crate) fn cache_failure(tool: &BuildTool, failure: &BuildFailure, search: &DiscoveryRequest) {
         let cache = ProjectCache::new(search);
         let key = key(tool, search);
         let is_cached = |model: &CachedModel| model.modules.is_err() && model.is_up_to_date(search);
@@ -124,7 +124,7 @@ impl Build {
 }
 
 impl CachedModel {
-    fn is_up_to_date(&self, search: &Search) -> bool {
+    fn is_up_to_date(&self, search: &DiscoveryRequest) -> bool {
         let modules = self.modules.iter().flatten();
         let jars = modules.flat_map(|module| {
             let of_plugin = module.plugin.iter().flat_map(|plugin| &plugin.dependencies.class_path);
@@ -136,13 +136,13 @@ impl CachedModel {
     }
 }
 
-fn key(tool: &BuildTool, search: &Search) -> Hasher {
+fn key(tool: &BuildTool, search: &DiscoveryRequest) -> Hasher {
     let mut key = ProjectCache::new(search).key("build", &tool.root);
     key.field("scope", search.scope.to_string()).field("helper", helper_of(tool).bytes);
     key
 }
 
-fn describe(tool: &BuildTool, search: &Search) -> Result<CachedModel> {
+fn describe(tool: &BuildTool, search: &DiscoveryRequest) -> Result<CachedModel> {
     let start = SystemTime::now();
     let folder = tempfile::tempdir()?;
     let helper = install_helper(tool, search)?;
@@ -203,7 +203,7 @@ fn helper_of(tool: &BuildTool) -> Helper {
 }
 
 /// The path of the Maven extension or of the Gradle init script.
-fn install_helper(tool: &BuildTool, search: &Search) -> Result<String> {
+fn install_helper(tool: &BuildTool, search: &DiscoveryRequest) -> Result<String> {
     let Helper { name, bytes } = helper_of(tool);
     let folder = search.host.cache.join(format!("build-helper-{:.16}", Digest::of(bytes).to_string()));
     let installed = search.host.install(&folder, |staged| Ok(fs_err::write(staged.join(name), bytes)?));
@@ -212,7 +212,7 @@ fn install_helper(tool: &BuildTool, search: &Search) -> Result<String> {
 }
 
 /// The files and variables that are known to affect how a tool describes its build.
-fn build_inputs(tool: &BuildTool, modules: &[Module], search: &Search) -> Inputs {
+fn build_inputs(tool: &BuildTool, modules: &[Module], search: &DiscoveryRequest) -> Inputs {
     let environment = &search.host.environment;
     let in_home = |name: &str| environment.path("HOME").unwrap_or_default().join(name);
     let mut inputs = Inputs::default();

@@ -8,7 +8,7 @@ use host::{CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
 use crate::build_failure::BuildFailure;
-use crate::{BuildRun, Error, Result, Search, walk};
+use crate::{BuildRun, DiscoveryRequest, Error, Result, walk};
 
 const GRADLE_SETTINGS: [&str; 2] = ["settings.gradle", "settings.gradle.kts"];
 const GRADLE_SCRIPTS: [&str; 2] = ["build.gradle", "build.gradle.kts"];
@@ -96,7 +96,7 @@ impl BuildTool {
     }
 
     /// Runs the project's wrapper, and the tool on `PATH` if there is none or it cannot get its distribution.
-    pub(crate) fn run(&self, purpose: &str, arguments: &[String], search: &Search) -> Result<()> {
+    pub(crate) fn run(&self, purpose: &str, arguments: &[String], search: &DiscoveryRequest) -> Result<()> {
         let fail = |cause: String| {
             let is_forbidden = !search.may_build;
             Error::Build(BuildFailure { tool: self.name().into(), purpose: purpose.into(), cause, is_forbidden })
@@ -124,7 +124,7 @@ impl BuildTool {
     }
 
     /// Offline, a wrapper must not download its distribution.
-    fn may_use_wrapper(&self, search: &Search) -> bool {
+    fn may_use_wrapper(&self, search: &DiscoveryRequest) -> bool {
         let ToolFiles { wrapper_properties, home_variable, default_home, .. } = self.kind.files();
         let environment = &search.host.environment;
         let home = environment.path(home_variable).or_else(|| Some(environment.path("HOME")?.join(default_home)));
@@ -139,7 +139,7 @@ impl BuildTool {
     }
 
     /// Returns its output if it fails.
-    fn run_program(&self, program: &Path, arguments: &[String], search: &Search) -> Result<Option<String>> {
+    fn run_program(&self, program: &Path, arguments: &[String], search: &DiscoveryRequest) -> Result<Option<String>> {
         // A wrapper often loses its permission to execute on the way through an archive or through Windows.
         let is_executable = rustix::fs::access(program, rustix::fs::Access::EXEC_OK).is_ok();
         let mut command = Command::new(if is_executable { program } else { "/bin/sh".as_ref() });

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use statefs::{CacheKey, Lock, LockAttempt, Plans};
 
-use crate::{Result, Search};
+use crate::{DiscoveryRequest, Result};
 
 /// Losing an entry only costs time, so a folder that cannot be read or written is no error.
 #[derive(Clone, Debug)]
@@ -26,7 +26,7 @@ struct JsonRoots {
 }
 
 impl ProjectCache {
-    pub(crate) fn new(search: &Search) -> Self {
+    pub(crate) fn new(search: &DiscoveryRequest) -> Self {
         let text = |path: &PathBuf| serde_json::json!(path.to_string_lossy()).to_string().trim_end_matches('"').into();
         let revision = search
             .revision

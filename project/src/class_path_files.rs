@@ -16,7 +16,7 @@ use crate::compiled_classes::CompiledClasses;
 use crate::inputs::change_time;
 use crate::model::SourceSet;
 use crate::resources::{Listing, ResourceSources};
-use crate::{Error, Result, Search, walk};
+use crate::{DiscoveryRequest, Error, Result, walk};
 
 pub(crate) struct ClassPathFiles {
     /// In the order of the class path.
@@ -47,7 +47,7 @@ struct PendingResource<'a> {
 }
 
 impl ClassPathFiles {
-    pub(crate) fn new(sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &Search) -> Self {
+    pub(crate) fn new(sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &DiscoveryRequest) -> Self {
         let classes = CompiledClasses::new(sets.clone(), jars, build.clone(), search);
         Self { sets, build, host: search.host.clone(), classes, filtered: Mutex::default() }
     }

@@ -13,7 +13,7 @@ use crate::build::Build;
 use crate::cache::ProjectCache;
 use crate::inputs::change_time;
 use crate::model::{SOURCE_EXTENSIONS, SourceSet};
-use crate::{Error, Result, Search, javac, walk};
+use crate::{DiscoveryRequest, Error, Result, javac, walk};
 
 /// Declares something that a compiler copies into the classes that use it.
 const INLINED: &str = concat!(
@@ -26,7 +26,7 @@ pub(crate) struct CompiledClasses {
     pub(crate) sets: Vec<SourceSet>,
     jars: Vec<PathBuf>,
     build: Option<Build>,
-    search: Search,
+    search: DiscoveryRequest,
     key: Hasher,
     /// Where classes go that the build could not compile.
     javac_output: PathBuf,
@@ -96,7 +96,12 @@ struct SourceFile {
 }
 
 impl CompiledClasses {
-    pub(crate) fn new(mut sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &Search) -> Self {
+    pub(crate) fn new(
+        mut sets: Vec<SourceSet>,
+        jars: &[PathBuf],
+        build: Option<Build>,
+        search: &DiscoveryRequest,
+    ) -> Self {
         let first_output = sets.first().map(|set| set.output.clone()).unwrap_or_default();
         let mut key = ProjectCache::new(search).key("classes", &first_output);
         key.optional("build", build.as_ref().map(|build| build.fingerprint.digest));

@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::{Framework, NamedPostgres, Scope};
+use crate::{Framework, PostgresImage, Scope};
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Description {
@@ -25,7 +25,7 @@ pub struct Description {
     pub sources: BTreeMap<&'static str, String>,
     /// What could not be asked, and is taken to be so.
     pub assumptions: Vec<String>,
-    pub postgres: Option<NamedPostgres>,
+    pub postgres: Option<PostgresImage>,
 }
 
 impl fmt::Display for Description {

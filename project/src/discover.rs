@@ -9,10 +9,10 @@ use crate::build_tool::BuildTool;
 use crate::module::{self, ResolvedModule};
 use crate::project::Project;
 use crate::selection::select_module;
-use crate::{Discovered, Discovery, Error, Result, Search, config, convention, source_scan, walk};
+use crate::{Discovered, Discovery, DiscoveryRequest, Error, Result, config, convention, source_scan, walk};
 
 /// `None` if there is no changelog to be found.
-pub(crate) fn discover(search: &Search) -> Result<Option<Discovery>> {
+pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let environment = &search.host.environment;
     let has_chosen = search.choice.module.is_some() || !search.choice.profiles.is_empty() && search.bean.is_none();
     if has_chosen || Defaults::read(&Invocation::default(), environment).get("changelog-file").is_none() {
@@ -32,13 +32,13 @@ pub(crate) fn discover(search: &Search) -> Result<Option<Discovery>> {
     Ok(Some(Discovery { found: Discovered::CommandLine(search.overrides.clone().into()), description: None }))
 }
 
-fn in_project(search: &Search) -> Result<Option<ResolvedModule>> {
+fn in_project(search: &DiscoveryRequest) -> Result<Option<ResolvedModule>> {
     let named = search.choice.module.as_ref().and_then(|name| fs_err::canonicalize(search.folder().join(name)).ok());
     let start = named.as_deref().unwrap_or(search.folder());
     if let Some(jvm) = &search.test_jvm {
         let project = Project::of_test_jvm(jvm, search);
         return match module::resolve(&project, &project.modules[0])? {
-            None => by_convention(start, None, &Search { bean: None, ..search.clone() }),
+            None => by_convention(start, None, &DiscoveryRequest { bean: None, ..search.clone() }),
             found => Ok(found),
         };
     }
@@ -72,7 +72,7 @@ fn in_project(search: &Search) -> Result<Option<ResolvedModule>> {
     }
 }
 
-fn tool_for(start: &Path, search: &Search) -> Result<Option<BuildTool>> {
+fn tool_for(start: &Path, search: &DiscoveryRequest) -> Result<Option<BuildTool>> {
     if let Some(tool) = BuildTool::containing(start, search.ceiling()) {
         return Ok(Some(tool));
     }
@@ -89,7 +89,7 @@ fn tool_for(start: &Path, search: &Search) -> Result<Option<BuildTool>> {
     Ok(tools.pop())
 }
 
-fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &Search) -> Result<Option<ResolvedModule>> {
+fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &DiscoveryRequest) -> Result<Option<ResolvedModule>> {
     let root = tool.map_or(start, |tool| &tool.root);
     let modules = convention::modules(root);
     let code = source_scan::scan(root, &modules.iter().collect::<Vec<_>>(), search);
@@ -111,7 +111,7 @@ fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &Search) -> Res
 }
 
 /// A changelog with a usual name that lies in the folder or directly below it, and not among resources.
-fn standalone_changelog(start: &Path, search: &Search) -> Option<ResolvedModule> {
+fn standalone_changelog(start: &Path, search: &DiscoveryRequest) -> Option<ResolvedModule> {
     let folders =
         walk::entries(start, 1, |_| false).filter(|entry| entry.file_type().is_dir()).map(walkdir::DirEntry::into_path);
     let mut found = folders.filter_map(|folder| {

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::cache::ProjectCache;
 use crate::inputs::{Fingerprint, Inputs};
-use crate::{Result, Search, walk};
+use crate::{DiscoveryRequest, Result, walk};
 
 /// The variables that each framework reads by itself. Placeholders name others.
 const FRAMEWORK_VARIABLES: [&str; 8] = [
@@ -38,7 +38,7 @@ pub(crate) fn query_framework(
     query: &FrameworkQuery,
     class_path: &ClassPath,
     host: &Host,
-    search: &Search,
+    search: &DiscoveryRequest,
 ) -> Result<FrameworkSettings> {
     let cache = ProjectCache::new(search);
     let folder = &host.environment.folder;
@@ -77,7 +77,7 @@ pub(crate) fn describe_origin(
     origin: &str,
     settings: &FrameworkSettings,
     class_path: &ClassPath,
-    search: &Search,
+    search: &DiscoveryRequest,
 ) -> String {
     let is_meant = |name: &&String| {
         let name = name.trim_start_matches('/');

@@ -6,7 +6,7 @@ use std::process::Command;
 use liquibase_bridge::Java;
 
 use crate::model::SourceSet;
-use crate::{BuildRun, Search, walk};
+use crate::{BuildRun, DiscoveryRequest, walk};
 
 const MAX_MESSAGE_LINES: usize = 4;
 
@@ -16,7 +16,7 @@ pub(crate) fn compile(
     sets: &[SourceSet],
     jars: &[PathBuf],
     to: &Path,
-    search: &Search,
+    search: &DiscoveryRequest,
 ) -> Result<(), String> {
     let environment = &search.host.environment;
     if !search.may_build || sources.iter().any(|source| walk::extension(source) != "java") {

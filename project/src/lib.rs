@@ -47,12 +47,12 @@ pub use description::Description;
 pub use discovery::{Discovered, Discovery};
 pub use error::{Error, Result, Undecided};
 pub use framework::Framework;
-pub use postgres_image::NamedPostgres;
+pub use postgres_image::PostgresImage;
 pub use project_config::ProjectConfig;
 pub use recipe::{
     AssembledRecipe, Assembler, CacheRequest, Caller, Notice, ProjectRequest, RecipeRequest, SearchStart, SqlRequest,
 };
 pub use recipe_error::RecipeError;
 pub use search::{Bean, RevisionRoots, TestJvm};
-pub(crate) use search::{BuildRun, Search};
+pub(crate) use search::{BuildRun, DiscoveryRequest};
 pub use watch::EditWatcher;

@@ -7,7 +7,7 @@ use liquibase_bridge::{Settings, normal_name};
 use crate::class_path_files::ClassPathFiles;
 use crate::model::{Module, Plugin};
 use crate::settings::LayeredSettings;
-use crate::{Result, Search};
+use crate::{DiscoveryRequest, Result};
 
 /// `source` names the build file.
 pub(crate) fn settings(
@@ -15,7 +15,7 @@ pub(crate) fn settings(
     module: &Module,
     files: &ClassPathFiles,
     source: &str,
-    search: &Search,
+    search: &DiscoveryRequest,
 ) -> Result<LayeredSettings> {
     let setting = |wanted: &[&str]| {
         plugin.settings.iter().find(|(name, _)| wanted.contains(&normal_name(name).as_str())).map(|(_, value)| value)

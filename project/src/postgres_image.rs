@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::cache::ProjectCache;
 use crate::inputs::{Fingerprint, Inputs};
 use crate::pattern::first_capture;
-use crate::{Search, walk};
+use crate::{DiscoveryRequest, walk};
 
 const COMPOSE_NAMES: [&str; 4] = ["compose.yaml", "compose.yml", "docker-compose.yaml", "docker-compose.yml"];
 const BUILD_NAMES: [&str; 4] = ["pom.xml", "build.gradle", "build.gradle.kts", "gradle.properties"];
@@ -15,14 +15,14 @@ const COMPOSE_DEPTH: usize = 4;
 const IMAGE: &str = r"((?:[\w.:-]+/)*(?:postgres|postgresql|postgis|pgvector|timescaledb(?:-ha)?):[\w.${}:-]+)";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct NamedPostgres {
+pub struct PostgresImage {
     /// The major version.
     pub version: u32,
     pub image: String,
     pub file: String,
 }
 
-impl NamedPostgres {
+impl PostgresImage {
     /// Whether pgstrata can download a server of this version.
     pub fn is_downloadable(&self) -> bool {
         const OLDEST_DOWNLOAD: u32 = 13;
@@ -54,7 +54,7 @@ impl From<ImageReference> for (u32, String, PathBuf) {
 }
 
 /// An image that the module names takes precedence over one named elsewhere in the project.
-pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<NamedPostgres> {
+pub(crate) fn named_in(module: &Path, root: &Path, search: &DiscoveryRequest) -> Option<PostgresImage> {
     let cache = ProjectCache::new(search);
     let key = cache.key("postgres", module);
     let cached =
@@ -73,7 +73,7 @@ pub(crate) fn named_in(module: &Path, root: &Path, search: &Search) -> Option<Na
         cache.add(&key, &entry);
         entry
     });
-    entry.found.map(|ImageReference { version, image, file }| NamedPostgres {
+    entry.found.map(|ImageReference { version, image, file }| PostgresImage {
         version,
         image,
         file: search.show(&file),

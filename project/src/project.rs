@@ -10,11 +10,11 @@ use crate::build::{self, Build};
 use crate::build_tool::BuildTool;
 use crate::model::{Dependencies, Module, SourceSet};
 use crate::source_scan::{self, StartupCode};
-use crate::{Error, Search, TestJvm};
+use crate::{DiscoveryRequest, Error, TestJvm};
 
 /// A build's modules, as its tool has described them or as convention has them.
 pub(crate) struct Project<'a> {
-    pub(crate) search: &'a Search,
+    pub(crate) search: &'a DiscoveryRequest,
     pub(crate) root: PathBuf,
     pub(crate) tool: Option<BuildTool>,
     pub(crate) build: Option<Build>,
@@ -25,7 +25,7 @@ pub(crate) struct Project<'a> {
 }
 
 impl<'a> Project<'a> {
-    pub(crate) fn of_build(build: Build, search: &'a Search) -> Self {
+    pub(crate) fn of_build(build: Build, search: &'a DiscoveryRequest) -> Self {
         let root = build.tool.root.clone();
         let modules = build.modules.clone();
         let takes_part = |module: &&Module| {
@@ -43,7 +43,7 @@ impl<'a> Project<'a> {
         }
     }
 
-    pub(crate) fn of_test_jvm(jvm: &Arc<TestJvm>, search: &'a Search) -> Self {
+    pub(crate) fn of_test_jvm(jvm: &Arc<TestJvm>, search: &'a DiscoveryRequest) -> Self {
         let folders = jvm.class_path.iter().filter(|entry| entry.is_dir());
         let module = Module {
             folder: search.folder().into(),

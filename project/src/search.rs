@@ -11,7 +11,7 @@ use serde::Deserialize;
 use crate::{Scope, config};
 
 #[derive(Clone)]
-pub(crate) struct Search {
+pub(crate) struct DiscoveryRequest {
     /// Its folder is where the search starts.
     pub host: Host,
     /// Set if the folder lies in a copy of a Git revision.
@@ -23,9 +23,9 @@ pub(crate) struct Search {
     /// The user's settings, which override the project's.
     pub overrides: config::Liquibase,
     /// A Liquibase home that overrides the project's Liquibase.
-    pub named_home: Option<PathBuf>,
+    pub home_override: Option<PathBuf>,
     /// The home for a project that has no Liquibase. By default the one on `PATH`, else a download.
-    pub other_home: Option<PathBuf>,
+    pub fallback_home: Option<PathBuf>,
     pub may_build: bool,
     /// Asks the build tool and the framework again, whatever is cached.
     pub refresh: bool,
@@ -68,7 +68,7 @@ pub struct Bean {
     pub parameters: BTreeMap<String, String>,
 }
 
-impl Search {
+impl DiscoveryRequest {
     pub(crate) fn folder(&self) -> &Path {
         &self.host.environment.folder
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use liquibase_bridge::{Settings, normal_name};
 
-use crate::{Search, config};
+use crate::{DiscoveryRequest, config};
 
 const KNOWN_SETTINGS: [KnownSetting; 15] = [
     KnownSetting { bridge_name: "changeLog", flag: "--changelog-file", aliases: &["changelogfile", "changelog"] },
@@ -91,7 +91,7 @@ struct KnownSetting {
 
 impl LayeredSettings {
     /// What the user has set by flag, in the recipe, or in Liquibase's own variables.
-    pub(crate) fn user_overrides(search: &Search) -> Self {
+    pub(crate) fn user_overrides(search: &DiscoveryRequest) -> Self {
         let mut layered = Self::default();
         for (name, value) in &search.host.environment.variables {
             let name = name.to_string_lossy();

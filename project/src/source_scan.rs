@@ -12,7 +12,7 @@ use walkdir::WalkDir;
 use crate::cache::ProjectCache;
 use crate::model::{Module, SOURCE_EXTENSIONS};
 use crate::pattern::first_capture;
-use crate::{Search, walk};
+use crate::{DiscoveryRequest, walk};
 
 const MAIN_CLASS_MARKERS: [&str; 7] = [
     "@SpringBootApplication",
@@ -92,7 +92,7 @@ struct CachedScan {
 }
 
 /// Scans each module's main sources, and returns the results by the module's folder.
-pub(crate) fn scan(root: &Path, modules: &[&Module], search: &Search) -> BTreeMap<PathBuf, StartupCode> {
+pub(crate) fn scan(root: &Path, modules: &[&Module], search: &DiscoveryRequest) -> BTreeMap<PathBuf, StartupCode> {
     let main_sets = || modules.iter().filter_map(|module| Some((&module.folder, module.source_set("main")?)));
     let cache = ProjectCache::new(search);
     let mut key = cache.key("code", root);

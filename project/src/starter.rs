@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::{Description, NamedPostgres, config};
+use crate::{Description, PostgresImage, config};
 
 const FIRST_LINE: &str = "# `pgstrata init --schema` prints a JSON Schema for this file.";
 
@@ -49,10 +49,10 @@ pub fn for_project(chosen: &Description, choice: &config::Project, changelog: Op
     file(chosen.postgres.as_ref(), &lines.join("\n"))
 }
 
-fn file(postgres: Option<&NamedPostgres>, stage: &str) -> String {
+fn file(postgres: Option<&PostgresImage>, stage: &str) -> String {
     let server = match postgres {
         None => "# server: {postgres: 17}  # or {image: postgis/postgis:17-3.5}".into(),
-        Some(named @ NamedPostgres { version, image, file }) => {
+        Some(named @ PostgresImage { version, image, file }) => {
             let off = if named.is_downloadable() { "" } else { "# " };
             format!("{off}server: {{postgres: {version}}}  # {} has the image {image}", host::one_line(file))
         }

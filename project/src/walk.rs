@@ -28,7 +28,7 @@ pub(crate) fn files(root: &Path, depth: usize, descends_into: impl Fn(&Path) -> 
 }
 
 /// The files of a project that people write.
-pub(crate) fn written_files(root: &Path) -> impl Iterator<Item = PathBuf> {
+pub(crate) fn source_files(root: &Path) -> impl Iterator<Item = PathBuf> {
     files(root, usize::MAX, |folder| !folder.join("PG_VERSION").exists())
 }
 

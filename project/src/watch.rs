@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use host::{Cancel, Cancelled, Digest};
 
-use crate::walk::written_files;
+use crate::walk::source_files;
 
 /// Changelogs, their data, and the settings of frameworks and build tools.
 const EXTENSIONS: [&str; 11] =
@@ -45,7 +45,7 @@ impl EditWatcher {
             path.extension().is_some_and(|own| extensions.iter().any(|one| own.eq_ignore_ascii_case(one)))
         };
         let may_matter = |path: &PathBuf| has(path, &EXTENSIONS) || (self.includes_code && has(path, &CODE_EXTENSIONS));
-        let mut files: BTreeSet<_> = written_files(&self.project).filter(may_matter).collect();
+        let mut files: BTreeSet<_> = source_files(&self.project).filter(may_matter).collect();
         for source in &self.sources {
             if source.is_dir() {
                 files.extend(host::files_under(source, usize::MAX));

@@ -23,7 +23,7 @@ pub struct Limits {
 }
 
 #[derive(Debug, Default, Serialize)]
-pub struct Pruned {
+pub struct PruneReport {
     pub removed_count: usize,
     pub removed_bytes: u64,
     pub kept_count: usize,
@@ -32,7 +32,7 @@ pub struct Pruned {
 
 impl Remote {
     /// Keeps what refs name, then the newest states that fit, each with its whole chain.
-    pub fn prune(&self, limits: Limits, dry_run: bool) -> Result<Pruned> {
+    pub fn prune(&self, limits: Limits, dry_run: bool) -> Result<PruneReport> {
         let age = |written_at: u64| Duration::from_millis(statefs::now().saturating_sub(written_at));
         let is_recent = |written_at| limits.max_age.is_none_or(|limit| age(written_at) < limit);
         let states = self.list_managed(STATES)?;
@@ -54,7 +54,7 @@ impl Remote {
         }
         let ref_targets = self
             .refs(None, usize::MAX)?
-            .0
+            .refs
             .into_iter()
             .map(|shared| Candidate { name: shared.target, max_total_bytes: u64::MAX });
         let recent = states
@@ -88,7 +88,7 @@ impl Remote {
             self.remove_unfinished_files()?;
         }
         let removed_bytes = to_delete.iter().map(|listed| listed.bytes).sum();
-        Ok(Pruned { removed_count, removed_bytes, kept_count: kept.len(), kept_bytes: needed.values().sum() })
+        Ok(PruneReport { removed_count, removed_bytes, kept_count: kept.len(), kept_bytes: needed.values().sum() })
     }
 
     pub(crate) fn list_managed(&self, folder: &str) -> Result<Vec<ObjectInfo>> {

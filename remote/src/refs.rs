@@ -18,13 +18,20 @@ pub struct SharedRef {
     pub target: DescriptorName,
 }
 
+#[derive(Debug)]
+pub struct RefPage {
+    pub refs: Vec<SharedRef>,
+    /// The token for the next page, if there is one.
+    pub next: Option<String>,
+}
+
 impl Remote {
     pub fn find_ref(&self, name: &str) -> Result<Option<SharedRef>> {
         self.read_ref(&path(name))
     }
 
-    /// A page of at most `limit` refs, and the token for the next page if there is one.
-    pub fn refs(&self, after: Option<&str>, limit: usize) -> Result<(Vec<SharedRef>, Option<String>)> {
+    /// At most `limit` refs, after the page whose token is given.
+    pub fn refs(&self, after: Option<&str>, limit: usize) -> Result<RefPage> {
         let listed = self.list_managed(REFS)?;
         let mut tokens: Vec<_> = listed
             .iter()
@@ -34,7 +41,7 @@ impl Remote {
         tokens.sort_unstable();
         let page = tokens.iter().take(limit).filter_map(|token| self.read_ref(&format!("{REFS}/{token}")).transpose());
         let next = limit.checked_sub(1).filter(|_| tokens.len() > limit).map(|last| tokens[last].into());
-        Ok((page.collect::<Result<_>>()?, next))
+        Ok(RefPage { refs: page.collect::<Result<_>>()?, next })
     }
 
     pub fn push_ref(&self, shared: &SharedRef) -> Result<()> {

@@ -8,7 +8,7 @@ use host::Cancel;
 use project::{Bean, Caller, ProjectRequest, RecipeRequest, config as file};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use server::{Database, Problem, Resolved, Subscriber, View};
+use server::{Database, Problem, ResolvedState, Subscriber, View};
 use statefs::{Catalog, StateId, Store};
 
 use crate::context::Context;
@@ -57,7 +57,7 @@ impl ServerEngine {
         name: Option<&str>,
         application: Option<Value>,
         subscriber: Option<Subscriber>,
-    ) -> Result<Resolved, Report> {
+    ) -> Result<ResolvedState, Report> {
         let application = application.map(serde_json::from_value::<ApplicationRequest>).transpose();
         let application = application
             .map_err(|error| Report::usage(format!("`application` is wrong: {error}"), "See /v1/openapi.json."))?;
@@ -88,7 +88,7 @@ impl ServerEngine {
             ));
         }
         known.truncate(MAX_KNOWN);
-        Ok(Resolved {
+        Ok(ResolvedState {
             state: resolution.state.id.to_string(),
             steps: json!(resolution.steps),
             is_reusable: !resolution.state.single_use,
@@ -108,7 +108,7 @@ impl ServerEngine {
             }
             View::Refs => {
                 let own = refs.iter().filter(|named| named.draft.project == self.context.project.root);
-                json!({ "refs": own.map(view::named).collect::<Vec<_>>() })
+                json!({ "refs": own.map(view::reference).collect::<Vec<_>>() })
             }
             View::Config => {
                 json!({ "settings": view::settings(self.engine)?, "recipes": self.context.reread()?.project.settings.recipes.keys().collect::<Vec<_>>() })
@@ -124,12 +124,13 @@ impl server::Engine for ServerEngine {
         recipe: Option<&str>,
         application: Option<Value>,
         subscriber: Option<Subscriber>,
-    ) -> Result<Resolved, Problem> {
+    ) -> Result<ResolvedState, Problem> {
         self.resolve_recipe(recipe, application, subscriber).map_err(problem)
     }
 
     fn find_state(&self, name: &str) -> Result<String, Problem> {
-        let named = self.store().read(|catalog| catalog.named(&self.context.project.root, name)).map_err(problem)?;
+        let named =
+            self.store().read(|catalog| catalog.ref_named(&self.context.project.root, name)).map_err(problem)?;
         let found = named.map(|named| named.state.to_string()).or_else(|| self.known(name).map(|_| name.into()));
         found.ok_or_else(|| {
             problem(statefs::Error::NotFound { what: "ref, or state of this server's,", name: name.into() })

@@ -14,7 +14,7 @@ pub trait Engine: Send + Sync + 'static {
         recipe: Option<&str>,
         application: Option<Value>,
         subscriber: Option<Subscriber>,
-    ) -> Result<Resolved, Problem>;
+    ) -> Result<ResolvedState, Problem>;
 
     /// The id of a state that this project may lease, from an id or a ref.
     fn find_state(&self, name: &str) -> Result<String, Problem>;
@@ -44,7 +44,7 @@ pub struct Subscriber {
 }
 
 #[derive(Clone, Debug)]
-pub struct Resolved {
+pub struct ResolvedState {
     pub state: String,
     pub steps: Value,
     /// False for a state that serves one instance only.

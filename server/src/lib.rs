@@ -13,7 +13,7 @@ mod problem;
 mod routes;
 mod serve;
 
-pub use engine::{Database, Engine, Resolved, Subscriber, View};
+pub use engine::{Database, Engine, ResolvedState, Subscriber, View};
 pub use options::Options;
 pub use problem::Problem;
-pub use serve::{Stop, serve};
+pub use serve::{ShutdownMode, serve};

@@ -7,7 +7,7 @@ use host::Cancel;
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
-use crate::{Problem, Resolved, Subscriber};
+use crate::{Problem, ResolvedState, Subscriber};
 
 const MAX_RUNNING: usize = 4;
 const MAX_KEPT: usize = 32;
@@ -29,7 +29,7 @@ pub(crate) struct EventLog {
     events: VecDeque<LoggedEvent>,
     /// The number of the last event.
     count: usize,
-    outcome: Option<Result<Resolved, Problem>>,
+    outcome: Option<Result<ResolvedState, Problem>>,
 }
 
 #[derive(Clone)]
@@ -78,7 +78,10 @@ impl PrepareRegistry {
 }
 
 impl Prepare {
-    pub(crate) fn run(self: &Arc<Self>, resolve: impl FnOnce(Option<&str>, Subscriber) -> Result<Resolved, Problem>) {
+    pub(crate) fn run(
+        self: &Arc<Self>,
+        resolve: impl FnOnce(Option<&str>, Subscriber) -> Result<ResolvedState, Problem>,
+    ) {
         let prepare = Arc::clone(self);
         let on_event = Arc::new(move |event| prepare.log.send_modify(|log| log.add(&event)));
         let outcome = resolve(self.recipe.as_deref(), Subscriber { cancel: self.cancel.clone(), on_event });
@@ -98,7 +101,7 @@ impl Prepare {
         let mut response = json!({ "prepare_id": self.id, "recipe": self.recipe, "status": "running" });
         match &log.outcome {
             None => {}
-            Some(Ok(Resolved { state, steps, .. })) => {
+            Some(Ok(ResolvedState { state, steps, .. })) => {
                 response["status"] = "succeeded".into();
                 response["state_id"] = json!(state);
                 response["steps"] = steps.clone();

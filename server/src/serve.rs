@@ -19,7 +19,7 @@ pub fn serve(
     listener: TcpListener,
     engine: Arc<dyn Engine>,
     options: Options,
-    stop: impl Fn() -> Option<Stop>,
+    stop: impl Fn() -> Option<ShutdownMode>,
 ) -> io::Result<()> {
     let lease_manager = LeaseManager::new(Arc::clone(&engine), &options);
     let admission = AdmissionControl::new();
@@ -53,22 +53,22 @@ pub fn serve(
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stop {
+pub enum ShutdownMode {
     /// Take nothing new, and wait for the leases and prepares that there are.
     Drain,
     Now,
 }
 
 impl App {
-    async fn run_until(&self, stop: impl Fn() -> Option<Stop>) {
+    async fn run_until(&self, stop: impl Fn() -> Option<ShutdownMode>) {
         let mut draining_since = None;
         loop {
             tokio::time::sleep(POLL_INTERVAL).await;
             self.lease_manager.expire();
             match stop() {
                 None => {}
-                Some(Stop::Now) => return,
-                Some(Stop::Drain) => {
+                Some(ShutdownMode::Now) => return,
+                Some(ShutdownMode::Drain) => {
                     self.admission.start_draining();
                     let is_idle = self.lease_manager.lease_count() == 0
                         && self.admission.is_idle()

@@ -1,10 +1,10 @@
 //! The arguments of a backslash command.
 
-use crate::Fault;
+use crate::ErrorKind;
 use crate::lexer::{Substitution, Variables, substitute};
 
 /// Takes the arguments off the start of `line`. What is left is SQL, or the next command.
-pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<String>, Fault> {
+pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<String>, ErrorKind> {
     let mut arguments = Vec::new();
     let mut rest = line.trim_start();
     while !rest.is_empty() && !rest.starts_with('\\') {
@@ -12,7 +12,7 @@ pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<St
         while let Some(next) = rest.chars().next().filter(|next| !next.is_whitespace() && *next != '\\') {
             let length = match next {
                 '`' => {
-                    return Err(Fault::Script(
+                    return Err(ErrorKind::Script(
                         "a command in backquotes cannot be cached; pass its result as a variable".into(),
                     ));
                 }
@@ -39,7 +39,7 @@ pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<St
 }
 
 /// Adds the text of the string that `rest` starts with, and returns that string's length.
-fn single_quoted(rest: &str, text: &mut String) -> Result<usize, Fault> {
+fn single_quoted(rest: &str, text: &mut String) -> Result<usize, ErrorKind> {
     let mut characters = rest.char_indices().skip(1).peekable();
     while let Some((at, character)) = characters.next() {
         text.push(match character {
@@ -51,7 +51,7 @@ fn single_quoted(rest: &str, text: &mut String) -> Result<usize, Fault> {
                 'b' => '\u{8}',
                 'f' => '\u{c}',
                 '0'..='7' | 'x' => {
-                    return Err(Fault::Script("numeric escapes are not supported in a command's arguments".into()));
+                    return Err(ErrorKind::Script("numeric escapes are not supported in a command's arguments".into()));
                 }
                 other => other,
             },
@@ -68,8 +68,8 @@ pub(crate) fn parse_boolean(text: &str) -> Option<bool> {
     starts(["true", "yes", "on", "1"]).then_some(true).or(starts(["false", "no", "off", "0"]).then_some(false))
 }
 
-fn unclosed() -> Fault {
-    Fault::Script("a quote is not closed".into())
+fn unclosed() -> ErrorKind {
+    ErrorKind::Script("a quote is not closed".into())
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use crate::arguments::{CopyCommand, parse_boolean};
 use crate::lexer::Statement;
 use crate::open_file::{Branch, OpenFile};
 use crate::session::{QueryResult, Session};
-use crate::{Consulted, Fault, arguments};
+use crate::{Dependency, ErrorKind, arguments};
 
 /// These only shape psql's output, or guard an interactive session.
 const IGNORED_COMMANDS: [&str; 20] = [
@@ -45,7 +45,7 @@ impl Session<'_> {
         file: &mut OpenFile,
         line: &mut String,
         is_active: bool,
-    ) -> Result<NextAction, Fault> {
+    ) -> Result<NextAction, ErrorKind> {
         let name: String =
             line.drain(..line.find(|c: char| c.is_whitespace() || c == '\\').unwrap_or(line.len())).collect();
         let evaluates_condition = name == "elif" && file.branches.last() == Some(&Branch::NoneTakenYet);
@@ -64,14 +64,14 @@ impl Session<'_> {
             "q" | "quit" => return Ok(NextAction::Quit),
             "if" | "elif" if name == "if" || evaluates_condition => {
                 let not_boolean =
-                    || Fault::Script(format!("\\{name} takes true or false, and not {:?}", arguments.join(" ")));
+                    || ErrorKind::Script(format!("\\{name} takes true or false, and not {:?}", arguments.join(" ")));
                 update_branches(file, &name, Some(parse_boolean(&arguments.join(" ")).ok_or_else(not_boolean)?))?;
             }
             "elif" | "else" | "endif" => update_branches(file, &name, None)?,
             "set"
                 if first == "AUTOCOMMIT" && arguments.get(1).and_then(|value| parse_boolean(value)) == Some(false) =>
             {
-                return Err(Fault::Script("AUTOCOMMIT cannot be turned off; write BEGIN and COMMIT".into()));
+                return Err(ErrorKind::Script("AUTOCOMMIT cannot be turned off; write BEGIN and COMMIT".into()));
             }
             "set" if !arguments.is_empty() => {
                 drop(self.variable_overrides.insert(first, Some(arguments.split_off(1).concat())));
@@ -80,19 +80,19 @@ impl Session<'_> {
             "getenv" if arguments.len() == 2 => {
                 let value = self.script.host.environment.variables.get(std::ffi::OsStr::new(&arguments[1]));
                 self.variable_overrides.extend(value.map(|value| (first, Some(value.to_string_lossy().into()))));
-                self.record_consulted(Consulted::Environment(arguments.remove(1)));
+                self.record_consulted(Dependency::Environment(arguments.remove(1)));
             }
-            "encoding" if !first.is_empty() => self.encoding = first.parse().map_err(Fault::Script)?,
+            "encoding" if !first.is_empty() => self.encoding = first.parse().map_err(ErrorKind::Script)?,
             "c" | "connect" => self.connect(&arguments)?,
             "r" | "reset" => drop(file.lexer.take()),
             "g" | "gx" | "gset" | "gexec" => self.send_pending(file, &name, &first)?,
             _ if IGNORED_COMMANDS.contains(&name.as_str()) || name.starts_with('d') => {}
-            _ => return Err(Fault::Script(format!("psql's command \\{name} is not supported"))),
+            _ => return Err(ErrorKind::Script(format!("psql's command \\{name} is not supported"))),
         }
         Ok(NextAction::Continue)
     }
 
-    fn send_pending(&mut self, file: &mut OpenFile, command: &str, prefix: &str) -> Result<(), Fault> {
+    fn send_pending(&mut self, file: &mut OpenFile, command: &str, prefix: &str) -> Result<(), ErrorKind> {
         let pending = Some(file.lexer.take()).filter(|statement| !statement.text.is_empty());
         let statement = pending.unwrap_or_else(|| file.previous.clone());
         let line = statement.line;
@@ -106,13 +106,13 @@ impl Session<'_> {
             let row = rows
                 .pop()
                 .filter(|_| count == 1)
-                .ok_or_else(|| Fault::Script(format!("\\gset needs one row, and got {count}")))?;
+                .ok_or_else(|| ErrorKind::Script(format!("\\gset needs one row, and got {count}")))?;
             self.variable_overrides.extend(columns.iter().map(|name| format!("{prefix}{name}")).zip(row));
         }
         Ok(())
     }
 
-    fn connect(&mut self, arguments: &[String]) -> Result<(), Fault> {
+    fn connect(&mut self, arguments: &[String]) -> Result<(), ErrorKind> {
         let mut arguments = arguments.iter().filter(|word| !word.starts_with("-reuse-previous")).map(|word| {
             let word = word.trim_end_matches(';');
             word.strip_prefix('"')
@@ -127,7 +127,7 @@ impl Session<'_> {
         }
         if database.contains("://") || arguments.any(|other| other != "-" && other != self.connection.endpoint.username)
         {
-            return Err(Fault::Script(
+            return Err(ErrorKind::Script(
                 "\\connect may name only another database; use SET ROLE for another user".into(),
             ));
         }
@@ -137,8 +137,8 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn client_copy(&mut self, file: &mut OpenFile, line: &str) -> Result<(), Fault> {
-        let malformed = || Fault::Script("\\copy takes a table, FROM or TO, and a file".into());
+    fn client_copy(&mut self, file: &mut OpenFile, line: &str) -> Result<(), ErrorKind> {
+        let malformed = || ErrorKind::Script("\\copy takes a table, FROM or TO, and a file".into());
         let CopyCommand { table, direction, target, options } = arguments::split_copy(line).ok_or_else(malformed)?;
         let sql = format!("COPY {table} FROM STDIN {options}");
         if direction == "from" {
@@ -148,22 +148,22 @@ impl Session<'_> {
             ("to", "stdout" | "pstdout") => Ok(()),
             ("from", "stdin") => self.copy(&sql, &mut file.source, true),
             ("to", _) | (_, "program" | "pstdin") => {
-                Err(Fault::Script("\\copy may only read, from a file or from stdin".into()))
+                Err(ErrorKind::Script("\\copy may only read, from a file or from stdin".into()))
             }
             _ => self.open(Path::new(&target)).and_then(|mut data| self.copy(&sql, &mut data, false)),
         };
-        copied.or_else(|fault| self.tolerate(fault))
+        copied.or_else(|kind| self.tolerate(kind))
     }
 }
 
 /// `condition` is given only where it has to be evaluated. Other commands are passed over.
-fn update_branches(file: &mut OpenFile, command: &str, condition: Option<bool>) -> Result<(), Fault> {
+fn update_branches(file: &mut OpenFile, command: &str, condition: Option<bool>) -> Result<(), ErrorKind> {
     let evaluated =
         condition.map_or(Branch::Finished, |holds| if holds { Branch::Taken } else { Branch::NoneTakenYet });
     if command == "if" {
         file.branches.push(evaluated);
     } else if ["elif", "else", "endif"].contains(&command) {
-        let last = file.branches.pop().ok_or_else(|| Fault::Script(format!("\\{command} has no \\if")))?;
+        let last = file.branches.pop().ok_or_else(|| ErrorKind::Script(format!("\\{command} has no \\if")))?;
         let otherwise = if last == Branch::NoneTakenYet { Branch::Taken } else { Branch::Finished };
         file.branches.extend((command != "endif").then_some(if command == "else" { otherwise } else { evaluated }));
     }

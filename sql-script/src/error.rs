@@ -3,15 +3,15 @@ use std::path::PathBuf;
 
 /// What went wrong, and where.
 #[derive(Debug, thiserror::Error)]
-#[error("{}:{line}: {fault}", file.display())]
+#[error("{}:{line}: {kind}", file.display())]
 pub struct Error {
     pub file: PathBuf,
     pub line: u64,
-    pub fault: Fault,
+    pub kind: ErrorKind,
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Fault {
+pub enum ErrorKind {
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(transparent)]

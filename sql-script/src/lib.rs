@@ -11,6 +11,6 @@ mod script;
 mod session;
 mod source;
 
-pub use error::{Error, Fault};
-pub use script::{Consulted, Report, Script};
+pub use error::{Error, ErrorKind};
+pub use script::{Dependency, Report, Script};
 pub use source::Encoding;

@@ -6,11 +6,11 @@ use sql_effects::Footprint;
 
 use crate::lexer::{Lexer, StopReason};
 use crate::source::Source;
-use crate::{Fault, Script};
+use crate::{ErrorKind, Script};
 
 impl Script<'_> {
     /// Roughly what a run would send. psql's commands are passed over, so every branch counts and no include does.
-    pub fn outline(&self, path: &Path) -> Result<Footprint, Fault> {
+    pub fn outline(&self, path: &Path) -> Result<Footprint, ErrorKind> {
         let mut source = Source::open(path, &self.host.environment.folder, self.encoding)?;
         let mut lexer = Lexer::default();
         let mut footprint = Footprint::default();

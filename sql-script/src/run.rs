@@ -10,14 +10,14 @@ use crate::lexer::{Lexer, Statement, StopReason};
 use crate::open_file::{Branch, OpenFile};
 use crate::session::Session;
 use crate::source::{MAX_STATEMENT_BYTES, Source};
-use crate::{Error, Fault, Report, Script};
+use crate::{Error, ErrorKind, Report, Script};
 
 const MAX_INCLUDE_DEPTH: usize = 64;
 
 impl Script<'_> {
     /// Returns the session too, which ends when it is dropped.
     pub fn run(&self, path: &Path, connection: &ConnectionInfo) -> Result<(Report, Client), Error> {
-        let at = |line, fault| Error { file: path.into(), line, fault };
+        let at = |line, kind| Error { file: path.into(), line, kind };
         let client = connection
             .connect(&connection.endpoint.database, &self.host.cancel)
             .map_err(|error| at(1, error.into()))?;
@@ -25,9 +25,9 @@ impl Script<'_> {
         let report = Report::default();
         let mut session =
             Session { script: self, connection, client, encoding: self.encoding, variable_overrides, report, depth: 0 };
-        let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|fault| at(1, fault))?;
+        let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|kind| at(1, kind))?;
         let last_line = session.read(source)?;
-        session.require_no_transaction().map_err(|fault| at(last_line, fault))?;
+        session.require_no_transaction().map_err(|kind| at(last_line, kind))?;
         Ok((session.report, session.client))
     }
 }
@@ -45,16 +45,18 @@ impl Session<'_> {
         let mut line = None;
         loop {
             let next = self.advance(&mut file, &mut line);
-            let here = |fault| Error {
+            let here = |kind| Error {
                 file: file.source.path.clone(),
                 line: file.error_line.unwrap_or(file.source.line).max(1),
-                fault,
+                kind,
             };
             match next.map_err(here)? {
                 NextAction::Continue => {}
                 NextAction::Quit => return Ok(file.source.line),
                 NextAction::Include(_) if self.depth == MAX_INCLUDE_DEPTH => {
-                    return Err(here(Fault::Script(format!("includes are nested more than {MAX_INCLUDE_DEPTH} deep"))));
+                    return Err(here(ErrorKind::Script(format!(
+                        "includes are nested more than {MAX_INCLUDE_DEPTH} deep"
+                    ))));
                 }
                 NextAction::Include(path) => {
                     let included = self.open(&path).map_err(here)?;
@@ -67,7 +69,7 @@ impl Session<'_> {
     }
 
     /// Deals with the next statement, command or line ending. `line` is what is left of the current line.
-    fn advance(&mut self, file: &mut OpenFile, line: &mut Option<String>) -> Result<NextAction, Fault> {
+    fn advance(&mut self, file: &mut OpenFile, line: &mut Option<String>) -> Result<NextAction, ErrorKind> {
         let is_active = file.branches.iter().all(|branch| *branch == Branch::Taken);
         let Some(rest) = line else {
             *line = file.source.next_line(self.encoding)?;
@@ -75,7 +77,7 @@ impl Session<'_> {
                 return Ok(NextAction::Continue);
             }
             if !file.branches.is_empty() {
-                return Err(Fault::Script("the file ends inside an \\if".into()));
+                return Err(ErrorKind::Script("the file ends inside an \\if".into()));
             }
             let last = file.lexer.take();
             return (!last.text.is_empty()).then(|| self.send(file, last, false)).transpose().map(|_| NextAction::Quit);
@@ -98,10 +100,10 @@ impl Session<'_> {
                 *line = None;
             }
             StopReason::EndOfLine => {
-                return Err(Fault::Script("this statement has more than the 1 GiB that PostgreSQL takes".into()));
+                return Err(ErrorKind::Script("this statement has more than the 1 GiB that PostgreSQL takes".into()));
             }
             StopReason::RecursiveVariable => {
-                return Err(Fault::Script("a variable's value leads back to that variable".into()));
+                return Err(ErrorKind::Script("a variable's value leads back to that variable".into()));
             }
         }
         Ok(NextAction::Continue)

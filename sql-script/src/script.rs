@@ -18,12 +18,12 @@ pub struct Script<'a> {
 /// What a run depended on besides the file's own bytes, and what it has done to the server.
 #[derive(Debug, Default)]
 pub struct Report {
-    pub consulted: Vec<Consulted>,
+    pub dependency: Vec<Dependency>,
     pub sent: Footprint,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Consulted {
+pub enum Dependency {
     File {
         path: PathBuf,
         digest: Digest,

@@ -9,7 +9,7 @@ use crate::arguments::parse_boolean;
 use crate::lexer::Statement;
 use crate::open_file::OpenFile;
 use crate::source::Source;
-use crate::{Consulted, Encoding, Fault, Report, Script};
+use crate::{Dependency, Encoding, ErrorKind, Report, Script};
 
 const COPY_BATCH_BYTES: usize = 128 << 10;
 const NO_TRANSACTION: &str = "25P01";
@@ -38,7 +38,7 @@ impl Session<'_> {
         if let Some(value) = self.variable_overrides.get(name) {
             return value.clone();
         }
-        self.record_consulted(Consulted::Variable(name.into()));
+        self.record_consulted(Dependency::Variable(name.into()));
         self.script.variables.get(name).cloned().or_else(|| match name {
             "DBNAME" => Some(self.connection.endpoint.database.clone()),
             "USER" => Some(self.connection.endpoint.username.clone()),
@@ -46,27 +46,27 @@ impl Session<'_> {
         })
     }
 
-    pub(crate) fn record_consulted(&mut self, what: Consulted) {
-        if !self.report.consulted.contains(&what) {
-            self.report.consulted.push(what);
+    pub(crate) fn record_consulted(&mut self, what: Dependency) {
+        if !self.report.dependency.contains(&what) {
+            self.report.dependency.push(what);
         }
     }
 
     /// The caller checks the digest again afterwards, since the file may change while it is read.
-    pub(crate) fn open(&mut self, path: &Path) -> Result<Source, Fault> {
+    pub(crate) fn open(&mut self, path: &Path) -> Result<Source, ErrorKind> {
         let folder = &self.script.host.environment.folder;
-        self.record_consulted(Consulted::File {
+        self.record_consulted(Dependency::File {
             path: path.into(),
             digest: self.script.host.file_digest(&folder.join(path))?,
         });
         Source::open(path, folder, self.encoding)
     }
 
-    pub(crate) fn require_no_transaction(&self) -> Result<(), Fault> {
+    pub(crate) fn require_no_transaction(&self) -> Result<(), ErrorKind> {
         match self.client.execute("SAVEPOINT probe") {
             Err(error) if error.sql_state() == Some(NO_TRANSACTION) => Ok(()),
             Err(error) if error.sql_state().is_none() => Err(error.into()),
-            _ => Err(Fault::OpenTransaction),
+            _ => Err(ErrorKind::OpenTransaction),
         }
     }
 
@@ -76,7 +76,7 @@ impl Session<'_> {
         file: &mut OpenFile,
         statement: Statement,
         wants_rows: bool,
-    ) -> Result<QueryResult, Fault> {
+    ) -> Result<QueryResult, ErrorKind> {
         let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
         let mut result = QueryResult::default();
         let data_line = file.source.line;
@@ -84,7 +84,7 @@ impl Session<'_> {
         let sent = match (&statement.copy_clause, &words[..]) {
             (Some(copy), _) if copy.target == "stdin" => self.copy(&statement.text, &mut file.source, true),
             (Some(copy), _) if copy.target == "stdout" => {
-                self.client.copy_out_discarding(&statement.text).map_err(Fault::from)
+                self.client.copy_out_discarding(&statement.text).map_err(ErrorKind::from)
             }
             // The session stays in UTF-8, and the file's text is converted on this side.
             (_, ["set", "client_encoding", ..]) => {
@@ -94,18 +94,18 @@ impl Session<'_> {
                     .rsplit(['\'', ' ', '='])
                     .next()
                     .unwrap_or_default();
-                name.parse().map(|encoding| self.encoding = encoding).map_err(Fault::Script)
+                name.parse().map(|encoding| self.encoding = encoding).map_err(ErrorKind::Script)
             }
             _ if wants_rows => self
                 .client
                 .query_with_names(&statement.text)
                 .map(|(columns, rows)| result = QueryResult { columns, rows })
-                .map_err(Fault::from),
-            _ => self.client.execute(&statement.text).map_err(Fault::from),
+                .map_err(ErrorKind::from),
+            _ => self.client.execute(&statement.text).map_err(ErrorKind::from),
         };
-        if let Err(fault) = sent {
-            file.error_line = error_line_number(&fault, &statement, data_line);
-            self.tolerate(fault)?;
+        if let Err(kind) = sent {
+            file.error_line = error_line_number(&kind, &statement, data_line);
+            self.tolerate(kind)?;
             file.error_line = None;
         } else if words.contains(&"standard_conforming_strings") {
             file.lexer.always_escapes =
@@ -116,7 +116,7 @@ impl Session<'_> {
     }
 
     /// Streams lines into a `COPY`: up to the `\.` line for data within a script, and else to the file's end.
-    pub(crate) fn copy(&self, sql: &str, source: &mut Source, is_inline: bool) -> Result<(), Fault> {
+    pub(crate) fn copy(&self, sql: &str, source: &mut Source, is_inline: bool) -> Result<(), ErrorKind> {
         let mut ended = false;
         let mut batch = || {
             let mut bytes = Vec::new();
@@ -128,36 +128,36 @@ impl Session<'_> {
             }
             Ok(Some(bytes).filter(|bytes| !bytes.is_empty()))
         };
-        let copied = self.client.copy_in::<Fault>(sql, &mut batch);
+        let copied = self.client.copy_in::<ErrorKind>(sql, &mut batch);
         // Should the error be tolerated, the rest of the data must not be taken for SQL.
-        while matches!(copied, Err(Fault::Server(_)))
+        while matches!(copied, Err(ErrorKind::Server(_)))
             && self.variable_overrides.contains_key("ON_ERROR_STOP")
             && batch()?.is_some()
         {}
         copied
     }
 
-    pub(crate) fn tolerate(&self, fault: Fault) -> Result<(), Fault> {
+    pub(crate) fn tolerate(&self, kind: ErrorKind) -> Result<(), ErrorKind> {
         let continues_on_error = self
             .variable_overrides
             .get("ON_ERROR_STOP")
             .is_some_and(|value| value.as_deref().is_none_or(|value| parse_boolean(value) == Some(false)));
-        match &fault {
-            Fault::Server(error)
+        match &kind {
+            ErrorKind::Server(error)
                 if continues_on_error
                     && error.sql_state().is_some_and(|code| !NEVER_TOLERATED.contains(&&code[..2])) =>
             {
                 tracing::warn!("going on after an error, since ON_ERROR_STOP is off: {error}");
                 Ok(())
             }
-            _ => Err(fault),
+            _ => Err(kind),
         }
     }
 }
 
 /// The line that the server points at: within the statement, or within the data that follows `data_line`.
-fn error_line_number(fault: &Fault, statement: &Statement, data_line: u64) -> Option<u64> {
-    let Fault::Server(pg_runtime::Error::Sql { position, context, .. }) = fault else { return None };
+fn error_line_number(kind: &ErrorKind, statement: &Statement, data_line: u64) -> Option<u64> {
+    let ErrorKind::Server(pg_runtime::Error::Sql { position, context, .. }) = kind else { return None };
     let row = context.as_deref().and_then(|context| {
         context.rsplit_once("COPY ")?.1.split_once(", line ")?.1.split([',', ':']).next()?.parse::<u64>().ok()
     });

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::Fault;
+use crate::ErrorKind;
 
 /// PostgreSQL takes no longer statement or row.
 pub(crate) const MAX_STATEMENT_BYTES: usize = 1 << 30;
@@ -71,14 +71,16 @@ impl Encoding {
 
 impl Source {
     /// `path` is what messages call the file.
-    pub(crate) fn open(path: &Path, folder: &Path, encoding: Encoding) -> Result<Self, Fault> {
+    pub(crate) fn open(path: &Path, folder: &Path, encoding: Encoding) -> Result<Self, ErrorKind> {
         let mut reader = buffered(fs_err::File::open(folder.join(path))?);
         if reader.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
             reader = buffered(flate2::bufread::MultiGzDecoder::new(reader));
         }
         let start = reader.fill_buf()?;
         if start.starts_with(b"PGDMP") {
-            return Err(Fault::Script("this is an archive of pg_dump's; `pg_restore --file` turns it into SQL".into()));
+            return Err(ErrorKind::Script(
+                "this is an archive of pg_dump's; `pg_restore --file` turns it into SQL".into(),
+            ));
         }
         // SQL starts in ASCII, so its zero bytes reveal UTF-16 even without a mark.
         let detected = match (encoding_rs::Encoding::for_bom(start), start) {
@@ -105,20 +107,20 @@ impl Source {
     }
 
     /// The next line, without its ending.
-    pub(crate) fn next_line(&mut self, encoding: Encoding) -> Result<Option<String>, Fault> {
+    pub(crate) fn next_line(&mut self, encoding: Encoding) -> Result<Option<String>, ErrorKind> {
         let mut bytes = Vec::new();
         let last = self.ending[self.ending.len() - 1];
         match self.reader.by_ref().take(MAX_STATEMENT_BYTES as u64).read_until(last, &mut bytes)? {
             0 => return Ok(None),
             MAX_STATEMENT_BYTES => {
-                return Err(Fault::Script("this line has more than the 1 GiB that PostgreSQL takes".into()));
+                return Err(ErrorKind::Script("this line has more than the 1 GiB that PostgreSQL takes".into()));
             }
             _ => self.line += 1,
         }
         let ending = if bytes.ends_with(self.ending) { self.ending.len() } else { bytes.ends_with(&[last]).into() };
         bytes.truncate(bytes.len() - ending);
         if bytes.contains(&0) {
-            return Err(Fault::Script("this line has a zero byte, so the file is no text".into()));
+            return Err(ErrorKind::Script("this line has a zero byte, so the file is no text".into()));
         }
         let encoding = if self.is_encoding_detected { Encoding::default() } else { encoding };
         let text = match encoding {
@@ -126,7 +128,7 @@ impl Source {
             Encoding::Other(other) if other == UTF_8 => String::from_utf8(bytes).ok(),
             Encoding::Other(other) => other.decode_without_bom_handling_and_without_replacement(&bytes).map(Into::into),
         };
-        text.map(Some).ok_or(Fault::Encoding(encoding.name()))
+        text.map(Some).ok_or(ErrorKind::Encoding(encoding.name()))
     }
 }
 
@@ -142,10 +144,10 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let encoding = encoding.parse().unwrap();
         fs_err::write(folder.path().join("a.sql"), bytes).unwrap();
-        let mut source = Source::open("a.sql".as_ref(), folder.path(), encoding).map_err(|fault| fault.to_string())?;
+        let mut source = Source::open("a.sql".as_ref(), folder.path(), encoding).map_err(|kind| kind.to_string())?;
         std::iter::from_fn(|| source.next_line(encoding).transpose())
             .collect::<Result<_, _>>()
-            .map_err(|fault| fault.to_string())
+            .map_err(|kind| kind.to_string())
     }
 
     #[test]

@@ -139,7 +139,7 @@ impl Store {
     fn newer_refs(&self, catalog: &Catalog) -> Result<Vec<RefCopy>> {
         let mut newer = Vec::new();
         for copy in self.ref_copies()? {
-            let recorded = catalog.named(&copy.reference.draft.project, &copy.reference.draft.name)?;
+            let recorded = catalog.ref_named(&copy.reference.draft.project, &copy.reference.draft.name)?;
             if recorded.is_none_or(|recorded| recorded.created_at < copy.reference.created_at) {
                 newer.push(copy);
             }

@@ -20,16 +20,16 @@ impl WorkGuard<'_> {
             store.erase(&folder)?;
             tried
         };
-        Ok(Backend::first(candidates, trial)?.0)
+        Backend::first_available(candidates, |backend| trial(backend).map(|()| backend))
     }
 }
 
 impl Backend {
-    /// The first of the candidates with which `task` does not find its backend unavailable.
-    pub fn first<T>(candidates: &[Self], mut task: impl FnMut(Self) -> Result<T>) -> Result<(Self, T)> {
+    /// Runs `task` with each candidate in turn, until it does not find its backend unavailable.
+    pub fn first_available<T>(candidates: &[Self], mut task: impl FnMut(Self) -> Result<T>) -> Result<T> {
         let mut outcome = Err(Error::unavailable(Self::Copy, "it was not asked for"));
         for backend in candidates {
-            outcome = task(*backend).map(|value| (*backend, value));
+            outcome = task(*backend);
             match &outcome {
                 Err(error @ Error::Unavailable { .. }) => tracing::debug!("{error}"),
                 _ => break,

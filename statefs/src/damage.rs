@@ -10,7 +10,7 @@ use crate::{Catalog, Damage, Purpose, Result, State, StateId, Store};
 
 /// What was done about a damaged state.
 #[derive(Debug, Default)]
-pub struct Dropped {
+pub struct DropReport {
     /// The states whose files went.
     pub states: Vec<State>,
     /// Whether the damaged state itself was left alone, because the user's data or an instance needs its files.
@@ -26,15 +26,15 @@ pub(crate) enum LossCause {
 /// What to journal about a loss, and what follows from it.
 struct LossPlan {
     operations: Vec<Operation>,
-    dropped: Dropped,
+    dropped: DropReport,
 }
 
 impl Store {
     /// Drops the cache that the damage has spoiled, whatever pins it. The user's data stays, even if it is damaged.
-    pub fn drop_damaged(&self, damage: &Damage) -> Result<Dropped> {
+    pub fn drop_damaged(&self, damage: &Damage) -> Result<DropReport> {
         let work = self.begin(&Purpose::Upkeep)?;
         let dropped = if damage.tree_only {
-            work.detach_and_erase_tree(damage.state, true).map(|_| Dropped::default())?
+            work.detach_and_erase_tree(damage.state, true).map(|_| DropReport::default())?
         } else {
             self.retry_without_ballast(|| {
                 self.session(|session| self.record_loss(session, damage.state, LossCause::Damaged))
@@ -46,7 +46,7 @@ impl Store {
     }
 
     /// Records the loss of a state. The caller erases the files of those that are returned.
-    pub(crate) fn record_loss(&self, session: &mut Session<'_>, id: StateId, cause: LossCause) -> Result<Dropped> {
+    pub(crate) fn record_loss(&self, session: &mut Session<'_>, id: StateId, cause: LossCause) -> Result<DropReport> {
         let LossPlan { operations, dropped } = plan_loss(session.catalog()?, id, cause)?;
         self.remove_ref_copies(session.catalog()?, &dropped.states)?;
         if !operations.is_empty() {
@@ -59,7 +59,7 @@ impl Store {
 fn plan_loss(catalog: &Catalog, id: StateId, cause: LossCause) -> Result<LossPlan> {
     let subtree = catalog.subtree(id)?;
     let needed = catalog.states_with_irreplaceable_files()?;
-    let user_states: HashSet<StateId> = catalog.user_states()?.iter().map(|(state, _)| state.id).collect();
+    let user_states: HashSet<StateId> = catalog.user_states()?.iter().map(|user| user.state.id).collect();
     let instances = catalog.instances()?.into_iter().filter(|instance| instance.kept);
     let holders = user_states
         .iter()
@@ -70,7 +70,7 @@ fn plan_loss(catalog: &Catalog, id: StateId, cause: LossCause) -> Result<LossPla
 
     let reason = if cause == LossCause::Damaged { "damaged" } else { "missing" };
     let mut operations = Vec::new();
-    let mut dropped = Dropped::default();
+    let mut dropped = DropReport::default();
     let mut intact = HashSet::new();
     let mut removed = HashSet::new();
     for state in subtree {

@@ -20,6 +20,15 @@ pub struct InstanceGuard<'a> {
     lock: Option<Lock>,
 }
 
+/// What the cache did for one instance, for the store's statistics.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct StateUse {
+    pub cached_steps: usize,
+    pub executed_steps: usize,
+    /// How long the cached steps took when they were run.
+    pub saved_ms: u64,
+}
+
 impl Store {
     /// Records an instance, not yet kept, and gives it an empty folder. From here on its state cannot be evicted.
     pub fn begin_instance(&self, instance: Instance) -> Result<InstanceGuard<'_>> {
@@ -198,13 +207,8 @@ impl InstanceGuard<'_> {
     }
 
     /// Saves the instance as handed out, and counts that as a use of its state.
-    pub fn record_use(
-        &mut self,
-        change: impl FnOnce(&mut Instance),
-        steps: (usize, usize),
-        saved_ms: u64,
-    ) -> Result<()> {
-        let (cached_steps, executed_steps) = steps;
+    pub fn record_use(&mut self, change: impl FnOnce(&mut Instance), usage: StateUse) -> Result<()> {
+        let StateUse { cached_steps, executed_steps, saved_ms } = usage;
         let used = Operation::StateUsed { state: self.record.state, cached_steps, executed_steps, saved_ms };
         self.save_with(change, Some(&used))
     }

@@ -48,14 +48,14 @@ pub use btrfs_volume::{BtrfsVolume, VolumeError, VolumeKind, change_volume_owner
 pub use capture::{Captured, Capturer, NewState};
 pub use catalog::Catalog;
 pub use claim::ClaimHolder;
-pub use damage::Dropped;
+pub use damage::DropReport;
 pub use error::{Damage, Error, Obstacle, Result};
 pub use ids::{CacheKey, InstanceId, StateId, WorkId};
-pub use instance::InstanceGuard;
+pub use instance::{InstanceGuard, StateUse};
 pub use layout::is_store;
 pub use lock::{Lock, LockAttempt};
 pub use machine::{boot_id, machine_id, now};
-pub use maintenance::{JournalRecord, Repaired, Verified};
+pub use maintenance::{JournalCheck, JournalRecord, RepairReport, VerifyReport};
 pub use model::{
     Backend, Engine, Eviction, Instance, Launch, Network, Purpose, PutAside, Ref, RefDraft, Source, State, Status,
     Step, Summary, Tombstone, Visibility, Work,
@@ -63,10 +63,11 @@ pub use model::{
 pub use owner::Owner;
 pub use pages::{Scan, check_delta};
 pub use plans::Plans;
-pub use recovery::Recovered;
-pub use removal::{Consent, Force, Removal};
+pub use recovery::RecoveryReport;
+pub use removal::{Consent, Removal, RemovalOverrides};
 pub use replacement::Replacement;
 pub use store::{Store, StoreOptions};
 pub use transfer::ArchiveSizes;
-pub use usage::Space;
+pub use usage::DiskSpace;
+pub use user_data::UserState;
 pub use work::WorkGuard;

@@ -6,12 +6,12 @@ use std::path::PathBuf;
 use journal::{Frame, Gap, Lsn, RepairOptions, Report};
 use serde::Serialize;
 
-use crate::{Catalog, Damage, Error, Recovered, Result, State, StateId, Store, check_delta};
+use crate::{Catalog, Damage, Error, RecoveryReport, Result, State, StateId, Store, check_delta};
 
 pub type JournalRecord = journal::Record<serde_json::Value>;
 
 #[derive(Debug, Default, Serialize)]
-pub struct Verified {
+pub struct VerifyReport {
     #[serde(rename = "checked_count")]
     pub checked_states: usize,
     pub checked_bytes: u64,
@@ -25,20 +25,26 @@ pub struct Verified {
 }
 
 #[derive(Debug, Serialize)]
-pub struct Repaired {
+pub struct RepairReport {
     pub checkpoint_lsn: Lsn,
     #[serde(rename = "replayed_count")]
     pub replayed: usize,
     pub skipped: Vec<Gap>,
     pub kept_in: PathBuf,
     #[serde(flatten)]
-    pub recovered: Recovered,
+    pub recovered: RecoveryReport,
+}
+
+#[derive(Debug)]
+pub struct JournalCheck {
+    pub report: Report,
+    pub index_rebuilt: bool,
 }
 
 impl Store {
     /// Reads every state against its checksums, and drops the cache that fails.
-    pub fn verify_states(&self, mut go_on: impl FnMut() -> bool) -> Result<Verified> {
-        let mut verified = Verified::default();
+    pub fn verify_states(&self, mut go_on: impl FnMut() -> bool) -> Result<VerifyReport> {
+        let mut verified = VerifyReport::default();
         let mut dropped = HashSet::new();
         for state in self.read(Catalog::states)?.into_iter().take_while(|_| go_on()) {
             if state.lost || dropped.contains(&state.id) {
@@ -76,20 +82,20 @@ impl Store {
         Ok(frames.iter().map(Frame::record).collect::<Result<_, _>>()?)
     }
 
-    /// Checks the journal's files, and rebuilds the index if it disagrees with them, which the flag tells.
-    pub fn verify_journal(&self) -> Result<(Report, bool)> {
+    /// Checks the journal's files, and rebuilds the index if it disagrees with them.
+    pub fn verify_journal(&self) -> Result<JournalCheck> {
         self.session(|session| {
             let report = session.journal.verify()?;
             let differs = session.catalog()?.snapshot().ok() != Some(session.replay()?.snapshot()?);
             if differs {
                 session.rebuild()?;
             }
-            Ok((report, differs))
+            Ok(JournalCheck { report, index_rebuilt: differs })
         })
     }
 
     /// Makes the journal whole from what can be read, then has the disk agree with it.
-    pub fn repair_journal(&self, options: RepairOptions) -> Result<Repaired> {
+    pub fn repair_journal(&self, options: RepairOptions) -> Result<RepairReport> {
         let mut journal_and_index = self.journal_and_index();
         let repair = journal_and_index.journal.repair(options)?;
         let catalog = Catalog::in_memory()?;
@@ -99,6 +105,6 @@ impl Store {
         let skipped = repair.skipped.clone();
         let kept_in = repair.finish(&catalog.snapshot()?)?;
         drop(journal_and_index);
-        Ok(Repaired { checkpoint_lsn, replayed, skipped, kept_in, recovered: self.recover()? })
+        Ok(RepairReport { checkpoint_lsn, replayed, skipped, kept_in, recovered: self.recover()? })
     }
 }

@@ -17,7 +17,7 @@ use crate::{Adopted, Catalog, Instance, InstanceId, Lock, LockAttempt, Result, S
 
 /// What recovery found.
 #[derive(Debug, Default, PartialEq, Eq, Serialize)]
-pub struct Recovered {
+pub struct RecoveryReport {
     #[serde(skip)]
     pub abandoned_works: usize,
     #[serde(skip)]
@@ -42,8 +42,8 @@ struct Orphan<Id> {
 
 impl Store {
     /// When all is well this lists two small folders and reads the records of what is in them.
-    pub fn recover(&self) -> Result<Recovered> {
-        let mut recovered = Recovered::default();
+    pub fn recover(&self) -> Result<RecoveryReport> {
+        let mut recovered = RecoveryReport::default();
         let mut is_index_new = false;
         let mut to_erase = Vec::new();
         let (works, instances) = self.retry_without_ballast(|| {
@@ -102,7 +102,7 @@ impl Store {
         Ok(lacks_copy || unconfirmed.iter().copied().any(has_copy))
     }
 
-    fn clear_instance(&self, id: InstanceId, recovered: &mut Recovered) -> Result<()> {
+    fn clear_instance(&self, id: InstanceId, recovered: &mut RecoveryReport) -> Result<()> {
         let folder = self.layout.instance(id);
         let has_only_lock =
             || fs_err::read_dir(&folder).into_iter().flatten().flatten().all(|entry| entry.file_name() == LOCK);
@@ -118,7 +118,12 @@ impl Store {
     }
 
     /// Adopts what the catalog lacks, forgets states whose folders are gone, and returns the folders to erase.
-    fn sweep(&self, session: &mut Session<'_>, dead: &[WorkId], recovered: &mut Recovered) -> Result<Vec<PathBuf>> {
+    fn sweep(
+        &self,
+        session: &mut Session<'_>,
+        dead: &[WorkId],
+        recovered: &mut RecoveryReport,
+    ) -> Result<Vec<PathBuf>> {
         let Adoption { adopted, mut unadopted } = self.adopt(session, dead)?;
         if adopted != Adopted::default() {
             recovered.adopted = adopted;
@@ -129,8 +134,8 @@ impl Store {
         let present: HashSet<StateId> = self.layout.state_folders()?.iter().map(|folder| folder.id).collect();
         for id in session.catalog()?.states()?.iter().map(|state| state.id).filter(|id| !present.contains(id)) {
             if session.catalog()?.state(id)?.is_some_and(|state| !state.lost) {
-                let user_states = session.catalog()?.user_states()?.into_iter().filter(|(state, _)| state.id == id);
-                recovered.lost_names.extend(user_states.map(|(_, reference)| reference.draft.name));
+                let user_states = session.catalog()?.user_states()?.into_iter().filter(|user| user.state.id == id);
+                recovered.lost_names.extend(user_states.map(|user| user.reference.draft.name));
                 let dropped = self.record_loss(session, id, LossCause::Missing)?;
                 unadopted.to_erase.extend(dropped.states.iter().map(|state| self.layout.state(state).path));
                 recovered.lost_states.push(id);

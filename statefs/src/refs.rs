@@ -34,7 +34,7 @@ impl Store {
     pub fn untag(&self, project: &Path, name: &str) -> Result<Ref> {
         self.retry_without_ballast(|| {
             self.session(|session| {
-                let reference = session.catalog()?.named(project, name)?;
+                let reference = session.catalog()?.ref_named(project, name)?;
                 let reference = reference.ok_or_else(|| Error::NotFound { what: "ref", name: name.into() })?;
                 self.remove_ref_copy(&reference)?;
                 session.commit(Operation::RefRemoved { project: project.into(), name: name.into() })?;
@@ -45,7 +45,7 @@ impl Store {
 }
 
 fn claim_name(catalog: &Catalog, draft: &RefDraft, state: Option<StateId>, replace: bool) -> Result<RefDraft> {
-    let former = catalog.named(&draft.project, &draft.name)?;
+    let former = catalog.ref_named(&draft.project, &draft.name)?;
     let is_taken = former.as_ref().is_some_and(|reference| Some(reference.state) != state);
     let mut awaited = catalog.works()?.into_iter().flat_map(|work| work.awaiting);
     if !replace && (is_taken || awaited.any(|other| other.project == draft.project && other.name == draft.name)) {

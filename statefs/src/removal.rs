@@ -14,7 +14,7 @@ use crate::{
 
 /// What a removal may override. A running build is never overridden, nor is an instance.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Force {
+pub struct RemovalOverrides {
     pub descendants: bool,
     pub pins: bool,
     pub user_data: Consent,
@@ -34,14 +34,14 @@ pub enum Consent {
 #[derive(Clone, Copy, Debug)]
 pub struct Removal<'a> {
     pub state: StateId,
-    pub force: Force,
+    pub force: RemovalOverrides,
     /// The reason that its tombstone records.
     pub reason: &'a str,
 }
 
 impl Catalog {
     /// What stands in the way of removing a state, beyond what `force` overrides.
-    pub fn obstacles(&self, id: StateId, force: Force) -> Result<Vec<Obstacle>> {
+    pub fn obstacles(&self, id: StateId, force: RemovalOverrides) -> Result<Vec<Obstacle>> {
         let mut obstacles = Vec::new();
         let mut to_remove = HashSet::from([id]);
         if force.descendants {
@@ -53,7 +53,7 @@ impl Catalog {
         obstacles.extend(instances.map(|instance| Obstacle::Instance { instance: instance.id }));
         let builds = self.works()?.into_iter().filter(|work| work.head.is_some_and(|head| to_remove.contains(&head)));
         obstacles.extend(builds.map(|work| Obstacle::Build { process: work.process }));
-        let user_states: HashSet<StateId> = self.user_states()?.iter().map(|(state, _)| state.id).collect();
+        let user_states: HashSet<StateId> = self.user_states()?.iter().map(|user| user.state.id).collect();
         for reference in self.refs()?.into_iter().filter(|reference| to_remove.contains(&reference.state)) {
             let is_given_up = force.user_data == Consent::All
                 || (force.user_data == Consent::Target && reference.state == id)
@@ -162,7 +162,7 @@ impl Store {
         while let Some(state) = next
             && is_disposable(state)?
         {
-            next = match work.remove_state(Removal { state, force: Force::default(), reason: "removed" }) {
+            next = match work.remove_state(Removal { state, force: RemovalOverrides::default(), reason: "removed" }) {
                 Ok(removed) => removed.first().and_then(|state| state.parent),
                 Err(Error::Protected { .. } | Error::Vanished(_)) => None,
                 Err(error) => return Err(error),

@@ -3,7 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
-use journal::{Disk, Entry, Frame, Journal, Locked};
+use journal::{Disk, Entry, Frame, Journal, JournalGuard};
 
 use crate::layout::Layout;
 use crate::operation::Operation;
@@ -32,7 +32,7 @@ struct OpenIndex {
 }
 
 pub(crate) struct Session<'a> {
-    pub(crate) journal: Locked<'a>,
+    pub(crate) journal: JournalGuard<'a>,
     index: &'a mut Index,
     wrote: bool,
 }

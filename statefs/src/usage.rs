@@ -17,7 +17,7 @@ use crate::{Backend, Catalog, Instance, Lock, Result, StateId, Store};
 const ROOM_FOR_BALLAST_BYTES: u64 = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-pub struct Space {
+pub struct DiskSpace {
     pub total_bytes: u64,
     /// What an unprivileged account may still write, as the servers run as one.
     pub free_bytes: u64,
@@ -33,10 +33,10 @@ enum Sharing<'a> {
 }
 
 impl Store {
-    pub fn space(&self) -> io::Result<Space> {
+    pub fn space(&self) -> io::Result<DiskSpace> {
         let stats = rustix::fs::statvfs(self.root())?;
         let bytes = |blocks: u64| blocks.saturating_mul(stats.f_frsize);
-        Ok(Space { total_bytes: bytes(stats.f_blocks), free_bytes: bytes(stats.f_bavail) })
+        Ok(DiskSpace { total_bytes: bytes(stats.f_blocks), free_bytes: bytes(stats.f_bavail) })
     }
 
     /// Keeps other processes from checking capacity or evicting.

@@ -33,13 +33,21 @@ impl RefDraft {
     }
 }
 
+/// A snapshot, with one of the refs that make it the user's data.
+#[derive(Clone, Debug)]
+pub struct UserState {
+    pub state: State,
+    pub reference: Ref,
+}
+
 impl Catalog {
     /// The states that are the user's data, once for each of their refs.
-    pub fn user_states(&self) -> Result<Vec<(State, Ref)>> {
+    pub fn user_states(&self) -> Result<Vec<UserState>> {
         let mut user_states = Vec::new();
         for reference in self.refs()? {
-            user_states
-                .extend(self.state(reference.state)?.filter(State::is_user_made).map(|state| (state, reference)));
+            user_states.extend(
+                self.state(reference.state)?.filter(State::is_user_made).map(|state| UserState { state, reference }),
+            );
         }
         Ok(user_states)
     }
@@ -49,7 +57,7 @@ impl Catalog {
         let mounted =
             self.instances()?.into_iter().filter(|instance| instance.kept && instance.backend == Backend::Overlay);
         let mut needed: HashSet<StateId> = mounted.map(|instance| instance.state).collect();
-        for (state, _) in self.user_states()? {
+        for UserState { state, .. } in self.user_states()? {
             let mut next = Some(state);
             while let Some(state) = next {
                 needed.insert(state.id);

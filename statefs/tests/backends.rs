@@ -10,8 +10,8 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
 use statefs::{
-    Backend, CacheKey, Engine, Force, Instance, InstanceGuard, InstanceId, Launch, NewState, Purpose, Removal, Source,
-    StateId, Store, StoreOptions,
+    Backend, CacheKey, Engine, Instance, InstanceGuard, InstanceId, Launch, NewState, Purpose, Removal,
+    RemovalOverrides, Source, StateId, Store, StoreOptions,
 };
 
 const NAMES: [&str; 4] = ["a", "b c", "inner/d", "inner/é"];
@@ -210,8 +210,12 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
 
         let work = store.begin(&Purpose::Upkeep).unwrap();
         let state = expected[0].0;
-        work.remove_state(Removal { state, force: Force { descendants: true, ..Force::default() }, reason: "removed" })
-            .unwrap();
+        work.remove_state(Removal {
+            state,
+            force: RemovalOverrides { descendants: true, ..RemovalOverrides::default() },
+            reason: "removed",
+        })
+        .unwrap();
         work.finish().unwrap();
         let left = walkdir::WalkDir::new(store.root()).into_iter().map(|entry| entry.unwrap().into_path());
         prop_assert_eq!(left.filter(|path| path.ends_with("data") || path.ends_with("delta")).count(), 0);

@@ -78,7 +78,7 @@ impl<'e> Job<'e, '_> {
             engine.mark_running(instance, &server);
             instance.kept = options.keep;
         };
-        guard.record_use(describe, (resolution.steps.cached, resolution.steps.executed), resolution.saved_ms)?;
+        guard.record_use(describe, resolution.state_use())?;
         if guard.record().backend == Backend::Copy && state.use_count > 0 {
             engine.want_spares([state.id]);
         }
@@ -154,7 +154,7 @@ impl<'e> Job<'e, '_> {
             candidates = candidates.into_iter().map(Backend::self_contained).collect();
             candidates.dedup();
         }
-        let filled = Backend::first(&candidates, |backend| {
+        Backend::first_available(&candidates, |backend| {
             let is_shared = has_tree && engine.store.clones_share_space(backend);
             let incoming_bytes = if is_shared { SHARED_INSTANCE_BYTES } else { state.cluster_bytes };
             if let Err(error) = self.make_room(SpaceRequest { incoming_bytes, ..whole }) {
@@ -162,8 +162,7 @@ impl<'e> Job<'e, '_> {
             }
             guard.expect_size(incoming_bytes)?;
             guard.fill(backend).map(Ok)
-        });
-        filled?.1
+        })?
     }
 }
 

@@ -2,7 +2,7 @@
 
 use host::{Digest, Hasher};
 use liquibase_bridge::Observation;
-use statefs::{CacheKey, State};
+use statefs::{CacheKey, State, StateUse};
 
 use super::base::BaseConfig;
 use crate::keys;
@@ -41,6 +41,10 @@ impl Resolution {
     /// The start of the next stage.
     pub(crate) fn stage_start(&self) -> CachedState {
         CachedState { position: 0, state: self.state.clone(), reads: None, effects: self.effects.clone() }
+    }
+
+    pub(crate) fn state_use(&self) -> StateUse {
+        StateUse { cached_steps: self.steps.cached, executed_steps: self.steps.executed, saved_ms: self.saved_ms }
     }
 
     pub(crate) fn advance(&mut self, last: CachedState) {

@@ -59,7 +59,7 @@ impl Engine {
 
     /// Pulls a ref's state, and gives it that name in the project. Pins stay with whoever set them.
     pub fn pull_ref(&self, project: &Path, shared: &SharedRef, replace: bool) -> Result<()> {
-        let own = self.store.read(|catalog| catalog.named(project, &shared.name))?;
+        let own = self.store.read(|catalog| catalog.ref_named(project, &shared.name))?;
         if own.is_some_and(|own| own.state == shared.target.state) {
             return Ok(());
         }

@@ -8,17 +8,15 @@ use crate::error::{Error, Result};
 impl Engine {
     /// Names a state, and returns the ref as it is stored.
     pub fn tag(&self, state: StateId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
-        let former = self.store.read(Catalog::user_states)?.into_iter().filter(|(former, _)| former.id != state);
-        let former: Vec<_> = former.collect();
+        let has_name = |other: &RefDraft| other.project == draft.project && other.name == draft.name;
+        let snapshots = self.store.read(Catalog::user_states)?;
+        let former = snapshots.iter().find(|user| user.state.id != state && has_name(&user.reference.draft));
         let stored = self.store.tag(state, draft, replace)?;
-        let has_name = |named: &statefs::Ref| named.draft.project == draft.project && named.draft.name == draft.name;
-        if let Some((former, _)) = former.iter().find(|(_, named)| has_name(named))
-            && self.store.read(Catalog::user_states)?.iter().all(|(other, _)| other.id != former.id)
+        if let Some(former) = former.map(|user| user.state.id)
+            && self.store.read(Catalog::user_states)?.iter().all(|user| user.state.id != former)
         {
-            self.events.status(format!(
-                "State {} has no name now, so it can be evicted; `pgstrata tag` keeps it",
-                former.id.short()
-            ));
+            let id = former.short();
+            self.events.status(format!("State {id} has no name now, so it can be evicted; `pgstrata tag` keeps it"));
         }
         self.make_snapshots_self_contained().map(|()| stored)
     }

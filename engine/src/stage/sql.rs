@@ -8,7 +8,7 @@ use host::{Digest, Hasher, Host};
 use liquibase_bridge::{Applied, Inspection, Observation};
 use pg_runtime::{Client, ConnectionInfo, Row, quote_literal};
 use sql_effects::Forecast;
-use sql_script::{Consulted, Fault, Script};
+use sql_script::{Dependency, ErrorKind, Script};
 use statefs::{CacheKey, Source};
 
 use super::interface::{Stage, StepRunner};
@@ -101,11 +101,11 @@ impl SqlStage {
         }
     }
 
-    fn observe(&self, consulted: Consulted) -> Observation {
-        match consulted {
-            Consulted::File { path, digest } => Observation::File { path, digest },
-            Consulted::Environment(name) => Observation::of_variable(name, &self.host),
-            Consulted::Variable(name) => {
+    fn observe(&self, dependency: Dependency) -> Observation {
+        match dependency {
+            Dependency::File { path, digest } => Observation::File { path, digest },
+            Dependency::Environment(name) => Observation::of_variable(name, &self.host),
+            Dependency::Variable(name) => {
                 let digest = Hasher::new("variable").optional("value", self.recipe.variables.get(&name)).finish();
                 Observation::ScriptVariable { name, digest }
             }
@@ -147,7 +147,9 @@ impl Stage for SqlStage {
 
     fn holds(&self, observation: &Observation) -> bool {
         match observation {
-            Observation::ScriptVariable { name, .. } => self.observe(Consulted::Variable(name.clone())) == *observation,
+            Observation::ScriptVariable { name, .. } => {
+                self.observe(Dependency::Variable(name.clone())) == *observation
+            }
             other => other.holds(None, &self.host),
         }
     }
@@ -191,7 +193,7 @@ impl StepRunner for SqlRunner {
         let (report, session) =
             self.stage.script().run(&path, &self.connection).map_err(|error| failure(&error, index, step))?;
         self.session = Some(session);
-        let reads: Vec<_> = report.consulted.into_iter().map(|consulted| self.stage.observe(consulted)).collect();
+        let reads: Vec<_> = report.dependency.into_iter().map(|dependency| self.stage.observe(dependency)).collect();
         let own = Observation::File { path, digest };
         if let Some(changed) = reads.iter().chain([&own]).find(|read| !self.stage.holds(read)) {
             return Err(Error::Drift(format!("{} changed while it was being run", changed.subject())));
@@ -242,15 +244,15 @@ impl StepRunner for SqlRunner {
 }
 
 fn failure(error: &sql_script::Error, index: usize, step: &Step) -> Error {
-    let sql_state = match &error.fault {
-        Fault::Server(pg_runtime::Error::Cancelled(cancelled)) => return (*cancelled).into(),
-        Fault::Encoding(_) => {
+    let sql_state = match &error.kind {
+        ErrorKind::Server(pg_runtime::Error::Cancelled(cancelled)) => return (*cancelled).into(),
+        ErrorKind::Encoding(_) => {
             return Error::usage(
                 error.to_string(),
                 "Name its encoding with --sql-encoding, as in --sql-encoding windows-1252.",
             );
         }
-        Fault::Server(cause) => cause.sql_state().map(Into::into),
+        ErrorKind::Server(cause) => cause.sql_state().map(Into::into),
         _ => None,
     };
     Error::Step(Box::new(StepFailure {
@@ -259,7 +261,7 @@ fn failure(error: &sql_script::Error, index: usize, step: &Step) -> Error {
         file: error.file.display().to_string(),
         line: Some(error.line),
         index,
-        message: error.fault.to_string(),
+        message: error.kind.to_string(),
         sql_state,
         runs_user_code: false,
         are_earlier_steps_kept: true,

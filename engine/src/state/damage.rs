@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 
 impl Engine {
     /// Checks every state against its checksums, and drops the cache that fails, with a warning for each.
-    pub fn verify_states(&self) -> Result<statefs::Verified> {
+    pub fn verify_states(&self) -> Result<statefs::VerifyReport> {
         let verified = self.store.verify_states(|| true)?;
         for damage in &verified.damaged {
             self.events.warn(damage_warning(damage, verified.kept.contains(&damage.state)));

@@ -44,7 +44,7 @@ impl Origin {
     /// Chooses the image or the programs that the cluster was made with, unless `server` names its own.
     pub(crate) fn fill_in_postgres(&self, version: &str, server: &mut ServerRecipe) {
         if server.image.is_none() && server.postgres == PostgresChoice::Any {
-            let by_version = || PostgresChoice::Version(pg_runtime::major(version).to_string());
+            let by_version = || PostgresChoice::Version(pg_runtime::major_version(version).to_string());
             let programs = self.programs.clone().filter(|folder| folder.join("postgres").exists());
             server.postgres = programs.map_or_else(by_version, PostgresChoice::Folder);
             server.image.clone_from(&self.image);

@@ -1,7 +1,7 @@
 //! Making the user's snapshots independent of the cache.
 
 use evictor::{Phase, SpaceRequest};
-use statefs::{Catalog, Purpose, State, StateId};
+use statefs::{Catalog, Purpose, StateId, UserState};
 
 use super::notes::snapshot_notes;
 use crate::engine::Engine;
@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 impl Engine {
     /// Gives each of the user's states that is a delta a whole copy, so that no damage to the cache can reach it.
     pub(crate) fn make_snapshots_self_contained(&self) -> Result<()> {
-        let is_dependent = |(state, _): &(State, _)| !state.is_self_contained();
-        for (state, named) in self.store.read(Catalog::user_states)?.into_iter().filter(is_dependent) {
+        let is_dependent = |user: &UserState| !user.state.is_self_contained();
+        for UserState { state, reference } in self.store.read(Catalog::user_states)?.into_iter().filter(is_dependent) {
             let copied = match self.copy_whole(state.id) {
                 Err(Error::Store(statefs::Error::Damaged(damage))) if damage.tree_only => {
                     self.drop_damaged(&damage).and_then(|()| self.copy_whole(state.id))
@@ -19,7 +19,7 @@ impl Engine {
                 copied => copied,
             };
             if let Err(error) = copied {
-                let name = named.draft.name;
+                let name = reference.draft.name;
                 self.events.warn(format!("the snapshot {name:?} still needs the files of other states: {error}"));
             }
         }

@@ -156,7 +156,10 @@ impl UpRun<'_, '_, '_> {
         if is_based_elsewhere || !instance.has_fixed_port {
             let mut guard = self.engine.store.lock_instance(instance.id)?;
             self.rebase(&mut guard)?;
-            guard.save(|instance| (instance.has_fixed_port, instance.put_aside) = (true, None))?;
+            guard.save(|instance| {
+                instance.has_fixed_port = true;
+                instance.put_aside = None;
+            })?;
             instance = guard.record().clone();
         }
         self.warn_of_unapplied_changes(notes);

@@ -1,6 +1,6 @@
 //! Which server an instance gets, and whether the recipe's can open its files.
 
-use pg_runtime::major;
+use pg_runtime::major_version;
 use statefs::{Instance, Launch};
 
 use super::compatibility::Mismatch;
@@ -38,7 +38,7 @@ impl UpRun<'_, '_, '_> {
         let kind = |launch: &Launch| if let Launch::Image { .. } = launch { "a container" } else { "a local one" };
         let fact = |name: &str, wanted: &String| notes.facts.get(name).unwrap_or(wanted).clone();
         let properties = [
-            ("PostgreSQL", major(&instance.engine.version).to_string(), major(version).to_string()),
+            ("PostgreSQL", major_version(&instance.engine.version).to_string(), major_version(version).to_string()),
             ("database", instance.database.clone(), cluster.database.clone()),
             ("user", instance.username.clone(), cluster.username.clone()),
             ("server", kind(&instance.launch).into(), kind(&self.job.launch(None)).into()),

@@ -124,7 +124,7 @@ impl<'e> UpRun<'_, 'e, '_> {
         let mut incoming = job.begin_instance(resolution, &InstanceOptions::default(), true)?;
         job.fill(&mut incoming, resolution)?;
         incoming.sync()?;
-        incoming.record_use(|_| {}, (resolution.steps.cached, resolution.steps.executed), resolution.saved_ms)?;
+        incoming.record_use(|_| {}, resolution.state_use())?;
         let start = std::time::Instant::now();
         self.take_over(&mut incoming, outgoing)?;
         self.action = Action::Created;

@@ -130,7 +130,9 @@ impl UpRun<'_, '_, '_> {
                 };
                 let invocation = Invocation { limit, ..invocation.clone() };
                 let source = match source {
-                    LiquibaseSource::Application(own) => LiquibaseSource::Application(own.only_updating().into()),
+                    LiquibaseSource::Application(own) => {
+                        LiquibaseSource::Application(own.without_destructive_settings().into())
+                    }
                     LiquibaseSource::Home(_) => source.clone(),
                 };
                 LiquibaseStage::new(self.engine, &job.host, &source, &invocation)?.open(connection, None)?

@@ -113,7 +113,8 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     let state = *model.committed.last().unwrap();
     let mut instance = store.begin_instance(instance_of(state))?;
     instance.fill(Backend::Copy)?;
-    instance.record_use(|instance| instance.kept = true, (0, 3), 0)?;
+    instance
+        .record_use(|instance| instance.kept = true, statefs::StateUse { executed_steps: 3, ..Default::default() })?;
     model.phase = Phase::HandedOut;
     work.finish()
 }
@@ -145,7 +146,7 @@ fn scenario(root: &Path, disk: Disk, model: &mut Model) -> evictor::Result<()> {
 fn check(root: &Path, boot: &str, fault: Fault, model: &Model) {
     let store = open(root, Disk::default(), boot).unwrap();
     assert_eq!(store.recover().unwrap().lost_states, []);
-    assert!(!store.verify_journal().unwrap().1, "the index differs from the journal");
+    assert!(!store.verify_journal().unwrap().index_rebuilt, "the index differs from the journal");
     let (states, instances) = store.read(|catalog| Ok((catalog.states()?, catalog.instances()?))).unwrap();
     for (step, id) in (0..).zip(&model.committed) {
         let present = states.iter().any(|state| state.id == *id);

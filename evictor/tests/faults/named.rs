@@ -44,7 +44,10 @@ fn fresh<'a>(store: &'a Store, state: StateId, name: Option<&str>) -> Result<Ins
         store.begin_instance(Instance { name: name.map(Into::into), durable: true, ..instance_of(state) })?;
     guard.fill(Backend::Copy)?;
     guard.sync()?;
-    guard.record_use(|instance| instance.kept = name.is_some(), (3, 0), 0)?;
+    guard.record_use(
+        |instance| instance.kept = name.is_some(),
+        statefs::StateUse { cached_steps: 3, ..Default::default() },
+    )?;
     Ok(guard)
 }
 

@@ -34,7 +34,12 @@ impl Docker {
             Some(("tcp", rest)) if is_loopback(rest) => {
                 bollard::Docker::connect_with_http(place, TIMEOUT_SECONDS, API_DEFAULT_VERSION)
             }
-            _ => return Err(Error::BlindEngine { place: place.into(), reason: "it is not on this machine".into() }),
+            _ => {
+                return Err(Error::EngineCannotAccessFiles {
+                    place: place.into(),
+                    reason: "it is not on this machine".into(),
+                });
+            }
         };
         let api = runtime.block_on(api.map_err(no_engine)?.negotiate_version()).map_err(no_engine)?;
         Ok(Self { place: place.into(), api, runtime })
@@ -57,7 +62,7 @@ impl Docker {
             return Ok(Some("keep-id"));
         }
         let reason = "rootless Docker shows them as root's, and PostgreSQL does not run as root".into();
-        Err(Error::BlindEngine { place: self.place.clone(), reason })
+        Err(Error::EngineCannotAccessFiles { place: self.place.clone(), reason })
     }
 }
 

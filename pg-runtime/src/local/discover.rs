@@ -54,9 +54,9 @@ impl PostgresChoice {
             wanted.is_none_or(|wanted| matches_version(&programs.version, wanted)).then_some(programs)
         };
         let on_path = host.environment.programs("initdb").iter().find_map(|initdb| suitable(initdb.parent()?));
-        match on_path
-            .or_else(|| installation_folders().filter_map(|folder| suitable(&folder)).max_by_key(Programs::major))
-        {
+        match on_path.or_else(|| {
+            installation_folders().filter_map(|folder| suitable(&folder)).max_by_key(Programs::major_version)
+        }) {
             Some(programs) => Ok(programs),
             None => Programs::at(&download::install(wanted, host)?, host)?.require_usable(),
         }

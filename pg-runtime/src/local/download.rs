@@ -70,7 +70,7 @@ fn cache(host: &Host) -> Result<PathBuf> {
     }
     match fs_err::metadata(SHARED_CACHE) {
         Ok(found) if found.uid() == 0 => Ok(SHARED_CACHE.into()),
-        _ => Err(Error::OutOfReach { account: Account::NAME.into(), folder: host.cache.clone() }),
+        _ => Err(Error::Inaccessible { account: Account::NAME.into(), folder: host.cache.clone() }),
     }
 }
 

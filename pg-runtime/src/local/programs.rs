@@ -46,12 +46,12 @@ impl Programs {
         Ok(Self { folder, version, account: Account::for_servers(), collation_libraries })
     }
 
-    pub fn major(&self) -> u32 {
-        crate::version::major(&self.version)
+    pub fn major_version(&self) -> u32 {
+        crate::version::major_version(&self.version)
     }
 
     pub(crate) fn identity(&self, host: &Host) -> Result<Digest> {
-        let major = self.major();
+        let major = self.major_version();
         let prefix = self.folder.parent().unwrap_or(&self.folder);
         let first_with = |folders: &[PathBuf], names: &[&str]| {
             folders.iter().find(|candidate| names.iter().any(|name| candidate.join(name).exists())).cloned()
@@ -76,11 +76,11 @@ impl Programs {
 
     /// Fails if no server can be run from here.
     pub(crate) fn require_usable(self) -> Result<Self> {
-        if self.major() < OLDEST_MAJOR {
+        if self.major_version() < OLDEST_MAJOR {
             return Err(Error::TooOld { version: self.version, oldest: OLDEST_MAJOR });
         }
         if self.account.is_some_and(|account| !account.can_access(&self.folder)) {
-            return Err(Error::OutOfReach { account: Account::NAME.into(), folder: self.folder });
+            return Err(Error::Inaccessible { account: Account::NAME.into(), folder: self.folder });
         }
         Ok(self)
     }

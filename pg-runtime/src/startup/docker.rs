@@ -57,7 +57,7 @@ fn run(
     host: &Host,
 ) -> Result<Server> {
     let files_not_visible =
-        |reason: &str| Error::BlindEngine { place: image.docker.place.clone(), reason: reason.into() };
+        |reason: &str| Error::EngineCannotAccessFiles { place: image.docker.place.clone(), reason: reason.into() };
     let data = data_folder(folder);
     let explain = |error| match (error, options.port) {
         (Error::Docker(text), _)

@@ -45,8 +45,8 @@ pub(super) fn class_path_of(
 pub(super) fn add_missing_liquibase_jars(jars: &mut Vec<PathBuf>, project: &Project<'_>) -> Result<Option<PathBuf>> {
     let search = project.search;
     let mut home = None;
-    if search.named_home.is_some() || !jars.iter().any(|jar| is_core(jar)) {
-        let found = Liquibase::find(search.named_home.as_deref().or(search.other_home.as_deref()), &search.host)?;
+    if search.home_override.is_some() || !jars.iter().any(|jar| is_core(jar)) {
+        let found = Liquibase::find(search.home_override.as_deref().or(search.fallback_home.as_deref()), &search.host)?;
         // The framework keeps its own versions of the libraries that it shares with Liquibase.
         jars.retain(|jar| !is_core(jar));
         jars.extend(found.jars());

@@ -4,7 +4,7 @@ use engine::{Address, LiquibaseSource, Recipe, StageRecipe};
 use pg_runtime::PostgresChoice;
 
 use crate::revision::Revision;
-use crate::{Description, Framework, NamedPostgres};
+use crate::{Description, Framework, PostgresImage};
 
 pub struct AssembledRecipe<'a> {
     pub recipe: Recipe,
@@ -25,7 +25,7 @@ struct VariableNames {
 
 impl AssembledRecipe<'_> {
     /// The version that the project's own files name, if the user has chosen none.
-    pub fn ignored_postgres(&self) -> Option<&NamedPostgres> {
+    pub fn ignored_postgres(&self) -> Option<&PostgresImage> {
         let server = &self.recipe.server;
         let is_chosen =
             server.image.is_some() || server.postgres != PostgresChoice::default() || self.recipe.from.is_some();

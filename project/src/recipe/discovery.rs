@@ -9,7 +9,7 @@ use engine::Event;
 use super::assembler::{Assembler, Notice};
 use super::request::ProjectRequest;
 use crate::recipe_error::RecipeError;
-use crate::{Discovery, RevisionRoots, Scope, Search, config};
+use crate::{Discovery, DiscoveryRequest, RevisionRoots, Scope, config};
 
 /// Where a search starts, and what overrides the project's own choices.
 pub struct SearchStart<'a> {
@@ -36,14 +36,14 @@ impl Assembler<'_> {
         let no_build = request.no_build
             || environment.switch("PGSTRATA_NO_BUILD").or(self.project.settings.no_build) == Some(true);
         let is_for_test_jvm = request.caller.test_jvm.is_some();
-        let search = Search {
+        let search = DiscoveryRequest {
             revision: start.revision.clone(),
             scope: choice.scope.unwrap_or(request.caller.usual_scope),
             choice,
             profiles_origin: self.given_profiles(request).map_or(config::NAME, |given| given.origin).into(),
             overrides,
-            named_home: start.liquibase_home.clone().or_else(|| self.project.named_liquibase_home(environment)),
-            other_home: self.project.liquibase_home(environment),
+            home_override: start.liquibase_home.clone().or_else(|| self.project.named_liquibase_home(environment)),
+            fallback_home: self.project.liquibase_home(environment),
             // A test JVM runs within a build already.
             may_build: !no_build && !is_for_test_jvm,
             refresh: start.refresh,

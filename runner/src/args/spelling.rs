@@ -23,7 +23,8 @@ const PREFIXES: [&str; 4] = ["", "liquibase", "liquibasecommand", "liquibasecomm
 
 /// Gives each of those flags its one spelling. What follows `--` or `--liquibase-arg` is not pgstrata's.
 pub(crate) fn normalise(arguments: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
-    let (mut result, mut ended): (Vec<OsString>, bool) = (Vec::new(), false);
+    let mut result: Vec<OsString> = Vec::new();
+    let mut ended = false;
     let mut arguments = arguments.into_iter();
     result.extend(arguments.next());
     // Linked as `liquibase`, the binary is that command.

@@ -35,7 +35,7 @@ impl Ls {
                 Tree::of(&states, &refs, &instances, self.all).draw(self.format)
             })
         } else if self.refs {
-            let views: Vec<Value> = refs.iter().map(view::named).collect();
+            let views: Vec<Value> = refs.iter().map(view::reference).collect();
             context.output.result(&json!({ "refs": views }), || {
                 let rows = refs.iter().zip(&views).map(|(named, view)| {
                     let rest = ["pinned", "retain_until", "visibility", "labels", "project"]

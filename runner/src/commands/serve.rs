@@ -9,7 +9,7 @@ use std::time::Duration;
 use clap::Args;
 use project::{Caller, ProjectRequest, Scope};
 use serde_json::json;
-use server::{Options, Stop};
+use server::{Options, ShutdownMode};
 use signal_hook::consts::SIGTERM;
 
 use crate::args::ProjectArgs;
@@ -94,9 +94,9 @@ impl Serve {
             .output
             .result(&json!({ "url": url, "token_file": file }), || format!("Serving {url}; the token is in {file}"))?;
         server::serve(listener, Arc::new(server_engine), options, || match context.signals.received() {
-            _ if is_orphan.load(Ordering::Relaxed) => Some(Stop::Now),
-            Some(SIGTERM) => Some(Stop::Drain),
-            other => other.map(|_| Stop::Now),
+            _ if is_orphan.load(Ordering::Relaxed) => Some(ShutdownMode::Now),
+            Some(SIGTERM) => Some(ShutdownMode::Drain),
+            other => other.map(|_| ShutdownMode::Now),
         })?;
         Ok(scratch.finish()?)
     }

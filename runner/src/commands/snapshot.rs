@@ -38,7 +38,7 @@ impl Snapshot {
         let engine = context.engine()?;
         let instance = context.instance(&engine, self.instance.as_deref())?;
         if let Some(name) = self.tag.as_ref().filter(|_| !self.force)
-            && engine.store().read(|catalog| catalog.named(&context.project.root, name))?.is_some()
+            && engine.store().read(|catalog| catalog.ref_named(&context.project.root, name))?.is_some()
         {
             return Err(statefs::Error::NameTaken { what: "ref", name: name.clone() }.into());
         }

@@ -81,7 +81,7 @@ impl Tag {
         } else {
             engine.tag(self.state(context, &engine)?, &draft, self.force)?
         };
-        let named = engine.store().read(|catalog| catalog.named(&draft.project, &draft.name))?;
+        let named = engine.store().read(|catalog| catalog.ref_named(&draft.project, &draft.name))?;
         let named = named.filter(|named| named.draft == draft).ok_or_else(|| {
             Report::new(
                 USAGE,
@@ -91,7 +91,9 @@ impl Tag {
             )
         })?;
         context.progress.clear();
-        context.output.result(&view::named(&named), || format!("State {} is now {}", named.state.short(), draft.name))
+        context
+            .output
+            .result(&view::reference(&named), || format!("State {} is now {}", named.state.short(), draft.name))
     }
 
     fn state(&self, context: &Context, engine: &Engine) -> Result<StateId, Report> {

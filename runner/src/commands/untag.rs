@@ -15,6 +15,6 @@ impl Untag {
         let named = context.engine()?.store().untag(&context.project.root, &self.name)?;
         context
             .output
-            .result(&view::named(&named), || format!("State {} is no longer {}", named.state.short(), self.name))
+            .result(&view::reference(&named), || format!("State {} is no longer {}", named.state.short(), self.name))
     }
 }

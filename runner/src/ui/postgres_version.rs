@@ -2,8 +2,8 @@
 
 use engine::Error;
 use host::{Host, one_line};
-use pg_runtime::{PostgresChoice, major};
-use project::{AssembledRecipe, NamedPostgres};
+use pg_runtime::{PostgresChoice, major_version};
+use project::{AssembledRecipe, PostgresImage};
 
 use super::progress::Progress;
 use super::report::Report;
@@ -21,8 +21,8 @@ pub(crate) fn explain_failure(error: Error, assembled: &AssembledRecipe<'_>, hos
 }
 
 fn other_postgres(running: &str, assembled: &AssembledRecipe<'_>) -> Option<String> {
-    let named @ NamedPostgres { version, file, .. } =
-        assembled.ignored_postgres().filter(|named| major(running) != named.version)?;
+    let named @ PostgresImage { version, file, .. } =
+        assembled.ignored_postgres().filter(|named| major_version(running) != named.version)?;
     let remedy = if named.is_downloadable() {
         format!("--postgres {version} or `pgstrata init` chooses that")
     } else {

@@ -27,7 +27,19 @@ struct Node {
     steps: usize,
     folded: usize,
     label: String,
-    details: [String; 2],
+    /// With the states that are folded into it.
+    size: ByteSize,
+    last_used_at: u64,
+}
+
+/// The states that are not shown, from the nearest node down to some state.
+#[derive(Clone, Copy, Default)]
+struct FoldedRun {
+    /// That node, and its position.
+    node: Option<usize>,
+    position: usize,
+    states: usize,
+    bytes: u64,
 }
 
 impl Tree {
@@ -37,37 +49,37 @@ impl Tree {
         for parent in states.iter().filter_map(|state| state.parent) {
             *children.entry(parent).or_default() += 1;
         }
-        // For each state: the nearest node at or above it with its position, and the states and bytes since then.
         let mut nodes = Vec::<Node>::new();
-        let mut reached = HashMap::<StateId, (usize, usize, usize, u64)>::new();
+        let mut runs = HashMap::<StateId, FoldedRun>::new();
         for state in states {
-            let above = state.parent.and_then(|parent| reached.get(&parent)).copied();
-            let (position, folded, bytes) =
-                above.map_or((0, 0, 0), |(_, position, folded, bytes)| (position, folded, bytes));
-            let mut marks: Vec<_> =
-                refs.iter().filter(|named| named.state == state.id).map(|named| named.draft.name.clone()).collect();
-            marks.extend(instances.iter().any(|instance| instance.state == state.id).then(|| "in use".into()));
-            marks.extend(state.lost.then(|| "files lost".into()));
-            marks.extend((state.status == Status::Failed).then(|| "failed".into()));
-            if let Some((node, ..)) =
-                above.filter(|_| !unfolded && marks.is_empty() && children.get(&state.id) == Some(&1))
-            {
-                reached.insert(state.id, (node, position, folded + 1, bytes + state.total_bytes()));
+            let above = state.parent.and_then(|parent| runs.get(&parent)).copied().unwrap_or_default();
+            let bytes = above.bytes + state.total_bytes();
+            let marks = marks(state, refs, instances);
+            if above.node.is_some() && !unfolded && marks.is_empty() && children.get(&state.id) == Some(&1) {
+                runs.insert(state.id, FoldedRun { states: above.states + 1, bytes, ..above });
                 continue;
             }
-            let step = state
-                .step
-                .as_ref()
-                .map_or_else(|| format!("PostgreSQL {}", state.engine.version), |step| step.identity.clone());
-            let label = if marks.is_empty() { step } else { format!("{step} [{}]", marks.join(", ")) };
-            let parent = above.map(|(node, ..)| node);
-            let steps = state.position().saturating_sub(position);
-            if let Some(parent) = parent {
+            let step = match &state.step {
+                Some(step) => step.identity.clone(),
+                None => format!("PostgreSQL {}", state.engine.version),
+            };
+            if let Some(parent) = above.node {
                 nodes[parent].children += 1;
             }
-            reached.insert(state.id, (nodes.len(), state.position(), 0, 0));
-            let details = [ByteSize(bytes + state.total_bytes()).to_string(), text::age(state.last_used_at)];
-            nodes.push(Node { id: state.id, parent, children: 0, steps, folded, label, details });
+            runs.insert(
+                state.id,
+                FoldedRun { node: Some(nodes.len()), position: state.position(), states: 0, bytes: 0 },
+            );
+            nodes.push(Node {
+                id: state.id,
+                parent: above.node,
+                children: 0,
+                steps: state.position().saturating_sub(above.position),
+                folded: above.states,
+                label: if marks.is_empty() { step } else { format!("{step} [{}]", marks.join(", ")) },
+                size: ByteSize(bytes),
+                last_used_at: state.last_used_at,
+            });
         }
         Self(nodes)
     }
@@ -81,22 +93,33 @@ impl Tree {
 
     /// Only a fork indents, so that a long chain stays narrow.
     fn text(&self) -> String {
-        let (mut indents, mut left): (Vec<String>, Vec<usize>) =
-            (Vec::new(), self.0.iter().map(|node| node.children).collect());
-        let rows = self.0.iter().map(|node| {
-            let (indent, (own, below)) = node.parent.map_or((String::new(), ("", "")), |parent| {
-                left[parent] -= 1;
-                let fork = if left[parent] > 0 { ("├─ ", "│  ") } else { ("└─ ", "   ") };
-                (
-                    indents[parent].clone(),
-                    if self.0[parent].children > 1 || self.0[parent].parent.is_none() { fork } else { ("", "") },
-                )
-            });
-            indents.push(format!("{indent}{below}"));
-            let [size, used] = node.details.clone();
-            vec![format!("{indent}{own}{}", node.id.short()), node.distance(), size, used, node.label.clone()]
-        });
-        text::table(&["STATE", "STEPS", "SIZE", "USED", "LAST STEP"], rows.collect::<Vec<_>>())
+        let mut indents: Vec<String> = Vec::new();
+        let mut children_left: Vec<usize> = self.0.iter().map(|node| node.children).collect();
+        let mut rows = Vec::new();
+        for node in &self.0 {
+            let mut prefix = String::new();
+            let mut indent = String::new();
+            if let Some(parent) = node.parent {
+                children_left[parent] -= 1;
+                prefix.clone_from(&indents[parent]);
+                indent.clone_from(&indents[parent]);
+                if self.0[parent].children > 1 || self.0[parent].parent.is_none() {
+                    let is_last = children_left[parent] == 0;
+                    prefix += if is_last { "└─ " } else { "├─ " };
+                    indent += if is_last { "   " } else { "│  " };
+                }
+            }
+            indents.push(indent);
+            let id = format!("{prefix}{}", node.id.short());
+            rows.push(vec![
+                id,
+                node.distance(),
+                node.size.to_string(),
+                text::age(node.last_used_at),
+                node.label.clone(),
+            ]);
+        }
+        text::table(&["STATE", "STEPS", "SIZE", "USED", "LAST STEP"], rows)
     }
 
     fn mermaid(&self) -> String {
@@ -119,6 +142,16 @@ impl Node {
             Some(_) => format!("+{} in {}", self.steps, count(self.folded + 1, "state")),
         }
     }
+}
+
+/// What makes a state worth showing.
+fn marks(state: &State, refs: &[Ref], instances: &[Instance]) -> Vec<String> {
+    let mut marks: Vec<_> =
+        refs.iter().filter(|named| named.state == state.id).map(|named| named.draft.name.clone()).collect();
+    marks.extend(instances.iter().any(|instance| instance.state == state.id).then(|| "in use".into()));
+    marks.extend(state.lost.then(|| "files lost".into()));
+    marks.extend((state.status == Status::Failed).then(|| "failed".into()));
+    marks
 }
 
 /// Mermaid reads `#65;` as a character's number, and as nothing else.

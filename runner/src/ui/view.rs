@@ -106,7 +106,7 @@ pub(crate) fn state(state: &State, refs: &[Ref]) -> Value {
     })
 }
 
-pub(crate) fn named(named: &Ref) -> Value {
+pub(crate) fn reference(named: &Ref) -> Value {
     json!({
         "name": named.draft.name,
         "state_id": named.state,

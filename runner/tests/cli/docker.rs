@@ -92,7 +92,8 @@ fn up_keeps_the_image_and_the_network_through_an_update_and_a_switch() {
 #[test]
 #[ignore = "needs root"]
 fn only_this_stores_orphans_are_removed() {
-    let (lab, other) = (lab(PLAIN), lab(PLAIN));
+    let other = lab(PLAIN);
+    let lab = lab(PLAIN);
     let lost = lab.prepare(&["--backend=copy"]);
     let kept = other.prepare(&[]);
     let orphan = containers(&lab).remove(0);

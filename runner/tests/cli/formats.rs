@@ -93,7 +93,7 @@ fn a_remote_of_format_1_opens_whole() {
     let remote =
         Remote::open(&Location::parse("file://remote", &lab.path("")).unwrap(), Duration::from_secs(60), &HOST)
             .unwrap();
-    assert_eq!(remote.refs(None, 10).unwrap().0.len(), 2);
+    assert_eq!(remote.refs(None, 10).unwrap().refs.len(), 2);
     let store = lab.open_store();
     let target = remote.find_ref("with-data").unwrap().unwrap().target;
     let work = store.begin(&Purpose::Upkeep).unwrap();

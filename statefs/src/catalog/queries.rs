@@ -97,7 +97,7 @@ impl Catalog {
         self.records()
     }
 
-    pub fn named(&self, project: &Path, name: &str) -> Result<Option<Ref>> {
+    pub fn ref_named(&self, project: &Path, name: &str) -> Result<Option<Ref>> {
         self.record(&ref_key(project, name))
     }
 

@@ -29,7 +29,7 @@ impl Pull {
                 let missing = statefs::Error::NotFound { what: "recipe, or ref on the remote,", name: name.into() };
                 vec![remote.find_ref(name)?.ok_or(missing)?]
             }
-            None => remote.refs(None, usize::MAX)?.0,
+            None => remote.refs(None, usize::MAX)?.refs,
         };
         let mut names = Vec::new();
         for shared in refs {

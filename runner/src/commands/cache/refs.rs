@@ -1,4 +1,5 @@
 use clap::Args;
+use remote::RefPage;
 use serde_json::json;
 
 use crate::context::Context;
@@ -19,7 +20,7 @@ impl Refs {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let mut engine = context.engine()?;
-        let (refs, next) = engine.require_remote()?.refs(self.after.as_deref(), self.limit.into())?;
+        let RefPage { refs, next } = engine.require_remote()?.refs(self.after.as_deref(), self.limit.into())?;
         let views: Vec<_> = refs.iter().map(view::shared_ref).collect();
         if let Some(token) = &next {
             context.progress.say(&format!("There are more: --after {token}"));

@@ -1,5 +1,6 @@
 use clap::Args;
 use serde_json::json;
+use statefs::JournalCheck;
 
 use crate::context::Context;
 use crate::ui::{Outcome, count};
@@ -12,7 +13,7 @@ impl Verify {
     pub(crate) fn run(context: &Context) -> Outcome {
         let engine = context.engine_unrecovered()?;
 
-        let (report, index_rebuilt) = engine.store().verify_journal()?;
+        let JournalCheck { report, index_rebuilt } = engine.store().verify_journal()?;
         // A new index is due for a comparison with the disk, which no later command would know.
         engine.recover()?;
         for spare in &report.damaged_spares {

@@ -13,14 +13,14 @@ pub(crate) fn postgres_report(error: &pg_runtime::Error) -> Report {
         E::NoPrograms { .. } | E::Unavailable { .. } | E::TooOld { .. } => {
             report("postgres_unavailable", "Give --postgres a version such as 17, or the folder that holds initdb.")
         }
-        E::OutOfReach { .. } => {
+        E::Inaccessible { .. } => {
             report("postgres_unavailable", "Put the programs where every user can read them, or run as another user.")
         }
         E::NoAccount(_) => report("postgres_unavailable", "Add the entry, or install nss_wrapper (libnss-wrapper)."),
         E::NoEngine { .. } => {
             report("docker_unavailable", "Start Docker or Podman, set DOCKER_HOST, or leave out --image.")
         }
-        E::BlindEngine { .. } => report(
+        E::EngineCannotAccessFiles { .. } => report(
             "docker_cannot_see_store",
             "Use a folder that the engine sees under the same path, or leave out --image.",
         ),
