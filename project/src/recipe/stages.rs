@@ -156,3 +156,67 @@ pub(super) fn invocation(stage: config::Liquibase) -> Invocation {
 pub(super) fn limit(stage: &config::Liquibase) -> Limit {
     stage.count.map(Limit::Count).or(stage.to_tag.clone().map(Limit::Tag)).unwrap_or_default()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::SqlRequest;
+
+    fn changelog(name: &str) -> config::Liquibase {
+        config::Liquibase { changelog_file: Some(name.into()), ..config::Liquibase::default() }
+    }
+
+    /// Each stage's changelog or SQL files.
+    fn names(stages: &[config::Stage]) -> Vec<String> {
+        let changelog = |stage: &config::Stage| stage.liquibase.clone()?.changelog_file;
+        stages.iter().map(|stage| changelog(stage).unwrap_or_else(|| stage.sql.join(" "))).collect()
+    }
+
+    #[test]
+    fn a_starting_state_or_an_early_stop_leaves_sql_stages_out() {
+        let liquibase = Some(config::Stage { liquibase: Some(changelog("log")), ..config::Stage::default() });
+        let stages = [sql_stage(&["roles".into()]), liquibase, sql_stage(&["rows".into()])];
+        let written = config::Recipe { stages: stages.into_iter().flatten().collect(), ..config::Recipe::default() };
+        let run = |request: &RecipeRequest| names(&request.stages_of(&written, &|_| {}).unwrap());
+        let mut request = RecipeRequest::default();
+        request.sql.sources.push("more".into());
+        assert_eq!(run(&request), ["roles", "log", "rows", "more"]);
+        request.liquibase.count = Some(1);
+        assert_eq!(run(&request), ["roles", "log", "more"]);
+        request.from = Some("release".into());
+        assert_eq!(run(&request), ["log", "more"]);
+    }
+
+    #[test]
+    fn sql_runs_on_the_side_of_the_changelog_where_it_was_given() {
+        let sql = SqlRequest {
+            sources: ["a", "b", "c"].map(Into::into).into(),
+            before_changelog: 1,
+            ..SqlRequest::default()
+        };
+        let request = RecipeRequest { liquibase: changelog("log"), sql, ..RecipeRequest::default() };
+        let mut stages = request.own_stages();
+        for stage in &mut stages {
+            request.apply_to(stage, Path::new(""));
+        }
+        assert_eq!(names(&stages), ["a", "log", "b c"]);
+    }
+
+    #[test]
+    fn a_request_replaces_written_settings_and_adds_to_the_properties() {
+        let written = config::Liquibase {
+            contexts: vec!["dev".into(), "demo".into()],
+            properties: [("a".into(), "1".into()), ("b".into(), "1".into())].into(),
+            to_tag: Some("v1".into()),
+            ..changelog("log")
+        };
+        let mut request = RecipeRequest::default();
+        request.liquibase.contexts.push("test".into());
+        request.liquibase.properties.insert("b".into(), "2".into());
+        request.liquibase.count = Some(3);
+        let merged = request.liquibase_over(written);
+        assert_eq!(merged.to_tag, None);
+        let options = ["--changelog-file=log", "--contexts=test", "-Da=1", "-Db=2"].map(Into::into).into();
+        assert_eq!(invocation(merged), Invocation { options, limit: Limit::Count(3) });
+    }
+}

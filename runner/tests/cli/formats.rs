@@ -1,13 +1,10 @@
 //! What each version of the formats looked like, on PostgreSQL 15. A store's trees and index are left out.
 
 use std::path::Path;
-use std::time::Duration;
 
-use remote::{Location, PullPolicy, Remote};
 use serde_json::{Value, json};
-use statefs::Purpose;
 
-use crate::support::{HOST, Lab, flip, formatted_sql, free_port, succeed};
+use crate::support::{Lab, flip, formatted_sql, free_port, succeed};
 
 fn unpack(lab: &Lab, name: &str) {
     let archive = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../testdata/{name}.tar.xz"));
@@ -83,23 +80,4 @@ fn a_store_of_format_2_opens_whole() {
     }
     let snapshot = lab.json(&["ls", "--refs"])["refs"][0]["state_id"].as_str().unwrap().to_owned();
     assert_eq!(lab.prepare(&["--no-steps", "--postgres=15", "--from", &snapshot]).query("TABLE t"), "1");
-}
-
-/// The command line takes a ref only on the very programs that made it, so the chain is pulled by hand.
-#[test]
-fn a_remote_of_format_1_opens_whole() {
-    let lab = Lab::new();
-    unpack(&lab, "format-1/remote");
-    let remote =
-        Remote::open(&Location::parse("file://remote", &lab.path("")).unwrap(), Duration::from_secs(60), &HOST)
-            .unwrap();
-    assert_eq!(remote.refs(None, 10).unwrap().refs.len(), 2);
-    let store = lab.open_store();
-    let target = remote.find_ref("with-data").unwrap().unwrap().target;
-    let work = store.begin(&Purpose::Upkeep).unwrap();
-    for link in remote.chain(target, |_| false).unwrap().unwrap() {
-        assert!(remote.pull(&work, &link, PullPolicy::Any).unwrap());
-    }
-    work.finish().unwrap();
-    assert_eq!((lab.states().len(), purchases(&lab, &target.state.to_string())), (3, "6".into()));
 }

@@ -108,36 +108,6 @@ fn an_encoding_is_told_by_its_mark_or_asked_for() {
 }
 
 #[test]
-fn a_refresh_replaces_what_depends_on_the_clock() {
-    let lab = without_java();
-    lab.write("a.sql", "CREATE TABLE t AS SELECT clock_timestamp()");
-    let time = |arguments: &[&str]| lab.prepare(&[&["--sql=a.sql"], arguments].concat()).query("TABLE t");
-    let [first, cached, refreshed, after] = [time(&[]), time(&[]), time(&["--refresh"]), time(&[])];
-    assert!(first == cached && cached != refreshed && refreshed == after);
-}
-
-#[test]
-fn a_file_that_reads_the_server_s_files_runs_every_time() {
-    let lab = without_java();
-    lab.write("1.sql", "CREATE OR REPLACE FUNCTION f() RETURNS text AS $$ SELECT pg_read_file('x') $$ LANGUAGE sql");
-    lab.write("2.sql", "CREATE TABLE t AS SELECT PG_READ_FILE('PG_VERSION')");
-    assert_eq!([(); 2].map(|()| lab.prepare(&["--sql=*.sql"]).steps()), [(0, 2), (1, 1)]);
-}
-
-#[test]
-fn a_refused_state_does_not_explain_a_miss_if_another_one_serves_at_its_boundary() {
-    let lab = without_java();
-    lab.write("1.sql", r"\i part");
-    for part in ["SELECT 1", "SELECT 2", "SELECT 1"] {
-        lab.write("part", part);
-        lab.build(&["--sql=*.sql"]);
-    }
-    lab.write("2.sql", "SELECT 3");
-    let miss = &lab.json(&["plan", "--sql=*.sql"])["first_miss"];
-    assert_eq!((&miss["position"], &miss["kind"]), (&2.into(), &"step_added".into()), "{miss}");
-}
-
-#[test]
 fn a_failed_state_is_saved_on_demand_and_is_never_a_hit() {
     let lab = without_java();
     lab.write("a.sql", "CREATE TABLE half (); SELECT 1/0;");

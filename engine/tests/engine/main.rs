@@ -1,0 +1,7 @@
+//! The engine as a library, against real PostgreSQL. SQL stages need no Java.
+#![cfg(test)]
+
+mod events;
+mod formats;
+mod sql;
+mod support;
