@@ -47,11 +47,14 @@ impl ConnectionInfo {
         self.open(&self.endpoint, &self.default_options())
     }
 
-    /// Only the password's hash goes to the server, which may log its statements.
-    pub(crate) fn set_password(&self) -> Result<()> {
-        let Endpoint { database, username, password, .. } = &self.endpoint;
-        let secret = postgres_protocol::password::scram_sha_256(password.as_bytes());
-        let statement = format!("ALTER ROLE {} PASSWORD {}", quote_identifier(username), quote_literal(&secret));
+    /// Only the password's hash goes to the server, which may log its statements. It takes some milliseconds to make.
+    pub(crate) fn password_hash(&self) -> String {
+        postgres_protocol::password::scram_sha_256(self.endpoint.password.as_bytes())
+    }
+
+    pub(crate) fn set_password(&self, hash: &str) -> Result<()> {
+        let Endpoint { database, username, .. } = &self.endpoint;
+        let statement = format!("ALTER ROLE {} PASSWORD {}", quote_identifier(username), quote_literal(hash));
         match &self.transport {
             Transport::Socket(_) => self.connect_with_defaults()?.execute(&statement),
             Transport::Container(container) => container.psql(
@@ -65,7 +68,7 @@ impl ConnectionInfo {
         let Transport::Socket(data) = &self.transport else {
             return match Client::connect_tcp(endpoint, options) {
                 Err(error) if error.sql_state() == Some(WRONG_PASSWORD) => {
-                    self.set_password().and_then(|()| Client::connect_tcp(endpoint, options))
+                    self.set_password(&self.password_hash()).and_then(|()| Client::connect_tcp(endpoint, options))
                 }
                 connected => connected,
             };

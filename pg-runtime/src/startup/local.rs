@@ -17,18 +17,14 @@ const INITDB_DATABASES: [&str; 2] = ["postgres", "template1"];
 
 pub(crate) fn start(programs: &Programs, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {
     let mut attempts = 1;
-    let server = loop {
+    loop {
         let port = options.port.map_or_else(free_port, Ok)?;
         match start_on(programs, port, folder, options, host) {
             // Another program can take the port between the probe and the server's own bind.
             Err(Error::PortTaken(_)) if options.port.is_none() && attempts < PORT_ATTEMPTS => attempts += 1,
-            started => break started?,
+            started => return started,
         }
-    };
-    if !options.has_password {
-        server.connection.set_password()?;
     }
-    Ok(server)
 }
 
 pub(crate) fn create_database(programs: &Programs, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
@@ -49,12 +45,17 @@ fn start_on(programs: &Programs, port: u16, folder: &Path, options: &ServerOptio
     let data = options.data(folder);
     let mut server =
         Server::new(Process::Local(postmaster), Transport::Socket(data.clone()), &programs.version, port, options);
+    // The server is starting meanwhile, so this costs no time.
+    let password_hash = (!options.has_password).then(|| server.connection.password_hash());
     host.cancel.wait_for(|| {
         if let Some(Process::Local(postmaster)) = server.process() {
             postmaster.require_running(port)?;
         }
         Ok::<_, Error>(is_ready(&data).then_some(()))
     })?;
+    if let Some(hash) = password_hash {
+        server.connection.set_password(&hash)?;
+    }
     Ok(server)
 }
 
