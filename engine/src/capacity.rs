@@ -59,8 +59,8 @@ impl Engine {
     pub(crate) fn explain_no_space(&self, error: Error, kind: &str) -> Error {
         match error.during(Phase::MetadataCommit, 0) {
             Error::NoSpace { phase, held_bytes } => {
-                let need = SpaceRequest { incoming_bytes: held_bytes, kind, ..SpaceRequest::nothing(phase) };
-                self.enforce(|enforcer| Ok(enforcer.out_of_space(need))).map_or_else(|error| error, Error::Capacity)
+                let request = SpaceRequest { incoming_bytes: held_bytes, kind, ..SpaceRequest::nothing(phase) };
+                self.enforce(|enforcer| Ok(enforcer.out_of_space(request))).map_or_else(|error| error, Error::Capacity)
             }
             other => other,
         }

@@ -137,15 +137,15 @@ impl<'e, 'r> Job<'e, 'r> {
         statefs::Engine { name: "postgres".into(), version: self.runtime.version().into() }
     }
 
-    pub(crate) fn need(&self, phase: Phase, incoming_bytes: u64, state: Option<StateId>) -> SpaceRequest<'_> {
+    pub(crate) fn space_request(&self, phase: Phase, incoming_bytes: u64, state: Option<StateId>) -> SpaceRequest<'_> {
         let headroom = if phase == Phase::Instance { Headroom::NoNewStates } else { Headroom::LastStatesOnly };
         let work = self.work.get().map(WorkGuard::id);
         SpaceRequest { phase, incoming_bytes, unrecorded_bytes: 0, headroom, work, state, kind: &self.kind }
     }
 
     /// Makes room, or fails. Returns whether there is enough free space for more than last states.
-    pub(crate) fn make_room(&self, need: SpaceRequest<'_>) -> Result<bool> {
-        let ample = self.engine.enforce(|enforcer| enforcer.check(need))? == Headroom::Ample;
+    pub(crate) fn make_room(&self, request: SpaceRequest<'_>) -> Result<bool> {
+        let ample = self.engine.enforce(|enforcer| enforcer.check(request))? == Headroom::Ample;
         if !ample && !self.warned_of_space.swap(true, Ordering::Relaxed) {
             self.engine.events.warn("the store's file system has under 500 MB free, so only last states are captured");
         }

@@ -22,7 +22,7 @@ impl Engine {
             let resolved = job.resolve()?;
             let running = job.create_instance(&resolved, options)?;
             if options.follows_recipe
-                && let Err(error) = job.note_fresh(running.guard.record(), &resolved, options.branch.as_deref())
+                && let Err(error) = job.write_fresh_notes(running.guard.record(), &resolved, options.branch.as_deref())
             {
                 self.events.warn(format!("`pgstrata ls` will not tell when this instance is behind: {error}"));
             }

@@ -29,14 +29,14 @@ impl Engine {
             let Some(state) = self.store.read(|catalog| catalog.state(*id))?.filter(|state| !state.single_use) else {
                 continue;
             };
-            let need = SpaceRequest {
+            let request = SpaceRequest {
                 incoming_bytes: 2 * state.cluster_bytes,
                 headroom: Headroom::Ample,
                 ..SpaceRequest::nothing(Phase::Instance)
             };
             let work = self.store.begin(&Purpose::Upkeep)?;
             let lock = self.store.lock_eviction()?;
-            let has_room = self.enforce(|enforcer| enforcer.has_room(need))?;
+            let has_room = self.enforce(|enforcer| enforcer.has_room(request))?;
             has_room.then(|| work.hold(state.id, state.cluster_bytes)).transpose()?;
             drop(lock);
             if has_room {

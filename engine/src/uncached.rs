@@ -46,7 +46,7 @@ impl Job<'_, '_> {
         self.unlock_planning();
         let work = self.work()?;
         work.hold(start.state.id, earlier_builds * cluster_bytes)?;
-        self.make_room(self.need(Phase::PrepareStep, cluster_bytes, None))?;
+        self.make_room(self.space_request(Phase::PrepareStep, cluster_bytes, None))?;
         work.hold(start.state.id, (earlier_builds + 1) * cluster_bytes)?;
         self.engine.events.status(if earlier_builds == 0 {
             "Building without the cache"

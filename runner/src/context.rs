@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use chrono::{DateTime, Local, NaiveDateTime};
-use engine::{Engine, EngineOptions, Event, Events, SharedCache};
+use engine::{Engine, EngineOptions, Event, Events, IdScope, Selector, SharedCache};
 use evictor::Key;
 use host::{Environment, Host};
 use project::config::File;
@@ -21,7 +21,6 @@ pub(crate) struct Context {
     pub(crate) host: Host,
     pub(crate) project: ProjectConfig,
     pub(crate) store: PathBuf,
-
     /// How many `--sql` flags come before `--changelog-file`.
     sql_before_changelog: usize,
     pub(crate) output: Output,
@@ -40,7 +39,6 @@ impl Context {
         start_logging(Arc::clone(&progress), global.verbose);
         let events = event_sink(Arc::clone(&progress), global.events.as_deref())?;
         let home = UserFolders::find();
-
         let flags = File {
             remote: global.remote.clone(),
             remote_timeout: global.remote_timeout.clone(),
@@ -50,7 +48,6 @@ impl Context {
         let project = ProjectConfig::load(&environment.folder, home.config_file().as_deref(), flags)?;
 
         let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(project.settings.store.clone());
-
         let store = environment.folder.join(store.map_or_else(|| home.store(), Ok)?);
         let tools = environment.path("PGSTRATA_TOOLS").map_or_else(|| home.tools(), Ok)?;
         let offline = environment.switch("PGSTRATA_OFFLINE");
@@ -68,7 +65,6 @@ impl Context {
             host,
             project,
             store,
-
             sql_before_changelog,
             output,
             progress,
@@ -120,6 +116,11 @@ impl Context {
             shared_cache: self.shared_cache()?,
             local_time,
         })?)
+    }
+
+    /// `what` says in words which items are wanted.
+    pub(crate) fn selector<'a>(&'a self, text: &'a str, what: &'static str, scope: IdScope) -> Selector<'a> {
+        Selector { project: &self.project.root, text, what, scope }
     }
 
     /// With no text, the instance of the surrounding `run`, or else this project's only one.

@@ -14,7 +14,7 @@ use statefs::{Catalog, StateId, Store};
 use crate::context::Context;
 use crate::ui::{CAPACITY, FAILED, Report, USAGE, view};
 
-const MAX_KNOWN: usize = 256;
+const MAX_RESOLVED_STATES: usize = 256;
 /// With less memory available, or less room in the store, the pool shrinks.
 const LEAST_MEMORY_BYTES: u64 = 512 << 20;
 const LEAST_ROOM_BYTES: u64 = 64 << 20;
@@ -25,7 +25,7 @@ pub(crate) struct ServerEngine {
     /// Instances borrow it, and move between threads for as long as the process lives.
     engine: &'static Engine,
     /// The states that recipes have led to, the latest first, with the programs to run them.
-    known: Mutex<VecDeque<(StateId, ServerRecipe)>>,
+    resolved_states: Mutex<VecDeque<(StateId, ServerRecipe)>>,
 }
 
 /// What a Spring context says of itself when it asks for a lease.
@@ -37,7 +37,7 @@ struct ApplicationRequest {
     without_changelog: bool,
 }
 
-struct Started(RunningInstance<'static>);
+struct PooledInstance(RunningInstance<'static>);
 
 impl ServerEngine {
     pub(crate) fn new(context: &Context, project: ProjectRequest) -> Result<Self, Report> {
@@ -45,7 +45,7 @@ impl ServerEngine {
         let mut context = context.clone();
         context.host.cancel = Cancel::default();
         context.host.watched_digests = Some(Arc::default());
-        Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, project, known: Mutex::default() })
+        Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, project, resolved_states: Mutex::default() })
     }
 
     pub(crate) fn store(&self) -> &'static Store {
@@ -75,10 +75,10 @@ impl ServerEngine {
         let request = RecipeRequest { recipe: name.map(Into::into), project, ..RecipeRequest::default() };
         let recipe = context.assembler().assemble(&request, engine)?.recipe;
         let resolution = engine.resolve(&recipe)?;
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        known.retain(|(state, _)| *state != resolution.state.id);
+        let mut resolved_states = self.resolved_states.lock().unwrap_or_else(PoisonError::into_inner);
+        resolved_states.retain(|(state, _)| *state != resolution.state.id);
         if !resolution.state.single_use {
-            known.push_front((
+            resolved_states.push_front((
                 resolution.state.id,
                 ServerRecipe {
                     postgres: recipe.server.postgres,
@@ -87,7 +87,7 @@ impl ServerEngine {
                 },
             ));
         }
-        known.truncate(MAX_KNOWN);
+        resolved_states.truncate(MAX_RESOLVED_STATES);
         Ok(ResolvedState {
             state: resolution.state.id.to_string(),
             steps: json!(resolution.steps),
@@ -95,23 +95,26 @@ impl ServerEngine {
         })
     }
 
-    fn known(&self, state: &str) -> Option<ServerRecipe> {
-        let known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        known.iter().find(|(id, _)| state.parse() == Ok(*id)).map(|(_, server)| server.clone())
+    fn server_of(&self, state: &str) -> Option<ServerRecipe> {
+        let resolved_states = self.resolved_states.lock().unwrap_or_else(PoisonError::into_inner);
+        resolved_states.iter().find(|(id, _)| state.parse() == Ok(*id)).map(|(_, server)| server.clone())
     }
 
-    fn look(&self, what: View) -> Result<Value, Report> {
+    fn describe_store(&self, what: View) -> Result<Value, Report> {
         let refs = self.store().read(Catalog::refs)?;
         Ok(match what {
             View::States => {
-                json!({ "states": self.store().read(Catalog::states)?.iter().map(|state| view::state(state, &refs)).collect::<Vec<_>>() })
+                let states = self.store().read(Catalog::states)?;
+                json!({ "states": states.iter().map(|state| view::state(state, &refs)).collect::<Vec<_>>() })
             }
             View::Refs => {
                 let own = refs.iter().filter(|named| named.draft.project == self.context.project.root);
                 json!({ "refs": own.map(view::reference).collect::<Vec<_>>() })
             }
             View::Config => {
-                json!({ "settings": view::settings(self.engine)?, "recipes": self.context.reread()?.project.settings.recipes.keys().collect::<Vec<_>>() })
+                let settings = view::settings(self.engine)?;
+                let recipes: Vec<_> = self.context.reread()?.project.settings.recipes.into_keys().collect();
+                json!({ "settings": settings, "recipes": recipes })
             }
             View::Cache => view::cache(self.engine)?,
         })
@@ -131,7 +134,7 @@ impl server::Engine for ServerEngine {
     fn find_state(&self, name: &str) -> Result<String, Problem> {
         let named =
             self.store().read(|catalog| catalog.ref_named(&self.context.project.root, name)).map_err(problem)?;
-        let found = named.map(|named| named.state.to_string()).or_else(|| self.known(name).map(|_| name.into()));
+        let found = named.map(|named| named.state.to_string()).or_else(|| self.server_of(name).map(|_| name.into()));
         found.ok_or_else(|| {
             problem(statefs::Error::NotFound { what: "ref, or state of this server's,", name: name.into() })
         })
@@ -139,15 +142,15 @@ impl server::Engine for ServerEngine {
 
     fn start(&self, state: &str) -> Result<Box<dyn Database>, Problem> {
         let blank = self.context.assembler().blank(file::Server::default()).map_err(problem)?;
-        let recipe = Recipe { from: state.parse().ok(), server: self.known(state).unwrap_or_default(), ..blank };
+        let recipe = Recipe { from: state.parse().ok(), server: self.server_of(state).unwrap_or_default(), ..blank };
         let prepared = self.engine.prepare(&recipe, &InstanceOptions::default()).map_err(problem)?;
         // The pool is this process's way to have copies ready.
         self.engine.take_wanted_spares();
-        Ok(Box::new(Started(prepared.running)))
+        Ok(Box::new(PooledInstance(prepared.running)))
     }
 
     fn view(&self, view: View) -> Result<Value, Problem> {
-        self.look(view).map_err(problem)
+        self.describe_store(view).map_err(problem)
     }
 
     fn maintain(&self) -> bool {
@@ -160,7 +163,7 @@ impl server::Engine for ServerEngine {
     }
 }
 
-impl Database for Started {
+impl Database for PooledInstance {
     fn describe(&self) -> Value {
         view::running(&self.0)
     }

@@ -22,7 +22,7 @@ impl<'j> BuildCluster<'j> {
     pub(crate) fn open(job: &'j Job<'_, '_>, state: &State, cluster: &Cluster) -> Result<Self> {
         let work = job.work()?;
         work.hold(state.id, 0)?;
-        job.make_room(job.need(Phase::Startup, state.cluster_bytes, None))?;
+        job.make_room(job.space_request(Phase::Startup, state.cluster_bytes, None))?;
         work.hold(state.id, state.cluster_bytes)?;
         let open = || {
             let folder = work.folder().join(format!("site-{}", uuid::Uuid::new_v4().simple()));

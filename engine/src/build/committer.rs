@@ -64,7 +64,7 @@ impl<'scope> Committer<'scope> {
                     job.engine.events.snapshot(&captured.state, pause);
                 }
                 job.work()?.release_claims(claims_done)?;
-                job.make_room(job.need(Phase::MetadataCommit, 0, None))?;
+                job.make_room(job.space_request(Phase::MetadataCommit, 0, None))?;
             }
             Ok(())
         });

@@ -343,7 +343,10 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         }
         let growth = self.size.cluster_bytes.saturating_sub(usage.recorded_cluster_bytes.load(Ordering::Relaxed));
         let unrecorded_bytes = growth + usage.uncommitted_bytes.load(Ordering::Relaxed);
-        self.job.make_room(evictor::SpaceRequest { unrecorded_bytes, ..self.job.need(phase, expected_bytes, None) })
+        self.job.make_room(evictor::SpaceRequest {
+            unrecorded_bytes,
+            ..self.job.space_request(phase, expected_bytes, None)
+        })
     }
 
     fn note_size(&mut self, scan: &Scan) -> Result<()> {

@@ -134,7 +134,7 @@ impl<'e> Job<'e, '_> {
         if self.work_if_begun().is_none() && engine.enforce(|enforcer| Ok(enforcer.settings()?.max_bytes.is_some()))? {
             engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
         }
-        let whole = self.need(Phase::Instance, state.cluster_bytes, Some(state.id));
+        let whole = self.space_request(Phase::Instance, state.cluster_bytes, Some(state.id));
         if let Some(work) = self.work_if_begun().filter(|_| resolution.steps.executed > 0) {
             work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(whole))?, true)?;
         }

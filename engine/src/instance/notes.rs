@@ -1,6 +1,6 @@
 //! What is known of a named instance beyond its record, in `changelog.json` in its folder.
 //!
-//! The database's own history has the last word. The notes add what that lacks, and stand in for it while the
+//! The database's own history table is the authority. The notes add what that lacks, and stand in for it while the
 //! instance is put aside. They may be missing, as for an instance of format 1.
 
 use std::path::Path;

@@ -20,8 +20,8 @@ impl Engine {
 
     pub(crate) fn reset_locked<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<RunningInstance<'a>> {
         let record = guard.record().clone();
-        let need = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
-        self.enforce(|enforcer| enforcer.check(need))?;
+        let request = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
+        self.enforce(|enforcer| enforcer.check(request))?;
         let state = self.store.read(|catalog| catalog.existing_state(record.state))?;
         self.with_intact_tree(&record, || self.store.notes(&state))?;
         // The user's rows go only once the new files are there, unless their space is needed for those.
@@ -36,7 +36,7 @@ impl Engine {
         }
         let work = self.store.begin(&Purpose::Upkeep)?;
         let fresh = self.with_intact_tree(&record, || work.replacement_from_state(record.backend, state.id))?;
-        self.note_reset(record.id, fresh.folder())?;
+        self.write_reset_notes(record.id, fresh.folder())?;
         pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
         guard.replace_files(fresh)?;
         guard.save(mark_durable)?;
@@ -46,7 +46,7 @@ impl Engine {
     }
 
     /// A fresh copy of an instance's state has run none of the files that only earlier recipes had.
-    fn note_reset(&self, id: InstanceId, replacement: &Path) -> Result<()> {
+    fn write_reset_notes(&self, id: InstanceId, replacement: &Path) -> Result<()> {
         let notes = InstanceNotes::load(self, id).map(|notes| InstanceNotes { earlier_files: Vec::new(), ..notes });
         notes.map_or(Ok(()), |notes| notes.write_into(replacement))
     }

@@ -87,7 +87,7 @@ impl Job<'_, '_> {
     fn make_base(&self, base_config: &BaseConfig) -> Result<State> {
         let work = self.work()?;
         let start = Instant::now();
-        self.make_room(self.need(Phase::Startup, NEW_CLUSTER_BYTES, None))?;
+        self.make_room(self.space_request(Phase::Startup, NEW_CLUSTER_BYTES, None))?;
         self.engine.events.status(format!("Making a PostgreSQL {} cluster", self.runtime.version()));
         let folder = work.folder().join(format!("base-{}", base_config.key));
         fs_err::create_dir(&folder)?;

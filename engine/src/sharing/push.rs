@@ -123,9 +123,9 @@ impl Engine {
         let work = self.store.begin(&Purpose::Upkeep)?;
         let start = Instant::now();
         work.hold(id, 0)?;
-        let line = self.ancestry(id)?;
-        let (state, base) = line.first().zip(line.last()).ok_or(statefs::Error::Vanished(id))?;
-        let mut between = line.get(1..line.len() - 1).unwrap_or_default().to_vec();
+        let ancestry = self.ancestry(id)?;
+        let (state, base) = ancestry.first().zip(ancestry.last()).ok_or(statefs::Error::Vanished(id))?;
+        let mut between = ancestry.get(1..ancestry.len() - 1).unwrap_or_default().to_vec();
         between.retain(|state| !state.lost);
         let pushed =
             remote.push(&work, &self.outgoing_state(state)?, &between, &self.outgoing_state(base)?, exactly)?;

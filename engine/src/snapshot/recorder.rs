@@ -12,7 +12,8 @@ use crate::error::{Error, Result};
 use crate::instance::RunningInstance;
 use crate::tablespaces::refuse_tablespaces;
 
-const SESSION: &str = "SET ROLE NONE; SET statement_timeout = 0; SET search_path = pg_catalog; SET default_transaction_isolation = 'read committed'";
+const SESSION: &str = "SET ROLE NONE; SET statement_timeout = 0; SET search_path = pg_catalog;
+                       SET default_transaction_isolation = 'read committed'";
 const POSITION: &str = "SELECT txid_snapshot_xmin(txid_current_snapshot()), pg_current_wal_insert_lsn()";
 /// The proxy knows only of the sessions that come through it.
 const OPEN_TRANSACTIONS: &str = "SELECT FROM pg_stat_activity

@@ -100,8 +100,8 @@ pub(crate) fn find_deepest_state(
 
 /// When the oldest state was made that lies between the recipe's start and this one.
 fn begun_at(store: &Store, state: &State, start: Option<StateId>) -> Result<u64> {
-    let line = store.read(|catalog| catalog.ancestry(state.id))?;
-    let built = line.iter().take_while(|state| Some(state.id) != start && state.parent.is_some());
+    let ancestry = store.read(|catalog| catalog.ancestry(state.id))?;
+    let built = ancestry.iter().take_while(|state| Some(state.id) != start && state.parent.is_some());
     Ok(built.map(|state| state.created_at).min().unwrap_or(state.created_at))
 }
 

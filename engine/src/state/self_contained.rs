@@ -31,9 +31,9 @@ impl Engine {
         work.hold(id, 0)?;
         let state = self.store.read(|catalog| catalog.existing_state(id))?;
         if !state.is_self_contained() {
-            let need =
+            let request =
                 SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..SpaceRequest::nothing(Phase::Snapshot) };
-            if !self.enforce(|enforcer| enforcer.has_room(need))? {
+            if !self.enforce(|enforcer| enforcer.has_room(request))? {
                 return Err(Error::NoSpace { phase: Phase::Snapshot, held_bytes: 0 });
             }
             work.copy_whole(&state, snapshot_notes(self.origin(id).ok())?)?;

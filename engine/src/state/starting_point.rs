@@ -15,8 +15,8 @@ impl Engine {
         let damage = |error: serde_json::Error| Damage { state: base.id, tree_only: false, reason: error.to_string() };
         match self.store.notes(&base).and_then(|notes| Ok(serde_json::from_slice(&notes).map_err(damage)?)) {
             Err(error @ statefs::Error::Damaged(_)) => {
-                let line = self.store.read(|catalog| catalog.ancestry(id))?;
-                let mut snapshots = line.iter().filter(|state| state.is_user_made());
+                let ancestry = self.store.read(|catalog| catalog.ancestry(id))?;
+                let mut snapshots = ancestry.iter().filter(|state| state.is_user_made());
                 Ok(snapshots.find_map(|state| StateNotes::of(&self.store, state).ok()?.origin).ok_or(error)?)
             }
             read => Ok(read?),

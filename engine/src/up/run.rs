@@ -134,7 +134,7 @@ impl UpRun<'_, '_, '_> {
         self.rebase(&mut guard)?;
         let running = self.engine.reset_locked(guard)?;
         self.action = Action::Created;
-        self.job.note_fresh(running.guard.record(), self.resolution, self.options.instance.branch.as_deref())
+        self.job.write_fresh_notes(running.guard.record(), self.resolution, self.options.instance.branch.as_deref())
     }
 
     /// Gives a database that is behind its pending steps, unless one that was put aside has them all.
@@ -163,7 +163,7 @@ impl UpRun<'_, '_, '_> {
             instance = guard.record().clone();
         }
         self.warn_of_unapplied_changes(notes);
-        let mut revised = self.job.revise(notes, self.resolution, history);
+        let mut revised = self.job.notes_when_current(notes, self.resolution, history);
         revised.branch.clone_from(&self.options.instance.branch);
         if revised != *notes {
             revised.save(self.engine, instance.id)?;

@@ -136,7 +136,7 @@ impl<'e> UpRun<'_, 'e, '_> {
             state_id: instance.state,
             duration_ms,
         });
-        job.note_fresh(instance, resolution, self.options.instance.branch.as_deref())
+        job.write_fresh_notes(instance, resolution, self.options.instance.branch.as_deref())
     }
 
     /// The port for the name. Nothing changes hands if another program has it.

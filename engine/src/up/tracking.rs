@@ -14,26 +14,36 @@ use crate::resolve::{Resolution, sql_stages};
 
 impl Job<'_, '_> {
     /// Writes the notes of a running instance that is a fresh copy of the recipe's state.
-    pub(crate) fn note_fresh(&self, instance: &Instance, resolution: &Resolution, branch: Option<&str>) -> Result<()> {
+    pub(crate) fn write_fresh_notes(
+        &self,
+        instance: &Instance,
+        resolution: &Resolution,
+        branch: Option<&str>,
+    ) -> Result<()> {
         let history = self.read_history(&self.engine.connection(instance)?, resolution, &History::new())?;
         let blank =
             InstanceNotes { from: self.recipe.from, branch: branch.map(Into::into), ..InstanceNotes::default() };
-        self.after_running(&blank, resolution, history).save(self.engine, instance.id)
+        self.notes_after_run(&blank, resolution, history).save(self.engine, instance.id)
     }
 
     /// The notes of a database on which the recipe has just been run, and which fitted it before.
-    pub(crate) fn after_running(
+    pub(crate) fn notes_after_run(
         &self,
         notes: &InstanceNotes,
         resolution: &Resolution,
         history: History,
     ) -> InstanceNotes {
         let accepted = unexpected_rows(&resolution.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
-        InstanceNotes { accepted, ..self.revise(notes, resolution, history) }
+        InstanceNotes { accepted, ..self.notes_when_current(notes, resolution, history) }
     }
 
     /// The notes of a database that lacks nothing of the recipe.
-    pub(crate) fn revise(&self, notes: &InstanceNotes, resolution: &Resolution, history: History) -> InstanceNotes {
+    pub(crate) fn notes_when_current(
+        &self,
+        notes: &InstanceNotes,
+        resolution: &Resolution,
+        history: History,
+    ) -> InstanceNotes {
         let files = files_of(resolution);
         let mut earlier_files = notes.earlier_files.clone();
         if files != notes.files {
@@ -66,10 +76,13 @@ impl UpRun<'_, '_, '_> {
         let notes = loaded.unwrap_or_default();
         let mut files = files_of(self.resolution);
         let stages = &self.resolution.stages;
-        let line = self.engine.store.read(|catalog| catalog.ancestry(instance.state))?;
+        let ancestry = self.engine.store.read(|catalog| catalog.ancestry(instance.state))?;
         // A snapshot has had its roles and its seed data, and so has a database with a changelog.
-        if sql_stages(stages).count() == stages.len() && notes.from.is_none() && !line.iter().any(State::is_user_made) {
-            let state = line.iter().find(|state| state.id == instance.state);
+        if sql_stages(stages).count() == stages.len()
+            && notes.from.is_none()
+            && !ancestry.iter().any(State::is_user_made)
+        {
+            let state = ancestry.iter().find(|state| state.id == instance.state);
             let keys = stages.iter().flat_map(|stage| stage.keys.iter().skip(1));
             match state.map(|state| (state, keys.clone().position(|key| *key == state.key))) {
                 Some((_, Some(index))) => files.truncate(index + 1),

@@ -31,7 +31,7 @@ impl UpRun<'_, '_, '_> {
         let is_shared = record.backend != Backend::Overlay && engine.store.clones_share_space(record.backend);
         let incoming_bytes = if is_shared { 0 } else { size_bytes };
         job.work()?.hold(self.resolution.state.id, 0)?;
-        job.make_room(job.need(Phase::Instance, incoming_bytes, None))?;
+        job.make_room(job.space_request(Phase::Instance, incoming_bytes, None))?;
         job.work()?.hold(self.resolution.state.id, incoming_bytes)?;
         refuse_tablespaces_in(&pg_runtime::data_folder(guard.folder()))?;
 
@@ -108,7 +108,7 @@ impl UpRun<'_, '_, '_> {
         }
         self.applied += progress.done;
         let history = self.job.read_history(connection, self.resolution, &notes.history)?;
-        Ok((self.job.after_running(notes, self.resolution, history), Ok(())))
+        Ok((self.job.notes_after_run(notes, self.resolution, history), Ok(())))
     }
 
     fn apply_stage(

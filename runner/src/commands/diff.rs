@@ -1,6 +1,6 @@
 use checks::{Contents, Difference};
 use clap::Args;
-use engine::{Engine, IdScope, InstanceOptions, Recipe, Selector, StoreItem};
+use engine::{Engine, IdScope, InstanceOptions, Recipe, StoreItem};
 use serde_json::json;
 
 use crate::context::Context;
@@ -37,10 +37,7 @@ impl Diff {
 
 fn contents(context: &Context, engine: &Engine, text: &str) -> Result<Contents, Report> {
     let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
-    match engine.select(
-        &Selector { project: &context.project.root, text, what: "instance, state or ref", scope: IdScope::Everything },
-        accept,
-    )? {
+    match engine.select(&context.selector(text, "instance, state or ref", IdScope::Everything), accept)? {
         StoreItem::Instance(instance) => Ok(Contents::of(&engine.ensure_running(&instance)?)?),
         StoreItem::State(state) => {
             let recipe =

@@ -160,7 +160,12 @@ impl Init {
             statefs::change_volume_owner(&root, id("SUDO_UID"), id("SUDO_GID"))?;
         }
         let source = source.map(|source| source.to_string_lossy().into_owned());
-        let answer = json!({ "store": root.to_string_lossy(), "kind": kind, "volume": source, "total_bytes": space.total_bytes });
+        let answer = json!({
+            "store": root.to_string_lossy(),
+            "kind": kind,
+            "volume": source,
+            "total_bytes": space.total_bytes,
+        });
         if root != context.store {
             context.progress.say("Set PGSTRATA_STORE to that folder to use it.");
         }

@@ -10,7 +10,7 @@ use statefs::{Instance, InstanceId};
 use crate::args::{LiquibaseLine, loopback_port};
 use crate::context::Context;
 use crate::foreground::run_in_foreground;
-use crate::ui::{FAILED, Outcome, Report, announce};
+use crate::ui::{FAILED, Outcome, Report, summarise};
 
 const INSTANCE_NAME: &str = "liquibase";
 const DRIVER: &str = "org.postgresql.Driver";
@@ -182,7 +182,7 @@ fn provide(
     ));
     let provenance = if recipe.stages.is_empty() { Provenance::Empty } else { Provenance::Updated };
     if provenance == Provenance::Updated {
-        context.output.result(&announce(&context.progress, &prepared, recipe.noun(), start), String::new)?;
+        context.output.result(&summarise(&context.progress, &prepared, recipe.noun(), start), String::new)?;
     }
     if options.port.is_some() {
         warn_of_stand_in(context, instance);

@@ -64,8 +64,13 @@ fn instances(context: &Context, engine: &Engine) -> Outcome {
         })
     };
     let build = |(work, project): (&statefs::Work, _)| {
-        let started_at = text::time(work.started_at);
-        json!({ "build_id": work.id, "process": work.process, "state_id": work.head, "project": project, "started_at": started_at })
+        json!({
+            "build_id": work.id,
+            "process": work.process,
+            "state_id": work.head,
+            "project": project,
+            "started_at": text::time(work.started_at),
+        })
     };
     let views: Vec<Value> = instances.iter().map(|instance| view::instance(engine, instance)).collect();
     let answer = json!({ "instances": views, "builds": builds().map(build).collect::<Vec<_>>() });

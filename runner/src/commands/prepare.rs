@@ -6,7 +6,7 @@ use engine::{Address, InstanceOptions};
 use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
 use crate::deferred_upkeep::DeferredUpkeep;
-use crate::ui::{Outcome, announce_recipe, explain_failure};
+use crate::ui::{Outcome, explain_failure, summarise_recipe};
 
 /// Leave a migrated database running, and print its DSN
 ///
@@ -36,7 +36,7 @@ impl Prepare {
         let options = InstanceOptions { branch, ..self.instance.options(true) };
         let prepared =
             engine.prepare(&recipe.recipe, &options).map_err(|error| explain_failure(error, &recipe, &context.host))?;
-        let answer = announce_recipe(&context.progress, &prepared, &recipe, start);
+        let answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
         context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }
 }

@@ -1,7 +1,7 @@
 use std::io::{self, IsTerminal, Write};
 
 use clap::Args;
-use engine::{Engine, IdScope, LONG_ID, RemoveOptions, Removed, Selector, StoreItem};
+use engine::{Engine, IdScope, LONG_ID, RemoveOptions, Removed, StoreItem};
 use host::one_line;
 use statefs::{Catalog, Instance, StateId};
 
@@ -46,15 +46,7 @@ impl Rm {
         let mut items = Vec::new();
         for text in &self.what {
             let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
-            let item = engine.select(
-                &Selector {
-                    project: &context.project.root,
-                    text,
-                    what: "instance, state or ref",
-                    scope: IdScope::Guarded,
-                },
-                accept,
-            )?;
+            let item = engine.select(&context.selector(text, "instance, state or ref", IdScope::Guarded), accept)?;
             if let StoreItem::State(state) = &item {
                 self.spare_other_projects(context, engine, state.id, text)?;
             }

@@ -10,7 +10,7 @@ use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
 use crate::foreground::{point_at, run_in_foreground};
 use crate::process::CleanupProcess;
-use crate::ui::{Outcome, Report, announce_recipe, explain_failure};
+use crate::ui::{Outcome, Report, explain_failure, summarise_recipe};
 
 /// Run a command with a migrated database, then remove the database
 ///
@@ -46,7 +46,7 @@ impl Run {
         let mut prepared = engine
             .prepare(&recipe.recipe, &self.instance.options(false))
             .map_err(|error| explain_failure(error, &recipe, &context.host))?;
-        let mut answer = announce_recipe(&context.progress, &prepared, &recipe, start);
+        let mut answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
         let address = Address::of(&prepared.running.endpoint);
         let id = prepared.running.guard.record().id;
         let of_framework = recipe.framework_variables(&address);

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use engine::{Engine, IdScope, Selector, StoreItem, whole_milliseconds};
+use engine::{Engine, IdScope, StoreItem, whole_milliseconds};
 use statefs::{RefDraft, StateId, Visibility, now};
 
 use crate::args::parse_name;
@@ -100,21 +100,16 @@ impl Tag {
         if !self.when.nearest {
             return Ok(engine.select_state(&context.project.root, &self.what)?.id);
         }
-        let nearest = engine.select(
-            &Selector {
-                project: &context.project.root,
-                text: &self.what,
-                what: "instance or running build",
-                scope: IdScope::Everything,
-            },
-            |item| match item {
-                StoreItem::Instance(instance) => {
-                    Some(engine.recording_of(instance.id).map_or(Some(instance.state), |work| work.head))
+        let nearest =
+            engine.select(&context.selector(&self.what, "instance or running build", IdScope::Everything), |item| {
+                match item {
+                    StoreItem::Instance(instance) => {
+                        Some(engine.recording_of(instance.id).map_or(Some(instance.state), |work| work.head))
+                    }
+                    StoreItem::Build(work) => Some(work.head),
+                    StoreItem::State(_) => None,
                 }
-                StoreItem::Build(work) => Some(work.head),
-                StoreItem::State(_) => None,
-            },
-        )?;
+            })?;
         nearest.ok_or_else(|| Report::usage("that build has finished no state yet", "Use --on-next-boundary."))
     }
 
@@ -124,15 +119,8 @@ impl Tag {
             StoreItem::Instance(instance) => engine.recording_of(instance.id),
             StoreItem::State(_) => None,
         };
-        let build = engine.select(
-            &Selector {
-                project: &context.project.root,
-                text: &self.what,
-                what: "running build or proxied instance",
-                scope: IdScope::Everything,
-            },
-            accept,
-        )?;
+        let build = engine
+            .select(&context.selector(&self.what, "running build or proxied instance", IdScope::Everything), accept)?;
         Ok(engine.tag_next_state(&build, draft, self.force)?)
     }
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
 use crate::deferred_upkeep::DeferredUpkeep;
-use crate::ui::{Outcome, Report, announce_steps, explain_failure, mention_other_postgres, view};
+use crate::ui::{Outcome, Report, explain_failure, mention_other_postgres, summarise_steps, view};
 
 /// Keep a local database running and up to date, with its rows, and print its DSN
 ///
@@ -44,7 +44,7 @@ impl Up {
         let upkeep = DeferredUpkeep::new(context, context.engine()?);
         let recipe = context.assemble(&self.inputs, &upkeep.engine)?;
         let done = self.bring_up(context, &upkeep.engine, &recipe)?;
-        announce_up(context, &upkeep.engine, &done, &recipe, start)
+        print_result(context, &upkeep.engine, &done, &recipe, start)
     }
 
     fn bring_up(&self, context: &Context, engine: &Engine, recipe: &AssembledRecipe<'_>) -> Result<UpToDate, Report> {
@@ -72,7 +72,7 @@ impl Up {
                 let done = self.bring_up(&context, &engine, &recipe)?;
                 // Most edits in a project do not touch its changelog.
                 if is_first || has_failed || done.action != Action::Unchanged {
-                    announce_up(&context, &engine, &done, &recipe, start)?;
+                    print_result(&context, &engine, &done, &recipe, start)?;
                 }
                 Ok(done)
             });
@@ -93,7 +93,7 @@ impl Up {
     }
 }
 
-fn announce_up(
+fn print_result(
     context: &Context,
     engine: &Engine,
     done: &UpToDate,
@@ -102,7 +102,7 @@ fn announce_up(
 ) -> Outcome {
     mention_other_postgres(&context.progress, &done.instance.engine.version, recipe);
     let instance = view::at_endpoint(&done.instance, &done.endpoint);
-    let mut answer = announce_steps(&context.progress, instance, done.steps, recipe.recipe.noun(), start);
+    let mut answer = summarise_steps(&context.progress, instance, done.steps, recipe.recipe.noun(), start);
     view::add_project(&mut answer, recipe);
     answer["action"] = json!(done.action);
     answer["put_aside"] = done.put_aside.iter().map(|instance| view::instance(engine, instance)).collect();

@@ -22,6 +22,6 @@ pub(crate) use self::postgres_version::{explain_failure, mention_other_postgres}
 pub(crate) use self::progress::Progress;
 pub(crate) use self::report::{CAPACITY, ENVIRONMENT, FAILED, Outcome, Report, USAGE};
 pub(crate) use self::setting::print_setting;
-pub(crate) use self::summary::{announce, announce_recipe, announce_steps};
+pub(crate) use self::summary::{summarise, summarise_recipe, summarise_steps};
 pub(crate) use self::text::count;
 pub(crate) use self::tree::{Format, Tree};

@@ -11,26 +11,26 @@ use super::progress::Progress;
 use super::text::{self, count};
 use super::view;
 
-/// As [`announce`], with what was chosen for the project.
-pub(crate) fn announce_recipe(
+/// As [`summarise`], with what was chosen for the project.
+pub(crate) fn summarise_recipe(
     progress: &Progress,
     prepared: &Prepared<'_>,
     assembled: &AssembledRecipe<'_>,
     start: Instant,
 ) -> Value {
     mention_other_postgres(progress, &prepared.running.guard.record().engine.version, assembled);
-    let mut answer = announce(progress, prepared, assembled.recipe.noun(), start);
+    let mut answer = summarise(progress, prepared, assembled.recipe.noun(), start);
     view::add_project(&mut answer, assembled);
     answer
 }
 
 /// Prints the closing line, and returns the result for `--json`.
-pub(crate) fn announce(progress: &Progress, prepared: &Prepared<'_>, noun: &str, start: Instant) -> Value {
-    announce_steps(progress, view::running(&prepared.running), prepared.steps, noun, start)
+pub(crate) fn summarise(progress: &Progress, prepared: &Prepared<'_>, noun: &str, start: Instant) -> Value {
+    summarise_steps(progress, view::running(&prepared.running), prepared.steps, noun, start)
 }
 
-/// As [`announce`], for an instance whose view is `answer`.
-pub(crate) fn announce_steps(
+/// As [`summarise`], for an instance whose view is `answer`.
+pub(crate) fn summarise_steps(
     progress: &Progress,
     mut answer: Value,
     steps: StepCounts,
