@@ -36,7 +36,7 @@ enum TransferError {
     BadUrl,
     #[error("http status: {}", .0.as_u16())]
     Status(StatusCode),
-    #[error("{}", innermost_cause(.0))]
+    #[error("{}", describe(.0))]
     Request(#[from] reqwest::Error),
     #[error("{0}")]
     Io(#[from] io::Error),
@@ -139,14 +139,64 @@ impl TransferError {
     }
 }
 
-/// The outer causes only say that a request has failed.
-fn innermost_cause(error: &(dyn std::error::Error + 'static)) -> String {
-    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
+/// The innermost cause, since the outer ones only say that a request has failed.
+fn describe(error: &(dyn std::error::Error + 'static)) -> String {
+    let cause = std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string();
+    if cause.starts_with("tunnel error") { format!("the proxy does not let it through ({cause})") } else { cause }
 }
 
 fn without_login(url: &str) -> String {
     match (url.split_once("://"), url.rsplit_once('@')) {
         (Some((scheme, _)), Some((_, rest))) => format!("{scheme}://{rest}"),
         _ => url.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader};
+    use std::net::TcpListener;
+    use std::thread::JoinHandle;
+
+    use super::*;
+    use crate::Environment;
+
+    /// Answers one request with each status. Returns its URL, and then the first line of each request.
+    fn server(statuses: &'static [u16]) -> (String, JoinHandle<Vec<String>>) {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let answer = move |status| {
+            let mut stream = listener.accept().unwrap().0;
+            let lines = BufReader::new(&stream).lines().map(Result::unwrap);
+            let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+            write!(stream, "HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: 2\r\n\r\nok").unwrap();
+            head[0].clone()
+        };
+        (url, std::thread::spawn(move || statuses.iter().map(answer).collect()))
+    }
+
+    fn fetch(variables: &[(&str, &str)]) -> Result<(), Error> {
+        let folder = tempfile::tempdir().unwrap();
+        let variables = variables.iter().map(|(name, value)| (name.into(), value.into())).collect();
+        let host = Host::new(Environment { folder: folder.path().into(), variables }, folder.path().into());
+        host.fetch_npm_package("a", "1", &Digest::of(b"ok").to_string(), &folder.path().join("a"))
+    }
+
+    #[test]
+    fn a_busy_mirror_is_asked_again_and_a_missing_file_is_not() {
+        let (url, requests) = server(&[503, 429, 200, 404, 200]);
+        let registry = [("npm_config_registry", url.as_str())];
+        fetch(&registry).unwrap();
+        assert!(fetch(&registry).unwrap_err().to_string().ends_with("http status: 404"));
+        fetch(&registry).unwrap();
+        assert_eq!(requests.join().unwrap(), ["GET /a/-/a-1.tgz HTTP/1.1"; 5]);
+    }
+
+    #[test]
+    fn any_proxy_variable_holds_for_a_mirror_with_tls() {
+        let (url, requests) = server(&[403; 3]);
+        let error = fetch(&[("npm_config_registry", "https://127.0.0.1:1"), ("http_proxy", &url)]).unwrap_err();
+        assert!(error.to_string().contains("the proxy does not let it through"), "{error}");
+        assert_eq!(requests.join().unwrap(), ["CONNECT 127.0.0.1:1 HTTP/1.1"; 3]);
     }
 }

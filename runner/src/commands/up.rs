@@ -52,7 +52,6 @@ impl Up {
             branch: context.assembler().branch(&context.request(&self.inputs)),
             ..self.instance.options(true)
         };
-
         let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port });
         done.map_err(|error| explain_failure(error, recipe, &context.host))
     }
