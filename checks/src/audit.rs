@@ -61,7 +61,7 @@ impl Audit {
                 continue;
             };
             let [wanted, found] =
-                [(plain, table), (served, other)].map(|(picture, table)| picture.column_hashes(name, table));
+                [(plain, table), (served, other)].map(|(contents, table)| contents.column_hashes(name, table));
             let repeated =
                 again.and_then(|again| Some(again.column_hashes(name, again.tables.get(name)?))).transpose()?;
             let wanted = wanted?;

@@ -44,7 +44,7 @@ impl Difference {
             list.push(Object { kind: key.1.clone(), name: key.0.clone(), before, after });
         }
         for table in before.tables.keys().chain(after.tables.keys()).collect::<BTreeSet<_>>() {
-            let [before, after] = [before, after].map(|picture| picture.tables.get(table).map(|found| found.rows));
+            let [before, after] = [before, after].map(|contents| contents.tables.get(table).map(|found| found.rows));
             if before.unwrap_or(0) != after.unwrap_or(0) {
                 difference.row_counts.push(RowCount { table: table.clone(), before, after });
             }

@@ -25,7 +25,7 @@ impl<'j> BuildCluster<'j> {
         job.make_room(job.space_request(Phase::Startup, state.cluster_bytes, None))?;
         work.hold(state.id, state.cluster_bytes)?;
         let open = || {
-            let folder = work.folder().join(format!("site-{}", uuid::Uuid::new_v4().simple()));
+            let folder = work.folder().join(format!("cluster-{}", uuid::Uuid::new_v4().simple()));
             fs_err::create_dir(&folder)?;
             let capturer = work.restore_and_track(job.backend()?, state.id, &data_folder(&folder), is_transient)?;
             let options = ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username);
