@@ -20,8 +20,9 @@ pub enum SettingSource {
 }
 
 impl Engine {
+    #[expect(clippy::redundant_closure_for_method_calls, reason = "the method alone is tied to one lifetime")]
     pub fn settings(&self) -> Result<Settings> {
-        Ok(Settings::resolve(&self.stored_settings()?, &self.setting_overrides)?)
+        self.enforce(|enforcer| enforcer.settings())
     }
 
     pub fn setting_source(&self, key: Key) -> Result<SettingSource> {
