@@ -36,7 +36,7 @@ final class Server {
     private Server() throws IOException, SQLException {
         Path testJvm = TestJvm.describe();
         ProcessBuilder builder = new ProcessBuilder(
-                setting("binary", "pgstrata"),
+                Binary.find(setting("binary", null)),
                 "serve",
                 "--json",
                 "--quiet",
