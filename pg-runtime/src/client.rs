@@ -13,7 +13,7 @@ pub use postgres_protocol::escape::{escape_identifier as quote_identifier, escap
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpStream, UnixStream};
 use tokio::runtime::Runtime;
-use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
+use tokio_postgres::{Config, NoTls, SimpleQueryMessage, SimpleQueryRow};
 
 use crate::{Endpoint, Error, Result};
 
@@ -84,13 +84,25 @@ impl Client {
                     names = columns.iter().map(|column| column.name().into()).collect();
                     rows = Vec::new();
                 }
-                SimpleQueryMessage::Row(row) => {
-                    rows.push((0..row.len()).map(|index| row.get(index).map(Into::into)).collect());
-                }
+                SimpleQueryMessage::Row(row) => rows.push(values(&row)),
                 _ => {}
             }
         }
         Ok((names, rows))
+    }
+
+    /// Runs several statements in one round trip, and gives the rows of each.
+    pub fn query_each(&self, sql: &str) -> Result<Vec<Vec<Row>>> {
+        let mut answers = Vec::new();
+        let mut rows = Vec::new();
+        for message in self.wait(self.session()?.simple_query(sql))? {
+            match message {
+                SimpleQueryMessage::Row(row) => rows.push(values(&row)),
+                SimpleQueryMessage::CommandComplete(_) => answers.push(std::mem::take(&mut rows)),
+                _ => {}
+            }
+        }
+        Ok(answers)
     }
 
     /// Runs a `COPY ... FROM STDIN` on what `next` gives, until that is `None`.
@@ -146,6 +158,10 @@ impl Drop for Client {
         self.session = None;
         self.runtime.block_on(async { tokio::time::timeout(CANCEL_POLL, &mut self.driver).await.ok() });
     }
+}
+
+fn values(row: &SimpleQueryRow) -> Row {
+    (0..row.len()).map(|index| row.get(index).map(Into::into)).collect()
 }
 
 pub(crate) fn runtime() -> io::Result<Runtime> {

@@ -29,8 +29,7 @@ pub(crate) enum Transport {
 impl ConnectionInfo {
     /// For a server that another process has started in this folder.
     pub fn of_running(folder: &Path, endpoint: Endpoint, version: &str) -> Result<Self> {
-        let data = Some(data_folder(folder)).filter(|data| data.join("postmaster.pid").exists());
-        let socket = || Transport::Socket(data.or_else(|| live_data_folder(folder)).unwrap_or(data_folder(folder)));
+        let socket = || Transport::Socket(running_data_folder(folder));
         let transport = Container::of(folder)?.map_or_else(socket, |container| Transport::Container(container.into()));
         Ok(Self { endpoint, version: version.into(), transport })
     }
@@ -80,4 +79,10 @@ impl ConnectionInfo {
         let triggers = if major_version(&self.version) >= 17 { " -c event_triggers=off" } else { "" };
         format!("-c role=none -c default_transaction_read_only=off -c statement_timeout=0{triggers}")
     }
+}
+
+/// A path to the cluster of the server that runs in `folder`, even if it is on a mount that only the server has.
+pub fn running_data_folder(folder: &Path) -> PathBuf {
+    let data = data_folder(folder);
+    if data.join("postmaster.pid").exists() { data } else { live_data_folder(folder).unwrap_or(data) }
 }

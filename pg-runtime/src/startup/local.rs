@@ -1,7 +1,5 @@
 //! Starting a local server.
 
-use std::io;
-use std::net::{Ipv4Addr, TcpListener};
 use std::path::Path;
 
 use host::Host;
@@ -9,6 +7,7 @@ use host::Host;
 use crate::connection::Transport;
 use crate::local::Postmaster;
 use crate::pid_file::is_ready;
+use crate::port::free_port;
 use crate::server::Process;
 use crate::{Cluster, Error, Programs, Result, Server, ServerKind, ServerOptions, quote_identifier};
 
@@ -57,8 +56,4 @@ fn start_on(programs: &Programs, port: u16, folder: &Path, options: &ServerOptio
         server.connection.set_password(&hash)?;
     }
     Ok(server)
-}
-
-fn free_port() -> io::Result<u16> {
-    Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
 }
