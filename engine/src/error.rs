@@ -43,6 +43,8 @@ pub enum Error {
     NoFreshCopy { instance: InstanceId, damage: Damage },
     #[error("port {port}, which {name:?} needs, is in use by {}", describe_holder(holder.as_deref()))]
     PortBusy { port: u16, name: String, holder: Option<Box<Instance>> },
+    #[error("another program took port {0} while the database was being replaced")]
+    PortLost(u16),
     /// The recipe works on a new cluster, and fails on the user's rows.
     #[error("{cause}")]
     Update { name: String, cause: Box<Error> },

@@ -71,6 +71,7 @@ pub(crate) fn engine_report(error: &Error) -> Report {
             let hint = format!("{free}, or choose another port with `pgstrata up --port N` or server.port.");
             report(ENVIRONMENT, "port_taken", &hint).with(&json!({ "port": port }))
         }
+        Error::PortLost(port) => report(ENVIRONMENT, "port_taken", "Take a new lease.").with(&json!({ "port": port })),
         Error::Update { name, cause } => failed_on_rows(name, engine_report(cause)),
         Error::Usage { hint, .. } => report(USAGE, "usage", hint),
     }
