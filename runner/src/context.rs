@@ -142,8 +142,11 @@ impl Context {
     }
 
     pub(crate) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {
-        let allowed = self.host.environment.switch("PGSTRATA_SPARE_CLONES").or(self.project.settings.spare_clones);
-        Some(engine.take_wanted_spares()).filter(|_| allowed != Some(false)).unwrap_or_default()
+        Some(engine.take_wanted_spares()).filter(|_| self.makes_spares()).unwrap_or_default()
+    }
+
+    pub(crate) fn makes_spares(&self) -> bool {
+        self.host.environment.switch("PGSTRATA_SPARE_CLONES").or(self.project.settings.spare_clones) != Some(false)
     }
 
     /// A resident JVM has no console, whose output `--verbose` shows.

@@ -11,6 +11,7 @@ mod listener;
 mod process;
 #[cfg(test)]
 mod reference;
+mod server_database;
 mod server_engine;
 mod ui;
 mod user_folders;

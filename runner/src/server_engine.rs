@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use engine::{Engine, Events, InstanceOptions, Recipe, RunningInstance, ServerRecipe};
+use engine::{Engine, Events, Recipe, ServerRecipe};
 use host::Cancel;
 use project::{Bean, Caller, ProjectRequest, RecipeRequest, config as file};
 use serde::Deserialize;
@@ -12,7 +12,8 @@ use server::{Database, Problem, ResolvedState, Subscriber, View};
 use statefs::{Catalog, StateId, Store};
 
 use crate::context::Context;
-use crate::ui::{CAPACITY, FAILED, Report, USAGE, view};
+use crate::server_database::Databases;
+use crate::ui::{Report, problem, view};
 
 const MAX_RESOLVED_STATES: usize = 256;
 /// With less memory available, or less room in the store, the pool shrinks.
@@ -24,6 +25,7 @@ pub(crate) struct ServerEngine {
     project: ProjectRequest,
     /// Instances borrow it, and move between threads for as long as the process lives.
     engine: &'static Engine,
+    databases: Arc<Databases>,
     /// The states that recipes have led to, the latest first, with the programs to run them.
     resolved_states: Mutex<VecDeque<(StateId, ServerRecipe)>>,
 }
@@ -37,15 +39,15 @@ struct ApplicationRequest {
     without_changelog: bool,
 }
 
-struct PooledInstance(RunningInstance<'static>);
-
 impl ServerEngine {
     pub(crate) fn new(context: &Context, project: ProjectRequest) -> Result<Self, Report> {
         // A signal must not cancel what a drain waits for.
         let mut context = context.clone();
         context.host.cancel = Cancel::default();
         context.host.watched_digests = Some(Arc::default());
-        Ok(Self { engine: Box::leak(Box::new(context.engine()?)), context, project, resolved_states: Mutex::default() })
+        let engine = &*Box::leak(Box::new(context.engine()?));
+        let databases = Databases::new(engine, context.makes_spares());
+        Ok(Self { context, project, engine, databases, resolved_states: Mutex::default() })
     }
 
     pub(crate) fn store(&self) -> &'static Store {
@@ -140,13 +142,10 @@ impl server::Engine for ServerEngine {
         })
     }
 
-    fn start(&self, state: &str) -> Result<Box<dyn Database>, Problem> {
+    fn start(&self, state: &str) -> Result<Arc<dyn Database>, Problem> {
         let blank = self.context.assembler().blank(file::Server::default()).map_err(problem)?;
         let recipe = Recipe { from: state.parse().ok(), server: self.server_of(state).unwrap_or_default(), ..blank };
-        let prepared = self.engine.prepare(&recipe, &InstanceOptions::default()).map_err(problem)?;
-        // The pool is this process's way to have copies ready.
-        self.engine.take_wanted_spares();
-        Ok(Box::new(PooledInstance(prepared.running)))
+        self.databases.start(recipe)
     }
 
     fn view(&self, view: View) -> Result<Value, Problem> {
@@ -161,29 +160,6 @@ impl server::Engine for ServerEngine {
     fn cancel(&self) {
         self.context.host.cancel.request();
     }
-}
-
-impl Database for PooledInstance {
-    fn describe(&self) -> Value {
-        view::running(&self.0)
-    }
-
-    fn is_running(&self) -> bool {
-        pg_runtime::is_running(self.0.guard.folder())
-    }
-}
-
-fn problem(report: impl Into<Report>) -> Problem {
-    let report = report.into();
-    let status = match (report.exit, report.problem.as_ref().map(|problem| problem.code)) {
-        (_, Some("not_found")) => 404,
-        (_, Some("interrupted")) => 503,
-        (USAGE, _) => 400,
-        (FAILED, _) => 422,
-        (CAPACITY, _) => 507,
-        _ => 500,
-    };
-    Problem { status, error: json!(report.problem) }
 }
 
 fn available_memory() -> Option<u64> {

@@ -19,7 +19,7 @@ pub trait Engine: Send + Sync + 'static {
     /// The id of a state that this project may lease, from an id or a ref.
     fn find_state(&self, name: &str) -> Result<String, Problem>;
 
-    fn start(&self, state: &str) -> Result<Box<dyn Database>, Problem>;
+    fn start(&self, state: &str) -> Result<Arc<dyn Database>, Problem>;
 
     fn view(&self, view: View) -> Result<Value, Problem>;
 
@@ -31,10 +31,14 @@ pub trait Engine: Send + Sync + 'static {
 }
 
 /// A running instance, which is removed when this is dropped.
-pub trait Database: Send {
+pub trait Database: Send + Sync {
+    /// It does not wait for a rewind.
     fn describe(&self) -> Value;
 
     fn is_running(&self) -> bool;
+
+    /// Puts it back to its state, and returns a JSON object that says how. After an error it is of no more use.
+    fn rewind(&self, keep_sequences: bool) -> Result<Value, Problem>;
 }
 
 #[derive(Clone)]

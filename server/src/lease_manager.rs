@@ -32,7 +32,7 @@ struct Inventory {
     /// The most recently leased first.
     pools: Vec<StatePool>,
     leases: HashMap<String, Lease>,
-    to_remove: Vec<Box<dyn Database>>,
+    to_remove: Vec<Arc<dyn Database>>,
     pressure: Pressure,
     is_closed: bool,
     stats: PoolStats,
@@ -42,7 +42,7 @@ struct Inventory {
 struct StatePool {
     state: String,
     is_reusable: bool,
-    ready: VecDeque<Box<dyn Database>>,
+    ready: VecDeque<Arc<dyn Database>>,
     starting: usize,
     waiting: usize,
     times_leased: u64,
@@ -61,7 +61,7 @@ struct StartPriority {
 }
 
 struct Lease {
-    database: Box<dyn Database>,
+    database: Arc<dyn Database>,
     time_to_live: Duration,
     renewed: Instant,
 }
@@ -74,6 +74,8 @@ pub(crate) struct PoolStats {
     pub(crate) warm_leases: u64,
     pub(crate) cold_leases: u64,
     pub(crate) expired_leases: u64,
+    pub(crate) in_place_rewinds: u64,
+    pub(crate) replacing_rewinds: u64,
 }
 
 impl LeaseManager {
@@ -148,27 +150,37 @@ impl LeaseManager {
 
     pub(crate) fn renew(&self, id: &str, time_to_live: Option<Duration>) -> Result<Value, Problem> {
         let mut inventory = self.inventory();
-        let lease = inventory.leases.get_mut(id).ok_or_else(no_lease)?;
+        let lease = inventory.leases.get_mut(id).ok_or_else(Problem::no_lease)?;
         lease.renewed = Instant::now();
         lease.time_to_live = time_to_live.unwrap_or(lease.time_to_live);
         Ok(lease.describe(id))
     }
 
+    /// A rewind also renews the lease, and one that fails ends it.
+    pub(crate) fn rewind(&self, id: &str, keep_sequences: bool) -> Result<Value, Problem> {
+        let database = Arc::clone(&self.inventory().leases.get(id).ok_or_else(Problem::no_lease)?.database);
+        let rewind = database.rewind(keep_sequences).inspect_err(|_| drop(self.release(id)))?;
+        let mut response = self.renew(id, None)?;
+        let stats = &mut self.inventory().stats;
+        *if rewind["method"] == "replaced" { &mut stats.replacing_rewinds } else { &mut stats.in_place_rewinds } += 1;
+        for (name, value) in rewind.as_object().into_iter().flatten() {
+            response[name] = value.clone();
+        }
+        Ok(response)
+    }
+
     /// The caller drops the database, so that it is gone when the caller answers.
-    pub(crate) fn release(&self, id: &str) -> Result<Box<dyn Database>, Problem> {
-        Ok(self.inventory().leases.remove(id).ok_or_else(no_lease)?.database)
+    pub(crate) fn release(&self, id: &str) -> Result<Arc<dyn Database>, Problem> {
+        Ok(self.inventory().leases.remove(id).ok_or_else(Problem::no_lease)?.database)
     }
 
     /// Ends the leases that have not been renewed, and has the pool brought to its size.
     pub(crate) fn expire(&self) {
         let inventory = &mut *self.inventory();
         let before = inventory.to_remove.len();
-        inventory.to_remove.extend(
-            inventory
-                .leases
-                .extract_if(|_, lease| lease.renewed.elapsed() > lease.time_to_live)
-                .map(|(_, lease)| lease.database),
-        );
+        inventory
+            .to_remove
+            .extend(inventory.leases.extract_if(|_, lease| lease.has_expired()).map(|(_, lease)| lease.database));
         inventory.stats.expired_leases += (inventory.to_remove.len() - before) as u64;
         if self.rebalance(inventory).is_some() || !inventory.to_remove.is_empty() {
             self.work_available.notify_all();
@@ -290,7 +302,7 @@ impl Inventory {
         &mut self.pools[0]
     }
 
-    fn finish_start(&mut self, state: &str, started: Result<Box<dyn Database>, Problem>) {
+    fn finish_start(&mut self, state: &str, started: Result<Arc<dyn Database>, Problem>) {
         let can_shrink = self.pressure != Pressure::StillShort && self.pools.iter().any(|pool| !pool.ready.is_empty());
         let Some(pool) = self.pools.iter_mut().find(|pool| pool.state == state) else {
             return self.to_remove.extend(started.ok());
@@ -307,14 +319,15 @@ impl Inventory {
 }
 
 impl Lease {
+    fn has_expired(&self) -> bool {
+        let is_being_rewound = Arc::strong_count(&self.database) > 1;
+        self.renewed.elapsed() > self.time_to_live && !is_being_rewound
+    }
+
     fn describe(&self, id: &str) -> Value {
         let mut response = self.database.describe();
         response["lease_id"] = id.into();
         response["ttl_seconds"] = json!(self.time_to_live.as_secs());
         response
     }
-}
-
-fn no_lease() -> Problem {
-    Problem::not_found("lease", "It has been released, or was not renewed in time.")
 }

@@ -14,6 +14,8 @@ pub(crate) fn render(pool: PoolStats, prepares: usize, cache: &Value) -> String 
         ("leases_warm_total", json!(pool.warm_leases), "Leases that found an instance ready"),
         ("leases_cold_total", json!(pool.cold_leases), "Leases that had to wait"),
         ("leases_expired_total", json!(pool.expired_leases), "Leases that were not renewed"),
+        ("rewinds_in_place_total", json!(pool.in_place_rewinds), "Rewinds that kept the cluster"),
+        ("rewinds_replacing_total", json!(pool.replacing_rewinds), "Rewinds that replaced the cluster"),
         ("prepares_running", json!(prepares), "Prepares in the background"),
         ("store_usage_bytes", cache["usage_bytes"].clone(), "The space that the store takes"),
         ("store_max_bytes", cache["effective_max_bytes"].clone(), "The space that it may take"),

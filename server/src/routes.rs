@@ -51,6 +51,13 @@ struct RenewRequest {
     ttl_seconds: Option<u64>,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RewindRequest {
+    #[serde(default)]
+    keep_sequences: bool,
+}
+
 struct Operation {
     #[cfg_attr(not(test), expect(dead_code, reason = "a test compares it with the API's description"))]
     method: &'static str,
@@ -71,7 +78,7 @@ pub(crate) fn router(app: &Arc<App>) -> Router {
     .with_state(Arc::clone(app))
 }
 
-fn operations() -> [Operation; 15] {
+fn operations() -> [Operation; 16] {
     let view =
         |view| get(async move |State(app): AppState| blocking(app, move |app| app.engine.view(view)).await.map(Json));
     [
@@ -93,6 +100,7 @@ fn operations() -> [Operation; 15] {
         Operation { method: "get", path: "/v1/prepares/{id}/events", handler: get(watch_prepare) },
         Operation { method: "post", path: "/v1/leases", handler: post(lease) },
         Operation { method: "post", path: "/v1/leases/{id}/renew", handler: post(renew) },
+        Operation { method: "post", path: "/v1/leases/{id}/rewind", handler: post(rewind) },
         Operation { method: "delete", path: "/v1/leases/{id}", handler: delete(release) },
         Operation {
             method: "get",
@@ -180,6 +188,12 @@ async fn lease(State(app): AppState, body: Body) -> ApiResult<impl IntoResponse>
 async fn renew(State(app): AppState, Path(id): Path<String>, body: Body) -> ApiResult {
     let RenewRequest { ttl_seconds } = parse(body)?;
     app.lease_manager.renew(&id, ttl_seconds.map(time_to_live).transpose()?).map(Json)
+}
+
+/// It is served during a drain too, which waits for the lease's tests to finish.
+async fn rewind(State(app): AppState, Path(id): Path<String>, body: Body) -> ApiResult {
+    let RewindRequest { keep_sequences } = parse(body)?;
+    blocking(app, move |app| app.lease_manager.rewind(&id, keep_sequences)).await.map(Json)
 }
 
 /// It needs no permit, since a release is what relieves an overload.

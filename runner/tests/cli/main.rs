@@ -23,6 +23,7 @@ mod recovery;
 mod refs;
 mod remote;
 mod resident;
+mod rewind;
 mod run;
 mod seeing;
 mod serve;

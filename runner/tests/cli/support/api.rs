@@ -108,6 +108,9 @@ fn conforms(value: &Value, schema: &Value) {
     for (name, schema) in schema["properties"].as_object().into_iter().flatten() {
         value.get(name).inspect(|value| conforms(value, schema));
     }
+    for part in list(&schema["allOf"]) {
+        conforms(value, &part);
+    }
     for item in list(value) {
         conforms(&item, &schema["items"]);
     }

@@ -4,7 +4,7 @@ mod answer;
 mod api;
 mod changelog;
 mod mount;
-mod picture;
+pub(crate) mod picture;
 mod plain;
 mod s3;
 mod warm_plain;

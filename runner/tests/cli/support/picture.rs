@@ -26,7 +26,7 @@ const OTHERS: [&str; 4] = [
     "SELECT (SELECT datname FROM pg_database WHERE oid = setdatabase), setrole::regrole, setconfig FROM pg_db_role_setting",
 ];
 
-pub(super) fn take(endpoint: &Endpoint) -> Vec<String> {
+pub(crate) fn take(endpoint: &Endpoint) -> Vec<String> {
     let client = Client::connect(endpoint).unwrap();
     client.execute("SET ROLE NONE; SET search_path = pg_catalog; SET TimeZone = UTC").unwrap();
     let tables = format!(
@@ -49,7 +49,7 @@ pub(super) fn take(endpoint: &Endpoint) -> Vec<String> {
 }
 
 #[track_caller]
-pub(super) fn assert_same(served: &[String], plain: &[String]) {
+pub(crate) fn assert_same(served: &[String], plain: &[String]) {
     let only_in =
         |one: &[String], other: &[String]| one.iter().filter(|line| !other.contains(line)).cloned().collect::<Vec<_>>();
     assert!(served == plain, "only served: {:#?}\nonly plain: {:#?}", only_in(served, plain), only_in(plain, served));
