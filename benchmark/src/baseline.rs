@@ -120,7 +120,7 @@ impl<'a> Baseline<'a> {
         Ok(RunningCluster { folder, server })
     }
 
-    fn start_migrated(&self) -> Result<Server> {
+    pub(crate) fn start_migrated(&self) -> Result<Server> {
         let options = ServerOptions { has_password: true, ..self.options.clone() };
         Ok(self.runtime.start(self.migrated.as_ref().ok_or("plain has not run")?.path(), &options, &self.tools.host)?)
     }

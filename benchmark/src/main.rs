@@ -10,8 +10,10 @@ mod memory;
 mod options;
 mod pgstrata_cli;
 mod project;
+mod rewinds;
 mod sample;
 mod scenario;
+mod server;
 mod table;
 mod tools;
 
@@ -52,6 +54,7 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     scenarios.retain(|one| only.is_empty() || only.contains(one) || [Scenario::Plain, Scenario::Floor].contains(one));
     scenarios.retain(|one| *one != Scenario::HitBtrfs || btrfs.is_some());
     scenarios.retain(|one| !(Scenario::HitMaven..=Scenario::HitCrowded).contains(one) || only.contains(one));
+    let wants_rewinds = scenarios.pop_if(|last| *last == Scenario::Rewind).is_some();
     let wants_leases = scenarios.pop_if(|last| *last == Scenario::Lease).is_some();
     let mut samples: BTreeMap<Scenario, Vec<Sample>> = BTreeMap::new();
     for round in 1..=*rounds {
@@ -68,6 +71,9 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     println!("\n{name}: {} changesets\n\n{}", baseline.changesets, table::draw(&samples, baseline.changesets));
     if wants_leases {
         println!("\n{}", leases::compare(&pgstrata, &mut baseline)?);
+    }
+    if wants_rewinds {
+        println!("\n{}", rewinds::compare(&pgstrata, &baseline, *rounds)?);
     }
     Ok(())
 }

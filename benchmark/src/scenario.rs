@@ -37,4 +37,6 @@ pub(crate) enum Scenario {
     Remote,
     /// From `pgstrata serve`
     Lease,
+    /// A clean database for each test, by rewinds and by the alternatives
+    Rewind,
 }
