@@ -108,10 +108,11 @@ impl<'a> Transaction<'a> {
         let column_list = if columns.is_empty() { String::new() } else { format!("({columns})") };
         for batch in ids.chunks(BATCH_ROWS) {
             let rows = self.original.rows(table, batch)?;
-            let literals: Vec<_> = rows.iter().map(|row| quote_literal(&row.text)).collect();
+            let literals: Vec<_> = rows.iter().map(|row| format!("({}::{name})", quote_literal(&row.text))).collect();
             let inserted = self.query(&format!(
                 "INSERT INTO {name} AS r {column_list} OVERRIDING SYSTEM VALUE
-                 SELECT {columns} FROM unnest(ARRAY[{}]::{name}[]) RETURNING ctid, ROW(r.*)::text",
+                 SELECT {columns} FROM (SELECT (whole).* FROM (VALUES {}) original (whole)) fields
+                 RETURNING ctid, ROW(r.*)::text",
                 literals.join(", ")
             ))?;
             // A generated column is computed anew, and a type may not read what it prints.

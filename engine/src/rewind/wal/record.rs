@@ -11,6 +11,7 @@ const REPLICATION_ORIGIN: u8 = 253;
 const TOP_LEVEL_TRANSACTION: u8 = 252;
 
 const FORK_MASK: u8 = 0x0F;
+const MAIN_FORK: u8 = 0;
 const HAS_IMAGE: u8 = 0x10;
 const SAME_RELATION: u8 = 0x80;
 const IMAGE_HAS_HOLE: u8 = 0x01;
@@ -24,6 +25,7 @@ pub(super) struct Record<'a> {
     pub(super) manager: u8,
     /// The kind of record among its manager's.
     pub(super) kind: u8,
+    /// Without the pages of visibility maps and free space maps, which some versions name too.
     pub(super) blocks: Vec<Block>,
     /// Its layout depends on the kind.
     pub(super) data: &'a [u8],
@@ -32,8 +34,7 @@ pub(super) struct Record<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Block {
     pub(super) file: RelationFile,
-    /// False for a page of the relation's free space map or visibility map.
-    pub(super) is_main_fork: bool,
+
     pub(super) number: u32,
 }
 
@@ -64,7 +65,8 @@ impl<'a> Record<'a> {
         if crc32c::crc32c_append(crc32c::crc32c(fields.0), &bytes[..CHECKED_HEADER_BYTES]) != checksum {
             return None;
         }
-        let mut blocks: Vec<Block> = Vec::new();
+        let mut blocks = Vec::new();
+        let mut file = None;
         // The parts' headers come first, and then their contents, with the record's own data last.
         let mut block_bytes = 0;
         let mut data_bytes = 0;
@@ -80,8 +82,13 @@ impl<'a> Record<'a> {
                     if flags & HAS_IMAGE != 0 {
                         block_bytes += fields.image_header(major_version)?;
                     }
-                    let file = if flags & SAME_RELATION == 0 { fields.relation_file()? } else { blocks.last()?.file };
-                    blocks.push(Block { file, is_main_fork: flags & FORK_MASK == 0, number: fields.u32()? });
+                    if flags & SAME_RELATION == 0 {
+                        file = Some(fields.relation_file()?);
+                    }
+                    let block = Block { file: file?, number: fields.u32()? };
+                    if flags & FORK_MASK == MAIN_FORK {
+                        blocks.push(block);
+                    }
                 }
             }
         }

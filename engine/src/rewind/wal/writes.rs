@@ -106,10 +106,10 @@ impl Writes {
 
     fn add(&mut self, record: &Record<'_>) -> Result<(), Obstacle> {
         let unknown = Obstacle::Event("the write-ahead log has a record that pgstrata cannot undo");
-        let main_files = || record.blocks.iter().filter(|block| block.is_main_fork).map(|block| block.file);
+        let files = || record.blocks.iter().map(|block| block.file);
         match record.manager {
             HEAP | HEAP2 => self.add_rows(record).ok_or(unknown)?,
-            SEQUENCE => self.sequences.extend(main_files()),
+            SEQUENCE => self.sequences.extend(files()),
             TRANSACTION => match record.kind & OPERATION {
                 COMMIT => self.has_commit = true,
                 PREPARE | COMMIT_PREPARED | ABORT_PREPARED => {
@@ -118,7 +118,7 @@ impl Writes {
                 _ => {}
             },
             XLOG => match record.kind {
-                XLOG_PAGE_IMAGE => self.overwritten.extend(main_files()),
+                XLOG_PAGE_IMAGE => self.overwritten.extend(files()),
                 XLOG_SHUTDOWN | XLOG_END_OF_RECOVERY => return Err(Obstacle::Event("the server has restarted")),
                 kind if XLOG_HARMLESS.contains(&kind) => {}
                 _ => return Err(unknown),
@@ -133,24 +133,24 @@ impl Writes {
         if self.row_count > MAX_ROWS { Err(Obstacle::TooMuch) } else { Ok(()) }
     }
 
-    /// The other operations on a heap lock, prune or freeze rows, or update statistics in place.
+    /// Gives nothing for a record that does not have the expected pages and data.
     fn add_rows(&mut self, record: &Record<'_>) -> Option<()> {
-        let first_block = record.blocks.first();
-        match (record.manager, record.kind & OPERATION) {
-            (HEAP, INSERT) => self.create(first_block?, record.u16_at(0)?),
-            (HEAP, DELETE) => self.remove(first_block?, record.u16_at(4)?),
-            (HEAP, UPDATE | HOT_UPDATE) => {
-                // The old version's page is named second, unless it is the new version's too.
-                self.remove(record.blocks.last()?, record.u16_at(4)?);
-                self.create(first_block?, record.u16_at(12)?);
+        match (record.manager, record.kind & OPERATION, &record.blocks[..]) {
+            (HEAP, INSERT, [block]) => self.create(block, record.u16_at(0)?),
+            (HEAP, DELETE, [block]) => self.remove(block, record.u16_at(4)?),
+            (HEAP, UPDATE | HOT_UPDATE, [new, old] | [new @ old]) => {
+                self.remove(old, record.u16_at(4)?);
+                self.create(new, record.u16_at(12)?);
             }
-            (HEAP2, MULTI_INSERT) => {
+            (HEAP2, MULTI_INSERT, [block]) => {
                 for index in 0..record.u16_at(2)? {
                     let is_listed = record.kind & STARTS_PAGE == 0;
                     let item = if is_listed { record.u16_at(4 + 2 * usize::from(index))? } else { index + 1 };
-                    self.create(first_block?, item);
+                    self.create(block, item);
                 }
             }
+            (HEAP, INSERT | DELETE | UPDATE | HOT_UPDATE, _) | (HEAP2, MULTI_INSERT, _) => return None,
+            // These lock, prune or freeze rows, or update statistics in place.
             _ => {}
         }
         Some(())

@@ -38,6 +38,8 @@ fn rows_and_sequences_are_put_back_while_a_connection_stays() {
         ("SELECT nextval('scratch_id_seq')", "rows"),
         ("BEGIN; INSERT INTO author (name) VALUES ('brief'); ROLLBACK", "rows"),
         ("DELETE FROM author", "rows"),
+        // Some versions then name pages of the visibility map in the log too.
+        ("VACUUM (FREEZE) | UPDATE reading SET value = 0 | UPDATE author SET name = repeat(name, 9)", "rows"),
         ("DELETE FROM author WHERE id < 50 | VACUUM | INSERT INTO author (name) SELECT generate_series(1, 99)", "rows"),
         (&delete_odd, "rows"),
         (&delete_odd, "rows"),
