@@ -1,0 +1,4 @@
+recipes:
+  books:
+    stages:
+      - sql: src/test/resources/books.sql

@@ -1,0 +1,2 @@
+CREATE TABLE book (title text PRIMARY KEY);
+INSERT INTO book VALUES ('Persuasion');
