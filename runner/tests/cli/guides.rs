@@ -9,7 +9,11 @@ fn follow(lab: &mut Lab, page: &str) -> String {
     let page = fs_err::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/guides").join(page)).unwrap();
     let blocks = page.split("```").skip(1).step_by(2).filter_map(|block| match block.split_once('\n')? {
         ("sh", commands) => Some(commands.to_owned()),
-        (_, file) => Some(format!("cat > {} <<'END'\n{file}END\n", file.lines().next()?.strip_prefix("# ")?)),
+        (_, file) => {
+            let comment = file.lines().next()?;
+            let name = comment.strip_prefix("# ").or_else(|| comment.strip_prefix("// "))?;
+            Some(format!("cat > {name} <<'END'\n{file}END\n"))
+        }
     });
     lab.put_on_path();
     let output = succeed(lab.program("bash").args(["-euo", "pipefail", "-c", &blocks.collect::<String>()]));
@@ -50,7 +54,13 @@ fn a_script_calls_liquibase() {
 }
 
 #[test]
-#[ignore = "needs pytest"]
-fn pytest_leases_a_database_for_each_test() {
-    assert!(follow(&mut Lab::shop(), "database-per-test.md").contains("3 passed"));
+#[ignore = "needs pytest with the plugin, Go and Node"]
+fn pytest_go_and_node_get_a_clean_database_for_each_test() {
+    let mut lab = Lab::shop();
+    // In a new home, Go would compile its standard library on every run.
+    lab.set("GOCACHE", Path::new(env!("CARGO_TARGET_TMPDIR")).join("go"));
+    let output = follow(&mut lab, "database-per-test.md");
+    for expected in ["3 passed", "2 passed", "--- PASS: TestProducts/second", "ok 2 - second"] {
+        assert!(output.contains(expected), "{output}");
+    }
 }
