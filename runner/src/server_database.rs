@@ -1,10 +1,9 @@
 //! A running instance, as the server pools, lends and rewinds it.
 
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 
-use engine::{Engine, Originals, Recipe, RewindMethod, RewindOptions, RewindableInstance};
+use engine::{Engine, Originals, Recipe, RewindOptions, RewindableInstance, RunningInstance};
 use serde_json::{Value, json};
 use server::{Database, Problem};
 
@@ -19,13 +18,11 @@ pub(crate) struct Databases {
 
 struct ServerDatabase {
     shared: Arc<Databases>,
-    /// A rewind changes neither of these.
-    description: Value,
-    folder: PathBuf,
-    /// Empty after a rewind has failed.
-    instance: Mutex<Option<RewindableInstance<'static>>>,
-    /// Copies the state for the next replacement, while the next test runs.
-    making_spare: Mutex<Option<JoinHandle<()>>>,
+    instance: Mutex<RewindableInstance<'static>>,
+    /// It is apart from the instance, whose lock a rewind holds.
+    description: Mutex<Value>,
+    /// The thread that tidies up after the last replacement, while the next test runs.
+    upkeep: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Databases {
@@ -39,51 +36,61 @@ impl Databases {
         self.engine.take_wanted_spares();
         Ok(Arc::new(ServerDatabase {
             shared: Arc::clone(self),
-            description: view::running(instance.running()),
-            folder: instance.running().guard.folder().into(),
-            instance: Mutex::new(Some(instance)),
-            making_spare: Mutex::default(),
+            description: Mutex::new(view::running(instance.running())),
+            instance: Mutex::new(instance),
+            upkeep: Mutex::default(),
         }))
     }
 }
 
 impl Database for ServerDatabase {
     fn describe(&self) -> Value {
-        self.description.clone()
+        lock(&self.description).clone()
     }
 
     fn is_running(&self) -> bool {
-        pg_runtime::is_running(&self.folder)
+        pg_runtime::is_running(lock(&self.instance).running().guard.folder())
     }
 
     fn rewind(&self, keep_sequences: bool) -> Result<Value, Problem> {
-        let mut slot = self.instance.lock().unwrap_or_else(PoisonError::into_inner);
-        let instance = slot.take().ok_or_else(Problem::no_lease)?;
-        let (instance, rewind) =
-            instance.rewind(&self.shared.originals, RewindOptions { keep_sequences }).map_err(problem)?;
-        *slot = Some(instance);
-        if rewind.method == RewindMethod::Replaced && self.shared.makes_spares {
-            self.make_spare();
+        let mut instance = lock(&self.instance);
+        let mut rewind = instance.rewind(&self.shared.originals, RewindOptions { keep_sequences }).map_err(problem)?;
+        if let Some(replaced) = rewind.replaced.take() {
+            *lock(&self.description) = view::running(instance.running());
+            self.start_upkeep(replaced);
         }
         Ok(json!(rewind))
     }
 }
 
 impl ServerDatabase {
-    fn make_spare(&self) {
-        let engine = self.shared.engine;
+    /// Removes the old instance. If instances are plain copies, it also makes one for the next replacement.
+    fn start_upkeep(&self, replaced: RunningInstance<'static>) {
+        self.wait_for_upkeep();
+        let Databases { engine, makes_spares, .. } = *self.shared;
         let states = engine.take_wanted_spares();
-        let mut thread = self.making_spare.lock().unwrap_or_else(PoisonError::into_inner);
-        if !states.is_empty() && thread.as_ref().is_none_or(JoinHandle::is_finished) {
-            *thread = std::thread::Builder::new().spawn(move || drop(engine.make_spares(&states))).ok();
+        let thread = std::thread::Builder::new().spawn(move || {
+            drop(replaced);
+            if makes_spares {
+                engine.make_spares(&states).ok();
+            }
+        });
+        *lock(&self.upkeep) = thread.ok();
+    }
+
+    fn wait_for_upkeep(&self) {
+        if let Some(thread) = lock(&self.upkeep).take() {
+            thread.join().ok();
         }
     }
 }
 
 impl Drop for ServerDatabase {
     fn drop(&mut self) {
-        if let Some(thread) = self.making_spare.get_mut().unwrap_or_else(PoisonError::into_inner).take() {
-            thread.join().ok();
-        }
+        self.wait_for_upkeep();
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

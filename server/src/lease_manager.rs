@@ -150,7 +150,7 @@ impl LeaseManager {
 
     pub(crate) fn renew(&self, id: &str, time_to_live: Option<Duration>) -> Result<Value, Problem> {
         let mut inventory = self.inventory();
-        let lease = inventory.leases.get_mut(id).ok_or_else(Problem::no_lease)?;
+        let lease = inventory.leases.get_mut(id).ok_or_else(no_lease)?;
         lease.renewed = Instant::now();
         lease.time_to_live = time_to_live.unwrap_or(lease.time_to_live);
         Ok(lease.describe(id))
@@ -158,7 +158,7 @@ impl LeaseManager {
 
     /// A rewind also renews the lease, and one that fails ends it.
     pub(crate) fn rewind(&self, id: &str, keep_sequences: bool) -> Result<Value, Problem> {
-        let database = Arc::clone(&self.inventory().leases.get(id).ok_or_else(Problem::no_lease)?.database);
+        let database = Arc::clone(&self.inventory().leases.get(id).ok_or_else(no_lease)?.database);
         let rewind = database.rewind(keep_sequences).inspect_err(|_| drop(self.release(id)))?;
         let mut response = self.renew(id, None)?;
         let stats = &mut self.inventory().stats;
@@ -171,7 +171,7 @@ impl LeaseManager {
 
     /// The caller drops the database, so that it is gone when the caller answers.
     pub(crate) fn release(&self, id: &str) -> Result<Arc<dyn Database>, Problem> {
-        Ok(self.inventory().leases.remove(id).ok_or_else(Problem::no_lease)?.database)
+        Ok(self.inventory().leases.remove(id).ok_or_else(no_lease)?.database)
     }
 
     /// Ends the leases that have not been renewed, and has the pool brought to its size.
@@ -330,4 +330,8 @@ impl Lease {
         response["ttl_seconds"] = json!(self.time_to_live.as_secs());
         response
     }
+}
+
+fn no_lease() -> Problem {
+    Problem::not_found("lease", "It has been released, was not renewed in time, or could not be rewound.")
 }

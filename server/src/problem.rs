@@ -32,10 +32,6 @@ impl Problem {
         Self::new(StatusCode::NOT_FOUND, "not_found", &format!("there is no such {what}"), hint)
     }
 
-    pub fn no_lease() -> Self {
-        Self::not_found("lease", "It has been released, was not renewed in time, or could not be rewound.")
-    }
-
     pub(crate) fn usage(status: StatusCode, message: &str) -> Self {
         Self::new(status, "usage", message, "/v1/openapi.json describes the requests.")
     }

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use pg_runtime::{PortReservation, Shutdown, running_data_folder};
+use pg_runtime::{ConnectionInfo, PortReservation, Shutdown, running_data_folder};
 use serde::Serialize;
-use statefs::Backend;
 
 use super::in_place::Tracker;
 use super::kept_sequences::SequenceValues;
@@ -22,6 +21,7 @@ pub struct RewindableInstance<'e> {
     engine: &'e Engine,
     /// Leads to the instance's state, with no steps.
     recipe: Recipe,
+    connection: ConnectionInfo,
     /// It has files of the cluster open, so it is dropped before the instance.
     tracker: Result<Tracker, Obstacle>,
     original: Option<Arc<Original<'e>>>,
@@ -34,13 +34,16 @@ pub struct RewindOptions {
     pub keep_sequences: bool,
 }
 
-#[derive(Clone, Debug, Serialize)]
-pub struct Rewind {
+#[derive(Serialize)]
+pub struct Rewind<'e> {
     pub method: RewindMethod,
     /// Why the cluster was replaced.
     pub reason: Option<String>,
     pub ended_connections: Vec<EndedConnection>,
     pub duration_ms: f64,
+    /// The stopped instance that a new one has replaced. Dropping it deletes its files, for which no test need wait.
+    #[serde(skip)]
+    pub replaced: Option<RunningInstance<'e>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -58,12 +61,9 @@ impl Engine {
     /// Starts an instance of the state that `recipe` starts from. The recipe must have no stages.
     pub fn start_rewindable(&self, recipe: Recipe) -> Result<RewindableInstance<'_>> {
         let running = self.prepare(&recipe, &InstanceOptions::default())?.running;
-        Ok(RewindableInstance { engine: self, recipe, tracker: self.track(&running)?, original: None, running })
-    }
-
-    /// An instance that cannot be followed is still of use. Its first rewind replaces it.
-    fn track(&self, running: &RunningInstance<'_>) -> Result<Result<Tracker, Obstacle>> {
-        Ok(Tracker::start(self.connection(running.guard.record())?, &running_data_folder(running.guard.folder())))
+        let connection = self.connection(running.guard.record())?;
+        let tracker = track(&running, &connection);
+        Ok(RewindableInstance { engine: self, recipe, connection, tracker, original: None, running })
     }
 }
 
@@ -72,20 +72,20 @@ impl<'e> RewindableInstance<'e> {
         &self.running
     }
 
-    /// Puts the database back to its state. On an error the instance is gone.
-    pub fn rewind(mut self, originals: &Originals<'e>, options: RewindOptions) -> Result<(Self, Rewind)> {
+    /// Puts the database back to its state. After an error it is of no more use.
+    pub fn rewind(&mut self, originals: &Originals<'e>, options: RewindOptions) -> Result<Rewind<'e>> {
         let start = Instant::now();
         let mut ended_connections = Vec::new();
-        let (method, reason) = match self.rewind_in_place(originals, options, &mut ended_connections) {
-            Ok(false) => (RewindMethod::None, None),
-            Ok(true) => (RewindMethod::Rows, None),
-            Err(mut reason) => {
-                self = self.replace(options, &mut reason)?;
-                (RewindMethod::Replaced, Some(reason))
-            }
+        let in_place = self.rewind_in_place(originals, options, &mut ended_connections);
+        let method = match in_place {
+            Ok(false) => RewindMethod::None,
+            Ok(true) => RewindMethod::Rows,
+            Err(_) => RewindMethod::Replaced,
         };
+        let mut reason = in_place.err();
+        let replaced = reason.as_mut().map(|reason| self.replace(options, reason)).transpose()?;
         let duration_ms = (start.elapsed().as_secs_f64() * 1e6).round() / 1e3;
-        Ok((self, Rewind { method, reason, ended_connections, duration_ms }))
+        Ok(Rewind { method, reason, ended_connections, duration_ms, replaced })
     }
 
     fn rewind_in_place(
@@ -103,33 +103,45 @@ impl<'e> RewindableInstance<'e> {
         tracker.rewind(original, options.keep_sequences, ended).map_err(|obstacle| obstacle.to_string())
     }
 
-    fn replace(self, options: RewindOptions, reason: &mut String) -> Result<Self> {
-        let Self { engine, recipe, tracker, original, running: RunningInstance { mut guard, endpoint } } = self;
-        drop(tracker);
-        let connection = engine.connection(guard.record())?;
-        let sequences = options.keep_sequences.then(|| SequenceValues::read(&connection)).transpose();
+    /// Returns the old instance, whose server is stopped.
+    fn replace(&mut self, options: RewindOptions, reason: &mut String) -> Result<RunningInstance<'e>> {
+        self.tracker = Err(Obstacle::Event("an earlier rewind has failed"));
+        let sequences = options.keep_sequences.then(|| SequenceValues::read(&self.connection)).transpose();
         let sequences = sequences.unwrap_or_else(|error| {
             *reason = format!("{reason}; the sequences could not be kept: {error}");
             None
         });
-        if !guard.record().has_fixed_port {
-            guard.save(|instance| instance.has_fixed_port = true)?;
-        }
-        pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
-        let reservation = PortReservation::new(endpoint.port);
-        let running = engine.reset_locked(guard).map_err(|error| match error {
-            Error::PortBusy { port, .. } => Error::PortLost(port),
-            other => other,
-        })?;
-        drop(reservation);
-        if running.guard.record().backend == Backend::Copy {
-            engine.want_spares([running.guard.record().state]);
-        }
+        let new = self.start_at_same_address()?;
+        self.connection = self.engine.connection(new.guard.record())?;
         // The tracker starts first, so that a later rewind finds the kept values in the log.
-        let tracker = engine.track(&running)?;
-        if let Some(sequences) = sequences {
-            sequences.write(&engine.connection(running.guard.record())?)?;
-        }
-        Ok(Self { engine, recipe, tracker, original, running })
+        self.tracker = track(&new, &self.connection);
+        sequences.map(|sequences| sequences.write(&self.connection)).transpose()?;
+        Ok(std::mem::replace(&mut self.running, new))
     }
+
+    fn start_at_same_address(&mut self) -> Result<RunningInstance<'e>> {
+        let RunningInstance { guard, endpoint } = &mut self.running;
+        pg_runtime::stop(guard.folder(), Shutdown::Immediate)?;
+        let _reservation = PortReservation::new(endpoint.port);
+        let options = InstanceOptions {
+            port: Some(endpoint.port),
+            password: Some(endpoint.password.clone()),
+            ..InstanceOptions::default()
+        };
+        let mut prepared = self.engine.prepare(&self.recipe, &options);
+        if let Err(Error::Capacity(_) | Error::NoSpace { .. }) = prepared {
+            guard.empty()?;
+            guard.save(|instance| instance.size_bytes = 0)?;
+            prepared = self.engine.prepare(&self.recipe, &options);
+        }
+        match prepared {
+            Err(Error::Postgres(pg_runtime::Error::PortTaken(port))) => Err(Error::PortLost(port)),
+            prepared => Ok(prepared?.running),
+        }
+    }
+}
+
+/// An instance that cannot be followed is still of use. Its first rewind replaces it.
+fn track(running: &RunningInstance<'_>, connection: &ConnectionInfo) -> Result<Tracker, Obstacle> {
+    Tracker::start(connection.clone(), &running_data_folder(running.guard.folder()))
 }

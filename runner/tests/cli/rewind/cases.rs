@@ -1,12 +1,13 @@
 //! What a rewind does for each kind of work, and to connections.
 
+use std::net::TcpListener;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use pg_runtime::{Client, Endpoint, Shutdown};
 use rustix::process::Signal;
 
 use super::fixture::{Lease, ODD_TABLE};
-use crate::support::{Database, Lab, signal, wait_until};
+use crate::support::{Api, Database, Lab, signal, wait_until};
 
 const MANY_ROWS: &str = "INSERT INTO audit SELECT repeat('x', 200) FROM generate_series(1, 15000)";
 
@@ -103,9 +104,12 @@ fn what_cannot_be_undone_in_place_gets_a_new_cluster_and_a_reason() {
     run(&other, "ANALYZE");
     assert_eq!(lease.rewind()["method"], "none");
     run(&other, "CREATE TABLE more ()");
-    assert_eq!(lease.rewind()["reason"], "another database of the cluster was written");
+    let answer = lease.rewind();
+    assert_eq!(answer["reason"], "another database of the cluster was written");
     run(&lease.connect(), "DELETE FROM book");
-    pg_runtime::stop(&lease.lab.store.join("instances").join(&lease.database.id), Shutdown::Immediate).unwrap();
+    let folder = lease.lab.store.join("instances").join(answer["instance_id"].as_str().unwrap());
+    assert!(pg_runtime::is_running(&folder));
+    pg_runtime::stop(&folder, Shutdown::Immediate).unwrap();
     assert_eq!(lease.rewind()["method"], "replaced");
     run(&lease.connect(), "DELETE FROM book");
     assert_eq!(lease.rewind()["method"], "rows");
@@ -231,4 +235,49 @@ fn a_state_whose_changes_cannot_be_followed_is_always_replaced() {
         let answer = Lease::in_lab(lab, "{}").rewind();
         assert!(answer["reason"].as_str().unwrap().starts_with(&format!("the state has {what}")), "{answer}");
     }
+}
+
+#[test]
+fn a_lease_ends_if_its_port_is_taken_before_it_can_be_replaced() {
+    let lease = Lease::new();
+    pg_runtime::stop(&lease.lab.store.join("instances").join(&lease.database.id), Shutdown::Immediate).unwrap();
+    let _other_program = TcpListener::bind(("127.0.0.1", lease.database.endpoint.port)).unwrap();
+    let request = format!("POST {}/rewind", lease.path());
+    assert_eq!(lease.api.call(&request, "", 500)["error"]["code"], "port_taken");
+    lease.api.call(&request, "", 404);
+    assert!(lease.lab.names().is_empty());
+}
+
+#[test]
+fn a_store_with_room_for_one_instance_still_rewinds_it() {
+    let mut lab = Lab::new();
+    lab.set("PGSTRATA_BACKEND", "copy").set("PGSTRATA_SPARE_CLONES", "false");
+    let lease = Lease::in_lab(lab, "{}");
+    let limit = lease.api.call("GET /cache", "", 200)["usage_bytes"].as_u64().unwrap() + (10 << 20);
+    lease.lab.json(&["config", "set", "cache.capacity.maxBytes", &limit.to_string()]);
+    for _ in 0..2 {
+        run(&lease.connect(), "DELETE FROM book");
+        let answer = lease.rewind();
+        assert!(answer["reason"].as_str().is_some_and(|reason| reason.contains("own rows cannot be read")), "{answer}");
+    }
+}
+
+#[test]
+fn a_state_that_cannot_be_cached_lasts_as_long_as_its_lease() {
+    let lab = Lab::new();
+    lab.write("pgstrata.yaml", "recipes: {default: {stages: [{sql: a.sql}]}}");
+    lab.write("a.sql", "CREATE TABLE mark AS SELECT random(), pg_read_file('PG_VERSION')");
+    let api = Api::start(&lab, &[]);
+    let database = Database::of(api.call("POST /leases", "", 201));
+    let path = format!("/leases/{}", database.answer["lease_id"].as_str().unwrap());
+    let rows = database.query("TABLE mark");
+    for (work, method) in
+        [("DROP TABLE mark", "replaced"), ("DELETE FROM mark", "rows"), ("DROP TABLE mark", "replaced")]
+    {
+        database.query(work);
+        assert_eq!(api.call(&format!("POST {path}/rewind"), "", 200)["method"], method);
+        assert_eq!(database.query("TABLE mark"), rows);
+    }
+    api.call(&format!("DELETE {path}"), "", 204);
+    assert!(!lab.has_state(&database.state));
 }
