@@ -11,7 +11,7 @@ use super::wal::Lsn;
 /// Rows travel as text, which must lose nothing. Rows are found by their place, never by a scan. The last three lines
 /// cover settings that not every server has.
 const SETTINGS: &str = "
-    SET DateStyle = ISO; SET IntervalStyle = postgres; SET TimeZone = UTC; SET extra_float_digits = 3;
+    SET DateStyle = ISO; SET IntervalStyle = postgres; SET extra_float_digits = 3;
     SET bytea_output = hex; SET xmloption = content; SET array_nulls = on; SET row_security = off;
     SET session_replication_role = replica; SET default_transaction_isolation = 'read committed';
     SET synchronous_commit = local; SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = 0;
