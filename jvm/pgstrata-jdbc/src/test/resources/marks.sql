@@ -1,1 +1,2 @@
 CREATE TABLE mark (id int);
+CREATE SEQUENCE ticket;

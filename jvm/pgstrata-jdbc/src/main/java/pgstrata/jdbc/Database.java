@@ -4,76 +4,141 @@ import java.io.PrintWriter;
 import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.SQLException;
+import java.util.Collections;
 import java.util.Properties;
-import java.util.Timer;
-import java.util.TimerTask;
+import java.util.Set;
+import java.util.WeakHashMap;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReadWriteLock;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.logging.Logger;
 import javax.sql.DataSource;
 
-/** A migrated cluster that no one else has had. It is removed when it is closed, or when the JVM ends. */
+/** A migrated cluster that no one else uses. It is given up when it is closed, or when the JVM ends. */
 public final class Database implements DataSource, AutoCloseable {
-    /** The longest that the server grants, since a debugger may hold this JVM for hours. */
-    private static final long TTL_SECONDS = 86_400;
+    final Lease lease;
 
-    private static final long RENEWAL_MS = 3_600_000;
-    private static final Timer RENEWALS = new Timer("pgstrata", true);
+    /** Connecting shares it. Rewinding, during which the port may be shut, and closing have it to themselves. */
+    final ReadWriteLock access = new ReentrantReadWriteLock();
 
-    private final Server server = Server.get();
-    private final String path;
-    private final String url;
-    private final TimerTask renewal = new TimerTask() {
-        @Override
-        public void run() {
-            try {
-                server.call("POST", path + "/renew", "{}");
-            } catch (SQLException gone) {
-                // The next connection says so.
-            }
-        }
-    };
+    /** Why the changelog was left to the application, or null. */
+    volatile String whyUnmigrated;
 
-    private Database(String recipe, String application) throws SQLException {
-        String lease = server.lease(recipe, application, TTL_SECONDS);
-        path = "/leases/" + Json.text(lease, "lease_id");
-        url = Json.text(lease, "jdbc_url");
-        RENEWALS.schedule(renewal, RENEWAL_MS, RENEWAL_MS);
+    /** The recipe for which the lease may be borrowed again after {@link #close}, or null. */
+    private String reusableFor;
+
+    private final Set<Connection> connections =
+            Collections.synchronizedSet(Collections.newSetFromMap(new WeakHashMap<>()));
+    private volatile boolean isClosed;
+
+    private Database(Lease lease, String reusableFor) {
+        this.lease = lease;
+        this.reusableFor = reusableFor;
+        OpenDatabases.add(lease.port, () -> this);
     }
 
     /** Takes a recipe of pgstrata.yaml; an empty name is the one that {@code pgstrata prepare} would take. */
     public static Database lease(String recipe) throws SQLException {
-        return lease(recipe, null);
+        return lease(Server.get(), recipe, null);
+    }
+
+    /**
+     * Like {@link #lease}, but rewinds a cluster that was borrowed and closed before, if there is one. That is much
+     * quicker than a new cluster.
+     */
+    public static Database borrow(String recipe) throws SQLException {
+        Lease used = IdleLeases.takeRewound(recipe);
+        return new Database(used == null ? new Lease(Server.get(), recipe, null) : used, recipe);
     }
 
     /** {@code application} is JSON with the settings of the application that asks, or null. */
-    static Database lease(String recipe, String application) throws SQLException {
-        return new Database(recipe, application);
+    static Database lease(Server server, String recipe, String application) throws SQLException {
+        return new Database(new Lease(server, recipe, application), null);
+    }
+
+    /**
+     * Puts the schema, the rows, the sequences, the roles and the settings back as they were when the database was
+     * leased. The URL stays the same. Connections that are inside a transaction are ended, and the result says whether
+     * the others are too.
+     */
+    public RewindResult rewind() throws SQLException {
+        return whileOpen(access.writeLock(), () -> lease.rewind(false));
+    }
+
+    /** Like {@link #rewind}, but sequences keep their current values, for a client that has taken ids in advance. */
+    public RewindResult rewindKeepingSequences() throws SQLException {
+        return whileOpen(access.writeLock(), () -> lease.rewind(true));
     }
 
     /** The PostgreSQL driver's URL, with the user and the password. */
-    public String getJdbcUrl() {
-        return url;
+    public synchronized String getJdbcUrl() {
+        if (isClosed && reusableFor != null) {
+            throw new IllegalStateException("this database is closed, so ask for its URL while its test runs");
+        }
+        // Whoever has the URL can connect at any later time, so no other test may get this cluster.
+        reusableFor = null;
+        return lease.url;
     }
 
     @Override
     public Connection getConnection() throws SQLException {
-        return DriverManager.getConnection(url);
+        return open(() -> DriverManager.getConnection(lease.url));
     }
 
     @Override
     public Connection getConnection(String username, String password) throws SQLException {
-        return DriverManager.getConnection(url.substring(0, url.indexOf('?')), username, password);
+        return open(() -> DriverManager.getConnection(lease.url.split("\\?")[0], username, password));
     }
 
     /** The login in the URL goes before any in the parameters or the properties. */
     Connection connect(String parameters, Properties properties) throws SQLException {
-        String joined = parameters.isEmpty() ? url : url.replace("?", "?" + parameters + "&");
-        return DriverManager.getConnection(joined, properties == null ? new Properties() : properties);
+        OpenDatabases.announceClient(this);
+        String joined = parameters.isEmpty() ? lease.url : lease.url.replace("?", "?" + parameters + "&");
+        return open(() -> DriverManager.getConnection(joined, properties == null ? new Properties() : properties));
     }
 
+    public boolean isClosed() {
+        return isClosed;
+    }
+
+    /** Neither this object nor a connection from it can be used afterwards. */
     @Override
-    public void close() throws SQLException {
-        if (renewal.cancel()) {
-            server.call("DELETE", path, null);
+    public synchronized void close() throws SQLException {
+        if (isClosed) {
+            return;
+        }
+        access.writeLock().lock();
+        isClosed = true;
+        access.writeLock().unlock();
+        OpenDatabases.remove(lease.port);
+        if (reusableFor == null) {
+            lease.release();
+            return;
+        }
+        for (Connection connection : connections.toArray(new Connection[0])) {
+            // Unlike closing, this does not wait for a statement that another thread is running.
+            connection.abort(Runnable::run);
+        }
+        IdleLeases.put(reusableFor, lease);
+    }
+
+    private Connection open(Action<Connection> connect) throws SQLException {
+        return whileOpen(access.readLock(), () -> {
+            Connection connection = connect.run();
+            connections.add(connection);
+            return connection;
+        });
+    }
+
+    private <T> T whileOpen(Lock lock, Action<T> action) throws SQLException {
+        lock.lock();
+        try {
+            if (isClosed) {
+                throw new SQLException("this database is closed: its test has ended, or close() was called", "08003");
+            }
+            return action.run();
+        } finally {
+            lock.unlock();
         }
     }
 
@@ -113,5 +178,9 @@ public final class Database implements DataSource, AutoCloseable {
     @Override
     public boolean isWrapperFor(Class<?> type) {
         return type.isInstance(this);
+    }
+
+    private interface Action<T> {
+        T run() throws SQLException;
     }
 }

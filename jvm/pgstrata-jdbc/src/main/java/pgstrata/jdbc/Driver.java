@@ -112,7 +112,7 @@ public final class Driver implements java.sql.Driver {
         return APPLICATIONS.get(index).database(parameters, (settings, request) -> {
             String key = url + "\n" + settings;
             if (!DATABASES.containsKey(key)) {
-                DATABASES.put(key, Database.lease("", request));
+                DATABASES.put(key, Database.lease(Server.get(), "", request));
             }
             return DATABASES.get(key);
         });

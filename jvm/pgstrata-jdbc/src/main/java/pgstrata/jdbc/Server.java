@@ -55,11 +55,12 @@ final class Server {
         } finally {
             Files.delete(testJvm);
         }
-        url = Json.text(greeting, "url");
+        Json answer = Json.parse(greeting);
+        url = answer.text("url");
         if (url == null) {
-            throw problem(greeting);
+            throw problem(answer);
         }
-        token = Files.readString(Path.of(Json.text(greeting, "token_file"))).trim();
+        token = Files.readString(Path.of(answer.text("token_file"))).trim();
     }
 
     private static String greeting(Process process) throws IOException {
@@ -77,7 +78,8 @@ final class Server {
             return shared;
         } catch (IOException cause) {
             throw new SQLException(
-                    "cannot start pgstrata; put it on PATH, or name it in the system property " + "pgstrata.binary: "
+                    "cannot start pgstrata; add the dependency pgstrata:pgstrata-binary with your platform's "
+                            + "classifier, put pgstrata on PATH, or name it in the system property pgstrata.binary: "
                             + cause.getMessage(),
                     "08001",
                     cause);
@@ -85,7 +87,7 @@ final class Server {
     }
 
     /** A recipe's inputs are checked once, so that all of this JVM's tests see the same state. */
-    String lease(String recipe, String application, long ttlSeconds) throws SQLException {
+    Json lease(String recipe, String application, long ttlSeconds) throws SQLException {
         String start = "{\"ttl_seconds\":" + ttlSeconds;
         String wish = (recipe.isEmpty() ? "" : ",\"recipe\":" + Json.of(recipe))
                 + (application == null ? "" : ",\"application\":" + application);
@@ -96,13 +98,12 @@ final class Server {
                 // It has been evicted, or has steps that must run each time.
             }
         }
-        String lease = call("POST", "/leases", start + wish + "}");
-        states.put(wish, Json.text(lease, "state_id"));
+        Json lease = call("POST", "/leases", start + wish + "}");
+        states.put(wish, lease.text("state_id"));
         return lease;
     }
 
-    /** Returns the answer's JSON. */
-    String call(String method, String path, String body) throws SQLException {
+    Json call(String method, String path, String body) throws SQLException {
         try {
             for (int attempt = 1; ; attempt++) {
                 HttpURLConnection http = (HttpURLConnection)
@@ -117,7 +118,8 @@ final class Server {
                 }
                 int status = http.getResponseCode();
                 try (InputStream input = status < 400 ? http.getInputStream() : http.getErrorStream()) {
-                    String answer = input == null ? "" : new String(input.readAllBytes(), StandardCharsets.UTF_8);
+                    Json answer =
+                            Json.parse(input == null ? "" : new String(input.readAllBytes(), StandardCharsets.UTF_8));
                     if (status < 400) {
                         return answer;
                     } else if (status != OVERLOADED || attempt == OVERLOADED_ATTEMPTS) {
@@ -134,10 +136,12 @@ final class Server {
         }
     }
 
-    private static SQLException problem(String json) {
-        String message = Json.text(json, "message");
+    private static SQLException problem(Json answer) {
+        Json error = answer.object("error");
+        String message = error.text("message");
         return new Refusal(
-                message == null ? "it has ended" : message + "\n" + Json.text(json, "hint"), Json.text(json, "cause"));
+                message == null ? "it has ended" : message + "\n" + error.text("hint"),
+                error.object("details").text("cause"));
     }
 
     private static String setting(String name, String usual) {

@@ -101,7 +101,9 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
         if (bean != null) {
             bean.switchOn();
         }
-        return Database.lease("", "{\"without_changelog\":true}");
+        Database database = Database.lease(Server.get(), "", "{\"without_changelog\":true}");
+        database.whyUnmigrated = reason;
+        return database;
     }
 
     private static boolean expectsBean(ConfigurableApplicationContext context) {

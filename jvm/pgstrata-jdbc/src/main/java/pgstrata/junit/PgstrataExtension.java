@@ -80,7 +80,7 @@ public final class PgstrataExtension implements BeforeAllCallback, BeforeEachCal
 
         Held(String recipe) {
             try {
-                database = Database.lease(recipe);
+                database = Database.borrow(recipe);
             } catch (SQLException problem) {
                 throw new ExtensionConfigurationException(problem.getMessage(), problem);
             }

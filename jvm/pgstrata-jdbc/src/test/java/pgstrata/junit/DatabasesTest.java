@@ -29,7 +29,7 @@ class DatabasesTest {
     @Pgstrata("marks")
     DataSource ofTest;
 
-    @RepeatedTest(8)
+    @RepeatedTest(24)
     @Execution(ExecutionMode.CONCURRENT)
     void parallelTestsNeverSeeOneAnothersRows(DataSource source) throws SQLException {
         assertEquals(1, mark(source.getConnection()));
