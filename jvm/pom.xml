@@ -7,5 +7,6 @@
   <modules>
     <module>pgstrata-jdbc</module>
     <module>spring-example</module>
+    <module>spring-tests</module>
   </modules>
 </project>

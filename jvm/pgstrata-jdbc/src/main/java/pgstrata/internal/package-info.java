@@ -1,0 +1,2 @@
+/** What pgstrata's packages share. None of it is API. */
+package pgstrata.internal;

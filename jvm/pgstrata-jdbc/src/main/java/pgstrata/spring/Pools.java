@@ -1,0 +1,111 @@
+package pgstrata.spring;
+
+import java.sql.Connection;
+import java.sql.DriverManager;
+import java.sql.SQLException;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import javax.sql.DataSource;
+import org.springframework.aop.support.AopUtils;
+import pgstrata.internal.DataSources;
+import pgstrata.internal.Reflection;
+import pgstrata.jdbc.Database;
+import pgstrata.jdbc.OpenDatabases;
+
+/** Finds the databases behind a data source, and rids its pools of connections that a rewind has ended. */
+final class Pools {
+    /** More than any pool has, since PostgreSQL allows 100 connections by default. */
+    private static final int MOST_DEAD_CONNECTIONS = 500;
+
+    private static final int VALIDATION_SECONDS = 5;
+
+    private Pools() {}
+
+    /** Goes by URLs where it can, so that it never connects to an application's other databases. */
+    static Set<Database> databasesBehind(DataSource dataSource) throws SQLException {
+        Set<Database> databases = new LinkedHashSet<>();
+        boolean hasUrl = false;
+        for (DataSource part : DataSources.within(dataSource)) {
+            Optional<String> url = DataSources.url(part);
+            hasUrl |= url.isPresent();
+            if (url.isPresent() && url.get().startsWith("jdbc:pgstrata:")) {
+                databaseOf(DriverManager.getConnection(url.get())).ifPresent(databases::add);
+            } else {
+                url.flatMap(OpenDatabases::at).ifPresent(databases::add);
+            }
+        }
+        if (!hasUrl) {
+            try {
+                databaseOf(dataSource.getConnection()).ifPresent(databases::add);
+            } catch (RuntimeException failure) {
+                throw new SQLException(failure.getMessage(), failure);
+            }
+        }
+        return databases;
+    }
+
+    /** Pools check a connection only now and then. Hikari, for one, trusts any that was used in the last 500 ms. */
+    static void discardDeadConnections(DataSource dataSource) throws SQLException {
+        List<DataSource> parts = DataSources.within(dataSource);
+        parts.removeIf(AopUtils::isAopProxy);
+        boolean isFound = false;
+        for (DataSource part : parts) {
+            if (evictAll(part)) {
+                isFound = true;
+            } else if (DataSources.url(part).isPresent()
+                    && !databasesBehind(part).isEmpty()) {
+                isFound = true;
+                borrowUntilAlive(part);
+            }
+        }
+        if (!isFound) {
+            borrowUntilAlive(dataSource);
+        }
+    }
+
+    /** Returns false for a data source that has no known way to do so. */
+    private static boolean evictAll(DataSource pool) {
+        if (Reflection.is(pool, "com.zaxxer.hikari.HikariDataSource")) {
+            Optional.ofNullable(Reflection.call(pool, "getHikariPoolMXBean"))
+                    .ifPresent(started -> Reflection.call(started, "softEvictConnections"));
+        } else if (Reflection.is(pool, "org.apache.tomcat.jdbc.pool.DataSourceProxy")) {
+            Reflection.call(pool, "purge");
+        } else if (Reflection.is(pool, "org.springframework.jdbc.datasource.SingleConnectionDataSource")) {
+            Reflection.call(pool, "resetConnection");
+        } else {
+            return false;
+        }
+        return true;
+    }
+
+    /** A pool hands out what it has before it connects anew, and drops a connection on which it has seen a failure. */
+    private static void borrowUntilAlive(DataSource pool) throws SQLException {
+        SQLException last = null;
+        for (int attempt = 0; attempt < MOST_DEAD_CONNECTIONS; attempt++) {
+            try (Connection connection = pool.getConnection()) {
+                if (connection.isValid(VALIDATION_SECONDS)) {
+                    return;
+                }
+                connection.createStatement().execute("SELECT 1");
+            } catch (SQLException failure) {
+                // Only a dead connection is worth another attempt. A full pool would make each of them wait.
+                if (!String.valueOf(failure.getSQLState()).matches("08003|08006|57P0.")) {
+                    throw failure;
+                }
+                last = failure;
+            }
+        }
+        throw new SQLException(
+                "@Rewind cannot make " + pool.getClass().getName() + " drop its dead connections.\n"
+                        + "Have it validate each connection when it is borrowed.",
+                last);
+    }
+
+    private static Optional<Database> databaseOf(Connection connection) throws SQLException {
+        try (connection) {
+            return OpenDatabases.at(String.valueOf(connection.getMetaData().getURL()));
+        }
+    }
+}
