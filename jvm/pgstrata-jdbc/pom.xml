@@ -3,7 +3,7 @@
   <groupId>pgstrata</groupId>
   <artifactId>pgstrata-jdbc</artifactId>
   <version>0.1.0</version>
-  <description>A JDBC driver and a JUnit 5 extension that lease migrated databases from pgstrata</description>
+  <description>Migrated databases from pgstrata for tests with JDBC, JUnit 5, Spring or Testcontainers</description>
   <licenses>
     <license><name>Apache-2.0</name></license>
   </licenses>
@@ -16,6 +16,13 @@
   <dependencyManagement>
     <dependencies>
       <dependency>
+        <groupId>org.testcontainers</groupId>
+        <artifactId>testcontainers-bom</artifactId>
+        <version>2.0.5</version>
+        <type>pom</type>
+        <scope>import</scope>
+      </dependency>
+      <dependency>
         <groupId>org.springframework.boot</groupId>
         <artifactId>spring-boot-dependencies</artifactId>
         <version>3.5.16</version>
@@ -25,7 +32,7 @@
     </dependencies>
   </dependencyManagement>
 
-  <!-- None of these reaches a user's class path. Their classes are loaded only by JUnit and by Spring themselves. -->
+  <!-- None of these reaches a user's class path. The classes that need one are loaded only where it is used. -->
   <dependencies>
     <dependency>
       <groupId>org.junit.jupiter</groupId>
@@ -41,6 +48,17 @@
       <groupId>org.springframework</groupId>
       <artifactId>spring-test</artifactId>
       <scope>provided</scope>
+    </dependency>
+    <!-- Version 2 still has the generic class of version 1, so one jar serves both. -->
+    <dependency>
+      <groupId>org.testcontainers</groupId>
+      <artifactId>testcontainers-postgresql</artifactId>
+      <scope>provided</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.testcontainers</groupId>
+      <artifactId>testcontainers-junit-jupiter</artifactId>
+      <scope>test</scope>
     </dependency>
     <dependency>
       <groupId>org.postgresql</groupId>

@@ -13,6 +13,7 @@ import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.logging.Logger;
 import javax.sql.DataSource;
+import pgstrata.internal.Warnings;
 
 /** A migrated cluster that no one else uses. It is given up when it is closed, or when the JVM ends. */
 public final class Database implements DataSource, AutoCloseable {
@@ -21,8 +22,7 @@ public final class Database implements DataSource, AutoCloseable {
     /** Connecting shares it. Rewinding, during which the port may be shut, and closing have it to themselves. */
     final ReadWriteLock access = new ReentrantReadWriteLock();
 
-    /** Why the changelog was left to the application, or null. */
-    volatile String whyUnmigrated;
+    private volatile String whyUnmigrated;
 
     /** The recipe for which the lease may be borrowed again after {@link #close}, or null. */
     private String reusableFor;
@@ -34,7 +34,7 @@ public final class Database implements DataSource, AutoCloseable {
     private Database(Lease lease, String reusableFor) {
         this.lease = lease;
         this.reusableFor = reusableFor;
-        OpenDatabases.add(lease.port, () -> this);
+        OpenDatabases.add(this);
     }
 
     /** Takes a recipe of pgstrata.yaml; an empty name is the one that {@code pgstrata prepare} would take. */
@@ -49,6 +49,11 @@ public final class Database implements DataSource, AutoCloseable {
     public static Database borrow(String recipe) throws SQLException {
         Lease used = IdleLeases.takeRewound(recipe);
         return new Database(used == null ? new Lease(Server.get(), recipe, null) : used, recipe);
+    }
+
+    /** An empty database, for an application that has to run its changelog itself. */
+    static Database leaseUnmigrated(Server server) throws SQLException {
+        return lease(server, "", "{\"without_changelog\":true}");
     }
 
     /** {@code application} is JSON with the settings of the application that asks, or null. */
@@ -97,6 +102,16 @@ public final class Database implements DataSource, AutoCloseable {
         return open(() -> DriverManager.getConnection(joined, properties == null ? new Properties() : properties));
     }
 
+    void leaveChangelogToApplication(String reason) {
+        Warnings.print("pgstrata leaves the changelog to the application, because " + reason);
+        whyUnmigrated = reason;
+    }
+
+    /** Why the changelog was left to the application, or null. */
+    String whyUnmigrated() {
+        return whyUnmigrated;
+    }
+
     public boolean isClosed() {
         return isClosed;
     }
@@ -110,7 +125,7 @@ public final class Database implements DataSource, AutoCloseable {
         access.writeLock().lock();
         isClosed = true;
         access.writeLock().unlock();
-        OpenDatabases.remove(lease.port);
+        OpenDatabases.remove(this);
         if (reusableFor == null) {
             lease.release();
             return;

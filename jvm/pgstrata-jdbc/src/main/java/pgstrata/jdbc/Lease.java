@@ -14,6 +14,7 @@ final class Lease {
 
     final String url;
     final int port;
+    final String password;
 
     private final Server server;
     private final String path;
@@ -34,6 +35,7 @@ final class Lease {
         path = "/leases/" + lease.text("lease_id");
         url = lease.text("jdbc_url");
         port = Integer.parseInt(lease.text("port"));
+        password = lease.text("password");
         RENEWALS.schedule(renewal, RENEWAL_MS, RENEWAL_MS);
     }
 

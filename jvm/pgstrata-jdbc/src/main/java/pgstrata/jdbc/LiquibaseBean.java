@@ -58,6 +58,19 @@ final class LiquibaseBean {
         return type != null;
     }
 
+    /** The settings that come from Liquibase's connection. {@code schema} may be null. */
+    static Map<String, String> connectionSettings(String urlParameters, String schema) {
+        Map<String, String> settings = new TreeMap<>();
+        settings.put("url", "jdbc:postgresql:///?" + urlParameters.replaceAll("(^|&)(user|password)=[^&]*", ""));
+        settings.put("connectionSchema", schema);
+        return settings;
+    }
+
+    /** The {@code application} of a lease, as JSON. */
+    static String request(Map<String, Object> described, Environment environment) {
+        return Json.of(Map.of("bean", described, "profiles", List.of(environment.getActiveProfiles())));
+    }
+
     /** For a context without a bean, as with {@code spring.liquibase.enabled=false}. */
     static Map<String, Object> describe(Environment environment, Map<String, String> settings) {
         Binder binder = Binder.get(environment);

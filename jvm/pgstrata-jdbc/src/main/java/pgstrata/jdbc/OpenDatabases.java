@@ -6,26 +6,25 @@ import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Consumer;
-import java.util.function.Supplier;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /** This JVM's databases, by their ports. It is public for pgstrata's other packages, and is no API. */
 public final class OpenDatabases {
     private static final Pattern LOCAL_URL = Pattern.compile("postgresql://(?:127\\.0\\.0\\.1|localhost):(\\d{1,5})/");
-    private static final Map<Integer, Supplier<Database>> BY_PORT = new ConcurrentHashMap<>();
+    private static final Map<Integer, Database> BY_PORT = new ConcurrentHashMap<>();
     private static final List<Consumer<Database>> WATCHERS = new CopyOnWriteArrayList<>();
 
     private OpenDatabases() {}
 
     /** The database behind a URL of the PostgreSQL driver, if it is one of pgstrata's. */
     public static Optional<Database> at(String url) {
-        return port(url).map(BY_PORT::get).map(Supplier::get);
+        return port(url).map(BY_PORT::get);
     }
 
     /** Why pgstrata left this database's changelog to the application, if it did. */
     public static Optional<String> whyUnmigrated(Database database) {
-        return Optional.ofNullable(database.whyUnmigrated);
+        return Optional.ofNullable(database.whyUnmigrated());
     }
 
     /** The watcher is called before an application's connection is opened, on the thread that opens it. */
@@ -46,11 +45,11 @@ public final class OpenDatabases {
         return local.find() ? Optional.of(Integer.valueOf(local.group(1))) : Optional.empty();
     }
 
-    static void add(int port, Supplier<Database> database) {
-        BY_PORT.put(port, database);
+    static void add(Database database) {
+        BY_PORT.put(database.lease.port, database);
     }
 
-    static void remove(int port) {
-        BY_PORT.remove(port);
+    static void remove(Database database) {
+        BY_PORT.remove(database.lease.port, database);
     }
 }

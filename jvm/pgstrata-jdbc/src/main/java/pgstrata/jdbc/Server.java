@@ -12,13 +12,14 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.sql.SQLException;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
 /**
- * This JVM's own {@code pgstrata serve}. It ends with its standard input, and so with the JVM, however that ends. No
+ * A {@code pgstrata serve} of this JVM's. It ends with its standard input, and so with the JVM, however that ends. No
  * shutdown hook hurries it, since other hooks may still use their databases.
  */
 final class Server {
@@ -26,17 +27,18 @@ final class Server {
     private static final int OVERLOADED_ATTEMPTS = 600;
     private static final long RETRY_MS = 100;
 
-    private static Server shared;
+    /** By the folder that they were started in. */
+    private static final Map<Path, Server> RUNNING = new HashMap<>();
 
     private final Process process;
     private final String url;
     private final String token;
     private final Map<String, String> states = new ConcurrentHashMap<>();
 
-    private Server() throws IOException, SQLException {
+    private Server(Path folder, List<String> hiddenVariables) throws IOException, SQLException {
         Path testJvm = TestJvm.describe();
         ProcessBuilder builder = new ProcessBuilder(
-                Binary.find(setting("binary", null)),
+                inProject(Binary.find(setting("binary", null))),
                 "serve",
                 "--json",
                 "--quiet",
@@ -47,10 +49,18 @@ final class Server {
         for (String name : List.of("profile", "scope")) {
             builder.environment().compute(variable(name), (key, old) -> setting(name, null));
         }
+        builder.environment().keySet().removeAll(hiddenVariables);
+        for (String name : List.of("store", "tools")) {
+            builder.environment()
+                    .computeIfPresent(
+                            variable(name),
+                            (key, path) -> path.isEmpty()
+                                    ? path
+                                    : projectFolder().resolve(path).toString());
+        }
         String greeting;
         try {
-            process =
-                    builder.directory(Path.of(setting("project", ".")).toFile()).start();
+            process = builder.directory(folder.toFile()).start();
             greeting = greeting(process);
         } finally {
             Files.delete(testJvm);
@@ -72,10 +82,22 @@ final class Server {
         return String.valueOf(lines(process.getInputStream()).readLine());
     }
 
-    static synchronized Server get() throws SQLException {
+    static Path projectFolder() {
+        return Path.of(setting("project", ".")).toAbsolutePath();
+    }
+
+    /** The server for the project's own recipes. */
+    static Server get() throws SQLException {
+        return in(projectFolder(), List.of());
+    }
+
+    /** {@code hiddenVariables} are those that must not override the folder's pgstrata.yaml. */
+    static synchronized Server in(Path folder, List<String> hiddenVariables) throws SQLException {
         try {
-            shared = shared != null && shared.process.isAlive() ? shared : new Server();
-            return shared;
+            if (!RUNNING.containsKey(folder) || !RUNNING.get(folder).process.isAlive()) {
+                RUNNING.put(folder, new Server(folder, hiddenVariables));
+            }
+            return RUNNING.get(folder);
         } catch (IOException cause) {
             throw new SQLException(
                     "cannot start pgstrata; add the dependency pgstrata:pgstrata-binary with your platform's "
@@ -144,6 +166,11 @@ final class Server {
                 error.object("details").text("cause"));
     }
 
+    /** A relative path means the same whichever folder a server is started in. A bare name is looked for on PATH. */
+    private static String inProject(String program) {
+        return program.contains("/") ? projectFolder().resolve(program).toString() : program;
+    }
+
     private static String setting(String name, String usual) {
         String variable = System.getenv(variable(name));
         return System.getProperty("pgstrata." + name, variable == null ? usual : variable);
@@ -160,12 +187,18 @@ final class Server {
     static final class Refusal extends SQLException {
         private static final long serialVersionUID = 1;
 
+        static final String NEEDS_APPLICATION = "a custom change needs the running application";
+
         /** The error's {@code details.cause}, or null. */
-        final String reason;
+        private final String reason;
 
         Refusal(String message, String reason) {
             super("pgstrata: " + message, "08001");
             this.reason = reason;
+        }
+
+        boolean needsApplication() {
+            return "needs_application".equals(reason);
         }
     }
 }

@@ -6,7 +6,6 @@ import java.sql.SQLException;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.TreeMap;
 import javax.sql.DataSource;
 import org.springframework.beans.factory.config.BeanPostProcessor;
 import org.springframework.context.ConfigurableApplicationContext;
@@ -77,32 +76,28 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
         } else if (asking != null && asking.obstacle() != null) {
             return empty(asking.obstacle());
         }
-        Map<String, String> settings = new TreeMap<>();
-        settings.put("url", "jdbc:postgresql:///?" + parameters.replaceAll("(^|&)(user|password)=[^&]*", ""));
-        settings.put("connectionSchema", connectionSchema);
+        Map<String, String> settings = LiquibaseBean.connectionSettings(parameters, connectionSchema);
         Map<String, Object> described =
                 asking == null ? LiquibaseBean.describe(context.getEnvironment(), settings) : asking.describe(settings);
         try {
             String json = Json.of(Map.of("bean", described));
-            List<String> profiles = List.of(context.getEnvironment().getActiveProfiles());
-            return all.forSettings(json, Json.of(Map.of("bean", described, "profiles", profiles)));
+            return all.forSettings(json, LiquibaseBean.request(described, context.getEnvironment()));
         } catch (Server.Refusal refusal) {
-            if (asking == null || !asking.runs() || !"needs_application".equals(refusal.reason)) {
+            if (asking == null || !asking.runs() || !refusal.needsApplication()) {
                 throw refusal;
             }
-            return empty("a custom change needs the running application");
+            return empty(Server.Refusal.NEEDS_APPLICATION);
         }
     }
 
     /** Where pgstrata cannot be sure to make what the bean would, the bean does it, at its usual speed. */
     private Database empty(String reason) throws SQLException {
-        System.err.println("warning: pgstrata leaves the changelog to the application, because " + reason);
         hasEmptyDatabase = true;
         if (bean != null) {
             bean.switchOn();
         }
-        Database database = Database.lease(Server.get(), "", "{\"without_changelog\":true}");
-        database.whyUnmigrated = reason;
+        Database database = Database.leaseUnmigrated(Server.get());
+        database.leaveChangelogToApplication(reason);
         return database;
     }
 

@@ -19,6 +19,7 @@ public final class SpringInitializer implements ApplicationContextInitializer<Co
     public void initialize(ConfigurableApplicationContext context) {
         SpringApplicationContext application = new SpringApplicationContext(context);
         context.getBeanFactory().addBeanPostProcessor(application);
+        context.getBeanFactory().addBeanPostProcessor(new ContainerMigrator(context));
         context.addApplicationListener(event -> {
             if (event instanceof ContextClosedEvent && event.getSource() == context) {
                 application.close();

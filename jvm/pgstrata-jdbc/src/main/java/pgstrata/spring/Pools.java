@@ -11,6 +11,7 @@ import javax.sql.DataSource;
 import org.springframework.aop.support.AopUtils;
 import pgstrata.internal.DataSources;
 import pgstrata.internal.Reflection;
+import pgstrata.jdbc.ContainerDatabase;
 import pgstrata.jdbc.Database;
 import pgstrata.jdbc.OpenDatabases;
 
@@ -33,7 +34,7 @@ final class Pools {
             if (url.isPresent() && url.get().startsWith("jdbc:pgstrata:")) {
                 databaseOf(DriverManager.getConnection(url.get())).ifPresent(databases::add);
             } else {
-                url.flatMap(OpenDatabases::at).ifPresent(databases::add);
+                databaseAt(url.orElse("")).ifPresent(databases::add);
             }
         }
         if (!hasUrl) {
@@ -105,7 +106,12 @@ final class Pools {
 
     private static Optional<Database> databaseOf(Connection connection) throws SQLException {
         try (connection) {
-            return OpenDatabases.at(String.valueOf(connection.getMetaData().getURL()));
+            return databaseAt(String.valueOf(connection.getMetaData().getURL()));
         }
+    }
+
+    private static Optional<Database> databaseAt(String url) throws SQLException {
+        Optional<ContainerDatabase> ofContainer = ContainerDatabase.at(url);
+        return ofContainer.isPresent() ? Optional.of(ofContainer.get().get()) : OpenDatabases.at(url);
     }
 }
