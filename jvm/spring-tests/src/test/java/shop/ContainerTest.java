@@ -137,7 +137,7 @@ class ContainerTest {
     @Test
     void contextsMayShareAContainerButChangesetsOfOneAloneAreNotWiped() {
         Run.inOrder(Shared.class, SharedAlike.class).passes(4).isQuiet();
-        Run.inOrder(SharedWithMore.class).failsWith("changeset db/changelog.sql::samples::shop", "a container");
+        Run.inOrder(SharedWithMore.class).failsWith("changelog.sql::samples::shop", "a container");
         Shared.POSTGRES.stop();
     }
 

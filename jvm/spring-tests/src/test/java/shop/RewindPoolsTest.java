@@ -16,7 +16,7 @@ import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Import;
 import org.springframework.jdbc.datasource.AbstractDataSource;
 import org.springframework.jdbc.datasource.DriverManagerDataSource;
-import org.springframework.jdbc.datasource.LazyConnectionDataSourceProxy;
+import org.springframework.jdbc.datasource.TransactionAwareDataSourceProxy;
 import org.springframework.jdbc.datasource.lookup.AbstractRoutingDataSource;
 import org.springframework.test.context.TestPropertySource;
 import pgstrata.spring.Rewind;
@@ -89,7 +89,7 @@ class RewindPoolsTest {
             };
             router.setTargetDataSources(Map.of("main", new ProxyFactory(hikari()).getProxy()));
             router.afterPropertiesSet();
-            return new LazyConnectionDataSourceProxy(router);
+            return new TransactionAwareDataSourceProxy(router);
         }
     }
 

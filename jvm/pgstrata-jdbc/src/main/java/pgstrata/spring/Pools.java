@@ -67,12 +67,14 @@ final class Pools {
     }
 
     /** Returns false for a data source that has no known way to do so. */
-    private static boolean evictAll(DataSource pool) {
+    private static boolean evictAll(DataSource pool) throws SQLException {
         if (Reflection.is(pool, "com.zaxxer.hikari.HikariDataSource")) {
             Optional.ofNullable(Reflection.call(pool, "getHikariPoolMXBean"))
                     .ifPresent(started -> Reflection.call(started, "softEvictConnections"));
         } else if (Reflection.is(pool, "org.apache.tomcat.jdbc.pool.DataSourceProxy")) {
             Reflection.call(pool, "purge");
+        } else if (Reflection.is(pool, "org.apache.commons.dbcp2.BasicDataSource")) {
+            checkAtOnce(pool, (Integer) Reflection.call(pool, "getNumIdle"));
         } else if (Reflection.is(pool, "org.springframework.jdbc.datasource.SingleConnectionDataSource")) {
             Reflection.call(pool, "resetConnection");
         } else {
@@ -81,7 +83,23 @@ final class Pools {
         return true;
     }
 
-    /** A pool hands out what it has before it connects anew, and drops a connection on which it has seen a failure. */
+    /**
+     * DBCP drops a connection that has failed a check. It may put a new one in front of the dead ones that remain, so
+     * all are borrowed before the first goes back.
+     */
+    private static void checkAtOnce(DataSource pool, int count) throws SQLException {
+        if (count > 0) {
+            Connection connection = pool.getConnection();
+            try {
+                checkAtOnce(pool, count - 1);
+                connection.isValid(VALIDATION_SECONDS);
+            } finally {
+                giveBack(connection);
+            }
+        }
+    }
+
+    /** Most pools hand out what they have before they connect anew, and drop a connection that they see fail. */
     private static void borrowUntilAlive(DataSource pool) throws SQLException {
         SQLException last = null;
         for (int attempt = 0; attempt < MOST_DEAD_CONNECTIONS; attempt++) {
@@ -102,6 +120,14 @@ final class Pools {
                 "@Rewind cannot make " + pool.getClass().getName() + " drop its dead connections.\n"
                         + "Have it validate each connection when it is borrowed.",
                 last);
+    }
+
+    private static void giveBack(Connection connection) {
+        try {
+            connection.close();
+        } catch (SQLException dead) {
+            // The pool has failed to reset it, and so drops it.
+        }
     }
 
     private static Optional<Database> databaseOf(Connection connection) throws SQLException {

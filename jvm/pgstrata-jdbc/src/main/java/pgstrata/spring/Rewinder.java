@@ -3,6 +3,7 @@ package pgstrata.spring;
 import java.sql.SQLException;
 import java.util.List;
 import java.util.Optional;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import pgstrata.internal.Warnings;
 import pgstrata.jdbc.Database;
@@ -12,6 +13,9 @@ import pgstrata.jdbc.RewindResult;
 /** Rewinds an application's databases, and makes every context that shares them forget what was in them. */
 final class Rewinder {
     private static final int OBJECTS_NAMED = 3;
+
+    /** A pool that fills itself in the background may be setting up or checking a connection. No test is to blame. */
+    private static final Pattern POOL_STATEMENT = Pattern.compile("|(SET|SHOW) [^;]*");
 
     private Rewinder() {}
 
@@ -69,8 +73,11 @@ final class Rewinder {
         }
         RewindResult result = keepSequences || holdsIds ? database.rewindKeepingSequences() : database.rewind();
         for (RewindResult.EndedConnection ended : result.getEndedConnections()) {
-            Warnings.print("@Rewind ended a connection that was still in a transaction " + when
-                    + ". Its last statement was: " + ended.getQuery());
+            if (ended.getQuery() != null
+                    && !POOL_STATEMENT.matcher(ended.getQuery()).matches()) {
+                Warnings.print("@Rewind ended a connection that was still in a transaction " + when
+                        + ". Its last statement was: " + ended.getQuery());
+            }
         }
         boolean hasDeadConnections = result.getMethod() == RewindResult.Method.REPLACED
                 || !result.getEndedConnections().isEmpty();
