@@ -13,10 +13,12 @@ import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.ClassOrderer;
 import org.junit.jupiter.api.Nested;
 import org.junit.jupiter.api.RepeatedTest;
 import org.junit.jupiter.api.RepetitionInfo;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.TestClassOrder;
 import org.springframework.beans.factory.annotation.Autowired;
 import org.springframework.jdbc.core.JdbcTemplate;
 import org.springframework.test.annotation.DirtiesContext;
@@ -107,6 +109,32 @@ class RewindTimingTest {
         Run.inOrder(Writes.class, Shares.class, LeavesDirt.class, SharesInNewContext.class)
                 .passes(10)
                 .isQuiet();
+    }
+
+    @Rewind(scope = Rewind.Scope.CLASS)
+    @TestPropertySource(properties = "context=started-by-nested-class")
+    @TestClassOrder(ClassOrderer.ClassName.class)
+    static class HasOnlyNested extends Notes {
+        @Nested
+        class First {
+            @Test
+            void write() {
+                expectThenWrite("seed");
+            }
+        }
+
+        @Nested
+        class Second {
+            @Test
+            void read() {
+                assertThat(notes()).containsExactly("seed", "written");
+            }
+        }
+    }
+
+    @Test
+    void itsNestedClassesShareThemEvenIfOneStartsTheContext() {
+        Run.inOrder(HasOnlyNested.class).passes(2).isQuiet();
     }
 
     static class PreparesOnce extends Writes {

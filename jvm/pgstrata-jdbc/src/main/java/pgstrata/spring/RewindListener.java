@@ -23,10 +23,10 @@ public final class RewindListener extends AbstractTestExecutionListener {
 
     private static final ThreadLocal<Boolean> IS_AROUND_TEST = ThreadLocal.withInitial(() -> false);
 
-    /** The outermost running class that has the scope {@code CLASS}, or null. */
-    private static volatile Class<?> sharingClass;
+    /** The outermost one that is running, or null. It is guarded by the lock. */
+    private static SharingClass sharingClass;
 
-    /** The application that this class used last, or null before the class's first rewind. */
+    /** The application that this class has rewound last, or null. */
     private volatile TestedApplication application;
 
     private boolean hasRunTest;
@@ -38,20 +38,20 @@ public final class RewindListener extends AbstractTestExecutionListener {
 
     @Override
     public void beforeTestClass(TestContext test) throws SQLException {
-        Rewind rewind = annotation(test);
-        if (rewind == null) {
+        if (annotation(test) == null) {
             restoreScripts(test);
-        } else if (!isInSharingClass(test)) {
-            if (test.hasApplicationContext()) {
-                beginClass(test, test.getApplicationContext());
-            } else {
-                // Loading the context now would be too early for containers that @BeforeAll is yet to start.
-                StartupWatcher.onReadyInThisThread(context -> {
-                    if (!Applications.of(context).databases().isEmpty()) {
-                        beginClass(test, context);
-                    }
-                });
+            return;
+        }
+        locked(() -> {
+            if (sharingClass == null && !isForEachTest(test)) {
+                sharingClass = new SharingClass(test.getTestClass());
             }
+        });
+        if (test.hasApplicationContext()) {
+            beginClass(test, test.getApplicationContext());
+        } else {
+            // Loading the context now would be too early for containers that @BeforeAll is yet to start.
+            StartupWatcher.onReadyInThisThread(context -> beginClass(test, context));
         }
     }
 
@@ -59,15 +59,18 @@ public final class RewindListener extends AbstractTestExecutionListener {
     public void beforeTestMethod(TestContext test) throws SQLException {
         IS_AROUND_TEST.set(true);
         StartupWatcher.onReadyInThisThread(null);
-        Rewind rewind = annotation(test);
-        if (rewind == null) {
+        if (annotation(test) == null) {
             restoreScripts(test);
             return;
         }
         ApplicationContext context = test.getApplicationContext();
         LOCK.lock();
         try {
-            beginTest(test, context);
+            if (isForEachTest(test)) {
+                beginTest(test, Applications.of(context));
+            } else {
+                beginClass(test, context);
+            }
         } catch (SQLException | RuntimeException failure) {
             LOCK.unlock();
             throw failure;
@@ -78,8 +81,8 @@ public final class RewindListener extends AbstractTestExecutionListener {
     public void afterTestMethod(TestContext test) throws SQLException {
         boolean isLocked = LOCK.isHeldByCurrentThread();
         try {
-            if (isLocked && annotation(test).scope() == Rewind.Scope.TEST) {
-                cleanUp(test);
+            if (isLocked && isForEachTest(test)) {
+                rewind(test, application, "after");
             }
         } finally {
             IS_AROUND_TEST.remove();
@@ -92,68 +95,73 @@ public final class RewindListener extends AbstractTestExecutionListener {
     @Override
     public void afterTestClass(TestContext test) throws SQLException {
         StartupWatcher.onReadyInThisThread(null);
-        if (sharingClass == test.getTestClass()) {
-            LOCK.lock();
-            try {
-                sharingClass = null;
-                cleanUp(test);
-            } finally {
-                LOCK.unlock();
-            }
+        if (annotation(test) == null) {
+            return;
         }
+        locked(() -> {
+            SharingClass ended = sharingClass;
+            if (ended != null && ended.type == test.getTestClass()) {
+                sharingClass = null;
+                for (TestedApplication used : ended.applications) {
+                    rewind(test, used, "after");
+                }
+            }
+        });
     }
 
     static boolean isAroundCurrentTest() {
         return IS_AROUND_TEST.get();
     }
 
+    /** With the scope {@code CLASS} it is called for each test too, and rewinds each database only once. */
     private void beginClass(TestContext test, ApplicationContext context) throws SQLException {
-        StartupWatcher.onReadyInThisThread(null);
-        LOCK.lock();
-        try {
-            reset(test, context);
-            if (annotation(test).scope() == Rewind.Scope.CLASS) {
-                sharingClass = test.getTestClass();
+        TestedApplication current = Applications.of(context);
+        locked(() -> {
+            if (isForEachTest(test)) {
+                reset(test, current);
+                return;
+            } else if (sharingClass == null) {
+                // The class that was in the way when this one began has ended.
+                sharingClass = new SharingClass(test.getTestClass());
             }
-        } finally {
-            LOCK.unlock();
-        }
+            if (!sharingClass.contains(test.getTestClass()) || !sharingClass.hasBegunWith(current)) {
+                reset(test, current);
+                sharingClass.applications.add(current);
+            }
+        });
+        StartupWatcher.onReadyInThisThread(null);
     }
 
-    private void beginTest(TestContext test, ApplicationContext context) throws SQLException {
-        if (annotation(test).scope() == Rewind.Scope.TEST) {
-            boolean wasClean = application != null && !hasRunTest && !application.hasScripts();
-            hasRunTest = true;
-            if (reset(test, context) && wasClean) {
-                Warnings.print("@Rewind has undone what was written before the first test of "
-                        + test.getTestClass().getName()
-                        + ". Write it in @BeforeEach, or use @Rewind(scope = CLASS).");
-            }
-        } else if (application == null && !isInSharingClass(test)) {
-            beginClass(test, context);
+    private void beginTest(TestContext test, TestedApplication current) throws SQLException {
+        boolean wasClean = application != null && !hasRunTest && !application.hasScripts();
+        hasRunTest = true;
+        if (reset(test, current) && wasClean) {
+            Warnings.print("@Rewind has undone what was written before the first test of "
+                    + test.getTestClass().getName()
+                    + ". Write it in @BeforeEach, or use @Rewind(scope = CLASS).");
         }
     }
 
     /** Makes the database ready for a test, and returns whether there was anything to undo. */
-    private boolean reset(TestContext test, ApplicationContext context) throws SQLException {
-        application = null;
-        if (sharingClass != null && !isInSharingClass(test)) {
+    private boolean reset(TestContext test, TestedApplication current) throws SQLException {
+        if (sharingClass != null && !sharingClass.contains(test.getTestClass())) {
             throw new IllegalStateException("@Rewind cannot rewind for "
-                    + test.getTestClass().getName() + " while " + sharingClass.getName()
+                    + test.getTestClass().getName() + " while " + sharingClass.type.getName()
                     + " is running with the scope CLASS.\nRun these classes one after the other.");
         }
-        TestedApplication current = Applications.of(context);
         Rewinder.requireRewindable(current);
-        boolean wasWritten = Rewinder.rewind(current, annotation(test).keepSequences(), "before " + name(test));
+        boolean wasWritten = rewind(test, current, "before");
         application = current;
         current.restoreScripts();
         return wasWritten;
     }
 
-    private void cleanUp(TestContext test) throws SQLException {
-        if (application != null) {
-            Rewinder.rewind(application, annotation(test).keepSequences(), "after " + name(test));
-        }
+    private static boolean rewind(TestContext test, TestedApplication application, String when) throws SQLException {
+        String method = isAroundCurrentTest() ? "." + test.getTestMethod().getName() : "";
+        return Rewinder.rewind(
+                application,
+                annotation(test).keepSequences(),
+                when + " " + test.getTestClass().getName() + method);
     }
 
     /** A class without the annotation still counts on the scripts that its context ran when it started. */
@@ -163,23 +171,24 @@ public final class RewindListener extends AbstractTestExecutionListener {
         }
     }
 
-    private static boolean isInSharingClass(TestContext test) {
-        Class<?> outer = sharingClass;
-        for (Class<?> type = test.getTestClass(); outer != null && type != null; type = type.getEnclosingClass()) {
-            // A nested class may be declared in a superclass of the one that is running.
-            if (type.isAssignableFrom(outer)) {
-                return true;
-            }
-        }
-        return false;
-    }
-
-    private static String name(TestContext test) {
-        String method = isAroundCurrentTest() ? "." + test.getTestMethod().getName() : "";
-        return test.getTestClass().getName() + method;
+    private static boolean isForEachTest(TestContext test) {
+        return annotation(test).scope() == Rewind.Scope.TEST;
     }
 
     private static Rewind annotation(TestContext test) {
         return TestContextAnnotationUtils.findMergedAnnotation(test.getTestClass(), Rewind.class);
+    }
+
+    private static void locked(Action action) throws SQLException {
+        LOCK.lock();
+        try {
+            action.run();
+        } finally {
+            LOCK.unlock();
+        }
+    }
+
+    private interface Action {
+        void run() throws SQLException;
     }
 }
