@@ -27,7 +27,7 @@ pub struct Client {
     session: Option<tokio_postgres::Client>,
     driver: tokio::task::JoinHandle<()>,
     runtime: Runtime,
-    cancel: Cancel,
+    cancel: Option<Cancel>,
 }
 
 impl Client {
@@ -61,7 +61,7 @@ impl Client {
 
     /// From here on a wait for the server ends when this is requested.
     pub fn cancel_with(&mut self, cancel: &Cancel) {
-        self.cancel = cancel.clone();
+        self.cancel = Some(cancel.clone());
     }
 
     /// Whatever rows the statements return are dropped as they come.
@@ -128,10 +128,12 @@ impl Client {
     }
 
     fn wait<T>(&self, call: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T> {
+        // A timer costs as much as a quick statement, so there is one only if the wait can be cancelled.
+        let Some(cancel) = &self.cancel else { return Ok(self.runtime.block_on(call)?) };
         self.runtime.block_on(async {
             let mut call = pin!(call);
             loop {
-                self.cancel.check()?;
+                cancel.check()?;
                 if let Ok(result) = tokio::time::timeout(CANCEL_POLL, &mut call).await {
                     return Ok(result?);
                 }
@@ -148,7 +150,7 @@ impl Client {
         let (session, connection) = runtime.block_on(config.application_name("pgstrata").connect_raw(stream, NoTls))?;
         // The session's calls report a broken connection.
         let driver = runtime.spawn(async move { drop(connection.await) });
-        Ok(Self { session: Some(session), driver, runtime, cancel: Cancel::default() })
+        Ok(Self { session: Some(session), driver, runtime, cancel: None })
     }
 }
 
