@@ -23,21 +23,23 @@ const SETTINGS: &str = "
 /// A session that stayed would keep a test from dropping or copying the database. Those wait five seconds for it.
 const LEAVE_WHEN_IDLE: &str = "SELECT set_config('idle_session_timeout', '2s', false)
     WHERE current_setting('idle_session_timeout', true) IS NOT NULL";
-/// `state` is `disabled` for a session that has turned `track_activities` off.
+/// In `busy`, the second column says whether to end the session now. A statement that has only just begun may be a
+/// pool's check of a connection, and gets a moment to finish. `state` is `disabled` without `track_activities`.
 const STATEMENTS: &str = "
     PREPARE positions AS
     SELECT pg_current_wal_insert_lsn() - '0/0', pg_current_wal_lsn() - '0/0',
            EXISTS (SELECT FROM pg_get_replication_slots());
     PREPARE busy AS
-    SELECT pid, state LIKE 'idle in transaction%', application_name, query
+    SELECT pid, state LIKE 'idle in transaction%' OR xact_start < clock_timestamp() - interval '50 ms',
+           application_name, query
     FROM pg_stat_get_activity(NULL)
     WHERE pid <> pg_backend_pid() AND backend_type <> 'autovacuum worker'
       AND (backend_xid IS NOT NULL OR backend_type = 'client backend' AND CASE state
                WHEN 'idle' THEN false WHEN 'starting' THEN false WHEN 'disabled' THEN backend_xmin IS NOT NULL
                ELSE state IS NOT NULL END)";
 
-/// A statement that is running gets so long to finish. It may be a pool's check of a new connection.
-const GRACE: Duration = Duration::from_millis(50);
+/// If short statements follow each other for so long with no pause, their sessions are ended too.
+const PATIENCE: Duration = Duration::from_millis(500);
 const END_TIMEOUT: Duration = Duration::from_secs(2);
 const POLL_INTERVAL: Duration = Duration::from_micros(500);
 
@@ -91,7 +93,7 @@ impl Session {
             }
             for session in busy {
                 let pid = value(session, 0)?;
-                let is_due = value::<char>(session, 1).is_ok_and(|is_idle| is_idle == 't') || start.elapsed() > GRACE;
+                let is_due = value::<char>(session, 1).is_ok_and(|is_due| is_due == 't') || start.elapsed() > PATIENCE;
                 if is_due && ended.iter().all(|connection| connection.pid != pid) {
                     self.client.execute(&format!("SELECT pg_terminate_backend({pid})"))?;
                     let text = |column| value(session, column).unwrap_or_default();
