@@ -60,7 +60,7 @@ final class Server {
         }
         String greeting;
         try {
-            process = builder.directory(folder.toFile()).start();
+            process = start(builder.directory(folder.toFile()));
             greeting = greeting(process);
         } finally {
             Files.delete(testJvm);
@@ -71,6 +71,15 @@ final class Server {
             throw problem(answer);
         }
         token = Files.readString(Path.of(answer.text("token_file"))).trim();
+    }
+
+    private static Process start(ProcessBuilder builder) throws IOException {
+        try {
+            return builder.start();
+        } catch (IOException cause) {
+            throw new IOException(
+                    cause.getMessage() + ". Check the settings pgstrata.binary and pgstrata.project.", cause);
+        }
     }
 
     private static String greeting(Process process) throws IOException {
@@ -99,12 +108,7 @@ final class Server {
             }
             return RUNNING.get(folder);
         } catch (IOException cause) {
-            throw new SQLException(
-                    "cannot start pgstrata; add the dependency pgstrata:pgstrata-binary with your platform's "
-                            + "classifier, put pgstrata on PATH, or name it in the system property pgstrata.binary: "
-                            + cause.getMessage(),
-                    "08001",
-                    cause);
+            throw new SQLException("cannot start pgstrata: " + cause.getMessage(), "08001", cause);
         }
     }
 
