@@ -1,6 +1,7 @@
 //! Tests a second, for each way to give every test a clean database.
 
 use std::fmt::Write;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use pg_runtime::{Client, Endpoint};
@@ -88,6 +89,8 @@ pub(crate) fn compare(pgstrata: &PgstrataCli<'_>, baseline: &Baseline<'_>, round
     for _ in 0..rounds {
         for contender in &mut contenders {
             server.wait_for_full_pool()?;
+            // The files that the last contender wrote must not slow this one.
+            Command::new("sync").status()?;
             contender.take_turn()?;
         }
     }

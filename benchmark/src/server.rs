@@ -14,7 +14,8 @@ pub(crate) const POOL_SIZE: usize = 10;
 
 pub(crate) struct Server {
     pub(crate) process: Child,
-    client: reqwest::blocking::Client,
+    /// It has no thread of its own, to which each request would have to be passed.
+    client: ureq::Agent,
     url: String,
     token: String,
     _store: TempDir,
@@ -40,7 +41,7 @@ impl Server {
         let text = |name: &str| greeting[name].as_str().ok_or(line.as_str());
         Ok(Self {
             process,
-            client: reqwest::blocking::Client::builder().no_proxy().timeout(None).build()?,
+            client: ureq::Agent::config_builder().proxy(None).http_status_as_error(false).build().into(),
             url: text("url")?.into(),
             token: fs_err::read_to_string(text("token_file")?)?,
             _store: store,
@@ -48,11 +49,11 @@ impl Server {
     }
 
     pub(crate) fn call(&self, method: &str, path: &str, body: &Value) -> Result<Value> {
-        let request = self.client.request(method.parse()?, format!("{}/v1{path}", self.url));
-        let request = request.bearer_auth(&self.token).header("Content-Type", "application/json");
-        let response = request.body(body.to_string()).send()?;
+        let request = ureq::http::Request::builder().method(method).uri(format!("{}/v1{path}", self.url));
+        let request = request.header("Authorization", format!("Bearer {}", self.token));
+        let mut response = self.client.run(request.body(body.to_string())?)?;
         let status = response.status();
-        let text = response.text()?;
+        let text = response.body_mut().read_to_string()?;
         if !status.is_success() {
             return Err(format!("{method} {path} gave {status}: {text}").into());
         }
