@@ -16,7 +16,7 @@ use super::wal::{Lsn, RelationFile, WalLayout, WalReader, Writes};
 
 /// A later version may give the log's records other meanings.
 const NEWEST_KNOWN_VERSION: u32 = 18;
-const START: &str = "SELECT pg_current_wal_insert_lsn() - '0/0', current_setting('server_version_num')::int / 10000,
+const START: &str = "SELECT pg_current_wal_insert_lsn() - '0/0',
     ('x' || left(pg_walfile_name(pg_current_wal_insert_lsn()), 8))::bit(32)::int, current_setting('wal_block_size'),
     pg_size_bytes(current_setting('wal_segment_size'))";
 
@@ -42,21 +42,21 @@ pub(super) struct Tracker {
 
 impl Tracker {
     /// For a cluster that no user has had yet. `data` is its folder.
-    pub(super) fn start(connection: ConnectionInfo, data: &Path) -> Result<Self, Obstacle> {
+    pub(super) fn start(connection: ConnectionInfo, data: &Path, major_version: u32) -> Result<Self, Obstacle> {
         let row = connection.connect_with_defaults()?.query(START)?.concat();
         let position = value(&row, 0)?;
         let layout = WalLayout {
-            major_version: value(&row, 1)?,
-            timeline: value(&row, 2)?,
-            page_bytes: value(&row, 3)?,
-            segment_bytes: value(&row, 4)?,
+            major_version,
+            timeline: value(&row, 1)?,
+            page_bytes: value(&row, 2)?,
+            segment_bytes: value(&row, 3)?,
         };
         let mut wal = WalReader::new(data, layout);
         wal.hold(position);
         Ok(Self {
             connection,
             session: None,
-            major_version: layout.major_version,
+            major_version,
             configuration: Configuration::of(data),
             wal,
             position,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use pg_runtime::{ConnectionInfo, PortReservation, Shutdown, running_data_folder};
+use pg_runtime::{ConnectionInfo, PortReservation, Shutdown, major_version, running_data_folder};
 use serde::Serialize;
 
 use super::in_place::Tracker;
@@ -143,5 +143,6 @@ impl<'e> RewindableInstance<'e> {
 
 /// An instance that cannot be followed is still of use. Its first rewind replaces it.
 fn track(running: &RunningInstance<'_>, connection: &ConnectionInfo) -> Result<Tracker, Obstacle> {
-    Tracker::start(connection.clone(), &running_data_folder(running.guard.folder()))
+    let version = major_version(&running.guard.record().engine.version);
+    Tracker::start(connection.clone(), &running_data_folder(running.guard.folder()), version)
 }

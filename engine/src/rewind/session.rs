@@ -8,8 +8,7 @@ use serde::Serialize;
 use super::obstacle::{Obstacle, value};
 use super::wal::Lsn;
 
-/// Rows travel as text, which must lose nothing. Rows are found by their place, never by a scan. The last three lines
-/// cover settings that not every server has.
+/// Rows travel as text, which must lose nothing. The last statement covers settings that not every server has.
 const SETTINGS: &str = "
     SET DateStyle = ISO; SET IntervalStyle = postgres; SET extra_float_digits = 3;
     SET bytea_output = hex; SET xmloption = content; SET array_nulls = on; SET row_security = off;

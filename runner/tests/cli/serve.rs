@@ -3,9 +3,8 @@
 use std::os::unix::fs::PermissionsExt;
 
 use rustix::process::Signal;
-use serde_json::Value;
 
-use crate::support::{Api, Database, Lab, knob, signal, wait_until};
+use crate::support::{Api, Database, Lab, knob, path, signal, wait_until};
 
 fn project() -> Lab {
     let lab = Lab::new();
@@ -15,10 +14,6 @@ fn project() -> Lab {
     );
     lab.write("a.sql", "CREATE TABLE mark (a int)");
     lab
-}
-
-fn path(kind: &str, answer: &Value) -> String {
-    format!("/{kind}s/{}", answer[format!("{kind}_id")].as_str().unwrap())
 }
 
 #[test]

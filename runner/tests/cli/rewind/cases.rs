@@ -7,7 +7,7 @@ use pg_runtime::{Client, Endpoint, Shutdown};
 use rustix::process::Signal;
 
 use super::fixture::{Lease, ODD_TABLE};
-use crate::support::{Api, Database, Lab, signal, wait_until};
+use crate::support::{Api, Database, Lab, path, signal, wait_until};
 
 const MANY_ROWS: &str = "INSERT INTO audit SELECT repeat('x', 200) FROM generate_series(1, 15000)";
 
@@ -186,7 +186,7 @@ fn leases_share_one_original_which_goes_with_the_last_of_them() {
     lab.set("PGSTRATA_BACKEND", "copy");
     let mut lease = Lease::in_lab(lab, "{}");
     let second = Database::of(lease.api.call("POST /leases", "", 201));
-    let second_path = format!("/leases/{}", second.answer["lease_id"].as_str().unwrap());
+    let second_path = path("lease", &second.answer);
     second.query("DELETE FROM book");
     run(&lease.connect(), "DELETE FROM author");
     lease.rewind();
@@ -269,7 +269,7 @@ fn a_state_that_cannot_be_cached_lasts_as_long_as_its_lease() {
     lab.write("a.sql", "CREATE TABLE mark AS SELECT random(), pg_read_file('PG_VERSION')");
     let api = Api::start(&lab, &[]);
     let database = Database::of(api.call("POST /leases", "", 201));
-    let path = format!("/leases/{}", database.answer["lease_id"].as_str().unwrap());
+    let path = path("lease", &database.answer);
     let rows = database.query("TABLE mark");
     for (work, method) in
         [("DROP TABLE mark", "replaced"), ("DELETE FROM mark", "rows"), ("DROP TABLE mark", "replaced")]

@@ -3,7 +3,7 @@
 use pg_runtime::{Client, Endpoint};
 use serde_json::Value;
 
-use crate::support::{Api, Database, Lab, picture};
+use crate::support::{Api, Database, Lab, path, picture};
 
 pub(super) const ODD_TABLE: &str = r#""it's"."odd ""one""; --""#;
 /// What a picture does not show.
@@ -49,7 +49,7 @@ impl Lease {
     }
 
     pub(super) fn path(&self) -> String {
-        format!("/leases/{}", self.database.answer["lease_id"].as_str().unwrap())
+        path("lease", &self.database.answer)
     }
 
     #[track_caller]

@@ -80,6 +80,11 @@ pub(crate) fn http(method: &str, url: &str, headers: &[(&str, &str)], body: &str
     response
 }
 
+/// The path of the lease or the prepare that an answer describes.
+pub(crate) fn path(kind: &str, answer: &Value) -> String {
+    format!("/{kind}s/{}", answer[format!("{kind}_id")].as_str().unwrap())
+}
+
 fn resolved(node: &Value) -> &Value {
     node["$ref"].as_str().map_or(node, |place| DESCRIPTION.pointer(&place[1..]).unwrap())
 }

@@ -24,7 +24,7 @@ use pg_runtime::Account;
 use serde_json::Value;
 
 pub(crate) use self::answer::{Answer, Database};
-pub(crate) use self::api::{Api, http};
+pub(crate) use self::api::{Api, http, path};
 pub(crate) use self::changelog::{formatted_sql, xml, xml_of_changes};
 pub(crate) use self::mount::Mount;
 pub(crate) use self::s3::S3;

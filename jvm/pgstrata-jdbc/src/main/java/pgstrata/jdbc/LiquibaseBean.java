@@ -10,6 +10,7 @@ import org.springframework.boot.context.properties.bind.Bindable;
 import org.springframework.boot.context.properties.bind.Binder;
 import org.springframework.core.env.Environment;
 import org.springframework.util.ReflectionUtils;
+import pgstrata.internal.Reflection;
 
 /** A {@code SpringLiquibase} bean, read by reflection since its fields differ from version to version. */
 final class LiquibaseBean {
@@ -51,11 +52,7 @@ final class LiquibaseBean {
     }
 
     static boolean is(Object bean) {
-        Class<?> type = bean.getClass();
-        while (type != null && !type.getName().equals(TYPE)) {
-            type = type.getSuperclass();
-        }
-        return type != null;
+        return Reflection.is(bean, TYPE);
     }
 
     /** The settings that come from Liquibase's connection. {@code schema} may be null. */
