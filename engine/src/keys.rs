@@ -58,6 +58,7 @@ pub(crate) mod tests {
         let step = |text: &&str| Step {
             identity: text[..1].into(),
             digest: Digest::of(text.as_bytes()),
+            rollback_digest: None,
             origin: "log.sql".into(),
             files: Vec::new(),
             runs_user_code: false,

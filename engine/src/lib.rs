@@ -22,6 +22,7 @@ mod recovery;
 mod removal;
 mod resolve;
 mod rewind;
+mod scratch;
 mod select;
 mod settings;
 mod shared_cache;
@@ -47,10 +48,13 @@ pub use self::recipe::{LiquibaseSource, Recipe, ServerRecipe, SqlRecipe, StageRe
 pub use self::removal::{RemoveOptions, Removed};
 pub use self::resolve::{Miss, Preview, PreviewStep, Resolution, StepStatus};
 pub use self::rewind::{EndedConnection, Originals, Rewind, RewindMethod, RewindOptions, RewindableInstance};
+pub use self::scratch::{
+    Changelog, Changeset, ChangesetList, Release, ResultScope, Rollback, RollbackTrial, ScratchRun, StepOutcome,
+};
 pub use self::select::{IdScope, LONG_ID, Selector, StoreItem};
 pub use self::settings::SettingSource;
 pub use self::shared_cache::SharedCache;
 pub use self::sharing::PrepareRecord;
 pub use self::snapshot::{CaptureOutcome, Recorder, TagRequest};
 pub use self::uncached::UncachedBuilder;
-pub use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate};
+pub use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate, normal_identity};

@@ -38,6 +38,9 @@ pub(crate) struct Plan {
 pub(crate) struct Step {
     pub(crate) identity: String,
     pub(crate) digest: Digest,
+    /// Covers its written rollback, which no key depends on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) rollback_digest: Option<Digest>,
     /// The file that it stands in.
     pub(crate) origin: String,
     /// The other files that it is known to use.
@@ -105,6 +108,7 @@ impl From<liquibase_bridge::Plan> for Plan {
             Step {
                 identity: step.changeset.to_string(),
                 digest: step.digest,
+                rollback_digest: step.rollback_digest,
                 origin: step.changelog,
                 files: step.files,
                 runs_user_code: step.runs_user_code,

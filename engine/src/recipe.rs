@@ -76,7 +76,22 @@ pub struct SqlRecipe {
 impl Recipe {
     /// What its steps are called.
     pub fn noun(&self) -> &'static str {
-        let is_liquibase = |stage: &StageRecipe| matches!(stage, StageRecipe::Liquibase { .. });
-        if !self.stages.is_empty() && self.stages.iter().all(is_liquibase) { "changeset" } else { "step" }
+        if !self.stages.is_empty() && self.stages.iter().all(StageRecipe::is_changelog) { "changeset" } else { "step" }
+    }
+}
+
+impl StageRecipe {
+    pub fn is_changelog(&self) -> bool {
+        matches!(self, Self::Liquibase { .. })
+    }
+}
+
+impl LiquibaseSource {
+    /// See [`Application::without_destructive_settings`].
+    pub(crate) fn without_destructive_settings(&self) -> Self {
+        match self {
+            Self::Application(own) => Self::Application(own.without_destructive_settings().into()),
+            Self::Home(_) => self.clone(),
+        }
     }
 }

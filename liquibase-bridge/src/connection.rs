@@ -65,9 +65,14 @@ impl JvmConnection {
     }
 
     pub(crate) fn send(&mut self, command: &str, arguments: Vec<String>) {
+        self.is_busy = true;
+        self.tell(command, arguments);
+    }
+
+    /// For a command that has no answer.
+    pub(crate) fn tell(&mut self, command: &str, arguments: Vec<String>) {
         let arguments: Vec<_> =
             [command.into()].into_iter().chain(arguments).map(|word| BASE64_STANDARD.encode(word)).collect();
-        self.is_busy = true;
         // If Java has gone, its log says why.
         self.commands.write_all((arguments.join(" ") + "\n").as_bytes()).ok();
     }
@@ -77,7 +82,8 @@ impl JvmConnection {
             cancel.check()?;
             match (self.entries.recv_timeout(CANCEL_POLL), &mut self.process) {
                 (Ok(entry), _) => {
-                    self.is_busy = matches!(entry, Ok(Entry::Sql { .. } | Entry::Planned { .. }) | Err(_));
+                    self.is_busy =
+                        matches!(entry, Ok(Entry::Sql { .. } | Entry::Planned { .. } | Entry::Probed(_)) | Err(_));
                     return entry;
                 }
                 (Err(RecvTimeoutError::Timeout), _) => {}

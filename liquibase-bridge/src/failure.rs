@@ -80,6 +80,18 @@ impl Failure {
         }
     }
 
+    /// The changesets, as `file::id::author`, that Liquibase has found to differ from those in the history.
+    pub fn edited_changesets(&self) -> Vec<String> {
+        let report = self.messages().filter(|text| text.contains(" but is now: ")).last().unwrap_or_default();
+        let lines = report.lines().filter(|line| line.contains(" but is now: "));
+        lines.filter_map(|line| Some(line.rsplit_once(" was: ")?.0.trim().to_owned())).collect()
+    }
+
+    /// Whether Liquibase has found that it has no way to roll a change back.
+    pub fn lacks_rollback(&self) -> bool {
+        self.causes.iter().any(|cause| cause.class.ends_with("RollbackImpossibleException"))
+    }
+
     /// The class that is not on the class path, if that is the cause.
     pub fn missing_class(&self) -> Option<String> {
         const KINDS: [&str; 2] = ["java.lang.ClassNotFoundException", "java.lang.NoClassDefFoundError"];

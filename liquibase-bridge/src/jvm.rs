@@ -11,10 +11,10 @@ use crate::launch::Launch;
 use crate::logged_input::{self, LoggedInput};
 use crate::reencoded_defaults::ReencodedDefaults;
 use crate::resource_copy::ResourceCopy;
-use crate::structured_log::Entry;
+use crate::structured_log::{Entry, LoggedFurtherInputs};
 use crate::{
-    Application, Applied, Defaults, Error, FailureKind, Inspection, Invocation, Liquibase, Observation, Plan,
-    ResidentJvms, Result, Target,
+    Application, Applied, Defaults, Error, Failure, FailureKind, FurtherInputs, Inspection, Invocation, Liquibase,
+    Observation, Plan, Probe, ResidentJvms, Result, Target,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.
@@ -28,6 +28,7 @@ pub struct Jvm {
     observations: Vec<Observation>,
     reencoded_defaults: Option<ReencodedDefaults>,
     resources: Option<ResourceCopy>,
+    has_failed: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -42,10 +43,11 @@ struct BridgeCommand {
     arguments: Vec<String>,
 }
 
-/// A log entry, and the footprint of the SQL that came with it.
+/// A log entry, with the footprint of the SQL and the probes that came before it.
 struct EntryWithSql {
     entry: Entry,
     footprint: Footprint,
+    probes: Vec<Probe>,
 }
 
 impl Jvm {
@@ -76,6 +78,7 @@ impl Jvm {
             observations,
             reencoded_defaults: None,
             resources: None,
+            has_failed: false,
         };
         match jvm.liquibase.application.clone() {
             Some(application) => jvm.open_application(&application, is_whole)?,
@@ -137,6 +140,7 @@ impl Jvm {
                 // The resident JVM may be out of date. If the request is at fault, a new JVM fails too.
                 Err(Error::Failed(_) | Error::Died { .. } | Error::Io(_)) if self.connection.is_resident() => {
                     self.connection = JvmConnection::spawn(&self.launch)?;
+                    self.has_failed = false;
                     self.send_opening();
                 }
                 Ok(Entry::Finished) => return Err(Error::SwitchedOff),
@@ -150,7 +154,7 @@ impl Jvm {
         self.send("connect", self.login_arguments(login));
         let mut steps = Vec::new();
         loop {
-            let EntryWithSql { entry, footprint } = self.receive_with_sql()?;
+            let EntryWithSql { entry, footprint, .. } = self.receive_with_sql()?;
             match entry {
                 Entry::Planned { mut step, reads_clock_in_java, class_with_state, .. } => {
                     step.footprint = footprint;
@@ -225,27 +229,25 @@ impl Jvm {
     /// Runs the next step, and returns once its history row is committed.
     pub fn step(&mut self, planned: &str) -> Result<Applied> {
         self.send("step", Vec::new());
-        let EntryWithSql { entry, footprint: sent } = self.receive_with_sql()?;
+        let EntryWithSql { entry, footprint: sent, probes } = self.receive_with_sql()?;
         match entry {
-            Entry::Applied { changeset, changeset_outcome, inputs, unplanned_properties, .. }
-                if changeset.to_string() == planned =>
-            {
-                let reads = inputs.map(|inputs| self.observations_of(inputs)).transpose()?;
-                let unrepeatable =
-                    unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
-                Ok(Applied { outcome: changeset_outcome, reads, unrepeatable, sent })
+            Entry::Applied { changeset, changeset_outcome, inputs, .. } if changeset.to_string() == planned => {
+                Ok(Applied { outcome: changeset_outcome, inputs: self.further_inputs(inputs)?, sent, probes })
             }
+            Entry::LeftOut { failure } => Err(Error::Failed(self.in_users_terms(*failure)?)),
             other => Err(other.unexpected()),
         }
+    }
+
+    /// Whether Liquibase still takes commands. A failure ends the update, unless a check has left the step out.
+    pub fn can_go_on(&self) -> bool {
+        !self.has_failed
     }
 
     /// Runs a query in Liquibase's session. The inner error is the server's reason for refusing it.
     pub fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
         self.send("query", [query].iter().chain(parameters).map(ToString::to_string).collect());
-        match self.receive()? {
-            Entry::Rows { rows, error } => Ok(error.map_or(Ok(rows), Err)),
-            other => Err(other.unexpected()),
-        }
+        self.receive_rows()
     }
 
     /// The values of these custom settings go into the notes, as do those that earlier calls have named.
@@ -281,6 +283,13 @@ impl Jvm {
         }
     }
 
+    pub(crate) fn further_inputs(&self, logged: LoggedFurtherInputs) -> Result<FurtherInputs> {
+        let reads = logged.inputs.map(|inputs| self.observations_of(inputs)).transpose()?;
+        let unrepeatable =
+            logged.unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
+        Ok(FurtherInputs { reads, unrepeatable })
+    }
+
     fn all_observations(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Observation>> {
         let mut observations = self.observations_of(inputs)?;
         let is_copy = |path: &PathBuf| {
@@ -305,7 +314,7 @@ impl Jvm {
     }
 
     /// The URL has parameters already, and gets the application's too.
-    fn login_arguments(&self, login: &Login) -> Vec<String> {
+    pub(crate) fn login_arguments(&self, login: &Login) -> Vec<String> {
         let url_parameters = self.liquibase.application.as_ref().map(|application| application.url_parameters());
         vec![login.url.clone() + &url_parameters.unwrap_or_default(), login.username.clone(), login.password.clone()]
     }
@@ -318,18 +327,30 @@ impl Jvm {
         }
     }
 
-    fn exchange(&mut self, command: &str) -> Result<Entry> {
+    pub(crate) fn exchange(&mut self, command: &str) -> Result<Entry> {
         self.send(command, Vec::new());
         self.receive()
     }
 
-    fn send(&mut self, command: &str, arguments: Vec<String>) {
+    pub(crate) fn send(&mut self, command: &str, arguments: Vec<String>) {
         self.connection.send(command, arguments);
+    }
+
+    pub(crate) fn tell(&mut self, command: &str, arguments: Vec<String>) {
+        self.connection.tell(command, arguments);
+    }
+
+    pub(crate) fn receive_rows(&mut self) -> Result<Result<Vec<Row>, String>> {
+        match self.receive()? {
+            Entry::Rows { rows, error } => Ok(error.map_or(Ok(rows), Err)),
+            other => Err(other.unexpected()),
+        }
     }
 
     fn receive_with_sql(&mut self) -> Result<EntryWithSql> {
         let mut footprint = Footprint::default();
         let mut unfinished = String::new();
+        let mut probes = Vec::new();
         loop {
             let entry = self.receive()?;
             if let Entry::Sql { sql } | Entry::Planned { sql, .. } | Entry::Applied { sql, .. } = &entry {
@@ -341,17 +362,23 @@ impl Jvm {
                     }
                 }
             }
-            if !matches!(entry, Entry::Sql { .. }) {
-                return Ok(EntryWithSql { entry, footprint });
+            match entry {
+                Entry::Sql { .. } => {}
+                Entry::Probed(probe) => probes.push(probe),
+                entry => return Ok(EntryWithSql { entry, footprint, probes }),
             }
         }
     }
 
-    fn receive(&mut self) -> Result<Entry> {
-        let mut failure = match self.connection.receive(&self.launch.host.cancel)? {
-            Entry::Failed(failure) => *failure,
-            entry => return Ok(entry),
-        };
+    pub(crate) fn receive(&mut self) -> Result<Entry> {
+        let entry = self.connection.receive(&self.launch.host.cancel)?;
+        let Entry::Failed(failure) = entry else { return Ok(entry) };
+        self.has_failed = true;
+        Err(Error::Failed(self.in_users_terms(*failure)?))
+    }
+
+    /// Gives a failure the names of the project's own files. The error is for a cause outside the changelog.
+    pub(crate) fn in_users_terms(&self, mut failure: Failure) -> Result<Box<Failure>> {
         self.require_compiled(&failure.classes)?;
         if let Some((copy, application)) = self.resources.as_ref().zip(self.liquibase.application.as_ref()) {
             failure = copy.with_class_path_names(failure);
@@ -360,7 +387,7 @@ impl Jvm {
         }
         match failure.kind() {
             FailureKind::Unsupported => Err(self.liquibase.unsupported(&failure.summary())),
-            _ => Err(Error::Failed(Box::new(failure))),
+            _ => Ok(Box::new(failure)),
         }
     }
 }

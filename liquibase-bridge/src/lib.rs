@@ -4,6 +4,7 @@
 
 mod application;
 mod bridge_jar;
+mod check_commands;
 mod class_path;
 mod connection;
 mod defaults;
@@ -31,6 +32,7 @@ mod structured_log;
 mod target;
 
 pub use application::{Application, FrameworkParameters, ResourceAccessorKind, resource_name};
+pub use check_commands::TrialMode;
 pub use class_path::ClassPath;
 pub use defaults::{Defaults, properties};
 pub use download::driver;
@@ -48,5 +50,8 @@ pub use project_files::{ProjectError, ProjectFiles, Resource};
 pub use resident::{ResidentJvm, ResidentJvms};
 pub use setting_name::normal_name;
 pub use settings::Settings;
-pub use structured_log::{Applied, Changeset, HistoryTable, Inspection, Plan, PlannedStep, RerunRules, read_entry};
+pub use structured_log::{
+    Applied, Changeset, FurtherInputs, HistoryTable, Inspection, Moment, Plan, PlannedStep, Probe, RerunRules,
+    RollbackKind, RollbackOutline, read_entry,
+};
 pub use target::Target;

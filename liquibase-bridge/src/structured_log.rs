@@ -51,9 +51,28 @@ pub enum Entry {
         changeset: Changeset,
         changeset_outcome: String,
         sql: String,
-        inputs: Option<Vec<LoggedInput>>,
-        unplanned_properties: Vec<String>,
+        #[serde(flatten)]
+        inputs: LoggedFurtherInputs,
     },
+    /// Comes before the `Applied` of a step that is probed.
+    Probed(Probe),
+    /// The step has failed, and a check goes on without it.
+    LeftOut {
+        failure: Box<Failure>,
+    },
+    Outlined {
+        kind: RollbackKind,
+        runs_user_code: bool,
+        #[serde(flatten)]
+        inputs: LoggedFurtherInputs,
+    },
+    Words {
+        words: Vec<String>,
+    },
+    Tried {
+        failure: Option<Box<Failure>>,
+    },
+    TrialEnded(LoggedFurtherInputs),
     Rows {
         rows: Vec<Row>,
         error: Option<String>,
@@ -126,6 +145,8 @@ pub struct PlannedStep {
     pub changeset: Changeset,
     /// Covers its identity, its whole definition, and the files that it is known to use.
     pub digest: Digest,
+    /// Covers its written rollback, if it has one, but not the files that the rollback opens.
+    pub rollback_digest: Option<Digest>,
     /// The file that it stands in, which a `logicalFilePath` hides.
     pub changelog: String,
     pub files: Vec<PathBuf>,
@@ -145,12 +166,65 @@ pub struct PlannedStep {
 pub struct Applied {
     /// `executed`, `reran`, `mark_ran`, `skipped`, `failed` (and tolerated), or `noop`.
     pub outcome: String,
-    /// What it looked for on the search path, if that was more than its digest covers.
+    pub inputs: FurtherInputs,
+    /// The SQL that it has sent.
+    pub sent: Footprint,
+    /// What [`crate::Jvm::probe_next_step`] has asked for.
+    pub probes: Vec<Probe>,
+}
+
+/// What a step or its rollback has used as it ran, beyond what the step's digest covers.
+#[derive(Debug, Default)]
+pub struct FurtherInputs {
+    /// What it looked for on the search path.
     pub reads: Option<Vec<Observation>>,
     /// Why its result has turned out to depend on more than can be checked.
     pub unrepeatable: Option<String>,
-    /// The SQL that it has sent.
-    pub sent: Footprint,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct LoggedFurtherInputs {
+    pub(crate) inputs: Option<Vec<LoggedInput>>,
+    pub(crate) unplanned_properties: Vec<String>,
+}
+
+/// The rows of a query that differ from those of its previous run in the same step.
+#[derive(Debug, Deserialize)]
+pub struct Probe {
+    pub moment: Moment,
+    /// For [`Moment::Outside`], the server's reason for not running the statement in a transaction.
+    pub refusal: Option<String>,
+    pub rows: Vec<Row>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Moment {
+    /// Before the first statement of a transaction.
+    Before,
+    /// After a statement, in its transaction.
+    After,
+    /// After a statement that cannot run in a transaction, whose locks are gone by then.
+    Outside,
+}
+
+#[derive(Debug)]
+pub struct RollbackOutline {
+    pub kind: RollbackKind,
+    /// Whether it has a custom change or a command.
+    pub runs_user_code: bool,
+    pub inputs: FurtherInputs,
+}
+
+/// What Liquibase has for rolling a changeset back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum RollbackKind {
+    Missing,
+    /// The author has written a rollback with nothing in it.
+    Empty,
+    Present,
 }
 
 /// The session at a boundary.

@@ -18,6 +18,10 @@
   </subpackage>
   <subpackage name="update">
     <allow pkg="liquibase"/>
+    <allow pkg="pgstrata\.bridge\.(check|plan|session|inputs|reflect|protocol)" regex="true"/>
+  </subpackage>
+  <subpackage name="check">
+    <allow pkg="liquibase"/>
     <allow pkg="pgstrata\.bridge\.(plan|session|inputs|reflect|protocol)" regex="true"/>
   </subpackage>
   <subpackage name="plan">

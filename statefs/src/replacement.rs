@@ -40,9 +40,7 @@ impl WorkGuard<'_> {
     /// Starts from a copy of an instance's files, to which nothing may write meanwhile.
     pub fn replacement_from_volume(&self, volume: &Volume) -> Result<Replacement> {
         let replacement = self.empty_replacement()?;
-        if !btrfs::snapshot_if_subvolume(&volume.path, &replacement.data())? {
-            self.store.copy_folder(&volume.path, &replacement.data())?;
-        }
+        self.store.clone_folder(&volume.path, &replacement.data())?;
         Ok(replacement)
     }
 
@@ -87,6 +85,14 @@ impl InstanceGuard<'_> {
 }
 
 impl Store {
+    /// Copies a folder, to which nothing may write meanwhile, in the quickest way that the file system has.
+    pub fn clone_folder(&self, from: &Path, to: &Path) -> Result<()> {
+        if !btrfs::snapshot_if_subvolume(from, to)? {
+            self.copy_folder(from, to)?;
+        }
+        Ok(())
+    }
+
     /// Shares blocks where the file system can. Sockets are left out.
     fn copy_folder(&self, from: &Path, to: &Path) -> io::Result<()> {
         for entry in walkdir::WalkDir::new(from) {

@@ -45,6 +45,10 @@ impl<'j> BuildCluster<'j> {
         Ok(())
     }
 
+    pub(crate) fn data_folder(&self) -> PathBuf {
+        data_folder(&self.folder)
+    }
+
     pub(crate) fn is_running(&self) -> bool {
         self.server.is_some()
     }

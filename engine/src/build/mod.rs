@@ -10,6 +10,7 @@ mod schedule;
 
 pub(crate) use self::cluster::BuildCluster;
 pub(crate) use self::fallback::{ResumeLimits, could_not_resume};
+pub(crate) use self::monitoring::BuildMonitor;
 pub(crate) use self::request::BuildRequest;
-pub(crate) use self::run::{Build, not_cached};
+pub(crate) use self::run::{Build, REMEASURE_BYTES, not_cached};
 pub(crate) use self::schedule::Schedule;

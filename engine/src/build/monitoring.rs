@@ -116,6 +116,10 @@ impl<'a> BuildMonitor<'a> {
         })
     }
 
+    pub(crate) fn clock_read_at(&self) -> Option<u64> {
+        self.effects.clock_read_at
+    }
+
     /// Whether a new session would have all that this one has, as of the latest inspection.
     pub(crate) fn can_reconnect(&self) -> bool {
         self.effects.leftovers.len() == self.lost.len()

@@ -24,7 +24,7 @@ use crate::tablespaces::refuse_tablespaces;
 
 const QUIET_ATTEMPTS: usize = 3;
 /// The build's folder is measured again when the free space has fallen by this much.
-const REMEASURE_BYTES: u64 = 4 << 20;
+pub(crate) const REMEASURE_BYTES: u64 = 4 << 20;
 
 pub(crate) struct Build<'a, 'e, 'j> {
     job: &'j Job<'e, 'a>,
@@ -188,12 +188,12 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         self.position += 1;
         self.replay += time;
 
-        if let Some(observations) = applied.reads {
+        if let Some(observations) = applied.inputs.reads {
             self.reads = fold_reads(self.reads, &observations);
             let none = || Reads { search_path: self.request.plan.search_path, observations: Vec::new() };
             self.notes.reads.get_or_insert_with(none).observations.extend(observations);
         }
-        self.stop_caching(applied.unrepeatable.or(outside_data));
+        self.stop_caching(applied.inputs.unrepeatable.or(outside_data));
         Ok(())
     }
 

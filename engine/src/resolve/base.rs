@@ -20,6 +20,7 @@ const MAX_NAME_BYTES: usize = 63;
 const NEW_CLUSTER_BYTES: u64 = 32 << 20;
 
 /// What a base state is made with, and the key that follows from that.
+#[derive(Clone)]
 pub(crate) struct BaseConfig {
     pub(crate) cluster: Cluster,
     pub(crate) facts: KeyInputs,

@@ -8,6 +8,7 @@ mod preview;
 mod resolution;
 mod stages;
 
+pub(crate) use self::planning::{LivePlanning, Planned};
 pub use self::preview::{Miss, Preview, PreviewStep, StepStatus};
 pub use self::resolution::Resolution;
 pub(crate) use self::resolution::{ResolvedStage, sql_stages, steps_digest};

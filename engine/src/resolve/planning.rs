@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use statefs::CacheKey;
+
 use super::resolution::Resolution;
 use crate::build::BuildCluster;
 use crate::error::Result;
@@ -65,6 +67,11 @@ impl Job<'_, '_> {
         Ok((stages, resolution))
     }
 
+    /// As [`Self::plan`], but a refresh trusts no manifest.
+    pub(crate) fn plan_stage(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
+        if self.recipe.refresh { self.plan_live(stage, resolution) } else { self.plan(stage, resolution) }
+    }
+
     pub(crate) fn plan(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
         let start = Instant::now();
         let mut known = stage.known_plan(resolution.root)?;
@@ -106,11 +113,15 @@ impl Job<'_, '_> {
     }
 
     pub(crate) fn look_up(&self, stage: &dyn Stage, rules: ReuseRules<'_>, resolution: &Resolution) -> Result<Lookup> {
-        let plan = rules.plan;
+        find_deepest_state(&self.engine.store, stage, rules, &self.cacheable_keys(rules.plan, resolution))
+    }
+
+    /// The keys of the boundaries that can be cached.
+    pub(crate) fn cacheable_keys(&self, plan: &Plan, resolution: &Resolution) -> Vec<CacheKey> {
         let mut keys = keys::chain(resolution.root, plan);
         let unrepeatable = plan.steps.iter().position(|step| step.unrepeatable.is_some());
         let cacheable = unrepeatable.filter(|_| !self.recipe.assume_repeatable).map_or(keys.len(), |index| index + 1);
         keys.truncate(if resolution.state.single_use { 0 } else { cacheable });
-        find_deepest_state(&self.engine.store, stage, rules, &keys)
+        keys
     }
 }

@@ -43,6 +43,18 @@ impl Resolution {
         CachedState { position: 0, state: self.state.clone(), reads: None, effects: self.effects.clone() }
     }
 
+    /// A resolution that goes on from the same state, and leaves this one as it is. It lacks the stages' plans.
+    pub(crate) fn branch(&self) -> Self {
+        Self {
+            base_config: self.base_config.clone(),
+            state: self.state.clone(),
+            prepare_record: self.prepare_record.clone(),
+            effects: self.effects.clone(),
+            stages: Vec::new(),
+            ..*self
+        }
+    }
+
     pub(crate) fn state_use(&self) -> StateUse {
         StateUse { cached_steps: self.steps.cached, executed_steps: self.steps.executed, saved_ms: self.saved_ms }
     }

@@ -12,6 +12,7 @@ use crate::event::{Event, milliseconds};
 use crate::job::Job;
 use crate::keys;
 use crate::modes::{RemoteMode, Snapshots};
+use crate::plan::Plan;
 use crate::sharing::RemoteSearch;
 use crate::stage::Stage;
 use crate::state::{CachedState, ReuseRules, stage_reads};
@@ -21,23 +22,35 @@ impl Job<'_, '_> {
         let (stages, mut resolution) = self.begin()?;
         for mut stage in stages {
             self.resolve_stage(&mut *stage, &mut resolution)?;
-            resolution.prepare_record.states.push(resolution.state.id);
-            resolution.prepare_record.manifests.extend(stage.manifests());
         }
-        if !resolution.prepare_record.states.is_empty() {
-            // The note only serves a later push by hand, so a full disk may lose it.
-            self.engine.save_prepare_record(&self.recipe.project, &resolution.prepare_record).ok();
-            let publish =
-                |remote: &_| self.engine.publish(remote, &resolution.prepare_record, false, self.recipe.refresh);
-            self.engine.try_remote(RemoteMode::ReadWrite, publish)?;
-        }
+        self.publish(&resolution)?;
         Ok(resolution)
     }
 
+    /// Notes what has been resolved, and pushes it to a shared cache that takes pushes.
+    pub(crate) fn publish(&self, Resolution { prepare_record: record, .. }: &Resolution) -> Result<()> {
+        if !record.states.is_empty() {
+            // The note only serves a later push by hand, so a full disk may lose it.
+            self.engine.save_prepare_record(&self.recipe.project, record).ok();
+            let publish = |remote: &_| self.engine.publish(remote, record, false, self.recipe.refresh);
+            self.engine.try_remote(RemoteMode::ReadWrite, publish)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn resolve_stage(&self, stage: &mut dyn Stage, resolution: &mut Resolution) -> Result<()> {
+        let planned = self.plan_stage(stage, resolution)?;
+        self.resolve_planned(stage, planned, resolution)
+    }
+
     /// Looks the stage up, and builds what is missing. The look-up is repeated whenever its answer may have changed.
-    fn resolve_stage(&self, stage: &mut dyn Stage, resolution: &mut Resolution) -> Result<()> {
+    pub(crate) fn resolve_planned<'j>(
+        &'j self,
+        stage: &mut dyn Stage,
+        mut planned: Planned<'j>,
+        resolution: &mut Resolution,
+    ) -> Result<()> {
         let refresh = self.recipe.refresh;
-        let mut planned = if refresh { self.plan_live(stage, resolution)? } else { self.plan(stage, resolution)? };
         if refresh {
             self.engine.store.retire(&keys::chain(resolution.root, &planned.plan))?;
         }
@@ -101,6 +114,8 @@ impl Job<'_, '_> {
             let reads = stage_reads(&self.engine.store, &last.state)?;
             resolution.stages.push(ResolvedStage { plan, keys: lookup.keys, reads });
             resolution.saved_ms = saved_ms;
+            resolution.prepare_record.states.push(last.state.id);
+            resolution.prepare_record.manifests.extend(stage.manifests());
             resolution.advance(last);
             return Ok(());
         }
@@ -148,18 +163,31 @@ impl Job<'_, '_> {
         live: Option<LivePlanning<'_>>,
         resolution: &Resolution,
     ) -> Result<Option<CachedState>> {
+        let LivePlanning { cluster, runner } = self.move_to(&request.from, request.plan, live, stage, resolution)?;
+        Build::run(self, request, cluster, runner)
+    }
+
+    /// Gives the plan's runner, with a server on the state that it is to go on from.
+    pub(crate) fn move_to<'j>(
+        &'j self,
+        from: &CachedState,
+        plan: &Plan,
+        live: Option<LivePlanning<'j>>,
+        stage: &mut dyn Stage,
+        resolution: &Resolution,
+    ) -> Result<LivePlanning<'j>> {
         let open = || {
-            let cluster = BuildCluster::open(self, &request.from.state, &resolution.base_config.cluster);
-            cluster.map_err(|error| could_not_resume(error, request.plan, request.from.position))
+            let cluster = BuildCluster::open(self, &from.state, &resolution.base_config.cluster);
+            cluster.map_err(|error| could_not_resume(error, plan, from.position))
         };
-        let LivePlanning { cluster, runner } = match live {
-            Some(live) if request.from.position == 0 => live,
+        Ok(match live {
+            Some(live) if from.position == 0 => live,
             Some(LivePlanning { cluster: planned_on, runner }) => {
-                self.work()?.hold(request.from.state.id, 0)?;
+                self.work()?.hold(from.state.id, 0)?;
                 planned_on.discard(self)?;
                 // The next edit is likely to need the same two.
                 if self.engine.resident_jvms.is_some() {
-                    self.engine.want_spares([resolution.state.id, request.from.state.id]);
+                    self.engine.want_spares([resolution.state.id, from.state.id]);
                 }
                 LivePlanning { cluster: open()?, runner }
             }
@@ -168,8 +196,7 @@ impl Job<'_, '_> {
                 let (_, runner) = stage.open(&cluster.connection, None)?;
                 LivePlanning { cluster, runner }
             }
-        };
-        Build::run(self, request, cluster, runner)
+        })
     }
 
     /// Runs up to a failed step again if the boundary before it was not captured, so that the next run starts there.

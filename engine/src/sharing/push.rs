@@ -84,14 +84,19 @@ impl Engine {
                 pushed.push(self.push_one(remote, id, exactly)?);
             }
         }
-        for (key, digest) in &record.manifests {
+        self.push_manifests(remote, &record.manifests)?;
+        Ok(pushed)
+    }
+
+    pub(crate) fn push_manifests(&self, remote: &Remote, manifests: &[(CacheKey, Digest)]) -> Result<()> {
+        for (key, digest) in manifests {
             if let Some(plan) =
                 self.store.plans().find(*key, |plan| (Digest::of(plan) == *digest).then(|| plan.to_vec()))?
             {
                 remote.push_plan(*key, &plan)?;
             }
         }
-        Ok(pushed)
+        Ok(())
     }
 
     /// A public ref goes to the team too, whose prefix may not see the public one's objects as its own.

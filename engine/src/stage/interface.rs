@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use host::Digest;
-use liquibase_bridge::{Applied, Inspection, Observation};
+use liquibase_bridge::{Applied, Inspection, Jvm, Observation};
 use pg_runtime::{ConnectionInfo, Row};
 use statefs::{CacheKey, Source};
 
@@ -77,6 +77,11 @@ pub(crate) trait StepRunner {
 
     /// Returns whether the server has written nothing since the capture began.
     fn end_capture(&mut self) -> Result<bool>;
+
+    /// For what only changesets have, such as rollbacks.
+    fn liquibase(&mut self) -> Option<&mut Jvm> {
+        None
+    }
 
     fn finish(self: Box<Self>) -> Result<()>;
 }

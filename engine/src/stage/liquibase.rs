@@ -254,13 +254,17 @@ impl StepRunner for Jvm {
         Ok(Jvm::end_capture(self)?)
     }
 
+    fn liquibase(&mut self) -> Option<&mut Jvm> {
+        Some(self)
+    }
+
     fn finish(self: Box<Self>) -> Result<()> {
         Ok(Jvm::finish(*self)?)
     }
 }
 
 /// The URL's parameters override a driver properties file, which is meant for another server.
-fn login(connection: &ConnectionInfo) -> Login {
+pub(crate) fn login(connection: &ConnectionInfo) -> Login {
     let server = &connection.endpoint;
     let url = format!("{}?sslmode=disable&gssEncMode=disable", Address::of(server).jdbc_url_without_login());
     Login { url, username: server.username.clone(), password: server.password.clone() }

@@ -6,6 +6,6 @@ mod sql;
 mod sql_files;
 
 pub(crate) use self::interface::{Stage, StepReporter, StepRunner};
-pub(crate) use self::liquibase::LiquibaseStage;
+pub(crate) use self::liquibase::{LiquibaseStage, login};
 pub(crate) use self::sql::SqlStage;
 pub(crate) use self::sql_files::find_sql_files;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use host::{Digest, Hasher, Host};
-use liquibase_bridge::{Applied, Inspection, Observation};
+use liquibase_bridge::{Applied, FurtherInputs, Inspection, Observation};
 use pg_runtime::{Client, ConnectionInfo, Row, quote_literal};
 use sql_effects::Forecast;
 use sql_script::{Dependency, ErrorKind, Script};
@@ -77,6 +77,7 @@ impl SqlStage {
                 .field("path", path.as_os_str().as_encoded_bytes())
                 .field("content", digest)
                 .finish(),
+            rollback_digest: None,
             origin: path.display().to_string(),
             files: Vec::new(),
             runs_user_code: false,
@@ -199,7 +200,8 @@ impl StepRunner for SqlRunner {
             return Err(Error::Drift(format!("{} changed while it was being run", changed.subject())));
         }
         let reads = Some(reads).filter(|reads| !reads.is_empty());
-        Ok(Applied { outcome: "executed".into(), reads, unrepeatable: None, sent: report.sent })
+        let inputs = FurtherInputs { reads, unrepeatable: None };
+        Ok(Applied { outcome: "executed".into(), inputs, sent: report.sent, probes: Vec::new() })
     }
 
     fn keeps_session(&self) -> bool {

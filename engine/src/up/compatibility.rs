@@ -106,8 +106,8 @@ fn has_changed(rules: &RerunRules, row: &HistoryRow) -> bool {
     now != stored && version(now) == version(stored) && !rules.valid_checksums.iter().any(vouches)
 }
 
-/// Liquibase ignores case, and some ways to spell a path.
-fn normal_identity(identity: &str) -> String {
+/// One spelling of a changeset's `file::id::author`. Liquibase ignores case, and some ways to spell a path.
+pub fn normal_identity(identity: &str) -> String {
     let (file, rest) = identity.split_once("::").unwrap_or((identity, ""));
     let file = file.replace('\\', "/").to_lowercase();
     let file = file.strip_prefix("classpath:").unwrap_or(&file);

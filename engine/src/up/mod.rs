@@ -12,5 +12,6 @@ mod swap;
 mod tracking;
 mod update;
 
+pub use self::compatibility::normal_identity;
 pub use self::context::{Action, DEFAULT_NAME, UpOptions};
 pub use self::run::UpToDate;

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use evictor::Phase;
-use liquibase_bridge::{FailureKind, Invocation, Limit};
+use liquibase_bridge::{FailureKind, Invocation};
 use pg_runtime::{ConnectionInfo, ServerKind, ServerOptions};
 use statefs::{Backend, InstanceGuard};
 
@@ -12,7 +12,7 @@ use super::context::UpRun;
 use crate::error::{Error, Result};
 use crate::instance::{InstanceNotes, release_lock};
 use crate::plan::Step;
-use crate::recipe::{LiquibaseSource, StageRecipe};
+use crate::recipe::StageRecipe;
 use crate::stage::{LiquibaseStage, SqlStage, Stage, StepReporter};
 use crate::tablespaces::refuse_tablespaces_in;
 
@@ -123,18 +123,8 @@ impl UpRun<'_, '_, '_> {
         whole_plan.history_table.iter().try_for_each(|table| release_lock(connection, table))?;
         let (plan, mut runner) = match &job.recipe.stages[index] {
             StageRecipe::Liquibase { source, invocation } => {
-                // The recipe counts from a new cluster, and Liquibase from where the history ends.
-                let limit = match invocation.limit.clone() {
-                    Limit::Count(_) => Limit::Count(pending.len().try_into().unwrap_or(u32::MAX)),
-                    other => other,
-                };
-                let invocation = Invocation { limit, ..invocation.clone() };
-                let source = match source {
-                    LiquibaseSource::Application(own) => {
-                        LiquibaseSource::Application(own.without_destructive_settings().into())
-                    }
-                    LiquibaseSource::Home(_) => source.clone(),
-                };
+                let invocation = Invocation { limit: invocation.limit.counting(pending.len()), ..invocation.clone() };
+                let source = source.without_destructive_settings();
                 LiquibaseStage::new(self.engine, &job.host, &source, &invocation)?.open(connection, None)?
             }
             StageRecipe::Sql(recipe) => SqlStage::new(&job.host, recipe)?.open(connection, None)?,

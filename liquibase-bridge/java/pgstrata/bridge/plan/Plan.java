@@ -67,7 +67,7 @@ public final class Plan {
                 steps.add(new Step(changeSet, changeLog.getChangeLogParameters(), context.classPath, context.inputs));
             }
         });
-        leavesJvmState |= steps.stream().anyMatch(step -> step.runsUserCode);
+        leavesJvmState |= steps.stream().anyMatch(step -> step.runsUserCode || step.rollback.runsUserCode());
         context.inputs.forgetLastOpened();
         context.inputs.checkForDrift();
     }

@@ -5,11 +5,14 @@ import java.io.InputStream;
 import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.Collection;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.Callable;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import liquibase.ChecksumVersion;
 import liquibase.ContextExpression;
@@ -36,7 +39,11 @@ import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** One changeset of the plan, with the hash of all that decides what it does. */
 public final class Step {
+    private static final Pattern WORD = Pattern.compile("[\\p{L}\\p{N}_]+");
+    private static final int MAX_WORDS = 50_000;
+
     public final ChangeSet changeSet;
+    public final Rollback rollback;
     /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
     private final InputRecorder.Accesses hashedAccesses;
 
@@ -93,6 +100,7 @@ public final class Step {
             unrepeatableReason = "it runs with " + changeSet.getRunWith();
         }
         digest = hasher.finish();
+        rollback = new Rollback(changeSet);
         ContextExpression contexts =
                 (ContextExpression) ReflectiveCalls.callGetter(changeSet, "getContextFilter", "getContexts");
         hasContexts = !contexts.isEmpty() || inherited != null && !((Collection<?>) inherited).isEmpty();
@@ -111,6 +119,7 @@ public final class Step {
         approximateSql = null;
         return addIdentity(JsonObject.event("planned"), changeSet)
                 .with("digest", digest)
+                .with("rollbackDigest", rollback.digest)
                 .with("changelog", String.valueOf(changeSet.getChangeLog().getPhysicalFilePath()))
                 .with("files", hashedAccesses.files)
                 .with("runsUserCode", runsUserCode)
@@ -133,16 +142,42 @@ public final class Step {
 
     /** Reports that the step has run, with what it consulted since the last {@link InputRecorder#takeAccesses}. */
     public void reportApplied(UpdateContext context, String outcome, String sql) throws IOException {
+        JsonObject entry = addIdentity(JsonObject.event("applied"), changeSet);
+        report(context, entry.with("changesetOutcome", outcome).with("sql", sql));
+    }
+
+    /** Sends an entry with the inputs since the last {@link InputRecorder#takeAccesses} that the hash lacks. */
+    public void report(UpdateContext context, JsonObject entry) throws IOException {
         Set<String> unplannedNames = new TreeSet<>(context.inputs.searchedNames());
         unplannedNames.removeAll(hashedAccesses.names);
         context.loadedCode.recordAfterStep(runsUserCode, classNames, unplannedNames);
         InputRecorder.Accesses used = context.inputs.takeAccesses();
         used.properties.removeAll(hashedAccesses.properties);
-        context.channel.send(addIdentity(JsonObject.event("applied"), changeSet)
-                .with("changesetOutcome", outcome)
-                .with("sql", sql)
-                .with("inputs", used.isSubsetOf(hashedAccesses) ? null : used.observations.values())
+        context.channel.send(entry.with("inputs", used.isSubsetOf(hashedAccesses) ? null : used.observations.values())
                 .with("unplannedProperties", used.properties));
+    }
+
+    /** The words of its definition, of its rollback and of their SQL files, in lower case. */
+    public Set<String> words() throws IllegalAccessException {
+        Set<String> words = new TreeSet<>();
+        ObjectGraphHasher walker = new ObjectGraphHasher(new Hasher(), (field, part) -> {
+            Object text = part instanceof Change ? textOfFileIfReadable((Change) part) : part;
+            Matcher word = WORD.matcher(text instanceof String ? (String) text : "");
+            while (words.size() < MAX_WORDS && word.find()) {
+                words.add(word.group().toLowerCase(Locale.ROOT));
+            }
+        });
+        walker.addFieldsOf(changeSet);
+        walker.addFieldsOf(changeSet.getRollback());
+        return words;
+    }
+
+    private String textOfFileIfReadable(Change change) {
+        try {
+            return textOfFile(change);
+        } catch (Exception unreadable) {
+            return null;
+        }
     }
 
     /** Checksums have had versions since Liquibase 4.23. */

@@ -1,7 +1,10 @@
 package pgstrata.bridge.session;
 
 import java.sql.Connection;
+import java.sql.Driver;
+import java.sql.SQLException;
 import java.util.List;
+import java.util.Properties;
 import liquibase.Scope;
 import liquibase.command.CommandScope;
 import liquibase.command.core.helpers.DbUrlConnectionArgumentsCommandStep;
@@ -25,8 +28,16 @@ public final class ConnectionInfo {
         password = command.get(3);
     }
 
+    /** Opens a connection with no driver properties but those in the URL. */
+    public Connection openWithDriverOf(ClassLoader loader) throws ReflectiveOperationException, SQLException {
+        Properties properties = new Properties();
+        properties.setProperty("user", username);
+        properties.setProperty("password", password);
+        return ((Driver) loader.loadClass(DRIVER).getConstructor().newInstance()).connect(url, properties);
+    }
+
     /** Opens a connection with the driver properties that Liquibase's first one had. */
-    Connection open(CommandScope command) throws DatabaseException {
+    public Connection open(CommandScope command) throws DatabaseException {
         String file = command.getArgumentValue(DbUrlConnectionArgumentsCommandStep.DRIVER_PROPERTIES_FILE_ARG);
         Class<?> provider = LiquibaseCommandLineConfiguration.PROPERTY_PROVIDER_CLASS.getCurrentValue();
         JdbcConnection opened = (JdbcConnection) DatabaseFactory.getInstance()

@@ -49,6 +49,10 @@ public final class SqlRecorder implements InvocationHandler {
     private Object executor;
     private boolean isRecording;
     private String previous;
+    /** The query to run around each statement of the next step, or null. */
+    private String probeQuery;
+
+    private StatementProbe probe;
 
     public SqlRecorder(Database database, Channel channel) {
         this.database = database;
@@ -61,8 +65,16 @@ public final class SqlRecorder implements InvocationHandler {
                 + ") (\\(ID, AUTHOR, FILENAME, DATEEXECUTED,|SET \"?(DATEEXECUTED|LOCKED|COMMENTS|CONTEXTS)\\b)");
     }
 
+    public void probeNextStep(String query) {
+        probeQuery = query;
+    }
+
     public void start() {
         attachToConnection();
+        probe = probeQuery == null || executor == null
+                ? null
+                : new StatementProbe(probeQuery, channel, connection, executor);
+        probeQuery = null;
         isRecording = true;
         previous = null;
         if (executor == null) {
@@ -105,6 +117,16 @@ public final class SqlRecorder implements InvocationHandler {
             Object[] queries = arguments[0] instanceof Object[] ? (Object[]) arguments[0] : Arrays.copyOf(arguments, 1);
             for (Object query : queries) {
                 record(query instanceof String ? (String) query : nativeSql(query, method));
+            }
+        }
+        if (isRecording && probe != null && method.getName().equals("execute")) {
+            // The probe's own queries come through here too.
+            isRecording = false;
+            try {
+                probe.execute(method, arguments);
+                return null;
+            } finally {
+                isRecording = true;
             }
         }
         try {

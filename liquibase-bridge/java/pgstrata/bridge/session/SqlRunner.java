@@ -11,17 +11,17 @@ import java.util.Arrays;
 import java.util.List;
 
 /** The bridge's own queries on a connection, with every value as text. */
-final class SqlRunner {
+public final class SqlRunner {
     /** Goes before DDL that the changelog's event triggers must not see. It lasts until the transaction ends. */
     static final String WITHOUT_TRIGGERS = "SET LOCAL session_replication_role = replica; ";
 
     final Connection connection;
 
-    SqlRunner(Connection connection) {
+    public SqlRunner(Connection connection) {
         this.connection = connection;
     }
 
-    List<List<String>> rows(String query, String... parameters) throws SQLException {
+    public List<List<String>> rows(String query, String... parameters) throws SQLException {
         List<List<String>> rows = new ArrayList<>();
         try (PreparedStatement statement = connection.prepareStatement(query)) {
             for (int index = 0; index < parameters.length; index++) {
@@ -40,7 +40,7 @@ final class SqlRunner {
         return rows;
     }
 
-    String value(String query, String... parameters) throws SQLException {
+    public String value(String query, String... parameters) throws SQLException {
         return rows(query, parameters).get(0).get(0);
     }
 
@@ -52,7 +52,7 @@ final class SqlRunner {
     }
 
     /** Returns the number of rows that changed. */
-    int execute(String sql) throws SQLException {
+    public int execute(String sql) throws SQLException {
         try (Statement statement = connection.createStatement()) {
             statement.execute(sql);
             return statement.getUpdateCount();

@@ -4,12 +4,10 @@ import java.io.File;
 import java.lang.reflect.Proxy;
 import java.nio.file.Path;
 import java.sql.Connection;
-import java.sql.Driver;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
-import java.util.Properties;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CancellationException;
 import java.util.concurrent.atomic.AtomicBoolean;
@@ -38,6 +36,7 @@ import pgstrata.bridge.protocol.NamedArguments;
 import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 import pgstrata.bridge.session.ConnectionInfo;
+import pgstrata.bridge.session.DefaultSchema;
 import pgstrata.bridge.update.ChangeSetSelection;
 import pgstrata.bridge.update.JvmReusability;
 import pgstrata.bridge.update.StepwiseUpdate;
@@ -120,7 +119,7 @@ public final class ApplicationBridge {
         List<String> command = context.channel.receive();
         boolean isPlain = command.get(0).equals("plain");
         ResourceAccessor accessor = context.searchPath.wrap(createResourceAccessor(request));
-        Database database = createDatabase(request, connect(new ConnectionInfo(command)));
+        Database database = createDatabase(request, new ConnectionInfo(command).openWithDriverOf(loader));
         try {
             Liquibase liquibase = new Liquibase(request.get("changeLog"), accessor, database);
             PrivateFields.set(
@@ -178,15 +177,6 @@ public final class ApplicationBridge {
         }
     }
 
-    private Connection connect(ConnectionInfo connectionInfo) throws Exception {
-        Properties properties = new Properties();
-        properties.setProperty("user", connectionInfo.username);
-        properties.setProperty("password", connectionInfo.password);
-        return ((Driver)
-                        loader.loadClass(ConnectionInfo.DRIVER).getConstructor().newInstance())
-                .connect(connectionInfo.url, properties);
-    }
-
     private Database createDatabase(NamedArguments request, Connection connection) throws Exception {
         Database database =
                 DatabaseFactory.getInstance().findCorrectDatabaseImplementation(new JdbcConnection(connection));
@@ -206,20 +196,9 @@ public final class ApplicationBridge {
             database.setDatabaseChangeLogLockTableName(request.get("changeLogLockTable"));
         }
         if (request.is("setsSearchPath")) {
-            putDefaultSchemaOnSearchPath(request.get("defaultSchema"), database);
+            DefaultSchema.putOnSearchPath(request.get("defaultSchema"), database);
         }
         return database;
-    }
-
-    /** The build plugins do this, as the command line does, and the frameworks do not. */
-    private void putDefaultSchemaOnSearchPath(String schema, Database database) throws ReflectiveOperationException {
-        Class<?> owner = ReflectiveCalls.firstClass(
-                loader, "liquibase.database.core.DatabaseUtils", "liquibase.integration.commandline.CommandLineUtils");
-        try {
-            ReflectiveCalls.call(owner, "initializeDatabase", null, schema, database);
-        } catch (NoSuchMethodException older) {
-            ReflectiveCalls.call(owner, "initializeDatabase", null, null, schema, database);
-        }
     }
 
     private ResourceAccessor createResourceAccessor(NamedArguments request) throws ReflectiveOperationException {

@@ -19,6 +19,7 @@ import liquibase.exception.LiquibaseException;
 import liquibase.exception.LockException;
 import liquibase.lockservice.LockService;
 import liquibase.lockservice.LockServiceFactory;
+import pgstrata.bridge.check.CheckCommands;
 import pgstrata.bridge.inputs.InputRecorder;
 import pgstrata.bridge.plan.Plan;
 import pgstrata.bridge.plan.Step;
@@ -42,6 +43,7 @@ final class PausingUpdateVisitor extends UpdateVisitor {
     private final HistoryServiceState history;
     private final DatabaseSession session;
     private final SqlRecorder recorder;
+    private final CheckCommands checkCommands;
     private final Predicate<ChangeSet> writes;
     private int visited;
     /** The number of steps that have been applied to the database. */
@@ -63,6 +65,8 @@ final class PausingUpdateVisitor extends UpdateVisitor {
         history = new HistoryServiceState(update.database);
         session = new DatabaseSession(update.database, update.command);
         recorder = new SqlRecorder(update.database, channel);
+        checkCommands =
+                new CheckCommands(context, steps, update.database, recorder, login -> login.open(update.command));
     }
 
     void run() throws Exception {
@@ -118,16 +122,28 @@ final class PausingUpdateVisitor extends UpdateVisitor {
         inputs.takeAccesses();
         recorder.start();
         String sql;
+        LiquibaseException failure = null;
         try {
             super.visit(changeSet, log, database, filters);
+        } catch (LiquibaseException thrown) {
+            if (!checkCommands.isChecking()) {
+                throw thrown;
+            }
+            failure = thrown;
         } finally {
             sql = recorder.stop();
             inputs.checkForDrift();
             inputs.forgetLastOpened();
         }
         position++;
+        String outcome = history.recordOutcome(changeSet);
         try {
-            step.reportApplied(context, history.recordOutcome(changeSet), sql);
+            if (failure == null) {
+                step.reportApplied(context, outcome, sql);
+            } else {
+                database.rollback();
+                channel.send(JsonObject.event("leftOut").with("failure", Failure.describe(failure, null)));
+            }
         } catch (IOException unreadable) {
             throw new LiquibaseException(unreadable);
         }
@@ -170,7 +186,9 @@ final class PausingUpdateVisitor extends UpdateVisitor {
                 channel.send("ready");
                 break;
             default:
-                throw new Failure.Drift("pgstrata sent " + command.get(0) + " at position " + position);
+                if (!checkCommands.serve(command)) {
+                    throw new Failure.Drift("pgstrata sent " + command.get(0) + " at position " + position);
+                }
         }
     }
 }

@@ -11,6 +11,8 @@ import liquibase.changelog.ChangeSet;
 import liquibase.changelog.DatabaseChangeLog;
 import liquibase.changelog.visitor.ChangeExecListener;
 import liquibase.database.Database;
+import liquibase.database.jvm.JdbcConnection;
+import pgstrata.bridge.check.CheckCommands;
 import pgstrata.bridge.plan.Plan;
 import pgstrata.bridge.plan.Step;
 import pgstrata.bridge.plan.UpdateContext;
@@ -36,6 +38,7 @@ public final class WholeUpdate implements InvocationHandler {
 
     private String outcome;
     private SqlRecorder recorder;
+    private CheckCommands checkCommands;
     /** Liquibase may wrap or swallow what a listener throws. */
     private Exception problem;
 
@@ -133,6 +136,12 @@ public final class WholeUpdate implements InvocationHandler {
         if (!isEmpty) {
             plan.addSteps(selection.pending(changeLog, database), database);
         }
+        ClassLoader drivers = ((JdbcConnection) database.getConnection())
+                .getUnderlyingConnection()
+                .getClass()
+                .getClassLoader();
+        checkCommands =
+                new CheckCommands(context, plan.steps, database, recorder, login -> login.openWithDriverOf(drivers));
         plan.send(database, true);
         await("begin");
         context.channel.send("ready");
@@ -145,7 +154,7 @@ public final class WholeUpdate implements InvocationHandler {
             } else if (command.get(0).equals("inspect")) {
                 context.channel.send(
                         JsonObject.event("inspected").with("obstacle", OBSTACLE).with("notes", ""));
-            } else {
+            } else if (!checkCommands.serve(command)) {
                 throw new Failure.Drift("pgstrata sent " + command.get(0) + " to an update that cannot be resumed");
             }
             command = context.channel.receive();

@@ -1,0 +1,34 @@
+//! What the results of scratch runs depend on, besides the keys of their steps.
+
+use liquibase_bridge::{FurtherInputs, Observation};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Dependencies {
+    /// What steps and rollbacks have read as they ran.
+    pub(super) reads: Vec<Observation>,
+    /// When a step first read the clock, in milliseconds since 1970.
+    pub(super) clock_read_at: Option<u64>,
+    /// Whether something has run whose inputs cannot be checked.
+    #[serde(skip)]
+    pub(super) is_unrepeatable: bool,
+}
+
+impl Dependencies {
+    pub(super) fn add_inputs(&mut self, inputs: FurtherInputs) {
+        self.add_reads(inputs.reads.unwrap_or_default());
+        self.is_unrepeatable |= inputs.unrepeatable.is_some();
+    }
+
+    pub(super) fn add_reads(&mut self, reads: Vec<Observation>) {
+        for read in reads {
+            if !self.reads.contains(&read) {
+                self.reads.push(read);
+            }
+        }
+    }
+
+    pub(super) fn add_clock_read(&mut self, time: Option<u64>) {
+        self.clock_read_at = self.clock_read_at.into_iter().chain(time).min();
+    }
+}
