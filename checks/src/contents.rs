@@ -5,16 +5,18 @@ use std::collections::BTreeMap;
 use engine::Result;
 use pg_runtime::{Client, Endpoint};
 
-const OBJECTS: &str = include_str!("objects.sql");
-const SESSION: &str = "SET ROLE NONE; SET statement_timeout = 0; SET search_path = pg_catalog; SET TimeZone = UTC;
-                       SET DateStyle = ISO; SET IntervalStyle = postgres; SET extra_float_digits = 3";
+use crate::schema::{Definitions, Schema};
+use crate::session::{Session, hash_of_rows};
+
 const TABLES: &str = "SELECT c.oid::regclass, quote_ident(attname)
     FROM pg_class c LEFT JOIN pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
     WHERE c.oid >= 16384 AND relkind IN ('r', 'm') AND relispopulated AND relpersistence <> 't' ORDER BY attnum";
+const SEQUENCES: &str = "SELECT seqrelid::regclass, pg_sequence_last_value(seqrelid)
+    FROM pg_sequence JOIN pg_class c ON c.oid = seqrelid WHERE relpersistence <> 't'";
 
 pub struct Contents {
-    /// Each definition, by the object's name and kind.
-    pub(crate) objects: BTreeMap<(String, String), String>,
+    /// A sequence's definition ends with its value.
+    pub(crate) objects: Definitions,
     pub(crate) tables: BTreeMap<String, Table>,
     client: Client,
 }
@@ -28,12 +30,14 @@ pub(crate) struct Table {
 
 impl Contents {
     pub fn of(endpoint: &Endpoint) -> Result<Self> {
-        let client = Client::connect(endpoint)?;
-        client.execute(SESSION)?;
-        let mut objects = BTreeMap::new();
-        for row in client.query(OBJECTS)? {
-            if let [Some(kind), Some(name), definition] = &row[..] {
-                objects.insert((name.clone(), kind.clone()), definition.clone().unwrap_or_default());
+        let mut client = Client::connect(endpoint)?;
+        client.neutralise()?;
+        let mut objects = Schema::read(&mut client)?.definitions_apart_from(&Schema::default());
+        for row in client.query(SEQUENCES)? {
+            if let [Some(name), Some(value)] = &row[..] {
+                objects
+                    .entry((name.clone(), "sequence".into()))
+                    .and_modify(|text| *text = format!("{text} at {value}"));
             }
         }
         let mut tables: BTreeMap<String, Table> = BTreeMap::new();
@@ -51,15 +55,11 @@ impl Contents {
 
     /// For each column, a hash of its values in any order.
     pub(crate) fn column_hashes(&self, name: &str, table: &Table) -> Result<pg_runtime::Row> {
-        let hashes: Vec<_> = table.columns.iter().map(|column| hash(&[column])).collect();
+        let hashes: Vec<_> = table.columns.iter().map(|column| hash_of_rows(&[column])).collect();
         Ok(self.client.query(&format!("SELECT {} FROM ONLY {name} HAVING true", hashes.join(", ")))?.concat())
     }
 
     pub(crate) fn row_hash(&self, name: &str, columns: &[&str]) -> Result<pg_runtime::Row> {
-        Ok(self.client.query(&format!("SELECT {} FROM ONLY {name}", hash(columns)))?.concat())
+        Ok(self.client.query(&format!("SELECT {} FROM ONLY {name}", hash_of_rows(columns)))?.concat())
     }
-}
-
-fn hash(columns: &[&str]) -> String {
-    format!("sum(hashtextextended(ROW({})::text, 0)::numeric)", columns.join(", "))
 }

@@ -66,7 +66,7 @@ pub enum SelectionError {
     SeveralInstances(usize),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct StepFailure {
     /// The changeset, or the file and the line.
     pub place: String,

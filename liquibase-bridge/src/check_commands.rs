@@ -36,7 +36,7 @@ impl Jvm {
         }
     }
 
-    /// The words of a step's definition, of its rollback and of their SQL files, in lower case and in order.
+    /// The words of a step's definition, of its rollback and of their SQL files, in lower case.
     pub fn words(&mut self, index: usize) -> Result<Vec<String>> {
         self.send("words", vec![index.to_string()]);
         match self.receive()? {

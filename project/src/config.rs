@@ -10,7 +10,7 @@ use engine::{MaxAge, OnFailure, RemoteMode, Snapshots};
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
-use crate::{BackendChoice, Error, Scope};
+use crate::{BackendChoice, CheckSettings, Error, Scope};
 
 pub const NAME: &str = "pgstrata.yaml";
 const MAX_BYTES: u64 = 1 << 20;
@@ -52,6 +52,8 @@ pub struct File {
     /// The server of every recipe, as far as the recipe says nothing else.
     #[serde(default)]
     pub server: Server,
+    /// The severities and waivers of `pgstrata check`.
+    pub check: Option<CheckSettings>,
     /// The recipe to use when none is named. A single recipe, or one named `default`, needs no such key.
     pub default: Option<String>,
     /// The recipes, by name.
@@ -245,6 +247,7 @@ impl File {
             on_failure: self.on_failure.or(other.on_failure),
             max_age: self.max_age.or(other.max_age),
             server: self.server.over(other.server),
+            check: self.check.or(other.check),
             ..self
         }
     }

@@ -8,8 +8,10 @@ mod build;
 mod build_failure;
 mod build_tool;
 mod cache;
+mod check_settings;
 mod choices;
 mod class_path_files;
+mod commits;
 mod compiled_classes;
 pub mod config;
 mod convention;
@@ -41,7 +43,9 @@ mod walk;
 mod watch;
 
 pub use build_failure::BuildFailure;
+pub use check_settings::{CheckSettings, Rule, RuleSetting, Waiver};
 pub use choices::{BackendChoice, Scope};
+pub use commits::{Commit, NoMergeBase};
 pub use description::Description;
 
 pub use discovery::{Discovered, Discovery};

@@ -6,6 +6,7 @@ use std::process::Command;
 use statefs::{Purpose, Store, WorkGuard};
 
 use crate::RevisionRoots;
+use crate::commits::{run_git, work_tree};
 use crate::recipe_error::RecipeError;
 
 /// The files go when this is dropped.
@@ -29,17 +30,10 @@ impl<'a> Revision<'a> {
                 "-c",
                 "core.splitIndex=false",
             ]);
-
-            let output = command.args(arguments).output().map_err(RecipeError::GitUnavailable)?;
-            if !output.status.success() {
-                let message =
-                    format!("cannot read the revision {name}: {}", String::from_utf8_lossy(&output.stderr).trim());
-                return Err(RecipeError::usage(
-                    message,
-                    "Check --git-ref; a shallow clone may have to fetch it first.",
-                ));
-            }
-            Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').to_owned())
+            run_git(command.args(arguments))?.map_err(|reason| {
+                let message = format!("cannot read the revision {name}: {reason}");
+                RecipeError::usage(message, "Check --git-ref; a shallow clone may have to fetch it first.")
+            })
         };
         let top = PathBuf::from(git(folder, &["rev-parse", "--show-toplevel"])?);
         let tree = git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")])?;
@@ -52,6 +46,23 @@ impl<'a> Revision<'a> {
         RevisionRoots { copy: self.copy.clone(), work_tree: self.top.clone() }
     }
 
+    /// Copies a file of the work tree if Git ignores it. Liquibase's settings often are, for the password in them.
+    pub(crate) fn adopt_if_ignored(&self, file: &Path) -> Result<(), RecipeError> {
+        let Ok(relative) = file.strip_prefix(&self.top) else { return Ok(()) };
+        let copy = self.copy.join(relative);
+        if copy.is_symlink() || copy.exists() || !file.is_file() {
+            return Ok(());
+        }
+        // Git refuses a path that leads out of the work tree.
+        if run_git(Command::new("git").current_dir(&self.top).args(["check-ignore", "--quiet", "--"]).arg(relative))?
+            .is_ok()
+        {
+            let copied = copy.parent().map_or(Ok(()), fs_err::create_dir_all).and_then(|()| fs_err::copy(file, &copy));
+            copied.map_err(engine::Error::from)?;
+        }
+        Ok(())
+    }
+
     /// The revision's counterpart of a folder in the work tree.
     pub(crate) fn counterpart(&self, folder: &Path) -> std::io::Result<PathBuf> {
         let counterpart = self.copy.join(folder.strip_prefix(&self.top).unwrap_or(Path::new("")));
@@ -61,7 +72,7 @@ impl<'a> Revision<'a> {
 
 /// The branch that is checked out, read without starting Git. `None` outside a repository, or for a detached head.
 pub(crate) fn current_branch(folder: &Path) -> Option<String> {
-    let top = folder.ancestors().find(|folder| folder.join(".git").exists())?;
+    let top = work_tree(folder)?;
     // In a linked work tree or a submodule, `.git` is a file that names the folder.
     let link = fs_err::read_to_string(top.join(".git")).ok();
     let git = top.join(link.as_deref().and_then(|link| link.trim_end().strip_prefix("gitdir: ")).unwrap_or(".git"));

@@ -1,10 +1,11 @@
 //! One Liquibase stage of a recipe, on top of the stages before it.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 
 use host::Digest;
 use liquibase_bridge::{HistoryTable, Invocation};
-use statefs::CacheKey;
+use statefs::{CacheKey, State, StateId};
 
 use super::dependencies::Dependencies;
 use super::run::ScratchRun;
@@ -29,10 +30,11 @@ pub struct Changelog<'a, 'e> {
     pub(super) planned: Option<Planned<'a>>,
     /// Of all that has been run or recalled so far.
     pub(super) dependencies: Dependencies,
+    pub(super) single_use_states: &'a RefCell<Vec<StateId>>,
 }
 
 /// What Liquibase would run.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct ChangesetList {
     pub changesets: Vec<Changeset>,
     /// The changelog's others, which its contexts leave out or which the starting state has had.
@@ -54,6 +56,7 @@ pub struct Changeset {
     pub checksum: Option<String>,
     /// Whether Liquibase runs it again once it has changed.
     pub runs_again: bool,
+    pub runs_always: bool,
 }
 
 impl Engine {
@@ -65,7 +68,8 @@ impl Engine {
         task: impl Fn(&mut Changelog<'_, '_>) -> Result<T>,
     ) -> Result<T> {
         let recipe = up_to_changelog(recipe, number);
-        self.run_job(&recipe, |job| {
+        let built = RefCell::default();
+        let result = self.run_job(&recipe, |job| {
             let (mut stages, mut parent) = job.begin()?;
             let (Some(stage), Some(StageRecipe::Liquibase { source, invocation })) =
                 (stages.pop(), recipe.stages.last())
@@ -74,10 +78,25 @@ impl Engine {
             };
             for mut earlier in stages {
                 job.resolve_stage(&mut *earlier, &mut parent)?;
+                note_single_use(&built, &parent.state);
             }
             let dependencies = Dependencies::default();
-            task(&mut Changelog { job, source, invocation, stage, parent, planned: None, dependencies })
-        })
+            task(&mut Changelog {
+                job,
+                source,
+                invocation,
+                stage,
+                parent,
+                planned: None,
+                dependencies,
+                single_use_states: &built,
+            })
+        });
+        // These would otherwise wait for an instance that never comes.
+        for state in built.into_inner().into_iter().rev() {
+            self.store.remove_if_free(state).ok();
+        }
+        result
     }
 }
 
@@ -110,7 +129,7 @@ impl<'a> Changelog<'a, '_> {
         self.planned = Some(Planned { plan: planned.plan.clone(), live: None });
         let mut resolution = self.parent.branch();
         match self.job.resolve_planned(&mut *self.stage, planned, &mut resolution) {
-            Ok(()) => self.job.publish(&resolution),
+            Ok(()) => self.publish(&resolution),
             // A run meets the failure again.
             Err(Error::Step(_)) => Ok(()),
             Err(other) => Err(other),
@@ -148,7 +167,12 @@ impl<'a> Changelog<'a, '_> {
         }
     }
 
-    pub(super) fn take_plan(&mut self) -> Result<Planned<'a>> {
+    pub(super) fn publish(&self, built: &Resolution) -> Result<()> {
+        note_single_use(self.single_use_states, &built.state);
+        self.job.publish(built)
+    }
+
+    fn take_plan(&mut self) -> Result<Planned<'a>> {
         let planned = self.planned.take().map_or_else(|| self.job.plan_stage(&mut *self.stage, &self.parent), Ok);
         self.job.unlock_planning();
         planned
@@ -178,6 +202,10 @@ impl<'a> Changelog<'a, '_> {
     }
 }
 
+fn note_single_use(states: &RefCell<Vec<StateId>>, built: &State) {
+    states.borrow_mut().extend(built.single_use.then_some(built.id));
+}
+
 /// Without the changesets' files.
 pub(super) fn list(plan: &Plan, keys: &[CacheKey]) -> ChangesetList {
     let changesets = plan.steps.iter().enumerate().map(|(index, step)| Changeset {
@@ -188,6 +216,7 @@ pub(super) fn list(plan: &Plan, keys: &[CacheKey]) -> ChangesetList {
         rollback_digest: step.rollback_digest,
         checksum: step.rerun.checksum.clone(),
         runs_again: step.rerun.runs_always || step.rerun.runs_on_change,
+        runs_always: step.rerun.runs_always,
     });
     ChangesetList {
         changesets: changesets.collect(),

@@ -32,7 +32,7 @@ impl Changelog<'_, '_> {
             let planned = job.plan_stage(&mut stage, &resolution)?;
             let list = list(&planned.plan, &job.cacheable_keys(&planned.plan, &resolution));
             let state = match job.resolve_planned(&mut stage, planned, &mut resolution) {
-                Ok(()) => job.publish(&resolution).map(|()| Ok(resolution.state.clone()))?,
+                Ok(()) => self.publish(&resolution).map(|()| Ok(resolution.state.clone()))?,
                 Err(Error::Step(failure)) => Err(failure),
                 Err(other) => return Err(other),
             };

@@ -119,7 +119,7 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
         Ok(Rollback { kind: outline.kind, fits_in_transaction: step.run_in_transaction && is_plain_sql })
     }
 
-    /// The words of a step's definition, of its rollback and of their SQL files, in lower case and in order.
+    /// The words of a step's definition, of its rollback and of their SQL files, in lower case.
     pub fn words_of(&mut self, index: usize) -> Result<Vec<String>> {
         Ok(liquibase(&mut *self.runner)?.words(index)?)
     }

@@ -39,8 +39,8 @@ impl Assembler<'_> {
         let is_failed_state = given_start.as_ref().is_some_and(|state| state.status == Status::Failed);
         let runs_nothing = request.no_steps || (is_failed_state && request.recipe.is_none() && !request.names_steps());
         let written = if runs_nothing { None } else { request.written_recipe(&settings)? };
-        let folder =
-            within(revision.as_ref(), if written.is_some() { &self.project.root } else { &environment.folder })?;
+        let work_folder = if written.is_some() { &self.project.root } else { &environment.folder };
+        let folder = within(revision.as_ref(), work_folder)?;
 
         let mut stages = match written {
             _ if runs_nothing => Vec::new(),
@@ -49,6 +49,10 @@ impl Assembler<'_> {
         };
         for stage in &mut stages {
             request.apply_to(stage, &folder);
+            if let Some((revision, liquibase)) = revision.as_ref().zip(stage.liquibase.as_ref()) {
+                let defaults_file = liquibase.defaults_file.as_deref().unwrap_or("liquibase.properties");
+                revision.adopt_if_ignored(&work_folder.join(defaults_file))?;
+            }
         }
         let uses_project = stages.iter().any(|stage| stage.project.is_some());
         if !uses_project {
@@ -91,7 +95,7 @@ impl Assembler<'_> {
             warns_of_contexts: uses_project,
             ..blank
         };
-        Ok(AssembledRecipe { recipe, project: description, port, _revision: revision })
+        Ok(AssembledRecipe { recipe, project: description, port, revision })
     }
 
     /// The Git branch whose files the request means.

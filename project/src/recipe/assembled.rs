@@ -1,8 +1,11 @@
 //! A recipe, with what was found out about its project on the way.
 
+use std::path::PathBuf;
+
 use engine::{Address, LiquibaseSource, Recipe, StageRecipe};
 use pg_runtime::PostgresChoice;
 
+use crate::commits::work_tree;
 use crate::revision::Revision;
 use crate::{Description, Framework, PostgresImage};
 
@@ -13,7 +16,7 @@ pub struct AssembledRecipe<'a> {
     /// `server.port`, which only `up` uses.
     pub port: Option<u16>,
     /// Keeps the files of the Git revision, if one was asked for.
-    pub(super) _revision: Option<Revision<'a>>,
+    pub(super) revision: Option<Revision<'a>>,
 }
 
 /// How a framework names the variables of one connection.
@@ -24,6 +27,14 @@ struct VariableNames {
 }
 
 impl AssembledRecipe<'_> {
+    /// The top of the repository or of the revision that its files lie in, or else the project's folder.
+    pub fn source_root(&self) -> PathBuf {
+        let Recipe { folder, project, .. } = &self.recipe;
+        self.revision
+            .as_ref()
+            .map_or_else(|| work_tree(folder).unwrap_or(project).into(), |revision| revision.roots().copy)
+    }
+
     /// The version that the project's own files name, if the user has chosen none.
     pub fn ignored_postgres(&self) -> Option<&PostgresImage> {
         let server = &self.recipe.server;

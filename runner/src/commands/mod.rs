@@ -2,6 +2,7 @@
 
 mod audit;
 mod cache;
+mod check;
 mod completions;
 mod config;
 mod diff;
@@ -41,6 +42,7 @@ pub(crate) enum Command {
     Prepare(prepare::Prepare),
     Up(up::Up),
     Run(run::Run),
+    Check(check::Check),
     Plan(plan::Plan),
     Liquibase(liquibase::Liquibase),
     Ls(ls::Ls),
@@ -84,6 +86,7 @@ impl Command {
             Self::Prepare(command) => command.run(context),
             Self::Up(command) => command.run(context),
             Self::Run(command) => command.run(context),
+            Self::Check(command) => command.run(context),
             Self::Plan(command) => command.run(context),
             Self::Ls(command) => command.run(context),
             Self::Show(command) => command.run(context),

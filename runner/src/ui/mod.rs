@@ -1,5 +1,6 @@
 //! All that is printed: results, progress and errors.
 
+mod check;
 mod difference;
 mod errors;
 mod events;
@@ -15,6 +16,7 @@ pub(crate) mod text;
 mod tree;
 pub(crate) mod view;
 
+pub(crate) use self::check::{CheckOutcome, CheckScope, ReportFiles, explain_step_failures};
 pub(crate) use self::difference::difference_lines;
 pub(crate) use self::events::event_sink;
 pub(crate) use self::log::start_logging;

@@ -1,0 +1,198 @@
+//! The check of one changelog, and what is remembered of it.
+
+use std::collections::HashMap;
+
+use engine::{Changelog, ChangesetList, Error, Recipe, Release, Result, ResultScope};
+use host::{Cancel, Digest, Hasher};
+use serde::{Deserialize, Serialize};
+
+use super::fault::Fault;
+use super::selection::{Comparison, Selection};
+use super::upgrade::{Upgrade, is_refusal};
+use super::walk::{Route, StepResult, Walked};
+use crate::difference::Difference;
+
+/// Changes when a result that an earlier release has remembered would now be another.
+const RULES_VERSION: &str = "1";
+
+pub(super) struct ChangelogCheck<'a> {
+    /// Its place among the recipe's changelogs.
+    pub(super) number: usize,
+    pub(super) selection: &'a Selection,
+    pub(super) cancel: &'a Cancel,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct ChangelogResult {
+    /// The indexes of the changesets that were to be checked.
+    pub(super) checked: Vec<usize>,
+    pub(super) faults: Vec<Fault>,
+    pub(super) notes: Vec<String>,
+    /// What those changesets do to the schema.
+    pub(super) change: Difference,
+    /// How many of them have not been checked again.
+    #[serde(skip)]
+    pub(super) remembered: usize,
+}
+
+impl ChangelogCheck<'_> {
+    /// The result of an earlier check of the same files. This needs neither Liquibase nor the release's files.
+    pub(super) fn recall(&self, changelog: &mut Changelog<'_, '_>) -> Result<Option<(ChangesetList, ChangelogResult)>> {
+        let Some(list) = changelog.known_changesets()? else { return Ok(None) };
+        let found: Option<ChangelogResult> =
+            changelog.recall(self.question(), ResultScope::SameFiles { is_shared: true })?.pop();
+        Ok(found.map(|result| (list, ChangelogResult { remembered: result.checked.len(), ..result })))
+    }
+
+    /// For [`Selection::Since`], `released` is that commit's recipe, or else why it has none.
+    pub(super) fn run(
+        &self,
+        changelog: &mut Changelog<'_, '_>,
+        released: Option<Result<&Recipe, &str>>,
+    ) -> Result<(ChangesetList, ChangelogResult)> {
+        let mut result = ChangelogResult::default();
+        let release =
+            released.map(|recipe| self.build_release(changelog, recipe, &mut result.notes)).transpose()?.flatten();
+        let list = changelog.changesets()?;
+        let total = list.changesets.len();
+        let comparison = release.as_ref().map(|release| Comparison::of(&release.list, &list));
+        let is_checked: Vec<bool> = match (self.selection, &comparison) {
+            (_, Some(comparison)) => comparison.is_new.clone(),
+            (Selection::Last(count), _) => (0..total).map(|index| index + count >= total).collect(),
+            _ => vec![true; total],
+        };
+        result.checked = (0..total).filter(|index| is_checked[*index]).collect();
+        result.notes.extend(comparison.iter().flat_map(|comparison| &comparison.new_but_not_run).map(|step| {
+            format!("{step} is new and was not checked: its contexts, labels or dbms leave it out, or the starting state has had it")
+        }));
+        let state = release.as_ref().and_then(|release| release.state.as_ref().ok());
+        let mut is_lasting = matches!(self.selection, Selection::All | Selection::Last(_)) || state.is_some();
+
+        if state.is_none() || comparison.as_ref().is_some_and(|comparison| comparison.first_departure.is_some()) {
+            let walked = self.walk(changelog, &list, &is_checked, &mut result)?;
+            if let Some((state, comparison)) = state.zip(comparison.as_ref()) {
+                let upgrade =
+                    Upgrade { name: self.release_name(), state, list: &list, comparison, cancel: self.cancel };
+                result.faults.extend(upgrade.check(changelog, &walked)?);
+            }
+            is_lasting &= result.faults.iter().all(|fault| fault.failure.is_none());
+        }
+        if is_lasting {
+            let is_shared = !result.faults.iter().any(Fault::may_quote_values);
+            changelog.remember(self.question(), ResultScope::SameFiles { is_shared }, &result)?;
+        }
+        Ok((list, result))
+    }
+
+    fn build_release(
+        &self,
+        changelog: &Changelog<'_, '_>,
+        recipe: Result<&Recipe, &str>,
+        notes: &mut Vec<String>,
+    ) -> Result<Option<Release>> {
+        let name = self.release_name();
+        let reason = match recipe.map(|recipe| changelog.build_release(recipe, self.number)) {
+            Ok(Ok(Some(release))) => {
+                notes.extend(release.state.as_ref().err().map(|failure| {
+                    format!(
+                        "The upgrade from {name} was not checked, because {} fails there: {}",
+                        failure.step, failure.message
+                    )
+                }));
+                return Ok(Some(release));
+            }
+            Ok(Ok(None)) => "its recipe has no such stage".into(),
+            Ok(Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure))))
+                if is_refusal(&failure) || failure.kind() == liquibase_bridge::FailureKind::Usage =>
+            {
+                failure.summary()
+            }
+            Ok(Err(error)) => return Err(error),
+            Err(reason) => reason.into(),
+        };
+        let reason = reason.lines().next().unwrap_or_default();
+        notes
+            .push(format!("Every changeset counts as new, because {name} has no changelog that can be used: {reason}"));
+        Ok(None)
+    }
+
+    /// Adds all to `result` that a run on a new database shows.
+    fn walk(
+        &self,
+        changelog: &mut Changelog<'_, '_>,
+        list: &ChangesetList,
+        is_checked: &[bool],
+        result: &mut ChangelogResult,
+    ) -> Result<Walked> {
+        let first = result.checked.first().copied().unwrap_or(is_checked.len());
+        if matches!(self.selection, Selection::Last(_)) {
+            changelog.cache_at_least(first)?;
+        }
+        let keys = step_keys(list, is_checked);
+        let earlier: Vec<Vec<StepResult>> = changelog.recall(steps_question(), ResultScope::AnyEdit)?;
+        let mut earlier: HashMap<_, _> =
+            earlier.into_iter().rev().flatten().map(|result| (result.key, result)).collect();
+        let known = keys.iter().enumerate().filter(|(_, key)| key.is_some());
+        let remembered = known.filter_map(|(index, key)| Some((index, earlier.remove(key)?))).collect();
+        let route = Route { list, is_checked, remembered: &remembered, cancel: self.cancel };
+        let mut walked = changelog.run(first, |run| route.walk(run))?;
+
+        for (index, step) in &mut walked.results {
+            step.key = keys[*index];
+            result.faults.extend(step.faults.iter().cloned());
+            result.notes.extend(step.notes.iter().cloned());
+            result.remembered += usize::from(remembered.contains_key(index));
+        }
+        result.faults.extend(walked.failures.faults.iter().cloned());
+        result.notes.extend(walked.failures.notes.iter().cloned());
+        if let Some(next) = list.changesets.get(walked.reached) {
+            let step = &next.identity;
+            result.notes.push(format!(
+                "Nothing was checked from {step} on, because this Liquibase cannot go on after a failure"
+            ));
+        }
+        result.change = Difference::of_series(walked.results.iter().map(|(_, step)| &step.change));
+        // A failure may not happen again, and all that follows it would then be different.
+        let sound =
+            walked.results.iter().filter(|(index, _)| walked.first_failure.is_none_or(|failed| *index < failed));
+        let sound: Vec<_> = sound.map(|(_, step)| step).collect();
+        if sound.len() > result.remembered {
+            changelog.remember(steps_question(), ResultScope::AnyEdit, &sound)?;
+        }
+        Ok(walked)
+    }
+
+    fn release_name(&self) -> &str {
+        if let Selection::Since(commit) = self.selection { &commit.name } else { "the release" }
+    }
+
+    fn question(&self) -> Digest {
+        let mut hasher = Hasher::new("check");
+        hasher.field("rules", steps_question());
+        match self.selection {
+            Selection::Since(commit) => hasher.field("since", &commit.id).field("name", &commit.name),
+            Selection::Last(count) => hasher.field("last", count.to_string()),
+            Selection::All => hasher.field("all", ""),
+        }
+        .finish()
+    }
+}
+
+fn steps_question() -> Digest {
+    Hasher::new("checked steps").field("rules", RULES_VERSION).field("release", env!("CARGO_PKG_VERSION")).finish()
+}
+
+/// A checked changeset's result depends on the state after it, on its rollback, and on which of the earlier changesets
+/// are checked, since their tables do not count as existing ones.
+fn step_keys(list: &ChangesetList, is_checked: &[bool]) -> Vec<Option<Digest>> {
+    let mut checked_so_far = Digest::of(b"");
+    let key = |(index, changeset): (usize, &engine::Changeset)| {
+        is_checked[index].then_some(())?;
+        checked_so_far =
+            Hasher::new("checked").field("earlier", checked_so_far).field("index", index.to_string()).finish();
+        let mut hasher = Hasher::new("checked step");
+        hasher.field("state", changeset.key?.0).field("checked", checked_so_far);
+        Some(hasher.optional("rollback", changeset.rollback_digest).finish())
+    };
+    list.changesets.iter().enumerate().map(key).collect()
+}
