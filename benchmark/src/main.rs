@@ -54,13 +54,15 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     scenarios.retain(|one| only.is_empty() || only.contains(one) || [Scenario::Plain, Scenario::Floor].contains(one));
     scenarios.retain(|one| *one != Scenario::HitBtrfs || btrfs.is_some());
     scenarios.retain(|one| !(Scenario::HitMaven..=Scenario::HitCrowded).contains(one) || only.contains(one));
+    scenarios.retain(|one| *one != Scenario::CheckAll || only.contains(one));
     let wants_rewinds = scenarios.pop_if(|last| *last == Scenario::Rewind).is_some();
     let wants_leases = scenarios.pop_if(|last| *last == Scenario::Lease).is_some();
     let mut samples: BTreeMap<Scenario, Vec<Sample>> = BTreeMap::new();
     for round in 1..=*rounds {
         eprintln!("{name}: round {round} of {rounds}");
         for scenario in &scenarios {
-            let is_quick = (Scenario::Template..=Scenario::UpSwitch).contains(scenario);
+            let is_quick =
+                (Scenario::Template..=Scenario::UpSwitch).contains(scenario) || *scenario == Scenario::CheckUnchanged;
             for _ in 0..if is_quick { 5 } else { 1 } {
                 let sample =
                     if *scenario <= Scenario::Floor { baseline.time(*scenario) } else { pgstrata.time(*scenario) };

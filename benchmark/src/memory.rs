@@ -19,6 +19,10 @@ pub(crate) struct MeasuredOutput {
 
 /// Fails unless the command succeeds.
 pub(crate) fn run(command: &mut Command) -> Result<MeasuredOutput> {
+    run_accepting(command, &[0])
+}
+
+pub(crate) fn run_accepting(command: &mut Command, exit_codes: &[i32]) -> Result<MeasuredOutput> {
     let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
     let process = child.id();
     let (running, ended) = mpsc::channel::<()>();
@@ -38,7 +42,7 @@ pub(crate) fn run(command: &mut Command) -> Result<MeasuredOutput> {
     });
     let output = child.wait_with_output()?;
     drop(running);
-    if !output.status.success() {
+    if !output.status.code().is_some_and(|code| exit_codes.contains(&code)) {
         return Err(
             format!("{} failed: {}", command.get_program().display(), String::from_utf8_lossy(&output.stderr)).into()
         );

@@ -57,7 +57,8 @@ impl<'a> PgstrataCli<'a> {
     }
 
     pub(crate) fn time(&mut self, scenario: Scenario) -> Result<Sample> {
-        if !self.warmed.contains(&scenario) && scenario < Scenario::ColdAuto {
+        let is_cold = (Scenario::ColdAuto..=Scenario::Remote).contains(&scenario) || scenario == Scenario::CheckAll;
+        if !self.warmed.contains(&scenario) && !is_cold {
             self.warmed.push(scenario);
             (0..WARM_UPS).try_for_each(|_| self.time(scenario).map(drop))?;
         }
@@ -70,6 +71,10 @@ impl<'a> PgstrataCli<'a> {
             Scenario::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
             Scenario::ColdEvery => return self.on_empty_store(&["--snapshots=every", "--backend=copy"]),
             Scenario::Remote => return self.through_remote(),
+            Scenario::CheckUnchanged | Scenario::CheckResidentJvm | Scenario::CheckNewJvm => {
+                return self.check_branch(scenario);
+            }
+            Scenario::CheckAll => return Ok(self.check(tempfile::tempdir()?.path(), &["--all"], false)?.0),
             _ => "--backend=auto",
         };
         let store = self.warm_store(scenario)?;
@@ -153,6 +158,38 @@ impl<'a> PgstrataCli<'a> {
             return Err(format!("its action was {}", response["action"]).into());
         }
         Ok(Sample { time, memory, stored_bytes: None })
+    }
+
+    fn check_branch(&mut self, scenario: Scenario) -> Result<Sample> {
+        let store = self.warm_store(scenario)?;
+        self.revision += 1;
+        self.project.write_branch(self.revision)?;
+        let is_unchanged = scenario == Scenario::CheckUnchanged;
+        if is_unchanged {
+            self.check(&store, &[], false)?;
+        }
+        std::thread::sleep(PAUSE);
+        let (sample, response) = self.check(&store, &[], scenario == Scenario::CheckResidentJvm)?;
+        self.project.write_last(0)?;
+        let steps = &response["steps"];
+        let is_as_planned =
+            response["passed"] == true && steps["checked"] == 1 && steps["remembered"] == u64::from(is_unchanged);
+        if is_as_planned { Ok(sample) } else { Err(format!("the check gave {response}").into()) }
+    }
+
+    /// Findings do not count as a failure.
+    fn check(&self, store: &Path, flags: &[&str], keeps_jvm: bool) -> Result<(Sample, Value)> {
+        let mut command = self.command(store, &["check", "--quiet", "--database=postgres"]);
+        command.args(&self.project.arguments).args(flags).env("PGSTRATA_RESIDENT_JVM", keeps_jvm.to_string());
+        let start = Instant::now();
+        let MeasuredOutput { stdout, memory } = memory::run_accepting(&mut command, &[0, 1])?;
+        let sample = Sample { time: start.elapsed(), memory, stored_bytes: None };
+        let response: Value = serde_json::from_slice(&stdout)?;
+        if response["findings"].is_array() {
+            Ok((sample, response))
+        } else {
+            Err(format!("the check gave {response}").into())
+        }
     }
 
     fn on_empty_store(&self, flags: &[&str]) -> Result<Sample> {

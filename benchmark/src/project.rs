@@ -9,6 +9,7 @@ use host::Environment;
 use liquibase_bridge::{Defaults, Invocation};
 
 use crate::error::Result;
+use crate::memory;
 
 pub(crate) const CHANGELOG: &str = "benchmark.json";
 const ROW_BYTES: u64 = 1024;
@@ -52,6 +53,23 @@ impl Project {
             "--liquibase formatted sql\n--changeset benchmark:last\nCREATE TABLE pgstrata_benchmark (c{revision} int);\n"
         );
         Ok(fs_err::write(self.folder.path().join("benchmark-last.sql"), text)?)
+    }
+
+    /// Makes the folder a Git repository if it is none, and adds a changeset that its one commit lacks.
+    pub(crate) fn write_branch(&self, revision: u32) -> Result<()> {
+        self.write_last(0)?;
+        if !self.folder.path().join(".git").exists() {
+            let commit = "-c user.name=benchmark -c user.email=benchmark@example.com commit --quiet --message=release";
+            for arguments in ["init --quiet --initial-branch=main", "add --all --force", commit] {
+                memory::run(Command::new("git").current_dir(&self.folder).args(arguments.split(' ')))?;
+            }
+        }
+        let file = self.folder.path().join("benchmark-last.sql");
+        let new = format!(
+            "--changeset benchmark:new\nALTER TABLE pgstrata_benchmark ADD new{revision} int;\n\
+             --rollback ALTER TABLE pgstrata_benchmark DROP new{revision};\n"
+        );
+        Ok(fs_err::write(&file, fs_err::read_to_string(&file)? + &new)?)
     }
 }
 

@@ -35,6 +35,13 @@ pub(crate) enum Scenario {
     ColdEvery,
     /// An empty store and a warm remote
     Remote,
+    /// `pgstrata check` of a branch that it has checked before
+    CheckUnchanged,
+    /// `pgstrata check` of a branch with one new changeset
+    CheckResidentJvm,
+    CheckNewJvm,
+    /// `pgstrata check --all` on an empty store; only if it is named, since it is slow
+    CheckAll,
     /// From `pgstrata serve`
     Lease,
     /// A clean database for each test, by rewinds and by the alternatives

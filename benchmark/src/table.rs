@@ -31,9 +31,18 @@ pub(crate) fn draw(samples: &BTreeMap<Scenario, Vec<Sample>>, changesets: u32) -
     for (scenario, scenario_samples) in samples {
         let [least, median, most] = [0, 50, 100].map(|percent| at(*scenario, percent));
         let mut name = scenario.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
-        if *scenario == Scenario::ColdEvery {
-            name = format!("{name} ({:+.1} ms a changeset)", (median - plain) / f64::from(changesets));
-        }
+        let measured = |other| Some(at(other, 50)).filter(|_| samples.contains_key(&other));
+        let beyond =
+            |other| Some(format!(" ({:+.1} ms a changeset)", (median - measured(other)?) / f64::from(changesets)));
+        let times = |other, what| Some(format!(" ({:.2} times {what})", median / measured(other)?));
+        name.extend(match scenario {
+            Scenario::ColdEvery => beyond(Scenario::Plain),
+            Scenario::CheckAll => beyond(Scenario::ColdAuto),
+            Scenario::CheckUnchanged => times(Scenario::HitOverlay, "a hit"),
+            Scenario::CheckResidentJvm => times(Scenario::EditResidentJvm, "an edit"),
+            Scenario::CheckNewJvm => times(Scenario::EditNewJvm, "an edit"),
+            _ => None,
+        });
         table.add_row([
             name,
             format!("{median:.0}"),

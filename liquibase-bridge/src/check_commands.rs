@@ -45,6 +45,11 @@ impl Jvm {
         }
     }
 
+    /// Opens the session of a [`TrialMode::Discarded`] trial that is about to begin, and returns at once.
+    pub fn connect_ahead(&mut self, login: &Login) {
+        self.tell("connectAhead", self.login_arguments(login));
+    }
+
     /// Begins a trial, which lasts until [`Self::end_trial`]: rolls a step back in a new session.
     pub fn roll_back(&mut self, login: &Login, index: usize, mode: TrialMode) -> Result<Result<(), Box<Failure>>> {
         let rest = vec![index.to_string(), (mode == TrialMode::Committed).to_string()];

@@ -37,7 +37,8 @@ pub(super) struct Verdict {
 }
 
 pub(super) fn missing(step: &str) -> Fault {
-    let hint = "Write one. If there is nothing to undo, say so with <rollback/> or `--rollback not required`.";
+    let hint =
+        "Write one. If there is nothing to undo, say so with an empty rollback, which in SQL is \"--rollback empty\".";
     Fault::new(Rule::RollbackMissing, step, "Liquibase has no rollback for it", hint)
 }
 

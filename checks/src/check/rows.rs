@@ -24,10 +24,13 @@ pub(super) struct Rows<'a> {
     tables: HashMap<u32, TableRows>,
     /// The arguments for `setval`.
     sequences: HashMap<u32, String>,
+    /// How many changesets had run when the files were last looked at.
+    position: Option<usize>,
 }
 
 /// The rows before a changeset, and the tables that it has written.
 pub(super) struct RowsBefore {
+    index: usize,
     tables: HashMap<u32, TableRows>,
     written: HashSet<u32>,
 }
@@ -66,17 +69,20 @@ struct RowDigest {
 
 impl<'a> Rows<'a> {
     pub(super) fn new(folder: PathBuf, history: Option<&'a HistoryTable>) -> Self {
-        Self { folder, history, tables: HashMap::new(), sequences: HashMap::new() }
+        Self { folder, history, tables: HashMap::new(), sequences: HashMap::new(), position: None }
     }
 
     /// `words` gives those of the changeset.
     pub(super) fn before_step(
         &mut self,
         session: &mut dyn Session,
+        index: usize,
         schema: &Schema,
         words: impl FnOnce() -> Result<Vec<String>>,
     ) -> Result<RowsBefore> {
-        self.forget_written(session, schema)?;
+        if self.position != Some(index) {
+            self.forget_written(session, schema)?;
+        }
         let tables: Vec<_> =
             schema.tables().filter(|table| table.own.file.is_some() && !is_liquibases(self.history, *table)).collect();
         let is_stale =
@@ -95,7 +101,7 @@ impl<'a> Rows<'a> {
                 mark(&self.folder, large)?;
             }
         }
-        Ok(RowsBefore { tables: self.tables.clone(), written: HashSet::new() })
+        Ok(RowsBefore { index, tables: self.tables.clone(), written: HashSet::new() })
     }
 
     pub(super) fn after_step(
@@ -105,6 +111,7 @@ impl<'a> Rows<'a> {
         before: &mut RowsBefore,
     ) -> Result<()> {
         before.written = self.forget_written(session, schema)?;
+        self.position = Some(before.index + 1);
         let unknown = sequences(schema).filter(|sequence| !self.sequences.contains_key(&sequence.own.oid));
         let queries = unknown.map(|sequence| {
             format!("SELECT {}, last_value || ', ' || is_called FROM {}", sequence.own.oid, sequence.own.name)
@@ -119,14 +126,14 @@ impl<'a> Rows<'a> {
         if self.sequences.is_empty() {
             return Ok(());
         }
-        let moved = written(session, &self.folder, schema)?.into_iter();
+        let moved = written(session, &self.folder, sequences(schema))?.into_iter();
         let calls = moved
             .filter_map(|oid| Some(format!("SELECT {oid}, setval({oid}::oid, {})::text", self.sequences.get(&oid)?)));
         union(session, &calls.collect::<Vec<_>>()).map(drop)
     }
 
     fn forget_written(&mut self, session: &mut dyn Session, schema: &Schema) -> Result<HashSet<u32>> {
-        let written = written(session, &self.folder, schema)?;
+        let written = written(session, &self.folder, schema.relations())?;
         let is_current = |oid: &u32| !written.contains(oid) && schema.relation(*oid).is_some();
         self.tables.retain(|oid, _| is_current(oid));
         self.sequences.retain(|oid, _| is_current(oid));
@@ -154,7 +161,7 @@ impl RowsBefore {
         [before, after]: [&Schema; 2],
         skips: impl Fn(Relation<'_>) -> bool,
     ) -> Result<Vec<RowVerdict>> {
-        let written = written(session, folder, after)?;
+        let written = written(session, folder, after.tables())?;
         let known = before
             .tables()
             .filter_map(|table| Some((&table.own.name, (table.own.oid, self.tables.get(&table.own.oid)?))));

@@ -109,11 +109,14 @@ impl Walk<'_, '_, '_, '_> {
         let step = &self.route.list.changesets[index].identity;
         let before = self.walked.schema.clone();
         let rollback = self.run.rollback_of(index)?;
-        let read_rows = || self.rows.before_step(&mut self.observer, &before, || self.run.words_of(index));
+        let read_rows = || self.rows.before_step(&mut self.observer, index, &before, || self.run.words_of(index));
         let rows_before = (rollback.kind == RollbackKind::Present).then(read_rows).transpose()?;
         let probe = locks::probe(&self.existing.tables(&before));
         self.unread = Some(true);
         let Some((outcome, probes)) = self.apply(index, probe.as_deref())? else { return Ok(()) };
+        if rows_before.is_some() && rollback.fits_in_transaction {
+            self.run.connect_ahead()?;
+        }
         self.read_schema()?;
         let after = &self.walked.schema;
 

@@ -13,7 +13,7 @@ use crate::error::{Error, Result, StepFailure};
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::resolve::LivePlanning;
-use crate::stage::{StepReporter, StepRunner};
+use crate::stage::{StepReporter, StepRunner, login};
 use crate::state::{CachedState, StateNotes};
 
 pub struct ScratchRun<'a, 'e> {
@@ -122,6 +122,12 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
     /// The words of a step's definition, of its rollback and of their SQL files, in lower case.
     pub fn words_of(&mut self, index: usize) -> Result<Vec<String>> {
         Ok(liquibase(&mut *self.runner)?.words(index)?)
+    }
+
+    /// Has Liquibase open the session for a [`TrialMode::Discarded`] trial of the latest step, while the caller goes on.
+    pub fn connect_ahead(&mut self) -> Result<()> {
+        let login = login(self.connection());
+        liquibase(&mut *self.runner).map(|jvm| jvm.connect_ahead(&login))
     }
 
     /// Lets `task` roll the latest step back: for [`TrialMode::Committed`] on a copy, and else on the cluster itself.

@@ -29,6 +29,8 @@ public final class CheckCommands {
     private boolean setsSearchPath;
     private Step triedStep;
     private RollbackTrial trial;
+    /** A session that has been opened for the next trial, or null. */
+    private Connection spare;
 
     /** Opens a connection as Liquibase's first one was opened. */
     public interface Connector {
@@ -52,6 +54,9 @@ public final class CheckCommands {
     /** Returns false if the command is none of these. */
     public boolean serve(List<String> command) throws Exception {
         switch (command.get(0)) {
+            case "connectAhead":
+                connectAhead(new ConnectionInfo(command));
+                return true;
             case "check":
                 isChecking = true;
                 setsSearchPath = hasSetSearchPath();
@@ -101,13 +106,38 @@ public final class CheckCommands {
     }
 
     /** Takes {@code rollBack LOGIN INDEX COMMITS}. */
-    private void beginTrial(List<String> command) {
+    private void beginTrial(List<String> command) throws SQLException {
         context.inputs.takeAccesses();
         ConnectionInfo connectionInfo = new ConnectionInfo(command);
         triedStep = steps.get(Integer.parseInt(command.get(4)));
         boolean commits = Boolean.parseBoolean(command.get(5));
+        if (commits) {
+            closeSpare();
+        }
         trial = new RollbackTrial(
-                triedStep.changeSet, database, accessor, () -> connector.open(connectionInfo), commits, setsSearchPath);
+                triedStep.changeSet, database, accessor, () -> connect(connectionInfo), commits, setsSearchPath);
+    }
+
+    private void connectAhead(ConnectionInfo connectionInfo) throws SQLException {
+        closeSpare();
+        try {
+            spare = connector.open(connectionInfo);
+        } catch (Exception refused) {
+            // The trial connects by itself, and reports the cause.
+        }
+    }
+
+    private Connection connect(ConnectionInfo connectionInfo) throws Exception {
+        Connection opened = spare;
+        spare = null;
+        return opened == null ? connector.open(connectionInfo) : opened;
+    }
+
+    private void closeSpare() throws SQLException {
+        if (spare != null) {
+            spare.close();
+            spare = null;
+        }
     }
 
     private void attempt(Scope.ScopedRunner<?> task) {
