@@ -1,7 +1,7 @@
 //! The objects of a database. After a change, only the relations that it has touched are read again.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use engine::Result;
 
@@ -20,7 +20,7 @@ const EVERYTHING: u32 = 1;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Schema {
     /// By the OID of their relation. A later schema of the same database shares the groups that it has not read again.
-    groups: BTreeMap<u32, Rc<Vec<CatalogObject>>>,
+    groups: BTreeMap<u32, Arc<Vec<CatalogObject>>>,
     /// Empty unless the schema comes from [`Self::updated`].
     versions: HashMap<u32, String>,
 }
@@ -71,7 +71,7 @@ impl Schema {
             return Ok(Self { groups: describe_all(session)?, versions });
         }
         let unchanged = self.groups.iter().filter(|(oid, _)| !changed.contains(oid));
-        groups.extend(unchanged.map(|(oid, group)| (*oid, Rc::clone(group))));
+        groups.extend(unchanged.map(|(oid, group)| (*oid, Arc::clone(group))));
         if cfg!(debug_assertions) {
             assert_eq!(groups, describe_all(session)?, "versions.sql has missed a change");
         }
@@ -80,8 +80,10 @@ impl Schema {
 
     /// The definitions of the objects that `other` may have in another form, or not at all.
     pub(crate) fn definitions_apart_from(&self, other: &Self) -> Definitions {
-        let own =
-            self.groups.iter().filter(|(oid, group)| other.groups.get(oid).is_none_or(|same| !Rc::ptr_eq(group, same)));
+        let own = self
+            .groups
+            .iter()
+            .filter(|(oid, group)| other.groups.get(oid).is_none_or(|same| !Arc::ptr_eq(group, same)));
         own.flat_map(|(_, group)| group.iter())
             .map(|object| ((object.name.clone(), object.kind.clone()), object.definition.clone()))
             .collect()
@@ -138,7 +140,7 @@ fn read_versions(session: &mut dyn Session) -> Result<HashMap<u32, String>> {
         .collect())
 }
 
-fn describe_all(session: &mut dyn Session) -> Result<BTreeMap<u32, Rc<Vec<CatalogObject>>>> {
+fn describe_all(session: &mut dyn Session) -> Result<BTreeMap<u32, Arc<Vec<CatalogObject>>>> {
     describe(session, Some(">= 16384"), true)
 }
 
@@ -147,7 +149,7 @@ fn describe(
     session: &mut dyn Session,
     wanted: Option<&str>,
     with_others: bool,
-) -> Result<BTreeMap<u32, Rc<Vec<CatalogObject>>>> {
+) -> Result<BTreeMap<u32, Arc<Vec<CatalogObject>>>> {
     let relations = wanted.map(|wanted| RELATIONS.replace("$wanted", wanted));
     let sources: Vec<_> = relations.as_deref().into_iter().chain(with_others.then_some(OTHERS)).collect();
     if sources.is_empty() {
@@ -171,7 +173,7 @@ fn describe(
         .into_iter()
         .map(|(oid, mut group)| {
             group.sort();
-            (oid, Rc::new(group))
+            (oid, Arc::new(group))
         })
         .collect())
 }

@@ -1,6 +1,6 @@
 //! Finding the commit that a branch's changes are measured from.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use host::Environment;
@@ -15,6 +15,8 @@ pub struct Commit {
     /// The ref that it was found by.
     pub name: String,
     pub id: String,
+    /// The working folder, from the top of the repository.
+    pub folder: PathBuf,
 }
 
 /// Why there is no merge base with the default branch.
@@ -40,7 +42,7 @@ impl Commit {
             let message = format!("cannot find the commit {name}: {reason}");
             RecipeError::usage(message, "Check --since; a shallow clone may have to fetch it first.")
         };
-        Ok(Self { name: name.into(), id: found.map_err(unknown)? })
+        Ok(Self::new(name.into(), found.map_err(unknown)?, &environment.folder))
     }
 
     /// Where `head` has left the default branch. A remote's branch goes before a local one, which may be behind.
@@ -55,12 +57,17 @@ impl Commit {
             let name = branch.splitn(3, '/').last().unwrap_or(&branch).to_owned();
             let id = git(&["merge-base", "--end-of-options", head, &branch])
                 .map_err(|_| NoMergeBase::Unrelated(name.clone()))?;
-            Ok(Self { name, id })
+            Ok(Self::new(name, id, folder))
         });
         merge_base.unwrap_or(Err(NoMergeBase::NoDefaultBranch)).map_err(|reason| {
             let is_shallow = git(&["rev-parse", "--is-shallow-repository"]).is_ok_and(|answer| answer == "true");
             if is_shallow { NoMergeBase::Shallow } else { reason }
         })
+    }
+
+    fn new(name: String, id: String, folder: &Path) -> Self {
+        let inside = work_tree(folder).and_then(|top| folder.strip_prefix(top).ok());
+        Self { name, id, folder: inside.unwrap_or(folder).into() }
     }
 }
 

@@ -2,23 +2,26 @@
 
 use std::collections::HashMap;
 
-use engine::{Changelog, ChangesetList, Error, Recipe, Release, Result, ResultScope};
+use engine::{Changelog, ChangesetList, Result, ResultScope};
 use host::{Cancel, Digest, Hasher};
+use project::RecipeError;
 use serde::{Deserialize, Serialize};
 
 use super::fault::Fault;
+use super::release::Releases;
 use super::selection::{Comparison, Selection};
-use super::upgrade::{Upgrade, is_refusal};
+use super::upgrade::Upgrade;
 use super::walk::{Route, StepResult, Walked};
 use crate::difference::Difference;
 
 /// Changes when a result that an earlier release has remembered would now be another.
 const RULES_VERSION: &str = "1";
 
-pub(super) struct ChangelogCheck<'a> {
+pub(super) struct ChangelogCheck<'a, 'e> {
     /// Its place among the recipe's changelogs.
     pub(super) number: usize,
     pub(super) selection: &'a Selection,
+    pub(super) releases: &'a Releases<'a, 'e>,
     pub(super) cancel: &'a Cancel,
 }
 
@@ -35,24 +38,23 @@ pub(super) struct ChangelogResult {
     pub(super) remembered: usize,
 }
 
-impl ChangelogCheck<'_> {
-    /// The result of an earlier check of the same files. This needs neither Liquibase nor the release's files.
-    pub(super) fn recall(&self, changelog: &mut Changelog<'_, '_>) -> Result<Option<(ChangesetList, ChangelogResult)>> {
-        let Some(list) = changelog.known_changesets()? else { return Ok(None) };
-        let found: Option<ChangelogResult> =
-            changelog.recall(self.question(), ResultScope::SameFiles { is_shared: true })?.pop();
-        Ok(found.map(|result| (list, ChangelogResult { remembered: result.checked.len(), ..result })))
-    }
-
-    /// For [`Selection::Since`], `released` is that commit's recipe, or else why it has none.
+impl ChangelogCheck<'_, '_> {
     pub(super) fn run(
         &self,
         changelog: &mut Changelog<'_, '_>,
-        released: Option<Result<&Recipe, &str>>,
-    ) -> Result<(ChangesetList, ChangelogResult)> {
+    ) -> Result<(ChangesetList, ChangelogResult), RecipeError> {
+        // The result for the same files needs neither Liquibase nor the release.
+        if let Some(list) = changelog.known_changesets()?
+            && let Some(result) =
+                changelog.recall::<ChangelogResult>(self.question(), ResultScope::SameFiles { is_shared: true })?.pop()
+        {
+            return Ok((list, ChangelogResult { remembered: result.checked.len(), ..result }));
+        }
         let mut result = ChangelogResult::default();
-        let release =
-            released.map(|recipe| self.build_release(changelog, recipe, &mut result.notes)).transpose()?.flatten();
+        let release = match self.selection {
+            Selection::Since(commit) => self.releases.find(changelog, self.number, commit, &mut result.notes)?,
+            _ => None,
+        };
         let list = changelog.changesets()?;
         let total = list.changesets.len();
         let comparison = release.as_ref().map(|release| Comparison::of(&release.list, &list));
@@ -66,54 +68,21 @@ impl ChangelogCheck<'_> {
             format!("{step} is new and was not checked: its contexts, labels or dbms leave it out, or the starting state has had it")
         }));
         let state = release.as_ref().and_then(|release| release.state.as_ref().ok());
-        let mut is_lasting = matches!(self.selection, Selection::All | Selection::Last(_)) || state.is_some();
-
-        if state.is_none() || comparison.as_ref().is_some_and(|comparison| comparison.first_departure.is_some()) {
-            let walked = self.walk(changelog, &list, &is_checked, &mut result)?;
-            if let Some((state, comparison)) = state.zip(comparison.as_ref()) {
-                let upgrade =
-                    Upgrade { name: self.release_name(), state, list: &list, comparison, cancel: self.cancel };
-                result.faults.extend(upgrade.check(changelog, &walked)?);
-            }
-            is_lasting &= result.faults.iter().all(|fault| fault.failure.is_none());
+        if let (Selection::Since(commit), Some(state), Some(comparison)) = (self.selection, state, &comparison) {
+            let upgrade = Upgrade { name: &commit.name, state, list: &list, comparison, cancel: self.cancel };
+            let faults = upgrade.check(changelog, |changelog| self.walk(changelog, &list, &is_checked, &mut result))?;
+            result.faults.extend(faults);
+        } else {
+            self.walk(changelog, &list, &is_checked, &mut result)?;
         }
+        // A failure may not happen again, and a release that has failed may be built another time.
+        let is_lasting = result.faults.iter().all(|fault| fault.failure.is_none())
+            && (state.is_some() || !matches!(self.selection, Selection::Since(_)));
         if is_lasting {
             let is_shared = !result.faults.iter().any(Fault::may_quote_values);
             changelog.remember(self.question(), ResultScope::SameFiles { is_shared }, &result)?;
         }
         Ok((list, result))
-    }
-
-    fn build_release(
-        &self,
-        changelog: &Changelog<'_, '_>,
-        recipe: Result<&Recipe, &str>,
-        notes: &mut Vec<String>,
-    ) -> Result<Option<Release>> {
-        let name = self.release_name();
-        let reason = match recipe.map(|recipe| changelog.build_release(recipe, self.number)) {
-            Ok(Ok(Some(release))) => {
-                notes.extend(release.state.as_ref().err().map(|failure| {
-                    format!(
-                        "The upgrade from {name} was not checked, because {} fails there: {}",
-                        failure.step, failure.message
-                    )
-                }));
-                return Ok(Some(release));
-            }
-            Ok(Ok(None)) => "its recipe has no such stage".into(),
-            Ok(Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure))))
-                if is_refusal(&failure) || failure.kind() == liquibase_bridge::FailureKind::Usage =>
-            {
-                failure.summary()
-            }
-            Ok(Err(error)) => return Err(error),
-            Err(reason) => reason.into(),
-        };
-        let reason = reason.lines().next().unwrap_or_default();
-        notes
-            .push(format!("Every changeset counts as new, because {name} has no changelog that can be used: {reason}"));
-        Ok(None)
     }
 
     /// Adds all to `result` that a run on a new database shows.
@@ -162,15 +131,13 @@ impl ChangelogCheck<'_> {
         Ok(walked)
     }
 
-    fn release_name(&self) -> &str {
-        if let Selection::Since(commit) = self.selection { &commit.name } else { "the release" }
-    }
-
     fn question(&self) -> Digest {
         let mut hasher = Hasher::new("check");
         hasher.field("rules", steps_question());
         match self.selection {
-            Selection::Since(commit) => hasher.field("since", &commit.id).field("name", &commit.name),
+            Selection::Since(commit) => {
+                hasher.field("since", self.releases.id(commit).finish()).field("name", &commit.name)
+            }
             Selection::Last(count) => hasher.field("last", count.to_string()),
             Selection::All => hasher.field("all", ""),
         }

@@ -11,6 +11,8 @@ use crate::schema::{Relation, Schema};
 use crate::session::{number, oid_array};
 
 const PROBE: &str = include_str!("../queries/probe.sql");
+const PARTITIONED_INDEX_HINT: &str = "Create it ON ONLY the table. Then build one CONCURRENTLY on each partition, in a \
+                                      changeset with runInTransaction set to false, and attach those.";
 
 /// The locks that block writes, from the weakest to the strongest, as `probe.sql` counts them from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,7 +78,15 @@ pub(super) fn faults(step: &str, probes: Vec<Probe>, schema: &Schema) -> Vec<Fau
             latest.insert(oid, after);
         }
     }
-    found.into_iter().map(|((table, work), lock)| fault(step, table, work, lock)).collect()
+    let is_partitioned = |name: &str| schema.tables().any(|table| table.own.name == name && table.own.file.is_none());
+    let faults = found.into_iter().map(|((table, work), lock)| {
+        let mut fault = fault(step, table, work, lock);
+        if work == Work::IndexBuild && is_partitioned(table) {
+            fault.hint = PARTITIONED_INDEX_HINT.into();
+        }
+        fault
+    });
+    faults.collect()
 }
 
 /// A new file that is no copy comes from `TRUNCATE`, after which there is nothing to scan.

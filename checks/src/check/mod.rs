@@ -7,6 +7,7 @@ mod fault;
 mod location;
 mod locks;
 mod recipe;
+mod release;
 mod report;
 mod rollback;
 mod rows;

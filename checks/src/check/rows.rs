@@ -121,12 +121,12 @@ impl<'a> Rows<'a> {
         Ok(())
     }
 
-    /// A transaction that is rolled back leaves its sequences moved, so this gives them the values of `after_step`.
-    pub(super) fn restore_sequences(&self, session: &mut dyn Session, schema: &Schema) -> Result<()> {
-        if self.sequences.is_empty() {
-            return Ok(());
-        }
-        let moved = written(session, &self.folder, sequences(schema))?.into_iter();
+    /// A transaction that is rolled back has changed no rows, but leaves its sequences moved. This gives them the values
+    /// of [`Self::after_step`].
+    pub(super) fn after_discarded_trial(&self, session: &mut dyn Session, schema: &Schema) -> Result<()> {
+        let written = written(session, &self.folder, schema.relations())?;
+        mark(&self.folder, schema.tables().filter(|table| written.contains(&table.own.oid)))?;
+        let moved = written.into_iter();
         let calls = moved
             .filter_map(|oid| Some(format!("SELECT {oid}, setval({oid}::oid, {})::text", self.sequences.get(&oid)?)));
         union(session, &calls.collect::<Vec<_>>()).map(drop)

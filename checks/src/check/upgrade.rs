@@ -25,18 +25,23 @@ pub(super) struct Upgrade<'a> {
 }
 
 impl Upgrade<'_> {
-    /// `fresh` is the run of the same changelog on a new database.
-    pub(super) fn check(&self, changelog: &Changelog<'_, '_>, fresh: &Walked) -> Result<Vec<Fault>> {
+    /// `walk` runs the same changelog on a new database.
+    pub(super) fn check<'c, 'e>(
+        &self,
+        changelog: &mut Changelog<'c, 'e>,
+        walk: impl FnOnce(&mut Changelog<'c, 'e>) -> Result<Walked>,
+    ) -> Result<Vec<Fault>> {
         let Some(departure) = &self.comparison.first_departure else { return Ok(Vec::new()) };
         let read = |connection: &_| Schema::read(&mut Observer::connect(connection, self.cancel)?);
-        match changelog.upgrade(self.state, self.comparison.pending, read) {
+        let (upgraded, fresh) = changelog.upgrade(self.state, self.comparison.pending, read, walk)?;
+        match upgraded {
             Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure))) if is_refusal(&failure) => {
                 Ok(refused(&failure, self.name, departure))
             }
             // The changesets that fail on a new database have their findings already.
             Ok(_) | Err(Error::Step(_)) if !fresh.failures.is_empty() => Ok(Vec::new()),
             Err(Error::Step(failure)) => Ok(vec![self.failed(failure)]),
-            upgraded => Ok(self.differences(fresh, &upgraded?, departure)),
+            upgraded => Ok(self.differences(&fresh, &upgraded?, departure)),
         }
     }
 

@@ -14,7 +14,7 @@ use crate::plan::{Plan, StepCounts};
 use crate::recipe::StageRecipe;
 use crate::sharing::PrepareRecord;
 use crate::stage::{LiquibaseStage, SqlStage, Stage, StepRunner};
-use crate::state::{Lookup, ReuseRules, SideEffects, find_deepest_state};
+use crate::state::{Lookup, ReuseRules, SideEffects, find_deepest_state, is_fresh};
 
 pub(crate) struct Planned<'j> {
     pub(crate) plan: Plan,
@@ -110,6 +110,11 @@ impl Job<'_, '_> {
             now: statefs::now(),
             local_time: self.engine.local_time,
         }
+    }
+
+    /// Whether what has read the clock at this time still holds.
+    pub(crate) fn is_fresh(&self, read_at: u64) -> bool {
+        is_fresh(self.recipe.max_age, read_at, statefs::now(), self.engine.local_time)
     }
 
     pub(crate) fn look_up(&self, stage: &dyn Stage, rules: ReuseRules<'_>, resolution: &Resolution) -> Result<Lookup> {

@@ -3,8 +3,9 @@
 use std::cell::RefCell;
 use std::path::PathBuf;
 
-use host::Digest;
+use host::{Digest, Hasher};
 use liquibase_bridge::{HistoryTable, Invocation};
+use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, State, StateId};
 
 use super::dependencies::Dependencies;
@@ -34,7 +35,7 @@ pub struct Changelog<'a, 'e> {
 }
 
 /// What Liquibase would run.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct ChangesetList {
     pub changesets: Vec<Changeset>,
     /// The changelog's others, which its contexts leave out or which the starting state has had.
@@ -42,7 +43,7 @@ pub struct ChangesetList {
     pub history_table: Option<HistoryTable>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Changeset {
     /// `file::id::author`
     pub identity: String,
@@ -165,6 +166,13 @@ impl<'a> Changelog<'a, '_> {
                 outcome => return outcome,
             }
         }
+    }
+
+    /// Adds all that bears on the changelog's runs, but for its files.
+    pub(super) fn context<'h>(&self, hasher: &'h mut Hasher) -> &'h mut Hasher {
+        let recipe = self.job.recipe;
+        hasher.field("request", self.stage.request()).field("root", self.parent.root.0);
+        hasher.field("assumptions", [u8::from(recipe.assume_repeatable), u8::from(recipe.assume_resumable)])
     }
 
     pub(super) fn publish(&self, built: &Resolution) -> Result<()> {

@@ -8,6 +8,7 @@ mod results;
 mod run;
 mod source_file;
 mod trial;
+mod upgrade;
 
 pub use self::changelog::{Changelog, Changeset, ChangesetList};
 pub use self::release::Release;

@@ -1,15 +1,16 @@
-//! An earlier version of a changelog, and the upgrade from it.
+//! An earlier version of a changelog, built in the place of the present one.
 
-use liquibase_bridge::Invocation;
-use pg_runtime::ConnectionInfo;
-use statefs::State;
+use host::{Digest, Hasher};
+use liquibase_bridge::Observation;
+use serde::{Deserialize, Serialize};
+use statefs::{CacheKey, State, StateId};
 
 use super::changelog::{Changelog, ChangesetList, list, up_to_changelog};
-use super::cluster::ScratchCluster;
-use crate::build::BuildCluster;
 use crate::error::{Error, Result, StepFailure};
+use crate::keys;
 use crate::recipe::{Recipe, StageRecipe};
-use crate::stage::{LiquibaseStage, Stage};
+use crate::resolve::Resolution;
+use crate::stage::LiquibaseStage;
 
 pub struct Release {
     pub list: ChangesetList,
@@ -17,10 +18,40 @@ pub struct Release {
     pub state: Result<State, Box<StepFailure>>,
 }
 
+/// With this, a release's files need not be checked out again.
+#[derive(Serialize, Deserialize)]
+struct KnownRelease {
+    list: ChangesetList,
+    state: StateId,
+    clock_read_at: Option<u64>,
+    /// What it may have taken from outside its own files, such as variables: all that held in the work tree too.
+    observations: Vec<Observation>,
+}
+
 impl Changelog<'_, '_> {
+    /// The release that was built under this id, if the store still has its state.
+    pub fn known_release(&mut self, id: Digest) -> Result<Option<Release>> {
+        let job = self.job;
+        let holds = |known: &KnownRelease| {
+            !job.recipe.refresh
+                && known.clock_read_at.is_none_or(|time| job.is_fresh(time))
+                && known.observations.iter().all(|observation| self.stage.holds(observation))
+        };
+        let found = job
+            .engine
+            .store
+            .plans()
+            .find(self.release_key(id), |bytes| serde_json::from_slice(bytes).ok().filter(holds))?;
+        let Some(KnownRelease { list, state, clock_read_at, .. }) = found else { return Ok(None) };
+        let state =
+            job.engine.store.read(|catalog| catalog.state(state))?.filter(|state| !state.retired && !state.lost);
+        self.dependencies.add_clock_read(clock_read_at.filter(|_| state.is_some()));
+        Ok(state.map(|state| Release { list, state: Ok(state) }))
+    }
+
     /// Builds a Liquibase stage of another recipe in the place of this one, so that the server and the earlier stages
-    /// make no difference between the two. `None` if that recipe has no such stage.
-    pub fn build_release(&self, recipe: &Recipe, number: usize) -> Result<Option<Release>> {
+    /// make no difference between the two. `id` covers that recipe's files. `None` if it has no such stage.
+    pub fn build_release(&mut self, id: Digest, recipe: &Recipe, number: usize) -> Result<Option<Release>> {
         let job = self.job;
         let recipe = up_to_changelog(recipe, number);
         let Some(StageRecipe::Liquibase { source, invocation }) = recipe.stages.last() else { return Ok(None) };
@@ -28,48 +59,43 @@ impl Changelog<'_, '_> {
         host.environment.folder.clone_from(&recipe.folder);
         let mut stage = LiquibaseStage::new(job.engine, &host, source, invocation)?;
         let mut resolution = self.parent.branch();
-        let mut build = || {
-            let planned = job.plan_stage(&mut stage, &resolution)?;
+        let built = job.plan_stage(&mut stage, &resolution).map(|planned| {
             let list = list(&planned.plan, &job.cacheable_keys(&planned.plan, &resolution));
-            let state = match job.resolve_planned(&mut stage, planned, &mut resolution) {
-                Ok(()) => self.publish(&resolution).map(|()| Ok(resolution.state.clone()))?,
-                Err(Error::Step(failure)) => Err(failure),
-                Err(other) => return Err(other),
-            };
-            Ok(Some(Release { list, state }))
-        };
-        let release = build();
+            (list, job.resolve_planned(&mut stage, planned, &mut resolution))
+        });
         job.unlock_planning();
         job.work_if_begun().map(|work| work.release_claims(usize::MAX)).transpose()?;
-        release
+        match built? {
+            (list, Err(Error::Step(failure))) => Ok(Some(Release { list, state: Err(failure) })),
+            (list, built) => {
+                built?;
+                self.publish(&resolution)?;
+                self.dependencies.add_clock_read(resolution.effects.clock_read_at);
+                Ok(Some(Release { list: self.keep_release(id, list, &resolution)?, state: Ok(resolution.state) }))
+            }
+        }
     }
 
-    /// Has a new run of Liquibase update a copy of a release's database, and gives that to `read`. The changelog has
-    /// `pending` changesets that the release lacks.
-    pub fn upgrade<T>(
-        &self,
-        from: &State,
-        pending: usize,
-        read: impl FnOnce(&ConnectionInfo) -> Result<T>,
-    ) -> Result<T> {
-        let job = self.job;
-        let invocation = Invocation { limit: self.invocation.limit.counting(pending), ..self.invocation.clone() };
-        let mut stage = LiquibaseStage::new(job.engine, &job.host, self.source, &invocation)?;
-        stage.warm_up()?;
-        let inner = BuildCluster::open(job, from, &self.parent.base_config.cluster)?;
-        let mut cluster = ScratchCluster::new(job, inner, from)?;
-        let update = || {
-            let (plan, mut runner) = stage.open(&cluster.inner.connection, None)?;
-            runner.begin()?;
-            for (index, step) in plan.steps.iter().enumerate() {
-                cluster.keep_within_budget()?;
-                runner.step(index, step)?;
+    fn keep_release(&self, id: Digest, list: ChangesetList, built: &Resolution) -> Result<ChangesetList> {
+        let store = &self.job.engine.store;
+        let all = || built.stages.iter().flat_map(|stage| stage.plan.observations.iter().chain(&stage.reads));
+        let is_outside = |observation: &&Observation| match observation {
+            Observation::File { path, .. } | Observation::Path { path, .. } | Observation::Listing { path, .. } => {
+                !path.starts_with(store.root())
             }
-            runner.finish()?;
-            read(&cluster.inner.connection)
+            _ => true,
         };
-        let result = update();
-        cluster.require_space()?;
-        cluster.discard().and(result)
+        let observations =
+            all().filter(is_outside).filter(|observation| self.stage.holds(observation)).cloned().collect();
+        let known =
+            KnownRelease { list, state: built.state.id, clock_read_at: built.effects.clock_read_at, observations };
+        if !built.state.single_use && !all().any(|observation| matches!(observation, Observation::Opaque { .. })) {
+            store.plans().add(self.release_key(id), &serde_json::to_vec(&known).map_err(std::io::Error::from)?)?;
+        }
+        Ok(known.list)
+    }
+
+    fn release_key(&self, id: Digest) -> CacheKey {
+        keys::key(self.context(&mut Hasher::new("release")).field("id", id))
     }
 }

@@ -79,15 +79,13 @@ impl Changelog<'_, '_> {
     fn holds<T>(&self, plan: &Plan, stored: &StoredResult<T>) -> bool {
         let Dependencies { reads, clock_read_at, .. } = &stored.dependencies;
         let reads = Reads { search_path: stored.search_path, observations: reads.clone() };
-        clock_read_at.is_none_or(|time| self.job.rules(plan, &self.parent).is_fresh(time))
+        clock_read_at.is_none_or(|time| self.job.is_fresh(time))
             && (reads.observations.is_empty() || check_reads(&*self.stage, plan, &reads).is_ok())
     }
 
     fn result_key(&self, plan: &Plan, question: Digest, scope: ResultScope) -> CacheKey {
-        let recipe = self.job.recipe;
         let mut hasher = Hasher::new("result");
-        hasher.field("question", question).field("request", self.stage.request()).field("root", self.parent.root.0);
-        hasher.field("assumptions", [u8::from(recipe.assume_repeatable), u8::from(recipe.assume_resumable)]);
+        self.context(&mut hasher).field("question", question);
         if scope != ResultScope::AnyEdit {
             hasher.field("plan", serde_json::to_vec(plan).unwrap_or_default());
         }

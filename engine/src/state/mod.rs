@@ -13,4 +13,4 @@ pub(crate) use self::notes::{
     Reads, SideEffects, StateNotes, TrackedLeftover, fold_reads, snapshot_notes, stage_reads,
 };
 pub(crate) use self::origin::Origin;
-pub(crate) use self::validity::{ReuseRules, Unusable, describe_conflict};
+pub(crate) use self::validity::{ReuseRules, Unusable, describe_conflict, is_fresh};

@@ -47,15 +47,12 @@ impl ReuseRules<'_> {
             || self.plan.steps[..position].iter().any(|step| step.signs.mentions_clock)
     }
 
-    /// Whether what has read the clock at this time still holds.
-    pub(crate) fn is_fresh(&self, read_at: u64) -> bool {
-        is_fresh(self.recipe.max_age, read_at, self.now, self.local_time)
-    }
-
     /// Judges the state after `position` steps. `begun_at` is when the first of its steps ran.
     pub(crate) fn check(&self, position: usize, notes: &StateNotes, begun_at: u64) -> Result<SideEffects, Unusable> {
         let effects = notes.side_effects.clone().map_or_else(|| self.infer_side_effects(position, begun_at), Ok)?;
-        if let Some(time) = effects.clock_read_at.filter(|time| !self.is_fresh(*time)) {
+        if let Some(time) =
+            effects.clock_read_at.filter(|time| !is_fresh(self.recipe.max_age, *time, self.now, self.local_time))
+        {
             let step = effects.clock_readers.first().and_then(|index| self.plan.steps.get(*index));
             let reason = format!(
                 "{} read the clock at {}, which holds for {}; --max-age changes that",
@@ -119,7 +116,7 @@ pub(crate) fn describe_conflict(leftover: &Leftover, step: &str) -> String {
     format!("its session had {what}, which {step} may need; if it does not, {ASSUME_RESUMABLE_FLAG} resumes from there")
 }
 
-fn is_fresh(max_age: MaxAge, read_at: u64, now: u64, local_time: LocalTime) -> bool {
+pub(crate) fn is_fresh(max_age: MaxAge, read_at: u64, now: u64, local_time: LocalTime) -> bool {
     match max_age {
         MaxAge::CalendarDay => local_time(read_at).date() == local_time(now).date(),
         // Another machine's clock may be ahead.

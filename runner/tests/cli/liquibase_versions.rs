@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use host::Artifact;
 
+use crate::check::rollbacks::assert_liquibases_own_rollbacks_are_judged;
 use crate::support::{HOST, LIQUIBASE, Lab, formatted_sql, xml};
 
 /// Those of Spring Boot 2.7 to 4, and those at which Liquibase changed what the bridge uses.
@@ -84,6 +85,8 @@ fn follow_edits(version: &str) {
     lab.write("db/more/c.sql", formatted_sql(&["SELECT broken"]));
     let error = lab.error(&[&["prepare"], &arguments[..]].concat(), 1, "step_failed");
     assert!(error["details"]["step"].as_str().unwrap().starts_with("db/more/c.sql"), "{error}");
+
+    assert_liquibases_own_rollbacks_are_judged(&lab);
 }
 
 /// `PGSTRATA_TEST_LIQUIBASE` may name other versions, or be `all`.

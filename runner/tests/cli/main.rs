@@ -3,6 +3,7 @@
 
 mod backends;
 mod capacity;
+mod check;
 mod clock;
 mod commands;
 mod concurrency;

@@ -90,7 +90,7 @@ impl CheckScope {
 
     fn qualifier(&self) -> String {
         one_line(&match (&self.selection, &self.no_merge_base) {
-            (Selection::Since(Commit { name, id }), _) => {
+            (Selection::Since(Commit { name, id, .. }), _) => {
                 let base = if self.is_default { "the merge base with " } else { "" };
                 format!("new since {base}{name}, {id:.SHORT_COMMIT$}")
             }
@@ -102,7 +102,7 @@ impl CheckScope {
 
     fn json(&self) -> Value {
         let mut scope = match &self.selection {
-            Selection::Since(Commit { name, id }) => json!({ "kind": "since", "ref": name, "commit": id }),
+            Selection::Since(Commit { name, id, .. }) => json!({ "kind": "since", "ref": name, "commit": id }),
             Selection::Last(count) => json!({ "kind": "last", "count": count }),
             Selection::All => json!({ "kind": "all", "reason": self.no_merge_base.as_ref().map(ToString::to_string) }),
         };
