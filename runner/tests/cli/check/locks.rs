@@ -59,7 +59,9 @@ fn rewrites_and_blocking_scans_are_found_and_their_safe_forms_are_not() {
     procedure warning blocking_scan public.t ShareLock
     ");
     assert_eq!(checked.exit, 0);
-    for (id, safe_way) in [("index", "CONCURRENTLY"), ("not-null", "IS NOT NULL"), ("key", "NOT VALID"), ("commits", "each partition")] {
+    for (id, safe_way) in
+        [("index", "CONCURRENTLY"), ("not-null", "IS NOT NULL"), ("key", "NOT VALID"), ("commits", "each partition")]
+    {
         checked.assert_says(id, "blocking_scan", safe_way);
     }
 }

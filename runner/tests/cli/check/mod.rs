@@ -30,7 +30,9 @@ impl Checked {
 
     #[track_caller]
     fn finding(&self, id: &str, rule: &str) -> &Value {
-        let is_meant = |finding: &&Value| finding["rule"] == rule && finding["step"].as_str().unwrap().contains(&format!("::{id}::"));
+        let is_meant = |finding: &&Value| {
+            finding["rule"] == rule && finding["step"].as_str().unwrap().contains(&format!("::{id}::"))
+        };
         self.answer["findings"].as_array().unwrap().iter().find(is_meant).unwrap()
     }
 

@@ -15,7 +15,10 @@ fn an_unchanged_branch_starts_nothing_and_an_edit_checks_only_what_it_touches() 
     assert_eq!(lab.check(&[]).steps(), (1, 0));
     lab.write_log(&[TABLE, NEW, INDEXES]);
     let first = lab.check(&[]);
-    assert_eq!((first.steps(), first.findings()), ((2, 1), vec!["indexes warning blocking_scan public.t ShareLock".into()]));
+    assert_eq!(
+        (first.steps(), first.findings()),
+        ((2, 1), vec!["indexes warning blocking_scan public.t ShareLock".into()])
+    );
     // A check adds no state but the release's, and the next build is still right.
     assert_eq!(lab.compare(&[]), (1, 2));
 

@@ -14,14 +14,65 @@ fn users_text_stays_text_in_every_form() {
 <changeSet id="index" author="a"><createIndex tableName="t" indexName="i"><column name="a"/></createIndex></changeSet>
 <changeSet id="drop" author="a"><dropColumn tableName="t" columnName="a"/><rollback/></changeSet>"#;
     lab.write("my db/log #1.xml", xml(changesets));
-    lab.write("pgstrata.yaml", "check: {waivers: [{step: 'log #1.xml::drop::a', rule: destructive, reason: 'No *code* reads it'}]}");
+    lab.write(
+        "pgstrata.yaml",
+        "check: {waivers: [{step: 'log #1.xml::drop::a', rule: destructive, reason: 'No *code* reads it'}]}",
+    );
     let inputs = ["check", "-q", "--last=3", "--search-path=my db", "--changelog-file=log #1.xml"];
     let files = ["--sarif=out/check.sarif", "--junit=out/check.xml", "--markdown=out/check.md"];
     let time = regex_lite::Regex::new(r"in [\d.]+ m?s").unwrap();
     let transcript = lab.run(&[&inputs[..], &files].concat()).transcript();
     let read = |name: &str| fs_err::read_to_string(lab.project.join("out").join(name)).unwrap();
-    insta::assert_snapshot!(time.replace(&transcript, "in TIME"), @"");
-    insta::assert_snapshot!(read("check.md"), @"");
+    insta::assert_snapshot!(time.replace(&transcript, "in TIME"), @r#"
+    exit 1
+    --- stdout
+    my db/log #1.xml:6: error[rollback_failed] log #1.xml::<b>`x`&{0}::@ann
+      its rollback fails: ERROR: invalid input syntax for type integer: "[a](b) "
+      Position: 8
+      hint: Mend the rollback. It runs in a new session, without the settings that the changeset has made.
+
+    my db/log #1.xml:8: warning[blocking_scan] log #1.xml::index::a
+      it builds an index on public.t under a SHARE lock, which blocks writes
+      hint: Build it CONCURRENTLY, in a changeset with runInTransaction set to false. A unique or primary key can then be added USING INDEX.
+
+    my db/log #1.xml:9: waived[destructive] log #1.xml::drop::a
+      it drops the column a of public.t, which breaks the running release
+      waived: No *code* reads it
+
+    Checked 3 of 4 changesets (the last 3) in TIME: 1 error, 1 warning, 1 waived
+    --- stderr
+    "#);
+    insta::assert_snapshot!(read("check.md"), @r#"
+    ## pgstrata check failed: 1 error, 1 warning, 1 waived
+
+    Checked 3 of 4 changesets (the last 3).
+
+    ### error: `rollback_failed`
+
+    `` log #1.xml::<b>`x`&{0}::@ann `` in `my db/log #1.xml:6`: its rollback fails: ERROR: invalid input syntax for type integer: `"[a](b) "` Position: 8
+
+    **Hint:** Mend the rollback. It runs in a new session, without the settings that the changeset has made.
+
+    ### warning: `blocking_scan`
+
+    `log #1.xml::index::a` in `my db/log #1.xml:8`: it builds an index on `public.t` under a SHARE lock, which blocks writes
+
+    **Hint:** Build it CONCURRENTLY, in a changeset with runInTransaction set to false. A unique or primary key can then be added USING INDEX.
+
+    ### waived: `destructive`
+
+    `log #1.xml::drop::a` in `my db/log #1.xml:9`: it drops the column a of `public.t`, which breaks the running release
+
+    **Reason:** No `*code*` reads it
+
+    ### Schema
+
+    ````diff
+    + table public."]]>```": owner postgres
+    + column public."]]>```".n: integer
+    - column public.t.a: integer
+    ````
+    "#);
     assert_eq!(lab.run(&[&inputs[..], &["--markdown=-"]].concat()).stdout, read("check.md"));
 
     let junit = read("check.xml");

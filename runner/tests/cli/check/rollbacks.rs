@@ -56,7 +56,7 @@ fn each_rollback_is_judged_from_its_own_state() {
 pub(crate) fn assert_liquibases_own_rollbacks_are_judged(lab: &Lab) {
     let changesets = r#"
 <changeSet id="table" author="t"><createTable tableName="t"><column name="id" type="int"><constraints primaryKey="true"/></column>
-    <column name="body" type="clob"/></createTable></changeSet>
+    <column name="body" type="varchar(9)"/></createTable></changeSet>
 <changeSet id="index" author="t"><createIndex tableName="t" indexName="i"><column name="body"/></createIndex></changeSet>
 <changeSet id="no-inverse" author="t"><dropIndex indexName="i" tableName="t"/></changeSet>
 <changeSet id="empty" author="t"><sql>INSERT INTO t VALUES (1, 'a')</sql><rollback/></changeSet>
@@ -81,7 +81,7 @@ pub(crate) fn assert_liquibases_own_rollbacks_are_judged(lab: &Lab) {
         "marked error rollback_differs",
         "fails error step_failed",
     ];
-    assert_eq!(checked.findings(), expected);
+    assert_eq!(checked.findings(), expected, "{}", checked.answer);
     checked.assert_says("marked", "rollback_differs", "marked as run");
     let place = checked.finding("no-inverse", "rollback_missing");
     assert_eq!((&place["file"], &place["line"]), (&"rollbacks.xml".into(), &9.into()));
@@ -113,18 +113,22 @@ fn a_changeset_that_fails_is_left_out_and_hides_no_other() {
     later error rollback_failed
     extension error step_failed
     ");
-    assert!(checked.notes().contains(&"log.sql::needs-it::test was not checked, because it needs log.sql::first::test, which fails"));
+    assert!(
+        checked
+            .notes()
+            .contains(&"log.sql::needs-it::test was not checked, because it needs log.sql::first::test, which fails")
+    );
     checked.assert_says("extension", "step_failed", "uuid-ossp");
 }
 
 #[test]
 fn real_rows_show_what_empty_tables_do_not_and_stay_as_they_are() {
-    let table = "table | CREATE TABLE t (id int, body text); CREATE TABLE log (id int, body text);";
+    let table = "table | CREATE TABLE t (id int, body text); CREATE TABLE audit (id int, body text);";
     let lab = Lab::released(&[table]);
     let release = lab.prepare(&["--name=release"]);
     release.query(
         "INSERT INTO t SELECT n, repeat('x', 1000) FROM generate_series(1, 10000) n; INSERT INTO t VALUES (1, NULL);
-         INSERT INTO log SELECT * FROM t; CREATE RULE copy AS ON INSERT TO t DO ALSO INSERT INTO log VALUES (NEW.id)",
+         INSERT INTO audit SELECT * FROM t; CREATE RULE copy AS ON INSERT TO t DO ALSO INSERT INTO audit VALUES (NEW.id)",
     );
     lab.json(&["snapshot", "release", "--tag=rows"]);
     lab.write_log(&[
@@ -140,11 +144,15 @@ fn real_rows_show_what_empty_tables_do_not_and_stay_as_they_are() {
     drop warning rollback_differs public.t
     drop warning destructive public.t body AccessExclusiveLock
     ");
-    assert!(matches!(checked.notes()[..], [note] if note.starts_with("The rows of public.log were not compared")));
+    assert!(
+        matches!(checked.notes()[..], [note] if note.starts_with("The rows of public.audit were not compared")),
+        "{}",
+        checked.answer
+    );
     lab.prepare(&["--from=rows", "--no-steps"]).assert_holds_the_same_as(&release);
     assert!(lab.states().len() <= states + 1);
     lab.json(&["cache", "verify"]);
 
-    lab.edit("log.sql", "CREATE TABLE log (id int", "CREATE TABLE log (id bigint");
+    lab.edit("log.sql", "CREATE TABLE audit (id int", "CREATE TABLE audit (id bigint");
     assert_eq!(lab.check(&["--from=rows", "--all"]).findings(), ["table error released_changed"]);
 }

@@ -15,22 +15,34 @@ fn the_default_is_the_merge_base_and_else_all() {
     assert_eq!(scope, json!({ "kind": "all", "reason": "this is no Git repository", "default": true }));
     lab.error(&["check", "--since=main"], 2, "usage");
 
-    lab.git("init -qb main && git commit -qm empty --allow-empty && git tag empty && git add . && git commit -qm release");
+    lab.git(
+        "init -qb main && git commit -qm empty --allow-empty && git tag empty && git add . && git commit -qm release",
+    );
     assert_eq!(lab.check(&[]).steps().0, 0);
     let before_changelog = lab.check(&["--since=empty"]);
-    assert!(before_changelog.steps().0 == 1 && before_changelog.notes()[0].starts_with("Every changeset counts as new"));
+    assert!(
+        before_changelog.steps().0 == 1 && before_changelog.notes()[0].starts_with("Every changeset counts as new")
+    );
 
     lab.git("branch feature");
     lab.write_log(&[TABLE, "elsewhere | CREATE TABLE u ();"]);
     lab.git("commit -qam later && git checkout -q feature");
     lab.write_log(&[TABLE, INDEX, "demo context:@demo | SELECT 1;"]);
     let checked = lab.check(&[]);
-    assert_eq!((&checked.answer["scope"]["ref"], checked.answer["checked"][0]["step"].as_str()), (&"main".into(), Some("log.sql::index::test")));
-    assert_eq!(checked.findings(), ["index warning rollback_missing", "index warning blocking_scan public.t ShareLock"]);
+    assert_eq!(
+        (&checked.answer["scope"]["ref"], checked.answer["checked"][0]["step"].as_str()),
+        (&"main".into(), Some("log.sql::index::test"))
+    );
+    assert_eq!(
+        checked.findings(),
+        ["index warning rollback_missing", "index warning blocking_scan public.t ShareLock"]
+    );
     assert!(checked.notes()[0].starts_with("log.sql::demo::test is new and was not checked"));
     assert!(checked.stderr.contains("new since the merge base with main"), "{}", checked.stderr);
 
-    lab.git("commit -qam feature && git clone -q --depth 1 \"file://$PWD\" ../shallow");
+    lab.git(
+        "commit -qam feature && git checkout -q main && git clone -q --depth 1 -b feature \"file://$PWD\" ../shallow",
+    );
     lab.project = lab.path("shallow");
     let shallow = lab.check(&[]);
     assert!(shallow.steps().0 == 2 && shallow.stderr.contains("warning: this shallow clone"), "{}", shallow.stderr);
@@ -68,7 +80,10 @@ fn severities_and_waivers_decide_the_exit_code() {
 fn the_last_changesets_are_counted_across_changelogs() {
     let lab = Lab::with(&[]);
     lab.write_log(&[TABLE, INDEX]);
-    lab.write("second.sql", "--liquibase formatted sql\n--changeset test:drop\nALTER TABLE t DROP a;\n--rollback empty\n");
+    lab.write(
+        "second.sql",
+        "--liquibase formatted sql\n--changeset test:drop\nALTER TABLE t DROP a;\n--rollback empty\n",
+    );
     lab.write("pgstrata.yaml", "recipes: {app: {stages: [liquibase: {}, liquibase: {changelogFile: second.sql}]}}");
     insta::assert_snapshot!(lab.check(&["--last=2"]).findings().join("\n"), @r"
     index warning rollback_missing

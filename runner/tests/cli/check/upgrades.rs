@@ -39,7 +39,12 @@ fn an_edit_of_a_released_changeset_is_found_unless_liquibase_accepts_it() {
 fn an_upgrade_is_compared_with_a_fresh_build() {
     let lab = released(&[TABLE, LATER]);
     let harmless = "harmless | CREATE TABLE u (); | DROP TABLE u;";
-    lab.write_log(&[TABLE, harmless, "middle | ALTER TABLE t ALTER a SET DEFAULT 2; | ALTER TABLE t ALTER a DROP DEFAULT;", LATER]);
+    lab.write_log(&[
+        TABLE,
+        harmless,
+        "middle | ALTER TABLE t ALTER a SET DEFAULT 2; | ALTER TABLE t ALTER a DROP DEFAULT;",
+        LATER,
+    ]);
     let checked = lab.check(&[]);
     assert_eq!(checked.findings(), ["middle error upgrade_differs"]);
     let changed = &checked.finding("middle", "upgrade_differs")["difference"]["changed"][0];
@@ -48,7 +53,11 @@ fn an_upgrade_is_compared_with_a_fresh_build() {
     lab.write_log(&[TABLE, harmless, "column | ALTER TABLE t ADD c int; | ALTER TABLE t DROP c;", LATER]);
     assert_eq!(lab.check(&[]).findings(), ["column warning upgrade_differs public.t"]);
 
-    lab.write_log(&[TABLE, "too-late | CREATE TABLE u AS SELECT * FROM t; ALTER TABLE u ADD b int; | DROP TABLE u;", LATER]);
+    lab.write_log(&[
+        TABLE,
+        "too-late | CREATE TABLE u AS SELECT * FROM t; ALTER TABLE u ADD b int; | DROP TABLE u;",
+        LATER,
+    ]);
     assert_eq!(lab.check(&[]).findings(), ["too-late error step_failed"]);
 
     lab.write_log(&[TABLE]);
@@ -81,5 +90,8 @@ fn a_release_is_built_on_the_stages_that_the_recipe_has_now() {
 
     lab.write("roles.sql", "CREATE ROLE reader;\nCREATE ROLE;");
     let finding = &lab.check(&[]).answer["findings"][0];
-    assert_eq!((&finding["rule"], &finding["file"], &finding["line"]), (&"step_failed".into(), &"roles.sql".into(), &2.into()));
+    assert_eq!(
+        (&finding["rule"], &finding["file"], &finding["line"]),
+        (&"step_failed".into(), &"roles.sql".into(), &2.into())
+    );
 }

@@ -118,7 +118,9 @@ fn custom_change(name: &str, text: &str) -> String {
             public String getConfirmationMessage() {{ return "done"; }}
             public void setUp() {{}}
             public void setFileOpener(liquibase.resource.ResourceAccessor files) {{}}
-            public liquibase.exception.ValidationErrors validate(liquibase.database.Database database) {{ return null; }}
+            public liquibase.exception.ValidationErrors validate(liquibase.database.Database database) {{
+                return new liquibase.exception.ValidationErrors();
+            }}
         }}"#
     )
 }

@@ -121,6 +121,31 @@ fn modules_are_served_as_they_start_and_only_edits_that_matter_start_maven() {
 
 #[test]
 #[ignore = "needs Maven"]
+fn a_branch_is_checked_with_its_custom_changes_and_findings_name_the_source_files() {
+    let lab = shop();
+    lab.write(".gitignore", "target\n");
+    lab.git("checkout -qb main && git add . && git commit -qm release");
+    let file = "schema/src/main/resources/db/later/2.yaml";
+    let changesets = "databaseChangeLog:
+  - changeSet: {id: index, author: test, changes: [createIndex: {tableName: note, indexName: i, columns: [column: {name: body}]}]}
+  - changeSet: {id: code, author: test, changes: [customChange: {class: app.First}], rollback: [customChange: {class: app.Second}]}";
+    lab.write(file, changesets);
+    let checked = lab.check(&[]);
+    let expected = ["index warning blocking_scan public.note ShareLock", "code warning rollback_differs public.note"];
+    assert_eq!(checked.findings(), expected, "{}", checked.answer);
+    let last = &checked.answer["findings"][1];
+    assert_eq!((&last["file"], &last["line"]), (&file.into(), &3.into()));
+
+    // The release is known by its commit, so Maven is not asked about it again.
+    lab.write(file, changesets.rsplit_once('\n').unwrap().0);
+    let edited = lab.check(&[]);
+    assert_eq!((edited.steps().0, edited.stderr.contains("Asking Maven")), (1, false), "{}", edited.stderr);
+    let before = lab.javas_started();
+    assert_eq!((lab.check(&[]).steps(), lab.javas_started()), ((1, 1), before));
+}
+
+#[test]
+#[ignore = "needs Maven"]
 fn profiles_scopes_and_variables_choose_and_the_choices_are_told() {
     let mut lab = Lab::of_project();
     lab.write("pom.xml", pom("app", &[STARTER, CORE], &boot("3.5.16")));
