@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
-use engine::{Changelog, ChangesetList, Result, ResultScope};
+use engine::{Changelog, ChangesetList, Release, Result, ResultScope};
 use host::{Cancel, Digest, Hasher};
 use project::RecipeError;
 use serde::{Deserialize, Serialize};
+use statefs::State;
 
 use super::fault::Fault;
 use super::release::Releases;
@@ -13,6 +14,8 @@ use super::selection::{Comparison, Selection};
 use super::upgrade::Upgrade;
 use super::walk::{Route, StepResult, Walked};
 use crate::difference::Difference;
+use crate::schema::Schema;
+use crate::session::Observer;
 
 /// Changes when a result that an earlier release has remembered would now be another.
 const RULES_VERSION: &str = "1";
@@ -55,34 +58,57 @@ impl ChangelogCheck<'_, '_> {
             Selection::Since(commit) => self.releases.find(changelog, self.number, commit, &mut result.notes)?,
             _ => None,
         };
-        let list = changelog.changesets()?;
-        let total = list.changesets.len();
-        let comparison = release.as_ref().map(|release| Comparison::of(&release.list, &list));
-        let is_checked: Vec<bool> = match (self.selection, &comparison) {
-            (_, Some(comparison)) => comparison.is_new.clone(),
-            (Selection::Last(count), _) => (0..total).map(|index| index + count >= total).collect(),
-            _ => vec![true; total],
+        let list = match (self.selection, &release) {
+            (Selection::Since(commit), Some(Release { list: released, state: Ok(state) })) => {
+                self.check_with_upgrade(changelog, &commit.name, (released, state), &mut result)?
+            }
+            _ => {
+                let list = changelog.changesets()?;
+                let comparison = release.as_ref().map(|release| Comparison::of(&release.list, &list));
+                result.notes.extend(comparison.iter().flat_map(Comparison::notes));
+                self.walk(changelog, &list, comparison.as_ref(), &mut result)?;
+                list
+            }
         };
-        result.checked = (0..total).filter(|index| is_checked[*index]).collect();
-        result.notes.extend(comparison.iter().flat_map(|comparison| &comparison.new_but_not_run).map(|step| {
-            format!("{step} is new and was not checked: its contexts, labels or dbms leave it out, or the starting state has had it")
-        }));
-        let state = release.as_ref().and_then(|release| release.state.as_ref().ok());
-        if let (Selection::Since(commit), Some(state), Some(comparison)) = (self.selection, state, &comparison) {
-            let upgrade = Upgrade { name: &commit.name, state, list: &list, comparison, cancel: self.cancel };
-            let faults = upgrade.check(changelog, |changelog| self.walk(changelog, &list, &is_checked, &mut result))?;
-            result.faults.extend(faults);
-        } else {
-            self.walk(changelog, &list, &is_checked, &mut result)?;
-        }
-        // A failure may not happen again, and a release that has failed may be built another time.
-        let is_lasting = result.faults.iter().all(|fault| fault.failure.is_none())
-            && (state.is_some() || !matches!(self.selection, Selection::Since(_)));
-        if is_lasting {
+        // A failure may not happen again.
+        let has_failure = result.faults.iter().any(|fault| fault.failure.is_some());
+        if !has_failure && release.is_none_or(|release| release.state.is_ok()) {
             let is_shared = !result.faults.iter().any(Fault::may_quote_values);
             changelog.remember(self.question(), ResultScope::SameFiles { is_shared }, &result)?;
         }
         Ok((list, result))
+    }
+
+    /// The upgrade begins before this changelog is planned, unless that is known to make the release's states.
+    fn check_with_upgrade(
+        &self,
+        changelog: &mut Changelog<'_, '_>,
+        name: &str,
+        (released, state): (&ChangesetList, &State),
+        result: &mut ChangelogResult,
+    ) -> Result<ChangesetList> {
+        let mut runs = None;
+        if changelog.known_changesets()?.is_none_or(|list| Comparison::of(released, &list).first_departure.is_some()) {
+            let cancel = self.cancel;
+            let read = |connection: &_| Schema::read(&mut Observer::connect(connection, cancel)?);
+            let pending = |list: &_| Comparison::of(released, list).pending;
+            runs = changelog.upgrade(state, pending, read, |changelog| {
+                let list = changelog.changesets()?;
+                let comparison = Comparison::of(released, &list);
+                comparison
+                    .first_departure
+                    .is_some()
+                    .then(|| self.walk(changelog, &list, Some(&comparison), result))
+                    .transpose()
+            })?;
+        }
+        let list = changelog.changesets()?;
+        let comparison = Comparison::of(released, &list);
+        result.notes.extend(comparison.notes());
+        if let Some((upgraded, fresh)) = runs {
+            result.faults.extend(Upgrade { name, list: &list, comparison: &comparison }.faults(upgraded, &fresh)?);
+        }
+        Ok(list)
     }
 
     /// Adds all to `result` that a run on a new database shows.
@@ -90,9 +116,11 @@ impl ChangelogCheck<'_, '_> {
         &self,
         changelog: &mut Changelog<'_, '_>,
         list: &ChangesetList,
-        is_checked: &[bool],
+        comparison: Option<&Comparison>,
         result: &mut ChangelogResult,
     ) -> Result<Walked> {
+        let is_checked = &comparison.map_or_else(|| self.selection.among(list), |comparison| comparison.is_new.clone());
+        result.checked = (0..is_checked.len()).filter(|index| is_checked[*index]).collect();
         let first = result.checked.first().copied().unwrap_or(is_checked.len());
         if matches!(self.selection, Selection::Last(_)) {
             changelog.cache_at_least(first)?;

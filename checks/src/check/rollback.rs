@@ -55,7 +55,7 @@ impl AppliedChangeset<'_> {
             let verdict = run.try_rollback(TrialMode::Discarded, |trial| self.judge(trial, TrialMode::Discarded));
             match verdict {
                 Ok(_) | Err(Error::Postgres(pg_runtime::Error::Sql { .. })) => {
-                    rows.after_discarded_trial(session, self.after)?
+                    rows.after_discarded_trial(session, self.after)?;
                 }
                 Err(error) => return Err(error),
             }

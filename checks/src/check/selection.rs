@@ -20,11 +20,20 @@ pub(super) struct Comparison {
     /// The release's changesets that the changelog no longer has.
     pub(super) removed: Vec<String>,
     /// Those that the release lacks, and that the changelog has but does not run.
-    pub(super) new_but_not_run: Vec<String>,
+    new_but_not_run: Vec<String>,
     /// The first changeset of either that the other lacks in that place. `None` if both make the same states.
     pub(super) first_departure: Option<String>,
     /// How many changesets an update would run.
     pub(super) pending: usize,
+}
+
+impl Selection {
+    /// For each changeset, whether it is checked if there is no release to compare with.
+    pub(super) fn among(&self, list: &ChangesetList) -> Vec<bool> {
+        let total = list.changesets.len();
+        let count = if let Self::Last(count) = self { *count } else { total };
+        (0..total).map(|index| index + count >= total).collect()
+    }
 }
 
 impl Comparison {
@@ -52,6 +61,11 @@ impl Comparison {
             is_new,
             removed,
         }
+    }
+
+    pub(super) fn notes(&self) -> impl Iterator<Item = String> {
+        let why = "its contexts, labels or dbms leave it out, or the starting state has had it";
+        self.new_but_not_run.iter().map(move |step| format!("{step} is new and was not checked: {why}"))
     }
 }
 

@@ -2,38 +2,27 @@
 
 use std::collections::HashMap;
 
-use engine::{Changelog, ChangesetList, Error, Result, StepFailure};
-use host::Cancel;
+use engine::{ChangesetList, Error, Result, StepFailure};
 use liquibase_bridge::{Failure, FailureKind};
 use project::Rule;
-use statefs::State;
 
 use super::fault::Fault;
 use super::selection::Comparison;
 use super::walk::Walked;
 use crate::difference::Difference;
 use crate::schema::{Relation, Schema};
-use crate::session::Observer;
 
 pub(super) struct Upgrade<'a> {
     /// What the user calls the release.
     pub(super) name: &'a str,
-    pub(super) state: &'a State,
     pub(super) list: &'a ChangesetList,
     pub(super) comparison: &'a Comparison,
-    pub(super) cancel: &'a Cancel,
 }
 
 impl Upgrade<'_> {
-    /// `walk` runs the same changelog on a new database.
-    pub(super) fn check<'c, 'e>(
-        &self,
-        changelog: &mut Changelog<'c, 'e>,
-        walk: impl FnOnce(&mut Changelog<'c, 'e>) -> Result<Walked>,
-    ) -> Result<Vec<Fault>> {
+    /// Takes the upgrade's outcome, and the run of the same changelog on a new database.
+    pub(super) fn faults(&self, upgraded: Result<Schema>, fresh: &Walked) -> Result<Vec<Fault>> {
         let Some(departure) = &self.comparison.first_departure else { return Ok(Vec::new()) };
-        let read = |connection: &_| Schema::read(&mut Observer::connect(connection, self.cancel)?);
-        let (upgraded, fresh) = changelog.upgrade(self.state, self.comparison.pending, read, walk)?;
         match upgraded {
             Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure))) if is_refusal(&failure) => {
                 Ok(refused(&failure, self.name, departure))
@@ -41,7 +30,7 @@ impl Upgrade<'_> {
             // The changesets that fail on a new database have their findings already.
             Ok(_) | Err(Error::Step(_)) if !fresh.failures.is_empty() => Ok(Vec::new()),
             Err(Error::Step(failure)) => Ok(vec![self.failed(failure)]),
-            upgraded => Ok(self.differences(&fresh, &upgraded?, departure)),
+            upgraded => Ok(self.differences(fresh, &upgraded?, departure)),
         }
     }
 

@@ -2,73 +2,92 @@
 
 use std::sync::mpsc::{self, Receiver};
 
-use liquibase_bridge::Invocation;
+use host::Cancelled;
+use liquibase_bridge::{Invocation, Limit};
 use pg_runtime::{Cluster, ConnectionInfo};
 use statefs::State;
 
-use super::changelog::Changelog;
+use super::changelog::{Changelog, ChangesetList};
 use super::cluster::ScratchCluster;
 use crate::build::BuildCluster;
-use crate::error::Result;
+use crate::engine::Engine;
+use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::recipe::LiquibaseSource;
+use crate::recipe::{LiquibaseSource, Recipe};
 use crate::stage::{LiquibaseStage, Stage};
 
 /// A larger cluster is not restored while the caller has one too.
 const SMALL_CLUSTER_BYTES: u64 = 256 << 20;
 
 struct Upgrade<'a> {
+    engine: &'a Engine,
+    recipe: &'a Recipe,
     from: &'a State,
     cluster: Cluster,
     source: &'a LiquibaseSource,
     invocation: Invocation,
-    /// It is closed when the caller's own work is done.
+    /// The caller says on it that it needs no upgrade after all, or closes it when its own work is done.
     caller: Receiver<()>,
 }
 
 impl Changelog<'_, '_> {
-    /// Upgrades a release that lacks `pending` changesets, and gives its database to `read`. As much of that as can be
-    /// is done while `meanwhile` runs. Returns the results of both.
+    /// Upgrades a release and gives its database to `read`, while `meanwhile` plans and runs this changelog. Returns the
+    /// results of both. If `meanwhile` gives `None`, the upgrade is called off. `pending` tells how many of the
+    /// changesets the release lacks.
     pub fn upgrade<T: Send, U>(
         &mut self,
         from: &State,
-        pending: usize,
-        read: impl Fn(&ConnectionInfo) -> Result<T> + Send,
-        meanwhile: impl FnOnce(&mut Self) -> Result<U>,
-    ) -> Result<(Result<T>, U)> {
-        let (engine, recipe) = (self.job.engine, self.job.recipe);
-        let (working, caller) = mpsc::channel();
-        let invocation = Invocation { limit: self.invocation.limit.counting(pending), ..self.invocation.clone() };
+        pending: impl FnOnce(&ChangesetList) -> usize,
+        read: impl FnOnce(&ConnectionInfo) -> Result<T> + Send,
+        meanwhile: impl FnOnce(&mut Self) -> Result<Option<U>>,
+    ) -> Result<Option<(Result<T>, U)>> {
+        let mut invocation = self.invocation.clone();
+        if matches!(invocation.limit, Limit::Count(_)) {
+            invocation.limit = invocation.limit.counting(pending(&self.changesets()?));
+        } else {
+            // This also has the build filter its resources, which both runs would otherwise ask for.
+            self.stage.warm_up()?;
+        }
+        let Job { engine, recipe, .. } = *self.job;
         let cluster = self.parent.base_config.cluster.clone();
-        let upgrade = Upgrade { from, cluster, source: self.source, invocation, caller };
+        let (working, caller) = mpsc::channel();
+        let upgrade = Upgrade { engine, recipe, from, cluster, source: self.source, invocation, caller };
         std::thread::scope(|scope| {
-            let thread = scope.spawn(move || {
-                // It is a job of its own, since a job accounts for one cluster.
-                let job = Job::new(engine, recipe)?;
-                let result = upgrade.run(&job, read);
-                job.finish(result)
-            });
+            let thread = scope.spawn(move || upgrade.run(read));
             let own = meanwhile(self);
+            if !matches!(own, Ok(Some(_))) {
+                working.send(()).ok();
+            }
             drop(working);
-            let upgraded = thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            Ok((upgraded, own?))
+            match thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
+                // The upgrade has had the project's classes compiled, so the other run may have loaded the old ones.
+                Err(again @ Error::Liquibase(liquibase_bridge::Error::Recompiled)) => Err(again),
+                upgraded => Ok(own?.map(|own| (upgraded, own))),
+            }
         })
     }
 }
 
 impl Upgrade<'_> {
-    fn run<T>(&self, job: &Job<'_, '_>, read: impl Fn(&ConnectionInfo) -> Result<T>) -> Result<T> {
+    /// It is a job of its own, since a job accounts for one cluster.
+    fn run<T>(&self, read: impl FnOnce(&ConnectionInfo) -> Result<T>) -> Result<T> {
+        let job = Job::new(self.engine, self.recipe)?;
+        let result = self.run_in(&job, read);
+        job.finish(result)
+    }
+
+    fn run_in<T>(&self, job: &Job<'_, '_>, read: impl FnOnce(&ConnectionInfo) -> Result<T>) -> Result<T> {
         job.work()?.hold(self.from.id, 0)?;
-        self.wait_for_caller_if(self.from.cluster_bytes > SMALL_CLUSTER_BYTES);
+        self.wait_for_caller_if(self.from.cluster_bytes > SMALL_CLUSTER_BYTES)?;
         let mut stage = LiquibaseStage::new(job.engine, &job.host, self.source, &self.invocation)?;
-        // A resident JVM serves one request at a time, and is much quicker than a new one.
+        // A resident JVM serves one request at a time, and is worth the wait.
         let is_resident = job.engine.resident_jvms.is_some();
         if !is_resident {
             stage.warm_up()?;
         }
         let mut cluster = ScratchCluster::new(job, BuildCluster::open(job, self.from, &self.cluster)?, self.from)?;
-        self.wait_for_caller_if(is_resident);
-        let mut update = || {
+        let update = || {
+            self.wait_for_caller_if(is_resident)?;
             let (plan, mut runner) = stage.open(&cluster.inner.connection, None)?;
             runner.begin()?;
             for (index, step) in plan.steps.iter().enumerate() {
@@ -83,7 +102,8 @@ impl Upgrade<'_> {
         cluster.discard().and(result)
     }
 
-    fn wait_for_caller_if(&self, condition: bool) {
-        condition.then(|| self.caller.recv());
+    fn wait_for_caller_if(&self, condition: bool) -> Result<()> {
+        let is_called_off = condition && self.caller.recv().is_ok();
+        if is_called_off { Err(Cancelled.into()) } else { Ok(()) }
     }
 }

@@ -55,12 +55,16 @@ impl Check {
         let files = ReportFiles::new([self.sarif, self.junit, self.markdown], context.output)?;
         let upkeep = DeferredUpkeep::new(context, context.engine()?);
         let engine = &upkeep.engine;
-        let assembler = context.assembler();
-        let assembled = assembler.assemble(&request, engine)?;
+        let assembled = context.assemble(&self.inputs, engine)?;
         context.progress.say(&format!("Checking {}", scope.describe()));
         let selection = &scope.selection;
-        let check =
-            checks::Check { engine, assembler: &assembler, request: &request, assembled: &assembled, selection };
+        let check = checks::Check {
+            engine,
+            assembler: &context.assembler(),
+            request: &request,
+            assembled: &assembled,
+            selection,
+        };
         let mut report = check.run()?;
         explain_step_failures(&mut report, &assembled, &context.host);
         context.progress.clear();
