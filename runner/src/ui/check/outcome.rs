@@ -50,7 +50,7 @@ impl CheckOutcome {
         answer
     }
 
-    /// Such as "2 of 9 changesets, those that are new since main (1a2b3c4d)".
+    /// Such as "2 of 9 changesets (new since main, 1a2b3c4d)".
     pub(super) fn what_was_checked(&self) -> String {
         let total = count(self.report.total, "changeset");
         format!("{} of {total} ({})", self.report.checked.len(), self.scope.qualifier())
@@ -90,6 +90,7 @@ impl CheckScope {
 
     fn qualifier(&self) -> String {
         one_line(&match (&self.selection, &self.no_merge_base) {
+            (Selection::Since(Commit { name, id, .. }), _) if id.starts_with(name) => format!("new since {name}"),
             (Selection::Since(Commit { name, id, .. }), _) => {
                 let base = if self.is_default { "the merge base with " } else { "" };
                 format!("new since {base}{name}, {id:.SHORT_COMMIT$}")
