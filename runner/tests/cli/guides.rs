@@ -12,7 +12,7 @@ fn follow(lab: &mut Lab, page: &str) -> String {
         (_, file) => {
             let comment = file.lines().next()?;
             let name = comment.strip_prefix("# ").or_else(|| comment.strip_prefix("// "))?;
-            Some(format!("cat > {name} <<'END'\n{file}END\n"))
+            Some(format!("mkdir -p \"$(dirname {name})\"\ncat > {name} <<'END'\n{file}END\n"))
         }
     });
     lab.put_on_path();
@@ -22,11 +22,17 @@ fn follow(lab: &mut Lab, page: &str) -> String {
 }
 
 #[test]
-fn a_ci_job_tests_an_upgrade() {
-    let mut lab = Lab::shop();
-    lab.git("init -q && git add . && git reset -q db/changes/004-search.sql && git commit -qm v1 && git tag v1");
-    let output = follow(&mut lab, "ci.md");
-    for expected in ["+ column public.product.stock", "flowchart TD", "The cache serves what a plain build makes"] {
+fn a_ci_job_checks_a_branch() {
+    let output = follow(&mut Lab::shop(), "ci.md");
+    for expected in [
+        "db/changes/005-emails.sql:3: error[rollback_failed]",
+        "db/changes/005-emails.sql:3: warning[blocking_scan]",
+        "## pgstrata check passed: 1 waived",
+        "- column public.purchase.placed_on: date default CURRENT_DATE",
+        "it does not apply: ERROR: could not create unique index",
+        "flowchart TD",
+        "The cache serves what a plain build makes",
+    ] {
         assert!(output.contains(expected), "{output}");
     }
 }

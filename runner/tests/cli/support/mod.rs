@@ -77,6 +77,9 @@ impl Lab {
         lab.set("HOME", lab.path("home")).set("LANG", "C.UTF-8").set("JAVA_OPTS", QUICK_JVM);
         lab.set("PGSTRATA_TOOLS", &HOST.cache).set("LIQUIBASE_HOME", &*LIQUIBASE);
         lab.set("PGSTRATA_CACHE_CAPACITY_RESERVE_BYTES", "0").set("CI", "true");
+        for role in ["AUTHOR", "COMMITTER"] {
+            lab.set(&format!("GIT_{role}_NAME"), "test").set(&format!("GIT_{role}_EMAIL"), "test@example.com");
+        }
         lab
     }
 
@@ -119,11 +122,7 @@ impl Lab {
 
     /// Runs a shell line that starts with a Git command.
     pub(crate) fn git(&self, line: &str) {
-        let mut shell = self.program("sh");
-        for role in ["AUTHOR", "COMMITTER"] {
-            shell.env(format!("GIT_{role}_NAME"), "test").env(format!("GIT_{role}_EMAIL"), "test@example.com");
-        }
-        succeed(shell.arg("-c").arg(format!("git {line}")));
+        succeed(self.program("sh").arg("-c").arg(format!("git {line}")));
     }
 
     /// Moves the store to a file system that `scripts/test --all` has mounted.
