@@ -10,7 +10,8 @@ use crate::local::live_data_folder;
 use crate::version::major_version;
 use crate::{Client, Endpoint, Result, data_folder, quote_identifier, quote_literal};
 
-const WRONG_PASSWORD: &str = "28P01";
+/// The SQLSTATE of a login with the wrong password.
+pub const WRONG_PASSWORD: &str = "28P01";
 
 #[derive(Clone)]
 pub struct ConnectionInfo {
@@ -46,6 +47,11 @@ impl ConnectionInfo {
         self.open(&self.endpoint, &self.default_options())
     }
 
+    /// Gives the user the password of `endpoint` again, after a migration has changed it.
+    pub fn restore_password(&self) -> Result<()> {
+        self.set_password(&self.password_hash())
+    }
+
     /// Only the password's hash goes to the server, which may log its statements. It takes some milliseconds to make.
     pub(crate) fn password_hash(&self) -> String {
         postgres_protocol::password::scram_sha_256(self.endpoint.password.as_bytes())
@@ -67,7 +73,7 @@ impl ConnectionInfo {
         let Transport::Socket(data) = &self.transport else {
             return match Client::connect_tcp(endpoint, options) {
                 Err(error) if error.sql_state() == Some(WRONG_PASSWORD) => {
-                    self.set_password(&self.password_hash()).and_then(|()| Client::connect_tcp(endpoint, options))
+                    self.restore_password().and_then(|()| Client::connect_tcp(endpoint, options))
                 }
                 connected => connected,
             };

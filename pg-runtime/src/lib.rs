@@ -22,7 +22,7 @@ mod version;
 pub use account::Account;
 pub use client::{Client, Row, quote_identifier, quote_literal};
 pub use cluster::{Cluster, data_folder, is_transient, is_unlogged_marker};
-pub use connection::{ConnectionInfo, running_data_folder};
+pub use connection::{ConnectionInfo, WRONG_PASSWORD, running_data_folder};
 pub use docker::{Docker, Image};
 pub use endpoint::Endpoint;
 pub use error::{Error, Result};

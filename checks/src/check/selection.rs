@@ -64,7 +64,7 @@ impl Comparison {
     }
 
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {
-        let why = "its contexts, labels or dbms leave it out, or the starting state has had it";
+        let why = "it is left out by contexts, labels, dbms, --count or --to-tag, or the starting state has had it";
         self.new_but_not_run.iter().map(move |step| format!("{step} is new and was not checked: {why}"))
     }
 }

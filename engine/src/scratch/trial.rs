@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use liquibase_bridge::{Failure, FurtherInputs, Jvm, TrialMode};
-use pg_runtime::{ConnectionInfo, Row};
+use pg_runtime::{ConnectionInfo, Row, WRONG_PASSWORD};
 
 use crate::error::Result;
 use crate::stage::login;
@@ -32,6 +32,12 @@ impl<'a> RollbackTrial<'a> {
     /// This comes first. The inner error is Liquibase's.
     pub fn roll_back(&mut self) -> Result<Result<(), Box<Failure>>> {
         self.has_begun = true;
+        let outcome = self.jvm.roll_back(&login(&self.connection), self.index, self.mode)?;
+        if !has_wrong_password(&outcome) {
+            return Ok(outcome);
+        }
+        self.jvm.end_trial()?;
+        self.connection.restore_password()?;
         Ok(self.jvm.roll_back(&login(&self.connection), self.index, self.mode)?)
     }
 
@@ -42,10 +48,20 @@ impl<'a> RollbackTrial<'a> {
     }
 
     pub fn apply_again(&mut self) -> Result<Result<(), Box<Failure>>> {
+        let outcome = self.jvm.apply_again()?;
+        if !has_wrong_password(&outcome) {
+            return Ok(outcome);
+        }
+        self.connection.restore_password()?;
         Ok(self.jvm.apply_again()?)
     }
 
     pub(super) fn end(self) -> Result<FurtherInputs> {
         Ok(self.has_begun.then(|| self.jvm.end_trial()).transpose()?.unwrap_or_default())
     }
+}
+
+/// A changeset or a rollback may set the user's password. That is no fault, because its author knows the new one.
+fn has_wrong_password(outcome: &Result<(), Box<Failure>>) -> bool {
+    outcome.as_ref().is_err_and(|failure| failure.sql_state.as_deref() == Some(WRONG_PASSWORD))
 }

@@ -28,8 +28,9 @@ fn each_rollback_is_judged_from_its_own_state() {
         "function splitStatements:false | CREATE FUNCTION f() RETURNS int LANGUAGE sql AS 'SELECT  1' | DROP FUNCTION f;",
         "layout splitStatements:false | CREATE OR REPLACE FUNCTION f() RETURNS int LANGUAGE sql AS 'SELECT 2' | CREATE OR REPLACE FUNCTION f() RETURNS int LANGUAGE sql AS 'SELECT 1';",
         "view | CREATE VIEW seen AS SELECT b FROM t; ALTER TABLE t RENAME b TO body; | DROP VIEW seen; ALTER TABLE t RENAME body TO b;",
+        "password | ALTER ROLE CURRENT_USER PASSWORD 'new'; | ALTER ROLE CURRENT_USER PASSWORD 'old';",
         "unlogged | CREATE UNLOGGED TABLE fast AS SELECT 1 AS n; | DROP TABLE fast;",
-        "on-copy runInTransaction:false | CREATE TABLE x (); | DROP TABLE x;",
+        "on-copy runInTransaction:false | CREATE TABLE x (); | DROP TABLE x; ALTER ROLE CURRENT_USER PASSWORD 'old';",
         "session | CREATE TEMP TABLE names AS SELECT 1; | SELECT * FROM names;",
     ]);
     let checked = lab.check(&["--all"]);
