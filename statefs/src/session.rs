@@ -112,7 +112,7 @@ impl Session<'_> {
         index.open = None;
         index.rebuilt = true;
         fs_err::File::create(&index.sweep_flag).ok();
-        for suffix in ["db", "db-wal", "db-shm"] {
+        for suffix in ["db", "db-wal", "db-shm", "db-journal"] {
             Disk::default().remove(&index.path.with_extension(suffix))?;
         }
         let on_disk = Catalog::open(&index.path).and_then(|new| new.rebuild(&index.boot, &history).map(|()| new));

@@ -119,6 +119,26 @@ fn a_step_that_fills_the_disk_is_a_capacity_error_even_if_failure_is_tolerated()
     }
 }
 
+/// On btrfs even a write to a page that exists needs space, once that page has been synced.
+#[test]
+#[ignore = "needs root"]
+fn room_can_be_made_on_a_full_btrfs() {
+    let images = tempfile::tempdir().unwrap();
+    let disk = Mount::btrfs(&images.path().join("btrfs"));
+    let mut lab = on(&disk, &["SELECT 1", "SELECT pg_sleep(100)"]);
+    lab.set("PGSTRATA_BACKEND", "btrfs");
+    let events = lab.project.join("events");
+    let mut check = lab.spawn(&["check", "--events", events.to_str().unwrap()]);
+    lab.wait_for_step("events", 2);
+    disk.fill();
+    lab.json(&["ls"]);
+    check.kill().unwrap();
+    check.wait().unwrap();
+    disk.fill();
+    lab.json(&["cache", "evict", "--all"]);
+    lab.assert_nothing_is_left();
+}
+
 /// The last changeset takes all but a few of the file system's inodes, one fewer each time.
 #[test]
 #[ignore = "needs root"]

@@ -8,6 +8,7 @@ use rusqlite::{Connection, OptionalExtension, Params, Row, params};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::backend::{FileSystem, file_system};
 use crate::model::ref_key;
 use crate::{Instance, Ref, Result, State, Summary, Tombstone, Work};
 
@@ -43,8 +44,12 @@ impl Catalog {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let connection = Connection::open(path)?;
         connection.busy_timeout(std::time::Duration::from_secs(10))?;
-        connection
-            .execute_batch("PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 100")?;
+        connection.execute_batch("PRAGMA synchronous = OFF")?;
+        // A write-ahead log is faster, but SQLite maps a file of it into memory. On btrfs each write to that file needs
+        // new space, so on a full disk the kernel would kill every command, even one that is to make room.
+        if file_system(path) != FileSystem::Btrfs {
+            connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 100")?;
+        }
         connection.set_prepared_statement_cache_capacity(32);
         Ok(Self { connection })
     }

@@ -1,5 +1,6 @@
 //! File systems for the tests that need root.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -16,8 +17,16 @@ impl Mount {
     }
 
     pub(crate) fn xfs(image: &Path) -> Self {
-        fs_err::File::create(image).unwrap().set_len(2 << 30).unwrap();
-        succeed(Command::new("mkfs.xfs").arg("-q").arg(image));
+        Self::on_image("mkfs.xfs", image, 2 << 30)
+    }
+
+    pub(crate) fn btrfs(image: &Path) -> Self {
+        Self::on_image("mkfs.btrfs", image, 1 << 30)
+    }
+
+    fn on_image(mkfs: &str, image: &Path, bytes: u64) -> Self {
+        fs_err::File::create(image).unwrap().set_len(bytes).unwrap();
+        succeed(Command::new(mkfs).arg("-q").arg(image));
         let folder = tempfile::tempdir().unwrap();
         succeed(Command::new("mount").args(["-o", "loop"]).arg(image).arg(folder.path()));
         Self(folder)
@@ -35,6 +44,15 @@ impl Mount {
 
     pub(crate) fn path(&self) -> &Path {
         self.0.path()
+    }
+
+    /// Writes until nothing more fits. On btrfs each sync frees a little.
+    pub(crate) fn fill(&self) {
+        let mut filler = fs_err::OpenOptions::new().create(true).append(true).open(self.path().join("filler")).unwrap();
+        for block in [vec![0; 1 << 20], vec![0; 4096], vec![0; 4096]] {
+            rustix::fs::syncfs(filler.file()).unwrap();
+            while filler.write_all(&block).is_ok() {}
+        }
     }
 
     /// Writes a file beside the store that leaves this many bytes free.
