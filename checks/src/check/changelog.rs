@@ -58,17 +58,16 @@ impl ChangelogCheck<'_, '_> {
             Selection::Since(commit) => self.releases.find(changelog, self.number, commit, &mut result.notes)?,
             _ => None,
         };
-        let list = match (self.selection, &release) {
-            (Selection::Since(commit), Some(Release { list: released, state: Ok(state) })) => {
-                self.check_with_upgrade(changelog, &commit.name, (released, state), &mut result)?
-            }
-            _ => {
-                let list = changelog.changesets()?;
-                let comparison = release.as_ref().map(|release| Comparison::of(&release.list, &list));
-                result.notes.extend(comparison.iter().flat_map(Comparison::notes));
-                self.walk(changelog, &list, comparison.as_ref(), &mut result)?;
-                list
-            }
+        let list = if let Selection::Since(commit) = self.selection
+            && let Some(Release { list: released, state: Ok(state) }) = &release
+        {
+            self.check_with_upgrade(changelog, &commit.name, (released, state), &mut result)?
+        } else {
+            let list = changelog.changesets()?;
+            let comparison = release.as_ref().map(|release| Comparison::of(&release.list, &list));
+            result.notes.extend(comparison.iter().flat_map(Comparison::notes));
+            self.walk(changelog, &list, comparison.as_ref(), &mut result)?;
+            list
         };
         // A failure may not happen again.
         let has_failure = result.faults.iter().any(|fault| fault.failure.is_some());

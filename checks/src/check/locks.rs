@@ -27,9 +27,11 @@ enum Lock {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Work {
     Rewrite,
-    /// By `VACUUM FULL` or `CLUSTER`.
-    Compaction,
+    /// A rewrite that leaves the columns as they are, such as `VACUUM FULL`, `CLUSTER` or `SET LOGGED`.
+    Maintenance,
     IndexBuild,
+    /// To prove that its rows lie within the bounds of the partition that it becomes.
+    Attachment,
     Validation,
     NotNull,
     Query,
@@ -40,6 +42,7 @@ enum Work {
 struct Sample {
     /// The table itself, or the one that it is a partition of.
     root: u32,
+    is_partition: bool,
     lock: Option<Lock>,
     sequential_scans: u64,
     index_scans: u64,
@@ -58,7 +61,7 @@ pub(super) fn probe(tables: &[Relation<'_>]) -> Option<String> {
 }
 
 /// `schema` is the one before the step. A partitioned table has one finding for all its partitions.
-pub(super) fn faults(step: &str, probes: Vec<Probe>, schema: &Schema) -> Vec<Fault> {
+pub(super) fn faults(step: &str, probes: Vec<Probe>, schema: &Schema, schema_after: &Schema) -> Vec<Fault> {
     let mut latest: HashMap<u32, Sample> = HashMap::new();
     let mut emptied = HashSet::new();
     let mut found: BTreeMap<(&str, Work), Lock> = BTreeMap::new();
@@ -69,7 +72,9 @@ pub(super) fn faults(step: &str, probes: Vec<Probe>, schema: &Schema) -> Vec<Fau
                     Some(refusal) => work_outside_transaction(before, &after, refusal),
                     None => work_in_transaction(before, &after),
                 };
-                if let Some(((work, lock), table)) = work.zip(schema.relation(after.root).or(schema.relation(oid))) {
+                if let Some(((work, lock), table)) = work.zip(schema.relation(before.root).or(schema.relation(oid))) {
+                    let is_maintenance = work == Work::Rewrite && columns(schema, oid).eq(columns(schema_after, oid));
+                    let work = if is_maintenance { Work::Maintenance } else { work };
                     found.entry((&table.own.name, work)).and_modify(|held| *held = lock.max(*held)).or_insert(lock);
                 } else if after.file != before.file {
                     emptied.insert(oid);
@@ -89,6 +94,10 @@ pub(super) fn faults(step: &str, probes: Vec<Probe>, schema: &Schema) -> Vec<Fau
     faults.collect()
 }
 
+fn columns(schema: &Schema, table: u32) -> impl Iterator<Item = &str> {
+    schema.relation(table).into_iter().flat_map(Relation::columns).map(|(_, column)| column.definition.as_str())
+}
+
 /// A new file that is no copy comes from `TRUNCATE`, after which there is nothing to scan.
 fn work_in_transaction(before: &Sample, after: &Sample) -> Option<(Work, Lock)> {
     let has_scanned = after.sequential_scans > before.sequential_scans;
@@ -98,6 +107,8 @@ fn work_in_transaction(before: &Sample, after: &Sample) -> Option<(Work, Lock)> 
         (after.has_file_of_copy || after.tablespace != before.tablespace).then_some(Work::Rewrite)?
     } else if has_more(&before.index_files, &after.index_files) {
         Work::IndexBuild
+    } else if has_scanned && after.is_partition && after.root != before.root {
+        Work::Attachment
     } else if has_read && has_more(&before.validated_constraints, &after.validated_constraints) {
         Work::Validation
     } else if has_scanned && after.not_null_columns > before.not_null_columns {
@@ -112,8 +123,7 @@ fn work_in_transaction(before: &Sample, after: &Sample) -> Option<(Work, Lock)> 
 /// statement in a transaction has said whether that was concurrent.
 fn work_outside_transaction(before: &Sample, after: &Sample, refusal: &str) -> Option<(Work, Lock)> {
     if after.file != before.file {
-        let is_maintenance = refusal.contains("VACUUM") || refusal.contains("CLUSTER");
-        return Some((if is_maintenance { Work::Compaction } else { Work::Rewrite }, Lock::AccessExclusive));
+        return Some((Work::Rewrite, Lock::AccessExclusive));
     }
     let blocks = has_more(&before.index_files, &after.index_files) && !refusal.contains("CONCURRENTLY");
     blocks.then_some((Work::IndexBuild, Lock::Share))
@@ -129,11 +139,16 @@ fn fault(step: &str, table: &str, work: Work, lock: Lock) -> Fault {
             format!("rewrites {table}"),
             "Add a nullable column without a volatile default, fill it in batches, and move the code over to it.",
         ),
-        Work::Compaction => (format!("rewrites {table}"), "Leave it to pg_repack, or to a maintenance window."),
+        Work::Maintenance => (format!("rewrites {table}"), "Leave it to pg_repack, or to a maintenance window."),
         Work::IndexBuild => (
             format!("builds an index on {table}"),
             "Build it CONCURRENTLY, in a changeset with runInTransaction set to false. A unique or primary key can \
              then be added USING INDEX.",
+        ),
+        Work::Attachment => (
+            format!("scans {table} to attach it as a partition"),
+            "First add a CHECK constraint that matches the partition's bounds NOT VALID, and validate that in a \
+             changeset of its own. ATTACH PARTITION then needs no scan.",
         ),
         Work::Validation => (
             format!("scans {table} to validate a constraint"),
@@ -142,7 +157,7 @@ fn fault(step: &str, table: &str, work: Work, lock: Lock) -> Fault {
         Work::NotNull => (
             format!("scans {table} for nulls"),
             "First add CHECK (column IS NOT NULL) NOT VALID, and validate that in a changeset of its own. SET NOT NULL \
-             then needs no scan.",
+             then needs no scan, and nor does a new column with a constant default.",
         ),
         Work::Query => (
             format!("scans {table}"),
@@ -156,7 +171,7 @@ fn fault(step: &str, table: &str, work: Work, lock: Lock) -> Fault {
         Lock::Exclusive => ("an EXCLUSIVE", "writes"),
         Lock::AccessExclusive => ("an ACCESS EXCLUSIVE", "reads and writes"),
     };
-    let rule = if work <= Work::Compaction { Rule::TableRewrite } else { Rule::BlockingScan };
+    let rule = if work <= Work::Maintenance { Rule::TableRewrite } else { Rule::BlockingScan };
     let fault = Fault::new(rule, step, format!("it {action} under {words} lock, which blocks {blocked}"), hint);
     Fault { table: Some(table.into()), lock: Some(format!("{lock:?}Lock")), ..fault }
 }
@@ -174,6 +189,7 @@ impl Sample {
         let locks = [Lock::Share, Lock::ShareRowExclusive, Lock::Exclusive, Lock::AccessExclusive];
         let sample = Self {
             root: number(root.as_ref()),
+            is_partition: root != oid,
             lock: number::<usize>(strength.as_ref()).checked_sub(1).and_then(|index| locks.get(index).copied()),
             sequential_scans: number(sequential.as_ref()),
             index_scans: number(indexed.as_ref()),

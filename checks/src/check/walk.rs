@@ -121,7 +121,7 @@ impl Walk<'_, '_, '_, '_> {
         let after = &self.walked.schema;
 
         let mut result = StepResult { change: Difference::of_schemas(&before, after), ..StepResult::default() };
-        result.faults.extend(locks::faults(step, probes, &before));
+        result.faults.extend(locks::faults(step, probes, &before, after));
         result.faults.extend(self.existing.destructive(step, &before, after));
         // Liquibase rolls back only what is in its history.
         if matches!(outcome.as_str(), "skipped" | "failed") {

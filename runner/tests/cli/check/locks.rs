@@ -5,6 +5,7 @@ use crate::support::Lab;
 const TABLES: &str = "tables | CREATE TABLE parent (id int PRIMARY KEY, name text);
     CREATE TABLE t (id int PRIMARY KEY, a int, b varchar(10), c int, d int, parent int);
     CREATE TABLE emptied (id int PRIMARY KEY); CREATE TABLE dropped (); CREATE TABLE renamed ();
+    CREATE TABLE ranged (id int) PARTITION BY RANGE (id); CREATE TABLE loose (id int);
     CREATE TABLE parted (id int, v int) PARTITION BY LIST (id);
     CREATE TABLE part1 PARTITION OF parted FOR VALUES IN (1); CREATE TABLE part2 PARTITION OF parted DEFAULT;
     INSERT INTO t VALUES (1, 1, 'b', 1, 1, NULL);";
@@ -42,6 +43,8 @@ fn rewrites_and_blocking_scans_are_found_and_their_safe_forms_are_not() {
         "concurrent runInTransaction:false | CREATE INDEX CONCURRENTLY t_b ON t (b); REINDEX INDEX CONCURRENTLY t_b;",
         "after-commit splitStatements:false | COMMIT; CREATE INDEX CONCURRENTLY ON t (c);",
         "outside runInTransaction:false | CREATE INDEX ON t (d); ALTER TABLE t ADD i int; UPDATE t SET i = 1;",
+        "attach | ALTER TABLE ranged ATTACH PARTITION loose FOR VALUES FROM (0) TO (9);",
+        "cluster | CLUSTER t USING t_pkey;",
         "vacuum runInTransaction:false | VACUUM parent; VACUUM FULL t;",
         "procedure runInTransaction:false splitStatements:false | DO $$ BEGIN CREATE INDEX ON t (e); COMMIT; END $$;",
     ]);
@@ -55,14 +58,25 @@ fn rewrites_and_blocking_scans_are_found_and_their_safe_forms_are_not() {
     by-hand warning blocking_scan public.t ExclusiveLock
     commits warning blocking_scan public.parted ShareLock
     outside warning blocking_scan public.t ShareLock
+    attach warning blocking_scan public.loose AccessExclusiveLock
+    cluster warning table_rewrite public.t AccessExclusiveLock
     vacuum warning table_rewrite public.t AccessExclusiveLock
     procedure warning blocking_scan public.t ShareLock
     ");
     assert_eq!(checked.exit, 0);
-    for (id, safe_way) in
-        [("index", "CONCURRENTLY"), ("not-null", "IS NOT NULL"), ("key", "NOT VALID"), ("commits", "each partition")]
-    {
+    for (id, safe_way) in [
+        ("index", "CONCURRENTLY"),
+        ("not-null", "IS NOT NULL"),
+        ("key", "NOT VALID"),
+        ("commits", "each partition"),
+        ("attach", "bounds"),
+    ] {
         checked.assert_says(id, "blocking_scan", safe_way);
+    }
+    for (id, safe_way) in
+        [("volatile", "nullable"), ("bigint", "nullable"), ("cluster", "pg_repack"), ("vacuum", "pg_repack")]
+    {
+        checked.assert_says(id, "table_rewrite", safe_way);
     }
 }
 
