@@ -47,7 +47,7 @@ impl ConnectionInfo {
         self.open(&self.endpoint, &self.default_options())
     }
 
-    /// Gives the user the password of `endpoint` again, after a migration has changed it.
+    /// Gives the user the password of `endpoint`, whatever a migration or an earlier server has set.
     pub fn restore_password(&self) -> Result<()> {
         self.set_password(&self.password_hash())
     }

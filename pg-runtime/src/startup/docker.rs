@@ -19,7 +19,7 @@ pub(crate) fn start(image: &Image, folder: &Path, options: &ServerOptions, host:
     // With no password, an entry point that is shown an empty folder stops, and makes no new cluster there.
     let body = image.container_config(folder, options, &[("POSTGRES_PASSWORD", ""), ("POSTGRES_HOST_AUTH_METHOD", "")]);
     let server = run(image, folder, body, options, host)?;
-    server.connection.set_password(&server.connection.password_hash())?;
+    server.connection.restore_password()?;
     Ok(server)
 }
 
