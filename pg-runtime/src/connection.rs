@@ -8,7 +8,7 @@ use host::Cancel;
 use crate::docker::Container;
 use crate::local::live_data_folder;
 use crate::version::major_version;
-use crate::{Client, Endpoint, Result, data_folder, quote_identifier, quote_literal};
+use crate::{Client, Endpoint, Result, ServerKind, data_folder, password, quote_identifier, quote_literal};
 
 /// The SQLSTATE of a login with the wrong password.
 pub const WRONG_PASSWORD: &str = "28P01";
@@ -18,6 +18,7 @@ pub struct ConnectionInfo {
     pub endpoint: Endpoint,
     pub(crate) version: String,
     pub(crate) transport: Transport,
+    pub(crate) kind: ServerKind,
 }
 
 #[derive(Clone)]
@@ -32,7 +33,7 @@ impl ConnectionInfo {
     pub fn of_running(folder: &Path, endpoint: Endpoint, version: &str) -> Result<Self> {
         let socket = || Transport::Socket(running_data_folder(folder));
         let transport = Container::of(folder)?.map_or_else(socket, |container| Transport::Container(container.into()));
-        Ok(Self { endpoint, version: version.into(), transport })
+        Ok(Self { endpoint, version: version.into(), transport, kind: ServerKind::Instance })
     }
 
     /// A session as any client would get.
@@ -52,16 +53,28 @@ impl ConnectionInfo {
         self.set_password(&self.password_hash())
     }
 
-    /// Only the password's hash goes to the server, which may log its statements. It takes some milliseconds to make.
+    /// It may take some milliseconds to make.
     pub(crate) fn password_hash(&self) -> String {
-        postgres_protocol::password::scram_sha_256(self.endpoint.password.as_bytes())
+        password::hash(&self.endpoint.password, self.kind)
     }
 
     pub(crate) fn set_password(&self, hash: &str) -> Result<()> {
         let Endpoint { database, username, .. } = &self.endpoint;
         let statement = format!("ALTER ROLE {} PASSWORD {}", quote_identifier(username), quote_literal(hash));
         match &self.transport {
-            Transport::Socket(_) => self.connect_with_defaults()?.execute(&statement),
+            Transport::Socket(_) => {
+                let client = self.connect_with_defaults()?;
+                // ALTER ROLE hashes the empty password to compare with, but only a superuser can do without it.
+                let update = format!(
+                    "UPDATE pg_catalog.pg_authid SET rolpassword = {} WHERE rolname OPERATOR(pg_catalog.=) {}",
+                    quote_literal(hash),
+                    quote_literal(username)
+                );
+                if self.kind == ServerKind::Instance && client.execute(&update).is_ok() {
+                    return Ok(());
+                }
+                client.execute(&statement)
+            }
             Transport::Container(container) => container.psql(
                 &statement,
                 &[("PGUSER", username), ("PGDATABASE", database), ("PGOPTIONS", &self.default_options())],

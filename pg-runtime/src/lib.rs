@@ -12,6 +12,7 @@ mod endpoint;
 mod error;
 mod local;
 mod options;
+mod password;
 mod pid_file;
 mod port;
 mod runtime;

@@ -27,7 +27,8 @@ impl Server {
     ) -> Self {
         let ServerOptions { database, username, password, .. } = options.clone();
         let endpoint = Endpoint { port, database, username, password };
-        Self { connection: ConnectionInfo { endpoint, version: version.into(), transport }, process: Some(process) }
+        let connection = ConnectionInfo { endpoint, version: version.into(), transport, kind: options.kind };
+        Self { connection, process: Some(process) }
     }
 
     pub(crate) fn process(&mut self) -> Option<&mut Process> {
@@ -46,6 +47,13 @@ impl Server {
 
     pub fn shut_down(mut self) -> Result<()> {
         self.stop(Shutdown::Clean)
+    }
+
+    /// Has a server whose cluster is about to be deleted begin to stop, so that dropping it later takes less time.
+    pub fn begin_immediate_stop(&self) {
+        if let Some(Process::Local(postmaster)) = &self.process {
+            postmaster.signal_immediate_stop();
+        }
     }
 
     /// Leaves the server running.

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Child;
 
 use host::{Host, Lifetime};
-use rustix::process::Signal;
+use rustix::process::{Pid, Signal};
 
 use super::log::Log;
 use super::process::{self, ProcessSetup};
@@ -51,6 +51,10 @@ impl Postmaster {
 
     pub(crate) fn ran_out_of_space(&mut self) -> bool {
         self.log.reports_out_of_space()
+    }
+
+    pub(crate) fn signal_immediate_stop(&self) {
+        rustix::process::kill_process(Pid::from_child(&self.child), Signal::QUIT).ok();
     }
 
     pub(crate) fn stop(mut self, shutdown: Shutdown) -> Result<()> {
