@@ -71,6 +71,19 @@ impl DeltaWriter {
         Ok(())
     }
 
+    /// As [`Self::add_run`], for `length` bytes of pages that are one LZ4 block already.
+    pub(super) fn add_compressed_run(&mut self, first_page: usize, length: usize, block: &[u8]) -> io::Result<()> {
+        if !self.buffered_runs.is_empty() {
+            self.write_buffered_runs()?;
+        }
+        let mut output = self.open()?;
+        output.write_all(block)?;
+        self.runs.push(Run::new(first_page, length, self.written_bytes, block)?);
+        self.written_bytes += block.len() as u64;
+        self.output = Some(output);
+        Ok(())
+    }
+
     pub(super) fn has_new_runs(&self) -> bool {
         !self.new_runs().is_empty()
     }

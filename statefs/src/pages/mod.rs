@@ -9,6 +9,7 @@ mod delta;
 mod delta_writer;
 mod footer;
 mod image;
+mod large_file;
 mod node;
 mod page;
 mod scan;

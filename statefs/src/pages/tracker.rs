@@ -5,14 +5,15 @@
 //! their pages compared by hash. The hashes live in a scratch file, so memory does not grow with the data.
 
 use std::collections::HashMap;
-use std::io;
+use std::io::{self, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use fs_err::os::unix::fs::FileExt;
-use xxhash_rust::xxh3::xxh3_128;
 
+use super::large_file::{LARGE_FILE_BYTES, write_changed_runs};
 use super::node::{Node, RelativePath};
-use super::page::{PAGE_BYTES, RUN_BYTES, page_count, read_full};
+use super::page::{PAGE_BYTES, PageHash, RUN_BYTES, changed_ranges, hash_page, page_count, read_full};
 use super::scan::{ScanEntry, StatData};
 use super::watch::Watch;
 use super::{DeltaWriter, Image, Scan};
@@ -21,8 +22,6 @@ use crate::error::if_present;
 
 /// A watch pays off only in a build that goes on to capture many states.
 const SCANS_WITHOUT_WATCH: usize = 3;
-
-type PageHash = [u8; 16];
 
 pub(crate) struct Tracker {
     root: PathBuf,
@@ -179,16 +178,18 @@ impl Tracker {
         let before = if whole { Vec::new() } else { self.earlier_hashes(name)? };
         let mut hashes: Vec<PageHash> = Vec::new();
         let mut total = 0;
+        if let Node::File { length: length @ LARGE_FILE_BYTES.., .. } = now.node {
+            let run_count = usize::try_from(length).map_err(io::Error::other)? / RUN_BYTES;
+            hashes = write_changed_runs(&file, run_count, &before, writer)?;
+            total = file.seek(SeekFrom::Start((run_count * RUN_BYTES) as u64))?;
+        }
         self.buffer.resize(RUN_BYTES, 0);
         loop {
             let count = read_full(&mut file, &mut self.buffer)?;
             let first = hashes.len();
-            hashes.extend(self.buffer[..count].chunks(PAGE_BYTES).map(hash));
-            let changed: Vec<usize> =
-                (first..hashes.len()).filter(|page| before.get(*page) != hashes.get(*page)).collect();
-            for pages in changed.chunk_by(|left, right| left + 1 == *right) {
-                let start = (pages[0] - first) * PAGE_BYTES;
-                writer.add_run(pages[0], &self.buffer[start..count.min(start + pages.len() * PAGE_BYTES)])?;
+            hashes.extend(self.buffer[..count].chunks(PAGE_BYTES).map(hash_page));
+            for Range { start, end } in changed_ranges(before.get(first..).unwrap_or_default(), &hashes[first..]) {
+                writer.add_run(first + start, &self.buffer[start * PAGE_BYTES..count.min(end * PAGE_BYTES)])?;
             }
             total += count as u64;
             if count < RUN_BYTES {
@@ -214,7 +215,7 @@ impl Tracker {
         } else if let Some(content) = self.origin.entries.get(name) {
             self.origin.read(content, &mut self.buffer, |offset, bytes| {
                 let slots = hashes.iter_mut().skip(page_count(offset));
-                slots.zip(bytes.chunks(PAGE_BYTES)).for_each(|(slot, page)| *slot = hash(page));
+                slots.zip(bytes.chunks(PAGE_BYTES)).for_each(|(slot, page)| *slot = hash_page(page));
                 Ok(())
             })?;
         }
@@ -224,8 +225,4 @@ impl Tracker {
 
 fn trusted_stat_data(entry: &ScanEntry, scan: &Scan) -> Option<StatData> {
     (entry.stat_data.changed < scan.started_at).then_some(entry.stat_data)
-}
-
-fn hash(page: &[u8]) -> PageHash {
-    xxh3_128(page).to_le_bytes()
 }
