@@ -9,19 +9,21 @@ use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use host::{Cancel, CommandSetup, Inherit, Lifetime};
-use rustix::process::{Pid, Signal};
+use rustix::process::{Pid, Signal, WaitOptions};
 
-use crate::launch::{JvmMode, Launch, PendingArchive};
+use crate::launch::{JvmMode, Launch};
 use crate::resident::ResidentLock;
 use crate::structured_log::Entry;
 use crate::{Error, Result, read_entry};
 
 const KEPT_OUTPUT_BYTES: usize = 2048;
+const LOWEST_PRIORITY: i32 = 19;
 const CANCEL_POLL: Duration = Duration::from_millis(25);
 /// A resident JVM that takes longer to report that it is ready is replaced.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_millis(400);
 
-/// When this is dropped, a child JVM is killed. A resident one is killed only if it is busy with a command.
+/// When this is dropped, a child JVM is killed unless it is detached.
+/// A resident one is killed only if it is busy with a command.
 pub(crate) struct JvmConnection {
     process: Process,
     commands: Box<dyn Write + Send>,
@@ -30,7 +32,7 @@ pub(crate) struct JvmConnection {
 }
 
 enum Process {
-    Child { child: Child, output: Option<JoinHandle<Vec<u8>>>, archive: Option<PendingArchive> },
+    Child { child: Child, output: Option<JoinHandle<Vec<u8>>>, is_detached: bool },
     Resident(ResidentLock),
 }
 
@@ -40,14 +42,13 @@ impl JvmConnection {
         let (log, child_log) = io::pipe()?;
         let (output, child_output) = io::pipe()?;
         let pipes = [child_commands.as_fd(), child_log.as_fd()];
-        let archive = launch.pending_archive();
-        let mut command = launch.command(JvmMode::OneRequest(archive.as_ref()))?;
-        command.arg("once").args(pipes.map(|pipe| format!("/dev/fd/{}", pipe.as_raw_fd())));
+        let paths = pipes.map(|pipe| format!("/dev/fd/{}", pipe.as_raw_fd()).into());
+        let mut command = launch.command(JvmMode::OneRequest, paths)?;
         command.stdin(Stdio::null()).stdout(child_output.try_clone()?).stderr(child_output);
         let child = command.set_up(Inherit::Only(&pipes), Lifetime::Independent).spawn();
         let child = child.map_err(|error| launch.spawn_error(&error))?;
         let output = std::thread::spawn(move || forward_output(output));
-        let process = Process::Child { child, output: Some(output), archive };
+        let process = Process::Child { child, output: Some(output), is_detached: false };
         Ok(Self { process, commands: Box::new(commands), entries: spawn_log_reader(log), is_busy: true })
     }
 
@@ -99,27 +100,27 @@ impl JvmConnection {
         }
     }
 
-    /// Lets a JVM that has finished its request write the archive, if it was started for that.
-    pub(crate) fn close(&mut self, cancel: &Cancel) -> Result<()> {
-        if let Process::Child { child, archive, .. } = &mut self.process
-            && let Some(archive) = archive.take()
-            && cancel.wait_for(|| child.try_wait().map_err(Error::Io))?.success()
-            && let Err(error) = archive.commit()
-        {
-            tracing::debug!(%error, "Java wrote no class-data archive");
+    /// Leaves a child that has finished its request to end by itself, with what time the processor has to spare.
+    pub(crate) fn detach(&mut self) {
+        if let Process::Child { child, is_detached, .. } = &mut self.process {
+            rustix::process::setpriority_pgrp(Some(Pid::from_child(child)), LOWEST_PRIORITY).ok();
+            *is_detached = true;
         }
-        Ok(())
     }
 }
 
 impl Drop for JvmConnection {
     fn drop(&mut self) {
         match &mut self.process {
-            Process::Child { child, .. } => {
+            Process::Child { child, is_detached, .. } => {
                 if matches!(child.try_wait(), Ok(None)) {
-                    // The JVM leads a group of its own, with whatever commands a changeset has started.
-                    rustix::process::kill_process_group(Pid::from_child(child), Signal::KILL).ok();
-                    child.wait().ok();
+                    let process = Pid::from_child(child);
+                    if !*is_detached {
+                        // The JVM leads a group of its own, with whatever commands a changeset has started.
+                        rustix::process::kill_process_group(process, Signal::KILL).ok();
+                    }
+                    // The kernel takes some milliseconds to take a JVM's memory back.
+                    std::thread::spawn(move || rustix::process::waitpid(Some(process), WaitOptions::empty()));
                 }
             }
             Process::Resident(lock) if self.is_busy => drop(lock.kill()),

@@ -44,11 +44,15 @@ impl Java {
         format!("{:?} {:?}", fs_err::canonicalize(&self.program).ok(), changed.ok())
     }
 
+    /// The folder with its `release` file, which in Java 8 is the one above `jre`.
+    pub(crate) fn home(&self) -> Option<PathBuf> {
+        let program = fs_err::canonicalize(&self.program).ok()?;
+        program.ancestors().skip(2).take(2).find(|home| home.join("release").is_file()).map(Into::into)
+    }
+
     /// The feature version, such as 17, if it can be told without running Java.
     pub fn major(&self) -> Option<u32> {
-        let program = fs_err::canonicalize(&self.program).ok()?;
-        let release =
-            program.ancestors().skip(2).take(2).find_map(|home| fs_err::read_to_string(home.join("release")).ok())?;
+        let release = fs_err::read_to_string(self.home()?.join("release")).ok()?;
         let version = release.lines().find_map(|line| line.strip_prefix("JAVA_VERSION="))?.trim_matches('"');
         version.strip_prefix("1.").unwrap_or(version).split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
     }

@@ -149,9 +149,16 @@ impl Jvm {
         }
     }
 
-    /// Has Liquibase parse and validate the changelog against a server, where it also makes its two tables.
-    pub fn plan(&mut self, login: &Login) -> Result<Plan> {
-        self.send("connect", self.login_arguments(login));
+    /// Has Liquibase parse and validate the changelog against a server, where it also makes its two tables. This
+    /// returns at once, and may come before [`Self::target`].
+    pub fn start_planning(&mut self, login: &Login) {
+        let arguments = self.login_arguments(login);
+        self.send("connect", arguments.clone());
+        self.opening_commands.push(BridgeCommand { name: "connect", arguments });
+    }
+
+    /// Waits for the plan that [`Self::start_planning`] has asked for.
+    pub fn plan(&mut self) -> Result<Plan> {
         let mut steps = Vec::new();
         loop {
             let EntryWithSql { entry, footprint, .. } = self.receive_with_sql()?;
@@ -199,7 +206,7 @@ impl Jvm {
         }
     }
 
-    /// Lets the update command run as Liquibase has it, from start to end. This takes the place of [`Self::plan`].
+    /// Lets the update command run as Liquibase has it, from start to end. This takes the place of planning.
     pub fn run_plain(mut self, login: &Login) -> Result<()> {
         self.send("plain", self.login_arguments(login));
         match self.receive()? {
@@ -278,7 +285,12 @@ impl Jvm {
     /// Ends the update as Liquibase does, after the last step.
     pub fn finish(mut self) -> Result<()> {
         match self.exchange("finish")? {
-            Entry::Finished => self.connection.close(&self.launch.host.cancel),
+            Entry::Finished => {
+                if self.launch.writes_archive() {
+                    self.connection.detach();
+                }
+                Ok(())
+            }
             other => Err(other.unexpected()),
         }
     }

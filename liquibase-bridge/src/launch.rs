@@ -1,5 +1,6 @@
 //! The command that starts the bridge, tuned for one request or for a resident JVM.
 
+use std::ffi::OsString;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
@@ -8,16 +9,20 @@ use std::process::Command;
 use host::{Digest, Hasher, Host};
 
 use crate::bridge_jar::{self, BRIDGE_JAR};
+use crate::class_archive::ClassArchive;
 use crate::{Error, Invocation, Java, Liquibase, Result};
 
-/// The first Java that can write a class-data archive as it exits, and inherit a Unix socket.
+/// The first Java that can write a class-data archive on request, and inherit a Unix socket.
 const JAVA_17: u32 = 17;
 const TUNING: [TuningOption; 2] = [
     TuningOption { option: "-XX:+UseSerialGC", keyword: "GC" },
     TuningOption { option: "-XX:-UsePerfData", keyword: "PerfData" },
 ];
-/// The optimising compiler pays for itself only from the second request on.
-const C1_COMPILER_ONLY: TuningOption = TuningOption { option: "-XX:TieredStopAtLevel=1", keyword: "Tiered" };
+/// The optimising compiler pays for itself only from the second request on, and so does generating code for reflection.
+const ONE_REQUEST_TUNING: [TuningOption; 2] = [
+    TuningOption { option: "-XX:TieredStopAtLevel=1", keyword: "Tiered" },
+    TuningOption { option: "-Dsun.reflect.inflationThreshold=1000", keyword: "nflation" },
+];
 /// Lets the bridge keep compiled XML schemas.
 const XERCES_EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
 /// A shell sets these for each command, so the `liquibase` script would overwrite them too.
@@ -33,21 +38,14 @@ pub(crate) struct Launch {
     pub(crate) major: Option<u32>,
     /// Identifies the Java installation and the jars, by place and content.
     pub(crate) installation: Digest,
-    /// Where the classes that it loads are archived for a faster start.
-    archive: Option<PathBuf>,
+    archive: Option<ClassArchive>,
     bridge: PathBuf,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) enum JvmMode<'a> {
-    OneRequest(Option<&'a PendingArchive>),
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum JvmMode {
+    OneRequest,
     Resident,
-}
-
-/// A class-data archive that a JVM writes as it exits.
-pub(crate) struct PendingArchive {
-    staged: tempfile::TempDir,
-    archive: PathBuf,
 }
 
 #[derive(Clone)]
@@ -69,8 +67,10 @@ impl Launch {
         let mut installation = Hasher::new("installation");
         installation.field("bridge", launch.bridge.as_os_str().as_bytes()).field("jars", liquibase.fingerprint);
         installation.field("home", liquibase.home.as_os_str().as_bytes()).field("java", launch.java.stamp());
-        // Java checks each archived class of a project against its jar, so projects on one Liquibase share an archive.
-        launch.archive = Some(launch.bridge.join(format!("{:.16}.jsa", installation.finish().to_string())));
+        let may_archive = launch.is_java_17_or_later()
+            && !["hare", "Archive", "agent", "@"].iter().any(|keyword| launch.user_sets(keyword));
+        let archive = || ClassArchive::find(&launch.java, liquibase, &launch.bridge.join("bridge.jar"));
+        launch.archive = may_archive.then(archive).flatten();
         if let Some(application) = &liquibase.application {
             installation.field("class path", application.class_path.digest());
             for jar in application.class_path.jars() {
@@ -99,46 +99,32 @@ impl Launch {
         self.major >= Some(JAVA_17)
     }
 
-    /// The archive is made on its second use, since a machine that is thrown away after one would only lose time.
-    pub(crate) fn pending_archive(&self) -> Option<PendingArchive> {
-        let archive = self.archive().filter(|archive| !archive.exists())?;
-        if fs_err::File::create_new(archive.with_extension("wanted")).is_ok() {
-            return None;
-        }
-        // Only one process gets to remove the marker file, and a dump that fails is tried again two runs later.
-        fs_err::remove_file(archive.with_extension("wanted")).ok()?;
-        Some(PendingArchive { staged: tempfile::tempdir_in(&self.bridge).ok()?, archive })
+    /// Whether the JVM goes on after its last request, to write an archive.
+    pub(crate) fn writes_archive(&self) -> bool {
+        self.archive.as_ref().is_some_and(|archive| !archive.exists)
     }
 
-    /// All but the launcher's own arguments and the standard streams.
-    pub(crate) fn command(&self, mode: JvmMode<'_>) -> Result<Command> {
+    /// All but the standard streams. `arguments` are those that the launcher takes in this mode.
+    pub(crate) fn command(&self, mode: JvmMode, arguments: [OsString; 2]) -> Result<Command> {
         let mut command = self.java.command(self.home.as_ref().map(|home| home.folder.as_path()), &self.host);
         SHELL_VARIABLES.iter().fold(&mut command, Command::env_remove);
         if self.needs_utf8() {
             command.env("LC_ALL", "C.UTF-8");
         }
         command.arg("-XX:+IgnoreUnrecognizedVMOptions");
-        let tuning = TUNING.into_iter().chain(matches!(mode, JvmMode::OneRequest(_)).then_some(C1_COMPILER_ONLY));
+        let tuning = TUNING.iter().chain(if mode == JvmMode::OneRequest { &ONE_REQUEST_TUNING[..] } else { &[] });
         command.args(tuning.filter(|tuning| !self.user_sets(tuning.keyword)).map(|tuning| tuning.option));
         command.args((self.major > Some(8)).then_some(XERCES_EXPORT));
-        if let JvmMode::OneRequest(Some(pending)) = mode {
-            command.arg(format!("-XX:ArchiveClassesAtExit={}", pending.file().display())).arg("-Xlog:cds*=off");
-        } else if let Some(archive) = self.archive().filter(|archive| archive.exists()) {
-            command.arg(format!("-XX:SharedArchiveFile={}", archive.display()));
-        }
+        command.args(self.archive.as_ref().map(ClassArchive::java_option));
         let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|home| home.core));
         command.arg("-cp").arg(std::env::join_paths(jars).map_err(io::Error::other)?).arg("pgstrata.bridge.Launcher");
+        command.arg(if mode == JvmMode::OneRequest { "once" } else { "resident" }).args(arguments);
+        command.args(self.archive.iter().filter(|archive| !archive.exists).map(|archive| &archive.path));
         Ok(command)
     }
 
     pub(crate) fn spawn_error(&self, error: &io::Error) -> Error {
         Error::NoJava(format!("{} does not run: {error}", self.java.program.display()))
-    }
-
-    fn archive(&self) -> Option<PathBuf> {
-        let is_possible = self.is_java_17_or_later()
-            && !["hare", "Archive", "agent", "@"].iter().any(|keyword| self.user_sets(keyword));
-        self.archive.clone().filter(|_| is_possible)
     }
 
     fn user_sets(&self, keyword: &str) -> bool {
@@ -154,17 +140,5 @@ impl Launch {
         let paths_are_ascii = [&host.environment.folder, &host.cache].iter().all(|path| path.as_os_str().is_ascii());
         matches!(locale, None | Some("C" | "POSIX"))
             && !(paths_are_ascii && invocation.options.iter().all(|option| option.is_ascii()))
-    }
-}
-
-impl PendingArchive {
-    /// Java maps an archive without checking it, so it must be whole before it has its name.
-    pub(crate) fn commit(self) -> io::Result<()> {
-        fs_err::File::open(self.file())?.sync_all()?;
-        fs_err::rename(self.file(), &self.archive)
-    }
-
-    fn file(&self) -> PathBuf {
-        self.staged.path().join("classes.jsa")
     }
 }

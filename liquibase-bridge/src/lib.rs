@@ -5,6 +5,7 @@
 mod application;
 mod bridge_jar;
 mod check_commands;
+mod class_archive;
 mod class_path;
 mod connection;
 mod defaults;

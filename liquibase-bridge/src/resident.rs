@@ -113,8 +113,8 @@ impl ResidentLock {
             .keep()
             .map_err(io::Error::from)?;
         lease.lock()?;
-        let mut command = launch.command(JvmMode::Resident)?;
-        command.arg("resident").arg(path).arg(IDLE_TIMEOUT.as_secs().to_string());
+        let mut command =
+            launch.command(JvmMode::Resident, [path.into(), IDLE_TIMEOUT.as_secs().to_string().into()])?;
         command.stdin(OwnedFd::from(socket)).stdout(Stdio::null()).stderr(Stdio::null());
         let spawned = command.set_up(Inherit::Only(&[lease.as_fd()]), Lifetime::Independent).spawn();
         let mut child = spawned.map_err(|error| launch.spawn_error(&error))?;

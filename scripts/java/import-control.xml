@@ -8,6 +8,7 @@
 -->
 <import-control pkg="pgstrata.bridge">
   <allow pkg="java"/>
+  <allow pkg="javax.management" local-only="true"/>
   <allow pkg="javax.xml"/>
   <allow pkg="org.xml.sax"/>
   <allow pkg="pgstrata\.bridge\.(framework|classloading|protocol)" regex="true" local-only="true"/>
@@ -18,7 +19,11 @@
   </subpackage>
   <subpackage name="update">
     <allow pkg="liquibase"/>
-    <allow pkg="pgstrata\.bridge\.(check|plan|session|inputs|reflect|protocol)" regex="true"/>
+    <allow pkg="pgstrata\.bridge\.(warmup|check|plan|session|inputs|reflect|protocol)" regex="true"/>
+  </subpackage>
+  <subpackage name="warmup">
+    <allow pkg="liquibase"/>
+    <allow pkg="pgstrata.bridge.plan"/>
   </subpackage>
   <subpackage name="check">
     <allow pkg="liquibase"/>

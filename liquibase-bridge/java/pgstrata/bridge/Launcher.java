@@ -10,6 +10,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import pgstrata.bridge.classloading.ProjectClassLoader;
 import pgstrata.bridge.framework.FrameworkSettings;
@@ -26,6 +27,7 @@ import pgstrata.bridge.protocol.NamedArguments;
  */
 public final class Launcher {
     private Object bridge;
+    private ClassLoader liquibase;
     /** Null unless pgstrata has sent a class path with {@code load}. */
     private ProjectClassLoader loader;
 
@@ -35,16 +37,25 @@ public final class Launcher {
 
     /**
      * Takes {@code once} and the paths of two pipes, for commands and for the structured log. Or it takes
-     * {@code resident} and what {@link ResidentServer} needs.
+     * {@code resident} and what {@link ResidentServer} needs. A fourth argument names a {@link ClassArchive} to write.
      */
     public static void main(String[] arguments) throws Exception {
+        Launcher launcher = new Launcher();
         if (arguments[0].equals("resident")) {
-            new ResidentServer(Paths.get(arguments[1]), Long.parseLong(arguments[2])).serve(new Launcher());
+            new ResidentServer(Paths.get(arguments[1]), Long.parseLong(arguments[2])).serve(launcher);
         } else {
-            new Launcher()
-                    .serve(new LineTransport(new FileInputStream(arguments[1]), new FileOutputStream(arguments[2])));
+            launcher.serve(new LineTransport(new FileInputStream(arguments[1]), new FileOutputStream(arguments[2])));
         }
-        System.exit(0);
+        if (arguments.length > 3 && launcher.hasSucceeded) {
+            ClassArchive.write(Paths.get(arguments[3]), launcher.liquibase);
+        }
+        // A shutdown hook of the user's code must not keep a JVM that no one watches any more.
+        Runtime.getRuntime().halt(0);
+    }
+
+    /** Makes later requests faster. It returns soon after one has come. */
+    void warmUp(BooleanSupplier isRequestWaiting) throws ReflectiveOperationException {
+        bridge.getClass().getMethod("warmUp", BooleanSupplier.class).invoke(bridge, isRequestWaiting);
     }
 
     /** Serves one request, and returns whether this JVM is fit for another. */
@@ -88,7 +99,7 @@ public final class Launcher {
             classPath.all("resources").forEach(folder -> words.add("resources=" + folder));
         }
         if (bridge == null) {
-            ClassLoader liquibase = loader == null ? liquibaseLoader(words.subList(1, words.size())) : loader;
+            liquibase = loader == null ? liquibaseLoader(words.subList(1, words.size())) : loader;
             bridge = loadBridge(isApplication ? "ApplicationBridge" : "CommandLineBridge", liquibase);
         }
         Callable<List<String>> commands = transport::receive;

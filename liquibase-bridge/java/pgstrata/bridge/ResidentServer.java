@@ -8,60 +8,90 @@ import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import pgstrata.bridge.protocol.LineTransport;
 
 /** A JVM that stays for further requests. They come one at a time, on the socket that it has inherited. */
 final class ResidentServer {
     private static final long POLL_INTERVAL_MS = 500;
-    /** By then the prepare that used the JVM is over, so a garbage collection does not delay it. */
-    private static final long GC_AFTER_IDLE_MS = 5000;
+    /** By then the prepare that used the JVM is over, so a warm-up and a garbage collection do not delay it. */
+    private static final long QUIET_MS = 1000;
 
     private final ServerSocketChannel socket;
     private final Path lease;
     private final long idleTimeoutMs;
-    /** On the monotonic clock; null during a request. */
-    private volatile Long idleSince;
+    private final BlockingQueue<SocketChannel> clients = new LinkedBlockingQueue<>();
+    private volatile boolean isServing = true;
 
     /** The JVM exits when the file {@code lease} is deleted, or after {@code idleSeconds} without a request. */
     ResidentServer(Path lease, long idleSeconds) throws IOException {
         socket = (ServerSocketChannel) System.inheritedChannel();
         this.lease = lease;
         idleTimeoutMs = TimeUnit.SECONDS.toMillis(idleSeconds);
-        Thread watchdog = new Thread(this::exitWhenIdle);
-        watchdog.setDaemon(true);
-        watchdog.start();
     }
 
-    void serve(Launcher launcher) throws IOException {
-        boolean isReusable = true;
-        while (isReusable) {
-            try (SocketChannel client = socket.accept()) {
-                idleSince = null;
+    /** Returns when no further request is to come here. */
+    void serve(Launcher launcher) throws IOException, InterruptedException, ReflectiveOperationException {
+        startDaemon(this::exitWithLease);
+        startDaemon(this::acceptClients);
+        SocketChannel next = clients.poll(idleTimeoutMs, TimeUnit.MILLISECONDS);
+        while (next != null) {
+            boolean isReusable;
+            try (SocketChannel client = next) {
                 isReusable = launcher.serve(new LineTransport(input(client), output(client)));
             }
-            idleSince = System.nanoTime();
+            next = isReusable ? awaitClient(launcher) : null;
+        }
+        isServing = false;
+        Files.deleteIfExists(lease);
+        socket.close();
+        for (SocketChannel late : clients) {
+            late.close();
         }
     }
 
-    private void exitWhenIdle() {
-        Long collected = null;
+    /** Null if none comes in time. */
+    private SocketChannel awaitClient(Launcher launcher) throws InterruptedException, ReflectiveOperationException {
+        SocketChannel prompt = clients.poll(QUIET_MS, TimeUnit.MILLISECONDS);
+        if (prompt != null) {
+            return prompt;
+        }
+        launcher.warmUp(() -> !clients.isEmpty());
+        if (clients.isEmpty()) {
+            System.gc();
+        }
+        return clients.poll(idleTimeoutMs, TimeUnit.MILLISECONDS);
+    }
+
+    private void acceptClients() {
+        try {
+            while (isServing) {
+                clients.add(socket.accept());
+            }
+        } catch (IOException closed) {
+            // A client that gets no answer replaces this JVM.
+        }
+    }
+
+    private void exitWithLease() {
         try {
             while (Files.exists(lease)) {
-                Long since = idleSince;
-                long idleMs = since == null ? 0 : TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - since);
-                if (idleMs > idleTimeoutMs) {
-                    break;
-                } else if (idleMs > GC_AFTER_IDLE_MS && !since.equals(collected)) {
-                    collected = since;
-                    System.gc();
-                }
                 Thread.sleep(POLL_INTERVAL_MS);
             }
         } catch (InterruptedException ended) {
             // There is nothing left to wait for.
         }
-        Runtime.getRuntime().halt(0);
+        if (isServing) {
+            Runtime.getRuntime().halt(0);
+        }
+    }
+
+    private static void startDaemon(Runnable task) {
+        Thread thread = new Thread(task);
+        thread.setDaemon(true);
+        thread.start();
     }
 
     /** The streams of {@code Channels} share a lock before Java 19, so that a waiting read would block writes. */

@@ -2,16 +2,18 @@ package pgstrata.bridge.hash;
 
 import java.io.IOException;
 import java.io.InputStream;
-import java.nio.ByteBuffer;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
 
 /** SHA-256 over fields, each with its length in front. */
 public final class Hasher {
     private static final int CHUNK_BYTES = 1 << 16;
+    private static final int BUFFER_BYTES = 256;
     private static final char[] HEX_DIGITS = "0123456789abcdef".toCharArray();
 
     private final MessageDigest digest;
+    private final byte[] buffer = new byte[BUFFER_BYTES];
+    private int buffered;
 
     public Hasher() {
         try {
@@ -35,26 +37,32 @@ public final class Hasher {
 
     /** Every {@code char} counts, a lone surrogate too, which UTF-8 would turn into a question mark. */
     public Hasher add(String text) {
-        int length = text == null ? 0 : text.length();
-        ByteBuffer bytes = ByteBuffer.allocate(4 + 3 * Math.min(length, CHUNK_BYTES));
-        bytes.putInt(text == null ? -1 : length);
-        for (int index = 0; index < length; index++) {
-            if (bytes.remaining() < 3) {
-                digest.update(bytes.array(), 0, bytes.position());
-                bytes = ByteBuffer.allocate(CHUNK_BYTES);
-            }
-            char character = text.charAt(index);
-            if (character < 0xff) {
-                bytes.put((byte) character);
-            } else {
-                bytes.put((byte) 0xff).putChar(character);
-            }
+        int length = text == null ? -1 : text.length();
+        for (int shift = 24; shift >= 0; shift -= 8) {
+            put(length >> shift);
         }
-        digest.update(bytes.array(), 0, bytes.position());
+        for (int index = 0; index < length; index++) {
+            char character = text.charAt(index);
+            if (character >= 0xff) {
+                put(0xff);
+                put(character >> 8);
+            }
+            put(character);
+        }
         return this;
     }
 
+    private void put(int lowByte) {
+        if (buffered == buffer.length) {
+            digest.update(buffer);
+            buffered = 0;
+        }
+        buffer[buffered++] = (byte) lowByte;
+    }
+
     public String finish() {
+        digest.update(buffer, 0, buffered);
+        buffered = 0;
         StringBuilder hex = new StringBuilder();
         for (byte part : digest.digest()) {
             hex.append(HEX_DIGITS[part >> 4 & 15]).append(HEX_DIGITS[part & 15]);

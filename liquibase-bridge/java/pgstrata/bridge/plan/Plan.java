@@ -34,6 +34,8 @@ public final class Plan {
             Pattern.compile("(?i)\\b(commit|end\\s*;|nextval|setval|prepare|dblink|copy|setseed)\\b|advisory");
 
     public final List<Step> steps = new ArrayList<>();
+    public final Set<Path> changeLogFiles;
+
     private final UpdateContext context;
     private final DatabaseChangeLog changeLog;
     private boolean leavesJvmState;
@@ -45,9 +47,9 @@ public final class Plan {
         this.context = context;
         this.changeLog = changeLog;
         context.inputs.forgetLastOpened();
-        Set<Path> changeLogs = changeLogsAmong(context.inputs.takeAccesses().files);
-        context.classPath.excludeChangeLogs(changeLogs);
-        if (!context.classPath.isEmpty() && includesByCode(changeLogs)) {
+        changeLogFiles = changeLogsAmong(context.inputs.takeAccesses().files);
+        context.classPath.excludeChangeLogs(changeLogFiles);
+        if (!context.classPath.isEmpty() && includesByCode(changeLogFiles)) {
             leavesJvmState = true;
             context.classPath.digest();
         }

@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Locale;
 import java.util.Map;
@@ -33,7 +34,9 @@ import liquibase.util.StreamUtil;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.inputs.InputRecorder;
 import pgstrata.bridge.inputs.UserClassPath;
+import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
+import pgstrata.bridge.protocol.Json;
 import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 
@@ -104,6 +107,14 @@ public final class Step {
         ContextExpression contexts =
                 (ContextExpression) ReflectiveCalls.callGetter(changeSet, "getContextFilter", "getContexts");
         hasContexts = !contexts.isEmpty() || inherited != null && !((Collection<?>) inherited).isEmpty();
+    }
+
+    /** Does the work of planning a changeset that has none of the user's code, only to get that work compiled. */
+    public static void hashAndDrop(ChangeSet changeSet, ChangeLogParameters parameters)
+            throws IOException, ReflectiveOperationException {
+        InputRecorder inputs = new InputRecorder();
+        Step step = new Step(changeSet, parameters, new UserClassPath(new ArrayList<>(), inputs), inputs);
+        Json.of(step.describe(new ChunkedSqlWriter(new Channel(null, Json::of))));
     }
 
     /** The fields by which Liquibase's own structured log names a changeset. */

@@ -7,10 +7,28 @@ import java.lang.reflect.Method;
 import java.lang.reflect.Modifier;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 
 /** Calls into Liquibase and the frameworks, whose classes and methods differ from version to version. */
 public final class ReflectiveCalls {
+    /** A class's methods by name, its own before its superclasses'. Listing them is too slow for each changeset. */
+    private static final ClassValue<Map<String, List<Method>>> METHODS = new ClassValue<Map<String, List<Method>>>() {
+        @Override
+        protected Map<String, List<Method>> computeValue(Class<?> owner) {
+            Map<String, List<Method>> methods = new HashMap<>();
+            for (Class<?> type = owner; type != null; type = type.getSuperclass()) {
+                for (Method method : type.getDeclaredMethods()) {
+                    methods.computeIfAbsent(method.getName(), unused -> new ArrayList<>())
+                            .add(method);
+                }
+            }
+            return methods;
+        }
+    };
+
     private ReflectiveCalls() {}
 
     /** The first of these classes that there is. */
@@ -70,20 +88,28 @@ public final class ReflectiveCalls {
     }
 
     public static boolean hasPublicMethod(Object owner, String name) {
+        for (Method method : methodsNamed(owner, name)) {
+            if (Modifier.isPublic(method.getModifiers())) {
+                return true;
+            }
+        }
+        // It may be an interface's.
         return Arrays.stream(owner.getClass().getMethods())
                 .anyMatch(method -> method.getName().equals(name));
     }
 
     private static Method findMethod(Object owner, String name, int parameterCount) {
-        for (Class<?> type = owner.getClass(); type != null; type = type.getSuperclass()) {
-            for (Method method : type.getDeclaredMethods()) {
-                if (method.getName().equals(name) && method.getParameterCount() == parameterCount) {
-                    method.setAccessible(true);
-                    return method;
-                }
+        for (Method method : methodsNamed(owner, name)) {
+            if (method.getParameterCount() == parameterCount) {
+                method.setAccessible(true);
+                return method;
             }
         }
         return null;
+    }
+
+    private static List<Method> methodsNamed(Object owner, String name) {
+        return METHODS.get(owner.getClass()).getOrDefault(name, Collections.emptyList());
     }
 
     private static boolean accepts(Executable executable, Object[] arguments) {

@@ -11,6 +11,7 @@ import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CancellationException;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import liquibase.Liquibase;
@@ -79,6 +80,8 @@ public final class ApplicationBridge {
         configuration.registerProvider(overrides);
         if (hasServedRequest) {
             JvmReusability.resetLiquibaseCaches();
+        } else {
+            EnvironmentLookups.speedUp(configuration);
         }
         hasServedRequest = true;
         problem = null;
@@ -92,6 +95,11 @@ public final class ApplicationBridge {
             reusability.setReusable(false);
         }
         return channel.lastEntry(problem, inputs.lastOpened()).with("reusable", reusability.isReusable());
+    }
+
+    /** Called while a resident JVM idles. */
+    public void warmUp(BooleanSupplier isRequestWaiting) {
+        reusability.warmUp().run(isRequestWaiting);
     }
 
     private static UpdateContext newContext(

@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CancellationException;
+import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
 import liquibase.Scope;
 import liquibase.command.CommandDefinition;
@@ -35,7 +36,8 @@ public final class CommandLineBridge {
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
         if (commandLine == null) {
-            commandLine = new CommandLine();
+            EnvironmentLookups.speedUp(configuration);
+            commandLine = words[0].equals("whole") ? new CommandLine() : commandLineWithOnly(arguments[0]);
         } else {
             JvmReusability.resetLiquibaseCaches();
         }
@@ -62,6 +64,24 @@ public final class CommandLineBridge {
             commandLine.problem = new Failure.Refusal("Liquibase refuses its arguments; --verbose shows why");
         }
         return channel.lastEntry(commandLine.problem, inputs.lastOpened()).with("reusable", reusability.isReusable());
+    }
+
+    /** Called while a resident JVM idles. */
+    public void warmUp(BooleanSupplier isRequestWaiting) {
+        reusability.warmUp().run(isRequestWaiting);
+    }
+
+    /** Describing the options of its fifty other commands would take a tenth of a new JVM's time. */
+    private static CommandLine commandLineWithOnly(String name) {
+        CommandFactory factory = Scope.getCurrentScope().getSingleton(CommandFactory.class);
+        List<CommandDefinition> others = new ArrayList<>(factory.getCommands(false));
+        others.removeIf(command -> command.is(name));
+        others.forEach(command -> command.setInternal(true));
+        try {
+            return new CommandLine();
+        } finally {
+            others.forEach(command -> command.setInternal(false));
+        }
     }
 
     /** Liquibase wants its global options before the command, and the command's own after it. */

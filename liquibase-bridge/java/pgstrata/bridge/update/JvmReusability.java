@@ -6,6 +6,7 @@ import liquibase.executor.ExecutorService;
 import liquibase.lockservice.LockServiceFactory;
 import liquibase.snapshot.SnapshotGeneratorFactory;
 import liquibase.sqlgenerator.SqlGeneratorFactory;
+import pgstrata.bridge.warmup.WarmUp;
 
 /**
  * Tracks whether this JVM can serve another request as a new one would. pgstrata sends it only requests with the same
@@ -15,6 +16,14 @@ public final class JvmReusability {
     private String classPath;
     /** False if the user's code may have run, because its static fields cannot be reset. */
     private boolean isReusable = true;
+
+    /** Made on demand, since it needs classes that Liquibase lacks before 4.17. */
+    private WarmUp warmUp;
+
+    public WarmUp warmUp() {
+        warmUp = warmUp == null ? new WarmUp() : warmUp;
+        return warmUp;
+    }
 
     public boolean isReusable() {
         return isReusable;

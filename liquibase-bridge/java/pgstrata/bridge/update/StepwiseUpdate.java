@@ -57,6 +57,7 @@ public final class StepwiseUpdate {
                     && !context.loadedCode.hasProjectClasses());
             PausingUpdateVisitor pausingVisitor = new PausingUpdateVisitor(update, plan, context);
             plan.send(update.database, false);
+            reusability.warmUp().remember(plan.changeLogFiles);
             pausingVisitor.run();
         } finally {
             for (CleanUpCommandStep step : cleanUpSteps) {

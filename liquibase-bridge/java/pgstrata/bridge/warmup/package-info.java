@@ -1,0 +1,2 @@
+/** Gets a resident JVM's code compiled while it idles. */
+package pgstrata.bridge.warmup;
