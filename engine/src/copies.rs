@@ -1,16 +1,39 @@
-//! Spare clones, which make the next copy of a state a rename.
+//! Copies of states that are made when no one waits: trees, and spare clones, which make the next copy a rename.
 
-use std::sync::PoisonError;
+use std::sync::{MutexGuard, PoisonError};
 
 use evictor::{Headroom, Phase, SpaceRequest};
-use statefs::{Purpose, StateId};
+use statefs::{Backend, Purpose, State, StateId, WorkGuard};
 
 use crate::engine::Engine;
 use crate::error::Result;
 
+/// The states that are likely to be copied again.
+#[derive(Debug, Default)]
+pub struct WantedCopies {
+    pub trees: Vec<StateId>,
+    pub spares: Vec<StateId>,
+}
+
+impl WantedCopies {
+    pub fn is_empty(&self) -> bool {
+        self.trees.is_empty() && self.spares.is_empty()
+    }
+}
+
 impl Engine {
+    /// Lets a build's folder become the instance, and not its state's tree. The caller sees to it that
+    /// [`Self::make_copies`] follows.
+    pub fn defer_trees(&mut self) {
+        self.defers_trees = true;
+    }
+
+    pub(crate) fn want_tree(&self, state: StateId) {
+        self.wanted_copies().trees.push(state);
+    }
+
     pub(crate) fn want_spares(&self, states: impl IntoIterator<Item = StateId>) {
-        let mut wanted = self.wanted_spares.lock().unwrap_or_else(PoisonError::into_inner);
+        let wanted = &mut self.wanted_copies().spares;
         for state in states.into_iter().filter(|state| self.store.lacks_spare(*state)) {
             if !wanted.contains(&state) {
                 wanted.push(state);
@@ -18,33 +41,49 @@ impl Engine {
         }
     }
 
-    /// The states that have been copied since the last call, and are likely to be copied again.
-    pub fn take_wanted_spares(&self) -> Vec<StateId> {
-        std::mem::take(&mut self.wanted_spares.lock().unwrap_or_else(PoisonError::into_inner))
+    /// Those that have come to be wanted since the last call.
+    pub fn take_wanted_copies(&self) -> WantedCopies {
+        std::mem::take(&mut self.wanted_copies())
     }
 
-    /// Nothing is evicted for a spare, and it must leave room for an instance.
-    pub fn make_spares(&self, states: &[StateId]) -> Result<()> {
-        for id in states.iter().filter(|id| self.store.lacks_spare(**id)) {
-            let Some(state) = self.store.read(|catalog| catalog.state(*id))?.filter(|state| !state.single_use) else {
-                continue;
-            };
-            let request = SpaceRequest {
-                incoming_bytes: 2 * state.cluster_bytes,
-                headroom: Headroom::Ample,
-                ..SpaceRequest::nothing(Phase::Instance)
-            };
-            let work = self.store.begin(&Purpose::Upkeep)?;
-            let lock = self.store.lock_eviction()?;
-            let has_room = self.enforce(|enforcer| enforcer.has_room(request))?;
-            has_room.then(|| work.hold(state.id, state.cluster_bytes)).transpose()?;
-            drop(lock);
-            if has_room {
-                work.make_spare(state.id)?;
-                self.enforce(|enforcer| enforcer.remeasure(Phase::Instance))?;
-            }
-            work.finish()?;
+    /// The trees come first, since a spare is made faster from one.
+    pub fn make_copies(&self, wanted: &WantedCopies) -> Result<()> {
+        for id in &wanted.trees {
+            self.make_copy(*id, |state| state.tree_bytes.is_none(), |work| work.build_tree(Backend::Copy, *id))?;
+        }
+        for id in &wanted.spares {
+            self.make_copy(*id, |_| self.store.lacks_spare(*id), |work| work.make_spare(*id))?;
         }
         Ok(())
+    }
+
+    /// Nothing is evicted for a copy, and it must leave room for an instance.
+    fn make_copy(
+        &self,
+        id: StateId,
+        is_lacking: impl FnOnce(&State) -> bool,
+        make: impl FnOnce(&WorkGuard<'_>) -> statefs::Result<()>,
+    ) -> Result<()> {
+        let state = self.store.read(|catalog| catalog.state(id))?;
+        let Some(state) = state.filter(|state| !state.single_use && is_lacking(state)) else { return Ok(()) };
+        let request = SpaceRequest {
+            incoming_bytes: 2 * state.cluster_bytes,
+            headroom: Headroom::Ample,
+            ..SpaceRequest::nothing(Phase::Instance)
+        };
+        let work = self.store.begin(&Purpose::Upkeep)?;
+        let lock = self.store.lock_eviction()?;
+        let has_room = self.enforce(|enforcer| enforcer.has_room(request))?;
+        has_room.then(|| work.hold(state.id, state.cluster_bytes)).transpose()?;
+        drop(lock);
+        if has_room {
+            make(&work)?;
+            self.enforce(|enforcer| enforcer.remeasure(Phase::Instance))?;
+        }
+        Ok(work.finish()?)
+    }
+
+    fn wanted_copies(&self) -> MutexGuard<'_, WantedCopies> {
+        self.wanted_copies.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

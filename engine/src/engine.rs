@@ -9,8 +9,9 @@ use host::Host;
 use liquibase_bridge::ResidentJvms;
 use pg_runtime::{Account, Image, Runtime};
 use remote::Remote;
-use statefs::{Lock, LockAttempt, Owner, StateId, Store, StoreOptions};
+use statefs::{Lock, LockAttempt, Owner, Store, StoreOptions};
 
+use crate::copies::WantedCopies;
 use crate::error::{Error, Result};
 use crate::event::Events;
 use crate::modes::RemoteMode;
@@ -26,7 +27,8 @@ pub struct Engine {
     pub(crate) resident_jvms: Option<ResidentJvms>,
     pub(crate) shared_cache: Option<SharedCache>,
     pub(crate) local_time: LocalTime,
-    pub(crate) wanted_spares: Mutex<Vec<StateId>>,
+    pub(crate) wanted_copies: Mutex<WantedCopies>,
+    pub(crate) defers_trees: bool,
 }
 
 pub struct EngineOptions {
@@ -63,8 +65,17 @@ impl Engine {
             boot: statefs::boot_id(),
         })?;
         let resident_jvms = keeps_jvms.then(|| resident_jvms(store.root()));
-        let wanted_spares = Mutex::default();
-        Ok(Self { store, host, events, setting_overrides, resident_jvms, shared_cache, local_time, wanted_spares })
+        Ok(Self {
+            store,
+            host,
+            events,
+            setting_overrides,
+            resident_jvms,
+            shared_cache,
+            local_time,
+            wanted_copies: Mutex::default(),
+            defers_trees: false,
+        })
     }
 
     pub fn store(&self) -> &Store {

@@ -1,6 +1,7 @@
 //! One attempt at a recipe: what it holds in the store, and how it waits for others.
 
 use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
@@ -33,6 +34,10 @@ pub(crate) struct Job<'e, 'r> {
     backend: OnceLock<Backend>,
     planning_lock: Mutex<Option<Lock>>,
     warned_of_space: AtomicBool,
+    /// Whether one instance follows, which may have the folder in which the last stage is built.
+    pub(crate) takes_over_last_folder: bool,
+    /// That folder, once its state is committed.
+    pub(crate) last_folder: OnceLock<PathBuf>,
 }
 
 impl<'e, 'r> Job<'e, 'r> {
@@ -75,6 +80,8 @@ impl<'e, 'r> Job<'e, 'r> {
             backend: OnceLock::new(),
             planning_lock: Mutex::default(),
             warned_of_space: AtomicBool::new(false),
+            takes_over_last_folder: false,
+            last_folder: OnceLock::new(),
         })
     }
 
@@ -112,6 +119,10 @@ impl<'e, 'r> Job<'e, 'r> {
         } else {
             Ok(all)
         }
+    }
+
+    pub(crate) fn allows_copy(&self) -> bool {
+        self.recipe.backend.is_none_or(|backend| backend == Backend::Copy)
     }
 
     /// The backend for this job's builds, which is tried out first.
@@ -185,12 +196,12 @@ impl Engine {
     pub(crate) fn run_job<'e, 'r, T>(
         &'e self,
         recipe: &'r Recipe,
-        task: impl Fn(&Job<'e, 'r>) -> Result<T>,
+        task: impl Fn(&mut Job<'e, 'r>) -> Result<T>,
     ) -> Result<T> {
         let mut attempts = 1..MAX_ATTEMPTS;
         loop {
-            let job = Job::new(self, recipe)?;
-            let result = task(&job);
+            let mut job = Job::new(self, recipe)?;
+            let result = task(&mut job);
             let kind = job.kind.clone();
             match job.finish(result) {
                 Err(Error::Store(statefs::Error::Damaged(damage))) if attempts.next().is_some() => {

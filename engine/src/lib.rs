@@ -7,6 +7,7 @@
 mod address;
 mod build;
 mod capacity;
+mod copies;
 mod engine;
 mod error;
 mod event;
@@ -28,7 +29,6 @@ mod settings;
 mod shared_cache;
 mod sharing;
 mod snapshot;
-mod spares;
 mod stage;
 mod state;
 mod tablespaces;
@@ -36,6 +36,7 @@ mod uncached;
 mod up;
 
 pub use self::address::{Address, MISLEADING_VARIABLES};
+pub use self::copies::WantedCopies;
 pub use self::engine::{Engine, EngineOptions, LocalTime, resident_jvms};
 pub use self::error::{Error, Result, SelectionError, StepFailure};
 pub use self::event::{Event, Events, MissKind, whole_milliseconds};

@@ -32,6 +32,9 @@ pub(crate) struct Plan {
     /// Those that the changelog has and the plan does not, as because of their contexts.
     #[serde(default)]
     pub(crate) other_changesets: Vec<Changeset>,
+    /// How often the last step's file has the word "changeset". After an edit, that hints whether one was added.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) last_file_changeset_words: Option<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -133,6 +136,7 @@ impl From<liquibase_bridge::Plan> for Plan {
             is_whole: plan.is_whole,
             history_table: Some(plan.history_table),
             other_changesets: plan.other_changesets,
+            last_file_changeset_words: None,
         }
     }
 }

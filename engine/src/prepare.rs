@@ -3,7 +3,6 @@
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::instance::{InstanceOptions, RunningInstance};
-use crate::job::Job;
 use crate::plan::StepCounts;
 use crate::recipe::Recipe;
 use crate::resolve::{Preview, Resolution};
@@ -19,6 +18,7 @@ impl Engine {
         options.check_network(recipe)?;
         self.check_name_is_free(&recipe.project, options)?;
         self.run_job(recipe, |job| {
+            job.takes_over_last_folder = self.defers_trees && self.store.copies_in_full() && job.allows_copy();
             let resolved = job.resolve()?;
             let running = job.create_instance(&resolved, options)?;
             if options.follows_recipe
@@ -32,7 +32,7 @@ impl Engine {
 
     /// Finds or builds a recipe's last state, and makes no instance.
     pub fn resolve(&self, recipe: &Recipe) -> Result<Resolution> {
-        self.run_job(recipe, Job::resolve)
+        self.run_job(recipe, |job| job.resolve())
     }
 
     /// Finds out what a prepare would do, without running a step.

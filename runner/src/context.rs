@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use chrono::{DateTime, Local, NaiveDateTime};
-use engine::{Engine, EngineOptions, Event, Events, IdScope, Selector, SharedCache};
+use engine::{Engine, EngineOptions, Event, Events, IdScope, Selector, SharedCache, WantedCopies};
 use evictor::Key;
 use host::{Environment, Host};
 use project::config::File;
@@ -141,8 +141,17 @@ impl Context {
         Ok(Some(SharedCache::new(location, remote_mode.unwrap_or_default(), timeout)))
     }
 
-    pub(crate) fn wanted_spares(&self, engine: &Engine) -> Vec<statefs::StateId> {
-        Some(engine.take_wanted_spares()).filter(|_| self.makes_spares()).unwrap_or_default()
+    /// An engine whose [`Self::wanted_copies`] the caller goes on to make.
+    pub(crate) fn engine_with_later_copies(&self) -> Result<Engine, Report> {
+        let mut engine = self.engine()?;
+        if self.makes_spares() {
+            engine.defer_trees();
+        }
+        Ok(engine)
+    }
+
+    pub(crate) fn wanted_copies(&self, engine: &Engine) -> WantedCopies {
+        Some(engine.take_wanted_copies()).filter(|_| self.makes_spares()).unwrap_or_default()
     }
 
     pub(crate) fn makes_spares(&self) -> bool {

@@ -1,14 +1,14 @@
-//! Leaving the trash and the spare clones to a second process, so that a command can answer first.
+//! Leaving the trash, trees and spare clones to a second process, so that a command can answer first.
 
 use std::io;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use engine::Engine;
+use engine::{Engine, WantedCopies};
 use host::{CommandSetup, Inherit, Lifetime};
-use statefs::StateId;
 
 use crate::context::Context;
+use crate::ui::Report;
 
 pub(crate) const UPKEEP_LOCK: &str = ".upkeep.lock";
 
@@ -21,9 +21,10 @@ pub(crate) struct DeferredUpkeep<'a> {
 }
 
 impl<'a> DeferredUpkeep<'a> {
-    pub(crate) fn new(context: &'a Context, mut engine: Engine) -> Self {
+    pub(crate) fn open(context: &'a Context) -> Result<Self, Report> {
+        let mut engine = context.engine_with_later_copies()?;
         engine.defer_deletion();
-        Self { engine, context }
+        Ok(Self { engine, context })
     }
 
     /// Lets spares be finished, so that the store can be deleted once its last instance is.
@@ -35,13 +36,18 @@ impl<'a> DeferredUpkeep<'a> {
         }
     }
 
-    fn start(&self, spares: &[StateId]) -> io::Result<()> {
+    fn start(&self, copies: &WantedCopies) -> io::Result<()> {
         let lock = fs_err::File::create(self.context.store.join(UPKEEP_LOCK))?;
-        if !spares.is_empty() {
+        if !copies.is_empty() {
             lock.file().lock_shared()?;
         }
         let mut command = Command::new(std::env::current_exe()?);
-        command.arg("upkeep").arg("--store").arg(&self.context.store).args(spares.iter().map(ToString::to_string));
+        command
+            .arg("upkeep")
+            .arg("--store")
+            .arg(&self.context.store)
+            .args(copies.spares.iter().map(ToString::to_string));
+        command.args(copies.trees.iter().map(|state| format!("--tree={state}")));
         command.current_dir("/").stdin(lock.into_parts().0).stdout(Stdio::null()).stderr(Stdio::null());
         command.set_up(Inherit::Only(&[]), Lifetime::Independent).spawn().map(drop)
     }
@@ -49,8 +55,8 @@ impl<'a> DeferredUpkeep<'a> {
 
 impl Drop for DeferredUpkeep<'_> {
     fn drop(&mut self) {
-        let spares = self.context.wanted_spares(&self.engine);
-        if (!spares.is_empty() || self.engine.store().has_trash()) && self.start(&spares).is_err() {
+        let copies = self.context.wanted_copies(&self.engine);
+        if (!copies.is_empty() || self.engine.store().has_trash()) && self.start(&copies).is_err() {
             self.engine.store().empty_trash().ok();
         }
     }

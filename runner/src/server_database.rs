@@ -33,7 +33,7 @@ impl Databases {
     pub(crate) fn start(self: &Arc<Self>, recipe: Recipe) -> Result<Arc<dyn Database>, Problem> {
         let instance = self.engine.start_rewindable(recipe).map_err(problem)?;
         // The pool is this process's way to have copies ready.
-        self.engine.take_wanted_spares();
+        self.engine.take_wanted_copies();
         Ok(Arc::new(ServerDatabase {
             shared: Arc::clone(self),
             description: Mutex::new(view::running(instance.running())),
@@ -68,11 +68,11 @@ impl ServerDatabase {
     fn start_upkeep(&self, replaced: RunningInstance<'static>) {
         self.wait_for_upkeep();
         let Databases { engine, makes_spares, .. } = *self.shared;
-        let states = engine.take_wanted_spares();
+        let copies = engine.take_wanted_copies();
         let thread = std::thread::Builder::new().spawn(move || {
             drop(replaced);
             if makes_spares {
-                engine.make_spares(&states).ok();
+                engine.make_copies(&copies).ok();
             }
         });
         *lock(&self.upkeep) = thread.ok();

@@ -40,6 +40,11 @@ impl Backend {
 }
 
 impl Store {
+    /// Whether a writable copy of a state has to write every byte.
+    pub fn copies_in_full(&self) -> bool {
+        self.file_system == FileSystem::Other
+    }
+
     /// Whether a clone is sure to take almost no space at first. XFS may have been made without reflinks.
     pub fn clones_share_space(&self, backend: Backend) -> bool {
         backend != Backend::Copy || self.file_system == FileSystem::Btrfs

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use journal::{Entry, Kind};
 
-use crate::backend::overlay;
+use crate::backend::{DATA, overlay};
 use crate::error::if_present;
 use crate::layout::{LOCK, UNKEPT_MARKER};
 use crate::model::ref_key;
@@ -181,6 +181,14 @@ impl InstanceGuard<'_> {
         self.store.empty_instance_folder(&self.folder)?;
         self.record.backend = backend;
         self.store.fill_instance_folder(backend, self.record.state, &self.folder)
+    }
+
+    /// Gives it a plain folder that holds exactly its state, such as the one that the state was captured from.
+    pub fn take_over(&mut self, files: &Path) -> Result<Volume> {
+        self.store.empty_instance_folder(&self.folder)?;
+        self.record.backend = Backend::Copy;
+        self.store.disk.rename(files, &self.folder.join(DATA))?;
+        Ok(Volume::at(self.folder.join(DATA)))
     }
 
     /// Reaches its files, mounting them again if need be.

@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{CacheKey, InstanceId, StateId, WorkId};
 
+/// An empty cluster has about 30 MB.
+const LARGE_CLUSTER_BYTES: u64 = 100 << 20;
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct State {
@@ -238,6 +241,11 @@ pub struct Eviction {
 }
 
 impl State {
+    /// Whether copying its cluster takes long enough to be noticed.
+    pub fn is_large(&self) -> bool {
+        self.cluster_bytes > LARGE_CLUSTER_BYTES
+    }
+
     /// The state that its delta applies to.
     pub(crate) fn delta_base(&self) -> Option<StateId> {
         self.parent.filter(|_| self.chain_length > 0)

@@ -8,16 +8,37 @@ use std::path::Path;
 use crate::backend::{DATA, FileSystem};
 use crate::layout::subfolders;
 use crate::pages::Scan;
-use crate::{Backend, Result, StateId, Store, WorkGuard};
+use crate::{Backend, Result, State, StateId, Store, WorkGuard};
 
 const MAX_SPARES: usize = 6;
 /// Beside a spare's files, it tells that none has been touched and that the machine has not restarted.
 const FINGERPRINT: &str = "stamp";
+/// Beside a spare's files, the bytes that they take.
+const SIZE: &str = "size";
 
 impl Store {
     /// Whether a clone would be a full copy, and none is ready.
     pub fn lacks_spare(&self, state: StateId) -> bool {
         self.file_system == FileSystem::Other && !self.layout.spare(state).exists()
+    }
+
+    pub fn has_spare(&self, state: StateId) -> bool {
+        self.file_system == FileSystem::Other && self.layout.spare(state).exists()
+    }
+
+    /// Whether a writable copy of the state takes about as long as a server's start, or less.
+    pub fn restores_quickly(&self, state: &State) -> bool {
+        !state.is_large() || !self.lacks_spare(state.id)
+    }
+
+    /// The space that the spares take. Listing their files would delay every build.
+    pub(crate) fn spare_bytes(&self) -> io::Result<u64> {
+        let mut total = 0;
+        for spare in subfolders(&self.layout.spares())?.into_iter().map(|id| self.layout.spare(id)) {
+            let noted = fs_err::read_to_string(spare.join(SIZE)).ok().and_then(|text| text.parse().ok());
+            total += noted.map_or_else(|| self.exclusive_bytes(&spare), Ok)?;
+        }
+        Ok(total)
     }
 
     /// Moves a state's spare to `path`, and says whether there was a sound one.
@@ -61,6 +82,7 @@ impl WorkGuard<'_> {
         fs_err::create_dir(&staged)?;
         store.write_image(Backend::Copy, &store.image(state)?, &staged.join(DATA))?;
         fs_err::write(staged.join(FINGERPRINT), Scan::whole(&staged.join(DATA))?.fingerprint(store.boot_and_owner()))?;
+        fs_err::write(staged.join(SIZE), store.exclusive_bytes(&staged)?.to_string())?;
         if fs_err::rename(&staged, store.layout.spare(state)).is_err() {
             store.erase(&staged)?;
         }

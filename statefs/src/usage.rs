@@ -96,8 +96,16 @@ impl Store {
             self.create_ballast()?;
         }
         let layout = &self.layout;
-        let counted = [layout.engines(), layout.instances(), layout.works(), layout.trash(), layout.lost_and_found()];
-        let overhead_bytes = disk_usage(self.root(), |path| counted.iter().any(|other| other == path), Sharing::None)?;
+        let counted = [
+            layout.engines(),
+            layout.instances(),
+            layout.works(),
+            layout.trash(),
+            layout.lost_and_found(),
+            layout.spares(),
+        ];
+        let overhead_bytes = disk_usage(self.root(), |path| counted.iter().any(|other| other == path), Sharing::None)?
+            + self.spare_bytes()?;
         let entry =
             Entry { kind: Kind::Step, ..Entry::alone(Operation::Measured { overhead_bytes, instances, trees }) };
         self.retry_without_ballast(|| self.session(|session| session.append(vec![entry.clone()])))

@@ -23,6 +23,7 @@ use crate::state::{CachedState, Reads, SideEffects, StateNotes, fold_reads};
 use crate::tablespaces::refuse_tablespaces;
 
 const QUIET_ATTEMPTS: usize = 3;
+const ROOM_CHECK_INTERVAL: Duration = Duration::from_millis(100);
 /// The build's folder is measured again when the free space has fallen by this much.
 pub(crate) const REMEASURE_BYTES: u64 = 4 << 20;
 
@@ -42,6 +43,14 @@ pub(crate) struct Build<'a, 'e, 'j> {
     size: Measurement,
     /// The size of the cluster at its latest capture.
     captured_bytes: u64,
+    room_check: Option<RoomCheck>,
+}
+
+/// The latest check of the store's budget.
+#[derive(Clone, Copy)]
+struct RoomCheck {
+    time: Instant,
+    was_ample: bool,
 }
 
 /// The size of the cluster when it was last measured, and the store's free space at that time.
@@ -73,6 +82,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             replay: Duration::from_millis(state.replay_ms),
             size: Measurement { cluster_bytes: state.cluster_bytes, free_bytes: job.engine.store.space()?.free_bytes },
             captured_bytes: state.cluster_bytes,
+            room_check: None,
         };
         let usage = BuildUsage { recorded_cluster_bytes: state.cluster_bytes.into(), ..BuildUsage::default() };
         let stepped = std::thread::scope(|scope| {
@@ -141,7 +151,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
     fn run_steps(&mut self, runner: &mut dyn StepRunner, committer: &Committer<'_>, usage: &BuildUsage) -> Result<()> {
         let total = self.request.plan.steps.len();
         while self.position < self.request.stop_at.unwrap_or(total) {
-            let ample = self.make_room(Phase::PrepareStep, 0, usage)?;
+            let ample = self.make_room_for_step(usage)?;
             self.run_step(runner)?;
             // What comes after the last cacheable boundary always runs, so that boundary is worth the most.
             let is_last_cacheable =
@@ -284,7 +294,11 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         let mut last = [captured];
         self.job.commit(&mut last, state.cluster_bytes)?;
         self.job.engine.events.snapshot(&last[0].state, pause);
-        self.cluster.capturer.into_tree()?;
+        if self.request.keeps_folder {
+            self.job.last_folder.set(self.cluster.data_folder()).ok();
+        } else {
+            self.cluster.capturer.into_tree()?;
+        }
         work.release_claims(usize::MAX)?;
         let state = self.job.engine.store.read(|catalog| catalog.existing_state(state.id))?;
         Ok(CachedState { position: self.position, state, reads: self.reads, effects })
@@ -336,17 +350,32 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         self.notes.earlier_reads = its_notes.reads.as_ref().map(|_| parent).or(its_notes.earlier_reads);
     }
 
+    /// A check takes as long as a short step, so it is left out while the latest one is fresh.
+    fn make_room_for_step(&mut self, usage: &BuildUsage) -> Result<bool> {
+        if let Some(RoomCheck { time, was_ample }) = self.room_check
+            && time.elapsed() < ROOM_CHECK_INTERVAL
+            && !self.may_have_grown()?
+        {
+            return Ok(was_ample);
+        }
+        self.make_room(Phase::PrepareStep, 0, usage)
+    }
+
+    fn may_have_grown(&self) -> Result<bool> {
+        Ok(self.job.engine.store.space()?.free_bytes + REMEASURE_BYTES < self.size.free_bytes)
+    }
+
     fn make_room(&mut self, phase: Phase, expected_bytes: u64, usage: &BuildUsage) -> Result<bool> {
-        if self.job.engine.store.space()?.free_bytes + REMEASURE_BYTES < self.size.free_bytes {
+        if self.may_have_grown()? {
             let scan = self.cluster.capturer.scan()?;
             self.note_size(&scan)?;
         }
         let growth = self.size.cluster_bytes.saturating_sub(usage.recorded_cluster_bytes.load(Ordering::Relaxed));
         let unrecorded_bytes = growth + usage.uncommitted_bytes.load(Ordering::Relaxed);
-        self.job.make_room(evictor::SpaceRequest {
-            unrecorded_bytes,
-            ..self.job.space_request(phase, expected_bytes, None)
-        })
+        let request = evictor::SpaceRequest { unrecorded_bytes, ..self.job.space_request(phase, expected_bytes, None) };
+        let was_ample = self.job.make_room(request)?;
+        self.room_check = Some(RoomCheck { time: Instant::now(), was_ample });
+        Ok(was_ample)
     }
 
     fn note_size(&mut self, scan: &Scan) -> Result<()> {

@@ -6,7 +6,7 @@ use crate::modes::Snapshots;
 
 const LAST_BOUNDARIES: usize = 32;
 /// Earlier captures may take one part in this many of the running time.
-const TIME_SHARE: u32 = 10;
+const TIME_SHARE: u32 = 25;
 const FIRST_CAPTURE_GUESS: Duration = Duration::from_millis(15);
 
 pub(crate) struct Schedule {
@@ -64,9 +64,9 @@ mod tests {
     }
 
     #[test]
-    fn auto_spends_a_tenth_of_the_time_on_earlier_boundaries() {
-        assert_eq!(captured(Snapshots::Auto, 132, 10)[..6], [15, 40, 60, 80, 100, 101]);
-        assert_eq!(captured(Snapshots::Auto, 100, 200).len(), 99);
+    fn auto_spends_a_small_share_of_the_time_on_earlier_boundaries() {
+        assert_eq!(captured(Snapshots::Auto, 132, 10)[..6], [38, 100, 101, 102, 103, 104]);
+        assert_eq!(captured(Snapshots::Auto, 100, 500).len(), 99);
     }
 
     #[test]

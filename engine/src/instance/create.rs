@@ -7,7 +7,7 @@ use std::time::Instant;
 use evictor::{Phase, SpaceRequest};
 use fs_err::os::unix::fs::OpenOptionsExt;
 use pg_runtime::{Endpoint, Runtime, Server, ServerKind, ServerOptions};
-use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, Volume, now};
+use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, State, Volume, now};
 
 use crate::engine::Engine;
 use crate::error::{Error, Result};
@@ -79,13 +79,31 @@ impl<'e> Job<'e, '_> {
             instance.kept = options.keep;
         };
         guard.record_use(describe, resolution.state_use())?;
-        if guard.record().backend == Backend::Copy && state.use_count > 0 {
-            engine.want_spares([state.id]);
-        }
+        self.want_copies(state, guard.record().backend)?;
         let instance_id = guard.record().id;
         let duration_ms = milliseconds(start.elapsed());
         engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
         Ok(RunningInstance { guard, endpoint: server.detach() })
+    }
+
+    /// Prepares for the next instance of a state that has just served one.
+    fn want_copies(&self, state: &State, backend: Backend) -> Result<()> {
+        let lacks_tree = self.last_folder.get().is_some();
+        // Without overlays, the next instance of a large state would wait for a whole copy, tree or no tree.
+        if lacks_tree && state.is_large() && self.backend()? == Backend::Copy {
+            self.engine.want_spares([state.id]);
+        } else if lacks_tree {
+            self.engine.want_tree(state.id);
+        } else if state.use_count > 0 && (backend == Backend::Copy || self.prefers_spare(state)) {
+            self.engine.want_spares([state.id]);
+        }
+        Ok(())
+    }
+
+    /// An overlay copies a table when it is first read, which a spare clone has done ahead of time. A pool of
+    /// instances would keep a core busy with spares, so this is only for commands that make one instance.
+    fn prefers_spare(&self, state: &State) -> bool {
+        state.is_large() && self.allows_copy() && self.engine.defers_trees
     }
 
     pub(crate) fn begin_instance(
@@ -138,10 +156,19 @@ impl<'e> Job<'e, '_> {
         if let Some(work) = self.work_if_begun().filter(|_| resolution.steps.executed > 0) {
             work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(whole))?, true)?;
         }
+        if let Some(folder) = self.last_folder.get() {
+            self.make_room(SpaceRequest { incoming_bytes: SHARED_INSTANCE_BYTES, ..whole })?;
+            let volume = guard.take_over(folder)?;
+            guard.expect_size(state.cluster_bytes)?;
+            self.work()?.hold(state.id, 0)?;
+            return Ok(volume);
+        }
+        let takes_spare = self.prefers_spare(state) && engine.store.has_spare(state.id);
         let mut has_tree = state.tree_bytes.is_some();
         // Only an overlay cannot do without a tree, so for the others nothing is evicted to make one.
         let with_tree = SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..whole };
         if !has_tree
+            && !takes_spare
             && (self.recipe.backend == Some(Backend::Overlay)
                 || engine.enforce(|enforcer| enforcer.has_room(with_tree))?)
         {
@@ -150,7 +177,9 @@ impl<'e> Job<'e, '_> {
             has_tree = true;
         }
         let mut candidates = self.candidates()?;
-        if guard.record().durable {
+        if takes_spare {
+            candidates = vec![Backend::Copy];
+        } else if guard.record().durable {
             candidates = candidates.into_iter().map(Backend::self_contained).collect();
             candidates.dedup();
         }

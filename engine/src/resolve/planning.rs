@@ -26,6 +26,15 @@ pub(crate) struct Planned<'j> {
 pub(crate) struct LivePlanning<'j> {
     pub(crate) cluster: BuildCluster<'j>,
     pub(crate) runner: Box<dyn StepRunner>,
+    /// A server on the state that the build will probably start from.
+    pub(crate) likely_start: Option<BuildCluster<'j>>,
+}
+
+/// What a plan is wanted for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Intent {
+    Build,
+    Preview,
 }
 
 impl Job<'_, '_> {
@@ -69,17 +78,21 @@ impl Job<'_, '_> {
 
     /// As [`Self::plan`], but a refresh trusts no manifest.
     pub(crate) fn plan_stage(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
-        if self.recipe.refresh { self.plan_live(stage, resolution) } else { self.plan(stage, resolution) }
+        if self.recipe.refresh {
+            self.plan_live(stage, resolution, Intent::Build)
+        } else {
+            self.plan(stage, resolution, Intent::Build)
+        }
     }
 
-    pub(crate) fn plan(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
+    pub(crate) fn plan(&self, stage: &mut dyn Stage, resolution: &Resolution, intent: Intent) -> Result<Planned<'_>> {
         let start = Instant::now();
         let mut known = stage.known_plan(resolution.root)?;
         if known.is_none() && self.lock_planning(stage.request())? {
             known = stage.known_plan(resolution.root)?;
         }
         let planned =
-            known.map_or_else(|| self.plan_live(stage, resolution), |plan| Ok(Planned { plan, live: None }))?;
+            known.map_or_else(|| self.plan_live(stage, resolution, intent), |plan| Ok(Planned { plan, live: None }))?;
         let steps = planned.plan.steps.len();
         let remembered = planned.live.is_none();
         self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
@@ -92,13 +105,23 @@ impl Job<'_, '_> {
         Ok(planned)
     }
 
-    pub(crate) fn plan_live(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Planned<'_>> {
+    pub(crate) fn plan_live(
+        &self,
+        stage: &mut dyn Stage,
+        resolution: &Resolution,
+        intent: Intent,
+    ) -> Result<Planned<'_>> {
         stage.warm_up()?;
         let cluster = BuildCluster::open(self, &resolution.state, &resolution.base_config.cluster)?;
+        stage.start_planning(&cluster.connection)?;
+        let likely_start = (intent == Intent::Build).then(|| self.open_likely_start(stage, resolution)).transpose();
+        // If the state is needed after all, the error comes again where it can be dealt with.
+        let likely_start = likely_start.inspect_err(|error| tracing::debug!(%error, "could not restore a state ahead"));
+        let likely_start = likely_start.unwrap_or_default().flatten();
         let opened = stage.open(&cluster.connection, Some(resolution.root).filter(|_| !resolution.state.single_use));
         let (plan, runner) =
             opened.map_err(|error| error.during(evictor::Phase::PrepareStep, resolution.state.cluster_bytes))?;
-        Ok(Planned { plan, live: Some(LivePlanning { cluster, runner }) })
+        Ok(Planned { plan, live: Some(LivePlanning { cluster, runner, likely_start }) })
     }
 
     pub(crate) fn rules<'a>(&'a self, plan: &'a Plan, resolution: &'a Resolution) -> ReuseRules<'a> {

@@ -4,7 +4,7 @@ use serde::Serialize;
 use statefs::StateId;
 
 use super::miss::Explanation;
-use super::planning::Planned;
+use super::planning::{Intent, Planned};
 use super::resolution::Resolution;
 use crate::error::Result;
 use crate::event::MissKind;
@@ -132,13 +132,13 @@ impl Job<'_, '_> {
 
     /// A remembered plan cannot tell whether its steps would notice what a state's session had.
     fn plan_with_outlines(&self, stage: &mut dyn Stage, resolution: &Resolution) -> Result<Plan> {
-        let Planned { plan, live } = self.plan(stage, resolution)?;
+        let Planned { plan, live } = self.plan(stage, resolution, Intent::Preview)?;
         if live.is_some() || stage.plans_without_server() {
             return Ok(plan);
         }
         let found = self.look_up(stage, self.rules(&plan, resolution), resolution)?.found;
         let is_open =
             found.is_some_and(|found| found.position < plan.steps.len() && !found.effects.leftovers.is_empty());
-        Ok(if is_open { self.plan_live(stage, resolution)?.plan } else { plan })
+        Ok(if is_open { self.plan_live(stage, resolution, Intent::Preview)?.plan } else { plan })
     }
 }

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use statefs::CacheKey;
 
-use super::planning::{LivePlanning, Planned};
+use super::planning::{Intent, LivePlanning, Planned};
 use super::resolution::{Resolution, ResolvedStage};
 use crate::build::{Build, BuildCluster, BuildRequest, ResumeLimits, Schedule, could_not_resume, not_cached};
 use crate::error::{Error, Result};
@@ -77,13 +77,16 @@ impl Job<'_, '_> {
             }
             self.unlock_planning();
             if !hit && planned.live.is_none() && !stage.plans_without_server() {
-                planned = self.plan_live(stage, resolution)?;
+                planned = self.plan_live(stage, resolution, Intent::Build)?;
                 continue;
             }
 
             let from = lookup.found.clone().unwrap_or_else(|| resolution.stage_start());
             self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id: from.state.id, latency_ms });
             let Planned { plan, live } = planned;
+            if let Some(live) = live.as_ref().filter(|_| hit || from.position > 0) {
+                live.cluster.begin_discard();
+            }
             if !hit && limits == ResumeLimits::NONE && !refresh && !resolution.has_reported_rerun {
                 resolution.has_reported_rerun = self.report_rerun(stage, &plan, &lookup, resolution)?;
             }
@@ -96,13 +99,11 @@ impl Job<'_, '_> {
                 depth: resolution.state.position(),
                 source: stage.source(),
                 stop_at: None,
+                keeps_folder: self.takes_over_last_folder && resolution.stages.len() + 1 == self.recipe.stages.len(),
                 limits,
             };
-            let last = if hit {
-                self.finish_hit(&request, live.map(|live| live.cluster))
-            } else {
-                self.build(stage, &request, live, resolution)
-            };
+            let last =
+                if hit { self.finish_hit(&request, live) } else { self.build(stage, &request, live, resolution) };
             if let Err(Error::Fallback(fallback)) = last {
                 limits.fall_back(fallback, &self.engine.events);
                 claimed = None;
@@ -122,12 +123,14 @@ impl Job<'_, '_> {
     }
 
     /// Ends a stage that has turned out to be a hit.
-    fn finish_hit(&self, request: &BuildRequest<'_>, cluster: Option<BuildCluster<'_>>) -> Result<CachedState> {
+    fn finish_hit(&self, request: &BuildRequest<'_>, live: Option<LivePlanning<'_>>) -> Result<CachedState> {
         if let Some(work) = self.work_if_begun() {
             work.release_claims(usize::MAX)?;
             work.hold(request.from.state.id, 0)?;
         }
-        cluster.map(|cluster| cluster.discard(self)).transpose()?;
+        if let Some(LivePlanning { cluster, likely_start, .. }) = live {
+            likely_start.into_iter().chain([cluster]).try_for_each(|cluster| cluster.discard(self))?;
+        }
         Ok(request.from.clone())
     }
 
@@ -163,7 +166,8 @@ impl Job<'_, '_> {
         live: Option<LivePlanning<'_>>,
         resolution: &Resolution,
     ) -> Result<Option<CachedState>> {
-        let LivePlanning { cluster, runner } = self.move_to(&request.from, request.plan, live, stage, resolution)?;
+        let LivePlanning { cluster, runner, .. } =
+            self.move_to(&request.from, request.plan, live, stage, resolution)?;
         Build::run(self, request, cluster, runner)
     }
 
@@ -180,23 +184,28 @@ impl Job<'_, '_> {
             let cluster = BuildCluster::open(self, &from.state, &resolution.base_config.cluster);
             cluster.map_err(|error| could_not_resume(error, plan, from.position))
         };
-        Ok(match live {
-            Some(live) if from.position == 0 => live,
-            Some(LivePlanning { cluster: planned_on, runner }) => {
-                self.work()?.hold(from.state.id, 0)?;
-                planned_on.discard(self)?;
-                // The next edit is likely to need the same two.
-                if self.engine.resident_jvms.is_some() {
-                    self.engine.want_spares([resolution.state.id, from.state.id]);
-                }
-                LivePlanning { cluster: open()?, runner }
-            }
-            None => {
-                let cluster = open()?;
-                let (_, runner) = stage.open(&cluster.connection, None)?;
-                LivePlanning { cluster, runner }
-            }
-        })
+        let Some(LivePlanning { cluster: planned_on, runner, mut likely_start }) = live else {
+            let cluster = open()?;
+            let (_, runner) = stage.open(&cluster.connection, None)?;
+            return Ok(LivePlanning { cluster, runner, likely_start: None });
+        };
+        let has_guessed = likely_start.is_some();
+        if let Some(wrong) = likely_start.take_if(|likely| likely.state != from.state.id) {
+            wrong.discard(self)?;
+        }
+        if from.position == 0 {
+            has_guessed
+                .then(|| self.work()?.hold(from.state.id, from.state.cluster_bytes).map_err(Error::from))
+                .transpose()?;
+            return Ok(LivePlanning { cluster: planned_on, runner, likely_start: None });
+        }
+        self.work()?.hold(from.state.id, likely_start.as_ref().map_or(0, |_| from.state.cluster_bytes))?;
+        planned_on.discard(self)?;
+        // The next edit is likely to need the same two.
+        if self.engine.resident_jvms.is_some() {
+            self.engine.want_spares([resolution.state.id, from.state.id]);
+        }
+        Ok(LivePlanning { cluster: likely_start.map_or_else(open, Ok)?, runner, likely_start: None })
     }
 
     /// Runs up to a failed step again if the boundary before it was not captured, so that the next run starts there.
@@ -218,7 +227,7 @@ impl Job<'_, '_> {
             return Ok(());
         }
         self.engine.events.status("Keeping the state before the failed step");
-        let Planned { plan, live } = self.plan_live(stage, resolution)?;
+        let Planned { plan, live } = self.plan_live(stage, resolution, Intent::Build)?;
         if keys::chain(resolution.root, &plan).get(boundary) == failed.keys.get(boundary) {
             self.run_request(
                 stage,

@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::plan::Plan;
 use crate::recipe::{LiquibaseSource, Recipe, StageRecipe};
-use crate::resolve::{Planned, Resolution};
+use crate::resolve::{Intent, Planned, Resolution};
 use crate::stage::Stage;
 use crate::state::{ReuseRules, find_deepest_state, stage_reads};
 
@@ -191,7 +191,7 @@ impl<'a> Changelog<'a, '_> {
         if known.live.is_some() {
             return Ok(known);
         }
-        let planned = self.job.plan_live(&mut *self.stage, &self.parent)?;
+        let planned = self.job.plan_live(&mut *self.stage, &self.parent, Intent::Build)?;
         let digests =
             |plan: &Plan| plan.steps.iter().map(|step| (step.digest, step.rollback_digest)).collect::<Vec<_>>();
         if digests(&planned.plan) != digests(&known.plan) {

@@ -48,7 +48,7 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
         job: &'a Job<'e, 'a>,
         plan: &'a Plan,
         from: &CachedState,
-        LivePlanning { cluster, mut runner }: LivePlanning<'a>,
+        LivePlanning { cluster, mut runner, .. }: LivePlanning<'a>,
         dependencies: &'a mut Dependencies,
     ) -> Result<Self> {
         let position = from.position;

@@ -46,8 +46,24 @@ pub(crate) trait Stage {
     /// Runs the whole stage in one go, as it would be run without pgstrata.
     fn run_without_cache(&mut self, connection: &ConnectionInfo) -> Result<()>;
 
+    /// Begins what [`Self::open`] does on this server, and returns at once.
+    fn start_planning(&mut self, _connection: &ConnectionInfo) -> Result<()> {
+        Ok(())
+    }
+
+    /// The latest plan that [`Self::known_plan`] has looked at, whether or not it holds.
+    fn earlier_plan(&mut self) -> Option<EarlierPlan> {
+        None
+    }
+
     /// Plans on a server that holds the stage's parent, and gives the runner that can apply the plan.
     fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)>;
+}
+
+pub(crate) struct EarlierPlan {
+    pub(crate) plan: Plan,
+    /// A guess at how many of its steps the new plan begins with.
+    pub(crate) unchanged_steps: usize,
 }
 
 /// Applies a plan a step at a time.

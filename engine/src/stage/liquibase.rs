@@ -2,18 +2,18 @@
 //!
 //! A manifest holds a plan with all that Liquibase read to make it. While that is unchanged, no JVM is needed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use host::{Digest, Hasher, Host};
 use liquibase_bridge::{
     Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, ResidentJvms, Target,
 };
 use pg_runtime::{ConnectionInfo, Row};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, Source};
 
-use super::interface::{Stage, StepRunner};
+use super::edit_guess;
+use super::interface::{EarlierPlan, Stage, StepRunner};
 use crate::address::Address;
 use crate::engine::Engine;
 use crate::error::{Error, Result, StepFailure};
@@ -38,11 +38,20 @@ pub(crate) struct LiquibaseStage<'a> {
     jvm: Option<StartedJvm>,
     /// What the cluster was made for.
     target: Option<Target>,
+    /// The manifest of the plan that was used last.
+    earlier_manifest: Option<Vec<u8>>,
 }
 
 struct StartedJvm {
     jvm: Jvm,
     has_reported_target: bool,
+    is_planning: bool,
+}
+
+/// The part of a plan's manifest that says whether it holds, which is much quicker to read than the steps.
+#[derive(Deserialize)]
+struct PlanInputs {
+    observations: Vec<Observation>,
 }
 
 impl<'a> LiquibaseStage<'a> {
@@ -74,13 +83,16 @@ impl<'a> LiquibaseStage<'a> {
             resident_jvms,
             jvm: None,
             target: None,
+            earlier_manifest: None,
         })
     }
 
     /// The database and the user that Liquibase is configured for, if a manifest says.
     pub(crate) fn known_target(&mut self) -> Result<Option<Target>> {
-        let found = self.load_manifest(None, |(_, observations): &(Target, Vec<Observation>)| observations)?;
-        self.target = found.map(|(target, _)| target);
+        self.target = self.load_manifest(None, |stage, bytes| {
+            let (target, observations): (Target, Vec<Observation>) = serde_json::from_slice(bytes).ok()?;
+            observations.iter().all(|observation| stage.holds(observation)).then_some(target)
+        })?;
         Ok(self.target.clone())
     }
 
@@ -90,13 +102,13 @@ impl<'a> LiquibaseStage<'a> {
     }
 
     pub(crate) fn ask_target(&mut self) -> Result<Target> {
-        let mut jvm = self.take_jvm()?.jvm;
-        let (target, observations) = jvm.target()?;
+        let mut started = self.take_jvm()?;
+        let (target, observations) = started.jvm.target()?;
         self.save_manifest(None, &(&target, observations))?;
         if self.target.as_ref().is_some_and(|known| *known != target) {
             return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
         }
-        self.jvm = Some(StartedJvm { jvm, has_reported_target: true });
+        self.jvm = Some(StartedJvm { has_reported_target: true, ..started });
         self.target = Some(target.clone());
         Ok(target)
     }
@@ -114,21 +126,19 @@ impl<'a> LiquibaseStage<'a> {
         }
         self.engine.events.status("Starting Liquibase");
         let jvm = Jvm::start(&self.liquibase, self.invocation, &self.host, self.resident_jvms)?;
-        Ok(StartedJvm { jvm, has_reported_target: false })
+        Ok(StartedJvm { jvm, has_reported_target: false, is_planning: false })
     }
 
-    fn load_manifest<T: DeserializeOwned>(
+    /// `read` gives a manifest's content if the manifest holds.
+    fn load_manifest<T>(
         &mut self,
         root: Option<CacheKey>,
-        inputs: fn(&T) -> &Vec<Observation>,
+        mut read: impl FnMut(&Self, &[u8]) -> Option<T>,
     ) -> Result<Option<T>> {
         let key = self.key(root);
         let plans = self.engine.store.plans();
-        let holds = |manifest: &T| inputs(manifest).iter().all(|observation| self.holds(observation));
-        let accept = |bytes: &[u8]| {
-            serde_json::from_slice(bytes).ok().filter(holds).map(|manifest| (manifest, Digest::of(bytes)))
-        };
-        let mut found = plans.find(key, accept)?;
+        let mut accept = |bytes: &[u8]| read(self, bytes).map(|manifest| (manifest, Digest::of(bytes)));
+        let mut found = plans.find(key, &mut accept)?;
         if found.is_none() && !self.asked_of_remote.contains(&key) {
             let keep = |bytes: &[u8]| accept(bytes).inspect(|_| drop(plans.add(key, bytes)));
             found = self.engine.try_remote(RemoteMode::Read, |remote| Ok(remote.find_plan(key, keep)?))?;
@@ -140,8 +150,22 @@ impl<'a> LiquibaseStage<'a> {
 
     fn save_manifest(&mut self, root: Option<CacheKey>, manifest: &impl Serialize) -> Result<()> {
         let bytes = serde_json::to_vec(manifest).map_err(std::io::Error::from)?;
-        self.manifests.insert(self.key(root), Digest::of(&bytes));
-        Ok(self.engine.store.plans().add(self.key(root), &bytes)?)
+        let digest = Digest::of(&bytes);
+        if self.manifests.insert(self.key(root), digest) != Some(digest) {
+            self.engine.store.plans().add(self.key(root), &bytes)?;
+        }
+        Ok(())
+    }
+
+    fn count_changeset_words(&self, changelog: &Observation) -> Option<usize> {
+        let path = match changelog {
+            Observation::File { path, .. } => self.host.environment.folder.join(path),
+            Observation::Resource { name, .. } => {
+                self.liquibase.application.as_ref()?.class_path.files.source_of(name)?
+            }
+            _ => return None,
+        };
+        Some(edit_guess::count_changeset_words(&fs_err::read(path).ok()?))
     }
 
     /// The manifest without a root is the target's.
@@ -165,7 +189,32 @@ impl Stage for LiquibaseStage<'_> {
     }
 
     fn known_plan(&mut self, root: CacheKey) -> Result<Option<Plan>> {
-        self.load_manifest(Some(root), |plan: &Plan| &plan.observations)
+        let mut earlier_manifest = None;
+        // The variants differ in few observations.
+        let mut verdicts = HashMap::new();
+        let found = self.load_manifest(Some(root), |stage, bytes| {
+            let mut all_hold = |observations: &[Observation]| {
+                observations.iter().all(|one| *verdicts.entry(one.clone()).or_insert_with(|| stage.holds(one)))
+            };
+            if earlier_manifest.is_some() && !all_hold(&serde_json::from_slice::<PlanInputs>(bytes).ok()?.observations)
+            {
+                return None;
+            }
+            let plan = serde_json::from_slice(bytes).ok().filter(|plan: &Plan| all_hold(&plan.observations));
+            if earlier_manifest.is_none() || plan.is_some() {
+                earlier_manifest = Some(bytes.to_vec());
+            }
+            plan
+        })?;
+        self.earlier_manifest = earlier_manifest;
+        Ok(found)
+    }
+
+    fn earlier_plan(&mut self) -> Option<EarlierPlan> {
+        let plan: Plan = serde_json::from_slice(&self.earlier_manifest.take()?).ok()?;
+        let changed: Vec<_> = plan.observations.iter().filter(|observation| !self.holds(observation)).collect();
+        let unchanged_steps = edit_guess::unchanged_steps(&plan, &changed, |file| self.count_changeset_words(file));
+        Some(EarlierPlan { plan, unchanged_steps })
     }
 
     fn manifests(&self) -> Vec<(CacheKey, Digest)> {
@@ -187,9 +236,21 @@ impl Stage for LiquibaseStage<'_> {
         Ok(self.ready_jvm()?.run_plain(&login(connection))?)
     }
 
+    fn start_planning(&mut self, connection: &ConnectionInfo) -> Result<()> {
+        let mut started = self.take_jvm()?;
+        if !std::mem::replace(&mut started.is_planning, true) {
+            started.jvm.start_planning(&login(connection));
+        }
+        self.jvm = Some(started);
+        Ok(())
+    }
+
     fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)> {
+        self.start_planning(connection)?;
         let mut jvm = self.ready_jvm()?;
-        let mut plan = Plan::from(jvm.plan(&login(connection))?);
+        let mut plan = Plan::from(jvm.plan()?);
+        plan.last_file_changeset_words =
+            edit_guess::last_changelog(&plan).and_then(|file| self.count_changeset_words(file));
         plan.settings.insert("Liquibase's jars".into(), self.liquibase.fingerprint.to_string());
         if root.is_some() {
             self.save_manifest(root, &plan)?;

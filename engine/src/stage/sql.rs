@@ -94,6 +94,7 @@ impl SqlStage {
             is_whole: false,
             history_table: None,
             other_changesets: Vec::new(),
+            last_file_changeset_words: None,
             settings: settings.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
             steps: self.files.iter().map(step).collect(),
             search_path: Digest::of(b""),

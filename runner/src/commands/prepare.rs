@@ -28,7 +28,7 @@ impl Prepare {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let upkeep = DeferredUpkeep::open(context)?;
         let engine = &upkeep.engine;
         let recipe = context.assemble(&self.inputs, engine)?;
         let branch =

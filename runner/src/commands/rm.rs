@@ -40,7 +40,7 @@ pub(crate) struct Rm {
 
 impl Rm {
     pub(crate) fn run(self, context: &Context) -> Outcome {
-        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let upkeep = DeferredUpkeep::open(context)?;
         let engine = &upkeep.engine;
         upkeep.wait_for_spares();
         let mut items = Vec::new();

@@ -38,7 +38,7 @@ impl Run {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let engine = context.engine()?;
+        let engine = context.engine_with_later_copies()?;
         let mut request = context.request(&self.inputs);
         request.project.caller.usual_scope = Scope::Test;
         let recipe = context.assembler().assemble(&request, &engine)?;
@@ -55,9 +55,11 @@ impl Run {
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
         let exit = std::thread::scope(|scope| {
-            let spares = context.wanted_spares(&engine);
+            let copies = context.wanted_copies(&engine);
             let engine = &engine;
-            scope.spawn(move || engine.make_spares(&spares).ok());
+            scope.spawn(move || {
+                engine.make_copies(&copies).map_err(|error| engine.note_background_failure(&error)).ok()
+            });
             run_in_foreground(context, point_at(&mut command, &address).envs(of_framework))
         })?;
         let kept = exit != 0 && self.keep_on_failure;

@@ -41,7 +41,7 @@ impl Up {
         if self.watch {
             return self.watch(context);
         }
-        let upkeep = DeferredUpkeep::new(context, context.engine()?);
+        let upkeep = DeferredUpkeep::open(context)?;
         let recipe = context.assemble(&self.inputs, &upkeep.engine)?;
         let done = self.bring_up(context, &upkeep.engine, &recipe)?;
         print_result(context, &upkeep.engine, &done, &recipe, start)

@@ -1,6 +1,7 @@
-//! The hidden command that empties the trash and makes spare clones, after another has answered.
+//! The hidden command that empties the trash and makes trees and spare clones, after another has answered.
 
 use clap::Args;
+use engine::WantedCopies;
 use statefs::StateId;
 
 use crate::context::Context;
@@ -12,6 +13,8 @@ const NICENESS: i32 = 19;
 #[derive(Args)]
 pub(crate) struct Upkeep {
     spares: Vec<StateId>,
+    #[arg(long = "tree")]
+    trees: Vec<StateId>,
 }
 
 impl Upkeep {
@@ -20,8 +23,11 @@ impl Upkeep {
         // Opening a store that has been deleted meanwhile would make it anew.
         if context.store.join(UPKEEP_LOCK).exists() {
             let engine = context.engine_unrecovered()?;
-            engine.make_spares(&self.spares)?;
-            engine.store().empty_trash()?;
+            let copied = engine.make_copies(&WantedCopies { trees: self.trees, spares: self.spares });
+            let emptied = engine.store().empty_trash();
+            if let Err(error) = copied.and(emptied.map_err(Into::into)) {
+                engine.note_background_failure(&error);
+            }
         }
         Ok(())
     }
