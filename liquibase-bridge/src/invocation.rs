@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use host::{Digest, Environment, Hasher};
 
-use crate::bridge_jar::BRIDGE_JAR;
+use crate::bridge_jar;
 use crate::jdbc_url::JdbcUrl;
 use crate::setting_name::{key_matches, normal_name};
 
@@ -62,7 +62,7 @@ impl Invocation {
     /// Covers all that Liquibase is told, but for what a server's address and password happen to be.
     pub fn digest(&self, environment: &Environment) -> Digest {
         let mut hasher = Hasher::new("invocation");
-        hasher.field("bridge", BRIDGE_JAR);
+        hasher.field("bridge", *bridge_jar::DIGEST);
         for argument in self.arguments() {
             hasher.field("argument", argument);
         }

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use host::{Digest, Hasher, Host};
 
-use crate::bridge_jar::{self, BRIDGE_JAR};
+use crate::bridge_jar;
 use crate::class_archive::ClassArchive;
 use crate::{Error, Invocation, Java, Liquibase, Result};
 
@@ -63,6 +63,7 @@ struct TuningOption {
 impl Launch {
     pub(crate) fn new(liquibase: &Liquibase, invocation: &Invocation, host: &Host) -> Result<Self> {
         let mut launch = Self::with_java(Java::find(Some(&liquibase.home), &host.environment)?, host)?;
+        liquibase.cached_version(host)?;
         liquibase.check_version()?;
         let mut installation = Hasher::new("installation");
         installation.field("bridge", launch.bridge.as_os_str().as_bytes()).field("jars", liquibase.fingerprint);
@@ -88,8 +89,8 @@ impl Launch {
     }
 
     fn with_java(java: Java, host: &Host) -> Result<Self> {
-        let installation = Digest::of(BRIDGE_JAR);
-        let bridge = bridge_jar::install(host, installation)?;
+        let installation = *bridge_jar::DIGEST;
+        let bridge = bridge_jar::install(host)?;
         let invocation = Invocation::default();
         let host = host.clone();
         Ok(Self { home: None, invocation, host, major: java.major(), java, installation, archive: None, bridge })

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use host::{Digest, Hasher, Host, files_under};
 
@@ -30,6 +30,8 @@ pub struct Liquibase {
     pub fingerprint: Digest,
     pub application: Option<Arc<Application>>,
     pub(crate) core: PathBuf,
+    /// Opening the main jar takes some milliseconds.
+    version: OnceLock<String>,
 }
 
 /// A Liquibase release, without its patch number.
@@ -63,7 +65,7 @@ impl Liquibase {
         let core = core.ok_or_else(|| Error::NoHome(application.folder.clone()))?;
         let home = core.parent().unwrap_or(&core).into();
         let fingerprint = application.class_path.liquibase_digest();
-        Ok(Self { home, fingerprint, application: Some(application), core })
+        Ok(Self { home, fingerprint, application: Some(application), core, version: OnceLock::new() })
     }
 
     /// As [`Self::find`], but downloads nothing.
@@ -86,6 +88,11 @@ impl Liquibase {
     }
 
     pub fn version(&self) -> Result<String> {
+        let version = self.version.get().cloned().map_or_else(|| self.read_version(), Ok)?;
+        Ok(self.version.get_or_init(|| version).clone())
+    }
+
+    fn read_version(&self) -> Result<String> {
         let name = self.core.file_stem().unwrap_or_default().to_string_lossy();
         if let Some(version) = name.strip_prefix("liquibase-core-").filter(|version| parse_version(version).is_some()) {
             return Ok(version.into());
@@ -101,7 +108,8 @@ impl Liquibase {
 
     /// As [`Self::version`], but cached, so that a cache hit does not have to open the jar.
     pub fn cached_version(&self, host: &Host) -> Result<String> {
-        host.memoize("version", std::slice::from_ref(&self.core), || self.version())
+        let version = host.memoize("version", std::slice::from_ref(&self.core), || self.version())?;
+        Ok(self.version.get_or_init(|| version).clone())
     }
 
     pub fn check_version(&self) -> Result<()> {
@@ -157,7 +165,7 @@ impl Liquibase {
         let mut files: Vec<_> =
             JAR_FOLDERS.iter().flat_map(|folder| files_under(&home.join(folder), usize::MAX)).collect();
         files.extend(Some(core.clone()).filter(|core| !files.contains(core)));
-        Ok(Self { fingerprint: host.files_digest(&files)?, home, application: None, core })
+        Ok(Self { fingerprint: host.files_digest(&files)?, home, application: None, core, version: OnceLock::new() })
     }
 
     /// A home of links to this one's files, with the driver added. The user's home is not ours to write to.

@@ -98,7 +98,8 @@ final class ClassArchive {
                 try {
                     if (path.endsWith(".class") && !path.contains("-")) {
                         String name = path.substring(0, path.lastIndexOf('.')).replace('/', '.');
-                        Class.forName(name, false, member.getClassLoader());
+                        // Only a linked class is archived, and listing its constructors links it.
+                        Class.forName(name, false, member.getClassLoader()).getDeclaredConstructors();
                     }
                 } catch (ClassNotFoundException | LinkageError optional) {
                     // It needs a library that is not there.

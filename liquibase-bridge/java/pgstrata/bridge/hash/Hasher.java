@@ -54,15 +54,32 @@ public final class Hasher {
 
     private void put(int lowByte) {
         if (buffered == buffer.length) {
-            digest.update(buffer);
-            buffered = 0;
+            flush();
         }
         buffer[buffered++] = (byte) lowByte;
     }
 
+    /** The hash of the fields so far. More may follow. */
+    public String soFar() {
+        flush();
+        try {
+            return hex((MessageDigest) digest.clone());
+        } catch (CloneNotSupportedException impossible) {
+            throw new IllegalStateException(impossible);
+        }
+    }
+
     public String finish() {
+        flush();
+        return hex(digest);
+    }
+
+    private void flush() {
         digest.update(buffer, 0, buffered);
         buffered = 0;
+    }
+
+    private static String hex(MessageDigest digest) {
         StringBuilder hex = new StringBuilder();
         for (byte part : digest.digest()) {
             hex.append(HEX_DIGITS[part >> 4 & 15]).append(HEX_DIGITS[part & 15]);

@@ -49,6 +49,10 @@ public final class InputRecorder {
 
         public final Set<String> properties = new TreeSet<>();
 
+        public boolean isEmpty() {
+            return observations.isEmpty() && contents.isEmpty() && names.isEmpty() && properties.isEmpty();
+        }
+
         public boolean isSubsetOf(Accesses other) {
             return other.observations.keySet().containsAll(observations.keySet())
                     && other.contents.keySet().containsAll(contents.keySet())

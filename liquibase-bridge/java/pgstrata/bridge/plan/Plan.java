@@ -63,10 +63,17 @@ public final class Plan {
         leavesJvmState |= context.settings.namesAClass();
     }
 
-    public void addSteps(List<ChangeSet> changeSets, Database database) throws Exception {
+    public void addSteps(List<ChangeSet> changeSets, Database database, KnownChecksums knownChecksums)
+            throws Exception {
+        knownChecksums.beginPlan();
         Scope.child(Scope.Attr.database.name(), database, () -> {
             for (ChangeSet changeSet : changeSets) {
-                steps.add(new Step(changeSet, changeLog.getChangeLogParameters(), context.classPath, context.inputs));
+                steps.add(new Step(
+                        changeSet,
+                        changeLog.getChangeLogParameters(),
+                        context.classPath,
+                        context.inputs,
+                        knownChecksums));
             }
         });
         leavesJvmState |= steps.stream().anyMatch(step -> step.runsUserCode || step.rollback.runsUserCode());

@@ -38,12 +38,15 @@ import pgstrata.bridge.protocol.Channel;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
 import pgstrata.bridge.protocol.Json;
 import pgstrata.bridge.protocol.JsonObject;
+import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** One changeset of the plan, with the hash of all that decides what it does. */
 public final class Step {
     private static final Pattern WORD = Pattern.compile("[\\p{L}\\p{N}_]+");
     private static final int MAX_WORDS = 50_000;
+    /** Liquibase computes a checksum only if this is null. */
+    private static final String CHECKSUM_FIELD = "checkSum";
 
     public final ChangeSet changeSet;
     public final Rollback rollback;
@@ -69,7 +72,12 @@ public final class Step {
 
     private ApproximateSql approximateSql = new ApproximateSql();
 
-    Step(ChangeSet changeSet, ChangeLogParameters parameters, UserClassPath classPath, InputRecorder inputs)
+    Step(
+            ChangeSet changeSet,
+            ChangeLogParameters parameters,
+            UserClassPath classPath,
+            InputRecorder inputs,
+            KnownChecksums knownChecksums)
             throws IOException, ReflectiveOperationException {
         this.changeSet = changeSet;
         this.parameters = parameters;
@@ -85,13 +93,17 @@ public final class Step {
         }
         hasher.add(changeSet.getChangeLog().getPhysicalFilePath());
         // Computing the checksum also opens the files that the changes name.
-        changeSet.clearCheckSum();
+        String fieldsDigest = hasher.soFar();
+        PrivateFields.set(changeSet, CHECKSUM_FIELD, knownChecksums.get(fieldsDigest));
         checksum = hashResultOf(() -> Objects.toString(computeChecksum(), null));
         for (Change change : changeSet.getChanges()) {
             String fileText = hashResultOf(() -> textOfFile(change));
             approximateSql.addChange(change, fileText);
         }
         hashedAccesses = inputs.takeAccesses();
+        if (!runsUserCode && hashedAccesses.isEmpty()) {
+            knownChecksums.put(fieldsDigest, PrivateFields.get(changeSet, CHECKSUM_FIELD));
+        }
         hashedAccesses.contents.forEach((name, content) -> hasher.add(name).add(content));
         if (changeSet.getChanges().stream().anyMatch(LoadDataChange.class::isInstance)) {
             readsClock |= ClockReadDetector.hasRelativeDate(hashedAccesses.files);
@@ -113,7 +125,8 @@ public final class Step {
     public static void hashAndDrop(ChangeSet changeSet, ChangeLogParameters parameters)
             throws IOException, ReflectiveOperationException {
         InputRecorder inputs = new InputRecorder();
-        Step step = new Step(changeSet, parameters, new UserClassPath(new ArrayList<>(), inputs), inputs);
+        Step step = new Step(
+                changeSet, parameters, new UserClassPath(new ArrayList<>(), inputs), inputs, new KnownChecksums());
         Json.of(step.describe(new ChunkedSqlWriter(new Channel(null, Json::of))));
     }
 

@@ -1,10 +1,26 @@
 package pgstrata.bridge.reflect;
 
 import java.lang.reflect.Field;
+import java.util.HashMap;
+import java.util.Map;
 import pgstrata.bridge.protocol.Failure;
 
 /** Reads and writes the few fields of Liquibase and the JDBC driver for which they have no API. */
 public final class PrivateFields {
+    /** A class's fields by name. Its own hide those of its superclasses. */
+    private static final ClassValue<Map<String, Field>> FIELDS = new ClassValue<Map<String, Field>>() {
+        @Override
+        protected Map<String, Field> computeValue(Class<?> owner) {
+            Map<String, Field> fields = new HashMap<>();
+            for (Class<?> type = owner; type != null; type = type.getSuperclass()) {
+                for (Field field : type.getDeclaredFields()) {
+                    fields.putIfAbsent(field.getName(), field);
+                }
+            }
+            return fields;
+        }
+    };
+
     private PrivateFields() {}
 
     public static Object get(Object owner, String name) {
@@ -50,15 +66,12 @@ public final class PrivateFields {
     }
 
     private static Field field(Object owner, String name) throws NoSuchFieldException {
-        for (Class<?> type = owner.getClass(); type != null; type = type.getSuperclass()) {
-            for (Field field : type.getDeclaredFields()) {
-                if (field.getName().equals(name)) {
-                    field.setAccessible(true);
-                    return field;
-                }
-            }
+        Field field = FIELDS.get(owner.getClass()).get(name);
+        if (field == null) {
+            throw new NoSuchFieldException(name);
         }
-        throw new NoSuchFieldException(name);
+        field.setAccessible(true);
+        return field;
     }
 
     private static RuntimeException unsupported(Object owner, String name, Throwable cause) {

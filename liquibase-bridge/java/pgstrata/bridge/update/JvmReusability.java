@@ -6,6 +6,7 @@ import liquibase.executor.ExecutorService;
 import liquibase.lockservice.LockServiceFactory;
 import liquibase.snapshot.SnapshotGeneratorFactory;
 import liquibase.sqlgenerator.SqlGeneratorFactory;
+import pgstrata.bridge.plan.KnownChecksums;
 import pgstrata.bridge.warmup.WarmUp;
 
 /**
@@ -13,6 +14,8 @@ import pgstrata.bridge.warmup.WarmUp;
  * arguments, variables, folder and defaults files, so only the class path and Liquibase's caches can differ.
  */
 public final class JvmReusability {
+    final KnownChecksums knownChecksums = new KnownChecksums();
+
     private String classPath;
     /** False if the user's code may have run, because its static fields cannot be reset. */
     private boolean isReusable = true;

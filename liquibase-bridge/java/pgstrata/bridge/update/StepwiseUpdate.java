@@ -4,6 +4,7 @@ import java.io.OutputStream;
 import java.lang.reflect.Constructor;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import liquibase.Scope;
 import liquibase.changelog.visitor.ListVisitor;
 import liquibase.command.CleanUpCommandStep;
 import liquibase.command.CommandResultsBuilder;
@@ -40,6 +41,12 @@ public final class StepwiseUpdate {
     /** The current Liquibase scope must have the resource accessor from {@code SearchPath.wrap}. */
     public void run() throws Exception {
         SchemaCachingParserFactory.install();
+        // For each change that it parses, Liquibase looks this up once for every type of change, from scope to scope.
+        Scope.child(
+                Scope.Attr.checksumVersion.name(), Scope.getCurrentScope().getChecksumVersion(), this::planAndApply);
+    }
+
+    private void planAndApply() throws Exception {
         Deque<CleanUpCommandStep> cleanUpSteps = new ArrayDeque<>();
         try {
             UpdateCommand update = new UpdateCommand(runUpToUpdate(cleanUpSteps), results);
@@ -51,7 +58,7 @@ public final class StepwiseUpdate {
             ListVisitor visitor = new ListVisitor();
             update.visit(update.changeSets(), visitor);
             visitor.getSeenChangeSets().removeIf(update.writesToDatabase().negate());
-            plan.addSteps(visitor.getSeenChangeSets(), update.database);
+            plan.addSteps(visitor.getSeenChangeSets(), update.database, reusability.knownChecksums);
             reusability.setReusable(!context.classPath.providesService("liquibase.")
                     && !plan.leavesJvmState()
                     && !context.loadedCode.hasProjectClasses());

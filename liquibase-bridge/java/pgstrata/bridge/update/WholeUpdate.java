@@ -13,6 +13,7 @@ import liquibase.changelog.visitor.ChangeExecListener;
 import liquibase.database.Database;
 import liquibase.database.jvm.JdbcConnection;
 import pgstrata.bridge.check.CheckCommands;
+import pgstrata.bridge.plan.KnownChecksums;
 import pgstrata.bridge.plan.Plan;
 import pgstrata.bridge.plan.Step;
 import pgstrata.bridge.plan.UpdateContext;
@@ -134,7 +135,7 @@ public final class WholeUpdate implements InvocationHandler {
         plan = new Plan(context, changeLog, selection.tag != null);
         recorder = new SqlRecorder(database, context.channel);
         if (!isEmpty) {
-            plan.addSteps(selection.pending(changeLog, database), database);
+            plan.addSteps(selection.pending(changeLog, database), database, new KnownChecksums());
         }
         ClassLoader drivers = ((JdbcConnection) database.getConnection())
                 .getUnderlyingConnection()
