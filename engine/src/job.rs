@@ -4,6 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
+use std::thread::JoinHandle;
 
 use evictor::{Headroom, Phase, SpaceRequest};
 use host::{Digest, Hasher, Host};
@@ -32,6 +33,9 @@ pub(crate) struct Job<'e, 'r> {
     /// The store's record of this job, with its scratch folder. A hit needs none, so it is begun on demand.
     work: OnceLock<WorkGuard<'e>>,
     backend: OnceLock<Backend>,
+    identity: OnceLock<Digest>,
+    /// Looks at the server's hundreds of files while the job reads its manifests.
+    identity_check: Mutex<Option<JoinHandle<pg_runtime::Result<Digest>>>>,
     planning_lock: Mutex<Option<Lock>>,
     warned_of_space: AtomicBool,
     /// Whether one instance follows, which may have the folder in which the last stage is built.
@@ -67,6 +71,11 @@ impl<'e, 'r> Job<'e, 'r> {
         );
         let mut host = engine.host.clone();
         host.environment.folder.clone_from(&recipe.folder);
+        let check = {
+            let (runtime, host) = (runtime.clone(), engine.host.clone());
+            move || runtime.identity(&host)
+        };
+        let identity_check = Mutex::new(std::thread::Builder::new().spawn(check).ok());
 
         Ok(Self {
             engine,
@@ -78,6 +87,8 @@ impl<'e, 'r> Job<'e, 'r> {
             kind,
             work: OnceLock::new(),
             backend: OnceLock::new(),
+            identity: OnceLock::new(),
+            identity_check,
             planning_lock: Mutex::default(),
             warned_of_space: AtomicBool::new(false),
             takes_over_last_folder: false,
@@ -105,6 +116,17 @@ impl<'e, 'r> Job<'e, 'r> {
         let work = self.engine.store.begin(&Purpose::Build { project: self.recipe.project.clone() })?;
         self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
         Ok(self.work.get_or_init(|| work))
+    }
+
+    /// See [`Runtime::identity`].
+    pub(crate) fn server_identity(&self) -> Result<Digest> {
+        if let Some(identity) = self.identity.get() {
+            return Ok(*identity);
+        }
+        let check = self.identity_check.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let checked = check.and_then(|check| check.join().ok());
+        let identity = checked.unwrap_or_else(|| self.runtime.identity(&self.engine.host))?;
+        Ok(*self.identity.get_or_init(|| identity))
     }
 
     /// The backends to try, best first.

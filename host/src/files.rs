@@ -1,9 +1,10 @@
 //! Listing files, and telling cheaply whether any has changed.
 
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
+
+use rustix::fs::{AtFlags, Dir, FileType, Stat};
 
 use crate::{Digest, Hasher};
 
@@ -21,19 +22,59 @@ pub struct Stamp {
 
 /// `purpose` keeps stamps of the same files apart.
 pub fn stamp(purpose: &str, files: &[PathBuf]) -> Stamp {
+    stamp_with_folders(purpose, files, &[])
+}
+
+/// As [`stamp`], for some files and all that is directly in some folders.
+pub(crate) fn stamp_with_folders(purpose: &str, files: &[PathBuf], folders: &[PathBuf]) -> Stamp {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let mut hasher = Hasher::new(purpose);
     let mut is_settled = true;
-    for path in files {
-        hasher.field("path", path.as_os_str().as_bytes());
-        if let Ok(found) = fs_err::metadata(path) {
-            let times = [found.mtime(), found.mtime_nsec(), found.ctime(), found.ctime_nsec()].map(i64::cast_unsigned);
-            hasher.field("file", [found.dev(), found.ino(), found.len()].map(u64::to_be_bytes).as_flattened());
+    let mut add = |name: &[u8], found: Option<Stat>| {
+        hasher.field("path", name);
+        if let Some(found) = found {
+            let Numbers { identity, times } = Numbers::of(&found);
+            hasher.field("file", identity.map(u64::to_be_bytes).as_flattened());
             hasher.field("times", times.map(u64::to_be_bytes).as_flattened());
             is_settled &= now.saturating_sub(times[2]) > CLOCK_TICK_SECONDS;
         }
+    };
+    for path in files.iter().chain(folders) {
+        add(path.as_os_str().as_bytes(), rustix::fs::stat(path).ok());
+    }
+    // An installation has hundreds of files, and looking each up by its whole path would take twice as long.
+    for folder in folders.iter().filter_map(|folder| fs_err::File::open(folder).ok()) {
+        for entry in Dir::read_from(&folder).into_iter().flatten().flatten() {
+            let name = entry.file_name();
+            if entry.file_type() != FileType::Directory {
+                add(name.to_bytes(), rustix::fs::statat(&folder, name, AtFlags::empty()).ok());
+            }
+        }
     }
     Stamp { digest: hasher.finish(), is_settled }
+}
+
+/// What a stamp takes from a file.
+struct Numbers {
+    /// The device, the inode and the length.
+    identity: [u64; 3],
+    /// The seconds and nanoseconds of the last write, and of the last change of any kind.
+    times: [u64; 4],
+}
+
+impl Numbers {
+    #[allow(clippy::unnecessary_cast, clippy::cast_sign_loss, reason = "the field types differ between platforms")]
+    fn of(found: &Stat) -> Self {
+        Self {
+            identity: [found.st_dev as u64, found.st_ino as u64, found.st_size as u64],
+            times: [
+                found.st_mtime as u64,
+                found.st_mtime_nsec as u64,
+                found.st_ctime as u64,
+                found.st_ctime_nsec as u64,
+            ],
+        }
+    }
 }
 
 /// The regular files at most `depth` levels below a folder, in order, with links followed.

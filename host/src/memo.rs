@@ -3,12 +3,14 @@
 //! A result is filed under the files' inodes, sizes and change times. No program can set a change time, and a
 //! file that changed within the last clock tick is not remembered, so a result never outlives its content.
 
+use std::collections::hash_map::{Entry, HashMap};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
-
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::{Digest, Hasher, Host, Stamp, files_under, stamp};
+use crate::files::stamp_with_folders;
+use crate::{Digest, Hasher, Host, Stamp, files_under};
 
 /// Reading a smaller file is about as fast as looking it up.
 const LARGE_FILE_BYTES: u64 = 256 << 10;
@@ -23,10 +25,20 @@ impl Host {
         files: &[PathBuf],
         compute: impl FnOnce() -> Result<String, E>,
     ) -> Result<String, E> {
+        self.memoize_with_folders(question, files, &[], compute)
+    }
+
+    fn memoize_with_folders<E>(
+        &self,
+        question: &str,
+        files: &[PathBuf],
+        folders: &[PathBuf],
+        compute: impl FnOnce() -> Result<String, E>,
+    ) -> Result<String, E> {
         let place =
             Hasher::new(question).optional("first", files.first().map(|path| path.as_os_str().as_bytes())).finish();
         let slot = self.cache.join("memo").join((u16::from_be_bytes([place.0[0], place.0[1]]) % SLOTS).to_string());
-        let Stamp { digest: stamp, is_settled } = stamp(question, files);
+        let Stamp { digest: stamp, is_settled } = stamp_with_folders(question, files, folders);
         let checksum =
             |answer: &str| Hasher::new("memo").field("stamp", stamp).field("answer", answer).finish().to_string();
         if let Ok(entry) = fs_err::read_to_string(&slot)
@@ -51,18 +63,12 @@ impl Host {
         if found.len() < LARGE_FILE_BYTES {
             return Digest::of_file(path);
         }
-        self.memoize_digest("file", &[path.into()], || Digest::of_file(path))
+        self.memoize_digest("file", &[path.into()], &[], || Digest::of_file(path))
     }
 
     /// One hash for the contents of some files and the last parts of their names, in order.
     pub fn files_digest(&self, files: &[PathBuf]) -> io::Result<Digest> {
-        self.memoize_digest("files", files, || {
-            let mut hasher = Hasher::new("files");
-            for file in files {
-                hasher.field(&file.file_name().unwrap_or_default().to_string_lossy(), Digest::of_file(file)?);
-            }
-            Ok(hasher.finish())
-        })
+        self.memoize_digest("files", files, &[], || hash_files(files))
     }
 
     /// As [`Self::files_digest`], for some files and those directly in some folders.
@@ -70,7 +76,7 @@ impl Host {
         let list = || {
             files.iter().cloned().chain(folders.iter().flat_map(|folder| files_under(folder, 1))).collect::<Vec<_>>()
         };
-        let compute = || self.files_digest(&list());
+        let compute = || self.memoize_digest("installation", files, folders, || hash_files(&list()));
         match &self.watched_digests {
             Some(watched) => watched.get_or_compute(files, folders, list, compute),
             None => compute(),
@@ -81,10 +87,28 @@ impl Host {
         &self,
         question: &str,
         files: &[PathBuf],
+        folders: &[PathBuf],
         compute: impl FnOnce() -> io::Result<Digest>,
     ) -> io::Result<Digest> {
-        self.memoize(question, files, || compute().map(String::from))?.try_into().map_err(io::Error::other)
+        self.memoize_with_folders(question, files, folders, || compute().map(String::from))?
+            .try_into()
+            .map_err(io::Error::other)
     }
+}
+
+/// PostGIS installs hundreds of links to a few large files, each of which is read once.
+fn hash_files(files: &[PathBuf]) -> io::Result<Digest> {
+    let mut hasher = Hasher::new("files");
+    let mut known = HashMap::new();
+    for file in files {
+        let found = fs_err::metadata(file)?;
+        let digest = match known.entry((found.dev(), found.ino())) {
+            Entry::Occupied(entry) => *entry.get(),
+            Entry::Vacant(entry) => *entry.insert(Digest::of_file(file)?),
+        };
+        hasher.field(&file.file_name().unwrap_or_default().to_string_lossy(), digest);
+    }
+    Ok(hasher.finish())
 }
 
 fn write(slot: &Path, entry: &str) -> io::Result<()> {

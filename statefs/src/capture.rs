@@ -8,7 +8,7 @@ use journal::Kind;
 
 use crate::layout::{LOCK, StateFolder};
 use crate::operation::Operation;
-use crate::pages::{Delta, DeltaHeader, DeltaWriter, Image, Tracker, TrackerUpdate, Tree};
+use crate::pages::{Delta, DeltaHeader, DeltaWriter, Origin, Tracker, TrackerUpdate, Tree};
 use crate::usage::allocated_bytes;
 use crate::{Backend, CacheKey, Engine, Result, Scan, Source, State, StateId, Status, Step, WorkGuard, now};
 
@@ -86,15 +86,16 @@ impl WorkGuard<'_> {
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
         let image = self.store.image(state)?;
-        if !self.store.take_spare(state, folder)? {
+        let listing = self.store.take_spare(state, folder)?;
+        if listing.is_none() {
             self.store.write_image(backend, &image, folder)?;
         }
-        self.capturer(backend, folder, image, Some(state), skip)
+        self.capturer(backend, folder, Origin { image, listing }, Some(state), skip)
     }
 
     /// Follows an existing folder whose first capture is a base state.
     pub fn track_base(&self, backend: Backend, folder: &Path, skip: fn(&[u8]) -> bool) -> Result<Capturer<'_>> {
-        self.capturer(backend, folder, Image::default(), None, skip)
+        self.capturer(backend, folder, Origin::default(), None, skip)
     }
 
     /// Follows a folder that once held a state, and has been changed since in unknown ways.
@@ -105,7 +106,8 @@ impl WorkGuard<'_> {
         folder: &Path,
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
-        let mut capturer = self.capturer(backend, folder, self.store.image(state)?, Some(state), skip)?;
+        let origin = Origin { image: self.store.image(state)?, listing: None };
+        let mut capturer = self.capturer(backend, folder, origin, Some(state), skip)?;
         capturer.tracker.forget_stat_data();
         Ok(capturer)
     }
@@ -118,7 +120,7 @@ impl WorkGuard<'_> {
         folder: &Path,
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
-        let capturer = self.capturer(backend, folder, Image::default(), Some(parent), skip)?;
+        let capturer = self.capturer(backend, folder, Origin::default(), Some(parent), skip)?;
         Ok(Capturer { chain_length: 0, ..capturer })
     }
 
@@ -150,7 +152,7 @@ impl WorkGuard<'_> {
         &self,
         backend: Backend,
         folder: &Path,
-        origin: Image,
+        origin: Origin,
         parent: Option<StateId>,
         skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {

@@ -178,6 +178,12 @@ impl InstanceGuard<'_> {
 
     /// Gives it a fresh copy of its state.
     pub fn fill(&mut self, backend: Backend) -> Result<Volume> {
+        let volume = self.fill_unverified(backend)?;
+        self.store.verified(volume, &self.folder)
+    }
+
+    /// As [`Self::fill`], but no one may be given the instance until [`Store::verify`] has passed.
+    pub fn fill_unverified(&mut self, backend: Backend) -> Result<Volume> {
         self.store.empty_instance_folder(&self.folder)?;
         self.record.backend = backend;
         self.store.fill_instance_folder(backend, self.record.state, &self.folder)

@@ -7,7 +7,7 @@ use crate::backend::{DATA, overlay};
 use crate::{Backend, Error, Result, StateId, Store, Volume};
 
 impl Store {
-    /// Gives an instance's folder the files of a state.
+    /// Gives an instance's folder the files of a state. [`Self::verify`] must follow.
     pub(crate) fn fill_instance_folder(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
         if backend == Backend::Overlay {
             return self.mount(state, folder);
@@ -15,7 +15,7 @@ impl Store {
         if backend == Backend::Btrfs {
             self.require_btrfs()?;
         }
-        if !self.take_spare(state, &folder.join(DATA))? {
+        if self.take_spare(state, &folder.join(DATA))?.is_none() {
             self.write_image(backend, &self.image(state)?, &folder.join(DATA))?;
         }
         Ok(Volume::at(folder.join(DATA)))
@@ -24,7 +24,7 @@ impl Store {
     /// Reaches the files that [`Self::fill_instance_folder`] has made.
     pub(crate) fn attach_instance_folder(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Volume> {
         if backend == Backend::Overlay && !overlay::is_mounted(folder) {
-            return self.mount(state, folder);
+            return self.verified(self.mount(state, folder)?, folder);
         }
         Ok(Volume::at(folder.join(DATA)))
     }
@@ -39,7 +39,19 @@ impl Store {
         let tree = self.tree(&self.read(|catalog| catalog.existing_state(state))?)?;
         let tree =
             tree.ok_or_else(|| Error::unavailable(Backend::Overlay, "there is no room for the state's whole tree"))?;
-        tree.ensure_verified(self.boot_and_owner())?;
-        overlay::mount(&tree.data, folder, self.owner)
+        let volume = overlay::mount(&tree.data, folder, self.owner)?;
+        Ok(Volume { unverified_tree: Some(tree), ..volume })
+    }
+
+    /// Checks the files that a volume shares with its state.
+    pub fn verify(&self, volume: &Volume) -> Result<()> {
+        volume.unverified_tree.as_ref().map_or(Ok(()), |tree| tree.ensure_verified(self.boot_and_owner()))
+    }
+
+    /// A damaged tree may be made again, so nothing stays mounted on it.
+    pub(crate) fn verified(&self, mut volume: Volume, folder: &Path) -> Result<Volume> {
+        self.verify(&volume).inspect_err(|_| drop(overlay::unmount(folder)))?;
+        volume.unverified_tree = None;
+        Ok(volume)
     }
 }

@@ -41,22 +41,21 @@ impl Store {
         Ok(total)
     }
 
-    /// Moves a state's spare to `path`, and says whether there was a sound one.
-    pub(crate) fn take_spare(&self, state: StateId, path: &Path) -> Result<bool> {
+    /// Moves a state's spare to `path`, and returns a listing of it. `None` if there was no sound one.
+    pub(crate) fn take_spare(&self, state: StateId, path: &Path) -> Result<Option<Scan>> {
         let taken = path.with_extension("spare");
         if self.file_system != FileSystem::Other || fs_err::rename(self.layout.spare(state), &taken).is_err() {
-            return Ok(false);
+            return Ok(None);
         }
-        let fingerprint = Scan::whole(&taken.join(DATA)).map(|scan| scan.fingerprint(self.boot_and_owner()).to_vec());
-        let is_sound = fingerprint
-            .is_ok_and(|fingerprint| fs_err::read(taken.join(FINGERPRINT)).is_ok_and(|stored| stored == fingerprint));
-        if is_sound {
+        let stored = fs_err::read(taken.join(FINGERPRINT)).unwrap_or_default();
+        let scan = Scan::whole(&taken.join(DATA)).ok().filter(|scan| stored == scan.fingerprint(self.boot_and_owner()));
+        if scan.is_some() {
             // A spare is only a copy, and is not served in place of a state that is no longer whole.
             self.delta(&self.read(|catalog| catalog.existing_state(state))?)?;
             fs_err::rename(taken.join(DATA), path)?;
         }
         self.erase(&taken)?;
-        Ok(is_sound)
+        Ok(scan)
     }
 
     /// Removes the spares but for the `keep` newest, and empties the trash.

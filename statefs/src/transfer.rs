@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 
 use serde::{Deserialize, Serialize};
 
-use crate::pages::{DeltaHeader, DeltaWriter, Image, Tracker, archive};
+use crate::pages::{DeltaHeader, DeltaWriter, Image, Origin, Tracker, archive};
 use crate::{Backend, Captured, Error, Lock, LockAttempt, Result, State, StateId, Store, WorkGuard, now};
 
 /// What an archive may come to.
@@ -40,7 +40,7 @@ impl WorkGuard<'_> {
                 |tree| tree.ensure_verified(store.boot_and_owner()),
             )?;
             let origin = onto.map(|onto| store.image(onto)).transpose()?.unwrap_or_default();
-            let mut tracker = Tracker::new(&files, &scratch, origin, |_| false)?;
+            let mut tracker = Tracker::new(&files, &scratch, Origin { image: origin, listing: None }, |_| false)?;
             tracker.forget_stat_data();
             delta = scratch.join("delta");
             let scan = tracker.scan()?;

@@ -1,7 +1,7 @@
 //! Freeing a state from the files of its ancestors, when it becomes the user's data after it was captured.
 
 use crate::operation::Operation;
-use crate::pages::{DeltaHeader, DeltaWriter, Image, Tracker};
+use crate::pages::{DeltaHeader, DeltaWriter, Origin, Tracker};
 use crate::usage::allocated_bytes;
 use crate::{Backend, Result, State, WorkGuard};
 
@@ -19,7 +19,7 @@ impl WorkGuard<'_> {
             let delta = scratch.join("delta");
             disk.create_folder(&scratch)?;
             store.write_image(Backend::Copy, &store.image(state.id)?, &files)?;
-            let mut tracker = Tracker::new(&files, &scratch, Image::default(), |_| false)?;
+            let mut tracker = Tracker::new(&files, &scratch, Origin::default(), |_| false)?;
             let scan = tracker.scan()?;
             let mut writer = DeltaWriter::new(disk, delta.clone());
             tracker.capture(&scan, true, &mut writer)?;

@@ -71,7 +71,7 @@ impl<'e> Job<'e, '_> {
             if server.durable {
                 guard.sync()?;
             }
-            Ok(self.runtime.start(guard.folder(), &server, &engine.host)?)
+            self.start_and_verify(&guard, &volume, &server)
         };
         let server = start_it().map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
         let describe = |instance: &mut Instance| {
@@ -84,6 +84,20 @@ impl<'e> Job<'e, '_> {
         let duration_ms = milliseconds(start.elapsed());
         engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
         Ok(RunningInstance { guard, endpoint: server.detach() })
+    }
+
+    /// A server starts on one core, so the files of an overlay are checked on another meanwhile.
+    fn start_and_verify(&self, guard: &InstanceGuard<'_>, volume: &Volume, options: &ServerOptions) -> Result<Server> {
+        let is_overlay = guard.record().backend == Backend::Overlay;
+        std::thread::scope(|scope| {
+            let check = scope.spawn(|| {
+                is_overlay.then(|| pg_runtime::open_first_reads(&volume.path));
+                self.engine.store.verify(volume)
+            });
+            let server = self.runtime.start(guard.folder(), options, &self.engine.host);
+            check.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            Ok(server?)
+        })
     }
 
     /// Prepares for the next instance of a state that has just served one.
@@ -144,7 +158,7 @@ impl<'e> Job<'e, '_> {
         }
     }
 
-    /// Makes room for the instance's files, and then the files.
+    /// Makes room for the instance's files, and then the files. [`statefs::Store::verify`] must follow.
     pub(crate) fn fill(&self, guard: &mut InstanceGuard<'_>, resolution: &Resolution) -> Result<Volume> {
         let engine = self.engine;
         let state = &resolution.state;
@@ -190,7 +204,7 @@ impl<'e> Job<'e, '_> {
                 return Ok(Err(error));
             }
             guard.expect_size(incoming_bytes)?;
-            guard.fill(backend).map(Ok)
+            guard.fill_unverified(backend).map(Ok)
         })?
     }
 }

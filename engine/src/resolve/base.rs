@@ -121,13 +121,7 @@ impl Job<'_, '_> {
     fn origin(&self, base_config: &BaseConfig) -> Result<Origin> {
         let Cluster { database, username, .. } = base_config.cluster.clone();
         let programs = if let Runtime::Local(programs) = &self.runtime { Some(programs.folder.clone()) } else { None };
-        Ok(Origin {
-            database,
-            username,
-            image: self.server.image.clone(),
-            programs,
-            identity: self.runtime.identity(&self.engine.host)?,
-        })
+        Ok(Origin { database, username, image: self.server.image.clone(), programs, identity: self.server_identity()? })
     }
 
     fn base_config_for(&self, target: &Target) -> Result<BaseConfig> {
@@ -153,7 +147,7 @@ impl Job<'_, '_> {
         let facts = [
             ("engine", "postgres".to_owned()),
             ("PostgreSQL version", self.runtime.version().into()),
-            ("PostgreSQL's programs and extensions", self.runtime.identity(&self.engine.host)?.to_string()),
+            ("PostgreSQL's programs and extensions", self.server_identity()?.to_string()),
             ("database name", cluster.database.clone()),
             ("user name", cluster.username.clone()),
             ("encoding", cluster.encoding.clone()),

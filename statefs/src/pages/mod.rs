@@ -28,6 +28,6 @@ pub(crate) use delta_writer::DeltaWriter;
 pub(crate) use image::Image;
 pub(crate) use scan::BootAndOwner;
 pub use scan::Scan;
-pub(crate) use tracker::{Tracker, TrackerUpdate};
+pub(crate) use tracker::{Origin, Tracker, TrackerUpdate};
 pub(crate) use tree::Tree;
 pub(crate) use write::CopyMode;

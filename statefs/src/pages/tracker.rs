@@ -14,7 +14,7 @@ use fs_err::os::unix::fs::FileExt;
 use super::large_file::{LARGE_FILE_BYTES, write_changed_runs};
 use super::node::{Node, RelativePath};
 use super::page::{PAGE_BYTES, PageHash, RUN_BYTES, changed_ranges, hash_page, page_count, read_full};
-use super::scan::{ScanEntry, StatData};
+use super::scan::{ScanEntry, StatData, Timestamp};
 use super::watch::Watch;
 use super::{DeltaWriter, Image, Scan};
 use crate::Result;
@@ -37,6 +37,14 @@ pub(crate) struct Tracker {
     scan_count: usize,
 }
 
+/// What a tree holds when its tracking starts.
+#[derive(Default)]
+pub(crate) struct Origin {
+    pub(crate) image: Image,
+    /// One that has just been made, if there is one.
+    pub(crate) listing: Option<Scan>,
+}
+
 /// A listing, and the watch whose events bring it up to date.
 struct WatchedScan {
     watch: Watch,
@@ -56,7 +64,7 @@ pub(crate) struct TrackerUpdate(Vec<(RelativePath, Option<TrackedEntry>)>);
 
 impl Tracker {
     /// Starts on a tree that holds exactly `origin`, or on any tree if `origin` is empty.
-    pub(crate) fn new(root: &Path, scratch: &Path, origin: Image, skip: fn(&[u8]) -> bool) -> io::Result<Self> {
+    pub(crate) fn new(root: &Path, scratch: &Path, origin: Origin, skip: fn(&[u8]) -> bool) -> io::Result<Self> {
         let unnamed = || {
             let path = scratch.join(format!("tracker-{}", uuid::Uuid::new_v4()));
             let file = fs_err::OpenOptions::new().read(true).write(true).create_new(true).open(&path)?;
@@ -68,7 +76,7 @@ impl Tracker {
         let mut tracker = Self {
             root: root.into(),
             skip,
-            origin,
+            origin: origin.image,
             tracked: HashMap::new(),
             hashes,
             hashes_end: 0,
@@ -77,7 +85,11 @@ impl Tracker {
             watched: None,
             scan_count: 0,
         };
-        let scan = tracker.scan()?;
+        let scan = match origin.listing {
+            // No one has had the tree since the listing, so it is as good as one that starts now.
+            Some(listing) => Scan { started_at: tracker.read_clock()?, ..listing },
+            None => tracker.scan()?,
+        };
         for entry in scan.entries.iter() {
             if let Some(content) = tracker.origin.entries.get(&entry.name) {
                 let unchanged = TrackedEntry {
@@ -99,8 +111,7 @@ impl Tracker {
     }
 
     pub(crate) fn scan(&mut self) -> io::Result<Scan> {
-        self.clock.write_all_at(b".", 0)?;
-        let started_at = StatData::of(&rustix::fs::fstat(self.clock.file())?).changed;
+        let started_at = self.read_clock()?;
         if let Some(WatchedScan { watch, mut scan }) = self.watched.take()
             && let Some(touched) = watch.touched(self.skip)
         {
@@ -115,6 +126,11 @@ impl Tracker {
         let scan = Scan::of(&self.root, started_at, self.skip)?;
         self.watched = scan.folders().eq(first.folders()).then(|| WatchedScan { watch, scan: scan.clone() });
         Ok(scan)
+    }
+
+    fn read_clock(&self) -> io::Result<Timestamp> {
+        self.clock.write_all_at(b".", 0)?;
+        Ok(StatData::of(&rustix::fs::fstat(self.clock.file())?).changed)
     }
 
     /// Writes the difference between the last accepted capture and the tree as scanned, or else the `whole` tree.
