@@ -1,9 +1,13 @@
 -- The routines and relations that have certain names, and the routines that may run without being named. This runs
 -- after most steps, so it only tells whether there is code to fetch. The parameters are the names, and patterns for
 -- LIKE. What initdb makes has ids below 16384.
+--
+-- Each name is looked up by itself. The plan is made while the catalog is small, and would otherwise read all of it.
 WITH wanted AS MATERIALIZED (
     SELECT pg_catalog.string_to_array(?, pg_catalog.chr(31))::pg_catalog.name[] AS names,
            pg_catalog.string_to_array(?, pg_catalog.chr(31)) AS patterns
+), each_name AS MATERIALIZED (
+    SELECT pg_catalog.unnest(names) AS name FROM wanted
 )
 SELECT 'tracking', 0::pg_catalog.oid, pg_catalog.current_setting('track_functions'), NULL::bigint, false, false, false
 UNION ALL
@@ -32,12 +36,14 @@ WHERE is_wanted OR calls IS NOT NULL OR has_cast_or_operator AND may_be_uncounte
 UNION ALL
 -- The functions of an aggregate are never counted.
 SELECT 'aggregated', part.oid, part.proname::text, NULL, false, false, false
-FROM pg_catalog.pg_proc whole JOIN pg_catalog.pg_aggregate ON aggfnoid = whole.oid
+FROM each_name,
+     LATERAL (SELECT oid FROM pg_catalog.pg_proc WHERE proname = name AND prokind = 'a' OFFSET 0) AS whole,
+     LATERAL (SELECT aggtransfn, aggfinalfn FROM pg_catalog.pg_aggregate WHERE aggfnoid = whole.oid OFFSET 0) AS parts
      JOIN pg_catalog.pg_proc part ON part.oid IN (aggtransfn, aggfinalfn)
-WHERE whole.proname = ANY ((SELECT names FROM wanted)::pg_catalog.name[]) AND part.oid::bigint >= 16384
+WHERE part.oid::bigint >= 16384
 UNION ALL
-SELECT 'domain', oid, typname::text, NULL, false, false, false FROM pg_catalog.pg_type
-WHERE typname = ANY ((SELECT names FROM wanted)::pg_catalog.name[]) AND typtype = 'd'
+SELECT 'domain', oid, typname::text, NULL, false, false, false
+FROM each_name, LATERAL (SELECT oid, typname FROM pg_catalog.pg_type WHERE typname = name AND typtype = 'd' OFFSET 0) AS t
 UNION ALL
 SELECT 'relation', oid, relname::text, NULL,
        relkind = 'r' AND NOT relhassubclass AND pg_catalog.pg_relation_size(oid) = 0 AS is_empty,
@@ -51,7 +57,7 @@ SELECT 'relation', oid, relname::text, NULL,
                AND adbin::text NOT LIKE '{CONST%'
                AND pg_catalog.pg_get_expr(adbin, adrelid) NOT LIKE 'nextval(%::regclass)') AS has_code
 FROM (
-    SELECT * FROM pg_catalog.pg_class WHERE relname = ANY ((SELECT names FROM wanted)::pg_catalog.name[])
+    SELECT named.* FROM each_name, LATERAL (SELECT * FROM pg_catalog.pg_class WHERE relname = name OFFSET 0) AS named
     UNION ALL
     SELECT * FROM pg_catalog.pg_class
     WHERE (SELECT patterns <> '{}' FROM wanted) AND relname LIKE ANY ((SELECT patterns FROM wanted)::text[])
