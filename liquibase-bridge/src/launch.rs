@@ -23,6 +23,14 @@ const ONE_REQUEST_TUNING: [TuningOption; 2] = [
     TuningOption { option: "-XX:TieredStopAtLevel=1", keyword: "Tiered" },
     TuningOption { option: "-Dsun.reflect.inflationThreshold=1000", keyword: "nflation" },
 ];
+/// Only the hottest code is optimised. At Java's own thresholds, which are a fifteenth of these, the compiler takes a
+/// whole core during each of the first dozen requests.
+const RESIDENT_TUNING: [TuningOption; 4] = [
+    TuningOption { option: "-XX:Tier4InvocationThreshold=75000", keyword: "Tier" },
+    TuningOption { option: "-XX:Tier4MinInvocationThreshold=9000", keyword: "Tier" },
+    TuningOption { option: "-XX:Tier4CompileThreshold=225000", keyword: "Tier" },
+    TuningOption { option: "-XX:Tier4BackEdgeThreshold=600000", keyword: "Tier" },
+];
 /// Lets the bridge keep compiled XML schemas.
 const XERCES_EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
 /// A shell sets these for each command, so the `liquibase` script would overwrite them too.
@@ -113,7 +121,8 @@ impl Launch {
             command.env("LC_ALL", "C.UTF-8");
         }
         command.arg("-XX:+IgnoreUnrecognizedVMOptions");
-        let tuning = TUNING.iter().chain(if mode == JvmMode::OneRequest { &ONE_REQUEST_TUNING[..] } else { &[] });
+        let tuning =
+            TUNING.iter().chain(if mode == JvmMode::OneRequest { &ONE_REQUEST_TUNING[..] } else { &RESIDENT_TUNING });
         command.args(tuning.filter(|tuning| !self.user_sets(tuning.keyword)).map(|tuning| tuning.option));
         command.args((self.major > Some(8)).then_some(XERCES_EXPORT));
         command.args(self.archive.as_ref().map(ClassArchive::java_option));

@@ -1,5 +1,6 @@
 package pgstrata.bridge.protocol;
 
+import java.io.BufferedOutputStream;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.InputStream;
@@ -9,56 +10,106 @@ import java.io.UncheckedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.Base64;
+import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReentrantLock;
 
 /** The two line formats: a command is Base64 words between spaces, and a log entry is a JSON object. */
 public final class LineTransport {
     static final String ABANDON = "abandon";
 
+    private static final long WATCH_INTERVAL_MS = 100;
+    private static final int OUTPUT_BUFFER_BYTES = 1 << 16;
+
     private final BufferedReader input;
     private final OutputStream output;
-    private final BlockingQueue<List<String>> commands = new LinkedBlockingQueue<>();
+    /** Held by the thread that is reading. */
+    private final Lock reading = new ReentrantLock(true);
+    /** The commands that the watcher has read. */
+    private final BlockingQueue<List<String>> readAhead = new LinkedBlockingQueue<>();
+
+    private Runnable onDisconnect;
     private volatile boolean isRequestOver;
+    private volatile long receivedCount;
 
     public LineTransport(InputStream input, OutputStream output) {
         this.input = new BufferedReader(new InputStreamReader(input, StandardCharsets.US_ASCII));
-        this.output = output;
+        this.output = new BufferedOutputStream(output, OUTPUT_BUFFER_BYTES);
     }
 
-    /** Reads commands in the background, so that it is noticed at once if they end before the request does. */
+    /**
+     * Notices if the commands end before the request does, even in the middle of a long changeset. Only then does
+     * another thread read them, since passing each from thread to thread would slow a long run of short changesets.
+     */
     public void listen(Runnable onDisconnect) {
-        Thread reader = new Thread(() -> {
+        this.onDisconnect = onDisconnect;
+        Thread watcher = new Thread(() -> {
             try {
-                for (String line = input.readLine(); line != null; line = input.readLine()) {
-                    List<String> words = new ArrayList<>();
-                    for (String word : line.split(" ", -1)) {
-                        words.add(new String(Base64.getDecoder().decode(word), StandardCharsets.UTF_8));
+                while (!isRequestOver) {
+                    long before = receivedCount;
+                    Thread.sleep(WATCH_INTERVAL_MS);
+                    if (receivedCount == before && !isRequestOver && reading.tryLock()) {
+                        try {
+                            readAhead.add(read());
+                        } finally {
+                            reading.unlock();
+                        }
                     }
-                    commands.add(words);
-                    isRequestOver |= words.get(0).equals(ABANDON);
                 }
-            } catch (IOException broken) {
-                // A broken channel means the same as a closed one.
-            }
-            if (!isRequestOver) {
-                onDisconnect.run();
+            } catch (InterruptedException ended) {
+                // There is nothing left to watch.
             }
         });
-        reader.setDaemon(true);
-        reader.start();
+        watcher.setDaemon(true);
+        watcher.start();
     }
 
     public List<String> receive() throws InterruptedException {
-        return commands.take();
+        receivedCount++;
+        List<String> command = readAhead.poll();
+        if (command != null) {
+            return command;
+        }
+        reading.lockInterruptibly();
+        try {
+            return readAhead.isEmpty() ? read() : readAhead.remove();
+        } finally {
+            reading.unlock();
+        }
+    }
+
+    private List<String> read() {
+        String line = null;
+        try {
+            line = input.readLine();
+        } catch (IOException broken) {
+            // A broken channel means the same as a closed one.
+        }
+        if (line == null) {
+            if (!isRequestOver) {
+                onDisconnect.run();
+            }
+            return Collections.singletonList(ABANDON);
+        }
+        List<String> words = new ArrayList<>();
+        for (String word : line.split(" ", -1)) {
+            words.add(new String(Base64.getDecoder().decode(word), StandardCharsets.UTF_8));
+        }
+        isRequestOver |= words.get(0).equals(ABANDON);
+        return words;
     }
 
     public void send(Map<String, Object> entry) {
         try {
             output.write((Json.of(entry) + '\n').getBytes(StandardCharsets.UTF_8));
-            output.flush();
+            // The steps of a plan come in a row, and the plan's own entry follows them.
+            if (!"planned".equals(entry.get("event"))) {
+                output.flush();
+            }
         } catch (IOException broken) {
             throw new UncheckedIOException(broken);
         }

@@ -81,7 +81,7 @@ public final class ApplicationBridge {
         if (hasServedRequest) {
             JvmReusability.resetLiquibaseCaches();
         } else {
-            EnvironmentLookups.speedUp(configuration);
+            SettingLookups.speedUp(configuration);
         }
         hasServedRequest = true;
         problem = null;

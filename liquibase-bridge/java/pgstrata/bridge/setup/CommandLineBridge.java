@@ -36,7 +36,7 @@ public final class CommandLineBridge {
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
         if (commandLine == null) {
-            EnvironmentLookups.speedUp(configuration);
+            SettingLookups.speedUp(configuration);
             commandLine = words[0].equals("whole") ? new CommandLine() : commandLineWithOnly(arguments[0]);
         } else {
             JvmReusability.resetLiquibaseCaches();

@@ -1,31 +1,46 @@
 package pgstrata.bridge.setup;
 
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import liquibase.configuration.ConfigurationValueProvider;
 import liquibase.configuration.LiquibaseConfiguration;
 import liquibase.configuration.core.EnvironmentValueProvider;
+import liquibase.configuration.core.SystemPropertyValueProvider;
 import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /**
- * Liquibase hashes all environment variables whenever it looks up a setting, which it does dozens of times for each
- * changeset, to see whether they have changed. A JVM's variables cannot change, so this hashes them once.
+ * Liquibase looks up settings dozens of times for each changeset. To see whether they have changed, it each time hashes
+ * all environment variables, and copies and hashes all system properties. This gets the same answers with less work.
  */
-final class EnvironmentLookups {
+final class SettingLookups {
     private static final String FIELD = "environment";
 
-    private EnvironmentLookups() {}
+    private SettingLookups() {}
 
     static void speedUp(LiquibaseConfiguration configuration) {
-        for (ConfigurationValueProvider provider : configuration.getProviders()) {
+        for (ConfigurationValueProvider provider : new ArrayList<>(configuration.getProviders())) {
             if (provider.getClass() == EnvironmentValueProvider.class
                     && PrivateFields.has(provider, FIELD)
                     && PrivateFields.get(provider, FIELD) == System.getenv()) {
                 PrivateFields.set(provider, FIELD, new HashedOnce(System.getenv()));
+            } else if (provider.getClass() == SystemPropertyValueProvider.class
+                    && ReflectiveCalls.hasMethod(provider, "getMapHash")) {
+                configuration.unregisterProvider(provider);
+                configuration.registerProvider(new HashedInPlace());
             }
         }
     }
 
+    private static final class HashedInPlace extends SystemPropertyValueProvider {
+        @Override
+        protected int getMapHash() {
+            return System.getProperties().hashCode();
+        }
+    }
+
+    /** A JVM's variables cannot change. */
     private static final class HashedOnce extends LinkedHashMap<String, String> {
         private static final long serialVersionUID = 1;
 
