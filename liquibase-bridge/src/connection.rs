@@ -11,9 +11,10 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use host::{Cancel, CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal, WaitOptions};
 
-use crate::launch::{JvmMode, Launch};
+use crate::launch::Launch;
 use crate::resident::ResidentLock;
 use crate::structured_log::Entry;
+use crate::tuning::JvmMode;
 use crate::{Error, Result, read_entry};
 
 const KEPT_OUTPUT_BYTES: usize = 2048;

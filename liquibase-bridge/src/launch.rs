@@ -1,4 +1,4 @@
-//! The command that starts the bridge, tuned for one request or for a resident JVM.
+//! The command that starts the bridge, for one request or as a resident JVM.
 
 use std::ffi::OsString;
 use std::io;
@@ -10,27 +10,11 @@ use host::{Digest, Hasher, Host};
 
 use crate::bridge_jar;
 use crate::class_archive::ClassArchive;
+use crate::tuning::{self, JvmMode};
 use crate::{Error, Invocation, Java, Liquibase, Result};
 
 /// The first Java that can write a class-data archive on request, and inherit a Unix socket.
 const JAVA_17: u32 = 17;
-const TUNING: [TuningOption; 2] = [
-    TuningOption { option: "-XX:+UseSerialGC", keyword: "GC" },
-    TuningOption { option: "-XX:-UsePerfData", keyword: "PerfData" },
-];
-/// The optimising compiler pays for itself only from the second request on, and so does generating code for reflection.
-const ONE_REQUEST_TUNING: [TuningOption; 2] = [
-    TuningOption { option: "-XX:TieredStopAtLevel=1", keyword: "Tiered" },
-    TuningOption { option: "-Dsun.reflect.inflationThreshold=1000", keyword: "nflation" },
-];
-/// Only the hottest code is optimised. At Java's own thresholds, which are a fifteenth of these, the compiler takes a
-/// whole core during each of the first dozen requests.
-const RESIDENT_TUNING: [TuningOption; 4] = [
-    TuningOption { option: "-XX:Tier4InvocationThreshold=75000", keyword: "Tier" },
-    TuningOption { option: "-XX:Tier4MinInvocationThreshold=9000", keyword: "Tier" },
-    TuningOption { option: "-XX:Tier4CompileThreshold=225000", keyword: "Tier" },
-    TuningOption { option: "-XX:Tier4BackEdgeThreshold=600000", keyword: "Tier" },
-];
 /// Lets the bridge keep compiled XML schemas.
 const XERCES_EXPORT: &str = "--add-exports=java.xml/com.sun.org.apache.xerces.internal.util=ALL-UNNAMED";
 /// A shell sets these for each command, so the `liquibase` script would overwrite them too.
@@ -50,22 +34,10 @@ pub(crate) struct Launch {
     bridge: PathBuf,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum JvmMode {
-    OneRequest,
-    Resident,
-}
-
 #[derive(Clone)]
 struct LiquibaseHome {
     folder: PathBuf,
     core: PathBuf,
-}
-
-/// A JVM option that is passed unless the user's own options contain its keyword.
-struct TuningOption {
-    option: &'static str,
-    keyword: &'static str,
 }
 
 impl Launch {
@@ -121,9 +93,7 @@ impl Launch {
             command.env("LC_ALL", "C.UTF-8");
         }
         command.arg("-XX:+IgnoreUnrecognizedVMOptions");
-        let tuning =
-            TUNING.iter().chain(if mode == JvmMode::OneRequest { &ONE_REQUEST_TUNING[..] } else { &RESIDENT_TUNING });
-        command.args(tuning.filter(|tuning| !self.user_sets(tuning.keyword)).map(|tuning| tuning.option));
+        command.args(tuning::options(mode, |keyword| self.user_sets(keyword)));
         command.args((self.major > Some(8)).then_some(XERCES_EXPORT));
         command.args(self.archive.as_ref().map(ClassArchive::java_option));
         let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|home| home.core));

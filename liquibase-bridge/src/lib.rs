@@ -31,6 +31,7 @@ mod setting_name;
 mod settings;
 mod structured_log;
 mod target;
+mod tuning;
 
 pub use application::{Application, FrameworkParameters, ResourceAccessorKind, resource_name};
 pub use check_commands::TrialMode;

@@ -17,7 +17,8 @@ use host::{CommandSetup, Hasher, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 use serde::Serialize;
 
-use crate::launch::{JvmMode, Launch, SHELL_VARIABLES};
+use crate::launch::{Launch, SHELL_VARIABLES};
+use crate::tuning::JvmMode;
 use crate::{Defaults, Result};
 
 const IDLE_TIMEOUT: Duration = Duration::from_secs(15 * 60);
