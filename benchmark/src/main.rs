@@ -55,6 +55,7 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     scenarios.retain(|one| *one != Scenario::HitBtrfs || btrfs.is_some());
     scenarios.retain(|one| !(Scenario::HitMaven..=Scenario::HitCrowded).contains(one) || only.contains(one));
     scenarios.retain(|one| *one != Scenario::CheckAll || only.contains(one));
+    scenarios.retain(|one| !(Scenario::ScanOverlay..=Scenario::ScanAuto).contains(one) || project.has_large_table);
     let wants_rewinds = scenarios.pop_if(|last| *last == Scenario::Rewind).is_some();
     let wants_leases = scenarios.pop_if(|last| *last == Scenario::Lease).is_some();
     let mut samples: BTreeMap<Scenario, Vec<Sample>> = BTreeMap::new();

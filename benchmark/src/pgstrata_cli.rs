@@ -20,8 +20,9 @@ use crate::tools::Tools;
 
 /// About as long as the shortest test run, during which pgstrata finishes its background work.
 const PAUSE: Duration = Duration::from_millis(300);
-/// A JVM needs a few requests to compile its hot code, and the class-data archive is made by the second.
 const WARM_UPS: u32 = 2;
+/// About as long as the shortest edit. After its first request, a JVM takes it to warm up or to archive its classes.
+const TIME_TO_EDIT: Duration = Duration::from_secs(6);
 const PREPARE: [&str; 3] = ["prepare", "--quiet", "--database=postgres"];
 
 pub(crate) struct PgstrataCli<'a> {
@@ -60,12 +61,19 @@ impl<'a> PgstrataCli<'a> {
         let is_cold = (Scenario::ColdAuto..=Scenario::Remote).contains(&scenario) || scenario == Scenario::CheckAll;
         if !self.warmed.contains(&scenario) && !is_cold {
             self.warmed.push(scenario);
-            (0..WARM_UPS).try_for_each(|_| self.time(scenario).map(drop))?;
+            for _ in 0..WARM_UPS {
+                self.time(scenario)?;
+                if scenario >= Scenario::AppendResidentJvm {
+                    std::thread::sleep(TIME_TO_EDIT);
+                }
+            }
         }
         let flag = match scenario {
             Scenario::HitOverlay | Scenario::HitCrowded => "--backend=overlay",
             Scenario::HitMaven | Scenario::HitGradle => return self.in_application(scenario),
             Scenario::UpUnchanged | Scenario::UpSwitch => return self.up(scenario),
+            Scenario::ScanOverlay => return self.scan(scenario, "--backend=overlay"),
+            Scenario::ScanAuto => return self.scan(scenario, "--backend=auto"),
             Scenario::HitBtrfs => "--backend=btrfs",
             Scenario::HitCopy | Scenario::HitCopyBackToBack => "--backend=copy",
             Scenario::ColdAuto => return self.on_empty_store(&["--snapshots=auto"]),
@@ -78,20 +86,22 @@ impl<'a> PgstrataCli<'a> {
             _ => "--backend=auto",
         };
         let store = self.warm_store(scenario)?;
-        let is_edit = scenario >= Scenario::EditResidentJvm;
-        if is_edit {
-            self.revision += 1;
+        let is_edit = scenario >= Scenario::AppendResidentJvm;
+        let keeps_jvm = [Scenario::AppendResidentJvm, Scenario::EditResidentJvm].contains(&scenario);
+        self.revision += 1;
+        if scenario >= Scenario::EditResidentJvm {
             self.project.write_last(self.revision)?;
+        } else if is_edit {
+            self.project.append(self.revision)?;
         }
         if scenario == Scenario::HitCopyBackToBack {
             self.prepare(&store, &[flag], false)?;
         } else {
-            std::thread::sleep(PAUSE);
+            pause(&store)?;
         }
-        let PrepareRun { mut sample, executed } =
-            self.prepare(&store, &[flag], scenario == Scenario::EditResidentJvm)?;
+        let PrepareRun { mut sample, executed } = self.prepare(&store, &[flag], keeps_jvm)?;
         self.project.write_last(0)?;
-        if scenario == Scenario::EditResidentJvm {
+        if keeps_jvm {
             let jvms: Value =
                 serde_json::from_slice(&memory::run(&mut self.command(&store, &["jvm", "status"]))?.stdout)?;
             sample.memory.java_bytes =
@@ -121,6 +131,19 @@ impl<'a> PgstrataCli<'a> {
             self.stores.insert(owner, store);
         }
         Ok(self.stores[&owner].path().into())
+    }
+
+    fn scan(&mut self, scenario: Scenario, flag: &str) -> Result<Sample> {
+        let store = self.warm_store(scenario)?;
+        pause(&store)?;
+        let start = Instant::now();
+        let MeasuredOutput { stdout, memory } =
+            memory::run(self.command(&store, &PREPARE).args(&self.project.arguments).arg(flag))?;
+        pg_runtime::Client::connect(&endpoint(&serde_json::from_slice(&stdout)?)?)?
+            .query("SELECT count(body) FROM t0")?;
+        let time = start.elapsed();
+        memory::run(&mut self.command(&store, &["rm", "--all"]))?;
+        Ok(Sample { time, memory, stored_bytes: None })
     }
 
     fn in_application(&mut self, scenario: Scenario) -> Result<Sample> {
@@ -195,6 +218,7 @@ impl<'a> PgstrataCli<'a> {
     fn on_empty_store(&self, flags: &[&str]) -> Result<Sample> {
         let store = tempfile::tempdir()?;
         let sample = self.prepare(store.path(), flags, false)?.sample;
+        finish_upkeep(store.path())?;
         Ok(Sample { stored_bytes: Some(size(&store.path().join("engines"))), ..sample })
     }
 
@@ -243,6 +267,16 @@ impl Drop for PgstrataCli<'_> {
             memory::run(&mut self.command(store.path(), last)).ok();
         }
     }
+}
+
+/// Waits as long as a short test run, and then for any copy of a state that is still being made.
+fn pause(store: &Path) -> Result<()> {
+    std::thread::sleep(PAUSE);
+    finish_upkeep(store)
+}
+
+fn finish_upkeep(store: &Path) -> Result<()> {
+    Ok(fs_err::File::create(store.join(".upkeep.lock"))?.file().lock()?)
 }
 
 pub(crate) fn endpoint(response: &Value) -> Result<Endpoint> {

@@ -18,6 +18,8 @@ pub(crate) struct Project {
     pub(crate) folder: tempfile::TempDir,
     /// Liquibase's, with the global ones first.
     pub(crate) arguments: Vec<String>,
+    /// Whether it is generated for a size, all of which is in the table `t0`.
+    pub(crate) has_large_table: bool,
 }
 
 impl Project {
@@ -43,7 +45,8 @@ impl Project {
         let mut arguments = Vec::from_iter(defaults.get("search-path").map(|path| format!("--search-path={path},.")));
         arguments.extend(given.without(&["changelog-file", "search-path"]).options);
         arguments.extend([format!("--changelog-file={CHANGELOG}"), "--username=postgres".into()]);
-        let project = Self { folder, arguments };
+        let project =
+            Self { folder, arguments, has_large_table: name.parse::<u64>().is_err() && !Path::new(name).is_dir() };
         project.write_last(0)?;
         Ok(project)
     }
@@ -64,6 +67,11 @@ impl Project {
                 memory::run(Command::new("git").current_dir(&self.folder).args(arguments.split(' ')))?;
             }
         }
+        self.append(revision)
+    }
+
+    /// Adds a changeset, with a rollback, after the last one as it is now.
+    pub(crate) fn append(&self, revision: u32) -> Result<()> {
         let file = self.folder.path().join("benchmark-last.sql");
         let new = format!(
             "--changeset benchmark:new\nALTER TABLE pgstrata_benchmark ADD new{revision} int;\n\

@@ -27,6 +27,12 @@ pub(crate) enum Scenario {
     UpUnchanged,
     /// `pgstrata up` after a switch between two changelogs that each have a database
     UpSwitch,
+    /// A hit and a scan of its large table; only for a size
+    ScanOverlay,
+    ScanAuto,
+    /// A changeset is added at the end
+    AppendResidentJvm,
+    AppendNewJvm,
     /// The last changeset is edited
     EditResidentJvm,
     EditNewJvm,
