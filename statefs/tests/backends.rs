@@ -192,10 +192,7 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
     let config = ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() };
     let outcome = TestRunner::new(config).run(&actions(), |actions| {
         let scratch = tempfile::tempdir_in(parent).unwrap();
-        let root = scratch.path().join("a, b: store");
-        let disk = journal::Disk::default();
-        let stop_servers = Arc::new(|_: &Path| Ok(()));
-        let store = Store::open(StoreOptions { root, owner: None, stop_servers, disk, boot: "1".into() }).unwrap();
+        let store = open_store(scratch.path().join("a, b: store"));
         let expected = build(&store, backends[0], &actions);
         for ((id, wanted), backend) in expected.iter().zip(backends.iter().cycle()) {
             let mut clones = [instance(&store, *backend, *id), instance(&store, *backend, *id)];
@@ -225,6 +222,12 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
     outcome.unwrap();
 }
 
+fn open_store(root: PathBuf) -> Store {
+    let disk = journal::Disk::default();
+    let stop_servers = Arc::new(|_: &Path| Ok(()));
+    Store::open(StoreOptions { root, owner: None, stop_servers, disk, boot: "1".into() }).unwrap()
+}
+
 fn mounted(variable: &str) -> PathBuf {
     std::env::var_os(variable).expect("scripts/test --all mounts this file system").into()
 }
@@ -232,6 +235,24 @@ fn mounted(variable: &str) -> PathBuf {
 #[test]
 fn copy_keeps_the_contract() {
     contract(&std::env::temp_dir(), &[Backend::Copy], 32);
+}
+
+#[test]
+fn a_file_that_several_cores_read_is_captured_exactly() {
+    const MIB: u64 = 1 << 20;
+    let write = |offset, length, byte| Action::Write { file: 0, offset, length, byte };
+    let mut actions = vec![write(0, 11 << 20, 1), write(11 * MIB, 5000, 2), Action::Capture];
+    actions.extend((0..11).map(|run| write(run * MIB + run * 50_000, 9000, u8::try_from(run).unwrap() + 3)));
+    actions.extend([write(4 * MIB - 1, 2, 20), Action::Discard, Action::Branch { tree: false }]);
+    actions.extend([Action::Resize { file: 0, length: 9 * MIB }, write(MIB, 1, 21), Action::Capture]);
+    actions.push(write(13 * MIB + 1, 1, 22));
+
+    let scratch = tempfile::tempdir().unwrap();
+    let store = open_store(scratch.path().join("store"));
+    for (id, wanted) in build(&store, Backend::Copy, &actions) {
+        let mut clone = instance(&store, Backend::Copy, id);
+        assert!(contents(&clone.fill(Backend::Copy).unwrap().path) == wanted);
+    }
 }
 
 #[test]

@@ -189,14 +189,17 @@ impl Job<'_, '_> {
             let (_, runner) = stage.open(&cluster.connection, None)?;
             return Ok(LivePlanning { cluster, runner, likely_start: None });
         };
-        let has_guessed = likely_start.is_some();
+        let guess = likely_start.as_ref().map(|likely| likely.state);
+        if let Some(guess) = guess {
+            tracing::debug!(was_right = guess == from.state.id, "restored a state ahead");
+        }
         if let Some(wrong) = likely_start.take_if(|likely| likely.state != from.state.id) {
             wrong.discard(self)?;
         }
         if from.position == 0 {
-            has_guessed
-                .then(|| self.work()?.hold(from.state.id, from.state.cluster_bytes).map_err(Error::from))
-                .transpose()?;
+            if guess.is_some() {
+                self.work()?.hold(from.state.id, from.state.cluster_bytes)?;
+            }
             return Ok(LivePlanning { cluster: planned_on, runner, likely_start: None });
         }
         self.work()?.hold(from.state.id, likely_start.as_ref().map_or(0, |_| from.state.cluster_bytes))?;

@@ -29,6 +29,7 @@ mod run;
 mod seeing;
 mod serve;
 mod sessions;
+mod shortcuts;
 mod small_disk;
 mod sql;
 mod support;
