@@ -7,19 +7,7 @@ use statefs::{Backend, Purpose, State, StateId, WorkGuard};
 
 use crate::engine::Engine;
 use crate::error::Result;
-
-/// The states that are likely to be copied again.
-#[derive(Debug, Default)]
-pub struct WantedCopies {
-    pub trees: Vec<StateId>,
-    pub spares: Vec<StateId>,
-}
-
-impl WantedCopies {
-    pub fn is_empty(&self) -> bool {
-        self.trees.is_empty() && self.spares.is_empty()
-    }
-}
+use crate::wanted_copies::WantedCopies;
 
 impl Engine {
     /// Lets a build's folder become the instance, and not its state's tree. The caller sees to it that

@@ -11,12 +11,12 @@ use pg_runtime::{Account, Image, Runtime};
 use remote::Remote;
 use statefs::{Lock, LockAttempt, Owner, Store, StoreOptions};
 
-use crate::copies::WantedCopies;
 use crate::error::{Error, Result};
 use crate::event::Events;
 use crate::modes::RemoteMode;
 use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
+use crate::wanted_copies::WantedCopies;
 
 pub struct Engine {
     pub(crate) store: Store,

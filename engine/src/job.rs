@@ -38,10 +38,15 @@ pub(crate) struct Job<'e, 'r> {
     identity_check: Mutex<Option<JoinHandle<pg_runtime::Result<Digest>>>>,
     planning_lock: Mutex<Option<Lock>>,
     warned_of_space: AtomicBool,
-    /// Whether one instance follows, which may have the folder in which the last stage is built.
-    pub(crate) takes_over_last_folder: bool,
+    /// Set if one instance follows, which may have the folder in which the last stage is built.
+    pub(crate) next_instance: Option<NextInstance>,
     /// That folder, once its state is committed.
     pub(crate) last_folder: OnceLock<PathBuf>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct NextInstance {
+    pub(crate) is_named: bool,
 }
 
 impl<'e, 'r> Job<'e, 'r> {
@@ -91,7 +96,7 @@ impl<'e, 'r> Job<'e, 'r> {
             identity_check,
             planning_lock: Mutex::default(),
             warned_of_space: AtomicBool::new(false),
-            takes_over_last_folder: false,
+            next_instance: None,
             last_folder: OnceLock::new(),
         })
     }
@@ -141,6 +146,16 @@ impl<'e, 'r> Job<'e, 'r> {
         } else {
             Ok(all)
         }
+    }
+
+    /// Whether the last state's folder is to become the next instance, and not the state's tree. That spares a copy,
+    /// which an overlay would make too when a large table is first read.
+    pub(crate) fn hands_over_folder(&self, state: &State) -> Result<bool> {
+        let Some(instance) = self.next_instance else { return Ok(false) };
+        let is_possible = self.engine.defers_trees && self.engine.store.copies_in_full();
+        let is_worth_it =
+            instance.is_named || self.backend()? == Backend::Copy || (state.is_large() && self.allows_copy());
+        Ok(is_possible && is_worth_it)
     }
 
     pub(crate) fn allows_copy(&self) -> bool {

@@ -34,9 +34,9 @@ mod state;
 mod tablespaces;
 mod uncached;
 mod up;
+mod wanted_copies;
 
 pub use self::address::{Address, MISLEADING_VARIABLES};
-pub use self::copies::WantedCopies;
 pub use self::engine::{Engine, EngineOptions, LocalTime, resident_jvms};
 pub use self::error::{Error, Result, SelectionError, StepFailure};
 pub use self::event::{Event, Events, MissKind, whole_milliseconds};
@@ -59,3 +59,4 @@ pub use self::sharing::PrepareRecord;
 pub use self::snapshot::{CaptureOutcome, Recorder, TagRequest};
 pub use self::uncached::UncachedBuilder;
 pub use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate, normal_identity};
+pub use self::wanted_copies::WantedCopies;

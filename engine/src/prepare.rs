@@ -3,6 +3,7 @@
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::instance::{InstanceOptions, RunningInstance};
+use crate::job::NextInstance;
 use crate::plan::StepCounts;
 use crate::recipe::Recipe;
 use crate::resolve::{Preview, Resolution};
@@ -18,7 +19,7 @@ impl Engine {
         options.check_network(recipe)?;
         self.check_name_is_free(&recipe.project, options)?;
         self.run_job(recipe, |job| {
-            job.takes_over_last_folder = self.defers_trees && self.store.copies_in_full() && job.allows_copy();
+            job.next_instance = Some(NextInstance { is_named: options.name.is_some() });
             let resolved = job.resolve()?;
             let running = job.create_instance(&resolved, options)?;
             if options.follows_recipe

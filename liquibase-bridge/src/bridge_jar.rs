@@ -12,7 +12,11 @@ pub(crate) static DIGEST: LazyLock<Digest> = LazyLock::new(|| Digest::of(BRIDGE_
 
 /// Writes `bridge.jar` to the tool cache unless it is there, and returns its folder.
 pub(crate) fn install(host: &Host) -> Result<PathBuf> {
-    let folder = host.cache.join(format!("bridge-{:.16}", DIGEST.to_string()));
+    let folder = folder(host);
     host.install(&folder, |staged| Ok(fs_err::write(staged.join("bridge.jar"), BRIDGE_JAR)?))?;
     Ok(folder)
+}
+
+pub(crate) fn folder(host: &Host) -> PathBuf {
+    host.cache.join(format!("bridge-{:.16}", DIGEST.to_string()))
 }

@@ -3,13 +3,16 @@
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
-use host::Hasher;
+use host::{Hasher, Host};
+use rustix::fs::FlockOperation;
 
-use crate::{Java, Liquibase};
+use crate::{Java, Liquibase, Result, bridge_jar};
 
 /// Each takes about 35 MB of the tool cache.
 const KEPT_ARCHIVES: usize = 4;
+const WRITING_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Clone)]
 pub(crate) struct ClassArchive {
@@ -51,6 +54,16 @@ impl ClassArchive {
             "-XX:+RecordDynamicDumpInfo".into()
         }
     }
+}
+
+/// Waits a while for a JVM that is writing an archive, so that a copy of the tool cache has it.
+pub fn await_class_archive(host: &Host) -> Result<()> {
+    let Ok(lock) = fs_err::File::open(bridge_jar::folder(host).join("archive.lock")) else { return Ok(()) };
+    let start = Instant::now();
+    host.cancel.wait_for(|| {
+        let is_free = rustix::fs::fcntl_lock(&lock, FlockOperation::NonBlockingLockShared).is_ok();
+        Ok((is_free || start.elapsed() > WRITING_TIMEOUT).then_some(()))
+    })
 }
 
 /// Makes room for one more. A dump that was cut short counts as an archive.

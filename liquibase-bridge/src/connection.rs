@@ -18,7 +18,6 @@ use crate::tuning::JvmMode;
 use crate::{Error, Result, read_entry};
 
 const KEPT_OUTPUT_BYTES: usize = 2048;
-const LOWEST_PRIORITY: i32 = 19;
 const CANCEL_POLL: Duration = Duration::from_millis(25);
 /// A resident JVM that takes longer to report that it is ready is replaced.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_millis(400);
@@ -101,10 +100,9 @@ impl JvmConnection {
         }
     }
 
-    /// Leaves a child that has finished its request to end by itself, with what time the processor has to spare.
+    /// Leaves a child that has finished its request to end by itself.
     pub(crate) fn detach(&mut self) {
-        if let Process::Child { child, is_detached, .. } = &mut self.process {
-            rustix::process::setpriority_pgrp(Some(Pid::from_child(child)), LOWEST_PRIORITY).ok();
+        if let Process::Child { is_detached, .. } = &mut self.process {
             *is_detached = true;
         }
     }

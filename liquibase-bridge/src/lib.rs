@@ -35,6 +35,7 @@ mod tuning;
 
 pub use application::{Application, FrameworkParameters, ResourceAccessorKind, resource_name};
 pub use check_commands::TrialMode;
+pub use class_archive::await_class_archive;
 pub use class_path::ClassPath;
 pub use defaults::{Defaults, properties};
 pub use download::driver;

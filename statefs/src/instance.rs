@@ -9,6 +9,7 @@ use crate::error::if_present;
 use crate::layout::{LOCK, UNKEPT_MARKER};
 use crate::model::ref_key;
 use crate::operation::Operation;
+use crate::pages::Tree;
 use crate::session::Session;
 use crate::{Backend, Catalog, Error, Instance, InstanceId, Lock, LockAttempt, Result, StateId, Store, Volume};
 
@@ -18,6 +19,7 @@ pub struct InstanceGuard<'a> {
     record: Instance,
     folder: PathBuf,
     lock: Option<Lock>,
+    unverified_tree: Option<Tree>,
 }
 
 /// What the cache did for one instance, for the store's statistics.
@@ -44,7 +46,7 @@ impl Store {
             session.append(vec![Entry { transaction: record.id.0, kind: Kind::Begin, operation }])?;
             Ok(lock)
         })?;
-        Ok(InstanceGuard { store: self, record, folder, lock: Some(lock) })
+        Ok(InstanceGuard { store: self, record, folder, lock: Some(lock), unverified_tree: None })
     }
 
     pub fn lock_instance(&self, id: InstanceId) -> Result<InstanceGuard<'_>> {
@@ -57,7 +59,7 @@ impl Store {
                 LockAttempt::HeldBy { process } => Err(Error::Held { instance: id, process }),
             }
         })?;
-        let mut guard = InstanceGuard { store: self, record, folder, lock: Some(lock) };
+        let mut guard = InstanceGuard { store: self, record, folder, lock: Some(lock), unverified_tree: None };
         guard.finish_replacement()?;
         Ok(guard)
     }
@@ -179,14 +181,27 @@ impl InstanceGuard<'_> {
     /// Gives it a fresh copy of its state.
     pub fn fill(&mut self, backend: Backend) -> Result<Volume> {
         let volume = self.fill_unverified(backend)?;
-        self.store.verified(volume, &self.folder)
+        // A damaged tree may be made again, so nothing stays mounted on it.
+        self.verify().inspect_err(|_| drop(self.detach()))?;
+        Ok(volume)
     }
 
-    /// As [`Self::fill`], but no one may be given the instance until [`Store::verify`] has passed.
+    /// As [`Self::fill`], but no one may be given the instance until [`Self::verify`] has passed.
     pub fn fill_unverified(&mut self, backend: Backend) -> Result<Volume> {
         self.store.empty_instance_folder(&self.folder)?;
         self.record.backend = backend;
-        self.store.fill_instance_folder(backend, self.record.state, &self.folder)
+        if backend != Backend::Overlay {
+            return self.store.copy_into_instance_folder(backend, self.record.state, &self.folder);
+        }
+        let tree = self.store.tree_for_overlay(self.record.state)?;
+        let volume = overlay::mount(&tree.data, &self.folder, self.store.owner)?;
+        self.unverified_tree = Some(tree);
+        Ok(volume)
+    }
+
+    /// Checks the files that an overlay shares with its state.
+    pub fn verify(&mut self) -> Result<()> {
+        self.unverified_tree.take().map_or(Ok(()), |tree| tree.ensure_verified(self.store.boot_and_owner()))
     }
 
     /// Gives it a plain folder that holds exactly its state, such as the one that the state was captured from.

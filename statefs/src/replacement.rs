@@ -33,7 +33,7 @@ impl WorkGuard<'_> {
     /// Starts from a fresh copy of a state that this work holds.
     pub fn replacement_from_state(&self, backend: Backend, state: StateId) -> Result<Replacement> {
         let replacement = self.empty_replacement()?;
-        self.store.fill_instance_folder(backend.self_contained(), state, replacement.folder())?;
+        self.store.copy_into_instance_folder(backend.self_contained(), state, replacement.folder())?;
         Ok(replacement)
     }
 

@@ -6,7 +6,11 @@ use crate::backend::{FileSystem, btrfs};
 use crate::operation::Operation;
 use crate::owner::make_folder;
 use crate::pages::{CopyMode, Image, Tree};
+use crate::usage::allocated_bytes;
 use crate::{Backend, Error, Result, StateId, Store, WorkGuard};
+
+/// A tree's two folders, and the note of its last check.
+const SMALL_FILES_BYTES: u64 = 3 * 4096;
 
 impl Store {
     /// Writes a state into a new plain folder. The caller holds the state, through an instance or a build.
@@ -56,8 +60,13 @@ impl WorkGuard<'_> {
 
     pub(crate) fn install_tree(&self, id: StateId, staged: &Path, skip: fn(&[u8]) -> bool) -> Result<()> {
         let store = self.store;
-        Tree::write_index(staged, id, skip, &store.disk, store.boot_and_owner())?;
-        let tree_bytes = Some(store.exclusive_bytes(staged)?);
+        let file_bytes = Tree::write_index(staged, id, skip, &store.disk, store.boot_and_owner())?;
+        // Where no blocks are shared, the listing that the index was made from has the answer.
+        let tree_bytes = Some(if store.copies_in_full() {
+            file_bytes + allocated_bytes(&staged.join("index"))? + SMALL_FILES_BYTES
+        } else {
+            store.exclusive_bytes(staged)?
+        });
         store.session(|session| {
             let state = session.catalog()?.existing_state(id)?;
             if state.tree_bytes.is_some() {

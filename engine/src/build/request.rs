@@ -19,7 +19,6 @@ pub(crate) struct BuildRequest<'a> {
     pub(crate) source: Source,
     /// Run only up to this boundary and capture it. The steps have been reported before, so they are not again.
     pub(crate) stop_at: Option<usize>,
-    /// Whether the folder is to become the instance, and not the last state's tree.
-    pub(crate) keeps_folder: bool,
+    pub(crate) is_last_stage: bool,
     pub(crate) limits: ResumeLimits,
 }

@@ -294,7 +294,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         let mut last = [captured];
         self.job.commit(&mut last, state.cluster_bytes)?;
         self.job.engine.events.snapshot(&last[0].state, pause);
-        if self.request.keeps_folder {
+        if self.request.is_last_stage && self.job.hands_over_folder(&state)? {
             self.job.last_folder.set(self.cluster.data_folder()).ok();
         } else {
             self.cluster.capturer.into_tree()?;

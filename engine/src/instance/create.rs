@@ -71,7 +71,7 @@ impl<'e> Job<'e, '_> {
             if server.durable {
                 guard.sync()?;
             }
-            self.start_and_verify(&guard, &volume, &server)
+            self.start_and_verify(&mut guard, &volume, &server)
         };
         let server = start_it().map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
         let describe = |instance: &mut Instance| {
@@ -87,14 +87,20 @@ impl<'e> Job<'e, '_> {
     }
 
     /// A server starts on one core, so the files of an overlay are checked on another meanwhile.
-    fn start_and_verify(&self, guard: &InstanceGuard<'_>, volume: &Volume, options: &ServerOptions) -> Result<Server> {
+    fn start_and_verify(
+        &self,
+        guard: &mut InstanceGuard<'_>,
+        volume: &Volume,
+        options: &ServerOptions,
+    ) -> Result<Server> {
         let is_overlay = guard.record().backend == Backend::Overlay;
+        let folder = guard.folder().to_owned();
         std::thread::scope(|scope| {
             let check = scope.spawn(|| {
                 is_overlay.then(|| pg_runtime::open_first_reads(&volume.path));
-                self.engine.store.verify(volume)
+                guard.verify()
             });
-            let server = self.runtime.start(guard.folder(), options, &self.engine.host);
+            let server = self.runtime.start(&folder, options, &self.engine.host);
             check.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
             Ok(server?)
         })
@@ -158,7 +164,7 @@ impl<'e> Job<'e, '_> {
         }
     }
 
-    /// Makes room for the instance's files, and then the files. [`statefs::Store::verify`] must follow.
+    /// Makes room for the instance's files, and then the files. [`InstanceGuard::verify`] must follow.
     pub(crate) fn fill(&self, guard: &mut InstanceGuard<'_>, resolution: &Resolution) -> Result<Volume> {
         let engine = self.engine;
         let state = &resolution.state;

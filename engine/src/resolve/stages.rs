@@ -99,7 +99,7 @@ impl Job<'_, '_> {
                 depth: resolution.state.position(),
                 source: stage.source(),
                 stop_at: None,
-                keeps_folder: self.takes_over_last_folder && resolution.stages.len() + 1 == self.recipe.stages.len(),
+                is_last_stage: resolution.stages.len() + 1 == self.recipe.stages.len(),
                 limits,
             };
             let last =

@@ -122,7 +122,8 @@ impl<'e> UpRun<'_, 'e, '_> {
         let resolution = self.resolution;
         self.require_port(outgoing.map(|outgoing| outgoing.instance))?;
         let mut incoming = job.begin_instance(resolution, &InstanceOptions::default(), true)?;
-        job.engine.store.verify(&job.fill(&mut incoming, resolution)?)?;
+        job.fill(&mut incoming, resolution)?;
+        incoming.verify()?;
         incoming.sync()?;
         incoming.record_use(|_| {}, resolution.state_use())?;
         let start = std::time::Instant::now();

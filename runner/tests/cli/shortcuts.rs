@@ -38,8 +38,8 @@ fn the_state_that_an_edit_starts_from_is_restored_ahead_and_a_wrong_guess_does_n
 
 #[test]
 fn what_is_written_to_the_instance_of_a_build_never_reaches_its_state() {
-    let lab = Lab::new();
-    lab.write("a.sql", "CREATE TABLE t AS SELECT 7 AS a");
+    let mut lab = Lab::new();
+    lab.set("PGSTRATA_BACKEND", "copy").write("a.sql", "CREATE TABLE t AS SELECT 7 AS a");
     let first = lab.prepare(&["--sql=a.sql"]);
     first.query("UPDATE t SET a = 8; CHECKPOINT");
     wait_until("the tree is made", || has_tree(&lab, &first.state));
@@ -51,7 +51,7 @@ fn what_is_written_to_the_instance_of_a_build_never_reaches_its_state() {
 #[test]
 fn without_spare_clones_nothing_is_left_for_later() {
     let mut lab = Lab::new();
-    lab.set("PGSTRATA_SPARE_CLONES", "false").write("a.sql", "CREATE TABLE t ()");
+    lab.set("PGSTRATA_BACKEND", "copy").set("PGSTRATA_SPARE_CLONES", "false").write("a.sql", "CREATE TABLE t ()");
     assert!(has_tree(&lab, &lab.prepare(&["--sql=a.sql"]).state));
 }
 
@@ -76,7 +76,8 @@ fn a_failure_in_the_background_is_reported_by_the_next_command_alone() {
 fn auto_takes_a_spare_clone_of_a_large_state_and_an_overlay_while_there_is_none() {
     let lab = Lab::new();
     lab.write("a.sql", LARGE_TABLE);
-    let state = lab.build(&["--sql=a.sql"]);
+    let Database { state, answer, .. } = lab.prepare(&["--sql=a.sql"]);
+    assert_eq!(answer["backend"], "copy");
     wait_until("the tree is made", || has_tree(&lab, &state));
     let backend = || {
         let database = lab.prepare(&["--sql=a.sql"]);
@@ -113,8 +114,8 @@ fn the_first_run_leaves_a_class_archive_that_a_restored_cache_still_has() {
     let tools = lab.path("tools");
     lab.set("PGSTRATA_TOOLS", &tools).build(&[]);
     let is_archive = |file: &PathBuf| file.extension().is_some_and(|end| end == "jsa");
-    wait_until("the archive is written", || host::files_under(&tools, 2).iter().any(is_archive));
-    wait_until("the JVM leaves", || lab.processes().is_empty());
+    lab.json(&["cache", "prune", "--remote", &format!("file://{}", lab.path("remote").display()), "--max-size=1GB"]);
+    assert!(host::files_under(&tools, 2).iter().any(is_archive));
 
     let restore = "tar cf cache.tar tools && rm -r tools && tar xf cache.tar";
     succeed(lab.program("sh").args(["-c", restore]).current_dir(lab.path("")));

@@ -34,11 +34,7 @@ pub(crate) fn mount(lower: &Path, folder: &Path, owner: Option<Owner>) -> Result
         }
         let handle =
             linux::mount_overlay_privately([lower, &upper, &scratch], &data, &format!("userxattr{extra_options}"))?;
-        Ok(Volume {
-            path: format!("/proc/self/fd/{}", handle.as_raw_fd()).into(),
-            handle: Some(handle),
-            unverified_tree: None,
-        })
+        Ok(Volume { path: format!("/proc/self/fd/{}", handle.as_raw_fd()).into(), handle: Some(handle) })
     };
     // `volatile` spares a sync for each file that is copied up, and one of the whole disk at the end.
     attempt(",volatile").or_else(|_| attempt("")).map_err(|error| {

@@ -12,6 +12,7 @@ mod image;
 mod large_file;
 mod node;
 mod page;
+mod parallel;
 mod scan;
 mod tracker;
 mod tree;

@@ -3,11 +3,11 @@
 //! A tree is never synced, and the deltas can always make it again. It is checked as it is read. Where it is shared
 //! without being read, it is checked in full whenever the machine has restarted or a file's stat data has changed.
 
+use std::collections::BTreeSet;
 use std::fs::TryLockError;
 use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use journal::Disk;
 use serde::{Deserialize, Serialize};
@@ -15,6 +15,8 @@ use serde::{Deserialize, Serialize};
 use super::footer::{self, invalid};
 use super::node::{Node, RelativePath};
 use super::page::{RUN_BYTES, read_full};
+use super::parallel::for_each_in_parallel;
+use super::scan::ScanEntry;
 use super::{BootAndOwner, Scan};
 use crate::StateId;
 use crate::backend::btrfs;
@@ -57,34 +59,30 @@ impl Tree {
         folder.join("data")
     }
 
-    /// Writes the index for the files in `folder/data`, after removing those that `skip` picks.
+    /// Writes the index for the files in `folder/data`, after removing those that `skip` picks. Returns the space that
+    /// the files take.
     pub(crate) fn write_index(
         folder: &Path,
         state: StateId,
         skip: fn(&[u8]) -> bool,
         disk: &Disk,
         context: BootAndOwner<'_>,
-    ) -> io::Result<()> {
+    ) -> io::Result<u64> {
         let data = Self::data(folder);
-        let mut buffer = vec![0; RUN_BYTES];
-        let mut entries = Vec::new();
-        for entry in Arc::unwrap_or_clone(Scan::whole(&data)?.entries) {
-            if entry.name.0.split(|byte| *byte == b'/').any(skip) {
-                disk.remove(&data.join(entry.name.as_path()))?;
-                continue;
-            }
-            let checksum = match entry.node {
-                Node::File { length: 1.., .. } => {
-                    read_and_checksum::<io::Error>(&data.join(entry.name.as_path()), &mut buffer, |e| e, |_, _| Ok(()))?
-                        .checksum
-                }
-                _ => 0,
-            };
-            entries.push(TreeEntry { name: entry.name, node: entry.node, checksum });
+        let mut scan = Scan::whole(&data)?;
+        let mut touched = BTreeSet::new();
+        for ScanEntry { name, .. } in
+            scan.entries.iter().filter(|entry| entry.name.0.split(|byte| *byte == b'/').any(skip))
+        {
+            disk.remove(&data.join(name.as_path()))?;
+            touched.extend([name.clone()].into_iter().chain(name.parent()));
         }
+        scan.refresh(&data, scan.started_at, touched)?;
+        let entries = checksum_all(&data, &scan.entries)?;
         footer::write(&mut fs_err::File::create(folder.join("index"))?, MAGIC, &TreeIndex { state, entries })?;
         btrfs::make_read_only(&data)?;
-        fs_err::write(folder.join(CHECKED), Scan::whole(&data)?.fingerprint(context))
+        fs_err::write(folder.join(CHECKED), scan.fingerprint(context))?;
+        Ok(scan.allocated_bytes)
     }
 
     pub(crate) fn open(folder: &Path, state: StateId) -> io::Result<Self> {
@@ -166,6 +164,20 @@ impl Tree {
 
 pub(crate) struct ExclusiveLock {
     _index: Option<fs_err::File>,
+}
+
+/// Someone waits for a new tree, so it is read on several cores.
+fn checksum_all(data: &Path, scanned: &[ScanEntry]) -> io::Result<Vec<TreeEntry>> {
+    let unread = |entry: &ScanEntry| TreeEntry { name: entry.name.clone(), node: entry.node.clone(), checksum: 0 };
+    let mut entries: Vec<_> = scanned.iter().map(unread).collect();
+    let files = entries.iter_mut().filter(|entry| matches!(entry.node, Node::File { length: 1.., .. }));
+    for_each_in_parallel(files, |entry, buffer| {
+        buffer.resize(RUN_BYTES, 0);
+        let path = data.join(entry.name.as_path());
+        entry.checksum = read_and_checksum::<io::Error>(&path, buffer, |error| error, |_, _| Ok(()))?.checksum;
+        Ok(())
+    })?;
+    Ok(entries)
 }
 
 fn read_and_checksum<E>(

@@ -11,10 +11,10 @@ use fs_err::os::unix::fs::{FileExt, OpenOptionsExt};
 use super::Image;
 use super::image::ImageEntry;
 use super::node::{Node, RelativePath};
+use super::parallel::thread_count;
 use crate::owner::{make_folder, set_owner};
 use crate::{Owner, Result};
 
-const MAX_COPY_THREADS: usize = 4;
 /// Creating a file takes about as long as writing this many bytes to it.
 const FILE_COST_BYTES: u64 = 64 << 10;
 
@@ -79,7 +79,7 @@ impl Image {
 
     /// Each thread takes a contiguous part of the sorted list, so that they seldom contend for one folder.
     fn write_files(&self, files: &[FileToWrite<'_>], owner: Option<Owner>, copy_mode: CopyMode) -> Result<()> {
-        let threads = std::thread::available_parallelism().map_or(1, usize::from).min(MAX_COPY_THREADS);
+        let threads = thread_count();
         let share = files.iter().map(|file| FILE_COST_BYTES + file.length).sum::<u64>() / threads as u64 + 1;
         let mut spent = 0;
         let batches = files.chunk_by(|file, _| {

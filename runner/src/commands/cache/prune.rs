@@ -39,6 +39,8 @@ impl Prune {
         let mut pruned = remote.prune(limits, self.dry_run)?;
         // Nothing in the public prefix is worth keeping but for a ref.
         pruned.removed_bytes += public.prune(Limits { max_bytes: Some(0), ..limits }, self.dry_run)?.removed_bytes;
+        // A CI job prunes last, and then saves the tool cache with the remote.
+        liquibase_bridge::await_class_archive(&context.host)?;
         context.output.result(&pruned, || {
             let gone = count(pruned.removed_count, "state");
             let kept = count(pruned.kept_count, "state");

@@ -87,10 +87,6 @@ public final class ReflectiveCalls {
         return null;
     }
 
-    public static boolean hasMethod(Object owner, String name) {
-        return !methodsNamed(owner, name).isEmpty();
-    }
-
     public static boolean hasPublicMethod(Object owner, String name) {
         for (Method method : methodsNamed(owner, name)) {
             if (Modifier.isPublic(method.getModifiers())) {

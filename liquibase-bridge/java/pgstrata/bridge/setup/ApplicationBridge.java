@@ -80,7 +80,7 @@ public final class ApplicationBridge {
         configuration.registerProvider(overrides);
         if (hasServedRequest) {
             JvmReusability.resetLiquibaseCaches();
-        } else {
+        } else if (!request.is("whole")) {
             SettingLookups.speedUp(configuration);
         }
         hasServedRequest = true;

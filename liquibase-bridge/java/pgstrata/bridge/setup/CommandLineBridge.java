@@ -35,9 +35,11 @@ public final class CommandLineBridge {
         OverridingValueProvider overrides = new OverridingValueProvider();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
-        if (commandLine == null) {
+        if (words[0].equals("whole")) {
+            commandLine = new CommandLine();
+        } else if (commandLine == null) {
             SettingLookups.speedUp(configuration);
-            commandLine = words[0].equals("whole") ? new CommandLine() : commandLineWithOnly(arguments[0]);
+            commandLine = commandLineWithOnly(arguments[0]);
         } else {
             JvmReusability.resetLiquibaseCaches();
         }

@@ -8,11 +8,11 @@ import liquibase.configuration.LiquibaseConfiguration;
 import liquibase.configuration.core.EnvironmentValueProvider;
 import liquibase.configuration.core.SystemPropertyValueProvider;
 import pgstrata.bridge.reflect.PrivateFields;
-import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /**
  * Liquibase looks up settings dozens of times for each changeset. To see whether they have changed, it each time hashes
  * all environment variables, and copies and hashes all system properties. This gets the same answers with less work.
+ * It is for Liquibase 4.27 and later.
  */
 final class SettingLookups {
     private static final String FIELD = "environment";
@@ -25,8 +25,7 @@ final class SettingLookups {
                     && PrivateFields.has(provider, FIELD)
                     && PrivateFields.get(provider, FIELD) == System.getenv()) {
                 PrivateFields.set(provider, FIELD, new HashedOnce(System.getenv()));
-            } else if (provider.getClass() == SystemPropertyValueProvider.class
-                    && ReflectiveCalls.hasMethod(provider, "getMapHash")) {
+            } else if (provider.getClass() == SystemPropertyValueProvider.class) {
                 configuration.unregisterProvider(provider);
                 configuration.registerProvider(new HashedInPlace());
             }
