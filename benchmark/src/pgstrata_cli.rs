@@ -120,7 +120,10 @@ impl<'a> PgstrataCli<'a> {
 
     fn warm_store(&mut self, scenario: Scenario) -> Result<std::path::PathBuf> {
         let need_own_store = [Scenario::HitBtrfs, Scenario::HitCrowded, Scenario::UpUnchanged, Scenario::UpSwitch];
+        // A developer's store has spare clones for the next edit, which a new JVM would use up.
+        let with_resident_jvm = [Scenario::AppendResidentJvm, Scenario::EditResidentJvm, Scenario::CheckResidentJvm];
         let owner = Some(scenario).filter(|one| need_own_store.contains(one));
+        let owner = owner.or(with_resident_jvm.contains(&scenario).then_some(Scenario::EditResidentJvm));
         if !self.stores.contains_key(&owner) {
             let parent = self.tools.options.btrfs.clone().filter(|_| scenario == Scenario::HitBtrfs);
             let store = tempfile::tempdir_in(parent.unwrap_or_else(std::env::temp_dir))?;
@@ -191,7 +194,7 @@ impl<'a> PgstrataCli<'a> {
         if is_unchanged {
             self.check(&store, &[], false)?;
         }
-        std::thread::sleep(PAUSE);
+        pause(&store)?;
         let (sample, response) = self.check(&store, &[], scenario == Scenario::CheckResidentJvm)?;
         self.project.write_last(0)?;
         let steps = &response["steps"];

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use host::Digest;
-use liquibase_bridge::{Changeset, HistoryTable, Observation, RerunRules};
+use liquibase_bridge::{Changeset, HistoryTable, Observation, PlannedStep, RerunRules};
 use serde::{Deserialize, Serialize};
-use sql_effects::{Effects, Footprint, Forecast, HiddenSettings};
+use sql_effects::{Effects, Footprint, Forecast, HiddenSettings, Monitor};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -74,7 +74,8 @@ pub(crate) struct TextHints {
 /// What a step is likely to send, and what that is likely to do. It is empty if that is not known.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct StepForecast {
-    pub(crate) footprint: Footprint,
+    /// Kept only if the monitor needs it.
+    pub(crate) footprint: Option<Box<Footprint>>,
     pub(crate) effects: Effects,
 }
 
@@ -100,39 +101,50 @@ impl StepCounts {
     }
 }
 
-impl From<liquibase_bridge::Plan> for Plan {
-    fn from(plan: liquibase_bridge::Plan) -> Self {
-        let has_unselected_contexts = !plan.selects_contexts && plan.steps.iter().any(|step| step.has_contexts);
-        let mut forecast = Forecast::default();
-        let mut hidden_settings = HiddenSettings::default();
-        let steps = plan.steps.into_iter().map(|step| {
-            let effects = forecast.step(&step.footprint);
-            let footprint = step.footprint;
-            Step {
-                identity: step.changeset.to_string(),
-                digest: step.digest,
-                rollback_digest: step.rollback_digest,
-                origin: step.changelog,
-                files: step.files,
-                runs_user_code: step.runs_user_code,
-                run_in_transaction: step.run_in_transaction,
-                unrepeatable: step.unrepeatable.or(effects.server_file.map(Into::into)),
-                rerun: step.rerun,
-                signs: TextHints {
-                    reads_clock: effects.may_read_clock(),
-                    mentions_clock: footprint.mentions_clock(),
-                    hides_settings: hidden_settings.may_be_set_by(&footprint),
-                },
-                outline: Arc::new(StepForecast { footprint, effects }),
-            }
+/// Makes a plan of what Liquibase reports, a step at a time.
+#[derive(Default)]
+pub(crate) struct PlanBuilder {
+    steps: Vec<Step>,
+    forecast: Forecast,
+    hidden_settings: HiddenSettings,
+    has_contexts: bool,
+}
+
+impl PlanBuilder {
+    pub(crate) fn add(&mut self, step: PlannedStep) {
+        let footprint = step.footprint;
+        let effects = self.forecast.step(&footprint);
+        self.has_contexts |= step.has_contexts;
+        self.steps.push(Step {
+            identity: step.changeset.to_string(),
+            digest: step.digest,
+            rollback_digest: step.rollback_digest,
+            origin: step.changelog,
+            files: step.files,
+            runs_user_code: step.runs_user_code,
+            run_in_transaction: step.run_in_transaction,
+            unrepeatable: step.unrepeatable.or(effects.server_file.map(Into::into)),
+            rerun: step.rerun,
+            signs: TextHints {
+                reads_clock: effects.may_read_clock(),
+                mentions_clock: footprint.mentions_clock(),
+                hides_settings: self.hidden_settings.may_be_set_by(&footprint),
+            },
+            outline: Arc::new(StepForecast {
+                footprint: Monitor::needs(&footprint).then(|| footprint.into()),
+                effects,
+            }),
         });
-        Self {
+    }
+
+    pub(crate) fn finish(self, plan: liquibase_bridge::Plan) -> Plan {
+        Plan {
             settings: plan.settings,
-            steps: steps.collect(),
+            steps: self.steps,
             search_path: plan.search_path,
             observations: plan.observations,
             properties: plan.properties,
-            has_unselected_contexts,
+            has_unselected_contexts: !plan.selects_contexts && self.has_contexts,
             is_whole: plan.is_whole,
             history_table: Some(plan.history_table),
             other_changesets: plan.other_changesets,

@@ -18,6 +18,8 @@ use crate::tuning::JvmMode;
 use crate::{Error, Result, read_entry};
 
 const KEPT_OUTPUT_BYTES: usize = 2048;
+/// Beyond these the JVM waits, which bounds the memory that a long plan takes.
+const QUEUED_ENTRIES: usize = 1024;
 const CANCEL_POLL: Duration = Duration::from_millis(25);
 /// A resident JVM that takes longer to report that it is ready is replaced.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_millis(400);
@@ -129,7 +131,7 @@ impl Drop for JvmConnection {
 }
 
 fn spawn_log_reader(log: impl Read + Send + 'static) -> Receiver<Result<Entry>> {
-    let (sender, entries) = mpsc::channel();
+    let (sender, entries) = mpsc::sync_channel(QUEUED_ENTRIES);
     std::thread::spawn(move || {
         let mut log = BufReader::new(log);
         std::iter::from_fn(|| read_entry(&mut log).transpose()).all(|entry| sender.send(entry).is_ok())

@@ -14,7 +14,7 @@ use crate::resource_copy::ResourceCopy;
 use crate::structured_log::{Entry, LoggedFurtherInputs};
 use crate::{
     Application, Applied, Defaults, Error, Failure, FailureKind, FurtherInputs, Inspection, Invocation, Liquibase,
-    Observation, Plan, Probe, ResidentJvms, Result, Target,
+    Observation, Plan, PlannedStep, Probe, ResidentJvms, Result, Target,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.
@@ -157,9 +157,9 @@ impl Jvm {
         self.opening_commands.push(BridgeCommand { name: "connect", arguments });
     }
 
-    /// Waits for the plan that [`Self::start_planning`] has asked for.
-    pub fn plan(&mut self) -> Result<Plan> {
-        let mut steps = Vec::new();
+    /// Waits for the plan that [`Self::start_planning`] has asked for. Its steps go to `add_step` one by one,
+    /// since all their footprints together would take much memory.
+    pub fn plan(&mut self, mut add_step: impl FnMut(PlannedStep)) -> Result<Plan> {
         loop {
             let EntryWithSql { entry, footprint, .. } = self.receive_with_sql()?;
             match entry {
@@ -176,7 +176,7 @@ impl Jvm {
                             *file = name.into();
                         }
                     }
-                    steps.push(*step);
+                    add_step(*step);
                 }
                 Entry::Plan {
                     settings,
@@ -190,7 +190,6 @@ impl Jvm {
                 } => {
                     let observations = self.all_observations(inputs)?;
                     return Ok(Plan {
-                        steps,
                         settings,
                         search_path,
                         observations,

@@ -98,9 +98,9 @@ pub struct Changeset {
     pub path: String,
 }
 
+/// All of a plan but its steps.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Plan {
-    pub steps: Vec<PlannedStep>,
     /// What bears on every step. Values that the user wrote appear as hashes.
     pub settings: BTreeMap<String, String>,
     /// Identifies the places in which a step looks for a file as it runs.

@@ -33,6 +33,11 @@ pub struct Monitor {
 }
 
 impl Monitor {
+    /// Whether a step's planned footprint makes a difference to [`Self::before_step`] or [`Self::after_step`].
+    pub fn needs(planned: &Footprint) -> bool {
+        may_remove_what_it_uses(planned) || planned.java_effects != Effects::default()
+    }
+
     /// Notes the counts that earlier sessions have left on the server.
     pub fn start(&mut self, session: &mut dyn Session) {
         Catalog { session, counts: &mut self.counts }.start_counting();
@@ -44,9 +49,9 @@ impl Monitor {
     }
 
     /// Saves the code that the step may both use and remove.
-    pub fn before_step(&mut self, name: &str, planned: &Footprint, session: &mut dyn Session) {
+    pub fn before_step(&mut self, name: &str, planned: Option<&Footprint>, session: &mut dyn Session) {
         self.step = name.into();
-        if planned.redefines && !planned.only_declares() {
+        if let Some(planned) = planned.filter(|planned| may_remove_what_it_uses(planned)) {
             let mut results = LookupResults::default();
             let counts = &mut self.counts.clone();
             resolve_effects(planned, &mut Catalog { session, counts }, &mut results);
@@ -55,12 +60,14 @@ impl Monitor {
     }
 
     /// Takes the SQL that a step has sent, and returns all that it has done.
-    pub fn after_step(&mut self, planned: &Footprint, sent: &Footprint, session: &mut dyn Session) -> Effects {
+    pub fn after_step(&mut self, planned: Option<&Footprint>, sent: &Footprint, session: &mut dyn Session) -> Effects {
         self.needs_catch_up = sent.only_declares();
         let mut results = LookupResults::after_step();
         self.definitions_before_step.drain(..).for_each(|definition| results.add(definition));
         let mut effects = resolve_effects(sent, &mut Catalog { session, counts: &mut self.counts }, &mut results);
-        effects.add(&planned.java_effects);
+        if let Some(planned) = planned {
+            effects.add(&planned.java_effects);
+        }
         self.record_effects(effects)
     }
 
@@ -119,6 +126,10 @@ impl Monitor {
         let room = MAX_CANDIDATE_SETTINGS.saturating_sub(self.candidate_settings.len());
         self.candidate_settings.extend(names.iter().filter(|name| is_custom(name)).take(room).cloned());
     }
+}
+
+fn may_remove_what_it_uses(planned: &Footprint) -> bool {
+    planned.redefines && !planned.only_declares()
 }
 
 fn is_custom(name: &str) -> bool {

@@ -41,9 +41,9 @@ impl Plans {
         Ok(None)
     }
 
-    /// Every plan under `key`, most recently used first.
-    pub fn all(&self, key: CacheKey) -> io::Result<Vec<Vec<u8>>> {
-        Ok(self.list(&key.to_string())?.iter().filter_map(|file| read(&file.path)).collect())
+    /// Every plan under `key`, most recently used first. Each is read when its turn comes.
+    pub fn all(&self, key: CacheKey) -> io::Result<impl Iterator<Item = Vec<u8>> + use<>> {
+        Ok(self.list(&key.to_string())?.into_iter().filter_map(|file| read(&file.path)))
     }
 
     /// Adds a variant under `key`, and drops what has gone unused for longest.

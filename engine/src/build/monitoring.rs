@@ -64,7 +64,7 @@ impl<'a> BuildMonitor<'a> {
     pub(crate) fn before_step(&mut self, runner: &mut dyn StepRunner, index: usize) -> Result<()> {
         self.step_started_at = statefs::now();
         let step = &self.plan.steps[index];
-        ask(runner, |session| self.monitor.before_step(&step.identity, &step.outline.footprint, session))
+        ask(runner, |session| self.monitor.before_step(&step.identity, step.outline.footprint.as_deref(), session))
     }
 
     /// Returns why the step must not be cached, if it must not.
@@ -75,7 +75,7 @@ impl<'a> BuildMonitor<'a> {
         sent: &Footprint,
     ) -> Result<Option<String>> {
         let planned = &self.plan.steps[index].outline;
-        let effects = ask(runner, |session| self.monitor.after_step(&planned.footprint, sent, session))?;
+        let effects = ask(runner, |session| self.monitor.after_step(planned.footprint.as_deref(), sent, session))?;
         if !runner.keeps_session() {
             self.monitor.end_session();
         }

@@ -1,5 +1,6 @@
 //! Saying how a plan differs from the nearest one that was built before. This is a function from values to words.
 
+use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
@@ -13,10 +14,10 @@ use crate::plan::{Plan, Step};
 
 /// A plan that a build was started on, with what lay under it.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct BuildRecord {
+pub(crate) struct BuildRecord<'a> {
     pub(crate) project: PathBuf,
     pub(crate) facts: KeyInputs,
-    pub(crate) plan: Plan,
+    pub(crate) plan: Cow<'a, Plan>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -27,7 +28,7 @@ pub(crate) struct PlanDifference {
     pub(crate) description: String,
 }
 
-impl BuildRecord {
+impl BuildRecord<'_> {
     /// How the nearest of the earlier builds, which are newest first, differs from this one.
     pub(crate) fn difference(&self, earlier: &[Self]) -> Option<PlanDifference> {
         let nearness = |other: &&Self| {
@@ -136,8 +137,8 @@ mod tests {
     use super::*;
     use crate::keys::tests::plan;
 
-    fn build_record(steps: &[&str]) -> BuildRecord {
-        BuildRecord { project: "/p".into(), facts: KeyInputs::new(), plan: plan(steps) }
+    fn build_record(steps: &[&str]) -> BuildRecord<'static> {
+        BuildRecord { project: "/p".into(), facts: KeyInputs::new(), plan: Cow::Owned(plan(steps)) }
     }
 
     fn description(new: &BuildRecord, earlier: &[BuildRecord]) -> Option<(usize, String)> {
@@ -156,7 +157,7 @@ mod tests {
     #[test]
     fn a_version_goes_before_any_step_and_a_stranger_explains_nothing() {
         let mut new = build_record(&["a2"]);
-        new.plan.settings.insert("Liquibase version".into(), "4.28.0".into());
+        new.plan.to_mut().settings.insert("Liquibase version".into(), "4.28.0".into());
         let expected = "the Liquibase version changed from 4.33.0 to 4.28.0";
         assert_eq!(description(&new, &[build_record(&["a"])]), Some((0, expected.into())));
         assert_eq!(description(&new, &[BuildRecord { project: "/other".into(), ..build_record(&["z"]) }]), None);

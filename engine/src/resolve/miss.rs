@@ -1,5 +1,6 @@
 //! Explaining why steps are not cached.
 
+use std::borrow::Cow;
 use std::time::{Duration, UNIX_EPOCH};
 
 use host::Hasher;
@@ -47,11 +48,11 @@ impl Job<'_, '_> {
         Ok(self.engine.store.plans().add(history_key(stage), &bytes)?)
     }
 
-    fn build_record(&self, plan: &Plan, resolution: &Resolution) -> BuildRecord {
+    fn build_record<'a>(&self, plan: &'a Plan, resolution: &Resolution) -> BuildRecord<'a> {
         BuildRecord {
             project: self.recipe.project.clone(),
             facts: resolution.base_config.facts.clone(),
-            plan: plan.clone(),
+            plan: Cow::Borrowed(plan),
         }
     }
 
@@ -91,7 +92,7 @@ impl Job<'_, '_> {
         }
         let new = self.build_record(plan, resolution);
         let stored = self.engine.store.plans().all(history_key(stage))?;
-        let earlier = new.relevant(stored.iter().filter_map(|bytes| serde_json::from_slice(bytes).ok()), cached);
+        let earlier = new.relevant(stored.filter_map(|bytes| serde_json::from_slice(&bytes).ok()), cached);
         let (kind, reason) = match new.difference(&earlier) {
             Some(difference) if difference.position > cached => (
                 difference.kind,

@@ -41,7 +41,7 @@ impl Changelog<'_, '_> {
         let plans = engine.store.plans();
         let mut found: Vec<StoredResult<T>> = match scope {
             ResultScope::SameFiles { .. } => plans.find(key, accept)?.into_iter().collect(),
-            ResultScope::AnyEdit => plans.all(key)?.iter().filter_map(|bytes| accept(bytes)).collect(),
+            ResultScope::AnyEdit => plans.all(key)?.filter_map(|bytes| accept(&bytes)).collect(),
         };
         if found.is_empty() && scope == (ResultScope::SameFiles { is_shared: true }) {
             let keep = |bytes: &[u8]| accept(bytes).inspect(|_| drop(plans.add(key, bytes)));

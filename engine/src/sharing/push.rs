@@ -36,14 +36,8 @@ impl Engine {
 
     /// A project's latest prepares, oldest first.
     pub fn prepare_records(&self, project: &Path) -> Result<Vec<PrepareRecord>> {
-        Ok(self
-            .store
-            .plans()
-            .all(prepare_records_key(project))?
-            .iter()
-            .rev()
-            .filter_map(|bytes| serde_json::from_slice(bytes).ok())
-            .collect())
+        let newest_first: Vec<_> = self.store.plans().all(prepare_records_key(project))?.collect();
+        Ok(newest_first.iter().rev().filter_map(|bytes| serde_json::from_slice(bytes).ok()).collect())
     }
 
     /// Pushes the last state of each stage and the plans. With `every`, the states on the way go too.

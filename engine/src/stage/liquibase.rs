@@ -19,7 +19,7 @@ use crate::engine::Engine;
 use crate::error::{Error, Result, StepFailure};
 use crate::keys;
 use crate::modes::RemoteMode;
-use crate::plan::{Plan, Step};
+use crate::plan::{Plan, PlanBuilder, Step};
 use crate::recipe::LiquibaseSource;
 
 /// Changes when a plan that an earlier release made would now say something else.
@@ -248,7 +248,9 @@ impl Stage for LiquibaseStage<'_> {
     fn open(&mut self, connection: &ConnectionInfo, root: Option<CacheKey>) -> Result<(Plan, Box<dyn StepRunner>)> {
         self.start_planning(connection)?;
         let mut jvm = self.ready_jvm()?;
-        let mut plan = Plan::from(jvm.plan()?);
+        let mut builder = PlanBuilder::default();
+        let rest = jvm.plan(|step| builder.add(step))?;
+        let mut plan = builder.finish(rest);
         plan.last_file_changeset_words =
             edit_guess::last_changelog(&plan).and_then(|file| self.count_changeset_words(file));
         plan.settings.insert("Liquibase's jars".into(), self.liquibase.fingerprint.to_string());
