@@ -3,7 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 
 use evictor::{Headroom, Phase, SpaceRequest};
@@ -40,8 +40,8 @@ pub(crate) struct Job<'e, 'r> {
     warned_of_space: AtomicBool,
     /// Set if one instance follows, which may have the folder in which the last stage is built.
     pub(crate) next_instance: Option<NextInstance>,
-    /// That folder, once its state is committed.
-    pub(crate) last_folder: OnceLock<PathBuf>,
+    /// That folder, from when its state is committed until the instance has it.
+    last_folder: Mutex<Option<PathBuf>>,
 }
 
 #[derive(Clone, Copy)]
@@ -97,7 +97,7 @@ impl<'e, 'r> Job<'e, 'r> {
             planning_lock: Mutex::default(),
             warned_of_space: AtomicBool::new(false),
             next_instance: None,
-            last_folder: OnceLock::new(),
+            last_folder: Mutex::default(),
         })
     }
 
@@ -156,6 +156,10 @@ impl<'e, 'r> Job<'e, 'r> {
         let is_worth_it =
             instance.is_named || self.backend()? == Backend::Copy || (state.is_large() && self.allows_copy());
         Ok(is_possible && is_worth_it)
+    }
+
+    pub(crate) fn last_folder(&self) -> MutexGuard<'_, Option<PathBuf>> {
+        self.last_folder.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn allows_copy(&self) -> bool {

@@ -10,7 +10,7 @@ use rustix::fs::FlockOperation;
 
 use crate::{Java, Liquibase, Result, bridge_jar};
 
-/// Each takes about 35 MB of the tool cache.
+/// Each takes about 25 MB of the tool cache.
 const KEPT_ARCHIVES: usize = 4;
 const WRITING_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -34,7 +34,7 @@ impl ClassArchive {
         name.field("modules", fs_err::metadata(home.join("lib/modules")).ok()?.len().to_be_bytes());
         name.field("base", fs_err::metadata(home.join("lib/server/classes.jsa")).ok()?.len().to_be_bytes());
         name.field("java", home.as_os_str().as_bytes()).field("jars", liquibase.fingerprint);
-        let own_jars = liquibase.application.is_none().then(|| liquibase.jars()).unwrap_or_default();
+        let own_jars = if liquibase.application.is_none() { liquibase.jars() } else { Vec::new() };
         for jar in own_jars.iter().map(PathBuf::as_path).chain([bridge_jar]) {
             name.field("jar", jar.as_os_str().as_bytes());
             name.field("modified", fs_err::metadata(jar).ok()?.mtime().to_be_bytes());

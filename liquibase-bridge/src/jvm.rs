@@ -127,6 +127,13 @@ impl Jvm {
         }
     }
 
+    fn start_again(&mut self) -> Result<()> {
+        self.connection = JvmConnection::spawn(&self.launch)?;
+        self.has_failed = false;
+        self.send_opening();
+        Ok(())
+    }
+
     /// The database and user that Liquibase is configured for, and what it read to find that out.
     pub fn target(&mut self) -> Result<(Target, Vec<Observation>)> {
         loop {
@@ -139,9 +146,12 @@ impl Jvm {
                 }
                 // The resident JVM may be out of date. If the request is at fault, a new JVM fails too.
                 Err(Error::Failed(_) | Error::Died { .. } | Error::Io(_)) if self.connection.is_resident() => {
-                    self.connection = JvmConnection::spawn(&self.launch)?;
-                    self.has_failed = false;
-                    self.send_opening();
+                    self.start_again()?;
+                }
+                // With some of the user's options Java cannot write an archive, and refuses to start if asked to.
+                Err(Error::Died { .. }) if self.launch.writes_archive() => {
+                    self.launch.do_without_archive();
+                    self.start_again()?;
                 }
                 Ok(Entry::Finished) => return Err(Error::SwitchedOff),
                 other => return Err(other?.unexpected()),

@@ -85,6 +85,10 @@ impl Launch {
         self.archive.as_ref().is_some_and(|archive| !archive.exists)
     }
 
+    pub(crate) fn do_without_archive(&mut self) {
+        self.archive = None;
+    }
+
     /// All but the standard streams. `arguments` are those that the launcher takes in this mode.
     pub(crate) fn command(&self, mode: JvmMode, arguments: [OsString; 2]) -> Result<Command> {
         let mut command = self.java.command(self.home.as_ref().map(|home| home.folder.as_path()), &self.host);
@@ -93,7 +97,7 @@ impl Launch {
             command.env("LC_ALL", "C.UTF-8");
         }
         command.arg("-XX:+IgnoreUnrecognizedVMOptions");
-        command.args(tuning::options(mode, |keyword| self.user_sets(keyword)));
+        command.args(tuning::options(mode, self.is_java_17_or_later(), |keyword| self.user_sets(keyword)));
         command.args((self.major > Some(8)).then_some(XERCES_EXPORT));
         command.args(self.archive.as_ref().map(ClassArchive::java_option));
         let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|home| home.core));

@@ -15,7 +15,7 @@ const ONE_REQUEST: [TuningOption; 3] = [
     TuningOption { option: "-XX:NewSize=32m", keywords: &["-Xm", "New", "Heap", "RAM", "GC"] },
 ];
 
-/// On two cores, a second compiler thread would take Liquibase's.
+/// On two cores, a second compiler thread would take Liquibase's. Early Javas insist on two.
 const ONE_REQUEST_ON_FEW_CORES: TuningOption =
     TuningOption { option: "-XX:CICompilerCount=1", keywords: &["Tiered", "Compil"] };
 const FEW_CORES: usize = 2;
@@ -42,13 +42,15 @@ struct TuningOption {
     keywords: &'static [&'static str],
 }
 
-pub(crate) fn options(mode: JvmMode, user_sets: impl Fn(&str) -> bool) -> Vec<&'static str> {
+pub(crate) fn options(mode: JvmMode, is_java_17_or_later: bool, user_sets: impl Fn(&str) -> bool) -> Vec<&'static str> {
     let mut all = ALWAYS.to_vec();
     if mode == JvmMode::Resident {
         all.extend(RESIDENT);
     } else {
         let has_few_cores = std::thread::available_parallelism().is_ok_and(|cores| cores.get() <= FEW_CORES);
-        all.extend(ONE_REQUEST.into_iter().chain(has_few_cores.then_some(ONE_REQUEST_ON_FEW_CORES)));
+        all.extend(
+            ONE_REQUEST.into_iter().chain((has_few_cores && is_java_17_or_later).then_some(ONE_REQUEST_ON_FEW_CORES)),
+        );
     }
     all.retain(|tuning| !tuning.keywords.iter().any(|keyword| user_sets(keyword)));
     all.into_iter().map(|tuning| tuning.option).collect()

@@ -295,7 +295,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         self.job.commit(&mut last, state.cluster_bytes)?;
         self.job.engine.events.snapshot(&last[0].state, pause);
         if self.request.is_last_stage && self.job.hands_over_folder(&state)? {
-            self.job.last_folder.set(self.cluster.data_folder()).ok();
+            *self.job.last_folder() = Some(self.cluster.data_folder());
         } else {
             self.cluster.capturer.into_tree()?;
         }

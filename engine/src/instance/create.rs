@@ -79,7 +79,9 @@ impl<'e> Job<'e, '_> {
             instance.kept = options.keep;
         };
         guard.record_use(describe, resolution.state_use())?;
-        self.want_copies(state, guard.record().backend)?;
+        if state.use_count > 0 && (guard.record().backend == Backend::Copy || self.prefers_spare(state)) {
+            engine.want_spares([state.id]);
+        }
         let instance_id = guard.record().id;
         let duration_ms = milliseconds(start.elapsed());
         engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
@@ -106,18 +108,19 @@ impl<'e> Job<'e, '_> {
         })
     }
 
-    /// Prepares for the next instance of a state that has just served one.
-    fn want_copies(&self, state: &State, backend: Backend) -> Result<()> {
-        let lacks_tree = self.last_folder.get().is_some();
+    /// Gives the instance the folder that its state was built in, and has a copy made for the next one.
+    fn hand_over(&self, folder: &Path, guard: &mut InstanceGuard<'_>, state: &State) -> Result<Volume> {
+        self.make_room(self.space_request(Phase::Instance, SHARED_INSTANCE_BYTES, Some(state.id)))?;
+        let volume = guard.take_over(folder)?;
+        guard.expect_size(state.cluster_bytes)?;
+        self.work()?.hold(state.id, 0)?;
         // Without overlays, the next instance of a large state would wait for a whole copy, tree or no tree.
-        if lacks_tree && state.is_large() && self.backend()? == Backend::Copy {
+        if state.is_large() && self.backend()? == Backend::Copy {
             self.engine.want_spares([state.id]);
-        } else if lacks_tree {
+        } else {
             self.engine.want_tree(state.id);
-        } else if state.use_count > 0 && (backend == Backend::Copy || self.prefers_spare(state)) {
-            self.engine.want_spares([state.id]);
         }
-        Ok(())
+        Ok(volume)
     }
 
     /// An overlay copies a table when it is first read, which a spare clone has done ahead of time. A pool of
@@ -176,14 +179,13 @@ impl<'e> Job<'e, '_> {
         if let Some(work) = self.work_if_begun().filter(|_| resolution.steps.executed > 0) {
             work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(whole))?, true)?;
         }
-        if let Some(folder) = self.last_folder.get() {
-            self.make_room(SpaceRequest { incoming_bytes: SHARED_INSTANCE_BYTES, ..whole })?;
-            let volume = guard.take_over(folder)?;
-            guard.expect_size(state.cluster_bytes)?;
-            self.work()?.hold(state.id, 0)?;
-            return Ok(volume);
+        if let Some(folder) = self.last_folder().take() {
+            return self.hand_over(&folder, guard, state);
         }
-        let takes_spare = self.prefers_spare(state) && engine.store.has_spare(state.id);
+        // Nothing is evicted for a spare, where an overlay would do.
+        let takes_spare = self.prefers_spare(state)
+            && engine.store.has_spare(state.id)
+            && engine.enforce(|enforcer| enforcer.has_room(whole))?;
         let mut has_tree = state.tree_bytes.is_some();
         // Only an overlay cannot do without a tree, so for the others nothing is evicted to make one.
         let with_tree = SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..whole };

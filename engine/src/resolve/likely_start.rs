@@ -15,7 +15,10 @@ impl Job<'_, '_> {
         stage: &mut dyn Stage,
         resolution: &Resolution,
     ) -> Result<Option<BuildCluster<'_>>> {
-        let Some(EarlierPlan { plan, unchanged_steps }) = stage.earlier_plan() else { return Ok(None) };
+        let Some(EarlierPlan { plan, unchanged_steps }) = stage.earlier_plan().filter(|earlier| !earlier.plan.is_whole)
+        else {
+            return Ok(None);
+        };
         let mut keys = self.cacheable_keys(&plan, resolution);
         keys.truncate(unchanged_steps + 1);
         let found = find_deepest_state(&self.engine.store, stage, self.rules(&plan, resolution), &keys)?.found;

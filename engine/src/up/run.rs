@@ -12,6 +12,7 @@ use super::server::with_server_of;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::instance::{History, InstanceNotes, PASSWORD, is_reset_unfinished};
+use crate::job::NextInstance;
 use crate::plan::StepCounts;
 use crate::recipe::Recipe;
 
@@ -37,6 +38,7 @@ impl Engine {
         let recipe = with_server_of(recipe, before.as_ref());
         options.instance.check_network(&recipe)?;
         let result = self.run_job(&recipe, |job| {
+            job.next_instance = before.is_none().then_some(NextInstance { is_named: true });
             let resolution = &job.resolve()?;
             let action = Action::Unchanged;
             let put_aside = Vec::new();

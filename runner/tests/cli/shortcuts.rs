@@ -124,3 +124,11 @@ fn the_first_run_leaves_a_class_archive_that_a_restored_cache_still_has() {
     let loaded = fs_err::read_to_string(lab.project.join("classes.log")).unwrap();
     assert!(loaded.contains("liquibase.Scope source: shared objects file (top)"));
 }
+
+#[test]
+fn a_java_that_cannot_write_a_class_archive_runs_without() {
+    let mut lab = Lab::with(&["SELECT 1"]);
+    let tools = lab.path("tools");
+    lab.set("PGSTRATA_TOOLS", tools).set("JAVA_OPTS", "-XX:ObjectAlignmentInBytes=16");
+    assert_eq!(lab.prepare(&[]).steps(), (0, 1));
+}
