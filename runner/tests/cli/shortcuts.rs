@@ -64,6 +64,8 @@ fn a_failure_in_the_background_is_reported_by_the_next_command_alone() {
     let states = lab.states();
     let treeless = states.iter().find(|state| state["position"] == 1).unwrap()["state_id"].as_str().unwrap();
     flip(&lab.state_folder(treeless).join("delta"), |_| 10);
+    // The command that starts the upkeep makes its lock file.
+    fs_err::write(lab.store.join(".upkeep.lock"), "").unwrap();
     lab.run(&["upkeep", "--tree", treeless]).success();
 
     let warning = lab.run(&["ls"]).success().stderr;
