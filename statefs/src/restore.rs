@@ -29,7 +29,7 @@ impl Store {
 
     /// Writes an image into a new folder that needs no mount.
     pub(crate) fn write_image(&self, backend: Backend, image: &Image, path: &Path) -> Result<()> {
-        let can_share_blocks = self.file_system != FileSystem::Other;
+        let can_share_blocks = !self.copies_in_full();
         let tree = image.tree().filter(|_| can_share_blocks);
         // What is shared is not read, so it is checked beforehand.
         tree.map(|tree| tree.ensure_verified(self.boot_and_owner())).transpose()?;

@@ -5,7 +5,7 @@
 use std::io;
 use std::path::Path;
 
-use crate::backend::{DATA, FileSystem};
+use crate::backend::DATA;
 use crate::layout::subfolders;
 use crate::pages::Scan;
 use crate::{Backend, Result, State, StateId, Store, WorkGuard};
@@ -19,11 +19,11 @@ const SIZE: &str = "size";
 impl Store {
     /// Whether a clone would be a full copy, and none is ready.
     pub fn lacks_spare(&self, state: StateId) -> bool {
-        self.file_system == FileSystem::Other && !self.layout.spare(state).exists()
+        self.copies_in_full() && !self.layout.spare(state).exists()
     }
 
     pub fn has_spare(&self, state: StateId) -> bool {
-        self.file_system == FileSystem::Other && self.layout.spare(state).exists()
+        self.copies_in_full() && self.layout.spare(state).exists()
     }
 
     /// Whether a writable copy of the state takes about as long as a server's start, or less.
@@ -44,7 +44,7 @@ impl Store {
     /// Moves a state's spare to `path`, and returns a listing of it. `None` if there was no sound one.
     pub(crate) fn take_spare(&self, state: StateId, path: &Path) -> Result<Option<Scan>> {
         let taken = path.with_extension("spare");
-        if self.file_system != FileSystem::Other || fs_err::rename(self.layout.spare(state), &taken).is_err() {
+        if !self.copies_in_full() || fs_err::rename(self.layout.spare(state), &taken).is_err() {
             return Ok(None);
         }
         let stored = fs_err::read(taken.join(FINGERPRINT)).unwrap_or_default();

@@ -9,7 +9,7 @@ use journal::{Entry, Kind};
 use serde::Serialize;
 use walkdir::WalkDir;
 
-use crate::backend::{DATA, Extent, FileSystem, extents};
+use crate::backend::{DATA, Extent, extents};
 use crate::error::if_present;
 use crate::operation::Operation;
 use crate::{Backend, Catalog, Instance, Lock, Result, StateId, Store};
@@ -71,7 +71,7 @@ impl Store {
     /// With `trees`, a slower walk also counts each shared block once. A tree is otherwise charged only with what
     /// it did not share when it was made, which is too little once its ancestors' trees are gone.
     pub fn remeasure(&self, trees: bool) -> Result<()> {
-        let is_thorough = trees && self.file_system != FileSystem::Other;
+        let is_thorough = trees && !self.copies_in_full();
         let mut counted_ranges = BTreeMap::new();
         let mut trees = Vec::new();
         let mut instances = Vec::new();
@@ -117,7 +117,7 @@ impl Store {
     }
 
     fn unshared(&self) -> Sharing<'static> {
-        if self.file_system == FileSystem::Other { Sharing::None } else { Sharing::Skip }
+        if self.copies_in_full() { Sharing::None } else { Sharing::Skip }
     }
 }
 
