@@ -68,13 +68,14 @@ impl Disk {
         fs_err::File::open(path)?.sync_all()
     }
 
-    /// Makes all that is on a path's file system durable, which is quicker than syncing a thousand files.
+    /// Makes all that is in a folder durable. On Linux its whole file system is synced, which is quicker than syncing a
+    /// thousand files.
     pub fn sync_file_system(&self, path: &Path) -> io::Result<()> {
         self.notify_observer(DiskEvent::SyncFileSystem(path))?;
         #[cfg(target_os = "linux")]
         rustix::fs::syncfs(fs_err::File::open(path)?.file())?;
         #[cfg(not(target_os = "linux"))]
-        rustix::fs::sync();
+        sync_tree(path)?;
         Ok(())
     }
 
@@ -161,4 +162,21 @@ impl Write for DiskFile {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// On macOS `sync` may return before all is written, and only `sync_all` empties the drive's cache. That is slow, so it
+/// is done once.
+#[cfg(not(target_os = "linux"))]
+fn sync_tree(folder: &Path) -> io::Result<()> {
+    for entry in walkdir::WalkDir::new(folder) {
+        let entry = entry?;
+        if entry.file_type().is_file() || entry.file_type().is_dir() {
+            match fs_err::File::open(entry.path()) {
+                // A running server removes files.
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                file => rustix::fs::fsync(file?)?,
+            }
+        }
+    }
+    fs_err::File::open(folder)?.sync_all()
 }

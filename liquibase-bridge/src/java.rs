@@ -25,7 +25,7 @@ impl Java {
         let bundled = ["jre/bin/java", ".install4j/jre.bundle/Contents/Home/bin/java"];
         let found =
             liquibase_home.and_then(|home| bundled.iter().map(|path| home.join(path)).find(|path| path.is_file()));
-        let found = found.or_else(|| environment.programs("java").into_iter().next());
+        let found = found.or_else(|| environment.programs("java").into_iter().find_map(past_macos_stub));
         found.map(|program| Self { program }).ok_or_else(|| Error::NoJava("there is no `java` on PATH".into()))
     }
 
@@ -56,4 +56,14 @@ impl Java {
         let version = release.lines().find_map(|line| line.strip_prefix("JAVA_VERSION="))?.trim_matches('"');
         version.strip_prefix("1.").unwrap_or(version).split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
     }
+}
+
+/// Every Mac has a `/usr/bin/java`, which only starts the default Java if there is one. It has no `release` file, and
+/// stays the same when Java is upgraded.
+fn past_macos_stub(program: PathBuf) -> Option<PathBuf> {
+    if !cfg!(target_os = "macos") || program != Path::new("/usr/bin/java") {
+        return Some(program);
+    }
+    let output = Command::new("/usr/libexec/java_home").output().ok().filter(|output| output.status.success())?;
+    Some(Path::new(String::from_utf8_lossy(&output.stdout).trim_end()).join("bin/java"))
 }

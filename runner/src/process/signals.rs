@@ -39,7 +39,7 @@ impl Signals {
             for origin in &mut signals {
                 match (*command.lock().unwrap_or_else(PoisonError::into_inner), Signal::from_named_raw(origin.signal)) {
                     // The terminal has sent Ctrl-C and Ctrl-\ to the command as well.
-                    (Some(_), Some(Signal::INT | Signal::QUIT)) if origin.cause == Cause::Kernel => {}
+                    (Some(_), Some(Signal::INT | Signal::QUIT)) if is_from_terminal(origin.cause) => {}
                     (Some(command), Some(signal)) => drop(rustix::process::kill_process(command, signal)),
                     _ => {
                         received.store(origin.signal, Ordering::Relaxed);
@@ -80,4 +80,13 @@ impl Signals {
             _ => report,
         }
     }
+}
+
+/// Only Linux says so. Elsewhere it is taken for granted while this process has the terminal's keyboard.
+fn is_from_terminal(cause: Cause) -> bool {
+    if cfg!(target_os = "linux") {
+        return cause == Cause::Kernel;
+    }
+    let foreground = fs_err::File::open("/dev/tty").ok().and_then(|terminal| rustix::termios::tcgetpgrp(terminal).ok());
+    foreground == Some(rustix::process::getpgrp())
 }
