@@ -28,8 +28,15 @@ impl Runtime {
     pub fn identity(&self, host: &Host) -> Result<Digest> {
         match self {
             Self::Local(programs) => programs.identity(host),
-            Self::Docker(image) => Ok(Digest::of(image.id.as_bytes())),
+            Self::Docker(image) => Ok(image.identity()),
         }
+    }
+
+    /// Whether this is the server that a saved identity stands for. That of an image may be its id alone, without the
+    /// platform, which is how the first releases saved it.
+    pub fn has_identity(&self, saved: Digest, host: &Host) -> Result<bool> {
+        let is_image_id = matches!(self, Self::Docker(image) if Digest::of(image.id.as_bytes()) == saved);
+        Ok(is_image_id || self.identity(host)? == saved)
     }
 
     /// Makes a cluster in a server folder whose data folder is empty or missing, and leaves it shut down.

@@ -79,8 +79,8 @@ impl Engine {
         let base =
             remote.chain(shared.target, |_| false)?.and_then(|chain| chain.into_iter().next()).ok_or_else(gone)?;
         let origin: Origin = serde_json::from_str(&base.notes).map_err(|_| gone())?;
-        if self.runtime(&origin.server(&base.state, &ServerRecipe::default()))?.identity(&self.host)? != origin.identity
-        {
+        let runtime = self.runtime(&origin.server(&base.state, &ServerRecipe::default()))?;
+        if !runtime.has_identity(origin.identity, &self.host)? {
             let message = format!(
                 "the ref {name:?} was made with another build of PostgreSQL {}, or other extensions",
                 base.state.engine.version

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use bollard::models::{ContainerCreateBody, HostConfig, Mount, MountType, PortBinding};
-use host::Host;
+use host::{Digest, Hasher, Host};
 
 use super::container::{self, PORT, SOCKET_FOLDER};
 use super::engine::is_not_found;
@@ -20,8 +20,10 @@ const SHARED_MEMORY_BYTES: i64 = 1 << 30;
 #[derive(Clone)]
 pub struct Image {
     pub reference: String,
-    /// The digest of its configuration, which covers every layer.
+    /// A digest that covers every layer. With Docker's containerd store it is one for all the image's platforms.
     pub id: String,
+    /// Such as `linux/arm64/v8`.
+    platform: String,
     pub version: String,
     pub(crate) docker: Docker,
     /// Tells this store's containers from all others.
@@ -58,6 +60,7 @@ impl Image {
         Ok(Self {
             reference: reference.into(),
             id: found.id.unwrap_or_default(),
+            platform: [found.os, found.architecture, found.variant].into_iter().flatten().collect::<Vec<_>>().join("/"),
             version,
             user_namespace: docker.user_namespace()?,
             docker,
@@ -65,6 +68,10 @@ impl Image {
             variables,
             command: command.unwrap_or_else(|| vec!["postgres".into()]),
         })
+    }
+
+    pub(crate) fn identity(&self) -> Digest {
+        Hasher::new("image").field("id", &self.id).field("platform", &self.platform).finish()
     }
 
     /// A value that the image gives one of its variables, such as `POSTGRES_DB`.

@@ -1,11 +1,14 @@
 //! Servers in containers. `scripts/test --all` starts the engine, and builds the images in `testdata/images`.
 
+use std::io::{Read, Write};
+use std::net::Shutdown;
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::process::Command;
 
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::support::{Database, Lab, signal, succeed, wait_until};
+use crate::support::{Database, HOST, Lab, signal, succeed, wait_until};
 
 const PLAIN: &str = "pgstrata-test/postgres:15";
 /// It has an init script, another user id, the folders of version 18, and settings in its command.
@@ -49,6 +52,51 @@ fn a_derived_image_is_followed_and_its_container_is_disposable() {
     assert_eq!(lab.prepare(&["--image", PLAIN]).steps(), (0, 2));
     lab.json(&["rm", "--all"]);
     assert_eq!(containers(&lab).len(), 0);
+}
+
+/// Puts a relay before the engine that gives each image another processor and the same id, as the containerd store of
+/// another machine would.
+fn pretend_other_processor(lab: &mut Lab) {
+    let engine = lab.variables["DOCKER_HOST"].to_str().unwrap().replace("unix://", "");
+    let relay = UnixListener::bind(lab.path("relay")).unwrap();
+    lab.set("DOCKER_HOST", format!("unix://{}", lab.path("relay").display()));
+    std::thread::spawn(move || {
+        for mut client in relay.incoming().flatten() {
+            let mut server = UnixStream::connect(&engine).unwrap();
+            let mut requests = (client.try_clone().unwrap(), server.try_clone().unwrap());
+            std::thread::spawn(move || {
+                std::io::copy(&mut requests.0, &mut requests.1).ok();
+                requests.1.shutdown(Shutdown::Write).ok();
+            });
+            std::thread::spawn(move || {
+                let (mut piece, field) = (vec![0; 1 << 16], br#""Architecture":""#);
+                while let Ok(count @ 1..) = server.read(&mut piece) {
+                    if let Some(at) = piece[..count].windows(field.len()).position(|text| text == field) {
+                        piece[at + field.len()] = b'z';
+                    }
+                    client.write_all(&piece[..count]).ok();
+                }
+                client.shutdown(Shutdown::Both).ok();
+            });
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs root"]
+fn one_image_id_on_two_processors_is_two_servers_and_a_ref_with_the_id_alone_still_fits() {
+    let mut lab = lab(PLAIN);
+    lab.build(&[]);
+    assert_eq!(lab.prepare(&[]).steps(), (2, 0));
+    pretend_other_processor(&mut lab);
+    assert_eq!(lab.prepare(&[]).steps(), (0, 2));
+
+    let image = pg_runtime::Runtime::Docker(pg_runtime::Image::find(PLAIN, "", &HOST).unwrap().into());
+    let is_same = |name| {
+        let id = docker(&["image", "inspect", "--format={{.Id}}", name]);
+        image.has_identity(host::Digest::of(id.as_bytes()), &HOST).unwrap()
+    };
+    assert!(is_same(PLAIN) && !is_same(DERIVED));
 }
 
 #[test]
