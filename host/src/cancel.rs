@@ -1,6 +1,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// A request to stop, which every wait looks at.
 #[derive(Clone, Debug, Default)]
@@ -19,9 +19,14 @@ impl Cancel {
         if self.0.load(Ordering::Relaxed) { Err(Cancelled) } else { Ok(()) }
     }
 
+    pub fn sleep(&self, time: Duration) -> Result<(), Cancelled> {
+        let start = Instant::now();
+        self.wait_for(|| Ok((start.elapsed() >= time).then_some(())))
+    }
+
     /// Asks `poll` until it has an answer: often at first, and less often as the wait goes on.
     pub fn wait_for<T, E: From<Cancelled>>(&self, mut poll: impl FnMut() -> Result<Option<T>, E>) -> Result<T, E> {
-        let start = std::time::Instant::now();
+        let start = Instant::now();
         loop {
             if let Some(answer) = poll()? {
                 return Ok(answer);

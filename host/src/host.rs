@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::{Cancel, Environment, WatchedDigests};
 
@@ -37,5 +38,21 @@ impl Host {
             on_download: Arc::new(|_| {}),
             watched_digests: None,
         }
+    }
+
+    /// Shows all that `task` downloads, one file after another, as one download of this name.
+    pub fn as_one_download<T>(&self, name: &str, task: impl FnOnce(&Self) -> T) -> T {
+        let earlier_bytes = Arc::new(AtomicU64::new(0));
+        let (show, file) = (Arc::clone(&self.on_download), name.to_owned());
+        let report =
+            Arc::new(move |bytes, finished| show(&Download { file: &file, bytes, total_bytes: None, finished }));
+        let (report_part, counted) = (Arc::clone(&report), Arc::clone(&earlier_bytes));
+        let on_download = Arc::new(move |part: &Download<'_>| {
+            let earlier = counted.fetch_add(if part.finished { part.bytes } else { 0 }, Ordering::Relaxed);
+            report_part(earlier + part.bytes, false);
+        });
+        let result = task(&Self { on_download, ..self.clone() });
+        report(earlier_bytes.load(Ordering::Relaxed), true);
+        result
     }
 }

@@ -55,7 +55,7 @@ impl Liquibase {
         match found.home_with_driver(host) {
             Ok(home) => Self::in_home(home, host),
             // The user's own class path may have one.
-            Err(Error::Download(host::Error::Offline { .. } | host::Error::Unreachable { .. })) => Ok(found),
+            Err(Error::Download(host::Error::Offline { .. } | host::Error::Unreachable(_))) => Ok(found),
             Err(error) => Err(error),
         }
     }
@@ -176,6 +176,8 @@ impl Liquibase {
         let home = host.cache.join(format!("liquibase-with-driver-{:.16}", name.finish().to_string()));
         host.install(&home, |staged| {
             fs_err::create_dir_all(staged.join(JAR_FOLDERS[0]))?;
+            // The home's own command would follow its link back to the home without the driver.
+            download::add_launcher(staged)?;
             for folder in ["", "internal", JAR_FOLDERS[0]] {
                 for entry in fs_err::read_dir(self.home.join(folder))?.flatten() {
                     let link = staged.join(folder).join(entry.file_name());

@@ -5,7 +5,7 @@
 //! process id. The JVM keeps the lease locked while it lives, and exits when the lease is gone.
 
 use std::io::{self, Write};
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::os::unix::net::{UnixListener, UnixStream};
@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::{Duration, Instant, SystemTime};
 
-use host::{CommandSetup, Hasher, Inherit, Lifetime};
+use host::{CommandSetup, Hasher, Inherit, Lifetime, with_short_path};
 use rustix::process::{Pid, Signal};
 use serde::Serialize;
 
@@ -96,7 +96,7 @@ impl ResidentLock {
         if ResidentJvm::all_in(&self.folder).is_empty() {
             return Err(io::ErrorKind::NotConnected.into());
         }
-        self.with_socket_path(|socket| UnixStream::connect(socket))
+        with_short_path(&self.folder, |short| UnixStream::connect(short.join("socket")))
     }
 
     /// Starts a JVM in the place of any other. It can be connected to at once, since its socket is made here.
@@ -106,7 +106,7 @@ impl ResidentLock {
         for old in children(&self.folder).filter(|path| is_own_file(path) && !path.ends_with("turn")) {
             fs_err::remove_file(old)?;
         }
-        let socket = self.with_socket_path(|socket| UnixListener::bind(socket))?;
+        let socket = with_short_path(&self.folder, |short| UnixListener::bind(short.join("socket")))?;
         let (mut lease, path) = tempfile::Builder::new()
             .prefix("lease")
             .rand_bytes(LEASE_SUFFIX)
@@ -158,13 +158,6 @@ impl ResidentLock {
         for lock in others.into_iter().skip(MAX_RESIDENTS - 1).filter_map(|folder| Self::try_acquire(folder).ok()?) {
             lock.stop_and_remove();
         }
-    }
-
-    /// A socket's path may have about a hundred bytes, and the store's may be longer by itself.
-    fn with_socket_path<T>(&self, task: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
-        let opened = fs_err::File::open(&self.folder)?;
-        let short = PathBuf::from(format!("/proc/self/fd/{}", opened.as_raw_fd()));
-        task(&if cfg!(target_os = "linux") { &short } else { &self.folder }.join("socket"))
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::io::{self, Cursor};
 use std::net::Ipv4Addr;
-use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::pin::pin;
 use std::time::Duration;
@@ -45,17 +44,8 @@ impl Client {
 
     pub(crate) fn connect_unix_socket(data: &Path, endpoint: &Endpoint, options: &str) -> Result<Self> {
         let runtime = runtime()?;
-        // A socket's path may have about a hundred bytes, and the store's may be longer by itself.
-        let opened = fs_err::File::open(data)?;
-        let alias = (!cfg!(target_os = "linux")).then(|| tempfile::tempdir_in("/tmp"));
-        let alias = alias.transpose()?;
-        let short = match &alias {
-            Some(alias) => {
-                fs_err::os::unix::fs::symlink(data, alias.path().join("d")).map(|()| alias.path().join("d"))?
-            }
-            None => format!("/proc/self/fd/{}", opened.as_raw_fd()).into(),
-        };
-        let stream = runtime.block_on(UnixStream::connect(short.join(format!(".s.PGSQL.{}", endpoint.port))))?;
+        let socket = format!(".s.PGSQL.{}", endpoint.port);
+        let stream = host::with_short_path(data, |short| runtime.block_on(UnixStream::connect(short.join(socket))))?;
         Self::handshake(runtime, stream, endpoint, options)
     }
 

@@ -40,12 +40,17 @@ pub(crate) fn download_report(error: &host::Error) -> Report {
         host::Error::Cancelled(_) => Report::interrupted(),
         host::Error::Io(_) => report("io", "Set PGSTRATA_TOOLS to a folder that can be written and has room."),
         host::Error::Offline { .. } => report("offline", &format!("Run it once without --offline, {own}")),
-        host::Error::Unreachable { .. } => {
+        host::Error::Unreachable(_) => {
             report("download_failed", &format!("Set a mirror or a proxy in ~/.m2/settings.xml, {own}"))
         }
         host::Error::Checksum { .. } => {
             report("download_damaged", &format!("Nothing was kept. Check the mirror, {own}"))
         }
         host::Error::Settings { .. } => report("download_failed", "Mend that file: it says where downloads come from."),
+        host::Error::Installer { .. } => report("download_failed", &format!("Try again, {own}")),
+        host::Error::Password { .. } => report(
+            "download_failed",
+            "Encrypt it with `mvn --encrypt-password` of Maven 3, or write it as ${env.NAME} and set that variable.",
+        ),
     }
 }

@@ -120,6 +120,19 @@ impl Lab {
         self.set("PATH", path);
     }
 
+    /// Leaves no program on `PATH`.
+    pub(crate) fn use_only_java(&mut self) {
+        let java = HOST.environment.programs("java").remove(0);
+        self.set("JAVA_HOME", java.ancestors().nth(2).unwrap()).set("PATH", "/nowhere");
+    }
+
+    /// Puts a shell script first on `PATH`.
+    pub(crate) fn install_script(&mut self, name: &str, script: &str) {
+        self.write(&format!("bin/{name}"), format!("#!/bin/sh\n{script}\n"));
+        fs_err::set_permissions(self.project.join("bin").join(name), PermissionsExt::from_mode(0o755)).unwrap();
+        self.set("PATH", format!("{}:{}", self.project.join("bin").display(), std::env::var("PATH").unwrap()));
+    }
+
     /// Runs a shell line that starts with a Git command.
     pub(crate) fn git(&self, line: &str) {
         succeed(self.program("sh").arg("-c").arg(format!("git {line}")));

@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
-use reqwest::blocking::Client;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::blocking::{Client, ClientBuilder};
+use reqwest::redirect::Policy;
 use reqwest::{Proxy, Url};
 
-use crate::Environment;
 use crate::maven::Maven;
+use crate::{Environment, Error, Host};
 
 /// The first that is set holds for every scheme.
 const PROXY_VARIABLES: [&str; 6] = ["ALL_PROXY", "all_proxy", "HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"];
@@ -14,22 +16,26 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// A mirror may fetch the whole file before it answers.
 const READ_TIMEOUT: Duration = Duration::from_secs(900);
 
-/// Maven's proxy for the URL's host overrides the usual variables.
-pub(crate) fn client(url: &Url, maven: &Maven, environment: &Environment) -> reqwest::Result<Client> {
-    let proxy = match maven.proxy_for(url.host_str().unwrap_or_default()) {
-        Some(found) => {
-            let proxy = Proxy::all(format!("http://{}:{}", found.host, found.port))?;
-            found.login.iter().fold(proxy, |proxy, login| proxy.basic_auth(&login.username, &login.password))
-        }
-        None => proxy_of_variables(environment),
-    };
+impl Host {
+    /// The proxy for a URL, with its login, for a program that makes requests of its own.
+    pub fn proxy_for(&self, url: &str) -> Result<Option<String>, Error> {
+        let Ok(url) = Url::parse(url) else { return Ok(None) };
+        proxy_for(&url, &Maven::load(&self.environment)?, &self.environment)
+    }
+}
+
+/// It follows no redirect, because it would take a repository's own headers along to another host.
+pub(super) fn client(url: &Url, proxy: Option<&str>) -> reqwest::Result<Client> {
+    let proxy = proxy.map(Proxy::all).transpose()?;
     let builder = || {
-        Client::builder()
+        let builder = Client::builder()
             .user_agent(concat!("pgstrata/", env!("CARGO_PKG_VERSION")))
             .connect_timeout(CONNECT_TIMEOUT)
             .timeout(READ_TIMEOUT)
             .http1_only()
-            .proxy(proxy.clone())
+            .redirect(Policy::none())
+            .no_proxy();
+        proxy.iter().cloned().fold(builder, ClientBuilder::proxy)
     };
     match builder().build() {
         // A machine without certificates can still use a mirror without TLS.
@@ -38,10 +44,20 @@ pub(crate) fn client(url: &Url, maven: &Maven, environment: &Environment) -> req
     }
 }
 
-fn proxy_of_variables(environment: &Environment) -> Proxy {
-    let proxy = PROXY_VARIABLES.iter().find_map(|name| environment.text(name)).map(str::to_owned);
+/// Maven's proxy for the URL's host overrides the usual variables.
+pub(super) fn proxy_for(url: &Url, maven: &Maven, environment: &Environment) -> Result<Option<String>, Error> {
+    let host = url.host_str().unwrap_or_default();
+    if let Some(proxy) = maven.proxy_for(host) {
+        let encoded = |text: &str| utf8_percent_encode(text, NON_ALPHANUMERIC).to_string();
+        let login = match &proxy.login {
+            Some(login) => format!("{}:{}@", encoded(&login.username), encoded(&login.password()?)),
+            None => String::new(),
+        };
+        return Ok(Some(format!("http://{login}{}:{}", proxy.host, proxy.port)));
+    }
     let exempt = environment.text("NO_PROXY").or(environment.text("no_proxy")).unwrap_or_default().to_lowercase();
-    Proxy::custom(move |url| proxy.clone().filter(|_| !is_exempt(url.host_str().unwrap_or_default(), &exempt)))
+    let proxy = PROXY_VARIABLES.iter().find_map(|name| environment.text(name));
+    Ok(proxy.filter(|_| !is_exempt(host, &exempt)).map(Into::into))
 }
 
 /// An entry that starts with `*` or `.` is the end of a host's name, and one that ends with either is its start.

@@ -1,0 +1,11 @@
+//! Fetching files whose SHA-256 is known beforehand.
+
+mod fetch;
+mod http;
+mod registries;
+mod response;
+#[cfg(test)]
+mod tests;
+
+pub use fetch::retry_after;
+pub use registries::Artifact;
