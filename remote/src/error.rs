@@ -1,6 +1,6 @@
 use std::io;
 
-use host::Cancelled;
+use host::{Cancelled, innermost};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -32,15 +32,22 @@ impl From<io::Error> for Error {
 
 impl From<object_store::Error> for Error {
     fn from(error: object_store::Error) -> Self {
-        let mut text = error.to_string();
-        let mut cause = std::error::Error::source(&error);
-        while let Some(inner) = cause.and_then(std::error::Error::source) {
-            cause = Some(inner);
-        }
-        if let Some(cause) = cause.map(ToString::to_string).filter(|cause| !text.contains(cause)) {
-            text = format!("{text}: {cause}");
-        }
-        Self::Unavailable(without_secrets(&text))
+        let error = match error {
+            object_store::Error::Generic { store, source } => match source.downcast() {
+                Ok(own) => return *own,
+                Err(source) => object_store::Error::Generic { store, source },
+            },
+            other => other,
+        };
+        let (text, cause) = (error.to_string(), innermost(&error).to_string());
+        Self::Unavailable(without_secrets(&if text.contains(&cause) { text } else { format!("{text}: {cause}") }))
+    }
+}
+
+/// So that an error of a source of credentials passes through `object_store` unchanged.
+impl From<Error> for object_store::Error {
+    fn from(error: Error) -> Self {
+        Self::Generic { store: "pgstrata", source: Box::new(error) }
     }
 }
 

@@ -2,19 +2,24 @@
 
 mod aws;
 mod azure;
+mod bucket;
+mod command;
+mod google;
+mod http;
+mod temporary;
+mod variables;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use host::{Environment, Host};
-use object_store::aws::AmazonS3Builder;
-use object_store::azure::MicrosoftAzureBuilder;
-use object_store::gcp::GoogleCloudStorageBuilder;
+use host::Host;
+use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{ClientOptions, ObjectStore, RetryConfig};
 use url::Url;
 
+use self::bucket::Bucket;
+use self::http::Connector;
 use crate::{Error, Result};
 
 /// The prefix that holds public refs with all that they need. It is a remote of its own.
@@ -58,44 +63,14 @@ impl Location {
     }
 
     pub(crate) fn connect(&self, timeout: Duration, host: &Host) -> Result<(Box<dyn ObjectStore>, Path)> {
-        let environment = &host.environment;
-        let retry = RetryConfig { max_retries: 2, retry_timeout: timeout, ..RetryConfig::default() };
-        // Only an endpoint that the user has written as http:// goes without TLS.
-        let client = ClientOptions::new().with_allow_http(true).with_connect_timeout(timeout).with_timeout_disabled();
-        let bucket = self.url.host_str().unwrap_or_default();
+        let bucket = Bucket { name: self.url.host_str().unwrap_or_default(), is_anonymous: self.is_anonymous };
+        let connector = Connector { timeout, certificates: Vec::new() };
         let store: Box<dyn ObjectStore> = match self.url.scheme() {
-            "s3" => {
-                let builder = AmazonS3Builder::new().with_client_options(client).with_retry(retry);
-                let builder = settings(environment, "AWS_")
-                    .fold(builder, |builder, (key, value)| builder.with_config(key, value));
-                let builder = if self.is_anonymous { builder.with_skip_signature(true) } else { builder };
-                Box::new(aws::with_profile(builder, timeout, host)?.with_bucket_name(bucket).build()?)
-            }
-            "gs" => {
-                let builder = GoogleCloudStorageBuilder::new().with_client_options(client).with_retry(retry);
-                let builder = settings(environment, "GOOGLE_")
-                    .fold(builder, |builder, (key, value)| builder.with_config(key, value));
-                Box::new(builder.with_skip_signature(self.is_anonymous).with_bucket_name(bucket).build()?)
-            }
-            "az" => {
-                let builder = MicrosoftAzureBuilder::new().with_client_options(client).with_retry(retry);
-                let builder = azure::usual_settings(environment)
-                    .into_iter()
-                    .chain(settings(environment, "AZURE_"))
-                    .fold(builder, |builder, (key, value)| builder.with_config(key, value));
-                Box::new(builder.with_skip_signature(self.is_anonymous).with_container_name(bucket).build()?)
-            }
+            "s3" => Box::new(aws::connect(&bucket, connector, host)?),
+            "gs" => Box::new(google::connect(&bucket, connector, host)?),
+            "az" => Box::new(azure::connect(&bucket, connector, host)?),
             _ => Box::new(LocalFileSystem::new()),
         };
         Ok((store, Path::from_url_path(self.url.path()).map_err(object_store::Error::from)?))
     }
-}
-
-fn settings<'a, K: std::str::FromStr>(
-    environment: &'a Environment,
-    prefix: &'a str,
-) -> impl Iterator<Item = (K, String)> + 'a {
-    let texts = environment.variables.iter().filter_map(|(name, value)| name.to_str().zip(value.to_str()));
-    let own = texts.filter(move |(name, value)| name.starts_with(prefix) && !value.is_empty());
-    own.filter_map(|(name, value)| Some((name.to_lowercase().parse().ok()?, value.into())))
 }
