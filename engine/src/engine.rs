@@ -127,7 +127,7 @@ impl Engine {
     pub(crate) fn runtime(&self, server: &ServerRecipe) -> Result<Runtime> {
         match &server.image {
             Some(reference) => self.image(reference),
-            None => Ok(Runtime::Local(server.postgres.find(&self.host)?)),
+            None => Ok(Runtime::Local(server.postgres.find_with(&server.extensions, &self.host)?)),
         }
     }
 

@@ -40,6 +40,8 @@ pub struct Recipe {
 #[derive(Clone, Debug, Default)]
 pub struct ServerRecipe {
     pub postgres: PostgresChoice,
+    /// What a local server must have. An image brings its own.
+    pub extensions: Vec<String>,
     /// Goes before `postgres`.
     pub image: Option<String>,
     /// By default these two come from Liquibase's configuration, and else are `postgres`.

@@ -1,7 +1,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use host::Cancelled;
+use host::{Cancelled, Platform};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -15,6 +15,13 @@ pub enum Error {
     NoPrograms { folder: PathBuf, reason: String },
     #[error("PostgreSQL {wanted} is not on this machine, and cannot be downloaded: {reason}")]
     Unavailable { wanted: String, reason: String },
+    #[error("PostgreSQL {version} in {} does not have {}", folder.display(), names.join(" or "))]
+    LacksExtensions { version: String, folder: PathBuf, names: Vec<String> },
+    #[error("only conda-forge has a PostgreSQL with psql, PostGIS, pgvector, lz4 and zstd, and it has none for {0}")]
+    NoCompleteServer(Platform),
+    /// The download from conda-forge has failed.
+    #[error(transparent)]
+    CompleteServer(host::Error),
     #[error("PostgreSQL {version} is too old: pgstrata needs {oldest} or later")]
     TooOld { version: String, oldest: u32 },
     #[error("PostgreSQL does not run as root, and the account {account:?} cannot reach {}", folder.display())]
@@ -46,6 +53,11 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     pub fn sql_state(&self) -> Option<&str> {
         if let Self::Sql { code, .. } = self { code.as_deref() } else { None }
+    }
+
+    /// Whether the system's limit on shared memory or semaphores has kept a server from starting.
+    pub fn is_out_of_shared_memory(&self) -> bool {
+        matches!(self, Self::Initdb { log } | Self::Start { log } if mentions_shared_memory(log))
     }
 
     pub fn is_out_of_space(&self) -> bool {
@@ -98,5 +110,13 @@ pub(crate) fn is_out_of_space_error(line: &str) -> bool {
 }
 
 fn mentions_out_of_space(text: &str) -> bool {
-    ["No space left on device", "quota exceeded", "wrote only"].iter().any(|keyword| text.contains(keyword))
+    let mut lines = text.lines().filter(|line| !mentions_shared_memory(line));
+    lines.any(|line| {
+        ["No space left on device", "quota exceeded", "wrote only"].iter().any(|words| line.contains(words))
+    })
+}
+
+/// These limits give the error of a full disk, which no eviction would mend. macOS allows only 32 segments.
+fn mentions_shared_memory(text: &str) -> bool {
+    ["could not create shared memory segment", "could not create semaphores"].iter().any(|words| text.contains(words))
 }

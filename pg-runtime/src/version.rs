@@ -1,5 +1,8 @@
 //! Reading and comparing PostgreSQL version numbers.
 
+/// What is downloaded if no version is asked for.
+pub(crate) const DEFAULT_MAJOR: &str = "17";
+
 /// The number before the first dot of a version.
 pub fn major_version(version: &str) -> u32 {
     version.split(|c: char| !c.is_ascii_digit()).next().and_then(|major| major.parse().ok()).unwrap_or(0)

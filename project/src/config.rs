@@ -94,6 +94,11 @@ pub struct Server {
     /// A version such as 17, or a folder of programs.
     #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
     pub postgres: Option<String>,
+    /// Extensions that the server must have, such as postgis and vector, or the compression methods lz4 and zstd. If no
+    /// installed PostgreSQL has them, one is downloaded. Creating them is left to the changelog.
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub extensions: Vec<String>,
     /// A Docker image, in the place of `postgres`.
     pub image: Option<String>,
     pub database: Option<String>,
@@ -254,12 +259,14 @@ impl File {
 }
 
 impl Server {
-    /// This server's settings, and the other's where it has none. `postgres` and `image` are inherited together.
+    /// This server's settings, and the other's where it has none. `postgres` and `image` are inherited together,
+    /// and the extensions add up.
     #[must_use]
     pub fn over(self, other: Self) -> Self {
         let has_choice = self.postgres.is_some() || self.image.is_some();
         Self {
             postgres: if has_choice { self.postgres } else { other.postgres },
+            extensions: other.extensions.into_iter().chain(self.extensions).collect(),
             image: if has_choice { self.image } else { other.image },
             database: self.database.or(other.database),
             username: self.username.or(other.username),

@@ -28,6 +28,14 @@ impl PostgresImage {
         const OLDEST_DOWNLOAD: u32 = 13;
         self.version >= OLDEST_DOWNLOAD
     }
+
+    /// The extension that the image is named for, if a download has it too.
+    pub(crate) fn extension(&self) -> Option<&'static str> {
+        const OLDEST_WITH_EXTENSIONS: u32 = 14;
+        let named = [("postgis:", "postgis"), ("pgvector:", "vector")];
+        let (_, extension) = named.into_iter().find(|(image, _)| self.image.contains(image))?;
+        (self.version >= OLDEST_WITH_EXTENSIONS).then_some(extension)
+    }
 }
 
 #[derive(Serialize, Deserialize)]

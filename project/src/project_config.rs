@@ -60,6 +60,7 @@ pub(crate) fn server_from_variables(environment: &Environment) -> config::Server
     let variable = |name: &str| environment.text(name).map(Into::into);
     config::Server {
         postgres: variable("PGSTRATA_POSTGRES"),
+        extensions: Vec::from_iter(environment.text("PGSTRATA_EXTENSIONS").map(Into::into)),
         image: variable("PGSTRATA_IMAGE"),
         database: variable("PGSTRATA_DATABASE"),
         username: variable("PGSTRATA_USERNAME"),

@@ -51,10 +51,14 @@ pub fn for_project(chosen: &Description, choice: &config::Project, changelog: Op
 
 fn file(postgres: Option<&PostgresImage>, stage: &str) -> String {
     let server = match postgres {
-        None => "# server: {postgres: 17}  # or {image: postgis/postgis:17-3.5}".into(),
+        None => "# server: {postgres: 17, extensions: [postgis, vector]}  # or {image: postgis/postgis:17-3.5}".into(),
         Some(named @ PostgresImage { version, image, file }) => {
             let off = if named.is_downloadable() { "" } else { "# " };
-            format!("{off}server: {{postgres: {version}}}  # {} has the image {image}", host::one_line(file))
+            let extensions = named.extension().map(|name| format!(", extensions: [{name}]")).unwrap_or_default();
+            format!(
+                "{off}server: {{postgres: {version}{extensions}}}  # {} has the image {image}",
+                host::one_line(file)
+            )
         }
     };
     format!(

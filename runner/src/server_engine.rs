@@ -84,6 +84,7 @@ impl ServerEngine {
                 resolution.state.id,
                 ServerRecipe {
                     postgres: recipe.server.postgres,
+                    extensions: recipe.server.extensions,
                     image: recipe.server.image,
                     ..ServerRecipe::default()
                 },

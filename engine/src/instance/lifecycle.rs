@@ -148,7 +148,7 @@ impl Engine {
     ) -> Result<RunningInstance<'a>> {
         let record = guard.record().clone();
         let runtime = match &record.launch {
-            Launch::Programs { folder } => Runtime::Local(Programs::at(folder, host)?),
+            Launch::Programs { folder } => Runtime::Local(Programs::again(folder, host)?),
             Launch::Image { id, .. } => self.image(id)?,
         };
         let mut options = server_options(&record, volume);

@@ -37,6 +37,11 @@ impl Origin {
             username: Some(self.username.clone()),
             ..wanted.clone()
         };
+        // Another server of the same major version may lack the extensions that the state uses.
+        let major = PostgresChoice::Version(pg_runtime::major_version(&state.engine.version).to_string());
+        if self.programs.is_some() && server.postgres == major {
+            server.postgres = PostgresChoice::Any;
+        }
         self.fill_in_postgres(&state.engine.version, &mut server);
         server
     }
@@ -44,9 +49,11 @@ impl Origin {
     /// Chooses the image or the programs that the cluster was made with, unless `server` names its own.
     pub(crate) fn fill_in_postgres(&self, version: &str, server: &mut ServerRecipe) {
         if server.image.is_none() && server.postgres == PostgresChoice::Any {
-            let by_version = || PostgresChoice::Version(pg_runtime::major_version(version).to_string());
-            let programs = self.programs.clone().filter(|folder| folder.join("postgres").exists());
-            server.postgres = programs.map_or_else(by_version, PostgresChoice::Folder);
+            let major = pg_runtime::major_version(version);
+            server.postgres = match self.programs.clone() {
+                Some(folder) => PostgresChoice::Earlier { folder, major },
+                None => PostgresChoice::Version(major.to_string()),
+            };
             server.image.clone_from(&self.image);
         }
     }

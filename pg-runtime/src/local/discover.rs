@@ -6,7 +6,7 @@ use host::Host;
 
 use super::download;
 use crate::version::matches_version;
-use crate::{Programs, Result};
+use crate::{Error, Programs, Result, major_version};
 
 const INSTALL_LOCATIONS: [InstallLocation; 7] = [
     InstallLocation { parent: "/usr/lib/postgresql", prefix: "" },
@@ -25,6 +25,11 @@ pub enum PostgresChoice {
     /// Such as `17` or `17.2`.
     Version(String),
     Folder(PathBuf),
+    /// The programs that a cluster was made with. If they are gone or lack an extension, any of that major version.
+    Earlier {
+        folder: PathBuf,
+        major: u32,
+    },
 }
 
 /// A folder whose subfolders are installations.
@@ -42,15 +47,31 @@ impl PostgresChoice {
             .map_or_else(|| Self::Folder(text.into()), |version| Self::Version(version.into()))
     }
 
-    /// Takes the first on `PATH`, else the newest in the usual places, else a download.
     pub fn find(&self, host: &Host) -> Result<Programs> {
+        self.find_with(&[], host)
+    }
+
+    /// Takes the first on `PATH` that has the extensions, else the newest in the usual places, else a download.
+    pub fn find_with(&self, extensions: &[String], host: &Host) -> Result<Programs> {
+        let usable = |programs: Programs| {
+            let names = programs.lacks(extensions, host);
+            if names.is_empty() {
+                return programs.require_usable();
+            }
+            Err(Error::LacksExtensions { version: programs.version, folder: programs.folder, names })
+        };
         let wanted = match self {
-            Self::Folder(folder) => return Programs::at(&host.environment.folder.join(folder), host)?.require_usable(),
-            Self::Version(version) => Some(version.as_str()),
+            Self::Folder(folder) => return usable(Programs::at(&host.environment.folder.join(folder), host)?),
+            Self::Earlier { folder, major } => match Programs::again(folder, host).and_then(usable) {
+                Err(Error::NoPrograms { .. } | Error::LacksExtensions { .. }) => Some(major.to_string()),
+                found => return found,
+            },
+            Self::Version(version) => Some(version.clone()),
             Self::Any => None,
         };
+        let wanted = wanted.as_deref();
         let suitable = |folder: &Path| {
-            let programs = Programs::at(folder, host).and_then(Programs::require_usable).ok()?;
+            let programs = Programs::at(folder, host).and_then(usable).ok()?;
             wanted.is_none_or(|wanted| matches_version(&programs.version, wanted)).then_some(programs)
         };
         let on_path = host.environment.programs("initdb").iter().find_map(|initdb| suitable(initdb.parent()?));
@@ -58,9 +79,28 @@ impl PostgresChoice {
             installation_folders().filter_map(|folder| suitable(&folder)).max_by_key(Programs::major_version)
         }) {
             Some(programs) => Ok(programs),
-            None => Programs::at(&download::install(wanted, host)?, host)?.require_usable(),
+            None => usable(Programs::at(&download::install(wanted, extensions, host)?, host)?),
         }
     }
+}
+
+impl Programs {
+    /// The programs that a cluster was made with. A download that has been deleted since is made again.
+    pub fn again(folder: &Path, host: &Host) -> Result<Self> {
+        let replacement = if folder.exists() { None } else { download::install_again(folder, host)? };
+        Self::at(replacement.as_deref().unwrap_or(folder), host)
+    }
+}
+
+/// The server's own `psql`, else the one on `PATH` or in the usual places, else a download.
+pub fn find_psql(programs: Option<&Path>, server_version: &str, host: &Host) -> Result<PathBuf> {
+    let own = programs.map(|folder| folder.join("psql")).filter(|psql| psql.is_file());
+    // Debian's is a link to a script that goes by the name under which it is called, so no link is followed.
+    let on_path = || (!host.environment.programs("psql").is_empty()).then(|| "psql".into());
+    let installed = || installation_folders().map(|folder| folder.join("bin/psql")).filter(|psql| psql.is_file()).max();
+    own.or_else(on_path)
+        .or_else(installed)
+        .map_or_else(|| download::install_psql(major_version(server_version), host), Ok)
 }
 
 fn installation_folders() -> impl Iterator<Item = PathBuf> {

@@ -16,6 +16,10 @@ use crate::{Cluster, Error, Programs, Result};
 const NSS_WRAPPER_FOLDERS: [&str; 5] =
     ["/usr/lib/x86_64-linux-gnu", "/usr/lib/aarch64-linux-gnu", "/usr/lib64", "/usr/lib", "/usr/local/lib"];
 
+/// For a system without `C.UTF-8`, such as an older macOS. This too sorts by code point and knows the case of every
+/// letter.
+const LIKE_C_UTF8: [&str; 2] = ["--locale=C", "--lc-ctype=en_US.UTF-8"];
+
 struct InitdbCommand {
     command: Command,
     /// The file that `nss_wrapper` reads, which must exist until the command has ended.
@@ -24,16 +28,30 @@ struct InitdbCommand {
 
 impl Programs {
     pub(crate) fn initdb(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
+        match self.initdb_with(&["--locale", &cluster.locale], folder, cluster, host) {
+            Err(Error::Initdb { log }) if is_c_utf8(&cluster.locale) && log.contains("invalid locale name") => {
+                self.initdb_with(&LIKE_C_UTF8, folder, cluster, host)
+            }
+            result => result,
+        }
+    }
+
+    fn initdb_with(&self, locale: &[&str], folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
         let setup = ProcessSetup::prepare(folder, None, self.account)?;
         let log = Log::in_memory()?;
         let InitdbCommand { mut command, passwd: _passwd } = self.initdb_command(host)?;
         command.args(INITDB_OPTIONS).args(["--auth=reject", "--pgdata"]).arg(&setup.data);
-        command.args(["--username", &cluster.username, "--encoding", &cluster.encoding, "--locale", &cluster.locale]);
+        command.args(["--username", &cluster.username, "--encoding", &cluster.encoding]).args(locale);
         let mut child = setup.spawn(&mut command, &log, Lifetime::Tied(Signal::KILL))?;
         let status = host.cancel.wait_for(|| child.try_wait().map_err(Error::Io)).inspect_err(|_| {
             child.kill().and_then(|()| child.wait()).ok();
         })?;
-        if status.success() { Ok(()) } else { Err(Error::Initdb { log: log.error_summary() }) }
+        if status.success() {
+            return Ok(());
+        }
+        let log = log.error_summary();
+        let nameless = uid_without_passwd_entry(self.account).filter(|_| log.contains("effective user ID"));
+        Err(nameless.map_or(Error::Initdb { log }, Error::NoAccount))
     }
 
     /// `initdb` insists on a name for its user id. Containers often run under one that has none.
@@ -61,7 +79,13 @@ impl Programs {
             let tried = as_nobody(unshare).arg("--version").stdout(Stdio::null()).stderr(Stdio::null()).status();
             tried.is_ok_and(|status| status.success())
         };
-        let unshare = host.environment.programs("unshare").into_iter().find(works).ok_or(Error::NoAccount(user))?;
-        Ok(InitdbCommand { command: as_nobody(&unshare), passwd: None })
+        // It may yet find a name. The static build of pgstrata reads only /etc/passwd, and no directory service.
+        let unshare = host.environment.programs("unshare").into_iter().find(works);
+        let command = unshare.map_or_else(|| self.command(&initdb, host), |unshare| as_nobody(&unshare));
+        Ok(InitdbCommand { command, passwd: None })
     }
+}
+
+fn is_c_utf8(locale: &str) -> bool {
+    locale.replace('-', "").eq_ignore_ascii_case("C.UTF8")
 }

@@ -2,13 +2,16 @@
 
 mod discover;
 mod download;
+mod extensions;
+mod identity;
 mod initdb;
 mod log;
 mod postmaster;
 pub(crate) mod process;
 mod programs;
 
-pub use discover::PostgresChoice;
+pub use discover::{PostgresChoice, find_psql};
+pub use download::is_in_complete_server;
 pub(crate) use postmaster::Postmaster;
 pub use process::live_data_folder;
 pub use programs::Programs;

@@ -32,6 +32,10 @@ impl Postmaster {
         // The socket goes into the cluster's folder, by a relative name that is short enough for any store.
         command.arg("-D").arg(&setup.data).args(["-h", "127.0.0.1", "-p", &port.to_string(), "-k", "."]);
         command.args(["-c", &setup.marker_setting]).args(options.settings());
+        if cfg!(target_os = "macos") && options.durable {
+            // Any other way leaves the log in the drive's cache there.
+            command.args(["-c", "wal_sync_method=fsync_writethrough"]);
+        }
         let (lifetime, log) = match options.kind {
             ServerKind::Build => (Lifetime::Tied(Signal::QUIT), Log::in_memory()?),
             ServerKind::Instance => (Lifetime::Independent, Log::in_folder(folder)?),

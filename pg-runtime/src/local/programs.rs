@@ -1,10 +1,10 @@
-//! One installation of PostgreSQL, and the digest that identifies it.
+//! One installation of PostgreSQL.
 
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use host::{Digest, Host};
+use host::Host;
 use serde::{Deserialize, Serialize};
 
 use crate::{Account, Error, Result};
@@ -21,7 +21,7 @@ pub struct Programs {
     pub version: String,
     pub account: Option<Account>,
     /// The libraries that decide how text sorts.
-    collation_libraries: Vec<PathBuf>,
+    pub(super) collation_libraries: Vec<PathBuf>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -48,30 +48,6 @@ impl Programs {
 
     pub fn major_version(&self) -> u32 {
         crate::version::major_version(&self.version)
-    }
-
-    pub(crate) fn identity(&self, host: &Host) -> Result<Digest> {
-        let major = self.major_version();
-        let prefix = self.folder.parent().unwrap_or(&self.folder);
-        let first_with = |folders: &[PathBuf], names: &[&str]| {
-            folders.iter().find(|candidate| names.iter().any(|name| candidate.join(name).exists())).cloned()
-        };
-        let candidates = |top: &str, end: &str| {
-            let names =
-                ["postgresql".into(), format!("postgresql{major}"), format!("postgresql@{major}"), "pgsql".into()];
-            let mut folders: Vec<PathBuf> =
-                names.iter().map(|name: &String| prefix.join(top).join(name).join(end)).collect();
-            folders.push(prefix.join(top).join(end));
-            folders.push(format!("/usr/{top}/postgresql/{major}/{end}").into());
-            folders.extend(names.iter().map(|name| format!("/usr/{top}/{name}/{end}").into()));
-            folders
-        };
-        let mut files = vec![self.folder.join("postgres")];
-        files.extend(self.collation_libraries.iter().cloned());
-        let extensions = first_with(&candidates("share", "extension"), &["plpgsql.control"]);
-        let libraries =
-            first_with(&[candidates("lib", ""), candidates("lib64", "")].concat(), &["plpgsql.so", "plpgsql.dylib"]);
-        Ok(host.installation_digest(&files, &extensions.into_iter().chain(libraries).collect::<Vec<_>>())?)
     }
 
     /// Fails if no server can be run from here.
@@ -101,6 +77,9 @@ fn bare_command(program: &Path, host: &Host) -> Command {
     });
     let mut command = Command::new(program);
     command.env_clear().envs(passed).current_dir("/").stdin(Stdio::null());
+    // With no locale in its environment, macOS starts a thread to look up the user's, and the server then gives up:
+    // "postmaster became multithreaded during startup". Linux takes this one anyway.
+    command.env("LC_ALL", "C");
     command
 }
 

@@ -1,5 +1,7 @@
 //! What a recipe is put together from, besides the request.
 
+use std::collections::BTreeSet;
+
 use engine::{Events, Recipe, ServerRecipe};
 use host::Host;
 use pg_runtime::PostgresChoice;
@@ -33,7 +35,8 @@ impl Assembler<'_> {
             let message = format!("{name:?} is no name of a server setting");
             return Err(RecipeError::invalid_setting(message, "Write it as in postgresql.conf."));
         }
-        let config::Server { postgres, image, database, username, encoding, locale, settings, port: _ } = server;
+        let extensions = server.extension_names()?;
+        let config::Server { postgres, image, database, username, encoding, locale, settings, .. } = server;
         let postgres = postgres.map(|text| PostgresChoice::parse(text.as_ref())).unwrap_or_default();
         let environment = &self.host.environment;
         let backend = environment.text("PGSTRATA_BACKEND").and_then(|name| clap::ValueEnum::from_str(name, false).ok());
@@ -43,6 +46,7 @@ impl Assembler<'_> {
             folder: environment.folder.clone(),
             server: ServerRecipe {
                 postgres,
+                extensions,
                 image,
                 database,
                 username,
@@ -57,5 +61,25 @@ impl Assembler<'_> {
             backend: backend.or(written.backend).and_then(BackendChoice::backend),
             ..Recipe::default()
         })
+    }
+}
+
+impl config::Server {
+    /// Each name once, as PostgreSQL knows it.
+    pub fn extension_names(&self) -> Result<Vec<String>, RecipeError> {
+        let written = self.extensions.iter().flat_map(|list| list.split([',', ' '])).filter(|name| !name.is_empty());
+        let mut names = BTreeSet::new();
+        for name in written {
+            if !name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
+                let message = format!("{name:?} is no name of an extension");
+                return Err(RecipeError::invalid_setting(
+                    message,
+                    "Write it as CREATE EXTENSION has it, with no version.",
+                ));
+            }
+            let name = name.to_lowercase();
+            names.insert(if name == "pgvector" { "vector".into() } else { name });
+        }
+        Ok(Vec::from_iter(names))
     }
 }

@@ -126,6 +126,9 @@ struct ServerArgs {
     /// A version such as 17, or a folder of PostgreSQL's programs [default: this machine's, else a download]
     #[arg(long, value_name = "VERSION|FOLDER")]
     postgres: Option<String>,
+    /// Extensions that the server must have, such as postgis,vector. If no installed one has them, one is downloaded
+    #[arg(long, value_name = "A,B")]
+    extensions: Vec<String>,
     /// Run the server in a container of this image, such as postgres:17
     #[arg(long, conflicts_with = "postgres")]
     image: Option<String>,
@@ -239,6 +242,7 @@ impl ServerArgs {
         let Target { database, username, .. } = Target::of(self.url.as_deref(), None);
         file::Server {
             postgres: self.postgres.clone(),
+            extensions: self.extensions.clone(),
             image: self.image.clone(),
             database: self.database.clone().or(database),
             username: self.username.clone().or(username),

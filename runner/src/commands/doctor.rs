@@ -39,12 +39,9 @@ impl Doctor {
         let host = Host { offline: true, ..context.host.clone() };
         let home = Liquibase::locate(chosen.as_deref(), &host);
         let java = Java::find(home.as_ref().ok().and_then(Option::as_deref), &host.environment);
-        let postgres = context
-            .project
-            .server(&context.host.environment)
-            .postgres
-            .map(|text| PostgresChoice::parse(text.as_ref()))
-            .unwrap_or_default();
+        let server = context.project.server(&context.host.environment);
+        let extensions = server.extension_names()?;
+        let postgres = server.postgres.map(|text| PostgresChoice::parse(text.as_ref())).unwrap_or_default();
         let mut checks = vec![
             Check::of("Java", true, java.map(|java| describe_java(&java)).map_err(Report::from)),
             match home {
@@ -56,8 +53,10 @@ impl Doctor {
                     Check { remedy: check.remedy.or(notice), ..check }
                 }
             },
-            match postgres.find(&host) {
-                Err(pg_runtime::Error::Download(_)) => Check::to_download("PostgreSQL"),
+            match postgres.find_with(&extensions, &host) {
+                Err(pg_runtime::Error::Download(_) | pg_runtime::Error::CompleteServer(_)) => {
+                    Check::to_download("PostgreSQL")
+                }
                 found => Check::of(
                     "PostgreSQL",
                     true,

@@ -10,6 +10,8 @@ use crate::foreground::{point_at, run_in_foreground};
 use crate::ui::{ENVIRONMENT, Outcome, Report};
 
 /// Open psql on an instance, which is started if need be
+///
+/// On a machine without psql, it is downloaded.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata psql dev
@@ -27,15 +29,17 @@ impl Psql {
         context.signals.catch()?;
         let engine = context.engine()?;
         let instance = context.instance(&engine, self.instance.as_deref())?;
-        let own = if let Launch::Programs { folder } = &instance.launch { Some(folder.join("psql")) } else { None };
-        let program = own
-            .filter(|own| own.is_file())
-            .or_else(|| (!context.host.environment.programs("psql").is_empty()).then(|| "psql".into()));
-        let hint = "Install it, as with `apt install postgresql-client`, or give `pgstrata env` to another client.";
-        let mut command = Command::new(
-            program.ok_or_else(|| Report::new(ENVIRONMENT, "command_unavailable", "there is no psql on PATH", hint))?,
-        );
+        let programs = if let Launch::Programs { folder } = &instance.launch { Some(folder.as_path()) } else { None };
+        let psql = pg_runtime::find_psql(programs, &instance.engine.version, &context.host);
+        let mut command = Command::new(psql.map_err(|error| no_psql(&error))?);
         let address = Address::of(&engine.ensure_running(&instance)?);
         Report::unless_zero(run_in_foreground(context, point_at(command.args(&self.arguments), &address))?)
     }
+}
+
+fn no_psql(cause: &pg_runtime::Error) -> Report {
+    let message = format!("there is no psql on this machine, and {cause}");
+    let hint = "Install it (`apt install postgresql-client`, `apk add postgresql-client`, `brew install libpq`), or give \
+                `pgstrata env` to another client.";
+    Report::new(ENVIRONMENT, "command_unavailable", message, hint)
 }

@@ -5,6 +5,7 @@ use std::time::Instant;
 use clap::Args;
 use engine::Address;
 use project::Scope;
+use statefs::Launch;
 
 use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
@@ -16,7 +17,8 @@ use crate::ui::{Outcome, Report, explain_failure, summarise_recipe};
 ///
 /// The command finds it in `DATABASE_URL`, `PG*`, `JDBC_DATABASE_URL`, `SPRING_DATASOURCE_*` and
 /// `LIQUIBASE_COMMAND_*`, and in the variables of Quarkus or Micronaut in a project of theirs. Signals are passed on
-/// to it, and its exit code is pgstrata's.
+/// to it, and its exit code is pgstrata's. If `PATH` has no psql and the server has one, the server's programs are
+/// added at its end.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata run -- mvn verify
@@ -54,6 +56,7 @@ impl Run {
 
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
+        command.envs(path_with_clients(&prepared.running.guard.record().launch, context).map(|path| ("PATH", path)));
         let exit = std::thread::scope(|scope| {
             let copies = context.wanted_copies(&engine);
             let engine = &engine;
@@ -75,4 +78,13 @@ impl Run {
         context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
     }
+}
+
+fn path_with_clients(launch: &Launch, context: &Context) -> Option<OsString> {
+    let environment = &context.host.environment;
+    let Launch::Programs { folder } = launch else { return None };
+    if !folder.join("psql").is_file() || !environment.programs("psql").is_empty() {
+        return None;
+    }
+    std::env::join_paths(std::env::split_paths(environment.get("PATH")?).chain([folder.clone()])).ok()
 }

@@ -15,7 +15,9 @@ pub(crate) fn mention_other_postgres(progress: &Progress, running: &str, assembl
 /// A step may have failed because the project is written for another version of PostgreSQL.
 pub(crate) fn explain_failure(error: Error, assembled: &AssembledRecipe<'_>, host: &Host) -> Report {
     let may_be_version = matches!(error, Error::Step(_)) && assembled.ignored_postgres().is_some();
-    let programs = may_be_version.then(|| PostgresChoice::default().find(host).ok()).flatten();
+    let programs = may_be_version
+        .then(|| PostgresChoice::default().find_with(&assembled.recipe.server.extensions, host).ok())
+        .flatten();
     let report = Report::from(error);
     programs.and_then(|programs| other_postgres(&programs.version, assembled)).into_iter().fold(report, Report::suspect)
 }

@@ -36,7 +36,8 @@ pub(crate) fn engine_report(error: &Error) -> Report {
                 "step": failure.step, "file": failure.file, "line": failure.line, "sql_state": failure.sql_state,
                 "server_message": failure.message, "failed_state_id": failure.failed_state,
             });
-            let report = report(FAILED, "step_failed", &hint).with(&details);
+            let report =
+                report(FAILED, "step_failed", &hint).with(&details).explain_missing_extension(&failure.message);
             let steps_before = failure.runs_user_code.then_some(failure.index);
             failure.liquibase.iter().fold(report, |report, cause| report.explain(cause, steps_before))
         }

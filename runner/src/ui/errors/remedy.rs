@@ -73,19 +73,8 @@ fn missing_prerequisite(message: &str, is_of_project: bool) -> Option<Remedy> {
     let message = message.lines().next()?;
     let missing = |kind: &str| Some(message.split_once(&format!("{kind} \""))?.1.split_once("\" does not exist")?.0);
     let quoted = |name: &str| format!("\"{}\"", name.replace('"', "\"\""));
-    let unavailable = message.split_once("extension \"").and_then(|(_, rest)| rest.strip_suffix("\" is not available"));
-    let control_file = || message.split_once(".control\"")?.0.rsplit('/').next();
-    if let Some(name) = unavailable.or_else(control_file) {
-        let image = match name {
-            "postgis" => "postgis/postgis:17-3.5",
-            "vector" => "pgvector/pgvector:pg17",
-            _ => "IMAGE",
-        };
-        let hint = format!(
-            "This PostgreSQL does not have the extension {name}. Install its package, or use an image that has it, \
-             with --image or with this in pgstrata.yaml:\nserver: {{image: {image}}}"
-        );
-        return Some(Remedy { cause: "extension_unavailable", message: None, hint });
+    if let Some(remedy) = unavailable_extension(message) {
+        return Some(remedy);
     }
     let (cause, kind, name) = if let Some(role) = missing("role") {
         ("role_missing", "role", role)
@@ -109,6 +98,33 @@ fn missing_prerequisite(message: &str, is_of_project: bool) -> Option<Remedy> {
     Some(Remedy { cause, message: None, hint })
 }
 
+/// The server cannot load an extension, or was built without a compression method.
+fn unavailable_extension(message: &str) -> Option<Remedy> {
+    let between = |start: &str, end: &str| Some(message.split_once(start)?.1.split_once(end)?.0);
+    let control_file = || between("could not open extension control file \"", ".control\"")?.rsplit('/').next();
+    let library = || between("could not access file \"$libdir/", "\"")?.split('-').next();
+    let is_refused = |method: &&str| {
+        let refusals = [format!("compression method {method} not supported"), format!("_compression\": \"{method}\"")];
+        refusals.iter().any(|refusal| message.contains(refusal))
+    };
+    let name = between("extension \"", "\" is not available").or_else(control_file).or_else(library);
+    let name = name.or_else(|| ["lz4", "zstd"].into_iter().find(is_refused))?;
+    let hint = if pg_runtime::is_in_complete_server(name) {
+        format!(
+            "This PostgreSQL does not have {name}. With server.extensions in pgstrata.yaml, or --extensions={name}, \
+             pgstrata downloads one that has it. If you use an image, name one that has it instead.\n\
+             server: {{extensions: [{name}]}}"
+        )
+    } else {
+        format!(
+            "This PostgreSQL does not have {name}. Install its package, or name an image that has it in server.image. \
+             With server.extensions in pgstrata.yaml, pgstrata looks for a server that has it, and can download those \
+             extensions that come with PostgreSQL.\nserver: {{extensions: [{name}]}}"
+        )
+    };
+    Some(Remedy { cause: "extension_unavailable", message: None, hint })
+}
+
 pub(crate) fn later_java(needed: u32) -> String {
     let homes = JDK_FOLDERS.iter().flat_map(|folder| fs_err::read_dir(folder).into_iter().flatten().flatten());
     let homes = homes.flat_map(|entry| [entry.path(), entry.path().join("Contents/Home")]);
@@ -119,6 +135,15 @@ pub(crate) fn later_java(needed: u32) -> String {
 }
 
 impl Report {
+    /// Adds the remedy if the server's message shows that it lacks an extension.
+    pub(crate) fn explain_missing_extension(self, server_message: &str) -> Self {
+        let Some(Remedy { cause, hint, .. }) = unavailable_extension(server_message) else { return self };
+        self.change(|problem| {
+            problem.hint = hint;
+            problem.details["cause"] = cause.into();
+        })
+    }
+
     /// Adds Java's stack trace, and the remedy if the cause lies outside the changelog.
     pub(crate) fn explain(self, failure: &Failure, steps_before: Option<usize>) -> Self {
         self.change(|problem| {

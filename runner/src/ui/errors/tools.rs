@@ -3,13 +3,35 @@
 use super::store::no_space;
 use crate::ui::report::{ENVIRONMENT, Report};
 
+const CONDA_HINT: &str = "It comes from conda-forge. Check server.postgres, and set PGSTRATA_CONDA_CHANNEL to your \
+                          company's mirror or HTTPS_PROXY to its proxy. Or install the extensions, or use server.image.";
+
 pub(crate) fn postgres_report(error: &pg_runtime::Error) -> Report {
     use pg_runtime::Error as E;
     let report = |code, hint: &str| Report::new(ENVIRONMENT, code, error, hint);
     match error {
         _ if error.is_out_of_space() => no_space(),
         E::Cancelled(_) => Report::interrupted(),
-        E::Download(error) => download_report(error),
+        E::CompleteServer(error @ (host::Error::Unreachable(_) | host::Error::Installer { .. })) => {
+            download_report(error).change(|problem| problem.hint = CONDA_HINT.into())
+        }
+        E::Download(error) | E::CompleteServer(error) => download_report(error),
+        E::LacksExtensions { .. } => report(
+            "postgres_unavailable",
+            "Check server.extensions. Besides PostgreSQL's own, pgstrata downloads postgis, vector, lz4 and zstd, unless \
+             server.postgres names a folder. For any other, install its package, or name an image that has it in \
+             server.image.",
+        ),
+        E::NoCompleteServer(_) => report(
+            "postgres_unavailable",
+            "Install the packages, as with `apk add postgresql postgis postgresql-pgvector`, or name an image in \
+             server.image.",
+        ),
+        _ if error.is_out_of_shared_memory() => report(
+            "postgres_failed",
+            "Too many servers run at once. Stop some (`pgstrata ls`, `pgstrata stop`), or raise the system's limit: \
+             kern.sysv.shmmni on macOS, which allows 32, or kernel.shmmni on Linux.",
+        ),
         E::NoPrograms { .. } | E::Unavailable { .. } | E::TooOld { .. } => {
             report("postgres_unavailable", "Give --postgres a version such as 17, or the folder that holds initdb.")
         }
@@ -29,6 +51,7 @@ pub(crate) fn postgres_report(error: &pg_runtime::Error) -> Report {
         E::PortTaken(_) => report("port_taken", "Choose another with --port, or leave it out to get a free one."),
         E::Io(_) | E::Initdb { .. } | E::Start { .. } | E::Stop { .. } | E::Sql { .. } => {
             report("postgres_failed", "The message is PostgreSQL's own. Check the names, the locale and the settings.")
+                .explain_missing_extension(&error.to_string())
         }
     }
 }
