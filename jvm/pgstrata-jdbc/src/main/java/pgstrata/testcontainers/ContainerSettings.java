@@ -16,7 +16,6 @@ import pgstrata.internal.Warnings;
 /** Translates what was set on a container into the {@code server} of a recipe, and refuses what has no equivalent. */
 final class ContainerSettings {
     private static final int POSTGRESQL_PORT = 5432;
-    private static final Pattern VERSION = Pattern.compile("(\\d+)(\\D.*)?");
     private static final Pattern SETTING = Pattern.compile("(?:-c ?|--)([\\w.-]+)=(.*)", Pattern.DOTALL);
     private static final String IMAGE_LOCALE = "en_US.UTF-8";
     /** The container sets the first three from its own fields, and the others change nothing that a client sees. */
@@ -79,18 +78,23 @@ final class ContainerSettings {
     }
 
     private void readImage(DockerImageName image) {
-        Matcher version = VERSION.matcher(image.getVersionPart());
-        if (!image.getRepository().matches("(.*/)?postgres")
-                || image.getRepository().startsWith("supabase/")) {
-            if (System.getenv("PGSTRATA_POSTGRES") == null && System.getenv("PGSTRATA_IMAGE") == null) {
-                throw Unsupported.call(
-                        "the image " + image.asCanonicalNameString(),
-                        "Set PGSTRATA_POSTGRES to the folder of a PostgreSQL that has its extensions.");
+        KnownImage known = KnownImage.of(image);
+        if (known == null) {
+            if (KnownImage.isServerNamed()) {
+                return;
             }
-        } else if (image.getVersionPart().startsWith("sha256:")) {
+            throw Unsupported.call(
+                    "the image " + image.asCanonicalNameString(),
+                    "Set PGSTRATA_POSTGRES to the folder of a PostgreSQL that has its extensions.");
+        }
+        if (image.getVersionPart().startsWith("sha256:")) {
             throw Unsupported.call("an image that is named by its digest", "Name it by a tag, as in postgres:17.");
-        } else if (version.matches()) {
-            server.put("postgres", version.group(1));
+        }
+        if (known.version(image) != null) {
+            server.put("postgres", known.version(image));
+        }
+        if (!known.extensions().isEmpty()) {
+            server.put("extensions", known.extensions());
         }
     }
 

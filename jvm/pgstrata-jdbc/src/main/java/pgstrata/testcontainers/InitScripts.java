@@ -4,6 +4,7 @@ import com.github.dockerjava.api.model.Bind;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.io.InputStream;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -19,14 +20,24 @@ import org.testcontainers.utility.MountableFile;
 /** The SQL that a container runs as it starts: the files in the image's folder by name, and then its init scripts. */
 final class InitScripts {
     private static final Path FOLDER = Path.of("/docker-entrypoint-initdb.d");
+    /** The extensions that the image of PostGIS creates. Not every build of PostGIS has the geocoder. */
+    private static final String OF_POSTGIS = "SELECT format('CREATE EXTENSION IF NOT EXISTS %I', name)"
+            + " FROM unnest('{postgis,postgis_topology,fuzzystrmatch,postgis_tiger_geocoder}'::text[])"
+            + " WITH ORDINALITY wanted (name, place)"
+            + " JOIN pg_available_extensions USING (name) ORDER BY place \\gexec\n";
 
     private final Map<Path, byte[]> inFolder = new TreeMap<>();
 
     private InitScripts() {}
 
-    static List<byte[]> read(GenericContainer<?> container, Map<Transferable, String> copies, List<String> resources)
+    static List<byte[]> read(
+            GenericContainer<?> container, KnownImage image, Map<Transferable, String> copies, List<String> resources)
             throws IOException {
         InitScripts scripts = new InitScripts();
+        // A folder that is bound there hides the image's own script.
+        if (image == KnownImage.POSTGIS && container.getBinds().stream().noneMatch(InitScripts::isOfFolder)) {
+            scripts.inFolder.put(FOLDER.resolve("10_postgis.sh"), OF_POSTGIS.getBytes(StandardCharsets.UTF_8));
+        }
         for (Bind bind : container.getBinds()) {
             scripts.addFile(Path.of(bind.getPath()), Path.of(bind.getVolume().getPath()));
         }
@@ -45,6 +56,10 @@ final class InitScripts {
             all.add(readResource(resource));
         }
         return all;
+    }
+
+    private static boolean isOfFolder(Bind bind) {
+        return Path.of(bind.getVolume().getPath()).equals(FOLDER);
     }
 
     private void addFile(Path source, Path target) throws IOException {

@@ -54,7 +54,7 @@ public abstract class StandInContainer<SELF extends StandInContainer<SELF>>
         configure();
         ContainerSettings settings = new ContainerSettings(this, image);
         try {
-            List<byte[]> scripts = InitScripts.read(this, copies, initScripts);
+            List<byte[]> scripts = InitScripts.read(this, KnownImage.of(image), copies, initScripts);
             relay = new Relay(settings.fixedPort(), getPassword());
             database = new ContainerDatabase(relay.port(), settings.server(), scripts);
             relay.serve(database);

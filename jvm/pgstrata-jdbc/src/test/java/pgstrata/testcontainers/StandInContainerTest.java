@@ -25,6 +25,7 @@ import org.testcontainers.containers.Network;
 import org.testcontainers.images.builder.Transferable;
 import org.testcontainers.junit.jupiter.Container;
 import org.testcontainers.junit.jupiter.Testcontainers;
+import org.testcontainers.utility.DockerImageName;
 import org.testcontainers.utility.MountableFile;
 import pgstrata.testcontainers.postgresql.PostgreSQLContainer;
 
@@ -123,6 +124,24 @@ class StandInContainerTest {
     }
 
     @Test
+    void theImagesOfPostgisAndPgvectorBringTheirExtensions() throws SQLException {
+        String made = "SELECT string_agg(extname, ' ' ORDER BY oid) FROM pg_extension";
+        try (PostgreSQLContainer container = substitute("postgis/postgis:17-3.5")) {
+            container.start();
+            assertEquals(
+                    "plpgsql postgis postgis_topology fuzzystrmatch postgis_tiger_geocoder",
+                    query(container.createConnection(""), made));
+            assertEquals("5", query(container.createConnection(""), "SELECT ST_Length('LINESTRING(0 0, 3 4)')::int"));
+        }
+        try (PostgreSQLContainer container = new PostgreSQLContainer("pgvector/pgvector:0.8.0-pg17")) {
+            container.start();
+            Connection connection = container.createConnection("");
+            connection.createStatement().execute("CREATE EXTENSION vector");
+            assertEquals("plpgsql vector", query(connection, made));
+        }
+    }
+
+    @Test
     void whatNeedsARealContainerIsRefusedByName() {
         assertMessage("withNetwork", plain().withNetwork(Network.SHARED)::start);
         assertMessage("withAccessToHost", plain().withAccessToHost(true)::start);
@@ -130,7 +149,7 @@ class StandInContainerTest {
         assertMessage("POSTGRES_INITDB_ARGS", plain().withEnv("POSTGRES_INITDB_ARGS", "-k")::start);
         assertMessage("withCommand with -N", plain().withCommand("postgres -N 5")::start);
         assertMessage("missing.sql is not on the class path", plain().withInitScript("missing.sql")::start);
-        assertMessage("the image pgvector/pgvector:pg17", new PostgreSQLContainer("pgvector/pgvector:pg17")::start);
+        assertMessage("the image supabase/postgres:17", substitute("supabase/postgres:17")::start);
         assertMessage("digest", new PostgreSQLContainer("postgres@sha256:" + "0".repeat(64))::start);
         MountableFile file = MountableFile.forClasspathResource("marks.sql");
         assertMessage("/etc/marks.sql", plain().withCopyFileToContainer(file, "/etc/marks.sql")::start);
@@ -143,6 +162,10 @@ class StandInContainerTest {
 
     private static PostgreSQLContainer plain() {
         return new PostgreSQLContainer("postgres:17-alpine");
+    }
+
+    private static PostgreSQLContainer substitute(String image) {
+        return new PostgreSQLContainer(DockerImageName.parse(image).asCompatibleSubstituteFor("postgres"));
     }
 
     private static void assertMessage(String part, Executable call) {
