@@ -9,6 +9,15 @@ use crate::Programs;
 /// Compression methods, which are built into a server or not, each with a function that such a server calls.
 const COMPRESSION_METHODS: [(&str, &str); 2] = [("lz4", "LZ4_compress_default"), ("zstd", "ZSTD_compress")];
 
+/// The names that `server.extensions` takes besides those of extensions.
+pub fn compression_methods() -> impl Iterator<Item = &'static str> {
+    COMPRESSION_METHODS.into_iter().map(|(method, _)| method)
+}
+
+pub(super) fn is_compression_method(name: &str) -> bool {
+    compression_methods().any(|method| method == name)
+}
+
 impl Programs {
     /// Those of the extensions and compression methods that it does not have.
     pub(crate) fn lacks(&self, wanted: &[String], host: &Host) -> Vec<String> {

@@ -12,6 +12,7 @@ mod programs;
 
 pub use discover::{PostgresChoice, find_psql};
 pub use download::is_in_complete_server;
+pub use extensions::compression_methods;
 pub(crate) use postmaster::Postmaster;
 pub use process::live_data_folder;
 pub use programs::Programs;

@@ -7,6 +7,7 @@ use host::{Host, Platform};
 use super::conda::{self, Edition};
 use super::place::cache;
 use super::zonky;
+use crate::local::extensions::is_compression_method;
 use crate::version::DEFAULT_MAJOR;
 use crate::{Error, Result, major_version};
 
@@ -14,7 +15,7 @@ use crate::{Error, Result, major_version};
 pub(crate) fn install(wanted: Option<&str>, extensions: &[String], host: &Host) -> Result<PathBuf> {
     let version = wanted.unwrap_or(DEFAULT_MAJOR);
     let platform = platform(version)?;
-    let compression = extensions.iter().find(|name| conda::COMPRESSION_METHODS.contains(&name.as_str()));
+    let compression = extensions.iter().find(|name| is_compression_method(name));
     if let Some(method) = compression.filter(|_| major_version(version) < conda::OLDEST_WITH_COMPRESSION) {
         let reason = format!("only the downloads from version {} on have {method}", conda::OLDEST_WITH_COMPRESSION);
         return Err(Error::Unavailable { wanted: format!("{version} with {method}"), reason });

@@ -11,11 +11,11 @@ use host::{Hasher, Host, Platform, Processor, System};
 use super::lock::{self, Package};
 use super::micromamba::Micromamba;
 use super::place::cache;
+use crate::local::extensions::is_compression_method;
 use crate::{Error, Result};
 
 /// The file in an installation that lists its packages. It is written last.
 pub(crate) const PACKAGE_LIST: &str = "pgstrata-packages.txt";
-pub(super) const COMPRESSION_METHODS: [&str; 2] = ["lz4", "zstd"];
 pub(super) const OLDEST_WITH_COMPRESSION: u32 = 17;
 
 pub(super) struct Edition {
@@ -93,7 +93,7 @@ pub(super) fn install(wanted: &Edition, platform: Platform, host: &Host) -> Resu
 
 /// Whether it takes the complete server to have this extension or compression method.
 pub fn is_in_complete_server(name: &str) -> bool {
-    is_of_postgis(name) || name == "vector" || COMPRESSION_METHODS.contains(&name)
+    is_of_postgis(name) || name == "vector" || is_compression_method(name)
 }
 
 fn fetch_all(packages: &[Package], folder: &Path, host: &Host) -> Result<Vec<PathBuf>, host::Error> {

@@ -108,7 +108,7 @@ fn unavailable_extension(message: &str) -> Option<Remedy> {
         refusals.iter().any(|refusal| message.contains(refusal))
     };
     let name = between("extension \"", "\" is not available").or_else(control_file).or_else(library);
-    let name = name.or_else(|| ["lz4", "zstd"].into_iter().find(is_refused))?;
+    let name = name.or_else(|| pg_runtime::compression_methods().find(is_refused))?;
     let hint = if pg_runtime::is_in_complete_server(name) {
         format!(
             "This PostgreSQL does not have {name}. With server.extensions in pgstrata.yaml, or --extensions={name}, \
