@@ -31,6 +31,16 @@ impl Environment {
         self.get(name).map(|path| self.folder.join(path))
     }
 
+    /// A path under the user's home folder, if `HOME` is set.
+    pub fn in_home(&self, path: &str) -> Option<PathBuf> {
+        self.path("HOME").map(|home| home.join(path))
+    }
+
+    /// Each variable whose name and value are Unicode, also an empty one.
+    pub fn texts(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.variables.iter().filter_map(|(name, value)| name.to_str().zip(value.to_str()))
+    }
+
     /// A variable that switches something on or off.
     pub fn switch(&self, name: &str) -> Option<bool> {
         self.text(name).map(|value| !["0", "false", "no", "off"].contains(&value))

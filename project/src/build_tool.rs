@@ -127,7 +127,7 @@ impl BuildTool {
     fn may_use_wrapper(&self, search: &DiscoveryRequest) -> bool {
         let ToolFiles { wrapper_properties, home_variable, default_home, .. } = self.kind.files();
         let environment = &search.host.environment;
-        let home = environment.path(home_variable).or_else(|| Some(environment.path("HOME")?.join(default_home)));
+        let home = environment.path(home_variable).or_else(|| environment.in_home(default_home));
         let has_distribution = || {
             let url = liquibase_bridge::properties(&fs_err::read(self.root.join(wrapper_properties)).ok()?)
                 .remove("distributionUrl")?;

@@ -35,7 +35,7 @@ impl Host {
     pub fn fetch_npm_package(&self, name: &str, version: &str, sha256: &str, to: &Path) -> Result<(), Error> {
         let variables = ["npm_config_registry", "NPM_CONFIG_REGISTRY"];
         let registry = variables.iter().find_map(|name| self.environment.text(name)).map(Into::into);
-        let registry = registry.or_else(|| setting_in(self.in_home(".npmrc"), "registry", '='));
+        let registry = registry.or_else(|| setting_in(self.environment.in_home(".npmrc"), "registry", '='));
         let path = format!("{name}/-/{name}-{version}.tgz");
         self.fetch_from(registry.as_deref().unwrap_or(NPM_REGISTRY), &path, sha256, to)
     }
@@ -50,7 +50,11 @@ impl Host {
         if let Some(channel) = self.environment.text("PGSTRATA_CONDA_CHANNEL") {
             return channel.trim_end_matches('/').into();
         }
-        let files = [self.environment.path("CONDARC"), self.in_home(".mambarc"), self.in_home(".condarc")];
+        let files = [
+            self.environment.path("CONDARC"),
+            self.environment.in_home(".mambarc"),
+            self.environment.in_home(".condarc"),
+        ];
         let alias = self.environment.text("CONDA_CHANNEL_ALIAS").map(Into::into);
         let alias = alias.or_else(|| files.into_iter().find_map(|file| setting_in(file, "channel_alias", ':')));
         format!("{}/conda-forge", alias.as_deref().unwrap_or(CONDA_CHANNELS).trim_end_matches('/'))
@@ -59,10 +63,6 @@ impl Host {
     fn fetch_from(&self, url: &str, path: &str, sha256: &str, to: &Path) -> Result<(), Error> {
         let repository = Repository { url: url.trim_end_matches('/').into(), ..Repository::default() };
         self.fetch(&[repository], path, sha256, &Maven::load(&self.environment)?, to)
-    }
-
-    fn in_home(&self, name: &str) -> Option<PathBuf> {
-        self.environment.path("HOME").map(|home| home.join(name))
     }
 }
 

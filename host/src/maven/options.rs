@@ -21,8 +21,7 @@ pub(super) struct Options {
 impl Options {
     pub(super) fn of(environment: &Environment) -> Self {
         let mut options = Self::default();
-        let variables = environment.variables.iter().filter_map(|(name, value)| name.to_str().zip(value.to_str()));
-        options.properties.extend(variables.map(|(name, value)| (format!("env.{name}"), value.into())));
+        options.properties.extend(environment.texts().map(|(name, value)| (format!("env.{name}"), value.into())));
         options.properties.extend(environment.text("HOME").map(|home| ("user.home".into(), home.into())));
 
         let of_jvm = environment.text("MAVEN_OPTS").unwrap_or_default().split_whitespace();

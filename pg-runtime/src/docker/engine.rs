@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bollard::API_DEFAULT_VERSION;
-use host::{Digest, Environment};
+use host::{Digest, Environment, innermost};
 use serde_json::Value;
 
 use crate::{Error, Result};
@@ -25,8 +25,10 @@ impl Docker {
     }
 
     pub(super) fn at(place: &str) -> Result<Self> {
-        let no_engine =
-            |error: bollard::errors::Error| Error::NoEngine { place: place.into(), reason: root_cause(&error) };
+        let no_engine = |error: bollard::errors::Error| Error::NoEngine {
+            place: place.into(),
+            reason: innermost(&error).to_string(),
+        };
         let runtime = Arc::new(crate::client::runtime()?);
         let is_loopback = |rest: &str| ["localhost:", "127.", "[::1]"].iter().any(|start| rest.starts_with(start));
         let api = match place.split_once("://") {
@@ -67,7 +69,7 @@ impl Docker {
 }
 
 pub(super) fn config_folder(environment: &Environment) -> Option<PathBuf> {
-    environment.path("DOCKER_CONFIG").or_else(|| Some(environment.path("HOME")?.join(".docker")))
+    environment.path("DOCKER_CONFIG").or_else(|| environment.in_home(".docker"))
 }
 
 fn locate(environment: &Environment) -> Result<String> {
@@ -100,10 +102,6 @@ fn locate(environment: &Environment) -> Result<String> {
     let socket: Option<PathBuf> = sockets.into_iter().flatten().find(|socket| socket.exists());
     let named = ["DOCKER_HOST", "CONTAINER_HOST"].iter().find_map(|name| environment.text(name)).map(Into::into);
     Ok(named.unwrap_or_else(|| format!("unix://{}", socket.unwrap_or("/var/run/docker.sock".into()).display())))
-}
-
-fn root_cause(error: &dyn std::error::Error) -> String {
-    error.source().map_or_else(|| error.to_string(), root_cause)
 }
 
 pub(super) fn is_not_found(error: &bollard::errors::Error) -> bool {

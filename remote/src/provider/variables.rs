@@ -6,7 +6,6 @@ use host::Environment;
 
 /// Those with this prefix that `object_store` knows.
 pub(super) fn settings<K: FromStr>(environment: &Environment, prefix: &str) -> impl Iterator<Item = (K, String)> {
-    let texts = environment.variables.iter().filter_map(|(name, value)| name.to_str().zip(value.to_str()));
-    let own = texts.filter(move |(name, value)| name.starts_with(prefix) && !value.is_empty());
+    let own = environment.texts().filter(move |(name, value)| name.starts_with(prefix) && !value.is_empty());
     own.filter_map(|(name, value)| Some((name.to_lowercase().parse().ok()?, value.into())))
 }

@@ -53,7 +53,7 @@ fn read(name: &str, environment: &Environment) -> Result<Option<Profile>> {
     let files = [("AWS_CONFIG_FILE", "config", in_config), ("AWS_SHARED_CREDENTIALS_FILE", "credentials", vec![name])];
     let mut profile: Option<Profile> = None;
     for (variable, file, sections) in files {
-        let path = environment.path(variable).or_else(|| Some(environment.path("HOME")?.join(".aws").join(file)));
+        let path = environment.path(variable).or_else(|| Some(environment.in_home(".aws")?.join(file)));
         let Some(path) = path.filter(|path| path.is_file()) else { continue };
         let parsed = parse(&path)?;
         for section in sections.into_iter().filter_map(|section| parsed.get_map_ref().get(section)) {

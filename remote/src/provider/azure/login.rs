@@ -68,7 +68,7 @@ impl LoginOrManagedIdentity {
 /// Signing out leaves the file, with an empty list.
 pub(super) fn is_signed_in(environment: &Environment) -> bool {
     let accounts = || {
-        let folder = environment.path("AZURE_CONFIG_DIR").or_else(|| Some(environment.path("HOME")?.join(".azure")))?;
+        let folder = environment.path("AZURE_CONFIG_DIR").or_else(|| environment.in_home(".azure"))?;
         let text = host::lenient_text(&fs_err::read(folder.join("azureProfile.json")).ok()?);
         Some(serde_json::from_str::<serde_json::Value>(&text).ok()?["subscriptions"].as_array()?.len())
     };

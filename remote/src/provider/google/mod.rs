@@ -55,7 +55,7 @@ pub(super) fn connect(bucket: &Bucket, connector: Connector, host: &Host) -> Res
 /// The file of the Application Default Credentials.
 fn default_credentials(environment: &Environment) -> Option<PathBuf> {
     environment.path("GOOGLE_APPLICATION_CREDENTIALS").or_else(|| {
-        let usual = || Some(environment.path("HOME")?.join(".config/gcloud"));
+        let usual = || environment.in_home(".config/gcloud");
         let file = environment.path("CLOUDSDK_CONFIG").or_else(usual)?.join("application_default_credentials.json");
         file.exists().then_some(file)
     })
