@@ -52,7 +52,7 @@ impl TestProject {
         let mut recipe =
             Recipe { project: environment.folder.clone(), folder: environment.folder.clone(), ..Recipe::default() };
         recipe.server.postgres =
-            environment.path("PGSTRATA_POSTGRES").map(|choice| PostgresChoice::parse(&choice)).unwrap_or_default();
+            environment.get("PGSTRATA_POSTGRES").map(|choice| PostgresChoice::parse(choice.as_ref())).unwrap_or_default();
         recipe
     }
 
