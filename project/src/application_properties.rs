@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::model::SourceSet;
 use crate::settings::{LayeredSettings, bridge_name, flag_for};
-use crate::{DiscoveryRequest, Error, Framework, Result, Scope, config, walk};
+use crate::{DiscoveryRequest, Error, Framework, Result, Scope, walk, yaml};
 
 const ACTIVE_PROFILES: [&str; 3] = ["spring.profiles.active", "quarkus.profile", "micronaut.environments"];
 const ONLY_ON_PROFILE: [&str; 2] = ["spring.config.activate.onprofile", "spring.profiles"];
@@ -245,7 +245,7 @@ fn documents(file: &Path, search: &DiscoveryRequest) -> Result<Vec<BTreeMap<Stri
             .split("\n#---")
             .map(|part| liquibase_bridge::properties(part.as_bytes()).into_iter().collect())
             .collect()),
-        "yml" | "yaml" => config::flatten_documents(&text).or_else(|error| {
+        "yml" | "yaml" => yaml::flatten_documents(&text).or_else(|error| {
             let reason = format!("{} cannot be read without the framework: {error}", search.show(file));
             let remedy = "Mend the file, or name the changelog with --changelog-file and --search-path.";
             if text.contains("liquibase") { Err(Error::undecided(reason, remedy.into())) } else { Ok(Vec::new()) }

@@ -1,4 +1,4 @@
-//! `pgstrata.yaml`, and the user's configuration file, which has the same keys. Only this module reads YAML.
+//! `pgstrata.yaml`, and the user's configuration file, which has the same keys.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -10,7 +10,7 @@ use engine::{MaxAge, OnFailure, RemoteMode, Snapshots};
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
-use crate::{BackendChoice, CheckSettings, Error, Scope};
+use crate::{BackendChoice, CheckSettings, Error, Scope, yaml};
 
 pub const NAME: &str = "pgstrata.yaml";
 const MAX_BYTES: u64 = 1 << 20;
@@ -34,6 +34,8 @@ pub struct File {
     pub resident_jvm: Option<bool>,
     /// Clone a much-used state ahead of time, on the copy backend. By default that is done.
     pub spare_clones: Option<bool>,
+    /// Have `pgstrata liquibase` provide the database if nothing listens at Liquibase's loopback URL.
+    pub stand_in: Option<bool>,
     /// The URL of a shared cache.
     pub remote: Option<String>,
     /// Whether a prepare only takes from it, or also pushes to it.
@@ -207,15 +209,13 @@ impl File {
             let line = error.as_bytes()[..error.utf8_error().valid_up_to()].split(|byte| *byte == b'\n').count();
             invalid(Some(line), "this line is not UTF-8", "Save the file as UTF-8.")
         })?;
-        let parsed = serde_yaml::from_str::<Option<Self>>(&text).map_err(|error| {
-            let message = error.to_string();
-            let line = error.location().map(|place| place.line());
-            let message = message.split(" at line ").next().unwrap_or_default();
-            match suggestion(message) {
-                Some(Suggestion { complaint, hint }) => invalid(line, complaint, &hint),
-                None => invalid(line, message, "docs/configuration.md lists the keys."),
-            }
-        })?;
+        let parsed =
+            yaml::parse::<Option<Self>>(&text).map_err(|yaml::Error { line, message, hint }| {
+                match suggestion(&message) {
+                    Some(Suggestion { complaint, hint }) => invalid(line, complaint, &hint),
+                    None => invalid(line, &message, hint.unwrap_or("docs/configuration.md lists the keys.")),
+                }
+            })?;
         let mut file = parsed.unwrap_or_default();
         let folder = path.parent().unwrap_or(path);
         file.store = file.store.map(|store| folder.join(store));
@@ -242,6 +242,7 @@ impl File {
             backend: self.backend.or(other.backend),
             resident_jvm: self.resident_jvm.or(other.resident_jvm),
             spare_clones: self.spare_clones.or(other.spare_clones),
+            stand_in: self.stand_in.or(other.stand_in),
             remote: self.remote.or(other.remote),
             remote_mode: self.remote_mode.or(other.remote_mode),
             remote_timeout: self.remote_timeout.or(other.remote_timeout),
@@ -276,34 +277,6 @@ impl Server {
             settings: other.settings.into_iter().chain(self.settings).collect(),
         }
     }
-}
-
-/// The documents of someone else's YAML file, with nested keys joined by dots and lists by commas.
-pub(crate) fn flatten_documents(yaml: &str) -> Result<Vec<BTreeMap<String, String>>, serde_yaml::Error> {
-    use serde_yaml::Value;
-    fn text(value: &Value) -> String {
-        match value {
-            Value::String(text) => text.clone(),
-            Value::Number(number) => number.to_string(),
-            Value::Bool(flag) => flag.to_string(),
-            Value::Sequence(items) => items.iter().map(text).collect::<Vec<_>>().join(","),
-            _ => String::new(),
-        }
-    }
-    fn flatten(key: &str, value: &Value, into: &mut BTreeMap<String, String>) {
-        let Value::Mapping(entries) = value else { return drop(into.insert(key.into(), text(value))) };
-        for (name, value) in entries {
-            flatten(format!("{key}.{}", text(name)).trim_start_matches('.'), value, into);
-        }
-    }
-    let read = |document| {
-        let mut value = Value::deserialize(document)?;
-        let mut flat = BTreeMap::new();
-        value.apply_merge()?;
-        flatten("", &value, &mut flat);
-        Ok(flat)
-    };
-    serde_yaml::Deserializer::from_str(yaml).map(read).collect()
 }
 
 struct Suggestion<'a> {

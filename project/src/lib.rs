@@ -41,6 +41,7 @@ mod source_scan;
 pub mod starter;
 mod walk;
 mod watch;
+mod yaml;
 
 pub use build_failure::BuildFailure;
 pub use check_settings::{CheckSettings, Rule, RuleSetting, Waiver};
