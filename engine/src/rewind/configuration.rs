@@ -7,6 +7,7 @@ use host::Digest;
 use super::obstacle::Obstacle;
 
 const FILES: [&str; 4] = ["postgresql.auto.conf", "postgresql.conf", "pg_hba.conf", "pg_ident.conf"];
+const WRITTEN_AT_STARTUP: &str = "postmaster.opts";
 
 /// The contents would not do, since the server keeps a setting that was reloaded and then taken out of its file.
 pub(super) struct Configuration {
@@ -15,8 +16,15 @@ pub(super) struct Configuration {
 }
 
 impl Configuration {
-    pub(super) fn of(data: &Path) -> Self {
-        Self { data: data.into(), stamps: FILES.map(|name| stamp(data, name)) }
+    /// Fails if a client has been quicker, and has changed a file since the server started.
+    pub(super) fn at_startup(data: &Path) -> Result<Self, Obstacle> {
+        let stamps = FILES.map(|name| stamp(data, name));
+        let modified = |name| fs_err::metadata(data.join(name)).and_then(|file| file.modified()).ok();
+        let started = modified(WRITTEN_AT_STARTUP);
+        match FILES.into_iter().find(|name| modified(name) > started) {
+            Some(name) => Err(Obstacle::Configuration(name)),
+            None => Ok(Self { data: data.into(), stamps }),
+        }
     }
 
     pub(super) fn require_unchanged(&self) -> Result<(), Obstacle> {
@@ -28,4 +36,25 @@ impl Configuration {
 
 fn stamp(data: &Path, name: &str) -> Digest {
     host::stamp("configuration", &[data.join(name)]).digest
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, SystemTime};
+
+    use super::*;
+
+    #[test]
+    fn a_file_that_is_newer_than_the_server_counts_as_changed() {
+        let data = tempfile::tempdir().unwrap();
+        let write = |name, second| {
+            let file = fs_err::File::create(data.path().join(name)).unwrap();
+            file.file().set_modified(SystemTime::UNIX_EPOCH + Duration::from_secs(second)).unwrap();
+        };
+        write("postgresql.auto.conf", 1);
+        write(WRITTEN_AT_STARTUP, 2);
+        assert!(Configuration::at_startup(data.path()).is_ok());
+        write("postgresql.auto.conf", 3);
+        assert!(matches!(Configuration::at_startup(data.path()), Err(Obstacle::Configuration("postgresql.auto.conf"))));
+    }
 }

@@ -12,13 +12,15 @@ use super::original::Original;
 use super::relations::{HAS_TRIGGER, Kind, Relation, Relations, fingerprint_of_inserted};
 use super::restore::{Committed, Origins, Transaction};
 use super::session::{EndedConnection, Positions, Session};
-use super::wal::{Lsn, RelationFile, WalLayout, WalReader, Writes};
+use super::wal::{Lsn, RelationFile, WalLayout, WalReader, Writes, end_of_startup};
 
 /// A later version may give the log's records other meanings.
 const NEWEST_KNOWN_VERSION: u32 = 18;
-const START: &str = "SELECT pg_current_wal_insert_lsn() - '0/0',
-    ('x' || left(pg_walfile_name(pg_current_wal_insert_lsn()), 8))::bit(32)::int, current_setting('wal_block_size'),
-    pg_size_bytes(current_setting('wal_segment_size'))";
+/// The last column is the transaction that has set the user's password.
+const START: &str = "SELECT checkpoint_lsn - '0/0', pg_current_wal_lsn() - '0/0', timeline_id,
+    current_setting('wal_block_size'), pg_size_bytes(current_setting('wal_segment_size')),
+    (SELECT xmin FROM pg_authid WHERE rolname = session_user)
+    FROM pg_control_checkpoint()";
 
 /// After an obstacle, the cluster and this must both be replaced.
 pub(super) struct Tracker {
@@ -29,7 +31,7 @@ pub(super) struct Tracker {
     wal: WalReader,
     /// All that was written before this has been undone, apart from `written_sequences`.
     position: Lsn,
-    /// The last rewind's transaction, whose records may lie after `position`.
+    /// The last rewind's transaction, or the one that set the password. Its records may lie after `position`.
     own_transaction: Option<u32>,
     /// Those that have not been put back, because the user has asked to keep them.
     written_sequences: BTreeSet<RelationFile>,
@@ -41,26 +43,27 @@ pub(super) struct Tracker {
 }
 
 impl Tracker {
-    /// For a cluster that no user has had yet. `data` is its folder.
+    /// For the first server of a new instance, whose cluster is in `data`. Clients may have written already, so the log
+    /// is followed from the server's start.
     pub(super) fn start(connection: ConnectionInfo, data: &Path, major_version: u32) -> Result<Self, Obstacle> {
         let row = connection.connect_with_defaults()?.query(START)?.concat();
-        let position = value(&row, 0)?;
         let layout = WalLayout {
             major_version,
-            timeline: value(&row, 1)?,
-            page_bytes: value(&row, 2)?,
-            segment_bytes: value(&row, 3)?,
+            timeline: value(&row, 2)?,
+            page_bytes: value(&row, 3)?,
+            segment_bytes: value(&row, 4)?,
         };
         let mut wal = WalReader::new(data, layout);
+        let position = end_of_startup(&mut wal, value(&row, 0)?..value(&row, 1)?)?;
         wal.hold(position);
         Ok(Self {
             connection,
             session: None,
             major_version,
-            configuration: Configuration::of(data),
+            configuration: Configuration::at_startup(data)?,
             wal,
             position,
-            own_transaction: None,
+            own_transaction: Some(value(&row, 5)?),
             written_sequences: BTreeSet::new(),
             moved_sequences: HashMap::new(),
             origins: HashMap::new(),

@@ -113,7 +113,6 @@ impl<'e> RewindableInstance<'e> {
         });
         let new = self.start_at_same_address()?;
         self.connection = self.engine.connection(new.guard.record())?;
-        // The tracker starts first, so that a later rewind finds the kept values in the log.
         self.tracker = track(&new, &self.connection);
         sequences.map(|sequences| sequences.write(&self.connection)).transpose()?;
         Ok(std::mem::replace(&mut self.running, new))

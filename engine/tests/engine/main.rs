@@ -3,5 +3,6 @@
 
 mod events;
 mod formats;
+mod rewind;
 mod sql;
 mod support;

@@ -51,8 +51,10 @@ impl TestProject {
         let environment = &self.host.environment;
         let mut recipe =
             Recipe { project: environment.folder.clone(), folder: environment.folder.clone(), ..Recipe::default() };
-        recipe.server.postgres =
-            environment.get("PGSTRATA_POSTGRES").map(|choice| PostgresChoice::parse(choice.as_ref())).unwrap_or_default();
+        recipe.server.postgres = environment
+            .get("PGSTRATA_POSTGRES")
+            .map(|choice| PostgresChoice::parse(choice.as_ref()))
+            .unwrap_or_default();
         recipe
     }
 

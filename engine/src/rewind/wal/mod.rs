@@ -9,4 +9,4 @@ mod writes;
 
 pub(super) use self::reader::{Lsn, WalLayout, WalReader};
 pub(super) use self::record::RelationFile;
-pub(super) use self::writes::{MAX_ROWS, RowId, RowWrites, Writes, row_id_array};
+pub(super) use self::writes::{MAX_ROWS, RowId, RowWrites, Writes, end_of_startup, row_id_array};

@@ -50,8 +50,9 @@ impl WalReader {
         self.segment_at(position).ok();
     }
 
-    /// Gives each record to `visit`, until that returns false. The server must have written the whole range.
-    pub(super) fn read(&mut self, range: Range<Lsn>, mut visit: impl FnMut(&Record<'_>) -> bool) -> io::Result<()> {
+    /// Gives each record to `visit` until that returns false, and returns the position after the last that it took.
+    /// The server must have written the whole range.
+    pub(super) fn read(&mut self, range: Range<Lsn>, mut visit: impl FnMut(&Record<'_>) -> bool) -> io::Result<Lsn> {
         // The server may have added to the page since it was read.
         self.page_start = None;
         let mut position = range.start;
@@ -65,12 +66,12 @@ impl WalReader {
             self.append(&mut position, rest.ok_or_else(damaged)?, &mut bytes)?;
             let record = Record::parse(&bytes, self.layout.major_version).ok_or_else(damaged)?;
             if !visit(&record) {
-                break;
+                return Ok(start);
             }
             position =
                 position.next_multiple_of(if record.ends_segment() { self.layout.segment_bytes } else { ALIGNMENT });
         }
-        Ok(())
+        Ok(position)
     }
 
     fn append(&mut self, position: &mut Lsn, mut count: u64, bytes: &mut Vec<u8>) -> io::Result<()> {

@@ -31,6 +31,8 @@ const COMMIT_TIME: u8 = 18;
 const MESSAGE: u8 = 21;
 
 const XLOG_SHUTDOWN: u8 = 0x00;
+/// A server that starts logs those of its settings that differ from the last one's.
+const XLOG_SETTINGS: [u8; 2] = [0x60, 0x80];
 const XLOG_END_OF_RECOVERY: u8 = 0x90;
 const XLOG_PAGE_IMAGE: u8 = 0xB0;
 /// Checkpoints, markers, the counter of object ids, and images that only protect hint bits.
@@ -166,6 +168,18 @@ impl Writes {
         let id = RowId { block: block.number, item };
         self.row_count += usize::from(!rows.created.contains(&id) && rows.removed.insert(id));
     }
+}
+
+/// Where the server's own start ends in the log. `range` begins at the latest checkpoint, which must be the one that
+/// the server has started from: that of a shutdown or of the end of crash recovery.
+pub(in crate::rewind) fn end_of_startup(reader: &mut WalReader, range: Range<Lsn>) -> Result<Lsn, Obstacle> {
+    let checkpoint = range.start;
+    let mut expected: &[u8] = &[XLOG_SHUTDOWN];
+    let is_of_startup = |record: &Record<'_>| {
+        record.manager == XLOG && std::mem::replace(&mut expected, &XLOG_SETTINGS).contains(&record.kind)
+    };
+    let end = reader.read(range, is_of_startup).map_err(Obstacle::Wal)?;
+    if end == checkpoint { Err(Obstacle::Event("a checkpoint was made as the server started")) } else { Ok(end) }
 }
 
 impl FromStr for RowId {
