@@ -138,6 +138,21 @@ fn room_can_be_made_on_a_full_btrfs() {
     lab.assert_nothing_is_left();
 }
 
+/// A file that is mapped into memory needs all the blocks of a page at once, and the kernel kills for want of them.
+#[test]
+#[ignore = "needs root"]
+fn the_store_can_be_read_however_few_blocks_are_left() {
+    let images = tempfile::tempdir().unwrap();
+    let disk = Mount::ext4_with_small_blocks(&images.path().join("ext4"));
+    let lab = on(&disk, &[]);
+    for kibibytes in 1..24 {
+        lab.json(&["config", "set", "cache.capacity.minStateAge", &format!("{kibibytes}s")]);
+        let filler = disk.leave_free(kibibytes << 10);
+        assert!(lab.names().is_empty());
+        fs_err::remove_file(filler).unwrap();
+    }
+}
+
 /// The last changeset takes all but a few of the file system's inodes, one fewer each time.
 #[test]
 #[ignore = "needs root"]

@@ -4,11 +4,10 @@ use std::path::Path;
 
 use journal::Position;
 use rusqlite::types::Type;
-use rusqlite::{Connection, OptionalExtension, Params, Row, params};
+use rusqlite::{Connection, OpenFlags, OptionalExtension, Params, Row, params};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::backend::{FileSystem, file_system};
 use crate::model::ref_key;
 use crate::{Instance, Ref, Result, State, Summary, Tombstone, Work};
 
@@ -41,15 +40,12 @@ pub(super) struct AppliedPosition {
 }
 
 impl Catalog {
+    /// SQLite's write-ahead log needs a file that is mapped into memory, and on a full disk the kernel may kill a
+    /// process that touches such a file. This way of opening has no such log, and fails on an index that has one, which
+    /// is then rebuilt. It takes no locks either: the caller holds the journal's.
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let connection = Connection::open(path)?;
-        connection.busy_timeout(std::time::Duration::from_secs(10))?;
-        connection.execute_batch("PRAGMA synchronous = OFF")?;
-        // A write-ahead log is faster, but SQLite maps a file of it into memory. On btrfs each write to that file needs
-        // new space, so on a full disk the kernel would kill every command, even one that is to make room.
-        if file_system(path) != FileSystem::Btrfs {
-            connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 100")?;
-        }
+        let connection = Connection::open_with_flags_and_vfs(path, OpenFlags::default(), "unix-none")?;
+        connection.execute_batch("PRAGMA synchronous = OFF; PRAGMA journal_mode = PERSIST")?;
         connection.set_prepared_statement_cache_capacity(32);
         Ok(Self { connection })
     }
@@ -127,3 +123,17 @@ catalog_record!(Ref, "ref", |reference| ref_key(&reference.draft.project, &refer
 catalog_record!(Tombstone, "tombstone", |tombstone| tombstone.key.to_string());
 catalog_record!(Summary, "summary", |_| String::new());
 catalog_record!(AppliedPosition, "progress", |_| String::new());
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_index_with_a_write_ahead_log_is_not_mapped() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("state.db");
+        Connection::open(&path).unwrap().execute_batch(&format!("PRAGMA journal_mode = WAL; {SCHEMA}")).unwrap();
+        assert!(Catalog::open(&path).and_then(|catalog| catalog.records::<Work>()).is_err());
+        assert!(!path.with_extension("db-shm").exists());
+    }
+}

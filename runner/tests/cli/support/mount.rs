@@ -17,16 +17,21 @@ impl Mount {
     }
 
     pub(crate) fn xfs(image: &Path) -> Self {
-        Self::on_image("mkfs.xfs", image, 2 << 30)
+        Self::on_image(&["mkfs.xfs"], image, 2 << 30)
     }
 
     pub(crate) fn btrfs(image: &Path) -> Self {
-        Self::on_image("mkfs.btrfs", image, 1 << 30)
+        Self::on_image(&["mkfs.btrfs"], image, 1 << 30)
     }
 
-    fn on_image(mkfs: &str, image: &Path, bytes: u64) -> Self {
+    /// Its blocks are smaller than a page of memory.
+    pub(crate) fn ext4_with_small_blocks(image: &Path) -> Self {
+        Self::on_image(&["mkfs.ext4", "-b1024", "-m0"], image, 16 << 20)
+    }
+
+    fn on_image(mkfs: &[&str], image: &Path, bytes: u64) -> Self {
         fs_err::File::create(image).unwrap().set_len(bytes).unwrap();
-        succeed(Command::new(mkfs).arg("-q").arg(image));
+        succeed(Command::new(mkfs[0]).args(&mkfs[1..]).arg("-q").arg(image));
         let folder = tempfile::tempdir().unwrap();
         succeed(Command::new("mount").args(["-o", "loop"]).arg(image).arg(folder.path()));
         Self(folder)
