@@ -8,10 +8,8 @@ use crate::{Account, data_folder};
 const COMMON_SETTINGS: [&str; 2] = ["logging_collector=off", "log_destination=stderr"];
 /// For a copy that can be made again. A state is synced when it is captured.
 const DISPOSABLE_SETTINGS: [&str; 4] = ["fsync=off", "full_page_writes=off", "wal_init_zero=off", "wal_recycle=off"];
-/// A crash leaves a sound database. It may lose the commits of three times the WAL writer's delay, which is 200 ms by
-/// default.
-const DURABLE_SETTINGS: [&str; 4] =
-    ["fsync=on", "full_page_writes=on", "synchronous_commit=off", "wal_writer_delay=1ms"];
+/// A crash loses no commit that was acknowledged, since `synchronous_commit` is on unless the user turns it off.
+const DURABLE_SETTINGS: [&str; 2] = ["fsync=on", "full_page_writes=on"];
 /// Nothing but the build's own session may write while a snapshot is taken. The counts of calls tell which
 /// functions a step has run.
 const BUILD_SETTINGS: [&str; 5] = [
@@ -85,7 +83,7 @@ impl ServerOptions {
 
     pub(crate) fn settings(&self) -> impl Iterator<Item = &'static str> {
         let build_settings = if self.kind == ServerKind::Build { &BUILD_SETTINGS[..] } else { &[] };
-        let durability_settings = if self.durable { &DURABLE_SETTINGS } else { &DISPOSABLE_SETTINGS };
+        let durability_settings = if self.durable { &DURABLE_SETTINGS[..] } else { &DISPOSABLE_SETTINGS };
         COMMON_SETTINGS.iter().chain(durability_settings).chain(build_settings).flat_map(|setting| ["-c", setting])
     }
 
