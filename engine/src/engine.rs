@@ -29,6 +29,7 @@ pub struct Engine {
     pub(crate) local_time: LocalTime,
     pub(crate) wanted_copies: Mutex<WantedCopies>,
     pub(crate) defers_trees: bool,
+    has_temporary_store: bool,
 }
 
 pub struct EngineOptions {
@@ -75,6 +76,7 @@ impl Engine {
             local_time,
             wanted_copies: Mutex::default(),
             defers_trees: false,
+            has_temporary_store: false,
         })
     }
 
@@ -85,6 +87,23 @@ impl Engine {
     /// Leaves slow deletions in the store's trash. The caller sees to it that [`Store::empty_trash`] follows.
     pub fn defer_deletion(&mut self) {
         self.store.defers_deletion = true;
+    }
+
+    /// Says that the system may empty the store's folder, so that none of the user's data is put there.
+    pub fn treat_store_as_temporary(&mut self) {
+        self.has_temporary_store = true;
+    }
+
+    /// `what` is the user's data that is about to be made.
+    pub(crate) fn require_lasting_store(&self, what: &str) -> Result<()> {
+        if !self.has_temporary_store {
+            return Ok(());
+        }
+        let message = format!(
+            "there is no home folder to write to, so the store is {}, where the system may delete {what}",
+            self.store.root().display()
+        );
+        Err(Error::usage(message, "Name a folder that lasts with --store FOLDER or PGSTRATA_STORE."))
     }
 
     /// For a command that is about the remote: a failure of the remote is its own, and it pushes only what it names.

@@ -17,7 +17,7 @@ impl Engine {
     /// Finds or builds a recipe's last state, and starts a new instance of it.
     pub fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
         options.check_network(recipe)?;
-        self.check_name_is_free(&recipe.project, options)?;
+        self.check_new_name(&recipe.project, options)?;
         self.run_job(recipe, |job| {
             job.next_instance = Some(NextInstance { is_named: options.name.is_some() });
             let resolved = job.resolve()?;

@@ -21,6 +21,8 @@ pub(crate) struct Context {
     pub(crate) host: Host,
     pub(crate) project: ProjectConfig,
     pub(crate) store: PathBuf,
+    /// Whether that lies in the temporary folder which stands in for a missing home.
+    is_store_temporary: bool,
     /// How many `--sql` flags come before `--changelog-file`.
     sql_before_changelog: usize,
     pub(crate) output: Output,
@@ -48,6 +50,7 @@ impl Context {
         let project = ProjectConfig::load(&environment.folder, home.config_file().as_deref(), flags)?;
 
         let store = global.store.clone().or(environment.path("PGSTRATA_STORE")).or(project.settings.store.clone());
+        let is_store_temporary = store.is_none() && home.is_missing();
         let store = environment.folder.join(store.map_or_else(|| home.store(), Ok)?);
         let tools = environment.path("PGSTRATA_TOOLS").map_or_else(|| home.tools(), Ok)?;
         let offline = environment.switch("PGSTRATA_OFFLINE");
@@ -65,6 +68,7 @@ impl Context {
             host,
             project,
             store,
+            is_store_temporary,
             sql_before_changelog,
             output,
             progress,
@@ -103,7 +107,11 @@ impl Context {
     }
 
     pub(crate) fn engine_unrecovered(&self) -> Result<Engine, Report> {
-        self.engine_at(self.store.clone())
+        let mut engine = self.engine_at(self.store.clone())?;
+        if self.is_store_temporary {
+            engine.treat_store_as_temporary();
+        }
+        Ok(engine)
     }
 
     pub(crate) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {

@@ -15,6 +15,10 @@ impl UserFolders {
         Self(BaseDirs::new().filter(|folders| can_write_below(folders.home_dir())))
     }
 
+    pub(crate) fn is_missing(&self) -> bool {
+        self.0.is_none()
+    }
+
     pub(crate) fn config_file(&self) -> Option<PathBuf> {
         self.0.as_ref().map(|home| home.config_dir().join("pgstrata/config.yaml"))
     }

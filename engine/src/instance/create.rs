@@ -218,8 +218,9 @@ impl<'e> Job<'e, '_> {
 }
 
 impl Engine {
-    pub(crate) fn check_name_is_free(&self, project: &Path, options: &InstanceOptions) -> Result<()> {
+    pub(crate) fn check_new_name(&self, project: &Path, options: &InstanceOptions) -> Result<()> {
         let Some(name) = &options.name else { return Ok(()) };
+        self.require_lasting_store("a named instance")?;
         if self.store.read(|catalog| catalog.instance_named(project, name))?.is_some() {
             return Err(statefs::Error::NameTaken { what: "instance", name: name.clone() }.into());
         }

@@ -30,6 +30,7 @@ pub struct UpToDate {
 
 impl Engine {
     pub fn up(&self, recipe: &Recipe, options: &UpOptions) -> Result<UpToDate> {
+        self.require_lasting_store("a named instance")?;
         let try_lock = || self.store.try_lock_name(&recipe.project, options.name());
         let _lock = self.wait_for_lock("running `pgstrata up`", try_lock)?;
         let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, options.name()));
