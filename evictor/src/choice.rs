@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::Serialize;
-use statefs::{Ref, State, StateId};
+use statefs::{Ref, State, StateId, UserState};
 
 use crate::Policy;
 
@@ -15,8 +15,7 @@ pub(crate) struct Inventory {
     /// Parents before their children.
     pub(crate) states: Vec<State>,
     pub(crate) refs: Vec<Ref>,
-    /// Those of the refs that make their states the user's data.
-    pub(crate) user_refs: Vec<Ref>,
+    pub(crate) user_states: Vec<UserState>,
     pub(crate) used_by_instances: Vec<StateId>,
     pub(crate) used_by_builds: Vec<StateId>,
 }
@@ -110,10 +109,10 @@ fn protections(inventory: &Inventory, rules: Rules) -> HashMap<StateId, Blocker>
     let young = inventory.states.iter().filter(|state| rules.now.saturating_sub(state.created_at) < rules.min_age_ms);
     let retained = inventory.refs.iter().filter(|reference| reference.draft.retains_at(rules.now));
     let pinned = inventory.refs.iter().filter(|reference| reference.draft.pinned && !rules.override_pins);
-    let user_refs = inventory.user_refs.iter().filter(|reference| !reference.draft.has_expired_at(rules.now));
+    let user_states = inventory.user_states.iter().filter(|user| !user.has_expired_at(rules.now));
     // A later entry replaces an earlier one, so the strongest reason comes last.
     (young.map(|state| (state.id, Blocker::TooYoung)))
-        .chain(user_refs.map(|reference| (reference.state, Blocker::UserData)))
+        .chain(user_states.map(|user| (user.state.id, Blocker::UserData)))
         .chain(retained.map(|reference| (reference.state, Blocker::Retained)))
         .chain(pinned.map(|reference| (reference.state, Blocker::Pinned)))
         .chain(inventory.used_by_builds.iter().map(|id| (*id, Blocker::InUseByBuild)))

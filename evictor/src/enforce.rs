@@ -390,7 +390,7 @@ impl Enforcer<'_> {
             Ok(Inventory {
                 states: catalog.states()?,
                 refs: catalog.refs()?,
-                user_refs: catalog.user_states()?.into_iter().map(|user| user.reference).collect(),
+                user_states: catalog.user_states()?,
                 used_by_instances: catalog.instances()?.iter().map(|instance| instance.state).collect(),
                 used_by_builds: catalog.works()?.iter().filter_map(|work| work.head).collect(),
             })

@@ -165,6 +165,7 @@ fn placeholder(id: StateId, engine: Engine) -> State {
         retired: true,
         lost: true,
         has_whole_copy: false,
+        was_pulled: false,
         created_at: crate::now(),
         last_used_at: crate::now(),
         use_count: 0,

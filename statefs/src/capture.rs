@@ -133,6 +133,8 @@ impl WorkGuard<'_> {
             disk.sync(&folder.delta())?;
             let record = serde_json::to_vec(&captured.state).map_err(io::Error::from)?;
             disk.create(&folder.marker())?.write_all(&record)?;
+            // A snapshot without a ref has no other copy of its record.
+            captured.state.is_own_snapshot().then(|| disk.sync(&folder.marker())).transpose()?;
         }
         let folders = placed.iter().map(|folder| folder.path.as_path());
         let parents: BTreeSet<&Path> = folders.clone().filter_map(Path::parent).collect();
@@ -233,6 +235,7 @@ impl Capturer<'_> {
             retired: false,
             lost: false,
             has_whole_copy: false,
+            was_pulled: false,
             created_at,
             last_used_at: created_at,
             use_count: 0,

@@ -66,7 +66,7 @@ pub enum Obstacle {
     Retained {
         name: String,
     },
-    /// A state that is the user's data, by one of its refs.
+    /// A state that is the user's data, by one of its refs or else by its id.
     UserData {
         name: String,
     },

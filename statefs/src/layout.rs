@@ -12,7 +12,7 @@ use crate::error::if_present;
 use crate::model::ref_key;
 use crate::{Error, InstanceId, RefDraft, Result, State, StateId, WorkId};
 
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 const MARKER: &str = "store.json";
 /// Lies in a mount point, so that it shows only while the mount is missing. It names what belongs there.
 pub(crate) const MOUNT_MARKER: &str = ".pgstrata-not-mounted";

@@ -38,6 +38,9 @@ pub struct State {
     /// Whether a delta with every page was written after its first one, and is read in that one's place.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_whole_copy: bool,
+    /// Whether it is a copy of a state in a shared cache.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub was_pulled: bool,
     pub created_at: u64,
     pub last_used_at: u64,
     pub use_count: u64,

@@ -17,7 +17,7 @@ use crate::{Catalog, Instance, InstanceId, Ref, Result, State, Store};
 pub(crate) struct RefCopy {
     #[serde(rename = "named")]
     pub(crate) reference: Ref,
-    /// A state's marker is not synced, and is empty in a store that began with format 1.
+    /// Only a snapshot's marker is synced, and any is empty in a store that began with format 1.
     pub(crate) state: State,
 }
 

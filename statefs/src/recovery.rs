@@ -135,7 +135,7 @@ impl Store {
         for id in session.catalog()?.states()?.iter().map(|state| state.id).filter(|id| !present.contains(id)) {
             if session.catalog()?.state(id)?.is_some_and(|state| !state.lost) {
                 let user_states = session.catalog()?.user_states()?.into_iter().filter(|user| user.state.id == id);
-                recovered.lost_names.extend(user_states.map(|user| user.reference.draft.name));
+                recovered.lost_names.extend(user_states.flat_map(|user| user.refs).map(|named| named.draft.name));
                 let dropped = self.record_loss(session, id, LossCause::Missing)?;
                 unadopted.to_erase.extend(dropped.states.iter().map(|state| self.layout.state(state).path));
                 recovered.lost_states.push(id);

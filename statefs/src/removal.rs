@@ -53,18 +53,18 @@ impl Catalog {
         obstacles.extend(instances.map(|instance| Obstacle::Instance { instance: instance.id }));
         let builds = self.works()?.into_iter().filter(|work| work.head.is_some_and(|head| to_remove.contains(&head)));
         obstacles.extend(builds.map(|work| Obstacle::Build { process: work.process }));
-        let user_states: HashSet<StateId> = self.user_states()?.iter().map(|user| user.state.id).collect();
         for reference in self.refs()?.into_iter().filter(|reference| to_remove.contains(&reference.state)) {
-            let is_given_up = force.user_data == Consent::All
-                || (force.user_data == Consent::Target && reference.state == id)
-                || reference.draft.has_expired_at(now());
             if reference.draft.pinned && !force.pins {
                 obstacles.push(Obstacle::Pinned { name: reference.draft.name });
             } else if reference.draft.retains_at(now()) && !force.pins {
                 obstacles.push(Obstacle::Retained { name: reference.draft.name });
-            } else if user_states.contains(&reference.state) && !is_given_up {
-                obstacles.push(Obstacle::UserData { name: reference.draft.name });
             }
+        }
+        for user in self.user_states()?.iter().filter(|user| to_remove.contains(&user.state.id)) {
+            let is_given_up = force.user_data == Consent::All
+                || (force.user_data == Consent::Target && user.state.id == id)
+                || user.has_expired_at(now());
+            obstacles.extend((!is_given_up).then(|| Obstacle::UserData { name: user.name() }));
         }
         Ok(obstacles)
     }

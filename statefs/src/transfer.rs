@@ -77,6 +77,7 @@ impl WorkGuard<'_> {
             retired: false,
             lost: false,
             has_whole_copy: false,
+            was_pulled: true,
             ..state
         };
         let mut writer = self.delta_writer(state.id);

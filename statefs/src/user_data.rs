@@ -1,8 +1,8 @@
 //! The line between cache and the user's data.
 //!
-//! A state that a recipe can rebuild is cache, and may go at any time. A named instance, and a state from `snapshot`
-//! or `proxy` that has a ref, are the user's data: they go only when the user says so, and need no file of the cache.
-//! Eviction, removal, recovery and the handling of damage all ask here.
+//! A state that a recipe can rebuild is cache, and may go at any time. A named instance, a state from `snapshot`, and
+//! one from `proxy` that has a ref are the user's data: they go only when the user says so, and need no file of the
+//! cache. Eviction, removal, recovery and the handling of damage all ask here.
 
 use std::collections::HashSet;
 
@@ -20,6 +20,11 @@ impl State {
         self.source != Source::Liquibase && self.step.as_ref().is_some_and(|step| step.hash.is_empty())
     }
 
+    /// Whether `snapshot` made it in this store, so that it is the user's data even without a ref.
+    pub(crate) fn is_own_snapshot(&self) -> bool {
+        self.is_user_made() && self.source == Source::Cli && !self.was_pulled
+    }
+
     /// Whether it can be restored without the files of any other state.
     pub fn is_self_contained(&self) -> bool {
         self.delta_base().is_none()
@@ -27,29 +32,38 @@ impl State {
 }
 
 impl RefDraft {
-    /// Whether the user has set a retention time and that has passed, which gives the state back to the cache.
-    pub fn has_expired_at(&self, now: u64) -> bool {
+    fn has_expired_at(&self, now: u64) -> bool {
         !self.pinned && self.retain_until.is_some_and(|until| until <= now)
     }
 }
 
-/// A snapshot, with one of the refs that make it the user's data.
+/// A state that is the user's data, with its refs.
 #[derive(Clone, Debug)]
 pub struct UserState {
     pub state: State,
-    pub reference: Ref,
+    pub refs: Vec<Ref>,
+}
+
+impl UserState {
+    /// What the user calls it: one of its refs, or else its id.
+    pub fn name(&self) -> String {
+        self.refs.first().map_or_else(|| self.state.id.short(), |reference| reference.draft.name.clone())
+    }
+
+    /// Whether the user has given it back to the cache, by retention times that have passed.
+    pub fn has_expired_at(&self, now: u64) -> bool {
+        !self.refs.is_empty() && self.refs.iter().all(|reference| reference.draft.has_expired_at(now))
+    }
 }
 
 impl Catalog {
-    /// The states that are the user's data, once for each of their refs.
     pub fn user_states(&self) -> Result<Vec<UserState>> {
-        let mut user_states = Vec::new();
-        for reference in self.refs()? {
-            user_states.extend(
-                self.state(reference.state)?.filter(State::is_user_made).map(|state| UserState { state, reference }),
-            );
-        }
-        Ok(user_states)
+        let all_refs = self.refs()?;
+        let with_refs = |state: State| {
+            let refs: Vec<Ref> = all_refs.iter().filter(|reference| reference.state == state.id).cloned().collect();
+            (!state.lost && (state.is_own_snapshot() || !refs.is_empty())).then_some(UserState { state, refs })
+        };
+        Ok(self.user_made_states()?.into_iter().filter_map(with_refs).collect())
     }
 
     /// The states whose files are read by a kept overlay instance or by a state that is the user's data.

@@ -1,4 +1,4 @@
-//! Capturing an instance as a state. With a name, such a state is the user's data.
+//! Capturing an instance as a state, which is the user's data.
 
 use evictor::Phase;
 use pg_runtime::{Shutdown, is_transient};
@@ -23,6 +23,7 @@ pub struct TagRequest {
 impl Engine {
     /// The server is shut down for the capture, and then runs again if it ran before.
     pub fn snapshot(&self, id: InstanceId, tag: Option<&TagRequest>) -> Result<State> {
+        self.require_lasting_store("a snapshot")?;
         self.explaining_no_space(|| self.restart_and_capture(id, tag))
     }
 
@@ -47,7 +48,7 @@ impl Engine {
         let work = self.store.begin(&Purpose::Build { project: record.project.clone() })?;
         work.hold(record.state, 0)?;
         let parent = self.store.read(|catalog| catalog.existing_state(record.state))?;
-        let mut capturer = track_instance(&work, record, &volume.path, tag.is_some())?;
+        let mut capturer = work.track_whole(record.backend, record.state, &volume.path, is_transient)?;
         let scan = capturer.scan()?;
         refuse_tablespaces(&scan)?;
         let identity = format!("(snapshot of {})", record.name.clone().unwrap_or_else(|| record.id.short()));
@@ -56,7 +57,6 @@ impl Engine {
         work.commit(&mut taken, 0)?;
         let state = taken[0].state.clone();
         drop(capturer);
-        // The work keeps the state from eviction until it has its name.
         tag.map(|TagRequest { draft, replace }| self.tag(state.id, draft, *replace)).transpose()?;
         work.finish()?;
         Ok(state)
@@ -100,18 +100,4 @@ pub(crate) struct UserCapture<'a> {
     pub(crate) parent: &'a State,
     pub(crate) source: Source,
     pub(crate) identity: String,
-}
-
-/// A named instance owes nothing to its state's files, and so neither does its first capture.
-pub(crate) fn track_instance<'w>(
-    work: &'w WorkGuard<'_>,
-    instance: &Instance,
-    files: &std::path::Path,
-    is_for_a_ref: bool,
-) -> statefs::Result<Capturer<'w>> {
-    if is_for_a_ref || instance.name.is_some() {
-        work.track_whole(instance.backend, instance.state, files, is_transient)
-    } else {
-        work.track_changed(instance.backend, instance.state, files, is_transient)
-    }
 }

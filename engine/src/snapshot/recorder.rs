@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use evictor::Phase;
-use pg_runtime::{Client, is_unlogged_marker};
+use pg_runtime::{Client, is_transient, is_unlogged_marker};
 use statefs::{Backend, Capturer, Catalog, Instance, InstanceId, Purpose, Source, State, Work, WorkGuard};
 
-use super::capture::{UserCapture, track_instance};
+use super::capture::UserCapture;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::instance::RunningInstance;
@@ -83,7 +83,9 @@ impl<'a> Recorder<'a> {
         let last = engine.store.read(|catalog| catalog.existing_state(instance.state))?;
         client.execute(SESSION)?;
         let horizon = ServerPosition::of(&client)?.oldest_open_transaction;
-        let capturer = track_instance(work, instance, &files, false)?;
+        // A named instance owes nothing to its state's files, and so neither does its first capture.
+        let track = if instance.name.is_some() { WorkGuard::track_whole } else { WorkGuard::track_changed };
+        let capturer = track(work, instance.backend, instance.state, &files, is_transient)?;
         Ok(Self { engine, instance, work, capturer, client, last, horizon, has_warned: false })
     }
 

@@ -1,6 +1,6 @@
 //! Naming states.
 
-use statefs::{Catalog, RefDraft, StateId, Work};
+use statefs::{Catalog, Ref, RefDraft, StateId, Work};
 
 use crate::engine::Engine;
 use crate::error::{Error, Result};
@@ -8,15 +8,18 @@ use crate::error::{Error, Result};
 impl Engine {
     /// Names a state, and returns the ref as it is stored.
     pub fn tag(&self, state: StateId, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
-        let has_name = |other: &RefDraft| other.project == draft.project && other.name == draft.name;
+        let has_name = |other: &Ref| other.draft.project == draft.project && other.draft.name == draft.name;
         let snapshots = self.store.read(Catalog::user_states)?;
-        let former = snapshots.iter().find(|user| user.state.id != state && has_name(&user.reference.draft));
+        let former = snapshots.iter().find(|user| user.state.id != state && user.refs.iter().any(has_name));
         let stored = self.store.tag(state, draft, replace)?;
-        if let Some(former) = former.map(|user| user.state.id)
-            && self.store.read(Catalog::user_states)?.iter().all(|user| user.state.id != former)
-        {
+        if let Some(former) = former.filter(|user| user.refs.len() == 1).map(|user| user.state.id) {
             let id = former.short();
-            self.events.status(format!("State {id} has no name now, so it can be evicted; `pgstrata tag` keeps it"));
+            let stays = self.store.read(Catalog::user_states)?.iter().any(|user| user.state.id == former);
+            self.events.status(if stays {
+                format!("Snapshot {id} has no name now, and stays until `pgstrata rm {id}`")
+            } else {
+                format!("State {id} has no name now, so it can be evicted; `pgstrata tag` keeps it")
+            });
         }
         self.make_snapshots_self_contained().map(|()| stored)
     }

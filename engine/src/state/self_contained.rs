@@ -11,7 +11,8 @@ impl Engine {
     /// Gives each of the user's states that is a delta a whole copy, so that no damage to the cache can reach it.
     pub(crate) fn make_snapshots_self_contained(&self) -> Result<()> {
         let is_dependent = |user: &UserState| !user.state.is_self_contained();
-        for UserState { state, reference } in self.store.read(Catalog::user_states)?.into_iter().filter(is_dependent) {
+        for user in self.store.read(Catalog::user_states)?.into_iter().filter(is_dependent) {
+            let state = &user.state;
             let copied = match self.copy_whole(state.id) {
                 Err(Error::Store(statefs::Error::Damaged(damage))) if damage.tree_only => {
                     self.drop_damaged(&damage).and_then(|()| self.copy_whole(state.id))
@@ -19,7 +20,7 @@ impl Engine {
                 copied => copied,
             };
             if let Err(error) = copied {
-                let name = reference.draft.name;
+                let name = user.name();
                 self.events.warn(format!("the snapshot {name:?} still needs the files of other states: {error}"));
             }
         }

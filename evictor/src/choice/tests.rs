@@ -25,6 +25,7 @@ fn state(parent: Option<&State>, last_used_at: u64, size_bytes: u64) -> State {
         retired: false,
         lost: false,
         has_whole_copy: false,
+        was_pulled: false,
         chain_length: 1,
         created_at: last_used_at,
         last_used_at,
@@ -50,7 +51,7 @@ fn inventory(states: &[&State]) -> Inventory {
     Inventory {
         states,
         refs: Vec::new(),
-        user_refs: Vec::new(),
+        user_states: Vec::new(),
         used_by_instances: Vec::new(),
         used_by_builds: Vec::new(),
     }

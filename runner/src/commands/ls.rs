@@ -2,7 +2,7 @@ use bytesize::ByteSize;
 use clap::Args;
 use engine::Engine;
 use serde_json::{Value, json};
-use statefs::{Catalog, Purpose};
+use statefs::{Catalog, Purpose, Ref, UserState};
 
 use crate::context::Context;
 use crate::ui::{Format, Outcome, Tree, text, view};
@@ -19,7 +19,7 @@ pub(crate) struct Ls {
     /// With --states, how to draw the tree
     #[arg(long, requires = "states", default_value = "text")]
     format: Format,
-    /// List the refs
+    /// List the refs, and the snapshots that have none
     #[arg(long)]
     refs: bool,
 }
@@ -35,22 +35,33 @@ impl Ls {
                 Tree::of(&states, &refs, &instances, self.all).draw(self.format)
             })
         } else if self.refs {
-            let views: Vec<Value> = refs.iter().map(view::reference).collect();
-            context.output.result(&json!({ "refs": views }), || {
-                let rows = refs.iter().zip(&views).map(|(named, view)| {
-                    let rest = ["pinned", "retain_until", "visibility", "labels", "project"]
-                        .map(|name| text::words(&view[name]));
-                    [named.draft.name.clone(), named.state.short()].into_iter().chain(rest).collect()
-                });
-                text::table(&["REF", "STATE", "PINNED", "RETAINED UNTIL", "VISIBILITY", "LABELS", "PROJECT"], rows)
-            })
+            list_refs(context, &engine, &refs)
         } else {
-            instances(context, &engine)
+            list_instances(context, &engine)
         }
     }
 }
 
-fn instances(context: &Context, engine: &Engine) -> Outcome {
+fn list_refs(context: &Context, engine: &Engine, refs: &[Ref]) -> Outcome {
+    let views: Vec<Value> = refs.iter().map(view::reference).collect();
+    let mut unnamed = engine.store().read(Catalog::user_states)?;
+    unnamed.retain(|user| user.refs.is_empty());
+    let unnamed_views: Vec<Value> = unnamed.iter().map(|user| view::state(&user.state, refs)).collect();
+    context.output.result(&json!({ "refs": views, "unnamed_snapshots": unnamed_views }), || {
+        let rows = refs.iter().zip(&views).map(|(named, view)| {
+            let rest = ["pinned", "retain_until", "visibility", "labels", "project"];
+            let rest = rest.map(|name| text::words(&view[name]));
+            [named.draft.name.clone(), named.state.short()].into_iter().chain(rest).collect()
+        });
+        let unnamed_rows = unnamed.iter().map(|UserState { state, .. }| {
+            vec![format!("(unnamed snapshot, {})", text::age(state.created_at)), state.id.short()]
+        });
+        let header = ["REF", "STATE", "PINNED", "RETAINED UNTIL", "VISIBILITY", "LABELS", "PROJECT"];
+        text::table(&header, rows.chain(unnamed_rows))
+    })
+}
+
+fn list_instances(context: &Context, engine: &Engine) -> Outcome {
     let (mut instances, works) = engine.store().read(|catalog| Ok((catalog.instances()?, catalog.works()?)))?;
     instances.sort_by_key(|instance| instance.created_at);
     // The others were measured when they stopped changing, or are copies that will not be kept.

@@ -111,7 +111,7 @@ impl Rm {
             let mut instances = catalog.instances()?;
             instances.retain(|one| self.force && is_doomed(one.state) && one.project != context.project.root);
             instances.retain(|instance| instance.is_user_data() || !is_sure);
-            let mut refs: Vec<_> = catalog.user_states()?.into_iter().map(|user| user.reference).collect();
+            let mut refs: Vec<_> = catalog.user_states()?.into_iter().flat_map(|user| user.refs).collect();
             refs.retain(|named| is_doomed(named.state) && named.draft.project != context.project.root);
             refs.retain(|named| if named.state == state { !is_sure } else { self.force });
             let snapshots = refs.iter().map(|named| {

@@ -10,8 +10,8 @@ use crate::ui::{Outcome, view};
 
 /// Make a state of an instance as it is now
 ///
-/// Its server is restarted, which ends its sessions. With --tag the state is kept until you remove it, and
-/// without one it can be evicted.
+/// Its server is restarted, which ends its sessions. The state is kept until you remove it, with or without a
+/// name.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata snapshot dev --tag with-data")]
@@ -54,9 +54,6 @@ impl Snapshot {
             replace: self.force,
         });
         let state = engine.snapshot(instance.id, tagging.as_ref())?;
-        if tagging.is_none() {
-            context.progress.say("Without a name it can be evicted; `pgstrata tag` keeps it");
-        }
         context.output.result(&view::state(&state, &engine.store().read(Catalog::refs)?), || state.id.to_string())
     }
 }

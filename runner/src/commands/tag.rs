@@ -10,8 +10,8 @@ use crate::ui::{Outcome, Report, USAGE, view};
 
 /// Give a state a name in this project
 ///
-/// A state from `snapshot` or `proxy` is kept for as long as it has a name. One that a recipe can rebuild is kept from
-/// eviction only by a pin or a retention time.
+/// A state from `proxy` is kept for as long as it has a name. One that a recipe can rebuild is kept from eviction
+/// only by a pin or a retention time.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata tag 4f2a release-1.4 --pin --label release

@@ -3,7 +3,7 @@ use clap::Args;
 use crate::context::Context;
 use crate::ui::{Outcome, view};
 
-/// Remove a name, with its pin and retention. The state stays until it is evicted
+/// Remove a name, with its pin and retention. A snapshot stays until `rm`, and other states until they are evicted
 #[derive(Args)]
 pub(crate) struct Untag {
     /// The name of a ref in this project

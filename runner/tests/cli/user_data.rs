@@ -1,4 +1,4 @@
-//! Named instances and snapshots with a ref, which nothing but the user's own word may remove.
+//! Named instances and snapshots, which nothing but the user's own word may remove.
 
 use std::path::{Path, PathBuf};
 
@@ -110,9 +110,9 @@ fn a_damaged_snapshot_is_reported_and_its_files_are_kept() {
 fn a_named_instance_starts_again_after_the_machine_went_down() {
     let (lab, database) = with_data();
     let settings = "SELECT current_setting('fsync'), current_setting('full_page_writes')";
-    assert_eq!(database.query(settings), "on|on");
+    assert_eq!((database.query(settings), database.query("SHOW synchronous_commit")), ("on|on".into(), "on".into()));
     assert_eq!(lab.prepare(&["--sql=*.sql"]).query(settings), "off|off");
-    database.query("SET synchronous_commit = on; INSERT INTO t VALUES (3)");
+    database.query("INSERT INTO t VALUES (3)");
     for command in [&["start", "dev"][..], &["env", "dev"], &["up", "--sql=*.sql"]] {
         lab.pretend_reboot(&database.id);
         assert_eq!(lab.json(&["show", "dev"])["status"], "stopped");
@@ -143,7 +143,7 @@ fn a_power_cut_after_each_command_loses_nothing() {
     lab.write("1.sql", "CREATE TABLE t (n int)");
     let database = up();
     assert_eq!(rows_after_a_cut(), "0|");
-    database.query("SET synchronous_commit = on; INSERT INTO t SELECT 1 FROM generate_series(1, 1000)");
+    database.query("INSERT INTO t SELECT 1 FROM generate_series(1, 1000)");
     assert_eq!(rows_after_a_cut(), "1000|1000");
     lab.write("2.sql", "UPDATE t SET n = n + 1");
     up();
@@ -178,6 +178,52 @@ fn pressure_takes_a_snapshot_only_after_its_retention_time() {
     assert_eq!(facts.collect::<Vec<_>>(), [json!(["mine", false]), json!(["pinned", true])]);
     assert!(!lab.has_state(&brief));
     assert_is_whole(&lab);
+}
+
+#[test]
+fn a_snapshot_without_a_name_stays_until_it_is_removed() {
+    let (lab, _) = with_data();
+    let id = |answer: serde_json::Value| answer["state_id"].as_str().unwrap().to_owned();
+    let unnamed = lab.prepare(&["--sql=*.sql"]);
+    unnamed.query("INSERT INTO t VALUES (7)");
+    let never_named = id(lab.json(&["snapshot", &unnamed.id]));
+    let renamed = id(lab.json(&["show", "mine"]));
+    lab.json(&["snapshot", "dev", "--tag=mine", "--force"]);
+    let untagged = id(lab.json(&["untag", "mine"]));
+    lab.json(&["rm", "--all"]);
+    lab.error(&["rm", "--recursive", &unnamed.state], 2, "state_protected");
+    flip(&lab.state_folder(&unnamed.state).join("delta"), |length| length / 3);
+    assert_eq!(lab.run(&["cache", "verify"]).code, Some(1));
+    fs_err::remove_dir_all(lab.store.join("journal")).unwrap();
+    lab.json(&["cache", "evict", "--all"]);
+
+    let listed = lab.run(&["ls", "--refs"]).success().stdout;
+    for (state, rows) in [(never_named, "7"), (renamed, "1"), (untagged, "1\n2")] {
+        assert!(listed.contains(&state[..8]), "{listed}");
+        let copy = lab.prepare(&["--no-steps", "--from", &state]);
+        assert_eq!(copy.query("TABLE t"), rows);
+        lab.json(&["rm", &copy.id, &state]);
+        assert!(!lab.has_state(&state));
+    }
+}
+
+#[test]
+fn the_folder_that_stands_in_for_a_home_gets_none_of_the_users_data() {
+    let mut lab = Lab::new();
+    let temporary = lab.path("");
+    lab.drop_privileges(None);
+    lab.set("HOME", "/proc/nowhere").set("TMPDIR", temporary);
+    lab.write("1.sql", "CREATE TABLE t (n int)");
+    let run = |lab: &Lab, arguments: &[&str]| {
+        Answer::of(lab.command(&[arguments, &["--json"]].concat()).env_remove("PGSTRATA_STORE").spawn().unwrap())
+    };
+    lab.store = run(&lab, &["cache", "status"]).success().json()["store"].as_str().unwrap().into();
+    run(&lab, &["prepare", "--sql=1.sql"]).success();
+    for arguments in [&["up", "--sql=1.sql"][..], &["prepare", "--sql=1.sql", "--name=mine"], &["snapshot"]] {
+        assert!(run(&lab, arguments).error(2, "usage")["hint"].as_str().unwrap().contains("--store"));
+    }
+    assert_eq!(lab.names(), [""]);
+    run(&lab, &["up", "--sql=1.sql", "--store", lab.store.to_str().unwrap()]).success();
 }
 
 #[test]

@@ -17,8 +17,9 @@ pub(super) const SCHEMA: &str = "
     CREATE TABLE states (id TEXT PRIMARY KEY, key TEXT NOT NULL, parent TEXT, record TEXT NOT NULL);
     CREATE INDEX states_by_key ON states (key);
     CREATE INDEX states_by_parent ON states (parent);
+    CREATE INDEX user_made_states ON states (id) WHERE record ->> '$.step.hash' = '';
     CREATE TABLE items (kind TEXT, name TEXT, record TEXT NOT NULL, PRIMARY KEY (kind, name)) WITHOUT ROWID;";
-pub(super) const SCHEMA_VERSION: u32 = 1;
+pub(super) const SCHEMA_VERSION: u32 = 2;
 
 pub struct Catalog {
     pub(super) connection: Connection,

@@ -27,6 +27,14 @@ impl Catalog {
         self.select("SELECT record FROM states WHERE id >= ?1 AND id < ?1 || '~' ORDER BY id", [prefix])
     }
 
+    /// Those that were captured from an instance. An index has this very condition.
+    pub(crate) fn user_made_states(&self) -> Result<Vec<State>> {
+        let mut states: Vec<State> =
+            self.select("SELECT record FROM states WHERE record ->> '$.step.hash' = '' ORDER BY id", [])?;
+        states.retain(State::is_user_made);
+        Ok(states)
+    }
+
     /// Every state, parents before their children.
     pub fn states(&self) -> Result<Vec<State>> {
         let walk = "WITH RECURSIVE tree (id, depth, record) AS (

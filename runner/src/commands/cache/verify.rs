@@ -6,8 +6,7 @@ use crate::ui::{FAILED, Outcome, Report, count};
 
 /// Check every state against its checksums, and drop the cache that fails
 ///
-/// The exit code is 1 if any is damaged. Cache is built again when it is next needed. A named snapshot is never
-/// dropped.
+/// The exit code is 1 if any is damaged. Cache is built again when it is next needed. A snapshot is never dropped.
 #[derive(Args)]
 pub(crate) struct Verify;
 
