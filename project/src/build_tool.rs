@@ -154,6 +154,9 @@ impl BuildTool {
         if self.kind == BuildToolKind::Maven && !options.contains("Tiered") {
             command.env("MAVEN_OPTS", format!("{C1_COMPILER_ONLY} {options}"));
         }
+        // A build may run Liquibase's plugin on the way, as in `process-resources`, and on the user's own database.
+        command.env("LIQUIBASE_SHOULD_RUN", "false");
+        command.args((self.kind == BuildToolKind::Maven).then_some("-Dliquibase.should.run=false"));
         // A daemon that it leaves behind would hold a pipe open.
         let mut log = tempfile::tempfile()?;
         command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?);

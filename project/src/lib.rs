@@ -22,6 +22,7 @@ mod error;
 mod framework;
 mod framework_query;
 mod inputs;
+mod java_agent;
 mod javac;
 mod model;
 mod module;
@@ -52,6 +53,7 @@ pub use description::Description;
 pub use discovery::{Discovered, Discovery};
 pub use error::{Error, Result, Undecided};
 pub use framework::Framework;
+pub use java_agent::JavaAgent;
 pub use postgres_image::PostgresImage;
 pub use project_config::ProjectConfig;
 pub use recipe::{

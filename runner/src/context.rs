@@ -9,7 +9,7 @@ use engine::{Engine, EngineOptions, Event, Events, IdScope, Selector, SharedCach
 use evictor::Key;
 use host::{Environment, Host};
 use project::config::File;
-use project::{AssembledRecipe, Assembler, Notice, ProjectConfig, RecipeRequest};
+use project::{AssembledRecipe, Assembler, JavaAgent, Notice, ProjectConfig, RecipeRequest};
 
 use crate::args::{GlobalArgs, RecipeArgs};
 use crate::process::Signals;
@@ -34,9 +34,10 @@ pub(crate) struct Context {
 
 impl Context {
     pub(crate) fn new(global: &GlobalArgs, output: Output, sql_before_changelog: usize) -> Result<Self, Report> {
-        let environment = Environment::of_process().map_err(|error| {
+        let mut environment = Environment::of_process().map_err(|error| {
             Report::usage(format!("the working folder cannot be used: {error}"), "Change to a folder that exists.")
         })?;
+        JavaAgent::remove_from(&mut environment);
         let progress = Arc::new(Progress::new(global.quiet, global.verbose, &environment));
         start_logging(Arc::clone(&progress), global.verbose);
         let events = event_sink(Arc::clone(&progress), global.events.as_deref())?;

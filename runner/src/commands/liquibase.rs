@@ -5,6 +5,7 @@ use clap::Args;
 use engine::{Address, InstanceOptions, LiquibaseSource, StageRecipe};
 use liquibase_bridge::{Defaults, PlainCommand, Target};
 use pg_runtime::Endpoint;
+use project::JavaAgent;
 use statefs::{Instance, InstanceId};
 
 use crate::args::{LiquibaseLine, loopback_port};
@@ -71,6 +72,9 @@ impl Liquibase {
             let variables = Address::of(&provided.endpoint).variables();
             plain.command.envs(variables.into_iter().filter(|(name, _)| name.starts_with("LIQUIBASE_")));
         }
+        let environment = &context.host.environment;
+        let agent = environment.get(JavaAgent::URL_VARIABLE).map(|_| JavaAgent::install(&context.host)).transpose()?;
+        plain.command.envs(agent.iter().flat_map(|agent| agent.variables(environment)));
         let exit = run_in_foreground(context, &mut plain.command)?;
         if let Some(provided) = provided.filter(|provided| exit != 0 && provided.provenance == Provenance::Empty) {
             context.engine()?.store().lock_instance(provided.id)?.remove()?;

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use clap::Args;
 use engine::Address;
-use project::Scope;
+use project::{JavaAgent, Scope};
 use statefs::Launch;
 
 use crate::args::{InstanceArgs, RecipeArgs};
@@ -16,9 +16,10 @@ use crate::ui::{Outcome, Report, explain_failure, summarise_recipe};
 /// Run a command with a migrated database, then remove the database
 ///
 /// The command finds it in `DATABASE_URL`, `PG*`, `JDBC_DATABASE_URL`, `SPRING_DATASOURCE_*` and
-/// `LIQUIBASE_COMMAND_*`, and in the variables of Quarkus or Micronaut in a project of theirs. Signals are passed on
-/// to it, and its exit code is pgstrata's. If `PATH` has no psql and the server has one, the server's programs are
-/// added at its end.
+/// `LIQUIBASE_COMMAND_*`, and in the variables of Quarkus or Micronaut in a project of theirs. Liquibase's Maven
+/// and Gradle plugins work on it too, whatever URL they are configured with. Signals are passed on to the command, and
+/// its exit code is pgstrata's. If `PATH` has no psql and the server has one, the server's programs are added at its
+/// end.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata run -- mvn verify
@@ -44,6 +45,7 @@ impl Run {
         let mut request = context.request(&self.inputs);
         request.project.caller.usual_scope = Scope::Test;
         let recipe = context.assembler().assemble(&request, &engine)?;
+        let agent = JavaAgent::install(&context.host)?;
         let _cleanup = CleanupProcess::start(&context.store)?;
         let mut prepared = engine
             .prepare(&recipe.recipe, &self.instance.options(false))
@@ -57,6 +59,7 @@ impl Run {
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
         command.envs(path_with_clients(&prepared.running.guard.record().launch, context).map(|path| ("PATH", path)));
+        command.envs(agent.variables(&context.host.environment)).env(JavaAgent::URL_VARIABLE, &address.jdbc_url);
         let exit = std::thread::scope(|scope| {
             let copies = context.wanted_copies(&engine);
             let engine = &engine;

@@ -26,12 +26,12 @@ const MASTER: &str = "databaseChangeLog:
   - includeAll: {path: db/later}
 ";
 
-/// Ends the daemon of the test's own Gradle home.
-struct Daemon<'a>(&'a Lab);
+/// Ends the daemon that this program has started in the test's own Gradle home.
+pub(super) struct Daemon<'a>(pub(super) &'a Lab, pub(super) &'a str);
 
 impl Drop for Daemon<'_> {
     fn drop(&mut self) {
-        succeed(self.0.program("gradle").arg("--stop"));
+        succeed(self.0.program(self.1).arg("--stop"));
     }
 }
 
@@ -40,7 +40,7 @@ impl Drop for Daemon<'_> {
 fn gradle_gives_class_paths_filters_compiles_and_has_its_plugin() {
     let mut lab = Lab::new();
     lab.set("GRADLE_USER_HOME", HOST.cache.with_file_name("gradle"));
-    let _daemon = Daemon(&lab);
+    let _daemon = Daemon(&lab, "gradle");
     lab.write("gradlew", "echo >>wrapper-ran; exec gradle \"$@\"");
     lab.write(
         "gradle.properties",

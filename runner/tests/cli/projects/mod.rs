@@ -2,6 +2,7 @@
 
 mod frameworks;
 mod gradle;
+mod plugins;
 mod remedies;
 mod spring;
 mod unasked;
