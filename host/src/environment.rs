@@ -43,7 +43,7 @@ impl Environment {
 
     /// A variable that switches something on or off.
     pub fn switch(&self, name: &str) -> Option<bool> {
-        self.text(name).map(|value| !["0", "false", "no", "off"].contains(&value))
+        self.text(name).map(|value| !["0", "false", "no", "off"].contains(&value.trim().to_lowercase().as_str()))
     }
 
     /// Each program of this name on `PATH`, with its links followed.

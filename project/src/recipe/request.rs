@@ -51,6 +51,8 @@ pub struct Caller {
     pub bean: Option<Bean>,
     /// The application is going to run its changelog by itself.
     pub leaves_changelog_out: bool,
+    /// Take only the SQL stages with which the default recipe begins, since the caller has a changelog of its own.
+    pub stops_before_changelog: bool,
 }
 
 #[derive(Clone, Default)]

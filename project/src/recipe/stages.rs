@@ -22,7 +22,11 @@ impl RecipeRequest {
         };
         let unknown =
             || RecipeError::UnknownRecipe { name: name.into(), known: settings.recipes.keys().cloned().collect() };
-        settings.recipes.get(name).map(Some).ok_or_else(unknown)
+        match settings.recipes.get(name) {
+            // Such a request needs no recipe, and cannot choose among several.
+            None if self.project.caller.stops_before_changelog && settings.default.is_none() => Ok(None),
+            found => found.map(Some).ok_or_else(unknown),
+        }
     }
 
     pub(super) fn stages_of(
@@ -33,6 +37,9 @@ impl RecipeRequest {
         let mut stages = written.stages.clone();
         for stage in stages.iter_mut().filter(|stage| stage.project.is_some()) {
             stage.liquibase.get_or_insert_default();
+        }
+        if self.project.caller.stops_before_changelog {
+            return Ok(stages.into_iter().take_while(|stage| stage.liquibase.is_none()).collect());
         }
         let changelogs = stages.iter().filter(|stage| stage.liquibase.is_some()).count();
         if changelogs != 1 && (self.names_a_changelog() || self.stops_early()) {
@@ -185,6 +192,8 @@ mod tests {
         assert_eq!(run(&request), ["roles", "log", "more"]);
         request.from = Some("release".into());
         assert_eq!(run(&request), ["log", "more"]);
+        request.project.caller.stops_before_changelog = true;
+        assert_eq!(run(&request), ["roles"]);
     }
 
     #[test]
