@@ -9,6 +9,6 @@ mod schema;
 mod session;
 
 pub use self::audit::{Audit, audit};
-pub use self::check::{Check, CheckReport, CheckedChangeset, Fault, Finding, Selection, Severity};
+pub use self::check::{Check, CheckReport, CheckedChangeset, Fault, Finding, Note, NoteSubject, Selection, Severity};
 pub use self::contents::Contents;
 pub use self::difference::{Difference, Object, RowCount, standalone};

@@ -1,14 +1,17 @@
 //! Finding the commit that a branch's changes are measured from.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use host::Environment;
 
+use crate::base_branch::BaseBranch;
 use crate::recipe_error::RecipeError;
+use crate::repository::{Repository, work_tree};
 
-/// In the order in which they are tried, where nothing says which branch is the default.
-const USUAL_BRANCHES: [&str; 3] = ["main", "master", "trunk"];
+/// What each format of a changelog has in it.
+const CHANGELOG_PATTERN: &str = "databaseChangeLog|[Ll]iquibase formatted";
+const CHANGELOG_NAMES: [&str; 5] = ["*.xml", "*.yaml", "*.yml", "*.json", "*.sql"];
+const SUBMODULE_MODE: &str = "160000 ";
 
 #[derive(Clone, Debug)]
 pub struct Commit {
@@ -19,102 +22,58 @@ pub struct Commit {
     pub folder: PathBuf,
 }
 
-/// Why there is no merge base with the default branch.
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum NoMergeBase {
-    #[error("this is no Git repository")]
-    NoRepository,
-    #[error("Git cannot read this repository: {0}")]
-    Unreadable(String),
-    #[error("the repository has no default branch")]
-    NoDefaultBranch,
-    #[error("this commit has no history in common with {0}")]
-    Unrelated(String),
-    #[error("this shallow clone lacks the merge base with the default branch")]
-    Shallow,
-}
-
 impl Commit {
+    /// A name that the clone has only as a branch of its remote means that branch.
     pub fn named(environment: &Environment, name: &str) -> Result<Self, RecipeError> {
-        let found =
-            git(&environment.folder, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{commit}}")])?;
-        let unknown = |reason| {
-            let message = format!("cannot find the commit {name}: {reason}");
-            RecipeError::usage(message, "Check --since; a shallow clone may have to fetch it first.")
+        let repository = Repository::around(&environment.folder)?;
+        if let Some(id) = repository.commit(name).or_else(|| repository.commit(&repository.remote_branch(name))) {
+            return Ok(Self::new(name.into(), id, &environment.folder));
+        }
+        let wanted = match name.strip_prefix(&format!("{}/", repository.remote)) {
+            _ if name.len() >= 40 && name.bytes().all(|byte| byte.is_ascii_hexdigit()) => vec![name.into()],
+            Some(_) => vec![repository.refspec("*")],
+            None => vec![repository.refspec("*"), "refs/tags/*:refs/tags/*".into()],
         };
-        Ok(Self::new(name.into(), found.map_err(unknown)?, &environment.folder))
+        let hint = match repository.fetch_command(&wanted) {
+            Some(command) => format!("Check --since. If this clone lacks the commit, run `{command}`."),
+            None => "Check --since.".into(),
+        };
+        Err(RecipeError::usage(format!("cannot find the commit {name}"), hint))
     }
 
-    /// Where `head` has left the default branch. A remote's branch goes before a local one, which may be behind.
-    pub fn merge_base(environment: &Environment, head: &str) -> Result<Self, NoMergeBase> {
-        let folder = &environment.folder;
-        work_tree(folder).ok_or(NoMergeBase::NoRepository)?;
-        let git = |arguments: &[&str]| git(folder, arguments).unwrap_or_else(|error| Err(error.to_string()));
-        let format = "--format=%(refname) %(symref)";
-        let listed =
-            git(&["for-each-ref", format, "refs/heads", "refs/remotes/origin"]).map_err(NoMergeBase::Unreadable)?;
-        let merge_base = default_branch(&listed, environment.text("CI_DEFAULT_BRANCH")).map(|branch| {
-            let name = branch.splitn(3, '/').last().unwrap_or(&branch).to_owned();
-            let id = git(&["merge-base", "--end-of-options", head, &branch])
-                .map_err(|_| NoMergeBase::Unrelated(name.clone()))?;
-            Ok(Self::new(name, id, folder))
-        });
-        merge_base.unwrap_or(Err(NoMergeBase::NoDefaultBranch)).map_err(|reason| {
-            let is_shallow = git(&["rev-parse", "--is-shallow-repository"]).is_ok_and(|answer| answer == "true");
-            if is_shallow { NoMergeBase::Shallow } else { reason }
-        })
+    /// Where `head` has left the branch that it is to be merged into.
+    pub fn merge_base(environment: &Environment, head: &str) -> Result<Self, RecipeError> {
+        let repository = Repository::around(&environment.folder)?;
+        let branch = BaseBranch::find(&repository, environment)?;
+        let id = branch.merge_base(&repository, head)?;
+        Ok(Self::new(branch.name, id, &environment.folder))
+    }
+
+    /// A file that shows that this commit has an earlier version of a changelog: one of that changelog's `files`, or a
+    /// changelog that has since been moved or removed. `top` is the folder that has the repository's files now.
+    pub fn earlier_changelog(
+        &self,
+        environment: &Environment,
+        top: &Path,
+        files: &[PathBuf],
+    ) -> Result<Option<String>, RecipeError> {
+        let repository = Repository::around(&environment.folder)?;
+        let real = |path: &Path| fs_err::canonicalize(path).ok();
+        let files: Vec<_> = files.iter().filter_map(|file| real(file)).collect();
+        let is_used = |name: &str| real(&top.join(name)).map(|path| files.iter().any(|file| file.starts_with(&path)));
+
+        let search = ["grep", "-lzE", CHANGELOG_PATTERN, &self.id, "--"];
+        let found = repository.output(&[&search[..], &CHANGELOG_NAMES].concat())?;
+        let mut changelogs = found.split('\0').filter_map(|line| Some(line.split_once(':')?.1));
+        let listed = repository.output(&["ls-tree", "-rz", &self.id])?;
+        let mut submodules =
+            listed.split('\0').filter_map(|line| Some(line.strip_prefix(SUBMODULE_MODE)?.split_once('\t')?.1));
+        let earlier = changelogs.find(|name| is_used(name) != Some(false));
+        Ok(earlier.or_else(|| submodules.find(|name| is_used(name) == Some(true))).map(Into::into))
     }
 
     fn new(name: String, id: String, folder: &Path) -> Self {
         let inside = work_tree(folder).and_then(|top| folder.strip_prefix(top).ok());
         Self { name, id, folder: inside.unwrap_or(folder).into() }
-    }
-}
-
-/// `listed` has a line for each ref, with the ref that it points to if it is symbolic.
-fn default_branch(listed: &str, declared: Option<&str>) -> Option<String> {
-    let refs: Vec<_> = listed.lines().map(|line| line.split_once(' ').unwrap_or((line, ""))).collect();
-    let of_remote =
-        refs.iter().find(|(name, _)| *name == "refs/remotes/origin/HEAD").map(|(_, target)| (*target).into());
-    let places = ["refs/remotes/origin", "refs/heads"];
-    let declared = declared.into_iter().flat_map(|name| places.map(|place| format!("{place}/{name}")));
-    let usual = places.into_iter().flat_map(|place| USUAL_BRANCHES.map(|name| format!("{place}/{name}")));
-    declared.chain(of_remote).chain(usual).find(|wanted| refs.iter().any(|(name, _)| name == wanted))
-}
-
-/// The top folder of the repository that a folder lies in.
-pub(crate) fn work_tree(folder: &Path) -> Option<&Path> {
-    folder.ancestors().find(|folder| folder.join(".git").exists())
-}
-
-fn git(folder: &Path, arguments: &[&str]) -> Result<Result<String, String>, RecipeError> {
-    run_git(Command::new("git").current_dir(folder).args(arguments))
-}
-
-/// Its output, or else its complaint.
-pub(crate) fn run_git(command: &mut Command) -> Result<Result<String, String>, RecipeError> {
-    let output = command.output().map_err(RecipeError::GitUnavailable)?;
-    Ok(if output.status.success() {
-        Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').into())
-    } else {
-        Err(String::from_utf8_lossy(&output.stderr).trim().into())
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_default_branch_is_the_declared_one_then_the_remotes_then_a_usual_one() {
-        let local = "refs/heads/feature \nrefs/heads/master \nrefs/heads/stable ";
-        let remote = format!("{local}\nrefs/remotes/origin/develop \nrefs/remotes/origin/main ");
-        let with_head = format!("{remote}\nrefs/remotes/origin/HEAD refs/remotes/origin/develop");
-        let found = |listed: &str, declared| default_branch(listed, declared).unwrap_or_default();
-        assert_eq!(found(&with_head, Some("stable")), "refs/heads/stable");
-        assert_eq!(found(&with_head, Some("gone")), "refs/remotes/origin/develop");
-        assert_eq!(found(&remote, None), "refs/remotes/origin/main");
-        assert_eq!(found(local, None), "refs/heads/master");
-        assert_eq!(found("refs/heads/feature ", None), "");
     }
 }

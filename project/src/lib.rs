@@ -4,6 +4,7 @@
 //! a fingerprint of its inputs, so an unchanged project starts neither. [`Assembler`] is the entry point.
 
 mod application_properties;
+mod base_branch;
 mod build;
 mod build_failure;
 mod build_tool;
@@ -33,6 +34,7 @@ mod project;
 mod project_config;
 mod recipe;
 mod recipe_error;
+mod repository;
 mod resources;
 mod revision;
 mod search;
@@ -47,7 +49,7 @@ mod yaml;
 pub use build_failure::BuildFailure;
 pub use check_settings::{CheckSettings, Rule, RuleSetting, Waiver};
 pub use choices::{BackendChoice, Scope};
-pub use commits::{Commit, NoMergeBase};
+pub use commits::Commit;
 pub use description::Description;
 
 pub use discovery::{Discovered, Discovery};

@@ -6,8 +6,8 @@ use std::process::Command;
 use statefs::{Purpose, Store, WorkGuard};
 
 use crate::RevisionRoots;
-use crate::commits::{run_git, work_tree};
 use crate::recipe_error::RecipeError;
+use crate::repository::{run_git, work_tree};
 
 /// The files go when this is dropped.
 pub(crate) struct Revision<'a> {

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use statefs::State;
 
 use super::fault::Fault;
+use super::note::{Note, NoteSubject};
 use super::release::Releases;
 use super::selection::{Comparison, Selection};
 use super::upgrade::Upgrade;
@@ -18,7 +19,7 @@ use crate::schema::Schema;
 use crate::session::Observer;
 
 /// Changes when a result that an earlier release has remembered would now be another.
-const RULES_VERSION: &str = "1";
+const RULES_VERSION: &str = "2";
 
 pub(super) struct ChangelogCheck<'a, 'e> {
     /// Its place among the recipe's changelogs.
@@ -33,7 +34,7 @@ pub(super) struct ChangelogResult {
     /// The indexes of the changesets that were to be checked.
     pub(super) checked: Vec<usize>,
     pub(super) faults: Vec<Fault>,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
     /// What those changesets do to the schema.
     pub(super) change: Difference,
     /// How many of them have not been checked again.
@@ -59,19 +60,17 @@ impl ChangelogCheck<'_, '_> {
             _ => None,
         };
         let list = if let Selection::Since(commit) = self.selection
-            && let Some(Release { list: released, state: Ok(state) }) = &release
+            && let Some(Release { list: released, state }) = &release
         {
             self.check_with_upgrade(changelog, &commit.name, (released, state), &mut result)?
         } else {
             let list = changelog.changesets()?;
-            let comparison = release.as_ref().map(|release| Comparison::of(&release.list, &list));
-            result.notes.extend(comparison.iter().flat_map(Comparison::notes));
-            self.walk(changelog, &list, comparison.as_ref(), &mut result)?;
+            self.walk(changelog, &list, None, &mut result)?;
             list
         };
         // A failure may not happen again.
         let has_failure = result.faults.iter().any(|fault| fault.failure.is_some());
-        if !has_failure && release.is_none_or(|release| release.state.is_ok()) {
+        if !has_failure {
             let is_shared = !result.faults.iter().any(Fault::may_quote_values);
             changelog.remember(self.question(), ResultScope::SameFiles { is_shared }, &result)?;
         }
@@ -143,9 +142,9 @@ impl ChangelogCheck<'_, '_> {
         result.notes.extend(walked.failures.notes.iter().cloned());
         if let Some(next) = list.changesets.get(walked.reached) {
             let step = &next.identity;
-            result.notes.push(format!(
+            result.notes.push(NoteSubject::Changelog.note(format!(
                 "Nothing was checked from {step} on, because this Liquibase cannot go on after a failure"
-            ));
+            )));
         }
         result.change = Difference::of_series(walked.results.iter().map(|(_, step)| &step.change));
         // A failure may not happen again, and all that follows it would then be different.

@@ -4,6 +4,7 @@ use engine::StepFailure;
 use project::Rule;
 
 use super::fault::Fault;
+use super::note::{Note, NoteSubject};
 use super::rows::has_words_of;
 
 /// The SQL states of a missing table, column, type or constraint, function, and schema.
@@ -13,7 +14,7 @@ const UNDEFINED: [&str; 5] = ["42P01", "42703", "42704", "42883", "3F000"];
 pub(super) struct Failures {
     left_out: Vec<LeftOut>,
     pub(super) faults: Vec<Fault>,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
 }
 
 struct LeftOut {
@@ -42,7 +43,10 @@ impl Failures {
             .find(would_have_made)
             .filter(|_| !self.left_out.iter().take_while(|earlier| !would_have_made(earlier)).any(is_missed_again));
         if let Some(cause) = cause {
-            self.notes.push(format!("{step} was not checked, because it needs {}, which fails", cause.step));
+            self.notes.push(
+                NoteSubject::Changeset
+                    .note(format!("{step} was not checked, because it needs {}, which fails", cause.step)),
+            );
         } else {
             let hint = match self.left_out.first() {
                 Some(first) => {

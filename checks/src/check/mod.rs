@@ -6,6 +6,7 @@ mod failures;
 mod fault;
 mod location;
 mod locks;
+mod note;
 mod recipe;
 mod release;
 mod report;
@@ -17,6 +18,7 @@ mod walk;
 mod written;
 
 pub use self::fault::Fault;
+pub use self::note::{Note, NoteSubject};
 pub use self::recipe::Check;
 pub use self::report::{CheckReport, CheckedChangeset, Finding, Severity};
 pub use self::selection::Selection;

@@ -6,6 +6,7 @@ use project::{AssembledRecipe, Assembler, RecipeError, RecipeRequest, Rule};
 
 use super::changelog::{ChangelogCheck, ChangelogResult};
 use super::fault::Fault;
+use super::note::NoteSubject;
 use super::release::Releases;
 use super::report::CheckReport;
 use super::selection::Selection;
@@ -27,7 +28,7 @@ impl Check<'_, '_> {
             let hint = "Name one with --changelog-file. `pgstrata run -- true` tells whether SQL files apply.".into();
             return Err(RecipeError::Usage { message: "these inputs have no changelog to check".into(), hint });
         }
-        let releases = Releases::new(self.engine, self.assembler, self.request);
+        let releases = Releases::new(self.engine, self.assembler, self.request, self.assembled.source_root());
         let mut selection = self.selection.clone();
         let mut results = Vec::new();
         // The last changesets are counted from the last changelog backwards.
@@ -51,7 +52,18 @@ impl Check<'_, '_> {
             results.insert(0, (list, result));
         }
         let settings = self.assembler.project.settings.check.clone().unwrap_or_default();
-        Ok(CheckReport::new(results, &settings, self.assembled))
+        // With a starting state, the others are mostly those that it has had.
+        let left_out: usize =
+            results.iter().filter(|_| self.assembled.recipe.from.is_none()).map(|(list, _)| list.others.len()).sum();
+        let mut report = CheckReport::new(results, &settings, self.assembled);
+        report.notes.extend((left_out > 0).then(|| {
+            NoteSubject::Changelog.note(format!(
+                "Changesets that contexts, labels, dbms, --count or --to-tag leave out were not checked, not even for \
+                 edits: {left_out} in all"
+            ))
+        }));
+        report.notes.extend(self.selection.note());
+        Ok(report)
     }
 
     /// An error that keeps a changelog from being planned may be a finding too.
@@ -59,7 +71,10 @@ impl Check<'_, '_> {
         let mut result = ChangelogResult::default();
         match error {
             Error::Step(failure) => {
-                result.notes.push(format!("The changelog after {} was not checked, because that fails", failure.step));
+                result.notes.push(
+                    NoteSubject::Changelog
+                        .note(format!("The changelog after {} was not checked, because that fails", failure.step)),
+                );
                 result.faults.push(Fault::of_failure(
                     Rule::StepFailed,
                     failure,
@@ -69,7 +84,10 @@ impl Check<'_, '_> {
             }
             Error::Liquibase(liquibase_bridge::Error::Failed(failure)) if failure.kind() == FailureKind::Checksum => {
                 let name = self.request.from.as_deref().unwrap_or("the starting state");
-                result.notes.push(format!("No changeset was checked, because Liquibase refuses to update {name}"));
+                result.notes.push(
+                    NoteSubject::Changelog
+                        .note(format!("No changeset was checked, because Liquibase refuses to update {name}")),
+                );
                 result.faults = refused(&failure, name, "");
             }
             other => return Err(other),

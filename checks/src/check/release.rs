@@ -1,55 +1,61 @@
 //! The changelogs of the commit that a check starts from. Its files are checked out only if they are needed.
 
 use std::cell::OnceCell;
+use std::path::PathBuf;
 
 use engine::{Changelog, Engine, Error, Release};
 use host::Hasher;
 use liquibase_bridge::FailureKind;
-use project::Error::{Ambiguous, NoChangelog, NotFound};
+use project::Error::{Cancelled, Io, Liquibase};
 use project::{AssembledRecipe, Assembler, Commit, RecipeError, RecipeRequest};
 
+use super::note::{Note, NoteSubject};
 use super::upgrade::is_refusal;
 
 pub(super) struct Releases<'a, 'e> {
     engine: &'e Engine,
     assembler: &'a Assembler<'a>,
     request: &'a RecipeRequest,
+    /// The top of the files that are checked.
+    top: PathBuf,
     /// The commit's recipe, or why it has none.
     recipe: OnceCell<Result<AssembledRecipe<'e>, String>>,
 }
 
 impl<'a, 'e> Releases<'a, 'e> {
-    pub(super) fn new(engine: &'e Engine, assembler: &'a Assembler<'a>, request: &'a RecipeRequest) -> Self {
-        Self { engine, assembler, request, recipe: OnceCell::new() }
+    pub(super) fn new(
+        engine: &'e Engine,
+        assembler: &'a Assembler<'a>,
+        request: &'a RecipeRequest,
+        top: PathBuf,
+    ) -> Self {
+        Self { engine, assembler, request, top, recipe: OnceCell::new() }
     }
 
-    /// The commit's version of the recipe's changelog with this number. If it has none or it fails, a note says so.
+    /// The commit's version of the recipe's changelog with this number. If the changelog is younger than the commit, a
+    /// note says so. A version that cannot be built is an error, since its changesets would pass for new ones.
     pub(super) fn find(
         &self,
         changelog: &mut Changelog<'_, '_>,
         number: usize,
         commit: &Commit,
-        notes: &mut Vec<String>,
+        notes: &mut Vec<Note>,
     ) -> Result<Option<Release>, RecipeError> {
         let name = &commit.name;
-        match self.find_or_build(changelog, number, commit)? {
-            Ok(release) => {
-                notes.extend(release.state.as_ref().err().map(|failure| {
-                    format!(
-                        "The upgrade from {name} was not checked, because {} fails there: {}",
-                        failure.step, failure.message
-                    )
-                }));
-                Ok(Some(release))
-            }
-            Err(reason) => {
-                let reason = reason.lines().next().unwrap_or_default();
-                notes.push(format!(
-                    "Every changeset counts as new, because {name} has no changelog that can be used: {reason}"
-                ));
-                Ok(None)
-            }
+        let reason = match self.find_or_build(changelog, number, commit) {
+            Ok(Ok(release)) => return Ok(Some(release)),
+            Ok(Err(reason)) => reason,
+            Err(RecipeError::Engine(failed @ Error::Step(_))) => return Err(unusable(name, &failed.to_string())),
+            Err(other) => return Err(other),
+        };
+        let environment = &self.assembler.host.environment;
+        if let Some(file) = commit.earlier_changelog(environment, &self.top, &changelog.files()?)? {
+            return Err(unusable(name, &format!("it has {file}, but {reason}")));
         }
+        notes.push(NoteSubject::Release.note(format!(
+            "Every changeset counts as new and no upgrade was checked, because {name} does not have this changelog"
+        )));
+        Ok(None)
     }
 
     fn find_or_build(
@@ -70,7 +76,12 @@ impl<'a, 'e> Releases<'a, 'e> {
             Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
                 if is_refusal(&failure) || failure.kind() == FailureKind::Usage =>
             {
-                Ok(Err(failure.summary()))
+                Ok(Err(format!("Liquibase says: {}", failure.summary())))
+            }
+            Err(Error::Liquibase(liquibase_bridge::Error::Project(cause)))
+                if cause.downcast_ref().is_some_and(is_of_revision) =>
+            {
+                Ok(Err(cause.to_string()))
             }
             built => Ok(built?.ok_or_else(|| "its recipe has no such stage".into())),
         }
@@ -94,13 +105,31 @@ impl<'a, 'e> Releases<'a, 'e> {
         }
         let request = RecipeRequest { git_ref: Some(commit.id.clone()), ..self.request.clone() };
         let recipe = match self.assembler.assemble(&request, self.engine) {
+            Err(RecipeError::Project(error)) if is_of_revision(&error) => Err(error.to_string()),
             Err(
                 lacking @ (RecipeError::Usage { .. }
                 | RecipeError::UnknownRecipe { .. }
-                | RecipeError::Project(NoChangelog { .. } | NotFound { .. } | Ambiguous { .. })),
+                | RecipeError::InvalidSetting { .. }),
             ) => Err(lacking.to_string()),
             assembled => Ok(assembled?),
         };
         Ok(self.recipe.get_or_init(|| recipe))
+    }
+}
+
+/// Whether the cause lies in the revision's files, and not in this machine.
+fn is_of_revision(error: &project::Error) -> bool {
+    match error {
+        Liquibase(cause) => matches!(cause, liquibase_bridge::Error::Framework(_)),
+        other => !matches!(other, Io(_) | Cancelled(_)),
+    }
+}
+
+fn unusable(name: &str, reason: &str) -> RecipeError {
+    RecipeError::Usage {
+        message: format!("the changelog of {name} cannot be built, so there is nothing to compare with: {reason}"),
+        hint: "Name a revision that builds with --since. --all and --last check less: neither released changesets nor \
+               the upgrade."
+            .into(),
     }
 }

@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::changelog::ChangelogResult;
 use super::fault::Fault;
 use super::location::ChangesetLines;
+use super::note::{Note, NoteSubject};
 use super::selection::all_identities;
 use crate::difference::Difference;
 
@@ -20,7 +21,7 @@ pub struct CheckReport {
     /// The findings that a waiver accepts.
     pub waived: Vec<Finding>,
     /// What could not be checked, and the waivers that name no changeset.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     pub checked: Vec<CheckedChangeset>,
     /// How many of those have the result of an earlier check.
     #[serde(skip)]
@@ -107,9 +108,10 @@ impl CheckReport {
             let mut known: HashSet<_> = lists.iter().flat_map(all_identities).collect();
             known.extend(report.waived.iter().map(|finding| normal_identity(&finding.fault.step)));
             let stray = settings.waivers.iter().filter(|waiver| !known.contains(&normal_identity(&waiver.step)));
-            report.notes.extend(
-                stray.map(|waiver| format!("A waiver names {}, which is no changeset of this recipe", waiver.step)),
-            );
+            report.notes.extend(stray.map(|waiver| {
+                NoteSubject::StrayWaiver
+                    .note(format!("A waiver names {}, which is no changeset of this recipe", waiver.step))
+            }));
         }
         report
     }

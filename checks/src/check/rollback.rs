@@ -8,6 +8,7 @@ use liquibase_bridge::{Failure, TrialMode};
 use project::Rule;
 
 use super::fault::Fault;
+use super::note::{Note, NoteSubject};
 use super::rows::{RowVerdict, Rows, RowsBefore};
 use super::written::mark;
 use crate::difference::Difference;
@@ -32,7 +33,7 @@ pub(super) struct AppliedChangeset<'a> {
 pub(super) struct Verdict {
     pub(super) faults: Vec<Fault>,
     /// What could not be checked.
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
     has_failure: bool,
 }
 
@@ -69,7 +70,7 @@ impl AppliedChangeset<'_> {
                     "The rollback of {} was not checked, because the database cannot be read: {refusal}",
                     self.step
                 );
-                Ok(Verdict { notes: vec![note], ..Verdict::default() })
+                Ok(Verdict { notes: vec![NoteSubject::Rollback.note(note)], ..Verdict::default() })
             }
             verdict => verdict,
         }
@@ -107,10 +108,10 @@ impl AppliedChangeset<'_> {
         for rows in self.rows_before.compare(trial, &folder, schemas, |table| is_on_copy && table.is_unlogged())? {
             match rows {
                 RowVerdict::Differ { table, rows_before, rows_after } => verdict.faults.push(self.other_rows(table, rows_before, rows_after)),
-                RowVerdict::NotCompared { table } => verdict.notes.push(format!(
+                RowVerdict::NotCompared { table } => verdict.notes.push(NoteSubject::Rows.note(format!(
                     "The rows of {table} were not compared after the rollback of {}, which does not name that large table",
                     self.step
-                )),
+                ))),
             }
         }
         if let Err(failure) = trial.apply_again()? {

@@ -5,6 +5,8 @@ use std::collections::{HashMap, HashSet};
 use engine::{Changeset, ChangesetList, normal_identity};
 use project::Commit;
 
+use super::note::{Note, NoteSubject};
+
 #[derive(Clone, Debug)]
 pub enum Selection {
     /// Those that an update of this commit's database would run.
@@ -33,6 +35,19 @@ impl Selection {
         let total = list.changesets.len();
         let count = if let Self::Last(count) = self { *count } else { total };
         (0..total).map(|index| index + count >= total).collect()
+    }
+
+    /// What this choice leaves unchecked.
+    pub(super) fn note(&self) -> Option<Note> {
+        let unchecked = "Edits of released changesets and the upgrade were not checked, because";
+        Some(NoteSubject::Release.note(match self {
+            Self::Since(_) => return None,
+            Self::Last(_) => format!("{unchecked} --last compares with no release"),
+            Self::All => format!(
+                "{unchecked} --all compares with no release. Nor were rewrites, scans and drops of the changelog's own \
+                 tables."
+            ),
+        }))
     }
 }
 
@@ -63,9 +78,11 @@ impl Comparison {
         }
     }
 
-    pub(super) fn notes(&self) -> impl Iterator<Item = String> {
+    pub(super) fn notes(&self) -> impl Iterator<Item = Note> {
         let why = "it is left out by contexts, labels, dbms, --count or --to-tag, or the starting state has had it";
-        self.new_but_not_run.iter().map(move |step| format!("{step} is new and was not checked: {why}"))
+        self.new_but_not_run
+            .iter()
+            .map(move |step| NoteSubject::Changeset.note(format!("{step} is new and was not checked: {why}")))
     }
 }
 

@@ -11,6 +11,7 @@ use super::existing::ExistingObjects;
 use super::failures::Failures;
 use super::fault::Fault;
 use super::locks;
+use super::note::{Note, NoteSubject};
 use super::rollback::{self, AppliedChangeset};
 use super::rows::Rows;
 use crate::difference::Difference;
@@ -32,7 +33,7 @@ pub(super) struct StepResult {
     /// Covers all that the result depends on. `None` if that cannot be known.
     pub(super) key: Option<Digest>,
     pub(super) faults: Vec<Fault>,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
     /// What it does to the schema.
     pub(super) change: Difference,
 }
@@ -127,7 +128,9 @@ impl Walk<'_, '_, '_, '_> {
         if matches!(outcome.as_str(), "skipped" | "failed") {
             let why =
                 if outcome == "failed" { "it fails, and failOnError is false" } else { "Liquibase has skipped it" };
-            result.notes.push(format!("The rollback of {step} was not checked, because {why}"));
+            result
+                .notes
+                .push(NoteSubject::Rollback.note(format!("The rollback of {step} was not checked, because {why}")));
         } else if let Some(mut rows_before) = rows_before {
             self.rows.after_step(&mut self.observer, after, &mut rows_before)?;
             let was_only_marked = outcome == "mark_ran";

@@ -10,7 +10,7 @@ use statefs::{CacheKey, State, StateId};
 
 use super::dependencies::Dependencies;
 use super::run::ScratchRun;
-use super::source_file::source_files;
+use super::source_file::{read_files, source_files};
 use crate::build::{ResumeLimits, could_not_resume};
 use crate::engine::Engine;
 use crate::error::{Error, Result};
@@ -116,6 +116,14 @@ impl<'a> Changelog<'a, '_> {
         let list = self.list(&planned.plan);
         self.planned = Some(planned);
         Ok(list)
+    }
+
+    /// The user's files that Liquibase reads to plan it.
+    pub fn files(&mut self) -> Result<Vec<PathBuf>> {
+        let planned = self.take_plan()?;
+        let files = read_files(&planned.plan, self.source, &self.job.recipe.folder);
+        self.planned = Some(planned);
+        Ok(files)
     }
 
     /// Builds the changelog as a prepare would, unless the store has its first `count` changesets.

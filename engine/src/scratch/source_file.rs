@@ -3,17 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use liquibase_bridge::{Observation, resource_name};
+use liquibase_bridge::{Application, Observation, resource_name};
 
 use crate::plan::Plan;
 use crate::recipe::LiquibaseSource;
 
 /// The file of each step's origin, among those that Liquibase has read. A changelog in a jar has none.
 pub(super) fn source_files<'p>(plan: &'p Plan, source: &LiquibaseSource, folder: &Path) -> HashMap<&'p str, PathBuf> {
-    let application = match source {
-        LiquibaseSource::Application(application) => Some(application),
-        LiquibaseSource::Home(_) => None,
-    };
+    let application = application(source);
     let folder = application.map_or(folder, |application| &application.folder);
     let mut by_name: HashMap<_, Vec<&Path>> = HashMap::new();
     for observation in &plan.observations {
@@ -33,4 +30,23 @@ pub(super) fn source_files<'p>(plan: &'p Plan, source: &LiquibaseSource, folder:
     };
     let origins: HashSet<&str> = plan.steps.iter().map(|step| step.origin.as_str()).collect();
     origins.into_iter().filter_map(|origin| Some((origin, find(origin)?))).collect()
+}
+
+/// All the files that Liquibase has read for a plan, but those in jars.
+pub(super) fn read_files(plan: &Plan, source: &LiquibaseSource, folder: &Path) -> Vec<PathBuf> {
+    let application = application(source);
+    let folder = application.map_or(folder, |application| &application.folder);
+    let files = plan.observations.iter().filter_map(|observation| match observation {
+        Observation::File { path, .. } => Some(folder.join(path)),
+        Observation::Resource { name, .. } => application?.class_path.files.source_of(name),
+        _ => None,
+    });
+    files.collect()
+}
+
+fn application(source: &LiquibaseSource) -> Option<&Application> {
+    match source {
+        LiquibaseSource::Application(application) => Some(application),
+        LiquibaseSource::Home(_) => None,
+    }
 }

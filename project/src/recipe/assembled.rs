@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use engine::{Address, LiquibaseSource, Recipe, StageRecipe};
 use pg_runtime::PostgresChoice;
 
-use crate::commits::work_tree;
+use crate::repository::work_tree;
 use crate::revision::Revision;
 use crate::{Description, Framework, PostgresImage};
 

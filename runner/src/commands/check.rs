@@ -3,7 +3,7 @@ use std::time::Instant;
 
 use checks::{Selection, Severity};
 use clap::Args;
-use project::{Commit, NoMergeBase};
+use project::Commit;
 
 use crate::args::RecipeArgs;
 use crate::context::Context;
@@ -13,8 +13,9 @@ use crate::ui::{CheckOutcome, CheckScope, FAILED, Outcome, Report, ReportFiles, 
 /// Test new changesets on a real database: their rollbacks, their locks, and the upgrade from the last release
 ///
 /// Each changeset is applied, rolled back in a new session and applied again, and the server is asked what it did. By
-/// default the changesets are checked that are new since the merge base with the default branch, or all if there is
-/// none. The exit code is 1 if an error is found. `check` in pgstrata.yaml sets severities and waivers.
+/// default the changesets are checked that are new since the merge base with the pull request's target or the default
+/// branch. The exit code is 1 if an error is found, and 2 if the clone lacks that base. `check` in pgstrata.yaml sets
+/// severities and waivers.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata check
@@ -24,10 +25,10 @@ pub(crate) struct Check {
     /// Check the changesets that this Git revision lacks, and the upgrade from it
     #[arg(long, value_name = "GIT_REF", group = "selection")]
     since: Option<String>,
-    /// Check the last N changesets
+    /// Check the last N changesets, and compare with no release
     #[arg(long, value_name = "N", group = "selection", value_parser = clap::value_parser!(u32).range(1..))]
     last: Option<u32>,
-    /// Check every changeset
+    /// Check every changeset, and compare with no release
     #[arg(long, group = "selection")]
     all: bool,
     /// Fail on a warning too
@@ -82,16 +83,8 @@ impl Check {
             (Some(name), _) => Selection::Since(Commit::named(environment, name)?),
             (_, Some(count)) => Selection::Last(count as usize),
             _ if self.all => Selection::All,
-            _ => {
-                let merge_base = Commit::merge_base(environment, head.unwrap_or("HEAD"));
-                if let Err(reason @ (NoMergeBase::Shallow | NoMergeBase::Unreadable(_))) = &merge_base {
-                    context.events.warn(format!(
-                        "{reason}, so neither locks nor the upgrade are checked; fetch the whole history, or give --since"
-                    ));
-                }
-                return Ok(CheckScope::by_default(merge_base));
-            }
+            _ => Selection::Since(Commit::merge_base(environment, head.unwrap_or("HEAD"))?),
         };
-        Ok(CheckScope::given(selection))
+        Ok(CheckScope { selection, is_default: self.since.is_none() && self.last.is_none() && !self.all })
     }
 }

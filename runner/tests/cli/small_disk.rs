@@ -127,7 +127,7 @@ fn room_can_be_made_on_a_full_btrfs() {
     let disk = Mount::btrfs(&images.path().join("btrfs"));
     let mut lab = on(&disk, &["SELECT 1", "SELECT pg_sleep(100)"]);
     lab.set("PGSTRATA_BACKEND", "btrfs");
-    let mut check = lab.spawn(&["check", "--events=events"]);
+    let mut check = lab.spawn(&["check", "--all", "--events=events"]);
     lab.wait_for_step("events", 2);
     disk.fill();
     lab.json(&["ls"]);

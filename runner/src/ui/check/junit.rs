@@ -1,9 +1,9 @@
-//! A check's result as a JUnit XML report, with a test for each changeset.
+//! A check's result as a JUnit XML report, with a test for each changeset and a skipped one for each gap.
 
 use std::collections::HashMap;
 use std::io;
 
-use checks::Finding;
+use checks::{Finding, Note, NoteSubject};
 use host::one_line;
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
@@ -22,17 +22,27 @@ struct TestCase<'a> {
 
 pub(super) fn text(outcome: &CheckOutcome) -> io::Result<String> {
     let cases = cases(outcome);
-    let [tests, failures] =
-        [cases.len(), cases.iter().filter(|case| !case.failures.is_empty()).count()].map(|count| count.to_string());
+    let notes = &outcome.report.notes;
+    let gaps: Vec<_> = notes.iter().filter(|note| note.subject != NoteSubject::StrayWaiver).collect();
+    let failures = cases.iter().filter(|case| !case.failures.is_empty()).count();
+    let [tests, failures, skipped] = [cases.len() + gaps.len(), failures, gaps.len()].map(|count| count.to_string());
     let time = format!("{:.3}", outcome.time.as_secs_f64());
-    let totals = [("name", SUITE), ("tests", &tests), ("failures", &failures), ("errors", "0"), ("time", &time)];
+    let totals = [
+        ("name", SUITE),
+        ("tests", &tests),
+        ("failures", &failures),
+        ("errors", "0"),
+        ("skipped", &skipped),
+        ("time", &time),
+    ];
     let mut writer = Writer::new_with_indent(Vec::new(), b' ', 2);
     writer.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
     writer.create_element("testsuites").with_attributes(totals).write_inner_content(|writer| {
         let suite = writer.create_element("testsuite").with_attributes(totals).write_inner_content(|writer| {
             cases.iter().try_for_each(|case| case.write(writer))?;
+            gaps.iter().try_for_each(|note| write_skipped(writer, note))?;
             let checked = format!("Checked {}", outcome.what_was_checked());
-            write_output(writer, [checked].into_iter().chain(outcome.report.notes.iter().cloned()))
+            write_output(writer, [checked].into_iter().chain(notes.iter().map(|note| note.text.clone())))
         });
         suite.map(drop)
     })?;
@@ -79,6 +89,16 @@ impl TestCase<'_> {
         });
         written.map(drop)
     }
+}
+
+/// Readers show a skipped test, but not the suite's output.
+fn write_skipped(writer: &mut Writer<Vec<u8>>, note: &Note) -> io::Result<()> {
+    let text = allowed_in_xml(&note.text);
+    let case = writer.create_element("testcase").with_attributes([("name", &*text), ("classname", "not checked")]);
+    let skipped = |writer: &mut Writer<_>| {
+        writer.create_element("skipped").with_attribute(("message", &*text)).write_empty().map(drop)
+    };
+    case.write_inner_content(skipped).map(drop)
 }
 
 fn lines<'a>(findings: &'a [&Finding]) -> impl Iterator<Item = String> + 'a {

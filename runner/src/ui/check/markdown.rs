@@ -2,7 +2,7 @@
 //!
 //! Whatever may be the user's text is written as code, where it can be neither markup nor a mention.
 
-use checks::{Finding, Severity};
+use checks::{Finding, Note, NoteSubject, Severity};
 use host::one_line;
 
 use super::outcome::{CheckOutcome, place, severity};
@@ -10,10 +10,10 @@ use crate::ui::difference::definition_lines;
 use crate::ui::text::count;
 
 /// With these, the whole stays under the 65,536 characters of a comment on GitHub.
-const FINDINGS_BYTES: usize = 36_000;
+const FINDINGS_BYTES: usize = 32_000;
 const FINDING_DIFFERENCE_BYTES: usize = 4_000;
-const NOTES_BYTES: usize = 4_000;
-const SCHEMA_BYTES: usize = 20_000;
+const NOTES_BYTES: usize = 12_000;
+const SCHEMA_BYTES: usize = 19_000;
 
 pub(super) fn text(outcome: &CheckOutcome) -> String {
     let report = &outcome.report;
@@ -26,8 +26,7 @@ pub(super) fn text(outcome: &CheckOutcome) -> String {
         report.findings.iter().partition(|finding| finding.severity == Severity::Error);
     let findings = errors.into_iter().chain(warnings).chain(&report.waived).map(finding);
     blocks.extend(within(FINDINGS_BYTES, findings.collect(), "finding"));
-    let notes = report.notes.iter().map(|note| format!("Note: {}", prose(note)));
-    blocks.extend(within(NOTES_BYTES, notes.collect(), "note"));
+    blocks.extend(notes(&report.notes));
     if !report.checked.is_empty() {
         let lines = definition_lines(&report.difference);
         blocks.push("### Schema".into());
@@ -55,6 +54,26 @@ fn finding(finding: &Finding) -> String {
         None => format!("**Hint:** {}", prose(&fault.hint)),
     });
     blocks.join("\n\n")
+}
+
+/// Each subject has a share of the room, so that many notes on one do not hide another.
+fn notes(notes: &[Note]) -> Vec<String> {
+    let mut notes: Vec<_> = notes.iter().collect();
+    notes.sort_by_key(|note| note.subject);
+    let subjects: Vec<_> = notes.chunk_by(|one, other| one.subject == other.subject).collect();
+    let blocks = subjects.iter().flat_map(|notes| {
+        let noun = match notes[0].subject {
+            NoteSubject::Release => "unchecked upgrade",
+            NoteSubject::Changelog => "partly checked changelog",
+            NoteSubject::Changeset => "unchecked changeset",
+            NoteSubject::Rollback => "unchecked rollback",
+            NoteSubject::Rows => "uncompared table",
+            NoteSubject::StrayWaiver => "stray waiver",
+        };
+        let texts = notes.iter().map(|note| format!("Note: {}", prose(&note.text)));
+        within(NOTES_BYTES / subjects.len(), texts.collect(), noun)
+    });
+    blocks.collect()
 }
 
 /// As many of the texts as fit, and how many are left out.
@@ -108,6 +127,16 @@ fn longest_run_of_backticks(text: &str) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn many_notes_on_one_subject_hide_no_other() {
+        let note = |subject, text: &str| Note { subject, text: text.into() };
+        let mut all = vec![note(NoteSubject::Changeset, &"x".repeat(92)); 1000];
+        all.extend([note(NoteSubject::Rollback, "a rollback"), note(NoteSubject::Release, "the upgrade")]);
+        let blocks = notes(&all);
+        assert_eq!(blocks[0], "Note: the upgrade");
+        assert_eq!(blocks[41..], ["(960 unchecked changesets left out)", "Note: a rollback"]);
+    }
 
     #[test]
     fn all_but_plain_words_become_code() {

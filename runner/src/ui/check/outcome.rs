@@ -5,7 +5,7 @@ use std::time::Duration;
 use checks::{CheckReport, Finding, Selection, Severity};
 use engine::{Error, whole_milliseconds};
 use host::{Host, one_line};
-use project::{AssembledRecipe, Commit, NoMergeBase};
+use project::{AssembledRecipe, Commit};
 use serde_json::{Value, json};
 
 use crate::ui::difference::definition_lines;
@@ -26,8 +26,7 @@ pub(crate) struct CheckOutcome {
 /// Which changesets are checked, and how that was decided.
 pub(crate) struct CheckScope {
     pub(crate) selection: Selection,
-    is_default: bool,
-    no_merge_base: Option<NoMergeBase>,
+    pub(crate) is_default: bool,
 }
 
 impl CheckOutcome {
@@ -41,7 +40,7 @@ impl CheckOutcome {
             "warnings": report.count(Severity::Warning),
             "findings": report.findings,
             "waived": report.waived,
-            "notes": report.notes,
+            "notes": report.notes.iter().map(|note| &note.text).collect::<Vec<_>>(),
             "checked": report.checked,
             "difference": report.difference,
             "duration_ms": whole_milliseconds(self.time),
@@ -75,29 +74,19 @@ impl CheckOutcome {
 }
 
 impl CheckScope {
-    pub(crate) fn given(selection: Selection) -> Self {
-        Self { selection, is_default: false, no_merge_base: None }
-    }
-
-    pub(crate) fn by_default(merge_base: Result<Commit, NoMergeBase>) -> Self {
-        let no_merge_base = merge_base.as_ref().err().cloned();
-        Self { selection: merge_base.map_or(Selection::All, Selection::Since), is_default: true, no_merge_base }
-    }
-
     pub(crate) fn describe(&self) -> String {
         format!("changesets: {}", self.qualifier())
     }
 
     fn qualifier(&self) -> String {
-        one_line(&match (&self.selection, &self.no_merge_base) {
-            (Selection::Since(Commit { name, id, .. }), _) if id.starts_with(name) => format!("new since {name}"),
-            (Selection::Since(Commit { name, id, .. }), _) => {
+        one_line(&match &self.selection {
+            Selection::Since(Commit { name, id, .. }) if id.starts_with(name) => format!("new since {name}"),
+            Selection::Since(Commit { name, id, .. }) => {
                 let base = if self.is_default { "the merge base with " } else { "" };
                 format!("new since {base}{name}, {id:.SHORT_COMMIT$}")
             }
-            (Selection::Last(count), _) => format!("the last {count}"),
-            (Selection::All, Some(reason)) => format!("all, because {reason}"),
-            (Selection::All, None) => "all".into(),
+            Selection::Last(count) => format!("the last {count}"),
+            Selection::All => "all".into(),
         })
     }
 
@@ -105,7 +94,7 @@ impl CheckScope {
         let mut scope = match &self.selection {
             Selection::Since(Commit { name, id, .. }) => json!({ "kind": "since", "ref": name, "commit": id }),
             Selection::Last(count) => json!({ "kind": "last", "count": count }),
-            Selection::All => json!({ "kind": "all", "reason": self.no_merge_base.as_ref().map(ToString::to_string) }),
+            Selection::All => json!({ "kind": "all" }),
         };
         scope["default"] = self.is_default.into();
         scope

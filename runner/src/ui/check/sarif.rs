@@ -19,7 +19,9 @@ pub(super) fn text(outcome: &CheckOutcome) -> io::Result<String> {
         let level = if rule.default_setting() == RuleSetting::Error { "error" } else { "warning" };
         json!({ "id": rule, "shortDescription": { "text": rule.description() }, "defaultConfiguration": { "level": level } })
     });
-    let notes = report.notes.iter().map(|note| json!({ "level": "note", "message": message(note) }));
+    let notification = |level, text: &str| json!({ "level": level, "message": message(text) });
+    let notes = report.notes.iter().map(|note| notification("warning", &note.text));
+    let notes = notes.chain([notification("note", &format!("Checked {}", outcome.what_was_checked()))]);
     let run = json!({
         "tool": { "driver": { "name": "pgstrata", "version": env!("CARGO_PKG_VERSION"), "rules": rules } },
         "invocations": [{ "executionSuccessful": true, "toolExecutionNotifications": notes.collect::<Vec<_>>() }],

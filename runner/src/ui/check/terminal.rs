@@ -14,7 +14,7 @@ pub(super) fn text(outcome: &CheckOutcome) -> String {
         lines.extend(details(finding).into_iter().map(|line| format!("  {line}")));
         lines.push(String::new());
     }
-    lines.extend(report.notes.iter().map(|note| format!("note: {}", one_line(note))));
+    lines.extend(report.notes.iter().map(|note| format!("note: {}", one_line(&note.text))));
     let remembered =
         if report.remembered > 0 { format!(", {} from earlier checks", report.remembered) } else { String::new() };
     lines.push(format!(

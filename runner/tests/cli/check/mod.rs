@@ -1,5 +1,6 @@
 //! `pgstrata check`.
 
+mod base;
 mod locks;
 mod remembered;
 mod reports;

@@ -48,12 +48,12 @@ fn a_result_holds_only_while_its_files_and_its_day_do() {
     let change = r#"<sql>CREATE TABLE t AS SELECT now()</sql><rollback><sqlFile path="undo.sql"/></rollback>"#;
     lab.write("log.xml", xml_of_changes(&[change]));
     lab.write("undo.sql", "-- later\n");
-    assert_eq!((lab.check(&[]).findings(), lab.check(&[]).steps()), (Vec::new(), (1, 1)));
+    assert_eq!((lab.check(&["--all"]).findings(), lab.check(&["--all"]).steps()), (Vec::new(), (1, 1)));
     lab.write("undo.sql", "DROP TABLE u;");
-    assert_eq!(lab.check(&[]).findings(), ["1 error rollback_failed"]);
+    assert_eq!(lab.check(&["--all"]).findings(), ["1 error rollback_failed"]);
     lab.write("undo.sql", "DROP TABLE t;");
-    assert_eq!((lab.check(&[]).findings(), lab.check(&[]).steps()), (Vec::new(), (1, 1)));
-    assert_eq!(lab.check(&["--max-age=0"]).steps(), (1, 0));
+    assert_eq!((lab.check(&["--all"]).findings(), lab.check(&["--all"]).steps()), (Vec::new(), (1, 1)));
+    assert_eq!(lab.check(&["--all", "--max-age=0"]).steps(), (1, 0));
 
     lab.write("log.xml", xml_of_changes(&[r#"<executeCommand executable="true"/>"#, change]));
     let states = lab.states().len();
@@ -67,6 +67,6 @@ fn a_message_that_quotes_a_property_stays_off_the_shared_cache() {
     let remote = lab.path("remote");
     lab.set("PGSTRATA_REMOTE", format!("file://{}", remote.display())).set("PGSTRATA_REMOTE_MODE", "read-write");
     lab.write_log(&["role | CREATE ROLE r; | SELECT '${password}'::int;"]);
-    lab.check(&["-Dpassword=hunter2"]).assert_says("role", "rollback_failed", "hunter2");
+    lab.check(&["--all", "-Dpassword=hunter2"]).assert_says("role", "rollback_failed", "hunter2");
     assert_eq!(host::files_under(&remote, 9), [] as [std::path::PathBuf; 0]);
 }

@@ -39,6 +39,7 @@ fn users_text_stays_text_in_every_form() {
       it drops the column a of public.t, which breaks the running release
       waived: No *code* reads it
 
+    note: Edits of released changesets and the upgrade were not checked, because --last compares with no release
     Checked 3 of 4 changesets (the last 3) in TIME: 1 error, 1 warning, 1 waived
     --- stderr
     "#);
@@ -65,6 +66,8 @@ fn users_text_stays_text_in_every_form() {
 
     **Reason:** No `*code*` reads it
 
+    Note: Edits of released changesets and the upgrade were not checked, because `--last` compares with no release
+
     ### Schema
 
     ````diff
@@ -79,7 +82,9 @@ fn users_text_stays_text_in_every_form() {
     let junit = roxmltree::Document::parse(&junit).unwrap();
     let named = |name: &'static str| junit.descendants().filter(move |node| node.has_tag_name(name));
     let suite = named("testsuite").next().unwrap();
-    assert_eq!([suite.attribute("tests"), suite.attribute("failures")], [Some("3"), Some("1")]);
+    assert_eq!(["tests", "failures", "skipped"].map(|name| suite.attribute(name).unwrap()), ["4", "1", "1"]);
+    let unchecked = named("skipped").next().unwrap().attribute("message").unwrap();
+    assert!(unchecked.starts_with("Edits of released changesets and the upgrade were not checked"));
     let failure = named("failure").next().unwrap();
     assert_eq!(failure.parent().unwrap().attribute("name"), Some("log #1.xml::<b>`x`&{0}::@ann"));
     assert!(failure.text().unwrap().starts_with("my db/log #1.xml:6: error[rollback_failed]\nits rollback fails"));
@@ -87,6 +92,7 @@ fn users_text_stays_text_in_every_form() {
 
     let sarif: Value = serde_json::from_str(&read("check.sarif")).unwrap();
     let run = &sarif["runs"][0];
+    assert_eq!(run["invocations"][0]["toolExecutionNotifications"][0]["message"]["text"], unchecked);
     let results = run["results"].as_array().unwrap();
     assert_eq!(results.iter().map(|result| &result["level"]).collect::<Vec<_>>(), ["error", "warning", "warning"]);
     for result in results {

@@ -45,7 +45,7 @@ fn each_rollback_is_judged_from_its_own_state() {
     at-commit error rollback_failed
     session error rollback_failed
     ");
-    assert_eq!((checked.exit, checked.notes()), (1, Vec::new()));
+    assert_eq!((checked.exit, checked.notes().len()), (1, 1));
     checked.assert_says("leaves", "rollback_failed", "cannot be applied again");
     let changed = &checked.finding("type", "rollback_differs")["difference"]["changed"][0];
     assert_eq!([&changed["name"], &changed["before"], &changed["after"]], ["public.t.c", "integer", "bigint"]);
@@ -86,7 +86,7 @@ pub(crate) fn assert_liquibases_own_rollbacks_are_judged(lab: &Lab) {
     checked.assert_says("marked", "rollback_differs", "marked as run");
     let place = checked.finding("no-inverse", "rollback_missing");
     assert_eq!((&place["file"], &place["line"]), (&"rollbacks.xml".into(), &9.into()));
-    assert!(matches!(checked.notes()[..], [note] if note.contains("::skipped::")), "{:?}", checked.notes());
+    assert!(matches!(checked.notes()[..], [note, _] if note.contains("::skipped::")), "{:?}", checked.notes());
 }
 
 #[test]
@@ -139,14 +139,14 @@ fn real_rows_show_what_empty_tables_do_not_and_stay_as_they_are() {
         "drop | ALTER TABLE t DROP body; | ALTER TABLE t ADD body text;",
     ]);
     let states = lab.states().len();
-    let checked = lab.check(&["--from=rows"]);
+    let checked = lab.check(&["--from=rows", "--all"]);
     insta::assert_snapshot!(checked.findings().join("\n"), @r"
     unique error step_failed
     drop warning rollback_differs public.t
     drop warning destructive public.t body AccessExclusiveLock
     ");
     assert!(
-        matches!(checked.notes()[..], [note] if note.starts_with("The rows of public.audit were not compared")),
+        matches!(checked.notes()[..], [note, _] if note.starts_with("The rows of public.audit were not compared")),
         "{}",
         checked.answer
     );

@@ -1,20 +1,14 @@
 //! Which changesets are checked, and how findings are judged.
 
-use serde_json::json;
-
 use crate::support::Lab;
 
 const TABLE: &str = "table | CREATE TABLE t (a int);";
 const INDEX: &str = "index | CREATE INDEX ON t (a);";
 
 #[test]
-fn the_default_is_the_merge_base_and_else_all() {
+fn the_default_is_what_is_new_since_the_merge_base() {
     let mut lab = Lab::with(&[]);
     lab.set("PGSTRATA_RESIDENT_JVM", "true").write_log(&[TABLE]);
-    let scope = lab.check(&[]).answer["scope"].clone();
-    assert_eq!(scope, json!({ "kind": "all", "reason": "this is no Git repository", "default": true }));
-    lab.error(&["check", "--since=main"], 2, "usage");
-
     lab.git(
         "init -qb main && git commit -qm empty --allow-empty && git tag empty && git add . && git commit -qm release",
     );
@@ -38,14 +32,9 @@ fn the_default_is_the_merge_base_and_else_all() {
         ["index warning rollback_missing", "index warning blocking_scan public.t ShareLock"]
     );
     assert!(checked.notes()[0].starts_with("log.sql::demo::test is new and was not checked"));
+    assert!(checked.notes()[1].ends_with("not even for edits: 1 in all"));
     assert!(checked.stderr.contains("new since the merge base with main"), "{}", checked.stderr);
 
-    lab.git(
-        "commit -qam feature && git checkout -q main && git clone -q --depth 1 -b feature \"file://$PWD\" ../shallow",
-    );
-    lab.project = lab.path("shallow");
-    let shallow = lab.check(&[]);
-    assert!(shallow.steps().0 == 2 && shallow.stderr.contains("warning: this shallow clone"), "{}", shallow.stderr);
     for wrong in [&["--all", "--last=1"][..], &["--last=0"], &["--sql=log.sql"], &["--sarif=-"], &["--junit=."]] {
         lab.error(&[&["check"], wrong].concat(), 2, "usage");
     }
@@ -68,7 +57,7 @@ fn severities_and_waivers_decide_the_exit_code() {
     let checked = lab.check(&["--last=1", "--strict"]);
     assert_eq!((checked.exit, checked.findings()), (0, Vec::new()));
     assert_eq!(checked.answer["waived"][0]["reason"], "It has ten rows");
-    assert_eq!(checked.notes(), ["A waiver names log.sql::typo::test, which is no changeset of this recipe"]);
+    assert_eq!(checked.notes()[0], "A waiver names log.sql::typo::test, which is no changeset of this recipe");
 
     lab.edit("pgstrata.yaml", "Unused", "' '");
     assert!(lab.error(&["check"], 2, "invalid_config")["message"].as_str().unwrap().contains("needs a reason"));
