@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use host::Secrets;
 use serde::{Deserialize, Serialize};
 
 use crate::contents::Contents;
@@ -104,6 +105,17 @@ impl Difference {
         self.changed.retain(|object| {
             !matches!(object.kind.as_str(), "function" | "procedure") || words(&object.before) != words(&object.after)
         });
+        self
+    }
+
+    pub(crate) fn masked(mut self, secrets: &Secrets) -> Self {
+        for Object { name, before, after, .. } in
+            self.added.iter_mut().chain(&mut self.removed).chain(&mut self.changed)
+        {
+            for text in [name].into_iter().chain(before).chain(after) {
+                *text = secrets.mask(text);
+            }
+        }
         self
     }
 

@@ -65,6 +65,7 @@ impl Engine {
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
+        let events = events.masked(host.secrets.clone());
         let resident_jvms = keeps_jvms.then(|| resident_jvms(store.root()));
         Ok(Self {
             store,

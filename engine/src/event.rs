@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use host::Secrets;
 use serde::Serialize;
 use statefs::{InstanceId, StateId};
 
@@ -132,6 +133,24 @@ pub struct Events(Arc<dyn Fn(&Event) + Send + Sync>);
 impl Events {
     pub fn new(listener: impl Fn(&Event) + Send + Sync + 'static) -> Self {
         Self(Arc::new(listener))
+    }
+
+    /// The same listener, which gets no secret.
+    pub(crate) fn masked(self, secrets: Secrets) -> Self {
+        Self::new(move |event| {
+            let mut event = event.clone();
+            if let Event::Status { message: text }
+            | Event::Warning { message: text }
+            | Event::Rerun { reason: text, .. }
+            | Event::PutAside { reason: text, .. }
+            | Event::StepStarted { step: text, .. }
+            | Event::StepApplied { step: text, .. }
+            | Event::StepFailed { step: text, .. } = &mut event
+            {
+                *text = secrets.mask_prose(text);
+            }
+            self.emit_unlogged(&event);
+        })
     }
 
     /// For an event that comes too often to be logged.

@@ -1,16 +1,23 @@
 //! The machine, as the other crates see it.
 
+use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::{Cancel, Environment, WatchedDigests};
+use crate::{Cancel, Environment, RevisionFiles, Secrets, WatchedDigests};
 
 #[derive(Clone)]
 pub struct Host {
     pub environment: Environment,
-    /// The folder for downloads and remembered hashes, which all of a user's stores share.
+    /// The folder for downloads and remembered hashes, which all of a user's stores share. CI services keep it where
+    /// others can read it, so nothing in it may be secret.
     pub cache: PathBuf,
+    /// The folder for what is kept of projects' settings and resources, which may hold secrets.
+    pub private: PathBuf,
+    pub secrets: Secrets,
+    /// Set if the working folder lies in the copy of a revision.
+    pub revision: Option<RevisionFiles>,
     pub offline: bool,
     pub cancel: Cancel,
     pub on_download: Arc<dyn Fn(&Download<'_>) + Send + Sync>,
@@ -28,16 +35,27 @@ pub struct Download<'a> {
 }
 
 impl Host {
-    /// A host that shows no progress and is never cancelled.
+    /// A host that shows no progress and is never cancelled, and whose private folder lies beside `cache`.
     pub fn new(environment: Environment, cache: PathBuf) -> Self {
         Self {
             environment,
+            private: cache.with_extension("private"),
             cache,
+            secrets: Secrets::default(),
+            revision: None,
             offline: false,
             cancel: Cancel::default(),
             on_download: Arc::new(|_| {}),
             watched_digests: None,
         }
+    }
+
+    /// Makes a folder in [`Self::private`] that only the user can read.
+    pub fn create_private_folder(&self, name: &str) -> std::io::Result<PathBuf> {
+        let folder = self.private.join(name);
+        let made = std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&folder);
+        made.map_err(|error| std::io::Error::new(error.kind(), format!("cannot make {}: {error}", folder.display())))?;
+        Ok(folder)
     }
 
     /// Shows all that `task` downloads, one file after another, as one download of this name.

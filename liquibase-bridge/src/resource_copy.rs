@@ -10,7 +10,6 @@ use crate::{Error, Failure, Observation, ProjectFiles, Resource, Result};
 
 /// A copy that a killed process has left behind is removed once it is this old.
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
-const COPY_PREFIX: &str = "pgstrata-copy-";
 
 /// A project's resources as they were when a JVM was started. Liquibase reads these, so an edit cannot disturb it.
 pub(crate) struct ResourceCopy {
@@ -20,16 +19,14 @@ pub(crate) struct ResourceCopy {
 
 impl ResourceCopy {
     pub(crate) fn new(files: &dyn ProjectFiles, host: &Host) -> Result<Self> {
-        let parent = host.cache.join("scratch");
-        fs_err::create_dir_all(&parent)?;
+        let parent = host.create_private_folder("copies")?;
         for old in fs_err::read_dir(&parent)?.flatten() {
             let age = old.metadata().and_then(|found| found.modified()).ok().and_then(|time| time.elapsed().ok());
-            if age > Some(ABANDONED_AFTER) && is_copy(&old.path()) {
+            if age > Some(ABANDONED_AFTER) {
                 fs_err::remove_dir_all(old.path()).ok();
             }
         }
-        let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
-        let scratch = tempfile::Builder::new().prefix(COPY_PREFIX).permissions(private).tempdir_in(parent)?;
+        let scratch = tempfile::tempdir_in(parent)?;
         let folders = files.copy_resources(&fs_err::canonicalize(scratch.path())?).map_err(Error::Project)?;
         Ok(Self { _scratch: scratch, folders })
     }
@@ -70,9 +67,4 @@ impl ResourceCopy {
     fn strip_folders(&self, text: &str) -> String {
         self.folders.iter().rev().fold(text.into(), |text, folder| text.replace(&format!("{}/", folder.display()), ""))
     }
-}
-
-/// Only copies may be removed, because `PGSTRATA_TOOLS` may be a folder that others use too.
-fn is_copy(folder: &Path) -> bool {
-    folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(COPY_PREFIX.as_bytes()))
 }

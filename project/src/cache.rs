@@ -1,6 +1,5 @@
-//! Results of build tools, frameworks and source scans, kept in the user's tool cache.
+//! Results of build tools, frameworks and source scans, kept in the host's private folder.
 
-use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use host::{Hasher, Host};
@@ -10,10 +9,11 @@ use statefs::{CacheKey, Lock, LockAttempt, Plans};
 
 use crate::{DiscoveryRequest, Result};
 
+const FOLDER: &str = "answers";
+
 /// Losing an entry only costs time, so a folder that cannot be read or written is no error.
-#[derive(Clone, Debug)]
-pub(crate) struct ProjectCache {
-    folder: PathBuf,
+pub(crate) struct ProjectCache<'a> {
+    host: &'a Host,
     /// A revision's copy is somewhere else each time, so its paths are kept as those of the work tree.
     revision: Option<JsonRoots>,
 }
@@ -25,14 +25,14 @@ struct JsonRoots {
     work_tree: String,
 }
 
-impl ProjectCache {
-    pub(crate) fn new(search: &DiscoveryRequest) -> Self {
+impl<'a> ProjectCache<'a> {
+    pub(crate) fn new(search: &'a DiscoveryRequest) -> Self {
         let text = |path: &PathBuf| serde_json::json!(path.to_string_lossy()).to_string().trim_end_matches('"').into();
         let revision = search
             .revision
             .as_ref()
             .map(|roots| JsonRoots { copy: text(&roots.copy), work_tree: text(&roots.work_tree) });
-        Self { folder: search.host.cache.join("projects"), revision }
+        Self { host: &search.host, revision }
     }
 
     /// Starts the key for one kind of entry about a folder.
@@ -49,7 +49,7 @@ impl ProjectCache {
             let moved = self.revision.as_ref().map(|roots| relocate(text, &roots.work_tree, &roots.copy));
             serde_json::from_str(moved.as_deref().unwrap_or(text)).ok().filter(&mut is_valid)
         };
-        self.store().find(CacheKey(key.finish().0), accept).ok()?
+        Plans::new(self.host.private.join(FOLDER)).find(CacheKey(key.finish().0), accept).ok()?
     }
 
     pub(crate) fn add(&self, key: &Hasher, entry: &impl Serialize) {
@@ -76,14 +76,8 @@ impl ProjectCache {
         Ok(self.revision.as_ref().map_or_else(|| text.clone(), |roots| relocate(&text, &roots.copy, &roots.work_tree)))
     }
 
-    /// Filtered resources and a plugin's parameters may hold secrets, so only the user can read the folder.
     fn create_store(&self) -> std::io::Result<Plans> {
-        self.folder.parent().map(fs_err::create_dir_all).transpose()?;
-        std::fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.folder).map(|()| self.store())
-    }
-
-    fn store(&self) -> Plans {
-        Plans::new(self.folder.clone())
+        self.host.create_private_folder(FOLDER).map(Plans::new)
     }
 }
 

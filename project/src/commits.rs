@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use host::Environment;
+use host::{Environment, work_tree};
 
 use crate::base_branch::BaseBranch;
 use crate::recipe_error::RecipeError;
-use crate::repository::{Repository, work_tree};
+use crate::repository::Repository;
 
 /// What each format of a changelog has in it.
 const CHANGELOG_PATTERN: &str = "databaseChangeLog|[Ll]iquibase formatted";

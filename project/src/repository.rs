@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use host::shell_word;
+use host::{shell_word, work_tree};
 
 use crate::recipe_error::RecipeError;
 
@@ -74,11 +74,6 @@ impl<'a> Repository<'a> {
         let description = noted.lines().next()?.splitn(3, '\t').nth(2)?;
         Some(description.split_once("' of ").map_or(description, |(_, url)| url).into())
     }
-}
-
-/// The top folder of the repository that a folder lies in.
-pub(crate) fn work_tree(folder: &Path) -> Option<&Path> {
-    folder.ancestors().find(|folder| folder.join(".git").exists())
 }
 
 /// Its output, or else its complaint.

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use host::work_tree;
 use statefs::{Purpose, Store, WorkGuard};
 
 use crate::RevisionRoots;
 use crate::recipe_error::RecipeError;
-use crate::repository::{run_git, work_tree};
+use crate::repository::run_git;
 
 /// The files go when this is dropped.
 pub(crate) struct Revision<'a> {

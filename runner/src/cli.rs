@@ -39,7 +39,7 @@ pub(crate) fn main() -> ExitCode {
     let outcome = Context::new(&cli.global, output, sql_before_changelog(&arguments)).and_then(|context| {
         let outcome = cli.command.run(&context, Cli::command);
         context.progress.clear();
-        outcome.map_err(|report| context.signals.explain(report))
+        outcome.map_err(|report| context.signals.explain(report).masked(&context.host.secrets))
     });
     outcome.map_or_else(|report| output.fail(&report), |()| ExitCode::SUCCESS)
 }

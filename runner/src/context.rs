@@ -7,7 +7,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Local, NaiveDateTime};
 use engine::{Engine, EngineOptions, Event, Events, IdScope, Selector, SharedCache, WantedCopies};
 use evictor::Key;
-use host::{Environment, Host};
+use host::{Environment, Host, Secrets};
 use project::config::File;
 use project::{AssembledRecipe, Assembler, JavaAgent, Notice, ProjectConfig, RecipeRequest};
 
@@ -15,6 +15,9 @@ use crate::args::{GlobalArgs, RecipeArgs};
 use crate::process::Signals;
 use crate::ui::{Output, Progress, Report, event_sink, start_logging};
 use crate::user_folders::UserFolders;
+
+/// The folder in the store that is the host's private one.
+pub(crate) const PROJECT_CACHE: &str = "project-cache";
 
 #[derive(Clone)]
 pub(crate) struct Context {
@@ -39,7 +42,8 @@ impl Context {
         })?;
         JavaAgent::remove_from(&mut environment);
         let progress = Arc::new(Progress::new(global.quiet, global.verbose, &environment));
-        start_logging(Arc::clone(&progress), global.verbose);
+        let secrets = Secrets::default();
+        start_logging(Arc::clone(&progress), secrets.clone(), global.verbose);
         let events = event_sink(Arc::clone(&progress), global.events.as_deref())?;
         let home = UserFolders::find();
         let flags = File {
@@ -55,7 +59,8 @@ impl Context {
         let store = environment.folder.join(store.map_or_else(|| home.store(), Ok)?);
         let tools = environment.path("PGSTRATA_TOOLS").map_or_else(|| home.tools(), Ok)?;
         let offline = environment.switch("PGSTRATA_OFFLINE");
-        let mut host = Host::new(environment, tools);
+        let mut host = Host { private: store.join(PROJECT_CACHE), secrets, ..Host::new(environment, tools) };
+        host.remove_secrets_from_tools();
         host.offline = global.offline || offline.or(project.settings.offline) == Some(true);
         let downloads = events.clone();
         host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use engine::{Changelog, ChangesetList, Release, Result, ResultScope};
-use host::{Cancel, Digest, Hasher};
+use host::{Digest, Hasher, Host};
 use project::RecipeError;
 use serde::{Deserialize, Serialize};
 use statefs::State;
@@ -26,7 +26,7 @@ pub(super) struct ChangelogCheck<'a, 'e> {
     pub(super) number: usize,
     pub(super) selection: &'a Selection,
     pub(super) releases: &'a Releases<'a, 'e>,
-    pub(super) cancel: &'a Cancel,
+    pub(super) host: &'a Host,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -60,7 +60,7 @@ impl ChangelogCheck<'_, '_> {
             _ => None,
         };
         let list = if let Selection::Since(commit) = self.selection
-            && let Some(Release { list: released, state }) = &release
+            && let Some(Release { list: released, state: Ok(state) }) = &release
         {
             self.check_with_upgrade(changelog, &commit.name, (released, state), &mut result)?
         } else {
@@ -70,7 +70,7 @@ impl ChangelogCheck<'_, '_> {
         };
         // A failure may not happen again.
         let has_failure = result.faults.iter().any(|fault| fault.failure.is_some());
-        if !has_failure {
+        if !has_failure && self.may_remember(&list, &result) {
             let is_shared = !result.faults.iter().any(Fault::may_quote_values);
             changelog.remember(self.question(), ResultScope::SameFiles { is_shared }, &result)?;
         }
@@ -87,7 +87,7 @@ impl ChangelogCheck<'_, '_> {
     ) -> Result<ChangesetList> {
         let mut runs = None;
         if changelog.known_changesets()?.is_none_or(|list| Comparison::of(released, &list).first_departure.is_some()) {
-            let cancel = self.cancel;
+            let cancel = &self.host.cancel;
             let read = |connection: &_| Schema::read(&mut Observer::connect(connection, cancel)?);
             let pending = |list: &_| Comparison::of(released, list).pending;
             runs = changelog.upgrade(state, pending, read, |changelog| {
@@ -104,7 +104,8 @@ impl ChangelogCheck<'_, '_> {
         let comparison = Comparison::of(released, &list);
         result.notes.extend(comparison.notes());
         if let Some((upgraded, fresh)) = runs {
-            result.faults.extend(Upgrade { name, list: &list, comparison: &comparison }.faults(upgraded, &fresh)?);
+            let upgrade = Upgrade { name, list: &list, comparison: &comparison, secrets: &self.host.secrets };
+            result.faults.extend(upgrade.faults(upgraded, &fresh)?);
         }
         Ok(list)
     }
@@ -129,7 +130,7 @@ impl ChangelogCheck<'_, '_> {
             earlier.into_iter().rev().flatten().map(|result| (result.key, result)).collect();
         let known = keys.iter().enumerate().filter(|(_, key)| key.is_some());
         let remembered = known.filter_map(|(index, key)| Some((index, earlier.remove(key)?))).collect();
-        let route = Route { list, is_checked, remembered: &remembered, cancel: self.cancel };
+        let route = Route { list, is_checked, remembered: &remembered, host: self.host };
         let mut walked = changelog.run(first, |run| route.walk(run))?;
 
         for (index, step) in &mut walked.results {
@@ -151,10 +152,17 @@ impl ChangelogCheck<'_, '_> {
         let sound =
             walked.results.iter().filter(|(index, _)| walked.first_failure.is_none_or(|failed| *index < failed));
         let sound: Vec<_> = sound.map(|(_, step)| step).collect();
-        if sound.len() > result.remembered {
+        if sound.len() > result.remembered && self.may_remember(list, result) {
             changelog.remember(steps_question(), ResultScope::AnyEdit, &sound)?;
         }
         Ok(walked)
+    }
+
+    /// A result names changesets as they are, and whoever recalls it knows no secrets to mask in those names.
+    fn may_remember(&self, list: &ChangesetList, result: &ChangelogResult) -> bool {
+        let planned = list.changesets.iter().map(|changeset| &changeset.identity);
+        let mut identities = planned.chain(&list.others).chain(result.faults.iter().map(|fault| &fault.step));
+        identities.all(|identity| self.host.secrets.mask_prose(identity) == *identity)
     }
 
     fn question(&self) -> Digest {

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use host::Secrets;
 use liquibase_bridge::HistoryTable;
 use project::Rule;
 
@@ -46,10 +47,10 @@ impl<'a> ExistingObjects<'a> {
     }
 
     /// Objects are told by their OIDs, so one that is made again under its old name has been dropped too.
-    pub(super) fn destructive(&self, step: &str, before: &Schema, after: &Schema) -> Vec<Fault> {
+    pub(super) fn destructive(&self, step: &str, before: &Schema, after: &Schema, secrets: &Secrets) -> Vec<Fault> {
         let mut faults = Vec::new();
         for table in self.tables(before) {
-            let name = &table.own.name;
+            let name = secrets.mask(&table.own.name);
             let mut add = |column: Option<&str>, action: String, hint: &str| {
                 let fault =
                     Fault::new(Rule::Destructive, step, format!("it {action}, which breaks the running release"), hint);
@@ -64,14 +65,16 @@ impl<'a> ExistingObjects<'a> {
                 add(None, format!("drops the table {name}"), DROP_HINT);
                 continue;
             };
-            if now.own.name != *name {
-                add(None, format!("renames the table {name} to {}", now.own.name), RENAME_HINT);
+            if now.own.name != table.own.name {
+                add(None, format!("renames the table {name} to {}", secrets.mask(&now.own.name)), RENAME_HINT);
             }
             for (column, old) in table.columns().filter(|(_, old)| !self.new.contains(&(old.oid, old.part))) {
+                let shown = secrets.mask(column);
                 match now.columns().find(|(_, same)| same.part == old.part) {
-                    None => add(Some(column), format!("drops the column {column} of {name}"), DROP_HINT),
+                    None => add(Some(&shown), format!("drops the column {shown} of {name}"), DROP_HINT),
                     Some((renamed, _)) if renamed != column => {
-                        add(Some(column), format!("renames the column {column} of {name} to {renamed}"), RENAME_HINT);
+                        let renamed = secrets.mask(renamed);
+                        add(Some(&shown), format!("renames the column {shown} of {name} to {renamed}"), RENAME_HINT);
                     }
                     Some(_) => {}
                 }

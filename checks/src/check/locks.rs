@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use host::Secrets;
 use liquibase_bridge::{Moment, Probe};
 use pg_runtime::Row;
 use project::Rule;
@@ -61,7 +62,13 @@ pub(super) fn probe(tables: &[Relation<'_>]) -> Option<String> {
 }
 
 /// `schema` is the one before the step. A partitioned table has one finding for all its partitions.
-pub(super) fn faults(step: &str, probes: Vec<Probe>, schema: &Schema, schema_after: &Schema) -> Vec<Fault> {
+pub(super) fn faults(
+    step: &str,
+    probes: Vec<Probe>,
+    schema: &Schema,
+    schema_after: &Schema,
+    secrets: &Secrets,
+) -> Vec<Fault> {
     let mut latest: HashMap<u32, Sample> = HashMap::new();
     let mut emptied = HashSet::new();
     let mut found: BTreeMap<(&str, Work), Lock> = BTreeMap::new();
@@ -85,7 +92,7 @@ pub(super) fn faults(step: &str, probes: Vec<Probe>, schema: &Schema, schema_aft
     }
     let is_partitioned = |name: &str| schema.tables().any(|table| table.own.name == name && table.own.file.is_none());
     let faults = found.into_iter().map(|((table, work), lock)| {
-        let mut fault = fault(step, table, work, lock);
+        let mut fault = fault(step, &secrets.mask(table), work, lock);
         if work == Work::IndexBuild && is_partitioned(table) {
             fault.hint = PARTITIONED_INDEX_HINT.into();
         }

@@ -33,12 +33,8 @@ impl Check<'_, '_> {
         let mut results = Vec::new();
         // The last changesets are counted from the last changelog backwards.
         for number in (0..changelogs).rev() {
-            let check = ChangelogCheck {
-                number,
-                selection: &selection,
-                releases: &releases,
-                cancel: &self.assembler.host.cancel,
-            };
+            let check =
+                ChangelogCheck { number, selection: &selection, releases: &releases, host: self.assembler.host };
             // The engine starts over after some of its own errors.
             let checked =
                 self.engine.with_changelog(&self.assembled.recipe, number, |changelog| match check.run(changelog) {
@@ -55,7 +51,7 @@ impl Check<'_, '_> {
         // With a starting state, the others are mostly those that it has had.
         let left_out: usize =
             results.iter().filter(|_| self.assembled.recipe.from.is_none()).map(|(list, _)| list.others.len()).sum();
-        let mut report = CheckReport::new(results, &settings, self.assembled);
+        let mut report = CheckReport::new(results, &settings, self.assembled, &self.assembler.host.secrets);
         report.notes.extend((left_out > 0).then(|| {
             NoteSubject::Changelog.note(format!(
                 "Changesets that contexts, labels, dbms, --count or --to-tag leave out were not checked, not even for \

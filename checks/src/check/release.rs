@@ -43,6 +43,9 @@ impl<'a, 'e> Releases<'a, 'e> {
     ) -> Result<Option<Release>, RecipeError> {
         let name = &commit.name;
         let reason = match self.find_or_build(changelog, number, commit) {
+            Ok(Ok(Release { state: Err(failure), .. })) => {
+                return Err(unusable(name, &Error::Step(failure).to_string()));
+            }
             Ok(Ok(release)) => return Ok(Some(release)),
             Ok(Err(reason)) => reason,
             Err(RecipeError::Engine(failed @ Error::Step(_))) => return Err(unusable(name, &failed.to_string())),

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use engine::{Changeset, ChangesetList, normal_identity};
+use host::Secrets;
 use project::{AssembledRecipe, CheckSettings, RuleSetting};
 use serde::Serialize;
 
@@ -64,7 +65,8 @@ struct Locator<'a> {
     root: PathBuf,
     /// Where the paths of SQL files start.
     folder: &'a Path,
-    /// Each with its place in the recipe, by its normal identity.
+    secrets: &'a Secrets,
+    /// Each with its place in the recipe, by its normal identity, both as it is and masked.
     changesets: HashMap<String, (usize, &'a Changeset)>,
     names: HashMap<&'a Path, String>,
     lines: HashMap<&'a Path, ChangesetLines>,
@@ -75,9 +77,10 @@ impl CheckReport {
         results: Vec<(ChangesetList, ChangelogResult)>,
         settings: &CheckSettings,
         assembled: &AssembledRecipe<'_>,
+        secrets: &Secrets,
     ) -> Self {
         let (lists, results): (Vec<_>, Vec<_>) = results.into_iter().unzip();
-        let mut locator = Locator::new(&lists, assembled);
+        let mut locator = Locator::new(&lists, assembled, secrets);
         let mut report = Self {
             total: lists.iter().map(|list| list.changesets.len()).sum(),
             difference: Difference::of_series(results.iter().map(|result| &result.change)),
@@ -87,11 +90,11 @@ impl CheckReport {
         for (list, result) in lists.iter().zip(results) {
             let checked = result.checked.iter().filter_map(|index| list.changesets.get(*index));
             report.checked.extend(checked.map(|changeset| CheckedChangeset {
-                step: changeset.identity.clone(),
+                step: secrets.mask_prose(&changeset.identity),
                 file: locator.file_of(changeset),
             }));
             report.remembered += result.remembered;
-            report.notes.extend(result.notes);
+            report.notes.extend(result.notes.iter().map(|note| note.subject.note(secrets.mask_prose(&note.text))));
             // Each later changelog meets a failure again.
             let failed: Vec<_> =
                 faults.iter().filter(|fault| fault.failure.is_some()).map(|fault| fault.step.clone()).collect();
@@ -106,6 +109,7 @@ impl CheckReport {
         // A changelog that could not be planned may have the others.
         if lists.iter().all(|list| list.history_table.is_some()) {
             let mut known: HashSet<_> = lists.iter().flat_map(all_identities).collect();
+            known.extend(locator.changesets.keys().cloned());
             known.extend(report.waived.iter().map(|finding| normal_identity(&finding.fault.step)));
             let stray = settings.waivers.iter().filter(|waiver| !known.contains(&normal_identity(&waiver.step)));
             report.notes.extend(stray.map(|waiver| {
@@ -127,24 +131,34 @@ impl CheckReport {
             RuleSetting::Error if !is_minor => Severity::Error,
             _ => Severity::Warning,
         };
-        let step = normal_identity(&fault.step);
-        let waiver =
-            settings.waivers.iter().find(|waiver| waiver.rule == fault.rule && normal_identity(&waiver.step) == step);
         let (file, line) = locator.place_of(&fault);
+        let secrets = locator.secrets;
+        for text in [&mut fault.step, &mut fault.message, &mut fault.hint] {
+            *text = secrets.mask_prose(text);
+        }
+        let step = normal_identity(&fault.step);
+        let waiver = settings
+            .waivers
+            .iter()
+            .find(|waiver| waiver.rule == fault.rule && normal_identity(&secrets.mask_prose(&waiver.step)) == step);
         let finding = Finding { severity, fault, file, line, reason: waiver.map(|waiver| waiver.reason.clone()) };
         if waiver.is_some() { &mut self.waived } else { &mut self.findings }.push(finding);
     }
 }
 
 impl<'a> Locator<'a> {
-    fn new(lists: &'a [ChangesetList], assembled: &'a AssembledRecipe<'_>) -> Self {
+    fn new(lists: &'a [ChangesetList], assembled: &'a AssembledRecipe<'_>, secrets: &'a Secrets) -> Self {
         let changesets = lists.iter().flat_map(|list| &list.changesets).enumerate();
         let root = assembled.source_root();
         Self {
             root: fs_err::canonicalize(&root).unwrap_or(root),
             folder: &assembled.recipe.folder,
+            secrets,
             changesets: changesets
-                .map(|(place, changeset)| (normal_identity(&changeset.identity), (place, changeset)))
+                .flat_map(|(place, changeset)| {
+                    let names = [&changeset.identity, &secrets.mask_prose(&changeset.identity)];
+                    names.map(|name| (normal_identity(name), (place, changeset)))
+                })
                 .collect(),
             names: HashMap::new(),
             lines: HashMap::new(),
@@ -165,19 +179,19 @@ impl<'a> Locator<'a> {
             let line = failure
                 .and_then(|failure| failure.line?.try_into().ok())
                 .or_else(|| lines_in(&path)?.line_of(&fault.step));
-            return (if path.is_file() { self.name_of(&path) } else { file.into() }, line);
+            return (if path.is_file() { self.name_of(&path) } else { self.secrets.mask_prose(file) }, line);
         };
         let line = changeset.file.as_deref().and_then(|path| {
             if !self.lines.contains_key(path) {
                 self.lines.insert(path, lines_in(path)?);
             }
-            self.lines.get(path)?.line_of(&fault.step)
+            self.lines.get(path)?.line_of(&changeset.identity)
         });
         (self.file_of(changeset), line)
     }
 
     fn file_of(&mut self, changeset: &'a Changeset) -> String {
-        let Some(path) = changeset.file.as_deref() else { return changeset.origin.clone() };
+        let Some(path) = changeset.file.as_deref() else { return self.secrets.mask_prose(&changeset.origin) };
         if !self.names.contains_key(path) {
             self.names.insert(path, self.name_of(path));
         }

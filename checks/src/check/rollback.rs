@@ -4,6 +4,7 @@
 //! Where that cannot be done, or anything fails, it is run on a copy of the cluster, and only that result counts.
 
 use engine::{Error, Result, Rollback, RollbackTrial, ScratchRun};
+use host::Secrets;
 use liquibase_bridge::{Failure, TrialMode};
 use project::Rule;
 
@@ -27,6 +28,7 @@ pub(super) struct AppliedChangeset<'a> {
     pub(super) before: &'a Schema,
     pub(super) after: &'a Schema,
     pub(super) rows_before: &'a RowsBefore,
+    pub(super) secrets: &'a Secrets,
 }
 
 #[derive(Default)]
@@ -67,8 +69,9 @@ impl AppliedChangeset<'_> {
         match run.try_rollback(TrialMode::Committed, |trial| self.judge(trial, TrialMode::Committed)) {
             Err(Error::Postgres(refusal @ pg_runtime::Error::Sql { .. })) if !refusal.is_out_of_space() => {
                 let note = format!(
-                    "The rollback of {} was not checked, because the database cannot be read: {refusal}",
-                    self.step
+                    "The rollback of {} was not checked, because the database cannot be read: {}",
+                    self.step,
+                    self.secrets.mask(&refusal.to_string())
                 );
                 Ok(Verdict { notes: vec![NoteSubject::Rollback.note(note)], ..Verdict::default() })
             }
@@ -96,7 +99,7 @@ impl AppliedChangeset<'_> {
         }
         trial.neutralise()?;
         let rolled_back = self.after.updated(trial)?;
-        let difference = Difference::of_schemas(self.before, &rolled_back).ignoring_layout();
+        let difference = Difference::of_schemas(self.before, &rolled_back).ignoring_layout().masked(self.secrets);
         if !difference.is_empty() {
             let message = format!("after its rollback the schema is not what it was before: {}", difference.summary());
             let hint = "Write a rollback that restores each of these as it was.";
@@ -105,11 +108,14 @@ impl AppliedChangeset<'_> {
                 .push(Fault { difference: Some(difference), ..self.fault(Rule::RollbackDiffers, message, hint) });
         }
         let schemas = [self.before, &rolled_back];
-        for rows in self.rows_before.compare(trial, &folder, schemas, |table| is_on_copy && table.is_unlogged())? {
+        for rows in self.rows_before.compare(trial, &folder, schemas, is_on_copy)? {
             match rows {
-                RowVerdict::Differ { table, rows_before, rows_after } => verdict.faults.push(self.other_rows(table, rows_before, rows_after)),
-                RowVerdict::NotCompared { table } => verdict.notes.push(NoteSubject::Rows.note(format!(
-                    "The rows of {table} were not compared after the rollback of {}, which does not name that large table",
+                RowVerdict::Differ { table, rows_before, rows_after } => {
+                    verdict.faults.push(self.other_rows(self.secrets.mask(&table), rows_before, rows_after))
+                }
+                RowVerdict::NotCompared { table, why } => verdict.notes.push(NoteSubject::Rows.note(format!(
+                    "The rows of {} were not compared after the rollback of {}, {why}",
+                    self.secrets.mask(&table),
                     self.step
                 ))),
             }

@@ -41,9 +41,10 @@ pub(super) enum RowVerdict {
         rows_before: u64,
         rows_after: u64,
     },
-    /// It is large, and the changeset has written it without naming it.
     NotCompared {
         table: String,
+        /// A clause about the rollback.
+        why: &'static str,
     },
 }
 
@@ -153,13 +154,13 @@ impl<'a> Rows<'a> {
 
 impl RowsBefore {
     /// Compares the tables that have the same name and the same columns in both schemas. The files in `folder` were
-    /// marked after the changeset, and `skips` picks tables to leave out.
+    /// marked after the changeset.
     pub(super) fn compare(
         &self,
         session: &mut dyn Session,
         folder: &Path,
         [before, after]: [&Schema; 2],
-        skips: impl Fn(Relation<'_>) -> bool,
+        is_on_copy: bool,
     ) -> Result<Vec<RowVerdict>> {
         let written = written(session, folder, after.tables())?;
         let known = before
@@ -168,15 +169,25 @@ impl RowsBefore {
         let known: HashMap<_, _> = known.collect();
         let mut verdicts = Vec::new();
         let mut doubtful = Vec::new();
-        for table in after.tables().filter(|table| !skips(*table)) {
+        for table in after.tables() {
             let Some((oid, earlier)) = known.get(&table.own.name) else { continue };
+            if is_on_copy && table.is_unlogged() {
+                verdicts.push(RowVerdict::NotCompared {
+                    table: table.own.name.clone(),
+                    why: "which ran on a copy, where an unlogged table is empty",
+                });
+                continue;
+            }
             let is_untouched = !self.written.contains(oid) && !written.contains(oid) && earlier.layout.is_of(table);
             if is_untouched || earlier.layout.names() != Layout::of(table).names() {
                 continue;
             }
             match &earlier.digest {
                 Some(digest) => doubtful.push((table, digest)),
-                None => verdicts.push(RowVerdict::NotCompared { table: table.own.name.clone() }),
+                None => verdicts.push(RowVerdict::NotCompared {
+                    table: table.own.name.clone(),
+                    why: "which does not name that large table",
+                }),
             }
         }
         let now = digests(session, folder, &doubtful.iter().map(|(table, _)| *table).collect::<Vec<_>>(), None)?;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use engine::{ChangesetList, Error, Result, StepFailure};
+use host::Secrets;
 use liquibase_bridge::{Failure, FailureKind};
 use project::Rule;
 
@@ -17,6 +18,7 @@ pub(super) struct Upgrade<'a> {
     pub(super) name: &'a str,
     pub(super) list: &'a ChangesetList,
     pub(super) comparison: &'a Comparison,
+    pub(super) secrets: &'a Secrets,
 }
 
 impl Upgrade<'_> {
@@ -50,7 +52,7 @@ impl Upgrade<'_> {
 
     fn differences(&self, fresh: &Walked, upgraded: &Schema, departure: &str) -> Vec<Fault> {
         let mut faults = Vec::new();
-        let difference = Difference::of_schemas(&fresh.schema, upgraded).ignoring_layout();
+        let difference = Difference::of_schemas(&fresh.schema, upgraded).ignoring_layout().masked(self.secrets);
         if !difference.is_empty() {
             let step = self
                 .author_of(fresh, |name| difference.objects().any(|object| object.name == name))
@@ -68,15 +70,17 @@ impl Upgrade<'_> {
             .tables()
             .filter(|table| by_name.get(&table.own.name).is_some_and(|other| is_reordered(*table, *other)))
         {
-            let name = &table.own.name;
+            let name = self.secrets.mask(&table.own.name);
             let step = self
-                .author_of(fresh, |changed| table.columns().any(|(_, column)| column.name == changed))
+                .author_of(fresh, |changed| {
+                    table.columns().any(|(_, column)| self.secrets.mask(&column.name) == changed)
+                })
                 .unwrap_or(departure);
             let message =
                 format!("an upgrade of {} has the columns of {name} in another order than a fresh build", self.name);
             let hint = "Put the changeset after the released ones, unless nothing depends on the order of SELECT *.";
             faults.push(Fault {
-                table: Some(name.clone()),
+                table: Some(name),
                 is_minor: true,
                 ..Fault::new(Rule::UpgradeDiffers, step, message, hint)
             });

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use engine::{ChangesetList, Result, ScratchRun, StepOutcome};
-use host::{Cancel, Digest};
+use host::{Digest, Host};
 use liquibase_bridge::{Probe, RollbackKind};
 use serde::{Deserialize, Serialize};
 
@@ -24,7 +24,7 @@ pub(super) struct Route<'a> {
     pub(super) is_checked: &'a [bool],
     /// The results that earlier checks have had, by the changeset's index. Those changesets are only applied.
     pub(super) remembered: &'a HashMap<usize, StepResult>,
-    pub(super) cancel: &'a Cancel,
+    pub(super) host: &'a Host,
 }
 
 /// What has been found for one changeset that applies.
@@ -66,7 +66,7 @@ impl Route<'_> {
         let history = self.list.history_table.as_ref();
         let mut walk = Walk {
             route: self,
-            observer: Observer::connect(run.connection(), self.cancel)?,
+            observer: Observer::connect(run.connection(), &self.host.cancel)?,
             existing: ExistingObjects::new(history),
             rows: Rows::new(run.data_folder(), history),
             run,
@@ -119,11 +119,12 @@ impl Walk<'_, '_, '_, '_> {
             self.run.connect_ahead()?;
         }
         self.read_schema()?;
-        let after = &self.walked.schema;
+        let (after, secrets) = (&self.walked.schema, &self.route.host.secrets);
 
-        let mut result = StepResult { change: Difference::of_schemas(&before, after), ..StepResult::default() };
-        result.faults.extend(locks::faults(step, probes, &before, after));
-        result.faults.extend(self.existing.destructive(step, &before, after));
+        let mut result =
+            StepResult { change: Difference::of_schemas(&before, after).masked(secrets), ..StepResult::default() };
+        result.faults.extend(locks::faults(step, probes, &before, after, secrets));
+        result.faults.extend(self.existing.destructive(step, &before, after, secrets));
         // Liquibase rolls back only what is in its history.
         if matches!(outcome.as_str(), "skipped" | "failed") {
             let why =
@@ -134,8 +135,15 @@ impl Walk<'_, '_, '_, '_> {
         } else if let Some(mut rows_before) = rows_before {
             self.rows.after_step(&mut self.observer, after, &mut rows_before)?;
             let was_only_marked = outcome == "mark_ran";
-            let applied =
-                AppliedChangeset { step, was_only_marked, rollback, before: &before, after, rows_before: &rows_before };
+            let applied = AppliedChangeset {
+                step,
+                was_only_marked,
+                rollback,
+                before: &before,
+                after,
+                rows_before: &rows_before,
+                secrets,
+            };
             let verdict = applied.check_rollback(self.run, &mut self.observer, &self.rows)?;
             result.faults.extend(verdict.faults);
             result.notes.extend(verdict.notes);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, State, StateId};
 
 use super::changelog::{Changelog, ChangesetList, list, up_to_changelog};
-use crate::error::Result;
+use crate::error::{Error, Result, StepFailure};
 use crate::keys;
 use crate::recipe::{Recipe, StageRecipe};
 use crate::resolve::Resolution;
@@ -15,7 +15,7 @@ use crate::stage::LiquibaseStage;
 pub struct Release {
     pub list: ChangesetList,
     /// The database that it makes.
-    pub state: State,
+    pub state: Result<State, Box<StepFailure>>,
 }
 
 /// With this, a release's files need not be checked out again.
@@ -46,7 +46,7 @@ impl Changelog<'_, '_> {
         let state =
             job.engine.store.read(|catalog| catalog.state(state))?.filter(|state| !state.retired && !state.lost);
         self.dependencies.add_clock_read(clock_read_at.filter(|_| state.is_some()));
-        Ok(state.map(|state| Release { list, state }))
+        Ok(state.map(|state| Release { list, state: Ok(state) }))
     }
 
     /// Builds a Liquibase stage of another recipe in the place of this one, so that the server and the earlier stages
@@ -65,11 +65,15 @@ impl Changelog<'_, '_> {
         });
         job.unlock_planning();
         job.work_if_begun().map(|work| work.release_claims(usize::MAX)).transpose()?;
-        let (list, built) = built?;
-        built?;
-        self.publish(&resolution)?;
-        self.dependencies.add_clock_read(resolution.effects.clock_read_at);
-        Ok(Some(Release { list: self.keep_release(id, list, &resolution)?, state: resolution.state }))
+        match built? {
+            (list, Err(Error::Step(failure))) => Ok(Some(Release { list, state: Err(failure) })),
+            (list, built) => {
+                built?;
+                self.publish(&resolution)?;
+                self.dependencies.add_clock_read(resolution.effects.clock_read_at);
+                Ok(Some(Release { list: self.keep_release(id, list, &resolution)?, state: Ok(resolution.state) }))
+            }
+        }
     }
 
     fn keep_release(&self, id: Digest, list: ChangesetList, built: &Resolution) -> Result<ChangesetList> {

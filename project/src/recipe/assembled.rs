@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use engine::{Address, LiquibaseSource, Recipe, StageRecipe};
+use host::work_tree;
 use pg_runtime::PostgresChoice;
 
-use crate::repository::work_tree;
 use crate::revision::Revision;
 use crate::{Description, Framework, PostgresImage};
 

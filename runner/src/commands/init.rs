@@ -9,7 +9,7 @@ use serde_json::json;
 use statefs::{BtrfsVolume, VolumeKind};
 
 use crate::args::ProjectArgs;
-use crate::context::Context;
+use crate::context::{Context, PROJECT_CACHE};
 use crate::ui::{Outcome, Report};
 
 const SCHEMA: &str = include_str!("../../../docs/pgstrata.schema.json");
@@ -146,6 +146,8 @@ impl Init {
             };
             BtrfsVolume { source, kind, search_path: environment.text("PATH") }.mount(&root)
         };
+        // A volume is mounted only on an empty folder, and a plain `init` may have left its answers there.
+        fs_err::remove_dir_all(root.join(PROJECT_CACHE)).ok();
         let is_new = source.as_ref().map(mount).transpose()?.unwrap_or(false);
         let engine = context.engine_at(root.clone())?;
         engine.recover()?;

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use host::Secrets;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
@@ -30,19 +31,22 @@ const OWN_TARGETS: [&str; 14] = [
 ];
 
 /// The lines go through `progress`, so that they do not tear its bar.
-pub(crate) fn start_logging(progress: Arc<Progress>, verbose: bool) {
+pub(crate) fn start_logging(progress: Arc<Progress>, secrets: Secrets, verbose: bool) {
     let level = if verbose { Level::DEBUG } else { Level::WARN };
-    let writer = move || ProgressWriter(Arc::clone(&progress));
+    let writer = move || ProgressWriter { progress: Arc::clone(&progress), secrets: secrets.clone() };
     let layer = tracing_subscriber::fmt::layer().event_format(PlainFormat).with_writer(writer);
     let targets = Targets::new().with_targets(OWN_TARGETS.map(|target| (target, level)));
     tracing_subscriber::registry().with(layer).with(targets).try_init().ok();
 }
 
-struct ProgressWriter(Arc<Progress>);
+struct ProgressWriter {
+    progress: Arc<Progress>,
+    secrets: Secrets,
+}
 
 impl Write for ProgressWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(&String::from_utf8_lossy(bytes));
+        self.progress.write(&self.secrets.mask_prose(&String::from_utf8_lossy(bytes)));
         Ok(bytes.len())
     }
 

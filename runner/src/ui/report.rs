@@ -1,5 +1,6 @@
 //! The one error type at the edge. `docs/errors.md` lists the codes.
 
+use host::Secrets;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -59,6 +60,17 @@ impl Report {
         self.change(|problem| {
             if problem.details["cause"].is_null() {
                 problem.hint = cause + ". If that is not the cause:\n" + &problem.hint;
+            }
+        })
+    }
+
+    /// Messages of the server and of Liquibase are masked already, but a changeset's name may have a secret in it too.
+    pub(crate) fn masked(self, secrets: &Secrets) -> Self {
+        self.change(|Problem { message, hint, details, .. }| {
+            let details = details.as_object_mut().into_iter().flat_map(|details| details.values_mut());
+            let texts = details.filter_map(|value| if let Value::String(text) = value { Some(text) } else { None });
+            for text in texts.chain([message, hint]) {
+                *text = secrets.mask_prose(text);
             }
         })
     }

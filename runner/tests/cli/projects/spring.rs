@@ -166,7 +166,7 @@ fn profiles_scopes_and_variables_choose_and_the_choices_are_told() {
 
     lab.set("PGSTRATA_PROFILE", "dev").set("SHOP_CURRENCY", "s3cr3t-currency");
     assert_eq!(lab.prepare_project(&[]).notes(), "always s3cr3t-currency, demo");
-    let files = [lab.store.join("plans"), lab.store.join("journal"), crate::support::HOST.cache.join("projects")];
+    let files = [lab.store.join("plans"), lab.store.join("journal"), lab.store.join("project-cache/answers")];
     for file in files.iter().flat_map(|folder| host::files_under(folder, 1)) {
         let bytes = fs_err::read(&file).unwrap_or_default();
         let plain = journal::decompress(&bytes, 1 << 26).unwrap_or(bytes);
