@@ -18,6 +18,7 @@ mod pid_file;
 mod port;
 mod runtime;
 mod server;
+mod spare_wal;
 mod startup;
 mod version;
 
@@ -34,4 +35,5 @@ pub use options::{Network, ServerKind, ServerOptions, Shutdown};
 pub use port::PortReservation;
 pub use runtime::{Runtime, is_running, stop, stop_all};
 pub use server::Server;
+pub use spare_wal::remove_spare_wal;
 pub use version::major_version;

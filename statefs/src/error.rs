@@ -26,6 +26,8 @@ pub enum Error {
     Unavailable { backend: Backend, reason: String },
     #[error(transparent)]
     Damaged(#[from] Damage),
+    #[error("the packed files of instance {} are damaged: {reason}", instance.short())]
+    PackedDamaged { instance: InstanceId, reason: String },
     #[error("state {} is no longer in the store", .0.short())]
     Vanished(StateId),
     #[error("there is no {what} {name:?}")]
@@ -94,17 +96,8 @@ impl Error {
         Self::from_read(state, true, error)
     }
 
-    /// Tells a state's wrong or missing files from trouble that is not the state's, such as a lack of memory.
     fn from_read(state: StateId, tree_only: bool, error: io::Error) -> Self {
-        use io::ErrorKind::{InvalidData, IsADirectory, NotADirectory, NotFound, UnexpectedEof};
-        let reason = error.to_string();
-        // A file system with checksums of its own reports damage as EIO, which has no `ErrorKind`.
-        let unreadable = reason.contains(&io::Error::from(rustix::io::Errno::IO).to_string());
-        if unreadable || matches!(error.kind(), InvalidData | IsADirectory | NotADirectory | NotFound | UnexpectedEof) {
-            Damage { state, tree_only, reason }.into()
-        } else {
-            error.into()
-        }
+        if is_damage(&error) { Damage { state, tree_only, reason: error.to_string() }.into() } else { error.into() }
     }
 
     /// Whether the file system or a quota ran out of space.
@@ -137,6 +130,14 @@ impl fmt::Display for Obstacle {
 
 fn list(obstacles: &[Obstacle]) -> String {
     obstacles.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ")
+}
+
+/// Tells wrong or missing files from trouble that is not theirs, such as a lack of memory.
+pub(crate) fn is_damage(error: &io::Error) -> bool {
+    use io::ErrorKind::{InvalidData, IsADirectory, NotADirectory, NotFound, UnexpectedEof};
+    // A file system with checksums of its own reports damage as EIO, which has no `ErrorKind`.
+    let unreadable = error.to_string().contains(&io::Error::from(rustix::io::Errno::IO).to_string());
+    unreadable || matches!(error.kind(), InvalidData | IsADirectory | NotADirectory | NotFound | UnexpectedEof)
 }
 
 /// Turns "no such file" into `None`.

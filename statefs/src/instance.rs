@@ -61,6 +61,7 @@ impl Store {
         })?;
         let mut guard = InstanceGuard { store: self, record, folder, lock: Some(lock), unverified_tree: None };
         guard.finish_replacement()?;
+        guard.drop_outdated_packing()?;
         Ok(guard)
     }
 

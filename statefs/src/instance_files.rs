@@ -4,6 +4,7 @@ use std::io;
 use std::path::Path;
 
 use crate::backend::{DATA, overlay};
+use crate::packing::PACKED;
 use crate::pages::Tree;
 use crate::{Backend, Error, Result, StateId, Store, Volume};
 
@@ -32,7 +33,7 @@ impl Store {
     /// Takes away an instance's files.
     pub(crate) fn empty_instance_folder(&self, folder: &Path) -> io::Result<()> {
         overlay::unmount(folder)?;
-        [DATA, overlay::LAYERS].iter().try_for_each(|name| self.erase(&folder.join(name)))
+        [PACKED, DATA, overlay::LAYERS].iter().try_for_each(|name| self.erase(&folder.join(name)))
     }
 
     pub(crate) fn tree_for_overlay(&self, state: StateId) -> Result<Tree> {

@@ -24,6 +24,7 @@ mod maintenance;
 mod model;
 mod operation;
 mod owner;
+mod packing;
 mod pages;
 mod plans;
 mod record_copies;
@@ -61,6 +62,7 @@ pub use model::{
     Step, Summary, Tombstone, Visibility, Work,
 };
 pub use owner::Owner;
+pub use packing::Packing;
 pub use pages::{Scan, check_delta};
 pub use plans::Plans;
 pub use recovery::RecoveryReport;

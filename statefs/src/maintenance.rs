@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use journal::{Frame, Gap, Lsn, RepairOptions, Report};
 use serde::Serialize;
 
-use crate::{Catalog, Damage, Error, RecoveryReport, Result, State, StateId, Store, check_delta};
+use crate::{Catalog, Damage, Error, InstanceId, RecoveryReport, Result, State, StateId, Store, check_delta};
 
 pub type JournalRecord = journal::Record<serde_json::Value>;
 
@@ -22,6 +22,8 @@ pub struct VerifyReport {
     /// The damaged states whose files stay, because the user's data or an instance needs them.
     #[serde(rename = "kept_states")]
     pub kept: Vec<StateId>,
+    /// The packed instances that are damaged. Their files stay.
+    pub damaged_instances: Vec<InstanceId>,
 }
 
 #[derive(Debug, Serialize)]
@@ -42,7 +44,7 @@ pub struct JournalCheck {
 }
 
 impl Store {
-    /// Reads every state against its checksums, and drops the cache that fails.
+    /// Reads every state and every packed instance against its checksums, and drops the cache that fails.
     pub fn verify_states(&self, mut go_on: impl FnMut() -> bool) -> Result<VerifyReport> {
         let mut verified = VerifyReport::default();
         let mut dropped = HashSet::new();
@@ -61,6 +63,15 @@ impl Store {
                 }
                 Ok(()) | Err(Error::Damaged(_) | Error::Vanished(_)) => {}
                 Err(error) => return Err(error),
+            }
+        }
+        for instance in self.read(Catalog::instances)?.into_iter().filter(|instance| self.is_packed(instance.id)) {
+            match self.verify_packed(instance.id) {
+                // One that has been removed or unpacked meanwhile is not damaged.
+                Err(Error::PackedDamaged { .. }) => {
+                    verified.damaged_instances.extend(self.is_packed(instance.id).then_some(instance.id));
+                }
+                checked => checked?,
             }
         }
         verified.dropped = dropped.into_iter().collect();

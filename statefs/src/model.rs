@@ -131,14 +131,16 @@ pub struct Instance {
     pub revision: u64,
 }
 
-/// How an instance came to give up its name to another, because the changelog had changed.
+/// How a database came to be kept beside the one that has its name.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PutAside {
     /// The name that it had.
     pub name: String,
     pub at: u64,
-    /// Whether it could have been brought up to date, and made way only for one that needed nothing.
-    pub was_displaced: bool,
+    /// Whether it is a packed copy from before an update, which makes way for newer ones. Otherwise it gave up its name
+    /// to another because the changelog had changed, and stays.
+    #[serde(default)]
+    pub is_kept_copy: bool,
 }
 
 /// What runs an instance's server.
@@ -260,6 +262,17 @@ impl State {
 
     pub fn position(&self) -> usize {
         self.step.as_ref().map_or(0, |step| step.position)
+    }
+}
+
+impl Instance {
+    pub fn is_kept_copy(&self) -> bool {
+        self.put_aside.as_ref().is_some_and(|aside| aside.is_kept_copy)
+    }
+
+    /// The name that `up` knows it by: its own, or the one that it had.
+    pub fn original_name(&self) -> Option<&str> {
+        self.put_aside.as_ref().map(|aside| aside.name.as_str()).or(self.name.as_deref())
     }
 }
 

@@ -44,6 +44,16 @@ impl WorkGuard<'_> {
         Ok(replacement)
     }
 
+    /// Starts from a copy of a stopped instance's files, be they packed or not.
+    pub fn replacement_from_instance(&self, instance: &InstanceGuard<'_>) -> Result<Replacement> {
+        if !instance.is_packed() {
+            return self.replacement_from_volume(&instance.attach()?);
+        }
+        let replacement = self.empty_replacement()?;
+        self.store.unpack(instance.record(), &replacement.data())?;
+        Ok(replacement)
+    }
+
     fn empty_replacement(&self) -> io::Result<Replacement> {
         let folder = self.folder().join(format!("{NEXT}-{}", uuid::Uuid::new_v4().simple()));
         self.store.disk.create_folder(&folder).map(|()| Replacement { folder })
@@ -57,7 +67,8 @@ impl InstanceGuard<'_> {
         let Replacement { folder } = replacement;
         disk.sync_file_system(&folder)?;
         disk.rename(&folder, &self.folder().join(NEXT))?;
-        self.finish_replacement()
+        self.finish_replacement()?;
+        Ok(self.drop_outdated_packing()?)
     }
 
     pub(crate) fn finish_replacement(&mut self) -> Result<()> {

@@ -74,7 +74,9 @@ impl Store {
         let is_thorough = trees && !self.copies_in_full();
         let mut counted_ranges = BTreeMap::new();
         let mut trees = Vec::new();
-        let mut instances = Vec::new();
+        let all_instances = self.read(Catalog::instances)?;
+        let mut instances = self.measure_packed(&all_instances)?;
+        let packed: HashSet<_> = instances.iter().map(|(id, _)| *id).collect();
         for state in if is_thorough { self.read(Catalog::states)? } else { Vec::new() } {
             if state.tree_bytes.is_some() {
                 trees.push((
@@ -84,7 +86,7 @@ impl Store {
             }
         }
         // An instance that has not been handed out yet is counted at the size that it is about to have.
-        for instance in self.read(Catalog::instances)?.iter().filter(|instance| instance.port != 0) {
+        for instance in all_instances.iter().filter(|instance| instance.port != 0 && !packed.contains(&instance.id)) {
             // There may be many of those that were put aside, and they were measured then.
             if is_thorough || instance.put_aside.is_none() || instance.running_since_boot.is_some() {
                 let sharing = if is_thorough { Sharing::Once(&mut counted_ranges) } else { self.unshared() };

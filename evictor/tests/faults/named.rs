@@ -57,7 +57,7 @@ fn swap<'a>(incoming: &mut InstanceGuard<'a>, outgoing: &mut InstanceGuard<'a>, 
         incoming.kept = true;
         incoming.put_aside = None;
         outgoing.name = Some(new_name.into());
-        outgoing.put_aside = Some(PutAside { name: "dev".into(), at: 0, was_displaced: false });
+        outgoing.put_aside = Some(PutAside { name: "dev".into(), at: 0, is_kept_copy: false });
     })
 }
 
@@ -82,6 +82,21 @@ fn scenario(root: &Path, state: StateId, disk: &Disk, model: &mut Model) -> Resu
     })?;
     model.change(&[("dev", "a, migrated", "v2"), ("dev@2", "", "")], || swap(&mut first, &mut second, "dev@2"))?;
 
+    let (dev, copy) = (("dev", "a, migrated", "v2"), ("dev@kept-1", "a, migrated", ""));
+    let work = store.begin(&Purpose::Upkeep)?;
+    let mut kept = model.change(&[dev, ("dev@2", "", ""), copy], || {
+        let mut kept =
+            store.begin_instance(Instance { name: Some(copy.0.into()), durable: true, ..instance_of(state) })?;
+        work.begin_packing(&first, &[], |_| false)?.finish_into(&kept)?;
+        kept.save(|instance| instance.kept = true).map(|()| kept)
+    })?;
+    // Packing and unpacking change nothing that the user sees.
+    work.begin_packing(&second, &[kept.record().id], |_| false)?.finish_into(&second)?;
+    let unpacked = work.replacement_from_instance(&kept)?;
+    kept.replace_files(unpacked)?;
+    work.finish()?;
+    model.change(&[dev, ("dev@2", "", "")], || kept.remove())?;
+
     model.change(&[("dev", "", "v2"), ("dev@2", "", "")], || {
         let work = store.begin(&Purpose::Upkeep)?;
         first.replace_files(work.replacement_from_state(Backend::Copy, state)?)?;
@@ -95,7 +110,12 @@ fn recover(root: &Path, boot: &str) -> Databases {
     assert_eq!(store.recover().unwrap().set_aside, [] as [&Path; 0]);
     let mut found = Databases::new();
     for Instance { id, name, .. } in store.read(Catalog::instances).unwrap() {
-        let guard = store.lock_instance(id).unwrap();
+        let mut guard = store.lock_instance(id).unwrap();
+        if guard.is_packed() {
+            let work = store.begin(&Purpose::Upkeep).unwrap();
+            guard.replace_files(work.replacement_from_instance(&guard).unwrap()).unwrap();
+            work.finish().unwrap();
+        }
         let text = |name: &str| fs_err::read_to_string(guard.folder().join(name)).unwrap_or_default();
         assert!(fs_err::read(guard.folder().join("data/file")).unwrap() == content(STEPS - 1));
         assert_eq!(found.insert(name.unwrap(), Database { rows: text("data/rows"), notes: text("notes") }), None);

@@ -45,6 +45,11 @@ pub(crate) fn store_report(error: &statefs::Error) -> Report {
             "state_damaged",
             "Run `pgstrata cache verify`, then `pgstrata prepare` to build it again.",
         ),
+        statefs::Error::PackedDamaged { instance, .. } => {
+            let hint =
+                format!("Restore its folder from a backup, or give it up with `pgstrata rm {}`.", instance.short());
+            report(ENVIRONMENT, "state_damaged", &hint)
+        }
         NotFound { .. } => report(USAGE, "not_found", "`pgstrata ls` and `pgstrata ls --states` show what there is."),
         NameTaken { what: "ref", .. } => report(USAGE, "name_taken", "Choose another name, or move it with --force."),
         NameTaken { .. } => report(
