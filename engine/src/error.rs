@@ -47,7 +47,7 @@ pub enum Error {
     PortLost(u16),
     /// The recipe works on a new cluster, and fails on the user's rows.
     #[error("{cause}")]
-    Update { name: String, cause: Box<Error> },
+    Update { name: String, is_kept_copy: bool, cause: Box<Error> },
     #[error("{message}")]
     Usage { message: String, hint: String },
 }

@@ -99,9 +99,26 @@ pub enum Event {
     BroughtBack {
         instance_id: InstanceId,
         name: String,
+        /// Set if that was a kept copy.
+        #[serde(flatten)]
+        copy: Option<RestoredCopy>,
+    },
+    /// `up` has kept the database as it was before an update.
+    CopyKept {
+        instance_id: InstanceId,
+        name: String,
+        size_bytes: u64,
     },
     #[serde(untagged)]
     Cache(evictor::Event),
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct RestoredCopy {
+    /// In milliseconds since 1970.
+    pub kept_at: u64,
+    /// The database that has been put aside for it.
+    pub later_rows_in: String,
 }
 
 /// Why a step has to be run.

@@ -17,6 +17,8 @@ pub(crate) struct Inventory {
     pub(crate) refs: Vec<Ref>,
     pub(crate) user_states: Vec<UserState>,
     pub(crate) used_by_instances: Vec<StateId>,
+    /// A kept copy needs its state only if it is reset, so the state's tree may go.
+    pub(crate) used_by_kept_copies: Vec<StateId>,
     pub(crate) used_by_builds: Vec<StateId>,
 }
 
@@ -62,7 +64,8 @@ pub(crate) fn rank(inventory: &Inventory, rules: Rules) -> Ranking {
     let mut remaining: HashMap<StateId, State> =
         inventory.states.iter().map(|state| (state.id, state.clone())).collect();
     let mut children: HashMap<StateId, usize> = HashMap::new();
-    for parent in inventory.states.iter().filter_map(|state| state.parent) {
+    let parents = inventory.states.iter().filter_map(|state| state.parent);
+    for parent in parents.chain(inventory.used_by_kept_copies.iter().copied()) {
         *children.entry(parent).or_default() += 1;
     }
     let has_children = |children: &HashMap<StateId, usize>, id| children.get(&id).is_some_and(|count| *count > 0);

@@ -387,11 +387,15 @@ impl Enforcer<'_> {
 
     fn inventory(&self) -> Result<Inventory> {
         Ok(self.store.read(|catalog| {
+            let (kept_copies, instances): (Vec<_>, _) =
+                catalog.instances()?.into_iter().partition(Instance::is_kept_copy);
+            let states_of = |instances: Vec<Instance>| instances.iter().map(|instance| instance.state).collect();
             Ok(Inventory {
                 states: catalog.states()?,
                 refs: catalog.refs()?,
                 user_states: catalog.user_states()?,
-                used_by_instances: catalog.instances()?.iter().map(|instance| instance.state).collect(),
+                used_by_instances: states_of(instances),
+                used_by_kept_copies: states_of(kept_copies),
                 used_by_builds: catalog.works()?.iter().filter_map(|work| work.head).collect(),
             })
         })?)

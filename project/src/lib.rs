@@ -5,6 +5,7 @@
 
 mod application_properties;
 mod base_branch;
+mod branches;
 mod build;
 mod build_failure;
 mod build_tool;
@@ -46,6 +47,7 @@ mod walk;
 mod watch;
 mod yaml;
 
+pub use branches::branch_exists;
 pub use build_failure::BuildFailure;
 pub use check_settings::{CheckSettings, Rule, RuleSetting, Waiver};
 pub use choices::{BackendChoice, Scope};

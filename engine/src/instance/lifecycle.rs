@@ -77,6 +77,9 @@ impl Engine {
             return Err(Error::Unclean(guard.record().id));
         }
         pg_runtime::stop(guard.folder(), if guard.record().durable { Shutdown::Clean } else { Shutdown::Immediate })?;
+        if guard.is_packed() {
+            self.explaining_no_space(|| self.unpack(&mut guard))?;
+        }
         if guard.record().name.is_some() && !guard.record().durable {
             self.make_durable(&mut guard)?;
         }
@@ -146,6 +149,10 @@ impl Engine {
         volume: &Volume,
         host: &Host,
     ) -> Result<RunningInstance<'a>> {
+        if guard.record().is_kept_copy() {
+            // From now on it may hold rows that no other database has, so newer copies no longer push it out.
+            guard.save(|instance| instance.put_aside.iter_mut().for_each(|aside| aside.is_kept_copy = false))?;
+        }
         let record = guard.record().clone();
         let runtime = match &record.launch {
             Launch::Programs { folder } => Runtime::Local(Programs::again(folder, host)?),

@@ -3,6 +3,7 @@
 //! The database's own history table is the authority. The notes add what that lacks, and stand in for it while the
 //! instance is put aside. They may be missing, as for an instance of format 1.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use host::{Digest, Hasher};
@@ -26,8 +27,16 @@ pub(crate) struct InstanceNotes {
     pub(crate) fingerprint: Option<Digest>,
     /// The Git branch at that time.
     pub(crate) branch: Option<String>,
+    /// The other branches that it has been up to date on since its last update.
+    pub(crate) earlier_branches: BTreeSet<String>,
+    /// The state that the recipe made at that time.
+    pub(crate) built: Option<StateId>,
     /// The state that it was started from, if that was no new cluster.
     pub(crate) from: Option<StateId>,
+    /// The SQL files that it has run on top of that state.
+    pub(crate) files_since_from: BTreeSet<String>,
+    /// Covers the state that `reset` returns to and the recipe for which it was built on `from`.
+    pub(crate) reset_point: Option<Digest>,
     /// What its cluster was made with.
     pub(crate) facts: KeyInputs,
     /// As it was last read.
@@ -39,6 +48,8 @@ pub(crate) struct InstanceNotes {
     pub(crate) reads: Vec<Observation>,
     /// The files of earlier recipes that it has run too.
     pub(crate) earlier_files: Vec<String>,
+    /// Their digests, where those were noted.
+    pub(crate) earlier_digests: BTreeMap<String, Digest>,
     pub(crate) sources: Option<Sources>,
 }
 
@@ -65,6 +76,11 @@ impl InstanceNotes {
     /// Writes them beside files that are to replace an instance's, so that the two change together.
     pub(crate) fn write_into(&self, folder: &Path) -> Result<()> {
         Ok(fs_err::write(folder.join(FILE), self.bytes()?)?)
+    }
+
+    /// The Git branches whose rows it holds.
+    pub(crate) fn branches(&self) -> impl Iterator<Item = &String> {
+        self.branch.iter().chain(&self.earlier_branches)
     }
 
     fn bytes(&self) -> std::io::Result<Vec<u8>> {

@@ -1,5 +1,6 @@
 //! Throwing away all changes in an instance.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use evictor::{Headroom, Phase, SpaceRequest};
@@ -47,7 +48,11 @@ impl Engine {
 
     /// A fresh copy of an instance's state has run none of the files that only earlier recipes had.
     fn write_reset_notes(&self, id: InstanceId, replacement: &Path) -> Result<()> {
-        let notes = InstanceNotes::load(self, id).map(|notes| InstanceNotes { earlier_files: Vec::new(), ..notes });
+        let notes = InstanceNotes::load(self, id).map(|notes| InstanceNotes {
+            earlier_files: Vec::new(),
+            earlier_digests: BTreeMap::new(),
+            ..notes
+        });
         notes.map_or(Ok(()), |notes| notes.write_into(replacement))
     }
 }

@@ -1,5 +1,6 @@
 //! From a recipe to its last state, stage by stage.
 
+mod as_built;
 mod base;
 mod difference;
 mod likely_start;

@@ -9,4 +9,4 @@ mod sql_files;
 pub(crate) use self::interface::{EarlierPlan, Stage, StepReporter, StepRunner};
 pub(crate) use self::liquibase::{LiquibaseStage, login};
 pub(crate) use self::sql::SqlStage;
-pub(crate) use self::sql_files::find_sql_files;
+pub(crate) use self::sql_files::{find_sql_files, sql_step_digest};

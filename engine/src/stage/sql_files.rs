@@ -1,8 +1,8 @@
-//! Finding the files of an SQL stage.
+//! Finding the files of an SQL stage, and telling them apart.
 
 use std::path::{Path, PathBuf};
 
-use host::files_under;
+use host::{Digest, Hasher, files_under};
 
 use crate::error::{Error, Result};
 
@@ -38,6 +38,11 @@ pub(crate) fn find_sql_files(source: &str, folder: &Path) -> Result<Vec<PathBuf>
             .collect()
     };
     Ok(found.iter().map(shorten).collect())
+}
+
+/// The path counts, because `\ir` starts from it.
+pub(crate) fn sql_step_digest(path: &Path, content: Digest) -> Digest {
+    Hasher::new("file").field("path", path.as_os_str().as_encoded_bytes()).field("content", content).finish()
 }
 
 fn has_ending(path: &Path, endings: &[&str]) -> bool {

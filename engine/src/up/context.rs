@@ -2,12 +2,11 @@
 
 use host::Host;
 use serde::Serialize;
-use statefs::{Backend, Instance, InstanceGuard};
+use statefs::Instance;
 
 use super::compatibility::{Compatibility, changed_file, judge};
 use crate::engine::Engine;
-use crate::error::Result;
-use crate::instance::{History, InstanceNotes, InstanceOptions, is_reset_unfinished, up_to_date_digest};
+use crate::instance::{History, InstanceNotes, InstanceOptions, up_to_date_digest};
 use crate::job::Job;
 use crate::keys::KeyInputs;
 use crate::resolve::Resolution;
@@ -29,6 +28,8 @@ pub struct UpOptions {
     pub instance: InstanceOptions,
     /// The project's `server.port`.
     pub configured_port: Option<u16>,
+    /// Whether the project has a Git branch of this name.
+    pub branch_exists: Box<dyn Fn(&str) -> bool>,
 }
 
 /// The most that was done, in rising order.
@@ -61,17 +62,6 @@ impl<'e> UpRun<'_, 'e, '_> {
             return Compatibility::Current;
         }
         judge(&self.resolution.stages, notes, history)
-    }
-
-    /// Makes the recipe's state the one to which `reset` goes back. An overlay's files lie in the old one.
-    pub(crate) fn rebase(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
-        let old = guard.record().state;
-        let new = self.resolution.state.id;
-        if old != new && (guard.record().backend != Backend::Overlay || is_reset_unfinished(guard.record())) {
-            guard.save(|instance| instance.state = new)?;
-            self.engine.store.remove_if_free(old)?;
-        }
-        Ok(())
     }
 
     /// Tells once of the changes that only a fresh database gets.

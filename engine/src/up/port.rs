@@ -15,7 +15,7 @@ const OWN_PORTS: Range<u16> = 20_000..30_000;
 impl UpRun<'_, '_, '_> {
     /// `holder` is the instance that has the name now.
     pub(crate) fn port_for(&self, holder: Option<&Instance>) -> Result<u16> {
-        let UpOptions { instance, configured_port } = self.options;
+        let UpOptions { instance, configured_port, .. } = self.options;
         let name = self.options.name();
         let mut configured = *configured_port;
         if configured.is_some() && name != DEFAULT_NAME {

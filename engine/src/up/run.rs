@@ -4,17 +4,18 @@ use std::path::PathBuf;
 
 use host::{Cancel, Host};
 use pg_runtime::Endpoint;
-use statefs::{Backend, Instance};
+use statefs::Instance;
 
 use super::compatibility::Compatibility;
 use super::context::{Action, UpOptions, UpRun};
 use super::server::with_server_of;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::instance::{History, InstanceNotes, PASSWORD, is_reset_unfinished};
-use crate::job::NextInstance;
+use crate::instance::{History, InstanceNotes, PASSWORD, is_reset_unfinished, up_to_date_digest};
+use crate::job::{Job, NextInstance};
 use crate::plan::StepCounts;
 use crate::recipe::Recipe;
+use crate::resolve::Resolution;
 
 pub struct UpToDate {
     pub instance: Instance,
@@ -40,7 +41,7 @@ impl Engine {
         options.instance.check_network(&recipe)?;
         let result = self.run_job(&recipe, |job| {
             job.next_instance = before.is_none().then_some(NextInstance { is_named: true });
-            let resolution = &job.resolve()?;
+            let resolution = &resolve_for(job, before.as_ref())?;
             let action = Action::Unchanged;
             let put_aside = Vec::new();
             UpRun { engine: self, job, resolution, options, action, applied: 0, put_aside }.run()
@@ -61,6 +62,19 @@ impl Engine {
     }
 }
 
+/// A recipe with a step that cannot be cached is not built again while it is the one that the instance has run.
+fn resolve_for(job: &Job<'_, '_>, instance: Option<&Instance>) -> Result<Resolution> {
+    let notes = instance.and_then(|instance| InstanceNotes::load(job.engine, instance.id)).unwrap_or_default();
+    let built = notes.built.map(|id| job.engine.store.read(|catalog| catalog.state(id))).transpose()?.flatten();
+    if let Some(built) = built.filter(|state| state.single_use && !job.recipe.refresh)
+        && let Some(resolution) = job.resolve_as_built(built.id)?
+        && notes.fingerprint == Some(up_to_date_digest(&resolution, &notes.history))
+    {
+        return Ok(resolution);
+    }
+    job.resolve()
+}
+
 impl UpRun<'_, '_, '_> {
     fn run(mut self) -> Result<UpToDate> {
         let project = &self.job.recipe.project;
@@ -76,7 +90,7 @@ impl UpRun<'_, '_, '_> {
                 continue;
             }
             if is_reset_unfinished(&current) {
-                self.finish_reset(&current)?;
+                self.finish_reset(&current, notes)?;
                 continue;
             }
             let (current, history) = self.open(current, &notes)?;
@@ -132,10 +146,15 @@ impl UpRun<'_, '_, '_> {
     }
 
     /// A reset that was short of space has deleted the files, and was cut off before it had made the new ones.
-    fn finish_reset(&mut self, instance: &Instance) -> Result<()> {
+    fn finish_reset(&mut self, instance: &Instance, mut notes: InstanceNotes) -> Result<()> {
+        let state = self.reset_point(instance, &mut notes)?;
         let mut guard = self.engine.store.lock_instance(instance.id)?;
-        self.rebase(&mut guard)?;
+        self.rebase(&mut guard, state)?;
         let running = self.engine.reset_locked(guard)?;
+        if state != self.resolution.state.id {
+            self.action = self.action.max(Action::Started);
+            return Ok(());
+        }
         self.action = Action::Created;
         self.job.write_fresh_notes(running.guard.record(), self.resolution, self.options.instance.branch.as_deref())
     }
@@ -155,10 +174,13 @@ impl UpRun<'_, '_, '_> {
     }
 
     fn finish(self, mut instance: Instance, notes: &InstanceNotes, history: History) -> Result<UpToDate> {
-        let is_based_elsewhere = instance.state != self.resolution.state.id && instance.backend != Backend::Overlay;
-        if is_based_elsewhere || !instance.has_fixed_port {
+        let mut revised = self.job.notes_when_current(notes, self.resolution, history);
+        revised.branch.clone_from(&self.options.instance.branch);
+        revised.earlier_branches.extend(notes.branch.clone().filter(|_| notes.branch != revised.branch));
+        let state = self.reset_point(&instance, &mut revised)?;
+        if instance.state != state || !instance.has_fixed_port {
             let mut guard = self.engine.store.lock_instance(instance.id)?;
-            self.rebase(&mut guard)?;
+            self.rebase(&mut guard, state)?;
             guard.save(|instance| {
                 instance.has_fixed_port = true;
                 instance.put_aside = None;
@@ -166,10 +188,9 @@ impl UpRun<'_, '_, '_> {
             instance = guard.record().clone();
         }
         self.warn_of_unapplied_changes(notes);
-        let mut revised = self.job.notes_when_current(notes, self.resolution, history);
-        revised.branch.clone_from(&self.options.instance.branch);
-        if revised != *notes {
-            revised.save(self.engine, instance.id)?;
+        revised.save_if_changed(self.engine, instance.id)?;
+        if self.action >= Action::Updated {
+            self.remove_old_copies()?;
         }
         let total = self.resolution.steps.total;
         let steps = match self.action {

@@ -1,22 +1,16 @@
 //! Putting an instance aside, and giving its name, port and password to one that fits the recipe.
 //!
-//! An instance that is put aside is an instance like any other, stopped and named as in `dev@3`. No file moves, and
-//! the two records change in one transaction.
+//! An instance that is put aside is an instance like any other, stopped and named as in `dev@3`. The two records change
+//! in one transaction.
 
 use statefs::{Catalog, Instance, InstanceGuard, Launch, PutAside, now};
 
-use super::compatibility::{Compatibility, Mismatch};
+use super::candidates::Candidate;
+use super::compatibility::Mismatch;
 use super::context::{Action, UpRun};
 use crate::error::{Error, Result};
-use crate::event::{Event, milliseconds};
+use crate::event::{Event, RestoredCopy, milliseconds};
 use crate::instance::{InstanceNotes, InstanceOptions, PASSWORD};
-
-/// An instance that was put aside and, by its notes, fits the recipe.
-struct Candidate {
-    instance: Instance,
-    notes: InstanceNotes,
-    needs_nothing: bool,
-}
 
 /// The instance that is to give up the name.
 #[derive(Clone, Copy)]
@@ -24,14 +18,13 @@ struct Outgoing<'a> {
     instance: &'a Instance,
     notes: &'a InstanceNotes,
     reason: &'a str,
-    was_displaced: bool,
 }
 
 impl<'e> UpRun<'_, 'e, '_> {
-    /// Finds an instance for a name that none has.
+    /// Finds an instance for a name that none has. The user has removed the last one, so no copy of that comes back.
     pub(crate) fn assign_free_name(&mut self) -> Result<()> {
-        let candidate = self.candidates()?.into_iter().find(|candidate| candidate.needs_nothing);
-        match candidate {
+        let mut candidates = self.candidates()?.into_iter();
+        match candidates.find(|candidate| candidate.needs_nothing && !candidate.instance.is_kept_copy()) {
             Some(Candidate { instance, .. }) => self.bring_back(self.engine.store.lock_instance(instance.id)?, None),
             None => self.create(None),
         }
@@ -47,72 +40,46 @@ impl<'e> UpRun<'_, 'e, '_> {
         if self.action == Action::Created {
             return Err(Error::Drift(format!("a fresh database does not fit its own recipe: {reason}")));
         }
-        let outgoing = Outgoing { instance, notes, reason, was_displaced: false };
+        let outgoing = Outgoing { instance, notes, reason };
         for candidate in self.candidates()? {
-            let mut guard = self.engine.store.lock_instance(candidate.instance.id)?;
-            if candidate.needs_nothing || self.update(&mut guard, &candidate.notes)?.is_ok() {
-                return self.bring_back(guard, Some(outgoing));
+            if self.exchange(&candidate, outgoing)? {
+                return Ok(());
             }
         }
         self.create(Some(outgoing))
     }
 
-    /// Puts aside an instance that is merely behind, if one that has run all of the recipe waits. Without this, a
-    /// branch that only adds to another would never get its rows back.
+    /// Puts aside an instance that is merely behind, if one that has run all of the recipe waits.
     pub(crate) fn displace(&mut self, instance: &Instance, notes: &InstanceNotes) -> Result<bool> {
-        let branch = &self.options.instance.branch;
-        // After a merge, the rows of the branch that was merged are not wanted here.
-        let is_of_this_branch =
-            |notes: &InstanceNotes| branch.is_none() || notes.branch.is_none() || notes.branch == *branch;
-        let mut candidates = self.candidates()?.into_iter();
-        let Some(found) = candidates.find(|one| one.needs_nothing && is_of_this_branch(&one.notes)) else {
+        let Some(found) = self.candidates()?.into_iter().find(|candidate| self.displaces(candidate, notes)) else {
             return Ok(false);
         };
         let reason = "it is behind the changelog, and one that was put aside earlier is not";
-        let guard = self.engine.store.lock_instance(found.instance.id)?;
-        self.bring_back(guard, Some(Outgoing { instance, notes, reason, was_displaced: true })).map(|()| true)
+        self.exchange(&found, Outgoing { instance, notes, reason })
     }
 
-    /// The best comes first: this Git branch's own, and then the one that was put aside last.
-    fn candidates(&self) -> Result<Vec<Candidate>> {
-        let mut found = Vec::new();
-        for instance in self.all_put_aside()? {
-            let notes = self.notes_of(&instance)?;
-            let is_rejected = self.put_aside.iter().any(|rejected| rejected.id == instance.id);
-            if is_rejected || self.engine.is_unclean(&instance) || self.server_mismatch(&instance, &notes).is_some() {
-                continue;
-            }
-            match self.judge(&notes, &notes.history) {
-                Compatibility::Mismatch(_) => {}
-                fit => found.push(Candidate { instance, notes, needs_nothing: fit == Compatibility::Current }),
-            }
+    /// Brings a candidate up to date and back. Returns false if it turns out not to fit, or to be damaged.
+    fn exchange(&mut self, candidate: &Candidate, outgoing: Outgoing<'_>) -> Result<bool> {
+        let mut guard = self.engine.store.lock_instance(candidate.instance.id)?;
+        if let Err(error) = guard.verify_packed() {
+            let name = candidate.instance.name.as_deref().unwrap_or_default();
+            self.engine.events.warn(format!("{name} is passed over, because {error}"));
+            return Ok(false);
         }
-        let branch = &self.options.instance.branch;
-        found.sort_by_key(|Candidate { instance, notes, needs_nothing }| {
-            let aside = instance.put_aside.as_ref();
-            // One that was displaced waits for its own changelog, unless no other fits.
-            let is_spoken_for = !needs_nothing && aside.is_some_and(|aside| aside.was_displaced);
-            std::cmp::Reverse((
-                branch.is_some() && notes.branch == *branch,
-                !is_spoken_for,
-                aside.map(|aside| aside.at),
-            ))
-        });
-        Ok(found)
-    }
-
-    fn all_put_aside(&self) -> Result<Vec<Instance>> {
-        let mut all = self.engine.store.read(|catalog| catalog.put_aside_in(&self.job.recipe.project))?;
-        all.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| aside.name == self.options.name()));
-        Ok(all)
+        if !candidate.needs_nothing && self.update(&mut guard, &candidate.notes)?.is_err() {
+            return Ok(false);
+        }
+        self.bring_back(guard, Some(outgoing)).map(|()| true)
     }
 
     fn bring_back(&mut self, mut incoming: InstanceGuard<'e>, outgoing: Option<Outgoing<'_>>) -> Result<()> {
-        let instance_id = incoming.record().id;
-        let name = incoming.record().name.clone().unwrap_or_default();
+        let Instance { id: instance_id, name, put_aside, .. } = incoming.record().clone();
         self.engine.shut_down(&mut incoming)?;
         self.take_over(&mut incoming, outgoing)?;
-        self.engine.events.emit(&Event::BroughtBack { instance_id, name });
+        let kept_at = put_aside.filter(|aside| aside.is_kept_copy).map(|aside| aside.at);
+        let later_rows_in = self.put_aside.last().and_then(|instance| instance.name.clone());
+        let copy = kept_at.zip(later_rows_in).map(|(kept_at, later_rows_in)| RestoredCopy { kept_at, later_rows_in });
+        self.engine.events.emit(&Event::BroughtBack { instance_id, name: name.unwrap_or_default(), copy });
         self.action = Action::BroughtBack;
         self.engine.start_locked(incoming, false, self.host()).map(drop)
     }
@@ -171,27 +138,31 @@ impl<'e> UpRun<'_, 'e, '_> {
             instance.launch = launch;
             instance.engine = self.job.stored_engine();
         };
-        let Some(Outgoing { instance, notes, reason, was_displaced }) = outgoing else {
+        let Some(Outgoing { instance, notes, reason }) = outgoing else {
             return Ok(incoming.save(take_name)?);
         };
         let mut guard = engine.store.lock_instance(instance.id)?;
-        let new_name = self.next_name()?;
+        let new_name = self.next_name("")?;
         let own_port = self.unused_port(&new_name)?;
         notes.save_if_changed(engine, instance.id)?;
         engine.shut_down(&mut guard)?;
         let size_bytes = engine.store.measure_instance(instance)?;
+        let makes_way_for_copy = incoming.record().is_kept_copy();
         self.host().cancel.check()?;
         incoming.save_together(&mut guard, |incoming, outgoing| {
             take_name(incoming);
             outgoing.name = Some(new_name.clone());
-            outgoing.put_aside = Some(PutAside { name: name.to_owned(), at: now(), was_displaced });
+            outgoing.put_aside = Some(PutAside { name: name.to_owned(), at: now(), is_kept_copy: false });
             outgoing.port = own_port;
             outgoing.has_fixed_port = false;
             outgoing.size_bytes = size_bytes;
-            if let Launch::Image { network, .. } = &mut outgoing.launch {
-                *network = None;
-            }
+            leave_network(outgoing);
         })?;
+        // Otherwise each correction of a changeset would leave a whole database behind.
+        if makes_way_for_copy && let Err(error) = self.pack_in_place(&mut guard) {
+            engine.events.warn(format!("{new_name} takes its full size, because it could not be packed: {error}"));
+        }
+        let size_bytes = guard.record().size_bytes;
         let instance_id = instance.id;
         let from = name.to_owned();
         let reason = reason.into();
@@ -200,12 +171,30 @@ impl<'e> UpRun<'_, 'e, '_> {
         Ok(())
     }
 
-    /// A number above all that are in use, so that a name which the user has seen does not come to mean another.
-    fn next_name(&self) -> Result<String> {
+    fn pack_in_place(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
+        if guard.record().durable && !guard.is_packed() {
+            pg_runtime::remove_spare_wal(&pg_runtime::data_folder(guard.folder()))?;
+            self.engine.pack(self.job.work()?, guard, guard)?;
+            let size_bytes = self.engine.packed_bytes(guard.record())?;
+            guard.save(|instance| instance.size_bytes = size_bytes)?;
+        }
+        Ok(())
+    }
+
+    /// As in `dev@KIND3`. The number is above all that are in use, so that a name which the user has seen does not come
+    /// to mean another.
+    pub(super) fn next_name(&self, kind: &str) -> Result<String> {
         let all = self.engine.store.read(Catalog::instances)?;
-        let prefix = format!("{}@", self.options.name());
+        let prefix = format!("{}@{kind}", self.options.name());
         let own = all.iter().filter(|instance| instance.project == self.job.recipe.project);
         let numbers = own.filter_map(|instance| instance.name.as_ref()?.strip_prefix(&prefix)?.parse::<u64>().ok());
         Ok(format!("{prefix}{}", numbers.max().unwrap_or(0).saturating_add(1)))
+    }
+}
+
+/// Only the instance that has the name may answer to its alias.
+pub(super) fn leave_network(instance: &mut Instance) {
+    if let Launch::Image { network, .. } = &mut instance.launch {
+        *network = None;
     }
 }

@@ -21,8 +21,11 @@ impl Job<'_, '_> {
         branch: Option<&str>,
     ) -> Result<()> {
         let history = self.read_history(&self.engine.connection(instance)?, resolution, &History::new())?;
-        let blank =
+        let mut blank =
             InstanceNotes { from: self.recipe.from, branch: branch.map(Into::into), ..InstanceNotes::default() };
+        if blank.from.is_some() {
+            blank.files_since_from = files_of(resolution).into_iter().map(|file| file.path).collect();
+        }
         self.notes_after_run(&blank, resolution, history).save(self.engine, instance.id)
     }
 
@@ -46,18 +49,23 @@ impl Job<'_, '_> {
     ) -> InstanceNotes {
         let files = files_of(resolution);
         let mut earlier_files = notes.earlier_files.clone();
+        let mut earlier_digests = notes.earlier_digests.clone();
         if files != notes.files {
             let kept: HashSet<&String> = files.iter().map(|file| &file.path).collect();
             earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
             earlier_files.retain(|path| !kept.contains(path));
+            earlier_digests.extend(notes.files.iter().map(|file| (file.path.clone(), file.digest)));
+            earlier_digests.retain(|path, _| !kept.contains(path));
         }
         InstanceNotes {
             fingerprint: Some(up_to_date_digest(resolution, &history)),
+            built: Some(resolution.state.id),
             facts: resolution.base_config.facts.clone(),
             history,
             files,
             reads: sql_stages(&resolution.stages).flat_map(|stage| stage.reads.clone()).collect(),
             earlier_files,
+            earlier_digests,
             sources: self.sources(resolution, notes.sources.as_ref()),
             ..notes.clone()
         }
@@ -71,7 +79,7 @@ impl UpRun<'_, '_, '_> {
         let is_noted =
             |notes: &InstanceNotes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
         if loaded.as_ref().is_some_and(is_noted) {
-            return Ok(loaded.unwrap_or_default());
+            return Ok(self.with_renames_followed(loaded.unwrap_or_default()));
         }
         let notes = loaded.unwrap_or_default();
         let mut files = files_of(self.resolution);

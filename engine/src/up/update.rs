@@ -1,11 +1,12 @@
 //! Running the pending steps on a copy of an instance, which takes its place only if all of them succeed.
+//! The files that it replaces are kept.
 
 use std::collections::HashSet;
 
 use evictor::Phase;
 use liquibase_bridge::{FailureKind, Invocation};
 use pg_runtime::{ConnectionInfo, ServerKind, ServerOptions};
-use statefs::{Backend, InstanceGuard};
+use statefs::{Backend, Instance, InstanceGuard};
 
 use super::compatibility::{Compatibility, Mismatch, judge};
 use super::context::UpRun;
@@ -13,6 +14,7 @@ use crate::error::{Error, Result};
 use crate::instance::{InstanceNotes, release_lock};
 use crate::plan::Step;
 use crate::recipe::StageRecipe;
+use crate::resolve::ResolvedStage;
 use crate::stage::{LiquibaseStage, SqlStage, Stage, StepReporter};
 use crate::tablespaces::refuse_tablespaces_in;
 
@@ -26,9 +28,10 @@ impl UpRun<'_, '_, '_> {
         let engine = self.engine;
         let job = self.job;
         let record = guard.record().clone();
-        let name = record.name.clone().unwrap_or_default();
-        let size_bytes = engine.store.measure_instance(&record)?.max(self.resolution.state.cluster_bytes);
-        let is_shared = record.backend != Backend::Overlay && engine.store.clones_share_space(record.backend);
+        let name = record.name.as_deref().unwrap_or_default();
+        let size_bytes = engine.store.unpacked_bytes(&record)?.max(self.resolution.state.cluster_bytes);
+        let is_shared =
+            record.backend != Backend::Overlay && engine.store.clones_share_space(record.backend) && !guard.is_packed();
         let incoming_bytes = if is_shared { 0 } else { size_bytes };
         job.work()?.hold(self.resolution.state.id, 0)?;
         job.make_room(job.space_request(Phase::Instance, incoming_bytes, None))?;
@@ -37,27 +40,37 @@ impl UpRun<'_, '_, '_> {
 
         engine.events.status(format!("Updating {name}"));
         engine.shut_down(guard)?;
+        if !guard.is_packed() {
+            pg_runtime::remove_spare_wal(&guard.attach()?.path)?;
+        }
         let mut attempt = || {
-            let copy = job.work()?.replacement_from_volume(&guard.attach()?)?;
+            let copy = job.work()?.replacement_from_instance(guard)?;
             // The server's own files must not come along into the instance's folder.
             let folder = job.work()?.folder().join(format!("update-{}", uuid::Uuid::new_v4().simple()));
             fs_err::create_dir(&folder)?;
             fs_err::rename(copy.data(), pg_runtime::data_folder(&folder))?;
             let options = ServerOptions::new(ServerKind::Build, &record.database, &record.username);
             let server = job.runtime.start(&folder, &options, &engine.host)?;
-            let outcome = self.apply(&server.connection, notes, &name)?;
+            let history = job.read_history(&server.connection, self.resolution, &notes.history)?;
+            let before = InstanceNotes { history, ..notes.clone() };
+            let outcome = self.apply(&server.connection, &before, &record)?;
             server.shut_down()?;
             fs_err::rename(pg_runtime::data_folder(&folder), copy.data())?;
-            Ok((copy, outcome))
+            Ok((copy, before, outcome))
         };
-        let (copy, (revised, outcome)) = attempt().map_err(|error: Error| error.during(Phase::Instance, size_bytes))?;
-        guard.detach()?;
-        if outcome.is_err() {
-            engine.store.erase_later(copy.folder())?;
-            return revised.save(engine, record.id).map(|()| outcome);
-        }
+        let (copy, before, outcome) = attempt().map_err(|error: Error| error.during(Phase::Instance, size_bytes))?;
+        let after = match outcome {
+            Ok(after) => after,
+            Err(mismatch) => {
+                guard.detach()?;
+                engine.store.erase_later(copy.folder())?;
+                return before.save(engine, record.id).map(|()| Err(mismatch));
+            }
+        };
         refuse_tablespaces_in(&copy.data())?;
-        revised.write_into(copy.folder())?;
+        after.write_into(copy.folder())?;
+        self.keep_copy(guard, &before)?;
+        guard.detach()?;
         self.host().cancel.check()?;
         guard.replace_files(copy)?;
         let size_bytes = engine.store.measure_instance(guard.record())?;
@@ -65,23 +78,20 @@ impl UpRun<'_, '_, '_> {
             instance.durable = true;
             instance.size_bytes = size_bytes;
         })?;
-        self.rebase(guard)?;
         self.warn_of_unapplied_changes(notes);
-        Ok(outcome)
+        Ok(Ok(()))
     }
 
-    /// The history is judged again, since it may have changed before the server stopped, or while it was put aside.
+    /// Returns the notes of the updated database. The history is judged again, since it may have changed before the
+    /// server stopped, or while it was put aside.
     fn apply(
         &mut self,
         connection: &ConnectionInfo,
         notes: &InstanceNotes,
-        name: &str,
-    ) -> Result<(InstanceNotes, Result<(), Mismatch>)> {
-        let history = self.job.read_history(connection, self.resolution, &notes.history)?;
-        let pending = match judge(&self.resolution.stages, notes, &history) {
-            Compatibility::Mismatch(mismatch) => {
-                return Ok((InstanceNotes { history, ..notes.clone() }, Err(mismatch)));
-            }
+        instance: &Instance,
+    ) -> Result<Result<InstanceNotes, Mismatch>> {
+        let pending = match judge(&self.resolution.stages, notes, &notes.history) {
+            Compatibility::Mismatch(mismatch) => return Ok(Err(mismatch)),
             Compatibility::Current => Vec::new(),
             Compatibility::Behind(pending) => pending,
         };
@@ -91,8 +101,7 @@ impl UpRun<'_, '_, '_> {
                 Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
                     if failure.kind() == FailureKind::Checksum =>
                 {
-                    let mismatch = Mismatch("Liquibase finds that a changeset has changed since it was run".into());
-                    return Ok((InstanceNotes { history, ..notes.clone() }, Err(mismatch)));
+                    return Ok(Err(Mismatch("Liquibase finds that a changeset has changed since it was run".into())));
                 }
                 Err(error @ (Error::Step(_) | Error::Liquibase(liquibase_bridge::Error::Failed(_)))) => {
                     let cause = error.during(Phase::Instance, 0);
@@ -100,7 +109,8 @@ impl UpRun<'_, '_, '_> {
                     return Err(if is_about_space {
                         cause
                     } else {
-                        Error::Update { name: name.into(), cause: cause.into() }
+                        let name = instance.name.clone().unwrap_or_default();
+                        Error::Update { name, is_kept_copy: instance.is_kept_copy(), cause: cause.into() }
                     });
                 }
                 other => other?,
@@ -108,7 +118,15 @@ impl UpRun<'_, '_, '_> {
         }
         self.applied += progress.done;
         let history = self.job.read_history(connection, self.resolution, &notes.history)?;
-        Ok((self.job.notes_after_run(notes, self.resolution, history), Ok(())))
+        let mut after = self.job.notes_after_run(notes, self.resolution, history);
+        after.branch.clone_from(&self.options.instance.branch);
+        after.earlier_branches.clear();
+        for (ResolvedStage { plan, .. }, pending) in self.resolution.stages.iter().zip(&pending) {
+            if after.from.is_some() && plan.history_table.is_none() {
+                after.files_since_from.extend(pending.iter().map(|index| plan.steps[*index].identity.clone()));
+            }
+        }
+        Ok(Ok(after))
     }
 
     fn apply_stage(

@@ -53,6 +53,7 @@ fn inventory(states: &[&State]) -> Inventory {
         refs: Vec::new(),
         user_states: Vec::new(),
         used_by_instances: Vec::new(),
+        used_by_kept_copies: Vec::new(),
         used_by_builds: Vec::new(),
     }
 }

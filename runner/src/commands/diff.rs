@@ -38,7 +38,7 @@ impl Diff {
 fn contents(context: &Context, engine: &Engine, text: &str) -> Result<Contents, Report> {
     let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
     match engine.select(&context.selector(text, "instance, state or ref", IdScope::Everything), accept)? {
-        StoreItem::Instance(instance) => Ok(Contents::of(&engine.ensure_running(&instance)?)?),
+        StoreItem::Instance(instance) => Ok(Contents::of(&engine.open_database(&instance)?.endpoint)?),
         StoreItem::State(state) => {
             let recipe =
                 Recipe { from: Some(state.id), ..context.assembler().blank(project::config::Server::default())? };

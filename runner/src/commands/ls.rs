@@ -1,3 +1,5 @@
+use std::collections::HashMap;
+
 use bytesize::ByteSize;
 use clap::Args;
 use engine::Engine;
@@ -7,7 +9,7 @@ use statefs::{Catalog, Purpose, Ref, UserState};
 use crate::context::Context;
 use crate::ui::{Format, Outcome, Tree, text, view};
 
-/// List the instances and running builds, or the states, or the refs
+/// List the instances, kept copies and running builds, or the states, or the refs
 #[derive(Args)]
 pub(crate) struct Ls {
     /// Draw the tree of states
@@ -68,6 +70,10 @@ fn list_instances(context: &Context, engine: &Engine) -> Outcome {
     for instance in instances.iter_mut().filter(|instance| instance.is_user_data() && instance.put_aside.is_none()) {
         instance.size_bytes = engine.store().measure_instance(instance).unwrap_or(instance.size_bytes);
     }
+    let packed: HashMap<_, _> = engine.store().measure_packed(&instances)?.into_iter().collect();
+    for instance in &mut instances {
+        instance.size_bytes = packed.get(&instance.id).copied().unwrap_or(instance.size_bytes);
+    }
     let builds = || {
         works.iter().filter_map(|work| match &work.purpose {
             Purpose::Build { project } | Purpose::Proxy { project, .. } => Some((work, project)),
@@ -84,7 +90,15 @@ fn list_instances(context: &Context, engine: &Engine) -> Outcome {
         })
     };
     let views: Vec<Value> = instances.iter().map(|instance| view::instance(engine, instance)).collect();
-    let answer = json!({ "instances": views, "builds": builds().map(build).collect::<Vec<_>>() });
+    let views_where = |is_kept_copy: bool| -> Vec<&Value> {
+        instances
+            .iter()
+            .zip(&views)
+            .filter(|(one, _)| one.is_kept_copy() == is_kept_copy)
+            .map(|(_, view)| view)
+            .collect()
+    };
+    let answer = json!({ "instances": views_where(false), "kept_copies": views_where(true), "builds": builds().map(build).collect::<Vec<_>>() });
     context.output.result(&answer, || {
         let rows = instances.iter().zip(&views).map(|(instance, view)| {
             vec![

@@ -11,7 +11,7 @@ use crate::ui::{ENVIRONMENT, Outcome, Report};
 
 /// Open psql on an instance, which is started if need be
 ///
-/// On a machine without psql, it is downloaded.
+/// A copy that `up` has kept is opened read-only, and stays as it is. On a machine without psql, it is downloaded.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata psql dev
@@ -32,8 +32,15 @@ impl Psql {
         let programs = if let Launch::Programs { folder } = &instance.launch { Some(folder.as_path()) } else { None };
         let psql = pg_runtime::find_psql(programs, &instance.engine.version, &context.host);
         let mut command = Command::new(psql.map_err(|error| no_psql(&error))?);
-        let address = Address::of(&engine.ensure_running(&instance)?);
-        Report::unless_zero(run_in_foreground(context, point_at(command.args(&self.arguments), &address))?)
+        let database = engine.open_database(&instance)?;
+        point_at(command.args(&self.arguments), &Address::of(&database.endpoint));
+        if database.is_temporary() {
+            let word = host::shell_word(instance.name.as_deref().unwrap_or_default());
+            context.progress.say(&format!("This kept copy is read-only. `pgstrata start {word}` makes it writable"));
+            let own = context.host.environment.text("PGOPTIONS").unwrap_or_default();
+            command.env("PGOPTIONS", format!("{own} -c default_transaction_read_only=on"));
+        }
+        Report::unless_zero(run_in_foreground(context, &mut command)?)
     }
 }
 

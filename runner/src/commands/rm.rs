@@ -27,7 +27,7 @@ pub(crate) struct Rm {
     /// other projects' named instances
     #[arg(long)]
     all: bool,
-    /// Remove the instances of this project that `up` has put aside
+    /// Remove the instances of this project that `up` has put aside, and the copies that it has kept
     #[arg(long, conflicts_with = "all")]
     put_aside: bool,
     /// Remove a state's descendants too
@@ -64,6 +64,8 @@ impl Rm {
         let names: Vec<String> = items.iter().filter_map(name).collect();
         let options = RemoveOptions { recursive: self.recursive, force: self.force };
         let mut removed = Removed::default();
+        // An instance may be all that stands in the way of a state.
+        items.sort_by_key(|item| matches!(item, StoreItem::State(_)));
         for item in items {
             match item {
                 StoreItem::Instance(instance) => engine.remove_instance(instance.id, &mut removed)?,

@@ -25,7 +25,9 @@ impl Show {
         };
         let answer = match item {
             StoreItem::Instance(mut instance) => {
-                instance.size_bytes = engine.store().measure_instance(&instance).unwrap_or(instance.size_bytes);
+                if !engine.store().is_packed(instance.id) {
+                    instance.size_bytes = engine.store().measure_instance(&instance).unwrap_or(instance.size_bytes);
+                }
                 let mut answer = view::instance(&engine, &instance);
                 if let Ok(address) = engine.endpoint(&instance).as_ref().map(Address::of) {
                     answer["dsn"] = address.dsn.into();

@@ -13,8 +13,9 @@ use crate::ui::{Outcome, Report, explain_failure, mention_other_postgres, summar
 /// Keep a local database running and up to date, with its rows, and print its DSN
 ///
 /// It makes the instance, or starts it, or applies the new changesets, or does nothing. The DSN stays the same. If a
-/// changeset fails, the database is as it was. If the database has run a changeset that the changelog lacks or has
-/// changed, it is put aside whole, and the one last put aside that fits comes back, or else a fresh one.
+/// changeset fails, the database is as it was, and if it succeeds, a copy from before is kept. If the database has run
+/// a changeset that the changelog lacks or has changed, it is put aside whole. Then the newest kept copy or put-aside
+/// database that fits comes back, or else a fresh one.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata up
@@ -52,7 +53,9 @@ impl Up {
             branch: context.assembler().branch(&context.request(&self.inputs)),
             ..self.instance.options(true)
         };
-        let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port });
+        let folder = context.project.root.clone();
+        let branch_exists = Box::new(move |name: &str| project::branch_exists(&folder, name));
+        let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port, branch_exists });
         done.map_err(|error| explain_failure(error, recipe, &context.host))
     }
 

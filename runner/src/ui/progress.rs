@@ -6,12 +6,12 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use engine::{Event, Events};
+use engine::{Event, Events, RestoredCopy};
 use host::{Environment, one_line};
 use indicatif::{ProgressBar, ProgressStyle};
 use project::Notice;
 
-use super::text::count;
+use super::text::{age, count};
 
 const TICK: Duration = Duration::from_millis(100);
 
@@ -48,7 +48,15 @@ impl Progress {
                     one_line(reason)
                 ));
             }
+            Event::BroughtBack { copy: Some(RestoredCopy { kept_at, later_rows_in }), .. } => self.write(&format!(
+                "Continued from the copy that was kept before an update {}. Rows written since then stay in {}.\n",
+                age(*kept_at),
+                one_line(later_rows_in)
+            )),
             _ if self.quiet => {}
+            Event::CopyKept { name, size_bytes, .. } => {
+                self.say(&format!("Kept the database as it was in {name} ({})", ByteSize(*size_bytes)));
+            }
             Event::Rerun { reason, .. } => self.say(&format!("Running steps again: {}", one_line(reason))),
             Event::BroughtBack { name, .. } => self.say(&format!("Brought back {name}, with its rows")),
             Event::Pushed { state_id, bytes, .. } => {

@@ -62,6 +62,7 @@ pub(crate) fn instance(engine: &Engine, instance: &Instance) -> Value {
 /// What [`instance`] says that needs the user's eye, in words.
 pub(crate) fn remark(instance: &Instance, view: &Value) -> String {
     match &instance.put_aside {
+        Some(aside) if aside.is_kept_copy => format!("kept before an update {}", text::age(aside.at)),
         Some(aside) => format!("put aside {}", text::age(aside.at)),
         None if view["behind"] == true => "behind its changelog".into(),
         None => String::new(),

@@ -73,7 +73,7 @@ pub(crate) fn engine_report(error: &Error) -> Report {
             report(ENVIRONMENT, "port_taken", &hint).with(&json!({ "port": port }))
         }
         Error::PortLost(port) => report(ENVIRONMENT, "port_taken", "Take a new lease.").with(&json!({ "port": port })),
-        Error::Update { name, cause } => failed_on_rows(name, engine_report(cause)),
+        Error::Update { name, is_kept_copy, cause } => failed_on_rows(name, *is_kept_copy, engine_report(cause)),
         Error::Usage { hint, .. } => report(USAGE, "usage", hint),
     }
 }
@@ -93,12 +93,13 @@ fn selection_report(error: &SelectionError) -> Report {
     }
 }
 
-fn failed_on_rows(name: &str, cause: Report) -> Report {
+fn failed_on_rows(name: &str, is_kept_copy: bool, cause: Report) -> Report {
     let word = host::shell_word(name);
+    let start = if is_kept_copy { format!("`pgstrata start {word}` and ") } else { String::new() };
     cause.change(|problem| {
         problem.hint = format!(
-            "It works on a new database and fails on the rows of {word}, which is as it was before. Mend the step, or \
-             the rows with `pgstrata psql {word}`. `pgstrata reset {word}` throws the rows away."
+            "It works on a new database and fails on the rows of {word}, which is as it was before. Fix the step, or \
+             the rows with {start}`pgstrata psql {word}`. `pgstrata reset {word}` throws the rows away."
         );
         problem.details["instance"] = name.into();
     })

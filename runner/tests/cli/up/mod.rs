@@ -1,5 +1,8 @@
 //! `pgstrata up`.
 
+mod kept_copies;
+mod seeds;
+
 use std::net::TcpListener;
 
 use rustix::process::Signal;
@@ -22,6 +25,12 @@ fn expect(lab: &Lab, arguments: &[&str], action: &str, rows: &str) -> Database {
     let database = lab.up(arguments);
     assert_eq!((database.answer["action"].as_str().unwrap(), database.query("TABLE t").as_str()), (action, rows));
     database
+}
+
+/// Their names, oldest first.
+fn kept_copies(lab: &Lab) -> Vec<String> {
+    let copies = lab.json(&["ls"])["kept_copies"].as_array().unwrap().clone();
+    copies.iter().map(|copy| copy["name"].as_str().unwrap().to_owned()).collect()
 }
 
 fn behind(lab: &Lab) -> Value {
@@ -135,6 +144,9 @@ fn each_branch_keeps_its_own_rows() {
     aside.retain(|instance| instance["put_aside_from"] == "dev" && instance["size_bytes"].as_u64() > Some(0));
     let rows = aside.iter().map(|instance| lab.open(instance["name"].as_str().unwrap()).query("TABLE t"));
     assert_eq!(rows.collect::<Vec<_>>(), ["1", "0"]);
+    for copy in kept_copies(&lab) {
+        lab.json(&["rm", &copy]);
+    }
     assert_eq!(lab.json(&["show"])["name"], "dev");
     lab.json(&["rm", aside[0]["name"].as_str().unwrap()]);
     assert_eq!(lab.json(&["rm", "--put-aside"])["instances"], json!([aside[1]["instance_id"]]));
@@ -163,8 +175,8 @@ fn the_history_counts_even_if_the_changelog_has_not_changed() {
     let database = lab.up(&[]);
     database.query("DELETE FROM databasechangelog WHERE id = '2'");
     expect(&lab, &[], "updated", "1\n1");
-    database.query("UPDATE databasechangelog SET id = 'other' WHERE id = '2'");
-    expect(&lab, &[], "created", "1");
+    database.query("UPDATE databasechangelog SET id = 'other' WHERE id = '2'; INSERT INTO t VALUES (2)");
+    expect(&lab, &[], "brought_back", "1\n1");
     lab.json(&["rm", "dev"]);
     expect(&lab, &[], "created", "1");
     assert_eq!(lab.names(), ["dev", "dev@1"]);
@@ -266,8 +278,34 @@ fn watching_follows_each_edit_and_outlives_a_changelog_that_does_not_parse() {
     lab.write("log.sql", formatted_sql(&[TABLE]) + "--changeset broken\n");
     assert_eq!((next()["error"]["code"].clone(), database.query("TABLE t")), (json!("changelog_invalid"), "2".into()));
     lab.write("log.sql", formatted_sql(&[TABLE, "INSERT INTO t VALUES (3)"]));
-    assert_eq!((next()["put_aside"][0]["name"].clone(), database.query("TABLE t")), (json!("dev@1"), "3".into()));
+    assert_eq!((next()["put_aside"][0]["name"].clone(), database.query("TABLE t")), (json!("dev@1"), "1\n3".into()));
     signal(&watcher, Signal::INT);
     Answer::of(watcher).success();
-    assert_eq!(database.query("TABLE t"), "3");
+    assert_eq!(database.query("TABLE t"), "1\n3");
+}
+
+#[test]
+fn with_nothing_to_do_it_runs_no_step_that_cannot_be_cached() {
+    let lab = lab(&[]);
+    lab.write("first.sql", "CREATE SCHEMA app; CREATE TABLE t (n int)");
+    lab.write("last.sql", "INSERT INTO t VALUES (1)");
+    lab.write("note.sh", "echo ran >> runs");
+    let command = "{executeCommand: {executable: sh, args: [{arg: {value: note.sh}}]}}";
+    let log = format!("databaseChangeLog: [{{changeSet: {{id: '1', author: a, changes: [{command}]}}}}]");
+    lab.write("log.yaml", &log);
+    let stages =
+        "[sql: first.sql, liquibase: {changelogFile: log.yaml, defaultSchemaName: app}, liquibase: {}, sql: last.sql]";
+    lab.write("pgstrata.yaml", format!("recipes: {{app: {{stages: {stages}}}}}"));
+    let runs = || fs_err::read_to_string(lab.project.join("runs")).unwrap().lines().count();
+    expect(&lab, &[], "created", "1").query("INSERT INTO t VALUES (2)");
+    expect(&lab, &[], "unchanged", "1\n2");
+    lab.json(&["stop"]);
+    lab.write("log.yaml", format!("# A comment\n{log}"));
+    expect(&lab, &[], "started", "1\n2");
+    assert_eq!((Database::of(lab.json(&["reset"])).query("TABLE t"), runs()), ("1".into(), 1));
+
+    lab.write("log.sql", formatted_sql(&["UPDATE t SET n = n + 10"]));
+    expect(&lab, &[], "updated", "11");
+    expect(&lab, &[], "unchanged", "11");
+    assert_eq!(runs(), 2, "the state for `reset` is built once for each change");
 }
