@@ -65,7 +65,7 @@ pub(crate) mod tests {
             run_in_transaction: true,
             unrepeatable: None,
             rerun: liquibase_bridge::RerunRules::default(),
-            signs: crate::plan::TextHints::default(),
+            reads_clock: false,
             outline: std::sync::Arc::default(),
         };
         Plan {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use host::Digest;
 use liquibase_bridge::{Changeset, HistoryTable, Observation, PlannedStep, RerunRules};
 use serde::{Deserialize, Serialize};
-use sql_effects::{Effects, Footprint, Forecast, HiddenSettings, Monitor};
+use sql_effects::{Effects, Footprint, Forecast, Monitor};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -54,21 +54,12 @@ pub(crate) struct Step {
     pub(crate) unrepeatable: Option<String>,
     #[serde(default)]
     pub(crate) rerun: RerunRules,
-    #[serde(default, skip_serializing_if = "TextHints::are_none")]
-    pub(crate) signs: TextHints,
+    /// Whether its text shows that it reads the clock.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) reads_clock: bool,
     /// A manifest does without it, since names may come from properties.
     #[serde(skip)]
     pub(crate) outline: Arc<StepForecast>,
-}
-
-/// What a step's text shows, as far as a manifest keeps it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct TextHints {
-    /// Whether it is likely to read the clock as it runs.
-    pub(crate) reads_clock: bool,
-    /// These two judge a state whose steps were not monitored. They err towards yes, since no server can be asked.
-    pub(crate) mentions_clock: bool,
-    pub(crate) hides_settings: bool,
 }
 
 /// What a step is likely to send, and what that is likely to do. It is empty if that is not known.
@@ -77,13 +68,6 @@ pub(crate) struct StepForecast {
     /// Kept only if the monitor needs it.
     pub(crate) footprint: Option<Box<Footprint>>,
     pub(crate) effects: Effects,
-}
-
-impl TextHints {
-    #[expect(clippy::trivially_copy_pass_by_ref, reason = "serde passes a reference")]
-    fn are_none(&self) -> bool {
-        *self == Self::default()
-    }
 }
 
 /// How many steps a prepare has, and where they came from.
@@ -106,7 +90,6 @@ impl StepCounts {
 pub(crate) struct PlanBuilder {
     steps: Vec<Step>,
     forecast: Forecast,
-    hidden_settings: HiddenSettings,
     has_contexts: bool,
 }
 
@@ -123,13 +106,9 @@ impl PlanBuilder {
             files: step.files,
             runs_user_code: step.runs_user_code,
             run_in_transaction: step.run_in_transaction,
-            unrepeatable: step.unrepeatable.or(effects.server_file.map(Into::into)),
+            unrepeatable: step.unrepeatable.or_else(|| effects.outside.clone()),
             rerun: step.rerun,
-            signs: TextHints {
-                reads_clock: effects.may_read_clock(),
-                mentions_clock: footprint.mentions_clock(),
-                hides_settings: self.hidden_settings.may_be_set_by(&footprint),
-            },
+            reads_clock: effects.may_read_clock(),
             outline: Arc::new(StepForecast {
                 footprint: Monitor::needs(&footprint).then(|| footprint.into()),
                 effects,

@@ -1,9 +1,10 @@
 //! One run of Liquibase, driven a step at a time.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use host::Host;
-use sql_effects::{Footprint, Row};
+use sql_effects::{Footprint, JavaEffects, Row};
 
 use crate::class_path::path_arguments;
 use crate::connection::JvmConnection;
@@ -173,14 +174,14 @@ impl Jvm {
         loop {
             let EntryWithSql { entry, footprint, .. } = self.receive_with_sql()?;
             match entry {
-                Entry::Planned { mut step, reads_clock_in_java, class_with_state, .. } => {
+                Entry::Planned { mut step, reads_clock_in_java, offset_seconds, class_with_state, .. } => {
                     step.footprint = footprint;
-                    if reads_clock_in_java {
-                        step.footprint.note_clock_in_java();
-                    }
-                    if step.runs_user_code {
-                        step.footprint.note_java(class_with_state);
-                    }
+                    step.footprint.note_java(JavaEffects {
+                        runs_user_code: step.runs_user_code,
+                        reads_clock: reads_clock_in_java,
+                        offset: offset_seconds.map(Duration::from_secs),
+                        class_with_state,
+                    });
                     for file in &mut step.files {
                         if let Some(name) = self.resources.as_ref().and_then(|copy| copy.name_of(file)) {
                             *file = name.into();
@@ -378,7 +379,10 @@ impl Jvm {
                 for piece in sql.split_inclusive('\0') {
                     unfinished += piece;
                     if let Some(text) = unfinished.strip_suffix('\0') {
-                        footprint.read(text);
+                        match text.strip_prefix('\u{1}') {
+                            Some(statement) => footprint.read_without_rows(statement),
+                            None => footprint.read(text),
+                        }
                         unfinished.clear();
                     }
                 }

@@ -23,7 +23,8 @@ pub enum Entry {
         username: Option<String>,
         inputs: Vec<LoggedInput>,
     },
-    /// A piece of the SQL of the next `Planned` or `Applied`, which has the last piece. A zero ends each text.
+    /// A piece of the SQL of the next `Planned` or `Applied`, which has the last piece. A zero ends each text, and
+    /// a 1 begins a statement for which the server has counted no row.
     Sql {
         sql: String,
     },
@@ -32,6 +33,7 @@ pub enum Entry {
         step: Box<PlannedStep>,
         sql: String,
         reads_clock_in_java: bool,
+        offset_seconds: Option<u64>,
         class_with_state: Option<String>,
     },
     Plan {

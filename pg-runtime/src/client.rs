@@ -56,8 +56,17 @@ impl Client {
 
     /// Whatever rows the statements return are dropped as they come.
     pub fn execute(&self, sql: &str) -> Result<()> {
+        self.execute_counting(sql).map(drop)
+    }
+
+    /// As [`Self::execute`], and returns how many rows the server has counted.
+    pub fn execute_counting(&self, sql: &str) -> Result<u64> {
         let session = self.session()?;
-        self.wait(async { session.simple_query_raw(sql).await?.try_for_each(async |_| Ok(())).await })
+        let add = async |total, message| match message {
+            SimpleQueryMessage::CommandComplete(rows) => Ok(total + rows),
+            _ => Ok(total),
+        };
+        self.wait(async { session.simple_query_raw(sql).await?.try_fold(0, add).await })
     }
 
     pub fn query(&self, sql: &str) -> Result<Vec<Row>> {

@@ -31,7 +31,7 @@
   </subpackage>
   <subpackage name="plan">
     <allow pkg="liquibase"/>
-    <allow pkg="pgstrata\.bridge\.(inputs|reflect|protocol|hash)" regex="true"/>
+    <allow pkg="pgstrata\.bridge\.(inputs|code|reflect|protocol|hash)" regex="true"/>
   </subpackage>
   <subpackage name="session">
     <allow pkg="liquibase"/>
@@ -50,6 +50,7 @@
   <subpackage name="reflect">
     <allow pkg="pgstrata.bridge.protocol"/>
   </subpackage>
+  <subpackage name="code"/>
   <subpackage name="protocol"/>
   <subpackage name="hash"/>
 </import-control>

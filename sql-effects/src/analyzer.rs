@@ -21,13 +21,15 @@ impl Analyzer<'_> {
             return self.mark_in_doubt();
         }
         read(&mut Analyzer { footprint: self.footprint, variables, depth: self.depth + 1 });
-        let effects = &self.footprint.effects;
-        self.footprint.hides_settings |= self.depth > 0 && effects.settings_set.iter().any(|name| name.contains('.'));
     }
 
     pub(crate) fn mark_in_doubt(&mut self) {
         self.footprint.effects.is_in_doubt = true;
-        self.footprint.hides_settings = true;
+    }
+
+    /// Takes a clause such as "it reads a server file".
+    pub(crate) fn mark_outside(&mut self, reason: impl Into<String>) {
+        self.footprint.effects.outside.get_or_insert_with(|| reason.into());
     }
 
     pub(crate) fn define(&mut self, owner: &str, code: Code) {

@@ -55,9 +55,9 @@ impl DefinitionSource for Catalog<'_> {
 
 impl Catalog<'_> {
     /// Takes the counts as they are now. If that fails, every routine that has ever run counts for the next step.
-    pub(crate) fn start_counting(&mut self) {
+    pub(crate) fn start_counting(&mut self, results: &mut LookupResults) {
         let rows = self.session.rows(NAMES, &["", ""]).unwrap_or_default();
-        self.record_name_rows(&rows, &mut LookupResults::default());
+        self.record_name_rows(&rows, results);
     }
 
     fn fetch(&mut self, wanted: &BTreeSet<String>, results: &mut LookupResults) -> Result<(), String> {
@@ -105,8 +105,10 @@ impl Catalog<'_> {
                     results.empty_tables.extend(is_empty.then(|| name.into()));
                     results.tables_with_time_column.extend(has_time.then(|| name.into()));
                     to_fetch.relations.extend(has_code.then_some(id));
+                    results.filled_tables.extend((!is_empty).then(|| name.into()));
                     active.extend((!is_empty).then_some(name));
                 }
+                ("foreign", _) => results.add(Definition::foreign_table(name)),
                 ("domain", _) => to_fetch.relations.push(id),
                 ("aggregated", _) => {
                     results.implicitly_called.insert(name.into());

@@ -22,18 +22,26 @@ pub(crate) enum Code {
     OnRefresh(Vec<Token>),
     /// A trigger, a rule or a check.
     OnWrite(Vec<Token>),
+    /// The wrapper that reaches the rows of a foreign table, or of a table with such a partition.
+    ForeignWrapper,
     /// `number` counts from 1. It is `usize::MAX` if it is not known.
     Default { column: String, number: usize, expression: Vec<Token> },
 }
 
 impl Definition {
+    pub(crate) fn foreign_table(name: &str) -> Self {
+        Self { owner: name.into(), code: Code::ForeignWrapper.into() }
+    }
+
     /// Whether it takes the place of an earlier one.
     pub(crate) fn replaces(&self, earlier: &Self) -> bool {
         self.owner == earlier.owner
             && match (&*self.code, &*earlier.code) {
                 (Code::Routine(new), Code::Routine(old)) => new.parameters == old.parameters,
                 (Code::Default { column: new, .. }, Code::Default { column: old, .. }) => new == old,
-                (Code::OnUse(_), Code::OnUse(_)) | (Code::OnRefresh(_), Code::OnRefresh(_)) => true,
+                (Code::OnUse(_), Code::OnUse(_))
+                | (Code::OnRefresh(_), Code::OnRefresh(_))
+                | (Code::ForeignWrapper, Code::ForeignWrapper) => true,
                 _ => false,
             }
     }

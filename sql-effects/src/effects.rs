@@ -1,6 +1,7 @@
 //! What running some SQL does, apart from the rows that it writes.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use crate::wildcard::UNKNOWN;
 
@@ -14,8 +15,13 @@ pub(crate) const JAVA: &str = "Java";
 #[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Effects {
     pub reads_clock: bool,
-    /// How it uses a file of the server's, as in "it reads a server file".
-    pub server_file: Option<&'static str>,
+    /// Whether it reads more of the clock than the date.
+    pub(crate) reads_time_of_day: bool,
+    /// The shortest interval that it adds to a time or takes from one.
+    pub(crate) offset: Option<Duration>,
+    pub(crate) writes_rows: bool,
+    /// How it uses something outside its cluster, as in "it reads a server file".
+    pub outside: Option<String>,
     /// Whether it runs code that cannot be read, and so may do anything.
     pub is_in_doubt: bool,
     /// Every name that it mentions, also in what it only declares.
@@ -38,15 +44,43 @@ pub struct Effects {
     pub(crate) class_with_state: Option<String>,
 }
 
+/// What the user's Java code, or Liquibase itself, does for a step besides sending SQL.
+#[derive(Clone, Debug, Default)]
+pub struct JavaEffects {
+    pub runs_user_code: bool,
+    pub reads_clock: bool,
+    /// The shortest interval that it adds to a time or takes from one.
+    pub offset: Option<Duration>,
+    /// A class that may keep something in static fields for a later step.
+    pub class_with_state: Option<String>,
+}
+
 impl Effects {
     /// Whether it may read the clock, for all that is known.
     pub fn may_read_clock(&self) -> bool {
         self.reads_clock || self.is_in_doubt
     }
 
+    /// If it writes rows from the clock with an offset, the shortest such offset. That is zero if it cannot be read.
+    pub fn clock_offset(&self) -> Option<Duration> {
+        self.offset.filter(|_| self.reads_time_of_day && self.writes_rows)
+    }
+
+    pub(crate) fn note_time_of_day(&mut self) {
+        self.reads_clock = true;
+        self.reads_time_of_day = true;
+    }
+
+    pub(crate) fn note_offset(&mut self, offset: Option<Duration>) {
+        self.offset = self.offset.into_iter().chain(offset).min();
+    }
+
     pub(crate) fn add(&mut self, other: &Self) {
         self.reads_clock |= other.reads_clock;
-        self.server_file = self.server_file.or(other.server_file);
+        self.reads_time_of_day |= other.reads_time_of_day;
+        self.note_offset(other.offset);
+        self.writes_rows |= other.writes_rows;
+        self.outside = self.outside.take().or_else(|| other.outside.clone());
         self.is_in_doubt |= other.is_in_doubt;
         self.lists_objects |= other.lists_objects;
         self.seeds_random |= other.seeds_random;
@@ -64,6 +98,13 @@ impl Effects {
                 insert(own, name);
             }
         }
+    }
+}
+
+impl From<JavaEffects> for Effects {
+    fn from(JavaEffects { runs_user_code, reads_clock, offset, class_with_state }: JavaEffects) -> Self {
+        let libraries = runs_user_code.then(|| JAVA.to_owned()).into_iter().collect();
+        Self { reads_clock, reads_time_of_day: reads_clock, offset, libraries, class_with_state, ..Self::default() }
     }
 }
 

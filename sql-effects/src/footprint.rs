@@ -1,16 +1,17 @@
 //! What a piece of SQL shows by itself, before its names are looked up.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
+use crate::clock::data_has_clock_word;
 use crate::definition::Definition;
-use crate::effects::{Effects, JAVA};
+use crate::effects::{Effects, JavaEffects};
 use crate::value::Values;
 
 /// The arguments of calls are kept up to this size, since a data load can have millions.
 const MAX_ARGUMENT_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Footprint {
     pub(crate) effects: Effects,
     /// What the step does besides sending SQL.
@@ -28,15 +29,6 @@ pub struct Footprint {
     pub(crate) drops_or_truncates: bool,
     /// Whether it has a constant such as `'today'`, which is the clock if it is taken for a time.
     pub(crate) has_clock_word: bool,
-    /// Whether its text names the clock anywhere, also in what it only declares.
-    pub(crate) mentions_clock: bool,
-    /// Whether its text has dynamic SQL that may touch a setting, outside the routines that it defines.
-    pub(crate) hides_settings: bool,
-    /// The routines that it defines with such SQL, and the names in the bodies of its other routines.
-    pub(crate) routines_hiding_settings: BTreeSet<String>,
-    pub(crate) names_in_other_routines: BTreeSet<String>,
-    /// Whether it does more than define routines and comment on things.
-    pub(crate) has_other_statements: bool,
     argument_bytes: usize,
 }
 
@@ -60,23 +52,20 @@ pub(crate) struct Write {
     /// The columns that are given a value, by name and by their number from the left. The others take their defaults.
     pub(crate) named_columns: BTreeSet<String>,
     pub(crate) leading_columns: usize,
+    /// The shortest interval that the statement adds to a time or takes from one.
+    pub(crate) offset: Option<Duration>,
+    /// Whether the server has answered that the statement wrote no row.
+    pub(crate) is_without_rows: bool,
 }
 
 impl Footprint {
-    /// Adds a reading of the clock by Liquibase or by the user's Java code.
-    pub fn note_clock_in_java(&mut self) {
-        self.java_effects.reads_clock = true;
-        self.mentions_clock = true;
+    pub fn note_java(&mut self, effects: JavaEffects) {
+        self.java_effects = effects.into();
     }
 
-    /// Adds a run of the user's Java code, with the class among it that has static fields.
-    pub fn note_java(&mut self, class_with_state: Option<String>) {
-        self.java_effects.libraries.insert(JAVA.into());
-        self.java_effects.class_with_state = class_with_state;
-    }
-
-    pub fn mentions_clock(&self) -> bool {
-        self.mentions_clock
+    /// Adds a line of the data of a `COPY` that has been read.
+    pub fn read_data(&mut self, line: &str) {
+        self.has_clock_word = self.has_clock_word || data_has_clock_word(line);
     }
 
     /// Whether it evaluates nothing, as most DDL does.
@@ -100,7 +89,8 @@ impl Footprint {
 
 impl Write {
     pub(crate) fn with_all_defaults(table: &str) -> Self {
-        Self { table: table.into(), named_columns: BTreeSet::new(), leading_columns: 0 }
+        let named_columns = BTreeSet::new();
+        Self { table: table.into(), named_columns, leading_columns: 0, offset: None, is_without_rows: false }
     }
 
     pub(crate) fn without_defaults(table: &str) -> Self {

@@ -6,40 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::catalog::Session;
 use crate::effects::{Effects, JAVA};
+use crate::libraries::is_stateless;
 use crate::wildcard::{UNKNOWN, has_wildcard, may_equal, replace_wildcards};
 
 const SESSION_OBJECTS: &str = include_str!("queries/session.sql");
 const TEMPORARY_OBJECTS: &str = include_str!("queries/temporary_objects.sql");
 const SEEDED_FUNCTIONS: [&str; 4] = ["random", "random_normal", "array_sample", "array_shuffle"];
-/// The starts of the names of libraries that keep nothing from one call to the next, or only in settings.
-const STATELESS_LIBRARY_PREFIXES: [&str; 26] = [
-    "_int",
-    "address_standardizer",
-    "autoinc",
-    "bloom",
-    "btree_g",
-    "citext",
-    "cube",
-    "dict_",
-    "earthdistance",
-    "fuzzystrmatch",
-    "hstore",
-    "insert_username",
-    "ltree",
-    "moddatetime",
-    "pg_stat_statements",
-    "pg_trgm",
-    "pgcrypto",
-    "pgxml",
-    "plpgsql",
-    "postgis",
-    "refint",
-    "seg",
-    "tablefunc",
-    "unaccent",
-    "uuid-ossp",
-    "vector",
-];
 /// The starts of the names of parameters that change how fast a statement runs or what is logged, and nothing else.
 const TUNING_PARAMETER_PREFIXES: [&str; 10] = [
     "autovacuum",
@@ -184,6 +156,6 @@ fn has_no_state(library: &str, effects: &Effects) -> bool {
     match library {
         JAVA => effects.class_with_state.is_none(),
         "dblink" => !effects.names.iter().any(|name| name.starts_with("dblink_connect")),
-        _ => STATELESS_LIBRARY_PREFIXES.iter().any(|start| library.starts_with(start)),
+        _ => is_stateless(library),
     }
 }

@@ -1,5 +1,5 @@
 //! Finds out what SQL does beyond the rows that it writes: what it leaves in its session, what it reads there, and
-//! whether it reads the clock or a file of the server's.
+//! whether it reads the clock or anything outside its cluster.
 //!
 //! A [`Footprint`] is what a step's text shows by itself. Following it into the functions, views and defaults that it
 //! uses gives the step's [`Effects`]. Before a run, a [`Forecast`] does that with the definitions in earlier steps.
@@ -7,12 +7,13 @@
 
 mod analyzer;
 mod catalog;
+mod clock;
 mod definition;
 mod effects;
 mod footprint;
 mod forecast;
-mod hidden_settings;
 mod leftover;
+mod libraries;
 mod lookup;
 mod monitor;
 mod routine;
@@ -25,9 +26,8 @@ mod value;
 mod wildcard;
 
 pub use catalog::{Row, Session};
-pub use effects::Effects;
+pub use effects::{Effects, JavaEffects};
 pub use footprint::Footprint;
 pub use forecast::Forecast;
-pub use hidden_settings::HiddenSettings;
 pub use leftover::Leftover;
 pub use monitor::Monitor;

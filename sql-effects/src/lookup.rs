@@ -19,6 +19,8 @@ pub(crate) struct LookupResults {
     /// Routines that the server knows not to have run.
     pub(crate) never_called: BTreeSet<String>,
     pub(crate) empty_tables: BTreeSet<String>,
+    /// The relations that the server has, and that may have rows.
+    pub(crate) filled_tables: BTreeSet<String>,
     /// The relations that have a column for a date or a time.
     pub(crate) tables_with_time_column: BTreeSet<String>,
     /// Routines that have run, or may have, although no statement need name them.
@@ -37,6 +39,10 @@ impl LookupResults {
 
     pub(crate) fn add(&mut self, Definition { owner, code }: Definition) {
         self.definitions.entry(owner).or_default().insert(code);
+    }
+
+    pub(crate) fn foreign_tables(&self) -> impl Iterator<Item = &String> {
+        self.definitions.iter().filter(|(_, codes)| codes.contains(&Code::ForeignWrapper)).map(|(name, _)| name)
     }
 
     pub(crate) fn into_definitions(self) -> Vec<Definition> {

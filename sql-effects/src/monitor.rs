@@ -24,6 +24,8 @@ pub struct Monitor {
     step: String,
     /// What the step that is running may drop or replace.
     definitions_before_step: Vec<Definition>,
+    /// All that there have been in this session, since a step may drop one that it has read.
+    foreign_tables: BTreeSet<String>,
     /// Whether steps have run since the server was last asked.
     needs_catch_up: bool,
     /// The leftovers that the server does not list.
@@ -40,7 +42,9 @@ impl Monitor {
 
     /// Notes the counts that earlier sessions have left on the server.
     pub fn start(&mut self, session: &mut dyn Session) {
-        Catalog { session, counts: &mut self.counts }.start_counting();
+        let mut results = LookupResults::default();
+        Catalog { session, counts: &mut self.counts }.start_counting(&mut results);
+        self.foreign_tables.extend(results.foreign_tables().cloned());
     }
 
     /// Notes the settings that a later step may read, so that they are saved if anything might have set them.
@@ -64,7 +68,9 @@ impl Monitor {
         self.needs_catch_up = sent.only_declares();
         let mut results = LookupResults::after_step();
         self.definitions_before_step.drain(..).for_each(|definition| results.add(definition));
+        self.foreign_tables.iter().for_each(|name| results.add(Definition::foreign_table(name)));
         let mut effects = resolve_effects(sent, &mut Catalog { session, counts: &mut self.counts }, &mut results);
+        self.foreign_tables.extend(results.foreign_tables().cloned());
         if let Some(planned) = planned {
             effects.add(&planned.java_effects);
         }

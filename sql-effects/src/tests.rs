@@ -1,6 +1,6 @@
 //! What is concluded from text alone. The command line's tests hold the same against a server.
 
-use crate::{Effects, Footprint, Forecast, HiddenSettings, Leftover};
+use crate::{Effects, Footprint, Forecast, Leftover};
 
 /// The effects of the last of some steps, which ` | ` separates.
 fn effects(steps: &str) -> Effects {
@@ -38,7 +38,7 @@ fn comments_data_and_uncalled_bodies_do_nothing() {
         "DO $$ BEGIN EXECUTE 'DROP INDEX ' || name; EXECUTE format('SELECT count(*) FROM %s', name); END $$",
     ] {
         let found = effects(sql);
-        assert!(!found.may_read_clock() && found.server_file.is_none() && left_by(sql).is_empty(), "{sql}: {found:?}");
+        assert!(!found.may_read_clock() && found.outside.is_none() && left_by(sql).is_empty(), "{sql}: {found:?}");
     }
 }
 
@@ -127,6 +127,10 @@ fn the_clock_is_read_where_it_is_evaluated() {
         "CREATE MATERIALIZED VIEW m AS SELECT now() WITH NO DATA | REFRESH MATERIALIZED VIEW m",
         "DO $$ DECLARE m text := to_char(now(), 'YYYYMM'); BEGIN EXECUTE format('CREATE TABLE t%s ()', m); END $$",
         "PREPARE later AS SELECT clock_timestamp() | EXECUTE later",
+        "INSERT INTO t VALUES ('now()'::timestamptz)",
+        "INSERT INTO t VALUES ('[Today,)'::daterange)",
+        "INSERT INTO t VALUES ('{2020-01-01,yesterday}'::date[])",
+        "INSERT INTO t VALUES ('now'::text::timestamp)",
         &format!("{STAMPED} | INSERT INTO t (n) VALUES (1)"),
         &format!("{STAMPED} | INSERT INTO t VALUES (1, DEFAULT)"),
         &format!("{STAMPED}; COPY t (n) FROM stdin"),
@@ -152,36 +156,77 @@ fn the_clock_is_read_where_it_is_evaluated() {
 }
 
 #[test]
-fn a_server_file_counts_where_it_is_opened() {
+fn a_file_or_another_server_counts_where_it_is_used() {
     for sql in [
         "COPY t (a) FROM '/data.csv'",
         "COPY (SELECT 1 FROM stdin) TO PROGRAM 'cat'",
         "DO $$ BEGIN EXECUTE format('COPY t FROM %L', path); END $$",
         "CREATE FUNCTION f() RETURNS text LANGUAGE sql AS 'SELECT pg_read_file(''x'')' | SELECT f()",
+        "INSERT INTO t SELECT * FROM public.dblink('host=there', 'TABLE r') AS r (n int)",
+        "CREATE FOREIGN TABLE r (n int) SERVER s; CREATE VIEW v AS TABLE r | CREATE TABLE t AS TABLE v",
+        "CREATE FOREIGN TABLE r PARTITION OF whole DEFAULT SERVER s | INSERT INTO t SELECT * FROM whole",
+        "IMPORT FOREIGN SCHEMA public FROM SERVER s INTO here",
+        "DO LANGUAGE plpython3u $$ import os $$",
+        "CREATE FUNCTION http_get(text) RETURNS text LANGUAGE c AS '$libdir/http' | SELECT http_get('x')",
     ] {
-        assert!(effects(sql).server_file.is_some(), "{sql}");
+        assert!(effects(sql).outside.is_some(), "{sql}");
+    }
+    for sql in [
+        "CREATE EXTENSION dblink; CREATE FOREIGN TABLE r (n int) SERVER s; CREATE VIEW v AS TABLE r",
+        "CREATE FUNCTION crypt(text) RETURNS text LANGUAGE c AS '$libdir/pgcrypto' | SELECT crypt('x')",
+    ] {
+        assert_eq!(effects(sql).outside, None, "{sql}");
     }
 }
 
 #[test]
-fn by_text_alone_a_routine_with_dynamic_sql_counts_once_something_else_names_it() {
-    let first_to_hide = |steps: &str| {
-        let mut hidden = HiddenSettings::default();
-        steps.split(" | ").position(|sql| hidden.may_be_set_by(&Footprint::of(sql)))
-    };
-    let run = "CREATE FUNCTION run(s text) RETURNS int LANGUAGE plpgsql AS 'BEGIN EXECUTE s; RETURN 1; END'";
-    let wrapper = "CREATE PROCEDURE outer_run() LANGUAGE plpgsql AS 'BEGIN PERFORM run(x); END'";
-    let operator = "CREATE OPERATOR ! (RIGHTARG = text, FUNCTION = run)";
-    for (steps, first) in [
-        (format!("{run} | SET app.a = 1 | SELECT walk()"), None),
-        (format!("{run} | SELECT 1 | {operator}"), Some(2)),
-        (format!("{run}; {operator}"), Some(0)),
-        (format!("{wrapper} | {run}"), Some(1)),
-        (format!("{run} | {wrapper}"), Some(1)),
-        ("SELECT 1 | DO $$ BEGIN EXECUTE format('SET %s = 1', 'app.a'); END $$".into(), Some(1)),
+fn the_offset_of_a_written_time_is_read_in_each_spelling() {
+    let offset = |steps: &str| effects(steps).clock_offset().map(|offset| offset.as_secs());
+    let inserted = |value: &str| offset(&format!("INSERT INTO t VALUES (-1, {value}, 2 + 3)"));
+    for hour in [
+        "now() + interval '1 hour'",
+        "current_timestamp - '60 min'::interval",
+        "now() + '01:00:00'",
+        "INTERVAL 'PT1H' + localtimestamp",
+        "now() + interval '1' hour",
+        "(now() AT TIME ZONE 'utc') + 2 * interval '30 minutes'",
+        "timezone('utc', now()) + CAST('1 day' AS interval) / 24",
+        "now() + (interval '1 day' * 0.5) - interval '11 hours'",
+        "clock_timestamp() + make_interval(mins => 59, secs => 60)",
+        "now() + make_interval(0, 0, 0, 0, 1)",
+        "now() + (n || ' hours')::interval",
+        "now() - random() * interval '1h'",
+        "date_add(now(), '3600')",
+        "extract(epoch FROM now())::bigint + 60 * 60",
+        "extract(epoch FROM now()) * 1000 + 3600000",
+        "now() + interval '7 days', 'now'::timestamp + interval '1 hour'",
     ] {
-        assert_eq!(first_to_hide(&steps), first, "{steps}");
+        assert_eq!(inserted(hour), Some(3600), "{hour}");
     }
+    assert_eq!(inserted("now() + lifetime"), Some(0));
+    for none in [
+        "now()",
+        "current_date + 7, now()",
+        "date_trunc('month', now()) + interval '1 second'",
+        "now()::date - interval '1 second'",
+        "extract(year FROM now()) + n",
+        "timestamp '2020-01-01' + n * interval '1 second', now()",
+        "now() - started, interval '1 second', data ->> 'd'",
+        "started + interval '1 second'",
+    ] {
+        assert_eq!(inserted(none), None, "{none}");
+    }
+    for steps in [
+        "CREATE TABLE t (n int, until timestamptz DEFAULT now() + interval '1 hour') | INSERT INTO t VALUES (1)",
+        "INSERT INTO t VALUES (1) | ALTER TABLE t ADD until timestamptz DEFAULT now() + '1 hour'",
+        "DO $$ DECLARE at timestamptz := now(); BEGIN at := at + interval '1 hour'; INSERT INTO t VALUES (at); END $$",
+        "CREATE FUNCTION token(lifetime interval) RETURNS void LANGUAGE sql AS 'INSERT INTO t VALUES (now() + lifetime)'
+         | INSERT INTO t VALUES (NULL) | SELECT token(interval '1 hour')",
+        "SELECT now() + interval '1 hour' AS until INTO t",
+    ] {
+        assert_eq!(offset(steps), Some(3600), "{steps}");
+    }
+    assert_eq!(offset("SELECT count(*) FROM t WHERE at > now() - interval '1 second'"), None);
 }
 
 #[test]
@@ -194,7 +239,7 @@ fn a_long_list_of_rows_is_read_to_its_end() {
 #[test]
 fn any_jumble_of_sql_is_read_without_a_panic_and_a_comment_around_it_is_idle() {
     let words: Vec<_> = "create or replace function procedure table view materialized trigger rule alter add column \
-        default check using do $$ $$ $x$ ' '' e' u&' \" \\ ( ( ) ) [ ] , , ; ; . :: := => || .. << >> = # é 1 $1 f t \
+        default check using do $$ $$ $x$ ' '' e' u&' \" \\ ( ( ) ) [ ] , , ; ; . :: := => || .. << >> = # é 1 $1 f t + - * / now interval make_interval date_add 'P1' '1:' \
         begin atomic end declare if then for foreach in loop array execute format '%s' '%' '%0$I' 'now' into insert \
         update values copy from to set reset show load prepare as language sql return out select set_config date relname"
         .split(' ')

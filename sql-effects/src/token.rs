@@ -3,7 +3,8 @@
 use crate::wildcard::{UNKNOWN, has_wildcard};
 
 pub(crate) const MAX_NAME_BYTES: usize = 63;
-const SYMBOLS: [&str; 15] = ["::", "||", ":=", "=>", "..", "<<", ">>", "(", ")", "[", "]", ",", ";", ".", "="];
+const SYMBOLS: [&str; 21] =
+    ["::", "||", ":=", "=>", "..", "<<", ">>", "->>", "->", "(", ")", "[", "]", ",", ";", ".", "=", "+", "-", "*", "/"];
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Token {

@@ -9,6 +9,7 @@ use crate::footprint::{Argument, Footprint, Write};
 use crate::lookup::{DefinitionSource, LookupResults};
 use crate::token::Token;
 use crate::value::Variables;
+use crate::wildcard::has_wildcard;
 
 /// A routine is read once for each list of arguments, until so many of its tokens have been read. After that its
 /// arguments are taken as unknown.
@@ -38,6 +39,9 @@ pub(crate) fn resolve_effects(
         }
     }
     traversal.effects.is_in_doubt |= traversal.results.is_incomplete;
+    if let Some(table) = traversal.results.foreign_tables().next().filter(|_| traversal.effects.is_in_doubt) {
+        traversal.effects.outside.get_or_insert_with(|| format!("its dynamic SQL may use the foreign table {table}"));
+    }
     traversal.effects
 }
 
@@ -85,7 +89,9 @@ impl Traversal<'_> {
         let worklist = &mut self.worklist;
         let has_rows = |table: &String| self.drops_or_truncates || !results.empty_tables.contains(table);
         let has_time = || !results.tables_with_time_column.is_disjoint(&footprint.effects.names);
-        self.effects.reads_clock |= footprint.has_clock_word && has_time();
+        if footprint.has_clock_word && has_time() {
+            self.effects.note_time_of_day();
+        }
 
         for call in
             footprint.calls.iter().filter(|call| self.redefines || !results.never_called.contains(&call.function))
@@ -98,20 +104,34 @@ impl Traversal<'_> {
             }
         }
         let refreshes = footprint.used.contains("refresh");
-        for (_, code) in footprint.used.iter().flat_map(|name| results.definitions_of(name)) {
+        for (owner, code) in footprint.used.iter().flat_map(|name| results.definitions_of(name)) {
             if matches!(code, Code::OnUse(_)) || (refreshes && matches!(code, Code::OnRefresh(_))) {
                 worklist.visit(code, None);
+            } else if *code == Code::ForeignWrapper {
+                self.effects.outside.get_or_insert_with(|| format!("it uses the foreign table {owner}"));
             }
         }
         for write in &footprint.writes {
-            if worklist.written.insert(write.clone()) {
-                for (table, code) in results.definitions_of(&write.table) {
-                    worklist.write(write, code, !results.is_after_step || has_rows(table));
-                }
+            if !worklist.written.insert(write.clone()) {
+                continue;
+            }
+            let definitions = results.definitions_of(&write.table);
+            let may_write = !write.is_without_rows || definitions.iter().any(|(_, code)| redirects(write, code));
+            for (table, code) in definitions {
+                worklist.write(write, code, may_write && (!results.is_after_step || has_rows(table)));
+            }
+            let is_filled = results.filled_tables.contains(&write.table)
+                || has_wildcard(&write.table)
+                || ((self.redefines || !results.is_after_step) && has_rows(&write.table));
+            if may_write && is_filled {
+                self.effects.writes_rows = true;
+                self.effects.note_offset(write.offset);
             }
         }
-        let for_rows = footprint.for_each_row.iter().filter(|(table, _)| has_rows(table));
-        worklist.pending.extend(for_rows.map(|(_, each)| each.clone()));
+        for (_, each) in footprint.for_each_row.iter().filter(|(table, _)| has_rows(table)) {
+            self.effects.writes_rows = true;
+            worklist.pending.push(each.clone());
+        }
     }
 
     /// Queues one routine that has run although the text shows no call of it. Returns false if there is none left.
@@ -145,7 +165,7 @@ impl Worklist {
             }
             Code::OnWrite(_) => self.visit(code, None),
             // What is written to a view goes to its tables, under names of their own.
-            Code::OnUse(query) if write.leading_columns < usize::MAX => {
+            Code::OnUse(query) if has_rows && write.leading_columns < usize::MAX => {
                 let mut footprint = Footprint::default();
                 footprint.used = query.iter().filter_map(Token::name).map(Into::into).collect();
                 footprint.writes = footprint.used.iter().map(|table| Write::with_all_defaults(table)).collect();
@@ -172,7 +192,15 @@ impl Worklist {
             | Code::Default { expression: tokens, .. } => {
                 analyzer.expression(tokens);
             }
+            Code::ForeignWrapper => {}
         }
         self.pending.push(footprint);
     }
+}
+
+/// Whether a trigger or a rule may put a statement's rows elsewhere, where the server does not count them.
+fn redirects(write: &Write, code: &Code) -> bool {
+    let Code::OnWrite(tokens) = code else { return false };
+    let has = |word| tokens.iter().any(|token| token.is(word));
+    has("instead") || (write.leading_columns < usize::MAX && has("before") && has("insert"))
 }

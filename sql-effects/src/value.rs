@@ -73,7 +73,8 @@ impl Evaluator<'_> {
 
     fn cast(self, tokens: &[Token]) -> Values {
         let operand = before(tokens, &["::"]);
-        let is_type = |token: &Token| token.is_any(&["::", "text", "varchar", "character", "varying", "name"]);
+        let is_type =
+            |token: &Token| token.is_any(&["::", "text", "varchar", "character", "varying", "name", "interval"]);
         match &tokens[operand.len()..] {
             types if types.iter().all(is_type) => self.operand(operand),
             [_, kind, rest @ ..] if kind.is_any(&WORD_TYPES) && rest.iter().all(is_type) => vec![UNKNOWN_WORD.into()],
@@ -84,6 +85,7 @@ impl Evaluator<'_> {
     fn operand(self, tokens: &[Token]) -> Values {
         match tokens {
             [Token::Text(text) | Token::Number(text)] => vec![text.clone()],
+            [kind, Token::Text(text)] if kind.is("interval") => vec![text.clone()],
             [Token::Word(name) | Token::QuotedName(name)] => self.variables.get(name).cloned().unwrap_or_else(unknown),
             _ => {
                 let DottedName { parts: name, rest } = dotted(tokens);

@@ -80,7 +80,7 @@ impl Session<'_> {
         let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
         let mut result = QueryResult::default();
         let data_line = file.source.line;
-        self.report.sent.read(&statement.text);
+        let mut row_count = None;
         let sent = match (&statement.copy_clause, &words[..]) {
             (Some(copy), _) if copy.target == "stdin" => self.copy(&statement.text, &mut file.source, true),
             (Some(copy), _) if copy.target == "stdout" => {
@@ -101,8 +101,13 @@ impl Session<'_> {
                 .query_with_names(&statement.text)
                 .map(|(columns, rows)| result = QueryResult { columns, rows })
                 .map_err(ErrorKind::from),
-            _ => self.client.execute(&statement.text).map_err(ErrorKind::from),
+            _ => self.client.execute_counting(&statement.text).map(|count| row_count = Some(count)).map_err(Into::into),
         };
+        if row_count == Some(0) {
+            self.report.sent.read_without_rows(&statement.text);
+        } else {
+            self.report.sent.read(&statement.text);
+        }
         if let Err(kind) = sent {
             file.error_line = error_line_number(&kind, &statement, data_line);
             self.tolerate(kind)?;
@@ -116,13 +121,16 @@ impl Session<'_> {
     }
 
     /// Streams lines into a `COPY`: up to the `\.` line for data within a script, and else to the file's end.
-    pub(crate) fn copy(&self, sql: &str, source: &mut Source, is_inline: bool) -> Result<(), ErrorKind> {
+    pub(crate) fn copy(&mut self, sql: &str, source: &mut Source, is_inline: bool) -> Result<(), ErrorKind> {
         let mut ended = false;
         let mut batch = || {
             let mut bytes = Vec::new();
             while !ended && bytes.len() < COPY_BATCH_BYTES {
                 match source.next_line(self.encoding)?.filter(|line| !is_inline || line != "\\.") {
-                    Some(line) => bytes.extend([line.as_bytes(), b"\n"].concat()),
+                    Some(line) => {
+                        self.report.sent.read_data(&line);
+                        bytes.extend([line.as_bytes(), b"\n"].concat());
+                    }
                     None => ended = true,
                 }
             }

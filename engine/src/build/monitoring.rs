@@ -10,7 +10,7 @@ use crate::error::{Error, Fallback, FallbackCause, Result, StepFailure};
 use crate::event::milliseconds;
 use crate::plan::{Plan, Step};
 use crate::stage::StepRunner;
-use crate::state::{SideEffects, TrackedLeftover, describe_conflict};
+use crate::state::{ClockUse, SideEffects, TrackedLeftover, describe_conflict};
 
 /// The errors of a statement that needs a `currval`, a prepared statement or a cursor.
 const SESSION_ERRORS: [&str; 3] = ["55000", "26000", "34000"];
@@ -116,8 +116,8 @@ impl<'a> BuildMonitor<'a> {
         })
     }
 
-    pub(crate) fn clock_read_at(&self) -> Option<u64> {
-        self.effects.clock_read_at
+    pub(crate) fn clock(&self) -> &ClockUse {
+        &self.effects.clock
     }
 
     /// Whether a new session would have all that this one has, as of the latest inspection.
@@ -159,11 +159,12 @@ impl<'a> BuildMonitor<'a> {
             }
             self.effects.vouched_for.get_or_insert_with(|| leftover.describe());
         }
-        if actual.may_read_clock() && self.effects.clock_readers.last() != Some(&index) {
-            self.effects.clock_read_at.get_or_insert(self.step_started_at);
+        if actual.may_read_clock() {
+            self.effects.clock.add(&ClockUse::of_step(identity, self.step_started_at, actual.clock_offset()));
             self.effects.clock_readers.push(index);
+            self.effects.clock_readers.dedup();
         }
-        Ok(actual.server_file.map(Into::into))
+        Ok(actual.outside.clone())
     }
 }
 

@@ -19,7 +19,7 @@ use crate::job::Job;
 use crate::keys;
 use crate::modes::{OnFailure, Snapshots};
 use crate::stage::{StepReporter, StepRunner};
-use crate::state::{CachedState, Reads, SideEffects, StateNotes, fold_reads};
+use crate::state::{CachedState, MONITOR_VERSION, Reads, SideEffects, StateNotes, fold_reads};
 use crate::tablespaces::refuse_tablespaces;
 
 const QUIET_ATTEMPTS: usize = 3;
@@ -314,7 +314,8 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         let notes = StateNotes {
             session: boundary.session.clone(),
             obstacle: boundary.obstacle.clone(),
-            side_effects: Some(boundary.effects.clone()),
+            monitor_version: MONITOR_VERSION,
+            side_effects: boundary.effects.clone(),
             has_temporary_objects: boundary.has_temporary_objects && self.cluster.is_running(),
             ..self.notes.clone()
         };

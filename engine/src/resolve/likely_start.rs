@@ -21,7 +21,7 @@ impl Job<'_, '_> {
         };
         let mut keys = self.cacheable_keys(&plan, resolution);
         keys.truncate(unchanged_steps + 1);
-        let found = find_deepest_state(&self.engine.store, stage, self.rules(&plan, resolution), &keys)?.found;
+        let found = find_deepest_state(&self.engine.store, stage, self.rules(&plan), &keys)?.found;
         // Copying a large state could take much longer than the planning.
         match found.filter(|found| found.position > 0 && self.engine.store.restores_quickly(&found.state)) {
             Some(found) => BuildCluster::open_beside(

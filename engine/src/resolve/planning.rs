@@ -14,7 +14,7 @@ use crate::plan::{Plan, StepCounts};
 use crate::recipe::StageRecipe;
 use crate::sharing::PrepareRecord;
 use crate::stage::{LiquibaseStage, SqlStage, Stage, StepRunner};
-use crate::state::{Lookup, ReuseRules, SideEffects, find_deepest_state, is_fresh};
+use crate::state::{AgeLimit, Lookup, ReuseRules, SideEffects, find_deepest_state};
 
 pub(crate) struct Planned<'j> {
     pub(crate) plan: Plan,
@@ -124,20 +124,12 @@ impl Job<'_, '_> {
         Ok(Planned { plan, live: Some(LivePlanning { cluster, runner, likely_start }) })
     }
 
-    pub(crate) fn rules<'a>(&'a self, plan: &'a Plan, resolution: &'a Resolution) -> ReuseRules<'a> {
-        ReuseRules {
-            plan,
-            recipe: self.recipe,
-            inherited: &resolution.effects,
-            resume_before: usize::MAX,
-            now: statefs::now(),
-            local_time: self.engine.local_time,
-        }
+    pub(crate) fn rules<'a>(&'a self, plan: &'a Plan) -> ReuseRules<'a> {
+        ReuseRules { plan, recipe: self.recipe, resume_before: usize::MAX, age_limit: self.age_limit() }
     }
 
-    /// Whether what has read the clock at this time still holds.
-    pub(crate) fn is_fresh(&self, read_at: u64) -> bool {
-        is_fresh(self.recipe.max_age, read_at, statefs::now(), self.engine.local_time)
+    pub(crate) fn age_limit(&self) -> AgeLimit {
+        AgeLimit { max_age: self.recipe.max_age, now: statefs::now(), local_time: self.engine.local_time }
     }
 
     pub(crate) fn look_up(&self, stage: &dyn Stage, rules: ReuseRules<'_>, resolution: &Resolution) -> Result<Lookup> {

@@ -74,7 +74,7 @@ impl Job<'_, '_> {
             let mut lookup = Lookup::default();
             let mut on_remote = None;
             if first_miss.is_none() {
-                let rules = self.rules(&plan, &resolution);
+                let rules = self.rules(&plan);
                 lookup = self.look_up(&*stage, rules, &resolution)?;
                 let search = RemoteSearch { stage: &*stage, rules, lookup: &lookup, base_key: resolution.base_key };
                 let is_partial = lookup.cached_steps() < plan.steps.len();
@@ -136,7 +136,7 @@ impl Job<'_, '_> {
         if live.is_some() || stage.plans_without_server() {
             return Ok(plan);
         }
-        let found = self.look_up(stage, self.rules(&plan, resolution), resolution)?.found;
+        let found = self.look_up(stage, self.rules(&plan), resolution)?.found;
         let is_open =
             found.is_some_and(|found| found.position < plan.steps.len() && !found.effects.leftovers.is_empty());
         Ok(if is_open { self.plan_live(stage, resolution, Intent::Preview)?.plan } else { plan })

@@ -59,7 +59,7 @@ impl Job<'_, '_> {
         let mut limits = ResumeLimits::NONE;
         loop {
             let start = Instant::now();
-            let rules = ReuseRules { resume_before: limits.resume_before, ..self.rules(&planned.plan, resolution) };
+            let rules = ReuseRules { resume_before: limits.resume_before, ..self.rules(&planned.plan) };
             let lookup = self.look_up(stage, rules, resolution)?;
             let latency_ms = milliseconds(start.elapsed());
             let total = planned.plan.steps.len();
@@ -219,7 +219,7 @@ impl Job<'_, '_> {
         boundary: usize,
         resolution: &Resolution,
     ) -> Result<()> {
-        let found = self.look_up(stage, self.rules(failed.plan, resolution), resolution)?.found;
+        let found = self.look_up(stage, self.rules(failed.plan), resolution)?.found;
         let from = found.unwrap_or_else(|| resolution.stage_start());
         let was_tried = Schedule::new(self.recipe.snapshots, failed.plan.steps.len()).wants(boundary, false);
         if from.position >= boundary

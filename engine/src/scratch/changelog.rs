@@ -129,7 +129,7 @@ impl<'a> Changelog<'a, '_> {
     /// Builds the changelog as a prepare would, unless the store has its first `count` changesets.
     pub fn cache_at_least(&mut self, count: usize) -> Result<()> {
         let planned = self.take_plan()?;
-        let rules = self.job.rules(&planned.plan, &self.parent);
+        let rules = self.job.rules(&planned.plan);
         let cached = self.job.look_up(&*self.stage, rules, &self.parent)?.cached_steps();
         if planned.plan.is_whole || (cached >= count && !self.job.recipe.refresh) {
             self.planned = Some(planned);
@@ -155,7 +155,7 @@ impl<'a> Changelog<'a, '_> {
             let mut keys = job.cacheable_keys(&plan, &self.parent);
             // Liquibase need not be able to resume from the last state.
             keys.truncate((count + 1).min(plan.steps.len()));
-            let rules = ReuseRules { resume_before: limits.resume_before, ..job.rules(&plan, &self.parent) };
+            let rules = ReuseRules { resume_before: limits.resume_before, ..job.rules(&plan) };
             let found = find_deepest_state(&job.engine.store, &*self.stage, rules, &keys)?.found;
             if let Some(found) = &found {
                 self.dependencies.add_reads(stage_reads(&job.engine.store, &found.state)?);

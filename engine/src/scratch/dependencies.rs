@@ -3,12 +3,13 @@
 use liquibase_bridge::{FurtherInputs, Observation};
 use serde::{Deserialize, Serialize};
 
+use crate::state::ClockUse;
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Dependencies {
     /// What steps and rollbacks have read as they ran.
     pub(super) reads: Vec<Observation>,
-    /// When a step first read the clock, in milliseconds since 1970.
-    pub(super) clock_read_at: Option<u64>,
+    pub(super) clock: ClockUse,
     /// Whether something has run whose inputs cannot be checked.
     #[serde(skip)]
     pub(super) is_unrepeatable: bool,
@@ -26,9 +27,5 @@ impl Dependencies {
                 self.reads.push(read);
             }
         }
-    }
-
-    pub(super) fn add_clock_read(&mut self, time: Option<u64>) {
-        self.clock_read_at = self.clock_read_at.into_iter().chain(time).min();
     }
 }

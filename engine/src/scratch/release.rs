@@ -11,6 +11,7 @@ use crate::keys;
 use crate::recipe::{Recipe, StageRecipe};
 use crate::resolve::Resolution;
 use crate::stage::LiquibaseStage;
+use crate::state::ClockUse;
 
 pub struct Release {
     pub list: ChangesetList,
@@ -23,7 +24,7 @@ pub struct Release {
 struct KnownRelease {
     list: ChangesetList,
     state: StateId,
-    clock_read_at: Option<u64>,
+    clock: ClockUse,
     /// What it may have taken from outside its own files, such as variables: all that held in the work tree too.
     observations: Vec<Observation>,
 }
@@ -34,7 +35,7 @@ impl Changelog<'_, '_> {
         let job = self.job;
         let holds = |known: &KnownRelease| {
             !job.recipe.refresh
-                && known.clock_read_at.is_none_or(|time| job.is_fresh(time))
+                && known.clock.holds(job.age_limit())
                 && known.observations.iter().all(|observation| self.stage.holds(observation))
         };
         let found = job
@@ -42,10 +43,10 @@ impl Changelog<'_, '_> {
             .store
             .plans()
             .find(self.release_key(id), |bytes| serde_json::from_slice(bytes).ok().filter(holds))?;
-        let Some(KnownRelease { list, state, clock_read_at, .. }) = found else { return Ok(None) };
+        let Some(KnownRelease { list, state, clock, .. }) = found else { return Ok(None) };
         let state =
             job.engine.store.read(|catalog| catalog.state(state))?.filter(|state| !state.retired && !state.lost);
-        self.dependencies.add_clock_read(clock_read_at.filter(|_| state.is_some()));
+        state.as_ref().inspect(|_| self.dependencies.clock.add(&clock));
         Ok(state.map(|state| Release { list, state: Ok(state) }))
     }
 
@@ -70,7 +71,7 @@ impl Changelog<'_, '_> {
             (list, built) => {
                 built?;
                 self.publish(&resolution)?;
-                self.dependencies.add_clock_read(resolution.effects.clock_read_at);
+                self.dependencies.clock.add(&resolution.effects.clock);
                 Ok(Some(Release { list: self.keep_release(id, list, &resolution)?, state: Ok(resolution.state) }))
             }
         }
@@ -87,8 +88,7 @@ impl Changelog<'_, '_> {
         };
         let observations =
             all().filter(is_outside).filter(|observation| self.stage.holds(observation)).cloned().collect();
-        let known =
-            KnownRelease { list, state: built.state.id, clock_read_at: built.effects.clock_read_at, observations };
+        let known = KnownRelease { list, state: built.state.id, clock: built.effects.clock.clone(), observations };
         if !built.state.single_use && !all().any(|observation| matches!(observation, Observation::Opaque { .. })) {
             store.plans().add(self.release_key(id), &serde_json::to_vec(&known).map_err(std::io::Error::from)?)?;
         }

@@ -50,7 +50,7 @@ impl Changelog<'_, '_> {
         let mut values = Vec::new();
         for StoredResult { dependencies, value, .. } in found {
             self.dependencies.add_reads(dependencies.reads);
-            self.dependencies.add_clock_read(dependencies.clock_read_at);
+            self.dependencies.clock.add(&dependencies.clock);
             values.push(value);
         }
         Ok(values)
@@ -77,9 +77,9 @@ impl Changelog<'_, '_> {
     }
 
     fn holds<T>(&self, plan: &Plan, stored: &StoredResult<T>) -> bool {
-        let Dependencies { reads, clock_read_at, .. } = &stored.dependencies;
+        let Dependencies { reads, clock, .. } = &stored.dependencies;
         let reads = Reads { search_path: stored.search_path, observations: reads.clone() };
-        clock_read_at.is_none_or(|time| self.job.is_fresh(time))
+        clock.holds(self.job.age_limit())
             && (reads.observations.is_empty() || check_reads(&*self.stage, plan, &reads).is_ok())
     }
 

@@ -106,7 +106,7 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
         let outside_data = self.monitor.after_step(runner, index, &applied.sent)?;
         self.dependencies.is_unrepeatable |= outside_data.is_some() || step.unrepeatable.is_some();
         self.dependencies.add_inputs(applied.inputs);
-        self.dependencies.add_clock_read(self.monitor.clock_read_at());
+        self.dependencies.clock.add(self.monitor.clock());
         Ok(StepOutcome::Applied { outcome: applied.outcome, probes: applied.probes })
     }
 

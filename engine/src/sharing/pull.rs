@@ -121,7 +121,7 @@ impl Job<'_, '_> {
         let plan = rules.plan;
         let is_usable = |position: usize, found: &Descriptor| {
             serde_json::from_str::<StateNotes>(&found.notes).is_ok_and(|notes| {
-                rules.check(position, &notes, found.state.created_at).is_ok()
+                rules.check(position, &notes).is_ok()
                     && notes.reads.is_none_or(|reads| check_reads(stage, plan, &reads).is_ok())
             })
         };

@@ -13,7 +13,7 @@ use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::keys;
-use crate::state::{StateNotes, fold_reads};
+use crate::state::{SideEffects, StateNotes, fold_reads};
 
 /// The result of one prepare: the last state of each stage, and the manifests that led there.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -154,15 +154,13 @@ impl Engine {
         let notes = StateNotes::with_earlier_reads(&self.store, state)?;
         let variant = notes.reads.as_ref().and_then(|reads| fold_reads(Some(reads.search_path), &reads.observations));
         // A state that has expired, or that not everyone takes, must not stand in for one that is built anew.
-        let conditions = notes.side_effects.as_ref().map(|effects| (effects.clock_read_at, &effects.vouched_for));
-        let variant = match conditions {
-            None | Some((None, None)) => variant,
-            Some((read_at, vouched_for)) => {
-                let mut hasher = Hasher::new("conditions");
-                hasher.optional("reads", variant).optional("clock", read_at.map(u64::to_be_bytes));
-                Some(hasher.optional("vouched", vouched_for.as_ref()).finish())
-            }
-        };
+        let SideEffects { clock, vouched_for, .. } = &notes.side_effects;
+        let conditions =
+            serde_json::to_vec(&(notes.monitor_version, clock, vouched_for)).map_err(std::io::Error::from)?;
+        let is_built = notes.monitor_version > 0;
+        let variant = is_built
+            .then(|| Hasher::new("conditions").optional("reads", variant).field("rest", conditions).finish())
+            .or(variant);
         Ok(OutgoingState {
             state: state.clone(),
             notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?,

@@ -30,7 +30,7 @@ pub(crate) trait Stage {
 
     /// For each step, whether its text shows that it reads the clock.
     fn clock_readers(&self, plan: &Plan) -> Vec<bool> {
-        plan.steps.iter().map(|step| step.signs.reads_clock).collect()
+        plan.steps.iter().map(|step| step.reads_clock).collect()
     }
 
     fn holds(&self, observation: &Observation) -> bool;

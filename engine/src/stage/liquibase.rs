@@ -23,7 +23,7 @@ use crate::plan::{Plan, PlanBuilder, Step};
 use crate::recipe::LiquibaseSource;
 
 /// Changes when a plan that an earlier release made would now say something else.
-const MANIFEST_VERSION: &str = "2";
+const MANIFEST_VERSION: &str = "3";
 
 pub(crate) struct LiquibaseStage<'a> {
     engine: &'a Engine,

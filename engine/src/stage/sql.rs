@@ -12,9 +12,9 @@ use sql_script::{Dependency, ErrorKind, Script};
 use statefs::{CacheKey, Source};
 
 use super::interface::{Stage, StepRunner};
-use super::sql_files::find_sql_files;
+use super::sql_files::{find_sql_files, sql_step_digest};
 use crate::error::{Error, Result, StepFailure};
-use crate::plan::{Plan, Step, TextHints};
+use crate::plan::{Plan, Step};
 use crate::recipe::SqlRecipe;
 
 const MAX_STEPS: usize = 100_000;
@@ -72,11 +72,7 @@ impl SqlStage {
     fn plan(&self) -> Plan {
         let step = |HashedFile { path, digest }: &HashedFile| Step {
             identity: path.display().to_string(),
-            // The path counts, because `\ir` starts from it.
-            digest: Hasher::new("file")
-                .field("path", path.as_os_str().as_encoded_bytes())
-                .field("content", digest)
-                .finish(),
+            digest: sql_step_digest(path, *digest),
             rollback_digest: None,
             origin: path.display().to_string(),
             files: Vec::new(),
@@ -85,7 +81,7 @@ impl SqlStage {
             unrepeatable: None,
             rerun: liquibase_bridge::RerunRules::default(),
             // A file is read only as it runs.
-            signs: TextHints { mentions_clock: true, ..TextHints::default() },
+            reads_clock: false,
             outline: Arc::default(),
         };
         let settings = [("SQL runner", RUNNER_VERSION), ("SQL encoding", self.recipe.encoding.name())];

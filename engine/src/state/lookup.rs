@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use host::Digest;
 use statefs::{CacheKey, State, StateId, Status, Store};
 
-use super::notes::{Reads, SideEffects, StateNotes, fold_reads};
+use super::notes::{MONITOR_VERSION, Reads, SideEffects, StateNotes, fold_reads};
 use super::validity::{ReuseRules, Unusable};
 use crate::error::Result;
 use crate::plan::Plan;
@@ -73,15 +73,11 @@ pub(crate) fn find_deepest_state(
         let mut newest_rejected = None;
         for state in states.into_iter().filter(|state| state.status == Status::Success) {
             let notes = StateNotes::of(store, &state)?;
-            if lookup.clock_reads.is_none()
-                && let Some(effects) = &notes.side_effects
-            {
-                lookup.clock_reads =
-                    Some(ClockReads { observed_steps: position, readers: effects.clock_readers.clone() });
+            if lookup.clock_reads.is_none() && notes.monitor_version == MONITOR_VERSION {
+                let readers = notes.side_effects.clock_readers.clone();
+                lookup.clock_reads = Some(ClockReads { observed_steps: position, readers });
             }
-            let needs_age = notes.side_effects.is_none() && rules.may_have_read_clock(position);
-            let begun_at = if needs_age { begun_at(store, &state, rules.recipe.from)? } else { state.created_at };
-            let unusable = match rules.check(position, &notes, begun_at) {
+            let unusable = match rules.check(position, &notes) {
                 Ok(effects) => match checker.reads_of(&state)? {
                     Ok(reads) => {
                         return Ok(Lookup { found: Some(CachedState { position, state, reads, effects }), ..lookup });
@@ -96,13 +92,6 @@ pub(crate) fn find_deepest_state(
         below = position;
     }
     Ok(lookup)
-}
-
-/// When the oldest state was made that lies between the recipe's start and this one.
-fn begun_at(store: &Store, state: &State, start: Option<StateId>) -> Result<u64> {
-    let ancestry = store.read(|catalog| catalog.ancestry(state.id))?;
-    let built = ancestry.iter().take_while(|state| Some(state.id) != start && state.parent.is_some());
-    Ok(built.map(|state| state.created_at).min().unwrap_or(state.created_at))
 }
 
 /// The digest of reads that all still hold, or else the one that does not.

@@ -1,5 +1,6 @@
 //! What is stored with a state, and how a usable one is found.
 
+mod clock;
 mod damage;
 mod lookup;
 mod notes;
@@ -8,9 +9,10 @@ mod self_contained;
 mod starting_point;
 mod validity;
 
+pub(crate) use self::clock::{AgeLimit, ClockUse};
 pub(crate) use self::lookup::{CachedState, ClockReads, Lookup, RejectedState, check_reads, find_deepest_state};
 pub(crate) use self::notes::{
-    Reads, SideEffects, StateNotes, TrackedLeftover, fold_reads, snapshot_notes, stage_reads,
+    MONITOR_VERSION, Reads, SideEffects, StateNotes, TrackedLeftover, fold_reads, snapshot_notes, stage_reads,
 };
 pub(crate) use self::origin::Origin;
-pub(crate) use self::validity::{ReuseRules, Unusable, describe_conflict, is_fresh};
+pub(crate) use self::validity::{ReuseRules, Unusable, describe_conflict};

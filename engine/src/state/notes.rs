@@ -6,8 +6,13 @@ use serde::{Deserialize, Serialize};
 use sql_effects::Leftover;
 use statefs::{Damage, State, StateId, Store};
 
+use super::clock::ClockUse;
 use super::origin::Origin;
 use crate::error::Result;
+
+/// Changes when pgstrata has learnt to notice more of what a step does, so that earlier states are no hits. Their keys
+/// stay, since those tell what a named instance has run.
+pub(crate) const MONITOR_VERSION: u32 = 2;
 
 /// What is kept with a state, outside the catalog.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -16,9 +21,11 @@ pub(crate) struct StateNotes {
     pub(crate) session: String,
     /// Why it cannot go on, whatever steps remain.
     pub(crate) obstacle: Option<String>,
-    /// `None` if no recipe has made the state, or a release that did not monitor steps.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) side_effects: Option<SideEffects>,
+    /// The [`MONITOR_VERSION`] that has watched its steps, or 0.
+    #[serde(default)]
+    pub(crate) monitor_version: u32,
+    #[serde(default)]
+    pub(crate) side_effects: SideEffects,
     /// Whether it was captured while the session had temporary objects, which only a resume clears away.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) has_temporary_objects: bool,
@@ -43,8 +50,9 @@ pub(crate) struct Reads {
 pub(crate) struct SideEffects {
     /// What their session had that a new one cannot be given.
     pub(crate) leftovers: Vec<TrackedLeftover>,
-    /// When a step first read the clock, in this stage or an earlier one. In milliseconds since 1970.
-    pub(crate) clock_read_at: Option<u64>,
+    /// What this stage and the earlier ones have taken from the clock.
+    #[serde(flatten)]
+    pub(crate) clock: ClockUse,
     /// The steps of this stage that read it, counted from 0.
     pub(crate) clock_readers: Vec<usize>,
     /// A leftover that a step might have noticed, and that it did without because the user had vouched for that.
@@ -83,7 +91,7 @@ impl StateNotes {
 impl SideEffects {
     /// What is left of them in the next stage, which has a new server and a new session.
     pub(crate) fn for_next_stage(&self) -> Self {
-        Self { clock_read_at: self.clock_read_at, vouched_for: self.vouched_for.clone(), ..Self::default() }
+        Self { clock: self.clock.clone(), vouched_for: self.vouched_for.clone(), ..Self::default() }
     }
 }
 

@@ -95,3 +95,55 @@ fn a_later_stage_and_the_shared_cache_expire_with_the_step() {
     lab.store = lab.path("third machine");
     assert!(stamp(lab.set("PGSTRATA_MAX_AGE", "0"), &[]).1 > second);
 }
+
+/// How many steps the second of two prepares runs.
+fn run_again(lab: &Lab, arguments: &[&str]) -> u64 {
+    lab.build(arguments);
+    lab.prepare(arguments).steps().1
+}
+
+#[test]
+fn rows_with_an_offset_expire_early_and_a_statement_that_wrote_none_costs_nothing() {
+    let statements = [
+        "CREATE TABLE t (until timestamptz); INSERT INTO t VALUES (now() + interval '1 day');
+         UPDATE t SET until = now() + interval '1 ms' WHERE false",
+        "CREATE TABLE empty (LIKE t); DO $$ BEGIN UPDATE empty SET until = now() + interval '1 ms'; END $$;
+         INSERT INTO t VALUES (now())",
+        "ALTER TABLE t ALTER until SET DEFAULT now() + interval '1 ms'",
+        "INSERT INTO t SELECT WHERE false",
+        "INSERT INTO t DEFAULT VALUES",
+    ];
+    let lab = Lab::with(&statements);
+    for (number, sql) in statements.iter().enumerate() {
+        lab.write(&format!("seed/{number}.sql"), sql);
+    }
+    for steps in ["--changelog-file=log.sql", "--sql=seed"] {
+        assert_eq!(run_again(&lab, &[steps]), 1, "{steps}");
+        assert_eq!(lab.prepare(&[steps, "--max-age=none"]).steps(), (5, 0));
+    }
+    let reason = lab.json(&["plan"])["first_miss"]["reason"].to_string();
+    assert!(
+        reason.contains("log.sql::5::test wrote rows from the clock") && reason.contains("offset of 1ms"),
+        "{reason}"
+    );
+}
+
+#[test]
+fn a_constant_or_copied_data_reads_the_clock_in_a_column_for_times() {
+    let lab = Lab::new();
+    let files = [
+        "CREATE TABLE t (at timestamptz, days daterange); CREATE TABLE words (word text)",
+        "INSERT INTO words VALUES ('now()'), ('[today,)');\nCOPY words FROM stdin;\nnow\n\\.\n",
+        "INSERT INTO t VALUES ('now()')",
+        "INSERT INTO t (days) VALUES ('[today,)')",
+        "COPY t (at) FROM stdin;\nnow\n\\.\n",
+        "\\copy t (days) from days.csv csv",
+        "COPY t (at) FROM stdin;\n2020-01-01\n\\.\n",
+    ];
+    lab.write("days.csv", "\"[yesterday,)\"\n");
+    for (number, sql) in files.iter().enumerate() {
+        lab.write(&format!("seed/{number}.sql"), sql);
+    }
+    lab.build(&["--sql=seed"]);
+    assert_eq!(marked(&lab, &["--sql=seed"]), [3, 4, 5, 6]);
+}

@@ -18,6 +18,7 @@ mod guides;
 mod instances;
 mod liquibase_versions;
 mod other_systems;
+mod outside;
 mod projects;
 mod proxy;
 mod random_edits;

@@ -42,14 +42,31 @@ FROM each_name,
      JOIN pg_catalog.pg_proc part ON part.oid IN (aggtransfn, aggfinalfn)
 WHERE part.oid::bigint >= 16384
 UNION ALL
+-- Every foreign table, and the tables above it, whatever their names.
+SELECT 'foreign', oid, (SELECT relname::text FROM pg_catalog.pg_class c WHERE c.oid = tables.oid), NULL, false, false, false
+FROM (
+    WITH RECURSIVE reaching (oid) AS (
+        SELECT ftrelid FROM pg_catalog.pg_foreign_table
+        UNION
+        SELECT inhparent FROM reaching, LATERAL (SELECT inhparent FROM pg_catalog.pg_inherits
+                                                 WHERE inhrelid = reaching.oid OFFSET 0) AS parents
+    )
+    SELECT oid FROM reaching
+) AS tables
+UNION ALL
 SELECT 'domain', oid, typname::text, NULL, false, false, false
 FROM each_name, LATERAL (SELECT oid, typname FROM pg_catalog.pg_type WHERE typname = name AND typtype = 'd' OFFSET 0) AS t
 UNION ALL
 SELECT 'relation', oid, relname::text, NULL,
        relkind = 'r' AND NOT relhassubclass AND pg_catalog.pg_relation_size(oid) = 0 AS is_empty,
-       -- The ids are those of the types for dates and times.
+       -- The ids are those of the types for dates and times, their arrays and their ranges. A type of the user's may
+       -- hold one, unless it is of the category of enums, strings, numbers or an extension's own types.
        (SELECT count(*) > 0 FROM pg_catalog.pg_attribute
-        WHERE attrelid = c.oid AND atttypid IN (1082, 1083, 1114, 1184, 1266)) AS has_time,
+        WHERE attrelid = c.oid
+          AND (atttypid IN (1082, 1083, 1114, 1184, 1266, 1115, 1182, 1183, 1185, 1270,
+                            3908, 3909, 3910, 3911, 3912, 3913, 4533, 4534, 4535)
+               OR atttypid >= 16384 AND (SELECT typcategory NOT IN ('E', 'S', 'N', 'U')
+                                         FROM pg_catalog.pg_type WHERE oid = atttypid))) AS has_time,
        relhasrules OR relrowsecurity OR relchecks > 0
            OR (SELECT count(*) > 0 FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal)
            OR (SELECT count(*) > 0 FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND atttypid >= 16384)

@@ -1,28 +1,20 @@
 //! Reading what is evaluated: queries, data changes and expressions.
 
+use std::time::Duration;
+
 use crate::analyzer::Analyzer;
+use crate::clock::{Reading, is_time_type, reading_at, reading_in_text, shortest_offset};
 use crate::effects::insert;
 use crate::footprint::{Argument, Write};
 use crate::token::{
-    MAX_NAME_BYTES, ObjectName, Token, Tokens, after, before, find, object_name, parenthesised, split, starts_with,
+    MAX_NAME_BYTES, ObjectName, Token, Tokens, after, find, object_name, parenthesised, split, starts_with,
 };
 use crate::value::evaluate;
 use crate::wildcard::{UNKNOWN, has_wildcard};
 
-const CLOCK_KEYWORDS: [&str; 5] = ["current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"];
-const CLOCK_FUNCTIONS: [&str; 7] = [
-    "now",
-    "clock_timestamp",
-    "statement_timestamp",
-    "transaction_timestamp",
-    "timeofday",
-    "pg_postmaster_start_time",
-    "moddatetime",
-];
-/// As input to a date or a time, these are read from the clock.
-const CLOCK_WORDS: [&str; 4] = ["now", "today", "tomorrow", "yesterday"];
-const TIME_TYPES: [&str; 6] = ["date", "time", "timetz", "timestamp", "timestamptz", "zone"];
-const FILE_FUNCTIONS: [&str; 3] = ["pg_read_file", "pg_read_binary_file", "lo_import"];
+const FILE_FUNCTIONS: [&str; 6] =
+    ["pg_read_file", "pg_read_binary_file", "pg_stat_file", "pg_ls_dir", "lo_import", "lo_export"];
+const TEXT_TYPES: [&str; 8] = ["text", "varchar", "char", "character", "bpchar", "name", "json", "jsonb"];
 /// They run their first argument as SQL.
 const QUERY_FUNCTIONS: [&str; 4] = ["query_to_xml", "query_to_xml_and_xmlschema", "crosstab", "ts_stat"];
 /// Where these come before a computed part of a query, that part is a table's or a column's name.
@@ -76,29 +68,36 @@ impl Analyzer<'_> {
 
     pub(crate) fn query(&mut self, tokens: &[Token]) {
         let mut has_named_objects = false;
+        let mut is_write = false;
+        let offset = shortest_offset(tokens, self.variables);
         for (position, token) in tokens.iter().enumerate() {
             let previous = position.checked_sub(1).map(|position| &tokens[position]);
             let rest = &tokens[position + 1..];
-            self.footprint.effects.reads_clock |= token.text().is_none() && is_clock_reference(tokens, position);
+            if token.text().is_none() || is_cast_to_time(rest) {
+                self.note_reading(reading_at(tokens, position));
+            }
             let Some(name) = token.name() else { continue };
             insert(&mut self.footprint.used, name);
             let is_after = |words: &[&str]| previous.is_some_and(|previous| previous.is_any(words));
             if token.is(name) && name.contains(UNKNOWN) && !is_after(&BEFORE_NAMES) && !starts_with(rest, &["."]) {
                 self.mark_in_doubt();
             } else if token.is_any(&["insert", "update", "delete", "merge"]) && !is_after(&["for", "do", "then"]) {
-                self.write(name, rest);
+                is_write = true;
+                self.write(name, rest, offset);
             } else if token.is_any(&NAME_COLUMNS) {
                 has_named_objects |= self.compared_names(rest);
             } else if let Some(arguments) = parenthesised(rest).filter(|_| !is_table(tokens, position)) {
                 self.call(name, arguments.inside);
             }
         }
+        self.footprint.effects.note_offset(offset.filter(|_| !is_write));
         let has = |words: &[&str]| tokens.iter().any(|token| token.is_any(words));
         self.footprint.effects.lists_objects |= has(&CATALOGS) && (!has_named_objects || has(&["relpersistence"]));
     }
 
     pub(crate) fn query_unless_no_data(&mut self, tokens: &[Token]) {
         if !starts_with(&tokens[tokens.len().saturating_sub(2)..], &["no", "data"]) {
+            self.footprint.effects.writes_rows = true;
             self.query(tokens);
         }
     }
@@ -106,7 +105,7 @@ impl Analyzer<'_> {
     pub(crate) fn copy(&mut self, tokens: &[Token]) {
         let Some(direction) = find(tokens, &["from", "to"]) else { return };
         if !tokens.get(direction + 1).is_some_and(|position| position.is_any(&["stdin", "stdout"])) {
-            self.footprint.effects.server_file = Some("it copies a server file");
+            self.mark_outside("it copies a server file");
         }
         if let Some(ObjectName { name: table, rest }) =
             object_name(&tokens[1..]).filter(|_| tokens[direction].is("from"))
@@ -121,21 +120,28 @@ impl Analyzer<'_> {
 
     /// A string constant is data, unless its position makes it the name of an object or a reading of the clock.
     pub(crate) fn constant(&mut self, tokens: &[Token], position: usize) {
-        let Some(text) = tokens[position].text().filter(|text| text.len() <= MAX_QUALIFIED_BYTES) else { return };
-        let cast =
-            tokens.get(position + 2).filter(|_| tokens[position + 1].is_any(&["::", "as"])).and_then(Token::name);
-        if cast.is_some_and(|cast| cast.starts_with("reg")) {
+        let Some(text) = tokens[position].text() else { return };
+        let cast = tokens.get(position + 2).filter(|_| tokens[position + 1].is_any(&["::", "as"]));
+        if cast.and_then(Token::name).is_some_and(|cast| cast.starts_with("reg")) {
             self.record_names_in_text(text);
-        } else if is_clock_word(text) && cast.is_none_or(|cast| TIME_TYPES.contains(&cast)) {
+        } else if let Some(reading) =
+            reading_in_text(text).filter(|_| cast.is_none_or(|cast| !cast.is_any(&TEXT_TYPES)))
+        {
             // The server converts such a constant as it reads the statement, even in a default.
             let is_in_call = position > 1 && tokens[position - 1].is("(");
-            let is_time = cast.is_some()
-                || tokens[..position - usize::from(is_in_call)].last().is_some_and(|token| token.is_any(&TIME_TYPES));
-            self.footprint.effects.reads_clock |= is_time;
-            self.footprint.has_clock_word |= !is_time;
-        } else if looks_like_setting(text) && self.footprint.wants_arguments() {
+            if cast.or(tokens[..position - usize::from(is_in_call)].last()).is_some_and(is_time_type) {
+                self.note_reading(Some(reading));
+            } else {
+                self.footprint.has_clock_word = true;
+            }
+        } else if text.len() <= MAX_QUALIFIED_BYTES && looks_like_setting(text) && self.footprint.wants_arguments() {
             insert(&mut self.footprint.effects.dotted_constants, &text.to_ascii_lowercase());
         }
+    }
+
+    fn note_reading(&mut self, reading: Option<Reading>) {
+        self.footprint.effects.reads_clock |= reading.is_some();
+        self.footprint.effects.reads_time_of_day |= reading == Some(Reading::TimeOfDay);
     }
 
     fn record_names_in_text(&mut self, text: &str) {
@@ -167,7 +173,7 @@ impl Analyzer<'_> {
         is_known
     }
 
-    fn write(&mut self, verb: &str, tokens: &[Token]) {
+    fn write(&mut self, verb: &str, tokens: &[Token], offset: Option<Duration>) {
         let target = if verb == "update" { tokens } else { tokens.get(1..).unwrap_or_default() };
         let Some(ObjectName { name: table, rest }) = object_name(target) else { return };
         let rest = if starts_with(rest, &["as"]) { rest.get(2..).unwrap_or_default() } else { rest };
@@ -182,7 +188,7 @@ impl Analyzer<'_> {
             }
             _ => Write::without_defaults(table),
         };
-        self.footprint.writes.insert(write);
+        self.footprint.writes.insert(Write { offset, ..write });
     }
 
     pub(crate) fn call(&mut self, function: &str, inside: &[Token]) {
@@ -203,9 +209,13 @@ impl Analyzer<'_> {
                     .extend(evaluate(first, self.variables).iter().map(|name| name.to_ascii_lowercase()));
             }
             "setseed" => effects.seeds_random = true,
-            _ if FILE_FUNCTIONS.contains(&function) => effects.server_file = Some("it reads a server file"),
+            _ if FILE_FUNCTIONS.contains(&function) => self.mark_outside("it uses a server file"),
             _ if QUERY_FUNCTIONS.contains(&function) => self.dynamic(first),
             _ => {
+                // The step may drop the extension before the server can be asked what this is.
+                if function == "dblink" || function.starts_with("dblink_") {
+                    self.library("dblink");
+                }
                 let arguments = self.footprint.wants_arguments().then(|| self.arguments(function, &arguments));
                 self.footprint.add_call(function, arguments);
             }
@@ -230,23 +240,10 @@ impl Analyzer<'_> {
     }
 }
 
-/// Whether the token at this position is, or may be, a reading of the clock.
-pub(crate) fn is_clock_reference(tokens: &[Token], position: usize) -> bool {
-    let token = &tokens[position];
-    let arguments = || parenthesised(&tokens[position + 1..]).map(|group| group.inside);
-    match token.name() {
-        Some("age") => arguments().is_some_and(|inside| before(inside, &[","]).len() == inside.len()),
-        Some(name) if CLOCK_FUNCTIONS.contains(&name) => arguments().is_some(),
-        Some(_) => token.is_any(&CLOCK_KEYWORDS),
-        None => token.text().is_some_and(is_clock_word),
-    }
-}
-
-/// As in `'today'` and `'tomorrow 08:00'`.
-fn is_clock_word(text: &str) -> bool {
-    let (word, time) = text.trim().split_once(' ').unwrap_or((text.trim(), ""));
-    CLOCK_WORDS.iter().any(|known| word.eq_ignore_ascii_case(known))
-        && time.bytes().all(|byte| byte.is_ascii_digit() || b":. ".contains(&byte))
+/// Whether these tokens begin with casts that end in a time, as in `'now'::text::date`.
+fn is_cast_to_time(rest: &[Token]) -> bool {
+    let casts = rest.iter().take_while(|token| token.is_any(&["::", ")"]) || token.is_any(&TEXT_TYPES)).count();
+    casts > 0 && rest[casts - 1].is("::") && rest.get(casts).is_some_and(is_time_type)
 }
 
 fn looks_like_setting(text: &str) -> bool {

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::plpgsql;
 use crate::analyzer::Analyzer;
 use crate::footprint::Argument;
+use crate::libraries::stays_inside;
 use crate::routine::{Parameter, Routine};
 use crate::token::{Token, find, split};
 use crate::value::{Variables, WORD_TYPES, evaluate, unknown};
@@ -28,13 +29,21 @@ impl Analyzer<'_> {
             }
             "c" => {
                 let library = Path::new(&routine.symbol).file_stem().unwrap_or_default();
-                self.footprint.effects.libraries.insert(library.to_string_lossy().into());
+                self.library(&library.to_string_lossy());
             }
             "internal" => self.call(routine.symbol.trim_end_matches("_by_name"), &[]),
             other => {
-                self.footprint.effects.libraries.insert(other.into());
+                self.library(other);
                 self.mark_in_doubt();
             }
+        }
+    }
+
+    /// Notes a run of the code of a library or an interpreter.
+    pub(crate) fn library(&mut self, name: &str) {
+        self.footprint.effects.libraries.insert(name.into());
+        if !stays_inside(name) {
+            self.mark_outside(format!("it runs code of {name}, which can reach outside the database"));
         }
     }
 

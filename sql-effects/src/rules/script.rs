@@ -1,7 +1,7 @@
 //! Splitting SQL text into statements.
 
 use crate::analyzer::Analyzer;
-use crate::footprint::Footprint;
+use crate::footprint::{Footprint, Write};
 use crate::token::{Token, Tokens, find, starts_with};
 use crate::value::{Variables, evaluate};
 
@@ -18,6 +18,20 @@ impl Footprint {
     /// Adds one or more statements.
     pub fn read(&mut self, sql: &str) {
         Analyzer { footprint: self, variables: &Variables::new(), depth: 0 }.script(sql);
+    }
+
+    /// Adds one statement, for which the server has counted no row.
+    pub fn read_without_rows(&mut self, sql: &str) {
+        let first = Tokens(sql).next();
+        if !first.is_some_and(|verb| verb.is_any(&["insert", "update", "delete", "merge", "create"])) {
+            return self.read(sql);
+        }
+        let earlier_writes = std::mem::take(&mut self.writes);
+        let earlier_effects = (self.effects.offset, self.effects.writes_rows);
+        self.read(sql);
+        let own = std::mem::replace(&mut self.writes, earlier_writes);
+        self.writes.extend(own.into_iter().map(|write| Write { is_without_rows: true, ..write }));
+        (self.effects.offset, self.effects.writes_rows) = earlier_effects;
     }
 }
 

@@ -1,6 +1,5 @@
 //! Telling statements apart: which of them evaluate something now, and which only store it for later.
 
-use super::query::is_clock_reference;
 use crate::analyzer::Analyzer;
 use crate::definition::Code;
 use crate::effects::insert;
@@ -11,7 +10,7 @@ use crate::value::Variables;
 use crate::wildcard::UNKNOWN;
 
 /// The statements that name objects and evaluate nothing.
-const UTILITY_STATEMENTS: [&str; 25] = [
+const UTILITY_STATEMENTS: [&str; 24] = [
     "abort",
     "analyse",
     "analyze",
@@ -24,7 +23,6 @@ const UTILITY_STATEMENTS: [&str; 25] = [
     "discard",
     "end",
     "grant",
-    "import",
     "listen",
     "lock",
     "notify",
@@ -46,9 +44,6 @@ impl Analyzer<'_> {
     pub(crate) fn statement(&mut self, tokens: &[Token]) {
         let Some((first, rest)) = tokens.split_first() else { return };
         self.record_names(tokens);
-        let created = skip(rest, &MODIFIERS).first().filter(|_| first.is("create"));
-        self.footprint.has_other_statements |=
-            !first.is("comment") && !created.is_some_and(|kind| kind.is_any(&["function", "procedure"]));
         match first.name().unwrap_or_default() {
             head if head.contains(UNKNOWN) => self.mark_in_doubt(),
             "set" | "reset" => self.set(rest),
@@ -63,12 +58,18 @@ impl Analyzer<'_> {
             "create" => self.create(tokens),
             "alter" => self.alter(rest),
             "copy" => self.copy(tokens),
+            "import" => self.mark_outside("it imports a foreign schema"),
             "drop" | "deallocate" | "truncate" => {
                 self.footprint.redefines = true;
                 self.footprint.drops_or_truncates = true;
             }
             head if UTILITY_STATEMENTS.contains(&head) => {}
-            _ => self.query(tokens),
+            head => {
+                // In a routine, INTO names variables.
+                let makes_table = self.depth == 0 && head == "select" && find(rest, &["into"]).is_some();
+                self.footprint.effects.writes_rows |= makes_table || head == "refresh";
+                self.query(tokens);
+            }
         }
     }
 
@@ -82,7 +83,6 @@ impl Analyzer<'_> {
             } else if token.text().is_some() {
                 self.constant(tokens, position);
             }
-            self.footprint.mentions_clock |= is_clock_reference(tokens, position);
         }
     }
 
@@ -128,6 +128,13 @@ impl Analyzer<'_> {
             kind if kind.contains(UNKNOWN) => self.mark_in_doubt(),
             "function" | "procedure" => self.create_routine(statement),
             "table" => self.create_table(rest),
+            "foreign" if starts_with(rest, &["table"]) => {
+                define(rest.get(1..), Code::ForeignWrapper);
+                define(after(rest, &["of"]), Code::ForeignWrapper);
+            }
+            "subscription" if !rest.iter().any(|token| token.is("connect")) => {
+                self.mark_outside("it subscribes to another server");
+            }
             "view" => define(Some(rest), Code::OnUse(body.into())),
             "materialized" => {
                 define(rest.get(1..), Code::OnRefresh(body.into()));
@@ -143,18 +150,11 @@ impl Analyzer<'_> {
     fn create_routine(&mut self, statement: &[Token]) {
         let Some(NamedRoutine { name, routine }) = Routine::parse(statement) else { return };
         self.stored_settings(&routine.settings);
-        let mut body_footprint = Footprint::default();
-        Analyzer { footprint: &mut body_footprint, variables: self.variables, depth: self.depth }
-            .nested(&Variables::new(), |analyzer| analyzer.routine_body(&routine, None));
-        self.footprint.mentions_clock |= body_footprint.mentions_clock;
-        if body_footprint.hides_settings || !body_footprint.routines_hiding_settings.is_empty() {
-            self.footprint.routines_hiding_settings.insert(name.into());
-        } else {
-            let names = body_footprint.effects.names.iter().chain(&body_footprint.names_in_other_routines);
-            self.footprint.names_in_other_routines.extend(names.cloned());
-        }
         // The server checks an SQL body against the objects that it names.
         if routine.is_sql() {
+            let mut body_footprint = Footprint::default();
+            Analyzer { footprint: &mut body_footprint, variables: self.variables, depth: self.depth }
+                .nested(&Variables::new(), |analyzer| analyzer.routine_body(&routine, None));
             body_footprint.effects.names.iter().for_each(|name| insert(&mut self.footprint.effects.names, name));
         }
         self.define(name, Code::Routine(routine));

@@ -1,7 +1,7 @@
 //! `CREATE TABLE` and `ALTER TABLE`, which store some expressions and evaluate others.
 
-use super::query::is_clock_reference;
 use crate::analyzer::Analyzer;
+use crate::clock::reading_at;
 use crate::definition::Code;
 use crate::footprint::Write;
 use crate::token::{ObjectName, Token, after, before, object_name, parenthesised, skip, split, starts_with};
@@ -15,6 +15,7 @@ impl Analyzer<'_> {
         self.partition_bounds(rest);
         if let Some(query) = after(rest, &["as"]) {
             if starts_with(query, &["execute"]) {
+                self.footprint.effects.writes_rows = true;
                 return self.statement(query);
             }
             return self.query_unless_no_data(query);
@@ -81,5 +82,5 @@ impl Analyzer<'_> {
 }
 
 fn may_call(expression: &[Token]) -> bool {
-    (0..expression.len()).any(|position| expression[position].is("(") || is_clock_reference(expression, position))
+    (0..expression.len()).any(|position| expression[position].is("(") || reading_at(expression, position).is_some())
 }

@@ -194,7 +194,7 @@ public final class InputRecorder {
     }
 
     /** Records an input that cannot be checked without Liquibase. */
-    void recordUncheckable(String reason) {
+    public void recordUncheckable(String reason) {
         observe("opaque " + reason, new JsonObject().with("kind", "opaque").with("reason", reason));
     }
 

@@ -19,6 +19,7 @@ import liquibase.changelog.DatabaseChangeLog;
 import liquibase.database.Database;
 import liquibase.precondition.CustomPreconditionWrapper;
 import liquibase.precondition.core.SqlPrecondition;
+import pgstrata.bridge.code.UserCode;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
 import pgstrata.bridge.protocol.JsonObject;
@@ -38,6 +39,7 @@ public final class Plan {
 
     private final UpdateContext context;
     private final DatabaseChangeLog changeLog;
+    private final UserCode code = new UserCode(Scope.getCurrentScope().getClassLoader());
     private boolean leavesJvmState;
     private boolean hasSideEffectingPreconditions;
     private boolean preconditionsRunUserCode;
@@ -73,7 +75,8 @@ public final class Plan {
                         changeLog.getChangeLogParameters(),
                         context.classPath,
                         context.inputs,
-                        knownChecksums));
+                        knownChecksums,
+                        code));
             }
         });
         leavesJvmState |= steps.stream().anyMatch(step -> step.runsUserCode || step.rollback.runsUserCode());
@@ -154,6 +157,10 @@ public final class Plan {
                 String className = ((CustomPreconditionWrapper) part).getClassName();
                 preconditionsRunUserCode = true;
                 context.loadedCode.addNamedClass(className);
+                String outside = code.effectsOf(String.valueOf(className)).outside;
+                if (outside != null) {
+                    context.inputs.recordUncheckable(outside);
+                }
                 sideEffecting.add(className + PrivateFields.get(part, "paramValues"));
             }
         };

@@ -2,8 +2,6 @@ package pgstrata.bridge.plan;
 
 import java.io.IOException;
 import java.io.InputStream;
-import java.lang.reflect.Field;
-import java.lang.reflect.Modifier;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Locale;
@@ -28,9 +26,13 @@ import liquibase.change.custom.CustomChangeWrapper;
 import liquibase.changelog.ChangeLogParameters;
 import liquibase.changelog.ChangeSet;
 import liquibase.precondition.CustomPreconditionWrapper;
+import liquibase.precondition.Precondition;
 import liquibase.precondition.core.ChangeLogPropertyDefinedPrecondition;
 import liquibase.precondition.core.SqlPrecondition;
 import liquibase.util.StreamUtil;
+import pgstrata.bridge.code.ClockUse;
+import pgstrata.bridge.code.CodeEffects;
+import pgstrata.bridge.code.UserCode;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.inputs.InputRecorder;
 import pgstrata.bridge.inputs.UserClassPath;
@@ -48,6 +50,8 @@ public final class Step {
     /** Liquibase computes a checksum only if this is null. */
     private static final String CHECKSUM_FIELD = "checkSum";
 
+    private static final UserCode NO_CODE = new UserCode(new ClassLoader(null) {});
+
     public final ChangeSet changeSet;
     public final Rollback rollback;
     /** The inputs that the hash covers. Whatever else the step consults as it runs is reported then. */
@@ -61,13 +65,15 @@ public final class Step {
     private final String checksum;
     /** The custom changes and preconditions that it names. */
     private final Set<String> classNames = new TreeSet<>();
+    /** The classes of its changes and preconditions, among which may be an extension's. */
+    private final Set<String> partClasses = new TreeSet<>();
 
     boolean runsUserCode;
-    /** Whether Liquibase or the user's code reads the clock for it. */
-    private boolean readsClock;
+    /** What Liquibase or the user's code takes from the clock for it. */
+    private ClockUse clock = ClockUse.NONE;
     /** Why its result may depend on more than its inputs, or null. Reasons in its SQL are found on the Rust side. */
     private String unrepeatableReason;
-    /** The custom change that may keep something in static fields for a later step, or null. */
+    /** A class of the user's that may keep something in static fields for a later step, or null. */
     private String classWithState;
 
     private ApproximateSql approximateSql = new ApproximateSql();
@@ -77,7 +83,8 @@ public final class Step {
             ChangeLogParameters parameters,
             UserClassPath classPath,
             InputRecorder inputs,
-            KnownChecksums knownChecksums)
+            KnownChecksums knownChecksums,
+            UserCode code)
             throws IOException, ReflectiveOperationException {
         this.changeSet = changeSet;
         this.parameters = parameters;
@@ -106,8 +113,9 @@ public final class Step {
         }
         hashedAccesses.contents.forEach((name, content) -> hasher.add(name).add(content));
         if (changeSet.getChanges().stream().anyMatch(LoadDataChange.class::isInstance)) {
-            readsClock |= ClockReadDetector.hasRelativeDate(hashedAccesses.files);
+            clock = RelativeDates.in(hashedAccesses.files);
         }
+        judgeCode(code);
         if (runsUserCode) {
             hasher.add(classPath.digest());
         }
@@ -125,8 +133,8 @@ public final class Step {
     public static void hashAndDrop(ChangeSet changeSet, ChangeLogParameters parameters)
             throws IOException, ReflectiveOperationException {
         InputRecorder inputs = new InputRecorder();
-        Step step = new Step(
-                changeSet, parameters, new UserClassPath(new ArrayList<>(), inputs), inputs, new KnownChecksums());
+        UserClassPath classPath = new UserClassPath(new ArrayList<>(), inputs);
+        Step step = new Step(changeSet, parameters, classPath, inputs, new KnownChecksums(), NO_CODE);
         Json.of(step.describe(new ChunkedSqlWriter(new Channel(null, Json::of))));
     }
 
@@ -159,7 +167,8 @@ public final class Step {
                 .with("runsAlways", changeSet.shouldAlwaysRun())
                 .with("runsOnChange", changeSet.shouldRunOnChange())
                 .with("unrepeatable", unrepeatableReason)
-                .with("readsClockInJava", readsClock)
+                .with("readsClockInJava", clock.isRead)
+                .with("offsetSeconds", clock.offsetSeconds)
                 .with("classWithState", classWithState)
                 .with("sql", sqlWriter.takeLastChunk());
     }
@@ -210,7 +219,24 @@ public final class Step {
         return unversioned == null ? changeSet.generateCheckSum(ChecksumVersion.latest()) : unversioned;
     }
 
+    /** The user's code is judged by all that it may do, since its run cannot be watched. */
+    private void judgeCode(UserCode code) throws IOException {
+        CodeEffects effects = code.effectsOfSqlGenerators(false);
+        partClasses.addAll(classNames);
+        for (String name : partClasses) {
+            if (code.isOwn(name)) {
+                effects = effects.and(code.effectsOf(name)).and(code.effectsOfSqlGenerators(true));
+            }
+        }
+        unrepeatableReason = unrepeatableReason == null ? effects.outside : unrepeatableReason;
+        clock = clock.and(effects.clock);
+        classWithState = runsUserCode ? effects.classWithState : null;
+    }
+
     private void visitField(String field, Object part) {
+        if (part instanceof Change || part instanceof Precondition) {
+            partClasses.add(part.getClass().getName());
+        }
         if (part instanceof String) {
             approximateSql.addField(field, (String) part);
             // Some texts have their properties filled in a second time as they run.
@@ -228,11 +254,6 @@ public final class Step {
         } else if (part instanceof CustomChangeWrapper) {
             runsUserCode = true;
             classNames.add(String.valueOf(((CustomChangeWrapper) part).getClassName()));
-            Object code = ((CustomChangeWrapper) part).getCustomChange();
-            if (code != null && hasStaticState(code.getClass())) {
-                classWithState = code.getClass().getName();
-            }
-            readsClock |= code != null && ClockReadDetector.isReadBy(code.getClass());
         } else if (part instanceof CustomPreconditionWrapper) {
             runsUserCode = true;
             classNames.add(String.valueOf(((CustomPreconditionWrapper) part).getClassName()));
@@ -282,21 +303,5 @@ public final class Step {
             hasher.add("problem").add(problem.getClass().getName());
             return null;
         }
-    }
-
-    private static boolean hasStaticState(Class<?> type) {
-        for (Field field : type.getDeclaredFields()) {
-            Class<?> kind = field.getType();
-            boolean container = Collection.class.isAssignableFrom(kind)
-                    || Map.class.isAssignableFrom(kind)
-                    || kind.isArray()
-                    || kind.getName().startsWith("java.util.concurrent.atomic.");
-            if (Modifier.isStatic(field.getModifiers())
-                    && !field.isSynthetic()
-                    && (container || !Modifier.isFinal(field.getModifiers()))) {
-                return true;
-            }
-        }
-        return type.getSuperclass() != null && hasStaticState(type.getSuperclass());
     }
 }

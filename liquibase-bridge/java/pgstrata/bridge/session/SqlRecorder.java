@@ -29,6 +29,8 @@ public final class SqlRecorder implements InvocationHandler {
      * have done anything.
      */
     private static final String UNREADABLE = "'";
+    /** Comes before a statement for which the server has counted no row. */
+    private static final String WITHOUT_ROWS = "\1";
     /**
      * These classes query the catalog only for objects that a change or a precondition names, which the plan already
      * shows.
@@ -112,13 +114,18 @@ public final class SqlRecorder implements InvocationHandler {
 
     @Override
     public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
-        if (isRecording
-                && (method.getName().equals("execute") || method.getName().equals("startCopy"))) {
-            Object[] queries = arguments[0] instanceof Object[] ? (Object[]) arguments[0] : Arrays.copyOf(arguments, 1);
-            for (Object query : queries) {
-                record(query instanceof String ? (String) query : nativeSql(query, method));
-            }
+        if (!isRecording || !method.getName().equals("execute") && !method.getName().equals("startCopy")) {
+            return forward(method, arguments);
         }
+        RowCounts counts = new RowCounts(method, probe == null ? arguments : new Object[0]);
+        try {
+            return forward(method, arguments);
+        } finally {
+            recordCall(method, arguments[0], counts.areWithoutRows);
+        }
+    }
+
+    private Object forward(Method method, Object[] arguments) throws Throwable {
         if (isRecording && probe != null && method.getName().equals("execute")) {
             // The probe's own queries come through here too.
             isRecording = false;
@@ -136,18 +143,29 @@ public final class SqlRecorder implements InvocationHandler {
         }
     }
 
-    private static String nativeSql(Object query, Method execute) throws ReflectiveOperationException {
-        Class<?> type = execute.getParameterTypes()[0];
-        return (String) (type.isArray() ? type.getComponentType() : type)
-                .getMethod("getNativeSql")
-                .invoke(query);
+    /** {@code sent} is a text, a query of the driver's, or a batch of those. A query may have several statements. */
+    private void recordCall(Method method, Object sent, List<Boolean> areWithoutRows)
+            throws ReflectiveOperationException {
+        if (sent instanceof String) {
+            record((String) sent, false);
+            return;
+        }
+        Class<?> parameter = method.getParameterTypes()[0];
+        Class<?> type = parameter.isArray() ? parameter.getComponentType() : parameter;
+        Object parts = areWithoutRows.contains(true) ? type.getMethod("getSubqueries").invoke(sent) : sent;
+        Object[] queries = parts instanceof Object[] ? (Object[]) parts : new Object[] {sent};
+        for (int index = 0; index < queries.length; index++) {
+            boolean isWithoutRows = areWithoutRows.size() == queries.length && areWithoutRows.get(index);
+            record((String) type.getMethod("getNativeSql").invoke(queries[index]), isWithoutRows);
+        }
     }
 
-    private void record(String sql) {
-        if (!sql.equals(previous) && !bookkeeping.matcher(sql).lookingAt() && !isLiquibaseCatalogQuery(sql)) {
-            sqlWriter.add(sql);
+    private void record(String sql, boolean isWithoutRows) {
+        String text = isWithoutRows ? WITHOUT_ROWS + sql : sql;
+        if (!text.equals(previous) && !bookkeeping.matcher(sql).lookingAt() && !isLiquibaseCatalogQuery(sql)) {
+            sqlWriter.add(text);
         }
-        previous = sql;
+        previous = text;
     }
 
     /** The user's own SQL passes through a change or an {@code sqlCheck} first, on the way up the stack. */
