@@ -78,6 +78,7 @@ pub(crate) mod tests {
             is_whole: false,
             history_table: None,
             other_changesets: Vec::new(),
+            summary: None,
             last_file_changeset_words: None,
         }
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use host::Digest;
-use liquibase_bridge::{Changeset, HistoryTable, Observation, PlannedStep, RerunRules};
+use liquibase_bridge::{Changeset, HistoryTable, Observation, PlannedStep, RerunRules, UpdateSummary};
 use serde::{Deserialize, Serialize};
 use sql_effects::{Effects, Footprint, Forecast, Monitor};
 
@@ -32,6 +32,8 @@ pub(crate) struct Plan {
     /// Those that the changelog has and the plan does not, as because of their contexts.
     #[serde(default)]
     pub(crate) other_changesets: Vec<Changeset>,
+    /// Set for a Liquibase stage.
+    pub(crate) summary: Option<UpdateSummary>,
     /// How often the last step's file has the word "changeset". After an edit, that hints whether one was added.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) last_file_changeset_words: Option<usize>,
@@ -127,6 +129,7 @@ impl PlanBuilder {
             is_whole: plan.is_whole,
             history_table: Some(plan.history_table),
             other_changesets: plan.other_changesets,
+            summary: Some(plan.summary),
             last_file_changeset_words: None,
         }
     }

@@ -1,16 +1,23 @@
 //! The engine's main entry points: prepare a database, resolve a recipe, or preview it.
 
+use std::collections::HashSet;
+
+use statefs::Instance;
+
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::instance::{InstanceOptions, RunningInstance};
-use crate::job::NextInstance;
+use crate::instance::{History, InstanceOptions, RunningInstance};
+use crate::job::{Job, NextInstance};
 use crate::plan::StepCounts;
 use crate::recipe::Recipe;
 use crate::resolve::{Preview, Resolution};
+use crate::up::normal_identity;
 
 pub struct Prepared<'a> {
     pub running: RunningInstance<'a>,
     pub steps: StepCounts,
+    /// What Liquibase would have printed for the last stage, if that was asked for.
+    pub update_summary: Option<String>,
 }
 
 impl Engine {
@@ -27,7 +34,8 @@ impl Engine {
             {
                 self.events.warn(format!("`pgstrata ls` will not tell when this instance is behind: {error}"));
             }
-            Ok(Prepared { running, steps: resolved.steps })
+            let summary = options.summarises.then(|| job.update_summary(running.guard.record(), &resolved));
+            Ok(Prepared { running, steps: resolved.steps, update_summary: summary.transpose()?.flatten() })
         })
     }
 
@@ -44,5 +52,16 @@ impl Engine {
     /// Pulls the recipe's deepest state from the shared cache, and says what a prepare would then do.
     pub fn pull(&self, recipe: &Recipe) -> Result<Preview> {
         self.run_job(recipe, |job| job.preview(true))
+    }
+}
+
+impl Job<'_, '_> {
+    fn update_summary(&self, instance: &Instance, resolution: &Resolution) -> Result<Option<String>> {
+        let Some(plan) = resolution.stages.last().map(|stage| &stage.plan) else { return Ok(None) };
+        let history = self.read_history(&self.engine.connection(instance)?, resolution, &History::new())?;
+        let rows = history.iter().flat_map(|table| &table.rows);
+        let ran: HashSet<_> = rows.map(|row| normal_identity(&row.changeset)).collect();
+        let have_run: Vec<_> = plan.steps.iter().map(|step| ran.contains(&normal_identity(&step.identity))).collect();
+        Ok(plan.summary.as_ref().map(|summary| summary.text(&have_run)))
     }
 }

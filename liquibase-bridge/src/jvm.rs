@@ -198,6 +198,7 @@ impl Jvm {
                     is_whole,
                     history_table,
                     other_changesets,
+                    summary,
                 } => {
                     let observations = self.all_observations(inputs)?;
                     return Ok(Plan {
@@ -209,6 +210,7 @@ impl Jvm {
                         is_whole,
                         history_table,
                         other_changesets,
+                        summary,
                     });
                 }
                 other => return Err(other.unexpected()),

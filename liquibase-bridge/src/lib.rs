@@ -32,6 +32,7 @@ mod settings;
 mod structured_log;
 mod target;
 mod tuning;
+mod update_summary;
 
 pub use application::{Application, FrameworkParameters, ResourceAccessorKind, resource_name};
 pub use check_commands::TrialMode;
@@ -58,3 +59,4 @@ pub use structured_log::{
     RollbackKind, RollbackOutline, read_entry,
 };
 pub use target::Target;
+pub use update_summary::UpdateSummary;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use sql_effects::{Footprint, Row};
 
 use crate::logged_input::LoggedInput;
-use crate::{Error, Failure, FrameworkSettings, Observation, Result};
+use crate::{Error, Failure, FrameworkSettings, Observation, Result, UpdateSummary};
 
 /// Far more than the inputs of the largest project.
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -45,6 +45,7 @@ pub enum Entry {
         is_whole: bool,
         history_table: HistoryTable,
         other_changesets: Vec<Changeset>,
+        summary: UpdateSummary,
     },
     Described(FrameworkSettings),
     Ready,
@@ -118,6 +119,7 @@ pub struct Plan {
     pub history_table: HistoryTable,
     /// Those that the changelog has and the plan does not, as because of their contexts.
     pub other_changesets: Vec<Changeset>,
+    pub summary: UpdateSummary,
 }
 
 /// Where Liquibase notes the changesets that have run. The names' case may differ from the server's.

@@ -15,6 +15,7 @@ mod server_database;
 mod server_engine;
 mod ui;
 mod user_folders;
+mod wrapper;
 
 fn main() -> std::process::ExitCode {
     cli::main()

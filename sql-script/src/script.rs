@@ -13,6 +13,8 @@ pub struct Script<'a> {
     pub host: &'a Host,
     pub variables: &'a BTreeMap<String, String>,
     pub encoding: Encoding,
+    /// Whether it has run in another database of this server, so that its roles and databases are there already.
+    pub is_repeated: bool,
 }
 
 /// What a run depended on besides the file's own bytes, and what it has done to the server.

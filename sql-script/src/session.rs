@@ -13,6 +13,8 @@ use crate::{Dependency, Encoding, ErrorKind, Report, Script};
 
 const COPY_BATCH_BYTES: usize = 128 << 10;
 const NO_TRANSACTION: &str = "25P01";
+/// The errors for a role and for a database that exist.
+const DUPLICATES: [&str; 2] = ["42710", "42P04"];
 /// The classes of error that come from the machine or an operator, and that no script may tolerate.
 const NEVER_TOLERATED: [&str; 4] = ["53", "57", "58", "XX"];
 
@@ -151,6 +153,11 @@ impl Session<'_> {
             .get("ON_ERROR_STOP")
             .is_some_and(|value| value.as_deref().is_none_or(|value| parse_boolean(value) == Some(false)));
         match &kind {
+            ErrorKind::Server(error)
+                if self.script.is_repeated && error.sql_state().is_some_and(|code| DUPLICATES.contains(&code)) =>
+            {
+                Ok(())
+            }
             ErrorKind::Server(error)
                 if continues_on_error
                     && error.sql_state().is_some_and(|code| !NEVER_TOLERATED.contains(&&code[..2])) =>

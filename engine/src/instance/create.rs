@@ -30,6 +30,8 @@ pub struct InstanceOptions {
     pub keep: bool,
     /// Whether to note what it was made from, for `up` and `ls`.
     pub follows_recipe: bool,
+    /// Whether [`crate::Prepared::update_summary`] is wanted.
+    pub summarises: bool,
     /// The Git branch that is checked out.
     pub branch: Option<String>,
 }

@@ -90,6 +90,7 @@ impl SqlStage {
             is_whole: false,
             history_table: None,
             other_changesets: Vec::new(),
+            summary: None,
             last_file_changeset_words: None,
             settings: settings.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
             steps: self.files.iter().map(step).collect(),
@@ -111,7 +112,12 @@ impl SqlStage {
     }
 
     fn script(&self) -> Script<'_> {
-        Script { host: &self.host, variables: &self.recipe.variables, encoding: self.recipe.encoding }
+        Script {
+            host: &self.host,
+            variables: &self.recipe.variables,
+            encoding: self.recipe.encoding,
+            is_repeated: false,
+        }
     }
 
     fn runner(&self, connection: &ConnectionInfo) -> SqlRunner {

@@ -33,6 +33,7 @@ impl InstanceArgs {
         InstanceOptions {
             network,
             follows_recipe: keep && self.name.is_some(),
+            summarises: false,
             branch: None,
             name: self.name.clone(),
             password: self.password.clone(),

@@ -6,14 +6,17 @@ use liquibase_bridge::{Invocation, Limit};
 const WITHOUT_DATABASE: [&str; 4] = ["init", "checks", "help", "lpm"];
 const FLAGS: [&str; 4] = ["--help", "-h", "--version", "-v"];
 const SSL_MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
-const UPDATES: [&str; 4] = ["update", "migrate", "updatecount", "updatetotag"];
+/// Liquibase never takes one of its commands for the value of the option before it. Each may end in `sql`.
+const COMMANDS: &str = "calculatechecksum changelogsync changelogsynctotag clearchecksums connect dbdoc diff \
+    diffchangelog dropall execute futurerollback futurerollbackcount futurerollbackfromtag generatechangelog history \
+    listlocks marknextchangesetran migrate releaselocks rollback rollbackcount rollbacktodate snapshot status tag \
+    tagexists unexpectedchangesets update updatecount updatetestingrollback updatetotag validate";
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct LiquibaseLine {
     /// The options, each joined with its value.
     pub(crate) options: Invocation,
     pub(crate) needs_database: bool,
-    pub(crate) is_update: bool,
     /// The command in the form that can be cached, if it is an update and the line says where that stops.
     pub(crate) update: Option<Invocation>,
 }
@@ -29,7 +32,7 @@ impl LiquibaseLine {
             let takes_value = argument == "-D"
                 || (argument.starts_with("--") && !argument.contains('=') && !FLAGS.contains(&argument.as_str()));
             let is_value = |next: &&String| {
-                takes_value && !next.starts_with("--") && !(words.is_empty() && UPDATES.contains(&plain(next).as_str()))
+                takes_value && !next.starts_with("--") && !(words.is_empty() && is_command(&plain(next)))
             };
             match arguments.next_if(is_value) {
                 Some(value) => {
@@ -63,8 +66,21 @@ impl LiquibaseLine {
             ];
             Invocation { limit, ..options.without(&own) }
         });
-        Self { is_update: needs_database && UPDATES.contains(&command.as_str()), options, needs_database, update }
+        Self { options, needs_database, update }
     }
+
+    /// What Liquibase calls the update in its closing line.
+    pub(crate) fn update_command(&self) -> &'static str {
+        match self.update.as_ref().map(|update| &update.limit) {
+            Some(Limit::Count(_)) => "update-count",
+            Some(Limit::Tag(_)) => "update-to-tag",
+            _ => "update",
+        }
+    }
+}
+
+fn is_command(word: &str) -> bool {
+    COMMANDS.split(' ').any(|command| command == word.trim_end_matches("sql"))
 }
 
 /// Liquibase refuses an option that is given twice on one side of the command. It would never see these.
@@ -119,6 +135,7 @@ mod tests {
         for other in ["update-sql", "update --help", "update-count", "update extra", "tag update"] {
             assert_eq!(parse(other).update, None, "{other}");
         }
+        assert!(parse("--strict update-sql").needs_database && parse("--strict status").needs_database);
         assert!(parse("status").needs_database && !parse("--version").needs_database);
     }
 

@@ -5,11 +5,14 @@ import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.Collections;
 import java.util.HashSet;
 import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.function.BiConsumer;
 import java.util.regex.Pattern;
 import liquibase.Scope;
@@ -24,6 +27,7 @@ import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.protocol.ChunkedSqlWriter;
 import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.reflect.PrivateFields;
+import pgstrata.bridge.reflect.ReflectiveCalls;
 
 /** The steps that an update would take, and what it does before the first. */
 public final class Plan {
@@ -36,6 +40,8 @@ public final class Plan {
 
     public final List<Step> steps = new ArrayList<>();
     public final Set<Path> changeLogFiles;
+    /** How many changesets each of Liquibase's filters has left out, as far as that is known. */
+    public final Map<String, Integer> filtered = new TreeMap<>();
 
     private final UpdateContext context;
     private final DatabaseChangeLog changeLog;
@@ -98,7 +104,7 @@ public final class Plan {
     }
 
     /** {@code isWhole} says that the steps can only be run from the first to the last. */
-    public void send(Database database, boolean isWhole) throws IOException {
+    public void send(Database database, boolean isWhole) throws IOException, ReflectiveOperationException {
         context.loadedCode.recordForPlan();
         ChunkedSqlWriter sqlWriter = new ChunkedSqlWriter(context.channel);
         for (Step step : steps) {
@@ -117,7 +123,27 @@ public final class Plan {
                                 .with("schema", database.getLiquibaseSchemaName())
                                 .with("name", database.getDatabaseChangeLogTableName())
                                 .with("lockName", database.getDatabaseChangeLogLockTableName()))
-                .with("otherChangesets", otherChangeSets()));
+                .with("otherChangesets", otherChangeSets())
+                .with("summary", summary()));
+    }
+
+    /** What Liquibase's summary of the update needs. It drops the changesets for other databases as it parses. */
+    private JsonObject summary() throws ReflectiveOperationException {
+        Collection<?> dropped = (Collection<?>) ReflectiveCalls.callIfPresent(changeLog, "getSkippedChangeSets");
+        int droppedCount = dropped == null ? 0 : dropped.size();
+        if (droppedCount > 0) {
+            filtered.merge("DBMS mismatch", droppedCount, Integer::sum);
+        }
+        List<Integer> mayFail = new ArrayList<>();
+        for (int index = 0; index < steps.size(); index++) {
+            if (Boolean.FALSE.equals(steps.get(index).changeSet.getFailOnError())) {
+                mayFail.add(index);
+            }
+        }
+        return new JsonObject()
+                .with("total", changeLog.getChangeSets().size() + droppedCount)
+                .with("filtered", filtered)
+                .with("mayFail", mayFail);
     }
 
     /** A file of plain SQL has no parameters. */

@@ -5,7 +5,6 @@ import java.lang.reflect.Constructor;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import liquibase.Scope;
-import liquibase.changelog.visitor.ListVisitor;
 import liquibase.command.CleanUpCommandStep;
 import liquibase.command.CommandResultsBuilder;
 import liquibase.command.CommandScope;
@@ -55,10 +54,11 @@ public final class StepwiseUpdate {
             if (plan.hasSideEffectingPreconditions()) {
                 update.runFastCheck();
             }
-            ListVisitor visitor = new ListVisitor();
+            FilterTally visitor = new FilterTally();
             update.visit(update.changeSets(), visitor);
             visitor.getSeenChangeSets().removeIf(update.writesToDatabase().negate());
             plan.addSteps(visitor.getSeenChangeSets(), update.database, reusability.knownChecksums);
+            plan.filtered.putAll(visitor.filtered);
             reusability.setReusable(!context.classPath.providesService("liquibase.")
                     && !plan.leavesJvmState()
                     && !context.loadedCode.hasProjectClasses());
