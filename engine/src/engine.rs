@@ -14,6 +14,7 @@ use statefs::{Lock, LockAttempt, Owner, Store, StoreOptions};
 use crate::error::{Error, Result};
 use crate::event::Events;
 use crate::modes::RemoteMode;
+use crate::place::Place;
 use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
 use crate::wanted_copies::WantedCopies;
@@ -21,6 +22,7 @@ use crate::wanted_copies::WantedCopies;
 pub struct Engine {
     pub(crate) store: Store,
     pub(crate) host: Host,
+    pub(crate) place: Place,
     pub(crate) events: Events,
     pub(crate) setting_overrides: BTreeMap<String, String>,
     /// Where JVMs stay between requests, if they may.
@@ -36,6 +38,7 @@ pub struct EngineOptions {
     /// The store's folder, which is made if it is missing.
     pub store: PathBuf,
     pub host: Host,
+    pub place: Place,
     pub events: Events,
     /// Values that override the store's own settings, by [`evictor::Key::name`].
     pub setting_overrides: BTreeMap<String, String>,
@@ -57,7 +60,8 @@ pub(crate) struct AcquiredLock {
 impl Engine {
     /// Opens the store. [`Self::recover`] comes next, unless the journal is to be looked at or repaired.
     pub fn open(options: EngineOptions) -> Result<Self> {
-        let EngineOptions { store, host, events, setting_overrides, keeps_jvms, shared_cache, local_time } = options;
+        let EngineOptions { store, host, place, events, setting_overrides, keeps_jvms, shared_cache, local_time } =
+            options;
         let store = Store::open(StoreOptions {
             root: store,
             owner: Account::for_servers().map(|Account { user, group }| Owner { user, group }),
@@ -70,6 +74,7 @@ impl Engine {
         Ok(Self {
             store,
             host,
+            place,
             events,
             setting_overrides,
             resident_jvms,

@@ -64,6 +64,23 @@ pub enum SelectionError {
     NoInstance,
     #[error("this project has {0} instances")]
     SeveralInstances(usize),
+    /// Each choice is the start of an id, with its project.
+    #[error("several projects have {text:?}: {}", list(choices))]
+    InSeveralProjects { text: String, choices: Vec<(String, PathBuf)> },
+    #[error("this folder's project has no {text:?}, but another has: {}", list(choices))]
+    InOtherProjects { text: String, choices: Vec<(String, PathBuf)> },
+    #[error("this folder holds several projects: {}", .0.iter().map(|one| one.to_string_lossy()).collect::<Vec<_>>().join(", "))]
+    SeveralProjects(Vec<PathBuf>),
+}
+
+impl SelectionError {
+    pub(crate) fn in_several_projects(text: &str, choices: impl Iterator<Item = (String, PathBuf)>) -> Self {
+        Self::InSeveralProjects { text: text.into(), choices: choices.collect() }
+    }
+}
+
+fn list(choices: &[(String, PathBuf)]) -> String {
+    choices.iter().map(|(id, project)| format!("{id} of {}", project.display())).collect::<Vec<_>>().join(", ")
 }
 
 #[derive(Clone, Debug)]

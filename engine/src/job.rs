@@ -118,7 +118,7 @@ impl<'e, 'r> Job<'e, 'r> {
         if let Some(work) = self.work.get() {
             return Ok(work);
         }
-        let work = self.engine.store.begin(&Purpose::Build { project: self.recipe.project.clone() })?;
+        let work = self.engine.store.begin(&Purpose::Build { project: self.recipe.root.clone() })?;
         self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
         Ok(self.work.get_or_init(|| work))
     }

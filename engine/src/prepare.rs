@@ -24,7 +24,7 @@ impl Engine {
     /// Finds or builds a recipe's last state, and starts a new instance of it.
     pub fn prepare(&self, recipe: &Recipe, options: &InstanceOptions) -> Result<Prepared<'_>> {
         options.check_network(recipe)?;
-        self.check_new_name(&recipe.project, options)?;
+        self.check_new_name(&recipe.home, options)?;
         self.run_job(recipe, |job| {
             job.next_instance = Some(NextInstance { is_named: options.name.is_some() });
             let resolved = job.resolve()?;

@@ -15,7 +15,9 @@ use crate::modes::{OnFailure, Snapshots};
 #[derive(Clone, Debug, Default)]
 #[expect(clippy::struct_excessive_bools, reason = "they are independent choices")]
 pub struct Recipe {
-    pub project: PathBuf,
+    /// The top of its repository, or the folder of its settings. Earlier builds are looked for by this.
+    pub root: PathBuf,
+    pub home: Home,
     /// Where the stages' relative paths start.
     pub folder: PathBuf,
     /// The state to start from, in the place of a new cluster.
@@ -35,6 +37,14 @@ pub struct Recipe {
     pub refresh: bool,
     /// Set if the user has not named the changelog, and so may not know of its contexts.
     pub warns_of_contexts: bool,
+}
+
+/// The project that a recipe's instances belong to.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Home {
+    pub project: PathBuf,
+    /// The root changelog or the module, if the recipe has one.
+    pub changelog: Option<PathBuf>,
 }
 
 #[derive(Clone, Debug, Default)]

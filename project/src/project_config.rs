@@ -2,17 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
-use host::Environment;
+use engine::{Place, Worktree};
+use host::{Environment, work_tree};
 
 use crate::Result;
 use crate::config::{self, File};
+use crate::revision::git_folder;
 
-/// A project's root is the nearest folder with the first of these that any has.
+/// The root is the nearest folder with the first of these that any has.
 const ROOT_MARKERS: [&str; 2] = [config::NAME, ".git"];
+pub(crate) const BUILD_FILES: [&str; 3] = ["pom.xml", "build.gradle", "build.gradle.kts"];
 
 #[derive(Clone)]
 pub struct ProjectConfig {
-    /// Instances and refs belong to this folder.
+    /// The folder that the settings and the recipes hold for.
     pub root: PathBuf,
     /// The project's file, laid over the user's.
     pub settings: File,
@@ -30,6 +33,21 @@ impl ProjectConfig {
             File { recipes: written.recipes.clone(), default: written.default.clone(), ..overrides.over(written) };
         // The root is stored as text.
         Ok(Self { root: PathBuf::from(&*root.to_string_lossy()), settings, user_settings })
+    }
+
+    /// What decides which instances and refs are meant in `folder`.
+    pub fn place(&self, folder: &Path) -> Place {
+        let folder = PathBuf::from(&*folder.to_string_lossy());
+        let markers = || BUILD_FILES.iter().chain(&["liquibase.properties", ".git"]);
+        let is_service = |one: &&Path| *one == self.root || markers().any(|marker| one.join(marker).exists());
+        Place {
+            service: folder.ancestors().find(is_service).unwrap_or(&self.root).into(),
+            root: self.root.clone(),
+            root_markers: &ROOT_MARKERS,
+            has_recipes: !self.settings.recipes.is_empty(),
+            worktree: linked_worktree(&folder),
+            folder,
+        }
     }
 
     /// The same with the recipes and the server as the project's file has them now.
@@ -54,6 +72,15 @@ impl ProjectConfig {
     pub fn server(&self, environment: &Environment) -> config::Server {
         server_from_variables(environment).over(self.settings.server.clone())
     }
+}
+
+/// A bare repository has no main worktree, so its own folder stands for one.
+fn linked_worktree(folder: &Path) -> Option<Worktree> {
+    let top = work_tree(folder)?;
+    let own = git_folder(top);
+    let common = fs_err::canonicalize(own.join(fs_err::read_to_string(own.join("commondir")).ok()?.trim_end())).ok()?;
+    let main = common.parent().filter(|_| common.ends_with(".git")).unwrap_or(&common);
+    Some(Worktree { top: top.into(), main: main.to_str()?.into() })
 }
 
 pub(crate) fn server_from_variables(environment: &Environment) -> config::Server {

@@ -73,13 +73,15 @@ impl<'a> Revision<'a> {
 
 /// The branch that is checked out, read without starting Git. `None` outside a repository, or for a detached head.
 pub(crate) fn current_branch(folder: &Path) -> Option<String> {
-    let top = work_tree(folder)?;
-    // In a linked work tree or a submodule, `.git` is a file that names the folder.
-    let link = fs_err::read_to_string(top.join(".git")).ok();
-    let git = top.join(link.as_deref().and_then(|link| link.trim_end().strip_prefix("gitdir: ")).unwrap_or(".git"));
-    let head = fs_err::read_to_string(git.join("HEAD")).ok()?;
+    let head = fs_err::read_to_string(git_folder(work_tree(folder)?).join("HEAD")).ok()?;
     // A repository with a reftable has this in the place of the branch.
     head.trim_end().strip_prefix("ref: refs/heads/").filter(|name| *name != ".invalid").map(Into::into)
+}
+
+/// In a linked work tree or a submodule, `.git` is a file that names the folder.
+pub(crate) fn git_folder(top: &Path) -> PathBuf {
+    let link = fs_err::read_to_string(top.join(".git")).ok();
+    top.join(link.as_deref().and_then(|link| link.trim_end().strip_prefix("gitdir: ")).unwrap_or(".git"))
 }
 
 impl Drop for Revision<'_> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use chrono::{DateTime, Local, NaiveDateTime};
-use engine::{Engine, EngineOptions, Event, Events, IdScope, Selector, SharedCache, WantedCopies};
+use engine::{Engine, EngineOptions, Event, Events, Reach, SharedCache, WantedCopies};
 use evictor::Key;
 use host::{Environment, Host, Secrets};
 use project::config::File;
@@ -109,6 +109,7 @@ impl Context {
     pub(crate) fn engine(&self) -> Result<Engine, Report> {
         let engine = self.engine_unrecovered()?;
         engine.recover()?;
+        engine.follow_renames();
         Ok(engine)
     }
 
@@ -124,6 +125,7 @@ impl Context {
         Ok(Engine::open(EngineOptions {
             store,
             host: self.host.clone(),
+            place: self.project.place(&self.host.environment.folder),
             events: self.events.clone(),
             setting_overrides: self.setting_overrides(),
             keeps_jvms: self.keeps_jvms(),
@@ -132,14 +134,18 @@ impl Context {
         })?)
     }
 
-    /// `what` says in words which items are wanted.
-    pub(crate) fn selector<'a>(&'a self, text: &'a str, what: &'static str, scope: IdScope) -> Selector<'a> {
-        Selector { project: &self.project.root, text, what, scope }
-    }
-
     /// With no text, the instance of the surrounding `run`, or else this project's only one.
     pub(crate) fn instance(&self, engine: &Engine, text: Option<&str>) -> Result<statefs::Instance, Report> {
-        Ok(engine.select_instance(&self.project.root, text.or(self.host.environment.text("PGSTRATA_INSTANCE")))?)
+        self.instance_within(engine, text, Reach::Near)
+    }
+
+    pub(crate) fn instance_within(
+        &self,
+        engine: &Engine,
+        text: Option<&str>,
+        reach: Reach,
+    ) -> Result<statefs::Instance, Report> {
+        Ok(engine.select_instance(text.or(self.host.environment.text("PGSTRATA_INSTANCE")), reach)?)
     }
 
     fn shared_cache(&self) -> Result<Option<SharedCache>, Report> {

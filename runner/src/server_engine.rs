@@ -111,8 +111,7 @@ impl ServerEngine {
                 json!({ "states": states.iter().map(|state| view::state(state, &refs)).collect::<Vec<_>>() })
             }
             View::Refs => {
-                let own = refs.iter().filter(|named| named.draft.project == self.context.project.root);
-                json!({ "refs": own.map(view::reference).collect::<Vec<_>>() })
+                json!({ "refs": self.engine.refs_here()?.iter().map(view::reference).collect::<Vec<_>>() })
             }
             View::Config => {
                 let settings = view::settings(self.engine)?;
@@ -135,8 +134,7 @@ impl server::Engine for ServerEngine {
     }
 
     fn find_state(&self, name: &str) -> Result<String, Problem> {
-        let named =
-            self.store().read(|catalog| catalog.ref_named(&self.context.project.root, name)).map_err(problem)?;
+        let named = self.engine.ref_named(name, engine::Reach::Near).map_err(problem)?;
         let found = named.map(|named| named.state.to_string()).or_else(|| self.server_of(name).map(|_| name.into()));
         found.ok_or_else(|| {
             problem(statefs::Error::NotFound { what: "ref, or state of this server's,", name: name.into() })

@@ -103,6 +103,13 @@ impl Store {
         unneeded.map_or(Ok(()), |state| self.remove_if_free(state))
     }
 
+    /// Saves a new record for each of the guards, in one transaction.
+    pub(crate) fn save_all(&self, changes: &[(InstanceGuard<'_>, Instance)]) -> Result<()> {
+        let instances: Vec<_> = changes.iter().map(|(guard, changed)| guard.with_revision(changed.clone())).collect();
+        let operation = Operation::InstancesSaved { instances: instances.clone() };
+        self.save_instances(&instances.iter().collect::<Vec<_>>(), &[Entry::alone(operation)])
+    }
+
     /// Journals the entries, which save these instances, and then brings the copies of their records up to date.
     fn save_instances(&self, instances: &[&Instance], entries: &[Entry<Operation>]) -> Result<()> {
         self.session(|session| {
@@ -124,7 +131,7 @@ fn check_changes(catalog: &Catalog, instances: &[&Instance]) -> Result<()> {
             catalog.existing_state(instance.state)?;
         }
         if let Some(name) = &instance.name
-            && before.is_none_or(|before| before.name != instance.name)
+            && before.is_none_or(|before| (&before.project, &before.name) != (&instance.project, &instance.name))
             && let Some(holder) = catalog.instance_named(&instance.project, name)?
             && instances.iter().all(|other| other.id != holder.id)
         {

@@ -137,6 +137,14 @@ impl Layout {
         self.ref_copies().join(format!("{:032x}.json", xxhash_rust::xxh3::xxh3_128(name.as_bytes())))
     }
 
+    pub(crate) fn folder_ids(&self) -> PathBuf {
+        self.root.join("folders.json")
+    }
+
+    pub(crate) fn folder_ids_lock(&self) -> PathBuf {
+        self.root.join(".folders.lock")
+    }
+
     pub(crate) fn lost_and_found(&self) -> PathBuf {
         self.root.join("lost-and-found")
     }

@@ -105,6 +105,12 @@ pub struct Instance {
     pub name: Option<String>,
     pub state: StateId,
     pub project: PathBuf,
+    /// The root changelog or the module that it follows, if that is known.
+    #[serde(default)]
+    pub changelog: Option<PathBuf>,
+    /// The folder in which the user made it or last brought it up to date, if that is known.
+    #[serde(default)]
+    pub used_in: Option<PathBuf>,
     pub engine: Engine,
     pub backend: Backend,
     pub launch: Launch,

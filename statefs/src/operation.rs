@@ -81,6 +81,11 @@ pub(crate) enum Operation {
         project: PathBuf,
         name: String,
     },
+    /// Gives refs other projects, all of them or none.
+    RefsMoved {
+        from: Vec<RefDraft>,
+        to: Vec<Ref>,
+    },
     /// What was found on the disk, and had no record or an older one.
     Adopted {
         states: Vec<State>,

@@ -182,6 +182,8 @@ fn instance(store: &Store, backend: Backend, state: StateId) -> InstanceGuard<'_
         durable: false,
         has_fixed_port: false,
         put_aside: None,
+        changelog: None,
+        used_in: None,
         revision: 0,
     };
     store.begin_instance(instance).unwrap()

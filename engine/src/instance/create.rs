@@ -13,7 +13,7 @@ use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::job::Job;
-use crate::recipe::Recipe;
+use crate::recipe::{Home, Recipe};
 use crate::resolve::Resolution;
 
 /// About what a server writes as it starts.
@@ -21,6 +21,7 @@ const SHARED_INSTANCE_BYTES: u64 = 4 << 20;
 pub(crate) const PASSWORD: &str = "password";
 
 #[derive(Clone, Debug, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent choices")]
 pub struct InstanceOptions {
     pub name: Option<String>,
     pub password: Option<String>,
@@ -30,6 +31,8 @@ pub struct InstanceOptions {
     pub keep: bool,
     /// Whether to note what it was made from, for `up` and `ls`.
     pub follows_recipe: bool,
+    /// Whether every folder under the root is to find it, and not only the one that it is made in.
+    pub is_for_whole_root: bool,
     /// Whether [`crate::Prepared::update_summary`] is wanted.
     pub summarises: bool,
     /// The Git branch that is checked out.
@@ -142,7 +145,9 @@ impl<'e> Job<'e, '_> {
             id: InstanceId::random(),
             name: options.name.clone(),
             state: state.id,
-            project: self.recipe.project.clone(),
+            project: self.recipe.home.project.clone(),
+            changelog: self.recipe.home.changelog.clone(),
+            used_in: (!options.is_for_whole_root).then(|| self.engine.place.folder.clone()),
             engine: state.engine.clone(),
             backend: Backend::Copy,
             launch: self.launch(options.network.clone()),
@@ -220,10 +225,10 @@ impl<'e> Job<'e, '_> {
 }
 
 impl Engine {
-    pub(crate) fn check_new_name(&self, project: &Path, options: &InstanceOptions) -> Result<()> {
+    pub(crate) fn check_new_name(&self, home: &Home, options: &InstanceOptions) -> Result<()> {
         let Some(name) = &options.name else { return Ok(()) };
         self.require_lasting_store("a named instance")?;
-        if self.store.read(|catalog| catalog.instance_named(project, name))?.is_some() {
+        if self.holder_of(home, name)?.is_some() {
             return Err(statefs::Error::NameTaken { what: "instance", name: name.clone() }.into());
         }
         Ok(())

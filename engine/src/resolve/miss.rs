@@ -50,7 +50,7 @@ impl Job<'_, '_> {
 
     fn build_record<'a>(&self, plan: &'a Plan, resolution: &Resolution) -> BuildRecord<'a> {
         BuildRecord {
-            project: self.recipe.project.clone(),
+            project: self.recipe.root.clone(),
             facts: resolution.base_config.facts.clone(),
             plan: Cow::Borrowed(plan),
         }

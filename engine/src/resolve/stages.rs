@@ -31,7 +31,7 @@ impl Job<'_, '_> {
     pub(crate) fn publish(&self, Resolution { prepare_record: record, .. }: &Resolution) -> Result<()> {
         if !record.states.is_empty() {
             // The note only serves a later push by hand, so a full disk may lose it.
-            self.engine.save_prepare_record(&self.recipe.project, record).ok();
+            self.engine.save_prepare_record(&self.recipe.root, record).ok();
             let publish = |remote: &_| self.engine.publish(remote, record, false, self.recipe.refresh);
             self.engine.try_remote(RemoteMode::ReadWrite, publish)?;
         }

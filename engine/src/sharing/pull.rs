@@ -1,6 +1,5 @@
 //! Pulling states and refs from the shared cache.
 
-use std::path::Path;
 use std::time::Instant;
 
 use evictor::Phase;
@@ -58,14 +57,15 @@ impl Engine {
     }
 
     /// Pulls a ref's state, and gives it that name in the project. Pins stay with whoever set them.
-    pub fn pull_ref(&self, project: &Path, shared: &SharedRef, replace: bool) -> Result<()> {
-        let own = self.store.read(|catalog| catalog.ref_named(project, &shared.name))?;
+    pub fn pull_ref(&self, shared: &SharedRef, replace: bool) -> Result<()> {
+        let project = self.project_for_ref(&shared.name, None)?;
+        let own = self.store.read(|catalog| catalog.ref_named(&project, &shared.name))?;
         if own.is_some_and(|own| own.state == shared.target.state) {
             return Ok(());
         }
         self.pull_state_of(shared)?;
         let SharedRef { name, labels, visibility, target } = shared.clone();
-        let draft = RefDraft { project: project.into(), name, labels, pinned: false, retain_until: None, visibility };
+        let draft = RefDraft { project, name, labels, pinned: false, retain_until: None, visibility };
         self.tag(target.state, &draft, replace).map(drop)
     }
 

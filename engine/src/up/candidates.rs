@@ -56,7 +56,7 @@ impl UpRun<'_, '_, '_> {
 
     /// The put-aside databases and the kept copies of this name, newest first.
     pub(super) fn all_put_aside(&self) -> Result<Vec<Instance>> {
-        let mut all = self.engine.store.read(|catalog| catalog.put_aside_in(&self.job.recipe.project))?;
+        let mut all = self.engine.store.read(|catalog| catalog.put_aside_in(&self.job.recipe.home.project))?;
         all.retain(|instance| instance.original_name() == Some(self.options.name()));
         all.sort_by_key(|instance| std::cmp::Reverse(instance.put_aside.as_ref().map(|aside| aside.at)));
         Ok(all)

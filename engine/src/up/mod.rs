@@ -4,6 +4,7 @@
 //! the instance's history decides: it needs nothing, or gets the pending steps, or is put aside for another. A
 //! copy is kept before each update, so that there is one to go on from when the changelog no longer fits.
 
+mod adoption;
 mod candidates;
 mod compatibility;
 mod context;

@@ -20,7 +20,7 @@ impl UpRun<'_, '_, '_> {
         let mut configured = *configured_port;
         if configured.is_some() && name != DEFAULT_NAME {
             let is_rival = |other: &Instance| {
-                other.project == self.job.recipe.project
+                other.project == self.job.recipe.home.project
                     && Some(other.port) == *configured_port
                     && other.name.as_deref() != Some(name)
             };
@@ -33,7 +33,7 @@ impl UpRun<'_, '_, '_> {
 
     /// The same for the same project and name, as long as nothing else has it.
     pub(crate) fn unused_port(&self, name: &str) -> Result<u16> {
-        let project = self.job.recipe.project.as_os_str().as_encoded_bytes();
+        let project = self.job.recipe.home.project.as_os_str().as_encoded_bytes();
         let hash = Hasher::new("port").field("project", project).field("name", name).finish().0;
         let instances = self.engine.store.read(Catalog::instances)?;
         let first = usize::from(u16::from_be_bytes([hash[0], hash[1]])) % OWN_PORTS.len();

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::instance::{History, InstanceNotes, PASSWORD, is_reset_unfinished, up_to_date_digest};
 use crate::job::{Job, NextInstance};
 use crate::plan::StepCounts;
-use crate::recipe::Recipe;
+use crate::recipe::{Home, Recipe};
 use crate::resolve::Resolution;
 
 pub struct UpToDate {
@@ -32,12 +32,14 @@ pub struct UpToDate {
 impl Engine {
     pub fn up(&self, recipe: &Recipe, options: &UpOptions) -> Result<UpToDate> {
         self.require_lasting_store("a named instance")?;
-        let try_lock = || self.store.try_lock_name(&recipe.project, options.name());
+        let home = self.home_for(recipe, options.name())?;
+        let try_lock = || self.store.try_lock_name(&home.project, options.name());
         let _lock = self.wait_for_lock("running `pgstrata up`", try_lock)?;
-        let named = || self.store.read(|catalog| catalog.instance_named(&recipe.project, options.name()));
+        self.adopt_by_origin(&home, options.name())?;
+        let named = || self.store.read(|catalog| catalog.instance_named(&home.project, options.name()));
         let before = named()?;
         let was_running = before.as_ref().is_some_and(|instance| self.is_running(instance));
-        let recipe = with_server_of(recipe, before.as_ref());
+        let recipe = Recipe { home: home.clone(), ..with_server_of(recipe, before.as_ref()) };
         options.instance.check_network(&recipe)?;
         let result = self.run_job(&recipe, |job| {
             job.next_instance = before.is_none().then_some(NextInstance { is_named: true });
@@ -60,6 +62,13 @@ impl Engine {
         }
         result
     }
+
+    /// A recipe without a changelog goes on with the instance that the name means here.
+    fn home_for(&self, Recipe { home, .. }: &Recipe, name: &str) -> Result<Home> {
+        self.settle(&home.project)?;
+        let holder = home.changelog.is_none().then(|| self.holder_of(home, name)).transpose()?.flatten();
+        Ok(holder.map_or_else(|| home.clone(), |holder| Home { project: holder.project, changelog: holder.changelog }))
+    }
 }
 
 /// A recipe with a step that cannot be cached is not built again while it is the one that the instance has run.
@@ -77,8 +86,9 @@ fn resolve_for(job: &Job<'_, '_>, instance: Option<&Instance>) -> Result<Resolut
 
 impl UpRun<'_, '_, '_> {
     fn run(mut self) -> Result<UpToDate> {
-        let project = &self.job.recipe.project;
+        let project = &self.job.recipe.home.project;
         let name = self.options.name();
+        self.adopt_by_history()?;
         loop {
             let Some(current) = self.engine.store.read(|catalog| catalog.instance_named(project, name))? else {
                 self.assign_free_name()?;
@@ -173,6 +183,18 @@ impl UpRun<'_, '_, '_> {
         self.engine.start_locked(guard, false, self.host()).map(drop)
     }
 
+    /// That can wait for the next time if another command holds the instance.
+    fn note_origin(&self, instance: &Instance) -> Result<()> {
+        let origin = (self.job.recipe.home.changelog.clone(), Some(self.engine.place.folder.clone()));
+        if (&instance.changelog, &instance.used_in) == (&origin.0, &origin.1) {
+            return Ok(());
+        }
+        match self.engine.store.lock_instance(instance.id) {
+            Err(statefs::Error::Held { .. }) => Ok(()),
+            guard => Ok(guard?.save(|instance| (instance.changelog, instance.used_in) = origin)?),
+        }
+    }
+
     fn finish(self, mut instance: Instance, notes: &InstanceNotes, history: History) -> Result<UpToDate> {
         let mut revised = self.job.notes_when_current(notes, self.resolution, history);
         revised.branch.clone_from(&self.options.instance.branch);
@@ -187,6 +209,7 @@ impl UpRun<'_, '_, '_> {
             })?;
             instance = guard.record().clone();
         }
+        self.note_origin(&instance)?;
         self.warn_of_unapplied_changes(notes);
         revised.save_if_changed(self.engine, instance.id)?;
         if self.action >= Action::Updated {

@@ -3,7 +3,7 @@
 //! An instance that is put aside is an instance like any other, stopped and named as in `dev@3`. The two records change
 //! in one transaction.
 
-use statefs::{Catalog, Instance, InstanceGuard, Launch, PutAside, now};
+use statefs::{Instance, InstanceGuard, Launch, PutAside, now};
 
 use super::candidates::Candidate;
 use super::compatibility::Mismatch;
@@ -181,14 +181,9 @@ impl<'e> UpRun<'_, 'e, '_> {
         Ok(())
     }
 
-    /// As in `dev@KIND3`. The number is above all that are in use, so that a name which the user has seen does not come
-    /// to mean another.
+    /// As in `dev@KIND3`.
     pub(super) fn next_name(&self, kind: &str) -> Result<String> {
-        let all = self.engine.store.read(Catalog::instances)?;
-        let prefix = format!("{}@{kind}", self.options.name());
-        let own = all.iter().filter(|instance| instance.project == self.job.recipe.project);
-        let numbers = own.filter_map(|instance| instance.name.as_ref()?.strip_prefix(&prefix)?.parse::<u64>().ok());
-        Ok(format!("{prefix}{}", numbers.max().unwrap_or(0).saturating_add(1)))
+        self.engine.next_name(&self.job.recipe.home.project, &format!("{}@{kind}", self.options.name()))
     }
 }
 

@@ -28,6 +28,7 @@ impl TestProject {
             host: host.clone(),
             events: Events::new(move |event| seen.lock().unwrap().push(event.clone())),
             setting_overrides: [(Key::ReserveBytes.name().into(), "0".into())].into(),
+            place: engine::Place::alone(&host.environment.folder),
             keeps_jvms: false,
             shared_cache: None,
             local_time: |time| chrono::DateTime::from_timestamp_millis(time.try_into().unwrap()).unwrap().naive_utc(),
@@ -50,7 +51,7 @@ impl TestProject {
     pub(crate) fn blank(&self) -> Recipe {
         let environment = &self.host.environment;
         let mut recipe =
-            Recipe { project: environment.folder.clone(), folder: environment.folder.clone(), ..Recipe::default() };
+            Recipe { root: environment.folder.clone(), folder: environment.folder.clone(), ..Recipe::default() };
         recipe.server.postgres = environment
             .get("PGSTRATA_POSTGRES")
             .map(|choice| PostgresChoice::parse(choice.as_ref()))

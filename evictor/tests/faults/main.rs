@@ -78,6 +78,8 @@ fn instance_of(state: StateId) -> Instance {
         durable: false,
         has_fixed_port: false,
         put_aside: None,
+        changelog: None,
+        used_in: None,
         revision: 0,
     }
 }

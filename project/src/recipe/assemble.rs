@@ -9,6 +9,7 @@ use statefs::Status;
 use super::assembled::AssembledRecipe;
 use super::assembler::Assembler;
 use super::discovery::SearchStart;
+use super::home::Start;
 use super::request::RecipeRequest;
 use super::stages::{convert, has_sql, invocation, limit};
 use crate::config::{self, File};
@@ -34,7 +35,7 @@ impl Assembler<'_> {
         let check_out = |name| Revision::check_out(engine.store(), &environment.folder, name);
         let revision = request.git_ref.as_deref().map(check_out).transpose()?;
         let settings = self.settings_at(revision.as_ref())?;
-        let select_state = |text: &str| engine.select_or_pull_state(&self.project.root, text);
+        let select_state = |text: &str| engine.select_or_pull_state(text);
         let given_start = request.from.as_deref().map(select_state).transpose()?;
         let is_failed_state = given_start.as_ref().is_some_and(|state| state.status == Status::Failed);
         let runs_nothing = request.no_steps || (is_failed_state && request.recipe.is_none() && !request.names_steps());
@@ -82,7 +83,10 @@ impl Assembler<'_> {
         let port = written_server.port.map(Into::into);
         let blank = self.blank(request.server.clone().over(server_from_variables(environment)).over(written_server))?;
         let cache = &request.cache;
+        let paths_start = Start { folder: &folder, revision: search_start.revision };
+        let home = self.home_of(&stages, description.as_ref(), &paths_start);
         let recipe = Recipe {
+            home,
             folder,
             from: start.map(|state| state.id),
             stages,

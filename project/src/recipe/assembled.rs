@@ -27,12 +27,12 @@ struct VariableNames {
 }
 
 impl AssembledRecipe<'_> {
-    /// The top of the repository or of the revision that its files lie in, or else the project's folder.
+    /// The top of the repository or of the revision that its files lie in, or else the recipe's root.
     pub fn source_root(&self) -> PathBuf {
-        let Recipe { folder, project, .. } = &self.recipe;
+        let Recipe { folder, root, .. } = &self.recipe;
         self.revision
             .as_ref()
-            .map_or_else(|| work_tree(folder).unwrap_or(project).into(), |revision| revision.roots().copy)
+            .map_or_else(|| work_tree(folder).unwrap_or(root).into(), |revision| revision.roots().copy)
     }
 
     /// The version that the project's own files name, if the user has chosen none.

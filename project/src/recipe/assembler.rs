@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use engine::{Events, Recipe, ServerRecipe};
+use engine::{Events, Home, Recipe, ServerRecipe};
 use host::Host;
 use pg_runtime::PostgresChoice;
 
@@ -42,7 +42,8 @@ impl Assembler<'_> {
         let backend = environment.text("PGSTRATA_BACKEND").and_then(|name| clap::ValueEnum::from_str(name, false).ok());
         let written = &self.project.settings;
         Ok(Recipe {
-            project: self.project.root.clone(),
+            root: self.project.root.clone(),
+            home: Home { project: self.project.root.clone(), changelog: None },
             folder: environment.folder.clone(),
             server: ServerRecipe {
                 postgres,

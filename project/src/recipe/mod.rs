@@ -4,6 +4,7 @@ mod assemble;
 mod assembled;
 mod assembler;
 mod discovery;
+mod home;
 mod request;
 mod stages;
 

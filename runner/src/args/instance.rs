@@ -33,12 +33,11 @@ impl InstanceArgs {
         InstanceOptions {
             network,
             follows_recipe: keep && self.name.is_some(),
-            summarises: false,
-            branch: None,
             name: self.name.clone(),
             password: self.password.clone(),
             port: self.port.filter(|port| *port != 0),
             keep,
+            ..InstanceOptions::default()
         }
     }
 }

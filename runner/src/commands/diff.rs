@@ -1,6 +1,6 @@
 use checks::{Contents, Difference};
 use clap::Args;
-use engine::{Engine, IdScope, InstanceOptions, Recipe, StoreItem};
+use engine::{Engine, InstanceOptions, Recipe, Selector, StoreItem};
 use serde_json::json;
 
 use crate::context::Context;
@@ -37,7 +37,7 @@ impl Diff {
 
 fn contents(context: &Context, engine: &Engine, text: &str) -> Result<Contents, Report> {
     let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
-    match engine.select(&context.selector(text, "instance, state or ref", IdScope::Everything), accept)? {
+    match engine.select(&Selector::harmless(text, "instance, state or ref"), accept)? {
         StoreItem::Instance(instance) => Ok(Contents::of(&engine.open_database(&instance)?.endpoint)?),
         StoreItem::State(state) => {
             let recipe =

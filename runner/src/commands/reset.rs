@@ -1,5 +1,5 @@
 use clap::Args;
-use engine::Address;
+use engine::{Address, Reach};
 
 use crate::context::Context;
 use crate::ui::{Outcome, view};
@@ -17,7 +17,7 @@ impl Reset {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let instance = context.instance(&engine, self.instance.as_deref())?;
+        let instance = context.instance_within(&engine, self.instance.as_deref(), Reach::Own)?;
         let running = engine.reset(instance.id)?;
         context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
     }

@@ -1,9 +1,9 @@
 use std::io::{self, IsTerminal, Write};
 
 use clap::Args;
-use engine::{Engine, IdScope, LONG_ID, RemoveOptions, Removed, StoreItem};
+use engine::{Engine, IdScope, LONG_ID, Reach, RemoveOptions, Removed, Selector, StoreItem};
 use host::one_line;
-use statefs::{Catalog, Instance, StateId};
+use statefs::{Catalog, Instance, Ref, StateId};
 
 use crate::context::Context;
 use crate::deferred_upkeep::DeferredUpkeep;
@@ -45,23 +45,26 @@ impl Rm {
         upkeep.wait_for_spares();
         let mut items = Vec::new();
         for text in &self.what {
+            let selector =
+                Selector { text, what: "instance, state or ref", scope: IdScope::Guarded, reach: Reach::Own };
             let accept = |item| Some(item).filter(|item| !matches!(item, StoreItem::Build(_)));
-            let item = engine.select(&context.selector(text, "instance, state or ref", IdScope::Guarded), accept)?;
+            let item = engine.select(&selector, accept)?;
             if let StoreItem::State(state) = &item {
-                self.spare_other_projects(context, engine, state.id, text)?;
+                self.spare_other_projects(engine, state.id, text)?;
             }
             items.push(item);
         }
         if self.all {
-            items.extend(self.all_instances(context, engine)?.into_iter().map(StoreItem::Instance));
+            items.extend(self.all_instances(engine)?.into_iter().map(StoreItem::Instance));
         }
-        let put_aside = || engine.store().read(|catalog| catalog.put_aside_in(&context.project.root));
         if self.put_aside {
-            items.extend(put_aside()?.into_iter().map(StoreItem::Instance));
+            items.extend(engine.put_aside_here()?.into_iter().map(StoreItem::Instance));
         }
-        let name =
-            |item: &StoreItem| if let StoreItem::Instance(instance) = item { instance.name.clone() } else { None };
-        let names: Vec<String> = items.iter().filter_map(name).collect();
+        let name = |item: &StoreItem| match item {
+            StoreItem::Instance(instance) => Some((instance.project.clone(), instance.name.clone()?)),
+            _ => None,
+        };
+        let names: Vec<_> = items.iter().filter_map(name).collect();
         let options = RemoveOptions { recursive: self.recursive, force: self.force };
         let mut removed = Removed::default();
         // An instance may be all that stands in the way of a state.
@@ -73,8 +76,10 @@ impl Rm {
                 StoreItem::Build(_) => {}
             }
         }
-        let mut left = put_aside()?;
-        left.retain(|instance| instance.put_aside.as_ref().is_some_and(|aside| names.contains(&aside.name)));
+        let mut left = engine.store().read(Catalog::instances)?;
+        left.retain(|one| {
+            one.put_aside.as_ref().is_some_and(|aside| names.contains(&(one.project.clone(), aside.name.clone())))
+        });
         if !left.is_empty() {
             let left: Vec<_> = left.into_iter().filter_map(|instance| instance.name).collect();
             context.progress.say(&format!("Still put aside, until `pgstrata rm --put-aside`: {}", left.join(", ")));
@@ -87,10 +92,10 @@ impl Rm {
         })
     }
 
-    fn all_instances(&self, context: &Context, engine: &Engine) -> Result<Vec<Instance>, Report> {
+    fn all_instances(&self, engine: &Engine) -> Result<Vec<Instance>, Report> {
         let mut all = engine.store().read(Catalog::instances)?;
         all.retain(|instance| instance.kept);
-        let is_theirs = |instance: &Instance| instance.is_user_data() && instance.project != context.project.root;
+        let is_theirs = |instance: &Instance| instance.is_user_data() && !engine.reaches(instance, Reach::Own);
         let theirs: Vec<_> = all.iter().filter(|instance| is_theirs(instance)).map(describe).collect();
         if !theirs.is_empty() && !self.force && io::stdin().is_terminal() {
             let list = theirs.join("\n  ");
@@ -105,24 +110,22 @@ impl Rm {
     }
 
     /// A state is shared by all projects. What they have made of it goes with it only if that cannot be a slip.
-    fn spare_other_projects(&self, context: &Context, engine: &Engine, state: StateId, text: &str) -> Outcome {
+    fn spare_other_projects(&self, engine: &Engine, state: StateId, text: &str) -> Outcome {
         let is_sure = text.len() >= LONG_ID && state.to_string().starts_with(&text.to_lowercase());
-        let theirs = engine.store().read(|catalog| {
+        let (subtree, mut instances, user_states) = engine.store().read(|catalog| {
             let subtree = if self.recursive { catalog.subtree(state)? } else { Vec::new() };
-            let is_doomed = |id: StateId| id == state || subtree.iter().any(|state| state.id == id);
-            let mut instances = catalog.instances()?;
-            instances.retain(|one| self.force && is_doomed(one.state) && one.project != context.project.root);
-            instances.retain(|instance| instance.is_user_data() || !is_sure);
-            let mut refs: Vec<_> = catalog.user_states()?.into_iter().flat_map(|user| user.refs).collect();
-            refs.retain(|named| is_doomed(named.state) && named.draft.project != context.project.root);
-            refs.retain(|named| if named.state == state { !is_sure } else { self.force });
-            let snapshots = refs.iter().map(|named| {
-                let id = named.state.short();
-                let draft = &named.draft;
-                one_line(&format!("snapshot {id} ({} of {})", draft.name, draft.project.display()))
-            });
-            Ok(instances.iter().map(describe).chain(snapshots).collect::<Vec<_>>())
+            Ok((subtree, catalog.instances()?, catalog.user_states()?))
         })?;
+        let is_doomed = |id: StateId| id == state || subtree.iter().any(|state| state.id == id);
+        instances.retain(|one| self.force && is_doomed(one.state) && !engine.reaches(one, Reach::Own));
+        instances.retain(|instance| instance.is_user_data() || !is_sure);
+        let mut refs: Vec<_> = user_states.into_iter().flat_map(|user| user.refs).collect();
+        refs.retain(|named| is_doomed(named.state) && !engine.owns_ref(named));
+        refs.retain(|named| if named.state == state { !is_sure } else { self.force });
+        let snapshots = refs.iter().map(|Ref { state, draft, .. }| {
+            one_line(&format!("snapshot {} ({} of {})", state.short(), draft.name, draft.project.display()))
+        });
+        let theirs: Vec<_> = instances.iter().map(describe).chain(snapshots).collect();
         if theirs.is_empty() {
             return Ok(());
         }

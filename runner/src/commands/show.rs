@@ -1,5 +1,5 @@
 use clap::Args;
-use engine::{Address, IdScope, StoreItem};
+use engine::{Address, Selector, StoreItem};
 use serde_json::json;
 use statefs::Catalog;
 
@@ -18,9 +18,7 @@ impl Show {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
         let item = match &self.what {
-            Some(text) => {
-                engine.select(&context.selector(text, "instance, state or ref", IdScope::Everything), Some)?
-            }
+            Some(text) => engine.select(&Selector::harmless(text, "instance, state or ref"), Some)?,
             None => StoreItem::Instance(context.instance(&engine, None)?),
         };
         let answer = match item {

@@ -37,14 +37,15 @@ impl Snapshot {
         context.signals.catch()?;
         let engine = context.engine()?;
         let instance = context.instance(&engine, self.instance.as_deref())?;
-        if let Some(name) = self.tag.as_ref().filter(|_| !self.force)
-            && engine.store().read(|catalog| catalog.ref_named(&context.project.root, name))?.is_some()
+        let project = self.tag.as_ref().map(|name| engine.project_for_ref(name, Some(&instance))).transpose()?;
+        if let Some((name, project)) = self.tag.as_ref().zip(project.as_ref()).filter(|_| !self.force)
+            && engine.store().read(|catalog| catalog.ref_named(project, name))?.is_some()
         {
             return Err(statefs::Error::NameTaken { what: "ref", name: name.clone() }.into());
         }
-        let tagging = self.tag.map(|name| TagRequest {
+        let tagging = self.tag.zip(project).map(|(name, project)| TagRequest {
             draft: RefDraft {
-                project: context.project.root.clone(),
+                project,
                 name,
                 labels: Vec::new(),
                 pinned: self.pin,

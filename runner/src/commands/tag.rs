@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use engine::{Engine, IdScope, StoreItem, whole_milliseconds};
+use engine::{Engine, Selector, StoreItem, whole_milliseconds};
 use statefs::{RefDraft, StateId, Visibility, now};
 
 use crate::args::parse_name;
@@ -65,7 +65,7 @@ impl Tag {
         let engine = context.engine()?;
         engine.require_writable()?;
         let draft = RefDraft {
-            project: context.project.root.clone(),
+            project: engine.project_for_ref(&self.name, None)?,
             name: self.name.clone(),
             labels: self.labels.clone(),
             pinned: self.pin,
@@ -77,9 +77,9 @@ impl Tag {
             },
         };
         let draft = if self.when.on_next_boundary {
-            self.await_boundary(context, &engine, &draft)?
+            self.await_boundary(&engine, &draft)?
         } else {
-            engine.tag(self.state(context, &engine)?, &draft, self.force)?
+            engine.tag(self.state(&engine)?, &draft, self.force)?
         };
         let named = engine.store().read(|catalog| catalog.ref_named(&draft.project, &draft.name))?;
         let named = named.filter(|named| named.draft == draft).ok_or_else(|| {
@@ -96,31 +96,28 @@ impl Tag {
             .result(&view::reference(&named), || format!("State {} is now {}", named.state.short(), draft.name))
     }
 
-    fn state(&self, context: &Context, engine: &Engine) -> Result<StateId, Report> {
+    fn state(&self, engine: &Engine) -> Result<StateId, Report> {
         if !self.when.nearest {
-            return Ok(engine.select_state(&context.project.root, &self.what)?.id);
+            return Ok(engine.select_state(&self.what)?.id);
         }
         let nearest =
-            engine.select(&context.selector(&self.what, "instance or running build", IdScope::Everything), |item| {
-                match item {
-                    StoreItem::Instance(instance) => {
-                        Some(engine.recording_of(instance.id).map_or(Some(instance.state), |work| work.head))
-                    }
-                    StoreItem::Build(work) => Some(work.head),
-                    StoreItem::State(_) => None,
+            engine.select(&Selector::harmless(&self.what, "instance or running build"), |item| match item {
+                StoreItem::Instance(instance) => {
+                    Some(engine.recording_of(instance.id).map_or(Some(instance.state), |work| work.head))
                 }
+                StoreItem::Build(work) => Some(work.head),
+                StoreItem::State(_) => None,
             })?;
         nearest.ok_or_else(|| Report::usage("that build has finished no state yet", "Use --on-next-boundary."))
     }
 
-    fn await_boundary(&self, context: &Context, engine: &Engine, draft: &RefDraft) -> Result<RefDraft, Report> {
+    fn await_boundary(&self, engine: &Engine, draft: &RefDraft) -> Result<RefDraft, Report> {
         let accept = |item| match item {
             StoreItem::Build(work) => Some(work),
             StoreItem::Instance(instance) => engine.recording_of(instance.id),
             StoreItem::State(_) => None,
         };
-        let build = engine
-            .select(&context.selector(&self.what, "running build or proxied instance", IdScope::Everything), accept)?;
+        let build = engine.select(&Selector::harmless(&self.what, "running build or proxied instance"), accept)?;
         Ok(engine.tag_next_state(&build, draft, self.force)?)
     }
 }

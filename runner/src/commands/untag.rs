@@ -1,4 +1,5 @@
 use clap::Args;
+use engine::Reach;
 
 use crate::context::Context;
 use crate::ui::{Outcome, view};
@@ -12,7 +13,10 @@ pub(crate) struct Untag {
 
 impl Untag {
     pub(crate) fn run(self, context: &Context) -> Outcome {
-        let named = context.engine()?.store().untag(&context.project.root, &self.name)?;
+        let engine = context.engine()?;
+        let found = engine.ref_named(&self.name, Reach::Own)?;
+        let found = found.ok_or_else(|| statefs::Error::NotFound { what: "ref", name: self.name.clone() })?;
+        let named = engine.store().untag(&found.draft.project, &self.name)?;
         context
             .output
             .result(&view::reference(&named), || format!("State {} is no longer {}", named.state.short(), self.name))

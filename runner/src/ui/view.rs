@@ -44,6 +44,7 @@ pub(crate) fn instance(engine: &Engine, instance: &Instance) -> Value {
         "status": status(engine, instance),
         "state_id": instance.state,
         "project": instance.project,
+        "folder_gone": !instance.project.is_dir(),
         "engine": instance.engine.name,
         "engine_version": instance.engine.version,
         "backend": instance.backend,
@@ -61,12 +62,13 @@ pub(crate) fn instance(engine: &Engine, instance: &Instance) -> Value {
 
 /// What [`instance`] says that needs the user's eye, in words.
 pub(crate) fn remark(instance: &Instance, view: &Value) -> String {
-    match &instance.put_aside {
-        Some(aside) if aside.is_kept_copy => format!("kept before an update {}", text::age(aside.at)),
-        Some(aside) => format!("put aside {}", text::age(aside.at)),
-        None if view["behind"] == true => "behind its changelog".into(),
-        None => String::new(),
-    }
+    let standing = match &instance.put_aside {
+        Some(aside) if aside.is_kept_copy => Some(format!("kept before an update {}", text::age(aside.at))),
+        Some(aside) => Some(format!("put aside {}", text::age(aside.at))),
+        None => (view["behind"] == true).then(|| "behind its changelog".into()),
+    };
+    let folder = (view["folder_gone"] == true).then(|| "its folder is gone".into());
+    standing.into_iter().chain(folder).collect::<Vec<String>>().join(", ")
 }
 
 fn status(engine: &Engine, instance: &Instance) -> &'static str {

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use engine::{Engine, InstanceOptions, LiquibaseSource, Prepared, Recipe, StageRecipe};
+use engine::{Engine, Home, InstanceOptions, LiquibaseSource, Prepared, Recipe, StageRecipe};
 use pg_runtime::Endpoint;
 use project::RecipeRequest;
 use statefs::{Instance, InstanceId};
@@ -40,7 +40,7 @@ pub(crate) fn provide(context: &Context, line: &LiquibaseLine, destination: &Des
     let _lock = destination.port.map(lock).transpose().map_err(liquibase_bridge::Error::from)?;
     let existing = match destination.port {
         Some(port) => stand_in::find(context, &engine, port)?,
-        None => engine.store().read(|catalog| catalog.instance_named(&context.project.root, INSTANCE_NAME))?,
+        None => engine.holder_of(&provider.home(), INSTANCE_NAME)?,
     };
     existing.map_or_else(|| provider.make(), |instance| provider.reuse(&instance))
 }
@@ -54,6 +54,14 @@ struct Provider<'a> {
 }
 
 impl<'a> Provider<'a> {
+    /// A stand-in serves every changelog that is run on its port.
+    fn home(&self) -> Home {
+        match self.destination.port {
+            Some(_) => Home { project: self.context.project.root.clone(), changelog: None },
+            None => self.context.assembler().home_of_command(&self.line.options),
+        }
+    }
+
     /// An instance that exists may hold the user's own changes, so only Liquibase itself may run the changelog on it.
     fn reuse(&self, instance: &Instance) -> Result<Provided, Report> {
         let endpoint = self.engine.ensure_running(instance)?;
@@ -77,6 +85,7 @@ impl<'a> Provider<'a> {
             password: password.clone(),
             port: *port,
             keep: true,
+            is_for_whole_root: port.is_some(),
             ..InstanceOptions::default()
         };
         let recipe = self.recipe_before_changelog()?;
@@ -102,6 +111,7 @@ impl<'a> Provider<'a> {
         let mut request = RecipeRequest::default();
         request.project.caller.stops_before_changelog = true;
         let mut recipe = self.context.assembler().assemble(&request, self.engine)?.recipe;
+        recipe.home = self.home();
         // Stages are written for the names that their recipe has, and may create the URL's own.
         let keeps_names = !recipe.stages.is_empty();
         let server = &mut recipe.server;

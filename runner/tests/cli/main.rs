@@ -31,6 +31,7 @@ mod rewind;
 mod run;
 mod seeing;
 mod serve;
+mod services;
 mod sessions;
 mod shortcuts;
 mod small_disk;

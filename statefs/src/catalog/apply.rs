@@ -82,6 +82,10 @@ impl Catalog {
             Operation::RefSaved { state, draft } => self.add_ref(time, state, draft)?,
             Operation::RefAwaited { work, draft } => self.change_work(work, |work| work.awaiting.push(draft))?,
             Operation::RefRemoved { project, name } => self.delete::<Ref>(&ref_key(&project, &name))?,
+            Operation::RefsMoved { from, to } => {
+                from.iter().try_for_each(|draft| self.delete::<Ref>(&ref_key(&draft.project, &draft.name)))?;
+                to.into_iter().try_for_each(|moved| self.add_ref(moved.created_at, moved.state, moved.draft))?;
+            }
             Operation::Adopted { states, instances, refs } => {
                 states.iter().try_for_each(|state| self.adopt_state(summary, state))?;
                 instances.iter().try_for_each(|instance| self.put(instance))?;

@@ -33,7 +33,7 @@ impl Pull {
         };
         let mut names = Vec::new();
         for shared in refs {
-            match engine.pull_ref(&context.project.root, &shared, self.force) {
+            match engine.pull_ref(&shared, self.force) {
                 Err(error @ (Error::Usage { .. } | Error::Store(statefs::Error::NameTaken { .. })))
                     if name.is_none() =>
                 {

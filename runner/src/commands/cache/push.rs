@@ -1,7 +1,7 @@
 use bytesize::ByteSize;
 use clap::Args;
 use serde_json::json;
-use statefs::{Catalog, Visibility};
+use statefs::Visibility;
 
 use crate::args::RecipeArgs;
 use crate::context::Context;
@@ -29,8 +29,7 @@ impl Push {
         let mut engine = context.engine()?;
         engine.require_remote()?;
         let name = self.inputs.name_of_no_recipe(&context.project);
-        let mut refs = engine.store().read(Catalog::refs)?;
-        refs.retain(|named| named.draft.project == context.project.root);
+        let mut refs = engine.refs_here()?;
         let mut pushed = Vec::new();
         if let Some(name) = name {
             refs.retain(|named| named.draft.name == name);
@@ -41,7 +40,7 @@ impl Push {
                 ));
             }
             if refs.is_empty() {
-                pushed.push(engine.push_state(engine.select_state(&context.project.root, name)?.id)?);
+                pushed.push(engine.push_state(engine.select_state(name)?.id)?);
             }
         }
         refs.retain(|named| named.draft.visibility != Visibility::Private);

@@ -86,6 +86,15 @@ fn selection_report(error: &SelectionError) -> Report {
             report(USAGE, "not_found", &hint)
         }
         SelectionError::Ambiguous { .. } => report(USAGE, "ambiguous", "Give more of the id."),
+        SelectionError::InSeveralProjects { .. } => {
+            report(USAGE, "ambiguous", "Give the id in the place of the name, or run this in that project's folder.")
+        }
+        SelectionError::InOtherProjects { .. } => {
+            report(USAGE, "not_found", "If that is meant, give its id, or run this in that project's folder.")
+        }
+        SelectionError::SeveralProjects(_) => {
+            report(USAGE, "ambiguous", "Run this in the folder of the one that is meant.")
+        }
         SelectionError::NoInstance => report(USAGE, "not_found", "`pgstrata up` makes one."),
         SelectionError::SeveralInstances(_) => {
             report(USAGE, "ambiguous", "Name one of those that `pgstrata ls` shows.")

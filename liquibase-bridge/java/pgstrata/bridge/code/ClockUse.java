@@ -42,7 +42,8 @@ public final class ClockUse {
     }
 
     public ClockUse and(ClockUse other) {
-        boolean isShorter = offsetSeconds != null && (other.offsetSeconds == null || offsetSeconds < other.offsetSeconds);
+        boolean isShorter =
+                offsetSeconds != null && (other.offsetSeconds == null || offsetSeconds < other.offsetSeconds);
         return new ClockUse(isRead || other.isRead, isShorter ? offsetSeconds : other.offsetSeconds);
     }
 }

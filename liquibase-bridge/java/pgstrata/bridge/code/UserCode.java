@@ -24,7 +24,8 @@ public final class UserCode {
                 ClassFile type = classes.findOwn(className.replace('.', '/'));
                 return type == null ? CodeEffects.NONE : CallGraph.effectsOf(type, classes);
             } catch (IOException | RuntimeException unreadable) {
-                return new CodeEffects(className.replace('/', '.') + " has code that cannot be read", ClockUse.NONE, null);
+                return new CodeEffects(
+                        className.replace('/', '.') + " has code that cannot be read", ClockUse.NONE, null);
             }
         });
     }

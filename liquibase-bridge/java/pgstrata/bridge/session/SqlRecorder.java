@@ -114,7 +114,8 @@ public final class SqlRecorder implements InvocationHandler {
 
     @Override
     public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
-        if (!isRecording || !method.getName().equals("execute") && !method.getName().equals("startCopy")) {
+        if (!isRecording
+                || !method.getName().equals("execute") && !method.getName().equals("startCopy")) {
             return forward(method, arguments);
         }
         RowCounts counts = new RowCounts(method, probe == null ? arguments : new Object[0]);
@@ -152,7 +153,8 @@ public final class SqlRecorder implements InvocationHandler {
         }
         Class<?> parameter = method.getParameterTypes()[0];
         Class<?> type = parameter.isArray() ? parameter.getComponentType() : parameter;
-        Object parts = areWithoutRows.contains(true) ? type.getMethod("getSubqueries").invoke(sent) : sent;
+        Object parts =
+                areWithoutRows.contains(true) ? type.getMethod("getSubqueries").invoke(sent) : sent;
         Object[] queries = parts instanceof Object[] ? (Object[]) parts : new Object[] {sent};
         for (int index = 0; index < queries.length; index++) {
             boolean isWithoutRows = areWithoutRows.size() == queries.length && areWithoutRows.get(index);

@@ -1,0 +1,80 @@
+//! Which project a recipe's instances belong to: that of its module, or else of its changelog's folder.
+
+use std::path::{Path, PathBuf};
+
+use engine::{Home, LiquibaseSource, StageRecipe};
+use host::Environment;
+use liquibase_bridge::{Defaults, Invocation};
+
+use super::assembler::Assembler;
+use crate::project_config::BUILD_FILES;
+use crate::{Description, RevisionRoots};
+
+/// Where the paths of a recipe's stages start.
+pub(super) struct Start<'a> {
+    pub(super) folder: &'a Path,
+    pub(super) revision: Option<RevisionRoots>,
+}
+
+impl Assembler<'_> {
+    /// The home of a command line that Liquibase would run here.
+    pub fn home_of_command(&self, invocation: &Invocation) -> Home {
+        let start = Start { folder: &self.host.environment.folder, revision: None };
+        self.home(self.changelog_of(invocation, start.folder), &start)
+    }
+
+    /// `description` is that of the first stage that comes from a project.
+    pub(super) fn home_of(&self, stages: &[StageRecipe], description: Option<&Description>, start: &Start<'_>) -> Home {
+        let changelog = stages.iter().find_map(|stage| match stage {
+            StageRecipe::Liquibase { source: LiquibaseSource::Application(_), .. } => {
+                Some(start.folder.join(&description?.module))
+            }
+            StageRecipe::Liquibase { invocation, .. } => self.changelog_of(invocation, start.folder),
+            StageRecipe::Sql(_) => None,
+        });
+        self.home(changelog, start)
+    }
+
+    fn home(&self, changelog: Option<PathBuf>, start: &Start<'_>) -> Home {
+        let changelog = changelog.and_then(|path| fs_err::canonicalize(path).ok());
+        let folder = changelog.as_deref().map(project_of).map(|folder| start.in_work_tree(folder));
+        let project = folder.filter(|folder| folder.starts_with(&self.project.root));
+        Home {
+            project: project.unwrap_or_else(|| start.in_work_tree(start.folder)),
+            changelog: changelog.map(|path| start.in_work_tree(&path)),
+        }
+    }
+
+    /// The root changelog, if it is a file where Liquibase looks for it.
+    fn changelog_of(&self, invocation: &Invocation, folder: &Path) -> Option<PathBuf> {
+        let environment = Environment { folder: folder.into(), ..self.host.environment.clone() };
+        let defaults = Defaults::read(invocation, &environment);
+        let name = defaults.get("changelog-file")?;
+        let name = name.strip_prefix("classpath:").unwrap_or(&name);
+        let search_path = defaults.get("search-path").unwrap_or_else(|| ".".into());
+        let class_path = defaults.get("classpath").unwrap_or_default();
+        let roots = search_path.split(',').chain(class_path.split(':')).map(|root| folder.join(root.trim()));
+        roots.map(|root| root.join(name.trim_start_matches('/'))).find(|path| path.is_file())
+    }
+}
+
+impl Start<'_> {
+    /// A path as the store keeps it, which is as text.
+    fn in_work_tree(&self, path: &Path) -> PathBuf {
+        let of_revision = self.revision.as_ref().and_then(|RevisionRoots { copy, work_tree }| {
+            let relative =
+                path.strip_prefix(copy).or_else(|error| path.strip_prefix(fs_err::canonicalize(copy).or(Err(error))?));
+            Some(work_tree.components().chain(relative.ok()?.components()).collect::<PathBuf>())
+        });
+        PathBuf::from(&*of_revision.as_deref().unwrap_or(path).to_string_lossy())
+    }
+}
+
+/// A changelog among a module's sources belongs to the module, however it is named.
+fn project_of(changelog: &Path) -> &Path {
+    let is_module = |folder: &&Path| {
+        changelog.starts_with(folder.join("src")) && BUILD_FILES.iter().any(|name| folder.join(name).exists())
+    };
+    let own_folder = changelog.parent().filter(|_| changelog.is_file());
+    own_folder.map_or(changelog, |folder| folder.ancestors().find(is_module).unwrap_or(folder))
+}
