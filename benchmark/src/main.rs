@@ -4,6 +4,7 @@
 mod application;
 mod baseline;
 mod error;
+mod kept_copies;
 mod large_store;
 mod leases;
 mod memory;
@@ -56,6 +57,7 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     scenarios.retain(|one| !(Scenario::HitMaven..=Scenario::HitCrowded).contains(one) || only.contains(one));
     scenarios.retain(|one| *one != Scenario::CheckAll || only.contains(one));
     scenarios.retain(|one| !(Scenario::ScanOverlay..=Scenario::ScanAuto).contains(one) || project.has_large_table);
+    let wants_copies = scenarios.pop_if(|last| *last == Scenario::KeptCopies).is_some() && !only.is_empty();
     let wants_rewinds = scenarios.pop_if(|last| *last == Scenario::Rewind).is_some();
     let wants_leases = scenarios.pop_if(|last| *last == Scenario::Lease).is_some();
     let mut samples: BTreeMap<Scenario, Vec<Sample>> = BTreeMap::new();
@@ -77,6 +79,9 @@ fn compare(name: &str, tools: &Tools) -> Result<()> {
     }
     if wants_rewinds {
         println!("\n{}", rewinds::compare(&pgstrata, &baseline, *rounds)?);
+    }
+    if wants_copies {
+        println!("\n{}", kept_copies::measure(&pgstrata)?);
     }
     Ok(())
 }

@@ -52,4 +52,6 @@ pub(crate) enum Scenario {
     Lease,
     /// A clean database for each test, by rewinds and by the alternatives
     Rewind,
+    /// Twenty updates by `pgstrata up` of a database with 1 GB of rows; only if it is named
+    KeptCopies,
 }

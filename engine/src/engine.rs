@@ -31,6 +31,7 @@ pub struct Engine {
     pub(crate) local_time: LocalTime,
     pub(crate) wanted_copies: Mutex<WantedCopies>,
     pub(crate) defers_trees: bool,
+    pub(crate) learns_secrets: bool,
     has_temporary_store: bool,
 }
 
@@ -82,6 +83,7 @@ impl Engine {
             local_time,
             wanted_copies: Mutex::default(),
             defers_trees: false,
+            learns_secrets: false,
             has_temporary_store: false,
         })
     }
@@ -93,6 +95,11 @@ impl Engine {
     /// Leaves slow deletions in the store's trash. The caller sees to it that [`Store::empty_trash`] follows.
     pub fn defer_deletion(&mut self) {
         self.store.defers_deletion = true;
+    }
+
+    /// For a caller that shows what is in a database: the host is then told of the secrets behind cached states too.
+    pub fn learn_secrets(&mut self) {
+        self.learns_secrets = true;
     }
 
     /// Says that the system may empty the store's folder, so that none of the user's data is put there.

@@ -1,7 +1,7 @@
 //! Adding users and databases to the server of an instance that runs.
 
 use pg_runtime::{Client, ConnectionInfo, quote_identifier, quote_literal};
-use sql_script::Script;
+use sql_script::{Report, Script};
 use statefs::Instance;
 
 use crate::engine::Engine;
@@ -64,12 +64,11 @@ impl InstanceServer<'_> {
     }
 
     fn run_again(&self, sql: &SqlRecipe, recipe: &Recipe, connection: &ConnectionInfo) -> Result<()> {
-        let mut host = self.engine.host.clone();
-        host.environment.folder.clone_from(&recipe.folder);
+        let host = recipe.host(&self.engine.host);
         let script = Script { host: &host, variables: &sql.variables, encoding: sql.encoding, is_repeated: true };
         for source in &sql.sources {
             for file in find_sql_files(source, &recipe.folder)? {
-                script.run(&file, connection).map_err(|error| {
+                script.run(&file, connection, &mut Report::default()).map_err(|error| {
                     let database = &connection.endpoint.database;
                     Error::usage(
                         format!("the recipe's SQL fails in the further database {database:?}: {error}"),

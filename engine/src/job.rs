@@ -74,8 +74,7 @@ impl<'e, 'r> Job<'e, 'r> {
             server.image.as_deref().unwrap_or(runtime.version()),
             stages.collect::<Vec<_>>().join("+")
         );
-        let mut host = engine.host.clone();
-        host.environment.folder.clone_from(&recipe.folder);
+        let host = recipe.host(&engine.host);
         let check = {
             let (runtime, host) = (runtime.clone(), engine.host.clone());
             move || runtime.identity(&host)

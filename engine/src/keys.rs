@@ -79,6 +79,7 @@ pub(crate) mod tests {
             history_table: None,
             other_changesets: Vec::new(),
             summary: None,
+            uses_secret: false,
             last_file_changeset_words: None,
         }
     }

@@ -38,4 +38,6 @@ pub enum RemoteMode {
     Read,
     /// Also push the states that are asked for
     ReadWrite,
+    /// Also push those that were built with a value which no tracked file gives
+    ReadWriteSecrets,
 }

@@ -34,6 +34,8 @@ pub(crate) struct Plan {
     pub(crate) other_changesets: Vec<Changeset>,
     /// Set for a Liquibase stage.
     pub(crate) summary: Option<UpdateSummary>,
+    /// Whether planning has used a value that no tracked file gives.
+    pub(crate) uses_secret: bool,
     /// How often the last step's file has the word "changeset". After an edit, that hints whether one was added.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) last_file_changeset_words: Option<usize>,
@@ -130,6 +132,7 @@ impl PlanBuilder {
             history_table: Some(plan.history_table),
             other_changesets: plan.other_changesets,
             summary: Some(plan.summary),
+            uses_secret: plan.uses_secret,
             last_file_changeset_words: None,
         }
     }

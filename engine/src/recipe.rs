@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use host::{Host, RevisionFiles};
 use liquibase_bridge::{Application, Invocation};
 use pg_runtime::PostgresChoice;
 use sql_script::Encoding;
@@ -20,6 +21,8 @@ pub struct Recipe {
     pub home: Home,
     /// Where the stages' relative paths start.
     pub folder: PathBuf,
+    /// Set if that lies in the copy of a Git revision.
+    pub revision: Option<RevisionFiles>,
     /// The state to start from, in the place of a new cluster.
     pub from: Option<StateId>,
     pub server: ServerRecipe,
@@ -86,6 +89,13 @@ pub struct SqlRecipe {
 }
 
 impl Recipe {
+    /// The machine as its stages see it.
+    pub(crate) fn host(&self, machine: &Host) -> Host {
+        let mut host = Host { revision: self.revision.clone(), ..machine.clone() };
+        host.environment.folder.clone_from(&self.folder);
+        host
+    }
+
     /// What its steps are called.
     pub fn noun(&self) -> &'static str {
         if !self.stages.is_empty() && self.stages.iter().all(StageRecipe::is_changelog) { "changeset" } else { "step" }

@@ -19,6 +19,7 @@ pub struct SharedCache {
     mode: RemoteMode,
     timeout: Duration,
     is_required: bool,
+    pub(crate) takes_secrets: bool,
     remote: OnceLock<Remote>,
     last_failure: Mutex<Option<Failure>>,
     has_warned: AtomicBool,
@@ -39,6 +40,7 @@ impl SharedCache {
             mode,
             timeout,
             is_required: false,
+            takes_secrets: mode == RemoteMode::ReadWriteSecrets,
             remote: OnceLock::new(),
             last_failure: Mutex::default(),
             has_warned: AtomicBool::new(false),
@@ -72,7 +74,7 @@ impl SharedCache {
         let failure = *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner);
         let has_failed =
             failure.is_some_and(|failure| failure.time.elapsed() < RETRY_AFTER && (is_read || !failure.is_damage));
-        (is_read || self.mode == mode) && !has_failed
+        (is_read || self.mode != RemoteMode::Read) && !has_failed
     }
 
     /// Only the first failure gives a warning.

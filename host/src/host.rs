@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::{Cancel, Environment, RevisionFiles, Secrets, WatchedDigests};
+use crate::{Cancel, Environment, Secrets, WatchedDigests};
 
 #[derive(Clone)]
 pub struct Host {
@@ -23,6 +23,14 @@ pub struct Host {
     pub on_download: Arc<dyn Fn(&Download<'_>) + Send + Sync>,
     /// Set by a process that asks for the same hashes again and again.
     pub watched_digests: Option<Arc<WatchedDigests>>,
+}
+
+/// A Git revision whose files are used in the place of the work tree's.
+#[derive(Clone, Debug)]
+pub struct RevisionFiles {
+    pub work_tree: PathBuf,
+    pub tree_id: String,
+    pub copy: PathBuf,
 }
 
 /// How far a download has come. The last report has `finished` set.

@@ -12,14 +12,6 @@ use crate::{Host, Parameter, lenient_text};
 const ASSIGNMENTS: [char; 4] = ['=', ':', '>', ','];
 const PADDING: [char; 4] = ['"', '\'', ' ', '\t'];
 
-/// A Git revision whose files are used in the place of the work tree's.
-#[derive(Clone, Debug)]
-pub struct RevisionFiles {
-    pub work_tree: PathBuf,
-    pub tree_id: String,
-    pub copy: PathBuf,
-}
-
 impl Host {
     /// Takes parameters from variables, flags or settings. Each is secret unless a tracked file assigns that value to
     /// its name. Adds those to [`Self::secrets`], and says whether there were any.
@@ -139,7 +131,7 @@ fn defines(text: &str, Parameter { name, value }: &Parameter) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Environment;
+    use crate::{Environment, RevisionFiles};
 
     fn parameter(name: &str, value: &str) -> Parameter {
         Parameter { name: name.into(), value: value.into() }

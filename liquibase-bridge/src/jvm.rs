@@ -10,6 +10,7 @@ use crate::class_path::path_arguments;
 use crate::connection::JvmConnection;
 use crate::launch::Launch;
 use crate::logged_input::{self, LoggedInput};
+use crate::parameters::UsedParameters;
 use crate::reencoded_defaults::ReencodedDefaults;
 use crate::resource_copy::ResourceCopy;
 use crate::structured_log::{Entry, LoggedFurtherInputs};
@@ -29,6 +30,7 @@ pub struct Jvm {
     observations: Vec<Observation>,
     reencoded_defaults: Option<ReencodedDefaults>,
     resources: Option<ResourceCopy>,
+    parameters: UsedParameters,
     has_failed: bool,
 }
 
@@ -79,6 +81,7 @@ impl Jvm {
             observations,
             reencoded_defaults: None,
             resources: None,
+            parameters: UsedParameters::default(),
             has_failed: false,
         };
         match jvm.liquibase.application.clone() {
@@ -200,8 +203,11 @@ impl Jvm {
                     other_changesets,
                     summary,
                 } => {
+                    let files = self.liquibase.application.as_ref().map(|own| &*own.class_path.files);
+                    self.parameters.judge_files(&inputs, self.resources.as_ref().zip(files), &self.launch.host);
                     let observations = self.all_observations(inputs)?;
                     return Ok(Plan {
+                        uses_secret: self.parameters.has_secret,
                         settings,
                         search_path,
                         observations,
@@ -251,7 +257,13 @@ impl Jvm {
         let EntryWithSql { entry, footprint: sent, probes } = self.receive_with_sql()?;
         match entry {
             Entry::Applied { changeset, changeset_outcome, inputs, .. } if changeset.to_string() == planned => {
-                Ok(Applied { outcome: changeset_outcome, inputs: self.further_inputs(inputs)?, sent, probes })
+                Ok(Applied {
+                    outcome: changeset_outcome,
+                    inputs: self.further_inputs(inputs)?,
+                    sent,
+                    probes,
+                    uses_secret: self.parameters.has_secret,
+                })
             }
             Entry::LeftOut { failure } => Err(Error::Failed(self.in_users_terms(*failure)?)),
             other => Err(other.unexpected()),
@@ -398,7 +410,13 @@ impl Jvm {
     }
 
     pub(crate) fn receive(&mut self) -> Result<Entry> {
-        let entry = self.connection.receive(&self.launch.host.cancel)?;
+        let entry = loop {
+            match self.connection.receive(&self.launch.host.cancel)? {
+                Entry::Parameter { parameter, is_given } => self.parameters.add(parameter, is_given),
+                other => break other,
+            }
+        };
+        self.parameters.judge_given(&self.launch.host);
         let Entry::Failed(failure) = entry else { return Ok(entry) };
         self.has_failed = true;
         Err(Error::Failed(self.in_users_terms(*failure)?))

@@ -22,6 +22,7 @@ mod launch;
 mod liquibase;
 mod logged_input;
 mod observation;
+mod parameters;
 mod plain_command;
 mod project_files;
 mod reencoded_defaults;

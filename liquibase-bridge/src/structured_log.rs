@@ -5,7 +5,7 @@ use std::fmt;
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
 
-use host::Digest;
+use host::{Digest, Parameter};
 use serde::{Deserialize, Serialize};
 use sql_effects::{Footprint, Row};
 
@@ -22,6 +22,12 @@ pub enum Entry {
         url: Option<String>,
         username: Option<String>,
         inputs: Vec<LoggedInput>,
+    },
+    /// A changelog's property has been looked up. This can come before any other entry.
+    Parameter {
+        #[serde(flatten)]
+        parameter: Parameter,
+        is_given: bool,
     },
     /// A piece of the SQL of the next `Planned` or `Applied`, which has the last piece. A zero ends each text, and
     /// a 1 begins a statement for which the server has counted no row.
@@ -120,6 +126,8 @@ pub struct Plan {
     /// Those that the changelog has and the plan does not, as because of their contexts.
     pub other_changesets: Vec<Changeset>,
     pub summary: UpdateSummary,
+    /// Whether it has used a value that no tracked file gives.
+    pub uses_secret: bool,
 }
 
 /// Where Liquibase notes the changesets that have run. The names' case may differ from the server's.
@@ -175,6 +183,8 @@ pub struct Applied {
     pub sent: Footprint,
     /// What [`crate::Jvm::probe_next_step`] has asked for.
     pub probes: Vec<Probe>,
+    /// Whether it may have written a value that no tracked file gives.
+    pub uses_secret: bool,
 }
 
 /// What a step or its rollback has used as it ran, beyond what the step's digest covers.

@@ -14,6 +14,7 @@ use crate::repository::run_git;
 pub(crate) struct Revision<'a> {
     work: Option<WorkGuard<'a>>,
     top: PathBuf,
+    tree_id: String,
     copy: PathBuf,
 }
 
@@ -40,28 +41,34 @@ impl<'a> Revision<'a> {
         let tree = git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")])?;
         git(&top, &["read-tree", &tree])?;
         git(&top, &["checkout-index", "--all", &format!("--prefix={}/", copy.display())])?;
-        Ok(Self { work: Some(work), top, copy })
+        Ok(Self { work: Some(work), top, tree_id: tree, copy })
     }
 
     pub(crate) fn roots(&self) -> RevisionRoots {
         RevisionRoots { copy: self.copy.clone(), work_tree: self.top.clone() }
     }
 
-    /// Copies a file of the work tree if Git ignores it. Liquibase's settings often are, for the password in them.
-    pub(crate) fn adopt_if_ignored(&self, file: &Path) -> Result<(), RecipeError> {
-        let Ok(relative) = file.strip_prefix(&self.top) else { return Ok(()) };
+    pub(crate) fn files(&self) -> host::RevisionFiles {
+        host::RevisionFiles { work_tree: self.top.clone(), tree_id: self.tree_id.clone(), copy: self.copy.clone() }
+    }
+
+    /// Copies a file of the work tree if Git ignores it, and says whether it did. Liquibase's settings often are
+    /// ignored, for the password in them.
+    pub(crate) fn adopt_if_ignored(&self, file: &Path) -> Result<bool, RecipeError> {
+        let Ok(relative) = file.strip_prefix(&self.top) else { return Ok(false) };
         let copy = self.copy.join(relative);
         if copy.is_symlink() || copy.exists() || !file.is_file() {
-            return Ok(());
+            return Ok(false);
         }
         // Git refuses a path that leads out of the work tree.
-        if run_git(Command::new("git").current_dir(&self.top).args(["check-ignore", "--quiet", "--"]).arg(relative))?
-            .is_ok()
-        {
+        let mut git = Command::new("git");
+        let is_ignored =
+            run_git(git.current_dir(&self.top).args(["check-ignore", "--quiet", "--"]).arg(relative))?.is_ok();
+        if is_ignored {
             let copied = copy.parent().map_or(Ok(()), fs_err::create_dir_all).and_then(|()| fs_err::copy(file, &copy));
             copied.map_err(engine::Error::from)?;
         }
-        Ok(())
+        Ok(is_ignored)
     }
 
     /// The revision's counterpart of a folder in the work tree.

@@ -15,20 +15,19 @@ use crate::{Error, ErrorKind, Report, Script};
 const MAX_INCLUDE_DEPTH: usize = 64;
 
 impl Script<'_> {
-    /// Returns the session too, which ends when it is dropped.
-    pub fn run(&self, path: &Path, connection: &ConnectionInfo) -> Result<(Report, Client), Error> {
+    /// Returns the session, which ends when it is dropped. `report` is filled in also if the script fails.
+    pub fn run(&self, path: &Path, connection: &ConnectionInfo, report: &mut Report) -> Result<Client, Error> {
         let at = |line, kind| Error { file: path.into(), line, kind };
         let client = connection
             .connect(&connection.endpoint.database, &self.host.cancel)
             .map_err(|error| at(1, error.into()))?;
         let variable_overrides = BTreeMap::new();
-        let report = Report::default();
         let mut session =
             Session { script: self, connection, client, encoding: self.encoding, variable_overrides, report, depth: 0 };
         let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|kind| at(1, kind))?;
         let last_line = session.read(source)?;
         session.require_no_transaction().map_err(|kind| at(last_line, kind))?;
-        Ok((session.report, session.client))
+        Ok(session.client)
     }
 }
 

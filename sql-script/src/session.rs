@@ -25,7 +25,7 @@ pub(crate) struct Session<'a> {
     pub(crate) encoding: Encoding,
     /// The variables that the script has set or unset.
     pub(crate) variable_overrides: BTreeMap<String, Option<String>>,
-    pub(crate) report: Report,
+    pub(crate) report: &'a mut Report,
     pub(crate) depth: usize,
 }
 

@@ -71,11 +71,16 @@ impl<'a, 'e> Releases<'a, 'e> {
         if let Some(release) = changelog.known_release(id)? {
             return Ok(Ok(release));
         }
-        let recipe = match self.recipe(commit)? {
-            Ok(assembled) => &assembled.recipe,
+        let assembled = match self.recipe(commit)? {
+            Ok(assembled) => assembled,
             Err(reason) => return Ok(Err(reason.clone())),
         };
-        match changelog.build_release(id, recipe, number) {
+        let mut built = changelog.build_release(Some(id), &assembled.recipe, number);
+        // No commit has the files that Git ignores, such as local properties. The id does not cover those.
+        if matches!(built, Err(Error::Liquibase(_))) && assembled.adopt_ignored(&changelog.files()?)? {
+            built = changelog.build_release(None, &assembled.recipe, number);
+        }
+        match built {
             Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
                 if is_refusal(&failure) || failure.kind() == FailureKind::Usage =>
             {

@@ -116,6 +116,10 @@ impl<'a> BuildMonitor<'a> {
         })
     }
 
+    pub(crate) fn note_secret(&mut self) {
+        self.effects.has_secret = true;
+    }
+
     pub(crate) fn clock(&self) -> &ClockUse {
         &self.effects.clock
     }

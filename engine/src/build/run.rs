@@ -194,6 +194,9 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
         }
         reporter.report_applied(applied.outcome, time);
         let outside_data = self.monitor.after_step(runner, self.position, &applied.sent)?;
+        if applied.uses_secret {
+            self.monitor.note_secret();
+        }
         self.schedule.ran(time);
         self.position += 1;
         self.replay += time;

@@ -113,6 +113,9 @@ impl Job<'_, '_> {
             let last = last?;
             resolution.steps.add(total, cached);
             let reads = stage_reads(&self.engine.store, &last.state)?;
+            if self.engine.learns_secrets {
+                stage.learn_secrets(&reads);
+            }
             resolution.stages.push(ResolvedStage { plan, keys: lookup.keys, reads });
             resolution.saved_ms = saved_ms;
             resolution.prepare_record.states.push(last.state.id);

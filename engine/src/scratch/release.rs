@@ -51,13 +51,13 @@ impl Changelog<'_, '_> {
     }
 
     /// Builds a Liquibase stage of another recipe in the place of this one, so that the server and the earlier stages
-    /// make no difference between the two. `id` covers that recipe's files. `None` if it has no such stage.
-    pub fn build_release(&mut self, id: Digest, recipe: &Recipe, number: usize) -> Result<Option<Release>> {
+    /// make no difference between the two. `None` if it has no such stage. It is remembered under `id`, which must cover
+    /// that recipe's files.
+    pub fn build_release(&mut self, id: Option<Digest>, recipe: &Recipe, number: usize) -> Result<Option<Release>> {
         let job = self.job;
         let recipe = up_to_changelog(recipe, number);
         let Some(StageRecipe::Liquibase { source, invocation }) = recipe.stages.last() else { return Ok(None) };
-        let mut host = job.host.clone();
-        host.environment.folder.clone_from(&recipe.folder);
+        let host = recipe.host(&job.host);
         let mut stage = LiquibaseStage::new(job.engine, &host, source, invocation)?;
         let mut resolution = self.parent.branch();
         let built = job.plan_stage(&mut stage, &resolution).map(|planned| {
@@ -72,7 +72,8 @@ impl Changelog<'_, '_> {
                 built?;
                 self.publish(&resolution)?;
                 self.dependencies.clock.add(&resolution.effects.clock);
-                Ok(Some(Release { list: self.keep_release(id, list, &resolution)?, state: Ok(resolution.state) }))
+                let list = if let Some(id) = id { self.keep_release(id, list, &resolution)? } else { list };
+                Ok(Some(Release { list, state: Ok(resolution.state) }))
             }
         }
     }
@@ -89,7 +90,11 @@ impl Changelog<'_, '_> {
         let observations =
             all().filter(is_outside).filter(|observation| self.stage.holds(observation)).cloned().collect();
         let known = KnownRelease { list, state: built.state.id, clock: built.effects.clock.clone(), observations };
-        if !built.state.single_use && !all().any(|observation| matches!(observation, Observation::Opaque { .. })) {
+        // Its secrets are learnt only by planning it.
+        if !built.state.single_use
+            && !built.effects.has_secret
+            && !all().any(|observation| matches!(observation, Observation::Opaque { .. }))
+        {
             store.plans().add(self.release_key(id), &serde_json::to_vec(&known).map_err(std::io::Error::from)?)?;
         }
         Ok(known.list)

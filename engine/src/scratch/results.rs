@@ -66,7 +66,10 @@ impl Changelog<'_, '_> {
         let bytes = serde_json::to_vec(&stored).map_err(std::io::Error::from)?;
         let key = self.result_key(plan, question, scope);
         self.job.engine.store.plans().add(key, &bytes)?;
-        if scope == (ResultScope::SameFiles { is_shared: true }) {
+        let engine = self.job.engine;
+        if scope == (ResultScope::SameFiles { is_shared: true })
+            && (engine.host.secrets.is_empty() || engine.shares_secrets())
+        {
             let manifests = self.stage.manifests();
             self.job.engine.try_remote(RemoteMode::ReadWrite, |remote| {
                 self.job.engine.push_manifests(remote, &manifests)?;

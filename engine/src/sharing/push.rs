@@ -15,6 +15,9 @@ use crate::event::{Event, milliseconds};
 use crate::keys;
 use crate::state::{SideEffects, StateNotes, fold_reads};
 
+const WITHHELD: &str = "a database is not pushed to the shared cache, because it was built with a parameter's value that \
+    no file in Git gives; if all who can read the cache may know it, use --remote-mode read-write-secrets";
+
 /// The result of one prepare: the last state of each stage, and the manifests that led there.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PrepareRecord {
@@ -23,7 +26,17 @@ pub struct PrepareRecord {
     pub(crate) manifests: Vec<(CacheKey, Digest)>,
 }
 
+/// The part of a plan's manifest that says whether it may be shared. It has the hash of each value.
+#[derive(Deserialize)]
+struct Secrecy {
+    uses_secret: bool,
+}
+
 impl Engine {
+    pub(crate) fn shares_secrets(&self) -> bool {
+        self.shared_cache.as_ref().is_some_and(|cache| cache.takes_secrets)
+    }
+
     /// Keeps it for a later `cache push`.
     pub(crate) fn save_prepare_record(&self, project: &Path, record: &PrepareRecord) -> Result<()> {
         let plans = self.store.plans();
@@ -74,9 +87,18 @@ impl Engine {
         let mut pushed = Vec::new();
         for id in states {
             let state = self.store.read(|catalog| catalog.state(id))?;
-            if state.is_some_and(|state| !state.single_use && !state.retired && state.status == Status::Success) {
-                pushed.push(self.push_one(remote, id, exactly)?);
+            let Some(state) = state.filter(|one| !one.single_use && !one.retired && one.status == Status::Success)
+            else {
+                continue;
+            };
+            if !self.shares_secrets()
+                && state.parent.is_some()
+                && StateNotes::of(&self.store, &state)?.side_effects.has_secret
+            {
+                self.events.warn(WITHHELD);
+                break;
             }
+            pushed.push(self.push_one(remote, id, exactly)?);
         }
         self.push_manifests(remote, &record.manifests)?;
         Ok(pushed)
@@ -86,6 +108,7 @@ impl Engine {
         for (key, digest) in manifests {
             if let Some(plan) =
                 self.store.plans().find(*key, |plan| (Digest::of(plan) == *digest).then(|| plan.to_vec()))?
+                && (self.shares_secrets() || !serde_json::from_slice(&plan).is_ok_and(|one: Secrecy| one.uses_secret))
             {
                 remote.push_plan(*key, &plan)?;
             }

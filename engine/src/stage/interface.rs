@@ -35,6 +35,9 @@ pub(crate) trait Stage {
 
     fn holds(&self, observation: &Observation) -> bool;
 
+    /// Tells the host which of the values that its cached steps read as they ran are secret.
+    fn learn_secrets(&self, _reads: &[Observation]) {}
+
     /// Starts what is slow to start, so that it runs while the caller starts a server.
     fn warm_up(&mut self) -> Result<()>;
 

@@ -207,7 +207,8 @@ impl Stage for LiquibaseStage<'_> {
             plan
         })?;
         self.earlier_manifest = earlier_manifest;
-        Ok(found)
+        // A manifest has no values, so only Liquibase can tell them.
+        Ok(found.filter(|plan| !(plan.uses_secret && self.engine.learns_secrets)))
     }
 
     fn earlier_plan(&mut self) -> Option<EarlierPlan> {

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use host::{Digest, Hasher, Host};
+use host::{Digest, Hasher, Host, Parameter};
 use liquibase_bridge::{Applied, FurtherInputs, Inspection, Observation};
 use pg_runtime::{Client, ConnectionInfo, Row, quote_literal};
 use sql_effects::Forecast;
-use sql_script::{Dependency, ErrorKind, Script};
+use sql_script::{Dependency, ErrorKind, Report, Script};
 use statefs::{CacheKey, Source};
 
 use super::interface::{Stage, StepRunner};
@@ -91,6 +91,7 @@ impl SqlStage {
             history_table: None,
             other_changesets: Vec::new(),
             summary: None,
+            uses_secret: false,
             last_file_changeset_words: None,
             settings: settings.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
             steps: self.files.iter().map(step).collect(),
@@ -109,6 +110,19 @@ impl SqlStage {
                 Observation::ScriptVariable { name, digest }
             }
         }
+    }
+
+    /// Says whether any of the variables that were read is secret.
+    fn find_secrets(&self, reads: &[Observation]) -> bool {
+        let parameter = |read: &Observation| {
+            let (name, value) = match read {
+                Observation::ScriptVariable { name, .. } => (name, self.recipe.variables.get(name)?.as_str()),
+                Observation::Variable { name, .. } => (name, self.host.environment.text(name)?),
+                _ => return None,
+            };
+            Some(Parameter { name: name.clone(), value: value.into() })
+        };
+        self.host.find_secrets(reads.iter().filter_map(parameter).collect())
     }
 
     fn script(&self) -> Script<'_> {
@@ -158,6 +172,10 @@ impl Stage for SqlStage {
         }
     }
 
+    fn learn_secrets(&self, reads: &[Observation]) {
+        self.find_secrets(reads);
+    }
+
     fn warm_up(&mut self) -> Result<()> {
         Ok(())
     }
@@ -194,17 +212,19 @@ impl StepRunner for SqlRunner {
     fn step(&mut self, index: usize, step: &Step) -> Result<Applied> {
         let HashedFile { path, digest } = self.stage.files[index].clone();
         self.session = None;
-        let (report, session) =
-            self.stage.script().run(&path, &self.connection).map_err(|error| failure(&error, index, step))?;
-        self.session = Some(session);
+        let mut report = Report::default();
+        let session = self.stage.script().run(&path, &self.connection, &mut report);
         let reads: Vec<_> = report.dependency.into_iter().map(|dependency| self.stage.observe(dependency)).collect();
+        // An error may quote them.
+        let uses_secret = self.stage.find_secrets(&reads);
+        self.session = Some(session.map_err(|error| failure(&error, index, step))?);
         let own = Observation::File { path, digest };
         if let Some(changed) = reads.iter().chain([&own]).find(|read| !self.stage.holds(read)) {
             return Err(Error::Drift(format!("{} changed while it was being run", changed.subject())));
         }
         let reads = Some(reads).filter(|reads| !reads.is_empty());
         let inputs = FurtherInputs { reads, unrepeatable: None };
-        Ok(Applied { outcome: "executed".into(), inputs, sent: report.sent, probes: Vec::new() })
+        Ok(Applied { outcome: "executed".into(), inputs, sent: report.sent, probes: Vec::new(), uses_secret })
     }
 
     fn keeps_session(&self) -> bool {

@@ -57,6 +57,8 @@ pub(crate) struct SideEffects {
     pub(crate) clock_readers: Vec<usize>,
     /// A leftover that a step might have noticed, and that it did without because the user had vouched for that.
     pub(crate) vouched_for: Option<String>,
+    /// Whether this stage or an earlier one has used a value that no tracked file gives.
+    pub(crate) has_secret: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -91,7 +93,12 @@ impl StateNotes {
 impl SideEffects {
     /// What is left of them in the next stage, which has a new server and a new session.
     pub(crate) fn for_next_stage(&self) -> Self {
-        Self { clock: self.clock.clone(), vouched_for: self.vouched_for.clone(), ..Self::default() }
+        Self {
+            clock: self.clock.clone(),
+            vouched_for: self.vouched_for.clone(),
+            has_secret: self.has_secret,
+            ..Self::default()
+        }
     }
 }
 

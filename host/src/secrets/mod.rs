@@ -1,5 +1,6 @@
 //! The values of parameters that no tracked file gives. Wherever one would be shown, `${NAME}` stands in its place.
 
+mod placeholders;
 mod spelling;
 mod text;
 
@@ -8,6 +9,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use serde::Deserialize;
 
+pub use self::placeholders::filled_placeholders;
 use self::spelling::{Audience, Spelling};
 use self::text::FoldedText;
 
@@ -35,6 +37,10 @@ impl Secrets {
             let placeholder = format!("${{{}}}", parameter.name);
             all.push(Secret { placeholder, spellings: Spelling::all_of(&parameter.value), parameter });
         }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).is_empty()
     }
 
     /// For what the database has given: a name, a definition or a message.

@@ -87,6 +87,7 @@ impl Assembler<'_> {
         let home = self.home_of(&stages, description.as_ref(), &paths_start);
         let recipe = Recipe {
             home,
+            revision: revision.as_ref().map(Revision::files),
             folder,
             from: start.map(|state| state.id),
             stages,

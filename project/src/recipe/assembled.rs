@@ -6,6 +6,7 @@ use engine::{Address, LiquibaseSource, Recipe, StageRecipe};
 use host::work_tree;
 use pg_runtime::PostgresChoice;
 
+use crate::recipe_error::RecipeError;
 use crate::revision::Revision;
 use crate::{Description, Framework, PostgresImage};
 
@@ -33,6 +34,12 @@ impl AssembledRecipe<'_> {
         self.revision
             .as_ref()
             .map_or_else(|| work_tree(folder).unwrap_or(root).into(), |revision| revision.roots().copy)
+    }
+
+    /// Gives its revision those of the work tree's files that Git ignores, and says whether there were any.
+    pub fn adopt_ignored(&self, files: &[PathBuf]) -> Result<bool, RecipeError> {
+        let Some(revision) = &self.revision else { return Ok(false) };
+        files.iter().try_fold(false, |has_any, file| Ok(revision.adopt_if_ignored(file)? || has_any))
     }
 
     /// The version that the project's own files name, if the user has chosen none.

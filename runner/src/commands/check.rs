@@ -54,7 +54,8 @@ impl Check {
         let request = context.request(&self.inputs);
         let scope = self.scope(context, request.git_ref.as_deref())?;
         let files = ReportFiles::new([self.sarif, self.junit, self.markdown], context.output)?;
-        let upkeep = DeferredUpkeep::open(context)?;
+        let mut upkeep = DeferredUpkeep::open(context)?;
+        upkeep.engine.learn_secrets();
         let engine = &upkeep.engine;
         let assembled = context.assemble(&self.inputs, engine)?;
         context.progress.say(&format!("Checking {}", scope.describe()));

@@ -81,3 +81,26 @@ fn a_store_of_format_2_opens_whole() {
     let snapshot = lab.json(&["ls", "--refs"])["refs"][0]["state_id"].as_str().unwrap().to_owned();
     assert_eq!(lab.prepare(&["--no-steps", "--postgres=15", "--from", &snapshot]).query("TABLE t"), "1");
 }
+
+/// It has `dev` with the rows 1 and 2, a kept copy with the row 1, and a snapshot of the latter that has no name.
+#[test]
+fn a_store_of_format_3_opens_whole() {
+    let mut lab = Lab::new();
+    unpack(&lab, "format-3/store");
+    lab.store = lab.path("store");
+    assert_eq!(lab.json(&["journal", "verify"])["index_rebuilt"], false);
+    assert_eq!(lab.json(&["cache", "verify"])["damaged"], json!([]));
+    lab.json(&["cache", "evict", "--all"]);
+    let listed = lab.json(&["ls"]);
+    for instance in [&listed["instances"][0], &listed["kept_copies"][0]] {
+        lab.change_record(instance["instance_id"].as_str().unwrap(), |instance| instance.project = lab.project.clone());
+    }
+    let port = format!("--port={}", free_port());
+    for (last, action, rows) in [("INSERT INTO t VALUES (2)", "started", "1\n2"), ("SELECT 1", "brought_back", "1")] {
+        lab.write("log.sql", formatted_sql(&["CREATE TABLE t (n int)", last]));
+        let database = lab.up(&["--changelog-file=log.sql", "--postgres=15", &port]);
+        assert_eq!((&database.answer["action"], database.query("TABLE t")), (&json!(action), rows.into()));
+    }
+    let snapshot = lab.json(&["ls", "--refs"])["unnamed_snapshots"][0]["state_id"].as_str().unwrap().to_owned();
+    assert_eq!(lab.prepare(&["--no-steps", "--postgres=15", "--from", &snapshot]).query("TABLE t"), "1");
+}

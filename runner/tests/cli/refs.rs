@@ -48,7 +48,7 @@ fn a_running_build_is_tagged_at_its_last_or_its_next_boundary() {
         gate.path().display()
     );
     let lab = Lab::with(&["SELECT 1", &waits, "SELECT 3"]);
-    let prepare = lab.spawn(&["prepare", "--events=events"]);
+    let prepare = lab.spawn(&["prepare", "--events=events", "--assume-repeatable"]);
     lab.wait_for_step("events", 2);
     wait_until("the first state is committed", || lab.states().len() == 2);
     let build = lab.json(&["ls"])["builds"][0]["build_id"].as_str().unwrap().to_owned();

@@ -34,10 +34,10 @@ fn an_audit_tells_a_stale_state_from_what_always_differs() {
     let outside = tempfile::NamedTempFile::new().unwrap();
     let size = format!("(pg_stat_file('{}')).size", outside.path().display());
     let lab = Lab::with(&[&format!("CREATE TABLE t AS SELECT random() AS noise, {size}")]);
-    let sound = lab.json(&["audit"]);
+    let sound = lab.json(&["audit", "--assume-repeatable"]);
     assert!(sound["equal"] == true && sound["volatile"].to_string().contains("public.t.noise"), "{sound}");
     fs_err::write(outside.path(), "grown").unwrap();
-    let stale = lab.run(&["audit", "--json"]);
+    let stale = lab.run(&["audit", "--assume-repeatable", "--json"]);
     assert_eq!((stale.code, &stale.json()["contents"]), (Some(1), &json!(["public.t.size"])));
     lab.assert_nothing_is_left();
 }

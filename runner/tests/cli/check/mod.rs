@@ -5,6 +5,7 @@ mod locks;
 mod remembered;
 mod reports;
 pub(crate) mod rollbacks;
+mod secrets;
 mod selection;
 mod upgrades;
 

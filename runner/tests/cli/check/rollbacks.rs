@@ -45,7 +45,8 @@ fn each_rollback_is_judged_from_its_own_state() {
     at-commit error rollback_failed
     session error rollback_failed
     ");
-    assert_eq!((checked.exit, checked.notes().len()), (1, 1));
+    assert_eq!((checked.exit, checked.notes().len()), (1, 2));
+    assert!(format!("{:?}", checked.notes()).contains("The rows of public.fast were not compared"));
     checked.assert_says("leaves", "rollback_failed", "cannot be applied again");
     let changed = &checked.finding("type", "rollback_differs")["difference"]["changed"][0];
     assert_eq!([&changed["name"], &changed["before"], &changed["after"]], ["public.t.c", "integer", "bigint"]);

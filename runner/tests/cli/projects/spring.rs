@@ -121,6 +121,35 @@ fn modules_are_served_as_they_start_and_only_edits_that_matter_start_maven() {
 
 #[test]
 #[ignore = "needs Maven"]
+fn what_the_build_fills_in_reaches_neither_a_report_nor_the_tools_folder() {
+    let mut lab = Lab::of_project();
+    let filtering = "<build><resources><resource><directory>src/main/resources</directory><filtering>true</filtering>\
+                     </resource></resources></build>";
+    lab.write("pom.xml", pom("shop", &[STARTER, CORE, DRIVER], &(boot("3.5.16") + filtering)));
+    lab.write("src/main/java/app/Application.java", APPLICATION);
+    lab.write(
+        "src/main/resources/application.yml",
+        "spring.liquibase: {change-log: 'classpath:log.sql', parameters.key: '@env.FIRST@'}",
+    );
+    lab.write(
+        "src/main/resources/log.sql",
+        formatted_sql(&["CREATE VIEW v AS SELECT '${key} @env.SECOND@ @project.artifactId@' AS x"]),
+    );
+    lab.write(".gitignore", "target\n");
+    lab.git("add . && git commit -qm first");
+    let report =
+        lab.set("FIRST", "made-up-4711").set("SECOND", "made-up-0815").run(&["check", "--all", "--markdown=-"]);
+    assert!(report.stdout.contains("'${key} ${env.SECOND} shop'"), "{report:?}");
+    let mut search = lab.program("grep");
+    let found = search
+        .args(["-rlE", "made-up-(4711|0815)", "--exclude=*.jar", "--exclude=*.jsa"])
+        .arg(&lab.variables["PGSTRATA_TOOLS"]);
+    assert_eq!(String::from_utf8_lossy(&found.output().unwrap().stdout), "");
+    assert!(!crate::support::HOST.cache.join("projects").exists() && lab.store.join("project-cache").is_dir());
+}
+
+#[test]
+#[ignore = "needs Maven"]
 fn a_branch_is_checked_with_its_custom_changes_and_findings_name_the_source_files() {
     let lab = shop();
     lab.write(".gitignore", "target\n");

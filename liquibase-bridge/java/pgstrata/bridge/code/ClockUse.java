@@ -13,8 +13,8 @@ public final class ClockUse {
             + "|java/time/(Clock|InstantSource)\\.(system|tick)|java/util/Calendar\\.getInstance"
             + "|(java/util/(Date|GregorianCalendar)|org/joda/time/\\w*(Date|Time|Instant))\\.<init>"
             + "\\((L[\\w/]*(Zone|Locale|Chronology);)*\\)");
-    private static final Pattern MOVES = Pattern.compile(
-            "(java|org/joda)/time/\\w*(Time|Instant)\\.(plus|minus)|java/util/\\w*Calendar\\.add|[^.]*/DateUtils\\.add");
+    private static final Pattern MOVES = Pattern.compile("(java|org/joda)/time/\\w*(Time|Instant)\\.(plus|minus)"
+            + "|java/util/\\w*Calendar\\.add|[^.]*/DateUtils\\.add");
     /** As in {@code plusHours}, {@code Duration.ofHours} and {@code ChronoUnit.HOURS}. */
     private static final Pattern UNIT =
             Pattern.compile("(?i)[^.]*\\.(?:plus|minus|add|of)?(seconds|minutes|hours|days|weeks|months|years)\\b");

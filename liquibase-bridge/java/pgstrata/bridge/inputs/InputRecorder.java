@@ -8,12 +8,14 @@ import java.nio.file.attribute.FileTime;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import pgstrata.bridge.hash.Hasher;
@@ -33,9 +35,17 @@ public final class InputRecorder {
     /** For each changelog, the properties that it asked for and the hashes of their values. */
     private final Map<String, Map<String, String>> properties = new TreeMap<>();
 
+    private final Set<Map<String, Object>> reportedParameters = new HashSet<>();
+    private final Consumer<Map<String, Object>> log;
+
     private Accesses accesses = new Accesses();
     private String lastOpened;
     private String drift;
+
+    /** {@code log} gets each parameter's value as soon as it is used, so that no later message can give it away. */
+    public InputRecorder(Consumer<Map<String, Object>> log) {
+        this.log = log;
+    }
 
     /** What was consulted between two calls of {@link InputRecorder#takeAccesses}. */
     public static final class Accesses {
@@ -185,6 +195,17 @@ public final class InputRecorder {
                 "variable " + name, new JsonObject().with("kind", "variable").with("name", name));
         if (System.getProperties().stringPropertyNames().stream().anyMatch(name::equalsIgnoreCase)) {
             recordLocationDependence();
+        }
+    }
+
+    /** {@code isGiven} says that it comes from outside the changelog. */
+    void reportParameter(String name, String value, boolean isGiven) {
+        JsonObject entry = JsonObject.event("parameter")
+                .with("name", name)
+                .with("value", value)
+                .with("isGiven", isGiven);
+        if (reportedParameters.add(entry)) {
+            log.accept(entry);
         }
     }
 

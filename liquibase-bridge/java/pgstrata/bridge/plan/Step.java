@@ -132,7 +132,7 @@ public final class Step {
     /** Does the work of planning a changeset that has none of the user's code, only to get that work compiled. */
     public static void hashAndDrop(ChangeSet changeSet, ChangeLogParameters parameters)
             throws IOException, ReflectiveOperationException {
-        InputRecorder inputs = new InputRecorder();
+        InputRecorder inputs = new InputRecorder(entry -> {});
         UserClassPath classPath = new UserClassPath(new ArrayList<>(), inputs);
         Step step = new Step(changeSet, parameters, classPath, inputs, new KnownChecksums(), NO_CODE);
         Json.of(step.describe(new ChunkedSqlWriter(new Channel(null, Json::of))));

@@ -72,7 +72,7 @@ public final class ApplicationBridge {
     public Map<String, Object> run(String[] words, Callable<List<String>> commands, Consumer<Map<String, Object>> log) {
         NamedArguments request = new NamedArguments(Arrays.asList(words));
         Channel channel = new Channel(commands, log);
-        InputRecorder inputs = new InputRecorder();
+        InputRecorder inputs = new InputRecorder(channel::send);
         LoadedCodeRecorder loadedCode =
                 new LoadedCodeRecorder((Supplier<List<Object[]>>) loader, request.paths("resources"), inputs);
         OverridingValueProvider overrides = new OverridingValueProvider();

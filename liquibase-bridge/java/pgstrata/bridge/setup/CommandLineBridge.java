@@ -31,7 +31,7 @@ public final class CommandLineBridge {
         String[] arguments = Arrays.copyOfRange(words, 1, words.length);
         System.setProperty("org.fusesource.jansi.Ansi.disable", "true");
         Channel channel = new Channel(commands, log);
-        InputRecorder inputs = new InputRecorder();
+        InputRecorder inputs = new InputRecorder(channel::send);
         OverridingValueProvider overrides = new OverridingValueProvider();
         LiquibaseConfiguration configuration = Scope.getCurrentScope().getSingleton(LiquibaseConfiguration.class);
         configuration.registerProvider(overrides);
