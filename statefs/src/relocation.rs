@@ -44,9 +44,9 @@ impl Store {
             let record = guard.record().clone();
             let moved = |path: &Option<PathBuf>| path.as_deref().map(|path| relocation.apply(path));
             let project = relocation.apply(&record.project);
-            let changed =
+            let relocated =
                 Instance { project, changelog: moved(&record.changelog), used_in: moved(&record.used_in), ..record };
-            changes.push((guard, changed));
+            changes.push((guard, relocated));
         }
         if !changes.is_empty() {
             self.save_all(&changes)?;

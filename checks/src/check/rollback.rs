@@ -111,7 +111,7 @@ impl AppliedChangeset<'_> {
         for rows in self.rows_before.compare(trial, &folder, schemas, is_on_copy)? {
             match rows {
                 RowVerdict::Differ { table, rows_before, rows_after } => {
-                    verdict.faults.push(self.other_rows(self.secrets.mask(&table), rows_before, rows_after))
+                    verdict.faults.push(self.other_rows(self.secrets.mask(&table), rows_before, rows_after));
                 }
                 RowVerdict::NotCompared { table, why } => verdict.notes.push(NoteSubject::Rows.note(format!(
                     "The rows of {} were not compared after the rollback of {}, {why}",

@@ -61,7 +61,7 @@ impl Engine {
         similar.retain(|other| other.project == own.project && other.original_name() == own.original_name());
         similar.sort_by_key(|other| std::cmp::Reverse(other.put_aside.as_ref().map_or(u64::MAX, |aside| aside.at)));
         let packing =
-            work.begin_packing(source, &Vec::from_iter(similar.iter().map(|other| other.id)), is_transient)?;
+            work.begin_packing(source, &similar.iter().map(|other| other.id).collect::<Vec<_>>(), is_transient)?;
         // Compression leaves less than half of a cluster.
         let incoming_bytes = packing.new_bytes() / 2;
         self.make_room_for_state(work, incoming_bytes)?;

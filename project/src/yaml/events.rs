@@ -7,8 +7,6 @@ use std::ffi::CStr;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 
-use unsafe_libyaml as libyaml;
-
 pub(super) struct Event {
     pub(super) kind: Kind,
     pub(super) line: usize,
@@ -32,7 +30,7 @@ pub(super) enum Kind {
 /// Ends with the text, or at its first syntax error.
 pub(super) struct Events<'a> {
     /// It points to itself, so it must not move.
-    parser: Box<MaybeUninit<libyaml::yaml_parser_t>>,
+    parser: Box<MaybeUninit<unsafe_libyaml::yaml_parser_t>>,
     text: PhantomData<&'a str>,
 }
 
@@ -41,9 +39,9 @@ impl<'a> Events<'a> {
         let mut parser = Box::new(MaybeUninit::uninit());
         // SAFETY: The first call initialises the parser, and cannot fail. The text outlives the parser.
         unsafe {
-            let _ = libyaml::yaml_parser_initialize(parser.as_mut_ptr());
-            libyaml::yaml_parser_set_encoding(parser.as_mut_ptr(), libyaml::YAML_UTF8_ENCODING);
-            libyaml::yaml_parser_set_input_string(parser.as_mut_ptr(), text.as_ptr(), text.len() as u64);
+            let _ = unsafe_libyaml::yaml_parser_initialize(parser.as_mut_ptr());
+            unsafe_libyaml::yaml_parser_set_encoding(parser.as_mut_ptr(), unsafe_libyaml::YAML_UTF8_ENCODING);
+            unsafe_libyaml::yaml_parser_set_input_string(parser.as_mut_ptr(), text.as_ptr(), text.len() as u64);
         }
         Self { parser, text: PhantomData }
     }
@@ -56,11 +54,11 @@ impl Iterator for Events<'_> {
         let mut raw = MaybeUninit::uninit();
         // SAFETY: The parser is initialised, and a call that succeeds fills the event, which is then freed once.
         unsafe {
-            if libyaml::yaml_parser_parse(self.parser.as_mut_ptr(), raw.as_mut_ptr()).fail {
+            if unsafe_libyaml::yaml_parser_parse(self.parser.as_mut_ptr(), raw.as_mut_ptr()).fail {
                 return None;
             }
             let event = convert(raw.assume_init_ref());
-            libyaml::yaml_event_delete(raw.as_mut_ptr());
+            unsafe_libyaml::yaml_event_delete(raw.as_mut_ptr());
             event
         }
     }
@@ -69,33 +67,35 @@ impl Iterator for Events<'_> {
 impl Drop for Events<'_> {
     fn drop(&mut self) {
         // SAFETY: The parser is initialised, and is not used again.
-        unsafe { libyaml::yaml_parser_delete(self.parser.as_mut_ptr()) }
+        unsafe { unsafe_libyaml::yaml_parser_delete(self.parser.as_mut_ptr()) }
     }
 }
 
 /// # Safety
 ///
 /// The event must be as the parser has filled it.
-unsafe fn convert(raw: &libyaml::yaml_event_t) -> Option<Event> {
+unsafe fn convert(raw: &unsafe_libyaml::yaml_event_t) -> Option<Event> {
     let none = std::ptr::null_mut();
     let data = &raw.data;
     // SAFETY: The event's type says which field of its data is set. Its strings are null or end with a zero byte.
     unsafe {
         let (kind, anchor, tag) = match raw.type_ {
-            libyaml::YAML_NO_EVENT | libyaml::YAML_STREAM_END_EVENT => return None,
-            libyaml::YAML_DOCUMENT_START_EVENT => (Kind::DocumentStart, none, none),
-            libyaml::YAML_ALIAS_EVENT => (Kind::Alias, data.alias.anchor, none),
-            libyaml::YAML_SCALAR_EVENT => {
+            unsafe_libyaml::YAML_NO_EVENT | unsafe_libyaml::YAML_STREAM_END_EVENT => return None,
+            unsafe_libyaml::YAML_DOCUMENT_START_EVENT => (Kind::DocumentStart, none, none),
+            unsafe_libyaml::YAML_ALIAS_EVENT => (Kind::Alias, data.alias.anchor, none),
+            unsafe_libyaml::YAML_SCALAR_EVENT => {
                 let bytes = data.scalar.length.try_into().unwrap_or(usize::MAX);
                 (Kind::Scalar { bytes }, data.scalar.anchor, data.scalar.tag)
             }
-            libyaml::YAML_SEQUENCE_START_EVENT => {
+            unsafe_libyaml::YAML_SEQUENCE_START_EVENT => {
                 (Kind::CollectionStart, data.sequence_start.anchor, data.sequence_start.tag)
             }
-            libyaml::YAML_MAPPING_START_EVENT => {
+            unsafe_libyaml::YAML_MAPPING_START_EVENT => {
                 (Kind::CollectionStart, data.mapping_start.anchor, data.mapping_start.tag)
             }
-            libyaml::YAML_SEQUENCE_END_EVENT | libyaml::YAML_MAPPING_END_EVENT => (Kind::CollectionEnd, none, none),
+            unsafe_libyaml::YAML_SEQUENCE_END_EVENT | unsafe_libyaml::YAML_MAPPING_END_EVENT => {
+                (Kind::CollectionEnd, none, none)
+            }
             _ => (Kind::Other, none, none),
         };
         let text = |start: *mut u8| (!start.is_null()).then(|| CStr::from_ptr(start.cast()));

@@ -48,7 +48,7 @@ pub(super) struct UsedPack {
 pub(super) struct Extent {
     /// The file's position among the entries.
     pub(super) entry: usize,
-    pub(super) file_page: usize,
+    pub(super) place_in_file: usize,
     pub(super) pack_page: usize,
     pub(super) page_count: usize,
 }
@@ -122,12 +122,12 @@ impl PackedTree {
                 return Err(invalid("its pages belong to no file"));
             };
             let file = fs_err::OpenOptions::new().write(true).open(root.join(name.as_path()))?;
-            for Extent { file_page, pack_page, page_count, .. } in extents {
+            for Extent { place_in_file, pack_page, page_count, .. } in extents {
                 buffer.clear();
                 for position in *pack_page..pack_page + page_count {
                     buffer.extend_from_slice(pack.page(position)?);
                 }
-                let offset = (file_page * PAGE_BYTES) as u64;
+                let offset = (place_in_file * PAGE_BYTES) as u64;
                 // A file's last page was filled up with zeros.
                 buffer.truncate(length.saturating_sub(offset).try_into().unwrap_or(usize::MAX));
                 file.write_all_at(buffer, offset)?;

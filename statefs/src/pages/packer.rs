@@ -43,7 +43,7 @@ struct Files {
 #[derive(Clone, Copy)]
 struct Page {
     entry: usize,
-    file_page: usize,
+    place_in_file: usize,
     hash: PageHash,
 }
 
@@ -85,7 +85,7 @@ impl Packer {
             let mut reader = PageReader { files: &self.files, open: None };
             let hashes = pages.iter().map(|page| page.hash).collect();
             Pack::write(disk, &pack_path(&self.target, *id), hashes, |position, buffer| {
-                reader.read(pages[position].entry, pages[position].file_page, buffer)
+                reader.read(pages[position].entry, pages[position].place_in_file, buffer)
             })
         })?;
         let packs = self.used_packs();
@@ -119,15 +119,15 @@ impl Packer {
 
     fn used_packs(&self) -> Vec<UsedPack> {
         let mut used: Vec<_> = self.packs.iter().map(|id| UsedPack { id: *id, extents: Vec::new() }).collect();
-        for Page { entry, file_page, hash } in self.files.pages() {
+        for Page { entry, place_in_file, hash } in self.files.pages() {
             let Location { pack, pack_page } = self.locations[&hash];
             let goes_on = |last: &&mut Extent| {
-                let next = (last.entry, last.file_page + last.page_count, last.pack_page + last.page_count);
-                next == (entry, file_page, pack_page) && last.page_count < RUN_PAGES
+                let next = (last.entry, last.place_in_file + last.page_count, last.pack_page + last.page_count);
+                next == (entry, place_in_file, pack_page) && last.page_count < RUN_PAGES
             };
             match used[pack].extents.last_mut().filter(goes_on) {
                 Some(last) => last.page_count += 1,
-                None => used[pack].extents.push(Extent { entry, file_page, pack_page, page_count: 1 }),
+                None => used[pack].extents.push(Extent { entry, place_in_file, pack_page, page_count: 1 }),
             }
         }
         used
@@ -160,7 +160,7 @@ impl Files {
 
     fn pages(&self) -> impl Iterator<Item = Page> {
         self.hashes.iter().enumerate().flat_map(|(entry, hashes)| {
-            hashes.iter().enumerate().map(move |(file_page, hash)| Page { entry, file_page, hash: *hash })
+            hashes.iter().enumerate().map(move |(place_in_file, hash)| Page { entry, place_in_file, hash: *hash })
         })
     }
 }
