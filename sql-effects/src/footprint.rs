@@ -22,6 +22,8 @@ pub struct Footprint {
     pub(crate) writes: BTreeSet<Write>,
     /// What is evaluated for each row that a table has, as when it gets a new column.
     pub(crate) for_each_row: BTreeMap<String, Footprint>,
+    /// The offset in each query that only returns rows, with each name in that query.
+    pub(crate) offsets_in_queries: BTreeSet<(String, Duration)>,
     pub(crate) definitions: Vec<Definition>,
     /// Whether it drops, renames or replaces something, so that the catalog afterwards may lack what it used.
     pub(crate) redefines: bool,

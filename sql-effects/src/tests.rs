@@ -226,7 +226,10 @@ fn the_offset_of_a_written_time_is_read_in_each_spelling() {
     ] {
         assert_eq!(offset(steps), Some(3600), "{steps}");
     }
-    assert_eq!(offset("SELECT count(*) FROM t WHERE at > now() - interval '1 second'"), None);
+    let add = "CREATE FUNCTION add(timestamptz) RETURNS void LANGUAGE sql AS 'INSERT INTO t VALUES ($1)'";
+    let steps = |query| format!("{add}; INSERT INTO t VALUES (now()); SELECT {query}");
+    assert_eq!(offset(&steps("add(now() + '1 hour')")), Some(3600));
+    assert_eq!(offset(&steps("count(*) FROM t WHERE at > now() - interval '1 second'")), None);
 }
 
 #[test]

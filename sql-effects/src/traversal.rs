@@ -103,6 +103,10 @@ impl Traversal<'_> {
                 }
             }
         }
+        for (name, offset) in footprint.offsets_in_queries.iter().filter(|(name, _)| worklist.called.contains(name)) {
+            let is_routine = results.definitions_of(name).iter().any(|(_, code)| matches!(code, Code::Routine(_)));
+            self.effects.note_offset(is_routine.then_some(*offset));
+        }
         let refreshes = footprint.used.contains("refresh");
         for (owner, code) in footprint.used.iter().flat_map(|name| results.definitions_of(name)) {
             if matches!(code, Code::OnUse(_)) || (refreshes && matches!(code, Code::OnRefresh(_))) {

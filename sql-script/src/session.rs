@@ -105,7 +105,9 @@ impl Session<'_> {
                 .map_err(ErrorKind::from),
             _ => self.client.execute_counting(&statement.text).map(|count| row_count = Some(count)).map_err(Into::into),
         };
-        if row_count == Some(0) {
+        if wants_rows {
+            self.report.sent.read_with_result_used(&statement.text);
+        } else if row_count == Some(0) {
             self.report.sent.read_without_rows(&statement.text);
         } else {
             self.report.sent.read(&statement.text);

@@ -20,6 +20,14 @@ impl Footprint {
         Analyzer { footprint: self, variables: &Variables::new(), depth: 0 }.script(sql);
     }
 
+    /// Adds a query whose result the client goes on to use in other statements.
+    pub fn read_with_result_used(&mut self, sql: &str) {
+        let earlier = std::mem::take(&mut self.offsets_in_queries);
+        self.read(sql);
+        let own = std::mem::replace(&mut self.offsets_in_queries, earlier);
+        self.effects.note_offset(own.into_iter().map(|(_, offset)| offset).min());
+    }
+
     /// Adds one statement, for which the server has counted no row.
     pub fn read_without_rows(&mut self, sql: &str) {
         let first = Tokens(sql).next();

@@ -68,8 +68,22 @@ impl Analyzer<'_> {
                 // In a routine, INTO names variables.
                 let makes_table = self.depth == 0 && head == "select" && find(rest, &["into"]).is_some();
                 self.footprint.effects.writes_rows |= makes_table || head == "refresh";
-                self.query(tokens);
+                if self.depth == 0 && head == "select" && !makes_table && !rest.iter().any(|one| one.is("set_config")) {
+                    self.query_for_client(tokens);
+                } else {
+                    self.query(tokens);
+                }
             }
+        }
+    }
+
+    /// The rows of such a query leave the server, so its offset matters only to the routines that it calls.
+    fn query_for_client(&mut self, tokens: &[Token]) {
+        let earlier = self.footprint.effects.offset.take();
+        self.query(tokens);
+        if let Some(offset) = std::mem::replace(&mut self.footprint.effects.offset, earlier) {
+            let names = tokens.iter().filter_map(Token::name);
+            self.footprint.offsets_in_queries.extend(names.map(|name| (name.into(), offset)));
         }
     }
 

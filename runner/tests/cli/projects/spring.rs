@@ -141,9 +141,7 @@ fn what_the_build_fills_in_reaches_neither_a_report_nor_the_tools_folder() {
         lab.set("FIRST", "made-up-4711").set("SECOND", "made-up-0815").run(&["check", "--all", "--markdown=-"]);
     assert!(report.stdout.contains("'${key} ${env.SECOND} shop'"), "{report:?}");
     let mut search = lab.program("grep");
-    let found = search
-        .args(["-rlE", "made-up-(4711|0815)", "--exclude=*.jar", "--exclude=*.jsa"])
-        .arg(&lab.variables["PGSTRATA_TOOLS"]);
+    let found = search.args(["-rlE", "made-up-(4711|0815)", "--exclude=*.jar"]).arg(&lab.variables["PGSTRATA_TOOLS"]);
     assert_eq!(String::from_utf8_lossy(&found.output().unwrap().stdout), "");
     assert!(!crate::support::HOST.cache.join("projects").exists() && lab.store.join("project-cache").is_dir());
 }
