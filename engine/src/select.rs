@@ -102,7 +102,8 @@ impl Engine {
             return self.select(&Selector { text, what: "instance", scope: IdScope::Guarded, reach }, accept);
         }
         let mut own = self.store.read(Catalog::instances)?;
-        own.retain(|instance| instance.kept && instance.put_aside.is_none() && self.reaches(instance, reach));
+        // One that this command may not touch still makes it unclear which is meant.
+        own.retain(|instance| instance.kept && instance.put_aside.is_none() && self.reaches(instance, Reach::Near));
         let nearest = self.nearest_instances(own.clone(), reach);
         own.retain(|instance| nearest.iter().any(|other| other.project == instance.project));
         if own.len() > 1 {

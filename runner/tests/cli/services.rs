@@ -101,21 +101,23 @@ fn a_database_follows_its_changelog_to_another_folder() {
 fn the_databases_of_an_earlier_release_go_to_their_services() {
     let mut lab = repository(&["billing", "orders"]);
     let root: PathBuf = lab.project.clone();
-    let mut ids = Vec::new();
-    for (service, name) in [("billing", "dev@1"), ("orders", "dev")] {
-        let database = enter(&mut lab, &format!("project/{service}")).up(&[]);
+    let create = |lab: &mut Lab, service: &str, name: &str, is_put_aside: bool| {
+        let database = enter(lab, &format!("project/{service}")).up(&["--name", name]);
         database.query("INSERT INTO t VALUES (1)");
-        lab.json(&["stop"]);
+        lab.json(&["stop", &database.id]);
         lab.change_record(&database.id, |instance| {
             instance.put_aside =
-                (name != "dev").then(|| statefs::PutAside { name: "dev".into(), at: 1, is_kept_copy: false });
-            (instance.project, instance.name) = (root.clone(), Some(name.into()));
-            (instance.changelog, instance.used_in) = (None, None);
+                is_put_aside.then(|| statefs::PutAside { name: name.into(), at: 1, is_kept_copy: false });
+            instance.name = Some(if is_put_aside { format!("{name}@1") } else { name.into() });
+            (instance.project, instance.changelog, instance.used_in) = (root.clone(), None, None);
         });
-        ids.push(database.id);
-    }
+        database.id
+    };
+    let ids = [create(&mut lab, "billing", "dev", true), create(&mut lab, "orders", "dev", false)];
     assert_eq!(lab.open("dev").id, ids[1]);
     enter(&mut lab, "project/billing").error(&["reset"], 2, "not_found");
+    create(&mut lab, "billing", "demo", false);
+    lab.error(&["reset"], 2, "ambiguous");
     for (service, id) in ["billing", "orders"].into_iter().zip(ids) {
         let database = enter(&mut lab, &format!("project/{service}")).up(&[]);
         assert_eq!((database.query("TABLE t"), database.id), ("1".into(), id));
