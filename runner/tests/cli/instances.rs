@@ -10,12 +10,14 @@ use crate::support::{Database, Lab, wait_until};
 
 #[test]
 fn an_instance_is_stopped_started_brought_back_and_reset() {
-    let lab = Lab::with(&["CREATE TABLE t AS SELECT 1 AS n"]);
+    let mut lab = Lab::with(&["CREATE TABLE t AS SELECT 1 AS n"]);
+    // So that the server's processes are the only ones.
+    lab.set("PGSTRATA_SPARE_CLONES", "false");
     let first = lab.prepare(&["--name=dev", "--backend=copy"]);
     lab.error(&["prepare", "--name=dev"], 2, "name_taken");
     first.query("UPDATE t SET n = 2");
     assert_eq!(lab.json(&["stop"])["status"], "stopped");
-    assert!(lab.processes().is_empty());
+    assert_eq!(lab.processes(), []);
     assert_eq!(lab.json(&["start", "dev"])["dsn"], first.answer["dsn"]);
     assert_eq!(first.query("UPDATE t SET n = n + 1 RETURNING n"), "3");
     let flushed =

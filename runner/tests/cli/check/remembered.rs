@@ -67,6 +67,6 @@ fn a_message_that_quotes_a_property_stays_off_the_shared_cache() {
     let remote = lab.path("remote");
     lab.set("PGSTRATA_REMOTE", format!("file://{}", remote.display())).set("PGSTRATA_REMOTE_MODE", "read-write");
     lab.write_log(&["role | CREATE ROLE r; | SELECT '${password}'::int;"]);
-    lab.check(&["--all", "-Dpassword=hunter2"]).assert_says("role", "rollback_failed", "hunter2");
+    lab.check(&["--all", "-Dpassword=hunter2"]).assert_says("role", "rollback_failed", "${password}");
     assert_eq!(host::files_under(&remote, 9), [] as [std::path::PathBuf; 0]);
 }
