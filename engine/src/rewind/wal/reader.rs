@@ -50,28 +50,39 @@ impl WalReader {
         self.segment_at(position).ok();
     }
 
-    /// Gives each record to `visit` until that returns false, and returns the position after the last that it took.
-    /// The server must have written the whole range.
-    pub(super) fn read(&mut self, range: Range<Lsn>, mut visit: impl FnMut(&Record<'_>) -> bool) -> io::Result<Lsn> {
+    /// Gives each record to `visit`, until that returns false. The server must have written the whole range.
+    pub(super) fn read(&mut self, mut range: Range<Lsn>, visit: impl FnMut(&Record<'_>) -> bool) -> io::Result<()> {
+        self.consume(&mut range, visit)
+    }
+
+    /// The position of the first record that `is_skipped` refuses or that cannot be read. The range may end inside a
+    /// record, since the server writes whole pages between commits.
+    pub(super) fn skip_while(&mut self, mut range: Range<Lsn>, is_skipped: impl FnMut(&Record<'_>) -> bool) -> Lsn {
+        self.consume(&mut range, is_skipped).ok();
+        range.start
+    }
+
+    /// Moves the range's start past each record that `visit` takes.
+    fn consume(&mut self, range: &mut Range<Lsn>, mut visit: impl FnMut(&Record<'_>) -> bool) -> io::Result<()> {
         // The server may have added to the page since it was read.
         self.page_start = None;
-        let mut position = range.start;
         let mut bytes = Vec::new();
-        while self.past_page_header(position) < range.end {
-            let start = position;
-            let damaged = || io::Error::new(io::ErrorKind::InvalidData, format!("no valid record at byte {start}"));
+        while self.past_page_header(range.start) < range.end {
+            let mut position = range.start;
+            let damaged =
+                || io::Error::new(io::ErrorKind::InvalidData, format!("no valid record at byte {}", range.start));
             bytes.clear();
             self.append(&mut position, HEADER_BYTES as u64, &mut bytes)?;
             let rest = Record::bytes_after_header(&bytes).filter(|rest| position + rest <= range.end);
             self.append(&mut position, rest.ok_or_else(damaged)?, &mut bytes)?;
             let record = Record::parse(&bytes, self.layout.major_version).ok_or_else(damaged)?;
             if !visit(&record) {
-                return Ok(start);
+                break;
             }
-            position =
+            range.start =
                 position.next_multiple_of(if record.ends_segment() { self.layout.segment_bytes } else { ALIGNMENT });
         }
-        Ok(position)
+        Ok(())
     }
 
     fn append(&mut self, position: &mut Lsn, mut count: u64, bytes: &mut Vec<u8>) -> io::Result<()> {
@@ -137,10 +148,28 @@ fn index(offset: u64) -> io::Result<usize> {
 mod tests {
     use super::*;
 
+    const LAYOUT: WalLayout = WalLayout { major_version: 15, timeline: 1, page_bytes: 8192, segment_bytes: 1 << 20 };
+
     #[test]
     fn a_segments_name_carries_at_four_gigabytes() {
-        let layout = WalLayout { major_version: 15, timeline: 1, page_bytes: 8192, segment_bytes: 1 << 20 };
-        assert_eq!(layout.segment_name(0xFFF), "000000010000000000000FFF");
-        assert_eq!(layout.segment_name(0x1002), "000000010000000100000002");
+        assert_eq!(LAYOUT.segment_name(0xFFF), "000000010000000000000FFF");
+        assert_eq!(LAYOUT.segment_name(0x1002), "000000010000000100000002");
+    }
+
+    #[test]
+    fn skipping_stops_at_a_record_whose_next_page_is_not_written_yet() {
+        let header = |length: u32| {
+            let fields = [&length.to_ne_bytes()[..], &[0; 16]].concat();
+            [&fields[..], &crc32c::crc32c(&fields).to_ne_bytes()].concat()
+        };
+        let mut page = [vec![0; 40], header(24), header(9000)].concat();
+        page.resize(8192, 0);
+        let data = tempfile::tempdir().unwrap();
+        fs_err::create_dir(data.path().join("pg_wal")).unwrap();
+        fs_err::write(data.path().join("pg_wal").join(LAYOUT.segment_name(0)), page).unwrap();
+
+        let mut reader = WalReader::new(data.path(), LAYOUT);
+        assert_eq!(reader.skip_while(40..8192, |_| true), 64);
+        assert_eq!(reader.read(40..8192, |_| true).unwrap_err().to_string(), "no valid record at byte 64");
     }
 }

@@ -178,7 +178,7 @@ pub(in crate::rewind) fn end_of_startup(reader: &mut WalReader, range: Range<Lsn
     let is_of_startup = |record: &Record<'_>| {
         record.manager == XLOG && std::mem::replace(&mut expected, &XLOG_SETTINGS).contains(&record.kind)
     };
-    let end = reader.read(range, is_of_startup).map_err(Obstacle::Wal)?;
+    let end = reader.skip_while(range, is_of_startup);
     if end == checkpoint { Err(Obstacle::Event("a checkpoint was made as the server started")) } else { Ok(end) }
 }
 
