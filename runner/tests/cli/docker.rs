@@ -127,7 +127,7 @@ fn up_keeps_the_image_and_the_network_through_an_update_and_a_switch() {
         let dsn = first.answer["network"]["dsn"].as_str().unwrap();
         docker(&["run", "--rm", "--network=development", PLAIN, "psql", "-XAtc", "TABLE t", dsn])
     };
-    for (from, to, rows) in [("n = 2", "n = 2", "2\n2"), ("n = 2", "n = 3", "3"), ("n = 3", "n = 2", "2\n2")] {
+    for (from, to, rows) in [("n = 2", "n = 2", "2\n2"), ("n = 2", "n = 3", "3\n3"), ("n = 3", "n = 2", "2\n2")] {
         lab.edit("log.sql", from, to);
         assert_eq!(lab.up(&[]).answer["dsn"], first.answer["dsn"]);
         assert_eq!((through_network().as_str(), containers(&lab).len()), (rows, 1));

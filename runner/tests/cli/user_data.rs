@@ -152,7 +152,8 @@ fn a_power_cut_after_each_command_loses_nothing() {
     assert_eq!(rows_after_a_cut(), "1000|2000");
     lab.write("2.sql", "INSERT INTO t VALUES (7)");
     up();
-    assert_eq!((rows_after_a_cut(), lab.open("dev@1").query("SELECT sum(n) FROM t")), ("1|7".into(), "2000".into()));
+    assert_eq!(rows_after_a_cut(), "1001|1007");
+    assert_eq!(lab.open("dev@1").query("SELECT sum(n) FROM t"), "2000");
     database.query("TRUNCATE t");
     lab.json(&["reset"]);
     assert_eq!(rows_after_a_cut(), "1|7");
