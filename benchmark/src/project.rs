@@ -74,7 +74,7 @@ impl Project {
     pub(crate) fn append(&self, revision: u32) -> Result<()> {
         let file = self.folder.path().join("benchmark-last.sql");
         let new = format!(
-            "--changeset benchmark:new\nALTER TABLE pgstrata_benchmark ADD new{revision} int;\n\
+            "--changeset benchmark:new{revision}\nALTER TABLE pgstrata_benchmark ADD new{revision} int;\n\
              --rollback ALTER TABLE pgstrata_benchmark DROP new{revision};\n"
         );
         Ok(fs_err::write(&file, fs_err::read_to_string(&file)? + &new)?)
