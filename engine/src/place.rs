@@ -5,7 +5,7 @@
 
 use std::path::{Path, PathBuf};
 
-use statefs::ProjectFolder;
+use statefs::{ProjectFolder, moved_path};
 
 #[derive(Clone, Debug, Default)]
 pub struct Place {
@@ -89,13 +89,16 @@ impl Place {
 
     /// The path under which a project's refs are kept.
     pub(crate) fn shared(&self, project: &Path) -> PathBuf {
-        self.worktree.as_ref().and_then(|Worktree { top, main }| moved(project, top, main)).unwrap_or(project.into())
+        self.worktree
+            .as_ref()
+            .and_then(|Worktree { top, main }| moved_path(project, top, main))
+            .unwrap_or(project.into())
     }
 
     /// The reverse of [`Self::shared`].
     pub(crate) fn unshared(&self, project: &Path) -> PathBuf {
         let elsewhere = self.worktree.as_ref().filter(|worktree| !project.starts_with(&worktree.top));
-        elsewhere.and_then(|Worktree { top, main }| moved(project, main, top)).unwrap_or(project.into())
+        elsewhere.and_then(|Worktree { top, main }| moved_path(project, main, top)).unwrap_or(project.into())
     }
 
     /// The folders whose renaming would move this one, from the root down. Those of the main worktree come first.
@@ -111,8 +114,4 @@ impl Place {
     fn is_root(&self, folder: &Path) -> bool {
         self.root_markers.iter().any(|marker| folder.join(marker).exists())
     }
-}
-
-fn moved(path: &Path, from: &Path, to: &Path) -> Option<PathBuf> {
-    Some(to.components().chain(path.strip_prefix(from).ok()?.components()).collect())
 }

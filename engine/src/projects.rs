@@ -38,6 +38,12 @@ impl Engine {
         self.place.nearest(instances, reach, |instance| self.owner_of(instance))
     }
 
+    /// Leaves the nearest instances, and all others of their projects.
+    pub(crate) fn keep_nearest_projects(&self, instances: &mut Vec<Instance>, reach: Reach) {
+        let nearest = self.nearest_instances(instances.clone(), reach);
+        instances.retain(|instance| nearest.iter().any(|other| other.project == instance.project));
+    }
+
     /// The instance that has a name in a recipe's project. One that no changelog ties to a project counts too, and so
     /// does any in reach if the recipe has no changelog.
     pub fn holder_of(&self, home: &Home, name: &str) -> Result<Option<Instance>> {
@@ -68,8 +74,7 @@ impl Engine {
     pub fn put_aside_here(&self) -> Result<Vec<Instance>> {
         let mut all = self.store.read(Catalog::instances)?;
         all.retain(|instance| instance.put_aside.is_some());
-        let nearest = self.nearest_instances(all.clone(), Reach::Own);
-        all.retain(|instance| nearest.iter().any(|other| other.project == instance.project));
+        self.keep_nearest_projects(&mut all, Reach::Own);
         let mut tied: Vec<_> = all.iter().filter(|one| one.changelog.is_some()).map(|one| &one.project).collect();
         tied.sort();
         tied.dedup();

@@ -104,8 +104,7 @@ impl Engine {
         let mut own = self.store.read(Catalog::instances)?;
         // One that this command may not touch still makes it unclear which is meant.
         own.retain(|instance| instance.kept && instance.put_aside.is_none() && self.reaches(instance, Reach::Near));
-        let nearest = self.nearest_instances(own.clone(), reach);
-        own.retain(|instance| nearest.iter().any(|other| other.project == instance.project));
+        self.keep_nearest_projects(&mut own, reach);
         if own.len() > 1 {
             return Err(SelectionError::SeveralInstances(own.len()).into());
         }

@@ -64,6 +64,7 @@ pub use recipe::{
     AssembledRecipe, Assembler, CacheRequest, Caller, Notice, ProjectRequest, RecipeRequest, SearchStart, SqlRequest,
 };
 pub use recipe_error::RecipeError;
+pub use repository::CHECK_LESS;
 pub use search::{Bean, RevisionRoots, TestJvm};
 pub(crate) use search::{BuildRun, DiscoveryRequest};
 pub use watch::EditWatcher;

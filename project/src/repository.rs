@@ -8,7 +8,8 @@ use host::{shell_word, work_tree};
 use crate::recipe_error::RecipeError;
 
 const USUAL_REMOTE: &str = "origin";
-pub(crate) const CHECK_LESS: &str = "--all and --last check less: neither released changesets nor the upgrade.";
+/// Ends the hint of each error that leaves a check without a release.
+pub const CHECK_LESS: &str = "--all and --last check less: neither released changesets nor the upgrade.";
 
 pub(crate) struct Repository<'a> {
     top: &'a Path,

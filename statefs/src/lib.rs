@@ -69,6 +69,7 @@ pub use packing::Packing;
 pub use pages::{Scan, check_delta};
 pub use plans::Plans;
 pub use recovery::RecoveryReport;
+pub use relocation::moved_path;
 pub use removal::{Consent, Removal, RemovalOverrides};
 pub use replacement::Replacement;
 pub use store::{Store, StoreOptions};

@@ -20,9 +20,8 @@ impl Relocation {
     }
 
     pub(crate) fn apply(&self, path: &Path) -> PathBuf {
-        let moved =
-            |from: &Path, to: &Path| Some(to.components().chain(path.strip_prefix(from).ok()?.components()).collect());
-        moved(&self.from, &self.to).or_else(|| moved(&self.to, &self.former)).unwrap_or_else(|| path.into())
+        let moved = moved_path(path, &self.from, &self.to);
+        moved.or_else(|| moved_path(path, &self.to, &self.former)).unwrap_or_else(|| path.into())
     }
 
     /// The records that change. There are none if nothing is left to move, as after a command that was cut off.
@@ -66,4 +65,9 @@ impl Store {
             self.copy_refs(session.catalog()?)
         })
     }
+}
+
+/// Where a path in the folder `from` is if that folder is at `to`. `None` for a path outside it.
+pub fn moved_path(path: &Path, from: &Path, to: &Path) -> Option<PathBuf> {
+    Some(to.components().chain(path.strip_prefix(from).ok()?.components()).collect())
 }

@@ -7,7 +7,7 @@ use engine::{Changelog, Engine, Error, Release};
 use host::Hasher;
 use liquibase_bridge::FailureKind;
 use project::Error::{Cancelled, Io, Liquibase};
-use project::{AssembledRecipe, Assembler, Commit, RecipeError, RecipeRequest};
+use project::{AssembledRecipe, Assembler, CHECK_LESS, Commit, RecipeError, RecipeRequest};
 
 use super::note::{Note, NoteSubject};
 use super::upgrade::is_refusal;
@@ -136,8 +136,6 @@ fn is_of_revision(error: &project::Error) -> bool {
 fn unusable(name: &str, reason: &str) -> RecipeError {
     RecipeError::Usage {
         message: format!("the changelog of {name} cannot be built, so there is nothing to compare with: {reason}"),
-        hint: "Name a revision that builds with --since. --all and --last check less: neither released changesets nor \
-               the upgrade."
-            .into(),
+        hint: format!("Name a revision that builds with --since. {CHECK_LESS}"),
     }
 }

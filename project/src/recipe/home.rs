@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use engine::{Home, LiquibaseSource, StageRecipe};
 use host::Environment;
 use liquibase_bridge::{Defaults, Invocation};
+use statefs::moved_path;
 
 use super::assembler::Assembler;
 use crate::project_config::BUILD_FILES;
@@ -62,9 +63,7 @@ impl Start<'_> {
     /// A path as the store keeps it, which is as text.
     fn in_work_tree(&self, path: &Path) -> PathBuf {
         let of_revision = self.revision.as_ref().and_then(|RevisionRoots { copy, work_tree }| {
-            let relative =
-                path.strip_prefix(copy).or_else(|error| path.strip_prefix(fs_err::canonicalize(copy).or(Err(error))?));
-            Some(work_tree.components().chain(relative.ok()?.components()).collect::<PathBuf>())
+            moved_path(path, copy, work_tree).or_else(|| moved_path(path, &fs_err::canonicalize(copy).ok()?, work_tree))
         });
         PathBuf::from(&*of_revision.as_deref().unwrap_or(path).to_string_lossy())
     }

@@ -61,14 +61,19 @@ fn a_named_instance_of_format_1_becomes_durable_with_its_rows() {
     assert_eq!(old.query("SELECT n, current_setting('fsync') FROM t"), "2|on");
 }
 
-/// It has `dev` with the row 2, `dev@1` with the row 1, and the snapshot `mine` of the latter.
-#[test]
-fn a_store_of_format_2_opens_whole() {
+fn with_verified_store(fixture: &str) -> Lab {
     let mut lab = Lab::new();
-    unpack(&lab, "format-2/store");
+    unpack(&lab, fixture);
     lab.store = lab.path("store");
     assert_eq!(lab.json(&["journal", "verify"])["index_rebuilt"], false);
     assert_eq!(lab.json(&["cache", "verify"])["damaged"], json!([]));
+    lab
+}
+
+/// It has `dev` with the row 2, `dev@1` with the row 1, and the snapshot `mine` of the latter.
+#[test]
+fn a_store_of_format_2_opens_whole() {
+    let lab = with_verified_store("format-2/store");
     for instance in lab.json(&["ls"])["instances"].as_array().unwrap() {
         lab.change_record(instance["instance_id"].as_str().unwrap(), |instance| instance.project = lab.project.clone());
     }
@@ -85,11 +90,7 @@ fn a_store_of_format_2_opens_whole() {
 /// It has `dev` with the rows 1 and 2, a kept copy with the row 1, and a snapshot of the latter that has no name.
 #[test]
 fn a_store_of_format_3_opens_whole() {
-    let mut lab = Lab::new();
-    unpack(&lab, "format-3/store");
-    lab.store = lab.path("store");
-    assert_eq!(lab.json(&["journal", "verify"])["index_rebuilt"], false);
-    assert_eq!(lab.json(&["cache", "verify"])["damaged"], json!([]));
+    let lab = with_verified_store("format-3/store");
     lab.json(&["cache", "evict", "--all"]);
     let listed = lab.json(&["ls"]);
     for instance in [&listed["instances"][0], &listed["kept_copies"][0]] {
