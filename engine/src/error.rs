@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use evictor::Phase;
 use host::Cancelled;
@@ -30,6 +31,9 @@ pub enum Error {
     /// The build starts over from an earlier state, so the user never gets this.
     #[error("{}", .0.reason)]
     Fallback(Fallback),
+    /// The job starts over with this maximum age, so the user never gets this.
+    #[error("a step has added an offset to a time that was stored too long ago")]
+    TimeTooOld(Duration),
     /// Becomes a capacity error once the build has been cleared away.
     #[error("the store's file system ran out of space")]
     NoSpace { phase: Phase, held_bytes: u64 },

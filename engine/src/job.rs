@@ -14,6 +14,7 @@ use statefs::{Backend, CacheKey, Captured, Lock, Purpose, State, StateId, WorkGu
 use crate::engine::{AcquiredLock, Engine};
 use crate::error::{Error, Result};
 use crate::keys;
+use crate::max_age::MaxAge;
 use crate::recipe::{Recipe, ServerRecipe, StageRecipe};
 
 /// Each attempt that meets a damaged state drops it, so only a failing disk gets this far.
@@ -27,6 +28,8 @@ pub(crate) struct Job<'e, 'r> {
     /// The recipe's, completed from the state that it starts from.
     pub(crate) server: ServerRecipe,
     pub(crate) start: Option<State>,
+    /// The recipe's, unless an earlier attempt has found that a step needs a shorter one.
+    pub(crate) max_age: MaxAge,
     pub(crate) runtime: Runtime,
     /// Builds of one kind are expected to need similar space.
     pub(crate) kind: String,
@@ -87,6 +90,7 @@ impl<'e, 'r> Job<'e, 'r> {
             host,
             server,
             start,
+            max_age: recipe.max_age,
             runtime,
             kind,
             work: OnceLock::new(),
@@ -231,22 +235,24 @@ impl<'e, 'r> Job<'e, 'r> {
 }
 
 impl Engine {
-    /// Starts over when a state that the task has chosen proves damaged or is evicted under it, or when the
-    /// project's classes have had to be compiled.
+    /// Starts over when a state that the task has chosen proves damaged, is evicted under it or is too old for a later
+    /// step, or when the project's classes have had to be compiled.
     pub(crate) fn run_job<'e, 'r, T>(
         &'e self,
         recipe: &'r Recipe,
         task: impl Fn(&mut Job<'e, 'r>) -> Result<T>,
     ) -> Result<T> {
         let mut attempts = 1..MAX_ATTEMPTS;
+        let mut max_age = recipe.max_age;
         loop {
-            let mut job = Job::new(self, recipe)?;
+            let mut job = Job { max_age, ..Job::new(self, recipe)? };
             let result = task(&mut job);
             let kind = job.kind.clone();
             match job.finish(result) {
                 Err(Error::Store(statefs::Error::Damaged(damage))) if attempts.next().is_some() => {
                     self.drop_damaged(&damage)?;
                 }
+                Err(Error::TimeTooOld(age)) if attempts.next().is_some() => max_age = MaxAge::Time(age),
                 Err(
                     Error::Store(statefs::Error::Vanished(_)) | Error::Liquibase(liquibase_bridge::Error::Recompiled),
                 ) if attempts.next().is_some() => {}

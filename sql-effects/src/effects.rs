@@ -66,6 +66,11 @@ impl Effects {
         self.offset.filter(|_| self.reads_time_of_day && self.writes_rows)
     }
 
+    /// If it writes rows with an offset to a time that it has not read itself, the shortest such offset.
+    pub fn stored_time_offset(&self) -> Option<Duration> {
+        self.offset.filter(|offset| !self.reads_time_of_day && self.writes_rows && !offset.is_zero())
+    }
+
     pub(crate) fn note_time_of_day(&mut self) {
         self.reads_clock = true;
         self.reads_time_of_day = true;

@@ -8,9 +8,10 @@ use sql_effects::{Effects, Footprint, Leftover, Monitor, Session};
 
 use crate::error::{Error, Fallback, FallbackCause, Result, StepFailure};
 use crate::event::milliseconds;
+use crate::job::Job;
 use crate::plan::{Plan, Step};
 use crate::stage::StepRunner;
-use crate::state::{ClockUse, SideEffects, TrackedLeftover, describe_conflict};
+use crate::state::{AgeLimit, ClockUse, SideEffects, TrackedLeftover, describe_conflict};
 
 /// The errors of a statement that needs a `currval`, a prepared statement or a cursor.
 const SESSION_ERRORS: [&str; 3] = ["55000", "26000", "34000"];
@@ -18,6 +19,8 @@ const SESSION_ERRORS: [&str; 3] = ["55000", "26000", "34000"];
 pub(crate) struct BuildMonitor<'a> {
     plan: &'a Plan,
     assume_resumable: bool,
+    /// As of the start of the build.
+    age_limit: AgeLimit,
     monitor: Monitor,
     /// What the session lacks, since it is not the one that ran the earlier steps.
     lost: Vec<TrackedLeftover>,
@@ -49,12 +52,13 @@ struct RunnerSession<'a> {
 
 impl<'a> BuildMonitor<'a> {
     /// `effects` are those of the state at `position`, where the build starts.
-    pub(crate) fn new(plan: &'a Plan, position: usize, effects: SideEffects, assume_resumable: bool) -> Self {
+    pub(crate) fn new(job: &Job<'_, '_>, plan: &'a Plan, position: usize, effects: SideEffects) -> Self {
+        let (assume_resumable, age_limit) = (job.recipe.assume_resumable, job.age_limit());
         let mut monitor = Monitor::default();
         plan.steps[position..].iter().for_each(|step| monitor.expect(&step.outline.effects));
         let lost = effects.leftovers.clone();
         let step_started_at = statefs::now();
-        Self { plan, assume_resumable, monitor, lost, effects, resumed_at: position, step_started_at }
+        Self { plan, assume_resumable, age_limit, monitor, lost, effects, resumed_at: position, step_started_at }
     }
 
     pub(crate) fn start(&mut self, runner: &mut dyn StepRunner) -> Result<()> {
@@ -162,6 +166,9 @@ impl<'a> BuildMonitor<'a> {
                 return Err(Error::Fallback(Fallback { before: *since, reason, cause: FallbackCause::Leftover }));
             }
             self.effects.vouched_for.get_or_insert_with(|| leftover.describe());
+        }
+        if let Some(offset) = actual.stored_time_offset() {
+            self.effects.clock.move_stored_time(identity, offset, self.age_limit).map_err(Error::TimeTooOld)?;
         }
         if actual.may_read_clock() {
             self.effects.clock.add(&ClockUse::of_step(identity, self.step_started_at, actual.clock_offset()));

@@ -74,7 +74,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             request,
             cluster,
             schedule: Schedule::new(job.recipe.snapshots, request.plan.steps.len()),
-            monitor: BuildMonitor::new(request.plan, *position, effects.clone(), job.recipe.assume_resumable),
+            monitor: BuildMonitor::new(job, request.plan, *position, effects.clone()),
             position: *position,
             cacheable: request.keys.len(),
             notes: StateNotes::default(),

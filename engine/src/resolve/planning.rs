@@ -129,7 +129,7 @@ impl Job<'_, '_> {
     }
 
     pub(crate) fn age_limit(&self) -> AgeLimit {
-        AgeLimit { max_age: self.recipe.max_age, now: statefs::now(), local_time: self.engine.local_time }
+        AgeLimit { max_age: self.max_age, now: statefs::now(), local_time: self.engine.local_time }
     }
 
     pub(crate) fn look_up(&self, stage: &dyn Stage, rules: ReuseRules<'_>, resolution: &Resolution) -> Result<Lookup> {

@@ -57,7 +57,7 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
         } else {
             runner.resume(&cluster.connection, position, &StateNotes::of(&job.engine.store, &from.state)?.session)?;
         }
-        let mut monitor = BuildMonitor::new(plan, position, from.effects.clone(), job.recipe.assume_resumable);
+        let mut monitor = BuildMonitor::new(job, plan, position, from.effects.clone());
         monitor.start(&mut *runner)?;
         liquibase(&mut *runner)?.begin_check();
         let cluster = ScratchCluster::new(job, cluster, &from.state)?;

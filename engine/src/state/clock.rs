@@ -50,6 +50,21 @@ impl ClockUse {
         self.offset_rows = all.min_by_key(|rows| rows.written_at.saturating_add(rows.lifetime_ms()));
     }
 
+    /// Notes a step that has added an offset to a stored time, which may be that of the first read of the clock. If that
+    /// read is too old for the offset, the error is the maximum age with which to build again.
+    pub(crate) fn move_stored_time(&mut self, step: &str, offset: Duration, limit: AgeLimit) -> Result<(), Duration> {
+        let Some(read_at) = self.clock_read_at else { return Ok(()) };
+        self.add(&Self::of_step(step, read_at, Some(offset)));
+        let lifetime_ms = whole_milliseconds(offset) / OFFSET_PER_LIFETIME;
+        let lifetime = Duration::from_millis(lifetime_ms);
+        let allows_older = match limit.max_age {
+            MaxAge::Unlimited => false,
+            MaxAge::CalendarDay => true,
+            MaxAge::Time(age) => age > lifetime,
+        };
+        if allows_older && limit.now.saturating_sub(read_at) > lifetime_ms { Err(lifetime) } else { Ok(()) }
+    }
+
     pub(crate) fn holds(&self, limit: AgeLimit) -> bool {
         self.expiry(limit, "").is_none()
     }
@@ -119,6 +134,22 @@ mod tests {
         assert!(holds(MaxAge::CalendarDay, time(10, 0, 0), late) && holds(hour, late, time(11, 0, 49)));
         assert!(!holds(MaxAge::CalendarDay, late, time(11, 0, 0)) && !holds(hour, late, time(11, 0, 50)));
         assert!(!holds(MaxAge::CalendarDay, time(11, 0, 0), late) && holds(MaxAge::Unlimited, 0, late));
+    }
+
+    #[test]
+    fn an_offset_to_a_stored_time_counts_from_the_first_read_and_asks_once_for_a_newer_one() {
+        let limit = |max_age, minute| AgeLimit { max_age, now: time(10, 9, minute), local_time };
+        let six_minutes = HOUR / 10;
+        let mut used = ClockUse::default();
+        assert_eq!(used.move_stored_time("later", HOUR, limit(MaxAge::CalendarDay, 30)), Ok(()));
+        assert_eq!(used, ClockUse::default());
+
+        used.add(&ClockUse::of_step("first", time(10, 9, 0), None));
+        assert_eq!(used.move_stored_time("later", HOUR, limit(MaxAge::CalendarDay, 5)), Ok(()));
+        assert!(used.holds(limit(MaxAge::CalendarDay, 5)) && !used.holds(limit(MaxAge::CalendarDay, 6)));
+        let ages = [MaxAge::CalendarDay, MaxAge::Time(HOUR), MaxAge::Time(six_minutes), MaxAge::Unlimited];
+        let answers = ages.map(|max_age| used.move_stored_time("later", HOUR, limit(max_age, 7)));
+        assert_eq!(answers, [Err(six_minutes), Err(six_minutes), Ok(()), Ok(())]);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! States that were made by steps which read the clock.
 
-use crate::support::{Lab, xml_of_changes};
+use crate::support::{Lab, formatted_sql, xml_of_changes};
 
 /// Every state is older than this.
 const EXPIRED: &str = "--max-age=0";
@@ -126,6 +126,24 @@ fn rows_with_an_offset_expire_early_and_a_statement_that_wrote_none_costs_nothin
         reason.contains("log.sql::5::test wrote rows from the clock") && reason.contains("offset of 1ms"),
         "{reason}"
     );
+}
+
+#[test]
+fn an_offset_to_a_stored_time_has_the_step_that_stored_it_run_again() {
+    let statements = [
+        "CREATE TABLE t (created timestamptz, until timestamptz)",
+        "INSERT INTO t VALUES (now())",
+        "UPDATE t SET until = created + interval '1 ms'",
+    ];
+    let lab = Lab::new();
+    for (count, cached) in [(1, 0), (2, 1), (3, 1), (3, 1)] {
+        lab.write("log.sql", formatted_sql(&statements[..count]));
+        lab.write(&format!("seed/{count}.sql"), statements[count - 1]);
+        for steps in ["--changelog-file=log.sql", "--sql=seed"] {
+            assert_eq!(lab.prepare(&[steps]).steps().0, cached, "{count} {steps}");
+        }
+    }
+    assert_eq!(lab.prepare(&["--sql=seed", "--max-age=none"]).steps(), (3, 0));
 }
 
 #[test]

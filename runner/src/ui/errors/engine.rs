@@ -41,7 +41,7 @@ pub(crate) fn engine_report(error: &Error) -> Report {
             let steps_before = failure.runs_user_code.then_some(failure.index);
             failure.liquibase.iter().fold(report, |report, cause| report.explain(cause, steps_before))
         }
-        Error::Drift(_) | Error::Fallback(_) => {
+        Error::Drift(_) | Error::Fallback(_) | Error::TimeTooOld(_) => {
             report(FAILED, "plan_drift", "Run it again once the files are at rest.")
         }
         Error::NoSpace { phase, .. } => no_space().with(&json!({ "phase": phase })),
