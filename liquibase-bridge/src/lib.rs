@@ -40,7 +40,7 @@ pub use check_commands::TrialMode;
 pub use class_archive::await_class_archive;
 pub use class_path::ClassPath;
 pub use defaults::{Defaults, properties};
-pub use download::{driver, fallback_notice};
+pub use download::driver;
 pub use error::{Error, Result};
 pub use failure::{Cause, Failure, FailureKind};
 pub use framework::{DataSource, FrameworkQuery, FrameworkSettings};

@@ -1,11 +1,10 @@
-//! Where the files of Maven, npm and conda-forge come from on this machine.
+//! Where the files of Maven and conda-forge come from on this machine.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::maven::{Maven, Repository};
 use crate::{Error, Host};
 
-const NPM_REGISTRY: &str = "https://registry.npmjs.org";
 const CONDA_CHANNELS: &str = "https://conda.anaconda.org";
 
 /// A jar on Maven Central.
@@ -32,17 +31,10 @@ impl Host {
         self.fetch(&maven.repositories, &path, sha256, &maven, to)
     }
 
-    pub fn fetch_npm_package(&self, name: &str, version: &str, sha256: &str, to: &Path) -> Result<(), Error> {
-        let variables = ["npm_config_registry", "NPM_CONFIG_REGISTRY"];
-        let registry = variables.iter().find_map(|name| self.environment.text(name)).map(Into::into);
-        let registry = registry.or_else(|| setting_in(self.environment.in_home(".npmrc"), "registry", '='));
-        let path = format!("{name}/-/{name}-{version}.tgz");
-        self.fetch_from(registry.as_deref().unwrap_or(NPM_REGISTRY), &path, sha256, to)
-    }
-
     /// `path` is the package's platform and its file, as in `noarch/tzdata-2025b-h78e105d_0.conda`.
     pub fn fetch_conda_package(&self, path: &str, sha256: &str, to: &Path) -> Result<(), Error> {
-        self.fetch_from(&self.conda_channel(), path, sha256, to)
+        let repository = Repository { url: self.conda_channel(), ..Repository::default() };
+        self.fetch(&[repository], path, sha256, &Maven::load(&self.environment)?, to)
     }
 
     /// The URL of conda-forge, or of its mirror.
@@ -56,19 +48,13 @@ impl Host {
             self.environment.in_home(".condarc"),
         ];
         let alias = self.environment.text("CONDA_CHANNEL_ALIAS").map(Into::into);
-        let alias = alias.or_else(|| files.into_iter().find_map(|file| setting_in(file, "channel_alias", ':')));
+        let alias = alias.or_else(|| files.into_iter().find_map(|file| channel_alias_in(&file?)));
         format!("{}/conda-forge", alias.as_deref().unwrap_or(CONDA_CHANNELS).trim_end_matches('/'))
-    }
-
-    fn fetch_from(&self, url: &str, path: &str, sha256: &str, to: &Path) -> Result<(), Error> {
-        let repository = Repository { url: url.trim_end_matches('/').into(), ..Repository::default() };
-        self.fetch(&[repository], path, sha256, &Maven::load(&self.environment)?, to)
     }
 }
 
-/// A URL that a file gives on a line of its own.
-fn setting_in(file: Option<PathBuf>, name: &str, separator: char) -> Option<String> {
-    let text = crate::lenient_text(&fs_err::read(file?).ok()?);
-    let (_, value) = text.lines().filter_map(|line| line.split_once(separator)).rfind(|(key, _)| key.trim() == name)?;
+fn channel_alias_in(file: &Path) -> Option<String> {
+    let text = crate::lenient_text(&fs_err::read(file).ok()?);
+    let value = text.lines().rev().find_map(|line| line.strip_prefix("channel_alias:"))?;
     Some(value.split_whitespace().next()?.trim_matches(['"', '\'']).into())
 }

@@ -155,14 +155,12 @@ fn any_proxy_variable_holds_for_a_mirror_with_tls() {
 }
 
 #[test]
-fn the_mirrors_of_npm_and_conda_come_from_their_own_files() {
-    let (url, requests) = server(&["200"; 2]);
+fn the_mirror_of_conda_comes_from_its_own_file() {
+    let (url, requests) = server(&["200"]);
     let Machine { host, home } = Machine::with_settings("");
-    fs_err::write(home.path().join(".npmrc"), format!("@a:registry=wrong\r\nregistry = {url}/npm/\r\n")).unwrap();
     fs_err::write(home.path().join(".condarc"), format!("\u{feff}channel_alias: '{url}/conda' # ours\n")).unwrap();
     let (sha256, to) = (Digest::of(b"ok").to_string(), home.path().join("a"));
-    host.fetch_npm_package("a", "1", &sha256, &to).unwrap();
     host.fetch_conda_package("noarch/a.conda", &sha256, &to).unwrap();
     let paths: Vec<_> = requests.join().unwrap().iter().map(|r| r.head.split(' ').nth(1).unwrap().to_owned()).collect();
-    assert_eq!(paths, ["/npm/a/-/a-1.tgz", "/conda/conda-forge/noarch/a.conda"]);
+    assert_eq!(paths, ["/conda/conda-forge/noarch/a.conda"]);
 }

@@ -1,6 +1,6 @@
 use clap::Args;
 use host::Host;
-use liquibase_bridge::{Java, Liquibase, fallback_notice};
+use liquibase_bridge::{Java, Liquibase};
 use pg_runtime::{Docker, PostgresChoice};
 use serde::Serialize;
 use serde_json::json;
@@ -46,12 +46,7 @@ impl Doctor {
             Check::of("Java", true, java.map(|java| describe_java(&java)).map_err(Report::from)),
             match home {
                 Ok(None) => Check::to_download("Liquibase"),
-                home => {
-                    let home = home.map(Option::unwrap_or_default);
-                    let notice = home.as_ref().ok().and_then(|home| fallback_notice(home, &host));
-                    let check = Check::of("Liquibase", true, describe_liquibase(home, context));
-                    Check { remedy: check.remedy.or(notice), ..check }
-                }
+                home => Check::of("Liquibase", true, describe_liquibase(home.map(Option::unwrap_or_default), context)),
             },
             match postgres.find_with(&extensions, &host) {
                 Err(pg_runtime::Error::Download(_) | pg_runtime::Error::CompleteServer(_)) => {

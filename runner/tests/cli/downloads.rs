@@ -47,8 +47,7 @@ fn without_liquibase(url: &str, more_settings: &str) -> Lab {
         .environment
         .path("PGSTRATA_POSTGRES")
         .map(|_| pg_runtime::PostgresChoice::parse(lab.variables["PGSTRATA_POSTGRES"].as_ref()));
-    lab.set("PGSTRATA_POSTGRES", choice.unwrap_or_default().find(&HOST).unwrap().folder)
-        .set("npm_config_registry", url);
+    lab.set("PGSTRATA_POSTGRES", choice.unwrap_or_default().find(&HOST).unwrap().folder);
     lab.variables.retain(|name, _| name != "LIQUIBASE_HOME" && name != "PGSTRATA_TOOLS");
     let mirror = format!("<mirrors><mirror><id>m</id><mirrorOf>*</mirrorOf><url>{url}</url></mirror></mirrors>");
     lab.write("../home/.m2/settings.xml", format!("\u{feff}<settings>{mirror}{more_settings}</settings>"));
@@ -87,30 +86,12 @@ fn an_altered_download_is_refused_and_not_kept() {
 }
 
 #[test]
-fn without_maven_the_npm_package_is_tried_and_both_failures_are_named() {
-    let (port, requests) = mirror(|_| {});
-    let mut lab = without_liquibase("http://127.0.0.1:1", "");
-    lab.set("npm_config_registry", format!("http://127.0.0.1:{port}"));
+fn a_mirror_that_refuses_is_named_and_the_next_run_tries_again() {
+    let (port, _) = mirror(|_| {});
+    let lab = without_liquibase("http://127.0.0.1:1", "");
     let error = lab.error(&["plan"], 4, "download_failed").to_string();
-    assert!(error.contains("refused") && error.contains("4.28.1.tgz: http status: 404"), "{error}");
-    assert!(requests.lock().unwrap()[0].starts_with("GET /liquibase/-/liquibase-4.28.1.tgz "));
-}
-
-#[test]
-fn the_older_liquibase_from_npm_is_announced_with_its_cause_and_then_kept() {
-    let (port, requests) = mirror(|_| {});
-    let mut lab = without_liquibase("http://127.0.0.1:1", "");
-    lab.variables.remove("npm_config_registry");
-    let first = lab.run(&["doctor", "--print-liquibase-home"]).success();
-    for part in ["4.28 from npm is used in place of 4.33", "http://127.0.0.1:1/org/", "refused"] {
-        assert!(first.stderr.contains(part), "{first:?}");
-    }
-
+    assert!(error.contains("refused") && error.contains("http://127.0.0.1:1/org/"), "{error}");
     lab.edit("../home/.m2/settings.xml", "127.0.0.1:1", &format!("127.0.0.1:{port}"));
-    assert_eq!(lab.run(&["doctor", "--print-liquibase-home"]).success().stdout, first.stdout);
-    assert_eq!(requests.lock().unwrap().len(), 0);
-    assert!(lab.run(&["doctor"]).stdout.contains("http://127.0.0.1:1/org/"));
-    fs_err::remove_dir_all(first.stdout.trim_end()).unwrap();
     assert!(lab.run(&["doctor", "--print-liquibase-home"]).success().stdout.contains("4.33"));
 }
 

@@ -8,7 +8,7 @@ use crate::check::rollbacks::assert_liquibases_own_rollbacks_are_judged;
 use crate::support::{HOST, LIQUIBASE, Lab, formatted_sql, xml};
 
 /// Those of Spring Boot 2.7 to 4, and those at which Liquibase changed what the bridge uses.
-const VERSIONS: [(&str, &str); 12] = [
+const VERSIONS: [(&str, &str); 13] = [
     ("4.9.1", "95e970a4baad93ccc5e39106d93de9897661b56efe4e1a050b3a4d924c4a903a"),
     ("4.12.0", "425070a687b75971c627f050f599dfc2369e15b536d220bcf0139811d026e437"),
     ("4.16.1", "9430acc492e25c40c7f60f84fef69aeab3f32903a0c31b6c719cff62e3207d06"),
@@ -19,6 +19,7 @@ const VERSIONS: [(&str, &str); 12] = [
     ("4.24.0", "1510511c1e38a2e045139486c97164e6cab2e320d3921c22e75883e62e33a5b2"),
     ("4.26.0", "57cebecfc3b5c8a5e7f5272a1800c7977ba02162a51a64c218fdb987c5b03909"),
     ("4.27.0", "a61d166278cb226ebbe5f79db1dc19639c23971da44958b242b134ba458df227"),
+    ("4.28.0", "3256fa7412bf0534822bab12d2e84c291e64c1c62fcbe756fe44e7c3d314995d"),
     ("4.31.1", "7c1e374da4f69befe5b1911144d196f6e9d76865b12231849b46008495052490"),
     ("5.0.5", "b75f32e11fa1589df142ad3a4763fa686001203af32237369549ba6043970f23"),
 ];
