@@ -22,7 +22,7 @@ mod tracked_files;
 mod watched_digests;
 
 pub use cancel::{Cancel, Cancelled};
-pub use download::{Artifact, retry_after};
+pub use download::Artifact;
 pub use environment::Environment;
 pub use error::{Error, innermost};
 pub use files::{Stamp, files_under, stamp};

@@ -186,7 +186,7 @@ fn headers_of(repository: &Repository) -> Result<HeaderMap, TransferError> {
 }
 
 /// The pause that a response asks for. The header has either seconds or a date.
-pub fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = headers.get(RETRY_AFTER)?.to_str().ok()?.trim();
     let until_date = || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
     text.parse().ok().map(Duration::from_secs).or_else(until_date)

@@ -7,5 +7,4 @@ mod response;
 #[cfg(test)]
 mod tests;
 
-pub use fetch::retry_after;
 pub use registries::Artifact;

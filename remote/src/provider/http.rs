@@ -1,33 +1,20 @@
-//! The HTTP client for a bucket, which waits for a busy server. `object_store` would ask again as quickly as after a
-//! broken connection, and knows no `Retry-After`.
+//! The HTTP client for a bucket.
 
-use std::io;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use async_trait::async_trait;
-use http::StatusCode;
-use object_store::client::{
-    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService, ReqwestConnector,
-};
+use object_store::client::{HttpClient, HttpConnector, ReqwestConnector};
 use object_store::{Certificate, ClientConfigKey, ClientOptions, RetryConfig};
 
 use super::variables::settings;
 
-const FIRST_PAUSE: Duration = Duration::from_millis(200);
-/// The part of the timeout that is not spent in pauses is left for the last attempt.
-const SHARE_FOR_PAUSES: f64 = 0.9;
+/// Their pauses come to about a second, so a server that is down costs little time.
+const MAX_RETRIES: usize = 4;
 
 #[derive(Clone, Debug)]
 pub(super) struct Connector {
     pub(super) timeout: Duration,
     /// Trusted beside the system's.
     pub(super) certificates: Vec<Certificate>,
-}
-
-#[derive(Debug)]
-struct RetryingClient {
-    inner: HttpClient,
-    timeout: Duration,
 }
 
 impl Connector {
@@ -41,48 +28,15 @@ impl Connector {
         own.fold(usual.with_timeout_disabled(), |options, (key, value)| options.with_config(key, value))
     }
 
-    /// For broken connections. A server that is down should cost little time.
+    /// For a broken connection or a busy server.
     pub(super) fn retry(&self) -> RetryConfig {
-        RetryConfig { max_retries: 2, retry_timeout: self.timeout, ..RetryConfig::default() }
-    }
-
-    pub(super) fn retrying(&self, inner: HttpClient) -> HttpClient {
-        HttpClient::new(RetryingClient { inner, timeout: self.timeout })
+        RetryConfig { max_retries: MAX_RETRIES, retry_timeout: self.timeout, ..RetryConfig::default() }
     }
 }
 
 impl HttpConnector for Connector {
     fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
         let options = self.certificates.iter().cloned().fold(options.clone(), ClientOptions::with_root_certificate);
-        Ok(self.retrying(ReqwestConnector::default().connect(&options)?))
+        ReqwestConnector::default().connect(&options)
     }
-}
-
-#[async_trait]
-impl HttpService for RetryingClient {
-    async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        let start = Instant::now();
-        let mut backoff = FIRST_PAUSE;
-        loop {
-            let response = self.inner.execute(request.clone()).await?;
-            let status = response.status();
-            if !is_busy(status) {
-                return Ok(response);
-            }
-            // The pauses vary, so that jobs that were refused together do not come back together.
-            let pause = backoff.mul_f64(1.0 + fastrand::f64() / 2.0);
-            let pause = pause.max(host::retry_after(response.headers()).unwrap_or_default());
-            if start.elapsed().saturating_add(pause) > self.timeout.mul_f64(SHARE_FOR_PAUSES) {
-                let reason = format!("it answers {status}, and --remote-timeout allows no longer wait");
-                // An error of this kind is not tried again.
-                return Err(HttpError::new(HttpErrorKind::Unknown, io::Error::other(reason)));
-            }
-            tokio::time::sleep(pause).await;
-            backoff *= 2;
-        }
-    }
-}
-
-fn is_busy(status: StatusCode) -> bool {
-    matches!(status.as_u16(), 429 | 500 | 502..=504)
 }

@@ -53,7 +53,7 @@ impl ContainerEndpoint {
         } else {
             // A proxy could not reach such an address, and must not see the token.
             let direct = reqwest::Client::builder().no_proxy().tls_certs_only([]).build();
-            connector.retrying(HttpClient::new(direct.map_err(|error| Error::Unavailable(error.to_string()))?))
+            HttpClient::new(direct.map_err(|error| Error::Unavailable(error.to_string()))?)
         };
         Ok(Some(Self { url, token: environment.text("AWS_CONTAINER_AUTHORIZATION_TOKEN").map(Into::into), client }))
     }

@@ -93,17 +93,17 @@ fn the_instances_role_is_asked_for_unless_that_is_switched_off() {
 }
 
 #[test]
-fn a_busy_bucket_is_asked_again_for_as_long_as_the_timeout_allows() {
+fn a_busy_bucket_is_asked_again_a_few_times() {
     let (storage, mut lab) = Storage::with_lab("s3://cache/public-readonly");
     lab.set("AWS_ENDPOINT_URL", &storage.url).set("PGSTRATA_REMOTE_TIMEOUT", "60s");
-    storage.will_answer(&["429 -\nRetry-After: 2", "503 -", "500 -", EMPTY_LISTING]);
+    storage.will_answer(&["429 -", "503 -", "500 -", EMPTY_LISTING]);
     let start = Instant::now();
     lab.json(&["cache", "refs"]);
-    assert!(start.elapsed() >= Duration::from_millis(2000 + 400 + 800));
+    assert!(start.elapsed() >= Duration::from_millis(3 * 100));
     assert_eq!(storage.requests().len(), 4);
 
-    storage.will_answer(&["503 -\nRetry-After: 3600"]);
-    assert_eq!(storage.assert_fails(&lab, "503 Service Unavailable, and --remote-timeout").len(), 1);
+    storage.will_answer(&["503 -"; 9]);
+    assert_eq!(storage.assert_fails(&lab, "503 Service Unavailable").len(), 5);
 }
 
 #[test]
