@@ -38,7 +38,7 @@ impl Project {
             given.options.push("--changelog-file=generated.sql".into());
         }
         let environment = Environment { folder: folder.path().into(), ..Environment::of_process()? };
-        let defaults = Defaults::read(&given, &environment);
+        let defaults = Defaults::read(&given, &environment)?;
         let root = defaults.get("changelog-file").ok_or(format!("{name} names no changelog"))?;
         let includes = [&root, "benchmark-last.sql"].map(|file| serde_json::json!({ "include": { "file": file } }));
         fs_err::write(folder.path().join(CHANGELOG), serde_json::json!({ "databaseChangeLog": includes }).to_string())?;

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::{Cancelled, Digest};
+use crate::{Cancelled, Digest, TextError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -20,6 +20,8 @@ pub enum Error {
     Checksum { url: String, expected: String, found: Digest },
     #[error("cannot read {}: {reason}", file.display())]
     Settings { file: PathBuf, reason: String },
+    #[error(transparent)]
+    Text(#[from] TextError),
     #[error("cannot {task}:\n{output}")]
     Installer { task: String, output: String },
     #[error("in Maven's settings, the password of {owner} {reason}")]

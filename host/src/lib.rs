@@ -20,6 +20,7 @@ mod text;
 mod tools;
 mod tracked_files;
 mod watched_digests;
+mod words;
 
 pub use cancel::{Cancel, Cancelled};
 pub use download::Artifact;
@@ -33,6 +34,7 @@ pub use platform::{Platform, Processor, System};
 pub use secrets::{Parameter, Secrets, filled_placeholders};
 pub use socket::with_short_path;
 pub use spawn::{CommandSetup, Inherit, Lifetime};
-pub use text::{decode_unicode, lenient_text, one_line, shell_word};
+pub use text::{Charset, TextError, has_byte_order_mark, read_if_present, searchable};
 pub use tracked_files::work_tree;
 pub use watched_digests::WatchedDigests;
+pub use words::{one_line, shell_word};

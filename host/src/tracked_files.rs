@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crate::{Host, Parameter, lenient_text};
+use crate::{Host, Parameter, searchable};
 
 /// What may stand between a name and its value, besides quotes and spaces.
 const ASSIGNMENTS: [char; 4] = ['=', ':', '>', ','];
@@ -30,7 +30,7 @@ impl Host {
     /// a repository, a changelog's own files count as tracked.
     pub fn find_secrets_of_files(&self, mut parameters: Vec<Parameter>, files: &[PathBuf]) -> bool {
         let Some(top) = self.work_tree().filter(|_| !parameters.is_empty()) else { return false };
-        let read = |file: PathBuf| Some(lenient_text(&fs_err::read(file).ok()?));
+        let read = |file: PathBuf| Some(searchable(&fs_err::read(file).ok()?).into_owned());
         let untracked: Vec<_> = self.untracked(top, files).into_iter().filter_map(read).collect();
         parameters.retain(|parameter| untracked.iter().any(|text| defines(text, parameter)));
         if parameters.is_empty() {

@@ -1,11 +1,11 @@
 //! Liquibase's defaults files, as far as this side must read them. Liquibase reads them again by itself.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 
-use host::{Digest, Environment, Hasher};
+use host::{Charset, Digest, Environment, Hasher, TextError};
 
 use crate::Invocation;
+use crate::properties::{Properties, is_comment, properties};
 use crate::setting_name::{key_matches, normal_name};
 
 /// The defaults file and the `.local` one beside it, which takes precedence.
@@ -16,22 +16,25 @@ pub struct Defaults<'a> {
     main: DefaultsFile,
 }
 
-#[derive(Clone)]
 pub(crate) struct DefaultsFile {
     pub(crate) path: PathBuf,
-    /// `None` if it cannot be read.
+    /// `None` if it is missing.
     pub(crate) bytes: Option<Vec<u8>>,
+    pub(crate) entries: Properties,
 }
 
 impl<'a> Defaults<'a> {
-    pub fn read(invocation: &'a Invocation, environment: &'a Environment) -> Self {
+    pub fn read(invocation: &'a Invocation, environment: &'a Environment) -> Result<Self, TextError> {
         let name = invocation.option("defaults-file").or_else(|| variable(environment, "defaultsfile"));
         let name = name.unwrap_or("liquibase.properties");
         let local =
             name.strip_suffix(".properties").map_or_else(|| name.into(), |stem| format!("{stem}.local.properties"));
-        let read =
-            |name: &str| DefaultsFile { path: name.into(), bytes: fs_err::read(environment.folder.join(name)).ok() };
-        Self { invocation, environment, local: read(&local), main: read(name) }
+        let read = |name: &str| {
+            let bytes = host::read_if_present(&environment.folder.join(name))?;
+            let text = Charset::Latin1.decode(bytes.as_deref().unwrap_or_default(), name.as_ref())?;
+            Ok(DefaultsFile { path: name.into(), entries: properties(&text, name.as_ref())?, bytes })
+        };
+        Ok(Self { invocation, environment, local: read(&local)?, main: read(name)? })
     }
 
     pub fn has_file(&self) -> bool {
@@ -46,9 +49,8 @@ impl<'a> Defaults<'a> {
     /// As [`Self::get`], also if it is set to nothing.
     pub fn written(&self, name: &str) -> Option<String> {
         let wanted = normal_name(name);
-        let in_file = |bytes: &Vec<u8>| properties(bytes).into_iter().find(|(key, _)| key_matches(key, &wanted));
-        let in_files =
-            || self.files().iter().find_map(|file| in_file(file.bytes.as_ref()?)).map(|(_, value)| value.trim().into());
+        let mut entries = self.files().into_iter().flat_map(|file| &file.entries);
+        let in_files = || entries.find(|(key, _)| key_matches(key, &wanted)).map(|(_, value)| value.trim().into());
         let given = self.invocation.option(name).or_else(|| variable(self.environment, &wanted));
         given.map(Into::into).or_else(in_files)
     }
@@ -67,20 +69,15 @@ impl<'a> Defaults<'a> {
 
     /// Liquibase reads these files as ISO-8859-1, whatever they were saved as.
     pub(crate) fn warn_of_non_ascii(&self) {
-        for DefaultsFile { path, bytes } in self.files() {
-            let text = host::lenient_text(bytes.as_deref().unwrap_or_default());
-            let is_misread = |line: &str| !line.is_ascii() && !line.trim_start().starts_with(['#', '!']);
-            if let Some(index) = text.lines().position(is_misread) {
+        for DefaultsFile { path, bytes, .. } in self.files() {
+            let bytes = bytes.as_deref().filter(|bytes| !host::has_byte_order_mark(bytes)).unwrap_or_default();
+            if let Some(index) = host::searchable(bytes).lines().position(|line| !line.is_ascii() && !is_comment(line))
+            {
                 let rule = r"Liquibase reads this line as ISO-8859-1; write letters outside ASCII as in \u00e9";
                 tracing::warn!("{}:{}: {rule}", path.display(), index + 1);
             }
         }
     }
-}
-
-/// The entries of a properties file, or none if it is malformed.
-pub fn properties(bytes: &[u8]) -> HashMap<String, String> {
-    java_properties::read(host::decode_unicode(bytes).as_deref().map_or(bytes, str::as_bytes)).unwrap_or_default()
 }
 
 fn variable<'a>(environment: &'a Environment, wanted: &str) -> Option<&'a str> {

@@ -10,6 +10,8 @@ pub enum Error {
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(transparent)]
+    Text(#[from] host::TextError),
+    #[error(transparent)]
     Cancelled(#[from] Cancelled),
     #[error(transparent)]
     Download(#[from] host::Error),

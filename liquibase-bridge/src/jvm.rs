@@ -106,7 +106,7 @@ impl Jvm {
 
     fn open_command_line(&mut self, is_whole: bool) -> Result<()> {
         let invocation = self.liquibase.translate_options(&self.launch.invocation)?;
-        let defaults = Defaults::read(&invocation, &self.launch.host.environment);
+        let defaults = Defaults::read(&invocation, &self.launch.host.environment)?;
         defaults.warn_of_non_ascii();
         let mut arguments = invocation.arguments();
         self.reencoded_defaults = ReencodedDefaults::of(&defaults)?;

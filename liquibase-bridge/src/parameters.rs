@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use host::{Host, Parameter, filled_placeholders, lenient_text};
+use host::{Host, Parameter, filled_placeholders, searchable};
 
 use crate::ProjectFiles;
 use crate::logged_input::LoggedInput;
@@ -42,7 +42,7 @@ impl UsedParameters {
                 && template != filled
             {
                 let name = source.file_name().unwrap_or_default().to_string_lossy();
-                self.given.extend(filled_placeholders(&lenient_text(&template), &lenient_text(&filled), &name));
+                self.given.extend(filled_placeholders(&searchable(&template), &searchable(&filled), &name));
             }
             files.push(source.unwrap_or_else(|| path.clone()));
         }

@@ -20,7 +20,7 @@ pub struct PlainCommand {
 impl PlainCommand {
     /// `arguments` are passed as they are. `invocation` holds the same options, each joined with its value.
     pub fn new(liquibase: &Liquibase, arguments: Vec<String>, invocation: &Invocation, host: &Host) -> Result<Self> {
-        let copies = ReencodedDefaults::of(&Defaults::read(invocation, &host.environment))?;
+        let copies = ReencodedDefaults::of(&Defaults::read(invocation, &host.environment)?)?;
         let mut command = Java::find(Some(&liquibase.home), &host.environment)?.command(Some(&liquibase.home), host);
         if host.environment.get("LIQUIBASE_ANALYTICS_ENABLED").is_none() && liquibase.sends_analytics()? {
             command.env("LIQUIBASE_ANALYTICS_ENABLED", "false");

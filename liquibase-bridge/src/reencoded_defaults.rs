@@ -10,7 +10,7 @@ use crate::observation::PathKind;
 use crate::setting_name::key_matches;
 use crate::{Defaults, Observation};
 
-/// Copies that Liquibase can read, of files that have a byte-order mark or are in UTF-16.
+/// Copies that Liquibase can read, of files that have a byte-order mark.
 pub(crate) struct ReencodedDefaults {
     folder: tempfile::TempDir,
     pub(crate) originals: Vec<Observation>,
@@ -18,21 +18,19 @@ pub(crate) struct ReencodedDefaults {
 
 impl ReencodedDefaults {
     pub(crate) fn of(defaults: &Defaults<'_>) -> io::Result<Option<Self>> {
-        if !defaults.files().iter().any(|file| file.bytes.as_deref().and_then(host::decode_unicode).is_some()) {
+        if !defaults.files().iter().any(|file| file.bytes.as_deref().is_some_and(host::has_byte_order_mark)) {
             return Ok(None);
         }
         let mut copies = Self { folder: tempfile::tempdir()?, originals: Vec::new() };
         for (file, name) in defaults.files().into_iter().zip(["clean.local.properties", "clean.properties"]) {
-            let DefaultsFile { path, bytes } = file.clone();
-            copies.originals.push(match &bytes {
+            let DefaultsFile { path, bytes, entries } = file;
+            let path = path.clone();
+            copies.originals.push(match bytes {
                 Some(bytes) => Observation::File { path, digest: Digest::of(bytes) },
                 None => Observation::Path { path, found: PathKind::Nothing },
             });
-            let bytes = bytes.unwrap_or_default();
-            fs_err::write(
-                copies.folder.path().join(name),
-                host::decode_unicode(&bytes).map_or(bytes, String::into_bytes),
-            )?;
+            let lines = entries.iter().flat_map(|(key, value)| [escaped(key), "=".into(), escaped(value), "\n".into()]);
+            fs_err::write(copies.folder.path().join(name), lines.collect::<String>())?;
         }
         Ok(Some(copies))
     }
@@ -47,4 +45,8 @@ impl ReencodedDefaults {
     pub(crate) fn contains(&self, path: &Path) -> bool {
         path.starts_with(self.folder.path())
     }
+}
+
+fn escaped(text: &str) -> String {
+    text.encode_utf16().map(|unit| format!("\\u{unit:04x}")).collect::<Vec<_>>().concat()
 }

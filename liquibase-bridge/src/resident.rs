@@ -72,7 +72,7 @@ impl ResidentJvms {
         key.field("installation", launch.installation).field("request", launch.invocation.digest(environment));
         key.field("folder", environment.folder.as_os_str().as_bytes());
         key.field("inode", [metadata.dev(), metadata.ino()].map(u64::to_be_bytes).as_flattened());
-        key.field("defaults", Defaults::read(&launch.invocation, environment).digest());
+        key.optional("defaults", Defaults::read(&launch.invocation, environment).ok().map(|files| files.digest()));
         for (name, value) in
             environment.variables.iter().filter(|(name, _)| !SHELL_VARIABLES.iter().any(|own| name == own))
         {

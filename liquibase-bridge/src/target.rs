@@ -28,7 +28,7 @@ impl Target {
 
     /// What Liquibase is likely to report, so that a cluster can be made while the JVM starts.
     pub fn guess(invocation: &Invocation, environment: &Environment) -> Self {
-        let defaults = Defaults::read(invocation, environment);
+        let Ok(defaults) = Defaults::read(invocation, environment) else { return Self::default() };
         Self::of(defaults.get("url").as_deref(), defaults.get("username").as_deref())
     }
 }

@@ -5,6 +5,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use host::Charset;
+use liquibase_bridge::{Properties, properties};
+
 use crate::model::SourceSet;
 use crate::settings::{LayeredSettings, bridge_name, flag_for};
 use crate::{DiscoveryRequest, Error, Framework, Result, Scope, walk, yaml};
@@ -48,7 +51,7 @@ pub(crate) fn read(
     overrides: &LayeredSettings,
     search: &DiscoveryRequest,
 ) -> Result<ProfileSettings> {
-    let all = ApplicationProperties { properties: read_properties(sets, search)?, search };
+    let all = ApplicationProperties { properties: read_properties(sets, framework, search)?, search };
     let profiles = all.profiles(framework, code_sets_profile);
     let mut layered = LayeredSettings::default();
     let names: BTreeSet<_> = all.properties.iter().filter_map(|property| setting_name(&property.key)).collect();
@@ -200,7 +203,11 @@ fn relaxed_name(key: &str) -> String {
 }
 
 /// Reads the first file of each name on the class path.
-fn read_properties(sets: &[SourceSet], search: &DiscoveryRequest) -> Result<Vec<Property>> {
+fn read_properties(
+    sets: &[SourceSet],
+    framework: Option<Framework>,
+    search: &DiscoveryRequest,
+) -> Result<Vec<Property>> {
     let mut files = BTreeMap::new();
     for (set, folder) in sets.iter().flat_map(|set| [(set, ""), (set, "config")]) {
         for name in set
@@ -217,7 +224,7 @@ fn read_properties(sets: &[SourceSet], search: &DiscoveryRequest) -> Result<Vec<
     let mut properties = Vec::new();
     for file in files.into_values() {
         let of_file = file.file_stem().and_then(|stem| stem.to_str()?.strip_prefix("application-"));
-        for document in documents(&file, search)? {
+        for document in documents(&file, framework, search)? {
             let of_document = document.iter().find(|(key, _)| ONLY_ON_PROFILE.contains(&relaxed_name(key).as_str()));
             let profile = of_document.map(|(_, names)| names.as_str()).or(of_file);
             for (key, value) in &document {
@@ -235,21 +242,25 @@ fn read_properties(sets: &[SourceSet], search: &DiscoveryRequest) -> Result<Vec<
     Ok(properties)
 }
 
-fn documents(file: &Path, search: &DiscoveryRequest) -> Result<Vec<BTreeMap<String, String>>> {
+fn documents(file: &Path, framework: Option<Framework>, search: &DiscoveryRequest) -> Result<Vec<Properties>> {
+    let is_yaml = match walk::extension(file) {
+        "yml" | "yaml" => true,
+        "properties" => false,
+        _ => return Ok(Vec::new()),
+    };
+    let charset = if is_yaml || framework == Some(Framework::Quarkus) { Charset::Utf8 } else { Charset::Latin1 };
+    let text = charset.read(file)?.unwrap_or_default();
     // What a build fills in becomes a placeholder that nothing resolves.
     let filter_tokens = regex_lite::Regex::new(r"@[\w.-]+@|#[\w-]+\.[\w.-]+#").map_err(std::io::Error::other)?;
-    let text = walk::read_text(file);
     let text = filter_tokens.replace_all(&text, regex_lite::NoExpand("${filled.in.by.the.build}"));
-    match walk::extension(file) {
-        "properties" => Ok(text
-            .split("\n#---")
-            .map(|part| liquibase_bridge::properties(part.as_bytes()).into_iter().collect())
-            .collect()),
-        "yml" | "yaml" => yaml::flatten_documents(&text).or_else(|error| {
-            let reason = format!("{} cannot be read without the framework: {error}", search.show(file));
-            let remedy = "Mend the file, or name the changelog with --changelog-file and --search-path.";
-            if text.contains("liquibase") { Err(Error::undecided(reason, remedy.into())) } else { Ok(Vec::new()) }
-        }),
-        _ => Ok(Vec::new()),
+    if !is_yaml {
+        // Read as a whole, the file gives an error its right line.
+        properties(&text, file)?;
+        return text.split("\n#---").map(|part| Ok(properties(part, file)?)).collect();
     }
+    yaml::flatten_documents(&text).or_else(|error| {
+        let reason = format!("{} cannot be read without the framework: {error}", search.show(file));
+        let remedy = "Fix the file, or name the changelog with --changelog-file and --search-path.";
+        if text.contains("liquibase") { Err(Error::undecided(reason, remedy.into())) } else { Ok(Vec::new()) }
+    })
 }

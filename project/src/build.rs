@@ -238,7 +238,7 @@ fn build_inputs(tool: &BuildTool, modules: &[Module], search: &DiscoveryRequest)
         inputs.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
     }
     for file in inputs.all_files().collect::<BTreeSet<_>>() {
-        let text = walk::read_text(&file);
+        let text = walk::searchable(&file);
         inputs.add_variables(variables_in(&text));
         if tool.kind == BuildToolKind::Gradle && walk::file_name(&file).contains(".gradle") {
             inputs.files.extend(files_named_in(&text, file.parent().unwrap_or(&tool.root), &tool.root));

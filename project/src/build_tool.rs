@@ -129,8 +129,9 @@ impl BuildTool {
         let environment = &search.host.environment;
         let home = environment.path(home_variable).or_else(|| environment.in_home(default_home));
         let has_distribution = || {
-            let url = liquibase_bridge::properties(&fs_err::read(self.root.join(wrapper_properties)).ok()?)
-                .remove("distributionUrl")?;
+            let file = self.root.join(wrapper_properties);
+            let text = host::Charset::Latin1.read(&file).ok()??;
+            let url = liquibase_bridge::properties(&text, &file).ok()?.remove("distributionUrl")?;
             let name = url.rsplit('/').next()?.trim_end_matches(".zip");
             let folder = home?.join("wrapper/dists");
             Some(folder.join(name).is_dir() || folder.join(name.trim_end_matches("-bin")).is_dir())
@@ -209,7 +210,7 @@ fn has_any(folder: &Path, names: &[&str]) -> bool {
 
 /// Whether a folder's POM has the other among its modules, directly or through a folder between them.
 fn has_maven_module(folder: &Path, module: &Path) -> bool {
-    let text = if folder == module { String::new() } else { walk::read_text(&folder.join(POM)) };
+    let text = if folder == module { String::new() } else { walk::searchable(&folder.join(POM)) };
     let Ok(pom) = roxmltree::Document::parse(&text) else { return false };
     let names = pom.descendants().filter(|node| node.has_tag_name("module") || node.has_tag_name("subproject"));
     names.filter_map(|node| node.text()).any(|name| folder.join(name.trim().trim_end_matches(POM)) == module)
@@ -218,7 +219,7 @@ fn has_maven_module(folder: &Path, module: &Path) -> bool {
 /// Whether a folder's Gradle settings have the other among their projects. It may have settings of its own, unused.
 fn has_gradle_project(folder: &Path, project: &Path) -> bool {
     let Ok(path) = project.strip_prefix(folder).map(Path::to_string_lossy) else { return false };
-    let text: String = GRADLE_SETTINGS.map(|name| walk::read_text(&folder.join(name))).concat();
+    let text: String = GRADLE_SETTINGS.map(|name| walk::searchable(&folder.join(name))).concat();
     let lines = text.lines().filter(|line| !line.contains("includeBuild") && !line.contains("rootProject"));
     let mut names = lines.flat_map(|line| line.split(['"', '\'']).skip(1).step_by(2));
     names.any(|name| name.replace(':', "/").trim_matches('/') == path)

@@ -138,7 +138,7 @@ impl ClassPathFiles {
             let relative =
                 self.build.as_ref().and_then(|build| file.strip_prefix(&build.tool.root).ok()).unwrap_or(file);
             key.field(name, &*relative.to_string_lossy()).optional("content", self.host.file_digest(file).ok());
-            for variable in variables_in(&walk::read_text(file)) {
+            for variable in variables_in(&walk::searchable(file)) {
                 key.optional(variable, self.host.environment.text(variable));
             }
         }

@@ -295,7 +295,7 @@ fn read_sources(sets: &[SourceSet]) -> Vec<SourceFile> {
         .flat_map(|(set, folder)| host::files_under(folder, usize::MAX).into_iter().map(move |file| (set, file)));
     let files = files.filter(|(_, file)| SOURCE_EXTENSIONS.contains(&walk::extension(file)));
     files
-        .map(|(set, file)| SourceFile { text: walk::read_text(&file), file, set, inlined: std::sync::OnceLock::new() })
+        .map(|(set, file)| SourceFile { text: walk::searchable(&file), file, set, inlined: std::sync::OnceLock::new() })
         .collect()
 }
 

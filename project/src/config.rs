@@ -205,10 +205,7 @@ impl File {
             }
             read => read?,
         };
-        let text = host::decode_unicode(&bytes).map_or_else(|| String::from_utf8(bytes), Ok).map_err(|error| {
-            let line = error.as_bytes()[..error.utf8_error().valid_up_to()].split(|byte| *byte == b'\n').count();
-            invalid(Some(line), "this line is not UTF-8", "Save the file as UTF-8.")
-        })?;
+        let text = host::Charset::Utf8.decode(&bytes, path)?;
         let parsed =
             yaml::parse::<Option<Self>>(&text).map_err(|yaml::Error { line, message, hint }| {
                 match suggestion(&message) {

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use host::Charset;
+
 use crate::model::{Module, Plugin, ResourceFolder, SourceSet};
-use crate::walk;
+use crate::{Result, walk};
 
 const RESOURCES: &str = "src/main/resources";
 const MAX_DEPTH: usize = 5;
@@ -23,10 +25,10 @@ pub(crate) fn conventional_changelogs() -> impl Iterator<Item = String> {
 }
 
 /// The folders at any depth that are laid out as Maven and Gradle have it.
-pub(crate) fn modules(root: &Path) -> Vec<Module> {
+pub(crate) fn modules(root: &Path) -> Result<Vec<Module>> {
     let folders = walk::entries(root, MAX_DEPTH, walk::is_not_sources).map(walkdir::DirEntry::into_path);
     let is_module = |folder: &PathBuf| folder.join("src/main").is_dir() || folder.join("pom.xml").is_file();
-    let mut modules: Vec<_> = folders.filter(is_module).map(|folder| module(&folder)).collect();
+    let mut modules: Vec<_> = folders.filter(is_module).map(|folder| module(&folder)).collect::<Result<_>>()?;
     let texts: Vec<_> = modules.iter().map(|module| build_text(&module.folder)).collect();
     for index in 0..modules.len() {
         let mut reached = vec![index];
@@ -39,17 +41,17 @@ pub(crate) fn modules(root: &Path) -> Vec<Module> {
         let outputs = reached[1..].iter().map(|other| modules[*other].source_sets[0].output.clone()).collect();
         modules[index].dependencies.class_path = outputs;
     }
-    modules
+    Ok(modules)
 }
 
 /// The text of a module's own build files.
 pub(crate) fn build_text(folder: &Path) -> String {
     let is_build_file = |file: &PathBuf| file.ends_with("pom.xml") || walk::file_name(file).contains(".gradle");
     let files = walk::files(folder, 1, |_| false).filter(is_build_file);
-    files.filter(|file| !walk::file_name(file).starts_with("settings.")).map(|file| walk::read_text(&file)).collect()
+    files.filter(|file| !walk::file_name(file).starts_with("settings.")).map(|file| walk::searchable(&file)).collect()
 }
 
-fn module(folder: &Path) -> Module {
+fn module(folder: &Path) -> Result<Module> {
     let set = |name: &str, maven: &str| {
         let sources = folder.join("src").join(name);
         SourceSet {
@@ -67,18 +69,18 @@ fn module(folder: &Path) -> Module {
             ..SourceSet::default()
         }
     };
-    Module {
+    Ok(Module {
         id: walk::file_name(folder).into(),
         folder: folder.into(),
         source_sets: vec![set("main", "classes"), set("test", "test-classes")],
-        plugin: plugin(folder),
+        plugin: plugin(folder)?,
         ..Module::default()
-    }
+    })
 }
 
 /// The Maven plugin's settings as far as they are written out, or else a defaults file among the resources.
-fn plugin(folder: &Path) -> Option<Plugin> {
-    let text = walk::read_text(&folder.join("pom.xml"));
+fn plugin(folder: &Path) -> Result<Option<Plugin>> {
+    let text = Charset::Xml.read(&folder.join("pom.xml"))?.unwrap_or_default();
     let mut settings = BTreeMap::new();
     if let Ok(pom) = roxmltree::Document::parse(&text) {
         let names_a_file =
@@ -95,7 +97,7 @@ fn plugin(folder: &Path) -> Option<Plugin> {
     if settings.is_empty() && folder.join(&defaults).is_file() {
         settings.insert("propertyFile".into(), defaults.to_string_lossy().into());
     }
-    (!settings.is_empty()).then(|| Plugin { settings, ..Plugin::default() })
+    Ok((!settings.is_empty()).then(|| Plugin { settings, ..Plugin::default() }))
 }
 
 /// Whether build files name a module as they would name a dependency.

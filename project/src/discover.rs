@@ -15,7 +15,7 @@ use crate::{Discovered, Discovery, DiscoveryRequest, Error, Result, config, conv
 pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let environment = &search.host.environment;
     let has_chosen = search.choice.module.is_some() || !search.choice.profiles.is_empty() && search.bean.is_none();
-    if has_chosen || Defaults::read(&Invocation::default(), environment).get("changelog-file").is_none() {
+    if has_chosen || Defaults::read(&Invocation::default(), environment)?.get("changelog-file").is_none() {
         return Ok(in_project(search)?.map(|resolved| resolved.discovery));
     }
     // A defaults file beside a build is often there only for generating changesets, so an application goes first.
@@ -77,7 +77,7 @@ fn tool_for(start: &Path, search: &DiscoveryRequest) -> Result<Option<BuildTool>
         return Ok(Some(tool));
     }
     let mentions_liquibase = |file: &PathBuf| {
-        let text = walk::read_text(file).to_lowercase();
+        let text = walk::searchable(file).to_lowercase();
         text.contains("liquibase") || text.contains("dropwizard-migrations")
     };
     let mut tools = BuildTool::below(start);
@@ -91,7 +91,7 @@ fn tool_for(start: &Path, search: &DiscoveryRequest) -> Result<Option<BuildTool>
 
 fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &DiscoveryRequest) -> Result<Option<ResolvedModule>> {
     let root = tool.map_or(start, |tool| &tool.root);
-    let modules = convention::modules(root);
+    let modules = convention::modules(root)?;
     let code = source_scan::scan(root, &modules.iter().collect::<Vec<_>>(), search);
     let project = Project {
         search,

@@ -8,6 +8,8 @@ pub enum Error {
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(transparent)]
+    Text(#[from] host::TextError),
+    #[error(transparent)]
     Cancelled(#[from] host::Cancelled),
     #[error(transparent)]
     Liquibase(#[from] liquibase_bridge::Error),

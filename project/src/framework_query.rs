@@ -60,7 +60,7 @@ pub(crate) fn query_framework(
     }
     inputs.add_variables(FRAMEWORK_VARIABLES.into_iter().chain(JVM_OPTIONS));
     let own = settings.resources.iter().filter_map(|name| class_path.files.source_of(name.trim_start_matches('/')));
-    let mut texts: Vec<_> = own.chain(inputs.all_files()).map(|file| walk::read_text(&file)).collect();
+    let mut texts: Vec<_> = own.chain(inputs.all_files()).map(|file| walk::searchable(&file)).collect();
     texts.extend(inputs.variable_values(&host.environment).map(|(_, value)| String::from_utf8_lossy(value).into()));
     inputs.add_variables(texts.iter().flat_map(|text| placeholders(text)));
     // Nothing is known of what the project's own classes read.

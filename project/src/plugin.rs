@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use liquibase_bridge::{Settings, normal_name};
+use host::Charset;
+use liquibase_bridge::{Settings, normal_name, properties};
 
 use crate::class_path_files::ClassPathFiles;
 use crate::model::{Module, Plugin};
@@ -31,7 +32,10 @@ pub(crate) fn settings(
             Some(bytes) => bytes,
             None => files.read(built.unwrap_or(name))?.unwrap_or_default(),
         };
-        in_file.set_from_properties(&bytes, &search.show(&path));
+        let shown = search.show(&path);
+        for (name, value) in properties(&Charset::Latin1.decode(&bytes, shown.as_ref())?, shown.as_ref())? {
+            in_file.set_option(&name, value.trim(), &shown);
+        }
     }
     let file_wins = setting(&["propertyfilewilloverride"]).is_some_and(|value| value == "true");
     let mut layered = if file_wins {

@@ -96,7 +96,7 @@ fn in_tests(module: &Path) -> Option<ImageReference> {
         sets.map(|set| if set.file_name() == "main" { set.path().join("resources") } else { set.into_path() });
     folders.flat_map(|folder| walk::files(&folder, usize::MAX, |_| true).collect::<Vec<_>>()).filter(is_text).find_map(
         |file| {
-            let text = Some(walk::read_text(&file))
+            let text = Some(walk::searchable(&file))
                 .filter(|text| text.contains("jdbc:tc:") || text.contains("PostgreSQLContainer"))?;
             let image = first_capture(&format!("jdbc:tc:{IMAGE}//"), &text)
                 .or_else(|| first_capture(&format!("\"{IMAGE}\""), &text))?;
@@ -115,11 +115,11 @@ fn in_compose(folder: &Path) -> Option<ImageReference> {
     let mut files: Vec<_> = walk::files(folder, COMPOSE_DEPTH, |_| true).filter(is_compose).collect();
     files.sort_by_key(|file| (!COMPOSE_NAMES.contains(&walk::file_name(file)), file.components().count()));
     files.into_iter().find_map(|file| {
-        let mut image = first_capture(&format!(r#"(?m)^\s*image:\s*["']?{IMAGE}"#), &walk::read_text(&file))?;
+        let mut image = first_capture(&format!(r#"(?m)^\s*image:\s*["']?{IMAGE}"#), &walk::searchable(&file))?;
         if let Some(placeholder) = first_capture(r"(\$\{[^}]*\})", &image) {
             let inner = &placeholder["${".len()..placeholder.len() - 1];
             let (name, default) = inner.split_once(":-").unwrap_or((inner, ""));
-            let settings = walk::read_text(&file.with_file_name(".env"));
+            let settings = walk::searchable(&file.with_file_name(".env"));
             let value = first_capture(&format!(r#"(?m)^{}=["']?([\w.-]+)"#, regex_lite::escape(name)), &settings);
             image = image.replace(&placeholder, value.as_deref().unwrap_or(default));
         }
@@ -131,7 +131,7 @@ fn in_compose(folder: &Path) -> Option<ImageReference> {
 fn in_build(folder: &Path) -> Option<ImageReference> {
     BUILD_NAMES.iter().map(|name| folder.join(name)).find_map(|file| {
         // It has to be a whole value, since a dependency such as org.postgresql:postgresql:42.7.7 ends as one does.
-        let image = first_capture(&format!(r#"[>"'=]{IMAGE}[<"'\s]"#), &walk::read_text(&file))?;
+        let image = first_capture(&format!(r#"[>"'=]{IMAGE}[<"'\s]"#), &walk::searchable(&file))?;
         Some(ImageReference { version: version_of(&image)?, image, file })
     })
 }

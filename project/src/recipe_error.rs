@@ -20,6 +20,12 @@ pub enum RecipeError {
     GitUnavailable(io::Error),
 }
 
+impl From<host::TextError> for RecipeError {
+    fn from(error: host::TextError) -> Self {
+        Self::Project(error.into())
+    }
+}
+
 impl RecipeError {
     pub(crate) fn usage(message: impl Into<String>, hint: impl Into<String>) -> Self {
         Self::Usage { message: message.into(), hint: hint.into() }

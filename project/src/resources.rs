@@ -105,7 +105,7 @@ impl ResourceFolder {
             Filtering::AllBut(unchanged) => !matches_any(unchanged, inner),
             Filtering::Delimited(_) if NEVER_FILTERED.contains(&walk::extension(file)) => false,
             Filtering::Delimited(delimiters) => {
-                let text = walk::read_text(file);
+                let text = walk::searchable(file);
                 delimiters.iter().any(|delimiter| has_placeholder(&text, delimiter))
             }
         }

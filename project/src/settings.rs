@@ -139,12 +139,6 @@ impl LayeredSettings {
         }
     }
 
-    pub(crate) fn set_from_properties(&mut self, file: &[u8], source: &str) {
-        for (name, value) in BTreeMap::from_iter(liquibase_bridge::properties(file)) {
-            self.set_option(&name, value.trim(), source);
-        }
-    }
-
     pub(crate) fn apply_to(&self, other: &mut Self) {
         for (name, source) in &self.sources {
             other.set(name, self.settings.get(name).unwrap_or_default(), source);

@@ -112,7 +112,7 @@ pub(crate) fn scan(root: &Path, modules: &[&Module], search: &DiscoveryRequest) 
             set.sources.iter().flat_map(|sources| WalkDir::new(sources).min_depth(1).sort_by_file_name()).flatten()
         {
             let is_source = SOURCE_EXTENSIONS.contains(&walk::extension(entry.path()));
-            if entry.file_type().is_dir() || is_source && code.read(entry.path(), &walk::read_text(entry.path())) {
+            if entry.file_type().is_dir() || is_source && code.read(entry.path(), &walk::searchable(entry.path())) {
                 paths.push(entry.into_path());
             }
         }
@@ -198,7 +198,7 @@ fn properties_in(part: &str, file: &str) -> BTreeMap<String, SettingValue> {
 }
 
 fn value_of(expression: &str, file: &str) -> SettingValue {
-    let literal = |text: &str| first_capture(r#"^"([^"\\$]*)"$"#, text.trim());
+    let literal = |text: &str| first_capture(r#"^"([^"\\$\x{fffd}]*)"$"#, text.trim());
     let constant = || {
         let name = first_capture(r"^([A-Z][A-Z_0-9]*)$", expression.trim())?;
         literal(&first_capture(&format!(r"\b{name}\b[^=;\n]*=\s*([^;\n]+)"), file)?)

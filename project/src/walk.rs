@@ -45,9 +45,9 @@ pub(crate) fn extension(path: &Path) -> &str {
     path.extension().and_then(|name| name.to_str()).unwrap_or_default()
 }
 
-/// Returns an empty text if the file cannot be read.
-pub(crate) fn read_text(path: &Path) -> String {
-    fs_err::read(path).map(|bytes| host::lenient_text(&bytes)).unwrap_or_default()
+/// See [`host::searchable`]. It is empty if the file cannot be read.
+pub(crate) fn searchable(path: &Path) -> String {
+    fs_err::read(path).map(|bytes| host::searchable(&bytes).into_owned()).unwrap_or_default()
 }
 
 fn is_in_sources(entry: &DirEntry) -> bool {

@@ -67,3 +67,9 @@ mod tests {
         assert_eq!(super::without_secrets(message), "GET https://a.test/b failed: Denied");
     }
 }
+
+impl From<host::TextError> for Error {
+    fn from(error: host::TextError) -> Self {
+        Self::Unavailable(error.to_string())
+    }
+}

@@ -18,6 +18,8 @@ pub enum ErrorKind {
     Server(#[from] pg_runtime::Error),
     #[error("this line is not {0}, and the file does not say what it is")]
     Encoding(&'static str),
+    #[error("this line has a zero byte, as UTF-16 without a byte-order mark does")]
+    ZeroByte,
     #[error("the file leaves a transaction open")]
     OpenTransaction,
     #[error("{0}")]

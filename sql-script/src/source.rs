@@ -27,8 +27,8 @@ pub(crate) struct Source {
     reader: Box<dyn BufRead>,
     /// What ends the first line. Elsewhere, as in a dump's function bodies, a carriage return is text.
     ending: &'static [u8],
-    /// A byte-order mark overrides the encoding that was asked for.
-    is_encoding_detected: bool,
+    /// Set if the reader has turned it into UTF-8 already, which no `\encoding` can change.
+    whole_file: Option<&'static encoding_rs::Encoding>,
 }
 
 impl Default for Encoding {
@@ -82,15 +82,10 @@ impl Source {
                 "this is an archive of pg_dump's; `pg_restore --file` turns it into SQL".into(),
             ));
         }
-        // SQL starts in ASCII, so its zero bytes reveal UTF-16 even without a mark.
-        let detected = match (encoding_rs::Encoding::for_bom(start), start) {
-            (Some((detected, _)), _) => Some(detected),
-            (None, [0, 1..=255, ..]) => Some(UTF_16BE),
-            (None, [1..=255, 0, ..]) => Some(UTF_16LE),
-            _ => [UTF_16BE, UTF_16LE].into_iter().find(|wide| encoding == Encoding::Other(wide)),
-        };
-        if let Some(detected) = detected {
-            let wide = (detected != UTF_8).then_some(detected);
+        let named = [UTF_16BE, UTF_16LE].into_iter().find(|wide| encoding == Encoding::Other(wide));
+        let whole_file = encoding_rs::Encoding::for_bom(start).map(|(marked, _)| marked).or(named);
+        if let Some(encoding) = whole_file {
+            let wide = (encoding != UTF_8).then_some(encoding);
             reader = buffered(
                 DecodeReaderBytesBuilder::new().encoding(wide).utf8_passthru(true).strip_bom(true).build(reader),
             );
@@ -103,7 +98,7 @@ impl Source {
             _ => b"\n",
         };
         let reader = Box::new(io::Cursor::new(start).chain(reader));
-        Ok(Self { path: path.into(), line: 0, reader, ending, is_encoding_detected: detected.is_some() })
+        Ok(Self { path: path.into(), line: 0, reader, ending, whole_file })
     }
 
     /// The next line, without its ending.
@@ -119,13 +114,15 @@ impl Source {
         }
         let ending = if bytes.ends_with(self.ending) { self.ending.len() } else { bytes.ends_with(&[last]).into() };
         bytes.truncate(bytes.len() - ending);
-        if bytes.contains(&0) {
-            return Err(ErrorKind::Script("this line has a zero byte, so the file is no text".into()));
-        }
-        let encoding = if self.is_encoding_detected { Encoding::default() } else { encoding };
+        let encoding = self.whole_file.map_or(encoding, Encoding::Other);
         let text = match encoding {
+            _ if bytes.contains(&0) => return Err(ErrorKind::ZeroByte),
             Encoding::Latin1 => Some(encoding_rs::mem::decode_latin1(&bytes).into()),
             Encoding::Other(other) if other == UTF_8 => String::from_utf8(bytes).ok(),
+            // The reader puts U+FFFD for what is not UTF-16.
+            Encoding::Other(_) if self.whole_file.is_some() => {
+                String::from_utf8(bytes).ok().filter(|text| !text.contains(char::REPLACEMENT_CHARACTER))
+            }
             Encoding::Other(other) => other.decode_without_bom_handling_and_without_replacement(&bytes).map(Into::into),
         };
         text.map(Some).ok_or(ErrorKind::Encoding(encoding.name()))
@@ -159,7 +156,6 @@ mod tests {
             "aé\rb\r".into(),
             wide("\u{feff}aé\r\nb\r\n", u16::to_le_bytes),
             wide("\u{feff}aé\nb", u16::to_be_bytes),
-            wide("aé\nb", u16::to_le_bytes),
         ];
         for bytes in variants {
             assert_eq!(lines(&bytes, "utf8").unwrap(), ["aé", "b"], "{bytes:?}");
@@ -168,11 +164,14 @@ mod tests {
     }
 
     #[test]
-    fn a_code_page_is_never_guessed() {
+    fn an_encoding_is_never_guessed() {
         assert_eq!(
             lines(b"\x80\xe9", "utf8").unwrap_err(),
             "this line is not UTF-8, and the file does not say what it is"
         );
+        assert!(lines(b"a\0\xe9\0", "utf8").unwrap_err().contains("as UTF-16 without a byte-order mark"));
+        assert_eq!(lines(b"a\0\xe9\0", "utf-16le").unwrap(), ["aé"]);
+        assert!(lines(b"\xff\xfe\0\xd8a\0", "utf8").unwrap_err().starts_with("this line is not UTF-16LE"));
         assert_eq!(lines(b"\x80\xe9", "WIN1252").unwrap(), ["€é"]);
         assert_eq!(lines(b"\x80\xe9", "LATIN1").unwrap(), ["\u{80}é"]);
     }

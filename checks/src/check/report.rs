@@ -205,5 +205,5 @@ impl<'a> Locator<'a> {
 }
 
 fn lines_in(path: &Path) -> Option<ChangesetLines> {
-    Some(ChangesetLines::of(&host::lenient_text(&fs_err::read(path).ok()?)))
+    Some(ChangesetLines::of(&host::searchable(&fs_err::read(path).ok()?)))
 }

@@ -277,6 +277,9 @@ fn failure(error: &sql_script::Error, index: usize, step: &Step) -> Error {
                 "Name its encoding with --sql-encoding, as in --sql-encoding windows-1252.",
             );
         }
+        ErrorKind::ZeroByte => {
+            return Error::usage(error.to_string(), "Save it as UTF-8, or name it with --sql-encoding utf-16le.");
+        }
         ErrorKind::Server(cause) => cause.sql_state().map(Into::into),
         _ => None,
     };

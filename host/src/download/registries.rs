@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::maven::{Maven, Repository};
-use crate::{Error, Host};
+use crate::{Charset, Error, Host, TextError};
 
 const CONDA_CHANNELS: &str = "https://conda.anaconda.org";
 
@@ -33,28 +33,29 @@ impl Host {
 
     /// `path` is the package's platform and its file, as in `noarch/tzdata-2025b-h78e105d_0.conda`.
     pub fn fetch_conda_package(&self, path: &str, sha256: &str, to: &Path) -> Result<(), Error> {
-        let repository = Repository { url: self.conda_channel(), ..Repository::default() };
+        let repository = Repository { url: self.conda_channel()?, ..Repository::default() };
         self.fetch(&[repository], path, sha256, &Maven::load(&self.environment)?, to)
     }
 
     /// The URL of conda-forge, or of its mirror.
-    pub fn conda_channel(&self) -> String {
+    pub fn conda_channel(&self) -> Result<String, Error> {
         if let Some(channel) = self.environment.text("PGSTRATA_CONDA_CHANNEL") {
-            return channel.trim_end_matches('/').into();
+            return Ok(channel.trim_end_matches('/').into());
         }
         let files = [
             self.environment.path("CONDARC"),
             self.environment.in_home(".mambarc"),
             self.environment.in_home(".condarc"),
         ];
-        let alias = self.environment.text("CONDA_CHANNEL_ALIAS").map(Into::into);
-        let alias = alias.or_else(|| files.into_iter().find_map(|file| channel_alias_in(&file?)));
-        format!("{}/conda-forge", alias.as_deref().unwrap_or(CONDA_CHANNELS).trim_end_matches('/'))
+        let in_files = files.iter().flatten().filter_map(|file| channel_alias_in(file).transpose());
+        let by_variable = self.environment.text("CONDA_CHANNEL_ALIAS").map(|alias| Ok(alias.into()));
+        let alias = by_variable.into_iter().chain(in_files).next().transpose()?;
+        Ok(format!("{}/conda-forge", alias.as_deref().unwrap_or(CONDA_CHANNELS).trim_end_matches('/')))
     }
 }
 
-fn channel_alias_in(file: &Path) -> Option<String> {
-    let text = crate::lenient_text(&fs_err::read(file).ok()?);
-    let value = text.lines().rev().find_map(|line| line.strip_prefix("channel_alias:"))?;
-    Some(value.split_whitespace().next()?.trim_matches(['"', '\'']).into())
+fn channel_alias_in(file: &Path) -> Result<Option<String>, TextError> {
+    let text = Charset::Utf8.read(file)?.unwrap_or_default();
+    let value = text.lines().rev().find_map(|line| line.strip_prefix("channel_alias:")?.split_whitespace().next());
+    Ok(value.map(|value| value.trim_matches(['"', '\'']).into()))
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crate::Environment;
+use crate::{Charset, Environment, TextError};
 
 const SHORT_AND_LONG: [[&str; 2]; 4] =
     [["-s", "--settings"], ["-gs", "--global-settings"], ["-P", "--activate-profiles"], ["-D", "--define"]];
@@ -19,7 +19,7 @@ pub(super) struct Options {
 }
 
 impl Options {
-    pub(super) fn of(environment: &Environment) -> Self {
+    pub(super) fn of(environment: &Environment) -> Result<Self, TextError> {
         let mut options = Self::default();
         options.properties.extend(environment.texts().map(|(name, value)| (format!("env.{name}"), value.into())));
         options.properties.extend(environment.text("HOME").map(|home| ("user.home".into(), home.into())));
@@ -27,7 +27,7 @@ impl Options {
         let of_jvm = environment.text("MAVEN_OPTS").unwrap_or_default().split_whitespace();
         options.add(of_jvm.filter(|word| word.starts_with("-D")), &environment.folder);
         if let Some(root) = environment.folder.ancestors().find(|folder| folder.join(".mvn").is_dir()) {
-            let text = crate::lenient_text(&fs_err::read(root.join(".mvn/maven.config")).unwrap_or_default());
+            let text = Charset::Utf8.read(&root.join(".mvn/maven.config"))?.unwrap_or_default();
             let lines = text.lines().filter(|line| !line.trim_start().starts_with('#'));
             for name in ["maven.multiModuleProjectDirectory", "session.rootDirectory"] {
                 options.properties.insert(name.into(), root.to_string_lossy().into());
@@ -35,7 +35,7 @@ impl Options {
             options.add(lines.flat_map(str::split_whitespace), root);
         }
         options.add(environment.text("MAVEN_ARGS").unwrap_or_default().split_whitespace(), &environment.folder);
-        options
+        Ok(options)
     }
 
     /// Fills in each `${name}` that is known, and leaves the others as they are.

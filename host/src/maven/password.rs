@@ -45,7 +45,7 @@ fn between_braces(text: &str) -> Option<&str> {
 fn master_password(file: &Path) -> Option<String> {
     let mut file = file.to_owned();
     for _ in 0..MAX_RELOCATIONS {
-        let text = crate::lenient_text(&fs_err::read(&file).ok()?);
+        let text = crate::Charset::Xml.read(&file).ok()??;
         let document = Document::parse(text.trim_start()).ok()?;
         let value = |name: &str| document.descendants().find(|node| node.has_tag_name(name))?.text();
         match value("relocation") {

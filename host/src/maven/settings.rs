@@ -49,15 +49,17 @@ pub(crate) struct Proxy {
 impl Maven {
     /// Reads the user's settings and the installation's. The user's go first.
     pub(crate) fn load(environment: &Environment) -> Result<Self, Error> {
-        let options = Options::of(environment);
+        let options = Options::of(environment)?;
         let own = options.settings.clone().or_else(|| Some(own_folder(&options)?.join("settings.xml")));
         let global = options.global_settings.clone().or_else(|| {
             let named = environment.path("MAVEN_HOME").or_else(|| environment.path("M2_HOME"));
             let home = named.or_else(|| Some(environment.programs("mvn").first()?.ancestors().nth(2)?.into()))?;
             Some(home.join("conf/settings.xml"))
         });
-        let read = |file: PathBuf| Some((crate::lenient_text(&fs_err::read(&file).ok()?), file));
-        let texts: Vec<_> = own.into_iter().chain(global).filter_map(read).collect();
+        let mut texts = Vec::new();
+        for file in own.into_iter().chain(global) {
+            texts.extend(crate::Charset::Xml.read(&file)?.map(|text| (text, file)));
+        }
         let documents = texts.iter().map(|(text, file)| {
             Document::parse(text.trim_start())
                 .map_err(|error| Error::Settings { file: file.clone(), reason: error.to_string() })

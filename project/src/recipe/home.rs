@@ -46,10 +46,10 @@ impl Assembler<'_> {
         }
     }
 
-    /// The root changelog, if it is a file where Liquibase looks for it.
+    /// The root changelog, if it is a file where Liquibase looks for it. The stage reports a broken defaults file.
     fn changelog_of(&self, invocation: &Invocation, folder: &Path) -> Option<PathBuf> {
         let environment = Environment { folder: folder.into(), ..self.host.environment.clone() };
-        let defaults = Defaults::read(invocation, &environment);
+        let defaults = Defaults::read(invocation, &environment).ok()?;
         let name = defaults.get("changelog-file")?;
         let name = name.strip_prefix("classpath:").unwrap_or(&name);
         let search_path = defaults.get("search-path").unwrap_or_else(|| ".".into());

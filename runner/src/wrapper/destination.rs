@@ -37,7 +37,7 @@ impl Destination {
     /// `None` if the database is someone else's, or if it cannot be told for sure which one Liquibase would use.
     pub(crate) fn of(context: &Context, line: &LiquibaseLine) -> Result<Option<Self>, Report> {
         let environment = &context.host.environment;
-        let defaults = Defaults::read(&line.options, environment);
+        let defaults = Defaults::read(&line.options, environment)?;
         let url = defaults.get("url");
         let port = url.as_deref().and_then(loopback_port);
         let is_wanted = stand_in::is_wanted(context);

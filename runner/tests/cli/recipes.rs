@@ -42,6 +42,21 @@ fn a_property_that_liquibase_would_misread_gets_a_warning() {
 }
 
 #[test]
+fn a_defaults_file_is_read_as_it_was_saved_or_named_with_the_cause() {
+    let lab = Lab::with(&["CREATE TABLE t AS SELECT '${name}'"]);
+    lab.write("liquibase.properties", "\u{feff}# C:\\users\nchangeLogFile=log.sql\nparameter.name=é €\n");
+    assert_eq!(lab.prepare(&[]).query("TABLE t"), "é €");
+    for (bytes, cause) in [
+        (&b"changeLogFile=log.sql\nclasspath=C:\\users\n"[..], r"liquibase.properties:2: \u is not followed"),
+        (b"a\0=\0b\0", "liquibase.properties:1: this line has a zero byte"),
+    ] {
+        lab.write("liquibase.properties", bytes);
+        let error = lab.error(&["plan"], 2, "invalid_config");
+        assert!(error["message"].as_str().unwrap().starts_with(cause), "{error}");
+    }
+}
+
+#[test]
 fn a_mistake_in_the_file_gets_its_line_and_the_nearest_key() {
     let lab = Lab::new();
     lab.write("pgstrata.yaml", RECIPES.replace("changelogFile", "changeLogFiel"));

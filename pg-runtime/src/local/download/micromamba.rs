@@ -39,7 +39,7 @@ impl<'a> Micromamba<'a> {
 
     /// The newest packages that meet the requirements, with the SHA-256 that the channel's index gives each.
     pub(super) fn solve(&self, requirements: &[String]) -> Result<Vec<Package>, Error> {
-        let channel = self.host.conda_channel();
+        let channel = self.host.conda_channel()?;
         let mut command = self.create(&self.folder.join("unused"));
         // Arguments can be read by other users, and these two may hold a login.
         command.env("CONDA_CHANNELS", &channel);

@@ -69,7 +69,8 @@ fn parse(path: &Path) -> Result<Ini> {
     let mut ini = Ini::new_cs();
     ini.set_multiline(true);
     ini.set_inline_comment_symbols(Some(&[]));
-    ini.read(host::lenient_text(&bytes)).map_err(|error| Error::Unavailable(format!("{}, {error}", path.display())))?;
+    ini.read(host::Charset::Utf8.decode(&bytes, path)?)
+        .map_err(|error| Error::Unavailable(format!("{}, {error}", path.display())))?;
     Ok(ini)
 }
 

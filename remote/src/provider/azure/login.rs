@@ -69,7 +69,7 @@ impl LoginOrManagedIdentity {
 pub(super) fn is_signed_in(environment: &Environment) -> bool {
     let accounts = || {
         let folder = environment.path("AZURE_CONFIG_DIR").or_else(|| environment.in_home(".azure"))?;
-        let text = host::lenient_text(&fs_err::read(folder.join("azureProfile.json")).ok()?);
+        let text = host::Charset::Utf8.read(&folder.join("azureProfile.json")).ok()??;
         Some(serde_json::from_str::<serde_json::Value>(&text).ok()?["subscriptions"].as_array()?.len())
     };
     accounts().is_some_and(|count| count > 0)

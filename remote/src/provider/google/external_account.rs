@@ -118,7 +118,7 @@ impl TokenExchange {
             }
             (None, None) => return Err(service.error("has neither a file nor a url")),
         };
-        let text = host::lenient_text(&bytes);
+        let text = host::Charset::Utf8.decode(&bytes, service.name.as_ref())?;
         let token = match &source.format {
             Some(Format::Json { subject_token_field_name: field }) => {
                 serde_json::from_str::<Value>(&text).ok().and_then(|json| json[field].as_str().map(String::from))

@@ -33,7 +33,7 @@ pub(super) fn connect(bucket: &Bucket, connector: Connector, host: &Host) -> Res
     if let Some(path) = default_credentials(environment).filter(|_| !has_explicit) {
         let wrong = |how: &dyn std::fmt::Display| Error::Unavailable(format!("{} {how}", path.display()));
         let bytes = fs_err::read(&path).map_err(|error| Error::Unavailable(error.to_string()))?;
-        let file: Value = serde_json::from_str(&host::lenient_text(&bytes))
+        let file: Value = serde_json::from_str(&host::Charset::Utf8.decode(&bytes, &path)?)
             .map_err(|error| wrong(&format!("is not JSON: {error}")))?;
         let unsupported = |kind: &str| wrong(&format!("has {kind}, which pgstrata cannot use; {WAY_ROUND}"));
         builder = match file["type"].as_str().unwrap_or_default() {

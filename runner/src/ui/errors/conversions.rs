@@ -4,6 +4,7 @@ use engine::Error;
 
 use super::engine::engine_report;
 use super::liquibase::project_report;
+use super::tools::text_report;
 use crate::ui::report::{ENVIRONMENT, Report, USAGE};
 
 macro_rules! from_engine_errors {
@@ -69,6 +70,12 @@ impl From<statefs::VolumeError> for Report {
             ),
         };
         Self::new(exit, code, error, hint)
+    }
+}
+
+impl From<host::TextError> for Report {
+    fn from(error: host::TextError) -> Self {
+        text_report(&error)
     }
 }
 

@@ -4,7 +4,7 @@ use liquibase_bridge::{Failure, FailureKind};
 use serde_json::json;
 
 use super::remedy::later_java;
-use super::tools::download_report;
+use super::tools::{download_report, text_report};
 use crate::ui::report::{ENVIRONMENT, FAILED, Report, USAGE};
 
 pub(crate) fn liquibase_report(error: &liquibase_bridge::Error) -> Report {
@@ -15,6 +15,7 @@ pub(crate) fn liquibase_report(error: &liquibase_bridge::Error) -> Report {
     match error {
         E::Cancelled(_) => Report::interrupted(),
         E::Download(error) => download_report(error),
+        E::Text(error) => text_report(error),
         E::NoJava(_) => report(
             "java_missing",
             "Install one (`apt install default-jre-headless`, `brew install openjdk`, or https://adoptium.net), \
@@ -77,6 +78,7 @@ pub(crate) fn project_report(error: &project::Error) -> Report {
         E::Io(_) => report(ENVIRONMENT, "io", "Check that the path exists and that this user may read it."),
         E::Cancelled(_) => Report::interrupted(),
         E::Liquibase(error) => liquibase_report(error),
+        E::Text(error) => text_report(error),
         E::Config { line, hint, .. } => report(USAGE, "invalid_config", hint).with(&json!({ "line": line })),
         E::Build(failure) => {
             let hint = match failure.needed_java() {

@@ -1,7 +1,7 @@
 //! Errors of finding, downloading and running PostgreSQL and the other tools.
 
 use super::store::no_space;
-use crate::ui::report::{ENVIRONMENT, Report};
+use crate::ui::report::{ENVIRONMENT, Report, USAGE};
 
 const CONDA_HINT: &str = "It comes from conda-forge. Check server.postgres, and set PGSTRATA_CONDA_CHANNEL to your \
                           company's mirror or HTTPS_PROXY to its proxy. Or install the extensions, or use server.image.";
@@ -69,6 +69,7 @@ pub(crate) fn download_report(error: &host::Error) -> Report {
         host::Error::Checksum { .. } => {
             report("download_damaged", &format!("Nothing was kept. Check the mirror, {own}"))
         }
+        host::Error::Text(error) => text_report(error),
         host::Error::Settings { .. } => report("download_failed", "Mend that file: it says where downloads come from."),
         host::Error::Installer { .. } => report("download_failed", &format!("Try again, {own}")),
         host::Error::Password { .. } => report(
@@ -76,4 +77,8 @@ pub(crate) fn download_report(error: &host::Error) -> Report {
             "Encrypt it with `mvn --encrypt-password` of Maven 3, or write it as ${env.NAME} and set that variable.",
         ),
     }
+}
+
+pub(crate) fn text_report(error: &host::TextError) -> Report {
+    Report::new(USAGE, "invalid_config", error, error.remedy).with(&serde_json::json!({ "line": error.line }))
 }

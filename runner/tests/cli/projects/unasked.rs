@@ -45,6 +45,18 @@ fn settings_that_are_sure_are_taken_and_others_are_asked_for() {
 }
 
 #[test]
+fn settings_are_decoded_as_their_framework_would_or_not_at_all() {
+    let lab = unreachable();
+    let settings = b"spring.liquibase.change-log=db/notes.sql\nspring.liquibase.contexts=prod\n\
+                     spring.liquibase.parameters.currency=caf\xe9";
+    lab.write("src/main/resources/application.properties", settings);
+    assert_eq!(lab.prepare_project(&[]).notes(), "always café, prod");
+    lab.write("src/main/resources/application.yml", b"a: 1\nb: caf\xe9");
+    let error = lab.error(&["prepare"], 2, "invalid_config");
+    assert!(error["message"].as_str().unwrap().ends_with("application.yml:2: this line is not UTF-8"), "{error}");
+}
+
+#[test]
 fn beans_made_by_hand_are_said_to_be_assumed_or_get_a_recipe_that_works() {
     let lab = unreachable();
     lab.write("src/main/java/One.java", bean("classpath:db/notes.sql", "bean.setContexts(tenant());"));
