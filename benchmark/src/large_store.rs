@@ -15,7 +15,8 @@ pub(crate) fn fill(root: &Path) -> Result<()> {
     let store = Store::open(StoreOptions {
         root: root.into(),
         owner: None,
-        stop_servers: Arc::new(|_| Ok(())),
+        stop_servers: Arc::new(|_| {}),
+        warn: Arc::new(drop),
         disk: journal::Disk::default(),
         boot: statefs::boot_id(),
     })?;

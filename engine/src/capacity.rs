@@ -9,7 +9,7 @@ use crate::event::Event;
 
 impl Engine {
     pub(crate) fn enforce<T>(&self, task: impl FnOnce(&Enforcer<'_>) -> evictor::Result<T>) -> Result<T> {
-        let on_event = |event| self.events.emit(&Event::Cache(event));
+        let on_event = |event| self.events.emit(Event::Cache(event));
         Ok(task(&Enforcer { store: &self.store, overrides: &self.setting_overrides, on_event: &on_event })?)
     }
 

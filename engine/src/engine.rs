@@ -63,14 +63,20 @@ impl Engine {
     pub fn open(options: EngineOptions) -> Result<Self> {
         let EngineOptions { store, host, place, events, setting_overrides, keeps_jvms, shared_cache, local_time } =
             options;
+        let host = Host { events: events.of_host(), ..host };
+        let (of_stop, of_store) = (host.events.clone(), host.events.clone());
         let store = Store::open(StoreOptions {
             root: store,
             owner: Account::for_servers().map(|Account { user, group }| Owner { user, group }),
-            stop_servers: Arc::new(pg_runtime::stop_all),
+            // A server that this process cannot reach ends when its files are gone.
+            stop_servers: Arc::new(move |folder| {
+                pg_runtime::stop_all(folder)
+                    .unwrap_or_else(|error| of_stop.warn(format!("could not stop a server: {error}")));
+            }),
+            warn: Arc::new(move |message| of_store.warn(message)),
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        let events = events.masked(host.secrets.clone());
         let resident_jvms = keeps_jvms.then(|| resident_jvms(store.root()));
         Ok(Self {
             store,
@@ -149,7 +155,7 @@ impl Engine {
         };
         match cache.remote(&self.host).and_then(task) {
             Err(Error::Remote(error)) if !cache.is_required() => {
-                cache.note_failure(&error, &self.events);
+                cache.note_failure(&error, &self.host.events);
                 Ok(T::default())
             }
             result => result,
@@ -182,7 +188,7 @@ impl Engine {
             LockAttempt::Acquired(lock) => Ok(Some(AcquiredLock { lock, has_waited })),
             LockAttempt::HeldBy { process } => {
                 if !std::mem::replace(&mut has_waited, true) {
-                    self.events.status(format!("Waiting for process {process}, which is {doing}"));
+                    self.host.events.status(format!("Waiting for process {process}, which is {doing}"));
                 }
                 Ok(None)
             }

@@ -3,32 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use host::Secrets;
+use host::{Download, Secrets};
 use serde::Serialize;
 use statefs::{InstanceId, StateId};
 
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event {
-    /// Something slow has begun, or a wait.
-    Status {
-        message: String,
-    },
-    Warning {
-        message: String,
-    },
-    /// Maven or Gradle is started.
-    BuildTool {
-        tool: String,
-        program: String,
-        purpose: String,
-    },
-    Download {
-        file: String,
-        bytes: u64,
-        total_bytes: Option<u64>,
-        finished: bool,
-    },
     /// A stage has its plan, from a manifest or from Liquibase.
     Plan {
         steps: usize,
@@ -110,6 +91,8 @@ pub enum Event {
         size_bytes: u64,
     },
     #[serde(untagged)]
+    Host(host::Event),
+    #[serde(untagged)]
     Cache(evictor::Event),
 }
 
@@ -143,21 +126,22 @@ pub enum MissKind {
     NotBuilt,
 }
 
+impl Event {
+    /// Whether only a progress bar cares about it.
+    pub fn is_frequent(&self) -> bool {
+        matches!(self, Self::Host(host::Event::Download(Download { bytes: 1.., finished: false, .. })))
+    }
+}
+
 /// Where events go. They may come from several threads.
 #[derive(Clone)]
-pub struct Events(Arc<dyn Fn(&Event) + Send + Sync>);
+pub struct Events(Arc<dyn Fn(Event) + Send + Sync>);
 
 impl Events {
-    pub fn new(listener: impl Fn(&Event) + Send + Sync + 'static) -> Self {
-        Self(Arc::new(listener))
-    }
-
-    /// The same listener, which gets no secret.
-    pub(crate) fn masked(self, secrets: Secrets) -> Self {
-        Self::new(move |event| {
-            let mut event = event.clone();
-            if let Event::Status { message: text }
-            | Event::Warning { message: text }
+    /// The listener gets none of these secrets.
+    pub fn new(secrets: Secrets, listener: impl Fn(&Event) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(move |mut event| {
+            if let Event::Host(host::Event::Status { message: text } | host::Event::Warning { message: text, .. })
             | Event::Rerun { reason: text, .. }
             | Event::PutAside { reason: text, .. }
             | Event::StepStarted { step: text, .. }
@@ -166,33 +150,28 @@ impl Events {
             {
                 *text = secrets.mask_prose(text);
             }
-            self.emit_unlogged(&event);
-        })
+            if !event.is_frequent() {
+                tracing::info!(target: "event", "{}", serde_json::to_string(&event).unwrap_or_default());
+            }
+            listener(&event);
+        }))
     }
 
-    /// For an event that comes too often to be logged.
-    pub fn emit_unlogged(&self, event: &Event) {
+    /// The same stream, for the crates below the engine.
+    pub fn of_host(&self) -> host::Events {
+        let all = self.clone();
+        host::Events::new(move |event| all.emit(Event::Host(event)))
+    }
+
+    pub(crate) fn emit(&self, event: Event) {
         (self.0)(event);
-    }
-
-    pub fn emit(&self, event: &Event) {
-        tracing::info!(target: "event", "{}", serde_json::to_string(event).unwrap_or_default());
-        (self.0)(event);
-    }
-
-    pub fn status(&self, message: impl Into<String>) {
-        self.emit(&Event::Status { message: message.into() });
     }
 
     pub(crate) fn snapshot(&self, state: &statefs::State, pause: Duration) {
         let state_id = state.id;
         let position = state.position();
         let size_bytes = state.size_bytes;
-        self.emit(&Event::Snapshot { state_id, position, size_bytes, duration_ms: milliseconds(pause) });
-    }
-
-    pub fn warn(&self, message: impl Into<String>) {
-        self.emit(&Event::Warning { message: message.into() });
+        self.emit(Event::Snapshot { state_id, position, size_bytes, duration_ms: milliseconds(pause) });
     }
 }
 

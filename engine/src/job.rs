@@ -202,7 +202,10 @@ impl<'e, 'r> Job<'e, 'r> {
     pub(crate) fn make_room(&self, request: SpaceRequest<'_>) -> Result<bool> {
         let ample = self.engine.enforce(|enforcer| enforcer.check(request))? == Headroom::Ample;
         if !ample && !self.warned_of_space.swap(true, Ordering::Relaxed) {
-            self.engine.events.warn("the store's file system has under 500 MB free, so only last states are captured");
+            self.engine
+                .host
+                .events
+                .warn("the store's file system has under 500 MB free, so only last states are captured");
         }
         Ok(ample)
     }
@@ -229,7 +232,7 @@ impl<'e, 'r> Job<'e, 'r> {
     pub(crate) fn claim(&self, keys: &[CacheKey], before_waiting: impl FnOnce()) -> Result<bool> {
         let Some(holder) = self.work()?.claim(keys)? else { return Ok(true) };
         before_waiting();
-        self.engine.events.status(format!("Waiting for process {}, which is building this state", holder.process));
+        self.engine.host.events.status(format!("Waiting for process {}, which is building this state", holder.process));
         self.engine.host.cancel.wait_for(|| Ok::<_, Error>(holder.is_done()?.then_some(false)))
     }
 }

@@ -32,7 +32,7 @@ impl Engine {
             if options.follows_recipe
                 && let Err(error) = job.write_fresh_notes(running.guard.record(), &resolved, options.branch.as_deref())
             {
-                self.events.warn(format!("`pgstrata ls` will not tell when this instance is behind: {error}"));
+                self.host.events.warn(format!("`pgstrata ls` will not tell when this instance is behind: {error}"));
             }
             let summary = options.summarises.then(|| job.update_summary(running.guard.record(), &resolved));
             Ok(Prepared { running, steps: resolved.steps, update_summary: summary.transpose()?.flatten() })

@@ -27,7 +27,7 @@ impl Engine {
         if let Ok(reason) = fs_err::read_to_string(&file)
             && fs_err::remove_file(&file).is_ok()
         {
-            self.events.warn(format!(
+            self.host.events.warn(format!(
                 "tidying up after an earlier command failed: {reason}; nothing is lost, and `pgstrata cache verify` \
                  checks the store"
             ));
@@ -45,24 +45,24 @@ impl Engine {
         let RecoveryReport { has_swept, lost_states, lost_names, adopted, set_aside, .. } = recovered;
         if *adopted != Adopted::default() {
             let Adopted { instance_count, ref_count, state_count } = adopted;
-            self.events.warn(format!(
+            self.host.events.warn(format!(
                 "the journal lacked records, so what is on the disk has been adopted again (instances: \
                  {instance_count}, refs: {ref_count}, states: {state_count}); `pgstrata ls` and `pgstrata ls --refs` \
                  show it"
             ));
         }
         if let Some(folder) = set_aside.first().and_then(|first| first.parent()) {
-            self.events.warn(format!(
+            self.host.events.warn(format!(
                 "folders that no record describes have been set aside in {} ({} of them); nothing deletes them",
                 folder.display(),
                 set_aside.len()
             ));
         }
         for state in lost_states {
-            self.events.warn(format!("the files of state {} are missing, so it is dropped", state.short()));
+            self.host.events.warn(format!("the files of state {} are missing, so it is dropped", state.short()));
         }
         for name in lost_names {
-            self.events.warn(format!("the files of {name:?} are gone, so its name is dropped"));
+            self.host.events.warn(format!("the files of {name:?} are gone, so its name is dropped"));
         }
         // A store of format 1 has snapshots that still need their ancestors.
         if *has_swept { self.make_snapshots_self_contained() } else { Ok(()) }

@@ -4,11 +4,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use host::Host;
+use host::{Events, Host};
 use remote::{Location, Remote};
 
 use crate::error::Result;
-use crate::event::Events;
 use crate::modes::RemoteMode;
 
 /// A server that runs for days gives a remote that has failed another chance after this time.

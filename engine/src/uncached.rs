@@ -48,7 +48,7 @@ impl Job<'_, '_> {
         work.hold(start.state.id, earlier_builds * cluster_bytes)?;
         self.make_room(self.space_request(Phase::PrepareStep, cluster_bytes, None))?;
         work.hold(start.state.id, (earlier_builds + 1) * cluster_bytes)?;
-        self.engine.events.status(if earlier_builds == 0 {
+        self.engine.host.events.status(if earlier_builds == 0 {
             "Building without the cache"
         } else {
             "Building a second time, to see what always differs"

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::{Cancel, Environment, Secrets, WatchedDigests};
+use crate::{Cancel, Download, Environment, Event, Events, Secrets, WatchedDigests};
 
 #[derive(Clone)]
 pub struct Host {
@@ -20,7 +20,7 @@ pub struct Host {
     pub revision: Option<RevisionFiles>,
     pub offline: bool,
     pub cancel: Cancel,
-    pub on_download: Arc<dyn Fn(&Download<'_>) + Send + Sync>,
+    pub events: Events,
     /// Set by a process that asks for the same hashes again and again.
     pub watched_digests: Option<Arc<WatchedDigests>>,
 }
@@ -33,17 +33,8 @@ pub struct RevisionFiles {
     pub copy: PathBuf,
 }
 
-/// How far a download has come. The last report has `finished` set.
-#[derive(Clone, Copy, Debug)]
-pub struct Download<'a> {
-    pub file: &'a str,
-    pub bytes: u64,
-    pub total_bytes: Option<u64>,
-    pub finished: bool,
-}
-
 impl Host {
-    /// A host that shows no progress and is never cancelled, and whose private folder lies beside `cache`.
+    /// A host that reports nothing and is never cancelled, and whose private folder lies beside `cache`.
     pub fn new(environment: Environment, cache: PathBuf) -> Self {
         Self {
             environment,
@@ -53,7 +44,7 @@ impl Host {
             revision: None,
             offline: false,
             cancel: Cancel::default(),
-            on_download: Arc::new(|_| {}),
+            events: Events::new(|_| {}),
             watched_digests: None,
         }
     }
@@ -69,16 +60,15 @@ impl Host {
     /// Shows all that `task` downloads, one file after another, as one download of this name.
     pub fn as_one_download<T>(&self, name: &str, task: impl FnOnce(&Self) -> T) -> T {
         let earlier_bytes = Arc::new(AtomicU64::new(0));
-        let (show, file) = (Arc::clone(&self.on_download), name.to_owned());
-        let report =
-            Arc::new(move |bytes, finished| show(&Download { file: &file, bytes, total_bytes: None, finished }));
-        let (report_part, counted) = (Arc::clone(&report), Arc::clone(&earlier_bytes));
-        let on_download = Arc::new(move |part: &Download<'_>| {
+        let whole = Download { file: name.into(), ..Download::default() };
+        let (outer, so_far, counted) = (self.events.clone(), whole.clone(), Arc::clone(&earlier_bytes));
+        let events = Events::new(move |event| {
+            let Event::Download(part) = event else { return outer.emit(event) };
             let earlier = counted.fetch_add(if part.finished { part.bytes } else { 0 }, Ordering::Relaxed);
-            report_part(earlier + part.bytes, false);
+            outer.download(&Download { bytes: earlier + part.bytes, ..so_far.clone() });
         });
-        let result = task(&Self { on_download, ..self.clone() });
-        report(earlier_bytes.load(Ordering::Relaxed), true);
+        let result = task(&Self { events, ..self.clone() });
+        self.events.download(&Download { bytes: earlier_bytes.load(Ordering::Relaxed), finished: true, ..whole });
         result
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use host::{Charset, Digest, Environment, Hasher, TextError};
+use host::{Charset, Digest, Environment, Events, Hasher, TextError};
 
 use crate::Invocation;
 use crate::properties::{Properties, is_comment, properties};
@@ -68,13 +68,13 @@ impl<'a> Defaults<'a> {
     }
 
     /// Liquibase reads these files as ISO-8859-1, whatever they were saved as.
-    pub(crate) fn warn_of_non_ascii(&self) {
+    pub(crate) fn warn_of_non_ascii(&self, events: &Events) {
         for DefaultsFile { path, bytes, .. } in self.files() {
             let bytes = bytes.as_deref().filter(|bytes| !host::has_byte_order_mark(bytes)).unwrap_or_default();
             if let Some(index) = host::searchable(bytes).lines().position(|line| !line.is_ascii() && !is_comment(line))
             {
                 let rule = r"Liquibase reads this line as ISO-8859-1; write letters outside ASCII as in \u00e9";
-                tracing::warn!("{}:{}: {rule}", path.display(), index + 1);
+                events.warn(format!("{}:{}: {rule}", path.display(), index + 1));
             }
         }
     }

@@ -107,7 +107,7 @@ impl Jvm {
     fn open_command_line(&mut self, is_whole: bool) -> Result<()> {
         let invocation = self.liquibase.translate_options(&self.launch.invocation)?;
         let defaults = Defaults::read(&invocation, &self.launch.host.environment)?;
-        defaults.warn_of_non_ascii();
+        defaults.warn_of_non_ascii(&self.launch.host.events);
         let mut arguments = invocation.arguments();
         self.reencoded_defaults = ReencodedDefaults::of(&defaults)?;
         if let Some(reencoded_defaults) = &self.reencoded_defaults {

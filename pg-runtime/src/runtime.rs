@@ -1,6 +1,5 @@
 //! One interface for PostgreSQL on this machine and for PostgreSQL in a container.
 
-use std::io;
 use std::path::Path;
 
 use host::{Digest, Host};
@@ -75,14 +74,9 @@ pub fn stop(folder: &Path, shutdown: Shutdown) -> Result<()> {
     }
 }
 
-/// Stops the servers in a folder and in its subfolders, before it is deleted.
-pub fn stop_all(folder: &Path) -> io::Result<()> {
+/// Stops the servers in a folder and in its subfolders, before it is deleted. One that fails does not keep the others.
+pub fn stop_all(folder: &Path) -> Result<()> {
     let subfolders = fs_err::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    for server_folder in subfolders.chain([folder.into()]) {
-        // A server that this process cannot reach ends when its files are gone.
-        if let Err(error) = stop(&server_folder, Shutdown::Immediate) {
-            tracing::warn!("could not stop a server: {error}");
-        }
-    }
-    Ok(())
+    let outcomes: Vec<_> = subfolders.chain([folder.into()]).map(|folder| stop(&folder, Shutdown::Immediate)).collect();
+    outcomes.into_iter().collect()
 }

@@ -8,7 +8,7 @@ use host::{CommandSetup, Inherit, Lifetime};
 use rustix::process::{Pid, Signal};
 
 use crate::build_failure::BuildFailure;
-use crate::{BuildRun, DiscoveryRequest, Error, Result, walk};
+use crate::{DiscoveryRequest, Error, Result, walk};
 
 const GRADLE_SETTINGS: [&str; 2] = ["settings.gradle", "settings.gradle.kts"];
 const GRADLE_SCRIPTS: [&str; 2] = ["build.gradle", "build.gradle.kts"];
@@ -110,7 +110,7 @@ impl BuildTool {
         let mut cause = format!("there is no `{program}` on PATH, and no wrapper that can run");
         let attempts = wrapper.map(|file| (search.show(&file), file)).into_iter();
         for (shown, file) in attempts.chain(on_path.map(|file| (program.into(), file))) {
-            (search.on_build)(&BuildRun { tool: self.name(), program: &shown, purpose });
+            search.report_build(self.name(), &shown, purpose);
             let Some(output) = self.run_program(&file, arguments, search)? else { return Ok(()) };
             tracing::debug!("{shown} failed:\n{output}");
             let error_message = error_message(&output);

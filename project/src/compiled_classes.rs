@@ -197,8 +197,9 @@ impl CompiledClasses {
             (Ok(()), failure) => {
                 let assumption =
                     "So javac alone has compiled it, and pgstrata assumes that the build would do no more.";
-                failure
-                    .inspect(|failure| tracing::warn!("{}", format!("{failure}\n{assumption}").replace('\n', "\n  ")));
+                if let Some(failure) = failure {
+                    self.search.host.events.warn(format!("{failure}\n{assumption}").replace('\n', "\n  "));
+                }
                 Ok(())
             }
             (Err(_), Some(failure)) => Err(Error::Build(failure)),

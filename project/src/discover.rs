@@ -26,7 +26,7 @@ pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     match application {
         Ok(Some(resolved)) if resolved.is_confirmed_by_framework => return Ok(Some(resolved.discovery)),
         Err(error @ Error::Cancelled(_)) => return Err(error),
-        Err(error) => tracing::warn!("{error}; going by liquibase.properties instead"),
+        Err(error) => search.host.events.warn(format!("{error}; going by liquibase.properties instead")),
         Ok(_) => {}
     }
     Ok(Some(Discovery { found: Discovered::CommandLine(search.overrides.clone().into()), description: None }))

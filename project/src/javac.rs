@@ -6,7 +6,7 @@ use std::process::Command;
 use liquibase_bridge::Java;
 
 use crate::model::SourceSet;
-use crate::{BuildRun, DiscoveryRequest, walk};
+use crate::{DiscoveryRequest, walk};
 
 const MAX_MESSAGE_LINES: usize = 4;
 
@@ -25,7 +25,7 @@ pub(crate) fn compile(
     let java = Java::find(None, environment).map_err(|error| error.to_string())?;
     let javac = fs_err::canonicalize(java.program).map_err(|error| error.to_string())?.with_file_name("javac");
     let purpose = format!("compile {}", sources.first().map_or("", |source| walk::file_name(source)));
-    (search.on_build)(&BuildRun { tool: "the Java compiler", program: "javac", purpose: &purpose });
+    search.report_build("the Java compiler", "javac", &purpose);
     let join = |paths: Vec<&PathBuf>| std::env::join_paths(paths).map_err(|error| error.to_string());
     let folders = sets.iter().filter(|set| set.sources.is_empty()).flat_map(|set| &set.classes);
     let mut command = Command::new(javac);

@@ -61,10 +61,10 @@ pub use java_agent::JavaAgent;
 pub use postgres_image::PostgresImage;
 pub use project_config::ProjectConfig;
 pub use recipe::{
-    AssembledRecipe, Assembler, CacheRequest, Caller, Notice, ProjectRequest, RecipeRequest, SearchStart, SqlRequest,
+    AssembledRecipe, Assembler, CacheRequest, Caller, ProjectRequest, RecipeRequest, SearchStart, SqlRequest,
 };
 pub use recipe_error::RecipeError;
 pub use repository::CHECK_LESS;
+pub(crate) use search::DiscoveryRequest;
 pub use search::{Bean, RevisionRoots, TestJvm};
-pub(crate) use search::{BuildRun, DiscoveryRequest};
 pub use watch::EditWatcher;

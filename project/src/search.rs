@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use host::Host;
+use host::{Event, Host};
 use liquibase_bridge::Settings;
 use serde::Deserialize;
 
@@ -32,7 +32,6 @@ pub(crate) struct DiscoveryRequest {
     pub test_jvm: Option<Arc<TestJvm>>,
     /// What the test JVM's own `SpringLiquibase` bean is set to.
     pub bean: Option<Bean>,
-    pub on_build: Arc<dyn Fn(&BuildRun<'_>) + Send + Sync>,
 }
 
 /// The top folders of a Git revision's copy, and of the work tree that the copy stands for.
@@ -40,14 +39,6 @@ pub(crate) struct DiscoveryRequest {
 pub struct RevisionRoots {
     pub copy: PathBuf,
     pub work_tree: PathBuf,
-}
-
-/// A build tool is about to be started.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct BuildRun<'a> {
-    pub tool: &'a str,
-    pub program: &'a str,
-    pub purpose: &'a str,
 }
 
 /// A JVM whose tests want the database. Its class path takes the place of the build tool's.
@@ -87,6 +78,11 @@ impl DiscoveryRequest {
             std::iter::repeat_n("..".as_ref(), depth.unwrap_or(0)).chain(path.strip_prefix(common).unwrap_or(path));
         let relative: PathBuf = steps.collect();
         if relative.as_os_str().is_empty() { ".".into() } else { relative.to_string_lossy().into() }
+    }
+
+    /// Tells the user that a build tool is about to be started.
+    pub(crate) fn report_build(&self, tool: &str, program: &str, purpose: &str) {
+        self.host.events.emit(Event::BuildTool { tool: tool.into(), program: program.into(), purpose: purpose.into() });
     }
 
     /// The flag that selects the module in this folder.

@@ -9,7 +9,7 @@ use engine::{Engine, EngineOptions, Event, Events, Reach, SharedCache, WantedCop
 use evictor::Key;
 use host::{Environment, Host, Secrets};
 use project::config::File;
-use project::{AssembledRecipe, Assembler, JavaAgent, Notice, ProjectConfig, RecipeRequest};
+use project::{AssembledRecipe, Assembler, JavaAgent, ProjectConfig, RecipeRequest};
 
 use crate::args::{GlobalArgs, RecipeArgs};
 use crate::process::Signals;
@@ -31,7 +31,7 @@ pub(crate) struct Context {
     pub(crate) output: Output,
     pub(crate) progress: Arc<Progress>,
     pub(crate) signals: Signals,
-    pub(crate) events: Events,
+    events: Events,
     pub(crate) events_file: Option<PathBuf>,
 }
 
@@ -43,8 +43,10 @@ impl Context {
         JavaAgent::remove_from(&mut environment);
         let progress = Arc::new(Progress::new(global.quiet, global.verbose, &environment));
         let secrets = Secrets::default();
-        start_logging(Arc::clone(&progress), secrets.clone(), global.verbose);
-        let events = event_sink(Arc::clone(&progress), global.events.as_deref())?;
+        if global.verbose {
+            start_logging(Arc::clone(&progress), secrets.clone());
+        }
+        let events = event_sink(Arc::clone(&progress), secrets.clone(), global.events.as_deref())?;
         let home = UserFolders::find();
         let flags = File {
             remote: global.remote.clone(),
@@ -59,15 +61,14 @@ impl Context {
         let store = environment.folder.join(store.map_or_else(|| home.store(), Ok)?);
         let tools = environment.path("PGSTRATA_TOOLS").map_or_else(|| home.tools(), Ok)?;
         let offline = environment.switch("PGSTRATA_OFFLINE");
-        let mut host = Host { private: store.join(PROJECT_CACHE), secrets, ..Host::new(environment, tools) };
+        let mut host = Host {
+            private: store.join(PROJECT_CACHE),
+            secrets,
+            events: events.of_host(),
+            ..Host::new(environment, tools)
+        };
         host.remove_secrets_from_tools();
         host.offline = global.offline || offline.or(project.settings.offline) == Some(true);
-        let downloads = events.clone();
-        host.on_download = Arc::new(move |&host::Download { file, bytes, total_bytes, finished }| {
-            let event = Event::Download { file: file.into(), bytes, total_bytes, finished };
-            // Only the progress bar cares about each piece.
-            if finished || bytes == 0 { downloads.emit(&event) } else { downloads.emit_unlogged(&event) }
-        });
         let signals = Signals::new(host.cancel.clone());
         Ok(Self {
             events_file: global.events.as_ref().and_then(|file| fs_err::canonicalize(file).ok()),
@@ -88,13 +89,18 @@ impl Context {
         Ok(Self { project: self.project.reread()?, ..self.clone() })
     }
 
+    /// Sends all events to this listener instead.
+    pub(crate) fn redirect_events(&mut self, listener: impl Fn(&Event) + Send + Sync + 'static) {
+        self.events = Events::new(self.host.secrets.clone(), listener);
+        self.host.events = self.events.of_host();
+    }
+
     pub(crate) fn request(&self, inputs: &RecipeArgs) -> RecipeRequest {
         inputs.request(self.sql_before_changelog)
     }
 
     pub(crate) fn assembler(&self) -> Assembler<'_> {
-        let on_notice = Box::new(|notice: Notice<'_>| self.progress.show_notice(notice, &self.events));
-        Assembler { project: &self.project, host: &self.host, events: &self.events, on_notice }
+        Assembler { project: &self.project, host: &self.host }
     }
 
     pub(crate) fn assemble<'e>(&self, inputs: &RecipeArgs, engine: &'e Engine) -> Result<AssembledRecipe<'e>, Report> {

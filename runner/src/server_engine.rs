@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use engine::{Engine, Events, Recipe, ServerRecipe};
+use engine::{Engine, Recipe, ServerRecipe};
 use host::Cancel;
 use project::{Bean, Caller, ProjectRequest, RecipeRequest, config as file};
 use serde::Deserialize;
@@ -69,7 +69,11 @@ impl ServerEngine {
         let mut context = self.context.reread()?;
         let own = subscriber.map(|Subscriber { cancel, on_event }| {
             context.host.cancel = cancel;
-            context.events = Events::new(move |event| on_event(json!(event)));
+            context.redirect_events(move |event| {
+                if !event.is_frequent() {
+                    on_event(json!(event));
+                }
+            });
             context.engine_unrecovered()
         });
         let own = own.transpose()?;

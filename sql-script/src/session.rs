@@ -164,7 +164,7 @@ impl Session<'_> {
                 if continues_on_error
                     && error.sql_state().is_some_and(|code| !NEVER_TOLERATED.contains(&&code[..2])) =>
             {
-                tracing::warn!("going on after an error, since ON_ERROR_STOP is off: {error}");
+                self.script.host.events.warn(format!("going on after an error, since ON_ERROR_STOP is off: {error}"));
                 Ok(())
             }
             _ => Err(kind),

@@ -83,7 +83,7 @@ impl Store {
     /// Removes an instance whose lock the caller holds, with a single-use state that only it needed.
     pub(crate) fn discard_instance(&self, id: InstanceId) -> Result<()> {
         let folder = self.layout.instance(id);
-        (self.stop_servers)(&folder)?;
+        (self.stop_servers)(&folder);
         overlay::unmount(&folder)?;
         let mut trashed = None;
         let unneeded = self.retry_without_ballast(|| {
@@ -292,7 +292,7 @@ impl Drop for InstanceGuard<'_> {
             && !self.record.kept
             && let Err(error) = self.store.discard_instance(self.record.id)
         {
-            tracing::warn!(%error, "could not remove the instance; the next command will");
+            (self.store.warn)(format!("could not remove the instance ({error}); the next command will"));
         }
     }
 }

@@ -64,7 +64,7 @@ impl Store {
         })?;
 
         for work in &works {
-            (self.stop_servers)(&self.layout.work(work.id))?;
+            (self.stop_servers)(&self.layout.work(work.id));
         }
         if is_index_new {
             self.drop_spares(0)?;
@@ -107,7 +107,7 @@ impl Store {
         let has_only_lock =
             || fs_err::read_dir(&folder).into_iter().flatten().flatten().all(|entry| entry.file_name() == LOCK);
         if !folder.join(UNKEPT_MARKER).exists() && !has_only_lock() {
-            (self.stop_servers)(&folder)?;
+            (self.stop_servers)(&folder);
             overlay::unmount(&folder)?;
             recovered.set_aside.extend(self.move_to_lost_and_found(&folder, "instance")?);
         }

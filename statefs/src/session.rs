@@ -15,7 +15,10 @@ pub(crate) struct JournalAndIndex {
     index: Index,
 }
 
+pub(crate) type Warn = std::sync::Arc<dyn Fn(String) + Send + Sync>;
+
 struct Index {
+    warn: Warn,
     path: PathBuf,
     boot: String,
     open: Option<OpenIndex>,
@@ -38,9 +41,10 @@ pub(crate) struct Session<'a> {
 }
 
 impl JournalAndIndex {
-    pub(crate) fn open(layout: &Layout, disk: Disk, boot: String) -> Result<Self> {
+    pub(crate) fn open(layout: &Layout, disk: Disk, boot: String, warn: Warn) -> Result<Self> {
         let journal = Journal::open(&layout.journal(), disk, machine::machine_id())?;
-        let index = Index { path: layout.index(), boot, open: None, rebuilt: false, sweep_flag: layout.sweep_flag() };
+        let index =
+            Index { warn, path: layout.index(), boot, open: None, rebuilt: false, sweep_flag: layout.sweep_flag() };
         Ok(Self { journal, index })
     }
 
@@ -79,7 +83,7 @@ impl Session<'_> {
         if self.journal.checkpoint_is_due() {
             // The records are safe, so a checkpoint that fails is no failure of the caller's. It stays due.
             if let Err(error) = self.checkpoint() {
-                tracing::warn!(%error, "could not checkpoint the journal");
+                (self.index.warn)(format!("could not checkpoint the journal: {error}"));
             }
         }
         Ok(())
@@ -120,7 +124,7 @@ impl Session<'_> {
             Ok(catalog) => OpenIndex { catalog, inode: index.inode() },
             // Making room must stay possible on a disk that has none for the index.
             Err(Error::Index(error)) => {
-                tracing::warn!(%error, "keeping the index in memory");
+                (index.warn)(format!("keeping the index in memory: {error}"));
                 let catalog = Catalog::in_memory()?;
                 catalog.rebuild(&index.boot, &history)?;
                 OpenIndex { catalog, inode: None }

@@ -8,7 +8,7 @@ use crate::backend::{FileSystem, file_system};
 use crate::layout::Layout;
 use crate::operation::Operation;
 use crate::pages::BootAndOwner;
-use crate::session::{JournalAndIndex, Session};
+use crate::session::{JournalAndIndex, Session, Warn};
 use crate::{Catalog, Error, Owner, Plans, Result};
 
 /// Space that is held back so that a removal can still be journalled on a full disk.
@@ -20,6 +20,7 @@ pub struct Store {
     pub(crate) disk: Disk,
     pub(crate) owner: Option<Owner>,
     pub(crate) stop_servers: StopServers,
+    pub(crate) warn: Warn,
     pub(crate) boot: String,
     pub(crate) file_system: FileSystem,
     /// Whether large folders may wait in the trash. A caller that sets this must have the trash emptied.
@@ -27,7 +28,7 @@ pub struct Store {
     journal_and_index: Mutex<JournalAndIndex>,
 }
 
-type StopServers = Arc<dyn Fn(&Path) -> io::Result<()> + Send + Sync>;
+type StopServers = Arc<dyn Fn(&Path) + Send + Sync>;
 
 #[derive(Clone)]
 pub struct StoreOptions {
@@ -36,6 +37,8 @@ pub struct StoreOptions {
     pub owner: Option<Owner>,
     /// Ends whatever runs in an instance's or a build's folder. It is called before that folder is deleted.
     pub stop_servers: StopServers,
+    /// Is told of a failure that does not stop the caller.
+    pub warn: Warn,
     pub disk: Disk,
     pub boot: String,
 }
@@ -43,11 +46,21 @@ pub struct StoreOptions {
 impl Store {
     /// Opens the store, making it if need be. [`Store::recover`] comes next, unless the journal is to be repaired.
     pub fn open(options: StoreOptions) -> Result<Self> {
-        let StoreOptions { root, owner, stop_servers, disk, boot } = options;
+        let StoreOptions { root, owner, stop_servers, warn, disk, boot } = options;
         let layout = Layout::open(&root, &disk)?;
-        let journal_and_index = Mutex::new(JournalAndIndex::open(&layout, disk.clone(), boot.clone())?);
+        let journal_and_index = Mutex::new(JournalAndIndex::open(&layout, disk.clone(), boot.clone(), warn.clone())?);
         let file_system = file_system(&layout.root);
-        Ok(Self { layout, disk, owner, stop_servers, boot, file_system, defers_deletion: false, journal_and_index })
+        Ok(Self {
+            layout,
+            disk,
+            owner,
+            stop_servers,
+            warn,
+            boot,
+            file_system,
+            defers_deletion: false,
+            journal_and_index,
+        })
     }
 
     pub fn root(&self) -> &Path {

@@ -77,7 +77,7 @@ impl WorkGuard<'_> {
 
     /// Empties the folder but for the lock, which must tell that the work is alive until it has ended.
     fn clear(&self) -> Result<()> {
-        (self.store.stop_servers)(&self.folder)?;
+        (self.store.stop_servers)(&self.folder);
         for entry in fs_err::read_dir(&self.folder)? {
             let entry = entry?;
             if entry.file_name() != LOCK {
@@ -93,7 +93,7 @@ impl Drop for WorkGuard<'_> {
         if self.lock.take().is_some() {
             // Without its lock the work is dead, and is undone just as after a crash.
             if let Err(error) = self.store.recover() {
-                tracing::warn!(%error, "could not clean up; the next command will");
+                (self.store.warn)(format!("could not clean up ({error}); the next command will"));
             }
         }
     }

@@ -226,8 +226,8 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
 
 fn open_store(root: PathBuf) -> Store {
     let disk = journal::Disk::default();
-    let stop_servers = Arc::new(|_: &Path| Ok(()));
-    Store::open(StoreOptions { root, owner: None, stop_servers, disk, boot: "1".into() }).unwrap()
+    let stop_servers = Arc::new(|_: &Path| {});
+    Store::open(StoreOptions { root, owner: None, stop_servers, warn: Arc::new(drop), disk, boot: "1".into() }).unwrap()
 }
 
 fn mounted(variable: &str) -> PathBuf {

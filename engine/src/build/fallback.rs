@@ -22,7 +22,7 @@ impl ResumeLimits {
     pub(crate) fn fall_back(&mut self, Fallback { before, reason, cause }: Fallback, events: &Events) {
         self.resume_before = self.resume_before.min(before);
         match cause {
-            FallbackCause::Leftover => return events.emit(&Event::Rerun { kind: MissKind::StateUnusable, reason }),
+            FallbackCause::Leftover => return events.emit(Event::Rerun { kind: MissKind::StateUnusable, reason }),
             FallbackCause::Inspection => self.may_save_session = false,
             FallbackCause::Resume => {
                 // Each failure goes back four times as far, so a cause that many states share costs few attempts.
@@ -30,7 +30,7 @@ impl ResumeLimits {
                 self.failures += 1;
             }
         }
-        events.warn(format!("{reason}; starting from an earlier state"));
+        events.of_host().warn(format!("{reason}; starting from an earlier state"));
     }
 
     /// The restart that a capture of unlogged tables needs is a resume too, and may have been the one that failed.

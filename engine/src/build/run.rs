@@ -102,8 +102,11 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
                 if job.recipe.on_failure == OnFailure::Investigative && request.stop_at.is_none() =>
             {
                 let saved = build.save_failed(&usage);
-                failure.failed_state =
-                    saved.inspect_err(|error| tracing::warn!("could not save the failed state: {error}")).ok();
+                failure.failed_state = saved
+                    .inspect_err(|error| {
+                        job.engine.host.events.warn(format!("could not save the failed state: {error}"))
+                    })
+                    .ok();
                 return Err(Error::Step(failure));
             }
             other => other?,
@@ -217,7 +220,7 @@ impl<'a, 'e, 'j> Build<'a, 'e, 'j> {
             && self.position < self.cacheable
         {
             self.cacheable = self.position;
-            self.job.engine.events.warn(not_cached(&self.request.plan.steps[self.position - 1].identity, &reason));
+            self.job.engine.host.events.warn(not_cached(&self.request.plan.steps[self.position - 1].identity, &reason));
         }
     }
 

@@ -89,7 +89,7 @@ impl<'e> Job<'e, '_> {
         }
         let instance_id = guard.record().id;
         let duration_ms = milliseconds(start.elapsed());
-        engine.events.emit(&Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
+        engine.events.emit(Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
         Ok(RunningInstance { guard, endpoint: server.detach() })
     }
 

@@ -92,7 +92,9 @@ impl Engine {
         if guard.record().backend == Backend::Overlay {
             let state = self.store.read(|catalog| catalog.existing_state(guard.record().state))?;
             if !self.has_room_for_instance(state.cluster_bytes + guard.record().size_bytes)? {
-                self.events.warn("there is no room to give the instance files of its own, so a power cut can harm it");
+                self.host
+                    .events
+                    .warn("there is no room to give the instance files of its own, so a power cut can harm it");
                 return Ok(());
             }
             let work = self.store.begin(&Purpose::Upkeep)?;
@@ -173,7 +175,7 @@ impl Engine {
                 return Err(self.port_busy(&record.name.unwrap_or_else(|| record.id.short()), port));
             }
             Err(pg_runtime::Error::PortTaken(port)) => {
-                self.events.warn(format!("port {port} is taken by now, so the instance gets another"));
+                self.host.events.warn(format!("port {port} is taken by now, so the instance gets another"));
                 runtime.start(guard.folder(), &ServerOptions { port: None, ..options }, host)?
             }
             started => started?,

@@ -56,7 +56,7 @@ impl Job<'_, '_> {
         }
         for parameter in &target.ignored {
             let rule = "pgstrata takes only the database's name and the user from Liquibase's URL";
-            self.engine.events.warn(format!("{rule}, so its parameter {parameter} has no effect"));
+            self.engine.host.events.warn(format!("{rule}, so its parameter {parameter} has no effect"));
         }
         self.base_config_for(&target)
     }
@@ -89,7 +89,7 @@ impl Job<'_, '_> {
         let work = self.work()?;
         let start = Instant::now();
         self.make_room(self.space_request(Phase::Startup, NEW_CLUSTER_BYTES, None))?;
-        self.engine.events.status(format!("Making a PostgreSQL {} cluster", self.runtime.version()));
+        self.engine.host.events.status(format!("Making a PostgreSQL {} cluster", self.runtime.version()));
         let folder = work.folder().join(format!("base-{}", base_config.key));
         fs_err::create_dir(&folder)?;
         self.engine.store.make_empty(self.backend()?, &data_folder(&folder))?;

@@ -37,7 +37,7 @@ impl Job<'_, '_> {
             reason = "an earlier stage has new steps".into();
         }
         if has_run_before {
-            self.engine.events.emit(&Event::Rerun { kind, reason });
+            self.engine.events.emit(Event::Rerun { kind, reason });
         }
         Ok(has_run_before)
     }

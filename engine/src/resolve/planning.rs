@@ -95,9 +95,9 @@ impl Job<'_, '_> {
             known.map_or_else(|| self.plan_live(stage, resolution, intent), |plan| Ok(Planned { plan, live: None }))?;
         let steps = planned.plan.steps.len();
         let remembered = planned.live.is_none();
-        self.engine.events.emit(&Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
+        self.engine.events.emit(Event::Plan { steps, remembered, latency_ms: milliseconds(start.elapsed()) });
         if planned.plan.has_unselected_contexts && self.recipe.warns_of_contexts {
-            self.engine.events.warn(
+            self.engine.host.events.warn(
                 "changesets have contexts and nothing selects any, so Liquibase applies those of every context; \
                  --contexts or --profile chooses",
             );

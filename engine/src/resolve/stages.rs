@@ -82,7 +82,7 @@ impl Job<'_, '_> {
             }
 
             let from = lookup.found.clone().unwrap_or_else(|| resolution.stage_start());
-            self.engine.events.emit(&Event::Lookup { hit, cached, total, state_id: from.state.id, latency_ms });
+            self.engine.events.emit(Event::Lookup { hit, cached, total, state_id: from.state.id, latency_ms });
             let Planned { plan, live } = planned;
             if let Some(live) = live.as_ref().filter(|_| hit || from.position > 0) {
                 live.cluster.begin_discard();
@@ -147,7 +147,7 @@ impl Job<'_, '_> {
         self.remember_build(stage, request.plan, resolution)?;
         if let Some(step) = request.keys.len().checked_sub(1).and_then(|index| request.plan.steps.get(index)) {
             let reason = step.unrepeatable.as_deref().unwrap_or_default();
-            self.engine.events.warn(not_cached(&step.identity, reason));
+            self.engine.host.events.warn(not_cached(&step.identity, reason));
         }
         let mut built = self.run_request(stage, request, live, resolution);
         if let Err(Error::Step(failure)) = &mut built {
@@ -232,7 +232,7 @@ impl Job<'_, '_> {
         {
             return Ok(());
         }
-        self.engine.events.status("Keeping the state before the failed step");
+        self.engine.host.events.status("Keeping the state before the failed step");
         let Planned { plan, live } = self.plan_live(stage, resolution, Intent::Build)?;
         if keys::chain(resolution.root, &plan).get(boundary) == failed.keys.get(boundary) {
             self.run_request(

@@ -45,13 +45,13 @@ impl Engine {
             link.state.parent.map(|parent| work.hold(parent, 0)).transpose()?;
             let incoming_bytes = link.declared.archive_bytes;
             self.make_room_for_state(work, incoming_bytes)?;
-            self.events.status(format!("Pulling state {} ({})", state_id.short(), bytesize::ByteSize(bytes)));
+            self.host.events.status(format!("Pulling state {} ({})", state_id.short(), bytesize::ByteSize(bytes)));
             let pulled =
                 remote.pull(work, &link, if is_required { PullPolicy::Any } else { PullPolicy::FasterThanBuilding });
             if !pulled.map_err(|error| Error::from(error).during(Phase::Snapshot, incoming_bytes))? {
                 return Ok(false);
             }
-            self.events.emit(&Event::Pulled { state_id, bytes, duration_ms: milliseconds(start.elapsed()) });
+            self.events.emit(Event::Pulled { state_id, bytes, duration_ms: milliseconds(start.elapsed()) });
         }
         Ok(true)
     }

@@ -95,7 +95,7 @@ impl Engine {
                 && state.parent.is_some()
                 && StateNotes::of(&self.store, &state)?.side_effects.has_secret
             {
-                self.events.warn(WITHHELD);
+                self.host.events.warn(WITHHELD);
                 break;
             }
             pushed.push(self.push_one(remote, id, exactly)?);
@@ -152,7 +152,7 @@ impl Engine {
         let pushed =
             remote.push(&work, &self.outgoing_state(state)?, &between, &self.outgoing_state(base)?, exactly)?;
         if pushed.bytes > 0 {
-            self.events.emit(&Event::Pushed {
+            self.events.emit(Event::Pushed {
                 state_id: id,
                 bytes: pushed.bytes,
                 duration_ms: milliseconds(start.elapsed()),

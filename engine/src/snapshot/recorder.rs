@@ -134,7 +134,7 @@ impl<'a> Recorder<'a> {
         self.capturer.accept(&mut captured);
         self.work.commit(std::slice::from_mut(&mut captured), 0)?;
         self.engine.events.snapshot(&captured.state, pause);
-        self.engine.events.status(format!("Captured state {}", captured.state.id.short()));
+        self.engine.host.events.status(format!("Captured state {}", captured.state.id.short()));
         self.last = captured.state;
         self.horizon = before.oldest_open_transaction;
         Ok(CaptureOutcome::Captured)
@@ -147,7 +147,7 @@ impl<'a> Recorder<'a> {
     /// What keeps a state from being captured is no reason to cut off the clients.
     fn give_up(&mut self, reason: &str) -> CaptureOutcome {
         if !std::mem::replace(&mut self.has_warned, true) {
-            self.engine.events.warn(reason);
+            self.engine.host.events.warn(reason);
         }
         CaptureOutcome::Impossible
     }

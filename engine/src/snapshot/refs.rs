@@ -15,7 +15,7 @@ impl Engine {
         if let Some(former) = former.filter(|user| user.refs.len() == 1).map(|user| user.state.id) {
             let id = former.short();
             let stays = self.store.read(Catalog::user_states)?.iter().any(|user| user.state.id == former);
-            self.events.status(if stays {
+            self.host.events.status(if stays {
                 format!("Snapshot {id} has no name now, and stays until `pgstrata rm {id}`")
             } else {
                 format!("State {id} has no name now, so it can be evicted; `pgstrata tag` keeps it")
@@ -27,7 +27,7 @@ impl Engine {
     /// Waits until a running build or a recording has finished its next state, and has that state named.
     pub fn tag_next_state(&self, build: &Work, draft: &RefDraft, replace: bool) -> Result<RefDraft> {
         let draft = self.store.tag_next(build.id, draft, replace)?;
-        self.events.status(format!("Waiting for process {} to finish its next state", build.process));
+        self.host.events.status(format!("Waiting for process {} to finish its next state", build.process));
         self.host.cancel.wait_for(|| {
             self.recover()?;
             let work = self.store.read(|catalog| catalog.work(build.id))?;

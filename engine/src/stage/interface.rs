@@ -119,12 +119,12 @@ impl StepReporter<'_> {
     /// Reports its start and a failure, and returns how long it took.
     pub(crate) fn run(&self, runner: &mut dyn StepRunner, index: usize) -> Result<(Applied, Duration)> {
         let Self { step, position, total, .. } = *self;
-        self.emit(&Event::StepStarted { step: step.identity.clone(), position, total });
+        self.emit(Event::StepStarted { step: step.identity.clone(), position, total });
         let start = Instant::now();
         let applied = runner.step(index, step).inspect_err(|error| {
             if let Error::Step(failure) = error {
                 let sql_state = failure.sql_state.clone();
-                self.emit(&Event::StepFailed { step: step.identity.clone(), position, total, sql_state });
+                self.emit(Event::StepFailed { step: step.identity.clone(), position, total, sql_state });
             }
         })?;
         Ok((applied, start.elapsed()))
@@ -133,10 +133,10 @@ impl StepReporter<'_> {
     pub(crate) fn report_applied(&self, outcome: String, time: Duration) {
         let Self { step, position, total, .. } = *self;
         let duration_ms = milliseconds(time);
-        self.emit(&Event::StepApplied { step: step.identity.clone(), position, total, outcome, duration_ms });
+        self.emit(Event::StepApplied { step: step.identity.clone(), position, total, outcome, duration_ms });
     }
 
-    fn emit(&self, event: &Event) {
+    fn emit(&self, event: Event) {
         if let Some(events) = self.events {
             events.emit(event);
         }

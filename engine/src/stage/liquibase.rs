@@ -124,7 +124,7 @@ impl<'a> LiquibaseStage<'a> {
         if let Some(started) = self.jvm.take() {
             return Ok(started);
         }
-        self.engine.events.status("Starting Liquibase");
+        self.engine.host.events.status("Starting Liquibase");
         let jvm = Jvm::start(&self.liquibase, self.invocation, &self.host, self.resident_jvms)?;
         Ok(StartedJvm { jvm, has_reported_target: false, is_planning: false })
     }

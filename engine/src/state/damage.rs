@@ -10,7 +10,7 @@ impl Engine {
     pub fn verify_states(&self) -> Result<statefs::VerifyReport> {
         let verified = self.store.verify_states(|| true)?;
         for damage in &verified.damaged {
-            self.events.warn(damage_warning(damage, verified.kept.contains(&damage.state)));
+            self.host.events.warn(damage_warning(damage, verified.kept.contains(&damage.state)));
         }
         Ok(verified)
     }
@@ -26,7 +26,7 @@ impl Engine {
                 damage: damage.clone(),
             });
         }
-        self.events.warn(damage_warning(damage, is_kept));
+        self.host.events.warn(damage_warning(damage, is_kept));
         Ok(())
     }
 }

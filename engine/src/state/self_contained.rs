@@ -21,7 +21,7 @@ impl Engine {
             };
             if let Err(error) = copied {
                 let name = user.name();
-                self.events.warn(format!("the snapshot {name:?} still needs the files of other states: {error}"));
+                self.host.events.warn(format!("the snapshot {name:?} still needs the files of other states: {error}"));
             }
         }
         Ok(())

@@ -49,7 +49,7 @@ impl UpRun<'_, '_, '_> {
             instance.size_bytes = size_bytes;
         })?;
         if !own.is_kept_copy() {
-            engine.events.emit(&Event::CopyKept { instance_id, name, size_bytes });
+            engine.events.emit(Event::CopyKept { instance_id, name, size_bytes });
         }
         Ok(())
     }

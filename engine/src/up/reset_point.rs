@@ -23,7 +23,7 @@ impl UpRun<'_, '_, '_> {
         let state = match self.recipe_on(from, notes).map(|recipe| self.engine.resolve(&recipe)) {
             Some(Ok(resolution)) => resolution.state.id,
             Some(Err(error @ (Error::Step(_) | Error::Liquibase(liquibase_bridge::Error::Failed(_))))) => {
-                self.engine.events.warn(format!(
+                self.engine.host.events.warn(format!(
                     "after `pgstrata reset` the database will lack the new steps, which fail on state {}: {error}",
                     from.short()
                 ));

@@ -57,7 +57,7 @@ impl Engine {
             let host = Host { cancel: Cancel::default(), ..self.host.clone() };
             let guard = self.store.lock_instance(instance.id).map_err(Error::from);
             if let Err(error) = guard.and_then(|guard| self.start_locked(guard, false, &host)) {
-                self.events.warn(format!("{:?} is stopped now: {error}", options.name()));
+                self.host.events.warn(format!("{:?} is stopped now: {error}", options.name()));
             }
         }
         result

@@ -63,7 +63,7 @@ impl<'e> UpRun<'_, 'e, '_> {
         let mut guard = self.engine.store.lock_instance(candidate.instance.id)?;
         if let Err(error) = guard.verify_packed() {
             let name = candidate.instance.name.as_deref().unwrap_or_default();
-            self.engine.events.warn(format!("{name} is passed over, because {error}"));
+            self.engine.host.events.warn(format!("{name} is passed over, because {error}"));
             return Ok(false);
         }
         if !candidate.needs_nothing && self.update(&mut guard, &candidate.notes)?.is_err() {
@@ -79,7 +79,7 @@ impl<'e> UpRun<'_, 'e, '_> {
         let kept_at = put_aside.filter(|aside| aside.is_kept_copy).map(|aside| aside.at);
         let later_rows_in = self.put_aside.last().and_then(|instance| instance.name.clone());
         let copy = kept_at.zip(later_rows_in).map(|(kept_at, later_rows_in)| RestoredCopy { kept_at, later_rows_in });
-        self.engine.events.emit(&Event::BroughtBack { instance_id, name: name.unwrap_or_default(), copy });
+        self.engine.events.emit(Event::BroughtBack { instance_id, name: name.unwrap_or_default(), copy });
         self.action = Action::BroughtBack;
         self.engine.start_locked(incoming, false, self.host()).map(drop)
     }
@@ -99,7 +99,7 @@ impl<'e> UpRun<'_, 'e, '_> {
         let running = self.engine.start_locked(incoming, false, self.host())?;
         let instance = running.guard.record();
         let duration_ms = milliseconds(start.elapsed());
-        self.engine.events.emit(&Event::InstanceReady {
+        self.engine.events.emit(Event::InstanceReady {
             instance_id: instance.id,
             state_id: instance.state,
             duration_ms,
@@ -160,13 +160,13 @@ impl<'e> UpRun<'_, 'e, '_> {
         })?;
         // Otherwise each correction of a changeset would leave a whole database behind.
         if makes_way_for_copy && let Err(error) = self.pack_in_place(&mut guard) {
-            engine.events.warn(format!("{new_name} takes its full size, because it could not be packed: {error}"));
+            engine.host.events.warn(format!("{new_name} takes its full size, because it could not be packed: {error}"));
         }
         let size_bytes = guard.record().size_bytes;
         let instance_id = instance.id;
         let from = name.to_owned();
         let reason = reason.into();
-        engine.events.emit(&Event::PutAside { instance_id, from, name: new_name, reason, size_bytes });
+        engine.events.emit(Event::PutAside { instance_id, from, name: new_name, reason, size_bytes });
         self.put_aside.push(guard.record().clone());
         Ok(())
     }

@@ -38,7 +38,7 @@ impl UpRun<'_, '_, '_> {
         job.work()?.hold(self.resolution.state.id, incoming_bytes)?;
         refuse_tablespaces_in(&pg_runtime::data_folder(guard.folder()))?;
 
-        engine.events.status(format!("Updating {name}"));
+        engine.host.events.status(format!("Updating {name}"));
         engine.shut_down(guard)?;
         if !guard.is_packed() {
             pg_runtime::remove_spare_wal(&guard.attach()?.path)?;

@@ -26,7 +26,7 @@ impl TestProject {
         let engine = Engine::open(EngineOptions {
             store: root.path().join("store"),
             host: host.clone(),
-            events: Events::new(move |event| seen.lock().unwrap().push(event.clone())),
+            events: Events::new(host.secrets.clone(), move |event| seen.lock().unwrap().push(event.clone())),
             setting_overrides: [(Key::ReserveBytes.name().into(), "0".into())].into(),
             place: engine::Place::alone(&host.environment.folder),
             keeps_jvms: false,

@@ -44,7 +44,8 @@ fn open(root: &Path, disk: Disk, boot: &str) -> statefs::Result<Store> {
     Store::open(StoreOptions {
         root: root.into(),
         owner: None,
-        stop_servers: Arc::new(|_| Ok(())),
+        stop_servers: Arc::new(|_| {}),
+        warn: Arc::new(drop),
         disk,
         boot: boot.into(),
     })

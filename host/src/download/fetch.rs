@@ -99,11 +99,8 @@ impl Host {
             };
             let Some(pause) = reason.pause_after(failures) else { return Err(reason) };
             if let TransferError::Status { retry_after: Some(_), .. } = reason {
-                tracing::warn!(
-                    "{} is busy, and asks for a pause of {} s",
-                    without_login(&repository.url),
-                    pause.as_secs()
-                );
+                let server = without_login(&repository.url);
+                self.events.warn(format!("{server} is busy, and asks for a pause of {} s", pause.as_secs()));
             }
             self.cancel.sleep(pause).map_err(Error::from)?;
             failures += 1;
@@ -123,13 +120,14 @@ impl Host {
         if !response.status.is_success() {
             return Err(TransferError::Status { status: response.status, retry_after: retry_after(&response.headers) });
         }
-        let mut progress = Download { file: file_name(path), bytes: 0, total_bytes: response.length, finished: false };
-        (self.on_download)(&progress);
+        let mut progress =
+            Download { file: file_name(path).into(), total_bytes: response.length, ..Download::default() };
+        self.events.download(&progress);
         let saved = self.save(&mut response.take(MAX_BYTES), to, |count| {
             progress.bytes += count as u64;
-            (self.on_download)(&progress);
+            self.events.download(&progress);
         });
-        (self.on_download)(&Download { finished: true, ..progress });
+        self.events.download(&Download { finished: true, ..progress });
         Ok(saved?)
     }
 
@@ -145,7 +143,7 @@ impl Host {
                 }
                 request = request.headers(headers_of(repository)?);
             }
-            let response = Response::to(request, url.host_str().unwrap_or_default(), &self.cancel)??;
+            let response = Response::to(request, url.host_str().unwrap_or_default(), self)??;
             let location = response.headers.get(LOCATION).and_then(|location| url.join(location.to_str().ok()?).ok());
             match location.filter(|_| response.status.is_redirection()) {
                 Some(next) => url = next,

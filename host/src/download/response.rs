@@ -8,7 +8,7 @@ use reqwest::StatusCode;
 use reqwest::blocking::RequestBuilder;
 use reqwest::header::HeaderMap;
 
-use crate::Cancel;
+use crate::Host;
 
 const CANCEL_POLL: Duration = Duration::from_millis(50);
 /// After this long the user is told what is being waited for.
@@ -28,12 +28,12 @@ pub(super) struct Response {
 
 struct Waiter {
     server: String,
-    cancel: Cancel,
+    host: Host,
 }
 
 impl Response {
     /// The outer error is that of the wait, and the inner one that of the request.
-    pub(super) fn to(request: RequestBuilder, server: &str, cancel: &Cancel) -> io::Result<reqwest::Result<Self>> {
+    pub(super) fn to(request: RequestBuilder, server: &str, host: &Host) -> io::Result<reqwest::Result<Self>> {
         let (send_head, head) = sync_channel(1);
         let (send_chunk, chunks) = sync_channel(CHUNKS_AHEAD);
         std::thread::Builder::new().spawn(move || match request.send() {
@@ -43,7 +43,7 @@ impl Response {
             }
             Err(error) => drop(send_head.send(Err(error.without_url()))),
         })?;
-        let waiter = Waiter { server: server.into(), cancel: cancel.clone() };
+        let waiter = Waiter { server: server.into(), host: host.clone() };
         let head = waiter.receive(&head)?;
         Ok(head.map(|(status, headers, length)| Self {
             status,
@@ -72,14 +72,15 @@ impl Waiter {
     fn receive<T>(&self, receiver: &Receiver<T>) -> io::Result<T> {
         let mut warn_at = Some(Instant::now() + LONG_SILENCE);
         loop {
-            self.cancel.check().map_err(io::Error::other)?;
+            self.host.cancel.check().map_err(io::Error::other)?;
             match receiver.recv_timeout(CANCEL_POLL) {
                 Ok(message) => return Ok(message),
                 Err(RecvTimeoutError::Disconnected) => return Err(io::ErrorKind::UnexpectedEof.into()),
                 Err(RecvTimeoutError::Timeout) => {}
             }
             if warn_at.take_if(|time| Instant::now() > *time).is_some() {
-                tracing::warn!("{} has sent nothing for {} s; still waiting", self.server, LONG_SILENCE.as_secs());
+                let seconds = LONG_SILENCE.as_secs();
+                self.host.events.warn(format!("{} has sent nothing for {seconds} s; still waiting", self.server));
             }
         }
     }

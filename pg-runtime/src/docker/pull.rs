@@ -27,9 +27,9 @@ pub(super) fn pull(docker: &Docker, reference: &str, host: &Host) -> Result<()> 
         ..Default::default()
     };
     let mut reports = docker.api.create_image(Some(options), None, credentials(reference, host));
-    let mut progress = Download { file: reference, bytes: 0, total_bytes: None, finished: false };
+    let mut progress = Download { file: reference.into(), ..Download::default() };
     let mut layers = HashMap::new();
-    (host.on_download)(&progress);
+    host.events.download(&progress);
     let pulled = loop {
         host.cancel.check()?;
         match docker.wait(async { tokio::time::timeout(Duration::from_millis(100), reports.next()).await }) {
@@ -43,12 +43,12 @@ pub(super) fn pull(docker: &Docker, reference: &str, host: &Host) -> Result<()> 
                 layers.insert(report.id, sizes.unwrap_or_default());
                 progress.bytes = layers.values().map(|layer| layer.bytes).sum::<u64>().max(1);
                 progress.total_bytes = Some(layers.values().map(|layer| layer.total_bytes).sum());
-                (host.on_download)(&progress);
+                host.events.download(&progress);
             }
             _ => {}
         }
     };
-    (host.on_download)(&Download { finished: true, ..progress });
+    host.events.download(&Download { finished: true, ..progress });
     pulled.map_err(|error| Error::Image { image: reference.into(), reason: format!("it cannot be pulled: {error}") })
 }
 

@@ -45,7 +45,7 @@ impl Assembler<'_> {
 
         let mut stages = match written {
             _ if runs_nothing => Vec::new(),
-            Some(written) => request.stages_of(written, &self.on_notice)?,
+            Some(written) => request.stages_of(written, &self.host.events)?,
             None if request.project.caller.stops_before_changelog => Vec::new(),
             None => request.own_stages(),
         };

@@ -2,28 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use engine::{Events, Home, Recipe, ServerRecipe};
+use engine::{Home, Recipe, ServerRecipe};
 use host::Host;
 use pg_runtime::PostgresChoice;
 
 use crate::project_config::ProjectConfig;
 use crate::recipe_error::RecipeError;
-use crate::{BackendChoice, Description, config};
+use crate::{BackendChoice, config};
 
 pub struct Assembler<'a> {
     pub project: &'a ProjectConfig,
     pub host: &'a Host,
-    pub events: &'a Events,
-    pub on_notice: Box<dyn Fn(Notice<'_>) + 'a>,
-}
-
-/// What the user should be told of how their request was understood.
-#[derive(Clone, Copy)]
-pub enum Notice<'a> {
-    /// The request starts from a state, so the recipe's SQL stages are left out.
-    OnlyLiquibaseStages,
-    /// A project has been searched, with this result.
-    Discovered { description: &'a Description, is_for_test_jvm: bool },
 }
 
 impl Assembler<'_> {

@@ -1,12 +1,11 @@
 //! Searching a Maven or Gradle project for the changelog of a `project` stage.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::ValueEnum;
-use engine::Event;
+use host::{Event, one_line};
 
-use super::assembler::{Assembler, Notice};
+use super::assembler::Assembler;
 use super::request::ProjectRequest;
 use crate::recipe_error::RecipeError;
 use crate::{Discovery, DiscoveryRequest, RevisionRoots, Scope, config};
@@ -32,7 +31,6 @@ impl Assembler<'_> {
         let choice = self.project_choice(request, written)?;
         let mut host = self.host.clone();
         host.environment.folder = start.folder.into();
-        let events = self.events.clone();
         let no_build = request.no_build
             || environment.switch("PGSTRATA_NO_BUILD").or(self.project.settings.no_build) == Some(true);
         let is_for_test_jvm = request.caller.test_jvm.is_some();
@@ -49,18 +47,13 @@ impl Assembler<'_> {
             refresh: start.refresh,
             test_jvm: request.caller.test_jvm.clone(),
             bean: request.caller.bean.clone(),
-            on_build: Arc::new(move |run| {
-                events.emit(&Event::BuildTool {
-                    tool: run.tool.into(),
-                    program: run.program.into(),
-                    purpose: run.purpose.into(),
-                });
-            }),
             host,
         };
         let discovery = crate::discover::discover(&search)?;
         if let Some(description) = discovery.as_ref().and_then(|found| found.description.as_ref()) {
-            (self.on_notice)(Notice::Discovered { description, is_for_test_jvm });
+            let events = &self.host.events;
+            events.emit(Event::Note { message: one_line(&description.to_string()), despite_quiet: is_for_test_jvm });
+            description.assumptions.iter().for_each(|assumption| events.warn_once(assumption.replace('\n', "\n  ")));
         }
         Ok(discovery)
     }

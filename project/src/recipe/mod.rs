@@ -9,6 +9,6 @@ mod request;
 mod stages;
 
 pub use assembled::AssembledRecipe;
-pub use assembler::{Assembler, Notice};
+pub use assembler::Assembler;
 pub use discovery::SearchStart;
 pub use request::{CacheRequest, Caller, ProjectRequest, RecipeRequest, SqlRequest};

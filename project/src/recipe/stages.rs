@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use engine::{LiquibaseSource, SqlRecipe, StageRecipe};
+use host::Events;
 use liquibase_bridge::{Invocation, Limit};
 
-use super::assembler::Notice;
 use super::request::RecipeRequest;
 use crate::config::{self, File};
 use crate::recipe_error::RecipeError;
@@ -32,7 +32,7 @@ impl RecipeRequest {
     pub(super) fn stages_of(
         &self,
         written: &config::Recipe,
-        on_notice: &dyn Fn(Notice<'_>),
+        events: &Events,
     ) -> Result<Vec<config::Stage>, RecipeError> {
         let mut stages = written.stages.clone();
         for stage in stages.iter_mut().filter(|stage| stage.project.is_some()) {
@@ -49,7 +49,7 @@ impl RecipeRequest {
         }
         if self.from.is_some() && changelogs > 0 && changelogs < stages.len() {
             // The state already has its roles and its data.
-            on_notice(Notice::OnlyLiquibaseStages);
+            events.note("With --from, only the recipe's Liquibase stages are run");
             stages.retain(|stage| stage.liquibase.is_some());
         } else if let Some(last) =
             stages.iter().position(|stage| stage.liquibase.is_some()).filter(|_| self.stops_early())
@@ -184,7 +184,7 @@ mod tests {
         let liquibase = Some(config::Stage { liquibase: Some(changelog("log")), ..config::Stage::default() });
         let stages = [sql_stage(&["roles".into()]), liquibase, sql_stage(&["rows".into()])];
         let written = config::Recipe { stages: stages.into_iter().flatten().collect(), ..config::Recipe::default() };
-        let run = |request: &RecipeRequest| names(&request.stages_of(&written, &|_| {}).unwrap());
+        let run = |request: &RecipeRequest| names(&request.stages_of(&written, &Events::new(|_| {})).unwrap());
         let mut request = RecipeRequest::default();
         request.sql.sources.push("more".into());
         assert_eq!(run(&request), ["roles", "log", "rows", "more"]);

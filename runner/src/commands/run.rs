@@ -72,7 +72,7 @@ impl Run {
         if kept {
             prepared.running.guard.save(|instance| instance.kept = true)?;
             let note = format!("the command failed, so the database is kept until `pgstrata rm {}`", id.short());
-            context.events.warn(note);
+            context.host.events.warn(note);
         } else {
             prepared.running.guard.remove()?;
         }

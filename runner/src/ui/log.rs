@@ -1,4 +1,4 @@
-//! What the libraries log, on standard error.
+//! What the libraries log for `--verbose`, on standard error.
 
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -31,11 +31,10 @@ const OWN_TARGETS: [&str; 14] = [
 ];
 
 /// The lines go through `progress`, so that they do not tear its bar.
-pub(crate) fn start_logging(progress: Arc<Progress>, secrets: Secrets, verbose: bool) {
-    let level = if verbose { Level::DEBUG } else { Level::WARN };
+pub(crate) fn start_logging(progress: Arc<Progress>, secrets: Secrets) {
     let writer = move || ProgressWriter { progress: Arc::clone(&progress), secrets: secrets.clone() };
     let layer = tracing_subscriber::fmt::layer().event_format(PlainFormat).with_writer(writer);
-    let targets = Targets::new().with_targets(OWN_TARGETS.map(|target| (target, level)));
+    let targets = Targets::new().with_targets(OWN_TARGETS.map(|target| (target, Level::DEBUG)));
     tracing_subscriber::registry().with(layer).with(targets).try_init().ok();
 }
 
@@ -68,8 +67,7 @@ where
         mut line: Writer<'_>,
         event: &tracing::Event<'_>,
     ) -> std::fmt::Result {
-        let about = event.metadata();
-        write!(line, "{}: ", if *about.level() <= Level::WARN { "warning" } else { about.target() })?;
+        write!(line, "{}: ", event.metadata().target())?;
         context.format_fields(line.by_ref(), event)?;
         writeln!(line)
     }

@@ -6,10 +6,9 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use engine::{Event, Events, RestoredCopy};
-use host::{Environment, one_line};
+use engine::{Event, RestoredCopy};
+use host::{Download, Environment, one_line};
 use indicatif::{ProgressBar, ProgressStyle};
-use project::Notice;
 
 use super::text::{age, count};
 
@@ -31,7 +30,7 @@ impl Progress {
 
     pub(crate) fn show(&self, event: &Event) {
         match event {
-            Event::Warning { message } => self.write(&format!("warning: {message}\n")),
+            Event::Host(event) => self.show_of_host(event),
             Event::Cache(evictor::Event::Summary(eviction)) => {
                 self.say(&format!(
                     "Evicted {} ({})",
@@ -62,22 +61,6 @@ impl Progress {
             Event::Pushed { state_id, bytes, .. } => {
                 self.say(&format!("Pushed state {} ({})", state_id.short(), ByteSize(*bytes)));
             }
-            Event::BuildTool { tool, program, purpose } => {
-                self.say(&one_line(&format!("Asking {tool} to {purpose} ({program})")));
-                if self.on_terminal {
-                    self.draw("{spinner} {wide_msg}", 0, 0, &format!("Waiting for {tool}"));
-                }
-            }
-            Event::Status { message } if self.on_terminal => self.draw("{spinner} {wide_msg}", 0, 0, message),
-            Event::Status { message } => self.say(message),
-            Event::Download { file, bytes, total_bytes, .. } if self.on_terminal => {
-                let template = "{spinner} [{bar:24}] {bytes}/{total_bytes} Downloading {wide_msg}";
-                self.draw(template, *bytes, total_bytes.unwrap_or(*bytes), file);
-            }
-            Event::Download { file, bytes: 0, total_bytes, finished: false } => {
-                let size = total_bytes.map(|bytes| format!(" ({})", ByteSize(bytes)));
-                self.say(&format!("Downloading {file}{}", size.unwrap_or_default()));
-            }
             Event::StepStarted { step, position, total } if self.on_terminal => {
                 self.draw("{spinner} [{bar:24}] {pos}/{len} {wide_msg}", *position as u64, *total as u64, step);
             }
@@ -88,22 +71,35 @@ impl Progress {
         }
     }
 
-    /// A server resolves the same recipe again and again, so what was discovered is said only once.
-    pub(crate) fn show_notice(&self, notice: Notice<'_>, events: &Events) {
-        match notice {
-            Notice::OnlyLiquibaseStages => self.say("With --from, only the recipe's Liquibase stages are run"),
-            Notice::Discovered { description, is_for_test_jvm } => {
-                let line = one_line(&description.to_string());
-                if !self.is_first_time(&line) {
-                    return;
-                }
-                if !self.quiet || is_for_test_jvm {
-                    self.write(&format!("{line}\n"));
-                }
-                for assumption in description.assumptions.iter().filter(|assumption| self.is_first_time(assumption)) {
-                    events.warn(assumption.replace('\n', "\n  "));
+    fn show_of_host(&self, event: &host::Event) {
+        use host::Event;
+        match event {
+            Event::Warning { message, is_once } if !is_once || self.is_first_time(message) => {
+                self.write(&format!("warning: {message}\n"));
+            }
+            Event::Note { message, despite_quiet }
+                if (*despite_quiet || !self.quiet) && self.is_first_time(message) =>
+            {
+                self.write(&format!("{message}\n"));
+            }
+            _ if self.quiet => {}
+            Event::BuildTool { tool, program, purpose } => {
+                self.say(&one_line(&format!("Asking {tool} to {purpose} ({program})")));
+                if self.on_terminal {
+                    self.draw("{spinner} {wide_msg}", 0, 0, &format!("Waiting for {tool}"));
                 }
             }
+            Event::Status { message } if self.on_terminal => self.draw("{spinner} {wide_msg}", 0, 0, message),
+            Event::Status { message } => self.say(message),
+            Event::Download(Download { file, bytes, total_bytes, .. }) if self.on_terminal => {
+                let template = "{spinner} [{bar:24}] {bytes}/{total_bytes} Downloading {wide_msg}";
+                self.draw(template, *bytes, total_bytes.unwrap_or(*bytes), file);
+            }
+            Event::Download(Download { file, bytes: 0, total_bytes, finished: false }) => {
+                let size = total_bytes.map(|bytes| format!(" ({})", ByteSize(bytes)));
+                self.say(&format!("Downloading {file}{}", size.unwrap_or_default()));
+            }
+            _ => {}
         }
     }
 

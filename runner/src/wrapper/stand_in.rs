@@ -39,7 +39,7 @@ pub(super) fn anything_listens(port: u16) -> bool {
 
 /// No one may come away believing that their own server was migrated, so `--quiet` does not hide this.
 pub(super) fn warn(context: &Context, instance: &Instance) {
-    context.events.warn(format!(
+    context.host.events.warn(format!(
         "the server on 127.0.0.1:{} is a stand-in, which pgstrata made because nothing listened there.\n  If a server \
          of your own belongs on that port, it is not migrated, and it cannot start until `{}` frees the port.",
         instance.port,

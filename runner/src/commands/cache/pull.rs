@@ -37,7 +37,7 @@ impl Pull {
                 Err(error @ (Error::Usage { .. } | Error::Store(statefs::Error::NameTaken { .. })))
                     if name.is_none() =>
                 {
-                    context.events.warn(error.to_string());
+                    context.host.events.warn(error.to_string());
                 }
                 result => result.map(|()| names.push(shared.name))?,
             }

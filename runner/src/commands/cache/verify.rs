@@ -17,6 +17,7 @@ impl Verify {
         let verified = engine.verify_states()?;
         for id in verified.damaged_instances.iter().map(|id| id.short()) {
             context
+                .host
                 .events
                 .warn(format!("the packed files of instance {id} are damaged; they stay until `pgstrata rm {id}`"));
         }

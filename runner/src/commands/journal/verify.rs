@@ -17,10 +17,10 @@ impl Verify {
         // A new index is due for a comparison with the disk, which no later command would know.
         engine.recover()?;
         for spare in &report.damaged_spares {
-            context.events.warn(format!("{} is damaged, but the journal does without it", spare.display()));
+            context.host.events.warn(format!("{} is damaged, but the journal does without it", spare.display()));
         }
         if index_rebuilt {
-            context.events.warn("state.db disagreed with the journal, and has been rebuilt from it");
+            context.host.events.warn("state.db disagreed with the journal, and has been rebuilt from it");
         }
         let mut answer = json!(report);
         answer["index_rebuilt"] = index_rebuilt.into();

@@ -227,11 +227,12 @@ impl Lab {
     }
 
     pub(crate) fn open_store(&self) -> statefs::Store {
-        let stop_servers = std::sync::Arc::new(pg_runtime::stop_all);
+        let stop_servers = std::sync::Arc::new(|folder: &Path| pg_runtime::stop_all(folder).unwrap());
+        let warn = std::sync::Arc::new(drop);
         let disk = journal::Disk::default();
         let root = self.store.clone();
         let boot = statefs::boot_id();
-        statefs::Store::open(statefs::StoreOptions { root, owner: None, stop_servers, disk, boot }).unwrap()
+        statefs::Store::open(statefs::StoreOptions { root, owner: None, stop_servers, warn, disk, boot }).unwrap()
     }
 
     /// Prepares a database and removes it again. Returns the id of its state.
