@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use answers::Input;
 use host::Digest;
-use liquibase_bridge::{Changeset, HistoryTable, Observation, PlannedStep, RerunRules, UpdateSummary};
+use liquibase_bridge::{Changeset, HistoryTable, PlannedStep, RerunRules, UpdateSummary};
 use serde::{Deserialize, Serialize};
 use sql_effects::{Effects, Footprint, Forecast, Monitor};
 
@@ -17,7 +18,7 @@ pub(crate) struct Plan {
     /// Identifies the places in which a step looks for a file as it runs.
     pub(crate) search_path: Digest,
     /// While all of these hold, so does the plan.
-    pub(crate) observations: Vec<Observation>,
+    pub(crate) observations: Vec<Input>,
     /// For each file with steps in it, the hashes of the properties that it asked for.
     pub(crate) properties: BTreeMap<String, BTreeMap<String, Digest>>,
     /// Whether steps have contexts although none were given, so that those of every context are run.

@@ -1,12 +1,13 @@
 //! Asking a project's framework for Liquibase's settings, in a JVM that does not start the application.
 
+use answers::Input;
 use host::Host;
 
 use crate::connection::JvmConnection;
 use crate::launch::Launch;
 use crate::resource_copy::ResourceCopy;
 use crate::structured_log::Entry;
-use crate::{ClassPath, Error, FrameworkQuery, FrameworkSettings, Observation, Result};
+use crate::{ClassPath, Error, FrameworkQuery, FrameworkSettings, Result};
 
 /// `host` has the application's folder and variables.
 pub fn resolve_framework_settings(
@@ -43,5 +44,5 @@ pub fn resolve_framework_settings(
 pub struct FrameworkResolution {
     pub settings: FrameworkSettings,
     /// The class path resources that the framework looked for, as they were then.
-    pub observations: Vec<Observation>,
+    pub observations: Vec<Input>,
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use answers::Input;
 use host::Host;
 use sql_effects::{Footprint, JavaEffects, Row};
 
@@ -16,7 +17,7 @@ use crate::resource_copy::ResourceCopy;
 use crate::structured_log::{Entry, LoggedFurtherInputs};
 use crate::{
     Application, Applied, Defaults, Error, Failure, FailureKind, FurtherInputs, Inspection, Invocation, Liquibase,
-    Observation, Plan, PlannedStep, Probe, ResidentJvms, Result, Target,
+    Plan, PlannedStep, Probe, ResidentJvms, Result, Target,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.
@@ -27,7 +28,7 @@ pub struct Jvm {
     /// The commands that open the request. They are sent again if a resident JVM has to be replaced.
     opening_commands: Vec<BridgeCommand>,
     /// What this side has observed on Liquibase's behalf.
-    observations: Vec<Observation>,
+    observations: Vec<Input>,
     reencoded_defaults: Option<ReencodedDefaults>,
     resources: Option<ResourceCopy>,
     parameters: UsedParameters,
@@ -67,9 +68,9 @@ impl Jvm {
         let resident = resident_jvms
             .and_then(|resident_jvms| JvmConnection::resident(resident_jvms.try_lock(&launch)?, &launch).ok());
         let connection = resident.map_or_else(|| JvmConnection::spawn(&launch), Ok)?;
-        let mut observations = Vec::from_iter(launch.major.map(|major| Observation::Java { major }));
+        let mut observations = Vec::from_iter(launch.major.map(|major| Input::Java { major }));
         if invocation.has_argument_file(&host.environment) {
-            observations.push(Observation::Opaque { reason: "arguments come from an @file".into() });
+            observations.push(Input::Opaque { reason: "arguments come from an @file".into() });
         }
         let liquibase = liquibase.clone();
         let opening_commands = Vec::new();
@@ -139,7 +140,7 @@ impl Jvm {
     }
 
     /// The database and user that Liquibase is configured for, and what it read to find that out.
-    pub fn target(&mut self) -> Result<(Target, Vec<Observation>)> {
+    pub fn target(&mut self) -> Result<(Target, Vec<Input>)> {
         loop {
             match self.receive() {
                 Ok(Entry::Ready) => {}
@@ -326,16 +327,16 @@ impl Jvm {
         Ok(FurtherInputs { reads, unrepeatable })
     }
 
-    fn all_observations(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Observation>> {
+    fn all_observations(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Input>> {
         let mut observations = self.observations_of(inputs)?;
         let is_copy = |path: &PathBuf| {
             self.reencoded_defaults.as_ref().is_some_and(|reencoded_defaults| reencoded_defaults.contains(path))
         };
-        observations.retain(|observation| !matches!(observation, Observation::File { path, .. } if is_copy(path)));
+        observations.retain(|observation| !matches!(observation, Input::File { path, .. } if is_copy(path)));
         Ok([self.observations.clone(), observations].concat())
     }
 
-    fn observations_of(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Observation>> {
+    fn observations_of(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Input>> {
         let classes = inputs.iter().filter_map(|input| match input {
             LoggedInput::Class { name, .. } => Some(name.clone()),
             _ => None,

@@ -3,12 +3,13 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 
+use answers::{Input, PathKind, listing_digest};
 use host::{Digest, Host};
 use serde::Deserialize;
 
-use crate::observation::{PathKind, jvm_properties_digest, listing_digest};
+use crate::Liquibase;
+use crate::inputs::jvm_properties_digest;
 use crate::resource_copy::ResourceCopy;
-use crate::{Liquibase, Observation};
 
 /// An observation as the structured log has it.
 #[derive(Debug, Deserialize)]
@@ -30,7 +31,7 @@ pub(crate) fn to_observations(
     copy: Option<&ResourceCopy>,
     liquibase: &Liquibase,
     host: &Host,
-) -> std::io::Result<Vec<Observation>> {
+) -> std::io::Result<Vec<Input>> {
     let hashed = inputs.iter().filter_map(|input| match input {
         LoggedInput::File { path, .. } => Some(path.clone()),
         _ => None,
@@ -50,34 +51,30 @@ pub(crate) fn to_observations(
         match (input, name) {
             (LoggedInput::Listing { recursive, .. }, Some(name)) => drop(resource_listings.insert((name, recursive))),
             (_, Some(name)) => drop(resources.insert(name)),
-            (LoggedInput::File { path, digest }, _) => observations.push(Observation::File { path, digest }),
+            (LoggedInput::File { path, digest }, _) => observations.push(Input::File { path, digest }),
             (LoggedInput::Path { path, .. }, _) if hashed.contains(&path) => {}
-            (LoggedInput::Path { path, found }, _) => observations.push(Observation::Path { path, found }),
+            (LoggedInput::Path { path, found }, _) => observations.push(Input::Path { path, found }),
             (LoggedInput::Listing { path, recursive, names }, _) => {
-                observations.push(Observation::Listing {
-                    path,
-                    recursive,
-                    digest: listing_digest(names.iter().map(String::as_bytes)),
-                });
+                observations.push(Input::Listing { path, recursive, digest: listing_digest(names) });
             }
-            (LoggedInput::Class { name, digest }, _) => observations.push(Observation::Class { name, digest }),
+            (LoggedInput::Class { name, digest }, _) => observations.push(Input::Class { name, digest }),
             (LoggedInput::Library { name }, _) => libraries.push(name),
-            (LoggedInput::Variable { name }, _) => observations.push(Observation::of_variable(name, host)),
+            (LoggedInput::Variable { name }, _) => observations.push(Input::of_variable(name, host)),
             (LoggedInput::Place, _) => {
-                observations.push(Observation::Place { digest: jvm_properties_digest(liquibase, host) });
+                observations.push(Input::Place { digest: jvm_properties_digest(liquibase, host) });
             }
-            (LoggedInput::Opaque { reason }, _) => observations.push(Observation::Opaque { reason }),
+            (LoggedInput::Opaque { reason }, _) => observations.push(Input::Opaque { reason }),
         }
     }
     if let Some((copy, application)) = copy.zip(liquibase.application.as_ref()) {
         observations.extend(resources.into_iter().map(|name| copy.observe(name)));
         observations.extend(resource_listings.into_iter().map(|(name, recursive)| {
-            let digest = listing_digest(copy.names_in(&name, recursive).iter().map(String::as_bytes));
-            Observation::ResourceListing { name, recursive, digest }
+            let digest = listing_digest(copy.names_in(&name, recursive));
+            Input::ResourceListing { name, recursive, digest }
         }));
         if !libraries.is_empty() {
             let digest = application.class_path.libraries_digest(&libraries, host)?;
-            observations.push(Observation::Libraries { names: libraries, digest });
+            observations.push(Input::Libraries { names: libraries, digest });
         }
     }
     Ok(observations)

@@ -3,17 +3,17 @@
 use std::io;
 use std::path::Path;
 
+use answers::{Input, PathKind};
 use host::Digest;
 
+use crate::Defaults;
 use crate::defaults::DefaultsFile;
-use crate::observation::PathKind;
 use crate::setting_name::key_matches;
-use crate::{Defaults, Observation};
 
 /// Copies that Liquibase can read, of files that have a byte-order mark.
 pub(crate) struct ReencodedDefaults {
     folder: tempfile::TempDir,
-    pub(crate) originals: Vec<Observation>,
+    pub(crate) originals: Vec<Input>,
 }
 
 impl ReencodedDefaults {
@@ -26,8 +26,8 @@ impl ReencodedDefaults {
             let DefaultsFile { path, bytes, entries } = file;
             let path = path.clone();
             copies.originals.push(match bytes {
-                Some(bytes) => Observation::File { path, digest: Digest::of(bytes) },
-                None => Observation::Path { path, found: PathKind::Nothing },
+                Some(bytes) => Input::File { path, digest: Digest::of(bytes) },
+                None => Input::Path { path, found: PathKind::Nothing },
             });
             let lines = entries.iter().flat_map(|(key, value)| [escaped(key), "=".into(), escaped(value), "\n".into()]);
             fs_err::write(copies.folder.path().join(name), lines.collect::<String>())?;

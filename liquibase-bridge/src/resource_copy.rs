@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use answers::Input;
 use host::{Digest, Host, files_under};
 
 use crate::project_files::resources_digest;
-use crate::{Error, Failure, Observation, ProjectFiles, Resource, Result};
+use crate::{Error, Failure, ProjectFiles, Resource, Result};
 
 /// A copy that a killed process has left behind is removed once it is this old.
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
@@ -37,11 +38,11 @@ impl ResourceCopy {
         Some(name.to_string_lossy().into())
     }
 
-    pub(crate) fn observe(&self, name: String) -> Observation {
+    pub(crate) fn observe(&self, name: String) -> Input {
         let found = self.folders.iter().map(|folder| folder.join(&name)).filter_map(|path| {
             if path.is_dir() { Some(Resource::Folder) } else { Digest::of_file(&path).ok().map(Resource::File) }
         });
-        Observation::Resource { digest: resources_digest(&found.collect::<Vec<_>>()), name }
+        Input::Resource { digest: resources_digest(&found.collect::<Vec<_>>()), name }
     }
 
     pub(crate) fn names_in(&self, folder: &str, recursive: bool) -> Vec<String> {

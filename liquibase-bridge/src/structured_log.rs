@@ -5,12 +5,13 @@ use std::fmt;
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
 
+use answers::Input;
 use host::{Digest, Parameter};
 use serde::{Deserialize, Serialize};
 use sql_effects::{Footprint, Row};
 
 use crate::logged_input::LoggedInput;
-use crate::{Error, Failure, FrameworkSettings, Observation, Result, UpdateSummary};
+use crate::{Error, Failure, FrameworkSettings, Result, UpdateSummary};
 
 /// Far more than the inputs of the largest project.
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -115,7 +116,7 @@ pub struct Plan {
     /// Identifies the places in which a step looks for a file as it runs.
     pub search_path: Digest,
     /// While all of these hold, so does the plan.
-    pub observations: Vec<Observation>,
+    pub observations: Vec<Input>,
     /// For each changelog, the hashes of the properties that it asked for.
     pub properties: BTreeMap<String, BTreeMap<String, Digest>>,
     /// Whether any contexts were given. Without them, Liquibase runs the changesets of every context.
@@ -191,7 +192,7 @@ pub struct Applied {
 #[derive(Debug, Default)]
 pub struct FurtherInputs {
     /// What it looked for on the search path.
-    pub reads: Option<Vec<Observation>>,
+    pub reads: Option<Vec<Input>>,
     /// Why its result has turned out to depend on more than can be checked.
     pub unrepeatable: Option<String>,
 }

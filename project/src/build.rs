@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use answers::Input;
 use host::{Digest, Hasher};
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
@@ -11,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::build_failure::BuildFailure;
 use crate::build_tool::{BuildTool, BuildToolKind};
 use crate::cache::ProjectCache;
-use crate::inputs::{Fingerprint, Inputs};
+use crate::inputs::{Consulted, last_change};
 use crate::model::{Module, SourceSet};
 use crate::{DiscoveryRequest, Error, Result, walk};
 
@@ -30,15 +31,16 @@ const VARIABLE_PATTERN: &str =
 pub(crate) struct Build {
     pub(crate) tool: BuildTool,
     pub(crate) modules: Vec<Module>,
-    pub(crate) fingerprint: Fingerprint,
+    /// What the description depends on.
+    pub(crate) inputs: Vec<Input>,
+    /// Covers those.
+    pub(crate) digest: Digest,
     pub(crate) search: DiscoveryRequest,
 }
 
 #[derive(Serialize, Deserialize)]
 struct CachedModel {
     modules: Result<Vec<Module>, BuildFailure>,
-    #[serde(rename = "watched")]
-    fingerprint: Fingerprint,
     expires: Option<SystemTime>,
 }
 
@@ -51,37 +53,32 @@ struct Helper {
 impl Build {
     pub(crate) fn of(tool: &BuildTool, search: &DiscoveryRequest) -> Result<Self> {
         let cache = ProjectCache::new(search);
-        let key = key(tool, search);
-        let cached = || cache.find(&key, |model: &CachedModel| model.is_up_to_date(search)).filter(|_| !search.refresh);
-        let model = if let Some(model) = cached() {
-            model
+        let question = question(tool, search);
+        let known = || {
+            let answer = cache.recall(&question, |model: &CachedModel| model.is_usable(search))?;
+            Some((answer.value, answer.inputs))
+        };
+        let (model, inputs) = if let Some(known) = known() {
+            known
         } else {
-            let _lock = cache.lock_build(&tool.root, &search.host)?;
-            cached().map_or_else(|| describe(tool, search), Ok)?
+            let _lock = cache.lock_build(&tool.root)?;
+            known().map_or_else(|| describe(tool, search), Ok)?
         };
         let modules = model.modules.map_err(Error::Build)?;
-        Ok(Self { tool: tool.clone(), modules, fingerprint: model.fingerprint, search: search.clone() })
+        Ok(Self { tool: tool.clone(), modules, digest: cache.digest_of(&inputs), inputs, search: search.clone() })
     }
 
     /// Spares the next commands the wait for a tool that fails. Call it once convention has stood in for the tool.
     pub(crate) fn cache_failure(tool: &BuildTool, failure: &BuildFailure, search: &DiscoveryRequest) {
         let cache = ProjectCache::new(search);
-        let key = key(tool, search);
-        let is_cached = |model: &CachedModel| model.modules.is_err() && model.is_up_to_date(search);
-        if !failure.is_forbidden && (search.refresh || cache.find(&key, is_cached).is_none()) {
+        let question = question(tool, search);
+        let is_known = |model: &CachedModel| model.modules.is_err() && model.is_usable(search);
+        if !failure.is_forbidden && cache.recall(&question, is_known).is_none() {
             let mut inputs = build_inputs(tool, &[], search);
             inputs.add_variables(["PATH"]);
-            let fingerprint = inputs.fingerprint(&search.host);
-            let expires = Some(SystemTime::now() + RETRY_AFTER);
-            cache.add(&key, &CachedModel { modules: Err(failure.clone()), fingerprint, expires });
+            let model = CachedModel { modules: Err(failure.clone()), expires: Some(SystemTime::now() + RETRY_AFTER) };
+            cache.remember(&question, &inputs.observe(&search.host), &model);
         }
-    }
-
-    /// Starts the cache key for one kind of this build's output.
-    pub(crate) fn key(&self, kind: &str) -> Hasher {
-        let mut key = ProjectCache::new(&self.search).key(kind, &self.tool.root);
-        key.field("build", self.fingerprint.digest);
-        key
     }
 
     pub(crate) fn compile(&self, sets: &[&SourceSet], purpose: &str) -> Result<()> {
@@ -124,25 +121,24 @@ impl Build {
 }
 
 impl CachedModel {
-    fn is_up_to_date(&self, search: &DiscoveryRequest) -> bool {
+    fn is_usable(&self, search: &DiscoveryRequest) -> bool {
         let modules = self.modules.iter().flatten();
         let jars = modules.flat_map(|module| {
             let of_plugin = module.plugin.iter().flat_map(|plugin| &plugin.dependencies.class_path);
             module.dependencies.class_path.iter().chain(of_plugin).filter(|entry| walk::extension(entry) == "jar")
         });
         self.expires.is_none_or(|time| SystemTime::now() < time || !search.may_build)
-            && self.fingerprint.is_up_to_date(&search.host)
             && jars.collect::<BTreeSet<_>>().iter().all(|jar| jar.exists())
     }
 }
 
-fn key(tool: &BuildTool, search: &DiscoveryRequest) -> Hasher {
-    let mut key = ProjectCache::new(search).key("build", &tool.root);
-    key.field("scope", search.scope.to_string()).field("helper", helper_of(tool).bytes);
-    key
+fn question(tool: &BuildTool, search: &DiscoveryRequest) -> Hasher {
+    let mut question = ProjectCache::new(search).question("build", &tool.root);
+    question.field("scope", search.scope.to_string()).field("helper", helper_of(tool).bytes);
+    question
 }
 
-fn describe(tool: &BuildTool, search: &DiscoveryRequest) -> Result<CachedModel> {
+fn describe(tool: &BuildTool, search: &DiscoveryRequest) -> Result<(CachedModel, Vec<Input>)> {
     let start = SystemTime::now();
     let folder = tempfile::tempdir()?;
     let helper = install_helper(tool, search)?;
@@ -176,14 +172,14 @@ fn describe(tool: &BuildTool, search: &DiscoveryRequest) -> Result<CachedModel> 
         return Err(failure(tool, "it ended without an answer".into()));
     }
     modules.sort_by(|one, other| one.folder.cmp(&other.folder));
-    let fingerprint = build_inputs(tool, &modules, search).fingerprint(&search.host);
+    let inputs = build_inputs(tool, &modules, search).observe(&search.host);
     let is_partial = modules.iter().any(|module| !module.dependencies.missing.is_empty());
-    let model = CachedModel { modules: Ok(modules), fingerprint, expires: is_partial.then(|| start + RETRY_AFTER) };
+    let model = CachedModel { modules: Ok(modules), expires: is_partial.then(|| start + RETRY_AFTER) };
     // The tool may have read a file before an edit that came while it ran.
-    if model.fingerprint.last_change() <= start {
-        ProjectCache::new(search).add(&key(tool, search), &model);
+    if last_change(&inputs) <= start {
+        ProjectCache::new(search).remember(&question(tool, search), &inputs, &model);
     }
-    Ok(model)
+    Ok((model, inputs))
 }
 
 pub(crate) fn failure(tool: &BuildTool, cause: String) -> Error {
@@ -212,10 +208,10 @@ fn install_helper(tool: &BuildTool, search: &DiscoveryRequest) -> Result<String>
 }
 
 /// The files and variables that are known to affect how a tool describes its build.
-fn build_inputs(tool: &BuildTool, modules: &[Module], search: &DiscoveryRequest) -> Inputs {
+fn build_inputs(tool: &BuildTool, modules: &[Module], search: &DiscoveryRequest) -> Consulted {
     let environment = &search.host.environment;
     let in_home = |name: &str| environment.path("HOME").unwrap_or_default().join(name);
-    let mut inputs = Inputs::default();
+    let mut inputs = Consulted::default();
     inputs.files.extend(modules.iter().flat_map(|module| module.build_files.clone()));
     for folder in modules.iter().flat_map(|module| &module.build_folders) {
         inputs.add_folder(folder.clone(), "");
@@ -237,7 +233,7 @@ fn build_inputs(tool: &BuildTool, modules: &[Module], search: &DiscoveryRequest)
         inputs.add_folder(home.join("init.d"), "");
         inputs.add_variables(["JAVA_HOME", "GRADLE_OPTS", "GRADLE_USER_HOME", "ORG_GRADLE_PROJECT*"]);
     }
-    for file in inputs.all_files().collect::<BTreeSet<_>>() {
+    for file in inputs.files.clone() {
         let text = walk::searchable(&file);
         inputs.add_variables(variables_in(&text));
         if tool.kind == BuildToolKind::Gradle && walk::file_name(&file).contains(".gradle") {

@@ -80,7 +80,7 @@ impl ClassPathFiles {
         }
         let Some(first) = pending.first() else { return Ok(()) };
         let cache = ProjectCache::new(&build.search);
-        let _lock = cache.lock_build(&build.tool.root, &self.host)?;
+        let _lock = cache.lock_build(&build.tool.root)?;
         let is_built = |PendingResource { set, name, sources, .. }: &PendingResource<'_>| {
             let time = fs_err::metadata(set.output.join(name)).and_then(|found| found.modified());
             time.is_ok_and(|time| sources.files.iter().all(|file| change_time(file) <= time))
@@ -103,7 +103,7 @@ impl ClassPathFiles {
             all.insert(*key, FilteredResource { digest: output.as_deref().map(Digest::of), content });
         }
         if !uses_existing_output {
-            cache.add(&self.cache_key(build), &all);
+            cache.remember(&self.question(build), &[], &all);
         }
         self.filtered.lock().unwrap_or_else(PoisonError::into_inner).extend(all);
         Ok(())
@@ -113,9 +113,9 @@ impl ClassPathFiles {
         let build = self.build.as_ref()?;
         let key = self.sources_digest(name, sources);
         let mut known = self.filtered.lock().unwrap_or_else(PoisonError::into_inner);
-        if !known.contains_key(&key) && !build.search.refresh {
+        if !known.contains_key(&key) {
             let has_it = |all: &BTreeMap<Digest, FilteredResource>| all.contains_key(&key);
-            known.extend(ProjectCache::new(&build.search).find(&self.cache_key(build), has_it)?);
+            known.extend(ProjectCache::new(&build.search).recall(&self.question(build), has_it)?.value);
         }
         known.get(&key).cloned()
     }
@@ -126,10 +126,10 @@ impl ClassPathFiles {
         BASE64_STANDARD.decode(filtered.content?).ok()
     }
 
-    fn cache_key(&self, build: &Build) -> Hasher {
-        let mut key = build.key("filtered resources");
-        key.field("sets", self.sets.len().to_be_bytes());
-        key
+    fn question(&self, build: &Build) -> Hasher {
+        let mut question = ProjectCache::new(&build.search).question("filtered resources", &build.tool.root);
+        question.field("build", build.digest).field("sets", self.sets.len().to_be_bytes());
+        question
     }
 
     fn sources_digest(&self, name: &str, sources: &ResourceSources) -> Digest {

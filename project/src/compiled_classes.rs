@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-use host::{Digest, Hasher};
+use answers::Input;
+use host::{Digest, Hasher, Host};
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use crate::build::Build;
 use crate::cache::ProjectCache;
-use crate::inputs::change_time;
+use crate::inputs::{change_time, last_change};
 use crate::model::{SOURCE_EXTENSIONS, SourceSet};
 use crate::{DiscoveryRequest, Error, Result, javac, walk};
 
@@ -27,7 +28,7 @@ pub(crate) struct CompiledClasses {
     jars: Vec<PathBuf>,
     build: Option<Build>,
     search: DiscoveryRequest,
-    key: Hasher,
+    question: Hasher,
     /// Where classes go that the build could not compile.
     javac_output: PathBuf,
     state: Mutex<State>,
@@ -45,26 +46,11 @@ struct State {
     sources: Option<Vec<SourceFile>>,
 }
 
-/// A class that was found up to date. It stays so while its sources have these hashes.
+/// A class that was found up to date. It stays so while its sources hold.
 #[derive(Clone, Serialize, Deserialize)]
 struct VerifiedClass {
     digest: Digest,
-    sources: Vec<SourceDigest>,
-}
-
-/// A source file and the hash of its content.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(into = "(PathBuf, Digest)")]
-struct SourceDigest {
-    file: PathBuf,
-    digest: Digest,
-}
-
-/// The cache stores it as an array, from which serde reads the fields in order.
-impl From<SourceDigest> for (PathBuf, Digest) {
-    fn from(SourceDigest { file, digest }: SourceDigest) -> Self {
-        (file, digest)
-    }
+    sources: Vec<Input>,
 }
 
 struct OutdatedClass<'a> {
@@ -103,19 +89,19 @@ impl CompiledClasses {
         search: &DiscoveryRequest,
     ) -> Self {
         let first_output = sets.first().map(|set| set.output.clone()).unwrap_or_default();
-        let mut key = ProjectCache::new(search).key("classes", &first_output);
-        key.optional("build", build.as_ref().map(|build| build.fingerprint.digest));
-        let mut output_key = key.clone();
+        let mut question = ProjectCache::new(search).question("classes", &first_output);
+        question.optional("build", build.as_ref().map(|build| build.digest));
+        let mut output_key = question.clone();
         output_key.field("output", first_output.as_os_str().as_encoded_bytes());
         let javac_output = search.host.cache.join("classes").join(format!("{:.16}", output_key.finish().to_string()));
         if let Some(first) = sets.first_mut().filter(|first| !first.sources.is_empty()) {
             first.classes.insert(0, javac_output.clone());
         }
-        Self { sets, jars: jars.into(), build, search: search.clone(), key, javac_output, state: Mutex::default() }
+        Self { sets, jars: jars.into(), build, search: search.clone(), question, javac_output, state: Mutex::default() }
     }
 
     pub(crate) fn matches(&self, name: &str, digest: Option<Digest>) -> bool {
-        if let Some(verified) = self.state().verified(name) {
+        if let Some(verified) = self.state().verified(name, &self.search.host) {
             return digest == Some(verified.digest);
         }
         match class_file(name, &self.sets) {
@@ -129,13 +115,14 @@ impl CompiledClasses {
         let sets = &self.sets;
         let mut outdated = Vec::new();
         let mut has_new_entries = false;
-        let build_changed =
-            std::cell::LazyCell::new(|| self.build.as_ref().map(|build| build.fingerprint.last_change()));
+        let build_changed = std::cell::LazyCell::new(|| self.build.as_ref().map(|build| last_change(&build.inputs)));
         for name in names {
             let file = class_file(name, sets);
             let digest = file.as_ref().and_then(|file| Digest::of_file(&file.path).ok());
             let is_unbuilt = file.as_ref().is_some_and(|file| sets[file.set].sources.is_empty());
-            if is_unbuilt || digest.is_some() && state.verified(name).map(|verified| verified.digest) == digest {
+            if is_unbuilt
+                || digest.is_some() && state.verified(name, &self.search.host).map(|verified| verified.digest) == digest
+            {
                 continue;
             }
             let compiled_in = file.as_ref().map(|file| file.set);
@@ -151,14 +138,14 @@ impl CompiledClasses {
                     source: sources.into_iter().next().unwrap_or_default(),
                 });
             } else if let Some(digest) = digest {
-                let hash = |file: PathBuf| Some(SourceDigest { digest: Digest::of_file(&file).ok()?, file });
-                let verified = VerifiedClass { digest, sources: sources.into_iter().filter_map(hash).collect() };
+                let sources = sources.into_iter().map(|file| Input::of_path(file, &self.search.host)).collect();
+                let verified = VerifiedClass { digest, sources };
                 state.verified_classes.get_or_insert_default().insert(name.clone(), verified);
                 has_new_entries = true;
             }
         }
         if has_new_entries {
-            ProjectCache::new(&self.search).add(&self.key, &state.verified_classes);
+            ProjectCache::new(&self.search).remember(&self.question, &[], &state.verified_classes);
         }
         if outdated.is_empty() {
             return Ok(false);
@@ -171,7 +158,7 @@ impl CompiledClasses {
     fn compile(&self, outdated: &[OutdatedClass<'_>], state: &mut State) -> Result<()> {
         let class = outdated[0].name.trim_end_matches(".class").replace('/', ".");
         let root = self.build.as_ref().map_or(&self.javac_output, |build| &build.tool.root);
-        let _lock = ProjectCache::new(&self.search).lock_build(root, &self.search.host)?;
+        let _lock = ProjectCache::new(&self.search).lock_build(root)?;
         if state.by_javac.is_empty() && self.javac_output.exists() {
             fs_err::remove_dir_all(&self.javac_output)?;
         }
@@ -212,17 +199,15 @@ impl CompiledClasses {
 
     fn state(&self) -> MutexGuard<'_, State> {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        state
-            .verified_classes
-            .get_or_insert_with(|| ProjectCache::new(&self.search).find(&self.key, |_| true).unwrap_or_default());
+        let recall = || ProjectCache::new(&self.search).recall(&self.question, |_| true).map(|answer| answer.value);
+        state.verified_classes.get_or_insert_with(|| recall().unwrap_or_default());
         state
     }
 }
 
 impl State {
-    fn verified(&self, name: &str) -> Option<&VerifiedClass> {
-        let is_same = |source: &SourceDigest| Digest::of_file(&source.file).is_ok_and(|found| found == source.digest);
-        self.verified_classes.as_ref()?.get(name).filter(|verified| verified.sources.iter().all(is_same))
+    fn verified(&self, name: &str, host: &Host) -> Option<&VerifiedClass> {
+        self.verified_classes.as_ref()?.get(name).filter(|class| class.sources.iter().all(|file| file.holds(host)))
     }
 
     /// Returns `None` if the class is not the project's.

@@ -2,14 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use answers::Verifier;
 use host::Host;
-use liquibase_bridge::{
-    ClassPath, FrameworkQuery, FrameworkResolution, FrameworkSettings, Observation, resolve_framework_settings,
-};
-use serde::{Deserialize, Serialize};
+use liquibase_bridge::{ClassPath, FrameworkQuery, FrameworkResolution, FrameworkSettings, resolve_framework_settings};
 
 use crate::cache::ProjectCache;
-use crate::inputs::{Fingerprint, Inputs};
+use crate::inputs::{self, Consulted, last_change};
 use crate::{DiscoveryRequest, Result, walk};
 
 /// The variables that each framework reads by itself. Placeholders name others.
@@ -25,14 +23,6 @@ const FRAMEWORK_VARIABLES: [&str; 8] = [
 ];
 const JVM_OPTIONS: [&str; 4] = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
 
-#[derive(Serialize, Deserialize)]
-struct CachedSettings {
-    settings: FrameworkSettings,
-    on_class_path: Vec<Observation>,
-    #[serde(rename = "elsewhere")]
-    fingerprint: Fingerprint,
-}
-
 /// `host` has the application's folder and variables.
 pub(crate) fn query_framework(
     query: &FrameworkQuery,
@@ -42,34 +32,31 @@ pub(crate) fn query_framework(
 ) -> Result<FrameworkSettings> {
     let cache = ProjectCache::new(search);
     let folder = &host.environment.folder;
-    let mut key = cache.key("settings", folder);
-    key.field("question", format!("{query:?}")).field("jars", class_path.digest());
-    let is_valid = |cached: &CachedSettings| {
-        cached.fingerprint.is_up_to_date(host)
-            && cached.on_class_path.iter().all(|observation| observation.holds_on_class_path(class_path, host))
-    };
-    if let Some(cached) = cache.find(&key, is_valid).filter(|_| !search.refresh) {
-        return Ok(cached.settings);
+    let mut question = cache.question("settings", folder);
+    question.field("query", format!("{query:?}")).field("jars", class_path.digest());
+    let verifier = Verifier::new(|input| class_path.holds(input, host) || inputs::holds(input, host));
+    if let Some(answer) = cache.recall_with(&question, verifier, |_| true) {
+        return Ok(answer.value);
     }
     let start = std::time::SystemTime::now();
     let FrameworkResolution { mut settings, observations } = resolve_framework_settings(query, class_path, host)?;
     settings.resources.retain(|name| class_path.files.source_of(name.trim_start_matches('/')).is_some());
-    let mut inputs = Inputs::default();
+    let mut inputs = Consulted::default();
     for location in &settings.files {
         add_location(folder.join(location), &mut inputs);
     }
     inputs.add_variables(FRAMEWORK_VARIABLES.into_iter().chain(JVM_OPTIONS));
     let own = settings.resources.iter().filter_map(|name| class_path.files.source_of(name.trim_start_matches('/')));
-    let mut texts: Vec<_> = own.chain(inputs.all_files()).map(|file| walk::searchable(&file)).collect();
-    texts.extend(inputs.variable_values(&host.environment).map(|(_, value)| String::from_utf8_lossy(value).into()));
+    let mut texts: Vec<_> = own.chain(inputs.files.clone()).map(|file| walk::searchable(&file)).collect();
+    texts.extend(inputs.variable_values(&host.environment).map(|value| String::from_utf8_lossy(value).into()));
     inputs.add_variables(texts.iter().flat_map(|text| placeholders(text)));
     // Nothing is known of what the project's own classes read.
     let has_own_code = settings.classes.iter().any(|name| !class_path.files.class_matches(name, None));
-    let cached = CachedSettings { settings, on_class_path: observations, fingerprint: inputs.fingerprint(host) };
-    if !cached.settings.is_opaque && !has_own_code && cached.fingerprint.last_change() <= start {
-        cache.add(&key, &cached);
+    let inputs = [inputs.observe(host), observations].concat();
+    if !settings.is_opaque && !has_own_code && last_change(&inputs) <= start {
+        cache.remember(&question, &inputs, &settings);
     }
-    Ok(cached.settings)
+    Ok(settings)
 }
 
 /// Turns a framework's description of a setting's origin into the name of a file or a variable.
@@ -91,11 +78,11 @@ pub(crate) fn describe_origin(
     file.map(|file| search.show(&file)).or_else(quoted).unwrap_or_else(|| origin.into())
 }
 
-fn add_location(location: PathBuf, inputs: &mut Inputs) {
+fn add_location(location: PathBuf, inputs: &mut Consulted) {
     if location.ends_with("config") {
         inputs.add_folder(location, "application");
     } else if !location.is_dir() {
-        inputs.files.push(location);
+        inputs.files.insert(location);
     }
 }
 

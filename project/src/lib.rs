@@ -66,5 +66,5 @@ pub use recipe::{
 pub use recipe_error::RecipeError;
 pub use repository::CHECK_LESS;
 pub(crate) use search::DiscoveryRequest;
-pub use search::{Bean, RevisionRoots, TestJvm};
+pub use search::{Bean, TestJvm};
 pub use watch::EditWatcher;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::cache::ProjectCache;
-use crate::inputs::{Fingerprint, Inputs};
+use crate::inputs::Consulted;
 use crate::pattern::first_capture;
 use crate::{DiscoveryRequest, walk};
 
@@ -38,54 +38,32 @@ impl PostgresImage {
     }
 }
 
-#[derive(Serialize, Deserialize)]
-struct CachedImage {
-    found: Option<ImageReference>,
-    #[serde(rename = "watched")]
-    fingerprint: Fingerprint,
-}
-
 /// A PostgreSQL image and the file that names it.
 #[derive(Clone, Serialize, Deserialize)]
-#[serde(into = "(u32, String, PathBuf)")]
 struct ImageReference {
     version: u32,
     image: String,
     file: PathBuf,
 }
 
-/// The cache stores it as an array, from which serde reads the fields in order.
-impl From<ImageReference> for (u32, String, PathBuf) {
-    fn from(ImageReference { version, image, file }: ImageReference) -> Self {
-        (version, image, file)
-    }
-}
-
 /// An image that the module names takes precedence over one named elsewhere in the project.
 pub(crate) fn named_in(module: &Path, root: &Path, search: &DiscoveryRequest) -> Option<PostgresImage> {
     let cache = ProjectCache::new(search);
-    let key = cache.key("postgres", module);
-    let cached =
-        cache.find(&key, |entry: &CachedImage| !search.refresh && entry.fingerprint.is_up_to_date(&search.host));
-    let entry = cached.unwrap_or_else(|| {
+    let question = cache.question("postgres", module);
+    let found = cache.recall(&question, |_| true).map(|answer| answer.value).unwrap_or_else(|| {
         let found = in_tests(module).or_else(|| in_compose(module)).or_else(|| in_compose(root));
         let found = found.or_else(|| in_build(module)).or_else(|| in_build(root));
-        let mut inputs = Inputs::default();
+        let mut inputs = Consulted::default();
         inputs.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
         inputs.files.extend([module, root].iter().flat_map(|folder| BUILD_NAMES.map(|name| folder.join(name))));
         inputs
             .files
             .extend(found.iter().flat_map(|ImageReference { file, .. }| [file.clone(), file.with_file_name(".env")]));
         inputs.add_folder(module.join("src/test/resources"), "application");
-        let entry = CachedImage { found, fingerprint: inputs.fingerprint(&search.host) };
-        cache.add(&key, &entry);
-        entry
+        cache.remember(&question, &inputs.observe(&search.host), &found);
+        found
     });
-    entry.found.map(|ImageReference { version, image, file }| PostgresImage {
-        version,
-        image,
-        file: search.show(&file),
-    })
+    found.map(|ImageReference { version, image, file }| PostgresImage { version, image, file: search.show(&file) })
 }
 
 fn in_tests(module: &Path) -> Option<ImageReference> {

@@ -6,7 +6,6 @@ use std::process::Command;
 use host::work_tree;
 use statefs::{Purpose, Store, WorkGuard};
 
-use crate::RevisionRoots;
 use crate::recipe_error::RecipeError;
 use crate::repository::run_git;
 
@@ -42,10 +41,6 @@ impl<'a> Revision<'a> {
         git(&top, &["read-tree", &tree])?;
         git(&top, &["checkout-index", "--all", &format!("--prefix={}/", copy.display())])?;
         Ok(Self { work: Some(work), top, tree_id: tree, copy })
-    }
-
-    pub(crate) fn roots(&self) -> RevisionRoots {
-        RevisionRoots { copy: self.copy.clone(), work_tree: self.top.clone() }
     }
 
     pub(crate) fn files(&self) -> host::RevisionFiles {

@@ -14,8 +14,6 @@ use crate::{Scope, config};
 pub(crate) struct DiscoveryRequest {
     /// Its folder is where the search starts.
     pub host: Host,
-    /// Set if the folder lies in a copy of a Git revision.
-    pub revision: Option<RevisionRoots>,
     pub choice: config::Project,
     /// Names the flag, the variable or the file that chose the profiles.
     pub profiles_origin: String,
@@ -32,13 +30,6 @@ pub(crate) struct DiscoveryRequest {
     pub test_jvm: Option<Arc<TestJvm>>,
     /// What the test JVM's own `SpringLiquibase` bean is set to.
     pub bean: Option<Bean>,
-}
-
-/// The top folders of a Git revision's copy, and of the work tree that the copy stands for.
-#[derive(Clone, Debug)]
-pub struct RevisionRoots {
-    pub copy: PathBuf,
-    pub work_tree: PathBuf,
 }
 
 /// A JVM whose tests want the database. Its class path takes the place of the build tool's.
@@ -66,8 +57,8 @@ impl DiscoveryRequest {
 
     /// The folder above which no build is looked for: the top of the repository or of the revision's copy.
     pub(crate) fn ceiling(&self) -> Option<&Path> {
-        let repository = || self.folder().ancestors().find(|folder| folder.join(".git").exists());
-        self.revision.as_ref().map(|roots| roots.copy.as_path()).or_else(repository)
+        let repository = || host::work_tree(self.folder());
+        self.host.revision.as_ref().map(|revision| revision.copy.as_path()).or_else(repository)
     }
 
     /// A path as the user would type it here.

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use host::Digest;
+use answers::Input;
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
@@ -46,24 +46,15 @@ const PROPERTIES: [(&str, &str); 11] = [
 pub(crate) struct StartupCode {
     pub(crate) has_main_class: bool,
     pub(crate) default_profile: Option<DefaultProfile>,
-    #[serde(rename = "set_ups")]
     pub(crate) configs: Vec<ProgrammaticConfig>,
 }
 
 /// The profile that a main class falls back to.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(into = "(String, PathBuf)")]
 pub(crate) struct DefaultProfile {
     pub(crate) name: String,
     /// The main class's source file.
     pub(crate) file: PathBuf,
-}
-
-/// The cache stores it as an array, from which serde reads the fields in order.
-impl From<DefaultProfile> for (String, PathBuf) {
-    fn from(DefaultProfile { name, file }: DefaultProfile) -> Self {
-        (name, file)
-    }
 }
 
 /// A place where the application sets Liquibase up by itself, such as a `SpringLiquibase` bean.
@@ -83,27 +74,19 @@ pub(crate) enum SettingValue {
     Computed,
 }
 
-#[derive(Serialize, Deserialize)]
-struct CachedScan {
-    modules: BTreeMap<PathBuf, StartupCode>,
-    /// The folders, whose times move when a file is added, and the files that are relevant to the scan.
-    paths: Vec<PathBuf>,
-    stamp: Digest,
-}
-
 /// Scans each module's main sources, and returns the results by the module's folder.
 pub(crate) fn scan(root: &Path, modules: &[&Module], search: &DiscoveryRequest) -> BTreeMap<PathBuf, StartupCode> {
     let main_sets = || modules.iter().filter_map(|module| Some((&module.folder, module.source_set("main")?)));
     let cache = ProjectCache::new(search);
-    let mut key = cache.key("code", root);
+    let mut question = cache.question("code", root);
     for folder in main_sets().flat_map(|(_, set)| &set.sources) {
-        key.field("sources", folder.as_os_str().as_encoded_bytes());
+        question.field("sources", folder.as_os_str().as_encoded_bytes());
     }
-    let latest = cache.find::<CachedScan>(&key, |_| true);
-    if let Some(scan) = latest.filter(|scan| !search.refresh && host::stamp("code", &scan.paths).digest == scan.stamp) {
-        return scan.modules;
+    if let Some(answer) = cache.recall(&question, |_| true) {
+        return answer.value;
     }
     let mut found = BTreeMap::new();
+    // The folders, whose times move when a file is added, and the files that are relevant.
     let mut paths = Vec::new();
     for (folder, set) in main_sets() {
         let code: &mut StartupCode = found.entry(folder.clone()).or_default();
@@ -117,12 +100,10 @@ pub(crate) fn scan(root: &Path, modules: &[&Module], search: &DiscoveryRequest) 
             }
         }
     }
-    let host::Stamp { digest: stamp, is_settled } = host::stamp("code", &paths);
-    let scan = CachedScan { modules: found, paths, stamp };
-    if is_settled && search.revision.is_none() {
-        cache.add(&key, &scan);
+    if let Some(times) = Input::of_times(paths).filter(|_| search.host.revision.is_none()) {
+        cache.remember(&question, &[times], &found);
     }
-    scan.modules
+    found
 }
 
 impl StartupCode {

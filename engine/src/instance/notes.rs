@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use answers::Input;
 use host::{Digest, Hasher};
-use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 use statefs::{Instance, InstanceId, StateId};
 
@@ -45,7 +45,7 @@ pub(crate) struct InstanceNotes {
     pub(crate) accepted: Vec<HistoryRow>,
     /// That recipe's SQL files, which it has all run, and what they read as they ran.
     pub(crate) files: Vec<SqlFile>,
-    pub(crate) reads: Vec<Observation>,
+    pub(crate) reads: Vec<Input>,
     /// The files of earlier recipes that it has run too.
     pub(crate) earlier_files: Vec<String>,
     /// Their digests, where those were noted.

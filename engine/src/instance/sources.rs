@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use answers::Input;
 use host::{Digest, Hasher, Host};
-use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 
 use crate::job::Job;
@@ -16,7 +16,7 @@ pub(crate) struct Sources {
     pub(crate) folder: PathBuf,
     /// Covers what the rest was derived from, so that it need not be derived again.
     origin: Digest,
-    observations: Vec<Observation>,
+    observations: Vec<Input>,
     /// Each file, folder or glob of an SQL stage, with the files that it stood for.
     patterns: Vec<(String, Vec<PathBuf>)>,
 }
@@ -26,13 +26,13 @@ impl Sources {
         let stands = |(pattern, files): &(String, Vec<PathBuf>)| {
             find_sql_files(pattern, &self.folder).is_ok_and(|found| found == *files)
         };
-        self.observations.iter().all(|observation| observation.holds(None, host)) && self.patterns.iter().all(stands)
+        self.observations.iter().all(|observation| observation.holds(host)) && self.patterns.iter().all(stands)
     }
 
     pub(crate) fn paths(&self) -> Vec<PathBuf> {
         let observed = self.observations.iter().filter_map(|observation| match observation {
-            Observation::File { path, .. } | Observation::Listing { path, .. } => Some(path.as_path()),
-            Observation::Path { path, .. } => Some(path.as_path()).filter(|path| !self.folder.join(path).is_dir()),
+            Input::File { path, .. } | Input::Listing { path, .. } => Some(path.as_path()),
+            Input::Path { path, .. } => Some(path.as_path()).filter(|path| !self.folder.join(path).is_dir()),
             _ => None,
         });
         let named = self.patterns.iter().map(|(pattern, _)| Path::new(pattern));
@@ -71,14 +71,19 @@ impl Job<'_, '_> {
                         let files = find_sql_files(pattern, &folder).ok()?;
                         for path in files.iter().cloned() {
                             let digest = self.host.file_digest(&folder.join(&path)).ok()?;
-                            observations.push(Observation::File { path, digest });
+                            observations.push(Input::File { path, digest });
                         }
                         patterns.push((pattern.clone(), files));
                     }
                 }
             }
             let all = stage.plan.observations.iter().chain(&stage.reads);
-            observations.extend(all.flat_map(|observation| observation.on_source_files(class_path, &self.host)));
+            observations.extend(all.flat_map(|observation| {
+                class_path.map_or_else(
+                    || Vec::from_iter(observation.path().map(|_| observation.clone())),
+                    |own| own.sources_of(observation, &self.host),
+                )
+            }));
         }
         Some(Sources { folder, origin, observations, patterns })
     }

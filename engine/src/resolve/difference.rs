@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
+use answers::Input;
 use host::Digest;
-use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 
 use crate::event::MissKind;
@@ -125,8 +125,8 @@ impl BuildRecord<'_> {
 
 fn files(plan: &Plan) -> HashMap<&Path, Digest> {
     let hashed = plan.observations.iter().filter_map(|observation| match observation {
-        Observation::File { path, digest } => Some((path.as_path(), *digest)),
-        Observation::Resource { name, digest } => Some((name.as_ref(), *digest)),
+        Input::File { path, digest } => Some((path.as_path(), *digest)),
+        Input::Resource { name, digest } => Some((name.as_ref(), *digest)),
         _ => None,
     });
     hashed.collect()

@@ -1,7 +1,7 @@
 //! How far a recipe has been resolved.
 
+use answers::Input;
 use host::{Digest, Hasher};
-use liquibase_bridge::Observation;
 use statefs::{CacheKey, State, StateUse};
 
 use super::base::BaseConfig;
@@ -34,7 +34,7 @@ pub(crate) struct ResolvedStage {
     /// The keys of the boundaries that can be cached.
     pub(crate) keys: Vec<CacheKey>,
     /// What its steps read as they ran.
-    pub(crate) reads: Vec<Observation>,
+    pub(crate) reads: Vec<Input>,
 }
 
 impl Resolution {

@@ -1,6 +1,7 @@
 //! What the results of scratch runs depend on, besides the keys of their steps.
 
-use liquibase_bridge::{FurtherInputs, Observation};
+use answers::Input;
+use liquibase_bridge::FurtherInputs;
 use serde::{Deserialize, Serialize};
 
 use crate::state::ClockUse;
@@ -8,7 +9,7 @@ use crate::state::ClockUse;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Dependencies {
     /// What steps and rollbacks have read as they ran.
-    pub(super) reads: Vec<Observation>,
+    pub(super) reads: Vec<Input>,
     pub(super) clock: ClockUse,
     /// Whether something has run whose inputs cannot be checked.
     #[serde(skip)]
@@ -21,7 +22,7 @@ impl Dependencies {
         self.is_unrepeatable |= inputs.unrepeatable.is_some();
     }
 
-    pub(super) fn add_reads(&mut self, reads: Vec<Observation>) {
+    pub(super) fn add_reads(&mut self, reads: Vec<Input>) {
         for read in reads {
             if !self.reads.contains(&read) {
                 self.reads.push(read);

@@ -1,7 +1,7 @@
 //! An earlier version of a changelog, built in the place of the present one.
 
+use answers::Input;
 use host::{Digest, Hasher};
-use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, State, StateId};
 
@@ -26,7 +26,7 @@ struct KnownRelease {
     state: StateId,
     clock: ClockUse,
     /// What it may have taken from outside its own files, such as variables: all that held in the work tree too.
-    observations: Vec<Observation>,
+    observations: Vec<Input>,
 }
 
 impl Changelog<'_, '_> {
@@ -81,8 +81,8 @@ impl Changelog<'_, '_> {
     fn keep_release(&self, id: Digest, list: ChangesetList, built: &Resolution) -> Result<ChangesetList> {
         let store = &self.job.engine.store;
         let all = || built.stages.iter().flat_map(|stage| stage.plan.observations.iter().chain(&stage.reads));
-        let is_outside = |observation: &&Observation| match observation {
-            Observation::File { path, .. } | Observation::Path { path, .. } | Observation::Listing { path, .. } => {
+        let is_outside = |observation: &&Input| match observation {
+            Input::File { path, .. } | Input::Path { path, .. } | Input::Listing { path, .. } => {
                 !path.starts_with(store.root())
             }
             _ => true,
@@ -93,7 +93,7 @@ impl Changelog<'_, '_> {
         // Its secrets are learnt only by planning it.
         if !built.state.single_use
             && !built.effects.has_secret
-            && !all().any(|observation| matches!(observation, Observation::Opaque { .. }))
+            && !all().any(|observation| matches!(observation, Input::Opaque { .. }))
         {
             store.plans().add(self.release_key(id), &serde_json::to_vec(&known).map_err(std::io::Error::from)?)?;
         }

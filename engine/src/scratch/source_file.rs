@@ -3,7 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use liquibase_bridge::{Application, Observation, resource_name};
+use answers::Input;
+use liquibase_bridge::{Application, resource_name};
 
 use crate::plan::Plan;
 use crate::recipe::LiquibaseSource;
@@ -14,7 +15,7 @@ pub(super) fn source_files<'p>(plan: &'p Plan, source: &LiquibaseSource, folder:
     let folder = application.map_or(folder, |application| &application.folder);
     let mut by_name: HashMap<_, Vec<&Path>> = HashMap::new();
     for observation in &plan.observations {
-        if let Observation::File { path, .. } = observation {
+        if let Input::File { path, .. } = observation {
             by_name.entry(path.file_name()).or_default().push(path);
         }
     }
@@ -37,8 +38,8 @@ pub(super) fn read_files(plan: &Plan, source: &LiquibaseSource, folder: &Path) -
     let application = application(source);
     let folder = application.map_or(folder, |application| &application.folder);
     let files = plan.observations.iter().filter_map(|observation| match observation {
-        Observation::File { path, .. } => Some(folder.join(path)),
-        Observation::Resource { name, .. } => application?.class_path.files.source_of(name),
+        Input::File { path, .. } => Some(folder.join(path)),
+        Input::Resource { name, .. } => application?.class_path.files.source_of(name),
         _ => None,
     });
     files.collect()

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use liquibase_bridge::Observation;
+use answers::Input;
 use memchr::memmem;
 
 use crate::plan::{Plan, Step};
@@ -12,8 +12,8 @@ use crate::plan::{Plan, Step};
 /// `changed` are the observations that no longer hold, and `count_now` gives [`count_changeset_words`] for a file.
 pub(super) fn unchanged_steps(
     plan: &Plan,
-    changed: &[&Observation],
-    count_now: impl FnOnce(&Observation) -> Option<usize>,
+    changed: &[&Input],
+    count_now: impl FnOnce(&Input) -> Option<usize>,
 ) -> usize {
     let has_changed = |file: &Path| changed.iter().any(|observation| is_of_file(observation, file));
     let mut count_now = Some(count_now);
@@ -34,7 +34,7 @@ pub(super) fn unchanged_steps(
 }
 
 /// The observation of the file in which the last step stands.
-pub(super) fn last_changelog(plan: &Plan) -> Option<&Observation> {
+pub(super) fn last_changelog(plan: &Plan) -> Option<&Input> {
     let file = origin(plan.steps.last()?);
     plan.observations.iter().find(|observation| is_of_file(observation, file))
 }
@@ -49,10 +49,10 @@ fn origin(step: &Step) -> &Path {
 }
 
 /// Liquibase names a file from its search path, and an observation from the working folder.
-fn is_of_file(observation: &Observation, file: &Path) -> bool {
+fn is_of_file(observation: &Input, file: &Path) -> bool {
     match observation {
-        Observation::File { path, .. } => path.ends_with(file),
-        Observation::Resource { name, .. } => Path::new(name) == file,
+        Input::File { path, .. } => path.ends_with(file),
+        Input::Resource { name, .. } => Path::new(name) == file,
         _ => false,
     }
 }
@@ -63,8 +63,8 @@ mod tests {
 
     use super::*;
 
-    fn file(path: &str) -> Observation {
-        Observation::File { path: path.into(), digest: Digest::of(b"") }
+    fn file(path: &str) -> Input {
+        Input::File { path: path.into(), digest: Digest::of(b"") }
     }
 
     #[test]

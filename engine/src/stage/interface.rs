@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use answers::Input;
 use host::Digest;
-use liquibase_bridge::{Applied, Inspection, Jvm, Observation};
+use liquibase_bridge::{Applied, Inspection, Jvm};
 use pg_runtime::{ConnectionInfo, Row};
 use statefs::{CacheKey, Source};
 
@@ -33,10 +34,10 @@ pub(crate) trait Stage {
         plan.steps.iter().map(|step| step.reads_clock).collect()
     }
 
-    fn holds(&self, observation: &Observation) -> bool;
+    fn holds(&self, observation: &Input) -> bool;
 
     /// Tells the host which of the values that its cached steps read as they ran are secret.
-    fn learn_secrets(&self, _reads: &[Observation]) {}
+    fn learn_secrets(&self, _reads: &[Input]) {}
 
     /// Starts what is slow to start, so that it runs while the caller starts a server.
     fn warm_up(&mut self) -> Result<()>;

@@ -4,10 +4,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use answers::Input;
 use host::{Digest, Hasher, Host};
-use liquibase_bridge::{
-    Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, Observation, ResidentJvms, Target,
-};
+use liquibase_bridge::{Applied, FailureKind, Inspection, Invocation, Jvm, Liquibase, Login, ResidentJvms, Target};
 use pg_runtime::{ConnectionInfo, Row};
 use serde::{Deserialize, Serialize};
 use statefs::{CacheKey, Source};
@@ -51,7 +50,7 @@ struct StartedJvm {
 /// The part of a plan's manifest that says whether it holds, which is much quicker to read than the steps.
 #[derive(Deserialize)]
 struct PlanInputs {
-    observations: Vec<Observation>,
+    observations: Vec<Input>,
 }
 
 impl<'a> LiquibaseStage<'a> {
@@ -90,7 +89,7 @@ impl<'a> LiquibaseStage<'a> {
     /// The database and the user that Liquibase is configured for, if a manifest says.
     pub(crate) fn known_target(&mut self) -> Result<Option<Target>> {
         self.target = self.load_manifest(None, |stage, bytes| {
-            let (target, observations): (Target, Vec<Observation>) = serde_json::from_slice(bytes).ok()?;
+            let (target, observations): (Target, Vec<Input>) = serde_json::from_slice(bytes).ok()?;
             observations.iter().all(|observation| stage.holds(observation)).then_some(target)
         })?;
         Ok(self.target.clone())
@@ -157,12 +156,10 @@ impl<'a> LiquibaseStage<'a> {
         Ok(())
     }
 
-    fn count_changeset_words(&self, changelog: &Observation) -> Option<usize> {
+    fn count_changeset_words(&self, changelog: &Input) -> Option<usize> {
         let path = match changelog {
-            Observation::File { path, .. } => self.host.environment.folder.join(path),
-            Observation::Resource { name, .. } => {
-                self.liquibase.application.as_ref()?.class_path.files.source_of(name)?
-            }
+            Input::File { path, .. } => self.host.environment.folder.join(path),
+            Input::Resource { name, .. } => self.liquibase.application.as_ref()?.class_path.files.source_of(name)?,
             _ => return None,
         };
         Some(edit_guess::count_changeset_words(&fs_err::read(path).ok()?))
@@ -193,7 +190,7 @@ impl Stage for LiquibaseStage<'_> {
         // The variants differ in few observations.
         let mut verdicts = HashMap::new();
         let found = self.load_manifest(Some(root), |stage, bytes| {
-            let mut all_hold = |observations: &[Observation]| {
+            let mut all_hold = |observations: &[Input]| {
                 observations.iter().all(|one| *verdicts.entry(one.clone()).or_insert_with(|| stage.holds(one)))
             };
             if earlier_manifest.is_some() && !all_hold(&serde_json::from_slice::<PlanInputs>(bytes).ok()?.observations)
@@ -222,8 +219,8 @@ impl Stage for LiquibaseStage<'_> {
         self.manifests.clone().into_iter().collect()
     }
 
-    fn holds(&self, observation: &Observation) -> bool {
-        observation.holds(Some(&self.liquibase), &self.host)
+    fn holds(&self, observation: &Input) -> bool {
+        self.liquibase.holds(observation, &self.host)
     }
 
     fn warm_up(&mut self) -> Result<()> {

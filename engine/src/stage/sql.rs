@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use answers::Input;
 use host::{Digest, Hasher, Host, Parameter};
-use liquibase_bridge::{Applied, FurtherInputs, Inspection, Observation};
+use liquibase_bridge::{Applied, FurtherInputs, Inspection};
 use pg_runtime::{Client, ConnectionInfo, Row, quote_literal};
 use sql_effects::Forecast;
 use sql_script::{Dependency, ErrorKind, Report, Script};
@@ -101,23 +102,23 @@ impl SqlStage {
         }
     }
 
-    fn observe(&self, dependency: Dependency) -> Observation {
+    fn observe(&self, dependency: Dependency) -> Input {
         match dependency {
-            Dependency::File { path, digest } => Observation::File { path, digest },
-            Dependency::Environment(name) => Observation::of_variable(name, &self.host),
+            Dependency::File { path, digest } => Input::File { path, digest },
+            Dependency::Environment(name) => Input::of_variable(name, &self.host),
             Dependency::Variable(name) => {
                 let digest = Hasher::new("variable").optional("value", self.recipe.variables.get(&name)).finish();
-                Observation::ScriptVariable { name, digest }
+                Input::ScriptVariable { name, digest }
             }
         }
     }
 
     /// Says whether any of the variables that were read is secret.
-    fn find_secrets(&self, reads: &[Observation]) -> bool {
-        let parameter = |read: &Observation| {
+    fn find_secrets(&self, reads: &[Input]) -> bool {
+        let parameter = |read: &Input| {
             let (name, value) = match read {
-                Observation::ScriptVariable { name, .. } => (name, self.recipe.variables.get(name)?.as_str()),
-                Observation::Variable { name, .. } => (name, self.host.environment.text(name)?),
+                Input::ScriptVariable { name, .. } => (name, self.recipe.variables.get(name)?.as_str()),
+                Input::Variable { name, .. } => (name, self.host.environment.text(name)?),
                 _ => return None,
             };
             Some(Parameter { name: name.clone(), value: value.into() })
@@ -163,16 +164,14 @@ impl Stage for SqlStage {
         outlines.map(|outline| forecast.step(&outline).may_read_clock()).collect()
     }
 
-    fn holds(&self, observation: &Observation) -> bool {
+    fn holds(&self, observation: &Input) -> bool {
         match observation {
-            Observation::ScriptVariable { name, .. } => {
-                self.observe(Dependency::Variable(name.clone())) == *observation
-            }
-            other => other.holds(None, &self.host),
+            Input::ScriptVariable { name, .. } => self.observe(Dependency::Variable(name.clone())) == *observation,
+            other => other.holds(&self.host),
         }
     }
 
-    fn learn_secrets(&self, reads: &[Observation]) {
+    fn learn_secrets(&self, reads: &[Input]) {
         self.find_secrets(reads);
     }
 
@@ -218,7 +217,7 @@ impl StepRunner for SqlRunner {
         // An error may quote them.
         let uses_secret = self.stage.find_secrets(&reads);
         self.session = Some(session.map_err(|error| failure(&error, index, step))?);
-        let own = Observation::File { path, digest };
+        let own = Input::File { path, digest };
         if let Some(changed) = reads.iter().chain([&own]).find(|read| !self.stage.holds(read)) {
             return Err(Error::Drift(format!("{} changed while it was being run", changed.subject())));
         }

@@ -1,7 +1,7 @@
 //! What is stored with each state, beside its files.
 
+use answers::Input;
 use host::{Digest, Hasher};
-use liquibase_bridge::Observation;
 use serde::{Deserialize, Serialize};
 use sql_effects::Leftover;
 use statefs::{Damage, State, StateId, Store};
@@ -41,7 +41,7 @@ pub(crate) struct StateNotes {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Reads {
     pub(crate) search_path: Digest,
-    pub(crate) observations: Vec<Observation>,
+    pub(crate) observations: Vec<Input>,
 }
 
 /// What the steps that made a state did besides changing the cluster. It is stored in the state's notes.
@@ -103,13 +103,13 @@ impl SideEffects {
 }
 
 /// What the steps of a state's stage read as they ran, in that order.
-pub(crate) fn stage_reads(store: &Store, state: &State) -> Result<Vec<Observation>> {
+pub(crate) fn stage_reads(store: &Store, state: &State) -> Result<Vec<Input>> {
     let notes = state.conditional.then(|| StateNotes::with_earlier_reads(store, state)).transpose()?;
     Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.observations).unwrap_or_default())
 }
 
 /// Adds reads to the digest of those before them. How they are split over states makes no difference.
-pub(crate) fn fold_reads(before: Option<Digest>, observations: &[Observation]) -> Option<Digest> {
+pub(crate) fn fold_reads(before: Option<Digest>, observations: &[Input]) -> Option<Digest> {
     observations.iter().fold(before, |before, observation| {
         let text = serde_json::to_vec(observation).unwrap_or_default();
         Some(Hasher::new("reads").optional("before", before).field("read", text).finish())

@@ -140,7 +140,7 @@ pub(crate) fn changed_file(stages: &[ResolvedStage], notes: &InstanceNotes) -> O
     }
     let reads: Vec<_> = sql_stages(stages).flat_map(|stage| &stage.reads).collect();
     let has_changed = |old: &&_| !reads.contains(old) && reads.iter().any(|new| new.subject() == old.subject());
-    notes.reads.iter().find(has_changed).map(liquibase_bridge::Observation::subject)
+    notes.reads.iter().find(has_changed).map(answers::Input::subject)
 }
 
 #[cfg(test)]

@@ -62,7 +62,7 @@ impl Assembler<'_> {
         }
         let search_start = SearchStart {
             folder: &folder,
-            revision: revision.as_ref().map(Revision::roots),
+            revision: revision.as_ref().map(Revision::files),
             liquibase_home: request.liquibase_home.as_ref().map(|home| environment.folder.join(home)),
             refresh: request.cache.refresh,
         };
@@ -83,11 +83,11 @@ impl Assembler<'_> {
         let port = written_server.port.map(Into::into);
         let blank = self.blank(request.server.clone().over(server_from_variables(environment)).over(written_server))?;
         let cache = &request.cache;
-        let paths_start = Start { folder: &folder, revision: search_start.revision };
+        let paths_start = Start { folder: &folder, revision: search_start.revision.clone() };
         let home = self.home_of(&stages, description.as_ref(), &paths_start);
         let recipe = Recipe {
             home,
-            revision: revision.as_ref().map(Revision::files),
+            revision: search_start.revision,
             folder,
             from: start.map(|state| state.id),
             stages,

@@ -33,7 +33,7 @@ impl AssembledRecipe<'_> {
         let Recipe { folder, root, .. } = &self.recipe;
         self.revision
             .as_ref()
-            .map_or_else(|| work_tree(folder).unwrap_or(root).into(), |revision| revision.roots().copy)
+            .map_or_else(|| work_tree(folder).unwrap_or(root).into(), |revision| revision.files().copy)
     }
 
     /// Gives its revision those of the work tree's files that Git ignores, and says whether there were any.

@@ -3,17 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use host::{Event, one_line};
+use host::{Event, Host, RevisionFiles, one_line};
 
 use super::assembler::Assembler;
 use super::request::ProjectRequest;
 use crate::recipe_error::RecipeError;
-use crate::{Discovery, DiscoveryRequest, RevisionRoots, Scope, config};
+use crate::{Discovery, DiscoveryRequest, Scope, config};
 
 /// Where a search starts, and what overrides the project's own choices.
 pub struct SearchStart<'a> {
     pub folder: &'a Path,
-    pub revision: Option<RevisionRoots>,
+    pub revision: Option<RevisionFiles>,
     pub liquibase_home: Option<PathBuf>,
     pub refresh: bool,
 }
@@ -29,13 +29,12 @@ impl Assembler<'_> {
     ) -> Result<Option<Discovery>, RecipeError> {
         let environment = &self.host.environment;
         let choice = self.project_choice(request, written)?;
-        let mut host = self.host.clone();
+        let mut host = Host { revision: start.revision.clone(), ..self.host.clone() };
         host.environment.folder = start.folder.into();
         let no_build = request.no_build
             || environment.switch("PGSTRATA_NO_BUILD").or(self.project.settings.no_build) == Some(true);
         let is_for_test_jvm = request.caller.test_jvm.is_some();
         let search = DiscoveryRequest {
-            revision: start.revision.clone(),
             scope: choice.scope.unwrap_or(request.caller.usual_scope),
             choice,
             profiles_origin: self.given_profiles(request).map_or(config::NAME, |given| given.origin).into(),

@@ -3,18 +3,18 @@
 use std::path::{Path, PathBuf};
 
 use engine::{Home, LiquibaseSource, StageRecipe};
-use host::Environment;
+use host::{Environment, RevisionFiles};
 use liquibase_bridge::{Defaults, Invocation};
 use statefs::moved_path;
 
 use super::assembler::Assembler;
+use crate::Description;
 use crate::project_config::BUILD_FILES;
-use crate::{Description, RevisionRoots};
 
 /// Where the paths of a recipe's stages start.
 pub(super) struct Start<'a> {
     pub(super) folder: &'a Path,
-    pub(super) revision: Option<RevisionRoots>,
+    pub(super) revision: Option<RevisionFiles>,
 }
 
 impl Assembler<'_> {
@@ -62,7 +62,7 @@ impl Assembler<'_> {
 impl Start<'_> {
     /// A path as the store keeps it, which is as text.
     fn in_work_tree(&self, path: &Path) -> PathBuf {
-        let of_revision = self.revision.as_ref().and_then(|RevisionRoots { copy, work_tree }| {
+        let of_revision = self.revision.as_ref().and_then(|RevisionFiles { copy, work_tree, .. }| {
             moved_path(path, copy, work_tree).or_else(|| moved_path(path, &fs_err::canonicalize(copy).ok()?, work_tree))
         });
         PathBuf::from(&*of_revision.as_deref().unwrap_or(path).to_string_lossy())
