@@ -12,11 +12,10 @@ use super::discovery::SearchStart;
 use super::home::Start;
 use super::request::RecipeRequest;
 use super::stages::{convert, has_sql, invocation, limit};
-use crate::config::{self, File};
-use crate::project_config::server_from_variables;
-use crate::recipe_error::RecipeError;
-use crate::revision::{Revision, current_branch};
-use crate::{BackendChoice, Description, Discovered};
+use crate::config::{File, server_from_variables};
+use crate::error::RecipeError;
+use crate::git::{Revision, current_branch};
+use crate::{BackendChoice, Description, Discovered, config};
 
 struct ResolvedStages {
     stages: Vec<StageRecipe>,

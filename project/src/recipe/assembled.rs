@@ -6,8 +6,8 @@ use engine::{Address, LiquibaseSource, Recipe, StageRecipe};
 use host::work_tree;
 use pg_runtime::PostgresChoice;
 
-use crate::recipe_error::RecipeError;
-use crate::revision::Revision;
+use crate::error::RecipeError;
+use crate::git::Revision;
 use crate::{Description, Framework, PostgresImage};
 
 pub struct AssembledRecipe<'a> {

@@ -6,8 +6,8 @@ use engine::{Home, Recipe, ServerRecipe};
 use host::Host;
 use pg_runtime::PostgresChoice;
 
-use crate::project_config::ProjectConfig;
-use crate::recipe_error::RecipeError;
+use crate::config::ProjectConfig;
+use crate::error::RecipeError;
 use crate::{BackendChoice, config};
 
 pub struct Assembler<'a> {

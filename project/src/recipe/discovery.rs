@@ -7,7 +7,8 @@ use host::{Event, Host, RevisionFiles, one_line};
 
 use super::assembler::Assembler;
 use super::request::ProjectRequest;
-use crate::recipe_error::RecipeError;
+use crate::discovery::discover;
+use crate::error::RecipeError;
 use crate::{Discovery, DiscoveryRequest, Scope, config};
 
 /// Where a search starts, and what overrides the project's own choices.
@@ -48,7 +49,7 @@ impl Assembler<'_> {
             bean: request.caller.bean.clone(),
             host,
         };
-        let discovery = crate::discover::discover(&search)?;
+        let discovery = discover(&search)?;
         if let Some(description) = discovery.as_ref().and_then(|found| found.description.as_ref()) {
             let events = &self.host.events;
             events.emit(Event::Note { message: one_line(&description.to_string()), despite_quiet: is_for_test_jvm });

@@ -9,7 +9,7 @@ use statefs::moved_path;
 
 use super::assembler::Assembler;
 use crate::Description;
-use crate::project_config::BUILD_FILES;
+use crate::config::BUILD_FILES;
 
 /// Where the paths of a recipe's stages start.
 pub(super) struct Start<'a> {

@@ -7,6 +7,7 @@ mod discovery;
 mod home;
 mod request;
 mod stages;
+pub mod starter;
 
 pub use assembled::AssembledRecipe;
 pub use assembler::Assembler;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use engine::{MaxAge, OnFailure, Snapshots};
 
-use crate::recipe_error::RecipeError;
+use crate::error::RecipeError;
 use crate::{BackendChoice, Bean, Scope, TestJvm, config};
 
 #[derive(Clone, Default)]

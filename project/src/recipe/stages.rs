@@ -7,8 +7,9 @@ use host::Events;
 use liquibase_bridge::{Invocation, Limit};
 
 use super::request::RecipeRequest;
-use crate::config::{self, File};
-use crate::recipe_error::RecipeError;
+use crate::config;
+use crate::config::File;
+use crate::error::RecipeError;
 
 const RESOURCES: &str = "src/main/resources";
 

@@ -1,0 +1,217 @@
+//! Building a module's `Application` and its description, a layer of settings at a time.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use liquibase_bridge::{Application, ClassPath, Liquibase, ResourceAccessorKind, is_core};
+
+use super::class_path::{ModuleClassPath, add_missing_liquibase_jars, class_path_of};
+use crate::build::{BuildToolKind, Dependencies, Module, SourceSet, convention};
+use crate::class_path::ClassPathFiles;
+use crate::discovery::postgres_image;
+use crate::discovery::project::Project;
+use crate::settings::{LayeredSettings, plugin};
+use crate::{Description, Discovered, Discovery, Error, Framework, Result};
+
+const SHOWN_MISSING: usize = 3;
+
+/// Gathers a module's class path and settings until they make an [`Application`].
+pub(super) struct ApplicationBuilder<'a> {
+    pub(super) project: &'a Project<'a>,
+    pub(super) module: &'a Module,
+    pub(super) sets: Vec<SourceSet>,
+    files: Arc<ClassPathFiles>,
+    pub(super) application: Application,
+    pub(super) layered: LayeredSettings,
+    /// What the user has set.
+    pub(super) overrides: LayeredSettings,
+    pub(super) description: Description,
+}
+
+pub(crate) struct ResolvedModule {
+    pub(crate) discovery: Discovery,
+    /// Whether a framework has said that it runs this changelog at start-up.
+    pub(crate) is_confirmed_by_framework: bool,
+}
+
+impl<'a> ApplicationBuilder<'a> {
+    pub(super) fn new(
+        project: &'a Project<'a>,
+        module: &'a Module,
+        dependencies: &Dependencies,
+        has_own_output: bool,
+    ) -> Result<Self> {
+        let search = project.search;
+        let ModuleClassPath { sets, mut jars } = class_path_of(project, module, dependencies, has_own_output);
+        let build_file = project.tool.as_ref().map(|tool| search.show(&tool.file_of(&module.folder)));
+        let from_class_path = build_file.clone().unwrap_or_else(|| "the class path".into());
+        let mut description = Description {
+            module: search.show(&module.folder),
+            build_tool: project
+                .tool
+                .as_ref()
+                .map(|tool| if tool.kind == BuildToolKind::Maven { "maven" } else { "gradle" }),
+            scope: search.scope,
+            ..Description::default()
+        };
+        description.sources.extend(build_file.map(|file| ("module", file)));
+        if let Some(detected) = Framework::detect(&jars) {
+            description.framework = Some(detected.framework);
+            description.framework_version = Some(detected.version);
+        }
+        if project.is_from_convention {
+            description.framework = Framework::named_in(&convention::build_text(&module.folder));
+        }
+        description.sources.extend(description.framework.map(|_| ("framework", from_class_path.clone())));
+        let home = add_missing_liquibase_jars(&mut jars, project)?;
+        description
+            .sources
+            .insert("liquibase_version", home.map_or(from_class_path, |home| home.display().to_string()));
+        if let Some(shown) =
+            dependencies.missing.get(..SHOWN_MISSING.min(dependencies.missing.len())).filter(|shown| !shown.is_empty())
+        {
+            let more = Some(dependencies.missing.len() - shown.len()).filter(|more| *more > 0);
+            description.assumptions.push(format!(
+                "the build tool cannot resolve {}{}; pgstrata assumes that no changelog, setting or Liquibase \
+                 extension comes from there, and --refresh asks again",
+                shown.join(", "),
+                more.map(|more| format!(" and {more} more")).unwrap_or_default()
+            ));
+        }
+
+        let files = Arc::new(ClassPathFiles::new(sets.clone(), &jars, project.build.clone(), search));
+        let of_jvm = search.test_jvm.iter().flat_map(|jvm| jvm.variables.clone());
+        let application = Application {
+            folder: module.folder.clone(),
+            variables: module.test_properties.clone().into_iter().chain(of_jvm).collect(),
+            resource_accessor: if jars.iter().any(|jar| crate::walk::file_name(jar).starts_with("spring-core-"))
+                && description.framework.is_none_or(|framework| framework == Framework::SpringBoot)
+            {
+                ResourceAccessorKind::Spring
+            } else if project.is_from_convention {
+                ResourceAccessorKind::LikeSpring
+            } else {
+                ResourceAccessorKind::ClassPathAndFolders
+            },
+            class_path: ClassPath::new(jars, files.clone(), &search.host)?,
+            folders: Vec::new(),
+            settings: liquibase_bridge::Settings::default(),
+            framework_parameters: None,
+            parameters: BTreeMap::new(),
+        };
+        Ok(Self {
+            project,
+            module,
+            sets,
+            files,
+            application,
+            layered: LayeredSettings::default(),
+            overrides: LayeredSettings::user_overrides(search),
+            description,
+        })
+    }
+
+    /// `None` if the module has no plugin, or one that names no changelog.
+    pub(super) fn of_plugin(project: &'a Project<'a>, module: &'a Module) -> Result<Option<Self>> {
+        let Some(plugin) = &module.plugin else { return Ok(None) };
+        if let Some(name) = plugin.dependencies.missing.iter().find(|name| name.contains("liquibase-core")) {
+            return Err(project.cannot_resolve(name));
+        }
+        // Maven's plugin sees the project's class path after its own, and Gradle's only what it is given.
+        let has_pom = project.tool.as_ref().is_some_and(|tool| tool.kind == BuildToolKind::Maven);
+        let is_maven = has_pom || project.is_from_convention;
+        let mut dependencies = plugin.dependencies.clone();
+        let has_core = dependencies.class_path.iter().any(|jar| is_core(jar));
+        let of_project = module.dependencies.class_path.iter().filter(|jar| is_maven && !(has_core && is_core(jar)));
+        dependencies.class_path.extend(of_project.cloned());
+        let mut builder = Self::new(project, module, &dependencies, is_maven)?;
+        let source = builder.description.sources.get("module").cloned().unwrap_or_default();
+        builder.description.framework = Some(if is_maven { Framework::MavenPlugin } else { Framework::GradlePlugin });
+        builder.description.framework_version = None;
+        builder.description.sources.insert("framework", source.clone());
+        builder.layered = plugin::settings(plugin, module, &builder.files, &source, project.search)?;
+        let is_named = builder.apply_overrides();
+        if has_pom {
+            plugin::name_lock_table(&mut builder.layered.settings);
+        }
+        builder.application.folders = builder.layered.take_search_path();
+        builder.application.resource_accessor = if builder.application.folders.is_empty() {
+            ResourceAccessorKind::ClassPathAndFolders
+        } else {
+            ResourceAccessorKind::Folders
+        };
+        if builder.application.folders.is_empty() {
+            builder.application.folders.push(".".into());
+        }
+        match (is_named, builder.has_changelog()?) {
+            (true, false) if !project.is_from_convention => Err(builder.no_changelog()),
+            (_, has_changelog) => Ok(has_changelog.then_some(builder)),
+        }
+    }
+
+    /// Returns whether anyone has named the changelog.
+    pub(super) fn apply_overrides(&mut self) -> bool {
+        self.overrides.apply_to(&mut self.layered);
+        self.layered.sources.contains_key("changeLog")
+    }
+
+    pub(super) fn has_changelog(&mut self) -> Result<bool> {
+        self.application.settings.clone_from(&self.layered.settings);
+        Ok(self.application.has_changelog(&self.project.search.host)?)
+    }
+
+    pub(super) fn apply_conventional_changelog(&mut self) -> Result<bool> {
+        let search = self.project.search;
+        let files = &self.application.class_path.files;
+        let mut found: Vec<_> =
+            convention::conventional_changelogs().filter(|name| files.source_of(name).is_some()).collect();
+        if found.len() > 1 {
+            let module = search.module_flag(&self.module.folder);
+            let choices = found.iter().map(|name| format!("{module} --changelog-file={name}")).collect();
+            return Err(Error::Ambiguous { what: "changelogs", choices });
+        }
+        let Some(name) = found.pop() else { return Ok(false) };
+        self.layered.set("changeLog", &name, "a usual place");
+        Ok(true)
+    }
+
+    pub(super) fn no_changelog(&self) -> Error {
+        Error::NoChangelog {
+            name: self.layered.settings.get("changeLog").unwrap_or_default().into(),
+            origin: self
+                .layered
+                .sources
+                .get("changeLog")
+                .filter(|source| *source != "given")
+                .map_or("the command", String::as_str)
+                .into(),
+            module: self.description.module.clone(),
+        }
+    }
+
+    pub(super) fn finish(self, is_confirmed_by_framework: bool) -> Result<ResolvedModule> {
+        let Self { project, module, mut application, mut layered, mut description, .. } = self;
+        let search = project.search;
+        layered.take_search_path();
+        let fields = [("changeLog", "changelog"), ("contexts", "contexts"), ("labels", "labels")];
+        description
+            .sources
+            .extend(fields.iter().filter_map(|(name, field)| Some((*field, layered.sources.get(*name)?.clone()))));
+        description.changelog = layered.settings.get("changeLog").unwrap_or_default().into();
+        let contexts = layered.settings.get("contexts").into_iter().flat_map(|contexts| contexts.split(','));
+        description.contexts = contexts.map(|context| context.trim().into()).collect();
+        description.labels = layered.settings.get("labels").map(Into::into);
+        description.postgres =
+            postgres_image::named_in(&module.folder, search.ceiling().unwrap_or(&project.root), search);
+        application.settings = layered.settings;
+        application.parameters = layered.parameters;
+        application.variables.extend(layered.variables);
+        let application = Arc::new(application);
+        description.liquibase_version = Liquibase::of_application(application.clone())?.cached_version(&search.host)?;
+        let is_confirmed_by_framework = is_confirmed_by_framework && description.framework.is_some();
+        Ok(ResolvedModule {
+            discovery: Discovery { found: Discovered::Application(application), description: Some(description) },
+            is_confirmed_by_framework,
+        })
+    }
+}

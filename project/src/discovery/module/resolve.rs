@@ -1,0 +1,35 @@
+//! Deciding whether a module's changelog comes from its framework, its build plugin or a conventional location.
+
+use super::builder::{ApplicationBuilder, ResolvedModule};
+use crate::Result;
+use crate::build::Module;
+use crate::discovery::project::Project;
+
+/// `None` if the module has no changelog.
+pub(crate) fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<ResolvedModule>> {
+    let mut builder = ApplicationBuilder::new(project, module, &module.dependencies, true)?;
+    builder.apply_framework_settings()?;
+    builder.apply_programmatic_config()?;
+    let is_named = builder.apply_overrides();
+    let has_changelog = builder.has_changelog()?;
+    let is_enabled = builder.layered.settings.get("enabled") != Some("false");
+    if has_changelog && (is_enabled || builder.overrides.sources.contains_key("changeLog")) {
+        return builder.finish(!project.is_from_convention).map(Some);
+    }
+    let is_conventional = !has_changelog && !is_named && builder.apply_conventional_changelog()?;
+    // In a project that was not asked, a plugin may well be there only for generating changesets.
+    if !(is_conventional && project.is_from_convention)
+        && let Some(of_plugin) = ApplicationBuilder::of_plugin(project, module)?
+    {
+        return of_plugin.finish(false).map(Some);
+    }
+    if has_changelog || is_conventional {
+        let switch = builder.layered.sources.get("enabled").map(|source| format!(" ({source})")).unwrap_or_default();
+        let note = format!(
+            "the application does not run Liquibase as it starts{switch}; pgstrata applies the changelog anyway"
+        );
+        builder.description.assumptions.extend((!is_enabled).then_some(note));
+        return builder.finish(false).map(Some);
+    }
+    if is_named && is_enabled { Err(builder.no_changelog()) } else { Ok(None) }
+}
