@@ -103,7 +103,7 @@ impl Engine {
     pub(crate) fn nearest_refs(&self, all: &[Ref], name: &str, reach: Reach) -> Vec<Ref> {
         let named = all.iter().filter(|one| one.draft.name == name).cloned().collect();
         let mut nearest = self.place.nearest(named, reach, |one: &Ref| self.owner_of_ref(one));
-        // A ref that an earlier release made in this worktree goes before the shared one.
+        // A ref that an earlier release made in this worktree overrides the shared one.
         let own: Vec<_> = nearest.iter().map(|one| one.draft.project.clone()).collect();
         nearest.retain(|one| {
             let here = self.place.unshared(&one.draft.project);

@@ -55,7 +55,7 @@ pub struct ServerRecipe {
     pub postgres: PostgresChoice,
     /// What a local server must have. An image brings its own.
     pub extensions: Vec<String>,
-    /// Goes before `postgres`.
+    /// Overrides `postgres`.
     pub image: Option<String>,
     /// By default these two come from Liquibase's configuration, and else are `postgres`.
     pub database: Option<String>,

@@ -46,7 +46,7 @@ pub enum StoreItem {
 }
 
 impl Engine {
-    /// The one item that the text means among those that `accept` takes. A name goes before an id.
+    /// The one item that the text means among those that `accept` takes. A name wins over an id.
     pub fn select<T>(&self, selector: &Selector<'_>, accept: impl Fn(StoreItem) -> Option<T>) -> Result<T> {
         let Selector { text, what, .. } = *selector;
         let matches = self.matches(selector)?;

@@ -43,7 +43,7 @@ impl Engine {
         Settings::resolve(&stored, &BTreeMap::new())?;
         self.store.change_setting(key.name(), value)?;
         if self.setting_overrides.contains_key(key.name()) {
-            self.host.events.warn(format!("{} is set, and goes before the stored value", key.variable()));
+            self.host.events.warn(format!("{} is set, and overrides the stored value", key.variable()));
         }
         Ok(())
     }

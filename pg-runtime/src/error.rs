@@ -116,7 +116,7 @@ fn mentions_out_of_space(text: &str) -> bool {
     })
 }
 
-/// These limits give the error of a full disk, which no eviction would mend. macOS allows only 32 segments.
+/// These limits give the error of a full disk, which no eviction would fix. macOS allows only 32 segments.
 fn mentions_shared_memory(text: &str) -> bool {
     ["could not create shared memory segment", "could not create semaphores"].iter().any(|words| text.contains(words))
 }

@@ -50,9 +50,9 @@ impl Failures {
         } else {
             let hint = match self.left_out.first() {
                 Some(first) => {
-                    format!("Mend it. It was run without {}, which fails too and may be the cause.", first.step)
+                    format!("Fix it. It was run without {}, which fails too and may be the cause.", first.step)
                 }
-                None => "Mend it, and run the check again.".into(),
+                None => "Fix it, and run the check again.".into(),
             };
             self.faults.push(Fault::of_failure(Rule::StepFailed, failure, "it does not apply", hint));
         }

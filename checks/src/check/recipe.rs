@@ -75,7 +75,7 @@ impl Check<'_, '_> {
                     Rule::StepFailed,
                     failure,
                     "it does not apply",
-                    "Mend it, and run the check again.",
+                    "Fix it, and run the check again.",
                 ));
             }
             Error::Liquibase(liquibase_bridge::Error::Failed(failure)) if failure.kind() == FailureKind::Checksum => {

@@ -88,7 +88,7 @@ impl AppliedChangeset<'_> {
         }
         if let Err(failure) = trial.roll_back()? {
             verdict.has_failure = !failure.lacks_rollback();
-            let hint = "Mend the rollback. It runs in a new session, without the settings that the changeset has made.";
+            let hint = "Fix the rollback. It runs in a new session, without the settings that the changeset has made.";
             let fault = if verdict.has_failure {
                 self.failed("its rollback fails", &failure, hint)
             } else {

@@ -13,7 +13,7 @@ pub enum Scope {
     /// The application's own resources and dependencies
     #[default]
     Main,
-    /// Those of its tests, which go first
+    /// Those of its tests, which override them
     Test,
 }
 

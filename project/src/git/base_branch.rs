@@ -19,7 +19,7 @@ pub(crate) struct BaseBranch {
 }
 
 impl BaseBranch {
-    /// A remote's branch goes before a local one, which may be behind.
+    /// A remote's branch is preferred to a local one, which may be behind.
     pub(crate) fn find(repository: &Repository<'_>, environment: &Environment) -> Result<Self, RecipeError> {
         let target = TARGET_VARIABLES.iter().find_map(|name| environment.text(name));
         // A CI job may have put what it tests on a local branch of any name.

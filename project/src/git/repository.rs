@@ -41,7 +41,7 @@ impl<'a> Repository<'a> {
         match run_git(Command::new("git").current_dir(self.top).args(arguments))? {
             Err(reason) if !reason.is_empty() => Err(RecipeError::usage(
                 format!("Git cannot read this repository: {reason}"),
-                format!("Mend that, and run it again. {CHECK_LESS}"),
+                format!("Fix that, and run it again. {CHECK_LESS}"),
             )),
             output => Ok(output.unwrap_or_default()),
         }

@@ -9,7 +9,7 @@ use statefs::{Backend, Purpose};
 use crate::context::Context;
 use crate::ui::{ENVIRONMENT, Outcome, Report, text};
 
-/// Check each dependency and backend, and say how to mend what is missing
+/// Check each dependency and backend, and say how to fix what is missing
 ///
 /// The exit code is 4 if something is missing that every build needs.
 #[derive(Args)]

@@ -43,7 +43,7 @@ fn the_run_after_a_failure_starts_at_the_changeset_that_failed() {
     --- stderr
     error: changeset log.sql::5::test failed: ERROR: relation "nowhere" does not exist
       Position: 16
-    hint: Mend it in log.sql and run again: the steps before it are cached.
+    hint: Fix the step in log.sql and run again: the steps before it are cached.
     "#);
     lab.assert_nothing_is_left();
     let error = lab.error(&["prepare"], 1, "step_failed");

@@ -20,7 +20,7 @@ impl Analyzer<'_> {
             "plpgsql" => plpgsql::read(self, &routine.body, variables),
             "sql" => {
                 for statement in split(&routine.body, ";") {
-                    // In such a body a table's column goes before a parameter of the same name.
+                    // In such a body a table's column hides a parameter of the same name.
                     let has_columns = find(statement, &["from"]).is_some();
                     let mut variables = variables.clone();
                     variables.retain(|name, _| !has_columns || name.starts_with('$'));

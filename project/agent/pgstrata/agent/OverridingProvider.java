@@ -6,7 +6,7 @@ import java.lang.reflect.Proxy;
 import java.util.Map;
 
 /**
- * A source of settings for Liquibase 4.4 and later that goes before all others. Without it, a setting for one command,
+ * A source of settings for Liquibase 4.4 and later that overrides all others. Without it, a setting for one command,
  * such as {@code liquibase.command.update.url} in a defaults file, would win even over {@code --url}.
  */
 final class OverridingProvider implements InvocationHandler {

@@ -46,7 +46,7 @@ pub(super) fn load(needs_credentials: bool, timeout: Duration, host: &Host) -> R
     Ok(profile)
 }
 
-/// What the credentials file says goes before the configuration file.
+/// What the credentials file says overrides the configuration file.
 fn read(name: &str, environment: &Environment) -> Result<Option<Profile>> {
     let prefixed = format!("profile {name}");
     let in_config = if name == "default" { vec![name, &prefixed] } else { vec![prefixed.as_str()] };

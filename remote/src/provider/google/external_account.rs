@@ -36,7 +36,7 @@ pub(super) struct ExternalAccount {
     workforce_pool_user_project: Option<String>,
 }
 
-/// Where the other issuer's token is. A file goes before a URL.
+/// Where the other issuer's token is. A file overrides a URL.
 #[derive(Deserialize)]
 struct SubjectSource {
     file: Option<PathBuf>,

@@ -10,7 +10,7 @@ use crate::ui::Outcome;
 
 /// Read or change the settings that belong to the store
 ///
-/// A variable such as `PGSTRATA_CACHE_CAPACITY_MAX_BYTES` goes before the stored value.
+/// A variable such as `PGSTRATA_CACHE_CAPACITY_MAX_BYTES` overrides the stored value.
 #[derive(Subcommand)]
 pub(crate) enum Config {
     Get(get::Get),

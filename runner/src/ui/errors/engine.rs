@@ -31,7 +31,7 @@ pub(crate) fn engine_report(error: &Error) -> Report {
             };
             let open = failure.failed_state.map(open).unwrap_or_default();
             let kept = if failure.are_earlier_steps_kept { ": the steps before it are cached" } else { "" };
-            let hint = format!("Mend it in {} and run again{kept}.{open}", failure.file);
+            let hint = format!("Fix the step in {} and run again{kept}.{open}", failure.file);
             let details = json!({
                 "step": failure.step, "file": failure.file, "line": failure.line, "sql_state": failure.sql_state,
                 "server_message": failure.message, "failed_state_id": failure.failed_state,

@@ -30,8 +30,7 @@ pub(crate) fn liquibase_report(error: &liquibase_bridge::Error) -> Report {
         E::Failed(failure) => failed(failure).explain(failure, None),
         E::Framework(failure) => {
             let message = format!("the framework cannot resolve its settings: {error}");
-            let hint =
-                "Mend them, or set the variables that the application is started with. --profile chooses others.";
+            let hint = "Fix them, or set the variables that the application is started with. --profile chooses others.";
             Report::new(USAGE, "invalid_config", message, hint).explain(failure, None)
         }
         E::Project(cause) => match cause.downcast_ref() {
@@ -52,7 +51,7 @@ fn failed(failure: &Failure) -> Report {
             if let Some(file) = file.as_ref().filter(|file| !message.contains(file.as_str())) {
                 message = format!("{message}\n(the last file that Liquibase opened is {file})");
             }
-            (USAGE, "changelog_invalid", "Mend the changelog, or check --changelog-file and --search-path.")
+            (USAGE, "changelog_invalid", "Fix the changelog, or check --changelog-file and --search-path.")
         }
         FailureKind::Step => {
             (FAILED, "precondition_failed", "A changelog's preconditions are judged before its first step.")
@@ -84,7 +83,7 @@ pub(crate) fn project_report(error: &project::Error) -> Report {
             let hint = match failure.needed_java() {
                 _ if failure.is_forbidden => "Run it once without --no-build, or build the project first.".into(),
                 Some(needed) => later_java(needed),
-                None => "Mend the build; --verbose shows all of its output. To do without it, name the changelog with \
+                None => "Fix the build; --verbose shows all of its output. To do without it, name the changelog with \
                          --changelog-file and --search-path, and its classes with --classpath."
                     .into(),
             };

@@ -70,7 +70,7 @@ pub(crate) fn download_report(error: &host::Error) -> Report {
             report("download_damaged", &format!("Nothing was kept. Check the mirror, {own}"))
         }
         host::Error::Text(error) => text_report(error),
-        host::Error::Settings { .. } => report("download_failed", "Mend that file: it says where downloads come from."),
+        host::Error::Settings { .. } => report("download_failed", "Fix that file: it says where downloads come from."),
         host::Error::Installer { .. } => report("download_failed", &format!("Try again, {own}")),
         host::Error::Password { .. } => report(
             "download_failed",

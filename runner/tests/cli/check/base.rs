@@ -124,7 +124,7 @@ fn a_release_whose_changelog_cannot_be_built_is_not_taken_for_one_without() {
     assert!(refusal(&[]).contains("log.sql::broken::test failed: ERROR: division by zero"));
 
     lab.write("pgstrata.yaml", "recipes: {old: {stages: [liquibase: {}]}}");
-    lab.git("add . && git commit -qm mended && git branch -f main");
+    lab.git("add . && git commit -qm fixed && git branch -f main");
     lab.edit("pgstrata.yaml", "old", "renamed");
     assert!(refusal(&["renamed"]).contains("it has log.sql, but there is no recipe"));
     lab.git("mv log.sql moved.sql");

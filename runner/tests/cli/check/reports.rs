@@ -29,7 +29,7 @@ fn users_text_stays_text_in_every_form() {
     my db/log #1.xml:6: error[rollback_failed] log #1.xml::<b>`x`&{0}::@ann
       its rollback fails: ERROR: invalid input syntax for type integer: "[a](b) "
       Position: 8
-      hint: Mend the rollback. It runs in a new session, without the settings that the changeset has made.
+      hint: Fix the rollback. It runs in a new session, without the settings that the changeset has made.
 
     my db/log #1.xml:8: warning[blocking_scan] log #1.xml::index::a
       it builds an index on public.t under a SHARE lock, which blocks writes
@@ -52,7 +52,7 @@ fn users_text_stays_text_in_every_form() {
 
     `` log #1.xml::<b>`x`&{0}::@ann `` in `my db/log #1.xml:6`: its rollback fails: ERROR: invalid input syntax for type integer: `"[a](b) "` Position: 8
 
-    **Hint:** Mend the rollback. It runs in a new session, without the settings that the changeset has made.
+    **Hint:** Fix the rollback. It runs in a new session, without the settings that the changeset has made.
 
     ### warning: `blocking_scan`
 

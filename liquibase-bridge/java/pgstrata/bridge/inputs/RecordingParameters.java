@@ -13,7 +13,7 @@ import liquibase.database.Database;
  */
 public final class RecordingParameters extends ChangeLogParameters {
     private final InputRecorder inputs;
-    /** These go before a changelog's own, and Liquibase finds them in any case of their letters. */
+    /** These override a changelog's own, and Liquibase finds them in any case of their letters. */
     private final Set<String> givenNames = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
 
     public RecordingParameters(Database database, InputRecorder inputs, Map<String, ?> given) {

@@ -95,7 +95,7 @@ public final class Database implements DataSource, AutoCloseable {
         return open(() -> DriverManager.getConnection(lease.url.split("\\?")[0], username, password));
     }
 
-    /** The login in the URL goes before any in the parameters or the properties. */
+    /** The login in the URL overrides any in the parameters or the properties. */
     Connection connect(String parameters, Properties properties) throws SQLException {
         OpenDatabases.announceClient(this);
         String joined = parameters.isEmpty() ? lease.url : lease.url.replace("?", "?" + parameters + "&");
