@@ -1,6 +1,7 @@
 //! Comparing what the cache serves with a build that uses no cache, down to the rows.
 
-use engine::{Engine, InstanceOptions, Recipe, Result, StepCounts};
+use engine::{Engine, InstanceOptions, Recipe, Result, StepCounts, UncachedBuilder};
+use project::compiling;
 use serde::Serialize;
 
 use crate::contents::{Contents, Table};
@@ -11,8 +12,8 @@ const ALWAYS_VOLATILE: [&str; 2] = ["dateexecuted", "deployment_id"];
 
 /// Builds a second time only if the first result differs, to tell what differs between any two builds.
 pub fn audit(engine: &Engine, recipe: &Recipe) -> Result<(Audit, StepCounts)> {
-    let prepared = engine.prepare(recipe, &InstanceOptions::default())?;
-    let audit = engine.with_uncached_builds(recipe, prepared.running.guard.record().state, |builder| {
+    let prepared = compiling(|| engine.prepare(recipe, &InstanceOptions::default()))?;
+    let compare = |builder: &mut UncachedBuilder<'_, '_>| {
         let served = Contents::of(&prepared.running.endpoint)?;
         let plain = Contents::of(&builder.build()?)?;
         let first = Audit::of(&served, &plain, None)?;
@@ -20,7 +21,8 @@ pub fn audit(engine: &Engine, recipe: &Recipe) -> Result<(Audit, StepCounts)> {
             return Ok(first);
         }
         Audit::of(&served, &plain, Some(&Contents::of(&builder.build()?)?))
-    })?;
+    };
+    let audit = compiling(|| engine.with_uncached_builds(recipe, prepared.running.guard.record().state, compare))?;
     Ok((audit, prepared.steps))
 }
 

@@ -2,22 +2,23 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use answers::Answers;
 use chrono::NaiveDateTime;
 use host::Host;
-use liquibase_bridge::ResidentJvms;
 use pg_runtime::{Account, Image, Runtime};
 use remote::Remote;
-use statefs::{Lock, LockAttempt, Owner, Store, StoreOptions};
+use stage::Context;
+use statefs::{Launch, Lock, LockAttempt, Owner, Store, StoreOptions};
 
 use crate::error::{Error, Result};
 use crate::event::Events;
+use crate::later_work::LaterWork;
 use crate::modes::RemoteMode;
 use crate::place::Place;
 use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
-use crate::wanted_copies::WantedCopies;
 
 pub struct Engine {
     pub(crate) store: Store,
@@ -25,12 +26,10 @@ pub struct Engine {
     pub(crate) place: Place,
     pub(crate) events: Events,
     pub(crate) setting_overrides: BTreeMap<String, String>,
-    /// Where JVMs stay between requests, if they may.
-    pub(crate) resident_jvms: Option<ResidentJvms>,
+    pub(crate) keeps_residents: bool,
     pub(crate) shared_cache: Option<SharedCache>,
     pub(crate) local_time: LocalTime,
-    pub(crate) wanted_copies: Mutex<WantedCopies>,
-    pub(crate) defers_trees: bool,
+    pub(crate) later: LaterWork,
     pub(crate) learns_secrets: bool,
     has_temporary_store: bool,
 }
@@ -43,8 +42,10 @@ pub struct EngineOptions {
     pub events: Events,
     /// Values that override the store's own settings, by [`evictor::Key::name`].
     pub setting_overrides: BTreeMap<String, String>,
-    /// Whether Liquibase's JVM stays for the next request.
-    pub keeps_jvms: bool,
+    /// Whether a stage's process, such as Liquibase's JVM, may stay for the next request.
+    pub keeps_residents: bool,
+    /// Whether copies of states are made ahead of time.
+    pub makes_spares: bool,
     pub shared_cache: Option<SharedCache>,
     pub local_time: LocalTime,
 }
@@ -61,8 +62,7 @@ pub(crate) struct AcquiredLock {
 impl Engine {
     /// Opens the store. [`Self::recover`] comes next, unless the journal is to be looked at or repaired.
     pub fn open(options: EngineOptions) -> Result<Self> {
-        let EngineOptions { store, host, place, events, setting_overrides, keeps_jvms, shared_cache, local_time } =
-            options;
+        let EngineOptions { store, host, events, .. } = options;
         let host = Host { events: events.of_host(), ..host };
         let (of_stop, of_store) = (host.events.clone(), host.events.clone());
         let store = Store::open(StoreOptions {
@@ -77,18 +77,16 @@ impl Engine {
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;
-        let resident_jvms = keeps_jvms.then(|| resident_jvms(store.root()));
         Ok(Self {
             store,
             host,
-            place,
+            place: options.place,
             events,
-            setting_overrides,
-            resident_jvms,
-            shared_cache,
-            local_time,
-            wanted_copies: Mutex::default(),
-            defers_trees: false,
+            setting_overrides: options.setting_overrides,
+            keeps_residents: options.keeps_residents,
+            shared_cache: options.shared_cache,
+            local_time: options.local_time,
+            later: LaterWork::new(options.makes_spares),
             learns_secrets: false,
             has_temporary_store: false,
         })
@@ -98,9 +96,17 @@ impl Engine {
         &self.store
     }
 
-    /// Leaves slow deletions in the store's trash. The caller sees to it that [`Store::empty_trash`] follows.
-    pub fn defer_deletion(&mut self) {
-        self.store.defers_deletion = true;
+    pub(crate) fn answers(&self) -> Answers {
+        Answers::new(self.store.plans())
+    }
+
+    /// For a stage whose steps will run on such a server.
+    pub(crate) fn stage_context(&self, host: Host, server: Launch) -> Context {
+        // A revision's folder is gone before a process could be used again.
+        let may_stay = self.keeps_residents && !host.environment.folder.starts_with(self.store.root());
+        let resident_folder = may_stay.then(|| resident_folder(self.store.root()));
+        let server_programs = if let Launch::Programs { folder } = server { Some(folder) } else { None };
+        Context { host, resident_folder, server_programs, is_repeated: false }
     }
 
     /// For a caller that shows what is in a database: the host is then told of the secrets behind cached states too.
@@ -196,7 +202,7 @@ impl Engine {
     }
 }
 
-/// The JVMs that stay between requests for this store. Asking for them does not open it.
-pub fn resident_jvms(store: &Path) -> ResidentJvms {
-    ResidentJvms(store.join("jvm"))
+/// Where the processes that stay between requests keep their files.
+pub fn resident_folder(store: &Path) -> PathBuf {
+    store.join("jvm")
 }

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use evictor::Phase;
 use host::Cancelled;
-use statefs::{Damage, Instance, InstanceId, StateId};
+use stage::{StepFailure, ToolError};
+use statefs::{Damage, Instance, InstanceId};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -17,23 +18,20 @@ pub enum Error {
     #[error(transparent)]
     Postgres(#[from] pg_runtime::Error),
     #[error(transparent)]
-    Liquibase(#[from] liquibase_bridge::Error),
+    Tool(#[from] ToolError),
     #[error(transparent)]
     Selection(#[from] SelectionError),
     #[error(transparent)]
     Remote(remote::Error),
     #[error(transparent)]
     Cancelled(#[from] Cancelled),
-    #[error("{} failed: {}", .0.place, .0.message)]
+    #[error(transparent)]
     Step(Box<StepFailure>),
     #[error("{0}")]
     Drift(String),
-    /// The build starts over from an earlier state, so the user never gets this.
-    #[error("{}", .0.reason)]
-    Fallback(Fallback),
-    /// The job starts over with this maximum age, so the user never gets this.
-    #[error("a step has added an offset to a time that was stored too long ago")]
-    TimeTooOld(Duration),
+    /// The job acts on it, so the user never gets this.
+    #[error(transparent)]
+    StartOver(StartOver),
     /// Becomes a capacity error once the build has been cleared away.
     #[error("the store's file system ran out of space")]
     NoSpace { phase: Phase, held_bytes: u64 },
@@ -87,28 +85,21 @@ fn list(choices: &[(String, PathBuf)]) -> String {
     choices.iter().map(|(id, project)| format!("{id} of {}", project.display())).collect::<Vec<_>>().join(", ")
 }
 
-#[derive(Clone, Debug)]
-pub struct StepFailure {
-    /// The changeset, or the file and the line.
-    pub place: String,
-    pub step: String,
-    pub file: String,
-    pub line: Option<u64>,
-    /// How many of its stage's steps came before it.
-    pub index: usize,
-    pub message: String,
-    pub sql_state: Option<String>,
-    pub runs_user_code: bool,
-    pub are_earlier_steps_kept: bool,
-    /// What Liquibase has thrown, if the step is a changeset.
-    pub liquibase: Option<Box<liquibase_bridge::Failure>>,
-    /// The database as the step left it, if that was saved.
-    pub failed_state: Option<StateId>,
+/// Why an attempt is given up for another, besides a state that is damaged or has vanished.
+#[derive(Debug, thiserror::Error)]
+pub enum StartOver {
+    #[error("{}", .0.reason)]
+    UnsafeResume(Fallback),
+    /// The next attempt has this maximum age.
+    #[error("a step has added an offset to a time that was stored too long ago")]
+    TimeTooOld(Duration),
 }
 
 /// Why a resumed build cannot be trusted to end as a plain run would.
 #[derive(Debug)]
 pub struct Fallback {
+    /// How many steps come before the stage.
+    pub(crate) stage: usize,
     /// The next attempt starts before this boundary.
     pub(crate) before: usize,
     pub(crate) reason: String,
@@ -132,15 +123,18 @@ impl Error {
         Self::Usage { message: message.into(), hint: hint.into() }
     }
 
+    /// Whether a step has failed, or its tool has said what is wrong.
+    pub(crate) fn is_reported_failure(&self) -> bool {
+        matches!(self, Self::Step(_)) || matches!(self, Self::Tool(error) if error.is_reported())
+    }
+
     /// Gives a lack of space the phase in which it struck, unless it has one.
     pub(crate) fn during(self, phase: Phase, held_bytes: u64) -> Self {
         let is_out_of_space = match &self {
             Self::Store(error) => error.is_out_of_space(),
             Self::Postgres(error) => error.is_out_of_space(),
             Self::Step(failure) => failure.sql_state.as_deref() == Some(DISK_FULL),
-            Self::Liquibase(liquibase_bridge::Error::Failed(failure)) => {
-                failure.sql_state.as_deref() == Some(DISK_FULL)
-            }
+            Self::Tool(error) => error.sql_state.as_deref() == Some(DISK_FULL),
             _ => false,
         };
         if is_out_of_space { Self::NoSpace { phase, held_bytes } } else { self }
@@ -157,6 +151,20 @@ const DISK_FULL: &str = "53100";
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         Self::Store(error.into())
+    }
+}
+
+impl From<stage::Error> for Error {
+    fn from(error: stage::Error) -> Self {
+        match error {
+            stage::Error::Io(error) => error.into(),
+            stage::Error::Cancelled(cancelled) => cancelled.into(),
+            stage::Error::Postgres(error) => error.into(),
+            stage::Error::Tool(error) => error.into(),
+            stage::Error::Step(failure) => Self::Step(failure),
+            stage::Error::Drift(message) => Self::Drift(message),
+            stage::Error::Usage { message, hint } => Self::Usage { message, hint },
+        }
     }
 }
 

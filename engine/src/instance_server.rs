@@ -1,13 +1,13 @@
 //! Adding users and databases to the server of an instance that runs.
 
 use pg_runtime::{Client, ConnectionInfo, quote_identifier, quote_literal};
-use sql_script::{Report, Script};
-use statefs::Instance;
+use stage::Context;
+use statefs::{Instance, Launch};
 
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::recipe::{Recipe, SqlRecipe, StageRecipe};
-use crate::stage::find_sql_files;
+use crate::recipe::Recipe;
+use crate::steps::Steps;
 
 const NO_DATABASE: &str = "3D000";
 
@@ -15,6 +15,7 @@ pub struct InstanceServer<'a> {
     engine: &'a Engine,
     connection: ConnectionInfo,
     client: Client,
+    launch: Launch,
 }
 
 impl Engine {
@@ -26,7 +27,7 @@ impl Engine {
             connection.endpoint.database = "postgres".into();
             client = connection.connect_with_defaults();
         }
-        Ok(InstanceServer { engine: self, connection, client: client? })
+        Ok(InstanceServer { engine: self, connection, client: client?, launch: instance.launch.clone() })
     }
 }
 
@@ -45,39 +46,32 @@ impl InstanceServer<'_> {
         self.has("pg_database", "datname", name)
     }
 
-    /// Adds a database, and runs the recipe's SQL stages in it. The first database has had them too, so the roles and
-    /// the databases that they create are there already.
+    /// Adds a database, and runs the recipe's stages without a history in it. The first database has had them too, so
+    /// the roles and the databases that they create are there already.
     pub fn add_database(&self, name: &str, owner: &str, recipe: &Recipe) -> Result<()> {
         let quoted = quote_identifier(name);
         self.client.execute(&format!("CREATE DATABASE {quoted} OWNER {}", quote_identifier(owner)))?;
         let mut connection = self.connection.clone();
         connection.endpoint.database = name.into();
-        let filled = recipe.stages.iter().try_for_each(|stage| match stage {
-            StageRecipe::Sql(sql) => self.run_again(sql, recipe, &connection),
-            StageRecipe::Liquibase { .. } => Ok(()),
+        let context = self.engine.stage_context(recipe.host(&self.engine.host), self.launch.clone());
+        let filled = recipe.stages.iter().filter(|stage| stage.history().is_none()).try_for_each(|stage| {
+            let (plan, runner) = stage.open(Context { is_repeated: true, ..context.clone() })?.plan()?;
+            Steps::new(&plan, runner, &connection, None).run_all(|_| Ok(true))
         });
         // The next command would take it for complete.
         if filled.is_err() {
             self.client.execute(&format!("DROP DATABASE {quoted} WITH (FORCE)"))?;
         }
-        filled
-    }
-
-    fn run_again(&self, sql: &SqlRecipe, recipe: &Recipe, connection: &ConnectionInfo) -> Result<()> {
-        let host = recipe.host(&self.engine.host);
-        let script = Script { host: &host, variables: &sql.variables, encoding: sql.encoding, is_repeated: true };
-        for source in &sql.sources {
-            for file in find_sql_files(source, &recipe.folder)? {
-                script.run(&file, connection, &mut Report::default()).map_err(|error| {
-                    let database = &connection.endpoint.database;
-                    Error::usage(
-                        format!("the recipe's SQL fails in the further database {database:?}: {error}"),
-                        "Write the file so that it can be run once in each database, or have it create this one.",
-                    )
-                })?;
-            }
-        }
-        Ok(())
+        filled.map_err(|error| match error {
+            Error::Step(failure) => Error::usage(
+                format!(
+                    "the recipe's SQL fails in the further database {name:?}: {}: {}",
+                    failure.place, failure.message
+                ),
+                "Write the file so that it can be run once in each database, or have it create this one.",
+            ),
+            other => other,
+        })
     }
 
     /// The cast shortens a long name, as the server does with one that it is given.

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 
 use host::{Digest, Hasher};
+use stage::Plan;
 use statefs::{CacheKey, StateId};
-
-use crate::plan::Plan;
 
 /// Changes when a state that an earlier release built must no longer be a hit.
 const FORMAT: &str = "1";
@@ -51,36 +50,21 @@ fn with_facts<'a>(hasher: &'a mut Hasher, facts: &KeyInputs) -> &'a mut Hasher {
 
 #[cfg(test)]
 pub(crate) mod tests {
+    use stage::Step;
+
     use super::*;
-    use crate::plan::Step;
 
     pub(crate) fn plan(steps: &[&str]) -> Plan {
         let step = |text: &&str| Step {
             identity: text[..1].into(),
             digest: Digest::of(text.as_bytes()),
-            rollback_digest: None,
             origin: "log.sql".into(),
-            files: Vec::new(),
-            runs_user_code: false,
-            run_in_transaction: true,
-            unrepeatable: None,
-            rerun: liquibase_bridge::RerunRules::default(),
-            reads_clock: false,
-            outline: std::sync::Arc::default(),
+            ..Step::default()
         };
         Plan {
             settings: [("Liquibase version".into(), "4.33.0".into())].into(),
             steps: steps.iter().map(step).collect(),
-            search_path: Digest::of(b""),
-            observations: Vec::new(),
-            properties: BTreeMap::new(),
-            has_unselected_contexts: false,
-            is_whole: false,
-            history_table: None,
-            other_changesets: Vec::new(),
-            summary: None,
-            uses_secret: false,
-            last_file_changeset_words: None,
+            ..Plan::default()
         }
     }
 

@@ -4,10 +4,11 @@
 //! neither prints nor reads the process's environment: it takes its settings as values, reports progress as
 //! [`Event`]s, and fails with an [`Error`].
 
-mod address;
+mod base;
 mod build;
 mod capacity;
-mod copies;
+mod cluster;
+mod copying;
 mod engine;
 mod error;
 mod event;
@@ -15,15 +16,19 @@ mod instance;
 mod instance_server;
 mod job;
 mod keys;
+mod later_work;
+mod look_up;
 mod max_age;
 mod modes;
 mod place;
 mod plan;
 mod prepare;
+mod preview;
 mod projects;
 mod recipe;
 mod recovery;
 mod removal;
+mod resolution;
 mod resolve;
 mod rewind;
 mod scratch;
@@ -32,27 +37,27 @@ mod settings;
 mod shared_cache;
 mod sharing;
 mod snapshot;
-mod stage;
 mod state;
+mod steps;
 mod tablespaces;
 mod uncached;
 mod up;
-mod wanted_copies;
+mod upkeep;
 
-pub use self::address::{Address, MISLEADING_VARIABLES};
-pub use self::engine::{Engine, EngineOptions, LocalTime, resident_jvms};
-pub use self::error::{Error, Result, SelectionError, StepFailure};
+pub use self::engine::{Engine, EngineOptions, LocalTime, resident_folder};
+pub use self::error::{Error, Result, SelectionError};
 pub use self::event::{Event, Events, MissKind, RestoredCopy, whole_milliseconds};
 pub use self::instance::{InstanceOptions, OpenDatabase, RunningInstance};
 pub use self::instance_server::InstanceServer;
+pub use self::later_work::Chores;
 pub use self::max_age::MaxAge;
 pub use self::modes::{OnFailure, RemoteMode, Snapshots};
 pub use self::place::{Place, Reach, Worktree};
-pub use self::plan::StepCounts;
 pub use self::prepare::Prepared;
-pub use self::recipe::{Home, LiquibaseSource, Recipe, ServerRecipe, SqlRecipe, StageRecipe};
+pub use self::preview::{Miss, Preview, PreviewStep, StepStatus};
+pub use self::recipe::{Home, Recipe, ServerRecipe};
 pub use self::removal::{RemoveOptions, Removed};
-pub use self::resolve::{Miss, Preview, PreviewStep, Resolution, StepStatus};
+pub use self::resolution::{Resolution, StepCounts};
 pub use self::rewind::{EndedConnection, Originals, Rewind, RewindMethod, RewindOptions, RewindableInstance};
 pub use self::scratch::{
     Changelog, Changeset, ChangesetList, Release, ResultScope, Rollback, RollbackTrial, ScratchRun, StepOutcome,
@@ -63,5 +68,4 @@ pub use self::shared_cache::SharedCache;
 pub use self::sharing::PrepareRecord;
 pub use self::snapshot::{CaptureOutcome, Recorder, TagRequest};
 pub use self::uncached::UncachedBuilder;
-pub use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate, normal_identity};
-pub use self::wanted_copies::WantedCopies;
+pub use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate};

@@ -1,13 +1,12 @@
 //! What the user wants built.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use host::{Host, RevisionFiles};
-use liquibase_bridge::{Application, Invocation};
 use pg_runtime::PostgresChoice;
-use sql_script::Encoding;
+use stage::Stage;
 use statefs::{Backend, StateId};
 
 use crate::max_age::MaxAge;
@@ -26,7 +25,7 @@ pub struct Recipe {
     /// The state to start from, in the place of a new cluster.
     pub from: Option<StateId>,
     pub server: ServerRecipe,
-    pub stages: Vec<StageRecipe>,
+    pub stages: Vec<Arc<dyn Stage>>,
     pub snapshots: Snapshots,
     pub on_failure: OnFailure,
     /// By default the best that works.
@@ -38,8 +37,10 @@ pub struct Recipe {
     pub max_age: MaxAge,
     /// Runs every step again, and replaces the states that it had made.
     pub refresh: bool,
-    /// Set if the user has not named the changelog, and so may not know of its contexts.
-    pub warns_of_contexts: bool,
+    /// Set if the user has not named the stages' inputs, and so may not know of their [caveats](stage::Plan::caveat).
+    pub warns_of_caveats: bool,
+    /// If set, a stage without a history runs only these steps, and those that run again when they change.
+    pub only_steps: Option<BTreeSet<String>>,
 }
 
 /// The project that a recipe's instances belong to.
@@ -57,35 +58,12 @@ pub struct ServerRecipe {
     pub extensions: Vec<String>,
     /// Overrides `postgres`.
     pub image: Option<String>,
-    /// By default these two come from Liquibase's configuration, and else are `postgres`.
+    /// By default these two come from a stage's configuration, and else are `postgres`.
     pub database: Option<String>,
     pub username: Option<String>,
     pub encoding: Option<String>,
     pub locale: Option<String>,
     pub settings: BTreeMap<String, String>,
-    /// Fails if Liquibase turns out to be configured with a URL, which the caller has not seen.
-    pub expects_no_url: bool,
-}
-
-#[derive(Clone, Debug)]
-pub enum StageRecipe {
-    Liquibase { source: LiquibaseSource, invocation: Invocation },
-    Sql(SqlRecipe),
-}
-
-#[derive(Clone, Debug)]
-pub enum LiquibaseSource {
-    /// The command line of this home, or by default of the one that is found.
-    Home(Option<PathBuf>),
-    Application(Arc<Application>),
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct SqlRecipe {
-    /// Files, folders and globs.
-    pub sources: Vec<String>,
-    pub variables: BTreeMap<String, String>,
-    pub encoding: Encoding,
 }
 
 impl Recipe {
@@ -98,22 +76,11 @@ impl Recipe {
 
     /// What its steps are called.
     pub fn noun(&self) -> &'static str {
-        if !self.stages.is_empty() && self.stages.iter().all(StageRecipe::is_changelog) { "changeset" } else { "step" }
+        if !self.stages.is_empty() && self.changelog_count() == self.stages.len() { "changeset" } else { "step" }
     }
-}
 
-impl StageRecipe {
-    pub fn is_changelog(&self) -> bool {
-        matches!(self, Self::Liquibase { .. })
-    }
-}
-
-impl LiquibaseSource {
-    /// See [`Application::without_destructive_settings`].
-    pub(crate) fn without_destructive_settings(&self) -> Self {
-        match self {
-            Self::Application(own) => Self::Application(own.without_destructive_settings().into()),
-            Self::Home(_) => self.clone(),
-        }
+    /// How many of its stages have a history.
+    pub fn changelog_count(&self) -> usize {
+        self.stages.iter().filter(|stage| stage.history().is_some()).count()
     }
 }

@@ -3,35 +3,13 @@
 use statefs::{Adopted, RecoveryReport};
 
 use crate::engine::Engine;
-use crate::error::{Error, Result};
-
-const BACKGROUND_FAILURE: &str = ".upkeep-failure";
+use crate::error::Result;
 
 impl Engine {
     /// Undoes what dead processes have left half done.
     pub fn recover(&self) -> Result<()> {
-        self.report_background_failure();
+        self.report_failed_chores();
         self.explaining_no_space(|| self.report_recovery(&self.store.recover()?))
-    }
-
-    /// Keeps the error of a chore that no one watches, for the next command to report.
-    pub fn note_background_failure(&self, error: &Error) {
-        // A state may be evicted at any time, and then needs no copy.
-        if !matches!(error, Error::Store(statefs::Error::Vanished(_))) {
-            fs_err::write(self.store.root().join(BACKGROUND_FAILURE), error.to_string()).ok();
-        }
-    }
-
-    fn report_background_failure(&self) {
-        let file = self.store.root().join(BACKGROUND_FAILURE);
-        if let Ok(reason) = fs_err::read_to_string(&file)
-            && fs_err::remove_file(&file).is_ok()
-        {
-            self.host.events.warn(format!(
-                "tidying up after an earlier command failed: {reason}; nothing is lost, and `pgstrata cache verify` \
-                 checks the store"
-            ));
-        }
     }
 
     /// Makes a damaged journal whole from what can be read, and has the disk agree with it.

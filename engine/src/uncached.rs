@@ -1,17 +1,19 @@
 //! Building a recipe with no cache at all, so that the cache's result can be compared with it.
 
 use evictor::Phase;
-use pg_runtime::{Endpoint, Server, ServerKind, ServerOptions, data_folder};
+use pg_runtime::{Endpoint, Server, data_folder};
 use statefs::StateId;
 
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::job::Job;
+use crate::plan::begin;
 use crate::recipe::Recipe;
+use crate::steps::Steps;
 
 /// Builds one recipe without the cache, as often as it is asked. The servers run until it is dropped.
 pub struct UncachedBuilder<'a, 'e> {
-    job: &'a Job<'e, 'a>,
+    job: &'a Job<'e>,
     cluster_bytes: u64,
     servers: Vec<Server>,
 }
@@ -30,48 +32,42 @@ impl Engine {
 }
 
 impl UncachedBuilder<'_, '_> {
-    /// Runs the whole recipe on a new cluster, and returns where the result is.
+    /// Runs the whole recipe on a new cluster, and returns where the result is. Each stage runs from start to end on a
+    /// server of its own.
     pub fn build(&mut self) -> Result<Endpoint> {
-        let server = self.job.build_without_cache(self.servers.len() as u64, self.cluster_bytes)?;
-        let endpoint = server.connection.endpoint.clone();
-        self.servers.push(server);
-        Ok(endpoint)
-    }
-}
-
-impl Job<'_, '_> {
-    /// Each stage runs from start to end on a server of its own, which only the next stage's restart interrupts.
-    fn build_without_cache(&self, earlier_builds: u64, cluster_bytes: u64) -> Result<Server> {
-        let (stages, start) = self.begin()?;
-        self.unlock_planning();
-        let work = self.work()?;
-        work.hold(start.state.id, earlier_builds * cluster_bytes)?;
-        self.make_room(self.space_request(Phase::PrepareStep, cluster_bytes, None))?;
-        work.hold(start.state.id, (earlier_builds + 1) * cluster_bytes)?;
-        self.engine.host.events.status(if earlier_builds == 0 {
+        let Self { job, cluster_bytes, .. } = *self;
+        let (mut stages, start) = begin(job)?;
+        for stage in &mut stages {
+            stage.turn = None;
+        }
+        let held_bytes = self.servers.len() as u64 * cluster_bytes;
+        job.workspace.hold(start.state.id, held_bytes)?;
+        job.workspace.make_room(Phase::PrepareStep, cluster_bytes)?;
+        job.workspace.hold(start.state.id, held_bytes + cluster_bytes)?;
+        job.host.events.status(if self.servers.is_empty() {
             "Building without the cache"
         } else {
             "Building a second time, to see what always differs"
         });
-        let folder = work.folder().join(format!("plain-{earlier_builds}"));
-        let cluster = &start.base_config.cluster;
-        fs_err::create_dir(&folder)?;
-        match self.recipe.from {
-            Some(state) => self.engine.store.restore(state, &data_folder(&folder))?,
-            None => self.runtime.create_cluster(&folder, cluster, &self.host)?,
+        let (folder, cluster) = (job.workspace.new_folder("plain")?, &start.base_config.cluster);
+        match job.recipe.from {
+            Some(state) => job.engine.store.restore(state, &data_folder(&folder))?,
+            None => job.runtime.create_cluster(&folder, cluster, &job.host)?,
         }
-        let start = || {
-            self.runtime.start(
-                &folder,
-                &ServerOptions::new(ServerKind::Build, &cluster.database, &cluster.username),
-                &self.host,
-            )
-        };
+        let start = || job.start_server(&folder, &cluster.database, &cluster.username);
         for mut stage in stages {
             let server = start()?;
-            stage.run_without_cache(&server.connection)?;
+            if let Some(planning) = stage.tool.server_planning() {
+                planning.run_plain(&server.connection)?;
+            } else {
+                let (plan, runner) = stage.tool.plan()?;
+                Steps::new(&plan, runner, &server.connection, None).run_all(|_| Ok(true))?;
+            }
             server.shut_down()?;
         }
-        Ok(start()?)
+        let server = start()?;
+        let endpoint = server.connection.endpoint.clone();
+        self.servers.push(server);
+        Ok(endpoint)
     }
 }

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use host::{Digest, Hasher, Host};
+use stage::Target;
 
 use crate::class_path::path_arguments;
-use crate::{ClassPath, FrameworkQuery, Limit, Settings, Target};
+use crate::{ClassPath, FrameworkQuery, Limit, Settings, target_of};
 
 /// The parameters of a JDBC URL that change what a changeset does.
 const URL_PARAMETERS: [&str; 3] = ["currentSchema", "options", "stringtype"];
@@ -85,7 +86,7 @@ impl Application {
         if url.is_some_and(|url| !url.contains("postgresql:")) {
             return Target::default();
         }
-        let Target { database, username, .. } = Target::of(url, self.settings.get("username"));
+        let Target { database, username, .. } = target_of(url, self.settings.get("username"));
         let is_resolved = |name: &String| !name.contains("${");
         Target { database: database.filter(is_resolved), username: username.filter(is_resolved), ..Target::default() }
     }

@@ -106,9 +106,8 @@ impl ClassPath {
         host.memoize(&key.finish().to_string(), &[], search)?.try_into().map_err(io::Error::other)
     }
 
-    /// Fails with [`Error::Recompiled`] if a JVM has run on classes that were out of date.
-    pub(crate) fn require_compiled(&self, classes: &[String]) -> Result<()> {
-        if self.files.compile_if_stale(classes).map_err(Error::Project)? { Err(Error::Recompiled) } else { Ok(()) }
+    pub(crate) fn require_current(&self, classes: &[String]) -> Result<()> {
+        self.files.require_current(classes).map_err(Error::Project)
     }
 }
 

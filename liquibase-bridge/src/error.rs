@@ -2,8 +2,9 @@ use std::io;
 use std::path::PathBuf;
 
 use host::Cancelled;
+use stage::{Fault, ToolError};
 
-use crate::{Failure, ProjectError};
+use crate::{Failure, FailureKind, ProjectError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -28,9 +29,6 @@ pub enum Error {
     Framework(Box<Failure>),
     #[error(transparent)]
     Project(ProjectError),
-    /// The request has to be made again.
-    #[error("the project's classes were out of date, and have been compiled")]
-    Recompiled,
     #[error("Liquibase did nothing, because its setting shouldRun is false")]
     SwitchedOff,
     #[error("Java ended unexpectedly ({status}){}{output}", if output.is_empty() { "" } else { ":\n" })]
@@ -40,3 +38,30 @@ pub enum Error {
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl From<Error> for ToolError {
+    fn from(error: Error) -> Self {
+        let (fault, sql_state) = match &error {
+            Error::Failed(failure) => (fault_of(failure), failure.sql_state.clone()),
+            Error::Died { .. } => (Fault::Died, None),
+            _ => (Fault::Unavailable, None),
+        };
+        Self { fault, sql_state, cause: std::sync::Arc::new(error) }
+    }
+}
+
+impl From<Error> for stage::Error {
+    fn from(error: Error) -> Self {
+        if let Error::Cancelled(cancelled) = error { cancelled.into() } else { Self::Tool(error.into()) }
+    }
+}
+
+fn fault_of(failure: &Failure) -> Fault {
+    match failure.kind() {
+        _ if failure.lacks_rollback() => Fault::NoRollback,
+        FailureKind::Checksum => Fault::Edited(failure.edited_changesets()),
+        FailureKind::Step | FailureKind::Changelog => Fault::Refused,
+        FailureKind::Usage => Fault::Usage,
+        _ => Fault::Failed,
+    }
+}

@@ -15,28 +15,23 @@ pub fn resolve_framework_settings(
     class_path: &ClassPath,
     host: &Host,
 ) -> Result<FrameworkResolution> {
-    loop {
-        let copy = ResourceCopy::new(&*class_path.files, host)?;
-        let mut connection = JvmConnection::spawn(&Launch::without_liquibase(host)?)?;
-        connection.send("load", class_path.bridge_arguments(&copy.folders));
-        connection.send("describe", query.bridge_arguments());
-        connection.receive(&host.cancel)?;
-        let outcome = match connection.receive(&host.cancel)? {
-            Entry::Described(settings) => Ok(settings),
-            Entry::Failed(failure) => Err(failure),
-            other => return Err(other.unexpected()),
-        };
-        let classes = outcome.as_ref().map_or_else(|failure| &failure.classes, |settings| &settings.classes);
-        match (class_path.require_compiled(classes), outcome) {
-            (Err(Error::Recompiled), _) => {}
-            (Err(error), _) => return Err(error),
-            (Ok(()), Err(failure)) => return Err(Error::Framework(Box::new(copy.with_class_path_names(*failure)))),
-            (Ok(()), Ok(settings)) => {
-                let names = settings.resources.iter().filter(|name| name.strip_suffix(".class").is_none());
-                let observations = names.map(|name| copy.observe(name.trim_start_matches('/').into())).collect();
-                return Ok(FrameworkResolution { settings, observations });
-            }
+    let copy = ResourceCopy::new(&*class_path.files, host)?;
+    let mut connection = JvmConnection::spawn(&Launch::without_liquibase(host)?)?;
+    connection.send("load", class_path.bridge_arguments(&copy.folders));
+    connection.send("describe", query.bridge_arguments());
+    connection.receive(&host.cancel)?;
+    match connection.receive(&host.cancel)? {
+        Entry::Described(settings) => {
+            class_path.require_current(&settings.classes)?;
+            let names = settings.resources.iter().filter(|name| name.strip_suffix(".class").is_none());
+            let inputs = names.map(|name| copy.observe(name.trim_start_matches('/').into())).collect();
+            Ok(FrameworkResolution { settings, inputs })
         }
+        Entry::Failed(failure) => {
+            class_path.require_current(&failure.classes)?;
+            Err(Error::Framework(Box::new(copy.with_class_path_names(*failure))))
+        }
+        other => Err(other.unexpected()),
     }
 }
 
@@ -44,5 +39,5 @@ pub fn resolve_framework_settings(
 pub struct FrameworkResolution {
     pub settings: FrameworkSettings,
     /// The class path resources that the framework looked for, as they were then.
-    pub observations: Vec<Input>,
+    pub inputs: Vec<Input>,
 }

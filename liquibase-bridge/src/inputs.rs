@@ -9,7 +9,7 @@ use crate::project_files::resources_digest;
 use crate::{ClassPath, Java, Liquibase};
 
 impl Liquibase {
-    pub fn holds(&self, input: &Input, host: &Host) -> bool {
+    pub(crate) fn holds(&self, input: &Input, host: &Host) -> bool {
         match (input, &self.application) {
             (Input::Place { digest }, _) => jvm_properties_digest(self, host) == *digest,
             // With no Java there is no other result to differ from.
@@ -40,17 +40,17 @@ impl ClassPath {
         }
     }
 
-    /// An input as the files and folders that a user edits, as they are now. Those can be checked without the project.
-    pub fn sources_of(&self, input: &Input, host: &Host) -> Vec<Input> {
+    /// A resource as the files and folders that a user edits, as they are now. `None` for any other input.
+    pub(crate) fn sources_of(&self, input: &Input, host: &Host) -> Option<Vec<Input>> {
         match input {
             Input::Resource { name, .. } => {
-                Vec::from_iter(self.files.source_of(name).map(|file| Input::of_path(file, host)))
+                Some(Vec::from_iter(self.files.source_of(name).map(|file| Input::of_path(file, host))))
             }
             Input::ResourceListing { name, recursive, .. } => {
                 let folders = self.files.source_folders_of(name).into_iter();
-                folders.map(|folder| Input::of_listing(folder, *recursive, host)).collect()
+                Some(folders.map(|folder| Input::of_listing(folder, *recursive, host)).collect())
             }
-            other => Vec::from_iter(other.path().map(|_| other.clone())),
+            _ => None,
         }
     }
 }

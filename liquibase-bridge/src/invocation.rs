@@ -35,18 +35,6 @@ pub enum Limit {
     Tag(String),
 }
 
-impl Limit {
-    /// The same for a database that lacks only so many of the changesets. A recipe counts from a new cluster, and
-    /// Liquibase from where the history ends.
-    #[must_use]
-    pub fn counting(&self, pending: usize) -> Self {
-        match self {
-            Self::Count(_) => Self::Count(pending.try_into().unwrap_or(u32::MAX)),
-            other => other.clone(),
-        }
-    }
-}
-
 impl Invocation {
     /// The command's name, then its options.
     pub(crate) fn arguments(&self) -> Vec<String> {

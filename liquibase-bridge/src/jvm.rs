@@ -5,41 +5,38 @@ use std::time::Duration;
 
 use answers::Input;
 use host::Host;
-use sql_effects::{Footprint, JavaEffects, Row};
+use pg_runtime::{Address, ConnectionInfo};
+use sql_effects::{Footprint, Forecast, JavaEffects, Row};
+use stage::{Applied, FurtherInputs, Plan, Probe, Target};
 
 use crate::class_path::path_arguments;
 use crate::connection::JvmConnection;
 use crate::launch::Launch;
 use crate::logged_input::{self, LoggedInput};
 use crate::parameters::UsedParameters;
+use crate::plan::UNSELECTED_CONTEXTS;
 use crate::reencoded_defaults::ReencodedDefaults;
 use crate::resource_copy::ResourceCopy;
 use crate::structured_log::{Entry, LoggedFurtherInputs};
+use crate::update_summary::UpdateSummary;
 use crate::{
-    Application, Applied, Defaults, Error, Failure, FailureKind, FurtherInputs, Inspection, Invocation, Liquibase,
-    Plan, PlannedStep, Probe, ResidentJvms, Result, Target,
+    Application, Defaults, Error, Failure, FailureKind, Invocation, Liquibase, ResidentJvms, Result, target_of,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.
-pub struct Jvm {
+pub(crate) struct Jvm {
     liquibase: Liquibase,
     launch: Launch,
     connection: JvmConnection,
     /// The commands that open the request. They are sent again if a resident JVM has to be replaced.
     opening_commands: Vec<BridgeCommand>,
     /// What this side has observed on Liquibase's behalf.
-    observations: Vec<Input>,
+    launch_inputs: Vec<Input>,
     reencoded_defaults: Option<ReencodedDefaults>,
     resources: Option<ResourceCopy>,
     parameters: UsedParameters,
-    has_failed: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct Login {
-    pub url: String,
-    pub username: String,
-    pub password: String,
+    /// A failure ends the update, unless a check has left the step out.
+    pub(crate) has_failed: bool,
 }
 
 struct BridgeCommand {
@@ -56,7 +53,7 @@ struct EntryWithSql {
 
 impl Jvm {
     /// Starts a JVM or connects to a resident one, and returns at once. [`Self::target`] comes next.
-    pub fn start(
+    pub(crate) fn start(
         liquibase: &Liquibase,
         invocation: &Invocation,
         host: &Host,
@@ -68,9 +65,9 @@ impl Jvm {
         let resident = resident_jvms
             .and_then(|resident_jvms| JvmConnection::resident(resident_jvms.try_lock(&launch)?, &launch).ok());
         let connection = resident.map_or_else(|| JvmConnection::spawn(&launch), Ok)?;
-        let mut observations = Vec::from_iter(launch.major.map(|major| Input::Java { major }));
+        let mut launch_inputs = Vec::from_iter(launch.major.map(|major| Input::Java { major }));
         if invocation.has_argument_file(&host.environment) {
-            observations.push(Input::Opaque { reason: "arguments come from an @file".into() });
+            launch_inputs.push(Input::Opaque { reason: "arguments come from an @file".into() });
         }
         let liquibase = liquibase.clone();
         let opening_commands = Vec::new();
@@ -79,7 +76,7 @@ impl Jvm {
             launch,
             connection,
             opening_commands,
-            observations,
+            launch_inputs,
             reencoded_defaults: None,
             resources: None,
             parameters: UsedParameters::default(),
@@ -114,7 +111,7 @@ impl Jvm {
         if let Some(reencoded_defaults) = &self.reencoded_defaults {
             let options = reencoded_defaults.apply(arguments.split_off(1));
             arguments.extend(options);
-            self.observations.extend(reencoded_defaults.originals.iter().cloned());
+            self.launch_inputs.extend(reencoded_defaults.originals.iter().cloned());
         }
         arguments.insert(0, if is_whole { "whole" } else { "steps" }.into());
         // These versions' launchers differ, and some have none.
@@ -140,14 +137,14 @@ impl Jvm {
     }
 
     /// The database and user that Liquibase is configured for, and what it read to find that out.
-    pub fn target(&mut self) -> Result<(Target, Vec<Input>)> {
+    pub(crate) fn target(&mut self) -> Result<(Target, Vec<Input>)> {
         loop {
             match self.receive() {
                 Ok(Entry::Ready) => {}
                 Ok(Entry::Target { url, username, inputs }) => {
                     let of_application = self.liquibase.application.as_ref().map(|application| application.target());
-                    let target = of_application.unwrap_or_else(|| Target::of(url.as_deref(), username.as_deref()));
-                    return Ok((target, self.all_observations(inputs)?));
+                    let target = of_application.unwrap_or_else(|| target_of(url.as_deref(), username.as_deref()));
+                    return Ok((target, self.all_inputs(inputs)?));
                 }
                 // The resident JVM may be out of date. If the request is at fault, a new JVM fails too.
                 Err(Error::Failed(_) | Error::Died { .. } | Error::Io(_)) if self.connection.is_resident() => {
@@ -166,21 +163,20 @@ impl Jvm {
 
     /// Has Liquibase parse and validate the changelog against a server, where it also makes its two tables. This
     /// returns at once, and may come before [`Self::target`].
-    pub fn start_planning(&mut self, login: &Login) {
-        let arguments = self.login_arguments(login);
+    pub(crate) fn start_planning(&mut self, server: &ConnectionInfo) {
+        let arguments = self.login_arguments(server);
         self.send("connect", arguments.clone());
         self.opening_commands.push(BridgeCommand { name: "connect", arguments });
     }
 
-    /// Waits for the plan that [`Self::start_planning`] has asked for. Its steps go to `add_step` one by one,
-    /// since all their footprints together would take much memory.
-    pub fn plan(&mut self, mut add_step: impl FnMut(PlannedStep)) -> Result<Plan> {
+    /// Waits for the plan that [`Self::start_planning`] has asked for.
+    pub(crate) fn plan(&mut self) -> Result<(Plan, UpdateSummary)> {
+        let (mut steps, mut forecast, mut has_contexts) = (Vec::new(), Forecast::default(), false);
         loop {
-            let EntryWithSql { entry, footprint, .. } = self.receive_with_sql()?;
+            let EntryWithSql { entry, mut footprint, .. } = self.receive_with_sql()?;
             match entry {
                 Entry::Planned { mut step, reads_clock_in_java, offset_seconds, class_with_state, .. } => {
-                    step.footprint = footprint;
-                    step.footprint.note_java(JavaEffects {
+                    footprint.note_java(JavaEffects {
                         runs_user_code: step.runs_user_code,
                         reads_clock: reads_clock_in_java,
                         offset: offset_seconds.map(Duration::from_secs),
@@ -191,7 +187,8 @@ impl Jvm {
                             *file = name.into();
                         }
                     }
-                    add_step(*step);
+                    has_contexts |= step.has_contexts;
+                    steps.push(step.into_step(footprint, &mut forecast));
                 }
                 Entry::Plan {
                     settings,
@@ -206,19 +203,20 @@ impl Jvm {
                 } => {
                     let files = self.liquibase.application.as_ref().map(|own| &*own.class_path.files);
                     self.parameters.judge_files(&inputs, self.resources.as_ref().zip(files), &self.launch.host);
-                    let observations = self.all_observations(inputs)?;
-                    return Ok(Plan {
-                        uses_secret: self.parameters.has_secret,
+                    let plan = Plan {
                         settings,
+                        steps,
                         search_path,
-                        observations,
+                        inputs: self.all_inputs(inputs)?,
                         properties,
-                        selects_contexts,
+                        caveat: (has_contexts && !selects_contexts).then(|| UNSELECTED_CONTEXTS.into()),
                         is_whole,
-                        history_table,
-                        other_changesets,
-                        summary,
-                    });
+                        history_table: Some(history_table),
+                        other_steps: other_changesets.iter().map(ToString::to_string).collect(),
+                        uses_secret: self.parameters.has_secret,
+                        notes: serde_json::Value::Null,
+                    };
+                    return Ok((plan, summary));
                 }
                 other => return Err(other.unexpected()),
             }
@@ -226,44 +224,27 @@ impl Jvm {
     }
 
     /// Lets the update command run as Liquibase has it, from start to end. This takes the place of planning.
-    pub fn run_plain(mut self, login: &Login) -> Result<()> {
-        self.send("plain", self.login_arguments(login));
+    pub(crate) fn run_plain(mut self, server: &ConnectionInfo) -> Result<()> {
+        self.send("plain", self.login_arguments(server));
         match self.receive()? {
             Entry::Finished => Ok(()),
             other => Err(other.unexpected()),
         }
     }
 
-    /// Starts at the first step, on the server that the plan was made against.
-    pub fn begin(&mut self) -> Result<()> {
-        self.send_and_await_ready("begin", Vec::new())
-    }
-
-    /// Resumes after `position` steps, on a server that holds them. `notes` are from that boundary's inspection.
-    pub fn resume(&mut self, login: &Login, position: usize, notes: &str) -> Result<()> {
-        self.send_and_await_ready(
-            "resume",
-            [self.login_arguments(login), vec![position.to_string(), notes.into()]].concat(),
-        )
-    }
-
-    /// Continues where it was, after the server has been restarted.
-    pub fn reconnect(&mut self, login: &Login, notes: &str) -> Result<()> {
-        self.send_and_await_ready("reconnect", [self.login_arguments(login), vec![notes.into()]].concat())
-    }
-
     /// Runs the next step, and returns once its history row is committed.
-    pub fn step(&mut self, planned: &str) -> Result<Applied> {
+    pub(crate) fn step(&mut self, planned: &str) -> Result<Applied> {
         self.send("step", Vec::new());
         let EntryWithSql { entry, footprint: sent, probes } = self.receive_with_sql()?;
         match entry {
             Entry::Applied { changeset, changeset_outcome, inputs, .. } if changeset.to_string() == planned => {
                 Ok(Applied {
-                    outcome: changeset_outcome,
+                    outcome: Some(changeset_outcome).filter(|outcome| outcome != "executed"),
                     inputs: self.further_inputs(inputs)?,
                     sent,
                     probes,
                     uses_secret: self.parameters.has_secret,
+                    ..Applied::default()
                 })
             }
             Entry::LeftOut { failure } => Err(Error::Failed(self.in_users_terms(*failure)?)),
@@ -271,97 +252,53 @@ impl Jvm {
         }
     }
 
-    /// Whether Liquibase still takes commands. A failure ends the update, unless a check has left the step out.
-    pub fn can_go_on(&self) -> bool {
-        !self.has_failed
-    }
-
-    /// Runs a query in Liquibase's session. The inner error is the server's reason for refusing it.
-    pub fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
-        self.send("query", [query].iter().chain(parameters).map(ToString::to_string).collect());
-        self.receive_rows()
-    }
-
-    /// The values of these custom settings go into the notes, as do those that earlier calls have named.
-    pub fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection> {
-        self.send("inspect", custom_settings);
-        match self.receive()? {
-            Entry::Inspected(inspection) => Ok(inspection),
-            other => Err(other.unexpected()),
-        }
-    }
-
-    /// Releases the changelog lock and has the server write everything out. Returns whether that could be done.
-    pub fn begin_capture(&mut self) -> Result<bool> {
-        match self.exchange("seal")? {
-            Entry::Sealed { done } => Ok(done),
-            other => Err(other.unexpected()),
-        }
-    }
-
-    /// Takes the lock again. Returns whether the server wrote nothing while it was sealed.
-    pub fn end_capture(&mut self) -> Result<bool> {
-        match self.exchange("unseal")? {
-            Entry::Unsealed { quiet } => Ok(quiet),
-            other => Err(other.unexpected()),
-        }
-    }
-
-    /// Ends the update as Liquibase does, after the last step.
-    pub fn finish(mut self) -> Result<()> {
-        match self.exchange("finish")? {
-            Entry::Finished => {
-                if self.launch.writes_archive() {
-                    self.connection.detach();
-                }
-                Ok(())
-            }
-            other => Err(other.unexpected()),
+    /// Lets a JVM whose request has ended go on to write its archive.
+    pub(crate) fn release(&mut self) {
+        if self.launch.writes_archive() {
+            self.connection.detach();
         }
     }
 
     pub(crate) fn further_inputs(&self, logged: LoggedFurtherInputs) -> Result<FurtherInputs> {
-        let reads = logged.inputs.map(|inputs| self.observations_of(inputs)).transpose()?;
+        let reads = logged.inputs.map(|inputs| self.inputs_of(inputs)).transpose()?;
         let unrepeatable =
             logged.unplanned_properties.first().map(|name| format!("it asked for the property {name} as it ran"));
         Ok(FurtherInputs { reads, unrepeatable })
     }
 
-    fn all_observations(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Input>> {
-        let mut observations = self.observations_of(inputs)?;
+    fn all_inputs(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Input>> {
+        let mut all = self.inputs_of(inputs)?;
         let is_copy = |path: &PathBuf| {
             self.reencoded_defaults.as_ref().is_some_and(|reencoded_defaults| reencoded_defaults.contains(path))
         };
-        observations.retain(|observation| !matches!(observation, Input::File { path, .. } if is_copy(path)));
-        Ok([self.observations.clone(), observations].concat())
+        all.retain(|input| !matches!(input, Input::File { path, .. } if is_copy(path)));
+        Ok([self.launch_inputs.clone(), all].concat())
     }
 
-    fn observations_of(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Input>> {
+    fn inputs_of(&self, inputs: Vec<LoggedInput>) -> Result<Vec<Input>> {
         let classes = inputs.iter().filter_map(|input| match input {
             LoggedInput::Class { name, .. } => Some(name.clone()),
             _ => None,
         });
-        self.require_compiled(&classes.collect::<Vec<_>>())?;
-        Ok(logged_input::to_observations(inputs, self.resources.as_ref(), &self.liquibase, &self.launch.host)?)
+        self.require_current(&classes.collect::<Vec<_>>())?;
+        Ok(logged_input::to_inputs(inputs, self.resources.as_ref(), &self.liquibase, &self.launch.host)?)
     }
 
-    fn require_compiled(&self, classes: &[String]) -> Result<()> {
+    fn require_current(&self, classes: &[String]) -> Result<()> {
         let application = self.liquibase.application.as_ref();
-        application.map_or(Ok(()), |application| application.class_path.require_compiled(classes))
+        application.map_or(Ok(()), |application| application.class_path.require_current(classes))
     }
 
-    /// The URL has parameters already, and gets the application's too.
-    pub(crate) fn login_arguments(&self, login: &Login) -> Vec<String> {
-        let url_parameters = self.liquibase.application.as_ref().map(|application| application.url_parameters());
-        vec![login.url.clone() + &url_parameters.unwrap_or_default(), login.username.clone(), login.password.clone()]
-    }
-
-    fn send_and_await_ready(&mut self, command: &str, arguments: Vec<String>) -> Result<()> {
-        self.send(command, arguments);
-        match self.receive()? {
-            Entry::Ready => Ok(()),
-            other => Err(other.unexpected()),
-        }
+    /// The URL's parameters override a driver properties file, which is meant for another server.
+    pub(crate) fn login_arguments(&self, server: &ConnectionInfo) -> Vec<String> {
+        let address = Address::of(&server.endpoint);
+        let own = self.liquibase.application.as_ref().map(|application| application.url_parameters());
+        let url = format!(
+            "{}?sslmode=disable&gssEncMode=disable{}",
+            address.jdbc_url_without_login(),
+            own.unwrap_or_default()
+        );
+        vec![url, address.username, address.password]
     }
 
     pub(crate) fn exchange(&mut self, command: &str) -> Result<Entry> {
@@ -425,7 +362,7 @@ impl Jvm {
 
     /// Gives a failure the names of the project's own files. The error is for a cause outside the changelog.
     pub(crate) fn in_users_terms(&self, mut failure: Failure) -> Result<Box<Failure>> {
-        self.require_compiled(&failure.classes)?;
+        self.require_current(&failure.classes)?;
         if let Some((copy, application)) = self.resources.as_ref().zip(self.liquibase.application.as_ref()) {
             failure = copy.with_class_path_names(failure);
             let source = |file: &PathBuf| application.class_path.files.source_of(file.to_str()?);

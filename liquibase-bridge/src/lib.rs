@@ -1,7 +1,9 @@
 //! Finds and drives Liquibase, and parses its structured log. The Java half is in `java/`.
 //!
 //! Nothing here reads a changelog. Liquibase makes the plan, and reports what it consulted to make it.
+//! [`LiquibaseStage`] is all of it that a recipe needs.
 
+mod adapter;
 mod application;
 mod bridge_jar;
 mod check_commands;
@@ -24,6 +26,7 @@ mod liquibase;
 mod logged_input;
 mod parameters;
 mod plain_command;
+mod plan;
 mod project_files;
 mod properties;
 mod reencoded_defaults;
@@ -34,10 +37,11 @@ mod settings;
 mod structured_log;
 mod target;
 mod tuning;
+mod update_commands;
 mod update_summary;
 
+pub use adapter::{LiquibaseSource, LiquibaseStage};
 pub use application::{Application, FrameworkParameters, ResourceAccessorKind, resource_name};
-pub use check_commands::TrialMode;
 pub use class_archive::await_class_archive;
 pub use class_path::ClassPath;
 pub use defaults::Defaults;
@@ -48,7 +52,6 @@ pub use framework::{DataSource, FrameworkQuery, FrameworkSettings};
 pub use framework_resolver::{FrameworkResolution, resolve_framework_settings};
 pub use invocation::{Invocation, Limit};
 pub use java::Java;
-pub use jvm::{Jvm, Login};
 pub use liquibase::{Liquibase, is_core, is_driver};
 pub use plain_command::PlainCommand;
 pub use project_files::{ProjectError, ProjectFiles, Resource};
@@ -56,9 +59,5 @@ pub use properties::{Properties, properties};
 pub use resident::{ResidentJvm, ResidentJvms};
 pub use setting_name::normal_name;
 pub use settings::Settings;
-pub use structured_log::{
-    Applied, Changeset, FurtherInputs, HistoryTable, Inspection, Moment, Plan, PlannedStep, Probe, RerunRules,
-    RollbackKind, RollbackOutline, read_entry,
-};
-pub use target::Target;
-pub use update_summary::UpdateSummary;
+pub use structured_log::read_entry;
+pub use target::{password_in, target_of};

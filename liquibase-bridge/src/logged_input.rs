@@ -1,4 +1,4 @@
-//! The inputs that the Java side logs, and their conversion to observations.
+//! The inputs that the Java side logs, and their conversion to those that an answer is kept with.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ use crate::Liquibase;
 use crate::inputs::jvm_properties_digest;
 use crate::resource_copy::ResourceCopy;
 
-/// An observation as the structured log has it.
+/// An input as the structured log has it.
 #[derive(Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum LoggedInput {
@@ -26,7 +26,7 @@ pub enum LoggedInput {
 }
 
 /// Completes the logged inputs with what this side knows, and drops those that others imply.
-pub(crate) fn to_observations(
+pub(crate) fn to_inputs(
     inputs: Vec<LoggedInput>,
     copy: Option<&ResourceCopy>,
     liquibase: &Liquibase,
@@ -37,7 +37,7 @@ pub(crate) fn to_observations(
         _ => None,
     });
     let hashed: HashSet<PathBuf> = hashed.collect();
-    let mut observations = Vec::new();
+    let mut found_inputs = Vec::new();
     let mut libraries = Vec::new();
     let mut resources = BTreeSet::new();
     let mut resource_listings = BTreeSet::new();
@@ -51,31 +51,31 @@ pub(crate) fn to_observations(
         match (input, name) {
             (LoggedInput::Listing { recursive, .. }, Some(name)) => drop(resource_listings.insert((name, recursive))),
             (_, Some(name)) => drop(resources.insert(name)),
-            (LoggedInput::File { path, digest }, _) => observations.push(Input::File { path, digest }),
+            (LoggedInput::File { path, digest }, _) => found_inputs.push(Input::File { path, digest }),
             (LoggedInput::Path { path, .. }, _) if hashed.contains(&path) => {}
-            (LoggedInput::Path { path, found }, _) => observations.push(Input::Path { path, found }),
+            (LoggedInput::Path { path, found }, _) => found_inputs.push(Input::Path { path, found }),
             (LoggedInput::Listing { path, recursive, names }, _) => {
-                observations.push(Input::Listing { path, recursive, digest: listing_digest(names) });
+                found_inputs.push(Input::Listing { path, recursive, digest: listing_digest(names) });
             }
-            (LoggedInput::Class { name, digest }, _) => observations.push(Input::Class { name, digest }),
+            (LoggedInput::Class { name, digest }, _) => found_inputs.push(Input::Class { name, digest }),
             (LoggedInput::Library { name }, _) => libraries.push(name),
-            (LoggedInput::Variable { name }, _) => observations.push(Input::of_variable(name, host)),
+            (LoggedInput::Variable { name }, _) => found_inputs.push(Input::of_variable(name, host)),
             (LoggedInput::Place, _) => {
-                observations.push(Input::Place { digest: jvm_properties_digest(liquibase, host) });
+                found_inputs.push(Input::Place { digest: jvm_properties_digest(liquibase, host) });
             }
-            (LoggedInput::Opaque { reason }, _) => observations.push(Input::Opaque { reason }),
+            (LoggedInput::Opaque { reason }, _) => found_inputs.push(Input::Opaque { reason }),
         }
     }
     if let Some((copy, application)) = copy.zip(liquibase.application.as_ref()) {
-        observations.extend(resources.into_iter().map(|name| copy.observe(name)));
-        observations.extend(resource_listings.into_iter().map(|(name, recursive)| {
+        found_inputs.extend(resources.into_iter().map(|name| copy.observe(name)));
+        found_inputs.extend(resource_listings.into_iter().map(|(name, recursive)| {
             let digest = listing_digest(copy.names_in(&name, recursive));
             Input::ResourceListing { name, recursive, digest }
         }));
         if !libraries.is_empty() {
             let digest = application.class_path.libraries_digest(&libraries, host)?;
-            observations.push(Input::Libraries { names: libraries, digest });
+            found_inputs.push(Input::Libraries { names: libraries, digest });
         }
     }
-    Ok(observations)
+    Ok(found_inputs)
 }

@@ -21,8 +21,8 @@ pub trait ProjectFiles: Debug + Send + Sync {
 
     fn class_folders(&self) -> Vec<PathBuf>;
 
-    /// Compiles those of these classes that are missing or older than their source, and says whether there were any.
-    fn compile_if_stale(&self, classes: &[String]) -> Result<bool, ProjectError>;
+    /// Fails if a JVM has run on any of these classes while it was missing or older than its source.
+    fn require_current(&self, classes: &[String]) -> Result<(), ProjectError>;
 
     /// The file that a user edits to change a resource.
     fn source_of(&self, name: &str) -> Option<PathBuf>;

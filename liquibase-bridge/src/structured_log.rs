@@ -5,13 +5,14 @@ use std::fmt;
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
 
-use answers::Input;
 use host::{Digest, Parameter};
-use serde::{Deserialize, Serialize};
-use sql_effects::{Footprint, Row};
+use serde::Deserialize;
+use sql_effects::Row;
+use stage::{HistoryTable, Inspection, Probe, RerunRules, RollbackKind};
 
 use crate::logged_input::LoggedInput;
-use crate::{Error, Failure, FrameworkSettings, Result, UpdateSummary};
+use crate::update_summary::UpdateSummary;
+use crate::{Error, Failure, FrameworkSettings, Result};
 
 /// Far more than the inputs of the largest project.
 const MAX_LINE_BYTES: u64 = 64 << 20;
@@ -48,6 +49,7 @@ pub enum Entry {
         search_path: Digest,
         inputs: Vec<LoggedInput>,
         properties: BTreeMap<String, BTreeMap<String, Digest>>,
+        /// Whether any contexts were given. Without them, Liquibase runs the changesets of every context.
         selects_contexts: bool,
         is_whole: bool,
         history_table: HistoryTable,
@@ -98,7 +100,7 @@ pub enum Entry {
     Failed(Box<Failure>),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Deserialize)]
 pub struct Changeset {
     #[serde(rename = "changesetId")]
     pub id: String,
@@ -108,50 +110,7 @@ pub struct Changeset {
     pub path: String,
 }
 
-/// All of a plan but its steps.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Plan {
-    /// What bears on every step. Values that the user wrote appear as hashes.
-    pub settings: BTreeMap<String, String>,
-    /// Identifies the places in which a step looks for a file as it runs.
-    pub search_path: Digest,
-    /// While all of these hold, so does the plan.
-    pub observations: Vec<Input>,
-    /// For each changelog, the hashes of the properties that it asked for.
-    pub properties: BTreeMap<String, BTreeMap<String, Digest>>,
-    /// Whether any contexts were given. Without them, Liquibase runs the changesets of every context.
-    pub selects_contexts: bool,
-    /// Whether the steps can only be run from the first to the last.
-    pub is_whole: bool,
-    pub history_table: HistoryTable,
-    /// Those that the changelog has and the plan does not, as because of their contexts.
-    pub other_changesets: Vec<Changeset>,
-    pub summary: UpdateSummary,
-    /// Whether it has used a value that no tracked file gives.
-    pub uses_secret: bool,
-}
-
-/// Where Liquibase notes the changesets that have run. The names' case may differ from the server's.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct HistoryTable {
-    pub schema: Option<String>,
-    pub name: String,
-    pub lock_name: String,
-}
-
-/// What Liquibase goes by when the history has a changeset already.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct RerunRules {
-    /// Such as `9:0123abcd`, with the version of its algorithm in front.
-    pub checksum: Option<String>,
-    pub valid_checksums: Vec<String>,
-    pub runs_always: bool,
-    pub runs_on_change: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct PlannedStep {
     #[serde(flatten)]
@@ -170,31 +129,6 @@ pub struct PlannedStep {
     pub rerun: RerunRules,
     /// Why its result may depend on more than its digest covers, apart from what its SQL does.
     pub unrepeatable: Option<String>,
-    /// Roughly what it is going to send.
-    #[serde(skip)]
-    pub footprint: Footprint,
-}
-
-#[derive(Debug)]
-pub struct Applied {
-    /// `executed`, `reran`, `mark_ran`, `skipped`, `failed` (and tolerated), or `noop`.
-    pub outcome: String,
-    pub inputs: FurtherInputs,
-    /// The SQL that it has sent.
-    pub sent: Footprint,
-    /// What [`crate::Jvm::probe_next_step`] has asked for.
-    pub probes: Vec<Probe>,
-    /// Whether it may have written a value that no tracked file gives.
-    pub uses_secret: bool,
-}
-
-/// What a step or its rollback has used as it ran, beyond what the step's digest covers.
-#[derive(Debug, Default)]
-pub struct FurtherInputs {
-    /// What it looked for on the search path.
-    pub reads: Option<Vec<Input>>,
-    /// Why its result has turned out to depend on more than can be checked.
-    pub unrepeatable: Option<String>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -202,53 +136,6 @@ pub struct FurtherInputs {
 pub struct LoggedFurtherInputs {
     pub(crate) inputs: Option<Vec<LoggedInput>>,
     pub(crate) unplanned_properties: Vec<String>,
-}
-
-/// The rows of a query that differ from those of its previous run in the same step.
-#[derive(Debug, Deserialize)]
-pub struct Probe {
-    pub moment: Moment,
-    /// For [`Moment::Outside`], the server's reason for not running the statement in a transaction.
-    pub refusal: Option<String>,
-    pub rows: Vec<Row>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub enum Moment {
-    /// Before the first statement of a transaction.
-    Before,
-    /// After a statement, in its transaction.
-    After,
-    /// After a statement that cannot run in a transaction, whose locks are gone by then.
-    Outside,
-}
-
-#[derive(Debug)]
-pub struct RollbackOutline {
-    pub kind: RollbackKind,
-    /// Whether it has a custom change or a command.
-    pub runs_user_code: bool,
-    pub inputs: FurtherInputs,
-}
-
-/// What Liquibase has for rolling a changeset back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub enum RollbackKind {
-    Missing,
-    /// The author has written a rollback with nothing in it.
-    Empty,
-    Present,
-}
-
-/// The session at a boundary.
-#[derive(Debug, Deserialize)]
-pub struct Inspection {
-    /// What keeps any run from going on here.
-    pub obstacle: Option<String>,
-    /// What a run needs in order to go on from here.
-    pub notes: String,
 }
 
 /// Returns `None` at the end of the log. A last line without a line break also counts as the end.

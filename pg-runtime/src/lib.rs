@@ -4,6 +4,7 @@
 //! needs in order to find and stop it.
 
 mod account;
+mod address;
 mod client;
 mod cluster;
 mod connection;
@@ -23,6 +24,7 @@ mod startup;
 mod version;
 
 pub use account::Account;
+pub use address::{Address, MISLEADING_VARIABLES};
 pub use client::{Client, Row, quote_identifier, quote_literal};
 pub use cluster::{Cluster, data_folder, is_transient, is_unlogged_marker};
 pub use connection::{ConnectionInfo, WRONG_PASSWORD, running_data_folder};

@@ -19,6 +19,7 @@ mod walk;
 mod watch;
 mod yaml;
 
+pub use class_path::{BridgeError, compiling};
 pub use config::{BackendChoice, CheckSettings, ProjectConfig, Rule, RuleSetting, Scope, Waiver};
 pub use discovery::{Description, Discovered, Discovery, PostgresImage};
 pub use error::{BuildFailure, Error, RecipeError, Result, Undecided};

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use chrono::{DateTime, Local, NaiveDateTime};
-use engine::{Engine, EngineOptions, Event, Events, Reach, SharedCache, WantedCopies};
+use engine::{Engine, EngineOptions, Event, Events, Reach, SharedCache};
 use evictor::Key;
 use host::{Environment, Host, Secrets};
+use liquibase_bridge::ResidentJvms;
 use project::config::File;
 use project::{AssembledRecipe, Assembler, JavaAgent, ProjectConfig, RecipeRequest};
 
@@ -134,7 +135,8 @@ impl Context {
             place: self.project.place(&self.host.environment.folder),
             events: self.events.clone(),
             setting_overrides: self.setting_overrides(),
-            keeps_jvms: self.keeps_jvms(),
+            keeps_residents: self.keeps_jvms(),
+            makes_spares: self.makes_spares(),
             shared_cache: self.shared_cache()?,
             local_time,
         })?)
@@ -167,21 +169,12 @@ impl Context {
         Ok(Some(SharedCache::new(location, remote_mode.unwrap_or_default(), timeout)))
     }
 
-    /// An engine whose [`Self::wanted_copies`] the caller goes on to make.
-    pub(crate) fn engine_with_later_copies(&self) -> Result<Engine, Report> {
-        let mut engine = self.engine()?;
-        if self.makes_spares() {
-            engine.defer_trees();
-        }
-        Ok(engine)
-    }
-
-    pub(crate) fn wanted_copies(&self, engine: &Engine) -> WantedCopies {
-        Some(engine.take_wanted_copies()).filter(|_| self.makes_spares()).unwrap_or_default()
-    }
-
-    pub(crate) fn makes_spares(&self) -> bool {
+    fn makes_spares(&self) -> bool {
         self.host.environment.switch("PGSTRATA_SPARE_CLONES").or(self.project.settings.spare_clones) != Some(false)
+    }
+
+    pub(crate) fn resident_jvms(&self) -> ResidentJvms {
+        ResidentJvms(engine::resident_folder(&self.store))
     }
 
     /// A resident JVM has no console, whose output `--verbose` shows.

@@ -4,7 +4,7 @@ use std::io;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use engine::{Engine, WantedCopies};
+use engine::{Chores, Engine};
 use host::{CommandSetup, Inherit, Lifetime};
 
 use crate::context::Context;
@@ -22,7 +22,8 @@ pub(crate) struct DeferredUpkeep<'a> {
 
 impl<'a> DeferredUpkeep<'a> {
     pub(crate) fn open(context: &'a Context) -> Result<Self, Report> {
-        let mut engine = context.engine_with_later_copies()?;
+        let mut engine = context.engine()?;
+        engine.promise_chores();
         engine.defer_deletion();
         Ok(Self { engine, context })
     }
@@ -36,9 +37,9 @@ impl<'a> DeferredUpkeep<'a> {
         }
     }
 
-    fn start(&self, copies: &WantedCopies) -> io::Result<()> {
+    fn start(&self, chores: &Chores) -> io::Result<()> {
         let lock = fs_err::File::create(self.context.store.join(UPKEEP_LOCK))?;
-        if !copies.is_empty() {
+        if !chores.is_empty() {
             lock.file().lock_shared()?;
         }
         let mut command = Command::new(std::env::current_exe()?);
@@ -46,8 +47,8 @@ impl<'a> DeferredUpkeep<'a> {
             .arg("upkeep")
             .arg("--store")
             .arg(&self.context.store)
-            .args(copies.spares.iter().map(ToString::to_string));
-        command.args(copies.trees.iter().map(|state| format!("--tree={state}")));
+            .args(chores.spares.iter().map(ToString::to_string));
+        command.args(chores.trees.iter().map(|state| format!("--tree={state}")));
         command.current_dir("/").stdin(lock.into_parts().0).stdout(Stdio::null()).stderr(Stdio::null());
         command.set_up(Inherit::Only(&[]), Lifetime::Independent).spawn().map(drop)
     }
@@ -55,8 +56,8 @@ impl<'a> DeferredUpkeep<'a> {
 
 impl Drop for DeferredUpkeep<'_> {
     fn drop(&mut self) {
-        let copies = self.context.wanted_copies(&self.engine);
-        if (!copies.is_empty() || self.engine.store().has_trash()) && self.start(&copies).is_err() {
+        let chores = self.engine.take_chores();
+        if (!chores.is_empty() || self.engine.store().has_trash()) && self.start(&chores).is_err() {
             self.engine.store().empty_trash().ok();
         }
     }

@@ -4,8 +4,8 @@ use std::io::ErrorKind;
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
 
-use engine::{Address, MISLEADING_VARIABLES};
 use host::{CommandSetup, Inherit, Lifetime};
+use pg_runtime::{Address, MISLEADING_VARIABLES};
 use rustix::process::Signal;
 
 use crate::context::Context;

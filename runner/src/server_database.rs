@@ -13,7 +13,6 @@ use crate::ui::{problem, view};
 pub(crate) struct Databases {
     engine: &'static Engine,
     originals: Originals<'static>,
-    makes_spares: bool,
 }
 
 struct ServerDatabase {
@@ -26,14 +25,14 @@ struct ServerDatabase {
 }
 
 impl Databases {
-    pub(crate) fn new(engine: &'static Engine, makes_spares: bool) -> Arc<Self> {
-        Arc::new(Self { engine, originals: Originals::default(), makes_spares })
+    pub(crate) fn new(engine: &'static Engine) -> Arc<Self> {
+        Arc::new(Self { engine, originals: Originals::default() })
     }
 
     pub(crate) fn start(self: &Arc<Self>, recipe: Recipe) -> Result<Arc<dyn Database>, Problem> {
         let instance = self.engine.start_rewindable(recipe).map_err(problem)?;
         // The pool is this process's way to have copies ready.
-        self.engine.take_wanted_copies();
+        self.engine.take_chores();
         Ok(Arc::new(ServerDatabase {
             shared: Arc::clone(self),
             description: Mutex::new(view::running(instance.running())),
@@ -67,13 +66,11 @@ impl ServerDatabase {
     /// Removes the old instance. If instances are plain copies, it also makes one for the next replacement.
     fn start_upkeep(&self, replaced: RunningInstance<'static>) {
         self.wait_for_upkeep();
-        let Databases { engine, makes_spares, .. } = *self.shared;
-        let copies = engine.take_wanted_copies();
+        let engine = self.shared.engine;
+        let chores = engine.take_chores();
         let thread = std::thread::Builder::new().spawn(move || {
             drop(replaced);
-            if makes_spares {
-                engine.make_copies(&copies).ok();
-            }
+            engine.do_chores(&chores);
         });
         *lock(&self.upkeep) = thread.ok();
     }

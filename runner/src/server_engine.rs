@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use engine::{Engine, Recipe, ServerRecipe};
 use host::Cancel;
-use project::{Bean, Caller, ProjectRequest, RecipeRequest, config as file};
+use project::{Bean, Caller, ProjectRequest, RecipeRequest, compiling, config as file};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use server::{Database, Problem, ResolvedState, Subscriber, View};
@@ -46,7 +46,7 @@ impl ServerEngine {
         context.host.cancel = Cancel::default();
         context.host.watched_digests = Some(Arc::default());
         let engine = &*Box::leak(Box::new(context.engine()?));
-        let databases = Databases::new(engine, context.makes_spares());
+        let databases = Databases::new(engine);
         Ok(Self { context, project, engine, databases, resolved_states: Mutex::default() })
     }
 
@@ -80,7 +80,7 @@ impl ServerEngine {
         let engine = own.as_ref().unwrap_or(self.engine);
         let request = RecipeRequest { recipe: name.map(Into::into), project, ..RecipeRequest::default() };
         let recipe = context.assembler().assemble(&request, engine)?.recipe;
-        let resolution = engine.resolve(&recipe)?;
+        let resolution = compiling(|| engine.resolve(&recipe))?;
         let mut resolved_states = self.resolved_states.lock().unwrap_or_else(PoisonError::into_inner);
         resolved_states.retain(|(state, _)| *state != resolution.state.id);
         if !resolution.state.single_use {

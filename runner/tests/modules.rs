@@ -1,4 +1,4 @@
-//! No crate of the workspace has modules that depend on each other in a circle.
+//! No crate of the workspace has modules that depend on each other in a circle, and none knows more tools than it must.
 //!
 //! A name counts for the module that defines it, however it is re-exported. A folder counts as one module for all
 //! that lies outside it. Test modules are left out.
@@ -43,6 +43,24 @@ fn no_crate_has_a_circle() {
         circles.extend(Crate::load(&read).circles().iter().map(|circle| format!("{folder}: {circle}")));
     }
     assert!(circles.is_empty(), "\n{}", circles.join("\n"));
+}
+
+/// `project` chooses a recipe's stages, and the binary and the benchmark also run plain Liquibase. All others get a stage
+/// through the traits of `stage`, which the bridge implements in its adapter.
+#[test]
+fn only_those_who_choose_a_stage_can_name_its_tool() {
+    let users_of = |tool: &str| {
+        let folders = fs_err::read_dir("..").unwrap().map(|entry| entry.unwrap().path());
+        let users = folders.filter(|folder| {
+            let manifest = fs_err::read_to_string(folder.join("Cargo.toml")).unwrap_or_default();
+            let shipped = manifest.split("[dev-dependencies]").next().unwrap();
+            folder.join("src").exists() && shipped.lines().any(|line| line.split([' ', '.']).next() == Some(tool))
+        });
+        let names: BTreeSet<_> = users.map(|folder| folder.file_name().unwrap().to_str().unwrap().to_owned()).collect();
+        Vec::from_iter(names).join(" ")
+    };
+    assert_eq!(users_of("liquibase-bridge"), "benchmark project runner");
+    assert_eq!(users_of("sql-script"), "project");
 }
 
 #[test]

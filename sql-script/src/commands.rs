@@ -2,11 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use answers::Input;
+
 use crate::arguments::{CopyCommand, parse_boolean};
 use crate::lexer::Statement;
 use crate::open_file::{Branch, OpenFile};
 use crate::session::{QueryResult, Session};
-use crate::{Dependency, ErrorKind, arguments};
+use crate::{ErrorKind, arguments};
 
 /// These only shape psql's output, or guard an interactive session.
 const IGNORED_COMMANDS: [&str; 20] = [
@@ -80,7 +82,7 @@ impl Session<'_> {
             "getenv" if arguments.len() == 2 => {
                 let value = self.script.host.environment.variables.get(std::ffi::OsStr::new(&arguments[1]));
                 self.variable_overrides.extend(value.map(|value| (first, Some(value.to_string_lossy().into()))));
-                self.record_consulted(Dependency::Environment(arguments.remove(1)));
+                self.record_consulted(Input::of_variable(arguments.remove(1), &self.script.host));
             }
             "encoding" if !first.is_empty() => self.encoding = first.parse().map_err(ErrorKind::Script)?,
             "c" | "connect" => self.connect(&arguments)?,

@@ -4,14 +4,14 @@ use std::path::PathBuf;
 /// What went wrong, and where.
 #[derive(Debug, thiserror::Error)]
 #[error("{}:{line}: {kind}", file.display())]
-pub struct Error {
-    pub file: PathBuf,
-    pub line: u64,
-    pub kind: ErrorKind,
+pub(crate) struct Error {
+    pub(crate) file: PathBuf,
+    pub(crate) line: u64,
+    pub(crate) kind: Box<ErrorKind>,
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum ErrorKind {
+pub(crate) enum ErrorKind {
     #[error(transparent)]
     Io(#[from] io::Error),
     #[error(transparent)]

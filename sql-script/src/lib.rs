@@ -3,6 +3,7 @@
 mod arguments;
 mod commands;
 mod error;
+mod files;
 mod lexer;
 mod open_file;
 mod outline;
@@ -10,7 +11,11 @@ mod run;
 mod script;
 mod session;
 mod source;
+mod stage;
 
-pub use error::{Error, ErrorKind};
-pub use script::{Dependency, Report, Script};
-pub use source::Encoding;
+pub(crate) use self::error::{Error, ErrorKind};
+pub use self::files::SqlFiles;
+pub(crate) use self::script::Report;
+pub use self::script::Script;
+pub use self::source::Encoding;
+pub use self::stage::SqlStage;

@@ -8,9 +8,9 @@ use crate::lexer::{Lexer, StopReason};
 use crate::source::Source;
 use crate::{ErrorKind, Script};
 
-impl Script<'_> {
+impl Script {
     /// Roughly what a run would send. psql's commands are passed over, so every branch counts and no include does.
-    pub fn outline(&self, path: &Path) -> Result<Footprint, ErrorKind> {
+    pub(crate) fn outline(&self, path: &Path) -> Result<Footprint, ErrorKind> {
         let mut source = Source::open(path, &self.host.environment.folder, self.encoding)?;
         let mut lexer = Lexer::default();
         let mut footprint = Footprint::default();

@@ -14,10 +14,10 @@ use crate::{Error, ErrorKind, Report, Script};
 
 const MAX_INCLUDE_DEPTH: usize = 64;
 
-impl Script<'_> {
+impl Script {
     /// Returns the session, which ends when it is dropped. `report` is filled in also if the script fails.
-    pub fn run(&self, path: &Path, connection: &ConnectionInfo, report: &mut Report) -> Result<Client, Error> {
-        let at = |line, kind| Error { file: path.into(), line, kind };
+    pub(crate) fn run(&self, path: &Path, connection: &ConnectionInfo, report: &mut Report) -> Result<Client, Error> {
+        let at = |line, kind| Error { file: path.into(), line, kind: Box::new(kind) };
         let client = connection
             .connect(&connection.endpoint.database, &self.host.cancel)
             .map_err(|error| at(1, error.into()))?;
@@ -47,7 +47,7 @@ impl Session<'_> {
             let here = |kind| Error {
                 file: file.source.path.clone(),
                 line: file.error_line.unwrap_or(file.source.line).max(1),
-                kind,
+                kind: Box::new(kind),
             };
             match next.map_err(here)? {
                 NextAction::Continue => {}

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use answers::Input;
 use pg_runtime::{Client, ConnectionInfo, Row};
 
 use crate::arguments::parse_boolean;
 use crate::lexer::Statement;
 use crate::open_file::OpenFile;
 use crate::source::Source;
-use crate::{Dependency, Encoding, ErrorKind, Report, Script};
+use crate::{Encoding, ErrorKind, Report, Script};
 
 const COPY_BATCH_BYTES: usize = 128 << 10;
 const NO_TRANSACTION: &str = "25P01";
@@ -19,7 +20,7 @@ const DUPLICATES: [&str; 2] = ["42710", "42P04"];
 const NEVER_TOLERATED: [&str; 4] = ["53", "57", "58", "XX"];
 
 pub(crate) struct Session<'a> {
-    pub(crate) script: &'a Script<'a>,
+    pub(crate) script: &'a Script,
     pub(crate) connection: &'a ConnectionInfo,
     pub(crate) client: Client,
     pub(crate) encoding: Encoding,
@@ -40,7 +41,7 @@ impl Session<'_> {
         if let Some(value) = self.variable_overrides.get(name) {
             return value.clone();
         }
-        self.record_consulted(Dependency::Variable(name.into()));
+        self.record_consulted(self.script.observe_variable(name));
         self.script.variables.get(name).cloned().or_else(|| match name {
             "DBNAME" => Some(self.connection.endpoint.database.clone()),
             "USER" => Some(self.connection.endpoint.username.clone()),
@@ -48,16 +49,16 @@ impl Session<'_> {
         })
     }
 
-    pub(crate) fn record_consulted(&mut self, what: Dependency) {
-        if !self.report.dependency.contains(&what) {
-            self.report.dependency.push(what);
+    pub(crate) fn record_consulted(&mut self, what: Input) {
+        if !self.report.reads.contains(&what) {
+            self.report.reads.push(what);
         }
     }
 
     /// The caller checks the digest again afterwards, since the file may change while it is read.
     pub(crate) fn open(&mut self, path: &Path) -> Result<Source, ErrorKind> {
         let folder = &self.script.host.environment.folder;
-        self.record_consulted(Dependency::File {
+        self.record_consulted(Input::File {
             path: path.into(),
             digest: self.script.host.file_digest(&folder.join(path))?,
         });

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use host::Secrets;
-use liquibase_bridge::HistoryTable;
 use project::Rule;
+use stage::HistoryTable;
 
 use super::fault::Fault;
 use crate::schema::{Relation, Schema};

@@ -1,7 +1,7 @@
 //! The rule `step_failed`. A check goes on without a changeset that fails, so later ones may fail for want of it.
 
-use engine::StepFailure;
 use project::Rule;
+use stage::StepFailure;
 
 use super::fault::Fault;
 use super::note::{Note, NoteSubject};

@@ -1,8 +1,8 @@
 //! What a rule has found, before the project's settings judge it.
 
-use engine::StepFailure;
 use project::Rule;
 use serde::{Deserialize, Serialize};
+use stage::StepFailure;
 
 use crate::difference::Difference;
 

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use host::Secrets;
-use liquibase_bridge::{Moment, Probe};
 use pg_runtime::Row;
 use project::Rule;
+use stage::{Moment, Probe};
 
 use super::fault::Fault;
 use crate::schema::{Relation, Schema};

@@ -1,8 +1,7 @@
 //! The check of a whole recipe. Each of its changelogs is checked on top of the stages before it.
 
 use engine::{ChangesetList, Engine, Error};
-use liquibase_bridge::FailureKind;
-use project::{AssembledRecipe, Assembler, RecipeError, RecipeRequest, Rule};
+use project::{AssembledRecipe, Assembler, RecipeError, RecipeRequest, Rule, compiling};
 
 use super::changelog::{ChangelogCheck, ChangelogResult};
 use super::fault::Fault;
@@ -23,7 +22,7 @@ pub struct Check<'a, 'e> {
 
 impl Check<'_, '_> {
     pub fn run(&self) -> Result<CheckReport, RecipeError> {
-        let changelogs = self.assembled.recipe.stages.iter().filter(|stage| stage.is_changelog()).count();
+        let changelogs = self.assembled.recipe.changelog_count();
         if changelogs == 0 {
             let hint = "Name one with --changelog-file. `pgstrata run -- true` tells whether SQL files apply.".into();
             return Err(RecipeError::Usage { message: "these inputs have no changelog to check".into(), hint });
@@ -36,11 +35,12 @@ impl Check<'_, '_> {
             let check =
                 ChangelogCheck { number, selection: &selection, releases: &releases, host: self.assembler.host };
             // The engine starts over after some of its own errors.
-            let checked =
+            let checked = compiling(|| {
                 self.engine.with_changelog(&self.assembled.recipe, number, |changelog| match check.run(changelog) {
                     Err(RecipeError::Engine(error)) => Err(error),
                     other => Ok(other),
-                });
+                })
+            });
             let (list, result) = checked.or_else(|error| self.result_of_error(error).map(Ok))??;
             if let Selection::Last(count) = &mut selection {
                 *count -= result.checked.len();
@@ -78,7 +78,7 @@ impl Check<'_, '_> {
                     "Fix it, and run the check again.",
                 ));
             }
-            Error::Liquibase(liquibase_bridge::Error::Failed(failure)) if failure.kind() == FailureKind::Checksum => {
+            Error::Tool(failure) if matches!(failure.fault, stage::Fault::Edited(_)) => {
                 let name = self.request.from.as_deref().unwrap_or("the starting state");
                 result.notes.push(
                     NoteSubject::Changelog

@@ -5,12 +5,10 @@ use std::path::PathBuf;
 
 use engine::{Changelog, Engine, Error, Release};
 use host::Hasher;
-use liquibase_bridge::FailureKind;
-use project::Error::{Cancelled, Io, Liquibase};
-use project::{AssembledRecipe, Assembler, CHECK_LESS, Commit, RecipeError, RecipeRequest};
+use project::{AssembledRecipe, Assembler, BridgeError, CHECK_LESS, Commit, RecipeError, RecipeRequest, compiling};
+use stage::Fault;
 
 use super::note::{Note, NoteSubject};
-use super::upgrade::is_refusal;
 
 pub(super) struct Releases<'a, 'e> {
     engine: &'e Engine,
@@ -75,22 +73,16 @@ impl<'a, 'e> Releases<'a, 'e> {
             Ok(assembled) => assembled,
             Err(reason) => return Ok(Err(reason.clone())),
         };
-        let mut built = changelog.build_release(Some(id), &assembled.recipe, number);
+        let mut built = compiling(|| changelog.build_release(Some(id), &assembled.recipe, number));
         // No commit has the files that Git ignores, such as local properties. The id does not cover those.
-        if matches!(built, Err(Error::Liquibase(_))) && assembled.adopt_ignored(&changelog.files()?)? {
-            built = changelog.build_release(None, &assembled.recipe, number);
+        if matches!(built, Err(Error::Tool(_))) && assembled.adopt_ignored(&changelog.files()?)? {
+            built = compiling(|| changelog.build_release(None, &assembled.recipe, number));
         }
         match built {
-            Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
-                if is_refusal(&failure) || failure.kind() == FailureKind::Usage =>
-            {
-                Ok(Err(format!("Liquibase says: {}", failure.summary())))
+            Err(Error::Tool(failure)) if failure.is_refusal() || failure.fault == Fault::Usage => {
+                Ok(Err(format!("Liquibase says: {failure}")))
             }
-            Err(Error::Liquibase(liquibase_bridge::Error::Project(cause)))
-                if cause.downcast_ref().is_some_and(is_of_revision) =>
-            {
-                Ok(Err(cause.to_string()))
-            }
+            Err(error) if error.of_project().is_some_and(project::Error::is_of_files) => Ok(Err(error.to_string())),
             built => Ok(built?.ok_or_else(|| "its recipe has no such stage".into())),
         }
     }
@@ -113,7 +105,7 @@ impl<'a, 'e> Releases<'a, 'e> {
         }
         let request = RecipeRequest { git_ref: Some(commit.id.clone()), ..self.request.clone() };
         let recipe = match self.assembler.assemble(&request, self.engine) {
-            Err(RecipeError::Project(error)) if is_of_revision(&error) => Err(error.to_string()),
+            Err(RecipeError::Project(error)) if error.is_of_files() => Err(error.to_string()),
             Err(
                 lacking @ (RecipeError::Usage { .. }
                 | RecipeError::UnknownRecipe { .. }
@@ -122,14 +114,6 @@ impl<'a, 'e> Releases<'a, 'e> {
             assembled => Ok(assembled?),
         };
         Ok(self.recipe.get_or_init(|| recipe))
-    }
-}
-
-/// Whether the cause lies in the revision's files, and not in this machine.
-fn is_of_revision(error: &project::Error) -> bool {
-    match error {
-        Liquibase(cause) => matches!(cause, liquibase_bridge::Error::Framework(_)),
-        other => !matches!(other, Io(_) | Cancelled(_)),
     }
 }
 

@@ -3,10 +3,11 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use engine::{Changeset, ChangesetList, normal_identity};
+use engine::{Changeset, ChangesetList};
 use host::Secrets;
 use project::{AssembledRecipe, CheckSettings, RuleSetting};
 use serde::Serialize;
+use stage::normal_identity;
 
 use super::changelog::ChangelogResult;
 use super::fault::Fault;

@@ -5,8 +5,8 @@
 
 use engine::{Error, Result, Rollback, RollbackTrial, ScratchRun};
 use host::Secrets;
-use liquibase_bridge::{Failure, TrialMode};
 use project::Rule;
+use stage::{ToolError, TrialMode};
 
 use super::fault::Fault;
 use super::note::{Note, NoteSubject};
@@ -87,7 +87,7 @@ impl AppliedChangeset<'_> {
             mark(&folder, self.after.relations())?;
         }
         if let Err(failure) = trial.roll_back()? {
-            verdict.has_failure = !failure.lacks_rollback();
+            verdict.has_failure = failure.fault != stage::Fault::NoRollback;
             let hint = "Fix the rollback. It runs in a new session, without the settings that the changeset has made.";
             let fault = if verdict.has_failure {
                 self.failed("its rollback fails", &failure, hint)
@@ -128,8 +128,8 @@ impl AppliedChangeset<'_> {
         Ok(verdict)
     }
 
-    fn failed(&self, what: &str, failure: &Failure, hint: &str) -> Fault {
-        let fault = self.fault(Rule::RollbackFailed, format!("{what}: {}", failure.summary()), hint);
+    fn failed(&self, what: &str, failure: &ToolError, hint: &str) -> Fault {
+        let fault = self.fault(Rule::RollbackFailed, format!("{what}: {failure}"), hint);
         Fault { sql_state: failure.sql_state.clone(), ..fault }
     }
 

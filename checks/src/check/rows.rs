@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use engine::Result;
-use liquibase_bridge::HistoryTable;
 use pg_runtime::quote_literal;
+use stage::HistoryTable;
 
 use super::existing::is_liquibases;
 use super::written::{is_empty, mark, written};

@@ -2,8 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use engine::{Changeset, ChangesetList, normal_identity};
+use engine::{Changeset, ChangesetList};
 use project::Commit;
+use stage::normal_identity;
 
 use super::note::{Note, NoteSubject};
 

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use engine::{ChangesetList, Error, Result, StepFailure};
+use engine::{ChangesetList, Error, Result};
 use host::Secrets;
-use liquibase_bridge::{Failure, FailureKind};
 use project::Rule;
+use stage::{StepFailure, ToolError};
 
 use super::fault::Fault;
 use super::selection::Comparison;
@@ -26,9 +26,7 @@ impl Upgrade<'_> {
     pub(super) fn faults(&self, upgraded: Result<Schema>, fresh: &Walked) -> Result<Vec<Fault>> {
         let Some(departure) = &self.comparison.first_departure else { return Ok(Vec::new()) };
         match upgraded {
-            Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure))) if is_refusal(&failure) => {
-                Ok(refused(&failure, self.name, departure))
-            }
+            Err(Error::Tool(failure)) if failure.is_refusal() => Ok(refused(&failure, self.name, departure)),
             // The changesets that fail on a new database have their findings already.
             Ok(_) | Err(Error::Step(_)) if !fresh.failures.is_empty() => Ok(Vec::new()),
             Err(Error::Step(failure)) => Ok(vec![self.failed(failure)]),
@@ -96,16 +94,11 @@ impl Upgrade<'_> {
     }
 }
 
-/// Whether Liquibase has refused a changelog before its first changeset, for what the database holds.
-pub(super) fn is_refusal(failure: &Failure) -> bool {
-    matches!(failure.kind(), FailureKind::Checksum | FailureKind::Step | FailureKind::Changelog)
-}
-
 /// `name` is what the user calls the database, and `step` stands in if Liquibase names no changeset.
-pub(super) fn refused(failure: &Failure, name: &str, step: &str) -> Vec<Fault> {
-    let edited = failure.edited_changesets();
+pub(super) fn refused(failure: &ToolError, name: &str, step: &str) -> Vec<Fault> {
+    let edited = if let stage::Fault::Edited(steps) = &failure.fault { &steps[..] } else { &[] };
     if edited.is_empty() {
-        let message = format!("Liquibase refuses to update the database of {name}: {}", failure.summary());
+        let message = format!("Liquibase refuses to update the database of {name}: {failure}");
         return vec![Fault::new(Rule::ReleasedChanged, step, message, "Check the changelog's own preconditions.")];
     }
     let message = format!("it has been edited since {name}, so Liquibase refuses to update a database that has run it");

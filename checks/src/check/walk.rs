@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use engine::{ChangesetList, Result, ScratchRun, StepOutcome};
 use host::{Digest, Host};
-use liquibase_bridge::{Probe, RollbackKind};
 use serde::{Deserialize, Serialize};
+use stage::{Probe, RollbackKind};
 
 use super::existing::ExistingObjects;
 use super::failures::Failures;
@@ -157,7 +157,7 @@ impl Walk<'_, '_, '_, '_> {
     /// Gives the step's outcome and what was probed, unless it fails.
     fn apply(&mut self, index: usize, probe: Option<&str>) -> Result<Option<(String, Vec<Probe>)>> {
         match self.run.step(probe)? {
-            StepOutcome::Applied { outcome, probes } => Ok(Some((outcome, probes))),
+            StepOutcome::Applied { outcome, probes } => Ok(Some((outcome.unwrap_or_default(), probes))),
             StepOutcome::Failed(failure) => {
                 let words = self.run.next_index().map(|_| self.run.words_of(index)).transpose()?;
                 self.walked.failures.add(failure, words.unwrap_or_default());

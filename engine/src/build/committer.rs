@@ -1,6 +1,6 @@
 //! A thread that compresses captures and makes them durable while the build goes on, several with each sync.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, Sender};
 use std::thread::{Scope, ScopedJoinHandle};
 use std::time::Duration;
@@ -8,8 +8,9 @@ use std::time::Duration;
 use evictor::Phase;
 use statefs::Captured;
 
+use super::room::BuildUsage;
 use crate::error::Result;
-use crate::job::Job;
+use crate::job::{Claim, Workspace};
 
 /// The queue holds this much. A capture counts with its pages, and at least as much as it costs to sync.
 const QUEUE_BYTES: u64 = 40 << 20;
@@ -17,35 +18,28 @@ const LEAST_WEIGHT_BYTES: u64 = 512 << 10;
 const THIN_ABOVE_PERCENT: u64 = 40;
 const WAIT_ABOVE_PERCENT: u64 = 80;
 
-pub(crate) struct Committer<'scope> {
+pub(super) struct Committer<'scope> {
     queue: Sender<PendingState>,
     usage: &'scope BuildUsage,
     thread: ScopedJoinHandle<'scope, Result<()>>,
 }
 
 /// A capture that waits to be committed.
-pub(crate) struct PendingState {
-    pub(crate) captured: Captured,
+pub(super) struct PendingState {
+    pub(super) captured: Captured,
     /// How long the build stood still for it.
-    pub(crate) pause: Duration,
+    pub(super) pause: Duration,
     /// How many of the build's claimed keys are dealt with once it is committed.
-    pub(crate) claims_done: usize,
-}
-
-/// The space that a build takes, as far as it is needed to correct the store's running total.
-#[derive(Default)]
-#[expect(clippy::struct_field_names, reason = "the names carry their unit")]
-pub(crate) struct BuildUsage {
-    /// The cluster's size at the latest commit, which the running total has.
-    pub(crate) recorded_cluster_bytes: AtomicU64,
-    /// Captures that are written, and that the running total lacks.
-    pub(crate) uncommitted_bytes: AtomicU64,
-    /// How full the queue is.
-    pub(crate) queued_bytes: AtomicU64,
+    pub(super) claims_done: usize,
 }
 
 impl<'scope> Committer<'scope> {
-    pub(crate) fn start(scope: &'scope Scope<'scope, '_>, job: &'scope Job<'_, '_>, usage: &'scope BuildUsage) -> Self {
+    pub(super) fn start(
+        scope: &'scope Scope<'scope, '_>,
+        workspace: &'scope Workspace<'_>,
+        claim: &'scope Claim<'_>,
+        usage: &'scope BuildUsage,
+    ) -> Self {
         let (queue, received) = mpsc::channel::<PendingState>();
         let thread = scope.spawn(move || {
             while let Ok(first) = received.recv() {
@@ -56,15 +50,15 @@ impl<'scope> Committer<'scope> {
                     batch.into_iter().map(|pending| (pending.captured, pending.pause)).unzip();
                 let bytes = states.iter().map(|captured| captured.state.size_bytes).sum();
                 let queued_bytes = states.iter().map(weight).sum();
-                job.commit(&mut states, cluster_bytes)?;
+                workspace.commit(&mut states, cluster_bytes)?;
                 usage.recorded_cluster_bytes.store(cluster_bytes, Ordering::Relaxed);
                 usage.uncommitted_bytes.fetch_sub(bytes, Ordering::Relaxed);
                 usage.queued_bytes.fetch_sub(queued_bytes, Ordering::Relaxed);
                 for (captured, pause) in states.iter().zip(pauses) {
-                    job.engine.events.snapshot(&captured.state, pause);
+                    workspace.engine.events.snapshot(&captured.state, pause);
                 }
-                job.work()?.release_claims(claims_done)?;
-                job.make_room(job.space_request(Phase::MetadataCommit, 0, None))?;
+                claim.release(claims_done)?;
+                workspace.make_room(Phase::MetadataCommit, 0)?;
             }
             Ok(())
         });
@@ -72,12 +66,12 @@ impl<'scope> Committer<'scope> {
     }
 
     /// Whether captures that the user has not asked for should be left out.
-    pub(crate) fn is_behind(&self) -> bool {
+    pub(super) fn is_behind(&self) -> bool {
         self.percent_full() > THIN_ABOVE_PERCENT
     }
 
     /// Waits while the queue is nearly full. Returns false if the committer has failed, which `finish` then reports.
-    pub(crate) fn send(&self, pending: PendingState) -> bool {
+    pub(super) fn send(&self, pending: PendingState) -> bool {
         self.usage.uncommitted_bytes.fetch_add(pending.captured.state.size_bytes, Ordering::Relaxed);
         self.usage.queued_bytes.fetch_add(weight(&pending.captured), Ordering::Relaxed);
         let is_sent = self.queue.send(pending).is_ok();
@@ -87,7 +81,7 @@ impl<'scope> Committer<'scope> {
         is_sent
     }
 
-    pub(crate) fn finish(self) -> Result<()> {
+    pub(super) fn finish(self) -> Result<()> {
         drop(self.queue);
         self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }

@@ -1,16 +1,12 @@
-//! Running the steps that are not cached, and capturing states on the way.
+//! The third phase: running the steps that are not cached, and capturing states on the way.
 
-mod cluster;
 mod committer;
-mod fallback;
-mod monitoring;
+mod draft;
 mod request;
+mod room;
 mod run;
 mod schedule;
+mod stage;
 
-pub(crate) use self::cluster::BuildCluster;
-pub(crate) use self::fallback::{ResumeLimits, could_not_resume};
-pub(crate) use self::monitoring::BuildMonitor;
-pub(crate) use self::request::BuildRequest;
-pub(crate) use self::run::{Build, REMEASURE_BYTES, not_cached};
-pub(crate) use self::schedule::Schedule;
+pub(crate) use self::run::Built;
+pub(crate) use self::stage::build;

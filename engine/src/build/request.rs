@@ -1,24 +1,25 @@
 //! What a build is to do.
 
+use stage::Plan;
 use statefs::{CacheKey, Source};
 
-use super::fallback::ResumeLimits;
-use crate::plan::Plan;
+use crate::copying::NextInstance;
+use crate::job::Claim;
+use crate::resolution::Resolution;
 use crate::state::CachedState;
 
-pub(crate) struct BuildRequest<'a> {
-    pub(crate) plan: &'a Plan,
+#[derive(Clone, Copy)]
+pub(super) struct BuildRequest<'a> {
+    pub(super) plan: &'a Plan,
     /// The keys of the boundaries that can be cached.
-    pub(crate) keys: &'a [CacheKey],
-    /// The state that the cluster holds: one of this stage's, or at position 0 the stage's parent.
-    pub(crate) from: CachedState,
-    /// How many steps the earlier stages have.
-    pub(crate) offset: usize,
-    /// How many steps lie between the base and the stage.
-    pub(crate) depth: usize,
-    pub(crate) source: Source,
+    pub(super) keys: &'a [CacheKey],
+    /// One of this stage's states, or at position 0 the stage's parent.
+    pub(super) from: &'a CachedState,
+    pub(super) parent: &'a Resolution,
+    pub(super) claim: &'a Claim<'a>,
+    pub(super) source: Source,
     /// Run only up to this boundary and capture it. The steps have been reported before, so they are not again.
-    pub(crate) stop_at: Option<usize>,
-    pub(crate) is_last_stage: bool,
-    pub(crate) limits: ResumeLimits,
+    pub(super) stop_at: Option<usize>,
+    /// Set if an instance of the last state follows.
+    pub(super) next_instance: Option<NextInstance>,
 }

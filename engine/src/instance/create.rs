@@ -4,20 +4,19 @@ use std::io::Write;
 use std::path::Path;
 use std::time::Instant;
 
-use evictor::{Phase, SpaceRequest};
+use evictor::Phase;
 use fs_err::os::unix::fs::OpenOptionsExt;
-use pg_runtime::{Endpoint, Runtime, Server, ServerKind, ServerOptions};
-use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, State, Volume, now};
+use pg_runtime::{Endpoint, Server, ServerKind, ServerOptions};
+use statefs::{Backend, Instance, InstanceGuard, InstanceId, Launch, Network, Volume, now};
 
+use crate::copying;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
 use crate::job::Job;
 use crate::recipe::{Home, Recipe};
-use crate::resolve::Resolution;
+use crate::resolution::Resolution;
 
-/// About what a server writes as it starts.
-const SHARED_INSTANCE_BYTES: u64 = 4 << 20;
 pub(crate) const PASSWORD: &str = "password";
 
 #[derive(Clone, Debug, Default)]
@@ -57,170 +56,104 @@ pub struct RunningInstance<'a> {
     pub endpoint: Endpoint,
 }
 
-impl<'e> Job<'e, '_> {
-    pub(crate) fn create_instance(
-        &self,
-        resolution: &Resolution,
-        options: &InstanceOptions,
-    ) -> Result<RunningInstance<'e>> {
-        let engine = self.engine;
-        let state = &resolution.state;
-        let start = Instant::now();
-        let mut guard = self.begin_instance(resolution, options, options.name.is_some())?;
-        let mut start_it = || {
-            let volume = self.fill(&mut guard, resolution)?;
-            let mut server = server_options(guard.record(), &volume);
-            server.port = options.port;
-            server.password = options.password.clone().unwrap_or(server.password);
-            write_password(guard.folder(), &server.password)?;
-            if server.durable {
-                guard.sync()?;
-            }
-            self.start_and_verify(&mut guard, &volume, &server)
-        };
-        let server = start_it().map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
-        let describe = |instance: &mut Instance| {
-            engine.mark_running(instance, &server);
-            instance.kept = options.keep;
-        };
-        guard.record_use(describe, resolution.state_use())?;
-        if state.use_count > 0 && (guard.record().backend == Backend::Copy || self.prefers_spare(state)) {
-            engine.want_spares([state.id]);
+/// The last phase: from a state to an instance whose server runs.
+pub(crate) fn instantiate<'e>(
+    job: &Job<'e>,
+    resolution: &Resolution,
+    options: &InstanceOptions,
+) -> Result<RunningInstance<'e>> {
+    let (engine, state) = (job.engine, &resolution.state);
+    let start = Instant::now();
+    let mut guard = begin_instance(job, resolution, options, options.name.is_some())?;
+    let mut start_it = || {
+        let volume = fill(job, &mut guard, resolution)?;
+        let mut server = server_options(guard.record(), &volume);
+        server.port = options.port;
+        server.password = options.password.clone().unwrap_or(server.password);
+        write_password(guard.folder(), &server.password)?;
+        if server.durable {
+            guard.sync()?;
         }
-        let instance_id = guard.record().id;
-        let duration_ms = milliseconds(start.elapsed());
-        engine.events.emit(Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
-        Ok(RunningInstance { guard, endpoint: server.detach() })
-    }
+        start_and_verify(job, &mut guard, &volume, &server)
+    };
+    let server = start_it().map_err(|error: Error| error.during(Phase::Instance, state.cluster_bytes))?;
+    let describe = |instance: &mut Instance| {
+        engine.mark_running(instance, &server);
+        instance.kept = options.keep;
+    };
+    guard.record_use(describe, resolution.state_use())?;
+    copying::expect_next_instance(job, state, guard.record().backend);
+    let (instance_id, duration_ms) = (guard.record().id, milliseconds(start.elapsed()));
+    engine.events.emit(Event::InstanceReady { instance_id, state_id: state.id, duration_ms });
+    Ok(RunningInstance { guard, endpoint: server.detach() })
+}
 
-    /// A server starts on one core, so the files of an overlay are checked on another meanwhile.
-    fn start_and_verify(
-        &self,
-        guard: &mut InstanceGuard<'_>,
-        volume: &Volume,
-        options: &ServerOptions,
-    ) -> Result<Server> {
-        let is_overlay = guard.record().backend == Backend::Overlay;
-        let folder = guard.folder().to_owned();
-        std::thread::scope(|scope| {
-            let check = scope.spawn(|| {
-                is_overlay.then(|| pg_runtime::open_first_reads(&volume.path));
-                guard.verify()
-            });
-            let server = self.runtime.start(&folder, options, &self.engine.host);
-            check.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-            Ok(server?)
-        })
-    }
+/// A server starts on one core, so the files of an overlay are checked on another meanwhile.
+fn start_and_verify(
+    job: &Job<'_>,
+    guard: &mut InstanceGuard<'_>,
+    volume: &Volume,
+    options: &ServerOptions,
+) -> Result<Server> {
+    let is_overlay = guard.record().backend == Backend::Overlay;
+    let folder = guard.folder().to_owned();
+    std::thread::scope(|scope| {
+        let check = scope.spawn(|| {
+            is_overlay.then(|| pg_runtime::open_first_reads(&volume.path));
+            guard.verify()
+        });
+        let server = job.runtime.start(&folder, options, &job.engine.host);
+        check.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        Ok(server?)
+    })
+}
 
-    /// Gives the instance the folder that its state was built in, and has a copy made for the next one.
-    fn hand_over(&self, folder: &Path, guard: &mut InstanceGuard<'_>, state: &State) -> Result<Volume> {
-        self.make_room(self.space_request(Phase::Instance, SHARED_INSTANCE_BYTES, Some(state.id)))?;
-        let volume = guard.take_over(folder)?;
-        guard.expect_size(state.cluster_bytes)?;
-        self.work()?.hold(state.id, 0)?;
-        // Without overlays, the next instance of a large state would wait for a whole copy, tree or no tree.
-        if state.is_large() && self.backend()? == Backend::Copy {
-            self.engine.want_spares([state.id]);
-        } else {
-            self.engine.want_tree(state.id);
-        }
-        Ok(volume)
-    }
+pub(crate) fn begin_instance<'e>(
+    job: &Job<'e>,
+    resolution: &Resolution,
+    options: &InstanceOptions,
+    durable: bool,
+) -> Result<InstanceGuard<'e>> {
+    let state = &resolution.state;
+    Ok(job.engine.store.begin_instance(Instance {
+        id: InstanceId::random(),
+        name: options.name.clone(),
+        state: state.id,
+        project: job.recipe.home.project.clone(),
+        changelog: job.recipe.home.changelog.clone(),
+        used_in: (!options.is_for_whole_root).then(|| job.engine.place.folder.clone()),
+        engine: state.engine.clone(),
+        backend: Backend::Copy,
+        launch: job.launch(options.network.clone()),
+        database: resolution.base_config.cluster.database.clone(),
+        username: resolution.base_config.cluster.username.clone(),
+        port: 0,
+        kept: false,
+        running_since_boot: None,
+        created_at: now(),
+        size_bytes: 0,
+        durable,
+        has_fixed_port: durable && options.port.is_some(),
+        put_aside: None,
+        revision: 0,
+    })?)
+}
 
-    /// An overlay copies a table when it is first read, which a spare clone has done ahead of time. A pool of
-    /// instances would keep a core busy with spares, so this is only for commands that make one instance.
-    fn prefers_spare(&self, state: &State) -> bool {
-        state.is_large() && self.allows_copy() && self.engine.defers_trees
-    }
-
-    pub(crate) fn begin_instance(
-        &self,
-        resolution: &Resolution,
-        options: &InstanceOptions,
-        durable: bool,
-    ) -> Result<InstanceGuard<'e>> {
-        let state = &resolution.state;
-        Ok(self.engine.store.begin_instance(Instance {
-            id: InstanceId::random(),
-            name: options.name.clone(),
-            state: state.id,
-            project: self.recipe.home.project.clone(),
-            changelog: self.recipe.home.changelog.clone(),
-            used_in: (!options.is_for_whole_root).then(|| self.engine.place.folder.clone()),
-            engine: state.engine.clone(),
-            backend: Backend::Copy,
-            launch: self.launch(options.network.clone()),
-            database: resolution.base_config.cluster.database.clone(),
-            username: resolution.base_config.cluster.username.clone(),
-            port: 0,
-            kept: false,
-            running_since_boot: None,
-            created_at: now(),
-            size_bytes: 0,
-            durable,
-            has_fixed_port: durable && options.port.is_some(),
-            put_aside: None,
-            revision: 0,
-        })?)
-    }
-
-    pub(crate) fn launch(&self, network: Option<Network>) -> Launch {
-        match &self.runtime {
-            Runtime::Local(programs) => Launch::Programs { folder: programs.folder.clone() },
-            Runtime::Docker(image) => {
-                Launch::Image { reference: image.reference.clone(), id: image.id.clone(), network }
-            }
-        }
-    }
-
-    /// Makes room for the instance's files, and then the files. [`InstanceGuard::verify`] must follow.
-    pub(crate) fn fill(&self, guard: &mut InstanceGuard<'_>, resolution: &Resolution) -> Result<Volume> {
-        let engine = self.engine;
-        let state = &resolution.state;
+/// Gives an instance its files. [`InstanceGuard::verify`] must follow.
+pub(crate) fn fill(job: &Job<'_>, guard: &mut InstanceGuard<'_>, resolution: &Resolution) -> Result<Volume> {
+    let (engine, state) = (job.engine, &resolution.state);
+    match job.workspace.work_if_begun() {
         // Instances grow unseen, which matters only to a limit other than the free space.
-        if self.work_if_begun().is_none() && engine.enforce(|enforcer| Ok(enforcer.settings()?.max_bytes.is_some()))? {
-            engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
+        None if engine.settings()?.max_bytes.is_some() => engine.enforce(|it| it.remeasure(Phase::Startup))?,
+        Some(work) if resolution.steps.executed > 0 => {
+            let whole = copying::instance_request(job, state, state.cluster_bytes);
+            work.record_peak(&job.workspace.kind, engine.enforce(|it| it.required_bytes(whole))?, true)?;
         }
-        let whole = self.space_request(Phase::Instance, state.cluster_bytes, Some(state.id));
-        if let Some(work) = self.work_if_begun().filter(|_| resolution.steps.executed > 0) {
-            work.record_peak(&self.kind, engine.enforce(|enforcer| enforcer.required_bytes(whole))?, true)?;
-        }
-        if let Some(folder) = self.last_folder().take() {
-            return self.hand_over(&folder, guard, state);
-        }
-        // Nothing is evicted for a spare, where an overlay would do.
-        let takes_spare = self.prefers_spare(state)
-            && engine.store.has_spare(state.id)
-            && engine.enforce(|enforcer| enforcer.has_room(whole))?;
-        let mut has_tree = state.tree_bytes.is_some();
-        // Only an overlay cannot do without a tree, so for the others nothing is evicted to make one.
-        let with_tree = SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..whole };
-        if !has_tree
-            && !takes_spare
-            && (self.recipe.backend == Some(Backend::Overlay)
-                || engine.enforce(|enforcer| enforcer.has_room(with_tree))?)
-        {
-            self.make_room(whole)?;
-            self.work()?.build_tree(self.backend()?, state.id)?;
-            has_tree = true;
-        }
-        let mut candidates = self.candidates()?;
-        if takes_spare {
-            candidates = vec![Backend::Copy];
-        } else if guard.record().durable {
-            candidates = candidates.into_iter().map(Backend::self_contained).collect();
-            candidates.dedup();
-        }
-        Backend::first_available(&candidates, |backend| {
-            let is_shared = has_tree && engine.store.clones_share_space(backend);
-            let incoming_bytes = if is_shared { SHARED_INSTANCE_BYTES } else { state.cluster_bytes };
-            if let Err(error) = self.make_room(SpaceRequest { incoming_bytes, ..whole }) {
-                return Ok(Err(error));
-            }
-            guard.expect_size(incoming_bytes)?;
-            guard.fill_unverified(backend).map(Ok)
-        })?
+        _ => {}
+    }
+    match &resolution.build_folder {
+        Some(folder) => copying::hand_over(job, folder, guard, state),
+        None => copying::copy_into(job, guard, state),
     }
 }
 

@@ -9,14 +9,15 @@ use std::path::Path;
 use answers::Input;
 use host::{Digest, Hasher};
 use serde::{Deserialize, Serialize};
+use stage::HistoryRow;
 use statefs::{Instance, InstanceId, StateId};
 
-use super::history::{History, HistoryRow};
+use super::history::History;
 use super::sources::Sources;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::keys::KeyInputs;
-use crate::resolve::{Resolution, steps_digest};
+use crate::resolution::{Resolution, steps_digest};
 
 const FILE: &str = "changelog.json";
 
@@ -33,7 +34,7 @@ pub(crate) struct InstanceNotes {
     pub(crate) built: Option<StateId>,
     /// The state that it was started from, if that was no new cluster.
     pub(crate) from: Option<StateId>,
-    /// The SQL files that it has run on top of that state.
+    /// The steps without a history, such as SQL files, that it has run on top of that state.
     pub(crate) files_since_from: BTreeSet<String>,
     /// Covers the state that `reset` returns to and the recipe for which it was built on `from`.
     pub(crate) reset_point: Option<Digest>,
@@ -43,8 +44,8 @@ pub(crate) struct InstanceNotes {
     pub(crate) history: History,
     /// Rows that the changelog does not explain, but that the starting state or a changeset has put there.
     pub(crate) accepted: Vec<HistoryRow>,
-    /// That recipe's SQL files, which it has all run, and what they read as they ran.
-    pub(crate) files: Vec<SqlFile>,
+    /// That recipe's steps without a history, which it has all run, and what they read as they ran.
+    pub(crate) files: Vec<NotedStep>,
     pub(crate) reads: Vec<Input>,
     /// The files of earlier recipes that it has run too.
     pub(crate) earlier_files: Vec<String>,
@@ -54,7 +55,8 @@ pub(crate) struct InstanceNotes {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct SqlFile {
+pub(crate) struct NotedStep {
+    /// Its identity.
     pub(crate) path: String,
     pub(crate) digest: Digest,
 }

@@ -1,37 +1,35 @@
-//! One Liquibase stage of a recipe, on top of the stages before it.
+//! One stage of a recipe that has a history, on top of the stages before it.
 
 use std::cell::RefCell;
 use std::path::PathBuf;
 
 use host::{Digest, Hasher};
-use liquibase_bridge::{HistoryTable, Invocation};
 use serde::{Deserialize, Serialize};
+use stage::{History, HistoryTable, Plan};
 use statefs::{CacheKey, State, StateId};
 
 use super::dependencies::Dependencies;
 use super::run::ScratchRun;
-use super::source_file::{read_files, source_files};
-use crate::build::{ResumeLimits, could_not_resume};
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::plan::Plan;
-use crate::recipe::{LiquibaseSource, Recipe, StageRecipe};
-use crate::resolve::{Intent, Planned, Resolution};
-use crate::stage::Stage;
-use crate::state::{ReuseRules, find_deepest_state, stage_reads};
+use crate::plan::{Intent, Live, OpenStage, Planned, begin, plan, plan_live};
+use crate::recipe::Recipe;
+use crate::resolution::Resolution;
+use crate::resolve::resolve_stage;
+use crate::state::stage_reads;
 
 pub struct Changelog<'a, 'e> {
-    pub(super) job: &'a Job<'e, 'a>,
-    pub(super) source: &'a LiquibaseSource,
-    pub(super) invocation: &'a Invocation,
-    pub(super) stage: Box<dyn Stage + 'a>,
+    pub(super) job: &'a Job<'e>,
+    pub(super) history: &'a dyn History,
+    pub(super) stage: OpenStage<'e>,
     /// The stages before it.
     pub(super) parent: Resolution,
     pub(super) planned: Option<Planned<'a>>,
     /// Of all that has been run or recalled so far.
     pub(super) dependencies: Dependencies,
-    pub(super) single_use_states: &'a RefCell<Vec<StateId>>,
+    /// Those that have been built for it, and that no one else will use.
+    single_use_states: &'a RefCell<Vec<StateId>>,
 }
 
 /// What Liquibase would run.
@@ -61,7 +59,7 @@ pub struct Changeset {
 }
 
 impl Engine {
-    /// Builds the stages before one of the recipe's Liquibase stages, counted from 0, and gives that one to `task`.
+    /// Builds the stages before one of the recipe's changelogs, counted from 0, and gives that one to `task`.
     pub fn with_changelog<T>(
         &self,
         recipe: &Recipe,
@@ -71,27 +69,20 @@ impl Engine {
         let recipe = up_to_changelog(recipe, number);
         let built = RefCell::default();
         let result = self.run_job(&recipe, |job| {
-            let (mut stages, mut parent) = job.begin()?;
-            let (Some(stage), Some(StageRecipe::Liquibase { source, invocation })) =
-                (stages.pop(), recipe.stages.last())
+            let (mut stages, mut parent) = begin(job)?;
+            let Some((mut stage, history)) = stages.pop().zip(recipe.stages.last().and_then(|last| last.history()))
             else {
                 return Err(Error::usage("the recipe has no changelog", "Name one with --changelog-file."));
             };
+            // The task may plan a release first, and would wait for itself.
+            stage.turn = None;
             for mut earlier in stages {
-                job.resolve_stage(&mut *earlier, &mut parent)?;
+                let planned = plan(job, &mut earlier, &parent, Intent::Build)?;
+                resolve_stage(job, &mut earlier, planned, &mut parent, None)?;
                 note_single_use(&built, &parent.state);
             }
-            let dependencies = Dependencies::default();
-            task(&mut Changelog {
-                job,
-                source,
-                invocation,
-                stage,
-                parent,
-                planned: None,
-                dependencies,
-                single_use_states: &built,
-            })
+            let (planned, dependencies) = (None, Dependencies::default());
+            task(&mut Changelog { job, history, stage, parent, planned, dependencies, single_use_states: &built })
         });
         // These would otherwise wait for an instance that never comes.
         for state in built.into_inner().into_iter().rev() {
@@ -102,12 +93,11 @@ impl Engine {
 }
 
 impl<'a> Changelog<'a, '_> {
-    /// The changesets, if they can be had without Liquibase.
+    /// The changesets, if they can be had without the tool.
     pub fn known_changesets(&mut self) -> Result<Option<ChangesetList>> {
         if self.planned.is_none() && !self.job.recipe.refresh {
-            self.planned = self.stage.known_plan(self.parent.root)?.map(|plan| Planned { plan, live: None });
+            self.planned = self.stage.known_plan(self.parent.root, true)?.map(remembered);
         }
-        self.job.unlock_planning();
         Ok(self.planned.as_ref().map(|planned| self.list(&planned.plan)))
     }
 
@@ -118,26 +108,23 @@ impl<'a> Changelog<'a, '_> {
         Ok(list)
     }
 
-    /// The user's files that Liquibase reads to plan it.
+    /// The user's files that are read to plan it.
     pub fn files(&mut self) -> Result<Vec<PathBuf>> {
         let planned = self.take_plan()?;
-        let files = read_files(&planned.plan, self.source, &self.job.recipe.folder);
-        self.planned = Some(planned);
-        Ok(files)
+        Ok(self.history.read_files(&self.planned.insert(planned).plan, &self.job.recipe.folder))
     }
 
     /// Builds the changelog as a prepare would, unless the store has its first `count` changesets.
     pub fn cache_at_least(&mut self, count: usize) -> Result<()> {
         let planned = self.take_plan()?;
-        let rules = self.job.rules(&planned.plan);
-        let cached = self.job.look_up(&*self.stage, rules, &self.parent)?.cached_steps();
+        let cached = self.parent.find_deepest(self.job, &*self.stage.tool, &planned.plan, usize::MAX)?.cached_steps();
         if planned.plan.is_whole || (cached >= count && !self.job.recipe.refresh) {
             self.planned = Some(planned);
             return Ok(());
         }
-        self.planned = Some(Planned { plan: planned.plan.clone(), live: None });
+        self.planned = Some(remembered(planned.plan.clone()));
         let mut resolution = self.parent.branch();
-        match self.job.resolve_planned(&mut *self.stage, planned, &mut resolution) {
+        match resolve_stage(self.job, &mut self.stage, planned, &mut resolution, None) {
             Ok(()) => self.publish(&resolution),
             // A run meets the failure again.
             Err(Error::Step(_)) => Ok(()),
@@ -145,77 +132,70 @@ impl<'a> Changelog<'a, '_> {
         }
     }
 
-    /// Gives `task` a run that has had at most the first `count` changesets, and which it takes to the end. If a resume
-    /// does not work out, `task` is called again with a run from an earlier state.
-    pub fn run<T>(&mut self, count: usize, mut task: impl FnMut(&mut ScratchRun<'_, '_>) -> Result<T>) -> Result<T> {
-        let job = self.job;
-        let mut limits = ResumeLimits::NONE;
-        loop {
-            let Planned { plan, live } = self.take_live_plan()?;
-            let mut keys = job.cacheable_keys(&plan, &self.parent);
-            // Liquibase need not be able to resume from the last state.
-            keys.truncate((count + 1).min(plan.steps.len()));
-            let rules = ReuseRules { resume_before: limits.resume_before, ..job.rules(&plan) };
-            let found = find_deepest_state(&job.engine.store, &*self.stage, rules, &keys)?.found;
-            if let Some(found) = &found {
-                self.dependencies.add_reads(stage_reads(&job.engine.store, &found.state)?);
-            }
-            let from = found.unwrap_or_else(|| self.parent.stage_start());
-            let live = job.move_to(&from, &plan, live, &mut *self.stage, &self.parent);
-            let outcome = live.and_then(|live| {
-                let run = ScratchRun::start(job, &plan, &from, live, &mut self.dependencies);
-                let mut run = run.map_err(|error| could_not_resume(error, &plan, from.position))?;
-                let result = task(&mut run)?;
-                run.finish().map(|()| result)
-            });
-            self.planned = Some(Planned { plan, live: None });
-            match outcome {
-                Err(Error::Fallback(fallback)) => limits.fall_back(fallback, &job.engine.events),
-                outcome => return outcome,
-            }
+    /// Gives `task` a run that has had at most the first `count` changesets, and which it takes to the end.
+    pub fn run<T>(&mut self, count: usize, task: impl FnOnce(&mut ScratchRun<'_, '_>) -> Result<T>) -> Result<T> {
+        let (plan, live) = self.take_live_plan()?;
+        let Self { job, parent, stage, dependencies, .. } = self;
+        let plan = &self.planned.insert(remembered(plan)).plan;
+        // A tool need not be able to resume from its last state.
+        let last = plan.steps.len().checked_sub(1);
+        let lookup = last.map(|last| parent.find_deepest(job, &*stage.tool, plan, count.min(last))).transpose()?;
+        let found = lookup.and_then(|lookup| lookup.found);
+        if let Some(found) = &found {
+            dependencies.add_reads(stage_reads(&job.engine.store, &found.state)?);
         }
+        let from = found.unwrap_or_else(|| parent.stage_start());
+        let mut run = ScratchRun::start(job, plan, live, &from, parent, dependencies)?;
+        let result = task(&mut run)?;
+        run.finish().map(|()| result)
     }
 
-    /// Adds all that bears on the changelog's runs, but for its files.
-    pub(super) fn context<'h>(&self, hasher: &'h mut Hasher) -> &'h mut Hasher {
-        let recipe = self.job.recipe;
-        hasher.field("request", self.stage.request()).field("root", self.parent.root.0);
-        hasher.field("assumptions", [u8::from(recipe.assume_repeatable), u8::from(recipe.assume_resumable)])
+    /// A question about the changelog. It covers all that bears on its runs, but for its files.
+    pub(super) fn question(&self, kind: &str, id: Digest) -> Hasher {
+        let Recipe { assume_repeatable, assume_resumable, .. } = self.job.recipe;
+        let mut hasher = Hasher::new(kind);
+        hasher.optional("request", self.stage.request).field("root", self.parent.root.0).field("id", id);
+        hasher.field("assumptions", [u8::from(assume_repeatable), u8::from(assume_resumable)]);
+        hasher
     }
 
     pub(super) fn publish(&self, built: &Resolution) -> Result<()> {
         note_single_use(self.single_use_states, &built.state);
-        self.job.publish(built)
+        self.job.engine.note_prepared(&self.job.recipe, &built.prepare_record)
     }
 
     fn take_plan(&mut self) -> Result<Planned<'a>> {
-        let planned = self.planned.take().map_or_else(|| self.job.plan_stage(&mut *self.stage, &self.parent), Ok);
-        self.job.unlock_planning();
-        planned
+        let planned =
+            self.planned.take().map_or_else(|| plan(self.job, &mut self.stage, &self.parent, Intent::Build), Ok);
+        Ok(Planned { turn: None, ..planned? })
     }
 
-    fn take_live_plan(&mut self) -> Result<Planned<'a>> {
-        let known = self.take_plan()?;
-        if known.live.is_some() {
-            return Ok(known);
+    fn take_live_plan(&mut self) -> Result<(Plan, Live<'a>)> {
+        let Planned { plan: known, live, .. } = self.take_plan()?;
+        if let Some(live) = live {
+            return Ok((known, live));
         }
-        let planned = self.job.plan_live(&mut *self.stage, &self.parent, Intent::Build)?;
+        let (plan, live) = plan_live(self.job, &mut self.stage, &self.parent, Intent::Build)?;
         let digests =
             |plan: &Plan| plan.steps.iter().map(|step| (step.digest, step.rollback_digest)).collect::<Vec<_>>();
-        if digests(&planned.plan) != digests(&known.plan) {
+        if digests(&plan) != digests(&known) {
             return Err(Error::Drift("the changelog changed while pgstrata was running".into()));
         }
-        Ok(planned)
+        Ok((plan, live))
     }
 
     fn list(&self, plan: &Plan) -> ChangesetList {
-        let mut list = list(plan, &self.job.cacheable_keys(plan, &self.parent));
-        let files = source_files(plan, self.source, &self.job.recipe.folder);
+        let mut list = list(plan, &self.parent.cacheable_keys(plan, &self.job.recipe));
+        let files = self.history.origin_files(plan, &self.job.recipe.folder);
         for changeset in &mut list.changesets {
             changeset.file = files.get(changeset.origin.as_str()).cloned();
         }
         list
     }
+}
+
+fn remembered<'a>(plan: Plan) -> Planned<'a> {
+    Planned { plan, live: None, turn: None }
 }
 
 fn note_single_use(states: &RefCell<Vec<StateId>>, built: &State) {
@@ -236,7 +216,7 @@ pub(super) fn list(plan: &Plan, keys: &[CacheKey]) -> ChangesetList {
     });
     ChangesetList {
         changesets: changesets.collect(),
-        others: plan.other_changesets.iter().map(ToString::to_string).collect(),
+        others: plan.other_steps.clone(),
         history_table: plan.history_table.clone(),
     }
 }
@@ -244,10 +224,10 @@ pub(super) fn list(plan: &Plan, keys: &[CacheKey]) -> ChangesetList {
 /// The recipe up to one of its changelogs, which applies each changeset once and drops nothing first.
 pub(super) fn up_to_changelog(recipe: &Recipe, number: usize) -> Recipe {
     let mut recipe = recipe.clone();
-    let mut changelogs = recipe.stages.iter().enumerate().filter(|(_, stage)| stage.is_changelog());
+    let mut changelogs = recipe.stages.iter().enumerate().filter(|(_, stage)| stage.history().is_some());
     recipe.stages.truncate(changelogs.nth(number).map_or(0, |(index, _)| index + 1));
-    if let Some(StageRecipe::Liquibase { source, .. }) = recipe.stages.last_mut() {
-        *source = source.without_destructive_settings();
+    if let Some(last) = recipe.stages.last_mut() {
+        *last = last.history().map_or_else(|| last.clone(), |history| history.for_update(None));
     }
     recipe
 }

@@ -1,18 +1,16 @@
 //! What the results of scratch runs depend on, besides the keys of their steps.
 
 use answers::Input;
-use liquibase_bridge::FurtherInputs;
-use serde::{Deserialize, Serialize};
+use stage::FurtherInputs;
 
 use crate::state::ClockUse;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub(super) struct Dependencies {
     /// What steps and rollbacks have read as they ran.
     pub(super) reads: Vec<Input>,
     pub(super) clock: ClockUse,
     /// Whether something has run whose inputs cannot be checked.
-    #[serde(skip)]
     pub(super) is_unrepeatable: bool,
 }
 

@@ -6,7 +6,6 @@ mod dependencies;
 mod release;
 mod results;
 mod run;
-mod source_file;
 mod trial;
 mod upgrade;
 

@@ -1,17 +1,16 @@
 //! Remembering what a caller has found in scratch runs. It is kept with the plans, and holds as long as a state would.
 
+use answers::Answer;
 use host::{Digest, Hasher};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use statefs::CacheKey;
+use stage::Plan;
 
 use super::changelog::Changelog;
-use super::dependencies::Dependencies;
 use crate::error::Result;
-use crate::keys;
 use crate::modes::RemoteMode;
-use crate::plan::Plan;
-use crate::state::{Reads, check_reads};
+use crate::sharing::Manifest;
+use crate::state::ClockUse;
 
 /// Which changelogs a result is recalled for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,10 +21,12 @@ pub enum ResultScope {
     AnyEdit,
 }
 
+/// Its inputs are what steps and rollbacks have read as they ran.
 #[derive(Serialize, Deserialize)]
 struct StoredResult<T> {
-    search_path: Digest,
-    dependencies: Dependencies,
+    /// Set if they have read anything.
+    search_path: Option<Digest>,
+    clock: ClockUse,
     value: T,
 }
 
@@ -35,25 +36,24 @@ impl Changelog<'_, '_> {
         let Some(plan) = self.planned.as_ref().map(|planned| &planned.plan).filter(|_| !self.job.recipe.refresh) else {
             return Ok(Vec::new());
         };
-        let engine = self.job.engine;
-        let key = self.result_key(plan, question, scope);
-        let accept = |bytes: &[u8]| serde_json::from_slice(bytes).ok().filter(|stored| self.holds(plan, stored));
-        let plans = engine.store.plans();
-        let mut found: Vec<StoredResult<T>> = match scope {
-            ResultScope::SameFiles { .. } => plans.find(key, accept)?.into_iter().collect(),
-            ResultScope::AnyEdit => plans.all(key)?.filter_map(|bytes| accept(&bytes)).collect(),
+        let (engine, question) = (self.job.engine, self.result_question(plan, question, scope));
+        let holds = |stored: &StoredResult<T>| {
+            stored.clock.holds(self.job.age_limit()) && stored.search_path.is_none_or(|path| path == plan.search_path)
         };
-        if found.is_empty() && scope == (ResultScope::SameFiles { is_shared: true }) {
-            let keep = |bytes: &[u8]| accept(bytes).inspect(|_| drop(plans.add(key, bytes)));
-            found.extend(engine.try_remote(RemoteMode::Read, |remote| Ok(remote.find_plan(key, keep)?))?);
-        }
-        let mut values = Vec::new();
-        for StoredResult { dependencies, value, .. } in found {
-            self.dependencies.add_reads(dependencies.reads);
-            self.dependencies.clock.add(&dependencies.clock);
-            values.push(value);
-        }
-        Ok(values)
+        let found: Vec<_> = match scope {
+            ResultScope::SameFiles { is_shared } => {
+                engine.recall(&question, &mut self.stage.verifier(), is_shared, holds)?.into_iter().collect()
+            }
+            ResultScope::AnyEdit => {
+                engine.answers().recall_all(&question, self.stage.verifier()).filter(|one| holds(&one.value)).collect()
+            }
+        };
+        let take = |Answer { inputs, value, .. }: Answer<StoredResult<T>>| {
+            self.dependencies.add_reads(inputs);
+            self.dependencies.clock.add(&value.clock);
+            value.value
+        };
+        Ok(found.into_iter().map(take).collect())
     }
 
     /// Does nothing if a step or a rollback may depend on more than can be checked.
@@ -62,36 +62,23 @@ impl Changelog<'_, '_> {
         let Some(plan) = self.planned.as_ref().map(|planned| &planned.plan).filter(|_| is_repeatable) else {
             return Ok(());
         };
-        let stored = StoredResult { search_path: plan.search_path, dependencies: self.dependencies.clone(), value };
-        let bytes = serde_json::to_vec(&stored).map_err(std::io::Error::from)?;
-        let key = self.result_key(plan, question, scope);
-        self.job.engine.store.plans().add(key, &bytes)?;
-        let engine = self.job.engine;
-        if scope == (ResultScope::SameFiles { is_shared: true })
-            && (engine.host.secrets.is_empty() || engine.shares_secrets())
-        {
-            let manifests = self.stage.manifests();
-            self.job.engine.try_remote(RemoteMode::ReadWrite, |remote| {
-                self.job.engine.push_manifests(remote, &manifests)?;
-                Ok(remote.push_plan(key, &bytes)?)
-            })?;
+        let (engine, reads) = (self.job.engine, &self.dependencies.reads);
+        let search_path = (!reads.is_empty()).then_some(plan.search_path);
+        let stored = StoredResult { search_path, clock: self.dependencies.clock.clone(), value };
+        let id = engine.answers().remember(&self.result_question(plan, question, scope), reads, &stored)?;
+        let uses_secret = !engine.host.secrets.is_empty();
+        if scope == (ResultScope::SameFiles { is_shared: true }) && (!uses_secret || engine.shares_secrets()) {
+            let all = [&self.stage.manifests[..], &[Manifest { id, uses_secret }]].concat();
+            engine.try_remote(RemoteMode::ReadWrite, |remote| engine.push_manifests(remote, &all))?;
         }
         Ok(())
     }
 
-    fn holds<T>(&self, plan: &Plan, stored: &StoredResult<T>) -> bool {
-        let Dependencies { reads, clock, .. } = &stored.dependencies;
-        let reads = Reads { search_path: stored.search_path, observations: reads.clone() };
-        clock.holds(self.job.age_limit())
-            && (reads.observations.is_empty() || check_reads(&*self.stage, plan, &reads).is_ok())
-    }
-
-    fn result_key(&self, plan: &Plan, question: Digest, scope: ResultScope) -> CacheKey {
-        let mut hasher = Hasher::new("result");
-        self.context(&mut hasher).field("question", question);
+    fn result_question(&self, plan: &Plan, question: Digest, scope: ResultScope) -> Hasher {
+        let mut hasher = self.question("result", question);
         if scope != ResultScope::AnyEdit {
-            hasher.field("plan", serde_json::to_vec(plan).unwrap_or_default());
+            hasher.field("plan", serde_json::to_vec(&(plan, &plan.inputs)).unwrap_or_default());
         }
-        keys::key(&hasher)
+        hasher
     }
 }

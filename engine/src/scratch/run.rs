@@ -2,34 +2,30 @@
 
 use std::path::PathBuf;
 
-use liquibase_bridge::{Jvm, Probe, RollbackKind, TrialMode};
+use evictor::Phase;
 use pg_runtime::ConnectionInfo;
+use stage::{Plan, Probe, RollbackKind, Rollbacks, StepFailure, TrialMode};
 
 use super::cluster::ScratchCluster;
 use super::dependencies::Dependencies;
 use super::trial::RollbackTrial;
-use crate::build::BuildMonitor;
-use crate::error::{Error, Result, StepFailure};
+use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::plan::Plan;
-use crate::resolve::LivePlanning;
-use crate::stage::{StepReporter, StepRunner, login};
-use crate::state::{CachedState, StateNotes};
+use crate::plan::Live;
+use crate::resolution::Resolution;
+use crate::state::CachedState;
+use crate::steps::{Progress, Steps, WatchedSteps};
 
 pub struct ScratchRun<'a, 'e> {
-    job: &'a Job<'e, 'a>,
-    plan: &'a Plan,
-    runner: Box<dyn StepRunner>,
+    watched: WatchedSteps<'a>,
     cluster: ScratchCluster<'a, 'e>,
-    monitor: BuildMonitor<'a>,
     dependencies: &'a mut Dependencies,
-    position: usize,
 }
 
 pub enum StepOutcome {
-    /// `outcome` is in the words of [`liquibase_bridge::Applied`].
+    /// `outcome` is that of [`stage::Applied`].
     Applied {
-        outcome: String,
+        outcome: Option<String>,
         probes: Vec<Probe>,
     },
     Failed(Box<StepFailure>),
@@ -45,29 +41,25 @@ pub struct Rollback {
 
 impl<'a, 'e> ScratchRun<'a, 'e> {
     pub(super) fn start(
-        job: &'a Job<'e, 'a>,
+        job: &'a Job<'e>,
         plan: &'a Plan,
+        live: Live<'a>,
         from: &CachedState,
-        LivePlanning { cluster, mut runner, .. }: LivePlanning<'a>,
+        parent: &Resolution,
         dependencies: &'a mut Dependencies,
     ) -> Result<Self> {
-        let position = from.position;
-        if position == 0 {
-            runner.begin()?;
-        } else {
-            runner.resume(&cluster.connection, position, &StateNotes::of(&job.engine.store, &from.state)?.session)?;
-        }
-        let mut monitor = BuildMonitor::new(job, plan, position, from.effects.clone());
-        monitor.start(&mut *runner)?;
-        liquibase(&mut *runner)?.begin_check();
-        let cluster = ScratchCluster::new(job, cluster, &from.state)?;
-        Ok(Self { job, plan, runner, cluster, monitor, dependencies, position })
+        let (runner, mut inner) = live.move_to(job, plan, from, parent)?;
+        let progress = Progress { events: &job.engine.events, done: from.position, total: plan.steps.len() };
+        let steps = Steps::new(plan, runner, &inner.connection, Some(progress));
+        let mut watched = WatchedSteps::start(job, steps, &mut inner, from, job.resume_limits(parent.steps.total))?;
+        rollbacks(&mut watched)?.begin_check();
+        Ok(Self { watched, cluster: ScratchCluster { job, inner }, dependencies })
     }
 
-    /// The index of the next step. `None` at the end, or after a failure that this Liquibase cannot go on from.
+    /// The index of the next step. `None` at the end, or after a failure that the tool cannot go on from.
     pub fn next_index(&mut self) -> Option<usize> {
-        let can_go_on = self.runner.liquibase().is_some_and(|jvm| jvm.can_go_on());
-        (can_go_on && self.position < self.plan.steps.len()).then_some(self.position)
+        let position = self.watched.position;
+        (self.can_go_on() && position < self.watched.steps.plan.steps.len()).then_some(position)
     }
 
     pub fn connection(&self) -> &ConnectionInfo {
@@ -80,39 +72,21 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
 
     /// Runs the next step. Its own session runs the query `probe` around each of its statements.
     pub fn step(&mut self, probe: Option<&str>) -> Result<StepOutcome> {
-        let index = self.position;
-        let step = &self.plan.steps[index];
-        let events = Some(&self.job.engine.events);
-        let reporter = StepReporter { step, position: index + 1, total: self.plan.steps.len(), events };
-        let runner = &mut *self.runner;
+        let step = &self.watched.steps.plan.steps[self.watched.position];
         self.cluster.keep_within_budget()?;
-        self.monitor.before_step(runner, index)?;
-        if let Some(query) = probe {
-            liquibase(runner)?.probe_next_step(query);
-        }
-        self.position += 1;
-        let (applied, time) = match reporter.run(runner, index) {
-            Err(Error::Step(failure)) => {
-                self.cluster.require_space()?;
-                let fallback = self.monitor.fallback_after(&failure);
-                return fallback.map_or(Ok(StepOutcome::Failed(failure)), |fallback| Err(Error::Fallback(fallback)));
-            }
-            other => other?,
+        let applied = match self.watched.run_next(&mut self.cluster.inner, probe) {
+            Err(Error::Step(failure)) => return Ok(StepOutcome::Failed(failure)),
+            other => other?.0,
         };
-        if applied.outcome != "executed" {
-            self.cluster.require_space()?;
-        }
-        reporter.report_applied(applied.outcome.clone(), time);
-        let outside_data = self.monitor.after_step(runner, index, &applied.sent)?;
-        self.dependencies.is_unrepeatable |= outside_data.is_some() || step.unrepeatable.is_some();
+        self.dependencies.is_unrepeatable |= step.unrepeatable.is_some();
         self.dependencies.add_inputs(applied.inputs);
-        self.dependencies.clock.add(self.monitor.clock());
+        self.dependencies.clock.add(&self.watched.effects.clock);
         Ok(StepOutcome::Applied { outcome: applied.outcome, probes: applied.probes })
     }
 
     pub fn rollback_of(&mut self, index: usize) -> Result<Rollback> {
-        let step = &self.plan.steps[index];
-        let outline = liquibase(&mut *self.runner)?.outline_rollback(index)?;
+        let step = &self.watched.steps.plan.steps[index];
+        let outline = rollbacks(&mut self.watched)?.outline(index)?;
         self.dependencies.add_inputs(outline.inputs);
         self.dependencies.is_unrepeatable |= outline.runs_user_code;
         let is_plain_sql = !step.runs_user_code && !outline.runs_user_code && step.unrepeatable.is_none();
@@ -121,13 +95,12 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
 
     /// The words of a step's definition, of its rollback and of their SQL files, in lower case.
     pub fn words_of(&mut self, index: usize) -> Result<Vec<String>> {
-        Ok(liquibase(&mut *self.runner)?.words(index)?)
+        Ok(rollbacks(&mut self.watched)?.words(index)?)
     }
 
-    /// Has Liquibase open the session for a [`TrialMode::Discarded`] trial of the latest step, while the caller goes on.
+    /// Opens the session for a [`TrialMode::Discarded`] trial of the latest step, while the caller goes on.
     pub fn connect_ahead(&mut self) -> Result<()> {
-        let login = login(self.connection());
-        liquibase(&mut *self.runner).map(|jvm| jvm.connect_ahead(&login))
+        rollbacks(&mut self.watched).map(|tool| tool.connect_ahead(&self.cluster.inner.connection))
     }
 
     /// Lets `task` roll the latest step back: for [`TrialMode::Committed`] on a copy, and else on the cluster itself.
@@ -136,34 +109,35 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
         mode: TrialMode,
         task: impl FnOnce(&mut RollbackTrial<'_>) -> Result<T>,
     ) -> Result<T> {
-        let mut copy = (mode == TrialMode::Committed).then(|| self.cluster.copy()).transpose()?;
+        let copy = (mode == TrialMode::Committed).then(|| self.cluster.copy()).transpose()?;
         let (connection, data_folder) = match &copy {
             Some(copy) => (copy.server.connection.clone(), pg_runtime::data_folder(&copy.folder)),
             None => (self.connection().clone(), self.data_folder()),
         };
-        let jvm = liquibase(&mut *self.runner)?;
-        let mut trial = RollbackTrial::new(jvm, connection, data_folder, self.position.saturating_sub(1), mode);
+        let index = self.watched.position.saturating_sub(1);
+        let mut trial = RollbackTrial::new(rollbacks(&mut self.watched)?, connection, data_folder, index, mode);
         let result = task(&mut trial);
         if matches!(result, Ok(_) | Err(Error::Postgres(pg_runtime::Error::Sql { .. }))) {
             self.dependencies.add_inputs(trial.end()?);
         }
-        if copy.as_mut().is_some_and(|copy| copy.server.ran_out_of_space()) {
-            return Err(self.cluster.no_space());
-        }
         copy.map(|copy| self.cluster.discard_copy(copy)).transpose()?;
-        self.cluster.require_space().and(result)
+        self.cluster.inner.require_space(Phase::PrepareStep).and(result)
     }
 
     pub(super) fn finish(mut self) -> Result<()> {
-        if self.position == self.plan.steps.len() && liquibase(&mut *self.runner)?.can_go_on() {
-            self.runner.finish()?;
-        } else {
-            drop(self.runner);
+        if self.watched.position == self.watched.steps.plan.steps.len() && self.can_go_on() {
+            self.watched.steps.session().finish()?;
         }
+        drop(self.watched);
         self.cluster.discard()
+    }
+
+    fn can_go_on(&mut self) -> bool {
+        rollbacks(&mut self.watched).is_ok_and(|tool| tool.can_go_on())
     }
 }
 
-fn liquibase(runner: &mut dyn StepRunner) -> Result<&mut Jvm> {
-    runner.liquibase().ok_or_else(|| Error::Drift("a stage of SQL files has no changesets".into()))
+fn rollbacks<'w>(watched: &'w mut WatchedSteps<'_>) -> Result<&'w mut dyn Rollbacks> {
+    let lacking = || Error::usage("the stage's tool cannot roll a step back", "Check a Liquibase changelog.");
+    watched.steps.runner.rollbacks().ok_or_else(lacking)
 }

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use evictor::Phase;
 use remote::{Descriptor, DescriptorName, PullPolicy, Remote, SharedRef};
+use stage::Tool;
 use statefs::{CacheKey, LockAttempt, RefDraft, WorkGuard};
 
 use crate::engine::Engine;
@@ -13,7 +14,6 @@ use crate::job::Job;
 use crate::modes::RemoteMode;
 use crate::recipe::ServerRecipe;
 use crate::shared_cache::SharedCache;
-use crate::stage::Stage;
 use crate::state::{Lookup, Origin, ReuseRules, StateNotes, check_reads};
 
 /// So many states under one key are looked at, newest first.
@@ -21,8 +21,9 @@ const MAX_CANDIDATES: usize = 32;
 
 /// What the remote is searched for: a usable state that is deeper than the one which the store has.
 #[derive(Clone, Copy)]
-pub(crate) struct RemoteSearch<'a> {
-    pub(crate) stage: &'a dyn Stage,
+pub(crate) struct RemoteSearch<'a, 'e> {
+    pub(crate) job: &'a Job<'e>,
+    pub(crate) tool: &'a dyn Tool,
     pub(crate) rules: ReuseRules<'a>,
     pub(crate) lookup: &'a Lookup,
     pub(crate) base_key: CacheKey,
@@ -93,45 +94,40 @@ impl Engine {
     }
 }
 
-impl Job<'_, '_> {
-    /// Takes the newest base with this key, which spares `initdb`.
-    pub(crate) fn pull_base(&self, key: CacheKey) -> Result<bool> {
-        self.engine.try_remote(RemoteMode::Read, |remote| {
-            for name in remote.states(key)?.into_iter().filter(|name| name.key == key).take(MAX_CANDIDATES) {
-                if self.engine.pull_chain(remote, self.work()?, name)? {
-                    return Ok(true);
-                }
+/// Takes the newest base with this key, which spares `initdb`.
+pub(crate) fn pull_base(job: &Job<'_>, key: CacheKey) -> Result<bool> {
+    job.engine.try_remote(RemoteMode::Read, |remote| {
+        for name in remote.states(key)?.into_iter().filter(|name| name.key == key).take(MAX_CANDIDATES) {
+            if job.engine.pull_chain(remote, job.workspace.work()?, name)? {
+                return Ok(true);
             }
-            Ok(false)
-        })
-    }
+        }
+        Ok(false)
+    })
+}
 
+impl RemoteSearch<'_, '_> {
     /// Pulls the deepest usable state, and says whether there was one.
-    pub(crate) fn pull(&self, search: RemoteSearch<'_>) -> Result<bool> {
-        let position = self.search_remote(search, |remote, name| self.engine.pull_chain(remote, self.work()?, name))?;
-        Ok(position.is_some())
+    pub(crate) fn pull(self) -> Result<bool> {
+        Ok(self.find(|remote, name| self.job.engine.pull_chain(remote, self.job.workspace.work()?, name))?.is_some())
     }
 
     /// Finds the deepest usable state for which `take` succeeds, and returns its position.
-    pub(crate) fn search_remote(
-        &self,
-        RemoteSearch { stage, rules, lookup, base_key }: RemoteSearch<'_>,
-        take: impl Fn(&Remote, DescriptorName) -> Result<bool>,
-    ) -> Result<Option<usize>> {
+    pub(crate) fn find(self, take: impl Fn(&Remote, DescriptorName) -> Result<bool>) -> Result<Option<usize>> {
+        let Self { job, tool, rules, lookup, base_key } = self;
         let plan = rules.plan;
         let is_usable = |position: usize, found: &Descriptor| {
             serde_json::from_str::<StateNotes>(&found.notes).is_ok_and(|notes| {
                 rules.check(position, &notes).is_ok()
-                    && notes.reads.is_none_or(|reads| check_reads(stage, plan, &reads).is_ok())
+                    && notes.reads.is_none_or(|reads| check_reads(tool, plan, &reads).is_ok())
             })
         };
-        self.engine.try_remote(RemoteMode::Read, |remote| {
+        job.engine.try_remote(RemoteMode::Read, |remote| {
             let mut by_key = std::collections::HashMap::<CacheKey, Vec<DescriptorName>>::new();
             for name in remote.states(base_key)? {
                 by_key.entry(name.key).or_default().push(name);
             }
-            let first = lookup.cached_steps() + usize::from(!plan.steps.is_empty());
-            for (position, key) in lookup.keys.iter().enumerate().skip(first).rev() {
+            for (position, key) in lookup.keys.iter().enumerate().skip(lookup.first_missing(plan)).rev() {
                 for name in by_key.get(key).into_iter().flatten().take(MAX_CANDIDATES) {
                     if remote.descriptor(*name)?.is_some_and(|found| is_usable(position, &found))
                         && take(remote, *name)?

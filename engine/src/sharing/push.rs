@@ -4,15 +4,18 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::time::Instant;
 
-use host::{Digest, Hasher};
+use answers::Verifier;
+use host::Hasher;
 use remote::{OutgoingState, Pushed, Remote, SharedRef};
 use serde::{Deserialize, Serialize};
-use statefs::{CacheKey, Purpose, Ref, State, StateId, Status, Visibility};
+use statefs::{Purpose, Ref, State, StateId, Status, Visibility};
 
+use super::answers::Manifest;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::event::{Event, milliseconds};
-use crate::keys;
+use crate::modes::RemoteMode;
+use crate::recipe::Recipe;
 use crate::state::{SideEffects, StateNotes, fold_reads};
 
 const WITHHELD: &str = "a database is not pushed to the shared cache, because it was built with a parameter's value that \
@@ -23,13 +26,7 @@ const WITHHELD: &str = "a database is not pushed to the shared cache, because it
 pub struct PrepareRecord {
     pub(crate) from: Option<StateId>,
     pub(crate) states: Vec<StateId>,
-    pub(crate) manifests: Vec<(CacheKey, Digest)>,
-}
-
-/// The part of a plan's manifest that says whether it may be shared. It has the hash of each value.
-#[derive(Deserialize)]
-struct Secrecy {
-    uses_secret: bool,
+    pub(crate) manifests: Vec<Manifest>,
 }
 
 impl Engine {
@@ -37,20 +34,25 @@ impl Engine {
         self.shared_cache.as_ref().is_some_and(|cache| cache.takes_secrets)
     }
 
-    /// Keeps it for a later `cache push`.
-    pub(crate) fn save_prepare_record(&self, project: &Path, record: &PrepareRecord) -> Result<()> {
-        let plans = self.store.plans();
-        let bytes = serde_json::to_vec(record).map_err(std::io::Error::from)?;
-        if plans.find(prepare_records_key(project), |known| (known == bytes).then_some(()))?.is_none() {
-            plans.add(prepare_records_key(project), &bytes)?;
+    /// Keeps a record for a later `cache push`, and pushes now to a shared cache that takes pushes.
+    pub(crate) fn note_prepared(&self, recipe: &Recipe, record: &PrepareRecord) -> Result<()> {
+        if record.states.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let (answers, question) = (self.answers(), prepares_of(&recipe.root));
+        if answers.recall(&question, &mut Verifier::trusting(), |known: &PrepareRecord| known == record).is_none() {
+            // It only serves a push by hand, so a full disk may lose it.
+            answers.remember(&question, &[], record).ok();
+        }
+        self.try_remote(RemoteMode::ReadWrite, |remote| self.publish(remote, record, false, recipe.refresh)).map(drop)
     }
 
     /// A project's latest prepares, oldest first.
-    pub fn prepare_records(&self, project: &Path) -> Result<Vec<PrepareRecord>> {
-        let newest_first: Vec<_> = self.store.plans().all(prepare_records_key(project))?.collect();
-        Ok(newest_first.iter().rev().filter_map(|bytes| serde_json::from_slice(bytes).ok()).collect())
+    pub fn prepare_records(&self, project: &Path) -> Vec<PrepareRecord> {
+        let (answers, question) = (self.answers(), prepares_of(project));
+        let mut all: Vec<_> = answers.recall_all(&question, Verifier::trusting()).map(|answer| answer.value).collect();
+        all.reverse();
+        all
     }
 
     /// Pushes the last state of each stage and the plans. With `every`, the states on the way go too.
@@ -64,13 +66,7 @@ impl Engine {
     }
 
     /// With `exactly`, the states replace other machines' under their keys.
-    pub(crate) fn publish(
-        &self,
-        remote: &Remote,
-        record: &PrepareRecord,
-        every: bool,
-        exactly: bool,
-    ) -> Result<Vec<Pushed>> {
+    fn publish(&self, remote: &Remote, record: &PrepareRecord, every: bool, exactly: bool) -> Result<Vec<Pushed>> {
         // A state that was changed by hand leaves the machine only under a shared ref, and so does all on top of it.
         if let Some(from) = record.from {
             let Some(base) = self.ancestry(from)?.pop() else { return Ok(Vec::new()) };
@@ -102,18 +98,6 @@ impl Engine {
         }
         self.push_manifests(remote, &record.manifests)?;
         Ok(pushed)
-    }
-
-    pub(crate) fn push_manifests(&self, remote: &Remote, manifests: &[(CacheKey, Digest)]) -> Result<()> {
-        for (key, digest) in manifests {
-            if let Some(plan) =
-                self.store.plans().find(*key, |plan| (Digest::of(plan) == *digest).then(|| plan.to_vec()))?
-                && (self.shares_secrets() || !serde_json::from_slice(&plan).is_ok_and(|one: Secrecy| one.uses_secret))
-            {
-                remote.push_plan(*key, &plan)?;
-            }
-        }
-        Ok(())
     }
 
     /// A public ref goes to the team too, whose prefix may not see the public one's objects as its own.
@@ -175,15 +159,13 @@ impl Engine {
             });
         }
         let notes = StateNotes::with_earlier_reads(&self.store, state)?;
-        let variant = notes.reads.as_ref().and_then(|reads| fold_reads(Some(reads.search_path), &reads.observations));
+        let variant = notes.reads.as_ref().and_then(|reads| fold_reads(Some(reads.search_path), &reads.inputs));
         // A state that has expired, or that not everyone takes, must not stand in for one that is built anew.
         let SideEffects { clock, vouched_for, .. } = &notes.side_effects;
         let conditions =
             serde_json::to_vec(&(notes.monitor_version, clock, vouched_for)).map_err(std::io::Error::from)?;
-        let is_built = notes.monitor_version > 0;
-        let variant = is_built
-            .then(|| Hasher::new("conditions").optional("reads", variant).field("rest", conditions).finish())
-            .or(variant);
+        let variant = (!state.is_user_made())
+            .then(|| Hasher::new("conditions").optional("reads", variant).field("rest", conditions).finish());
         Ok(OutgoingState {
             state: state.clone(),
             notes: serde_json::to_string(&notes).map_err(std::io::Error::from)?,
@@ -192,6 +174,6 @@ impl Engine {
     }
 }
 
-fn prepare_records_key(project: &Path) -> CacheKey {
-    keys::key(Hasher::new("asked").field("project", project.as_os_str().as_bytes()))
+fn prepares_of(project: &Path) -> Hasher {
+    Hasher::new("asked").field("project", project.as_os_str().as_bytes()).clone()
 }

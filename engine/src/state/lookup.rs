@@ -3,13 +3,12 @@
 use std::collections::HashMap;
 
 use host::Digest;
+use stage::{Plan, Tool};
 use statefs::{CacheKey, State, StateId, Status, Store};
 
 use super::notes::{MONITOR_VERSION, Reads, SideEffects, StateNotes, fold_reads};
 use super::validity::{ReuseRules, Unusable};
 use crate::error::Result;
-use crate::plan::Plan;
-use crate::stage::Stage;
 
 #[derive(Clone, Debug)]
 pub(crate) struct CachedState {
@@ -18,6 +17,10 @@ pub(crate) struct CachedState {
     /// Covers all that the stage's steps read as they ran.
     pub(crate) reads: Option<Digest>,
     pub(crate) effects: SideEffects,
+    /// What the stage's runner needs in order to go on.
+    pub(crate) session: String,
+    /// The nearest state of the stage, from this one up, that has reads.
+    pub(crate) latest_reader: Option<StateId>,
 }
 
 #[derive(Debug, Default)]
@@ -45,7 +48,23 @@ pub(crate) struct ClockReads {
     pub(crate) readers: Vec<usize>,
 }
 
+impl CachedState {
+    /// One from which no session is resumed.
+    pub(crate) fn new(position: usize, state: State, reads: Option<Digest>, effects: SideEffects) -> Self {
+        Self { position, state, reads, effects, session: String::new(), latest_reader: None }
+    }
+}
+
 impl Lookup {
+    pub(crate) fn is_hit(&self, plan: &Plan) -> bool {
+        self.found.as_ref().is_some_and(|found| found.position == plan.steps.len())
+    }
+
+    /// The first boundary that a build would capture.
+    pub(crate) fn first_missing(&self, plan: &Plan) -> usize {
+        self.cached_steps() + usize::from(!plan.steps.is_empty())
+    }
+
     /// How many steps need not be run.
     pub(crate) fn cached_steps(&self) -> usize {
         self.found.as_ref().map_or(0, |found| found.position)
@@ -54,12 +73,12 @@ impl Lookup {
 
 pub(crate) fn find_deepest_state(
     store: &Store,
-    stage: &dyn Stage,
+    tool: &dyn Tool,
     rules: ReuseRules<'_>,
     keys: &[CacheKey],
 ) -> Result<Lookup> {
     let plan = rules.plan;
-    let mut checker = ReadsChecker { store, stage, plan, verdicts: HashMap::new() };
+    let mut checker = ReadsChecker { store, tool, plan, verdicts: HashMap::new() };
     let mut lookup = Lookup { keys: keys.into(), ..Lookup::default() };
     let mut below = keys.len();
     let next = |below: usize| {
@@ -80,7 +99,10 @@ pub(crate) fn find_deepest_state(
             let unusable = match rules.check(position, &notes) {
                 Ok(effects) => match checker.reads_of(&state)? {
                     Ok(reads) => {
-                        return Ok(Lookup { found: Some(CachedState { position, state, reads, effects }), ..lookup });
+                        let latest_reader = notes.reads.map(|_| state.id).or(notes.earlier_reads);
+                        let found =
+                            CachedState { position, state, reads, effects, session: notes.session, latest_reader };
+                        return Ok(Lookup { found: Some(found), ..lookup });
                     }
                     Err(reason) => Unusable::because(reason),
                 },
@@ -99,7 +121,7 @@ type Verdict = Result<Option<Digest>, String>;
 
 struct ReadsChecker<'a> {
     store: &'a Store,
-    stage: &'a dyn Stage,
+    tool: &'a dyn Tool,
     plan: &'a Plan,
     verdicts: HashMap<StateId, Verdict>,
 }
@@ -120,7 +142,7 @@ impl ReadsChecker<'_> {
         }
         for (id, reads) in unchecked.into_iter().rev() {
             if let (Ok(before), Some(reads)) = (&verdict, reads) {
-                verdict = check_reads(self.stage, self.plan, &reads).map(|()| fold_reads(*before, &reads.observations));
+                verdict = check_reads(self.tool, self.plan, &reads).map(|()| fold_reads(*before, &reads.inputs));
             }
             self.verdicts.insert(id, verdict.clone());
         }
@@ -128,10 +150,10 @@ impl ReadsChecker<'_> {
     }
 }
 
-pub(crate) fn check_reads(stage: &dyn Stage, plan: &Plan, reads: &Reads) -> Result<(), String> {
+pub(crate) fn check_reads(tool: &dyn Tool, plan: &Plan, reads: &Reads) -> Result<(), String> {
     if reads.search_path != plan.search_path {
         return Err("it read files as it ran, and the search path has changed".into());
     }
-    let changed = reads.observations.iter().find(|observation| !stage.holds(observation));
+    let changed = reads.inputs.iter().find(|input| !tool.holds(input));
     changed.map_or(Ok(()), |changed| Err(format!("{}, which it read as it ran, has changed", changed.subject())))
 }

@@ -41,7 +41,8 @@ pub(crate) struct StateNotes {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Reads {
     pub(crate) search_path: Digest,
-    pub(crate) observations: Vec<Input>,
+    #[serde(rename = "observations")]
+    pub(crate) inputs: Vec<Input>,
 }
 
 /// What the steps that made a state did besides changing the cluster. It is stored in the state's notes.
@@ -82,8 +83,8 @@ impl StateNotes {
         while let Some(earlier) = notes.earlier_reads {
             let Self { reads, earlier_reads, .. } =
                 Self::of(store, &store.read(|catalog| catalog.existing_state(earlier))?)?;
-            let later = notes.reads.take().map(|reads| reads.observations).unwrap_or_default();
-            notes.reads = reads.map(|reads| Reads { observations: [reads.observations, later].concat(), ..reads });
+            let later = notes.reads.take().map(|reads| reads.inputs).unwrap_or_default();
+            notes.reads = reads.map(|reads| Reads { inputs: [reads.inputs, later].concat(), ..reads });
             notes.earlier_reads = earlier_reads;
         }
         Ok(notes)
@@ -105,13 +106,13 @@ impl SideEffects {
 /// What the steps of a state's stage read as they ran, in that order.
 pub(crate) fn stage_reads(store: &Store, state: &State) -> Result<Vec<Input>> {
     let notes = state.conditional.then(|| StateNotes::with_earlier_reads(store, state)).transpose()?;
-    Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.observations).unwrap_or_default())
+    Ok(notes.and_then(|notes| notes.reads).map(|reads| reads.inputs).unwrap_or_default())
 }
 
 /// Adds reads to the digest of those before them. How they are split over states makes no difference.
-pub(crate) fn fold_reads(before: Option<Digest>, observations: &[Input]) -> Option<Digest> {
-    observations.iter().fold(before, |before, observation| {
-        let text = serde_json::to_vec(observation).unwrap_or_default();
+pub(crate) fn fold_reads(before: Option<Digest>, inputs: &[Input]) -> Option<Digest> {
+    inputs.iter().fold(before, |before, input| {
+        let text = serde_json::to_vec(input).unwrap_or_default();
         Some(Hasher::new("reads").optional("before", before).field("read", text).finish())
     })
 }

@@ -1,12 +1,12 @@
 //! Whether a state that has the right key may be used: now, by this recipe, and for the steps that remain.
 
 use sql_effects::Leftover;
+use stage::Plan;
 
 use super::clock::AgeLimit;
 use super::notes::{MONITOR_VERSION, SideEffects, StateNotes, TrackedLeftover};
 use crate::error::Result;
 use crate::event::MissKind;
-use crate::plan::Plan;
 use crate::recipe::Recipe;
 
 const ASSUME_RESUMABLE_FLAG: &str = "--assume-resumable";
@@ -69,7 +69,7 @@ impl ReuseRules<'_> {
         }
         for TrackedLeftover { leftover, .. } in effects.leftovers.iter().filter(|_| !self.recipe.assume_resumable) {
             if let Some(step) =
-                self.plan.steps[position..].iter().find(|step| leftover.is_noticed_by(&step.outline.effects))
+                self.plan.steps[position..].iter().find(|step| leftover.is_noticed_by(&step.forecast.effects))
             {
                 return Err(Unusable::because(describe_conflict(leftover, &step.identity)));
             }

@@ -62,7 +62,7 @@ impl Engine {
     }
 }
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     /// Takes those that have run a part of this changelog and nothing else.
     pub(super) fn adopt_by_history(&self) -> Result<()> {
         let home = &self.job.recipe.home;

@@ -14,7 +14,7 @@ pub(super) struct Candidate {
     pub(super) needs_nothing: bool,
 }
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     /// The newest comes first, unless the Git branch that is checked out has left its own rows in another.
     pub(super) fn candidates(&self) -> Result<Vec<Candidate>> {
         let mut found = Vec::new();

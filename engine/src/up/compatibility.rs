@@ -2,11 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
-use liquibase_bridge::RerunRules;
+use stage::{HistoryRow, Plan, RerunRules, Step, normal_identity};
 
-use crate::instance::{History, HistoryRow, InstanceNotes};
-use crate::plan::{Plan, Step};
-use crate::resolve::{ResolvedStage, sql_stages};
+use crate::instance::{History, InstanceNotes};
+use crate::resolution::{ResolvedStage, noted_stages, noted_steps};
 
 /// The file of the rows that Liquibase writes for itself, as when an empty history is tagged.
 const INTERNAL_FILE: &str = "liquibase-internal::";
@@ -29,8 +28,7 @@ pub(crate) fn judge(stages: &[ResolvedStage], notes: &InstanceNotes, history: &H
     if let Some((_, mismatch)) = unexpected.find(|(row, _)| !notes.accepted.contains(row)) {
         return Compatibility::Mismatch(mismatch);
     }
-    // Beside a changelog, files are set-up and seed data, which are not worth a database.
-    if stages.iter().all(|stage| stage.plan.history_table.is_none())
+    if has_only_files(stages)
         && let Some(mismatch) = files_mismatch(stages, notes)
     {
         return Compatibility::Mismatch(mismatch);
@@ -45,6 +43,11 @@ pub(crate) fn judge(stages: &[ResolvedStage], notes: &InstanceNotes, history: &H
     if has_new_steps { Compatibility::Behind(pending) } else { Compatibility::Current }
 }
 
+/// Beside a changelog or a command that migrates, other steps are set-up and seed data, and not worth a database.
+pub(crate) fn has_only_files(stages: &[ResolvedStage]) -> bool {
+    noted_stages(stages).count() == stages.len() && !noted_steps(stages).any(|step| step.rerun.runs_on_change)
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum StepNeed {
     Nothing,
@@ -56,11 +59,12 @@ enum StepNeed {
 fn needs(plan: &Plan, notes: &InstanceNotes, history: &History) -> Vec<StepNeed> {
     let Some(table) = &plan.history_table else {
         let ran: HashSet<&String> = notes.files.iter().map(|file| &file.path).chain(&notes.earlier_files).collect();
-        return plan
-            .steps
-            .iter()
-            .map(|step| if ran.contains(&step.identity) { StepNeed::Nothing } else { StepNeed::Run })
-            .collect();
+        let has_run = |step: &Step| {
+            let is_as_now =
+                || notes.files.iter().any(|file| (&file.path, file.digest) == (&step.identity, step.digest));
+            if step.rerun.runs_on_change { is_as_now() } else { ran.contains(&step.identity) }
+        };
+        return plan.steps.iter().map(|step| if has_run(step) { StepNeed::Nothing } else { StepNeed::Run }).collect();
     };
     let rows = history.iter().filter(|history| history.table == *table).flat_map(|history| &history.rows);
     let ran: HashMap<String, &HistoryRow> = rows.map(|row| (normal_identity(&row.changeset), row)).collect();
@@ -76,7 +80,7 @@ fn needs(plan: &Plan, notes: &InstanceNotes, history: &History) -> Vec<StepNeed>
 /// The rows of changesets that the recipe lacks or has changed.
 pub(crate) fn unexpected_rows<'h>(stages: &[ResolvedStage], history: &'h History) -> Vec<(&'h HistoryRow, Mismatch)> {
     let plans = || stages.iter().map(|stage| &stage.plan);
-    let others = plans().flat_map(|plan| &plan.other_changesets).map(ToString::to_string);
+    let others = plans().flat_map(|plan| &plan.other_steps).cloned();
     let planned = plans().flat_map(|plan| &plan.steps).map(|step| step.identity.clone());
     let known: HashSet<String> = planned.chain(others).map(|identity| normal_identity(&identity)).collect();
     let mut unexpected = Vec::new();
@@ -106,46 +110,31 @@ fn has_changed(rules: &RerunRules, row: &HistoryRow) -> bool {
     now != stored && version(now) == version(stored) && !rules.valid_checksums.iter().any(vouches)
 }
 
-/// One spelling of a changeset's `file::id::author`. Liquibase ignores case, and some ways to spell a path.
-pub fn normal_identity(identity: &str) -> String {
-    let (file, rest) = identity.split_once("::").unwrap_or((identity, ""));
-    let file = file.replace('\\', "/").to_lowercase();
-    let file = file.strip_prefix("classpath:").unwrap_or(&file);
-    let mut parts = Vec::new();
-    for part in file.split('/').filter(|part| !["", "."].contains(part)) {
-        if part != ".." || parts.pop_if(|last| *last != "..").is_none() {
-            parts.push(part);
-        }
-    }
-    format!("{}::{}", parts.join("/"), rest.to_lowercase())
-}
-
 fn files_mismatch(stages: &[ResolvedStage], notes: &InstanceNotes) -> Option<Mismatch> {
-    let planned: HashSet<&String> =
-        sql_stages(stages).flat_map(|stage| &stage.plan.steps).map(|s| &s.identity).collect();
+    let planned: HashSet<&String> = noted_steps(stages).map(|step| &step.identity).collect();
     if let Some(gone) = notes.files.iter().find(|file| !planned.contains(&file.path)) {
         return Some(Mismatch(format!("it has run {}, which the recipe lacks", gone.path)));
     }
     changed_file(stages, notes).map(|file| Mismatch(format!("{file} has changed since it was run")))
 }
 
-/// An SQL file that the database has run and that has changed since, or something that such a file read.
+/// A step that the database has run, that has changed since and cannot run again, or something that such a step read.
 pub(crate) fn changed_file(stages: &[ResolvedStage], notes: &InstanceNotes) -> Option<String> {
-    let steps = sql_stages(stages).flat_map(|stage| &stage.plan.steps);
+    let steps = noted_steps(stages).filter(|step| !step.rerun.runs_on_change);
     let planned: HashSet<_> = steps.clone().map(|step| (&step.identity, step.digest)).collect();
     let paths: HashSet<_> = steps.map(|step| &step.identity).collect();
     let mut ran = notes.files.iter().filter(|file| paths.contains(&file.path));
     if let Some(changed) = ran.find(|file| !planned.contains(&(&file.path, file.digest))) {
         return Some(changed.path.clone());
     }
-    let reads: Vec<_> = sql_stages(stages).flat_map(|stage| &stage.reads).collect();
+    let reads: Vec<_> = noted_stages(stages).flat_map(|stage| &stage.reads).collect();
     let has_changed = |old: &&_| !reads.contains(old) && reads.iter().any(|new| new.subject() == old.subject());
     notes.reads.iter().find(has_changed).map(answers::Input::subject)
 }
 
 #[cfg(test)]
 mod tests {
-    use liquibase_bridge::HistoryTable;
+    use stage::HistoryTable;
 
     use super::*;
     use crate::instance::TableHistory;

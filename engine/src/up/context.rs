@@ -9,12 +9,12 @@ use crate::engine::Engine;
 use crate::instance::{History, InstanceNotes, InstanceOptions, up_to_date_digest};
 use crate::job::Job;
 use crate::keys::KeyInputs;
-use crate::resolve::Resolution;
+use crate::resolution::Resolution;
 
 /// One attempt, with the recipe's state at hand.
-pub(crate) struct UpRun<'a, 'e, 'r> {
+pub(crate) struct UpRun<'a, 'e> {
     pub(crate) engine: &'e Engine,
-    pub(crate) job: &'a Job<'e, 'r>,
+    pub(crate) job: &'a Job<'e>,
     pub(crate) resolution: &'a Resolution,
     pub(crate) options: &'a UpOptions,
     pub(crate) action: Action,
@@ -51,7 +51,7 @@ impl UpOptions {
     }
 }
 
-impl<'e> UpRun<'_, 'e, '_> {
+impl<'e> UpRun<'_, 'e> {
     pub(crate) fn host(&self) -> &'e Host {
         &self.engine.host
     }

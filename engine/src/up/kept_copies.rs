@@ -14,7 +14,7 @@ use crate::instance::{InstanceNotes, PASSWORD};
 
 const LATEST_COPIES: usize = 10;
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     /// `source` is stopped, and `notes` are true of it.
     pub(super) fn keep_copy(&self, source: &InstanceGuard<'_>, notes: &InstanceNotes) -> Result<()> {
         let engine = self.engine;
@@ -42,7 +42,7 @@ impl UpRun<'_, '_, '_> {
         if let Ok(endpoint) = engine.endpoint(own) {
             engine.store.write_instance_file(instance_id, PASSWORD, endpoint.password.as_bytes())?;
         }
-        engine.pack(self.job.work()?, source, &copy)?;
+        engine.pack(self.job.workspace.work()?, source, &copy)?;
         let size_bytes = engine.packed_bytes(copy.record())?;
         copy.save(|instance| {
             instance.kept = true;

@@ -5,6 +5,7 @@
 //! copy is kept before each update, so that there is one to go on from when the changelog no longer fits.
 
 mod adoption;
+mod as_built;
 mod candidates;
 mod compatibility;
 mod context;
@@ -18,6 +19,6 @@ mod swap;
 mod tracking;
 mod update;
 
-pub use self::compatibility::normal_identity;
 pub use self::context::{Action, DEFAULT_NAME, UpOptions};
 pub use self::run::UpToDate;
+pub(crate) use self::tracking::write_fresh_notes;

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 /// Below the ports that the kernel gives to outgoing connections, one of which could take it while the server is down.
 const OWN_PORTS: Range<u16> = 20_000..30_000;
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     /// `holder` is the instance that has the name now.
     pub(crate) fn port_for(&self, holder: Option<&Instance>) -> Result<u16> {
         let UpOptions { instance, configured_port, .. } = self.options;

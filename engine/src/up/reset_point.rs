@@ -4,16 +4,16 @@
 //! have run since, also after an `up` that names none.
 
 use host::{Digest, Hasher};
-use liquibase_bridge::{Invocation, Limit};
+use stage::Step;
 use statefs::{Backend, Instance, InstanceGuard, StateId};
 
 use super::context::UpRun;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::instance::{InstanceNotes, is_reset_unfinished};
-use crate::recipe::{Recipe, SqlRecipe, StageRecipe};
-use crate::resolve::steps_digest;
+use crate::recipe::Recipe;
+use crate::resolution::steps_digest;
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     /// Where `reset` is to take an instance that is up to date, which may have to be built. The notes remember that.
     pub(super) fn reset_point(&self, instance: &Instance, notes: &mut InstanceNotes) -> Result<StateId> {
         let Some(from) = self.unnamed_start(notes)? else { return Ok(self.resolution.state.id) };
@@ -22,7 +22,7 @@ impl UpRun<'_, '_, '_> {
         }
         let state = match self.recipe_on(from, notes).map(|recipe| self.engine.resolve(&recipe)) {
             Some(Ok(resolution)) => resolution.state.id,
-            Some(Err(error @ (Error::Step(_) | Error::Liquibase(liquibase_bridge::Error::Failed(_))))) => {
+            Some(Err(error)) if error.is_reported_failure() => {
                 self.engine.host.events.warn(format!(
                     "after `pgstrata reset` the database will lack the new steps, which fail on state {}: {error}",
                     from.short()
@@ -52,24 +52,18 @@ impl UpRun<'_, '_, '_> {
         Ok(self.engine.store.read(|catalog| catalog.state(from))?.filter(|state| !state.lost).map(|state| state.id))
     }
 
-    /// The recipe without the SQL files that the state has had. `None` if it counts changesets from a new cluster.
+    /// The recipe without the steps that the state has had. `None` if it counts changesets from a new cluster.
     fn recipe_on(&self, from: StateId, notes: &InstanceNotes) -> Option<Recipe> {
-        let recipe = self.job.recipe;
-        let mut stages = Vec::new();
-        for (stage, resolved) in recipe.stages.iter().zip(&self.resolution.stages) {
-            match stage {
-                StageRecipe::Liquibase { invocation: Invocation { limit: Limit::Count(_), .. }, .. } => return None,
-                StageRecipe::Liquibase { .. } => stages.push(stage.clone()),
-                StageRecipe::Sql(files) => {
-                    let paths = resolved.plan.steps.iter().map(|step| step.identity.clone());
-                    let sources: Vec<_> = paths.filter(|path| notes.files_since_from.contains(path)).collect();
-                    stages.extend(
-                        (!sources.is_empty()).then(|| StageRecipe::Sql(SqlRecipe { sources, ..files.clone() })),
-                    );
-                }
-            }
+        let Recipe { stages, .. } = &self.job.recipe;
+        if stages.iter().any(|stage| stage.history().is_some_and(stage::History::counts_steps)) {
+            return None;
         }
-        Some(Recipe { from: Some(from), stages, warns_of_contexts: false, ..recipe.clone() })
+        let is_wanted = |step: &Step| step.rerun.runs_on_change || notes.files_since_from.contains(&step.identity);
+        let all = stages.iter().zip(&self.resolution.stages);
+        let wanted = all.filter(|(stage, done)| stage.history().is_some() || done.plan.steps.iter().any(is_wanted));
+        let stages = wanted.map(|(stage, _)| stage.clone()).collect();
+        let only_steps = Some(notes.files_since_from.clone());
+        Some(Recipe { from: Some(from), stages, only_steps, ..self.job.recipe.clone() })
     }
 
     fn reset_digest(&self, state: StateId) -> Digest {

@@ -6,16 +6,19 @@ use host::{Cancel, Host};
 use pg_runtime::Endpoint;
 use statefs::Instance;
 
+use super::as_built::resolve_as_built;
 use super::compatibility::Compatibility;
 use super::context::{Action, UpOptions, UpRun};
 use super::server::with_server_of;
+use super::tracking::{notes_when_current, write_fresh_notes};
+use crate::copying::NextInstance;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::instance::{History, InstanceNotes, PASSWORD, is_reset_unfinished, up_to_date_digest};
-use crate::job::{Job, NextInstance};
-use crate::plan::StepCounts;
+use crate::instance::{History, InstanceNotes, PASSWORD, is_reset_unfinished, read_history, up_to_date_digest};
+use crate::job::Job;
 use crate::recipe::{Home, Recipe};
-use crate::resolve::Resolution;
+use crate::resolution::{Resolution, StepCounts};
+use crate::resolve::resolve;
 
 pub struct UpToDate {
     pub instance: Instance,
@@ -42,7 +45,6 @@ impl Engine {
         let recipe = Recipe { home: home.clone(), ..with_server_of(recipe, before.as_ref()) };
         options.instance.check_network(&recipe)?;
         let result = self.run_job(&recipe, |job| {
-            job.next_instance = before.is_none().then_some(NextInstance { is_named: true });
             let resolution = &resolve_for(job, before.as_ref())?;
             let action = Action::Unchanged;
             let put_aside = Vec::new();
@@ -72,19 +74,19 @@ impl Engine {
 }
 
 /// A recipe with a step that cannot be cached is not built again while it is the one that the instance has run.
-fn resolve_for(job: &Job<'_, '_>, instance: Option<&Instance>) -> Result<Resolution> {
+fn resolve_for(job: &Job<'_>, instance: Option<&Instance>) -> Result<Resolution> {
     let notes = instance.and_then(|instance| InstanceNotes::load(job.engine, instance.id)).unwrap_or_default();
     let built = notes.built.map(|id| job.engine.store.read(|catalog| catalog.state(id))).transpose()?.flatten();
     if let Some(built) = built.filter(|state| state.single_use && !job.recipe.refresh)
-        && let Some(resolution) = job.resolve_as_built(built.id)?
+        && let Some(resolution) = resolve_as_built(job, built.id)?
         && notes.fingerprint == Some(up_to_date_digest(&resolution, &notes.history))
     {
         return Ok(resolution);
     }
-    job.resolve()
+    resolve(job, instance.is_none().then_some(NextInstance { is_named: true }))
 }
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     fn run(mut self) -> Result<UpToDate> {
         let project = &self.job.recipe.home.project;
         let name = self.options.name();
@@ -117,8 +119,9 @@ impl UpRun<'_, '_, '_> {
     /// Has the instance run as the options ask, and reads its history.
     fn open(&mut self, instance: Instance, notes: &InstanceNotes) -> Result<(Instance, History)> {
         let engine = self.engine;
-        let read =
-            |instance: &Instance| self.job.read_history(&engine.connection(instance)?, self.resolution, &notes.history);
+        let read = |instance: &Instance| {
+            read_history(self.job, &engine.connection(instance)?, self.resolution, &notes.history)
+        };
         let port = self.port_for(Some(&instance))?;
         let launch = self.launch_for(Some(&instance));
         let password = self.options.instance.password.as_ref();
@@ -166,7 +169,7 @@ impl UpRun<'_, '_, '_> {
             return Ok(());
         }
         self.action = Action::Created;
-        self.job.write_fresh_notes(running.guard.record(), self.resolution, self.options.instance.branch.as_deref())
+        write_fresh_notes(self.job, running.guard.record(), self.resolution, self.options.instance.branch.as_deref())
     }
 
     /// Gives a database that is behind its pending steps, unless one that was put aside has them all.
@@ -196,7 +199,7 @@ impl UpRun<'_, '_, '_> {
     }
 
     fn finish(self, mut instance: Instance, notes: &InstanceNotes, history: History) -> Result<UpToDate> {
-        let mut revised = self.job.notes_when_current(notes, self.resolution, history);
+        let mut revised = notes_when_current(self.job, notes, self.resolution, history);
         revised.branch.clone_from(&self.options.instance.branch);
         revised.earlier_branches.extend(notes.branch.clone().filter(|_| notes.branch != revised.branch));
         let state = self.reset_point(&instance, &mut revised)?;

@@ -18,7 +18,7 @@ pub(crate) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>) -> Re
     recipe
 }
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     /// The recipe's server, on the Docker network of the instance that has the name unless another is given.
     pub(crate) fn launch_for(&self, holder: Option<&Instance>) -> Launch {
         let own = holder.and_then(|holder| match &holder.launch {

@@ -8,9 +8,10 @@ use statefs::{Instance, InstanceGuard, Launch, PutAside, now};
 use super::candidates::Candidate;
 use super::compatibility::Mismatch;
 use super::context::{Action, UpRun};
+use super::tracking::write_fresh_notes;
 use crate::error::{Error, Result};
 use crate::event::{Event, RestoredCopy, milliseconds};
-use crate::instance::{InstanceNotes, InstanceOptions, PASSWORD};
+use crate::instance::{InstanceNotes, InstanceOptions, PASSWORD, begin_instance, fill};
 
 /// The instance that is to give up the name.
 #[derive(Clone, Copy)]
@@ -20,7 +21,7 @@ struct Outgoing<'a> {
     reason: &'a str,
 }
 
-impl<'e> UpRun<'_, 'e, '_> {
+impl<'e> UpRun<'_, 'e> {
     /// Finds an instance for a name that none has. The user has removed the last one, so no copy of that comes back.
     pub(crate) fn assign_free_name(&mut self) -> Result<()> {
         let mut candidates = self.candidates()?.into_iter();
@@ -88,8 +89,8 @@ impl<'e> UpRun<'_, 'e, '_> {
         let job = self.job;
         let resolution = self.resolution;
         self.require_port(outgoing.map(|outgoing| outgoing.instance))?;
-        let mut incoming = job.begin_instance(resolution, &InstanceOptions::default(), true)?;
-        job.fill(&mut incoming, resolution)?;
+        let mut incoming = begin_instance(job, resolution, &InstanceOptions::default(), true)?;
+        fill(job, &mut incoming, resolution)?;
         incoming.verify()?;
         incoming.sync()?;
         incoming.record_use(|_| {}, resolution.state_use())?;
@@ -104,7 +105,7 @@ impl<'e> UpRun<'_, 'e, '_> {
             state_id: instance.state,
             duration_ms,
         });
-        job.write_fresh_notes(instance, resolution, self.options.instance.branch.as_deref())
+        write_fresh_notes(job, instance, resolution, self.options.instance.branch.as_deref())
     }
 
     /// The port for the name. Nothing changes hands if another program has it.
@@ -174,7 +175,7 @@ impl<'e> UpRun<'_, 'e, '_> {
     fn pack_in_place(&self, guard: &mut InstanceGuard<'_>) -> Result<()> {
         if guard.record().durable && !guard.is_packed() {
             pg_runtime::remove_spare_wal(&pg_runtime::data_folder(guard.folder()))?;
-            self.engine.pack(self.job.work()?, guard, guard)?;
+            self.engine.pack(self.job.workspace.work()?, guard, guard)?;
             let size_bytes = self.engine.packed_bytes(guard.record())?;
             guard.save(|instance| instance.size_bytes = size_bytes)?;
         }

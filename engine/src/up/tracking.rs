@@ -5,104 +5,100 @@ use std::collections::HashSet;
 use host::Digest;
 use statefs::{Instance, State};
 
-use super::compatibility::unexpected_rows;
+use super::compatibility::{has_only_files, unexpected_rows};
 use super::context::UpRun;
+use super::renames::with_renames_followed;
 use crate::error::Result;
-use crate::instance::{History, InstanceNotes, SqlFile, up_to_date_digest};
+use crate::instance::{History, InstanceNotes, NotedStep, Sources, read_history, up_to_date_digest};
 use crate::job::Job;
-use crate::resolve::{Resolution, sql_stages};
+use crate::resolution::{Resolution, noted_stages, noted_steps};
 
-impl Job<'_, '_> {
-    /// Writes the notes of a running instance that is a fresh copy of the recipe's state.
-    pub(crate) fn write_fresh_notes(
-        &self,
-        instance: &Instance,
-        resolution: &Resolution,
-        branch: Option<&str>,
-    ) -> Result<()> {
-        let history = self.read_history(&self.engine.connection(instance)?, resolution, &History::new())?;
-        let mut blank =
-            InstanceNotes { from: self.recipe.from, branch: branch.map(Into::into), ..InstanceNotes::default() };
-        if blank.from.is_some() {
-            blank.files_since_from = files_of(resolution).into_iter().map(|file| file.path).collect();
-        }
-        self.notes_after_run(&blank, resolution, history).save(self.engine, instance.id)
+/// Writes the notes of a running instance that is a fresh copy of the recipe's state.
+pub(crate) fn write_fresh_notes(
+    job: &Job<'_>,
+    instance: &Instance,
+    resolution: &Resolution,
+    branch: Option<&str>,
+) -> Result<()> {
+    let history = read_history(job, &job.engine.connection(instance)?, resolution, &History::new())?;
+    let mut blank = InstanceNotes { from: job.recipe.from, branch: branch.map(Into::into), ..InstanceNotes::default() };
+    if blank.from.is_some() {
+        blank.files_since_from = files_of(resolution).into_iter().map(|file| file.path).collect();
     }
+    notes_after_run(job, &blank, resolution, history).save(job.engine, instance.id)
+}
 
-    /// The notes of a database on which the recipe has just been run, and which fitted it before.
-    pub(crate) fn notes_after_run(
-        &self,
-        notes: &InstanceNotes,
-        resolution: &Resolution,
-        history: History,
-    ) -> InstanceNotes {
-        let accepted = unexpected_rows(&resolution.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
-        InstanceNotes { accepted, ..self.notes_when_current(notes, resolution, history) }
+/// The notes of a database on which the recipe has just been run, and which fitted it before.
+pub(super) fn notes_after_run(
+    job: &Job<'_>,
+    notes: &InstanceNotes,
+    resolution: &Resolution,
+    history: History,
+) -> InstanceNotes {
+    let accepted = unexpected_rows(&resolution.stages, &history).into_iter().map(|(row, _)| row.clone()).collect();
+    InstanceNotes { accepted, ..notes_when_current(job, notes, resolution, history) }
+}
+
+/// The notes of a database that lacks nothing of the recipe.
+pub(super) fn notes_when_current(
+    job: &Job<'_>,
+    notes: &InstanceNotes,
+    resolution: &Resolution,
+    history: History,
+) -> InstanceNotes {
+    let files = files_of(resolution);
+    let mut earlier_files = notes.earlier_files.clone();
+    let mut earlier_digests = notes.earlier_digests.clone();
+    if files != notes.files {
+        let kept: HashSet<&String> = files.iter().map(|file| &file.path).collect();
+        earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
+        earlier_files.retain(|path| !kept.contains(path));
+        earlier_digests.extend(notes.files.iter().map(|file| (file.path.clone(), file.digest)));
+        earlier_digests.retain(|path, _| !kept.contains(path));
     }
-
-    /// The notes of a database that lacks nothing of the recipe.
-    pub(crate) fn notes_when_current(
-        &self,
-        notes: &InstanceNotes,
-        resolution: &Resolution,
-        history: History,
-    ) -> InstanceNotes {
-        let files = files_of(resolution);
-        let mut earlier_files = notes.earlier_files.clone();
-        let mut earlier_digests = notes.earlier_digests.clone();
-        if files != notes.files {
-            let kept: HashSet<&String> = files.iter().map(|file| &file.path).collect();
-            earlier_files.extend(notes.files.iter().map(|file| file.path.clone()));
-            earlier_files.retain(|path| !kept.contains(path));
-            earlier_digests.extend(notes.files.iter().map(|file| (file.path.clone(), file.digest)));
-            earlier_digests.retain(|path, _| !kept.contains(path));
-        }
-        InstanceNotes {
-            fingerprint: Some(up_to_date_digest(resolution, &history)),
-            built: Some(resolution.state.id),
-            facts: resolution.base_config.facts.clone(),
-            history,
-            files,
-            reads: sql_stages(&resolution.stages).flat_map(|stage| stage.reads.clone()).collect(),
-            earlier_files,
-            earlier_digests,
-            sources: self.sources(resolution, notes.sources.as_ref()),
-            ..notes.clone()
-        }
+    InstanceNotes {
+        fingerprint: Some(up_to_date_digest(resolution, &history)),
+        built: Some(resolution.state.id),
+        facts: resolution.base_config.facts.clone(),
+        history,
+        files,
+        reads: noted_stages(&resolution.stages).flat_map(|stage| stage.reads.clone()).collect(),
+        earlier_files,
+        earlier_digests,
+        sources: Sources::of(job, resolution, notes.sources.as_ref()),
+        ..notes.clone()
     }
 }
 
-impl UpRun<'_, '_, '_> {
-    /// With what can be told of the SQL files that it has run, where nothing was noted.
+impl UpRun<'_, '_> {
+    /// With what can be told of the steps without a history that it has run, where nothing was noted.
     pub(crate) fn notes_of(&self, instance: &Instance) -> Result<InstanceNotes> {
         let loaded = InstanceNotes::load(self.engine, instance.id);
         let is_noted =
             |notes: &InstanceNotes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
         if loaded.as_ref().is_some_and(is_noted) {
-            return Ok(self.with_renames_followed(loaded.unwrap_or_default()));
+            return Ok(with_renames_followed(loaded.unwrap_or_default(), &self.resolution.stages));
         }
         let notes = loaded.unwrap_or_default();
         let mut files = files_of(self.resolution);
         let stages = &self.resolution.stages;
         let ancestry = self.engine.store.read(|catalog| catalog.ancestry(instance.state))?;
         // A snapshot has had its roles and its seed data, and so has a database with a changelog.
-        if sql_stages(stages).count() == stages.len()
-            && notes.from.is_none()
-            && !ancestry.iter().any(State::is_user_made)
-        {
+        if has_only_files(stages) && notes.from.is_none() && !ancestry.iter().any(State::is_user_made) {
             let state = ancestry.iter().find(|state| state.id == instance.state);
             let keys = stages.iter().flat_map(|stage| stage.keys.iter().skip(1));
             match state.map(|state| (state, keys.clone().position(|key| *key == state.key))) {
                 Some((_, Some(index))) => files.truncate(index + 1),
                 Some((state, None)) if state.parent.is_none() && !state.lost => files.clear(),
-                _ => files = vec![SqlFile { path: "other files".into(), digest: Digest::of(b"") }],
+                _ => files = vec![NotedStep { path: "other files".into(), digest: Digest::of(b"") }],
             }
         }
+        // Such a step finds out by itself what the database lacks.
+        files.retain(|file| !noted_steps(stages).any(|step| step.rerun.runs_on_change && step.identity == file.path));
         Ok(InstanceNotes { files, ..notes })
     }
 }
 
-fn files_of(resolution: &Resolution) -> Vec<SqlFile> {
-    let steps = sql_stages(&resolution.stages).flat_map(|stage| &stage.plan.steps);
-    steps.map(|step| SqlFile { path: step.identity.clone(), digest: step.digest }).collect()
+fn files_of(resolution: &Resolution) -> Vec<NotedStep> {
+    noted_steps(&resolution.stages).map(|step| NotedStep { path: step.identity.clone(), digest: step.digest }).collect()
 }

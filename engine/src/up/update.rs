@@ -4,21 +4,21 @@
 use std::collections::HashSet;
 
 use evictor::Phase;
-use liquibase_bridge::{FailureKind, Invocation};
-use pg_runtime::{ConnectionInfo, ServerKind, ServerOptions};
+use pg_runtime::ConnectionInfo;
+use stage::{Fault, Step, ToolError};
 use statefs::{Backend, Instance, InstanceGuard};
 
 use super::compatibility::{Compatibility, Mismatch, judge};
 use super::context::UpRun;
+use super::tracking::notes_after_run;
 use crate::error::{Error, Result};
-use crate::instance::{InstanceNotes, release_lock};
-use crate::plan::Step;
-use crate::recipe::StageRecipe;
-use crate::resolve::ResolvedStage;
-use crate::stage::{LiquibaseStage, SqlStage, Stage, StepReporter};
+use crate::instance::{InstanceNotes, read_history};
+use crate::plan::OpenStage;
+use crate::resolution::ResolvedStage;
+use crate::steps::{Progress, Steps};
 use crate::tablespaces::refuse_tablespaces_in;
 
-impl UpRun<'_, '_, '_> {
+impl UpRun<'_, '_> {
     /// Leaves the instance stopped. If the recipe turns out not to fit, its files are as they were.
     pub(crate) fn update(
         &mut self,
@@ -33,9 +33,9 @@ impl UpRun<'_, '_, '_> {
         let is_shared =
             record.backend != Backend::Overlay && engine.store.clones_share_space(record.backend) && !guard.is_packed();
         let incoming_bytes = if is_shared { 0 } else { size_bytes };
-        job.work()?.hold(self.resolution.state.id, 0)?;
-        job.make_room(job.space_request(Phase::Instance, incoming_bytes, None))?;
-        job.work()?.hold(self.resolution.state.id, incoming_bytes)?;
+        job.workspace.hold(self.resolution.state.id, 0)?;
+        job.workspace.make_room(Phase::Instance, incoming_bytes)?;
+        job.workspace.hold(self.resolution.state.id, incoming_bytes)?;
         refuse_tablespaces_in(&pg_runtime::data_folder(guard.folder()))?;
 
         engine.host.events.status(format!("Updating {name}"));
@@ -44,14 +44,12 @@ impl UpRun<'_, '_, '_> {
             pg_runtime::remove_spare_wal(&guard.attach()?.path)?;
         }
         let mut attempt = || {
-            let copy = job.work()?.replacement_from_instance(guard)?;
+            let copy = job.workspace.work()?.replacement_from_instance(guard)?;
             // The server's own files must not come along into the instance's folder.
-            let folder = job.work()?.folder().join(format!("update-{}", uuid::Uuid::new_v4().simple()));
-            fs_err::create_dir(&folder)?;
+            let folder = job.workspace.new_folder("update")?;
             fs_err::rename(copy.data(), pg_runtime::data_folder(&folder))?;
-            let options = ServerOptions::new(ServerKind::Build, &record.database, &record.username);
-            let server = job.runtime.start(&folder, &options, &engine.host)?;
-            let history = job.read_history(&server.connection, self.resolution, &notes.history)?;
+            let server = job.start_server(&folder, &record.database, &record.username)?;
+            let history = read_history(job, &server.connection, self.resolution, &notes.history)?;
             let before = InstanceNotes { history, ..notes.clone() };
             let outcome = self.apply(&server.connection, &before, &record)?;
             server.shut_down()?;
@@ -95,15 +93,13 @@ impl UpRun<'_, '_, '_> {
             Compatibility::Current => Vec::new(),
             Compatibility::Behind(pending) => pending,
         };
-        let mut progress = Progress { done: 0, total: pending.iter().map(Vec::len).sum() };
+        let mut progress = Progress { events: &self.engine.events, done: 0, total: pending.iter().map(Vec::len).sum() };
         for (index, pending) in pending.iter().enumerate().filter(|(_, pending)| !pending.is_empty()) {
-            match self.apply_stage(index, pending, connection, &mut progress) {
-                Err(Error::Liquibase(liquibase_bridge::Error::Failed(failure)))
-                    if failure.kind() == FailureKind::Checksum =>
-                {
+            match self.apply_stage(index, pending, connection, progress) {
+                Err(Error::Tool(ToolError { fault: Fault::Edited(_), .. })) => {
                     return Ok(Err(Mismatch("Liquibase finds that a changeset has changed since it was run".into())));
                 }
-                Err(error @ (Error::Step(_) | Error::Liquibase(liquibase_bridge::Error::Failed(_)))) => {
+                Err(error) if error.is_reported_failure() => {
                     let cause = error.during(Phase::Instance, 0);
                     let is_about_space = matches!(cause, Error::NoSpace { .. });
                     return Err(if is_about_space {
@@ -113,12 +109,12 @@ impl UpRun<'_, '_, '_> {
                         Error::Update { name, is_kept_copy: instance.is_kept_copy(), cause: cause.into() }
                     });
                 }
-                other => other?,
+                other => progress = other?,
             }
         }
         self.applied += progress.done;
-        let history = self.job.read_history(connection, self.resolution, &notes.history)?;
-        let mut after = self.job.notes_after_run(notes, self.resolution, history);
+        let history = read_history(self.job, connection, self.resolution, &notes.history)?;
+        let mut after = notes_after_run(self.job, notes, self.resolution, history);
         after.branch.clone_from(&self.options.instance.branch);
         after.earlier_branches.clear();
         for (ResolvedStage { plan, .. }, pending) in self.resolution.stages.iter().zip(&pending) {
@@ -129,44 +125,28 @@ impl UpRun<'_, '_, '_> {
         Ok(Ok(after))
     }
 
-    fn apply_stage(
+    fn apply_stage<'p>(
         &self,
         index: usize,
         pending: &[usize],
         connection: &ConnectionInfo,
-        progress: &mut Progress,
-    ) -> Result<()> {
-        let job = self.job;
-        let whole_plan = &self.resolution.stages[index].plan;
-        whole_plan.history_table.iter().try_for_each(|table| release_lock(connection, table))?;
-        let (plan, mut runner) = match &job.recipe.stages[index] {
-            StageRecipe::Liquibase { source, invocation } => {
-                let invocation = Invocation { limit: invocation.limit.counting(pending.len()), ..invocation.clone() };
-                let source = source.without_destructive_settings();
-                LiquibaseStage::new(self.engine, &job.host, &source, &invocation)?.open(connection, None)?
-            }
-            StageRecipe::Sql(recipe) => SqlStage::new(&job.host, recipe)?.open(connection, None)?,
-        };
-        let is_sql = plan.history_table.is_none();
-        let planned: HashSet<_> = whole_plan.steps.iter().map(|step| (&step.identity, &step.rerun.checksum)).collect();
-        let is_planned = |step: &Step| planned.contains(&(&step.identity, &step.rerun.checksum));
-        if (is_sql && plan.steps != whole_plan.steps) || !plan.steps.iter().all(is_planned) {
+        progress: Progress<'p>,
+    ) -> Result<Progress<'p>> {
+        let (mut stage, built) = (self.job.recipe.stages[index].clone(), &self.resolution.stages[index].plan);
+        if let Some((history, table)) = stage.history().zip(built.history_table.as_ref()) {
+            history.release_lock(&connection.connect_with_defaults()?, table)?;
+            stage = history.for_update(Some(pending.len()));
+        }
+        let (plan, runner) = OpenStage::new(self.job, &stage, self.job.host.clone())?.plan_on(connection)?;
+        // A stage with a history plans only what is pending.
+        let has_history = stage.history().is_some();
+        let known: HashSet<_> = built.steps.iter().map(|step| (&step.identity, &step.rerun.checksum)).collect();
+        let is_known = |step: &Step| known.contains(&(&step.identity, &step.rerun.checksum));
+        if !plan.steps.iter().all(is_known) || (!has_history && plan.steps != built.steps) {
             return Err(Error::Drift("the changelog changed while pgstrata was running".into()));
         }
-        runner.begin()?;
-        for (index, step) in plan.steps.iter().enumerate().filter(|(index, _)| !is_sql || pending.contains(index)) {
-            progress.done += 1;
-            let position = progress.done;
-            let total = progress.total.max(progress.done);
-            let reporter = StepReporter { step, position, total, events: Some(&self.engine.events) };
-            let (applied, time) = reporter.run(&mut *runner, index)?;
-            reporter.report_applied(applied.outcome, time);
-        }
-        runner.finish()
+        let mut steps = Steps::new(&plan, runner, connection, Some(progress));
+        steps.run_all(|index| Ok(has_history || pending.contains(&index)))?;
+        Ok(Progress { done: steps.progress.map_or(0, |after| after.done), ..progress })
     }
-}
-
-struct Progress {
-    done: usize,
-    total: usize,
 }

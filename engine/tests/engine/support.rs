@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use engine::{Engine, EngineOptions, Event, Events, InstanceOptions, Prepared, Recipe, SqlRecipe, StageRecipe};
+use engine::{Engine, EngineOptions, Event, Events, InstanceOptions, Prepared, Recipe};
 use evictor::Key;
 use host::{Environment, Host};
 use pg_runtime::{Client, PostgresChoice};
+use sql_script::SqlStage;
 
 pub(crate) struct TestProject {
     pub(crate) engine: Engine,
@@ -29,7 +30,8 @@ impl TestProject {
             events: Events::new(host.secrets.clone(), move |event| seen.lock().unwrap().push(event.clone())),
             setting_overrides: [(Key::ReserveBytes.name().into(), "0".into())].into(),
             place: engine::Place::alone(&host.environment.folder),
-            keeps_jvms: false,
+            keeps_residents: false,
+            makes_spares: true,
             shared_cache: None,
             local_time: |time| chrono::DateTime::from_timestamp_millis(time.try_into().unwrap()).unwrap().naive_utc(),
         })
@@ -61,7 +63,7 @@ impl TestProject {
 
     /// A recipe that runs the project's `*.sql`.
     pub(crate) fn recipe(&self) -> Recipe {
-        let stage = StageRecipe::Sql(SqlRecipe { sources: vec!["*.sql".into()], ..SqlRecipe::default() });
+        let stage = Arc::new(SqlStage { sources: vec!["*.sql".into()], ..SqlStage::default() });
         Recipe { stages: vec![stage], ..self.blank() }
     }
 

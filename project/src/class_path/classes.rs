@@ -52,9 +52,11 @@ struct VerifiedClass {
     sources: Vec<Input>,
 }
 
-struct OutdatedClass<'a> {
-    name: &'a str,
-    set: &'a SourceSet,
+#[derive(Debug)]
+pub(crate) struct OutdatedClass {
+    pub(crate) name: String,
+    /// The position of its source set.
+    set: usize,
     source: PathBuf,
 }
 
@@ -109,7 +111,8 @@ impl CompiledClasses {
         }
     }
 
-    pub(crate) fn compile_if_stale(&self, names: &[String]) -> Result<bool> {
+    /// Those of the classes that are missing, or older than their sources.
+    pub(crate) fn outdated(&self, names: &[String]) -> Vec<OutdatedClass> {
         let mut state = self.state();
         let sets = &self.sets;
         let mut outdated = Vec::new();
@@ -132,8 +135,8 @@ impl CompiledClasses {
             let written = file.and_then(|file| fs_err::metadata(file.path).ok()?.modified().ok());
             if edited > written.max(state.compiled.get(&sets[set].output).copied()) {
                 outdated.push(OutdatedClass {
-                    name,
-                    set: &sets[set],
+                    name: name.trim_end_matches(".class").replace('/', "."),
+                    set,
                     source: sources.into_iter().next().unwrap_or_default(),
                 });
             } else if let Some(digest) = digest {
@@ -146,22 +149,19 @@ impl CompiledClasses {
         if has_new_entries {
             ProjectCache::new(&self.search).remember(&self.question, &[], &state.verified_classes);
         }
-        if outdated.is_empty() {
-            return Ok(false);
-        }
-        self.compile(&outdated, &mut state)?;
-        state.sources = None;
-        Ok(true)
+        outdated
     }
 
-    fn compile(&self, outdated: &[OutdatedClass<'_>], state: &mut State) -> Result<()> {
-        let class = outdated[0].name.trim_end_matches(".class").replace('/', ".");
+    pub(crate) fn compile(&self, outdated: &[OutdatedClass]) -> Result<()> {
+        let class = &outdated[0].name;
+        let mut state = self.state();
+        state.sources = None;
         let root = self.build.as_ref().map_or(&self.javac_output, |build| &build.tool.root);
         let _lock = ProjectCache::new(&self.search).lock_build(root)?;
         if state.by_javac.is_empty() && self.javac_output.exists() {
             fs_err::remove_dir_all(&self.javac_output)?;
         }
-        let sets: Vec<_> = outdated.iter().map(|class| class.set).collect();
+        let sets: Vec<_> = outdated.iter().map(|class| &self.sets[class.set]).collect();
         let start = SystemTime::now();
         let build = self.build.as_ref().filter(|_| state.by_javac.is_empty());
         let failure = match build.map(|build| build.compile(&sets, &format!("compile {class}"))) {

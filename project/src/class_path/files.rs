@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use host::{Digest, Hasher, Host};
 use liquibase_bridge::{ProjectError, ProjectFiles, Resource};
 use serde::{Deserialize, Serialize};
 
 use super::classes::CompiledClasses;
+use super::stale::StaleClasses;
 use crate::build::{Build, Listing, ResourceSources, SourceSet, variables_in};
 use crate::cache::{ProjectCache, change_time};
 use crate::{DiscoveryRequest, Error, Result, walk};
@@ -22,7 +23,7 @@ pub(crate) struct ClassPathFiles {
     /// `None` if there is no build tool to ask.
     build: Option<Build>,
     host: Host,
-    classes: CompiledClasses,
+    classes: Arc<CompiledClasses>,
     /// By the hash of their sources. They are loaded from the cache when the first is needed.
     filtered: Mutex<BTreeMap<Digest, FilteredResource>>,
 }
@@ -46,7 +47,7 @@ struct PendingResource<'a> {
 
 impl ClassPathFiles {
     pub(crate) fn new(sets: Vec<SourceSet>, jars: &[PathBuf], build: Option<Build>, search: &DiscoveryRequest) -> Self {
-        let classes = CompiledClasses::new(sets.clone(), jars, build.clone(), search);
+        let classes = CompiledClasses::new(sets.clone(), jars, build.clone(), search).into();
         Self { sets, build, host: search.host.clone(), classes, filtered: Mutex::default() }
     }
 
@@ -198,8 +199,9 @@ impl ProjectFiles for ClassPathFiles {
         self.classes.sets.iter().flat_map(|set| set.classes.clone()).collect()
     }
 
-    fn compile_if_stale(&self, classes: &[String]) -> Result<bool, ProjectError> {
-        Ok(self.classes.compile_if_stale(classes)?)
+    fn require_current(&self, classes: &[String]) -> Result<(), ProjectError> {
+        let outdated = self.classes.outdated(classes);
+        if outdated.is_empty() { Ok(()) } else { Err(StaleClasses { classes: self.classes.clone(), outdated }.into()) }
     }
 
     fn source_of(&self, name: &str) -> Option<PathBuf> {

@@ -3,5 +3,7 @@
 mod classes;
 mod files;
 mod javac;
+mod stale;
 
 pub(crate) use self::files::ClassPathFiles;
+pub use self::stale::{BridgeError, compiling};

@@ -39,6 +39,14 @@ pub struct Undecided {
 }
 
 impl Error {
+    /// Whether the cause lies in the project's files, and not in this machine.
+    pub fn is_of_files(&self) -> bool {
+        match self {
+            Self::Liquibase(cause) => matches!(cause, liquibase_bridge::Error::Framework(_)),
+            other => !matches!(other, Self::Io(_) | Self::Cancelled(_)),
+        }
+    }
+
     pub(crate) fn undecided(reason: String, remedy: String) -> Self {
         Self::Undecided(Box::new(Undecided { reason, remedy }))
     }

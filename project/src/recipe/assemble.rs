@@ -1,9 +1,11 @@
 //! Putting a recipe together.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use engine::{Engine, LiquibaseSource, MaxAge, Recipe, StageRecipe};
-use liquibase_bridge::Invocation;
+use engine::{Engine, MaxAge, Recipe};
+use liquibase_bridge::{Invocation, LiquibaseSource, LiquibaseStage};
+use stage::Stage;
 use statefs::Status;
 
 use super::assembled::AssembledRecipe;
@@ -17,8 +19,11 @@ use crate::error::RecipeError;
 use crate::git::{Revision, current_branch};
 use crate::{BackendChoice, Description, Discovered, config};
 
+#[derive(Default)]
 struct ResolvedStages {
-    stages: Vec<StageRecipe>,
+    stages: Vec<Arc<dyn Stage>>,
+    /// Those of them that Liquibase runs.
+    changelogs: Vec<Arc<LiquibaseStage>>,
     /// What was chosen for the first stage that comes from a project.
     description: Option<Description>,
 }
@@ -66,7 +71,7 @@ impl Assembler<'_> {
             refresh: request.cache.refresh,
         };
         let may_find_nothing = written.is_none() && given_start.is_some() && request.project.module.is_none();
-        let ResolvedStages { stages, description } =
+        let ResolvedStages { stages, changelogs, description } =
             self.resolve_stages(request, stages, &search_start, may_find_nothing)?;
 
         let written = written.cloned().unwrap_or_default();
@@ -83,7 +88,7 @@ impl Assembler<'_> {
         let blank = self.blank(request.server.clone().over(server_from_variables(environment)).over(written_server))?;
         let cache = &request.cache;
         let paths_start = Start { folder: &folder, revision: search_start.revision.clone() };
-        let home = self.home_of(&stages, description.as_ref(), &paths_start);
+        let home = self.home_of(&changelogs, description.as_ref(), &paths_start);
         let recipe = Recipe {
             home,
             revision: search_start.revision,
@@ -97,10 +102,10 @@ impl Assembler<'_> {
             assume_resumable: cache.assume_resumable || written.assume_resumable,
             max_age: self.given_max_age(request)?.or(written.max_age).unwrap_or(blank.max_age),
             refresh: cache.refresh,
-            warns_of_contexts: uses_project,
+            warns_of_caveats: uses_project,
             ..blank
         };
-        Ok(AssembledRecipe { recipe, project: description, port, revision })
+        Ok(AssembledRecipe { recipe, project: description, port, changelogs, revision })
     }
 
     /// The Git branch whose files the request means.
@@ -135,16 +140,19 @@ impl Assembler<'_> {
         may_find_nothing: bool,
     ) -> Result<ResolvedStages, RecipeError> {
         let home = start.liquibase_home.clone().or(self.project.liquibase_home(&self.host.environment));
-        let mut resolved = ResolvedStages { stages: Vec::new(), description: None };
+        let mut resolved = ResolvedStages::default();
         for stage in stages {
-            let Some(choice) = stage.project.as_ref().filter(|_| !has_sql(&stage)) else {
-                resolved.stages.push(convert(stage, home.clone())?);
+            let Some(overrides) = stage.liquibase.clone().filter(|_| !has_sql(&stage)) else {
+                resolved.stages.push(convert(stage)?);
+                continue;
+            };
+            let Some(choice) = &stage.project else {
+                resolved.add_changelog(LiquibaseSource::Home(home.clone()), invocation(overrides));
                 continue;
             };
             if request.project.caller.leaves_changelog_out {
                 continue;
             }
-            let overrides = stage.liquibase.clone().unwrap_or_default();
             let limit = limit(&overrides);
             let Some(discovery) = self.discover(&request.project, choice, overrides, start)? else {
                 if may_find_nothing {
@@ -156,18 +164,25 @@ impl Assembler<'_> {
                 return Err(RecipeError::usage(message, hint));
             };
             resolved.description = resolved.description.or(discovery.description);
-            resolved.stages.push(match discovery.found {
-                Discovered::CommandLine(inputs) => StageRecipe::Liquibase {
-                    source: LiquibaseSource::Home(home.clone()),
-                    invocation: invocation(*inputs),
-                },
-                Discovered::Application(application) => StageRecipe::Liquibase {
-                    source: LiquibaseSource::Application(application),
-                    invocation: Invocation { options: Vec::new(), limit },
-                },
-            });
+            match discovery.found {
+                Discovered::CommandLine(inputs) => {
+                    resolved.add_changelog(LiquibaseSource::Home(home.clone()), invocation(*inputs));
+                }
+                Discovered::Application(own) => {
+                    resolved
+                        .add_changelog(LiquibaseSource::Application(own), Invocation { options: Vec::new(), limit });
+                }
+            }
         }
         Ok(resolved)
+    }
+}
+
+impl ResolvedStages {
+    fn add_changelog(&mut self, source: LiquibaseSource, invocation: Invocation) {
+        let stage = Arc::new(LiquibaseStage { source, invocation, expects_no_url: false });
+        self.changelogs.push(stage.clone());
+        self.stages.push(stage);
     }
 }
 

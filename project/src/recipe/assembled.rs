@@ -1,10 +1,12 @@
 //! A recipe, with what was found out about its project on the way.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use engine::{Address, LiquibaseSource, Recipe, StageRecipe};
+use engine::Recipe;
 use host::work_tree;
-use pg_runtime::PostgresChoice;
+use liquibase_bridge::LiquibaseStage;
+use pg_runtime::{Address, PostgresChoice};
 
 use crate::error::RecipeError;
 use crate::git::Revision;
@@ -16,6 +18,7 @@ pub struct AssembledRecipe<'a> {
     pub project: Option<Description>,
     /// `server.port`, which only `up` uses.
     pub port: Option<u16>,
+    pub(super) changelogs: Vec<Arc<LiquibaseStage>>,
     /// Keeps the files of the Git revision, if one was asked for.
     pub(super) revision: Option<Revision<'a>>,
 }
@@ -52,10 +55,7 @@ impl AssembledRecipe<'_> {
 
     /// The variables by which the project's framework is told of a database, beyond those that every command gets.
     pub fn framework_variables(&self, address: &Address) -> Vec<(String, String)> {
-        let application = self.recipe.stages.iter().find_map(|stage| match stage {
-            StageRecipe::Liquibase { source: LiquibaseSource::Application(application), .. } => Some(application),
-            _ => None,
-        });
+        let application = self.changelogs.iter().find_map(|stage| stage.application());
         let Some((application, project)) = application.zip(self.project.as_ref()) else { return Vec::new() };
         let data_source =
             project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));

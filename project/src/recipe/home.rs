@@ -1,10 +1,11 @@
 //! Which project a recipe's instances belong to: that of its module, or else of its changelog's folder.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use engine::{Home, LiquibaseSource, StageRecipe};
+use engine::Home;
 use host::{Environment, RevisionFiles};
-use liquibase_bridge::{Defaults, Invocation};
+use liquibase_bridge::{Defaults, Invocation, LiquibaseStage};
 use statefs::moved_path;
 
 use super::assembler::Assembler;
@@ -25,13 +26,15 @@ impl Assembler<'_> {
     }
 
     /// `description` is that of the first stage that comes from a project.
-    pub(super) fn home_of(&self, stages: &[StageRecipe], description: Option<&Description>, start: &Start<'_>) -> Home {
-        let changelog = stages.iter().find_map(|stage| match stage {
-            StageRecipe::Liquibase { source: LiquibaseSource::Application(_), .. } => {
-                Some(start.folder.join(&description?.module))
-            }
-            StageRecipe::Liquibase { invocation, .. } => self.changelog_of(invocation, start.folder),
-            StageRecipe::Sql(_) => None,
+    pub(super) fn home_of(
+        &self,
+        stages: &[Arc<LiquibaseStage>],
+        description: Option<&Description>,
+        start: &Start<'_>,
+    ) -> Home {
+        let changelog = stages.iter().find_map(|stage| match stage.application() {
+            Some(_) => Some(start.folder.join(&description?.module)),
+            None => self.changelog_of(&stage.invocation, start.folder),
         });
         self.home(changelog, start)
     }

@@ -1,10 +1,12 @@
 //! The stages that a request and a written recipe make, and their conversion for the engine. This runs nothing.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
-use engine::{LiquibaseSource, SqlRecipe, StageRecipe};
 use host::Events;
 use liquibase_bridge::{Invocation, Limit};
+use sql_script::SqlStage;
+use stage::Stage;
 
 use super::request::RecipeRequest;
 use crate::config;
@@ -118,18 +120,15 @@ pub(super) fn has_sql(stage: &config::Stage) -> bool {
     !stage.sql.is_empty() || !stage.variables.is_empty() || stage.encoding.is_some()
 }
 
-pub(super) fn convert(stage: config::Stage, home: Option<PathBuf>) -> Result<StageRecipe, RecipeError> {
-    let has_sql = has_sql(&stage);
+/// For a stage that is no changelog.
+pub(super) fn convert(stage: config::Stage) -> Result<Arc<dyn Stage>, RecipeError> {
     match stage.liquibase {
-        Some(liquibase) if !has_sql => {
-            Ok(StageRecipe::Liquibase { source: LiquibaseSource::Home(home), invocation: invocation(liquibase) })
-        }
         None if !stage.sql.is_empty() => {
             let encoding = stage.encoding.map(|name| name.parse()).transpose();
             let encoding = encoding.map_err(|message| {
                 RecipeError::invalid_setting(message, "Use a name such as utf-8, latin1 or windows-1252.")
             })?;
-            Ok(StageRecipe::Sql(SqlRecipe {
+            Ok(Arc::new(SqlStage {
                 sources: stage.sql,
                 variables: stage.variables,
                 encoding: encoding.unwrap_or_default(),

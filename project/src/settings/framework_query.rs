@@ -7,6 +7,7 @@ use host::Host;
 use liquibase_bridge::{ClassPath, FrameworkQuery, FrameworkResolution, FrameworkSettings, resolve_framework_settings};
 
 use crate::cache::{Consulted, ProjectCache, inputs, last_change};
+use crate::class_path::compiling;
 use crate::{DiscoveryRequest, Result, walk};
 
 /// The variables that each framework reads by itself. Placeholders name others.
@@ -38,7 +39,8 @@ pub(crate) fn query_framework(
         return Ok(answer.value);
     }
     let start = std::time::SystemTime::now();
-    let FrameworkResolution { mut settings, observations } = resolve_framework_settings(query, class_path, host)?;
+    let FrameworkResolution { mut settings, inputs: resources } =
+        compiling(|| resolve_framework_settings(query, class_path, host))?;
     settings.resources.retain(|name| class_path.files.source_of(name.trim_start_matches('/')).is_some());
     let mut inputs = Consulted::default();
     for location in &settings.files {
@@ -51,7 +53,7 @@ pub(crate) fn query_framework(
     inputs.add_variables(texts.iter().flat_map(|text| placeholders(text)));
     // Nothing is known of what the project's own classes read.
     let has_own_code = settings.classes.iter().any(|name| !class_path.files.class_matches(name, None));
-    let inputs = [inputs.observe(host), observations].concat();
+    let inputs = [inputs.observe(host), resources].concat();
     if !settings.is_opaque && !has_own_code && last_change(&inputs) <= start {
         cache.remember(&question, &inputs, &settings);
     }

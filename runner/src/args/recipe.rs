@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use clap::Args;
 use engine::{MaxAge, OnFailure, Snapshots};
-use liquibase_bridge::Target;
+use liquibase_bridge::target_of;
 use project::{
     BackendChoice, CacheRequest, Caller, ProjectConfig, ProjectRequest, RecipeRequest, Scope, SqlRequest,
     config as file,
 };
+use stage::Target;
 
 #[derive(Args)]
 pub(crate) struct RecipeArgs {
@@ -239,7 +240,7 @@ impl LiquibaseArgs {
 
 impl ServerArgs {
     fn settings(&self) -> file::Server {
-        let Target { database, username, .. } = Target::of(self.url.as_deref(), None);
+        let Target { database, username, .. } = target_of(self.url.as_deref(), None);
         file::Server {
             postgres: self.postgres.clone(),
             extensions: self.extensions.clone(),

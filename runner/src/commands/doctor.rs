@@ -101,7 +101,7 @@ fn describe_java(java: &Java) -> String {
 }
 
 fn describe_residents(context: &Context) -> String {
-    let residents = engine::resident_jvms(&context.store).residents();
+    let residents = context.resident_jvms().residents();
     let processes: Vec<_> = residents.iter().map(|resident| resident.process.to_string()).collect();
     match (processes.is_empty(), context.keeps_jvms()) {
         (true, true) => "none yet".into(),

@@ -1,5 +1,5 @@
 use clap::{Args, ValueEnum};
-use engine::{Address, MISLEADING_VARIABLES};
+use pg_runtime::{Address, MISLEADING_VARIABLES};
 use serde_json::{Map, Value};
 
 use crate::context::Context;

@@ -1,6 +1,6 @@
 use clap::Args;
-use engine::Address;
 use liquibase_bridge::PlainCommand;
+use pg_runtime::Address;
 use project::JavaAgent;
 
 use crate::args::LiquibaseLine;

@@ -1,6 +1,7 @@
 use clap::Args;
 use engine::{Preview, PreviewStep, StepStatus};
 use host::one_line;
+use project::compiling;
 
 use crate::args::RecipeArgs;
 use crate::context::Context;
@@ -22,7 +23,7 @@ impl Plan {
         context.signals.catch()?;
         let engine = context.engine()?;
         let assembled = context.assemble(&self.inputs, &engine)?;
-        let preview = engine.preview(&assembled.recipe)?;
+        let preview = compiling(|| engine.preview(&assembled.recipe))?;
         context.progress.clear();
         let mut answer = serde_json::json!(preview);
         view::add_project(&mut answer, &assembled);

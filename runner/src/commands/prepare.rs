@@ -1,7 +1,9 @@
 use std::time::Instant;
 
 use clap::Args;
-use engine::{Address, InstanceOptions};
+use engine::InstanceOptions;
+use pg_runtime::Address;
+use project::compiling;
 
 use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
@@ -34,8 +36,8 @@ impl Prepare {
         let branch =
             self.instance.name.as_ref().and_then(|_| context.assembler().branch(&context.request(&self.inputs)));
         let options = InstanceOptions { branch, ..self.instance.options(true) };
-        let prepared =
-            engine.prepare(&recipe.recipe, &options).map_err(|error| explain_failure(error, &recipe, &context.host))?;
+        let prepared = compiling(|| engine.prepare(&recipe.recipe, &options))
+            .map_err(|error| explain_failure(error, &recipe, &context.host))?;
         let answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
         context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }

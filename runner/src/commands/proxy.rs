@@ -1,8 +1,7 @@
 use std::net::Ipv4Addr;
 
 use clap::Args;
-use engine::Address;
-use pg_runtime::Endpoint;
+use pg_runtime::{Address, Endpoint};
 use serde_json::json;
 
 use crate::context::Context;

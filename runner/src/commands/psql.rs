@@ -2,7 +2,7 @@ use std::ffi::OsString;
 use std::process::Command;
 
 use clap::Args;
-use engine::Address;
+use pg_runtime::Address;
 use statefs::Launch;
 
 use crate::context::Context;

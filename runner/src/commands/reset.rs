@@ -1,5 +1,6 @@
 use clap::Args;
-use engine::{Address, Reach};
+use engine::Reach;
+use pg_runtime::Address;
 
 use crate::context::Context;
 use crate::ui::{Outcome, view};

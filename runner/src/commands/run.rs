@@ -3,8 +3,8 @@ use std::process::Command;
 use std::time::Instant;
 
 use clap::Args;
-use engine::Address;
-use project::{JavaAgent, Scope};
+use pg_runtime::Address;
+use project::{JavaAgent, Scope, compiling};
 use statefs::Launch;
 
 use crate::args::{InstanceArgs, RecipeArgs};
@@ -41,14 +41,14 @@ impl Run {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let engine = context.engine_with_later_copies()?;
+        let mut engine = context.engine()?;
+        engine.promise_chores();
         let mut request = context.request(&self.inputs);
         request.project.caller.usual_scope = Scope::Test;
         let recipe = context.assembler().assemble(&request, &engine)?;
         let agent = JavaAgent::install(&context.host)?;
         let _cleanup = CleanupProcess::start(&context.store)?;
-        let mut prepared = engine
-            .prepare(&recipe.recipe, &self.instance.options(false))
+        let mut prepared = compiling(|| engine.prepare(&recipe.recipe, &self.instance.options(false)))
             .map_err(|error| explain_failure(error, &recipe, &context.host))?;
         let mut answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
         let address = Address::of(&prepared.running.endpoint);
@@ -61,11 +61,7 @@ impl Run {
         command.envs(path_with_clients(&prepared.running.guard.record().launch, context).map(|path| ("PATH", path)));
         command.envs(agent.variables(&context.host.environment)).env(JavaAgent::URL_VARIABLE, &address.jdbc_url);
         let exit = std::thread::scope(|scope| {
-            let copies = context.wanted_copies(&engine);
-            let engine = &engine;
-            scope.spawn(move || {
-                engine.make_copies(&copies).map_err(|error| engine.note_background_failure(&error)).ok()
-            });
+            scope.spawn(|| engine.do_chores(&engine.take_chores()));
             run_in_foreground(context, point_at(&mut command, &address).envs(of_framework))
         })?;
         let kept = exit != 0 && self.keep_on_failure;

@@ -1,5 +1,6 @@
 use clap::Args;
-use engine::{Address, Selector, StoreItem};
+use engine::{Selector, StoreItem};
+use pg_runtime::Address;
 use serde_json::json;
 use statefs::Catalog;
 

@@ -1,5 +1,5 @@
 use clap::Args;
-use engine::Address;
+use pg_runtime::Address;
 
 use crate::context::Context;
 use crate::ui::{Outcome, view};

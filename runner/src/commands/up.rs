@@ -1,8 +1,9 @@
 use std::time::Instant;
 
 use clap::Args;
-use engine::{Action, Address, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, UpToDate};
-use project::{AssembledRecipe, EditWatcher};
+use engine::{Action, DEFAULT_NAME, Engine, InstanceOptions, UpOptions, UpToDate};
+use pg_runtime::Address;
+use project::{AssembledRecipe, EditWatcher, compiling};
 use serde_json::json;
 
 use crate::args::{InstanceArgs, RecipeArgs};
@@ -55,7 +56,8 @@ impl Up {
         };
         let folder = context.project.root.clone();
         let branch_exists = Box::new(move |name: &str| project::branch_exists(&folder, name));
-        let done = engine.up(&recipe.recipe, &UpOptions { instance, configured_port: recipe.port, branch_exists });
+        let options = UpOptions { instance, configured_port: recipe.port, branch_exists };
+        let done = compiling(|| engine.up(&recipe.recipe, &options));
         done.map_err(|error| explain_failure(error, recipe, &context.host))
     }
 
@@ -70,7 +72,7 @@ impl Up {
             let once = context.reread().and_then(|context| {
                 let engine = context.engine()?;
                 let mut recipe = context.assemble(&self.inputs, &engine)?;
-                recipe.recipe.warns_of_contexts &= is_first;
+                recipe.recipe.warns_of_caveats &= is_first;
                 let done = self.bring_up(&context, &engine, &recipe)?;
                 // Most edits in a project do not touch its changelog.
                 if is_first || has_failed || done.action != Action::Unchanged {

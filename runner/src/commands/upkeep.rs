@@ -1,7 +1,7 @@
 //! The hidden command that empties the trash and makes trees and spare clones, after another has answered.
 
 use clap::Args;
-use engine::WantedCopies;
+use engine::Chores;
 use statefs::StateId;
 
 use crate::context::Context;
@@ -22,12 +22,7 @@ impl Upkeep {
         rustix::process::nice(NICENESS).ok();
         // Opening a store that has been deleted meanwhile would make it anew.
         if context.store.join(UPKEEP_LOCK).exists() {
-            let engine = context.engine_unrecovered()?;
-            let copied = engine.make_copies(&WantedCopies { trees: self.trees, spares: self.spares });
-            let emptied = engine.store().empty_trash();
-            if let Err(error) = copied.and(emptied.map_err(Into::into)) {
-                engine.note_background_failure(&error);
-            }
+            context.engine_unrecovered()?.do_chores(&Chores { trees: self.trees, spares: self.spares });
         }
         Ok(())
     }

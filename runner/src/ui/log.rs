@@ -13,7 +13,8 @@ use tracing_subscriber::registry::LookupSpan;
 
 use super::progress::Progress;
 
-const OWN_TARGETS: [&str; 14] = [
+const OWN_TARGETS: [&str; 15] = [
+    "answers",
     "engine",
     "event",
     "evictor",

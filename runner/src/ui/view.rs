@@ -1,8 +1,8 @@
 //! The store's items as JSON, for `--json` and for the HTTP API.
 
-use engine::{Address, Engine, RunningInstance};
+use engine::{Engine, RunningInstance};
 use evictor::{Headroom, Key};
-use pg_runtime::Endpoint;
+use pg_runtime::{Address, Endpoint};
 use project::AssembledRecipe;
 use serde_json::{Value, json};
 use statefs::{Catalog, Instance, Launch, Ref, State};

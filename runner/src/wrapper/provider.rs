@@ -1,10 +1,12 @@
 //! Finding or making the database that a `liquibase` command works on.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use engine::{Engine, Home, InstanceOptions, LiquibaseSource, Prepared, Recipe, StageRecipe};
+use engine::{Engine, Home, InstanceOptions, Prepared, Recipe};
+use liquibase_bridge::{LiquibaseSource, LiquibaseStage};
 use pg_runtime::Endpoint;
-use project::RecipeRequest;
+use project::{BridgeError, RecipeRequest};
 use statefs::{Instance, InstanceId};
 
 use super::destination::Destination;
@@ -121,7 +123,6 @@ impl<'a> Provider<'a> {
                 name.clone_from(given);
             }
         }
-        server.expects_no_url = self.destination.port.is_none();
         Ok(recipe)
     }
 
@@ -133,10 +134,13 @@ impl<'a> Provider<'a> {
         } else {
             let mut recipe = Recipe { folder: self.context.host.environment.folder.clone(), ..before.clone() };
             let source = LiquibaseSource::Home(self.context.liquibase_home());
-            recipe.stages.push(StageRecipe::Liquibase { source, invocation });
+            let expects_no_url = self.destination.port.is_none();
+            recipe.stages.push(Arc::new(LiquibaseStage { source, invocation, expects_no_url }));
             match self.engine.prepare(&recipe, &InstanceOptions { summarises: true, ..options.clone() }) {
                 // A failed update has output of its own, and leaves the changesets before the failure in place.
-                Err(error) if is_liquibases(&error) => error.to_string().lines().next().unwrap_or_default().into(),
+                Err(error) if error.of_bridge().is_some() => {
+                    error.to_string().lines().next().unwrap_or_default().into()
+                }
                 prepared => return Ok(Some(prepared?)),
             }
         };
@@ -186,13 +190,5 @@ impl<'a> Provider<'a> {
     fn say(&self, line: &str) {
         self.context.progress.clear();
         self.context.progress.say(line);
-    }
-}
-
-fn is_liquibases(error: &engine::Error) -> bool {
-    match error {
-        engine::Error::Liquibase(_) => true,
-        engine::Error::Step(failure) => failure.liquibase.is_some(),
-        _ => false,
     }
 }

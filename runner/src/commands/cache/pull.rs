@@ -1,5 +1,6 @@
 use clap::Args;
 use engine::Error;
+use project::compiling;
 use serde_json::json;
 
 use crate::args::RecipeArgs;
@@ -46,7 +47,7 @@ impl Pull {
         let needs_recipe = context.request(&self.inputs).names_a_recipe();
         let assembled = name.is_none().then(|| context.assemble(&self.inputs, &engine));
         let assembled = assembled.filter(|assembled| assembled.is_ok() || needs_recipe).transpose()?;
-        let preview = assembled.map(|assembled| engine.pull(&assembled.recipe)).transpose()?;
+        let preview = assembled.map(|assembled| compiling(|| engine.pull(&assembled.recipe))).transpose()?;
 
         let steps = preview.as_ref().map(|preview| preview.steps);
         let state = preview.as_ref().map(|preview| preview.state_id);

@@ -1,5 +1,6 @@
 use bytesize::ByteSize;
 use clap::Args;
+use project::compiling;
 use serde_json::json;
 use statefs::Visibility;
 
@@ -50,9 +51,10 @@ impl Push {
         let records = match name {
             Some(_) => Vec::new(),
             None if context.request(&self.inputs).names_a_recipe() => {
-                vec![engine.resolve(&context.assemble(&self.inputs, &engine)?.recipe)?.prepare_record]
+                let assembled = context.assemble(&self.inputs, &engine)?;
+                vec![compiling(|| engine.resolve(&assembled.recipe))?.prepare_record]
             }
-            None => engine.prepare_records(&context.project.root)?,
+            None => engine.prepare_records(&context.project.root),
         };
         for record in &records {
             pushed.extend(engine.push_prepared(record, self.all)?);

@@ -10,7 +10,7 @@ pub(crate) struct Status;
 
 impl Status {
     pub(crate) fn run(context: &Context) -> Outcome {
-        let all = engine::resident_jvms(&context.store).residents();
+        let all = context.resident_jvms().residents();
         let rows = all.iter().map(|resident| vec![resident.process.to_string(), resident.folder.clone()]);
         context.output.result(&json!({ "jvms": all }), || text::table(&["PROCESS", "FOLDER"], rows))
     }

@@ -10,7 +10,7 @@ pub(crate) struct Stop;
 
 impl Stop {
     pub(crate) fn run(context: &Context) -> Outcome {
-        let jvms = engine::resident_jvms(&context.store);
+        let jvms = context.resident_jvms();
         let stopped = if statefs::is_store(&context.store) { jvms.stop_idle() } else { Vec::new() };
         context.output.result(&json!({ "stopped": stopped }), || format!("Stopped {}", count(stopped.len(), "JVM")))
     }

@@ -3,7 +3,7 @@
 use engine::Error;
 
 use super::engine::engine_report;
-use super::liquibase::project_report;
+use super::liquibase::{liquibase_report, project_report};
 use super::tools::text_report;
 use crate::ui::report::{ENVIRONMENT, Report, USAGE};
 
@@ -17,15 +17,7 @@ macro_rules! from_engine_errors {
     )*};
 }
 
-from_engine_errors!(
-    Error,
-    std::io::Error,
-    host::Cancelled,
-    statefs::Error,
-    pg_runtime::Error,
-    liquibase_bridge::Error,
-    remote::Error
-);
+from_engine_errors!(Error, std::io::Error, host::Cancelled, statefs::Error, pg_runtime::Error, remote::Error);
 
 impl From<project::RecipeError> for Report {
     fn from(error: project::RecipeError) -> Self {
@@ -76,6 +68,12 @@ impl From<statefs::VolumeError> for Report {
 impl From<host::TextError> for Report {
     fn from(error: host::TextError) -> Self {
         text_report(&error)
+    }
+}
+
+impl From<liquibase_bridge::Error> for Report {
+    fn from(error: liquibase_bridge::Error) -> Self {
+        liquibase_report(&error)
     }
 }
 

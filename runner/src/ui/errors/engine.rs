@@ -1,6 +1,7 @@
 //! The engine's own errors.
 
 use engine::{Error, LONG_ID, SelectionError};
+use project::BridgeError;
 use serde_json::json;
 
 use super::capacity::capacity_report;
@@ -15,7 +16,9 @@ pub(crate) fn engine_report(error: &Error) -> Report {
         Error::Store(error) => store_report(error),
         Error::Capacity(error) => capacity_report(error),
         Error::Postgres(error) => postgres_report(error),
-        Error::Liquibase(error) => liquibase_report(error),
+        Error::Tool(_) => {
+            error.of_bridge().map_or_else(|| report(ENVIRONMENT, "io", "Check the stage's tool."), liquibase_report)
+        }
         Error::Selection(error) => selection_report(error),
         Error::Remote(remote::Error::Location(_)) => report(USAGE, "usage", "Write it as s3://bucket/prefix."),
         Error::Remote(remote::Error::Damaged { .. }) => {
@@ -39,9 +42,12 @@ pub(crate) fn engine_report(error: &Error) -> Report {
             let report =
                 report(FAILED, "step_failed", &hint).with(&details).explain_missing_extension(&failure.message);
             let steps_before = failure.runs_user_code.then_some(failure.index);
-            failure.liquibase.iter().fold(report, |report, cause| report.explain(cause, steps_before))
+            match error.of_bridge() {
+                Some(liquibase_bridge::Error::Failed(cause)) => report.explain(cause, steps_before),
+                _ => report,
+            }
         }
-        Error::Drift(_) | Error::Fallback(_) | Error::TimeTooOld(_) => {
+        Error::Drift(_) | Error::StartOver(_) => {
             report(FAILED, "plan_drift", "Run it again once the files are at rest.")
         }
         Error::NoSpace { phase, .. } => no_space().with(&json!({ "phase": phase })),

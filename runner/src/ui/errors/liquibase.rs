@@ -24,7 +24,7 @@ pub(crate) fn liquibase_report(error: &liquibase_bridge::Error) -> Report {
         E::NoHome(_) => report("liquibase_unavailable", supported),
         E::Unsupported { .. } => report("liquibase_unsupported", supported),
         E::SwitchedOff => Report::new(USAGE, "usage", error, "Remove that setting."),
-        E::Io(_) | E::Died { .. } | E::Log(_) | E::Recompiled => {
+        E::Io(_) | E::Died { .. } | E::Log(_) => {
             report("liquibase_failed", "Check JAVA_OPTS and the Liquibase home; --verbose shows Java's output.")
         }
         E::Failed(failure) => failed(failure).explain(failure, None),

@@ -1,0 +1,36 @@
+//! The list of what is left to do when no one waits.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use statefs::StateId;
+
+pub(crate) struct LaterWork {
+    /// If not, nothing is ever listed.
+    pub(crate) makes_spares: bool,
+    /// Whether the caller has promised to do the chores.
+    pub(crate) is_promised: bool,
+    chores: Mutex<Chores>,
+}
+
+/// The states that are likely to be copied again. A spare clone makes the next copy a rename.
+#[derive(Debug, Default)]
+pub struct Chores {
+    pub trees: Vec<StateId>,
+    pub spares: Vec<StateId>,
+}
+
+impl LaterWork {
+    pub(crate) fn new(makes_spares: bool) -> Self {
+        Self { makes_spares, is_promised: false, chores: Mutex::default() }
+    }
+
+    pub(crate) fn chores(&self) -> MutexGuard<'_, Chores> {
+        self.chores.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Chores {
+    pub fn is_empty(&self) -> bool {
+        self.trees.is_empty() && self.spares.is_empty()
+    }
+}
