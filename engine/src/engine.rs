@@ -105,8 +105,7 @@ impl Engine {
         // A revision's folder is gone before a process could be used again.
         let may_stay = self.keeps_residents && !host.environment.folder.starts_with(self.store.root());
         let resident_folder = may_stay.then(|| resident_folder(self.store.root()));
-        let server_programs = if let Launch::Programs { folder } = server { Some(folder) } else { None };
-        Context { host, resident_folder, server_programs, is_repeated: false }
+        Context { host, resident_folder, server, is_repeated: false }
     }
 
     /// For a caller that shows what is in a database: the host is then told of the secrets behind cached states too.

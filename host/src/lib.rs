@@ -20,6 +20,7 @@ mod spawn;
 mod text;
 mod tools;
 mod tracked_files;
+mod unattended;
 mod watched_digests;
 mod words;
 
@@ -38,5 +39,6 @@ pub use socket::with_short_path;
 pub use spawn::{CommandSetup, Inherit, Lifetime};
 pub use text::{Charset, TextError, has_byte_order_mark, read_if_present, searchable};
 pub use tracked_files::work_tree;
+pub use unattended::run_unattended;
 pub use watched_digests::WatchedDigests;
 pub use words::{one_line, shell_word};

@@ -1,5 +1,7 @@
 //! The ways to tell a program where a database is.
 
+use std::process::Command;
+
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
 
@@ -39,6 +41,10 @@ impl Address {
 
     pub fn jdbc_url_without_login(&self) -> &str {
         self.jdbc_url.split('?').next().unwrap_or_default()
+    }
+
+    pub fn give_to<'a>(&self, command: &'a mut Command) -> &'a mut Command {
+        MISLEADING_VARIABLES.iter().fold(command.envs(self.variables()), Command::env_remove)
     }
 
     pub fn variables(&self) -> Vec<(&'static str, String)> {

@@ -36,11 +36,37 @@ impl ConnectionInfo {
         Ok(Self { endpoint, version: version.into(), transport, kind: ServerKind::Instance })
     }
 
-    /// A session as any client would get.
-    pub fn connect(&self, database: &str, cancel: &Cancel) -> Result<Client> {
-        let mut client = self.open(&Endpoint { database: database.into(), ..self.endpoint.clone() }, "")?;
+    pub fn version(&self) -> &str {
+        &self.version
+    }
+
+    /// The cluster's folder, in which the socket lies. `None` if the server runs in a container.
+    pub fn data_folder(&self) -> Option<&Path> {
+        if let Transport::Socket(data) = &self.transport { Some(data) } else { None }
+    }
+
+    /// A session as any client would get. As on the server's socket, no role needs its password.
+    pub fn connect(&self, database: &str, username: &str, cancel: &Cancel) -> Result<Client> {
+        let endpoint = Endpoint { database: database.into(), username: username.into(), ..self.endpoint.clone() };
+        let is_let_in = self.data_folder().is_some() || username == self.endpoint.username;
+        let mut client = if is_let_in { self.open(&endpoint, "") } else { self.open_with_lent_password(&endpoint) }?;
         client.cancel_with(cancel);
         Ok(client)
+    }
+
+    /// A container's socket is out of reach, so the role has this password for as long as it takes to log in.
+    fn open_with_lent_password(&self, endpoint: &Endpoint) -> Result<Client> {
+        let superuser = self.connect_with_defaults()?;
+        let role = format!("rolname OPERATOR(pg_catalog.=) {}", quote_literal(&endpoint.username));
+        let own =
+            superuser.query(&format!("SELECT rolpassword FROM pg_catalog.pg_authid WHERE {role}"))?.concat().pop();
+        let set = |hash: Option<String>| {
+            let value = hash.as_deref().map_or("NULL".into(), quote_literal);
+            superuser.execute(&format!("UPDATE pg_catalog.pg_authid SET rolpassword = {value} WHERE {role}"))
+        };
+        set(Some(self.password_hash()))?;
+        let client = Client::connect_tcp(endpoint, "");
+        set(own.flatten()).and(client)
     }
 
     /// A session that is free of the settings which the migrations have stored.

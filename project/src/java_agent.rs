@@ -19,6 +19,7 @@ const OF_GRADLE: &str = "GRADLE_OPTS";
 /// `mvnd` reuses a daemon only if this is the same.
 const OF_MAVEN_DAEMON: &str = "JDK_JAVA_OPTIONS";
 
+#[derive(Debug)]
 pub struct JavaAgent {
     jar: String,
     /// Holds the jar if the tools folder cannot.

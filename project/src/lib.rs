@@ -13,6 +13,7 @@ mod git;
 mod java_agent;
 mod pattern;
 mod recipe;
+mod run_variables;
 mod search;
 mod settings;
 mod walk;
@@ -20,6 +21,7 @@ mod watch;
 mod yaml;
 
 pub use class_path::{BridgeError, compiling};
+pub use command_stages::DatabaseVariables;
 pub use config::{BackendChoice, CheckSettings, ProjectConfig, Rule, RuleSetting, Scope, Waiver};
 pub use discovery::{Description, Discovered, Discovery, PostgresImage};
 pub use error::{BuildFailure, Error, RecipeError, Result, Undecided};
@@ -28,6 +30,7 @@ pub use java_agent::JavaAgent;
 pub use recipe::{
     AssembledRecipe, Assembler, CacheRequest, Caller, ProjectRequest, RecipeRequest, SearchStart, SqlRequest, starter,
 };
+pub use run_variables::RunVariables;
 pub(crate) use search::DiscoveryRequest;
 pub use search::{Bean, TestJvm};
 pub use settings::Framework;

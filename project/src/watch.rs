@@ -11,8 +11,8 @@ use host::{Cancel, Cancelled, Digest};
 use crate::walk::source_files;
 
 /// Changelogs, their data, and the settings of frameworks and build tools.
-const EXTENSIONS: [&str; 11] =
-    ["csv", "gradle", "groovy", "gz", "json", "kts", "properties", "sql", "xml", "yaml", "yml"];
+const EXTENSIONS: [&str; 13] =
+    ["csv", "gradle", "groovy", "gz", "json", "kts", "properties", "sql", "xml", "xz", "yaml", "yml", "zst"];
 const CODE_EXTENSIONS: [&str; 3] = ["java", "kt", "scala"];
 const LEAST_PAUSE: Duration = Duration::from_millis(100);
 /// The pause is this many times as long as a look takes, so that a large project does not keep a core busy.

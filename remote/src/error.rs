@@ -59,17 +59,17 @@ fn without_secrets(message: &str) -> String {
     words.collect::<Vec<_>>().join(" ").chars().take(500).collect()
 }
 
+impl From<host::TextError> for Error {
+    fn from(error: host::TextError) -> Self {
+        Self::Unavailable(error.to_string())
+    }
+}
+
 #[cfg(test)]
 mod tests {
     #[test]
     fn a_message_keeps_neither_a_signature_nor_the_servers_answer() {
         let message = "GET https://a.test/b?sig=SECRET failed: <?xml?><Error><Code>Denied</Code><Token>SECRET</Token>";
         assert_eq!(super::without_secrets(message), "GET https://a.test/b failed: Denied");
-    }
-}
-
-impl From<host::TextError> for Error {
-    fn from(error: host::TextError) -> Self {
-        Self::Unavailable(error.to_string())
     }
 }

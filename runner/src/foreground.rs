@@ -5,7 +5,6 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
 
 use host::{CommandSetup, Inherit, Lifetime};
-use pg_runtime::{Address, MISLEADING_VARIABLES};
 use rustix::process::Signal;
 
 use crate::context::Context;
@@ -28,9 +27,4 @@ pub(crate) fn run_in_foreground(context: &Context, command: &mut Command) -> Res
     })?;
     let code = status.code().or(status.signal().map(|signal| SIGNAL_EXIT_BASE + signal));
     Ok(code.and_then(|code| code.try_into().ok()).unwrap_or(u8::MAX))
-}
-
-/// Tells a command where a database is.
-pub(crate) fn point_at<'a>(command: &'a mut Command, address: &Address) -> &'a mut Command {
-    MISLEADING_VARIABLES.iter().fold(command.envs(address.variables()), Command::env_remove)
 }

@@ -60,7 +60,8 @@ fn only_those_who_choose_a_stage_can_name_its_tool() {
         Vec::from_iter(names).join(" ")
     };
     assert_eq!(users_of("liquibase-bridge"), "benchmark project runner");
-    assert_eq!(users_of("sql-script"), "project");
+    assert_eq!(users_of("sql-script"), "command-stages project");
+    assert_eq!(users_of("command-stages"), "project");
 }
 
 #[test]

@@ -61,6 +61,11 @@ pub(crate) struct Write {
 }
 
 impl Footprint {
+    /// That of a program whose SQL cannot be seen.
+    pub fn unknown() -> Self {
+        Self { effects: Effects { is_in_doubt: true, ..Effects::default() }, ..Self::default() }
+    }
+
     pub fn note_java(&mut self, effects: JavaEffects) {
         self.java_effects = effects.into();
     }

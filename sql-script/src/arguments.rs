@@ -3,7 +3,8 @@
 use crate::ErrorKind;
 use crate::lexer::{Substitution, Variables, substitute};
 
-/// Takes the arguments off the start of `line`. What is left is SQL, or the next command.
+/// Takes the arguments off the start of `line`. What is left is SQL, or the next command. `variables` is asked for one of
+/// the environment as `$NAME`.
 pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<String>, ErrorKind> {
     let mut arguments = Vec::new();
     let mut rest = line.trim_start();
@@ -11,11 +12,7 @@ pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<St
         let mut argument = String::new();
         while let Some(next) = rest.chars().next().filter(|next| !next.is_whitespace() && *next != '\\') {
             let length = match next {
-                '`' => {
-                    return Err(ErrorKind::Script(
-                        "a command in backquotes cannot be cached; pass its result as a variable".into(),
-                    ));
-                }
+                '`' => backquoted(rest, variables, &mut argument)?,
                 '\'' => single_quoted(rest, &mut argument)?,
                 '"' => {
                     let length = rest[1..].find('"').ok_or_else(unclosed)? + 2;
@@ -36,6 +33,23 @@ pub(crate) fn take(line: &mut String, variables: Variables<'_>) -> Result<Vec<St
     }
     *line = rest.strip_prefix("\\\\").unwrap_or(rest).into();
     Ok(arguments)
+}
+
+/// Adds the output of the command that `rest` starts with, and returns that command's length. Only `echo "$NAME"` is
+/// known, which was the way to a variable before `\getenv`.
+fn backquoted(rest: &str, variables: Variables<'_>, text: &mut String) -> Result<usize, ErrorKind> {
+    let command = &rest[1..=rest[1..].find('`').ok_or_else(unclosed)?];
+    let word = command.trim().strip_prefix("echo ").map(|word| word.trim().trim_matches('"'));
+    let name = word.and_then(|word| word.strip_prefix('$')).map(|name| name.trim_matches(['{', '}']));
+    let Some(name) = name.filter(|name| name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_'))
+    else {
+        return Err(ErrorKind::Script(
+            "a command in backquotes cannot be cached; pass its result as a variable".into(),
+        ));
+    };
+    *text +=
+        &variables(&format!("${name}")).ok_or_else(|| ErrorKind::Script(format!("the variable {name} is not set")))?;
+    Ok(command.len() + 2)
 }
 
 /// Adds the text of the string that `rest` starts with, and returns that string's length.
@@ -130,6 +144,10 @@ mod tests {
         assert_eq!(take(&mut line, &mut |_| Some("V".into())).unwrap(), ["a", "b 'c\nd", "V/x", "\"e f\""]);
         assert_eq!(line, " SELECT 1");
         assert!(take(&mut "`date`".into(), &mut |_| None).is_err());
+        let echoed = take(&mut r#"`echo $A`/`echo "${B}"` c"#.into(), &mut |name| Some(name.into()));
+        assert_eq!(echoed.unwrap(), ["$A/$B", "c"]);
+        assert!(take(&mut "`echo $A`".into(), &mut |_| None).is_err());
+        assert!(take(&mut "`echo $A | rev`".into(), &mut |_| Some(String::new())).is_err());
     }
 
     #[test]

@@ -2,8 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use answers::Input;
-
 use crate::arguments::{CopyCommand, parse_boolean};
 use crate::lexer::Statement;
 use crate::open_file::{Branch, OpenFile};
@@ -56,7 +54,10 @@ impl Session<'_> {
             return if is_active { self.client_copy(file, &rest) } else { update_branches(file, &name, None) }
                 .map(|()| NextAction::Continue);
         }
-        let mut arguments = arguments::take(line, &mut |name| self.variable(name))?;
+        let mut arguments = arguments::take(line, &mut |name| match name.strip_prefix('$') {
+            Some(name) => self.environment_variable(name),
+            None => self.variable(name),
+        })?;
         let first = arguments.first().cloned().unwrap_or_default();
         match name.as_str() {
             "i" | "include" => return Ok(NextAction::Include(first.trim_end_matches(';').into())),
@@ -80,9 +81,8 @@ impl Session<'_> {
             }
             "unset" => drop(self.variable_overrides.insert(first, None)),
             "getenv" if arguments.len() == 2 => {
-                let value = self.script.host.environment.variables.get(std::ffi::OsStr::new(&arguments[1]));
-                self.variable_overrides.extend(value.map(|value| (first, Some(value.to_string_lossy().into()))));
-                self.record_consulted(Input::of_variable(arguments.remove(1), &self.script.host));
+                let value = self.environment_variable(&arguments[1]);
+                self.variable_overrides.extend(value.map(|value| (first, Some(value))));
             }
             "encoding" if !first.is_empty() => self.encoding = first.parse().map_err(ErrorKind::Script)?,
             "c" | "connect" => self.connect(&arguments)?,
@@ -121,21 +121,20 @@ impl Session<'_> {
                 .and_then(|word| word.strip_suffix('"'))
                 .map_or(word.into(), |inner| inner.replace("\"\"", "\""))
         });
-        let current = self.variable("DBNAME").unwrap_or_default();
-        let mut database = arguments.next().filter(|name| name != "-").unwrap_or(current);
+        let mut database = arguments.next().filter(|name| name != "-").unwrap_or_else(|| self.database.clone());
         // This is how pg_dump writes a name with odd characters.
         if let Some(quoted) = database.strip_prefix("dbname='").and_then(|rest| rest.strip_suffix('\'')) {
             database = quoted.replace("\\'", "'").replace("\\\\", "\\");
         }
-        if database.contains("://") || arguments.any(|other| other != "-" && other != self.connection.endpoint.username)
-        {
-            return Err(ErrorKind::Script(
-                "\\connect may name only another database; use SET ROLE for another user".into(),
-            ));
+        let username = arguments.next().filter(|name| name != "-").unwrap_or_else(|| self.username.clone());
+        if database.contains("://") || arguments.any(|other| other != "-") {
+            return Err(ErrorKind::Script("\\connect may name a database and a user, and no other server".into()));
         }
         self.require_no_transaction()?;
-        self.client = self.connection.connect(&database, &self.script.host.cancel)?;
-        self.variable_overrides.insert("DBNAME".into(), Some(database));
+        self.client = self.connection.connect(&database, &username, &self.script.host.cancel)?;
+        self.variable_overrides.insert("DBNAME".into(), Some(database.clone()));
+        self.variable_overrides.insert("USER".into(), Some(username.clone()));
+        (self.database, self.username) = (database, username);
         Ok(())
     }
 

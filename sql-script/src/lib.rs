@@ -16,6 +16,6 @@ mod stage;
 pub(crate) use self::error::{Error, ErrorKind};
 pub use self::files::SqlFiles;
 pub(crate) use self::script::Report;
-pub use self::script::Script;
+pub use self::script::{INIT_FOLDER, Script};
 pub use self::source::Encoding;
-pub use self::stage::SqlStage;
+pub use self::stage::{SQL_ENDINGS, SqlStage};

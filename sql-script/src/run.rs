@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use pg_runtime::{Client, ConnectionInfo};
+use pg_runtime::{Client, ConnectionInfo, Endpoint};
 
 use crate::commands::NextAction;
 use crate::lexer::{Lexer, Statement, StopReason};
@@ -18,12 +18,22 @@ impl Script {
     /// Returns the session, which ends when it is dropped. `report` is filled in also if the script fails.
     pub(crate) fn run(&self, path: &Path, connection: &ConnectionInfo, report: &mut Report) -> Result<Client, Error> {
         let at = |line, kind| Error { file: path.into(), line, kind: Box::new(kind) };
-        let client = connection
-            .connect(&connection.endpoint.database, &self.host.cancel)
-            .map_err(|error| at(1, error.into()))?;
-        let variable_overrides = BTreeMap::new();
-        let mut session =
-            Session { script: self, connection, client, encoding: self.encoding, variable_overrides, report, depth: 0 };
+        let given = |name, own: &String| self.container_variables.get(name).unwrap_or(own).clone();
+        let Endpoint { database, username, .. } = &connection.endpoint;
+        let (database, username) = (given("POSTGRES_DB", database), given("POSTGRES_USER", username));
+        let client =
+            connection.connect(&database, &username, &self.host.cancel).map_err(|error| at(1, error.into()))?;
+        let mut session = Session {
+            script: self,
+            connection,
+            client,
+            database,
+            username,
+            encoding: self.encoding,
+            variable_overrides: BTreeMap::new(),
+            report,
+            depth: 0,
+        };
         let source = Source::open(path, &self.host.environment.folder, self.encoding).map_err(|kind| at(1, kind))?;
         let last_line = session.read(source)?;
         session.require_no_transaction().map_err(|kind| at(last_line, kind))?;

@@ -1,6 +1,7 @@
 //! A script's database session: its variables, and sending statements and `COPY` data to the server.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::path::Path;
 
 use answers::Input;
@@ -10,7 +11,7 @@ use crate::arguments::parse_boolean;
 use crate::lexer::Statement;
 use crate::open_file::OpenFile;
 use crate::source::Source;
-use crate::{Encoding, ErrorKind, Report, Script};
+use crate::{Encoding, ErrorKind, INIT_FOLDER, Report, Script};
 
 const COPY_BATCH_BYTES: usize = 128 << 10;
 const NO_TRANSACTION: &str = "25P01";
@@ -23,6 +24,9 @@ pub(crate) struct Session<'a> {
     pub(crate) script: &'a Script,
     pub(crate) connection: &'a ConnectionInfo,
     pub(crate) client: Client,
+    /// Where the client is connected, and as whom.
+    pub(crate) database: String,
+    pub(crate) username: String,
     pub(crate) encoding: Encoding,
     /// The variables that the script has set or unset.
     pub(crate) variable_overrides: BTreeMap<String, Option<String>>,
@@ -43,13 +47,21 @@ impl Session<'_> {
         }
         self.record_consulted(self.script.observe_variable(name));
         self.script.variables.get(name).cloned().or_else(|| match name {
-            "DBNAME" => Some(self.connection.endpoint.database.clone()),
-            "USER" => Some(self.connection.endpoint.username.clone()),
+            "DBNAME" => Some(self.database.clone()),
+            "USER" => Some(self.username.clone()),
             _ => None,
         })
     }
 
-    pub(crate) fn record_consulted(&mut self, what: Input) {
+    pub(crate) fn environment_variable(&mut self, name: &str) -> Option<String> {
+        let Script { host, container_variables, .. } = self.script;
+        container_variables.get(name).cloned().or_else(|| {
+            self.record_consulted(Input::of_variable(name.into(), host));
+            host.environment.variables.get(OsStr::new(name)).map(|value| value.to_string_lossy().into())
+        })
+    }
+
+    fn record_consulted(&mut self, what: Input) {
         if !self.report.reads.contains(&what) {
             self.report.reads.push(what);
         }
@@ -58,6 +70,7 @@ impl Session<'_> {
     /// The caller checks the digest again afterwards, since the file may change while it is read.
     pub(crate) fn open(&mut self, path: &Path) -> Result<Source, ErrorKind> {
         let folder = &self.script.host.environment.folder;
+        let path = &self.script.in_init_folder(path).unwrap_or_else(|| path.into());
         self.record_consulted(Input::File {
             path: path.into(),
             digest: self.script.host.file_digest(&folder.join(path))?,
@@ -77,14 +90,19 @@ impl Session<'_> {
     pub(crate) fn send(
         &mut self,
         file: &mut OpenFile,
-        statement: Statement,
+        mut statement: Statement,
         wants_rows: bool,
     ) -> Result<QueryResult, ErrorKind> {
+        let data_file = self.take_data_file(&mut statement);
         let words: Vec<&str> = statement.words.iter().map(String::as_str).collect();
         let mut result = QueryResult::default();
         let data_line = file.source.line;
         let mut row_count = None;
         let sent = match (&statement.copy_clause, &words[..]) {
+            _ if data_file.is_some() => {
+                let data = self.open(Path::new(data_file.as_deref().unwrap_or_default()));
+                data.and_then(|mut data| self.copy(&statement.text, &mut data, false))
+            }
             (Some(copy), _) if copy.target == "stdin" => self.copy(&statement.text, &mut file.source, true),
             (Some(copy), _) if copy.target == "stdout" => {
                 self.client.copy_out_discarding(&statement.text).map_err(ErrorKind::from)
@@ -114,7 +132,7 @@ impl Session<'_> {
             self.report.sent.read(&statement.text);
         }
         if let Err(kind) = sent {
-            file.error_line = error_line_number(&kind, &statement, data_line);
+            file.error_line = error_line_number(&kind, &statement, data_line).filter(|_| data_file.is_none());
             self.tolerate(kind)?;
             file.error_line = None;
         } else if words.contains(&"standard_conforming_strings") {
@@ -123,6 +141,16 @@ impl Session<'_> {
         }
         file.previous = statement;
         Ok(result)
+    }
+
+    /// This server has no init folder, so a `COPY` from a file there is changed to get the file from this side.
+    fn take_data_file(&self, statement: &mut Statement) -> Option<String> {
+        self.script.init_folder.as_ref().and(statement.copy_clause.as_ref()).filter(|copy| copy.direction == "from")?;
+        let (before, rest) = statement.text.split_once(&format!("'{INIT_FOLDER}/"))?;
+        let (name, after) = rest.split_once('\'')?;
+        let file = format!("{INIT_FOLDER}/{name}");
+        statement.text = format!("{before} STDIN {after}");
+        Some(file)
     }
 
     /// Streams lines into a `COPY`: up to the `\.` line for data within a script, and else to the file's end.

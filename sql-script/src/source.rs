@@ -73,9 +73,15 @@ impl Source {
     /// `path` is what messages call the file.
     pub(crate) fn open(path: &Path, folder: &Path, encoding: Encoding) -> Result<Self, ErrorKind> {
         let mut reader = buffered(fs_err::File::open(folder.join(path))?);
-        if reader.fill_buf()?.starts_with(&[0x1f, 0x8b]) {
-            reader = buffered(flate2::bufread::MultiGzDecoder::new(reader));
-        }
+        reader = match reader.fill_buf()? {
+            [0x1f, 0x8b, ..] => buffered(flate2::bufread::MultiGzDecoder::new(reader)),
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => buffered(liblzma::bufread::XzDecoder::new_multi_decoder(reader)),
+            // The second is a frame to be skipped, with which `pzstd` begins.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                buffered(zstd::Decoder::with_buffer(reader)?)
+            }
+            _ => reader,
+        };
         let start = reader.fill_buf()?;
         if start.starts_with(b"PGDMP") {
             return Err(ErrorKind::Script(

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use answers::Input;
 use host::Host;
 use pg_runtime::Client;
+use statefs::Launch;
 
 use crate::{HistoryRow, HistoryTable, Plan, Result, Tool};
 
@@ -35,8 +36,8 @@ pub struct Context {
     pub host: Host,
     /// Set if a process may stay for the next request, and keep its files in this folder.
     pub resident_folder: Option<PathBuf>,
-    /// The folder of the server's programs, unless it runs in a container.
-    pub server_programs: Option<PathBuf>,
+    /// The programs or the image of the server that its steps will run on.
+    pub server: Launch,
     /// Whether the stage has run in another database of the same server, so that its roles and databases are there.
     pub is_repeated: bool,
 }

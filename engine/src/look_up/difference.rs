@@ -118,6 +118,10 @@ impl BuildRecord<'_> {
         if causes.is_empty() && step.runs_user_code {
             causes.insert("the class path".into());
         }
+        if causes.is_empty() {
+            let is_new = |input: &&Input| matches!(input, Input::Variable { .. }) && !other.plan.inputs.contains(input);
+            causes.extend(self.plan.inputs.iter().filter(is_new).map(Input::subject));
+        }
         let causes = Vec::from_iter(causes).join(" and ");
         format!("{} changed{}{causes}", step.identity, if causes.is_empty() { "" } else { ", through " })
     }

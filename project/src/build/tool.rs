@@ -1,11 +1,7 @@
 //! Finding a project's Maven or Gradle build, and running it.
 
-use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-
-use host::{CommandSetup, Inherit, Lifetime};
-use rustix::process::{Pid, Signal};
+use std::process::Command;
 
 use crate::error::BuildFailure;
 use crate::{DiscoveryRequest, Error, Result, walk};
@@ -158,21 +154,11 @@ impl BuildTool {
         // A build may run Liquibase's plugin on the way, as in `process-resources`, and on the user's own database.
         command.env("LIQUIBASE_SHOULD_RUN", "false");
         command.args((self.kind == BuildToolKind::Maven).then_some("-Dliquibase.should.run=false"));
-        // A daemon that it leaves behind would hold a pipe open.
-        let mut log = tempfile::tempfile()?;
-        command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?);
-        let mut child = match command.set_up(Inherit::Only(&[]), Lifetime::Tied(Signal::TERM)).spawn() {
-            Ok(child) => child,
+        let (status, output) = match host::run_unattended(&mut command, &search.host.cancel) {
+            Ok(ended) => ended?,
             Err(error) => return Ok(Some(format!("{} does not run: {error}", program.display()))),
         };
-        let status = search.host.cancel.wait_for(|| child.try_wait().map_err(Error::Io)).inspect_err(|_| {
-            rustix::process::kill_process_group(Pid::from_child(&child), Signal::TERM).ok();
-            child.wait().ok();
-        })?;
-        let mut output = Vec::new();
-        log.rewind()?;
-        log.take(1 << 20).read_to_end(&mut output)?;
-        Ok((!status.success()).then(|| String::from_utf8_lossy(&output).into()))
+        Ok((!status.success()).then_some(output))
     }
 }
 

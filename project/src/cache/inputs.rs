@@ -49,7 +49,7 @@ impl Consulted {
 pub(crate) fn holds(input: &Input, host: &Host) -> bool {
     match input {
         Input::SourceListing { path, prefix, digest } => {
-            names_digest(path, &Vec::from_iter(files_in(path, prefix))) == *digest
+            names_digest(path, &files_in(path, prefix).collect::<Vec<_>>()) == *digest
         }
         Input::Settings { names, digest } => variables_digest(names, host) == *digest,
         other => other.holds(host),

@@ -118,7 +118,7 @@ pub struct Server {
     pub settings: BTreeMap<String, String>,
 }
 
-/// Either `sql`, or `liquibase`, or `project`, whose settings a `liquibase` beside it overrides.
+/// One of `sql`, `initdb`, `command`, `liquibase` and `project`. A `liquibase` beside a `project` overrides its settings.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
@@ -127,12 +127,29 @@ pub struct Stage {
     #[serde(default, deserialize_with = "texts")]
     #[cfg_attr(test, schemars(with = "tests::Texts"))]
     pub sql: Vec<String>,
-    /// psql variables for `sql`.
+    /// For `sql`, psql's variables. For `initdb` and `command`, environment variables.
     #[serde(default)]
     #[cfg_attr(test, schemars(with = "BTreeMap<String, tests::Scalar>"))]
     pub variables: BTreeMap<String, String>,
-    /// The encoding of those `sql` files that have no byte-order mark.
+    /// The encoding of those SQL files that have no byte-order mark.
     pub encoding: Option<String>,
+    /// A folder that is run as the postgres image runs `docker-entrypoint-initdb.d`, with its shell scripts.
+    pub initdb: Option<String>,
+    /// A program and its arguments. It gets the database as the command of `pgstrata run` does.
+    #[serde(default, deserialize_with = "some_texts")]
+    #[cfg_attr(test, schemars(with = "Option<Vec<tests::Scalar>>"))]
+    pub command: Option<Vec<String>>,
+    /// The files, folders and globs that the program reads. Without this key, a `command` is not cached.
+    #[serde(default, deserialize_with = "some_texts")]
+    #[cfg_attr(test, schemars(with = "Option<tests::Texts>"))]
+    pub inputs: Option<Vec<String>>,
+    /// The names of the environment variables that its result depends on.
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub env: Vec<String>,
+    /// The `command` applies only what a database lacks, so `pgstrata up` may run it again on your rows.
+    #[serde(default)]
+    pub incremental: bool,
     pub liquibase: Option<Liquibase>,
     pub project: Option<Project>,
 }
@@ -301,6 +318,10 @@ fn suggestion(message: &str) -> Option<Suggestion<'_>> {
 fn port<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<NonZeroU16>, D::Error> {
     let wrong = |text: &str| de::Error::custom(format!("the port {text:?} is no number from 1 to 65535"));
     Option::<String>::deserialize(deserializer)?.map(|text| text.parse().map_err(|_| wrong(&text))).transpose()
+}
+
+fn some_texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
+    texts(deserializer).map(Some)
 }
 
 /// One text, or a list of them.

@@ -49,7 +49,8 @@ struct ImageReference {
 pub(crate) fn named_in(module: &Path, root: &Path, search: &DiscoveryRequest) -> Option<PostgresImage> {
     let cache = ProjectCache::new(search);
     let question = cache.question("postgres", module);
-    let found = cache.recall(&question, |_| true).map(|answer| answer.value).unwrap_or_else(|| {
+    let known = cache.recall(&question, |_| true).map(|answer| answer.value);
+    let found = known.unwrap_or_else(|| {
         let found = in_tests(module).or_else(|| in_compose(module)).or_else(|| in_compose(root));
         let found = found.or_else(|| in_build(module)).or_else(|| in_build(root));
         let mut inputs = Consulted::default();

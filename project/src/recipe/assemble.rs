@@ -1,5 +1,6 @@
 //! Putting a recipe together.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -13,19 +14,21 @@ use super::assembler::Assembler;
 use super::discovery::SearchStart;
 use super::home::Start;
 use super::request::RecipeRequest;
-use super::stages::{convert, has_sql, invocation, limit};
+use super::stage_kinds::{check_keys, convert};
+use super::stages::{invocation, limit};
 use crate::config::{File, server_from_variables};
 use crate::error::RecipeError;
 use crate::git::{Revision, current_branch};
+use crate::run_variables::RunVariables;
 use crate::{BackendChoice, Description, Discovered, config};
 
-#[derive(Default)]
 struct ResolvedStages {
     stages: Vec<Arc<dyn Stage>>,
     /// Those of them that Liquibase runs.
     changelogs: Vec<Arc<LiquibaseStage>>,
     /// What was chosen for the first stage that comes from a project.
     description: Option<Description>,
+    run_variables: Arc<RunVariables>,
 }
 
 impl Assembler<'_> {
@@ -71,7 +74,7 @@ impl Assembler<'_> {
             refresh: request.cache.refresh,
         };
         let may_find_nothing = written.is_none() && given_start.is_some() && request.project.module.is_none();
-        let ResolvedStages { stages, changelogs, description } =
+        let ResolvedStages { stages, changelogs, description, run_variables } =
             self.resolve_stages(request, stages, &search_start, may_find_nothing)?;
 
         let written = written.cloned().unwrap_or_default();
@@ -105,7 +108,7 @@ impl Assembler<'_> {
             warns_of_caveats: uses_project,
             ..blank
         };
-        Ok(AssembledRecipe { recipe, project: description, port, changelogs, revision })
+        Ok(AssembledRecipe { recipe, project: description, port, run_variables, revision })
     }
 
     /// The Git branch whose files the request means.
@@ -140,50 +143,51 @@ impl Assembler<'_> {
         may_find_nothing: bool,
     ) -> Result<ResolvedStages, RecipeError> {
         let home = start.liquibase_home.clone().or(self.project.liquibase_home(&self.host.environment));
-        let mut resolved = ResolvedStages::default();
-        for stage in stages {
-            let Some(overrides) = stage.liquibase.clone().filter(|_| !has_sql(&stage)) else {
-                resolved.stages.push(convert(stage)?);
-                continue;
-            };
-            let Some(choice) = &stage.project else {
-                resolved.add_changelog(LiquibaseSource::Home(home.clone()), invocation(overrides));
-                continue;
-            };
-            if request.project.caller.leaves_changelog_out {
-                continue;
-            }
+        let mut changelogs = BTreeMap::new();
+        let mut description = None;
+        for (index, stage) in stages.iter().enumerate() {
+            check_keys(stage)?;
+            let Some(overrides) = stage.liquibase.clone() else { continue };
             let limit = limit(&overrides);
-            let Some(discovery) = self.discover(&request.project, choice, overrides, start)? else {
-                if may_find_nothing {
-                    continue;
-                }
-                let message = format!("there is no changelog in the usual places under {}", start.folder.display());
-                let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on \
-                            that module's class path.";
-                return Err(RecipeError::usage(message, hint));
+            let found = match &stage.project {
+                None => Discovered::CommandLine(overrides.into()),
+                Some(_) if request.project.caller.leaves_changelog_out => continue,
+                Some(choice) => match self.discover(&request.project, choice, overrides, start)? {
+                    Some(discovery) => {
+                        description = description.or(discovery.description);
+                        discovery.found
+                    }
+                    None if may_find_nothing => continue,
+                    None => return Err(no_changelog(start.folder)),
+                },
             };
-            resolved.description = resolved.description.or(discovery.description);
-            match discovery.found {
-                Discovered::CommandLine(inputs) => {
-                    resolved.add_changelog(LiquibaseSource::Home(home.clone()), invocation(*inputs));
-                }
+            let (source, invocation) = match found {
+                Discovered::CommandLine(inputs) => (LiquibaseSource::Home(home.clone()), invocation(*inputs)),
                 Discovered::Application(own) => {
-                    resolved
-                        .add_changelog(LiquibaseSource::Application(own), Invocation { options: Vec::new(), limit });
+                    (LiquibaseSource::Application(own), Invocation { options: Vec::new(), limit })
                 }
+            };
+            changelogs.insert(index, Arc::new(LiquibaseStage { source, invocation, expects_no_url: false }));
+        }
+        let application = changelogs.values().find_map(|stage| stage.application()).zip(description.as_ref());
+        let run_variables = application.map(|(application, project)| RunVariables::of(application, project));
+        let run_variables = Arc::new(run_variables.unwrap_or_default());
+        let mut all: Vec<Arc<dyn Stage>> = Vec::new();
+        for (index, stage) in stages.into_iter().enumerate() {
+            match changelogs.get(&index) {
+                Some(changelog) => all.push(changelog.clone()),
+                None if stage.liquibase.is_some() => {}
+                None => all.push(convert(stage, &run_variables)?),
             }
         }
-        Ok(resolved)
+        Ok(ResolvedStages { stages: all, changelogs: changelogs.into_values().collect(), description, run_variables })
     }
 }
 
-impl ResolvedStages {
-    fn add_changelog(&mut self, source: LiquibaseSource, invocation: Invocation) {
-        let stage = Arc::new(LiquibaseStage { source, invocation, expects_no_url: false });
-        self.changelogs.push(stage.clone());
-        self.stages.push(stage);
-    }
+fn no_changelog(folder: &Path) -> RecipeError {
+    let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on that module's \
+                class path.";
+    RecipeError::usage(format!("there is no changelog in the usual places under {}", folder.display()), hint)
 }
 
 /// A folder of the work tree, or its counterpart in the revision if there is one.

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use engine::Recipe;
 use host::work_tree;
-use liquibase_bridge::LiquibaseStage;
-use pg_runtime::{Address, PostgresChoice};
+use pg_runtime::PostgresChoice;
 
 use crate::error::RecipeError;
 use crate::git::Revision;
-use crate::{Description, Framework, PostgresImage};
+use crate::run_variables::RunVariables;
+use crate::{Description, PostgresImage};
 
 pub struct AssembledRecipe<'a> {
     pub recipe: Recipe,
@@ -18,16 +18,9 @@ pub struct AssembledRecipe<'a> {
     pub project: Option<Description>,
     /// `server.port`, which only `up` uses.
     pub port: Option<u16>,
-    pub(super) changelogs: Vec<Arc<LiquibaseStage>>,
+    pub run_variables: Arc<RunVariables>,
     /// Keeps the files of the Git revision, if one was asked for.
     pub(super) revision: Option<Revision<'a>>,
-}
-
-/// How a framework names the variables of one connection.
-struct VariableNames {
-    prefix: String,
-    url: &'static str,
-    user: &'static str,
 }
 
 impl AssembledRecipe<'_> {
@@ -51,42 +44,5 @@ impl AssembledRecipe<'_> {
         let is_chosen =
             server.image.is_some() || server.postgres != PostgresChoice::default() || self.recipe.from.is_some();
         self.project.as_ref()?.postgres.as_ref().filter(|_| !is_chosen)
-    }
-
-    /// The variables by which the project's framework is told of a database, beyond those that every command gets.
-    pub fn framework_variables(&self, address: &Address) -> Vec<(String, String)> {
-        let application = self.changelogs.iter().find_map(|stage| stage.application());
-        let Some((application, project)) = application.zip(self.project.as_ref()) else { return Vec::new() };
-        let data_source =
-            project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));
-        let mut connections = Vec::new();
-        match project.framework {
-            Some(Framework::SpringBoot) => {
-                connections.push(VariableNames { prefix: "SPRING_DATASOURCE".into(), url: "URL", user: "USERNAME" });
-                if application.settings.is("hasOwnConnection") {
-                    connections.push(VariableNames { prefix: "SPRING_LIQUIBASE".into(), url: "URL", user: "USER" });
-                }
-            }
-            Some(Framework::Quarkus) => {
-                let prefix =
-                    data_source.map_or("QUARKUS_DATASOURCE".into(), |name| format!("QUARKUS_DATASOURCE_{name}"));
-                connections.push(VariableNames { prefix, url: "JDBC_URL", user: "USERNAME" });
-            }
-            Some(Framework::Micronaut) => {
-                let prefix = format!("DATASOURCES_{}", data_source.as_deref().unwrap_or("DEFAULT"));
-                connections.push(VariableNames { prefix, url: "URL", user: "USERNAME" });
-            }
-            _ => {}
-        }
-        let jdbc_url =
-            format!("{}{}", address.jdbc_url_without_login(), application.url_parameters().replacen('&', "?", 1));
-        let variables = connections.into_iter().flat_map(|VariableNames { prefix, url, user }| {
-            [
-                (format!("{prefix}_{url}"), jdbc_url.clone()),
-                (format!("{prefix}_{user}"), address.username.clone()),
-                (format!("{prefix}_PASSWORD"), address.password.clone()),
-            ]
-        });
-        variables.collect()
     }
 }

@@ -6,6 +6,7 @@ mod assembler;
 mod discovery;
 mod home;
 mod request;
+mod stage_kinds;
 mod stages;
 pub mod starter;
 

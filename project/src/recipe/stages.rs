@@ -1,12 +1,9 @@
-//! The stages that a request and a written recipe make, and their conversion for the engine. This runs nothing.
+//! The stages that a request and a written recipe make. This runs nothing.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use host::Events;
 use liquibase_bridge::{Invocation, Limit};
-use sql_script::SqlStage;
-use stage::Stage;
 
 use super::request::RecipeRequest;
 use crate::config;
@@ -50,10 +47,12 @@ impl RecipeRequest {
                 format!("the recipe has {changelogs} Liquibase stages, so that flag could not tell which it means");
             return Err(RecipeError::usage(message, "Write it into the recipe."));
         }
-        if self.from.is_some() && changelogs > 0 && changelogs < stages.len() {
+        let migrates = |stage: &config::Stage| stage.liquibase.is_some() || stage.incremental;
+        if self.from.is_some() && stages.iter().any(migrates) && !stages.iter().all(migrates) {
             // The state already has its roles and its data.
-            events.note("With --from, only the recipe's Liquibase stages are run");
-            stages.retain(|stage| stage.liquibase.is_some());
+            let commands = if stages.iter().any(|stage| stage.incremental) { " and incremental commands" } else { "" };
+            events.note(format!("With --from, only the recipe's Liquibase stages{commands} are run"));
+            stages.retain(migrates);
         } else if let Some(last) =
             stages.iter().position(|stage| stage.liquibase.is_some()).filter(|_| self.stops_early())
         {
@@ -75,8 +74,8 @@ impl RecipeRequest {
 
     pub(super) fn apply_to(&self, stage: &mut config::Stage, folder: &Path) {
         let Some(liquibase) = &mut stage.liquibase else {
-            stage.variables.extend(self.sql.variables.iter().cloned());
-            stage.encoding = self.sql.encoding.clone().or(stage.encoding.take());
+            stage.variables.extend(self.sql.variables.iter().filter(|_| !stage.sql.is_empty()).cloned());
+            stage.encoding = self.sql.encoding.clone().filter(|_| stage.command.is_none()).or(stage.encoding.take());
             return;
         };
         *liquibase = self.liquibase_over(std::mem::take(liquibase));
@@ -114,31 +113,6 @@ impl RecipeRequest {
 
 fn sql_stage(sources: &[String]) -> Option<config::Stage> {
     (!sources.is_empty()).then(|| config::Stage { sql: sources.into(), ..config::Stage::default() })
-}
-
-pub(super) fn has_sql(stage: &config::Stage) -> bool {
-    !stage.sql.is_empty() || !stage.variables.is_empty() || stage.encoding.is_some()
-}
-
-/// For a stage that is no changelog.
-pub(super) fn convert(stage: config::Stage) -> Result<Arc<dyn Stage>, RecipeError> {
-    match stage.liquibase {
-        None if !stage.sql.is_empty() => {
-            let encoding = stage.encoding.map(|name| name.parse()).transpose();
-            let encoding = encoding.map_err(|message| {
-                RecipeError::invalid_setting(message, "Use a name such as utf-8, latin1 or windows-1252.")
-            })?;
-            Ok(Arc::new(SqlStage {
-                sources: stage.sql,
-                variables: stage.variables,
-                encoding: encoding.unwrap_or_default(),
-            }))
-        }
-        _ => Err(RecipeError::invalid_setting(
-            format!("a stage in {} must be either `sql`, or `liquibase` or `project`", config::NAME),
-            "Start each stage with a dash; `liquibase: {}` uses liquibase.properties.",
-        )),
-    }
 }
 
 pub(super) fn invocation(stage: config::Liquibase) -> Invocation {

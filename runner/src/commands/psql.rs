@@ -6,7 +6,7 @@ use pg_runtime::Address;
 use statefs::Launch;
 
 use crate::context::Context;
-use crate::foreground::{point_at, run_in_foreground};
+use crate::foreground::run_in_foreground;
 use crate::ui::{ENVIRONMENT, Outcome, Report};
 
 /// Open psql on an instance, which is started if need be
@@ -33,7 +33,7 @@ impl Psql {
         let psql = pg_runtime::find_psql(programs, &instance.engine.version, &context.host);
         let mut command = Command::new(psql.map_err(|error| no_psql(&error))?);
         let database = engine.open_database(&instance)?;
-        point_at(command.args(&self.arguments), &Address::of(&database.endpoint));
+        Address::of(&database.endpoint).give_to(command.args(&self.arguments));
         if database.is_temporary() {
             let word = host::shell_word(instance.name.as_deref().unwrap_or_default());
             context.progress.say(&format!("This kept copy is read-only. `pgstrata start {word}` makes it writable"));

@@ -4,12 +4,11 @@ use std::time::Instant;
 
 use clap::Args;
 use pg_runtime::Address;
-use project::{JavaAgent, Scope, compiling};
-use statefs::Launch;
+use project::{DatabaseVariables, Scope, compiling};
 
 use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
-use crate::foreground::{point_at, run_in_foreground};
+use crate::foreground::run_in_foreground;
 use crate::process::CleanupProcess;
 use crate::ui::{Outcome, Report, explain_failure, summarise_recipe};
 
@@ -46,23 +45,21 @@ impl Run {
         let mut request = context.request(&self.inputs);
         request.project.caller.usual_scope = Scope::Test;
         let recipe = context.assembler().assemble(&request, &engine)?;
-        let agent = JavaAgent::install(&context.host)?;
         let _cleanup = CleanupProcess::start(&context.store)?;
         let mut prepared = compiling(|| engine.prepare(&recipe.recipe, &self.instance.options(false)))
             .map_err(|error| explain_failure(error, &recipe, &context.host))?;
         let mut answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
         let address = Address::of(&prepared.running.endpoint);
         let id = prepared.running.guard.record().id;
-        let of_framework = recipe.framework_variables(&address);
+        let variables = recipe.run_variables.clone();
         drop(recipe);
 
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
-        command.envs(path_with_clients(&prepared.running.guard.record().launch, context).map(|path| ("PATH", path)));
-        command.envs(agent.variables(&context.host.environment)).env(JavaAgent::URL_VARIABLE, &address.jdbc_url);
+        variables.give(&mut command, &address, &prepared.running.guard.record().launch, &context.host)?;
         let exit = std::thread::scope(|scope| {
             scope.spawn(|| engine.do_chores(&engine.take_chores()));
-            run_in_foreground(context, point_at(&mut command, &address).envs(of_framework))
+            run_in_foreground(context, &mut command)
         })?;
         let kept = exit != 0 && self.keep_on_failure;
         if kept {
@@ -77,13 +74,4 @@ impl Run {
         context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
     }
-}
-
-fn path_with_clients(launch: &Launch, context: &Context) -> Option<OsString> {
-    let environment = &context.host.environment;
-    let Launch::Programs { folder } = launch else { return None };
-    if !folder.join("psql").is_file() || !environment.programs("psql").is_empty() {
-        return None;
-    }
-    std::env::join_paths(std::env::split_paths(environment.get("PATH")?).chain([folder.clone()])).ok()
 }

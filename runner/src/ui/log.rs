@@ -13,8 +13,9 @@ use tracing_subscriber::registry::LookupSpan;
 
 use super::progress::Progress;
 
-const OWN_TARGETS: [&str; 15] = [
+const OWN_TARGETS: [&str; 16] = [
     "answers",
+    "command_stages",
     "engine",
     "event",
     "evictor",

@@ -36,6 +36,7 @@ mod sessions;
 mod shortcuts;
 mod small_disk;
 mod sql;
+mod stages;
 mod support;
 mod up;
 mod user_data;

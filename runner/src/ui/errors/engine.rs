@@ -34,9 +34,11 @@ pub(crate) fn engine_report(error: &Error) -> Report {
             };
             let open = failure.failed_state.map(open).unwrap_or_default();
             let kept = if failure.are_earlier_steps_kept { ": the steps before it are cached" } else { "" };
-            let hint = format!("Fix the step in {} and run again{kept}.{open}", failure.file);
+            let file = Some(&failure.file).filter(|file| !file.is_empty());
+            let what = file.map_or("command".into(), |file| format!("step in {file}"));
+            let hint = format!("Fix the {what} and run again{kept}.{open}");
             let details = json!({
-                "step": failure.step, "file": failure.file, "line": failure.line, "sql_state": failure.sql_state,
+                "step": failure.step, "file": file, "line": failure.line, "sql_state": failure.sql_state,
                 "server_message": failure.message, "failed_state_id": failure.failed_state,
             });
             let report =
