@@ -1,7 +1,6 @@
 //! The list of what is left to do when no one waits.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
+use parking_lot::Mutex;
 use statefs::StateId;
 
 pub(crate) struct LaterWork {
@@ -9,7 +8,7 @@ pub(crate) struct LaterWork {
     pub(crate) makes_spares: bool,
     /// Whether the caller has promised to do the chores.
     pub(crate) is_promised: bool,
-    chores: Mutex<Chores>,
+    pub(crate) chores: Mutex<Chores>,
 }
 
 /// The states that are likely to be copied again. A spare clone makes the next copy a rename.
@@ -22,10 +21,6 @@ pub struct Chores {
 impl LaterWork {
     pub(crate) fn new(makes_spares: bool) -> Self {
         Self { makes_spares, is_promised: false, chores: Mutex::default() }
-    }
-
-    pub(crate) fn chores(&self) -> MutexGuard<'_, Chores> {
-        self.chores.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

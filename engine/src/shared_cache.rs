@@ -1,10 +1,11 @@
 //! The connection to the shared cache, whose failure is a warning and not a failure of the build.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use host::{Events, Host};
+use once_cell::sync::OnceCell;
+use parking_lot::Mutex;
 use remote::{Location, Remote};
 
 use crate::error::Result;
@@ -19,7 +20,7 @@ pub struct SharedCache {
     timeout: Duration,
     is_required: bool,
     pub(crate) takes_secrets: bool,
-    remote: OnceLock<Remote>,
+    remote: OnceCell<Remote>,
     last_failure: Mutex<Option<Failure>>,
     has_warned: AtomicBool,
 }
@@ -40,7 +41,7 @@ impl SharedCache {
             timeout,
             is_required: false,
             takes_secrets: mode == RemoteMode::ReadWriteSecrets,
-            remote: OnceLock::new(),
+            remote: OnceCell::new(),
             last_failure: Mutex::default(),
             has_warned: AtomicBool::new(false),
         }
@@ -55,11 +56,7 @@ impl SharedCache {
     }
 
     pub(crate) fn remote(&self, host: &Host) -> Result<&Remote> {
-        if let Some(remote) = self.remote.get() {
-            return Ok(remote);
-        }
-        let opened = Remote::open(&self.location, self.timeout, host)?;
-        Ok(self.remote.get_or_init(|| opened))
+        Ok(self.remote.get_or_try_init(|| Remote::open(&self.location, self.timeout, host))?)
     }
 
     /// The prefix that holds the public refs.
@@ -70,7 +67,7 @@ impl SharedCache {
     /// Whether it may be used in this way, and has not failed lately.
     pub(crate) fn allows(&self, mode: RemoteMode) -> bool {
         let is_read = mode == RemoteMode::Read;
-        let failure = *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner);
+        let failure = *self.last_failure.lock();
         let has_failed =
             failure.is_some_and(|failure| failure.time.elapsed() < RETRY_AFTER && (is_read || !failure.is_damage));
         (is_read || self.mode != RemoteMode::Read) && !has_failed
@@ -79,7 +76,7 @@ impl SharedCache {
     /// Only the first failure gives a warning.
     pub(crate) fn note_failure(&self, error: &remote::Error, events: &Events) {
         let failure = Failure { time: Instant::now(), is_damage: matches!(error, remote::Error::Damaged { .. }) };
-        *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(failure);
+        *self.last_failure.lock() = Some(failure);
         if !self.has_warned.swap(true, Ordering::Relaxed) {
             events.warn(format!("{error}; going on without it"));
         }

@@ -21,11 +21,11 @@ impl Engine {
     }
 
     pub(crate) fn want_tree(&self, state: StateId) {
-        self.later.chores().trees.push(state);
+        self.later.chores.lock().trees.push(state);
     }
 
     pub(crate) fn want_spare(&self, state: StateId) {
-        let wanted = &mut self.later.chores().spares;
+        let wanted = &mut self.later.chores.lock().spares;
         if self.later.makes_spares && !wanted.contains(&state) && self.store.lacks_spare(state) {
             wanted.push(state);
         }
@@ -33,7 +33,7 @@ impl Engine {
 
     /// Those that have come up since the last call.
     pub fn take_chores(&self) -> Chores {
-        std::mem::take(&mut self.later.chores())
+        std::mem::take(&mut self.later.chores.lock())
     }
 
     /// No one watches, so the next command reports a failure.

@@ -5,7 +5,8 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+
+use parking_lot::Mutex;
 
 use crate::Digest;
 
@@ -37,7 +38,7 @@ impl WatchedDigests {
         let named = [files, folders].concat();
         let inode = |path| fs_err::metadata(path).ok().map(|found| Inode { device: found.dev(), number: found.ino() });
         let inodes = named.iter().map(inode).collect();
-        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut all = self.0.lock();
         if let Some(known) = all.get(&named)
             && known.inodes == inodes
             && rustix::io::ioctl_fionread(&known.events) == Ok(0)

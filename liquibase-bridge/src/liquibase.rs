@@ -3,9 +3,10 @@
 use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use host::{Digest, Hasher, Host, files_under};
+use once_cell::sync::OnceCell;
 
 use crate::{Application, Error, Invocation, Result, download};
 
@@ -31,7 +32,7 @@ pub struct Liquibase {
     pub application: Option<Arc<Application>>,
     pub(crate) core: PathBuf,
     /// Opening the main jar takes some milliseconds.
-    version: OnceLock<String>,
+    version: OnceCell<String>,
 }
 
 /// A Liquibase release, without its patch number.
@@ -65,7 +66,7 @@ impl Liquibase {
         let core = core.ok_or_else(|| Error::NoHome(application.folder.clone()))?;
         let home = core.parent().unwrap_or(&core).into();
         let fingerprint = application.class_path.liquibase_digest();
-        Ok(Self { home, fingerprint, application: Some(application), core, version: OnceLock::new() })
+        Ok(Self { home, fingerprint, application: Some(application), core, version: OnceCell::new() })
     }
 
     /// As [`Self::find`], but downloads nothing.
@@ -88,8 +89,7 @@ impl Liquibase {
     }
 
     pub fn version(&self) -> Result<String> {
-        let version = self.version.get().cloned().map_or_else(|| self.read_version(), Ok)?;
-        Ok(self.version.get_or_init(|| version).clone())
+        self.version.get_or_try_init(|| self.read_version()).cloned()
     }
 
     fn read_version(&self) -> Result<String> {
@@ -108,8 +108,8 @@ impl Liquibase {
 
     /// As [`Self::version`], but cached, so that a cache hit does not have to open the jar.
     pub fn cached_version(&self, host: &Host) -> Result<String> {
-        let version = host.memoize("version", std::slice::from_ref(&self.core), || self.version())?;
-        Ok(self.version.get_or_init(|| version).clone())
+        let files = std::slice::from_ref(&self.core);
+        self.version.get_or_try_init(|| host.memoize("version", files, || self.read_version())).cloned()
     }
 
     pub fn check_version(&self) -> Result<()> {
@@ -165,7 +165,7 @@ impl Liquibase {
         let mut files: Vec<_> =
             JAR_FOLDERS.iter().flat_map(|folder| files_under(&home.join(folder), usize::MAX)).collect();
         files.extend(Some(core.clone()).filter(|core| !files.contains(core)));
-        Ok(Self { fingerprint: host.files_digest(&files)?, home, application: None, core, version: OnceLock::new() })
+        Ok(Self { fingerprint: host.files_digest(&files)?, home, application: None, core, version: OnceCell::new() })
     }
 
     /// A home of links to this one's files, with the driver added. The user's home is not ours to write to.

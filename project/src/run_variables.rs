@@ -3,11 +3,11 @@
 use std::ffi::OsString;
 use std::io;
 use std::process::Command;
-use std::sync::OnceLock;
 
 use command_stages::DatabaseVariables;
 use host::{Environment, Host};
 use liquibase_bridge::Application;
+use once_cell::sync::OnceCell;
 use pg_runtime::Address;
 use statefs::Launch;
 
@@ -21,7 +21,7 @@ pub struct RunVariables {
     connections: Vec<VariableNames>,
     /// What the project's own URL has after the database's name.
     url_parameters: String,
-    agent: OnceLock<JavaAgent>,
+    agent: OnceCell<JavaAgent>,
 }
 
 /// How a framework names the variables of one connection.
@@ -61,10 +61,7 @@ impl RunVariables {
 
 impl DatabaseVariables for RunVariables {
     fn give(&self, command: &mut Command, address: &Address, server: &Launch, host: &Host) -> io::Result<()> {
-        let agent = match self.agent.get() {
-            Some(agent) => agent,
-            None => JavaAgent::install(host).map(|agent| self.agent.get_or_init(|| agent))?,
-        };
+        let agent = self.agent.get_or_try_init(|| JavaAgent::install(host))?;
         address.give_to(command);
         command.envs(path_with_clients(server, &host.environment).map(|path| ("PATH", path)));
         command.envs(agent.variables(&host.environment)).env(JavaAgent::URL_VARIABLE, &address.jdbc_url);

@@ -1,7 +1,8 @@
 //! Holds back new statements while no transaction is open, so that the caller can take a snapshot.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
 
 #[derive(Default)]
 pub struct Gate {
@@ -29,11 +30,8 @@ pub struct PauseGuard<'a> {
 impl Gate {
     /// Waits up to `timeout` for a pause that is due.
     pub fn next_pause(&self, timeout: Duration) -> Option<PauseGuard<'_>> {
-        let mut state = self
-            .changed
-            .wait_timeout_while(self.lock(), timeout, |state| !state.is_closed)
-            .unwrap_or_else(PoisonError::into_inner)
-            .0;
+        let mut state = self.state.lock();
+        self.changed.wait_while_for(&mut state, |state| !state.is_closed, timeout);
         state.close_if_due();
         state.is_closed.then(|| {
             state.is_pause_due = false;
@@ -43,29 +41,28 @@ impl Gate {
 
     /// Whether any statement has ended since the last call. One that looked like a read may have written.
     pub fn take_activity(&self) -> bool {
-        std::mem::take(&mut self.lock().was_active)
+        std::mem::take(&mut self.state.lock().was_active)
     }
 
     pub fn request_pause(&self) {
-        self.lock().is_pause_due = true;
+        self.state.lock().is_pause_due = true;
     }
 
     /// Lets the next pause begin at once, however long the last one was.
     pub fn skip_cooldown(&self) {
-        self.lock().cooldown_until = None;
+        self.state.lock().cooldown_until = None;
     }
 
     /// Waits for the end of a pause, and counts a session as busy.
     pub(crate) fn enter(&self) {
-        self.changed
-            .wait_while(self.lock(), |state| state.is_closed)
-            .unwrap_or_else(PoisonError::into_inner)
-            .busy_sessions += 1;
+        let mut state = self.state.lock();
+        self.changed.wait_while(&mut state, |state| state.is_closed);
+        state.busy_sessions += 1;
     }
 
     /// The gate closes here, before the client hears of its commit and can send more.
     pub(crate) fn leave(&self, has_written: bool) {
-        let mut state = self.lock();
+        let mut state = self.state.lock();
         state.busy_sessions -= 1;
         state.was_active = true;
         state.is_pause_due |= has_written;
@@ -73,10 +70,6 @@ impl Gate {
         if state.is_closed {
             self.changed.notify_all();
         }
-    }
-
-    fn lock(&self) -> MutexGuard<'_, GateState> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -91,7 +84,7 @@ impl GateState {
 impl Drop for PauseGuard<'_> {
     /// The sessions get at least as much time as they have lost.
     fn drop(&mut self) {
-        let mut state = self.gate.lock();
+        let mut state = self.gate.state.lock();
         state.is_closed = false;
         state.cooldown_until = Some(Instant::now() + self.since.elapsed());
         self.gate.changed.notify_all();

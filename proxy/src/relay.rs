@@ -2,8 +2,9 @@
 
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use crate::Gate;
 use crate::session::{Session, is_write};
@@ -50,7 +51,7 @@ pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::
         server.shutdown(Shutdown::Both).ok();
         forwarded
     });
-    if tracker.state.into_inner().unwrap_or_else(PoisonError::into_inner).is_counted {
+    if tracker.state.into_inner().is_counted {
         gate.leave(has_written);
     }
     ended
@@ -58,7 +59,7 @@ pub(crate) fn relay(client: &TcpStream, server: SocketAddr, gate: &Gate) -> io::
 
 impl SessionTracker<'_> {
     fn client_sends(&self, kind: u8) {
-        let TrackedSession { session, is_counted } = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let TrackedSession { session, is_counted } = &mut *self.state.lock();
         if Session::is_request(kind) && !std::mem::replace(is_counted, true) {
             self.gate.enter();
         }
@@ -66,7 +67,7 @@ impl SessionTracker<'_> {
     }
 
     fn server_is_ready(&self, status: u8, has_written: &mut bool) {
-        let TrackedSession { session, is_counted } = &mut *self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let TrackedSession { session, is_counted } = &mut *self.state.lock();
         session.server_is_ready(status);
         if !session.is_busy() && std::mem::take(is_counted) {
             self.gate.leave(std::mem::take(has_written));

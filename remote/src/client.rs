@@ -1,10 +1,10 @@
 //! The handle to a remote. Each operation on it has a file of its own.
 
 use std::collections::HashSet;
-use std::sync::Mutex;
 use std::time::Duration;
 
 use host::{Digest, Host};
+use parking_lot::Mutex;
 
 use crate::storage::Storage;
 use crate::{Location, Result};

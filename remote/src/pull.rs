@@ -1,7 +1,6 @@
 //! From an archive on the remote to a committed state.
 
 use std::io::{self, Read};
-use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use sha2::{Digest as _, Sha256};
@@ -55,7 +54,7 @@ impl Remote {
         };
         let captured = unpack().inspect_err(|error| {
             if matches!(error, Error::Damaged { .. }) {
-                self.damaged.lock().unwrap_or_else(PoisonError::into_inner).insert(descriptor.archive);
+                self.damaged.lock().insert(descriptor.archive);
             }
         })?;
         work.commit(&mut [captured], 0)?;

@@ -1,7 +1,6 @@
 //! From a state in the store to a descriptor on the remote.
 
 use std::io::{self, Seek};
-use std::sync::PoisonError;
 
 use host::Digest;
 use serde::Serialize;
@@ -71,7 +70,7 @@ impl Remote {
             other => other?,
         };
         for link in chain.iter().flatten() {
-            let is_damaged = self.damaged.lock().unwrap_or_else(PoisonError::into_inner).contains(&link.archive);
+            let is_damaged = self.damaged.lock().contains(&link.archive);
             if is_damaged || self.storage.size(&link.archive_name())? != Some(link.stored_bytes) {
                 return Ok(Vec::new());
             }

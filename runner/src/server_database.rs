@@ -1,9 +1,10 @@
 //! A running instance, as the server pools, lends and rewinds it.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use engine::{Engine, Originals, Recipe, RewindOptions, RewindableInstance, RunningInstance};
+use parking_lot::Mutex;
 use serde_json::{Value, json};
 use server::{Database, Problem};
 
@@ -44,18 +45,18 @@ impl Databases {
 
 impl Database for ServerDatabase {
     fn describe(&self) -> Value {
-        lock(&self.description).clone()
+        self.description.lock().clone()
     }
 
     fn is_running(&self) -> bool {
-        pg_runtime::is_running(lock(&self.instance).running().guard.folder())
+        pg_runtime::is_running(self.instance.lock().running().guard.folder())
     }
 
     fn rewind(&self, keep_sequences: bool) -> Result<Value, Problem> {
-        let mut instance = lock(&self.instance);
+        let mut instance = self.instance.lock();
         let mut rewind = instance.rewind(&self.shared.originals, RewindOptions { keep_sequences }).map_err(problem)?;
         if let Some(replaced) = rewind.replaced.take() {
-            *lock(&self.description) = view::running(instance.running());
+            *self.description.lock() = view::running(instance.running());
             self.start_upkeep(replaced);
         }
         Ok(json!(rewind))
@@ -72,11 +73,11 @@ impl ServerDatabase {
             drop(replaced);
             engine.do_chores(&chores);
         });
-        *lock(&self.upkeep) = thread.ok();
+        *self.upkeep.lock() = thread.ok();
     }
 
     fn wait_for_upkeep(&self) {
-        if let Some(thread) = lock(&self.upkeep).take() {
+        if let Some(thread) = self.upkeep.lock().take() {
             thread.join().ok();
         }
     }
@@ -86,8 +87,4 @@ impl Drop for ServerDatabase {
     fn drop(&mut self) {
         self.wait_for_upkeep();
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

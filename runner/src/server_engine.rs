@@ -1,10 +1,11 @@
 //! The engine, as the server asks for it.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use engine::{Engine, Recipe, ServerRecipe};
 use host::Cancel;
+use parking_lot::Mutex;
 use project::{Bean, Caller, ProjectRequest, RecipeRequest, compiling, config as file};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -81,7 +82,7 @@ impl ServerEngine {
         let request = RecipeRequest { recipe: name.map(Into::into), project, ..RecipeRequest::default() };
         let recipe = context.assembler().assemble(&request, engine)?.recipe;
         let resolution = compiling(|| engine.resolve(&recipe))?;
-        let mut resolved_states = self.resolved_states.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut resolved_states = self.resolved_states.lock();
         resolved_states.retain(|(state, _)| *state != resolution.state.id);
         if !resolution.state.single_use {
             resolved_states.push_front((
@@ -103,7 +104,7 @@ impl ServerEngine {
     }
 
     fn server_of(&self, state: &str) -> Option<ServerRecipe> {
-        let resolved_states = self.resolved_states.lock().unwrap_or_else(PoisonError::into_inner);
+        let resolved_states = self.resolved_states.lock();
         resolved_states.iter().find(|(id, _)| state.parse() == Ok(*id)).map(|(_, server)| server.clone())
     }
 

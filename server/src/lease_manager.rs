@@ -3,9 +3,10 @@
 //! An instance is a value that moves from the pool to one lease and from there to its removal, so none is leased twice.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -99,16 +100,16 @@ impl LeaseManager {
 
     /// Starts instances of a state ahead of their leases.
     pub(crate) fn prewarm(&self, state: &str) {
-        self.inventory().touch_pool(state, true);
+        self.inventory.lock().touch_pool(state, true);
         self.work_available.notify_all();
     }
 
     pub(crate) fn has_pool_for(&self, state: &str) -> bool {
-        self.inventory().pools.iter().any(|pool| pool.state == state && pool.is_reusable)
+        self.inventory.lock().pools.iter().any(|pool| pool.state == state && pool.is_reusable)
     }
 
     pub(crate) fn lease(&self, state: &str, is_reusable: bool, time_to_live: Duration) -> Result<Value, Problem> {
-        let mut inventory = self.inventory();
+        let mut inventory = self.inventory.lock();
         if inventory.leases.len() + inventory.stats.waiting >= self.options.max_leases {
             return Err(Problem::overloaded(&format!("all {} leases are taken", self.options.max_leases)));
         }
@@ -129,7 +130,7 @@ impl LeaseManager {
                 (None, Some(problem)) => Err(problem.clone()),
                 (None, None) => {
                     self.work_available.notify_all();
-                    inventory = self.instance_started.wait(inventory).unwrap_or_else(PoisonError::into_inner);
+                    self.instance_started.wait(&mut inventory);
                     is_warm = false;
                     continue;
                 }
@@ -149,7 +150,7 @@ impl LeaseManager {
     }
 
     pub(crate) fn renew(&self, id: &str, time_to_live: Option<Duration>) -> Result<Value, Problem> {
-        let mut inventory = self.inventory();
+        let mut inventory = self.inventory.lock();
         let lease = inventory.leases.get_mut(id).ok_or_else(no_lease)?;
         lease.renewed = Instant::now();
         lease.time_to_live = time_to_live.unwrap_or(lease.time_to_live);
@@ -158,10 +159,10 @@ impl LeaseManager {
 
     /// A rewind also renews the lease, and one that fails ends it.
     pub(crate) fn rewind(&self, id: &str, keep_sequences: bool) -> Result<Value, Problem> {
-        let database = Arc::clone(&self.inventory().leases.get(id).ok_or_else(no_lease)?.database);
+        let database = Arc::clone(&self.inventory.lock().leases.get(id).ok_or_else(no_lease)?.database);
         let rewind = database.rewind(keep_sequences).inspect_err(|_| drop(self.release(id)))?;
         let mut response = self.renew(id, None)?;
-        let stats = &mut self.inventory().stats;
+        let stats = &mut self.inventory.lock().stats;
         *if rewind["method"] == "replaced" { &mut stats.replacing_rewinds } else { &mut stats.in_place_rewinds } += 1;
         for (name, value) in rewind.as_object().into_iter().flatten() {
             response[name] = value.clone();
@@ -171,12 +172,12 @@ impl LeaseManager {
 
     /// The caller drops the database, so that it is gone when the caller answers.
     pub(crate) fn release(&self, id: &str) -> Result<Arc<dyn Database>, Problem> {
-        Ok(self.inventory().leases.remove(id).ok_or_else(no_lease)?.database)
+        Ok(self.inventory.lock().leases.remove(id).ok_or_else(no_lease)?.database)
     }
 
     /// Ends the leases that have not been renewed, and has the pool brought to its size.
     pub(crate) fn expire(&self) {
-        let inventory = &mut *self.inventory();
+        let inventory = &mut *self.inventory.lock();
         let before = inventory.to_remove.len();
         inventory
             .to_remove
@@ -188,7 +189,7 @@ impl LeaseManager {
     }
 
     pub(crate) fn update_pressure(&self, is_short: bool) {
-        let mut inventory = self.inventory();
+        let mut inventory = self.inventory.lock();
         inventory.pressure = match (is_short, inventory.pressure) {
             (false, _) => Pressure::None,
             (true, Pressure::None) => Pressure::Short,
@@ -197,11 +198,11 @@ impl LeaseManager {
     }
 
     pub(crate) fn lease_count(&self) -> usize {
-        self.inventory().leases.len()
+        self.inventory.lock().leases.len()
     }
 
     pub(crate) fn stats(&self) -> PoolStats {
-        let inventory = self.inventory();
+        let inventory = self.inventory.lock();
         PoolStats {
             ready: inventory.pools.iter().map(|pool| pool.ready.len()).sum(),
             leased: inventory.leases.len(),
@@ -211,17 +212,14 @@ impl LeaseManager {
 
     /// Returns false at once when the manager is closed.
     pub(crate) fn sleep(&self, time: Duration) -> bool {
-        !self
-            .instance_started
-            .wait_timeout_while(self.inventory(), time, |inventory| !inventory.is_closed)
-            .unwrap_or_else(PoisonError::into_inner)
-            .0
-            .is_closed
+        let mut inventory = self.inventory.lock();
+        self.instance_started.wait_while_for(&mut inventory, |inventory| !inventory.is_closed, time);
+        !inventory.is_closed
     }
 
     /// The workers remove every instance, and then end.
     pub(crate) fn close(&self) {
-        let inventory = &mut *self.inventory();
+        let inventory = &mut *self.inventory.lock();
         inventory.is_closed = true;
         inventory.to_remove.extend(inventory.leases.drain().map(|(_, lease)| lease.database));
         inventory.to_remove.extend(inventory.pools.drain(..).flat_map(|pool| pool.ready));
@@ -230,7 +228,7 @@ impl LeaseManager {
     }
 
     pub(crate) fn run_worker(&self) {
-        let mut inventory = self.inventory();
+        let mut inventory = self.inventory.lock();
         loop {
             let understocked = self.rebalance(&mut inventory);
             let is_urgent = understocked.is_some_and(|index| inventory.pools[index].waiting > 0)
@@ -243,14 +241,15 @@ impl LeaseManager {
                 let state = inventory.pools[index].state.clone();
                 drop(inventory);
                 let started = self.engine.start(&state);
-                self.inventory().finish_start(&state, started);
+                self.inventory.lock().finish_start(&state, started);
                 self.instance_started.notify_all();
             } else if inventory.is_closed {
                 return;
             } else {
-                drop(self.work_available.wait(inventory));
+                self.work_available.wait(&mut inventory);
+                continue;
             }
-            inventory = self.inventory();
+            inventory = self.inventory.lock();
         }
     }
 
@@ -276,10 +275,6 @@ impl LeaseManager {
             }
         }
         understocked.into_iter().min().map(|priority| priority.index)
-    }
-
-    fn inventory(&self) -> MutexGuard<'_, Inventory> {
-        self.inventory.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -1,9 +1,10 @@
 //! Prepares that run in the background, each with its numbered events.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use host::Cancel;
+use parking_lot::Mutex;
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
@@ -42,7 +43,7 @@ pub(crate) struct LoggedEvent {
 
 impl PrepareRegistry {
     pub(crate) fn add(&self, recipe: Option<String>) -> Result<Arc<Prepare>, Problem> {
-        let mut all = self.all();
+        let mut all = self.0.lock();
         if all.iter().filter(|prepare| prepare.is_running()).count() >= MAX_RUNNING {
             return Err(Problem::overloaded(&format!("{MAX_RUNNING} prepares are running")));
         }
@@ -60,20 +61,16 @@ impl PrepareRegistry {
     }
 
     pub(crate) fn find(&self, id: &str) -> Result<Arc<Prepare>, Problem> {
-        let found = self.all().iter().find(|prepare| prepare.id == id).cloned();
+        let found = self.0.lock().iter().find(|prepare| prepare.id == id).cloned();
         found.ok_or_else(|| Problem::not_found("prepare", "Only the latest are remembered."))
     }
 
     pub(crate) fn running(&self) -> usize {
-        self.all().iter().filter(|prepare| prepare.is_running()).count()
+        self.0.lock().iter().filter(|prepare| prepare.is_running()).count()
     }
 
     pub(crate) fn cancel_all(&self) {
-        self.all().iter().for_each(|prepare| prepare.cancel.request());
-    }
-
-    fn all(&self) -> MutexGuard<'_, VecDeque<Arc<Prepare>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.lock().iter().for_each(|prepare| prepare.cancel.request());
     }
 }
 

@@ -89,7 +89,7 @@ impl Store {
 
     /// The records that compaction has kept.
     pub fn journal_records(&self) -> Result<Vec<JournalRecord>> {
-        let frames = self.journal_and_index().journal.lock()?.kept_frames()?;
+        let frames = self.journal_and_index.lock().journal.lock()?.kept_frames()?;
         Ok(frames.iter().map(Frame::record).collect::<Result<_, _>>()?)
     }
 
@@ -107,7 +107,7 @@ impl Store {
 
     /// Makes the journal whole from what can be read, then has the disk agree with it.
     pub fn repair_journal(&self, options: RepairOptions) -> Result<RepairReport> {
-        let mut journal_and_index = self.journal_and_index();
+        let mut journal_and_index = self.journal_and_index.lock();
         let repair = journal_and_index.journal.repair(options)?;
         let catalog = Catalog::in_memory()?;
         catalog.rebuild("", &repair.history)?;

@@ -1,8 +1,9 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use journal::Disk;
+use parking_lot::Mutex;
 
 use crate::backend::{FileSystem, file_system};
 use crate::layout::Layout;
@@ -25,7 +26,7 @@ pub struct Store {
     pub(crate) file_system: FileSystem,
     /// Whether large folders may wait in the trash. A caller that sets this must have the trash emptied.
     pub defers_deletion: bool,
-    journal_and_index: Mutex<JournalAndIndex>,
+    pub(crate) journal_and_index: Mutex<JournalAndIndex>,
 }
 
 type StopServers = Arc<dyn Fn(&Path) + Send + Sync>;
@@ -90,11 +91,7 @@ impl Store {
     }
 
     pub(crate) fn session<T>(&self, task: impl FnMut(&mut Session<'_>) -> Result<T>) -> Result<T> {
-        self.journal_and_index().session(task)
-    }
-
-    pub(crate) fn journal_and_index(&self) -> MutexGuard<'_, JournalAndIndex> {
-        self.journal_and_index.lock().unwrap_or_else(PoisonError::into_inner)
+        self.journal_and_index.lock().session(task)
     }
 
     /// Runs a task that leads to more room, giving up the ballast if the task finds none.

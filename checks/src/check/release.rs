@@ -1,10 +1,10 @@
 //! The changelogs of the commit that a check starts from. Its files are checked out only if they are needed.
 
-use std::cell::OnceCell;
 use std::path::PathBuf;
 
 use engine::{Changelog, Engine, Error, Release};
 use host::Hasher;
+use once_cell::unsync::OnceCell;
 use project::{AssembledRecipe, Assembler, BridgeError, CHECK_LESS, Commit, RecipeError, RecipeRequest, compiling};
 use stage::Fault;
 
@@ -100,20 +100,16 @@ impl<'a, 'e> Releases<'a, 'e> {
     }
 
     fn recipe(&self, commit: &Commit) -> Result<&Result<AssembledRecipe<'e>, String>, RecipeError> {
-        if let Some(known) = self.recipe.get() {
-            return Ok(known);
-        }
         let request = RecipeRequest { git_ref: Some(commit.id.clone()), ..self.request.clone() };
-        let recipe = match self.assembler.assemble(&request, self.engine) {
-            Err(RecipeError::Project(error)) if error.is_of_files() => Err(error.to_string()),
+        self.recipe.get_or_try_init(|| match self.assembler.assemble(&request, self.engine) {
+            Err(RecipeError::Project(error)) if error.is_of_files() => Ok(Err(error.to_string())),
             Err(
                 lacking @ (RecipeError::Usage { .. }
                 | RecipeError::UnknownRecipe { .. }
                 | RecipeError::InvalidSetting { .. }),
-            ) => Err(lacking.to_string()),
-            assembled => Ok(assembled?),
-        };
-        Ok(self.recipe.get_or_init(|| recipe))
+            ) => Ok(Err(lacking.to_string())),
+            assembled => assembled.map(Ok),
+        })
     }
 }
 

@@ -1,9 +1,10 @@
 //! What a job holds in the store: a scratch folder, room in the budget, and claims on keys.
 
 use std::path::PathBuf;
-use std::sync::{Once, OnceLock};
+use std::sync::Once;
 
 use evictor::{Headroom, Phase, SpaceRequest};
+use once_cell::sync::OnceCell;
 use statefs::{Backend, CacheKey, Captured, Purpose, StateId, WorkGuard};
 
 use crate::engine::Engine;
@@ -15,8 +16,8 @@ pub(crate) struct Workspace<'e> {
     /// Builds of one kind are expected to need similar space.
     pub(crate) kind: String,
     /// The store's record of the job. A hit needs none, so it is begun on demand.
-    work: OnceLock<WorkGuard<'e>>,
-    backend: OnceLock<Backend>,
+    work: OnceCell<WorkGuard<'e>>,
+    backend: OnceCell<Backend>,
     space_warning: Once,
 }
 
@@ -28,16 +29,15 @@ pub(crate) struct Claim<'w> {
 
 impl<'e> Workspace<'e> {
     pub(super) fn new(engine: &'e Engine, project: PathBuf, kind: String) -> Self {
-        Self { engine, project, kind, work: OnceLock::new(), backend: OnceLock::new(), space_warning: Once::new() }
+        Self { engine, project, kind, work: OnceCell::new(), backend: OnceCell::new(), space_warning: Once::new() }
     }
 
     pub(crate) fn work(&self) -> Result<&WorkGuard<'e>> {
-        if let Some(work) = self.work.get() {
-            return Ok(work);
-        }
-        let work = self.engine.store.begin(&Purpose::Build { project: self.project.clone() })?;
-        self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
-        Ok(self.work.get_or_init(|| work))
+        self.work.get_or_try_init(|| {
+            let work = self.engine.store.begin(&Purpose::Build { project: self.project.clone() })?;
+            self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
+            Ok(work)
+        })
     }
 
     pub(crate) fn work_if_begun(&self) -> Option<&WorkGuard<'e>> {
@@ -57,11 +57,7 @@ impl<'e> Workspace<'e> {
 
     /// The first of these that works here. They are tried out once.
     pub(crate) fn working_backend(&self, candidates: &[Backend]) -> Result<Backend> {
-        if let Some(backend) = self.backend.get() {
-            return Ok(*backend);
-        }
-        let chosen = self.work()?.choose_backend(candidates)?;
-        Ok(*self.backend.get_or_init(|| chosen))
+        self.backend.get_or_try_init(|| Ok(self.work()?.choose_backend(candidates)?)).copied()
     }
 
     pub(crate) fn commit(&self, states: &mut [Captured], work_bytes: u64) -> Result<()> {

@@ -5,8 +5,9 @@
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Weak};
 
+use parking_lot::Mutex;
 use pg_runtime::{Client, Row, is_unlogged_marker, running_data_folder};
 use statefs::StateId;
 
@@ -48,7 +49,7 @@ impl<'e> Originals<'e> {
         state: StateId,
         recipe: &Recipe,
     ) -> Result<Arc<Original<'e>>, Obstacle> {
-        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut all = self.0.lock();
         if let Some(running) = all.get(&state).and_then(Weak::upgrade).filter(|original| original.is_usable()) {
             return Ok(running);
         }
@@ -90,7 +91,7 @@ impl<'e> Original<'e> {
 
     /// That of a sequence is also the last two arguments of `setval`.
     pub(super) fn fingerprint(&self, relation: &Relation) -> Result<String, Obstacle> {
-        let mut known = self.fingerprints.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = self.fingerprints.lock();
         if let Some(fingerprint) = known.get(&relation.file) {
             return Ok(fingerprint.clone());
         }
@@ -123,7 +124,7 @@ impl<'e> Original<'e> {
     }
 
     fn query(&self, sql: &str) -> Result<Vec<Row>, Obstacle> {
-        self.client.lock().unwrap_or_else(PoisonError::into_inner).query(sql).map_err(|error| {
+        self.client.lock().query(sql).map_err(|error| {
             // Any error ends the transaction, and with it the snapshot.
             self.has_failed.store(true, Ordering::Relaxed);
             Obstacle::NoOriginal(Box::new(error.into()))

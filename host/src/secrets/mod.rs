@@ -5,8 +5,9 @@ mod spelling;
 mod text;
 
 use std::ops::Range;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::Arc;
 
+use parking_lot::RwLock;
 use serde::Deserialize;
 
 pub use self::placeholders::filled_placeholders;
@@ -32,7 +33,7 @@ struct Secret {
 
 impl Secrets {
     pub fn add(&self, parameter: Parameter) {
-        let mut all = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let mut all = self.0.write();
         if all.iter().all(|known| known.parameter != parameter) {
             let placeholder = format!("${{{}}}", parameter.name);
             all.push(Secret { placeholder, spellings: Spelling::all_of(&parameter.value), parameter });
@@ -40,7 +41,7 @@ impl Secrets {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).is_empty()
+        self.0.read().is_empty()
     }
 
     /// For what the database has given: a name, a definition or a message.
@@ -54,7 +55,7 @@ impl Secrets {
     }
 
     fn mask_for(&self, text: &str, audience: Audience) -> String {
-        let all = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let all = self.0.read();
         if all.is_empty() {
             return text.into();
         }

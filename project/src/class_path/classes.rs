@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use answers::Input;
 use host::{Digest, Hasher, Host};
+use parking_lot::{Mutex, MutexGuard};
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
@@ -197,7 +197,7 @@ impl CompiledClasses {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = self.state.lock();
         let recall = || ProjectCache::new(&self.search).recall(&self.question, |_| true).map(|answer| answer.value);
         state.verified_classes.get_or_insert_with(|| recall().unwrap_or_default());
         state

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use host::{Digest, Hasher, Host};
 use liquibase_bridge::{ProjectError, ProjectFiles, Resource};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::classes::CompiledClasses;
@@ -104,14 +105,14 @@ impl ClassPathFiles {
         if !uses_existing_output {
             cache.remember(&self.question(build), &[], &all);
         }
-        self.filtered.lock().unwrap_or_else(PoisonError::into_inner).extend(all);
+        self.filtered.lock().extend(all);
         Ok(())
     }
 
     fn filtered(&self, name: &str, sources: &ResourceSources) -> Option<FilteredResource> {
         let build = self.build.as_ref()?;
         let key = self.sources_digest(name, sources);
-        let mut known = self.filtered.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = self.filtered.lock();
         if !known.contains_key(&key) {
             let has_it = |all: &BTreeMap<Digest, FilteredResource>| all.contains_key(&key);
             known.extend(ProjectCache::new(&build.search).recall(&self.question(build), has_it)?.value);

@@ -2,10 +2,11 @@
 
 use std::io;
 use std::process::{Child, ExitStatus};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicI32, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use host::Cancel;
+use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
 use signal_hook::iterator::SignalsInfo;
@@ -37,7 +38,7 @@ impl Signals {
         let command = Arc::clone(&self.command);
         std::thread::spawn(move || {
             for origin in &mut signals {
-                match (*command.lock().unwrap_or_else(PoisonError::into_inner), Signal::from_named_raw(origin.signal)) {
+                match (*command.lock(), Signal::from_named_raw(origin.signal)) {
                     // The terminal has sent Ctrl-C and Ctrl-\ to the command as well.
                     (Some(_), Some(Signal::INT | Signal::QUIT)) if is_from_terminal(origin.cause) => {}
                     (Some(command), Some(signal)) => drop(rustix::process::kill_process(command, signal)),
@@ -53,8 +54,7 @@ impl Signals {
 
     /// Starts a command unless a signal has come, and passes signals on to it until it ends.
     pub(crate) fn supervise(&self, spawn: impl FnOnce() -> Result<Child, Report>) -> Result<ExitStatus, Report> {
-        let command = || self.command.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut slot = command();
+        let mut slot = self.command.lock();
         self.cancel.check()?;
         let mut child = spawn()?;
         let id = *slot.insert(Pid::from_child(&child));
@@ -62,7 +62,7 @@ impl Signals {
         // The child is reaped only after its id is forgotten, so that no other process can get a signal.
         let wait = || rustix::process::waitid(WaitId::Pid(id), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT);
         rustix::io::retry_on_intr(wait).map_err(io::Error::from)?;
-        *command() = None;
+        *self.command.lock() = None;
         Ok(child.wait()?)
     }
 

@@ -12,10 +12,10 @@ use super::report::Report;
 
 pub(crate) fn event_sink(progress: Arc<Progress>, secrets: Secrets, file: Option<&Path>) -> Result<Events, Report> {
     let unwritable = |error| Report::usage(format!("{error}"), "Give --events a file in a folder that exists.");
-    let file = file.map(fs_err::File::create).transpose().map_err(unwritable)?.map(std::sync::Mutex::new);
+    let file = file.map(fs_err::File::create).transpose().map_err(unwritable)?.map(parking_lot::Mutex::new);
     Ok(Events::new(secrets, move |event| {
         progress.show(event);
-        if let Some(Ok(mut file)) = file.as_ref().map(|file| file.lock())
+        if let Some(mut file) = file.as_ref().map(|file| file.lock())
             && !event.is_frequent()
             && let Ok(mut line) = serde_json::to_value(event)
         {

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use bytesize::ByteSize;
 use engine::{Event, RestoredCopy};
 use host::{Download, Environment, one_line};
 use indicatif::{ProgressBar, ProgressStyle};
+use parking_lot::Mutex;
 
 use super::text::{age, count};
 
@@ -112,7 +113,7 @@ impl Progress {
 
     /// True only the first time for each text.
     pub(crate) fn is_first_time(&self, text: &str) -> bool {
-        self.said.lock().unwrap_or_else(PoisonError::into_inner).insert(text.into())
+        self.said.lock().insert(text.into())
     }
 
     pub(crate) fn clear(&self) {

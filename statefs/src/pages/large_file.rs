@@ -2,9 +2,9 @@
 
 use std::io;
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use fs_err::os::unix::fs::FileExt;
+use parking_lot::Mutex;
 
 use super::DeltaWriter;
 use super::page::{PAGE_BYTES, PageHash, RUN_BYTES, RUN_PAGES, changed_ranges, hash_page};
@@ -35,7 +35,7 @@ pub(super) fn write_changed_runs(
         for Range { start, end } in changed_ranges(before.get(first..).unwrap_or_default(), hashes) {
             let changed = &pages[start * PAGE_BYTES..end * PAGE_BYTES];
             let length = lz4_flex::compress_into(changed, compressed).map_err(io::Error::other)?;
-            let mut writer = writer.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut writer = writer.lock();
             writer.add_compressed_run(first + start, changed.len(), &compressed[..length])?;
         }
         Ok(())

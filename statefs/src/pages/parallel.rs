@@ -1,7 +1,8 @@
 //! Spreading the reading of files over the cores.
 
 use std::io;
-use std::sync::{Mutex, PoisonError};
+
+use parking_lot::Mutex;
 
 /// More would only compete for memory.
 const MAX_THREADS: usize = 4;
@@ -18,7 +19,7 @@ pub(super) fn for_each_in_parallel<T>(
     let items = Mutex::new(items);
     let work = || {
         let mut buffer = Vec::new();
-        let next = || items.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let next = || items.lock().next();
         std::iter::from_fn(next).try_for_each(|item| task(item, &mut buffer))
     };
     std::thread::scope(|scope| {
