@@ -1,9 +1,9 @@
 //! The one way in which keys and fingerprints are made.
 
-use std::fmt;
 use std::io::{self, Read};
 use std::path::Path;
 
+use derive_more::{AsRef, Debug, Display};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
@@ -11,8 +11,11 @@ use sha2::{Digest as _, Sha256};
 #[derive(Clone)]
 pub struct Hasher(Sha256);
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, AsRef, Debug, Display)]
 #[serde(try_from = "String", into = "String")]
+#[as_ref([u8])]
+#[debug("{self}")]
+#[display("{}", hex::encode(_0))]
 pub struct Digest(pub [u8; 32]);
 
 impl Hasher {
@@ -73,24 +76,6 @@ impl Digest {
 impl Default for Digest {
     fn default() -> Self {
         Self::of(b"")
-    }
-}
-
-impl AsRef<[u8]> for Digest {
-    fn as_ref(&self) -> &[u8] {
-        &self.0
-    }
-}
-
-impl fmt::Display for Digest {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&hex::encode(self.0))
-    }
-}
-
-impl fmt::Debug for Digest {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, formatter)
     }
 }
 

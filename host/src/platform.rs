@@ -1,26 +1,30 @@
 //! The kind of machine that programs are downloaded for.
 
-use std::fmt;
 use std::path::Path;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, derive_more::Display)]
+#[display("{system} on {processor}")]
 pub struct Platform {
     pub system: System,
     pub processor: Processor,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, derive_more::Display)]
 pub enum System {
     /// With glibc.
     Linux,
     /// Alpine, or another Linux with musl.
+    #[display("Linux with musl")]
     LinuxMusl,
+    #[display("macOS")]
     MacOs,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, derive_more::Display)]
 pub enum Processor {
+    #[display("x86-64")]
     X86_64,
+    #[display("ARM64")]
     Arm64,
 }
 
@@ -46,21 +50,6 @@ impl Platform {
             _ => return None,
         };
         Some(Self { system, processor })
-    }
-}
-
-impl fmt::Display for Platform {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let system = match self.system {
-            System::Linux => "Linux",
-            System::LinuxMusl => "Linux with musl",
-            System::MacOs => "macOS",
-        };
-        let processor = match self.processor {
-            Processor::X86_64 => "x86-64",
-            Processor::Arm64 => "ARM64",
-        };
-        write!(formatter, "{system} on {processor}")
     }
 }
 

@@ -1,7 +1,6 @@
 //! The structured log: one JSON object a line, with Liquibase's names for the fields that it has too.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::io::{BufRead, Read};
 use std::path::PathBuf;
 
@@ -100,7 +99,8 @@ pub enum Entry {
     Failed(Box<Failure>),
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, derive_more::Display)]
+#[display("{path}::{id}::{author}")]
 pub struct Changeset {
     #[serde(rename = "changesetId")]
     pub id: String,
@@ -151,12 +151,6 @@ pub fn read_entry(log: &mut impl BufRead) -> Result<Option<Entry>> {
 impl Entry {
     pub(crate) fn unexpected(&self) -> Error {
         Error::Log(format!("this entry is out of turn: {:.200}", format!("{self:?}")))
-    }
-}
-
-impl fmt::Display for Changeset {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}::{}::{}", self.path, self.id, self.author)
     }
 }
 

@@ -1,7 +1,5 @@
 //! What the remote says about a state, and how states form chains there.
 
-use std::fmt;
-
 use host::Digest;
 use serde::{Deserialize, Serialize};
 use statefs::{ArchiveSizes, CacheKey, State, StateId};
@@ -14,7 +12,8 @@ pub(crate) const ARCHIVES: &str = "archives";
 pub(crate) const MAX_CHAIN_LENGTH: usize = 16;
 
 /// A descriptor's object name: `states/BASE/KEY.STATE.DIGEST`. One listing tells which keys there are under a base.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, derive_more::Display)]
+#[display("{STATES}/{base}/{key}.{state}.{digest}")]
 pub struct DescriptorName {
     pub base: CacheKey,
     pub key: CacheKey,
@@ -82,11 +81,5 @@ impl DescriptorName {
         let [STATES, base, key, state, digest] = path.split(['/', '.']).collect::<Vec<_>>()[..] else { return None };
         let [base, key] = [base, key].map(|text| CacheKey::try_from(text.to_owned()).ok());
         Some(Self { base: base?, key: key?, state: state.parse().ok()?, digest: digest.to_owned().try_into().ok()? })
-    }
-}
-
-impl fmt::Display for DescriptorName {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{STATES}/{}/{}.{}.{}", self.base, self.key, self.state, self.digest)
     }
 }

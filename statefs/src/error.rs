@@ -52,29 +52,25 @@ pub struct Damage {
 }
 
 /// What keeps a state from being removed.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, derive_more::Display)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Obstacle {
+    #[display("it is in use by instance {}", instance.short())]
     Instance {
         #[serde(rename = "instance_id")]
         instance: InstanceId,
     },
-    Build {
-        process: u32,
-    },
-    Pinned {
-        name: String,
-    },
-    Retained {
-        name: String,
-    },
+    #[display("it is in use by a build in process {process}")]
+    Build { process: u32 },
+    #[display("it is pinned as {name:?}")]
+    Pinned { name: String },
+    #[display("it is retained as {name:?}")]
+    Retained { name: String },
     /// A state that is the user's data, by one of its refs or else by its id.
-    UserData {
-        name: String,
-    },
-    Children {
-        count: usize,
-    },
+    #[display("the snapshot {name:?} would be lost")]
+    UserData { name: String },
+    #[display("it has children ({count})")]
+    Children { count: usize },
 }
 
 impl Error {
@@ -111,19 +107,6 @@ impl Error {
                     || error.extended_code.get() == rusqlite::ffi::SQLITE_IOERR_SHMSIZE
             }),
             _ => false,
-        }
-    }
-}
-
-impl fmt::Display for Obstacle {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Instance { instance } => write!(formatter, "it is in use by instance {}", instance.short()),
-            Self::Build { process } => write!(formatter, "it is in use by a build in process {process}"),
-            Self::Pinned { name } => write!(formatter, "it is pinned as {name:?}"),
-            Self::Retained { name } => write!(formatter, "it is retained as {name:?}"),
-            Self::UserData { name } => write!(formatter, "the snapshot {name:?} would be lost"),
-            Self::Children { count } => write!(formatter, "it has children ({count})"),
         }
     }
 }

@@ -1,12 +1,12 @@
-use std::fmt;
-use std::str::FromStr;
-
+use derive_more::{Display, FromStr};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 macro_rules! id {
     ($name:ident) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(
+            Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, Display, FromStr,
+        )]
         #[serde(transparent)]
         pub struct $name(pub Uuid);
 
@@ -20,20 +20,6 @@ macro_rules! id {
                 self.to_string()[..8].to_owned()
             }
         }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.0.fmt(formatter)
-            }
-        }
-
-        impl FromStr for $name {
-            type Err = uuid::Error;
-
-            fn from_str(text: &str) -> Result<Self, Self::Err> {
-                Uuid::try_parse(text).map(Self)
-            }
-        }
     };
 }
 
@@ -42,21 +28,11 @@ id!(InstanceId);
 id!(WorkId);
 
 /// The hash by which a state is found again. Several states may share one.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, derive_more::Debug, Display)]
 #[serde(try_from = "String", into = "String")]
+#[debug("{self}")]
+#[display("{}", hex::encode(_0))]
 pub struct CacheKey(pub [u8; 32]);
-
-impl fmt::Display for CacheKey {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&hex::encode(self.0))
-    }
-}
-
-impl fmt::Debug for CacheKey {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, formatter)
-    }
-}
 
 impl From<CacheKey> for String {
     fn from(key: CacheKey) -> Self {

@@ -1,7 +1,6 @@
 //! What the catalog holds. These types are part of the journal's format. Times are milliseconds since 1970.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -64,8 +63,9 @@ pub struct Engine {
     pub version: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, derive_more::Display)]
 #[serde(rename_all = "snake_case")]
+#[display(rename_all = "snake_case")]
 pub enum Backend {
     /// Files are copied, or reflinked where the file system can.
     Copy,
@@ -290,16 +290,6 @@ impl Backend {
     #[must_use]
     pub fn self_contained(self) -> Self {
         if self == Self::Overlay { Self::Copy } else { self }
-    }
-}
-
-impl fmt::Display for Backend {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Copy => "copy",
-            Self::Overlay => "overlay",
-            Self::Btrfs => "btrfs",
-        })
     }
 }
 

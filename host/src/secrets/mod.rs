@@ -15,7 +15,8 @@ use self::spelling::{Audience, Spelling};
 use self::text::FoldedText;
 
 /// A changelog's property, a script's variable, or a placeholder that a build has filled in.
-#[derive(Clone, PartialEq, Eq, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Deserialize, derive_more::Debug)]
+#[debug("${{{name}}}")]
 pub struct Parameter {
     pub name: String,
     pub value: String,
@@ -79,12 +80,6 @@ impl Secrets {
             }
         }
         masked + &text[done..]
-    }
-}
-
-impl std::fmt::Debug for Parameter {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "${{{}}}", self.name)
     }
 }
 

@@ -1,7 +1,6 @@
 //! The project's own part of a class path, read from its source folders wherever the build only copies.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -18,6 +17,8 @@ use crate::{DiscoveryRequest, Error, Result, walk};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
+#[derive(derive_more::Debug)]
+#[debug("{:?}", Vec::from_iter(sets.iter().map(|set| &set.output)))]
 pub(crate) struct ClassPathFiles {
     /// In the order of the class path.
     sets: Vec<SourceSet>,
@@ -211,11 +212,5 @@ impl ProjectFiles for ClassPathFiles {
 
     fn source_folders_of(&self, name: &str) -> Vec<PathBuf> {
         self.sets.iter().flat_map(|set| set.folders_of(name)).collect()
-    }
-}
-
-impl fmt::Debug for ClassPathFiles {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_list().entries(self.sets.iter().map(|set| &set.output)).finish()
     }
 }

@@ -3,7 +3,6 @@
 //! Which classes a changelog or a framework uses is known only once it has run. Compiling all of a project first would
 //! take longer than most builds of a database.
 
-use std::fmt;
 use std::sync::Arc;
 
 use liquibase_bridge::Error::Project;
@@ -16,6 +15,8 @@ const MAX_ROUNDS: usize = 100;
 
 #[derive(thiserror::Error)]
 #[error("the class {} is out of date", outdated[0].name)]
+#[derive(derive_more::Debug)]
+#[debug("{outdated:?}")]
 pub(super) struct StaleClasses {
     pub(super) classes: Arc<CompiledClasses>,
     /// It is not empty.
@@ -66,11 +67,5 @@ impl BridgeError for engine::Error {
 
     fn from_bridge(error: liquibase_bridge::Error) -> Self {
         Self::Tool(error.into())
-    }
-}
-
-impl fmt::Debug for StaleClasses {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.outdated.fmt(formatter)
     }
 }

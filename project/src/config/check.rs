@@ -1,7 +1,6 @@
 //! The `check` section of `pgstrata.yaml`.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use serde::de::{self, Deserializer};
 use serde::{Deserialize, Serialize};
@@ -33,9 +32,10 @@ pub struct Waiver {
     pub reason: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, derive_more::Display)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
+#[display(rename_all = "snake_case")]
 pub enum Rule {
     StepFailed,
     ReleasedChanged,
@@ -89,12 +89,6 @@ impl Rule {
             Self::BlockingScan => "A changeset scans an existing table under a lock that blocks writes",
             Self::Destructive => "A changeset drops or renames an existing table or column",
         }
-    }
-}
-
-impl fmt::Display for Rule {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(formatter)
     }
 }
 

@@ -1,14 +1,13 @@
 //! The settings that are one of a few words, as flags and `pgstrata.yaml` both take them.
 
-use std::fmt;
-
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use statefs::Backend;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize, Deserialize, derive_more::Display)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
+#[display(rename_all = "snake_case")]
 pub enum Scope {
     /// The application's own resources and dependencies
     #[default]
@@ -39,11 +38,5 @@ impl BackendChoice {
             Self::Overlay => Some(Backend::Overlay),
             Self::Btrfs => Some(Backend::Btrfs),
         }
-    }
-}
-
-impl fmt::Display for Scope {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(if *self == Self::Main { "main" } else { "test" })
     }
 }

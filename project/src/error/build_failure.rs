@@ -1,12 +1,11 @@
 //! A failed run of Maven or Gradle.
 
-use std::fmt;
-
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 /// Why a build tool gave no answer.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, derive_more::Display)]
+#[display("{tool} could not {purpose}: {cause}")]
 pub struct BuildFailure {
     pub tool: String,
     /// What it was to do, as in "compile example.Greeting".
@@ -23,11 +22,5 @@ impl BuildFailure {
         let pattern = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
         let found = Regex::new(pattern).ok()?.captures(&self.cause)?;
         found.iter().skip(1).flatten().next()?.as_str().parse().ok()
-    }
-}
-
-impl fmt::Display for BuildFailure {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{} could not {}: {}", self.tool, self.purpose, self.cause)
     }
 }

@@ -1,20 +1,22 @@
 //! Detecting a project's framework from its jars or its build files.
 
-use std::fmt;
 use std::path::PathBuf;
 
 use serde::Serialize;
 
 use crate::walk;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, derive_more::Display)]
 #[serde(rename_all = "kebab-case")]
 pub enum Framework {
+    #[display("Spring Boot")]
     SpringBoot,
     Quarkus,
     Micronaut,
     Dropwizard,
+    #[display("Liquibase's Maven plugin")]
     MavenPlugin,
+    #[display("Liquibase's Gradle plugin")]
     GradlePlugin,
 }
 
@@ -74,18 +76,5 @@ impl Framework {
             Self::Micronaut => Some("micronaut"),
             Self::Dropwizard | Self::MavenPlugin | Self::GradlePlugin => None,
         }
-    }
-}
-
-impl fmt::Display for Framework {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::SpringBoot => "Spring Boot",
-            Self::Quarkus => "Quarkus",
-            Self::Micronaut => "Micronaut",
-            Self::Dropwizard => "Dropwizard",
-            Self::MavenPlugin => "Liquibase's Maven plugin",
-            Self::GradlePlugin => "Liquibase's Gradle plugin",
-        })
     }
 }

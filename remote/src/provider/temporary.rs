@@ -1,6 +1,5 @@
 //! Credentials that expire, from a source that `object_store` does not know.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -31,6 +30,8 @@ pub(super) struct Temporary<C> {
 }
 
 /// Fetches credentials when they are first needed, and again before they expire.
+#[derive(derive_more::Debug)]
+#[debug("RenewingProvider")]
 pub(super) struct RenewingProvider<S: CredentialSource> {
     source: S,
     current: Mutex<Option<Temporary<S::Credential>>>,
@@ -60,12 +61,6 @@ impl<S: CredentialSource> CredentialProvider for RenewingProvider<S> {
             None => self.source.fetch().await?,
         };
         Ok(Arc::clone(&current.insert(valid).credential))
-    }
-}
-
-impl<S: CredentialSource> fmt::Debug for RenewingProvider<S> {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("RenewingProvider")
     }
 }
 
