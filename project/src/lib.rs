@@ -24,7 +24,7 @@ pub use class_path::{BridgeError, compiling};
 pub use command_stages::DatabaseVariables;
 pub use config::{BackendChoice, CheckSettings, ProjectConfig, Rule, RuleSetting, Scope, Waiver};
 pub use discovery::{Description, Discovered, Discovery, PostgresImage};
-pub use error::{BuildFailure, Error, RecipeError, Result, Undecided};
+pub use error::{BuildFailure, Error, Result};
 pub use git::{CHECK_LESS, Commit, branch_exists};
 pub use java_agent::JavaAgent;
 pub use recipe::{

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use engine::{Changelog, ChangesetList, Release, Result, ResultScope};
 use host::{Digest, Hasher, Host};
-use project::RecipeError;
 use serde::{Deserialize, Serialize};
 use statefs::State;
 
@@ -46,7 +45,7 @@ impl ChangelogCheck<'_, '_> {
     pub(super) fn run(
         &self,
         changelog: &mut Changelog<'_, '_>,
-    ) -> Result<(ChangesetList, ChangelogResult), RecipeError> {
+    ) -> Result<(ChangesetList, ChangelogResult), project::Error> {
         // The result for the same files needs neither Liquibase nor the release.
         if let Some(list) = changelog.known_changesets()?
             && let Some(result) =

@@ -1,7 +1,7 @@
 //! The check of a whole recipe. Each of its changelogs is checked on top of the stages before it.
 
 use engine::{ChangesetList, Engine, Error};
-use project::{AssembledRecipe, Assembler, RecipeError, RecipeRequest, Rule, compiling};
+use project::{AssembledRecipe, Assembler, RecipeRequest, Rule, compiling};
 
 use super::changelog::{ChangelogCheck, ChangelogResult};
 use super::fault::Fault;
@@ -21,11 +21,11 @@ pub struct Check<'a, 'e> {
 }
 
 impl Check<'_, '_> {
-    pub fn run(&self) -> Result<CheckReport, RecipeError> {
+    pub fn run(&self) -> Result<CheckReport, project::Error> {
         let changelogs = self.assembled.recipe.changelog_count();
         if changelogs == 0 {
             let hint = "Name one with --changelog-file. `pgstrata run -- true` tells whether SQL files apply.".into();
-            return Err(RecipeError::Usage { message: "these inputs have no changelog to check".into(), hint });
+            return Err(project::Error::Usage { message: "these inputs have no changelog to check".into(), hint });
         }
         let releases = Releases::new(self.engine, self.assembler, self.request, self.assembled.source_root());
         let mut selection = self.selection.clone();
@@ -37,7 +37,7 @@ impl Check<'_, '_> {
             // The engine starts over after some of its own errors.
             let checked = compiling(|| {
                 self.engine.with_changelog(&self.assembled.recipe, number, |changelog| match check.run(changelog) {
-                    Err(RecipeError::Engine(error)) => Err(error),
+                    Err(project::Error::Engine(error)) => Err(error),
                     other => Ok(other),
                 })
             });

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use engine::{Changelog, Engine, Error, Release};
 use host::Hasher;
 use once_cell::unsync::OnceCell;
-use project::{AssembledRecipe, Assembler, BridgeError, CHECK_LESS, Commit, RecipeError, RecipeRequest, compiling};
+use project::{AssembledRecipe, Assembler, BridgeError, CHECK_LESS, Commit, RecipeRequest, compiling};
 use stage::Fault;
 
 use super::note::{Note, NoteSubject};
@@ -38,7 +38,7 @@ impl<'a, 'e> Releases<'a, 'e> {
         number: usize,
         commit: &Commit,
         notes: &mut Vec<Note>,
-    ) -> Result<Option<Release>, RecipeError> {
+    ) -> Result<Option<Release>, project::Error> {
         let name = &commit.name;
         let reason = match self.find_or_build(changelog, number, commit) {
             Ok(Ok(Release { state: Err(failure), .. })) => {
@@ -46,7 +46,7 @@ impl<'a, 'e> Releases<'a, 'e> {
             }
             Ok(Ok(release)) => return Ok(Some(release)),
             Ok(Err(reason)) => reason,
-            Err(RecipeError::Engine(failed @ Error::Step(_))) => return Err(unusable(name, &failed.to_string())),
+            Err(project::Error::Engine(failed @ Error::Step(_))) => return Err(unusable(name, &failed.to_string())),
             Err(other) => return Err(other),
         };
         let environment = &self.assembler.host.environment;
@@ -64,7 +64,7 @@ impl<'a, 'e> Releases<'a, 'e> {
         changelog: &mut Changelog<'_, '_>,
         number: usize,
         commit: &Commit,
-    ) -> Result<Result<Release, String>, RecipeError> {
+    ) -> Result<Result<Release, String>, project::Error> {
         let id = self.id(commit).field("number", number.to_string()).finish();
         if let Some(release) = changelog.known_release(id)? {
             return Ok(Ok(release));
@@ -99,23 +99,16 @@ impl<'a, 'e> Releases<'a, 'e> {
         hasher
     }
 
-    fn recipe(&self, commit: &Commit) -> Result<&Result<AssembledRecipe<'e>, String>, RecipeError> {
+    fn recipe(&self, commit: &Commit) -> Result<&Result<AssembledRecipe<'e>, String>, project::Error> {
         let request = RecipeRequest { git_ref: Some(commit.id.clone()), ..self.request.clone() };
         self.recipe.get_or_try_init(|| match self.assembler.assemble(&request, self.engine) {
-            Err(RecipeError::Project(error)) if error.is_of_files() => Ok(Err(error.to_string())),
-            Err(
-                lacking @ (RecipeError::Usage { .. }
-                | RecipeError::UnknownRecipe { .. }
-                | RecipeError::InvalidSetting { .. }),
-            ) => Ok(Err(lacking.to_string())),
+            Err(error) if error.is_of_files() => Ok(Err(error.to_string())),
             assembled => assembled.map(Ok),
         })
     }
 }
 
-fn unusable(name: &str, reason: &str) -> RecipeError {
-    RecipeError::Usage {
-        message: format!("the changelog of {name} cannot be built, so there is nothing to compare with: {reason}"),
-        hint: format!("Name a revision that builds with --since. {CHECK_LESS}"),
-    }
+fn unusable(name: &str, reason: &str) -> project::Error {
+    let message = format!("the changelog of {name} cannot be built, so there is nothing to compare with: {reason}");
+    project::Error::usage(message, format!("Name a revision that builds with --since. {CHECK_LESS}"))
 }

@@ -66,9 +66,7 @@ fn in_project(search: &DiscoveryRequest) -> Result<Option<ResolvedModule>> {
             Ok(Some(resolved))
         }
         Ok(None) => Err(Error::Build(failure)),
-        Err(Error::Undecided(undecided)) => {
-            Err(Error::undecided(format!("{failure}\n{}", undecided.reason), undecided.remedy))
-        }
+        Err(Error::Undecided { reason, remedy }) => Err(Error::undecided(format!("{failure}\n{reason}"), remedy)),
         Err(error) => Err(error),
     }
 }

@@ -3,7 +3,7 @@
 use host::{Environment, shell_word};
 
 use super::repository::{CHECK_LESS, Repository};
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 
 /// By these, GitHub and GitLab name the branch that a pull request is for.
 const TARGET_VARIABLES: [&str; 2] = ["GITHUB_BASE_REF", "CI_MERGE_REQUEST_TARGET_BRANCH_NAME"];
@@ -20,7 +20,7 @@ pub(crate) struct BaseBranch {
 
 impl BaseBranch {
     /// A remote's branch is preferred to a local one, which may be behind.
-    pub(crate) fn find(repository: &Repository<'_>, environment: &Environment) -> Result<Self, RecipeError> {
+    pub(crate) fn find(repository: &Repository<'_>, environment: &Environment) -> Result<Self> {
         let target = TARGET_VARIABLES.iter().find_map(|name| environment.text(name));
         // A CI job may have put what it tests on a local branch of any name.
         let is_job = target.is_some() || repository.is_shallow;
@@ -41,10 +41,10 @@ impl BaseBranch {
         usual.or_else(|| USUAL_BRANCHES.into_iter().find_map(local)).ok_or_else(|| no_default_branch(repository))
     }
 
-    pub(crate) fn merge_base(&self, repository: &Repository<'_>, head: &str) -> Result<String, RecipeError> {
+    pub(crate) fn merge_base(&self, repository: &Repository<'_>, head: &str) -> Result<String> {
         let Self { name, branch, tip } = self;
         let head = repository.commit(head).ok_or_else(|| {
-            RecipeError::usage(format!("cannot find the commit {head}"), "Check --git-ref, or make a first commit.")
+            Error::usage(format!("cannot find the commit {head}"), "Check --git-ref, or make a first commit.")
         })?;
         let base = repository.output(&["merge-base", &head, tip])?;
         // Behind a commit whose parents are cut off, and which only one side has, there may be a later merge base.
@@ -57,7 +57,7 @@ impl BaseBranch {
         }
         if base.is_empty() {
             let message = format!("this commit has no history in common with {name}");
-            return Err(RecipeError::usage(message, name_the_release()));
+            return Err(Error::usage(message, name_the_release()));
         }
         Ok(base)
     }
@@ -78,13 +78,13 @@ fn declared_default(repository: &Repository<'_>, environment: &Environment) -> O
     environment.text("CI_DEFAULT_BRANCH").map(String::from).or_else(of_github).or_else(of_remote)
 }
 
-fn unfetched(repository: &Repository<'_>, branch: &str, message: String) -> RecipeError {
+fn unfetched(repository: &Repository<'_>, branch: &str, message: String) -> Error {
     let command = repository.fetch_command(&[repository.refspec(branch)]);
     let hint = command.map_or_else(name_the_release, |command| format!("Run `{command}`. {CHECK_LESS}"));
-    RecipeError::usage(message, hint)
+    Error::usage(message, hint)
 }
 
-fn no_default_branch(repository: &Repository<'_>) -> RecipeError {
+fn no_default_branch(repository: &Repository<'_>) -> Error {
     let hint = repository.fetch_command(&[repository.refspec("*")]).map_or_else(name_the_release, |command| {
         let naming = if repository.has_remote {
             format!("also run `git remote set-head {} --auto`", shell_word(&repository.remote))
@@ -94,7 +94,7 @@ fn no_default_branch(repository: &Repository<'_>) -> RecipeError {
         format!("Run `{command}`. If the default branch is not main, master or trunk, {naming}. {CHECK_LESS}")
     });
     let kind = if repository.is_shallow { "shallow clone" } else { "repository" };
-    RecipeError::usage(format!("this {kind} has no default branch to compare with"), hint)
+    Error::usage(format!("this {kind} has no default branch to compare with"), hint)
 }
 
 fn name_the_release() -> String {

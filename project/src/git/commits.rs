@@ -6,7 +6,7 @@ use host::{Environment, work_tree};
 
 use super::base_branch::BaseBranch;
 use super::repository::Repository;
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 
 /// What each format of a changelog has in it.
 const CHANGELOG_PATTERN: &str = "databaseChangeLog|[Ll]iquibase formatted";
@@ -24,7 +24,7 @@ pub struct Commit {
 
 impl Commit {
     /// A name that the clone has only as a branch of its remote means that branch.
-    pub fn named(environment: &Environment, name: &str) -> Result<Self, RecipeError> {
+    pub fn named(environment: &Environment, name: &str) -> Result<Self> {
         let repository = Repository::around(&environment.folder)?;
         if let Some(id) = repository.commit(name).or_else(|| repository.commit(&repository.remote_branch(name))) {
             return Ok(Self::new(name.into(), id, &environment.folder));
@@ -38,11 +38,11 @@ impl Commit {
             Some(command) => format!("Check --since. If this clone lacks the commit, run `{command}`."),
             None => "Check --since.".into(),
         };
-        Err(RecipeError::usage(format!("cannot find the commit {name}"), hint))
+        Err(Error::usage(format!("cannot find the commit {name}"), hint))
     }
 
     /// Where `head` has left the branch that it is to be merged into.
-    pub fn merge_base(environment: &Environment, head: &str) -> Result<Self, RecipeError> {
+    pub fn merge_base(environment: &Environment, head: &str) -> Result<Self> {
         let repository = Repository::around(&environment.folder)?;
         let branch = BaseBranch::find(&repository, environment)?;
         let id = branch.merge_base(&repository, head)?;
@@ -56,7 +56,7 @@ impl Commit {
         environment: &Environment,
         top: &Path,
         files: &[PathBuf],
-    ) -> Result<Option<String>, RecipeError> {
+    ) -> Result<Option<String>> {
         let repository = Repository::around(&environment.folder)?;
         let real = |path: &Path| fs_err::canonicalize(path).ok();
         let files: Vec<_> = files.iter().filter_map(|file| real(file)).collect();

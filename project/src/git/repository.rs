@@ -5,7 +5,7 @@ use std::process::Command;
 
 use host::{shell_word, work_tree};
 
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 
 const USUAL_REMOTE: &str = "origin";
 /// Ends the hint of each error that leaves a check without a release.
@@ -20,10 +20,10 @@ pub(crate) struct Repository<'a> {
 }
 
 impl<'a> Repository<'a> {
-    pub(crate) fn around(folder: &'a Path) -> Result<Self, RecipeError> {
+    pub(crate) fn around(folder: &'a Path) -> Result<Self> {
         let top = work_tree(folder).ok_or_else(|| {
             let message = "this is no Git repository, so there is no release to compare with";
-            RecipeError::usage(message, format!("Run it in a clone. {CHECK_LESS}"))
+            Error::usage(message, format!("Run it in a clone. {CHECK_LESS}"))
         })?;
         let blank = Self { top, remote: USUAL_REMOTE.into(), has_remote: false, is_shallow: false };
         let remotes = blank.output(&["remote"])?;
@@ -37,9 +37,9 @@ impl<'a> Repository<'a> {
     }
 
     /// What a command prints. One that fails without a complaint has found nothing.
-    pub(crate) fn output(&self, arguments: &[&str]) -> Result<String, RecipeError> {
+    pub(crate) fn output(&self, arguments: &[&str]) -> Result<String> {
         match run_git(Command::new("git").current_dir(self.top).args(arguments))? {
-            Err(reason) if !reason.is_empty() => Err(RecipeError::usage(
+            Err(reason) if !reason.is_empty() => Err(Error::usage(
                 format!("Git cannot read this repository: {reason}"),
                 format!("Fix that, and run it again. {CHECK_LESS}"),
             )),
@@ -78,8 +78,8 @@ impl<'a> Repository<'a> {
 }
 
 /// Its output, or else its complaint.
-pub(crate) fn run_git(command: &mut Command) -> Result<Result<String, String>, RecipeError> {
-    let output = command.output().map_err(RecipeError::GitUnavailable)?;
+pub(crate) fn run_git(command: &mut Command) -> Result<Result<String, String>> {
+    let output = command.output().map_err(Error::GitUnavailable)?;
     Ok(if output.status.success() {
         Ok(String::from_utf8_lossy(&output.stdout).trim_end_matches('\n').into())
     } else {

@@ -7,7 +7,7 @@ use host::work_tree;
 use statefs::{Purpose, Store, WorkGuard};
 
 use super::repository::run_git;
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 
 /// The files go when this is dropped.
 pub(crate) struct Revision<'a> {
@@ -18,7 +18,7 @@ pub(crate) struct Revision<'a> {
 }
 
 impl<'a> Revision<'a> {
-    pub(crate) fn check_out(store: &'a Store, folder: &Path, name: &str) -> Result<Self, RecipeError> {
+    pub(crate) fn check_out(store: &'a Store, folder: &Path, name: &str) -> Result<Self> {
         let work = store.begin(&Purpose::Upkeep).map_err(engine::Error::from)?;
         let index = work.folder().join("index");
         let copy = work.folder().join("revision");
@@ -33,7 +33,7 @@ impl<'a> Revision<'a> {
             ]);
             run_git(command.args(arguments))?.map_err(|reason| {
                 let message = format!("cannot read the revision {name}: {reason}");
-                RecipeError::usage(message, "Check --git-ref; a shallow clone may have to fetch it first.")
+                Error::usage(message, "Check --git-ref; a shallow clone may have to fetch it first.")
             })
         };
         let top = PathBuf::from(git(folder, &["rev-parse", "--show-toplevel"])?);
@@ -49,7 +49,7 @@ impl<'a> Revision<'a> {
 
     /// Copies a file of the work tree if Git ignores it, and says whether it did. Liquibase's settings often are
     /// ignored, for the password in them.
-    pub(crate) fn adopt_if_ignored(&self, file: &Path) -> Result<bool, RecipeError> {
+    pub(crate) fn adopt_if_ignored(&self, file: &Path) -> Result<bool> {
         let Ok(relative) = file.strip_prefix(&self.top) else { return Ok(false) };
         let copy = self.copy.join(relative);
         if copy.is_symlink() || copy.exists() || !file.is_file() {

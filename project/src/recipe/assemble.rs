@@ -17,7 +17,7 @@ use super::request::RecipeRequest;
 use super::stage_kinds::{check_keys, convert};
 use super::stages::{invocation, limit};
 use crate::config::{File, server_from_variables};
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 use crate::git::{Revision, current_branch};
 use crate::run_variables::RunVariables;
 use crate::{BackendChoice, Description, Discovered, config};
@@ -33,11 +33,7 @@ struct ResolvedStages {
 
 impl Assembler<'_> {
     /// The engine finds the starting state, and keeps the files of a Git revision.
-    pub fn assemble<'e>(
-        &self,
-        request: &RecipeRequest,
-        engine: &'e Engine,
-    ) -> Result<AssembledRecipe<'e>, RecipeError> {
+    pub fn assemble<'e>(&self, request: &RecipeRequest, engine: &'e Engine) -> Result<AssembledRecipe<'e>> {
         let environment = &self.host.environment;
         let check_out = |name| Revision::check_out(engine.store(), &environment.folder, name);
         let revision = request.git_ref.as_deref().map(check_out).transpose()?;
@@ -117,7 +113,7 @@ impl Assembler<'_> {
     }
 
     /// A revision brings its own recipes and server, unless it is from before `pgstrata.yaml` was written.
-    fn settings_at(&self, revision: Option<&Revision<'_>>) -> Result<File, RecipeError> {
+    fn settings_at(&self, revision: Option<&Revision<'_>>) -> Result<File> {
         let current = self.project.settings.clone();
         let file = within(revision, &self.project.root)?.join(config::NAME);
         if revision.is_none() || !file.exists() {
@@ -128,9 +124,9 @@ impl Assembler<'_> {
     }
 
     /// The variable is read here for the front ends that have no such flag.
-    fn given_max_age(&self, request: &RecipeRequest) -> Result<Option<MaxAge>, RecipeError> {
+    fn given_max_age(&self, request: &RecipeRequest) -> Result<Option<MaxAge>> {
         let variable = self.host.environment.text("PGSTRATA_MAX_AGE").filter(|_| request.cache.max_age.is_none());
-        let invalid = |message: String| RecipeError::usage(message, "Check PGSTRATA_MAX_AGE.");
+        let invalid = |message: String| Error::usage(message, "Check PGSTRATA_MAX_AGE.");
         Ok(request.cache.max_age.or(variable.map(str::parse).transpose().map_err(invalid)?))
     }
 
@@ -141,7 +137,7 @@ impl Assembler<'_> {
         stages: Vec<config::Stage>,
         start: &SearchStart<'_>,
         may_find_nothing: bool,
-    ) -> Result<ResolvedStages, RecipeError> {
+    ) -> Result<ResolvedStages> {
         let home = start.liquibase_home.clone().or(self.project.liquibase_home(&self.host.environment));
         let mut changelogs = BTreeMap::new();
         let mut description = None;
@@ -184,10 +180,10 @@ impl Assembler<'_> {
     }
 }
 
-fn no_changelog(folder: &Path) -> RecipeError {
+fn no_changelog(folder: &Path) -> Error {
     let hint = "Name one with --changelog-file or --sql. With --module=FOLDER too, it is looked for on that module's \
                 class path.";
-    RecipeError::usage(format!("there is no changelog in the usual places under {}", folder.display()), hint)
+    Error::usage(format!("there is no changelog in the usual places under {}", folder.display()), hint)
 }
 
 /// A folder of the work tree, or its counterpart in the revision if there is one.

@@ -7,7 +7,7 @@ use engine::Recipe;
 use host::work_tree;
 use pg_runtime::PostgresChoice;
 
-use crate::error::RecipeError;
+use crate::error::Result;
 use crate::git::Revision;
 use crate::run_variables::RunVariables;
 use crate::{Description, PostgresImage};
@@ -33,7 +33,7 @@ impl AssembledRecipe<'_> {
     }
 
     /// Gives its revision those of the work tree's files that Git ignores, and says whether there were any.
-    pub fn adopt_ignored(&self, files: &[PathBuf]) -> Result<bool, RecipeError> {
+    pub fn adopt_ignored(&self, files: &[PathBuf]) -> Result<bool> {
         let Some(revision) = &self.revision else { return Ok(false) };
         files.iter().try_fold(false, |has_any, file| Ok(revision.adopt_if_ignored(file)? || has_any))
     }

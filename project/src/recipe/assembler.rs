@@ -7,7 +7,7 @@ use host::Host;
 use pg_runtime::PostgresChoice;
 
 use crate::config::ProjectConfig;
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 use crate::{BackendChoice, config};
 
 pub struct Assembler<'a> {
@@ -17,12 +17,12 @@ pub struct Assembler<'a> {
 
 impl Assembler<'_> {
     /// A recipe with no stages, and with the settings that hold for every recipe.
-    pub fn blank(&self, server: config::Server) -> Result<Recipe, RecipeError> {
+    pub fn blank(&self, server: config::Server) -> Result<Recipe> {
         let is_name =
             |name: &&String| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "._".contains(c));
         if let Some(name) = server.settings.keys().find(|name| !is_name(name)) {
             let message = format!("{name:?} is no name of a server setting");
-            return Err(RecipeError::invalid_setting(message, "Write it as in postgresql.conf."));
+            return Err(Error::invalid_setting(message, "Write it as in postgresql.conf."));
         }
         let extensions = server.extension_names()?;
         let config::Server { postgres, image, database, username, encoding, locale, settings, .. } = server;
@@ -46,16 +46,13 @@ impl Assembler<'_> {
 
 impl config::Server {
     /// Each name once, as PostgreSQL knows it.
-    pub fn extension_names(&self) -> Result<Vec<String>, RecipeError> {
+    pub fn extension_names(&self) -> Result<Vec<String>> {
         let written = self.extensions.iter().flat_map(|list| list.split([',', ' '])).filter(|name| !name.is_empty());
         let mut names = BTreeSet::new();
         for name in written {
             if !name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
                 let message = format!("{name:?} is no name of an extension");
-                return Err(RecipeError::invalid_setting(
-                    message,
-                    "Write it as CREATE EXTENSION has it, with no version.",
-                ));
+                return Err(Error::invalid_setting(message, "Write it as CREATE EXTENSION has it, with no version."));
             }
             let name = name.to_lowercase();
             names.insert(if name == "pgvector" { "vector".into() } else { name });

@@ -8,7 +8,7 @@ use host::{Event, Host, RevisionFiles, one_line};
 use super::assembler::Assembler;
 use super::request::ProjectRequest;
 use crate::discovery::discover;
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 use crate::{Discovery, DiscoveryRequest, Scope, config};
 
 /// Where a search starts, and what overrides the project's own choices.
@@ -27,7 +27,7 @@ impl Assembler<'_> {
         written: &config::Project,
         overrides: config::Liquibase,
         start: &SearchStart<'_>,
-    ) -> Result<Option<Discovery>, RecipeError> {
+    ) -> Result<Option<Discovery>> {
         let environment = &self.host.environment;
         let choice = self.project_choice(request, written)?;
         let mut host = Host { revision: start.revision.clone(), ..self.host.clone() };
@@ -59,13 +59,9 @@ impl Assembler<'_> {
     }
 
     /// The request and the variables, laid over what a recipe has chosen.
-    pub fn project_choice(
-        &self,
-        request: &ProjectRequest,
-        written: &config::Project,
-    ) -> Result<config::Project, RecipeError> {
+    pub fn project_choice(&self, request: &ProjectRequest, written: &config::Project) -> Result<config::Project> {
         let scope_by_variable = self.host.environment.text("PGSTRATA_SCOPE").map(|name| {
-            let unknown = |_| RecipeError::usage(format!("PGSTRATA_SCOPE is {name:?}"), "Set it to main or test.");
+            let unknown = |_| Error::usage(format!("PGSTRATA_SCOPE is {name:?}"), "Set it to main or test.");
             Scope::from_str(name, false).map_err(unknown)
         });
         Ok(config::Project {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use engine::{MaxAge, OnFailure, Snapshots};
 
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 use crate::{BackendChoice, Bean, Scope, TestJvm, config};
 
 #[derive(Clone, Default)]
@@ -104,7 +104,7 @@ impl RecipeRequest {
 
 impl ProjectRequest {
     /// Fails if a flag was given that would have no effect, since the changelog is not taken from a project.
-    pub fn require_unused(&self) -> Result<(), RecipeError> {
+    pub fn require_unused(&self) -> Result<()> {
         let flags = [
             ("--module", self.module.is_some()),
             ("--profile", self.profiles.is_some()),
@@ -113,7 +113,7 @@ impl ProjectRequest {
         ];
         let given = flags.iter().find(|(_, is_given)| *is_given && !self.caller.serves_many_recipes);
         given.map_or(Ok(()), |(flag, _)| {
-            Err(RecipeError::usage(
+            Err(Error::usage(
                 format!("{flag} chooses within a Maven or Gradle project, and these inputs name their own steps"),
                 "Leave it out. Or add --module to the flags, or `project: {}` to the recipe's stage, to use the \
                  project.",

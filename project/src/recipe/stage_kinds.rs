@@ -7,11 +7,11 @@ use sql_script::SqlStage;
 use stage::Stage;
 
 use crate::config::{self, NAME};
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 use crate::run_variables::RunVariables;
 
 /// Fails unless the stage is of one kind, and has only the keys of that kind.
-pub(super) fn check_keys(stage: &config::Stage) -> Result<(), RecipeError> {
+pub(super) fn check_keys(stage: &config::Stage) -> Result<()> {
     let kinds = [
         ("sql", !stage.sql.is_empty()),
         ("initdb", stage.initdb.is_some()),
@@ -19,7 +19,7 @@ pub(super) fn check_keys(stage: &config::Stage) -> Result<(), RecipeError> {
         (if stage.project.is_some() { "project" } else { "liquibase" }, stage.liquibase.is_some()),
     ];
     let [(kind, _)] = kinds.into_iter().filter(|(_, is_given)| *is_given).collect::<Vec<_>>()[..] else {
-        return Err(RecipeError::invalid_setting(
+        return Err(Error::invalid_setting(
             format!("a stage in {NAME} must be either `sql`, `initdb` or `command`, or `liquibase` or `project`"),
             "Start each stage with a dash; `liquibase: {}` uses liquibase.properties.",
         ));
@@ -34,16 +34,17 @@ pub(super) fn check_keys(stage: &config::Stage) -> Result<(), RecipeError> {
     let stray = keys.into_iter().find(|(_, is_given, kinds)| *is_given && !kinds.contains(&kind));
     stray.map_or(Ok(()), |(key, _, kinds)| {
         let hint = format!("Remove it, or move it to a stage with `{}`.", kinds.join("` or `"));
-        Err(RecipeError::invalid_setting(format!("a `{kind}` stage in {NAME} cannot have `{key}`"), hint))
+        Err(Error::invalid_setting(format!("a `{kind}` stage in {NAME} cannot have `{key}`"), hint))
     })
 }
 
 /// For a stage whose keys have been checked, and which is no changelog.
-pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>) -> Result<Arc<dyn Stage>, RecipeError> {
+pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>) -> Result<Arc<dyn Stage>> {
     let config::Stage { sql, initdb, command, inputs, env, variables, encoding, incremental, .. } = stage;
-    let encoding = encoding.map(|name| name.parse()).transpose().map_err(|message| {
-        RecipeError::invalid_setting(message, "Use a name such as utf-8, latin1 or windows-1252.")
-    })?;
+    let encoding = encoding
+        .map(|name| name.parse())
+        .transpose()
+        .map_err(|message| Error::invalid_setting(message, "Use a name such as utf-8, latin1 or windows-1252."))?;
     let encoding = encoding.unwrap_or_default();
     if !sql.is_empty() {
         return Ok(Arc::new(SqlStage { sources: sql, variables, encoding }));
@@ -51,7 +52,7 @@ pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>) -
     let is_name = |name: &&String| !name.is_empty() && !name.contains(['=', '$', ' ', ',', '*', '\0']);
     if let Some(name) = env.iter().chain(variables.keys()).find(|name| !is_name(name)) {
         let hint = "List names as in `env: [A, B]`, and give values as in `variables: {A: 1}`.";
-        return Err(RecipeError::invalid_setting(format!("{name:?} is no name of an environment variable"), hint));
+        return Err(Error::invalid_setting(format!("{name:?} is no name of an environment variable"), hint));
     }
     let declared = Declared { inputs, env, variables };
     let Some(mut arguments) = command else {
@@ -59,7 +60,7 @@ pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>) -
     };
     let is_line = |word: &String| word.split_once(' ').is_some_and(|(first, _)| !first.contains('/'));
     if arguments.first().is_none_or(|program| program.is_empty() || is_line(program)) {
-        return Err(RecipeError::invalid_setting(
+        return Err(Error::invalid_setting(
             format!("a `command` in {NAME} must be a list of a program and its arguments"),
             "Write it as in [python, manage.py, migrate], or as in [sh, -c, \"LINE\"] to have a shell read it.",
         ));

@@ -8,20 +8,19 @@ use liquibase_bridge::{Invocation, Limit};
 use super::request::RecipeRequest;
 use crate::config;
 use crate::config::File;
-use crate::error::RecipeError;
+use crate::error::{Error, Result};
 
 const RESOURCES: &str = "src/main/resources";
 
 impl RecipeRequest {
     /// The recipe of the file that is meant, if any is.
-    pub(super) fn written_recipe<'f>(&self, settings: &'f File) -> Result<Option<&'f config::Recipe>, RecipeError> {
+    pub(super) fn written_recipe<'f>(&self, settings: &'f File) -> Result<Option<&'f config::Recipe>> {
         let only = settings.recipes.keys().next().filter(|_| settings.recipes.len() == 1);
         let name = match &self.recipe {
             None if self.names_steps() || settings.recipes.is_empty() => return Ok(None),
             given => given.as_ref().or(settings.default.as_ref()).or(only).map_or("default", String::as_str),
         };
-        let unknown =
-            || RecipeError::UnknownRecipe { name: name.into(), known: settings.recipes.keys().cloned().collect() };
+        let unknown = || Error::UnknownRecipe { name: name.into(), known: settings.recipes.keys().cloned().collect() };
         match settings.recipes.get(name) {
             // Such a request needs no recipe, and cannot choose among several.
             None if self.project.caller.stops_before_changelog && settings.default.is_none() => Ok(None),
@@ -29,11 +28,7 @@ impl RecipeRequest {
         }
     }
 
-    pub(super) fn stages_of(
-        &self,
-        written: &config::Recipe,
-        events: &Events,
-    ) -> Result<Vec<config::Stage>, RecipeError> {
+    pub(super) fn stages_of(&self, written: &config::Recipe, events: &Events) -> Result<Vec<config::Stage>> {
         let mut stages = written.stages.clone();
         for stage in stages.iter_mut().filter(|stage| stage.project.is_some()) {
             stage.liquibase.get_or_insert_default();
@@ -45,7 +40,7 @@ impl RecipeRequest {
         if changelogs != 1 && (self.names_a_changelog() || self.stops_early()) {
             let message =
                 format!("the recipe has {changelogs} Liquibase stages, so that flag could not tell which it means");
-            return Err(RecipeError::usage(message, "Write it into the recipe."));
+            return Err(Error::usage(message, "Write it into the recipe."));
         }
         let migrates = |stage: &config::Stage| stage.liquibase.is_some() || stage.incremental;
         if self.from.is_some() && stages.iter().any(migrates) && !stages.iter().all(migrates) {

@@ -5,12 +5,12 @@ use project::BridgeError;
 use serde_json::json;
 
 use super::capacity::capacity_report;
-use super::liquibase::liquibase_report;
 use super::store::{no_space, store_report};
 use super::tools::postgres_report;
 use crate::ui::report::{ENVIRONMENT, FAILED, Report, USAGE};
 
-pub(crate) fn engine_report(error: &Error) -> Report {
+/// `liquibase_report` is for a failure of that tool, whose cause may in turn be the project's.
+pub(crate) fn engine_report(error: &Error, liquibase_report: fn(&liquibase_bridge::Error) -> Report) -> Report {
     let report = |exit, code, hint: &str| Report::new(exit, code, error, hint);
     match error {
         Error::Store(error) => store_report(error),
@@ -81,7 +81,9 @@ pub(crate) fn engine_report(error: &Error) -> Report {
             report(ENVIRONMENT, "port_taken", &hint).with(&json!({ "port": port }))
         }
         Error::PortLost(port) => report(ENVIRONMENT, "port_taken", "Take a new lease.").with(&json!({ "port": port })),
-        Error::Update { name, is_kept_copy, cause } => failed_on_rows(name, *is_kept_copy, engine_report(cause)),
+        Error::Update { name, is_kept_copy, cause } => {
+            failed_on_rows(name, *is_kept_copy, engine_report(cause, liquibase_report))
+        }
         Error::Usage { hint, .. } => report(USAGE, "usage", hint),
     }
 }

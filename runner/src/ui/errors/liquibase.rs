@@ -3,6 +3,7 @@
 use liquibase_bridge::{Failure, FailureKind};
 use serde_json::json;
 
+use super::engine::engine_report;
 use super::remedy::later_java;
 use super::tools::{download_report, text_report};
 use crate::ui::report::{ENVIRONMENT, FAILED, Report, USAGE};
@@ -96,13 +97,24 @@ pub(crate) fn project_report(error: &project::Error) -> Report {
             report(USAGE, "ambiguous", &hint).with(&json!({ "commands": commands }))
         }
         E::NotFound { known, .. } if known.is_empty() => report(USAGE, "not_found", "Check the name."),
-        E::NotFound { known, .. } => report(USAGE, "not_found", &format!("Name one of these: {}.", known.join(", "))),
         E::NoChangelog { .. } => report(
             USAGE,
             "changelog_invalid",
             "Check its name. If the build generates or unpacks it, build the project and add that folder with \
              --classpath.",
         ),
-        E::Undecided(undecided) => report(USAGE, "project_undecided", &undecided.remedy),
+        E::Undecided { remedy, .. } => report(USAGE, "project_undecided", remedy),
+        E::Engine(error) => engine_report(error, liquibase_report),
+        E::UnknownRecipe { known, .. } if known.is_empty() => report(
+            USAGE,
+            "not_found",
+            "Recipes stand in pgstrata.yaml. For files, use --changelog-file, or --sql with a glob in quotes.",
+        ),
+        E::NotFound { known, .. } | E::UnknownRecipe { known, .. } => {
+            report(USAGE, "not_found", &format!("Name one of these: {}.", known.join(", ")))
+        }
+        E::InvalidSetting { hint, .. } => report(USAGE, "invalid_config", hint),
+        E::Usage { hint, .. } => report(USAGE, "usage", hint),
+        E::GitUnavailable(_) => report(ENVIRONMENT, "git_unavailable", "Install Git."),
     }
 }

@@ -1,7 +1,7 @@
 //! The commit that a check compares with, and what happens when the clone lacks it.
 
 use host::Environment;
-use project::{Commit, RecipeError};
+use project::Commit;
 
 use crate::support::{Lab, succeed};
 
@@ -36,8 +36,8 @@ fn clone(lab: &Lab, script: &str, variables: &[(&str, &str)]) -> Environment {
 
 /// Requires `find` to fail, runs the command in its hint, and returns what it finds then.
 #[track_caller]
-fn after_remedy(lab: &Lab, environment: &Environment, find: impl Fn() -> Result<Commit, RecipeError>) -> String {
-    let Err(RecipeError::Usage { hint, .. }) = find() else { panic!("{:?}", find()) };
+fn after_remedy(lab: &Lab, environment: &Environment, find: impl Fn() -> Result<Commit, project::Error>) -> String {
+    let Err(project::Error::Usage { hint, .. }) = find() else { panic!("{:?}", find()) };
     succeed(lab.program("sh").current_dir(&environment.folder).args(["-c", hint.split('`').nth(1).unwrap()]));
     find().unwrap().id
 }
