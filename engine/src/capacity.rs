@@ -1,51 +1,26 @@
 //! Keeping the store within its budget.
 
-use evictor::{Enforcer, Goal, Headroom, Outcome, Phase, SpaceRequest};
+use evictor::{Enforcer, Headroom, Phase, SpaceRequest};
 use statefs::WorkGuard;
 
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::event::Event;
 
 impl Engine {
-    pub(crate) fn enforce<T>(&self, task: impl FnOnce(&Enforcer<'_>) -> evictor::Result<T>) -> Result<T> {
-        let on_event = |event| self.events.emit(Event::Cache(event));
-        Ok(task(&Enforcer { store: &self.store, overrides: &self.setting_overrides, on_event: &on_event })?)
-    }
-
-    #[expect(clippy::redundant_closure_for_method_calls, reason = "the method alone is tied to one lifetime")]
-    pub fn budget(&self) -> Result<evictor::Budget> {
-        self.enforce(|enforcer| enforcer.budget())
-    }
-
-    /// Evicts on request, or with `dry_run` only says what would go.
-    pub fn evict(&self, goal: Goal, dry_run: bool) -> Result<Outcome> {
-        self.enforce(|enforcer| enforcer.evict(goal, dry_run))
-    }
-
-    /// Corrects the store's running total from the disk, down to the blocks that states share.
-    pub fn remeasure(&self) -> Result<()> {
-        self.enforce(|enforcer| enforcer.remeasure(Phase::Eviction))
-    }
-
-    /// The bytes that can be written before eviction starts. Fails if eviction could make no room at all.
-    pub fn room(&self) -> Result<u64> {
-        self.enforce(|enforcer| enforcer.room(Phase::Startup))
+    pub fn enforcer(&self) -> Enforcer<'_> {
+        Enforcer { store: &self.store, overrides: &self.setting_overrides, on_event: &self.on_cache_event }
     }
 
     /// Measures the instances, which grow unseen, and evicts until so many bytes can be written. Fails if they cannot.
     pub fn keep_room(&self, incoming_bytes: u64) -> Result<()> {
-        let headroom = Headroom::LastStatesOnly;
-        let request = SpaceRequest { incoming_bytes, headroom, ..SpaceRequest::nothing(Phase::Eviction) };
-        self.enforce(|enforcer| enforcer.remeasure(Phase::Startup).and_then(|()| enforcer.check(request))).map(drop)
+        self.enforcer().remeasure(Phase::Startup)?;
+        self.make_room(SpaceRequest::new(Phase::Eviction, incoming_bytes, Headroom::LastStatesOnly))
     }
 
     /// Fails if so little space is left that the store is read-only.
     pub fn require_writable(&self) -> Result<()> {
         if Headroom::of(self.store.space()?.free_bytes) == Headroom::ReadOnly {
-            let request =
-                SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::MetadataCommit) };
-            self.enforce(|enforcer| enforcer.check(request))?;
+            self.make_room(SpaceRequest::new(Phase::MetadataCommit, 0, Headroom::NoNewStates))?;
         }
         Ok(())
     }
@@ -59,8 +34,8 @@ impl Engine {
     pub(crate) fn explain_no_space(&self, error: Error, kind: &str) -> Error {
         match error.during(Phase::MetadataCommit, 0) {
             Error::NoSpace { phase, held_bytes } => {
-                let request = SpaceRequest { incoming_bytes: held_bytes, kind, ..SpaceRequest::nothing(phase) };
-                self.enforce(|enforcer| Ok(enforcer.out_of_space(request))).map_or_else(|error| error, Error::Capacity)
+                let request = SpaceRequest { kind, ..SpaceRequest::new(phase, held_bytes, Headroom::ReadOnly) };
+                Error::Capacity(self.enforcer().out_of_space(request))
             }
             other => other,
         }
@@ -68,11 +43,11 @@ impl Engine {
 
     /// Makes room for a state that a work is about to write outside a build.
     pub(crate) fn make_room_for_state(&self, work: &WorkGuard<'_>, incoming_bytes: u64) -> Result<()> {
-        let headroom = Headroom::LastStatesOnly;
-        let work = Some(work.id());
-        self.enforce(|enforcer| {
-            enforcer.check(SpaceRequest { incoming_bytes, headroom, work, ..SpaceRequest::nothing(Phase::Snapshot) })
-        })
-        .map(drop)
+        let request = SpaceRequest::new(Phase::Snapshot, incoming_bytes, Headroom::LastStatesOnly);
+        self.make_room(SpaceRequest { work: Some(work.id()), ..request })
+    }
+
+    pub(crate) fn make_room(&self, request: SpaceRequest<'_>) -> Result<()> {
+        Ok(self.enforcer().check(request).map(drop)?)
     }
 }

@@ -40,7 +40,7 @@ impl<'j> BuildCluster<'j> {
     pub(crate) fn open_beside(&self, job: &'j Job<'_>, state: &State, cluster: &Cluster) -> Result<Option<Self>> {
         let lock = self.store.lock_eviction()?;
         let request = job.workspace.space_request(Phase::Startup, 2 * state.cluster_bytes);
-        if !job.engine.enforce(|enforcer| enforcer.has_room(request))? {
+        if !job.engine.enforcer().has_room(request)? {
             return Ok(None);
         }
         job.workspace.hold(state.id, self.bytes + state.cluster_bytes)?;

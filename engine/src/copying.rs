@@ -48,7 +48,7 @@ pub(crate) fn hand_over(job: &Job<'_>, folder: &Path, guard: &mut InstanceGuard<
 pub(crate) fn copy_into(job: &Job<'_>, guard: &mut InstanceGuard<'_>, state: &State) -> Result<Volume> {
     let Job { engine, workspace, .. } = job;
     let whole = instance_request(job, state, state.cluster_bytes);
-    let has_room = |incoming_bytes| engine.enforce(|it| it.has_room(SpaceRequest { incoming_bytes, ..whole }));
+    let has_room = |incoming_bytes| engine.enforcer().has_room(SpaceRequest { incoming_bytes, ..whole });
     // Nothing is evicted for a spare, where an overlay would do.
     let takes_spare = prefers_spare(job, state) && engine.store.has_spare(state.id) && has_room(state.cluster_bytes)?;
     let mut has_tree = state.tree_bytes.is_some();

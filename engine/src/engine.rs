@@ -13,7 +13,7 @@ use stage::Context;
 use statefs::{Launch, Lock, LockAttempt, Owner, Store, StoreOptions};
 
 use crate::error::{Error, Result};
-use crate::event::Events;
+use crate::event::{Event, Events};
 use crate::later_work::LaterWork;
 use crate::modes::RemoteMode;
 use crate::place::Place;
@@ -25,6 +25,7 @@ pub struct Engine {
     pub(crate) host: Host,
     pub(crate) place: Place,
     pub(crate) events: Events,
+    pub(crate) on_cache_event: Box<dyn Fn(evictor::Event) + Send + Sync>,
     pub(crate) setting_overrides: BTreeMap<String, String>,
     pub(crate) keeps_residents: bool,
     pub(crate) shared_cache: Option<SharedCache>,
@@ -37,6 +38,8 @@ pub struct Engine {
 pub struct EngineOptions {
     /// The store's folder, which is made if it is missing.
     pub store: PathBuf,
+    /// Whether the system may empty that folder, so that none of the user's data is put there.
+    pub is_store_temporary: bool,
     pub host: Host,
     pub place: Place,
     pub events: Events,
@@ -81,14 +84,15 @@ impl Engine {
             store,
             host,
             place: options.place,
-            events,
+            events: events.clone(),
+            on_cache_event: Box::new(move |event| events.emit(Event::Cache(event))),
             setting_overrides: options.setting_overrides,
             keeps_residents: options.keeps_residents,
             shared_cache: options.shared_cache,
             local_time: options.local_time,
             later: LaterWork::new(options.makes_spares),
             learns_secrets: false,
-            has_temporary_store: false,
+            has_temporary_store: options.is_store_temporary,
         })
     }
 
@@ -111,11 +115,6 @@ impl Engine {
     /// For a caller that shows what is in a database: the host is then told of the secrets behind cached states too.
     pub fn learn_secrets(&mut self) {
         self.learns_secrets = true;
-    }
-
-    /// Says that the system may empty the store's folder, so that none of the user's data is put there.
-    pub fn treat_store_as_temporary(&mut self) {
-        self.has_temporary_store = true;
     }
 
     /// `what` is the user's data that is about to be made.

@@ -20,11 +20,6 @@ pub enum SettingSource {
 }
 
 impl Engine {
-    #[expect(clippy::redundant_closure_for_method_calls, reason = "the method alone is tied to one lifetime")]
-    pub fn settings(&self) -> Result<Settings> {
-        self.enforce(|enforcer| enforcer.settings())
-    }
-
     pub fn setting_source(&self, key: Key) -> Result<SettingSource> {
         Ok(if self.setting_overrides.contains_key(key.name()) {
             SettingSource::Environment

@@ -77,19 +77,15 @@ impl Engine {
     ) -> Result<()> {
         let state = self.store.read(|catalog| catalog.state(id))?;
         let Some(state) = state.filter(|state| !state.single_use && is_lacking(state)) else { return Ok(()) };
-        let request = SpaceRequest {
-            incoming_bytes: 2 * state.cluster_bytes,
-            headroom: Headroom::Ample,
-            ..SpaceRequest::nothing(Phase::Instance)
-        };
+        let request = SpaceRequest::new(Phase::Instance, 2 * state.cluster_bytes, Headroom::Ample);
         let work = self.store.begin(&Purpose::Upkeep)?;
         let lock = self.store.lock_eviction()?;
-        let has_room = self.enforce(|enforcer| enforcer.has_room(request))?;
+        let has_room = self.enforcer().has_room(request)?;
         has_room.then(|| work.hold(state.id, state.cluster_bytes)).transpose()?;
         drop(lock);
         if has_room {
             make(&work)?;
-            self.enforce(|enforcer| enforcer.remeasure(Phase::Instance))?;
+            self.enforcer().remeasure(Phase::Instance)?;
         }
         Ok(work.finish()?)
     }

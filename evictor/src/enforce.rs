@@ -85,7 +85,7 @@ impl Enforcer<'_> {
 
     /// The bytes that can be written before eviction starts. It is an error if eviction could make no room at all.
     pub fn room(&self, phase: Phase) -> Result<u64> {
-        let request = SpaceRequest { incoming_bytes: 1, ..SpaceRequest::nothing(phase) };
+        let request = SpaceRequest::new(phase, 1, Headroom::ReadOnly);
         let measurement = self.estimate(request)?;
         self.too_small_error(&measurement, request, false)?.map_or(Ok(()), Err)?;
         let above_reserve = measurement.space.free_bytes.saturating_sub(measurement.budget.reserve_bytes);
@@ -108,7 +108,7 @@ impl Enforcer<'_> {
 
     /// Evicts on request, or with `dry_run` only says what would go.
     pub fn evict(&self, goal: Goal, dry_run: bool) -> Result<Outcome> {
-        let request = SpaceRequest::nothing(Phase::Eviction);
+        let request = SpaceRequest::new(Phase::Eviction, 0, Headroom::ReadOnly);
         let _lock = self.store.lock_eviction().map_err(statefs::Error::Io)?;
         if dry_run {
             return self.evict_round(&self.measure(request)?, request, goal, None, true);

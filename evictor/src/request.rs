@@ -20,15 +20,7 @@ pub struct SpaceRequest<'a> {
 }
 
 impl SpaceRequest<'_> {
-    pub fn nothing(phase: Phase) -> Self {
-        Self {
-            phase,
-            incoming_bytes: 0,
-            unrecorded_bytes: 0,
-            headroom: Headroom::ReadOnly,
-            work: None,
-            state: None,
-            kind: "",
-        }
+    pub fn new(phase: Phase, incoming_bytes: u64, headroom: Headroom) -> Self {
+        Self { phase, incoming_bytes, unrecorded_bytes: 0, headroom, work: None, state: None, kind: "" }
     }
 }

@@ -9,6 +9,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 use crate::files::stamp_with_folders;
 use crate::{Digest, Hasher, Host, Stamp, files_under};
 
@@ -19,22 +22,22 @@ const SLOTS: u16 = 4096;
 
 impl Host {
     /// Gives what `compute` gave for this question while `files` were as they are now.
-    pub fn memoize<E>(
+    pub fn memoize<T: Serialize + DeserializeOwned, E>(
         &self,
         question: &str,
         files: &[PathBuf],
-        compute: impl FnOnce() -> Result<String, E>,
-    ) -> Result<String, E> {
+        compute: impl FnOnce() -> Result<T, E>,
+    ) -> Result<T, E> {
         self.memoize_with_folders(question, files, &[], compute)
     }
 
-    fn memoize_with_folders<E>(
+    fn memoize_with_folders<T: Serialize + DeserializeOwned, E>(
         &self,
         question: &str,
         files: &[PathBuf],
         folders: &[PathBuf],
-        compute: impl FnOnce() -> Result<String, E>,
-    ) -> Result<String, E> {
+        compute: impl FnOnce() -> Result<T, E>,
+    ) -> Result<T, E> {
         let place =
             Hasher::new(question).optional("first", files.first().map(|path| path.as_os_str().as_bytes())).finish();
         let slot = self.cache.join("memo").join((u16::from_be_bytes([place.0[0], place.0[1]]) % SLOTS).to_string());
@@ -44,13 +47,14 @@ impl Host {
         if let Ok(entry) = fs_err::read_to_string(&slot)
             && let Some((found, answer)) = entry.split_once('\n')
             && found == checksum(answer)
+            && let Ok(answer) = serde_json::from_str(answer)
         {
-            return Ok(answer.to_owned());
+            return Ok(answer);
         }
         let answer = compute()?;
-        if is_settled {
+        if is_settled && let Ok(text) = serde_json::to_string(&answer) {
             // A cache that cannot be written only costs time.
-            write(&slot, &format!("{}\n{answer}", checksum(&answer))).ok();
+            write(&slot, &format!("{}\n{text}", checksum(&text))).ok();
         }
         Ok(answer)
     }
@@ -63,12 +67,12 @@ impl Host {
         if found.len() < LARGE_FILE_BYTES {
             return Digest::of_file(path);
         }
-        self.memoize_digest("file", &[path.into()], &[], || Digest::of_file(path))
+        self.memoize("file", &[path.into()], || Digest::of_file(path))
     }
 
     /// One hash for the contents of some files and the last parts of their names, in order.
     pub fn files_digest(&self, files: &[PathBuf]) -> io::Result<Digest> {
-        self.memoize_digest("files", files, &[], || hash_files(files))
+        self.memoize("files", files, || hash_files(files))
     }
 
     /// As [`Self::files_digest`], for some files and those directly in some folders.
@@ -76,23 +80,11 @@ impl Host {
         let list = || {
             files.iter().cloned().chain(folders.iter().flat_map(|folder| files_under(folder, 1))).collect::<Vec<_>>()
         };
-        let compute = || self.memoize_digest("installation", files, folders, || hash_files(&list()));
+        let compute = || self.memoize_with_folders("installation", files, folders, || hash_files(&list()));
         match &self.watched_digests {
             Some(watched) => watched.get_or_compute(files, folders, list, compute),
             None => compute(),
         }
-    }
-
-    fn memoize_digest(
-        &self,
-        question: &str,
-        files: &[PathBuf],
-        folders: &[PathBuf],
-        compute: impl FnOnce() -> io::Result<Digest>,
-    ) -> io::Result<Digest> {
-        self.memoize_with_folders(question, files, folders, || compute().map(String::from))?
-            .try_into()
-            .map_err(io::Error::other)
     }
 }
 

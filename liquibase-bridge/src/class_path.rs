@@ -49,8 +49,7 @@ struct JarSummary {
 
 impl ClassPath {
     pub fn new(jars: Vec<PathBuf>, files: Arc<dyn ProjectFiles>, host: &Host) -> Result<Self> {
-        let summarise = || Ok::<_, io::Error>(serde_json::to_string(&JarSummary::of(&jars, host)?)?);
-        let summary = serde_json::from_str(&host.memoize("class path", &jars, summarise)?).map_err(io::Error::from)?;
+        let summary = host.memoize("class path", &jars, || JarSummary::of(&jars, host))?;
         Ok(Self { files, jars, summary })
     }
 
@@ -101,9 +100,9 @@ impl ClassPath {
                     hasher.field("jar", host.file_digest(jar)?);
                 }
             }
-            Ok::<_, io::Error>(hasher.finish().to_string())
+            Ok(hasher.finish())
         };
-        host.memoize(&key.finish().to_string(), &[], search)?.try_into().map_err(io::Error::other)
+        host.memoize(&key.finish().to_string(), &[], search)
     }
 
     pub(crate) fn require_current(&self, classes: &[String]) -> Result<()> {

@@ -121,15 +121,12 @@ impl Context {
     }
 
     pub(crate) fn engine_unrecovered(&self) -> Result<Engine, Report> {
-        let mut engine = self.engine_at(self.store.clone())?;
-        if self.is_store_temporary {
-            engine.treat_store_as_temporary();
-        }
-        Ok(engine)
+        self.engine_at(self.store.clone())
     }
 
     pub(crate) fn engine_at(&self, store: PathBuf) -> Result<Engine, Report> {
         Ok(Engine::open(EngineOptions {
+            is_store_temporary: self.is_store_temporary && store == self.store,
             store,
             host: self.host.clone(),
             place: self.project.place(&self.host.environment.folder),

@@ -144,10 +144,10 @@ pub(crate) fn fill(job: &Job<'_>, guard: &mut InstanceGuard<'_>, resolution: &Re
     let (engine, state) = (job.engine, &resolution.state);
     match job.workspace.work_if_begun() {
         // Instances grow unseen, which matters only to a limit other than the free space.
-        None if engine.settings()?.max_bytes.is_some() => engine.enforce(|it| it.remeasure(Phase::Startup))?,
+        None if engine.enforcer().settings()?.max_bytes.is_some() => engine.enforcer().remeasure(Phase::Startup)?,
         Some(work) if resolution.steps.executed > 0 => {
             let whole = copying::instance_request(job, state, state.cluster_bytes);
-            work.record_peak(&job.workspace.kind, engine.enforce(|it| it.required_bytes(whole))?, true)?;
+            work.record_peak(&job.workspace.kind, engine.enforcer().required_bytes(whole)?, true)?;
         }
         _ => {}
     }

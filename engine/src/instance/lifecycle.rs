@@ -116,9 +116,7 @@ impl Engine {
     }
 
     pub(crate) fn has_room_for_instance(&self, incoming_bytes: u64) -> Result<bool> {
-        let request =
-            SpaceRequest { incoming_bytes, headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
-        self.enforce(|enforcer| enforcer.has_room(request))
+        Ok(self.enforcer().has_room(SpaceRequest::new(Phase::Instance, incoming_bytes, Headroom::NoNewStates))?)
     }
 
     /// Runs a task that reads an instance's state, and makes that state's tree anew if it is damaged or gone.

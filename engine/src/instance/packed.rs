@@ -86,9 +86,7 @@ impl Engine {
 
     fn make_room_to_unpack(&self, instance: &Instance) -> Result<u64> {
         let incoming_bytes = self.store.unpacked_bytes(instance)?;
-        let request =
-            SpaceRequest { incoming_bytes, headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
-        self.enforce(|enforcer| enforcer.check(request))?;
+        self.make_room(SpaceRequest::new(Phase::Instance, incoming_bytes, Headroom::NoNewStates))?;
         Ok(incoming_bytes)
     }
 }

@@ -21,8 +21,7 @@ impl Engine {
 
     pub(crate) fn reset_locked<'a>(&'a self, mut guard: InstanceGuard<'a>) -> Result<RunningInstance<'a>> {
         let record = guard.record().clone();
-        let request = SpaceRequest { headroom: Headroom::NoNewStates, ..SpaceRequest::nothing(Phase::Instance) };
-        self.enforce(|enforcer| enforcer.check(request))?;
+        self.make_room(SpaceRequest::new(Phase::Instance, 0, Headroom::NoNewStates))?;
         let state = self.store.read(|catalog| catalog.existing_state(record.state))?;
         self.with_intact_tree(&record, || self.store.notes(&state))?;
         // The user's rows go only once the new files are there, unless their space is needed for those.

@@ -35,7 +35,7 @@ impl<'e> Workspace<'e> {
     pub(crate) fn work(&self) -> Result<&WorkGuard<'e>> {
         self.work.get_or_try_init(|| {
             let work = self.engine.store.begin(&Purpose::Build { project: self.project.clone() })?;
-            self.engine.enforce(|enforcer| enforcer.remeasure(Phase::Startup))?;
+            self.engine.enforcer().remeasure(Phase::Startup)?;
             Ok(work)
         })
     }
@@ -69,12 +69,12 @@ impl<'e> Workspace<'e> {
     pub(crate) fn space_request(&self, phase: Phase, incoming_bytes: u64) -> SpaceRequest<'_> {
         let headroom = if phase == Phase::Instance { Headroom::NoNewStates } else { Headroom::LastStatesOnly };
         let work = self.work.get().map(WorkGuard::id);
-        SpaceRequest { incoming_bytes, headroom, work, kind: &self.kind, ..SpaceRequest::nothing(phase) }
+        SpaceRequest { work, kind: &self.kind, ..SpaceRequest::new(phase, incoming_bytes, headroom) }
     }
 
     /// Makes room, or fails. Returns whether there is enough free space for more than last states.
     pub(crate) fn require(&self, request: SpaceRequest<'_>) -> Result<bool> {
-        let ample = self.engine.enforce(|enforcer| enforcer.check(request))? == Headroom::Ample;
+        let ample = self.engine.enforcer().check(request)? == Headroom::Ample;
         if !ample {
             let warning = "the store's file system has under 500 MB free, so only last states are captured";
             self.space_warning.call_once(|| self.engine.host.events.warn(warning));

@@ -1,6 +1,6 @@
 //! Making the user's snapshots independent of the cache.
 
-use evictor::{Phase, SpaceRequest};
+use evictor::{Headroom, Phase, SpaceRequest};
 use statefs::{Catalog, Purpose, StateId, UserState};
 
 use super::notes::snapshot_notes;
@@ -32,9 +32,8 @@ impl Engine {
         work.hold(id, 0)?;
         let state = self.store.read(|catalog| catalog.existing_state(id))?;
         if !state.is_self_contained() {
-            let request =
-                SpaceRequest { incoming_bytes: 2 * state.cluster_bytes, ..SpaceRequest::nothing(Phase::Snapshot) };
-            if !self.enforce(|enforcer| enforcer.has_room(request))? {
+            let request = SpaceRequest::new(Phase::Snapshot, 2 * state.cluster_bytes, Headroom::ReadOnly);
+            if !self.enforcer().has_room(request)? {
                 return Err(Error::NoSpace { phase: Phase::Snapshot, held_bytes: 0 });
             }
             work.copy_whole(&state, snapshot_notes(self.origin(id).ok())?)?;

@@ -25,6 +25,7 @@ impl TestProject {
         let events = Arc::<Mutex<Vec<Event>>>::default();
         let seen = Arc::clone(&events);
         let engine = Engine::open(EngineOptions {
+            is_store_temporary: false,
             store: root.path().join("store"),
             host: host.clone(),
             events: Events::new(host.secrets.clone(), move |event| seen.lock().unwrap().push(event.clone())),

@@ -60,10 +60,8 @@ impl Programs {
 
     fn calls(&self, function: &str, host: &Host) -> bool {
         let server = self.folder.join("postgres");
-        let search = || {
-            fs_err::read(&server).map(|bytes| memchr::memmem::find(&bytes, function.as_bytes()).is_some().to_string())
-        };
-        host.memoize(function, std::slice::from_ref(&server), search).is_ok_and(|answer| answer == "true")
+        let search = || fs_err::read(&server).map(|bytes| memchr::memmem::find(&bytes, function.as_bytes()).is_some());
+        host.memoize(function, std::slice::from_ref(&server), search).unwrap_or(false)
     }
 }
 

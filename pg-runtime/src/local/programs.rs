@@ -40,9 +40,8 @@ impl Programs {
             fs_err::canonicalize(found.ok_or_else(|| missing("it lacks initdb or postgres".into()))?.join("postgres"))?;
         let folder = server.parent().unwrap_or(&server).to_owned();
         let watched = [server.clone(), "/etc/ld.so.cache".into()];
-        let probed = host.memoize("postgres", &watched, || probe(&server, host).map_err(missing))?;
         let ProbeResult { version, collation_libraries } =
-            serde_json::from_str(&probed).map_err(std::io::Error::from)?;
+            host.memoize("postgres", &watched, || probe(&server, host)).map_err(missing)?;
         Ok(Self { folder, version, account: Account::for_servers(), collation_libraries })
     }
 
@@ -83,7 +82,7 @@ fn bare_command(program: &Path, host: &Host) -> Command {
     command
 }
 
-fn probe(server: &Path, host: &Host) -> Result<String, String> {
+fn probe(server: &Path, host: &Host) -> Result<ProbeResult, String> {
     let output = bare_command(server, host).arg("--version").output().map_err(|error| error.to_string())?;
     let text = String::from_utf8_lossy(&output.stdout);
     let version = crate::version::extract_version(&text);
@@ -96,6 +95,5 @@ fn probe(server: &Path, host: &Host) -> Result<String, String> {
         |(name, _): &(&str, &str)| ["libc.", "libicui18n."].iter().any(|start| name.trim().starts_with(start));
     let libraries =
         linked.lines().filter_map(|line| line.rsplit_once(" (")?.0.split_once(" => ")).filter(is_collation_library);
-    let collation_libraries = libraries.map(|(_, path)| path.into()).collect();
-    serde_json::to_string(&ProbeResult { version, collation_libraries }).map_err(|error| error.to_string())
+    Ok(ProbeResult { version, collation_libraries: libraries.map(|(_, path)| path.into()).collect() })
 }

@@ -1,4 +1,5 @@
 use clap::Args;
+use evictor::Phase;
 use host::Host;
 use liquibase_bridge::{Java, Liquibase};
 use pg_runtime::{Docker, PostgresChoice};
@@ -125,7 +126,8 @@ fn describe_liquibase(home: liquibase_bridge::Result<std::path::PathBuf>, contex
 fn store_checks(context: &Context) -> Result<Vec<Check>, Report> {
     let engine = context.engine()?;
     let room = engine
-        .room()
+        .enforcer()
+        .room(Phase::Startup)
         .map(|bytes| format!("{}, with room for {} more", engine.store().root().display(), bytesize::ByteSize(bytes)));
     let mut checks = vec![Check::of("store", true, room.map_err(Report::from))];
     let work = engine.store().begin(&Purpose::Upkeep)?;

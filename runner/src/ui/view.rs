@@ -1,7 +1,7 @@
 //! The store's items as JSON, for `--json` and for the HTTP API.
 
 use engine::{Engine, RunningInstance};
-use evictor::{Headroom, Key};
+use evictor::{Headroom, Key, Phase};
 use pg_runtime::{Address, Endpoint};
 use project::AssembledRecipe;
 use serde_json::{Value, json};
@@ -123,12 +123,12 @@ pub(crate) fn reference(named: &Ref) -> Value {
 }
 
 pub(crate) fn cache(engine: &Engine) -> Result<Value, Report> {
-    engine.remeasure()?;
-    let settings = engine.settings()?;
+    engine.enforcer().remeasure(Phase::Eviction)?;
+    let settings = engine.enforcer().settings()?;
     let read = |catalog: &Catalog| Ok((catalog.summary()?, catalog.usage_bytes()?, catalog.instances()?));
     let (summary, usage_bytes, instances) = engine.store().read(read)?;
     let space = engine.store().space()?;
-    let budget = engine.budget()?;
+    let budget = engine.enforcer().budget()?;
     let prepares = summary.hits + summary.partial_hits + summary.misses;
     let permille = (summary.hits * 1000).checked_div(prepares).and_then(|permille| u32::try_from(permille).ok());
     let mut answer = json!({
@@ -163,10 +163,10 @@ pub(crate) fn settings(engine: &Engine) -> Result<Vec<Value>, Report> {
 }
 
 pub(crate) fn setting(engine: &Engine, key: Key) -> Result<Value, Report> {
-    let settings = engine.settings()?;
+    let settings = engine.enforcer().settings()?;
     let value = match key {
         Key::MaxBytes => json!(settings.max_bytes.unwrap_or(0)),
-        Key::ReserveBytes => json!(engine.budget()?.reserve_bytes),
+        Key::ReserveBytes => json!(engine.enforcer().budget()?.reserve_bytes),
         Key::HighWatermark => json!(settings.high_watermark),
         Key::LowWatermark => json!(settings.low_watermark),
         Key::MinStateAge => json!(humantime::format_duration(settings.min_state_age).to_string()),

@@ -21,7 +21,7 @@ impl Evict {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
         let goal = if self.all { Goal::Everything } else { Goal::LowWatermark };
-        let outcome = engine.evict(goal, self.dry_run)?;
+        let outcome = engine.enforcer().evict(goal, self.dry_run)?;
         let mut answer = json!(outcome);
         answer["dry_run"] = self.dry_run.into();
         context.output.result(&answer, || {
