@@ -7,10 +7,9 @@ use host::{Digest, Hasher, Host};
 use stage::Target;
 
 use crate::class_path::path_arguments;
+use crate::target::SESSION_PARAMETERS;
 use crate::{ClassPath, FrameworkQuery, Limit, Settings, target_of};
 
-/// The parameters of a JDBC URL that change what a changeset does.
-const URL_PARAMETERS: [&str; 3] = ["currentSchema", "options", "stringtype"];
 const NON_INCREMENTAL_SETTINGS: [&str; 3] = ["clearChecksums", "dropFirst", "testRollback"];
 
 #[derive(Clone, Debug)]
@@ -95,7 +94,7 @@ impl Application {
     pub fn url_parameters(&self) -> String {
         let url = self.settings.get("url").filter(|url| url.contains("postgresql:"));
         let query = url.and_then(|url| url.split_once('?')).map_or("", |(_, query)| query);
-        let counts = |pair: &&str| pair.split_once('=').is_some_and(|(name, _)| URL_PARAMETERS.contains(&name));
+        let counts = |pair: &&str| pair.split_once('=').is_some_and(|(name, _)| SESSION_PARAMETERS.contains(&name));
         let schema = self.settings.get("connectionSchema").map(|schema| {
             format!(
                 "currentSchema={}",

@@ -5,7 +5,7 @@ use stage::{FurtherInputs, Result, RollbackKind, RollbackOutline, Rollbacks, Too
 
 use crate::Error;
 use crate::jvm::Jvm;
-use crate::structured_log::Entry;
+use crate::structured_log::{Entry, expect_entry};
 
 impl Rollbacks for Jvm {
     fn can_go_on(&self) -> bool {
@@ -13,16 +13,15 @@ impl Rollbacks for Jvm {
     }
 
     fn begin_check(&mut self) {
-        self.tell("check", Vec::new());
+        self.connection.tell("check", Vec::new());
     }
 
     fn probe_next_step(&mut self, query: &str) {
-        self.tell("probe", vec![query.into()]);
+        self.connection.tell("probe", vec![query.into()]);
     }
 
     fn outline(&mut self, index: usize) -> Result<RollbackOutline> {
-        self.send("outline", vec![index.to_string()]);
-        match self.receive()? {
+        match self.exchange("outline", vec![index.to_string()])? {
             Entry::Outlined { kind, runs_user_code, inputs } => {
                 let inputs = self.further_inputs(inputs)?;
                 Ok(RollbackOutline { kind, runs_user_code: runs_user_code && kind == RollbackKind::Present, inputs })
@@ -32,44 +31,34 @@ impl Rollbacks for Jvm {
     }
 
     fn words(&mut self, index: usize) -> Result<Vec<String>> {
-        self.send("words", vec![index.to_string()]);
-        match self.receive()? {
-            Entry::Words { words } => Ok(words),
-            other => Err(other.unexpected().into()),
-        }
+        expect_entry!(self.exchange("words", vec![index.to_string()])?, Entry::Words { words } => words)
     }
 
     fn connect_ahead(&mut self, server: &ConnectionInfo) {
-        self.tell("connectAhead", self.login_arguments(server));
+        self.connection.tell("connectAhead", self.login_arguments(server));
     }
 
     fn roll_back(&mut self, server: &ConnectionInfo, index: usize, mode: TrialMode) -> Result<Result<(), ToolError>> {
         let rest = vec![index.to_string(), (mode == TrialMode::Committed).to_string()];
-        self.send("rollBack", [self.login_arguments(server), rest].concat());
-        self.receive_verdict()
+        self.verdict("rollBack", [self.login_arguments(server), rest].concat())
     }
 
     fn query_trial(&mut self, query: &str) -> Result<Result<Vec<Row>, String>> {
-        self.send("queryTrial", vec![query.into()]);
-        Ok(self.receive_rows()?)
+        self.rows("queryTrial", vec![query.into()])
     }
 
     fn apply_again(&mut self) -> Result<Result<(), ToolError>> {
-        self.send("applyAgain", Vec::new());
-        self.receive_verdict()
+        self.verdict("applyAgain", Vec::new())
     }
 
     fn end_trial(&mut self) -> Result<FurtherInputs> {
-        match self.exchange("endTrial")? {
-            Entry::TrialEnded(inputs) => Ok(self.further_inputs(inputs)?),
-            other => Err(other.unexpected().into()),
-        }
+        expect_entry!(self.exchange("endTrial", Vec::new())?, Entry::TrialEnded(inputs) => self.further_inputs(inputs)?)
     }
 }
 
 impl Jvm {
-    fn receive_verdict(&mut self) -> Result<Result<(), ToolError>> {
-        match self.receive()? {
+    fn verdict(&mut self, command: &str, arguments: Vec<String>) -> Result<Result<(), ToolError>> {
+        match self.exchange(command, arguments)? {
             Entry::Tried { failure: None } => Ok(Ok(())),
             Entry::Tried { failure: Some(failure) } => Ok(Err(Error::Failed(self.in_users_terms(*failure)?).into())),
             other => Err(other.unexpected().into()),

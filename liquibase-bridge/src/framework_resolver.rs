@@ -9,12 +9,12 @@ use crate::resource_copy::ResourceCopy;
 use crate::structured_log::Entry;
 use crate::{ClassPath, Error, FrameworkQuery, FrameworkSettings, Result};
 
-/// `host` has the application's folder and variables.
+/// `host` has the application's folder and variables. The inputs are the resources that the framework looked for.
 pub fn resolve_framework_settings(
     query: &FrameworkQuery,
     class_path: &ClassPath,
     host: &Host,
-) -> Result<FrameworkResolution> {
+) -> Result<(FrameworkSettings, Vec<Input>)> {
     let copy = ResourceCopy::new(&*class_path.files, host)?;
     let mut connection = JvmConnection::spawn(&Launch::without_liquibase(host)?)?;
     connection.send("load", class_path.bridge_arguments(&copy.folders));
@@ -25,7 +25,7 @@ pub fn resolve_framework_settings(
             class_path.require_current(&settings.classes)?;
             let names = settings.resources.iter().filter(|name| name.strip_suffix(".class").is_none());
             let inputs = names.map(|name| copy.observe(name.trim_start_matches('/').into())).collect();
-            Ok(FrameworkResolution { settings, inputs })
+            Ok((settings, inputs))
         }
         Entry::Failed(failure) => {
             class_path.require_current(&failure.classes)?;
@@ -33,11 +33,4 @@ pub fn resolve_framework_settings(
         }
         other => Err(other.unexpected()),
     }
-}
-
-#[derive(Debug)]
-pub struct FrameworkResolution {
-    pub settings: FrameworkSettings,
-    /// The class path resources that the framework looked for, as they were then.
-    pub inputs: Vec<Input>,
 }

@@ -3,22 +3,15 @@
 use std::os::unix::ffi::OsStrExt;
 
 use host::{Digest, Environment, Hasher};
+use stage::Target;
 
 use crate::bridge_jar;
-use crate::jdbc_url::JdbcUrl;
 use crate::setting_name::{key_matches, normal_name};
+use crate::target::target_of;
 
-/// The variables besides `LIQUIBASE_*` that change how the JVM behaves.
-const JVM_VARIABLES: [&str; 8] = [
-    "JAVA_OPTS",
-    "JAVA_TOOL_OPTIONS",
-    "JDK_JAVA_OPTIONS",
-    "_JAVA_OPTIONS",
-    "LANG",
-    "LC_ALL",
-    "LC_CTYPE",
-    "LC_MESSAGES",
-];
+/// The variables from which Java takes options.
+pub const JAVA_OPTION_VARIABLES: [&str; 4] = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
+const LOCALE_VARIABLES: [&str; 4] = ["LANG", "LC_ALL", "LC_CTYPE", "LC_MESSAGES"];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Invocation {
@@ -57,11 +50,13 @@ impl Invocation {
         for (name, value) in &environment.variables {
             let name = name.to_string_lossy();
             let key = normal_name(&name);
-            if !key.starts_with("liquibase") && !JVM_VARIABLES.contains(&&*name) {
+            if !key.starts_with("liquibase")
+                && !JAVA_OPTION_VARIABLES.iter().chain(&LOCALE_VARIABLES).any(|own| *own == name)
+            {
                 continue;
             }
             if key.ends_with("url") {
-                let JdbcUrl { database, username, .. } = JdbcUrl::parse(value.to_str(), None);
+                let Target { database, username, .. } = target_of(value.to_str(), None);
                 hasher.field("url", &*name).optional("database", database).optional("username", username);
             } else if key != "liquibasehome" && !key.ends_with("password") {
                 hasher.field(&name, value.as_bytes());
@@ -72,7 +67,8 @@ impl Invocation {
 
     /// Whether Java or Liquibase would read arguments from a file, unobserved.
     pub fn has_argument_file(&self, environment: &Environment) -> bool {
-        let java = JVM_VARIABLES.iter().filter_map(|name| environment.text(name)).flat_map(str::split_whitespace);
+        let java =
+            JAVA_OPTION_VARIABLES.iter().filter_map(|name| environment.text(name)).flat_map(str::split_whitespace);
         self.options.iter().map(String::as_str).chain(java).any(|word| word.starts_with('@'))
     }
 

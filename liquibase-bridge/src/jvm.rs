@@ -17,7 +17,7 @@ use crate::parameters::UsedParameters;
 use crate::plan::UNSELECTED_CONTEXTS;
 use crate::reencoded_defaults::ReencodedDefaults;
 use crate::resource_copy::ResourceCopy;
-use crate::structured_log::{Entry, LoggedFurtherInputs};
+use crate::structured_log::{Entry, LoggedFurtherInputs, expect_entry};
 use crate::update_summary::UpdateSummary;
 use crate::{
     Application, Defaults, Error, Failure, FailureKind, Invocation, Liquibase, ResidentJvms, Result, target_of,
@@ -27,7 +27,7 @@ use crate::{
 pub(crate) struct Jvm {
     liquibase: Liquibase,
     launch: Launch,
-    connection: JvmConnection,
+    pub(crate) connection: JvmConnection,
     /// The commands that open the request. They are sent again if a resident JVM has to be replaced.
     opening_commands: Vec<BridgeCommand>,
     /// What this side has observed on Liquibase's behalf.
@@ -37,6 +37,7 @@ pub(crate) struct Jvm {
     parameters: UsedParameters,
     /// A failure ends the update, unless a check has left the step out.
     pub(crate) has_failed: bool,
+    pub(crate) has_reported_target: bool,
 }
 
 struct BridgeCommand {
@@ -69,18 +70,17 @@ impl Jvm {
         if invocation.has_argument_file(&host.environment) {
             launch_inputs.push(Input::Opaque { reason: "arguments come from an @file".into() });
         }
-        let liquibase = liquibase.clone();
-        let opening_commands = Vec::new();
         let mut jvm = Self {
-            liquibase,
+            liquibase: liquibase.clone(),
             launch,
             connection,
-            opening_commands,
+            opening_commands: Vec::new(),
             launch_inputs,
             reencoded_defaults: None,
             resources: None,
             parameters: UsedParameters::default(),
             has_failed: false,
+            has_reported_target: false,
         };
         match jvm.liquibase.application.clone() {
             Some(application) => jvm.open_application(&application, is_whole)?,
@@ -144,6 +144,7 @@ impl Jvm {
                 Ok(Entry::Target { url, username, inputs }) => {
                     let of_application = self.liquibase.application.as_ref().map(|application| application.target());
                     let target = of_application.unwrap_or_else(|| target_of(url.as_deref(), username.as_deref()));
+                    self.has_reported_target = true;
                     return Ok((target, self.all_inputs(inputs)?));
                 }
                 // The resident JVM may be out of date. If the request is at fault, a new JVM fails too.
@@ -165,7 +166,7 @@ impl Jvm {
     /// returns at once, and may come before [`Self::target`].
     pub(crate) fn start_planning(&mut self, server: &ConnectionInfo) {
         let arguments = self.login_arguments(server);
-        self.send("connect", arguments.clone());
+        self.connection.send("connect", arguments.clone());
         self.opening_commands.push(BridgeCommand { name: "connect", arguments });
     }
 
@@ -224,17 +225,13 @@ impl Jvm {
     }
 
     /// Lets the update command run as Liquibase has it, from start to end. This takes the place of planning.
-    pub(crate) fn run_plain(mut self, server: &ConnectionInfo) -> Result<()> {
-        self.send("plain", self.login_arguments(server));
-        match self.receive()? {
-            Entry::Finished => Ok(()),
-            other => Err(other.unexpected()),
-        }
+    pub(crate) fn run_plain(mut self, server: &ConnectionInfo) -> stage::Result<()> {
+        expect_entry!(self.exchange("plain", self.login_arguments(server))?, Entry::Finished => ())
     }
 
     /// Runs the next step, and returns once its history row is committed.
     pub(crate) fn step(&mut self, planned: &str) -> Result<Applied> {
-        self.send("step", Vec::new());
+        self.connection.send("step", Vec::new());
         let EntryWithSql { entry, footprint: sent, probes } = self.receive_with_sql()?;
         match entry {
             Entry::Applied { changeset, changeset_outcome, inputs, .. } if changeset.to_string() == planned => {
@@ -301,24 +298,14 @@ impl Jvm {
         vec![url, address.username, address.password]
     }
 
-    pub(crate) fn exchange(&mut self, command: &str) -> Result<Entry> {
-        self.send(command, Vec::new());
+    pub(crate) fn exchange(&mut self, command: &str, arguments: Vec<String>) -> Result<Entry> {
+        self.connection.send(command, arguments);
         self.receive()
     }
 
-    pub(crate) fn send(&mut self, command: &str, arguments: Vec<String>) {
-        self.connection.send(command, arguments);
-    }
-
-    pub(crate) fn tell(&mut self, command: &str, arguments: Vec<String>) {
-        self.connection.tell(command, arguments);
-    }
-
-    pub(crate) fn receive_rows(&mut self) -> Result<Result<Vec<Row>, String>> {
-        match self.receive()? {
-            Entry::Rows { rows, error } => Ok(error.map_or(Ok(rows), Err)),
-            other => Err(other.unexpected()),
-        }
+    /// The inner error is the server's reason for refusing the query.
+    pub(crate) fn rows(&mut self, command: &str, arguments: Vec<String>) -> stage::Result<Result<Vec<Row>, String>> {
+        expect_entry!(self.exchange(command, arguments)?, Entry::Rows { rows, error } => error.map_or(Ok(rows), Err))
     }
 
     fn receive_with_sql(&mut self) -> Result<EntryWithSql> {

@@ -10,6 +10,7 @@ use host::{Digest, Hasher, Host};
 
 use crate::bridge_jar;
 use crate::class_archive::ClassArchive;
+use crate::invocation::JAVA_OPTION_VARIABLES;
 use crate::tuning::{self, JvmMode};
 use crate::{Error, Invocation, Java, Liquibase, Result};
 
@@ -23,7 +24,7 @@ pub(crate) const SHELL_VARIABLES: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
 #[derive(Clone)]
 pub(crate) struct Launch {
     /// Set for a Liquibase that is loaded by its own launcher.
-    home: Option<LiquibaseHome>,
+    home: Option<Liquibase>,
     pub(crate) invocation: Invocation,
     pub(crate) host: Host,
     pub(crate) java: Java,
@@ -32,12 +33,6 @@ pub(crate) struct Launch {
     pub(crate) installation: Digest,
     archive: Option<ClassArchive>,
     bridge: PathBuf,
-}
-
-#[derive(Clone)]
-struct LiquibaseHome {
-    folder: PathBuf,
-    core: PathBuf,
 }
 
 impl Launch {
@@ -58,7 +53,7 @@ impl Launch {
                 installation.field("jar", jar.as_os_str().as_bytes());
             }
         } else if !liquibase.must_run_whole()? {
-            launch.home = Some(LiquibaseHome { folder: liquibase.home.clone(), core: liquibase.core.clone() });
+            launch.home = Some(liquibase.clone());
         }
         Ok(Self { invocation: invocation.clone(), installation: installation.finish(), ..launch })
     }
@@ -91,7 +86,7 @@ impl Launch {
 
     /// All but the standard streams. `arguments` are those that the launcher takes in this mode.
     pub(crate) fn command(&self, mode: JvmMode, arguments: [OsString; 2]) -> Result<Command> {
-        let mut command = self.java.command(self.home.as_ref().map(|home| home.folder.as_path()), &self.host);
+        let mut command = self.java.command(self.home.as_ref().map(|own| own.home.as_path()), &self.host);
         SHELL_VARIABLES.iter().fold(&mut command, Command::env_remove);
         if self.needs_utf8() {
             command.env("LC_ALL", "C.UTF-8");
@@ -100,7 +95,7 @@ impl Launch {
         command.args(tuning::options(mode, self.is_java_17_or_later(), |keyword| self.user_sets(keyword)));
         command.args((self.major > Some(8)).then_some(XERCES_EXPORT));
         command.args(self.archive.as_ref().map(ClassArchive::java_option));
-        let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|home| home.core));
+        let jars = [self.bridge.join("bridge.jar")].into_iter().chain(self.home.clone().map(|own| own.core));
         command.arg("-cp").arg(std::env::join_paths(jars).map_err(io::Error::other)?).arg("pgstrata.bridge.Launcher");
         command.arg(if mode == JvmMode::OneRequest { "once" } else { "resident" }).args(arguments);
         command.args(self.archive.iter().filter(|archive| !archive.exists).map(|archive| &archive.path));
@@ -112,8 +107,7 @@ impl Launch {
     }
 
     fn user_sets(&self, keyword: &str) -> bool {
-        let variables = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"].iter();
-        let mut options = variables.filter_map(|name| self.host.environment.text(name));
+        let mut options = JAVA_OPTION_VARIABLES.iter().filter_map(|name| self.host.environment.text(name));
         options.any(|options| options.contains(keyword) || options.contains('@') || options.contains("OptionsFile"))
     }
 

@@ -18,7 +18,6 @@ const OLDEST_SUPPORTED: Version = Version { major: 4, minor: 9 };
 const FIRST_RESUMABLE: Version = Version { major: 4, minor: 27 };
 const FIRST_WITH_SEARCH_PATH: Version = Version { major: 4, minor: 13 };
 const FIRST_WITH_LABEL_FILTER: Version = Version { major: 4, minor: 16 };
-const FIRST_WITH_ANALYTICS: Version = Version { major: 4, minor: 30 };
 const FIRST_WITHOUT_DRIVERS: Version = Version { major: 5, minor: 0 };
 /// Where packages put the home, as seen from the folder of their `liquibase` command.
 const HOMES_NEAR_COMMAND: [&str; 6] = [".", "../libexec", "liquibase", "..", "../share/liquibase", "../lib/liquibase"];
@@ -144,11 +143,6 @@ impl Liquibase {
             older.options.push(format!("--classpath={}", class_path.join(":")));
         }
         Ok(older)
-    }
-
-    /// An older version would complain about the variable that turns analytics off.
-    pub(crate) fn sends_analytics(&self) -> Result<bool> {
-        Ok(!self.is_older_than(FIRST_WITH_ANALYTICS)?)
     }
 
     pub(crate) fn is_older_than(&self, other: Version) -> Result<bool> {

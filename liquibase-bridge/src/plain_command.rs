@@ -10,6 +10,8 @@ use crate::{Defaults, Invocation, Java, Liquibase, Result};
 
 /// From here on the main jar finds the home's other jars by itself.
 const FIRST_WITH_LAUNCHER: Version = Version { major: 4, minor: 12 };
+/// An older version would complain about the variable that turns analytics off.
+const FIRST_WITH_ANALYTICS: Version = Version { major: 4, minor: 30 };
 
 pub struct PlainCommand {
     pub command: Command,
@@ -22,7 +24,9 @@ impl PlainCommand {
     pub fn new(liquibase: &Liquibase, arguments: Vec<String>, invocation: &Invocation, host: &Host) -> Result<Self> {
         let copies = ReencodedDefaults::of(&Defaults::read(invocation, &host.environment)?)?;
         let mut command = Java::find(Some(&liquibase.home), &host.environment)?.command(Some(&liquibase.home), host);
-        if host.environment.get("LIQUIBASE_ANALYTICS_ENABLED").is_none() && liquibase.sends_analytics()? {
+        if host.environment.get("LIQUIBASE_ANALYTICS_ENABLED").is_none()
+            && !liquibase.is_older_than(FIRST_WITH_ANALYTICS)?
+        {
             command.env("LIQUIBASE_ANALYTICS_ENABLED", "false");
         }
         if liquibase.is_older_than(FIRST_WITH_LAUNCHER)? {

@@ -138,6 +138,17 @@ pub struct LoggedFurtherInputs {
     pub(crate) unplanned_properties: Vec<String>,
 }
 
+/// Takes the value out of the one kind of entry that may come now. Any other is an error.
+macro_rules! expect_entry {
+    ($entry:expr, $pattern:pat => $value:expr) => {
+        match $entry {
+            $pattern => Ok($value),
+            other => Err(other.unexpected().into()),
+        }
+    };
+}
+pub(crate) use expect_entry;
+
 /// Returns `None` at the end of the log. A last line without a line break also counts as the end.
 pub fn read_entry(log: &mut impl BufRead) -> Result<Option<Entry>> {
     let mut line = Vec::new();

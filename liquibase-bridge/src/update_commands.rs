@@ -4,7 +4,7 @@ use pg_runtime::{ConnectionInfo, Row};
 use stage::{Applied, Inspection, Result, Rollbacks, Runner, Session, Step, StepFailure};
 
 use crate::jvm::Jvm;
-use crate::structured_log::Entry;
+use crate::structured_log::{Entry, expect_entry};
 use crate::{Error, FailureKind};
 
 impl Runner for Jvm {
@@ -42,47 +42,28 @@ impl Session for Jvm {
     }
 
     fn query(&mut self, query: &str, parameters: &[&str]) -> Result<Result<Vec<Row>, String>> {
-        self.send("query", [query].iter().chain(parameters).map(ToString::to_string).collect());
-        Ok(self.receive_rows()?)
+        self.rows("query", [query].iter().chain(parameters).map(ToString::to_string).collect())
     }
 
     fn inspect(&mut self, custom_settings: Vec<String>) -> Result<Inspection> {
-        self.send("inspect", custom_settings);
-        match self.receive()? {
-            Entry::Inspected(inspection) => Ok(inspection),
-            other => Err(other.unexpected().into()),
-        }
+        expect_entry!(self.exchange("inspect", custom_settings)?, Entry::Inspected(inspection) => inspection)
     }
 
     fn begin_capture(&mut self) -> Result<bool> {
-        match self.exchange("seal")? {
-            Entry::Sealed { done } => Ok(done),
-            other => Err(other.unexpected().into()),
-        }
+        expect_entry!(self.exchange("seal", Vec::new())?, Entry::Sealed { done } => done)
     }
 
     fn end_capture(&mut self) -> Result<bool> {
-        match self.exchange("unseal")? {
-            Entry::Unsealed { quiet } => Ok(quiet),
-            other => Err(other.unexpected().into()),
-        }
+        expect_entry!(self.exchange("unseal", Vec::new())?, Entry::Unsealed { quiet } => quiet)
     }
 
     fn finish(&mut self) -> Result<()> {
-        match self.exchange("finish")? {
-            Entry::Finished => self.release(),
-            other => return Err(other.unexpected().into()),
-        }
-        Ok(())
+        expect_entry!(self.exchange("finish", Vec::new())?, Entry::Finished => self.release())
     }
 }
 
 impl Jvm {
     fn await_ready(&mut self, command: &str, arguments: Vec<String>) -> Result<()> {
-        self.send(command, arguments);
-        match self.receive()? {
-            Entry::Ready => Ok(()),
-            other => Err(other.unexpected().into()),
-        }
+        expect_entry!(self.exchange(command, arguments)?, Entry::Ready => ())
     }
 }

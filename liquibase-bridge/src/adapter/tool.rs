@@ -6,6 +6,7 @@ use pg_runtime::ConnectionInfo;
 use stage::{Error, Plan, Result, Runner, ServerPlanning, Target, Tool};
 
 use super::{edit_guess, source_files};
+use crate::application::Application;
 use crate::jvm::Jvm;
 use crate::plan::PlanNotes;
 use crate::{Defaults, Invocation, Liquibase, ResidentJvms, target_of};
@@ -22,12 +23,7 @@ pub(super) struct LiquibaseTool {
     request: Digest,
     /// What the cluster was made for.
     target: Option<Target>,
-    started: Option<StartedJvm>,
-}
-
-struct StartedJvm {
-    jvm: Jvm,
-    has_reported_target: bool,
+    started: Option<Jvm>,
 }
 
 impl LiquibaseTool {
@@ -46,13 +42,12 @@ impl LiquibaseTool {
         Self { liquibase, invocation, host, residents, expects_no_url, request, target: None, started: None }
     }
 
-    fn take_started(&mut self) -> Result<StartedJvm> {
+    fn take_started(&mut self) -> Result<Jvm> {
         if let Some(started) = self.started.take() {
             return Ok(started);
         }
         self.host.events.status("Starting Liquibase");
-        let jvm = Jvm::start(&self.liquibase, &self.invocation, &self.host, self.residents.as_ref())?;
-        Ok(StartedJvm { jvm, has_reported_target: false })
+        Ok(Jvm::start(&self.liquibase, &self.invocation, &self.host, self.residents.as_ref())?)
     }
 
     /// A JVM reports its target before anything else.
@@ -60,7 +55,7 @@ impl LiquibaseTool {
         if !self.started.as_ref().is_some_and(|started| started.has_reported_target) {
             self.ask_target()?;
         }
-        Ok(self.take_started()?.jvm)
+        self.take_started()
     }
 
     fn count_changeset_words(&self, plan: &Plan) -> Option<usize> {
@@ -108,21 +103,16 @@ impl ServerPlanning for LiquibaseTool {
             let defaults = Defaults::read(&self.invocation, &self.host.environment).ok()?;
             Some(target_of(defaults.get("url").as_deref(), defaults.get("username").as_deref()))
         };
-        self.liquibase
-            .application
-            .as_ref()
-            .map(|application| application.target())
-            .or_else(of_defaults)
-            .unwrap_or_default()
+        self.liquibase.application.as_deref().map(Application::target).or_else(of_defaults).unwrap_or_default()
     }
 
     fn ask_target(&mut self) -> Result<(Target, Vec<Input>)> {
-        let mut jvm = self.take_started()?.jvm;
+        let mut jvm = self.take_started()?;
         let (target, inputs) = jvm.target()?;
         if self.target.as_ref().is_some_and(|known| *known != target) {
             return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
         }
-        self.started = Some(StartedJvm { jvm, has_reported_target: true });
+        self.started = Some(jvm);
         Ok((target, inputs))
     }
 
@@ -143,7 +133,7 @@ impl ServerPlanning for LiquibaseTool {
 
     fn connect(&mut self, server: &ConnectionInfo) -> Result<()> {
         let started = self.take_started()?;
-        self.started.insert(started).jvm.start_planning(server);
+        self.started.insert(started).start_planning(server);
         Ok(())
     }
 
@@ -157,6 +147,6 @@ impl ServerPlanning for LiquibaseTool {
 
     fn run_plain(&mut self, server: &ConnectionInfo) -> Result<()> {
         (self.started, self.residents) = (None, None);
-        Ok(self.take_ready()?.run_plain(server)?)
+        self.take_ready()?.run_plain(server)
     }
 }

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use answers::Verifier;
 use host::Host;
-use liquibase_bridge::{ClassPath, FrameworkQuery, FrameworkResolution, FrameworkSettings, resolve_framework_settings};
+use liquibase_bridge::{
+    ClassPath, FrameworkQuery, FrameworkSettings, JAVA_OPTION_VARIABLES, resolve_framework_settings,
+};
 
 use crate::cache::{Consulted, ProjectCache, inputs, last_change};
 use crate::class_path::compiling;
@@ -21,7 +23,6 @@ const FRAMEWORK_VARIABLES: [&str; 8] = [
     "LIQUIBASE_DATASOURCES*",
     "LIQUIBASE_ENABLED",
 ];
-const JVM_OPTIONS: [&str; 4] = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
 
 /// `host` has the application's folder and variables.
 pub(crate) fn query_framework(
@@ -39,14 +40,13 @@ pub(crate) fn query_framework(
         return Ok(answer.value);
     }
     let start = std::time::SystemTime::now();
-    let FrameworkResolution { mut settings, inputs: resources } =
-        compiling(|| resolve_framework_settings(query, class_path, host))?;
+    let (mut settings, resources) = compiling(|| resolve_framework_settings(query, class_path, host))?;
     settings.resources.retain(|name| class_path.files.source_of(name.trim_start_matches('/')).is_some());
     let mut inputs = Consulted::default();
     for location in &settings.files {
         add_location(folder.join(location), &mut inputs);
     }
-    inputs.add_variables(FRAMEWORK_VARIABLES.into_iter().chain(JVM_OPTIONS));
+    inputs.add_variables(FRAMEWORK_VARIABLES.into_iter().chain(JAVA_OPTION_VARIABLES));
     let own = settings.resources.iter().filter_map(|name| class_path.files.source_of(name.trim_start_matches('/')));
     let mut texts: Vec<_> = own.chain(inputs.files.clone()).map(|file| walk::searchable(&file)).collect();
     texts.extend(inputs.variable_values(&host.environment).map(|value| String::from_utf8_lossy(value).into()));

@@ -1,7 +1,7 @@
 //! Which database a `liquibase` command line is to work on.
 
 use host::Environment;
-use liquibase_bridge::{Defaults, normal_name, password_in, target_of};
+use liquibase_bridge::{Defaults, JAVA_OPTION_VARIABLES, normal_name, password_in, target_of};
 use stage::Target;
 
 use super::stand_in;
@@ -10,7 +10,6 @@ use crate::context::Context;
 use crate::ui::Report;
 
 const DRIVER: &str = "org.postgresql.Driver";
-const JAVA_VARIABLES: [&str; 4] = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];
 /// The ends of the names of the settings that say where Liquibase connects.
 const CONNECTION_SETTINGS: [&str; 5] = ["url", "username", "password", "driver", "defaultsfile"];
 /// Settings that have an update write more than its summary, each with the value at which it does not.
@@ -96,7 +95,7 @@ fn obstacle(defaults: &Defaults<'_>, target: &Target, environment: &Environment)
 
 /// The normal names of Liquibase's settings that are given as Java's system properties.
 fn java_settings(environment: &Environment) -> impl Iterator<Item = String> {
-    let options = JAVA_VARIABLES.iter().filter_map(|name| environment.text(name));
+    let options = JAVA_OPTION_VARIABLES.iter().filter_map(|name| environment.text(name));
     let definitions = options.flat_map(|options| options.split("-Dliquibase.").skip(1));
     definitions.map(|definition| normal_name(definition.split(['=', ' ']).next().unwrap_or_default()))
 }
