@@ -69,9 +69,7 @@ pub struct ServerRecipe {
 impl Recipe {
     /// The machine as its stages see it.
     pub(crate) fn host(&self, machine: &Host) -> Host {
-        let mut host = Host { revision: self.revision.clone(), ..machine.clone() };
-        host.environment.folder.clone_from(&self.folder);
-        host
+        Host { revision: self.revision.clone(), ..machine.in_folder(&self.folder) }
     }
 
     /// What its steps are called.

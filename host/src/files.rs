@@ -26,6 +26,7 @@ pub fn stamp(purpose: &str, files: &[PathBuf]) -> Stamp {
 }
 
 /// As [`stamp`], for some files and all that is directly in some folders.
+#[allow(clippy::unnecessary_cast, clippy::cast_sign_loss, reason = "the field types differ between platforms")]
 pub(crate) fn stamp_with_folders(purpose: &str, files: &[PathBuf], folders: &[PathBuf]) -> Stamp {
     let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let mut hasher = Hasher::new(purpose);
@@ -33,7 +34,9 @@ pub(crate) fn stamp_with_folders(purpose: &str, files: &[PathBuf], folders: &[Pa
     let mut add = |name: &[u8], found: Option<Stat>| {
         hasher.field("path", name);
         if let Some(found) = found {
-            let Numbers { identity, times } = Numbers::of(&found);
+            let identity = [found.st_dev as u64, found.st_ino as u64, found.st_size as u64];
+            let modified = [found.st_mtime as u64, found.st_mtime_nsec as u64];
+            let times = [modified[0], modified[1], found.st_ctime as u64, found.st_ctime_nsec as u64];
             hasher.field("file", identity.map(u64::to_be_bytes).as_flattened());
             hasher.field("times", times.map(u64::to_be_bytes).as_flattened());
             is_settled &= now.saturating_sub(times[2]) > CLOCK_TICK_SECONDS;
@@ -52,29 +55,6 @@ pub(crate) fn stamp_with_folders(purpose: &str, files: &[PathBuf], folders: &[Pa
         }
     }
     Stamp { digest: hasher.finish(), is_settled }
-}
-
-/// What a stamp takes from a file.
-struct Numbers {
-    /// The device, the inode and the length.
-    identity: [u64; 3],
-    /// The seconds and nanoseconds of the last write, and of the last change of any kind.
-    times: [u64; 4],
-}
-
-impl Numbers {
-    #[allow(clippy::unnecessary_cast, clippy::cast_sign_loss, reason = "the field types differ between platforms")]
-    fn of(found: &Stat) -> Self {
-        Self {
-            identity: [found.st_dev as u64, found.st_ino as u64, found.st_size as u64],
-            times: [
-                found.st_mtime as u64,
-                found.st_mtime_nsec as u64,
-                found.st_ctime as u64,
-                found.st_ctime_nsec as u64,
-            ],
-        }
-    }
 }
 
 /// The regular files at most `depth` levels below a folder, in order, with links followed.

@@ -1,7 +1,7 @@
 //! The machine, as the other crates see it.
 
 use std::os::unix::fs::DirBuilderExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -47,6 +47,14 @@ impl Host {
             events: Events::new(|_| {}),
             watched_digests: None,
         }
+    }
+
+    /// The same machine, with relative paths starting elsewhere.
+    #[must_use]
+    pub fn in_folder(&self, folder: &Path) -> Self {
+        let mut host = self.clone();
+        host.environment.folder = folder.into();
+        host
     }
 
     /// Makes a folder in [`Self::private`] that only the user can read.

@@ -50,8 +50,7 @@ pub struct FrameworkParameters {
 impl Application {
     /// The host as its JVM sees it.
     pub fn host(&self, host: &Host) -> Host {
-        let mut host = host.clone();
-        host.environment.folder.clone_from(&self.folder);
+        let mut host = host.in_folder(&self.folder);
         host.environment.variables.extend(self.variables.iter().map(|(name, value)| (name.into(), value.into())));
         host
     }

@@ -11,10 +11,11 @@ use host::{Environment, Host, Secrets};
 use liquibase_bridge::ResidentJvms;
 use project::config::File;
 use project::{AssembledRecipe, Assembler, JavaAgent, ProjectConfig, RecipeRequest};
+use serde::Serialize;
 
 use crate::args::{GlobalArgs, RecipeArgs};
 use crate::process::Signals;
-use crate::ui::{Output, Progress, Report, event_sink, start_logging};
+use crate::ui::{Outcome, Output, Progress, Report, event_sink, start_logging};
 use crate::user_folders::UserFolders;
 
 /// The folder in the store that is the host's private one.
@@ -94,6 +95,12 @@ impl Context {
     pub(crate) fn redirect_events(&mut self, listener: impl Fn(&Event) + Send + Sync + 'static) {
         self.events = Events::new(self.host.secrets.clone(), listener);
         self.host.events = self.events.of_host();
+    }
+
+    /// Prints a command's result: the value with `--json`, and else the text.
+    pub(crate) fn answer(&self, value: &impl Serialize, text: impl FnOnce() -> String) -> Outcome {
+        self.progress.clear();
+        self.output.result(value, text)
     }
 
     pub(crate) fn request(&self, inputs: &RecipeArgs) -> RecipeRequest {

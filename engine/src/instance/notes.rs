@@ -98,9 +98,7 @@ impl Engine {
         }
         let notes = InstanceNotes::load(self, instance.id)?;
         let sources = notes.sources.filter(|sources| sources.folder.is_dir())?;
-        let mut host = self.host.clone();
-        host.environment.folder.clone_from(&sources.folder);
-        Some(!sources.hold(&host))
+        Some(!sources.hold(&self.host.in_folder(&sources.folder)))
     }
 }
 

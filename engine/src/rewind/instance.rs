@@ -13,6 +13,7 @@ use super::original::{Original, Originals};
 use super::session::EndedConnection;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
+use crate::event::milliseconds;
 use crate::instance::{InstanceOptions, RunningInstance};
 use crate::recipe::Recipe;
 
@@ -84,8 +85,7 @@ impl<'e> RewindableInstance<'e> {
         };
         let mut reason = in_place.err();
         let replaced = reason.as_mut().map(|reason| self.replace(options, reason)).transpose()?;
-        let duration_ms = (start.elapsed().as_secs_f64() * 1e6).round() / 1e3;
-        Ok(Rewind { method, reason, ended_connections, duration_ms, replaced })
+        Ok(Rewind { method, reason, ended_connections, duration_ms: milliseconds(start.elapsed()), replaced })
     }
 
     fn rewind_in_place(

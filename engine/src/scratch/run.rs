@@ -115,7 +115,8 @@ impl<'a, 'e> ScratchRun<'a, 'e> {
             None => (self.connection().clone(), self.data_folder()),
         };
         let index = self.watched.position.saturating_sub(1);
-        let mut trial = RollbackTrial::new(rollbacks(&mut self.watched)?, connection, data_folder, index, mode);
+        let tool = rollbacks(&mut self.watched)?;
+        let mut trial = RollbackTrial { tool, connection, data_folder, index, mode, has_begun: false };
         let result = task(&mut trial);
         if matches!(result, Ok(_) | Err(Error::Postgres(pg_runtime::Error::Sql { .. }))) {
             self.dependencies.add_inputs(trial.end()?);

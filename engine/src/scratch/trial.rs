@@ -8,26 +8,16 @@ use stage::{FurtherInputs, Rollbacks, ToolError, TrialMode};
 use crate::error::Result;
 
 pub struct RollbackTrial<'a> {
-    tool: &'a mut dyn Rollbacks,
+    pub(super) tool: &'a mut dyn Rollbacks,
     /// To the cluster that the trial runs on.
     pub connection: ConnectionInfo,
     pub data_folder: PathBuf,
-    index: usize,
-    mode: TrialMode,
-    has_begun: bool,
+    pub(super) index: usize,
+    pub(super) mode: TrialMode,
+    pub(super) has_begun: bool,
 }
 
-impl<'a> RollbackTrial<'a> {
-    pub(super) fn new(
-        tool: &'a mut dyn Rollbacks,
-        connection: ConnectionInfo,
-        data_folder: PathBuf,
-        index: usize,
-        mode: TrialMode,
-    ) -> Self {
-        Self { tool, connection, data_folder, index, mode, has_begun: false }
-    }
-
+impl RollbackTrial<'_> {
     /// This comes first. The inner error is the tool's.
     pub fn roll_back(&mut self) -> Result<Result<(), ToolError>> {
         self.has_begun = true;

@@ -66,21 +66,15 @@ impl<'e> UpRun<'_, 'e> {
 
     /// Tells once of the changes that only a fresh database gets.
     pub(crate) fn warn_of_unapplied_changes(&self, notes: &InstanceNotes) {
-        let name = host::shell_word(self.options.name());
+        let (name, events) = (host::shell_word(self.options.name()), &self.engine.host.events);
         let remedy = format!("`pgstrata reset {name}` gives a fresh database, without your rows");
         if let Some(file) = changed_file(&self.resolution.stages, notes) {
-            self.engine
-                .host
-                .events
-                .warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));
+            events.warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));
         }
         let settings =
             |facts: &KeyInputs| facts.clone().into_iter().filter(|(name, _)| name.starts_with("server setting"));
         if !notes.facts.is_empty() && settings(&notes.facts).ne(settings(&self.resolution.base_config.facts)) {
-            self.engine
-                .host
-                .events
-                .warn(format!("the new server.settings do not reach a database that exists; {remedy}"));
+            events.warn(format!("the new server.settings do not reach a database that exists; {remedy}"));
         }
     }
 }

@@ -8,14 +8,14 @@ use super::download;
 use crate::version::matches_version;
 use crate::{Error, Programs, Result, major_version};
 
-const INSTALL_LOCATIONS: [InstallLocation; 7] = [
-    InstallLocation { parent: "/usr/lib/postgresql", prefix: "" },
-    InstallLocation { parent: "/usr", prefix: "pgsql-" },
-    InstallLocation { parent: "/usr/libexec", prefix: "postgresql" },
-    InstallLocation { parent: "/usr/local", prefix: "pgsql" },
-    InstallLocation { parent: "/opt/homebrew/opt", prefix: "postgresql" },
-    InstallLocation { parent: "/usr/local/opt", prefix: "postgresql" },
-    InstallLocation { parent: "/Applications/Postgres.app/Contents/Versions", prefix: "" },
+const INSTALL_LOCATIONS: [&str; 7] = [
+    "/usr/lib/postgresql/*",
+    "/usr/pgsql-*",
+    "/usr/libexec/postgresql*",
+    "/usr/local/pgsql*",
+    "/opt/homebrew/opt/postgresql*",
+    "/usr/local/opt/postgresql*",
+    "/Applications/Postgres.app/Contents/Versions/*",
 ];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -30,13 +30,6 @@ pub enum PostgresChoice {
         folder: PathBuf,
         major: u32,
     },
-}
-
-/// A folder whose subfolders are installations.
-struct InstallLocation {
-    parent: &'static str,
-    /// The start of those subfolders' names.
-    prefix: &'static str,
 }
 
 impl PostgresChoice {
@@ -104,8 +97,5 @@ pub fn find_psql(programs: Option<&Path>, server_version: &str, host: &Host) -> 
 }
 
 fn installation_folders() -> impl Iterator<Item = PathBuf> {
-    INSTALL_LOCATIONS.into_iter().flat_map(|InstallLocation { parent, prefix }| {
-        let entries = fs_err::read_dir(parent).into_iter().flatten().flatten();
-        entries.filter(move |entry| entry.file_name().to_string_lossy().starts_with(prefix)).map(|entry| entry.path())
-    })
+    INSTALL_LOCATIONS.into_iter().flat_map(glob::glob).flatten().flatten()
 }

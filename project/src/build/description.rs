@@ -10,13 +10,11 @@ use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
 use super::model::{Module, SourceSet};
-use super::tool::{BuildTool, BuildToolKind};
+use super::tool::{BuildTool, BuildToolKind, ToolFiles};
 use crate::cache::{Consulted, ProjectCache, last_change};
 use crate::error::BuildFailure;
 use crate::{DiscoveryRequest, Error, Result, walk};
 
-const MAVEN_EXTENSION: &[u8] = include_bytes!("../../maven-extension.jar");
-const GRADLE_SCRIPT: &[u8] = include_bytes!("../../describe.gradle");
 pub(crate) const DESCRIBE_PURPOSE: &str = "give the class path";
 /// A failed or incomplete model is requested again after this time, since the network may be back.
 const RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
@@ -41,12 +39,6 @@ pub(crate) struct Build {
 struct CachedModel {
     modules: Result<Vec<Module>, BuildFailure>,
     expires: Option<SystemTime>,
-}
-
-/// The Maven extension or the Gradle init script, which has the tool describe its build.
-struct Helper {
-    name: &'static str,
-    bytes: &'static [u8],
 }
 
 impl Build {
@@ -133,7 +125,7 @@ impl CachedModel {
 
 fn question(tool: &BuildTool, search: &DiscoveryRequest) -> Hasher {
     let mut question = ProjectCache::new(search).question("build", &tool.root);
-    question.field("scope", search.scope.to_string()).field("helper", helper_of(tool).bytes);
+    question.field("scope", search.scope.to_string()).field("helper", tool.kind.files().helper);
     question
 }
 
@@ -190,16 +182,9 @@ pub(crate) fn failure(tool: &BuildTool, cause: String) -> Error {
     })
 }
 
-fn helper_of(tool: &BuildTool) -> Helper {
-    match tool.kind {
-        BuildToolKind::Maven => Helper { name: "maven-extension.jar", bytes: MAVEN_EXTENSION },
-        BuildToolKind::Gradle => Helper { name: "describe.gradle", bytes: GRADLE_SCRIPT },
-    }
-}
-
 /// The path of the Maven extension or of the Gradle init script.
 fn install_helper(tool: &BuildTool, search: &DiscoveryRequest) -> Result<String> {
-    let Helper { name, bytes } = helper_of(tool);
+    let ToolFiles { helper_name: name, helper: bytes, .. } = tool.kind.files();
     let folder = search.host.cache.join(format!("build-helper-{:.16}", Digest::of(bytes).to_string()));
     let installed = search.host.install(&folder, |staged| Ok(fs_err::write(staged.join(name), bytes)?));
     installed.map_err(liquibase_bridge::Error::from)?;

@@ -30,13 +30,16 @@ pub(crate) struct BuildTool {
 }
 
 /// What a build tool calls its programs and its folders.
-struct ToolFiles {
+pub(super) struct ToolFiles {
     program: &'static str,
     wrapper: &'static str,
     wrapper_properties: &'static str,
     home_variable: &'static str,
     /// In the user's home folder.
     default_home: &'static str,
+    /// The extension or the init script that has it describe its build.
+    pub(super) helper: &'static [u8],
+    pub(super) helper_name: &'static str,
 }
 
 impl BuildTool {
@@ -170,7 +173,7 @@ impl BuildToolKind {
         if has_any(folder, &[POM]) && !prefers_gradle() { Some(Self::Maven) } else { is_gradle.then_some(Self::Gradle) }
     }
 
-    fn files(self) -> ToolFiles {
+    pub(super) fn files(self) -> ToolFiles {
         match self {
             Self::Maven => ToolFiles {
                 program: "mvn",
@@ -178,6 +181,8 @@ impl BuildToolKind {
                 wrapper_properties: ".mvn/wrapper/maven-wrapper.properties",
                 home_variable: "MAVEN_USER_HOME",
                 default_home: ".m2",
+                helper: include_bytes!("../../maven-extension.jar"),
+                helper_name: "maven-extension.jar",
             },
             Self::Gradle => ToolFiles {
                 program: "gradle",
@@ -185,6 +190,8 @@ impl BuildToolKind {
                 wrapper_properties: "gradle/wrapper/gradle-wrapper.properties",
                 home_variable: "GRADLE_USER_HOME",
                 default_home: ".gradle",
+                helper: include_bytes!("../../describe.gradle"),
+                helper_name: "describe.gradle",
             },
         }
     }

@@ -5,19 +5,18 @@ use std::path::{Path, PathBuf};
 use liquibase_bridge::{Defaults, Invocation};
 
 use super::module;
-use super::module::ResolvedModule;
 use super::project::Project;
 use super::selection::select_module;
 use crate::build::{Build, BuildTool, convention};
 use crate::settings::source_scan;
-use crate::{Discovered, Discovery, DiscoveryRequest, Error, Result, build, config, walk};
+use crate::{Discovery, DiscoveryRequest, Error, Result, build, config, walk};
 
 /// `None` if there is no changelog to be found.
 pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let environment = &search.host.environment;
     let has_chosen = search.choice.module.is_some() || !search.choice.profiles.is_empty() && search.bean.is_none();
     if has_chosen || Defaults::read(&Invocation::default(), environment)?.get("changelog-file").is_none() {
-        return Ok(in_project(search)?.map(|resolved| resolved.discovery));
+        return in_project(search);
     }
     // A defaults file beside a build is often there only for generating changesets, so an application goes first.
     let is_beside_build = BuildTool::containing(search.folder(), Some(search.folder())).is_some();
@@ -25,15 +24,15 @@ pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let application =
         if (is_beside_build || search.test_jvm.is_some()) && !is_by_variable { in_project(search) } else { Ok(None) };
     match application {
-        Ok(Some(resolved)) if resolved.is_confirmed_by_framework => return Ok(Some(resolved.discovery)),
+        Ok(Some(resolved)) if resolved.is_confirmed_by_framework => return Ok(Some(resolved)),
         Err(error @ Error::Cancelled(_)) => return Err(error),
         Err(error) => search.host.events.warn(format!("{error}; going by liquibase.properties instead")),
         Ok(_) => {}
     }
-    Ok(Some(Discovery { found: Discovered::CommandLine(search.overrides.clone().into()), description: None }))
+    Ok(Some(Discovery::of_command_line(search.overrides.clone())))
 }
 
-fn in_project(search: &DiscoveryRequest) -> Result<Option<ResolvedModule>> {
+fn in_project(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let named = search.choice.module.as_ref().and_then(|name| fs_err::canonicalize(search.folder().join(name)).ok());
     let start = named.as_deref().unwrap_or(search.folder());
     if let Some(jvm) = &search.test_jvm {
@@ -53,7 +52,7 @@ fn in_project(search: &DiscoveryRequest) -> Result<Option<ResolvedModule>> {
     match by_convention(start, Some(&tool), search) {
         Ok(Some(mut resolved)) => {
             Build::cache_failure(&tool, &failure, search);
-            if let Some(description) = &mut resolved.discovery.description {
+            if let Some(description) = &mut resolved.description {
                 let assumed = format!(
                     "{failure}\nSo pgstrata assumes the usual folders, settings as they are written, and \
                      Liquibase {}. If the project has another version, name that one with --liquibase. \
@@ -88,7 +87,7 @@ fn tool_for(start: &Path, search: &DiscoveryRequest) -> Result<Option<BuildTool>
     Ok(tools.pop())
 }
 
-fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &DiscoveryRequest) -> Result<Option<ResolvedModule>> {
+fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let root = tool.map_or(start, |tool| &tool.root);
     let modules = convention::modules(root)?;
     let code = source_scan::scan(root, &modules.iter().collect::<Vec<_>>(), search);
@@ -110,7 +109,7 @@ fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &DiscoveryReque
 }
 
 /// A changelog with a usual name that lies in the folder or directly below it, and not among resources.
-fn standalone_changelog(start: &Path, search: &DiscoveryRequest) -> Option<ResolvedModule> {
+fn standalone_changelog(start: &Path, search: &DiscoveryRequest) -> Option<Discovery> {
     let folders =
         walk::entries(start, 1, |_| false).filter(|entry| entry.file_type().is_dir()).map(walkdir::DirEntry::into_path);
     let mut found = folders.filter_map(|folder| {
@@ -121,8 +120,5 @@ fn standalone_changelog(start: &Path, search: &DiscoveryRequest) -> Option<Resol
     if inputs.search_path.is_empty() && folder != search.folder() {
         inputs.search_path.push(search.show(&folder));
     }
-    Some(ResolvedModule {
-        discovery: Discovery { found: Discovered::CommandLine(inputs.into()), description: None },
-        is_confirmed_by_framework: false,
-    })
+    Some(Discovery::of_command_line(inputs))
 }

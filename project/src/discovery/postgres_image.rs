@@ -22,6 +22,12 @@ pub struct PostgresImage {
 }
 
 impl PostgresImage {
+    fn named(image: String, file: &Path) -> Option<Self> {
+        let tag = image.rsplit(':').next()?;
+        let version = first_capture(r"pg(\d+)", tag).or_else(|| first_capture(r"^(\d+)", tag))?.parse().ok()?;
+        Some(Self { version, image, file: file.to_string_lossy().into() })
+    }
+
     /// Whether pgstrata can download a server of this version.
     pub fn is_downloadable(&self) -> bool {
         const OLDEST_DOWNLOAD: u32 = 13;
@@ -37,14 +43,6 @@ impl PostgresImage {
     }
 }
 
-/// A PostgreSQL image and the file that names it.
-#[derive(Clone, Serialize, Deserialize)]
-struct ImageReference {
-    version: u32,
-    image: String,
-    file: PathBuf,
-}
-
 /// An image that the module names takes precedence over one named elsewhere in the project.
 pub(crate) fn named_in(module: &Path, root: &Path, search: &DiscoveryRequest) -> Option<PostgresImage> {
     let cache = ProjectCache::new(search);
@@ -56,17 +54,17 @@ pub(crate) fn named_in(module: &Path, root: &Path, search: &DiscoveryRequest) ->
         let mut inputs = Consulted::default();
         inputs.files.extend([module, root].iter().flat_map(|folder| COMPOSE_NAMES.map(|name| folder.join(name))));
         inputs.files.extend([module, root].iter().flat_map(|folder| BUILD_NAMES.map(|name| folder.join(name))));
-        inputs
-            .files
-            .extend(found.iter().flat_map(|ImageReference { file, .. }| [file.clone(), file.with_file_name(".env")]));
+        inputs.files.extend(
+            found.iter().flat_map(|named| [(&named.file).into(), Path::new(&named.file).with_file_name(".env")]),
+        );
         inputs.add_folder(module.join("src/test/resources"), "application");
         cache.remember(&question, &inputs.observe(&search.host), &found);
         found
     });
-    found.map(|ImageReference { version, image, file }| PostgresImage { version, image, file: search.show(&file) })
+    found.map(|named| PostgresImage { file: search.show(named.file.as_ref()), ..named })
 }
 
-fn in_tests(module: &Path) -> Option<ImageReference> {
+fn in_tests(module: &Path) -> Option<PostgresImage> {
     let is_text = |file: &PathBuf| ["properties", "yml", "yaml", "java", "kt"].contains(&walk::extension(file));
     let sources = module.join("src");
     let sets = walk::entries(&sources, 1, |_| false).filter(|entry| entry.depth() == 1);
@@ -79,13 +77,13 @@ fn in_tests(module: &Path) -> Option<ImageReference> {
             let image = first_capture(&format!("jdbc:tc:{IMAGE}//"), &text)
                 .or_else(|| first_capture(&format!("\"{IMAGE}\""), &text))?;
             let image = image.trim_end_matches(':').replace("postgresql:", "postgres:");
-            Some(ImageReference { version: version_of(&image)?, image, file })
+            PostgresImage::named(image, &file)
         },
     )
 }
 
 /// A file with one of Compose's own names goes first, and then the one nearest the top.
-fn in_compose(folder: &Path) -> Option<ImageReference> {
+fn in_compose(folder: &Path) -> Option<PostgresImage> {
     let is_compose = |file: &PathBuf| {
         let name = walk::file_name(file);
         ["yml", "yaml"].contains(&walk::extension(file)) && (name.contains("compose") || name.starts_with("postgres"))
@@ -101,22 +99,17 @@ fn in_compose(folder: &Path) -> Option<ImageReference> {
             let value = first_capture(&format!(r#"(?m)^{}=["']?([\w.-]+)"#, regex_lite::escape(name)), &settings);
             image = image.replace(&placeholder, value.as_deref().unwrap_or(default));
         }
-        Some(ImageReference { version: version_of(&image)?, image, file })
+        PostgresImage::named(image, &file)
     })
 }
 
 /// A build may hand the image's name to its tests as a property.
-fn in_build(folder: &Path) -> Option<ImageReference> {
+fn in_build(folder: &Path) -> Option<PostgresImage> {
     BUILD_NAMES.iter().map(|name| folder.join(name)).find_map(|file| {
         // It has to be a whole value, since a dependency such as org.postgresql:postgresql:42.7.7 ends as one does.
         let image = first_capture(&format!(r#"[>"'=]{IMAGE}[<"'\s]"#), &walk::searchable(&file))?;
-        Some(ImageReference { version: version_of(&image)?, image, file })
+        PostgresImage::named(image, &file)
     })
-}
-
-fn version_of(image: &str) -> Option<u32> {
-    let tag = image.rsplit(':').next()?;
-    first_capture(r"pg(\d+)", tag).or_else(|| first_capture(r"^(\d+)", tag))?.parse().ok()
 }
 
 #[cfg(test)]

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::module;
-use super::module::ResolvedModule;
 use super::project::{Project, has_liquibase};
 use crate::build::{Dependencies, Module};
+use crate::discovery::result::Discovery;
 use crate::{Error, Framework, Result, walk};
 
 /// Parts of the names of dependencies that Liquibase runs on, or with which a framework reads its settings.
@@ -29,7 +29,7 @@ const FRAMEWORK_GROUPS: [&str; 4] =
     ["org.springframework.boot:", "org.springframework:", "io.quarkus:", "io.micronaut"];
 
 /// Prefers an application to a library, and a module in `start` to one that only depends on a module there.
-pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Option<ResolvedModule>> {
+pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Option<Discovery>> {
     let around =
         project.modules.iter().filter(|module| start.starts_with(&module.folder)).max_by_key(|module| &module.folder);
     let is_inside =
@@ -76,7 +76,7 @@ pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Optio
     unresolved.find(|name| name.contains("liquibase")).map_or(Ok(None), |name| Err(project.cannot_resolve(name)))
 }
 
-fn only_one_of(project: &Project<'_>, peers: &[&Module]) -> Result<Option<ResolvedModule>> {
+fn only_one_of(project: &Project<'_>, peers: &[&Module]) -> Result<Option<Discovery>> {
     let is_library_of_peer = |module: &Module| {
         !project.startup_code_of(module).has_main_class
             && module.plugin.is_none()
@@ -102,7 +102,7 @@ fn only_one_of(project: &Project<'_>, peers: &[&Module]) -> Result<Option<Resolv
     found.pop().map_or(Ok(None), |(_, outcome)| outcome)
 }
 
-fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<ResolvedModule>> {
+fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<Discovery>> {
     match missing_required_dependency(&module.dependencies) {
         Some(name) => Err(project.cannot_resolve(name)),
         None => module::resolve(project, module),

@@ -12,7 +12,6 @@ use statefs::Status;
 use super::assembled::AssembledRecipe;
 use super::assembler::Assembler;
 use super::discovery::SearchStart;
-use super::home::Start;
 use super::request::RecipeRequest;
 use super::stage_kinds::{check_keys, convert};
 use super::stages::{invocation, limit};
@@ -86,8 +85,7 @@ impl Assembler<'_> {
         let port = written_server.port.map(Into::into);
         let blank = self.blank(request.server.clone().over(server_from_variables(environment)).over(written_server))?;
         let cache = &request.cache;
-        let paths_start = Start { folder: &folder, revision: search_start.revision.clone() };
-        let home = self.home_of(&changelogs, description.as_ref(), &paths_start);
+        let home = self.home_of(&changelogs, description.as_ref(), &search_start);
         let recipe = Recipe {
             home,
             revision: search_start.revision,

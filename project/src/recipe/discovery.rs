@@ -19,6 +19,12 @@ pub struct SearchStart<'a> {
     pub refresh: bool,
 }
 
+impl<'a> SearchStart<'a> {
+    pub fn at(folder: &'a Path) -> Self {
+        Self { folder, revision: None, liquibase_home: None, refresh: false }
+    }
+}
+
 impl Assembler<'_> {
     /// Finds what the project has Liquibase do as it starts. `None` if it has no changelog.
     pub fn discover(
@@ -30,8 +36,6 @@ impl Assembler<'_> {
     ) -> Result<Option<Discovery>> {
         let environment = &self.host.environment;
         let choice = self.project_choice(request, written)?;
-        let mut host = Host { revision: start.revision.clone(), ..self.host.clone() };
-        host.environment.folder = start.folder.into();
         let no_build = request.no_build
             || environment.switch("PGSTRATA_NO_BUILD").or(self.project.settings.no_build) == Some(true);
         let is_for_test_jvm = request.caller.test_jvm.is_some();
@@ -47,7 +51,7 @@ impl Assembler<'_> {
             refresh: start.refresh,
             test_jvm: request.caller.test_jvm.clone(),
             bean: request.caller.bean.clone(),
-            host,
+            host: Host { revision: start.revision.clone(), ..self.host.in_folder(start.folder) },
         };
         let discovery = discover(&search)?;
         if let Some(description) = discovery.as_ref().and_then(|found| found.description.as_ref()) {

@@ -9,19 +9,14 @@ use liquibase_bridge::{Defaults, Invocation, LiquibaseStage};
 use statefs::moved_path;
 
 use super::assembler::Assembler;
+use super::discovery::SearchStart;
 use crate::Description;
 use crate::config::BUILD_FILES;
-
-/// Where the paths of a recipe's stages start.
-pub(super) struct Start<'a> {
-    pub(super) folder: &'a Path,
-    pub(super) revision: Option<RevisionFiles>,
-}
 
 impl Assembler<'_> {
     /// The home of a command line that Liquibase would run here.
     pub fn home_of_command(&self, invocation: &Invocation) -> Home {
-        let start = Start { folder: &self.host.environment.folder, revision: None };
+        let start = SearchStart::at(&self.host.environment.folder);
         self.home(self.changelog_of(invocation, start.folder), &start)
     }
 
@@ -30,7 +25,7 @@ impl Assembler<'_> {
         &self,
         stages: &[Arc<LiquibaseStage>],
         description: Option<&Description>,
-        start: &Start<'_>,
+        start: &SearchStart<'_>,
     ) -> Home {
         let changelog = stages.iter().find_map(|stage| match stage.application() {
             Some(_) => Some(start.folder.join(&description?.module)),
@@ -39,7 +34,7 @@ impl Assembler<'_> {
         self.home(changelog, start)
     }
 
-    fn home(&self, changelog: Option<PathBuf>, start: &Start<'_>) -> Home {
+    fn home(&self, changelog: Option<PathBuf>, start: &SearchStart<'_>) -> Home {
         let changelog = changelog.and_then(|path| fs_err::canonicalize(path).ok());
         let folder = changelog.as_deref().map(project_of).map(|folder| start.in_work_tree(folder));
         let project = folder.filter(|folder| folder.starts_with(&self.project.root));
@@ -62,7 +57,7 @@ impl Assembler<'_> {
     }
 }
 
-impl Start<'_> {
+impl SearchStart<'_> {
     /// A path as the store keeps it, which is as text.
     fn in_work_tree(&self, path: &Path) -> PathBuf {
         let of_revision = self.revision.as_ref().and_then(|RevisionFiles { copy, work_tree, .. }| {

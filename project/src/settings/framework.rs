@@ -20,48 +20,30 @@ pub enum Framework {
     GradlePlugin,
 }
 
-pub(crate) struct DetectedFramework {
-    pub(crate) framework: Framework,
-    pub(crate) version: String,
-}
-
-/// What shows that a project uses a framework.
-struct Marker {
-    framework: Framework,
-    /// The name of one of its jars, up to the version.
-    jar_prefix: &'static str,
-    in_build_file: &'static str,
-}
-
-/// Spring Boot comes last, because the others may bring parts of Spring along.
-const MARKERS: [Marker; 4] = [
-    Marker { framework: Framework::Quarkus, jar_prefix: "quarkus-liquibase-", in_build_file: "quarkus-liquibase" },
-    Marker {
-        framework: Framework::Micronaut,
-        jar_prefix: "micronaut-liquibase-",
-        in_build_file: "micronaut-liquibase",
-    },
-    Marker {
-        framework: Framework::Dropwizard,
-        jar_prefix: "dropwizard-migrations-",
-        in_build_file: "dropwizard-migrations",
-    },
-    Marker { framework: Framework::SpringBoot, jar_prefix: "spring-boot-", in_build_file: "springframework.boot" },
+/// The name of a jar that shows each, up to the version. Spring Boot comes last, because the others may bring parts of
+/// Spring along.
+const MARKER_JARS: [(Framework, &str); 4] = [
+    (Framework::Quarkus, "quarkus-liquibase"),
+    (Framework::Micronaut, "micronaut-liquibase"),
+    (Framework::Dropwizard, "dropwizard-migrations"),
+    (Framework::SpringBoot, "spring-boot"),
 ];
 
 impl Framework {
-    pub(crate) fn detect(jars: &[PathBuf]) -> Option<DetectedFramework> {
-        MARKERS.iter().find_map(|marker| {
-            let mut versions = jars
-                .iter()
-                .filter_map(|jar| walk::file_name(jar).strip_prefix(marker.jar_prefix)?.strip_suffix(".jar"));
-            let version = versions.find(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))?;
-            Some(DetectedFramework { framework: marker.framework, version: version.into() })
+    /// Also gives its version.
+    pub(crate) fn detect(jars: &[PathBuf]) -> Option<(Self, String)> {
+        MARKER_JARS.into_iter().find_map(|(framework, name)| {
+            let ends = jars.iter().filter_map(|jar| walk::file_name(jar).strip_prefix(name)?.strip_prefix('-'));
+            let mut versions = ends.filter_map(|end| end.strip_suffix(".jar"));
+            Some((framework, versions.find(|version| version.starts_with(|c: char| c.is_ascii_digit()))?.into()))
         })
     }
 
     pub(crate) fn named_in(build_file: &str) -> Option<Self> {
-        MARKERS.iter().find(|marker| build_file.contains(marker.in_build_file)).map(|marker| marker.framework)
+        let word = |framework, jar| if framework == Self::SpringBoot { "springframework.boot" } else { jar };
+        MARKER_JARS
+            .into_iter()
+            .find_map(|(framework, jar)| build_file.contains(word(framework, jar)).then_some(framework))
     }
 
     /// Its name in the bridge, if the bridge can query its settings.

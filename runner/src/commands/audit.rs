@@ -28,8 +28,7 @@ impl Audit {
         view::add_project(&mut answer, &assembled);
         answer["equal"] = audit.is_equal().into();
         answer["steps"] = json!(steps);
-        context.progress.clear();
-        context.output.result(&answer, || {
+        context.answer(&answer, || {
             let mut lines = difference_lines(&audit.difference);
             lines.extend(audit.contents.iter().map(|name| format!("values of {} differ", one_line(name))));
             if !audit.volatile.is_empty() {

@@ -19,6 +19,6 @@ impl Completions {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut definition, "pgstrata", &mut script);
         let script = String::from_utf8_lossy(&script);
-        context.output.result(&json!({ "script": script }), || script.trim_end().into())
+        context.answer(&json!({ "script": script }), || script.trim_end().into())
     }
 }

@@ -27,8 +27,7 @@ impl Diff {
             Difference::between(&contents(context, &engine, &self.before)?, &contents(context, &engine, &self.after)?);
         let mut answer = json!(difference);
         answer["equal"] = difference.is_empty().into();
-        context.progress.clear();
-        context.output.result(&answer, || {
+        context.answer(&answer, || {
             if difference.is_empty() { "No differences".into() } else { difference_lines(&difference).join("\n") }
         })?;
         if difference.is_empty() { Ok(()) } else { Err(Report::exit(FAILED)) }

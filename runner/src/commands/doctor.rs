@@ -34,8 +34,7 @@ impl Doctor {
         let chosen = context.liquibase_home();
         if self.print_liquibase_home {
             let home = Liquibase::find(chosen.as_deref(), &context.host)?.home.to_string_lossy().into_owned();
-            context.progress.clear();
-            return context.output.result(&json!({ "liquibase_home": home }), || home.clone());
+            return context.answer(&json!({ "liquibase_home": home }), || home.clone());
         }
         let host = Host { offline: true, ..context.host.clone() };
         let home = Liquibase::locate(chosen.as_deref(), &host);
@@ -68,7 +67,7 @@ impl Doctor {
         checks.push(Check::of("resident JVM", false, Ok(describe_residents(context))));
         checks.extend(store_checks(context).unwrap_or_else(|report| vec![Check::of("store", true, Err(report))]));
         let is_sound = checks.iter().all(|check| check.found || !check.required);
-        context.output.result(&json!({ "ok": is_sound, "checks": checks }), || {
+        context.answer(&json!({ "ok": is_sound, "checks": checks }), || {
             let rows = checks.iter().flat_map(|check| {
                 let row =
                     vec![check.name.clone(), if check.found { "ok" } else { "missing" }.into(), check.detail.clone()];

@@ -31,7 +31,7 @@ impl Env {
         let variables = Address::of(&engine.ensure_running(&instance)?).variables();
         let object: Map<String, Value> =
             variables.iter().map(|(name, value)| ((*name).into(), value.as_str().into())).collect();
-        context.output.result(&object, || {
+        context.answer(&object, || {
             let lines = variables.iter().map(|(name, value)| match self.format {
                 Format::Shell => format!("export {name}='{}'", value.replace('\'', r"'\''")),
                 Format::Dotenv => format!("{name}={}", dotenv(value)),

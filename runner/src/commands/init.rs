@@ -71,7 +71,7 @@ impl Init {
         match self.kind {
             Some(kind) => self.make_store(context, kind),
             None if self.schema => {
-                context.output.result(&serde_json::from_str::<serde_json::Value>(SCHEMA).ok(), || SCHEMA.trim().into())
+                context.answer(&serde_json::from_str::<serde_json::Value>(SCHEMA).ok(), || SCHEMA.trim().into())
             }
             None => self.write_file(context),
         }
@@ -85,17 +85,12 @@ impl Init {
         context.signals.catch()?;
         let search_path = self.search_path.into_iter().collect();
         let named = file::Liquibase { changelog_file: self.changelog_file, search_path, ..Default::default() };
-        let place = SearchStart {
-            folder: &context.host.environment.folder,
-            revision: None,
-            liquibase_home: None,
-            refresh: false,
-        };
+        let place = SearchStart::at(&context.host.environment.folder);
         let request = self.project.request();
         let assembler = context.assembler();
-        let Discovery { found, description } = if named.changelog_file.is_some() && request.module.is_none() {
+        let Discovery { found, description, .. } = if named.changelog_file.is_some() && request.module.is_none() {
             request.require_unused()?;
-            Discovery { found: Discovered::CommandLine(named.clone().into()), description: None }
+            Discovery::of_command_line(named.clone())
         } else {
             let found = assembler.discover(&request, &file::Project::default(), named.clone(), &place)?;
             found.ok_or_else(|| {
@@ -124,8 +119,7 @@ impl Init {
             }
         };
         fs_err::write(&path, text)?;
-        context.progress.clear();
-        context.output.result(&answer, || format!("Wrote {}", path.display()))
+        context.answer(&answer, || format!("Wrote {}", path.display()))
     }
 
     fn make_store(&self, context: &Context, kind: Kind) -> Outcome {
@@ -171,6 +165,6 @@ impl Init {
         if root != context.store {
             context.progress.say("Set PGSTRATA_STORE to that folder to use it.");
         }
-        context.output.result(&answer, || format!("The store is ready in {}", root.display()))
+        context.answer(&answer, || format!("The store is ready in {}", root.display()))
     }
 }

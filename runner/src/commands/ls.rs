@@ -33,7 +33,7 @@ impl Ls {
         if self.states {
             let (states, instances) = engine.store().read(|catalog| Ok((catalog.states()?, catalog.instances()?)))?;
             let views: Vec<Value> = states.iter().map(|state| view::state(state, &refs)).collect();
-            context.output.result(&json!({ "states": views }), || {
+            context.answer(&json!({ "states": views }), || {
                 Tree::of(&states, &refs, &instances, self.all).draw(self.format)
             })
         } else if self.refs {
@@ -49,7 +49,7 @@ fn list_refs(context: &Context, engine: &Engine, refs: &[Ref]) -> Outcome {
     let mut unnamed = engine.store().read(Catalog::user_states)?;
     unnamed.retain(|user| user.refs.is_empty());
     let unnamed_views: Vec<Value> = unnamed.iter().map(|user| view::state(&user.state, refs)).collect();
-    context.output.result(&json!({ "refs": views, "unnamed_snapshots": unnamed_views }), || {
+    context.answer(&json!({ "refs": views, "unnamed_snapshots": unnamed_views }), || {
         let rows = refs.iter().zip(&views).map(|(named, view)| {
             let rest = ["pinned", "retain_until", "visibility", "labels", "project"];
             let rest = rest.map(|name| text::words(&view[name]));
@@ -99,7 +99,7 @@ fn list_instances(context: &Context, engine: &Engine) -> Outcome {
             .collect()
     };
     let answer = json!({ "instances": views_where(false), "kept_copies": views_where(true), "builds": builds().map(build).collect::<Vec<_>>() });
-    context.output.result(&answer, || {
+    context.answer(&answer, || {
         let rows = instances.iter().zip(&views).map(|(instance, view)| {
             vec![
                 instance.id.short(),

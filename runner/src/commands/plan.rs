@@ -24,10 +24,9 @@ impl Plan {
         let engine = context.engine()?;
         let assembled = context.assemble(&self.inputs, &engine)?;
         let preview = compiling(|| engine.preview(&assembled.recipe))?;
-        context.progress.clear();
         let mut answer = serde_json::json!(preview);
         view::add_project(&mut answer, &assembled);
-        context.output.result(&answer, || describe(&preview, assembled.recipe.noun()))
+        context.answer(&answer, || describe(&preview, assembled.recipe.noun()))
     }
 }
 

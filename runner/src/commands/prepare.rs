@@ -39,6 +39,6 @@ impl Prepare {
         let prepared = compiling(|| engine.prepare(&recipe.recipe, &options))
             .map_err(|error| explain_failure(error, &recipe, &context.host))?;
         let answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
-        context.output.result(&answer, || Address::of(&prepared.running.endpoint).dsn)
+        context.answer(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }
 }

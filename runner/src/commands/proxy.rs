@@ -36,7 +36,7 @@ impl Proxy {
             let gate = proxy::start(listener, (Ipv4Addr::LOCALHOST, running.endpoint.port).into())?;
             let mut answer = json!(address);
             answer["instance_id"] = json!(instance.id);
-            context.output.result(&answer, || address.dsn)?;
+            context.answer(&answer, || address.dsn)?;
             Ok(proxy::record(&gate, recorder, &context.host.cancel)?)
         })
     }

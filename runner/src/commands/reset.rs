@@ -20,6 +20,6 @@ impl Reset {
         let engine = context.engine()?;
         let instance = context.instance_within(&engine, self.instance.as_deref(), Reach::Own)?;
         let running = engine.reset(instance.id)?;
-        context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
+        context.answer(&view::running(&running), || Address::of(&running.endpoint).dsn)
     }
 }

@@ -87,7 +87,7 @@ impl Rm {
         let counts = [(removed.instances.len(), "instance"), (removed.states.len(), "state")];
         let parts: Vec<_> =
             counts.iter().filter(|(number, _)| *number > 0).map(|(number, noun)| count(number, noun)).collect();
-        context.output.result(&removed, || {
+        context.answer(&removed, || {
             format!("Removed {}", if parts.is_empty() { "nothing".into() } else { parts.join(" and ") })
         })
     }

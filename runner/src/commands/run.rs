@@ -71,7 +71,7 @@ impl Run {
         }
         answer["exit_code"] = exit.into();
         answer["kept"] = kept.into();
-        context.output.result(&answer, || if kept { address.dsn } else { String::new() })?;
+        context.answer(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
     }
 }

@@ -91,8 +91,7 @@ impl Serve {
         let url = format!("http://{}", listener.local_addr()?);
         let file = token_file.to_string_lossy();
         context
-            .output
-            .result(&json!({ "url": url, "token_file": file }), || format!("Serving {url}; the token is in {file}"))?;
+            .answer(&json!({ "url": url, "token_file": file }), || format!("Serving {url}; the token is in {file}"))?;
         server::serve(listener, Arc::new(server_engine), options, || match context.signals.received() {
             _ if is_orphan.load(Ordering::Relaxed) => Some(ShutdownMode::Now),
             Some(SIGTERM) => Some(ShutdownMode::Drain),

@@ -46,7 +46,7 @@ impl Show {
             }
             StoreItem::Build(work) => json!({ "build_id": work.id, "process": work.process, "state_id": work.head }),
         };
-        context.output.result(&answer, || {
+        context.answer(&answer, || {
             let mut shown = answer.clone();
             if let Some(behind) = shown.get_mut("behind") {
                 *behind = json!((*behind == true).then_some("its changelog has changed; `pgstrata up` applies that"));

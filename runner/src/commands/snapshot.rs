@@ -55,6 +55,6 @@ impl Snapshot {
             replace: self.force,
         });
         let state = engine.snapshot(instance.id, tagging.as_ref())?;
-        context.output.result(&view::state(&state, &engine.store().read(Catalog::refs)?), || state.id.to_string())
+        context.answer(&view::state(&state, &engine.store().read(Catalog::refs)?), || state.id.to_string())
     }
 }

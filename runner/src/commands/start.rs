@@ -20,6 +20,6 @@ impl Start {
         let engine = context.engine()?;
         engine.require_writable()?;
         let running = engine.start(context.instance(&engine, self.instance.as_deref())?.id, self.force)?;
-        context.output.result(&view::running(&running), || Address::of(&running.endpoint).dsn)
+        context.answer(&view::running(&running), || Address::of(&running.endpoint).dsn)
     }
 }

@@ -14,8 +14,6 @@ impl Stop {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         let engine = context.engine()?;
         let instance = engine.stop(context.instance(&engine, self.instance.as_deref())?.id)?;
-        context
-            .output
-            .result(&view::instance(&engine, &instance), || format!("Stopped instance {}", instance.id.short()))
+        context.answer(&view::instance(&engine, &instance), || format!("Stopped instance {}", instance.id.short()))
     }
 }

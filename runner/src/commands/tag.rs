@@ -90,10 +90,7 @@ impl Tag {
                 "Name its last one with --nearest.",
             )
         })?;
-        context.progress.clear();
-        context
-            .output
-            .result(&view::reference(&named), || format!("State {} is now {}", named.state.short(), draft.name))
+        context.answer(&view::reference(&named), || format!("State {} is now {}", named.state.short(), draft.name))
     }
 
     fn state(&self, engine: &Engine) -> Result<StateId, Report> {

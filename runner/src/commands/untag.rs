@@ -17,8 +17,6 @@ impl Untag {
         let found = engine.ref_named(&self.name, Reach::Own)?;
         let found = found.ok_or_else(|| statefs::Error::NotFound { what: "ref", name: self.name.clone() })?;
         let named = engine.store().untag(&found.draft.project, &self.name)?;
-        context
-            .output
-            .result(&view::reference(&named), || format!("State {} is no longer {}", named.state.short(), self.name))
+        context.answer(&view::reference(&named), || format!("State {} is no longer {}", named.state.short(), self.name))
     }
 }

@@ -110,5 +110,5 @@ fn print_result(
     view::add_project(&mut answer, recipe);
     answer["action"] = json!(done.action);
     answer["put_aside"] = done.put_aside.iter().map(|instance| view::instance(engine, instance)).collect();
-    context.output.result(&answer, || Address::of(&done.endpoint).dsn)
+    context.answer(&answer, || Address::of(&done.endpoint).dsn)
 }

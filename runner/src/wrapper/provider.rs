@@ -182,7 +182,7 @@ impl<'a> Provider<'a> {
     fn report_update(&self, prepared: &Prepared<'_>, noun: &str) -> Outcome {
         let answer = summarise(&self.context.progress, prepared, noun, self.start);
         let summary = prepared.update_summary.as_deref().unwrap_or_default();
-        self.context.output.result(&answer, || summary.strip_suffix('\n').unwrap_or(summary).into())?;
+        self.context.answer(&answer, || summary.strip_suffix('\n').unwrap_or(summary).into())?;
         self.say(&format!("Liquibase command '{}' was executed successfully.", self.line.update_command()));
         Ok(())
     }

@@ -28,12 +28,6 @@ pub(super) struct ApplicationBuilder<'a> {
     pub(super) description: Description,
 }
 
-pub(crate) struct ResolvedModule {
-    pub(crate) discovery: Discovery,
-    /// Whether a framework has said that it runs this changelog at start-up.
-    pub(crate) is_confirmed_by_framework: bool,
-}
-
 impl<'a> ApplicationBuilder<'a> {
     pub(super) fn new(
         project: &'a Project<'a>,
@@ -55,10 +49,7 @@ impl<'a> ApplicationBuilder<'a> {
             ..Description::default()
         };
         description.sources.extend(build_file.map(|file| ("module", file)));
-        if let Some(detected) = Framework::detect(&jars) {
-            description.framework = Some(detected.framework);
-            description.framework_version = Some(detected.version);
-        }
+        (description.framework, description.framework_version) = Framework::detect(&jars).unzip();
         if project.is_from_convention {
             description.framework = Framework::named_in(&convention::build_text(&module.folder));
         }
@@ -189,7 +180,7 @@ impl<'a> ApplicationBuilder<'a> {
         }
     }
 
-    pub(super) fn finish(self, is_confirmed_by_framework: bool) -> Result<ResolvedModule> {
+    pub(super) fn finish(self, is_confirmed_by_framework: bool) -> Result<Discovery> {
         let Self { project, module, mut application, mut layered, mut description, .. } = self;
         let search = project.search;
         layered.take_search_path();
@@ -209,8 +200,9 @@ impl<'a> ApplicationBuilder<'a> {
         let application = Arc::new(application);
         description.liquibase_version = Liquibase::of_application(application.clone())?.cached_version(&search.host)?;
         let is_confirmed_by_framework = is_confirmed_by_framework && description.framework.is_some();
-        Ok(ResolvedModule {
-            discovery: Discovery { found: Discovered::Application(application), description: Some(description) },
+        Ok(Discovery {
+            found: Discovered::Application(application),
+            description: Some(description),
             is_confirmed_by_framework,
         })
     }

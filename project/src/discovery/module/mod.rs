@@ -6,6 +6,5 @@ mod framework_settings;
 mod programmatic_config;
 mod resolve;
 
-pub(crate) use self::builder::ResolvedModule;
 pub(crate) use self::programmatic_config::require_single_config;
 pub(crate) use self::resolve::resolve;

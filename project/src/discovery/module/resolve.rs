@@ -1,12 +1,13 @@
 //! Deciding whether a module's changelog comes from its framework, its build plugin or a conventional location.
 
-use super::builder::{ApplicationBuilder, ResolvedModule};
+use super::builder::ApplicationBuilder;
 use crate::Result;
 use crate::build::Module;
 use crate::discovery::project::Project;
+use crate::discovery::result::Discovery;
 
 /// `None` if the module has no changelog.
-pub(crate) fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<ResolvedModule>> {
+pub(crate) fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<Discovery>> {
     let mut builder = ApplicationBuilder::new(project, module, &module.dependencies, true)?;
     builder.apply_framework_settings()?;
     builder.apply_programmatic_config()?;

@@ -24,7 +24,7 @@ impl Evict {
         let outcome = engine.enforcer().evict(goal, self.dry_run)?;
         let mut answer = json!(outcome);
         answer["dry_run"] = self.dry_run.into();
-        context.output.result(&answer, || {
+        context.answer(&answer, || {
             let states = count(outcome.victims.iter().filter(|victim| !victim.tree_only).count(), "state");
             if !self.dry_run {
                 return format!(

@@ -41,7 +41,7 @@ impl Prune {
         pruned.removed_bytes += public.prune(Limits { max_bytes: Some(0), ..limits }, self.dry_run)?.removed_bytes;
         // A CI job prunes last, and then saves the tool cache with the remote.
         liquibase_bridge::await_class_archive(&context.host)?;
-        context.output.result(&pruned, || {
+        context.answer(&pruned, || {
             let gone = count(pruned.removed_count, "state");
             let kept = count(pruned.kept_count, "state");
             let verb = if self.dry_run { "Would remove" } else { "Removed" };

@@ -51,8 +51,7 @@ impl Pull {
 
         let steps = preview.as_ref().map(|preview| preview.steps);
         let state = preview.as_ref().map(|preview| preview.state_id);
-        context.progress.clear();
-        context.output.result(&json!({ "steps": steps, "state_id": state, "refs": names }), || {
+        context.answer(&json!({ "steps": steps, "state_id": state, "refs": names }), || {
             let cached = steps.map(|steps| format!("; {} of {} are cached", steps.cached, count(steps.total, "step")));
             format!("Pulled {}{}", count(names.len(), "ref"), cached.unwrap_or_default())
         })

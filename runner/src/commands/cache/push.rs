@@ -63,8 +63,7 @@ impl Push {
         let sent: Vec<_> = pushed.iter().filter(|one| one.bytes > 0).map(|one| one.name.state).collect();
         let bytes = pushed.iter().map(|one| one.bytes).sum();
         let names: Vec<_> = refs.iter().map(|named| &named.draft.name).collect();
-        context.progress.clear();
-        context.output.result(&json!({ "states": sent, "bytes": bytes, "refs": names }), || {
+        context.answer(&json!({ "states": sent, "bytes": bytes, "refs": names }), || {
             format!("Pushed {} ({}) and {}", count(sent.len(), "state"), ByteSize(bytes), count(names.len(), "ref"))
         })
     }

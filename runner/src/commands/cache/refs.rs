@@ -27,7 +27,7 @@ impl Refs {
         }
         let columns = ["name", "state_id", "visibility", "labels"];
         let rows = views.iter().map(|one| columns.map(|name| text::words(&one[name])).into());
-        context.output.result(&json!({ "refs": views, "next": next }), || {
+        context.answer(&json!({ "refs": views, "next": next }), || {
             text::table(&["REF", "STATE", "VISIBILITY", "LABELS"], rows)
         })
     }

@@ -23,6 +23,6 @@ impl Status {
             shown["last_eviction"] =
                 format!("{states} ({size}) {}: {}", text::age(last.finished_at), last.reason).into();
         }
-        context.output.result(&answer, || text::fields(&shown))
+        context.answer(&answer, || text::fields(&shown))
     }
 }

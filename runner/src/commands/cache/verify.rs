@@ -22,7 +22,7 @@ impl Verify {
                 .warn(format!("the packed files of instance {id} are damaged; they stay until `pgstrata rm {id}`"));
         }
         let damaged = verified.damaged.len() + verified.damaged_instances.len();
-        context.output.result(&verified, || {
+        context.answer(&verified, || {
             let states = count(verified.checked_states, "state");
             let size = ByteSize(verified.checked_bytes);
             format!("Checked {states} ({size}): {damaged} damaged, {} dropped", verified.dropped.len())

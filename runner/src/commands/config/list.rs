@@ -13,6 +13,6 @@ impl List {
         let engine = context.engine()?;
         let all = view::settings(&engine)?;
         let rows = all.iter().map(|setting| ["key", "value", "source"].map(|name| text::words(&setting[name])).into());
-        context.output.result(&json!({ "settings": all }), || text::table(&["KEY", "VALUE", "SOURCE"], rows))
+        context.answer(&json!({ "settings": all }), || text::table(&["KEY", "VALUE", "SOURCE"], rows))
     }
 }

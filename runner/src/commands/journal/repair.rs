@@ -23,7 +23,7 @@ impl Repair {
         let engine = context.engine_unrecovered()?;
         let options = RepairOptions { to_lsn: self.to_lsn.map(Lsn), skip_damaged: self.skip_damaged };
         let repaired = engine.repair_journal(options)?;
-        context.output.result(&repaired, || {
+        context.answer(&repaired, || {
             let mut lines =
                 vec![format!("Replayed {} after LSN {}", count(repaired.replayed, "record"), repaired.checkpoint_lsn)];
             lines.extend(

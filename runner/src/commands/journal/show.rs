@@ -29,7 +29,7 @@ impl Show {
             })
         };
         let views: Vec<Value> = records.iter().map(view).collect();
-        context.output.result(&json!({ "records": views }), || {
+        context.answer(&json!({ "records": views }), || {
             let rows = views.iter().map(|record| {
                 let operation = &record["operation"];
                 let about = ["state", "instance", "work"].iter().find_map(|name| operation.get(name));

@@ -24,7 +24,7 @@ impl Verify {
         }
         let mut answer = json!(report);
         answer["index_rebuilt"] = index_rebuilt.into();
-        context.output.result(&answer, || {
+        context.answer(&answer, || {
             let records = count(report.records, "record");
             let checkpoints = count(report.checkpoints, "checkpoint");
             format!("The journal is sound: {records} up to LSN {}, and {checkpoints}", report.last_lsn)

@@ -12,6 +12,6 @@ impl Status {
     pub(crate) fn run(context: &Context) -> Outcome {
         let all = context.resident_jvms().residents();
         let rows = all.iter().map(|resident| vec![resident.process.to_string(), resident.folder.clone()]);
-        context.output.result(&json!({ "jvms": all }), || text::table(&["PROCESS", "FOLDER"], rows))
+        context.answer(&json!({ "jvms": all }), || text::table(&["PROCESS", "FOLDER"], rows))
     }
 }

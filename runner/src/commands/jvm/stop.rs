@@ -12,6 +12,6 @@ impl Stop {
     pub(crate) fn run(context: &Context) -> Outcome {
         let jvms = context.resident_jvms();
         let stopped = if statefs::is_store(&context.store) { jvms.stop_idle() } else { Vec::new() };
-        context.output.result(&json!({ "stopped": stopped }), || format!("Stopped {}", count(stopped.len(), "JVM")))
+        context.answer(&json!({ "stopped": stopped }), || format!("Stopped {}", count(stopped.len(), "JVM")))
     }
 }
