@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use evictor::Phase;
 use host::Digest;
-use pg_runtime::{Cluster, Runtime, data_folder, is_transient};
+use pg_runtime::{Cluster, Runtime, data_folder};
 use stage::Target;
 use statefs::{CacheKey, NewState, Source, State};
 
@@ -98,7 +98,7 @@ impl BaseConfig {
         job.engine.store.make_empty(backend, &data_folder(&folder))?;
         job.runtime.create_cluster(&folder, &self.cluster, &job.engine.host)?;
 
-        let mut capturer = work.track_base(backend, &data_folder(&folder), is_transient)?;
+        let mut capturer = work.track_base(backend, &data_folder(&folder))?;
         let new = NewState {
             key: self.key,
             engine: job.stored_engine(),

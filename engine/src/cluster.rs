@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use evictor::Phase;
-use pg_runtime::{Cluster, ConnectionInfo, Server, data_folder, is_transient};
+use pg_runtime::{Cluster, ConnectionInfo, Server, data_folder};
 use statefs::{Capturer, Scan, State, StateId, Store};
 
 use crate::copying::build_backend;
@@ -53,7 +53,7 @@ impl<'j> BuildCluster<'j> {
         let open = || {
             let folder = job.workspace.new_folder("cluster")?;
             let (work, backend) = (job.workspace.work()?, build_backend(job)?);
-            let capturer = work.restore_and_track(backend, state.id, &data_folder(&folder), is_transient)?;
+            let capturer = work.restore_and_track(backend, state.id, &data_folder(&folder))?;
             let server = job.start_server(&folder, &cluster.database, &cluster.username)?;
             let (connection, free_bytes) = (server.connection.clone(), store.space()?.free_bytes);
             Ok(Self { server: Some(server), capturer, connection, state: state.id, bytes, free_bytes, folder, store })

@@ -77,6 +77,7 @@ impl Engine {
                     .unwrap_or_else(|error| of_stop.warn(format!("could not stop a server: {error}")));
             }),
             warn: Arc::new(move |message| of_store.warn(message)),
+            is_transient: pg_runtime::is_transient,
             disk: journal::Disk::default(),
             boot: statefs::boot_id(),
         })?;

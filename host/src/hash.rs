@@ -12,11 +12,10 @@ use sha2::{Digest as _, Sha256};
 pub struct Hasher(Sha256);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, AsRef, Debug, Display)]
-#[serde(try_from = "String", into = "String")]
 #[as_ref([u8])]
 #[debug("{self}")]
 #[display("{}", hex::encode(_0))]
-pub struct Digest(pub [u8; 32]);
+pub struct Digest(#[serde(with = "hex")] pub [u8; 32]);
 
 impl Hasher {
     pub fn new(purpose: &str) -> Self {
@@ -79,19 +78,11 @@ impl Default for Digest {
     }
 }
 
-impl From<Digest> for String {
-    fn from(digest: Digest) -> Self {
-        digest.to_string()
-    }
-}
+impl std::str::FromStr for Digest {
+    type Err = hex::FromHexError;
 
-impl TryFrom<String> for Digest {
-    type Error = hex::FromHexError;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        let mut bytes = [0; 32];
-        hex::decode_to_slice(text, &mut bytes)?;
-        Ok(Self(bytes))
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        hex::FromHex::from_hex(text).map(Self)
     }
 }
 

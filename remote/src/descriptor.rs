@@ -79,7 +79,7 @@ impl Descriptor {
 impl DescriptorName {
     pub(crate) fn parse(path: &str) -> Option<Self> {
         let [STATES, base, key, state, digest] = path.split(['/', '.']).collect::<Vec<_>>()[..] else { return None };
-        let [base, key] = [base, key].map(|text| CacheKey::try_from(text.to_owned()).ok());
-        Some(Self { base: base?, key: key?, state: state.parse().ok()?, digest: digest.to_owned().try_into().ok()? })
+        let (base, key) = (base.parse().ok()?, key.parse().ok()?);
+        Some(Self { base, key, state: state.parse().ok()?, digest: digest.parse().ok()? })
     }
 }

@@ -113,7 +113,7 @@ impl Remote {
 
 /// Whether a push could have written an object of this name. Others may keep their files under the same prefix.
 fn is_managed_name(name: &str) -> bool {
-    let is_hash = |text: &str| Digest::try_from(text.to_owned()).is_ok_and(|digest| digest.to_string() == text);
+    let is_hash = |text: &str| text.parse::<Digest>().is_ok_and(|digest| digest.to_string() == text);
     match name.split('/').collect::<Vec<_>>()[..] {
         [ARCHIVES | REFS, hash] => is_hash(hash),
         [PLANS, key, hash] => is_hash(key) && is_hash(hash),

@@ -26,7 +26,6 @@ const MAX_CHAIN_LENGTH: u64 = 256;
 pub struct Capturer<'a> {
     work: &'a WorkGuard<'a>,
     folder: PathBuf,
-    skip: fn(&[u8]) -> bool,
     tracker: Tracker,
     parent: Option<StateId>,
     /// The chain length of the next capture, unless that holds every page.
@@ -77,50 +76,32 @@ impl Captured {
 }
 
 impl WorkGuard<'_> {
-    /// Restores a state into a new folder and follows it from there. `skip` picks file names to leave out.
-    pub fn restore_and_track(
-        &self,
-        backend: Backend,
-        state: StateId,
-        folder: &Path,
-        skip: fn(&[u8]) -> bool,
-    ) -> Result<Capturer<'_>> {
+    /// Restores a state into a new folder and follows it from there.
+    pub fn restore_and_track(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Capturer<'_>> {
         let image = self.store.image(state)?;
         let listing = self.store.take_spare(state, folder)?;
         if listing.is_none() {
             self.store.write_image(backend, &image, folder)?;
         }
-        self.capturer(backend, folder, Origin { image, listing }, Some(state), skip)
+        self.capturer(backend, folder, Origin { image, listing }, Some(state))
     }
 
     /// Follows an existing folder whose first capture is a base state.
-    pub fn track_base(&self, backend: Backend, folder: &Path, skip: fn(&[u8]) -> bool) -> Result<Capturer<'_>> {
-        self.capturer(backend, folder, Origin::default(), None, skip)
+    pub fn track_base(&self, backend: Backend, folder: &Path) -> Result<Capturer<'_>> {
+        self.capturer(backend, folder, Origin::default(), None)
     }
 
     /// Follows a folder that once held a state, and has been changed since in unknown ways.
-    pub fn track_changed(
-        &self,
-        backend: Backend,
-        state: StateId,
-        folder: &Path,
-        skip: fn(&[u8]) -> bool,
-    ) -> Result<Capturer<'_>> {
+    pub fn track_changed(&self, backend: Backend, state: StateId, folder: &Path) -> Result<Capturer<'_>> {
         let origin = Origin { image: self.store.image(state)?, listing: None };
-        let mut capturer = self.capturer(backend, folder, origin, Some(state), skip)?;
+        let mut capturer = self.capturer(backend, folder, origin, Some(state))?;
         capturer.tracker.forget_stat_data();
         Ok(capturer)
     }
 
     /// Follows a folder whose first capture holds every page, and so needs none of its parent's files.
-    pub fn track_whole(
-        &self,
-        backend: Backend,
-        parent: StateId,
-        folder: &Path,
-        skip: fn(&[u8]) -> bool,
-    ) -> Result<Capturer<'_>> {
-        let capturer = self.capturer(backend, folder, Origin::default(), Some(parent), skip)?;
+    pub fn track_whole(&self, backend: Backend, parent: StateId, folder: &Path) -> Result<Capturer<'_>> {
+        let capturer = self.capturer(backend, folder, Origin::default(), Some(parent))?;
         Ok(Capturer { chain_length: 0, ..capturer })
     }
 
@@ -156,12 +137,11 @@ impl WorkGuard<'_> {
         folder: &Path,
         origin: Origin,
         parent: Option<StateId>,
-        skip: fn(&[u8]) -> bool,
     ) -> Result<Capturer<'_>> {
-        let tracker = Tracker::new(folder, self.folder(), origin, skip)?;
+        let tracker = Tracker::new(folder, self.folder(), origin, self.store.is_transient)?;
         let parent_state = parent.map(|id| self.store.read(|catalog| catalog.existing_state(id))).transpose()?;
         let chain_length = parent_state.map_or(0, |parent_state| parent_state.chain_length + 1);
-        Ok(Capturer { work: self, folder: folder.into(), skip, tracker, parent, chain_length, backend })
+        Ok(Capturer { work: self, folder: folder.into(), tracker, parent, chain_length, backend })
     }
 
     pub(crate) fn delta_writer(&self, state: StateId) -> DeltaWriter {
@@ -266,12 +246,12 @@ impl Capturer<'_> {
 
     /// Turns the folder, unchanged since the last capture, into that state's tree. The state is committed.
     pub fn into_tree(self) -> Result<()> {
-        let Self { work, folder, skip, parent: Some(state), tracker, .. } = self else { return Ok(()) };
+        let Self { work, folder, parent: Some(state), tracker, .. } = self else { return Ok(()) };
         drop(tracker);
         let staged = work.folder().join(format!("tree-{state}"));
         work.store.disk.create_folder(&staged)?;
         work.store.disk.rename(&folder, &Tree::data(&staged))?;
-        work.install_tree(state, &staged, skip)?;
+        work.install_tree(state, &staged)?;
         work.hold(state, 0)
     }
 }

@@ -29,23 +29,14 @@ id!(WorkId);
 
 /// The hash by which a state is found again. Several states may share one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, derive_more::Debug, Display)]
-#[serde(try_from = "String", into = "String")]
 #[debug("{self}")]
 #[display("{}", hex::encode(_0))]
-pub struct CacheKey(pub [u8; 32]);
+pub struct CacheKey(#[serde(with = "hex")] pub [u8; 32]);
 
-impl From<CacheKey> for String {
-    fn from(key: CacheKey) -> Self {
-        key.to_string()
-    }
-}
+impl std::str::FromStr for CacheKey {
+    type Err = hex::FromHexError;
 
-impl TryFrom<String> for CacheKey {
-    type Error = hex::FromHexError;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        let mut bytes = [0; 32];
-        hex::decode_to_slice(text, &mut bytes)?;
-        Ok(Self(bytes))
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        hex::FromHex::from_hex(text).map(Self)
     }
 }

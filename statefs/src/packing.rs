@@ -29,13 +29,8 @@ enum Source {
 
 impl WorkGuard<'_> {
     /// Reads the files of a stopped instance. They will share pages with the packed ones among `similar`, of which the
-    /// likeliest comes first. `skip` picks file names to leave out.
-    pub fn begin_packing(
-        &self,
-        instance: &InstanceGuard<'_>,
-        similar: &[InstanceId],
-        skip: fn(&[u8]) -> bool,
-    ) -> Result<Packing<'_>> {
+    /// likeliest comes first.
+    pub fn begin_packing(&self, instance: &InstanceGuard<'_>, similar: &[InstanceId]) -> Result<Packing<'_>> {
         let store = self.store;
         let folder = self.folder().join(format!("{PACKED}-{}", uuid::Uuid::new_v4().simple()));
         store.disk.create_folder(&folder)?;
@@ -43,7 +38,7 @@ impl WorkGuard<'_> {
             Source::Packed(store.packed_tree(instance.record().id)?)
         } else {
             let similar: Vec<_> = similar.iter().map(|id| store.packed_folder(*id)).collect();
-            Source::Files(Packer::new(&instance.attach()?.path, skip, &folder, &similar)?)
+            Source::Files(Packer::new(&instance.attach()?.path, self.store.is_transient, &folder, &similar)?)
         };
         Ok(Packing { store, folder, source })
     }

@@ -55,12 +55,12 @@ impl WorkGuard<'_> {
         let staged = self.folder().join(format!("tree-{state}"));
         self.store.disk.create_folder(&staged)?;
         self.store.write_image(backend, &self.store.image(state)?, &Tree::data(&staged))?;
-        self.install_tree(state, &staged, |_| false)
+        self.install_tree(state, &staged)
     }
 
-    pub(crate) fn install_tree(&self, id: StateId, staged: &Path, skip: fn(&[u8]) -> bool) -> Result<()> {
+    pub(crate) fn install_tree(&self, id: StateId, staged: &Path) -> Result<()> {
         let store = self.store;
-        let file_bytes = Tree::write_index(staged, id, skip, &store.disk, store.boot_and_owner())?;
+        let file_bytes = Tree::write_index(staged, id, store.is_transient, &store.disk, store.boot_and_owner())?;
         // Where no blocks are shared, the listing that the index was made from has the answer.
         let tree_bytes = Some(if store.copies_in_full() {
             file_bytes + allocated_bytes(&staged.join("index"))? + SMALL_FILES_BYTES

@@ -22,6 +22,7 @@ pub struct Store {
     pub(crate) owner: Option<Owner>,
     pub(crate) stop_servers: StopServers,
     pub(crate) warn: Warn,
+    pub(crate) is_transient: fn(&[u8]) -> bool,
     pub(crate) boot: String,
     pub(crate) file_system: FileSystem,
     /// Whether large folders may wait in the trash. A caller that sets this must have the trash emptied.
@@ -40,6 +41,8 @@ pub struct StoreOptions {
     pub stop_servers: StopServers,
     /// Is told of a failure that does not stop the caller.
     pub warn: Warn,
+    /// Whether a file of this name belongs to a running server, and so to no state and no packed copy.
+    pub is_transient: fn(&[u8]) -> bool,
     pub disk: Disk,
     pub boot: String,
 }
@@ -47,7 +50,7 @@ pub struct StoreOptions {
 impl Store {
     /// Opens the store, making it if need be. [`Store::recover`] comes next, unless the journal is to be repaired.
     pub fn open(options: StoreOptions) -> Result<Self> {
-        let StoreOptions { root, owner, stop_servers, warn, disk, boot } = options;
+        let StoreOptions { root, owner, stop_servers, warn, is_transient, disk, boot } = options;
         let layout = Layout::open(&root, &disk)?;
         let journal_and_index = Mutex::new(JournalAndIndex::open(&layout, disk.clone(), boot.clone(), warn.clone())?);
         let file_system = file_system(&layout.root);
@@ -57,6 +60,7 @@ impl Store {
             owner,
             stop_servers,
             warn,
+            is_transient,
             boot,
             file_system,
             defers_deletion: false,

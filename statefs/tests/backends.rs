@@ -127,7 +127,7 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
     assert_eq!(work.choose_backend(&[backend]).unwrap(), backend);
     let mut live = work.folder().join("live");
     store.make_empty(backend, &live).unwrap();
-    let mut capturer = work.track_base(backend, &live, |_| false).unwrap();
+    let mut capturer = work.track_base(backend, &live).unwrap();
     let mut expected = Vec::new();
     for action in actions.iter().chain([&Action::Capture]) {
         change(&live, action);
@@ -151,7 +151,7 @@ fn build(store: &Store, backend: Backend, actions: &[Action]) -> Vec<(StateId, C
                 capturer.into_tree().unwrap();
             }
             live = work.folder().join(id.short());
-            capturer = work.restore_and_track(backend, id, &live, |_| false).unwrap();
+            capturer = work.restore_and_track(backend, id, &live).unwrap();
         }
     }
     drop(capturer);
@@ -227,7 +227,16 @@ fn contract(parent: &Path, backends: &[Backend], cases: u32) {
 fn open_store(root: PathBuf) -> Store {
     let disk = journal::Disk::default();
     let stop_servers = Arc::new(|_: &Path| {});
-    Store::open(StoreOptions { root, owner: None, stop_servers, warn: Arc::new(drop), disk, boot: "1".into() }).unwrap()
+    Store::open(StoreOptions {
+        root,
+        is_transient: |_| false,
+        owner: None,
+        stop_servers,
+        warn: Arc::new(drop),
+        disk,
+        boot: "1".into(),
+    })
+    .unwrap()
 }
 
 fn mounted(variable: &str) -> PathBuf {

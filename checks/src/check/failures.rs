@@ -43,18 +43,10 @@ impl Failures {
             .find(would_have_made)
             .filter(|_| !self.left_out.iter().take_while(|earlier| !would_have_made(earlier)).any(is_missed_again));
         if let Some(cause) = cause {
-            self.notes.push(
-                NoteSubject::Changeset
-                    .note(format!("{step} was not checked, because it needs {}, which fails", cause.step)),
-            );
+            let text = format!("{step} was not checked, because it needs {}, which fails", cause.step);
+            self.notes.push(NoteSubject::Changeset.note(text));
         } else {
-            let hint = match self.left_out.first() {
-                Some(first) => {
-                    format!("Fix it. It was run without {}, which fails too and may be the cause.", first.step)
-                }
-                None => "Fix it, and run the check again.".into(),
-            };
-            self.faults.push(Fault::of_failure(Rule::StepFailed, failure, "it does not apply", hint));
+            self.faults.push(Fault::of_failed_step(failure, self.left_out.first().map(|first| first.step.as_str())));
         }
         self.left_out.push(LeftOut { step, words, missed });
     }

@@ -52,6 +52,14 @@ impl Fault {
         Self { sql_state: failure.sql_state.clone(), failure: Some(failure), ..fault }
     }
 
+    /// `left_out` is an earlier changeset that has failed too.
+    pub(super) fn of_failed_step(failure: Box<StepFailure>, left_out: Option<&str>) -> Self {
+        let suspect =
+            left_out.map(|step| format!("Fix it. It was run without {step}, which fails too and may be the cause."));
+        let hint = suspect.unwrap_or_else(|| "Fix it, and run the check again.".into());
+        Self::of_failure(Rule::StepFailed, failure, "it does not apply", hint)
+    }
+
     /// Whether its text may have a value that no state holds, such as a password in a statement that has failed.
     pub(super) fn may_quote_values(&self) -> bool {
         self.failure.is_some()

@@ -67,23 +67,14 @@ impl Check<'_, '_> {
         let mut result = ChangelogResult::default();
         match error {
             Error::Step(failure) => {
-                result.notes.push(
-                    NoteSubject::Changelog
-                        .note(format!("The changelog after {} was not checked, because that fails", failure.step)),
-                );
-                result.faults.push(Fault::of_failure(
-                    Rule::StepFailed,
-                    failure,
-                    "it does not apply",
-                    "Fix it, and run the check again.",
-                ));
+                let text = format!("The changelog after {} was not checked, because that fails", failure.step);
+                result.notes.push(NoteSubject::Changelog.note(text));
+                result.faults.push(Fault::of_failed_step(failure, None));
             }
             Error::Tool(failure) if matches!(failure.fault, stage::Fault::Edited(_)) => {
                 let name = self.request.from.as_deref().unwrap_or("the starting state");
-                result.notes.push(
-                    NoteSubject::Changelog
-                        .note(format!("No changeset was checked, because Liquibase refuses to update {name}")),
-                );
+                let text = format!("No changeset was checked, because Liquibase refuses to update {name}");
+                result.notes.push(NoteSubject::Changelog.note(text));
                 result.faults = refused(&failure, name, "");
             }
             other => return Err(other),

@@ -38,6 +38,7 @@ pub(super) struct StepResult {
     pub(super) change: Difference,
 }
 
+#[derive(Default)]
 pub(super) struct Walked {
     /// By the changeset's index, in order.
     pub(super) results: Vec<(usize, StepResult)>,
@@ -71,13 +72,7 @@ impl Route<'_> {
             rows: Rows::new(run.data_folder(), history),
             run,
             unread: Some(false),
-            walked: Walked {
-                results: Vec::new(),
-                failures: Failures::default(),
-                first_failure: None,
-                reached: 0,
-                schema: Schema::default(),
-            },
+            walked: Walked::default(),
         };
         while let Some(index) = walk.run.next_index() {
             match self.remembered.get(&index) {

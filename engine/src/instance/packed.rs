@@ -1,7 +1,7 @@
 //! Instances whose files are packed: packing one, unpacking it, and looking into it.
 
 use evictor::{Headroom, Phase, SpaceRequest};
-use pg_runtime::{Endpoint, is_transient};
+use pg_runtime::Endpoint;
 use statefs::{Catalog, Instance, InstanceGuard, InstanceId, Purpose, WorkGuard, now};
 
 use super::create::RunningInstance;
@@ -60,8 +60,7 @@ impl Engine {
         let mut similar = self.store.read(Catalog::instances)?;
         similar.retain(|other| other.project == own.project && other.original_name() == own.original_name());
         similar.sort_by_key(|other| std::cmp::Reverse(other.put_aside.as_ref().map_or(u64::MAX, |aside| aside.at)));
-        let packing =
-            work.begin_packing(source, &similar.iter().map(|other| other.id).collect::<Vec<_>>(), is_transient)?;
+        let packing = work.begin_packing(source, &similar.iter().map(|other| other.id).collect::<Vec<_>>())?;
         // Compression leaves less than half of a cluster.
         let incoming_bytes = packing.new_bytes() / 2;
         self.make_room_for_state(work, incoming_bytes)?;

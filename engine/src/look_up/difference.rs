@@ -89,8 +89,7 @@ impl BuildRecord<'_> {
             |built: &Self| built.facts.clone().into_iter().chain(built.plan.settings.clone()).collect::<KeyInputs>();
         let new = all(self);
         let old = all(other);
-        let readable =
-            |value: Option<&String>| value.filter(|value| Digest::try_from((*value).clone()).is_err()).cloned();
+        let readable = |value: Option<&String>| value.filter(|value| value.parse::<Digest>().is_err()).cloned();
         let changed: BTreeSet<&String> =
             new.keys().chain(old.keys()).filter(|name| new.get(*name) != old.get(*name)).collect();
         let spelled_out = changed.iter().find_map(|name| {

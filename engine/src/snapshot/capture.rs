@@ -1,7 +1,7 @@
 //! Capturing an instance as a state, which is the user's data.
 
 use evictor::Phase;
-use pg_runtime::{Shutdown, is_transient};
+use pg_runtime::Shutdown;
 use statefs::{
     Captured, Capturer, Instance, InstanceGuard, InstanceId, NewState, Purpose, RefDraft, Scan, Source, State, Step,
     Volume, WorkGuard,
@@ -48,7 +48,7 @@ impl Engine {
         let work = self.store.begin(&Purpose::Build { project: record.project.clone() })?;
         work.hold(record.state, 0)?;
         let parent = self.store.read(|catalog| catalog.existing_state(record.state))?;
-        let mut capturer = work.track_whole(record.backend, record.state, &volume.path, is_transient)?;
+        let mut capturer = work.track_whole(record.backend, record.state, &volume.path)?;
         let scan = capturer.scan()?;
         refuse_tablespaces(&scan)?;
         let identity = format!("(snapshot of {})", record.name.clone().unwrap_or_else(|| record.id.short()));

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use evictor::Phase;
-use pg_runtime::{Client, is_transient, is_unlogged_marker};
+use pg_runtime::{Client, is_unlogged_marker};
 use statefs::{Backend, Capturer, Catalog, Instance, InstanceId, Purpose, Source, State, Work, WorkGuard};
 
 use super::capture::UserCapture;
@@ -85,7 +85,7 @@ impl<'a> Recorder<'a> {
         let horizon = ServerPosition::of(&client)?.oldest_open_transaction;
         // A named instance owes nothing to its state's files, and so neither does its first capture.
         let track = if instance.name.is_some() { WorkGuard::track_whole } else { WorkGuard::track_changed };
-        let capturer = track(work, instance.backend, instance.state, &files, is_transient)?;
+        let capturer = track(work, instance.backend, instance.state, &files)?;
         Ok(Self { engine, instance, work, capturer, client, last, horizon, has_warned: false })
     }
 

@@ -43,6 +43,7 @@ enum Phase {
 fn open(root: &Path, disk: Disk, boot: &str) -> statefs::Result<Store> {
     Store::open(StoreOptions {
         root: root.into(),
+        is_transient: |_| false,
         owner: None,
         stop_servers: Arc::new(|_| {}),
         warn: Arc::new(drop),
@@ -89,7 +90,7 @@ fn prepare(store: &Store, model: &mut Model) -> statefs::Result<()> {
     let work = store.begin(&Purpose::Build { project: "/p".into() })?;
     let live = work.folder().join("live");
     fs_err::create_dir(&live)?;
-    let mut capturer = work.track_base(Backend::Copy, &live, |_| false)?;
+    let mut capturer = work.track_base(Backend::Copy, &live)?;
     let mut batch = Vec::new();
     for step in 0..STEPS {
         fs_err::write(live.join("file"), content(step))?;

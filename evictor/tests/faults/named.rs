@@ -87,11 +87,11 @@ fn scenario(root: &Path, state: StateId, disk: &Disk, model: &mut Model) -> Resu
     let mut kept = model.change(&[dev, ("dev@2", "", ""), copy], || {
         let mut kept =
             store.begin_instance(Instance { name: Some(copy.0.into()), durable: true, ..instance_of(state) })?;
-        work.begin_packing(&first, &[], |_| false)?.finish_into(&kept)?;
+        work.begin_packing(&first, &[])?.finish_into(&kept)?;
         kept.save(|instance| instance.kept = true).map(|()| kept)
     })?;
     // Packing and unpacking change nothing that the user sees.
-    work.begin_packing(&second, &[kept.record().id], |_| false)?.finish_into(&second)?;
+    work.begin_packing(&second, &[kept.record().id])?.finish_into(&second)?;
     let unpacked = work.replacement_from_instance(&kept)?;
     kept.replace_files(unpacked)?;
     work.finish()?;

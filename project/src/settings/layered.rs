@@ -8,49 +8,37 @@ use liquibase_bridge::{Settings, normal_name};
 use crate::{DiscoveryRequest, config};
 
 const KNOWN_SETTINGS: [KnownSetting; 15] = [
-    KnownSetting { bridge_name: "changeLog", flag: "--changelog-file", aliases: &["changelogfile", "changelog"] },
-    KnownSetting { bridge_name: "contexts", flag: "--contexts", aliases: &["contexts", "contextfilter"] },
-    KnownSetting { bridge_name: "labels", flag: "--label-filter", aliases: &["labels", "labelfilter"] },
-    KnownSetting { bridge_name: "tag", flag: "--to-tag", aliases: &["tag", "totag"] },
-    KnownSetting { bridge_name: "count", flag: "--count", aliases: &["count", "changestoapply"] },
-    KnownSetting {
-        bridge_name: "defaultSchema",
-        flag: "--default-schema-name",
-        aliases: &["defaultschemaname", "defaultschema"],
-    },
-    KnownSetting {
-        bridge_name: "liquibaseSchema",
-        flag: "--liquibase-schema-name",
-        aliases: &["liquibaseschemaname", "liquibaseschema", "changelogschemaname"],
-    },
-    KnownSetting {
-        bridge_name: "liquibaseTablespace",
-        flag: "--liquibase-arg=--liquibase-tablespace-name",
-        aliases: &["liquibasetablespacename", "liquibasetablespace"],
-    },
-    KnownSetting {
-        bridge_name: "changeLogTable",
-        flag: "--liquibase-arg=--database-changelog-table-name",
-        aliases: &["databasechangelogtablename", "databasechangelogtable"],
-    },
-    KnownSetting {
-        bridge_name: "changeLogLockTable",
-        flag: "--liquibase-arg=--database-changelog-lock-table-name",
-        aliases: &["databasechangeloglocktablename", "databasechangeloglocktable"],
-    },
-    KnownSetting {
-        bridge_name: "dropFirst",
-        flag: "--liquibase-arg=--drop-first",
-        aliases: &["dropfirst", "cleanatstart"],
-    },
-    KnownSetting {
-        bridge_name: "testRollback",
-        flag: "--liquibase-arg=--test-rollback-on-update",
-        aliases: &["testrollbackonupdate"],
-    },
-    KnownSetting { bridge_name: "searchPath", flag: "--search-path", aliases: &["searchpath", "changelogdirectory"] },
-    KnownSetting { bridge_name: "url", flag: "--url", aliases: &["url"] },
-    KnownSetting { bridge_name: "username", flag: "--username", aliases: &["username", "user"] },
+    setting("changeLog", "--changelog-file", &["changelogfile", "changelog"]),
+    setting("contexts", "--contexts", &["contexts", "contextfilter"]),
+    setting("labels", "--label-filter", &["labels", "labelfilter"]),
+    setting("tag", "--to-tag", &["tag", "totag"]),
+    setting("count", "--count", &["count", "changestoapply"]),
+    setting("defaultSchema", "--default-schema-name", &["defaultschemaname", "defaultschema"]),
+    setting(
+        "liquibaseSchema",
+        "--liquibase-schema-name",
+        &["liquibaseschemaname", "liquibaseschema", "changelogschemaname"],
+    ),
+    setting(
+        "liquibaseTablespace",
+        "--liquibase-arg=--liquibase-tablespace-name",
+        &["liquibasetablespacename", "liquibasetablespace"],
+    ),
+    setting(
+        "changeLogTable",
+        "--liquibase-arg=--database-changelog-table-name",
+        &["databasechangelogtablename", "databasechangelogtable"],
+    ),
+    setting(
+        "changeLogLockTable",
+        "--liquibase-arg=--database-changelog-lock-table-name",
+        &["databasechangeloglocktablename", "databasechangeloglocktable"],
+    ),
+    setting("dropFirst", "--liquibase-arg=--drop-first", &["dropfirst", "cleanatstart"]),
+    setting("testRollback", "--liquibase-arg=--test-rollback-on-update", &["testrollbackonupdate"]),
+    setting("searchPath", "--search-path", &["searchpath", "changelogdirectory"]),
+    setting("url", "--url", &["url"]),
+    setting("username", "--username", &["username", "user"]),
 ];
 /// Settings of a plugin or of a defaults file that are not about the update, by the start of their names.
 const IGNORED_SETTING_PREFIXES: [&str; 14] = [
@@ -87,6 +75,10 @@ struct KnownSetting {
     flag: &'static str,
     /// What the command line, the plugins and the frameworks call it, in lower case and without separators.
     aliases: &'static [&'static str],
+}
+
+const fn setting(bridge_name: &'static str, flag: &'static str, aliases: &'static [&'static str]) -> KnownSetting {
+    KnownSetting { bridge_name, flag, aliases }
 }
 
 impl LayeredSettings {

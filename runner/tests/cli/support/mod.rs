@@ -232,7 +232,16 @@ impl Lab {
         let disk = journal::Disk::default();
         let root = self.store.clone();
         let boot = statefs::boot_id();
-        statefs::Store::open(statefs::StoreOptions { root, owner: None, stop_servers, warn, disk, boot }).unwrap()
+        statefs::Store::open(statefs::StoreOptions {
+            root,
+            is_transient: |_| false,
+            owner: None,
+            stop_servers,
+            warn,
+            disk,
+            boot,
+        })
+        .unwrap()
     }
 
     /// Prepares a database and removes it again. Returns the id of its state.
