@@ -125,12 +125,8 @@ impl<'a> Verifier<'a> {
         Self::new(|_| true)
     }
 
-    pub fn first_changed<'i>(&mut self, inputs: &'i [Input]) -> Option<&'i Input> {
-        inputs.iter().find(|input| !*self.verdicts.entry((*input).clone()).or_insert_with(|| (self.holds)(input)))
-    }
-
-    pub fn all_hold(&mut self, inputs: &[Input]) -> bool {
-        self.first_changed(inputs).is_none()
+    fn all_hold(&mut self, inputs: &[Input]) -> bool {
+        inputs.iter().all(|input| *self.verdicts.entry(input.clone()).or_insert_with(|| (self.holds)(input)))
     }
 }
 

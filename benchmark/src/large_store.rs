@@ -13,6 +13,7 @@ const STATES_PER_COMMIT: usize = 500;
 
 pub(crate) fn fill(root: &Path) -> Result<()> {
     let store = Store::open(StoreOptions {
+        is_transient: |_| false,
         root: root.into(),
         owner: None,
         stop_servers: Arc::new(|_| {}),
@@ -24,7 +25,7 @@ pub(crate) fn fill(root: &Path) -> Result<()> {
     (0..RECORDS).try_for_each(|_| work.record_peak("crowd", 0, false))?;
     let folder = work.folder().join("files");
     fs_err::create_dir(&folder)?;
-    let mut capturer = work.track_base(Backend::Copy, &folder, |_| false)?;
+    let mut capturer = work.track_base(Backend::Copy, &folder)?;
     let mut batch = Vec::new();
     for number in 0..STATES {
         fs_err::write(folder.join("number"), number.to_string())?;

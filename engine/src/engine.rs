@@ -91,7 +91,7 @@ impl Engine {
             keeps_residents: options.keeps_residents,
             shared_cache: options.shared_cache,
             local_time: options.local_time,
-            later: LaterWork::new(options.makes_spares),
+            later: LaterWork { makes_spares: options.makes_spares, ..LaterWork::default() },
             learns_secrets: false,
             has_temporary_store: options.is_store_temporary,
         })

@@ -3,6 +3,7 @@
 use parking_lot::Mutex;
 use statefs::StateId;
 
+#[derive(Default)]
 pub(crate) struct LaterWork {
     /// If not, nothing is ever listed.
     pub(crate) makes_spares: bool,
@@ -16,12 +17,6 @@ pub(crate) struct LaterWork {
 pub struct Chores {
     pub trees: Vec<StateId>,
     pub spares: Vec<StateId>,
-}
-
-impl LaterWork {
-    pub(crate) fn new(makes_spares: bool) -> Self {
-        Self { makes_spares, is_promised: false, chores: Mutex::default() }
-    }
 }
 
 impl Chores {

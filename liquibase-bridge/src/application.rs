@@ -129,7 +129,7 @@ impl Application {
         settings.0.retain(|name, value| !["url", "username", "enabled"].contains(&name.as_str()) && value != "false");
         settings.set("accessor", resource_accessor);
         settings.set("urlParameters", &self.url_parameters());
-        settings.set("hasExtensions", &self.class_path.has_extensions().to_string());
+        settings.set("hasExtensions", &self.class_path.summary.has_extensions.to_string());
         match limit {
             Limit::None => {}
             Limit::Count(count) => settings.set("count", &count.to_string()),

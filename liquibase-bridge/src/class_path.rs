@@ -34,17 +34,18 @@ const SERVICES: &str = "META-INF/services/";
 #[derive(Clone, Debug)]
 pub struct ClassPath {
     pub files: Arc<dyn ProjectFiles>,
-    jars: Vec<PathBuf>,
-    summary: JarSummary,
+    pub jars: Vec<PathBuf>,
+    pub(crate) summary: JarSummary,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct JarSummary {
+pub(crate) struct JarSummary {
     all: Digest,
-    of_liquibase: Digest,
+    /// Covers the jars that bear on every step.
+    pub(crate) of_liquibase: Digest,
     /// The positions of the jars that Liquibase runs on.
     liquibase_jars: Vec<usize>,
-    has_extensions: bool,
+    pub(crate) has_extensions: bool,
 }
 
 impl ClassPath {
@@ -53,22 +54,9 @@ impl ClassPath {
         Ok(Self { files, jars, summary })
     }
 
-    pub fn jars(&self) -> &[PathBuf] {
-        &self.jars
-    }
-
     /// Covers the contents of all jars.
     pub fn digest(&self) -> Digest {
         self.summary.all
-    }
-
-    /// Covers the jars that bear on every step.
-    pub(crate) fn liquibase_digest(&self) -> Digest {
-        self.summary.of_liquibase
-    }
-
-    pub(crate) fn has_extensions(&self) -> bool {
-        self.summary.has_extensions
     }
 
     /// The arguments of the bridge's `load` command.

@@ -49,7 +49,7 @@ impl Launch {
         launch.archive = may_archive.then(archive).flatten();
         if let Some(application) = &liquibase.application {
             installation.field("class path", application.class_path.digest());
-            for jar in application.class_path.jars() {
+            for jar in &application.class_path.jars {
                 installation.field("jar", jar.as_os_str().as_bytes());
             }
         } else if !liquibase.must_run_whole()? {

@@ -61,10 +61,10 @@ impl Liquibase {
     }
 
     pub fn of_application(application: Arc<Application>) -> Result<Self> {
-        let core = application.class_path.jars().iter().find(|jar| is_core(jar)).cloned();
+        let core = application.class_path.jars.iter().find(|jar| is_core(jar)).cloned();
         let core = core.ok_or_else(|| Error::NoHome(application.folder.clone()))?;
         let home = core.parent().unwrap_or(&core).into();
-        let fingerprint = application.class_path.liquibase_digest();
+        let fingerprint = application.class_path.summary.of_liquibase;
         Ok(Self { home, fingerprint, application: Some(application), core, version: OnceCell::new() })
     }
 

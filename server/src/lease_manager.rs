@@ -29,6 +29,7 @@ pub(crate) struct LeaseManager {
     instance_started: Condvar,
 }
 
+#[derive(Default)]
 struct Inventory {
     /// The most recently leased first.
     pools: Vec<StatePool>,
@@ -81,21 +82,8 @@ pub(crate) struct PoolStats {
 
 impl LeaseManager {
     pub(crate) fn new(engine: Arc<dyn Engine>, options: &Options) -> Self {
-        let inventory = Mutex::new(Inventory {
-            pools: Vec::new(),
-            leases: HashMap::new(),
-            to_remove: Vec::new(),
-            pressure: Pressure::None,
-            is_closed: false,
-            stats: PoolStats::default(),
-        });
-        Self {
-            engine,
-            options: options.clone(),
-            inventory,
-            work_available: Condvar::new(),
-            instance_started: Condvar::new(),
-        }
+        let (inventory, work_available, instance_started) = Default::default();
+        Self { engine, options: options.clone(), inventory, work_available, instance_started }
     }
 
     /// Starts instances of a state ahead of their leases.

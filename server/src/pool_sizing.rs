@@ -3,8 +3,9 @@
 /// One slot in this many is protected.
 const PROTECTED_SHARE: usize = 5;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Pressure {
+    #[default]
     None,
     /// Memory or disk is short, so only the protected slots are kept.
     Short,

@@ -81,37 +81,30 @@ pub(crate) fn router(app: &Arc<App>) -> Router {
 fn operations() -> [Operation; 16] {
     let view =
         |view| get(async move |State(app): AppState| blocking(app, move |app| app.engine.view(view)).await.map(Json));
+    let route = |method, path, handler| Operation { method, path, handler };
     [
-        Operation {
-            method: "get",
-            path: "/v1/health",
-            handler: get(async |State(app): AppState| {
+        route(
+            "get",
+            "/v1/health",
+            get(async |State(app): AppState| {
                 app.admission.require_not_draining().map(|()| Json(json!({ "status": "ok" })))
             }),
-        },
-        Operation {
-            method: "get",
-            path: "/v1/openapi.json",
-            handler: get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI)),
-        },
-        Operation { method: "post", path: "/v1/prepares", handler: post(start_prepare) },
-        Operation { method: "get", path: "/v1/prepares/{id}", handler: get(show_prepare) },
-        Operation { method: "delete", path: "/v1/prepares/{id}", handler: delete(cancel_prepare) },
-        Operation { method: "get", path: "/v1/prepares/{id}/events", handler: get(watch_prepare) },
-        Operation { method: "post", path: "/v1/leases", handler: post(lease) },
-        Operation { method: "post", path: "/v1/leases/{id}/renew", handler: post(renew) },
-        Operation { method: "post", path: "/v1/leases/{id}/rewind", handler: post(rewind) },
-        Operation { method: "delete", path: "/v1/leases/{id}", handler: delete(release) },
-        Operation {
-            method: "get",
-            path: "/v1/pool",
-            handler: get(async |State(app): AppState| Json(app.lease_manager.stats())),
-        },
-        Operation { method: "get", path: "/v1/states", handler: view(View::States) },
-        Operation { method: "get", path: "/v1/refs", handler: view(View::Refs) },
-        Operation { method: "get", path: "/v1/config", handler: view(View::Config) },
-        Operation { method: "get", path: "/v1/cache", handler: view(View::Cache) },
-        Operation { method: "get", path: "/v1/metrics", handler: get(show_metrics) },
+        ),
+        route("get", "/v1/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
+        route("post", "/v1/prepares", post(start_prepare)),
+        route("get", "/v1/prepares/{id}", get(show_prepare)),
+        route("delete", "/v1/prepares/{id}", delete(cancel_prepare)),
+        route("get", "/v1/prepares/{id}/events", get(watch_prepare)),
+        route("post", "/v1/leases", post(lease)),
+        route("post", "/v1/leases/{id}/renew", post(renew)),
+        route("post", "/v1/leases/{id}/rewind", post(rewind)),
+        route("delete", "/v1/leases/{id}", delete(release)),
+        route("get", "/v1/pool", get(async |State(app): AppState| Json(app.lease_manager.stats()))),
+        route("get", "/v1/states", view(View::States)),
+        route("get", "/v1/refs", view(View::Refs)),
+        route("get", "/v1/config", view(View::Config)),
+        route("get", "/v1/cache", view(View::Cache)),
+        route("get", "/v1/metrics", get(show_metrics)),
     ]
 }
 

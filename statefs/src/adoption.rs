@@ -12,7 +12,7 @@ use crate::layout::{LOCK, StateFolder, subfolders};
 use crate::operation::Operation;
 use crate::record_copies::RefCopy;
 use crate::session::Session;
-use crate::{CacheKey, Catalog, Engine, Instance, Lock, Result, Source, State, StateId, Status, Store, WorkId};
+use crate::{Catalog, Instance, Lock, Result, State, StateId, Store, WorkId};
 
 /// How much was taken back.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -65,7 +65,7 @@ impl Store {
         let origins = instances.iter().map(|instance| (instance.state, instance.engine.clone()));
         for (id, engine) in parents.chain(origins).collect::<Vec<_>>() {
             if catalog.state(id)?.is_none() {
-                states.entry(id).or_insert_with(|| placeholder(id, engine));
+                states.entry(id).or_insert_with(|| State { id, retired: true, lost: true, ..State::blank(engine) });
             }
         }
         let mut adopted_refs = Vec::new();
@@ -145,35 +145,5 @@ impl Store {
             }
         }
         Ok(newer)
-    }
-}
-
-/// Stands for a state of which only the id is known.
-fn placeholder(id: StateId, engine: Engine) -> State {
-    State {
-        id,
-        key: CacheKey([0; 32]),
-        parent: None,
-        engine,
-        backend: crate::Backend::Copy,
-        source: Source::Cli,
-        status: Status::Success,
-        step: None,
-        resumable: false,
-        conditional: false,
-        single_use: false,
-        retired: true,
-        lost: true,
-        has_whole_copy: false,
-        was_pulled: false,
-        created_at: crate::now(),
-        last_used_at: crate::now(),
-        use_count: 0,
-        chain_length: 0,
-        size_bytes: 0,
-        tree_bytes: None,
-        cluster_bytes: 0,
-        restore_ms: 0,
-        replay_ms: 0,
     }
 }

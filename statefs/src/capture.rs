@@ -10,7 +10,7 @@ use crate::layout::{LOCK, StateFolder};
 use crate::operation::Operation;
 use crate::pages::{Delta, DeltaHeader, DeltaWriter, Origin, Tracker, TrackerUpdate, Tree};
 use crate::usage::allocated_bytes;
-use crate::{Backend, CacheKey, Engine, Result, Scan, Source, State, StateId, Status, Step, WorkGuard, now};
+use crate::{Backend, CacheKey, Engine, Result, Scan, Source, State, StateId, Step, WorkGuard};
 
 /// A rough cost of restoring, from clones on a two-core machine.
 const RESTORED_BYTES_PER_MS: u64 = 1 << 20;
@@ -195,37 +195,25 @@ impl Capturer<'_> {
     pub fn capture(&mut self, scan: &Scan, new: NewState) -> Result<Captured> {
         let NewState { key, engine, source, step, resumable, conditional, single_use, replay_ms, notes } = new;
         let id = StateId::random();
-        let parent = self.parent;
         let whole = u64::from(self.chain_length) > MAX_CHAIN_LENGTH + (scan.allocated_bytes >> 20);
         let mut writer = self.work.delta_writer(id);
         let update = self.tracker.capture(scan, whole, &mut writer)?;
-        let created_at = now();
         let state = State {
             id,
             key,
-            parent,
-            engine,
+            parent: self.parent,
             backend: self.backend,
             source,
-            status: Status::Success,
             step,
             resumable,
             conditional,
             single_use,
-            retired: false,
-            lost: false,
-            has_whole_copy: false,
-            was_pulled: false,
-            created_at,
-            last_used_at: created_at,
-            use_count: 0,
-            size_bytes: 0,
             chain_length: if whole { 0 } else { self.chain_length },
-            tree_bytes: None,
             cluster_bytes: scan.allocated_bytes,
             restore_ms: scan.allocated_bytes / RESTORED_BYTES_PER_MS
                 + scan.files().count() as u64 / RESTORED_FILES_PER_MS,
             replay_ms,
+            ..State::blank(engine)
         };
         Ok(Captured::new(state, notes, writer, Some(update)))
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use crate::machine::now;
 use crate::{CacheKey, InstanceId, StateId, WorkId};
 
 /// An empty cluster has about 30 MB.
@@ -252,6 +253,37 @@ pub struct Eviction {
 }
 
 impl State {
+    /// One that is made now, with no key, no parent and no files.
+    pub fn blank(engine: Engine) -> Self {
+        let created_at = now();
+        Self {
+            id: StateId::random(),
+            key: CacheKey([0; 32]),
+            parent: None,
+            engine,
+            backend: Backend::Copy,
+            source: Source::Cli,
+            status: Status::Success,
+            step: None,
+            resumable: false,
+            conditional: false,
+            single_use: false,
+            retired: false,
+            lost: false,
+            has_whole_copy: false,
+            was_pulled: false,
+            created_at,
+            last_used_at: created_at,
+            use_count: 0,
+            chain_length: 0,
+            size_bytes: 0,
+            tree_bytes: None,
+            cluster_bytes: 0,
+            restore_ms: 0,
+            replay_ms: 0,
+        }
+    }
+
     /// Whether copying its cluster takes long enough to be noticed.
     pub fn is_large(&self) -> bool {
         self.cluster_bytes > LARGE_CLUSTER_BYTES

@@ -1,6 +1,5 @@
 //! The rule `step_failed`. A check goes on without a changeset that fails, so later ones may fail for want of it.
 
-use project::Rule;
 use stage::StepFailure;
 
 use super::fault::Fault;

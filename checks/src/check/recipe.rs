@@ -1,7 +1,7 @@
 //! The check of a whole recipe. Each of its changelogs is checked on top of the stages before it.
 
 use engine::{ChangesetList, Engine, Error};
-use project::{AssembledRecipe, Assembler, RecipeRequest, Rule, compiling};
+use project::{AssembledRecipe, Assembler, RecipeRequest, compiling};
 
 use super::changelog::{ChangelogCheck, ChangelogResult};
 use super::fault::Fault;

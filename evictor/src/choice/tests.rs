@@ -2,7 +2,7 @@ use std::collections::HashSet;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use statefs::{Backend, CacheKey, Engine, RefDraft, Source, Status, Visibility};
+use statefs::{Engine, RefDraft, Visibility};
 
 use super::*;
 
@@ -10,32 +10,9 @@ const NOW: u64 = 100 * HOUR_MS;
 const LRU: Rules = Rules { policy: Policy::Lru, now: NOW, min_age_ms: 0, override_pins: false };
 
 fn state(parent: Option<&State>, last_used_at: u64, size_bytes: u64) -> State {
-    State {
-        id: StateId::random(),
-        key: CacheKey([0; 32]),
-        parent: parent.map(|parent| parent.id),
-        engine: Engine { name: "postgres".into(), version: "15".into() },
-        backend: Backend::Copy,
-        source: Source::Liquibase,
-        status: Status::Success,
-        step: None,
-        resumable: true,
-        conditional: false,
-        single_use: false,
-        retired: false,
-        lost: false,
-        has_whole_copy: false,
-        was_pulled: false,
-        chain_length: 1,
-        created_at: last_used_at,
-        last_used_at,
-        use_count: 0,
-        size_bytes,
-        tree_bytes: None,
-        cluster_bytes: 0,
-        restore_ms: 0,
-        replay_ms: 1000,
-    }
+    let blank = State::blank(Engine { name: "postgres".into(), version: "15".into() });
+    let parent = parent.map(|parent| parent.id);
+    State { parent, created_at: last_used_at, last_used_at, size_bytes, replay_ms: 1000, ..blank }
 }
 
 fn ref_to(state: &State, pinned: bool, retain_until: Option<u64>) -> Ref {

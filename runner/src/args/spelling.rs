@@ -2,23 +2,11 @@
 
 use std::ffi::OsString;
 
-/// Each flag, with the other names that Liquibase has for it.
-const FLAGS: [(&str, &[&str]); 14] = [
-    ("changelog-file", &[]),
-    ("defaults-file", &[]),
-    ("search-path", &[]),
-    ("contexts", &["contextfilter"]),
-    ("label-filter", &["labels"]),
-    ("classpath", &[]),
-    ("default-schema-name", &[]),
-    ("liquibase-schema-name", &[]),
-    ("count", &[]),
-    ("to-tag", &[]),
-    ("url", &[]),
-    ("username", &[]),
-    ("password", &[]),
-    ("liquibase-arg", &[]),
-];
+/// The flags that Liquibase has too.
+const FLAGS: &str = "changelog-file defaults-file search-path contexts label-filter classpath default-schema-name \
+    liquibase-schema-name count to-tag url username password liquibase-arg";
+/// Its other names for some of them.
+const ALIASES: [(&str, &str); 2] = [("contextfilter", "contexts"), ("labels", "label-filter")];
 const PREFIXES: [&str; 4] = ["", "liquibase", "liquibasecommand", "liquibasecommandupdate"];
 
 /// Gives each of those flags its one spelling. What follows `--` or `--liquibase-arg` is not pgstrata's.
@@ -83,8 +71,8 @@ fn respell(argument: &str) -> Option<String> {
     let (name, value) = option.split_at(option.find('=').unwrap_or(option.len()));
     let name = name.replace(['-', '.'], "").to_lowercase();
     let is_meant = |bare: &str| PREFIXES.iter().any(|prefix| name.strip_prefix(prefix) == Some(bare));
-    let (flag, _) =
-        FLAGS.iter().find(|(flag, others)| is_meant(&flag.replace('-', "")) || others.iter().any(|o| is_meant(o)))?;
+    let mut names = FLAGS.split(' ').map(|flag| (flag, flag)).chain(ALIASES);
+    let (_, flag) = names.find(|(name, _)| is_meant(&name.replace('-', "")))?;
     Some(format!("--{flag}{value}"))
 }
 

@@ -26,6 +26,6 @@ pub(crate) use self::problem::problem;
 pub(crate) use self::progress::Progress;
 pub(crate) use self::report::{ENVIRONMENT, FAILED, Outcome, Report, USAGE};
 pub(crate) use self::setting::print_setting;
-pub(crate) use self::summary::{summarise, summarise_recipe, summarise_steps};
+pub(crate) use self::summary::{summarise_recipe, summarise_steps};
 pub(crate) use self::text::count;
 pub(crate) use self::tree::{Format, Tree};

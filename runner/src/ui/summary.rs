@@ -11,7 +11,7 @@ use super::progress::Progress;
 use super::text::{self, count};
 use super::view;
 
-/// As [`summarise`], with what was chosen for the project.
+/// As [`summarise_steps`], with what was chosen for the project.
 pub(crate) fn summarise_recipe(
     progress: &Progress,
     prepared: &Prepared<'_>,
@@ -19,17 +19,13 @@ pub(crate) fn summarise_recipe(
     start: Instant,
 ) -> Value {
     mention_other_postgres(progress, &prepared.running.guard.record().engine.version, assembled);
-    let mut answer = summarise(progress, prepared, assembled.recipe.noun(), start);
+    let mut answer =
+        summarise_steps(progress, view::running(&prepared.running), prepared.steps, assembled.recipe.noun(), start);
     view::add_project(&mut answer, assembled);
     answer
 }
 
-/// Prints the closing line, and returns the result for `--json`.
-pub(crate) fn summarise(progress: &Progress, prepared: &Prepared<'_>, noun: &str, start: Instant) -> Value {
-    summarise_steps(progress, view::running(&prepared.running), prepared.steps, noun, start)
-}
-
-/// As [`summarise`], for an instance whose view is `answer`.
+/// Prints the closing line, and returns the result for `--json`. `answer` is the instance's view.
 pub(crate) fn summarise_steps(
     progress: &Progress,
     mut answer: Value,

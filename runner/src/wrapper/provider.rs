@@ -13,7 +13,7 @@ use super::destination::Destination;
 use super::stand_in;
 use crate::args::LiquibaseLine;
 use crate::context::Context;
-use crate::ui::{Outcome, Report, summarise};
+use crate::ui::{Outcome, Report, summarise_steps, view};
 
 /// The instance for commands without a URL.
 const INSTANCE_NAME: &str = "liquibase";
@@ -180,7 +180,8 @@ impl<'a> Provider<'a> {
     }
 
     fn report_update(&self, prepared: &Prepared<'_>, noun: &str) -> Outcome {
-        let answer = summarise(&self.context.progress, prepared, noun, self.start);
+        let answer =
+            summarise_steps(&self.context.progress, view::running(&prepared.running), prepared.steps, noun, self.start);
         let summary = prepared.update_summary.as_deref().unwrap_or_default();
         self.context.answer(&answer, || summary.strip_suffix('\n').unwrap_or(summary).into())?;
         self.say(&format!("Liquibase command '{}' was executed successfully.", self.line.update_command()));

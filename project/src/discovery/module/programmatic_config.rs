@@ -20,7 +20,7 @@ impl ApplicationBuilder<'_> {
         let mut configs = modules.iter().flat_map(|module| &project.startup_code_of(module).configs);
         let config = if let Some(name) = self.overrides.settings.get("changeLog") {
             configs.find(|config| config.changelog().is_some_and(|own| resource_name(own) == resource_name(name)))
-        } else if self.application.class_path.jars().is_empty() || self.layered.settings.is("enabled") {
+        } else if self.application.class_path.jars.is_empty() || self.layered.settings.is("enabled") {
             // A plain call beside a framework's own update is likely to be a tool, such as a rollback command.
             configs.find(|config| config.is_spring)
         } else {
