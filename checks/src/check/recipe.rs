@@ -1,6 +1,7 @@
 //! The check of a whole recipe. Each of its changelogs is checked on top of the stages before it.
 
 use engine::{ChangesetList, Engine, Error};
+use once_cell::unsync::OnceCell;
 use project::{AssembledRecipe, Assembler, RecipeRequest, compiling};
 
 use super::changelog::{ChangelogCheck, ChangelogResult};
@@ -24,10 +25,12 @@ impl Check<'_, '_> {
     pub fn run(&self) -> Result<CheckReport, project::Error> {
         let changelogs = self.assembled.recipe.changelog_count();
         if changelogs == 0 {
-            let hint = "Name one with --changelog-file. `pgstrata run -- true` tells whether SQL files apply.".into();
-            return Err(project::Error::Usage { message: "these inputs have no changelog to check".into(), hint });
+            let hint = "Name one with --changelog-file. `pgstrata run -- true` tells whether SQL files apply.";
+            return Err(project::Error::usage("these inputs have no changelog to check", hint));
         }
-        let releases = Releases::new(self.engine, self.assembler, self.request, self.assembled.source_root());
+        let Self { engine, assembler, request, .. } = *self;
+        let releases =
+            Releases { engine, assembler, request, top: self.assembled.source_root(), recipe: OnceCell::new() };
         let mut selection = self.selection.clone();
         let mut results = Vec::new();
         // The last changesets are counted from the last changelog backwards.

@@ -11,25 +11,16 @@ use stage::Fault;
 use super::note::{Note, NoteSubject};
 
 pub(super) struct Releases<'a, 'e> {
-    engine: &'e Engine,
-    assembler: &'a Assembler<'a>,
-    request: &'a RecipeRequest,
+    pub(super) engine: &'e Engine,
+    pub(super) assembler: &'a Assembler<'a>,
+    pub(super) request: &'a RecipeRequest,
     /// The top of the files that are checked.
-    top: PathBuf,
+    pub(super) top: PathBuf,
     /// The commit's recipe, or why it has none.
-    recipe: OnceCell<Result<AssembledRecipe<'e>, String>>,
+    pub(super) recipe: OnceCell<Result<AssembledRecipe<'e>, String>>,
 }
 
-impl<'a, 'e> Releases<'a, 'e> {
-    pub(super) fn new(
-        engine: &'e Engine,
-        assembler: &'a Assembler<'a>,
-        request: &'a RecipeRequest,
-        top: PathBuf,
-    ) -> Self {
-        Self { engine, assembler, request, top, recipe: OnceCell::new() }
-    }
-
+impl<'e> Releases<'_, 'e> {
     /// The commit's version of the recipe's changelog with this number. If the changelog is younger than the commit, a
     /// note says so. A version that cannot be built is an error, since its changesets would pass for new ones.
     pub(super) fn find(
