@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use host::{Digest, Hasher, Host};
 use liquibase_bridge::{ProjectError, ProjectFiles, Resource};
 use parking_lot::Mutex;
@@ -15,10 +16,8 @@ use crate::build::{Build, Listing, ResourceSources, SourceSet, variables_in};
 use crate::cache::{ProjectCache, change_time};
 use crate::{DiscoveryRequest, Error, Result, walk};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-
 #[derive(derive_more::Debug)]
-#[debug("{:?}", Vec::from_iter(sets.iter().map(|set| &set.output)))]
+#[debug("{:?}", sets.iter().map(|set| &set.output).collect::<Vec<_>>())]
 pub(crate) struct ClassPathFiles {
     /// In the order of the class path.
     sets: Vec<SourceSet>,
