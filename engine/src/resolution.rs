@@ -43,6 +43,8 @@ pub(crate) struct ResolvedStage {
     pub(crate) keys: Vec<CacheKey>,
     /// What its steps read as they ran.
     pub(crate) reads: Vec<Input>,
+    /// The positions of the steps that later ones cannot run without.
+    pub(crate) handing_on: Vec<usize>,
 }
 
 /// How many steps a prepare has, and where they came from.

@@ -43,7 +43,8 @@ pub(crate) fn resolve_stage(
         resolution.saved_ms = start.from.state.replay_ms;
     }
     resolution.steps.add(start.plan.steps.len(), start.from.position);
-    resolution.stages.push(ResolvedStage { plan: start.plan, keys: start.keys, reads });
+    let handing_on = last.effects.handing_on.clone();
+    resolution.stages.push(ResolvedStage { plan: start.plan, keys: start.keys, reads, handing_on });
     resolution.prepare_record.states.push(last.state.id);
     resolution.prepare_record.manifests.extend(&stage.manifests);
     resolution.build_folder = folder;

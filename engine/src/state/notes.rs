@@ -56,6 +56,9 @@ pub(crate) struct SideEffects {
     pub(crate) clock: ClockUse,
     /// The steps of this stage that read it, counted from 0.
     pub(crate) clock_readers: Vec<usize>,
+    /// Those that gave the later ones something besides the database, as a script does that sets a variable.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) handing_on: Vec<usize>,
     /// A leftover that a step might have noticed, and that it did without because the user had vouched for that.
     pub(crate) vouched_for: Option<String>,
     /// Whether this stage or an earlier one has used a value that no tracked file gives.

@@ -83,7 +83,7 @@ impl<'a> Steps<'a> {
             duration_ms,
         });
         self.own.connection = applied.connection.take();
-        self.own.obstacle = self.own.obstacle.take().or(applied.obstacle.take());
+        self.own.obstacle = self.own.obstacle.take().or_else(|| applied.obstacle.clone());
         Ok((applied, time))
     }
 

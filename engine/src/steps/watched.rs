@@ -116,6 +116,7 @@ impl<'a> WatchedSteps<'a> {
         }
         self.record_effects(index, &effects, Some(&step.forecast.effects))?;
         self.effects.has_secret |= applied.uses_secret;
+        self.effects.handing_on.extend(applied.obstacle.as_ref().map(|_| index));
         applied.inputs.unrepeatable = applied.inputs.unrepeatable.or(effects.outside);
         Ok((applied, time))
     }

@@ -7,7 +7,7 @@ use crate::job::Job;
 use crate::keys;
 use crate::plan::{Intent, begin, plan};
 use crate::resolution::{Resolution, ResolvedStage};
-use crate::state::{fold_reads, stage_reads};
+use crate::state::{StateNotes, fold_reads, stage_reads};
 
 /// Plans each stage on the ancestor of `last` at which it began, and runs no step. The caller has to check that the
 /// plans are those that `last` was built from. `None` if they cannot be.
@@ -30,7 +30,8 @@ pub(super) fn resolve_as_built(job: &Job<'_>, last: StateId) -> Result<Option<Re
         resolution.steps.add(plan.steps.len(), plan.steps.len());
         resolution.root = keys::root_after(state.key, fold_reads(None, &reads));
         resolution.state = state.clone();
-        resolution.stages.push(ResolvedStage { plan, keys, reads });
+        let handing_on = StateNotes::of(store, state)?.side_effects.handing_on;
+        resolution.stages.push(ResolvedStage { plan, keys, reads, handing_on });
     }
     Ok(Some(resolution).filter(|resolution| resolution.state.id == last))
 }

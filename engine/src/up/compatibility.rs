@@ -35,8 +35,9 @@ pub(crate) fn judge(stages: &[ResolvedStage], notes: &InstanceNotes, history: &H
     }
     let mut pending = Vec::new();
     let mut has_new_steps = false;
-    for ResolvedStage { plan, .. } in stages {
-        let needs = needs(plan, notes, history);
+    for stage in stages {
+        let mut needs = needs(&stage.plan, notes, history);
+        needs.truncate(first_handed_on(stage, &needs).unwrap_or(usize::MAX));
         has_new_steps |= needs.contains(&StepNeed::Run);
         pending.push((0..needs.len()).filter(|index| needs[*index] != StepNeed::Nothing).collect());
     }
@@ -77,6 +78,21 @@ fn needs(plan: &Plan, notes: &InstanceNotes, history: &History) -> Vec<StepNeed>
     plan.steps.iter().map(need).collect()
 }
 
+/// A step that the database ran earlier, so that what it handed on to the later ones is gone.
+fn first_handed_on(stage: &ResolvedStage, needs: &[StepNeed]) -> Option<usize> {
+    stage.handing_on.iter().copied().find(|index| needs.get(*index) == Some(&StepNeed::Nothing))
+}
+
+/// A new step that cannot run by itself, and why, as a clause.
+pub(crate) fn stranded_step(stages: &[ResolvedStage], notes: &InstanceNotes) -> Option<String> {
+    noted_stages(stages).filter(|stage| !stage.handing_on.is_empty()).find_map(|stage| {
+        let (steps, needs) = (&stage.plan.steps, needs(&stage.plan, notes, &History::new()));
+        let earlier = first_handed_on(stage, &needs)?;
+        let new = (earlier..needs.len()).find(|index| needs[*index] == StepNeed::Run)?;
+        Some(format!("{} is new, but may need what {} set when it ran", steps[new].identity, steps[earlier].identity))
+    })
+}
+
 /// The rows of changesets that the recipe lacks or has changed.
 pub(crate) fn unexpected_rows<'h>(stages: &[ResolvedStage], history: &'h History) -> Vec<(&'h HistoryRow, Mismatch)> {
     let plans = || stages.iter().map(|stage| &stage.plan);
@@ -115,7 +131,8 @@ fn files_mismatch(stages: &[ResolvedStage], notes: &InstanceNotes) -> Option<Mis
     if let Some(gone) = notes.files.iter().find(|file| !planned.contains(&file.path)) {
         return Some(Mismatch(format!("it has run {}, which the recipe lacks", gone.path)));
     }
-    changed_file(stages, notes).map(|file| Mismatch(format!("{file} has changed since it was run")))
+    let changed = changed_file(stages, notes).map(|file| format!("{file} has changed since it was run"));
+    changed.or_else(|| stranded_step(stages, notes)).map(Mismatch)
 }
 
 /// A step that the database has run, that has changed since and cannot run again, or something that such a step read.
@@ -146,7 +163,7 @@ mod tests {
         plan.steps[0].identity = "db/log.xml::1::ann".into();
         plan.steps[0].rerun = RerunRules { checksum: Some("9:new".into()), ..rules };
         let rows = vec![HistoryRow { changeset: changeset.into(), checksum: checksum.map(Into::into) }];
-        let stage = ResolvedStage { plan, keys: Vec::new(), reads: Vec::new() };
+        let stage = ResolvedStage { plan, keys: Vec::new(), reads: Vec::new(), handing_on: Vec::new() };
         judge(&[stage], &InstanceNotes::default(), &vec![TableHistory { table, rows }])
     }
 

@@ -4,7 +4,7 @@ use host::Host;
 use serde::Serialize;
 use statefs::Instance;
 
-use super::compatibility::{Compatibility, changed_file, judge};
+use super::compatibility::{Compatibility, changed_file, judge, stranded_step};
 use crate::engine::Engine;
 use crate::instance::{History, InstanceNotes, InstanceOptions, up_to_date_digest};
 use crate::job::Job;
@@ -70,6 +70,9 @@ impl<'e> UpRun<'_, 'e> {
         let remedy = format!("`pgstrata reset {name}` gives a fresh database, without your rows");
         if let Some(file) = changed_file(&self.resolution.stages, notes) {
             events.warn(format!("{file} has changed since it was run, and is not run again; {remedy}"));
+        }
+        if let Some(reason) = stranded_step(&self.resolution.stages, notes) {
+            events.warn(format!("{reason}, so it is not run; {remedy}"));
         }
         let settings =
             |facts: &KeyInputs| facts.clone().into_iter().filter(|(name, _)| name.starts_with("server setting"));

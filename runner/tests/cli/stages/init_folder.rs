@@ -3,7 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 
 use super::recipe;
-use crate::support::{Lab, succeed};
+use crate::support::{Database, Lab, formatted_sql, succeed};
 
 const LOG: &str = "CREATE TABLE log (n serial, entry text); GRANT ALL ON log, log_n_seq TO PUBLIC";
 const ENTRIES: &str = "SELECT string_agg(entry, ' ' ORDER BY n) FROM log";
@@ -99,6 +99,40 @@ fn what_a_sourced_script_sets_reaches_later_files_also_after_an_edit() {
     assert_eq!(check("a b a b?"), (1, 4));
     lab.write("init/5.sql", "TABLE here");
     assert_eq!(check("a b a b?"), (1, 5));
+}
+
+#[test]
+fn up_runs_no_new_file_without_the_variables_of_an_earlier_script() {
+    let add = |lab: &Lab, name: &str| {
+        lab.write(
+            &format!("init/{name}.sh"),
+            format!("docker_process_sql -c \"{}\"", logging(&format!("'{name}$WORD'"))),
+        );
+    };
+    let lab = lab();
+    add(&lab, "1");
+    lab.up(&[]).query(&logging("'mine'"));
+    lab.write("init/2.sh", "WORD=set");
+    add(&lab, "3");
+    lab.up(&[]).query(&logging("'later'"));
+    add(&lab, "4");
+    // It goes on from the copy that was kept before the variable was set.
+    assert_eq!(lab.up(&[]).query(ENTRIES), "1 mine 3set 4set");
+    assert_eq!(lab.open("dev@1").query(ENTRIES), "1 mine 3set later");
+
+    // Beside a changelog the database stays, and gets the new changeset.
+    let lab = self::lab();
+    lab.write("log.sql", formatted_sql(&[&logging("'first'")]));
+    recipe(&lab, "initdb: init, liquibase: {changelogFile: log.sql}");
+    lab.write("init/2.sh", "WORD=set");
+    lab.up(&[]).query(&logging("'mine'"));
+    add(&lab, "3");
+    lab.write("log.sql", formatted_sql(&[&logging("'first'"), &logging("'second'")]));
+    let answer = lab.run(&["--json", "up"]).success();
+    assert!(answer.stderr.contains("init/3.sh is new, but may need what init/2.sh set when it ran"), "{answer:?}");
+    assert_eq!(Database::of(answer.json()).query(ENTRIES), "first mine second");
+    lab.json(&["reset", "dev"]);
+    assert_eq!(lab.open("dev").query(ENTRIES), "3set first second");
 }
 
 #[test]
