@@ -19,6 +19,8 @@ use crate::{Digest, Hasher, Host, Stamp, files_under};
 const LARGE_FILE_BYTES: u64 = 256 << 10;
 /// The memo is a table of this many files, in which a new entry may displace an old one.
 const SLOTS: u16 = 4096;
+/// Every version of pgstrata on a machine uses the same cache, so each format of entries has a folder of its own.
+const FOLDER: &str = "memo-2";
 
 impl Host {
     /// Gives what `compute` gave for this question while `files` were as they are now.
@@ -40,7 +42,7 @@ impl Host {
     ) -> Result<T, E> {
         let place =
             Hasher::new(question).optional("first", files.first().map(|path| path.as_os_str().as_bytes())).finish();
-        let slot = self.cache.join("memo").join((u16::from_be_bytes([place.0[0], place.0[1]]) % SLOTS).to_string());
+        let slot = self.cache.join(FOLDER).join((u16::from_be_bytes([place.0[0], place.0[1]]) % SLOTS).to_string());
         let Stamp { digest: stamp, is_settled } = stamp_with_folders(question, files, folders);
         let checksum =
             |answer: &str| Hasher::new("memo").field("stamp", stamp).field("answer", answer).finish().to_string();
