@@ -69,3 +69,4 @@ pub use self::sharing::PrepareRecord;
 pub use self::snapshot::{CaptureOutcome, Recorder, TagRequest};
 pub use self::uncached::UncachedBuilder;
 pub use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate};
+pub use self::upkeep::empty_trash;

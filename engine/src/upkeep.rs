@@ -1,5 +1,7 @@
 //! All work that is left for later: trees, spare clones and the trash. None of it is ever needed.
 
+use std::path::Path;
+
 use evictor::{Headroom, Phase, SpaceRequest};
 use statefs::{Backend, Purpose, State, StateId, WorkGuard};
 
@@ -38,11 +40,7 @@ impl Engine {
 
     /// No one watches, so the next command reports a failure.
     pub fn do_chores(&self, chores: &Chores) {
-        match self.make_copies(chores).and(self.store.empty_trash().map_err(Error::from)) {
-            // A state may be evicted at any time, and then needs no copy.
-            Ok(()) | Err(Error::Store(statefs::Error::Vanished(_))) => {}
-            Err(error) => drop(fs_err::write(self.store.root().join(FAILURE_FILE), error.to_string())),
-        }
+        note_failure(self.store.root(), self.make_copies(chores).and(self.store.empty_trash().map_err(Error::from)));
     }
 
     pub(crate) fn report_failed_chores(&self) {
@@ -88,5 +86,18 @@ impl Engine {
             self.enforcer().remeasure(Phase::Instance)?;
         }
         Ok(work.finish()?)
+    }
+}
+
+/// As [`Engine::do_chores`] with no chores, but without opening the store, which creates files in it.
+pub fn empty_trash(store: &Path) {
+    note_failure(store, statefs::empty_trash(store).map_err(Error::from));
+}
+
+fn note_failure(store: &Path, result: Result<()>) {
+    match result {
+        // A state may be evicted at any time, and then needs no copy.
+        Ok(()) | Err(Error::Store(statefs::Error::Vanished(_))) => {}
+        Err(error) => drop(fs_err::write(store.join(FAILURE_FILE), error.to_string())),
     }
 }

@@ -3,9 +3,12 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use journal::Disk;
+
 use crate::Store;
-use crate::backend::{FileSystem, btrfs, overlay};
+use crate::backend::{FileSystem, btrfs, file_system, overlay};
 use crate::error::if_present;
+use crate::layout::Layout;
 
 /// With less than this free, space must come back at once.
 const ROOM_FOR_TRASH_BYTES: u64 = 1 << 30;
@@ -13,11 +16,7 @@ const ROOM_FOR_TRASH_BYTES: u64 = 1 << 30;
 impl Store {
     /// Removes a file or folder, after the mount and the subvolumes in it. One that is gone is no error.
     pub fn erase(&self, path: &Path) -> io::Result<()> {
-        overlay::unmount(path)?;
-        if self.file_system == FileSystem::Btrfs {
-            btrfs::destroy_all(path)?;
-        }
-        self.disk.remove(path)
+        erase(path, self.file_system, &self.disk)
     }
 
     /// As [`Self::erase`], but leaves a full copy of a cluster to [`Self::empty_trash`] if that is sure to follow.
@@ -47,10 +46,7 @@ impl Store {
     }
 
     pub fn empty_trash(&self) -> io::Result<()> {
-        let folder = fs_err::File::open(self.layout.trash())?;
-        folder.file().lock()?;
-        let emptied = fs_err::read_dir(self.layout.trash())?.try_for_each(|entry| self.erase(&entry?.path()));
-        folder.file().unlock().and(emptied)
+        empty(&self.layout.trash(), self.file_system, &self.disk)
     }
 
     /// On btrfs, waits a little for deleted files and subvolumes to give their space back.
@@ -60,4 +56,25 @@ impl Store {
         }
         Ok(())
     }
+}
+
+/// Empties the trash of the store at `root` and creates nothing there, so the store may be deleted meanwhile.
+pub fn empty_trash(root: &Path) -> io::Result<()> {
+    let trash = Layout { root: root.into() }.trash();
+    if_present(empty(&trash, file_system(root), &Disk::default())).map(drop)
+}
+
+fn empty(trash: &Path, file_system: FileSystem, disk: &Disk) -> io::Result<()> {
+    let folder = fs_err::File::open(trash)?;
+    folder.file().lock()?;
+    let emptied = fs_err::read_dir(trash)?.try_for_each(|entry| erase(&entry?.path(), file_system, disk));
+    folder.file().unlock().and(emptied)
+}
+
+fn erase(path: &Path, file_system: FileSystem, disk: &Disk) -> io::Result<()> {
+    overlay::unmount(path)?;
+    if file_system == FileSystem::Btrfs {
+        btrfs::destroy_all(path)?;
+    }
+    disk.remove(path)
 }

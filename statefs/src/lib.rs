@@ -52,6 +52,7 @@ pub use capture::{Captured, Capturer, NewState};
 pub use catalog::Catalog;
 pub use claim::ClaimHolder;
 pub use damage::DropReport;
+pub use deletion::empty_trash;
 pub use error::{Damage, Error, Obstacle, Result};
 pub use folder_ids::ProjectFolder;
 pub use ids::{CacheKey, InstanceId, StateId, WorkId};

@@ -20,9 +20,15 @@ pub(crate) struct Upkeep {
 impl Upkeep {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         rustix::process::nice(NICENESS).ok();
-        // Opening a store that has been deleted meanwhile would make it anew.
-        if context.store.join(UPKEEP_LOCK).exists() {
-            context.engine_unrecovered()?.do_chores(&Chores { trees: self.trees, spares: self.spares });
+        if !context.store.join(UPKEEP_LOCK).exists() {
+            return Ok(());
+        }
+        let chores = Chores { trees: self.trees, spares: self.spares };
+        // The user may be deleting the store after `rm`, and opening it would make its folders anew.
+        if chores.is_empty() {
+            engine::empty_trash(&context.store);
+        } else {
+            context.engine_unrecovered()?.do_chores(&chores);
         }
         Ok(())
     }

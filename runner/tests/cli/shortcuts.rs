@@ -63,6 +63,7 @@ fn a_failure_in_the_background_is_reported_by_the_next_command_alone() {
     lab.build(&["--sql=a.sql", "--sql=b.sql"]);
     let states = lab.states();
     let treeless = states.iter().find(|state| state["position"] == 1).unwrap()["state_id"].as_str().unwrap();
+    lab.wait_for_upkeep();
     flip(&lab.state_folder(treeless).join("delta"), |_| 10);
     // The command that starts the upkeep makes its lock file.
     fs_err::write(lab.store.join(".upkeep.lock"), "").unwrap();
@@ -71,6 +72,25 @@ fn a_failure_in_the_background_is_reported_by_the_next_command_alone() {
     let warning = lab.run(&["ls"]).success().stderr;
     assert!(warning.contains("after an earlier command failed") && warning.contains("checksum"), "{warning}");
     assert_eq!(lab.run(&["ls"]).success().stderr, "");
+}
+
+#[test]
+fn emptying_the_trash_creates_nothing_in_a_store_that_is_being_deleted() {
+    let lab = Lab::new();
+    lab.json(&["ls"]);
+    fs_err::write(lab.store.join(".upkeep.lock"), "").unwrap();
+    fs_err::create_dir_all(lab.store.join("trash/instance/data")).unwrap();
+    let contents = || -> Vec<_> {
+        let entries = walkdir::WalkDir::new(&lab.store).sort_by_file_name().into_iter();
+        entries.map(|entry| entry.unwrap().into_path()).collect()
+    };
+    for deleted in ["journal", "trash"] {
+        fs_err::remove_dir_all(lab.store.join(deleted)).unwrap();
+        let mut expected = contents();
+        expected.retain(|path| !path.starts_with(lab.store.join("trash/instance")));
+        lab.run(&["upkeep"]).success();
+        assert_eq!(contents(), expected);
+    }
 }
 
 #[test]

@@ -291,6 +291,15 @@ impl Lab {
         fs_err::read_dir("/proc").unwrap().flatten().filter_map(describe).collect()
     }
 
+    /// A test calls this before it changes the store's files, on which the upkeep of an earlier command may be at work.
+    pub(crate) fn wait_for_upkeep(&self) {
+        // Its standard input names it from the start, when its command line is still empty.
+        let lock = fs_err::canonicalize(&self.store).unwrap().join(".upkeep.lock");
+        let is_upkeep =
+            |entry: fs_err::DirEntry| fs_err::read_link(entry.path().join("fd/0")).is_ok_and(|to| to == lock);
+        wait_until("the upkeep ends", || !fs_err::read_dir("/proc").unwrap().flatten().any(is_upkeep));
+    }
+
     /// How many mounts there are in the store's instances and builds.
     pub(crate) fn mounts(&self) -> usize {
         let table = fs_err::read_to_string("/proc/self/mountinfo").unwrap().replace("\\040", " ");
