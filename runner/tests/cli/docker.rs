@@ -145,6 +145,7 @@ fn only_this_stores_orphans_are_removed() {
     let lost = lab.prepare(&["--backend=copy"]);
     let kept = other.prepare(&[]);
     let orphan = containers(&lab).remove(0);
+    lab.wait_for_upkeep();
     fs_err::remove_dir_all(lab.store.join("instances").join(lost.id)).unwrap();
     lab.edit("log.sql", "UPDATE t SET n = 2", "SELECT pg_sleep(600)");
     let mut killed = lab.spawn(&["prepare", "--events=events"]);

@@ -40,6 +40,7 @@ fn a_store_of_format_1_opens_whole() {
     // The upgrade has freed the snapshot from its ancestors, and from the journal.
     let base = lab.states()[0]["state_id"].clone();
     let snapshot = refs[1]["state_id"].as_str().unwrap();
+    lab.wait_for_upkeep();
     flip(&lab.state_folder(base.as_str().unwrap()).join("delta"), |length| length / 3);
     assert_eq!(lab.run(&["cache", "verify"]).code, Some(1));
     fs_err::remove_dir_all(lab.store.join("journal")).unwrap();

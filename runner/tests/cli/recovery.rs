@@ -14,6 +14,7 @@ fn the_index_is_rebuilt_and_a_damaged_journal_is_repaired() {
     let state = lab.build(&[]);
     lab.json(&["tag", &state, "kept", "--pin"]);
     let states = lab.states();
+    lab.wait_for_upkeep();
     let index = lab.store.join("state.db");
     fs_err::remove_file(&index).unwrap();
     assert_eq!(lab.states(), states);
@@ -49,9 +50,11 @@ fn a_damaged_or_missing_state_is_never_served() {
         let database = crate::support::Database::of(answer.json());
         assert_eq!((database.query("TABLE t").as_str(), database.steps()), ("1\n2", steps));
         lab.json(&["rm", &database.id]);
+        lab.wait_for_upkeep();
         lab.state_folder(&database.state)
     };
     let folder = lab.state_folder(&lab.build(&[]));
+    lab.wait_for_upkeep();
     flip(&folder.join("tree/data/global/pg_control"), |_| 100);
     let folder = prepare_again((3, 0));
     fs_err::remove_dir_all(folder).unwrap();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rustix::process::{Pid, Signal};
 use serde_json::json;
 
-use crate::support::{Answer, Database, Lab, Mount, flip, succeed, wait_until};
+use crate::support::{Answer, Database, Lab, Mount, flip, succeed};
 
 /// The instance `dev` with the rows 1 and 2, and the snapshot `mine` with the row 1.
 fn with_data() -> (Lab, Database) {
@@ -16,7 +16,7 @@ fn with_data() -> (Lab, Database) {
     database.query("INSERT INTO t VALUES (1)");
     lab.json(&["snapshot", "--tag=mine"]);
     database.query("INSERT INTO t VALUES (2)");
-    wait_until("the upkeep ends", || lab.processes().iter().all(|(_, words)| !words.contains("upkeep")));
+    lab.wait_for_upkeep();
     (lab, database)
 }
 
@@ -193,6 +193,7 @@ fn a_snapshot_without_a_name_stays_until_it_is_removed() {
     let untagged = id(lab.json(&["untag", "mine"]));
     lab.json(&["rm", "--all"]);
     lab.error(&["rm", "--recursive", &unnamed.state], 2, "state_protected");
+    lab.wait_for_upkeep();
     flip(&lab.state_folder(&unnamed.state).join("delta"), |length| length / 3);
     assert_eq!(lab.run(&["cache", "verify"]).code, Some(1));
     fs_err::remove_dir_all(lab.store.join("journal")).unwrap();

@@ -103,6 +103,7 @@ fn a_copy_is_opened_without_changing_it_and_needs_neither_the_cache_nor_the_jour
     lab.up(FILES);
     assert!(lab.run(&["ls"]).success().stdout.contains("kept before an update"));
     lab.json(&["rm", "dev@kept-1", "dev"]);
+    lab.wait_for_upkeep();
     fs_err::remove_dir_all(lab.store.join("journal")).unwrap();
     fs_err::remove_dir_all(lab.store.join("engines")).unwrap();
 
