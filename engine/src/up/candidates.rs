@@ -1,5 +1,7 @@
 //! Which of the databases that were put aside or kept fit the recipe, and which of those is best.
 
+use std::cmp::Reverse;
+
 use statefs::Instance;
 
 use super::compatibility::Compatibility;
@@ -54,11 +56,11 @@ impl UpRun<'_, '_> {
             }
     }
 
-    /// The put-aside databases and the kept copies of this name, newest first.
+    /// The put-aside databases and the kept copies of this name, newest first, and a database before its copy.
     pub(super) fn all_put_aside(&self) -> Result<Vec<Instance>> {
         let mut all = self.engine.store.read(|catalog| catalog.put_aside_in(&self.job.recipe.home.project))?;
         all.retain(|instance| instance.original_name() == Some(self.options.name()));
-        all.sort_by_key(|instance| std::cmp::Reverse(instance.put_aside.as_ref().map(|aside| aside.at)));
+        all.sort_by_key(|instance| instance.put_aside.as_ref().map(|aside| (Reverse(aside.at), aside.is_kept_copy)));
         Ok(all)
     }
 

@@ -16,12 +16,11 @@ const LATEST_COPIES: usize = 10;
 
 impl UpRun<'_, '_> {
     /// `source` is stopped, and `notes` are true of it.
-    pub(super) fn keep_copy(&self, source: &InstanceGuard<'_>, notes: &InstanceNotes) -> Result<()> {
+    pub(super) fn keep_copy(&self, source: &mut InstanceGuard<'_>, notes: &InstanceNotes) -> Result<()> {
         let engine = self.engine;
+        let at = date_copy(source)?;
         let own = source.record();
         let name = self.next_name("kept-")?;
-        // A kept copy that is updated lives on under the new name, with the same rows.
-        let at = own.put_aside.as_ref().filter(|aside| aside.is_kept_copy).map_or_else(now, |aside| aside.at);
         let mut record = Instance {
             id: InstanceId::random(),
             port: self.unused_port(&name)?,
@@ -72,5 +71,20 @@ impl UpRun<'_, '_> {
             }
         }
         Ok(())
+    }
+}
+
+/// The time of a copy of `source`, which decides the order in which `up` tries it.
+fn date_copy(source: &mut InstanceGuard<'_>) -> Result<u64> {
+    match source.record().put_aside.clone() {
+        None => Ok(now()),
+        // A kept copy that is updated lives on under the new name, with the same rows.
+        Some(aside) if aside.is_kept_copy => Ok(aside.at),
+        // If `up` is cut off before this database has the name, the next one must not take the copy for newer.
+        Some(aside) => {
+            let at = now();
+            source.save(|instance| instance.put_aside = Some(PutAside { at, ..aside }))?;
+            Ok(at)
+        }
     }
 }

@@ -134,7 +134,7 @@ fn sigkill_during_up_loses_no_row_and_applies_no_changeset_by_half() {
         database.query(&format!("INSERT INTO t VALUES ({round}, 0)"));
         rows.push(0);
     }
-    assert_eq!(lab.names().len(), 2);
+    assert_eq!(lab.names().len(), 2, "{:?}", lab.names());
     lab.json(&["jvm", "stop"]);
     lab.json(&["rm", "--all"]);
     lab.assert_nothing_is_left();

@@ -68,6 +68,28 @@ fn each_branch_gets_its_rows_back_after_a_visit_to_one_that_destroys_them() {
 }
 
 #[test]
+fn a_database_whose_return_was_cut_off_comes_back_rather_than_its_copy() {
+    let lab = Lab::new();
+    lab.write("sql/0.sql", TABLE);
+    lab.up(FILES).query("INSERT INTO t VALUES (1)");
+    lab.write("sql/0.sql", "CREATE TABLE other ()");
+    let other = lab.up(FILES);
+
+    // It is updated, which keeps a copy, but cannot get the name of an instance that is held.
+    lab.write("sql/0.sql", TABLE);
+    lab.write("sql/1.sql", "UPDATE t SET n = n + 1");
+    let store = lab.open_store();
+    let held = store.lock_instance(other.id.parse().unwrap()).unwrap();
+    assert_ne!(lab.run(&["up", FILES[0]]).code, Some(0));
+    drop(held);
+    assert_eq!(kept_copies(&lab), ["dev@kept-1"]);
+
+    lab.open("dev@1").query("INSERT INTO t VALUES (5)");
+    expect(&lab, FILES, "brought_back", "2\n5");
+    assert_eq!(lab.names(), ["dev", "dev@2"]);
+}
+
+#[test]
 fn the_ten_latest_stay_and_the_latest_of_each_branch() {
     let lab = with_a_row();
     let update = |number: u32| {
