@@ -67,6 +67,8 @@ impl BaseConfig {
             ),
         ];
         let mut facts: KeyInputs = facts.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
+        let substitute = job.runtime.locale_substitute(&cluster.locale, &job.engine.host)?;
+        facts.extend(substitute.map(|substitute| ("locale's substitute".to_owned(), substitute)));
         let hashed = |value: &String| Digest::of(value.as_bytes()).to_string();
         facts.extend(cluster.settings.iter().map(|(name, value)| (format!("server setting {name}"), hashed(value))));
         Ok(Self { cluster, key: keys::base(&facts), facts, identity })

@@ -1,7 +1,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use host::{Cancelled, Platform};
+use host::{Cancelled, Platform, System};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -28,6 +28,14 @@ pub enum Error {
     Inaccessible { account: String, folder: PathBuf },
     #[error("initdb needs an entry in /etc/passwd for user id {0}, and there is none")]
     NoAccount(u32),
+    #[error("there is no locale {0}")]
+    UnknownLocale(String),
+    #[error("this machine lacks the locale {name}: {cause}")]
+    LocaleNotInstalled { name: String, cause: host::Error },
+    #[error(
+        "{system} cannot sort text as the locale {name} does, and PostgreSQL {version} cannot sort a database by ICU"
+    )]
+    NoTextOrder { name: String, system: System, version: String },
     #[error("initdb failed: {log}")]
     Initdb { log: String },
     #[error("no Docker engine answers at {place}: {reason}")]

@@ -5,7 +5,7 @@ use std::path::Path;
 use host::{Digest, Host};
 
 use crate::docker::Container;
-use crate::local::process;
+use crate::local::{TextOrder, process};
 use crate::{Cluster, Image, Programs, Result, Server, ServerOptions, Shutdown, startup};
 
 #[derive(Clone)]
@@ -31,6 +31,14 @@ impl Runtime {
         }
     }
 
+    /// What stands in for a locale, if that is not covered by [`Self::identity`]. Fails if nothing can.
+    pub fn locale_substitute(&self, locale: &str, host: &Host) -> Result<Option<String>> {
+        match self {
+            Self::Local(programs) => Ok(TextOrder::of(locale, programs, host)?.difference()),
+            Self::Docker(_) => Ok(None),
+        }
+    }
+
     /// Whether this is the server that a saved identity stands for. That of an image may be its id alone, without the
     /// platform, which is how the first releases saved it.
     pub fn has_identity(&self, saved: Digest, host: &Host) -> Result<bool> {
@@ -40,15 +48,16 @@ impl Runtime {
 
     /// Makes a cluster in a server folder whose data folder is empty or missing, and leaves it shut down.
     pub fn create_cluster(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-        let data = crate::cluster::prepare_data_folder(folder)?;
         match self {
-            Self::Local(programs) => programs.initdb(folder, cluster, host)?,
-            Self::Docker(image) => startup::docker::create_cluster(image, folder, cluster, host)?,
-        }
-        cluster.configure(&data)?;
-        match self {
-            Self::Local(programs) => startup::local::create_database(programs, folder, cluster, host),
-            Self::Docker(_) => Ok(()),
+            Self::Local(programs) => {
+                let order = TextOrder::of(&cluster.locale, programs, host)?;
+                startup::local::create_cluster(programs, folder, cluster, &order, host)
+            }
+            Self::Docker(image) => {
+                let data = crate::cluster::prepare_data_folder(folder)?;
+                startup::docker::create_cluster(image, folder, cluster, host)?;
+                Ok(cluster.configure(&data)?)
+            }
         }
     }
 

@@ -58,7 +58,7 @@ impl Programs {
         folders
     }
 
-    fn calls(&self, function: &str, host: &Host) -> bool {
+    pub(super) fn calls(&self, function: &str, host: &Host) -> bool {
         let server = self.folder.join("postgres");
         let search = || fs_err::read(&server).map(|bytes| memchr::memmem::find(&bytes, function.as_bytes()).is_some());
         host.memoize(function, std::slice::from_ref(&server), search).unwrap_or(false)

@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use host::{Host, Lifetime};
 use rustix::process::Signal;
 
+use super::TextOrder;
 use super::log::Log;
 use super::process::ProcessSetup;
 use crate::account::uid_without_passwd_entry;
@@ -27,19 +28,33 @@ struct InitdbCommand {
 }
 
 impl Programs {
-    pub(crate) fn initdb(&self, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
-        match self.initdb_with(&["--locale", &cluster.locale], folder, cluster, host) {
+    pub(crate) fn initdb(&self, folder: &Path, cluster: &Cluster, order: &TextOrder, host: &Host) -> Result<()> {
+        let run = |locale: &[&str]| self.initdb_with(locale, order, folder, cluster, host);
+        if let TextOrder::Icu(icu) = order {
+            return run(&icu.initdb_arguments().each_ref().map(String::as_str));
+        }
+        match run(&["--locale", &cluster.locale]) {
             Err(Error::Initdb { log }) if is_c_utf8(&cluster.locale) && log.contains("invalid locale name") => {
-                self.initdb_with(&LIKE_C_UTF8, folder, cluster, host)
+                run(&LIKE_C_UTF8)
             }
             result => result,
         }
     }
 
-    fn initdb_with(&self, locale: &[&str], folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
+    fn initdb_with(
+        &self,
+        locale: &[&str],
+        order: &TextOrder,
+        folder: &Path,
+        cluster: &Cluster,
+        host: &Host,
+    ) -> Result<()> {
         let setup = ProcessSetup::prepare(folder, None, self.account)?;
         let log = Log::in_memory()?;
         let InitdbCommand { mut command, passwd: _passwd } = self.initdb_command(host)?;
+        if let TextOrder::Supplied(name, source) = order {
+            source.show_to_initdb(name, &mut command, host)?;
+        }
         command.args(INITDB_OPTIONS).args(["--auth=reject", "--pgdata"]).arg(&setup.data);
         command.args(["--username", &cluster.username, "--encoding", &cluster.encoding]).args(locale);
         let mut child = setup.spawn(&mut command, &log, Lifetime::Tied(Signal::KILL))?;

@@ -29,6 +29,7 @@ impl Postmaster {
         let data = options.data(folder);
         options.prepare_files(&data, "127.0.0.1/32")?;
         let mut command = programs.command(&programs.folder.join("postgres"), host);
+        programs.supply_locales(&data, &mut command, host)?;
         // The socket goes into the cluster's folder, by a relative name that is short enough for any store.
         command.arg("-D").arg(&setup.data).args(["-h", "127.0.0.1", "-p", &port.to_string(), "-k", "."]);
         command.args(["-c", &setup.marker_setting]).args(options.settings());

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use host::Host;
 
+use crate::cluster::prepare_data_folder;
 use crate::connection::Transport;
-use crate::local::Postmaster;
+use crate::local::{Postmaster, TextOrder};
 use crate::pid_file::is_ready;
 use crate::port::free_port;
 use crate::server::Process;
@@ -26,17 +27,30 @@ pub(crate) fn start(programs: &Programs, folder: &Path, options: &ServerOptions,
     }
 }
 
-pub(crate) fn create_database(programs: &Programs, folder: &Path, cluster: &Cluster, host: &Host) -> Result<()> {
+pub(crate) fn create_cluster(
+    programs: &Programs,
+    folder: &Path,
+    cluster: &Cluster,
+    order: &TextOrder,
+    host: &Host,
+) -> Result<()> {
+    let data = prepare_data_folder(folder)?;
+    programs.initdb(folder, cluster, order, host)?;
+    cluster.configure(&data)?;
+    let execute = |database: &str, sql: &str| {
+        let server =
+            start(programs, folder, &ServerOptions::new(ServerKind::Build, database, &cluster.username), host)?;
+        server.connection.connect_with_defaults()?.execute(sql)?;
+        server.shut_down()
+    };
+    if let TextOrder::Icu(icu) = order {
+        host.events.warn_once(icu.warning());
+        INITDB_DATABASES.iter().try_for_each(|database| execute(database, &icu.collations()))?;
+    }
     if INITDB_DATABASES.contains(&cluster.database.as_str()) {
         return Ok(());
     }
-    let server =
-        start(programs, folder, &ServerOptions::new(ServerKind::Build, INITDB_DATABASES[0], &cluster.username), host)?;
-    server
-        .connection
-        .connect_with_defaults()?
-        .execute(&format!("CREATE DATABASE {}", quote_identifier(&cluster.database)))?;
-    server.shut_down()
+    execute(INITDB_DATABASES[0], &format!("CREATE DATABASE {}", quote_identifier(&cluster.database)))
 }
 
 fn start_on(programs: &Programs, port: u16, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {

@@ -17,6 +17,7 @@ mod formats;
 mod guides;
 mod instances;
 mod liquibase_versions;
+mod locales;
 mod other_systems;
 mod outside;
 mod projects;

@@ -10,3 +10,4 @@ mod zonky;
 pub(crate) use choice::{install, install_again, install_psql};
 pub(crate) use conda::PACKAGE_LIST;
 pub use conda::is_in_complete_server;
+pub(crate) use place::cache;

@@ -1,4 +1,4 @@
-//! Where downloaded servers are kept.
+//! Where downloaded servers and their locales are kept.
 
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::PathBuf;
@@ -10,7 +10,7 @@ use crate::{Account, Error, Result};
 /// Where root's downloads go if the server's account cannot reach root's cache.
 const SHARED_CACHE: &str = "/var/cache/pgstrata";
 
-pub(super) fn cache(host: &Host) -> Result<PathBuf> {
+pub(crate) fn cache(host: &Host) -> Result<PathBuf> {
     let Some(account) = Account::for_servers() else { return Ok(host.cache.clone()) };
     fs_err::create_dir_all(&host.cache).ok();
     if host.cache.is_dir() && account.can_access(&host.cache) {

@@ -5,6 +5,7 @@ use crate::ui::report::{ENVIRONMENT, Report, USAGE};
 
 const CONDA_HINT: &str = "It comes from conda-forge. Check server.postgres, and set PGSTRATA_CONDA_CHANNEL to your \
                           company's mirror or HTTPS_PROXY to its proxy. Or install the extensions, or use server.image.";
+const CODE_POINT_HINT: &str = "To sort by code point instead, put this into pgstrata.yaml:\nserver: {locale: C.UTF-8}";
 
 pub(crate) fn postgres_report(error: &pg_runtime::Error) -> Report {
     use pg_runtime::Error as E;
@@ -38,6 +39,26 @@ pub(crate) fn postgres_report(error: &pg_runtime::Error) -> Report {
         E::Inaccessible { .. } => {
             report("postgres_unavailable", "Put the programs where every user can read them, or run as another user.")
         }
+        E::UnknownLocale(_) => {
+            report("locale_unavailable", "Give server.locale a name such as en_US.UTF-8, de_DE.UTF-8 or C.UTF-8.")
+        }
+        E::LocaleNotInstalled { cause, .. } => {
+            let first = match cause {
+                host::Error::Offline { .. } => "Run it once without --offline",
+                host::Error::Unreachable(_) | host::Error::Checksum { .. } => {
+                    "Set PGSTRATA_CONDA_CHANNEL to a mirror of conda-forge"
+                }
+                host::Error::Installer { .. } => "Repair the sources",
+                _ => return download_report(cause),
+            };
+            let hint =
+                format!("{first}, or install the package locales (on Fedora, glibc-locale-source). {CODE_POINT_HINT}");
+            download_report(cause).change(|problem| (problem.message, problem.hint) = (error.to_string(), hint))
+        }
+        E::NoTextOrder { .. } => report(
+            "locale_unavailable",
+            &format!("Name an image in server.image, or use a PostgreSQL 15 or later with ICU. {CODE_POINT_HINT}"),
+        ),
         E::NoAccount(_) => report("postgres_unavailable", "Add the entry, or install nss_wrapper (libnss-wrapper)."),
         E::NoEngine { .. } => {
             report("docker_unavailable", "Start Docker or Podman, set DOCKER_HOST, or leave out --image.")
