@@ -10,8 +10,10 @@ use crate::difference::{Difference, Object};
 /// Liquibase writes the time into these.
 const ALWAYS_VOLATILE: [&str; 2] = ["dateexecuted", "deployment_id"];
 
+/// `reference` is built without the cache, and is usually the same recipe.
+///
 /// Builds a second time only if the first result differs, to tell what differs between any two builds.
-pub fn audit(engine: &Engine, recipe: &Recipe) -> Result<(Audit, StepCounts)> {
+pub fn audit(engine: &Engine, recipe: &Recipe, reference: &Recipe) -> Result<(Audit, StepCounts)> {
     let prepared = compiling(|| engine.prepare(recipe, &InstanceOptions::default()))?;
     let compare = |builder: &mut UncachedBuilder<'_, '_>| {
         let served = Contents::of(&prepared.running.endpoint)?;
@@ -22,7 +24,7 @@ pub fn audit(engine: &Engine, recipe: &Recipe) -> Result<(Audit, StepCounts)> {
         }
         Audit::of(&served, &plain, Some(&Contents::of(&builder.build()?)?))
     };
-    let audit = compiling(|| engine.with_uncached_builds(recipe, prepared.running.guard.record().state, compare))?;
+    let audit = compiling(|| engine.with_uncached_builds(reference, prepared.running.guard.record().state, compare))?;
     Ok((audit, prepared.steps))
 }
 

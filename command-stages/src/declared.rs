@@ -84,7 +84,7 @@ pub(crate) fn files_among(inputs: &[Input]) -> Vec<PathBuf> {
 }
 
 /// Tells the host which of the variables are secret, and says whether any is.
-pub(crate) fn find_secrets(inputs: &[Input], host: &Host) -> bool {
+pub fn find_secrets(inputs: &[Input], host: &Host) -> bool {
     let parameter = |input: &Input| {
         let Input::Variable { name, .. } = input else { return None };
         Some(Parameter { name: name.clone(), value: host.environment.text(name)?.into() })

@@ -5,8 +5,8 @@
 mod command;
 mod declared;
 mod init_folder;
-mod program;
+pub mod program;
 
 pub use command::{CommandStage, DatabaseVariables};
 pub use declared::Declared;
-pub use init_folder::InitFolderStage;
+pub use init_folder::{InitFolderStage, init_order};

@@ -8,20 +8,21 @@ use host::{Digest, Host};
 use sql_effects::{Footprint, Forecast};
 use stage::{Applied, Error, FurtherInputs, Result, Step, StepFailure, StepForecast};
 
-use crate::declared::{files_among, find_secrets};
+use crate::declared::files_among;
+pub use crate::declared::find_secrets;
 
 /// A failure shows so much of the end of the output.
 const SHOWN_LINES: usize = 60;
 const SHOWN_LINE_CHARS: usize = 2000;
 
 /// A step of which nothing is known but its inputs, so it counts as reading the clock.
-pub(crate) fn step(identity: String, digest: Digest, inputs: &[Input]) -> Step {
+pub fn step(identity: String, digest: Digest, inputs: &[Input]) -> Step {
     let forecast = Arc::new(StepForecast { footprint: None, effects: Forecast::default().step(&Footprint::unknown()) });
     Step { identity, digest, files: files_among(inputs), reads_clock: true, forecast, ..Step::default() }
 }
 
 /// `inputs` are those that the step's digest covers.
-pub(crate) fn run(command: &mut Command, step: &Step, inputs: &[Input], host: &Host) -> Result<Applied> {
+pub fn run(command: &mut Command, step: &Step, inputs: &[Input], host: &Host) -> Result<Applied> {
     // The output may quote them.
     let uses_secret = find_secrets(inputs, host);
     let (status, output) = host::run_unattended(command, &host.cancel).map_err(|error| {

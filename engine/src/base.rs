@@ -16,6 +16,9 @@ use crate::keys::{self, KeyInputs};
 use crate::sharing::pull_base;
 use crate::state::Origin;
 
+/// The names of the facts that are lists, with an item on each line.
+pub(crate) const INITDB_OPTIONS: &str = "initdb's options";
+pub(crate) const CREATED_EXTENSIONS: &str = "extensions of the new database";
 const DEFAULT_NAME: &str = "postgres";
 const MAX_NAME_BYTES: usize = 63;
 /// A little more than `initdb` writes.
@@ -46,11 +49,14 @@ impl BaseConfig {
             }
             Ok(name.to_owned())
         };
+        let (usual_database, usual_user) = server.usual_names.clone().unzip();
         let cluster = Cluster {
-            database: name("database", &server.database, &target.database, "POSTGRES_DB")?,
-            username: name("username", &server.username, &target.username, "POSTGRES_USER")?,
+            database: name("database", &server.database, &target.database.clone().or(usual_database), "POSTGRES_DB")?,
+            username: name("username", &server.username, &target.username.clone().or(usual_user), "POSTGRES_USER")?,
             encoding: server.encoding.as_deref().unwrap_or("UTF8").into(),
             locale: server.locale.as_deref().unwrap_or("C.UTF-8").into(),
+            initdb_options: server.initdb_options.clone(),
+            extensions: server.created_extensions.clone(),
             settings: server.settings.clone(),
         };
         let facts = [
@@ -69,6 +75,8 @@ impl BaseConfig {
         let mut facts: KeyInputs = facts.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
         let substitute = job.runtime.locale_substitute(&cluster.locale, &job.engine.host)?;
         facts.extend(substitute.map(|substitute| ("locale's substitute".to_owned(), substitute)));
+        let lists = [(INITDB_OPTIONS, &cluster.initdb_options), (CREATED_EXTENSIONS, &cluster.extensions)];
+        facts.extend(lists.into_iter().filter(|(_, list)| !list.is_empty()).map(|(name, list)| (name.into(), list.join("\n"))));
         let hashed = |value: &String| Digest::of(value.as_bytes()).to_string();
         facts.extend(cluster.settings.iter().map(|(name, value)| (format!("server setting {name}"), hashed(value))));
         Ok(Self { cluster, key: keys::base(&facts), facts, identity })

@@ -68,5 +68,5 @@ pub use self::shared_cache::SharedCache;
 pub use self::sharing::PrepareRecord;
 pub use self::snapshot::{CaptureOutcome, Recorder, TagRequest};
 pub use self::uncached::UncachedBuilder;
-pub use self::up::{Action, DEFAULT_NAME, UpOptions, UpToDate};
+pub use self::up::{Action, DEFAULT_NAME, LocalLogin, LocalSettings, UpOptions, UpToDate};
 pub use self::upkeep::empty_trash;

@@ -25,7 +25,11 @@ pub struct Recipe {
     /// The state to start from, in the place of a new cluster.
     pub from: Option<StateId>,
     pub server: ServerRecipe,
+    /// Set if the project's own container has filled the server in: what the user has chosen of it.
+    pub given_server: Option<ServerRecipe>,
     pub stages: Vec<Arc<dyn Stage>>,
+    /// So many of the first stages are that container's init scripts, which run only on a new database.
+    pub found_stages: usize,
     pub snapshots: Snapshots,
     pub on_failure: OnFailure,
     /// By default the best that works.
@@ -61,8 +65,13 @@ pub struct ServerRecipe {
     /// By default these two come from a stage's configuration, and else are `postgres`.
     pub database: Option<String>,
     pub username: Option<String>,
+    /// The database and the user if neither the recipe nor a stage names them.
+    pub usual_names: Option<(String, String)>,
     pub encoding: Option<String>,
     pub locale: Option<String>,
+    /// See [`pg_runtime::Cluster`] for these two.
+    pub initdb_options: Vec<String>,
+    pub created_extensions: Vec<String>,
     pub settings: BTreeMap<String, String>,
 }
 

@@ -7,8 +7,7 @@ use host::{Digest, Hasher, Host};
 use stage::Target;
 
 use crate::class_path::path_arguments;
-use crate::target::SESSION_PARAMETERS;
-use crate::{ClassPath, FrameworkQuery, Limit, Settings, target_of};
+use crate::{ClassPath, DriverProperties, FrameworkQuery, Limit, Settings, target_of};
 
 const NON_INCREMENTAL_SETTINGS: [&str; 3] = ["clearChecksums", "dropFirst", "testRollback"];
 
@@ -23,10 +22,19 @@ pub struct Application {
     /// Folders that are searched besides the class path, as paths from the working folder.
     pub folders: Vec<PathBuf>,
     pub settings: Settings,
+    pub connection: Connection,
     /// The framework's parameters, which are asked for again whenever Liquibase runs.
     pub framework_parameters: Option<FrameworkParameters>,
     /// Parameters that override the framework's.
     pub parameters: BTreeMap<String, String>,
+}
+
+/// What shapes the session that Liquibase gets.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Connection {
+    pub properties: DriverProperties,
+    /// What the pool runs on each new connection.
+    pub init_sql: String,
 }
 
 /// Which `ResourceAccessor` finds the changelogs, which decides the file names in the history.
@@ -62,6 +70,7 @@ impl Application {
         arguments
             .iter()
             .fold(hasher.field("jars", self.class_path.digest()), |hasher, word| hasher.field("word", word));
+        hasher.field("parameters", self.connection.properties.as_parameters()).field("init", &self.connection.init_sql);
         let Target { database, username, .. } = self.target();
         hasher.optional("database", database).optional("username", username).finish()
     }
@@ -89,23 +98,9 @@ impl Application {
         Target { database: database.filter(is_resolved), username: username.filter(is_resolved), ..Target::default() }
     }
 
-    /// Those that the application's own connection has, each with `&` before it.
-    pub fn url_parameters(&self) -> String {
-        let url = self.settings.get("url").filter(|url| url.contains("postgresql:"));
-        let query = url.and_then(|url| url.split_once('?')).map_or("", |(_, query)| query);
-        let counts = |pair: &&str| pair.split_once('=').is_some_and(|(name, _)| SESSION_PARAMETERS.contains(&name));
-        let schema = self.settings.get("connectionSchema").map(|schema| {
-            format!(
-                "currentSchema={}",
-                percent_encoding::utf8_percent_encode(schema, percent_encoding::NON_ALPHANUMERIC)
-            )
-        });
-        query.split('&').filter(counts).chain(schema.as_deref()).flat_map(|pair| ["&", pair]).collect()
-    }
-
-    /// Whether the update does more than apply each changeset once.
+    /// Whether the update does more than apply each changeset once, or its session cannot be given to a later run.
     pub(crate) fn must_run_whole(&self) -> bool {
-        NON_INCREMENTAL_SETTINGS.iter().any(|name| self.settings.is(name))
+        NON_INCREMENTAL_SETTINGS.iter().any(|name| self.settings.is(name)) || !self.connection.can_be_restored()
     }
 
     /// The same for a database with rows in it, which must be neither dropped first nor rolled back on trial.
@@ -128,7 +123,6 @@ impl Application {
         let mut settings = self.settings.clone();
         settings.0.retain(|name, value| !["url", "username", "enabled"].contains(&name.as_str()) && value != "false");
         settings.set("accessor", resource_accessor);
-        settings.set("urlParameters", &self.url_parameters());
         settings.set("hasExtensions", &self.class_path.summary.has_extensions.to_string());
         match limit {
             Limit::None => {}
@@ -143,6 +137,16 @@ impl Application {
             arguments.extend([format!("dataSource={data_source}"), format!("parametersDigest={digest}")]);
         }
         arguments
+    }
+}
+
+impl Connection {
+    /// Whether the init SQL leaves nothing in the session but settings, which are saved with each state.
+    fn can_be_restored(&self) -> bool {
+        const PLAIN_STARTS: [&str; 5] = ["set ", "select 1", "select set_config(", "create schema ", "create extension "];
+        let sql = self.init_sql.to_lowercase();
+        let mut statements = sql.split(';').map(str::trim).filter(|statement| !statement.is_empty());
+        statements.all(|statement| PLAIN_STARTS.iter().any(|start| statement.starts_with(start)))
     }
 }
 

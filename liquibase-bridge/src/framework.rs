@@ -42,6 +42,8 @@ pub struct DataSource {
     pub values: Settings,
     /// Where each value stands, in the framework's words.
     pub origins: BTreeMap<String, String>,
+    /// The settings of its pool and its development service, by the keys that the default data source would have.
+    pub connection: BTreeMap<String, String>,
     /// The hash of the changelog's parameters, which may be secret.
     pub parameters: Option<Digest>,
 }

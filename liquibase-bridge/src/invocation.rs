@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use host::{Digest, Environment, Hasher};
 use stage::Target;
 
-use crate::bridge_jar;
+use crate::{DriverProperties, bridge_jar};
 use crate::setting_name::{key_matches, normal_name};
 use crate::target::target_of;
 
@@ -58,6 +58,7 @@ impl Invocation {
             if key.ends_with("url") {
                 let Target { database, username, .. } = target_of(value.to_str(), None);
                 hasher.field("url", &*name).optional("database", database).optional("username", username);
+                hasher.field("parameters", DriverProperties::of_url(&value.to_string_lossy()).as_parameters());
             } else if key != "liquibasehome" && !key.ends_with("password") {
                 hasher.field(&name, value.as_bytes());
             }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use answers::Input;
-use host::Host;
+use host::{Digest, Host};
 use pg_runtime::{Address, ConnectionInfo};
 use sql_effects::{Footprint, Forecast, JavaEffects, Row};
 use stage::{Applied, FurtherInputs, Plan, Probe, Target};
@@ -20,7 +20,7 @@ use crate::resource_copy::ResourceCopy;
 use crate::structured_log::{Entry, LoggedFurtherInputs, expect_entry};
 use crate::update_summary::UpdateSummary;
 use crate::{
-    Application, Defaults, Error, Failure, FailureKind, Invocation, Liquibase, ResidentJvms, Result, target_of,
+    Application, Connection, Defaults, DriverProperties, Error, Failure, FailureKind, Invocation, Liquibase, ResidentJvms, Result, target_of,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.
@@ -35,6 +35,12 @@ pub(crate) struct Jvm {
     reencoded_defaults: Option<ReencodedDefaults>,
     resources: Option<ResourceCopy>,
     parameters: UsedParameters,
+    /// For the command line it is as far as this side can read it, until the JVM has reported its target.
+    session: Connection,
+    /// The role that Liquibase is to act as, if the server has it.
+    pub(crate) login: Option<String>,
+    /// The server that it was asked to plan on.
+    planning_server: Option<ConnectionInfo>,
     /// A failure ends the update, unless a check has left the step out.
     pub(crate) has_failed: bool,
     pub(crate) has_reported_target: bool,
@@ -79,6 +85,9 @@ impl Jvm {
             reencoded_defaults: None,
             resources: None,
             parameters: UsedParameters::default(),
+            session: Connection::default(),
+            login: None,
+            planning_server: None,
             has_failed: false,
             has_reported_target: false,
         };
@@ -99,6 +108,7 @@ impl Jvm {
             BridgeCommand { name: "application", arguments },
         ];
         self.resources = Some(resources);
+        self.session = application.connection.clone();
         Ok(())
     }
 
@@ -106,6 +116,7 @@ impl Jvm {
         let invocation = self.liquibase.translate_options(&self.launch.invocation)?;
         let defaults = Defaults::read(&invocation, &self.launch.host.environment)?;
         defaults.warn_of_non_ascii(&self.launch.host.events);
+        self.session.properties = DriverProperties::of_url(&defaults.get("url").unwrap_or_default());
         let mut arguments = invocation.arguments();
         self.reencoded_defaults = ReencodedDefaults::of(&defaults)?;
         if let Some(reencoded_defaults) = &self.reencoded_defaults {
@@ -127,6 +138,9 @@ impl Jvm {
         for command in &self.opening_commands {
             self.connection.send(command.name, command.arguments.clone());
         }
+        if let Some(server) = &self.planning_server {
+            self.connection.send("connect", self.first_login_arguments(server));
+        }
     }
 
     fn start_again(&mut self) -> Result<()> {
@@ -142,6 +156,13 @@ impl Jvm {
             match self.receive() {
                 Ok(Entry::Ready) => {}
                 Ok(Entry::Target { url, username, inputs }) => {
+                    let properties = DriverProperties::of_url(url.as_deref().unwrap_or_default());
+                    if self.liquibase.application.is_none() && properties != self.session.properties {
+                        // The URL comes from a place that only Liquibase reads.
+                        self.session.properties = properties;
+                        self.start_again()?;
+                        continue;
+                    }
                     let of_application = self.liquibase.application.as_ref().map(|application| application.target());
                     let target = of_application.unwrap_or_else(|| target_of(url.as_deref(), username.as_deref()));
                     self.has_reported_target = true;
@@ -165,9 +186,8 @@ impl Jvm {
     /// Has Liquibase parse and validate the changelog against a server, where it also makes its two tables. This
     /// returns at once, and may come before [`Self::target`].
     pub(crate) fn start_planning(&mut self, server: &ConnectionInfo) {
-        let arguments = self.login_arguments(server);
-        self.connection.send("connect", arguments.clone());
-        self.opening_commands.push(BridgeCommand { name: "connect", arguments });
+        self.connection.send("connect", self.first_login_arguments(server));
+        self.planning_server = Some(server.clone());
     }
 
     /// Waits for the plan that [`Self::start_planning`] has asked for.
@@ -205,7 +225,7 @@ impl Jvm {
                     let files = self.liquibase.application.as_ref().map(|own| &*own.class_path.files);
                     self.parameters.judge_files(&inputs, self.resources.as_ref().zip(files), &self.launch.host);
                     let plan = Plan {
-                        settings,
+                        settings: settings.into_iter().chain(self.session_facts()).collect(),
                         steps,
                         search_path,
                         inputs: self.all_inputs(inputs)?,
@@ -226,7 +246,7 @@ impl Jvm {
 
     /// Lets the update command run as Liquibase has it, from start to end. This takes the place of planning.
     pub(crate) fn run_plain(mut self, server: &ConnectionInfo) -> stage::Result<()> {
-        expect_entry!(self.exchange("plain", self.login_arguments(server))?, Entry::Finished => ())
+        expect_entry!(self.exchange("plain", self.first_login_arguments(server))?, Entry::Finished => ())
     }
 
     /// Runs the next step, and returns once its history row is committed.
@@ -289,13 +309,26 @@ impl Jvm {
     /// The URL's parameters override a driver properties file, which is meant for another server.
     pub(crate) fn login_arguments(&self, server: &ConnectionInfo) -> Vec<String> {
         let address = Address::of(&server.endpoint);
-        let own = self.liquibase.application.as_ref().map(|application| application.url_parameters());
-        let url = format!(
-            "{}?sslmode=disable&gssEncMode=disable{}",
-            address.jdbc_url_without_login(),
-            own.unwrap_or_default()
-        );
+        let own = self.session.properties.as_parameters();
+        let url = format!("{}?sslmode=disable&gssEncMode=disable{own}", address.jdbc_url_without_login());
         vec![url, address.username, address.password]
+    }
+
+    /// Later connections are given the state of the first, so only that one is set up.
+    fn first_login_arguments(&self, server: &ConnectionInfo) -> Vec<String> {
+        let login = self.login.clone().filter(|login| *login != server.endpoint.username);
+        [self.login_arguments(server), vec![login.unwrap_or_default(), self.session.init_sql.clone()]].concat()
+    }
+
+    /// What has shaped the session, for the plan's settings.
+    fn session_facts(&self) -> impl Iterator<Item = (String, String)> {
+        let facts = [
+            ("the connection's properties", self.session.properties.as_parameters()),
+            ("the pool's init SQL", self.session.init_sql.clone()),
+            ("Liquibase's login", self.login.clone().unwrap_or_default()),
+        ];
+        let given = facts.into_iter().filter(|(_, value)| !value.is_empty());
+        given.map(|(name, value)| (name.into(), Digest::of(value.as_bytes()).to_string()))
     }
 
     pub(crate) fn exchange(&mut self, command: &str, arguments: Vec<String>) -> Result<Entry> {

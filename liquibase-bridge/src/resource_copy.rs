@@ -13,13 +13,13 @@ use crate::{Error, Failure, ProjectFiles, Resource, Result};
 const ABANDONED_AFTER: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// A project's resources as they were when a JVM was started. Liquibase reads these, so an edit cannot disturb it.
-pub(crate) struct ResourceCopy {
+pub struct ResourceCopy {
     _scratch: tempfile::TempDir,
-    pub(crate) folders: Vec<PathBuf>,
+    pub folders: Vec<PathBuf>,
 }
 
 impl ResourceCopy {
-    pub(crate) fn new(files: &dyn ProjectFiles, host: &Host) -> Result<Self> {
+    pub fn new(files: &dyn ProjectFiles, host: &Host) -> Result<Self> {
         let parent = host.create_private_folder("copies")?;
         for old in fs_err::read_dir(&parent)?.flatten() {
             let age = old.metadata().and_then(|found| found.modified()).ok().and_then(|time| time.elapsed().ok());

@@ -11,12 +11,16 @@ use crate::Account;
 /// Small WAL segments make every clone 15 MB smaller.
 pub(crate) const INITDB_OPTIONS: [&str; 2] = ["--no-sync", "--wal-segsize=1"];
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Cluster {
     pub database: String,
     pub username: String,
     pub encoding: String,
     pub locale: String,
+    /// Further options of `initdb`'s, about how text is sorted.
+    pub initdb_options: Vec<String>,
+    /// Those that the database has from the start. An image creates its own.
+    pub extensions: Vec<String>,
     /// Lines for `postgresql.conf`.
     pub settings: BTreeMap<String, String>,
 }

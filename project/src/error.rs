@@ -32,6 +32,8 @@ pub enum Error {
     /// What the application would do cannot be told from outside.
     #[error("{reason}")]
     Undecided { reason: String, remedy: String },
+    #[error("{}", .0.reasons.join("\n"))]
+    Guess(Box<crate::Guess>),
     #[error("there is no recipe {name:?}")]
     UnknownRecipe { name: String, known: Vec<String> },
     #[error("{message}")]

@@ -10,12 +10,16 @@ pub mod config;
 mod discovery;
 mod error;
 mod git;
+mod interpolation;
 mod java_agent;
 mod pattern;
 mod recipe;
 mod run_variables;
 mod search;
+mod server;
 mod settings;
+mod source_text;
+mod startup;
 mod walk;
 mod watch;
 mod yaml;
@@ -23,12 +27,13 @@ mod yaml;
 pub use class_path::{BridgeError, compiling};
 pub use command_stages::DatabaseVariables;
 pub use config::{BackendChoice, CheckSettings, ProjectConfig, Rule, RuleSetting, Scope, Waiver};
-pub use discovery::{Description, Discovered, Discovery, PostgresImage};
+pub use discovery::Description;
+pub(crate) use discovery::{Discovered, Discovery};
 pub use error::{BuildFailure, Error, Result};
 pub use git::{CHECK_LESS, Commit, branch_exists};
 pub use java_agent::JavaAgent;
 pub use recipe::{
-    AssembledRecipe, Assembler, CacheRequest, Caller, ProjectRequest, RecipeRequest, SearchStart, SqlRequest, starter,
+    AssembledRecipe, Assembler, CacheRequest, Caller, Guess, Layout, ProjectRequest, RecipeRequest, RecipeText, ServerDescription, SqlRequest, starter,
 };
 pub use run_variables::RunVariables;
 pub(crate) use search::DiscoveryRequest;

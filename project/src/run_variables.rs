@@ -6,56 +6,101 @@ use std::process::Command;
 
 use command_stages::DatabaseVariables;
 use host::{Environment, Host};
-use liquibase_bridge::Application;
+use liquibase_bridge::DriverProperties;
 use once_cell::sync::OnceCell;
-use pg_runtime::Address;
+use pg_runtime::{Address, Client, Endpoint, Role};
 use statefs::Launch;
 
 use crate::java_agent::JavaAgent;
+use crate::settings::{DataSourceSettings, Login, Setting};
 use crate::{Description, Framework};
 
 /// It must outlive the programs that are given them.
 #[derive(Debug, Default)]
 pub struct RunVariables {
     /// Those of the project's framework.
-    connections: Vec<VariableNames>,
-    /// What the project's own URL has after the database's name.
-    url_parameters: String,
+    connections: Vec<FrameworkConnection>,
     agent: OnceCell<JavaAgent>,
 }
 
-/// How a framework names the variables of one connection.
+/// One connection, with the variables that override its settings.
 #[derive(Debug)]
-struct VariableNames {
-    prefix: String,
-    url: &'static str,
-    user: &'static str,
+struct FrameworkConnection {
+    url_variables: Vec<String>,
+    user_variables: Vec<String>,
+    password_variables: Vec<String>,
+    /// What the project's own URL has after the database's name.
+    parameters: String,
+    /// Whom the project has it log in as.
+    user: Option<String>,
+    /// Whether Liquibase logs in as that user too.
+    is_of_liquibase: bool,
 }
 
 impl RunVariables {
-    pub(crate) fn of(application: &Application, project: &Description) -> Self {
-        let data_source =
-            project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));
-        let mut connections = Vec::new();
-        match project.framework {
+    pub(crate) fn of(settings: &DataSourceSettings, project: &Description) -> Self {
+        let name = project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));
+        let named = |prefix: &str| name.as_ref().map_or(prefix.into(), |name| format!("{prefix}_{name}"));
+        let or_default = |prefix: &str| format!("{prefix}_{}", name.as_deref().unwrap_or("DEFAULT"));
+        let (of_pool, of_liquibase) = match project.framework {
             Some(Framework::SpringBoot) => {
-                connections.push(VariableNames { prefix: "SPRING_DATASOURCE".into(), url: "URL", user: "USERNAME" });
-                if application.settings.is("hasOwnConnection") {
-                    connections.push(VariableNames { prefix: "SPRING_LIQUIBASE".into(), url: "URL", user: "USER" });
-                }
+                (("SPRING_DATASOURCE".into(), "URL", "USERNAME"), ("SPRING_LIQUIBASE".into(), "URL", "USER"))
             }
             Some(Framework::Quarkus) => {
-                let prefix =
-                    data_source.map_or("QUARKUS_DATASOURCE".into(), |name| format!("QUARKUS_DATASOURCE_{name}"));
-                connections.push(VariableNames { prefix, url: "JDBC_URL", user: "USERNAME" });
+                ((named("QUARKUS_DATASOURCE"), "JDBC_URL", "USERNAME"), (named("QUARKUS_LIQUIBASE"), "", "USERNAME"))
             }
             Some(Framework::Micronaut) => {
-                let prefix = format!("DATASOURCES_{}", data_source.as_deref().unwrap_or("DEFAULT"));
-                connections.push(VariableNames { prefix, url: "URL", user: "USERNAME" });
+                ((or_default("DATASOURCES"), "URL", "USERNAME"), (or_default("LIQUIBASE_DATASOURCES"), "URL", "USER"))
             }
-            _ => {}
+            _ => return Self::default(),
+        };
+        let liquibase = settings.liquibase_pool().login;
+        let connection = |(prefix, url, user): (String, &str, &str), login: &Login, written: &Login| {
+            // A key such as `hikari.jdbc-url` overrides the usual one, and would lead to the user's own server.
+            let variables = |end: &str, setting: &Setting| {
+                let own = setting.keys.iter().filter(|_| project.framework == Some(Framework::SpringBoot));
+                let own = own.map(|key| key.replace('-', "").replace('.', "_").to_uppercase());
+                own.chain((!end.is_empty()).then(|| format!("{prefix}_{end}"))).collect()
+            };
+            let properties = DriverProperties::of_url(login.url.value.as_deref().unwrap_or_default());
+            FrameworkConnection {
+                url_variables: variables(url, &written.url),
+                user_variables: variables(user, &written.user),
+                password_variables: variables("PASSWORD", &written.password),
+                parameters: properties.as_parameters().replacen('&', "?", 1),
+                user: login.user_name(),
+                is_of_liquibase: login.user_name() == liquibase.user_name(),
+            }
+        };
+        let mut connections = vec![connection(of_pool, &settings.pool.login, &settings.pool.login)];
+        connections.extend(settings.has_own_login().then(|| connection(of_liquibase, &liquibase, &settings.of_liquibase)));
+        Self { connections, ..Self::default() }
+    }
+
+    /// Takes back the superuser's login from each connection that has its own, so that its grants and row security hold.
+    pub fn keep_own_logins(&self, command: &mut Command, endpoint: &Endpoint, host: &Host) -> pg_runtime::Result<()> {
+        for connection in &self.connections {
+            let Some(user) = connection.user.as_ref().filter(|user| **user != endpoint.username) else { continue };
+            let client = Client::connect(endpoint)?;
+            match Role::find(&client, user)? {
+                // The superuser has run the changelog in its place.
+                None if connection.is_of_liquibase => continue,
+                None => host.events.warn(Role::missing(user)),
+                Some(Role { has_password: true }) => {}
+                Some(_) => {
+                    Role::set_password(&client, user, &endpoint.password)?;
+                    command.envs(connection.user_variables.iter().map(|name| (name, user)));
+                    continue;
+                }
+            }
+            for name in connection.user_variables.iter().chain(&connection.password_variables) {
+                match host.environment.get(name) {
+                    Some(own) => command.env(name, own),
+                    None => command.env_remove(name),
+                };
+            }
         }
-        Self { connections, url_parameters: application.url_parameters().replacen('&', "?", 1), ..Self::default() }
+        Ok(())
     }
 }
 
@@ -65,10 +110,11 @@ impl DatabaseVariables for RunVariables {
         address.give_to(command);
         command.envs(path_with_clients(server, &host.environment).map(|path| ("PATH", path)));
         command.envs(agent.variables(&host.environment)).env(JavaAgent::URL_VARIABLE, &address.jdbc_url);
-        let jdbc_url = format!("{}{}", address.jdbc_url_without_login(), self.url_parameters);
-        for VariableNames { prefix, url, user } in &self.connections {
-            command.env(format!("{prefix}_{url}"), &jdbc_url).env(format!("{prefix}_{user}"), &address.username);
-            command.env(format!("{prefix}_PASSWORD"), &address.password);
+        for connection in &self.connections {
+            let url = format!("{}{}", address.jdbc_url_without_login(), connection.parameters);
+            command.envs(connection.url_variables.iter().map(|name| (name, &url)));
+            command.envs(connection.user_variables.iter().map(|name| (name, &address.username)));
+            command.envs(connection.password_variables.iter().map(|name| (name, &address.password)));
         }
         Ok(())
     }

@@ -8,7 +8,7 @@ use host::{Event, Host};
 use liquibase_bridge::Settings;
 use serde::Deserialize;
 
-use crate::{Scope, config};
+use crate::{Scope, config, walk};
 
 #[derive(Clone)]
 pub(crate) struct DiscoveryRequest {
@@ -63,12 +63,7 @@ impl DiscoveryRequest {
 
     /// A path as the user would type it here.
     pub(crate) fn show(&self, path: &Path) -> String {
-        let depth = self.folder().ancestors().position(|ancestor| path.starts_with(ancestor));
-        let common = depth.and_then(|depth| self.folder().ancestors().nth(depth)).unwrap_or(Path::new(""));
-        let steps =
-            std::iter::repeat_n("..".as_ref(), depth.unwrap_or(0)).chain(path.strip_prefix(common).unwrap_or(path));
-        let relative: PathBuf = steps.collect();
-        if relative.as_os_str().is_empty() { ".".into() } else { relative.to_string_lossy().into() }
+        walk::relative(path, self.folder())
     }
 
     /// Tells the user that a build tool is about to be started.

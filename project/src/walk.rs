@@ -1,6 +1,6 @@
 //! Looking through a project's tree without its outputs and its downloaded packages.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use walkdir::{DirEntry, WalkDir};
 
@@ -35,6 +35,25 @@ pub(crate) fn source_files(root: &Path) -> impl Iterator<Item = PathBuf> {
 /// For `descends_into`, where only what lies beside the sources is of interest.
 pub(crate) fn is_not_sources(folder: &Path) -> bool {
     !folder.ends_with("src")
+}
+
+/// A path as the user would type it in a folder.
+pub(crate) fn relative(path: &Path, folder: &Path) -> String {
+    let depth = folder.ancestors().position(|ancestor| path.starts_with(ancestor));
+    let common = depth.and_then(|depth| folder.ancestors().nth(depth)).unwrap_or(Path::new(""));
+    let steps = std::iter::repeat_n("..".as_ref(), depth.unwrap_or(0)).chain(path.strip_prefix(common).unwrap_or(path));
+    let relative: PathBuf = steps.collect();
+    if relative.as_os_str().is_empty() { ".".into() } else { relative.to_string_lossy().into() }
+}
+
+/// Without `.` and `..`, which are taken by their text, as Compose takes them.
+pub(crate) fn normal_path(path: &Path) -> PathBuf {
+    path.components().fold(PathBuf::new(), |mut normal, part| {
+        if part != Component::ParentDir || !normal.pop() {
+            normal.push(part);
+        }
+        normal
+    })
 }
 
 pub(crate) fn file_name(path: &Path) -> &str {

@@ -66,7 +66,7 @@ pub trait ServerPlanning {
 pub struct Target {
     pub database: Option<String>,
     pub username: Option<String>,
-    /// The URL's parameters that would have changed the result.
-    pub ignored: Vec<String>,
+    /// The URL's parameters that may change the result, and cannot be reproduced.
+    pub unknown_parameters: Vec<String>,
     pub has_url: bool,
 }

@@ -1,8 +1,10 @@
 //! A folder as the postgres image reads `/docker-entrypoint-initdb.d`.
 
+mod first_database;
 mod order;
 mod script;
 mod shell;
 mod stage;
 
 pub use self::stage::InitFolderStage;
+pub use order::init_order;

@@ -6,7 +6,7 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 /// Letters and digits decide first, then accents, then case, and only then punctuation.
-pub(super) fn sort_key(name: &str) -> impl Ord + use<> {
+pub fn init_order(name: &str) -> impl Ord + use<> {
     let letters =
         || name.nfd().filter(|letter| letter.is_alphanumeric() || *letter == '$' || is_combining_mark(*letter));
     let with_accents: String = letters().flat_map(char::to_lowercase).collect();
@@ -27,7 +27,7 @@ mod tests {
         let listed = "10.sql|1 1|1-1|1.1|1_1|11|1_a.sql|1a.sql|1-b.sql|1.sql|2.sql|a.sql|A.sql|b.sql|e.sql|é.sql|f.sql|\
                       init2.sql|init-db.sql|init_db.sql|init.sh|init.sql|_z.sql";
         let mut names: Vec<_> = listed.rsplit('|').collect();
-        names.sort_by_key(|name| sort_key(name));
+        names.sort_by_key(|name| init_order(name));
         assert_eq!(names.join("|"), listed);
     }
 }

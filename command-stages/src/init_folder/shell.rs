@@ -29,13 +29,16 @@ pub(super) struct Shell {
 }
 
 impl Shell {
-    /// `programs` are those of the server, unless it runs in a container.
-    pub(super) fn new(folder: &Path, programs: Option<&Path>, server: &ConnectionInfo, host: &Host) -> Result<Self> {
+    /// `programs` are those of the server, unless it runs in a container. Without a folder it has only the `steps`.
+    pub(super) fn new(folder: Option<&Path>, steps: &[PathBuf], programs: Option<&Path>, server: &ConnectionInfo, host: &Host) -> Result<Self> {
         // A socket needs a short path, and a script one that it does not have to quote.
         let root = tempfile::Builder::new().prefix("pgstrata-").tempdir_in("/tmp")?;
-        let (folder, copy) = (host.environment.folder.join(folder), root.path().join(&INIT_FOLDER[1..]));
-        for file in files_under(&folder, usize::MAX) {
-            let place = copy.join(file.strip_prefix(&folder).unwrap_or(&file));
+        let (whole, copy) = (|path: &Path| host.environment.folder.join(path), root.path().join(&INIT_FOLDER[1..]));
+        let folder = folder.map(whole);
+        let alone = || steps.iter().map(|step| whole(step)).collect();
+        for file in folder.as_ref().map_or_else(alone, |folder| files_under(folder, usize::MAX)) {
+            let base = folder.as_deref().or(file.parent()).unwrap_or(&file);
+            let place = copy.join(file.strip_prefix(base).unwrap_or(&file));
             place.parent().map(fs_err::create_dir_all).transpose()?;
             if is_script(&file) {
                 fs_err::write(&place, read_script(&file)?.replace(INIT_FOLDER, &copy.to_string_lossy()))?;

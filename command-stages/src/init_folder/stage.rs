@@ -11,14 +11,18 @@ use sql_script::{Encoding, SQL_ENDINGS, Script, SqlFiles};
 use stage::{Applied, Context, Error, Plan, Result, Runner, Stage, Step, Tool};
 use statefs::Launch;
 
-use super::order::sort_key;
+use super::first_database::{Position, run_in};
+use super::order::init_order;
 use super::script::{ShellScript, Surroundings, is_script};
 use super::shell::Shell;
 use crate::declared::{Declared, find_secrets, list, read_file};
 
 #[derive(Clone, Debug, Default)]
 pub struct InitFolderStage {
-    pub folder: String,
+    /// One folder, or files in their order, as when a container has each mounted by itself.
+    pub sources: Vec<String>,
+    /// The database that the scripts run in, if they create the one that is served.
+    pub first_database: Option<String>,
     /// What its scripts depend on, besides the folder and the variables that they mention.
     pub declared: Declared,
     pub encoding: Encoding,
@@ -26,7 +30,9 @@ pub struct InitFolderStage {
 
 #[derive(Clone)]
 struct InitFolder {
-    folder: PathBuf,
+    /// `None` if the files are named one by one.
+    folder: Option<PathBuf>,
+    first_database: Option<String>,
     /// In the order in which they are run.
     files: Vec<PathBuf>,
     sql: SqlFiles,
@@ -44,29 +50,43 @@ impl Stage for InitFolderStage {
 
     fn open(&self, Context { host, server, is_repeated, .. }: Context) -> Result<Box<dyn Tool>> {
         let host = self.declared.host(host);
-        let folder: PathBuf = Path::new(&self.folder).components().collect();
-        if !host.environment.folder.join(&folder).is_dir() {
-            let hint =
-                format!("It is looked for from {}. For single files, use `sql`.", host.environment.folder.display());
-            return Err(Error::usage(format!("there is no folder {}", self.folder), hint));
+        let paths: Vec<PathBuf> = self.sources.iter().map(|source| Path::new(source).components().collect()).collect();
+        let whole = |path: &PathBuf| host.environment.folder.join(path);
+        let folder = paths.first().filter(|path| paths.len() == 1 && whole(path).is_dir()).cloned();
+        if let Some(missing) = paths.iter().find(|path| folder.is_none() && !whole(path).is_file()) {
+            let hint = format!("Name one folder or several files, from {}.", host.environment.folder.display());
+            let kind = if paths.len() == 1 { "folder" } else { "file" };
+            return Err(Error::usage(format!("there is no {kind} {}", missing.display()), hint));
         }
-        let (listing, all) = list(&self.folder, &host)?;
-        let (mut files, others): (Vec<_>, Vec<_>) = all.into_iter().partition(|path| is_step(path, &folder));
+        let (listing, mut files, others) = match &folder {
+            Some(folder) => {
+                let (listing, all) = list(&self.sources[0], &host)?;
+                let (files, others) = all.into_iter().partition(|path| is_step(path, folder));
+                (vec![listing], in_order(files, &server), others)
+            }
+            None => (Vec::new(), paths, Vec::new()),
+        };
         // The image runs the folder once for the whole server.
         files.retain(|_| !is_repeated);
-        let name = |path: &PathBuf| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        files.sort_by_cached_key(name);
-        // Alpine's C library knows no other order than that of the bytes.
-        if !matches!(&server, Launch::Image { reference, .. } if reference.contains("alpine")) {
-            files.sort_by_cached_key(|path| sort_key(&name(path)));
-        }
 
-        let scripts = self.read_scripts(&files, others, &host)?;
+        let scripts = self.read_scripts(&files, others, &host)?.into();
         let sql_files = files.iter().filter(|path| !is_script(path)).cloned().collect();
-        let script = Script { init_folder: Some(folder.clone()), encoding: self.encoding, ..Script::new(host) };
-        let sql = SqlFiles::new(self.folder.clone(), script, sql_files, vec![listing])?;
-        Ok(Box::new(InitFolder { folder, files, sql, scripts: scripts.into(), server, shell: None }))
+        let init_folder = folder.clone().or_else(|| Some(files.first()?.parent()?.into()));
+        let script = Script { init_folder, encoding: self.encoding, ..Script::new(host) };
+        let sql = SqlFiles::new(self.sources.join(" "), script, sql_files, listing)?;
+        let first_database = self.first_database.clone();
+        Ok(Box::new(InitFolder { folder, first_database, files, sql, scripts, server, shell: None }))
     }
+}
+
+fn in_order(mut files: Vec<PathBuf>, server: &Launch) -> Vec<PathBuf> {
+    let name = |path: &PathBuf| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    files.sort_by_cached_key(name);
+    // Alpine's C library knows no other order than that of the bytes.
+    if !matches!(server, Launch::Image { reference, .. } if reference.contains("alpine")) {
+        files.sort_by_cached_key(|path| init_order(&name(path)));
+    }
+    files
 }
 
 impl InitFolderStage {
@@ -104,6 +124,7 @@ impl Tool for InitFolder {
     fn plan(&mut self) -> Result<(Plan, Box<dyn Runner>)> {
         let (mut plan, _) = self.sql.plan()?;
         plan.settings.insert("kind of stage".into(), "initdb".into());
+        plan.settings.extend(self.first_database.clone().map(|name| ("first database".into(), name)));
         for (index, path) in self.files.iter().enumerate() {
             if let Some(script) = self.scripts.get(&path.display().to_string()) {
                 plan.steps.insert(index, script.step.clone());
@@ -134,9 +155,20 @@ impl Tool for InitFolder {
 
 impl Runner for InitFolder {
     fn run(&mut self, step: &Step, server: &ConnectionInfo) -> Result<Applied> {
+        let Some(database) = self.first_database.clone().filter(|name| *name != server.endpoint.database) else {
+            return self.run_file(step, server);
+        };
+        let is_at = |file: Option<&PathBuf>| file.is_some_and(|file| file.display().to_string() == step.identity);
+        let position = Position { is_first: is_at(self.files.first()), is_last: is_at(self.files.last()) };
+        run_in(&database, server, position, |server| self.run_file(step, server))
+    }
+}
+
+impl InitFolder {
+    fn run_file(&mut self, step: &Step, server: &ConnectionInfo) -> Result<Applied> {
         if let Some(script) = self.scripts.get(&step.identity) {
             let programs = if let Launch::Programs { folder } = &self.server { Some(folder.as_path()) } else { None };
-            let new = || Shell::new(&self.folder, programs, server, &self.sql.script.host).map(Rc::new);
+            let new = || Shell::new(self.folder.as_deref(), &self.files, programs, server, &self.sql.script.host).map(Rc::new);
             let shell = self.shell.clone().map_or_else(new, Ok)?;
             return self.shell.insert(shell).run(script, server);
         }

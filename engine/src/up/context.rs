@@ -5,6 +5,7 @@ use serde::Serialize;
 use statefs::Instance;
 
 use super::compatibility::{Compatibility, changed_file, judge, stranded_step};
+use super::local::LocalSettings;
 use crate::engine::Engine;
 use crate::instance::{History, InstanceNotes, InstanceOptions, up_to_date_digest};
 use crate::job::Job;
@@ -28,6 +29,8 @@ pub struct UpOptions {
     pub instance: InstanceOptions,
     /// The project's `server.port`.
     pub configured_port: Option<u16>,
+    /// What a new instance takes if nothing else is said.
+    pub local: LocalSettings,
     /// Whether the project has a Git branch of this name.
     pub branch_exists: Box<dyn Fn(&str) -> bool>,
 }

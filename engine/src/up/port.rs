@@ -28,7 +28,7 @@ impl UpRun<'_, '_> {
                 .take_if(|_| self.engine.store.read(Catalog::instances).is_ok_and(|all| all.iter().any(is_rival)));
         }
         let chosen = instance.port.or(configured).or(holder.map(|holder| holder.port));
-        chosen.map_or_else(|| self.unused_port(name), Ok)
+        chosen.map_or_else(|| self.local_port()?.map_or_else(|| self.unused_port(name), Ok), Ok)
     }
 
     /// The same for the same project and name, as long as nothing else has it.
@@ -47,6 +47,6 @@ impl UpRun<'_, '_> {
     }
 }
 
-fn is_free(port: u16) -> bool {
+pub(super) fn is_free(port: u16) -> bool {
     !TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_err_and(|error| error.kind() == std::io::ErrorKind::AddrInUse)
 }

@@ -42,7 +42,7 @@ impl Engine {
         let named = || self.store.read(|catalog| catalog.instance_named(&home.project, options.name()));
         let before = named()?;
         let was_running = before.as_ref().is_some_and(|instance| self.is_running(instance));
-        let recipe = Recipe { home: home.clone(), ..with_server_of(recipe, before.as_ref()) };
+        let recipe = Recipe { home: home.clone(), ..with_server_of(recipe, before.as_ref(), self) };
         options.instance.check_network(&recipe)?;
         let result = self.run_job(&recipe, |job| {
             let resolution = &resolve_for(job, before.as_ref())?;
@@ -213,6 +213,7 @@ impl UpRun<'_, '_> {
             instance = guard.record().clone();
         }
         self.note_origin(&instance)?;
+        self.admit_local_logins(&instance)?;
         self.warn_of_unapplied_changes(notes);
         revised.save_if_changed(self.engine, instance.id)?;
         if self.action >= Action::Updated {

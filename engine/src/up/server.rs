@@ -5,16 +5,39 @@ use statefs::{Instance, Launch};
 
 use super::compatibility::Mismatch;
 use super::context::UpRun;
+use crate::base::{CREATED_EXTENSIONS, INITDB_OPTIONS};
+use crate::engine::Engine;
 use crate::instance::InstanceNotes;
 use crate::recipe::Recipe;
 use crate::state::Origin;
 
-/// A recipe that names no server goes on with the instance's, so that installing a newer PostgreSQL moves no data.
-pub(crate) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>) -> Recipe {
+/// An instance keeps all of its server that the user has not chosen, so that neither a newer PostgreSQL on this machine
+/// nor an edit to the project's container moves any data.
+pub(crate) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>, engine: &Engine) -> Recipe {
     let mut recipe = recipe.clone();
-    if let Some(instance) = instance.filter(|_| recipe.from.is_none()) {
-        Origin::of(instance).fill_in_postgres(&instance.engine.version, &mut recipe.server);
+    let Some(instance) = instance.filter(|_| recipe.from.is_none()) else { return recipe };
+    let facts = InstanceNotes::load(engine, instance.id).unwrap_or_default().facts;
+    if let Some(given) = recipe.given_server.take() {
+        let found = std::mem::replace(&mut recipe.server, given);
+        let server = &mut recipe.server;
+        let is_same_server = found.username.as_ref().is_none_or(|name| *name == instance.username);
+        server.database = server.database.take().or(found.database.map(|_| instance.database.clone()));
+        server.username = server.username.take().or(found.username.map(|_| instance.username.clone()));
+        (server.extensions, server.settings) = (found.extensions, found.settings);
+        if !is_same_server {
+            // They are written for another superuser.
+            recipe.stages.drain(..std::mem::take(&mut recipe.found_stages));
+        }
     }
+    let server = &mut recipe.server;
+    let list = |name: &str| facts.get(name).into_iter().flat_map(|lines| lines.lines()).map(String::from).collect();
+    server.created_extensions = list(CREATED_EXTENSIONS);
+    if server.locale.is_none() {
+        (server.locale, server.initdb_options) = (facts.get("locale").cloned(), list(INITDB_OPTIONS));
+    }
+    server.encoding = server.encoding.take().or(facts.get("encoding").cloned());
+    server.usual_names = Some((instance.database.clone(), instance.username.clone()));
+    Origin::of(instance).fill_in_postgres(&instance.engine.version, server);
     recipe
 }
 

@@ -124,8 +124,9 @@ impl<'e> UpRun<'_, 'e> {
         let port = self.require_port(holder)?;
         let launch = self.launch_for(holder);
         let held = holder.and_then(|holder| engine.endpoint(holder).ok()).map(|endpoint| endpoint.password);
+        let local = self.local_password(port, &incoming.record().username);
         // With none of these, a fresh instance gets its own as it starts.
-        if let Some(password) = self.options.instance.password.clone().or(held)
+        if let Some(password) = self.options.instance.password.clone().or(held).or(local)
             && !engine.endpoint(incoming.record()).is_ok_and(|own| own.password == password)
         {
             engine.store.write_instance_file(incoming.record().id, PASSWORD, password.as_bytes())?;

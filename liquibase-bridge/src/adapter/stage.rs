@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use answers::Input;
-use host::Host;
+use host::{Environment, Host};
 use pg_runtime::Client;
-use stage::{Context, History, HistoryRow, HistoryTable, Plan, Result, Stage, Tool};
+use stage::{Context, History, HistoryRow, HistoryTable, Plan, Result, Stage, Target, Tool};
 
 use super::tool::LiquibaseTool;
 use super::{history_table, source_files};
 use crate::plan::PlanNotes;
-use crate::{Application, Invocation, Limit, Liquibase, ResidentJvms};
+use crate::{Application, Defaults, Invocation, Limit, Liquibase, ResidentJvms, target_of};
 
 #[derive(Clone, Debug)]
 pub struct LiquibaseStage {
@@ -20,6 +20,8 @@ pub struct LiquibaseStage {
     pub invocation: Invocation,
     /// Fails if Liquibase turns out to be configured with a URL, which the caller has not seen.
     pub expects_no_url: bool,
+    /// The role that Liquibase acts as, if the server has it. By default it is the superuser.
+    pub login: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -32,6 +34,15 @@ pub enum LiquibaseSource {
 impl LiquibaseStage {
     pub fn application(&self) -> Option<&Application> {
         if let LiquibaseSource::Application(application) = &self.source { Some(application) } else { None }
+    }
+
+    /// The database and the user that it is configured for, as far as that can be read without Liquibase.
+    pub fn likely_target(&self, environment: &Environment) -> Target {
+        let of_defaults = || {
+            let defaults = Defaults::read(&self.invocation, environment).ok()?;
+            Some(target_of(defaults.get("url").as_deref(), defaults.get("username").as_deref()))
+        };
+        self.application().map(Application::target).or_else(of_defaults).unwrap_or_default()
     }
 }
 
@@ -46,7 +57,7 @@ impl Stage for LiquibaseStage {
             LiquibaseSource::Application(own) => (Liquibase::of_application(own.clone())?, own.host(&host)),
         };
         let residents = resident_folder.map(ResidentJvms);
-        Ok(Box::new(LiquibaseTool::new(liquibase, self.invocation.clone(), host, residents, self.expects_no_url)))
+        Ok(Box::new(LiquibaseTool::new(liquibase, self.clone(), host, residents)))
     }
 
     fn history(&self) -> Option<&dyn History> {

@@ -6,20 +6,18 @@ use pg_runtime::ConnectionInfo;
 use stage::{Error, Plan, Result, Runner, ServerPlanning, Target, Tool};
 
 use super::{edit_guess, source_files};
-use crate::application::Application;
 use crate::jvm::Jvm;
 use crate::plan::PlanNotes;
-use crate::{Defaults, Invocation, Liquibase, ResidentJvms, target_of};
+use crate::{Defaults, Liquibase, LiquibaseStage, ResidentJvms, reduced_url};
 
 /// Changes when a plan that an earlier release made would now say something else.
-const PLAN_VERSION: &str = "4";
+const PLAN_VERSION: &str = "5";
 
 pub(super) struct LiquibaseTool {
     liquibase: Liquibase,
-    invocation: Invocation,
+    stage: LiquibaseStage,
     host: Host,
     residents: Option<ResidentJvms>,
-    expects_no_url: bool,
     request: Digest,
     /// What the cluster was made for.
     target: Option<Target>,
@@ -27,19 +25,14 @@ pub(super) struct LiquibaseTool {
 }
 
 impl LiquibaseTool {
-    pub(super) fn new(
-        liquibase: Liquibase,
-        invocation: Invocation,
-        host: Host,
-        residents: Option<ResidentJvms>,
-        expects_no_url: bool,
-    ) -> Self {
+    pub(super) fn new(liquibase: Liquibase, stage: LiquibaseStage, host: Host, residents: Option<ResidentJvms>) -> Self {
         let mut request = Hasher::new("liquibase");
         request.field("plan", PLAN_VERSION);
-        request.field("jars", liquibase.fingerprint).field("invocation", invocation.digest(&host.environment));
+        request.field("jars", liquibase.fingerprint).field("invocation", stage.invocation.digest(&host.environment));
+        request.optional("login", stage.login.as_ref());
         request.optional("application", liquibase.application.as_ref().map(|application| application.digest()));
         let request = request.finish();
-        Self { liquibase, invocation, host, residents, expects_no_url, request, target: None, started: None }
+        Self { liquibase, stage, host, residents, request, target: None, started: None }
     }
 
     fn take_started(&mut self) -> Result<Jvm> {
@@ -47,7 +40,9 @@ impl LiquibaseTool {
             return Ok(started);
         }
         self.host.events.status("Starting Liquibase");
-        Ok(Jvm::start(&self.liquibase, &self.invocation, &self.host, self.residents.as_ref())?)
+        let mut jvm = Jvm::start(&self.liquibase, &self.stage.invocation, &self.host, self.residents.as_ref())?;
+        jvm.login.clone_from(&self.stage.login);
+        Ok(jvm)
     }
 
     /// A JVM reports its target before anything else.
@@ -68,7 +63,7 @@ impl LiquibaseTool {
 impl Tool for LiquibaseTool {
     fn name(&self) -> String {
         let own = self.liquibase.application.as_ref().and_then(|application| application.settings.get("changeLog"));
-        own.or(self.invocation.option("changelog-file")).unwrap_or_default().into()
+        own.or(self.stage.invocation.option("changelog-file")).unwrap_or_default().into()
     }
 
     fn plan(&mut self) -> Result<(Plan, Box<dyn Runner>)> {
@@ -99,11 +94,7 @@ impl ServerPlanning for LiquibaseTool {
     }
 
     fn likely_target(&self) -> Target {
-        let of_defaults = || {
-            let defaults = Defaults::read(&self.invocation, &self.host.environment).ok()?;
-            Some(target_of(defaults.get("url").as_deref(), defaults.get("username").as_deref()))
-        };
-        self.liquibase.application.as_deref().map(Application::target).or_else(of_defaults).unwrap_or_default()
+        self.stage.likely_target(&self.host.environment)
     }
 
     fn ask_target(&mut self) -> Result<(Target, Vec<Input>)> {
@@ -112,20 +103,24 @@ impl ServerPlanning for LiquibaseTool {
         if self.target.as_ref().is_some_and(|known| *known != target) {
             return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
         }
+        if let Some(names) = Some(target.unknown_parameters.join(", ")).filter(|names| !names.is_empty()) {
+            let written = Defaults::read(&self.stage.invocation, &self.host.environment).ok().and_then(|own| own.get("url"));
+            let url = reduced_url(target.database.as_deref(), &written.unwrap_or_default());
+            return Err(Error::usage(
+                format!("Liquibase's URL has {names}, and pgstrata does not know what that does to a session"),
+                format!("If it does nothing to the database, override the URL: --url={}", host::shell_word(&url)),
+            ));
+        }
         self.started = Some(jvm);
         Ok((target, inputs))
     }
 
     fn accept_target(&mut self, target: &Target) -> Result<()> {
-        if target.has_url && self.expects_no_url {
+        if target.has_url && self.stage.expects_no_url {
             return Err(Error::usage(
                 "Liquibase has a URL from a place that pgstrata does not read",
                 "Give it with --url.",
             ));
-        }
-        for parameter in &target.ignored {
-            let rule = "pgstrata takes only the database's name and the user from Liquibase's URL";
-            self.host.events.warn_once(format!("{rule}, so its parameter {parameter} has no effect"));
         }
         self.target = Some(target.clone());
         Ok(())

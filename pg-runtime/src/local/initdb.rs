@@ -57,6 +57,7 @@ impl Programs {
         }
         command.args(INITDB_OPTIONS).args(["--auth=reject", "--pgdata"]).arg(&setup.data);
         command.args(["--username", &cluster.username, "--encoding", &cluster.encoding]).args(locale);
+        command.args(&cluster.initdb_options);
         let mut child = setup.spawn(&mut command, &log, Lifetime::Tied(Signal::KILL))?;
         let status = host.cancel.wait_for(|| child.try_wait().map_err(Error::Io)).inspect_err(|_| {
             child.kill().and_then(|()| child.wait()).ok();

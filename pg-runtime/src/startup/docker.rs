@@ -30,9 +30,10 @@ pub(crate) fn create_cluster(image: &Image, folder: &Path, cluster: &Cluster, ho
     let fixed = INITDB_OPTIONS.join(" ");
     let image_arguments = image.variable("POSTGRES_INITDB_ARGS").unwrap_or_default();
     let arguments = format!(
-        "{fixed} --encoding={} --locale={} {image_arguments}",
+        "{fixed} --encoding={} --locale={} {} {image_arguments}",
         quote(&cluster.encoding),
-        quote(&cluster.locale)
+        quote(&cluster.locale),
+        cluster.initdb_options.iter().map(|option| quote(option)).collect::<Vec<_>>().join(" ")
     );
     let variables = [
         ("POSTGRES_DB", cluster.database.as_str()),

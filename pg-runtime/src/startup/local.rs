@@ -47,10 +47,11 @@ pub(crate) fn create_cluster(
         host.events.warn_once(icu.warning());
         INITDB_DATABASES.iter().try_for_each(|database| execute(database, &icu.collations()))?;
     }
-    if INITDB_DATABASES.contains(&cluster.database.as_str()) {
-        return Ok(());
+    if !INITDB_DATABASES.contains(&cluster.database.as_str()) {
+        execute(INITDB_DATABASES[0], &format!("CREATE DATABASE {}", quote_identifier(&cluster.database)))?;
     }
-    execute(INITDB_DATABASES[0], &format!("CREATE DATABASE {}", quote_identifier(&cluster.database)))
+    let extensions = cluster.extensions.iter().map(|name| format!("CREATE EXTENSION {};", quote_identifier(name)));
+    if cluster.extensions.is_empty() { Ok(()) } else { execute(&cluster.database, &extensions.collect::<String>()) }
 }
 
 fn start_on(programs: &Programs, port: u16, folder: &Path, options: &ServerOptions, host: &Host) -> Result<Server> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use host::Charset;
 
-use super::model::{Module, Plugin, ResourceFolder, SourceSet};
+use super::model::{Module, Plugin, PluginRun, ResourceFolder, SourceSet};
 use crate::{Result, walk};
 
 const RESOURCES: &str = "src/main/resources";
@@ -97,7 +97,7 @@ fn plugin(folder: &Path) -> Result<Option<Plugin>> {
     if settings.is_empty() && folder.join(&defaults).is_file() {
         settings.insert("propertyFile".into(), defaults.to_string_lossy().into());
     }
-    Ok((!settings.is_empty()).then(|| Plugin { settings, ..Plugin::default() }))
+    Ok((!settings.is_empty()).then(|| Plugin { runs: vec![PluginRun { settings, ..PluginRun::default() }], ..Plugin::default() }))
 }
 
 /// Whether build files name a module as they would name a dependency.

@@ -36,9 +36,17 @@ pub(crate) struct Dependencies {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Plugin {
+    /// In the order in which the build runs them.
+    pub(crate) runs: Vec<PluginRun>,
+    pub(crate) dependencies: Dependencies,
+}
+
+/// An execution of the `update` goal, or an activity.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct PluginRun {
+    pub(crate) name: String,
     pub(crate) settings: BTreeMap<String, String>,
     pub(crate) parameters: BTreeMap<String, String>,
-    pub(crate) dependencies: Dependencies,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -22,8 +22,12 @@ pub(crate) struct ProjectCache<'a> {
 
 impl<'a> ProjectCache<'a> {
     pub(crate) fn new(DiscoveryRequest { host, refresh, .. }: &'a DiscoveryRequest) -> Self {
+        Self::of(host, *refresh)
+    }
+
+    pub(crate) fn of(host: &'a Host, refresh: bool) -> Self {
         let answers = Answers::new(Plans::new(host.private.join(FOLDER))).of_revision(host.revision.clone());
-        Self { host, answers, refresh: *refresh }
+        Self { host, answers, refresh }
     }
 
     /// Starts one kind of question about a folder.

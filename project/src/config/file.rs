@@ -7,7 +7,7 @@ use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
 use engine::{MaxAge, OnFailure, RemoteMode, Snapshots};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
 use crate::{BackendChoice, CheckSettings, Error, Scope, yaml};
@@ -89,10 +89,14 @@ pub struct Recipe {
 }
 
 /// A PostgreSQL server and its new cluster.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub struct Server {
+    /// Which of the project's containers gives what is not set here: a Compose service, a file, `FILE:SERVICE`, or `none`.
+    pub from: Option<String>,
+    /// The file that gives the Compose file its variables, in the place of `.env`.
+    pub env_file: Option<String>,
     /// A version such as 17, or a folder of programs.
     #[cfg_attr(test, schemars(with = "Option<tests::Scalar>"))]
     pub postgres: Option<String>,
@@ -110,7 +114,7 @@ pub struct Server {
     pub port: Option<NonZeroU16>,
     /// UTF8 by default.
     pub encoding: Option<String>,
-    /// C.UTF-8 by default.
+    /// By default that of the project's container, else C.UTF-8.
     pub locale: Option<String>,
     /// Lines for postgresql.conf.
     #[serde(default)]
@@ -119,7 +123,7 @@ pub struct Server {
 }
 
 /// One of `sql`, `initdb`, `command`, `liquibase` and `project`. A `liquibase` beside a `project` overrides its settings.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Stage {
@@ -133,8 +137,11 @@ pub struct Stage {
     pub variables: BTreeMap<String, String>,
     /// The encoding of those SQL files that have no byte-order mark.
     pub encoding: Option<String>,
-    /// A folder that is run as the postgres image runs `docker-entrypoint-initdb.d`, with its shell scripts.
-    pub initdb: Option<String>,
+    /// A folder that is run as the postgres image runs `docker-entrypoint-initdb.d`, with its shell scripts. Or a
+    /// list of files, which are run so in their order.
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub initdb: Vec<String>,
     /// A program and its arguments. It gets the database as the command of `pgstrata run` does.
     #[serde(default, deserialize_with = "some_texts")]
     #[cfg_attr(test, schemars(with = "Option<Vec<tests::Scalar>>"))]
@@ -150,12 +157,12 @@ pub struct Stage {
     /// The `command` applies only what a database lacks, so `pgstrata up` may run it again on your rows.
     #[serde(default)]
     pub incremental: bool,
-    pub liquibase: Option<Liquibase>,
     pub project: Option<Project>,
+    pub liquibase: Option<Liquibase>,
 }
 
 /// What a Maven or Gradle project's own start-up has Liquibase do.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub struct Project {
@@ -167,12 +174,19 @@ pub struct Project {
     pub profiles: Vec<String>,
     /// By default `test` for `run` and `serve`, and else `main`.
     pub scope: Option<Scope>,
-    /// One of several data sources of Quarkus or Micronaut.
+    /// One of several data sources of Quarkus or Micronaut, configuration files of Dropwizard, or executions of a plugin.
     pub data_source: Option<String>,
+    /// Build the Spring Boot application and start it, in the place of running its changelog.
+    #[serde(default)]
+    pub start_application: bool,
+    /// Settings of Liquibase's connection that pgstrata does not know, and that do nothing to the database.
+    #[serde(default, deserialize_with = "texts")]
+    #[cfg_attr(test, schemars(with = "tests::Texts"))]
+    pub ignore_settings: Vec<String>,
 }
 
 /// Liquibase's inputs, under its own names.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub struct Liquibase {
@@ -280,6 +294,8 @@ impl Server {
     pub fn over(self, other: Self) -> Self {
         let has_choice = self.postgres.is_some() || self.image.is_some();
         Self {
+            from: self.from.or(other.from),
+            env_file: self.env_file.or(other.env_file),
             postgres: if has_choice { self.postgres } else { other.postgres },
             extensions: other.extensions.into_iter().chain(self.extensions).collect(),
             image: if has_choice { self.image } else { other.image },

@@ -87,6 +87,7 @@ fn linked_worktree(folder: &Path) -> Option<Worktree> {
 pub(crate) fn server_from_variables(environment: &Environment) -> file::Server {
     let variable = |name: &str| environment.text(name).map(Into::into);
     file::Server {
+        from: variable("PGSTRATA_SERVER_FROM"),
         postgres: variable("PGSTRATA_POSTGRES"),
         extensions: Vec::from_iter(environment.text("PGSTRATA_EXTENSIONS").map(Into::into)),
         image: variable("PGSTRATA_IMAGE"),

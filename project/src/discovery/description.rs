@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::{Framework, PostgresImage, Scope};
+use crate::{Framework, Scope};
 
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Description {
@@ -18,6 +18,10 @@ pub struct Description {
     pub data_source: Option<String>,
     pub profiles: Vec<String>,
     pub changelog: String,
+    /// Those that the build's plugin runs after it.
+    pub further_changelogs: Vec<String>,
+    /// Set if the application is started, in which case the settings of Liquibase are empty.
+    pub main_class: Option<String>,
     pub contexts: Vec<String>,
     pub labels: Option<String>,
     pub liquibase_version: String,
@@ -25,7 +29,6 @@ pub struct Description {
     pub sources: BTreeMap<&'static str, String>,
     /// What could not be asked, and is taken to be so.
     pub assumptions: Vec<String>,
-    pub postgres: Option<PostgresImage>,
 }
 
 impl fmt::Display for Description {
@@ -40,7 +43,11 @@ impl fmt::Display for Description {
         if !self.profiles.is_empty() {
             add("profiles", format!("profiles {}", self.profiles.join(",")));
         }
-        add("changelog", self.changelog.clone());
+        if let Some(class) = &self.main_class {
+            add("main_class", format!("the start-up of {class}"));
+            return write!(formatter, "Module {}, scope {}: {}", self.module, self.scope, parts.join(", "));
+        }
+        add("changelog", [&self.changelog].into_iter().chain(&self.further_changelogs).cloned().collect::<Vec<_>>().join(" then "));
         match self.contexts.join(",") {
             none if none.is_empty() => add("contexts", "no contexts".into()),
             contexts => add("contexts", format!("contexts {contexts}")),

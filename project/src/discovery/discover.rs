@@ -9,12 +9,12 @@ use super::project::Project;
 use super::selection::select_module;
 use crate::build::{Build, BuildTool, convention};
 use crate::settings::source_scan;
-use crate::{Discovery, DiscoveryRequest, Error, Result, build, config, walk};
+use crate::{BuildFailure, Description, Discovery, DiscoveryRequest, Error, Framework, Result, build, config, walk};
 
 /// `None` if there is no changelog to be found.
 pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let environment = &search.host.environment;
-    let has_chosen = search.choice.module.is_some() || !search.choice.profiles.is_empty() && search.bean.is_none();
+    let has_chosen = search.choice.module.is_some() || search.choice.start_application || !search.choice.profiles.is_empty() && search.bean.is_none();
     if has_chosen || Defaults::read(&Invocation::default(), environment)?.get("changelog-file").is_none() {
         return in_project(search);
     }
@@ -25,11 +25,17 @@ pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
         if (is_beside_build || search.test_jvm.is_some()) && !is_by_variable { in_project(search) } else { Ok(None) };
     match application {
         Ok(Some(resolved)) if resolved.is_confirmed_by_framework => return Ok(Some(resolved)),
-        Err(error @ Error::Cancelled(_)) => return Err(error),
+        Ok(Some(resolved)) if resolved.guess.build_failure.is_some() && is_application(&resolved) => return Ok(Some(resolved)),
+        Err(error @ (Error::Cancelled(_) | Error::Undecided { .. })) => return Err(error),
         Err(error) => search.host.events.warn(format!("{error}; going by liquibase.properties instead")),
         Ok(_) => {}
     }
     Ok(Some(Discovery::of_command_line(search.overrides.clone())))
+}
+
+fn is_application(resolved: &Discovery) -> bool {
+    let framework = resolved.description.as_ref().and_then(|description| description.framework);
+    framework.is_some_and(|framework| ![Framework::MavenPlugin, Framework::GradlePlugin].contains(&framework))
 }
 
 fn in_project(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
@@ -45,29 +51,42 @@ fn in_project(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let Some(tool) = tool_for(start, search)? else { return by_convention(start, None, search) };
     let failure =
         match Build::of(&tool, search).and_then(|build| select_module(&Project::of_build(build, search), start)) {
-            Ok(None) => return by_convention(start, Some(&tool), search),
-            Err(Error::Build(failure)) if failure.purpose == build::DESCRIBE_PURPOSE => failure,
+            Ok(None) if !search.choice.start_application => return by_convention(start, Some(&tool), search),
+            Err(Error::Build(failure)) if failure.purpose == build::DESCRIBE_PURPOSE && !search.choice.start_application => failure,
             other => return other,
         };
     match by_convention(start, Some(&tool), search) {
         Ok(Some(mut resolved)) => {
             Build::cache_failure(&tool, &failure, search);
-            if let Some(description) = &mut resolved.description {
-                let assumed = format!(
-                    "{failure}\nSo pgstrata assumes the usual folders, settings as they are written, and \
-                     Liquibase {}. If the project has another version, name that one with --liquibase. \
-                     --refresh asks {} again.",
-                    description.liquibase_version,
-                    tool.name()
-                );
-                description.assumptions.insert(0, assumed);
-            }
+            note_failure(&mut resolved, failure, search);
             Ok(Some(resolved))
         }
         Ok(None) => Err(Error::Build(failure)),
         Err(Error::Undecided { reason, remedy }) => Err(Error::undecided(format!("{failure}\n{reason}"), remedy)),
         Err(error) => Err(error),
     }
+}
+
+/// Without the build, the Liquibase version is a guess, unless the user has named that or the changelog.
+fn note_failure(resolved: &mut Discovery, failure: BuildFailure, search: &DiscoveryRequest) {
+    let Some(description) = &mut resolved.description else { return };
+    if search.overrides.changelog_file.is_some() || search.home_override.is_some() {
+        let Description { liquibase_version, .. } = description;
+        let assumed = format!(
+            "{failure}\nSo pgstrata assumes the usual folders, settings as they are written, and Liquibase \
+             {liquibase_version}. If the project has another version, name that one with --liquibase. --refresh asks \
+             {} again.",
+            failure.tool
+        );
+        return description.assumptions.insert(0, assumed);
+    }
+    let guess = &mut resolved.guess;
+    guess.reasons.insert(0, format!("the project's Liquibase version is unknown, because {failure}"));
+    if guess.changelogs.is_empty() && !guess.lacks_changelog {
+        let names = [&description.changelog].into_iter().filter(|name| !name.is_empty());
+        guess.changelogs.extend(names.map(|name| config::Liquibase { changelog_file: Some(name.clone()), ..Default::default() }));
+    }
+    guess.build_failure = Some(failure);
 }
 
 fn tool_for(start: &Path, search: &DiscoveryRequest) -> Result<Option<BuildTool>> {
@@ -100,11 +119,6 @@ fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &DiscoveryReque
         code,
         is_from_convention: true,
     };
-    if search.choice.module.is_none() {
-        // Which of them one application runs is for the build to say.
-        let below = project.modules.iter().filter(|module| module.folder.starts_with(start));
-        module::require_single_config(&project, &below.collect::<Vec<_>>(), true)?;
-    }
     Ok(select_module(&project, start)?.or_else(|| standalone_changelog(start, search)))
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use liquibase_bridge::is_core;
 
@@ -62,7 +62,7 @@ impl<'a> Project<'a> {
     }
 
     pub(crate) fn startup_code_of(&self, module: &Module) -> &StartupCode {
-        static NONE: StartupCode = StartupCode { has_main_class: false, default_profile: None, configs: Vec::new() };
+        static NONE: LazyLock<StartupCode> = LazyLock::new(StartupCode::default);
         self.code.get(&module.folder).unwrap_or(&NONE)
     }
 

@@ -3,21 +3,25 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use engine::Recipe;
+use engine::{LocalSettings, Recipe};
 use host::work_tree;
-use pg_runtime::PostgresChoice;
 
 use crate::error::Result;
 use crate::git::Revision;
 use crate::run_variables::RunVariables;
-use crate::{Description, PostgresImage};
+use crate::{Description, RecipeText, ServerDescription};
 
 pub struct AssembledRecipe<'a> {
     pub recipe: Recipe,
     /// What was chosen for the first stage that comes from a project.
     pub project: Option<Description>,
-    /// `server.port`, which only `up` uses.
+    /// What was taken from the project's own container.
+    pub server: Option<ServerDescription>,
+    /// The recipe as it would be written, for a remedy that adds to it.
+    pub text: RecipeText,
+    /// `server.port`, and where the application expects its server. Only `up` uses them.
     pub port: Option<u16>,
+    pub local: LocalSettings,
     pub run_variables: Arc<RunVariables>,
     /// Keeps the files of the Git revision, if one was asked for.
     pub(super) revision: Option<Revision<'a>>,
@@ -36,13 +40,5 @@ impl AssembledRecipe<'_> {
     pub fn adopt_ignored(&self, files: &[PathBuf]) -> Result<bool> {
         let Some(revision) = &self.revision else { return Ok(false) };
         files.iter().try_fold(false, |has_any, file| Ok(revision.adopt_if_ignored(file)? || has_any))
-    }
-
-    /// The version that the project's own files name, if the user has chosen none.
-    pub fn ignored_postgres(&self) -> Option<&PostgresImage> {
-        let server = &self.recipe.server;
-        let is_chosen =
-            server.image.is_some() || server.postgres != PostgresChoice::default() || self.recipe.from.is_some();
-        self.project.as_ref()?.postgres.as_ref().filter(|_| !is_chosen)
     }
 }

@@ -12,22 +12,22 @@ use crate::error::{Error, Result};
 use crate::{Discovery, DiscoveryRequest, Scope, config};
 
 /// Where a search starts, and what overrides the project's own choices.
-pub struct SearchStart<'a> {
-    pub folder: &'a Path,
-    pub revision: Option<RevisionFiles>,
-    pub liquibase_home: Option<PathBuf>,
-    pub refresh: bool,
+pub(super) struct SearchStart<'a> {
+    pub(super) folder: &'a Path,
+    pub(super) revision: Option<RevisionFiles>,
+    pub(super) liquibase_home: Option<PathBuf>,
+    pub(super) refresh: bool,
 }
 
 impl<'a> SearchStart<'a> {
-    pub fn at(folder: &'a Path) -> Self {
+    pub(super) fn at(folder: &'a Path) -> Self {
         Self { folder, revision: None, liquibase_home: None, refresh: false }
     }
 }
 
 impl Assembler<'_> {
     /// Finds what the project has Liquibase do as it starts. `None` if it has no changelog.
-    pub fn discover(
+    pub(super) fn discover(
         &self,
         request: &ProjectRequest,
         written: &config::Project,
@@ -54,7 +54,7 @@ impl Assembler<'_> {
             host: Host { revision: start.revision.clone(), ..self.host.in_folder(start.folder) },
         };
         let discovery = discover(&search)?;
-        if let Some(description) = discovery.as_ref().and_then(|found| found.description.as_ref()) {
+        if let Some(description) = discovery.as_ref().filter(|found| found.guess.reasons.is_empty()).and_then(|found| found.description.as_ref()) {
             let events = &self.host.events;
             events.emit(Event::Note { message: one_line(&description.to_string()), despite_quiet: is_for_test_jvm });
             description.assumptions.iter().for_each(|assumption| events.warn_once(assumption.replace('\n', "\n  ")));
@@ -75,6 +75,8 @@ impl Assembler<'_> {
                 .map_or_else(|| split(&written.profiles.join(",")), |given| given.names),
             scope: request.scope.or(scope_by_variable.transpose()?).or(written.scope),
             data_source: request.data_source.clone().or(written.data_source.clone()),
+            start_application: request.start_application || written.start_application && !request.caller.never_starts_application,
+            ignore_settings: written.ignore_settings.clone(),
         })
     }
 

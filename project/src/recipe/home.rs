@@ -1,16 +1,15 @@
 //! Which project a recipe's instances belong to: that of its module, or else of its changelog's folder.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use engine::Home;
 use host::{Environment, RevisionFiles};
-use liquibase_bridge::{Defaults, Invocation, LiquibaseStage};
+use liquibase_bridge::{Defaults, Invocation};
 use statefs::moved_path;
 
 use super::assembler::Assembler;
 use super::discovery::SearchStart;
-use crate::Description;
+use super::found_stages::{FoundStages, StageRuns};
 use crate::config::BUILD_FILES;
 
 impl Assembler<'_> {
@@ -20,18 +19,18 @@ impl Assembler<'_> {
         self.home(self.changelog_of(invocation, start.folder), &start)
     }
 
-    /// `description` is that of the first stage that comes from a project.
-    pub(super) fn home_of(
-        &self,
-        stages: &[Arc<LiquibaseStage>],
-        description: Option<&Description>,
-        start: &SearchStart<'_>,
-    ) -> Home {
-        let changelog = stages.iter().find_map(|stage| match stage.application() {
-            Some(_) => Some(start.folder.join(&description?.module)),
-            None => self.changelog_of(&stage.invocation, start.folder),
+    pub(super) fn home_of(&self, stages: &FoundStages, start: &SearchStart<'_>) -> Home {
+        let changelog = stages.all.iter().find_map(|stage| match (&stage.module, &stage.runs) {
+            (Some(module), _) => Some(start.folder.join(module)),
+            (None, StageRuns::Changelogs(all)) => self.changelog_of(&all.first()?.invocation, start.folder),
+            _ => None,
         });
         self.home(changelog, start)
+    }
+
+    /// The folder of the project that a command line's changelog belongs to.
+    pub(super) fn folder_of_changelog(&self, invocation: &Invocation, folder: &Path) -> Option<PathBuf> {
+        Some(project_of(&crate::walk::normal_path(&self.changelog_of(invocation, folder)?)).into())
     }
 
     fn home(&self, changelog: Option<PathBuf>, start: &SearchStart<'_>) -> Home {

@@ -35,11 +35,13 @@ pub struct ProjectRequest {
     pub scope: Option<Scope>,
     pub data_source: Option<String>,
     pub no_build: bool,
+    pub start_application: bool,
     pub caller: Caller,
 }
 
 /// What the front end knows besides what the user has said.
 #[derive(Clone, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent choices")]
 pub struct Caller {
     /// The scope if nothing chooses one.
     pub usual_scope: Scope,
@@ -51,6 +53,8 @@ pub struct Caller {
     pub bean: Option<Bean>,
     /// The application is going to run its changelog by itself.
     pub leaves_changelog_out: bool,
+    /// Run the changelog even if the recipe says to start the application, so that the two can be compared.
+    pub never_starts_application: bool,
     /// Take only the SQL stages with which the default recipe begins, since the caller has a changelog of its own.
     pub stops_before_changelog: bool,
 }
@@ -108,8 +112,8 @@ impl ProjectRequest {
         let flags = [
             ("--module", self.module.is_some()),
             ("--profile", self.profiles.is_some()),
-            ("--scope", self.scope.is_some()),
             ("--data-source", self.data_source.is_some()),
+            ("--start-application", self.start_application),
         ];
         let given = flags.iter().find(|(_, is_given)| *is_given && !self.caller.serves_many_recipes);
         given.map_or(Ok(()), |(flag, _)| {

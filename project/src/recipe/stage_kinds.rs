@@ -9,12 +9,13 @@ use stage::Stage;
 use crate::config::{self, NAME};
 use crate::error::{Error, Result};
 use crate::run_variables::RunVariables;
+use crate::server::Chosen;
 
 /// Fails unless the stage is of one kind, and has only the keys of that kind.
 pub(super) fn check_keys(stage: &config::Stage) -> Result<()> {
     let kinds = [
         ("sql", !stage.sql.is_empty()),
-        ("initdb", stage.initdb.is_some()),
+        ("initdb", !stage.initdb.is_empty()),
         ("command", stage.command.is_some()),
         (if stage.project.is_some() { "project" } else { "liquibase" }, stage.liquibase.is_some()),
     ];
@@ -39,7 +40,7 @@ pub(super) fn check_keys(stage: &config::Stage) -> Result<()> {
 }
 
 /// For a stage whose keys have been checked, and which is no changelog.
-pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>) -> Result<Arc<dyn Stage>> {
+pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>, container: Option<&Chosen>) -> Result<Arc<dyn Stage>> {
     let config::Stage { sql, initdb, command, inputs, env, variables, encoding, incremental, .. } = stage;
     let encoding = encoding
         .map(|name| name.parse())
@@ -54,9 +55,11 @@ pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>) -
         let hint = "List names as in `env: [A, B]`, and give values as in `variables: {A: 1}`.";
         return Err(Error::invalid_setting(format!("{name:?} is no name of an environment variable"), hint));
     }
-    let declared = Declared { inputs, env, variables };
+    let mut declared = Declared { inputs, env, variables };
     let Some(mut arguments) = command else {
-        return Ok(Arc::new(InitFolderStage { folder: initdb.unwrap_or_default(), declared, encoding }));
+        declared.variables = container.map(Chosen::script_variables).into_iter().flatten().chain(declared.variables).collect();
+        let first_database = container.and_then(|container| container.first_database.clone());
+        return Ok(Arc::new(InitFolderStage { sources: initdb, first_database, declared, encoding }));
     };
     let is_line = |word: &String| word.split_once(' ').is_some_and(|(first, _)| !first.contains('/'));
     if arguments.first().is_none_or(|program| program.is_empty() || is_line(program)) {

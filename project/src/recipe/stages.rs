@@ -14,17 +14,17 @@ const RESOURCES: &str = "src/main/resources";
 
 impl RecipeRequest {
     /// The recipe of the file that is meant, if any is.
-    pub(super) fn written_recipe<'f>(&self, settings: &'f File) -> Result<Option<&'f config::Recipe>> {
+    pub(super) fn written_recipe<'f>(&self, settings: &'f File) -> Result<Option<(&'f str, &'f config::Recipe)>> {
         let only = settings.recipes.keys().next().filter(|_| settings.recipes.len() == 1);
         let name = match &self.recipe {
             None if self.names_steps() || settings.recipes.is_empty() => return Ok(None),
             given => given.as_ref().or(settings.default.as_ref()).or(only).map_or("default", String::as_str),
         };
         let unknown = || Error::UnknownRecipe { name: name.into(), known: settings.recipes.keys().cloned().collect() };
-        match settings.recipes.get(name) {
+        match settings.recipes.get_key_value(name) {
             // Such a request needs no recipe, and cannot choose among several.
             None if self.project.caller.stops_before_changelog && settings.default.is_none() => Ok(None),
-            found => found.map(Some).ok_or_else(unknown),
+            found => found.map(|(name, recipe)| Some((name.as_str(), recipe))).ok_or_else(unknown),
         }
     }
 
@@ -60,7 +60,7 @@ impl RecipeRequest {
 
     /// The stages of a request that no written recipe is meant by.
     pub(super) fn own_stages(&self) -> Vec<config::Stage> {
-        let project = (self.project.module.is_some() || !self.names_steps()).then(config::Project::default);
+        let project = (self.project.module.is_some() || self.project.start_application || !self.names_steps()).then(config::Project::default);
         let liquibase = (project.is_some() || self.names_a_changelog()).then(config::Liquibase::default);
         let (before, after) = self.sql.sources.split_at(self.sql.before_changelog.min(self.sql.sources.len()));
         let changelog = liquibase.is_some().then(|| config::Stage { liquibase, project, ..config::Stage::default() });
@@ -86,7 +86,7 @@ impl RecipeRequest {
     }
 
     /// Properties and further options add to the written ones. Any other setting replaces its own.
-    fn liquibase_over(&self, written: config::Liquibase) -> config::Liquibase {
+    pub(super) fn liquibase_over(&self, written: config::Liquibase) -> config::Liquibase {
         let given = self.liquibase.clone();
         let list = |given: Vec<String>, written| if given.is_empty() { written } else { given };
         config::Liquibase {

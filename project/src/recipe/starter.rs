@@ -2,26 +2,50 @@
 
 use serde_json::json;
 
-use crate::{Description, PostgresImage, config};
+use crate::{Description, Guess, Layout, ServerDescription, config};
 
 const FIRST_LINE: &str = "# `pgstrata init --schema` prints a JSON Schema for this file.";
 
+/// What the project's own files decide stands in comments, so that they go on deciding.
+pub fn for_layout(layout: &Layout, choice: &config::Project) -> String {
+    let (server, inputs) = (layout.server.as_ref(), layout.inputs());
+    let stage = match &layout.project {
+        Some(chosen) => for_project(chosen, choice, inputs.changelog_file.as_deref()),
+        None => for_changelog(&inputs),
+    };
+    let line = match (&layout.text.body.server.from, server) {
+        (Some(name), _) => format!("server: {{from: {}}}", json!(name)),
+        (None, Some(server)) => format!("# {}", host::one_line(&server.to_string())),
+        (None, None) => "# server: {postgres: 17, extensions: [postgis, vector]}  # or {image: postgis/postgis:17-3.5}".into(),
+    };
+    // A stage before the changelog takes the place of the container's init scripts.
+    let scripts = server.map(|ServerDescription { init_scripts, .. }| init_scripts).filter(|scripts| !scripts.is_empty());
+    let init = scripts.map(|scripts| format!("      # - initdb: {}\n", json!(scripts))).unwrap_or_default();
+    format!(
+        "{FIRST_LINE}\nrecipes:\n  default:\n    {line}\n    stages:\n{init}      # - sql: db/roles.sql\n{stage}\n      # - sql: db/fixtures\n"
+    )
+}
+
+/// `None` if there is no recipe to guess.
+pub fn for_guess(guess: &Guess) -> Option<String> {
+    let reasons: String = guess.reasons.iter().flat_map(|reason| ["# - ".into(), host::one_line(reason), "\n".into()]).collect();
+    Some(format!("{FIRST_LINE}\n# Check this recipe. It is a guess, because:\n{reasons}{}", guess.recipe.as_ref()?.yaml()))
+}
+
 /// For a changelog that is named, or that `liquibase.properties` names.
-pub fn for_changelog(inputs: &config::Liquibase) -> String {
+fn for_changelog(inputs: &config::Liquibase) -> String {
     // A JSON string is a YAML string too.
     let keys = [("changelogFile", inputs.changelog_file.as_ref()), ("searchPath", inputs.search_path.first())];
     let keys: Vec<_> =
         keys.iter().filter_map(|(key, value)| Some(format!("          {key}: {}", json!((*value)?)))).collect();
-    let stage = if keys.is_empty() {
+    if keys.is_empty() {
         "      - liquibase: {}  # as liquibase.properties says".into()
     } else {
         format!("      - liquibase:\n{}", keys.join("\n"))
-    };
-    file(None, &stage)
+    }
 }
 
-/// What the framework resolves stands in comments, so that it goes on deciding.
-pub fn for_project(chosen: &Description, choice: &config::Project, changelog: Option<&str>) -> String {
+fn for_project(chosen: &Description, choice: &config::Project, changelog: Option<&str>) -> String {
     let key = |name: &str, is_set: bool, value: serde_json::Value, otherwise: &str| {
         if is_set {
             format!("          {name}: {value}")
@@ -32,7 +56,8 @@ pub fn for_project(chosen: &Description, choice: &config::Project, changelog: Op
     let mut lines = vec![format!("      # {}", host::one_line(&chosen.to_string()))];
     lines.push("      - project:".into());
     lines.push(key("module", true, json!(chosen.module), ""));
-    lines.extend(chosen.data_source.iter().map(|name| key("dataSource", true, json!(name), "")));
+    lines.extend(chosen.data_source.as_ref().or(choice.data_source.as_ref()).map(|name| key("dataSource", true, json!(name), "")));
+    lines.extend(choice.start_application.then(|| key("startApplication", true, json!(true), "")));
     lines.push(key(
         "profiles",
         !choice.profiles.is_empty(),
@@ -46,22 +71,5 @@ pub fn for_project(chosen: &Description, choice: &config::Project, changelog: Op
         "by default test for run and serve, else main",
     ));
     lines.extend(changelog.map(|name| format!("        liquibase: {{changelogFile: {}}}", json!(name))));
-    file(chosen.postgres.as_ref(), &lines.join("\n"))
-}
-
-fn file(postgres: Option<&PostgresImage>, stage: &str) -> String {
-    let server = match postgres {
-        None => "# server: {postgres: 17, extensions: [postgis, vector]}  # or {image: postgis/postgis:17-3.5}".into(),
-        Some(named @ PostgresImage { version, image, file }) => {
-            let off = if named.is_downloadable() { "" } else { "# " };
-            let extensions = named.extension().map(|name| format!(", extensions: [{name}]")).unwrap_or_default();
-            format!(
-                "{off}server: {{postgres: {version}{extensions}}}  # {} has the image {image}",
-                host::one_line(file)
-            )
-        }
-    };
-    format!(
-        "{FIRST_LINE}\nrecipes:\n  default:\n    {server}\n    stages:\n      # - sql: db/roles.sql\n{stage}\n      # - sql: db/fixtures\n"
-    )
+    lines.join("\n")
 }

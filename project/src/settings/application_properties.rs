@@ -5,16 +5,25 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use host::Charset;
+use host::{Charset, shell_word};
 use liquibase_bridge::{Properties, properties};
 
 use super::layered::{LayeredSettings, bridge_name, flag_for};
+use super::pool::Login;
 use crate::build::SourceSet;
 use crate::{DiscoveryRequest, Error, Framework, Result, Scope, walk, yaml};
 
 const ACTIVE_PROFILES: [&str; 3] = ["spring.profiles.active", "quarkus.profile", "micronaut.environments"];
 const ONLY_ON_PROFILE: [&str; 2] = ["spring.config.activate.onprofile", "spring.profiles"];
-const CONNECTION: [(&str, &str); 2] = [("spring.datasource.url", "url"), ("spring.datasource.username", "username")];
+/// The starts of the keys that say how to connect.
+const CONNECTION: [&str; 6] = [
+    "spring.datasource.",
+    "spring.liquibase.url",
+    "spring.liquibase.user",
+    "spring.liquibase.password",
+    "quarkus.datasource.jdbc.",
+    "datasources.default.",
+];
 
 struct Property {
     /// As it is written.
@@ -41,6 +50,8 @@ pub(crate) struct ProfileSettings {
     pub(crate) settings: LayeredSettings,
     /// Empty if they cannot be told.
     pub(crate) profiles: Vec<String>,
+    /// The data source's keys. A value that cannot be told is a placeholder.
+    pub(crate) connection: BTreeMap<String, String>,
 }
 
 /// Fails on a setting whose value is ambiguous, unless `overrides` has that setting.
@@ -67,11 +78,59 @@ pub(crate) fn read(
             }
             (Ok(Some(PropertyValue { value, file })), None) => layered.set(&name, &value, &search.show(file)),
             (Ok(None), _) => {}
-            (Err(()), _) if is_overridden || CONNECTION.iter().any(|(_, own)| *own == name) => {}
+            (Err(()), _) if is_overridden => {}
             (Err(()), _) => return Err(all.undecided(&name, &properties, profiles.is_none())),
         }
     }
-    Ok(ProfileSettings { settings: layered, profiles: profiles.unwrap_or_default() })
+    let connection = all.values(profiles.as_deref(), is_of_connection);
+    let connection = connection.map(|(key, value)| (key.into(), value.unwrap_or("${}".into()))).collect();
+    Ok(ProfileSettings { settings: layered, connection, profiles: profiles.unwrap_or_default() })
+}
+
+/// Liquibase's settings under a prefix of the application's own, for a guess. No variable counts, since it is shown.
+pub(crate) fn under(prefix: &str, sets: &[SourceSet], search: &DiscoveryRequest) -> LayeredSettings {
+    let mut search = search.clone();
+    search.host.environment.variables.clear();
+    let mut layered = LayeredSettings::default();
+    for (key, value) in known_values(sets, &search) {
+        let own = key.strip_prefix(prefix).filter(|rest| rest.starts_with('.'));
+        match own.and_then(|rest| setting_name(&format!("spring.liquibase{rest}"))) {
+            Some(name) if name.starts_with("parameter.") => layered.set_option(&name, &value, ""),
+            Some(name) => layered.set(&name, &value, ""),
+            None => {}
+        }
+    }
+    layered
+}
+
+/// The login of a data source that the application's code binds to this prefix.
+pub(crate) fn login_under(prefix: &str, sets: &[SourceSet], search: &DiscoveryRequest) -> Login {
+    let values = known_values(sets, search);
+    let mut login = Login::default();
+    for (key, value) in values.iter().filter(|(key, _)| key.starts_with(&format!("{prefix}."))) {
+        match relaxed_name(key.rsplit('.').next().unwrap_or(key)).as_str() {
+            "url" | "jdbcurl" => login.url.set(key, value),
+            "username" => login.user.set(key, value),
+            "password" => login.password.set(key, value),
+            _ => {}
+        }
+    }
+    login
+}
+
+/// Every key of these files with its value as it is written, whatever its profile.
+pub(crate) fn in_files(files: &[PathBuf], search: &DiscoveryRequest) -> Vec<(String, String)> {
+    files.iter().flat_map(|file| documents(file, None, search).unwrap_or_default()).flatten().collect()
+}
+
+fn known_values(sets: &[SourceSet], search: &DiscoveryRequest) -> BTreeMap<String, String> {
+    let all = ApplicationProperties { properties: read_properties(sets, None, search).unwrap_or_default(), search };
+    let profiles = all.profiles(None, false);
+    all.values(profiles.as_deref(), |_| true).filter_map(|(key, value)| Some((key.into(), value?))).collect()
+}
+
+fn is_of_connection(key: &str) -> bool {
+    CONNECTION.iter().any(|start| key.starts_with(start))
 }
 
 impl ApplicationProperties<'_> {
@@ -105,6 +164,22 @@ impl ApplicationProperties<'_> {
             all.extend([profile].into_iter().chain(list(&group)));
         }
         Some(all)
+    }
+
+    /// Each wanted key that is set, with `None` if it could have more than one value.
+    fn values(
+        &self,
+        profiles: Option<&[String]>,
+        is_wanted: fn(&str) -> bool,
+    ) -> impl Iterator<Item = (&str, Option<String>)> {
+        let mut by_name: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for property in self.properties.iter().filter(|property| is_wanted(&property.key)) {
+            by_name.entry(relaxed_name(&property.key)).or_default().push(property);
+        }
+        by_name.into_values().filter_map(move |properties| {
+            let value = self.effective_value(&properties, profiles).transpose()?;
+            Some((properties[0].key.as_str(), value.ok().map(|found| found.value)))
+        })
     }
 
     /// Fails if these definitions of one key could give it more than one value.
@@ -175,19 +250,22 @@ impl ApplicationProperties<'_> {
         };
         let places: Vec<_> = properties.iter().map(place).collect();
         let key = properties.first().map_or(name, |property| &property.key);
-        let or_profile = if lacks_profile { "--profile=NAME, or with " } else { "" };
+        let profile = properties.iter().find_map(|property| property.profile.as_ref()).filter(|_| lacks_profile);
+        let or_profile = profile.map(|name| format!("--profile={}, or with ", shell_word(name))).unwrap_or_default();
+        let written = properties.iter().find(|property| !name.starts_with("parameter.") && !property.value.contains("${"));
+        let value = written.map_or("VALUE".into(), |property| shell_word(&property.value));
         let with_module = if name == "changeLog" { " and --module" } else { "" };
         Error::undecided(
             format!("{key} cannot be told without the framework: it is {}", places.join(", and ")),
-            format!("Decide it with {or_profile}{}{with_module}.", flag_for(name)),
+            format!("Decide it with {or_profile}{}{value}{with_module}.", flag_for(name)),
         )
     }
 }
 
 /// The bridge's name for what a framework's key sets, or `parameter.NAME`.
 fn setting_name(key: &str) -> Option<String> {
-    if let Some((_, own)) = CONNECTION.iter().find(|(known, _)| *known == relaxed_name(key)) {
-        return Some((*own).into());
+    if is_of_connection(key) {
+        return None;
     }
     let rest = ["spring.liquibase.", "quarkus.liquibase.", "liquibase.datasources."]
         .iter()

@@ -41,7 +41,7 @@ const KNOWN_SETTINGS: [KnownSetting; 15] = [
     setting("username", "--username", &["username", "user"]),
 ];
 /// Settings of a plugin or of a defaults file that are not about the update, by the start of their names.
-const IGNORED_SETTING_PREFIXES: [&str; 14] = [
+const IGNORED_SETTING_PREFIXES: [&str; 15] = [
     "classpath",
     "defaultsfile",
     "diff",
@@ -54,6 +54,7 @@ const IGNORED_SETTING_PREFIXES: [&str; 14] = [
     "prompt",
     "propertyfile",
     "reference",
+    "skip",
     "verbose",
     "version",
 ];
@@ -139,6 +140,26 @@ impl LayeredSettings {
         other.variables.extend(self.variables.clone());
     }
 
+    /// As a recipe would give them, but for those that do nothing on a new database.
+    pub(crate) fn as_stage(&self) -> config::Liquibase {
+        let get = |name: &str| self.settings.get(name).map(String::from);
+        let as_argument = |known: &KnownSetting| {
+            let option = known.flag.strip_prefix("--liquibase-arg=").filter(|option| option.ends_with("-name"))?;
+            Some(format!("{option}={}", get(known.bridge_name)?))
+        };
+        config::Liquibase {
+            changelog_file: get("changeLog"),
+            contexts: Vec::from_iter(get("contexts")),
+            label_filter: get("labels"),
+            default_schema_name: get("defaultSchema"),
+            liquibase_schema_name: get("liquibaseSchema"),
+            to_tag: get("tag"),
+            properties: self.parameters.clone(),
+            args: KNOWN_SETTINGS.iter().filter_map(as_argument).collect(),
+            ..config::Liquibase::default()
+        }
+    }
+
     /// Takes the search path out of the settings.
     pub(crate) fn take_search_path(&mut self) -> Vec<PathBuf> {
         let list = self.settings.0.remove("searchPath").unwrap_or_default();
@@ -152,10 +173,10 @@ pub(crate) fn bridge_name(name: &str) -> Option<&'static str> {
     KNOWN_SETTINGS.iter().find(|known| known.aliases.contains(&normal)).map(|known| known.bridge_name)
 }
 
-/// The flag with which the user overrides a setting.
-pub(crate) fn flag_for(name: &str) -> String {
+/// The flag with which the user overrides a setting, up to its value.
+pub(super) fn flag_for(name: &str) -> String {
     match KNOWN_SETTINGS.iter().find(|known| known.bridge_name == name) {
-        Some(known) => format!("{}=VALUE", known.flag),
-        None => format!("-D{}=VALUE", name.strip_prefix(PARAMETER_PREFIX).unwrap_or("NAME")),
+        Some(known) => format!("{}=", known.flag),
+        None => format!("-D{}=", name.strip_prefix(PARAMETER_PREFIX).unwrap_or(name)),
     }
 }

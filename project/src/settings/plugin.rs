@@ -6,13 +6,13 @@ use host::Charset;
 use liquibase_bridge::{Settings, normal_name, properties};
 
 use super::layered::LayeredSettings;
-use crate::build::{Module, Plugin};
+use crate::build::{Module, PluginRun};
 use crate::class_path::ClassPathFiles;
 use crate::{DiscoveryRequest, Result};
 
 /// `source` names the build file.
 pub(crate) fn settings(
-    plugin: &Plugin,
+    plugin: &PluginRun,
     module: &Module,
     files: &ClassPathFiles,
     source: &str,

@@ -1,9 +1,11 @@
-//! Reading YAML, within limits. Only this module uses a YAML library.
+//! Reading YAML within limits, and writing it. Only this module uses a YAML library.
 
 mod error;
 mod events;
 mod limits;
 mod read;
+mod write;
 
 pub(crate) use error::Error;
-pub(crate) use read::{flatten_documents, parse};
+pub(crate) use read::{as_json, flatten_documents, parse};
+pub(crate) use write::without_blanks;

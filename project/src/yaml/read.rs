@@ -31,6 +31,31 @@ pub(crate) fn flatten_documents(yaml: &str) -> Result<Vec<BTreeMap<String, Strin
     serde_yaml::Deserializer::from_str(yaml).map(read).collect()
 }
 
+/// Someone else's file with its merge keys applied. A tagged value is a map with the tag as its one key.
+pub(crate) fn as_json(yaml: &str) -> Result<serde_json::Value, Error> {
+    parse(yaml).map(|value| to_json(&value))
+}
+
+fn to_json(value: &Value) -> serde_json::Value {
+    match value {
+        Value::Null => serde_json::Value::Null,
+        Value::Sequence(items) => items.iter().map(to_json).collect(),
+        Value::Tagged(tagged) => serde_json::json!({ tagged.tag.to_string(): to_json(&tagged.value) }),
+        Value::Mapping(entries) => {
+            let mut own: serde_json::Map<_, _> = entries.iter().map(|(name, value)| (text(name), to_json(value))).collect();
+            let merged = match own.remove("<<") {
+                Some(serde_json::Value::Array(several)) => several,
+                one => Vec::from_iter(one),
+            };
+            for (name, value) in merged.iter().filter_map(serde_json::Value::as_object).flatten() {
+                own.entry(name).or_insert_with(|| value.clone());
+            }
+            own.into()
+        }
+        scalar => text(scalar).into(),
+    }
+}
+
 fn flatten(key: &str, value: &Value, into: &mut BTreeMap<String, String>, key_bytes: &mut usize) -> Result<(), Error> {
     *key_bytes += key.len();
     if *key_bytes > MAX_FLAT_KEY_BYTES {

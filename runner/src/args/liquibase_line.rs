@@ -5,7 +5,6 @@ use liquibase_bridge::{Invocation, Limit};
 /// These never need a database.
 const WITHOUT_DATABASE: [&str; 4] = ["init", "checks", "help", "lpm"];
 const FLAGS: [&str; 4] = ["--help", "-h", "--version", "-v"];
-const SSL_MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
 /// Liquibase never takes one of its commands for the value of the option before it. Each may end in `sql`.
 const COMMANDS: &str = "calculatechecksum changelogsync changelogsynctotag clearchecksums connect dbdoc diff \
     diffchangelog dropall execute futurerollback futurerollbackcount futurerollbackfromtag generatechangelog history \
@@ -93,23 +92,6 @@ fn repeats_an_option(all: &Invocation, global_count: usize, has_parameter: bool)
         || ["count", "tag"].iter().any(|name| count(own, name) + usize::from(has_parameter) > 1)
 }
 
-/// The port of a JDBC URL that leads to where an instance can listen, and nowhere else.
-pub(crate) fn loopback_port(url: &str) -> Option<u16> {
-    let place = url.trim().strip_prefix("jdbc:postgresql:")?.split('?').next()?;
-    let (authority, database) =
-        place.strip_prefix("//").map_or(Some(("localhost", place)), |rest| rest.split_once('/'))?;
-    let mut modes = url.trim().split(['?', '&']).filter_map(|pair| pair.strip_prefix("sslmode="));
-    // The driver refuses these before it connects.
-    if database.contains('/') || modes.any(|mode| !SSL_MODES.contains(&mode.to_lowercase().as_str())) {
-        return None;
-    }
-    let (host, port) = authority.split_once(':').unwrap_or((authority, "5432"));
-    // The driver also takes the host and the port as parameters.
-    let is_redirected = ["host=", "port=", "service="].iter().any(|parameter| url.to_lowercase().contains(parameter));
-    (["localhost", "127.0.0.1"].contains(&host.to_lowercase().as_str()) && !is_redirected)
-        .then(|| port.parse().ok().filter(|port| *port > 0))?
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -137,24 +119,5 @@ mod tests {
         }
         assert!(parse("--strict update-sql").needs_database && parse("--strict status").needs_database);
         assert!(parse("status").needs_database && !parse("--version").needs_database);
-    }
-
-    #[test]
-    fn only_a_url_that_leads_to_the_loopback_address_has_a_port() {
-        let port = |rest: &str| loopback_port(&format!("jdbc:postgresql:{rest}"));
-        assert_eq!(
-            ["//localhost/a", "//127.0.0.1:6000/a?ssl=false", "a"].map(port),
-            [Some(5432), Some(6000), Some(5432)]
-        );
-        let others = [
-            "//db.test/a",
-            "//localhost:1,db.test/a",
-            "//localhost.db.test/a",
-            "//localhost/a?host=db.test",
-            "//[::1]/a",
-            "//localhost/a/b",
-            "//localhost/a?sslmode=maybe",
-        ];
-        assert_eq!(others.map(port), [None; 7]);
     }
 }

@@ -9,7 +9,7 @@ mod spelling;
 
 pub(crate) use self::global::GlobalArgs;
 pub(crate) use self::instance::{InstanceArgs, parse_name};
-pub(crate) use self::liquibase_line::{LiquibaseLine, loopback_port};
+pub(crate) use self::liquibase_line::LiquibaseLine;
 pub(crate) use self::recipe::{ProjectArgs, RecipeArgs};
 pub(crate) use self::setting::setting_keys;
 pub(crate) use self::spelling::{normalise, sql_before_changelog};

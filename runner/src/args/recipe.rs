@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use engine::{MaxAge, OnFailure, Snapshots};
-use liquibase_bridge::target_of;
+use liquibase_bridge::{reduced_url, target_of};
 use project::{
     BackendChoice, CacheRequest, Caller, ProjectConfig, ProjectRequest, RecipeRequest, Scope, SqlRequest,
     config as file,
@@ -38,15 +38,18 @@ pub(crate) struct ProjectArgs {
     /// The framework's profiles, also from `PGSTRATA_PROFILE` [default: those that the application starts with]
     #[arg(long, value_name = "A,B")]
     profile: Option<String>,
-    /// Whose resources and class path, also from `PGSTRATA_SCOPE` [default: test for run and serve, else main]
+    /// Whose resources, class path and server, also from `PGSTRATA_SCOPE` [default: test for run and serve, else main]
     #[arg(long)]
     scope: Option<Scope>,
-    /// One of several data sources of Quarkus or Micronaut
+    /// One of several data sources of Quarkus or Micronaut, files of Dropwizard, or executions of Liquibase's plugin
     #[arg(long, value_name = "NAME")]
     data_source: Option<String>,
     /// Start neither Maven nor Gradle
     #[arg(long)]
     no_build: bool,
+    /// Build the Spring Boot application and start it until its context is ready, in the place of running its changelog
+    #[arg(long)]
+    start_application: bool,
 }
 
 #[derive(Args)]
@@ -124,7 +127,10 @@ struct LiquibaseArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Server")]
 struct ServerArgs {
-    /// A version such as 17, or a folder of PostgreSQL's programs [default: this machine's, else a download]
+    /// Which of the project's containers to take the server from: a Compose service, a file, FILE:SERVICE, or none
+    #[arg(long, value_name = "NAME")]
+    server_from: Option<String>,
+    /// A version such as 17, or a folder of PostgreSQL's programs [default: the project's, else this machine's]
     #[arg(long, value_name = "VERSION|FOLDER")]
     postgres: Option<String>,
     /// Extensions that the server must have, such as postgis,vector. If no installed one has them, one is downloaded
@@ -133,13 +139,13 @@ struct ServerArgs {
     /// Run the server in a container of this image, such as postgres:17
     #[arg(long, conflicts_with = "postgres")]
     image: Option<String>,
-    /// The database's name [default: the one in Liquibase's URL, else postgres]
+    /// The database's name [default: the one in Liquibase's URL, else the project's server's, else postgres]
     #[arg(long, value_name = "NAME")]
     database: Option<String>,
-    /// The superuser's name [default: Liquibase's user, else postgres]
+    /// The superuser's name [default: Liquibase's user, else the project's server's, else postgres]
     #[arg(long, value_name = "NAME")]
     username: Option<String>,
-    /// A JDBC URL to take the database's name and the user from. It is never connected to
+    /// A JDBC URL to take the database's name, the user and the session's parameters from. It is never connected to
     #[arg(long, value_name = "URL")]
     url: Option<String>,
 }
@@ -178,10 +184,12 @@ impl RecipeArgs {
 
     /// `sql_before_changelog` is how many `--sql` flags come before the flag that names the changelog.
     pub(crate) fn request(&self, sql_before_changelog: usize) -> RecipeRequest {
+        let mut liquibase = self.liquibase.settings();
+        liquibase.args.extend(self.server.url_option());
         RecipeRequest {
             recipe: self.recipe.clone(),
             project: self.project.request(),
-            liquibase: self.liquibase.settings(),
+            liquibase,
             liquibase_home: self.liquibase.home.clone(),
             sql: SqlRequest {
                 sources: self.sql.sql.clone(),
@@ -214,6 +222,7 @@ impl ProjectArgs {
             scope: self.scope,
             data_source: self.data_source.clone(),
             no_build: self.no_build,
+            start_application: self.start_application,
             caller: Caller::default(),
         }
     }
@@ -239,9 +248,19 @@ impl LiquibaseArgs {
 }
 
 impl ServerArgs {
+    /// The URL for Liquibase, without its host and its login. A parameter that is not known keeps its name, for the error.
+    fn url_option(&self) -> Option<String> {
+        let url = self.url.as_deref().filter(|url| url.contains("postgresql:"))?;
+        let Target { database, unknown_parameters, .. } = target_of(Some(url), None);
+        let reduced = reduced_url(database.as_deref(), url);
+        let separator = |url: &str| if url.contains('?') { '&' } else { '?' };
+        Some(unknown_parameters.iter().fold(format!("--url={reduced}"), |url, name| format!("{url}{}{name}", separator(&url))))
+    }
+
     fn settings(&self) -> file::Server {
         let Target { database, username, .. } = target_of(self.url.as_deref(), None);
         file::Server {
+            from: self.server_from.clone(),
             postgres: self.postgres.clone(),
             extensions: self.extensions.clone(),
             image: self.image.clone(),

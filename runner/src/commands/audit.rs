@@ -10,6 +10,9 @@ use crate::ui::{FAILED, Outcome, Report, difference_lines, view};
 ///
 /// Objects, sequences, settings and every row are compared. If anything differs it builds a second time, to tell
 /// what differs between any two runs. The exit code is 1 if something else is left.
+///
+/// With `--start-application` the application's own start-up takes the place of plain Liquibase. That checks the
+/// settings which pgstrata has chosen without starting it.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
   pgstrata audit --changelog-file db/changelog.xml")]
@@ -22,10 +25,15 @@ impl Audit {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         context.signals.catch()?;
         let engine = context.engine()?;
-        let assembled = context.assemble(&self.inputs, &engine)?;
-        let (audit, steps) = checks::audit(&engine, &assembled.recipe)?;
+        let mut request = context.request(&self.inputs);
+        let reference = context.assembler().assemble(&request, &engine)?;
+        let starts = std::mem::take(&mut request.project.start_application);
+        request.project.caller.never_starts_application = starts;
+        let own = starts.then(|| context.assembler().assemble(&request, &engine)).transpose()?;
+        let assembled = own.as_ref().unwrap_or(&reference);
+        let (audit, steps) = checks::audit(&engine, &assembled.recipe, &reference.recipe)?;
         let mut answer = json!(audit);
-        view::add_project(&mut answer, &assembled);
+        view::add_project(&mut answer, assembled);
         answer["equal"] = audit.is_equal().into();
         answer["steps"] = json!(steps);
         context.answer(&answer, || {
@@ -35,10 +43,11 @@ impl Audit {
                 lines.push(format!("Different in any two runs: {}", one_line(&audit.volatile.join(", "))));
             }
             lines.push(
-                if audit.is_equal() {
-                    "The cache serves what a plain build makes"
-                } else {
-                    "The cache differs from a plain build; --refresh replaces its states"
+                match (audit.is_equal(), starts) {
+                    (true, false) => "The cache serves what a plain build makes",
+                    (false, false) => "The cache differs from a plain build; --refresh replaces its states",
+                    (true, true) => "pgstrata serves what the application's start-up makes",
+                    (false, true) => "pgstrata differs from the application's start-up; --start-application serves that",
                 }
                 .into(),
             );

@@ -1,10 +1,10 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bytesize::ByteSize;
 use clap::{Args, ValueEnum};
 use evictor::Key;
 use liquibase_bridge::resource_name;
-use project::{Discovered, Discovery, SearchStart, config as file, starter};
+use project::{Layout, RecipeRequest, config as file, starter};
 use serde_json::json;
 use statefs::{BtrfsVolume, VolumeKind};
 
@@ -18,7 +18,8 @@ const RESERVE_SHARE: u64 = 10;
 
 /// Write a pgstrata.yaml for this project, or set up a store
 ///
-/// By itself it writes down the project's module, and the PostgreSQL version that its Compose file or its tests name.
+/// By itself it writes down the project's module. Where pgstrata cannot be sure of a project, it writes the recipe that
+/// it would guess, for you to check.
 ///
 /// `--store dir` makes a plain folder for a store. `--store image` makes, formats and mounts a btrfs file, and
 /// `--store device` mounts a btrfs device; both need root, and mount the same volume again after a restart.
@@ -34,6 +35,9 @@ pub(crate) struct Init {
     /// Where changelogs are looked for
     #[arg(long, value_name = "PATHS", requires = "changelog_file")]
     search_path: Option<String>,
+    /// Which of the project's containers to take the server from: a Compose service, a file, FILE:SERVICE, or none
+    #[arg(long, value_name = "NAME", conflicts_with = "kind")]
+    server_from: Option<String>,
     /// Print the JSON Schema of pgstrata.yaml, and write nothing
     #[arg(long, conflicts_with = "kind")]
     schema: bool,
@@ -84,39 +88,26 @@ impl Init {
         }
         context.signals.catch()?;
         let search_path = self.search_path.into_iter().collect();
-        let named = file::Liquibase { changelog_file: self.changelog_file, search_path, ..Default::default() };
-        let place = SearchStart::at(&context.host.environment.folder);
-        let request = self.project.request();
-        let assembler = context.assembler();
-        let Discovery { found, description, .. } = if named.changelog_file.is_some() && request.module.is_none() {
-            request.require_unused()?;
-            Discovery::of_command_line(named.clone())
-        } else {
-            let found = assembler.discover(&request, &file::Project::default(), named.clone(), &place)?;
-            found.ok_or_else(|| {
-                Report::usage("there is no changelog in the usual places", "Name it with --changelog-file.")
-            })?
+        let request = RecipeRequest {
+            project: self.project.request(),
+            liquibase: file::Liquibase { changelog_file: self.changelog_file, search_path, ..Default::default() },
+            server: file::Server { from: self.server_from, ..Default::default() },
+            ..RecipeRequest::default()
         };
+        let assembler = context.assembler();
         let mut answer = json!({ "file": path.to_string_lossy() });
-        let text = match (found, description) {
-            (Discovered::Application(application), Some(chosen)) => {
-                let name = resource_name(&chosen.changelog);
-                let source = application.class_path.files.source_of(name);
-                let root =
-                    source.as_ref().and_then(|file| file.strip_prefix(place.folder).ok()?.to_str()?.strip_suffix(name));
-                answer["changelog_file"] =
-                    json!(root.map_or(chosen.changelog.clone(), |_| format!("classpath:{name}")));
-                answer["search_path"] = json!(root.map(|root| root.trim_end_matches('/')));
-                answer["project"] = json!(chosen);
-                let choice = assembler.project_choice(&request, &file::Project::default())?;
-                starter::for_project(&chosen, &choice, named.changelog_file.as_deref())
+        let text = match assembler.survey(&request) {
+            Ok(layout) => {
+                describe(&layout, &context.host.environment.folder, &mut answer);
+                starter::for_layout(&layout, &assembler.project_choice(&request.project, &file::Project::default())?)
             }
-            (found, _) => {
-                let inputs = if let Discovered::CommandLine(inputs) = found { *inputs } else { named };
-                answer["changelog_file"] = json!(inputs.changelog_file);
-                answer["search_path"] = json!(inputs.search_path.first());
-                starter::for_changelog(&inputs)
+            Err(project::Error::Guess(guess)) => {
+                let Some(text) = starter::for_guess(&guess) else { return Err(project::Error::Guess(guess).into()) };
+                context.host.events.warn(format!("check the recipe. It is a guess, because {}", guess.reasons.join("\n  and ")));
+                answer["guessed_because"] = json!(guess.reasons);
+                text
             }
+            Err(error) => return Err(error.into()),
         };
         fs_err::write(&path, text)?;
         context.answer(&answer, || format!("Wrote {}", path.display()))
@@ -167,4 +158,18 @@ impl Init {
         }
         context.answer(&answer, || format!("The store is ready in {}", root.display()))
     }
+}
+
+fn describe(layout: &Layout, folder: &Path, answer: &mut serde_json::Value) {
+    let Some(chosen) = &layout.project else {
+        let inputs = layout.inputs();
+        answer["changelog_file"] = json!(inputs.changelog_file);
+        answer["search_path"] = json!(inputs.search_path.first());
+        return;
+    };
+    let name = resource_name(&chosen.changelog);
+    let root = layout.changelog_source.as_ref().and_then(|file| file.strip_prefix(folder).ok()?.to_str()?.strip_suffix(name));
+    answer["changelog_file"] = json!(root.map_or(chosen.changelog.clone(), |_| format!("classpath:{name}")));
+    answer["search_path"] = json!(root.map(|root| root.trim_end_matches('/')));
+    answer["project"] = json!(chosen);
 }

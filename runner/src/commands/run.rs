@@ -12,12 +12,26 @@ use crate::foreground::run_in_foreground;
 use crate::process::CleanupProcess;
 use crate::ui::{Outcome, Report, explain_failure, summarise_recipe};
 
+const STARTING_TASKS: [&str; 5] = ["bootRun", "run", "runShadow", "quarkusDev", "quarkusRun"];
+/// Each with its Maven plugin.
+const STARTING_GOALS: [(&str, &str); 8] = [
+    ("spring-boot", "run"),
+    ("spring-boot", "start"),
+    ("quarkus", "dev"),
+    ("quarkus", "run"),
+    ("mn", "run"),
+    ("micronaut", "run"),
+    ("exec", "java"),
+    ("jetty", "run"),
+];
+
 /// Run a command with a migrated database, then remove the database
 ///
 /// The command finds it in `DATABASE_URL`, `PG*`, `JDBC_DATABASE_URL`, `SPRING_DATASOURCE_*` and
 /// `LIQUIBASE_COMMAND_*`, and in the variables of Quarkus or Micronaut in a project of theirs. Liquibase's Maven
 /// and Gradle plugins work on it too, whatever URL they are configured with. Signals are passed on to the command, and
-/// its exit code is pgstrata's. If `PATH` has no psql and the server has one, the server's programs are added at its
+/// its exit code is pgstrata's. An application whose login differs from Liquibase's keeps it. The scope is test, unless
+/// the command starts the application, as `spring-boot:run` and `bootRun` do. If `PATH` has no psql and the server has one, the server's programs are added at its
 /// end.
 #[derive(Args)]
 #[command(after_long_help = "Examples:
@@ -43,11 +57,11 @@ impl Run {
         let mut engine = context.engine()?;
         engine.promise_chores();
         let mut request = context.request(&self.inputs);
-        request.project.caller.usual_scope = Scope::Test;
+        request.project.caller.usual_scope = scope_for(&self.command);
         let recipe = context.assembler().assemble(&request, &engine)?;
         let _cleanup = CleanupProcess::start(&context.store)?;
         let mut prepared = compiling(|| engine.prepare(&recipe.recipe, &self.instance.options(false)))
-            .map_err(|error| explain_failure(error, &recipe, &context.host))?;
+            .map_err(|error| explain_failure(error, &recipe))?;
         let mut answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
         let address = Address::of(&prepared.running.endpoint);
         let id = prepared.running.guard.record().id;
@@ -57,6 +71,7 @@ impl Run {
         let mut command = Command::new(&self.command[0]);
         command.args(&self.command[1..]).env("PGSTRATA_INSTANCE", id.to_string()).env("PGSTRATA_STORE", &context.store);
         variables.give(&mut command, &address, &prepared.running.guard.record().launch, &context.host)?;
+        variables.keep_own_logins(&mut command, &prepared.running.endpoint, &context.host)?;
         let exit = std::thread::scope(|scope| {
             scope.spawn(|| engine.do_chores(&engine.take_chores()));
             run_in_foreground(context, &mut command)
@@ -73,5 +88,40 @@ impl Run {
         answer["kept"] = kept.into();
         context.answer(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
+    }
+}
+
+/// A build tool's goal or task, or Java itself, may start the application. It may stand within a line for a shell.
+fn scope_for(command: &[OsString]) -> Scope {
+    let line = command.join(" ".as_ref()).to_string_lossy().into_owned();
+    let words: Vec<_> = line.split_whitespace().collect();
+    let has_program = |names: &[&str]| words.iter().any(|word| names.contains(&word.rsplit('/').next().unwrap_or(word)));
+    let is_goal = |word: &&str| {
+        let (plugin, goal) = word.rsplit_once(':').unwrap_or(("", word));
+        let is_task = has_program(&["gradle", "gradlew"]) && STARTING_TASKS.contains(&goal);
+        is_task || STARTING_GOALS.iter().any(|(own, name)| goal == *name && plugin.split(':').any(|part| part.trim_end_matches("-maven-plugin") == *own))
+    };
+    let starts = words.iter().any(is_goal) || has_program(&["java"]) && words.contains(&"-jar") || words.contains(&"quarkus") && words.contains(&"dev");
+    if starts { Scope::Main } else { Scope::Test }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_command_that_starts_the_application_has_the_scope_main() {
+        let scope = |line: &str| scope_for(&line.split('|').map(Into::into).collect::<Vec<_>>());
+        let starting = [
+            "./mvnw|-q|spring-boot:run",
+            "mvn|org.springframework.boot:spring-boot-maven-plugin:3.5.0:run",
+            "./gradlew|:api:bootRun",
+            "sh|-c|gradle run",
+            "mvn|quarkus:dev",
+            "java|-jar|app.jar",
+        ];
+        assert_eq!(starting.map(scope), [Scope::Main; 6]);
+        let testing = ["mvn|verify", "mvn|spring-boot:test-run", "gradle|bootTestRun", "npm|run|test", "mvn|antrun:run"];
+        assert_eq!(testing.map(scope), [Scope::Test; 5]);
     }
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
 use crate::deferred_upkeep::DeferredUpkeep;
-use crate::ui::{Outcome, Report, explain_failure, mention_other_postgres, summarise_steps, view};
+use crate::ui::{Outcome, Report, explain_failure, mention_kept_server, summarise_steps, view};
 
 /// Keep a local database running and up to date, with its rows, and print its DSN
 ///
@@ -23,7 +23,7 @@ use crate::ui::{Outcome, Report, explain_failure, mention_other_postgres, summar
   pgstrata up --profile dev --watch
   pgstrata up --name demo --changelog-file db/changelog.xml --contexts demo")]
 #[command(mut_arg("name", |name| name.help("The instance's name in this project [default: dev]")))]
-#[command(mut_arg("port", |port| port.help("The port on 127.0.0.1 [default: server.port, else the one that it has]")))]
+#[command(mut_arg("port", |port| port.help("The port on 127.0.0.1 [default: server.port, the one that it has, or the application's]")))]
 #[command(mut_arg("password", |word| word.help("The superuser's password [default: the one that it has]")))]
 pub(crate) struct Up {
     /// Do it again after each saved edit, until Ctrl-C
@@ -56,9 +56,9 @@ impl Up {
         };
         let folder = context.project.root.clone();
         let branch_exists = Box::new(move |name: &str| project::branch_exists(&folder, name));
-        let options = UpOptions { instance, configured_port: recipe.port, branch_exists };
+        let options = UpOptions { instance, configured_port: recipe.port, local: recipe.local.clone(), branch_exists };
         let done = compiling(|| engine.up(&recipe.recipe, &options));
-        done.map_err(|error| explain_failure(error, recipe, &context.host))
+        done.map_err(|error| explain_failure(error, recipe))
     }
 
     fn watch(&self, context: &Context) -> Outcome {
@@ -104,7 +104,7 @@ fn print_result(
     recipe: &AssembledRecipe<'_>,
     start: Instant,
 ) -> Outcome {
-    mention_other_postgres(&context.progress, &done.instance.engine.version, recipe);
+    mention_kept_server(&context.progress, &done.instance, recipe);
     let instance = view::at_endpoint(&done.instance, &done.endpoint);
     let mut answer = summarise_steps(&context.progress, instance, done.steps, recipe.recipe.noun(), start);
     view::add_project(&mut answer, recipe);

@@ -55,15 +55,6 @@ impl Report {
         self.change(|problem| problem.details = serde_json::to_value(details).unwrap_or_default())
     }
 
-    /// Puts a likely cause before the hint, unless the cause is known.
-    pub(crate) fn suspect(self, cause: String) -> Self {
-        self.change(|problem| {
-            if problem.details["cause"].is_null() {
-                problem.hint = cause + ". If that is not the cause:\n" + &problem.hint;
-            }
-        })
-    }
-
     /// Messages of the server and of Liquibase are masked already, but a changeset's name may have a secret in it too.
     pub(crate) fn masked(self, secrets: &Secrets) -> Self {
         self.change(|Problem { message, hint, details, .. }| {

@@ -6,7 +6,6 @@ use engine::{Prepared, StepCounts, whole_milliseconds};
 use project::AssembledRecipe;
 use serde_json::{Value, json};
 
-use super::postgres_version::mention_other_postgres;
 use super::progress::Progress;
 use super::text::{self, count};
 use super::view;
@@ -18,7 +17,6 @@ pub(crate) fn summarise_recipe(
     assembled: &AssembledRecipe<'_>,
     start: Instant,
 ) -> Value {
-    mention_other_postgres(progress, &prepared.running.guard.record().engine.version, assembled);
     let mut answer =
         summarise_steps(progress, view::running(&prepared.running), prepared.steps, assembled.recipe.noun(), start);
     view::add_project(&mut answer, assembled);

@@ -17,6 +17,9 @@ pub(crate) fn add_project(answer: &mut Value, assembled: &AssembledRecipe<'_>) {
     if let Some(project) = &assembled.project {
         answer["project"] = json!(project);
     }
+    if let Some(server) = &assembled.server {
+        answer["project_server"] = json!(server);
+    }
 }
 
 pub(crate) fn running(running: &RunningInstance<'_>) -> Value {

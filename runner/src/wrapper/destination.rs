@@ -1,11 +1,11 @@
 //! Which database a `liquibase` command line is to work on.
 
 use host::Environment;
-use liquibase_bridge::{Defaults, JAVA_OPTION_VARIABLES, normal_name, password_in, target_of};
+use liquibase_bridge::{Defaults, JAVA_OPTION_VARIABLES, normal_name, loopback_port, password_in, target_of};
 use stage::Target;
 
 use super::stand_in;
-use crate::args::{LiquibaseLine, loopback_port};
+use crate::args::LiquibaseLine;
 use crate::context::Context;
 use crate::ui::Report;
 
@@ -86,9 +86,9 @@ fn obstacle(defaults: &Defaults<'_>, target: &Target, environment: &Environment)
         defaults.get(name).is_some_and(|value| !value.eq_ignore_ascii_case(quiet))
             || java_settings(environment).any(|set| set.ends_with(&normal_name(name)))
     };
-    // Only Liquibase's own connection has the URL's parameters.
+    // Only Liquibase's own connection has these.
     let parameter =
-        target.ignored.first().map(String::as_str).or(NEEDS_TLS.into_iter().find(|text| url.contains(text)));
+        target.unknown_parameters.first().map(String::as_str).or(NEEDS_TLS.into_iter().find(|text| url.contains(text)));
     let by_setting = OUTPUT_SETTINGS.into_iter().find(asks_for_output).map(|(name, _)| format!("{name} is set"));
     by_setting.or(parameter.map(|name| format!("the URL has {name}")))
 }

@@ -135,7 +135,7 @@ impl<'a> Provider<'a> {
             let mut recipe = Recipe { folder: self.context.host.environment.folder.clone(), ..before.clone() };
             let source = LiquibaseSource::Home(self.context.liquibase_home());
             let expects_no_url = self.destination.port.is_none();
-            recipe.stages.push(Arc::new(LiquibaseStage { source, invocation, expects_no_url }));
+            recipe.stages.push(Arc::new(LiquibaseStage { source, invocation, expects_no_url, login: None }));
             match self.engine.prepare(&recipe, &InstanceOptions { summarises: true, ..options.clone() }) {
                 // A failed update has output of its own, and leaves the changesets before the failure in place.
                 Err(error) if error.of_bridge().is_some() => {

@@ -22,7 +22,7 @@ import pgstrata.bridge.protocol.Json;
 
 /**
  * A Maven extension that writes down what pgstrata needs to know of a build, and ends Maven before any plugin runs.
- * {@code project/src/model.rs} describes the answer.
+ * {@code project/src/build/model.rs} describes the answer.
  */
 public final class Describe extends AbstractMavenLifecycleParticipant {
     private ProjectDependenciesResolver resolver;

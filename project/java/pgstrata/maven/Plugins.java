@@ -2,6 +2,7 @@ package pgstrata.maven;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -17,6 +18,13 @@ final class Plugins {
     static final String LIQUIBASE = "org.liquibase:liquibase-maven-plugin";
     private static final Pattern DEFINITION = Pattern.compile("(?:^|\\s)-D([\\w.-]+)=([^\\s\"']+)");
 
+    private static final List<String> PHASES = Arrays.asList(("validate initialize generate-sources process-sources"
+                    + " generate-resources process-resources compile process-classes generate-test-sources"
+                    + " process-test-sources generate-test-resources process-test-resources test-compile"
+                    + " process-test-classes test prepare-package package pre-integration-test integration-test"
+                    + " post-integration-test verify install deploy")
+            .split(" "));
+
     private Plugins() {}
 
     /** Null for a module without Liquibase's plugin. */
@@ -25,22 +33,47 @@ final class Plugins {
         if (plugin == null) {
             return null;
         }
-        List<Xpp3Dom> updates = executions(project, LIQUIBASE, "update");
-        Xpp3Dom configuration = updates.isEmpty() ? orEmpty(plugin.getConfiguration()) : updates.get(0);
+        List<PluginExecution> updates = new ArrayList<>(plugin.getExecutions());
+        updates.removeIf(execution -> !execution.getGoals().contains("update") || "none".equals(execution.getPhase()));
+        // One without a phase is run by hand, and so only counts if none has one.
+        if (updates.stream().anyMatch(execution -> execution.getPhase() != null)) {
+            updates.removeIf(execution -> execution.getPhase() == null);
+        }
+        if (!updates.stream().allMatch(Plugins::isSkipped)) {
+            updates.removeIf(Plugins::isSkipped);
+        }
+        updates.sort(Comparator.comparingInt(execution -> PHASES.indexOf(execution.getPhase())));
+        List<Object> runs = new ArrayList<>();
+        updates.forEach(execution -> runs.add(run(project, execution.getId(), execution.getConfiguration())));
+        if (runs.isEmpty()) {
+            runs.add(run(project, "default-cli", plugin.getConfiguration()));
+        }
+        Map<String, Object> described = new LinkedHashMap<>();
+        described.put("runs", runs);
+        return described;
+    }
+
+    private static boolean isSkipped(PluginExecution execution) {
+        return text(orEmpty(execution.getConfiguration()), "skip", "").equals("true");
+    }
+
+    private static Map<String, Object> run(MavenProject project, String name, Object written) {
+        Xpp3Dom configuration = orEmpty(written);
         Map<String, String> settings = new LinkedHashMap<>();
-        project.getProperties().forEach((name, value) -> {
-            if (name.toString().startsWith("liquibase.")) {
-                settings.put(name.toString().substring("liquibase.".length()), value.toString());
+        project.getProperties().forEach((key, value) -> {
+            if (key.toString().startsWith("liquibase.")) {
+                settings.put(key.toString().substring("liquibase.".length()), value.toString());
             }
         });
         settings.putAll(pairs(configuration));
-        settings.keySet().removeIf(name -> name.matches("(?i).*(password|licenseKey|token).*"));
-        settings.computeIfPresent("url", (name, url) -> url.replaceAll("(?i)password=[^&;]*", ""));
+        settings.keySet().removeIf(key -> key.matches("(?i).*(password|licenseKey|token).*"));
+        settings.computeIfPresent("url", (key, url) -> url.replaceAll("(?i)password=[^&;]*", ""));
         Map<String, String> parameters = new LinkedHashMap<>();
-        for (String name : Arrays.asList("expressionVariables", "expressionVars", "systemProperties")) {
-            parameters.putAll(pairs(configuration.getChild(name)));
+        for (String list : Arrays.asList("expressionVariables", "expressionVars", "systemProperties")) {
+            parameters.putAll(pairs(configuration.getChild(list)));
         }
         Map<String, Object> described = new LinkedHashMap<>();
+        described.put("name", name);
         described.put("settings", settings);
         described.put("parameters", parameters);
         return described;

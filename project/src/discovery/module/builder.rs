@@ -1,16 +1,19 @@
 //! Building a module's `Application` and its description, a layer of settings at a time.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use liquibase_bridge::{Application, ClassPath, Liquibase, ResourceAccessorKind, is_core};
+use liquibase_bridge::{Application, ClassPath, Connection, FrameworkSettings, Liquibase, ResourceAccessorKind};
 
 use super::class_path::{ModuleClassPath, add_missing_liquibase_jars, class_path_of};
 use crate::build::{BuildToolKind, Dependencies, Module, SourceSet, convention};
 use crate::class_path::ClassPathFiles;
-use crate::discovery::postgres_image;
+use crate::discovery::{StageGuess, Surroundings};
+use crate::server::development_service;
+use crate::startup::{self, StartupStage};
 use crate::discovery::project::Project;
-use crate::settings::{LayeredSettings, plugin};
+use crate::settings::{DataSourceSettings, LayeredSettings};
 use crate::{Description, Discovered, Discovery, Error, Framework, Result};
 
 const SHOWN_MISSING: usize = 3;
@@ -20,12 +23,16 @@ pub(super) struct ApplicationBuilder<'a> {
     pub(super) project: &'a Project<'a>,
     pub(super) module: &'a Module,
     pub(super) sets: Vec<SourceSet>,
-    files: Arc<ClassPathFiles>,
+    pub(super) files: Arc<ClassPathFiles>,
     pub(super) application: Application,
     pub(super) layered: LayeredSettings,
     /// What the user has set.
     pub(super) overrides: LayeredSettings,
     pub(super) description: Description,
+    pub(super) data_source: DataSourceSettings,
+    /// What the framework has read, if it was asked.
+    pub(super) framework_settings: FrameworkSettings,
+    pub(super) guess: StageGuess,
 }
 
 impl<'a> ApplicationBuilder<'a> {
@@ -87,6 +94,7 @@ impl<'a> ApplicationBuilder<'a> {
             class_path: ClassPath::new(jars, files.clone(), &search.host)?,
             folders: Vec::new(),
             settings: liquibase_bridge::Settings::default(),
+            connection: Connection::default(),
             framework_parameters: None,
             parameters: BTreeMap::new(),
         };
@@ -99,45 +107,10 @@ impl<'a> ApplicationBuilder<'a> {
             layered: LayeredSettings::default(),
             overrides: LayeredSettings::user_overrides(search),
             description,
+            data_source: DataSourceSettings::default(),
+            framework_settings: FrameworkSettings::default(),
+            guess: StageGuess::default(),
         })
-    }
-
-    /// `None` if the module has no plugin, or one that names no changelog.
-    pub(super) fn of_plugin(project: &'a Project<'a>, module: &'a Module) -> Result<Option<Self>> {
-        let Some(plugin) = &module.plugin else { return Ok(None) };
-        if let Some(name) = plugin.dependencies.missing.iter().find(|name| name.contains("liquibase-core")) {
-            return Err(project.cannot_resolve(name));
-        }
-        // Maven's plugin sees the project's class path after its own, and Gradle's only what it is given.
-        let has_pom = project.tool.as_ref().is_some_and(|tool| tool.kind == BuildToolKind::Maven);
-        let is_maven = has_pom || project.is_from_convention;
-        let mut dependencies = plugin.dependencies.clone();
-        let has_core = dependencies.class_path.iter().any(|jar| is_core(jar));
-        let of_project = module.dependencies.class_path.iter().filter(|jar| is_maven && !(has_core && is_core(jar)));
-        dependencies.class_path.extend(of_project.cloned());
-        let mut builder = Self::new(project, module, &dependencies, is_maven)?;
-        let source = builder.description.sources.get("module").cloned().unwrap_or_default();
-        builder.description.framework = Some(if is_maven { Framework::MavenPlugin } else { Framework::GradlePlugin });
-        builder.description.framework_version = None;
-        builder.description.sources.insert("framework", source.clone());
-        builder.layered = plugin::settings(plugin, module, &builder.files, &source, project.search)?;
-        let is_named = builder.apply_overrides();
-        if has_pom {
-            plugin::name_lock_table(&mut builder.layered.settings);
-        }
-        builder.application.folders = builder.layered.take_search_path();
-        builder.application.resource_accessor = if builder.application.folders.is_empty() {
-            ResourceAccessorKind::ClassPathAndFolders
-        } else {
-            ResourceAccessorKind::Folders
-        };
-        if builder.application.folders.is_empty() {
-            builder.application.folders.push(".".into());
-        }
-        match (is_named, builder.has_changelog()?) {
-            (true, false) if !project.is_from_convention => Err(builder.no_changelog()),
-            (_, has_changelog) => Ok(has_changelog.then_some(builder)),
-        }
     }
 
     /// Returns whether anyone has named the changelog.
@@ -180,8 +153,58 @@ impl<'a> ApplicationBuilder<'a> {
         }
     }
 
-    pub(super) fn finish(self, is_confirmed_by_framework: bool) -> Result<Discovery> {
-        let Self { project, module, mut application, mut layered, mut description, .. } = self;
+    /// `None` if the module is no Spring Boot application.
+    pub(super) fn finish_as_startup(mut self) -> Result<Option<Discovery>> {
+        let (search, code) = (self.project.search, self.project.startup_code_of(self.module));
+        let is_spring = self.description.framework == Some(Framework::SpringBoot);
+        let Some((build, main_class)) = self.project.build.clone().zip(code.main_class.clone()).filter(|_| is_spring) else {
+            return Ok(None);
+        };
+        match self.apply_framework_settings() {
+            // The application settles that by itself.
+            Err(Error::Undecided { .. }) => {}
+            other => other?,
+        }
+        self.apply_overrides();
+        self.apply_connection();
+        let surroundings = self.surroundings();
+        self.description.main_class = Some(main_class.clone());
+        let stage = StartupStage {
+            main_class,
+            arguments: startup::arguments(&search.choice.profiles, &self.overrides, &search.overrides)?,
+            application: self.application,
+            sets: self.sets,
+            build,
+            other_files: self.framework_settings.files,
+            is_opaque: self.framework_settings.is_opaque,
+        };
+        Ok(Some(Discovery {
+            found: Discovered::Startup(Arc::new(stage)),
+            description: Some(self.description),
+            is_confirmed_by_framework: true,
+            guess: StageGuess::default(),
+            surroundings,
+        }))
+    }
+
+    fn surroundings(&mut self) -> Surroundings {
+        self.application.settings.clone_from(&self.layered.settings);
+        let resource = |name: &str| self.application.class_path.files.source_of(name);
+        let settings_file = ["properties", "yml", "yaml"].iter().find_map(|end| resource(&format!("application.{end}")));
+        let service = |file| development_service(&self.description, &self.data_source, file, &resource);
+        let is_compose_support = |jar: &PathBuf| crate::walk::file_name(jar).starts_with("spring-boot-docker-compose");
+        Surroundings {
+            target: self.application.target(),
+            development_service: settings_file.and_then(service),
+            starts_compose: self.application.class_path.jars.iter().any(is_compose_support),
+            data_source: self.data_source.clone(),
+        }
+    }
+
+    pub(super) fn finish(mut self, is_confirmed_by_framework: bool) -> Result<Discovery> {
+        self.apply_connection();
+        let surroundings = self.surroundings();
+        let Self { project, mut application, mut layered, mut description, guess, .. } = self;
         let search = project.search;
         layered.take_search_path();
         let fields = [("changeLog", "changelog"), ("contexts", "contexts"), ("labels", "labels")];
@@ -192,8 +215,6 @@ impl<'a> ApplicationBuilder<'a> {
         let contexts = layered.settings.get("contexts").into_iter().flat_map(|contexts| contexts.split(','));
         description.contexts = contexts.map(|context| context.trim().into()).collect();
         description.labels = layered.settings.get("labels").map(Into::into);
-        description.postgres =
-            postgres_image::named_in(&module.folder, search.ceiling().unwrap_or(&project.root), search);
         application.settings = layered.settings;
         application.parameters = layered.parameters;
         application.variables.extend(layered.variables);
@@ -201,9 +222,11 @@ impl<'a> ApplicationBuilder<'a> {
         description.liquibase_version = Liquibase::of_application(application.clone())?.cached_version(&search.host)?;
         let is_confirmed_by_framework = is_confirmed_by_framework && description.framework.is_some();
         Ok(Discovery {
-            found: Discovered::Application(application),
+            found: Discovered::Applications(vec![application]),
             description: Some(description),
             is_confirmed_by_framework,
+            guess,
+            surroundings,
         })
     }
 }

@@ -8,7 +8,7 @@ use super::builder::ApplicationBuilder;
 use crate::settings::{application_properties, framework_query};
 use crate::{Error, Framework, Result, Scope};
 
-const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
+pub(super) const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
 
 impl ApplicationBuilder<'_> {
     pub(super) fn apply_framework_settings(&mut self) -> Result<()> {
@@ -19,7 +19,15 @@ impl ApplicationBuilder<'_> {
             self.description.profiles.clone_from(&search.choice.profiles);
             self.layered.settings.set("changeLog", SPRING_BOOT_CHANGELOG);
             self.layered.parameters.clone_from(&bean.parameters);
-            bean.settings.0.iter().for_each(|(name, value)| self.layered.set(name, value, &bean.name));
+            for (name, value) in &bean.settings.0 {
+                let pool = &mut self.data_source.pool;
+                match (name.as_str(), name.strip_prefix("driver.")) {
+                    ("connectionSchema", _) => pool.set(name, "schema", value),
+                    ("initSql", _) => pool.set(name, name, value),
+                    (_, Some(property)) => pool.set(property, &format!("properties.{property}"), value),
+                    _ => self.layered.set(name, value, &bean.name),
+                }
+            }
             return Ok(());
         }
         let version = self.description.framework_version.as_deref();
@@ -50,6 +58,10 @@ impl ApplicationBuilder<'_> {
             )?;
             self.layered = read.settings;
             self.description.profiles = read.profiles;
+            self.read_data_source(&read.connection);
+            if framework == Some(Framework::Dropwizard) {
+                self.read_dropwizard_data_source()?;
+            }
             let usual = match framework {
                 Some(Framework::Dropwizard) => "migrations.xml",
                 Some(Framework::SpringBoot) => SPRING_BOOT_CHANGELOG,
@@ -82,7 +94,9 @@ impl ApplicationBuilder<'_> {
             self.application.resource_accessor = ResourceAccessorKind::Micronaut;
             self.application.folders.push(".".into());
         }
-        let Some(source) = self.data_source(&resolved.data_sources)? else { return Ok(()) };
+        self.framework_settings = resolved.clone();
+        let Some(source) = self.choose_data_source(&resolved.data_sources)? else { return Ok(()) };
+        self.read_data_source(&source.connection);
         self.description.data_source = Some(source.name.clone()).filter(|name| name != "default");
         self.layered.settings = source.values.clone();
         self.layered.sources =
@@ -96,7 +110,7 @@ impl ApplicationBuilder<'_> {
     }
 
     /// The one that is named, or else the one with a changelog for PostgreSQL.
-    fn data_source<'s>(&self, all: &'s [DataSource]) -> Result<Option<&'s DataSource>> {
+    fn choose_data_source<'s>(&self, all: &'s [DataSource]) -> Result<Option<&'s DataSource>> {
         if let Some(name) = &self.project.search.choice.data_source {
             let known = || all.iter().map(|source| source.name.clone()).collect();
             let found = all.iter().find(|source| source.name == *name);
@@ -107,7 +121,8 @@ impl ApplicationBuilder<'_> {
             });
         }
         let is_postgres = |source: &DataSource| {
-            let kind = source.values.get("kind").or(source.values.get("url"));
+            let url = || source.connection.iter().find(|(key, _)| key.ends_with(".url")).map(|(_, url)| url.as_str());
+            let kind = source.values.get("kind").or_else(url);
             kind.is_none_or(|kind| kind.contains("postgres") || kind.starts_with("pg"))
         };
         let rank = |source: &DataSource| {

@@ -2,9 +2,10 @@
 
 mod builder;
 mod class_path;
+mod code_settings;
+mod connection;
 mod framework_settings;
-mod programmatic_config;
+mod plugin_runs;
 mod resolve;
 
-pub(crate) use self::programmatic_config::require_single_config;
 pub(crate) use self::resolve::resolve;

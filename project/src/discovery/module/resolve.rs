@@ -1,6 +1,7 @@
 //! Deciding whether a module's changelog comes from its framework, its build plugin or a conventional location.
 
 use super::builder::ApplicationBuilder;
+use super::plugin_runs;
 use crate::Result;
 use crate::build::Module;
 use crate::discovery::project::Project;
@@ -9,8 +10,14 @@ use crate::discovery::result::Discovery;
 /// `None` if the module has no changelog.
 pub(crate) fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<Discovery>> {
     let mut builder = ApplicationBuilder::new(project, module, &module.dependencies, true)?;
+    if project.search.choice.start_application {
+        return builder.finish_as_startup();
+    }
     builder.apply_framework_settings()?;
-    builder.apply_programmatic_config()?;
+    builder.apply_code_settings()?;
+    if !builder.guess.reasons.is_empty() {
+        return builder.finish(!project.is_from_convention).map(Some);
+    }
     let is_named = builder.apply_overrides();
     let has_changelog = builder.has_changelog()?;
     let is_enabled = builder.layered.settings.get("enabled") != Some("false");
@@ -20,9 +27,9 @@ pub(crate) fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<D
     let is_conventional = !has_changelog && !is_named && builder.apply_conventional_changelog()?;
     // In a project that was not asked, a plugin may well be there only for generating changesets.
     if !(is_conventional && project.is_from_convention)
-        && let Some(of_plugin) = ApplicationBuilder::of_plugin(project, module)?
+        && let Some(of_plugin) = plugin_runs::discover(project, module)?
     {
-        return of_plugin.finish(false).map(Some);
+        return Ok(Some(of_plugin));
     }
     if has_changelog || is_conventional {
         let switch = builder.layered.sources.get("enabled").map(|source| format!(" ({source})")).unwrap_or_default();

@@ -4,6 +4,7 @@ use liquibase_bridge::{Failure, FailureKind};
 use serde_json::json;
 
 use super::engine::engine_report;
+use super::guess::guess_report;
 use super::remedy::later_java;
 use super::tools::{download_report, text_report};
 use crate::ui::report::{ENVIRONMENT, FAILED, Report, USAGE};
@@ -23,6 +24,11 @@ pub(crate) fn liquibase_report(error: &liquibase_bridge::Error) -> Report {
              and put it on PATH or in JAVA_HOME.",
         ),
         E::NoHome(_) => report("liquibase_unavailable", supported),
+        E::Unsupported { home, .. } if home.extension().is_some_and(|ending| ending == "jar") => report(
+            "liquibase_unsupported",
+            "That is the project's own. Upgrade it to 4.9 or later, or have a Spring Boot application run it with \
+             --start-application.",
+        ),
         E::Unsupported { .. } => report("liquibase_unsupported", supported),
         E::SwitchedOff => Report::new(USAGE, "usage", error, "Remove that setting."),
         E::Io(_) | E::Died { .. } | E::Log(_) => {
@@ -104,6 +110,7 @@ pub(crate) fn project_report(error: &project::Error) -> Report {
              --classpath.",
         ),
         E::Undecided { remedy, .. } => report(USAGE, "project_undecided", remedy),
+        E::Guess(guess) => guess_report(guess),
         E::Engine(error) => engine_report(error, liquibase_report),
         E::UnknownRecipe { known, .. } if known.is_empty() => report(
             USAGE,

@@ -3,6 +3,7 @@
 mod capacity;
 mod conversions;
 mod engine;
+mod guess;
 mod liquibase;
 mod remedy;
 mod store;

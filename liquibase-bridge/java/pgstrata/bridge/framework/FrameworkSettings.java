@@ -4,11 +4,13 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import pgstrata.bridge.hash.Hasher;
 import pgstrata.bridge.protocol.JsonObject;
@@ -19,6 +21,10 @@ import pgstrata.bridge.protocol.NamedArguments;
  * class path, and the application is never started.
  */
 public final class FrameworkSettings {
+    private static final Pattern LOCAL_URL =
+            Pattern.compile("jdbc:postgresql:(//(localhost|127\\.0\\.0\\.1)[:/]|(?!//))");
+    private static final Pattern SECRET_KEY = Pattern.compile("(?i)password|secret|token|credential|key");
+
     final List<String> profiles = new ArrayList<>();
     String profilesOrigin;
     /** By the name of the data source. */
@@ -33,6 +39,9 @@ public final class FrameworkSettings {
         /** Where each value was set, as the framework describes it. */
         final Map<String, String> origins = new TreeMap<>();
 
+        /** The settings of its pool and its development service, by their whole keys. */
+        final Map<String, String> connection = new TreeMap<>();
+
         public final Map<String, String> parameters = new TreeMap<>();
 
         void put(String name, Object value, Object origin) {
@@ -41,12 +50,32 @@ public final class FrameworkSettings {
                     ? ((Collection<?>) present).stream().map(String::valueOf).collect(Collectors.joining(","))
                     : present == null ? "" : present.toString();
             if (!text.trim().isEmpty()) {
-                // A URL's password must not leave the JVM.
-                values.put(name, name.equals("url") ? text.replaceAll("(?i)password=[^&;]*", "") : text);
+                values.put(name, text);
                 if (origin != null) {
                     origins.put(name, origin.toString());
                 }
             }
+        }
+
+        /** Of several spellings of a key, the first counts. */
+        void putConnection(String key, Object value) {
+            boolean isKnown = connection.keySet().stream().anyMatch(known -> letters(known).equals(letters(key)));
+            if (value != null && !isKnown) {
+                connection.put(key, value.toString());
+            }
+        }
+
+        /** A secret leaves the JVM only if it is the password for a server on this machine, which `up` stands in for. */
+        private Map<String, String> connectionWithoutSecrets() {
+            boolean isLocal = connection.values().stream()
+                    .filter(value -> value.startsWith("jdbc:"))
+                    .allMatch(url -> LOCAL_URL.matcher(url).lookingAt());
+            Map<String, String> shown = new TreeMap<>();
+            connection.forEach((key, value) -> {
+                boolean isSecret = SECRET_KEY.matcher(key).find() && !(isLocal && key.endsWith(".password"));
+                shown.put(key, isSecret ? "" : isLocal ? value : value.replaceAll("(?i)password=[^&;]*", ""));
+            });
+            return shown;
         }
 
         /** Parameters may be secret, so they leave the JVM only as this hash. */
@@ -80,6 +109,11 @@ public final class FrameworkSettings {
         return settings;
     }
 
+    /** A key as frameworks compare it. */
+    static String letters(String key) {
+        return key.replaceAll("[^\\p{Alnum}]", "").toLowerCase(Locale.ROOT);
+    }
+
     public DataSource dataSource(String name) {
         return dataSources.computeIfAbsent(name, unused -> new DataSource());
     }
@@ -90,6 +124,7 @@ public final class FrameworkSettings {
                 .with("name", name)
                 .with("values", source.values)
                 .with("origins", source.origins)
+                .with("connection", source.connectionWithoutSecrets())
                 .with("parameters", source.parametersDigest())));
         return JsonObject.event("described")
                 .with("profiles", profiles)

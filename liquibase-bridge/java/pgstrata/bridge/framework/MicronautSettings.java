@@ -1,7 +1,9 @@
 package pgstrata.bridge.framework;
 
+import static pgstrata.bridge.framework.FrameworkSettings.letters;
 import static pgstrata.bridge.reflect.ReflectiveCalls.call;
 
+import java.util.Arrays;
 import java.util.Collection;
 import java.util.Map;
 import pgstrata.bridge.protocol.NamedArguments;
@@ -9,6 +11,7 @@ import pgstrata.bridge.protocol.NamedArguments;
 /** Asks a Micronaut environment, which is started without its application context. */
 final class MicronautSettings {
     private static final String PREFIX = "liquibase.datasources";
+    private static final String TEST_CONTAINER = "test-resources.containers.postgres";
     private static final SettingKey[] SETTINGS = {
         new SettingKey("enabled", "enabled"),
         new SettingKey("changeLog", "change-log"),
@@ -50,12 +53,22 @@ final class MicronautSettings {
             if ("false".equalsIgnoreCase(text("liquibase.enabled"))) {
                 source.values.put("enabled", "false");
             }
-            source.put("url", text("datasources." + name + ".url"), null);
-            source.put("username", text("datasources." + name + ".username"), null);
-            source.put("connectionSchema", text("datasources." + name + ".schema"), null);
+            for (String key : Arrays.asList("url", "user", "username", "password")) {
+                source.putConnection(PREFIX + ".default." + key, text(prefix + key));
+            }
+            readAll("datasources." + name, "datasources.default.", raw, source);
+            readAll(TEST_CONTAINER, TEST_CONTAINER + ".", raw, source);
             // Micronaut binds a map with its keys as they were written.
             ((Map<?, ?>) call(environment, "getProperties", prefix + "parameters", raw))
                     .forEach((key, value) -> source.parameters.put(key.toString(), String.valueOf(value)));
+        }
+    }
+
+    /** Its keys are given as those of the default data source. */
+    private void readAll(String prefix, String givenPrefix, Object convention, FrameworkSettings.DataSource source)
+            throws ReflectiveOperationException {
+        for (Object key : ((Map<?, ?>) call(environment, "getProperties", prefix, convention)).keySet()) {
+            source.putConnection(givenPrefix + key, text(prefix + "." + key));
         }
     }
 
@@ -88,16 +101,12 @@ final class MicronautSettings {
         for (Object source : (Collection<?>) call(environment, "getPropertySources")) {
             for (Object written : (Iterable<?>) source) {
                 int order = (Integer) call(source, "getOrder");
-                if (letters(written.toString()).equalsIgnoreCase(letters(key)) && order >= highest) {
+                if (letters(written.toString()).equals(letters(key)) && order >= highest) {
                     highest = order;
                     origin = call(source, "getName").toString();
                 }
             }
         }
         return origin;
-    }
-
-    private static String letters(String key) {
-        return key.replaceAll("[^\\p{Alnum}]", "");
     }
 }

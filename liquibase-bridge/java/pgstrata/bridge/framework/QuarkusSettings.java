@@ -118,9 +118,11 @@ final class QuarkusSettings {
                 }
                 source.put(setting.name, value, origin(text(key) == null ? key + "[0]" : key));
             }
-            source.put("url", text("quarkus.datasource." + spelling + "jdbc.url"), null);
-            source.put("username", text("quarkus.datasource." + spelling + "username"), null);
-            source.put("username", text(prefix + "username"), null);
+            for (String key : Arrays.asList("username", "password")) {
+                source.putConnection("quarkus.datasource." + key, text("quarkus.datasource." + spelling + key));
+                source.putConnection("quarkus.liquibase." + key, text(prefix + key));
+            }
+            readPool("quarkus.datasource." + spelling, keys, source);
             source.put("kind", text("quarkus.datasource." + spelling + "db-kind"), null);
             for (String key : keys) {
                 if (key.startsWith(prefix + PARAMETERS) && text(key) != null) {
@@ -132,6 +134,18 @@ final class QuarkusSettings {
         if ("false".equalsIgnoreCase(text("quarkus.liquibase.enabled"))) {
             source.values.put("enabled", "false");
         }
+    }
+
+    /** Its keys are given as those of the default data source. */
+    private void readPool(String prefix, Set<String> keys, FrameworkSettings.DataSource source)
+            throws ReflectiveOperationException {
+        for (String key : keys) {
+            if (key.startsWith(prefix + "jdbc.") || key.startsWith(prefix + "devservices.")) {
+                source.putConnection("quarkus.datasource." + key.substring(prefix.length()), text(key));
+            }
+        }
+        source.putConnection("quarkus.datasource.jdbc.url", text(prefix + "jdbc.url"));
+        source.putConnection("quarkus.devservices.enabled", text("quarkus.devservices.enabled"));
     }
 
     /** A data source's name may stand in quotes or not. */

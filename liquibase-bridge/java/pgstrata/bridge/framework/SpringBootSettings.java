@@ -31,6 +31,10 @@ final class SpringBootSettings {
         new SettingKey("testRollback", "test-rollback-on-update", "isTestRollbackOnUpdate"),
     };
 
+    private static final String[] CONNECTION_KEYS = {
+        PREFIX + "url", PREFIX + "user", PREFIX + "password", "spring.docker.compose.file"
+    };
+
     private final ClassLoader loader;
     private final FrameworkSettings settings;
     private Object environment;
@@ -52,14 +56,11 @@ final class SpringBootSettings {
         }
 
         FrameworkSettings.DataSource source = settings.dataSource("default");
-        source.put("url", text("spring.datasource.url"), null);
-        source.put("url", text(PREFIX + "url"), null);
-        source.put("username", text("spring.datasource.username"), null);
-        source.put("username", text(PREFIX + "user"), null);
-        if (text(PREFIX + "url") == null && text(PREFIX + "user") == null) {
-            source.put("connectionSchema", text("spring.datasource.hikari.schema"), null);
-        } else {
-            source.put("hasOwnConnection", true, null);
+        Object texts = call(loader.loadClass(BOOT + "context.properties.bind.Bindable"), "mapOf", String.class, String.class);
+        Object pool = call(call(binder, "bind", "spring.datasource", texts), "orElse", Collections.emptyMap());
+        ((Map<?, ?>) pool).forEach((key, value) -> source.putConnection("spring.datasource." + key, value));
+        for (String key : CONNECTION_KEYS) {
+            source.putConnection(key, text(key));
         }
         Object properties;
         try {

@@ -33,7 +33,11 @@ public final class ConnectionInfo {
         Properties properties = new Properties();
         properties.setProperty("user", username);
         properties.setProperty("password", password);
-        return ((Driver) loader.loadClass(DRIVER).getConstructor().newInstance()).connect(url, properties);
+        return driverOf(loader).connect(url, properties);
+    }
+
+    static Driver driverOf(ClassLoader loader) throws ReflectiveOperationException {
+        return (Driver) loader.loadClass(DRIVER).getConstructor().newInstance();
     }
 
     /** Opens a connection with the driver properties that Liquibase's first one had. */

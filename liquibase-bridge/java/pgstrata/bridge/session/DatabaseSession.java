@@ -70,6 +70,7 @@ public final class DatabaseSession {
         unlockSql = toSql(new UnlockDatabaseChangeLogStatement()) + " AND locked";
         initialRoleSettings = new DbRoleSettings(sql);
         initialOptions = databaseOptions();
+        customSettings.add(SessionSetUp.current().settingNames());
         sql.connection.commit();
     }
 

@@ -38,6 +38,7 @@ import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 import pgstrata.bridge.session.ConnectionInfo;
 import pgstrata.bridge.session.DefaultSchema;
+import pgstrata.bridge.session.SessionSetUp;
 import pgstrata.bridge.update.ChangeSetSelection;
 import pgstrata.bridge.update.JvmReusability;
 import pgstrata.bridge.update.StepwiseUpdate;
@@ -58,8 +59,7 @@ public final class ApplicationBridge {
             "dropFirst",
             "clearChecksums",
             "testRollback",
-            "setsSearchPath",
-            "urlParameters");
+            "setsSearchPath");
 
     private final JvmReusability reusability = new JvmReusability();
     private final ClassLoader loader = Thread.currentThread().getContextClassLoader();
@@ -127,7 +127,8 @@ public final class ApplicationBridge {
         List<String> command = context.channel.receive();
         boolean isPlain = command.get(0).equals("plain");
         ResourceAccessor accessor = context.searchPath.wrap(createResourceAccessor(request));
-        Database database = createDatabase(request, new ConnectionInfo(command).openWithDriverOf(loader));
+        Connection connection = new ConnectionInfo(command).openWithDriverOf(loader);
+        Database database = createDatabase(request, SessionSetUp.begin(command).applyTo(connection));
         try {
             Liquibase liquibase = new Liquibase(request.get("changeLog"), accessor, database);
             PrivateFields.set(

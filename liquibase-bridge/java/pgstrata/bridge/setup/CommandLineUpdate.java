@@ -25,12 +25,13 @@ import pgstrata.bridge.protocol.JsonObject;
 import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 import pgstrata.bridge.session.ConnectionInfo;
+import pgstrata.bridge.session.SessionSetUp;
 import pgstrata.bridge.update.ChangeSetSelection;
 import pgstrata.bridge.update.JvmReusability;
 import pgstrata.bridge.update.StepwiseUpdate;
 import pgstrata.bridge.update.WholeUpdate;
 
-/** An update that Liquibase's command line has set up, and is about to  */
+/** An update that Liquibase's command line has set up, and is about to run. */
 final class CommandLineUpdate {
     private final Channel channel;
     private final InputRecorder inputs;
@@ -72,7 +73,8 @@ final class CommandLineUpdate {
 
         List<String> reply = channel.receive();
         ConnectionInfo connectionInfo = new ConnectionInfo(reply);
-        overrides.connectTo(connectionInfo);
+        String driver = SessionSetUp.begin(reply).driver();
+        overrides.connectTo(connectionInfo, driver);
         ResourceAccessor accessor = searchPath.wrap(Scope.getCurrentScope().getResourceAccessor());
         UpdateContext context = new UpdateContext(
                 channel, inputs, settings, classPath, searchPath, new LoadedCodeRecorder(null, null, inputs));
@@ -80,7 +82,7 @@ final class CommandLineUpdate {
             if (reply.get(0).equals("plain")) {
                 command.execute();
             } else if (isWhole) {
-                runWhole(context, connectionInfo, accessor);
+                runWhole(context, connectionInfo, driver, accessor);
             } else {
                 new StepwiseUpdate(context, reusability, command).run();
             }
@@ -89,14 +91,15 @@ final class CommandLineUpdate {
 
     /** Opens the database with the same call as the command line of Liquibase before 4.27. */
     @SuppressWarnings("deprecation")
-    private void runWhole(UpdateContext context, ConnectionInfo connectionInfo, ResourceAccessor accessor)
+    private void runWhole(
+            UpdateContext context, ConnectionInfo connectionInfo, String driver, ResourceAccessor accessor)
             throws Exception {
         Database database = CommandLineUtils.createDatabaseObject(
                 accessor,
                 connectionInfo.url,
                 connectionInfo.username,
                 connectionInfo.password,
-                ConnectionInfo.DRIVER,
+                driver,
                 argument("defaultCatalogName"),
                 argument("defaultSchemaName"),
                 true,

@@ -47,11 +47,11 @@ final class OverridingValueProvider extends AbstractConfigurationValueProvider {
         }
     }
 
-    void connectTo(ConnectionInfo connectionInfo) {
+    void connectTo(ConnectionInfo connectionInfo, String driver) {
         commandValues.put("url", connectionInfo.url);
         commandValues.put("username", connectionInfo.username);
         commandValues.put("password", connectionInfo.password);
-        commandValues.put("driver", ConnectionInfo.DRIVER);
+        commandValues.put("driver", driver);
     }
 
     @Override

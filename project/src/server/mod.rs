@@ -1,0 +1,17 @@
+//! The server that a project's own files describe: its Compose service, its Testcontainers set-up or its framework's
+//! development service.
+//!
+//! Each of those gives a [`container::Container`]. One of them is chosen, and read as the postgres image would read it.
+
+mod choice;
+mod compose;
+mod container;
+mod development_service;
+mod entry_point;
+mod image;
+mod search;
+mod testcontainers;
+
+pub(crate) use self::choice::{Chosen, InitScripts, ServerSearch, choose};
+pub(crate) use self::container::Container;
+pub(crate) use self::development_service::development_service;

@@ -1,0 +1,42 @@
+//! Stopping where pgstrata cannot be sure of a project, with the recipe that it would guess.
+
+use project::{Guess, RecipeText};
+use serde_json::json;
+
+use super::remedy::later_java;
+use crate::ui::report::{Report, USAGE};
+
+pub(super) fn guess_report(guess: &Guess) -> Report {
+    let mut hint = Vec::from_iter(guess.remedy.clone());
+    if let Some(failure) = &guess.build_failure {
+        hint.push(match failure.needed_java() {
+            _ if failure.is_forbidden => "Run it once without --no-build.".into(),
+            Some(needed) => later_java(needed),
+            None => format!("Fix the build, and add --refresh to ask {} again; --verbose shows its output.", failure.tool),
+        });
+    }
+    if guess.may_start_application {
+        let when = if guess.build_failure.is_some() { "Once it builds, " } else { "" };
+        hint.push(format!("{when}--start-application starts the application, and serves what it makes."));
+    }
+    if let Some(recipe) = &guess.recipe {
+        hint.push(format!("pgstrata would guess the recipe below. Check it, and {}", how_to_use(recipe)));
+    }
+    let details = json!({
+        "reasons": guess.reasons,
+        "recipe": guess.recipe.as_ref().map(RecipeText::yaml),
+        "command": guess.recipe.as_ref().and_then(|recipe| recipe.init_command.as_ref()),
+    });
+    Report::new(USAGE, "project_undecided", guess.reasons.join("\n"), hint.join("\n")).with(&details)
+}
+
+/// The end of a sentence, and then the recipe.
+pub(super) fn how_to_use(recipe: &RecipeText) -> String {
+    let write = match &recipe.init_command {
+        Some(command) => format!("write it with `{command}`"),
+        None if recipe.file.exists() => format!("put it into {}", recipe.file.display()),
+        None => "save it as pgstrata.yaml".into(),
+    };
+    let flags = if recipe.replaces_flags { ". Then leave out the flags that it holds" } else { "" };
+    format!("{write}{flags}:\n{}", recipe.yaml().trim_end())
+}
