@@ -68,8 +68,8 @@ mod tests {
         let programs = PostgresChoice::Version("15".into()).find(&host).unwrap();
         let locale = "en_US.UTF-8";
         let order = |programs| IcuOrder::new(LocaleName::parse(locale).unwrap(), System::LinuxMusl, programs, &host);
-        let older = Programs { version: "14.9".into(), ..programs.clone() };
-        assert!(matches!(order(&older), Err(Error::NoTextOrder { .. })));
+        let too_old = Programs { version: "14.9".into(), ..programs.clone() };
+        assert!(matches!(order(&too_old), Err(Error::NoTextOrder { .. })));
 
         // musl takes any name for a locale and sorts by code point, as a link to C.utf8 makes glibc do.
         let names = tempfile::Builder::new().permissions(std::os::unix::fs::PermissionsExt::from_mode(0o755)).tempdir();

@@ -26,9 +26,9 @@ pub(crate) enum Source {
 impl Source {
     /// One that is there already comes first, so that installing or removing the sources changes no key.
     pub(super) fn of(name: &LocaleName, programs: &Programs, host: &Host) -> Result<Self> {
-        let compiler = Some(PathBuf::from(LOCALEDEF)).filter(|program| program.is_file());
+        let localedef = Some(PathBuf::from(LOCALEDEF)).filter(|program| program.is_file());
         let libraries = programs.collation_libraries.iter().filter(|file| file.to_string_lossy().contains("/libc."));
-        let library = host.files_digest(&libraries.cloned().chain(compiler).collect::<Vec<_>>())?.to_string();
+        let library = host.files_digest(&libraries.cloned().chain(localedef).collect::<Vec<_>>())?.to_string();
         let tools = cache(host)?;
         let compiled = tools.join(format!("locale-{name}-{library:.8}"));
         let downloaded = tools.join(format!("locale-{name}-{}", download::RELEASE));
