@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use crate::prerequisites::Prerequisites;
 use crate::wildcard::UNKNOWN;
 
 /// A dump can hold any number of names. Beyond so many, a set stands for every name.
@@ -42,6 +43,7 @@ pub struct Effects {
     pub(crate) libraries: BTreeSet<String>,
     /// The Java class whose static fields it may change.
     pub(crate) class_with_state: Option<String>,
+    pub prerequisites: Prerequisites,
 }
 
 /// What the user's Java code, or Liquibase itself, does for a step besides sending SQL.
@@ -90,6 +92,7 @@ impl Effects {
         self.lists_objects |= other.lists_objects;
         self.seeds_random |= other.seeds_random;
         self.class_with_state = self.class_with_state.take().or_else(|| other.class_with_state.clone());
+        self.prerequisites.add(&other.prerequisites);
         for (own, others) in [
             (&mut self.names, &other.names),
             (&mut self.settings_read, &other.settings_read),

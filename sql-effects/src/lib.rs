@@ -16,6 +16,7 @@ mod leftover;
 mod libraries;
 mod lookup;
 mod monitor;
+mod prerequisites;
 mod routine;
 mod rules;
 #[cfg(test)]
@@ -31,3 +32,4 @@ pub use footprint::Footprint;
 pub use forecast::Forecast;
 pub use leftover::Leftover;
 pub use monitor::Monitor;
+pub use prerequisites::{Prerequisites, extension_with, placeholders};

@@ -17,6 +17,7 @@ impl Footprint {
 
     /// Adds one or more statements.
     pub fn read(&mut self, sql: &str) {
+        self.effects.prerequisites.read_placeholders(sql);
         Analyzer { footprint: self, variables: &Variables::new(), depth: 0 }.script(sql);
     }
 

@@ -89,6 +89,7 @@ impl Analyzer<'_> {
 
     /// Notes the names in a statement, which any kind of statement may depend on.
     pub(crate) fn record_names(&mut self, tokens: &[Token]) {
+        self.footprint.effects.prerequisites.read(tokens);
         for (position, token) in tokens.iter().enumerate() {
             if let Some(name) = token.name() {
                 insert(&mut self.footprint.effects.names, name);
@@ -170,6 +171,7 @@ impl Analyzer<'_> {
             Analyzer { footprint: &mut body_footprint, variables: self.variables, depth: self.depth }
                 .nested(&Variables::new(), |analyzer| analyzer.routine_body(&routine, None));
             body_footprint.effects.names.iter().for_each(|name| insert(&mut self.footprint.effects.names, name));
+            self.footprint.effects.prerequisites.add(&body_footprint.effects.prerequisites);
         }
         self.define(name, Code::Routine(routine));
     }
