@@ -1,5 +1,6 @@
 //! What can stop a stage, in terms that the engine can act on.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::sync::Arc;
 
@@ -73,8 +74,23 @@ pub struct StepFailure {
     /// How many of its stage's steps came before it. The engine sets this and the following.
     pub index: usize,
     pub are_earlier_steps_kept: bool,
+    /// The names of the `${placeholders}` in the SQL that it was going to send.
+    pub placeholders: BTreeSet<String>,
+    /// Known if the server has refused a statement.
+    pub extensions: Option<Extensions>,
     /// The database as the step left it, if that was saved.
     pub failed_state: Option<StateId>,
+}
+
+/// What a failed step and those after it need, and what the server has. A compression method counts as an extension.
+#[derive(Clone, Debug)]
+pub struct Extensions {
+    /// They use these, which are neither installed nor created by them.
+    pub taken_for_granted: BTreeSet<String>,
+    /// They ask for these by name.
+    pub requested: BTreeSet<String>,
+    pub installed: BTreeSet<String>,
+    pub available: BTreeSet<String>,
 }
 
 impl Error {

@@ -11,7 +11,7 @@ mod runner;
 mod stage;
 mod tool;
 
-pub use self::error::{Cause, Error, Fault, Result, StepFailure, ToolError};
+pub use self::error::{Cause, Error, Extensions, Fault, Result, StepFailure, ToolError};
 pub use self::history::{HistoryRow, HistoryTable, RerunRules, normal_identity};
 pub use self::plan::{Likeness, Plan, Step, StepForecast, file_step_digest};
 pub use self::rollbacks::{FurtherInputs, Moment, Probe, RollbackKind, RollbackOutline, Rollbacks, TrialMode};

@@ -1,5 +1,6 @@
 //! Running a plan's steps, for a build, for `up` and for `check` alike.
 
+mod needs;
 mod own_session;
 mod plain;
 mod watched;

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use pg_runtime::ConnectionInfo;
 use stage::{Applied, Plan, Runner, Session};
 
+use super::needs;
 use super::own_session::OwnSession;
 use crate::error::{Error, Result};
 use crate::event::{Event, Events, milliseconds};
@@ -69,6 +70,12 @@ impl<'a> Steps<'a> {
                     sql_state: sql_state.clone(),
                 });
                 (failure.index, failure.are_earlier_steps_kept) = (index, !self.plan.is_whole);
+                failure.placeholders.clone_from(&step.forecast.effects.prerequisites.placeholders);
+                if failure.sql_state.is_some() {
+                    let found = needs::extensions(&self.plan.steps[index..], &self.own.server);
+                    failure.extensions =
+                        found.inspect_err(|error| tracing::debug!(%error, "could not list the extensions")).ok();
+                }
                 return Err(Error::Step(failure));
             }
             other => other?,
