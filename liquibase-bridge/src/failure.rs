@@ -14,6 +14,8 @@ pub struct Failure {
     pub causes: Vec<Cause>,
     pub sql_state: Option<String>,
     pub server_message: Option<String>,
+    /// The session's setting, if no schema on it exists.
+    pub search_path: Option<String>,
     /// The file that Liquibase opened last, if it had no plan yet.
     pub last_file: Option<PathBuf>,
     pub line: Option<i64>,
@@ -125,6 +127,11 @@ impl Failure {
         ];
         let mut texts = self.causes.iter().map(|cause| cause.class.as_str()).chain(self.messages());
         self.sql_state.is_none() && texts.any(|text| SYMPTOMS.iter().any(|sign| text.contains(sign)))
+    }
+
+    /// The statement that the server has refused, as far as Liquibase's message has it.
+    pub fn failed_sql(&self) -> Option<&str> {
+        self.messages().filter_map(|text| Some(text.split_once("[Failed SQL: ")?.1)).last()
     }
 
     fn messages(&self) -> impl Iterator<Item = &str> {

@@ -22,6 +22,11 @@ public final class Failure {
             causes.add(new JsonObject()
                     .with("class", cause.getClass().getName())
                     .with("message", limit(cause.getMessage())));
+            for (Throwable note : cause.getSuppressed()) {
+                if (note instanceof SearchPath) {
+                    entry.with("searchPath", note.getMessage());
+                }
+            }
             if (cause instanceof SQLException) {
                 entry.with("sqlState", ((SQLException) cause).getSQLState());
                 entry.with("serverMessage", limit(cause.getMessage()));
@@ -34,8 +39,28 @@ public final class Failure {
         return entry.with("causes", causes).with("stackTrace", limit(trace.toString()));
     }
 
+    /** The code of the server's error among the causes, or null. */
+    public static String sqlState(Throwable problem) {
+        Throwable cause = problem;
+        for (int depth = 0; cause != null && depth < MAX_CAUSES; depth++, cause = cause.getCause()) {
+            if (cause instanceof SQLException) {
+                return ((SQLException) cause).getSQLState();
+            }
+        }
+        return null;
+    }
+
     private static String limit(String text) {
         return text == null || text.length() <= MAX_MESSAGE_LENGTH ? text : text.substring(0, MAX_MESSAGE_LENGTH);
+    }
+
+    /** Never thrown. As a suppressed exception, it carries a session's search path with that session's failure. */
+    public static final class SearchPath extends RuntimeException {
+        private static final long serialVersionUID = 1;
+
+        public SearchPath(String setting) {
+            super(setting, null, false, false);
+        }
     }
 
     /** An input changed under the run, or Liquibase is about to run another step than the planned one. */
