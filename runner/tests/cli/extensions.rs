@@ -31,7 +31,7 @@ fn a_step_that_lacks_an_extension_names_the_setting_that_then_brings_it() {
         "INSERT INTO t VALUES ('', ST_Transform('SRID=4326;POINT(15 0)'::geometry, 32633), '[3,4]')",
     ]);
     let error = lab.error(&["prepare"], 1, "step_failed");
-    assert!(error["hint"].as_str().unwrap().ends_with("server: {extensions: [postgis]}"), "{error}");
+    assert!(error["hint"].as_str().unwrap().ends_with("server: {extensions: [lz4, postgis, vector]}"), "{error}");
     lab.write("1.sql", "CREATE TABLE t (note text COMPRESSION lz4)");
     let error = lab.error(&["prepare", "--sql=1.sql"], 1, "step_failed");
     assert!(error["hint"].as_str().unwrap().ends_with("server: {extensions: [lz4]}"), "{error}");
@@ -40,6 +40,24 @@ fn a_step_that_lacks_an_extension_names_the_setting_that_then_brings_it() {
     let database = lab.prepare(&[]);
     assert_eq!(database.query("SELECT round(ST_X(place)), vector_norm(words) FROM t"), "500000|5");
     lab.set("PGSTRATA_POSTGRES", complete_server()).assert_plain_makes(&database, &[]);
+}
+
+#[test]
+fn an_extension_that_is_neither_created_nor_installed_gets_both_remedies_at_once() {
+    let lab = on_small_server(&["CREATE TABLE t (mail citext)", "CREATE EXTENSION vector", "SELECT ST_Point(1, 2)"]);
+    let error = lab.error(&["prepare"], 1, "step_failed");
+    assert_eq!(error["details"]["cause"], "extension_missing");
+    let hint = error["hint"].as_str().unwrap();
+    let setting = hint.lines().find_map(|line| line.strip_prefix("server: {")).unwrap();
+    lab.write("pgstrata.yaml", format!("server: {{postgres: 17, {setting}"));
+    lab.write("before.sql", hint.split('`').nth(1).unwrap());
+    let installed = "SELECT string_agg(extname, ' ' ORDER BY extname) FROM pg_extension";
+    let arguments = ["--sql", "before.sql", "--changelog-file", "log.sql"];
+    assert_eq!(lab.prepare(&arguments).query(installed), "citext plpgsql postgis vector");
+
+    lab.write("pgstrata.yaml", "server: {postgres: 17}");
+    let flag = hint.split([' ']).find(|word| word.starts_with("--extensions=")).unwrap().trim_end_matches(',');
+    assert_eq!(lab.prepare(&[&[flag][..], &arguments].concat()).query(installed), "citext plpgsql postgis vector");
 }
 
 #[test]

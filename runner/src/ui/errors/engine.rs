@@ -41,12 +41,10 @@ pub(crate) fn engine_report(error: &Error, liquibase_report: fn(&liquibase_bridg
                 "step": failure.step, "file": file, "line": failure.line, "sql_state": failure.sql_state,
                 "server_message": failure.message, "failed_state_id": failure.failed_state,
             });
-            let report =
-                report(FAILED, "step_failed", &hint).with(&details).explain_missing_extension(&failure.message);
-            let steps_before = failure.runs_user_code.then_some(failure.index);
+            let report = report(FAILED, "step_failed", &hint).with(&details);
             match error.of_bridge() {
-                Some(liquibase_bridge::Error::Failed(cause)) => report.explain(cause, steps_before),
-                _ => report,
+                Some(liquibase_bridge::Error::Failed(cause)) => report.explain(cause, Some(failure)),
+                _ => report.explain_missing_extension(&failure.message, Some(failure)),
             }
         }
         Error::Drift(_) | Error::StartOver(_) => {

@@ -1,0 +1,11 @@
+//! Failures whose cause lies outside the changelog, each with the lines that fix it.
+
+mod advice;
+mod explain;
+mod extensions;
+mod first_sql;
+mod java;
+mod objects;
+mod parameters;
+
+pub(crate) use self::java::later_java;
