@@ -1,6 +1,5 @@
 //! What teams do without pgstrata, given the same advantages: no `fsync`, small WAL segments and no containers.
 
-use std::collections::BTreeMap;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -113,7 +112,7 @@ impl<'a> Baseline<'a> {
             username: NAME.into(),
             encoding: "UTF8".into(),
             locale: "C.UTF-8".into(),
-            settings: BTreeMap::new(),
+            ..Cluster::default()
         };
         self.runtime.create_cluster(folder.path(), &cluster, &self.tools.host)?;
         let server = self.runtime.start(folder.path(), &self.options, &self.tools.host)?;

@@ -76,7 +76,9 @@ impl BaseConfig {
         let substitute = job.runtime.locale_substitute(&cluster.locale, &job.engine.host)?;
         facts.extend(substitute.map(|substitute| ("locale's substitute".to_owned(), substitute)));
         let lists = [(INITDB_OPTIONS, &cluster.initdb_options), (CREATED_EXTENSIONS, &cluster.extensions)];
-        facts.extend(lists.into_iter().filter(|(_, list)| !list.is_empty()).map(|(name, list)| (name.into(), list.join("\n"))));
+        facts.extend(
+            lists.into_iter().filter(|(_, list)| !list.is_empty()).map(|(name, list)| (name.into(), list.join("\n"))),
+        );
         let hashed = |value: &String| Digest::of(value.as_bytes()).to_string();
         facts.extend(cluster.settings.iter().map(|(name, value)| (format!("server setting {name}"), hashed(value))));
         Ok(Self { cluster, key: keys::base(&facts), facts, identity })

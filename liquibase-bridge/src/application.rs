@@ -143,7 +143,8 @@ impl Application {
 impl Connection {
     /// Whether the init SQL leaves nothing in the session but settings, which are saved with each state.
     fn can_be_restored(&self) -> bool {
-        const PLAIN_STARTS: [&str; 5] = ["set ", "select 1", "select set_config(", "create schema ", "create extension "];
+        const PLAIN_STARTS: [&str; 5] =
+            ["set ", "select 1", "select set_config(", "create schema ", "create extension "];
         let sql = self.init_sql.to_lowercase();
         let mut statements = sql.split(';').map(str::trim).filter(|statement| !statement.is_empty());
         statements.all(|statement| PLAIN_STARTS.iter().any(|start| statement.starts_with(start)))

@@ -58,7 +58,10 @@ impl DriverProperties {
     /// Those that are reproduced, as a URL's parameters with `&` before each.
     pub fn as_parameters(&self) -> String {
         let encoded = |value| utf8_percent_encode(value, NON_ALPHANUMERIC);
-        self.reproduced.iter().flat_map(|(name, value)| ["&", name, "=", &encoded(value).to_string()].map(String::from)).collect()
+        self.reproduced
+            .iter()
+            .flat_map(|(name, value)| ["&", name, "=", &encoded(value).to_string()].map(String::from))
+            .collect()
     }
 }
 

@@ -5,9 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use host::{Digest, Environment, Hasher};
 use stage::Target;
 
-use crate::{DriverProperties, bridge_jar};
 use crate::setting_name::{key_matches, normal_name};
 use crate::target::target_of;
+use crate::{DriverProperties, bridge_jar};
 
 /// The variables from which Java takes options.
 pub const JAVA_OPTION_VARIABLES: [&str; 4] = ["JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS"];

@@ -20,7 +20,8 @@ use crate::resource_copy::ResourceCopy;
 use crate::structured_log::{Entry, LoggedFurtherInputs, expect_entry};
 use crate::update_summary::UpdateSummary;
 use crate::{
-    Application, Connection, Defaults, DriverProperties, Error, Failure, FailureKind, Invocation, Liquibase, ResidentJvms, Result, target_of,
+    Application, Connection, Defaults, DriverProperties, Error, Failure, FailureKind, Invocation, Liquibase,
+    ResidentJvms, Result, target_of,
 };
 
 /// One request to a JVM that runs the bridge. It ends when this is dropped, or when this process dies.

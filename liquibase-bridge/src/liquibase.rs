@@ -151,7 +151,11 @@ impl Liquibase {
 
     pub(crate) fn unsupported(&self, reason: &str) -> Error {
         let version = self.version().unwrap_or_default();
-        Error::Unsupported { version, home: if self.application.is_some() { &self.core } else { &self.home }.clone(), reason: reason.into() }
+        Error::Unsupported {
+            version,
+            home: if self.application.is_some() { &self.core } else { &self.home }.clone(),
+            reason: reason.into(),
+        }
     }
 
     fn in_home(home: PathBuf, host: &Host) -> Result<Self> {

@@ -33,7 +33,8 @@ fn fill_at(mut text: &str, variables: Variables<'_>, takes_bare: bool, depth: us
     let mut filled = String::new();
     while let Some((before, rest)) = text.split_once('$') {
         filled += before;
-        let bare_length = if takes_bare && !rest.starts_with(|c: char| c.is_ascii_digit()) { name_length(rest) } else { 0 };
+        let bare_length =
+            if takes_bare && !rest.starts_with(|c: char| c.is_ascii_digit()) { name_length(rest) } else { 0 };
         let (value, length) = match closing_brace(rest).filter(|_| depth < MAX_DEPTH) {
             Some(end) => (evaluate(&rest[1..end], variables, takes_bare, depth), end + 1),
             None if bare_length > 0 => (evaluate(&rest[..bare_length], variables, takes_bare, depth), bare_length),
@@ -77,7 +78,9 @@ mod tests {
 
     #[test]
     fn each_form_of_composes_is_filled_in() {
-        let variables = |name: &str| [("A", "a"), ("EMPTY", "")].iter().find(|(own, _)| *own == name).map(|(_, value)| value.to_string());
+        let variables = |name: &str| {
+            [("A", "a"), ("EMPTY", "")].iter().find(|(own, _)| *own == name).map(|(_, value)| value.to_string())
+        };
         let cases = [
             ("$A-${A}é$$A $ $1", "a-aé$A $ $1"),
             ("${B:-${C:-$A}}|${EMPTY:-b}|${EMPTY-b}", "a|b|"),

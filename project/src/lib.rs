@@ -33,7 +33,8 @@ pub use error::{BuildFailure, Error, Result};
 pub use git::{CHECK_LESS, Commit, branch_exists};
 pub use java_agent::JavaAgent;
 pub use recipe::{
-    AssembledRecipe, Assembler, CacheRequest, Caller, Guess, Layout, ProjectRequest, RecipeRequest, RecipeText, ServerDescription, SqlRequest, starter,
+    AssembledRecipe, Assembler, CacheRequest, Caller, Guess, Layout, ProjectRequest, RecipeRequest, RecipeText,
+    ServerDescription, SqlRequest, starter,
 };
 pub use run_variables::RunVariables;
 pub(crate) use search::DiscoveryRequest;

@@ -39,7 +39,8 @@ struct FrameworkConnection {
 
 impl RunVariables {
     pub(crate) fn of(settings: &DataSourceSettings, project: &Description) -> Self {
-        let name = project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));
+        let name =
+            project.data_source.as_ref().map(|name| name.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"));
         let named = |prefix: &str| name.as_ref().map_or(prefix.into(), |name| format!("{prefix}_{name}"));
         let or_default = |prefix: &str| format!("{prefix}_{}", name.as_deref().unwrap_or("DEFAULT"));
         let (of_pool, of_liquibase) = match project.framework {
@@ -73,7 +74,8 @@ impl RunVariables {
             }
         };
         let mut connections = vec![connection(of_pool, &settings.pool.login, &settings.pool.login)];
-        connections.extend(settings.has_own_login().then(|| connection(of_liquibase, &liquibase, &settings.of_liquibase)));
+        connections
+            .extend(settings.has_own_login().then(|| connection(of_liquibase, &liquibase, &settings.of_liquibase)));
         Self { connections, ..Self::default() }
     }
 

@@ -28,7 +28,8 @@ impl<'a> Call<'a> {
 
     /// Every call in a text, also those within others.
     pub(crate) fn all_in(text: &'a str) -> impl Iterator<Item = Self> {
-        let starts = outside_strings(text).filter(|(index, letter)| is_in_name(*letter) && !text[..*index].ends_with(is_in_name));
+        let starts = outside_strings(text)
+            .filter(|(index, letter)| is_in_name(*letter) && !text[..*index].ends_with(is_in_name));
         starts.filter_map(|(index, _)| Self::at(&text[index..]))
     }
 }
@@ -51,7 +52,9 @@ pub(crate) fn string_value(expression: &str, files: &[&str]) -> Option<String> {
 /// What a name is declared as, in the first of these files that declares it.
 pub(crate) fn definition(name: &str, files: &[&str]) -> Option<String> {
     let name = first_capture(r"^(?:\w+\.)*([A-Za-z_]\w*)$", name.trim())?;
-    let pattern = format!(r"(?:\bval|\bfinal\s+[\w.<>]+|\bDockerImageName)\s+{name}\b[^=;\n(]*=\s*([^;\n]+(?:\n\s*[.+][^;\n]+)*)");
+    let pattern = format!(
+        r"(?:\bval|\bfinal\s+[\w.<>]+|\bDockerImageName)\s+{name}\b[^=;\n(]*=\s*([^;\n]+(?:\n\s*[.+][^;\n]+)*)"
+    );
     files.iter().filter(|text| text.contains(&name)).find_map(|text| first_capture(&pattern, text))
 }
 

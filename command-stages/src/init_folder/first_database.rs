@@ -36,17 +36,17 @@ pub(super) fn run_in(
         );
         Ok::<_, pg_runtime::Error>(maintenance.connect_with_defaults()?.query(&query)?.into_iter().flatten().next())
     };
-    let (served, quoted) = (&server.endpoint.database, quote_identifier(&server.endpoint.database));
+    let (name, quoted) = (&server.endpoint.database, quote_identifier(&server.endpoint.database));
     if position.is_first && comment_of(database)?.is_none() {
         execute(format!("CREATE DATABASE {}", quote_identifier(database)))?;
     }
     // A new cluster has it empty and unmarked. A user's has tables in it.
     let is_empty = || Ok::<_, pg_runtime::Error>(server.connect_with_defaults()?.query(ANY_RELATION)?.is_empty());
-    if (position.is_first || comment_of(served)?.flatten().as_deref() == Some(STAND_IN_COMMENT)) && is_empty()? {
+    if (position.is_first || comment_of(name)?.flatten().as_deref() == Some(STAND_IN_COMMENT)) && is_empty()? {
         execute(format!("DROP DATABASE {quoted}"))?;
     }
     let applied = step(&connection_to(database));
-    if comment_of(served)?.is_none() {
+    if comment_of(name)?.is_none() {
         execute(format!("CREATE DATABASE {quoted}"))?;
         if !position.is_last {
             execute(format!("COMMENT ON DATABASE {quoted} IS {}", quote_literal(STAND_IN_COMMENT)))?;

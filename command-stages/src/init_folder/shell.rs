@@ -30,7 +30,13 @@ pub(super) struct Shell {
 
 impl Shell {
     /// `programs` are those of the server, unless it runs in a container. Without a folder it has only the `steps`.
-    pub(super) fn new(folder: Option<&Path>, steps: &[PathBuf], programs: Option<&Path>, server: &ConnectionInfo, host: &Host) -> Result<Self> {
+    pub(super) fn new(
+        folder: Option<&Path>,
+        steps: &[PathBuf],
+        programs: Option<&Path>,
+        server: &ConnectionInfo,
+        host: &Host,
+    ) -> Result<Self> {
         // A socket needs a short path, and a script one that it does not have to quote.
         let root = tempfile::Builder::new().prefix("pgstrata-").tempdir_in("/tmp")?;
         let (whole, copy) = (|path: &Path| host.environment.folder.join(path), root.path().join(&INIT_FOLDER[1..]));

@@ -168,7 +168,9 @@ impl InitFolder {
     fn run_file(&mut self, step: &Step, server: &ConnectionInfo) -> Result<Applied> {
         if let Some(script) = self.scripts.get(&step.identity) {
             let programs = if let Launch::Programs { folder } = &self.server { Some(folder.as_path()) } else { None };
-            let new = || Shell::new(self.folder.as_deref(), &self.files, programs, server, &self.sql.script.host).map(Rc::new);
+            let new = || {
+                Shell::new(self.folder.as_deref(), &self.files, programs, server, &self.sql.script.host).map(Rc::new)
+            };
             let shell = self.shell.clone().map_or_else(new, Ok)?;
             return self.shell.insert(shell).run(script, server);
         }

@@ -10,16 +10,15 @@ use crate::error::Result;
 const FIRST_OPEN_PORT: u16 = 1024;
 
 /// Where an application expects a server on this machine.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct LocalSettings {
     pub port: Option<u16>,
     pub logins: Vec<LocalLogin>,
 }
 
-#[derive(Clone, derive_more::Debug)]
+#[derive(Clone)]
 pub struct LocalLogin {
     pub user: String,
-    #[debug(skip)]
     pub password: String,
     pub runs_changelog: bool,
 }
@@ -42,12 +41,16 @@ impl UpRun<'_, '_> {
     /// the superuser has run in its place.
     pub(super) fn admit_local_logins(&self, instance: &Instance) -> Result<()> {
         let local = &self.options.local;
-        for login in local.logins.iter().filter(|login| local.port == Some(instance.port) && login.user != instance.username) {
+        for login in
+            local.logins.iter().filter(|login| local.port == Some(instance.port) && login.user != instance.username)
+        {
             let client = self.engine.connection(instance)?.connect_with_defaults()?;
             match Role::find(&client, &login.user)? {
                 Some(Role { has_password: true }) => {}
                 Some(_) => Role::set_password(&client, &login.user, &login.password)?,
-                None if login.runs_changelog => drop(self.engine.server_of(instance)?.add_user(&login.user, &login.password)?),
+                None if login.runs_changelog => {
+                    drop(self.engine.server_of(instance)?.add_user(&login.user, &login.password)?)
+                }
                 None => self.host().events.warn_once(Role::missing(&login.user)),
             }
         }

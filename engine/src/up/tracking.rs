@@ -77,7 +77,8 @@ impl UpRun<'_, '_> {
         let is_noted =
             |notes: &InstanceNotes| notes.fingerprint.is_some() && !(notes.from.is_some() && notes.files.is_empty());
         if loaded.as_ref().is_some_and(is_noted) {
-            return Ok(self.without_new_init_scripts(with_renames_followed(loaded.unwrap_or_default(), &self.resolution.stages)));
+            return Ok(self
+                .without_new_init_scripts(with_renames_followed(loaded.unwrap_or_default(), &self.resolution.stages)));
         }
         let notes = loaded.unwrap_or_default();
         let mut files = files_of(self.resolution);
@@ -100,10 +101,14 @@ impl UpRun<'_, '_> {
 
     /// A container runs its init scripts only on a new database, so any other counts as having run them.
     fn without_new_init_scripts(&self, mut notes: InstanceNotes) -> InstanceNotes {
-        let found = self.resolution.stages.iter().take(self.job.recipe.found_stages).flat_map(|stage| &stage.plan.steps);
+        let found =
+            self.resolution.stages.iter().take(self.job.recipe.found_stages).flat_map(|stage| &stage.plan.steps);
         for step in found {
-            if notes.files.iter().all(|file| file.path != step.identity) && !notes.earlier_files.contains(&step.identity) {
-                let remedy = format!("`pgstrata reset {}` gives one, without your rows", host::shell_word(self.options.name()));
+            if notes.files.iter().all(|file| file.path != step.identity)
+                && !notes.earlier_files.contains(&step.identity)
+            {
+                let remedy =
+                    format!("`pgstrata reset {}` gives one, without your rows", host::shell_word(self.options.name()));
                 self.host().events.warn_once(format!("{} runs only on a new database; {remedy}", step.identity));
                 notes.earlier_files.push(step.identity.clone());
             }

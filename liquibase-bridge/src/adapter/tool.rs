@@ -25,7 +25,12 @@ pub(super) struct LiquibaseTool {
 }
 
 impl LiquibaseTool {
-    pub(super) fn new(liquibase: Liquibase, stage: LiquibaseStage, host: Host, residents: Option<ResidentJvms>) -> Self {
+    pub(super) fn new(
+        liquibase: Liquibase,
+        stage: LiquibaseStage,
+        host: Host,
+        residents: Option<ResidentJvms>,
+    ) -> Self {
         let mut request = Hasher::new("liquibase");
         request.field("plan", PLAN_VERSION);
         request.field("jars", liquibase.fingerprint).field("invocation", stage.invocation.digest(&host.environment));
@@ -104,7 +109,8 @@ impl ServerPlanning for LiquibaseTool {
             return Err(Error::Drift("Liquibase's URL or user changed while pgstrata was running".into()));
         }
         if let Some(names) = Some(target.unknown_parameters.join(", ")).filter(|names| !names.is_empty()) {
-            let written = Defaults::read(&self.stage.invocation, &self.host.environment).ok().and_then(|own| own.get("url"));
+            let written =
+                Defaults::read(&self.stage.invocation, &self.host.environment).ok().and_then(|own| own.get("url"));
             let url = reduced_url(target.database.as_deref(), &written.unwrap_or_default());
             return Err(Error::usage(
                 format!("Liquibase's URL has {names}, and pgstrata does not know what that does to a session"),

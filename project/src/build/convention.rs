@@ -97,7 +97,8 @@ fn plugin(folder: &Path) -> Result<Option<Plugin>> {
     if settings.is_empty() && folder.join(&defaults).is_file() {
         settings.insert("propertyFile".into(), defaults.to_string_lossy().into());
     }
-    Ok((!settings.is_empty()).then(|| Plugin { runs: vec![PluginRun { settings, ..PluginRun::default() }], ..Plugin::default() }))
+    Ok((!settings.is_empty())
+        .then(|| Plugin { runs: vec![PluginRun { settings, ..PluginRun::default() }], ..Plugin::default() }))
 }
 
 /// Whether build files name a module as they would name a dependency.

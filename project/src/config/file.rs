@@ -7,8 +7,8 @@ use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 
 use engine::{MaxAge, OnFailure, RemoteMode, Snapshots};
-use serde::{Deserialize, Serialize};
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
+use serde::{Deserialize, Serialize};
 
 use crate::{BackendChoice, CheckSettings, Error, Scope, yaml};
 

@@ -24,7 +24,8 @@ pub(crate) fn flags_below(folder: &Path) -> Vec<String> {
         let show = |path: &Path| shell_word(&walk::relative(path, folder));
         let base = search_path_of(file, folder);
         let name = shell_word(&walk::relative(file, base));
-        let is_module = |module: &&Path| base.ends_with(RESOURCES) && BUILD_FILES.iter().any(|name| module.join(name).exists());
+        let is_module =
+            |module: &&Path| base.ends_with(RESOURCES) && BUILD_FILES.iter().any(|name| module.join(name).exists());
         match base.ancestors().nth(3).filter(is_module) {
             Some(module) => format!("--module={} --changelog-file={name}", show(module)),
             None if base == folder => format!("--changelog-file={name}"),
@@ -37,7 +38,9 @@ pub(crate) fn flags_below(folder: &Path) -> Vec<String> {
 /// The names of the root changelogs among these resources.
 pub(super) fn on_class_path(sets: &[SourceSet]) -> Vec<String> {
     let folders: Vec<_> = sets.iter().flat_map(|set| &set.resources).map(|own| own.folder.as_path()).collect();
-    let name = |file: &PathBuf| Some(folders.iter().find_map(|folder| file.strip_prefix(folder).ok())?.to_string_lossy().into());
+    let name = |file: &PathBuf| {
+        Some(folders.iter().find_map(|folder| file.strip_prefix(folder).ok())?.to_string_lossy().into())
+    };
     roots(&folders).iter().filter_map(name).collect()
 }
 
@@ -58,14 +61,25 @@ fn is_changelog(file: &Path) -> bool {
     let mut head = Vec::new();
     EXTENSIONS.contains(&walk::extension(file))
         && fs_err::File::open(file).and_then(|opened| opened.take(HEAD_BYTES).read_to_end(&mut head)).is_ok()
-        && first_capture(r#"(?im)(<databaseChangeLog|^[\s{"]*databaseChangeLog"?\s*:|^\W*liquibase formatted sql)"#, &host::searchable(&head)).is_some()
+        && first_capture(
+            r#"(?im)(<databaseChangeLog|^[\s{"]*databaseChangeLog"?\s*:|^\W*liquibase formatted sql)"#,
+            &host::searchable(&head),
+        )
+        .is_some()
 }
 
 /// The files and folders that a changelog names, without what stands before their own parts.
 fn includes(file: &Path) -> Vec<PathBuf> {
-    let Ok(pattern) = regex_lite::Regex::new(r#"\b(?:file|path)"?\s*[:=]\s*["']?([^"'\s,}]+)"#) else { return Vec::new() };
+    let Ok(pattern) = regex_lite::Regex::new(r#"\b(?:file|path)"?\s*[:=]\s*["']?([^"'\s,}]+)"#) else {
+        return Vec::new();
+    };
     let text = if walk::extension(file) == "sql" { String::new() } else { walk::searchable(file) };
-    let plain = |name: &str| Path::new(name.rsplit(':').next().unwrap_or(name)).components().filter(|part| matches!(part, std::path::Component::Normal(_))).collect::<PathBuf>();
+    let plain = |name: &str| {
+        Path::new(name.rsplit(':').next().unwrap_or(name))
+            .components()
+            .filter(|part| matches!(part, std::path::Component::Normal(_)))
+            .collect::<PathBuf>()
+    };
     pattern.captures_iter(&text).map(|found| plain(&found[1])).filter(|name| !name.as_os_str().is_empty()).collect()
 }
 
@@ -74,7 +88,10 @@ fn search_path_of<'a>(file: &'a Path, top: &'a Path) -> &'a Path {
     let mut above = file.ancestors().skip(1).take_while(|folder| folder.starts_with(top));
     let names = includes(file);
     let of_resources = above.clone().find(|folder| folder.ends_with("resources"));
-    of_resources.or_else(|| above.find(|folder| names.iter().all(|name| folder.join(name).exists()))).or(file.parent()).unwrap_or(top)
+    of_resources
+        .or_else(|| above.find(|folder| names.iter().all(|name| folder.join(name).exists())))
+        .or(file.parent())
+        .unwrap_or(top)
 }
 
 #[cfg(test)]

@@ -47,7 +47,10 @@ impl fmt::Display for Description {
             add("main_class", format!("the start-up of {class}"));
             return write!(formatter, "Module {}, scope {}: {}", self.module, self.scope, parts.join(", "));
         }
-        add("changelog", [&self.changelog].into_iter().chain(&self.further_changelogs).cloned().collect::<Vec<_>>().join(" then "));
+        add(
+            "changelog",
+            [&self.changelog].into_iter().chain(&self.further_changelogs).cloned().collect::<Vec<_>>().join(" then "),
+        );
         match self.contexts.join(",") {
             none if none.is_empty() => add("contexts", "no contexts".into()),
             contexts => add("contexts", format!("contexts {contexts}")),

@@ -14,7 +14,9 @@ use crate::{BuildFailure, Description, Discovery, DiscoveryRequest, Error, Frame
 /// `None` if there is no changelog to be found.
 pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let environment = &search.host.environment;
-    let has_chosen = search.choice.module.is_some() || search.choice.start_application || !search.choice.profiles.is_empty() && search.bean.is_none();
+    let has_chosen = search.choice.module.is_some()
+        || search.choice.start_application
+        || !search.choice.profiles.is_empty() && search.bean.is_none();
     if has_chosen || Defaults::read(&Invocation::default(), environment)?.get("changelog-file").is_none() {
         return in_project(search);
     }
@@ -25,7 +27,9 @@ pub(crate) fn discover(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
         if (is_beside_build || search.test_jvm.is_some()) && !is_by_variable { in_project(search) } else { Ok(None) };
     match application {
         Ok(Some(resolved)) if resolved.is_confirmed_by_framework => return Ok(Some(resolved)),
-        Ok(Some(resolved)) if resolved.guess.build_failure.is_some() && is_application(&resolved) => return Ok(Some(resolved)),
+        Ok(Some(resolved)) if resolved.guess.build_failure.is_some() && is_application(&resolved) => {
+            return Ok(Some(resolved));
+        }
         Err(error @ (Error::Cancelled(_) | Error::Undecided { .. })) => return Err(error),
         Err(error) => search.host.events.warn(format!("{error}; going by liquibase.properties instead")),
         Ok(_) => {}
@@ -52,7 +56,11 @@ fn in_project(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
     let failure =
         match Build::of(&tool, search).and_then(|build| select_module(&Project::of_build(build, search), start)) {
             Ok(None) if !search.choice.start_application => return by_convention(start, Some(&tool), search),
-            Err(Error::Build(failure)) if failure.purpose == build::DESCRIBE_PURPOSE && !search.choice.start_application => failure,
+            Err(Error::Build(failure))
+                if failure.purpose == build::DESCRIBE_PURPOSE && !search.choice.start_application =>
+            {
+                failure
+            }
             other => return other,
         };
     match by_convention(start, Some(&tool), search) {
@@ -84,7 +92,9 @@ fn note_failure(resolved: &mut Discovery, failure: BuildFailure, search: &Discov
     guess.reasons.insert(0, format!("the project's Liquibase version is unknown, because {failure}"));
     if guess.changelogs.is_empty() && !guess.lacks_changelog {
         let names = [&description.changelog].into_iter().filter(|name| !name.is_empty());
-        guess.changelogs.extend(names.map(|name| config::Liquibase { changelog_file: Some(name.clone()), ..Default::default() }));
+        guess
+            .changelogs
+            .extend(names.map(|name| config::Liquibase { changelog_file: Some(name.clone()), ..Default::default() }));
     }
     guess.build_failure = Some(failure);
 }
@@ -110,15 +120,7 @@ fn by_convention(start: &Path, tool: Option<&BuildTool>, search: &DiscoveryReque
     let root = tool.map_or(start, |tool| &tool.root);
     let modules = convention::modules(root)?;
     let code = source_scan::scan(root, &modules.iter().collect::<Vec<_>>(), search);
-    let project = Project {
-        search,
-        root: root.into(),
-        tool: tool.cloned(),
-        build: None,
-        modules,
-        code,
-        is_from_convention: true,
-    };
+    let project = Project { search, tool: tool.cloned(), build: None, modules, code, is_from_convention: true };
     Ok(select_module(&project, start)?.or_else(|| standalone_changelog(start, search)))
 }
 

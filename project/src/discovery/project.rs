@@ -13,7 +13,6 @@ use crate::{DiscoveryRequest, Error, TestJvm, build};
 /// A build's modules, as its tool has described them or as convention has them.
 pub(crate) struct Project<'a> {
     pub(crate) search: &'a DiscoveryRequest,
-    pub(crate) root: PathBuf,
     pub(crate) tool: Option<BuildTool>,
     pub(crate) build: Option<Build>,
     pub(crate) modules: Vec<Module>,
@@ -30,15 +29,7 @@ impl<'a> Project<'a> {
             modules.iter().any(|user| has_liquibase(user) && (user.folder == module.folder || user.depends_on(module)))
         };
         let code = source_scan::scan(&root, &modules.iter().filter(takes_part).collect::<Vec<_>>(), search);
-        Self {
-            search,
-            root,
-            tool: Some(build.tool.clone()),
-            build: Some(build),
-            modules,
-            code,
-            is_from_convention: false,
-        }
+        Self { search, tool: Some(build.tool.clone()), build: Some(build), modules, code, is_from_convention: false }
     }
 
     pub(crate) fn of_test_jvm(jvm: &Arc<TestJvm>, search: &'a DiscoveryRequest) -> Self {
@@ -49,9 +40,8 @@ impl<'a> Project<'a> {
             dependencies: Dependencies { class_path: jvm.class_path.clone(), missing: Vec::new() },
             ..Module::default()
         };
-        let root = search.folder().into();
         let code = BTreeMap::new();
-        Self { search, root, tool: None, build: None, modules: vec![module], code, is_from_convention: false }
+        Self { search, tool: None, build: None, modules: vec![module], code, is_from_convention: false }
     }
 
     pub(crate) fn cannot_resolve(&self, dependency: &str) -> Error {

@@ -34,7 +34,17 @@ impl Assembler<'_> {
             root: self.project.root.clone(),
             home: Home { project: self.project.root.clone(), changelog: None },
             folder: environment.folder.clone(),
-            server: ServerRecipe { postgres, extensions, image, database, username, encoding, locale, settings, ..ServerRecipe::default() },
+            server: ServerRecipe {
+                postgres,
+                extensions,
+                image,
+                database,
+                username,
+                encoding,
+                locale,
+                settings,
+                ..ServerRecipe::default()
+            },
             snapshots: written.snapshots.unwrap_or_default(),
             on_failure: written.on_failure.unwrap_or_default(),
             max_age: written.max_age.unwrap_or_default(),

@@ -54,7 +54,11 @@ impl Assembler<'_> {
             host: Host { revision: start.revision.clone(), ..self.host.in_folder(start.folder) },
         };
         let discovery = discover(&search)?;
-        if let Some(description) = discovery.as_ref().filter(|found| found.guess.reasons.is_empty()).and_then(|found| found.description.as_ref()) {
+        if let Some(description) = discovery
+            .as_ref()
+            .filter(|found| found.guess.reasons.is_empty())
+            .and_then(|found| found.description.as_ref())
+        {
             let events = &self.host.events;
             events.emit(Event::Note { message: one_line(&description.to_string()), despite_quiet: is_for_test_jvm });
             description.assumptions.iter().for_each(|assumption| events.warn_once(assumption.replace('\n', "\n  ")));
@@ -75,7 +79,8 @@ impl Assembler<'_> {
                 .map_or_else(|| split(&written.profiles.join(",")), |given| given.names),
             scope: request.scope.or(scope_by_variable.transpose()?).or(written.scope),
             data_source: request.data_source.clone().or(written.data_source.clone()),
-            start_application: request.start_application || written.start_application && !request.caller.never_starts_application,
+            start_application: request.start_application
+                || written.start_application && !request.caller.never_starts_application,
             ignore_settings: written.ignore_settings.clone(),
         })
     }

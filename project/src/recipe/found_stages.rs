@@ -50,12 +50,18 @@ impl Assembler<'_> {
         may_find_nothing: bool,
     ) -> Result<FoundStages> {
         let home = start.liquibase_home.clone().or(self.project.liquibase_home(&self.host.environment));
-        let mut found = FoundStages { all: Vec::new(), description: None, surroundings: Surroundings::default(), port: None };
+        let mut found =
+            FoundStages { all: Vec::new(), description: None, surroundings: Surroundings::default(), port: None };
         for mut written in stages {
             check_keys(&written)?;
             let discovery = match (&written.project, written.liquibase.clone()) {
                 (_, None) => {
-                    found.all.push(FoundStage { written, runs: StageRuns::AsWritten, guess: StageGuess::default(), module: None });
+                    found.all.push(FoundStage {
+                        written,
+                        runs: StageRuns::AsWritten,
+                        guess: StageGuess::default(),
+                        module: None,
+                    });
                     continue;
                 }
                 (None, Some(inputs)) => Discovery::of_command_line(inputs),
@@ -63,7 +69,12 @@ impl Assembler<'_> {
                 (Some(choice), Some(overrides)) => match self.discover(&request.project, choice, overrides, start)? {
                     Some(discovery) => discovery,
                     None if may_find_nothing => continue,
-                    None => return Err(no_changelog(start.folder, choice.start_application || request.project.start_application)),
+                    None => {
+                        return Err(no_changelog(
+                            start.folder,
+                            choice.start_application || request.project.start_application,
+                        ));
+                    }
                 },
             };
             let Discovery { found: discovered, description, guess, mut surroundings, .. } = discovery;
@@ -74,18 +85,28 @@ impl Assembler<'_> {
                     let changelog = stage(LiquibaseSource::Home(home.clone()), invocation((*inputs).clone()));
                     let environment = self.host.in_folder(start.folder).environment;
                     surroundings.target = changelog.likely_target(&environment);
-                    url = Defaults::read(&changelog.invocation, &environment).ok().and_then(|defaults| defaults.get("url"));
+                    url = Defaults::read(&changelog.invocation, &environment)
+                        .ok()
+                        .and_then(|defaults| defaults.get("url"));
                     (written.project, written.liquibase) = (None, Some(*inputs));
                     StageRuns::Changelogs(vec![changelog])
                 }
                 Discovered::Applications(all) => {
-                    let invocation = Invocation { options: Vec::new(), limit: written.liquibase.as_ref().map(limit).unwrap_or_default() };
-                    StageRuns::Changelogs(all.into_iter().map(|own| stage(LiquibaseSource::Application(own), invocation.clone())).collect())
+                    let invocation = Invocation {
+                        options: Vec::new(),
+                        limit: written.liquibase.as_ref().map(limit).unwrap_or_default(),
+                    };
+                    StageRuns::Changelogs(
+                        all.into_iter()
+                            .map(|own| stage(LiquibaseSource::Application(own), invocation.clone()))
+                            .collect(),
+                    )
                 }
                 Discovered::Startup(stage) => StageRuns::Other(stage),
             };
             if found.all.iter().all(|earlier| matches!(earlier.runs, StageRuns::AsWritten)) {
-                (found.surroundings, found.port) = (surroundings, url.as_deref().and_then(liquibase_bridge::loopback_port));
+                (found.surroundings, found.port) =
+                    (surroundings, url.as_deref().and_then(liquibase_bridge::loopback_port));
             }
             let module = description.as_ref().map(|chosen| chosen.module.clone());
             found.description = found.description.or(description);
@@ -110,11 +131,16 @@ fn no_changelog(folder: &Path, is_for_startup: bool) -> Error {
         let message = format!("there is no Spring Boot application with Liquibase under {}", folder.display());
         return Error::usage(message, "Name its folder with --module, or leave out --start-application.");
     }
-    let commands: Vec<_> = changelog_search::flags_below(folder).iter().map(|flags| format!("\n  pgstrata prepare {flags}")).collect();
+    let commands: Vec<_> =
+        changelog_search::flags_below(folder).iter().map(|flags| format!("\n  pgstrata prepare {flags}")).collect();
     let hint = if commands.is_empty() {
-        "Name one with --changelog-file or --sql. With --module too, it is looked for on that module's class path.".into()
+        "Name one with --changelog-file or --sql. With --module too, it is looked for on that module's class path."
+            .into()
     } else {
-        format!("These are in other places. Every command takes the flags, and `pgstrata init` writes them down:{}", commands.concat())
+        format!(
+            "These are in other places. Every command takes the flags, and `pgstrata init` writes them down:{}",
+            commands.concat()
+        )
     };
     Error::usage(format!("there is no changelog in the usual places under {}", folder.display()), hint)
 }

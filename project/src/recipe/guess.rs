@@ -80,8 +80,15 @@ impl FoundStage {
         project.start_application |= given.start_application;
         project.ignore_settings.extend(self.guess.ignore_settings.clone());
         let own = RecipeRequest { liquibase: stage.liquibase.clone().unwrap_or_default(), ..RecipeRequest::default() };
-        let guessed = |settings: &config::Liquibase| config::Stage { liquibase: Some(own.liquibase_over(settings.clone())), ..stage.clone() };
-        if self.guess.changelogs.is_empty() { vec![stage.clone()] } else { self.guess.changelogs.iter().map(guessed).collect() }
+        let guessed = |settings: &config::Liquibase| config::Stage {
+            liquibase: Some(own.liquibase_over(settings.clone())),
+            ..stage.clone()
+        };
+        if self.guess.changelogs.is_empty() {
+            vec![stage.clone()]
+        } else {
+            self.guess.changelogs.iter().map(guessed).collect()
+        }
     }
 }
 
@@ -100,6 +107,7 @@ pub(super) fn init_command(request: &RecipeRequest, scope: Scope) -> Option<Stri
     let switches = [(" --no-build", project.no_build), (" --start-application", project.start_application)];
     let switches = switches.into_iter().filter(|(_, is_on)| *is_on).map(|(flag, _)| flag.to_owned());
     let flags = flags.into_iter().filter_map(|(name, value)| Some(format!(" --{name}={}", shell_word(&value?))));
-    let is_whole = request.sql.sources.is_empty() && liquibase.defaults_file.is_none() && !project.caller.stops_before_changelog;
+    let is_whole =
+        request.sql.sources.is_empty() && liquibase.defaults_file.is_none() && !project.caller.stops_before_changelog;
     is_whole.then(|| ["pgstrata init".to_owned()].into_iter().chain(flags).chain(switches).collect())
 }

@@ -58,8 +58,16 @@ impl Assembler<'_> {
     pub fn survey(&self, request: &RecipeRequest) -> Result<Layout> {
         let folder = &self.host.environment.folder;
         let mut stages = request.own_stages();
-        stages.iter_mut().for_each(|stage| request.apply_to(stage, folder));
-        self.lay_out(Draft { request, settings: &self.project.settings, written: None, stages, start: SearchStart::at(folder) })
+        for stage in &mut stages {
+            request.apply_to(stage, folder);
+        }
+        self.lay_out(Draft {
+            request,
+            settings: &self.project.settings,
+            written: None,
+            stages,
+            start: SearchStart::at(folder),
+        })
     }
 
     pub(super) fn lay_out(&self, mut draft: Draft<'_>) -> Result<Layout> {
@@ -73,7 +81,8 @@ impl Assembler<'_> {
         let may_find_nothing = written.is_none() && has_state && request.project.module.is_none();
         let found = self.find_stages(request, stages, start, may_find_nothing)?;
 
-        let mut of_files = written.map(|(_, recipe)| recipe.server.clone()).unwrap_or_default().over(settings.server.clone());
+        let mut of_files =
+            written.map(|(_, recipe)| recipe.server.clone()).unwrap_or_default().over(settings.server.clone());
         if request.from.is_some() {
             // A state has its names already, and only a flag may contradict them.
             of_files = config::Server { database: None, username: None, ..of_files };
@@ -81,7 +90,12 @@ impl Assembler<'_> {
         let port = of_files.port.map(Into::into);
         let given = request.server.clone().over(server_from_variables(&self.host.environment)).over(of_files);
         let usual = self.project_choice(&request.project, &config::Project::default())?.scope;
-        let scope = found.description.as_ref().map(|chosen| chosen.scope).or(usual).unwrap_or(request.project.caller.usual_scope);
+        let scope = found
+            .description
+            .as_ref()
+            .map(|chosen| chosen.scope)
+            .or(usual)
+            .unwrap_or(request.project.caller.usual_scope);
         let server = self.find_server(&given, &found, start, scope);
         // A state has its server too. The project then only says whom Liquibase acts as.
         let login = server.as_ref().ok().and_then(|(chosen, _)| chosen.as_ref()?.login.clone());
@@ -89,7 +103,8 @@ impl Assembler<'_> {
 
         let text = self.text_of(&draft, &found, chosen.as_ref(), &server_guess, scope);
         require_no_guess(&found, server_guess, &text)?;
-        let mut recipe = Recipe { home: self.home_of(&found, start), warns_of_caveats: uses_project, ..self.blank(given)? };
+        let mut recipe =
+            Recipe { home: self.home_of(&found, start), warns_of_caveats: uses_project, ..self.blank(given)? };
         let target = found.target();
         let server = chosen.as_ref().map(|chosen| {
             recipe.given_server = Some(recipe.server.clone());
@@ -105,10 +120,13 @@ impl Assembler<'_> {
             self.host.events.emit(Event::Note { message: one_line(&server.to_string()), despite_quiet });
         }
         let data_source = &found.surroundings.data_source;
-        let run_variables = Arc::new(found.description.as_ref().map(|chosen| RunVariables::of(data_source, chosen)).unwrap_or_default());
+        let run_variables = Arc::new(
+            found.description.as_ref().map(|chosen| RunVariables::of(data_source, chosen)).unwrap_or_default(),
+        );
         let (local, project) = (local_settings(data_source), found.description.clone());
         let application = found.changelogs().find_map(|stage| stage.application()).zip(project.as_ref());
-        let changelog_source = application.and_then(|(own, chosen)| own.class_path.files.source_of(resource_name(&chosen.changelog)));
+        let changelog_source =
+            application.and_then(|(own, chosen)| own.class_path.files.source_of(resource_name(&chosen.changelog)));
         let init = chosen.as_ref().map(|chosen| chosen.init_paths(start.folder)).filter(|paths| !paths.is_empty());
         recipe.found_stages = usize::from(init.is_some());
         let init = init.map(|initdb| config::Stage { initdb, ..config::Stage::default() });
@@ -127,7 +145,14 @@ impl Assembler<'_> {
     }
 
     /// The recipe with all that was found or guessed written out.
-    fn text_of(&self, draft: &Draft<'_>, found: &FoundStages, chosen: Option<&Chosen>, guess: &ServerGuess, scope: crate::Scope) -> RecipeText {
+    fn text_of(
+        &self,
+        draft: &Draft<'_>,
+        found: &FoundStages,
+        chosen: Option<&Chosen>,
+        guess: &ServerGuess,
+        scope: crate::Scope,
+    ) -> RecipeText {
         let Draft { request, written, start, .. } = draft;
         let init = chosen.map(|chosen| chosen.init_paths(start.folder)).filter(|paths| !paths.is_empty());
         let mut stages = Vec::from_iter(init.map(|initdb| config::Stage { initdb, ..config::Stage::default() }));
@@ -136,7 +161,8 @@ impl Assembler<'_> {
             stages.push(config::Stage { project: Some(config::Project::default()), ..config::Stage::default() });
         }
         let own = config::Server { from: request.server.from.clone(), ..config::Server::default() };
-        let server = guess.server.clone().over(own).over(written.map(|(_, recipe)| recipe.server.clone()).unwrap_or_default());
+        let server =
+            guess.server.clone().over(own).over(written.map(|(_, recipe)| recipe.server.clone()).unwrap_or_default());
         let file = if written.is_some() { &self.project.root } else { &self.host.environment.folder }.join(NAME);
         RecipeText {
             init_command: init_command(request, scope).filter(|_| !file.exists()),
@@ -181,5 +207,8 @@ fn local_settings(data_source: &DataSourceSettings) -> LocalSettings {
         })
     };
     let port = own.url.resolved().and_then(loopback_port);
-    LocalSettings { port, logins: [own, &of_liquibase].into_iter().filter(|_| port.is_some()).filter_map(login).collect() }
+    LocalSettings {
+        port,
+        logins: [own, &of_liquibase].into_iter().filter(|_| port.is_some()).filter_map(login).collect(),
+    }
 }

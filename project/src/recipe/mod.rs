@@ -18,5 +18,5 @@ pub use assembled::AssembledRecipe;
 pub use assembler::Assembler;
 pub use guess::{Guess, RecipeText};
 pub use layout::Layout;
-pub use server::ServerDescription;
 pub use request::{CacheRequest, Caller, ProjectRequest, RecipeRequest, SqlRequest};
+pub use server::ServerDescription;

@@ -57,7 +57,9 @@ impl Assembler<'_> {
         let top = of_revision.or_else(|| work_tree(start.folder)).unwrap_or(&self.project.root);
         let of_changelog = || self.folder_of_changelog(&stages.changelogs().next()?.invocation, start.folder);
         let module = stages.description.as_ref().map(|chosen| walk::normal_path(&start.folder.join(&chosen.module)));
-        let module = module.or_else(|| of_changelog().filter(|folder| folder.starts_with(start.folder))).unwrap_or(start.folder.into());
+        let module = module
+            .or_else(|| of_changelog().filter(|folder| folder.starts_with(start.folder)))
+            .unwrap_or(start.folder.into());
         let surroundings = &stages.surroundings;
         let search = ServerSearch {
             host,
@@ -85,7 +87,10 @@ impl Assembler<'_> {
             // The guess has to hold with that file too.
             let given = &guess.server.clone().over(given.clone());
             chosen = choose(&ServerSearch { given, ..search })?.unwrap_or(chosen);
-            guess.remedy = chosen.unset.as_ref().map(|(name, _)| format!("Set {name}, or name a file that has it in server.envFile."));
+            guess.remedy = chosen
+                .unset
+                .as_ref()
+                .map(|(name, _)| format!("Set {name}, or name a file that has it in server.envFile."));
         }
         guess.add_doubts(&chosen, host);
         Ok((Some(chosen), guess))
@@ -95,12 +100,14 @@ impl Assembler<'_> {
 impl ServerGuess {
     fn add_doubts(&mut self, Chosen { server, origin, .. }: &Chosen, host: &Host) {
         if !server.unknown.is_empty() {
-            self.reasons.push(format!("{origin} has {}, which pgstrata cannot reproduce", server.unknown.join(" and ")));
+            self.reasons
+                .push(format!("{origin} has {}, which pgstrata cannot reproduce", server.unknown.join(" and ")));
             self.server.postgres = Some(server.major.to_string());
         }
         let is_installed = || PostgresChoice::Version(server.major.to_string()).find(host).is_ok();
         if (1..OLDEST_DOWNLOAD).contains(&server.major) && !is_installed() {
-            self.reasons.push(format!("{origin} has PostgreSQL {}, and pgstrata downloads none that old", server.major));
+            self.reasons
+                .push(format!("{origin} has PostgreSQL {}, and pgstrata downloads none that old", server.major));
             let has_oldest = cfg!(target_arch = "x86_64") && server.extensions.is_empty();
             self.server.postgres = Some((OLDEST_DOWNLOAD + u32::from(!has_oldest)).to_string());
         }
@@ -124,8 +131,12 @@ impl Chosen {
                 taken.postgres = Some(server.major);
             }
             taken.extensions.clone_from(&server.extensions);
-            recipe.extensions.extend(server.extensions.iter().filter(|name| !recipe.extensions.contains(name)).cloned().collect::<Vec<_>>());
-            recipe.created_extensions.extend(server.created_extensions.iter().filter(|_| self.first_database.is_none()).cloned());
+            recipe.extensions.extend(
+                server.extensions.iter().filter(|name| !recipe.extensions.contains(name)).cloned().collect::<Vec<_>>(),
+            );
+            recipe
+                .created_extensions
+                .extend(server.created_extensions.iter().filter(|_| self.first_database.is_none()).cloned());
         }
         let target = stages.target();
         let open = |given: &Option<String>, own: &String, of_tool: &Option<String>| {
@@ -160,7 +171,10 @@ impl Chosen {
     /// Those of the container's variables that are not about the server itself.
     pub(super) fn script_variables(&self) -> BTreeMap<String, String> {
         const OF_THE_SERVER: [&str; 7] = ["PG", "PATH", "HOME", "LD_", "LANG", "LC_", "TZ"];
-        let is_of_server = |name: &str| OF_THE_SERVER.iter().any(|start| name.starts_with(start)) || ["POSTGRES_DB", "POSTGRES_USER"].contains(&name);
+        let is_of_server = |name: &str| {
+            OF_THE_SERVER.iter().any(|start| name.starts_with(start))
+                || ["POSTGRES_DB", "POSTGRES_USER"].contains(&name)
+        };
         let texts: String = self.scripts.iter().map(|file| walk::searchable(file)).collect();
         let own = self.variables.iter().filter(|(name, _)| !is_of_server(name) && texts.contains(*name));
         own.map(|(name, value)| (name.clone(), value.clone())).collect()

@@ -40,7 +40,11 @@ pub(super) fn check_keys(stage: &config::Stage) -> Result<()> {
 }
 
 /// For a stage whose keys have been checked, and which is no changelog.
-pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>, container: Option<&Chosen>) -> Result<Arc<dyn Stage>> {
+pub(super) fn convert(
+    stage: config::Stage,
+    run_variables: &Arc<RunVariables>,
+    container: Option<&Chosen>,
+) -> Result<Arc<dyn Stage>> {
     let config::Stage { sql, initdb, command, inputs, env, variables, encoding, incremental, .. } = stage;
     let encoding = encoding
         .map(|name| name.parse())
@@ -57,7 +61,8 @@ pub(super) fn convert(stage: config::Stage, run_variables: &Arc<RunVariables>, c
     }
     let mut declared = Declared { inputs, env, variables };
     let Some(mut arguments) = command else {
-        declared.variables = container.map(Chosen::script_variables).into_iter().flatten().chain(declared.variables).collect();
+        declared.variables =
+            container.map(Chosen::script_variables).into_iter().flatten().chain(declared.variables).collect();
         let first_database = container.and_then(|container| container.first_database.clone());
         return Ok(Arc::new(InitFolderStage { sources: initdb, first_database, declared, encoding }));
     };

@@ -60,10 +60,11 @@ impl RecipeRequest {
 
     /// The stages of a request that no written recipe is meant by.
     pub(super) fn own_stages(&self) -> Vec<config::Stage> {
-        let project = (self.project.module.is_some() || self.project.start_application || !self.names_steps()).then(config::Project::default);
+        let project = (self.project.module.is_some() || self.project.start_application || !self.names_steps())
+            .then(config::Project::default);
         let liquibase = (project.is_some() || self.names_a_changelog()).then(config::Liquibase::default);
         let (before, after) = self.sql.sources.split_at(self.sql.before_changelog.min(self.sql.sources.len()));
-        let changelog = liquibase.is_some().then(|| config::Stage { liquibase, project, ..config::Stage::default() });
+        let changelog = liquibase.is_some().then(|| config::Stage { project, liquibase, ..config::Stage::default() });
         [sql_stage(before), changelog, sql_stage(after)].into_iter().flatten().collect()
     }
 

@@ -16,10 +16,13 @@ pub fn for_layout(layout: &Layout, choice: &config::Project) -> String {
     let line = match (&layout.text.body.server.from, server) {
         (Some(name), _) => format!("server: {{from: {}}}", json!(name)),
         (None, Some(server)) => format!("# {}", host::one_line(&server.to_string())),
-        (None, None) => "# server: {postgres: 17, extensions: [postgis, vector]}  # or {image: postgis/postgis:17-3.5}".into(),
+        (None, None) => {
+            "# server: {postgres: 17, extensions: [postgis, vector]}  # or {image: postgis/postgis:17-3.5}".into()
+        }
     };
     // A stage before the changelog takes the place of the container's init scripts.
-    let scripts = server.map(|ServerDescription { init_scripts, .. }| init_scripts).filter(|scripts| !scripts.is_empty());
+    let scripts =
+        server.map(|ServerDescription { init_scripts, .. }| init_scripts).filter(|scripts| !scripts.is_empty());
     let init = scripts.map(|scripts| format!("      # - initdb: {}\n", json!(scripts))).unwrap_or_default();
     format!(
         "{FIRST_LINE}\nrecipes:\n  default:\n    {line}\n    stages:\n{init}      # - sql: db/roles.sql\n{stage}\n      # - sql: db/fixtures\n"
@@ -28,8 +31,12 @@ pub fn for_layout(layout: &Layout, choice: &config::Project) -> String {
 
 /// `None` if there is no recipe to guess.
 pub fn for_guess(guess: &Guess) -> Option<String> {
-    let reasons: String = guess.reasons.iter().flat_map(|reason| ["# - ".into(), host::one_line(reason), "\n".into()]).collect();
-    Some(format!("{FIRST_LINE}\n# Check this recipe. It is a guess, because:\n{reasons}{}", guess.recipe.as_ref()?.yaml()))
+    let reasons: String =
+        guess.reasons.iter().flat_map(|reason| ["# - ".into(), host::one_line(reason), "\n".into()]).collect();
+    Some(format!(
+        "{FIRST_LINE}\n# Check this recipe. It is a guess, because:\n{reasons}{}",
+        guess.recipe.as_ref()?.yaml()
+    ))
 }
 
 /// For a changelog that is named, or that `liquibase.properties` names.
@@ -56,7 +63,13 @@ fn for_project(chosen: &Description, choice: &config::Project, changelog: Option
     let mut lines = vec![format!("      # {}", host::one_line(&chosen.to_string()))];
     lines.push("      - project:".into());
     lines.push(key("module", true, json!(chosen.module), ""));
-    lines.extend(chosen.data_source.as_ref().or(choice.data_source.as_ref()).map(|name| key("dataSource", true, json!(name), "")));
+    lines.extend(
+        chosen
+            .data_source
+            .as_ref()
+            .or(choice.data_source.as_ref())
+            .map(|name| key("dataSource", true, json!(name), "")),
+    );
     lines.extend(choice.start_application.then(|| key("startApplication", true, json!(true), "")));
     lines.push(key(
         "profiles",

@@ -17,6 +17,9 @@ use crate::{Error, Result, Scope, config, walk};
 /// The databases of other products, which a project's Compose file may start too.
 const OTHER_PRODUCTS: [&str; 7] = ["keycloak", "sonar", "metabase", "temporal", "unleash", "kong", "airflow"];
 
+/// Ranks a container. Only those with the lowest rank stay.
+type Preference<'a> = &'a dyn Fn(&Container, &ProjectServer) -> Vec<usize>;
+
 pub(crate) struct ServerSearch<'a> {
     /// Its folder is where the recipe's paths start.
     pub(crate) host: &'a Host,
@@ -83,16 +86,16 @@ pub(crate) fn choose(search: &ServerSearch<'_>) -> Result<Option<Chosen>> {
     } else {
         left.retain(|(container, server)| !search.is_of_other_product(container, server));
     }
-    let tests: [&dyn Fn(&Container, &ProjectServer) -> Vec<usize>; 5] = [
+    let preferences: [Preference<'_>; 5] = [
         &|container, _| vec![search.distance_from_scope(container.purpose)],
         &|_, server| vec![usize::from(search.given_major().is_some_and(|major| major != server.major))],
         &|container, server| vec![usize::from(!search.is_target(container, server))],
         &|container, _| container.rank.clone(),
         &|container, _| vec![usize::from(!search.target_port.is_some_and(|port| container.ports.contains(&port)))],
     ];
-    for test in tests {
-        let best = left.iter().map(|(container, server)| test(container, server)).min();
-        left.retain(|(container, server)| Some(test(container, server)) == best);
+    for rank in preferences {
+        let best = left.iter().map(|(container, server)| rank(container, server)).min();
+        left.retain(|(container, server)| Some(rank(container, server)) == best);
     }
     let mut distinct: Vec<Chosen> = Vec::new();
     for (container, server) in left {
@@ -104,9 +107,16 @@ pub(crate) fn choose(search: &ServerSearch<'_>) -> Result<Option<Chosen>> {
     if distinct.len() > 1 {
         let choice = |chosen: &Chosen| {
             let ProjectServer { major, database, .. } = &chosen.server;
-            format!("--server-from={}  # PostgreSQL {major}, database {}", shell_word(&chosen.selector), host::one_line(database))
+            format!(
+                "--server-from={}  # PostgreSQL {major}, database {}",
+                shell_word(&chosen.selector),
+                host::one_line(database)
+            )
         };
-        return Err(Error::Ambiguous { what: "PostgreSQL servers in this project", choices: distinct.iter().map(choice).collect() });
+        return Err(Error::Ambiguous {
+            what: "PostgreSQL servers in this project",
+            choices: distinct.iter().map(choice).collect(),
+        });
     }
     Ok(distinct.pop())
 }
@@ -118,7 +128,9 @@ impl ServerSearch<'_> {
         let in_env_file = read_env_file(&environment.folder.join(".env"), &|_| None)?.remove("COMPOSE_FILE");
         let of_compose = environment.text("COMPOSE_FILE").or(in_env_file.as_deref());
         let files: Vec<_> = match (self.file_of_spring, of_compose) {
-            (Some(list), _) => list.split(',').map(|name| self.module.join(name.trim().trim_start_matches("file:"))).collect(),
+            (Some(list), _) => {
+                list.split(',').map(|name| self.module.join(name.trim().trim_start_matches("file:"))).collect()
+            }
             (_, Some(list)) => list.split(':').map(|name| environment.folder.join(name)).collect(),
             _ => Vec::new(),
         };
@@ -140,7 +152,8 @@ impl ServerSearch<'_> {
             return Ok(vec![self.or_ignored(compose_file.with_file_name(".env"))]);
         };
         let file = |name: &str| {
-            let missing = || Error::usage(format!("there is no file {name}"), "Check server.envFile and COMPOSE_ENV_FILES.");
+            let missing =
+                || Error::usage(format!("there is no file {name}"), "Check server.envFile and COMPOSE_ENV_FILES.");
             Some(self.or_ignored(environment.folder.join(name))).filter(|file| file.is_file()).ok_or_else(missing)
         };
         list.split(',').map(file).collect()
@@ -189,7 +202,9 @@ impl ServerSearch<'_> {
         let wanted = self.given.database.as_ref().or(self.target.database.as_ref());
         let is_for_its_tests = |name: &String| container.purpose == Purpose::Tests && server.database.contains(name);
         container.service.is_none()
-            || wanted.is_some_and(|name| server.database == *name || is_for_its_tests(name) || creates(name, container, server))
+            || wanted.is_some_and(|name| {
+                server.database == *name || is_for_its_tests(name) || creates(name, container, server)
+            })
     }
 
     fn settle(&self, container: &Container, mut server: ProjectServer, env_files: &[PathBuf]) -> Chosen {
@@ -197,10 +212,14 @@ impl ServerSearch<'_> {
         let has_scripts = !server.init.is_empty() && self.init_scripts != InitScripts::Replaced;
         let scripts = server.init_files();
         let is_in_scope = self.distance_from_scope(container.purpose) == 0;
-        let gives_names = is_in_scope && (container.gives_names || container.purpose == Purpose::Tests && !has_scripts && container.service.is_some());
+        let gives_names = is_in_scope
+            && (container.gives_names
+                || container.purpose == Purpose::Tests && !has_scripts && container.service.is_some());
         let of_target = |name: &Option<String>| name.clone().filter(|_| !gives_names);
         let database = given.database.clone().or(of_target(&self.target.database));
-        let is_created = database.as_ref().is_some_and(|name| has_scripts && *name != server.database && creates(name, container, &server));
+        let is_created = database
+            .as_ref()
+            .is_some_and(|name| has_scripts && *name != server.database && creates(name, container, &server));
         let first_database = is_created.then(|| server.database.clone());
         server.database = database.unwrap_or(server.database);
         // Init scripts are written for the container's superuser, and may create Liquibase's own.
@@ -222,8 +241,8 @@ impl ServerSearch<'_> {
             server.init.clear();
         }
         let image = Some(&container.image).filter(|_| !names_programs);
-        let used = [&server.database, &server.username].into_iter().chain(&first_database).chain(image).chain(server.settings.values());
-        let unset = used.filter_map(|text| unset_in(text)).next().map(|name| {
+        let names = [&server.database, &server.username].into_iter().chain(&first_database);
+        let unset = names.chain(image).chain(server.settings.values()).find_map(|text| unset_in(text)).map(|name| {
             let has_it = |file: &&PathBuf| read_env_file(file, &|_| None).is_ok_and(|all| all.contains_key(name));
             (name.to_owned(), env_files.iter().find(has_it).cloned())
         });
@@ -243,12 +262,17 @@ impl ServerSearch<'_> {
 
 /// Whether a container's init scripts seem to create a database: they or their variables name it.
 fn creates(database: &str, container: &Container, server: &ProjectServer) -> bool {
-    let has_name = |text: &str| text.split(|c: char| !c.is_alphanumeric() && !"_-".contains(c)).any(|word| word.eq_ignore_ascii_case(database));
+    let has_name = |text: &str| {
+        text.split(|c: char| !c.is_alphanumeric() && !"_-".contains(c)).any(|word| word.eq_ignore_ascii_case(database))
+    };
     let creates_it = |text: String| {
         let lower = text.to_lowercase();
         let mut lines = lower.lines().filter(|line| line.contains("create database") || line.contains("createdb"));
         let is_computed = |line: &str| line.contains(['$', ':', '%', '|']);
-        lines.any(|line| has_name(line) || is_computed(line) && (has_name(&text) || container.variables.values().any(|value| has_name(value))))
+        lines.any(|line| {
+            has_name(line)
+                || is_computed(line) && (has_name(&text) || container.variables.values().any(|value| has_name(value)))
+        })
     };
     server.init_files().iter().any(|file| creates_it(walk::searchable(file)))
 }

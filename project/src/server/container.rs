@@ -47,7 +47,8 @@ impl Purpose {
     /// As far as the words in a file's path or a service's name tell.
     pub(crate) fn named_by(text: &str) -> Self {
         let text = text.to_lowercase();
-        let has = |list: &str| text.split(|c: char| !c.is_alphanumeric()).any(|word| list.split(' ').any(|own| own == word));
+        let has =
+            |list: &str| text.split(|c: char| !c.is_alphanumeric()).any(|word| list.split(' ').any(|own| own == word));
         if has("test tests testing testdb ci it e2e integration cypress") {
             Self::Tests
         } else if has("prod production staging stage release deploy deployment") {
@@ -89,7 +90,9 @@ impl Container {
                 scripts.insert(walk::file_name(target).into(), (*source).clone());
             }
         }
-        scripts.retain(|name, _| !name.starts_with('.') && SQL_ENDINGS.iter().chain(&[".sh"]).any(|end| name.ends_with(end)));
+        scripts.retain(|name, _| {
+            !name.starts_with('.') && SQL_ENDINGS.iter().chain(&[".sh"]).any(|end| name.ends_with(end))
+        });
         let is_alpine = self.image.contains("alpine");
         match &mounted[..] {
             [(_, folder)] if folder.is_dir() && !scripts.is_empty() && self.later_scripts.is_empty() && !is_alpine => {

@@ -8,7 +8,8 @@ use crate::settings::DataSourceSettings;
 use crate::{Description, Framework, Scope};
 
 /// The image that Quarkus takes from each version on.
-const QUARKUS_IMAGES: [([u32; 2], &str); 3] = [([3, 32], "postgres:18"), ([3, 16], "postgres:17"), ([0, 0], "postgres:14")];
+const QUARKUS_IMAGES: [([u32; 2], &str); 3] =
+    [([3, 32], "postgres:18"), ([3, 16], "postgres:17"), ([0, 0], "postgres:14")];
 /// The settings that do not bear on the database, by their starts.
 const HARMLESS: [&str; 9] =
     ["enabled", "password", "port", "reuse", "show-logs", "timeout", "launch-on", "volumes", "startup-timeout"];
@@ -75,5 +76,6 @@ fn quarkus_image(version: &str) -> Option<&'static str> {
 
 fn uses_test_resources(file: &Path) -> bool {
     let module = file.ancestors().find(|folder| folder.join("src").is_dir());
-    module.is_some_and(|folder| crate::build::convention::build_text(folder).replace('.', "-").contains("test-resources"))
+    module
+        .is_some_and(|folder| crate::build::convention::build_text(folder).replace('.', "-").contains("test-resources"))
 }

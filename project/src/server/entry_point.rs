@@ -57,7 +57,9 @@ impl ProjectServer {
         match image.flavour {
             Some(Flavour::Postgis) => {
                 server.extensions.push("postgis".into());
-                server.created_extensions.extend(POSTGIS_EXTENSIONS.map(String::from).into_iter().filter(|_| !container.hides_init_folder));
+                server
+                    .created_extensions
+                    .extend(POSTGIS_EXTENSIONS.map(String::from).into_iter().filter(|_| !container.hides_init_folder));
             }
             Some(Flavour::Pgvector) => server.extensions.push("vector".into()),
             Some(Flavour::Bitnami) => server.read_bitnami_variables(container),
@@ -65,7 +67,9 @@ impl ProjectServer {
             None if unset_in(&container.image).is_some() => {}
             None => server.unknown.push(format!("the image {}", container.image)),
         }
-        let text = |names: &[&str]| container.variable(names).map(|value| without_unset(&value)).filter(|value| !value.is_empty());
+        let text = |names: &[&str]| {
+            container.variable(names).map(|value| without_unset(&value)).filter(|value| !value.is_empty())
+        };
         server.locale = text(&["LC_ALL", "LANG"]).or(Some(DEBIAN_LOCALE.into()));
         for (variable, option) in [("LC_COLLATE", "--lc-collate"), ("LC_CTYPE", "--lc-ctype")] {
             server.initdb_options.extend(text(&[variable]).map(|locale| format!("{option}={locale}")));
@@ -84,7 +88,10 @@ impl ProjectServer {
 
     /// Its init scripts, whether they are named as a folder or one by one.
     pub(crate) fn init_files(&self) -> Vec<PathBuf> {
-        self.init.iter().flat_map(|path| if path.is_dir() { host::files_under(path, 1) } else { vec![path.clone()] }).collect()
+        self.init
+            .iter()
+            .flat_map(|path| if path.is_dir() { host::files_under(path, 1) } else { vec![path.clone()] })
+            .collect()
     }
 
     pub(crate) fn shell_scripts(&self) -> Vec<PathBuf> {
@@ -105,7 +112,10 @@ impl ProjectServer {
     fn read_initdb_arguments(&mut self, line: &str) {
         let mut words = shlex::split(line).unwrap_or_else(|| vec![line.into()]).into_iter().peekable();
         while let Some(word) = words.next() {
-            let (name, value) = match word.split_once('=').or_else(|| word.split_at_checked(2).filter(|(name, value)| *name == "-E" && !value.is_empty())) {
+            let (name, value) = match word
+                .split_once('=')
+                .or_else(|| word.split_at_checked(2).filter(|(name, value)| *name == "-E" && !value.is_empty()))
+            {
                 Some((name, value)) => (name, value.to_owned()),
                 None => (word.as_str(), words.next_if(|next| !next.starts_with('-')).unwrap_or_default()),
             };
@@ -139,9 +149,9 @@ impl ProjectServer {
             }
         }
         let named = given.settings.remove("config_file").map(PathBuf::from);
-        let mounted = container.files.keys().filter(|path| walk::file_name(path).starts_with("postgresql.conf"));
+        let mut mounted = container.files.keys().filter(|path| walk::file_name(path).starts_with("postgresql.conf"));
         let is_read = |path: &&PathBuf| path.starts_with("/var/lib/postgresql") || walk::extension(path) == "sample";
-        if let Some(path) = named.as_ref().or(mounted.filter(is_read).next_back()) {
+        if let Some(path) = named.as_ref().or(mounted.rfind(is_read)) {
             self.read_configuration(path, container);
         }
         self.settings.extend(given.settings);

@@ -52,7 +52,18 @@ impl Image {
         let last = split(reference).0.rsplit('/').next().unwrap_or_default();
         let has = |words: &[&str]| words.iter().any(|word| last.contains(word));
         has(&["postgres", "postgis", "pgvector", "timescaledb", "paradedb", "citus", "spilo"])
-            && !has(&["postgrest", "exporter", "backup", "client", "admin", "operator", "meta", "mcp", "dump", "keycloak"])
+            && !has(&[
+                "postgrest",
+                "exporter",
+                "backup",
+                "client",
+                "admin",
+                "operator",
+                "meta",
+                "mcp",
+                "dump",
+                "keycloak",
+            ])
     }
 }
 

@@ -60,7 +60,8 @@ pub(super) fn find(search: &ServerSearch<'_>) -> Result<Found> {
 
 /// The files that Compose loads for this one, or `None` if it is only ever loaded for another.
 fn layers_of(file: &Path, all: &[(usize, PathBuf)]) -> Option<Vec<PathBuf>> {
-    let beside = |name: &str| all.iter().map(|(_, other)| other.clone()).find(|other| *other == file.with_file_name(name));
+    let beside =
+        |name: &str| all.iter().map(|(_, other)| other.clone()).find(|other| *other == file.with_file_name(name));
     let default = DEFAULT_NAMES.iter().find_map(|name| beside(name));
     let name = walk::file_name(file);
     if default.as_deref() == Some(file) {
@@ -71,7 +72,12 @@ fn layers_of(file: &Path, all: &[(usize, PathBuf)]) -> Option<Vec<PathBuf>> {
         return default.is_none().then(|| vec![file.into()]);
     }
     // One that names no PostgreSQL image is meant to be laid over the default file.
-    let has_image = walk::searchable(file).lines().any(|line| line.contains("image:") && super::image::Image::is_server(line.split_once(':').unwrap_or_default().1.trim().trim_matches(['"', '\''])));
+    let has_image = walk::searchable(file).lines().any(|line| {
+        line.contains("image:")
+            && super::image::Image::is_server(
+                line.split_once(':').unwrap_or_default().1.trim().trim_matches(['"', '\'']),
+            )
+    });
     Some(default.filter(|_| !has_image && name.contains("compose")).into_iter().chain([file.into()]).collect())
 }
 
@@ -94,7 +100,8 @@ fn in_files(files: &[PathBuf], distance: usize, search: &ServerSearch<'_>) -> Re
     let level = search.module.ancestors().nth(distance).unwrap_or(search.top);
     let path = shown.strip_prefix(level).unwrap_or(Path::new(walk::file_name(shown)));
     for container in &mut containers {
-        container.purpose = Purpose::named_by(&format!("{} {}", path.display(), container.service.as_deref().unwrap_or_default()));
+        container.purpose =
+            Purpose::named_by(&format!("{} {}", path.display(), container.service.as_deref().unwrap_or_default()));
         container.rank.splice(..0, [1, distance, usize::from(!is_default || path.components().count() > 1)]);
         container.gives_names = search.is_started_by_spring && is_default && distance == 0;
     }
@@ -111,7 +118,8 @@ fn survey(search: &ServerSearch<'_>) -> Survey {
     let mut survey = Survey::default();
     // A folder's time moves when a file is added.
     let mut seen = Vec::new();
-    for (distance, folder) in search.module.ancestors().take_while(|folder| folder.starts_with(search.top)).enumerate() {
+    for (distance, folder) in search.module.ancestors().take_while(|folder| folder.starts_with(search.top)).enumerate()
+    {
         let is_wanted = |entry: &walkdir::DirEntry| {
             entry.depth() == 0 || !entry.file_type().is_dir() || may_hold_services(entry.path(), search.module)
         };
@@ -121,7 +129,9 @@ fn survey(search: &ServerSearch<'_>) -> Survey {
             let is_in_docker = || entry.path().parent().is_some_and(|parent| parent.ends_with("docker"));
             if entry.file_type().is_dir() {
                 seen.push(entry.into_path());
-            } else if ["yml", "yaml"].contains(&walk::extension(entry.path())) && (name.contains("compose") || is_in_docker()) {
+            } else if ["yml", "yaml"].contains(&walk::extension(entry.path()))
+                && (name.contains("compose") || is_in_docker())
+            {
                 survey.compose_files.push((distance, entry.into_path()));
             } else if name.starts_with(".env") || name.ends_with(".env") || name.starts_with("env.") {
                 survey.env_files.push(entry.into_path());
@@ -147,7 +157,8 @@ fn in_tests(search: &ServerSearch<'_>, seen: &mut Vec<PathBuf>) -> Vec<Container
     let upwards = || search.module.ancestors().take_while(|folder| folder.starts_with(search.top));
     let builds = || upwards().filter(|folder| BUILD_FILES.iter().any(|name| folder.join(name).is_file()));
     let Some(module) = builds().next() else { return Vec::new() };
-    let is_main_code = |path: &Path| path.parent().is_some_and(|set| set.ends_with("src/main")) && !path.ends_with("resources");
+    let is_main_code =
+        |path: &Path| path.parent().is_some_and(|set| set.ends_with("src/main")) && !path.ends_with("resources");
     let mut files = Vec::new();
     for entry in walk::entries(&module.join("src"), usize::MAX, |folder| !is_main_code(folder)) {
         let is_main = entry.path().starts_with(module.join("src/main"));

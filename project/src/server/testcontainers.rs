@@ -77,7 +77,8 @@ impl Reader<'_> {
                 "timescaledb" => "timescale/timescaledb".into(),
                 other => format!("{other}/{other}"),
             };
-            let mut container = self.blank(url.get(2).map_or(OLD_DEFAULT_IMAGE.into(), |tag| format!("{name}:{}", tag.as_str())));
+            let mut container =
+                self.blank(url.get(2).map_or(OLD_DEFAULT_IMAGE.into(), |tag| format!("{name}:{}", tag.as_str())));
             if !url[3].is_empty() {
                 container.set("POSTGRES_DB", &url[3]);
             }
@@ -113,7 +114,10 @@ impl Reader<'_> {
                 Some(image) => container.image = image,
                 None => container.image = image_in_build(self.module).unwrap_or_else(|| call.arguments[0].into()),
             }
-            let variable = first_capture(r"(\w+)\s*(?::[^=\n]+)?=\s*(?:new)?\s*$", before.rsplit([';', '{']).next().unwrap_or(before));
+            let variable = first_capture(
+                r"(\w+)\s*(?::[^=\n]+)?=\s*(?:new)?\s*$",
+                before.rsplit([';', '{']).next().unwrap_or(before),
+            );
             for call in calls_on(&call, variable.as_deref(), is_subclass, text) {
                 self.apply(&call, &mut container);
             }
@@ -150,13 +154,22 @@ impl Reader<'_> {
             ("withDatabaseName" | "withUsername", None, _) => container.gives_names = false,
             ("withEnv" | "addEnv", Some(name), Some(value)) => container.set(name, value),
             ("withCommand" | "setCommand", Some(_), _) if values.iter().all(Option::is_some) => {
-                container.command = values.iter().flatten().flat_map(|line| line.split_whitespace()).map(String::from).collect();
+                container.command =
+                    values.iter().flatten().flat_map(|line| line.split_whitespace()).map(String::from).collect();
             }
             ("withInitScript" | "withInitScripts", ..) => {
                 (0..values.len()).for_each(|index| self.add_script(value(index), container));
             }
-            ("withCopyFileToContainer" | "withCopyToContainer" | "withClasspathResourceMapping" | "withFileSystemBind", source, Some(target)) => {
-                let named = Call::all_in(call.arguments[0]).find_map(|inner| string_value(inner.arguments.first()?, &self.texts));
+            (
+                "withCopyFileToContainer"
+                | "withCopyToContainer"
+                | "withClasspathResourceMapping"
+                | "withFileSystemBind",
+                source,
+                Some(target),
+            ) => {
+                let named = Call::all_in(call.arguments[0])
+                    .find_map(|inner| string_value(inner.arguments.first()?, &self.texts));
                 match source.or(named.as_deref()).and_then(|name| self.find(name)) {
                     Some(file) if file.is_file() && target.ends_with('/') => {
                         container.files.insert(Path::new(target).join(walk::file_name(&file)), file);
@@ -177,7 +190,9 @@ impl Reader<'_> {
     fn add_script(&self, name: Option<&str>, container: &mut Container) {
         match name.and_then(|name| self.find(name.trim_start_matches("file:"))) {
             Some(file) => container.later_scripts.push(file),
-            None => container.unknown.push(format!("the script {}, which is not in the module", name.unwrap_or("of a computed name"))),
+            None => container
+                .unknown
+                .push(format!("the script {}, which is not in the module", name.unwrap_or("of a computed name"))),
         }
     }
 
@@ -185,7 +200,8 @@ impl Reader<'_> {
     fn find(&self, name: &str) -> Option<PathBuf> {
         let own = self.file.ancestors().find(|folder| folder.parent().is_some_and(|parent| parent.ends_with("src")));
         let resources = own.map(|set| set.join("resources")).into_iter();
-        let folders = resources.chain(["src/test/resources", "src/main/resources", ""].map(|folder| self.module.join(folder)));
+        let folders =
+            resources.chain(["src/test/resources", "src/main/resources", ""].map(|folder| self.module.join(folder)));
         folders.map(|folder| walk::normal_path(&folder.join(name.trim_start_matches('/')))).find(|path| path.exists())
     }
 }
@@ -202,10 +218,13 @@ fn calls_on<'a>(constructor: &Call<'a>, variable: Option<&str>, is_subclass: boo
         return Call::all_in(text).filter(|call| call.name.starts_with("with") || call.name == "setCommand").collect();
     }
     let receivers = variable.into_iter().flat_map(|name| text.match_indices(name));
-    let receivers = receivers.filter(|(index, _)| !text[..*index].ends_with(|letter: char| letter.is_alphanumeric() || letter == '_'));
+    let receivers = receivers
+        .filter(|(index, _)| !text[..*index].ends_with(|letter: char| letter.is_alphanumeric() || letter == '_'));
     let mut calls = Vec::new();
     for mut rest in [constructor.rest].into_iter().chain(receivers.map(|(index, name)| &text[index + name.len()..])) {
-        while let Some(call) = rest.trim_start_matches([' ', '\t', '\r', '\n', ')']).strip_prefix('.').and_then(Call::at) {
+        while let Some(call) =
+            rest.trim_start_matches([' ', '\t', '\r', '\n', ')']).strip_prefix('.').and_then(Call::at)
+        {
             rest = call.rest;
             if ["apply", "also"].contains(&call.name) {
                 let block = call.arguments.iter().flat_map(|statements| Call::all_in(statements));

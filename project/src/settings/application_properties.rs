@@ -252,7 +252,8 @@ impl ApplicationProperties<'_> {
         let key = properties.first().map_or(name, |property| &property.key);
         let profile = properties.iter().find_map(|property| property.profile.as_ref()).filter(|_| lacks_profile);
         let or_profile = profile.map(|name| format!("--profile={}, or with ", shell_word(name))).unwrap_or_default();
-        let written = properties.iter().find(|property| !name.starts_with("parameter.") && !property.value.contains("${"));
+        let written =
+            properties.iter().find(|property| !name.starts_with("parameter.") && !property.value.contains("${"));
         let value = written.map_or("VALUE".into(), |property| shell_word(&property.value));
         let with_module = if name == "changeLog" { " and --module" } else { "" };
         Error::undecided(

@@ -81,7 +81,15 @@ impl CodeConfig {
     }
 
     fn new(file: &Path, kind: CodeKind, obstacle: Option<String>) -> Self {
-        Self { file: file.into(), kind, values: BTreeMap::new(), obstacle, prefix: None, schemas: Vec::new(), is_primary: false }
+        Self {
+            file: file.into(),
+            kind,
+            values: BTreeMap::new(),
+            obstacle,
+            prefix: None,
+            schemas: Vec::new(),
+            is_primary: false,
+        }
     }
 
     fn beans_in(file: &Path, text: &str) -> Vec<Self> {
@@ -95,7 +103,8 @@ impl CodeConfig {
             let properties = parts.iter().filter(|other| other.makes("LiquibaseProperties"));
             let named = properties.clone().find(|other| method.whole.contains(other.name));
             let prefix = named.or(properties.clone().next()).and_then(|other| bound_prefix(other.head));
-            let schemas = Call::all_in(method.body).find(|call| call.name == "setSchemas").map(|call| call.arguments.concat());
+            let schemas =
+                Call::all_in(method.body).find(|call| call.name == "setSchemas").map(|call| call.arguments.concat());
             found.push(Self {
                 obstacle: method.obstacle(text, &values, prefix.as_deref()),
                 schemas: schemas.iter().flat_map(|list| list.split('"').skip(1).step_by(2)).map(String::from).collect(),
@@ -113,7 +122,8 @@ impl CodeConfig {
         let config = |kind, obstacle: &str| Self::new(file, kind, Some(obstacle.into()));
         if let Some(name) = first_capture(r"getMigrationsFileName\(\)[^{=]*(?:\{\s*return|=)\s*([^;\n}]+)", text) {
             let values = BTreeMap::from([("changeLog".into(), value_of(&name, "changelog", text))]);
-            let obstacle = (values["changeLog"] == SettingValue::Computed).then(|| "computes the changelog's name".into());
+            let obstacle =
+                (values["changeLog"] == SettingValue::Computed).then(|| "computes the changelog's name".into());
             return Some(Self { values, ..Self::new(file, CodeKind::Replacement, obstacle) });
         }
         if has(r"(?:new |= *|return )\w*SpringLiquibase\(|(?:extends|:) \w*SpringLiquibase *[({]") {
@@ -121,14 +131,22 @@ impl CodeConfig {
             return Some(Self { values, ..config(CodeKind::Addition, "runs a SpringLiquibase by itself") });
         }
         let calls: Vec<_> = Call::all_in(text).collect();
-        let argument = |name: &str, index: usize| calls.iter().find(|call| call.name == name)?.arguments.get(index).copied();
-        let by_command = calls.iter().any(|call| call.name == "CommandScope" && call.arguments.concat().to_lowercase().contains("update"));
+        let argument =
+            |name: &str, index: usize| calls.iter().find(|call| call.name == name)?.arguments.get(index).copied();
+        let by_command = calls
+            .iter()
+            .any(|call| call.name == "CommandScope" && call.arguments.concat().to_lowercase().contains("update"));
         if by_command || argument("Liquibase", 2).is_some() && has(r"\.update\(|::update") {
-            let of_command = calls.iter().find(|call| call.name == "addArgumentValue" && call.arguments.concat().to_lowercase().replace('_', "").contains("changelogfile"));
+            let of_command = calls.iter().find(|call| {
+                call.name == "addArgumentValue"
+                    && call.arguments.concat().to_lowercase().replace('_', "").contains("changelogfile")
+            });
             let name = argument("Liquibase", 0).or(of_command.and_then(|call| call.arguments.get(1).copied()));
-            let contexts = argument("Contexts", 0).or(argument("update", 0)).and_then(|given| string_value(given, &[text]));
+            let contexts =
+                argument("Contexts", 0).or(argument("update", 0)).and_then(|given| string_value(given, &[text]));
             let values = [("changeLog", name.and_then(|name| string_value(name, &[text]))), ("contexts", contexts)];
-            let values = values.into_iter().filter_map(|(name, value)| Some((name.into(), SettingValue::Literal(value?))));
+            let values =
+                values.into_iter().filter_map(|(name, value)| Some((name.into(), SettingValue::Literal(value?))));
             return Some(Self { values: values.collect(), ..config(CodeKind::Addition, "calls Liquibase by itself") });
         }
         if has(r"SpringLiquibaseCustomizer|Customizer<Liquibase>|(?:instanceof|\bis) SpringLiquibase") {
@@ -142,7 +160,9 @@ impl CodeConfig {
 
 /// The prefix of each data source that is made from settings, and whether it is the primary one.
 pub(super) fn data_source_prefixes(text: &str) -> Vec<(String, bool)> {
-    let methods = bean_methods(text).into_iter().filter(|method| method.makes("DataSource") || method.makes("DataSourceProperties"));
+    let methods = bean_methods(text)
+        .into_iter()
+        .filter(|method| method.makes("DataSource") || method.makes("DataSourceProperties"));
     methods.filter_map(|method| Some((bound_prefix(method.head)?, method.head.contains("@Primary")))).collect()
 }
 
@@ -168,9 +188,15 @@ fn bean_methods(text: &str) -> Vec<BeanMethod<'_>> {
         let head_end = text.len() - signature.rest.len() + signature.rest.find(['{', '='])?;
         let rest = &text[head_end..];
         // Kotlin's expression goes on to the next member.
-        let by_expression = || ["\n\n", "@Bean"].iter().filter_map(|end| rest.find(end)).min().map_or(rest, |end| &rest[..end]);
+        let by_expression =
+            || ["\n\n", "@Bean"].iter().filter_map(|end| rest.find(end)).min().map_or(rest, |end| &rest[..end]);
         let body = if rest.starts_with('{') { &rest[..enclosed(rest)?.len() + 2] } else { by_expression() };
-        Some(BeanMethod { whole: &text[start..head_end + body.len()], head: &text[start..head_end], name: signature.name, body })
+        Some(BeanMethod {
+            whole: &text[start..head_end + body.len()],
+            head: &text[start..head_end],
+            name: signature.name,
+            body,
+        })
     };
     text.match_indices("@Bean").filter_map(method).collect()
 }
@@ -179,7 +205,8 @@ impl BeanMethod<'_> {
     /// Whether its declared type, or else its expression, ends so.
     fn makes(&self, class: &str) -> bool {
         let pattern = format!(r"({class}\s+{}\s*\(|\)\s*:\s*\w*{class}\s*$)", self.name);
-        first_capture(&pattern, self.head).is_some() || first_capture(&format!(r"^(=\s*\w*{class}\()"), self.body).is_some()
+        first_capture(&pattern, self.head).is_some()
+            || first_capture(&format!(r"^(=\s*\w*{class}\()"), self.body).is_some()
     }
 
     fn makes_one_inside(&self) -> bool {
@@ -190,27 +217,41 @@ impl BeanMethod<'_> {
         if let Some(prefix) = prefix.filter(|prefix| *prefix != "spring.liquibase") {
             return Some(format!("takes Liquibase's settings from {prefix}"));
         }
-        let is_generated = ["SpringLiquibaseUtil.create", "JHipsterConstants"].iter().any(|sign| self.body.contains(sign));
+        let is_generated =
+            ["SpringLiquibaseUtil.create", "JHipsterConstants"].iter().any(|sign| self.body.contains(sign));
         let is_property = |name: &str| {
             let mut known = PROPERTIES.iter().map(|(own, ..)| *own).chain(PLAIN_NAMES.split(' '));
             known.any(|own| own.eq_ignore_ascii_case(name.trim_start_matches("set")))
         };
-        let is_getter = |call: &Call<'_>| call.arguments.is_empty() && (call.name.starts_with("get") || call.name.starts_with("is"));
+        let is_getter = |call: &Call<'_>| {
+            call.arguments.is_empty() && (call.name.starts_with("get") || call.name.starts_with("is"))
+        };
         let is_allowed = |call: &Call<'_>| {
-            let is_free = is_generated && !call.name.starts_with("set") && !["for", "while", "forEach", "execute"].contains(&call.name);
+            let is_free = is_generated
+                && !call.name.starts_with("set")
+                && !["for", "while", "forEach", "execute"].contains(&call.name);
             is_property(call.name) || is_getter(call) || is_free
         };
         if let Some(call) = Call::all_in(self.body).find(|call| !is_allowed(call)) {
             let is_class = call.name.ends_with("Liquibase") && call.name.starts_with(char::is_uppercase);
-            return Some(if is_class { format!("makes a {}", call.name) } else { format!("has `{}` in its SpringLiquibase bean", call.name) });
+            return Some(if is_class {
+                format!("makes a {}", call.name)
+            } else {
+                format!("has `{}` in its SpringLiquibase bean", call.name)
+            });
         }
-        let computed: Vec<_> = values.iter().filter(|(_, value)| **value == SettingValue::Computed).map(|(name, _)| name.as_str()).collect();
+        let computed: Vec<_> = values
+            .iter()
+            .filter(|(_, value)| **value == SettingValue::Computed)
+            .map(|(name, _)| name.as_str())
+            .collect();
         if !computed.is_empty() {
             return Some(format!("computes Liquibase's {} as it runs", computed.join(", ")));
         }
         let conditions = r#"(@Profile|@Conditional\w*(?:\(\s*(?:\w+\s*=\s*)?"spring\.liquibase)?|@Qualifier)"#;
         let condition = first_capture(conditions, file).filter(|found| !found.contains("spring.liquibase"));
-        let data_source = first_capture(r"(?i)(?:setDataSource\(|dataSource\s*=)\s*([^;\n]*)", self.body).unwrap_or_default();
+        let data_source =
+            first_capture(r"(?i)(?:setDataSource\(|dataSource\s*=)\s*([^;\n]*)", self.body).unwrap_or_default();
         condition
             .map(|annotation| format!("has {annotation} at its SpringLiquibase bean"))
             .or_else(|| (data_source.contains('(') && !is_generated).then(|| "chooses Liquibase's data source".into()))
@@ -227,8 +268,12 @@ fn properties_in(part: &str, file: &str) -> BTreeMap<String, SettingValue> {
     let calls: Vec<_> = Call::all_in(part).collect();
     let mut values = BTreeMap::new();
     for (property, name, getter) in PROPERTIES {
-        let setters = calls.iter().filter(|call| call.name.strip_prefix("set").is_some_and(|own| own.eq_ignore_ascii_case(property)));
-        let Ok(assignment) = Regex::new(&format!(r"(?m)(?:\.|^\s*|[{{;]\s*){property}\s*=\s*([^=\s][^;\n}}]*)")) else { continue };
+        let setters = calls
+            .iter()
+            .filter(|call| call.name.strip_prefix("set").is_some_and(|own| own.eq_ignore_ascii_case(property)));
+        let Ok(assignment) = Regex::new(&format!(r"(?m)(?:\.|^\s*|[{{;]\s*){property}\s*=\s*([^=\s][^;\n}}]*)")) else {
+            continue;
+        };
         let assigned = assignment.captures_iter(part).filter_map(|found| Some(found.get(1)?.as_str()));
         for expression in setters.filter_map(|call| call.arguments.first().copied()).chain(assigned) {
             let value = value_of(expression, getter, file);
@@ -248,7 +293,10 @@ fn value_of(expression: &str, getter: &str, file: &str) -> SettingValue {
         let is_plain = !expression.replace("\",\"", "").replace("?.", ".").contains(['+', '?', '"']);
         (is_plain && expression.to_lowercase().contains(getter)).then_some(SettingValue::FromSettings)
     };
-    flag.or_else(|| string_value(expression, &[file])).map(SettingValue::Literal).or_else(of_settings).unwrap_or(SettingValue::Computed)
+    flag.or_else(|| string_value(expression, &[file]))
+        .map(SettingValue::Literal)
+        .or_else(of_settings)
+        .unwrap_or(SettingValue::Computed)
 }
 
 #[cfg(test)]
@@ -274,7 +322,8 @@ mod tests {
         let kotlin = "@Bean fun one(source: DataSource, given: LiquibaseProperties) = SpringLiquibase().apply {\n\
                       dataSource = source\n changeLog = \"classpath:a.xml\"\n contexts = given.contexts\n}";
         for text in [java, kotlin] {
-            let described: Vec<_> = read(text).iter().map(|config| format!("{:?} {:?}", config.values, config.obstacle)).collect();
+            let described: Vec<_> =
+                read(text).iter().map(|config| format!("{:?} {:?}", config.values, config.obstacle)).collect();
             assert_eq!(described, [r#"{"changeLog": Literal("classpath:a.xml"), "contexts": FromSettings} None"#]);
         }
         assert!(read("/* bean = new SpringLiquibase(); */ @Autowired SpringLiquibase bean;").is_empty());
@@ -283,7 +332,11 @@ mod tests {
 
     #[test]
     fn every_other_form_has_an_obstacle() {
-        let bean = |lines: &str| format!(r#"@Bean SpringLiquibase one() {{ var it = new SpringLiquibase(); it.setChangeLog("a.xml"); {lines} }}"#);
+        let bean = |lines: &str| {
+            format!(
+                r#"@Bean SpringLiquibase one() {{ var it = new SpringLiquibase(); it.setChangeLog("a.xml"); {lines} }}"#
+            )
+        };
         let cases = [
             (bean("if (isOn) it.setTag(\"a\");"), "has `if`"),
             (bean("it.setDefaultSchema(tenant);"), "computes Liquibase's defaultSchema"),
@@ -291,7 +344,10 @@ mod tests {
             (bean("createSchema(source);"), "has `createSchema`"),
             (bean("it.setDataSource(tenants.getFirst());"), "chooses Liquibase's data source"),
             (format!("@Profile(\"a\") {}", bean("")), "has @Profile"),
-            (format!("@Bean @ConfigurationProperties(\"own\") LiquibaseProperties own() {{ }} {}", bean("")), "from own"),
+            (
+                format!("@Bean @ConfigurationProperties(\"own\") LiquibaseProperties own() {{ }} {}", bean("")),
+                "from own",
+            ),
             (bean("").replace("SpringLiquibase", "MultiTenantSpringLiquibase"), "makes a MultiTenantSpringLiquibase"),
             ("class Each extends SpringLiquibase { }".into(), "runs a SpringLiquibase"),
             (r#"new Liquibase("a.xml", files, database).update("");"#.into(), "calls Liquibase"),

@@ -121,7 +121,8 @@ mod tests {
 
     /// The URL's parameters, the init SQL and the unknown keys of Liquibase's connection.
     fn session(lines: &str) -> String {
-        let keys = lines.split('|').filter_map(|line| line.split_once('=')).map(|(key, value)| (key.into(), value.into()));
+        let keys =
+            lines.split('|').filter_map(|line| line.split_once('=')).map(|(key, value)| (key.into(), value.into()));
         let pool = DataSourceSettings::of(Some(Framework::Micronaut), &keys.collect(), &[]).liquibase_pool();
         let mut unknown = BTreeSet::new();
         let connection = pool.connection(pool.login.url.value.as_deref().unwrap_or_default(), &mut unknown);
@@ -135,7 +136,10 @@ mod tests {
                 "spring.datasource.url=jdbc:postgresql:a?currentSchema=a|spring.datasource.hikari.jdbc-url=jdbc:postgresql:b?currentSchema=b",
                 "&currentSchema=b  {}",
             ),
-            ("spring.datasource.hikari.schema=Sales|spring.datasource.tomcat.init-sql=unused", "&currentSchema=%22Sales%22  {}"),
+            (
+                "spring.datasource.hikari.schema=Sales|spring.datasource.tomcat.init-sql=unused",
+                "&currentSchema=%22Sales%22  {}",
+            ),
             (
                 "spring.datasource.type=org.apache.tomcat.jdbc.pool.DataSource|spring.datasource.tomcat.init-s-q-l=SET a = 1|spring.datasource.tomcat.connection-properties=stringtype=x;ssl=true",
                 "&stringtype=x SET a = 1 {}",
@@ -145,9 +149,18 @@ mod tests {
                 "quarkus.datasource.jdbc.new-connection-sql=SET a = 1|quarkus.datasource.jdbc.additional-jdbc-properties.options=b|quarkus.datasource.jdbc.max-size=4",
                 "&options=b SET a = 1 {}",
             ),
-            ("datasources.default.data-source-properties.currentSchema=a|datasources.default.dialect=POSTGRES", "&currentSchema=a  {}"),
-            ("database.initializationQuery=SET a = 1|database.properties.charSet=UTF-8|database.maxWaitForConnection=1s", " SET a = 1 {}"),
-            ("spring.datasource.driver.class.name=a|spring.datasource.hikari.maximum.pool.size=2|spring.datasource.hikari.auto-commit=false", "  {}"),
+            (
+                "datasources.default.data-source-properties.currentSchema=a|datasources.default.dialect=POSTGRES",
+                "&currentSchema=a  {}",
+            ),
+            (
+                "database.initializationQuery=SET a = 1|database.properties.charSet=UTF-8|database.maxWaitForConnection=1s",
+                " SET a = 1 {}",
+            ),
+            (
+                "spring.datasource.driver.class.name=a|spring.datasource.hikari.maximum.pool.size=2|spring.datasource.hikari.auto-commit=false",
+                "  {}",
+            ),
         ];
         for (keys, expected) in cases {
             assert_eq!(session(keys), expected, "{keys}");
@@ -159,7 +172,10 @@ mod tests {
         let keys = [
             ("spring.datasource.hikari.read-only=true", "spring.datasource.hikari.read-only"),
             ("spring.datasource.hikari.made-up=1", "spring.datasource.hikari.made-up"),
-            ("spring.datasource.hikari.data-source-properties.madeUp=1", "spring.datasource.hikari.data-source-properties.madeUp"),
+            (
+                "spring.datasource.hikari.data-source-properties.madeUp=1",
+                "spring.datasource.hikari.data-source-properties.madeUp",
+            ),
             ("spring.datasource.hikari.schema=${SCHEMA}", "spring.datasource.hikari.schema"),
             ("spring.datasource.jndi-name=a", "spring.datasource.jndi-name"),
             ("spring.datasource.orders.hikari.pool-name=a", "spring.datasource.orders"),

@@ -17,7 +17,9 @@ pub(crate) fn data_sources(module: &Path, search: &DiscoveryRequest) -> Vec<(Pat
         let is_yaml = |file: &PathBuf| ["yml", "yaml"].contains(&walk::extension(file));
         let folder = module.join(name);
         let files = walk::files(&folder, DEPTH, walk::is_not_sources).filter(is_yaml);
-        files.flat_map(|file| in_file(&file, search).into_iter().map(move |keys| (file.clone(), keys))).collect::<Vec<_>>()
+        files
+            .flat_map(|file| in_file(&file, search).into_iter().map(move |keys| (file.clone(), keys)))
+            .collect::<Vec<_>>()
     };
     let of_tests = if search.scope == Scope::Test { in_folder("src/test/resources") } else { Vec::new() };
     if of_tests.is_empty() { [in_folder(""), in_folder("src/main/resources")].concat() } else { of_tests }

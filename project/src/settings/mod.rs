@@ -11,9 +11,9 @@ pub(crate) mod plugin;
 mod pool;
 pub(crate) mod source_scan;
 
-pub use self::framework::Framework;
-pub(crate) use self::layered::LayeredSettings;
-pub(crate) use self::source_scan::StartupCode;
 pub(crate) use self::code_config::{CodeConfig, CodeKind, SettingValue};
 pub(crate) use self::data_source::DataSourceSettings;
+pub use self::framework::Framework;
+pub(crate) use self::layered::LayeredSettings;
 pub(crate) use self::pool::{Login, Setting};
+pub(crate) use self::source_scan::StartupCode;

@@ -100,7 +100,8 @@ impl Pool {
         if let Some(schema) = self.schema.as_ref().filter(|schema| !schema.is_empty()) {
             // The driver's `setSchema` quotes it.
             let is_plain = schema.chars().all(|letter| matches!(letter, 'a'..='z' | '0'..='9' | '_'));
-            properties.add("currentSchema", &if is_plain { schema.clone() } else { pg_runtime::quote_identifier(schema) });
+            properties
+                .add("currentSchema", &if is_plain { schema.clone() } else { pg_runtime::quote_identifier(schema) });
         }
         Connection { properties, init_sql: self.init_sql.join(";\n") }
     }
@@ -145,7 +146,8 @@ pub(crate) fn is_harmless(name: &str, value: &str) -> bool {
 
 fn effect_of(name: &str, value: &str) -> Option<Effect> {
     let name = letters(name);
-    let is_among = |list: &str| list.split(' ').any(|known| glob::Pattern::new(known).is_ok_and(|it| it.matches(&name)));
+    let is_among =
+        |list: &str| list.split(' ').any(|known| glob::Pattern::new(known).is_ok_and(|it| it.matches(&name)));
     if name.contains("readonly") {
         return (value == "false").then_some(Effect::None);
     }

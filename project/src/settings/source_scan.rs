@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
 use super::code_config::{self, CodeConfig};
-use crate::source_text::without_comments;
 use crate::build::{Module, SOURCE_EXTENSIONS};
 use crate::cache::ProjectCache;
 use crate::pattern::first_capture;
+use crate::source_text::without_comments;
 use crate::{DiscoveryRequest, walk};
 
 const MAIN_CLASS_MARKERS: [&str; 8] = [
@@ -94,9 +94,11 @@ impl StartupCode {
             self.default_profile =
                 profile.map(|name| DefaultProfile { name, file: file.into() }).or(self.default_profile.take());
             if first_capture(r"(SpringApplication\b|runApplication)", &text).is_some() && text.contains(" main(") {
-                let package = first_capture(r"(?m)^\W*package\s+([\w.]+)", &text).map(|name| name + ".").unwrap_or_default();
+                let package =
+                    first_capture(r"(?m)^\W*package\s+([\w.]+)", &text).map(|name| name + ".").unwrap_or_default();
                 let class = package + &file.file_stem().unwrap_or_default().to_string_lossy();
-                self.main_class = self.main_class.take().filter(|_| !text.contains("@SpringBootApplication")).or(Some(class));
+                self.main_class =
+                    self.main_class.take().filter(|_| !text.contains("@SpringBootApplication")).or(Some(class));
             }
             self.data_sources.extend(code_config::data_source_prefixes(&text));
             self.configs.extend(if may_configure { CodeConfig::all_in(file, &text) } else { Vec::new() });

@@ -15,17 +15,24 @@ const KEYS: [(&str, &str); 8] = [
     ("changeLogLockTable", "database-change-log-lock-table"),
 ];
 
-pub(crate) fn arguments(profiles: &[String], overrides: &LayeredSettings, given: &config::Liquibase) -> Result<Vec<String>> {
+pub(crate) fn arguments(
+    profiles: &[String],
+    overrides: &LayeredSettings,
+    given: &config::Liquibase,
+) -> Result<Vec<String>> {
     if given.count.is_some() || given.to_tag.is_some() {
         return Err(Error::usage(
             "an application that is started runs its whole changelog",
             "Leave out --count and --to-tag, or --start-application.",
         ));
     }
-    let mut arguments = Vec::from_iter((!profiles.is_empty()).then(|| format!("--spring.profiles.active={}", profiles.join(","))));
+    let mut arguments =
+        Vec::from_iter((!profiles.is_empty()).then(|| format!("--spring.profiles.active={}", profiles.join(","))));
     for (name, key) in KEYS {
         arguments.extend(overrides.settings.get(name).map(|value| format!("--spring.liquibase.{key}={value}")));
     }
-    arguments.extend(overrides.parameters.iter().map(|(name, value)| format!("--spring.liquibase.parameters.[{name}]={value}")));
+    arguments.extend(
+        overrides.parameters.iter().map(|(name, value)| format!("--spring.liquibase.parameters.[{name}]={value}")),
+    );
     Ok(arguments)
 }

@@ -30,7 +30,11 @@ pub(super) fn start(
     let classes = scratch.path().join("classes");
     compile(stage, &classes).map_err(|error| liquibase_bridge::Error::Project(error.into()))?;
     let resources = ResourceCopy::new(&*class_path.files, host)?;
-    let entries = [install_starter(host)?].into_iter().chain(resources.folders.clone()).chain([classes]).chain(class_path.jars.clone());
+    let entries = [install_starter(host)?]
+        .into_iter()
+        .chain(resources.folders.clone())
+        .chain([classes])
+        .chain(class_path.jars.clone());
 
     // An earlier stage may have changed it.
     server.restore_password()?;
@@ -63,7 +67,9 @@ pub(super) fn start(
     let ended = run(&mut command);
     let outcome = fs_err::read_to_string(outcome).unwrap_or_default();
     match outcome.split_once('\n') {
-        Some((reason, remedy)) => Err(Error::usage(format!("the application is not started, because {reason}"), remedy)),
+        Some((reason, remedy)) => {
+            Err(Error::usage(format!("the application is not started, because {reason}"), remedy))
+        }
         None if outcome == READY => ended,
         None => ended.and(Err(Error::usage(
             format!("{} has ended without starting a Spring context", stage.main_class),
@@ -77,14 +83,15 @@ fn compile(stage: &StartupStage, to: &Path) -> crate::Result<()> {
     let (build, files) = (&stage.build, &stage.application.class_path.files);
     let sets: Vec<_> = stage.sets.iter().filter(|set| set.name != "test").collect();
     let _lock = ProjectCache::new(&build.search).lock_build(&build.tool.root)?;
-    let built: Vec<_> = sets.iter().copied().filter(|set| !set.compile_task.is_empty()).collect();
-    build.compile(&built, "build the application")?;
+    let compiled: Vec<_> = sets.iter().copied().filter(|set| !set.compile_task.is_empty()).collect();
+    build.compile(&compiled, "build the application")?;
     for folder in sets.iter().flat_map(|set| &set.classes) {
         for file in files_under(folder, usize::MAX) {
             let name = walk::relative(&file, folder);
             let is_generated = name.starts_with("META-INF/") || !name.contains('/') && !name.starts_with("application");
             let copy = to.join(&name);
-            if (walk::extension(&file) == "class" || is_generated && files.source_of(&name).is_none()) && !copy.exists() {
+            if (walk::extension(&file) == "class" || is_generated && files.source_of(&name).is_none()) && !copy.exists()
+            {
                 copy.parent().map(fs_err::create_dir_all).transpose()?;
                 reflink_copy::reflink_or_copy(file, copy)?;
             }

@@ -46,7 +46,13 @@ impl Stage for StartupStage {
 
     fn open(&self, Context { host, .. }: Context) -> Result<Box<dyn Tool>> {
         let host = self.application.host(&host);
-        Ok(Box::new(OpenStartup { host, stage: self.clone(), fingerprint: None, variables: Vec::new(), settings_files: Vec::new() }))
+        Ok(Box::new(OpenStartup {
+            host,
+            stage: self.clone(),
+            fingerprint: None,
+            variables: Vec::new(),
+            settings_files: Vec::new(),
+        }))
     }
 
     fn sources_of(&self, input: &Input, _: &Host) -> Vec<Input> {
@@ -62,9 +68,13 @@ impl Tool for OpenStartup {
     fn plan(&mut self) -> Result<(Plan, Box<dyn Runner>)> {
         let Fingerprint { digest, inputs, settings_files } = Fingerprint::of(&self.stage, &self.host)?;
         (self.fingerprint, self.settings_files) = (Some(digest), settings_files);
-        self.variables = inputs.iter().filter(|input| is_variable(input)).cloned().collect();
+        self.variables = inputs.iter().filter(|input| may_be_secret(input)).cloned().collect();
         let java = Java::find(None, &self.host.environment)?.major().unwrap_or_default();
-        let digest = Hasher::new("application").field("inputs", digest).field("java", java.to_string()).field("starter", Digest::of(STARTER_JAR)).finish();
+        let digest = Hasher::new("application")
+            .field("inputs", digest)
+            .field("java", java.to_string())
+            .field("starter", Digest::of(STARTER_JAR))
+            .finish();
         let step = Step {
             unrepeatable: self.stage.is_opaque.then(|| "its settings come from a place that cannot be checked".into()),
             // It applies only what a database lacks.
@@ -95,7 +105,8 @@ impl Runner for OpenStartup {
     fn run(&mut self, step: &Step, server: &ConnectionInfo) -> Result<Applied> {
         // Its output may quote them.
         let uses_secret = self.find_secrets(&[]);
-        let applied = start(&self.stage, server, &self.host, |command| program::run(command, step, &self.variables, &self.host))?;
+        let applied =
+            start(&self.stage, server, &self.host, |command| program::run(command, step, &self.variables, &self.host))?;
         let mut applied = Applied { uses_secret, ..applied };
         if Some(Fingerprint::of(&self.stage, &self.host)?.digest) != self.fingerprint {
             applied.inputs.unrepeatable = Some("a source file changed while it ran".into());
@@ -106,4 +117,9 @@ impl Runner for OpenStartup {
 
 fn is_variable(input: &Input) -> bool {
     matches!(input, Input::Variable { .. })
+}
+
+fn may_be_secret(input: &Input) -> bool {
+    const PUBLIC: [&str; 6] = ["LANG", "LC_", "JAVA_", "JDK_", "_JAVA_", "SPRING_PROFILES_"];
+    matches!(input, Input::Variable { name, .. } if !PUBLIC.iter().any(|start| name.starts_with(start)))
 }

@@ -42,7 +42,8 @@ fn to_json(value: &Value) -> serde_json::Value {
         Value::Sequence(items) => items.iter().map(to_json).collect(),
         Value::Tagged(tagged) => serde_json::json!({ tagged.tag.to_string(): to_json(&tagged.value) }),
         Value::Mapping(entries) => {
-            let mut own: serde_json::Map<_, _> = entries.iter().map(|(name, value)| (text(name), to_json(value))).collect();
+            let mut own: serde_json::Map<_, _> =
+                entries.iter().map(|(name, value)| (text(name), to_json(value))).collect();
             let merged = match own.remove("<<") {
                 Some(serde_json::Value::Array(several)) => several,
                 one => Vec::from_iter(one),

@@ -127,7 +127,7 @@ struct LiquibaseArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Server")]
 struct ServerArgs {
-    /// Which of the project's containers to take the server from: a Compose service, a file, FILE:SERVICE, or none
+    /// Which of the project's containers to take the server from: a Compose service, a file, `FILE:SERVICE`, or none
     #[arg(long, value_name = "NAME")]
     server_from: Option<String>,
     /// A version such as 17, or a folder of PostgreSQL's programs [default: the project's, else this machine's]
@@ -254,7 +254,11 @@ impl ServerArgs {
         let Target { database, unknown_parameters, .. } = target_of(Some(url), None);
         let reduced = reduced_url(database.as_deref(), url);
         let separator = |url: &str| if url.contains('?') { '&' } else { '?' };
-        Some(unknown_parameters.iter().fold(format!("--url={reduced}"), |url, name| format!("{url}{}{name}", separator(&url))))
+        Some(
+            unknown_parameters
+                .iter()
+                .fold(format!("--url={reduced}"), |url, name| format!("{url}{}{name}", separator(&url))),
+        )
     }
 
     fn settings(&self) -> file::Server {

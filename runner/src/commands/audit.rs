@@ -47,7 +47,9 @@ impl Audit {
                     (true, false) => "The cache serves what a plain build makes",
                     (false, false) => "The cache differs from a plain build; --refresh replaces its states",
                     (true, true) => "pgstrata serves what the application's start-up makes",
-                    (false, true) => "pgstrata differs from the application's start-up; --start-application serves that",
+                    (false, true) => {
+                        "pgstrata differs from the application's start-up; --start-application serves that"
+                    }
                 }
                 .into(),
             );

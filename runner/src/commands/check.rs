@@ -68,7 +68,7 @@ impl Check {
             selection,
         };
         let mut report = check.run()?;
-        explain_step_failures(&mut report, &assembled, &context.host);
+        explain_step_failures(&mut report, &assembled);
         context.progress.clear();
 
         let has_passed = report.count(Severity::Error) == 0 && (!self.strict || report.findings.is_empty());

@@ -35,7 +35,7 @@ pub(crate) struct Init {
     /// Where changelogs are looked for
     #[arg(long, value_name = "PATHS", requires = "changelog_file")]
     search_path: Option<String>,
-    /// Which of the project's containers to take the server from: a Compose service, a file, FILE:SERVICE, or none
+    /// Which of the project's containers to take the server from: a Compose service, a file, `FILE:SERVICE`, or none
     #[arg(long, value_name = "NAME", conflicts_with = "kind")]
     server_from: Option<String>,
     /// Print the JSON Schema of pgstrata.yaml, and write nothing
@@ -103,7 +103,10 @@ impl Init {
             }
             Err(project::Error::Guess(guess)) => {
                 let Some(text) = starter::for_guess(&guess) else { return Err(project::Error::Guess(guess).into()) };
-                context.host.events.warn(format!("check the recipe. It is a guess, because {}", guess.reasons.join("\n  and ")));
+                context
+                    .host
+                    .events
+                    .warn(format!("check the recipe. It is a guess, because {}", guess.reasons.join("\n  and ")));
                 answer["guessed_because"] = json!(guess.reasons);
                 text
             }
@@ -168,7 +171,8 @@ fn describe(layout: &Layout, folder: &Path, answer: &mut serde_json::Value) {
         return;
     };
     let name = resource_name(&chosen.changelog);
-    let root = layout.changelog_source.as_ref().and_then(|file| file.strip_prefix(folder).ok()?.to_str()?.strip_suffix(name));
+    let root =
+        layout.changelog_source.as_ref().and_then(|file| file.strip_prefix(folder).ok()?.to_str()?.strip_suffix(name));
     answer["changelog_file"] = json!(root.map_or(chosen.changelog.clone(), |_| format!("classpath:{name}")));
     answer["search_path"] = json!(root.map(|root| root.trim_end_matches('/')));
     answer["project"] = json!(chosen);

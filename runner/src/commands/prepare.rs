@@ -36,8 +36,8 @@ impl Prepare {
         let branch =
             self.instance.name.as_ref().and_then(|_| context.assembler().branch(&context.request(&self.inputs)));
         let options = InstanceOptions { branch, ..self.instance.options(true) };
-        let prepared = compiling(|| engine.prepare(&recipe.recipe, &options))
-            .map_err(|error| explain_failure(error, &recipe))?;
+        let prepared =
+            compiling(|| engine.prepare(&recipe.recipe, &options)).map_err(|error| explain_failure(error, &recipe))?;
         let answer = summarise_recipe(&context.progress, &prepared, &recipe, start);
         context.answer(&answer, || Address::of(&prepared.running.endpoint).dsn)
     }

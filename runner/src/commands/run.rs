@@ -95,13 +95,19 @@ impl Run {
 fn scope_for(command: &[OsString]) -> Scope {
     let line = command.join(" ".as_ref()).to_string_lossy().into_owned();
     let words: Vec<_> = line.split_whitespace().collect();
-    let has_program = |names: &[&str]| words.iter().any(|word| names.contains(&word.rsplit('/').next().unwrap_or(word)));
+    let has_program =
+        |names: &[&str]| words.iter().any(|word| names.contains(&word.rsplit('/').next().unwrap_or(word)));
     let is_goal = |word: &&str| {
         let (plugin, goal) = word.rsplit_once(':').unwrap_or(("", word));
         let is_task = has_program(&["gradle", "gradlew"]) && STARTING_TASKS.contains(&goal);
-        is_task || STARTING_GOALS.iter().any(|(own, name)| goal == *name && plugin.split(':').any(|part| part.trim_end_matches("-maven-plugin") == *own))
+        is_task
+            || STARTING_GOALS.iter().any(|(own, name)| {
+                goal == *name && plugin.split(':').any(|part| part.trim_end_matches("-maven-plugin") == *own)
+            })
     };
-    let starts = words.iter().any(is_goal) || has_program(&["java"]) && words.contains(&"-jar") || words.contains(&"quarkus") && words.contains(&"dev");
+    let starts = words.iter().any(is_goal)
+        || has_program(&["java"]) && words.contains(&"-jar")
+        || words.contains(&"quarkus") && words.contains(&"dev");
     if starts { Scope::Main } else { Scope::Test }
 }
 
@@ -121,7 +127,8 @@ mod tests {
             "java|-jar|app.jar",
         ];
         assert_eq!(starting.map(scope), [Scope::Main; 6]);
-        let testing = ["mvn|verify", "mvn|spring-boot:test-run", "gradle|bootTestRun", "npm|run|test", "mvn|antrun:run"];
+        let testing =
+            ["mvn|verify", "mvn|spring-boot:test-run", "gradle|bootTestRun", "npm|run|test", "mvn|antrun:run"];
         assert_eq!(testing.map(scope), [Scope::Test; 5]);
     }
 }

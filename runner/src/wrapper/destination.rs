@@ -1,7 +1,7 @@
 //! Which database a `liquibase` command line is to work on.
 
 use host::Environment;
-use liquibase_bridge::{Defaults, JAVA_OPTION_VARIABLES, normal_name, loopback_port, password_in, target_of};
+use liquibase_bridge::{Defaults, JAVA_OPTION_VARIABLES, loopback_port, normal_name, password_in, target_of};
 use stage::Target;
 
 use super::stand_in;

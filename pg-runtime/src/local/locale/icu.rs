@@ -53,7 +53,6 @@ impl IcuOrder {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeMap;
 
     use host::Environment;
 
@@ -80,7 +79,7 @@ mod tests {
         host.environment.variables.insert("LOCPATH".into(), names.path().into());
         let folder = tempfile::tempdir().unwrap();
         let [database, username, encoding, locale] = ["shop", "me", "UTF8", locale].map(String::from);
-        let cluster = Cluster { database, username, encoding, locale, settings: BTreeMap::new() };
+        let cluster = Cluster { database, username, encoding, locale, ..Cluster::default() };
         startup::local::create_cluster(&programs, folder.path(), &cluster, &order, &host).unwrap();
 
         let options = ServerOptions::new(ServerKind::Build, "shop", "me");

@@ -9,11 +9,11 @@ use liquibase_bridge::{Application, ClassPath, Connection, FrameworkSettings, Li
 use super::class_path::{ModuleClassPath, add_missing_liquibase_jars, class_path_of};
 use crate::build::{BuildToolKind, Dependencies, Module, SourceSet, convention};
 use crate::class_path::ClassPathFiles;
+use crate::discovery::project::Project;
 use crate::discovery::{StageGuess, Surroundings};
 use crate::server::development_service;
-use crate::startup::{self, StartupStage};
-use crate::discovery::project::Project;
 use crate::settings::{DataSourceSettings, LayeredSettings};
+use crate::startup::{self, StartupStage};
 use crate::{Description, Discovered, Discovery, Error, Framework, Result};
 
 const SHOWN_MISSING: usize = 3;
@@ -157,7 +157,8 @@ impl<'a> ApplicationBuilder<'a> {
     pub(super) fn finish_as_startup(mut self) -> Result<Option<Discovery>> {
         let (search, code) = (self.project.search, self.project.startup_code_of(self.module));
         let is_spring = self.description.framework == Some(Framework::SpringBoot);
-        let Some((build, main_class)) = self.project.build.clone().zip(code.main_class.clone()).filter(|_| is_spring) else {
+        let Some((build, main_class)) = self.project.build.clone().zip(code.main_class.clone()).filter(|_| is_spring)
+        else {
             return Ok(None);
         };
         match self.apply_framework_settings() {
@@ -190,7 +191,8 @@ impl<'a> ApplicationBuilder<'a> {
     fn surroundings(&mut self) -> Surroundings {
         self.application.settings.clone_from(&self.layered.settings);
         let resource = |name: &str| self.application.class_path.files.source_of(name);
-        let settings_file = ["properties", "yml", "yaml"].iter().find_map(|end| resource(&format!("application.{end}")));
+        let settings_file =
+            ["properties", "yml", "yaml"].iter().find_map(|end| resource(&format!("application.{end}")));
         let service = |file| development_service(&self.description, &self.data_source, file, &resource);
         let is_compose_support = |jar: &PathBuf| crate::walk::file_name(jar).starts_with("spring-boot-docker-compose");
         Surroundings {

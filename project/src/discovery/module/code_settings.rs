@@ -20,8 +20,10 @@ impl<'a> ApplicationBuilder<'a> {
             return Ok(());
         }
         let show = |config: &CodeConfig| self.project.search.show(&config.file);
-        let mut reasons: Vec<_> =
-            configs.iter().filter_map(|config| Some(format!("{} {}", show(config), config.obstacle.as_ref()?))).collect();
+        let mut reasons: Vec<_> = configs
+            .iter()
+            .filter_map(|config| Some(format!("{} {}", show(config), config.obstacle.as_ref()?)))
+            .collect();
         reasons.dedup();
         match &configs[..] {
             [] => {}
@@ -61,24 +63,41 @@ impl<'a> ApplicationBuilder<'a> {
         let has_own = configs.iter().any(|config| config.kind == CodeKind::Replacement);
         if !has_own && self.layered.settings.get("enabled") != Some("false") && self.has_changelog()? {
             // The framework goes on giving the rest.
-            all.push(config::Liquibase { changelog_file: self.layered.settings.get("changeLog").map(Into::into), ..Default::default() });
+            all.push(config::Liquibase {
+                changelog_file: self.layered.settings.get("changeLog").map(Into::into),
+                ..Default::default()
+            });
         }
         // Beans beside a primary one are for other databases.
         let has_primary = configs.iter().any(|config| config.is_primary);
-        for config in configs.iter().filter(|config| config.kind != CodeKind::Adjustment && (config.is_primary || !has_primary)) {
-            let of_prefix = config.prefix.as_ref().map(|prefix| application_properties::under(prefix, &self.sets, search));
+        for config in
+            configs.iter().filter(|config| config.kind != CodeKind::Adjustment && (config.is_primary || !has_primary))
+        {
+            let of_prefix =
+                config.prefix.as_ref().map(|prefix| application_properties::under(prefix, &self.sets, search));
             let mut own = settings_of(config, of_prefix.as_ref().unwrap_or(&self.layered), "");
-            if own.settings.get("changeLog").is_none() && config.values.get("changeLog") == Some(&SettingValue::FromSettings) {
+            if own.settings.get("changeLog").is_none()
+                && config.values.get("changeLog") == Some(&SettingValue::FromSettings)
+            {
                 own.settings.set("changeLog", super::framework_settings::SPRING_BOOT_CHANGELOG);
             }
             let stage = own.as_stage();
-            let of_schema = |schema: &String| config::Liquibase { default_schema_name: Some(schema.clone()), ..stage.clone() };
-            all.extend(if config.schemas.is_empty() { vec![stage.clone()] } else { config.schemas.iter().map(of_schema).collect() });
+            let of_schema =
+                |schema: &String| config::Liquibase { default_schema_name: Some(schema.clone()), ..stage.clone() };
+            all.extend(if config.schemas.is_empty() {
+                vec![stage.clone()]
+            } else {
+                config.schemas.iter().map(of_schema).collect()
+            });
         }
         all.retain(|stage| stage.changelog_file.is_some());
         if all.is_empty() {
             let names = changelog_search::on_class_path(&self.sets);
-            all.extend(names.first().map(|name| config::Liquibase { changelog_file: Some(name.clone()), ..Default::default() }));
+            all.extend(
+                names
+                    .first()
+                    .map(|name| config::Liquibase { changelog_file: Some(name.clone()), ..Default::default() }),
+            );
         }
         self.guess.lacks_changelog = all.is_empty();
         self.guess.changelogs = all;

@@ -20,14 +20,20 @@ impl<'a> ApplicationBuilder<'a> {
             let (pool, mut unknown) = (&self.data_source.pool, BTreeSet::new());
             let session = (pool.connection(pool.login.url.value.as_deref().unwrap_or_default(), &mut unknown), unknown);
             let file = search.show(&file);
-            if search.choice.data_source.as_ref().is_none_or(|name| *name == file) && distinct.iter().all(|(_, _, other)| *other != session) {
+            if search.choice.data_source.as_ref().is_none_or(|name| *name == file)
+                && distinct.iter().all(|(_, _, other)| *other != session)
+            {
                 distinct.push((file, keys, session));
             }
         }
         if distinct.len() > 1 {
             let module = search.module_flag(&self.module.folder);
-            let choices = distinct.iter().map(|(file, ..)| format!("{module} --data-source={}", host::shell_word(file)));
-            return Err(Error::Ambiguous { what: "configuration files whose connections differ", choices: choices.collect() });
+            let choices =
+                distinct.iter().map(|(file, ..)| format!("{module} --data-source={}", host::shell_word(file)));
+            return Err(Error::Ambiguous {
+                what: "configuration files whose connections differ",
+                choices: choices.collect(),
+            });
         }
         self.read_data_source(&distinct.pop().map(|(_, keys, _)| keys).unwrap_or_default());
         Ok(())
@@ -57,7 +63,8 @@ impl<'a> ApplicationBuilder<'a> {
         unknown.retain(|key| !ignored.iter().any(|own| key == own || key.starts_with(&format!("{own}."))));
         if !unknown.is_empty() {
             let keys = Vec::from_iter(unknown);
-            let reason = format!("Liquibase's connection has {}, and pgstrata does not know what that does", keys.join(", "));
+            let reason =
+                format!("Liquibase's connection has {}, and pgstrata does not know what that does", keys.join(", "));
             self.guess.reasons.push(reason);
             self.guess.ignore_settings.extend(keys);
         }
@@ -67,7 +74,8 @@ impl<'a> ApplicationBuilder<'a> {
     fn own_prefix(&self) -> Option<&'a str> {
         let all = &self.project.startup_code_of(self.module).data_sources;
         let has_primary = all.iter().any(|(_, is_primary)| *is_primary);
-        let prefixes = all.iter().filter(|(_, is_primary)| *is_primary || !has_primary).map(|(prefix, _)| prefix.as_str());
+        let prefixes =
+            all.iter().filter(|(_, is_primary)| *is_primary || !has_primary).map(|(prefix, _)| prefix.as_str());
         let shortest = prefixes.clone().min_by_key(|prefix| prefix.len())?;
         prefixes.into_iter().all(|prefix| prefix.starts_with(shortest)).then_some(shortest)
     }

@@ -121,7 +121,13 @@ impl ApplicationBuilder<'_> {
             });
         }
         let is_postgres = |source: &DataSource| {
-            let url = || source.connection.iter().find(|(key, _)| key.ends_with(".url")).map(|(_, url)| url.as_str());
+            let url = || {
+                source
+                    .connection
+                    .iter()
+                    .find(|(key, _)| key.rsplit('.').next() == Some("url"))
+                    .map(|(_, url)| url.as_str())
+            };
             let kind = source.values.get("kind").or_else(url);
             kind.is_none_or(|kind| kind.contains("postgres") || kind.starts_with("pg"))
         };

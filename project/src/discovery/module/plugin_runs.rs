@@ -41,21 +41,35 @@ pub(super) fn discover(project: &Project<'_>, module: &Module) -> Result<Option<
 }
 
 /// Runs with different URLs make different databases, of which the user names one by one of its runs.
-fn keep_one_database(runs: &mut Vec<(&str, ApplicationBuilder<'_>)>, project: &Project<'_>, module: &Module) -> Result<()> {
-    let database = |builder: &ApplicationBuilder<'_>| builder.layered.settings.get("url")?.split('?').next().map(String::from);
+fn keep_one_database(
+    runs: &mut Vec<(&str, ApplicationBuilder<'_>)>,
+    project: &Project<'_>,
+    module: &Module,
+) -> Result<()> {
+    let database =
+        |builder: &ApplicationBuilder<'_>| builder.layered.settings.get("url")?.split('?').next().map(String::from);
     let mut seen = BTreeSet::new();
-    let firsts: Vec<_> = runs.iter().filter(|(_, run)| database(run).is_some_and(|url| seen.insert(url))).map(|(name, _)| *name).collect();
+    let firsts: Vec<_> = runs
+        .iter()
+        .filter(|(_, run)| database(run).is_some_and(|url| seen.insert(url)))
+        .map(|(name, _)| *name)
+        .collect();
     match &project.search.choice.data_source {
         Some(wanted) if !runs.is_empty() => {
             let known = || runs.iter().map(|(name, _)| (*name).into()).collect();
             let named = runs.iter().find(|(name, _)| name == wanted);
-            let (_, named) = named.ok_or_else(|| Error::NotFound { what: "execution or activity", name: wanted.clone(), known: known() })?;
+            let (_, named) = named.ok_or_else(|| Error::NotFound {
+                what: "execution or activity",
+                name: wanted.clone(),
+                known: known(),
+            })?;
             let url = database(named);
             runs.retain(|(_, run)| database(run).is_none_or(|own| Some(own) == url));
         }
         None if firsts.len() > 1 => {
             let module = project.search.module_flag(&module.folder);
-            let choices = firsts.iter().map(|name| format!("{module} --data-source={}", host::shell_word(name))).collect();
+            let choices =
+                firsts.iter().map(|name| format!("{module} --data-source={}", host::shell_word(name))).collect();
             return Err(Error::Ambiguous { what: "databases that Liquibase's plugin updates", choices });
         }
         _ => {}

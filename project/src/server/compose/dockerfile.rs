@@ -26,11 +26,15 @@ pub(super) fn apply(build: &Value, container: &mut Container) {
         let pairs = operands.iter().filter_map(|word| word.split_once('='));
         match (instruction.to_uppercase().as_str(), &operands[..]) {
             ("FROM", [image, ..]) => *container = Container { image: (*image).into(), ..blank.clone() },
-            ("ARG", _) => pairs.for_each(|(name, value)| drop(arguments.entry(name.into()).or_insert(value.into()))),
+            ("ARG", _) => pairs.for_each(|(name, value)| {
+                arguments.entry(name.into()).or_insert(value.into());
+            }),
             ("ENV", [name, value @ ..]) if !name.contains('=') => container.set(name, &value.join(" ")),
             ("ENV", _) => pairs.for_each(|(name, value)| container.set(name, value)),
             ("COPY" | "ADD", [sources @ .., target]) if !rest.contains("--from=") => {
-                sources.iter().for_each(|source| copy(&context, source, target, container));
+                for source in sources {
+                    copy(&context, source, target, container);
+                }
             }
             ("CMD", _) => container.command.clone_from(&words),
             ("ENTRYPOINT", ["docker-entrypoint.sh"]) => {}
@@ -45,7 +49,8 @@ pub(super) fn apply(build: &Value, container: &mut Container) {
 
 /// Any other line can only add programs and extensions, whose lack is noticed.
 fn changes_the_start(line: &str) -> bool {
-    let is_plain = |command: &&str| ["chmod", "chown", "mkdir", "dos2unix"].iter().any(|own| command.trim().starts_with(own));
+    let is_plain =
+        |command: &&str| ["chmod", "chown", "mkdir", "dos2unix"].iter().any(|own| command.trim().starts_with(own));
     let mut commands = line.split(['&', ';']).filter(|command| !is_plain(command));
     commands.any(|command| command.contains("initdb.d") || command.contains("postgresql.conf"))
 }

@@ -14,12 +14,13 @@ pub(crate) fn read_env_file(file: &Path, outer: &dyn Fn(&str) -> Option<String>)
     for line in text.lines().map(str::trim).filter(|line| !line.starts_with('#')) {
         let line = line.strip_prefix("export ").unwrap_or(line);
         let Some((name, value)) = line.split_once(['=', ':']) else { continue };
-        let fill = |text: &str| interpolation::fill(text, &|name| outer(name).or_else(|| variables.get(name).cloned()));
+        let expand =
+            |text: &str| interpolation::fill(text, &|name| outer(name).or_else(|| variables.get(name).cloned()));
         let quoted = |quote: char| Some(value.trim().strip_prefix(quote)?.split_once(quote)?.0);
         let value = match (quoted('\''), quoted('"')) {
             (Some(literal), _) => literal.into(),
-            (_, Some(text)) => fill(text),
-            _ => fill(value.split(" #").next().unwrap_or_default().trim()),
+            (_, Some(text)) => expand(text),
+            _ => expand(value.split(" #").next().unwrap_or_default().trim()),
         };
         variables.insert(name.trim().into(), value);
     }

@@ -10,7 +10,8 @@ use super::env_file::read_env_file;
 use crate::{Error, Result, interpolation, yaml};
 
 /// In the order in which Compose looks for them.
-pub(crate) const DEFAULT_NAMES: [&str; 4] = ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"];
+pub(crate) const DEFAULT_NAMES: [&str; 4] =
+    ["compose.yaml", "compose.yml", "docker-compose.yml", "docker-compose.yaml"];
 /// Files that include or extend each other deeper than this do so in a circle.
 const MAX_DEPTH: usize = 8;
 /// A later file replaces these lists, and adds to the others.
@@ -141,7 +142,10 @@ fn bind_mount(mount: &Value, base: &Path) -> Option<(String, Value)> {
     let mut path = json!(source.replace("${PWD}", "."));
     make_whole(&mut path, base);
     let is_bind = mount["type"] == "bind" || source.starts_with(['.', '/', '~', '$']);
-    Some((Path::new(target).components().collect::<PathBuf>().to_string_lossy().into(), if is_bind { path } else { false.into() }))
+    Some((
+        Path::new(target).components().collect::<PathBuf>().to_string_lossy().into(),
+        if is_bind { path } else { false.into() },
+    ))
 }
 
 fn make_whole(path: &mut Value, base: &Path) {
@@ -152,7 +156,9 @@ fn make_whole(path: &mut Value, base: &Path) {
 
 /// A list of `NAME=VALUE` stands for a map.
 fn as_map(value: &Value) -> Value {
-    let pair = |text: &str| text.split_once('=').map_or((text.to_owned(), Value::Null), |(name, value)| (name.into(), value.into()));
+    let pair = |text: &str| {
+        text.split_once('=').map_or((text.to_owned(), Value::Null), |(name, value)| (name.into(), value.into()))
+    };
     if value.is_object() { value.clone() } else { list(value).iter().filter_map(Value::as_str).map(pair).collect() }
 }
 

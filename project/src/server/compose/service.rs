@@ -49,8 +49,12 @@ fn is_server(container: &Container) -> bool {
         .iter()
         .any(|name| container.variables.contains_key(*name));
     let line = container.command.join(" ");
-    let is_client = ["psql", "pg_dump", "pg_restore", "createdb", "pg_isready", "sleep"].iter().any(|word| line.contains(word));
-    let is_named_so = container.service.as_ref().is_some_and(|name| ["db", "database"].contains(&name.as_str()) || Image::is_server(name));
+    let is_client =
+        ["psql", "pg_dump", "pg_restore", "createdb", "pg_isready", "sleep"].iter().any(|word| line.contains(word));
+    let is_named_so = container
+        .service
+        .as_ref()
+        .is_some_and(|name| ["db", "database"].contains(&name.as_str()) || Image::is_server(name));
     let is_hidden = has_password && is_named_so && !container.image.is_empty();
     (Image::is_server(&container.image) || is_hidden) && (!is_client || line.contains("docker-entrypoint.sh"))
 }

@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use checks::{CheckReport, Finding, Selection, Severity};
 use engine::{Error, whole_milliseconds};
-use host::{Host, one_line};
+use host::one_line;
 use project::{AssembledRecipe, Commit};
 use serde_json::{Value, json};
 
 use crate::ui::difference::definition_lines;
-use crate::ui::postgres_version::explain_failure;
+use crate::ui::explain_failure;
 use crate::ui::text::count;
 use crate::ui::view;
 
@@ -102,10 +102,10 @@ impl CheckScope {
 }
 
 /// Gives a failed step the remedy that `prepare` would, if its cause lies outside the changelog.
-pub(crate) fn explain_step_failures(report: &mut CheckReport, assembled: &AssembledRecipe<'_>, host: &Host) {
+pub(crate) fn explain_step_failures(report: &mut CheckReport, assembled: &AssembledRecipe<'_>) {
     for fault in report.findings.iter_mut().map(|finding| &mut finding.fault) {
         let explained =
-            fault.failure.clone().and_then(|failure| explain_failure(Error::Step(failure), assembled, host).problem);
+            fault.failure.clone().and_then(|failure| explain_failure(Error::Step(failure), assembled).problem);
         if let Some(problem) = explained.filter(|problem| !problem.details["cause"].is_null()) {
             fault.hint = problem.hint;
         }

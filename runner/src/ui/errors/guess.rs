@@ -12,7 +12,9 @@ pub(super) fn guess_report(guess: &Guess) -> Report {
         hint.push(match failure.needed_java() {
             _ if failure.is_forbidden => "Run it once without --no-build.".into(),
             Some(needed) => later_java(needed),
-            None => format!("Fix the build, and add --refresh to ask {} again; --verbose shows its output.", failure.tool),
+            None => {
+                format!("Fix the build, and add --refresh to ask {} again; --verbose shows its output.", failure.tool)
+            }
         });
     }
     if guess.may_start_application {

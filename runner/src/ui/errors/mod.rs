@@ -8,3 +8,5 @@ mod liquibase;
 mod remedy;
 mod store;
 mod tools;
+
+pub(crate) use self::remedy::explain_failure;

@@ -1,7 +1,5 @@
 //! The reference: Liquibase's own command line, on a new cluster.
 
-use std::collections::BTreeMap;
-
 use host::Host;
 use liquibase_bridge::{Java, Liquibase};
 use pg_runtime::{Cluster, Endpoint, PostgresChoice, Runtime, ServerKind, ServerOptions};
@@ -53,7 +51,7 @@ impl Lab {
             username: username.into(),
             encoding: "UTF8".into(),
             locale: "C.UTF-8".into(),
-            settings: BTreeMap::new(),
+            ..Cluster::default()
         };
         programs.create_cluster(folder.path(), &cluster, &host).unwrap();
         folder

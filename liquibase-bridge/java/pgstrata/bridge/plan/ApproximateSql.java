@@ -36,6 +36,8 @@ final class ApproximateSql {
     void addField(String field, String value) {
         if (field.endsWith("Name")) {
             names.add(quoted(value));
+        } else if (field.equals("type") || field.equals("newDataType")) {
+            names.add("NULL::" + value);
         }
     }
 

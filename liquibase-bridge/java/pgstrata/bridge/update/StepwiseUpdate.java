@@ -17,6 +17,7 @@ import pgstrata.bridge.inputs.RecordingParameters;
 import pgstrata.bridge.plan.Plan;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Failure;
+import pgstrata.bridge.session.MissingSchema;
 
 /**
  * Runs an update one changeset at a time. It runs the command's pipeline up to the update step, and then plans and
@@ -66,6 +67,10 @@ public final class StepwiseUpdate {
             plan.send(update.database, false);
             reusability.warmUp().remember(plan.changeLogFiles);
             pausingVisitor.run();
+        } catch (Exception problem) {
+            MissingSchema.addSearchPath(
+                    problem, (Database) results.getCommandScope().getDependency(Database.class));
+            throw problem;
         } finally {
             for (CleanUpCommandStep step : cleanUpSteps) {
                 step.cleanUp(results);

@@ -19,6 +19,7 @@ import pgstrata.bridge.plan.Step;
 import pgstrata.bridge.plan.UpdateContext;
 import pgstrata.bridge.protocol.Failure;
 import pgstrata.bridge.protocol.JsonObject;
+import pgstrata.bridge.session.MissingSchema;
 import pgstrata.bridge.session.SqlRecorder;
 
 /**
@@ -54,6 +55,7 @@ public final class WholeUpdate implements InvocationHandler {
         try {
             selection.update(liquibase);
         } catch (Exception thrown) {
+            MissingSchema.addSearchPath(thrown, liquibase.getDatabase());
             throw problem == null ? thrown : problem;
         }
         if (problem != null) {

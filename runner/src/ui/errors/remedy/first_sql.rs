@@ -1,6 +1,12 @@
 //! SQL that must run before the changelog, and how to have it run.
 
+use project::AssembledRecipe;
+
 use super::advice::Remedy;
+use crate::ui::errors::guess::how_to_use;
+use crate::ui::report::Report;
+
+const FILE: &str = "before.sql";
 
 impl Remedy {
     /// Ends the hint with the SQL, which also goes into `details.sql`.
@@ -17,5 +23,20 @@ fn how_to_run_first(sql: &str, is_of_project: bool) -> String {
     } else {
         "run that first: with `--sql before.sql` before --changelog-file, or as the recipe's stage `- sql: before.sql`."
     };
-    format!("Put `{sql}` into before.sql, and {how}")
+    format!("Put `{sql}` into {FILE}, and {how}")
+}
+
+/// Where flags cannot say it, the remedy has the user's own recipe with that SQL in it.
+pub(crate) fn explain_failure(error: engine::Error, assembled: &AssembledRecipe<'_>) -> Report {
+    let needs_recipe =
+        assembled.project.is_some() || assembled.recipe.found_stages > 0 || !assembled.text.replaces_flags;
+    Report::from(error).change(|problem| {
+        let marker = format!(" into {FILE}, and ");
+        if let Some((start, _)) = problem.hint.rsplit_once(&marker).filter(|_| needs_recipe) {
+            let recipe = assembled.text.with_sql_first(FILE);
+            problem.hint =
+                format!("{start} into {FILE}. To run that first, take this recipe, and {}", how_to_use(&recipe));
+            problem.details["recipe"] = recipe.yaml().into();
+        }
+    })
 }

@@ -8,4 +8,5 @@ mod java;
 mod objects;
 mod parameters;
 
+pub(crate) use self::first_sql::explain_failure;
 pub(crate) use self::java::later_java;
