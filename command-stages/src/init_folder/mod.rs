@@ -1,6 +1,7 @@
 //! A folder as the postgres image reads `/docker-entrypoint-initdb.d`.
 
 mod first_database;
+mod mounts;
 mod order;
 mod script;
 mod shell;

@@ -13,6 +13,7 @@ use sql_script::INIT_FOLDER;
 use stage::{Applied, Error, Result};
 use tempfile::TempDir;
 
+use super::mounts::Mounts;
 use super::script::{ShellScript, is_executable, is_script, read_script};
 use crate::program;
 
@@ -33,6 +34,7 @@ impl Shell {
     pub(super) fn new(
         folder: Option<&Path>,
         steps: &[PathBuf],
+        mounts: &Mounts,
         programs: Option<&Path>,
         server: &ConnectionInfo,
         host: &Host,
@@ -42,12 +44,22 @@ impl Shell {
         let (whole, copy) = (|path: &Path| host.environment.folder.join(path), root.path().join(&INIT_FOLDER[1..]));
         let folder = folder.map(whole);
         let alone = || steps.iter().map(|step| whole(step)).collect();
-        for file in folder.as_ref().map_or_else(alone, |folder| files_under(folder, usize::MAX)) {
+        let place = |file: PathBuf| {
             let base = folder.as_deref().or(file.parent()).unwrap_or(&file);
-            let place = copy.join(file.strip_prefix(base).unwrap_or(&file));
+            (copy.join(file.strip_prefix(base).unwrap_or(&file)), file)
+        };
+        let own = folder.as_ref().map_or_else(alone, |folder| files_under(folder, usize::MAX)).into_iter().map(place);
+        let mounted = mounts
+            .files
+            .iter()
+            .map(|(target, source)| (root.path().join(target.strip_prefix("/").unwrap_or(target)), whole(source)));
+        for (place, file) in own.chain(mounted) {
             place.parent().map(fs_err::create_dir_all).transpose()?;
             if is_script(&file) {
-                fs_err::write(&place, read_script(&file)?.replace(INIT_FOLDER, &copy.to_string_lossy()))?;
+                fs_err::write(
+                    &place,
+                    mounts.rewrite(&read_script(&file)?, root.path()).replace(INIT_FOLDER, &copy.to_string_lossy()),
+                )?;
                 fs_err::set_permissions(
                     place,
                     PermissionsExt::from_mode(if is_executable(&file)? { 0o700 } else { 0o600 }),

@@ -12,8 +12,9 @@ use stage::{Applied, Context, Error, Plan, Result, Runner, Stage, Step, Tool};
 use statefs::Launch;
 
 use super::first_database::{Position, run_in};
+use super::mounts::Mounts;
 use super::order::init_order;
-use super::script::{ShellScript, Surroundings, is_script};
+use super::script::{ShellScript, Surroundings, is_script, read_script};
 use super::shell::Shell;
 use crate::declared::{Declared, find_secrets, list, read_file};
 
@@ -23,6 +24,8 @@ pub struct InitFolderStage {
     pub sources: Vec<String>,
     /// The database that the scripts run in, if they create the one that is served.
     pub first_database: Option<String>,
+    /// The project's other files and folders, by their paths in the container.
+    pub mounts: BTreeMap<PathBuf, PathBuf>,
     /// What its scripts depend on, besides the folder and the variables that they mention.
     pub declared: Declared,
     pub encoding: Encoding,
@@ -33,6 +36,7 @@ struct InitFolder {
     /// `None` if the files are named one by one.
     folder: Option<PathBuf>,
     first_database: Option<String>,
+    mounts: Mounts,
     /// In the order in which they are run.
     files: Vec<PathBuf>,
     sql: SqlFiles,
@@ -58,7 +62,7 @@ impl Stage for InitFolderStage {
             let kind = if paths.len() == 1 { "folder" } else { "file" };
             return Err(Error::usage(format!("there is no {kind} {}", missing.display()), hint));
         }
-        let (listing, mut files, others) = match &folder {
+        let (listing, mut files, mut others) = match &folder {
             Some(folder) => {
                 let (listing, all) = list(&self.sources[0], &host)?;
                 let (files, others) = all.into_iter().partition(|path| is_step(path, folder));
@@ -69,13 +73,16 @@ impl Stage for InitFolderStage {
         // The image runs the folder once for the whole server.
         files.retain(|_| !is_repeated);
 
+        let texts = files.iter().filter(|path| is_script(path)).map(|path| read_script(&whole(path)));
+        let mounts = Mounts::named_in(&texts.collect::<Result<String>>()?, &self.mounts, &host.environment.folder);
+        others.extend(mounts.files.values().cloned());
         let scripts = self.read_scripts(&files, others, &host)?.into();
         let sql_files = files.iter().filter(|path| !is_script(path)).cloned().collect();
         let init_folder = folder.clone().or_else(|| Some(files.first()?.parent()?.into()));
         let script = Script { init_folder, encoding: self.encoding, ..Script::new(host) };
         let sql = SqlFiles::new(self.sources.join(" "), script, sql_files, listing)?;
         let first_database = self.first_database.clone();
-        Ok(Box::new(InitFolder { folder, first_database, files, sql, scripts, server, shell: None }))
+        Ok(Box::new(InitFolder { folder, first_database, mounts, files, sql, scripts, server, shell: None }))
     }
 }
 
@@ -169,7 +176,8 @@ impl InitFolder {
         if let Some(script) = self.scripts.get(&step.identity) {
             let programs = if let Launch::Programs { folder } = &self.server { Some(folder.as_path()) } else { None };
             let new = || {
-                Shell::new(self.folder.as_deref(), &self.files, programs, server, &self.sql.script.host).map(Rc::new)
+                Shell::new(self.folder.as_deref(), &self.files, &self.mounts, programs, server, &self.sql.script.host)
+                    .map(Rc::new)
             };
             let shell = self.shell.clone().map_or_else(new, Ok)?;
             return self.shell.insert(shell).run(script, server);

@@ -49,7 +49,7 @@ impl UpRun<'_, '_> {
                 Some(Role { has_password: true }) => {}
                 Some(_) => Role::set_password(&client, &login.user, &login.password)?,
                 None if login.runs_changelog => {
-                    drop(self.engine.server_of(instance)?.add_user(&login.user, &login.password)?)
+                    self.engine.server_of(instance)?.add_user(&login.user, &login.password)?;
                 }
                 None => self.host().events.warn_once(Role::missing(&login.user)),
             }

@@ -40,6 +40,8 @@ pub(crate) struct StageGuess {
     pub(crate) changelogs: Vec<config::Liquibase>,
     /// Set if not even a changelog can be guessed.
     pub(crate) lacks_changelog: bool,
+    /// Whether those stages are for Liquibase's command line, since the project's own Liquibase cannot be used.
+    pub(crate) leaves_project_out: bool,
     pub(crate) ignore_settings: Vec<String>,
     /// Set if the build tool has failed.
     pub(crate) build_failure: Option<crate::BuildFailure>,

@@ -80,6 +80,9 @@ impl FoundStage {
         project.start_application |= given.start_application;
         project.ignore_settings.extend(self.guess.ignore_settings.clone());
         let own = RecipeRequest { liquibase: stage.liquibase.clone().unwrap_or_default(), ..RecipeRequest::default() };
+        if self.guess.leaves_project_out {
+            stage.project = None;
+        }
         let guessed = |settings: &config::Liquibase| config::Stage {
             liquibase: Some(own.liquibase_over(settings.clone())),
             ..stage.clone()
@@ -94,7 +97,17 @@ impl FoundStage {
 
 /// `None` if the request has a flag that `init` does not take.
 pub(super) fn init_command(request: &RecipeRequest, scope: Scope) -> Option<String> {
-    let RecipeRequest { project, liquibase, server, .. } = request;
+    let is_whole = request.sql.sources.is_empty()
+        && request.liquibase.defaults_file.is_none()
+        && !request.project.caller.stops_before_changelog;
+    let server = request.server.from.as_ref().map(|name| format!("--server-from={}", shell_word(name)));
+    let words = ["pgstrata init".to_owned()].into_iter().chain(choosing_flags(request, scope)).chain(server);
+    is_whole.then(|| words.collect::<Vec<_>>().join(" "))
+}
+
+/// The flags with which the user has chosen the changelog, for a command that is to mean the same one.
+pub(super) fn choosing_flags(request: &RecipeRequest, scope: Scope) -> Vec<String> {
+    let RecipeRequest { project, liquibase, .. } = request;
     let flags = [
         ("module", project.module.clone()),
         ("profile", project.profiles.clone()),
@@ -102,12 +115,12 @@ pub(super) fn init_command(request: &RecipeRequest, scope: Scope) -> Option<Stri
         ("data-source", project.data_source.clone()),
         ("changelog-file", liquibase.changelog_file.clone()),
         ("search-path", liquibase.search_path.first().cloned()),
-        ("server-from", server.from.clone()),
     ];
-    let switches = [(" --no-build", project.no_build), (" --start-application", project.start_application)];
+    let switches = [("--no-build", project.no_build), ("--start-application", project.start_application)];
     let switches = switches.into_iter().filter(|(_, is_on)| *is_on).map(|(flag, _)| flag.to_owned());
-    let flags = flags.into_iter().filter_map(|(name, value)| Some(format!(" --{name}={}", shell_word(&value?))));
-    let is_whole =
-        request.sql.sources.is_empty() && liquibase.defaults_file.is_none() && !project.caller.stops_before_changelog;
-    is_whole.then(|| ["pgstrata init".to_owned()].into_iter().chain(flags).chain(switches).collect())
+    flags
+        .into_iter()
+        .filter_map(|(name, value)| Some(format!("--{name}={}", shell_word(&value?))))
+        .chain(switches)
+        .collect()
 }

@@ -11,7 +11,7 @@ use stage::Stage;
 use super::assembler::Assembler;
 use super::discovery::SearchStart;
 use super::found_stages::{FoundStages, StageRuns};
-use super::guess::{Guess, RecipeBody, RecipeText, init_command};
+use super::guess::{Guess, RecipeBody, RecipeText, choosing_flags, init_command};
 use super::request::RecipeRequest;
 use super::server::{ServerDescription, ServerGuess};
 use super::stage_kinds::convert;
@@ -96,7 +96,13 @@ impl Assembler<'_> {
             .map(|chosen| chosen.scope)
             .or(usual)
             .unwrap_or(request.project.caller.usual_scope);
-        let server = self.find_server(&given, &found, start, scope);
+        let server = self.find_server(&given, &found, start, scope).map_err(|error| match error {
+            Error::Ambiguous { what, choices } => {
+                let flags: String = choosing_flags(request, scope).iter().flat_map(|flag| [flag, " "]).collect();
+                Error::Ambiguous { what, choices: choices.iter().map(|choice| format!("{flags}{choice}")).collect() }
+            }
+            other => other,
+        });
         // A state has its server too. The project then only says whom Liquibase acts as.
         let login = server.as_ref().ok().and_then(|(chosen, _)| chosen.as_ref()?.login.clone());
         let (chosen, server_guess) = if has_state { Default::default() } else { server? };

@@ -64,7 +64,8 @@ pub(super) fn convert(
         declared.variables =
             container.map(Chosen::script_variables).into_iter().flatten().chain(declared.variables).collect();
         let first_database = container.and_then(|container| container.first_database.clone());
-        return Ok(Arc::new(InitFolderStage { sources: initdb, first_database, declared, encoding }));
+        let mounts = container.map(|container| container.mounts.clone()).unwrap_or_default();
+        return Ok(Arc::new(InitFolderStage { sources: initdb, first_database, mounts, declared, encoding }));
     };
     let is_line = |word: &String| word.split_once(' ').is_some_and(|(first, _)| !first.contains('/'));
     if arguments.first().is_none_or(|program| program.is_empty() || is_line(program)) {

@@ -60,6 +60,8 @@ pub(crate) struct Chosen {
     selector: String,
     /// Liquibase's own user, if the init scripts may create it.
     pub(crate) login: Option<String>,
+    /// The project's other files, by their paths in the container.
+    pub(crate) mounts: BTreeMap<PathBuf, PathBuf>,
     /// The init scripts, whoever names them.
     pub(crate) scripts: Vec<PathBuf>,
     /// The container's own database, if its init scripts create the one that is served.
@@ -254,6 +256,12 @@ impl ServerSearch<'_> {
             server,
             login,
             scripts,
+            mounts: container
+                .files
+                .iter()
+                .filter(|(target, _)| !target.starts_with(sql_script::INIT_FOLDER))
+                .map(|(target, source)| (target.clone(), self.show(source).into()))
+                .collect(),
             first_database,
             unset,
         }

@@ -148,7 +148,10 @@ fn survey(search: &ServerSearch<'_>) -> Survey {
 /// Another module's or service's files describe its own server.
 fn may_hold_services(folder: &Path, module: &Path) -> bool {
     let name = walk::file_name(folder).to_lowercase();
-    name.split(['-', '_', '.']).any(|word| FOLDER_WORDS.split(' ').any(|own| own == word))
+    let is_in_docker = folder.parent().is_some_and(|parent| {
+        !module.starts_with(parent) && ["docker", "compose"].iter().any(|word| walk::file_name(parent).contains(word))
+    });
+    (is_in_docker || name.split(['-', '_', '.']).any(|word| FOLDER_WORDS.split(' ').any(|own| own == word)))
         && !module.starts_with(folder)
         && !["PG_VERSION", "liquibase.properties"].iter().chain(&BUILD_FILES).any(|marker| folder.join(marker).exists())
 }

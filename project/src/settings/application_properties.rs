@@ -100,6 +100,13 @@ pub(crate) fn under(prefix: &str, sets: &[SourceSet], search: &DiscoveryRequest)
             None => {}
         }
     }
+    // Each profile that can migrate may have to name the user.
+    let properties = read_properties(sets, None, &search).unwrap_or_default();
+    let users =
+        properties.iter().filter(|property| property.key == format!("{prefix}.user") && !property.value.contains("${"));
+    if let [user] = Vec::from_iter(users.map(|property| &property.value).collect::<BTreeSet<_>>())[..] {
+        layered.set("username", user, "");
+    }
     layered
 }
 
@@ -204,7 +211,9 @@ impl ApplicationProperties<'_> {
         let Some(first) = candidates.first() else { return Ok(None) };
         let values: BTreeSet<_> = candidates
             .iter()
-            .map(|property| self.variable(&property.key).or_else(|| self.resolve_placeholders(&property.value, 0)))
+            .map(|property| {
+                self.variable(&property.key).or_else(|| self.resolve_placeholders(&property.value, profiles, 0))
+            })
             .collect();
         match Vec::from_iter(values).as_slice() {
             [Some(value)] => Ok(Some(PropertyValue { value: value.clone(), file: &first.file })),
@@ -213,24 +222,28 @@ impl ApplicationProperties<'_> {
     }
 
     /// Fills in placeholders from variables, from keys that have one value, and from defaults.
-    fn resolve_placeholders(&self, value: &str, depth: usize) -> Option<String> {
+    fn resolve_placeholders(&self, value: &str, profiles: Option<&[String]>, depth: usize) -> Option<String> {
         const MAX_DEPTH: usize = 8;
         let Some((before, rest)) = value.split_once("${") else { return Some(value.into()) };
         let (inner, after) = rest.split_once('}').filter(|(inner, _)| !inner.contains("${") && depth < MAX_DEPTH)?;
         let (name, default) = inner.split_once(':').map_or((inner, None), |(name, default)| (name, Some(default)));
+        let may_be_active = |property: &Property| match (&property.profile, profiles) {
+            (Some(names), Some(active)) => names.contains('!') || active.iter().any(|own| names.contains(own)),
+            _ => true,
+        };
         let in_files: BTreeSet<_> = self
             .properties
             .iter()
-            .filter(|property| relaxed_name(&property.key) == relaxed_name(name))
+            .filter(|property| relaxed_name(&property.key) == relaxed_name(name) && may_be_active(property))
             .map(|property| &property.value)
             .collect();
         let filled = match (self.variable(name), Vec::from_iter(in_files).as_slice()) {
             (Some(value), _) => value,
             (None, []) => default?.into(),
-            (None, [value]) => self.resolve_placeholders(value, depth + 1)?,
+            (None, [value]) => self.resolve_placeholders(value, profiles, depth + 1)?,
             (None, _) => return None,
         };
-        Some(format!("{before}{filled}{}", self.resolve_placeholders(after, depth)?))
+        Some(format!("{before}{filled}{}", self.resolve_placeholders(after, profiles, depth)?))
     }
 
     fn variable(&self, key: &str) -> Option<String> {

@@ -206,6 +206,7 @@ impl<'a> ApplicationBuilder<'a> {
     pub(super) fn finish(mut self, is_confirmed_by_framework: bool) -> Result<Discovery> {
         self.apply_connection();
         let surroundings = self.surroundings();
+        self.require_supported_liquibase()?;
         let Self { project, mut application, mut layered, mut description, guess, .. } = self;
         let search = project.search;
         layered.take_search_path();

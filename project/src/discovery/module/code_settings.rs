@@ -81,7 +81,8 @@ impl<'a> ApplicationBuilder<'a> {
             {
                 own.settings.set("changeLog", super::framework_settings::SPRING_BOOT_CHANGELOG);
             }
-            let stage = own.as_stage();
+            let mut stage = own.as_stage();
+            stage.args.extend(of_prefix.and_then(|own| Some(format!("--username={}", own.settings.get("username")?))));
             let of_schema =
                 |schema: &String| config::Liquibase { default_schema_name: Some(schema.clone()), ..stage.clone() };
             all.extend(if config.schemas.is_empty() {

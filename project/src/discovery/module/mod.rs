@@ -5,6 +5,7 @@ mod class_path;
 mod code_settings;
 mod connection;
 mod framework_settings;
+mod old_liquibase;
 mod plugin_runs;
 mod resolve;
 

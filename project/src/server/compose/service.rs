@@ -56,7 +56,9 @@ fn is_server(container: &Container) -> bool {
         .as_ref()
         .is_some_and(|name| ["db", "database"].contains(&name.as_str()) || Image::is_server(name));
     let is_hidden = has_password && is_named_so && !container.image.is_empty();
-    (Image::is_server(&container.image) || is_hidden) && (!is_client || line.contains("docker-entrypoint.sh"))
+    let is_known = Image::named(&container.image).flavour.is_some();
+    let is_alike = Image::is_server(&container.image) && (has_password || container.command.is_empty());
+    (is_known || is_alike || is_hidden) && (!is_client || line.contains("docker-entrypoint.sh"))
 }
 
 fn read_variables(service: &Value, loader: &Loader<'_>, container: &mut Container) -> Result<()> {

@@ -24,10 +24,10 @@ pub(crate) fn liquibase_report(error: &liquibase_bridge::Error) -> Report {
              and put it on PATH or in JAVA_HOME.",
         ),
         E::NoHome(_) => report("liquibase_unavailable", supported),
-        E::Unsupported { home, .. } if home.extension().is_some_and(|ending| ending == "jar") => report(
+        E::Unsupported { home, .. } if home.is_file() => report(
             "liquibase_unsupported",
-            "That is the project's own. Upgrade it to 4.9 or later, or have a Spring Boot application run it with \
-             --start-application.",
+            "That is the project's own. Change it in the build, or override it with \
+             --liquibase=\"$(pgstrata doctor --print-liquibase-home)\".",
         ),
         E::Unsupported { .. } => report("liquibase_unsupported", supported),
         E::SwitchedOff => Report::new(USAGE, "usage", error, "Remove that setting."),

@@ -38,6 +38,7 @@ import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 import pgstrata.bridge.session.ConnectionInfo;
 import pgstrata.bridge.session.DefaultSchema;
+import pgstrata.bridge.session.MissingSchema;
 import pgstrata.bridge.session.SessionSetUp;
 import pgstrata.bridge.update.ChangeSetSelection;
 import pgstrata.bridge.update.JvmReusability;
@@ -136,7 +137,7 @@ public final class ApplicationBridge {
                     "changeLogParameters",
                     new RecordingParameters(database, context.inputs, request.pairs("parameter")));
             if (request.is("dropFirst")) {
-                liquibase.dropAll();
+                dropAll(liquibase);
             }
             if (request.is("clearChecksums")) {
                 liquibase.clearCheckSums();
@@ -156,6 +157,15 @@ public final class ApplicationBridge {
             }
         } finally {
             database.getConnection().close();
+        }
+    }
+
+    private static void dropAll(Liquibase liquibase) throws Exception {
+        try {
+            liquibase.dropAll();
+        } catch (Exception thrown) {
+            MissingSchema.addSearchPath(thrown, liquibase.getDatabase());
+            throw thrown;
         }
     }
 
