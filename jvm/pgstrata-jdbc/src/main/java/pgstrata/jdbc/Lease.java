@@ -7,7 +7,7 @@ import java.util.TimerTask;
 /** A cluster that the server has lent to this JVM. It is renewed until it is released. */
 final class Lease {
     /** The longest that the server grants, since a debugger may hold this JVM for hours. */
-    private static final long TTL_SECONDS = 86_400;
+    static final long TTL_SECONDS = 86_400;
 
     private static final long RENEWAL_MS = 3_600_000;
     private static final Timer RENEWALS = new Timer("pgstrata", true);

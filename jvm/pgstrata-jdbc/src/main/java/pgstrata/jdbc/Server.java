@@ -35,42 +35,48 @@ final class Server {
     private final String token;
     private final Map<String, String> states = new ConcurrentHashMap<>();
 
-    private Server(Path folder, List<String> hiddenVariables) throws IOException, SQLException {
-        Path testJvm = TestJvm.describe();
-        ProcessBuilder builder = new ProcessBuilder(
-                inProject(Binary.find(setting("binary", null))),
-                "serve",
-                "--json",
-                "--quiet",
-                "--until-stdin-closes",
-                "--per-state=" + setting("pool", "2"),
-                "--max-leases=1000",
-                "--test-jvm=" + testJvm);
-        for (String name : List.of("profile", "scope")) {
-            builder.environment().compute(variable(name), (key, old) -> setting(name, null));
-        }
-        builder.environment().keySet().removeAll(hiddenVariables);
-        for (String name : List.of("store", "tools")) {
-            builder.environment()
-                    .computeIfPresent(
-                            variable(name),
-                            (key, path) -> path.isEmpty()
-                                    ? path
-                                    : projectFolder().resolve(path).toString());
-        }
-        String greeting;
-        try {
-            process = start(builder.directory(folder.toFile()));
-            greeting = greeting(process);
-        } finally {
-            Files.delete(testJvm);
-        }
-        Json answer = Json.parse(greeting);
+    /** {@code command} is one from {@link #command}. */
+    Server(ProcessBuilder command) throws IOException, SQLException {
+        process = start(command);
+        Json answer = Json.parse(greeting(process));
         url = answer.text("url");
         if (url == null) {
             throw problem(answer);
         }
         token = Files.readString(Path.of(answer.text("token_file"))).trim();
+    }
+
+    /** Starts in {@code project}, which is also what relative paths in the settings start from. */
+    static ProcessBuilder command(Path project, String... options) throws IOException {
+        String program = Binary.find(setting("binary", null));
+        ProcessBuilder builder = new ProcessBuilder(
+                // A bare name is looked for on PATH.
+                program.contains("/") ? project.resolve(program).toString() : program,
+                "serve",
+                "--json",
+                "--quiet",
+                "--until-stdin-closes");
+        builder.command().addAll(List.of(options));
+        for (String name : List.of("profile", "scope")) {
+            builder.environment().compute(variable(name), (key, old) -> setting(name, null));
+        }
+        for (String name : List.of("store", "tools")) {
+            builder.environment()
+                    .computeIfPresent(variable(name), (key, path) -> path.isEmpty() ? path : project.resolve(path).toString());
+        }
+        return builder.directory(project.toFile());
+    }
+
+    private static Server forTests(Path folder, List<String> hiddenVariables) throws IOException, SQLException {
+        Path testJvm = TestJvm.describe();
+        try {
+            ProcessBuilder command = command(
+                    projectFolder(), "--per-state=" + setting("pool", "2"), "--max-leases=1000", "--test-jvm=" + testJvm);
+            command.environment().keySet().removeAll(hiddenVariables);
+            return new Server(command.directory(folder.toFile()));
+        } finally {
+            Files.delete(testJvm);
+        }
     }
 
     private static Process start(ProcessBuilder builder) throws IOException {
@@ -104,7 +110,7 @@ final class Server {
     static synchronized Server in(Path folder, List<String> hiddenVariables) throws SQLException {
         try {
             if (!RUNNING.containsKey(folder) || !RUNNING.get(folder).process.isAlive()) {
-                RUNNING.put(folder, new Server(folder, hiddenVariables));
+                RUNNING.put(folder, forTests(folder, hiddenVariables));
             }
             return RUNNING.get(folder);
         } catch (IOException cause) {
@@ -162,6 +168,16 @@ final class Server {
         }
     }
 
+    /** Returns once the server has removed its databases and ended. */
+    void stop() {
+        try {
+            process.getOutputStream().close();
+        } catch (IOException ended) {
+            // Only a server that has ended has no input left to close.
+        }
+        process.onExit().join();
+    }
+
     private static SQLException problem(Json answer) {
         Json error = answer.object("error");
         String message = error.text("message");
@@ -170,12 +186,7 @@ final class Server {
                 error.object("details").text("cause"));
     }
 
-    /** A relative path means the same whichever folder a server is started in. A bare name is looked for on PATH. */
-    private static String inProject(String program) {
-        return program.contains("/") ? projectFolder().resolve(program).toString() : program;
-    }
-
-    private static String setting(String name, String usual) {
+    static String setting(String name, String usual) {
         String variable = System.getenv(variable(name));
         return System.getProperty("pgstrata." + name, variable == null ? usual : variable);
     }
