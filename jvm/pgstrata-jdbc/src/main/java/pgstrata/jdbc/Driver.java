@@ -8,6 +8,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Properties;
 import java.util.logging.Logger;
 import java.util.regex.Pattern;
@@ -15,7 +16,7 @@ import java.util.regex.Pattern;
 /**
  * Takes URLs of the form {@code jdbc:pgstrata:RECIPE?PARAMETERS}, and hands over to the PostgreSQL driver. Each
  * distinct URL has a database of its own for as long as the JVM lives. Without a recipe, Spring contexts whose
- * Liquibase settings differ get one each.
+ * Liquibase settings differ get one each. In a build's plugin, each connection gets one.
  */
 public final class Driver implements java.sql.Driver {
     static final String PREFIX = "jdbc:pgstrata:";
@@ -42,6 +43,10 @@ public final class Driver implements java.sql.Driver {
         String[] marked = url.split("[?&]" + Pattern.quote(MARK) + "(?=\\d{1,9}$)");
         String[] parts = marked[0].substring(PREFIX.length()).split("\\?", 2);
         String parameters = parts.length == 2 ? parts[1] : "";
+        Optional<BuildJob> job = marked.length == 2 ? Optional.empty() : BuildJob.ofThisThread();
+        if (job.isPresent()) {
+            return BuildConnection.open(job.get(), parts[0], parameters, properties);
+        }
         Database database = marked.length == 2
                 ? ofApplication(marked[0], parameters, Integer.parseInt(marked[1]))
                 : database(url, parts[0], parameters);

@@ -62,7 +62,11 @@ final class Server {
         }
         for (String name : List.of("store", "tools")) {
             builder.environment()
-                    .computeIfPresent(variable(name), (key, path) -> path.isEmpty() ? path : project.resolve(path).toString());
+                    .computeIfPresent(
+                            variable(name),
+                            (key, path) -> path.isEmpty()
+                                    ? path
+                                    : project.resolve(path).toString());
         }
         return builder.directory(project.toFile());
     }
@@ -71,7 +75,10 @@ final class Server {
         Path testJvm = TestJvm.describe();
         try {
             ProcessBuilder command = command(
-                    projectFolder(), "--per-state=" + setting("pool", "2"), "--max-leases=1000", "--test-jvm=" + testJvm);
+                    projectFolder(),
+                    "--per-state=" + setting("pool", "2"),
+                    "--max-leases=1000",
+                    "--test-jvm=" + testJvm);
             command.environment().keySet().removeAll(hiddenVariables);
             return new Server(command.directory(folder.toFile()));
         } finally {
