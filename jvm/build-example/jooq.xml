@@ -1,0 +1,16 @@
+<configuration>
+  <jdbc>
+    <driver>pgstrata.jdbc.Driver</driver>
+    <url>jdbc:pgstrata:</url>
+  </jdbc>
+  <generator>
+    <database>
+      <inputSchema>public</inputSchema>
+      <excludes>databasechangelog.*</excludes>
+    </database>
+    <target>
+      <packageName>example.jooq</packageName>
+      <directory>target/generated-sources/jooq</directory>
+    </target>
+  </generator>
+</configuration>

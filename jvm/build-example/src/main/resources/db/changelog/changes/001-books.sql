@@ -1,0 +1,4 @@
+--liquibase formatted sql
+
+--changeset example:books
+CREATE TABLE book (id bigint PRIMARY KEY, title varchar(255));

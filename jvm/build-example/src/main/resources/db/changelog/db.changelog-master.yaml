@@ -1,0 +1,4 @@
+databaseChangeLog:
+  - includeAll:
+      path: changes
+      relativeToChangelogFile: true
