@@ -5,7 +5,7 @@ import org.springframework.context.ApplicationContextInitializer;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.context.event.ContextClosedEvent;
 import org.springframework.core.env.ConfigurableEnvironment;
-import org.springframework.core.env.PropertySource;
+import org.springframework.core.env.EnumerablePropertySource;
 
 /**
  * Lets the driver ask each Spring Boot context for its Liquibase settings. It also names the driver for a pgstrata
@@ -27,7 +27,18 @@ public final class SpringInitializer implements ApplicationContextInitializer<Co
         });
         ConfigurableEnvironment environment = context.getEnvironment();
         // It looks at the URL only when it is asked, by when a test has added its own properties.
-        environment.getPropertySources().addFirst(new PropertySource<Object>("pgstrata") {
+        environment.getPropertySources().addFirst(new EnumerablePropertySource<Object>("pgstrata") {
+            /** Without these, Spring Boot calls the getters of each pool that it binds, which starts Tomcat's. */
+            @Override
+            public String[] getPropertyNames() {
+                return DRIVER_KEYS.toArray(new String[0]);
+            }
+
+            @Override
+            public boolean containsProperty(String name) {
+                return getProperty(name) != null;
+            }
+
             @Override
             public Object getProperty(String name) {
                 boolean isAsked = DRIVER_KEYS.contains(name)
