@@ -1,4 +1,5 @@
 # The recipe of this module's own tests.
+server: {from: none}
 recipes:
   marks:
     stages:

@@ -21,7 +21,8 @@ final class ContainerProject {
     private static Path parentFolder;
 
     private final Path folder;
-    private final List<String> hiddenVariables = new ArrayList<>(List.of("PGSTRATA_DATABASE", "PGSTRATA_USERNAME"));
+    private final List<String> hiddenVariables =
+            new ArrayList<>(List.of("PGSTRATA_DATABASE", "PGSTRATA_SERVER_FROM", "PGSTRATA_USERNAME"));
 
     ContainerProject(Map<String, Object> server, List<byte[]> scripts) throws IOException {
         Map<String, byte[]> files = new TreeMap<>();

@@ -33,6 +33,8 @@ final class ContainerSettings {
     ContainerSettings(JdbcDatabaseContainer<?> container, DockerImageName image) {
         this.container = container;
         refuseNetworking();
+        // Otherwise pgstrata would look for a container in the project, and might find others than this.
+        server.put("from", "none");
         server.put("database", container.getDatabaseName());
         server.put("username", container.getUsername());
         server.put("settings", settings);

@@ -1,0 +1,2 @@
+# The containers in these tests are not the server of jdbc:pgstrata:.
+server: {from: none}
