@@ -141,6 +141,35 @@ class ContainerTest {
         Shared.POSTGRES.stop();
     }
 
+    @Testcontainers
+    @TestPropertySource(
+            properties = {
+                "spring.liquibase.change-log=classpath:db/session.sql",
+                "spring.datasource.hikari.connection-init-sql=SET shop.first = 'pool'"
+            })
+    @DirtiesContext
+    @Rewind
+    static class WithInitSql extends Notes {
+        @Container
+        static PostgreSQLContainer<?> postgres = container();
+
+        @DynamicPropertySource
+        static void connect(DynamicPropertyRegistry properties) {
+            point(properties, postgres);
+        }
+
+        @Test
+        void read() {
+            assertThat(jdbc.queryForObject("SELECT first FROM session", String.class))
+                    .isEqualTo("pool");
+        }
+    }
+
+    @Test
+    void thePoolsInitSqlReachesTheChangelog() {
+        Run.inOrder(WithInitSql.class).passes(1).isQuiet();
+    }
+
     @DirtiesContext
     @Testcontainers
     static class UsedBeforeSpring extends Notes {

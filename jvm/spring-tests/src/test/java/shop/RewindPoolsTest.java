@@ -116,6 +116,7 @@ class RewindPoolsTest {
     static class WithWrappers extends ChangesSchema {}
 
     @Import(Opaque.class)
+    @TestPropertySource(properties = "spring.liquibase.url=jdbc:pgstrata:")
     static class WithOpaque extends ChangesSchema {}
 
     @Test

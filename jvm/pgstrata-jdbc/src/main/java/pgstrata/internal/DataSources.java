@@ -26,6 +26,13 @@ public final class DataSources {
                 .findFirst();
     }
 
+    /** The user that this very object was given, outside its URL. */
+    public static Optional<String> user(DataSource dataSource) {
+        return Stream.of("getUsername", "getUserName", "getUser")
+                .flatMap(getter -> property(dataSource, getter).stream())
+                .findFirst();
+    }
+
     public static Optional<String> property(DataSource dataSource, String getter) {
         try {
             Object value = Reflection.has(dataSource, getter) ? Reflection.call(dataSource, getter) : null;

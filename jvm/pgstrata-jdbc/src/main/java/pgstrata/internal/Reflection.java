@@ -8,6 +8,7 @@ import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
+import java.util.TreeMap;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 
@@ -58,25 +59,43 @@ public final class Reflection {
         }
     }
 
+    /** The object's fields that are not null, by name. */
+    public static Map<String, Object> fields(Object owner) {
+        return fields(owner, owner.getClass());
+    }
+
+    /** The same for the fields that it has as an instance of {@code type}, without those of subclasses. */
+    public static Map<String, Object> fields(Object owner, Class<?> type) {
+        Map<String, Object> values = new TreeMap<>();
+        fieldsOf(owner)
+                .filter(field -> field.getDeclaringClass().isAssignableFrom(type))
+                .forEach(field -> values.computeIfAbsent(field.getName(), name -> read(field, owner)));
+        return values;
+    }
+
     /** The values of an object's fields. Collections and maps are replaced by their values. */
     public static List<Object> partsOf(Object owner) {
         List<Object> parts = new ArrayList<>();
         fieldsOf(owner).forEach(field -> {
-            try {
-                Object value = field.get(owner);
-                if (value instanceof Map) {
-                    parts.addAll(((Map<?, ?>) value).values());
-                } else if (value instanceof Collection) {
-                    parts.addAll((Collection<?>) value);
-                } else {
-                    parts.add(value);
-                }
-            } catch (IllegalAccessException refused) {
-                throw new IllegalStateException("cannot read " + field, refused);
+            Object value = read(field, owner);
+            if (value instanceof Map) {
+                parts.addAll(((Map<?, ?>) value).values());
+            } else if (value instanceof Collection) {
+                parts.addAll((Collection<?>) value);
+            } else {
+                parts.add(value);
             }
         });
         parts.removeIf(part -> part == null);
         return parts;
+    }
+
+    private static Object read(Field field, Object owner) {
+        try {
+            return field.get(owner);
+        } catch (IllegalAccessException refused) {
+            throw new IllegalStateException("cannot read " + field, refused);
+        }
     }
 
     private static boolean isOrImplements(Class<?> type, String name) {

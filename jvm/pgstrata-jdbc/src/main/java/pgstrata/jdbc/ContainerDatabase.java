@@ -102,10 +102,10 @@ public final class ContainerDatabase implements AutoCloseable {
             try {
                 database = Database.lease(project.server(), "", application);
             } catch (Server.Refusal refusal) {
-                if (!refusal.needsApplication()) {
+                if (refusal.obstacle == null) {
                     throw refusal;
                 }
-                reason = Server.Refusal.NEEDS_APPLICATION;
+                reason = refusal.obstacle;
             }
         }
         if (reason != null) {

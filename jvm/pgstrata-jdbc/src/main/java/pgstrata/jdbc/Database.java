@@ -102,6 +102,13 @@ public final class Database implements DataSource, AutoCloseable {
         return open(() -> DriverManager.getConnection(joined, properties == null ? new Properties() : properties));
     }
 
+    /** Connects as the user that the parameters or the properties name. */
+    Connection connectAsRole(String parameters, Properties properties) throws SQLException {
+        OpenDatabases.announceClient(this);
+        Connection connection = whileOpen(access.readLock(), () -> RoleLogin.connect(lease, parameters, properties));
+        return connection == null ? connect(parameters, properties) : connection;
+    }
+
     void leaveChangelogToApplication(String reason) {
         Warnings.print("pgstrata leaves the changelog to the application, because " + reason);
         whyUnmigrated = reason;

@@ -47,10 +47,14 @@ public final class Driver implements java.sql.Driver {
         if (job.isPresent()) {
             return BuildConnection.open(job.get(), parts[0], parameters, properties);
         }
-        Database database = marked.length == 2
-                ? ofApplication(marked[0], parameters, Integer.parseInt(marked[1]))
-                : database(url, parts[0], parameters);
-        return database.connect(parameters, properties);
+        Application application = application(marked.length == 2 ? marked[1] : null);
+        Database database = marked.length == 2 && parts[0].isEmpty()
+                ? ofApplication(marked[0], parameters, application)
+                : database(marked[0], parts[0], parameters, application);
+        Properties given = properties == null ? new Properties() : properties;
+        return application != null && application.isOwnLogin(RoleLogin.user(parameters, given.getProperty("user")))
+                ? database.connectAsRole(parameters, given)
+                : database.connect(parameters, given);
     }
 
     @Override
@@ -89,32 +93,44 @@ public final class Driver implements java.sql.Driver {
         return MARK + (APPLICATIONS.size() - 1);
     }
 
-    /** Whether it is a URL of this driver that names neither a recipe nor an application. */
+    /** Whether it is a URL of this driver that names no application. */
     static boolean isUnmarked(String url) {
-        return (url.equals(PREFIX) || url.startsWith(PREFIX + "?")) && !url.contains(MARK);
+        return url.startsWith(PREFIX) && !url.contains(MARK);
+    }
+
+    static String parametersOf(String url) {
+        return url.contains("?") ? url.substring(url.indexOf('?') + 1) : "";
     }
 
     static String mark(String url, String mark) {
         return url + (url.contains("?") ? "&" : "?") + mark;
     }
 
+    /** The one with this number from a mark. Without a number it is the latest, or null. */
+    private static synchronized Application application(String number) throws SQLException {
+        int index = number == null ? APPLICATIONS.size() - 1 : Integer.parseInt(number);
+        if (index >= APPLICATIONS.size()) {
+            throw new SQLException("this URL belongs to a Spring context of another JVM", "08001");
+        }
+        return index < 0 ? null : APPLICATIONS.get(index);
+    }
+
     /** A URL without a recipe or a mark stays with the application that was the latest when it was first used. */
-    private static synchronized Database database(String url, String recipe, String parameters) throws SQLException {
+    private static synchronized Database database(String url, String recipe, String parameters, Application latest)
+            throws SQLException {
         if (!DATABASES.containsKey(url)) {
             DATABASES.put(
                     url,
-                    recipe.isEmpty() && !APPLICATIONS.isEmpty()
-                            ? ofApplication(url, parameters, APPLICATIONS.size() - 1)
+                    recipe.isEmpty() && latest != null
+                            ? ofApplication(url, parameters, latest)
                             : Database.lease(recipe));
         }
         return DATABASES.get(url);
     }
 
-    private static synchronized Database ofApplication(String url, String parameters, int index) throws SQLException {
-        if (index >= APPLICATIONS.size()) {
-            throw new SQLException("this URL belongs to a Spring context of another JVM", "08001");
-        }
-        return APPLICATIONS.get(index).database(parameters, (settings, request) -> {
+    private static synchronized Database ofApplication(String url, String parameters, Application application)
+            throws SQLException {
+        return application.database(parameters, (settings, request) -> {
             String key = url + "\n" + settings;
             if (!DATABASES.containsKey(key)) {
                 DATABASES.put(key, Database.lease(Server.get(), "", request));

@@ -55,11 +55,10 @@ final class LiquibaseBean {
         return Reflection.is(bean, TYPE);
     }
 
-    /** The settings that come from Liquibase's connection. {@code schema} may be null. */
-    static Map<String, String> connectionSettings(String urlParameters, String schema) {
-        Map<String, String> settings = new TreeMap<>();
-        settings.put("url", "jdbc:postgresql:///?" + urlParameters.replaceAll("(^|&)(user|password)=[^&]*", ""));
-        settings.put("connectionSchema", schema);
+    /** The settings that come from Liquibase's connection. {@code ofSession} are those of its data source. */
+    static Map<String, String> connectionSettings(String urlParameters, Map<String, String> ofSession) {
+        Map<String, String> settings = new TreeMap<>(ofSession);
+        settings.put("url", "jdbc:postgresql:///?" + urlParameters.replaceAll("(^|&)(user|\\w*password)=[^&]*", ""));
         return settings;
     }
 

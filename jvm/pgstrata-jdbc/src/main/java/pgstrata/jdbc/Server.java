@@ -189,7 +189,9 @@ final class Server {
         Json error = answer.object("error");
         String message = error.text("message");
         return new Refusal(
-                message == null ? "it has ended" : message + "\n" + error.text("hint"),
+                message,
+                error.text("hint"),
+                error.text("code"),
                 error.object("details").text("cause"));
     }
 
@@ -209,18 +211,16 @@ final class Server {
     static final class Refusal extends SQLException {
         private static final long serialVersionUID = 1;
 
-        static final String NEEDS_APPLICATION = "a custom change needs the running application";
+        /** Why the application can do what pgstrata has refused, or null if it would fail too. */
+        final String obstacle;
 
-        /** The error's {@code details.cause}, or null. */
-        private final String reason;
-
-        Refusal(String message, String reason) {
-            super("pgstrata: " + message, "08001");
-            this.reason = reason;
-        }
-
-        boolean needsApplication() {
-            return "needs_application".equals(reason);
+        Refusal(String message, String hint, String code, String cause) {
+            super("pgstrata: " + (message == null ? "it has ended" : message + "\n" + hint), "08001");
+            if ("needs_application".equals(cause)) {
+                obstacle = "a custom change needs the running application";
+            } else {
+                obstacle = "project_undecided".equals(code) ? message : null;
+            }
         }
     }
 }

@@ -6,10 +6,15 @@ import java.sql.SQLException;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import javax.sql.DataSource;
 import org.springframework.beans.factory.config.BeanPostProcessor;
+import org.springframework.beans.factory.config.ConfigurableListableBeanFactory;
 import org.springframework.context.ConfigurableApplicationContext;
+import org.springframework.core.env.Environment;
 import org.springframework.util.ClassUtils;
+import pgstrata.internal.DataSources;
 
 /**
  * One Spring context's view of {@code jdbc:pgstrata:}. It marks the context's data sources, and reads each
@@ -26,7 +31,10 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
     /** The bean that was set up last, and so the one that is connecting. */
     private volatile LiquibaseBean bean;
 
-    private volatile String connectionSchema;
+    /** The data source that Spring Boot would give to Liquibase, for a context without a bean. */
+    private volatile Object mainDataSource;
+
+    private final Set<String> liquibaseUsers = ConcurrentHashMap.newKeySet();
     private volatile boolean hasEmptyDatabase;
 
     SpringApplicationContext(ConfigurableApplicationContext context) {
@@ -37,7 +45,15 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
     public Object postProcessBeforeInitialization(Object made, String name) {
         if (LiquibaseBean.is(made)) {
             bean = new LiquibaseBean(made, name);
-            markUrl(bean.dataSource());
+            markUrls(bean.dataSource());
+            for (DataSource source : DataSources.within(bean.dataSource())) {
+                DataSources.url(source)
+                        .filter(url -> url.startsWith(Driver.PREFIX))
+                        .map(url -> RoleLogin.user(
+                                Driver.parametersOf(url),
+                                DataSources.user(source).orElse(null)))
+                        .ifPresent(liquibaseUsers::add);
+            }
             if (hasEmptyDatabase) {
                 bean.switchOn();
             }
@@ -47,15 +63,25 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
 
     @Override
     public Object postProcessAfterInitialization(Object made, String name) {
-        if (made instanceof DataSource) {
-            markUrl(made);
+        if (made instanceof DataSource && markUrls(made) && (mainDataSource == null || isPrimary(name))) {
+            mainDataSource = made;
         }
         return made;
     }
 
-    /** Lets go of the bean, which refers to its context. */
+    /** Lets go of the beans, which refer to their context. */
     void close() {
         bean = null;
+        mainDataSource = null;
+    }
+
+    @Override
+    public boolean isOwnLogin(String user) {
+        if (user.isEmpty() || !liquibaseUsers.isEmpty()) {
+            return !user.isEmpty() && !liquibaseUsers.contains(user);
+        }
+        ConfigurableApplicationContext context = this.context.get();
+        return context != null && !user.equals(context.getEnvironment().getProperty("spring.liquibase.user", user));
     }
 
     @Override
@@ -76,18 +102,45 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
         } else if (asking != null && asking.obstacle() != null) {
             return empty(asking.obstacle());
         }
-        Map<String, String> settings = LiquibaseBean.connectionSettings(parameters, connectionSchema);
-        Map<String, Object> described =
-                asking == null ? LiquibaseBean.describe(context.getEnvironment(), settings) : asking.describe(settings);
+        Environment environment = context.getEnvironment();
+        // A bean that is switched off has been passed over by now.
+        boolean canBeanRun = asking != null && asking.runs();
         try {
-            String json = Json.of(Map.of("bean", described));
-            return all.forSettings(json, LiquibaseBean.request(described, context.getEnvironment()));
+            Map<String, String> settings = LiquibaseBean.connectionSettings(parameters, session(asking, environment));
+            String user = environment.getProperty("spring.liquibase.user");
+            if (user != null && !isOwnLogin(user)) {
+                // What the application's role may do depends on who owns the tables.
+                settings.put("username", user);
+            }
+            Map<String, Object> described =
+                    asking == null ? LiquibaseBean.describe(environment, settings) : asking.describe(settings);
+            return all.forSettings(Json.of(Map.of("bean", described)), LiquibaseBean.request(described, environment));
+        } catch (LiquibaseSession.Obstacle obstacle) {
+            if (!canBeanRun) {
+                throw new SQLException(
+                        "pgstrata cannot run the changelog, because " + obstacle.getMessage() + ". Switch Liquibase on,"
+                                + " or give it a plain connection with spring.liquibase.url=jdbc:pgstrata:",
+                        "08001");
+            }
+            return empty(obstacle.getMessage());
         } catch (Server.Refusal refusal) {
-            if (asking == null || !asking.runs() || !refusal.needsApplication()) {
+            if (!canBeanRun || refusal.obstacle == null) {
                 throw refusal;
             }
-            return empty(Server.Refusal.NEEDS_APPLICATION);
+            return empty(refusal.obstacle);
         }
+    }
+
+    private Map<String, String> session(LiquibaseBean asking, Environment environment)
+            throws LiquibaseSession.Obstacle {
+        if (asking != null) {
+            return LiquibaseSession.settingsOf(asking.dataSource());
+        }
+        // With either of these, Spring Boot gives Liquibase a connection that comes from no pool.
+        boolean isUnpooled = environment.containsProperty("spring.liquibase.url")
+                || environment.containsProperty("spring.liquibase.user");
+        Object source = mainDataSource;
+        return isUnpooled || source == null ? Map.of() : LiquibaseSession.settingsOf(source);
     }
 
     /** Where pgstrata cannot be sure to make what the bean would, the bean does it, at its usual speed. */
@@ -111,16 +164,28 @@ final class SpringApplicationContext implements Application, BeanPostProcessor {
                         > 0;
     }
 
-    /** A pool opens connections on threads of its own, so only its URL can say which context they are for. */
-    private void markUrl(Object dataSource) {
-        for (String property : URL_PROPERTIES) {
-            Object url = call(dataSource, "get" + property);
-            if (url instanceof String && Driver.isUnmarked((String) url)) {
-                call(dataSource, "set" + property, Driver.mark((String) url, mark));
-                connectionSchema = (String) call(dataSource, "getSchema");
-                return;
+    private boolean isPrimary(String name) {
+        ConfigurableListableBeanFactory beans = context.get().getBeanFactory();
+        return beans.containsBeanDefinition(name)
+                && beans.getBeanDefinition(name).isPrimary();
+    }
+
+    /**
+     * A pool opens connections on threads of its own, so only its URL can say which context they are for. Returns
+     * whether it has found any URL without a recipe.
+     */
+    private boolean markUrls(Object dataSource) {
+        boolean isFound = false;
+        for (DataSource part : DataSources.within(dataSource)) {
+            for (String property : URL_PROPERTIES) {
+                String url = String.valueOf(call(part, "get" + property));
+                isFound |= url.equals(Driver.PREFIX) || url.startsWith(Driver.PREFIX + "?");
+                if (Driver.isUnmarked(url)) {
+                    call(part, "set" + property, Driver.mark(url, mark));
+                }
             }
         }
+        return isFound;
     }
 
     /** Returns null if there is no such method, or if it refuses, as the setters of a running pool do. */

@@ -1,0 +1,6 @@
+# The project of LoginTest.
+server: {from: none}
+recipes:
+  security:
+    stages:
+      - sql: security.sql
