@@ -44,8 +44,12 @@ impl DriverProperties {
 
     pub fn add(&mut self, name: &str, value: &str) {
         let is_among = |list: &str| list.split(' ').any(|known| matches(known, name));
-        // A placeholder that nothing has filled in is a name that the driver does not know.
-        if is_among(HARMLESS) || is_among(FOREIGN) || name.contains("${") || (name, value) == ("readOnly", "false") {
+        // The driver knows neither a placeholder that nothing has filled in, nor a dotted name such as Hibernate's.
+        if is_among(HARMLESS)
+            || is_among(FOREIGN)
+            || name.contains(['$', '.'])
+            || (name, value) == ("readOnly", "false")
+        {
             return;
         }
         if is_among(REPRODUCED) && !value.contains("${") {

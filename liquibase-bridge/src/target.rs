@@ -1,6 +1,6 @@
 //! The names, the port and the password in a JDBC URL.
 
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use stage::Target;
 
 use crate::driver_properties::{DriverProperties, decode, parameters};
@@ -22,7 +22,8 @@ pub fn target_of(url: Option<&str>, username: Option<&str>) -> Target {
 
 /// A URL for this database with only those parameters of another that pgstrata reproduces. It has no host or login.
 pub fn reduced_url(database: Option<&str>, url: &str) -> String {
-    let database = utf8_percent_encode(database.unwrap_or_default(), NON_ALPHANUMERIC).to_string().replace("%5F", "_");
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
+    let database = utf8_percent_encode(database.unwrap_or_default(), RESERVED);
     format!("jdbc:postgresql:{database}{}", DriverProperties::of_url(url).as_parameters().replacen('&', "?", 1))
 }
 

@@ -82,9 +82,14 @@ pub struct BuildFailure {
 }
 
 impl BuildFailure {
+    /// The version of the JDK that a Gradle toolchain asks for and lacks. No later one would do.
+    pub fn needed_toolchain(&self) -> Option<u32> {
+        crate::pattern::first_capture(r"languageVersion=(\d+)", &self.cause)?.parse().ok()
+    }
+
     /// The Java version that the build asks for, if it failed because that version is missing.
     pub fn needed_java(&self) -> Option<u32> {
-        let pattern = r"release version (\d+) not|invalid (?:target|source) release: (\d+)|languageVersion=(\d+)";
+        let pattern = r"release version (\d+) not|invalid (?:target|source) release: (\d+)";
         let found = Regex::new(pattern).ok()?.captures(&self.cause)?;
         found.iter().skip(1).flatten().next()?.as_str().parse().ok()
     }

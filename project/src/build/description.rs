@@ -20,6 +20,8 @@ pub(crate) const DESCRIBE_PURPOSE: &str = "give the class path";
 const RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
 /// These plugins are skipped, because pgstrata must neither check nor reformat the sources.
 const MAVEN_CHECKS: [&str; 6] = ["enforcer", "checkstyle", "spotless", "spotless.apply", "formatter", "impsort"];
+/// Its generator may want the database that the resources are needed for.
+const WITHOUT_JOOQ: &str = "-Djooq.codegen.skip=true";
 /// How build files read a variable.
 const VARIABLE_PATTERN: &str =
     r#"(?:\benv\.|(?:getenv|environmentVariable|\benv)(?:\(\))?(?:\.\w+)?\s*[(\[]\s*["'])(\w+)"#;
@@ -83,8 +85,8 @@ impl Build {
                 run(&["--init-script", &install_helper(&self.tool, &self.search)?, "-Ppgstrata.resources=only"])
             }
             // Plugins set properties in this phase. One that needs other modules built fails there, though.
-            BuildToolKind::Maven => match run(&["initialize"]) {
-                Err(Error::Build(failure)) if !failure.is_forbidden => run(&[]),
+            BuildToolKind::Maven => match run(&[WITHOUT_JOOQ, "initialize"]) {
+                Err(Error::Build(failure)) if !failure.is_forbidden => run(&[WITHOUT_JOOQ]),
                 other => other,
             },
         }

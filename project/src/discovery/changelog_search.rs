@@ -8,7 +8,7 @@ use host::shell_word;
 use crate::build::SourceSet;
 use crate::config::BUILD_FILES;
 use crate::pattern::first_capture;
-use crate::walk;
+use crate::{config, walk};
 
 const EXTENSIONS: [&str; 5] = ["xml", "yaml", "yml", "json", "sql"];
 /// A changelog says what it is within so many bytes, even after a licence.
@@ -33,6 +33,18 @@ pub(crate) fn flags_below(folder: &Path) -> Vec<String> {
         }
     };
     roots(&[folder]).iter().take(MAX_SHOWN).map(flags).collect()
+}
+
+/// The likeliest one, with paths from `folder`.
+pub(super) fn best_below(top: &Path, folder: &Path) -> Option<config::Liquibase> {
+    let file = roots(&[top]).into_iter().next()?;
+    let base = search_path_of(&file, top);
+    let search_path = vec![walk::relative(base, folder)];
+    Some(config::Liquibase {
+        changelog_file: Some(walk::relative(&file, base)),
+        search_path,
+        ..config::Liquibase::default()
+    })
 }
 
 /// The names of the root changelogs among these resources.

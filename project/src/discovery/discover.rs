@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use liquibase_bridge::{Defaults, Invocation};
 
-use super::module;
 use super::project::Project;
 use super::selection::select_module;
+use super::{changelog_search, module};
 use crate::build::{Build, BuildTool, convention};
 use crate::settings::source_scan;
 use crate::{BuildFailure, Description, Discovery, DiscoveryRequest, Error, Framework, Result, build, config, walk};
@@ -69,7 +69,7 @@ fn in_project(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
             note_failure(&mut resolved, failure, search);
             Ok(Some(resolved))
         }
-        Ok(None) => Err(Error::Build(failure)),
+        Ok(None) => guess_unusual_changelog(start, failure, search).map(Some),
         Err(Error::Undecided { reason, remedy }) => Err(Error::undecided(format!("{failure}\n{reason}"), remedy)),
         Err(error) => Err(error),
     }
@@ -97,6 +97,20 @@ fn note_failure(resolved: &mut Discovery, failure: BuildFailure, search: &Discov
             .extend(names.map(|name| config::Liquibase { changelog_file: Some(name.clone()), ..Default::default() }));
     }
     guess.build_failure = Some(failure);
+}
+
+/// For a project whose build fails, and whose settings name no changelog that can be found.
+fn guess_unusual_changelog(start: &Path, failure: BuildFailure, search: &DiscoveryRequest) -> Result<Discovery> {
+    let Some(changelog) = changelog_search::best_below(start, search.folder()) else {
+        return Err(Error::Build(failure));
+    };
+    let mut discovery = Discovery::of_command_line(changelog);
+    discovery
+        .guess
+        .reasons
+        .push(format!("the project's changelog and its Liquibase version are unknown, because {failure}"));
+    discovery.guess.build_failure = Some(failure);
+    Ok(discovery)
 }
 
 fn tool_for(start: &Path, search: &DiscoveryRequest) -> Result<Option<BuildTool>> {

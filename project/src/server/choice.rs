@@ -172,7 +172,8 @@ impl ServerSearch<'_> {
     }
 
     fn selector(&self, container: &Container) -> String {
-        let service = container.service.as_ref().map(|name| format!(":{name}")).unwrap_or_default();
+        let part = container.service.clone().or(container.number.map(|number| number.to_string()));
+        let service = part.map(|part| format!(":{part}")).unwrap_or_default();
         self.show(&container.file) + &service
     }
 
@@ -222,7 +223,7 @@ impl ServerSearch<'_> {
         let is_created = database
             .as_ref()
             .is_some_and(|name| has_scripts && *name != server.database && creates(name, container, &server));
-        let first_database = is_created.then(|| server.database.clone());
+        let mut first_database = is_created.then(|| server.database.clone());
         server.database = database.unwrap_or(server.database);
         // Init scripts are written for the container's superuser, and may create Liquibase's own.
         let username = given.username.clone().or(of_target(&self.target.username).filter(|_| !has_scripts));
@@ -243,11 +244,27 @@ impl ServerSearch<'_> {
             server.init.clear();
         }
         let image = Some(&container.image).filter(|_| !names_programs);
-        let names = [&server.database, &server.username].into_iter().chain(&first_database);
-        let unset = names.chain(image).chain(server.settings.values()).find_map(|text| unset_in(text)).map(|name| {
-            let has_it = |file: &&PathBuf| read_env_file(file, &|_| None).is_ok_and(|all| all.contains_key(name));
-            (name.to_owned(), env_files.iter().find(has_it).cloned())
-        });
+        let file_with = |name: &str| {
+            let has_it = |file: &&PathBuf| {
+                read_env_file(file, &|_| None).is_ok_and(|all| all.get(name).is_some_and(|value| !value.is_empty()))
+            };
+            env_files.iter().find(has_it).cloned()
+        };
+        // Compose leaves a blank. The image has defaults for the names, unless the project meant another file to be used.
+        let names =
+            [&server.database, &server.username].into_iter().chain(&first_database).filter_map(|text| unset_in(text));
+        let needed = image.into_iter().chain(server.settings.values()).filter_map(|text| unset_in(text));
+        let unset = names
+            .filter(|name| file_with(name).is_some())
+            .chain(needed)
+            .next()
+            .map(|name| (name.to_owned(), file_with(name)));
+        let filled = |name: &str, default: &str| {
+            Some(without_unset(name)).filter(|name| !name.is_empty()).unwrap_or(default.into())
+        };
+        server.username = filled(&server.username, "postgres");
+        server.database = filled(&server.database, &server.username);
+        first_database = first_database.map(|name| filled(&name, &server.username));
         let service = container.service.as_ref().map(|name| format!(", service {name}")).unwrap_or_default();
         Chosen {
             origin: self.show(&container.file) + &service,

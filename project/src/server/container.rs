@@ -14,6 +14,8 @@ pub(crate) struct Container {
     pub(crate) file: PathBuf,
     /// Its name in a Compose file.
     pub(crate) service: Option<String>,
+    /// Its place among several in a source file, from 1.
+    pub(crate) number: Option<usize>,
     pub(crate) purpose: Purpose,
     /// Among those of one purpose, the lowest goes first.
     pub(crate) rank: Vec<usize>,

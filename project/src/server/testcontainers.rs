@@ -35,8 +35,9 @@ pub(super) fn containers(module: &Path, files: &[(PathBuf, String)]) -> Vec<Cont
         let text = if is_code { without_comments(text) } else { lines() };
         let texts = [text.as_str()].into_iter().chain(files.iter().map(|(_, text)| text.as_str())).collect();
         let reader = Reader { module, file, texts };
-        found.extend(reader.of_urls());
-        found.extend(if is_code { reader.of_constructors() } else { Vec::new() });
+        let own = [reader.of_urls(), if is_code { reader.of_constructors() } else { Vec::new() }].concat();
+        let has_several = own.len() > 1;
+        found.extend((1..).zip(own).map(|(number, one)| Container { number: has_several.then_some(number), ..one }));
     }
     found
 }

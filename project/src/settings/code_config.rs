@@ -249,7 +249,8 @@ impl BeanMethod<'_> {
             return Some(format!("computes Liquibase's {} as it runs", computed.join(", ")));
         }
         let conditions = r#"(@Profile|@Conditional\w*(?:\(\s*(?:\w+\s*=\s*)?"spring\.liquibase)?|@Qualifier)"#;
-        let condition = first_capture(conditions, file).filter(|found| !found.contains("spring.liquibase"));
+        let condition =
+            first_capture(conditions, file).filter(|found| !is_generated && !found.contains("spring.liquibase"));
         let data_source =
             first_capture(r"(?i)(?:setDataSource\(|dataSource\s*=)\s*([^;\n]*)", self.body).unwrap_or_default();
         condition

@@ -145,7 +145,9 @@ impl LayeredSettings {
         let get = |name: &str| self.settings.get(name).map(String::from);
         let as_argument = |known: &KnownSetting| {
             let option = known.flag.strip_prefix("--liquibase-arg=").filter(|option| option.ends_with("-name"))?;
-            Some(format!("{option}={}", get(known.bridge_name)?))
+            let is_default =
+                |name: &String| ["databasechangelog", "databasechangeloglock"].contains(&&*name.to_lowercase());
+            Some(format!("{option}={}", get(known.bridge_name).filter(|name| !is_default(name))?))
         };
         config::Liquibase {
             changelog_file: get("changeLog"),

@@ -1,6 +1,6 @@
 //! Stopping where pgstrata cannot be sure of a project, with the recipe that it would guess.
 
-use project::{Guess, RecipeText};
+use project::{BuildFailure, Guess, RecipeText};
 use serde_json::json;
 
 use super::remedy::later_java;
@@ -8,15 +8,7 @@ use crate::ui::report::{Report, USAGE};
 
 pub(super) fn guess_report(guess: &Guess) -> Report {
     let mut hint = Vec::from_iter(guess.remedy.clone());
-    if let Some(failure) = &guess.build_failure {
-        hint.push(match failure.needed_java() {
-            _ if failure.is_forbidden => "Run it once without --no-build.".into(),
-            Some(needed) => later_java(needed),
-            None => {
-                format!("Fix the build, and add --refresh to ask {} again; --verbose shows its output.", failure.tool)
-            }
-        });
-    }
+    hint.extend(guess.build_failure.as_ref().map(build_remedy));
     if guess.may_start_application {
         let when = if guess.build_failure.is_some() { "Once it builds, " } else { "" };
         hint.push(format!("{when}--start-application starts the application, and serves what it makes."));
@@ -41,4 +33,13 @@ pub(super) fn how_to_use(recipe: &RecipeText) -> String {
     };
     let flags = if recipe.replaces_flags { ". Then leave out the flags that it holds" } else { "" };
     format!("{write}{flags}:\n{}", recipe.yaml().trim_end())
+}
+
+pub(super) fn build_remedy(failure: &BuildFailure) -> String {
+    match (failure.needed_java(), failure.needed_toolchain()) {
+        _ if failure.is_forbidden => "Run it once without --no-build, or build the project first.".into(),
+        (Some(needed), _) => later_java(needed),
+        (_, Some(needed)) => format!("Install a JDK {needed}, as the build's toolchain asks, and add --refresh."),
+        _ => "Fix the build, and add --refresh; --verbose shows all of its output.".into(),
+    }
 }

@@ -4,8 +4,7 @@ use liquibase_bridge::{Failure, FailureKind};
 use serde_json::json;
 
 use super::engine::engine_report;
-use super::guess::guess_report;
-use super::remedy::later_java;
+use super::guess::{build_remedy, guess_report};
 use super::tools::{download_report, text_report};
 use crate::ui::report::{ENVIRONMENT, FAILED, Report, USAGE};
 
@@ -87,14 +86,12 @@ pub(crate) fn project_report(error: &project::Error) -> Report {
         E::Text(error) => text_report(error),
         E::Config { line, hint, .. } => report(USAGE, "invalid_config", hint).with(&json!({ "line": line })),
         E::Build(failure) => {
-            let hint = match failure.needed_java() {
-                _ if failure.is_forbidden => "Run it once without --no-build, or build the project first.".into(),
-                Some(needed) => later_java(needed),
-                None => "Fix the build; --verbose shows all of its output. To do without it, name the changelog with \
-                         --changelog-file and --search-path, and its classes with --classpath."
-                    .into(),
-            };
-            let cause = failure.needed_java().map(|_| "java_too_old");
+            let hint = format!(
+                "{} To do without the build, name the changelog with --changelog-file and --search-path, and its \
+                 classes with --classpath.",
+                build_remedy(failure)
+            );
+            let cause = failure.needed_java().or(failure.needed_toolchain()).map(|_| "java_too_old");
             report(ENVIRONMENT, "build_failed", &hint).with(&json!({ "tool": failure.tool, "cause": cause }))
         }
         E::Ambiguous { choices, .. } => {
