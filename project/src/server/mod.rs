@@ -11,6 +11,8 @@ mod entry_point;
 mod image;
 mod search;
 mod testcontainers;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use self::choice::{Chosen, InitScripts, ServerSearch, choose};
 pub(crate) use self::container::Container;

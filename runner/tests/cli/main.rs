@@ -6,6 +6,7 @@ mod capacity;
 mod check;
 mod clock;
 mod commands;
+mod compose;
 mod concurrency;
 mod credentials;
 mod docker;

@@ -24,7 +24,9 @@ fn quarkus_has_named_data_sources_and_profiles() {
     lab.write(
         "src/main/resources/application.properties",
         "quarkus.liquibase.owner.migrate-at-start=true\nquarkus.liquibase.owner.change-log=classpath:db/notes.sql\n\
-         quarkus.liquibase.owner.contexts=prod\n%test.quarkus.liquibase.owner.contexts=test",
+         quarkus.liquibase.owner.contexts=prod\n%test.quarkus.liquibase.owner.contexts=test\n\
+         quarkus.datasource.owner.jdbc.new-connection-sql=CREATE SCHEMA IF NOT EXISTS pooled\n\
+         quarkus.datasource.owner.devservices.db-name=notes",
     );
     lab.write(
         "src/main/resources/application.yaml",
@@ -33,6 +35,10 @@ fn quarkus_has_named_data_sources_and_profiles() {
     let main = lab.prepare_project(&[]);
     assert_eq!((main.notes(), &main.project()["data_source"]), ("always EUR, prod".into(), &"owner".into()));
     assert_eq!(main.database.query("SELECT DISTINCT filename FROM databasechangelog"), "db/notes.sql");
+    assert_eq!(
+        main.database.query("SELECT current_database(), current_user, to_regnamespace('pooled')"),
+        "notes|quarkus|pooled"
+    );
     lab.assert_a_hit_starts_nothing(&[]);
     let script = "psql -Atc 'SELECT max(body) FROM note' \"${QUARKUS_DATASOURCE_OWNER_JDBC_URL#jdbc:}\"";
     assert_eq!(lab.run(&["run", "--", "sh", "-c", script]).success().stdout, "test\n");
@@ -57,18 +63,21 @@ fn micronaut_has_environments() {
     );
     lab.write("src/main/resources/db/notes.sql", NOTES);
     let key = "liquibase.datasources.default";
+    let pool = "datasources.default.data-source-properties.ApplicationName=pooled\n\
+                datasources.default.connection-init-sql=CREATE TABLE seen AS SELECT current_setting('application_name')";
     let settings = format!(
         "{key}.change-log=classpath:db/notes.sql\n{key}.contexts=prod\n{key}.parameters.currency=${{MONEY:EUR}}"
     );
     lab.write("src/main/resources/application.properties", settings);
     lab.write(
         "src/main/resources/application-dev.properties",
-        format!("{key}.contexts=demo\n{key}.database-change-log-table=history"),
+        format!("{key}.contexts=demo\n{key}.database-change-log-table=history\n{pool}"),
     );
     assert_eq!(lab.prepare_project(&[]).notes(), "always EUR, prod");
     let dev = lab.prepare_project(&["--profile=dev"]);
     assert_eq!(dev.notes(), "always EUR, demo");
     assert_eq!(dev.database.query("SELECT DISTINCT filename FROM history"), "db/notes.sql");
+    assert_eq!(dev.database.query("TABLE seen"), "pooled");
     assert_eq!(dev.project()["sources"]["contexts"], "src/main/resources/application-dev.properties");
     lab.assert_a_hit_starts_nothing(&["--profile=dev"]);
 }
@@ -100,6 +109,21 @@ fn dropwizard_finds_changelogs_in_jars_and_runs_extensions() {
     lab.assert_a_hit_starts_nothing(&[]);
     pack("CREATE TABLE note AS SELECT 'repacked' AS body");
     assert_eq!(lab.prepare_project(&[]).notes(), "REPACKED");
+
+    let database = "database:\n  driverClass: org.postgresql.Driver\n  url: jdbc:postgresql://${HOST}/${NAME:-shop}?${TLS}\n  \
+                    initializationQuery: CREATE SCHEMA pooled\n  properties: {hibernate.dialect: any}";
+    lab.write("config.yml", database);
+    assert_eq!(
+        lab.prepare_project(&[]).database.query("SELECT current_database(), to_regnamespace('pooled')"),
+        "shop|pooled"
+    );
+    lab.write("other.yml", database.replace("pooled", "other"));
+    let commands = lab.error(&["prepare"], 2, "ambiguous")["details"]["commands"].clone();
+    assert_eq!(commands[1], "pgstrata prepare --module=. --data-source=other.yml");
+    assert_eq!(
+        lab.prepare_project(&["--data-source=other.yml"]).database.query("SELECT to_regnamespace('other')"),
+        "other"
+    );
 }
 
 #[test]
@@ -129,4 +153,37 @@ fn the_maven_plugin_brings_its_version_its_settings_and_filtered_changelogs() {
     lab.assert_a_hit_starts_nothing(&[]);
     lab.edit("pom.xml", "NOK", "DKK");
     assert_eq!(lab.prepare_project(&[]).notes(), "always DKK Oslo, demo");
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn every_execution_of_the_maven_plugin_runs_in_the_order_of_its_phase() {
+    let lab = Lab::of_project();
+    let execution = |name: &str, phase: &str, more: &str| {
+        lab.write(&format!("{name}.sql"), formatted_sql(&[&format!("CREATE TABLE {name} ()")]));
+        format!(
+            "<execution><id>{name}</id><phase>{phase}</phase><goals><goal>update</goal></goals>\
+             <configuration><changeLogFile>{name}.sql</changeLogFile>{more}</configuration></execution>"
+        )
+    };
+    let executions = [
+        execution("later", "compile", ""),
+        execution("earlier", "initialize", "<url>jdbc:postgresql:shop</url>"),
+        execution("skipped", "compile", "<skip>true</skip>"),
+        execution("elsewhere", "verify", "<url>jdbc:postgresql:other</url>"),
+    ];
+    let plugin = format!(
+        "<build><plugins><plugin><groupId>org.liquibase</groupId><artifactId>liquibase-maven-plugin</artifactId>\
+         <version>4.27.0</version><executions>{}</executions></plugin></plugins></build>",
+        executions.concat()
+    );
+    lab.write("pom.xml", pom("schema", &[DRIVER], &plugin));
+    let commands = lab.error(&["prepare"], 2, "ambiguous")["details"]["commands"].clone();
+    assert_eq!(commands[0], "pgstrata prepare --module=. --data-source=earlier");
+    let history = "SELECT current_database(), string_agg(filename, ' ' ORDER BY orderexecuted) FROM databasechangelog";
+    let dev = lab.up(&["--data-source=earlier"]);
+    assert_eq!(dev.query(history), "shop|earlier.sql later.sql");
+    lab.write("earlier.sql", formatted_sql(&["CREATE TABLE earlier ()", "CREATE TABLE added ()"]));
+    let updated = lab.up(&["--data-source=earlier"]);
+    assert_eq!((updated.query(history), &updated.id), ("shop|earlier.sql later.sql earlier.sql".into(), &dev.id));
 }

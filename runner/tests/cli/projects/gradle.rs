@@ -19,7 +19,21 @@ const PLUGIN: &str = "buildscript {
 }
 apply plugin: 'org.liquibase.gradle'
 dependencies { liquibaseRuntime 'org.liquibase:liquibase-core:4.27.0' }
-liquibase { activities { main { changelogFile 'notes.sql'; contexts 'test'; changeLogParameters([currency: 'CHF']) } } }";
+liquibase {
+    activities {
+        main { changelogFile 'notes.sql'; contexts 'test'; changeLogParameters([currency: 'CHF']) }
+        rows { changelogFile 'rows.sql' }
+        unlisted { changelogFile 'missing.sql' }
+    }
+    runList = 'main, rows'
+}";
+const PLUGIN_3: &str = "buildscript {
+    repositories { mavenCentral() }
+    dependencies { classpath 'org.liquibase:liquibase-gradle-plugin:3.0.2', 'org.liquibase:liquibase-core:4.31.1' }
+}
+apply plugin: 'org.liquibase.gradle'
+dependencies { liquibaseRuntime 'org.liquibase:liquibase-core:4.31.1' }
+liquibase { activities { main { changelogFile 'notes.sql'; contexts 'test' } } }";
 const MASTER: &str = "databaseChangeLog:
   - include: {file: db/notes.sql}
   - changeSet: {id: first, author: test, changes: [customChange: {class: app.First}]}
@@ -46,7 +60,7 @@ fn gradle_gives_class_paths_filters_compiles_and_has_its_plugin() {
         "gradle.properties",
         "contexts=demo\norg.gradle.jvmargs=-XX:TieredStopAtLevel=1\norg.gradle.configuration-cache=true",
     );
-    lab.write("settings.gradle", "include 'schema', 'services:api', 'tool'");
+    lab.write("settings.gradle", "include 'schema', 'services:api', 'tool', 'newer'");
     lab.write("build.gradle", "subprojects { repositories { mavenCentral() } }");
     lab.write("services/api/build.gradle", API);
     let settings = "spring.liquibase.change-log=db/master.yaml\nspring.liquibase.contexts=$contexts\nspring.liquibase.parameters.currency=EUR";
@@ -58,6 +72,15 @@ fn gradle_gives_class_paths_filters_compiles_and_has_its_plugin() {
     lab.write("schema/src/main/java/app/First.java", custom_change("First", "\"first\""));
     lab.write("tool/build.gradle", PLUGIN);
     lab.write("tool/notes.sql", NOTES);
+    lab.write("tool/rows.sql", formatted_sql(&["INSERT INTO note VALUES ('row')"]));
+    lab.write("newer/build.gradle", PLUGIN_3);
+    lab.write("newer/notes.sql", NOTES);
+    for module in ["tool", "newer"] {
+        lab.write(
+            &format!("{module}/gradle.properties"),
+            "liquibaseContexts=prod\nliquibaseChangelogParameters=currency=SEK",
+        );
+    }
 
     let first = lab.prepare_project(&[]);
     assert_eq!((first.notes(), first.builds().len()), ("always EUR, demo, first, one".into(), 3), "{}", first.stderr);
@@ -68,8 +91,9 @@ fn gradle_gives_class_paths_filters_compiles_and_has_its_plugin() {
     let of_plugin = lab.prepare_project(&["--module=tool"]);
     assert_eq!(
         (of_plugin.notes(), &of_plugin.project()["liquibase_version"]),
-        ("always CHF, test".into(), &"4.27.0".into())
+        ("always CHF, row, test".into(), &"4.27.0".into())
     );
+    assert_eq!(lab.prepare_project(&["--module=newer"]).notes(), "always SEK, prod");
     lab.edit("gradle.properties", "demo", "prod");
     assert_eq!(lab.prepare_project(&[]).notes(), "always EUR, first, one, prod, two");
 }

@@ -1,10 +1,12 @@
 //! Whole projects, with real Maven, Gradle and frameworks.
 
+mod connections;
 mod frameworks;
 mod gradle;
 mod plugins;
 mod remedies;
 mod spring;
+mod startup;
 mod unasked;
 
 use std::os::unix::fs::PermissionsExt;

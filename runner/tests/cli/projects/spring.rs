@@ -3,14 +3,14 @@
 use super::{NOTES, Prepared, custom_change, pom};
 use crate::support::{Lab, formatted_sql, succeed};
 
-const APPLICATION: &str = "package app;
+pub(super) const APPLICATION: &str = "package app;
 @org.springframework.boot.autoconfigure.SpringBootApplication
 public class Application {
     public static void main(String[] words) { org.springframework.boot.SpringApplication.run(Application.class, words).close(); }
 }";
-const STARTER: &str = "org.springframework.boot:spring-boot-starter-jdbc";
-const CORE: &str = "org.liquibase:liquibase-core";
-const DRIVER: &str = "org.postgresql:postgresql";
+pub(super) const STARTER: &str = "org.springframework.boot:spring-boot-starter-jdbc";
+pub(super) const CORE: &str = "org.liquibase:liquibase-core";
+pub(super) const DRIVER: &str = "org.postgresql:postgresql";
 const SETTINGS: &str = "spring:
   datasource: {url: 'jdbc:postgresql://db.invalid/shop', username: owner}
   liquibase:
@@ -29,7 +29,7 @@ const MASTER: &str = "databaseChangeLog:
   - includeAll: {path: db/later}
 ";
 
-fn boot(version: &str) -> String {
+pub(super) fn boot(version: &str) -> String {
     format!(
         "<parent><groupId>org.springframework.boot</groupId><artifactId>spring-boot-starter-parent</artifactId>\
          <version>{version}</version><relativePath/></parent>"
@@ -176,7 +176,6 @@ fn a_branch_is_checked_with_its_custom_changes_and_findings_name_the_source_file
 fn profiles_scopes_and_variables_choose_and_the_choices_are_told() {
     let mut lab = Lab::of_project();
     lab.write("pom.xml", pom("app", &[STARTER, CORE], &boot("3.5.16")));
-    lab.write("compose.yaml", "services:\n  db:\n    image: postgres:99.1\n");
     lab.write(
         "src/main/resources/application.yml",
         SETTINGS.replace("@shop.contexts@", "prod").replace("master.yaml", "notes.sql"),
@@ -187,7 +186,7 @@ fn profiles_scopes_and_variables_choose_and_the_choices_are_told() {
     assert_eq!(dev.notes(), "always EUR, demo");
     let line = "Module ., scope main: Spring Boot 3.5.16 (pom.xml), profiles dev (--profile), classpath:/db/notes.sql \
                 (src/main/resources/application.yml), contexts demo (src/main/resources/application.yml), Liquibase 4.31.1 (pom.xml)\n";
-    assert!(dev.stderr.contains(line) && dev.stderr.contains("compose.yaml names 99"), "{}", dev.stderr);
+    assert!(dev.stderr.contains(line), "{}", dev.stderr);
     assert_eq!(dev.project()["sources"]["contexts"], "src/main/resources/application.yml");
     assert_eq!((&dev.project()["framework"], &dev.project()["profiles"][0]), (&"spring-boot".into(), &"dev".into()));
 
@@ -204,7 +203,6 @@ fn profiles_scopes_and_variables_choose_and_the_choices_are_told() {
     assert_eq!(lab.run(&["run", "--", "sh", "-c", script]).success().stdout, "always EUR\ntest\n");
 
     lab.json(&["init", "--profile=dev"]);
-    lab.edit("pgstrata.yaml", "server: {postgres: 99}", "# server");
     assert_eq!(lab.prepare_project(&[]).database.state, dev.database.state);
     lab.git("add pom.xml src pgstrata.yaml && git commit -qm one");
     let revision = lab.prepare_project(&["--git-ref=HEAD"]);

@@ -1,7 +1,7 @@
 //! Projects whose build tool cannot answer.
 
 use super::{NOTES, custom_change, pom};
-use crate::support::{Lab, formatted_sql};
+use crate::support::{LIQUIBASE, Lab, formatted_sql};
 
 /// Its wrapper fails as Maven does with a private repository out of reach.
 fn unreachable() -> Lab {
@@ -20,16 +20,20 @@ fn bean(changelog: &str, more: &str) -> String {
 
 #[test]
 fn settings_that_are_sure_are_taken_and_others_are_asked_for() {
-    let lab = unreachable();
+    let mut lab = unreachable();
     let settings = "spring.liquibase:\n  change-log: classpath:/db/notes.sql\n  contexts: prod\n  parameters.currency: ${MONEY:EUR}\n";
     lab.write("src/main/resources/application.yml", settings);
     lab.write("src/main/resources/application-dev.properties", "spring.liquibase.contexts=demo");
-    let assumed = lab.prepare_project(&[]);
-    assert_eq!(assumed.notes(), "always EUR, prod");
-    let assumption = assumed.project()["assumptions"][0].as_str().unwrap();
+    let stop = lab.error(&["prepare"], 2, "project_undecided");
+    assert!(stop["message"].as_str().unwrap().contains("version is unknown, because Maven could not"), "{stop}");
+    assert_eq!(stop["details"]["command"], "pgstrata init");
+    lab.json(&["init"]);
+    let decided = lab.prepare_project(&[]);
+    assert_eq!((decided.notes(), decided.builds().len()), ("always EUR, prod".into(), 0));
+    let assumption = decided.project()["assumptions"][0].as_str().unwrap();
     assert!(assumption.contains("Could not transfer artifact") && assumption.contains("--liquibase"), "{assumption}");
-    let again = lab.prepare_project(&[]);
-    assert!(again.builds().is_empty() && again.stderr.contains("warning: Maven could not"), "{}", again.stderr);
+    fs_err::remove_file(lab.project.join("pgstrata.yaml")).unwrap();
+    lab.set("PGSTRATA_LIQUIBASE", &*LIQUIBASE);
 
     lab.write("src/main/resources/application.yml", format!("{settings}spring.profiles.active: @profiles@"));
     let error = lab.error(&["prepare"], 2, "project_undecided");
@@ -39,14 +43,15 @@ fn settings_that_are_sure_are_taken_and_others_are_asked_for() {
             .unwrap()
             .contains(r#""demo" under the profile dev in src/main/resources/application-dev"#)
     );
-    assert_eq!(error["hint"], "Decide it with --profile=NAME, or with --contexts=VALUE.");
+    assert_eq!(error["hint"], "Decide it with --profile=dev, or with --contexts=demo.");
     assert_eq!(lab.prepare_project(&["--profile=dev"]).notes(), "always EUR, demo");
     lab.error(&["prepare", "--profile=dev", "--changelog-file=src/main/resources/db/notes.sql"], 2, "usage");
 }
 
 #[test]
 fn settings_are_decoded_as_their_framework_would_or_not_at_all() {
-    let lab = unreachable();
+    let mut lab = unreachable();
+    lab.set("PGSTRATA_LIQUIBASE", &*LIQUIBASE);
     let settings = b"spring.liquibase.change-log=db/notes.sql\nspring.liquibase.contexts=prod\n\
                      spring.liquibase.parameters.currency=caf\xe9";
     lab.write("src/main/resources/application.properties", settings);
@@ -57,26 +62,31 @@ fn settings_are_decoded_as_their_framework_would_or_not_at_all() {
 }
 
 #[test]
-fn beans_made_by_hand_are_said_to_be_assumed_or_get_a_recipe_that_works() {
-    let lab = unreachable();
-    lab.write("src/main/java/One.java", bean("classpath:db/notes.sql", "bean.setContexts(tenant());"));
-    let computed = lab.error(&["prepare"], 2, "project_undecided");
-    assert!(computed["hint"].as_str().unwrap().contains("--contexts=VALUE"), "{computed}");
-    lab.edit("src/main/java/One.java", "tenant());", "tenant()); bean.setTag(tag());");
-    let recipe = lab.error(&["prepare"], 2, "project_undecided")["hint"].as_str().unwrap().replace("CONTEXT", "prod");
-    lab.write("pgstrata.yaml", recipe.split_once('\n').unwrap().1);
-    assert_eq!(lab.prepare_project(&["-Dcurrency=EUR"]).notes(), "always EUR, prod");
-    fs_err::remove_file(lab.project.join("pgstrata.yaml")).unwrap();
-    lab.edit("src/main/java/One.java", "tenant()); bean.setTag(tag()", "\"demo\"");
-    let one = lab.prepare_project(&["-Dcurrency=EUR"]);
-    assert_eq!(one.notes(), "always EUR, demo");
-    assert!(one.stderr.contains("warning: src/main/java/One.java sets Liquibase up in code"), "{}", one.stderr);
+fn a_plain_bean_is_served_and_any_other_gets_a_recipe_that_works() {
+    let mut lab = unreachable();
+    lab.set("PGSTRATA_LIQUIBASE", &*LIQUIBASE);
+    lab.write("src/main/java/One.java", bean("classpath:db/notes.sql", "bean.setContexts(\"demo\");"));
+    assert_eq!(lab.prepare_project(&["-Dcurrency=EUR"]).notes(), "always EUR, demo");
 
-    lab.write("src/main/java/Two.java", bean("classpath:db/more.sql", ""));
+    lab.write("src/main/java/Two.java", bean("classpath:db/more.sql", "bean.setTag(tag);"));
     lab.write("src/main/resources/db/more.sql", formatted_sql(&["DELETE FROM note WHERE body <> 'demo'"]));
-    let several = lab.error(&["prepare"], 2, "project_undecided");
-    lab.write("pgstrata.yaml", several["hint"].as_str().unwrap().split_once('\n').unwrap().1);
+    let stop = lab.error(&["prepare", "-Dsecret=hidden"], 2, "project_undecided");
+    assert_eq!(stop["message"], "src/main/java/Two.java computes Liquibase's tag as it runs");
+    let recipe = stop["details"]["recipe"].as_str().unwrap();
+    assert!(stop["hint"].as_str().unwrap().ends_with(recipe.trim_end()) && !recipe.contains("hidden"), "{stop}");
+    lab.write("pgstrata.yaml", recipe);
     assert_eq!(lab.prepare_project(&[]).notes(), "demo");
+}
+
+#[test]
+fn a_changelog_in_an_unusual_place_is_listed_with_its_command() {
+    let lab = Lab::new();
+    lab.write("schema/parts/first.sql", formatted_sql(&["CREATE TABLE found ()"]));
+    lab.write("schema/all.yaml", "databaseChangeLog:\n  - include: {file: parts/first.sql}");
+    let error = lab.error(&["prepare"], 2, "usage");
+    let flags: Vec<_> =
+        error["hint"].as_str().unwrap().rsplit_once("pgstrata prepare ").unwrap().1.split(' ').collect();
+    assert_eq!(lab.prepare(&flags).query("SELECT count(*) FROM found"), "0");
 }
 
 #[test]

@@ -1,0 +1,94 @@
+//! A Spring Boot application's pool and logins.
+
+use super::pom;
+use super::spring::{APPLICATION, CORE, DRIVER, STARTER, boot};
+use crate::support::{Lab, formatted_sql, free_port};
+
+const SETTINGS: &str = "src/main/resources/application.properties";
+
+/// An application with these changesets, and a way to give it further settings.
+pub(super) fn application(statements: &[&str]) -> Lab {
+    let lab = Lab::of_project();
+    lab.write("pom.xml", pom("app", &[STARTER, CORE, DRIVER], &boot("3.5.16")));
+    lab.write("src/main/java/app/Application.java", APPLICATION);
+    lab.write("src/main/resources/log.sql", formatted_sql(statements));
+    set(&lab, "");
+    lab
+}
+
+pub(super) fn set(lab: &Lab, lines: &str) {
+    let usual = "spring.liquibase.change-log=log.sql\nspring.datasource.url=jdbc:postgresql://db.invalid/shop\n\
+                 spring.datasource.username=owner";
+    lab.write(SETTINGS, format!("{usual}\n{lines}"));
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn the_pool_shapes_the_session_as_in_a_real_start_up_and_unknown_settings_stop() {
+    let steps = [
+        "CREATE TABLE a ()",
+        "CREATE TABLE b AS SELECT current_setting('shop.mode'), current_setting('application_name') AS name",
+    ];
+    let lab = application(&steps[..1]);
+    lab.write("before.sql", "CREATE ROLE keeper; CREATE SCHEMA sales AUTHORIZATION keeper;");
+    lab.write("pgstrata.yaml", "recipes: {default: {stages: [{sql: before.sql}, {project: {}}]}}");
+    let pool = "spring.datasource.hikari.jdbc-url=jdbc:postgresql://db.invalid/pooled?currentSchema=sales\n\
+                spring.datasource.hikari.connection-init-sql=SET ROLE keeper; SET shop.mode = 'on'\n\
+                spring.datasource.hikari.data-source-properties.ApplicationName=shop\n\
+                spring.datasource.hikari.maximum-pool-size=2";
+    set(&lab, pool);
+    lab.prepare_project(&[]);
+    lab.write("src/main/resources/log.sql", formatted_sql(&steps));
+    let resumed = lab.prepare_project(&[]).database;
+    let owner = "SELECT current_database(), tableowner, b.* FROM pg_tables, sales.b WHERE tablename = 'b'";
+    assert_eq!((resumed.query(owner), resumed.steps()), ("pooled|keeper|on|shop".into(), (2, 1)));
+    assert_eq!(lab.json(&["audit", "--start-application"])["equal"], true);
+    let url = lab.run(&["run", "--scope=main", "--", "printenv", "SPRING_DATASOURCE_HIKARI_JDBCURL"]).success().stdout;
+    assert!(url.starts_with("jdbc:postgresql://127.0.0.1:") && url.ends_with("/pooled?currentSchema=sales\n"), "{url}");
+
+    set(&lab, &format!("{pool}\nspring.datasource.hikari.made-up=1"));
+    let stop = lab.error(&["prepare"], 2, "project_undecided");
+    assert!(stop["message"].as_str().unwrap().contains("has spring.datasource.hikari.made-up,"), "{stop}");
+    lab.write("pgstrata.yaml", stop["details"]["recipe"].as_str().unwrap());
+    assert_eq!(lab.prepare_project(&[]).database.state, resumed.state);
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn the_application_keeps_its_own_login_under_run_and_finds_up_at_its_own_port() {
+    let lab = application(&[
+        "CREATE TABLE note AS VALUES ('north'), ('south'); ALTER TABLE note ENABLE ROW LEVEL SECURITY",
+        "CREATE ROLE clerk LOGIN PASSWORD 'own'; CREATE ROLE guest LOGIN; GRANT SELECT ON note TO clerk, guest",
+        "CREATE POLICY own ON note USING (column1 = 'north')",
+    ]);
+    let port = free_port();
+    let log_in_as = |user: &str| {
+        let url = format!("spring.datasource.url=jdbc:postgresql://localhost:{port}/shop");
+        let logins = "spring.datasource.password=own\nspring.liquibase.user=owner\nspring.liquibase.password=secret";
+        set(&lab, &format!("{url}\n{logins}\nspring.datasource.username={user}"));
+    };
+    let seen = |user: &str| {
+        log_in_as(user);
+        let script = format!(
+            "PGPASSWORD=${{SPRING_DATASOURCE_PASSWORD:-own}} psql -XAt -U ${{SPRING_DATASOURCE_USERNAME:-{user}}} \
+             -c 'SELECT current_user, count(*) FROM note' || echo $SPRING_LIQUIBASE_USER"
+        );
+        lab.run(&["run", "--scope=main", "--", "sh", "-c", &script]).success()
+    };
+    assert_eq!(["clerk", "guest", "owner"].map(|user| seen(user).stdout), ["clerk|1\n", "guest|1\n", "owner|2\n"]);
+    let absent = seen("absent");
+    assert!(
+        absent.stdout == "owner\n" && absent.stderr.contains("logs in as absent, and no stage"),
+        "{}",
+        absent.stderr
+    );
+
+    log_in_as("guest");
+    let dev = lab.up(&[]);
+    assert_eq!((dev.endpoint.port, &*dev.endpoint.database, &*dev.endpoint.password), (port, "shop", "secret"));
+    let own = pg_runtime::Endpoint { username: "guest".into(), password: "own".into(), ..dev.endpoint.clone() };
+    assert_eq!(pg_runtime::Client::connect(&own).unwrap().query("TABLE note").unwrap().len(), 1);
+    lab.json(&["stop", "dev"]);
+    let other = lab.up(&["--name=other"]).endpoint;
+    assert!(other.port != port && other.password != "secret");
+}
