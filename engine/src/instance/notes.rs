@@ -40,6 +40,8 @@ pub(crate) struct InstanceNotes {
     pub(crate) reset_point: Option<Digest>,
     /// What its cluster was made with.
     pub(crate) facts: KeyInputs,
+    /// Whether the project's container has had a say in that. It then keeps those facts if the container is gone.
+    pub(crate) is_of_container: bool,
     /// As it was last read.
     pub(crate) history: History,
     /// Rows that the changelog does not explain, but that the starting state or a changeset has put there.

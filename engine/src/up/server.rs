@@ -16,8 +16,8 @@ use crate::state::Origin;
 pub(crate) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>, engine: &Engine) -> Recipe {
     let mut recipe = recipe.clone();
     let Some(instance) = instance.filter(|_| recipe.from.is_none()) else { return recipe };
-    let facts = InstanceNotes::load(engine, instance.id).unwrap_or_default().facts;
-    if let Some(given) = recipe.given_server.take() {
+    let InstanceNotes { facts, is_of_container, .. } = InstanceNotes::load(engine, instance.id).unwrap_or_default();
+    if let Some(given) = recipe.given_server.clone() {
         let found = std::mem::replace(&mut recipe.server, given);
         let server = &mut recipe.server;
         let is_same_server = found.username.as_ref().is_none_or(|name| *name == instance.username);
@@ -30,13 +30,15 @@ pub(crate) fn with_server_of(recipe: &Recipe, instance: Option<&Instance>, engin
         }
     }
     let server = &mut recipe.server;
-    let list = |name: &str| facts.get(name).into_iter().flat_map(|lines| lines.lines()).map(String::from).collect();
-    server.created_extensions = list(CREATED_EXTENSIONS);
-    if server.locale.is_none() {
-        (server.locale, server.initdb_options) = (facts.get("locale").cloned(), list(INITDB_OPTIONS));
+    if is_of_container || recipe.given_server.is_some() {
+        let list = |name: &str| facts.get(name).into_iter().flat_map(|lines| lines.lines()).map(String::from).collect();
+        server.created_extensions = list(CREATED_EXTENSIONS);
+        if server.locale.is_none() {
+            (server.locale, server.initdb_options) = (facts.get("locale").cloned(), list(INITDB_OPTIONS));
+        }
+        server.encoding = server.encoding.take().or(facts.get("encoding").cloned());
+        server.usual_names = Some((instance.database.clone(), instance.username.clone()));
     }
-    server.encoding = server.encoding.take().or(facts.get("encoding").cloned());
-    server.usual_names = Some((instance.database.clone(), instance.username.clone()));
     Origin::of(instance).fill_in_postgres(&instance.engine.version, server);
     recipe
 }

@@ -60,6 +60,7 @@ pub(super) fn notes_when_current(
         fingerprint: Some(up_to_date_digest(resolution, &history)),
         built: Some(resolution.state.id),
         facts: resolution.base_config.facts.clone(),
+        is_of_container: job.recipe.given_server.is_some() || job.recipe.server.usual_names.is_some(),
         history,
         files,
         reads: noted_stages(&resolution.stages).flat_map(|stage| stage.reads.clone()).collect(),

@@ -20,6 +20,8 @@ pub struct Guess {
     pub remedy: Option<String>,
     /// Whether `--start-application` would settle any of the reasons.
     pub may_start_application: bool,
+    /// Whether any of them lies in the project's container.
+    pub is_about_server: bool,
     pub build_failure: Option<BuildFailure>,
 }
 

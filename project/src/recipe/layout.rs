@@ -186,6 +186,7 @@ fn require_no_guess(found: &FoundStages, of_server: ServerGuess, text: &RecipeTe
     let build_failure = of_stages().find_map(|guess| guess.build_failure.clone());
     let is_spring = found.description.as_ref().is_some_and(|chosen| chosen.framework == Some(Framework::SpringBoot));
     let may_start_application = is_spring && !reasons.is_empty();
+    let is_about_server = !of_server.reasons.is_empty();
     reasons.extend(of_server.reasons);
     if reasons.is_empty() {
         return Ok(());
@@ -197,6 +198,7 @@ fn require_no_guess(found: &FoundStages, of_server: ServerGuess, text: &RecipeTe
         recipe: Some(text.clone()).filter(|_| !lacks_changelog && of_server.remedy.is_none()),
         remedy: of_server.remedy.or(lacks_changelog.then(|| name_it.into())),
         may_start_application,
+        is_about_server,
         build_failure,
     })))
 }

@@ -13,9 +13,10 @@ const DEFAULT_NAME: &str = "postgres";
 const DEBIAN_LOCALE: &str = "en_US.UTF-8";
 /// What the PostGIS image creates in its database.
 const POSTGIS_EXTENSIONS: [&str; 4] = ["postgis", "postgis_topology", "fuzzystrmatch", "postgis_tiger_geocoder"];
-/// Settings for the container's network, disk, memory and log, by their starts. pgstrata sets its own.
+/// Settings for the container's network, disk, replicas and log, by their starts. pgstrata sets its own.
 const OF_THE_MACHINE: &str = "archive_ data_directory external_pid_file fsync full_page_writes hba_file huge_page \
-    ident_file listen_addresses log_ logging_collector port ssl syslog_ unix_socket_ dynamic_shared_memory_type";
+    ident_file listen_addresses log_ logging_collector port ssl syslog_ unix_socket_ dynamic_shared_memory_type \
+    synchronous_ primary_ recovery_ restore_command";
 /// `initdb`'s options that decide how text is sorted and searched.
 const TEXT_OPTIONS: &str = "--lc- --locale-provider --icu- --builtin-locale --text-search-config";
 const HARMLESS_OPTIONS: &str = "--auth -A --data-checksums -k --no-data-checksums --no-sync --nosync -N --wal-segsize";
@@ -155,6 +156,7 @@ impl ProjectServer {
             self.read_configuration(path, container);
         }
         self.settings.extend(given.settings);
+        self.unknown.extend(given.unknown);
     }
 
     fn read_configuration(&mut self, path: &Path, container: &Container) {
@@ -181,7 +183,9 @@ impl ProjectServer {
 
     fn set(&mut self, name: &str, value: &str) {
         let name = name.trim().replace('-', "_").to_lowercase();
-        if !starts_with_any(&name, OF_THE_MACHINE) {
+        if name.is_empty() || !name.chars().all(|letter| letter.is_ascii_alphanumeric() || "._".contains(letter)) {
+            self.unknown.push(format!("the setting {name:?}"));
+        } else if !starts_with_any(&name, OF_THE_MACHINE) {
             self.settings.insert(name, value.into());
         }
     }

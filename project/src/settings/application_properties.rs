@@ -9,15 +9,16 @@ use host::{Charset, shell_word};
 use liquibase_bridge::{Properties, properties};
 
 use super::layered::{LayeredSettings, bridge_name, flag_for};
-use super::pool::Login;
+use super::pool::Pool;
 use crate::build::SourceSet;
 use crate::{DiscoveryRequest, Error, Framework, Result, Scope, walk, yaml};
 
 const ACTIVE_PROFILES: [&str; 3] = ["spring.profiles.active", "quarkus.profile", "micronaut.environments"];
 const ONLY_ON_PROFILE: [&str; 2] = ["spring.config.activate.onprofile", "spring.profiles"];
 /// The starts of the keys that say how to connect.
-const CONNECTION: [&str; 6] = [
+const CONNECTION: [&str; 7] = [
     "spring.datasource.",
+    "spring.jpa.hibernate.ddl-auto",
     "spring.liquibase.url",
     "spring.liquibase.user",
     "spring.liquibase.password",
@@ -110,19 +111,17 @@ pub(crate) fn under(prefix: &str, sets: &[SourceSet], search: &DiscoveryRequest)
     layered
 }
 
-/// The login of a data source that the application's code binds to this prefix.
-pub(crate) fn login_under(prefix: &str, sets: &[SourceSet], search: &DiscoveryRequest) -> Login {
-    let values = known_values(sets, search);
-    let mut login = Login::default();
-    for (key, value) in values.iter().filter(|(key, _)| key.starts_with(&format!("{prefix}."))) {
-        match relaxed_name(key.rsplit('.').next().unwrap_or(key)).as_str() {
-            "url" | "jdbcurl" => login.url.set(key, value),
-            "username" => login.user.set(key, value),
-            "password" => login.password.set(key, value),
-            _ => {}
+/// The pool of a data source that the application's code binds to this prefix, or to one just below it.
+pub(crate) fn pool_under(prefix: &str, sets: &[SourceSet], search: &DiscoveryRequest) -> Pool {
+    let mut values = Vec::from_iter(known_values(sets, search));
+    values.sort_by_key(|(key, _)| key.matches('.').count());
+    let mut pool = Pool::default();
+    for (key, value) in &values {
+        if let Some(name) = key.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('.')) {
+            pool.set(key, name.trim_start_matches("hikari.").trim_start_matches("configuration."), value);
         }
     }
-    login
+    pool
 }
 
 /// Every key of these files with its value as it is written, whatever its profile.

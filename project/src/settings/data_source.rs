@@ -23,6 +23,8 @@ pub(crate) struct DataSourceSettings {
     pub(crate) of_liquibase: Login,
     /// The settings of the server that the framework starts for development, by their names in lower case.
     pub(crate) service: BTreeMap<String, String>,
+    /// The settings, with their values, that have something besides Liquibase change the schema at start-up.
+    pub(crate) other_writers: Vec<String>,
 }
 
 impl DataSourceSettings {
@@ -35,7 +37,13 @@ impl DataSourceSettings {
         ordered.sort_by_key(|(key, _)| key.starts_with(&format!("spring.datasource.{spring_pool}.")));
         for (key, value) in ordered {
             let after = |prefixes: &[&str]| prefixes.iter().find_map(|prefix| key.strip_prefix(prefix));
-            if let Some(name) = after(&["spring.liquibase.", "quarkus.liquibase.", "liquibase.datasources.default."]) {
+            if after(&["spring.jpa.", "spring.sql.", "spring.batch.", "spring.quartz."]).is_some() {
+                let writes =
+                    ["update", "create", "create-drop", "create-only", "always"].contains(&&*value.to_lowercase());
+                settings.other_writers.extend(writes.then(|| format!("{key}={value}")));
+            } else if let Some(name) =
+                after(&["spring.liquibase.", "quarkus.liquibase.", "liquibase.datasources.default."])
+            {
                 settings.set_for_liquibase(key, name, value);
             } else if let Some(name) = after(&[
                 "quarkus.datasource.devservices.",

@@ -80,6 +80,7 @@ impl Tool for OpenStartup {
             // It applies only what a database lacks.
             rerun: RerunRules { runs_on_change: true, ..RerunRules::default() },
             runs_user_code: true,
+            origin: "the application".into(),
             ..program::step(format!("the start-up of {}", self.stage.main_class), digest, &inputs)
         };
         Ok((Plan { steps: vec![step], inputs, ..Plan::default() }, Box::new(self.clone())))

@@ -207,6 +207,12 @@ impl<'a> ApplicationBuilder<'a> {
         self.apply_connection();
         let surroundings = self.surroundings();
         self.require_supported_liquibase()?;
+        if let Some(settings) = Some(self.data_source.other_writers.join(" and ")).filter(|text| !text.is_empty()) {
+            self.description.assumptions.push(format!(
+                "with {settings} the application changes the database further as it starts; pgstrata serves what \
+                 Liquibase makes, and --start-application serves all of it"
+            ));
+        }
         let Self { project, mut application, mut layered, mut description, guess, .. } = self;
         let search = project.search;
         layered.take_search_path();

@@ -6,7 +6,7 @@ use super::builder::ApplicationBuilder;
 use crate::settings::{DataSourceSettings, application_properties, dropwizard};
 use crate::{Error, Result};
 
-impl<'a> ApplicationBuilder<'a> {
+impl ApplicationBuilder<'_> {
     pub(super) fn read_data_source(&mut self, keys: &BTreeMap<String, String>) {
         self.data_source = DataSourceSettings::of(self.description.framework, keys, &self.application.class_path.jars);
     }
@@ -41,9 +41,7 @@ impl<'a> ApplicationBuilder<'a> {
 
     /// Call it once the user's settings are in, since a URL of theirs overrides the pool's.
     pub(super) fn apply_connection(&mut self) {
-        if let Some(prefix) = self.own_prefix().filter(|_| self.data_source.pool.login.url.value.is_none()) {
-            self.data_source.pool.login = application_properties::login_under(prefix, &self.sets, self.project.search);
-        }
+        self.read_own_data_source();
         let pool = self.data_source.liquibase_pool();
         let login = &pool.login;
         let settings = &mut self.layered.settings;
@@ -70,13 +68,24 @@ impl<'a> ApplicationBuilder<'a> {
         }
     }
 
-    /// That of the application's main data source, if its code makes that. Another may be for its pool's settings.
-    fn own_prefix(&self) -> Option<&'a str> {
+    /// For an application whose code makes its main data source from settings under a prefix of its own.
+    fn read_own_data_source(&mut self) {
         let all = &self.project.startup_code_of(self.module).data_sources;
         let has_primary = all.iter().any(|(_, is_primary)| *is_primary);
-        let prefixes =
-            all.iter().filter(|(_, is_primary)| *is_primary || !has_primary).map(|(prefix, _)| prefix.as_str());
-        let shortest = prefixes.clone().min_by_key(|prefix| prefix.len())?;
-        prefixes.into_iter().all(|prefix| prefix.starts_with(shortest)).then_some(shortest)
+        let prefixes = all.iter().filter(|(_, is_primary)| *is_primary || !has_primary).map(|(prefix, _)| prefix);
+        let pool = &mut self.data_source.pool;
+        let is_usual = !has_primary && pool.login.url.value.is_some();
+        let shortest = prefixes.clone().min_by_key(|prefix| prefix.len());
+        let Some(shortest) = shortest.filter(|prefix| {
+            !is_usual && !["spring.datasource", "spring.datasource.hikari"].contains(&prefix.as_str())
+        }) else {
+            return;
+        };
+        // A longer one may be for the same data source's pool.
+        if prefixes.clone().all(|prefix| prefix.starts_with(shortest)) {
+            *pool = application_properties::pool_under(shortest, &self.sets, self.project.search);
+        } else {
+            pool.unknown.extend(prefixes.cloned());
+        }
     }
 }

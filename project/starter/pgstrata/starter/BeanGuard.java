@@ -53,7 +53,8 @@ final class BeanGuard implements BeanPostProcessor {
     }
 
     private static boolean isSpringLiquibase(Class<?> type) {
-        return type != null && (type.getSimpleName().equals("SpringLiquibase") || isSpringLiquibase(type.getSuperclass()));
+        return type != null
+                && (type.getSimpleName().equals("SpringLiquibase") || isSpringLiquibase(type.getSuperclass()));
     }
 
     private static void set(Object bean, Field field, Object value) {

@@ -7,10 +7,11 @@ import java.util.regex.Pattern;
 
 /** A JDBC or R2DBC URL for PostgreSQL, in its parts. */
 final class DatabaseUrl {
-    private static final Pattern PLAIN =
-            Pattern.compile("((?:jdbc|r2dbc):(?:[\\w-]+:)?postgres(?:ql)?:)(?://(?:[^/@?]*@)?([^/?]*)/?)?([^?]*)(?:\\?(.*))?");
+    private static final Pattern PLAIN = Pattern.compile(
+            "((?:jdbc|r2dbc):(?:[\\w-]+:)?postgres(?:ql)?:)(?://(?:[^/@?]*@)?([^/?]*)/?)?([^?]*)(?:\\?(.*))?");
     /** These stand for a server that a library starts. */
-    private static final Pattern PROVIDED = Pattern.compile("jdbc:(?:tc:(?:postg|pgv|times)|pgstrata:)[^?]*(?:\\?(.*))?");
+    private static final Pattern PROVIDED =
+            Pattern.compile("jdbc:(?:tc:(?:postg|pgv|times)|pgstrata:)[^?]*(?:\\?(.*))?");
 
     private static final Pattern OF_THE_WAY =
             Pattern.compile("(?i)(ssl|gss|socketFactory|cloudSql|TC_|PG|host|port|service|password|channelBinding).*");

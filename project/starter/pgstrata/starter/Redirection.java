@@ -22,7 +22,11 @@ final class Redirection {
     private static final String USUAL_KEY = "spring.datasource.url";
     /** A variable may be all that sets them. The first that is set names the main database. */
     private static final List<String> USUAL_KEYS = Arrays.asList(
-            "spring.liquibase.url", "spring.datasource.hikari.jdbc-url", USUAL_KEY, "spring.flyway.url", "spring.r2dbc.url");
+            "spring.liquibase.url",
+            "spring.datasource.hikari.jdbc-url",
+            USUAL_KEY,
+            "spring.flyway.url",
+            "spring.r2dbc.url");
 
     private final ConfigurableEnvironment environment;
     private final Map<String, Object> overrides;
@@ -47,7 +51,8 @@ final class Redirection {
                 urls.put(USUAL_KEY, DatabaseUrl.provided(null));
             }
             String key = urls.keySet().stream()
-                    .filter(own -> USUAL_KEYS.contains(own) || urls.get(own).database.equals(Request.DATABASE))
+                    .filter(own ->
+                            USUAL_KEYS.contains(own) || urls.get(own).database.equals(Request.DATABASE))
                     .findFirst()
                     .orElse(urls.keySet().iterator().next());
             main = urls.get(key);

@@ -13,6 +13,9 @@ pub(super) fn guess_report(guess: &Guess) -> Report {
         let when = if guess.build_failure.is_some() { "Once it builds, " } else { "" };
         hint.push(format!("{when}--start-application starts the application, and serves what it makes."));
     }
+    if guess.is_about_server {
+        hint.push("--server-from=none does without that container, and takes this machine's PostgreSQL.".into());
+    }
     if let Some(recipe) = &guess.recipe {
         hint.push(format!("pgstrata would guess the recipe below. Check it, and {}", how_to_use(recipe)));
     }

@@ -46,6 +46,13 @@ fn the_pool_shapes_the_session_as_in_a_real_start_up_and_unknown_settings_stop()
     let url = lab.run(&["run", "--scope=main", "--", "printenv", "SPRING_DATASOURCE_HIKARI_JDBCURL"]).success().stdout;
     assert!(url.starts_with("jdbc:postgresql://127.0.0.1:") && url.ends_with("/pooled?currentSchema=sales\n"), "{url}");
 
+    let bean = r#"package app; @org.springframework.context.annotation.Configuration class Pool {
+        @Bean @Primary @ConfigurationProperties("shop.pool") DataSource pool() { return new HikariDataSource(); } }"#;
+    lab.write("src/main/java/app/Pool.java", bean);
+    set(&lab, &format!("{}\nshop.pool.username=owner", pool.replace("spring.datasource.hikari", "shop.pool")));
+    assert_eq!(lab.prepare_project(&[]).database.state, resumed.state);
+    fs_err::remove_file(lab.project.join("src/main/java/app/Pool.java")).unwrap();
+
     set(&lab, &format!("{pool}\nspring.datasource.hikari.made-up=1"));
     let stop = lab.error(&["prepare"], 2, "project_undecided");
     assert!(stop["message"].as_str().unwrap().contains("has spring.datasource.hikari.made-up,"), "{stop}");

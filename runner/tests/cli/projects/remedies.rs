@@ -147,11 +147,15 @@ fn a_custom_change_that_needs_the_application_is_left_to_it() {
 }
 
 #[test]
-fn a_failed_step_mentions_the_postgres_that_the_project_names() {
-    let mut lab = Lab::of_project();
-    lab.write("compose.yaml", "services:\n  db:\n    image: postgres:99\n");
-    lab.write("src/main/resources/db/changeLog.sql", formatted_sql(&["SELECT function_of_99()"]));
-    lab.variables.retain(|name, _| name != "PGSTRATA_POSTGRES");
-    let error = lab.error(&["prepare"], 1, "step_failed");
-    assert!(error["hint"].as_str().unwrap().contains("compose.yaml names 99; --postgres 99"), "{error}");
+fn the_recipe_that_runs_sql_first_keeps_the_init_scripts_and_the_changelog() {
+    let lab = Lab::with(&["CREATE TABLE absent.t (); GRANT SELECT ON absent.t TO reader"]);
+    lab.write(
+        "compose.yaml",
+        "services: {db: {image: 'postgres:17', volumes: ['./init:/docker-entrypoint-initdb.d']}}",
+    );
+    lab.write("init/roles.sql", "CREATE ROLE reader;");
+    let error = lab.error(&["prepare", "--changelog-file=log.sql"], 1, "step_failed");
+    lab.write("before.sql", quoted_in(&error));
+    lab.write("pgstrata.yaml", error["hint"].as_str().unwrap().split_once(":\n").unwrap().1);
+    assert_eq!(lab.prepare(&[]).query("SELECT has_table_privilege('reader', 'absent.t', 'SELECT')"), "t");
 }

@@ -83,6 +83,7 @@ fn an_audit_tells_what_only_the_start_up_makes_and_a_failed_one_says_why() {
     lab.write("src/main/resources/schema.sql", "CREATE TABLE of_script ();");
     let audit = lab.run(&["audit", "--start-application"]);
     assert!(audit.code == Some(1) && audit.stdout.contains("of_script"), "{}", audit.transcript());
+    assert!(audit.stderr.contains("warning: with spring.sql.init.mode=always the application"), "{}", audit.stderr);
 
     lab.write("src/main/resources/schema.sql", "CREATE TABLE absent.t ();");
     let error = lab.error(&["prepare", "--start-application"], 1, "step_failed");

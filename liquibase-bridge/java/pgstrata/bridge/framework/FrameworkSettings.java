@@ -59,13 +59,14 @@ public final class FrameworkSettings {
 
         /** Of several spellings of a key, the first counts. */
         void putConnection(String key, Object value) {
-            boolean isKnown = connection.keySet().stream().anyMatch(known -> letters(known).equals(letters(key)));
+            boolean isKnown = connection.keySet().stream()
+                    .anyMatch(known -> letters(known).equals(letters(key)));
             if (value != null && !isKnown) {
                 connection.put(key, value.toString());
             }
         }
 
-        /** A secret leaves the JVM only if it is the password for a server on this machine, which `up` stands in for. */
+        /** The one secret that leaves the JVM is the password for a server on this machine, which `up` takes. */
         private Map<String, String> connectionWithoutSecrets() {
             boolean isLocal = connection.values().stream()
                     .filter(value -> value.startsWith("jdbc:"))

@@ -1,6 +1,5 @@
 package pgstrata.bridge.framework;
 
-import static pgstrata.bridge.framework.FrameworkSettings.letters;
 import static pgstrata.bridge.reflect.ReflectiveCalls.call;
 
 import java.util.Arrays;
@@ -101,7 +100,8 @@ final class MicronautSettings {
         for (Object source : (Collection<?>) call(environment, "getPropertySources")) {
             for (Object written : (Iterable<?>) source) {
                 int order = (Integer) call(source, "getOrder");
-                if (letters(written.toString()).equals(letters(key)) && order >= highest) {
+                if (FrameworkSettings.letters(written.toString()).equals(FrameworkSettings.letters(key))
+                        && order >= highest) {
                     highest = order;
                     origin = call(source, "getName").toString();
                 }

@@ -32,7 +32,14 @@ final class SpringBootSettings {
     };
 
     private static final String[] CONNECTION_KEYS = {
-        PREFIX + "url", PREFIX + "user", PREFIX + "password", "spring.docker.compose.file"
+        PREFIX + "url",
+        PREFIX + "user",
+        PREFIX + "password",
+        "spring.docker.compose.file",
+        "spring.jpa.hibernate.ddl-auto",
+        "spring.sql.init.mode",
+        "spring.batch.jdbc.initialize-schema",
+        "spring.quartz.jdbc.initialize-schema"
     };
 
     private final ClassLoader loader;
@@ -56,7 +63,8 @@ final class SpringBootSettings {
         }
 
         FrameworkSettings.DataSource source = settings.dataSource("default");
-        Object texts = call(loader.loadClass(BOOT + "context.properties.bind.Bindable"), "mapOf", String.class, String.class);
+        Object texts =
+                call(loader.loadClass(BOOT + "context.properties.bind.Bindable"), "mapOf", String.class, String.class);
         Object pool = call(call(binder, "bind", "spring.datasource", texts), "orElse", Collections.emptyMap());
         ((Map<?, ?>) pool).forEach((key, value) -> source.putConnection("spring.datasource." + key, value));
         for (String key : CONNECTION_KEYS) {

@@ -17,6 +17,16 @@ public final class SettingUpDriver implements Driver {
         real = ConnectionInfo.driverOf(Scope.getCurrentScope().getClassLoader());
     }
 
+    /** Liquibase loads a driver by its name, and its own class loader does not see the bridge. */
+    public static ClassLoader visibleTo(ClassLoader loader) {
+        return new ClassLoader(loader) {
+            @Override
+            protected Class<?> findClass(String name) throws ClassNotFoundException {
+                return name.equals(SettingUpDriver.class.getName()) ? SettingUpDriver.class : super.findClass(name);
+            }
+        };
+    }
+
     @Override
     public Connection connect(String url, Properties properties) throws SQLException {
         return SessionSetUp.current().applyTo(real.connect(url, properties));

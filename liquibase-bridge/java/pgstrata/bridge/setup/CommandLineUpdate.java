@@ -1,6 +1,8 @@
 package pgstrata.bridge.setup;
 
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import liquibase.Liquibase;
 import liquibase.Scope;
 import liquibase.changelog.visitor.ChangeExecListener;
@@ -26,6 +28,7 @@ import pgstrata.bridge.reflect.PrivateFields;
 import pgstrata.bridge.reflect.ReflectiveCalls;
 import pgstrata.bridge.session.ConnectionInfo;
 import pgstrata.bridge.session.SessionSetUp;
+import pgstrata.bridge.session.SettingUpDriver;
 import pgstrata.bridge.update.ChangeSetSelection;
 import pgstrata.bridge.update.JvmReusability;
 import pgstrata.bridge.update.StepwiseUpdate;
@@ -78,7 +81,13 @@ final class CommandLineUpdate {
         ResourceAccessor accessor = searchPath.wrap(Scope.getCurrentScope().getResourceAccessor());
         UpdateContext context = new UpdateContext(
                 channel, inputs, settings, classPath, searchPath, new LoadedCodeRecorder(null, null, inputs));
-        Scope.child(Scope.Attr.resourceAccessor.name(), accessor, () -> {
+        Map<String, Object> scope = new HashMap<>();
+        scope.put(Scope.Attr.resourceAccessor.name(), accessor);
+        if (!driver.equals(ConnectionInfo.DRIVER)) {
+            ClassLoader loader = Scope.getCurrentScope().getClassLoader();
+            scope.put(Scope.Attr.classLoader.name(), SettingUpDriver.visibleTo(loader));
+        }
+        Scope.child(scope, () -> {
             if (reply.get(0).equals("plain")) {
                 command.execute();
             } else if (isWhole) {

@@ -1,8 +1,6 @@
 package pgstrata.testcontainers;
 
 import com.github.dockerjava.api.model.PortBinding;
-import java.io.IOException;
-import java.nio.charset.StandardCharsets;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -11,7 +9,6 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.testcontainers.containers.JdbcDatabaseContainer;
 import org.testcontainers.utility.DockerImageName;
-import pgstrata.internal.Warnings;
 
 /** Translates what was set on a container into the {@code server} of a recipe, and refuses what has no equivalent. */
 final class ContainerSettings {
@@ -21,8 +18,6 @@ final class ContainerSettings {
     /** The container sets the first three from its own fields, and the others change nothing that a client sees. */
     private static final Set<String> IGNORED_VARIABLES =
             Set.of("POSTGRES_DB", "POSTGRES_USER", "POSTGRES_PASSWORD", "PGDATA", "PGTZ");
-
-    private static Boolean hasImageLocale;
 
     private final JdbcDatabaseContainer<?> container;
     /** Both are sorted, so that equal containers give equal recipes. */
@@ -42,7 +37,7 @@ final class ContainerSettings {
         container.getEnvMap().forEach(this::readVariable);
         readCommand(container.getCommandParts());
         // Alpine's C library sorts by code point in every locale, as pgstrata's default does.
-        if (!server.containsKey("locale") && !image.getVersionPart().contains("alpine") && hasImageLocale()) {
+        if (!server.containsKey("locale") && !image.getVersionPart().contains("alpine")) {
             server.put("locale", IMAGE_LOCALE);
         }
     }
@@ -124,25 +119,5 @@ final class ContainerSettings {
         }
         // Testcontainers always asks for this, and pgstrata does it by itself.
         settings.remove("fsync", "off");
-    }
-
-    private static synchronized boolean hasImageLocale() {
-        if (hasImageLocale == null) {
-            try {
-                Process list = new ProcessBuilder("locale", "-a")
-                        .redirectErrorStream(true)
-                        .start();
-                hasImageLocale = new String(list.getInputStream().readAllBytes(), StandardCharsets.UTF_8)
-                        .lines()
-                        .anyMatch(name -> name.matches("(?i)en_US\\.utf-?8"));
-            } catch (IOException noProgram) {
-                hasImageLocale = false;
-            }
-            if (!hasImageLocale) {
-                Warnings.print("this machine lacks the locale " + IMAGE_LOCALE + " of the image postgres, so pgstrata "
-                        + "sorts text by code point. Install it, or accept that with withEnv(\"LANG\", \"C.UTF-8\").");
-            }
-        }
-        return hasImageLocale;
     }
 }
