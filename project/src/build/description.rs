@@ -20,6 +20,8 @@ pub(crate) const DESCRIBE_PURPOSE: &str = "give the class path";
 const RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
 /// These plugins are skipped, because pgstrata must neither check nor reformat the sources.
 const MAVEN_CHECKS: [&str; 6] = ["enforcer", "checkstyle", "spotless", "spotless.apply", "formatter", "impsort"];
+/// The goals of frontend-maven-plugin, which take minutes and make nothing that a database needs.
+const FRONT_END_GOALS: [&str; 6] = ["npm", "installnodenpm", "yarn", "installyarn", "pnpm", "installnodepnpm"];
 /// Its generator may want the database that the resources are needed for.
 const WITHOUT_JOOQ: &str = "-Djooq.codegen.skip=true";
 /// How build files read a variable.
@@ -108,6 +110,7 @@ impl Build {
             let ids: Vec<_> = self.modules.iter().filter(has_one).map(|module| module.id.as_str()).collect();
             arguments.extend(["--projects".into(), ids.join(","), "--also-make".into()]);
             arguments.extend(MAVEN_CHECKS.map(|check| format!("-D{check}.skip=true")));
+            arguments.extend(FRONT_END_GOALS.map(|goal| format!("-Dskip.{goal}=true")));
         }
         self.tool.run(purpose, &arguments, &self.search)
     }

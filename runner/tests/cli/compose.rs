@@ -137,3 +137,27 @@ fn the_urls_parameters_hold_wherever_liquibase_has_them_from() {
     lab.set("JAVA_OPTS", "-Dliquibase.command.url=jdbc:postgresql:shop?currentSchema=c");
     assert_eq!(schema(&lab, &[]), "c");
 }
+
+#[test]
+fn a_branch_is_checked_on_the_services_server_also_if_it_changes_that() {
+    let mut steps = vec!["CREATE TABLE t (); GRANT SELECT ON t TO reader"];
+    let lab = with_service(&steps);
+    lab.write("init/roles.sql", "CREATE ROLE reader;");
+    lab.edit("compose.yaml", "postgres:17", "postgres:${VERSION}");
+    lab.write(".env", "VERSION=16");
+    lab.write(".gitignore", ".env");
+    lab.git("init -q && git add -A && git commit -qm release");
+    steps.push("CREATE TABLE u ();\n--rollback DROP TABLE u");
+    lab.write("log.sql", formatted_sql(&steps));
+    assert_eq!(lab.json(&["check", "--since=HEAD"])["findings"], serde_json::json!([]));
+    lab.edit("compose.yaml", "${VERSION}", "17");
+    assert_eq!(lab.json(&["check", "--since=HEAD"])["findings"], serde_json::json!([]));
+}
+
+#[test]
+fn a_script_that_calls_liquibase_gets_the_services_server() {
+    let lab = with_service(&["CREATE TABLE t (); GRANT SELECT ON t TO reader"]);
+    lab.write("init/roles.sql", "CREATE ROLE reader;");
+    lab.run(&["liquibase", "update"]).success();
+    assert_eq!(lab.open(&lab.names()[0]).query(SERVER), "17|boss|first|150|Asia/Tokyo|aBc");
+}
