@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::token::{Token, object_name, starts_with};
+use crate::token::{Token, Tokens, object_name, starts_with};
 
 /// Each name with its extension. A name that ends with `_` is the start of several.
 const FUNCTIONS: [(&str, &str); 20] = [
@@ -56,6 +56,8 @@ pub struct Prerequisites {
     pub created_extensions: BTreeSet<String>,
     pub compression_methods: BTreeSet<String>,
     pub placeholders: BTreeSet<String>,
+    /// Those that are in no string constant, and so cannot be meant as plain text.
+    pub bare_placeholders: BTreeSet<String>,
 }
 
 /// The extension that has a function, a type or an operator class of this name.
@@ -76,11 +78,15 @@ impl Prerequisites {
         self.created_extensions.extend(other.created_extensions.iter().cloned());
         self.compression_methods.extend(other.compression_methods.iter().cloned());
         self.placeholders.extend(other.placeholders.iter().cloned());
+        self.bare_placeholders.extend(other.bare_placeholders.iter().cloned());
     }
 
     pub(crate) fn read_placeholders(&mut self, sql: &str) {
         if sql.contains("${") {
             self.placeholders.extend(placeholders(sql).map(Into::into));
+            let constants: Vec<_> = Tokens(sql).filter(|token| token.text().is_some()).collect();
+            let quoted: BTreeSet<_> = constants.iter().filter_map(Token::text).flat_map(placeholders).collect();
+            self.bare_placeholders.extend(placeholders(sql).filter(|name| !quoted.contains(name)).map(Into::into));
         }
     }
 

@@ -76,6 +76,8 @@ pub struct StepFailure {
     pub are_earlier_steps_kept: bool,
     /// The names of the `${placeholders}` in the SQL that it was going to send.
     pub placeholders: BTreeSet<String>,
+    /// Those that the steps after it have outside of string constants.
+    pub later_placeholders: BTreeSet<String>,
     /// Known if the server has refused a statement.
     pub extensions: Option<Extensions>,
     /// The database as the step left it, if that was saved.

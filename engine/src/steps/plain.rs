@@ -71,6 +71,8 @@ impl<'a> Steps<'a> {
                 });
                 (failure.index, failure.are_earlier_steps_kept) = (index, !self.plan.is_whole);
                 failure.placeholders.clone_from(&step.forecast.effects.prerequisites.placeholders);
+                let later = self.plan.steps[index..].iter().map(|step| &step.forecast.effects.prerequisites);
+                failure.later_placeholders = later.flat_map(|needs| needs.bare_placeholders.clone()).collect();
                 if failure.sql_state.is_some() {
                     let found = needs::extensions(&self.plan.steps[index..], &self.own.server);
                     failure.extensions =

@@ -43,6 +43,15 @@ fn each_parameter_without_a_value_is_named_with_its_flag() {
 }
 
 #[test]
+fn one_failure_names_the_parameters_of_later_changesets_but_not_their_texts() {
+    let later = "CREATE TABLE ${second} AS SELECT 'Dear ${name}' AS word";
+    let lab = Lab::with(&["CREATE TABLE ${first} (n int)", later]);
+    let error = lab.error(&["prepare"], 1, "step_failed");
+    assert_eq!(error["details"]["parameters"], json!(["first", "second"]));
+    assert_eq!(lab.prepare(&["-Dfirst=a", "-Dsecond=b"]).query("SELECT word FROM b"), "Dear ${name}");
+}
+
+#[test]
 fn a_placeholder_in_a_constant_does_not_hide_another_cause() {
     let lab = Lab::with(&["CREATE TABLE absent.t (template text DEFAULT 'Dear ${name}')"]);
     let error = lab.error(&["prepare"], 1, "step_failed");

@@ -1,7 +1,5 @@
 //! Choosing a failure's remedy, and putting it into the report.
 
-use std::collections::BTreeSet;
-
 use liquibase_bridge::Failure;
 use stage::StepFailure;
 
@@ -44,8 +42,7 @@ impl Report {
 
 fn for_failure(failure: &Failure, step: Option<&StepFailure>) -> Option<Remedy> {
     let message = failure.server_message.as_deref().unwrap_or_default();
-    let no_names = BTreeSet::new();
-    let unset = || parameters::unset_parameters(failure, step.map_or(&no_names, |step| &step.placeholders));
+    let unset = || parameters::unset_parameters(failure, step);
     // Elsewhere in a statement, `${name}` may be plain text, and so any other cause is more likely.
     let is_about_parameter = message.lines().next().is_some_and(|line| line.contains("${"));
     java::failed_code(failure, step.filter(|step| step.runs_user_code).map(|step| step.index))
