@@ -177,6 +177,8 @@ fn variables_anchors_overrides_and_other_files_are_applied() {
     }
     let circle = Project::with(&[("compose.yaml", "include: [compose.yaml]")]).choose();
     assert!(circle.is_err_and(|error| error.to_string().ends_with("it includes or extends itself")));
+    let pasted = Project::with(&[("compose.yaml", "services:\n  db:\n    image:\u{a0}postgres:17\n")]).choose();
+    assert!(pasted.is_err_and(|error| error.to_string().contains("the service db is a text")));
 }
 
 #[test]

@@ -75,6 +75,12 @@ impl<'a> Loader<'a> {
         }
         let text = Charset::Utf8.read(file)?.ok_or_else(|| invalid(None, "there is no such file".into()))?;
         let mut document = yaml::as_json(&text).map_err(|error| invalid(error.line, error.message))?;
+        if let Some((name, _)) = document["services"].as_object().into_iter().flatten().find(|(_, it)| it.is_string()) {
+            return Err(invalid(
+                None,
+                format!("the service {name} is a text, and not a map of keys such as `image: `"),
+            ));
+        }
         self.fill(&mut document);
         Ok(if document.is_object() { document } else { json!({}) })
     }
