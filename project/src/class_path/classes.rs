@@ -43,6 +43,8 @@ struct State {
     by_javac: BTreeSet<PathBuf>,
     /// All source files, once a class has had to be traced to them.
     sources: Option<Vec<SourceFile>>,
+    /// Whether any source folder has a package. Libraries probe for hundreds of classes in a few packages.
+    has_package: BTreeMap<String, bool>,
 }
 
 /// A class that was found up to date. It stays so while its sources hold.
@@ -102,12 +104,13 @@ impl CompiledClasses {
     }
 
     pub(crate) fn matches(&self, name: &str, digest: Option<Digest>) -> bool {
-        if let Some(verified) = self.state().verified(name, &self.search.host) {
+        let mut state = self.state();
+        if let Some(verified) = state.verified(name, &self.search.host) {
             return digest == Some(verified.digest);
         }
         match class_file(name, &self.sets) {
             Some(file) => self.sets[file.set].sources.is_empty() && Digest::of_file(&file.path).ok() == digest,
-            None => digest.is_none() && !self.sets.iter().any(|set| conventional_source(name, set).is_some()),
+            None => digest.is_none() && !state.has_conventional_source(name, &self.sets),
         }
     }
 
@@ -156,6 +159,7 @@ impl CompiledClasses {
         let class = &outdated[0].name;
         let mut state = self.state();
         state.sources = None;
+        state.has_package.clear();
         let root = self.build.as_ref().map_or(&self.javac_output, |build| &build.tool.root);
         let _lock = ProjectCache::new(&self.search).lock_build(root)?;
         if state.by_javac.is_empty() && self.javac_output.exists() {
@@ -207,6 +211,13 @@ impl CompiledClasses {
 impl State {
     fn verified(&self, name: &str, host: &Host) -> Option<&VerifiedClass> {
         self.verified_classes.as_ref()?.get(name).filter(|class| class.sources.iter().all(|file| file.holds(host)))
+    }
+
+    fn has_conventional_source(&mut self, name: &str, sets: &[SourceSet]) -> bool {
+        let package = name.rsplit_once('/').map_or("", |(package, _)| package);
+        let look = || sets.iter().flat_map(|set| &set.sources).any(|folder| folder.join(package).is_dir());
+        *self.has_package.entry(package.into()).or_insert_with(look)
+            && sets.iter().any(|set| conventional_source(name, set).is_some())
     }
 
     /// Returns `None` if the class is not the project's.
