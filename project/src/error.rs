@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
+use crate::RecipeText;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
@@ -33,7 +35,7 @@ pub enum Error {
     #[error("{reason}")]
     Undecided { reason: String, remedy: String },
     #[error("{}", .0.reasons.join("\n"))]
-    Guess(Box<crate::Guess>),
+    Guess(Box<Guess>),
     #[error("there is no recipe {name:?}")]
     UnknownRecipe { name: String, known: Vec<String> },
     #[error("{message}")]
@@ -66,6 +68,22 @@ impl Error {
     pub(crate) fn undecided(reason: String, remedy: String) -> Self {
         Self::Undecided { reason, remedy }
     }
+}
+
+/// Why pgstrata cannot be sure of a project, and the recipe that it offers.
+#[derive(Debug)]
+pub struct Guess {
+    /// Each is a clause.
+    pub reasons: Vec<String>,
+    /// `None` if no recipe would do.
+    pub recipe: Option<RecipeText>,
+    /// What has to be done besides writing it.
+    pub remedy: Option<String>,
+    /// Whether `--start-application` would settle any of the reasons.
+    pub may_start_application: bool,
+    /// Whether any of them lies in the project's container.
+    pub is_about_server: bool,
+    pub build_failure: Option<BuildFailure>,
 }
 
 /// Why a build tool gave no answer.

@@ -14,6 +14,7 @@ mod interpolation;
 mod java_agent;
 mod pattern;
 mod recipe;
+mod recipe_text;
 mod run_variables;
 mod search;
 mod server;
@@ -29,13 +30,14 @@ pub use command_stages::DatabaseVariables;
 pub use config::{BackendChoice, CheckSettings, ProjectConfig, Rule, RuleSetting, Scope, Waiver};
 pub use discovery::Description;
 pub(crate) use discovery::{Discovered, Discovery};
-pub use error::{BuildFailure, Error, Result};
+pub use error::{BuildFailure, Error, Guess, Result};
 pub use git::{CHECK_LESS, Commit, branch_exists};
 pub use java_agent::JavaAgent;
 pub use recipe::{
-    AssembledRecipe, Assembler, CacheRequest, Caller, Guess, Layout, ProjectRequest, RecipeRequest, RecipeText,
+    AssembledRecipe, Assembler, CacheRequest, Caller, Layout, ProjectRequest, RecipeOutline, RecipeRequest,
     ServerDescription, SqlRequest, starter,
 };
+pub use recipe_text::{RecipePlace, RecipeText};
 pub use run_variables::RunVariables;
 pub(crate) use search::DiscoveryRequest;
 pub use search::{Bean, TestJvm};

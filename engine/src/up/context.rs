@@ -5,7 +5,7 @@ use serde::Serialize;
 use statefs::Instance;
 
 use super::compatibility::{Compatibility, changed_file, judge, stranded_step};
-use super::local::LocalSettings;
+use super::local_settings::LocalSettings;
 use crate::engine::Engine;
 use crate::instance::{History, InstanceNotes, InstanceOptions, up_to_date_digest};
 use crate::job::Job;

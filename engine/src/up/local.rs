@@ -9,20 +9,6 @@ use crate::error::Result;
 /// Only root could listen on a lower one.
 const FIRST_OPEN_PORT: u16 = 1024;
 
-/// Where an application expects a server on this machine.
-#[derive(Clone, Default)]
-pub struct LocalSettings {
-    pub port: Option<u16>,
-    pub logins: Vec<LocalLogin>,
-}
-
-#[derive(Clone)]
-pub struct LocalLogin {
-    pub user: String,
-    pub password: String,
-    pub runs_changelog: bool,
-}
-
 impl UpRun<'_, '_> {
     /// The application's port, unless a program listens there or a stopped instance will.
     pub(super) fn local_port(&self) -> Result<Option<u16>> {

@@ -11,6 +11,7 @@ mod compatibility;
 mod context;
 mod kept_copies;
 mod local;
+mod local_settings;
 mod port;
 mod renames;
 mod reset_point;
@@ -21,6 +22,6 @@ mod tracking;
 mod update;
 
 pub use self::context::{Action, DEFAULT_NAME, UpOptions};
+pub use self::local_settings::{LocalLogin, LocalSettings};
 pub use self::run::UpToDate;
 pub(crate) use self::tracking::write_fresh_notes;
-pub use local::{LocalLogin, LocalSettings};

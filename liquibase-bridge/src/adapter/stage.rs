@@ -1,50 +1,19 @@
-//! A changelog as a recipe has it.
+//! What the engine asks of a changelog before Liquibase runs: its tool, its sources and its history.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use answers::Input;
-use host::{Environment, Host};
+use host::Host;
 use pg_runtime::Client;
-use stage::{Context, History, HistoryRow, HistoryTable, Plan, Result, Stage, Target, Tool};
+use stage::{Context, History, HistoryRow, HistoryTable, Plan, Result, Stage, Tool};
 
+use super::definition::{LiquibaseSource, LiquibaseStage};
 use super::tool::LiquibaseTool;
 use super::{history_table, source_files};
 use crate::plan::PlanNotes;
-use crate::{Application, Defaults, Invocation, Limit, Liquibase, ResidentJvms, target_of};
-
-#[derive(Clone, Debug)]
-pub struct LiquibaseStage {
-    pub source: LiquibaseSource,
-    pub invocation: Invocation,
-    /// Fails if Liquibase turns out to be configured with a URL, which the caller has not seen.
-    pub expects_no_url: bool,
-    /// The role that Liquibase acts as, if the server has it. By default it is the superuser.
-    pub login: Option<String>,
-}
-
-#[derive(Clone, Debug)]
-pub enum LiquibaseSource {
-    /// The command line of this home, or by default of the one that is found.
-    Home(Option<PathBuf>),
-    Application(Arc<Application>),
-}
-
-impl LiquibaseStage {
-    pub fn application(&self) -> Option<&Application> {
-        if let LiquibaseSource::Application(application) = &self.source { Some(application) } else { None }
-    }
-
-    /// The database and the user that it is configured for, as far as that can be read without Liquibase.
-    pub fn likely_target(&self, environment: &Environment) -> Target {
-        let of_defaults = || {
-            let defaults = Defaults::read(&self.invocation, environment).ok()?;
-            Some(target_of(defaults.get("url").as_deref(), defaults.get("username").as_deref()))
-        };
-        self.application().map(Application::target).or_else(of_defaults).unwrap_or_default()
-    }
-}
+use crate::{Limit, Liquibase, ResidentJvms};
 
 impl Stage for LiquibaseStage {
     fn kind(&self) -> &'static str {

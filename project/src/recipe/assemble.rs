@@ -51,7 +51,7 @@ impl Assembler<'_> {
         };
         let revision_files = search_start.revision.clone();
         let draft = Draft { request, settings: &settings, written, stages, start: search_start };
-        let Layout { recipe: blank, project, server, text, port, local, run_variables, .. } = self.lay_out(draft)?;
+        let Layout { recipe: blank, project, server, outline, port, local, run_variables, .. } = self.lay_out(draft)?;
 
         let written = written.map(|(_, recipe)| recipe.clone()).unwrap_or_default();
         let start = match given_start {
@@ -72,7 +72,7 @@ impl Assembler<'_> {
             refresh: cache.refresh,
             ..blank
         };
-        Ok(AssembledRecipe { recipe, project, server, text, port, local, run_variables, revision })
+        Ok(AssembledRecipe { recipe, project, server, outline, port, local, run_variables, revision })
     }
 
     /// The Git branch whose files the request means.

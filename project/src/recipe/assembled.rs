@@ -9,7 +9,7 @@ use host::work_tree;
 use crate::error::Result;
 use crate::git::Revision;
 use crate::run_variables::RunVariables;
-use crate::{Description, RecipeText, ServerDescription};
+use crate::{Description, RecipeOutline, ServerDescription};
 
 pub struct AssembledRecipe<'a> {
     pub recipe: Recipe,
@@ -18,7 +18,7 @@ pub struct AssembledRecipe<'a> {
     /// What was taken from the project's own container.
     pub server: Option<ServerDescription>,
     /// The recipe as it would be written, for a remedy that adds to it.
-    pub text: RecipeText,
+    pub outline: RecipeOutline,
     /// `server.port`, and where the application expects its server. Only `up` uses them.
     pub port: Option<u16>,
     pub local: LocalSettings,

@@ -1,39 +1,17 @@
 //! The recipe that pgstrata offers where it cannot be sure. It is never served unless the user writes it down.
 
-use std::path::PathBuf;
-
 use host::shell_word;
 use serde::Serialize;
 use serde_json::json;
 
 use super::found_stages::FoundStage;
 use super::request::RecipeRequest;
-use crate::{BuildFailure, Scope, config, yaml};
+use crate::{RecipePlace, RecipeText, Scope, config, yaml};
 
-#[derive(Debug)]
-pub struct Guess {
-    /// Each is a clause.
-    pub reasons: Vec<String>,
-    /// `None` if no recipe would do.
-    pub recipe: Option<RecipeText>,
-    /// What has to be done besides writing it.
-    pub remedy: Option<String>,
-    /// Whether `--start-application` would settle any of the reasons.
-    pub may_start_application: bool,
-    /// Whether any of them lies in the project's container.
-    pub is_about_server: bool,
-    pub build_failure: Option<BuildFailure>,
-}
-
-/// A recipe as the user would write it.
+/// A recipe with all that was found written out, which can still be added to.
 #[derive(Clone, Debug, Default)]
-pub struct RecipeText {
-    /// Where it belongs.
-    pub file: PathBuf,
-    /// The command that writes it, unless that file exists.
-    pub init_command: Option<String>,
-    /// Whether the user has named steps with flags, which the recipe takes the place of.
-    pub replaces_flags: bool,
+pub struct RecipeOutline {
+    pub(super) place: RecipePlace,
     pub(super) name: String,
     pub(super) body: RecipeBody,
 }
@@ -44,25 +22,26 @@ pub(super) struct RecipeBody {
     pub(super) stages: Vec<config::Stage>,
 }
 
-impl RecipeText {
-    pub fn yaml(&self) -> String {
+impl RecipeOutline {
+    pub(super) fn text(&self) -> RecipeText {
         let mut body = self.body.clone();
         for stage in body.stages.iter_mut().filter(|stage| stage.project.is_some()) {
             stage.liquibase.take_if(|settings| json!(settings) == json!(config::Liquibase::default()));
         }
-        yaml::without_blanks(&json!({ "recipes": { &self.name: body } }))
+        let yaml = yaml::without_blanks(&json!({ "recipes": { &self.name: body } }));
+        RecipeText { place: self.place.clone(), yaml }
     }
 
     /// The same with an SQL file that runs before the first changelog.
-    #[must_use]
-    pub fn with_sql_first(&self, file: &str) -> Self {
-        let mut text = self.clone();
-        let stages = &mut text.body.stages;
+    pub fn with_sql_first(&self, file: &str) -> RecipeText {
+        let mut outline = self.clone();
+        let stages = &mut outline.body.stages;
         if !stages.iter().any(|stage| stage.sql == [file]) {
             let first = stages.iter().position(|stage| stage.liquibase.is_some()).unwrap_or_default();
             stages.insert(first, config::Stage { sql: vec![file.into()], ..config::Stage::default() });
         }
-        Self { init_command: None, ..text }
+        outline.place.init_command = None;
+        outline.text()
     }
 }
 

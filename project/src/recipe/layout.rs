@@ -11,7 +11,7 @@ use stage::Stage;
 use super::assembler::Assembler;
 use super::discovery::SearchStart;
 use super::found_stages::{FoundStages, StageRuns};
-use super::guess::{Guess, RecipeBody, RecipeText, choosing_flags, init_command};
+use super::guess::{RecipeBody, RecipeOutline, choosing_flags, init_command};
 use super::request::RecipeRequest;
 use super::server::{ServerDescription, ServerGuess};
 use super::stage_kinds::convert;
@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::run_variables::RunVariables;
 use crate::server::Chosen;
 use crate::settings::{DataSourceSettings, Login};
-use crate::{Description, Framework, config};
+use crate::{Description, Framework, Guess, RecipePlace, config};
 
 pub struct Layout {
     /// It has the stages, the server and the home.
@@ -28,7 +28,7 @@ pub struct Layout {
     /// What was chosen for the first stage that comes from a project.
     pub project: Option<Description>,
     pub server: Option<ServerDescription>,
-    pub text: RecipeText,
+    pub outline: RecipeOutline,
     /// The file of that stage's changelog, if it is among a module's resources.
     pub changelog_source: Option<PathBuf>,
     pub(super) port: Option<u16>,
@@ -39,7 +39,7 @@ pub struct Layout {
 impl Layout {
     /// Liquibase's inputs as its first changelog's stage would have them written.
     pub fn inputs(&self) -> config::Liquibase {
-        self.text.body.stages.iter().find_map(|stage| stage.liquibase.clone()).unwrap_or_default()
+        self.outline.body.stages.iter().find_map(|stage| stage.liquibase.clone()).unwrap_or_default()
     }
 }
 
@@ -107,8 +107,8 @@ impl Assembler<'_> {
         let login = server.as_ref().ok().and_then(|(chosen, _)| chosen.as_ref()?.login.clone());
         let (chosen, server_guess) = if has_state { Default::default() } else { server? };
 
-        let text = self.text_of(&draft, &found, chosen.as_ref(), &server_guess, scope);
-        require_no_guess(&found, server_guess, &text)?;
+        let outline = self.outline_of(&draft, &found, chosen.as_ref(), &server_guess, scope);
+        require_no_guess(&found, server_guess, &outline)?;
         let mut recipe =
             Recipe { home: self.home_of(&found, start), warns_of_caveats: uses_project, ..self.blank(given)? };
         let target = found.target();
@@ -147,18 +147,18 @@ impl Assembler<'_> {
                 })),
             }
         }
-        Ok(Layout { recipe, project, server, text, changelog_source, port, local, run_variables })
+        Ok(Layout { recipe, project, server, outline, changelog_source, port, local, run_variables })
     }
 
     /// The recipe with all that was found or guessed written out.
-    fn text_of(
+    fn outline_of(
         &self,
         draft: &Draft<'_>,
         found: &FoundStages,
         chosen: Option<&Chosen>,
         guess: &ServerGuess,
         scope: crate::Scope,
-    ) -> RecipeText {
+    ) -> RecipeOutline {
         let Draft { request, written, start, .. } = draft;
         let init = chosen.map(|chosen| chosen.init_paths(start.folder)).filter(|paths| !paths.is_empty());
         let mut stages = Vec::from_iter(init.map(|initdb| config::Stage { initdb, ..config::Stage::default() }));
@@ -170,17 +170,19 @@ impl Assembler<'_> {
         let server =
             guess.server.clone().over(own).over(written.map(|(_, recipe)| recipe.server.clone()).unwrap_or_default());
         let file = if written.is_some() { &self.project.root } else { &self.host.environment.folder }.join(NAME);
-        RecipeText {
-            init_command: init_command(request, scope).filter(|_| !file.exists()),
-            replaces_flags: written.is_none() && request.names_steps(),
+        RecipeOutline {
+            place: RecipePlace {
+                init_command: init_command(request, scope).filter(|_| !file.exists()),
+                replaces_flags: written.is_none() && request.names_steps(),
+                file,
+            },
             name: written.map_or("default", |(name, _)| name).into(),
             body: RecipeBody { server, stages },
-            file,
         }
     }
 }
 
-fn require_no_guess(found: &FoundStages, of_server: ServerGuess, text: &RecipeText) -> Result<()> {
+fn require_no_guess(found: &FoundStages, of_server: ServerGuess, outline: &RecipeOutline) -> Result<()> {
     let of_stages = || found.all.iter().map(|stage| &stage.guess);
     let mut reasons: Vec<_> = of_stages().flat_map(|guess| guess.reasons.clone()).collect();
     let build_failure = of_stages().find_map(|guess| guess.build_failure.clone());
@@ -195,7 +197,7 @@ fn require_no_guess(found: &FoundStages, of_server: ServerGuess, text: &RecipeTe
     let name_it = "Name the changelog with --changelog-file, and its module with --module.";
     Err(Error::Guess(Box::new(Guess {
         reasons,
-        recipe: Some(text.clone()).filter(|_| !lacks_changelog && of_server.remedy.is_none()),
+        recipe: Some(outline.text()).filter(|_| !lacks_changelog && of_server.remedy.is_none()),
         remedy: of_server.remedy.or(lacks_changelog.then(|| name_it.into())),
         may_start_application,
         is_about_server,

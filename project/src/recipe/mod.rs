@@ -16,7 +16,7 @@ pub mod starter;
 
 pub use assembled::AssembledRecipe;
 pub use assembler::Assembler;
-pub use guess::{Guess, RecipeText};
+pub use guess::RecipeOutline;
 pub use layout::Layout;
 pub use request::{CacheRequest, Caller, ProjectRequest, RecipeRequest, SqlRequest};
 pub use server::ServerDescription;

@@ -13,7 +13,7 @@ pub fn for_layout(layout: &Layout, choice: &config::Project) -> String {
         Some(chosen) => for_project(chosen, choice, inputs.changelog_file.as_deref()),
         None => for_changelog(&inputs),
     };
-    let line = match (&layout.text.body.server.from, server) {
+    let line = match (&layout.outline.body.server.from, server) {
         (Some(name), _) => format!("server: {{from: {}}}", json!(name)),
         (None, Some(server)) => format!("# {}", host::one_line(&server.to_string())),
         (None, None) => {
@@ -35,7 +35,7 @@ pub fn for_guess(guess: &Guess) -> Option<String> {
         guess.reasons.iter().flat_map(|reason| ["# - ".into(), host::one_line(reason), "\n".into()]).collect();
     Some(format!(
         "{FIRST_LINE}\n# Check this recipe. It is a guess, because:\n{reasons}{}",
-        guess.recipe.as_ref()?.yaml()
+        guess.recipe.as_ref()?.yaml
     ))
 }
 

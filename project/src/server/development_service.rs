@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::container::{Container, Purpose};
 use crate::settings::DataSourceSettings;
-use crate::{Description, Framework, Scope};
+use crate::{Framework, Scope};
 
 /// The image that Quarkus takes from each version on.
 const QUARKUS_IMAGES: [([u32; 2], &str); 3] =
@@ -16,7 +16,9 @@ const HARMLESS: [&str; 9] =
 
 /// `file` is where the settings stand, and `resource` finds a file on the class path.
 pub(crate) fn development_service(
-    project: &Description,
+    framework: Framework,
+    version: Option<&str>,
+    scope: Scope,
     settings: &DataSourceSettings,
     file: PathBuf,
     resource: &dyn Fn(&str) -> Option<PathBuf>,
@@ -24,17 +26,15 @@ pub(crate) fn development_service(
     let service = &settings.service;
     let is_off = service.get("enabled").is_some_and(|value| value == "false");
     let is_started = settings.pool.login.url.value.is_none();
-    let (image, name) = match project.framework? {
-        Framework::Quarkus if is_started || service.contains_key("image-name") => {
-            (quarkus_image(project.framework_version.as_deref()?)?, "quarkus")
-        }
+    let (image, name) = match framework {
+        Framework::Quarkus if is_started || service.contains_key("image-name") => (quarkus_image(version?)?, "quarkus"),
         Framework::Micronaut if !service.is_empty() || is_started && uses_test_resources(&file) => ("postgres", "test"),
         _ => return None,
     };
     let mut container = Container {
         file,
         // The framework starts it in either scope.
-        purpose: if project.scope == Scope::Test { Purpose::Tests } else { Purpose::Development },
+        purpose: if scope == Scope::Test { Purpose::Tests } else { Purpose::Development },
         rank: vec![if is_started && !service.is_empty() { 0 } else { usize::MAX }],
         image: image.into(),
         ..Container::default()

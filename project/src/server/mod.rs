@@ -9,11 +9,13 @@ mod container;
 mod development_service;
 mod entry_point;
 mod image;
+mod request;
 mod search;
 mod testcontainers;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use self::choice::{Chosen, InitScripts, ServerSearch, choose};
+pub(crate) use self::choice::{Chosen, choose};
 pub(crate) use self::container::Container;
 pub(crate) use self::development_service::development_service;
+pub(crate) use self::request::{InitScripts, ServerSearch};

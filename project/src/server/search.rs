@@ -6,9 +6,9 @@ use answers::Input;
 use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
-use super::choice::ServerSearch;
 use super::compose::{self, DEFAULT_NAMES, Loader};
 use super::container::{Container, Purpose};
+use super::request::ServerSearch;
 use super::testcontainers;
 use crate::cache::ProjectCache;
 use crate::config::BUILD_FILES;

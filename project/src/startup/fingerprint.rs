@@ -12,7 +12,7 @@ use liquibase_bridge::{JAVA_OPTION_VARIABLES, normal_name};
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 
-use super::stage::StartupStage;
+use super::definition::StartupStage;
 use crate::walk;
 
 /// The starts of the variables that Spring Boot, Liquibase and the JVM read by themselves, in their normal form.

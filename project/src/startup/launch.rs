@@ -8,7 +8,7 @@ use liquibase_bridge::{Java, ResourceCopy};
 use pg_runtime::ConnectionInfo;
 use stage::{Applied, Error, Result};
 
-use super::stage::StartupStage;
+use super::definition::StartupStage;
 use crate::cache::ProjectCache;
 use crate::walk;
 

@@ -3,9 +3,10 @@
 //! `starter/` is the half that runs in the application's JVM.
 
 mod arguments;
+mod definition;
 mod fingerprint;
 mod launch;
 mod stage;
 
 pub(crate) use self::arguments::arguments;
-pub(crate) use self::stage::StartupStage;
+pub(crate) use self::definition::StartupStage;

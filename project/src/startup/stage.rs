@@ -5,29 +5,14 @@ use std::path::PathBuf;
 use answers::Input;
 use command_stages::program;
 use host::{Digest, Hasher, Host, Parameter};
-use liquibase_bridge::{Application, Java};
+use liquibase_bridge::Java;
 use pg_runtime::ConnectionInfo;
 use stage::{Applied, Context, Plan, RerunRules, Result, Runner, Stage, Step, Tool};
 
+use super::definition::StartupStage;
 use super::fingerprint::Fingerprint;
 use super::launch::{STARTER_JAR, start};
-use crate::build::{Build, SourceSet};
 use crate::settings::application_properties;
-
-#[derive(Clone, derive_more::Debug)]
-#[debug("StartupStage({main_class})")]
-pub(crate) struct StartupStage {
-    pub(crate) main_class: String,
-    pub(crate) arguments: Vec<String>,
-    /// Gives the folder, the variables and the class path.
-    pub(crate) application: Application,
-    pub(crate) sets: Vec<SourceSet>,
-    pub(crate) build: Build,
-    /// Where the framework looks for settings outside the class path.
-    pub(crate) other_files: Vec<PathBuf>,
-    /// Whether it also takes settings from a place that cannot be checked.
-    pub(crate) is_opaque: bool,
-}
 
 #[derive(Clone)]
 struct OpenStartup {

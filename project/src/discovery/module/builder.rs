@@ -193,7 +193,9 @@ impl<'a> ApplicationBuilder<'a> {
         let resource = |name: &str| self.application.class_path.files.source_of(name);
         let settings_file =
             ["properties", "yml", "yaml"].iter().find_map(|end| resource(&format!("application.{end}")));
-        let service = |file| development_service(&self.description, &self.data_source, file, &resource);
+        let Description { framework, framework_version: version, scope, .. } = &self.description;
+        let service =
+            |file| development_service((*framework)?, version.as_deref(), *scope, &self.data_source, file, &resource);
         let is_compose_support = |jar: &PathBuf| crate::walk::file_name(jar).starts_with("spring-boot-docker-compose");
         Surroundings {
             target: self.application.target(),

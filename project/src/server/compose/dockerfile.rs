@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
-use super::service::text;
+use super::load::text;
 use crate::server::container::Container;
 use crate::{interpolation, walk};
 

@@ -168,6 +168,14 @@ fn as_map(value: &Value) -> Value {
     if value.is_object() { value.clone() } else { list(value).iter().filter_map(Value::as_str).map(pair).collect() }
 }
 
+pub(super) fn text(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Null => String::new(),
+        other => other.to_string(),
+    }
+}
+
 /// A single value stands for a list of one.
 pub(super) fn list(value: &Value) -> &[Value] {
     match value {

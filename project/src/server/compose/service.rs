@@ -7,7 +7,7 @@ use sql_script::INIT_FOLDER;
 
 use super::dockerfile;
 use super::env_file::read_env_file;
-use super::load::{Loader, list};
+use super::load::{Loader, list, text};
 use crate::Result;
 use crate::server::container::Container;
 use crate::server::image::Image;
@@ -123,12 +123,4 @@ fn read_files(service: &Value, document: &Value, container: &mut Container) {
 
 fn published_port(port: &Value) -> Option<u16> {
     port.get("published").map(text).or_else(|| text(port).rsplit(':').nth(1).map(String::from))?.parse().ok()
-}
-
-pub(super) fn text(value: &Value) -> String {
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Null => String::new(),
-        other => other.to_string(),
-    }
 }

@@ -1,9 +1,9 @@
 //! Stopping where pgstrata cannot be sure of a project, with the recipe that it would guess.
 
-use project::{BuildFailure, Guess, RecipeText};
+use project::{BuildFailure, Guess};
 use serde_json::json;
 
-use super::remedy::later_java;
+use super::remedy::{how_to_use, later_java};
 use crate::ui::report::{Report, USAGE};
 
 pub(super) fn guess_report(guess: &Guess) -> Report {
@@ -21,21 +21,10 @@ pub(super) fn guess_report(guess: &Guess) -> Report {
     }
     let details = json!({
         "reasons": guess.reasons,
-        "recipe": guess.recipe.as_ref().map(RecipeText::yaml),
-        "command": guess.recipe.as_ref().and_then(|recipe| recipe.init_command.as_ref()),
+        "recipe": guess.recipe.as_ref().map(|recipe| &recipe.yaml),
+        "command": guess.recipe.as_ref().and_then(|recipe| recipe.place.init_command.as_ref()),
     });
     Report::new(USAGE, "project_undecided", guess.reasons.join("\n"), hint.join("\n")).with(&details)
-}
-
-/// The end of a sentence, and then the recipe.
-pub(super) fn how_to_use(recipe: &RecipeText) -> String {
-    let write = match &recipe.init_command {
-        Some(command) => format!("write it with `{command}`"),
-        None if recipe.file.exists() => format!("put it into {}", recipe.file.display()),
-        None => "save it as pgstrata.yaml".into(),
-    };
-    let flags = if recipe.replaces_flags { ". Then leave out the flags that it holds" } else { "" };
-    format!("{write}{flags}:\n{}", recipe.yaml().trim_end())
 }
 
 pub(super) fn build_remedy(failure: &BuildFailure) -> String {

@@ -3,7 +3,7 @@
 use project::AssembledRecipe;
 
 use super::advice::Remedy;
-use crate::ui::errors::guess::how_to_use;
+use super::offer::how_to_use;
 use crate::ui::report::Report;
 
 const FILE: &str = "before.sql";
@@ -28,15 +28,14 @@ fn how_to_run_first(sql: &str, is_of_project: bool) -> String {
 
 /// Where flags cannot say it, the remedy has the user's own recipe with that SQL in it.
 pub(crate) fn explain_failure(error: engine::Error, assembled: &AssembledRecipe<'_>) -> Report {
-    let needs_recipe =
-        assembled.project.is_some() || assembled.recipe.found_stages > 0 || !assembled.text.replaces_flags;
+    let recipe = assembled.outline.with_sql_first(FILE);
+    let needs_recipe = assembled.project.is_some() || assembled.recipe.found_stages > 0 || !recipe.place.replaces_flags;
     Report::from(error).change(|problem| {
         let marker = format!(" into {FILE}, and ");
         if let Some((start, _)) = problem.hint.rsplit_once(&marker).filter(|_| needs_recipe) {
-            let recipe = assembled.text.with_sql_first(FILE);
             problem.hint =
                 format!("{start} into {FILE}. To run that first, take this recipe, and {}", how_to_use(&recipe));
-            problem.details["recipe"] = recipe.yaml().into();
+            problem.details["recipe"] = recipe.yaml.as_str().into();
         }
     })
 }

@@ -6,7 +6,9 @@ mod extensions;
 mod first_sql;
 mod java;
 mod objects;
+mod offer;
 mod parameters;
 
 pub(crate) use self::first_sql::explain_failure;
 pub(crate) use self::java::later_java;
+pub(crate) use self::offer::how_to_use;
