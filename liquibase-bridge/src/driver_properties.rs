@@ -59,6 +59,11 @@ impl DriverProperties {
         }
     }
 
+    /// Those that are reproduced, as what follows the database's name in a URL.
+    pub fn as_query(&self) -> String {
+        self.as_parameters().replacen('&', "?", 1)
+    }
+
     /// Those that are reproduced, as a URL's parameters with `&` before each.
     pub fn as_parameters(&self) -> String {
         let encoded = |value| utf8_percent_encode(value, NON_ALPHANUMERIC);

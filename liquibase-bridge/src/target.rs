@@ -24,7 +24,7 @@ pub fn target_of(url: Option<&str>, username: Option<&str>) -> Target {
 pub fn reduced_url(database: Option<&str>, url: &str) -> String {
     const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
     let database = utf8_percent_encode(database.unwrap_or_default(), RESERVED);
-    format!("jdbc:postgresql:{database}{}", DriverProperties::of_url(url).as_parameters().replacen('&', "?", 1))
+    format!("jdbc:postgresql:{database}{}", DriverProperties::of_url(url).as_query())
 }
 
 /// The port of a JDBC URL that leads to where an instance can listen, and nowhere else.

@@ -68,7 +68,7 @@ impl RunVariables {
                 url_variables: variables(url, &written.url),
                 user_variables: variables(user, &written.user),
                 password_variables: variables("PASSWORD", &written.password),
-                parameters: properties.as_parameters().replacen('&', "?", 1),
+                parameters: properties.as_query(),
                 user: login.user_name(),
                 is_of_liquibase: login.user_name() == liquibase.user_name(),
             }

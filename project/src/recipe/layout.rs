@@ -133,9 +133,8 @@ impl Assembler<'_> {
         let application = found.changelogs().find_map(|stage| stage.application()).zip(project.as_ref());
         let changelog_source =
             application.and_then(|(own, chosen)| own.class_path.files.source_of(resource_name(&chosen.changelog)));
-        let init = chosen.as_ref().map(|chosen| chosen.init_paths(start.folder)).filter(|paths| !paths.is_empty());
+        let init = chosen.as_ref().and_then(|chosen| chosen.init_stage(start.folder));
         recipe.found_stages = usize::from(init.is_some());
-        let init = init.map(|initdb| config::Stage { initdb, ..config::Stage::default() });
         recipe.stages.extend(init.map(|stage| convert(stage, &run_variables, chosen.as_ref())).transpose()?);
         for stage in found.all {
             match stage.runs {
@@ -160,8 +159,7 @@ impl Assembler<'_> {
         scope: crate::Scope,
     ) -> RecipeOutline {
         let Draft { request, written, start, .. } = draft;
-        let init = chosen.map(|chosen| chosen.init_paths(start.folder)).filter(|paths| !paths.is_empty());
-        let mut stages = Vec::from_iter(init.map(|initdb| config::Stage { initdb, ..config::Stage::default() }));
+        let mut stages = Vec::from_iter(chosen.and_then(|chosen| chosen.init_stage(start.folder)));
         stages.extend(found.all.iter().flat_map(|stage| stage.as_decided(request)));
         if request.project.caller.stops_before_changelog || request.project.caller.leaves_changelog_out {
             stages.push(config::Stage { project: Some(config::Project::default()), ..config::Stage::default() });

@@ -164,7 +164,13 @@ impl Chosen {
         taken
     }
 
-    pub(super) fn init_paths(&self, folder: &Path) -> Vec<String> {
+    /// `None` if it has no init scripts.
+    pub(super) fn init_stage(&self, folder: &Path) -> Option<config::Stage> {
+        let initdb = self.init_paths(folder);
+        (!initdb.is_empty()).then(|| config::Stage { initdb, ..config::Stage::default() })
+    }
+
+    fn init_paths(&self, folder: &Path) -> Vec<String> {
         self.server.init.iter().map(|path| walk::relative(path, folder)).collect()
     }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use regex_lite::Regex;
 
 use super::container::{Container, Purpose};
-use crate::build::convention;
+use crate::build::{SOURCE_EXTENSIONS, convention};
 use crate::pattern::first_capture;
 use crate::source_text::{Call, definition, string_value, without_comments};
 use crate::walk;
@@ -30,7 +30,7 @@ pub(super) fn is_mentioned_in(text: &str) -> bool {
 pub(super) fn containers(module: &Path, files: &[(PathBuf, String)]) -> Vec<Container> {
     let mut found = Vec::new();
     for (file, text) in files.iter().filter(|(_, text)| is_mentioned_in(text)) {
-        let is_code = ["java", "kt", "groovy", "scala"].contains(&walk::extension(file));
+        let is_code = SOURCE_EXTENSIONS.contains(&walk::extension(file));
         let lines = || text.lines().filter(|line| !line.trim_start().starts_with('#')).collect::<Vec<_>>().join("\n");
         let text = if is_code { without_comments(text) } else { lines() };
         let texts = [text.as_str()].into_iter().chain(files.iter().map(|(_, text)| text.as_str())).collect();
