@@ -43,7 +43,8 @@ impl DriverProperties {
     }
 
     pub fn add(&mut self, name: &str, value: &str) {
-        let is_among = |list: &str| list.split(' ').any(|known| matches(known, name));
+        // A name in the wrong case is ignored by the driver, or passed on to be ignored.
+        let is_among = |list: &str| host::is_listed(name, list);
         // The driver knows neither a placeholder that nothing has filled in, nor a dotted name such as Hibernate's.
         if is_among(HARMLESS)
             || is_among(FOREIGN)
@@ -83,14 +84,6 @@ pub(crate) fn parameters(url: &str) -> impl Iterator<Item = (&str, String)> {
 
 pub(crate) fn decode(text: &str) -> String {
     percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into_owned()
-}
-
-/// In any case, since a name in the wrong one is ignored by the driver, or passed on to be ignored.
-fn matches(pattern: &str, name: &str) -> bool {
-    match pattern.strip_suffix('*') {
-        Some(start) => name.get(..start.len()).is_some_and(|own| own.eq_ignore_ascii_case(start)),
-        None => name.eq_ignore_ascii_case(pattern),
-    }
 }
 
 #[cfg(test)]

@@ -17,6 +17,8 @@ pub struct FrameworkQuery {
     /// The profile that the application's main class falls back to.
     pub default_profile: Option<String>,
     pub is_test: bool,
+    /// Settings that are wanted besides Liquibase's. None may hold a secret.
+    pub other_keys: Vec<&'static str>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -26,6 +28,8 @@ pub struct FrameworkSettings {
     /// Where the profiles were chosen, in the framework's words.
     pub profiles_origin: Option<String>,
     pub data_sources: Vec<DataSource>,
+    /// Those of the query's other keys that are set.
+    pub others: BTreeMap<String, String>,
     /// The names that the framework looked for on the class path.
     pub resources: Vec<String>,
     /// The files and folders that it looked for elsewhere.
@@ -53,6 +57,7 @@ impl FrameworkQuery {
         let mut arguments = vec![format!("framework={}", self.framework), format!("isTest={}", self.is_test)];
         arguments.extend((!self.profiles.is_empty()).then(|| format!("profiles={}", self.profiles.join(","))));
         arguments.extend(self.default_profile.iter().map(|profile| format!("defaultProfile={profile}")));
+        arguments.push(format!("otherKeys={}", self.other_keys.join(",")));
         arguments
     }
 }

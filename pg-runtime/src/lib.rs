@@ -33,7 +33,10 @@ pub use docker::{Docker, Image};
 pub use endpoint::Endpoint;
 pub use error::{Error, Result};
 pub use first_reads::open_first_reads;
-pub use local::{PostgresChoice, Programs, compression_methods, find_psql, is_in_complete_server, live_data_folder};
+pub use local::{
+    OLDEST_WITH_ICU, PostgresChoice, Programs, compression_methods, find_psql, is_approximated, is_in_complete_server,
+    live_data_folder,
+};
 pub use options::{Network, ServerKind, ServerOptions, Shutdown};
 pub use port::PortReservation;
 pub use role::Role;

@@ -1,5 +1,5 @@
-//! The Java agent that has Liquibase's Maven and Gradle plugins work on the database of `pgstrata run`. Its source is
-//! in `agent/`.
+//! The Java agent that leads Liquibase's plugins and Spring Boot's Compose support to the database of `pgstrata run`.
+//! Its source is in `agent/`.
 
 use std::ffi::{OsStr, OsString};
 use std::io;

@@ -6,6 +6,7 @@
 mod build;
 mod cache;
 mod class_path;
+mod command_line;
 pub mod config;
 mod discovery;
 mod error;
@@ -26,6 +27,7 @@ mod watch;
 mod yaml;
 
 pub use class_path::{BridgeError, compiling};
+pub use command_line::CommandLine;
 pub use command_stages::DatabaseVariables;
 pub use config::{BackendChoice, CheckSettings, ProjectConfig, Rule, RuleSetting, Scope, Waiver};
 pub use discovery::Description;
@@ -40,6 +42,6 @@ pub use recipe::{
 pub use recipe_text::{RecipePlace, RecipeText};
 pub use run_variables::RunVariables;
 pub(crate) use search::DiscoveryRequest;
-pub use search::{Bean, TestJvm};
+pub use search::{Bean, Needs, TestJvm};
 pub use settings::Framework;
 pub use watch::EditWatcher;

@@ -5,13 +5,14 @@ use std::io;
 use std::process::Command;
 
 use command_stages::DatabaseVariables;
-use host::{Environment, Host};
+use host::{Environment, Host, is_listed};
 use liquibase_bridge::DriverProperties;
 use once_cell::sync::OnceCell;
 use pg_runtime::{Address, Client, Endpoint, Role};
 use statefs::Launch;
 
 use crate::java_agent::JavaAgent;
+use crate::pattern::first_capture;
 use crate::settings::{DataSourceSettings, Login, Setting};
 use crate::{Description, Framework};
 
@@ -29,12 +30,33 @@ struct FrameworkConnection {
     url_variables: Vec<String>,
     user_variables: Vec<String>,
     password_variables: Vec<String>,
+    /// What takes the place of `jdbc` in the URL.
+    scheme: &'static str,
     /// What the project's own URL has after the database's name.
     parameters: String,
     /// Whom the project has it log in as.
     user: Option<String>,
     /// Whether Liquibase logs in as that user too.
     is_of_liquibase: bool,
+}
+
+impl FrameworkConnection {
+    fn of_r2dbc(login: &Login, of_liquibase: &Login) -> Self {
+        let url = login.url.value.as_deref().unwrap_or_default();
+        let query = url.split_once('?').map_or("", |(_, query)| query);
+        let is_of_session = |pair: &&str| is_listed(pair, "schema=* currentSchema=* options=* timeZone=*");
+        let parameters: String = query.split('&').filter(is_of_session).flat_map(|pair| ["&", pair]).collect();
+        let user = first_capture("//([^:/@]+)[^/@]*@", url).or(login.user.value.clone());
+        Self {
+            url_variables: vec!["SPRING_R2DBC_URL".into()],
+            user_variables: vec!["SPRING_R2DBC_USERNAME".into()],
+            password_variables: vec!["SPRING_R2DBC_PASSWORD".into()],
+            scheme: "r2dbc",
+            parameters: parameters.replacen('&', "?", 1),
+            is_of_liquibase: user == of_liquibase.user_name(),
+            user,
+        }
+    }
 }
 
 impl RunVariables {
@@ -68,14 +90,19 @@ impl RunVariables {
                 url_variables: variables(url, &written.url),
                 user_variables: variables(user, &written.user),
                 password_variables: variables("PASSWORD", &written.password),
+                scheme: "jdbc",
                 parameters: properties.as_query(),
                 user: login.user_name(),
                 is_of_liquibase: login.user_name() == liquibase.user_name(),
             }
         };
         let mut connections = vec![connection(of_pool, &settings.pool.login, &settings.pool.login)];
-        connections
-            .extend(settings.has_own_login().then(|| connection(of_liquibase, &liquibase, &settings.of_liquibase)));
+        let reactive = settings.reactive.as_ref().filter(|_| project.framework == Some(Framework::SpringBoot));
+        // Beside R2DBC, Spring Boot makes no data source that Liquibase could share.
+        if settings.has_own_login() || reactive.is_some() {
+            connections.push(connection(of_liquibase, &liquibase, &settings.of_liquibase));
+        }
+        connections.extend(reactive.map(|login| FrameworkConnection::of_r2dbc(login, &liquibase)));
         Self { connections, ..Self::default() }
     }
 
@@ -113,7 +140,7 @@ impl DatabaseVariables for RunVariables {
         command.envs(path_with_clients(server, &host.environment).map(|path| ("PATH", path)));
         command.envs(agent.variables(&host.environment)).env(JavaAgent::URL_VARIABLE, &address.jdbc_url);
         for connection in &self.connections {
-            let url = format!("{}{}", address.jdbc_url_without_login(), connection.parameters);
+            let url = address.jdbc_url_without_login().replacen("jdbc", connection.scheme, 1) + &connection.parameters;
             command.envs(connection.url_variables.iter().map(|name| (name, &url)));
             command.envs(connection.user_variables.iter().map(|name| (name, &address.username)));
             command.envs(connection.password_variables.iter().map(|name| (name, &address.password)));

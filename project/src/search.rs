@@ -27,9 +27,21 @@ pub(crate) struct DiscoveryRequest {
     pub may_build: bool,
     /// Asks the build tool and the framework again, whatever is cached.
     pub refresh: bool,
+    pub needs: Needs,
     pub test_jvm: Option<Arc<TestJvm>>,
     /// What the test JVM's own `SpringLiquibase` bean is set to.
     pub bean: Option<Bean>,
+}
+
+/// How much of what the application makes at start-up has to be in the database.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Needs {
+    #[default]
+    WholeDatabase,
+    /// The application is going to be started on it, and adds what Hibernate and the like make.
+    DatabaseToStartOn,
+    /// The changelog is judged, or something is derived from it.
+    ChangelogOnly,
 }
 
 /// A JVM whose tests want the database. Its class path takes the place of the build tool's.
@@ -59,6 +71,13 @@ impl DiscoveryRequest {
     pub(crate) fn ceiling(&self) -> Option<&Path> {
         let repository = || host::work_tree(self.folder());
         self.host.revision.as_ref().map(|revision| revision.copy.as_path()).or_else(repository)
+    }
+
+    /// Whether the recipe does without this setting, or without all under a prefix of it.
+    pub(crate) fn ignores(&self, key: &str) -> bool {
+        let is_under =
+            |own: &String| key.strip_prefix(own).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+        self.choice.ignore_settings.iter().any(is_under)
     }
 
     /// A path as the user would type it here.

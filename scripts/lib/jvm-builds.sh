@@ -25,7 +25,7 @@ the_guide_quotes_the_example() {
         count=$((count + 1))
     done < <(sed -En "/^$fence(xml|groovy)/,/^$fence\$/{/^$fence./d;s/^ *//;p}" "$builds_guide" |
         sed -z "s/$fence\n/\x00/g")
-    [ "$count" = 5 ] || fail "the guide has $count blocks of build files"
+    [ "$count" = 6 ] || fail "the guide has $count blocks of build files"
 }
 
 test_maven_jobs() {
@@ -37,12 +37,15 @@ test_maven_jobs() {
         <groupId>org.liquibase</groupId><artifactId>liquibase-maven-plugin</artifactId><version>4.33.0</version>
         <configuration><changeLogFile>other.sql</changeLogFile></configuration>
         </plugin></plugins></build></project>" >other/pom.xml
+    # shellcheck disable=SC2016
+    sed -i 's|^</project>|<profiles><profile><id>more</id><build><resources><resource><directory>${more}</directory>\
+        </resource></resources></build></profile></profiles>&|' books/pom.xml
     local options=(--batch-mode --projects books -Dmaven.repo.local="$scratch/dependency/m2")
 
     follow 'mvn compile liquibase:diff' "${options[@]}"
     expect_draft
     add_custom_change
-    follow 'mvn generate-sources' "${options[@]}"
+    follow 'mvn generate-sources' "${options[@]}" -Pmore '-Dmore=more changes'
     expect_generated_code
 
     sed -i 's|jdbc:pgstrata:|&?pgstrata.project=../other|' books/jooq.xml
@@ -62,6 +65,7 @@ test_gradle_jobs() {
     rm -r other/src/main/java/example/Titles.java
     sed '/liquibase.gradle/d;/runtimeOnly/{n;q}' books/build.gradle >other/build.gradle
     cat >>books/build.gradle <<'END'
+if (hasProperty("more")) sourceSets.main.resources.srcDir(more)
 // This runs the generator as jOOQ's own plugin does.
 tasks.register("inDaemon") {
     doLast {
@@ -77,7 +81,7 @@ END
     follow 'gradle diffChangelog'
     expect_draft
     add_custom_change
-    follow 'gradle jooqCodegen'
+    follow 'gradle jooqCodegen' '-Pmore=more changes'
     expect_generated_code
 
     rm $changes/z-custom.yaml
@@ -109,6 +113,10 @@ enter_build() {
     printf -- '--liquibase formatted sql\n--changeset a:other\nCREATE TABLE other (id int)' |
         tee other/other.sql >books/src/test/resources/other.sql
     echo spring.liquibase.change-log=classpath:other.sql >books/src/test/resources/application.properties
+    echo spring.jpa.hibernate.ddl-auto=update >books/src/main/resources/application.properties
+    mkdir -p 'books/more changes/db/changelog/changes'
+    printf -- '--liquibase formatted sql\n--changeset a:more\nALTER TABLE book ADD more int' \
+        >'books/more changes/db/changelog/changes/more.sql'
 }
 
 # The build cannot compile this class without the generated code, and so without the database that needs the class.
@@ -142,6 +150,7 @@ expect_draft() {
 expect_generated_code() {
     grep --quiet AUTHOR $generated/Book.java || fail "the code lacks the draft's column"
     grep --quiet PAGES $generated/Book.java || fail "the code lacks the custom change's column"
+    grep --quiet MORE $generated/Book.java || fail "the build's options were not passed on"
 }
 
 # Runs a command of the guide, with further options.

@@ -6,7 +6,12 @@
 use pg_runtime::{ConnectionInfo, quote_identifier, quote_literal};
 use stage::{Applied, Result};
 
-const ANY_RELATION: &str = "SELECT FROM pg_catalog.pg_class WHERE oid >= 16384 LIMIT 1";
+/// Gives a query for each catalog of objects, which finds those that were made after `initdb`. The collations that
+/// pgstrata has added stand in `pg_catalog`.
+const OBJECT_QUERIES: &str = "SELECT pg_catalog.format('SELECT FROM pg_catalog.%I WHERE oid >= 16384', relname)
+        || CASE relname WHEN 'pg_collation' THEN ' AND collnamespace <> 11' ELSE '' END
+    FROM pg_catalog.pg_class JOIN pg_catalog.pg_attribute ON attrelid = pg_class.oid AND attname = 'oid'
+    WHERE relnamespace = 11 AND relkind = 'r' AND NOT relisshared";
 const STAND_IN_COMMENT: &str = "pgstrata: no init script has created this database yet";
 
 #[derive(Clone, Copy)]
@@ -40,9 +45,8 @@ pub(super) fn run_in(
     if position.is_first && comment_of(database)?.is_none() {
         execute(format!("CREATE DATABASE {}", quote_identifier(database)))?;
     }
-    // A new cluster has it empty and unmarked. A user's has tables in it.
-    let is_empty = || Ok::<_, pg_runtime::Error>(server.connect_with_defaults()?.query(ANY_RELATION)?.is_empty());
-    if (position.is_first || comment_of(name)?.flatten().as_deref() == Some(STAND_IN_COMMENT)) && is_empty()? {
+    // A new cluster has it empty and unmarked. The step may also be run on a user's database.
+    if (position.is_first || comment_of(name)?.flatten().as_deref() == Some(STAND_IN_COMMENT)) && is_empty(server)? {
         execute(format!("DROP DATABASE {quoted}"))?;
     }
     let applied = step(&connection_to(database));
@@ -53,4 +57,10 @@ pub(super) fn run_in(
         }
     }
     applied
+}
+
+fn is_empty(server: &ConnectionInfo) -> pg_runtime::Result<bool> {
+    let client = server.connect_with_defaults()?;
+    let queries: Vec<_> = client.query(OBJECT_QUERIES)?.into_iter().flatten().flatten().collect();
+    Ok(client.query(&format!("{} LIMIT 1", queries.join(" UNION ALL ")))?.is_empty())
 }

@@ -6,4 +6,5 @@ mod profiles;
 mod settings;
 mod xml;
 
+pub use options::{PASSED_OPTIONS_VARIABLE, passed_options};
 pub(crate) use settings::{Maven, Repository};

@@ -8,6 +8,14 @@ use crate::{Charset, Environment, TextError};
 const SHORT_AND_LONG: [[&str; 2]; 4] =
     [["-s", "--settings"], ["-gs", "--global-settings"], ["-P", "--activate-profiles"], ["-D", "--define"]];
 
+/// The JDBC driver puts the options of the Maven that it runs in here, as a JSON list. `MAVEN_ARGS` would not do: it is
+/// split at spaces, and Maven before 3.9 ignores it.
+pub const PASSED_OPTIONS_VARIABLE: &str = "PGSTRATA_MAVEN_OPTIONS";
+
+pub fn passed_options(environment: &Environment) -> Vec<String> {
+    environment.text(PASSED_OPTIONS_VARIABLE).and_then(|list| serde_json::from_str(list).ok()).unwrap_or_default()
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Options {
     pub(super) settings: Option<PathBuf>,
@@ -35,6 +43,7 @@ impl Options {
             options.add(lines.flat_map(str::split_whitespace), root);
         }
         options.add(environment.text("MAVEN_ARGS").unwrap_or_default().split_whitespace(), &environment.folder);
+        options.add(passed_options(environment).iter().map(String::as_str), &environment.folder);
         Ok(options)
     }
 

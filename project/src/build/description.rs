@@ -212,7 +212,7 @@ fn build_inputs(tool: &BuildTool, modules: &[Module], search: &DiscoveryRequest)
         let own = ["maven.config", "jvm.config", "extensions.xml", "settings.xml", "wrapper/maven-wrapper.properties"];
         inputs.files.extend(own.map(|name| tool.root.join(".mvn").join(name)));
         inputs.files.extend([in_home(".m2/settings.xml"), in_home(".mavenrc")]);
-        inputs.add_variables(["JAVA_HOME", "MAVEN_ARGS", "MAVEN_OPTS", "MAVEN_CONFIG"]);
+        inputs.add_variables(["JAVA_HOME", "MAVEN_ARGS", "MAVEN_OPTS", "MAVEN_CONFIG", host::PASSED_OPTIONS_VARIABLE]);
     } else {
         let home = environment.path("GRADLE_USER_HOME").unwrap_or_else(|| in_home(".gradle"));
         inputs.files.extend(["gradle.properties", "init.gradle", "init.gradle.kts"].map(|name| home.join(name)));

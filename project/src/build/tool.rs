@@ -148,6 +148,9 @@ impl BuildTool {
             BuildToolKind::Maven => ["--batch-mode", "--quiet"],
             BuildToolKind::Gradle => ["--console=plain", "--quiet"],
         });
+        if self.kind == BuildToolKind::Maven {
+            command.args(host::passed_options(&search.host.environment));
+        }
         command.args(search.host.offline.then_some("--offline")).args(arguments);
         command.current_dir(&self.root).env_clear().envs(&search.host.environment.variables);
         let options = search.host.environment.text("MAVEN_OPTS").unwrap_or_default();

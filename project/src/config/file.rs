@@ -179,10 +179,13 @@ pub struct Project {
     /// Build the Spring Boot application and start it, in the place of running its changelog.
     #[serde(default)]
     pub start_application: bool,
-    /// Settings of Liquibase's connection that pgstrata does not know, and that do nothing to the database.
+    /// The application's settings that pgstrata cannot reproduce, and is to do without.
     #[serde(default, deserialize_with = "texts")]
     #[cfg_attr(test, schemars(with = "tests::Texts"))]
     pub ignore_settings: Vec<String>,
+    /// Do without the dependencies that the build cannot resolve.
+    #[serde(default)]
+    pub allow_missing_dependencies: bool,
 }
 
 /// Liquibase's inputs, under its own names.

@@ -43,6 +43,7 @@ pub(crate) struct StageGuess {
     /// Whether those stages are for Liquibase's command line, since the project's own Liquibase cannot be used.
     pub(crate) leaves_project_out: bool,
     pub(crate) ignore_settings: Vec<String>,
+    pub(crate) allows_missing_dependencies: bool,
     /// Set if the build tool has failed.
     pub(crate) build_failure: Option<crate::BuildFailure>,
 }

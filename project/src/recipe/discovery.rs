@@ -49,6 +49,7 @@ impl Assembler<'_> {
             // A test JVM runs within a build already.
             may_build: !no_build && !is_for_test_jvm,
             refresh: start.refresh,
+            needs: request.caller.needs,
             test_jvm: request.caller.test_jvm.clone(),
             bean: request.caller.bean.clone(),
             host: Host { revision: start.revision.clone(), ..self.host.in_folder(start.folder) },
@@ -81,7 +82,7 @@ impl Assembler<'_> {
             data_source: request.data_source.clone().or(written.data_source.clone()),
             start_application: request.start_application
                 || written.start_application && !request.caller.never_starts_application,
-            ignore_settings: written.ignore_settings.clone(),
+            ..written.clone()
         })
     }
 

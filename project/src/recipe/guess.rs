@@ -60,6 +60,7 @@ impl FoundStage {
         project.data_source = given.data_source.clone().or(project.data_source.take());
         project.start_application |= given.start_application;
         project.ignore_settings.extend(self.guess.ignore_settings.clone());
+        project.allow_missing_dependencies |= self.guess.allows_missing_dependencies;
         let own = RecipeRequest { liquibase: stage.liquibase.clone().unwrap_or_default(), ..RecipeRequest::default() };
         if self.guess.leaves_project_out {
             stage.project = None;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use engine::{MaxAge, OnFailure, Snapshots};
 
 use crate::error::{Error, Result};
-use crate::{BackendChoice, Bean, Scope, TestJvm, config};
+use crate::{BackendChoice, Bean, Needs, Scope, TestJvm, config};
 
 #[derive(Clone, Default)]
 pub struct RecipeRequest {
@@ -45,6 +45,7 @@ pub struct ProjectRequest {
 pub struct Caller {
     /// The scope if nothing chooses one.
     pub usual_scope: Scope,
+    pub needs: Needs,
     /// The flags are for whichever recipe is asked for, so they need not fit each.
     pub serves_many_recipes: bool,
     pub test_jvm: Option<Arc<TestJvm>>,

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use engine::ServerRecipe;
-use host::{Host, work_tree};
-use pg_runtime::PostgresChoice;
+use host::{Host, Platform, System, work_tree};
+use pg_runtime::{OLDEST_WITH_ICU, PostgresChoice, is_approximated};
 use serde::Serialize;
 
 use super::assembler::Assembler;
 use super::discovery::SearchStart;
 use super::found_stages::{FoundStages, StageRuns};
 use crate::error::Result;
-use crate::server::{Chosen, InitScripts, ServerSearch, choose};
+use crate::server::{Chosen, InitScripts, ProjectServer, ServerSearch, choose};
 use crate::{Scope, config, walk};
 
 /// pgstrata downloads none that is older, and with extensions or on ARM only from the next on.
@@ -93,12 +93,15 @@ impl Assembler<'_> {
                 .map(|(name, _)| format!("Set {name}, or name a file that has it in server.envFile."));
         }
         guess.add_doubts(&chosen, host);
+        if let Some(platform) = Platform::of_machine().filter(|_| given.image.is_none()) {
+            guess.add_text_order(&chosen.server, &chosen.origin, platform.system);
+        }
         Ok((Some(chosen), guess))
     }
 }
 
 impl ServerGuess {
-    fn add_doubts(&mut self, Chosen { server, origin, .. }: &Chosen, host: &Host) {
+    fn add_doubts(&mut self, Chosen { server, origin, login, lacks_login, .. }: &Chosen, host: &Host) {
         if !server.unknown.is_empty() {
             self.reasons
                 .push(format!("{origin} has {}, which pgstrata cannot reproduce", server.unknown.join(" and ")));
@@ -111,12 +114,24 @@ impl ServerGuess {
             let has_oldest = cfg!(target_arch = "x86_64") && server.extensions.is_empty();
             self.server.postgres = Some((OLDEST_DOWNLOAD + u32::from(!has_oldest)).to_string());
         }
+        if let Some(login) = login.as_ref().filter(|_| *lacks_login) {
+            self.reasons.push(format!("Liquibase logs in as {login}, and {origin} does not create that user"));
+            self.server.username = Some(server.username.clone());
+        }
         if let Some(script) = server.shell_scripts().first() {
             self.reasons.push(format!(
                 "{origin} runs {}, and a script that is written for a container runs on this machine only if a recipe names it",
                 walk::relative(script, &host.environment.folder)
             ));
         }
+    }
+
+    /// Only glibc sorts as the Debian images do. A user who names the locale accepts the nearest order.
+    fn add_text_order(&mut self, server: &ProjectServer, origin: &str, system: System) {
+        let Some(locale) = server.locale.as_ref().filter(|locale| is_approximated(locale, system)) else { return };
+        self.reasons.push(format!("{origin} sorts text by glibc's {locale}, which {system} cannot do exactly"));
+        let has_icu = !(1..OLDEST_WITH_ICU).contains(&server.major);
+        self.server.locale = Some(if has_icu { locale.clone() } else { "C.UTF-8".into() });
     }
 }
 
@@ -203,5 +218,26 @@ impl std::fmt::Display for ServerDescription {
         ];
         let parts: Vec<_> = parts.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", value?))).collect();
         write!(formatter, "Server from {}: {}", self.source, parts.join(", "))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_order_of_text_that_can_only_be_approximated_is_a_guess() {
+        let guessed = |major, locale: Option<&str>, system| {
+            let mut guess = ServerGuess::default();
+            let server = ProjectServer { major, locale: locale.map(Into::into), ..ProjectServer::default() };
+            guess.add_text_order(&server, "compose.yaml", system);
+            assert_eq!(guess.reasons.is_empty(), guess.server.locale.is_none());
+            guess.server.locale.unwrap_or_default()
+        };
+        assert_eq!(guessed(17, Some("en_US.UTF-8"), System::MacOs), "en_US.UTF-8");
+        assert_eq!(guessed(14, Some("en_US.UTF-8"), System::LinuxMusl), "C.UTF-8");
+        assert_eq!(guessed(17, Some("en_US.UTF-8"), System::Linux), "");
+        assert_eq!(guessed(17, Some("C"), System::MacOs), "");
+        assert_eq!(guessed(17, None, System::MacOs), "");
     }
 }

@@ -29,6 +29,8 @@ pub(crate) struct Chosen {
     selector: String,
     /// Liquibase's own user, if the init scripts may create it.
     pub(crate) login: Option<String>,
+    /// Set if the init scripts do not create that user, and nothing else is said to.
+    pub(crate) lacks_login: bool,
     /// The project's other files, by their paths in the container.
     pub(crate) mounts: BTreeMap<PathBuf, PathBuf>,
     /// The init scripts, whoever names them.
@@ -156,6 +158,9 @@ impl ServerSearch<'_> {
         let has_own_superuser = has_scripts && username.as_ref().is_none_or(|name| *name == server.username);
         server.username = username.unwrap_or(server.username);
         let login = of_target(&self.target.username).filter(|name| has_own_superuser && *name != server.username);
+        let may_lack_login =
+            self.init_scripts == InitScripts::Taken && given.username.is_none() && server.shell_scripts().is_empty();
+        let lacks_login = may_lack_login && login.as_ref().is_some_and(|name| !mentions(name, container, &scripts));
         if given.locale.is_some() {
             (server.locale, server.initdb_options) = (None, Vec::new());
         }
@@ -198,6 +203,7 @@ impl ServerSearch<'_> {
             variables: container.variables.iter().map(|(name, value)| (name.clone(), without_unset(value))).collect(),
             server,
             login,
+            lacks_login,
             scripts,
             mounts: container
                 .files
@@ -213,9 +219,7 @@ impl ServerSearch<'_> {
 
 /// Whether a container's init scripts seem to create a database: they or their variables name it.
 fn creates(database: &str, container: &Container, server: &ProjectServer) -> bool {
-    let has_name = |text: &str| {
-        text.split(|c: char| !c.is_alphanumeric() && !"_-".contains(c)).any(|word| word.eq_ignore_ascii_case(database))
-    };
+    let has_name = |text: &str| has_word(text, database);
     let creates_it = |text: String| {
         let lower = text.to_lowercase();
         let mut lines = lower.lines().filter(|line| line.contains("create database") || line.contains("createdb"));
@@ -226,4 +230,14 @@ fn creates(database: &str, container: &Container, server: &ProjectServer) -> boo
         })
     };
     server.init_files().iter().any(|file| creates_it(walk::searchable(file)))
+}
+
+/// Whether init scripts may create a role: they or their variables name it.
+fn mentions(role: &str, container: &Container, scripts: &[PathBuf]) -> bool {
+    container.variables.values().any(|value| has_word(value, role))
+        || scripts.iter().any(|file| has_word(&walk::searchable(file), role))
+}
+
+fn has_word(text: &str, word: &str) -> bool {
+    text.split(|c: char| !c.is_alphanumeric() && !"_-".contains(c)).any(|own| own.eq_ignore_ascii_case(word))
 }

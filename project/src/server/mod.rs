@@ -18,4 +18,5 @@ mod tests;
 pub(crate) use self::choice::{Chosen, choose};
 pub(crate) use self::container::Container;
 pub(crate) use self::development_service::development_service;
+pub(crate) use self::entry_point::ProjectServer;
 pub(crate) use self::request::{InitScripts, ServerSearch};

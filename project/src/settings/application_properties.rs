@@ -10,6 +10,7 @@ use liquibase_bridge::{Properties, properties};
 
 use super::layered::{LayeredSettings, bridge_name, flag_for};
 use super::pool::Pool;
+use super::schema_writers::known_key;
 use crate::build::SourceSet;
 use crate::{DiscoveryRequest, Error, Framework, Result, Scope, walk, yaml};
 
@@ -18,7 +19,7 @@ const ONLY_ON_PROFILE: [&str; 2] = ["spring.config.activate.onprofile", "spring.
 /// The starts of the keys that say how to connect.
 const CONNECTION: [&str; 7] = [
     "spring.datasource.",
-    "spring.jpa.hibernate.ddl-auto",
+    "spring.r2dbc.",
     "spring.liquibase.url",
     "spring.liquibase.user",
     "spring.liquibase.password",
@@ -53,6 +54,8 @@ pub(crate) struct ProfileSettings {
     pub(crate) profiles: Vec<String>,
     /// The data source's keys. A value that cannot be told is a placeholder.
     pub(crate) connection: BTreeMap<String, String>,
+    /// The same for the keys that can have something besides Liquibase write.
+    pub(crate) others: BTreeMap<String, String>,
 }
 
 /// Fails on a setting whose value is ambiguous, unless `overrides` has that setting.
@@ -83,9 +86,13 @@ pub(crate) fn read(
             (Err(()), _) => return Err(all.undecided(&name, &properties, profiles.is_none())),
         }
     }
-    let connection = all.values(profiles.as_deref(), is_of_connection);
-    let connection = connection.map(|(key, value)| (key.into(), value.unwrap_or("${}".into()))).collect();
-    Ok(ProfileSettings { settings: layered, connection, profiles: profiles.unwrap_or_default() })
+    let values = |is_wanted: fn(&str) -> bool| {
+        all.values(profiles.as_deref(), is_wanted).map(|(key, value)| (key, value.unwrap_or("${}".into())))
+    };
+    let connection = values(is_of_connection).map(|(key, value)| (key.into(), value)).collect();
+    let others = values(|key| known_key(key).is_some());
+    let others = others.filter_map(|(key, value)| Some((known_key(key)?.into(), value))).collect();
+    Ok(ProfileSettings { settings: layered, connection, others, profiles: profiles.unwrap_or_default() })
 }
 
 /// Liquibase's settings under a prefix of the application's own, for a guess. No variable counts, since it is shown.

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::pool::{Login, Pool, is_harmless, letters};
+use host::{is_listed, letters};
+
+use super::pool::{Login, Pool, is_harmless};
 use crate::{Framework, walk};
 
 /// In the order in which Spring Boot tries them, each with the start of its jar's name.
@@ -21,30 +23,25 @@ pub(crate) struct DataSourceSettings {
     pub(crate) pool: Pool,
     /// What is set for Liquibase alone.
     pub(crate) of_liquibase: Login,
+    /// The application's, if it has the R2DBC driver.
+    pub(crate) reactive: Option<Login>,
     /// The settings of the server that the framework starts for development, by their names in lower case.
     pub(crate) service: BTreeMap<String, String>,
-    /// The settings, with their values, that have something besides Liquibase change the schema at start-up.
-    pub(crate) other_writers: Vec<String>,
 }
 
 impl DataSourceSettings {
     /// `keys` are as the default data source would have them.
     pub(crate) fn of(framework: Option<Framework>, keys: &BTreeMap<String, String>, jars: &[PathBuf]) -> Self {
-        let mut settings = Self::default();
+        let is_reactive = jars.iter().any(|jar| walk::file_name(jar).starts_with("r2dbc-postgresql"));
+        let mut settings = Self { reactive: is_reactive.then(Login::default), ..Self::default() };
         let spring_pool = spring_pool(keys, jars);
         // A pool's own keys override the general ones.
         let mut ordered: Vec<_> = keys.iter().collect();
         ordered.sort_by_key(|(key, _)| key.starts_with(&format!("spring.datasource.{spring_pool}.")));
         for (key, value) in ordered {
             let after = |prefixes: &[&str]| prefixes.iter().find_map(|prefix| key.strip_prefix(prefix));
-            if after(&["spring.jpa.", "spring.sql.", "spring.batch.", "spring.quartz."]).is_some() {
-                let writes =
-                    ["update", "create", "create-drop", "create-only", "always"].contains(&&*value.to_lowercase());
-                settings.other_writers.extend(writes.then(|| format!("{key}={value}")));
-            } else if let Some(name) =
-                after(&["spring.liquibase.", "quarkus.liquibase.", "liquibase.datasources.default."])
-            {
-                settings.set_for_liquibase(key, name, value);
+            if let Some(name) = after(&["spring.liquibase.", "quarkus.liquibase.", "liquibase.datasources.default."]) {
+                settings.of_liquibase.set(key, name, value);
             } else if let Some(name) = after(&[
                 "quarkus.datasource.devservices.",
                 "quarkus.devservices.",
@@ -52,6 +49,8 @@ impl DataSourceSettings {
                 "spring.docker.compose.",
             ]) {
                 settings.service.entry(name.into()).or_insert_with(|| value.clone());
+            } else if let Some((name, login)) = after(&["spring.r2dbc."]).zip(settings.reactive.as_mut()) {
+                login.set(key, name, value);
             } else if let Some(name) = after(&["spring.datasource."]) {
                 settings.set_of_spring(key, name, value, spring_pool);
             } else if let Some(name) =
@@ -78,15 +77,6 @@ impl DataSourceSettings {
 
     pub(crate) fn has_own_login(&self) -> bool {
         self.of_liquibase.url.value.is_some() || self.of_liquibase.user.value.is_some()
-    }
-
-    fn set_for_liquibase(&mut self, key: &str, name: &str, value: &str) {
-        match name {
-            "url" => self.of_liquibase.url.set(key, value),
-            "user" | "username" => self.of_liquibase.user.set(key, value),
-            "password" => self.of_liquibase.password.set(key, value),
-            _ => {}
-        }
     }
 
     fn set_of_spring(&mut self, key: &str, name: &str, value: &str, pool: &str) {
@@ -117,8 +107,7 @@ fn spring_pool(keys: &BTreeMap<String, String>, jars: &[PathBuf]) -> &'static st
 }
 
 fn is_among(list: &str, name: &str) -> bool {
-    let name = letters(name.split(['.', '[']).next().unwrap_or(name));
-    list.split(' ').any(|known| known == name)
+    is_listed(&letters(name.split(['.', '[']).next().unwrap_or(name)), list)
 }
 
 #[cfg(test)]

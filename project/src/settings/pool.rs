@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use host::{is_listed, letters};
 use liquibase_bridge::{Connection, DriverProperties};
 
 /// What a setting does, by its name in lower case and without separators. A `*` stands for any text.
@@ -116,6 +117,16 @@ impl Pool {
 }
 
 impl Login {
+    /// `name` is the end of `key`. Any other than a login's is passed over.
+    pub(crate) fn set(&mut self, key: &str, name: &str, value: &str) {
+        match name {
+            "url" => self.url.set(key, value),
+            "user" | "username" => self.user.set(key, value),
+            "password" => self.password.set(key, value),
+            _ => {}
+        }
+    }
+
     /// A user in the URL overrides the setting, as it does in the driver.
     pub(crate) fn user_name(&self) -> Option<String> {
         liquibase_bridge::target_of(self.url.value.as_deref(), self.user.value.as_deref()).username
@@ -146,8 +157,7 @@ pub(crate) fn is_harmless(name: &str, value: &str) -> bool {
 
 fn effect_of(name: &str, value: &str) -> Option<Effect> {
     let name = letters(name);
-    let is_among =
-        |list: &str| list.split(' ').any(|known| glob::Pattern::new(known).is_ok_and(|it| it.matches(&name)));
+    let is_among = |list: &str| is_listed(&name, list);
     if name.contains("readonly") {
         return (value == "false").then_some(Effect::None);
     }
@@ -155,9 +165,4 @@ fn effect_of(name: &str, value: &str) -> Option<Effect> {
         return None;
     }
     KNOWN.iter().find(|(_, names)| is_among(names)).map(|(effect, _)| *effect)
-}
-
-/// A key as frameworks compare it.
-pub(crate) fn letters(key: &str) -> String {
-    key.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_lowercase()
 }

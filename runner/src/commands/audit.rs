@@ -1,5 +1,6 @@
 use clap::Args;
 use host::one_line;
+use project::Needs;
 use serde_json::json;
 
 use crate::args::RecipeArgs;
@@ -26,6 +27,7 @@ impl Audit {
         context.signals.catch()?;
         let engine = context.engine()?;
         let mut request = context.request(&self.inputs);
+        request.project.caller.needs = Needs::ChangelogOnly;
         let reference = context.assembler().assemble(&request, &engine)?;
         let starts = std::mem::take(&mut request.project.start_application);
         request.project.caller.never_starts_application = starts;

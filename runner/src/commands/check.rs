@@ -4,6 +4,7 @@ use std::time::Instant;
 use checks::{Selection, Severity};
 use clap::Args;
 use project::Commit;
+use project::Needs;
 
 use crate::args::RecipeArgs;
 use crate::context::Context;
@@ -51,13 +52,14 @@ impl Check {
     pub(crate) fn run(self, context: &Context) -> Outcome {
         let start = Instant::now();
         context.signals.catch()?;
-        let request = context.request(&self.inputs);
+        let mut request = context.request(&self.inputs);
+        request.project.caller.needs = Needs::ChangelogOnly;
         let scope = self.scope(context, request.git_ref.as_deref())?;
         let files = ReportFiles::new([self.sarif, self.junit, self.markdown], context.output)?;
         let mut upkeep = DeferredUpkeep::open(context)?;
         upkeep.engine.learn_secrets();
         let engine = &upkeep.engine;
-        let assembled = context.assemble(&self.inputs, engine)?;
+        let assembled = context.assembler().assemble(&request, engine)?;
         context.progress.say(&format!("Checking {}", scope.describe()));
         let selection = &scope.selection;
         let check = checks::Check {

@@ -4,26 +4,13 @@ use std::time::Instant;
 
 use clap::Args;
 use pg_runtime::Address;
-use project::{DatabaseVariables, Scope, compiling};
+use project::{CommandLine, DatabaseVariables, compiling};
 
 use crate::args::{InstanceArgs, RecipeArgs};
 use crate::context::Context;
 use crate::foreground::run_in_foreground;
 use crate::process::CleanupProcess;
 use crate::ui::{Outcome, Report, explain_failure, summarise_recipe};
-
-const STARTING_TASKS: [&str; 5] = ["bootRun", "run", "runShadow", "quarkusDev", "quarkusRun"];
-/// Each with its Maven plugin.
-const STARTING_GOALS: [(&str, &str); 8] = [
-    ("spring-boot", "run"),
-    ("spring-boot", "start"),
-    ("quarkus", "dev"),
-    ("quarkus", "run"),
-    ("mn", "run"),
-    ("micronaut", "run"),
-    ("exec", "java"),
-    ("jetty", "run"),
-];
 
 /// Run a command with a migrated database, then remove the database
 ///
@@ -57,7 +44,8 @@ impl Run {
         let mut engine = context.engine()?;
         engine.promise_chores();
         let mut request = context.request(&self.inputs);
-        request.project.caller.usual_scope = scope_for(&self.command);
+        let line = CommandLine::of(&self.command);
+        (request.project.caller.usual_scope, request.project.caller.needs) = (line.scope(), line.needs());
         let recipe = context.assembler().assemble(&request, &engine)?;
         let _cleanup = CleanupProcess::start(&context.store)?;
         let mut prepared = compiling(|| engine.prepare(&recipe.recipe, &self.instance.options(false)))
@@ -88,47 +76,5 @@ impl Run {
         answer["kept"] = kept.into();
         context.answer(&answer, || if kept { address.dsn } else { String::new() })?;
         Report::unless_zero(exit)
-    }
-}
-
-/// A build tool's goal or task, or Java itself, may start the application. It may stand within a line for a shell.
-fn scope_for(command: &[OsString]) -> Scope {
-    let line = command.join(" ".as_ref()).to_string_lossy().into_owned();
-    let words: Vec<_> = line.split_whitespace().collect();
-    let has_program =
-        |names: &[&str]| words.iter().any(|word| names.contains(&word.rsplit('/').next().unwrap_or(word)));
-    let is_goal = |word: &&str| {
-        let (plugin, goal) = word.rsplit_once(':').unwrap_or(("", word));
-        let is_task = has_program(&["gradle", "gradlew"]) && STARTING_TASKS.contains(&goal);
-        is_task
-            || STARTING_GOALS.iter().any(|(own, name)| {
-                goal == *name && plugin.split(':').any(|part| part.trim_end_matches("-maven-plugin") == *own)
-            })
-    };
-    let starts = words.iter().any(is_goal)
-        || has_program(&["java"]) && words.contains(&"-jar")
-        || words.contains(&"quarkus") && words.contains(&"dev");
-    if starts { Scope::Main } else { Scope::Test }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_command_that_starts_the_application_has_the_scope_main() {
-        let scope = |line: &str| scope_for(&line.split('|').map(Into::into).collect::<Vec<_>>());
-        let starting = [
-            "./mvnw|-q|spring-boot:run",
-            "mvn|org.springframework.boot:spring-boot-maven-plugin:3.5.0:run",
-            "./gradlew|:api:bootRun",
-            "sh|-c|gradle run",
-            "mvn|quarkus:dev",
-            "java|-jar|app.jar",
-        ];
-        assert_eq!(starting.map(scope), [Scope::Main; 6]);
-        let testing =
-            ["mvn|verify", "mvn|spring-boot:test-run", "gradle|bootTestRun", "npm|run|test", "mvn|antrun:run"];
-        assert_eq!(testing.map(scope), [Scope::Test; 5]);
     }
 }

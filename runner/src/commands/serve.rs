@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use clap::Args;
-use project::{Caller, ProjectRequest, Scope};
+use project::{Caller, Needs, ProjectRequest, Scope};
 use serde_json::json;
 use server::{Options, ShutdownMode};
 use signal_hook::consts::SIGTERM;
@@ -55,6 +55,9 @@ pub(crate) struct Serve {
     /// The JVM classes write the class path of their JVM into this file
     #[arg(long, value_name = "FILE", hide = true)]
     test_jvm: Option<PathBuf>,
+    /// The JVM classes set this for a tool that a build runs, such as a code generator
+    #[arg(long, hide = true)]
+    for_build: bool,
     #[command(flatten)]
     project: ProjectArgs,
 }
@@ -64,7 +67,13 @@ impl Serve {
         context.signals.catch()?;
         let read = |file| Ok::<_, io::Error>(Arc::new(serde_json::from_slice(&fs_err::read(file)?)?));
         let test_jvm = self.test_jvm.map(read).transpose()?;
-        let caller = Caller { usual_scope: Scope::Test, serves_many_recipes: true, test_jvm, ..Caller::default() };
+        let needs = match (&test_jvm, self.for_build) {
+            (Some(_), _) => Needs::DatabaseToStartOn,
+            (None, true) => Needs::ChangelogOnly,
+            (None, false) => Needs::WholeDatabase,
+        };
+        let caller =
+            Caller { usual_scope: Scope::Test, needs, serves_many_recipes: true, test_jvm, ..Caller::default() };
         let server_engine = ServerEngine::new(context, ProjectRequest { caller, ..self.project.request() })?;
         let listener = listen(self.listen)?;
         let _cleanup = CleanupProcess::start(&context.store)?;

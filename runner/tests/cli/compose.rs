@@ -69,6 +69,46 @@ fn liquibase_acts_as_the_role_and_in_the_database_that_the_scripts_create() {
 }
 
 #[test]
+fn preconditions_see_liquibases_own_user_and_one_that_nothing_creates_is_a_stop() {
+    let lab = with_service(&[]);
+    let changelog = |tables: &[&str]| {
+        let changeset = |name| {
+            format!(
+                "changeSet: {{id: {name}, author: a, preConditions: [onFail: MARK_RAN, runningAs: {{username: owner}}], \
+                 changes: [sql: {{sql: CREATE TABLE {name} ()}}]}}"
+            )
+        };
+        let changesets: Vec<_> = tables.iter().map(changeset).collect();
+        lab.write("log.yaml", format!("databaseChangeLog: [{}]", changesets.join(", ")));
+    };
+    let owners = "SELECT string_agg(tableowner, ' ') FROM pg_tables WHERE tablename IN ('a', 'b')";
+    lab.write("liquibase.properties", "changeLogFile=log.yaml\nusername=owner");
+    lab.write("init/1.sql", "CREATE ROLE owner LOGIN; GRANT ALL ON SCHEMA public TO owner");
+    changelog(&["a"]);
+    assert_eq!(lab.prepare(&[]).query(owners), "owner");
+    changelog(&["a", "b"]);
+    let resumed = lab.prepare(&[]);
+    assert_eq!((resumed.query(owners), resumed.steps().1), ("owner owner".into(), 1));
+
+    lab.write("init/1.sql", "CREATE ROLE another");
+    let stop = lab.error(&["prepare"], 2, "project_undecided");
+    assert!(stop["message"].as_str().unwrap().starts_with("Liquibase logs in as owner, and compose.yaml"), "{stop}");
+    lab.json(&["init"]);
+    assert_eq!(lab.prepare(&[]).query("SELECT current_user, count(*) FROM databasechangelog"), "boss|2");
+}
+
+#[test]
+fn a_script_that_creates_the_database_never_drops_one_that_has_a_users_function() {
+    let lab = with_service(&["SELECT 1"]);
+    lab.write("liquibase.properties", "changeLogFile=log.sql\nurl=jdbc:postgresql://db.invalid/shop");
+    lab.write("init/1.sql", "CREATE DATABASE shop");
+    lab.write("mine.sql", "CREATE FUNCTION mine() RETURNS int RETURN 1");
+    lab.write("pgstrata.yaml", "recipes: {default: {stages: [{sql: mine.sql}, {initdb: init}, {liquibase: {}}]}}");
+    let error = lab.error(&["prepare"], 1, "step_failed");
+    assert!(error["message"].as_str().unwrap().contains(r#"database "shop" already exists"#), "{error}");
+}
+
+#[test]
 #[ignore = "needs psql"]
 fn a_shell_script_runs_only_once_a_recipe_names_it() {
     let lab = with_service(&["CREATE TABLE t (); GRANT SELECT ON t TO reader"]);

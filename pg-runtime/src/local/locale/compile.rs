@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use host::{Error, Host, Output, OutputError};
 
-use super::name::{LocaleName, normal_codeset};
+use super::name::LocaleName;
 
 /// The one that belongs to the machine's C library, whatever is first on `PATH`.
 pub(super) const LOCALEDEF: &str = "/usr/bin/localedef";
@@ -51,6 +51,6 @@ impl Sources {
         };
         let files = fs_err::read_dir(self.0.join("charmaps")).ok()?.flatten();
         let mut charmaps = files.map(|file| file.file_name().to_string_lossy().trim_end_matches(".gz").to_owned());
-        charmaps.find(|charmap| normal_codeset(charmap) == *codeset)
+        charmaps.find(|charmap| host::letters(charmap) == *codeset)
     }
 }

@@ -6,7 +6,12 @@ use super::name::LocaleName;
 use crate::{Error, Programs, Result, quote_identifier, quote_literal};
 
 /// The first version in which a database can sort by ICU.
-const OLDEST_MAJOR: u32 = 15;
+pub const OLDEST_WITH_ICU: u32 = 15;
+
+/// Whether ICU has to stand in for a locale on this system.
+pub fn is_approximated(locale: &str, system: System) -> bool {
+    system != System::Linux && LocaleName::parse(locale).is_some()
+}
 
 pub(crate) struct IcuOrder {
     name: LocaleName,
@@ -15,7 +20,7 @@ pub(crate) struct IcuOrder {
 
 impl IcuOrder {
     pub(super) fn new(name: LocaleName, system: System, programs: &Programs, host: &Host) -> Result<Self> {
-        if programs.major_version() < OLDEST_MAJOR || !programs.calls("ucol_open", host) {
+        if programs.major_version() < OLDEST_WITH_ICU || !programs.calls("ucol_open", host) {
             return Err(Error::NoTextOrder { name: name.to_string(), system, version: programs.version.clone() });
         }
         Ok(Self { name, system })

@@ -8,4 +8,5 @@ mod name;
 mod order;
 mod supply;
 
+pub use icu::{OLDEST_WITH_ICU, is_approximated};
 pub(crate) use order::TextOrder;

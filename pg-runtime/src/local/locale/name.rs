@@ -20,7 +20,7 @@ impl LocaleName {
         let is_name = text.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.@".contains(letter));
         (is_name && !["", "C", "POSIX"].contains(&language)).then(|| Self {
             language: language.into(),
-            codeset: codeset.map(normal_codeset),
+            codeset: codeset.map(host::letters),
             modifier: modifier.into(),
         })
     }
@@ -37,10 +37,6 @@ impl fmt::Display for LocaleName {
         let codeset = self.codeset.as_ref().map(|codeset| format!(".{codeset}")).unwrap_or_default();
         write!(formatter, "{}{codeset}{}", self.language, self.modifier)
     }
-}
-
-pub(super) fn normal_codeset(codeset: &str) -> String {
-    codeset.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_lowercase()
 }
 
 #[cfg(test)]

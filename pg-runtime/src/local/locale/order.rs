@@ -1,8 +1,8 @@
 //! How a new cluster gets the order of text that its locale stands for.
 
-use host::{Host, Platform, System};
+use host::{Host, Platform};
 
-use super::icu::IcuOrder;
+use super::icu::{IcuOrder, is_approximated};
 use super::name::LocaleName;
 use super::supply::Source;
 use crate::{Programs, Result};
@@ -21,7 +21,7 @@ impl TextOrder {
     pub(crate) fn of(locale: &str, programs: &Programs, host: &Host) -> Result<Self> {
         let Some(name) = LocaleName::parse(locale) else { return Ok(Self::Native) };
         match Platform::of_machine().map(|platform| platform.system) {
-            Some(system @ (System::LinuxMusl | System::MacOs)) => {
+            Some(system) if is_approximated(locale, system) => {
                 IcuOrder::new(name, system, programs, host).map(Self::Icu)
             }
             _ if programs.has_locale(&name, host)? => Ok(Self::Native),

@@ -12,8 +12,8 @@ import java.util.Map;
 import java.util.function.UnaryOperator;
 
 /**
- * Puts a hook before one method of a compiled class. The method is renamed, and a new one takes its name, so no code is
- * rewritten. A bytecode library would lie on the class path of each of the user's JVMs, before their own copy. The
+ * Changes a compiled class without rewriting its code. For a hook, a method is renamed, and a new one takes its name.
+ * A bytecode library would lie on the class path of each of the user's JVMs, before their own copy. The
  * numbers are those of chapters 4 and 6 of the Java Virtual Machine Specification.
  */
 final class ClassFile {
@@ -43,6 +43,7 @@ final class ClassFile {
 
     private final ByteBuffer original;
     private final Map<Integer, String> texts = new HashMap<>();
+    private final Map<String, Integer> textOffsets = new HashMap<>();
     private final ByteArrayOutputStream newConstants = new ByteArrayOutputStream();
     private final int constantsEnd;
     private final int thisClass;
@@ -59,6 +60,7 @@ final class ClassFile {
                         index,
                         new DataInputStream(new ByteArrayInputStream(bytes, original.position(), bytes.length))
                                 .readUTF());
+                textOffsets.put(texts.get(index), original.position() + Short.BYTES);
             }
             skip(tag == UTF8 ? original.getChar() : CONSTANT_BYTES[tag]);
             index += tag == LONG || tag == DOUBLE ? 1 : 0;
@@ -101,6 +103,19 @@ final class ClassFile {
             }
         }
         throw new IOException("it has no method " + name);
+    }
+
+    /** Puts {@code #} in the place of the first letter of each of these constants. The first must be there. */
+    byte[] withoutTexts(String... constants) throws IOException {
+        if (!textOffsets.containsKey(constants[0])) {
+            throw new IOException("it has no text " + constants[0]);
+        }
+        for (String constant : constants) {
+            if (textOffsets.containsKey(constant)) {
+                original.put(textOffsets.get(constant), (byte) '#');
+            }
+        }
+        return original.array();
     }
 
     /** The hook is looked up by its name, since the class's own loader may not see the agent. */

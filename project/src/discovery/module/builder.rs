@@ -16,13 +16,13 @@ use crate::settings::{DataSourceSettings, LayeredSettings};
 use crate::startup::{self, StartupStage};
 use crate::{Description, Discovered, Discovery, Error, Framework, Result};
 
-const SHOWN_MISSING: usize = 3;
-
 /// Gathers a module's class path and settings until they make an [`Application`].
 pub(super) struct ApplicationBuilder<'a> {
     pub(super) project: &'a Project<'a>,
     pub(super) module: &'a Module,
     pub(super) sets: Vec<SourceSet>,
+    /// The dependencies that the build cannot resolve.
+    pub(super) missing: Vec<String>,
     pub(super) files: Arc<ClassPathFiles>,
     pub(super) application: Application,
     pub(super) layered: LayeredSettings,
@@ -30,6 +30,8 @@ pub(super) struct ApplicationBuilder<'a> {
     pub(super) overrides: LayeredSettings,
     pub(super) description: Description,
     pub(super) data_source: DataSourceSettings,
+    /// Those that can have something besides Liquibase write.
+    pub(super) other_settings: BTreeMap<String, String>,
     /// What the framework has read, if it was asked.
     pub(super) framework_settings: FrameworkSettings,
     pub(super) guess: StageGuess,
@@ -65,17 +67,6 @@ impl<'a> ApplicationBuilder<'a> {
         description
             .sources
             .insert("liquibase_version", home.map_or(from_class_path, |home| home.display().to_string()));
-        if let Some(shown) =
-            dependencies.missing.get(..SHOWN_MISSING.min(dependencies.missing.len())).filter(|shown| !shown.is_empty())
-        {
-            let more = Some(dependencies.missing.len() - shown.len()).filter(|more| *more > 0);
-            description.assumptions.push(format!(
-                "the build tool cannot resolve {}{}; pgstrata assumes that no changelog, setting or Liquibase \
-                 extension comes from there, and --refresh asks again",
-                shown.join(", "),
-                more.map(|more| format!(" and {more} more")).unwrap_or_default()
-            ));
-        }
 
         let files = Arc::new(ClassPathFiles::new(sets.clone(), &jars, project.build.clone(), search));
         let of_jvm = search.test_jvm.iter().flat_map(|jvm| jvm.variables.clone());
@@ -102,12 +93,14 @@ impl<'a> ApplicationBuilder<'a> {
             project,
             module,
             sets,
+            missing: dependencies.missing.clone(),
             files,
             application,
             layered: LayeredSettings::default(),
             overrides: LayeredSettings::user_overrides(search),
             description,
             data_source: DataSourceSettings::default(),
+            other_settings: BTreeMap::new(),
             framework_settings: FrameworkSettings::default(),
             guess: StageGuess::default(),
         })
@@ -161,6 +154,9 @@ impl<'a> ApplicationBuilder<'a> {
         else {
             return Ok(None);
         };
+        if let Some(missing) = self.missing_dependencies() {
+            return Err(self.project.cannot_resolve(&missing));
+        }
         match self.apply_framework_settings() {
             // The application settles that by itself.
             Err(Error::Undecided { .. }) => {}
@@ -209,12 +205,8 @@ impl<'a> ApplicationBuilder<'a> {
         self.apply_connection();
         let surroundings = self.surroundings();
         self.require_supported_liquibase()?;
-        if let Some(settings) = Some(self.data_source.other_writers.join(" and ")).filter(|text| !text.is_empty()) {
-            self.description.assumptions.push(format!(
-                "with {settings} the application changes the database further as it starts; pgstrata serves what \
-                 Liquibase makes, and --start-application serves all of it"
-            ));
-        }
+        self.require_all_dependencies();
+        self.require_no_other_writer();
         let Self { project, mut application, mut layered, mut description, guess, .. } = self;
         let search = project.search;
         layered.take_search_path();

@@ -57,8 +57,7 @@ impl ApplicationBuilder<'_> {
         }
         let mut unknown = BTreeSet::new();
         self.application.connection = pool.connection(url, &mut unknown);
-        let ignored = &self.project.search.choice.ignore_settings;
-        unknown.retain(|key| !ignored.iter().any(|own| key == own || key.starts_with(&format!("{own}."))));
+        unknown.retain(|key| !self.project.search.ignores(key));
         if !unknown.is_empty() {
             let keys = Vec::from_iter(unknown);
             let reason =

@@ -5,7 +5,7 @@ use std::path::Path;
 use liquibase_bridge::{DataSource, FrameworkParameters, FrameworkQuery, ResourceAccessorKind};
 
 use super::builder::ApplicationBuilder;
-use crate::settings::{application_properties, framework_query};
+use crate::settings::{application_properties, framework_query, schema_writers};
 use crate::{Error, Framework, Result, Scope};
 
 pub(super) const SPRING_BOOT_CHANGELOG: &str = "classpath:/db/changelog/db.changelog-master.yaml";
@@ -40,6 +40,7 @@ impl ApplicationBuilder<'_> {
                 profiles: search.choice.profiles.clone(),
                 default_profile: default_profile.as_ref().map(|profile| profile.name.clone()),
                 is_test: search.scope == Scope::Test,
+                other_keys: schema_writers::keys().collect(),
             };
             self.query_framework(query)?;
             if let Some(profile) =
@@ -58,6 +59,7 @@ impl ApplicationBuilder<'_> {
             )?;
             self.layered = read.settings;
             self.description.profiles = read.profiles;
+            self.other_settings = read.others;
             self.read_data_source(&read.connection);
             if framework == Some(Framework::Dropwizard) {
                 self.read_dropwizard_data_source()?;
@@ -94,6 +96,7 @@ impl ApplicationBuilder<'_> {
             self.application.resource_accessor = ResourceAccessorKind::Micronaut;
             self.application.folders.push(".".into());
         }
+        self.other_settings.clone_from(&resolved.others);
         self.framework_settings = resolved.clone();
         let Some(source) = self.choose_data_source(&resolved.data_sources)? else { return Ok(()) };
         self.read_data_source(&source.connection);

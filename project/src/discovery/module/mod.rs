@@ -3,6 +3,7 @@
 mod builder;
 mod class_path;
 mod code_settings;
+mod completeness;
 mod connection;
 mod framework_settings;
 mod old_liquibase;

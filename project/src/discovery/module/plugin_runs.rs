@@ -28,7 +28,8 @@ pub(super) fn discover(project: &Project<'_>, module: &Module) -> Result<Option<
     let Some(mut first) = all.next().transpose()? else { return Ok(None) };
     for later in all {
         let later = later?;
-        first.guess.reasons.extend(later.guess.reasons);
+        let reasons = &mut first.guess.reasons;
+        reasons.extend(later.guess.reasons.into_iter().filter(|reason| !reasons.contains(reason)).collect::<Vec<_>>());
         first.guess.ignore_settings.extend(later.guess.ignore_settings);
         if let (Discovered::Applications(all), Discovered::Applications(own)) = (&mut first.found, later.found) {
             all.extend(own);

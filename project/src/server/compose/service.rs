@@ -88,10 +88,7 @@ fn read_start(service: &Value, container: &mut Container) {
     if !service["command"].is_null() || !service["entrypoint"].is_null() {
         container.command = [words(&service["entrypoint"]), words(&service["command"])].concat();
     }
-    let is_known = |key: &&String| {
-        let matches = |known: &str| known.strip_suffix('*').map_or(known == *key, |start| key.starts_with(start));
-        *key == "entrypoint" || KNOWN_KEYS.split(' ').any(matches)
-    };
+    let is_known = |key: &&String| *key == "entrypoint" || host::is_listed(key, KNOWN_KEYS);
     let unknown = service.as_object().into_iter().flat_map(|keys| keys.keys()).filter(|key| !is_known(key));
     container.unknown.extend(unknown.map(|key| format!("the key {key}")));
 }

@@ -99,3 +99,44 @@ fn the_application_keeps_its_own_login_under_run_and_finds_up_at_its_own_port() 
     let other = lab.up(&["--name=other"]).endpoint;
     assert!(other.port != port && other.password != "secret");
 }
+
+/// Answers as the `docker` command does for a running project with a database and a cache.
+const DOCKER: &str = r#"container() {
+    echo '{"Id":"'$1'","Config":{"Image":"'$1'","Labels":{},"ExposedPorts":{},"Env":["POSTGRES_PASSWORD=own"]},'\
+'"NetworkSettings":{"Ports":{"'$2'/tcp":[{"HostIp":"127.0.0.1","HostPort":"1"}]}},"HostConfig":{}}'
+}
+case "$*" in
+    *compose\ version*) echo '{"version":"v2.29.0"}' ;;
+    version*) echo 28.0.0 ;;
+    context*) echo '{"Name":"default","Current":true,"DockerEndpoint":"unix:///absent"}' ;;
+    *\ config*) echo '{"name":"shop","services":{"db":{"image":"postgres"},"cache":{"image":"redis"}}}' ;;
+    *\ ps*) for name in postgres redis; do echo '{"ID":"'$name'","Name":"'$name'","State":"running"}'; done ;;
+    inspect*) container postgres 5432; container redis 6379 ;;
+esac"#;
+const REPORTER: &str = r#"package app;
+@org.springframework.stereotype.Component class Reporter {
+    Reporter(org.springframework.context.ApplicationContext context, org.springframework.r2dbc.core.DatabaseClient client) {
+        System.out.println("saw " + client.sql("SELECT count(*) FROM note").fetch().first().block().get("count")
+            + context.containsBean("redisConnectionDetailsForRedis"));
+    }
+}"#;
+
+#[test]
+#[ignore = "needs Maven"]
+fn under_run_springs_compose_support_gives_the_other_services_and_r2dbc_gets_the_runs_database() {
+    let mut lab = application(&["CREATE SCHEMA sales; CREATE TABLE sales.note AS VALUES (1), (2)"]);
+    let more = [
+        "org.springframework.boot:spring-boot-docker-compose",
+        "org.springframework:spring-r2dbc",
+        "org.postgresql:r2dbc-postgresql",
+        "org.springframework.data:spring-data-redis",
+    ];
+    lab.write("pom.xml", pom("app", &[&[STARTER, CORE, DRIVER], &more[..]].concat(), &boot("3.5.16")));
+    let r2dbc = "spring.r2dbc.url=r2dbc:postgresql://db.invalid/shop?sslMode=require&schema=sales";
+    set(&lab, &format!("{r2dbc}\nspring.docker.compose.readiness.wait=never"));
+    lab.write("compose.yaml", "services: {db: {image: 'postgres:15'}, cache: {image: redis}}");
+    lab.write("src/main/java/app/Reporter.java", REPORTER);
+    lab.install_script("docker", DOCKER);
+    let started = lab.run(&["run", "--", "mvn", "--batch-mode", "--quiet", "spring-boot:run"]).success();
+    assert!(started.stdout.contains("saw 2true"), "{}", started.transcript());
+}

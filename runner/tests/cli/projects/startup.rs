@@ -83,9 +83,25 @@ fn an_audit_tells_what_only_the_start_up_makes_and_a_failed_one_says_why() {
     lab.write("src/main/resources/schema.sql", "CREATE TABLE of_script ();");
     let audit = lab.run(&["audit", "--start-application"]);
     assert!(audit.code == Some(1) && audit.stdout.contains("of_script"), "{}", audit.transcript());
-    assert!(audit.stderr.contains("warning: with spring.sql.init.mode=always the application"), "{}", audit.stderr);
 
     lab.write("src/main/resources/schema.sql", "CREATE TABLE absent.t ();");
     let error = lab.error(&["prepare", "--start-application"], 1, "step_failed");
     assert!(error["message"].as_str().unwrap().contains(r#"schema "absent" does not exist"#), "{error}");
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn a_database_that_lacks_what_else_the_start_up_makes_is_served_only_to_the_application() {
+    let mut lab = application(&["CREATE TABLE note ()"]);
+    set(&lab, "spring.sql.init.mode=always\nspring.sql.init.schema-locations[0]=classpath:more.sql");
+    lab.install_script("java", "true");
+    for command in [&["prepare"][..], &["up"], &["run", "--scope=main", "--", "true"]] {
+        let stop = lab.error(command, 2, "project_undecided");
+        assert!(stop["message"].as_str().unwrap().starts_with("with spring.sql.init.mode=always"), "{stop}");
+        assert!(stop["hint"].as_str().unwrap().starts_with("--start-application starts"), "{stop}");
+    }
+    lab.run(&["run", "--", "java", "-jar", "app.jar"]).success();
+    lab.json(&["check", "--all"]);
+    lab.json(&["init"]);
+    assert_eq!(lab.prepare_project(&[]).database.query("SELECT count(*) FROM note"), "0");
 }

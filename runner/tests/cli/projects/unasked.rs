@@ -1,5 +1,6 @@
 //! Projects whose build tool cannot answer.
 
+use super::connections::application;
 use super::{NOTES, custom_change, pom};
 use crate::support::{LIQUIBASE, Lab, formatted_sql};
 
@@ -108,4 +109,22 @@ fn a_custom_change_is_compiled_alone_and_each_application_gets_its_command() {
     lab.set("LIQUIBASE_COMMAND_CONTEXTS", "none");
     assert_eq!(lab.prepare_project(&["-Dcurrency=EUR"]).notes(), "a b, always EUR");
     lab.assert_a_hit_starts_nothing(&["-Dcurrency=EUR"]);
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn a_dependency_that_cannot_be_resolved_stops_it_until_the_recipe_does_without() {
+    let lab = application(&["CREATE TABLE note ()"]);
+    let own =
+        "<dependency><groupId>test</groupId><artifactId>changes</artifactId><version>1-SNAPSHOT</version></dependency>";
+    let pom = fs_err::read_to_string(lab.project.join("pom.xml")).unwrap();
+    lab.write("pom.xml", pom.replace("</dependencies>", &format!("{own}</dependencies>")));
+    let stop = lab.error(&["prepare"], 2, "project_undecided");
+    assert!(stop["message"].as_str().unwrap().starts_with("Maven cannot resolve test:changes:1-SNAPSHOT"), "{stop}");
+    let refusal = lab.run(&["prepare", "--start-application"]);
+    assert!(refusal.code != Some(0) && refusal.stderr.contains("cannot resolve test:changes"), "{}", refusal.stderr);
+    lab.json(&["init"]);
+    let decided = lab.prepare_project(&[]);
+    assert!(decided.project()["assumptions"][0].as_str().unwrap().contains("test:changes"));
+    assert_eq!(decided.database.query("SELECT count(*) FROM note"), "0");
 }

@@ -23,16 +23,24 @@ import pgstrata.bridge.protocol.NamedArguments;
 public final class FrameworkSettings {
     private static final Pattern LOCAL_URL =
             Pattern.compile("jdbc:postgresql:(//(localhost|127\\.0\\.0\\.1)[:/]|(?!//))");
+    private static final Pattern PASSWORD_IN_URL = Pattern.compile("(?i)password=[^&;]*|:[^/@:]*(?=@)");
     private static final Pattern SECRET_KEY = Pattern.compile("(?i)password|secret|token|credential|key");
 
     final List<String> profiles = new ArrayList<>();
     String profilesOrigin;
     /** By the name of the data source. */
     final Map<String, DataSource> dataSources = new TreeMap<>();
+    /** The settings that were asked for besides Liquibase's. */
+    private final Map<String, String> others = new TreeMap<>();
     /** The files outside the class path that the framework has looked for. */
     final Set<String> files = new TreeSet<>();
     /** Set if the settings also come from a place that cannot be checked without the framework. */
     boolean isOpaque;
+
+    /** Gives a setting's value, or null. */
+    interface Lookup {
+        String text(String key) throws ReflectiveOperationException;
+    }
 
     public static final class DataSource {
         final Map<String, String> values = new TreeMap<>();
@@ -74,7 +82,13 @@ public final class FrameworkSettings {
             Map<String, String> shown = new TreeMap<>();
             connection.forEach((key, value) -> {
                 boolean isSecret = SECRET_KEY.matcher(key).find() && !(isLocal && key.endsWith(".password"));
-                shown.put(key, isSecret ? "" : isLocal ? value : value.replaceAll("(?i)password=[^&;]*", ""));
+                shown.put(
+                        key,
+                        isSecret
+                                ? ""
+                                : isLocal
+                                        ? value
+                                        : PASSWORD_IN_URL.matcher(value).replaceAll(""));
             });
             return shown;
         }
@@ -110,6 +124,17 @@ public final class FrameworkSettings {
         return settings;
     }
 
+    /** Of a list, the first item is enough. */
+    void readOthers(NamedArguments request, Lookup lookup) throws ReflectiveOperationException {
+        for (String key : request.get("otherKeys").split(",")) {
+            String value = lookup.text(key);
+            value = value == null ? lookup.text(key + "[0]") : value;
+            if (value != null) {
+                others.put(key, value);
+            }
+        }
+    }
+
     /** A key as frameworks compare it. */
     static String letters(String key) {
         return key.replaceAll("[^\\p{Alnum}]", "").toLowerCase(Locale.ROOT);
@@ -131,6 +156,7 @@ public final class FrameworkSettings {
                 .with("profiles", profiles)
                 .with("profilesOrigin", profilesOrigin)
                 .with("dataSources", described)
+                .with("others", others)
                 .with("resources", resources)
                 .with("files", files)
                 .with("isOpaque", isOpaque);

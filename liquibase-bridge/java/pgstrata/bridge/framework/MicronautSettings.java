@@ -40,6 +40,7 @@ final class MicronautSettings {
         ((Collection<?>) call(environment, "getActiveNames")).forEach(name -> settings.profiles.add(name.toString()));
         settings.isOpaque = text("micronaut.config.files") != null;
         settings.files.add("config/");
+        settings.readOthers(request, this::text);
         Object raw = loader.loadClass("io.micronaut.core.naming.conventions.StringConvention")
                 .getField("RAW")
                 .get(null);

@@ -51,6 +51,7 @@ final class QuarkusSettings {
         settings.isOpaque = text("quarkus.config.locations") != null;
         Collections.addAll(settings.files, ".env", "config/");
         settings.profiles.forEach(profile -> settings.files.add(".env-" + profile));
+        settings.readOthers(request, this::text);
 
         Set<String> keys = new TreeSet<>();
         ((Iterable<?>) call(config, "getPropertyNames")).forEach(key -> keys.add(key.toString()));

@@ -36,10 +36,8 @@ final class SpringBootSettings {
         PREFIX + "user",
         PREFIX + "password",
         "spring.docker.compose.file",
-        "spring.jpa.hibernate.ddl-auto",
-        "spring.sql.init.mode",
-        "spring.batch.jdbc.initialize-schema",
-        "spring.quartz.jdbc.initialize-schema"
+        "spring.r2dbc.url",
+        "spring.r2dbc.username"
     };
 
     private final ClassLoader loader;
@@ -61,6 +59,8 @@ final class SpringBootSettings {
             settings.profiles.remove("default");
             settings.profilesOrigin = origin("spring.profiles.default");
         }
+
+        settings.readOthers(request, this::text);
 
         FrameworkSettings.DataSource source = settings.dataSource("default");
         Object texts =

@@ -61,7 +61,7 @@ public final class DatabaseSession {
         this.command = command;
         liquibaseConnection = SwitchableConnection.installIn(database);
         sql = new SqlRunner(liquibaseConnection.getUnderlyingConnection());
-        username = liquibaseConnection.getConnectionUserName();
+        username = SessionSetUp.current().superuser();
         lockTable = database.escapeTableName(
                 database.getLiquibaseCatalogName(),
                 database.getLiquibaseSchemaName(),

@@ -7,6 +7,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import pgstrata.bridge.reflect.PrivateFields;
 
 /** What is done to Liquibase's connection before Liquibase gets it: the project's login, and its pool's init SQL. */
 public final class SessionSetUp {
@@ -20,19 +21,21 @@ public final class SessionSetUp {
     /** Liquibase makes its driver by itself, so only a static field reaches it. A JVM serves one request at a time. */
     private static SessionSetUp current;
 
+    private final String superuser;
     private final String login;
     private final String initSql;
     /** The custom settings that it may have set, which the server does not list. */
     private final List<String> settingNames = new ArrayList<>();
 
-    private SessionSetUp(String login, String initSql) {
+    private SessionSetUp(String superuser, String login, String initSql) {
+        this.superuser = superuser;
         this.login = login;
         this.initSql = initSql;
     }
 
     /** Takes the command that opens a request's first connection. */
     public static SessionSetUp begin(List<String> command) {
-        current = new SessionSetUp(command.get(4), command.get(5));
+        current = new SessionSetUp(command.get(2), command.get(4), command.get(5));
         return current;
     }
 
@@ -60,12 +63,17 @@ public final class SessionSetUp {
         return connection;
     }
 
+    String superuser() {
+        return superuser;
+    }
+
     List<String> settingNames() {
         return settingNames;
     }
 
     /**
-     * The connection is the superuser's, since a snapshot needs its rights. It stays so if the server has no such role.
+     * The connection is the superuser's, since a snapshot needs its rights. It stays so if the server has no such role,
+     * as in a database that is older than the project's init scripts.
      */
     private void logIn(SqlRunner sql) throws SQLException {
         if (sql.rows("SELECT 1 FROM pg_catalog.pg_roles WHERE rolname = ?", login)
@@ -84,5 +92,7 @@ public final class SessionSetUp {
         }
         sql.set("session_authorization", login);
         sql.set("role", role);
+        // The precondition runningAs asks the driver, and not the server.
+        PrivateFields.set(PrivateFields.get(sql.connection, SqlRecorder.EXECUTOR), "user", login);
     }
 }

@@ -23,7 +23,7 @@ import pgstrata.bridge.reflect.ReflectiveCalls;
  * inside the driver, because a custom change may cast the connection to the driver's own class.
  */
 public final class SqlRecorder implements InvocationHandler {
-    private static final String EXECUTOR = "queryExecutor";
+    static final String EXECUTOR = "queryExecutor";
     /**
      * Sent when the SQL cannot be recorded. pgstrata cannot parse an unclosed quote, so it assumes that the step may
      * have done anything.

@@ -7,14 +7,16 @@ import pgstrata.bridge.reflect.PrivateFields;
 
 /**
  * A connection that can be switched to another server. Liquibase looks up its history and lock services by the
- * connection's hash code, which depends on the URL, so the first hash code is kept.
+ * connection's hash code, which depends on the URL, so the first hash code is kept. So is the first user.
  */
 final class SwitchableConnection extends JdbcConnection {
     private final int hash;
+    private final String user;
 
     private SwitchableConnection(JdbcConnection first) {
         super(first.getUnderlyingConnection());
         hash = first.hashCode();
+        user = first.getConnectionUserName();
     }
 
     /** {@code Database.setConnection} is avoided, since it would run queries and could change the commit mode. */
@@ -26,6 +28,11 @@ final class SwitchableConnection extends JdbcConnection {
 
     void switchTo(Connection connection) {
         PrivateFields.set(this, "con", connection);
+    }
+
+    @Override
+    public String getConnectionUserName() {
+        return user;
     }
 
     @Override

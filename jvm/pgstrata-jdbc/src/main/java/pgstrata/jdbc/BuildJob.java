@@ -71,7 +71,7 @@ final class BuildJob {
                     "08001");
         }
         try {
-            ProcessBuilder command = Server.command(folder(namedFolder), "--per-state=0");
+            ProcessBuilder command = Server.command(folder(namedFolder), "--for-build", "--per-state=0");
             Map<String, String> variables = command.environment();
             variables.putIfAbsent("PGSTRATA_SCOPE", "main");
             variables.putIfAbsent("JAVA_HOME", System.getProperty("java.home"));
