@@ -31,7 +31,7 @@ impl LiquibaseStage {
     }
 
     /// The database and the user that it is configured for, as far as that can be read without Liquibase.
-    pub fn likely_target(&self, environment: &Environment) -> Target {
+    pub(crate) fn likely_target(&self, environment: &Environment) -> Target {
         let of_defaults = || {
             let defaults = Defaults::read(&self.invocation, environment).ok()?;
             Some(target_of(defaults.get("url").as_deref(), defaults.get("username").as_deref()))

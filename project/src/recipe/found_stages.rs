@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use liquibase_bridge::{Defaults, Invocation, LiquibaseSource, LiquibaseStage};
+use liquibase_bridge::{Defaults, Invocation, LiquibaseSource, LiquibaseStage, target_of};
 use stage::{Stage, Target};
 
 use super::assembler::Assembler;
@@ -84,10 +84,10 @@ impl Assembler<'_> {
                 Discovered::CommandLine(inputs) => {
                     let changelog = stage(LiquibaseSource::Home(home.clone()), invocation((*inputs).clone()));
                     let environment = self.host.in_folder(start.folder).environment;
-                    surroundings.target = changelog.likely_target(&environment);
-                    url = Defaults::read(&changelog.invocation, &environment)
-                        .ok()
-                        .and_then(|defaults| defaults.get("url"));
+                    let defaults = Defaults::read(&changelog.invocation, &environment).ok();
+                    let value = |name| defaults.as_ref()?.get(name);
+                    url = value("url");
+                    surroundings.target = target_of(url.as_deref(), value("username").as_deref());
                     (written.project, written.liquibase) = (None, Some(*inputs));
                     StageRuns::Changelogs(vec![changelog])
                 }

@@ -29,8 +29,8 @@ impl ApplicationBuilder<'_> {
         let mut search_path: Vec<_> = folders.map(|own| search.show(&own.folder)).collect();
         search_path.dedup();
         let target = self.application.target();
-        let url = format!("jdbc:postgresql:?{}", self.application.connection.properties.as_parameters());
-        let url = target.database.as_deref().map(|name| format!("--url={}", reduced_url(Some(name), &url)));
+        let query = self.application.connection.properties.as_query();
+        let url = target.database.as_deref().map(|name| format!("--url={}{query}", reduced_url(Some(name), "")));
         let login: Vec<_> = url.into_iter().chain(target.username.map(|name| format!("--username={name}"))).collect();
         for stage in &mut self.guess.changelogs {
             let changelog_file =

@@ -44,7 +44,7 @@ pub(crate) fn engine_report(error: &Error, liquibase_report: fn(&liquibase_bridg
             let report = report(FAILED, "step_failed", &hint).with(&details);
             match error.of_bridge() {
                 Some(liquibase_bridge::Error::Failed(cause)) => report.explain(cause, Some(failure)),
-                _ => report.explain_missing_extension(&failure.message, Some(failure)),
+                _ => report.explain_message(&failure.message, Some(failure)),
             }
         }
         Error::Drift(_) | Error::StartOver(_) => {

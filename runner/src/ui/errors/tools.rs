@@ -72,7 +72,7 @@ pub(crate) fn postgres_report(error: &pg_runtime::Error) -> Report {
         E::PortTaken(_) => report("port_taken", "Choose another with --port, or leave it out to get a free one."),
         E::Io(_) | E::Initdb { .. } | E::Start { .. } | E::Stop { .. } | E::Sql { .. } => {
             report("postgres_failed", "The message is PostgreSQL's own. Check the names, the locale and the settings.")
-                .explain_missing_extension(&error.to_string(), None)
+                .explain_message(&error.to_string(), None)
         }
     }
 }

@@ -78,7 +78,15 @@ fn an_application_that_would_reach_another_server_is_not_started() {
 #[test]
 #[ignore = "needs Maven"]
 fn an_audit_tells_what_only_the_start_up_makes_and_a_failed_one_says_why() {
-    let lab = application(&["CREATE TABLE note ()"]);
+    let mut lab = application(&["CREATE TABLE note ()"]);
+    lab.write(
+        CONFIGURATION,
+        configuration(r#"@org.springframework.beans.factory.annotation.Value("${shop.signing-key}") String key;"#),
+    );
+    let error = lab.error(&["prepare", "--start-application"], 1, "step_failed");
+    assert!(error["hint"].as_str().unwrap().contains("Set the variable SHOP_SIGNING_KEY,"), "{error}");
+    lab.set("SHOP_SIGNING_KEY", "any");
+
     set(&lab, "spring.sql.init.mode=always");
     lab.write("src/main/resources/schema.sql", "CREATE TABLE of_script ();");
     let audit = lab.run(&["audit", "--start-application"]);

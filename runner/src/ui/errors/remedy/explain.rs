@@ -9,11 +9,12 @@ use super::{java, objects, parameters};
 use crate::ui::report::Report;
 
 impl Report {
-    /// Adds the remedy if the server's message shows that it lacks an extension. `step` is one of another tool than
-    /// Liquibase.
-    pub(crate) fn explain_missing_extension(self, server_message: &str, step: Option<&StepFailure>) -> Self {
-        let remedy = missing_extensions(server_message, step.and_then(|step| step.extensions.as_ref()), false);
-        self.with_remedy(remedy.filter(|remedy| remedy.cause == "extension_unavailable"))
+    /// For a failure outside Liquibase. Adds the remedy if its message shows that the server lacks an extension, or an
+    /// application a setting.
+    pub(crate) fn explain_message(self, message: &str, step: Option<&StepFailure>) -> Self {
+        let remedy = missing_extensions(message, step.and_then(|step| step.extensions.as_ref()), false);
+        let remedy = remedy.filter(|remedy| remedy.cause == "extension_unavailable");
+        self.with_remedy(remedy.or_else(|| parameters::unset_setting(message)))
     }
 
     /// Adds Java's stack trace, and the remedy if the cause lies outside the changelog.

@@ -1,4 +1,4 @@
-//! Changelog parameters that have no value, so that `${name}` has reached the server.
+//! Placeholders that have no value: a changelog's parameters, and an application's settings.
 
 use std::collections::BTreeSet;
 
@@ -27,4 +27,15 @@ pub(super) fn unset_parameters(failure: &Failure, step: Option<&StepFailure>) ->
     );
     let details = vec![("parameters", names.into_iter().collect())];
     Some(Remedy { details, ..Remedy::new("parameter_unset", hint) })
+}
+
+/// A setting that a starting Spring application needs, and that nothing gives.
+pub(super) fn unset_setting(message: &str) -> Option<Remedy> {
+    let (name, _) = message.split_once("Could not resolve placeholder '")?.1.split_once('\'')?;
+    let variable = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_").to_uppercase();
+    let hint = format!(
+        "Nothing gives the application a value for ${{{name}}}. Set the variable {variable}, or choose a profile that \
+         has it with --profile."
+    );
+    Some(Remedy::new("setting_unset", hint))
 }
