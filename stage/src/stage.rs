@@ -24,6 +24,11 @@ pub trait Stage: Debug + Send + Sync {
         None
     }
 
+    /// The same steps for a database with a user's rows, if they would otherwise wipe it or fill it again.
+    fn keeping_rows(&self) -> Option<Arc<dyn Stage>> {
+        None
+    }
+
     /// One of its inputs as the files and folders that a user edits, which [`Input::holds`] can check.
     fn sources_of(&self, input: &Input, _host: &Host) -> Vec<Input> {
         Vec::from_iter(input.path().map(|_| input.clone()))

@@ -132,7 +132,8 @@ impl UpRun<'_, '_> {
         connection: &ConnectionInfo,
         progress: Progress<'p>,
     ) -> Result<Progress<'p>> {
-        let (mut stage, built) = (self.job.recipe.stages[index].clone(), &self.resolution.stages[index].plan);
+        let (stage, built) = (&self.job.recipe.stages[index], &self.resolution.stages[index].plan);
+        let mut stage = stage.keeping_rows().unwrap_or_else(|| stage.clone());
         if let Some((history, table)) = stage.history().zip(built.history_table.as_ref()) {
             history.release_lock(&connection.connect_with_defaults()?, table)?;
             stage = history.for_update(Some(pending.len()));

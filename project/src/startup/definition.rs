@@ -19,4 +19,6 @@ pub(crate) struct StartupStage {
     pub(crate) other_files: Vec<PathBuf>,
     /// Whether it also takes settings from a place that cannot be checked.
     pub(crate) is_opaque: bool,
+    /// Switches off what would wipe the database, or insert its first rows again.
+    pub(crate) keeps_rows: bool,
 }

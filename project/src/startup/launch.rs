@@ -14,7 +14,6 @@ use crate::walk;
 
 pub(super) const STARTER_JAR: &[u8] = include_bytes!("../../starter.jar");
 const ROLES: &str = "SELECT rolname FROM pg_catalog.pg_roles";
-const ANY_HISTORY: &str = "SELECT FROM pg_catalog.pg_attribute WHERE attname = 'orderexecuted' LIMIT 1";
 /// What the starter writes once the context is ready. Two lines say why it has refused to go on, and the remedy.
 const READY: &str = "ready";
 
@@ -38,10 +37,7 @@ pub(super) fn start(
 
     // An earlier stage may have changed it.
     server.restore_password()?;
-    let client = server.connect_with_defaults()?;
-    let roles: Vec<_> = client.query(ROLES)?.into_iter().flatten().flatten().collect();
-    let has_rows = !client.query(ANY_HISTORY)?.is_empty();
-    drop(client);
+    let roles: Vec<_> = server.connect_with_defaults()?.query(ROLES)?.into_iter().flatten().flatten().collect();
 
     let outcome = scratch.path().join("outcome");
     let mut command = Command::new(Java::find(None, &host.environment)?.program);
@@ -58,7 +54,7 @@ pub(super) fn start(
         ("USER", login.username.clone()),
         ("PASSWORD", login.password.clone()),
         ("ROLES", roles.join("\n")),
-        ("HAS_ROWS", has_rows.to_string()),
+        ("HAS_ROWS", stage.keeps_rows.to_string()),
         ("OUTCOME", outcome.to_string_lossy().into()),
     ];
     command.envs(settings.map(|(name, value)| (format!("PGSTRATA_STARTER_{name}"), value)));

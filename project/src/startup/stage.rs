@@ -1,6 +1,7 @@
 //! An application's start-up as a stage.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use answers::Input;
 use command_stages::program;
@@ -38,6 +39,10 @@ impl Stage for StartupStage {
             variables: Vec::new(),
             settings_files: Vec::new(),
         }))
+    }
+
+    fn keeping_rows(&self) -> Option<Arc<dyn Stage>> {
+        Some(Arc::new(Self { keeps_rows: true, ..self.clone() }))
     }
 
     fn sources_of(&self, input: &Input, _: &Host) -> Vec<Input> {

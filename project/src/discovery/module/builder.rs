@@ -174,6 +174,7 @@ impl<'a> ApplicationBuilder<'a> {
             build,
             other_files: self.framework_settings.files,
             is_opaque: self.framework_settings.is_opaque,
+            keeps_rows: false,
         };
         Ok(Some(Discovery {
             found: Discovered::Startup(Arc::new(stage)),

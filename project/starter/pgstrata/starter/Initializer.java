@@ -45,6 +45,7 @@ public final class Initializer implements ApplicationContextInitializer<Configur
         String[] hibernate = {
             "spring.jpa.hibernate.ddl-auto",
             "spring.jpa.properties.hibernate.hbm2ddl.auto",
+            "spring.jpa.properties.javax.persistence.schema-generation.database.action",
             "spring.jpa.properties.jakarta.persistence.schema-generation.database.action"
         };
         for (String key : hibernate) {

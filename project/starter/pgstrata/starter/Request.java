@@ -16,7 +16,7 @@ final class Request {
     static final String PASSWORD = get("PASSWORD");
     /** The roles that the server has before the application starts. */
     static final List<String> ROLES = Arrays.asList(get("ROLES").split("\n"));
-    /** Whether the database has been migrated before, and so may hold a user's rows. */
+    /** Whether the database is one that {@code up} keeps, and so may hold a user's rows. */
     static final boolean HAS_ROWS = Boolean.parseBoolean(get("HAS_ROWS"));
 
     private Request() {}

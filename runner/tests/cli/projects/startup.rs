@@ -113,3 +113,15 @@ fn a_database_that_lacks_what_else_the_start_up_makes_is_served_only_to_the_appl
     lab.json(&["init"]);
     assert_eq!(lab.prepare_project(&[]).database.query("SELECT count(*) FROM note"), "0");
 }
+
+#[test]
+#[ignore = "needs Maven"]
+fn up_keeps_the_rows_of_an_application_that_makes_its_tables_anew_without_liquibase() {
+    let lab = application(&[]);
+    let settings = "spring.liquibase.enabled=false\nspring.sql.init.mode=always";
+    set(&lab, settings);
+    lab.write("src/main/resources/schema.sql", "DROP TABLE IF EXISTS note; CREATE TABLE note ();");
+    lab.up(&["--start-application"]).query("INSERT INTO note DEFAULT VALUES");
+    set(&lab, &format!("{settings}\nshop.edited=true"));
+    assert_eq!(lab.up(&["--start-application"]).query("SELECT count(*) FROM note"), "1");
+}
