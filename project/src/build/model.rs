@@ -14,7 +14,7 @@ pub(crate) struct Module {
     pub(crate) id: String,
     pub(crate) folder: PathBuf,
     pub(crate) source_sets: Vec<SourceSet>,
-    /// For the scope that was asked about. The class path is empty if Liquibase is not on it.
+    /// For the scope that was asked about. The class path is not whole unless Liquibase is on it.
     pub(crate) dependencies: Dependencies,
     /// Liquibase's own Maven or Gradle plugin.
     pub(crate) plugin: Option<Plugin>,

@@ -77,8 +77,8 @@ fn in_project(search: &DiscoveryRequest) -> Result<Option<Discovery>> {
 
 /// Without the build, the Liquibase version is a guess, unless the user has named that or the changelog.
 fn note_failure(resolved: &mut Discovery, failure: BuildFailure, search: &DiscoveryRequest) {
-    let Some(description) = &mut resolved.description else { return };
     if search.overrides.changelog_file.is_some() || search.home_override.is_some() {
+        let Some(description) = &mut resolved.description else { return };
         let Description { liquibase_version, .. } = description;
         let assumed = format!(
             "{failure}\nSo pgstrata assumes the usual folders, settings as they are written, and Liquibase \
@@ -91,7 +91,7 @@ fn note_failure(resolved: &mut Discovery, failure: BuildFailure, search: &Discov
     let guess = &mut resolved.guess;
     guess.reasons.insert(0, format!("the project's Liquibase version is unknown, because {failure}"));
     if guess.changelogs.is_empty() && !guess.lacks_changelog {
-        let names = [&description.changelog].into_iter().filter(|name| !name.is_empty());
+        let names = resolved.description.iter().map(|chosen| &chosen.changelog).filter(|name| !name.is_empty());
         guess
             .changelogs
             .extend(names.map(|name| config::Liquibase { changelog_file: Some(name.clone()), ..Default::default() }));

@@ -71,9 +71,11 @@ pub(crate) fn select_module(project: &Project<'_>, start: &Path) -> Result<Optio
             return Ok(Some(resolved));
         }
     }
-    let mut unresolved =
+    // Any of them may bring Liquibase along.
+    let unresolved =
         project.modules.iter().filter(|module| is_inside(module)).flat_map(|module| &module.dependencies.missing);
-    unresolved.find(|name| name.contains("liquibase")).map_or(Ok(None), |name| Err(project.cannot_resolve(name)))
+    let likeliest = unresolved.min_by_key(|name| !name.contains("liquibase"));
+    likeliest.map_or(Ok(None), |name| Err(project.cannot_resolve(name)))
 }
 
 fn only_one_of(project: &Project<'_>, peers: &[&Module]) -> Result<Option<Discovery>> {

@@ -1,5 +1,6 @@
 package pgstrata.maven;
 
+import java.io.File;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -16,8 +17,10 @@ import org.apache.maven.project.DependencyResolutionResult;
 import org.apache.maven.project.MavenProject;
 import org.apache.maven.project.ProjectDependenciesResolver;
 import org.eclipse.aether.artifact.Artifact;
+import org.eclipse.aether.artifact.DefaultArtifact;
 import org.eclipse.aether.graph.Dependency;
 import org.eclipse.aether.graph.DependencyNode;
+import org.eclipse.aether.repository.LocalRepositoryManager;
 
 /** Has Maven resolve class paths. Other modules stand there as their output folders, which need not exist yet. */
 final class Dependencies {
@@ -46,7 +49,20 @@ final class Dependencies {
                         .filter(inScope)
                         .anyMatch(dependency ->
                                 dependency.getArtifact().getArtifactId().equals(CORE));
-        return isWanted ? classPath(project, inScope) : describe(graph, dependency -> false);
+        if (isWanted) {
+            return classPath(project, inScope);
+        }
+        // Maven takes a dependency without a POM to have none of its own, though it may bring Liquibase along.
+        Predicate<Dependency> isUnknown = inScope.and(this::lacksPom);
+        return inOrder(graph).stream().anyMatch(isUnknown) ? classPath(project, isUnknown) : describe(graph, isUnknown);
+    }
+
+    private boolean lacksPom(Dependency dependency) {
+        Artifact jar = dependency.getArtifact();
+        LocalRepositoryManager local = session.getRepositorySession().getLocalRepositoryManager();
+        String path = local.getPathForLocalArtifact(
+                new DefaultArtifact(jar.getGroupId(), jar.getArtifactId(), "pom", jar.getBaseVersion()));
+        return moduleOf(dependency) == null && !new File(local.getRepository().getBasedir(), path).isFile();
     }
 
     /** The plugin has the Liquibase of its own version, unless its dependencies name another. */

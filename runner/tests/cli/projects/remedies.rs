@@ -45,7 +45,7 @@ fn each_parameter_without_a_value_is_named_with_its_flag() {
 #[test]
 fn one_failure_names_the_parameters_of_later_changesets_but_not_their_texts() {
     let later = "CREATE TABLE ${second} AS SELECT 'Dear ${name}' AS word";
-    let lab = Lab::with(&["CREATE TABLE ${first} (n int)", later]);
+    let lab = Lab::with(&["CREATE TABLE ${first} (${FIRST} int)", later]);
     let error = lab.error(&["prepare"], 1, "step_failed");
     assert_eq!(error["details"]["parameters"], json!(["first", "second"]));
     assert_eq!(lab.prepare(&["-Dfirst=a", "-Dsecond=b"]).query("SELECT word FROM b"), "Dear ${name}");

@@ -128,3 +128,19 @@ fn a_dependency_that_cannot_be_resolved_stops_it_until_the_recipe_does_without()
     assert!(decided.project()["assumptions"][0].as_str().unwrap().contains("test:changes"));
     assert_eq!(decided.database.query("SELECT count(*) FROM note"), "0");
 }
+
+#[test]
+#[ignore = "needs Maven"]
+fn a_dependency_that_cannot_be_resolved_may_be_the_one_that_brings_liquibase() {
+    for changelog in ["src/main/resources/db/changelog/db.changelog-master.sql", "db/changelog/db.changelog-master.sql"]
+    {
+        let lab = Lab::of_project();
+        lab.write("pom.xml", pom("app", &["test:platform:1-SNAPSHOT"], ""));
+        lab.write(changelog, formatted_sql(&["CREATE TABLE note ()"]));
+        let stop = lab.error(&["prepare"], 2, "project_undecided");
+        let message = stop["message"].as_str().unwrap();
+        assert!(message.contains("version is unknown") && message.contains("test:platform"), "{stop}");
+        lab.json(&["init"]);
+        assert_eq!(lab.prepare(&[]).query("SELECT count(*) FROM note"), "0");
+    }
+}

@@ -16,7 +16,10 @@ pub(super) fn unset_parameters(failure: &Failure, step: Option<&StepFailure>) ->
         return None;
     }
     let others = step.into_iter().flat_map(|step| step.placeholders.iter().chain(&step.later_placeholders));
-    let names: BTreeSet<_> = in_sql.into_iter().chain(others.map(String::as_str)).collect();
+    let all: BTreeSet<_> = in_sql.into_iter().chain(others.map(String::as_str)).collect();
+    // Liquibase writes a column's type in capitals, and the case of a parameter's name does not count.
+    let is_respelled = |name: &str| all.iter().any(|other| *other != name && other.to_uppercase() == name);
+    let names: Vec<_> = all.iter().copied().filter(|name| !is_respelled(name)).collect();
     let each = |form: fn(&str) -> String| names.iter().map(|name| form(name)).collect::<Vec<_>>();
     let hint = format!(
         "Nothing gives a value to {}. Add `{}`, or `properties: {{{}}}` to the `liquibase` settings of the recipe's \
