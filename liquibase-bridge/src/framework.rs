@@ -30,6 +30,8 @@ pub struct FrameworkSettings {
     pub data_sources: Vec<DataSource>,
     /// Those of the query's other keys that are set.
     pub others: BTreeMap<String, String>,
+    /// The classes of libraries that make a Liquibase bean for Spring.
+    pub library_beans: Vec<String>,
     /// The names that the framework looked for on the class path.
     pub resources: Vec<String>,
     /// The files and folders that it looked for elsewhere.

@@ -91,7 +91,7 @@ public final class Launcher {
         List<String> words = new ArrayList<>(command.subList(1, command.size()));
         if (command.get(0).equals("describe")) {
             FrameworkSettings settings = FrameworkSettings.resolve(new NamedArguments(words), loader);
-            return settings.describe(loader.resources());
+            return settings.describe(loader.resources(), loader.getURLs());
         }
         boolean isApplication = command.get(0).equals("application");
         if (isApplication) {

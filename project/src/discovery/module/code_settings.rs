@@ -25,8 +25,10 @@ impl<'a> ApplicationBuilder<'a> {
             .filter_map(|config| Some(format!("{} {}", show(config), config.obstacle.as_ref()?)))
             .collect();
         reasons.dedup();
+        let of_libraries = self.framework_settings.library_beans.iter();
+        reasons.extend(of_libraries.map(|class| format!("a library sets Liquibase up, in {class}")));
         match &configs[..] {
-            [] => {}
+            [] if reasons.is_empty() => {}
             [config] if reasons.is_empty() => self.apply_config(config),
             _ => {
                 if reasons.is_empty() {

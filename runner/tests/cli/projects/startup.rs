@@ -3,7 +3,7 @@
 use std::net::TcpListener;
 
 use super::connections::{application, set};
-use crate::support::formatted_sql;
+use crate::support::{formatted_sql, succeed};
 
 const CONFIGURATION: &str = "src/main/java/app/Own.java";
 const TENANTS: &str = r#"@Bean @DependsOn("liquibase") liquibase.integration.spring.MultiTenantSpringLiquibase tenants(javax.sql.DataSource source) {
@@ -124,4 +124,21 @@ fn up_keeps_the_rows_of_an_application_that_makes_its_tables_anew_without_liquib
     lab.up(&["--start-application"]).query("INSERT INTO note DEFAULT VALUES");
     set(&lab, &format!("{settings}\nshop.edited=true"));
     assert_eq!(lab.up(&["--start-application"]).query("SELECT count(*) FROM note"), "1");
+}
+
+#[test]
+#[ignore = "needs Maven"]
+fn a_starter_with_a_liquibase_bean_of_its_own_is_a_stop() {
+    let lab = application(&["CREATE TABLE note ()"]);
+    lab.write("lib/Bean.java", "package org.springframework.context.annotation; public @interface Bean {}");
+    let class = "package platform; class TenantSpringLiquibase {}
+        class Tenants { @org.springframework.context.annotation.Bean TenantSpringLiquibase each() { return null; } }";
+    lab.write("lib/Tenants.java", class);
+    lab.write("lib/META-INF/spring.factories", "");
+    let build = "cd lib && javac -d . *.java && jar cf ../platform.jar platform META-INF";
+    succeed(lab.program("sh").args(["-c", build]));
+    let stop = lab.error(&["prepare", "--classpath=platform.jar"], 2, "project_undecided");
+    assert_eq!(stop["message"], "a library sets Liquibase up, in platform.Tenants");
+    lab.write("pgstrata.yaml", stop["details"]["recipe"].as_str().unwrap());
+    assert_eq!(lab.prepare(&[]).query("SELECT count(*) FROM note"), "0");
 }

@@ -1,6 +1,8 @@
 package pgstrata.bridge.framework;
 
 import java.io.IOException;
+import java.net.URISyntaxException;
+import java.net.URL;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
@@ -144,7 +146,7 @@ public final class FrameworkSettings {
         return dataSources.computeIfAbsent(name, unused -> new DataSource());
     }
 
-    public Map<String, Object> describe(Set<String> resources) {
+    public Map<String, Object> describe(Set<String> resources, URL[] jars) throws IOException, URISyntaxException {
         List<Object> described = new ArrayList<>();
         dataSources.forEach((name, source) -> described.add(new JsonObject()
                 .with("name", name)
@@ -157,6 +159,7 @@ public final class FrameworkSettings {
                 .with("profilesOrigin", profilesOrigin)
                 .with("dataSources", described)
                 .with("others", others)
+                .with("libraryBeans", LibraryBeans.in(jars))
                 .with("resources", resources)
                 .with("files", files)
                 .with("isOpaque", isOpaque);
