@@ -39,7 +39,8 @@ test_maven_jobs() {
         </plugin></plugins></build></project>" >other/pom.xml
     # shellcheck disable=SC2016
     sed -i 's|^</project>|<profiles><profile><id>more</id><build><resources><resource><directory>${more}</directory>\
-        </resource></resources></build></profile></profiles>&|' books/pom.xml
+        </resource><resource><directory>src/main/resources</directory></resource>\
+        </resources></build></profile></profiles>&|' books/pom.xml
     local options=(--batch-mode --projects books -Dmaven.repo.local="$scratch/dependency/m2")
 
     follow 'mvn compile liquibase:diff' "${options[@]}"
