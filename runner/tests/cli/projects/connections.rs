@@ -26,14 +26,14 @@ pub(super) fn set(lab: &Lab, lines: &str) {
 #[ignore = "needs Maven"]
 fn the_pool_shapes_the_session_as_in_a_real_start_up_and_unknown_settings_stop() {
     let steps = [
-        "CREATE TABLE a ()",
+        "CREATE TABLE a AS SELECT current_setting('shop.mail')",
         "CREATE TABLE b AS SELECT current_setting('shop.mode'), current_setting('application_name') AS name",
     ];
     let lab = application(&steps[..1]);
     lab.write("before.sql", "CREATE ROLE keeper; CREATE SCHEMA sales AUTHORIZATION keeper;");
     lab.write("pgstrata.yaml", "recipes: {default: {stages: [{sql: before.sql}, {project: {}}]}}");
     let pool = "spring.datasource.hikari.jdbc-url=jdbc:postgresql://db.invalid/pooled?currentSchema=sales\n\
-                spring.datasource.hikari.connection-init-sql=SET ROLE keeper; SET shop.mode = 'on'\n\
+                spring.datasource.hikari.connection-init-sql=SET ROLE keeper; SET shop.mode = 'on'; SET shop.mail = 'to:me@shop'\n\
                 spring.datasource.hikari.data-source-properties.ApplicationName=shop\n\
                 spring.datasource.hikari.maximum-pool-size=2";
     set(&lab, pool);
@@ -42,6 +42,7 @@ fn the_pool_shapes_the_session_as_in_a_real_start_up_and_unknown_settings_stop()
     let resumed = lab.prepare_project(&[]).database;
     let owner = "SELECT current_database(), tableowner, b.* FROM pg_tables, sales.b WHERE tablename = 'b'";
     assert_eq!((resumed.query(owner), resumed.steps()), ("pooled|keeper|on|shop".into(), (2, 1)));
+    assert_eq!(resumed.query("TABLE sales.a"), "to:me@shop");
     assert_eq!(lab.json(&["audit", "--start-application"])["equal"], true);
     let url = lab.run(&["run", "--scope=main", "--", "printenv", "SPRING_DATASOURCE_HIKARI_JDBCURL"]).success().stdout;
     assert!(url.starts_with("jdbc:postgresql://127.0.0.1:") && url.ends_with("/pooled?currentSchema=sales\n"), "{url}");
@@ -132,11 +133,15 @@ fn under_run_springs_compose_support_gives_the_other_services_and_r2dbc_gets_the
         "org.springframework.data:spring-data-redis",
     ];
     lab.write("pom.xml", pom("app", &[&[STARTER, CORE, DRIVER], &more[..]].concat(), &boot("3.5.16")));
-    let r2dbc = "spring.r2dbc.url=r2dbc:postgresql://db.invalid/shop?sslMode=require&schema=sales";
+    let r2dbc = "spring.r2dbc.url=r2dbc:postgresql://owner:hidden-word@db.invalid/shop?sslMode=require&schema=sales\n\
+                 spring.datasource.url=jdbc:postgresql://localhost:1/shop";
     set(&lab, &format!("{r2dbc}\nspring.docker.compose.readiness.wait=never"));
     lab.write("compose.yaml", "services: {db: {image: 'postgres:15'}, cache: {image: redis}}");
     lab.write("src/main/java/app/Reporter.java", REPORTER);
     lab.install_script("docker", DOCKER);
     let started = lab.run(&["run", "--", "mvn", "--batch-mode", "--quiet", "spring-boot:run"]).success();
     assert!(started.stdout.contains("saw 2true"), "{}", started.transcript());
+    let found =
+        lab.program("grep").args(["-rl", "hidden-word"]).arg(lab.store.join("project-cache/answers")).output().unwrap();
+    assert_eq!(found.status.code(), Some(1), "{found:?}");
 }

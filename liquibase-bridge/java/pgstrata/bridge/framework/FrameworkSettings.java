@@ -25,7 +25,6 @@ import pgstrata.bridge.protocol.NamedArguments;
 public final class FrameworkSettings {
     private static final Pattern LOCAL_URL =
             Pattern.compile("jdbc:postgresql:(//(localhost|127\\.0\\.0\\.1)[:/]|(?!//))");
-    private static final Pattern PASSWORD_IN_URL = Pattern.compile("(?i)password=[^&;]*|:[^/@:]*(?=@)");
     private static final Pattern SECRET_KEY = Pattern.compile("(?i)password|secret|token|credential|key");
 
     final List<String> profiles = new ArrayList<>();
@@ -84,15 +83,15 @@ public final class FrameworkSettings {
             Map<String, String> shown = new TreeMap<>();
             connection.forEach((key, value) -> {
                 boolean isSecret = SECRET_KEY.matcher(key).find() && !(isLocal && key.endsWith(".password"));
-                shown.put(
-                        key,
-                        isSecret
-                                ? ""
-                                : isLocal
-                                        ? value
-                                        : PASSWORD_IN_URL.matcher(value).replaceAll(""));
+                boolean isShown = isLocal && !value.startsWith("r2dbc:");
+                shown.put(key, isSecret ? "" : isShown ? value : withoutPassword(value));
             });
             return shown;
+        }
+
+        /** An R2DBC URL may have it before the host. */
+        private static String withoutPassword(String value) {
+            return value.replaceAll("(?i)password=[^&;]*", "").replaceFirst("^(r2dbc:[^/]*//[^:/@]*):[^/]*@", "$1@");
         }
 
         /** Parameters may be secret, so they leave the JVM only as this hash. */
