@@ -34,7 +34,7 @@ pub use files::{Stamp, files_under, stamp};
 pub use hash::{Digest, Hasher};
 pub use host::{Host, RevisionFiles};
 pub use maven::{PASSED_OPTIONS_VARIABLE, passed_options};
-pub use names::{is_listed, letters};
+pub use names::{is_listed, normal_name};
 pub use output::{Output, OutputError};
 pub use platform::{Platform, Processor, System};
 pub use secrets::{Parameter, Secrets, filled_placeholders};

@@ -2,8 +2,8 @@
 
 use wildmatch::WildMatch;
 
-/// A name in lower case and without separators, as frameworks compare keys and glibc compares character sets.
-pub fn letters(name: &str) -> String {
+/// In lower case and without separators, as Liquibase and frameworks compare keys, and glibc character sets.
+pub fn normal_name(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_ascii_lowercase()
 }
 

@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
-use host::{Charset, Digest, Environment, Events, Hasher, TextError};
+use host::{Charset, Digest, Environment, Events, Hasher, TextError, normal_name};
+use stage::Target;
 
 use crate::Invocation;
 use crate::properties::{Properties, is_comment, properties};
-use crate::setting_name::{key_matches, normal_name};
+use crate::setting_name::key_matches;
+use crate::target::target_of;
 
 /// The defaults file and the `.local` one beside it, which takes precedence.
 pub struct Defaults<'a> {
@@ -35,6 +37,11 @@ impl<'a> Defaults<'a> {
             Ok(DefaultsFile { path: name.into(), entries: properties(&text, name.as_ref())?, bytes })
         };
         Ok(Self { invocation, environment, local: read(&local)?, main: read(name)? })
+    }
+
+    /// The database and the user that they name.
+    pub fn target(&self) -> Target {
+        target_of(self.get("url").as_deref(), self.get("username").as_deref())
     }
 
     pub fn has_file(&self) -> bool {

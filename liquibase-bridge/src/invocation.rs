@@ -2,10 +2,10 @@
 
 use std::os::unix::ffi::OsStrExt;
 
-use host::{Digest, Environment, Hasher};
+use host::{Digest, Environment, Hasher, normal_name};
 use stage::Target;
 
-use crate::setting_name::{key_matches, normal_name};
+use crate::setting_name::key_matches;
 use crate::target::target_of;
 use crate::{DriverProperties, bridge_jar};
 

@@ -59,7 +59,6 @@ pub use project_files::{ProjectError, ProjectFiles, Resource};
 pub use properties::{Properties, properties};
 pub use resident::{ResidentJvm, ResidentJvms};
 pub use resource_copy::ResourceCopy;
-pub use setting_name::normal_name;
 pub use settings::Settings;
 pub use structured_log::read_entry;
 pub use target::{loopback_port, password_in, reduced_url, target_of};

@@ -1,9 +1,6 @@
 //! Comparing the names of settings, which Liquibase accepts in many spellings.
 
-/// Liquibase ignores case and separators in the name of a setting.
-pub fn normal_name(name: &str) -> String {
-    name.chars().filter(char::is_ascii_alphanumeric).map(|letter| letter.to_ascii_lowercase()).collect()
-}
+use host::normal_name;
 
 /// Whether a key, in any of Liquibase's spellings, means the setting with this normal name.
 pub(crate) fn key_matches(key: &str, wanted: &str) -> bool {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use host::Environment;
 use stage::Target;
 
-use crate::{Application, Defaults, Invocation, target_of};
+use crate::{Application, Defaults, Invocation};
 
 #[derive(Clone, Debug)]
 pub struct LiquibaseStage {
@@ -32,10 +32,7 @@ impl LiquibaseStage {
 
     /// The database and the user that it is configured for, as far as that can be read without Liquibase.
     pub(crate) fn likely_target(&self, environment: &Environment) -> Target {
-        let of_defaults = || {
-            let defaults = Defaults::read(&self.invocation, environment).ok()?;
-            Some(target_of(defaults.get("url").as_deref(), defaults.get("username").as_deref()))
-        };
+        let of_defaults = || Some(Defaults::read(&self.invocation, environment).ok()?.target());
         self.application().map(Application::target).or_else(of_defaults).unwrap_or_default()
     }
 }

@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use answers::{Input, listing_digest};
-use host::{Digest, Environment, Hasher, Host};
-use liquibase_bridge::normal_name;
+use host::{Digest, Environment, Hasher, Host, normal_name};
 
 use crate::walk;
 

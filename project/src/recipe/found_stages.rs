@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use liquibase_bridge::{Defaults, Invocation, LiquibaseSource, LiquibaseStage, target_of};
+use liquibase_bridge::{Defaults, Invocation, LiquibaseSource, LiquibaseStage};
 use stage::{Stage, Target};
 
 use super::assembler::Assembler;
@@ -85,9 +85,8 @@ impl Assembler<'_> {
                     let changelog = stage(LiquibaseSource::Home(home.clone()), invocation((*inputs).clone()));
                     let environment = self.host.in_folder(start.folder).environment;
                     let defaults = Defaults::read(&changelog.invocation, &environment).ok();
-                    let value = |name| defaults.as_ref()?.get(name);
-                    url = value("url");
-                    surroundings.target = target_of(url.as_deref(), value("username").as_deref());
+                    url = defaults.as_ref().and_then(|defaults| defaults.get("url"));
+                    surroundings.target = defaults.map(|defaults| defaults.target()).unwrap_or_default();
                     (written.project, written.liquibase) = (None, Some(*inputs));
                     StageRuns::Changelogs(vec![changelog])
                 }

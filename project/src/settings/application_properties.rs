@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use host::{Charset, shell_word};
+use host::{Charset, normal_name, shell_word};
 use liquibase_bridge::{Properties, properties};
 
 use super::layered::{LayeredSettings, bridge_name, flag_for};
@@ -253,9 +253,9 @@ impl ApplicationProperties<'_> {
     }
 
     fn variable(&self, key: &str) -> Option<String> {
-        let wanted = liquibase_bridge::normal_name(key);
+        let wanted = normal_name(key);
         let mut variables = self.search.host.environment.variables.iter();
-        let found = variables.find(|(name, _)| liquibase_bridge::normal_name(&name.to_string_lossy()) == wanted)?;
+        let found = variables.find(|(name, _)| normal_name(&name.to_string_lossy()) == wanted)?;
         Some(found.1.to_string_lossy().into())
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use host::{is_listed, letters};
+use host::{is_listed, normal_name};
 
 use super::pool::{Login, Pool, is_harmless};
 use crate::{Framework, walk};
@@ -89,7 +89,7 @@ impl DataSourceSettings {
             && !is_among(SPRING_OWN, first)
             && !is_harmless(name, value)
             // A variable gives it with dots.
-            && letters(name) != "driverclassname"
+            && normal_name(name) != "driverclassname"
         {
             // Only the application's code can be reading it.
             self.pool.unknown.insert(format!("spring.datasource.{first}"));
@@ -107,7 +107,7 @@ fn spring_pool(keys: &BTreeMap<String, String>, jars: &[PathBuf]) -> &'static st
 }
 
 fn is_among(list: &str, name: &str) -> bool {
-    is_listed(&letters(name.split(['.', '[']).next().unwrap_or(name)), list)
+    is_listed(&normal_name(name.split(['.', '[']).next().unwrap_or(name)), list)
 }
 
 #[cfg(test)]

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use liquibase_bridge::{Settings, normal_name};
+use host::normal_name;
+use liquibase_bridge::Settings;
 
 use crate::{DiscoveryRequest, config};
 

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use host::Charset;
-use liquibase_bridge::{Settings, normal_name, properties};
+use host::{Charset, normal_name};
+use liquibase_bridge::{Settings, properties};
 
 use super::layered::LayeredSettings;
 use crate::build::{Module, PluginRun};

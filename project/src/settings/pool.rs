@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use host::{is_listed, letters};
+use host::{is_listed, normal_name};
 use liquibase_bridge::{Connection, DriverProperties};
 
 /// What a setting does, by its name in lower case and without separators. A `*` stands for any text.
@@ -74,7 +74,7 @@ impl Pool {
     /// `name` is the end of `key` that the pool itself sees. A later setting overrides an earlier one.
     pub(crate) fn set(&mut self, key: &str, name: &str, value: &str) {
         let (first, rest) = name.split_once('.').unwrap_or((name, ""));
-        if DRIVER_PREFIXES.contains(&letters(first).as_str()) {
+        if DRIVER_PREFIXES.contains(&normal_name(first).as_str()) {
             return self.set_driver_properties(key, rest.trim_matches(['"', '[', ']']), value);
         }
         match effect_of(name, value) {
@@ -156,7 +156,7 @@ pub(crate) fn is_harmless(name: &str, value: &str) -> bool {
 }
 
 fn effect_of(name: &str, value: &str) -> Option<Effect> {
-    let name = letters(name);
+    let name = normal_name(name);
     let is_among = |list: &str| is_listed(&name, list);
     if name.contains("readonly") {
         return (value == "false").then_some(Effect::None);

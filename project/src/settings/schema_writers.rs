@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use host::letters;
+use host::normal_name;
 
 const SCRIPT_MODES: [&str; 2] = ["spring.sql.init.mode", "spring.datasource.initialization-mode"];
 const SCRIPT_LOCATIONS: [&str; 6] = [
@@ -55,8 +55,8 @@ pub(crate) fn keys() -> impl Iterator<Item = &'static str> {
 
 /// The key as [`keys`] spells it. A list's items count as the list.
 pub(crate) fn known_key(written: &str) -> Option<&'static str> {
-    let wanted = letters(written.split('[').next()?);
-    keys().find(|key| letters(key) == wanted)
+    let wanted = normal_name(written.split('[').next()?);
+    keys().find(|key| normal_name(key) == wanted)
 }
 
 impl SchemaWriters<'_> {
@@ -64,14 +64,17 @@ impl SchemaWriters<'_> {
     pub(crate) fn active(&self) -> Vec<(&'static str, &str)> {
         let has_jar = |start| self.jar_names.as_ref().map(|names| names.iter().any(|name| name.starts_with(start)));
         let switches = SWITCHES.iter().filter(|(_, jar)| has_jar(*jar) != Some(false)).map(|(key, _)| *key);
-        let has_scripts = SCRIPT_LOCATIONS.iter().any(|key| self.values.contains_key(*key))
-            || USUAL_SCRIPTS.iter().any(|name| (self.has_resource)(name));
+        let has_scripts = || {
+            SCRIPT_LOCATIONS.iter().any(|key| self.values.contains_key(*key))
+                || USUAL_SCRIPTS.iter().any(|name| (self.has_resource)(name))
+        };
         let runs_flyway = self.is_spring && has_jar("flyway-core") == Some(true);
         let value = |key| self.values.get(key).map(String::as_str).or((key == FLYWAY && runs_flyway).then_some("true"));
         switches
-            .chain(SCRIPT_MODES.into_iter().filter(|_| has_scripts))
+            .chain(SCRIPT_MODES)
             .filter_map(|key| Some((key, value(key)?)))
             .filter(|(_, value)| !HARMLESS_VALUES.contains(&value.trim().to_lowercase().as_str()))
+            .filter(|(key, _)| !SCRIPT_MODES.contains(key) || has_scripts())
             .collect()
     }
 }

@@ -7,8 +7,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use answers::Input;
-use host::{Digest, Hasher, Host, files_under};
-use liquibase_bridge::{JAVA_OPTION_VARIABLES, normal_name};
+use host::{Digest, Hasher, Host, files_under, normal_name};
+use liquibase_bridge::JAVA_OPTION_VARIABLES;
 use regex_lite::Regex;
 use serde::{Deserialize, Serialize};
 

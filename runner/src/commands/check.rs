@@ -3,8 +3,7 @@ use std::time::Instant;
 
 use checks::{Selection, Severity};
 use clap::Args;
-use project::Commit;
-use project::Needs;
+use project::{Commit, Needs};
 
 use crate::args::RecipeArgs;
 use crate::context::Context;

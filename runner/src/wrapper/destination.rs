@@ -1,7 +1,7 @@
 //! Which database a `liquibase` command line is to work on.
 
-use host::Environment;
-use liquibase_bridge::{Defaults, JAVA_OPTION_VARIABLES, loopback_port, normal_name, password_in, target_of};
+use host::{Environment, normal_name};
+use liquibase_bridge::{Defaults, JAVA_OPTION_VARIABLES, loopback_port, password_in};
 use stage::Target;
 
 use super::stand_in;
@@ -48,7 +48,7 @@ impl Destination {
         let is_down = running.is_none() && port.is_some_and(|port| !stand_in::anything_listens(port));
         let is_provided = url.is_none() || running.is_some() || (is_down && is_wanted);
         if is_provided && !is_unclear(line, &defaults, environment) {
-            let target = target_of(url.as_deref(), defaults.get("username").as_deref());
+            let target = defaults.target();
             let password = url.as_deref().and_then(password_in).or_else(|| defaults.get("password"));
             let obstacle = obstacle(&defaults, &target, environment);
             return Ok(Some(Self { port, target, password, obstacle }));

@@ -51,6 +51,6 @@ impl Sources {
         };
         let files = fs_err::read_dir(self.0.join("charmaps")).ok()?.flatten();
         let mut charmaps = files.map(|file| file.file_name().to_string_lossy().trim_end_matches(".gz").to_owned());
-        charmaps.find(|charmap| host::letters(charmap) == *codeset)
+        charmaps.find(|charmap| host::normal_name(charmap) == *codeset)
     }
 }

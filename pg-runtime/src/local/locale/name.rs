@@ -20,7 +20,7 @@ impl LocaleName {
         let is_name = text.chars().all(|letter| letter.is_ascii_alphanumeric() || "_-.@".contains(letter));
         (is_name && !["", "C", "POSIX"].contains(&language)).then(|| Self {
             language: language.into(),
-            codeset: codeset.map(host::letters),
+            codeset: codeset.map(host::normal_name),
             modifier: modifier.into(),
         })
     }

@@ -30,9 +30,7 @@ pub(super) struct ApplicationBuilder<'a> {
     pub(super) overrides: LayeredSettings,
     pub(super) description: Description,
     pub(super) data_source: DataSourceSettings,
-    /// Those that can have something besides Liquibase write.
-    pub(super) other_settings: BTreeMap<String, String>,
-    /// What the framework has read, if it was asked.
+    /// What the framework has read. If it was not asked, only `others` is set, from its files.
     pub(super) framework_settings: FrameworkSettings,
     pub(super) guess: StageGuess,
 }
@@ -100,7 +98,6 @@ impl<'a> ApplicationBuilder<'a> {
             overrides: LayeredSettings::user_overrides(search),
             description,
             data_source: DataSourceSettings::default(),
-            other_settings: BTreeMap::new(),
             framework_settings: FrameworkSettings::default(),
             guess: StageGuess::default(),
         })
@@ -110,6 +107,16 @@ impl<'a> ApplicationBuilder<'a> {
     pub(super) fn apply_overrides(&mut self) -> bool {
         self.overrides.apply_to(&mut self.layered);
         self.layered.sources.contains_key("changeLog")
+    }
+
+    /// A user who does has decided what runs.
+    pub(super) fn user_names_changelog(&self) -> bool {
+        self.overrides.sources.contains_key("changeLog")
+    }
+
+    /// Whether the application runs Liquibase as it starts.
+    pub(super) fn is_enabled(&self) -> bool {
+        self.layered.settings.get("enabled") != Some("false")
     }
 
     pub(super) fn has_changelog(&mut self) -> Result<bool> {

@@ -63,7 +63,7 @@ impl<'a> ApplicationBuilder<'a> {
         let search = self.project.search;
         let mut all = Vec::new();
         let has_own = configs.iter().any(|config| config.kind == CodeKind::Replacement);
-        if !has_own && self.layered.settings.get("enabled") != Some("false") && self.has_changelog()? {
+        if !has_own && self.is_enabled() && self.has_changelog()? {
             // The framework goes on giving the rest.
             all.push(config::Liquibase {
                 changelog_file: self.layered.settings.get("changeLog").map(Into::into),

@@ -10,7 +10,7 @@ impl ApplicationBuilder<'_> {
     /// A jar that is missing may hold changesets for an `includeAll`, settings, or an extension of Liquibase.
     pub(super) fn require_all_dependencies(&mut self) {
         let Some(missing) = self.missing_dependencies() else { return };
-        if self.project.search.choice.allow_missing_dependencies || self.names_changelog() {
+        if self.project.search.choice.allow_missing_dependencies || self.user_names_changelog() {
             return self.description.assumptions.push(format!(
                 "the build tool cannot resolve {missing}; pgstrata assumes that no changelog, setting or Liquibase \
                  extension comes from there, and --refresh asks again"
@@ -38,20 +38,20 @@ impl ApplicationBuilder<'_> {
 
     pub(super) fn require_no_other_writer(&mut self) {
         let search = self.project.search;
-        let is_enabled = self.layered.settings.get("enabled") != Some("false");
+        let is_enabled = self.is_enabled();
         let is_settled = match search.needs {
             Needs::WholeDatabase => false,
             // Without Liquibase it would have made its tables in an empty database.
             Needs::DatabaseToStartOn => is_enabled || search.test_jvm.is_some(),
             Needs::ChangelogOnly => true,
         };
-        if is_settled || self.names_changelog() {
+        if is_settled || self.user_names_changelog() {
             return;
         }
         let class_path = &self.application.class_path;
         let jar_names = class_path.jars.iter().map(|jar| walk::file_name(jar));
         let writers = SchemaWriters {
-            values: &self.other_settings,
+            values: &self.framework_settings.others,
             jar_names: (!self.project.is_from_convention).then(|| jar_names.collect()),
             has_resource: &|name| class_path.files.source_of(name).is_some(),
             is_spring: self.description.framework == Some(Framework::SpringBoot),
@@ -68,10 +68,5 @@ impl ApplicationBuilder<'_> {
             settings.join(" and ")
         ));
         self.guess.ignore_settings.extend(active.iter().map(|(key, _)| (*key).to_owned()));
-    }
-
-    /// A user who does has decided what runs.
-    fn names_changelog(&self) -> bool {
-        self.overrides.sources.contains_key("changeLog")
     }
 }

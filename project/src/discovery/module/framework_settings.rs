@@ -59,7 +59,7 @@ impl ApplicationBuilder<'_> {
             )?;
             self.layered = read.settings;
             self.description.profiles = read.profiles;
-            self.other_settings = read.others;
+            self.framework_settings.others = read.others;
             self.read_data_source(&read.connection);
             if framework == Some(Framework::Dropwizard) {
                 self.read_dropwizard_data_source()?;
@@ -96,7 +96,6 @@ impl ApplicationBuilder<'_> {
             self.application.resource_accessor = ResourceAccessorKind::Micronaut;
             self.application.folders.push(".".into());
         }
-        self.other_settings.clone_from(&resolved.others);
         self.framework_settings = resolved.clone();
         let Some(source) = self.choose_data_source(&resolved.data_sources)? else { return Ok(()) };
         self.read_data_source(&source.connection);

@@ -20,8 +20,8 @@ pub(crate) fn resolve(project: &Project<'_>, module: &Module) -> Result<Option<D
     }
     let is_named = builder.apply_overrides();
     let has_changelog = builder.has_changelog()?;
-    let is_enabled = builder.layered.settings.get("enabled") != Some("false");
-    if has_changelog && (is_enabled || builder.overrides.sources.contains_key("changeLog")) {
+    let is_enabled = builder.is_enabled();
+    if has_changelog && (is_enabled || builder.user_names_changelog()) {
         return builder.finish(!project.is_from_convention).map(Some);
     }
     let is_conventional = !has_changelog && !is_named && builder.apply_conventional_changelog()?;
